@@ -1,0 +1,54 @@
+"""Bayesian abundance from capture-recapture data, with the multi-state multi-period stopover model."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that reading data does not wait for PyMC.
+_HOMES = {
+    "errors": ["InputError", "DataWarning", "FitWarning"],
+    "data.captures": ["Captures"],
+    "data.design": ["Design"],
+    "data.reading": ["read_captures"],
+    "likelihood.parameters": ["Parameters"],
+    "likelihood.likelihood": ["Likelihood"],
+    "likelihood.priors": ["NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal"],
+    "likelihood.simulate": ["simulate", "Simulation"],
+    "model.choices": ["Formula", "LogisticCurve"],
+    "model.distribution": ["Stopover"],
+    "model.factory": ["stopover_model"],
+    "inference.sampling": ["sample"],
+    "inference.posterior": ["add_abundance"],
+    "results.tables": ["abundance"],
+    "results.plots": ["plot_abundance"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = list(_HOME_OF)
+
+if TYPE_CHECKING:
+    from msmp_bayes.data.captures import Captures
+    from msmp_bayes.data.design import Design
+    from msmp_bayes.data.reading import read_captures
+    from msmp_bayes.errors import DataWarning, FitWarning, InputError
+    from msmp_bayes.inference.posterior import add_abundance
+    from msmp_bayes.inference.sampling import sample
+    from msmp_bayes.likelihood.likelihood import Likelihood
+    from msmp_bayes.likelihood.parameters import Parameters
+    from msmp_bayes.likelihood.priors import DiscreteUniform, NegativeBinomial, Poisson, Reciprocal
+    from msmp_bayes.likelihood.simulate import Simulation, simulate
+    from msmp_bayes.model.choices import Formula, LogisticCurve
+    from msmp_bayes.model.distribution import Stopover
+    from msmp_bayes.model.factory import stopover_model
+    from msmp_bayes.results.plots import plot_abundance
+    from msmp_bayes.results.tables import abundance
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'msmp_bayes' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"msmp_bayes.{_HOME_OF[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,30 @@
+"""The `msmp` command: arguments in, files out."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from msmp_bayes.cli.arguments import make_parser
+from msmp_bayes.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, 2 for bad input, or 130 if interrupted."""
+    arguments = make_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            import_module(f"msmp_bayes.cli.{arguments.command}").run(arguments)
+    except (InputError, OSError) as error:
+        print(f"msmp: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("msmp: interrupted. No result was written.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _show_warning(message: Any, *place: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

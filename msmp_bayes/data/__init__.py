@@ -1,0 +1,1 @@
+"""Files to validated, immutable captures with their survey design."""

@@ -1,0 +1,58 @@
+"""Small array helpers shared by every layer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+type Array = NDArray[Any]
+
+
+def frozen(values: Any, dtype: Any = None) -> Array:
+    """Return a read-only copy."""
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def distinct_rows(*tables: Array) -> tuple[Array, Array]:
+    """Number the distinct rows of non-negative integer tables set side by side.
+
+    Returns the position of each distinct row's first appearance, and every row's number. Hashing, unlike
+    `np.unique(axis=0)`, takes time in proportion to the table.
+    """
+    key, size = np.zeros(len(tables[0]), np.int64), 1
+    for table in tables:
+        base = int(table.max(initial=0)) + 1
+        for column in np.atleast_2d(table.T):
+            if size * base >= 2**62:
+                key, levels = pd.factorize(key)
+                size = len(levels)
+            key, size = key * base + column, size * base
+    number, levels = pd.factorize(key)
+    first = np.empty(len(levels), np.int64)
+    first[number[::-1]] = np.arange(len(number))[::-1]
+    return first, number
+
+
+def starts(lengths: Any) -> Array:
+    """Return where each of several consecutive runs starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def unroll(lengths: Array) -> tuple[Array, Array]:
+    """For every element of consecutive runs of these lengths, return its run and its position in the run."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - starts(lengths)[run]
+
+
+def collapse(array: Array, known: Array | None = None) -> Array:
+    """Cut to length 1 each axis along which the known cells do not vary. By default NaN is unknown."""
+    known = ~pd.isna(array) if known is None else known
+    for axis in reversed(range(array.ndim)):
+        if array.shape[axis] > 1:
+            first = np.take_along_axis(array, known.argmax(axis, keepdims=True), axis)
+            if np.all((array == first) | ~known):
+                array, known = first, known.any(axis, keepdims=True)
+    return array

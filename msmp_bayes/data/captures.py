@@ -1,0 +1,335 @@
+"""Capture histories together with the design of the surveys that produced them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, frozen
+from msmp_bayes.data.design import Design, Label, as_occasions
+from msmp_bayes.data.histories import NOT_SOUGHT, Namer, encode_matrix, encode_strings, sorted_labels
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import DataWarning, InputError, counted, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Captures:
+    """Validated, immutable capture histories. Make them with `read_captures` or `Captures.from_histories`.
+
+    Attributes
+    ----------
+    histories : array of int, (rows, occasions in all)
+        0, or the position in `states`, counted from 1, of the state in which the animal was caught.
+    freq : array of float, (rows,)
+        How many animals each row stands for.
+    lost : array of bool, (rows,)
+        Whether they were not released after their last capture.
+    ids : array of str or None
+        The tag of each row.
+    design : Design
+    grouped_by : tuple of str
+        The covariates that divide the animals into groups, each with its own N.
+    notes : tuple of str
+        What was merged, set aside or assumed when the data were read.
+    """
+
+    histories: Array
+    freq: Array
+    lost: Array
+    ids: Array | None
+    design: Design
+    grouped_by: tuple[str, ...]
+    notes: tuple[str, ...]
+    _covariates: dict[str, Array]
+    _unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
+
+    @classmethod
+    def from_histories(
+        cls,
+        histories: Any,
+        occasions: Sequence[int] | Design | None = None,
+        *,
+        states: int | Sequence[Label] | None = None,
+        freq: Any = None,
+        periods: Sequence[Label] | None = None,
+        exists: Mapping[Any, Sequence[Label]] | None = None,
+        ids: Sequence[str] | None = None,
+        lost: Any = None,
+        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Make captures from strings or a matrix of integers.
+
+        Parameters
+        ----------
+        histories : sequence of str, or matrix of int
+            One row per animal and one cell per occasion: 0, or the state in which it was caught. In a string,
+            a dot is an occasion without a survey.
+        occasions : sequence of int, or Design
+            The number of occasions in each period. Give a `Design` for surveys, covariates or intervals.
+        states : int or sequence of labels, optional
+            By default, the codes that occur.
+        freq : sequence of float, optional
+            The number of animals with each history. A negative number means lost on the last capture.
+        periods, exists : optional
+            As in `Design`.
+        ids : sequence of str, optional
+            Tags, used in messages and results.
+        lost : sequence of bool, optional
+            True for an animal that was not released after its last capture.
+        covariates : DataFrame or mapping, optional
+            One value per row, such as sex.
+
+        Examples
+        --------
+        >>> Captures.from_histories(["0120010000", "0000002010"], occasions=[5, 5], states=2)
+        <Captures: 2 animals, 5 captures, 2 periods, 10 occasions, 2 states>
+        """
+        if isinstance(histories, str):
+            raise InputError(f"histories must be a list of histories, such as [{histories[:20]!r}].")
+        rows = histories if isinstance(histories, np.ndarray | pd.DataFrame) else list(histories)
+        if not len(rows):
+            raise InputError("There are no histories.")
+        if occasions is None:
+            raise InputError("Give `occasions`, the number of occasions in each period, such as [5, 5, 5].")
+        if isinstance(occasions, Design):
+            if not (states is None and periods is None and exists is None):
+                raise InputError("With a Design, states, periods and exists belong in the Design.")
+            states = occasions.states
+
+        def name(row: int) -> str:
+            return f"history {row + 1}"
+
+        if not isinstance(rows, pd.DataFrame) and all(isinstance(row, str) for row in rows):
+            codes, labels = encode_strings([str(row) for row in rows], states, name)
+        else:
+            codes, labels = encode_matrix(rows, states, name)
+        if not isinstance(occasions, Design):
+            occasions = Design(as_occasions(occasions), states=labels, periods=periods, exists=exists)
+        data = assemble(codes, occasions, name, freq=freq, lost=lost, ids=ids, covariates=covariates)
+        for note in data.notes:
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return cls(**{field: getattr(data, field) for field in cls.__dataclass_fields__})
+
+    def __repr__(self) -> str:
+        groups = f", {counted(len(self.groups), 'group')}" if self.grouped_by else ""
+        design = repr(self.design).removeprefix("<Design: ").removesuffix(">")
+        return f"<Captures: {counted(self.animals, 'animal')}, {counted(self.captures, 'capture')}, {design}{groups}>"
+
+    @property
+    def occasions(self) -> tuple[int, ...]:
+        """The number of occasions in each period."""
+        return self.design.occasions
+
+    @property
+    def periods(self) -> tuple[Label, ...]:
+        """The labels of the periods."""
+        return self.design.periods
+
+    @property
+    def states(self) -> tuple[Label, ...]:
+        """The labels of the states."""
+        return self.design.states
+
+    @property
+    def animals(self) -> float:
+        """The number of different animals caught."""
+        return self._tally(self.freq.sum()).item()
+
+    @property
+    def captures(self) -> float:
+        """The number of captures in all."""
+        return self._tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
+
+    @property
+    def caught_per_period(self) -> Array:
+        """The number of different animals caught in each period."""
+        return self._tally(self.freq @ self._seen)
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """A copy of the animals' covariates, one row per history."""
+        return pd.DataFrame(self._covariates, index=pd.RangeIndex(len(self.freq)), copy=True)
+
+    @property
+    def groups(self) -> tuple[Label, ...]:
+        """The labels of the groups; empty if the animals are not grouped."""
+        return self._grouping[0]
+
+    def group_by(self, *covariates: str) -> Self:
+        """Return the same data with one group, and so one N, for each value of these covariates.
+
+        With no covariate the animals are pooled.
+
+        Examples
+        --------
+        >>> data = Captures.from_histories(["101", "011"], [3], covariates={"sex": ["M", "F"]})
+        >>> data.group_by("sex").groups
+        ('F', 'M')
+        """
+        for name in covariates:
+            if name not in self._covariates:
+                known = f"They have {listing(self._covariates)}." if self._covariates else "They have none."
+                raise InputError(f"The animals have no covariate {name!r}. {known}")
+            for row in np.flatnonzero(pd.isna(self._covariates[name]))[:1]:
+                raise InputError(
+                    f"{self._name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
+                )
+        return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
+
+    def _name(self, row: int) -> str:
+        return f"animal {row + 1}" if self.ids is None else f"animal {self.ids[row]}"
+
+    def _tally(self, counts: Any) -> Array:
+        """Counts as integers, unless the frequencies are fractional."""
+        return np.rint(counts).astype(np.int64) if self._whole else np.asarray(counts)
+
+    @cached_property
+    def _whole(self) -> bool:
+        return bool(np.all(self.freq == np.rint(self.freq)))
+
+    @property
+    def _animal_rows(self) -> Array:
+        """The row of each animal. With fractional frequencies there are no single animals, so each row comes once."""
+        return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64) if self._whole else 1)
+
+    @cached_property
+    def _seen(self) -> Array:
+        """(rows, T): whether the animal was caught in the period."""
+        return np.stack([self.histories[:, columns].any(1) for columns in self.design._columns], 1)
+
+    @cached_property
+    def _grouping(self) -> tuple[tuple[Label, ...], Array]:
+        """The groups' labels, and the group of each row."""
+        if not self.grouped_by:
+            return (), np.zeros(len(self.freq), np.int64)
+        texts = [[_as_text(value) for value in self._covariates[name]] for name in self.grouped_by]
+        joined = pd.Series([" / ".join(values) for values in zip(*texts)])
+        labels = sorted_labels(joined.unique().tolist())
+        return labels, pd.Index(map(str, labels)).get_indexer(joined)
+
+    @cached_property
+    def _members(self) -> list[Array]:
+        """The rows of each group."""
+        group = self._grouping[1]
+        return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+
+    @cached_property
+    def _sampled(self) -> Array:
+        """(groups or 1, T, K, G): where an animal of the group could have been caught."""
+        if self._unsought is None:
+            return self.design.sampled[None]
+        sought = np.zeros((len(self._members), *self.design._held.shape), bool)
+        for group, rows in enumerate(self._members):
+            dots = self._unsought[rows]
+            for row, column in np.argwhere(dots & ~dots.all(0))[:1]:
+                raise InputError(
+                    f"{self._name(rows[row])} has a dot at {self.design._name_column(column)}, where others of its "
+                    "group have none. The chance of missing an animal needs one survey design for each group: "
+                    "group the animals by the covariate that explains the dots, or replace them with 0."
+                )
+            sought[group][self.design._held] = ~dots[0]
+        return sought[..., None] & self.design.sampled
+
+
+def _as_text(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _per_row(values: Any, rows: int, what: str, dtype: Any = None) -> Array:
+    try:
+        array = np.asarray(values, dtype)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must hold one number for each history.") from None
+    if array.shape != (rows,):
+        raise InputError(f"{what} needs one value for each of the {rows:,} histories, but has shape {array.shape}.")
+    return array
+
+
+def _covariate(values: Any, rows: int, what: str) -> Array:
+    """Numbers as floats, anything else as text; NaN where there is no value."""
+    column = pd.Series(_per_row(values, rows, f"The covariate {what}", object)).infer_objects()
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    return column.map(str, na_action="ignore").to_numpy(object, na_value=np.nan)
+
+
+def assemble(
+    codes: Array,
+    design: Design,
+    name: Namer,
+    *,
+    freq: Any = None,
+    lost: Any = None,
+    ids: Any = None,
+    covariates: Any = None,
+    notes: Sequence[str] = (),
+) -> Captures:
+    """Check coded histories against their design. `name` says where a row came from."""
+    rows, width = codes.shape
+    if width != sum(design.occasions):
+        raise InputError(
+            f"{name(0)} has {counted(width, 'occasion')}, but `occasions` ({listing(design.occasions, 20)}) "
+            f"adds up to {sum(design.occasions)}. Correct one of them."
+        )
+    freq = np.ones(rows) if freq is None else _per_row(freq, rows, "freq", float)
+    for row in np.flatnonzero(~np.isfinite(freq))[:1]:
+        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
+    lost = np.zeros(rows) if lost is None else _per_row(lost, rows, "lost", float)
+    for row in np.flatnonzero((lost != 0) & (lost != 1))[:1]:
+        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
+    check_limit("animals", np.abs(freq).sum())
+    ids = None if ids is None else _per_row(ids, rows, "ids", str)
+    columns = {} if covariates is None else {str(k): _covariate(v, rows, k) for k, v in covariates.items()}
+
+    notes = list(notes)
+    caught = codes.max(1) > 0
+    for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
+        if absent.any():
+            notes.append(f"Set aside {counted(absent.sum(), 'row')} with {why} (the first is {name(absent.argmax())}).")
+    keep = caught & (freq != 0)
+    if not keep.any():
+        raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
+    _check_sampled(codes, keep, design, name)
+    codes = codes if keep.all() else codes[keep]
+    design, unsought = _absorb_dots(codes == NOT_SOUGHT, design)
+    return Captures(
+        histories=frozen(np.maximum(codes, 0), np.uint8),
+        freq=frozen(np.abs(freq[keep])),
+        lost=frozen(((lost == 1) | (freq < 0))[keep]),
+        ids=None if ids is None else frozen(ids[keep]),
+        design=design,
+        grouped_by=(),
+        notes=tuple(notes),
+        _covariates={key: frozen(values[keep]) for key, values in columns.items()},
+        _unsought=unsought,
+    )
+
+
+def _check_sampled(codes: Array, keep: Array, design: Design, name: Namer) -> None:
+    sampled = design.sampled[design._held]
+    for column in np.flatnonzero(~sampled.all(1)):
+        for row in np.flatnonzero(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1))[:1]:
+            t, g = np.argwhere(design._held)[column, 0], codes[row, column] - 1
+            cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
+            raise InputError(
+                f"{name(row)}: caught at {design._name_column(column)} in state {design.states[g]}, "
+                f"which {cause} or correct the history."
+            )
+
+
+def _absorb_dots(dots: Array, design: Design) -> tuple[Design, Array | None]:
+    """A column of dots is a missed occasion of the design. Other dots stay with their rows."""
+    full = dots.all(0)
+    if full.any():
+        t, k = np.nonzero(design._held)
+        grid = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
+        surveys = grid if design._surveys is None else design._surveys
+        cells = design._survey_cells(surveys)
+        missed = np.zeros(design._held.shape, bool)
+        missed[design._held] = full
+        design = Design(**design._arguments() | {"surveys": surveys[~missed[cells[:2]]]})
+    return design, frozen(dots) if (dots.any(0) & ~full).any() else None

@@ -1,0 +1,105 @@
+"""Capture histories written as text or numbers, turned into a matrix of state codes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import Label, as_labels
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError, counted, listing
+
+NOT_SOUGHT = -1  # a dot in MARK: nobody looked for this animal on this occasion
+
+type Namer = Callable[[int], str]
+type States = int | Sequence[Label] | None
+
+
+def encode_strings(strings: Sequence[str], states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
+    """Return the codes and the state labels of histories with one character per occasion."""
+    lengths = np.fromiter(map(len, strings), int, len(strings))
+    width = int(lengths.max())
+    for row in np.flatnonzero((lengths != width) | (lengths == 0)):
+        short = [text for text in strings if len(text) < width]
+        zeros_lost = all(text.isdigit() and text[0] != "0" for text in short) and width > 0
+        raise InputError(
+            f"{name(row)}: the history {strings[row][:60]!r} has {counted(lengths[row], 'character')}, "
+            f"but the longest has {width}. "
+            + (
+                "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
+                if zeros_lost
+                else "Every history needs one character for each occasion."
+            )
+        )
+    check_limit("occasions", width)
+    check_limit("cells in the table of histories", len(strings) * width)
+    points = np.array(strings, f"U{width}").view(np.uint32).reshape(len(strings), width)
+    used = np.flatnonzero(np.bincount(points.ravel()))
+    lookup = np.zeros(used[-1] + 1, np.int16)
+    lookup[used] = np.arange(len(used))
+    return encode_symbols(lookup[points], [chr(point) for point in used], states, name)
+
+
+def encode_matrix(values: Any, states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
+    """Return the codes and the state labels of a matrix of whole numbers."""
+    try:
+        matrix = np.asarray(values)
+    except ValueError:
+        raise InputError("The histories differ in length. Every history needs one value for each occasion.") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf" or not matrix.size:
+        raise InputError("histories must be strings such as '0120', or a matrix of numbers with one row per animal.")
+    bad = ~(matrix >= 0) if matrix.dtype.kind != "f" else ~((matrix >= 0) & (matrix == np.floor(matrix)))
+    for row, column in np.argwhere(bad)[:1]:
+        raise InputError(f"{name(row)}, column {column + 1}: {matrix[row, column]} is not 0 or the number of a state.")
+    check_limit("states", matrix.max(), "Cells must hold 0 or the number of a state. Is there a column of tags?")
+    index = matrix.astype(np.int16)
+    used = np.flatnonzero(np.sum([np.bincount(column, minlength=int(matrix.max()) + 1) for column in index.T], 0))
+    lookup = np.zeros(used[-1] + 1, np.int16)
+    lookup[used] = np.arange(len(used))
+    return encode_symbols(lookup[index], [str(number) for number in used], states, name)
+
+
+def encode_symbols(index: Array, symbols: list[str], states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
+    """Return the codes and the state labels of histories whose cells are `symbols[index]`.
+
+    With `states` given, a symbol is a state's label if every symbol is one, and otherwise its number from 1.
+    Without, the states are the symbols that occur.
+    """
+
+    def refuse(symbol: str, reason: str) -> InputError:
+        row, column = np.argwhere(index == symbols.index(symbol))[0]
+        return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}")
+
+    caught = [symbol for symbol in symbols if symbol not in ("0", ".")]
+    check_limit("states", len(caught), f"The values include {listing(caught, 4)}. Is there a column of tags?")
+    for symbol in caught:
+        if len(symbol) == 1 and not symbol.isalnum():
+            raise refuse(symbol, "is not a capture code. Use 0, a state's digit or letter, or a dot for no survey.")
+    if states is None:
+        labels = sorted_labels(caught) or (1,)
+    elif isinstance(states, int | np.integer):
+        check_limit("states", states)
+        labels = as_labels(range(1, states + 1), "states")
+    else:
+        labels = as_labels(states, "states")
+    codes = {str(label): code for code, label in enumerate(labels, 1)}
+    if not set(caught) <= set(codes) and not all(isinstance(label, int) for label in labels):
+        codes = {str(code): code for code in range(1, len(labels) + 1)} if "".join(caught).isdecimal() else codes
+    for symbol in caught:
+        if symbol not in codes:
+            raise refuse(symbol, f"is not one of the states ({listing(labels)}). Correct it, or add it to `states`.")
+    codes |= {"0": 0, ".": NOT_SOUGHT}
+    return np.array([codes[symbol] for symbol in symbols], np.int16)[index], labels
+
+
+def sorted_labels(texts: Sequence[str]) -> tuple[Label, ...]:
+    """Labels in their natural order: whole numbers if all are written as such, else text with 'pond 2' before 'pond 10'."""
+    if all(text.isascii() and text.isdecimal() and len(text) < 16 and str(int(text)) == text for text in texts):
+        return tuple(sorted(map(int, texts)))
+
+    def key(text: str) -> tuple[str, int, str]:
+        stem = text.rstrip("0123456789")
+        return stem.casefold(), len(text) - len(stem), text
+
+    return tuple(sorted(texts, key=key))

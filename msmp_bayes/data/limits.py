@@ -1,0 +1,21 @@
+"""Limits on the size of a study, checked before anything large is allocated."""
+
+from msmp_bayes.errors import InputError
+
+LIMITS = {
+    "bytes in a file": 1_000_000_000,
+    "animals": 10_000_000,
+    "periods": 500,
+    "occasions": 20_000,
+    "states": 200,
+    "cells in the table of histories": 2_000_000_000,
+    "cells of parameters": 50_000_000,
+    "coefficients": 5_000,
+}
+
+
+def check_limit(what: str, number: float, advice: str = "", place: str = "") -> None:
+    """Refuse `number` of `what` if that is past its limit."""
+    if number > LIMITS[what]:
+        prefix = f"{place}: " if place else ""
+        raise InputError(f"{prefix}{number:,.0f} {what} is more than the limit of {LIMITS[what]:,}. {advice}".strip())

@@ -1,0 +1,1 @@
+"""Fitting: the search for modes, sampling and convergence checks."""

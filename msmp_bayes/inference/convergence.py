@@ -1,0 +1,103 @@
+"""Whether the sampler's answer can be trusted, and what to do if not."""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import counted
+from msmp_bayes.inference.modes import Mode
+from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.priors import DiscreteUniform
+
+MOST_RHAT, LEAST_ESS = 1.01, 400
+_RIVAL = 4.0  # log units
+
+
+class Convergence(NamedTuple):
+    max_rhat: float
+    min_ess_bulk: float
+    divergences: int
+    problems: list[str]
+
+
+def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
+    """R-hat and bulk ESS over every cell of these variables that is not constant."""
+    labels, columns = [], []
+    for name in names:
+        variable = fit["posterior"][name].transpose("chain", "draw", ...)
+        cells = variable.to_numpy().reshape(*variable.shape[:2], -1).astype(float)
+        for i in np.flatnonzero(np.ptp(cells, axis=(0, 1)) > 0):
+            index = np.unravel_index(i, variable.shape[2:])
+            where = ", ".join(str(variable[dim].to_numpy()[j]) for dim, j in zip(variable.dims[2:], index))
+            labels.append(f"{name}[{where}]" if where else name)
+            columns.append(cells[..., i])
+    with warnings.catch_warnings(action="ignore"):
+        rhat = array_stats.rhat(np.array(columns), chain_axis=1, draw_axis=2)
+        ess = array_stats.ess(np.array(columns), chain_axis=1, draw_axis=2, method="bulk")
+    divergences = int(fit["sample_stats"]["diverging"].sum())
+    draws, problems = fit["posterior"].sizes["draw"], []
+    if np.isnan(rhat).all():
+        return Convergence(
+            np.nan,
+            float(np.fmin.reduce(ess)),
+            divergences,
+            ["Convergence cannot be judged. Run at least two chains, with more draws."],
+        )
+    if np.nanmax(rhat) > MOST_RHAT:
+        problems.append(
+            f"The chains disagree: R-hat is {np.nanmax(rhat):.3f} for {labels[np.nanargmax(rhat)]}, and should be at most "
+            f"{MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={4 * draws}); if that does not help, "
+            "the data cannot settle this model, so simplify its formulas or give firmer priors."
+        )
+    if np.nanmin(ess) < LEAST_ESS:
+        wanted = int(np.ceil(1.5 * draws * LEAST_ESS / np.nanmin(ess) / 500) * 500)
+        problems.append(
+            f"There are too few effective draws for steady intervals: {np.nanmin(ess):.0f} for "
+            f"{labels[np.nanargmin(ess)]}, where {LEAST_ESS} are needed. Sample for longer (draws={wanted})."
+        )
+    if divergences:
+        problems.append(
+            f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
+            "smaller steps (target_accept=0.99); if they remain, simplify the formulas or give firmer priors."
+        )
+    return Convergence(float(np.nanmax(rhat)), float(np.nanmin(ess)), divergences, problems)
+
+
+def bound_problems(study: Study, N: Array) -> list[str]:
+    """A uniform prior's bound matters if the draws of N, (draws, groups), have not died away before it."""
+    if not isinstance(study.prior, DiscreteUniform):
+        return []
+    data, problems = study.data, []
+    for group, (draws, (lower, upper)) in enumerate(zip(N.T, study.numbers)):
+        near = 0.05 * np.ptp(draws)
+        whose = f" in group {data.groups[group]}" if data.groups else ""
+        for side, bound, cure in (("upper", upper, "Raise"), ("lower", lower, "Lower")):
+            binding = side == "upper" or lower > data.freq[data._members[group]].sum()
+            if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
+                problems.append(
+                    f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the estimates "
+                    f"depend on that bound. {cure} it, unless you know that N cannot pass it."
+                )
+    return problems
+
+
+def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[str]:
+    """Rival modes matter unless the `draws`, (draws, dimensions), have visited them."""
+    rivals = [mode for mode in modes[1:] if mode.height > modes[0].height - _RIVAL]
+    if draws is not None:
+        for mode in list(rivals):
+            towards = mode.point - modes[0].point
+            if np.mean((draws - modes[0].point) @ towards >= towards @ towards) > 0.01:
+                rivals = [rival for rival in rivals if rival is not mode]
+    if not rivals:
+        return []
+    return [
+        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {modes[0].height - rivals[0].height:.1f} log "
+        "units below the best. The estimates describe the best alone, so they may be too certain. The data admit more "
+        "than one story about arrival and retention: share these among periods, or give firmer priors."
+    ]

@@ -1,0 +1,104 @@
+"""From draws of the free variables to a labelled posterior with abundance."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.inference.evaluation import Evaluator
+from msmp_bayes.inference.record import record_study
+from msmp_bayes.likelihood.counts import draw_population
+from msmp_bayes.model.factory import STANDARDISED
+from msmp_bayes.model.labels import labelled_parameters
+
+_COUNTS = ("N", "abundance", "recruits", "expected_abundance")
+
+
+def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) -> xr.DataTree:
+    """Add N, abundance and recruits to a posterior that came from `pm.sample`. `mb.sample` does this itself.
+
+    Parameters
+    ----------
+    idata : DataTree
+    model : pm.Model
+        The model that was sampled.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    DataTree
+        A copy, on which `abundance` and the plots work.
+
+    Examples
+    --------
+    >>> import pymc as pm, msmp_bayes as mb
+    >>> model = mb.stopover_model(mb.Captures.from_histories(["110", "011", "111"], [3], freq=[9, 8, 20]))
+    >>> idata = pm.sample(100, chains=2, model=model, random_seed=1, progressbar=False, quiet=True)
+    >>> mb.add_abundance(idata, model, random_seed=1).posterior["abundance"].dims
+    ('chain', 'draw', 'period')
+    """
+    evaluator = Evaluator(model)
+    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+        raise InputError("add_abundance needs the DataTree that pm.sample returns.")
+    posterior = idata["posterior"].to_dataset()
+    absent = [variable.name for variable in model.free_RVs if variable.name not in posterior]
+    if absent:
+        raise InputError(f"The posterior has no draws of {listing(absent)}. Is it from another model?")
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    draws = {}
+    for variable in model.free_RVs:
+        array = posterior[variable.name].transpose("chain", "draw", ...).to_numpy()
+        draws[variable.name] = array.reshape(-1, *array.shape[2:])
+    values = evaluator.of_draws(draws)
+    derived, coords = _derived(evaluator, values, draws, np.random.default_rng(random_seed))
+    for name, (dims, array) in derived.items():
+        if (
+            name in model.named_vars
+            and name in _COUNTS
+            and not (name == "N" and evaluator.study.prior._arguments().get("N") is model[name])
+        ):
+            raise InputError(f"The model has a variable of its own named {name}, which the posterior needs. Rename it.")
+        if name not in posterior or name not in model.named_vars:
+            posterior[name] = ("chain", "draw", *dims), array.reshape(*shape, *array.shape[1:])
+    result = idata.copy()
+    result["posterior"] = posterior.assign_coords(
+        {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
+    )
+    record_study(result, evaluator.study, evaluator.blueprint)
+    return result
+
+
+def derived_names(evaluator: Evaluator) -> set[str]:
+    """The factory's deterministic variables. They are cheaper to compute after sampling than to compile."""
+    blueprint = evaluator.blueprint
+    if blueprint is None:
+        return set()
+    coefficients = {f"{predictor.name}_coef" for predictor in blueprint.predictors if predictor.prior is None}
+    return coefficients | set(labelled_parameters(evaluator.study, blueprint))
+
+
+def _derived(
+    evaluator: Evaluator, values: Array, draws: dict[str, Array], rng: np.random.Generator
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    study, blueprint = evaluator.study, evaluator.blueprint
+    data = study.data
+    coords: dict[str, Any] = {"period": list(data.periods), "group": list(data.groups)}
+    variables: dict[str, Any] = {}
+    for name, array in draw_population(study, values, rng)._asdict().items():
+        dims = ("period",) if array.ndim == 3 else ()
+        variables[name] = dims, array.sum(1)
+        if data.groups:
+            variables[f"group_{name}"] = ("group", *dims), array
+    for name, labelled in labelled_parameters(study, blueprint).items():
+        variables[name] = tuple(labelled.coords), labelled.of(values)
+        coords |= labelled.coords
+    used = 0
+    for predictor in blueprint.predictors if blueprint else ():
+        if predictor.size and predictor.prior is None:
+            z = draws[evaluator.model.name_for(STANDARDISED)][:, used : used + predictor.size]
+            variables[f"{predictor.name}_coef"] = (f"{predictor.name}_term",), predictor.centre + z @ predictor.basis.T
+            coords[f"{predictor.name}_term"] = list(predictor.columns)
+            used += predictor.size
+    return variables, coords

@@ -1,0 +1,183 @@
+"""Sampling: search for the best mode, run nutpie from around it, and check the result."""
+
+import dataclasses
+import json
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import nutpie
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.inference.convergence import bound_problems, check_convergence, rival_problems
+from msmp_bayes.inference.evaluation import Evaluator
+from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
+from msmp_bayes.inference.posterior import add_abundance, derived_names
+from msmp_bayes.likelihood.kernel.compiling import announce
+
+
+def check_counts(**counts: tuple[Any, int]) -> None:
+    for name, (value, least) in counts.items():
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{name} must be a whole number, {least} or more: got {value!r}.")
+
+
+def as_seed(random_seed: Any) -> int:
+    """A whole number that can be written down to repeat the run."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator):
+        return int(np.random.default_rng(random_seed).integers(2**31))
+    check_counts(random_seed=(random_seed, 0))
+    return int(random_seed)
+
+
+def sample(
+    model: Any,
+    draws: int = 1000,
+    *,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float = 0.9,
+    restarts: int = 10,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> xr.DataTree:
+    """Draw from the posterior, starting at the best mode that a search can find.
+
+    Every reason not to trust the result is a `FitWarning`, and is kept in the attribute `warnings`.
+
+    Parameters
+    ----------
+    model : pm.Model
+        From a factory such as `stopover_model`, or your own with one `Stopover` variable.
+    draws, tune, chains, cores, target_accept
+        As in `pm.sample`.
+    restarts : int
+        How often the search restarts each period in one sweep. With 0 it only climbs from the centre of the priors.
+    random_seed : int, optional
+    progressbar : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    DataTree
+        Its posterior has the parameters on their natural scale, each formula's coefficients, `N`, and by period
+        `abundance` (the animals present), `recruits` and the paper's `expected_abundance`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["110", "011", "111", "101"], [3], freq=[9, 8, 20, 5])
+    >>> idata = mb.sample(mb.stopover_model(data), random_seed=1, progressbar=False)
+    >>> int(idata.posterior["abundance"].min())
+    42
+    """
+    evaluator = Evaluator(model)
+    check_counts(
+        draws=(draws, 1),
+        tune=(tune, 1),
+        chains=(chains, 1),
+        cores=(1 if cores is None else cores, 1),
+        restarts=(restarts, 0),
+    )
+    if not 0 < target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1: got {target_accept}.")
+    if not model.free_RVs:
+        raise InputError("Every parameter of this model is fixed, so there is nothing to sample. Free at least one.")
+    if model.discrete_value_vars:
+        raise InputError(
+            f"The sampler cannot move the discrete variable {listing(model.discrete_value_vars)}. Use pm.sample, then mb.add_abundance."
+        )
+    seed = as_seed(random_seed)
+    rng = np.random.default_rng(seed)
+    tell = announce if progressbar else lambda message: None
+    with threadpool_limits(1):
+        tell("Compiling the model ...")
+        compiled = compile_model(evaluator)
+        tell("Searching for the best mode ...")
+        objective, centre = _objective(evaluator, compiled)
+        directions = period_directions(evaluator.of_points(), evaluator.study.layout, centre) if restarts else []
+        modes = find_modes(objective, centre, directions, rng, restarts)
+        tell("Sampling ...")
+        settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "target_accept": target_accept}
+        fit = run_nuts(compiled, _starts_around(objective, modes[0]), rng, progress_bar=progressbar, **settings)
+        points = fit["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
+        fit = add_abundance(_tidy(fit), model, random_seed=rng)
+    _judge(fit, evaluator, rival_problems(modes, points))
+    fit.attrs |= {"method": "bayes", "random_seed": str(seed), "best_log_density": modes[0].height}
+    return fit
+
+
+def compile_model(evaluator: Evaluator) -> Any:
+    model = evaluator.model
+    skipped = {model.name_for(name) for name in derived_names(evaluator)}
+    names = [variable.name for variable in model.free_RVs + model.deterministics if variable.name not in skipped]
+    return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
+
+
+def _objective(evaluator: Evaluator, compiled: Any) -> tuple[Objective, Array]:
+    """The model's log density as the sampler sees it, and the centre of its priors."""
+    if evaluator.is_plain and not evaluator.model.potentials and len(evaluator.model.observed_RVs) == 1:
+        blueprint = evaluator.blueprint
+
+        def plain(z: Array) -> tuple[float, Array]:
+            values = blueprint.values(z)
+            value, gradient = blueprint.study.value_and_grad(values)
+            return value - (z @ z + len(z) * np.log(2 * np.pi)) / 2, blueprint.pull_back(z, values, gradient) - z
+
+        return plain, np.zeros(blueprint.size)
+
+    def general(point: Array) -> tuple[float, Array]:
+        value, gradient = compiled.logp_func(point)
+        return float(value), gradient
+
+    return general, compiled.initial_point_func(0)
+
+
+def _starts_around(objective: Objective, mode: Mode) -> Callable[[int], Array]:
+    """Chains start from the normal approximation at the mode: apart from each other, but in its basin."""
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, mode.point)))
+    spread = axes / np.sqrt(np.maximum(curvatures, 1.0))
+    return lambda seed: mode.point + spread @ np.random.default_rng(seed).normal(size=len(curvatures))
+
+
+def run_nuts(compiled: Any, start: Callable[[int], Array], rng: np.random.Generator, **settings: Any) -> xr.DataTree:
+    """Run nutpie to the end. Left to itself it would answer Ctrl-C with a short trace and no error."""
+    sampler = nutpie.sample(
+        dataclasses.replace(compiled, initial_point_func=start),
+        seed=int(rng.integers(2**63)),
+        save_warmup=False,
+        store_unconstrained=True,
+        blocking=False,
+        **settings,
+    )
+    try:
+        return sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+
+
+def _tidy(fit: xr.DataTree) -> xr.DataTree:
+    stats = fit["sample_stats"].to_dataset().drop_dims("unconstrained_parameter")
+    stats = stats.drop_vars(
+        [name for name in stats.data_vars if str(name).startswith(("divergence_", "transformation_"))]
+    )
+    return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": stats})
+
+
+def _judge(fit: xr.DataTree, evaluator: Evaluator, problems: list[str]) -> None:
+    posterior = fit["posterior"]
+    free = [variable.name for variable in evaluator.model.free_RVs]
+    names = dict.fromkeys([*free, *(name for name in posterior.data_vars if name.endswith("_coef")), "N", "abundance"])
+    convergence = check_convergence(fit, list(names))
+    N = posterior.get("group_N", posterior["N"]).to_numpy().reshape(-1, len(evaluator.study.numbers))
+    problems = [*convergence.problems, *bound_problems(evaluator.study, N), *problems]
+    fit.attrs |= convergence._asdict() | {"warnings": json.dumps(problems)}
+    del fit.attrs["problems"]
+    for problem in problems:
+        warnings.warn(problem, FitWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""The compiled likelihood: pure array functions that know nothing of formulas or files."""

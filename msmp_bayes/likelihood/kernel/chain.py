@@ -1,0 +1,152 @@
+"""One open population over K steps, and the tables that all its histories share.
+
+The same chain describes the occasions of a period and the periods of a study. Animals enter, grow one age class
+older at each step (the last class keeps them), move among G states, and leave for good.
+
+Each function has its reverse beside it. `d_x` is the derivative of the log-likelihood with respect to x, held on
+the same scale as x. Reverse functions add to derivatives, and never divide, so zeros are exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.compiling import compiled
+from msmp_bayes.likelihood.kernel.scale import plus, plus_times, times, zero
+
+STAY, LEAVE, HIT, MISS = range(4)
+
+
+class Chain(NamedTuple):
+    entry: Array  # (K,) P(enters at step k)
+    start: Array  # (G,) P(enters in state g)
+    move: Array  # (G, G) P(next state | state, stays)
+    rate: Array  # (4, K, A, G) P(STAY or LEAVE after step k), P(HIT or MISS at step k), given age and state
+
+
+@compiled
+def new_chains(count: int, K: int, A: int, G: int) -> Chain:
+    """Room for several chains, each array with one more axis in front."""
+    return Chain(np.empty((count, K)), np.empty((count, G)), np.empty((count, G, G)), np.empty((count, 4, K, A, G)))
+
+
+@compiled
+def chain_at(chains: Chain, index: int, K: int) -> Chain:
+    """One of several chains, with K steps. Its rates keep their unused steps."""
+    return Chain(chains.entry[index, :K], chains.start[index], chains.move[index], chains.rate[index])
+
+
+@compiled
+def fill(array: Array, value: float) -> None:
+    flat = array.reshape(array.size)
+    for i in range(flat.size):
+        flat[i] = value
+
+
+@compiled
+def clear(logs: bool, chain: Chain) -> None:
+    fill(chain.entry, zero(logs))
+    fill(chain.start, zero(logs))
+    fill(chain.move, zero(logs))
+    fill(chain.rate, zero(logs))
+
+
+@compiled
+def head_table(logs: bool, chain: Chain, head: Array) -> tuple[float, float]:
+    """Fill head[k, a, g] = P(present at k with age a in state g, and not caught before k).
+
+    Returns P(never caught) and P(caught), each a sum of positive terms, since either can be tiny.
+    """
+    entry, start, move, rate = chain
+    K, A, G = len(entry), head.shape[1], head.shape[2]
+    fill(head, zero(logs))
+    missed = caught = zero(logs)
+    for k in range(K):
+        for g in range(G):
+            head[k, 0, g] = plus_times(logs, head[k, 0, g], entry[k], start[g])
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                unseen = times(logs, head[k, a, g], rate[MISS, k, a, g])
+                caught = plus_times(logs, caught, head[k, a, g], rate[HIT, k, a, g])
+                missed = plus_times(logs, missed, unseen, rate[LEAVE, k, a, g])
+                if k + 1 < K:
+                    staying = times(logs, unseen, rate[STAY, k, a, g])
+                    for h in range(G):
+                        head[k + 1, older, h] = plus_times(logs, head[k + 1, older, h], staying, move[g, h])
+    return missed, caught
+
+
+@compiled
+def head_reverse(
+    logs: bool, chain: Chain, head: Array, d_head: Array, d_missed: float, d_caught: float, d: Chain
+) -> None:
+    entry, start, move, rate = chain
+    d_entry, d_start, d_move, d_rate = d
+    K, A, G = len(entry), head.shape[1], head.shape[2]
+    for k in range(K - 1, -1, -1):
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                here = head[k, a, g]
+                unseen = times(logs, here, rate[MISS, k, a, g])
+                d_staying = zero(logs)
+                if k + 1 < K:
+                    staying = times(logs, unseen, rate[STAY, k, a, g])
+                    for h in range(G):
+                        d_staying = plus_times(logs, d_staying, move[g, h], d_head[k + 1, older, h])
+                        d_move[g, h] = plus_times(logs, d_move[g, h], staying, d_head[k + 1, older, h])
+                d_unseen = plus_times(logs, times(logs, d_missed, rate[LEAVE, k, a, g]), d_staying, rate[STAY, k, a, g])
+                d_rate[STAY, k, a, g] = plus_times(logs, d_rate[STAY, k, a, g], d_staying, unseen)
+                d_rate[LEAVE, k, a, g] = plus_times(logs, d_rate[LEAVE, k, a, g], d_missed, unseen)
+                d_rate[HIT, k, a, g] = plus_times(logs, d_rate[HIT, k, a, g], d_caught, here)
+                d_rate[MISS, k, a, g] = plus_times(logs, d_rate[MISS, k, a, g], d_unseen, here)
+                d_here = plus_times(logs, times(logs, d_caught, rate[HIT, k, a, g]), d_unseen, rate[MISS, k, a, g])
+                d_head[k, a, g] = plus(logs, d_head[k, a, g], d_here)
+        for g in range(G):
+            d_entry[k] = plus_times(logs, d_entry[k], d_head[k, 0, g], start[g])
+            d_start[g] = plus_times(logs, d_start[g], d_head[k, 0, g], entry[k])
+
+
+@compiled
+def tail_table(logs: bool, chain: Chain, tail: Array, onward: Array) -> None:
+    """Fill tail[k, a, g] = P(never caught after k | present at k with age a in state g).
+
+    `onward` is the same given also that the animal stays for the next step.
+    """
+    _, _, move, rate = chain
+    K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
+    for k in range(K - 1, -1, -1):
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                total = zero(logs)
+                if k + 1 < K:
+                    for h in range(G):
+                        unseen = times(logs, rate[MISS, k + 1, older, h], tail[k + 1, older, h])
+                        total = plus_times(logs, total, move[g, h], unseen)
+                onward[k, a, g] = total
+                tail[k, a, g] = plus_times(logs, rate[LEAVE, k, a, g], rate[STAY, k, a, g], total)
+
+
+@compiled
+def tail_reverse(logs: bool, chain: Chain, tail: Array, onward: Array, d_tail: Array, d: Chain) -> None:
+    _, _, move, rate = chain
+    _, _, d_move, d_rate = d
+    K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
+    for k in range(K - 1):
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                d_rate[LEAVE, k, a, g] = plus(logs, d_rate[LEAVE, k, a, g], d_tail[k, a, g])
+                d_rate[STAY, k, a, g] = plus_times(logs, d_rate[STAY, k, a, g], d_tail[k, a, g], onward[k, a, g])
+            for h in range(G):
+                miss, rest = rate[MISS, k + 1, older, h], tail[k + 1, older, h]
+                unseen, d_unseen = times(logs, miss, rest), zero(logs)
+                for g in range(G):
+                    d_onward = times(logs, d_tail[k, a, g], rate[STAY, k, a, g])
+                    d_unseen = plus_times(logs, d_unseen, d_onward, move[g, h])
+                    d_move[g, h] = plus_times(logs, d_move[g, h], d_onward, unseen)
+                d_rate[MISS, k + 1, older, h] = plus_times(logs, d_rate[MISS, k + 1, older, h], d_unseen, rest)
+                d_tail[k + 1, older, h] = plus_times(logs, d_tail[k + 1, older, h], d_unseen, miss)

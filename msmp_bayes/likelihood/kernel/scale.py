@@ -1,0 +1,62 @@
+"""Arithmetic on probabilities that are held either as they are or, if `logs` is true, as logarithms.
+
+The kernel first works with plain probabilities. Every quantity in it is a sum of products of numbers in [0, 1],
+so whatever underflows on the way is worth less than 1e-308, and a result above `TINY` is good to full precision.
+If a result is smaller, the same code runs again on logarithms. Unlike rescaling at each step, that also copes
+with states whose probabilities drift more than 1e308 apart.
+"""
+
+import math
+
+from msmp_bayes.likelihood.kernel.compiling import compiled
+
+TINY = 1e-270
+
+
+@compiled
+def log_add(a: float, b: float) -> float:
+    if a < b:
+        a, b = b, a
+    return a if b == -math.inf else a + math.log1p(math.exp(b - a))
+
+
+@compiled
+def zero(logs: bool) -> float:
+    return -math.inf if logs else 0.0
+
+
+@compiled
+def one(logs: bool) -> float:
+    return 0.0 if logs else 1.0
+
+
+@compiled
+def times(logs: bool, a: float, b: float) -> float:
+    return a + b if logs else a * b
+
+
+@compiled
+def plus(logs: bool, a: float, b: float) -> float:
+    return log_add(a, b) if logs else a + b
+
+
+@compiled
+def plus_times(logs: bool, total: float, a: float, b: float) -> float:
+    """total + a * b"""
+    return log_add(total, a + b) if logs else total + a * b
+
+
+@compiled
+def held(logs: bool, probability: float) -> float:
+    """A plain number as it is held."""
+    return math.log(probability) if logs else probability
+
+
+@compiled
+def plain(logs: bool, value: float) -> float:
+    return math.exp(value) if logs else value
+
+
+@compiled
+def log_of(logs: bool, value: float) -> float:
+    return value if logs else math.log(value)

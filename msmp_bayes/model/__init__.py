@@ -1,0 +1,1 @@
+"""Formulas, links, PyTensor Ops, the PyMC distribution and the model factories."""

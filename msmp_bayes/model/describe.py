@@ -1,0 +1,67 @@
+"""A model in words."""
+
+from typing import Any
+
+import numpy as np
+from pymc.printing import str_for_dist
+
+from msmp_bayes.errors import counted, listing
+from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.predictors import Predictor
+
+
+def describe_prior(predictor: Predictor) -> str:
+    if predictor.prior is None:
+        centre, first, later = predictor.spread
+        return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
+    if is_symbolic(predictor.prior):
+        return str(str_for_dist(predictor.prior))
+    return f"from the function {getattr(predictor.prior, '__name__', type(predictor.prior).__name__)}"
+
+
+def specification(blueprint: Blueprint) -> list[dict[str, Any]]:
+    """One record for each formula or fixed parameter, in plain values."""
+    records = []
+    for name, part in blueprint.parts.items():
+        for predictor in part.predictors:
+            notes = list(part.notes)
+            if predictor.left_out and blueprint.choices.get(name) is not None:
+                notes.append(
+                    f"no coefficient for {listing(predictor.left_out, 3)}, which cannot occur or repeat others"
+                )
+            records.append(
+                {
+                    "parameter": predictor.name,
+                    "formula": predictor.formula,
+                    "link": predictor.link,
+                    "coefficients": predictor.size,
+                    "prior": describe_prior(predictor) if predictor.size else "",
+                    "notes": notes,
+                }
+            )
+        if not part.predictors and part.notes:
+            records.append(
+                {
+                    "parameter": name,
+                    "formula": part.notes[0],
+                    "link": "",
+                    "coefficients": 0,
+                    "prior": "",
+                    "notes": part.notes[1:],
+                }
+            )
+    return records
+
+
+def describe(blueprint: Blueprint) -> str:
+    data, records = blueprint.data, specification(blueprint)
+    keys = ["parameter", "formula", "link", "coefficients", "prior"]
+    rows = [[*keys[:-1], "prior on the link scale"], *([str(record[key]) for key in keys] for record in records)]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    lines = [f"Stopover model of {repr(data).removeprefix('<Captures: ').removesuffix('>')}", ""]
+    lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
+    lines += ["", f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.study.prior}"]
+    lines += [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
+    lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
+    return "\n".join([*lines, f"{counted(blueprint.size, 'coefficient')} in all"])

@@ -1,0 +1,170 @@
+"""The likelihood as an observed PyMC distribution."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.impossible import check_possible
+from msmp_bayes.likelihood.likelihood import Study, check_captures
+from msmp_bayes.likelihood.parameters import AXES, Parameters, standard_array
+from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
+from msmp_bayes.likelihood.simulate import simulate_caught
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.ops import LogLikelihood
+
+
+class StopoverRV(RandomVariable):
+    """All the histories of a study as one observation. Its parameters are the kernel's values and plan."""
+
+    name = "stopover"
+    signature = "(v),(p)->(n,k)"
+    dtype = "uint8"
+    _print_name = ("Stopover", "\\operatorname{Stopover}")
+    __props__ = (*RandomVariable.__props__, "study", "blueprint")
+
+    def __init__(self, study: Study, blueprint: Blueprint | None, **props: Any) -> None:
+        self.study, self.blueprint = study, blueprint
+        super().__init__(**props)
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int, ...]:
+        return len(self.study.data._animal_rows), sum(self.study.data.occasions)
+
+    def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
+        """Draw as many histories as were observed, each conditional on its animal being caught."""
+        batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
+        draws = [simulate_caught(rng, self.study, row) for row in batch.reshape(-1, values.shape[-1])]
+        return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
+
+
+@_logprob.register(StopoverRV)
+def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: Any, plan: Any, **kwargs: Any) -> Any:
+    data = op.study.data
+    if not (isinstance(observed[0], Constant) and np.array_equal(observed[0].data, data.histories[data._animal_rows])):
+        raise InputError(
+            "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
+        )
+    return LogLikelihood()(values, plan)[0]
+
+
+@_support_point.register(StopoverRV)
+def _stopover_support_point(op: StopoverRV, *inputs: Any) -> Any:
+    return pt.as_tensor(op.study.data.histories[op.study.data._animal_rows])
+
+
+def observe(name: str, study: Study, values: Any, blueprint: Blueprint | None = None) -> Any:
+    """Add the likelihood to the current model."""
+    plan = pytensor.shared(study.plan, name=f"{name}_plan", borrow=True)
+    _, variable = StopoverRV(study, blueprint)(values, plan, rng=pt.random.shared_rng(seed=None), return_next_rng=True)
+    observed = pt.constant(study.data.histories[study.data._animal_rows])
+    return pm.modelcontext(None).register_rv(variable, name, observed=observed)
+
+
+def find_likelihood(model: Any) -> Any:
+    """The model's one Stopover variable."""
+    if not isinstance(model, pm.Model):
+        raise InputError(
+            f"Expected a PyMC model, but got {type(model).__name__}. Make one with mb.stopover_model(data)."
+        )
+    found = [variable for variable in model.observed_RVs if isinstance(variable.owner.op, StopoverRV)]
+    if len(found) != 1:
+        raise InputError(f"The model needs exactly one Stopover variable, but has {len(found)}. Use pm.sample for it.")
+    return found[0]
+
+
+def check_own_variables(tensor: Any, what: str) -> None:
+    """A random variable from elsewhere would be drawn afresh at each step instead of being sampled."""
+    own = pm.modelcontext(None).root.basic_RVs
+    for variable in ancestors([tensor], blockers=own):
+        if (
+            variable.owner
+            and isinstance(variable.owner.op, RandomVariable | pm.SymbolicRandomVariable)
+            and variable not in own
+        ):
+            raise InputError(
+                f"{what} depends on the random variable {variable.name or variable.owner.op.name}, which is not part of "
+                "this model. Create it, and make this call, inside the same `with pm.Model():` block."
+            )
+
+
+def prior_numbers(prior: PriorOnN, numbers: Array) -> Any:
+    """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
+    columns = list(numbers.T)
+    for i, (name, value) in enumerate(prior._arguments().items()):
+        if is_symbolic(value):
+            check_own_variables(value, f"{name} of the prior on N")
+            if value.ndim > 1 or (value.ndim == 1 and int(value.shape[0].eval()) not in (1, len(numbers))):
+                raise InputError(f"{name} of the prior on N must be a scalar, or have one value for each group.")
+            columns[i] = pt.broadcast_to(value if value.ndim == 0 or len(numbers) > 1 else value[0], (len(numbers),))
+    return pt.stack(columns, axis=1).ravel()
+
+
+def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any) -> Any:
+    """Add the stopover likelihood to a PyMC model of your own.
+
+    `mb.sample` works on the model and adds abundance to its posterior. Predictive draws have as many histories as
+    were observed, each conditional on its animal being caught.
+
+    Parameters
+    ----------
+    name : str
+    observed : Captures
+    N : prior, number or PyMC variable, optional
+        As in `stopover_model`.
+    **parameters
+        `recruitment`, `survival`, `arrival`, `retention`, `initial_state`, `transition` and `capture`: numbers,
+        arrays or tensors on the natural scale, in the shapes of `Parameters`. Rows that must sum to 1 are
+        checked at the initial point, and from then on divided by their sum.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["110", "011", "010"], occasions=[3])
+    >>> with pm.Model() as model:
+    ...     p = pm.Beta("p", 2, 2)
+    ...     _ = mb.Stopover("captures", arrival=[1, 0, 0], retention=1, capture=p, observed=data)
+    >>> model.observed_RVs
+    [captures]
+    """
+    data, prior = check_captures(observed), as_prior(N)
+    design, groups = data.design, len(data._members)
+    tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
+    numbers = Parameters(**{key: None if key in tensors else value for key, value in parameters.items()})
+    model = pm.modelcontext(None)
+    for key, tensor in tensors.items():
+        check_own_variables(tensor, key)
+    starting = _at_initial_point(model, list(tensors.values()))
+    arrays, pieces = {}, []
+    for key in AXES:
+        value = starting[list(tensors).index(key)] if key in tensors else getattr(numbers, key)
+        arrays[key] = standard_array(key, getattr(Parameters(**{key: value}), key), design, groups, data._sampled)
+        pieces.append((tensors[key] if key in tensors and value.size else arrays[key]).ravel())
+    study = Study(data, prior, {key: array.shape for key, array in arrays.items()})
+    if not (isinstance(prior, Given) and is_symbolic(prior.N)):
+        check_possible(study, study.layout.join(arrays | {"N": study.numbers}))
+    return observe(name, study, pt.concatenate([*pieces, prior_numbers(prior, study.numbers)]))
+
+
+def _has_tensor(value: Any) -> bool:
+    return any(map(_has_tensor, value)) if isinstance(value, list | tuple) else is_symbolic(value)
+
+
+def _at_initial_point(model: Any, tensors: list[Any]) -> list[Array]:
+    if not tensors:
+        return []
+    root = model.root
+    function = root.compile_fn(
+        root.replace_rvs_by_values(tensors), inputs=root.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        return function(root.initial_point(0))

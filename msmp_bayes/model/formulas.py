@@ -1,0 +1,101 @@
+"""Formulas to design matrices. A formula is checked before it is evaluated, and can never run other code."""
+
+import ast
+import re
+import warnings
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError, listing
+
+_NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")}
+_FUNCTIONS = {*_NUMPY, "C", "I", "center", "scale", "poly", "bs", "cr"}
+_SYNTAX = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword, ast.Load, ast.cmpop, ast.List)
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.BitAnd, ast.BitOr, ast.USub, ast.Invert)
+
+
+class Matrix(NamedTuple):
+    values: Array  # (cells, columns)
+    columns: list[str]
+    terms: list[str]  # the term of each column
+
+
+class ParsedFormula:
+    """The right-hand side of a formula, and the variables that it uses."""
+
+    def __init__(self, text: str, owner: str) -> None:
+        self.text = "~ " + text.strip().removeprefix("~").strip()
+        self._place = f"The formula for {owner}, {self.text!r},"
+        if "~" in self.text[1:] or len(self.text) == 2:
+            raise InputError(f"The formula for {owner} should be like '~ period' or '~ 1', but is {text!r}.")
+        try:
+            self._formula = formulaic.Formula(self.text)
+        except (FormulaicError, SyntaxError, ValueError) as error:
+            raise InputError(f"{self._place} cannot be read: {_first_line(error)}") from None
+        if not isinstance(self._formula, formulaic.SimpleFormula):
+            raise InputError(f"{self._place} has several parts. Use + between terms.")
+        self.variables: list[str] = []
+        for term in self._formula:
+            for factor in term.factors:
+                if factor.eval_method.value == "lookup":
+                    self.variables.append(factor.expr)
+                elif factor.eval_method.value == "python":
+                    self.variables += self._variables_of(factor.expr)
+        self.variables = list(dict.fromkeys(self.variables))
+
+    def _variables_of(self, code: str) -> list[str]:
+        quoted = re.findall(r"`([^`]*)`", code)
+        if quoted and re.search("['\"]", code):
+            raise InputError(f"{self._place} mixes backquotes and quotes in {code}. Rename the column.")
+        try:
+            tree = ast.parse(re.sub(r"`[^`]*`", "_", code), mode="eval")
+        except SyntaxError:
+            raise InputError(f"{self._place} cannot be read at {code}.") from None
+        return quoted + [name for name in self._names(tree) if name != "_" or not quoted]
+
+    def _names(self, node: ast.AST) -> list[str]:
+        children = list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Name):
+            return [node.id]
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in _FUNCTIONS | {f"np.{name}" for name in _NUMPY}:
+            children.remove(node.func)
+        elif not isinstance(node, (*_SYNTAX, *_OPERATORS, ast.Constant)):
+            raise InputError(
+                f"{self._place} uses {ast.unparse(node) or type(node).__name__}, which a formula may not. "
+                f"It may use arithmetic, comparisons and {listing(sorted(_FUNCTIONS), 20)}."
+            )
+        names = [name for child in children for name in self._names(child)]
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not names:
+            raise InputError(f"{self._place} raises a number to a power in {ast.unparse(node)}. Write out the result.")
+        return names
+
+    def matrix(self, cells: pd.DataFrame) -> Matrix:
+        """Evaluate the formula, with one row for each row of `cells`."""
+        levels = {name: len(cells[name].cat.categories) for name in cells if cells[name].dtype == "category"}
+        most = sum(np.prod([levels.get(f.expr, 1) for f in term.factors], dtype=float) for term in self._formula)
+        check_limit("coefficients", most, "Use fewer factors or interactions.", self._place[:-1])
+        check_limit("cells of parameters", most * len(cells), "Use fewer factors or ages.", self._place[:-1])
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                context = _NUMPY | {"np": SimpleNamespace(**_NUMPY)}
+                table = self._formula.get_model_matrix(cells, context=context, na_action="ignore", output="numpy")
+            values = np.asarray(table, float)
+        except (FormulaicError, ValueError, TypeError) as error:
+            raise InputError(f"{self._place} cannot be evaluated: {_first_line(error)}") from None
+        columns = list(table.model_spec.column_names)
+        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+            where = ", ".join(f"{name} = {cells[name].iloc[row]}" for name in cells)
+            raise InputError(f"{self._place} gives {columns[column]} = {values[row, column]} where {where}.")
+        terms = [str(term) for term, indices in table.model_spec.term_indices.items() for _ in indices]
+        return Matrix(values, columns, terms)
+
+
+def _first_line(error: Exception) -> str:
+    return re.sub(r"\x1b\[[0-9;]*m", "", str(error)).split("\n")[0]

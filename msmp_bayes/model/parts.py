@@ -1,0 +1,243 @@
+"""One parameter's part of a model: its fixed cells, its linear predictors, and the link from them to its cells."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.parameters import AXES, SHARES, SUM_TOLERANCE, check_shares, describe_cell, possible_cells
+from msmp_bayes.model import links
+from msmp_bayes.model.cells import Cells, reduce_to, simplest
+from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
+from msmp_bayes.model.formulas import Matrix, ParsedFormula
+from msmp_bayes.model.predictors import Predictor, Spread, make_predictor
+
+_PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
+_SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
+_MOST_STATES_WITH_FREE_MOVES = 4
+
+
+@dataclass(eq=False)
+class Part:
+    """Cells are counted in the flat order of `base`; sources, through the rows of the predictors in turn."""
+
+    name: str
+    base: Array  # fixed values in the parameter's standard shape, and a filler elsewhere
+    shown: Array  # the cells that mean something
+    predictors: list[Predictor] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    logits: Array = field(default_factory=lambda: np.empty((0, 2), int))  # cell, source
+    shares: Array = field(default_factory=lambda: np.empty((0, 3), int))  # cell, source (-1 for a reference), row
+    curves: Array = field(default_factory=lambda: np.empty((0, 6), int))  # cell, source, source, kind, stride, length
+    offsets: Array | None = None  # added to the rows of the predictors
+
+
+def default_formula(name: str, data: Captures) -> str:
+    if name == "transition":
+        return "~ 0 + state:to" if len(data.states) <= _MOST_STATES_WITH_FREE_MOVES else "~ 0 + state"
+    return {"recruitment": "~ period", "arrival": "~ period:occasion", "initial_state": "~ state"}.get(name, "~ 1")
+
+
+def make_part(name: str, value: Any, data: Captures) -> Part:
+    choice = LogisticCurve() if value is None and name == "arrival" else as_choice(value)
+    if isinstance(choice, LogisticCurve):
+        return _curve_part(name, choice, data)
+    if choice.max_age is not None and name not in ("survival", "retention"):
+        raise InputError(f"Only survival and retention have a maximum age, not {name}.")
+    if choice.age_classes is not None and "age" not in AXES[name]:
+        raise InputError(f"{name} has no ages.")
+    formula = ParsedFormula(default_formula(name, data) if choice.formula is None else choice.formula, name)
+    cells = Cells(name, data, ages=choice.max_age or _age_classes(name, choice, formula, data))
+    variables = {variable: cells.variable(variable) for variable in formula.variables}
+    if "age" in variables and choice.age_classes:
+        variables["age"] = np.minimum(variables["age"][0], choice.age_classes), None
+    fixed = cells.fixed(choice.fixed)
+    if choice.max_age is not None:
+        fixed = np.where(cells.along("age", np.arange(1, cells.lengths["age"] + 1)) == choice.max_age, 0.0, fixed)
+    if 0 in cells.lengths.values():
+        return Part(name, np.ones((1,) * len(cells.axes)), np.zeros((1,) * len(cells.axes), bool))
+    build = _share_part if name in SHARES else _logit_part
+    part = build(cells, formula, variables, fixed, choice.prior)
+    if choice.fixed is not None:
+        part.notes.append(
+            f"fixed at {fixed.item():g}"
+            if fixed.size == 1
+            else "some cells fixed"
+            if np.isnan(fixed).any()
+            else "fixed"
+        )
+    part.notes += [
+        f"{words} {n}" for words, n in (("age classes", choice.age_classes), ("maximum age", choice.max_age)) if n
+    ]
+    return part
+
+
+def _age_classes(name: str, choice: Formula, formula: ParsedFormula, data: Captures) -> int | None:
+    """Fixed values with an age axis need no more classes than they have."""
+    if choice.age_classes or "age" in formula.variables or "age" not in AXES[name]:
+        return choice.age_classes
+    by_age = np.moveaxis(Cells(name, data).fixed(choice.fixed), AXES[name].index("age"), 0)
+    return max(
+        (a + 1 for a in range(1, len(by_age)) if not np.array_equal(by_age[a], by_age[a - 1], equal_nan=True)),
+        default=1,
+    )
+
+
+def _informed(cells: Cells) -> Array:
+    """The cells that can occur. Within a period that had no survey, none has any bearing on the data."""
+    data = cells.data
+    mask = possible_cells(cells.name, data.design, data._sampled)
+    if cells.name not in ("recruitment", "survival"):
+        mask = mask & cells.along("period", data._sampled.any((0, 2, 3)))
+    if cells.name == "transition":
+        mask = mask & cells.along("period", np.array(data.occasions) > 1)
+    if "age" in cells.axes:
+        step = cells.axes[cells.axes.index("age") - 1]
+        mask = mask & (
+            cells.along("age", np.arange(cells.lengths["age"])) <= cells.along(step, np.arange(cells.lengths[step]))
+        )
+    return mask
+
+
+def _grid(cells: Cells, variables: dict[str, Any], *arrays: Array) -> tuple[int, ...]:
+    shape = np.broadcast_shapes(*(values.shape for values, _ in variables.values()), *(array.shape for array in arrays))
+    check_limit("cells of parameters", np.prod(shape, dtype=float), "Use fewer age classes.", cells.name)
+    return shape
+
+
+def _evaluate(formula: ParsedFormula, cells: Cells, variables: dict[str, Any], chosen: Array) -> Matrix:
+    return formula.matrix(cells.table(variables, chosen)) if chosen.any() else Matrix(np.empty((0, 0)), [], [])
+
+
+def _logit_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any], fixed: Array, prior: Any) -> Part:
+    shown = reduce_to(_informed(cells), _grid(cells, variables, fixed))
+    free = shown & np.isnan(fixed)
+    part = Part(cells.name, np.where(np.isnan(fixed), np.full(shown.shape, 0.5), fixed), shown)
+    if free.any():
+        matrix = _evaluate(formula, cells, variables, free)
+        part.predictors = [
+            make_predictor(cells.name, formula.text, "logit", matrix, matrix.values, _PROBABILITY, prior)
+        ]
+        part.logits = np.stack([np.flatnonzero(free), np.arange(free.sum())], 1)
+    return part
+
+
+def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any], fixed: Array, prior: Any) -> Part:
+    """Free cells share, by a softmax, what the fixed cells of their row leave. In a transition, staying is the reference."""
+    name, data = cells.name, cells.data
+    possible = possible_cells(name, data.design, data._sampled)
+    if not np.isnan(fixed).any():
+        check_shares(name, fixed, possible, data.design)
+    stays = (
+        np.eye(len(data.states), dtype=bool)[None, None]
+        if name == "transition"
+        else cells.along(cells.axes[-1], np.zeros(possible.shape[-1], bool))
+    )
+    shape = _grid(cells, variables, fixed, stays, simplest(possible))
+    possible, informed = np.broadcast_to(simplest(possible), shape), reduce_to(_informed(cells), shape)
+    base = np.nan_to_num(fixed) * possible
+    unfixed = possible & np.isnan(fixed)
+    total, n_free = base.sum(-1, keepdims=True), unfixed.sum(-1, keepdims=True)
+    if not np.isnan(fixed).any():
+        base = base / np.where(total > 0, total, 1)
+    else:
+        wrong = (total > 1 + SUM_TOLERANCE) | (
+            (n_free == 0) & (total < 1 - SUM_TOLERANCE) & possible.any(-1, keepdims=True)
+        )
+        for index in np.argwhere(wrong)[:1]:
+            where = describe_cell(name, index[:-1], data.design)
+            raise InputError(
+                f"{name} must sum to 1, but its fixed values sum to {total[tuple(index)]:.6g}{where and ' at '}{where}."
+            )
+        base = base + unfixed * np.maximum(1 - total, 0) / np.maximum(n_free, 1)
+    free = unfixed & informed & (n_free > 1) & (total < 1)
+    part = Part(name, base, informed.any(-1, keepdims=True) & np.full(shape, shape[-1] > 1))
+    if not free.any():
+        return part
+
+    modelled = free & ~stays
+    matrix = _evaluate(formula, cells, variables, modelled)
+    row = np.flatnonzero(modelled) // shape[-1]
+    anchored = (free & stays).any(-1).ravel()[row]
+    in_row = np.bincount(row)
+    means = np.zeros((len(in_row), matrix.values.shape[1]))
+    np.add.at(means, row, matrix.values / in_row[row, None])
+    effective = matrix.values - means[row] * ~anchored[:, None]
+    spread = _PROBABILITY._replace(centre=-np.log(in_row[row]) * anchored) if anchored.any() else _SHARE
+    part.predictors = [make_predictor(name, formula.text, "multinomial logit", matrix, effective, spread, prior)]
+    source = np.where(modelled, np.cumsum(modelled).reshape(shape) - 1, -1)
+    part.shares = np.stack([np.flatnonzero(free), source[free], np.flatnonzero(free) // shape[-1]], 1)
+    return part
+
+
+def _curve_part(name: str, curve: LogisticCurve, data: Captures) -> Part:
+    if name not in ("arrival", "retention"):
+        raise InputError(f"Only arrival and retention can follow a LogisticCurve, not {name}.")
+    cells = Cells(
+        name,
+        data,
+        axes=[axis for axis in AXES[name] if axis not in ("occasion", "age")],
+        ages=1 if name == "retention" else None,
+    )
+    rising, K = name == "arrival", cells.along("period", data.occasions)
+    if K.max() == 1:
+        return make_part(name, "~ 1", data)
+    location = "midpoint" if curve.intercept is None else "intercept"
+    choices = {location: getattr(curve, location), "slope": curve.slope}
+    formulas = {key: _curve_formula(f"{name} {key}", value) for key, value in choices.items()}
+    variables = {
+        key: {v: cells.variable(v) for v in formula.variables} if formula else {} for key, formula in formulas.items()
+    }
+    grid = _grid(cells, variables[location] | variables["slope"], K)
+    K = np.broadcast_to(K, grid)
+    live = reduce_to(_informed(cells), grid) & (K > 1)
+    typical = float(K[live].mean()) if live.any() else 1.0
+    spreads = {
+        "midpoint": Spread(K * (1 if rising else 2) / 3, max(typical / 2, 2.0), max(typical / 4, 1.0)),
+        "intercept": Spread(np.full(grid, -2.0 if rising else 3.0), 3.0, 2.0),
+        "slope": Spread(np.log(6 / K), 1.0, 0.7),
+    }
+    steps = cells.along("occasion", np.arange(cells.lengths["occasion"]))
+    shape = np.broadcast_shapes(grid, steps.shape)
+    held = np.broadcast_to(steps < K - (not rising), shape)
+    part = Part(name, held / K, np.broadcast_to(live | (K == 1), shape) if rising else held & live)
+    offsets = []
+    for key, formula in formulas.items():
+        prior = as_choice(choices[key]).prior
+        matrix = (
+            _evaluate(formula, cells, variables[key], live) if formula else Matrix(np.empty((live.sum(), 0)), [], [])
+        )
+        # Two occasions can show one number, so there the slope is shared, or else 1.
+        informs = K[live] > (2 if key == "slope" and formulas[location] else 1)
+        spread = spreads[key]._replace(centre=spreads[key].centre[live][informs])
+        text = formula.text if formula else f"fixed at {choices[key]:g}"
+        link = "log" if key == "slope" else "identity"
+        part.predictors.append(
+            make_predictor(f"{name}_{key}", text, link, matrix, matrix.values[informs], spread, prior)
+        )
+        offsets.append(
+            np.full(live.sum(), 0.0 if formula else np.log(choices[key]) if key == "slope" else choices[key])
+        )
+    part.offsets = np.concatenate(offsets)
+    source = np.arange(live.sum())
+    kind = (0 if rising else links.FALLING) + (links.BY_INTERCEPT if location == "intercept" else 0)
+    stride = np.prod(shape[cells.axes.index("occasion") + 1 :], dtype=int)
+    first = np.ravel_multi_index(np.nonzero(live), shape)
+    part.curves = np.stack(np.broadcast_arrays(first, source, source + len(source), kind, stride, K[live]), 1)
+    return part
+
+
+def _curve_formula(owner: str, value: Any) -> ParsedFormula | None:
+    """None stands for a fixed number."""
+    if isinstance(value, int | float) and np.isfinite(value) and (value > 0 or not owner.endswith("slope")):
+        return None
+    choice = as_choice(value)
+    if isinstance(choice, LogisticCurve) or choice.fixed is not None or choice.age_classes or choice.max_age:
+        raise InputError(
+            f"The {owner} takes a formula with a prior, or one fixed number (above zero for a slope): got {value!r}."
+        )
+    return ParsedFormula("~ 0 + period" if choice.formula is None else choice.formula, owner)

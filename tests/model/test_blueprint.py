@@ -1,0 +1,191 @@
+"""Formulas, links and default priors, without PyMC graphs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from scipy.special import expit
+
+import msmp_bayes as mb
+from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
+from msmp_bayes.model.blueprint import Blueprint
+from tests.studies import differences, random_study, seeds, small_data
+
+DATA = small_data()
+CHOICES = {
+    "recruitment": [None, "~ 1", "~ t"],
+    "survival": [None, "~ period", "~ age", mb.Formula("~ C(age)", age_classes=2)],
+    "arrival": [
+        None,
+        "~ occasion",
+        "~ period:k",
+        mb.LogisticCurve(intercept="~ 1", slope="~ period"),
+        mb.LogisticCurve(slope=0.7),
+    ],
+    "retention": [
+        None,
+        "~ occasion + age",
+        "~ state * period",
+        mb.LogisticCurve(),
+        mb.LogisticCurve(intercept="~ state", slope="~ 1"),
+    ],
+    "initial_state": [None, "~ period * state", "~ 1"],
+    "transition": [None, "~ 1", "~ period + to"],
+    "capture": [None, "~ period + state", "~ period:occasion", "~ log(age) + k"],
+}
+
+
+def blueprint(data=DATA, **choices):
+    return Blueprint(data, choices, DEFAULT_PRIOR)
+
+
+def evaluated(model, seed=0):
+    z = np.random.default_rng(seed).normal(size=model.size)
+    return model.study.layout.split(model.values(z)), model.coefficients(z)
+
+
+@pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
+@given(seeds)
+def test_any_formulas_give_valid_parameters_and_the_right_gradient(seed):
+    rng, data = np.random.default_rng(seed), random_study(seed)[1]
+    model = blueprint(data, **{name: options[rng.integers(len(options))] for name, options in CHOICES.items()})
+    z = rng.normal(size=model.size)
+    values = model.values(z)
+    value, gradient = model.study.value_and_grad(values)
+    arrays = model.study.layout.split(values)
+    del arrays["N"]
+    assert mb.Likelihood(data, DEFAULT_PRIOR)(mb.Parameters(**arrays)) == pytest.approx(value, rel=1e-12)
+    expected = differences(lambda point: model.study.value_and_grad(model.values(point))[0], z)
+    np.testing.assert_allclose(model.pull_back(z, values, gradient), expected, rtol=1e-5, atol=1e-5)
+
+
+def test_coefficients_mean_what_the_formula_says():
+    model = blueprint(retention="~ occasion + age", capture="~ state", recruitment="~ period")
+    arrays, coefficients = evaluated(model)
+    b = coefficients["retention"]
+    assert arrays["retention"][0, 0, 2, 1, 0] == pytest.approx(expit(b[0] + b[2] + 2 * b[4]))
+    np.testing.assert_allclose(arrays["capture"].ravel(), expit(np.cumsum(coefficients["capture"])))
+    np.testing.assert_allclose(
+        np.log(arrays["recruitment"][0, 1:] / arrays["recruitment"][0, 0]), coefficients["recruitment"]
+    )
+    moves = arrays["transition"][0, 0]
+    np.testing.assert_allclose(sorted([moves[0, 1], moves[1, 0]]), sorted(expit(coefficients["transition"])))
+
+
+def test_the_papers_arrival_curve():
+    arrays, _ = evaluated(blueprint(arrival=mb.LogisticCurve(intercept=-1, slope=1)))
+    np.testing.assert_allclose(arrays["arrival"][0, 0], [0.509, 0.235, 0.152, 0.073, 0.030], atol=5e-4)
+
+
+def test_curves_by_midpoint_and_for_retention():
+    arrays, b = evaluated(blueprint(retention=mb.LogisticCurve(intercept="~ 1", slope="~ 1")))
+    k = np.arange(1, 6)
+    arrived = expit(np.exp(b["arrival_slope"][1]) * (k - b["arrival_midpoint"][1]))
+    np.testing.assert_allclose(arrays["arrival"][0, 1], np.diff(arrived, prepend=0) / arrived[-1])
+    staying = expit(b["retention_intercept"] - np.exp(b["retention_slope"]) * k)
+    np.testing.assert_allclose(arrays["retention"][0, 2].ravel(), staying[1:] / staying[:-1])
+
+
+@pytest.mark.parametrize(
+    "occasions, states, size",
+    [([1], 1, 1), ([2], 1, 3), ([5], 1, 4), ([1, 1, 1], 1, 4), ([1, 1], 2, 4), ([1, 2, 3], 2, 11), ([3], 5, 13)],
+)
+def test_defaults_suit_the_shape(occasions, states, size):
+    assert blueprint(mb.Captures.from_histories(["1" * sum(occasions)], occasions, states=states)).size == size
+
+
+def test_the_default_prior_is_nearly_uniform_whatever_the_units_or_coding():
+    def prior_of(formula, scale=1.0, shift=0.0):
+        rain = np.random.default_rng(0).normal(size=15) * scale + shift
+        surveys = pd.DataFrame({"period": np.repeat([1, 2, 3], 5), "occasion": [1, 2, 3, 4, 5] * 3, "rain": rain})
+        data = mb.Captures.from_histories(DATA.histories, mb.Design([5, 5, 5], states=2, surveys=surveys))
+        predictor = blueprint(data, capture=formula).parts["capture"].predictors[0]
+        return predictor.matrix @ predictor.basis
+
+    np.testing.assert_allclose(prior_of("~ rain", 1000, 2000), prior_of("~ rain"), atol=1e-9)
+    np.testing.assert_allclose(np.linalg.norm(prior_of("~ period"), axis=1), np.hypot(1.5, 1))
+
+
+def test_a_state_that_does_not_exist_differs_from_one_that_is_not_sampled():
+    histories = ["1112", "0121"]
+    absent = mb.Captures.from_histories(histories, [2, 2], exists={2: [2]})
+    surveys = pd.DataFrame(
+        [(t, k, g) for t in (1, 2) for k in (1, 2) for g in (1, 2) if (t, g) != (1, 2)],
+        columns=["period", "occasion", "state"],
+    )
+    unsampled = mb.Captures.from_histories(histories, mb.Design([2, 2], states=2, surveys=surveys))
+    choices = {"capture": "~ 0 + period:state", "initial_state": "~ period:state", "transition": "~ 0 + period:state"}
+    arrays, b = evaluated(blueprint(absent, **choices))
+    assert (len(b["capture"]), len(b["initial_state"]), len(b["transition"])) == (3, 1, 2)
+    assert arrays["initial_state"][0, 0].tolist() == arrays["transition"][0, 0, 0].tolist() == [1, 0]
+    _, b = evaluated(blueprint(unsampled, **choices))
+    assert (len(b["capture"]), len(b["initial_state"]), len(b["transition"])) == (3, 2, 4)
+
+
+def test_free_cells_share_what_fixed_cells_leave():
+    model = blueprint(
+        recruitment=mb.Formula(fixed={"period": 2021, "value": 0.25}),
+        capture=mb.Formula("~ state", fixed=[[[[np.nan, 0.8]]]]),
+    )
+    arrays, b = evaluated(model)
+    assert (arrays["recruitment"][0, 1], arrays["recruitment"].sum()) == pytest.approx((0.25, 1))
+    assert arrays["capture"].ravel()[1] == 0.8
+    assert len(b["recruitment"]) == len(b["capture"]) == 1
+
+
+def test_age_classes_and_maximum_age():
+    data = mb.Captures.from_histories(["11110"], [5])
+    arrays, b = evaluated(blueprint(data, retention=mb.Formula("~ age", age_classes=2, max_age=4)))
+    first, later = expit(b["retention"] @ [1, 1]), expit(b["retention"] @ [1, 2])
+    np.testing.assert_allclose(arrays["retention"].ravel(), [first, later, later, 0])
+
+
+@pytest.mark.parametrize(
+    "choices, message",
+    [
+        ({"retention": mb.Formula(max_age=2)}, "animal X7 was caught in state 1 at period 2021, occasion 3"),
+        ({"transition": np.eye(2)}, "animal 00417 was caught in state 2 at period 2020, occasion 2"),
+        (
+            {"capture": 1},
+            "animal X7 was not caught at period 2021, occasion 2|animal X7 was caught in state 1 at period 2021, occasion 3",
+        ),
+        ({"survival": 0}, "animal 00417 was caught at period 2021, occasion 2"),
+        ({"recruitment": [0, 1]}, "animal 00417 was caught at period 2020, occasion 1"),
+    ],
+)
+def test_impossible_data_are_refused_by_name(choices, message):
+    data = mb.Captures.from_histories(["120010", "000101"], [3, 3], ids=["00417", "X7"], periods=[2020, 2021])
+    with pytest.raises(mb.InputError, match=message):
+        blueprint(data, **choices)
+
+
+@pytest.mark.parametrize(
+    "choices, message",
+    [
+        ({"capture": "~ I(__import__('os').getcwd())"}, "a formula may not"),
+        ({"capture": "~ I(k.__class__)"}, "a formula may not"),
+        ({"capture": "~ {[x for x in k]}"}, "a formula may not"),
+        ({"capture": "~ np.load('x')"}, "a formula may not"),
+        ({"capture": "~ I(k * 9**9**9**9)"}, "power"),
+        (
+            {"capture": "~ rain"},
+            "capture cannot depend on 'rain'. Its formula may use period, occasion, age, state, t, k",
+        ),
+        ({"survival": "~ occasion"}, "survival cannot depend on 'occasion'"),
+        ({"capture": "~ log(k - 1)"}, "gives log.k - 1. = -inf where k = 1"),
+        ({"capture": "p ~ state"}, "should be like"),
+        ({"capture": "~ state +* k"}, "cannot be read"),
+        ({"capture": mb.LogisticCurve()}, "Only arrival and retention"),
+        ({"capture": mb.Formula(fixed={"state": "C", "value": 0})}, "There is no state 'C'"),
+        ({"recruitment": [0.9, 0.9, np.nan]}, "fixed values sum to 1.8"),
+        ({"arrival": mb.LogisticCurve(slope=-1)}, "above zero for a slope"),
+    ],
+)
+def test_bad_choices(choices, message):
+    with pytest.raises(mb.InputError, match=message):
+        blueprint(**choices)
+
+
+def test_a_term_without_a_coefficient_is_reported():
+    with pytest.warns(mb.DataWarning, match="capture, t gets no coefficient"):
+        assert blueprint(capture="~ period + t").parts["capture"].predictors[0].size == 3

@@ -46,9 +46,10 @@ def _add_fitting(parser: Any) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument("--method", choices=["bayes"], default="bayes")
     group.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
-    for name, default in (("draws", 1000), ("tune", 1000), ("chains", 4)):
-        group.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"default {default}")
-    group.add_argument("--target-accept", type=float, default=0.9, metavar="P", help="default 0.9")
+    group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
+    group.add_argument("--tune", type=int, default=1000, metavar="N", help="by default 1000")
+    group.add_argument("--chains", type=int, default=4, metavar="N", help="by default 4")
+    group.add_argument("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 
 def make_parser() -> argparse.ArgumentParser:

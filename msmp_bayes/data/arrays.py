@@ -36,6 +36,12 @@ def distinct_rows(*tables: Array) -> tuple[Array, Array]:
     return first, number
 
 
+def first_true(mask: Any) -> list[int]:
+    """The position of the first true element, in a list that is empty if there is none. For reporting a fault."""
+    mask = np.asarray(mask)
+    return [int(mask.argmax())] if mask.any() else []
+
+
 def starts(lengths: Any) -> Array:
     """Return where each of several consecutive runs starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])

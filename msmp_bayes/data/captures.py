@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, frozen
+from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, Label, as_occasions
 from msmp_bayes.data.histories import NOT_SOUGHT, Namer, encode_matrix, encode_strings, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -174,7 +174,7 @@ class Captures:
             if name not in self._covariates:
                 known = f"They have {listing(self._covariates)}." if self._covariates else "They have none."
                 raise InputError(f"The animals have no covariate {name!r}. {known}")
-            for row in np.flatnonzero(pd.isna(self._covariates[name]))[:1]:
+            for row in first_true(pd.isna(self._covariates[name])):
                 raise InputError(
                     f"{self._name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
                 )
@@ -276,10 +276,10 @@ def assemble(
             f"adds up to {sum(design.occasions)}. Correct one of them."
         )
     freq = np.ones(rows) if freq is None else _per_row(freq, rows, "freq", float)
-    for row in np.flatnonzero(~np.isfinite(freq))[:1]:
+    for row in first_true(~np.isfinite(freq)):
         raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
     lost = np.zeros(rows) if lost is None else _per_row(lost, rows, "lost", float)
-    for row in np.flatnonzero((lost != 0) & (lost != 1))[:1]:
+    for row in first_true((lost != 0) & (lost != 1)):
         raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
     check_limit("animals", np.abs(freq).sum())
     ids = None if ids is None else _per_row(ids, rows, "ids", str)
@@ -289,7 +289,9 @@ def assemble(
     caught = codes.max(1) > 0
     for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
         if absent.any():
-            notes.append(f"Set aside {counted(absent.sum(), 'row')} with {why} (the first is {name(absent.argmax())}).")
+            notes.append(
+                f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(int(absent.argmax()))})."
+            )
     keep = caught & (freq != 0)
     if not keep.any():
         raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
@@ -311,8 +313,8 @@ def assemble(
 
 def _check_sampled(codes: Array, keep: Array, design: Design, name: Namer) -> None:
     sampled = design.sampled[design._held]
-    for column in np.flatnonzero(~sampled.all(1)):
-        for row in np.flatnonzero(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1))[:1]:
+    for column in np.flatnonzero(~sampled.all(1)).tolist():
+        for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
             t, g = np.argwhere(design._held)[column, 0], codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
             raise InputError(

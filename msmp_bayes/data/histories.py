@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.design import Label, as_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -20,7 +20,7 @@ def encode_strings(strings: Sequence[str], states: States, name: Namer) -> tuple
     """Return the codes and the state labels of histories with one character per occasion."""
     lengths = np.fromiter(map(len, strings), int, len(strings))
     width = int(lengths.max())
-    for row in np.flatnonzero((lengths != width) | (lengths == 0)):
+    for row in first_true((lengths != width) | (lengths == 0)):
         short = [text for text in strings if len(text) < width]
         zeros_lost = all(text.isdigit() and text[0] != "0" for text in short) and width > 0
         raise InputError(

@@ -63,7 +63,7 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
     if divergences:
         problems.append(
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
-            "smaller steps (target_accept=0.99); if they remain, simplify the formulas or give firmer priors."
+            "smaller steps (target_accept=0.999); if they remain, simplify the formulas or give firmer priors."
         )
     return Convergence(float(np.nanmax(rhat)), float(np.nanmin(ess)), divergences, problems)
 

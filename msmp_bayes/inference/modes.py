@@ -113,7 +113,7 @@ def _restart(
         value, gradient = objective(anchor + basis @ shift)
         return value, gradient @ basis
 
-    found = _distinct([climb(within, _WIDTH * rng.normal(size=basis.shape[1]), 1e-8, 60) for _ in range(restarts)])
+    found = _distinct([climb(within, rng.normal(0, _WIDTH, basis.shape[1:]), 1e-8, 60) for _ in range(restarts)])
     rivals = [
         m for m in found if abs(m.height - best.height) > 5 * _SAME_HEIGHT and m.height > best.height - _WORTH_CLIMBING
     ]

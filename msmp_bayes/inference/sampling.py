@@ -13,15 +13,22 @@ from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import FitWarning, InputError, listing
-from msmp_bayes.inference.convergence import bound_problems, check_convergence, rival_problems
+from msmp_bayes.inference.convergence import (
+    LEAST_ESS,
+    MOST_RHAT,
+    Convergence,
+    bound_problems,
+    check_convergence,
+    rival_problems,
+)
 from msmp_bayes.inference.evaluation import Evaluator
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
 from msmp_bayes.inference.posterior import add_abundance, derived_names
 from msmp_bayes.likelihood.kernel.compiling import announce
 
 
-def check_counts(**counts: tuple[Any, int]) -> None:
-    for name, (value, least) in counts.items():
+def check_counts(least: int, **counts: Any) -> None:
+    for name, value in counts.items():
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} must be a whole number, {least} or more: got {value!r}.")
 
@@ -30,18 +37,18 @@ def as_seed(random_seed: Any) -> int:
     """A whole number that can be written down to repeat the run."""
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**31))
-    check_counts(random_seed=(random_seed, 0))
+    check_counts(0, random_seed=random_seed)
     return int(random_seed)
 
 
 def sample(
     model: Any,
-    draws: int = 1000,
+    draws: int | None = None,
     *,
     tune: int = 1000,
     chains: int = 4,
     cores: int | None = None,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     restarts: int = 10,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -54,7 +61,10 @@ def sample(
     ----------
     model : pm.Model
         From a factory such as `stopover_model`, or your own with one `Stopover` variable.
-    draws, tune, chains, cores, target_accept
+    draws, target_accept : optional
+        As in `pm.sample`. Left out, they start at 1000 and 0.9; if that run does not converge, it is repeated at
+        most twice, with more draws or smaller steps.
+    tune, chains, cores
         As in `pm.sample`.
     restarts : int
         How often the search restarts each period in one sweep. With 0 it only climbs from the centre of the priors.
@@ -77,14 +87,15 @@ def sample(
     42
     """
     evaluator = Evaluator(model)
-    check_counts(
-        draws=(draws, 1),
-        tune=(tune, 1),
-        chains=(chains, 1),
-        cores=(1 if cores is None else cores, 1),
-        restarts=(restarts, 0),
-    )
-    if not 0 < target_accept < 1:
+    settings: dict[str, Any] = {
+        "draws": 1000 if draws is None else draws,
+        "target_accept": 0.9 if target_accept is None else target_accept,
+        "tune": tune,
+        "chains": chains,
+    }
+    check_counts(1, draws=settings["draws"], tune=tune, chains=chains, cores=1 if cores is None else cores)
+    check_counts(0, restarts=restarts)
+    if not 0 < settings["target_accept"] < 1:
         raise InputError(f"target_accept must lie between 0 and 1: got {target_accept}.")
     if not model.free_RVs:
         raise InputError("Every parameter of this model is fixed, so there is nothing to sample. Free at least one.")
@@ -102,13 +113,31 @@ def sample(
         objective, centre = _objective(evaluator, compiled)
         directions = period_directions(evaluator.of_points(), evaluator.study.layout, centre) if restarts else []
         modes = find_modes(objective, centre, directions, rng, restarts)
-        tell("Sampling ...")
-        settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "target_accept": target_accept}
-        fit = run_nuts(compiled, _starts_around(objective, modes[0]), rng, progress_bar=progressbar, **settings)
-        points = fit["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
-        fit = add_abundance(_tidy(fit), model, random_seed=rng)
-    _judge(fit, evaluator, rival_problems(modes, points))
-    fit.attrs |= {"method": "bayes", "random_seed": str(seed), "best_log_density": modes[0].height}
+        start = _starts_around(objective, modes[0])
+        for attempt in range(3):
+            tell("Sampling ..." if attempt == 0 else "That run did not converge. Sampling again, more carefully ...")
+            trace = run_nuts(compiled, start, rng, cores=cores, progress_bar=progressbar, **settings)
+            fit = add_abundance(_tidy(trace), model, random_seed=rng)
+            convergence = check_convergence(fit, _watched(fit, model))
+            cure = _cure(convergence, settings, draws is None, target_accept is None)
+            if attempt == 2 or not cure:
+                break
+            settings |= cure
+    points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
+    N = fit["posterior"]["group_N" if evaluator.study.data.groups else "N"].to_numpy().reshape(len(points), -1)
+    problems = [*convergence.problems, *bound_problems(evaluator.study, N), *rival_problems(modes, points)]
+    fit.attrs |= {
+        "method": "bayes",
+        "random_seed": str(seed),
+        "settings": json.dumps(settings | {"restarts": restarts}, default=float),
+        "best_log_density": modes[0].height,
+        "max_rhat": convergence.max_rhat,
+        "min_ess_bulk": convergence.min_ess_bulk,
+        "divergences": convergence.divergences,
+        "warnings": json.dumps(problems),
+    }
+    for problem in problems:
+        warnings.warn(problem, FitWarning, stacklevel=2)
     return fit
 
 
@@ -170,14 +199,17 @@ def _tidy(fit: xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": stats})
 
 
-def _judge(fit: xr.DataTree, evaluator: Evaluator, problems: list[str]) -> None:
-    posterior = fit["posterior"]
-    free = [variable.name for variable in evaluator.model.free_RVs]
-    names = dict.fromkeys([*free, *(name for name in posterior.data_vars if name.endswith("_coef")), "N", "abundance"])
-    convergence = check_convergence(fit, list(names))
-    N = posterior.get("group_N", posterior["N"]).to_numpy().reshape(-1, len(evaluator.study.numbers))
-    problems = [*convergence.problems, *bound_problems(evaluator.study, N), *problems]
-    fit.attrs |= convergence._asdict() | {"warnings": json.dumps(problems)}
-    del fit.attrs["problems"]
-    for problem in problems:
-        warnings.warn(problem, FitWarning, stacklevel=3)
+def _watched(fit: xr.DataTree, model: Any) -> list[str]:
+    coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
+    return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, "N", "abundance"]))
+
+
+def _cure(convergence: Convergence, settings: dict[str, Any], may_lengthen: bool, may_slow: bool) -> dict[str, Any]:
+    """Settings for a second try. Chains that are far apart are in different modes, which no patience cures."""
+    cure: dict[str, Any] = {}
+    if convergence.max_rhat < 1.3:
+        if may_slow and convergence.divergences:
+            cure["target_accept"] = 1 - (1 - settings["target_accept"]) / 8
+        if may_lengthen and (convergence.max_rhat > MOST_RHAT or convergence.min_ess_bulk < LEAST_ESS):
+            cure["draws"] = settings["draws"] + 2000
+    return cure

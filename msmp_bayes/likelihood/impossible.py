@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.chains import grow_older, period_chains, study_chains
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain
@@ -50,7 +50,7 @@ def _check_group(study: Study, arrays: Mapping[str, Array], group: int) -> None:
         chain = period_chains(arrays, design, data._sampled, group, t)
         step = _first_impossible_step(chain, np.vstack([codes, 0 * codes[0]]), np.append(lost, False))
         between.rate[:, MISS, t] = step[-1] < 0
-        for i in np.flatnonzero(seen[:, t] & (step[:-1] >= 0))[:1]:
+        for i in first_true(seen[:, t] & (step[:-1] >= 0)):
             code = codes[i, step[i]]
             event = f"was caught in state {design.states[code - 1]}" if code else "was not caught"
             raise InputError(
@@ -59,7 +59,7 @@ def _check_group(study: Study, arrays: Mapping[str, Array], group: int) -> None:
                 "capture there, or correct the history."
             )
     step = _first_impossible_step(between, seen.astype(int), data.lost[rows])
-    for i in np.flatnonzero(step >= 0)[:1]:
+    for i in first_true(step >= 0):
         columns = design._columns[step[i]]
         column = columns.start + int((data.histories[rows[i], columns] > 0).argmax())
         event = f"was caught at {design._name_column(column)}"

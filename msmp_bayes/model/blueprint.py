@@ -42,18 +42,17 @@ class Blueprint:
         if not (symbolic and isinstance(prior, Given)):
             check_possible(self.study, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
-            for predictor in part.predictors:
-                if (
-                    predictor.lost_terms
-                    and isinstance(choices.get(name), str | Formula)
-                    and as_choice(choices[name]).formula
-                ):  # type: ignore[union-attr]
-                    warnings.warn(
-                        f"In the formula for {name}, {listing(predictor.lost_terms)} gets no coefficient: in these data "
-                        "it does not vary, or it repeats earlier terms.",
-                        DataWarning,
-                        stacklevel=3,
-                    )
+            if (
+                getattr(as_choice(choices.get(name)), "formula", None)
+                and part.predictors
+                and part.predictors[0].lost_terms
+            ):
+                warnings.warn(
+                    f"In the formula for {name}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
+                    "in these data it does not vary, or it repeats earlier terms.",
+                    DataWarning,
+                    stacklevel=3,
+                )
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
@@ -72,7 +71,9 @@ class Blueprint:
         base = layout.join({part.name: part.base for part in parts} | {"N": self.study.numbers})
         matrices = [predictor.matrix @ predictor.basis for predictor in self.predictors]
         # Source 0 is the constant zero, the predictor of a reference cell.
-        matrix = sparse.block_diag([sparse.coo_array((1, 0)), *(np.where(abs(m) > 1e-14, m, 0) for m in matrices)], "csr")
+        matrix = sparse.block_diag(
+            [sparse.coo_array((1, 0)), *(np.where(abs(m) > 1e-14, m, 0) for m in matrices)], "csr"
+        )
         matrix.eliminate_zeros()
         offsets, logits, shares, curves = [np.zeros(1)], [], [], []
         for part in parts:

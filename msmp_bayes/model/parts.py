@@ -197,9 +197,10 @@ def _curve_part(name: str, curve: LogisticCurve, data: Captures) -> Part:
     live = reduce_to(_informed(cells), grid) & (K > 1)
     typical = float(K[live].mean()) if live.any() else 1.0
     spreads = {
-        "midpoint": Spread(K * (1 if rising else 2) / 3, max(typical / 2, 2.0), max(typical / 4, 1.0)),
+        "midpoint": Spread(K * (1 if rising else 2) / 3, max(typical / 2, 3.0), max(typical / 4, 1.0)),
         "intercept": Spread(np.full(grid, -2.0 if rising else 3.0), 3.0, 2.0),
-        "slope": Spread(np.log(6 / K), 1.0, 0.7),
+        # Slopes above 4 all look alike in whole occasions, and make walls at which the sampler diverges.
+        "slope": Spread(np.log(np.minimum(6 / K, 1)), 0.7, 0.5),
     }
     steps = cells.along("occasion", np.arange(cells.lengths["occasion"]))
     shape = np.broadcast_shapes(grid, steps.shape)
@@ -207,7 +208,7 @@ def _curve_part(name: str, curve: LogisticCurve, data: Captures) -> Part:
     part = Part(name, held / K, np.broadcast_to(live | (K == 1), shape) if rising else held & live)
     offsets = []
     for key, formula in formulas.items():
-        prior = as_choice(choices[key]).prior
+        prior = getattr(choices[key], "prior", None)
         matrix = (
             _evaluate(formula, cells, variables[key], live) if formula else Matrix(np.empty((live.sum(), 0)), [], [])
         )

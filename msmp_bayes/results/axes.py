@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 BLUE, ORANGE, GREY = "#1b6ca8", "#d9731a", "#b9bfc6"
 
@@ -24,7 +23,7 @@ def new_axes(ax: Any, size: tuple[float, float] = (7.0, 4.0)) -> Any:
 
 def label_steps(ax: Any, labels: Sequence[Any], most: int = 13) -> None:
     """Label positions 0, 1, ... of the x axis, leaving some out if there are many."""
-    shown = np.arange(0, len(labels), -(-len(labels) // most))
+    shown = range(0, len(labels), -(-len(labels) // most))
     texts = [as_text(labels[i]) for i in shown]
     crowded = sum(len(text) + 2 for text in texts) > 80
     ax.set_xticks(

@@ -11,6 +11,7 @@ _HOMES = {
     "data.captures": ["Captures"],
     "data.design": ["Design"],
     "data.reading": ["read_captures"],
+    "data.writing": ["write_captures"],
     "likelihood.parameters": ["Parameters"],
     "likelihood.likelihood": ["Likelihood"],
     "likelihood.priors": ["NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal"],
@@ -20,6 +21,9 @@ _HOMES = {
     "model.factory": ["stopover_model"],
     "inference.sampling": ["sample"],
     "inference.posterior": ["add_abundance"],
+    "inference.record": ["captures_of"],
+    "results.examples": ["example_fit"],
+    "results.saving": ["save", "load"],
     "results.tables": ["abundance"],
     "results.plots": ["plot_abundance"],
 }
@@ -30,8 +34,10 @@ if TYPE_CHECKING:
     from msmp_bayes.data.captures import Captures
     from msmp_bayes.data.design import Design
     from msmp_bayes.data.reading import read_captures
+    from msmp_bayes.data.writing import write_captures
     from msmp_bayes.errors import DataWarning, FitWarning, InputError
     from msmp_bayes.inference.posterior import add_abundance
+    from msmp_bayes.inference.record import captures_of
     from msmp_bayes.inference.sampling import sample
     from msmp_bayes.likelihood.likelihood import Likelihood
     from msmp_bayes.likelihood.parameters import Parameters
@@ -40,7 +46,9 @@ if TYPE_CHECKING:
     from msmp_bayes.model.choices import Formula, LogisticCurve
     from msmp_bayes.model.distribution import Stopover
     from msmp_bayes.model.factory import stopover_model
+    from msmp_bayes.results.examples import example_fit
     from msmp_bayes.results.plots import plot_abundance
+    from msmp_bayes.results.saving import load, save
     from msmp_bayes.results.tables import abundance
 else:
 

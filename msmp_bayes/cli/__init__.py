@@ -13,6 +13,8 @@ from msmp_bayes.errors import InputError
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, or 130 if interrupted."""
     arguments = make_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # labels that the console cannot show
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -1,6 +1,7 @@
 """The command line's arguments. Nothing slow is imported here."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,90 @@ from msmp_bayes import __version__
 PARAMETERS = ("recruitment", "survival", "arrival", "retention", "initial_state", "transition", "capture")
 
 
-def whole_numbers(text: str) -> list[int]:
+def _occasions(text: str) -> list[int] | str:
+    if text in ("one", "each"):
+        return text
+    if not re.fullmatch(r"(?:(?:\d{1,3}x)?\d{1,9},)+", text.replace(" ", "") + ","):
+        raise argparse.ArgumentTypeError(f"expected numbers such as 5,5,5 or 3x5, or 'one' or 'each', but got {text!r}")
+    parts = [word.rpartition("x") for word in text.split(",")]
+    return [int(count) for times, _, count in parts for _ in range(int(times or 1))]
+
+
+def _numbers(text: str) -> list[float]:
     try:
-        return [int(word) for word in text.split(",")]
+        return [float(word) for word in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected whole numbers with commas, such as 5,5,5, but got {text!r}"
-        ) from None
+        raise argparse.ArgumentTypeError(f"expected numbers with commas, such as 1,1,2.5, but got {text!r}") from None
+
+
+def _intervals(text: str) -> list[float] | str:
+    return text if text == "equal" else _numbers(text)
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _count_or_words(text: str) -> int | list[str]:
+    return int(text) if text.isdecimal() else _words(text)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"expected a name, = and a value, but got {text!r}")
+    name, _, value = text.partition("=")
+    return name.strip(), value.strip()
+
+
+def _existence(text: str) -> tuple[str, list[str]]:
+    state, periods = _pair(text)
+    return state, _words(periods)
 
 
 def _add_data(parser: Any) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="the captures: one table, or one matrix for each period"
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
+    add = parser.add_argument_group("the study").add_argument
+    add("--surveys", metavar="FILE", help="a table with one row for each occasion")
+    add(
+        "--occasions",
+        type=_occasions,
+        metavar="5,5,5",
+        help="occasions in each period (or 3x5); 'one' period; or 'each' its own",
     )
-    parser.add_argument("--surveys", metavar="FILE", help="a table with one row for each occasion")
-    parser.add_argument(
-        "--occasions", type=whole_numbers, metavar="5,5,5", help="the number of occasions in each period"
+    add("--time-intervals", type=_numbers, metavar="0,0,1,0,0", help="as in RMark, in place of --occasions")
+    add("--season-start", metavar="MM-DD", help="dates form seasons from this day, not calendar years")
+    add("--gap-days", type=float, metavar="N", help="a longer gap between dates starts a new period")
+    add("--period-intervals", type=_intervals, metavar="1,1,2", help="the time between periods, or 'equal'")
+    add("--occasion-intervals", type=_intervals, metavar="1,2,1", help="the time between occasions, or 'equal'")
+    add("--group-by", type=_words, metavar="sex", help="covariates whose every value has its own N; '' pools")
+    add("--states", type=_count_or_words, metavar="A,B", help="all the states, in order")
+    add(
+        "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
     )
+    add = parser.add_argument_group(
+        "the file", "These are needed only if a message asks for them, or to override a guess."
+    ).add_argument
+    add("--layout", metavar="NAME", help="long, wide, ch, inp or matrix")
+    add(
+        "--column",
+        dest="columns",
+        type=_pair,
+        action="append",
+        metavar="ROLE=HEADER",
+        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last",
+    )
+    add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
+    add("--merge-similar", action="store_true", help="merge labels that differ only in case, spaces or leading zeros")
+    add("--blank-is-zero", action="store_true", help="an empty cell means not caught")
+    add("--inp-groups", type=_count_or_words, metavar="N", help="the number of groups in a .inp file, or their names")
+    add("--inp-covariates", type=_words, metavar="A,B", help="the names of its covariates")
+    for name in ("sheet", "surveys-sheet", "encoding", "delimiter", "decimal"):
+        add(f"--{name}", metavar="NAME" if name not in ("delimiter", "decimal") else "CHAR")
+
+
+def _add_out(parser: Any, required: bool) -> None:
+    parser.add_argument("--out", type=Path, required=required, metavar="DIR", help="the folder for the results")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
 
 
 def _add_model(parser: Any) -> None:
@@ -61,7 +129,7 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     demo = command("demo", "Fit simulated data, and print the estimates beside the truth.")
-    demo.add_argument("--out", type=Path, metavar="DIR", help="also write the results to this folder")
+    _add_out(demo, required=False)
 
     check = command("check", "Show how the data are understood, without fitting.")
     _add_data(check)
@@ -69,7 +137,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Estimate abundance, and write the results to a folder.")
     _add_data(fit)
-    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    _add_out(fit, required=True)
     _add_model(fit)
     _add_fitting(fit)
     return parser

@@ -1,17 +1,33 @@
 """`msmp check`."""
 
+import inspect
 import json
+import warnings
 from argparse import Namespace
+from dataclasses import replace
+from typing import Any
 
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.overview import facts, overview
+from msmp_bayes.data.readers.calendar import OccasionsNeeded
 from msmp_bayes.data.reading import read_captures
+from msmp_bayes.errors import DataWarning
 
 
-def read_data(arguments: Namespace) -> Captures:
-    return read_captures(arguments.files, surveys=arguments.surveys, occasions=arguments.occasions)
+def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
+    """`occasions` stands in where the user gave none."""
+    names = list(inspect.signature(read_captures).parameters)[1:]
+    options: dict[str, Any] = {name: getattr(arguments, name) for name in names}
+    options |= {name: dict(options[name] or []) for name in ("columns", "exists")}
+    options["occasions"] = arguments.occasions or occasions
+    return read_captures(arguments.files, **options)
 
 
 def run(arguments: Namespace) -> None:
-    data = read_data(arguments)
-    facts = {"animals": data.animals, "captures": data.captures, "occasions": data.occasions, "states": data.states}
-    print(json.dumps(facts | {"caught_per_period": data.caught_per_period.tolist()}) if arguments.json else data)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        try:
+            data = read_data(arguments)
+        except OccasionsNeeded as error:
+            data = read_data(arguments, "one")
+            data = replace(data, warnings=(*data.warnings, f"{error} Here it is shown as one period."))
+    print(json.dumps(facts(data)) if arguments.json else overview(data))

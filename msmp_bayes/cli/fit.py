@@ -36,13 +36,15 @@ def _choice(name: str, text: str) -> Any:
 
 def run(arguments: Namespace) -> None:
     data = read_data(arguments)
+    for note in data.notes:
+        print(note)
     choices = {name: _choice(name, text) for name in PARAMETERS if (text := getattr(arguments, name)) is not None}
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
-    prepare_folder(arguments.out)
+    prepare_folder(arguments.out, arguments.overwrite)
     model = mb.stopover_model(data, **choices)
     print(model, end="\n\n", flush=True)
     settings = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "target_accept")}
     fit = mb.sample(model, random_seed=arguments.seed, **settings)
     print_result(fit, mb.abundance(fit))
-    write_results(fit, arguments.out)
+    write_results(fit, arguments.out, arguments.overwrite)

@@ -1,14 +1,33 @@
 """What the commands print and write."""
 
 import json
+import math
+import tempfile
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import msmp_bayes as mb
+from msmp_bayes.data.writing import csv_text
+from msmp_bayes.errors import InputError, listing
+
+# summary.json comes last and goes first, so a folder that has it holds one whole result.
+_RESULTS = ("posterior.nc", "abundance.csv", "abundance_by_group.csv", "abundance.png", "summary.json")
 
 
-def prepare_folder(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+def prepare_folder(folder: Path, overwrite: bool) -> None:
+    """Find out now, not after sampling, whether results can be written."""
+    earlier = [name for name in _RESULTS if (folder / name).exists()]
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder} already holds a result ({listing(earlier)}). Choose another --out, or add --overwrite."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--out {folder} is not a folder that can be written to: {error.strerror}.") from None
 
 
 def print_result(fit: Any, table: Any) -> None:
@@ -22,17 +41,38 @@ def print_result(fit: Any, table: Any) -> None:
         print(f"WARNING: {problem}")
 
 
-def write_results(fit: Any, folder: Path) -> None:
+def _summary(fit: Any, table: pd.DataFrame) -> dict[str, Any]:
+    summary = {"animals": fit["constant_data"]["animals"].item(), "N": table["estimate"].iloc[-1].item()}
+    for name in ("max_rhat", "min_ess_bulk", "divergences", "best_log_density"):
+        summary[name] = fit.attrs[name] if math.isfinite(fit.attrs[name]) else None
+    return summary | {"seed": int(fit.attrs["random_seed"]), "warnings": json.loads(fit.attrs["warnings"])}
+
+
+def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
+    """Write everything beside the folder's contents, and only then move it into place."""
     import matplotlib
 
     matplotlib.use("agg")
-    table = mb.abundance(fit)
-    table.to_csv(folder / "abundance.csv", float_format="%.10g")
-    summary = {"animals": fit["constant_data"]["animals"].item(), "N": table["estimate"].iloc[-1].item()}
-    summary |= {name: fit.attrs[name] for name in ("max_rhat", "min_ess_bulk", "divergences", "best_log_density")}
-    (folder / "summary.json").write_text(
-        json.dumps(summary | {"warnings": json.loads(fit.attrs["warnings"])}, indent=2)
-    )
-    fit.to_netcdf(folder / "posterior.nc")
-    mb.plot_abundance(fit).figure.savefig(folder / "abundance.png", dpi=150)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
+        new, table = Path(name), mb.abundance(fit)
+        mb.save(fit, new / "posterior.nc")
+        tables, summary = {"abundance.csv": table}, _summary(fit, table)
+        if "group" in fit["constant_data"].coords:
+            groups = {
+                label: mb.abundance(fit, group=label) for label in fit["constant_data"]["group"].to_numpy().tolist()
+            }
+            tables["abundance_by_group.csv"] = pd.concat(groups, names=["group"])
+            summary["N_by_group"] = {str(label): own["estimate"].iloc[-1].item() for label, own in groups.items()}
+        for file, own in tables.items():
+            text = csv_text(own.reset_index())
+            (new / file).write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+        mb.plot_abundance(fit).figure.savefig(new / "abundance.png", dpi=150)
+        (new / "summary.json").write_text(json.dumps(summary, indent=2))
+        prepare_folder(folder, overwrite)
+        (folder / "summary.json").unlink(missing_ok=True)
+        for file in _RESULTS:
+            if (new / file).exists():
+                (new / file).replace(folder / file)
+            else:
+                (folder / file).unlink(missing_ok=True)
     print(f"Results are in {folder}")

@@ -30,10 +30,8 @@ def distinct_rows(*tables: Array) -> tuple[Array, Array]:
                 key, levels = pd.factorize(key)
                 size = len(levels)
             key, size = key * base + column, size * base
-    number, levels = pd.factorize(key)
-    first = np.empty(len(levels), np.int64)
-    first[number[::-1]] = np.arange(len(number))[::-1]
-    return first, number
+    number, _ = pd.factorize(key)
+    return np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1)), number
 
 
 def first_true(mask: Any) -> list[int]:

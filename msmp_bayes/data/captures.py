@@ -11,9 +11,23 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, Label, as_occasions
-from msmp_bayes.data.histories import NOT_SOUGHT, Namer, encode_matrix, encode_strings, sorted_labels
+from msmp_bayes.data.histories import NOT_SOUGHT, encode_matrix, encode_symbols, sorted_labels, split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, counted, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where each row came from, for messages."""
+
+    source: str
+    lines: Array | None = None
+
+    def __call__(self, row: int) -> str:
+        return f"{self.source} {row + 1 if self.lines is None else self.lines[row]}"
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, lines=(np.arange(1, len(rows) + 1) if self.lines is None else self.lines)[rows])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,8 +47,10 @@ class Captures:
     design : Design
     grouped_by : tuple of str
         The covariates that divide the animals into groups, each with its own N.
-    notes : tuple of str
-        What was merged, set aside or assumed when the data were read.
+    layout : str
+        The layout of the file, if there was one.
+    notes, warnings : tuple of str
+        How the file was understood, and what was merged, set aside or assumed.
     """
 
     histories: Array
@@ -43,7 +59,10 @@ class Captures:
     ids: Array | None
     design: Design
     grouped_by: tuple[str, ...]
+    layout: str
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _origin: Origin
     _covariates: dict[str, Array]
     _unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
 
@@ -100,17 +119,15 @@ class Captures:
                 raise InputError("With a Design, states, periods and exists belong in the Design.")
             states = occasions.states
 
-        def name(row: int) -> str:
-            return f"history {row + 1}"
-
+        name = Origin("history")
         if not isinstance(rows, pd.DataFrame) and all(isinstance(row, str) for row in rows):
-            codes, labels = encode_strings([str(row) for row in rows], states, name)
+            codes, labels = encode_symbols(*split_strings([str(row) for row in rows], name), states, name)
         else:
             codes, labels = encode_matrix(rows, states, name)
         if not isinstance(occasions, Design):
             occasions = Design(as_occasions(occasions), states=labels, periods=periods, exists=exists)
         data = assemble(codes, occasions, name, freq=freq, lost=lost, ids=ids, covariates=covariates)
-        for note in data.notes:
+        for note in data.warnings:
             warnings.warn(note, DataWarning, stacklevel=2)
         return cls(**{field: getattr(data, field) for field in cls.__dataclass_fields__})
 
@@ -181,7 +198,7 @@ class Captures:
         return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
 
     def _name(self, row: int) -> str:
-        return f"animal {row + 1}" if self.ids is None else f"animal {self.ids[row]}"
+        return f"the animal of {self._origin(row)}" if self.ids is None else f"animal {self.ids[row]}"
 
     def _tally(self, counts: Any) -> Array:
         """Counts as integers, unless the frequencies are fractional."""
@@ -251,22 +268,23 @@ def _per_row(values: Any, rows: int, what: str, dtype: Any = None) -> Array:
 
 def _covariate(values: Any, rows: int, what: str) -> Array:
     """Numbers as floats, anything else as text; NaN where there is no value."""
-    column = pd.Series(_per_row(values, rows, f"The covariate {what}", object)).infer_objects()
+    column = pd.Series(
+        _per_row(values, rows, f"The covariate {what}", None if isinstance(values, np.ndarray) else object)
+    ).infer_objects()
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
-    return column.map(str, na_action="ignore").to_numpy(object, na_value=np.nan)
+    return column.astype("str").to_numpy(object, na_value=np.nan)
 
 
 def assemble(
     codes: Array,
     design: Design,
-    name: Namer,
+    name: Origin,
     *,
     freq: Any = None,
     lost: Any = None,
     ids: Any = None,
     covariates: Any = None,
-    notes: Sequence[str] = (),
 ) -> Captures:
     """Check coded histories against their design. `name` says where a row came from."""
     rows, width = codes.shape
@@ -285,19 +303,17 @@ def assemble(
     ids = None if ids is None else _per_row(ids, rows, "ids", str)
     columns = {} if covariates is None else {str(k): _covariate(v, rows, k) for k, v in covariates.items()}
 
-    notes = list(notes)
+    notes = []
     caught = codes.max(1) > 0
     for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
-        if absent.any():
-            notes.append(
-                f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(int(absent.argmax()))})."
-            )
+        for row in first_true(absent):
+            notes.append(f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(row)}).")
     keep = caught & (freq != 0)
     if not keep.any():
         raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
     _check_sampled(codes, keep, design, name)
     codes = codes if keep.all() else codes[keep]
-    design, unsought = _absorb_dots(codes == NOT_SOUGHT, design)
+    design, unsought = _absorb_dots(codes == NOT_SOUGHT, design) if codes.min() == NOT_SOUGHT else (design, None)
     return Captures(
         histories=frozen(np.maximum(codes, 0), np.uint8),
         freq=frozen(np.abs(freq[keep])),
@@ -305,13 +321,16 @@ def assemble(
         ids=None if ids is None else frozen(ids[keep]),
         design=design,
         grouped_by=(),
-        notes=tuple(notes),
+        layout="",
+        notes=(),
+        warnings=tuple(notes),
+        _origin=name.take(keep),
         _covariates={key: frozen(values[keep]) for key, values in columns.items()},
         _unsought=unsought,
     )
 
 
-def _check_sampled(codes: Array, keep: Array, design: Design, name: Namer) -> None:
+def _check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
     sampled = design.sampled[design._held]
     for column in np.flatnonzero(~sampled.all(1)).tolist():
         for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):

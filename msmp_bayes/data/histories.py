@@ -16,29 +16,32 @@ type Namer = Callable[[int], str]
 type States = int | Sequence[Label] | None
 
 
-def encode_strings(strings: Sequence[str], states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
-    """Return the codes and the state labels of histories with one character per occasion."""
+def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]]:
+    """Return histories with one character per occasion as an index into a list of symbols."""
     lengths = np.fromiter(map(len, strings), int, len(strings))
     width = int(lengths.max())
+    short = [text for text in strings if len(text) < width]
+    zeros_lost = bool(short) and all(text.isdigit() and (text[0] != "0" or text == "0") for text in short)
+    if not zeros_lost or any(text[0] == "0" for text in strings if len(text) > 1):
+        width = int(np.bincount(lengths).argmax())
     for row in first_true((lengths != width) | (lengths == 0)):
-        short = [text for text in strings if len(text) < width]
-        zeros_lost = all(text.isdigit() and text[0] != "0" for text in short) and width > 0
         raise InputError(
             f"{name(row)}: the history {strings[row][:60]!r} has {counted(lengths[row], 'character')}, "
-            f"but the longest has {width}. "
+            f"but others have {width}. "
             + (
                 "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
-                if zeros_lost
+                if zeros_lost and lengths[row] < width
                 else "Every history needs one character for each occasion."
             )
         )
     check_limit("occasions", width)
-    check_limit("cells in the table of histories", len(strings) * width)
+    check_limit("cells in a table", len(strings) * width)
     points = np.array(strings, f"U{width}").view(np.uint32).reshape(len(strings), width)
     used = np.flatnonzero(np.bincount(points.ravel()))
     lookup = np.zeros(used[-1] + 1, np.int16)
     lookup[used] = np.arange(len(used))
-    return encode_symbols(lookup[points], [chr(point) for point in used], states, name)
+    check_limit("states", len(used) - 2)
+    return lookup[points], [chr(point) for point in used]
 
 
 def encode_matrix(values: Any, states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:

@@ -10,6 +10,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.inference.evaluation import Evaluator
 from msmp_bayes.inference.record import record_study
 from msmp_bayes.likelihood.counts import draw_population
+from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.factory import STANDARDISED
 from msmp_bayes.model.labels import labelled_parameters
 
@@ -91,6 +92,8 @@ def _derived(
         variables[name] = dims, array.sum(1)
         if data.groups:
             variables[f"group_{name}"] = ("group", *dims), array
+    if any(map(is_symbolic, study.prior._arguments().values())):
+        variables["N_prior"] = ("N_prior_number",), values[:, study.layout.slices["N"]]
     for name, labelled in labelled_parameters(study, blueprint).items():
         variables[name] = tuple(labelled.coords), labelled.of(values)
         coords |= labelled.coords

@@ -80,7 +80,7 @@ class Likelihood:
         self._data, self._prior = check_captures(data), as_prior(N)
         if any(map(is_symbolic, self._prior._arguments().values())):
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
-        self._numbers = self._prior._numbers(data)
+        self._numbers, self._sampled = self._prior._numbers(data), data._sampled
         self._studies: dict[Any, Study] = {}
         self._checked: WeakKeyDictionary[Parameters, tuple[Study, Array, list[Any]]] = WeakKeyDictionary()
 
@@ -106,7 +106,7 @@ class Likelihood:
         prepared = self._checked.get(parameters) if isinstance(parameters, Parameters) else None
         if prepared is None:
             data = self._data
-            arrays = standard_arrays(parameters, data.design, len(data._members), data._sampled)
+            arrays = standard_arrays(parameters, data.design, len(data._members), self._sampled)
             shapes = {name: array.shape for name, array in arrays.items()}
             key = tuple(shapes.values())
             if key not in self._studies:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, frozen
-from msmp_bayes.data.captures import Captures, assemble
+from msmp_bayes.data.captures import Captures, Origin, assemble
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
@@ -154,7 +154,7 @@ def simulate(
     if not 0 <= loss <= 1:
         raise InputError(f"loss is a probability, from 0 to 1: got {loss}.")
     check_limit("animals", sum(sizes))
-    check_limit("cells in the table of histories", sum(sizes) * sum(design.occasions))
+    check_limit("cells in a table", sum(sizes) * sum(design.occasions))
     rng, sampled = np.random.default_rng(random_seed), design.sampled[None]
     arrays = standard_arrays(parameters, design, len(sizes), sampled)
     groups = [simulate_group(rng, arrays, design, sampled, group, size, loss) for group, size in enumerate(sizes)]
@@ -163,7 +163,9 @@ def simulate(
     if not caught.any():
         raise InputError(f"None of the {sum(sizes):,} simulated animals was caught. Raise N or capture.")
     covariates = {"group": np.repeat([str(label) for label in N], sizes)[caught]} if isinstance(N, Mapping) else {}
-    data = assemble(histories[caught].astype(np.int16), design, str, lost=lost[caught], covariates=covariates)
+    data = assemble(
+        histories[caught].astype(np.int16), design, Origin("history"), lost=lost[caught], covariates=covariates
+    )
     return Simulation(
         data=data.group_by(*covariates),
         N=int(sum(sizes)),

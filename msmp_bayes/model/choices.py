@@ -1,5 +1,6 @@
 """What a user can say about one parameter."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -86,3 +87,19 @@ def as_choice(value: Any) -> Formula | LogisticCurve:
     if isinstance(value, Formula | LogisticCurve):
         return value
     return Formula(value) if value is None or isinstance(value, str) else Formula(fixed=value)
+
+
+def choice_to_plain(value: Any) -> Any:
+    """A choice as JSON. A prior is code, so only the fact that there was one is kept."""
+    if isinstance(value, Formula):
+        return {
+            "formula": {name: choice_to_plain(item) for name, item in vars(value).items() if name != "prior"},
+            "own_prior": value.prior is not None,
+        }
+    if isinstance(value, LogisticCurve):
+        return {"curve": {name: choice_to_plain(item) for name, item in vars(value).items()}}
+    if isinstance(value, Mapping):
+        return {name: choice_to_plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [choice_to_plain(item) for item in value]
+    return value if value is None or isinstance(value, str) else np.asarray(value).tolist()

@@ -9,12 +9,14 @@ from msmp_bayes.results.axes import BLUE, GREY, label_steps, legend_above, new_a
 from msmp_bayes.results.tables import abundance
 
 
-def plot_abundance(fit: xr.DataTree, *, ci_prob: float = 0.95, ax: Any = None) -> Any:
+def plot_abundance(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float = 0.95, ax: Any = None) -> Any:
     """Draw each period's abundance, with its interval, above the number caught.
 
     Parameters
     ----------
     fit : DataTree
+    group : label, optional
+        One group. By default, all the animals.
     ci_prob : float
     ax : matplotlib Axes, optional
 
@@ -25,11 +27,10 @@ def plot_abundance(fit: xr.DataTree, *, ci_prob: float = 0.95, ax: Any = None) -
     Examples
     --------
     >>> import msmp_bayes as mb
-    >>> data = mb.Captures.from_histories(["110", "011", "111", "101"], [3], freq=[9, 8, 20, 5])
-    >>> mb.plot_abundance(mb.sample(mb.stopover_model(data), random_seed=1, progressbar=False)).get_ylabel()
+    >>> mb.plot_abundance(mb.example_fit()).get_ylabel()
     'Animals'
     """
-    table = abundance(fit, ci_prob=ci_prob).iloc[:-1]
+    table = abundance(fit, group=group, ci_prob=ci_prob).iloc[:-1]
     ax, x = new_axes(ax), np.arange(len(table))
     ax.bar(x, table["caught"], width=0.55, color=GREY, label="Caught")
     spans = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]

@@ -4,17 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.data.design import position
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.inference.record import check_fit
 
 QUANTITIES = ("abundance", "recruits", "expected_abundance")
-
-
-def posterior_of(fit: xr.DataTree) -> xr.Dataset:
-    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
-        raise InputError(f"Expected the result of mb.sample, but got {type(fit).__name__}.")
-    if "abundance" not in fit["posterior"]:
-        raise InputError("This posterior has no abundance. After pm.sample, call mb.add_abundance(idata, model).")
-    return fit["posterior"].to_dataset()
 
 
 def check_probability(ci_prob: float) -> None:
@@ -31,7 +25,9 @@ def summarise(draws: xr.DataArray, ci_prob: float) -> dict[str, np.ndarray]:
     return {"estimate": estimate, "sd": array.std(0, ddof=1), "lower": lower, "upper": upper}
 
 
-def abundance(fit: xr.DataTree, *, quantity: str = "abundance", ci_prob: float = 0.95) -> pd.DataFrame:
+def abundance(
+    fit: xr.DataTree, *, quantity: str = "abundance", group: int | str | None = None, ci_prob: float = 0.95
+) -> pd.DataFrame:
     """Tabulate the number of animals in each period, with N in a last row `total`.
 
     Parameters
@@ -39,6 +35,8 @@ def abundance(fit: xr.DataTree, *, quantity: str = "abundance", ci_prob: float =
     fit : DataTree
     quantity : {"abundance", "recruits", "expected_abundance"}
         The animals present, those present for the first time, or the paper's N × P(present).
+    group : label, optional
+        One group. By default, all the animals.
     ci_prob : float
         The probability in the equal-tailed interval.
 
@@ -50,16 +48,19 @@ def abundance(fit: xr.DataTree, *, quantity: str = "abundance", ci_prob: float =
     Examples
     --------
     >>> import msmp_bayes as mb
-    >>> data = mb.Captures.from_histories(["110", "011", "111", "101"], [3], freq=[9, 8, 20, 5])
-    >>> mb.abundance(mb.sample(mb.stopover_model(data), random_seed=1, progressbar=False))["caught"].to_dict()
-    {1: 42, 'total': 42}
+    >>> mb.abundance(mb.example_fit()).index.tolist()
+    [2021, 2022, 2023, 2024, 2025, 'total']
     """
-    posterior = posterior_of(fit)
     check_probability(ci_prob)
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {listing(QUANTITIES)}: got {quantity!r}.")
-    known = fit["constant_data"]
-    by_period, total = summarise(posterior[quantity], ci_prob), summarise(posterior["N"], ci_prob)
-    columns = {"caught": np.append(known["caught"], known["animals"])}
+    known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), fit["posterior"].to_dataset(), ""
+    if group is not None:
+        if "group" not in known.coords:
+            raise InputError("This fit has no groups. Make them with data.group_by(...).")
+        chosen = {"group": position(known["group"].to_numpy().tolist(), group, "group")}
+        known, results, prefix = known.isel(chosen), results.isel(chosen), "group_"
+    by_period, total = summarise(results[prefix + quantity], ci_prob), summarise(results[f"{prefix}N"], ci_prob)
+    columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
     columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
-    return pd.DataFrame(columns, index=pd.Index([*posterior["period"].to_numpy().tolist(), "total"], name="period"))
+    return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))

@@ -56,3 +56,23 @@ def test_reading_data_does_not_import_pymc(tmp_path):
     (tmp_path / "a.csv").write_text("ch,freq\n011,3\n")
     code = "import sys; from msmp_bayes.cli import main; assert main(sys.argv[1:]) == 0; assert not {'pymc', 'numba'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code, "check", tmp_path / "a.csv", "--occasions", "3"], check=True)
+
+
+@pytest.mark.parametrize("name", ["frogs_50783", "frogs_54188", "boreal_toads"])
+def test_field_files_converge_as_they_are(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(shared("data/field"))
+    files = [f"{name}.csv"] if name == "boreal_toads" else [f"{name}_captures.csv", "--surveys", f"{name}_surveys.csv"]
+    assert main(["fit", *files, "--seed", "1", "--out", str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["max_rhat"] <= 1.01 and summary["min_ess_bulk"] >= 400 and summary["divergences"] == 0
+
+
+@pytest.mark.parametrize("existing", ["out/summary.json", "out"])
+def test_the_folder_is_checked_before_sampling(existing, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("msmp_bayes.sample", lambda *args, **kwargs: pytest.fail("sampled"))
+    (tmp_path / existing).parent.mkdir(exist_ok=True)
+    (tmp_path / existing).write_text("earlier")
+    (tmp_path / "a.csv").write_text("ch,freq\n011,3\n")
+    assert main(["fit", "a.csv", "--occasions", "3", "--out", "out"]) == 2
+    assert "--out" in capsys.readouterr().err and (tmp_path / existing).read_text() == "earlier"

@@ -1,0 +1,73 @@
+"""What was understood from the data, as plain values and as text."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import listing
+
+_LAYOUTS = {
+    "long": "one row for each capture",
+    "wide": "one row for each animal, with a column for each occasion",
+    "ch": "a column of histories, as in RMark",
+    "inp": "a MARK input file",
+    "matrix": "a matrix of animals by occasions",
+}
+
+
+def facts(data: Captures) -> dict[str, Any]:
+    design = data.design
+    return {
+        "layout": data.layout,
+        "animals": data.animals,
+        "captures": data.captures,
+        "periods": list(data.periods),
+        "occasions": list(data.occasions),
+        "states": list(data.states),
+        "caught_per_period": data.caught_per_period.tolist(),
+        "lost": data._tally(data.freq @ data.lost).item(),
+        "missed_occasions": int((design._held & ~design.sampled.any(2)).sum()),
+        "groups": dict(zip(map(str, data.groups), data._tally(np.bincount(data._grouping[1], data.freq)).tolist())),
+        "animal_covariates": list(data._covariates),
+        "survey_covariates": list(design._covariates),
+        "period_intervals": design.period_intervals.tolist(),
+        "notes": list(data.notes),
+        "warnings": list(data.warnings),
+    }
+
+
+def period_table(data: Captures) -> pd.DataFrame:
+    design = data.design
+    table = pd.DataFrame(
+        {"period": data.periods, "occasions": data.occasions, "surveyed": design.sampled.any(2).sum(1)}
+    )
+    if len(data.states) > 1:
+        table["states sampled"] = design.sampled.any(1).sum(1)
+    if design._dates is not None:
+        for name, pick in (("first", np.fmin), ("last", np.fmax)):
+            table[name] = [str(date).replace("NaT", "") for date in pick.reduce(design._dates, 1)]
+    new = np.bincount(data._seen.argmax(1), data.freq, len(table))
+    captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in design._columns]
+    return table.assign(animals=data.caught_per_period, new=data._tally(new), captures=data._tally(captures))
+
+
+def overview(data: Captures) -> str:
+    known = facts(data)
+    lines = {
+        "Layout": _LAYOUTS.get(data.layout, ""),
+        "Animals": f"{data.animals:,.10g}"
+        + (f", of which {known['lost']:,.10g} lost on capture" if known["lost"] else ""),
+        "Captures": f"{data.captures:,.10g}",
+        "States": listing(data.states, 30),
+        "Groups": listing((f"{label} ({count:,.10g})" for label, count in known["groups"].items()), 30),
+        "Covariates of animals": listing(known["animal_covariates"], 30),
+        "Covariates of surveys": listing(known["survey_covariates"], 30),
+    }
+    blocks = [
+        "\n".join(f"{name}: {text}" for name, text in lines.items() if text),
+        period_table(data).to_string(index=False),
+    ]
+    blocks += ["\n".join(data.notes), "\n".join(f"Warning: {text}" for text in data.warnings)]
+    return "\n\n".join(block for block in blocks if block)

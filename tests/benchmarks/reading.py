@@ -1,0 +1,54 @@
+"""`read_captures` against pandas reading the same file as text. Each runs in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+PROGRAM = """
+import resource, sys, time, warnings, pandas as pd, msmp_bayes as mb
+warnings.simplefilter("ignore")
+read = mb.read_captures if sys.argv[1] == "ours" else lambda path: pd.read_csv(path, dtype=str)
+peak = lambda: int([line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]) if sys.platform == "linux" else resource.getrusage(0).ru_maxrss / 1024
+before, start = peak(), time.perf_counter()
+read(sys.argv[2])
+print(time.perf_counter() - start, (peak() - before) / 1024)
+"""
+
+
+def write(path, rows):
+    rng = np.random.default_rng(0)
+    dates = np.array(
+        [f"{day}/{month}/{year}" for year in range(2010, 2020) for month in (4, 5) for day in (3, 10, 17, 24)]
+    )
+    animal = rng.integers(rows // 4, size=rows)
+    table = {
+        "tag": 900067000000000 + animal,
+        "date": rng.choice(dates, rows),
+        "pond": np.array(list("ABCDEFGH"))[animal % 8],
+    }
+    pd.DataFrame(table | {"sex": np.array(["F", "M"])[animal % 2]}).to_csv(path, index=False)
+
+
+def measure(who, path):
+    runs = [
+        subprocess.run([sys.executable, "-c", PROGRAM, who, path], capture_output=True, text=True, check=True)
+        for _ in range(3)
+    ]
+    return np.min([[float(word) for word in run.stdout.split()] for run in runs], 0)
+
+
+def main():
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 1_000_000):
+            write(path := Path(folder) / "captures.csv", rows)
+            (ours, memory), (theirs, _) = measure("ours", path), measure("pandas", path)
+            results.append(np.array([ours, memory]))
+            print(
+                f"{rows:9,} rows: {ours:.2f} s and {memory:.0f} MB; pandas {theirs:.2f} s; {ours / (3 * theirs + 1):.2f} of (3 x pandas + 1 s)"
+            )
+    print("ten times the rows: {:.1f} times the time, {:.1f} times the memory".format(*results[1] / results[0]))

@@ -22,9 +22,12 @@ _HOMES = {
     "inference.sampling": ["sample"],
     "inference.posterior": ["add_abundance"],
     "inference.record": ["captures_of"],
-    "results.examples": ["example_fit"],
+    "inference.mle": ["fit_mle", "bootstrap"],
+    "inference.search": ["step_up", "ModelSearch"],
+    "inference.studies": ["simulation_study", "SimulationStudy"],
+    "inference.examples": ["example_study", "example_fit"],
     "results.saving": ["save", "load"],
-    "results.tables": ["abundance"],
+    "results.tables": ["abundance", "estimates"],
     "results.plots": ["plot_abundance"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
@@ -36,9 +39,13 @@ if TYPE_CHECKING:
     from msmp_bayes.data.reading import read_captures
     from msmp_bayes.data.writing import write_captures
     from msmp_bayes.errors import DataWarning, FitWarning, InputError
+    from msmp_bayes.inference.examples import example_fit, example_study
+    from msmp_bayes.inference.mle import bootstrap, fit_mle
     from msmp_bayes.inference.posterior import add_abundance
     from msmp_bayes.inference.record import captures_of
     from msmp_bayes.inference.sampling import sample
+    from msmp_bayes.inference.search import ModelSearch, step_up
+    from msmp_bayes.inference.studies import SimulationStudy, simulation_study
     from msmp_bayes.likelihood.likelihood import Likelihood
     from msmp_bayes.likelihood.parameters import Parameters
     from msmp_bayes.likelihood.priors import DiscreteUniform, NegativeBinomial, Poisson, Reciprocal
@@ -46,10 +53,9 @@ if TYPE_CHECKING:
     from msmp_bayes.model.choices import Formula, LogisticCurve
     from msmp_bayes.model.distribution import Stopover
     from msmp_bayes.model.factory import stopover_model
-    from msmp_bayes.results.examples import example_fit
     from msmp_bayes.results.plots import plot_abundance
     from msmp_bayes.results.saving import load, save
-    from msmp_bayes.results.tables import abundance
+    from msmp_bayes.results.tables import abundance, estimates
 else:
 
     def __getattr__(name: str) -> Any:

@@ -74,18 +74,7 @@ def random_study(seed, plain=False):
 
 
 def paper_parameters():
-    """Section 3 of the paper."""
-    arrived = 1 / (1 + np.exp(-(np.array([[-1.0], [0.0], [-2.0]]) + np.arange(1, 6))))
-    retention = 1 / (1 + np.exp(-(np.array([2.5, 1.8, 2.1, 1.4])[:, None] - np.arange(4))))
-    return mb.Parameters(
-        recruitment=[0.4, 0.2, 0.4],
-        survival=0.7,
-        arrival=np.diff(arrived / arrived[:, -1:], prepend=0),
-        retention=retention[None, :, :, None],
-        initial_state=[0.35, 0.65],
-        transition=[[0.4, 0.6], [0.3, 0.7]],
-        capture=[[[[0.6, 0.8]]]],
-    )
+    return mb.example_study("paper").parameters
 
 
 def small_data(seed=0, N=150):

@@ -101,6 +101,7 @@ def _add_model(parser: Any) -> None:
         "the model", 'Each parameter takes a formula such as "~ period", or a fixed number.'
     )
     group.add_argument("--model", choices=["stopover"], default="stopover")
+    group.add_argument("--pool-states", action="store_true", help="ignore the states")
     for name in PARAMETERS:
         group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA")
     group.add_argument(
@@ -112,11 +113,14 @@ def _add_model(parser: Any) -> None:
 
 def _add_fitting(parser: Any) -> None:
     group = parser.add_argument_group("fitting")
-    group.add_argument("--method", choices=["bayes"], default="bayes")
+    group.add_argument("--method", choices=["bayes", "mle"], default="bayes")
     group.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
+    group.add_argument("--restarts", type=int, metavar="N", help="for each period, in the search for the best mode")
+    group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run those on this Dask scheduler")
     group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
-    group.add_argument("--tune", type=int, default=1000, metavar="N", help="by default 1000")
-    group.add_argument("--chains", type=int, default=4, metavar="N", help="by default 4")
+    group.add_argument("--tune", type=int, metavar="N", help="by default 1000")
+    group.add_argument("--chains", type=int, metavar="N", help="by default 4")
     group.add_argument("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 

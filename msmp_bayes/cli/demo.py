@@ -4,13 +4,12 @@ from argparse import Namespace
 
 import msmp_bayes as mb
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
-from msmp_bayes.results.examples import example_study
 
 
 def run(arguments: Namespace) -> None:
     if arguments.out:
         prepare_folder(arguments.out, arguments.overwrite)
-    truth = example_study()
+    truth = mb.example_study()
     model = mb.stopover_model(truth.data, capture="~ state")
     print(f"These data are simulated, so the true numbers are known.\n\n{model}\n", flush=True)
     fit = mb.sample(model, random_seed=1)

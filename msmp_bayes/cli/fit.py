@@ -1,6 +1,7 @@
 """`msmp fit`."""
 
 import ast
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -8,8 +9,10 @@ import msmp_bayes as mb
 from msmp_bayes.cli.arguments import PARAMETERS
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.errors import FitWarning, InputError, listing
 
+_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "scheduler")}
+_CHECKPOINT = "bootstrap.checkpoint"
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
 
 
@@ -35,6 +38,11 @@ def _choice(name: str, text: str) -> Any:
 
 
 def run(arguments: Namespace) -> None:
+    for method, names in _ONLY_FOR.items():
+        for name in _given(arguments, *names) if method != arguments.method else ():
+            raise InputError(f"--{name.replace('_', '-')} goes with --method {method}.")
+    if arguments.scheduler and arguments.bootstrap is None:
+        raise InputError("--scheduler goes with --bootstrap.")
     data = read_data(arguments)
     for note in data.notes:
         print(note)
@@ -42,9 +50,29 @@ def run(arguments: Namespace) -> None:
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
     prepare_folder(arguments.out, arguments.overwrite)
-    model = mb.stopover_model(data, **choices)
-    print(model, end="\n\n", flush=True)
-    settings = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "target_accept")}
-    fit = mb.sample(model, random_seed=arguments.seed, **settings)
+    from msmp_bayes.inference.mle import for_likelihood  # slow to import, so only once the input has passed
+    from msmp_bayes.model.describe import describe
+
+    model = mb.stopover_model(data.pool_states() if arguments.pool_states else data, **choices)
+    blueprint = for_likelihood(model) if arguments.method == "mle" else None
+    print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are printed below the table
+        fit = _fit(model, arguments)
     print_result(fit, mb.abundance(fit))
     write_results(fit, arguments.out, arguments.overwrite)
+    (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def _fit(model: Any, arguments: Namespace) -> Any:
+    if arguments.method == "bayes":
+        return mb.sample(model, random_seed=arguments.seed, **_given(arguments, *_ONLY_FOR["bayes"], "restarts"))
+    if arguments.bootstrap is None:
+        return mb.fit_mle(model, random_seed=arguments.seed or 0, **_given(arguments, "restarts"))
+    options = {"executor": arguments.scheduler, "checkpoint": arguments.out / _CHECKPOINT} | _given(
+        arguments, "restarts"
+    )
+    return mb.bootstrap(model, arguments.bootstrap, random_seed=arguments.seed, **options)

@@ -13,7 +13,15 @@ from msmp_bayes.data.writing import csv_text
 from msmp_bayes.errors import InputError, listing
 
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
-_RESULTS = ("posterior.nc", "abundance.csv", "abundance_by_group.csv", "abundance.png", "summary.json")
+_RESULTS = (
+    "posterior.nc",
+    "fit.nc",
+    "parameters.csv",
+    "abundance.csv",
+    "abundance_by_group.csv",
+    "abundance.png",
+    "summary.json",
+)
 
 
 def prepare_folder(folder: Path, overwrite: bool) -> None:
@@ -31,21 +39,44 @@ def prepare_folder(folder: Path, overwrite: bool) -> None:
 
 
 def print_result(fit: Any, table: Any) -> None:
-    print(f"\n{table.reset_index().to_string(index=False, float_format='{:.1f}'.format)}")
-    print("\nThe estimate is the posterior median, and lower and upper bound its 95% interval.")
-    attrs = fit.attrs
-    print(
-        f"R-hat at most {attrs['max_rhat']:.3f}, bulk ESS at least {attrs['min_ess_bulk']:.0f}, {attrs['divergences']} divergences."
-    )
-    for problem in json.loads(attrs["warnings"]):
+    print(f"\n{table.reset_index().to_string(index=False, float_format='{:.1f}'.format)}\n")
+    facts = fit.attrs
+    if facts["method"] == "bayes":
+        print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
+        print(
+            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {facts['divergences']} divergences."
+        )
+    else:
+        print("The estimate is the expected number, sd its standard error, and lower and upper bound its 95% interval.")
+        print(
+            f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
+        )
+    for problem in json.loads(facts["warnings"]):
         print(f"WARNING: {problem}")
 
 
 def _summary(fit: Any, table: pd.DataFrame) -> dict[str, Any]:
     summary = {"animals": fit["constant_data"]["animals"].item(), "N": table["estimate"].iloc[-1].item()}
-    for name in ("max_rhat", "min_ess_bulk", "divergences", "best_log_density"):
-        summary[name] = fit.attrs[name] if math.isfinite(fit.attrs[name]) else None
-    return summary | {"seed": int(fit.attrs["random_seed"]), "warnings": json.loads(fit.attrs["warnings"])}
+    numbers = (
+        "max_rhat",
+        "min_ess_bulk",
+        "divergences",
+        "best_log_density",
+        "log_likelihood",
+        "parameters",
+        "aic",
+        "aicc",
+        "rank",
+    )
+    summary |= {
+        name: fit.attrs[name] if math.isfinite(fit.attrs[name]) else None for name in numbers if name in fit.attrs
+    }
+    summary |= {
+        name: json.loads(fit.attrs[name])
+        for name in ("boundary", "confounded", "failures", "warnings")
+        if name in fit.attrs
+    }
+    return summary | {"seed": int(fit.attrs["random_seed"])}
 
 
 def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
@@ -55,8 +86,8 @@ def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
     matplotlib.use("agg")
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
         new, table = Path(name), mb.abundance(fit)
-        mb.save(fit, new / "posterior.nc")
-        tables, summary = {"abundance.csv": table}, _summary(fit, table)
+        mb.save(fit, new / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
+        tables, summary = {"abundance.csv": table, "parameters.csv": mb.estimates(fit)}, _summary(fit, table)
         if "group" in fit["constant_data"].coords:
             groups = {
                 label: mb.abundance(fit, group=label) for label in fit["constant_data"]["group"].to_numpy().tolist()

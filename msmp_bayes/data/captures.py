@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, Label, as_occasions
+from msmp_bayes.data.design import Design, Label, as_occasions, position
 from msmp_bayes.data.histories import NOT_SOUGHT, encode_matrix, encode_symbols, sorted_labels, split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, counted, listing
@@ -196,6 +196,54 @@ class Captures:
                     f"{self._name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
                 )
         return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
+
+    def select_periods(self, *periods: Label) -> Self:
+        """Return the data of some consecutive periods, without the animals that were not caught in them.
+
+        Examples
+        --------
+        >>> Captures.from_histories(["1011", "1100"], [2, 2], periods=[2020, 2021]).select_periods(2021).animals
+        1
+        """
+        kept = [position(self.periods, period, "period") for period in periods]
+        if not kept or kept != list(range(kept[0], kept[-1] + 1)):
+            raise InputError(f"Choose periods that follow one another, from {listing(self.periods, 20)}.")
+        edges = self.design._columns
+        columns = slice(edges[kept[0]].start, edges[kept[-1]].stop)
+        seen = self._seen[:, kept].any(1)
+        if not seen.any():
+            raise InputError(f"No animal was caught in period {listing(periods)}.")
+        part = replace(
+            self,
+            histories=self.histories[:, columns],
+            lost=self.lost & ~self._seen[:, kept[-1] + 1 :].any(1),
+            design=self.design._during(kept[0], kept[-1] + 1),
+            _unsought=None if self._unsought is None else self._unsought[:, columns],
+        )
+        return part._with_freq(self.freq * seen)
+
+    def pool_states(self) -> Self:
+        """Return the same data with the states ignored. An occasion counts as sampled if any state was.
+
+        Examples
+        --------
+        >>> Captures.from_histories(["A0B"], [3]).pool_states().histories
+        array([[1, 0, 1]], dtype=uint8)
+        """
+        return replace(self, histories=frozen(self.histories > 0, np.uint8), design=self.design._pooled())
+
+    def _with_freq(self, freq: Array) -> Self:
+        """The same rows with other frequencies, less those that become empty."""
+        keep = freq > 0
+        arrays = {name: getattr(self, name) for name in ("histories", "lost", "ids", "_unsought")} | {
+            "freq": freq.astype(float)
+        }
+        return replace(
+            self,
+            **{name: None if array is None else frozen(array[keep]) for name, array in arrays.items()},  # type: ignore[arg-type]
+            _origin=self._origin.take(keep),
+            _covariates={name: frozen(values[keep]) for name, values in self._covariates.items()},
+        )
 
     def _name(self, row: int) -> str:
         return f"the animal of {self._origin(row)}" if self.ids is None else f"animal {self.ids[row]}"

@@ -167,6 +167,35 @@ class Design:
             "time_units": self.time_units,
         }
 
+    def _during(self, start: int, stop: int) -> "Design":
+        arguments, periods = self._arguments(), self.periods[start:stop]
+        if self._surveys is not None:
+            t = self._survey_cells(self._surveys)[0]
+            arguments["surveys"] = self._surveys[(t >= start) & (t < stop)]
+        arguments |= {
+            "occasions": self.occasions[start:stop],
+            "periods": periods,
+            "exists": {state: [p for p in there if p in periods] for state, there in arguments["exists"].items()},
+            "period_intervals": self.period_intervals[start : stop - 1],
+            "occasion_intervals": self.occasion_intervals[start:stop][self._held[start:stop, 1:]],
+        }
+        return Design(**arguments)
+
+    def _pooled(self) -> "Design":
+        """One state, without the covariates that differ among states."""
+        surveys = self._surveys
+        if surveys is not None and "state" in surveys:
+            by_state = [name for name, grid in self._covariates.items() if grid.shape[2] > 1]
+            surveys = (
+                surveys.sort_values("sampled", ascending=False, kind="stable") if "sampled" in surveys else surveys
+            )
+            surveys = (
+                surveys.drop(columns=["state", *by_state])
+                .groupby(["period", "occasion"], as_index=False, sort=False)
+                .first()
+            )
+        return Design(**self._arguments() | {"states": 1, "exists": {}, "surveys": surveys})
+
     def _existence(self, exists: Mapping[Any, Sequence[Label]]) -> Array:
         table = np.ones((len(self.periods), len(self.states)), bool)
         for state, periods in exists.items():

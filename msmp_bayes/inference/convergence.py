@@ -10,12 +10,11 @@ from arviz_stats.base import array_stats
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted
-from msmp_bayes.inference.modes import Mode
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.priors import DiscreteUniform
+from msmp_bayes.model.labels import name_cell
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
-_RIVAL = 4.0  # log units
 
 
 class Convergence(NamedTuple):
@@ -32,9 +31,7 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
         variable = fit["posterior"][name].transpose("chain", "draw", ...)
         cells = variable.to_numpy().reshape(*variable.shape[:2], -1).astype(float)
         for i in np.flatnonzero(np.ptp(cells, axis=(0, 1)) > 0):
-            index = np.unravel_index(i, variable.shape[2:])
-            where = ", ".join(str(variable[dim].to_numpy()[j]) for dim, j in zip(variable.dims[2:], index))
-            labels.append(f"{name}[{where}]" if where else name)
+            labels.append(name_cell(name, variable.dims[2:], variable.coords, np.unravel_index(i, variable.shape[2:])))
             columns.append(cells[..., i])
     with warnings.catch_warnings(action="ignore"):
         rhat = array_stats.rhat(np.array(columns), chain_axis=1, draw_axis=2)
@@ -77,27 +74,10 @@ def bound_problems(study: Study, N: Array) -> list[str]:
         near = 0.05 * np.ptp(draws)
         whose = f" in group {data.groups[group]}" if data.groups else ""
         for side, bound, cure in (("upper", upper, "Raise"), ("lower", lower, "Lower")):
-            binding = side == "upper" or lower > data.freq[data._members[group]].sum()
+            binding = side == "upper" or lower > study.caught[group]
             if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
                 problems.append(
                     f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the estimates "
                     f"depend on that bound. {cure} it, unless you know that N cannot pass it."
                 )
     return problems
-
-
-def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[str]:
-    """Rival modes matter unless the `draws`, (draws, dimensions), have visited them."""
-    rivals = [mode for mode in modes[1:] if mode.height > modes[0].height - _RIVAL]
-    if draws is not None:
-        for mode in list(rivals):
-            towards = mode.point - modes[0].point
-            if np.mean((draws - modes[0].point) @ towards >= towards @ towards) > 0.01:
-                rivals = [rival for rival in rivals if rival is not mode]
-    if not rivals:
-        return []
-    return [
-        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {modes[0].height - rivals[0].height:.1f} log "
-        "units below the best. The estimates describe the best alone, so they may be too certain. The data admit more "
-        "than one story about arrival and retention: share these among periods, or give firmer priors."
-    ]

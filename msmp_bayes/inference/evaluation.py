@@ -18,7 +18,7 @@ class Evaluator:
         self.model = model
         node = find_likelihood(model).owner
         self.study, self.blueprint = node.op.study, node.op.blueprint
-        self._values = node.op.dist_params(node)[0]
+        self._values, self.plan = node.op.dist_params(node)
         owner = self._values.owner
         # A factory's model with default priors needs no graph: its one variable is the link step's input.
         self.is_plain = bool(owner and isinstance(owner.op, Link) and model.free_RVs == [owner.inputs[0]])

@@ -6,20 +6,21 @@ stay, or late ones that leave. So after a few ordinary starts, each period's own
 wide values while the others are held.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.layout import Layout
 
 type Objective = Callable[[Array], tuple[float, Array]]  # a log density and its gradient
 
 _SAME_HEIGHT = 0.02
 _WORTH_CLIMBING = 8.0  # a restarted period this far below the best may yet win once the rest may move
+_RIVAL = 4.0  # a mode this close to the best deserves a warning
 _WIDTH = 2.0  # of the restarts, in prior standard deviations
 
 
@@ -82,10 +83,16 @@ def period_directions(values_of: Callable[[Array], Array], layout: Layout, point
 
 
 def find_modes(
-    objective: Objective, centre: Array, directions: list[Array], rng: np.random.Generator, restarts: int
+    objective: Objective,
+    centre: Array,
+    directions: list[Array],
+    rng: np.random.Generator,
+    restarts: int,
+    start: Array | None = None,
 ) -> list[Mode]:
     """Return the distinct modes that were found, best first. `restarts` is the number for each period in a sweep."""
     starts = [centre, *(centre + rng.normal(size=len(centre)) for _ in range(min(restarts, 3)))]
+    starts += [] if start is None else [start]
     modes = [mode for mode in (climb(objective, start) for start in starts) if np.isfinite(mode.height)]
     if not modes:
         raise InputError(
@@ -126,3 +133,20 @@ def _distinct(modes: list[Mode]) -> list[Mode]:
         if not kept or kept[-1].height - mode.height > _SAME_HEIGHT:
             kept.append(mode)
     return kept
+
+
+def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[str]:
+    """Rival modes matter unless the `draws`, (draws, dimensions), have visited them."""
+    rivals = [mode for mode in modes[1:] if mode.height > modes[0].height - _RIVAL]
+    if draws is not None:
+        for mode in list(rivals):
+            towards = mode.point - modes[0].point
+            if np.mean((draws - modes[0].point) @ towards >= towards @ towards) > 0.01:
+                rivals = [rival for rival in rivals if rival is not mode]
+    if not rivals:
+        return []
+    return [
+        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {modes[0].height - rivals[0].height:.1f} log "
+        "units below the best. The estimates describe the best alone, so they may be too certain. The data admit more "
+        "than one story about arrival and retention: share these among periods, or give firmer priors."
+    ]

@@ -12,7 +12,7 @@ from msmp_bayes.inference.record import record_study
 from msmp_bayes.likelihood.counts import draw_population
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.factory import STANDARDISED
-from msmp_bayes.model.labels import labelled_parameters
+from msmp_bayes.model.labels import label_results, labelled_parameters
 
 _COUNTS = ("N", "abundance", "recruits", "expected_abundance")
 
@@ -40,7 +40,11 @@ def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) ->
     >>> mb.add_abundance(idata, model, random_seed=1).posterior["abundance"].dims
     ('chain', 'draw', 'period')
     """
-    evaluator = Evaluator(model)
+    return complete(idata, Evaluator(model), np.random.default_rng(random_seed))
+
+
+def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator) -> xr.DataTree:
+    model = evaluator.model
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise InputError("add_abundance needs the DataTree that pm.sample returns.")
     posterior = idata["posterior"].to_dataset()
@@ -53,7 +57,7 @@ def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) ->
         array = posterior[variable.name].transpose("chain", "draw", ...).to_numpy()
         draws[variable.name] = array.reshape(-1, *array.shape[2:])
     values = evaluator.of_draws(draws)
-    derived, coords = _derived(evaluator, values, draws, np.random.default_rng(random_seed))
+    derived, coords = _derived(evaluator, values, draws, rng)
     for name, (dims, array) in derived.items():
         if (
             name in model.named_vars
@@ -68,6 +72,7 @@ def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) ->
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
     record_study(result, evaluator.study, evaluator.blueprint)
+    result.attrs["method"] = "bayes"
     return result
 
 
@@ -84,19 +89,9 @@ def _derived(
     evaluator: Evaluator, values: Array, draws: dict[str, Array], rng: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     study, blueprint = evaluator.study, evaluator.blueprint
-    data = study.data
-    coords: dict[str, Any] = {"period": list(data.periods), "group": list(data.groups)}
-    variables: dict[str, Any] = {}
-    for name, array in draw_population(study, values, rng)._asdict().items():
-        dims = ("period",) if array.ndim == 3 else ()
-        variables[name] = dims, array.sum(1)
-        if data.groups:
-            variables[f"group_{name}"] = ("group", *dims), array
+    variables, coords = label_results(study, blueprint, values, draw_population(study, values, rng))
     if any(map(is_symbolic, study.prior._arguments().values())):
         variables["N_prior"] = ("N_prior_number",), values[:, study.layout.slices["N"]]
-    for name, labelled in labelled_parameters(study, blueprint).items():
-        variables[name] = tuple(labelled.coords), labelled.of(values)
-        coords |= labelled.coords
     used = 0
     for predictor in blueprint.predictors if blueprint else ():
         if predictor.size and predictor.prior is None:

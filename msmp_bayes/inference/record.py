@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 
-def record_study(fit: xr.DataTree, study: Study, blueprint: Blueprint | None) -> None:
+def record_study(fit: xr.DataTree, study: Study, blueprint: Blueprint | None, priors: bool = True) -> None:
     data = study.data
     known = xr.Dataset(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
@@ -50,10 +50,10 @@ def record_study(fit: xr.DataTree, study: Study, blueprint: Blueprint | None) ->
     }
     if blueprint:
         model["choices"] = {name: choice_to_plain(choice) for name, choice in blueprint.choices.items()}
-        model["formulas"] = specification(blueprint)
+        model["formulas"] = specification(blueprint, priors)
     fit.attrs |= {
         "format_version": FORMAT_VERSION,
-        "model": describe(blueprint) if blueprint else "A model written by hand around the stopover likelihood",
+        "model": describe(blueprint, priors) if blueprint else "A model written by hand around the stopover likelihood",
         "specification": json.dumps(model),
         "versions": json.dumps({"msmp_bayes": __version__} | {name: version(name) for name in _LIBRARIES}),
     }

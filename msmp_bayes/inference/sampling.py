@@ -12,33 +12,20 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.inference.arguments import as_seed, check_counts
 from msmp_bayes.inference.convergence import (
     LEAST_ESS,
     MOST_RHAT,
     Convergence,
     bound_problems,
     check_convergence,
-    rival_problems,
 )
 from msmp_bayes.inference.evaluation import Evaluator
-from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
-from msmp_bayes.inference.posterior import add_abundance, derived_names
+from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions, rival_problems
+from msmp_bayes.inference.posterior import complete, derived_names
 from msmp_bayes.likelihood.kernel.compiling import announce
-
-
-def check_counts(least: int, **counts: Any) -> None:
-    for name, value in counts.items():
-        if not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} must be a whole number, {least} or more: got {value!r}.")
-
-
-def as_seed(random_seed: Any) -> int:
-    """A whole number that can be written down to repeat the run."""
-    if random_seed is None or isinstance(random_seed, np.random.Generator):
-        return int(np.random.default_rng(random_seed).integers(2**31))
-    check_counts(0, random_seed=random_seed)
-    return int(random_seed)
 
 
 def sample(
@@ -86,59 +73,108 @@ def sample(
     >>> int(idata.posterior["abundance"].min())
     42
     """
-    evaluator = Evaluator(model)
-    settings: dict[str, Any] = {
-        "draws": 1000 if draws is None else draws,
-        "target_accept": 0.9 if target_accept is None else target_accept,
-        "tune": tune,
-        "chains": chains,
-    }
-    check_counts(1, draws=settings["draws"], tune=tune, chains=chains, cores=1 if cores is None else cores)
-    check_counts(0, restarts=restarts)
-    if not 0 < settings["target_accept"] < 1:
-        raise InputError(f"target_accept must lie between 0 and 1: got {target_accept}.")
-    if not model.free_RVs:
-        raise InputError("Every parameter of this model is fixed, so there is nothing to sample. Free at least one.")
-    if model.discrete_value_vars:
-        raise InputError(
-            f"The sampler cannot move the discrete variable {listing(model.discrete_value_vars)}. Use pm.sample, then mb.add_abundance."
-        )
     seed = as_seed(random_seed)
-    rng = np.random.default_rng(seed)
-    tell = announce if progressbar else lambda message: None
-    with threadpool_limits(1):
-        tell("Compiling the model ...")
-        compiled = compile_model(evaluator)
-        tell("Searching for the best mode ...")
-        objective, centre = _objective(evaluator, compiled)
-        directions = period_directions(evaluator.of_points(), evaluator.study.layout, centre) if restarts else []
-        modes = find_modes(objective, centre, directions, rng, restarts)
-        start = _starts_around(objective, modes[0])
-        for attempt in range(3):
-            tell("Sampling ..." if attempt == 0 else "That run did not converge. Sampling again, more carefully ...")
-            trace = run_nuts(compiled, start, rng, cores=cores, progress_bar=progressbar, **settings)
-            fit = add_abundance(_tidy(trace), model, random_seed=rng)
-            convergence = check_convergence(fit, _watched(fit, model))
-            cure = _cure(convergence, settings, draws is None, target_accept is None)
-            if attempt == 2 or not cure:
-                break
-            settings |= cure
-    points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
-    N = fit["posterior"]["group_N" if evaluator.study.data.groups else "N"].to_numpy().reshape(len(points), -1)
-    problems = [*convergence.problems, *bound_problems(evaluator.study, N), *rival_problems(modes, points)]
-    fit.attrs |= {
-        "method": "bayes",
-        "random_seed": str(seed),
-        "settings": json.dumps(settings | {"restarts": restarts}, default=float),
-        "best_log_density": modes[0].height,
-        "max_rhat": convergence.max_rhat,
-        "min_ess_bulk": convergence.min_ess_bulk,
-        "divergences": convergence.divergences,
-        "warnings": json.dumps(problems),
-    }
-    for problem in problems:
+    settings = Settings(draws, tune, chains, cores, target_accept, restarts, progressbar)
+    fit = Sampler(model, progressbar).run(settings, np.random.default_rng(seed))
+    fit.attrs["random_seed"] = str(seed)
+    for problem in json.loads(fit.attrs["warnings"]):
         warnings.warn(problem, FitWarning, stacklevel=2)
     return fit
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The arguments of `sample`."""
+
+    draws: int | None = None
+    tune: int = 1000
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float | None = None
+    restarts: int = 10
+    progressbar: bool = False
+
+    def __post_init__(self) -> None:
+        check_counts(
+            1,
+            **{
+                name: value
+                for name in ("draws", "tune", "chains", "cores")
+                if (value := getattr(self, name)) is not None
+            },
+        )
+        check_counts(0, restarts=self.restarts)
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1: got {self.target_accept}.")
+
+
+class Sampler:
+    """A compiled model, whose data can be swapped without compiling again."""
+
+    def __init__(self, model: Any, talk: bool = False) -> None:
+        self.evaluator = Evaluator(model)
+        if not model.free_RVs:
+            raise InputError(
+                "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
+            )
+        if model.discrete_value_vars:
+            raise InputError(
+                f"The sampler cannot move the discrete variable {listing(model.discrete_value_vars)}. Use pm.sample, then mb.add_abundance."
+            )
+        self._tell = announce if talk else lambda message: None
+        self._tell("Compiling the model ...")
+        self.compiled = compile_model(self.evaluator)
+
+    def swap_data(self, data: Captures) -> None:
+        """This changes the model's own plan too, so it is for a private copy of a model."""
+        evaluator = self.evaluator
+        evaluator.blueprint = evaluator.blueprint.with_data(data)
+        evaluator.study = evaluator.blueprint.study
+        evaluator.plan.set_value(evaluator.study.plan)
+        self.compiled = self.compiled.with_data(**{evaluator.plan.name: evaluator.study.plan})
+
+    def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
+        evaluator = self.evaluator
+        settings: dict[str, Any] = {
+            "draws": asked.draws or 1000,
+            "target_accept": asked.target_accept or 0.9,
+            "tune": asked.tune,
+            "chains": asked.chains,
+        }
+        with threadpool_limits(1):
+            self._tell("Searching for the best mode ...")
+            objective, centre = _objective(evaluator, self.compiled)
+            directions = (
+                period_directions(evaluator.of_points(), evaluator.study.layout, centre) if asked.restarts else []
+            )
+            modes = find_modes(objective, centre, directions, rng, asked.restarts)
+            start = _starts_around(objective, modes[0])
+            for attempt in range(3):
+                self._tell(
+                    "Sampling ..." if attempt == 0 else "That run did not converge. Sampling again, more carefully ..."
+                )
+                trace = run_nuts(
+                    self.compiled, start, rng, cores=asked.cores, progress_bar=asked.progressbar, **settings
+                )
+                fit = complete(_tidy(trace), evaluator, rng)
+                convergence = check_convergence(fit, _watched(fit, evaluator.model))
+                cure = _cure(convergence, settings, asked.draws is None, asked.target_accept is None)
+                if attempt == 2 or not cure:
+                    break
+                settings |= cure
+        points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
+        N = fit["posterior"]["group_N" if evaluator.study.data.groups else "N"].to_numpy().reshape(len(points), -1)
+        fit.attrs |= {
+            "settings": json.dumps(settings | {"restarts": asked.restarts}, default=float),
+            "best_log_density": modes[0].height,
+            "max_rhat": convergence.max_rhat,
+            "min_ess_bulk": convergence.min_ess_bulk,
+            "divergences": convergence.divergences,
+            "warnings": json.dumps(
+                [*convergence.problems, *bound_problems(evaluator.study, N), *rival_problems(modes, points)]
+            ),
+        }
+        return fit
 
 
 def compile_model(evaluator: Evaluator) -> Any:

@@ -65,8 +65,8 @@ def _draw_group(
     study: Study, arrays: Mapping[str, Array], group: int, misses: list[Array], rng: np.random.Generator
 ) -> Population:
     data = study.data
-    log_missed, log_caught, log_missed_in_period = misses
-    n = data.freq[data._members[group]].sum()
+    log_missed, log_caught, _, log_missed_in_period = misses
+    n = study.caught[group]
     missed = study.prior._draw_missed(rng, arrays["N"][:, group], n, log_missed, log_caught)
     chains = study_chains(arrays, data.design, group)
     logs = as_logs(chains)
@@ -74,3 +74,22 @@ def _draw_group(
     counts = draw_chain(rng, logs, study, group, len(data.periods), missed)
     expected = expected_present(chains, n + missed, counts.removed)
     return Population(n + missed, counts.present.sum(-1), counts.entered, expected.sum(-1))
+
+
+def expected_population(study: Study, values: Array, N: Array) -> Population:
+    """The paper's expected counts for each row of `values` and of N, (rows, groups).
+
+    How old the lost animals were is averaged at the first row, so that the result is smooth in the others.
+    """
+    data, arrays, groups = study.data, study.layout.split(values), []
+    for group, rows in enumerate(data._members):
+        chains, removed = study_chains(arrays, data.design, group), None
+        if data.lost[rows].any():
+            logs = as_logs(Chain(*(np.repeat(array[:1], 200, 0) for array in chains)))
+            logs.rate[:, MISS] = study.misses(values[:1]).log_missed_in_period[:, group, :, None, None]
+            removed = draw_chain(
+                np.random.default_rng(0), logs, study, group, len(data.periods), np.zeros(200)
+            ).removed.mean(0)[None]
+        present = expected_present(chains, N[:, group], removed).sum(-1)
+        groups.append(Population(N[:, group], present, N[:, group, None] * chains.entry, present))
+    return Population(*(np.stack(quantity, 1) for quantity in zip(*groups)))

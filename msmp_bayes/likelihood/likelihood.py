@@ -20,6 +20,7 @@ class Misses(NamedTuple):
 
     log_missed: Array  # (draws, groups)
     log_caught: Array  # (draws, groups)
+    mean_missed: Array  # (draws, groups)
     log_missed_in_period: Array  # (draws, groups, T)
 
 
@@ -31,7 +32,8 @@ class Study:
         self.layout = Layout(shapes, len(data._members))
         self.numbers = prior._numbers(data)
         self.plan = plan_study(data, self.layout, prior._kind, **paths)
-        self.outputs = self.layout.size + 1 + len(data._members) * (len(data.periods) + 2)
+        self.caught = np.bincount(data._grouping[1], data.freq)
+        self.outputs = self.layout.size + 1 + len(data._members) * (len(data.periods) + 3)
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
         outputs = log_likelihood(values, self.plan, self.outputs)
@@ -42,7 +44,7 @@ class Study:
             [log_likelihood(values, self.plan, self.outputs)[len(values) + 1 :].copy() for values in draws]
         )
         reports = reports.reshape(len(draws), len(self.data._members), -1)
-        return Misses(reports[..., 0], reports[..., 1], reports[..., 2:])
+        return Misses(reports[..., 0], reports[..., 1], reports[..., 2], reports[..., 3:])
 
 
 def check_captures(data: Any) -> Captures:

@@ -200,6 +200,21 @@ class Given(PriorOnN):
         return whole.astype(np.int64) + (rng.random(len(whole)) < fraction)
 
 
+@dataclass(frozen=True)
+class Best(PriorOnN):
+    """For maximum likelihood: at any parameters, N takes the real value that maximises the likelihood."""
+
+    _kind = missed.BEST
+
+    def __repr__(self) -> str:
+        return "estimated by maximum likelihood"
+
+    def _draw_missed(
+        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
+    ) -> Array:
+        return _negative_binomial(rng, n, log_missed - log_caught)
+
+
 DEFAULT_PRIOR = NegativeBinomial(mu=100_000, alpha=0.1)
 
 

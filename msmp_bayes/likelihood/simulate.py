@@ -31,6 +31,7 @@ class Simulation:
         The true number present in each period, and the number present for the first time.
     group_abundance : array of int, (groups, T)
         The abundance of each group, in the order of the mapping given as `N`.
+    parameters : Parameters
     """
 
     data: Captures
@@ -38,6 +39,7 @@ class Simulation:
     abundance: Array
     recruits: Array
     group_abundance: Array
+    parameters: Parameters
 
 
 def _choose(rng: np.random.Generator, shares: Array, rows: Array) -> Array:
@@ -169,6 +171,7 @@ def simulate(
     return Simulation(
         data=data.group_by(*covariates),
         N=int(sum(sizes)),
+        parameters=parameters,
         abundance=frozen(present.sum(0)),
         recruits=frozen(np.bincount(present.argmax(1), minlength=len(design.periods))),
         group_abundance=frozen([group[2].sum(0) for group in groups]),

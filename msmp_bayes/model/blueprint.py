@@ -1,7 +1,8 @@
 """What a model is, apart from how its PyMC graph is built: formulas, coefficients and the likelihood."""
 
+import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Blueprint:
 
     def __init__(self, data: Captures, choices: Mapping[str, Any], prior: PriorOnN) -> None:
         self.choices = dict(choices)
-        self.data = _grouped(data, choices)
+        self.data = grouped_for(data, choices.items())
         self.parts = {name: make_part(name, choices.get(name), self.data) for name in AXES}
         predictors = [predictor for part in self.parts.values() for predictor in part.predictors]
         edges = starts([predictor.size for predictor in predictors]).tolist()
@@ -53,6 +54,17 @@ class Blueprint:
                     DataWarning,
                     stacklevel=3,
                 )
+
+    def with_data(self, data: Captures) -> "Blueprint":
+        """The same formulas and coefficients on other captures from the same design."""
+        other = copy.copy(self)
+        other.data = data if data.grouped_by == self.data.grouped_by else data.group_by(*self.data.grouped_by)
+        if other.data.groups != self.data.groups:
+            raise InputError(
+                f"These data have the groups {listing(other.data.groups)}, but the model has {listing(self.data.groups)}."
+            )
+        other.study = Study(other.data, self.study.prior, self.study.layout.shapes)
+        return other
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
@@ -95,10 +107,10 @@ def _offsets(part: Part) -> Array:
     return centres if part.offsets is None else centres + part.offsets
 
 
-def _grouped(data: Captures, choices: Mapping[str, Any]) -> Captures:
+def grouped_for(data: Captures, choices: Iterable[tuple[str, Any]]) -> Captures:
     """Animals that differ in a covariate which a formula uses are different groups."""
     used = list(data.grouped_by)
-    for name, value in choices.items():
+    for name, value in choices:
         pieces = vars(value).values() if isinstance(value, LogisticCurve) else [value]
         for choice in map(as_choice, pieces):
             if isinstance(choice, Formula) and choice.formula is not None:

@@ -1,7 +1,7 @@
 """What a user can say about one parameter."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -103,3 +103,20 @@ def choice_to_plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [choice_to_plain(item) for item in value]
     return value if value is None or isinstance(value, str) else np.asarray(value).tolist()
+
+
+def without_prior(value: Any) -> Any:
+    if isinstance(value, LogisticCurve):
+        return LogisticCurve(**{name: without_prior(item) for name, item in vars(value).items()})
+    return replace(value, prior=None) if isinstance(value, Formula) else value
+
+
+def choice_in_words(value: Any) -> str:
+    """A short name for a choice, for tables."""
+    if isinstance(value, LogisticCurve | Formula):
+        given = {name: item for name, item in vars(value).items() if item is not None and name != "prior"}
+        words = ", ".join(
+            f"{'' if name == 'formula' else name + ' '}{choice_in_words(item)}" for name, item in given.items()
+        )
+        return f"curve({words})" if isinstance(value, LogisticCurve) else words or "default"
+    return "default" if value is None else str(value) if np.isscalar(value) else "given"

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from pymc.printing import str_for_dist
 
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
@@ -16,11 +15,13 @@ def describe_prior(predictor: Predictor) -> str:
         centre, first, later = predictor.spread
         return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
     if is_symbolic(predictor.prior):
+        from pymc.printing import str_for_dist  # workers that only maximise never import PyMC
+
         return str(str_for_dist(predictor.prior))
     return f"from the function {getattr(predictor.prior, '__name__', type(predictor.prior).__name__)}"
 
 
-def specification(blueprint: Blueprint) -> list[dict[str, Any]]:
+def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, Any]]:
     """One record for each formula or fixed parameter, in plain values."""
     records = []
     for name, part in blueprint.parts.items():
@@ -36,7 +37,7 @@ def specification(blueprint: Blueprint) -> list[dict[str, Any]]:
                     "formula": predictor.formula,
                     "link": predictor.link,
                     "coefficients": predictor.size,
-                    "prior": describe_prior(predictor) if predictor.size else "",
+                    "prior": describe_prior(predictor) if predictor.size and priors else "",
                     "notes": notes,
                 }
             )
@@ -54,10 +55,13 @@ def specification(blueprint: Blueprint) -> list[dict[str, Any]]:
     return records
 
 
-def describe(blueprint: Blueprint) -> str:
-    data, records = blueprint.data, specification(blueprint)
+def describe(blueprint: Blueprint, priors: bool = True) -> str:
+    data, records = blueprint.data, specification(blueprint, priors)
     keys = ["parameter", "formula", "link", "coefficients", "prior"]
-    rows = [[*keys[:-1], "prior on the link scale"], *([str(record[key]) for key in keys] for record in records)]
+    rows = [
+        [*keys[:-1], "prior on the link scale" * priors],
+        *([str(record[key]) for key in keys] for record in records),
+    ]
     widths = [max(map(len, column)) for column in zip(*rows)]
     lines = [f"Stopover model of {repr(data).removeprefix('<Captures: ').removesuffix('>')}", ""]
     lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.counts import Population
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.parameters import AXES, SHARES, full_shape, possible_cells
 from msmp_bayes.model.blueprint import Blueprint
@@ -44,3 +45,27 @@ def labelled_parameters(study: Study, blueprint: Blueprint | None) -> dict[str, 
                 coords[f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis)] = list(labels)
         found[name] = Labelled(study.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
     return found
+
+
+def label_results(
+    study: Study, blueprint: Blueprint | None, values: Array, population: Population
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return each count and parameter as (dims, array with a leading axis of draws), and the coordinates."""
+    data = study.data
+    coords: dict[str, Any] = {"period": list(data.periods), "group": list(data.groups)}
+    variables: dict[str, Any] = {}
+    for name, array in population._asdict().items():
+        dims = ("period",) if array.ndim == 3 else ()
+        variables[name] = dims, array.sum(1)
+        if data.groups:
+            variables[f"group_{name}"] = ("group", *dims), array
+    for name, labelled in labelled_parameters(study, blueprint).items():
+        variables[name] = tuple(labelled.coords), labelled.of(values)
+        coords |= labelled.coords
+    return variables, coords
+
+
+def name_cell(name: str, dims: Any, coords: Any, index: Any) -> str:
+    """Such as capture[2019, old]."""
+    where = ", ".join(str(np.asarray(coords[dim])[i]) for dim, i in zip(dims, index))
+    return f"{name}[{where}]" if where else name

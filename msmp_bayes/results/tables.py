@@ -1,4 +1,4 @@
-"""Tables of abundance."""
+"""Tables of abundance and of the parameters."""
 
 import numpy as np
 import pandas as pd
@@ -6,27 +6,34 @@ import xarray as xr
 
 from msmp_bayes.data.design import position
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.inference.arguments import check_probability
 from msmp_bayes.inference.record import check_fit
+from msmp_bayes.inference.refitting import summarise
+from msmp_bayes.inference.uncertainty import STATISTICS
+from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.model.labels import name_cell
 
 QUANTITIES = ("abundance", "recruits", "expected_abundance")
 
 
-def check_probability(ci_prob: float) -> None:
-    if not 0 < ci_prob < 1:
-        raise InputError(f"ci_prob must lie between 0 and 1, such as 0.95: got {ci_prob}.")
+def results_of(fit: xr.DataTree) -> xr.Dataset:
+    return check_fit(fit)["posterior" if "posterior" in fit.children else "estimates"].to_dataset()
 
 
-def summarise(draws: xr.DataArray, ci_prob: float) -> dict[str, np.ndarray]:
-    """The median, sd and equal-tailed interval. Quantiles of counts are counts."""
-    array = draws.transpose("chain", "draw", ...).to_numpy()
-    array = array.reshape(-1, *array.shape[2:])
-    levels = [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2]
-    estimate, lower, upper = np.quantile(array, levels, axis=0, method="inverted_cdf")
-    return {"estimate": estimate, "sd": array.std(0, ddof=1), "lower": lower, "upper": upper}
+def statistics(fit: xr.DataTree, variable: xr.DataArray, ci_prob: float | None) -> dict[str, np.ndarray]:
+    """The estimate, sd and interval of a variable from either kind of fit."""
+    if "posterior" in fit.children:
+        check_probability(ci_prob := 0.95 if ci_prob is None else ci_prob)
+        return summarise(variable, ci_prob)
+    if ci_prob not in (None, fit.attrs["ci_prob"]):
+        raise InputError(
+            f"This fit has intervals of {fit.attrs['ci_prob']}. For another level, give ci_prob when fitting."
+        )
+    return dict(zip(STATISTICS, variable.to_numpy()))
 
 
 def abundance(
-    fit: xr.DataTree, *, quantity: str = "abundance", group: int | str | None = None, ci_prob: float = 0.95
+    fit: xr.DataTree, *, quantity: str = "abundance", group: int | str | None = None, ci_prob: float | None = None
 ) -> pd.DataFrame:
     """Tabulate the number of animals in each period, with N in a last row `total`.
 
@@ -37,13 +44,14 @@ def abundance(
         The animals present, those present for the first time, or the paper's N × P(present).
     group : label, optional
         One group. By default, all the animals.
-    ci_prob : float
-        The probability in the equal-tailed interval.
+    ci_prob : float, optional
+        The probability in the equal-tailed interval. By default 0.95, or the level of a maximum-likelihood fit.
 
     Returns
     -------
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
+        By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 
     Examples
     --------
@@ -51,16 +59,48 @@ def abundance(
     >>> mb.abundance(mb.example_fit()).index.tolist()
     [2021, 2022, 2023, 2024, 2025, 'total']
     """
-    check_probability(ci_prob)
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {listing(QUANTITIES)}: got {quantity!r}.")
-    known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), fit["posterior"].to_dataset(), ""
+    known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), results_of(fit), ""
     if group is not None:
         if "group" not in known.coords:
             raise InputError("This fit has no groups. Make them with data.group_by(...).")
         chosen = {"group": position(known["group"].to_numpy().tolist(), group, "group")}
         known, results, prefix = known.isel(chosen), results.isel(chosen), "group_"
-    by_period, total = summarise(results[prefix + quantity], ci_prob), summarise(results[f"{prefix}N"], ci_prob)
+    by_period, total = (
+        statistics(fit, results[prefix + quantity], ci_prob),
+        statistics(fit, results[f"{prefix}N"], ci_prob),
+    )
     columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
     columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
     return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
+
+
+def estimates(fit: xr.DataTree, *names: str, ci_prob: float | None = None) -> pd.DataFrame:
+    """Tabulate parameters, with one row for each cell that can occur and the columns of `abundance`.
+
+    Parameters
+    ----------
+    fit : DataTree
+    *names : str
+        Any variables of the fit, such as "capture" or "capture_coef". By default, the parameters on their natural scale.
+    ci_prob : float, optional
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.estimates(mb.example_fit(), "survival", "capture").index.tolist()
+    ['survival', 'capture[old pond]', 'capture[new pond]']
+    """
+    results, tables = results_of(fit), []
+    for name in names or [name for name in AXES if name in results]:
+        if name not in results.data_vars:
+            raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
+        found = statistics(fit, results[name], ci_prob)
+        dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
+        coords = {dim: results[dim].to_numpy() for dim in dims}
+        labels = [name_cell(name, dims, coords, index) for index in np.ndindex(np.shape(found["estimate"]))]
+        tables.append(
+            pd.DataFrame({key: np.ravel(array) for key, array in found.items()}, labels).dropna(subset="estimate")
+        )
+    return pd.concat(tables).rename_axis("parameter")

@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled
 from msmp_bayes.likelihood.kernel.scale import log_add
 
-GIVEN, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL = range(5)
+GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL = range(6)
 _SHORT_RANGE = 1000  # summed term by term; a difference of two tails would cancel
 
 
@@ -105,6 +105,20 @@ def _log_short_sum(n: float, low: float, high: float, log_missed: float) -> floa
 
 
 @compiled
+def _best_missed(n: float, log_missed: float, log_caught: float) -> float:
+    """The real M ≥ 0 that maximises N!/M! · L0^M, by Newton's method with a close stand-in for the slope."""
+    if d_log_rising(1.0, n) + log_missed <= 0:
+        return 0.0
+    m = max(n * math.exp(log_missed - log_caught) - 0.5, 0.0)
+    for _ in range(60):
+        step = (d_log_rising(m + 1, n) + log_missed) * (m + 0.6) * (m + n + 0.5) / n
+        m = max(m + step, 0.0)
+        if abs(step) <= 1e-13 * (m + 1):
+            break
+    return m
+
+
+@compiled
 def missed_factor(
     kind: int, first: float, second: float, n: float, log_missed: float, log_caught: float
 ) -> tuple[float, float, float, float]:
@@ -112,8 +126,10 @@ def missed_factor(
 
     d log S / d L0 is E[M] / L0, written so that it holds at L0 = 0 too.
     """
-    if kind == GIVEN:
-        m = first - n
+    if kind in (GIVEN, BEST):
+        if log_caught < -1:
+            log_missed = math.log1p(-math.exp(log_caught))
+        m = first - n if kind == GIVEN else _best_missed(n, log_missed, log_caught)
         if m <= 0:
             return (log_rising(1.0, n) if m == 0 else -math.inf), -math.inf, d_log_rising(1.0, n) + log_missed, 0.0
         value = log_rising(m + 1, n) + m * log_missed

@@ -109,7 +109,7 @@ def _between_periods(
     for t in range(T):
         for a in range(min(t + 1, A)):
             caught = plus_times(logs, caught, head[t, a, 0], ends[1, t])
-        report[2 + t] = log_of(logs, ends[0, t])
+        report[3 + t] = log_of(logs, ends[0, t])
     report[0], report[1] = log_of(logs, missed), log_of(logs, caught)
 
     at, n = place(survey.layout, N_PRIOR, group, 0), numbers(plan, ANIMALS)[group]
@@ -117,6 +117,7 @@ def _between_periods(
     total, log_slope, d_first, d_second = missed_factor(kind, values[at], values[at + 1], n, report[0], report[1])
     if not logs and not log_slope < -math.log(TINY):
         return -math.inf
+    report[2] = math.exp(log_slope + report[0])
     gradient[at] += d_first
     gradient[at + 1] += d_second
     total += _seen_histories(logs, chain, head, part(part(plan, CHAINS), group * (T + 1) + T), level, d)
@@ -162,7 +163,7 @@ def _all_groups(logs: bool, values: Array, plan: Array, gradient: Array, reports
             chain = chain_at(within.chains, t, occasions[t])
             period_chain(logs, values, survey, group, t, chain)
             ends[0, t], ends[1, t] = head_table(logs, chain, within.heads[t])
-        report = reports[group * (T + 2) : (group + 1) * (T + 2)]
+        report = reports[group * (T + 3) : (group + 1) * (T + 3)]
         total += _between_periods(logs, values, plan, survey, group, between, ends, gradient, report)
         for t in range(T):
             if total == -math.inf:
@@ -180,14 +181,14 @@ def _all_groups(logs: bool, values: Array, plan: Array, gradient: Array, reports
 
 @spliced
 def _log_likelihood(values: Array, plan: Array, outputs: Array) -> None:
-    """Write the gradient, the value and, if there is room, for each group log L0, log(1 - L0) and every log L0(t).
+    """Write the gradient, the value and, if there is room, for each group log L0, log(1 - L0), E[M] and each log L0(t).
 
     Values outside [0, 1], and data that they make impossible, give -inf and a gradient of zero.
     """
     n = len(values)
     gradient, reports = outputs[:n], outputs[n + 1 :]
     if len(reports) == 0:
-        reports = np.empty(len(numbers(plan, ANIMALS)) * (len(part(plan, OCCASIONS)) + 2))
+        reports = np.empty(len(numbers(plan, ANIMALS)) * (len(part(plan, OCCASIONS)) + 3))
     valid, total = True, -math.inf
     for i in range(part(plan, LAYOUT)[8 * N_PRIOR]):
         valid &= (values[i] >= 0) & (values[i] <= 1)

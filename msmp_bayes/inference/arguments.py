@@ -1,0 +1,26 @@
+"""Checks of the arguments that the fitting functions share."""
+
+from typing import Any
+
+import numpy as np
+
+from msmp_bayes.errors import InputError
+
+
+def check_counts(least: int, **counts: Any) -> None:
+    for name, value in counts.items():
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{name} must be a whole number, {least} or more: got {value!r}.")
+
+
+def check_probability(ci_prob: float) -> None:
+    if not 0 < ci_prob < 1:
+        raise InputError(f"ci_prob must lie between 0 and 1, such as 0.95: got {ci_prob}.")
+
+
+def as_seed(random_seed: Any) -> int:
+    """A whole number that can be written down to repeat the run."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator):
+        return int(np.random.default_rng(random_seed).integers(2**31))
+    check_counts(0, random_seed=random_seed)
+    return int(random_seed)

@@ -1,0 +1,165 @@
+"""The maximum of the likelihood. Nothing here imports PyMC, so that workers start quickly."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, stats
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import DataWarning, InputError
+from msmp_bayes.inference.modes import Mode, Objective, climb, find_modes, hessian, period_directions
+from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.priors import Best, Given, PriorOnN, is_symbolic
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.choices import without_prior
+
+FLAT = 1e-4  # a curvature below this, per prior variance, says nothing
+
+
+class Maximum(NamedTuple):
+    blueprint: Blueprint
+    modes: list[Mode]  # the best first
+    N: Array  # (groups,)
+    converged: bool
+
+    @property
+    def z(self) -> Array:
+        return self.modes[0].point
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.modes[0].height
+
+    @property
+    def parameters(self) -> int:
+        return self.blueprint.size + len(self.N) * isinstance(self.blueprint.study.prior, Best)
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.parameters - self.log_likelihood)
+
+    @property
+    def aicc(self) -> float:
+        """With the number of animals caught as the sample size."""
+        k, room = self.parameters, self.blueprint.data.animals - self.parameters - 1
+        return self.aic + 2 * k * (k + 1) / room if room > 0 else np.inf
+
+
+def likelihood_blueprint(data: Captures, choices: Mapping[str, Any], prior: PriorOnN) -> Blueprint:
+    """The model without its priors. N is estimated, unless it was fixed."""
+    fixed = isinstance(prior, Given) and not is_symbolic(prior.N)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return Blueprint(
+            data, {name: without_prior(choice) for name, choice in choices.items()}, prior if fixed else Best()
+        )
+
+
+def factory_blueprint(model: Any) -> Blueprint:
+    """The blueprint of a factory's model to which nothing was added."""
+    from msmp_bayes.model.distribution import find_likelihood
+
+    blueprint = find_likelihood(model).owner.op.blueprint
+    if blueprint is None or len(model.observed_RVs) > 1 or model.potentials:
+        raise InputError(
+            "This needs a model from a factory such as mb.stopover_model, without further likelihood terms."
+        )
+    return blueprint
+
+
+def objective_of(blueprint: Blueprint) -> Objective:
+    def objective(z: Array) -> tuple[float, Array]:
+        values = blueprint.values(z)
+        value, gradient = blueprint.study.value_and_grad(values)
+        return value, blueprint.pull_back(z, values, gradient)
+
+    return objective
+
+
+class AtGivenN:
+    """The log-likelihood as a function of z and of each group's N."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        study = blueprint.study
+        self.blueprint, self.study = blueprint, Study(study.data, Given(study.caught), study.layout.shapes)
+        self.at = study.layout.slices["N"].start + 2 * np.arange(len(study.caught))
+
+    def __call__(self, z: Array, N: Array) -> tuple[float, Array, Array]:
+        values = self.blueprint.values(z)
+        values[self.at] = N
+        value, gradient = self.study.value_and_grad(values)
+        return value, self.blueprint.pull_back(z, values, gradient), gradient[self.at]
+
+
+def polish(objective: Objective, mode: Mode) -> tuple[Mode, bool]:
+    """Finish with Newton steps along the directions that have curvature. Also says whether nothing more is to gain."""
+    mode, gain = climb(objective, mode.point, 1e-14), 0.0
+    for _ in range(3 if len(mode.point) else 0):
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, mode.point)))
+        slopes = objective(mode.point)[1] @ axes
+        step = slopes / np.maximum(curvatures, FLAT)
+        gain = float(step @ slopes) / 2
+        if gain < 1e-9:
+            break
+        for share in (1, 1 / 4, 1 / 16, 1 / 256):
+            moved = mode.point + share * axes @ step
+            if objective(moved)[0] > mode.height:
+                mode = climb(objective, moved, 1e-14)
+                break
+        else:
+            gain = min(gain, float(np.abs(slopes).max()))  # no step helps: a ridge to a boundary
+            break
+    return mode, gain < 1e-2
+
+
+def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, start: Array | None = None) -> Maximum:
+    objective, centre = objective_of(blueprint), np.zeros(blueprint.size)
+    directions = (
+        period_directions(blueprint.values, blueprint.study.layout, centre) if restarts and blueprint.size else []
+    )
+    modes = find_modes(objective, centre, directions, rng, restarts, start)
+    best, converged = polish(objective, modes[0])
+    study = blueprint.study
+    N = study.caught + study.misses(blueprint.values(best.point)[None]).mean_missed[0]
+    return Maximum(blueprint, [best, *modes[1:]], N, converged)
+
+
+def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[float, float]:
+    """The values of one group's N at which the profile log-likelihood has fallen by half the χ² quantile."""
+    at_given, caught = AtGivenN(maximum.blueprint), maximum.blueprint.study.caught
+    size, target = maximum.blueprint.size, maximum.log_likelihood - stats.chi2.ppf(ci_prob, 1) / 2
+    others = np.arange(len(caught)) != group
+    origin = np.concatenate([maximum.z, np.log(maximum.N - caught + 0.01)[others]])
+    inside = origin  # the last solution within the interval, from which the next search starts
+
+    def excess(missed: float) -> float:
+        nonlocal inside
+
+        def objective(point: Array) -> tuple[float, Array]:
+            M = np.insert(np.exp(np.minimum(point[size:], 50)), group, missed)
+            value, by_z, by_N = at_given(point[:size], caught + M)
+            return value, np.concatenate([by_z, (by_N * M)[others]])
+
+        # From a maximum on a boundary the gradient is too flat to follow, so start from within the range too.
+        mode = max(
+            (climb(objective, start, 1e-12) for start in (inside, np.clip(inside, -3, 3))), key=lambda mode: mode.height
+        )
+        inside = mode.point if mode.height > target else inside
+        return max(mode.height - target, -1e6)
+
+    best, limits = maximum.N[group] - caught[group], []
+    for direction in (-1, 1):
+        inside, near, step = origin, best, np.sqrt(best + 1)
+        while (far := max(near + direction * step, 0.0)) < 1e6 * maximum.N[group] and excess(far) > 0 and far > 0:
+            near, step = far, 2 * step
+        if far >= 1e6 * maximum.N[group] or excess(far) > 0:
+            limits.append(far and np.inf)
+        else:
+            limits.append(
+                optimize.brentq(
+                    lambda m, near=near: 1.0 if m == near and excess(m) <= 0 else excess(m), near, far, xtol=1e-3
+                )
+            )
+    return caught[group] + limits[0], caught[group] + limits[1]

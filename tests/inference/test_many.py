@@ -1,0 +1,152 @@
+"""The bootstrap, the search and studies, on several executors."""
+
+import json
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import msmp_bayes as mb
+from msmp_bayes.inference import studies
+
+GUESS = mb.Parameters(recruitment=[0.5, 0.2, 0.3], survival=0.7, arrival=[1, 0, 0], retention=1, capture=0.4)
+QUIET = {"random_seed": 3, "progressbar": False}
+
+
+def robust(data, **choices):
+    return mb.stopover_model(data, arrival=[1, 0, 0], retention=1, **choices)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return robust(mb.simulate(GUESS, [3, 3, 3], 400, random_seed=0).data)
+
+
+@pytest.fixture(scope="module")
+def serial(model):
+    return mb.bootstrap(model, 200, executor=0, **QUIET)
+
+
+def test_the_bootstrap_agrees_with_the_hessian(model, serial):
+    names = ("survival", "capture", "recruitment")
+    found, expected = mb.estimates(serial, *names), mb.estimates(mb.fit_mle(model), *names)
+    np.testing.assert_allclose(found["estimate"], expected["estimate"], atol=1e-5)
+    np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.2)  # four Monte Carlo errors
+    assert found.loc["survival", "upper"] == np.quantile(serial["bootstrap"]["survival"], 0.975)
+
+
+@pytest.mark.parametrize("make", [lambda: None, lambda: ThreadPoolExecutor(3)])
+def test_results_do_not_depend_on_the_executor(model, serial, make):
+    xr.testing.assert_equal(mb.bootstrap(model, 200, executor=make(), **QUIET), serial)
+
+
+def test_dask_survives_the_death_of_a_worker(model, serial, tmp_path):
+    checkpoint, killed_at = tmp_path / "kept", []
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill_midway():
+            while not checkpoint.exists() or (lines := checkpoint.read_text().count("\n")) < 10:
+                time.sleep(0.002)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            killed_at.append(lines)
+
+        threading.Thread(target=kill_midway, daemon=True).start()
+        xr.testing.assert_equal(mb.bootstrap(model, 200, executor=client, checkpoint=checkpoint, **QUIET), serial)
+        assert killed_at[0] < 200 and victim not in client.run(os.getpid).values()
+        by_address = mb.bootstrap(model, 5, executor=cluster.scheduler_address, **QUIET)
+    np.testing.assert_array_equal(by_address["bootstrap"]["N"], serial["bootstrap"]["N"][:5])
+
+
+def test_an_interrupted_study_resumes_to_the_same_result(tmp_path, monkeypatch):
+    def study(**options):
+        return mb.simulation_study(GUESS, [3, 3, 3], 200, models=robust, replicates=12, executor=0, **QUIET | options)
+
+    whole, replicate, calls = study(), studies._replicate, []
+
+    def interrupted(*arguments):
+        calls.append(1)
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return replicate(*arguments)
+
+    monkeypatch.setattr(studies, "_replicate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        study(checkpoint=tmp_path / "kept")
+    with (tmp_path / "kept").open("a") as file:
+        file.write('{"key": [5], "res')
+    pd.testing.assert_frame_equal(
+        study(checkpoint=tmp_path / "kept", random_seed=None).summary, whole.summary, check_exact=True
+    )
+    assert len(calls) == 13
+    for change in ({"random_seed": 4}, {"restarts": 1}):
+        with pytest.raises(mb.InputError, match="checkpoint of a run with another"):
+            study(checkpoint=tmp_path / "kept", **change)
+
+
+def test_a_study_finds_no_bias_and_counts_its_failures():
+    study = mb.simulation_study(GUESS, [3, 3, 3], 500, models=robust, replicates=100, restarts=0, executor=0, **QUIET)
+    assert np.all(abs(study.summary["bias"]) < 4 * study.summary["bias_se"]) and np.all(
+        study.summary["coverage"] > 0.87
+    )
+    np.testing.assert_allclose(study.summary["truth"], [250, 275, 342.5, 500], atol=5)
+
+    rare = mb.Parameters(**vars(GUESS) | {"recruitment": [0.02, 0.49, 0.49]})
+    with pytest.warns(mb.FitWarning, match="fits failed.*No animal was caught in period 1"):
+        study = mb.simulation_study(
+            rare,
+            [3, 3, 3],
+            80,
+            models={"first": lambda data: robust(data.select_periods(1))},
+            replicates=30,
+            executor=0,
+            **QUIET,
+        )
+    assert len(study.failures) + study.summary["fits"].iloc[0] == 30
+
+
+def test_a_bayesian_study_compiles_once_and_swaps_data(monkeypatch):
+    import nutpie
+
+    compile_model, compiled = nutpie.compile_pymc_model, []
+    monkeypatch.setattr(
+        nutpie, "compile_pymc_model", lambda *args, **kwargs: compiled.append(1) or compile_model(*args, **kwargs)
+    )
+    bayes, mle = (
+        mb.simulation_study(
+            GUESS, [3, 3, 3], 2000, models=robust, replicates=4, method=method, executor=0, **QUIET
+        ).estimates["model"]
+        for method in ("bayes", "mle")
+    )
+    assert len(compiled) == 1
+    np.testing.assert_allclose(bayes["capture"][:, 0], mle["capture"][:, 0], atol=0.002)
+    assert np.ptp(mle["capture"][:, 0].to_numpy()) > 0.004
+
+
+def test_the_search_steps_up_to_the_true_model():
+    truth = mb.Parameters(**vars(GUESS) | {"capture": np.reshape([0.2, 0.4, 0.6], (3, 1, 1, 1))})
+    data = mb.simulate(truth, [3, 3, 3], {"F": 600, "M": 600}, random_seed=0).data.group_by()
+    candidates = {"recruitment": ["~ 1", "~ period"], "capture": ["~ 1", "~ group", "~ period"]}
+    search = mb.step_up(robust(data), candidates, restarts=0, executor=0, **QUIET)
+    assert search.path.iloc[-1][["recruitment", "capture"]].tolist() == ["~ period", "~ period"]
+    assert search.path["aic"].is_monotonic_decreasing and search.models["weight"].sum() == pytest.approx(1)
+    best = mb.fit_mle(search.best)
+    assert best.attrs["aic"] == pytest.approx(search.models["aic"].iloc[0]) and "group_N" in best["estimates"]
+    np.testing.assert_allclose(search.abundance[["estimate", "sd"]], mb.abundance(best)[["estimate", "sd"]], rtol=1e-3)
+    assert json.loads(best.attrs["warnings"]) == []
+    with pytest.raises(mb.InputError, match="cannot depend on 'rain'"):
+        mb.step_up(robust(data), {"capture": ["~ 1", "~ rain"]}, executor=0, **QUIET)

@@ -5,13 +5,13 @@ and the Bayesian fit. The real data are not public, so by default this runs on S
     python models/newts.py captures.csv --surveys surveys.csv --exists new=2010,2011,2012,2013 --out out/mine
 """
 
-import argparse
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from command_line import make_parser, read, sample
 
 import msmp_bayes as mb
 
@@ -52,7 +52,9 @@ def table(fits: dict[str, Any], truth: mb.Simulation | None) -> pd.DataFrame:
             true[f"transition[{period}, {states[g]}, {states[h]}]"] = truth and truth.parameters.transition[t, g, h]
     totals = pd.concat({name: mb.estimates(fit, "N") for name, fit in fits.items()}, axis=1)
     rows = pd.concat([totals, found.loc[[name for name in true if name in found.index]]])
-    return rows.assign(truth=pd.Series(true | {"N": truth.N})) if truth else rows
+    if truth:
+        rows["truth", "value"] = pd.Series(true | {"N": truth.N})
+    return rows
 
 
 def figure(fit: Any, truth: mb.Simulation | None) -> Any:
@@ -112,14 +114,10 @@ def figure(fit: Any, truth: mb.Simulation | None) -> Any:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("files", nargs="*")
-    parser.add_argument("--surveys")
-    parser.add_argument("--occasions", type=lambda text: [int(word) for word in text.split(",")])
+    parser = make_parser(__doc__)
     parser.add_argument("--exists", action="append", default=[], metavar="STATE=2010,2011")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--replicates", type=int, default=500)
-    parser.add_argument("--quick", action="store_true", help="a token search and a short run, to try the script")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     arguments = parser.parse_args()
     out, quick = arguments.out, arguments.quick
@@ -129,11 +127,7 @@ def main() -> None:
 
     truth = None if arguments.files else mb.example_study("newts")
     exists = {state: periods.split(",") for state, _, periods in (text.partition("=") for text in arguments.exists)}
-    data = (
-        truth.data
-        if truth
-        else mb.read_captures(arguments.files, surveys=arguments.surveys, occasions=arguments.occasions, exists=exists)
-    )
+    data = truth.data if truth else read(arguments, exists=exists)
     print("SIMULATED" if truth else "Your", data)
 
     options = {"random_seed": 1, "executor": arguments.scheduler}
@@ -153,7 +147,7 @@ def main() -> None:
         "bootstrap": mb.bootstrap(
             model, 4 if quick else arguments.replicates, checkpoint=out / "bootstrap.checkpoint", **options
         ),
-        "posterior": mb.sample(model, random_seed=1, **({"draws": 50, "tune": 100, "restarts": 0} if quick else {})),
+        "posterior": sample(model, arguments),
     }
     for name, fit in fits.items():
         mb.save(fit, out / f"{name}.nc", overwrite=True)

@@ -18,7 +18,16 @@ _HOMES = {
     "likelihood.simulate": ["simulate", "Simulation"],
     "model.choices": ["Formula", "LogisticCurve"],
     "model.distribution": ["Stopover"],
-    "model.factory": ["stopover_model"],
+    "model.factories": [
+        "stopover_model",
+        "closed",
+        "cjs",
+        "arnason_schwarz",
+        "jolly_seber",
+        "single_period_stopover",
+        "closed_robust_design",
+        "open_robust_design",
+    ],
     "inference.sampling": ["sample"],
     "inference.posterior": ["add_abundance"],
     "inference.record": ["captures_of"],
@@ -52,7 +61,16 @@ if TYPE_CHECKING:
     from msmp_bayes.likelihood.simulate import Simulation, simulate
     from msmp_bayes.model.choices import Formula, LogisticCurve
     from msmp_bayes.model.distribution import Stopover
-    from msmp_bayes.model.factory import stopover_model
+    from msmp_bayes.model.factories import (
+        arnason_schwarz,
+        cjs,
+        closed,
+        closed_robust_design,
+        jolly_seber,
+        open_robust_design,
+        single_period_stopover,
+        stopover_model,
+    )
     from msmp_bayes.results.plots import plot_abundance
     from msmp_bayes.results.saving import load, save
     from msmp_bayes.results.tables import abundance, estimates

@@ -22,6 +22,7 @@ def check_against_peer(fit, expected):
     assert fit.attrs["parameters"] == expected["parameters"]
     for name, values in expected["estimates"].items():
         table = mb.estimates(fit, "group_N" if name == "N" and len(values) > 1 else name)
+        table = table.drop("capture[in an earlier period]", errors="ignore")  # for life, the same as in this period
         np.testing.assert_allclose(
             table["estimate"], values, rtol=0, atol=0.01 if name in ("N", "expected_abundance") else 1e-4, err_msg=name
         )

@@ -7,7 +7,31 @@ from typing import Any
 
 from msmp_bayes import __version__
 
-PARAMETERS = ("recruitment", "survival", "arrival", "retention", "initial_state", "transition", "capture")
+PARAMETERS = (
+    "recruitment",
+    "survival",
+    "arrival",
+    "retention",
+    "initial_state",
+    "transition",
+    "capture",
+    "emigration",
+    "stay_away",
+    "fidelity",
+    "class_weights",
+    "unrecorded",
+    "recording",
+)
+MODELS = (
+    "stopover",
+    "closed",
+    "cjs",
+    "arnason_schwarz",
+    "jolly_seber",
+    "single_period_stopover",
+    "closed_robust_design",
+    "open_robust_design",
+)
 
 
 def _occasions(text: str) -> list[int] | str:
@@ -67,6 +91,7 @@ def _add_data(parser: Any) -> None:
     add("--occasion-intervals", type=_intervals, metavar="1,2,1", help="the time between occasions, or 'equal'")
     add("--group-by", type=_words, metavar="sex", help="covariates whose every value has its own N; '' pools")
     add("--states", type=_count_or_words, metavar="A,B", help="all the states, in order")
+    add("--unknown", metavar="CODE", help="the code of a capture whose state was not recorded")
     add(
         "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
     )
@@ -100,10 +125,13 @@ def _add_model(parser: Any) -> None:
     group = parser.add_argument_group(
         "the model", 'Each parameter takes a formula such as "~ period", or a fixed number.'
     )
-    group.add_argument("--model", choices=["stopover"], default="stopover")
+    group.add_argument(
+        "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
+    )
     group.add_argument("--pool-states", action="store_true", help="ignore the states")
     for name in PARAMETERS:
         group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA")
+    group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
     group.add_argument(
         "--N",
         metavar="PRIOR",
@@ -116,6 +144,9 @@ def _add_fitting(parser: Any) -> None:
     group.add_argument("--method", choices=["bayes", "mle"], default="bayes")
     group.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
     group.add_argument("--restarts", type=int, metavar="N", help="for each period, in the search for the best mode")
+    group.add_argument(
+        "--conditional", action="store_true", default=None, help="with mle: condition on capture, and derive N"
+    )
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run those on this Dask scheduler")
     group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")

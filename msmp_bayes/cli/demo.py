@@ -13,6 +13,6 @@ def run(arguments: Namespace) -> None:
     model = mb.stopover_model(truth.data, capture="~ state")
     print(f"These data are simulated, so the true numbers are known.\n\n{model}\n", flush=True)
     fit = mb.sample(model, random_seed=1)
-    print_result(fit, mb.abundance(fit).assign(truth=[*truth.abundance, truth.N]))
+    print_result(fit, truth=[*truth.abundance, truth.N])
     if arguments.out:
         write_results(fit, arguments.out, arguments.overwrite)

@@ -1,6 +1,7 @@
 """`msmp fit`."""
 
 import ast
+import inspect
 import warnings
 from argparse import Namespace
 from typing import Any
@@ -9,9 +10,11 @@ import msmp_bayes as mb
 from msmp_bayes.cli.arguments import PARAMETERS
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
+from msmp_bayes.data.readers.calendar import OccasionsNeeded
 from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.model.variants import VARIANTS
 
-_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "scheduler")}
+_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "scheduler", "conditional")}
 _CHECKPOINT = "bootstrap.checkpoint"
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
 
@@ -43,22 +46,35 @@ def run(arguments: Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} goes with --method {method}.")
     if arguments.scheduler and arguments.bootstrap is None:
         raise InputError("--scheduler goes with --bootstrap.")
-    data = read_data(arguments)
+    try:
+        data = read_data(arguments)
+    except OccasionsNeeded:
+        if not VARIANTS[arguments.model].periods:
+            raise
+        data = read_data(arguments, VARIANTS[arguments.model].periods)
     for note in data.notes:
         print(note)
     choices = {name: _choice(name, text) for name in PARAMETERS if (text := getattr(arguments, name)) is not None}
+    choices |= _given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
     prepare_folder(arguments.out, arguments.overwrite)
     from msmp_bayes.inference.mle import for_likelihood  # slow to import, so only once the input has passed
     from msmp_bayes.model.describe import describe
 
-    model = mb.stopover_model(data.pool_states() if arguments.pool_states else data, **choices)
-    blueprint = for_likelihood(model) if arguments.method == "mle" else None
+    factory = mb.stopover_model if arguments.model == "stopover" else getattr(mb, arguments.model)
+    flags = {name: f"--{name.replace('_', '-')}" for name in (*choices, *inspect.signature(factory).parameters)}
+    known = list(inspect.signature(factory).parameters)[1:]
+    for name in set(choices) - set(known):
+        raise InputError(
+            f"The model {arguments.model} has no {flags[name]}. It takes {listing(map(flags.get, known), 20)}."
+        )
+    model = factory(data.pool_states() if arguments.pool_states else data, **choices)
+    blueprint = for_likelihood(model, bool(arguments.conditional)) if arguments.method == "mle" else None
     print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are printed below the table
         fit = _fit(model, arguments)
-    print_result(fit, mb.abundance(fit))
+    print_result(fit)
     write_results(fit, arguments.out, arguments.overwrite)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
 
@@ -71,8 +87,8 @@ def _fit(model: Any, arguments: Namespace) -> Any:
     if arguments.method == "bayes":
         return mb.sample(model, random_seed=arguments.seed, **_given(arguments, *_ONLY_FOR["bayes"], "restarts"))
     if arguments.bootstrap is None:
-        return mb.fit_mle(model, random_seed=arguments.seed or 0, **_given(arguments, "restarts"))
+        return mb.fit_mle(model, random_seed=arguments.seed or 0, **_given(arguments, "restarts", "conditional"))
     options = {"executor": arguments.scheduler, "checkpoint": arguments.out / _CHECKPOINT} | _given(
-        arguments, "restarts"
+        arguments, "restarts", "conditional"
     )
     return mb.bootstrap(model, arguments.bootstrap, random_seed=arguments.seed, **options)

@@ -19,6 +19,7 @@ _RESULTS = (
     "parameters.csv",
     "abundance.csv",
     "abundance_by_group.csv",
+    "living.csv",
     "abundance.png",
     "summary.json",
 )
@@ -38,8 +39,21 @@ def prepare_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"--out {folder} is not a folder that can be written to: {error.strerror}.") from None
 
 
-def print_result(fit: Any, table: Any) -> None:
-    print(f"\n{table.reset_index().to_string(index=False, float_format='{:.1f}'.format)}\n")
+def _results(fit: Any) -> Any:
+    return fit["posterior" if fit.attrs["method"] == "bayes" else "estimates"]
+
+
+def _show(title: str, table: pd.DataFrame, digits: int) -> None:
+    print(f"\n{title}\n{table.reset_index().to_string(index=False, float_format=f'{{:.{digits}f}}'.format)}\n")
+
+
+def print_result(fit: Any, **more: Any) -> None:
+    if "N" not in _results(fit):
+        _show("Parameters. This model has no N: it conditions on each animal's first capture.", mb.estimates(fit), 3)
+    else:
+        _show("Animals present in each period, and in all:", mb.abundance(fit).assign(**more), 1)
+    if "living" in _results(fit):
+        _show("Animals alive, whether they attended or skipped the period:", mb.abundance(fit, quantity="living"), 1)
     facts = fit.attrs
     if facts["method"] == "bayes":
         print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
@@ -47,7 +61,9 @@ def print_result(fit: Any, table: Any) -> None:
             f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {facts['divergences']} divergences."
         )
     else:
-        print("The estimate is the expected number, sd its standard error, and lower and upper bound its 95% interval.")
+        print(
+            "Estimates are by maximum likelihood, sd is the standard error, and lower and upper bound the 95% interval."
+        )
         print(
             f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
         )
@@ -55,8 +71,11 @@ def print_result(fit: Any, table: Any) -> None:
         print(f"WARNING: {problem}")
 
 
-def _summary(fit: Any, table: pd.DataFrame) -> dict[str, Any]:
-    summary = {"animals": fit["constant_data"]["animals"].item(), "N": table["estimate"].iloc[-1].item()}
+def _summary(fit: Any, table: pd.DataFrame | None) -> dict[str, Any]:
+    summary = {
+        "animals": fit["constant_data"]["animals"].item(),
+        "N": None if table is None else table["estimate"].iloc[-1].item(),
+    }
     numbers = (
         "max_rhat",
         "min_ess_bulk",
@@ -85,10 +104,15 @@ def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
 
     matplotlib.use("agg")
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
-        new, table = Path(name), mb.abundance(fit)
+        new, table = Path(name), mb.abundance(fit) if "N" in _results(fit) else None
         mb.save(fit, new / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
-        tables, summary = {"abundance.csv": table, "parameters.csv": mb.estimates(fit)}, _summary(fit, table)
-        if "group" in fit["constant_data"].coords:
+        tables, summary = {"parameters.csv": mb.estimates(fit)}, _summary(fit, table)
+        if table is not None:
+            tables["abundance.csv"] = table
+            mb.plot_abundance(fit).figure.savefig(new / "abundance.png", dpi=150)
+        if "living" in _results(fit):
+            tables["living.csv"] = mb.abundance(fit, quantity="living")
+        if "group_N" in _results(fit):
             groups = {
                 label: mb.abundance(fit, group=label) for label in fit["constant_data"]["group"].to_numpy().tolist()
             }
@@ -97,7 +121,6 @@ def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
         for file, own in tables.items():
             text = csv_text(own.reset_index())
             (new / file).write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
-        mb.plot_abundance(fit).figure.savefig(new / "abundance.png", dpi=150)
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
         (folder / "summary.json").unlink(missing_ok=True)

@@ -11,23 +11,10 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, Label, as_occasions, position
-from msmp_bayes.data.histories import NOT_SOUGHT, encode_matrix, encode_symbols, sorted_labels, split_strings
+from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode_symbols, sorted_labels, split_strings
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.rows import Origin, absorb_dots, as_covariate, check_sampled, per_row
 from msmp_bayes.errors import DataWarning, InputError, counted, listing
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """Where each row came from, for messages."""
-
-    source: str
-    lines: Array | None = None
-
-    def __call__(self, row: int) -> str:
-        return f"{self.source} {row + 1 if self.lines is None else self.lines[row]}"
-
-    def take(self, rows: Array) -> Self:
-        return replace(self, lines=(np.arange(1, len(rows) + 1) if self.lines is None else self.lines)[rows])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +25,7 @@ class Captures:
     ----------
     histories : array of int, (rows, occasions in all)
         0, or the position in `states`, counted from 1, of the state in which the animal was caught.
+        255 is a capture whose state was not recorded.
     freq : array of float, (rows,)
         How many animals each row stands for.
     lost : array of bool, (rows,)
@@ -63,6 +51,7 @@ class Captures:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _origin: Origin
+    _individual: tuple[str, ...]  # numeric covariates that a model uses. Each distinct set of values is a stratum
     _covariates: dict[str, Array]
     _unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
 
@@ -74,6 +63,7 @@ class Captures:
         *,
         states: int | Sequence[Label] | None = None,
         freq: Any = None,
+        unknown: int | str | None = None,
         periods: Sequence[Label] | None = None,
         exists: Mapping[Any, Sequence[Label]] | None = None,
         ids: Sequence[str] | None = None,
@@ -91,6 +81,8 @@ class Captures:
             The number of occasions in each period. Give a `Design` for surveys, covariates or intervals.
         states : int or sequence of labels, optional
             By default, the codes that occur.
+        unknown : str or int, optional
+            The code of a capture whose state was not recorded. By default `?`, and `U` beside two or more other states.
         freq : sequence of float, optional
             The number of animals with each history. A negative number means lost on the last capture.
         periods, exists : optional
@@ -121,9 +113,9 @@ class Captures:
 
         name = Origin("history")
         if not isinstance(rows, pd.DataFrame) and all(isinstance(row, str) for row in rows):
-            codes, labels = encode_symbols(*split_strings([str(row) for row in rows], name), states, name)
+            codes, labels = encode_symbols(*split_strings([str(row) for row in rows], name), states, name, unknown)
         else:
-            codes, labels = encode_matrix(rows, states, name)
+            codes, labels = encode_matrix(rows, states, name, unknown)
         if not isinstance(occasions, Design):
             occasions = Design(as_occasions(occasions), states=labels, periods=periods, exists=exists)
         data = assemble(codes, occasions, name, freq=freq, lost=lost, ids=ids, covariates=covariates)
@@ -277,10 +269,43 @@ class Captures:
         return labels, pd.Index(map(str, labels)).get_indexer(joined)
 
     @cached_property
+    def _stratum_of(self) -> Array:
+        """Rows of one stratum share their parameters. Strata are the groups, split by any individual covariates."""
+        if not self._individual:
+            return self._grouping[1]
+        table = np.column_stack([self._grouping[1], *(self._covariates[name] for name in self._individual)])
+        return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
     def _members(self) -> list[Array]:
-        """The rows of each group."""
-        group = self._grouping[1]
-        return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+        """The rows of each stratum."""
+        return np.split(np.argsort(self._stratum_of, kind="stable"), np.cumsum(np.bincount(self._stratum_of))[:-1])
+
+    @cached_property
+    def _strata_labels(self) -> tuple[Label, ...]:
+        if not self._individual:
+            return self.groups or ("all",)
+        names = (*self.grouped_by, *self._individual)
+        return tuple(
+            " / ".join(f"{name} = {_as_text(self._covariates[name][rows[0]])}" for name in names)
+            for rows in self._members
+        )
+
+    @cached_property
+    def _has_unknown(self) -> bool:
+        return bool(self.histories.max() == UNKNOWN)
+
+    def _by_group(self, counts: Array) -> Array:
+        """Sum an array over the rows of each group."""
+        return np.array([counts[self._grouping[1] == group].sum(0) for group in range(max(len(self.groups), 1))])
+
+    def _with_individual(self, covariates: Sequence[str]) -> Self:
+        self.group_by(*covariates)  # they need a value for every animal too
+        return replace(self, _individual=tuple(dict.fromkeys(covariates)))
+
+    def _regrouped(self, occasions: Sequence[int]) -> Self:
+        """The same occasions as one period, or as one period each."""
+        return self if tuple(occasions) == self.occasions else replace(self, design=self.design._regrouped(occasions))
 
     @cached_property
     def _sampled(self) -> Array:
@@ -304,26 +329,6 @@ def _as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _per_row(values: Any, rows: int, what: str, dtype: Any = None) -> Array:
-    try:
-        array = np.asarray(values, dtype)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must hold one number for each history.") from None
-    if array.shape != (rows,):
-        raise InputError(f"{what} needs one value for each of the {rows:,} histories, but has shape {array.shape}.")
-    return array
-
-
-def _covariate(values: Any, rows: int, what: str) -> Array:
-    """Numbers as floats, anything else as text; NaN where there is no value."""
-    column = pd.Series(
-        _per_row(values, rows, f"The covariate {what}", None if isinstance(values, np.ndarray) else object)
-    ).infer_objects()
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(float, na_value=np.nan)
-    return column.astype("str").to_numpy(object, na_value=np.nan)
-
-
 def assemble(
     codes: Array,
     design: Design,
@@ -341,15 +346,15 @@ def assemble(
             f"{name(0)} has {counted(width, 'occasion')}, but `occasions` ({listing(design.occasions, 20)}) "
             f"adds up to {sum(design.occasions)}. Correct one of them."
         )
-    freq = np.ones(rows) if freq is None else _per_row(freq, rows, "freq", float)
+    freq = np.ones(rows) if freq is None else per_row(freq, rows, "freq", float)
     for row in first_true(~np.isfinite(freq)):
         raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
-    lost = np.zeros(rows) if lost is None else _per_row(lost, rows, "lost", float)
+    lost = np.zeros(rows) if lost is None else per_row(lost, rows, "lost", float)
     for row in first_true((lost != 0) & (lost != 1)):
         raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
     check_limit("animals", np.abs(freq).sum())
-    ids = None if ids is None else _per_row(ids, rows, "ids", str)
-    columns = {} if covariates is None else {str(k): _covariate(v, rows, k) for k, v in covariates.items()}
+    ids = None if ids is None else per_row(ids, rows, "ids", str)
+    columns = {} if covariates is None else {str(k): as_covariate(v, rows, k) for k, v in covariates.items()}
 
     notes = []
     caught = codes.max(1) > 0
@@ -359,9 +364,14 @@ def assemble(
     keep = caught & (freq != 0)
     if not keep.any():
         raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
-    _check_sampled(codes, keep, design, name)
+    check_sampled(codes, keep, design, name)
+    for row in first_true((codes == UNKNOWN).any(1) if codes.max() == UNKNOWN else False):
+        notes.append(
+            f"The state of {counted(int((codes == UNKNOWN).sum()), 'capture')} is taken as not recorded (the first is in "
+            f"{name(row)}). If that code is a state, list it in `states`."
+        )
     codes = codes if keep.all() else codes[keep]
-    design, unsought = _absorb_dots(codes == NOT_SOUGHT, design) if codes.min() == NOT_SOUGHT else (design, None)
+    design, unsought = absorb_dots(codes == NOT_SOUGHT, design) if codes.min() == NOT_SOUGHT else (design, None)
     return Captures(
         histories=frozen(np.maximum(codes, 0), np.uint8),
         freq=frozen(np.abs(freq[keep])),
@@ -370,35 +380,10 @@ def assemble(
         design=design,
         grouped_by=(),
         layout="",
+        _individual=(),
         notes=(),
         warnings=tuple(notes),
         _origin=name.take(keep),
         _covariates={key: frozen(values[keep]) for key, values in columns.items()},
         _unsought=unsought,
     )
-
-
-def _check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
-    sampled = design.sampled[design._held]
-    for column in np.flatnonzero(~sampled.all(1)).tolist():
-        for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
-            t, g = np.argwhere(design._held)[column, 0], codes[row, column] - 1
-            cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
-            raise InputError(
-                f"{name(row)}: caught at {design._name_column(column)} in state {design.states[g]}, "
-                f"which {cause} or correct the history."
-            )
-
-
-def _absorb_dots(dots: Array, design: Design) -> tuple[Design, Array | None]:
-    """A column of dots is a missed occasion of the design. Other dots stay with their rows."""
-    full = dots.all(0)
-    if full.any():
-        t, k = np.nonzero(design._held)
-        grid = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
-        surveys = grid if design._surveys is None else design._surveys
-        cells = design._survey_cells(surveys)
-        missed = np.zeros(design._held.shape, bool)
-        missed[design._held] = full
-        design = Design(**design._arguments() | {"surveys": surveys[~missed[cells[:2]]]})
-    return design, frozen(dots) if (dots.any(0) & ~full).any() else None

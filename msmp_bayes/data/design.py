@@ -181,6 +181,28 @@ class Design:
         }
         return Design(**arguments)
 
+    def _regrouped(self, occasions: Sequence[int]) -> "Design":
+        """One period becomes a period at each occasion, or the reverse."""
+        arguments, splitting = self._arguments(), len(self.periods) == 1
+        if not self.exists.all():
+            raise InputError(
+                "States that do not always exist need the periods as they are. Read the data with other `occasions`."
+            )
+        if self._surveys is not None:
+            t, k = self._survey_cells(self._surveys)[:2]
+            arguments["surveys"] = (
+                self._surveys.assign(period=k + 1, occasion=1)
+                if splitting
+                else self._surveys.assign(period=1, occasion=t + 1)
+            )
+        swapped = {
+            "period_intervals": arguments["occasion_intervals"],
+            "occasion_intervals": arguments["period_intervals"],
+        }
+        return Design(
+            **arguments | swapped | {"occasions": occasions, "periods": None, "time_units": self.time_units[::-1]}
+        )
+
     def _pooled(self) -> "Design":
         """One state, without the covariates that differ among states."""
         surveys = self._surveys

@@ -10,6 +10,7 @@ from msmp_bayes.data.design import Label, as_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 
+UNKNOWN = 255  # caught, but in which state was not recorded
 NOT_SOUGHT = -1  # a dot in MARK: nobody looked for this animal on this occasion
 
 type Namer = Callable[[int], str]
@@ -44,7 +45,7 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
     return lookup[points], [chr(point) for point in used]
 
 
-def encode_matrix(values: Any, states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
+def encode_matrix(values: Any, states: States, name: Namer, unknown: Any) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of a matrix of whole numbers."""
     try:
         matrix = np.asarray(values)
@@ -55,15 +56,31 @@ def encode_matrix(values: Any, states: States, name: Namer) -> tuple[Array, tupl
     bad = ~(matrix >= 0) if matrix.dtype.kind != "f" else ~((matrix >= 0) & (matrix == np.floor(matrix)))
     for row, column in np.argwhere(bad)[:1]:
         raise InputError(f"{name(row)}, column {column + 1}: {matrix[row, column]} is not 0 or the number of a state.")
-    check_limit("states", matrix.max(), "Cells must hold 0 or the number of a state. Is there a column of tags?")
+    check_limit(
+        "states",
+        matrix.max(where=matrix != UNKNOWN, initial=0),
+        "Cells must hold 0 or the number of a state. Is there a column of tags?",
+    )
     index = matrix.astype(np.int16)
     used = np.flatnonzero(np.sum([np.bincount(column, minlength=int(matrix.max()) + 1) for column in index.T], 0))
     lookup = np.zeros(used[-1] + 1, np.int16)
     lookup[used] = np.arange(len(used))
-    return encode_symbols(lookup[index], [str(number) for number in used], states, name)
+    return encode_symbols(
+        lookup[index], [str(number) for number in used], states, name, UNKNOWN if unknown is None else unknown
+    )
 
 
-def encode_symbols(index: Array, symbols: list[str], states: States, name: Namer) -> tuple[Array, tuple[Label, ...]]:
+def unknown_codes(symbols: Sequence[str], states: States, unknown: Any) -> set[str]:
+    """Which of the symbols for a capture say that its state was not recorded."""
+    named = set() if states is None or isinstance(states, int | np.integer) else set(map(str, states))
+    plain = {symbol for symbol in symbols if symbol.casefold() in ("", "?", "na", "n/a", "unknown")}
+    letter = {"U", "u"} if len((set(symbols) | named) - plain - {"U", "u"}) > 1 else set()
+    return (plain | (letter if unknown is None else {str(unknown)})) & set(symbols) - named
+
+
+def encode_symbols(
+    index: Array, symbols: list[str], states: States, name: Namer, unknown: Any = None
+) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of histories whose cells are `symbols[index]`.
 
     With `states` given, a symbol is a state's label if every symbol is one, and otherwise its number from 1.
@@ -75,6 +92,8 @@ def encode_symbols(index: Array, symbols: list[str], states: States, name: Namer
         return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}")
 
     caught = [symbol for symbol in symbols if symbol not in ("0", ".")]
+    unrecorded = unknown_codes(caught, states, unknown)
+    caught = [symbol for symbol in caught if symbol not in unrecorded]
     check_limit("states", len(caught), f"The values include {listing(caught, 4)}. Is there a column of tags?")
     for symbol in caught:
         if len(symbol) == 1 and not symbol.isalnum():
@@ -92,7 +111,7 @@ def encode_symbols(index: Array, symbols: list[str], states: States, name: Namer
     for symbol in caught:
         if symbol not in codes:
             raise refuse(symbol, f"is not one of the states ({listing(labels)}). Correct it, or add it to `states`.")
-    codes |= {"0": 0, ".": NOT_SOUGHT}
+    codes |= {"0": 0, ".": NOT_SOUGHT} | dict.fromkeys(unrecorded, UNKNOWN)
     return np.array([codes[symbol] for symbol in symbols], np.int16)[index], labels
 
 

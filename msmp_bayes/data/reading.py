@@ -35,6 +35,7 @@ def read_captures(
     layout: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     states: int | Sequence[int | str] | None = None,
+    unknown: str | None = None,
     exists: Mapping[Any, Sequence[int | str]] | None = None,
     season_start: str | None = None,
     gap_days: float | None = None,
@@ -77,6 +78,9 @@ def read_captures(
         `first` and `last` occasion of a wide table. None says that no column has the role.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
+    unknown : str, optional
+        The code of a capture whose state was not recorded. An empty state cell, `?` and `NA` always mean that, and by
+        default so does `U` beside two or more other states.
     exists : mapping, optional
         For each state that does not always exist, the periods in which it does.
     season_start : str, optional

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, Origin, assemble
+from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import NOT_SOUGHT
+from msmp_bayes.data.rows import Origin
 
 
 def _column_to_json(column: pd.Series) -> dict[str, Any]:
@@ -40,7 +41,9 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
     if design["surveys"] is not None:
         design["surveys"] = {str(name): _column_to_json(column) for name, column in design["surveys"].items()}
     design["exists"] = list(design["exists"].items())
-    rest = {name: getattr(data, name) for name in ("grouped_by", "layout", "notes", "warnings")}
+    rest = {name: getattr(data, name) for name in ("grouped_by", "layout", "notes", "warnings")} | {
+        "individual": data._individual
+    }
     return arrays, json.dumps({"design": design, "covariates": levels, "source": data._origin.source, **rest})
 
 
@@ -60,4 +63,4 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
     details = {"freq": arrays["freq"], "lost": arrays["lost"], "ids": arrays.get("tag"), "covariates": covariates}
     data = assemble(arrays["histories"], Design(**design), Origin(facts["source"], arrays.get("line")), **details)
     told = replace(data, layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"]))
-    return told.group_by(*facts["grouped_by"])
+    return told.group_by(*facts["grouped_by"])._with_individual(facts["individual"])

@@ -107,7 +107,13 @@ def _strings(data: Captures, left_out: list[str]) -> list[str]:
             )
         left_out.append(f"the states are written as {listing((f'{a} = {b}' for a, b in zip(_SYMBOLS, symbols)), 40)}.")
         symbols = list(_SYMBOLS)
-    cells = np.array(["0", *symbols])[data.histories]
+    if data._has_unknown:
+        symbols = [
+            *symbols[: len(data.states)],
+            "?" if "U" in symbols[: len(data.states)] or len(data.states) < 2 else "U",
+        ]
+        left_out.append(f"a state that was not recorded is written as {symbols[-1]}.")
+    cells = np.array(["0", *symbols])[np.minimum(data.histories, len(data.states) + 1)]
     cells[:, ~data.design.sampled[data.design._held].any(1)] = "."
     if data._unsought is not None:
         cells[data._unsought] = "."
@@ -136,7 +142,7 @@ def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -
         "inp_groups": list(data.groups or ["all"]),
         "inp_covariates": list(covariates),
     }
-    numbers = np.zeros((len(freq), len(data._members)))
+    numbers = np.zeros((len(freq), max(len(data.groups), 1)))
     numbers[np.arange(len(freq)), data._grouping[1]] = freq
     safe = json.dumps(legend).replace("/", "\\u002f").replace(";", "\\u003b")
     lines = [f"/* {LEGEND} {safe} */"]

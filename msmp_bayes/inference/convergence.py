@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.priors import DiscreteUniform
@@ -65,11 +64,12 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
     return Convergence(float(np.nanmax(rhat)), float(np.nanmin(ess)), divergences, problems)
 
 
-def bound_problems(study: Study, N: Array) -> list[str]:
-    """A uniform prior's bound matters if the draws of N, (draws, groups), have not died away before it."""
+def bound_problems(study: Study, fit: xr.DataTree) -> list[str]:
+    """A uniform prior's bound matters if the draws of N have not died away before it."""
     if not isinstance(study.prior, DiscreteUniform):
         return []
     data, problems = study.data, []
+    N = fit["posterior"]["group_N" if data.groups else "N"].to_numpy().reshape(-1, len(study.caught))
     for group, (draws, (lower, upper)) in enumerate(zip(N.T, study.numbers)):
         near = 0.05 * np.ptp(draws)
         whose = f" in group {data.groups[group]}" if data.groups else ""

@@ -1,6 +1,7 @@
 """Evaluate a model's parameters at given points, without compiling anything."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,16 @@ class Evaluator:
         owner = self._values.owner
         # A factory's model with default priors needs no graph: its one variable is the link step's input.
         self.is_plain = bool(owner and isinstance(owner.op, Link) and model.free_RVs == [owner.inputs[0]])
+        self.is_bare = self.is_plain and not model.potentials and len(model.observed_RVs) == 1  # and nothing was added
+
+    @cached_property
+    def _of_draw(self) -> Any:
+        return self.blueprint.values if self.is_plain else _interpreted(self.model.free_RVs, self._values)
 
     def of_draws(self, draws: Mapping[str, Array]) -> Array:
         """(draws, values), from each free variable's draws on its own scale."""
-        function = self.blueprint.values if self.is_plain else _interpreted(self.model.free_RVs, self._values)
         columns = [np.ascontiguousarray(draws[variable.name], variable.dtype) for variable in self.model.free_RVs]
-        return np.array([function(*draw) for draw in zip(*columns)])
+        return np.array([self._of_draw(*draw) for draw in zip(*columns)])
 
     def of_points(self) -> Any:
         """A function of the sampler's flat, unconstrained point."""

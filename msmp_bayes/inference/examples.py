@@ -94,7 +94,7 @@ def example_study(name: str = "ponds") -> Simulation:
 @cache
 def _fitted() -> xr.DataTree:
     from msmp_bayes.inference.sampling import sample
-    from msmp_bayes.model.factory import stopover_model
+    from msmp_bayes.model.factories import stopover_model
 
     return sample(stopover_model(example_study().data, capture="~ state"), random_seed=1, progressbar=False)
 

@@ -1,7 +1,6 @@
 """The maximum of the likelihood. Nothing here imports PyMC, so that workers start quickly."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,30 +11,31 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.inference.modes import Mode, Objective, climb, find_modes, hessian, period_directions
 from msmp_bayes.likelihood.likelihood import Study
-from msmp_bayes.likelihood.priors import Best, Given, PriorOnN, is_symbolic
+from msmp_bayes.likelihood.priors import Best, Conditional, Given, PriorOnN, is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import without_prior
+from msmp_bayes.model.mixtures import in_order, starting_point
 
+LEAST_SD = 1e-3  # a random term with this sd is on its boundary
 FLAT = 1e-4  # a curvature below this, per prior variance, says nothing
 
 
 class Maximum(NamedTuple):
     blueprint: Blueprint
     modes: list[Mode]  # the best first
-    N: Array  # (groups,)
+    N: Array  # (strata,)
     converged: bool
+    log_likelihood: float  # with any random effects integrated out
+    sd_errors: Array  # the standard error of the log sd of each random term
 
     @property
     def z(self) -> Array:
         return self.modes[0].point
 
     @property
-    def log_likelihood(self) -> float:
-        return self.modes[0].height
-
-    @property
     def parameters(self) -> int:
-        return self.blueprint.size + len(self.N) * isinstance(self.blueprint.study.prior, Best)
+        blueprint = self.blueprint
+        return blueprint.ordinary + len(blueprint.effects) + len(self.N) * isinstance(blueprint.study.prior, Best)
 
     @property
     def aic(self) -> float:
@@ -48,13 +48,21 @@ class Maximum(NamedTuple):
         return self.aic + 2 * k * (k + 1) / room if room > 0 else np.inf
 
 
-def likelihood_blueprint(data: Captures, choices: Mapping[str, Any], prior: PriorOnN) -> Blueprint:
-    """The model without its priors. N is estimated, unless it was fixed."""
-    fixed = isinstance(prior, Given) and not is_symbolic(prior.N)
+def likelihood_blueprint(
+    base: Blueprint, conditional: bool = False, data: Captures | None = None, **changes: Any
+) -> Blueprint:
+    """The model without its priors, perhaps with other choices. N is estimated, unless it was fixed."""
+    prior: PriorOnN | None = base.study.prior
+    if base.variant.released:
+        if conditional:
+            raise InputError("This model is conditional on first capture already. Leave `conditional` out.")
+    elif conditional or isinstance(prior, Conditional):
+        prior = Conditional()
+    elif not isinstance(prior, Given) or is_symbolic(prior.N):
+        prior = Best()
+    choices = {name: without_prior(choice) for name, choice in (base.choices | changes).items()}
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return Blueprint(
-            data, {name: without_prior(choice) for name, choice in choices.items()}, prior if fixed else Best()
-        )
+        return Blueprint(data or base.data, choices, prior, base.variant)
 
 
 def factory_blueprint(model: Any) -> Blueprint:
@@ -69,11 +77,20 @@ def factory_blueprint(model: Any) -> Blueprint:
     return blueprint
 
 
-def objective_of(blueprint: Blueprint) -> Objective:
+def penalised(
+    blueprint: Blueprint, z: Array, value: float, by_z: Array, start: int | None = None
+) -> tuple[float, Array]:
+    """Add a standard normal density, less its constant, for z from `start`: by default for the random effects."""
+    start = blueprint.ordinary if start is None else start
+    by_z[start:] -= z[start:]
+    return value - z[start:] @ z[start:] / 2, by_z
+
+
+def objective_of(blueprint: Blueprint, start: int | None = None) -> Objective:
     def objective(z: Array) -> tuple[float, Array]:
         values = blueprint.values(z)
         value, gradient = blueprint.study.value_and_grad(values)
-        return value, blueprint.pull_back(z, values, gradient)
+        return penalised(blueprint, z, value, blueprint.pull_back(z, values, gradient), start)
 
     return objective
 
@@ -90,7 +107,7 @@ class AtGivenN:
         values = self.blueprint.values(z)
         values[self.at] = N
         value, gradient = self.study.value_and_grad(values)
-        return value, self.blueprint.pull_back(z, values, gradient), gradient[self.at]
+        return *penalised(self.blueprint, z, value, self.blueprint.pull_back(z, values, gradient)), gradient[self.at]
 
 
 def polish(objective: Objective, mode: Mode) -> tuple[Mode, bool]:
@@ -114,22 +131,56 @@ def polish(objective: Objective, mode: Mode) -> tuple[Mode, bool]:
     return mode, gain < 1e-2
 
 
+def settle_sds(
+    blueprint: Blueprint, z: Array, start: int | None = None, tolerance: float = 1e-3
+) -> tuple[Blueprint, Array, Array]:
+    """Estimate the sd of each random term by the Fellner-Schall iteration for Laplace's approximation.
+
+    Returns the model with its sds held there, the mode, and the covariance of the random part of z.
+    """
+    runs = [slice(at.start + 1 - blueprint.ordinary, at.stop - blueprint.ordinary) for at in blueprint.effects.values()]
+    for attempt in range(60):
+        objective = objective_of(blueprint, start)
+        z = climb(objective, z).point
+        curvatures, axes = np.linalg.eigh(hessian(objective, z)[blueprint.ordinary :, blueprint.ordinary :])
+        covariance, effects = axes / np.maximum(curvatures, FLAT) @ axes.T, z[blueprint.ordinary :]
+        growth = np.sqrt(
+            [effects[run] @ effects[run] / max(np.sum(1 - covariance.diagonal()[run]), 1e-12) for run in runs]
+        )
+        sds = np.clip(blueprint.sds * np.clip(growth, 0.2, 5), LEAST_SD, 100)
+        if attempt == 59 or np.abs(np.log(sds / blueprint.sds)).max() < tolerance:
+            break
+        for run, ratio in zip(runs, blueprint.sds / sds):
+            effects[run] *= ratio
+        blueprint = blueprint.with_sds(sds)
+    return blueprint, z, covariance
+
+
 def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, start: Array | None = None) -> Maximum:
-    objective, centre = objective_of(blueprint), np.zeros(blueprint.size)
+    blueprint = blueprint.with_sds(blueprint.sds)
+    centre = starting_point(blueprint)
     directions = (
         period_directions(blueprint.values, blueprint.study.layout, centre) if restarts and blueprint.size else []
     )
-    modes = find_modes(objective, centre, directions, rng, restarts, start)
-    best, converged = polish(objective, modes[0])
-    study = blueprint.study
-    N = study.caught + study.misses(blueprint.values(best.point)[None]).mean_missed[0]
-    return Maximum(blueprint, [best, *modes[1:]], N, converged)
+    best, *others = find_modes(objective_of(blueprint), centre, directions, rng, restarts, start)
+    volume, errors = 0.0, []
+    if blueprint.effects:
+        blueprint, z, covariance = settle_sds(blueprint, best.point)
+        others = [Mode(mode.height - best.height + objective_of(blueprint)(z)[0], mode.point) for mode in others]
+        best, volume = Mode(-np.inf, z), np.linalg.slogdet(covariance)[1] / 2
+        for at in blueprint.effects.values():
+            run = slice(at.start + 1 - blueprint.ordinary, at.stop - blueprint.ordinary)
+            errors.append((2 * np.sum((np.eye(len(covariance)) - covariance)[run, run] ** 2) + 1e-300) ** -0.5)
+    best, converged = polish(objective_of(blueprint), best)
+    best = best._replace(point=in_order(blueprint, best.point[None])[0])
+    N = blueprint.study.sizes(blueprint.values(best.point)[None])[0]
+    return Maximum(blueprint, [best, *others], N, converged, best.height + volume, np.array(errors))
 
 
 def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[float, float]:
     """The values of one group's N at which the profile log-likelihood has fallen by half the χ² quantile."""
     at_given, caught = AtGivenN(maximum.blueprint), maximum.blueprint.study.caught
-    size, target = maximum.blueprint.size, maximum.log_likelihood - stats.chi2.ppf(ci_prob, 1) / 2
+    size, target = maximum.blueprint.size, maximum.modes[0].height - stats.chi2.ppf(ci_prob, 1) / 2
     others = np.arange(len(caught)) != group
     origin = np.concatenate([maximum.z, np.log(maximum.N - caught + 0.01)[others]])
     inside = origin  # the last solution within the interval, from which the next search starts

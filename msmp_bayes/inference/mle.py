@@ -17,24 +17,26 @@ from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import Maximum, factory_blueprint, likelihood_blueprint, maximise, profile_interval
 from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.inference.record import record_study
-from msmp_bayes.inference.uncertainty import STATISTICS, estimate, quantities
-from msmp_bayes.likelihood.counts import Population
+from msmp_bayes.inference.uncertainty import STATISTICS, copy_totals, estimate, quantities
 from msmp_bayes.likelihood.priors import Best
 from msmp_bayes.model.blueprint import Blueprint
 
 
-def for_likelihood(model: Any) -> Blueprint:
-    blueprint = factory_blueprint(model)
-    return likelihood_blueprint(blueprint.data, blueprint.choices, blueprint.study.prior)
+def for_likelihood(model: Any, conditional: bool = False) -> Blueprint:
+    return likelihood_blueprint(factory_blueprint(model), conditional)
 
 
-def fit_mle(model: Any, *, ci_prob: float = 0.95, restarts: int = 20, random_seed: Any = 0) -> xr.DataTree:
+def fit_mle(
+    model: Any, *, conditional: bool = False, ci_prob: float = 0.95, restarts: int = 20, random_seed: Any = 0
+) -> xr.DataTree:
     """Maximise the likelihood, with N real-valued. The model's priors play no part.
 
     Parameters
     ----------
     model : pm.Model
         From a factory such as `stopover_model`.
+    conditional : bool
+        Use the likelihood conditional on capture, and derive N by the Horvitz-Thompson estimator.
     ci_prob : float
         The level of the intervals. That of N comes from the profile likelihood, the others from the delta method.
     restarts : int
@@ -58,7 +60,7 @@ def fit_mle(model: Any, *, ci_prob: float = 0.95, restarts: int = 20, random_see
     """
     check_probability(ci_prob)
     check_counts(0, restarts=restarts)
-    return _told(_fit(for_likelihood(model), ci_prob, restarts, as_seed(random_seed))[0])
+    return _told(_fit(for_likelihood(model, conditional), ci_prob, restarts, as_seed(random_seed))[0])
 
 
 def _told(fit: xr.DataTree) -> xr.DataTree:
@@ -73,9 +75,9 @@ def _fit(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tupl
         found = estimate(maximum, ci_prob)
         if isinstance(blueprint.study.prior, Best):
             limits = np.transpose([profile_interval(maximum, group, ci_prob) for group in range(len(maximum.N))])
-            for name in Population._fields if len(blueprint.data.periods) == 1 else ["N"]:  # with one period, all are N
-                statistics = found.variables[f"group_{name}" if blueprint.data.groups else name][1]
-                statistics[2:] = limits.reshape(statistics[2:].shape)
+            statistics = found.variables["group_N" if blueprint.data.groups else "N"][1]
+            statistics[2:] = limits.reshape(statistics[2:].shape)
+            copy_totals(found.variables, len(blueprint.data.periods))
     problems = rival_problems(maximum.modes)
     if not maximum.converged:
         problems.append(
@@ -105,12 +107,16 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any], dim: str, labels
 def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.random.Generator) -> dict[str, Any]:
     data = blueprint.data
     freq = np.zeros(len(data.freq))
-    for rows in data._members:
+    for group in range(max(len(data.groups), 1)):
+        rows = data._grouping[1] == group
         freq[rows] = rng.multinomial(round(data.freq[rows].sum()), data.freq[rows] / data.freq[rows].sum())
-    maximum = maximise(blueprint.with_data(data._with_freq(freq)), rng, restarts, start)
+    resampled = blueprint.with_data(data._with_freq(freq))
+    if resampled.size != blueprint.size:
+        raise InputError("The resampled animals cannot inform every coefficient.")
+    maximum = maximise(resampled, rng, restarts, start)
     if not maximum.converged:
         raise InputError("The search stopped before it reached a maximum.")
-    variables, _ = quantities(maximum.blueprint, maximum.z[None], maximum.N[None])
+    variables, _ = quantities(maximum.blueprint, maximum.z[None])
     return {name: array[0].tolist() for name, (_, array) in variables.items()}
 
 
@@ -118,6 +124,7 @@ def bootstrap(
     model: Any,
     replicates: int = 1000,
     *,
+    conditional: bool = False,
     ci_prob: float = 0.95,
     restarts: int = 0,
     random_seed: Any = None,
@@ -134,7 +141,8 @@ def bootstrap(
     ----------
     model : pm.Model
     replicates : int
-    ci_prob : float
+    conditional, ci_prob
+        As in `fit_mle`.
     restarts : int
         For each replicate, which also starts from the estimates and from the centre of the priors.
     random_seed : int, optional
@@ -160,14 +168,14 @@ def bootstrap(
     check_probability(ci_prob)
     check_counts(2, replicates=replicates)
     check_counts(0, restarts=restarts)
-    blueprint = for_likelihood(model)
+    blueprint = for_likelihood(model, conditional)
     if not blueprint.data._whole:
         raise InputError("The bootstrap resamples animals, so it needs whole frequencies.")
     with Runner(
         executor, checkpoint, fingerprint("bootstrap", blueprint, restarts), random_seed, progressbar
     ) as runner:
         fit, maximum = _fit(blueprint, ci_prob, 20, runner.seed)
-        task = partial(_resampled_fit, blueprint, maximum.z, restarts)
+        task = partial(_resampled_fit, maximum.blueprint, maximum.z, restarts)
         results, failures = runner.run({(index,): task for index in range(replicates)}, "Bootstrap")
     if len(results) < 2:
         raise InputError(f"The bootstrap has too few replicates left. {failure_problems(failures, replicates)[0]}")

@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.layout import Layout
+from msmp_bayes.likelihood.parameters import AXES
 
 type Objective = Callable[[Array], tuple[float, Array]]  # a log density and its gradient
 
@@ -65,8 +66,8 @@ def period_directions(values_of: Callable[[Array], Array], layout: Layout, point
     slopes = np.array([values_of(point + shift) - values_of(point - shift) for shift in step * np.eye(len(point))])
     owner = layout.split(np.full(layout.size, -2))
     for name in ("arrival", "retention", "capture"):
-        periods = owner[name].shape[1]
-        np.moveaxis(owner[name], 1, -1)[...] = np.arange(periods) if periods > 1 else -1
+        cells = np.moveaxis(owner[name], AXES[name].index("period"), -1)
+        cells[...] = np.arange(cells.shape[-1]) if cells.shape[-1] > 1 else -1
     owners = layout.join(owner)
     lengths = np.linalg.norm(slopes, axis=0)
     moving = lengths > 1e-7 * step

@@ -9,12 +9,10 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.inference.evaluation import Evaluator
 from msmp_bayes.inference.record import record_study
-from msmp_bayes.likelihood.counts import draw_population
+from msmp_bayes.likelihood.counts import COUNTS, draw_population
 from msmp_bayes.likelihood.priors import is_symbolic
-from msmp_bayes.model.factory import STANDARDISED
+from msmp_bayes.model.graph import STANDARDISED
 from msmp_bayes.model.labels import label_results, labelled_parameters
-
-_COUNTS = ("N", "abundance", "recruits", "expected_abundance")
 
 
 def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) -> xr.DataTree:
@@ -56,22 +54,23 @@ def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator)
     for variable in model.free_RVs:
         array = posterior[variable.name].transpose("chain", "draw", ...).to_numpy()
         draws[variable.name] = array.reshape(-1, *array.shape[2:])
-    values = evaluator.of_draws(draws)
-    derived, coords = _derived(evaluator, values, draws, rng)
+    derived, coords = _derived(evaluator, draws, rng)
+    factorys, renamed = derived_names(evaluator), {}
     for name, (dims, array) in derived.items():
-        if (
-            name in model.named_vars
-            and name in _COUNTS
-            and not (name == "N" and evaluator.study.prior._arguments().get("N") is model[name])
-        ):
-            raise InputError(f"The model has a variable of its own named {name}, which the posterior needs. Rename it.")
-        if name not in posterior or name not in model.named_vars:
-            posterior[name] = ("chain", "draw", *dims), array.reshape(*shape, *array.shape[1:])
+        if name in model.named_vars and name not in factorys:
+            if name == "N" and evaluator.study.prior._arguments().get("N") is model[name]:
+                continue
+            if name in COUNTS:
+                raise InputError(
+                    f"The model has a variable of its own named {name}, which the posterior needs. Rename it."
+                )
+            renamed[name] = f"stopover_{name}"
+        posterior[renamed.get(name, name)] = ("chain", "draw", *dims), array.reshape(*shape, *array.shape[1:])
     result = idata.copy()
     result["posterior"] = posterior.assign_coords(
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
-    record_study(result, evaluator.study, evaluator.blueprint)
+    record_study(result, evaluator.study, evaluator.blueprint, renamed=renamed)
     result.attrs["method"] = "bayes"
     return result
 
@@ -81,22 +80,29 @@ def derived_names(evaluator: Evaluator) -> set[str]:
     blueprint = evaluator.blueprint
     if blueprint is None:
         return set()
-    coefficients = {f"{predictor.name}_coef" for predictor in blueprint.predictors if predictor.prior is None}
-    return coefficients | set(labelled_parameters(evaluator.study, blueprint))
+    return (set(blueprint.coefficients(np.zeros(blueprint.size))) - blueprint.own_priors) | set(
+        labelled_parameters(evaluator.study, blueprint)
+    )
 
 
 def _derived(
-    evaluator: Evaluator, values: Array, draws: dict[str, Array], rng: np.random.Generator
+    evaluator: Evaluator, draws: dict[str, Array], rng: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    study, blueprint = evaluator.study, evaluator.blueprint
-    variables, coords = label_results(study, blueprint, values, draw_population(study, values, rng))
-    if any(map(is_symbolic, study.prior._arguments().values())):
-        variables["N_prior"] = ("N_prior_number",), values[:, study.layout.slices["N"]]
-    used = 0
-    for predictor in blueprint.predictors if blueprint else ():
-        if predictor.size and predictor.prior is None:
-            z = draws[evaluator.model.name_for(STANDARDISED)][:, used : used + predictor.size]
-            variables[f"{predictor.name}_coef"] = (f"{predictor.name}_term",), predictor.centre + z @ predictor.basis.T
-            coords[f"{predictor.name}_term"] = list(predictor.columns)
-            used += predictor.size
+    study, blueprint, parts = evaluator.study, evaluator.blueprint, []
+    for batch in study.batches(np.arange(len(next(iter(draws.values()))))):
+        values = evaluator.of_draws({name: array[batch] for name, array in draws.items()})
+        variables, coords = label_results(study, blueprint, values, draw_population(study, values, rng))
+        if any(map(is_symbolic, study.prior._arguments().values())):
+            variables["N_prior"] = ("N_prior_number",), values[:, study.layout.slices["N"]]
+        parts.append(variables)
+    variables = {
+        name: (dims, np.concatenate([part[name][1] for part in parts])) for name, (dims, _) in variables.items()
+    }
+    if blueprint and blueprint.standard.any():
+        standard = draws[evaluator.model.name_for(STANDARDISED)]
+        z = np.zeros((len(standard), blueprint.size))
+        z[:, blueprint.standard] = standard
+        for name, block in blueprint.coefficients(z).items():
+            if name not in blueprint.own_priors:
+                variables[name], coords[block.dim] = ((block.dim,), block.values), block.labels
     return variables, coords

@@ -1,6 +1,7 @@
 """What a fit remembers of its data and its model: enough to analyse it further without either."""
 
 import json
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -16,19 +17,26 @@ from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import choice_to_plain
 from msmp_bayes.model.describe import describe, specification
+from msmp_bayes.model.labels import labelled_parameters
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 
-def record_study(fit: xr.DataTree, study: Study, blueprint: Blueprint | None, priors: bool = True) -> None:
+def record_study(
+    fit: xr.DataTree,
+    study: Study,
+    blueprint: Blueprint | None,
+    priors: bool = True,
+    renamed: Mapping[str, str] | None = None,
+) -> None:
+    """`renamed` are the parameters that are stored under another name, because the model has a variable of theirs."""
     data = study.data
     known = xr.Dataset(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
     )
     if data.groups:
-        caught = [data.freq[rows] @ data._seen[rows] for rows in data._members]
-        known["group_caught"] = ("group", "period"), data._tally(caught)
+        known["group_caught"] = ("group", "period"), data._tally(data._by_group(data.freq[:, None] * data._seen))
         known["group_animals"] = "group", data._tally(np.bincount(data._grouping[1], data.freq))
         known["group"] = list(data.groups)
     own = (
@@ -45,10 +53,14 @@ def record_study(fit: xr.DataTree, study: Study, blueprint: Blueprint | None, pr
         for name, value in study.prior._arguments().items()
     }
     model: dict[str, Any] = {
-        "shapes": study.layout.shapes,
+        "shapes": {name: shape for name, shape in study.layout.shapes.items() if name != "N"},
+        "variables": {
+            own.name: (renamed or {}).get(name, name) for name, own in labelled_parameters(study, blueprint).items()
+        },
         "N": {"prior": type(study.prior).__name__, "arguments": numbers},
     }
     if blueprint:
+        model["factory"] = blueprint.variant.name
         model["choices"] = {name: choice_to_plain(choice) for name, choice in blueprint.choices.items()}
         model["formulas"] = specification(blueprint, priors)
     fit.attrs |= {

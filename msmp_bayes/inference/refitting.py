@@ -39,6 +39,7 @@ class Refitter:
         self._blueprint = self.signature if method == "mle" else None
         self._model = cloudpickle.dumps(model) if method == "bayes" else b""
         self._periods, self._pooled = self.signature.data.periods, len(self.signature.data.states) == 1
+        self._variant = self.signature.variant
         self._token = uuid.uuid4().hex
 
     def __getstate__(self) -> dict[str, Any]:
@@ -46,6 +47,8 @@ class Refitter:
 
     def own_part(self, data: Captures) -> Captures:
         """A model may be of some periods only, or ignore the states."""
+        if self._variant.periods == "each" or max(data.occasions) == 1:
+            data = self._variant.arranged(data)
         data = data if data.periods == self._periods else data.select_periods(*self._periods)
         return data.pool_states() if self._pooled and len(data.states) > 1 else data
 

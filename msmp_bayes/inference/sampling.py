@@ -23,9 +23,13 @@ from msmp_bayes.inference.convergence import (
     check_convergence,
 )
 from msmp_bayes.inference.evaluation import Evaluator
+from msmp_bayes.inference.maximum import objective_of, settle_sds
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions, rival_problems
 from msmp_bayes.inference.posterior import complete, derived_names
 from msmp_bayes.likelihood.kernel.compiling import announce
+from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
+from msmp_bayes.model.graph import STANDARDISED
+from msmp_bayes.model.mixtures import in_order, starting_point
 
 
 def sample(
@@ -129,6 +133,8 @@ class Sampler:
         """This changes the model's own plan too, so it is for a private copy of a model."""
         evaluator = self.evaluator
         evaluator.blueprint = evaluator.blueprint.with_data(data)
+        if evaluator.blueprint.data._individual:
+            raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
         evaluator.study = evaluator.blueprint.study
         evaluator.plan.set_value(evaluator.study.plan)
         self.compiled = self.compiled.with_data(**{evaluator.plan.name: evaluator.study.plan})
@@ -143,12 +149,7 @@ class Sampler:
         }
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
-            objective, centre = _objective(evaluator, self.compiled)
-            directions = (
-                period_directions(evaluator.of_points(), evaluator.study.layout, centre) if asked.restarts else []
-            )
-            modes = find_modes(objective, centre, directions, rng, asked.restarts)
-            start = _starts_around(objective, modes[0])
+            modes, start = _search(evaluator, self.compiled, asked.restarts, rng)
             for attempt in range(3):
                 self._tell(
                     "Sampling ..." if attempt == 0 else "That run did not converge. Sampling again, more carefully ..."
@@ -156,14 +157,19 @@ class Sampler:
                 trace = run_nuts(
                     self.compiled, start, rng, cores=asked.cores, progress_bar=asked.progressbar, **settings
                 )
+                points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
+                if evaluator.is_bare:
+                    points, standard = (
+                        in_order(evaluator.blueprint, points),
+                        trace["posterior"][evaluator.model.name_for(STANDARDISED)],
+                    )
+                    standard.values = points.reshape(standard.shape)
                 fit = complete(_tidy(trace), evaluator, rng)
                 convergence = check_convergence(fit, _watched(fit, evaluator.model))
                 cure = _cure(convergence, settings, asked.draws is None, asked.target_accept is None)
                 if attempt == 2 or not cure:
                     break
                 settings |= cure
-        points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(centre))
-        N = fit["posterior"]["group_N" if evaluator.study.data.groups else "N"].to_numpy().reshape(len(points), -1)
         fit.attrs |= {
             "settings": json.dumps(settings | {"restarts": asked.restarts}, default=float),
             "best_log_density": modes[0].height,
@@ -171,7 +177,7 @@ class Sampler:
             "min_ess_bulk": convergence.min_ess_bulk,
             "divergences": convergence.divergences,
             "warnings": json.dumps(
-                [*convergence.problems, *bound_problems(evaluator.study, N), *rival_problems(modes, points)]
+                [*convergence.problems, *bound_problems(evaluator.study, fit), *rival_problems(modes, points)]
             ),
         }
         return fit
@@ -184,23 +190,47 @@ def compile_model(evaluator: Evaluator) -> Any:
     return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 
-def _objective(evaluator: Evaluator, compiled: Any) -> tuple[Objective, Array]:
-    """The model's log density as the sampler sees it, and the centre of its priors."""
-    if evaluator.is_plain and not evaluator.model.potentials and len(evaluator.model.observed_RVs) == 1:
-        blueprint = evaluator.blueprint
+def _search(
+    evaluator: Evaluator, compiled: Any, restarts: int, rng: np.random.Generator
+) -> tuple[list[Mode], Callable[[int], Array]]:
+    """Return the modes of the model's density as the sampler sees it, and a maker of starting points."""
+    blueprint, layout = evaluator.blueprint, evaluator.study.layout
+    if not evaluator.is_bare:
 
-        def plain(z: Array) -> tuple[float, Array]:
-            values = blueprint.values(z)
-            value, gradient = blueprint.study.value_and_grad(values)
-            return value - (z @ z + len(z) * np.log(2 * np.pi)) / 2, blueprint.pull_back(z, values, gradient) - z
+        def density(point: Array) -> tuple[float, Array]:
+            value, gradient = compiled.logp_func(point)
+            return float(value), gradient
 
-        return plain, np.zeros(blueprint.size)
+        centre = compiled.initial_point_func(0)
+        modes = find_modes(
+            density, centre, period_directions(evaluator.of_points(), layout, centre) if restarts else [], rng, restarts
+        )
+        return modes, _starts_around(density, modes[0])
 
-    def general(point: Array) -> tuple[float, Array]:
-        value, gradient = compiled.logp_func(point)
-        return float(value), gradient
+    # The joint mode of random effects and their sd lies far from the posterior's mass, so the sds are found apart.
+    held, centre = blueprint.with_sds(blueprint.sds), starting_point(blueprint)
+    modes = find_modes(
+        objective_of(held, 0), centre, period_directions(held.values, layout, centre) if restarts else [], rng, restarts
+    )
+    modes = [
+        Mode(mode.height - len(centre) * np.log(2 * np.pi) / 2, in_order(held, mode.point[None])[0]) for mode in modes
+    ]
+    if not blueprint.effects:
+        return modes, _starts_around(objective_of(held, 0), modes[0])
+    settled, z, _ = settle_sds(held, modes[0].point, 0, 0.1)
+    around, sds = _starts_around(objective_of(settled, 0), Mode(0.0, z)), np.maximum(settled.sds, MEDIAN_SD / 4)
 
-    return general, compiled.initial_point_func(0)
+    def freed(point: Array, held_at: Array) -> Array:
+        for at, old, new in zip(blueprint.effects.values(), held_at, sds):
+            point[at.start], point[at.start + 1 : at.stop] = (
+                np.log(new / MEDIAN_SD) / LOG_SPREAD,
+                point[at.start + 1 : at.stop] * old / new,
+            )
+        return point
+
+    return [Mode(mode.height, freed(mode.point, held.sds)) for mode in modes], lambda seed: freed(
+        around(seed), settled.sds
+    )
 
 
 def _starts_around(objective: Objective, mode: Mode) -> Callable[[int], Array]:
@@ -237,7 +267,8 @@ def _tidy(fit: xr.DataTree) -> xr.DataTree:
 
 def _watched(fit: xr.DataTree, model: Any) -> list[str]:
     coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
-    return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, "N", "abundance"]))
+    counts = [name for name in ("N", "abundance") if name in fit["posterior"]]
+    return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, *counts]))
 
 
 def _cure(convergence: Convergence, settings: dict[str, Any], may_lengthen: bool, may_slow: bool) -> dict[str, Any]:

@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError, listing
 from msmp_bayes.inference.arguments import check_counts
 from msmp_bayes.inference.many import Key, Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import factory_blueprint, likelihood_blueprint, maximise
-from msmp_bayes.inference.uncertainty import estimate
-from msmp_bayes.likelihood.parameters import AXES
-from msmp_bayes.likelihood.priors import PriorOnN
-from msmp_bayes.model.blueprint import Blueprint, grouped_for
-from msmp_bayes.model.choices import choice_in_words, choice_to_plain, without_prior
+from msmp_bayes.inference.uncertainty import estimate, interval
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.choices import choice_in_words, choice_to_plain
+from msmp_bayes.model.structure import grouped_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,7 @@ class ModelSearch:
     models : DataFrame
         Every model that was tried, best first, with its weight, or the reason why it failed.
     abundance : DataFrame
-        Expected abundance and N averaged over those models. `sd` includes their disagreement.
+        Expected abundance and N averaged over those models. `sd` includes their disagreement. Empty without an N.
     best : pm.Model
         The last model on the path, for `fit_mle`, `bootstrap` or `sample`.
     """
@@ -45,14 +43,14 @@ class ModelSearch:
     best: Any
 
 
-def _fit_candidate(
-    data: Captures, choices: dict[str, Any], prior: PriorOnN, restarts: int, rng: np.random.Generator
-) -> dict[str, Any]:
-    maximum = maximise(likelihood_blueprint(data, choices, prior), rng, restarts)
+def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> dict[str, Any]:
+    maximum = maximise(blueprint, rng, restarts)
     if not maximum.converged:
         raise InputError("The search stopped before it reached a maximum.")
     found = estimate(maximum, 0.95)
-    counts = np.column_stack([found.variables["abundance"][1][:2], found.variables["N"][1][:2]])
+    counts = np.column_stack(
+        [np.empty((2, 0)), *(found.variables[name][1][:2] for name in ("abundance", "N") if name in found.variables)]
+    )
     scores = {name: getattr(maximum, name) for name in ("parameters", "log_likelihood", "aic", "aicc")}
     return scores | {"confounded": bool(found.confounded), "counts": counts.tolist()}
 
@@ -93,29 +91,31 @@ def step_up(
     >>> search.path["capture"].tolist()
     ['~ 1', '~ state']
     """
-    from msmp_bayes.model.factory import build_model
+    from msmp_bayes.model.graph import build_model
 
     base = factory_blueprint(model)
     check_counts(0, restarts=restarts)
     if criterion not in ("aic", "aicc"):
         raise InputError(f"criterion must be 'aic' or 'aicc': got {criterion!r}.")
     for name, options in candidates.items():
-        if name not in AXES or isinstance(options, str) or not len(options):
+        if name not in base.choices or isinstance(options, str) or not len(options):
             raise InputError(
-                f"candidates needs a list of formulas for any of {listing(AXES)}: got {name!r}: {options!r}."
+                f"candidates needs a list of formulas for any of {listing(base.choices, 20)}: got {name!r}: {options!r}."
             )
     # Likelihoods are comparable only if the animals form the same groups in all of them.
     data = grouped_for(base.data, [(name, option) for name, options in candidates.items() for option in options])
-    prior = likelihood_blueprint(data, base.choices, base.study.prior).study.prior
+    condition = likelihood_blueprint(base, data=data).study.prior
 
     def choices(key: Key) -> dict[str, Any]:
         return base.choices | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
 
     def tasks(keys: list[Key]) -> dict[Key, Any]:
-        return {
-            key: partial(_fit_candidate, data, {n: without_prior(c) for n, c in choices(key).items()}, prior, restarts)
-            for key in keys
-        }
+        blueprints = {key: likelihood_blueprint(base, data=data, **choices(key)) for key in keys}
+        if base.variant.released and any(blueprint.study.prior != condition for blueprint in blueprints.values()):
+            raise InputError(
+                "With and without uncertain states, this model conditions on different things. Search among one kind."
+            )
+        return {key: partial(_fit_candidate, blueprint, restarts) for key, blueprint in blueprints.items()}
 
     def steps_from(key: Key) -> list[Key]:
         return [
@@ -125,11 +125,10 @@ def step_up(
         ]
 
     path: list[Key] = [(0,) * len(candidates)]
-    for key in (path[0], *steps_from(path[0])):  # a mistyped formula is an error now, not a failed fit later
-        likelihood_blueprint(data, choices(key), prior)
+    first = tasks([path[0], *steps_from(path[0])])  # a mistyped formula is an error now, not a failed fit later
     job = fingerprint("search", base, choice_to_plain(candidates), restarts)
     with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:
-        fits, failures = runner.run(tasks([path[0], *steps_from(path[0])]), "Step 1")
+        fits, failures = runner.run(first, "Step 1")
         if path[0] not in fits:
             raise InputError(f"The simplest model could not be fitted: {failures[path[0]]}")
         while (
@@ -162,19 +161,24 @@ def step_up(
         abundance=_averaged(
             data, np.array([fit["counts"] for fit in fits.values()]), table["weight"].to_numpy()[: len(fits)]
         ),
-        best=build_model(Blueprint(data, choices(path[-1]), base.study.prior)),
+        best=build_model(Blueprint(data, choices(path[-1]), base.study.prior, base.variant)),
     )
 
 
 def _averaged(data: Captures, counts: Any, weights: Any) -> pd.DataFrame:
     """Burnham and Anderson's unconditional variance, over the models with at least a thousandth of the weight."""
+    if not counts.size:
+        return pd.DataFrame(columns=["caught", "estimate", "sd", "lower", "upper"])
     kept = weights >= min(1e-3, weights.max())
     weights, (estimates, sds) = weights[kept] / weights[kept].sum(), counts[kept].transpose(1, 0, 2)
     mean = weights @ estimates
     sd = np.sqrt(weights @ (sds**2 + (estimates - mean) ** 2))
-    floor = np.append(np.zeros(len(data.periods)), data.animals)
-    with np.errstate(all="ignore"):
-        factor = np.exp(stats.norm.ppf(0.975) * sd / (mean - floor))
-    table = {"caught": np.append(data.caught_per_period, data.animals), "estimate": mean, "sd": sd}
-    limits = {"lower": floor + (mean - floor) / factor, "upper": floor + (mean - floor) * factor}
-    return pd.DataFrame(table | limits, pd.Index([*data.periods, "total"], name="period"))
+    lower, upper = interval("N", mean, sd, np.append(np.zeros(len(data.periods)), data.animals), 0.95)
+    table = {
+        "caught": np.append(data.caught_per_period, data.animals),
+        "estimate": mean,
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+    }
+    return pd.DataFrame(table, pd.Index([*data.periods, "total"], name="period"))

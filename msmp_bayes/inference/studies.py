@@ -33,7 +33,8 @@ class SimulationStudy:
         For each model and period, and for N as `total`: the mean `truth`, `bias`, `median_bias`, `rmse`, `coverage`
         and the median `width` of the intervals. Columns that end in `_se` are Monte Carlo standard errors.
         `coverage_of_mean` is how often the interval holds the mean truth, at which a maximum-likelihood interval for
-        one of several periods aims. `fits` counts the replicates used, and `no_interval` those of them that do not count towards coverage.
+        one of several periods aims; it is NaN for a model of one period. `fits` counts the replicates used, and
+        `no_interval` those of them that do not count towards coverage.
     estimates : dict of Dataset
         For each model, every variable by `replicate` and `statistic`, and `true_abundance` and `true_N`.
     failures : DataFrame
@@ -106,7 +107,7 @@ def simulation_study(
     >>> study.summary.index.tolist()
     [('model', 1), ('model', 2), ('model', 'total')]
     """
-    from msmp_bayes.model.factory import stopover_model
+    from msmp_bayes.model.factories import stopover_model
 
     check_probability(ci_prob)
     check_counts(2, replicates=replicates)
@@ -119,6 +120,9 @@ def simulation_study(
         )
     pilot = simulate(parameters, design, N, random_seed=0).data
     refitters = [Refitter(make(pilot), method, restarts) for make in makers.values()]
+    for name, refitter in zip(makers, refitters):
+        if refitter.signature.variant.released or not set(refitter.signature.data.periods) <= set(design.periods):
+            raise InputError(f"A study scores abundance in the design's own periods, which {name} does not estimate.")
     job = fingerprint(
         "study", parameters._given(), N, [refitter.signature for refitter in refitters], method, ci_prob, restarts
     )
@@ -191,4 +195,5 @@ def _summary(found: xr.Dataset) -> pd.DataFrame:
         for t in range(len(periods))
     ]
     rows.append(_scores(found["N"].to_numpy(), found["true_N"].to_numpy()))
-    return pd.DataFrame(rows, pd.Index([*periods, "total"], name="period"))
+    table = pd.DataFrame(rows, pd.Index([*periods, "total"], name="period"))
+    return table if len(periods) > 1 else table.assign(coverage_of_mean=np.nan)

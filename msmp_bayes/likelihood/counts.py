@@ -1,27 +1,21 @@
 """How many animals there were: exact draws of N, abundance and recruits, given the data and the parameters."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.chains import grow_older, study_chains
-from msmp_bayes.likelihood.kernel.bundle import unpack
+from msmp_bayes.likelihood.chains import Batch, at_step, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
 from msmp_bayes.likelihood.kernel.compiling import announcing
 from msmp_bayes.likelihood.kernel.paths import Counts, draw_counts
-from msmp_bayes.likelihood.kernel.study import CHAINS, WALKS
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.plan import Histories, plan_walks
+from msmp_bayes.likelihood.priors import Released
 
+type Population = dict[str, Array]  # each of COUNTS that the model has: (draws, groups) or (draws, groups, T)
 
-class Population(NamedTuple):
-    """Each is (draws, groups), or (draws, groups, T)."""
-
-    N: Array
-    abundance: Array
-    recruits: Array
-    expected_abundance: Array
+COUNTS = ("N", "abundance", "recruits", "expected_abundance", "living")
 
 
 def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
@@ -29,67 +23,112 @@ def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> A
     draws, _, K, A, G = chains.rate.shape
     pool, present = np.zeros((draws, A, G)), np.empty((draws, K, G))
     for k in range(K):
-        pool[:, 0] += (N * chains.entry[:, k])[:, None] * chains.start
+        pool[:, 0] += (N * chains.entry[:, k])[:, None] * at_step(chains.start, k)
         present[:, k] = np.maximum(pool.sum(1), 0)
-        pool = grow_older((pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ chains.move)
+        pool = grow_older(
+            (pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ at_step(chains.move, k)
+        )
     return present
 
 
-def as_logs(chains: Chain) -> Chain:
+def as_logs(array: Array) -> Array:
     with np.errstate(divide="ignore"):
-        return Chain(*(np.ascontiguousarray(np.log(array)) for array in chains))
+        return np.ascontiguousarray(np.log(array))
 
 
-def draw_chain(rng: np.random.Generator, logs: Chain, study: Study, group: int, t: int, missed: Array) -> Counts:
-    """Draw the hidden counts of the chain of period t, or with t = T of the chain over the periods."""
-    draws, _, K, A, G = logs.rate.shape
-    counts = Counts(np.zeros((draws, K, G)), np.zeros((draws, K)), np.zeros((draws, K, A, G)))
-    plan = unpack(study.plan, CHAINS, group * (len(study.data.periods) + 1) + t, WALKS)
+def draw_chain(
+    rng: np.random.Generator,
+    naive: Chain,
+    chain: Chain,
+    table: Array,
+    histories: Histories,
+    animals: Array,
+    missed: Array,
+) -> Counts:
+    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
+    draws, _, K, A, G = chain.rate.shape
+    counts = Counts(*map(np.zeros, [(draws, K, G), (draws, K), (draws, K, A, G), (draws, 2, K, G), table.shape]))
+    animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
     with announcing("the draws of abundance"):
-        draw_counts(rng, logs, plan, missed.astype(float), counts)
+        draw_counts(rng, naive, chain, table, plan_walks(histories), animals, np.array(missed, float), counts)
     return counts
+
+
+def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
+    """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
+    layout, versions = batch.layout, []
+    logs = Chain(*map(as_logs, batch.study()))
+    for missed in (report.missed_in_period[:, 0], report.missed_in_period[:, -1]):
+        versions.append(logs._replace(rate=logs.rate.copy()))
+        versions[-1].rate[:, MISS, :, :, : layout.kinds] = missed[:, :, None]
+    table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
+    table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
+    return versions[0], versions[1], table
+
+
+def draw_between(
+    rng: np.random.Generator, study: Study, batch: Batch, group: int, report: Report, missed: Array
+) -> Counts:
+    histories = study.strata[group].between
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
+
+
+def _population(study: Study, N: Array, present: Array, entered: Array, expected: Array) -> Population:
+    W = study.layout.kinds
+    counts = {
+        "N": N,
+        "abundance": present[..., :W].sum(-1),
+        "recruits": entered,
+        "expected_abundance": expected[..., :W].sum(-1),
+    }
+    return counts | ({"living": present.sum(-1)} if "emigration" in study.layout.shapes else {})
+
+
+def sum_by_group(study: Study, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """Add up the strata of each group, along a new second axis."""
+    data, totals = study.data, {}
+    for rows, counts in zip(data._members, strata):
+        for name, array in counts.items():
+            if name not in totals:
+                totals[name] = np.zeros((len(array), max(len(data.groups), 1), *array.shape[1:]))
+            totals[name][:, data._grouping[1][rows[0]]] += array
+    return totals
 
 
 def draw_population(study: Study, values: Array, rng: np.random.Generator) -> Population:
     """Draw the population once for each row of `values`."""
-    data, arrays, misses = study.data, study.layout.split(values), study.misses(values)
-    groups = [
-        _draw_group(study, arrays, group, [array[:, group] for array in misses], rng)
-        for group in range(len(data._members))
-    ]
-    N, abundance, recruits, expected = (np.stack(quantity, 1) for quantity in zip(*groups))
-    return Population(data._tally(N), data._tally(abundance), data._tally(recruits), expected)
+
+    def draw(group: int, report: Report) -> Population:
+        batch, n = Batch.of_draws(values, study.frame, study.layout, group), study.caught[group]
+        missed = study.prior._draw_missed(rng, batch.arrays["N"], n, report.missed, report.caught)
+        counts = draw_between(rng, study, batch, group, report, missed)
+        return _population(
+            study,
+            n + missed,
+            counts.present,
+            counts.entered,
+            expected_present(batch.study(), n + missed, counts.removed),
+        )
+
+    if isinstance(study.prior, Released):
+        return {}
+    totals = sum_by_group(study, (draw(*pair) for pair in enumerate(study.reports(values))))
+    return {name: array if name == "expected_abundance" else study.data._tally(array) for name, array in totals.items()}
 
 
-def _draw_group(
-    study: Study, arrays: Mapping[str, Array], group: int, misses: list[Array], rng: np.random.Generator
-) -> Population:
-    data = study.data
-    log_missed, log_caught, _, log_missed_in_period = misses
-    n = study.caught[group]
-    missed = study.prior._draw_missed(rng, arrays["N"][:, group], n, log_missed, log_caught)
-    chains = study_chains(arrays, data.design, group)
-    logs = as_logs(chains)
-    logs.rate[:, MISS] = log_missed_in_period[:, :, None, None]
-    counts = draw_chain(rng, logs, study, group, len(data.periods), missed)
-    expected = expected_present(chains, n + missed, counts.removed)
-    return Population(n + missed, counts.present.sum(-1), counts.entered, expected.sum(-1))
+def expected_strata(study: Study, values: Array, N: Array) -> Iterable[Population]:
+    """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata).
 
-
-def expected_population(study: Study, values: Array, N: Array) -> Population:
-    """The paper's expected counts for each row of `values` and of N, (rows, groups).
-
-    How old the lost animals were is averaged at the first row, so that the result is smooth in the others.
+    The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
     """
-    data, arrays, groups = study.data, study.layout.split(values), []
-    for group, rows in enumerate(data._members):
-        chains, removed = study_chains(arrays, data.design, group), None
-        if data.lost[rows].any():
-            logs = as_logs(Chain(*(np.repeat(array[:1], 200, 0) for array in chains)))
-            logs.rate[:, MISS] = study.misses(values[:1]).log_missed_in_period[:, group, :, None, None]
-            removed = draw_chain(
-                np.random.default_rng(0), logs, study, group, len(data.periods), np.zeros(200)
-            ).removed.mean(0)[None]
-        present = expected_present(chains, N[:, group], removed).sum(-1)
-        groups.append(Population(N[:, group], present, N[:, group, None] * chains.entry, present))
-    return Population(*(np.stack(quantity, 1) for quantity in zip(*groups)))
+    reports = study.reports(values[:1]) if study.data.lost.any() else []
+    for group, rows in enumerate(study.data._members):
+        chains, removed = Batch.of_draws(values, study.frame, study.layout, group).study(), None
+        if study.data.lost[rows].any():
+            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), study.frame, study.layout, group)
+            report = Report(*(np.repeat(array, 200, 0) for array in reports[group]))
+            removed = draw_between(np.random.default_rng(0), study, batch, group, report, np.zeros(200)).removed.mean(
+                0
+            )[None]
+        present = expected_present(chains, N[:, group], removed)
+        yield _population(study, N[:, group], present, N[:, group, None] * chains.entry, present)

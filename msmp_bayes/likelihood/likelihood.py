@@ -5,46 +5,93 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.frame import Frame, standard_arrays
 from msmp_bayes.likelihood.kernel.study import log_likelihood
 from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.parameters import Parameters, standard_arrays
-from msmp_bayes.likelihood.plan import plan_study
-from msmp_bayes.likelihood.priors import PriorOnN, as_prior, is_symbolic
+from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.plan import make_stratum, plan_study, report_size
+from msmp_bayes.likelihood.priors import PriorOnN, Released, as_prior, is_symbolic
 
 
-class Misses(NamedTuple):
-    """The chances of going uncaught, for each of several vectors of values and each group."""
+class Report(NamedTuple):
+    """What the kernel found for one stratum, as logarithms but for `mean_missed`. The first axis is of draws."""
 
-    log_missed: Array  # (draws, groups)
-    log_caught: Array  # (draws, groups)
-    mean_missed: Array  # (draws, groups)
-    log_missed_in_period: Array  # (draws, groups, T)
+    missed: Array  # L0
+    caught: Array  # 1 - L0
+    mean_missed: Array
+    missed_in_period: Array  # (draws, versions, T, kinds)
+    histories: Array  # (draws, histories): only if the levels are coupled, like the next
+    codes: Array  # (draws, kinds, codes from 1)
 
 
 class Study:
     """Data, a prior on N and the shapes of the parameters: all that the kernel needs apart from their values."""
 
-    def __init__(self, data: Captures, prior: PriorOnN, shapes: Any, **paths: bool) -> None:
-        self.data, self.prior = data, prior
-        self.layout = Layout(shapes, len(data._members))
-        self.numbers = prior._numbers(data)
-        self.plan = plan_study(data, self.layout, prior._kind, **paths)
-        self.caught = np.bincount(data._grouping[1], data.freq)
-        self.outputs = self.layout.size + 1 + len(data._members) * (len(data.periods) + 3)
+    def __init__(
+        self,
+        data: Captures,
+        prior: PriorOnN,
+        shapes: Any,
+        *,
+        coupled: bool = False,
+        fast: bool = True,
+        logs: bool = False,
+    ) -> None:
+        self.data, self.prior, self.frame = data, prior, Frame.of(data).fitted_to(shapes)
+        self.layout = layout = Layout(shapes, self.frame)
+        if data._has_unknown and "unrecorded" not in shapes:
+            raise InputError("Some captures have no recorded state, so the parameters need `unrecorded`.")
+        self.numbers, self.caught = prior._numbers(data), np.bincount(data._stratum_of, data.freq)
+        conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
+        coupled = coupled or layout.kinds > 1
+        self.strata = [
+            make_stratum(data, group, layout.versions, coupled, condition)
+            for condition in conditions
+            for group in range(len(self.caught))
+        ]
+        self.plan = plan_study(data, self.frame, layout, self.strata, prior._kind, fast, logs)
+        self.report_start = starts([report_size(stratum, layout) for stratum in self.strata])
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
-        outputs = log_likelihood(values, self.plan, self.outputs)
-        return float(outputs[len(values)]), outputs[: len(values)]
+        outputs = log_likelihood(values, self.plan, len(values) + 1)
+        return float(outputs[-1]), outputs[:-1]
 
-    def misses(self, draws: Array) -> Misses:
-        reports = np.array(
-            [log_likelihood(values, self.plan, self.outputs)[len(values) + 1 :].copy() for values in draws]
+    def reports(self, draws: Array) -> list[Report]:
+        """One for each stratum."""
+        size, found = self.layout.size + 1, np.empty((len(draws), self.report_start[-1]))
+        for values, row in zip(draws, found):
+            row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]
+        shape, reports = (len(draws), self.layout.versions, len(self.data.periods), self.layout.kinds), []
+        for stratum, own in zip(self.strata, np.split(found, self.report_start[1:-1], axis=1)):
+            edges = 3 + starts([np.prod(shape[1:]), len(stratum.between.weight) if len(stratum.code_start) else 0])
+            first, periods, histories, codes = np.split(own, edges, axis=1)
+            reports.append(
+                Report(
+                    *first.T,
+                    periods.reshape(shape),
+                    histories,
+                    codes.reshape(len(draws), shape[3], codes.shape[1] // shape[3]),
+                )
+            )  # type: ignore[call-arg]
+        return reports
+
+    def sizes(self, draws: Array) -> Array:
+        """(draws, groups): the mean of N given the parameters."""
+        return self.caught + np.transpose([report.mean_missed for report in self.reports(draws)[: len(self.caught)]])
+
+    def batches(self, draws: Array) -> list[Array]:
+        """Split draws so that their reports and chains stay small."""
+        T, K, G = self.frame.design._shape
+        each = (
+            self.report_start[-1]
+            + self.layout.size
+            + 8 * T * self.layout.classes * (T + self.layout.classes)
+            + 16 * K * G * self.layout.ages("retention", "capture")
         )
-        reports = reports.reshape(len(draws), len(self.data._members), -1)
-        return Misses(reports[..., 0], reports[..., 1], reports[..., 2], reports[..., 3:])
+        return np.array_split(draws, min(len(draws), -(-len(draws) * each // 10_000_000)))
 
 
 def check_captures(data: Any) -> Captures:
@@ -82,7 +129,7 @@ class Likelihood:
         self._data, self._prior = check_captures(data), as_prior(N)
         if any(map(is_symbolic, self._prior._arguments().values())):
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
-        self._numbers, self._sampled = self._prior._numbers(data), data._sampled
+        self._numbers, self._frame = self._prior._numbers(data), Frame.of(data)
         self._studies: dict[Any, Study] = {}
         self._checked: WeakKeyDictionary[Parameters, tuple[Study, Array, list[Any]]] = WeakKeyDictionary()
 
@@ -108,9 +155,9 @@ class Likelihood:
         prepared = self._checked.get(parameters) if isinstance(parameters, Parameters) else None
         if prepared is None:
             data = self._data
-            arrays = standard_arrays(parameters, data.design, len(data._members), self._sampled)
+            arrays = standard_arrays(parameters, self._frame)[0]
             shapes = {name: array.shape for name, array in arrays.items()}
-            key = tuple(shapes.values())
+            key = tuple(shapes.items())
             if key not in self._studies:
                 self._studies[key] = Study(data, self._prior, shapes)
             study = self._studies[key]

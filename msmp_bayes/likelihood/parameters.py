@@ -1,46 +1,63 @@
-"""The model's parameters on their natural scale, and how their arrays fit a design."""
+"""The model's parameters on their natural scale."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, frozen
-from msmp_bayes.data.design import Design
-from msmp_bayes.data.limits import check_limit
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 
-type Shape = tuple[int, ...]
-
+# Every axis that a parameter can have. The usual form of `Parameters` leaves out the group and the `EXTRA` axes.
 AXES = {
     "recruitment": ("group", "period"),
-    "survival": ("group", "period", "age"),
+    "survival": ("group", "state", "period", "age"),
     "arrival": ("group", "period", "occasion"),
     "retention": ("group", "period", "occasion", "age", "state"),
     "initial_state": ("group", "period", "state"),
     "transition": ("group", "period", "state", "to"),
-    "capture": ("group", "period", "occasion", "age", "state"),
+    "capture": ("group", "mixture", "experience", "period", "occasion", "age", "state"),
+    "emigration": ("group", "period"),
+    "stay_away": ("group", "period"),
+    "fidelity": ("group", "period", "state", "to"),
+    "class_weights": ("group", "mixture"),
+    "unrecorded": ("group", "period", "state"),
+    "recording": ("group", "period", "state", "to"),
 }
-SHARES = ("recruitment", "arrival", "initial_state", "transition")  # these sum to 1 along their last axis
-SUM_TOLERANCE = 1e-4
+EXTRA = {"survival": 1, "capture": 2}
+OPTIONAL = ("emigration", "stay_away", "fidelity", "class_weights", "unrecorded", "recording")
+SHARES = (
+    "recruitment",
+    "arrival",
+    "initial_state",
+    "transition",
+    "fidelity",
+    "class_weights",
+    "recording",
+)  # rows sum to 1
+BETWEEN_PERIODS = ("survival", "emigration", "stay_away", "fidelity")  # these lead from each period to the next
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parameters:
-    """Values of the seven parameters, for T periods, K occasions in the longest and G states.
+    """Values of the parameters, for T periods, K occasions in the longest and G states.
 
     A scalar, or an axis of length 1, means the same throughout. Animals older than an age axis stay in its last
     class, so a maximum age is a zero there. Entries past a period's last occasion are ignored. A parameter that
     the design does not need may be left out. For grouped data, any array may have one more axis in front.
+
+    An `xarray.DataArray` needs only the axes along which it varies, named `group`, `period`, `occasion`, `age`,
+    `state` or `to`. In that form capture may also vary by `mixture` and by `experience`, and with fidelity
+    survival may vary by the `state` in which the animal started the period. Two levels of experience are: not yet
+    caught in this period, and caught in it. Three are: never caught, caught only in earlier periods, and caught in
+    this one.
 
     Parameters
     ----------
     recruitment : (T,)
         The share of all animals that joins the population in each period. Sums to 1.
     survival : (T-1, ages in periods)
-        The probability of being there in the next period.
+        The probability of being alive, and not gone for good, in the next period.
     arrival : (T, K) or (K,)
         The share of a period's animals that arrives at each occasion. Each row sums to 1.
     retention : (T, K-1, ages, G)
@@ -51,6 +68,18 @@ class Parameters:
         The probability of moving from the row's state to the column's between occasions. Each row sums to 1.
     capture : (T, K, ages, G)
         The probability of catching an animal that is present.
+    emigration, stay_away : (T-1,), optional
+        The probability of skipping the next period, after attending this one and after skipping it.
+        Without `stay_away` the two are the same.
+    fidelity : (T-1, G, G) or (G, G), optional
+        The probability of starting a period in the column's state, having started the last one attended in the
+        row's. `initial_state` then holds for recruits only.
+    class_weights : (classes,), optional
+        The share of the animals in each hidden, lifelong class of catchability.
+    unrecorded : (T, G), optional
+        The probability that the state of a caught animal is not recorded.
+    recording : (T, G, recorded states) or (G, recorded states), optional
+        The probability of each recorded state given the true one. G may then differ from the states of the data.
 
     Examples
     --------
@@ -65,19 +94,38 @@ class Parameters:
     initial_state: Any = None
     transition: Any = None
     capture: Any = None
+    emigration: Any = None
+    stay_away: Any = None
+    fidelity: Any = None
+    class_weights: Any = None
+    unrecorded: Any = None
+    recording: Any = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is not None:
-                vars(self)[field.name] = as_probabilities(field.name, value)
+        for name, value in self._given().items():
+            vars(self)[name] = as_probabilities(name, value)
 
     def _given(self) -> dict[str, Array]:
         return {name: value for name in AXES if (value := getattr(self, name)) is not None}
 
 
+def _by_named_axes(name: str, value: Any) -> Array:
+    """A DataArray with every axis of the parameter, in order. The dimensions of a posterior are understood too."""
+    dims = [
+        "to" if dim == "recorded" else str(dim).removeprefix("from_").removeprefix(f"{name}_") for dim in value.dims
+    ]
+    if not set(dims) <= set(AXES[name]):
+        raise InputError(
+            f"{name} has the dimensions {listing(value.dims)}, but can vary only by {listing(AXES[name])}."
+        )
+    array = np.transpose(value.to_numpy(), [dims.index(axis) for axis in AXES[name] if axis in dims])
+    return np.expand_dims(array, [i for i, axis in enumerate(AXES[name]) if axis not in dims])
+
+
 def as_probabilities(name: str, value: Any) -> Array:
     """A read-only array of numbers in [0, 1] or NaN."""
+    if getattr(value, "dims", None):
+        value = _by_named_axes(name, value)
     try:
         array = frozen(value, float)
     except (TypeError, ValueError):
@@ -87,105 +135,3 @@ def as_probabilities(name: str, value: Any) -> Array:
         index = np.argwhere(outside)[0].tolist()
         raise InputError(f"{name}{index or ''} is {array[tuple(index)]}, but a probability lies between 0 and 1.")
     return array
-
-
-def full_shape(name: str, design: Design, groups: int) -> Shape:
-    """The length of each of a parameter's axes when it varies along all of them."""
-    T, K, G = design._shape
-    T, K = T - (name == "survival"), K - (name == "retention")
-    lengths = {"group": groups, "period": T, "occasion": K, "age": T if name == "survival" else K, "state": G, "to": G}
-    return tuple(lengths[axis] for axis in AXES[name])
-
-
-def standard_shape(name: str, shape: Shape | None, design: Design, groups: int) -> Shape:
-    """Check the shape in which a parameter was given, and return it with every axis of `AXES`."""
-    axes, full = AXES[name], full_shape(name, design, groups)
-    if shape is None:
-        if 0 in full or (name in SHARES and full[-1] == 1):
-            return (1,) * len(axes)
-        raise InputError(f"This design needs a value for {name}.")
-    if math.prod(shape) == 1 or (0 in full and 0 in shape):
-        return (1,) * len(axes)
-    if len(shape) in (len(axes), len(axes) - 1) or (name in SHARES and len(shape) == len(axes) - 2):
-        standard = (1,) * (len(axes) - len(shape)) + tuple(shape)
-        if all(n in (1, most) or (axis == "age" and n > 0) for axis, n, most in zip(axes, standard, full)):
-            check_limit("cells of parameters", math.prod(standard), "Use fewer age classes.", name)
-            return standard
-    wanted = ", ".join(f"{axis}: {'any' if axis == 'age' else n}" for axis, n in zip(axes[1:], full[1:]))
-    raise InputError(
-        f"{name} has shape {tuple(shape)}, but needs the axes ({wanted}). "
-        "Use length 1 for an axis along which it does not vary, or give a single number."
-    )
-
-
-def possible_cells(name: str, design: Design, sampled: Array) -> Array:
-    """Whether the design lets each cell of a parameter occur. Broadcasts against the parameter, ages aside."""
-    held, exists = design._held, design.exists
-    match name:
-        case "recruitment":
-            return np.ones((1, len(held)), bool)
-        case "survival":
-            return np.ones((1, len(held) - 1, 1), bool)
-        case "arrival":
-            return held[None]
-        case "retention":
-            return (held[:, 1:, None] & exists[:, None, :])[None, :, :, None, :]
-        case "initial_state":
-            return exists[None]
-        case "transition":
-            return (exists[:, :, None] & exists[:, None, :])[None]
-    return sampled[:, :, :, None, :]
-
-
-def standard_arrays(parameters: Parameters, design: Design, groups: int, sampled: Array) -> dict[str, Array]:
-    """Check parameters against a design. Returns arrays with every axis of `AXES`, and 0 for an unused NaN."""
-    if not isinstance(parameters, Parameters):
-        raise InputError(f"Expected mb.Parameters(...), but got {type(parameters).__name__}.")
-    return {name: standard_array(name, getattr(parameters, name), design, groups, sampled) for name in AXES}
-
-
-def standard_array(name: str, value: Array | None, design: Design, groups: int, sampled: Array) -> Array:
-    shape = standard_shape(name, None if value is None else value.shape, design, groups)
-    array = np.ones(shape) if value is None or not value.size else value.reshape(shape)
-    possible, unknown = possible_cells(name, design, sampled), np.isnan(array)
-    if unknown.any():
-        for index in np.argwhere(unknown & possible & _reachable_ages(name, array, possible))[:1]:
-            raise InputError(f"{name} is NaN at {describe_cell(name, index, design)}.")
-        array = np.where(unknown, 0.0, array)
-    if name in SHARES:
-        check_shares(name, array, possible, design)
-    return array
-
-
-def _reachable_ages(name: str, array: Array, possible: Array) -> Array:
-    """No animal is older than the step that it is at."""
-    if "age" not in AXES[name]:
-        return np.array(True)
-    axis = AXES[name].index("age")
-    reachable = np.arange(array.shape[axis]) <= np.arange(possible.shape[axis - 1])[:, None]
-    return reachable if name == "survival" else reachable[..., None]
-
-
-def check_shares(name: str, array: Array, possible: Array, design: Design) -> None:
-    """Each row must sum to 1, with or without the states that do not exist. A lone 1 means equal shares."""
-    total = (array * possible).sum(-1)
-    right = np.abs(total - 1) <= SUM_TOLERANCE
-    if name != "arrival":
-        right |= (
-            np.abs(np.broadcast_to(array, (*array.shape[:-1], possible.shape[-1])).sum(-1) - 1) <= SUM_TOLERANCE
-        ) & (total > 0)
-    if array.shape[-1] == 1:
-        right |= array[..., 0] == 1
-    for index in np.argwhere(~right & possible.any(-1))[:1]:
-        where = describe_cell(name, index, design)
-        raise InputError(f"{name} must sum to 1, but sums to {total[tuple(index)]:.6g}{where and ' at '}{where}.")
-
-
-def describe_cell(name: str, index: Any, design: Design) -> str:
-    """Name a cell, or a row, of a parameter in the design's own labels."""
-    labels: Mapping[str, Any] = {"period": design.periods, "state": design.states, "to": design.states}
-    return ", ".join(
-        f"{axis} {labels[axis][i] if axis in labels else i + 1}"
-        for axis, i in zip(AXES[name], index)
-        if axis != "group" or i
-    )

@@ -8,11 +8,15 @@ from scipy.special import gammaln
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.likelihood.frame import Frame
 from msmp_bayes.likelihood.kernel.bundle import pack
+from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
 from msmp_bayes.likelihood.layout import Layout
 
 _MOST_TAPE = 5_000_000  # cells in a layer of the fast path's tape, or its factors; past that, histories are walked
+_FEW = 2  # so few histories share nothing worth planning
 _NOTHING = np.empty(0, np.uint32)
+_EMPTY = pack([pack([np.empty(0), _NOTHING, _NOTHING, [0], _NOTHING]), _NOTHING])
 
 
 class Histories(NamedTuple):
@@ -21,6 +25,7 @@ class Histories(NamedTuple):
     codes: Array  # (histories, K)
     lost: Array
     weight: Array
+    of_row: Array  # the history of each of the rows from which they were made, or -1 for a row without a capture
 
 
 class Pieces(NamedTuple):
@@ -29,22 +34,45 @@ class Pieces(NamedTuple):
     size: int  # room for its pieces, or for the factors of its longest term
 
 
+class Stratum(NamedTuple):
+    """The animals of one group, or the condition on which their histories are taken."""
+
+    group: int
+    is_condition: bool
+    between: Histories
+    within: list[Histories]  # for each version of each period
+    code_start: Array  # where each of those starts among the codes of `between`; empty if the levels are separate
+
+
 def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
     seen = codes.any(1)
-    codes, lost = codes[seen], lost[seen]
-    first, number = distinct_rows(codes, lost)
-    return Histories(codes[first], lost[first], np.bincount(number, freq[seen], len(first)).astype(float))
+    codes, lost, of_row = codes[seen], lost[seen], np.full(len(seen), -1, np.int32)
+    first, of_row[seen] = distinct_rows(codes, lost) if len(codes) > 1 else (np.arange(len(codes)), 0)
+    return Histories(codes[first], lost[first], np.bincount(of_row[seen], freq[seen], len(first)).astype(float), of_row)
 
 
-def chain_histories(data: Captures, rows: Array) -> list[Histories]:
-    """The distinct histories of these animals within each period, then between the periods."""
+def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condition: str = "") -> Stratum:
+    """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
+    rows, T = data._members[group], len(data.periods)
     seen, lost, freq = data._seen[rows], data.lost[rows], data.freq[rows]
-    last = seen.shape[1] - 1 - seen[:, ::-1].argmax(1)
-    within = [
-        distinct_histories(data.histories[rows, columns], lost & (last == t), freq)
-        for t, columns in enumerate(data.design._columns)
-    ]
-    return [*within, distinct_histories(seen.view(np.uint8), lost, freq)]
+    first, last = seen.argmax(1), T - 1 - seen[:, ::-1].argmax(1)
+    if condition:
+        seen = np.arange(T) == first[:, None]
+    within = []
+    for version, t in np.ndindex(versions, T):
+        chosen = seen[:, t] & (condition != "period") & (versions == 1 or (first < t) == version)
+        codes = np.minimum(data.histories[rows, data.design._columns[t]], len(data.states) + 1) * chosen[:, None]
+        within.append(distinct_histories(codes, lost & (last == t), freq))
+    code_start, codes = _NOTHING, seen.view(np.uint8)
+    if coupled or condition:
+        code_start = 1 + T + starts([len(histories.weight) for histories in within])
+        numbered = [
+            np.where(histories.of_row < 0, 0, histories.of_row + start) for histories, start in zip(within, code_start)
+        ]
+        codes = (
+            seen * np.arange(1, T + 1) if condition == "period" else np.reshape(numbered, (versions, T, -1)).sum(0).T
+        )
+    return Stratum(group, bool(condition), distinct_histories(codes, lost | bool(condition), freq), within, code_start)
 
 
 def plan_walks(histories: Histories) -> Array:
@@ -85,8 +113,11 @@ def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, in
     return pack(plan), len(order)
 
 
-def plan_pieces(histories: Histories, A: int, G: int) -> Pieces | None:
-    """Write each history as a sum, over its age at first capture, of products of pieces."""
+def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | None:
+    """Write each history as a sum, over its age at first capture, of products of pieces.
+
+    Without ages the pieces are counted instead, unless each history is wanted `whole`.
+    """
     K = histories.codes.shape[1]
     shape, cells = (K, A, G), K * A * G
     history, when = np.nonzero(histories.codes)
@@ -95,7 +126,7 @@ def plan_pieces(histories: Histories, A: int, G: int) -> Pieces | None:
     opening = starts(captures)[:-1]
     products = np.minimum(when[opening] + 1, A)
     factors = captures + ~histories.lost
-    if A > 1 and products @ factors > 4 * _MOST_TAPE:
+    if (A > 1 or whole) and products @ factors > 4 * _MOST_TAPE:
         return None
 
     # A product's factor i is its first capture for i = 0, and otherwise what follows its capture i - 1.
@@ -115,7 +146,7 @@ def plan_pieces(histories: Histories, A: int, G: int) -> Pieces | None:
     factor[is_gap] = 2 * cells + gap
 
     size = 2 * cells + len(keys)
-    if A > 1:
+    if A > 1 or whole:
         terms = [histories.weight, starts(products), starts(factors[term]), factor]
         size = max(size, (products * factors).max(initial=0))
     else:
@@ -125,31 +156,63 @@ def plan_pieces(histories: Histories, A: int, G: int) -> Pieces | None:
     return Pieces(pack([gaps[0], *terms]), gaps[1], size)
 
 
-def plan_study(data: Captures, layout: Layout, prior: int, *, fast: bool = True, logs: bool = False) -> Array:
-    """The kernel's plan for these data. `fast` and `logs` exist so that each path can be held against the others."""
-    design = data.design
+def report_size(stratum: Stratum, layout: Layout) -> int:
+    coupled = (
+        len(stratum.between.weight) + layout.kinds * (stratum.code_start[-1] - 1) if len(stratum.code_start) else 0
+    )
+    return 3 + len(stratum.within) * layout.kinds + int(coupled)
+
+
+def _survey_tables(frame: Frame) -> list[Array]:
+    """The parts SAMPLED, EXISTS and INTERVALS."""
+    design = frame.design
     T, K, G = design._shape
+    exists = np.ones((2 * T + 1, max(T, K, G, len(frame.recorded), frame.mixtures)), bool)
+    exists[:T, :G], exists[T:-1, : len(frame.recorded)] = design.exists, frame.recordable
+    intervals = np.ones((T + 1, max(T, K)))
+    intervals[:T, : K - 1], intervals[T, : T - 1] = design.occasion_intervals, design.period_intervals
+    return [frame.sampled, exists, intervals]
+
+
+def plan_study(
+    data: Captures, frame: Frame, layout: Layout, strata: list[Stratum], prior: int, fast: bool, logs: bool
+) -> Array:
+    """The kernel's plan. `fast` and `logs` exist so that each path can be held against the others."""
+    T, K, G = frame.design._shape
     ages, study_ages = min(layout.ages("retention", "capture"), K), min(layout.ages("survival"), T)
-    check_limit("cells of parameters", T * K * ages * G, "Use fewer age classes.")
-    chains, rows, size = [], 0, 0
-    for members in data._members:
-        for t, histories in enumerate(chain_histories(data, members)):
-            pieces = plan_pieces(histories, *((ages, G) if t < T else (study_ages, 1))) if fast else None
+    check_limit("cells of parameters", T * K * ages * G * layout.kinds * frame.experience, "Use fewer age classes.")
+    exact = not {"recording", "unrecorded"} & set(layout.shapes)
+    rows, size, walked, plans = 0, 0, not exact, []
+    for stratum, report in zip(strata, starts([report_size(stratum, layout) for stratum in strata])):
+        coupled, chains = len(stratum.code_start) > 0, []
+        for histories in (stratum.between, *stratum.within):
+            between = histories is stratum.between
+            pieces = None
+            if fast and len(histories.weight) > _FEW and not (coupled if between else not exact):
+                pieces = plan_pieces(histories, *((study_ages, layout.classes) if between else (ages, G)), coupled)
             if pieces:
                 rows, size = max(rows, pieces.rows), max(size, pieces.size)
-            chains.append(pack([plan_walks(histories), pieces.plan if pieces else _NOTHING]))
-    _, number = distinct_rows(data.histories, data.lost, data._grouping[1])
-    return pack(
-        [
-            [ages, study_ages, rows, size, prior, logs],
-            layout.table(),
-            design.occasions,
-            data._sampled,
-            design.exists,
-            np.append(design.period_intervals, 1.0),
-            np.pad(design.occasion_intervals, ((0, 0), (0, 1)), constant_values=1.0),
-            np.bincount(data._grouping[1], data.freq),
-            -gammaln(np.bincount(number, data.freq) + 1).sum(),
-            pack(chains),
-        ]
-    )
+            walked |= not (pieces or between)
+            chains.append(
+                pack([plan_walks(histories), pieces.plan if pieces else _NOTHING]) if len(histories.weight) else _EMPTY
+            )
+        facts = [stratum.group, stratum.is_condition, report]
+        plans.append(pack([facts, stratum.between.weight.sum(), stratum.code_start, *chains]))
+    codes = max(int(stratum.code_start[-1]) if len(stratum.code_start) else 2 for stratum in strata)
+    sizes = [G, len(frame.recorded), ages, study_ages, layout.kinds, layout.classes, layout.homes, frame.experience]
+    sizes += [
+        rows,
+        size,
+        codes,
+        max(len(stratum.between.weight) for stratum in strata),
+        prior,
+        logs,
+        walked,
+        len(strata),
+    ]
+    constant = 0.0
+    if prior not in (CONDITIONAL, RELEASED):
+        constant = -gammaln(
+            np.bincount(distinct_rows(data.histories, data.lost, data._stratum_of)[1], data.freq) + 1
+        ).sum()
+    return pack([sizes, layout.table(), frame.design.occasions, *_survey_tables(frame), constant, pack(plans)])

@@ -74,7 +74,7 @@ def _negative_binomial(rng: np.random.Generator, size: Any, log_odds: Array) -> 
 
 
 def _check_reach(data: Captures, most: Array, what: str) -> None:
-    caught = np.bincount(data._grouping[1], data.freq)
+    caught = np.bincount(data._stratum_of, data.freq)
     for group in np.flatnonzero(most < caught):
         whose = f" in group {data.groups[group]}" if data.groups else ""
         raise InputError(
@@ -215,6 +215,42 @@ class Best(PriorOnN):
         return _negative_binomial(rng, n, log_missed - log_caught)
 
 
+@dataclass(frozen=True)
+class Conditional(Reciprocal):
+    """The likelihood of the histories given that each animal was caught, without constants.
+
+    The missed animals then have the mean and the variance of the Horvitz-Thompson estimator.
+    """
+
+    _kind = missed.CONDITIONAL
+
+    def __repr__(self) -> str:
+        return "derived from the likelihood conditional on capture"
+
+
+@dataclass(frozen=True)
+class Released(PriorOnN):
+    """Each history is taken as given up to its first "period", or its whole "history" in that period. There is no N."""
+
+    condition: str
+    _kind = missed.RELEASED
+
+    def __repr__(self) -> str:
+        return NO_N
+
+    def _arguments(self) -> dict[str, Any]:
+        return {}
+
+    def _draw_missed(
+        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
+    ) -> Array:
+        raise InputError(f"N is {NO_N}.")
+
+
+NO_N = (
+    "not estimated: this model conditions on each animal's first capture, so it says nothing of animals that were never "
+    "caught. For abundance use jolly_seber, closed_robust_design or stopover"
+)
 DEFAULT_PRIOR = NegativeBinomial(mu=100_000, alpha=0.1)
 
 

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, frozen
-from msmp_bayes.data.captures import Captures, Origin, assemble
+from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.chains import period_chains, study_chains
+from msmp_bayes.likelihood.chains import Batch, at_step
+from msmp_bayes.likelihood.frame import Frame, standard_arrays
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
+from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.likelihood import Study
-from msmp_bayes.likelihood.parameters import Parameters, standard_arrays
+from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.priors import Released
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,8 @@ class Simulation:
         The animals that were caught.
     N : int
         All the animals, caught or not.
-    abundance, recruits : array of int, (T,)
-        The true number present in each period, and the number present for the first time.
+    abundance, recruits, living : array of int, (T,)
+        The true number present in each period, those present for the first time, and those present or skipping it.
     group_abundance : array of int, (groups, T)
         The abundance of each group, in the order of the mapping given as `N`.
     parameters : Parameters
@@ -38,6 +43,7 @@ class Simulation:
     N: int
     abundance: Array
     recruits: Array
+    living: Array
     group_abundance: Array
     parameters: Parameters
 
@@ -52,63 +58,94 @@ def _choose(rng: np.random.Generator, shares: Array, rows: Array) -> Array:
     return chosen
 
 
-def _run_chain(rng: np.random.Generator, chain: Chain, animals: int, loss: float) -> tuple[Array, Array, Array]:
-    """Return the state of each animal at each step (0 for absent), whether it was caught, and whether it was lost."""
-    entry, start, move, rate = (array[0] for array in chain)
-    K, A = rate.shape[1:3]
-    same = np.zeros(animals, np.int64)
-    entered, state = _choose(rng, entry[None], same), _choose(rng, start[None], same)
-    states, caught = np.zeros((animals, K), np.uint8), np.zeros((animals, K), bool)
-    lost, here = np.zeros(animals, bool), same[:0]
+def _run_chain(
+    rng: np.random.Generator,
+    chain: Chain,
+    hits: Array,
+    which: Array,
+    phase: Array,
+    loss: float,
+    entered: Array | None = None,
+) -> tuple[Array, Array, Array]:
+    """Return the state of each animal at each step (0 for absent), whether it was caught, and whether it was lost.
+
+    Each animal follows `which` of a batch of chains. Its chances of being hit are `hits[phase]` until it is caught,
+    and from then on the last of `hits`.
+    """
+    _, _, K, A, G = chain.rate.shape
+    animals = len(which)
+    entered = _choose(rng, chain.entry, which) if entered is None else entered
+    state, phase = np.zeros(animals, np.int64), phase.copy()
+    states, caught = np.zeros((animals, K), np.int16), np.zeros((animals, K), bool)
+    lost, here = np.zeros(animals, bool), state[:0]
     for k in range(K):
-        here = np.concatenate([here, np.flatnonzero(entered == k)])
-        cell = k, np.minimum(k - entered[here], A - 1), state[here]
-        hit = rng.random(len(here)) < rate[HIT][cell]
-        states[here, k], caught[here, k] = state[here] + 1, hit
+        new = np.flatnonzero(entered == k)
+        state[new] = _choose(rng, at_step(chain.start, k), which[new])
+        here = np.concatenate([here, new])
+        cell = which[here], k, np.minimum(k - entered[here], A - 1), state[here]
+        hit = rng.random(len(here)) < hits[phase[here], *cell]
+        states[here, k], caught[here, k], phase[here[hit]] = state[here] + 1, hit, len(hits) - 1
         lost[here] = hit & (rng.random(len(here)) < loss)
-        here = here[(rng.random(len(here)) < rate[STAY][cell]) & ~lost[here]]
-        state[here] = _choose(rng, move, state[here])
+        here = here[(rng.random(len(here)) < chain.rate[:, STAY][cell]) & ~lost[here]]
+        state[here] = _choose(rng, at_step(chain.move, k).reshape(-1, G), which[here] * G + state[here])
     return states, caught, lost
 
 
-def simulate_group(
-    rng: np.random.Generator,
-    arrays: Mapping[str, Array],
-    design: Design,
-    sampled: Array,
-    group: int,
-    N: int,
-    loss: float = 0.0,
+def simulate_animals(
+    rng: np.random.Generator, batch: Batch, group: Array, loss: float = 0.0, entered: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """Return every animal's history, whether it was lost, and the periods in which it was present."""
-    arrays = {name: array[None] for name, array in arrays.items()}
-    present = _run_chain(rng, study_chains(arrays, design, group), N, 0.0)[0] > 0
-    histories, lost = np.zeros((N, sum(design.occasions)), np.uint8), np.zeros(N, bool)
-    for t, columns in enumerate(design._columns):
-        present[lost, t] = False
-        rows = np.flatnonzero(present[:, t])
-        states, caught, lost[rows] = _run_chain(rng, period_chains(arrays, design, sampled, group, t), len(rows), loss)
+    """Return each animal's history, whether it was lost, and its class in each period (from 1; 0 if not alive)."""
+    frame, W, size = batch.frame, batch.layout.kinds, len(batch.arrays["capture"])
+    between = batch.study()
+    classes = _run_chain(rng, between, between.rate[None, :, HIT], group, 0 * group, 0.0, entered)[0]
+    histories = np.zeros((len(group), sum(frame.design.occasions)), np.uint8)
+    lost, known = np.zeros(len(group), bool), np.zeros(len(group), bool)
+    for t, columns in enumerate(frame.design._columns):
+        classes[lost, t] = 0
+        rows = np.flatnonzero((classes[:, t] > 0) & (classes[:, t] <= W))
+        chains = [
+            Chain(*map(np.concatenate, zip(*(batch.period(t, w, e) for w in range(W)))))
+            for e in range(frame.experience)
+        ]
+        hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.layout.versions - 1)
+        states, caught, lost[rows] = _run_chain(
+            rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + group[rows], phase, loss
+        )
+        if {"recording", "unrecorded"} & set(batch.arrays):
+            table, (animal, k) = batch.codes(t), np.nonzero(caught)
+            codes = _choose(
+                rng, table.reshape(-1, table.shape[2]), group[rows[animal]] * table.shape[1] + states[animal, k] - 1
+            )
+            states[animal, k] = np.where(codes > len(frame.recorded), UNKNOWN, codes)
         histories[rows, columns] = states * caught
-    return histories, lost, present
+        known[rows] |= caught.any(1)
+    return histories, lost, classes
 
 
-def simulate_caught(rng: np.random.Generator, study: Study, values: Array) -> Array:
-    """One history for each animal of the study, from the animal's group and conditional on its being caught."""
-    data, arrays = study.data, study.layout.split(values)
-    group_of = data._grouping[1][data._animal_rows]
-    histories = np.zeros((len(group_of), sum(data.occasions)), np.uint8)
-    for group in range(len(data._members)):
-        rows, batch = np.flatnonzero(group_of == group), 2 * len(group_of)
-        for _ in range(100):
-            drawn = simulate_group(rng, arrays, data.design, data._sampled, group, batch)[0]
-            drawn = drawn[drawn.any(1)][: len(rows)]
-            histories[rows[: len(drawn)]], rows = drawn, rows[len(drawn) :]
-            batch = max(batch, min(2 * batch, 10_000_000 // histories.shape[1]))
-            if not len(rows):
-                break
-        else:
-            raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")
-    return histories
+def simulate_caught(rng: np.random.Generator, study: Study, values: Array, loss: float = 0.0) -> tuple[Array, Array]:
+    """A history and a loss for each animal of the study, from its stratum and under the likelihood's condition.
+
+    That is its being caught at all, or for a model without N its first capture.
+    """
+    data, batch = study.data, Batch.of_groups(values, study.frame, study.layout)
+    group = data._stratum_of[data._animal_rows]
+    histories, lost = np.zeros((len(group), sum(data.occasions)), np.uint8), np.zeros(len(group), bool)
+    waiting, observed = np.arange(len(group)), data.histories[data._animal_rows]
+    first, period = data._seen.argmax(1)[data._animal_rows], np.nonzero(data.design._held)[0]
+    for attempt in range(60):
+        tries = np.repeat(waiting, max(1, min(2 * 3**attempt, 10_000_000 // (len(waiting) * histories.shape[1]))))
+        released = isinstance(study.prior, Released)
+        drawn, removed, _ = simulate_animals(rng, batch, group[tries], loss, first[tries] if released else None)
+        given = period == first[tries, None] if released else True
+        fits = (drawn * given).any(1)
+        if getattr(study.prior, "condition", "") == "history":
+            fits &= (drawn * given == observed[tries] * given).all(1)
+        good = np.flatnonzero(fits)
+        done, taken = np.unique(tries[good], return_index=True)
+        histories[done], lost[done], waiting = drawn[good[taken]], removed[good[taken]], np.setdiff1d(waiting, done)
+        if not len(waiting):
+            return histories, lost
+    raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")
 
 
 def as_design(design: Design | Sequence[int], parameters: Parameters) -> Design:
@@ -116,7 +153,11 @@ def as_design(design: Design | Sequence[int], parameters: Parameters) -> Design:
     if isinstance(design, Design):
         return design
     given = parameters._given() if isinstance(parameters, Parameters) else {}
-    by_state = [given[name] for name in ("initial_state", "transition", "retention", "capture") if name in given]
+    if given.get("recording", np.empty(0)).ndim > 1:
+        return Design(design, states=given["recording"].shape[-1])
+    by_state = [
+        given[name] for name in ("initial_state", "transition", "retention", "capture", "fidelity") if name in given
+    ]
     return Design(design, states=max([1, *(array.shape[-1] for array in by_state if array.ndim)]))
 
 
@@ -125,6 +166,7 @@ def simulate(
     occasions: Design | Sequence[int],
     N: int | Mapping[str, int],
     *,
+    covariates: Mapping[str, Any] | None = None,
     loss: float = 0.0,
     random_seed: Any = None,
 ) -> Simulation:
@@ -138,6 +180,8 @@ def simulate(
     N : int or mapping
         The number of animals that ever use the site. A mapping such as `{"F": 60, "M": 40}` makes groups, recorded
         in the covariate `group`; a group axis of the parameters then follows the mapping's order.
+    covariates : mapping, optional
+        A value for each of the N animals. A group axis of the parameters then has one entry for each animal.
     loss : float
         The probability that a caught animal is not released.
     random_seed : int or Generator, optional
@@ -157,22 +201,30 @@ def simulate(
         raise InputError(f"loss is a probability, from 0 to 1: got {loss}.")
     check_limit("animals", sum(sizes))
     check_limit("cells in a table", sum(sizes) * sum(design.occasions))
-    rng, sampled = np.random.default_rng(random_seed), design.sampled[None]
-    arrays = standard_arrays(parameters, design, len(sizes), sampled)
-    groups = [simulate_group(rng, arrays, design, sampled, group, size, loss) for group, size in enumerate(sizes)]
-    histories, lost, present = (np.concatenate(column) for column in zip(*groups))
-    caught = histories.any(1)
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    columns = {"group": np.array([str(label) for label in N])[group]} if isinstance(N, Mapping) else {}
+    for name, column in (covariates or {}).items():
+        if np.shape(column) != group.shape:
+            raise InputError(f"The covariate {name} needs one value for each of the {len(group):,} animals.")
+        columns[name] = np.asarray(column)
+    strata = np.arange(len(group)) if covariates else group
+    arrays, frame = standard_arrays(
+        parameters, Frame(design, design.sampled[None], range(1, strata[-1] + 2), design.states)
+    )
+    layout = Layout({name: array.shape for name, array in arrays.items()}, frame)
+    batch = Batch.of_groups(layout.join(arrays | {"N": np.zeros(layout.shapes["N"])}), frame, layout)
+    histories, lost, classes = simulate_animals(np.random.default_rng(random_seed), batch, strata, loss)
+    caught, present = histories.any(1), (classes > 0) & (classes <= layout.kinds)
     if not caught.any():
         raise InputError(f"None of the {sum(sizes):,} simulated animals was caught. Raise N or capture.")
-    covariates = {"group": np.repeat([str(label) for label in N], sizes)[caught]} if isinstance(N, Mapping) else {}
-    data = assemble(
-        histories[caught].astype(np.int16), design, Origin("history"), lost=lost[caught], covariates=covariates
-    )
+    details = {"lost": lost[caught], "covariates": {name: column[caught] for name, column in columns.items()}}
+    data = assemble(histories[caught].astype(np.int16), design, Origin("history"), **details)
     return Simulation(
-        data=data.group_by(*covariates),
+        data=data.group_by("group") if isinstance(N, Mapping) else data,
         N=int(sum(sizes)),
-        parameters=parameters,
         abundance=frozen(present.sum(0)),
         recruits=frozen(np.bincount(present.argmax(1), minlength=len(design.periods))),
-        group_abundance=frozen([group[2].sum(0) for group in groups]),
+        living=frozen(np.count_nonzero(classes, axis=0)),
+        group_abundance=frozen([part.sum(0) for part in np.split(present, np.cumsum(sizes)[:-1])]),
+        parameters=parameters,
     )

@@ -2,8 +2,8 @@
 
 import copy
 import warnings
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,58 +13,102 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, listing
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.kernel.bundle import pack
+from msmp_bayes.likelihood.kernel.bundle import pack, unpack
 from msmp_bayes.likelihood.likelihood import Study
-from msmp_bayes.likelihood.parameters import AXES
 from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
-from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
-from msmp_bayes.model.formulas import ParsedFormula
-from msmp_bayes.model.links import link, link_reverse
+from msmp_bayes.model.cells import Scope
+from msmp_bayes.model.choices import as_choice
+from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
+from msmp_bayes.model.links import SCALES, link, link_reverse
 from msmp_bayes.model.parts import Part, make_part
+from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.structure import choose_frame, choose_prior, grouped_for, implied_choices
+from msmp_bayes.model.variants import VARIANTS, Variant
 
-_MOST_GROUPS = 50
+
+class Block(NamedTuple):
+    """A labelled vector of coefficients. Leading axes of `values`, such as draws, come from z."""
+
+    dim: str
+    labels: list[str]
+    values: Any
 
 
 class Blueprint:
-    """A model as a function of one vector z of standardised coefficients."""
+    """A model as a function of one vector z of standardised coefficients.
 
-    def __init__(self, data: Captures, choices: Mapping[str, Any], prior: PriorOnN) -> None:
-        self.choices = dict(choices)
-        self.data = grouped_for(data, choices.items())
-        self.parts = {name: make_part(name, choices.get(name), self.data) for name in AXES}
+    z has the ordinary coefficients of each predictor, then for each random term its sd and its levels.
+    """
+
+    def __init__(
+        self,
+        data: Captures,
+        choices: Mapping[str, Any],
+        prior: PriorOnN | None,
+        variant: Variant = VARIANTS["stopover"],
+    ) -> None:
+        """`choices` are what the user gave the factory, under the variant's own names."""
+        self.choices, self.variant = dict(choices), variant
+        self.data = grouped_for(variant.arranged(data), choices.items())
+        implied, self.hidden = implied_choices(self.data, choices, variant)
+        scope = Scope(self.data, choose_frame(self.data, choices), variant, list(implied))
+        self.parts = {name: make_part(name, choice, scope) for name, choice in implied.items()}
+        if scope.frame.mixtures > self.parts["capture"].base.shape[1]:
+            raise InputError(
+                "The hidden classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
+            )
         predictors = [predictor for part in self.parts.values() for predictor in part.predictors]
-        edges = starts([predictor.size for predictor in predictors]).tolist()
-        self.predictors = {predictor: slice(edges[i], edges[i + 1]) for i, predictor in enumerate(predictors)}
-        self.size = edges[-1]
+        effects = [effect for predictor in predictors for effect in predictor.effects]
+        edges = starts(
+            [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in effects]
+        ).tolist()
+        places = list(map(slice, edges, edges[1:]))
+        self.predictors, self.effects = dict(zip(predictors, places)), dict(zip(effects, places[len(predictors) :]))
+        self.size, self.ordinary = edges[-1], edges[len(predictors)]
         check_limit("coefficients", self.size, "Use simpler formulas.")
+        prior = choose_prior(self.data, prior, variant, implied)
         self.study = Study(self.data, prior, {name: part.base.shape for name, part in self.parts.items()})
         self.plan = self._plan_links()
-        symbolic = any(map(is_symbolic, prior._arguments().values()))
-        if not (symbolic and isinstance(prior, Given)):
+        if not (isinstance(prior, Given) and is_symbolic(prior.N)):
             check_possible(self.study, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
-            if (
-                getattr(as_choice(choices.get(name)), "formula", None)
-                and part.predictors
-                and part.predictors[0].lost_terms
-            ):
+            if getattr(as_choice(implied[name]), "formula", None) and part.predictors and part.predictors[0].lost_terms:
                 warnings.warn(
-                    f"In the formula for {name}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
+                    f"In the formula for {variant.public(name)}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
                     "in these data it does not vary, or it repeats earlier terms.",
                     DataWarning,
-                    stacklevel=3,
+                    stacklevel=4,
                 )
 
     def with_data(self, data: Captures) -> "Blueprint":
         """The same formulas and coefficients on other captures from the same design."""
-        other = copy.copy(self)
+        other, data = copy.copy(self), self.variant.arranged(data)
         other.data = data if data.grouped_by == self.data.grouped_by else data.group_by(*self.data.grouped_by)
         if other.data.groups != self.data.groups:
             raise InputError(
                 f"These data have the groups {listing(other.data.groups)}, but the model has {listing(self.data.groups)}."
             )
+        if self.data._individual:  # other animals are other cells
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                return Blueprint(other.data, self.choices, self.study.prior, self.variant)
         other.study = Study(other.data, self.study.prior, self.study.layout.shapes)
         return other
+
+    def with_sds(self, sds: Any) -> "Blueprint":
+        """The same model with the sd of each random term held at a value."""
+        other = copy.copy(self)
+        other.plan = self.plan.copy()
+        other._scales[:] = np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1)
+        return other
+
+    @property
+    def sds(self) -> Array:
+        """Where they are held, or else the medians of their priors."""
+        return np.exp(self._scales[:, 0])
+
+    @property
+    def _scales(self) -> Array:
+        return unpack(self.plan, SCALES).view(float).reshape(-1, 2)
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
@@ -74,19 +118,68 @@ class Blueprint:
         """Turn a gradient by the values into one by z."""
         return link_reverse(np.concatenate([z, values, d_values]), self.plan, self.size)
 
-    def coefficients(self, z: Array) -> dict[str, Array]:
-        """The coefficients of each formula. Leading axes of z are kept."""
-        return {p.name: p.centre + z[..., at] @ p.basis.T for p, at in self.predictors.items() if p.size}
+    def coefficients(self, z: Any, library: Any = np) -> dict[str, Block]:
+        """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
+        found, scales = {}, dict(zip(self.effects, self._scales))
+        for p, at in self.predictors.items():
+            if p.size:
+                found[f"{p.name}_coef"] = Block(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
+            if p.effects:
+                own = [z[..., self.effects[effect]] for effect in p.effects]
+                sds = [
+                    library.exp(scales[effect][0] + scales[effect][1] * run[..., :1])
+                    for effect, run in zip(p.effects, own)
+                ]
+                levels = library.concatenate([sd * run[..., 1:] for sd, run in zip(sds, own)], axis=-1)
+                found[f"{p.name}_sd"] = Block(
+                    f"{p.name}_random_term", [effect.term for effect in p.effects], library.concatenate(sds, axis=-1)
+                )
+                found[f"{p.name}_effect"] = Block(
+                    f"{p.name}_level", [level for effect in p.effects for level in effect.levels], levels
+                )
+        return found
+
+    def standardise(self, coefficients: Mapping[str, Array], draws: int) -> Array:
+        """The reverse of `coefficients`, for arrays of (draws, labels)."""
+        z = np.empty((draws, self.size))
+        for p, at in self.predictors.items():
+            if p.size:
+                z[:, at] = np.linalg.solve(p.basis, (coefficients[f"{p.name}_coef"] - p.centre).T).T
+            for i, (effect, first) in enumerate(zip(p.effects, starts([len(effect.levels) for effect in p.effects]))):
+                sd, levels = (
+                    coefficients[f"{p.name}_sd"][:, [i]],
+                    coefficients[f"{p.name}_effect"][:, first : first + len(effect.levels)],
+                )
+                z[:, self.effects[effect]] = np.hstack([np.log(sd / MEDIAN_SD) / LOG_SPREAD, levels / sd])
+        return z
+
+    @property
+    def standard(self) -> Array:
+        """Which elements of z have the standard normal prior."""
+        mask = np.ones(self.size, bool)
+        for predictor, at in self.predictors.items():
+            mask[at] = predictor.prior is None
+        return mask
+
+    @property
+    def own_priors(self) -> set[str]:
+        """The names of the coefficients whose priors the user gave."""
+        return {f"{p.name}_coef" for p in self.predictors if p.prior is not None}
+
+    def _design_matrix(self, predictor: Predictor) -> Any:
+        ordinary = predictor.matrix @ predictor.basis
+        blocks = [(self.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
+        blocks += [(self.effects[effect].start + 1, effect.matrix) for effect in predictor.effects]
+        rows, columns, entries = np.hstack(
+            [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
+        )
+        return sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(predictor.matrix), self.size))
 
     def _plan_links(self) -> Array:
         layout, parts = self.study.layout, list(self.parts.values())
         base = layout.join({part.name: part.base for part in parts} | {"N": self.study.numbers})
-        matrices = [predictor.matrix @ predictor.basis for predictor in self.predictors]
         # Source 0 is the constant zero, the predictor of a reference cell.
-        matrix = sparse.block_diag(
-            [sparse.coo_array((1, 0)), *(np.where(abs(m) > 1e-14, m, 0) for m in matrices)], "csr"
-        )
-        matrix.eliminate_zeros()
+        matrix = sparse.vstack([sparse.coo_array((1, self.size)), *map(self._design_matrix, self.predictors)], "csr")
         offsets, logits, shares, curves = [np.zeros(1)], [], [], []
         for part in parts:
             cell, source = layout.slices[part.name].start, sum(map(len, offsets))
@@ -99,26 +192,23 @@ class Blueprint:
         _, row, length = np.unique(share[:, 2], return_inverse=True, return_counts=True)
         mass = np.minimum(np.bincount(row, base[share[:, 0]]), 1.0)
         linear = [np.concatenate(offsets), matrix.indptr, matrix.indices, matrix.data]
-        return pack([base, *linear, np.concatenate(logits), share[:, :2], starts(length), mass, np.concatenate(curves)])
+        runs = np.array([(at.start, at.stop) for at in self.effects.values()], int)
+        scales = np.tile([np.log(MEDIAN_SD), LOG_SPREAD], len(runs))
+        return pack(
+            [
+                base,
+                *linear,
+                np.concatenate(logits),
+                share[:, :2],
+                starts(length),
+                mass,
+                np.concatenate(curves),
+                runs,
+                scales,
+            ]
+        )
 
 
 def _offsets(part: Part) -> Array:
     centres = np.concatenate([np.empty(0), *(predictor.matrix @ predictor.centre for predictor in part.predictors)])
     return centres if part.offsets is None else centres + part.offsets
-
-
-def grouped_for(data: Captures, choices: Iterable[tuple[str, Any]]) -> Captures:
-    """Animals that differ in a covariate which a formula uses are different groups."""
-    used = list(data.grouped_by)
-    for name, value in choices:
-        pieces = vars(value).values() if isinstance(value, LogisticCurve) else [value]
-        for choice in map(as_choice, pieces):
-            if isinstance(choice, Formula) and choice.formula is not None:
-                used += [v for v in ParsedFormula(choice.formula, name).variables if v in data._covariates]
-    grouped = data if len(set(used)) == len(data.grouped_by) else data.group_by(*used)
-    if len(grouped.groups) > _MOST_GROUPS:
-        raise InputError(
-            f"{listing(grouped.grouped_by)} would divide the animals into {len(grouped.groups):,} groups, each with "
-            f"its own N. The limit is {_MOST_GROUPS}. Use fewer classes."
-        )
-    return grouped

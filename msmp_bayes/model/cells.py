@@ -1,7 +1,7 @@
 """The cells of a parameter: the variables that describe each, and which are fixed."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,29 +11,43 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Label, position
 from msmp_bayes.data.histories import sorted_labels
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.parameters import AXES, as_probabilities, describe_cell, full_shape, standard_shape
+from msmp_bayes.likelihood.frame import Frame
+from msmp_bayes.likelihood.parameters import AXES, as_probabilities
+from msmp_bayes.model.variants import Variant
 
 _NUMBERED = {"t": "period", "k": "occasion", "age": "age"}
+BEHAVIOUR = {"caught_before": [0.0, 1.0, 1.0], "caught_in_period": [0.0, 0.0, 1.0]}  # at each level of experience
+
+
+class Scope(NamedTuple):
+    """What the parameters of one model share."""
+
+    data: Captures
+    frame: Frame
+    variant: Variant
+    in_use: Collection[str]
 
 
 class Cells:
     """The grid of one parameter. Every array here has the parameter's axes, of full length or of length 1."""
 
-    def __init__(self, name: str, data: Captures, axes: Sequence[str] | None = None, ages: int | None = None) -> None:
+    def __init__(self, name: str, scope: Scope, axes: Sequence[str] | None = None, ages: int | None = None) -> None:
         """`axes` are those along which a formula may vary; by default all."""
-        self.name, self.data, self.axes = name, data, AXES[name]
+        self.name, self.axes, (self.data, self.frame, self.variant, self.in_use) = name, AXES[name], scope
+        self.public = self.variant.public(name)
         self._open = self.axes if axes is None else axes
-        self.lengths = dict(zip(self.axes, full_shape(name, data.design, len(data._members))))
+        self.lengths = dict(zip(self.axes, self.frame.full_shape(name)))
         if ages is not None:
             self.lengths["age"] = min(ages, self.lengths["age"])
 
     def along(self, axis: str, values: Any) -> Array:
         return np.reshape(values, [-1 if name == axis else 1 for name in self.axes])
 
+    def steps(self, axis: str) -> Array:
+        return self.along(axis, np.arange(self.lengths[axis]))
+
     def labels(self, axis: str) -> Sequence[Label]:
-        data = self.data
-        known = {"group": data.groups or ("all",), "period": data.periods, "state": data.states, "to": data.states}
-        return known.get(axis, range(1, self.lengths[axis] + 1))[: self.lengths[axis]]
+        return self.frame.labels(self.name, axis)[: self.lengths[axis]]
 
     def variable(self, name: str) -> tuple[Array, Sequence[Any] | None]:
         """A formula variable's values, and its levels in order if it is a factor."""
@@ -41,11 +55,11 @@ class Cells:
         sources = [
             name in self.data._covariates,
             name in design._covariates,
-            name in {*AXES["capture"][1:], "to", *_NUMBERED},
+            name in {"period", "occasion", "state", "to", "mixture", *_NUMBERED, *BEHAVIOUR},
         ]
         if sum(sources) > 1:
             raise InputError(
-                f"{name!r} in the formula for {self.name} could mean two things: it is the name of a column, and also "
+                f"{name!r} in the formula for {self.public} could mean two things: it is the name of a column, and also "
                 "of another column or of a built-in variable. Rename the column."
             )
         if name in self.data._covariates:
@@ -54,12 +68,16 @@ class Cells:
             values = self._survey_covariate(name)
         elif _NUMBERED.get(name) in self._open:
             return self.along(_NUMBERED[name], np.arange(1, self.lengths[_NUMBERED[name]] + 1)), None
-        elif name in self._open and name != "group":
+        elif name in BEHAVIOUR and "experience" in self._open:
+            return self.along("experience", BEHAVIOUR[name][-self.frame.experience :]), None
+        elif name in self._open and name not in ("group", "experience"):
             return self.along(name, np.array(self.labels(name), object)), self.labels(name)
         else:
             numbered = [variable for variable, axis in _NUMBERED.items() if axis in self._open]
-            known = dict.fromkeys([*self._open[1:], *numbered, *design._covariates, *self.data._covariates])
-            raise InputError(f"{self.name} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
+            factors = [axis for axis in ("period", "occasion", "age", "state", "to", "mixture") if axis in self._open]
+            behaviour = BEHAVIOUR if "experience" in self._open else ()
+            known = dict.fromkeys([*factors, *numbered, *behaviour, *design._covariates, *self.data._covariates])
+            raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
         if values.dtype != object:
             return values, None
         return values, [str(label) for label in sorted_labels(pd.Series(values.ravel()).dropna().unique().tolist())]
@@ -70,10 +88,11 @@ class Cells:
         for axis, length in lengths.items():
             if length > 1 and axis not in self._open:
                 raise InputError(
-                    f"{name} changes from one {axis} to another, but {self.name} here has one value for all of them. "
+                    f"{name} changes from one {axis} to another, but {self.public} here has one value for all of them. "
                     f"Give the surveys table a column that is the same for every {axis}, such as a mean."
                 )
-        values = grid.reshape([lengths.get(axis, 1) for axis in self.axes])
+        order = [list(lengths).index(axis) for axis in dict.fromkeys([*self.axes, *lengths]) if axis in lengths]
+        values = grid.transpose(order).reshape([lengths.get(axis, 1) for axis in self.axes])
         return values[tuple(slice(max(self.lengths[axis], 1)) for axis in self.axes)]
 
     def table(self, variables: Mapping[str, tuple[Array, Sequence[Any] | None]], chosen: Array) -> pd.DataFrame:
@@ -83,7 +102,7 @@ class Cells:
             column = np.broadcast_to(values, chosen.shape)[chosen]
             for index in np.argwhere(chosen)[pd.isna(column)][:1]:
                 raise InputError(
-                    f"The formula for {self.name} needs {name} at {describe_cell(self.name, index, self.data.design)}, "
+                    f"The formula for {self.public} needs {name} at {self.frame.describe_cell(self.name, index)}, "
                     "but the surveys table has no value there. Fill it in; a missed survey takes a row with sampled = 0."
                 )
             table[name] = column if levels is None else pd.Categorical(column, levels).remove_unused_categories()
@@ -97,7 +116,7 @@ class Cells:
         if isinstance(rules, list | tuple) and rules and all(isinstance(rule, Mapping) for rule in rules):
             return self._fixed_by_rules(rules)
         array = as_probabilities(self.name, fixed)
-        shape = standard_shape(self.name, array.shape, self.data.design, len(self.data._members))
+        shape = self.frame.standard_shape(self.name, array.shape)
         if "age" in self.axes and shape[self.axes.index("age")] > 1:
             kept = np.minimum(np.arange(self.lengths["age"]), shape[self.axes.index("age")] - 1)
             return np.take(array.reshape(shape), kept, self.axes.index("age"))
@@ -108,7 +127,7 @@ class Cells:
         for rule in rules:
             if "value" not in rule or not set(rule) <= {*self.axes, "value"} or np.ndim(rule["value"]):
                 raise InputError(
-                    f"Each rule in `fixed` of {self.name} needs one value, and any of {listing(self.axes)}: got {rule}."
+                    f"Each rule in `fixed` of {self.public} needs one value, and any of {listing(self.axes)}: got {rule}."
                 )
             match = self.along("group", True)
             for axis in set(rule) - {"value"}:
@@ -117,7 +136,7 @@ class Cells:
             value = as_probabilities(self.name, rule["value"])
             if np.any(match & ~np.isnan(array) & (array != value)):
                 raise InputError(
-                    f"The rule {rule} fixes a cell of {self.name} that an earlier rule fixes at another value."
+                    f"The rule {rule} fixes a cell of {self.public} that an earlier rule fixes at another value."
                 )
             array = np.where(match, value, array)
         return array

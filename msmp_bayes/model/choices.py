@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from msmp_bayes.errors import InputError
 
@@ -98,11 +99,23 @@ def choice_to_plain(value: Any) -> Any:
         }
     if isinstance(value, LogisticCurve):
         return {"curve": {name: choice_to_plain(item) for name, item in vars(value).items()}}
+    if getattr(value, "dims", None):
+        return {"dims": list(value.dims), "array": value.to_numpy().tolist()}
     if isinstance(value, Mapping):
         return {name: choice_to_plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [choice_to_plain(item) for item in value]
     return value if value is None or isinstance(value, str) else np.asarray(value).tolist()
+
+
+def choice_from_plain(value: Any) -> Any:
+    """The reverse of `choice_to_plain`, with default priors."""
+    if isinstance(value, list):
+        return value if any(isinstance(item, dict) for item in value) else np.array(value, float)
+    for key, kind in (("formula", Formula), ("curve", LogisticCurve)):
+        if isinstance(value, dict) and key in value:
+            return kind(**{name: choice_from_plain(item) for name, item in value[key].items()})
+    return xr.DataArray(value["array"], dims=value["dims"]) if isinstance(value, dict) and "dims" in value else value
 
 
 def without_prior(value: Any) -> Any:

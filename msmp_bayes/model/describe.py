@@ -7,6 +7,7 @@ import numpy as np
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.predictors import Predictor
 
 
@@ -24,13 +25,17 @@ def describe_prior(predictor: Predictor) -> str:
 def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, Any]]:
     """One record for each formula or fixed parameter, in plain values."""
     records = []
-    for name, part in blueprint.parts.items():
+    for own, part in blueprint.parts.items():
+        name = blueprint.variant.public(own)
         for predictor in part.predictors:
             notes = list(part.notes)
             if predictor.left_out and blueprint.choices.get(name) is not None:
                 notes.append(
                     f"no coefficient for {listing(predictor.left_out, 3)}, which cannot occur or repeat others"
                 )
+            for effect in predictor.effects:
+                prior = f", with a log-normal prior (median {MEDIAN_SD}, sd of the log {LOG_SPREAD})" * priors
+                notes.append(f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd{prior}")
             records.append(
                 {
                     "parameter": predictor.name,
@@ -41,7 +46,7 @@ def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, A
                     "notes": notes,
                 }
             )
-        if not part.predictors and part.notes:
+        if not part.predictors and part.notes and own not in blueprint.hidden:
             records.append(
                 {
                     "parameter": name,
@@ -63,9 +68,11 @@ def describe(blueprint: Blueprint, priors: bool = True) -> str:
         *([str(record[key]) for key in keys] for record in records),
     ]
     widths = [max(map(len, column)) for column in zip(*rows)]
-    lines = [f"Stopover model of {repr(data).removeprefix('<Captures: ').removesuffix('>')}", ""]
+    lines = [f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}", ""]
     lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
     lines += ["", f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.study.prior}"]
+    if blueprint.study.frame.mixtures > 1:
+        lines.append(f"capture: {blueprint.study.frame.mixtures} hidden classes, which last for life")
     lines += [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
     return "\n".join([*lines, f"{counted(blueprint.size, 'coefficient')} in all"])

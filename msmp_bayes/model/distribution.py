@@ -14,10 +14,11 @@ from pytensor.tensor.random.op import RandomVariable
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.frame import Frame, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.likelihood import Study, check_captures
-from msmp_bayes.likelihood.parameters import AXES, Parameters, standard_array
+from msmp_bayes.likelihood.parameters import AXES, Parameters
 from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
 from msmp_bayes.likelihood.simulate import simulate_caught
 from msmp_bayes.model.blueprint import Blueprint
@@ -43,7 +44,7 @@ class StopoverRV(RandomVariable):
     def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
         batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
-        draws = [simulate_caught(rng, self.study, row) for row in batch.reshape(-1, values.shape[-1])]
+        draws = [simulate_caught(rng, self.study, row)[0] for row in batch.reshape(-1, values.shape[-1])]
         return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
 
 
@@ -122,9 +123,8 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
     N : prior, number or PyMC variable, optional
         As in `stopover_model`.
     **parameters
-        `recruitment`, `survival`, `arrival`, `retention`, `initial_state`, `transition` and `capture`: numbers,
-        arrays or tensors on the natural scale, in the shapes of `Parameters`. Rows that must sum to 1 are
-        checked at the initial point, and from then on divided by their sum.
+        The arguments of `Parameters`, in its shapes: numbers, arrays or tensors on the natural scale. Rows that
+        must sum to 1 are checked at the initial point, and from then on divided by their sum.
 
     Examples
     --------
@@ -137,18 +137,16 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
     [captures]
     """
     data, prior = check_captures(observed), as_prior(N)
-    design, groups = data.design, len(data._members)
+    for key in set(parameters) - set(AXES):
+        raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(AXES, 20)}.")
     tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
-    numbers = Parameters(**{key: None if key in tensors else value for key, value in parameters.items()})
-    model = pm.modelcontext(None)
     for key, tensor in tensors.items():
         check_own_variables(tensor, key)
-    starting = _at_initial_point(model, list(tensors.values()))
-    arrays, pieces = {}, []
-    for key in AXES:
-        value = starting[list(tensors).index(key)] if key in tensors else getattr(numbers, key)
-        arrays[key] = standard_array(key, getattr(Parameters(**{key: value}), key), design, groups, data._sampled)
-        pieces.append((tensors[key] if key in tensors and value.size else arrays[key]).ravel())
+    starting = dict(zip(tensors, _at_initial_point(pm.modelcontext(None), list(tensors.values()))))
+    arrays = standard_arrays(Parameters(**parameters | starting), Frame.of(data))[0]
+    pieces = [
+        (tensors[key] if key in tensors and starting[key].size else array).ravel() for key, array in arrays.items()
+    ]
     study = Study(data, prior, {key: array.shape for key, array in arrays.items()})
     if not (isinstance(prior, Given) and is_symbolic(prior.N)):
         check_possible(study, study.layout.join(arrays | {"N": study.numbers}))

@@ -14,6 +14,7 @@ from formulaic.errors import FormulaicError
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.model.effects import Effect, take_random_terms
 
 _NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")}
 _FUNCTIONS = {*_NUMPY, "C", "I", "center", "scale", "poly", "bs", "cr"}
@@ -25,6 +26,8 @@ class Matrix(NamedTuple):
     values: Array  # (cells, columns)
     columns: list[str]
     terms: list[str]  # the term of each column
+    effects: tuple[Effect, ...] = ()
+    cells: pd.DataFrame | None = None  # the variables of each row
 
 
 class ParsedFormula:
@@ -35,13 +38,14 @@ class ParsedFormula:
         self._place = f"The formula for {owner}, {self.text!r},"
         if "~" in self.text[1:] or len(self.text) == 2:
             raise InputError(f"The formula for {owner} should be like '~ period' or '~ 1', but is {text!r}.")
+        ordinary, self._random = take_random_terms(self.text[1:], self._place)
         try:
-            self._formula = formulaic.Formula(self.text)
+            self._formula = formulaic.Formula(f"~ {ordinary}")
         except (FormulaicError, SyntaxError, ValueError) as error:
             raise InputError(f"{self._place} cannot be read: {_first_line(error)}") from None
         if not isinstance(self._formula, formulaic.SimpleFormula):
             raise InputError(f"{self._place} has several parts. Use + between terms.")
-        self.variables: list[str] = []
+        self.variables = [name for term in self._random for name in term.variables]
         for term in self._formula:
             for factor in term.factors:
                 if factor.eval_method.value == "lookup":
@@ -76,8 +80,8 @@ class ParsedFormula:
             raise InputError(f"{self._place} raises a number to a power in {ast.unparse(node)}. Write out the result.")
         return names
 
-    def matrix(self, cells: pd.DataFrame) -> Matrix:
-        """Evaluate the formula, with one row for each row of `cells`."""
+    def matrix(self, cells: pd.DataFrame, at: pd.DataFrame | None = None) -> Matrix:
+        """Evaluate the formula for each row of `cells`, or with their levels and scalings `at` other rows."""
         levels = {name: len(cells[name].cat.categories) for name in cells if cells[name].dtype == "category"}
         most = sum(np.prod([levels.get(f.expr, 1) for f in term.factors], dtype=float) for term in self._formula)
         check_limit("coefficients", most, "Use fewer factors or interactions.", self._place[:-1])
@@ -86,15 +90,18 @@ class ParsedFormula:
             with warnings.catch_warnings(action="ignore"):
                 context = _NUMPY | {"np": SimpleNamespace(**_NUMPY)}
                 table = self._formula.get_model_matrix(cells, context=context, na_action="ignore", output="numpy")
+                if at is not None:
+                    table = table.model_spec.get_model_matrix(at, context=context)
             values = np.asarray(table, float)
         except (FormulaicError, ValueError, TypeError) as error:
             raise InputError(f"{self._place} cannot be evaluated: {_first_line(error)}") from None
         columns = list(table.model_spec.column_names)
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
-            where = ", ".join(f"{name} = {cells[name].iloc[row]}" for name in cells)
+            where = ", ".join(f"{name} = {(cells if at is None else at)[name].iloc[row]}" for name in cells)
             raise InputError(f"{self._place} gives {columns[column]} = {values[row, column]} where {where}.")
         terms = [str(term) for term, indices in table.model_spec.term_indices.items() for _ in indices]
-        return Matrix(values, columns, terms)
+        effects = (term.evaluate(cells, at) for term in self._random)
+        return Matrix(values, columns, terms, tuple(effect for effect in effects if effect.levels), cells)
 
 
 def _first_line(error: Exception) -> str:

@@ -7,17 +7,19 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.counts import Population
 from msmp_bayes.likelihood.likelihood import Study
-from msmp_bayes.likelihood.parameters import AXES, SHARES, full_shape, possible_cells
+from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.cells import Cells, reduce_to
+from msmp_bayes.model.cells import reduce_to
 
-# Survival and retention lead from one step to the next, so they have one cell fewer than there are steps.
-_RENAMED = {("survival", "period"): "from_period", ("retention", "occasion"): "from_occasion"}
+# What leads from one step to the next has one cell fewer than there are steps.
+_RENAMED = {(name, "period"): "from_period" for name in BETWEEN_PERIODS}
+_RENAMED |= {("retention", "occasion"): "from_occasion", ("recording", "to"): "recorded"}
 
 
 class Labelled(NamedTuple):
     """One parameter, with only the axes along which it varies."""
 
+    name: str  # the kernel's
     place: slice  # among the values
     coords: dict[str, list[Any]]
     mask: Array  # 1, or NaN for a cell that cannot occur
@@ -28,37 +30,42 @@ class Labelled(NamedTuple):
 
 
 def labelled_parameters(study: Study, blueprint: Blueprint | None) -> dict[str, Labelled]:
-    """The parameters that mean something in this design."""
-    data, found = study.data, {}
-    for name in AXES:
-        shape, full = study.layout.shapes[name], full_shape(name, data.design, len(data._members))
-        if 0 in full or (name in SHARES and full[-1] == 1):
+    """The parameters that mean something in this design. Those that differ for every animal are left to `predict`."""
+    frame, found = study.frame, {}
+    for name, shape in list(study.layout.shapes.items())[:-1]:
+        full = frame.full_shape(name)
+        if 0 in full or (name in SHARES and full[-1] == 1) or (study.data._individual and shape[0] > 1):
             continue
-        if blueprint:
-            shown = blueprint.parts[name].shown
-        else:
-            shown = reduce_to(possible_cells(name, data.design, data._sampled), shape)
-        cells, coords = Cells(name, data), {}
+        shown = blueprint.parts[name].shown if blueprint else reduce_to(frame.possible(name), shape)
+        if not shown.any() or (blueprint and name in blueprint.hidden):
+            continue
+        coords = {}
         for axis, length in zip(AXES[name], shape):
             if length > 1:
-                labels = range(1, length + 1) if axis == "age" else cells.labels(axis)
+                labels = range(1, length + 1) if axis == "age" else frame.labels(name, axis)
                 coords[f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis)] = list(labels)
-        found[name] = Labelled(study.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
+        public = blueprint.variant.public(name) if blueprint else name
+        found[public] = Labelled(name, study.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
     return found
+
+
+def label_counts(study: Study, population: Population) -> dict[str, Any]:
+    """Each count as (dims, array with a leading axis of draws): in all, and for each group."""
+    variables: dict[str, Any] = {}
+    for name, array in population.items():
+        dims = ("period",) if array.ndim == 3 else ()
+        variables[name] = dims, array.sum(1)
+        if study.data.groups:
+            variables[f"group_{name}"] = ("group", *dims), array
+    return variables
 
 
 def label_results(
     study: Study, blueprint: Blueprint | None, values: Array, population: Population
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return each count and parameter as (dims, array with a leading axis of draws), and the coordinates."""
-    data = study.data
-    coords: dict[str, Any] = {"period": list(data.periods), "group": list(data.groups)}
-    variables: dict[str, Any] = {}
-    for name, array in population._asdict().items():
-        dims = ("period",) if array.ndim == 3 else ()
-        variables[name] = dims, array.sum(1)
-        if data.groups:
-            variables[f"group_{name}"] = ("group", *dims), array
+    coords: dict[str, Any] = {"period": list(study.data.periods), "group": list(study.data.groups)}
+    variables = label_counts(study, population)
     for name, labelled in labelled_parameters(study, blueprint).items():
         variables[name] = tuple(labelled.coords), labelled.of(values)
         coords |= labelled.coords

@@ -9,28 +9,38 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled, spliced
+from msmp_bayes.likelihood.kernel.compiling import EntryPoint, allocating, compiled, spliced
 
 # The parts of a plan. The linear predictors are OFFSET + M z, with M sparse by rows (ROW_START, COLUMN, ENTRY).
 # LOGITS and SHARES are pairs (cell, source). The rows of SHARES start at SHARE_START and share out MASS.
 # CURVES are (first cell, source of the location, source of the log slope, kind, stride, occasions).
-BASE, OFFSET, ROW_START, COLUMN, ENTRY, LOGITS, SHARES, SHARE_START, MASS, CURVES = range(10)
+# EFFECTS are pairs (start, end) of z: the first of the run gives an sd by its pair in SCALES, which multiplies the rest.
+BASE, OFFSET, ROW_START, COLUMN, ENTRY, LOGITS, SHARES, SHARE_START, MASS, CURVES, EFFECTS, SCALES = range(12)
 FALLING, BY_INTERCEPT = 1, 2  # bits of a curve's kind
 
 
 @compiled
+def _sd(z: Array, plan: Array, i: int) -> float:
+    """That of the effects whose pairs start at i."""
+    scales = numbers(plan, SCALES)
+    return math.exp(scales[i] + scales[i + 1] * z[part(plan, EFFECTS)[i]])
+
+
+@allocating
 def _linear(z: Array, plan: Array) -> Array:
-    offset, row_start, column, entry = (
-        numbers(plan, OFFSET),
-        part(plan, ROW_START),
-        part(plan, COLUMN),
-        numbers(plan, ENTRY),
-    )
+    offset, entry, effects = numbers(plan, OFFSET), numbers(plan, ENTRY), part(plan, EFFECTS)
+    row_start, column, scaled = part(plan, ROW_START), part(plan, COLUMN), np.empty(len(z))
+    for j in range(len(z)):
+        scaled[j] = z[j]
+    for i in range(0, len(effects), 2):
+        sd = _sd(z, plan, i)
+        for j in range(effects[i] + 1, effects[i + 1]):
+            scaled[j] *= sd
     eta = np.empty(len(offset))
     for i in range(len(offset)):
         total = offset[i]
         for j in range(row_start[i], row_start[i + 1]):
-            total += entry[j] * z[column[j]]
+            total += entry[j] * scaled[column[j]]
         eta[i] = total
     return eta
 
@@ -153,6 +163,12 @@ def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
     for i in range(len(d_eta)):
         for j in range(row_start[i], row_start[i + 1]):
             d_z[column[j]] += entry[j] * d_eta[i]
+    effects = part(plan, EFFECTS)
+    for i in range(0, len(effects), 2):
+        sd = _sd(z, plan, i)
+        for j in range(effects[i] + 1, effects[i + 1]):
+            d_z[j] *= sd
+            d_z[effects[i]] += d_z[j] * z[j] * numbers(plan, SCALES)[i + 1]
 
 
 link = EntryPoint(_forward, "the link functions")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.parameters import AXES, SHARES, SUM_TOLERANCE, check_shares, describe_cell, possible_cells
+from msmp_bayes.likelihood.frame import SUM_TOLERANCE
+from msmp_bayes.likelihood.parameters import AXES, SHARES
 from msmp_bayes.model import links
-from msmp_bayes.model.cells import Cells, reduce_to, simplest
+from msmp_bayes.model.cells import Cells, Scope, reduce_to, simplest
 from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.predictors import Predictor, Spread, make_predictor
@@ -36,22 +36,27 @@ class Part:
     offsets: Array | None = None  # added to the rows of the predictors
 
 
-def default_formula(name: str, data: Captures) -> str:
-    if name == "transition":
-        return "~ 0 + state:to" if len(data.states) <= _MOST_STATES_WITH_FREE_MOVES else "~ 0 + state"
+def default_formula(name: str, scope: Scope) -> str:
+    if "to" in AXES[name]:
+        return "~ 0 + state:to" if len(scope.data.states) <= _MOST_STATES_WITH_FREE_MOVES else "~ 0 + state"
+    if "mixture" in AXES[name] and scope.frame.mixtures > 1:
+        return "~ mixture"
     return {"recruitment": "~ period", "arrival": "~ period:occasion", "initial_state": "~ state"}.get(name, "~ 1")
 
 
-def make_part(name: str, value: Any, data: Captures) -> Part:
-    choice = LogisticCurve() if value is None and name == "arrival" else as_choice(value)
+def make_part(name: str, value: Any, scope: Scope) -> Part:
+    choice, public = (
+        LogisticCurve() if value is None and name == "arrival" else as_choice(value),
+        scope.variant.public(name),
+    )
     if isinstance(choice, LogisticCurve):
-        return _curve_part(name, choice, data)
+        return _curve_part(name, choice, scope)
     if choice.max_age is not None and name not in ("survival", "retention"):
-        raise InputError(f"Only survival and retention have a maximum age, not {name}.")
+        raise InputError(f"Only survival and retention have a maximum age, not {public}.")
     if choice.age_classes is not None and "age" not in AXES[name]:
-        raise InputError(f"{name} has no ages.")
-    formula = ParsedFormula(default_formula(name, data) if choice.formula is None else choice.formula, name)
-    cells = Cells(name, data, ages=choice.max_age or _age_classes(name, choice, formula, data))
+        raise InputError(f"{public} has no ages.")
+    formula = ParsedFormula(default_formula(name, scope) if choice.formula is None else choice.formula, public)
+    cells = Cells(name, scope, ages=choice.max_age or _age_classes(name, choice, formula, scope))
     variables = {variable: cells.variable(variable) for variable in formula.variables}
     if "age" in variables and choice.age_classes:
         variables["age"] = np.minimum(variables["age"][0], choice.age_classes), None
@@ -76,11 +81,11 @@ def make_part(name: str, value: Any, data: Captures) -> Part:
     return part
 
 
-def _age_classes(name: str, choice: Formula, formula: ParsedFormula, data: Captures) -> int | None:
+def _age_classes(name: str, choice: Formula, formula: ParsedFormula, scope: Scope) -> int | None:
     """Fixed values with an age axis need no more classes than they have."""
     if choice.age_classes or "age" in formula.variables or "age" not in AXES[name]:
         return choice.age_classes
-    by_age = np.moveaxis(Cells(name, data).fixed(choice.fixed), AXES[name].index("age"), 0)
+    by_age = np.moveaxis(Cells(name, scope).fixed(choice.fixed), AXES[name].index("age"), 0)
     return max(
         (a + 1 for a in range(1, len(by_age)) if not np.array_equal(by_age[a], by_age[a - 1], equal_nan=True)),
         default=1,
@@ -88,18 +93,23 @@ def _age_classes(name: str, choice: Formula, formula: ParsedFormula, data: Captu
 
 
 def _informed(cells: Cells) -> Array:
-    """The cells that can occur. Within a period that had no survey, none has any bearing on the data."""
-    data = cells.data
-    mask = possible_cells(cells.name, data.design, data._sampled)
-    if cells.name not in ("recruitment", "survival"):
+    """The cells that can occur and bear on the data. Within a period that had no survey, none does."""
+    data, name, frame = cells.data, cells.name, cells.frame
+    mask = frame.possible(name) & frame.reachable(name, tuple(cells.lengths.values()))
+    if name in ("arrival", "retention", "transition", "capture", "unrecorded", "recording") or (
+        name == "initial_state" and "fidelity" not in cells.in_use
+    ):
         mask = mask & cells.along("period", data._sampled.any((0, 2, 3)))
-    if cells.name == "transition":
+    if name == "transition":
         mask = mask & cells.along("period", np.array(data.occasions) > 1)
-    if "age" in cells.axes:
-        step = cells.axes[cells.axes.index("age") - 1]
-        mask = mask & (
-            cells.along("age", np.arange(cells.lengths["age"])) <= cells.along(step, np.arange(cells.lengths[step]))
-        )
+    if name == "stay_away":
+        mask = mask & (cells.steps("period") > 0)
+    if name == "capture":
+        level, later = cells.steps("experience"), cells.steps("period") > 0
+        if frame.experience > 1:
+            mask = mask & np.where(level == frame.experience - 1, cells.steps("occasion") > 0, later | (level == 0))
+        if cells.variant.released and max(data.occasions) == 1:  # a first capture is taken as given
+            mask = mask & later & ((level > 0) | (frame.experience < 3))
     return mask
 
 
@@ -120,23 +130,19 @@ def _logit_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
     if free.any():
         matrix = _evaluate(formula, cells, variables, free)
         part.predictors = [
-            make_predictor(cells.name, formula.text, "logit", matrix, matrix.values, _PROBABILITY, prior)
+            make_predictor(cells.public, formula.text, "logit", matrix, matrix.values, _PROBABILITY, prior)
         ]
         part.logits = np.stack([np.flatnonzero(free), np.arange(free.sum())], 1)
     return part
 
 
 def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any], fixed: Array, prior: Any) -> Part:
-    """Free cells share, by a softmax, what the fixed cells of their row leave. In a transition, staying is the reference."""
-    name, data = cells.name, cells.data
-    possible = possible_cells(name, data.design, data._sampled)
+    """Free cells share, by a softmax, what the fixed cells of their row leave. In a matrix, the diagonal is the reference."""
+    name, frame = cells.name, cells.frame
+    possible = frame.possible(name)
     if not np.isnan(fixed).any():
-        check_shares(name, fixed, possible, data.design)
-    stays = (
-        np.eye(len(data.states), dtype=bool)[None, None]
-        if name == "transition"
-        else cells.along(cells.axes[-1], np.zeros(possible.shape[-1], bool))
-    )
+        frame.check_shares(name, fixed)
+    stays = cells.steps(cells.axes[-1]) == (cells.steps("state") if "to" in cells.axes else -1)
     shape = _grid(cells, variables, fixed, stays, simplest(possible))
     possible, informed = np.broadcast_to(simplest(possible), shape), reduce_to(_informed(cells), shape)
     base = np.nan_to_num(fixed) * possible
@@ -149,9 +155,9 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
             (n_free == 0) & (total < 1 - SUM_TOLERANCE) & possible.any(-1, keepdims=True)
         )
         for index in np.argwhere(wrong)[:1]:
-            where = describe_cell(name, index[:-1], data.design)
+            where = frame.describe_cell(name, index[:-1])
             raise InputError(
-                f"{name} must sum to 1, but its fixed values sum to {total[tuple(index)]:.6g}{where and ' at '}{where}."
+                f"{cells.public} must sum to 1, but its fixed values sum to {total[tuple(index)]:.6g}{where and ' at '}{where}."
             )
         base = base + unfixed * np.maximum(1 - total, 0) / np.maximum(n_free, 1)
     free = unfixed & informed & (n_free > 1) & (total < 1)
@@ -168,24 +174,26 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
     np.add.at(means, row, matrix.values / in_row[row, None])
     effective = matrix.values - means[row] * ~anchored[:, None]
     spread = _PROBABILITY._replace(centre=-np.log(in_row[row]) * anchored) if anchored.any() else _SHARE
-    part.predictors = [make_predictor(name, formula.text, "multinomial logit", matrix, effective, spread, prior)]
+    part.predictors = [
+        make_predictor(cells.public, formula.text, "multinomial logit", matrix, effective, spread, prior)
+    ]
     source = np.where(modelled, np.cumsum(modelled).reshape(shape) - 1, -1)
     part.shares = np.stack([np.flatnonzero(free), source[free], np.flatnonzero(free) // shape[-1]], 1)
     return part
 
 
-def _curve_part(name: str, curve: LogisticCurve, data: Captures) -> Part:
+def _curve_part(name: str, curve: LogisticCurve, scope: Scope) -> Part:
     if name not in ("arrival", "retention"):
         raise InputError(f"Only arrival and retention can follow a LogisticCurve, not {name}.")
     cells = Cells(
         name,
-        data,
+        scope,
         axes=[axis for axis in AXES[name] if axis not in ("occasion", "age")],
         ages=1 if name == "retention" else None,
     )
-    rising, K = name == "arrival", cells.along("period", data.occasions)
+    rising, K = name == "arrival", cells.along("period", scope.data.occasions)
     if K.max() == 1:
-        return make_part(name, "~ 1", data)
+        return make_part(name, "~ 1", scope)
     location = "midpoint" if curve.intercept is None else "intercept"
     choices = {location: getattr(curve, location), "slope": curve.slope}
     formulas = {key: _curve_formula(f"{name} {key}", value) for key, value in choices.items()}
@@ -202,7 +210,7 @@ def _curve_part(name: str, curve: LogisticCurve, data: Captures) -> Part:
         # Slopes above 4 all look alike in whole occasions, and make walls at which the sampler diverges.
         "slope": Spread(np.log(np.minimum(6 / K, 1)), 0.7, 0.5),
     }
-    steps = cells.along("occasion", np.arange(cells.lengths["occasion"]))
+    steps = cells.steps("occasion")
     shape = np.broadcast_shapes(grid, steps.shape)
     held = np.broadcast_to(steps < K - (not rising), shape)
     part = Part(name, held / K, np.broadcast_to(live | (K == 1), shape) if rising else held & live)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.formulas import Matrix
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
@@ -41,6 +42,8 @@ class Predictor:
     basis: Array
     spread: Spread
     prior: Any
+    effects: tuple[Effect, ...]
+    cells: Any  # a table of the variables of each row, for predictions
 
     @property
     def size(self) -> int:
@@ -91,4 +94,6 @@ def make_predictor(
         basis=np.linalg.solve(triangle, scaling),
         spread=spread,
         prior=prior,
+        effects=matrix.effects,
+        cells=matrix.cells,
     )

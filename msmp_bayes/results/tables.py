@@ -1,5 +1,7 @@
 """Tables of abundance and of the parameters."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,13 +13,23 @@ from msmp_bayes.inference.record import check_fit
 from msmp_bayes.inference.refitting import summarise
 from msmp_bayes.inference.uncertainty import STATISTICS
 from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell
 
-QUANTITIES = ("abundance", "recruits", "expected_abundance")
+QUANTITIES = ("abundance", "recruits", "expected_abundance", "living")
 
 
 def results_of(fit: xr.DataTree) -> xr.Dataset:
     return check_fit(fit)["posterior" if "posterior" in fit.children else "estimates"].to_dataset()
+
+
+def parameter_names(fit: xr.DataTree) -> list[str]:
+    """The natural-scale parameters and the sds of random terms; for one that differs by animal, its coefficients."""
+    names, results = list(json.loads(fit.attrs["specification"])["variables"].values()), results_of(fit)
+    names += [f"{name}_coef" for name in AXES if name not in names and f"{name}_coef" in results]
+    return names + [
+        str(name) for name in results.data_vars if str(name).endswith("_sd") and f"{str(name)[:-3]}_effect" in results
+    ]
 
 
 def statistics(fit: xr.DataTree, variable: xr.DataArray, ci_prob: float | None) -> dict[str, np.ndarray]:
@@ -40,8 +52,9 @@ def abundance(
     Parameters
     ----------
     fit : DataTree
-    quantity : {"abundance", "recruits", "expected_abundance"}
-        The animals present, those present for the first time, or the paper's N × P(present).
+    quantity : {"abundance", "recruits", "expected_abundance", "living"}
+        The animals present, those present for the first time, the paper's N × P(present), or those present or
+        skipping the period.
     group : label, optional
         One group. By default, all the animals.
     ci_prob : float, optional
@@ -62,6 +75,12 @@ def abundance(
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {listing(QUANTITIES)}: got {quantity!r}.")
     known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), results_of(fit), ""
+    if "N" not in results:
+        raise InputError(f"N is {NO_N}. For the parameters use mb.estimates.")
+    if quantity not in results:
+        raise InputError(
+            "In a model without temporary emigration every living animal attends, so use quantity='abundance'."
+        )
     if group is not None:
         if "group" not in known.coords:
             raise InputError("This fit has no groups. Make them with data.group_by(...).")
@@ -93,7 +112,7 @@ def estimates(fit: xr.DataTree, *names: str, ci_prob: float | None = None) -> pd
     ['survival', 'capture[old pond]', 'capture[new pond]']
     """
     results, tables = results_of(fit), []
-    for name in names or [name for name in AXES if name in results]:
+    for name in names or parameter_names(fit):
         if name not in results.data_vars:
             raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
         found = statistics(fit, results[name], ci_prob)

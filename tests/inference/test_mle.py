@@ -14,25 +14,34 @@ from tests.shared import shared
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 
 
-def closed_within(data, **choices):
-    return mb.stopover_model(data, arrival=np.eye(max(data.occasions))[0], retention=1, **choices)
+NO_LOSSES = {"columns": {"lost": None}}
+closed_within = mb.closed_robust_design
 
 
 @pytest.mark.parametrize(
-    "name, options",
+    "name, options, factory, choices",
     [
-        ("hare_closed", {}),
-        ("dipper_jolly_seber", {}),
-        ("dipper_jolly_seber_by_sex", {"group_by": "sex"}),
-        ("microtus_robust", {"columns": {"lost": None}}),
+        ("hare_closed", {}, mb.closed, {}),
+        ("dipper_cjs", {}, mb.cjs, {}),
+        ("dipper_jolly_seber", {}, mb.jolly_seber, {}),
+        ("dipper_jolly_seber_by_sex", {"group_by": "sex"}, mb.jolly_seber, {}),
+        ("dipper_conditional", {}, mb.jolly_seber, {"capture": "~ sex"}),
+        ("mstrata_arnason_schwarz", {}, mb.arnason_schwarz, {"survival": "~ state", "capture": "~ state"}),
+        ("microtus_robust", NO_LOSSES, mb.closed_robust_design, {}),
         (
             "microtus_unequal_intervals",
-            {"columns": {"lost": None}, "period_intervals": np.array([35, 28, 35, 28, 34]) / 30},
+            NO_LOSSES | {"period_intervals": np.array([35, 28, 35, 28, 34]) / 30},
+            mb.closed_robust_design,
+            {},
         ),
+        ("microtus_behaviour_in_period", NO_LOSSES, mb.closed_robust_design, {"capture": "~ caught_in_period"}),
+        ("microtus_behaviour_for_life", NO_LOSSES, mb.closed_robust_design, {"capture": "~ caught_before"}),
+        ("microtus_mixture", NO_LOSSES, mb.closed_robust_design, {"mixtures": 2}),
     ],
 )
-def test_other_packages_fits(name, options):
-    check_against_peer(mb.fit_mle(closed_within(peer_data(name, **options))), peer(name))
+def test_other_packages_fits(name, options, factory, choices):
+    fit = mb.fit_mle(factory(peer_data(name, **options), **choices), conditional=name.endswith("conditional"))
+    check_against_peer(fit, peer(name))
 
 
 def test_losses_are_censored_at_the_capture():

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from tests.studies import random_arrays, random_study, seeds
 
 def draw(data, N, arrays, size, seed=0):
     study, values, _ = mb.Likelihood(data, N)._prepare(mb.Parameters(**arrays))
-    return draw_population(study, np.tile(values, (size, 1)), np.random.default_rng(seed))
+    return SimpleNamespace(**draw_population(study, np.tile(values, (size, 1)), np.random.default_rng(seed)))
 
 
 def stays(oracle, seen, lost=False):

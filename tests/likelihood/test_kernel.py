@@ -57,7 +57,7 @@ def test_pieces_walks_and_logarithms_agree(seed):
     arrays, data, N = random_study(seed)
     study, values, _ = mb.Likelihood(data, [N, *PRIORS][seed % 5])._prepare(mb.Parameters(**arrays))
     value, gradient = study.value_and_grad(values)
-    for paths in ({"fast": False}, {"logs": True}):
+    for paths in ({"fast": False}, {"logs": True}, {"coupled": True}):
         other = Study(data, study.prior, study.layout.shapes, **paths).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1], gradient, rtol=1e-9, atol=1e-9)

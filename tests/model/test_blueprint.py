@@ -31,7 +31,17 @@ CHOICES = {
     ],
     "initial_state": [None, "~ period * state", "~ 1"],
     "transition": [None, "~ 1", "~ period + to"],
-    "capture": [None, "~ period + state", "~ period:occasion", "~ log(age) + k"],
+    "capture": [
+        None,
+        "~ period + state",
+        "~ period:occasion",
+        "~ log(age) + k",
+        "~ mixture + caught_before",
+        "~ s(k) + (1 | period)",
+    ],
+    "emigration": [None, "~ 1", "~ (1 | period)"],
+    "fidelity": [None, "~ 0 + state:to"],
+    "recording": [None, "~ 1"],
 }
 
 
@@ -41,7 +51,9 @@ def blueprint(data=DATA, **choices):
 
 def evaluated(model, seed=0):
     z = np.random.default_rng(seed).normal(size=model.size)
-    return model.study.layout.split(model.values(z)), model.coefficients(z)
+    return model.study.layout.split(model.values(z)), {
+        name[:-5]: block.values for name, block in model.coefficients(z).items()
+    }
 
 
 @pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
@@ -169,7 +181,7 @@ def test_impossible_data_are_refused_by_name(choices, message):
         ({"capture": "~ I(k * 9**9**9**9)"}, "power"),
         (
             {"capture": "~ rain"},
-            "capture cannot depend on 'rain'. Its formula may use period, occasion, age, state, t, k",
+            "capture cannot depend on 'rain'. Its formula may use period, occasion, age, state, mixture, t, k",
         ),
         ({"survival": "~ occasion"}, "survival cannot depend on 'occasion'"),
         ({"capture": "~ log(k - 1)"}, "gives log.k - 1. = -inf where k = 1"),

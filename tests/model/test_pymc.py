@@ -16,7 +16,7 @@ from msmp_bayes.model.ops import Link, LogLikelihood
 from tests.studies import differences, paper_parameters, small_data
 
 DATA = small_data()
-FIXED = vars(paper_parameters())
+FIXED = paper_parameters()._given()
 
 
 def density(model, mode="FAST_COMPILE"):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
-from msmp_bayes.data.captures import Captures, Origin, assemble
+from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Label
-from msmp_bayes.data.histories import encode_symbols, sorted_labels
+from msmp_bayes.data.histories import encode_symbols, sorted_labels, unknown_codes
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.readers.calendar import (
     Calendar,
@@ -27,6 +27,7 @@ from msmp_bayes.data.readers.surveys import Surveys, read_surveys
 from msmp_bayes.data.readers.table import Table
 from msmp_bayes.data.readers.values import similar_merged
 from msmp_bayes.data.readers.wide import Block
+from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 
 
@@ -145,10 +146,12 @@ def _codes(block: Block, surveys: Surveys | None, context: Context) -> tuple[Arr
     cells = similar_merged(Table(block.name, [], np.empty(0), False), cells, "states", context)
     states = context.states
     if states is None and surveys and surveys.states:
-        caught = set(cells.levels) - {"0", "."}
+        caught = set(cells.levels) - {"0", "."} - unknown_codes(cells.levels.tolist(), surveys.states, context.unknown)
         numbered = all(state.isdecimal() for state in surveys.states) and len(surveys.states) > 1
         states = sorted_labels(list({*surveys.states, *(caught if numbered or caught & set(surveys.states) else ())}))
-    return encode_symbols(cells.codes.astype(np.int16)[block.index], cells.levels.tolist(), states, block.origin)
+    return encode_symbols(
+        cells.codes.astype(np.int16)[block.index], cells.levels.tolist(), states, block.origin, context.unknown
+    )
 
 
 def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context) -> Captures:

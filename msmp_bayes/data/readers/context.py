@@ -30,6 +30,7 @@ class Context:
     layout: str | None = None
     columns: Mapping[str, str | None] = field(default_factory=dict)
     states: Any = None
+    unknown: str | None = None
     exists: Any = None
     season_start: str | None = None
     gap_days: float | None = None

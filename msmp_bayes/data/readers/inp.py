@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Origin
 from msmp_bayes.data.histories import split_strings
 from msmp_bayes.data.readers.context import Context, option
 from msmp_bayes.data.readers.wide import Block
+from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
 
 LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records what the format cannot say

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
-from msmp_bayes.data.captures import Captures, Origin, assemble
+from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design, Label, as_labels
-from msmp_bayes.data.histories import sorted_labels
+from msmp_bayes.data.histories import UNKNOWN, sorted_labels, unknown_codes
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.readers.calendar import listed_surveys, make_calendar, make_design
 from msmp_bayes.data.readers.context import Context, option
@@ -14,6 +14,7 @@ from msmp_bayes.data.readers.grids import Column
 from msmp_bayes.data.readers.surveys import Surveys, read_events, read_surveys
 from msmp_bayes.data.readers.table import Table, key_of
 from msmp_bayes.data.readers.values import MISSING, covariate, similar_merged, tags, yes_or_no
+from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 
 
@@ -43,9 +44,16 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         return f"{table.place(row)}: tag {animal.cell(row)} was caught"
 
     surveys = read_surveys(survey_table, context, state is not None, by_position=False) if survey_table else None
-    states = _state_labels(events, surveys, context)
+    unknown = np.zeros(len(events), bool)
+    if state:
+        unknown = (
+            events["state"]
+            .isin(unknown_codes(events["state"].unique().tolist(), context.states, context.unknown))
+            .to_numpy()
+        )
+    states = _state_labels(events[~unknown], surveys, context)
     code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if state else np.ones(len(events), int)
-    for i in first_true(code == 0):
+    for i in first_true((code == 0) & ~unknown):
         raise InputError(
             f"{caught(first[i])} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
         )
@@ -53,11 +61,12 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
     else:
         columns, design = _own_design(events, table, first, states, context)
-    for i in first_true(~design.sampled[design._held][columns, code - 1]):
+    for i in first_true(~design.sampled[design._held][columns, code - 1] & ~unknown):
         raise InputError(
             f"{caught(first[i])} at {design._name_column(columns[i])} in state {states[code[i] - 1]}, which was not "
             "sampled or did not exist then. Add that survey or correct the row."
         )
+    code = np.where(unknown, UNKNOWN, code)
     histories = _histories(table, animal, columns[event], code[event], design, context)
     lost = _losses(table, lost_column, animal, columns[event]) if lost_column else None
     covariates, design = _covariates(table, animal, columns[event], code[event], design, context)
@@ -122,9 +131,13 @@ def _histories(table: Table, animal: Column, column: Array, code: Array, design:
     )
     histories = np.zeros((len(animal.levels), sum(design.occasions)), np.int16)
     first, number = distinct_rows(animal.codes, column)
+    if code.max() == UNKNOWN:  # a repeated row that has the state settles it
+        known = np.flatnonzero(code != UNKNOWN)
+        known = known[distinct_rows(number[known])[0]]
+        first[number[known]] = known
     histories[animal.codes[first], column[first]] = code[first]
     earlier = first[number]
-    for row in first_true(code != code[earlier]):
+    for row in first_true((code != code[earlier]) & (code != UNKNOWN)):
         raise InputError(
             f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
             f"{design._name_column(column[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
@@ -172,12 +185,16 @@ def _covariates(
     cells, added = design._survey_cells(surveys), False
     place = np.cumsum(design._held).reshape(design._held.shape)[cells[:2]] - 1
     G = len(design.states)
-    owner, place = (occasion * G + code - 1, place * G + cells[2]) if len(cells) == 3 else (occasion, place)
+    owner, place = (
+        (occasion * G + np.minimum(code, G) - 1, place * G + cells[2]) if len(cells) == 3 else (occasion, place)
+    )
     for column in table.rest():
         merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
         known = ~merged.where(merged.levels.isin(MISSING))
         rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
-        survey_rows, survey_clash = _one_each(owner, len(t) * G, merged.codes, known) if clash else (rows, [])
+        survey_rows, survey_clash = (
+            _one_each(owner, len(t) * G, merged.codes, known & (code != UNKNOWN)) if clash else (rows, [])
+        )
         if not clash:
             covariates[column.name] = np.where(rows >= 0, covariate(table, merged, context)[rows], np.nan)
         elif not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:

@@ -21,7 +21,11 @@ def label_column(table: Table, role: str, context: Context, insist: bool) -> Col
     column = table.find(role, context, insist)
     if column is None:
         return None
-    table.refuse(column, column.levels == "", f"there is no {role} in {column.name}. Fill it in.")
+    table.refuse(
+        column,
+        (column.levels == "") & (role != "state" or not insist),
+        f"there is no {role} in {column.name}. Fill it in.",
+    )
     if role == "period":  # a year with a thousands separator
         column = column.mapped(lambda texts: texts.str.replace(r"^([12])[,. ]([09][0-9]{2})$", r"\1\2", regex=True))
     column = column.mapped(whole_as_digits)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
-from msmp_bayes.data.captures import Origin
 from msmp_bayes.data.histories import split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.readers.context import Context, option
@@ -16,6 +15,7 @@ from msmp_bayes.data.readers.dates import parse_dates, read_date
 from msmp_bayes.data.readers.grids import Column
 from msmp_bayes.data.readers.table import Table
 from msmp_bayes.data.readers.values import covariate, numbers, refuse_scientific, tags, whole_as_digits, yes_or_no
+from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.likelihood.kernel.compiling import compiled
+from msmp_bayes.likelihood.kernel.compiling import viewing
 
 
 def pack(parts: Iterable[Any]) -> Array:
@@ -33,11 +33,11 @@ def unpack(bundle: Array, *path: int) -> Array:
     return bundle
 
 
-@compiled
+@viewing
 def part(bundle: Array, index: int) -> Array:
     return bundle[bundle[2 * index] : bundle[2 * index + 1]]
 
 
-@compiled
+@viewing
 def numbers(bundle: Array, index: int) -> Array:
     return part(bundle, index).view(np.float64)

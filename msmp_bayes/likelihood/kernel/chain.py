@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import compiled
+from msmp_bayes.likelihood.kernel.compiling import allocating, compiled, viewing
 from msmp_bayes.likelihood.kernel.scale import plus, plus_times, times, zero
 
 STAY, LEAVE, HIT, MISS = range(4)
@@ -20,27 +20,35 @@ STAY, LEAVE, HIT, MISS = range(4)
 
 class Chain(NamedTuple):
     entry: Array  # (K,) P(enters at step k)
-    start: Array  # (G,) P(enters in state g)
-    move: Array  # (G, G) P(next state | state, stays)
+    start: Array  # (K or 1, G) P(enters in state g)
+    move: Array  # (K or 1, G, G) P(next state | state, stays)
     rate: Array  # (4, K, A, G) P(STAY or LEAVE after step k), P(HIT or MISS at step k), given age and state
 
 
-@compiled
-def new_chains(count: int, K: int, A: int, G: int) -> Chain:
-    """Room for several chains, each array with one more axis in front."""
-    return Chain(np.empty((count, K)), np.empty((count, G)), np.empty((count, G, G)), np.empty((count, 4, K, A, G)))
+@allocating
+def new_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
+    """Room for several chains, each array with one more axis in front. `steps` is K or 1."""
+    return Chain(
+        np.empty((count, K)), np.empty((count, steps, G)), np.empty((count, steps, G, G)), np.empty((count, 4, K, A, G))
+    )
 
 
-@compiled
+@viewing
 def chain_at(chains: Chain, index: int, K: int) -> Chain:
     """One of several chains, with K steps. Its rates keep their unused steps."""
     return Chain(chains.entry[index, :K], chains.start[index], chains.move[index], chains.rate[index])
 
 
+@viewing
+def at_step(array: Array, k: int) -> Array:
+    return array[min(k, len(array) - 1)]
+
+
 @compiled
 def fill(array: Array, value: float) -> None:
-    flat = array.reshape(array.size)
-    for i in range(flat.size):
+    """For a contiguous array."""
+    flat = array.flat
+    for i in range(array.size):
         flat[i] = value
 
 
@@ -58,11 +66,12 @@ def head_table(logs: bool, chain: Chain, head: Array) -> tuple[float, float]:
 
     Returns P(never caught) and P(caught), each a sum of positive terms, since either can be tiny.
     """
-    entry, start, move, rate = chain
+    entry, starts, moves, rate = chain
     K, A, G = len(entry), head.shape[1], head.shape[2]
     fill(head, zero(logs))
     missed = caught = zero(logs)
     for k in range(K):
+        start, move = at_step(starts, k), at_step(moves, k)
         for g in range(G):
             head[k, 0, g] = plus_times(logs, head[k, 0, g], entry[k], start[g])
         for a in range(min(k + 1, A)):
@@ -82,10 +91,11 @@ def head_table(logs: bool, chain: Chain, head: Array) -> tuple[float, float]:
 def head_reverse(
     logs: bool, chain: Chain, head: Array, d_head: Array, d_missed: float, d_caught: float, d: Chain
 ) -> None:
-    entry, start, move, rate = chain
-    d_entry, d_start, d_move, d_rate = d
+    entry, starts, moves, rate = chain
+    d_entry, d_starts, d_moves, d_rate = d
     K, A, G = len(entry), head.shape[1], head.shape[2]
     for k in range(K - 1, -1, -1):
+        start, move, d_start, d_move = at_step(starts, k), at_step(moves, k), at_step(d_starts, k), at_step(d_moves, k)
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -115,9 +125,10 @@ def tail_table(logs: bool, chain: Chain, tail: Array, onward: Array) -> None:
 
     `onward` is the same given also that the animal stays for the next step.
     """
-    _, _, move, rate = chain
+    _, _, moves, rate = chain
     K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
     for k in range(K - 1, -1, -1):
+        move = at_step(moves, k)
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -132,10 +143,11 @@ def tail_table(logs: bool, chain: Chain, tail: Array, onward: Array) -> None:
 
 @compiled
 def tail_reverse(logs: bool, chain: Chain, tail: Array, onward: Array, d_tail: Array, d: Chain) -> None:
-    _, _, move, rate = chain
-    _, _, d_move, d_rate = d
+    _, _, moves, rate = chain
+    _, _, d_moves, d_rate = d
     K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
     for k in range(K - 1):
+        move, d_move = at_step(moves, k), at_step(d_moves, k)
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):

@@ -26,12 +26,19 @@ _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.uint32)
 _SIGNATURE = types.void(_DOUBLES, types.intp, _WORDS, types.intp, _DOUBLES, types.intp)
 _LOCK = threading.RLock()
 
-compiled: Callable[[Any], Any] = numba.njit(**_OPTIONS, **_INNER)
-"""For a function that only other compiled functions call."""
+compiled: Callable[[Any], Any] = numba.njit(**_OPTIONS, **_INNER, _nrt=False)
+"""For a function that only compiled functions call. It may not allocate, so it need not count references."""
 
-vectorised: Callable[[Any], Any] = numba.njit(error_model="numpy", fastmath={"contract", "nsz", "reassoc"}, **_INNER)
+vectorised: Callable[[Any], Any] = numba.njit(
+    error_model="numpy", fastmath={"contract", "nsz", "reassoc"}, **_INNER, _nrt=False
+)
 """The same, where sums may be reordered. Never for code that relies on infinities or on the order of rounding."""
 
+allocating: Callable[[Any], Any] = numba.njit(**_OPTIONS, **_INNER, _nrt=True)
+"""For one that allocates."""
+
+viewing: Callable[[Any], Any] = numba.njit(inline="always", **_OPTIONS, **_INNER)
+"""For a small one that returns views or indices. It becomes part of each caller."""
 
 spliced: Callable[[Any], Any] = numba.njit(inline="always", **_OPTIONS, **_INNER)
 """For a large function with one caller: each level of calls optimises all the code below it once more."""

@@ -7,7 +7,7 @@ All rows alive at a step lie side by side, so that the move between states is on
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import part
-from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, at_step
 from msmp_bayes.likelihood.kernel.compiling import compiled, vectorised
 
 # The parts of a plan of gaps. Step k owns rows ROW_START[k] to ROW_START[k + 1]. Those before FRESH_START[k] go on
@@ -64,7 +64,7 @@ def gap_values(chain: Chain, plan: Array, tape: Array, gaps: Array) -> None:
             for g in range(G):
                 tape[STAYED, g, r] = 0.0
             tape[STAYED, source[r], r] = rate[STAY, k, age[r], source[r]]
-        _move(chain.move, tape, row_start[k], row_start[k + 1])
+        _move(at_step(chain.move, k), tape, row_start[k], row_start[k + 1])
         for i in range(gap_start[k], gap_start[k + 1]):
             r, g = gap_row[i], gap_state[i]
             gaps[i] = tape[MOVED, g, r] * rate[HIT, k + 1, min(age[r] + 1, A - 1), g]
@@ -82,7 +82,7 @@ def gap_reverse(chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain)
             older = min(age[r] + 1, A - 1)
             tape[D_MOVED, g, r] += d_gaps[i] * rate[HIT, k + 1, older, g]
             d_rate[HIT, k + 1, older, g] += d_gaps[i] * tape[MOVED, g, r]
-        _move_reverse(chain.move, tape, row_start[k], row_start[k + 1], d.move)
+        _move_reverse(at_step(chain.move, k), tape, row_start[k], row_start[k + 1], at_step(d.move, k))
         for r in range(fresh_start[k], row_start[k + 1]):
             d_rate[STAY, k, age[r], source[r]] += tape[D_STAYED, source[r], r]
         for r in range(row_start[k], fresh_start[k]):

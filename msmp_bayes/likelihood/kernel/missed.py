@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled
 from msmp_bayes.likelihood.kernel.scale import log_add
 
-GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL = range(6)
+GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL, CONDITIONAL, RELEASED = range(8)
 _SHORT_RANGE = 1000  # summed term by term; a difference of two tails would cancel
 
 
@@ -134,8 +134,8 @@ def missed_factor(
             return (log_rising(1.0, n) if m == 0 else -math.inf), -math.inf, d_log_rising(1.0, n) + log_missed, 0.0
         value = log_rising(m + 1, n) + m * log_missed
         return value, math.log(m) - log_missed, d_log_rising(m + 1, n) + log_missed, 0.0
-    if kind == RECIPROCAL:
-        return math.lgamma(n) - n * log_caught, math.log(n) - log_caught, 0.0, 0.0
+    if kind in (RECIPROCAL, CONDITIONAL):
+        return (math.lgamma(n) if kind == RECIPROCAL else 0.0) - n * log_caught, math.log(n) - log_caught, 0.0, 0.0
     if kind == UNIFORM:
         total = log_range_sum(n, first - n, second - n, log_missed, log_caught)
         slope = log_range_sum(n + 1, first - n - 1, second - n - 1, log_missed, log_caught)

@@ -9,10 +9,11 @@ import math
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.chain import HIT, Chain
+from msmp_bayes.likelihood.kernel.chain import HIT, fill
 from msmp_bayes.likelihood.kernel.compiling import compiled
 from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, gap_reverse, gap_values
 from msmp_bayes.likelihood.kernel.scale import TINY
+from msmp_bayes.likelihood.kernel.walk import D_HEAD, D_TAIL, TAIL, Problem
 
 # The parts of a plan of pieces. A FACTOR is a position among the pieces: the chain's K × A × G first captures,
 # then as many tails, then the gaps.
@@ -20,9 +21,9 @@ GAPS, WEIGHT, PRODUCT_START, FACTOR_START, FACTOR = range(5)
 
 
 @compiled
-def _sum_terms(plan: Array, pieces: Array, d_pieces: Array, before: Array) -> float:
-    """Return the sum of weight × log(term) and add its derivatives. `before` holds running products."""
-    weight, factor = numbers(plan, WEIGHT), part(plan, FACTOR)
+def _sum_terms(plan: Array, problem: Problem, pieces: Array, d_pieces: Array, before: Array) -> float:
+    """Return the sum of weight × log(term) and add the derivatives. `before` holds running products."""
+    weight, factor, values, seeds = numbers(plan, WEIGHT), part(plan, FACTOR), problem.values, problem.seeds
     product_start, factor_start = part(plan, PRODUCT_START), part(plan, FACTOR_START)
     total = 0.0
     for j in range(len(weight)):
@@ -33,10 +34,16 @@ def _sum_terms(plan: Array, pieces: Array, d_pieces: Array, before: Array) -> fl
                 before[i - offset] = product
                 product *= pieces[factor[i]]
             value += product
-        if not value > TINY:
+        if not problem.reverse:
+            values[j] = value
+            continue
+        if len(seeds):
+            d_value = seeds[j]
+        elif value > TINY:
+            total += weight[j] * math.log(value)
+            d_value = weight[j] / value
+        else:
             return -math.inf
-        total += weight[j] * math.log(value)
-        d_value = weight[j] / value
         for p in range(product_start[j], product_start[j + 1]):
             after = d_value
             for i in range(factor_start[p + 1] - 1, factor_start[p] - 1, -1):
@@ -46,38 +53,29 @@ def _sum_terms(plan: Array, pieces: Array, d_pieces: Array, before: Array) -> fl
 
 
 @compiled
-def join_pieces(
-    chain: Chain,
-    plan: Array,
-    head: Array,
-    tail: Array,
-    d_head: Array,
-    d_tail: Array,
-    d: Chain,
-    tape: Array,
-    work: Array,
-) -> float:
-    """Return the sum of weight × log P(history) and add its derivatives; -inf if a history is too unlikely."""
-    K, A, G = len(chain.entry), head.shape[1], head.shape[2]
+def join_pieces(problem: Problem, plan: Array, tables: Array, tape: Array, work: Array) -> float:
+    """Return the sum of weight × log P(history) and add the derivatives; -inf if a history is too unlikely."""
+    head, naive, d_naive = problem.head, problem.naive, problem.d_naive
+    K, A, G = len(problem.chain.entry), head.shape[1], head.shape[2]
     cells, gaps = K * A * G, part(plan, GAPS)
     pieces, d_pieces, before = work[0], work[1], work[2]
-    rate, d_rate = chain.rate, d.rate
-    for i in range(2 * cells + len(part(gaps, GAP_ROW))):
-        d_pieces[i] = 0.0
+    fill(d_pieces[: 2 * cells + len(part(gaps, GAP_ROW))], 0.0)
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
                 i = (k * A + a) * G + g
-                pieces[i] = head[k, a, g] * rate[HIT, k, a, g]
-                pieces[cells + i] = tail[k, a, g]
-    gap_values(chain, gaps, tape, pieces[2 * cells :])
-    total = _sum_terms(plan, pieces, d_pieces, before)
-    gap_reverse(chain, gaps, tape, d_pieces[2 * cells :], d)
+                pieces[i] = head[k, a, g] * naive[HIT, k, a, g]
+                pieces[cells + i] = tables[TAIL, k, a, g]
+    gap_values(problem.chain, gaps, tape, pieces[2 * cells :])
+    total = _sum_terms(plan, problem, pieces, d_pieces, before)
+    if not problem.reverse:
+        return total
+    gap_reverse(problem.chain, gaps, tape, d_pieces[2 * cells :], problem.d)
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
                 i = (k * A + a) * G + g
-                d_head[k, a, g] += d_pieces[i] * rate[HIT, k, a, g]
-                d_rate[HIT, k, a, g] += d_pieces[i] * head[k, a, g]
-                d_tail[k, a, g] += d_pieces[cells + i]
+                tables[D_HEAD, k, a, g] += d_pieces[i] * naive[HIT, k, a, g]
+                d_naive[HIT, k, a, g] += d_pieces[i] * head[k, a, g]
+                tables[D_TAIL, k, a, g] += d_pieces[cells + i]
     return total

@@ -1,4 +1,4 @@
-"""From the vector of parameter values to the chains of one group, and from their derivatives back.
+"""From the vector of parameter values to the chain of a period, and from its derivatives back.
 
 The survey design acts here: unsampled cells cannot be hit, states that do not exist get no share, and survival
 and retention are raised to the length of their interval. Shares are divided by their sum, so the likelihood does
@@ -8,158 +8,234 @@ not change along the one direction that leaves the simplex.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
-from msmp_bayes.likelihood.kernel.compiling import compiled
-from msmp_bayes.likelihood.kernel.scale import held, one, plain, zero
+from msmp_bayes.likelihood.kernel.compiling import compiled, viewing
+from msmp_bayes.likelihood.kernel.scale import held, one, plain, plus_times, times, zero
 
-RECRUITMENT, SURVIVAL, ARRIVAL, RETENTION, INITIAL_STATE, TRANSITION, CAPTURE, N_PRIOR = range(8)
+RECRUITMENT, SURVIVAL, ARRIVAL, RETENTION, INITIAL_STATE, TRANSITION, CAPTURE = range(7)
+EMIGRATION, STAY_AWAY, FIDELITY, CLASS_WEIGHTS, UNRECORDED, RECORDING, N_PRIOR = range(7, 14)
 
-# The columns of the layout: where a parameter starts among the values, its stride along each axis (0 where it is
-# the same throughout), and its oldest age class.
-OFFSET, BY_GROUP, BY_PERIOD, BY_OCCASION, BY_AGE, BY_STATE, BY_TO, OLDEST = range(8)
+# The columns of the layout: where a parameter starts among the values, whether it is there at all, its oldest age
+# class, and its stride along each axis (0 where it is the same throughout).
+OFFSET, PRESENT, OLDEST, BY_GROUP, BY_MIXTURE, BY_EXPERIENCE, BY_PERIOD, BY_OCCASION, BY_AGE, BY_STATE, BY_TO = range(
+    11
+)
+COLUMNS = 11
 
 
 class Survey(NamedTuple):
-    layout: Array  # (parameters, 8)
-    occasions: Array  # (T,)
+    values: Array
+    gradient: Array
+    layout: Array  # (parameters, COLUMNS)
     sampled: Array  # (groups or 1, T, K, G)
-    exists: Array  # (T, G)
-    period_intervals: Array  # (T,), the last unused
-    occasion_intervals: Array  # (T, K), the last of each period unused
+    exists: Array  # (2 T + 1, G or more): the states of each period, those that can be recorded, and a row of ones
+    intervals: Array  # (T + 1, K or more): between the occasions of each period, then between periods
+    homes: int  # G with fidelity, else 1
 
 
-@compiled
+@viewing
 def place(layout: Array, parameter: int, group: int, t: int) -> int:
-    return layout[parameter, OFFSET] + group * layout[parameter, BY_GROUP] + t * layout[parameter, BY_PERIOD]
+    return np.int64(layout[parameter, OFFSET]) + group * layout[parameter, BY_GROUP] + t * layout[parameter, BY_PERIOD]
 
 
 @compiled
-def _shares(logs: bool, values: Array, at: int, stride: int, allowed: Array, out: Array) -> None:
-    """Shares of a whole. An empty `allowed` allows all."""
+def shares(logs: bool, values: Array, at: int, stride: int, allowed: Array, out: Array) -> None:
+    """Shares of a whole among the `allowed` cells."""
     total = 0.0
     for i in range(len(out)):
-        out[i] = values[at + i * stride] if len(allowed) == 0 or allowed[i] else 0.0
+        out[i] = values[at + i * stride] * allowed[i]
         total += out[i]
+    scale = 1 / total if total > 0 else 0.0
     for i in range(len(out)):
-        out[i] = held(logs, out[i] / total if total > 0 else 0.0)
+        out[i] = held(logs, out[i] * scale)
 
 
 @compiled
-def _shares_reverse(
+def shares_reverse(
     logs: bool, values: Array, at: int, stride: int, allowed: Array, d_out: Array, gradient: Array
 ) -> None:
     total = mean = 0.0
     for i in range(len(d_out)):
-        share = values[at + i * stride]
-        if (len(allowed) == 0 or allowed[i]) and share > 0:
+        share = values[at + i * stride] * allowed[i]
+        if share > 0:
             total += share
             mean += math.exp(math.log(share) + d_out[i]) if logs else share * d_out[i]
-    for i in range(len(d_out)):
-        if (len(allowed) == 0 or allowed[i]) and total > 0 and stride > 0:
-            gradient[at + i * stride] += (plain(logs, d_out[i]) - mean / total) / total
+    if total > 0 and stride > 0:
+        scale = 1 / total
+        for i in range(len(d_out)):
+            if allowed[i]:
+                gradient[at + i * stride] += (plain(logs, d_out[i]) - mean * scale) * scale
 
 
 @compiled
-def _persistence(logs: bool, probability: float, interval: float) -> tuple[float, float]:
+def either(logs: bool, probability: float) -> tuple[float, float]:
+    """P(happens) and P(does not)."""
+    return (math.log(probability), math.log1p(-probability)) if logs else (probability, 1 - probability)
+
+
+@compiled
+def either_reverse(logs: bool, d_happens: float, d_does_not: float) -> float:
+    return plain(logs, d_happens) - plain(logs, d_does_not)
+
+
+@compiled
+def persistence(logs: bool, probability: float, interval: float) -> tuple[float, float]:
     """P(stays) and P(leaves) over an interval."""
     if interval == 1:
-        return held(logs, probability), math.log1p(-probability) if logs else 1 - probability
+        return either(logs, probability)
     log_stay = interval * math.log(probability)
     return log_stay if logs else math.exp(log_stay), held(logs, -math.expm1(log_stay))
 
 
 @compiled
-def _persistence_reverse(logs: bool, probability: float, interval: float, d_stay: float, d_leave: float) -> float:
-    d_probability = plain(logs, d_stay) - plain(logs, d_leave)
+def persistence_reverse(logs: bool, probability: float, interval: float, d_stay: float, d_leave: float) -> float:
+    d_probability = either_reverse(logs, d_stay, d_leave)
     if interval == 1 or d_probability == 0:
         return d_probability
     return d_probability * interval * probability ** (interval - 1)
 
 
+@viewing
+def _capture_place(survey: Survey, group: int, t: int, kind: int, experience: int) -> int:
+    layout = survey.layout
+    at = place(layout, CAPTURE, group, t)
+    return at + kind // survey.homes * layout[CAPTURE, BY_MIXTURE] + experience * layout[CAPTURE, BY_EXPERIENCE]
+
+
+@viewing
+def _within(layout: Array, parameter: int, k: int, a: int) -> int:
+    return k * layout[parameter, BY_OCCASION] + min(a, layout[parameter, OLDEST]) * layout[parameter, BY_AGE]
+
+
 @compiled
-def period_chain(logs: bool, values: Array, survey: Survey, group: int, t: int, chain: Chain) -> None:
+def period_chain(logs: bool, survey: Survey, group: int, t: int, kind: int, experience: int, chain: Chain) -> None:
     """Fill the chain over the occasions of period t."""
-    layout, exists, rate = survey.layout, survey.exists[t], chain.rate
+    values, layout, exists, anything, rate = (
+        survey.values,
+        survey.layout,
+        survey.exists[t],
+        survey.exists[-1],
+        chain.rate,
+    )
     sampled = survey.sampled[min(group, len(survey.sampled) - 1), t]
     K, A, G = len(chain.entry), rate.shape[2], rate.shape[3]
-    _shares(logs, values, place(layout, ARRIVAL, group, t), layout[ARRIVAL, BY_OCCASION], exists[:0], chain.entry)
-    _shares(logs, values, place(layout, INITIAL_STATE, group, t), layout[INITIAL_STATE, BY_STATE], exists, chain.start)
-    for g in range(G):
+    shares(logs, values, place(layout, ARRIVAL, group, t), layout[ARRIVAL, BY_OCCASION], anything, chain.entry)
+    if layout[FIDELITY, PRESENT]:
+        for g in range(G):
+            chain.start[0, g] = one(logs) if g == kind % survey.homes else zero(logs)
+    else:
+        shares(
+            logs,
+            values,
+            place(layout, INITIAL_STATE, group, t),
+            layout[INITIAL_STATE, BY_STATE],
+            exists,
+            chain.start[0],
+        )
+    for g in range(G if K > 1 else 0):
         at = place(layout, TRANSITION, group, t) + g * layout[TRANSITION, BY_STATE]
-        _shares(logs, values, at, layout[TRANSITION, BY_TO], exists if exists[g] else exists[:0], chain.move[g])
+        shares(logs, values, at, layout[TRANSITION, BY_TO], exists, chain.move[0, g])
+    stay_at, stay_by = place(layout, RETENTION, group, t), layout[RETENTION, BY_STATE]
+    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), layout[CAPTURE, BY_STATE]
     for k in range(K):
+        interval = survey.intervals[t, k]
         for a in range(min(k + 1, A)):
-            stay_at, hit_at = _cell(layout, RETENTION, group, t, k, a), _cell(layout, CAPTURE, group, t, k, a)
+            stay, hit = stay_at + _within(layout, RETENTION, k, a), hit_at + _within(layout, CAPTURE, k, a)
             for g in range(G):
-                stay, leave = zero(logs), one(logs)
-                if k + 1 < K and exists[g]:
-                    retention = values[stay_at + g * layout[RETENTION, BY_STATE]]
-                    stay, leave = _persistence(logs, retention, survey.occasion_intervals[t, k])
-                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = stay, leave
-                capture = values[hit_at + g * layout[CAPTURE, BY_STATE]] if sampled[k, g] else 0.0
-                rate[HIT, k, a, g], rate[MISS, k, a, g] = _persistence(logs, capture, 1.0)
+                retention = values[np.uint64(stay + g * stay_by)] if k + 1 < K else 0.0
+                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, retention, interval)
+                rate[HIT, k, a, g], rate[MISS, k, a, g] = either(
+                    logs, values[np.uint64(hit + g * hit_by)] * sampled[k, g]
+                )
 
 
 @compiled
-def period_reverse(logs: bool, values: Array, survey: Survey, group: int, t: int, d: Chain, gradient: Array) -> None:
-    layout, exists, d_rate = survey.layout, survey.exists[t], d.rate
-    sampled = survey.sampled[min(group, len(survey.sampled) - 1), t]
+def period_reverse(logs: bool, survey: Survey, group: int, t: int, kind: int, experience: int, d: Chain) -> None:
+    values, gradient, layout, exists, anything = (
+        survey.values,
+        survey.gradient,
+        survey.layout,
+        survey.exists[t],
+        survey.exists[-1],
+    )
+    sampled, d_rate = survey.sampled[min(group, len(survey.sampled) - 1), t], d.rate
     K, A, G = len(d.entry), d_rate.shape[2], d_rate.shape[3]
-    at = place(layout, ARRIVAL, group, t)
-    _shares_reverse(logs, values, at, layout[ARRIVAL, BY_OCCASION], exists[:0], d.entry, gradient)
-    at = place(layout, INITIAL_STATE, group, t)
-    _shares_reverse(logs, values, at, layout[INITIAL_STATE, BY_STATE], exists, d.start, gradient)
-    for g in range(G):
-        if exists[g]:
-            at = place(layout, TRANSITION, group, t) + g * layout[TRANSITION, BY_STATE]
-            _shares_reverse(logs, values, at, layout[TRANSITION, BY_TO], exists, d.move[g], gradient)
+    shares_reverse(
+        logs, values, place(layout, ARRIVAL, group, t), layout[ARRIVAL, BY_OCCASION], anything, d.entry, gradient
+    )
+    if not layout[FIDELITY, PRESENT]:
+        at = place(layout, INITIAL_STATE, group, t)
+        shares_reverse(logs, values, at, layout[INITIAL_STATE, BY_STATE], exists, d.start[0], gradient)
+    for g in range(G if K > 1 else 0):
+        at = place(layout, TRANSITION, group, t) + g * layout[TRANSITION, BY_STATE]
+        shares_reverse(logs, values, at, layout[TRANSITION, BY_TO], exists, d.move[0, g], gradient)
+    stay_at, stay_by = place(layout, RETENTION, group, t), layout[RETENTION, BY_STATE]
+    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), layout[CAPTURE, BY_STATE]
     for k in range(K):
+        interval = survey.intervals[t, k]
         for a in range(min(k + 1, A)):
-            stay_at, hit_at = _cell(layout, RETENTION, group, t, k, a), _cell(layout, CAPTURE, group, t, k, a)
+            stay, hit = stay_at + _within(layout, RETENTION, k, a), hit_at + _within(layout, CAPTURE, k, a)
             for g in range(G):
-                if k + 1 < K and exists[g]:
-                    at, interval = stay_at + g * layout[RETENTION, BY_STATE], survey.occasion_intervals[t, k]
-                    d_stay, d_leave = d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
-                    gradient[at] += _persistence_reverse(logs, values[at], interval, d_stay, d_leave)
+                if k + 1 < K:
+                    at, d_stay, d_leave = np.uint64(stay + g * stay_by), d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
+                    gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
                 if sampled[k, g]:
-                    at = hit_at + g * layout[CAPTURE, BY_STATE]
-                    gradient[at] += plain(logs, d_rate[HIT, k, a, g]) - plain(logs, d_rate[MISS, k, a, g])
+                    gradient[np.uint64(hit + g * hit_by)] += either_reverse(
+                        logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g]
+                    )
+
+
+@viewing
+def _unrecorded(survey: Survey, group: int, t: int, g: int) -> tuple[int, float]:
+    at = place(survey.layout, UNRECORDED, group, t) + g * survey.layout[UNRECORDED, BY_STATE]
+    return at, survey.values[at] if survey.layout[UNRECORDED, PRESENT] else 0.0
 
 
 @compiled
-def study_chain(logs: bool, values: Array, survey: Survey, group: int, missed: Array, chain: Chain) -> None:
-    """Fill the chain over the periods. A hit costs nothing here: the period's own chain prices what was seen."""
-    layout, rate = survey.layout, chain.rate
-    T, A = len(chain.entry), rate.shape[2]
-    at = place(layout, RECRUITMENT, group, 0)
-    _shares(logs, values, at, layout[RECRUITMENT, BY_PERIOD], survey.exists[0, :0], chain.entry)
-    chain.start[0] = chain.move[0, 0] = one(logs)
-    for t in range(T):
-        for a in range(min(t + 1, A)):
-            stay, leave = zero(logs), one(logs)
-            if t + 1 < T:
-                survival = values[_cell(layout, SURVIVAL, group, t, 0, a)]
-                stay, leave = _persistence(logs, survival, survey.period_intervals[t])
-            rate[STAY, t, a, 0], rate[LEAVE, t, a, 0] = stay, leave
-            rate[HIT, t, a, 0], rate[MISS, t, a, 0] = one(logs), missed[t]
+def code_table(logs: bool, survey: Survey, group: int, t: int, written: Array, table: Array) -> None:
+    """Fill table[g, code] = P(code | caught in state g). Code 0 is not used, and the last is 'not recorded'.
 
-
-@compiled
-def study_reverse(logs: bool, values: Array, survey: Survey, group: int, d: Chain, gradient: Array) -> None:
-    layout, d_rate = survey.layout, d.rate
-    T, A = len(d.entry), d_rate.shape[2]
-    at = place(layout, RECRUITMENT, group, 0)
-    _shares_reverse(logs, values, at, layout[RECRUITMENT, BY_PERIOD], survey.exists[0, :0], d.entry, gradient)
-    for t in range(T - 1):
-        for a in range(min(t + 1, A)):
-            at, interval = _cell(layout, SURVIVAL, group, t, 0, a), survey.period_intervals[t]
-            gradient[at] += _persistence_reverse(
-                logs, values[at], interval, d_rate[STAY, t, a, 0], d_rate[LEAVE, t, a, 0]
+    `written` is the same given that a state was recorded, and has no room for those two codes.
+    """
+    layout = survey.layout
+    G, codes = written.shape
+    for g in range(G):
+        if layout[RECORDING, PRESENT]:
+            at = place(layout, RECORDING, group, t) + g * layout[RECORDING, BY_STATE]
+            shares(
+                logs,
+                survey.values,
+                at,
+                layout[RECORDING, BY_TO],
+                survey.exists[len(survey.intervals) - 1 + t],
+                written[g],
             )
+        table[g, codes + 1], recorded = either(logs, _unrecorded(survey, group, t, g)[1])
+        for code in range(codes):
+            if not layout[RECORDING, PRESENT]:
+                written[g, code] = one(logs) if code == g else zero(logs)
+            table[g, code + 1] = times(logs, recorded, written[g, code])
 
 
 @compiled
-def _cell(layout: Array, parameter: int, group: int, t: int, k: int, a: int) -> int:
-    age = min(a, layout[parameter, OLDEST])
-    return place(layout, parameter, group, t) + k * layout[parameter, BY_OCCASION] + age * layout[parameter, BY_AGE]
+def code_reverse(logs: bool, survey: Survey, group: int, t: int, written: Array, d_table: Array) -> None:
+    """This overwrites `written`."""
+    layout = survey.layout
+    G, codes = written.shape
+    for g in range(G):
+        at, unrecorded = _unrecorded(survey, group, t, g)
+        d_recorded = zero(logs)
+        for code in range(codes):
+            d_recorded = plus_times(logs, d_recorded, d_table[g, code + 1], written[g, code])
+            written[g, code] = times(logs, d_table[g, code + 1], either(logs, unrecorded)[1])
+        if layout[UNRECORDED, PRESENT]:
+            survey.gradient[at] += either_reverse(logs, d_table[g, codes + 1], d_recorded)
+        if layout[RECORDING, PRESENT]:
+            at, allowed = (
+                place(layout, RECORDING, group, t) + g * layout[RECORDING, BY_STATE],
+                survey.exists[len(survey.intervals) - 1 + t],
+            )
+            shares_reverse(logs, survey.values, at, layout[RECORDING, BY_TO], allowed, written[g], survey.gradient)

@@ -1,8 +1,9 @@
 """The log-likelihood of a whole study and its gradient, in one pass.
 
-log L_j separates into a between-period term, which depends only on the periods in which the animal was seen, and
-one within-period term for each of those periods. The two levels meet only in L0(t), the chance of being missed
-throughout period t. So the pass goes: every L0(t), the between-period chain and back, then each period and back.
+The two levels meet in L0(t), the chance of being missed throughout period t. With one kind of attending animal,
+log L_j separates into a between-period term and one term for each period in which the animal was seen. With several
+the levels are *coupled*: the probability of each within-period history, for each kind, enters the chain over the
+periods as a code. Either way the pass goes: each period, the chain over the periods and back, each period back.
 """
 
 import math
@@ -13,7 +14,6 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
 from msmp_bayes.likelihood.kernel.chain import (
-    MISS,
     Chain,
     chain_at,
     clear,
@@ -24,27 +24,35 @@ from msmp_bayes.likelihood.kernel.chain import (
     tail_reverse,
     tail_table,
 )
-from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled, spliced
+from msmp_bayes.likelihood.kernel.classes import study_chain, study_reverse
+from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled, spliced, viewing
 from msmp_bayes.likelihood.kernel.gaps import LAYERS
-from msmp_bayes.likelihood.kernel.missed import missed_factor
+from msmp_bayes.likelihood.kernel.missed import RELEASED, missed_factor
 from msmp_bayes.likelihood.kernel.pieces import join_pieces
 from msmp_bayes.likelihood.kernel.rates import (
+    COLUMNS,
     N_PRIOR,
     Survey,
+    code_reverse,
+    code_table,
     period_chain,
     period_reverse,
     place,
-    study_chain,
-    study_reverse,
 )
-from msmp_bayes.likelihood.kernel.scale import TINY, log_of, plus, plus_times, zero
-from msmp_bayes.likelihood.kernel.walk import walk_histories
+from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero
+from msmp_bayes.likelihood.kernel.walk import D_HEAD, D_TAIL, ONWARD, TAIL, WEIGHT, Problem, walk_histories
 
-# The parts of a study's plan. CHAINS holds, for each group, the plans of its T periods and of the whole study.
-# Each of those has two parts: WALKS, and PIECES, which is empty where the fast path would not pay.
-SIZES, LAYOUT, OCCASIONS, SAMPLED, EXISTS, PERIOD_INTERVALS, OCCASION_INTERVALS, ANIMALS, CONSTANT, CHAINS = range(10)
+# The parts of a study's plan, and the numbers in SIZES.
+SIZES, LAYOUT, OCCASIONS, SAMPLED, EXISTS, INTERVALS, CONSTANT, STRATA = range(8)
+STATES, CODES, AGES, STUDY_AGES, KINDS, CLASSES, HOMES, EXPERIENCE = range(8)
+MOST_ROWS, MOST_PIECES, MOST_CODES, MOST_HISTORIES, PRIOR, IN_LOGS, USES_CODES, N_STRATA = range(8, 16)
+
+# A stratum is the animals of one group. Its FACTS are the group, whether its terms are subtracted (a condition), and
+# where its report starts. CODE_START is empty unless the levels are coupled. Then come the plans of the chain over
+# the periods, and of each version of each period: WALKS, and PIECES, which is empty where it would not pay.
+FACTS, ANIMALS, CODE_START, BETWEEN, WITHIN = range(5)
 WALKS, PIECES = range(2)
-AGES, STUDY_AGES, MOST_ROWS, MOST_PIECES, PRIOR, IN_LOGS = range(6)  # in SIZES
+MISSED, CAUGHT, D_MISSED, D_CAUGHT = range(4)
 
 
 class Level(NamedTuple):
@@ -52,150 +60,262 @@ class Level(NamedTuple):
 
     chains: Chain
     heads: Array  # (chains, K, A, G)
-    d: Chain  # one chain's derivatives
-    tables: Array  # (4, K, A, G): tail, onward, d_head, d_tail
+    d: Chain  # the derivatives of a chain, and of its naive version
+    tables: Array
+    table: Array  # (2, G, codes): P(code | state), and its derivatives
+    rows: Array  # for the shares from which a chain or a table is made
     tape: Array
     work: Array
 
 
-@compiled
-def _new_level(count: int, K: int, A: int, G: int, sizes: Array) -> Level:
+@spliced
+def _new_level(count: int, K: int, steps: int, A: int, G: int, codes: int, rows: Array, sizes: Array) -> Level:
     return Level(
-        new_chains(count, K, A, G),
+        new_chains(count, K, steps, A, G),
         np.empty((count, K, A, G)),
-        new_chains(1, K, A, G),
-        np.empty((4, K, A, G)),
+        new_chains(2, K, steps, A, G),
+        np.empty((6, K, A, G)),
+        np.empty((2, G, codes)),
+        rows,
         np.empty((LAYERS, G, np.int64(sizes[MOST_ROWS]))),
         np.empty((3, np.int64(sizes[MOST_PIECES]))),
     )
 
 
 @compiled
-def _seen_histories(logs: bool, chain: Chain, head: Array, plan: Array, level: Level, d: Chain) -> float:
-    """Return Σ weight × log P(history). Leaves its derivatives in `d`, but for those by the head table."""
-    tail, onward, d_head, d_tail = level.tables[0], level.tables[1], level.tables[2], level.tables[3]
-    clear(logs, d)
-    fill(d_head, zero(logs))
-    fill(d_tail, zero(logs))
-    tail_table(logs, chain, tail, onward)
+def _solve(logs: bool, problem: Problem, plan: Array, tables: Array, tape: Array, work: Array) -> float:
+    """Return Σ weight × log P(history). The derivatives by the head table are left in `tables`."""
+    fill(tables[D_HEAD : D_TAIL + 1], zero(logs))
+    if len(numbers(part(plan, WALKS), WEIGHT)) == 0:
+        return 0.0
+    tail_table(logs, problem.chain, tables[TAIL], tables[ONWARD])
     if logs or len(part(plan, PIECES)) == 0:
-        total = walk_histories(logs, chain, part(plan, WALKS), head, tail, d_head, d_tail, d)
+        total = walk_histories(logs, problem, part(plan, WALKS), tables)
     else:
-        total = join_pieces(chain, part(plan, PIECES), head, tail, d_head, d_tail, d, level.tape, level.work)
-    tail_reverse(logs, chain, tail, onward, d_tail, d)
+        total = join_pieces(problem, part(plan, PIECES), tables, tape, work)
+    if problem.reverse:
+        tail_reverse(logs, problem.chain, tables[TAIL], tables[ONWARD], tables[D_TAIL], problem.d)
+    return total
+
+
+@spliced
+def _periods(
+    logs: bool, reverse: bool, survey: Survey, plan: Array, stratum: Array, level: Level, ends: Array, coded: Array
+) -> float:
+    """Go through the periods: forward to fill `ends` and `coded`, or in reverse with the derivatives that they hold.
+
+    `ends` is (4, versions, T, kinds), and `coded` the table of the chain over the periods.
+    """
+    sizes, occasions, code_start = part(plan, SIZES), part(plan, OCCASIONS), part(stratum, CODE_START)
+    group, E, (_, V, T, W) = np.int64(part(stratum, FACTS)[0]), np.int64(sizes[EXPERIENCE]), ends.shape
+    coupled, total, nothing = len(code_start) > 0, 0.0, ends[0, 0, 0, :0]
+    for t in range(T):
+        K = np.int64(occasions[t])
+        if (reverse or coupled) and (logs or sizes[USES_CODES]):
+            code_table(logs, survey, group, t, level.rows[0], level.table[0])
+            fill(level.table[1], zero(logs))
+        for w in range(W):
+            first = (t * W + w) * E
+            chain, d, d_naive = (
+                chain_at(level.chains, first + E - 1, K),
+                chain_at(level.d, 0, K),
+                chain_at(level.d, min(E - 1, 1), K),
+            )
+            for e in range(0 if reverse else E):
+                period_chain(logs, survey, group, t, w, e, chain_at(level.chains, first + e, K))
+            if reverse and E > 1:
+                clear(logs, d)
+            for v in range(V):
+                naive, head = chain_at(level.chains, first + v, K), level.heads[first + v]
+                if reverse:
+                    clear(logs, d_naive)
+                else:
+                    ends[MISSED, v, t, w], ends[CAUGHT, v, t, w] = head_table(logs, naive, head)
+                if reverse or coupled:
+                    own = (
+                        coded[1 if reverse else 0, w, code_start[v * T + t] : code_start[v * T + t + 1]]
+                        if coupled
+                        else nothing
+                    )
+                    values, seeds = (nothing, own) if reverse else (own, nothing)
+                    problem = Problem(
+                        chain, d, naive.rate, d_naive.rate, head, level.table[0], level.table[1], values, seeds, reverse
+                    )
+                    total += _solve(
+                        logs, problem, part(stratum, WITHIN + v * T + t), level.tables, level.tape, level.work
+                    )
+                if reverse:
+                    head_reverse(
+                        logs,
+                        naive,
+                        head,
+                        level.tables[D_HEAD],
+                        ends[D_MISSED, v, t, w],
+                        ends[D_CAUGHT, v, t, w],
+                        d_naive,
+                    )
+                    period_reverse(logs, survey, group, t, w, v, d_naive)
+            if reverse and E > 1:
+                period_reverse(logs, survey, group, t, w, E - 1, d)
+        if reverse and sizes[USES_CODES]:
+            code_reverse(logs, survey, group, t, level.rows[0], level.table[1])
+    return total
+
+
+@compiled
+def _start_table(logs: bool, coupled: bool, caught: Array, table: Array) -> None:
+    """Separate levels have the one code 'seen'. Coupled, code 1 + t is 'caught somehow in period t'."""
+    T, W = caught.shape
+    fill(table[1], zero(logs))
+    fill(table[0, W:], zero(logs))
+    for w in range(W):
+        for t in range(T if coupled else 1):
+            table[0, w, 1 + t] = caught[t, w] if coupled else one(logs)
+
+
+@compiled
+def _ever_caught(logs: bool, head: Array, ends: Array, d_caught: float, d_head: Array) -> float:
+    """Return 1 - L0, and pass on its derivative."""
+    total = zero(logs)
+    for t in range(len(head)):
+        for a in range(min(t + 1, head.shape[1])):
+            for w in range(ends.shape[3]):
+                total = plus_times(logs, total, head[t, a, w], ends[CAUGHT, 0, t, w])
+                d_head[t, a, w] = plus_times(logs, d_head[t, a, w], d_caught, ends[CAUGHT, 0, t, w])
+                ends[D_CAUGHT, 0, t, w] = plus_times(logs, ends[D_CAUGHT, 0, t, w], d_caught, head[t, a, w])
     return total
 
 
 @spliced
 def _between_periods(
-    logs: bool,
-    values: Array,
-    plan: Array,
-    survey: Survey,
-    group: int,
-    level: Level,
-    ends: Array,
-    gradient: Array,
-    report: Array,
+    logs: bool, survey: Survey, plan: Array, stratum: Array, level: Level, ends: Array, values: Array, report: Array
 ) -> float:
-    """The between-period terms and the missed animals.
-
-    `ends` is (4, T). It brings L0(t) and 1 - L0(t), and takes the derivatives by each.
-    """
-    T, A = len(survey.occasions), level.heads.shape[2]
-    chain, d, head, d_head = chain_at(level.chains, 0, T), chain_at(level.d, 0, T), level.heads[0], level.tables[2]
-    study_chain(logs, values, survey, group, ends[0], chain)
-    missed, caught = head_table(logs, chain, head)[0], zero(logs)
-    for t in range(T):
-        for a in range(min(t + 1, A)):
-            caught = plus_times(logs, caught, head[t, a, 0], ends[1, t])
-        report[3 + t] = log_of(logs, ends[0, t])
-    report[0], report[1] = log_of(logs, missed), log_of(logs, caught)
-
-    at, n = place(survey.layout, N_PRIOR, group, 0), numbers(plan, ANIMALS)[group]
-    kind = part(plan, SIZES)[PRIOR]
-    total, log_slope, d_first, d_second = missed_factor(kind, values[at], values[at + 1], n, report[0], report[1])
-    if not logs and not log_slope < -math.log(TINY):
-        return -math.inf
-    report[2] = math.exp(log_slope + report[0])
-    gradient[at] += d_first
-    gradient[at + 1] += d_second
-    total += _seen_histories(logs, chain, head, part(part(plan, CHAINS), group * (T + 1) + T), level, d)
-
-    # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
-    d_missed, d_caught = log_slope if logs else math.exp(log_slope), zero(logs)
-    if not logs and caught < missed:
-        d_missed, d_caught = 0.0, -d_missed
-    for t in range(T):
-        ends[2, t] = ends[3, t] = zero(logs)
-        for a in range(min(t + 1, A)):
-            d_head[t, a, 0] = plus_times(logs, d_head[t, a, 0], d_caught, ends[1, t])
-            ends[3, t] = plus_times(logs, ends[3, t], d_caught, head[t, a, 0])
-    head_reverse(logs, chain, head, d_head, d_missed, zero(logs), d)
-    for t in range(T):
-        for a in range(min(t + 1, A)):
-            ends[2, t] = plus(logs, ends[2, t], d.rate[MISS, t, a, 0])
-    study_reverse(logs, values, survey, group, d, gradient)
+    """The between-period terms and the missed animals. `values` receives the probability of each history."""
+    kind, group, (_, V, T, W) = part(plan, SIZES)[PRIOR], np.int64(part(stratum, FACTS)[0]), ends.shape
+    coupled, head, d_head = len(part(stratum, CODE_START)) > 0, level.heads[0], level.tables[D_HEAD]
+    for v in range(V):
+        study_chain(logs, survey, group, ends[MISSED, v], level.rows[0], chain_at(level.chains, v, T))
+        clear(logs, chain_at(level.d, v, T))
+    naive, d_naive, chain, d = (
+        chain_at(level.chains, 0, T),
+        chain_at(level.d, 0, T),
+        chain_at(level.chains, V - 1, T),
+        chain_at(level.d, V - 1, T),
+    )
+    _start_table(logs, coupled, ends[CAUGHT, 0], level.table)
+    fill(ends[D_MISSED:], zero(logs))
+    missed = head_table(logs, naive, head)[0]
+    if kind == RELEASED:  # every history starts afresh in the period of its first capture
+        fill(head, zero(logs))
+        for t in range(T):
+            for w in range(W):
+                head[t, 0, w] = naive.start[t, w]
+    problem = Problem(
+        chain, d, naive.rate, d_naive.rate, head, level.table[0], level.table[1], values, values[:0], True
+    )
+    total = _solve(logs, problem, part(stratum, BETWEEN), level.tables, level.tape, level.work)
+    if kind == RELEASED:
+        for t in range(T):
+            for w in range(W):
+                d_naive.start[t, w] = plus(logs, d_naive.start[t, w], d_head[t, 0, w])
+                ends[D_CAUGHT, 0, t, w] = level.table[1, w, 1 + t] if coupled else zero(logs)
+    else:
+        caught, at = _ever_caught(logs, head, ends, zero(logs), d_head), place(survey.layout, N_PRIOR, group, 0)
+        report[0], report[1], n = log_of(logs, missed), log_of(logs, caught), numbers(stratum, ANIMALS)[0]
+        factor, log_slope, d_first, d_second = missed_factor(
+            kind, survey.values[at], survey.values[at + 1], n, report[0], report[1]
+        )
+        total += factor if logs or log_slope < -math.log(TINY) else -math.inf
+        report[2] = math.exp(log_slope + report[0])
+        survey.gradient[at] += d_first
+        survey.gradient[at + 1] += d_second
+        # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
+        d_missed = log_slope if logs else math.exp(log_slope)
+        if not logs and caught < missed:
+            _ever_caught(logs, head, ends, -d_missed, d_head)
+            d_missed = 0.0
+        head_reverse(logs, naive, head, d_head, d_missed, zero(logs), d_naive)
+    for v in range(V):
+        study_reverse(logs, survey, group, chain_at(level.d, v, T), level.rows[0], level.rows[1], ends[D_MISSED, v])
     return total
+
+
+@compiled
+def _report(logs: bool, source: Array, report: Array, at: int) -> int:
+    for value in source.flat:
+        report[at] = log_of(logs, value)
+        at += 1
+    return at
+
+
+@viewing
+def _survey(values: Array, gradient: Array, plan: Array) -> Survey:
+    sizes, T, intervals = part(plan, SIZES), len(part(plan, OCCASIONS)), numbers(plan, INTERVALS)
+    K = 0
+    for occasions in part(plan, OCCASIONS):
+        K = max(K, occasions)
+    return Survey(
+        values,
+        gradient,
+        part(plan, LAYOUT).reshape(-1, COLUMNS),
+        part(plan, SAMPLED).reshape(-1, T, K, np.int64(sizes[STATES])),
+        part(plan, EXISTS).reshape(2 * T + 1, -1),
+        intervals.reshape(T + 1, -1),
+        np.int64(sizes[HOMES]),
+    )
 
 
 @spliced
-def _all_groups(logs: bool, values: Array, plan: Array, gradient: Array, reports: Array) -> float:
-    sizes, occasions, exists = part(plan, SIZES), part(plan, OCCASIONS), part(plan, EXISTS)
-    intervals = numbers(plan, OCCASION_INTERVALS)
-    T = len(occasions)
-    K, G = len(intervals) // T, len(exists) // T
-    survey = Survey(
-        part(plan, LAYOUT).reshape(-1, 8),
-        occasions,
-        part(plan, SAMPLED).reshape(-1, T, K, G),
-        exists.reshape(T, G),
-        numbers(plan, PERIOD_INTERVALS),
-        intervals.reshape(T, K),
-    )
-    within = _new_level(T, K, np.int64(sizes[AGES]), G, sizes)
-    between = _new_level(1, T, np.int64(sizes[STUDY_AGES]), 1, sizes)
-    ends = np.empty((4, T))
+def _all_strata(logs: bool, values: Array, plan: Array, gradient: Array, reports: Array) -> float:
+    sizes, survey = part(plan, SIZES).astype(np.int64), _survey(values, gradient, plan)
+    (_, T, K, G), W, E = survey.sampled.shape, sizes[KINDS], sizes[EXPERIENCE]
+    V, F, codes = max(E - 1, 1), survey.homes, sizes[CODES]
+    within = _new_level(T * W * E, K, 1, sizes[AGES], G, codes + 2, np.empty((1, G, codes)), sizes)
+    between = _new_level(V, T, T, sizes[STUDY_AGES], sizes[CLASSES], sizes[MOST_CODES], np.empty((2, F + 2, W)), sizes)
+    ends, probabilities, spare = np.empty((4, V, T, W)), np.empty(sizes[MOST_HISTORIES]), np.empty(3)
     fill(gradient, 0.0)
-    total = numbers(plan, CONSTANT)[0]
-    for group in range(len(numbers(plan, ANIMALS))):
-        for t in range(T):
-            chain = chain_at(within.chains, t, occasions[t])
-            period_chain(logs, values, survey, group, t, chain)
-            ends[0, t], ends[1, t] = head_table(logs, chain, within.heads[t])
-        report = reports[group * (T + 3) : (group + 1) * (T + 3)]
-        total += _between_periods(logs, values, plan, survey, group, between, ends, gradient, report)
-        for t in range(T):
-            if total == -math.inf:
-                break
-            chain, d, head = (
-                chain_at(within.chains, t, occasions[t]),
-                chain_at(within.d, 0, occasions[t]),
-                within.heads[t],
-            )
-            total += _seen_histories(logs, chain, head, part(part(plan, CHAINS), group * (T + 1) + t), within, d)
-            head_reverse(logs, chain, head, within.tables[2], ends[2, t], ends[3, t], d)
-            period_reverse(logs, values, survey, group, t, d, gradient)
-    return total
+    total, sign = numbers(plan, CONSTANT)[0], 1
+    for s in range(sizes[N_STRATA]):
+        stratum = part(part(plan, STRATA), s)
+        facts, code_start = part(stratum, FACTS), part(stratum, CODE_START)
+        if facts[1] and sign > 0:  # the conditions come last; while they are added up, everything else is negated
+            total, sign = -total, -1
+            for i in range(len(gradient)):
+                gradient[i] = -gradient[i]
+        own = probabilities[: len(numbers(part(part(stratum, BETWEEN), WALKS), WEIGHT)) if len(code_start) else 0]
+        report, added = reports[facts[2] :] if len(reports) else spare, 0.0
+        for sweep in range(2):
+            added += _periods(logs, sweep == 1, survey, plan, stratum, within, ends, between.table)
+            if sweep == 0:
+                added += _between_periods(logs, survey, plan, stratum, between, ends, own, report)
+            if not added > -math.inf:
+                return -math.inf
+        total += added
+        if len(reports):
+            at = _report(logs, own, report, _report(logs, ends[MISSED], report, 3))
+            for w in range(W if len(code_start) else 0):
+                at = _report(logs, between.table[0, w, 1 : code_start[-1]], report, at)
+    for i in range(len(gradient)):
+        gradient[i] *= sign
+    return sign * total
 
 
 @spliced
 def _log_likelihood(values: Array, plan: Array, outputs: Array) -> None:
-    """Write the gradient, the value and, if there is room, for each group log L0, log(1 - L0), E[M] and each log L0(t).
+    """Write the gradient, the value and, if there is room, each stratum's report.
 
-    Values outside [0, 1], and data that they make impossible, give -inf and a gradient of zero.
+    A report is log L0, log(1 - L0), E[M] and each log L0(t); if coupled, also the log probability of each history,
+    and the table of codes. Values outside [0, 1], and data that they make impossible, give -inf and no gradient.
     """
     n = len(values)
     gradient, reports = outputs[:n], outputs[n + 1 :]
-    if len(reports) == 0:
-        reports = np.empty(len(numbers(plan, ANIMALS)) * (len(part(plan, OCCASIONS)) + 3))
     valid, total = True, -math.inf
-    for i in range(part(plan, LAYOUT)[8 * N_PRIOR]):
+    for i in range(part(plan, LAYOUT)[COLUMNS * N_PRIOR]):
         valid &= (values[i] >= 0) & (values[i] <= 1)
     fill(reports, math.nan)
     for attempt in range(part(plan, SIZES)[IN_LOGS], 2):
         if valid and not total > -math.inf:
-            total = _all_groups(attempt == 1, values, plan, gradient, reports)
+            total = _all_strata(attempt == 1, values, plan, gradient, reports)
     if not total > -math.inf:
         total = -math.inf
         fill(gradient, 0.0)

@@ -1,4 +1,4 @@
-"""The PyMC model of a blueprint."""
+"""The PyMC graph of a blueprint."""
 
 from typing import Any
 
@@ -8,10 +8,8 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
-from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.likelihood import check_captures
-from msmp_bayes.likelihood.priors import as_prior, is_symbolic
+from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.describe import describe
 from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_numbers
@@ -35,59 +33,6 @@ class PrintableModel(pm.Model):
         print(self)
 
 
-def stopover_model(
-    data: Captures,
-    *,
-    recruitment: Any = None,
-    survival: Any = None,
-    arrival: Any = None,
-    retention: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
-    N: Any = None,
-) -> pm.Model:
-    """Make the multi-state multi-period stopover model.
-
-    Inside `with pm.Model():` it adds itself to that model, whose variables its priors may then use.
-
-    Parameters
-    ----------
-    data : Captures
-    recruitment, survival, arrival, retention, initial_state, transition, capture : optional
-        Each is a formula such as `"~ period + state"`, fixed values in the shape of `Parameters`, or a `Formula`,
-        which adds a prior, fixed cells and ages. Arrival and retention may be a `LogisticCurve`.
-        By default recruitment is free by period, each period has its own logistic arrival curve, initial states
-        are free, and survival, retention and capture are constant. Up to four states, every move has its own
-        probability; with more, each state has one probability of being left, for any other state alike.
-    N : prior, number or PyMC variable, optional
-        The prior on the number of animals that ever use the site. The default,
-        `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million.
-
-    Returns
-    -------
-    pm.Model
-
-    Examples
-    --------
-    >>> import msmp_bayes as mb
-    >>> data = mb.Captures.from_histories(["0120010000", "0000002010"], occasions=[5, 5], states=2)
-    >>> model = mb.stopover_model(data, capture="~ state", N=mb.DiscreteUniform(lower=0, upper=500))
-    >>> print(str(model).splitlines()[-1])
-    12 coefficients in all
-    """
-    choices = {
-        "recruitment": recruitment,
-        "survival": survival,
-        "arrival": arrival,
-        "retention": retention,
-        "initial_state": initial_state,
-        "transition": transition,
-        "capture": capture,
-    }
-    return build_model(Blueprint(check_captures(data), choices, as_prior(N)))
-
-
 def build_model(blueprint: Blueprint) -> pm.Model:
     study = blueprint.study
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
@@ -106,23 +51,34 @@ def build_model(blueprint: Blueprint) -> pm.Model:
 
 def _standardised_coefficients(blueprint: Blueprint, model: Any) -> Any:
     """All coefficients with a default prior are one standard normal vector, which keeps the graph thin."""
-    predictors = [predictor for predictor in blueprint.predictors if predictor.size]
-    names = [f"{p.name}: {column}" for p in predictors if p.prior is None for column in p.columns]
-    standard = pt.zeros(0)
+    names = [f"{p.name}: {column}" for p in blueprint.predictors if p.prior is None for column in p.columns]
+    names += [
+        f"{p.name}: {label}"
+        for p in blueprint.predictors
+        for e in p.effects
+        for label in (f"sd of {e.term}", *e.levels)
+    ]
+    z = standard = pt.zeros(0)
     if names:
         model.add_coord("coefficient", names)
-        standard = pm.Normal(STANDARDISED, shape=len(names), dims="coefficient")
-    pieces, used = [], 0
-    for predictor in predictors:
-        name, dim = f"{predictor.name}_coef", f"{predictor.name}_term"
-        model.add_coord(dim, predictor.columns)
-        if predictor.prior is None:
-            pieces.append(standard[used : used + predictor.size])
-            pm.Deterministic(name, predictor.centre + predictor.basis @ pieces[-1], dims=dim)
-            used += predictor.size
-        else:
-            pieces.append(np.linalg.inv(predictor.basis) @ (_own_prior(predictor, name, dim, model) - predictor.centre))
-    return standard if used == blueprint.size else pt.concatenate(pieces)
+        z = standard = pm.Normal(STANDARDISED, shape=len(names), dims="coefficient")
+    for block in blueprint.coefficients(np.zeros(blueprint.size)).values():
+        model.add_coord(block.dim, block.labels)
+    if len(names) < blueprint.size:
+        pieces, used = [], 0
+        for p in blueprint.predictors:
+            if p.prior is None:
+                pieces.append(standard[used : used + p.size])
+                used += p.size
+            elif p.size:
+                pieces.append(
+                    np.linalg.inv(p.basis) @ (_own_prior(p, f"{p.name}_coef", f"{p.name}_term", model) - p.centre)
+                )
+        z = pt.concatenate([*pieces, standard[used:]])
+    for name, block in blueprint.coefficients(z, pt).items():
+        if name not in blueprint.own_priors:
+            pm.Deterministic(name, block.values, dims=block.dim)
+    return z
 
 
 def _own_prior(predictor: Predictor, name: str, dim: str, model: Any) -> Any:

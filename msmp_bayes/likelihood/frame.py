@@ -1,0 +1,183 @@
+"""How the arrays of parameters must fit a design."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.design import Design, Label
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, EXTRA, OPTIONAL, SHARES, Parameters
+
+type Shape = tuple[int, ...]
+
+SUM_TOLERANCE = 1e-4
+EXPERIENCE = {2: ("not yet in this period", "in this period"), 3: ("never", "in an earlier period", "in this period")}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The full length and the labels of every axis. The states of `design` are the true, hidden ones."""
+
+    design: Design
+    sampled: Array  # (groups or 1, T, K, G)
+    groups: Sequence[Label]
+    recorded: Sequence[Label]  # the states of the data
+    mixtures: int = 1
+    experience: int = 1
+
+    @classmethod
+    def of(cls, data: Captures) -> Self:
+        return cls(data.design, data._sampled, data._strata_labels, data.states)
+
+    def fitted_to(self, shapes: Mapping[str, Shape]) -> Self:
+        """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
+        capture, recording = shapes.get("capture", ()), shapes.get("recording", ())
+        mixtures, experience = capture[1:3] if len(capture) == len(AXES["capture"]) else (1, 1)
+        frame = replace(
+            self, mixtures=max((mixtures, *shapes.get("class_weights", ())[-1:])), experience=min(experience, 3)
+        )
+        if len(recording) < 2 or recording[-2] == len(self.recorded):
+            return frame
+        if np.any(self.sampled.any(3) != self.sampled.all(3)):
+            raise InputError(
+                "With hidden states other than the recorded ones, every state must be sampled alike and always exist. "
+                "Leave the state out of the surveys table, and set capture to zero yourself where it was not sampled."
+            )
+        design = Design(**self.design._pooled()._arguments() | {"states": recording[-2]})
+        return replace(frame, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
+
+    def labels(self, name: str, axis: str) -> Sequence[Label]:
+        design = self.design
+        T, K = len(design.periods) - (name in BETWEEN_PERIODS), max(design.occasions) - (name == "retention")
+        known: dict[str, Sequence[Label]] = {
+            "group": self.groups,
+            "period": design.periods[:T],
+            "occasion": range(1, K + 1),
+            "age": range(1, (T if name == "survival" else K) + 1),
+            "state": design.states,
+            "to": self.recorded if name == "recording" else design.states,
+            "mixture": range(1, self.mixtures + 1),
+            "experience": EXPERIENCE.get(self.experience, ("any",)),
+        }
+        return known[axis]
+
+    def full_shape(self, name: str) -> Shape:
+        return tuple(len(self.labels(name, axis)) for axis in AXES[name])
+
+    def standard_shape(self, name: str, shape: Shape | None) -> Shape:
+        """Check the shape in which a parameter was given, and return it with every axis of `AXES`."""
+        axes, full, extra = AXES[name], self.full_shape(name), EXTRA.get(name, 0)
+        if shape is None:
+            if (
+                0 in full
+                or (name in SHARES and full[-1] == 1)
+                or (name == "transition" and max(self.design.occasions) == 1)
+            ):
+                return (1,) * len(axes)
+            raise InputError(f"This design needs a value for {name}.")
+        if math.prod(shape) == 1 or (0 in full and 0 in shape):
+            return (1,) * len(axes)
+        usual = len(axes) - 1 - extra
+        standard = tuple(shape) if len(shape) == len(axes) else ()
+        if len(shape) == usual + 1:
+            standard = (shape[0], *(1,) * extra, *shape[1:])
+        elif len(shape) == usual or (name in SHARES and len(shape) == usual - 1):
+            standard = (1,) * (len(axes) - len(shape)) + tuple(shape)
+        if standard and all(n in (1, most) or (axis == "age" and n > 0) for axis, n, most in zip(axes, standard, full)):
+            check_limit("cells of parameters", math.prod(standard), "Use fewer age classes.", name)
+            return standard
+        wanted = ", ".join(f"{axis}: {'any' if axis == 'age' else n}" for axis, n in zip(axes[-usual:], full[-usual:]))
+        raise InputError(
+            f"{name} has shape {tuple(shape)}, but needs the axes ({wanted}). "
+            "Use length 1 for an axis along which it does not vary, or give a single number."
+        )
+
+    def possible(self, name: str) -> Array:
+        """Whether the design lets each cell of a parameter occur. Broadcasts against the parameter, ages aside."""
+        held, exists = self.design._held, self.design.exists
+        existed = np.logical_or.accumulate(exists)[:-1]
+        match name:
+            case "survival":
+                return existed.T[None, :, :, None]
+            case "arrival":
+                return held[None]
+            case "retention":
+                return (held[:, 1:, None] & exists[:, None, :])[None, :, :, None, :]
+            case "initial_state" | "unrecorded":
+                return exists[None]
+            case "transition":
+                return (exists[:, :, None] & exists[:, None, :])[None]
+            case "fidelity":
+                return (existed[:, :, None] & exists[1:, None, :])[None]
+            case "recording":
+                return (exists[:, :, None] & self.recordable[:, None, :])[None]
+            case "capture":
+                return self.sampled[:, None, None, :, :, None, :]
+        return np.ones((1, self.full_shape(name)[1]), bool)
+
+    @property
+    def recordable(self) -> Array:
+        """(T, recorded states): a state that does not exist cannot be written down by mistake either."""
+        exists = self.design.exists
+        return exists if exists.shape[1] == len(self.recorded) else np.ones((len(exists), len(self.recorded)), bool)
+
+    def standard_array(self, name: str, value: Array | None) -> Array:
+        """Check a parameter's values. Returns them with every axis of `AXES`, and 0 for an unused NaN."""
+        shape = self.standard_shape(name, None if value is None else value.shape)
+        array = np.ones(shape) if value is None or not value.size else value.reshape(shape)
+        unknown = np.isnan(array)
+        if unknown.any():
+            for index in np.argwhere(unknown & self.possible(name) & self.reachable(name, shape))[:1]:
+                raise InputError(f"{name} is NaN at {self.describe_cell(name, index)}.")
+            array = np.where(unknown, 0.0, array)
+        if name in SHARES:
+            self.check_shares(name, array)
+        return array
+
+    def reachable(self, name: str, shape: Shape) -> Array:
+        """No animal is older than the step that it is at."""
+        if "age" not in AXES[name]:
+            return np.array(True)
+        axis = AXES[name].index("age")
+        reachable = np.arange(shape[axis]) <= np.arange(self.full_shape(name)[axis - 1])[:, None]
+        return reachable if name == "survival" else reachable[..., None]
+
+    def check_shares(self, name: str, array: Array) -> None:
+        """Each row must sum to 1, with or without the states that do not exist. A lone 1 means equal shares."""
+        possible = self.possible(name)
+        total = (array * possible).sum(-1)
+        right = np.abs(total - 1) <= SUM_TOLERANCE
+        if name != "arrival":
+            whole = np.broadcast_to(array, (*array.shape[:-1], possible.shape[-1])).sum(-1)
+            right |= (np.abs(whole - 1) <= SUM_TOLERANCE) & (total > 0)
+        if array.shape[-1] == 1:
+            right |= array[..., 0] == 1
+        for index in np.argwhere(~right & possible.any(-1))[:1]:
+            where = self.describe_cell(name, index)
+            raise InputError(f"{name} must sum to 1, but sums to {total[tuple(index)]:.6g}{where and ' at '}{where}.")
+
+    def describe_cell(self, name: str, index: Any) -> str:
+        """Name a cell, or a row, of a parameter in the design's own labels."""
+        shown = [
+            (axis, self.labels(name, axis), i)
+            for j, (axis, i) in enumerate(zip(AXES[name], index))
+            if i or j > EXTRA.get(name, 0)
+        ]
+        return ", ".join(f"{axis} {i + 1 if axis == 'age' else labels[i]}" for axis, labels, i in shown)
+
+
+def standard_arrays(parameters: Parameters, frame: Frame) -> tuple[dict[str, Array], Frame]:
+    """Check parameters against a design. The optional ones that were not given are left out."""
+    if not isinstance(parameters, Parameters):
+        raise InputError(f"Expected mb.Parameters(...), but got {type(parameters).__name__}.")
+    given = parameters._given()
+    frame = frame.fitted_to({name: array.shape for name, array in given.items()})
+    return {
+        name: frame.standard_array(name, given.get(name)) for name in AXES if name in given or name not in OPTIONAL
+    }, frame

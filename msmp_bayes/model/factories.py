@@ -1,0 +1,284 @@
+"""The model factories: the stopover model, and the classic models as its restrictions."""
+
+from typing import Any
+
+import pymc as pm
+
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.likelihood import check_captures
+from msmp_bayes.likelihood.priors import as_prior
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.graph import build_model
+from msmp_bayes.model.variants import VARIANTS
+
+
+def _model(variant: str, data: Captures, N: Any = None, **choices: Any) -> pm.Model:
+    if variant == "cjs" and len(check_captures(data).states) > 1:
+        raise InputError(
+            "These data have several states. Use arnason_schwarz, or ignore them with pool_states (--pool-states)."
+        )
+    return build_model(Blueprint(check_captures(data), choices, None if N is None else as_prior(N), VARIANTS[variant]))
+
+
+def stopover_model(
+    data: Captures,
+    *,
+    recruitment: Any = None,
+    survival: Any = None,
+    arrival: Any = None,
+    retention: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    emigration: Any = None,
+    stay_away: Any = None,
+    fidelity: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+    N: Any = None,
+) -> pm.Model:
+    """Make the multi-state multi-period stopover model.
+
+    Inside `with pm.Model():` it adds itself to that model, whose variables its priors may then use.
+
+    Parameters
+    ----------
+    data : Captures
+    recruitment, survival, arrival, retention, initial_state, transition, capture : optional
+        Each is a formula such as `"~ period + state"`, fixed values in the shape of `Parameters`, or a `Formula`,
+        which adds a prior, fixed cells and ages. Arrival and retention may be a `LogisticCurve`.
+        By default recruitment is free by period, each period has its own logistic arrival curve, initial states
+        are free, and survival, retention and capture are constant. Up to four states, every move has its own
+        probability; with more, each state has one probability of being left, for any other state alike.
+    emigration, stay_away : optional
+        The chance of skipping the next period, after attending this one and after skipping it. `emigration="~ 1"`
+        alone gives random temporary emigration, and with `stay_away="~ 1"` Markovian.
+    fidelity : optional
+        Where an animal starts a period, given where it started the last that it attended.
+    mixtures : int, optional
+        The number of hidden, lifelong classes of catchability. It is 2 if the formula for capture uses `mixture`.
+    class_weights : optional
+        The shares of those classes; by default free.
+    unrecorded : optional
+        The chance that the state of a caught animal is not recorded; by default constant, if the data have any such.
+    recording : optional
+        The chance of recording each state, given the true one. `"~ 1"` is one rate for every mistake.
+    N : prior, number or PyMC variable, optional
+        The prior on the number of animals that ever use the site. The default,
+        `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million. If a formula uses a
+        numeric covariate of the animals, the likelihood is conditional on capture and N is derived from it.
+
+    Returns
+    -------
+    pm.Model
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["0120010000", "0000002010"], occasions=[5, 5], states=2)
+    >>> model = mb.stopover_model(data, capture="~ state", N=mb.DiscreteUniform(lower=0, upper=500))
+    >>> print(str(model).splitlines()[-1])
+    12 coefficients in all
+    """
+    return _model("stopover", **locals())
+
+
+def closed(
+    data: Captures,
+    *,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+    N: Any = None,
+) -> pm.Model:
+    """Make a closed-population model: every animal is present on every occasion of one period.
+
+    M0 is the default. Mt is `capture="~ occasion"`, Mb `"~ caught_before"`, Mh `"~ mixture"`, and Huggins' model any
+    formula with a numeric covariate of the animals. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["1100", "0111", "1010"], [4])
+    >>> [variable.name for variable in mb.closed(data, capture="~ caught_before").deterministics][-2:]
+    ['capture_coef', 'capture']
+    """
+    return _model("closed", **locals())
+
+
+def cjs(
+    data: Captures,
+    *,
+    survival: Any = None,
+    capture: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+) -> pm.Model:
+    """Make a Cormack-Jolly-Seber model. It conditions on each animal's first capture, so it has no N.
+
+    Each occasion is a `period`, `survival` is apparent survival from one to the next, and `age` counts from first
+    capture. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["1100", "0111", "1010"], [4])
+    >>> [variable.name for variable in mb.cjs(data).deterministics][-2:]
+    ['survival', 'capture']
+    """
+    return _model("cjs", **locals())
+
+
+def arnason_schwarz(
+    data: Captures,
+    *,
+    survival: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+) -> pm.Model:
+    """Make an Arnason-Schwarz model, the multi-state form of `cjs`. It has no N.
+
+    `survival` may depend on the `state` that the animal leaves, and `transition` is its move given that it survives.
+    `initial_state` is needed only with uncertain states. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["AB00", "0BBA", "A0B0"], [4])
+    >>> [variable.name for variable in mb.arnason_schwarz(data, survival="~ state").deterministics][-3:]
+    ['survival', 'capture', 'transition']
+    """
+    return _model("arnason_schwarz", **locals())
+
+
+def jolly_seber(
+    data: Captures,
+    *,
+    recruitment: Any = None,
+    survival: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+    N: Any = None,
+) -> pm.Model:
+    """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
+
+    Each occasion is a `period`, `recruitment` is the entry probability and N the superpopulation. With several states,
+    `survival` and `transition` are as in `arnason_schwarz`. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["1100", "0111", "1010"], [4])
+    >>> [variable.name for variable in mb.jolly_seber(data).deterministics][-3:]
+    ['recruitment', 'survival', 'capture']
+    """
+    return _model("jolly_seber", **locals())
+
+
+def single_period_stopover(
+    data: Captures,
+    *,
+    arrival: Any = None,
+    retention: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+    N: Any = None,
+) -> pm.Model:
+    """Make the stopover model of Pledger and others for one period, with one state or several.
+
+    `retention="~ age"` lets departure depend on the unknown time since arrival. The arguments are as in
+    `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["1100", "0111", "1010"], [4])
+    >>> [variable.name for variable in mb.single_period_stopover(data, retention="~ age").deterministics][-3:]
+    ['arrival', 'retention', 'capture']
+    """
+    return _model("single_period_stopover", **locals())
+
+
+def closed_robust_design(
+    data: Captures,
+    *,
+    recruitment: Any = None,
+    survival: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    emigration: Any = None,
+    stay_away: Any = None,
+    fidelity: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+    N: Any = None,
+) -> pm.Model:
+    """Make Pollock's robust design: the population is closed within each period, and open between them.
+
+    MARK's γ″ is `emigration` and its γ′ is `stay_away`. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["110010", "011101"], [3, 3])
+    >>> [variable.name for variable in mb.closed_robust_design(data, emigration="~ 1").deterministics][-3:]
+    ['survival', 'capture', 'emigration']
+    """
+    return _model("closed_robust_design", **locals())
+
+
+def open_robust_design(
+    data: Captures,
+    *,
+    survival: Any = None,
+    arrival: Any = None,
+    retention: Any = None,
+    initial_state: Any = None,
+    transition: Any = None,
+    capture: Any = None,
+    emigration: Any = None,
+    stay_away: Any = None,
+    fidelity: Any = None,
+    mixtures: int | None = None,
+    class_weights: Any = None,
+    unrecorded: Any = None,
+    recording: Any = None,
+) -> pm.Model:
+    """Make the open robust design: animals arrive and leave within each period.
+
+    It conditions on the period in which each animal was first caught, so it has no recruitment and no N;
+    `stopover_model` has both. The arguments are as in `stopover_model`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> data = mb.Captures.from_histories(["110010", "011101"], [3, 3])
+    >>> [variable.name for variable in mb.open_robust_design(data).deterministics][-4:]
+    ['survival', 'arrival', 'retention', 'capture']
+    """
+    return _model("open_robust_design", **locals())

@@ -1,0 +1,95 @@
+"""What a user's choices imply: the groups, the hidden classes, the parameters in use and the kind of likelihood."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.frame import Frame
+from msmp_bayes.likelihood.parameters import AXES, OPTIONAL, as_probabilities
+from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
+from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
+from msmp_bayes.model.formulas import ParsedFormula
+from msmp_bayes.model.variants import Variant
+
+_MOST_GROUPS, _MOST_MIXTURES = 50, 6
+
+
+def formula_variables(name: str, value: Any) -> list[str]:
+    pieces = map(as_choice, vars(value).values() if isinstance(value, LogisticCurve) else [value])
+    texts = [choice.formula for choice in pieces if isinstance(choice, Formula) and choice.formula is not None]
+    return [variable for text in texts for variable in ParsedFormula(text, name).variables]
+
+
+def grouped_for(data: Captures, choices: Iterable[tuple[str, Any]]) -> Captures:
+    """Of the animals' covariates that formulas use, text makes groups, and numbers belong to the individual."""
+    used = [
+        variable
+        for name, value in choices
+        for variable in formula_variables(name, value)
+        if variable in data._covariates
+    ]
+    text = [name for name in used if data._covariates[name].dtype == object]
+    grouped = data if set(text) <= set(data.grouped_by) else data.group_by(*data.grouped_by, *text)
+    if len(grouped.groups) > _MOST_GROUPS:
+        raise InputError(
+            f"{listing(grouped.grouped_by)} would divide the animals into {len(grouped.groups):,} groups, each with "
+            f"its own N. The limit is {_MOST_GROUPS}. Use fewer classes."
+        )
+    individual = tuple(dict.fromkeys(name for name in (*data._individual, *used) if name not in grouped.grouped_by))
+    return grouped if individual == grouped._individual else grouped._with_individual(individual)
+
+
+def choose_frame(data: Captures, choices: Mapping[str, Any]) -> Frame:
+    """The numbers of hidden classes and of levels of experience follow from capture."""
+    capture, mixtures = choices.get("capture"), choices.get("mixtures")
+    used, fixed = formula_variables("capture", capture), getattr(as_choice(capture), "fixed", None)
+    shape = as_probabilities("capture", fixed).shape if hasattr(fixed, "shape") else ()
+    frame = Frame.of(data).fitted_to({"capture": shape})
+    if mixtures is None:
+        mixtures = max(frame.mixtures, 2 if "mixture" in used or choices.get("class_weights") is not None else 1)
+    if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= _MOST_MIXTURES):
+        raise InputError(f"mixtures must be a whole number from 1 to {_MOST_MIXTURES}: got {mixtures!r}.")
+    experience = 3 if "caught_before" in used else 2 if "caught_in_period" in used else 1
+    return replace(frame, mixtures=int(mixtures), experience=max(experience, frame.experience))
+
+
+def _states_are_certain(choices: Mapping[str, Any]) -> bool:
+    return not {"unrecorded", "recording"} & set(choices)
+
+
+def implied_choices(data: Captures, choices: Mapping[str, Any], variant: Variant) -> tuple[dict[str, Any], set[str]]:
+    """The choice for each of the kernel's parameters that is in use, and those that the variant takes for granted."""
+    given = {variant.internal(name): choice for name, choice in choices.items() if choice is not None}
+    needed = {
+        "unrecorded": data._has_unknown,
+        "class_weights": choose_frame(data, choices).mixtures > 1,
+        "fidelity": "fidelity" in variant.renamed and len(data.states) > 1,
+    }
+    used = {name: given.get(name) for name in AXES if name not in OPTIONAL or name in given or needed.get(name)}
+    fixed = variant.fixed(data)
+    if variant.released and variant.periods and _states_are_certain(used):
+        if given.get("initial_state") is not None:
+            raise InputError(
+                "The state of each first capture is taken as given, so initial_state has no part in this model."
+            )
+        fixed["initial_state"] = 1
+    return used | fixed, set(fixed)
+
+
+def choose_prior(data: Captures, prior: PriorOnN | None, variant: Variant, choices: Mapping[str, Any]) -> PriorOnN:
+    if variant.released:
+        if not (prior is None or isinstance(prior, Released)):
+            raise InputError(f"N is {NO_N}.")
+        return Released("history" if variant.periods and _states_are_certain(choices) else "period")
+    if data._individual:
+        if not (prior is None or prior is DEFAULT_PRIOR or isinstance(prior, Conditional | Best)):
+            raise InputError(
+                f"The {listing(data._individual)} of animals that were never caught is not known, so the likelihood is "
+                "conditional on capture and N takes no prior. Leave N out, or make classes with data.group_by(...)."
+            )
+        return Conditional()
+    return DEFAULT_PRIOR if prior is None else prior

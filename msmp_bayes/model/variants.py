@@ -1,0 +1,63 @@
+"""The named models, as restrictions of the stopover model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError, counted
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """What a named model takes for granted. Its users never meet the parameters that this fixes."""
+
+    name: str
+    title: str
+    periods: str = ""  # "one" period, or a period at "each" occasion
+    closed: bool = False  # within a period
+    released: bool = False  # conditional on first capture
+    renamed: Mapping[str, str] = field(default_factory=dict)  # the kernel's name to the user's
+
+    def public(self, name: str) -> str:
+        return self.renamed.get(name, name)
+
+    def internal(self, name: str) -> str:
+        return {public: own for own, public in self.renamed.items()}.get(name, name)
+
+    def arranged(self, data: Captures) -> Captures:
+        """The data with the periods that this model has."""
+        T, K = len(data.periods), max(data.occasions)
+        if not self.periods or (T if self.periods == "one" else K) == 1:
+            return data
+        if T > 1 and K > 1:
+            wanted = (
+                "one period; choose it with select_periods" if self.periods == "one" else "one occasion in each period"
+            )
+            raise InputError(
+                f"These data have {counted(T, 'period')} of up to {K} occasions, but {self.name} takes {wanted}. "
+                "For all of the data use closed_robust_design, open_robust_design or stopover."
+            )
+        return data._regrouped([T] if self.periods == "one" else [1] * K)
+
+    def fixed(self, data: Captures) -> dict[str, Any]:
+        values: dict[str, Any] = {"arrival": np.eye(max(data.occasions))[0], "retention": 1} if self.closed else {}
+        return values | ({"recruitment": 1} if self.released else {})
+
+
+_MOVES = {"fidelity": "transition", "transition": "moves within a period"}
+VARIANTS = {
+    variant.name: variant
+    for variant in (
+        Variant("stopover", "Stopover model"),
+        Variant("closed", "Closed-population model", "one", closed=True),
+        Variant("cjs", "Cormack-Jolly-Seber model", "each", released=True),
+        Variant("arnason_schwarz", "Arnason-Schwarz model", "each", released=True, renamed=_MOVES),
+        Variant("jolly_seber", "Jolly-Seber model", "each", renamed=_MOVES),
+        Variant("single_period_stopover", "Single-period stopover model", "one"),
+        Variant("closed_robust_design", "Closed robust design", closed=True),
+        Variant("open_robust_design", "Open robust design", released=True),
+    )
+}

@@ -1,0 +1,87 @@
+"""Every life that an animal can lead, with its probability, by following the model's story step by step.
+
+It has every extension, and shares no code with the package or with the dense oracle. There are no ages.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+UNKNOWN = 255
+
+
+def _cell(value, **index):
+    return float(value.isel({dim: index[dim] for dim in value.dims}))
+
+
+def _visits(p, design, t, mixture, home, known):
+    """The probability of each within-period history, with the state in which the animal started."""
+    K, G, levels = design.occasions[t], len(design.states), p["capture"].sizes.get("experience", 1)
+    found = defaultdict(float)
+
+    def step(codes, state, weight):
+        k, level = len(codes), levels - 1 if any(codes) else int(known and levels == 3)
+        caught = _cell(p["capture"], mixture=mixture, experience=level, period=t, occasion=k, state=state)
+        blank = _cell(p["unrecorded"], period=t, state=state) if "unrecorded" in p else 0
+        outcomes = {0: 1 - caught, UNKNOWN: caught * blank}
+        for code in range(G):
+            written = _cell(p["recording"], state=state, to=code) if "recording" in p else code == state
+            outcomes[code + 1] = caught * (1 - blank) * written
+        stays = _cell(p["retention"], state=state) if k + 1 < K else 0
+        for code, chance in outcomes.items():
+            if chance:
+                found[(*codes, code, *[0] * (K - k - 1))] += weight * chance * (1 - stays)
+                for new in range(G if stays else 0):
+                    step((*codes, code), new, weight * chance * stays * _cell(p["transition"], state=state, to=new))
+
+    for k in range(K):
+        step((0,) * k, home, _cell(p["arrival"], period=t, occasion=k))
+    return found
+
+
+def lives(p, design):
+    """Map (history, status in each period) to its probability. The status is 'attends', 'skips' or ''."""
+    T, G = len(design.occasions), len(design.states)
+    found, visits = defaultdict(float), {}
+
+    def starts(t, home):
+        if home is None or "fidelity" not in p:
+            return [_cell(p["initial_state"], period=t, state=g) for g in range(G)]
+        return [_cell(p["fidelity"], period=t - 1, state=home, to=g) for g in range(G)]
+
+    def attend(t, history, status, mixture, home, weight):
+        for new, share in enumerate(starts(t, home)):
+            key = t, mixture, new, any(history)
+            if key not in visits:
+                visits[key] = _visits(p, design, *key)
+            for codes, chance in visits[key].items():
+                go_on(t, history + codes, (*status, "attends"), mixture, new, weight * share * chance)
+
+    def go_on(t, history, status, mixture, home, weight):
+        survives = _cell(p["survival"], period=t, state=home) if t + 1 < T else 0
+        found[history + (0,) * sum(design.occasions[t + 1 :]), status + ("",) * (T - t - 1)] += weight * (1 - survives)
+        if survives:
+            name = "stay_away" if status[-1] == "skips" and "stay_away" in p else "emigration"
+            skips = _cell(p[name], period=t) if name in p else 0
+            attend(t + 1, history, status, mixture, home, weight * survives * (1 - skips))
+            if skips:
+                go_on(
+                    t + 1,
+                    history + (0,) * design.occasions[t + 1],
+                    (*status, "skips"),
+                    mixture,
+                    home,
+                    weight * survives * skips,
+                )
+
+    for t in range(T):
+        for mixture, share in enumerate(np.atleast_1d(p.get("class_weights", 1))):
+            attend(
+                t, (0,) * sum(design.occasions[:t]), ("",) * t, mixture, None, share * _cell(p["recruitment"], period=t)
+            )
+    return found
+
+
+def labelled(values, *dims):
+    return xr.DataArray(np.array(values, float), dims=dims)

@@ -37,7 +37,16 @@ _HOMES = {
     "inference.examples": ["example_study", "example_fit"],
     "results.saving": ["save", "load"],
     "results.tables": ["abundance", "estimates"],
-    "results.plots": ["plot_abundance"],
+    "results.details": ["details", "presence"],
+    "results.predictions": ["predict"],
+    "results.checks": ["posterior_checks", "prior_checks", "Checks"],
+    "results.comparison": ["add_log_likelihood", "compare"],
+    "results.identifiability": ["identifiability"],
+    "results.sensitivity": ["sensitivity"],
+    "results.calibration": ["calibrate", "Calibration"],
+    "results.plots": ["plot_abundance", "plot_present", "plot_histories"],
+    "results.parameter_plots": ["plot_parameter"],
+    "results.report": ["write_report"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)
@@ -71,8 +80,17 @@ if TYPE_CHECKING:
         single_period_stopover,
         stopover_model,
     )
-    from msmp_bayes.results.plots import plot_abundance
+    from msmp_bayes.results.calibration import Calibration, calibrate
+    from msmp_bayes.results.checks import Checks, posterior_checks, prior_checks
+    from msmp_bayes.results.comparison import add_log_likelihood, compare
+    from msmp_bayes.results.details import details, presence
+    from msmp_bayes.results.identifiability import identifiability
+    from msmp_bayes.results.parameter_plots import plot_parameter
+    from msmp_bayes.results.plots import plot_abundance, plot_histories, plot_present
+    from msmp_bayes.results.predictions import predict
+    from msmp_bayes.results.report import write_report
     from msmp_bayes.results.saving import load, save
+    from msmp_bayes.results.sensitivity import sensitivity
     from msmp_bayes.results.tables import abundance, estimates
 else:
 

@@ -74,8 +74,8 @@ def _existence(text: str) -> tuple[str, list[str]]:
     return state, _words(periods)
 
 
-def _add_data(parser: Any) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
+def _add_data(parser: Any, files: str = "+") -> None:
+    parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
     add = parser.add_argument_group("the study").add_argument
     add("--surveys", metavar="FILE", help="a table with one row for each occasion")
     add(
@@ -117,7 +117,13 @@ def _add_data(parser: Any) -> None:
 
 
 def _add_out(parser: Any, required: bool) -> None:
-    parser.add_argument("--out", type=Path, required=required, metavar="DIR", help="the folder for the results")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=required,
+        metavar="DIR",
+        help="the folder for the results" + "; by default msmp_demo" * (not required),
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
 
 
@@ -139,16 +145,20 @@ def _add_model(parser: Any) -> None:
     )
 
 
+def _add_running(parser: Any) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask scheduler")
+    parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
+
+
 def _add_fitting(parser: Any) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument("--method", choices=["bayes", "mle"], default="bayes")
-    group.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
     group.add_argument("--restarts", type=int, metavar="N", help="for each period, in the search for the best mode")
     group.add_argument(
         "--conditional", action="store_true", default=None, help="with mle: condition on capture, and derive N"
     )
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run those on this Dask scheduler")
+    _add_running(group)
     group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
     group.add_argument("--tune", type=int, metavar="N", help="by default 1000")
     group.add_argument("--chains", type=int, metavar="N", help="by default 4")
@@ -175,4 +185,17 @@ def make_parser() -> argparse.ArgumentParser:
     _add_out(fit, required=True)
     _add_model(fit)
     _add_fitting(fit)
+    fit.add_argument("--no-report", action="store_true", help="leave out report.html and its checks")
+
+    report = command("report", "Check a saved fit, and write its report.")
+    report.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or the folder that msmp fit wrote")
+    report.add_argument("--out", type=Path, metavar="FILE", help="by default report.html beside the fit")
+    report.add_argument("--overwrite", action="store_true", help="replace an earlier report")
+
+    calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
+    _add_data(calibrate, "*")
+    _add_out(calibrate, required=True)
+    _add_model(calibrate)
+    calibrate.add_argument("--replicates", type=int, default=300, metavar="N", help="by default 300")
+    _add_running(calibrate)
     return parser

@@ -1,18 +1,23 @@
 """`msmp demo`."""
 
 from argparse import Namespace
+from pathlib import Path
 
 import msmp_bayes as mb
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
 
+_FOLDER, _MARK = Path("msmp_demo"), "SIMULATED.txt"
+
 
 def run(arguments: Namespace) -> None:
-    if arguments.out:
-        prepare_folder(arguments.out, arguments.overwrite)
+    out = arguments.out or _FOLDER
+    overwrite = arguments.overwrite or (arguments.out is None and (out / _MARK).exists())
+    prepare_folder(out, overwrite)
+    if arguments.out is None:
+        (out / _MARK).write_text("These results come from simulated data. Each run of msmp demo replaces them.\n")
     truth = mb.example_study()
     model = mb.stopover_model(truth.data, capture="~ state")
     print(f"These data are simulated, so the true numbers are known.\n\n{model}\n", flush=True)
     fit = mb.sample(model, random_seed=1)
     print_result(fit, truth=[*truth.abundance, truth.N])
-    if arguments.out:
-        write_results(fit, arguments.out, arguments.overwrite)
+    write_results(fit, out, overwrite)

@@ -2,7 +2,9 @@
 
 import json
 import math
+import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +23,14 @@ _RESULTS = (
     "abundance_by_group.csv",
     "living.csv",
     "abundance.png",
+    "report.html",
     "summary.json",
 )
 
 
-def prepare_folder(folder: Path, overwrite: bool) -> None:
+def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = _RESULTS) -> None:
     """Find out now, not after sampling, whether results can be written."""
-    earlier = [name for name in _RESULTS if (folder / name).exists()]
+    earlier = [name for name in results if (folder / name).exists()]
     if earlier and not overwrite:
         raise InputError(
             f"{folder} already holds a result ({listing(earlier)}). Choose another --out, or add --overwrite."
@@ -67,8 +70,17 @@ def print_result(fit: Any, **more: Any) -> None:
         print(
             f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
         )
-    for problem in json.loads(facts["warnings"]):
-        print(f"WARNING: {problem}")
+    print_doubts(json.loads(facts["warnings"]))
+
+
+def print_doubts(doubts: Sequence[str]) -> None:
+    for doubt in doubts:
+        print(f"WARNING: {doubt}", flush=True)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    text = csv_text(table.reset_index())
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
 def _summary(fit: Any, table: pd.DataFrame | None) -> dict[str, Any]:
@@ -98,7 +110,7 @@ def _summary(fit: Any, table: pd.DataFrame | None) -> dict[str, Any]:
     return summary | {"seed": int(fit.attrs["random_seed"])}
 
 
-def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
+def write_results(fit: Any, folder: Path, overwrite: bool, report: bool = True) -> None:
     """Write everything beside the folder's contents, and only then move it into place."""
     import matplotlib
 
@@ -119,8 +131,12 @@ def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
             tables["abundance_by_group.csv"] = pd.concat(groups, names=["group"])
             summary["N_by_group"] = {str(label): own["estimate"].iloc[-1].item() for label, own in groups.items()}
         for file, own in tables.items():
-            text = csv_text(own.reset_index())
-            (new / file).write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+            write_csv(own, new / file)
+        if report:
+            print("Checking the fit for the report ...", file=sys.stderr, flush=True)
+            doubts = mb.write_report(fit, new / "report.html")
+            summary["checks"] = [doubt for doubt in doubts if doubt not in summary["warnings"]]
+            print_doubts(summary["checks"])
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
         (folder / "summary.json").unlink(missing_ok=True)
@@ -129,4 +145,4 @@ def write_results(fit: Any, folder: Path, overwrite: bool) -> None:
                 (new / file).replace(folder / file)
             else:
                 (folder / file).unlink(missing_ok=True)
-    print(f"Results are in {folder}")
+    print(f"Results are in {folder}" + ". Start with report.html." * report)

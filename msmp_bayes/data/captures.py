@@ -15,6 +15,7 @@ from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin, absorb_dots, as_covariate, check_sampled, per_row
 from msmp_bayes.errors import DataWarning, InputError, counted, listing
+from msmp_bayes.markup import in_notebook
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,6 +129,11 @@ class Captures:
         design = repr(self.design).removeprefix("<Design: ").removesuffix(">")
         return f"<Captures: {counted(self.animals, 'animal')}, {counted(self.captures, 'capture')}, {design}{groups}>"
 
+    def _repr_html_(self) -> str:
+        from msmp_bayes.data.overview import overview_html
+
+        return in_notebook(overview_html(self))
+
     @property
     def occasions(self) -> tuple[int, ...]:
         """The number of occasions in each period."""
@@ -236,6 +242,11 @@ class Captures:
             _origin=self._origin.take(keep),
             _covariates={name: frozen(values[keep]) for name, values in self._covariates.items()},
         )
+
+    def _group_position(self, group: Label) -> int:
+        if not self.groups:
+            raise InputError("These data have no groups. Make them with data.group_by(...).")
+        return position(self.groups, group, "group")
 
     def _name(self, row: int) -> str:
         return f"the animal of {self._origin(row)}" if self.ids is None else f"animal {self.ids[row]}"

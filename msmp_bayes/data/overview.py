@@ -7,6 +7,7 @@ import pandas as pd
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import listing
+from msmp_bayes.markup import paragraphs, table_html
 
 _LAYOUTS = {
     "long": "one row for each capture",
@@ -53,7 +54,7 @@ def period_table(data: Captures) -> pd.DataFrame:
     return table.assign(animals=data.caught_per_period, new=data._tally(new), captures=data._tally(captures))
 
 
-def overview(data: Captures) -> str:
+def _headlines(data: Captures) -> list[str]:
     known = facts(data)
     lines = {
         "Layout": _LAYOUTS.get(data.layout, ""),
@@ -65,9 +66,14 @@ def overview(data: Captures) -> str:
         "Covariates of animals": listing(known["animal_covariates"], 30),
         "Covariates of surveys": listing(known["survey_covariates"], 30),
     }
-    blocks = [
-        "\n".join(f"{name}: {text}" for name, text in lines.items() if text),
-        period_table(data).to_string(index=False),
-    ]
-    blocks += ["\n".join(data.notes), "\n".join(f"Warning: {text}" for text in data.warnings)]
-    return "\n\n".join(block for block in blocks if block)
+    return [f"{name}: {text}" for name, text in lines.items() if text]
+
+
+def overview(data: Captures) -> str:
+    blocks = ["\n".join(_headlines(data)), period_table(data).to_string(index=False), "\n".join(data.notes)]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(f"Warning: {text}" for text in data.warnings)]))
+
+
+def overview_html(data: Captures) -> str:
+    html = paragraphs([". ".join(_headlines(data)) + "."]) + table_html(period_table(data), 1, index=False)
+    return html + paragraphs(data.notes, "note") + paragraphs((f"Warning: {text}" for text in data.warnings), "warning")

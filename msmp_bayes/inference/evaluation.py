@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 
 from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.errors import InputError
 from msmp_bayes.model.distribution import find_likelihood
 from msmp_bayes.model.ops import Link
 
@@ -33,6 +35,16 @@ class Evaluator:
         """(draws, values), from each free variable's draws on its own scale."""
         columns = [np.ascontiguousarray(draws[variable.name], variable.dtype) for variable in self.model.free_RVs]
         return np.array([self._of_draw(*draw) for draw in zip(*columns)])
+
+    def draw_prior(self, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Draws of each free variable."""
+        variables = self.model.free_RVs
+        if self.is_plain:
+            return {variables[0].name: rng.normal(size=(draws, self.blueprint.size))}
+        if self.model.potentials or not variables:
+            raise InputError("Only a model with free variables and without a Potential has a prior to draw from.")
+        found = pm.draw(variables, max(draws, 2), random_seed=rng, mode="FAST_COMPILE")
+        return {variable.name: array[:draws] for variable, array in zip(variables, found)}
 
     def of_points(self) -> Any:
         """A function of the sampler's flat, unconstrained point."""

@@ -156,13 +156,27 @@ def settle_sds(
     return blueprint, z, covariance
 
 
+def _mostly_recorded_right(blueprint: Blueprint) -> Objective:
+    """Swapping the true states gives an equal maximum, at which they are mostly mistaken. The search is kept from it."""
+    objective, part = objective_of(blueprint), blueprint.parts.get("recording")
+    if part is None or not part.predictors:
+        return objective
+
+    def walled(z: Array) -> tuple[float, Array]:
+        table = blueprint.study.layout.split(blueprint.values(z))["recording"]
+        right = np.trace(table, axis1=2, axis2=3).mean() > 1
+        return objective(z) if right else (-np.inf, 0 * z)
+
+    return walled
+
+
 def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, start: Array | None = None) -> Maximum:
     blueprint = blueprint.with_sds(blueprint.sds)
     centre = starting_point(blueprint)
     directions = (
         period_directions(blueprint.values, blueprint.study.layout, centre) if restarts and blueprint.size else []
     )
-    best, *others = find_modes(objective_of(blueprint), centre, directions, rng, restarts, start)
+    best, *others = find_modes(_mostly_recorded_right(blueprint), centre, directions, rng, restarts, start)
     volume, errors = 0.0, []
     if blueprint.effects:
         blueprint, z, covariance = settle_sds(blueprint, best.point)

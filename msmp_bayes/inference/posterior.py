@@ -70,7 +70,7 @@ def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator)
     result["posterior"] = posterior.assign_coords(
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
-    record_study(result, evaluator.study, evaluator.blueprint, renamed=renamed)
+    record_study(result, evaluator.study, evaluator.blueprint, renamed=renamed, bare=evaluator.is_bare)
     result.attrs["method"] = "bayes"
     return result
 

@@ -29,8 +29,12 @@ def record_study(
     blueprint: Blueprint | None,
     priors: bool = True,
     renamed: Mapping[str, str] | None = None,
+    bare: bool = False,
 ) -> None:
-    """`renamed` are the parameters that are stored under another name, because the model has a variable of theirs."""
+    """`renamed` are the parameters that are stored under another name, because the model has a variable of theirs.
+
+    A `bare` model is a factory's, with the default priors and nothing added.
+    """
     data = study.data
     known = xr.Dataset(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
@@ -49,14 +53,14 @@ def record_study(
     variables = {name: (("history", "survey")[: array.ndim], array) for name, array in arrays.items()}
     fit["captures"] = xr.Dataset(variables, attrs={"description": rest})
     numbers = {
-        name: None if is_symbolic(value) else np.asarray(value).tolist()
-        for name, value in study.prior._arguments().items()
+        name: None if is_symbolic(value) else np.asarray(value).tolist() for name, value in vars(study.prior).items()
     }
     model: dict[str, Any] = {
         "shapes": {name: shape for name, shape in study.layout.shapes.items() if name != "N"},
         "variables": {
             own.name: (renamed or {}).get(name, name) for name, own in labelled_parameters(study, blueprint).items()
         },
+        "default_priors": bare,
         "N": {"prior": type(study.prior).__name__, "arguments": numbers},
     }
     if blueprint:

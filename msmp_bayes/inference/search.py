@@ -16,6 +16,7 @@ from msmp_bayes.inference.arguments import check_counts
 from msmp_bayes.inference.many import Key, Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import factory_blueprint, likelihood_blueprint, maximise
 from msmp_bayes.inference.uncertainty import estimate, interval
+from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import choice_in_words, choice_to_plain
 from msmp_bayes.model.structure import grouped_for
@@ -41,6 +42,12 @@ class ModelSearch:
     models: pd.DataFrame
     abundance: pd.DataFrame
     best: Any
+
+    def _repr_html_(self) -> str:
+        averaged = paragraphs(["Abundance, averaged over all the models that were tried:"]) + table_html(
+            self.abundance, 1
+        )
+        return in_notebook(table_html(self.path, 2), averaged * (not self.abundance.empty))
 
 
 def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> dict[str, Any]:

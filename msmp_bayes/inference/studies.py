@@ -14,13 +14,14 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
-from msmp_bayes.errors import FitWarning, InputError
+from msmp_bayes.errors import FitWarning, InputError, counted
 from msmp_bayes.inference.arguments import check_counts, check_probability
 from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.refitting import Refitter
 from msmp_bayes.inference.uncertainty import STATISTICS
 from msmp_bayes.likelihood.parameters import Parameters
 from msmp_bayes.likelihood.simulate import as_design, simulate
+from msmp_bayes.markup import in_notebook, paragraphs, table_html
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,9 @@ class SimulationStudy:
     summary: pd.DataFrame
     estimates: dict[str, xr.Dataset]
     failures: pd.DataFrame
+
+    def _repr_html_(self) -> str:
+        return in_notebook(table_html(self.summary, 2), paragraphs([f"{counted(len(self.failures), 'fit')} failed."]))
 
 
 def _replicate(

@@ -95,8 +95,8 @@ def _drifts(name: str, best: Array, slopes: Array) -> Array:
     return np.linalg.norm(slopes, axis=0) > 1e-3 * (np.maximum(best, 1) if is_count else 1)
 
 
-def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
-    """Which cells of each quantity change along a ridge of the likelihood near z, and how many ridges there are.
+def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, tuple[Array, Array]]:
+    """Each quantity, and its slope along each ridge of the likelihood near z.
 
     The factorial in the full likelihood tilts a ridge slightly towards small N, so that the maximum slides to its
     end and looks like a boundary. Conditional on capture the ridge is level, so it is sought there, in its middle.
@@ -113,17 +113,21 @@ def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
     point = polish(objective, climb(drawn_in, z))[0].point
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, point)))
     points = _around(point, axes[:, _flat(curvatures)])
-    variables = quantities(level, points)[0]
-    cells = {name: _drifts(name, array[0], _slopes(array)) for name, (_, array) in variables.items()}
-    moves = np.hstack(
-        [np.empty((len(points) // 2, 0))]
-        + [
-            np.nan_to_num(_slopes(array)).reshape(len(points) // 2, array[0].size)
-            for name, (_, array) in variables.items()
-            if name in AXES
-        ]
-    )
-    return cells, int(np.linalg.matrix_rank(moves, 1e-3)) if moves.size else 0
+    slopes = {
+        name: (array[0], np.nan_to_num(_slopes(array))) for name, (_, array) in quantities(level, points)[0].items()
+    }
+    return {name: (best, along * _drifts(name, best, along)) for name, (best, along) in slopes.items()}
+
+
+def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
+    """Which cells of each quantity change along a ridge, and how many ridges there are."""
+    found = ridge_slopes(blueprint, z)
+    moves = [
+        along.reshape(len(along), best.size) for name, (best, along) in found.items() if name in AXES and len(along)
+    ]
+    return {name: along.any(0) for name, (_, along) in found.items()}, int(
+        np.linalg.matrix_rank(np.hstack(moves), 1e-3)
+    ) if moves else 0
 
 
 def estimate(maximum: Maximum, ci_prob: float) -> Estimates:

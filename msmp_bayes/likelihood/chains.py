@@ -57,13 +57,13 @@ class Batch:
 
     @classmethod
     def of_groups(cls, values: Array, frame: Frame, layout: Layout) -> Self:
-        """All groups at one vector of values."""
-        return cls(
-            {name: _spread(array[None], len(frame.groups))[0] for name, array in layout.split(values).items()},
-            frame.sampled,
-            frame,
-            layout,
-        )
+        """All groups at one vector of values, or at each of several in turn."""
+        values, groups = np.atleast_2d(values), len(frame.groups)
+        arrays = {
+            name: _spread(array, groups).reshape(-1, *array.shape[2:]) for name, array in layout.split(values).items()
+        }
+        sampled = frame.sampled if len(frame.sampled) == 1 else np.tile(frame.sampled, (len(values), 1, 1, 1))
+        return cls(arrays, sampled, frame, layout)
 
     def period(self, t: int, kind: int = 0, experience: int = 0) -> Chain:
         """The chains over the occasions of period t."""

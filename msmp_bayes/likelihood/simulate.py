@@ -122,29 +122,34 @@ def simulate_animals(
     return histories, lost, classes
 
 
-def simulate_caught(rng: np.random.Generator, study: Study, values: Array, loss: float = 0.0) -> tuple[Array, Array]:
-    """A history and a loss for each animal of the study, from its stratum and under the likelihood's condition.
+def simulate_caught(
+    rng: np.random.Generator, study: Study, values: Array, loss: float = 0.0, rows: Array | None = None
+) -> tuple[Array, Array]:
+    """For each row of `values`, a history and a loss for each animal, from its stratum and under the likelihood's
+    condition. That is its being caught at all, or for a model without N its first capture.
 
-    That is its being caught at all, or for a model without N its first capture.
+    `rows` are the animals' rows in the data; by default they are all the animals.
     """
     data, batch = study.data, Batch.of_groups(values, study.frame, study.layout)
-    group = data._stratum_of[data._animal_rows]
+    rows = data._animal_rows if rows is None else rows
+    group = (len(study.caught) * np.arange(len(values))[:, None] + data._stratum_of[rows]).ravel()
+    shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
     histories, lost = np.zeros((len(group), sum(data.occasions)), np.uint8), np.zeros(len(group), bool)
-    waiting, observed = np.arange(len(group)), data.histories[data._animal_rows]
-    first, period = data._seen.argmax(1)[data._animal_rows], np.nonzero(data.design._held)[0]
+    waiting, released = np.arange(len(group)), isinstance(study.prior, Released)
+    first, period = data._seen.argmax(1)[rows], np.nonzero(data.design._held)[0]
     for attempt in range(60):
-        tries = np.repeat(waiting, max(1, min(2 * 3**attempt, 10_000_000 // (len(waiting) * histories.shape[1]))))
-        released = isinstance(study.prior, Released)
+        tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, _ = simulate_animals(rng, batch, group[tries], loss, first[tries] if released else None)
-        given = period == first[tries, None] if released else True
-        fits = (drawn * given).any(1)
+        given = drawn * (period == first[tries, None]) if released else drawn
+        fits = given.any(1)
         if getattr(study.prior, "condition", "") == "history":
-            fits &= (drawn * given == observed[tries] * given).all(1)
+            fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
         good = np.flatnonzero(fits)
         done, taken = np.unique(tries[good], return_index=True)
-        histories[done], lost[done], waiting = drawn[good[taken]], removed[good[taken]], np.setdiff1d(waiting, done)
+        histories[done], lost[done] = drawn[good[taken]], removed[good[taken]]
+        waiting = np.setdiff1d(waiting, done, assume_unique=True)
         if not len(waiting):
-            return histories, lost
+            return histories.reshape(*shape, -1), lost.reshape(shape)
     raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")
 
 

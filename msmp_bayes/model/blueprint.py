@@ -20,7 +20,7 @@ from msmp_bayes.model.cells import Scope
 from msmp_bayes.model.choices import as_choice
 from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.links import SCALES, link, link_reverse
-from msmp_bayes.model.parts import Part, make_part
+from msmp_bayes.model.parts import make_part
 from msmp_bayes.model.predictors import Predictor
 from msmp_bayes.model.structure import choose_frame, choose_prior, grouped_for, implied_choices
 from msmp_bayes.model.variants import VARIANTS, Variant
@@ -68,7 +68,7 @@ class Blueprint:
         check_limit("coefficients", self.size, "Use simpler formulas.")
         prior = choose_prior(self.data, prior, variant, implied)
         self.study = Study(self.data, prior, {name: part.base.shape for name, part in self.parts.items()})
-        self.plan = self._plan_links()
+        self.plan = self._plan_links({})
         if not (isinstance(prior, Given) and is_symbolic(prior.N)):
             check_possible(self.study, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
@@ -99,6 +99,12 @@ class Blueprint:
         other = copy.copy(self)
         other.plan = self.plan.copy()
         other._scales[:] = np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1)
+        return other
+
+    def at(self, cells: Mapping[Predictor, Any]) -> "Blueprint":
+        """The same coefficients with other values of some predictors' variables. Only `values` may be asked of it."""
+        other = copy.copy(self)
+        other.plan = self._plan_links({p: p.matrices_at(table) for p, table in cells.items()})
         return other
 
     @property
@@ -166,24 +172,28 @@ class Blueprint:
         """The names of the coefficients whose priors the user gave."""
         return {f"{p.name}_coef" for p in self.predictors if p.prior is not None}
 
-    def _design_matrix(self, predictor: Predictor) -> Any:
-        ordinary = predictor.matrix @ predictor.basis
+    def _design_matrix(self, predictor: Predictor, matrices: list[Array]) -> Any:
+        ordinary = matrices[0] @ predictor.basis
         blocks = [(self.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
-        blocks += [(self.effects[effect].start + 1, effect.matrix) for effect in predictor.effects]
+        blocks += [(self.effects[effect].start + 1, own) for effect, own in zip(predictor.effects, matrices[1:])]
         rows, columns, entries = np.hstack(
             [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
         )
         return sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(predictor.matrix), self.size))
 
-    def _plan_links(self) -> Array:
+    def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Array:
+        matrices = {p: [p.matrix, *(effect.matrix for effect in p.effects)] for p in self.predictors} | dict(replaced)
         layout, parts = self.study.layout, list(self.parts.values())
         base = layout.join({part.name: part.base for part in parts} | {"N": self.study.numbers})
         # Source 0 is the constant zero, the predictor of a reference cell.
-        matrix = sparse.vstack([sparse.coo_array((1, self.size)), *map(self._design_matrix, self.predictors)], "csr")
+        matrix = sparse.vstack(
+            [sparse.coo_array((1, self.size)), *map(self._design_matrix, matrices, matrices.values())], "csr"
+        )
         offsets, logits, shares, curves = [np.zeros(1)], [], [], []
         for part in parts:
             cell, source = layout.slices[part.name].start, sum(map(len, offsets))
-            offsets.append(_offsets(part))
+            centres = np.concatenate([np.empty(0), *(matrices[p][0] @ p.centre for p in part.predictors)])
+            offsets.append(centres if part.offsets is None else centres + part.offsets)
             logits.append(part.logits + np.array([cell, source]))
             shares.append(part.shares + np.array([cell, source, cell]))
             shares[-1][part.shares[:, 1] < 0, 1] = 0
@@ -207,8 +217,3 @@ class Blueprint:
                 scales,
             ]
         )
-
-
-def _offsets(part: Part) -> Array:
-    centres = np.concatenate([np.empty(0), *(predictor.matrix @ predictor.centre for predictor in part.predictors)])
-    return centres if part.offsets is None else centres + part.offsets

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.predictors import Predictor
@@ -43,6 +45,7 @@ def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, A
                     "link": predictor.link,
                     "coefficients": predictor.size,
                     "prior": describe_prior(predictor) if predictor.size and priors else "",
+                    "own_prior": predictor.prior is not None,
                     "notes": notes,
                 }
             )
@@ -60,19 +63,43 @@ def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, A
     return records
 
 
-def describe(blueprint: Blueprint, priors: bool = True) -> str:
-    data, records = blueprint.data, specification(blueprint, priors)
-    keys = ["parameter", "formula", "link", "coefficients", "prior"]
-    rows = [
-        [*keys[:-1], "prior on the link scale" * priors],
-        *([str(record[key]) for key in keys] for record in records),
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    lines = [f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}", ""]
-    lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
-    lines += ["", f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.study.prior}"]
+def _table(records: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(records, columns=["parameter", "formula", "link", "coefficients", "prior"])
+    return (
+        table.rename(columns={"prior": "prior on the link scale"})
+        if table["prior"].any()
+        else table.drop(columns="prior")
+    )
+
+
+def _notes(records: list[dict[str, Any]]) -> list[str]:
+    return [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
+
+
+def formulas_html(records: list[dict[str, Any]]) -> str:
+    table = f'<div class="words">{table_html(_table(records), index=False)}</div>' if records else ""
+    return table + paragraphs(_notes(records), "note")
+
+
+def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
+    """What stands above the table of formulas, and below it."""
+    data = blueprint.data
+    lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.study.prior}"]
     if blueprint.study.frame.mixtures > 1:
         lines.append(f"capture: {blueprint.study.frame.mixtures} hidden classes, which last for life")
-    lines += [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
-    return "\n".join([*lines, f"{counted(blueprint.size, 'coefficient')} in all"])
+    title = f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}"
+    return title, [*lines, f"{counted(blueprint.size, 'coefficient')} in all"]
+
+
+def describe(blueprint: Blueprint, priors: bool = True) -> str:
+    (title, lines), records = _surroundings(blueprint), specification(blueprint, priors)
+    rows = [list(_table(records)), *_table(records).astype(str).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    table = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
+    return "\n".join([title, "", *table, "", *_notes(records), *lines])
+
+
+def describe_html(blueprint: Blueprint) -> str:
+    title, lines = _surroundings(blueprint)
+    return in_notebook(paragraphs([title]), formulas_html(specification(blueprint)), paragraphs(lines))

@@ -44,7 +44,7 @@ class StopoverRV(RandomVariable):
     def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
         batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
-        draws = [simulate_caught(rng, self.study, row)[0] for row in batch.reshape(-1, values.shape[-1])]
+        draws = [simulate_caught(rng, self.study, row[None])[0][0] for row in batch.reshape(-1, values.shape[-1])]
         return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
 
 

@@ -1,5 +1,6 @@
 """The PyMC graph of a blueprint."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.describe import describe
+from msmp_bayes.model.describe import describe, describe_html
 from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_numbers
 from msmp_bayes.model.labels import labelled_parameters
 from msmp_bayes.model.ops import Link
@@ -24,13 +25,16 @@ class PrintableModel(pm.Model):
     """An ordinary model that prints its formulas and priors."""
 
     def __repr__(self) -> str:
-        try:
-            return describe(find_likelihood(self).owner.op.blueprint)
-        except InputError:
-            return super().__repr__()
+        return self._described(describe) or super().__repr__()
 
-    def _ipython_display_(self) -> None:
-        print(self)
+    def _repr_html_(self) -> str | None:
+        return self._described(describe_html)
+
+    def _described(self, how: Callable[[Blueprint], str]) -> str | None:
+        try:
+            return how(find_likelihood(self).owner.op.blueprint)
+        except InputError:
+            return None
 
 
 def build_model(blueprint: Blueprint) -> pm.Model:

@@ -6,6 +6,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.counts import Population
+from msmp_bayes.likelihood.frame import Frame, Shape
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
 from msmp_bayes.model.blueprint import Blueprint
@@ -29,6 +30,17 @@ class Labelled(NamedTuple):
         return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
+def axis_coords(frame: Frame, name: str, shape: Shape) -> dict[str, list[Any]]:
+    """The dimensions along which a parameter of this shape varies."""
+    return {
+        f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis): list(
+            range(1, length + 1) if axis == "age" else frame.labels(name, axis)
+        )
+        for axis, length in zip(AXES[name], shape)
+        if length > 1
+    }
+
+
 def labelled_parameters(study: Study, blueprint: Blueprint | None) -> dict[str, Labelled]:
     """The parameters that mean something in this design. Those that differ for every animal are left to `predict`."""
     frame, found = study.frame, {}
@@ -39,11 +51,7 @@ def labelled_parameters(study: Study, blueprint: Blueprint | None) -> dict[str, 
         shown = blueprint.parts[name].shown if blueprint else reduce_to(frame.possible(name), shape)
         if not shown.any() or (blueprint and name in blueprint.hidden):
             continue
-        coords = {}
-        for axis, length in zip(AXES[name], shape):
-            if length > 1:
-                labels = range(1, length + 1) if axis == "age" else frame.labels(name, axis)
-                coords[f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis)] = list(labels)
+        coords = axis_coords(frame, name, shape)
         public = blueprint.variant.public(name) if blueprint else name
         found[public] = Labelled(name, study.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
     return found

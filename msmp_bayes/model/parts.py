@@ -18,6 +18,7 @@ from msmp_bayes.model.predictors import Predictor, Spread, make_predictor
 
 _PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
 _SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
+_MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
 _MOST_STATES_WITH_FREE_MOVES = 4
 
 
@@ -34,6 +35,11 @@ class Part:
     shares: Array = field(default_factory=lambda: np.empty((0, 3), int))  # cell, source (-1 for a reference), row
     curves: Array = field(default_factory=lambda: np.empty((0, 6), int))  # cell, source, source, kind, stride, length
     offsets: Array | None = None  # added to the rows of the predictors
+
+    @property
+    def cell_of_row(self) -> Array:
+        """The cell that each row of a predictor describes; for a curve, its first."""
+        return np.concatenate([self.logits[:, 0], self.shares[self.shares[:, 1] >= 0, 0], self.curves[:, 0]])
 
 
 def default_formula(name: str, scope: Scope) -> str:
@@ -173,7 +179,8 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
     means = np.zeros((len(in_row), matrix.values.shape[1]))
     np.add.at(means, row, matrix.values / in_row[row, None])
     effective = matrix.values - means[row] * ~anchored[:, None]
-    spread = _PROBABILITY._replace(centre=-np.log(in_row[row]) * anchored) if anchored.any() else _SHARE
+    spread = _MISTAKE if name == "recording" else _PROBABILITY
+    spread = spread._replace(centre=(spread.centre - np.log(in_row[row])) * anchored) if anchored.any() else _SHARE
     part.predictors = [
         make_predictor(cells.public, formula.text, "multinomial logit", matrix, effective, spread, prior)
     ]

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.effects import Effect
-from msmp_bayes.model.formulas import Matrix
+from msmp_bayes.model.formulas import Matrix, ParsedFormula
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
 _LARGEST_EFFECT = 2.5  # no cell's prior sd exceeds this many times the term's typical one
@@ -48,6 +49,23 @@ class Predictor:
     @property
     def size(self) -> int:
         return len(self.columns)
+
+    def matrices_at(self, cells: Any) -> list[Array]:
+        """The design matrix and that of each random term, at other values of the variables."""
+        found = ParsedFormula(self.formula, self.name).matrix(self.cells, cells)
+        kept, whole = (
+            [found.columns.index(column) for column in self.columns],
+            ParsedFormula(self.formula, self.name).matrix(self.cells),
+        )
+        if self.link != "multinomial logit":  # a column that was left out must still follow from the others
+            follows = np.linalg.lstsq(self.matrix, whole.values)[0]
+            if not np.allclose(
+                found.values[:, kept] @ follows, found.values, atol=1e-6 * (1 + abs(whole.values).max(initial=0))
+            ):
+                raise InputError(
+                    f"The data cannot tell {self.name} at these values: they inform no coefficient for {listing(self.left_out)}."
+                )
+        return [found.values[:, kept], *(effect.matrix for effect in found.effects)]
 
 
 def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array]:

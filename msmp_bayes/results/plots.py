@@ -1,12 +1,33 @@
-"""Plots of abundance."""
+"""Plots of numbers of animals, and of their histories."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 
-from msmp_bayes.results.axes import BLUE, GREY, label_steps, legend_above, new_axes
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.design import position
+from msmp_bayes.errors import InputError
+from msmp_bayes.inference.record import captures_of
+from msmp_bayes.inference.refitting import summarise
+from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.results.axes import (
+    BLUE,
+    GREY,
+    as_text,
+    label_dates,
+    label_steps,
+    legend_above,
+    legend_beside,
+    new_axes,
+    palette,
+)
+from msmp_bayes.results.details import details
 from msmp_bayes.results.tables import abundance
+
+_MOST_ROWS = 400
 
 
 def plot_abundance(
@@ -41,4 +62,99 @@ def plot_abundance(
     ax.set(xlabel="Period", ylabel="Animals", ylim=(0, None))
     label_steps(ax, table.index.tolist())
     legend_above(ax)
+    return ax
+
+
+def plot_present(
+    fit: xr.DataTree | xr.Dataset, *, period: int | str | None = None, state: int | str | None = None, ax: Any = None
+) -> Any:
+    """Draw the number present on each occasion, with its 95% interval, and with up to six states each state's median.
+
+    Parameters
+    ----------
+    fit : DataTree
+        Or the result of `details`, which saves drawing it again.
+    period, state : label, optional
+        Only this one. By default the periods stand side by side.
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.plot_present(mb.details(mb.example_fit(), draws=40), period=2023).get_xlabel()
+    'Occasion of period 2023'
+    """
+    found = fit if isinstance(fit, xr.Dataset) else details(fit, draws=200, random_seed=0)
+    if "present_in_state" not in found:
+        raise InputError(f"The number present is {NO_N}.")
+    counts, ax = found["present_in_state"], new_axes(ax)
+    for dim, label in (("period", period), ("state", state)):
+        if label is not None:
+            counts = counts.isel({dim: [position(counts[dim].to_numpy().tolist(), label, dim)]})
+    T, K, G = counts.shape[2:]
+    total, medians = summarise(counts.sum("state", skipna=False), 0.95), summarise(counts, 0.95)["estimate"]
+    held, dated = ~np.isnan(total["estimate"]), T == 1 and "date" in counts.coords
+    dated = dated and not np.isnat(counts["date"].to_numpy()[held]).any()
+    if T == 1:
+        x = counts["date"].to_numpy() if dated else np.arange(1, K + 1)[None]
+    else:
+        x = np.arange(T)[:, None] + 0.85 * ((np.arange(K) + 0.5) / held.sum(1, keepdims=True) - 0.5)
+    for t, own in enumerate(held):
+        style = {"marker": "o" if own.sum() == 1 else "", "markersize": 3}
+        shade = ax.vlines if own.sum() == 1 else ax.fill_between
+        shade(
+            x[t, own], total["lower"][t, own], total["upper"][t, own], color=GREY, label=None if t else "95% interval"
+        )
+        name = "All" if state is None else as_text(state)
+        ax.plot(x[t, own], total["estimate"][t, own], color="black", linewidth=1.2, label=None if t else name, **style)
+        for g, colour in enumerate(palette(G) if 1 < G <= 6 and T <= 15 else ()):
+            name = as_text(counts["state"][g].item())
+            ax.plot(x[t, own], medians[t, own, g], color=colour, linewidth=1, label=None if t else name, **style)
+    ax.set(ylabel="Animals present", ylim=(0, None), xlabel="Period" + ", and its occasions in order" * (K > 1))
+    if T > 1:
+        label_steps(ax, counts["period"].to_numpy().tolist())
+    else:
+        ax.set_xlabel(as_text(f"{'Date in' if dated else 'Occasion of'} period {counts['period'].item()}"))
+        label_dates(ax, dated)
+    legend_above(ax)
+    return ax
+
+
+def plot_histories(data: Captures | xr.DataTree, *, ax: Any = None) -> Any:
+    """Draw a row for each animal, in order of first capture, with its captures coloured by state.
+
+    Of more than 400 animals, an evenly spaced 400 are shown. `data` may be a fit. Returns the Axes.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.plot_histories(mb.example_study().data).get_xlabel()
+    'Period'
+    """
+    data = data if isinstance(data, Captures) else captures_of(data)
+    design, rows, caught, G = data.design, data._animal_rows, data.histories > 0, len(data.states)
+    rows = rows[np.lexsort((-caught[:, ::-1].argmax(1)[rows], caught.argmax(1)[rows]))]
+    shown = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
+    cells = np.minimum(data.histories[shown], G + 1).astype(int)
+    cells[:, ~design.sampled.any(2)[design._held]] = G + 2
+    colours, ax = ["white", *palette(G), "black", "#e8e8e8"], new_axes(ax, (7.0, 5.0))
+    extent = (-0.5, cells.shape[1] - 0.5, len(rows), 0)
+    ax.imshow(
+        cells, ListedColormap(colours), aspect="auto", interpolation="nearest", vmin=-0.5, vmax=G + 2.5, extent=extent
+    )
+    ticks = [""] * cells.shape[1]
+    for label, columns in zip(design.periods, design._columns):
+        ticks[(columns.start + columns.stop - 1) // 2] = str(label)
+        if columns.start and max(design.occasions) > 1:
+            ax.axvline(columns.start - 0.5, color=GREY, linewidth=0.5)
+    if len(design.periods) == 1:
+        dates = [] if design._dates is None else design._dates[0]
+        ticks = [str(date).replace("NaT", "") for date in dates] or list(map(str, range(1, len(ticks) + 1)))
+    label_steps(ax, ticks)
+    sample = f" ({len(shown)} of {len(rows):,} shown)" * (len(shown) < len(rows))
+    ax.set(xlabel="Period" if len(design.periods) > 1 else "Occasion", ylabel=f"Animals by first capture{sample}")
+    names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
+    legend_beside(
+        ax, [Patch(color=colours[code], label=as_text(names[code])) for code in np.unique(cells) if code][:40]
+    )
     return ax

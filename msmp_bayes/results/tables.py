@@ -1,6 +1,7 @@
 """Tables of abundance and of the parameters."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,13 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.inference.arguments import check_probability
 from msmp_bayes.inference.record import check_fit
 from msmp_bayes.inference.refitting import summarise
+from msmp_bayes.inference.restoring import results_of
 from msmp_bayes.inference.uncertainty import STATISTICS
 from msmp_bayes.likelihood.parameters import AXES
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell
 
 QUANTITIES = ("abundance", "recruits", "expected_abundance", "living")
-
-
-def results_of(fit: xr.DataTree) -> xr.Dataset:
-    return check_fit(fit)["posterior" if "posterior" in fit.children else "estimates"].to_dataset()
 
 
 def parameter_names(fit: xr.DataTree) -> list[str]:
@@ -32,9 +30,9 @@ def parameter_names(fit: xr.DataTree) -> list[str]:
     ]
 
 
-def statistics(fit: xr.DataTree, variable: xr.DataArray, ci_prob: float | None) -> dict[str, np.ndarray]:
+def statistics(fit: Any, variable: xr.DataArray, ci_prob: float | None) -> dict[str, np.ndarray]:
     """The estimate, sd and interval of a variable from either kind of fit."""
-    if "posterior" in fit.children:
+    if "statistic" not in variable.dims:
         check_probability(ci_prob := 0.95 if ci_prob is None else ci_prob)
         return summarise(variable, ci_prob)
     if ci_prob not in (None, fit.attrs["ci_prob"]):
@@ -95,12 +93,13 @@ def abundance(
     return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
 
 
-def estimates(fit: xr.DataTree, *names: str, ci_prob: float | None = None) -> pd.DataFrame:
+def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob: float | None = None) -> pd.DataFrame:
     """Tabulate parameters, with one row for each cell that can occur and the columns of `abundance`.
 
     Parameters
     ----------
     fit : DataTree
+        Or the result of `details` or `predict`.
     *names : str
         Any variables of the fit, such as "capture" or "capture_coef". By default, the parameters on their natural scale.
     ci_prob : float, optional
@@ -111,8 +110,11 @@ def estimates(fit: xr.DataTree, *names: str, ci_prob: float | None = None) -> pd
     >>> mb.estimates(mb.example_fit(), "survival", "capture").index.tolist()
     ['survival', 'capture[old pond]', 'capture[new pond]']
     """
-    results, tables = results_of(fit), []
-    for name in names or parameter_names(fit):
+    fit, tables = fit.to_dataset(name=fit.name or "value") if isinstance(fit, xr.DataArray) else fit, []
+    results = fit if isinstance(fit, xr.Dataset) else results_of(fit)
+    if "statistic" not in results.dims and not {"chain", "draw"} <= set(results.dims):
+        raise InputError("estimates needs a fit, or draws with the dimensions chain and draw.")
+    for name in names or (list(map(str, fit)) if isinstance(fit, xr.Dataset) else parameter_names(fit)):
         if name not in results.data_vars:
             raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
         found = statistics(fit, results[name], ci_prob)

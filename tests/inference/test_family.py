@@ -47,7 +47,7 @@ def assert_near(table, truth):
 @pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
 def test_each_extension_recovers_its_parameters(name, method, tmp_path):
     values, choices = RECOVERED[name]
-    truth = mb.simulate(mb.Parameters(**BASE | values), [6] * 5, 3000 if method == "mle" else 400, random_seed=0)
+    truth = mb.simulate(mb.Parameters(**BASE | values), [6] * 5, 3000, random_seed=0)
     model = mb.stopover_model(truth.data, arrival="~ occasion", **choices)
     fit = (
         mb.fit_mle(model, restarts=0)

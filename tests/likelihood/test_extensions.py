@@ -126,9 +126,8 @@ def test_given_the_first_capture_histories_sum_to_one_and_are_drawn_so(condition
     found = np.exp([study.value_and_grad(values)[0] for study, values in studies])
     np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-11)
     many = mb.Captures.from_histories(["2000"], DESIGN, freq=[50_000])
-    drawn = list(
-        map(tuple, simulate_caught(np.random.default_rng(0), *prepared(name, many, Released(condition)))[0].tolist())
-    )
+    study, values = prepared(name, many, Released(condition))
+    drawn = list(map(tuple, simulate_caught(np.random.default_rng(0), study, values[None])[0][0].tolist()))
     counts = np.array([drawn.count(h) for h in histories])
     assert counts.sum() == 50_000 and np.all(abs(counts - 50_000 * found) < 5 * np.sqrt(50_000 * found))
 

@@ -1,0 +1,68 @@
+"""From the command line's flags to a model."""
+
+import ast
+import inspect
+from argparse import Namespace
+from typing import Any
+
+import msmp_bayes as mb
+from msmp_bayes.cli.arguments import PARAMETERS
+from msmp_bayes.cli.check import read_data
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.readers.calendar import OccasionsNeeded
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.model.variants import VARIANTS
+
+_PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
+
+
+def _constructed(text: str, names: tuple[str, ...], flag: str) -> Any:
+    """Read a call such as Poisson(150), whose arguments are plain values. Nothing is evaluated."""
+    try:
+        call = ast.parse(text.strip(), mode="eval").body
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in names:
+            keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+            return getattr(mb, ast.unparse(call.func))(*map(ast.literal_eval, call.args), **keywords)
+    except (SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"{flag} {text!r}: {error}") from None
+    raise InputError(f"{flag} {text!r} is not one of {listing(f'{name}(...)' for name in names)}.")
+
+
+def _choice(name: str, text: str) -> Any:
+    if text.strip().startswith(("Formula(", "LogisticCurve(")):
+        return _constructed(text, ("Formula", "LogisticCurve"), f"--{name}")
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Captures, dict[str, Any]]:
+    """The data, unless they are given, and the factory's arguments."""
+    try:
+        data = data or read_data(arguments)
+    except OccasionsNeeded:
+        if not VARIANTS[arguments.model].periods:
+            raise
+        data = read_data(arguments, VARIANTS[arguments.model].periods)
+    for note in data.notes:
+        print(note)
+    choices = {name: _choice(name, text) for name, text in given(arguments, *PARAMETERS).items()} | given(
+        arguments, "mixtures"
+    )
+    if arguments.N is not None:
+        choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
+    return data.pool_states() if arguments.pool_states else data, choices
+
+
+def make_model(name: str, data: Captures, choices: dict[str, Any]) -> Any:
+    factory = mb.stopover_model if name == "stopover" else getattr(mb, name)
+    known = list(inspect.signature(factory).parameters)[1:]
+    flags = {key: f"--{key.replace('_', '-')}" for key in (*choices, *known)}
+    for key in set(choices) - set(known):
+        raise InputError(f"The model {name} has no {flags[key]}. It takes {listing(map(flags.get, known), 20)}.")
+    return factory(data, **choices)

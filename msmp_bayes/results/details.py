@@ -1,0 +1,143 @@
+"""More of what ecologists report: the season in detail, and each animal's whereabouts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.design import position
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError
+from msmp_bayes.inference.restoring import Restored, need_posterior
+from msmp_bayes.likelihood.seasons import Season, draw_seasons
+from msmp_bayes.likelihood.smoothing import whereabouts
+
+
+def _coords(restored: Restored) -> dict[str, Any]:
+    design = restored.study.frame.design
+    coords = {
+        "period": list(design.periods),
+        "occasion": np.arange(1, max(design.occasions) + 1),
+        "state": list(design.states),
+    }
+    return coords | ({} if design._dates is None else {"date": (("period", "occasion"), design._dates)})
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return above / np.where(below > 0, below, np.nan)
+
+
+def details(
+    fit: xr.DataTree, *, group: int | str | None = None, draws: int = 400, random_seed: Any = None
+) -> xr.Dataset:
+    """Draw what happened within each period, given the data. `estimates` and ArviZ summarise the result.
+
+    Parameters
+    ----------
+    fit : DataTree
+    group : label, optional
+        One group. By default, all the animals.
+    draws : int
+        About how many of the posterior's draws to use.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    Dataset
+        By period and occasion: `present`, `present_in_state`, `arrivals` and `departures` (there for the last time, and
+        not lost on capture). By period: `abundance`, `growth` (its ratio to the one before), `stopover_duration`
+        (the mean number of occasions present) and `chance_caught` (at least once, for an animal that attends).
+        A model without N has only the last two, as expectations for a new animal.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.details(mb.example_fit(), draws=20)["present_in_state"].dims
+    ('chain', 'draw', 'period', 'occasion', 'state')
+    """
+    need_posterior(fit, "details")
+    restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
+    data, study = restored.data, restored.coupled
+    check_limit("cells of parameters", restored.size * np.prod(study.frame.design._shape), "Use fewer draws.")
+    strata = np.arange(len(study.caught))
+    if group is not None:
+        strata = np.unique(data._stratum_of[data._grouping[1] == data._group_position(group)])
+    parts = [list(map(sum, zip(*draw_seasons(study, values, rng, strata)))) for values in restored.batches(study)]
+    season = Season(*map(np.concatenate, zip(*parts)))
+    present, abundance, held = season.present.sum(3), season.arrivals.sum(2), np.where(data.design._held, 1, np.nan)
+    arrays = {
+        "stopover_duration": _ratio(present.sum(2), abundance),
+        "chance_caught": _ratio(season.catchable, abundance),
+    }
+    if restored.has_N:
+        stayers = np.pad((present - season.arrivals)[..., 1:], ((0, 0), (0, 0), (0, 1)))
+        arrays |= {
+            "abundance": data._tally(abundance),
+            "growth": _ratio(abundance, np.pad(abundance[:, :-1], ((0, 0), (1, 0)))),
+            "present": present * held,
+            "present_in_state": season.present * held[..., None],
+            "arrivals": season.arrivals * held,
+            "departures": (present - stayers - season.removed) * held,
+        }
+    dims = ("period", "occasion", "state")
+    found = xr.Dataset({name: restored.labelled(array, *dims[: array.ndim - 1]) for name, array in arrays.items()})
+    return found.assign_coords(_coords(restored))
+
+
+def animal_labels(data: Captures) -> Array:
+    """The tag of each history, or else its row in the file."""
+    return data.ids if data.ids is not None else data._origin.take(np.ones(len(data.freq), bool)).lines  # type: ignore[return-value]
+
+
+def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, draws: int = 100) -> xr.Dataset:
+    """Return the probability that each caught animal was present, and in which state, given all the data.
+
+    Parameters
+    ----------
+    fit : DataTree
+    animals : sequence, optional
+        Their tags; in data without tags, their rows. By default, all.
+    draws : int
+        About how many of the posterior's draws to average over.
+
+    Returns
+    -------
+    Dataset
+        By `animal` and `period`: `alive` and `attended`. By occasion too: `present` and `present_in_state`.
+        In a model without N, all are NaN before the period of the animal's first capture.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.presence(mb.example_fit(), draws=4)["present"].dims
+    ('animal', 'period', 'occasion')
+    """
+    restored = Restored(fit, draws)
+    data, study, labels = restored.data, restored.coupled, animal_labels(restored.data)
+    if isinstance(animals, str | int) or (animals is not None and not len(animals)):
+        raise InputError(f"animals must be a list, such as [{labels[0].item()!r}].")
+    rows = (
+        np.arange(len(labels))
+        if animals is None
+        else np.array([position(labels.tolist(), tag, "animal") for tag in animals])
+    )
+    shape = (len(rows), *study.frame.design._shape)
+    check_limit("cells of parameters", np.prod(shape), "Choose some of the animals.")
+    totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
+    for values in restored.values(np.arange(restored.size)):
+        reports = study.reports(values[None])
+        for group in np.unique(data._stratum_of[rows]):
+            own = data._stratum_of[rows] == group
+            found = whereabouts(study, values, reports[group], group, np.searchsorted(data._members[group], rows[own]))
+            for total, part in zip(totals, found):
+                total[own] += part / restored.size
+    present[:, ~data.design._held] = np.nan
+    for total in totals if not restored.has_N else ():
+        total[np.cumsum(data._seen[rows], 1) == 0] = np.nan
+    arrays = {"alive": alive, "attended": attended, "present": present.sum(3), "present_in_state": present}
+    dims = ("animal", "period", "occasion", "state")
+    variables = {name: (dims[: array.ndim], np.minimum(array, 1)) for name, array in arrays.items()}
+    return xr.Dataset(variables, _coords(restored) | {"animal": labels[rows]})

@@ -1,0 +1,136 @@
+"""Plots of parameters. The dimensions along which one varies decide the form."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.lines import Line2D
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import position
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.inference.record import captures_of
+from msmp_bayes.inference.restoring import results_of
+from msmp_bayes.results.axes import as_text, label_dates, label_steps, legend_beside, new_axes, palette
+from msmp_bayes.results.tables import statistics
+
+_ALONG = ("occasion", "from_occasion", "period", "from_period")  # in order of their claim to the x axis
+
+
+def _words(name: Any) -> str:
+    return as_text(str(name).replace("_", " ").strip().capitalize())
+
+
+def plot_parameter(fit: xr.DataTree, name: str, *, ax: Any = None, **only: Any) -> Any:
+    """Draw a parameter with its 95% intervals: curves over the occasions, points by period or state, or a table of moves.
+
+    Parameters
+    ----------
+    fit : DataTree
+    name : str
+        Such as "arrival", "retention", "capture", "survival" or "transition".
+    ax : matplotlib Axes, optional
+    **only
+        A label, or a list of labels, for any dimension, such as `period=2019`. Curves have bands if there are up to six.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.plot_parameter(mb.example_fit(), "arrival", period=[2021, 2022]).get_xlabel()
+    'Occasion'
+    """
+    results = results_of(fit)
+    if name not in results.data_vars:
+        raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
+    dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
+    found = statistics(fit, results[name], None)
+    table = xr.Dataset(
+        {key: (dims, array) for key, array in found.items()}, {dim: results[dim].to_numpy() for dim in dims}
+    )
+    for dim, labels in only.items():
+        if dim not in dims:
+            raise InputError(f"{name} does not vary by {dim}. It varies by {listing(dims) or 'nothing'}.")
+        known = table[dim].to_numpy().tolist()
+        table = table.isel({dim: [position(known, label, dim) for label in np.ravel(np.array(labels, object))]})
+    ax, columns = new_axes(ax), next((dim for dim in ("to", "recorded") if dim in dims), None)
+    several = table["estimate"].size > table.sizes.get("state", 1) * table.sizes.get(columns, 1)
+    if columns and "state" in dims and not (several and table.sizes["state"] <= 3):
+        _moves(ax, table["estimate"], name, columns)
+        return ax
+    if columns and "state" in dims:
+        table = table.where(table["state"] != table[columns])  # staying is what the moves leave
+    table = table if dims else table.expand_dims({" ": [_words(name)]})
+    along = next(
+        (dim for dim in (*_ALONG, f"{name}_age") if table.sizes.get(dim, 0) > 1), next(iter(table["estimate"].dims))
+    )
+    _series(ax, table.transpose(..., along), str(along), captures_of(fit).design if along in _ALONG[:2] else None)
+    ax.set_ylabel(_words(name))
+    if np.nanmin(found["estimate"]) >= 0:
+        ax.set_ylim(0, min(1.02, 1.3 * ax.get_ylim()[1]) if np.nanmax(found["estimate"]) <= 1 else None)
+    return ax
+
+
+def _days(design: Any, table: xr.Dataset) -> Array | None:
+    """(T, K): the dates, moved by whole years into the first period's season, if each curve has a period's dates."""
+    if design is None or design._dates is None or np.isnat(design._dates[design._held]).any():
+        return None
+    if "period" not in table.dims and len(design.periods) > 1:
+        return None
+    years = np.rint((design._dates[:, :1] - design._dates[0, 0]).astype(float) / 365.25)
+    return design._dates - np.rint(365.25 * years).astype("timedelta64[D]")
+
+
+def _series(ax: Any, table: xr.Dataset, along: str, design: Any) -> None:
+    """A series for each combination of the other dimensions. `design` is given for curves over the occasions."""
+    others = [dim for dim in table["estimate"].dims if dim != along]
+    series = [index for index in np.ndindex(table["estimate"].shape[:-1]) if table["estimate"][index].notnull().any()]
+    days, steps, handles = _days(design, table), table[along].to_numpy(), []
+    for i, (index, colour) in enumerate(zip(series, palette(len(series)))):
+        own = table.isel(dict(zip(others, index)))
+        estimate, lower, upper = (own[key].to_numpy() for key in ("estimate", "lower", "upper"))
+        if design is None:
+            x = np.arange(len(steps)) + 0.6 * ((i + 0.5) / len(series) - 0.5)
+            crowded = len(series) * len(steps) > 60
+            ax.vlines(x, lower, upper, color=colour, linewidth=0.7 if crowded else 1.5)
+            ax.plot(x, estimate, "o", color=colour, markersize=2.5 if crowded else 5)
+        else:
+            t = position(design.periods, own["period"].item(), "period") if "period" in others else 0
+            kept = ~np.isnan(estimate) & (days is None or design._held[t, steps - 1])
+            x = (steps if days is None else days[t, steps - 1])[kept]
+            ax.plot(x, estimate[kept], ".-", color=colour, linewidth=1.2, markersize=4)
+            if len(series) <= 6:
+                ax.fill_between(x, lower[kept], upper[kept], color=colour, alpha=0.15, linewidth=0)
+        label = (" → " if others[-1:] in (["to"], ["recorded"]) else ", ").join(str(own[dim].item()) for dim in others)
+        handles.append(Line2D([], [], color=colour, marker="o", markersize=4, label=as_text(label)))
+    if design is None:
+        label_steps(ax, steps.tolist())
+    else:
+        label_dates(ax, days is not None)
+    ax.set_xlabel(_words(along) if days is None else "Date")
+    if others and handles:
+        some = handles if len(handles) <= 20 else handles[:: -(-len(handles) // 10)]  # their colours then run in order
+        legend_beside(ax, some, _words(", ".join(map(str, others))) + " (some)" * (len(some) < len(handles)))
+
+
+def _moves(ax: Any, estimate: xr.DataArray, name: str, columns: str) -> None:
+    """The colours show the moves. Staying is far more likely, and would leave them all alike."""
+    averaged = [str(dim) for dim in estimate.dims if dim not in ("state", columns)]
+    matrix = estimate.mean(averaged).transpose("state", columns)
+    stays = (matrix["state"].astype(str) == matrix[columns].astype(str)).to_numpy()
+    moves = np.where(stays, np.nan, matrix)
+    top = np.fmax.reduce(moves.ravel(), initial=1e-9)
+    image = ax.imshow(moves, "Blues", aspect="auto", vmin=0, vmax=top)
+    for (g, h), value in np.ndenumerate(matrix.to_numpy() if max(matrix.shape) <= 14 else []):  # type: ignore[misc]
+        text = "" if np.isnan(value) else f"{value:.2f}" if len(matrix) <= 6 else f"{value:.3f}".removeprefix("0")
+        colour = "white" if moves[g, h] > 0.6 * top else "black"
+        ax.text(h, g, text, ha="center", va="center", color=colour, fontsize=10 if len(matrix) <= 6 else 7)
+    label_steps(ax, matrix[columns].to_numpy().tolist(), 20)
+    rows = range(0, len(matrix), -(-len(matrix) // 20))
+    ax.set_yticks(rows, [as_text(matrix["state"][g].item()) for g in rows])
+    ax.set(xlabel=_words(columns), ylabel="From" if columns == "to" else "True state")
+    averaged = [dim for dim in averaged if estimate.sizes[dim] > 1]
+    ax.figure.colorbar(image, ax=ax, label=_words(name) + f", mean over {listing(averaged)}" * bool(averaged))

@@ -1,0 +1,114 @@
+"""Parameters at new values of the covariates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array, collapse
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.inference.restoring import Restored, need_posterior
+from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.model.labels import axis_coords
+from msmp_bayes.model.predictors import Predictor
+
+
+def _new_values(at: Any) -> xr.Dataset:
+    """Lists lie side by side, along `point`. DataArrays keep their dimensions."""
+    try:
+        given = {
+            name: value if isinstance(value, xr.DataArray) or np.ndim(value) == 0 else ("point", np.asarray(value))
+            for name, value in at.items()
+        }
+        return xr.Dataset({name: getattr(value, "variable", value) for name, value in given.items()})
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"`at` needs a value, or equally long lists of values, for each covariate: got {at!r}."
+        ) from None
+
+
+def _cells_at(predictor: Predictor, new: xr.Dataset, index: dict[str, Array]) -> pd.DataFrame:
+    cells = predictor.cells.copy()
+    for name in set(new.data_vars) & set(cells):
+        values = np.broadcast_to(new[name].to_numpy()[tuple(index[str(dim)] for dim in new[name].dims)], len(cells))
+        if cells[name].dtype == "category":
+            levels = {str(level): level for level in cells[name].cat.categories}
+            for value in set(map(str, values)) - set(levels):
+                raise InputError(f"The fit knows nothing of {name} = {value}. Choose from {listing(levels, 20)}.")
+            cells[name] = pd.Categorical([levels[str(value)] for value in values], dtype=cells[name].dtype)
+        elif values.dtype.kind in "biuf" and np.isfinite(values).all():
+            cells[name] = values.astype(float)
+        else:
+            raise InputError(f"{name} is a number in the formula, but `at` gives {listing(np.unique(values))}.")
+    return cells
+
+
+def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> xr.DataArray:
+    """Draw a parameter at new values of the variables in its formula. The others keep their values.
+
+    Parameters
+    ----------
+    fit : DataTree
+        Of a factory's model.
+    parameter : str
+    at : mapping or DataFrame
+        For each variable a value, or a list of values; lists lie side by side, along the dimension `point`.
+        A DataArray with dimensions such as `period` and `occasion` gives each cell its own value, as shares need.
+    draws : int
+        About how many of the posterior's draws to use.
+
+    Returns
+    -------
+    DataArray
+        By chain, draw, point, and the axes along which the parameter still varies.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.predict(mb.example_fit(), "capture", {"state": ["new pond"]}).dims
+    ('chain', 'draw', 'point')
+    """
+    need_posterior(fit, "predict")
+    restored, new = Restored(fit, draws), _new_values(at)
+    blueprint = restored.blueprint
+    parts = (
+        {blueprint.variant.public(name): part for name, part in blueprint.parts.items() if part.predictors}
+        if blueprint
+        else {}
+    )
+    if not blueprint or parameter not in parts:
+        raise InputError(f"{parameter!r} has no formula in this fit. These have: {listing(parts, 20) or 'none'}.")
+    part, axes = parts[parameter], AXES[parts[parameter].name]
+    used = list(
+        dict.fromkeys(name for predictor in part.predictors if predictor.cells is not None for name in predictor.cells)
+    )
+    for name in set(new.data_vars) - set(used):
+        raise InputError(
+            f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."
+        )
+    if blueprint.data._individual:
+        for name in (set(used) & set(blueprint.data._covariates)) - set(new.data_vars):
+            raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {name} too.")
+    lengths = dict(zip(axes, part.base.shape))
+    for dim, size in new.sizes.items():
+        if dim != "point" and lengths.get(str(dim)) != size:
+            varying = listing(f"{axis} ({n})" for axis, n in lengths.items() if n > 1) or "nothing"
+            raise InputError(f"`at` has {size} values along {dim}, but {parameter} varies by {varying}.")
+
+    index, found = dict(zip(axes, np.unravel_index(part.cell_of_row, part.base.shape))), []
+    for point in range(new.sizes.get("point", 1)):
+        here = new.isel(point=point, missing_dims="ignore")
+        other = blueprint.at({p: _cells_at(p, here, index) for p in part.predictors if p.cells is not None})
+        found.append([other.values(z)[blueprint.study.layout.slices[part.name]].copy() for z in restored.z])
+    array = np.where(part.shown, np.reshape(found, (-1, restored.size, *part.base.shape)).swapaxes(0, 1), np.nan)
+    shape = collapse(array[:: max(len(array) // 3, 1)].round(13)).shape[2:]
+    array = np.fmax.reduce(array, tuple(i + 2 for i, n in enumerate(shape) if n == 1))
+    coords = axis_coords(blueprint.study.frame, part.name, shape)
+    result = restored.labelled(array, "point", *coords, **coords).rename(parameter)
+    if "point" not in new.dims:
+        return result.squeeze("point")
+    along = {
+        name: values for name, values in new.data_vars.items() if values.dims == ("point",) and name not in result.dims
+    }
+    return result.assign_coords(along)

@@ -1,0 +1,1 @@
+"""Long studies of the methods. `make validate` runs them."""

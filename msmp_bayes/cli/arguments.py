@@ -160,7 +160,7 @@ def _add_fitting(parser: Any) -> None:
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
     _add_running(group)
     group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
-    group.add_argument("--tune", type=int, metavar="N", help="by default 1000")
+    group.add_argument("--tune", type=int, metavar="N", help="by default 500")
     group.add_argument("--chains", type=int, metavar="N", help="by default 4")
     group.add_argument("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 

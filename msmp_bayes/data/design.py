@@ -199,9 +199,10 @@ class Design:
             "period_intervals": arguments["occasion_intervals"],
             "occasion_intervals": arguments["period_intervals"],
         }
-        return Design(
-            **arguments | swapped | {"occasions": occasions, "periods": None, "time_units": self.time_units[::-1]}
-        )
+        return self._changed(**swapped, occasions=occasions, periods=None, time_units=self.time_units[::-1])
+
+    def _changed(self, **changes: Any) -> "Design":
+        return Design(**self._arguments() | changes)
 
     def _pooled(self) -> "Design":
         """One state, without the covariates that differ among states."""
@@ -216,7 +217,7 @@ class Design:
                 .groupby(["period", "occasion"], as_index=False, sort=False)
                 .first()
             )
-        return Design(**self._arguments() | {"states": 1, "exists": {}, "surveys": surveys})
+        return self._changed(states=1, exists={}, surveys=surveys)
 
     def _existence(self, exists: Mapping[Any, Sequence[Label]]) -> Array:
         table = np.ones((len(self.periods), len(self.states)), bool)

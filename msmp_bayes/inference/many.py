@@ -6,7 +6,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, wait
 from contextlib import ExitStack
 from functools import cache
 from itertools import islice
@@ -151,10 +151,12 @@ class Runner:
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     yield running.pop(future), future.result()
+        except BrokenExecutor:
+            kept = "" if self._path is None else f" {self._path} keeps the finished fits, so the same call resumes."
+            raise OSError(f"A worker process died, perhaps for lack of memory.{kept}") from None
         finally:
-            if isinstance(self._wanted, Executor) or hasattr(
-                self._wanted, "get_executor"
-            ):  # ours are shut down instead
+            # Executors of our own are shut down instead.
+            if isinstance(self._wanted, Executor) or hasattr(self._wanted, "get_executor"):
                 for future in running:
                     future.cancel()
 

@@ -26,7 +26,8 @@ from msmp_bayes.inference.evaluation import Evaluator
 from msmp_bayes.inference.maximum import objective_of, settle_sds
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions, rival_problems
 from msmp_bayes.inference.posterior import complete, derived_names
-from msmp_bayes.likelihood.kernel.compiling import announce
+from msmp_bayes.likelihood.kernel.compiling import announce, without_collection
+from msmp_bayes.likelihood.kernel.study import log_likelihood
 from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.graph import STANDARDISED
 from msmp_bayes.model.mixtures import in_order, starting_point
@@ -36,7 +37,7 @@ def sample(
     model: Any,
     draws: int | None = None,
     *,
-    tune: int = 1000,
+    tune: int = 500,
     chains: int = 4,
     cores: int | None = None,
     target_accept: float | None = None,
@@ -91,7 +92,7 @@ class Settings:
     """The arguments of `sample`."""
 
     draws: int | None = None
-    tune: int = 1000
+    tune: int = 500
     chains: int = 4
     cores: int | None = None
     target_accept: float | None = None
@@ -159,10 +160,8 @@ class Sampler:
                 )
                 points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
                 if evaluator.is_bare:
-                    points, standard = (
-                        in_order(evaluator.blueprint, points),
-                        trace["posterior"][evaluator.model.name_for(STANDARDISED)],
-                    )
+                    points = in_order(evaluator.blueprint, points)
+                    standard = trace["posterior"].variables[evaluator.model.name_for(STANDARDISED)]
                     standard.values = points.reshape(standard.shape)
                 fit = complete(_tidy(trace), evaluator, rng)
                 convergence = check_convergence(fit, _watched(fit, evaluator.model))
@@ -187,7 +186,8 @@ def compile_model(evaluator: Evaluator) -> Any:
     model = evaluator.model
     skipped = {model.name_for(name) for name in derived_names(evaluator)}
     names = [variable.name for variable in model.free_RVs + model.deterministics if variable.name not in skipped]
-    return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
+    with log_likelihood.meanwhile(), without_collection():
+        return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 
 def _search(
@@ -245,6 +245,7 @@ def run_nuts(compiled: Any, start: Callable[[int], Array], rng: np.random.Genera
     sampler = nutpie.sample(
         dataclasses.replace(compiled, initial_point_func=start),
         seed=int(rng.integers(2**63)),
+        adaptation="low_rank",  # coefficients are correlated, above all the levels of a random term
         save_warmup=False,
         store_unconstrained=True,
         blocking=False,

@@ -134,7 +134,8 @@ def simulation_study(
     with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:
         results, failed = runner.run({(index,): task for index in range(replicates)}, "Simulated studies")
 
-    estimates, failures = {}, {}
+    estimates: dict[str, xr.Dataset] = {}
+    failures: dict[tuple[str, int], str] = {}
     for i, name in enumerate(makers):
         outcomes = {key[0]: result[i] for key, result in results.items()} | {
             key[0]: reason for key, reason in failed.items()

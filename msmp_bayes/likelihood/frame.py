@@ -49,7 +49,7 @@ class Frame:
                 "With hidden states other than the recorded ones, every state must be sampled alike and always exist. "
                 "Leave the state out of the surveys table, and set capture to zero yourself where it was not sampled."
             )
-        design = Design(**self.design._pooled()._arguments() | {"states": recording[-2]})
+        design = self.design._pooled()._changed(states=recording[-2])
         return replace(frame, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:

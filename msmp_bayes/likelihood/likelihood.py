@@ -68,14 +68,8 @@ class Study:
         for stratum, own in zip(self.strata, np.split(found, self.report_start[1:-1], axis=1)):
             edges = 3 + starts([np.prod(shape[1:]), len(stratum.between.weight) if len(stratum.code_start) else 0])
             first, periods, histories, codes = np.split(own, edges, axis=1)
-            reports.append(
-                Report(
-                    *first.T,
-                    periods.reshape(shape),
-                    histories,
-                    codes.reshape(len(draws), shape[3], codes.shape[1] // shape[3]),
-                )
-            )  # type: ignore[call-arg]
+            codes = codes.reshape(len(draws), shape[3], codes.shape[1] // shape[3])
+            reports.append(Report(first[:, 0], first[:, 1], first[:, 2], periods.reshape(shape), histories, codes))
         return reports
 
     def sizes(self, draws: Array) -> Array:
@@ -131,7 +125,7 @@ class Likelihood:
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
         self._numbers, self._frame = self._prior._numbers(data), Frame.of(data)
         self._studies: dict[Any, Study] = {}
-        self._checked: WeakKeyDictionary[Parameters, tuple[Study, Array, list[Any]]] = WeakKeyDictionary()
+        self._checked: WeakKeyDictionary[Parameters, tuple[Study, Array, Any]] = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Likelihood, (self._data, self._prior)
@@ -146,11 +140,12 @@ class Likelihood:
 
         Rows that sum to 1 are divided by their sum, so the gradient is that of a change which keeps the sum.
         """
-        study, values, places = self._prepare(parameters)
+        study, values, fields = self._prepare(parameters)
         value, gradient = study.value_and_grad(values)
-        return value, {name: gradient[place].reshape(shape) for name, place, shape in places}
+        record = np.ndarray((), fields, gradient)
+        return value, {name: record[name] for name in fields.names}
 
-    def _prepare(self, parameters: Parameters) -> tuple[Study, Array, list[Any]]:
+    def _prepare(self, parameters: Parameters) -> tuple[Study, Array, Any]:
         """Parameters are immutable, so each is checked and laid out once."""
         prepared = self._checked.get(parameters) if isinstance(parameters, Parameters) else None
         if prepared is None:
@@ -161,9 +156,8 @@ class Likelihood:
             if key not in self._studies:
                 self._studies[key] = Study(data, self._prior, shapes)
             study = self._studies[key]
-            places = [
-                (name, study.layout.slices[name] if given.size else slice(0), given.shape)
-                for name, given in parameters._given().items()
-            ]
-            prepared = self._checked[parameters] = study, study.layout.join(arrays | {"N": self._numbers}), places
+            given = parameters._given()
+            fields: Any = {name: ((float, given[name].shape), 8 * study.layout.slices[name].start) for name in given}
+            values = study.layout.join(arrays | {"N": self._numbers})
+            prepared = self._checked[parameters] = study, values, np.dtype(fields)  # fields are the quickest views
         return prepared

@@ -119,7 +119,7 @@ def _by_named_axes(name: str, value: Any) -> Array:
             f"{name} has the dimensions {listing(value.dims)}, but can vary only by {listing(AXES[name])}."
         )
     array = np.transpose(value.to_numpy(), [dims.index(axis) for axis in AXES[name] if axis in dims])
-    return np.expand_dims(array, [i for i, axis in enumerate(AXES[name]) if axis not in dims])
+    return np.expand_dims(array, tuple(i for i, axis in enumerate(AXES[name]) if axis not in dims))
 
 
 def as_probabilities(name: str, value: Any) -> Array:

@@ -31,7 +31,7 @@ class Histories(NamedTuple):
 class Pieces(NamedTuple):
     plan: Array
     rows: int
-    size: int  # room for its pieces, or for the factors of its longest term
+    size: int  # room for its pieces, or for its factors
 
 
 class Stratum(NamedTuple):
@@ -48,7 +48,10 @@ def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
     seen = codes.any(1)
     codes, lost, of_row = codes[seen], lost[seen], np.full(len(seen), -1, np.int32)
     first, of_row[seen] = distinct_rows(codes, lost) if len(codes) > 1 else (np.arange(len(codes)), 0)
-    return Histories(codes[first], lost[first], np.bincount(of_row[seen], freq[seen], len(first)).astype(float), of_row)
+    weight = np.bincount(of_row[seen], freq[seen], len(first)).astype(float)
+    order = np.argsort(weight, kind="stable")  # the kernel takes one logarithm for a run of equal weights
+    of_row[seen] = np.argsort(order)[of_row[seen]]
+    return Histories(codes[first[order]], lost[first[order]], weight[order], of_row)
 
 
 def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condition: str = "") -> Stratum:
@@ -148,11 +151,11 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | N
     size = 2 * cells + len(keys)
     if A > 1 or whole:
         terms = [histories.weight, starts(products), starts(factors[term]), factor]
-        size = max(size, (products * factors).max(initial=0))
+        size = max(size, len(factor))
     else:
         counts = np.bincount(factor, histories.weight[j], size).astype(float)
-        used = np.flatnonzero(counts)
-        terms = [counts[used], np.arange(len(used) + 1), np.arange(len(used) + 1), used]
+        used = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
+        terms = [counts[used], _NOTHING, _NOTHING, used]
     return Pieces(pack([gaps[0], *terms]), gaps[1], size)
 
 
@@ -209,6 +212,7 @@ def plan_study(
         logs,
         walked,
         len(strata),
+        K,
     ]
     constant = 0.0
     if prior not in (CONDITIONAL, RELEASED):

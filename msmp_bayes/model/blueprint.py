@@ -17,7 +17,7 @@ from msmp_bayes.likelihood.kernel.bundle import pack, unpack
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
 from msmp_bayes.model.cells import Scope
-from msmp_bayes.model.choices import as_choice
+from msmp_bayes.model.choices import as_choice, fixes_cells
 from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.links import SCALES, link, link_reverse
 from msmp_bayes.model.parts import make_part
@@ -69,7 +69,8 @@ class Blueprint:
         prior = choose_prior(self.data, prior, variant, implied)
         self.study = Study(self.data, prior, {name: part.base.shape for name, part in self.parts.items()})
         self.plan = self._plan_links({})
-        if not (isinstance(prior, Given) and is_symbolic(prior.N)):
+        # Only fixed values can rule out the data. Without any, making a model need not wait for the kernel.
+        if any(map(fixes_cells, implied.values())) and not (isinstance(prior, Given) and is_symbolic(prior.N)):
             check_possible(self.study, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
             if getattr(as_choice(implied[name]), "formula", None) and part.predictors and part.predictors[0].lost_terms:

@@ -90,6 +90,11 @@ def as_choice(value: Any) -> Formula | LogisticCurve:
     return Formula(value) if value is None or isinstance(value, str) else Formula(fixed=value)
 
 
+def fixes_cells(value: Any) -> bool:
+    choice = as_choice(value)
+    return isinstance(choice, Formula) and (choice.fixed is not None or choice.max_age is not None)
+
+
 def choice_to_plain(value: Any) -> Any:
     """A choice as JSON. A prior is code, so only the fact that there was one is kept."""
     if isinstance(value, Formula):

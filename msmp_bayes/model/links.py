@@ -9,13 +9,14 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.compiling import EntryPoint, allocating, compiled, spliced
+from msmp_bayes.likelihood.kernel.compiling import allocating, compiled
+from msmp_bayes.likelihood.kernel.entry import EntryPoint
 
 # The parts of a plan. The linear predictors are OFFSET + M z, with M sparse by rows (ROW_START, COLUMN, ENTRY).
 # LOGITS and SHARES are pairs (cell, source). The rows of SHARES start at SHARE_START and share out MASS.
 # CURVES are (first cell, source of the location, source of the log slope, kind, stride, occasions).
 # EFFECTS are pairs (start, end) of z: the first of the run gives an sd by its pair in SCALES, which multiplies the rest.
-BASE, OFFSET, ROW_START, COLUMN, ENTRY, LOGITS, SHARES, SHARE_START, MASS, CURVES, EFFECTS, SCALES = range(12)
+BASE, OFFSET, ROW_START, COLUMN, ENTRY, LOGITS, SHARES, SHARE_START, MASS, CURVES, EFFECTS, SCALES = np.arange(12)
 FALLING, BY_INTERCEPT = 1, 2  # bits of a curve's kind
 
 
@@ -111,7 +112,7 @@ def _curve_reverse(curve: Array, eta: Array, values: Array, d_values: Array, d_e
         d_eta[curve[2]] += d_slope * slope + d_level * level
 
 
-@spliced
+@allocating
 def _forward(z: Array, plan: Array, values: Array) -> None:
     base, logits, curves = numbers(plan, BASE), part(plan, LOGITS), part(plan, CURVES)
     shares, share_start, mass = part(plan, SHARES), part(plan, SHARE_START), numbers(plan, MASS)
@@ -133,7 +134,7 @@ def _forward(z: Array, plan: Array, values: Array) -> None:
         _curve(curves[i : i + 6], eta, values)
 
 
-@spliced
+@allocating
 def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
     """`inputs` are z, the values, and the derivatives by the values."""
     logits, curves = part(plan, LOGITS), part(plan, CURVES)

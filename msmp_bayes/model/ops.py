@@ -14,7 +14,8 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import EntryPoint, source_hash
+from msmp_bayes.likelihood.kernel.compiling import source_hash
+from msmp_bayes.likelihood.kernel.entry import EntryPoint
 from msmp_bayes.likelihood.kernel.study import log_likelihood
 from msmp_bayes.model.links import link, link_reverse
 
@@ -125,12 +126,12 @@ def _to_numba(op: _KernelOp, **kwargs: Any) -> tuple[Any, int]:
 
     @numba_njit
     def call(inputs: Array, plan: Array, size: int) -> Array:
-        # A copy is contiguous. It shares the outputs' memory, which keeps it alive during the call.
+        # A copy of the inputs is sure to be contiguous.
         both = np.empty(len(inputs) + np.int64(size))
         for i in range(len(inputs)):
             both[i] = inputs[i]
         outputs = both[len(inputs) :]
-        external(both.ctypes, len(inputs), plan.ctypes, len(plan), outputs.ctypes, len(outputs))
+        external(both[: len(inputs)], plan, outputs)
         return outputs
 
     function = numba_njit(op.make_function(call))

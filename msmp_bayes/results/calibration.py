@@ -67,7 +67,8 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
 def _ranks(blueprint: Blueprint, refitter: Refitter, draws: int, rng: np.random.Generator) -> dict[str, int]:
     data, truth = _draw_study(blueprint, rng)
     posterior = refitter.sample(data, rng, draws=draws, tune=400, chains=2, target_accept=0.9)["posterior"]
-    ranks, kept = {}, np.linspace(0, 2 * draws - 1, RANKS - 1).astype(int)
+    ranks: dict[str, int] = {}
+    kept = np.linspace(0, 2 * draws - 1, RANKS - 1).astype(int)
     for name, true in truth.items():
         variable = posterior[name]
         thinned = variable.to_numpy().reshape(2 * draws, *variable.shape[2:])[kept]

@@ -128,11 +128,11 @@ def run_checks(study: Study, values: Array, rng: np.random.Generator, prior: boo
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // 5_000_000)):
         records = Records(simulate_caught(rng, study, part, loss, rows)[0], data.design)
         for name, summary in wanted.items():
-            counts[name].append(summary.count(records))
+            counts[name].append(summary.tally(records))
     records = Records(observed[None], data.design)
     outcomes = {
         name: _Outcome(
-            summary, summary.count(records)[0], np.vstack(counts[name]).reshape(-1, _REPEATS, len(summary.cells))
+            summary, summary.tally(records)[0], np.vstack(counts[name]).reshape(-1, _REPEATS, len(summary.cells))
         )
         for name, summary in wanted.items()
     }

@@ -40,7 +40,7 @@ def add_log_likelihood(fit: xr.DataTree, model: Any = None) -> xr.DataTree:
     --------
     >>> import arviz as az, msmp_bayes as mb
     >>> fit = mb.add_log_likelihood(mb.example_fit())
-    >>> az.loo(fit).n_data_points == mb.captures_of(fit).animals
+    >>> print(az.loo(fit).n_data_points == mb.captures_of(fit).animals)
     True
     """
     need_posterior(fit, "The log-likelihood of each animal")

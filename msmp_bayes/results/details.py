@@ -1,5 +1,6 @@
 """More of what ecologists report: the season in detail, and each animal's whereabouts."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,7 +62,7 @@ def details(
     need_posterior(fit, "details")
     restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
     data, study = restored.data, restored.coupled
-    check_limit("cells of parameters", restored.size * np.prod(study.frame.design._shape), "Use fewer draws.")
+    check_limit("cells of parameters", restored.size * math.prod(study.frame.design._shape), "Use fewer draws.")
     strata = np.arange(len(study.caught))
     if group is not None:
         strata = np.unique(data._stratum_of[data._grouping[1] == data._group_position(group)])
@@ -125,7 +126,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
         else np.array([position(labels.tolist(), tag, "animal") for tag in animals])
     )
     shape = (len(rows), *study.frame.design._shape)
-    check_limit("cells of parameters", np.prod(shape), "Choose some of the animals.")
+    check_limit("cells of parameters", math.prod(shape), "Choose some of the animals.")
     totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
     for values in restored.values(np.arange(restored.size)):
         reports = study.reports(values[None])

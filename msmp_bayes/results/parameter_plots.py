@@ -124,7 +124,7 @@ def _moves(ax: Any, estimate: xr.DataArray, name: str, columns: str) -> None:
     moves = np.where(stays, np.nan, matrix)
     top = np.fmax.reduce(moves.ravel(), initial=1e-9)
     image = ax.imshow(moves, "Blues", aspect="auto", vmin=0, vmax=top)
-    for (g, h), value in np.ndenumerate(matrix.to_numpy() if max(matrix.shape) <= 14 else []):  # type: ignore[misc]
+    for (g, h), value in np.ndenumerate(matrix.to_numpy() if max(matrix.shape) <= 14 else []):
         text = "" if np.isnan(value) else f"{value:.2f}" if len(matrix) <= 6 else f"{value:.3f}".removeprefix("0")
         colour = "white" if moves[g, h] > 0.6 * top else "black"
         ax.text(h, g, text, ha="center", va="center", color=colour, fontsize=10 if len(matrix) <= 6 else 7)

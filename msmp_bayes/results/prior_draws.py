@@ -47,7 +47,7 @@ def log_prior(restored: Restored, model: Any) -> dict[str, Array]:
         found = pm.stats.compute_log_prior(
             xr.DataTree.from_dict({"posterior": restored.results}), model=model, **options
         )
-        density = sum(
+        density: Any = sum(
             array.transpose("chain", "draw", ...).to_numpy().reshape(restored.size, -1).sum(1)
             for array in found.data_vars.values()
         )

@@ -112,7 +112,7 @@ class _Report:
             return html
         if "max_rhat" not in self.fit.attrs:
             self.doubts.append(wording.convergence(self.fit))
-        name = "N" if self.restored.has_N else next(iter(results.data_vars))
+        name = "N" if self.restored.has_N else str(next(iter(results.data_vars)))
         draws = self.fit["posterior"][name].transpose("chain", "draw", ...).to_numpy()
 
         def trace(ax: Any) -> None:

@@ -10,14 +10,14 @@ from msmp_bayes.data.design import Design
 
 
 class Summary(NamedTuple):
-    """`count` takes histories and losses with a leading axis of data sets, and gives (data sets, cells)."""
+    """`tally` takes the records of several data sets, and gives (data sets, cells)."""
 
     title: str
     axis: str
     cells: list[str]  # each completes "The number of ..."
     ticks: list[str]
     hint: str
-    count: Callable[["Records"], Array]
+    tally: Callable[["Records"], Array]
 
 
 class Records:

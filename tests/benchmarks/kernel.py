@@ -1,9 +1,14 @@
-"""`Likelihood.value_and_grad` against the JAX baseline, side by side: python -m tests.benchmarks.kernel"""
+"""`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak."""
 
 import importlib.util
 import timeit
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
 import msmp_bayes as mb
+from msmp_bayes.likelihood.kernel import gaps, pieces, study
+from msmp_bayes.likelihood.kernel.bundle import unpack
 from tests.shared import WORKLOADS, shared, workload
 
 
@@ -24,22 +29,41 @@ def best_times(*functions, rounds=15, seconds=0.05):
     return [min(column) for column in zip(*times)]
 
 
+def operations(like, parameters):
+    """An estimate of the floating-point operations within periods, forward and in reverse, counted from the plan."""
+    own = like._prepare(parameters)[0]
+    G, A, total = len(own.data.states), own.layout.ages("retention", "capture"), 0
+    for t, K in enumerate(own.data.occasions):
+        plan = unpack(own.plan, study.STRATA, 0, study.WITHIN + t, study.PIECES)
+        row_start, fresh_start = (unpack(plan, pieces.GAPS, part) for part in (gaps.ROW_START, gaps.FRESH_START))
+        cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((row_start[1:] - fresh_start).sum())
+        total += cells * (12 * G + 40) + (int(row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G
+        total += 5 * len(unpack(plan, pieces.GAPS, gaps.GAP_ROW)) + 4 * len(unpack(plan, pieces.FACTOR))
+    return total
+
+
 def compare(name, module):
+    """The peak is the rate of a product of two 256 × 256 matrices."""
     data, parameters, spec = workload(name)
-    like = mb.Likelihood(data, N=spec["N"])
+    like, matrix = mb.Likelihood(data, N=spec["N"]), np.ones((256, 256))
     assert abs(like(parameters) / spec["log_likelihood"] - 1) < 1e-10
     arrays, occasions, histories, _ = module.load(name)
-    arrays, theirs = module.jax.device_put(arrays), module.build(occasions, histories, spec["N"])
-    return best_times(lambda: like.value_and_grad(parameters), lambda: module.jax.block_until_ready(theirs(arrays)))
+    arrays, function = module.jax.device_put(arrays), module.build(occasions, histories, spec["N"])
+    with threadpool_limits(1):
+        ours, theirs, product = best_times(
+            lambda: like.value_and_grad(parameters),
+            lambda: module.jax.block_until_ready(function(arrays)),
+            lambda: matrix @ matrix[::-1].copy(),
+        )
+    return ours, theirs, operations(like, parameters), 2 * 256**3 / product
 
 
 def main():
     module = baseline()
-    print(f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7}")
+    print(
+        f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7} {'operations':>11} {'of peak':>8} {'peak':>6}"
+    )
     for name in WORKLOADS:
-        ours, theirs = compare(name, module)
-        print(f"{name:12} {ours * 1e6:10.1f} {theirs * 1e6:10.1f} {theirs / ours:7.1f}")
-
-
-if __name__ == "__main__":
-    main()
+        ours, theirs, count, peak = compare(name, module)
+        speed = f"{ours * 1e6:10.1f} {theirs * 1e6:10.1f} {theirs / ours:7.1f}"
+        print(f"{name:12} {speed} {count:11,} {count / ours / peak:8.1%} {peak / 1e9:5.0f}G")

@@ -35,7 +35,7 @@ def test_value_is_the_oracles(seed):
 def test_every_gradient_matches_finite_differences(seed):
     arrays, data, N = random_study(seed)
     like = mb.Likelihood(data, [N, *PRIORS][seed % 5])
-    study, values, places = like._prepare(mb.Parameters(**arrays))
+    study, values, _ = like._prepare(mb.Parameters(**arrays))
     _, gradient = like.value_and_grad(mb.Parameters(**arrays))
     inside = np.flatnonzero((values > 0) & (values < 1))
 
@@ -46,9 +46,10 @@ def test_every_gradient_matches_finite_differences(seed):
 
     expected = np.zeros(len(values))
     expected[inside] = differences(at, values[inside])
-    for name, place, shape in places:
-        assert gradient[name].shape == arrays[name].shape
-        np.testing.assert_allclose(gradient[name], expected[place].reshape(shape), rtol=1e-6, atol=1e-5, err_msg=name)
+    for name, array in arrays.items():
+        assert gradient[name].shape == array.shape
+        own = expected[study.layout.slices[name]].reshape(array.shape)
+        np.testing.assert_allclose(gradient[name], own, rtol=1e-6, atol=1e-5, err_msg=name)
 
 
 @settings(max_examples=100)
@@ -107,11 +108,12 @@ def test_probabilities_of_exactly_zero_and_one(seed):
         arrays[name][..., 1:] *= rng.random(arrays[name][..., 1:].shape) < 0.6
         arrays[name] /= arrays[name].sum(-1, keepdims=True)
     data = mb.simulate(mb.Parameters(**arrays), design, 300, random_seed=rng).data
-    study, values, places = mb.Likelihood(data, 300)._prepare(mb.Parameters(**arrays))
+    study, values, _ = mb.Likelihood(data, 300)._prepare(mb.Parameters(**arrays))
     for paths in ({}, {"logs": True}):
         value, gradient = Study(data, study.prior, study.layout.shapes, **paths).value_and_grad(values)
         assert value == pytest.approx(oracle.log_likelihood(arrays, data, 300), rel=1e-10, abs=1e-10)
-        for name, place, shape in places:
+        for name, array in arrays.items():
+            place, shape = study.layout.slices[name], array.shape
             assert np.isfinite(gradient[place]).all()
             index = tuple(rng.integers(shape))
             # The oracle's hazards are 0/0 after the last share above zero.

@@ -125,3 +125,10 @@ def test_a_file_of_format_1_opens_with_its_numbers():
     pd.testing.assert_frame_equal(mb.abundance(loaded, group="+M"), expected, check_index_type=False)
     data = mb.captures_of(loaded)
     assert (data.groups, data.occasions, data.design.period_intervals.tolist()) == (("+M", "@F"), (4, 1, 4), [1, 1.5])
+
+
+def test_a_file_of_format_1_can_still_be_analysed():
+    loaded = mb.load(FORMATS / "1.nc")
+    rain = mb.predict(loaded, "capture", {"rain": [0.0], "group": ["+M"]}).squeeze("point")
+    np.testing.assert_allclose(rain, loaded["posterior"]["capture"].sel(group="+M").isel(period=0, occasion=0))
+    assert (mb.details(loaded, random_seed=0)["abundance"] >= mb.captures_of(loaded).caught_per_period).all()

@@ -8,9 +8,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core.cgutils import intp_t
+from numba.extending import intrinsic
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.likelihood.kernel.compiling import viewing
+from msmp_bayes.likelihood.kernel.memory import make_view
 
 
 def pack(parts: Iterable[Any]) -> Array:
@@ -26,18 +29,27 @@ def pack(parts: Iterable[Any]) -> Array:
     return bundle
 
 
-def unpack(bundle: Array, *path: int) -> Array:
+def unpack(bundle: Array, *path: Any) -> Array:
     """Follow a path through nested bundles, from Python."""
     for index in path:
-        bundle = part.py_func(bundle, index)
+        bundle = bundle[bundle[2 * index] : bundle[2 * index + 1]]
     return bundle
 
 
-@viewing
-def part(bundle: Array, index: int) -> Array:
-    return bundle[bundle[2 * index] : bundle[2 * index + 1]]
+def _reader(dtype: Any) -> Any:
+    """A compiled function of (bundle, index) that views that part as this type."""
+
+    def read(typing: Any, bundle: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(bundle)(context, builder, arguments[0]).data
+            edges = builder.gep(data, [builder.shl(context.cast(builder, arguments[1], index, types.intp), intp_t(1))])
+            start, end = (builder.zext(builder.load(builder.gep(edges, [intp_t(i)])), intp_t) for i in (0, 1))
+            length = builder.udiv(builder.sub(end, start), intp_t(dtype.bitwidth // 32))
+            return make_view(context, builder, signature.return_type, builder.gep(data, [start]), [length])
+
+        return dtype[::1](bundle, index), generate
+
+    return intrinsic(read)
 
 
-@viewing
-def numbers(bundle: Array, index: int) -> Array:
-    return part(bundle, index).view(np.float64)
+part, numbers = _reader(types.uint32), _reader(types.float64)

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import allocating, compiled, viewing
+from msmp_bayes.likelihood.kernel.compiling import compiled, inlined, specialised
+from msmp_bayes.likelihood.kernel.memory import shaped, take
 from msmp_bayes.likelihood.kernel.scale import plus, plus_times, times, zero
 
-STAY, LEAVE, HIT, MISS = range(4)
+STAY, LEAVE, HIT, MISS = np.arange(4)
 
 
 class Chain(NamedTuple):
@@ -25,23 +26,33 @@ class Chain(NamedTuple):
     rate: Array  # (4, K, A, G) P(STAY or LEAVE after step k), P(HIT or MISS at step k), given age and state
 
 
-@allocating
-def new_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
+@inlined
+def new_chains(block: Array, count: int, K: int, steps: int, A: int, G: int) -> Chain:
     """Room for several chains, each array with one more axis in front. `steps` is K or 1."""
     return Chain(
-        np.empty((count, K)), np.empty((count, steps, G)), np.empty((count, steps, G, G)), np.empty((count, 4, K, A, G))
+        take(block, (count, K)),
+        take(block, (count, steps, G)),
+        take(block, (count, steps, G, G)),
+        take(block, (count, 4, K, A, G)),
     )
 
 
-@viewing
+@inlined
 def chain_at(chains: Chain, index: int, K: int) -> Chain:
     """One of several chains, with K steps. Its rates keep their unused steps."""
-    return Chain(chains.entry[index, :K], chains.start[index], chains.move[index], chains.rate[index])
+    entry, start, move, rate = chains
+    return Chain(
+        shaped(entry[index], (K,)),
+        shaped(start[index], start.shape[1:]),
+        shaped(move[index], move.shape[1:]),
+        shaped(rate[index], rate.shape[1:]),
+    )
 
 
-@viewing
-def at_step(array: Array, k: int) -> Array:
-    return array[min(k, len(array) - 1)]
+@inlined
+def step_of(array: Array, k: int) -> int:
+    """Where the starts or moves of a chain have step k."""
+    return np.uint64(min(k, len(array) - 1))  # type: ignore[return-value]
 
 
 @compiled
@@ -60,18 +71,18 @@ def clear(logs: bool, chain: Chain) -> None:
     fill(chain.rate, zero(logs))
 
 
-@compiled
-def head_table(logs: bool, chain: Chain, head: Array) -> tuple[float, float]:
+@specialised
+def head_table(logs: bool, A: int, G: int, chain: Chain, head: Array) -> tuple[float, float]:
     """Fill head[k, a, g] = P(present at k with age a in state g, and not caught before k).
 
     Returns P(never caught) and P(caught), each a sum of positive terms, since either can be tiny.
     """
     entry, starts, moves, rate = chain
-    K, A, G = len(entry), head.shape[1], head.shape[2]
+    K = len(entry)
     fill(head, zero(logs))
     missed = caught = zero(logs)
     for k in range(K):
-        start, move = at_step(starts, k), at_step(moves, k)
+        start, move = starts[step_of(starts, k)], moves[step_of(moves, k)]
         for g in range(G):
             head[k, 0, g] = plus_times(logs, head[k, 0, g], entry[k], start[g])
         for a in range(min(k + 1, A)):
@@ -87,15 +98,20 @@ def head_table(logs: bool, chain: Chain, head: Array) -> tuple[float, float]:
     return missed, caught
 
 
-@compiled
+@specialised
 def head_reverse(
-    logs: bool, chain: Chain, head: Array, d_head: Array, d_missed: float, d_caught: float, d: Chain
+    logs: bool, A: int, G: int, chain: Chain, head: Array, d_head: Array, d_missed: float, d_caught: float, d: Chain
 ) -> None:
     entry, starts, moves, rate = chain
     d_entry, d_starts, d_moves, d_rate = d
-    K, A, G = len(entry), head.shape[1], head.shape[2]
+    K = len(entry)
     for k in range(K - 1, -1, -1):
-        start, move, d_start, d_move = at_step(starts, k), at_step(moves, k), at_step(d_starts, k), at_step(d_moves, k)
+        start, move, d_start, d_move = (
+            starts[step_of(starts, k)],
+            moves[step_of(moves, k)],
+            d_starts[step_of(d_starts, k)],
+            d_moves[step_of(d_moves, k)],
+        )
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -119,16 +135,16 @@ def head_reverse(
             d_start[g] = plus_times(logs, d_start[g], d_head[k, 0, g], entry[k])
 
 
-@compiled
-def tail_table(logs: bool, chain: Chain, tail: Array, onward: Array) -> None:
+@specialised
+def tail_table(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Array) -> None:
     """Fill tail[k, a, g] = P(never caught after k | present at k with age a in state g).
 
     `onward` is the same given also that the animal stays for the next step.
     """
     _, _, moves, rate = chain
-    K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
+    K = len(chain.entry)
     for k in range(K - 1, -1, -1):
-        move = at_step(moves, k)
+        move = moves[step_of(moves, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -141,13 +157,13 @@ def tail_table(logs: bool, chain: Chain, tail: Array, onward: Array) -> None:
                 tail[k, a, g] = plus_times(logs, rate[LEAVE, k, a, g], rate[STAY, k, a, g], total)
 
 
-@compiled
-def tail_reverse(logs: bool, chain: Chain, tail: Array, onward: Array, d_tail: Array, d: Chain) -> None:
+@specialised
+def tail_reverse(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Array, d_tail: Array, d: Chain) -> None:
     _, _, moves, rate = chain
     _, _, d_moves, d_rate = d
-    K, A, G = len(chain.entry), tail.shape[1], tail.shape[2]
+    K = len(chain.entry)
     for k in range(K - 1):
-        move, d_move = at_step(moves, k), at_step(d_moves, k)
+        move, d_move = moves[step_of(moves, k)], d_moves[step_of(d_moves, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):

@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain, fill
-from msmp_bayes.likelihood.kernel.compiling import compiled, viewing
+from msmp_bayes.likelihood.kernel.compiling import compiled, inlined
 from msmp_bayes.likelihood.kernel.rates import (
     BY_AGE,
     BY_MIXTURE,
@@ -59,13 +59,13 @@ def _class_shares(logs: bool, reverse: bool, survey: Survey, group: int, t: int,
             fill(row, one(logs))
 
 
-@viewing
+@inlined
 def _skipping(survey: Survey, group: int, t: int, away: bool) -> tuple[int, float]:
     at = place(survey.layout, STAY_AWAY if away else EMIGRATION, group, t)
     return at, survey.values[at] if survey.layout[EMIGRATION, PRESENT] else 0.0
 
 
-@viewing
+@inlined
 def _survival(layout: Array, group: int, t: int, a: int, home: int) -> int:
     age = min(a, layout[SURVIVAL, OLDEST])
     return place(layout, SURVIVAL, group, t) + age * layout[SURVIVAL, BY_AGE] + home * layout[SURVIVAL, BY_STATE]

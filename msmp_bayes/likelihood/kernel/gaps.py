@@ -2,93 +2,131 @@
 
 A gap is P(next caught at step k' in state g' | caught at step k with age a in state g). Gaps with the same
 (k, a, g) share a *row*: a vector over states that is carried forward, uncaught, until the longest of them ends.
-All rows alive at a step lie side by side, so that the move between states is one loop over rows.
+All rows alive at a step lie one below another, so that the move between states is one product of matrices.
 """
+
+import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import part
-from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, at_step
-from msmp_bayes.likelihood.kernel.compiling import compiled, vectorised
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, fill, step_of
+from msmp_bayes.likelihood.kernel.compiling import disjoint, specialised
+from msmp_bayes.likelihood.kernel.memory import shaped
 
 # The parts of a plan of gaps. Step k owns rows ROW_START[k] to ROW_START[k + 1]. Those before FRESH_START[k] go on
 # from row SOURCE of the step before; the others begin with a capture in state SOURCE. The gaps from GAP_START[k]
 # to GAP_START[k + 1] end at step k + 1, and are read from row GAP_ROW in state GAP_STATE.
-ROW_START, FRESH_START, SOURCE, AGE, GAP_START, GAP_ROW, GAP_STATE = range(7)
+ROW_START, FRESH_START, SOURCE, AGE, GAP_START, GAP_ROW, GAP_STATE = np.arange(7)
 
-# The layers of the tape, each (G, rows): at the step, having stayed, having moved, and two derivatives.
-HERE, STAYED, MOVED, D_STAYED, D_MOVED = range(5)
-LAYERS = 5
-
-
-@vectorised
-def _move(move: Array, tape: Array, low: int, high: int) -> None:
-    G = len(move)
-    for h in range(G):
-        for r in range(low, high):
-            tape[MOVED, h, r] = 0.0
-            tape[D_MOVED, h, r] = 0.0
-        for g in range(G):
-            probability = move[g, h]
-            for r in range(low, high):
-                tape[MOVED, h, r] += probability * tape[STAYED, g, r]
+# The layers of the tape, each (rows, G): having stayed, having moved, their derivatives, and the moves transposed.
+STAYED, MOVED, D_STAYED, D_MOVED, BACK, LAYERS = np.arange(6)
 
 
-@vectorised
-def _move_reverse(move: Array, tape: Array, low: int, high: int, d_move: Array) -> None:
-    G = len(move)
+_1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # an unsigned index is not tested for being negative
+
+
+@disjoint
+def _add_product(G: int, left: Array, right: Array, out: Array) -> None:
+    """out += left @ right, where `out` has G columns. Four sums side by side become one vector instruction."""
+    for i in range(len(out)):
+        for block in range(G // 4):
+            h = np.uint64(4 * block)
+            a, b, c, d = out[i, h], out[i, h + _1], out[i, h + _2], out[i, h + _3]
+            for j in range(len(right)):
+                x = left[i, j]
+                a, b, c, d = (
+                    a + x * right[j, h],
+                    b + x * right[j, h + _1],
+                    c + x * right[j, h + _2],
+                    d + x * right[j, h + _3],
+                )
+            out[i, h], out[i, h + _1], out[i, h + _2], out[i, h + _3] = a, b, c, d
+        for j in range(len(right) if G % 4 else 0):
+            for rest in range(G - G % 4, G):
+                out[i, rest] += left[i, j] * right[j, rest]
+
+
+@disjoint
+def _stay(G: int, before: Array, miss: Array, stay: Array, stayed: Array) -> None:
     for g in range(G):
+        stayed[g] = before[g] * miss[g] * stay[g]
+
+
+@disjoint
+def _stay_reverse(
+    G: int, before: Array, miss: Array, stay: Array, d_stayed: Array, d_before: Array, d_miss: Array, d_stay: Array
+) -> None:
+    for g in range(G):
+        d_stay[g] += d_stayed[g] * before[g] * miss[g]
+        d_miss[g] += d_stayed[g] * before[g] * stay[g]
+        d_before[g] += d_stayed[g] * stay[g] * miss[g]
+
+
+@disjoint
+def _fresh_reverse(G: int, stay: float, move: Array, d_moved: Array, d_move: Array) -> float:
+    d_stay = 0.0
+    for h in range(G):
+        d_stay += move[h] * d_moved[h]
+        d_move[h] += stay * d_moved[h]
+    return d_stay
+
+
+@specialised
+def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, gaps: Array) -> None:
+    """On plain probabilities only, like its reverse."""
+    row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
+    source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
+    rows, cells = (row_start[-1], G), (A, G)  # shapes that the compiler may know
+    rate, stayed, moved = chain.rate, shaped(tape[STAYED], rows), shaped(tape[MOVED], rows)
+    fill(moved, 0.0)
+    for k in range(0 if logs else len(fresh_start)):
+        move, low, high = shaped(chain.move[step_of(chain.move, k)], (G, G)), row_start[k], fresh_start[k]
+        going = (high - low, G)
+        miss, stay, hit = shaped(rate[MISS, k], cells), shaped(rate[STAY, k], cells), shaped(rate[HIT, k + 1], cells)
         for r in range(low, high):
-            tape[D_STAYED, g, r] = 0.0
-        for h in range(G):
-            probability, total = move[g, h], 0.0
-            for r in range(low, high):
-                tape[D_STAYED, g, r] += probability * tape[D_MOVED, h, r]
-                total += tape[STAYED, g, r] * tape[D_MOVED, h, r]
-            d_move[g, h] += total
-
-
-@compiled
-def gap_values(chain: Chain, plan: Array, tape: Array, gaps: Array) -> None:
-    row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
-    source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
-    rate = chain.rate
-    A, G = rate.shape[2], rate.shape[3]
-    for k in range(len(fresh_start)):
-        for r in range(row_start[k], fresh_start[k]):
-            a, parent = age[r], source[r]
-            for g in range(G):
-                here = tape[MOVED, g, parent] * rate[MISS, k, a, g]
-                tape[HERE, g, r] = here
-                tape[STAYED, g, r] = here * rate[STAY, k, a, g]
-        for r in range(fresh_start[k], row_start[k + 1]):
-            for g in range(G):
-                tape[STAYED, g, r] = 0.0
-            tape[STAYED, source[r], r] = rate[STAY, k, age[r], source[r]]
-        _move(at_step(chain.move, k), tape, row_start[k], row_start[k + 1])
+            _stay(G, moved[source[r]], miss[age[r]], stay[age[r]], stayed[r])
+        _add_product(G, shaped(stayed[low], going), move, shaped(moved[low], going))
+        for r in range(high, row_start[k + 1]):
+            staying, state = stay[age[r], source[r]], source[r]
+            for h in range(G):
+                moved[r, h] = staying * move[state, h]
         for i in range(gap_start[k], gap_start[k + 1]):
             r, g = gap_row[i], gap_state[i]
-            gaps[i] = tape[MOVED, g, r] * rate[HIT, k + 1, min(age[r] + 1, A - 1), g]
+            gaps[i] = moved[r, g] * hit[np.uint64(min(age[r] + 1, A - 1)), g]
 
 
-@compiled
-def gap_reverse(chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain) -> None:
+@specialised
+def gap_reverse(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain) -> None:
     row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
     source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
-    rate, d_rate = chain.rate, d.rate
-    A, G = rate.shape[2], rate.shape[3]
-    for k in range(len(fresh_start) - 1, -1, -1):
+    rows, cells = (row_start[-1], G), (A, G)  # shapes that the compiler may know
+    stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(tape[BACK], (G, G))
+    d_stayed, d_moved, rate, d_rate = shaped(tape[D_STAYED], rows), shaped(tape[D_MOVED], rows), chain.rate, d.rate
+    fill(d_stayed, 0.0)
+    fill(d_moved, 0.0)
+    for k in range(-1 if logs else len(fresh_start) - 1, -1, -1):
+        step, low, high = step_of(chain.move, k), row_start[k], fresh_start[k]
+        going = (high - low, G)
+        move, d_move = shaped(chain.move[step], (G, G)), shaped(d.move[step], (G, G))
+        miss, stay, hit = shaped(rate[MISS, k], cells), shaped(rate[STAY, k], cells), shaped(rate[HIT, k + 1], cells)
+        d_miss, d_stay, d_hit = (
+            shaped(d_rate[MISS, k], cells),
+            shaped(d_rate[STAY, k], cells),
+            shaped(d_rate[HIT, k + 1], cells),
+        )
+        for g in range(G if len(chain.move) > 1 or k + 1 == len(fresh_start) else 0):
+            for h in range(G):
+                back[h, g] = move[g, h]
         for i in range(gap_start[k], gap_start[k + 1]):
             r, g = gap_row[i], gap_state[i]
-            older = min(age[r] + 1, A - 1)
-            tape[D_MOVED, g, r] += d_gaps[i] * rate[HIT, k + 1, older, g]
-            d_rate[HIT, k + 1, older, g] += d_gaps[i] * tape[MOVED, g, r]
-        _move_reverse(at_step(chain.move, k), tape, row_start[k], row_start[k + 1], at_step(d.move, k))
-        for r in range(fresh_start[k], row_start[k + 1]):
-            d_rate[STAY, k, age[r], source[r]] += tape[D_STAYED, source[r], r]
-        for r in range(row_start[k], fresh_start[k]):
+            older = np.uint64(min(age[r] + 1, A - 1))
+            d_moved[r, g] += d_gaps[i] * hit[older, g]
+            d_hit[older, g] += d_gaps[i] * moved[r, g]
+        for r in range(high, row_start[k + 1]):
+            a, g = age[r], source[r]
+            d_stay[a, g] += _fresh_reverse(G, stay[a, g], move[g], d_moved[r], d_move[g])
+        _add_product(G, shaped(d_moved[low], going), back, shaped(d_stayed[low], going))
+        _add_product(G, shaped(stayed[low], going).T, shaped(d_moved[low], going), d_move)
+        for r in range(low, high):
             a, parent = age[r], source[r]
-            for g in range(G):
-                d_here = tape[D_STAYED, g, r] * rate[STAY, k, a, g]
-                d_rate[STAY, k, a, g] += tape[D_STAYED, g, r] * tape[HERE, g, r]
-                d_rate[MISS, k, a, g] += d_here * tape[MOVED, g, parent]
-                tape[D_MOVED, g, parent] += d_here * rate[MISS, k, a, g]
+            _stay_reverse(G, moved[parent], miss[a], stay[a], d_stayed[r], d_moved[parent], d_miss[a], d_stay[a])

@@ -12,11 +12,11 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.chain import LEAVE, MISS, STAY, Chain, at_step, chain_at, fill, head_table, tail_table
+from msmp_bayes.likelihood.kernel.chain import LEAVE, MISS, STAY, Chain, chain_at, fill, head_table, step_of, tail_table
 from msmp_bayes.likelihood.kernel.compiling import allocating, cached
 from msmp_bayes.likelihood.kernel.walk import CODE, CODE_START, FIRST, LOST, WEIGHT, emission_of, reach_table
 
-TO_HEAD, TO_TAIL, PRESENT = range(3)
+TO_HEAD, TO_TAIL, PRESENT = np.arange(3)
 
 
 class Counts(NamedTuple):
@@ -70,7 +70,7 @@ def _step_back(
     `left` is the (A, G) probability of all up to and including the record of the step before.
     """
     A, G = pool.shape
-    start, move = at_step(chain.start, k), at_step(chain.move, max(k - 1, 0))
+    start, move = chain.start[step_of(chain.start, k)], chain.move[step_of(chain.move, max(k - 1, 0))]
     fill(drawn, 0.0)
     for older in range(min(k + 1, A)):
         for h in range(G):
@@ -151,7 +151,7 @@ def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Arra
     rate, K, A, G = chain.rate, len(chain.entry), tail.shape[1], tail.shape[2]
     weights, drawn = np.empty(G + 1), np.empty(G + 1)
     for k in range(K - 1):
-        move = at_step(chain.move, k)
+        move = chain.move[step_of(chain.move, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -217,8 +217,8 @@ def draw_counts(
     for i in range(len(missed)):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
         own = Counts(counts.present[i], counts.entered[i], counts.removed[i], counts.unseen[i], counts.seen[i])
-        head_table(True, naive, tables[0])
-        tail_table(True, chain, tables[1], tables[2])
+        head_table(True, A, G, naive, tables[0])
+        tail_table(True, A, G, chain, tables[1], tables[2])
         fill(pools, 0.0)
         _draw_seen(rng, chain, naive.rate, codes[i], plan, animals[i], tables, pools, own)
         _draw_tails(rng, chain, tables[1], pools, own.unseen[1])

@@ -12,18 +12,18 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
-from msmp_bayes.likelihood.kernel.compiling import compiled, viewing
+from msmp_bayes.likelihood.kernel.compiling import compiled, inlined, specialised
 from msmp_bayes.likelihood.kernel.scale import held, one, plain, plus_times, times, zero
 
-RECRUITMENT, SURVIVAL, ARRIVAL, RETENTION, INITIAL_STATE, TRANSITION, CAPTURE = range(7)
-EMIGRATION, STAY_AWAY, FIDELITY, CLASS_WEIGHTS, UNRECORDED, RECORDING, N_PRIOR = range(7, 14)
+RECRUITMENT, SURVIVAL, ARRIVAL, RETENTION, INITIAL_STATE, TRANSITION, CAPTURE = np.arange(7)
+EMIGRATION, STAY_AWAY, FIDELITY, CLASS_WEIGHTS, UNRECORDED, RECORDING, N_PRIOR = np.arange(7, 14)
 
 # The columns of the layout: where a parameter starts among the values, whether it is there at all, its oldest age
 # class, and its stride along each axis (0 where it is the same throughout).
-OFFSET, PRESENT, OLDEST, BY_GROUP, BY_MIXTURE, BY_EXPERIENCE, BY_PERIOD, BY_OCCASION, BY_AGE, BY_STATE, BY_TO = range(
-    11
+OFFSET, PRESENT, OLDEST, BY_GROUP, BY_MIXTURE, BY_EXPERIENCE, BY_PERIOD, BY_OCCASION, BY_AGE, BY_STATE, BY_TO = (
+    np.arange(11)
 )
-COLUMNS = 11
+COLUMNS = BY_TO + 1
 
 
 class Survey(NamedTuple):
@@ -36,7 +36,7 @@ class Survey(NamedTuple):
     homes: int  # G with fidelity, else 1
 
 
-@viewing
+@inlined
 def place(layout: Array, parameter: int, group: int, t: int) -> int:
     return np.int64(layout[parameter, OFFSET]) + group * layout[parameter, BY_GROUP] + t * layout[parameter, BY_PERIOD]
 
@@ -70,18 +70,18 @@ def shares_reverse(
                 gradient[at + i * stride] += (plain(logs, d_out[i]) - mean * scale) * scale
 
 
-@compiled
+@inlined
 def either(logs: bool, probability: float) -> tuple[float, float]:
     """P(happens) and P(does not)."""
     return (math.log(probability), math.log1p(-probability)) if logs else (probability, 1 - probability)
 
 
-@compiled
+@inlined
 def either_reverse(logs: bool, d_happens: float, d_does_not: float) -> float:
     return plain(logs, d_happens) - plain(logs, d_does_not)
 
 
-@compiled
+@inlined
 def persistence(logs: bool, probability: float, interval: float) -> tuple[float, float]:
     """P(stays) and P(leaves) over an interval."""
     if interval == 1:
@@ -90,7 +90,7 @@ def persistence(logs: bool, probability: float, interval: float) -> tuple[float,
     return log_stay if logs else math.exp(log_stay), held(logs, -math.expm1(log_stay))
 
 
-@compiled
+@inlined
 def persistence_reverse(logs: bool, probability: float, interval: float, d_stay: float, d_leave: float) -> float:
     d_probability = either_reverse(logs, d_stay, d_leave)
     if interval == 1 or d_probability == 0:
@@ -98,20 +98,28 @@ def persistence_reverse(logs: bool, probability: float, interval: float, d_stay:
     return d_probability * interval * probability ** (interval - 1)
 
 
-@viewing
+@inlined
 def _capture_place(survey: Survey, group: int, t: int, kind: int, experience: int) -> int:
     layout = survey.layout
     at = place(layout, CAPTURE, group, t)
     return at + kind // survey.homes * layout[CAPTURE, BY_MIXTURE] + experience * layout[CAPTURE, BY_EXPERIENCE]
 
 
-@viewing
-def _within(layout: Array, parameter: int, k: int, a: int) -> int:
-    return k * layout[parameter, BY_OCCASION] + min(a, layout[parameter, OLDEST]) * layout[parameter, BY_AGE]
+@inlined
+def _strides(layout: Array, parameter: int) -> tuple[int, int, int, int]:
+    row = layout[parameter]
+    return np.int64(row[BY_OCCASION]), np.int64(row[BY_AGE]), np.int64(row[OLDEST]), np.int64(row[BY_STATE])  # type: ignore[return-value]
 
 
-@compiled
-def period_chain(logs: bool, survey: Survey, group: int, t: int, kind: int, experience: int, chain: Chain) -> None:
+@inlined
+def _cell(at: int, strides: tuple[int, int, int, int], k: int, a: int, g: int) -> int:
+    return np.uint64(at + k * strides[0] + min(a, strides[2]) * strides[1] + g * strides[3])  # type: ignore[return-value]
+
+
+@specialised
+def period_chain(
+    logs: bool, A: int, G: int, survey: Survey, group: int, t: int, kind: int, experience: int, chain: Chain
+) -> None:
     """Fill the chain over the occasions of period t."""
     values, layout, exists, anything, rate = (
         survey.values,
@@ -121,7 +129,7 @@ def period_chain(logs: bool, survey: Survey, group: int, t: int, kind: int, expe
         chain.rate,
     )
     sampled = survey.sampled[min(group, len(survey.sampled) - 1), t]
-    K, A, G = len(chain.entry), rate.shape[2], rate.shape[3]
+    K = len(chain.entry)
     shares(logs, values, place(layout, ARRIVAL, group, t), layout[ARRIVAL, BY_OCCASION], anything, chain.entry)
     if layout[FIDELITY, PRESENT]:
         for g in range(G):
@@ -138,22 +146,23 @@ def period_chain(logs: bool, survey: Survey, group: int, t: int, kind: int, expe
     for g in range(G if K > 1 else 0):
         at = place(layout, TRANSITION, group, t) + g * layout[TRANSITION, BY_STATE]
         shares(logs, values, at, layout[TRANSITION, BY_TO], exists, chain.move[0, g])
-    stay_at, stay_by = place(layout, RETENTION, group, t), layout[RETENTION, BY_STATE]
-    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), layout[CAPTURE, BY_STATE]
+    stay_at, stay_by = place(layout, RETENTION, group, t), _strides(layout, RETENTION)
+    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), _strides(layout, CAPTURE)
     for k in range(K):
         interval = survey.intervals[t, k]
         for a in range(min(k + 1, A)):
-            stay, hit = stay_at + _within(layout, RETENTION, k, a), hit_at + _within(layout, CAPTURE, k, a)
             for g in range(G):
-                retention = values[np.uint64(stay + g * stay_by)] if k + 1 < K else 0.0
+                retention = values[_cell(stay_at, stay_by, k, a, g)] if k + 1 < K else 0.0
                 rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, retention, interval)
                 rate[HIT, k, a, g], rate[MISS, k, a, g] = either(
-                    logs, values[np.uint64(hit + g * hit_by)] * sampled[k, g]
+                    logs, values[_cell(hit_at, hit_by, k, a, g)] * sampled[k, g]
                 )
 
 
-@compiled
-def period_reverse(logs: bool, survey: Survey, group: int, t: int, kind: int, experience: int, d: Chain) -> None:
+@specialised
+def period_reverse(
+    logs: bool, A: int, G: int, survey: Survey, group: int, t: int, kind: int, experience: int, d: Chain
+) -> None:
     values, gradient, layout, exists, anything = (
         survey.values,
         survey.gradient,
@@ -162,7 +171,7 @@ def period_reverse(logs: bool, survey: Survey, group: int, t: int, kind: int, ex
         survey.exists[-1],
     )
     sampled, d_rate = survey.sampled[min(group, len(survey.sampled) - 1), t], d.rate
-    K, A, G = len(d.entry), d_rate.shape[2], d_rate.shape[3]
+    K = len(d.entry)
     shares_reverse(
         logs, values, place(layout, ARRIVAL, group, t), layout[ARRIVAL, BY_OCCASION], anything, d.entry, gradient
     )
@@ -172,23 +181,26 @@ def period_reverse(logs: bool, survey: Survey, group: int, t: int, kind: int, ex
     for g in range(G if K > 1 else 0):
         at = place(layout, TRANSITION, group, t) + g * layout[TRANSITION, BY_STATE]
         shares_reverse(logs, values, at, layout[TRANSITION, BY_TO], exists, d.move[0, g], gradient)
-    stay_at, stay_by = place(layout, RETENTION, group, t), layout[RETENTION, BY_STATE]
-    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), layout[CAPTURE, BY_STATE]
+    stay_at, stay_by = place(layout, RETENTION, group, t), _strides(layout, RETENTION)
+    hit_at, hit_by = _capture_place(survey, group, t, kind, experience), _strides(layout, CAPTURE)
     for k in range(K):
         interval = survey.intervals[t, k]
         for a in range(min(k + 1, A)):
-            stay, hit = stay_at + _within(layout, RETENTION, k, a), hit_at + _within(layout, CAPTURE, k, a)
             for g in range(G):
                 if k + 1 < K:
-                    at, d_stay, d_leave = np.uint64(stay + g * stay_by), d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
+                    at, d_stay, d_leave = (
+                        _cell(stay_at, stay_by, k, a, g),
+                        d_rate[STAY, k, a, g],
+                        d_rate[LEAVE, k, a, g],
+                    )
                     gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
                 if sampled[k, g]:
-                    gradient[np.uint64(hit + g * hit_by)] += either_reverse(
+                    gradient[_cell(hit_at, hit_by, k, a, g)] += either_reverse(
                         logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g]
                     )
 
 
-@viewing
+@inlined
 def _unrecorded(survey: Survey, group: int, t: int, g: int) -> tuple[int, float]:
     at = place(survey.layout, UNRECORDED, group, t) + g * survey.layout[UNRECORDED, BY_STATE]
     return at, survey.values[at] if survey.layout[UNRECORDED, PRESENT] else 0.0

@@ -25,8 +25,10 @@ from msmp_bayes.likelihood.kernel.chain import (
     tail_table,
 )
 from msmp_bayes.likelihood.kernel.classes import study_chain, study_reverse
-from msmp_bayes.likelihood.kernel.compiling import EntryPoint, compiled, spliced, viewing
+from msmp_bayes.likelihood.kernel.compiling import allocating, compiled, inlined
+from msmp_bayes.likelihood.kernel.entry import EntryPoint
 from msmp_bayes.likelihood.kernel.gaps import LAYERS
+from msmp_bayes.likelihood.kernel.memory import shaped, take
 from msmp_bayes.likelihood.kernel.missed import RELEASED, missed_factor
 from msmp_bayes.likelihood.kernel.pieces import join_pieces
 from msmp_bayes.likelihood.kernel.rates import (
@@ -43,16 +45,16 @@ from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_tim
 from msmp_bayes.likelihood.kernel.walk import D_HEAD, D_TAIL, ONWARD, TAIL, WEIGHT, Problem, walk_histories
 
 # The parts of a study's plan, and the numbers in SIZES.
-SIZES, LAYOUT, OCCASIONS, SAMPLED, EXISTS, INTERVALS, CONSTANT, STRATA = range(8)
-STATES, CODES, AGES, STUDY_AGES, KINDS, CLASSES, HOMES, EXPERIENCE = range(8)
-MOST_ROWS, MOST_PIECES, MOST_CODES, MOST_HISTORIES, PRIOR, IN_LOGS, USES_CODES, N_STRATA = range(8, 16)
+SIZES, LAYOUT, OCCASIONS, SAMPLED, EXISTS, INTERVALS, CONSTANT, STRATA = np.arange(8)
+STATES, CODES, AGES, STUDY_AGES, KINDS, CLASSES, HOMES, EXPERIENCE = np.arange(8)
+MOST_ROWS, MOST_PIECES, MOST_CODES, MOST_HISTORIES, PRIOR, IN_LOGS, USES_CODES, N_STRATA, LONGEST = np.arange(8, 17)
 
 # A stratum is the animals of one group. Its FACTS are the group, whether its terms are subtracted (a condition), and
 # where its report starts. CODE_START is empty unless the levels are coupled. Then come the plans of the chain over
 # the periods, and of each version of each period: WALKS, and PIECES, which is empty where it would not pay.
-FACTS, ANIMALS, CODE_START, BETWEEN, WITHIN = range(5)
-WALKS, PIECES = range(2)
-MISSED, CAUGHT, D_MISSED, D_CAUGHT = range(4)
+FACTS, ANIMALS, CODE_START, BETWEEN, WITHIN = np.arange(5)
+WALKS, PIECES = np.arange(2)
+MISSED, CAUGHT, D_MISSED, D_CAUGHT = np.arange(4)
 
 
 class Level(NamedTuple):
@@ -68,37 +70,69 @@ class Level(NamedTuple):
     work: Array
 
 
-@spliced
-def _new_level(count: int, K: int, steps: int, A: int, G: int, codes: int, rows: Array, sizes: Array) -> Level:
+class Room(NamedTuple):
+    within: Level
+    between: Level
+    ends: Array  # (4, versions, T, kinds)
+    probabilities: Array  # of the histories, if the levels are coupled
+    report: Array  # for when none is wanted
+
+
+@compiled
+def _new_level(
+    block: Array, sizes: Array, count: int, K: int, steps: int, A: int, G: int, codes: int, rows: Array
+) -> Level:
     return Level(
-        new_chains(count, K, steps, A, G),
-        np.empty((count, K, A, G)),
-        new_chains(2, K, steps, A, G),
-        np.empty((6, K, A, G)),
-        np.empty((2, G, codes)),
+        new_chains(block, count, K, steps, A, G),
+        take(block, (count, K, A, G)),
+        new_chains(block, np.int64(2), K, steps, A, G),
+        take(block, (6, K, A, G)),
+        take(block, (2, G, codes)),
         rows,
-        np.empty((LAYERS, G, np.int64(sizes[MOST_ROWS]))),
-        np.empty((3, np.int64(sizes[MOST_PIECES]))),
+        take(block, (LAYERS, max(_size(sizes, MOST_ROWS), G), G)),
+        take(block, (4, _size(sizes, MOST_PIECES))),
+    )
+
+
+@inlined
+def _size(sizes: Array, index: int) -> np.int64:
+    return np.int64(sizes[index])
+
+
+@compiled
+def _carve(block: Array, survey: Survey, sizes: Array) -> Room:
+    (_, T, K, G), W, E, codes = survey.sampled.shape, _size(sizes, KINDS), _size(sizes, EXPERIENCE), _size(sizes, CODES)
+    V, A, B, C = max(E - 1, 1), _size(sizes, AGES), _size(sizes, STUDY_AGES), _size(sizes, CLASSES)
+    block[0] = 1
+    return Room(
+        _new_level(block, sizes, T * W * E, K, np.int64(1), A, G, codes + 2, take(block, (1, G, codes))),
+        _new_level(block, sizes, V, T, T, B, C, _size(sizes, MOST_CODES), take(block, (2, survey.homes + 2, W))),
+        take(block, (4, V, T, W)),
+        take(block, (_size(sizes, MOST_HISTORIES),)),
+        take(block, (3,)),
     )
 
 
 @compiled
 def _solve(logs: bool, problem: Problem, plan: Array, tables: Array, tape: Array, work: Array) -> float:
     """Return Σ weight × log P(history). The derivatives by the head table are left in `tables`."""
-    fill(tables[D_HEAD : D_TAIL + 1], zero(logs))
-    if len(numbers(part(plan, WALKS), WEIGHT)) == 0:
+    _, _, A, G = tables.shape
+    empty, walked = len(numbers(part(plan, WALKS), WEIGHT)) == 0, logs or len(part(plan, PIECES)) == 0
+    if walked:
+        fill(tables[D_HEAD : D_TAIL + 1], zero(logs))
+    if empty:
         return 0.0
-    tail_table(logs, problem.chain, tables[TAIL], tables[ONWARD])
-    if logs or len(part(plan, PIECES)) == 0:
+    tail_table(logs, A, G, problem.chain, tables[TAIL], tables[ONWARD])
+    if walked:
         total = walk_histories(logs, problem, part(plan, WALKS), tables)
     else:
-        total = join_pieces(problem, part(plan, PIECES), tables, tape, work)
+        total = join_pieces(logs, problem, part(plan, PIECES), tables, tape, work)
     if problem.reverse:
-        tail_reverse(logs, problem.chain, tables[TAIL], tables[ONWARD], tables[D_TAIL], problem.d)
+        tail_reverse(logs, A, G, problem.chain, tables[TAIL], tables[ONWARD], tables[D_TAIL], problem.d)
     return total
 
 
-@spliced
+@compiled
 def _periods(
     logs: bool, reverse: bool, survey: Survey, plan: Array, stratum: Array, level: Level, ends: Array, coded: Array
 ) -> float:
@@ -108,6 +142,7 @@ def _periods(
     """
     sizes, occasions, code_start = part(plan, SIZES), part(plan, OCCASIONS), part(stratum, CODE_START)
     group, E, (_, V, T, W) = np.int64(part(stratum, FACTS)[0]), np.int64(sizes[EXPERIENCE]), ends.shape
+    _, _, A, G = level.tables.shape
     coupled, total, nothing = len(code_start) > 0, 0.0, ends[0, 0, 0, :0]
     for t in range(T):
         K = np.int64(occasions[t])
@@ -122,7 +157,7 @@ def _periods(
                 chain_at(level.d, min(E - 1, 1), K),
             )
             for e in range(0 if reverse else E):
-                period_chain(logs, survey, group, t, w, e, chain_at(level.chains, first + e, K))
+                period_chain(logs, A, G, survey, group, t, w, e, chain_at(level.chains, first + e, K))
             if reverse and E > 1:
                 clear(logs, d)
             for v in range(V):
@@ -130,7 +165,7 @@ def _periods(
                 if reverse:
                     clear(logs, d_naive)
                 else:
-                    ends[MISSED, v, t, w], ends[CAUGHT, v, t, w] = head_table(logs, naive, head)
+                    ends[MISSED, v, t, w], ends[CAUGHT, v, t, w] = head_table(logs, A, G, naive, head)
                 if reverse or coupled:
                     own = (
                         coded[1 if reverse else 0, w, code_start[v * T + t] : code_start[v * T + t + 1]]
@@ -147,6 +182,8 @@ def _periods(
                 if reverse:
                     head_reverse(
                         logs,
+                        A,
+                        G,
                         naive,
                         head,
                         level.tables[D_HEAD],
@@ -154,9 +191,9 @@ def _periods(
                         ends[D_CAUGHT, v, t, w],
                         d_naive,
                     )
-                    period_reverse(logs, survey, group, t, w, v, d_naive)
+                    period_reverse(logs, A, G, survey, group, t, w, v, d_naive)
             if reverse and E > 1:
-                period_reverse(logs, survey, group, t, w, E - 1, d)
+                period_reverse(logs, A, G, survey, group, t, w, E - 1, d)
         if reverse and sizes[USES_CODES]:
             code_reverse(logs, survey, group, t, level.rows[0], level.table[1])
     return total
@@ -186,12 +223,13 @@ def _ever_caught(logs: bool, head: Array, ends: Array, d_caught: float, d_head: 
     return total
 
 
-@spliced
+@compiled
 def _between_periods(
     logs: bool, survey: Survey, plan: Array, stratum: Array, level: Level, ends: Array, values: Array, report: Array
 ) -> float:
     """The between-period terms and the missed animals. `values` receives the probability of each history."""
     kind, group, (_, V, T, W) = part(plan, SIZES)[PRIOR], np.int64(part(stratum, FACTS)[0]), ends.shape
+    _, _, A, G = level.tables.shape
     coupled, head, d_head = len(part(stratum, CODE_START)) > 0, level.heads[0], level.tables[D_HEAD]
     for v in range(V):
         study_chain(logs, survey, group, ends[MISSED, v], level.rows[0], chain_at(level.chains, v, T))
@@ -204,7 +242,7 @@ def _between_periods(
     )
     _start_table(logs, coupled, ends[CAUGHT, 0], level.table)
     fill(ends[D_MISSED:], zero(logs))
-    missed = head_table(logs, naive, head)[0]
+    missed = head_table(logs, A, G, naive, head)[0]
     if kind == RELEASED:  # every history starts afresh in the period of its first capture
         fill(head, zero(logs))
         for t in range(T):
@@ -234,7 +272,7 @@ def _between_periods(
         if not logs and caught < missed:
             _ever_caught(logs, head, ends, -d_missed, d_head)
             d_missed = 0.0
-        head_reverse(logs, naive, head, d_head, d_missed, zero(logs), d_naive)
+        head_reverse(logs, A, G, naive, head, d_head, d_missed, zero(logs), d_naive)
     for v in range(V):
         study_reverse(logs, survey, group, chain_at(level.d, v, T), level.rows[0], level.rows[1], ends[D_MISSED, v])
     return total
@@ -248,31 +286,30 @@ def _report(logs: bool, source: Array, report: Array, at: int) -> int:
     return at
 
 
-@viewing
+@compiled
 def _survey(values: Array, gradient: Array, plan: Array) -> Survey:
-    sizes, T, intervals = part(plan, SIZES), len(part(plan, OCCASIONS)), numbers(plan, INTERVALS)
-    K = 0
-    for occasions in part(plan, OCCASIONS):
-        K = max(K, occasions)
+    sizes, T, exists, intervals = (
+        part(plan, SIZES),
+        len(part(plan, OCCASIONS)),
+        part(plan, EXISTS),
+        numbers(plan, INTERVALS),
+    )
+    sampled, K, G = part(plan, SAMPLED), _size(sizes, LONGEST), _size(sizes, STATES)
     return Survey(
         values,
         gradient,
-        part(plan, LAYOUT).reshape(-1, COLUMNS),
-        part(plan, SAMPLED).reshape(-1, T, K, np.int64(sizes[STATES])),
-        part(plan, EXISTS).reshape(2 * T + 1, -1),
-        intervals.reshape(T + 1, -1),
-        np.int64(sizes[HOMES]),
+        shaped(part(plan, LAYOUT), (N_PRIOR + 1, COLUMNS)),
+        shaped(sampled, (len(sampled) // (T * K * G), T, K, G)),
+        shaped(exists, (2 * T + 1, len(exists) // (2 * T + 1))),
+        shaped(intervals, (T + 1, len(intervals) // (T + 1))),
+        _size(sizes, HOMES),
     )
 
 
-@spliced
-def _all_strata(logs: bool, values: Array, plan: Array, gradient: Array, reports: Array) -> float:
-    sizes, survey = part(plan, SIZES).astype(np.int64), _survey(values, gradient, plan)
-    (_, T, K, G), W, E = survey.sampled.shape, sizes[KINDS], sizes[EXPERIENCE]
-    V, F, codes = max(E - 1, 1), survey.homes, sizes[CODES]
-    within = _new_level(T * W * E, K, 1, sizes[AGES], G, codes + 2, np.empty((1, G, codes)), sizes)
-    between = _new_level(V, T, T, sizes[STUDY_AGES], sizes[CLASSES], sizes[MOST_CODES], np.empty((2, F + 2, W)), sizes)
-    ends, probabilities, spare = np.empty((4, V, T, W)), np.empty(sizes[MOST_HISTORIES]), np.empty(3)
+@compiled
+def _all_strata(logs: bool, survey: Survey, plan: Array, block: Array, reports: Array) -> float:
+    sizes, gradient = part(plan, SIZES), survey.gradient
+    within, between, ends, probabilities, spare = _carve(block, survey, sizes)
     fill(gradient, 0.0)
     total, sign = numbers(plan, CONSTANT)[0], 1
     for s in range(sizes[N_STRATA]):
@@ -293,14 +330,14 @@ def _all_strata(logs: bool, values: Array, plan: Array, gradient: Array, reports
         total += added
         if len(reports):
             at = _report(logs, own, report, _report(logs, ends[MISSED], report, 3))
-            for w in range(W if len(code_start) else 0):
+            for w in range(ends.shape[3] if len(code_start) else 0):
                 at = _report(logs, between.table[0, w, 1 : code_start[-1]], report, at)
-    for i in range(len(gradient)):
-        gradient[i] *= sign
+    for i in range(len(gradient) if sign < 0 else 0):
+        gradient[i] = -gradient[i]
     return sign * total
 
 
-@spliced
+@allocating
 def _log_likelihood(values: Array, plan: Array, outputs: Array) -> None:
     """Write the gradient, the value and, if there is room, each stratum's report.
 
@@ -313,9 +350,12 @@ def _log_likelihood(values: Array, plan: Array, outputs: Array) -> None:
     for i in range(part(plan, LAYOUT)[COLUMNS * N_PRIOR]):
         valid &= (values[i] >= 0) & (values[i] <= 1)
     fill(reports, math.nan)
+    survey = _survey(values, gradient, plan)
+    _carve(outputs[n:], survey, part(plan, SIZES))
+    block = np.empty(np.int64(outputs[n]))
     for attempt in range(part(plan, SIZES)[IN_LOGS], 2):
         if valid and not total > -math.inf:
-            total = _all_strata(attempt == 1, values, plan, gradient, reports)
+            total = _all_strata(attempt == 1, survey, plan, block, reports)
     if not total > -math.inf:
         total = -math.inf
         fill(gradient, 0.0)

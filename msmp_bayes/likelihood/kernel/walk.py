@@ -11,13 +11,13 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, at_step
-from msmp_bayes.likelihood.kernel.compiling import compiled, viewing
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, step_of
+from msmp_bayes.likelihood.kernel.compiling import compiled, inlined
 from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, times, zero
 
 # The parts of a plan of walks. Each history is cut to the steps from its first capture to its last.
-WEIGHT, LOST, FIRST, CODE_START, CODE = range(5)
-TAIL, D_HEAD, D_TAIL, ONWARD, REACH, D_REACH = range(6)  # tables, each (K, A, G)
+WEIGHT, LOST, FIRST, CODE_START, CODE = np.arange(5)
+TAIL, D_HEAD, D_TAIL, ONWARD, REACH, D_REACH = np.arange(6)  # tables, each (K, A, G)
 
 
 class Problem(NamedTuple):
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     reverse: bool
 
 
-@viewing
+@inlined
 def emission_of(logs: bool, rate: Array, table: Array, k: int, a: int, g: int, code: int) -> float:
     """P(what was recorded at step k | present with age a in state g)."""
     return rate[MISS, k, a, g] if code == 0 else times(logs, rate[HIT, k, a, g], table[g, code])
@@ -53,7 +53,7 @@ def reach_table(
                 reach[i, a, g] = head[first, a, g] if i == 0 else zero(logs)
     for i in range(len(codes) - 1):
         k, rate = first + i, chain.rate if i else naive
-        move = at_step(chain.move, k)
+        move = chain.move[step_of(chain.move, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -72,7 +72,7 @@ def _reverse(logs: bool, problem: Problem, first: int, codes: Array, reach: Arra
     for i in range(len(codes) - 1, -1, -1):
         k, code = first + i, codes[i]
         rate, d_rate = (chain.rate, d.rate) if i else (problem.naive, problem.d_naive)
-        move, d_move = at_step(chain.move, k), at_step(d.move, k)
+        move, d_move = chain.move[step_of(chain.move, k)], d.move[step_of(d.move, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):

@@ -1,0 +1,131 @@
+"""Whole processes: the least bulk ESS per second, against NumPyro's NUTS on the baseline likelihood.
+
+The baseline takes N as a constant, so N is fixed on both sides. NumPyro is handed the histories, the design matrices
+and our starting points, so only our side pays for reading, for the search for the best mode and for abundance.
+"""
+
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks import cases
+
+SIZES = {"newts": 110, "salamanders": 4400}
+SETTINGS = {"chains": 4, "tune": 500, "draws": 1000, "target_accept": 0.9}
+
+
+def least_ess(draws):
+    from arviz_stats.base import array_stats
+
+    return float(array_stats.ess(np.moveaxis(draws, 2, 0), chain_axis=1, draw_axis=2, method="bulk").min())
+
+
+def ours(name, handover):
+    import msmp_bayes as mb
+    from msmp_bayes.inference import sampling
+    from msmp_bayes.likelihood.kernel.bundle import unpack
+    from msmp_bayes.model import links
+
+    def recorded(compiled, start, *arguments, **settings):
+        def noted(seed):
+            starts.append(start(seed))
+            return starts[-1]
+
+        return run_nuts(compiled, noted, *arguments, **settings)
+
+    starts, run_nuts, sampling.run_nuts = [], sampling.run_nuts, recorded
+    model = cases.model(name, N=SIZES[name])
+    fit = mb.sample(model, random_seed=1, progressbar=False, **SETTINGS)
+    print(mb.abundance(fit))
+    blueprint = model["captures"].owner.op.blueprint
+    study, data = blueprint.study, blueprint.data
+    plan = {key: unpack(blueprint.plan, index) for key, index in vars(links).items() if isinstance(index, np.integer)}
+    plan = {k: v.view(float) if k in ("BASE", "OFFSET", "ENTRY", "MASS") else v.astype(int) for k, v in plan.items()}
+    handed = {
+        "plan": plan,
+        "places": {key: (study.layout.slices[key], shape) for key, shape in study.layout.shapes.items() if key != "N"},
+        "sampled": data.design.sampled,
+        "study": (data.occasions, data.histories[data._animal_rows], SIZES[name]),
+        "starts": np.array(starts),
+        "heights": [study.value_and_grad(blueprint.values(z))[0] for z in starts],
+    }
+    Path(handover).write_bytes(pickle.dumps(handed))
+    return least_ess(fit["posterior"]["standardised_coef"].to_numpy())
+
+
+def jax_links(plan, places, sampled):
+    """The same coefficients to the baseline's arrays."""
+    import jax
+    import jax.numpy as jnp
+    from scipy import sparse
+
+    matrix = sparse.csr_array((plan["ENTRY"], plan["COLUMN"], plan["ROW_START"])).toarray()
+    logits, shares, curves = plan["LOGITS"].reshape(-1, 2), plan["SHARES"].reshape(-1, 2), plan["CURVES"].reshape(-1, 6)
+    row = np.repeat(np.arange(len(plan["MASS"])), np.diff(plan["SHARE_START"]))
+    assert not curves[:, 3].any(), "only rising curves with a midpoint are written here"
+    T, K, G = sampled.shape
+    k, held = np.minimum(np.arange(1, K + 1), curves[:, 5:]), np.arange(K) < curves[:, 5:]
+    shapes = {"recruitment": (T,), "survival": (T - 1, 1), "arrival": (T, K), "retention": (T, K - 1, 1, G)}
+    shapes |= {"initial_state": (T, G), "transition": (T, G, G), "capture": (T, K, 1, G)}
+
+    def parameters(z):
+        eta = plan["OFFSET"] + matrix @ z
+        odds = jnp.exp(eta[shares[:, 1]])
+        values = jnp.array(plan["BASE"]).at[logits[:, 0]].set(jax.nn.sigmoid(eta[logits[:, 1]]))
+        values = values.at[shares[:, 0]].set(odds * (plan["MASS"] / jax.ops.segment_sum(odds, row, row[-1] + 1))[row])
+        slope = jnp.exp(eta[curves[:, 2:3]])
+        u = slope * (k - eta[curves[:, 1:2]])
+        rise = jnp.where(k > 1, jax.nn.sigmoid(slope - u) * -jnp.expm1(-slope), 1)
+        arrival = jax.nn.sigmoid(u) * rise / jax.nn.sigmoid(u[:, -1:])
+        values = values.at[(curves[:, :1] + (k - 1) * curves[:, 4:5])[held]].set(arrival[held])
+        arrays = {
+            name: jnp.broadcast_to(values[at].reshape(shape[-len(shapes[name]) :]), shapes[name])
+            for name, (at, shape) in places.items()
+        }
+        return arrays | {"capture": arrays["capture"] * sampled[:, :, None]}
+
+    return parameters
+
+
+def theirs(handover):
+    import numpyro
+
+    numpyro.set_host_device_count(SETTINGS["chains"])
+    import jax
+    from numpyro.infer import MCMC, NUTS
+
+    from tests.benchmarks.kernel import baseline
+
+    handed = pickle.loads(Path(handover).read_bytes())
+    value_and_grad = baseline().build(*handed["study"])
+    parameters = jax_links(handed["plan"], handed["places"], handed["sampled"])
+    log_likelihood = jax.custom_vjp(lambda arrays: value_and_grad(arrays)[0])
+    log_likelihood.defvjp(value_and_grad, lambda gradient, seed: (jax.tree.map(lambda d: seed * d, gradient),))
+    nuts = NUTS(
+        potential_fn=lambda z: z @ z / 2 - log_likelihood(parameters(z)), target_accept_prob=SETTINGS["target_accept"]
+    )
+    sizes = {"num_warmup": SETTINGS["tune"], "num_samples": SETTINGS["draws"], "num_chains": SETTINGS["chains"]}
+    mcmc = MCMC(nuts, progress_bar=False, **sizes)
+    heights = [float(log_likelihood(parameters(z))) for z in handed["starts"]]
+    assert np.ptp(np.subtract(heights, handed["heights"])) < 1e-7, "the two models differ by more than a constant"
+    mcmc.run(jax.random.key(1), init_params=handed["starts"])
+    return least_ess(np.asarray(mcmc.get_samples(group_by_chain=True)))
+
+
+def main():
+    print(f"{'model':12} {'ours, s':>8} {'ESS':>6} {'NumPyro, s':>11} {'ESS':>6} {'ratio':>7}")
+    for name in SIZES:
+        with tempfile.TemporaryDirectory() as folder:
+            handover = Path(folder) / "handover"
+            own = cases.in_process("posterior", "ours", name, handover)
+            other = cases.in_process("posterior", "theirs", handover)
+        ratio = own[1] / own[0] / (other[1] / other[0])
+        print(f"{name:12} {own[0]:8.1f} {own[1]:6.0f} {other[0]:11.1f} {other[1]:6.0f} {ratio:7.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

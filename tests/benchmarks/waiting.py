@@ -1,0 +1,87 @@
+"""The wait for the first draw, the work after sampling, and the memory for a million animals."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import msmp_bayes as mb
+from tests.benchmarks import cases
+from tests.shared import workload
+
+
+def imports():
+    import nutpie  # noqa: F401
+    import pymc  # noqa: F401
+
+
+def first_draw(capture):
+    from msmp_bayes.inference import sampling
+
+    def one_draw(*arguments, **settings):
+        run_nuts(*arguments, **settings | {"tune": 1, "draws": 1, "chains": 1})
+        leave(None)
+
+    run_nuts, sampling.run_nuts = sampling.run_nuts, one_draw
+    mb.sample(cases.model("newts", capture=capture), random_seed=1, progressbar=False)
+
+
+def after_sampling(name):
+    """The seconds in NUTS, and from then on in drawing the counts, the diagnostics, the tables and saving."""
+    from msmp_bayes.inference import sampling
+
+    def timed(*arguments, **settings):
+        marks.append(time.perf_counter())
+        trace = run_nuts(*arguments, **settings)
+        marks.append(time.perf_counter())
+        return trace
+
+    marks, run_nuts, sampling.run_nuts = [], sampling.run_nuts, timed
+    fit = mb.sample(cases.model(name), random_seed=1, progressbar=False)
+    mb.abundance(fit), mb.estimates(fit)
+    with tempfile.TemporaryDirectory() as folder:
+        mb.save(fit, Path(folder) / "fit.nc")
+        spans = np.diff([*marks, time.perf_counter()])
+    return spans[::2].sum(), spans[1::2].sum()
+
+
+def million():
+    import resource
+
+    data, parameters, _ = workload("salamanders")
+    data = mb.simulate(parameters, data.design, 1_000_000, random_seed=1).data
+    fit = mb.sample(mb.stopover_model(data, capture="~ period"), random_seed=1, progressbar=False)
+    mb.abundance(fit)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1 if sys.platform == "darwin" else 1e-3) / 1e9
+    return data.animals, peak, fit.attrs["max_rhat"]
+
+
+def leave(result):
+    print(json.dumps(result), flush=True)
+    os._exit(0)
+
+
+def main():
+    def run(*arguments, env=None):
+        return cases.in_process("waiting", *arguments, env=env)
+
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+        for title, capture in (("every cache empty", "~ state"), ("new formulas", "~ period + state")):
+            before, (wait, _), after = run("imports")[0], run("first_draw", capture, env=env), run("imports")[0]
+            unit = (before + after) / 2
+            print(f"first draw, {title}: {wait:.1f} s, {wait / unit:.1f} times the imports ({unit:.1f} s)", flush=True)
+    mb.example_fit()  # fills the caches
+    for name in cases.CHOICES:
+        nuts, rest = run("after_sampling", name)[1]
+        print(f"after sampling, {name}: {rest:.1f} s, {rest / nuts:.2f} of the sampling ({nuts:.1f} s)", flush=True)
+    seconds, (caught, peak, rhat) = run("million")
+    print(f"a million animals, {caught:,} caught: peak {peak:.2f} GB, {seconds:.0f} s, R-hat {rhat:.3f}")
+
+
+if __name__ == "__main__":
+    leave(globals()[sys.argv[1]](*sys.argv[2:]))

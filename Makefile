@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint examples generated installs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
@@ -14,6 +14,23 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+examples: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py
+
+generated: $(VENV)/.dev
+	$(BIN)/python -m tests.interface
+	$(BIN)/python -m tests.examples.notebooks
+
+installs: $(VENV)/.dev
+	$(BIN)/python -m tests.validation.installs $(PYTHONS)
+
+validate: $(VENV)/.dev
+	$(BIN)/python models/simulation_study.py --out out/study
+	$(BIN)/msmp calibrate --seed 1 --out out/calibration --overwrite
+	$(BIN)/msmp calibrate --seed 1 --N "DiscreteUniform(20, 250)" --out out/calibration_uniform --overwrite
+	$(BIN)/python -m tests.validation.calibration
+	$(BIN)/python -m tests.validation.checks
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks

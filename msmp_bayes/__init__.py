@@ -34,7 +34,7 @@ _HOMES = {
     "inference.mle": ["fit_mle", "bootstrap"],
     "inference.search": ["step_up", "ModelSearch"],
     "inference.studies": ["simulation_study", "SimulationStudy"],
-    "inference.examples": ["example_study", "example_fit"],
+    "inference.examples": ["example_study", "example_fit", "example_files"],
     "results.saving": ["save", "load"],
     "results.tables": ["abundance", "estimates"],
     "results.details": ["details", "presence"],
@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from msmp_bayes.data.reading import read_captures
     from msmp_bayes.data.writing import write_captures
     from msmp_bayes.errors import DataWarning, FitWarning, InputError
-    from msmp_bayes.inference.examples import example_fit, example_study
+    from msmp_bayes.inference.examples import example_files, example_fit, example_study
     from msmp_bayes.inference.mle import bootstrap, fit_mle
     from msmp_bayes.inference.posterior import add_abundance
     from msmp_bayes.inference.record import captures_of

@@ -176,6 +176,8 @@ def make_parser() -> argparse.ArgumentParser:
     demo = command("demo", "Fit simulated data, and print the estimates beside the truth.")
     _add_out(demo, required=False)
 
+    command("setup", "Check this installation, and compile now what every fit needs.")
+
     check = command("check", "Show how the data are understood, without fitting.")
     _add_data(check)
     check.add_argument("--json", action="store_true", help="print JSON")

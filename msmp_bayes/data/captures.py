@@ -1,6 +1,5 @@
 """Capture histories together with the design of the surveys that produced them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ from msmp_bayes.data.design import Design, Label, as_occasions, position
 from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode_symbols, sorted_labels, split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin, absorb_dots, as_covariate, check_sampled, per_row
-from msmp_bayes.errors import DataWarning, InputError, counted, listing
+from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
 from msmp_bayes.markup import in_notebook
 
 
@@ -121,7 +120,7 @@ class Captures:
             occasions = Design(as_occasions(occasions), states=labels, periods=periods, exists=exists)
         data = assemble(codes, occasions, name, freq=freq, lost=lost, ids=ids, covariates=covariates)
         for note in data.warnings:
-            warnings.warn(note, DataWarning, stacklevel=2)
+            warn(note, DataWarning)
         return cls(**{field: getattr(data, field) for field in cls.__dataclass_fields__})
 
     def __repr__(self) -> str:

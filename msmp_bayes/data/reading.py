@@ -2,7 +2,6 @@
 
 import glob
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +19,7 @@ from msmp_bayes.data.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.data.readers.long import read_long
 from msmp_bayes.data.readers.table import Table, join_tables, make_table
 from msmp_bayes.data.readers.wide import Block, occasion_columns, read_ch, read_wide
-from msmp_bayes.errors import DataWarning, InputError
+from msmp_bayes.errors import DataWarning, InputError, warn
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -139,7 +138,7 @@ def read_captures(
     if group_by is not None:
         data = data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
     for message in data.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return data
 
 

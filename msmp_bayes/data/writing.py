@@ -4,7 +4,6 @@ import json
 import os
 import string
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +15,7 @@ import pandas as pd
 from msmp_bayes.data.arrays import first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.readers.inp import LEGEND
-from msmp_bayes.errors import DataWarning, InputError, listing
+from msmp_bayes.errors import DataWarning, InputError, listing, warn
 
 _SYMBOLS = string.digits[1:] + string.ascii_uppercase
 
@@ -85,7 +84,7 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     with atomic(target, overwrite) as temporary:
         temporary.write_text(text, "utf-8")
     for message in left_out:
-        warnings.warn(f"{target.name}: {message}", DataWarning, stacklevel=2)
+        warn(f"{target.name}: {message}", DataWarning)
 
 
 def _design_left_out(data: Captures) -> list[str]:

@@ -1,7 +1,10 @@
 """Simulated studies to try things on."""
 
+import os
 from collections.abc import Sequence
 from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,3 +111,30 @@ def example_fit() -> xr.DataTree:
     ('chain', 'draw', 'state')
     """
     return _fitted().copy(deep=True)
+
+
+def example_files(folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """Write the `ponds` study as a field team would keep it, slips included. The data are simulated.
+
+    A file of the same name is never replaced: if it differs, that is an error.
+
+    Returns
+    -------
+    list of Path
+        `simulated_captures.csv` and `simulated_surveys.csv` in the folder.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> [path.name for path in example_files(tempfile.mkdtemp())]
+    ['simulated_captures.csv', 'simulated_surveys.csv']
+    """
+    paths = [Path(folder) / f"simulated_{name}.csv" for name in ("captures", "surveys")]
+    contents = {path: (files("msmp_bayes.data") / path.name).read_bytes() for path in paths}
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} exists, and differs from the example. Move it, or choose another folder.")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for path, content in contents.items():
+        path.write_bytes(content)
+    return paths

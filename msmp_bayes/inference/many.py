@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from msmp_bayes import __version__
-from msmp_bayes.errors import InputError, counted
+from msmp_bayes.errors import InputError, counted, install_line
 from msmp_bayes.inference.arguments import as_seed, check_counts
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.describe import describe
@@ -116,9 +116,7 @@ class Runner:
             try:
                 from distributed import Client
             except ImportError:
-                raise InputError(
-                    'Running on a scheduler needs Dask. In the project\'s folder: pip install ".[dask]"'
-                ) from None
+                raise InputError(f"Running on a scheduler needs Dask. {install_line('dask')}") from None
             try:
                 wanted = self._stack.enter_context(Client(wanted, set_as_default=False))
             except (OSError, ValueError) as error:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.inference.arguments import as_seed, check_counts, check_probability
 from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import Maximum, factory_blueprint, likelihood_blueprint, maximise, profile_interval
@@ -65,7 +64,7 @@ def fit_mle(
 
 def _told(fit: xr.DataTree) -> xr.DataTree:
     for problem in json.loads(fit.attrs["warnings"]):
-        warnings.warn(problem, FitWarning, stacklevel=3)
+        warn(problem, FitWarning)
     return fit
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.inference.arguments import as_seed, check_counts
 from msmp_bayes.inference.convergence import (
     LEAST_ESS,
@@ -83,7 +82,7 @@ def sample(
     fit = Sampler(model, progressbar).run(settings, np.random.default_rng(seed))
     fit.attrs["random_seed"] = str(seed)
     for problem in json.loads(fit.attrs["warnings"]):
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
     return fit
 
 

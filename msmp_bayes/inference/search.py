@@ -1,7 +1,6 @@
 """The step-up search among models, by AIC."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.errors import FitWarning, InputError, listing
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.inference.arguments import check_counts
 from msmp_bayes.inference.many import Key, Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import factory_blueprint, likelihood_blueprint, maximise
@@ -147,7 +146,7 @@ def step_up(
             new, failed = runner.run(tasks(steps_from(best)), f"Step {len(path)}")
             fits, failures = fits | new, failures | failed
     for problem in failure_problems(failures, len(fits) + len(failures)):
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
 
     keys = [*fits, *failures]
     rows = [

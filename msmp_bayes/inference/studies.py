@@ -1,7 +1,6 @@
 """Simulation studies: the bias, precision and coverage that a design will give."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,7 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
-from msmp_bayes.errors import FitWarning, InputError, counted
+from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.inference.arguments import check_counts, check_probability
 from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.refitting import Refitter
@@ -146,7 +145,7 @@ def simulation_study(
             raise InputError(f"Too few fits of {name} are left. {failure_problems(failures, replicates * (i + 1))[0]}")
         estimates[name] = _gather(fits)
     for problem in failure_problems(failures, replicates * len(makers)):
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
     return SimulationStudy(
         summary=pd.concat({name: _summary(found) for name, found in estimates.items()}, names=["model"]),
         estimates=estimates,

@@ -10,6 +10,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.likelihood.frame import Frame
 from msmp_bayes.likelihood.kernel.bundle import pack
+from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, GAP_START, GAP_STATE, ROW_START
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
 from msmp_bayes.likelihood.layout import Layout
 
@@ -88,8 +89,8 @@ def plan_walks(histories: Histories) -> Array:
     )
 
 
-def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, int]) -> tuple[Array, int] | None:
-    """Plan the rows for distinct gaps, sorted by `end`. `origin` is a flat index of (step, age, state)."""
+def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, int]) -> list[Array] | None:
+    """The parts of a plan of distinct gaps, sorted by `end`. `origin` is a flat index of (step, age, state)."""
     K, A, _ = shape
     origins, walker = np.unique(origin, return_inverse=True)
     begin, age, source = np.unravel_index(origins, shape)
@@ -104,7 +105,7 @@ def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, in
     row = np.empty_like(order)
     row[order] = np.arange(len(order))
     row_start = starts(np.bincount(k, minlength=K - 1))
-    plan = [
+    return [
         row_start,
         row_start[1:] - np.bincount(begin, minlength=K - 1),
         np.where(step == 0, source[owner], np.roll(row, 1))[order],
@@ -113,7 +114,14 @@ def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, in
         row[starts(length)[walker] + end - 1 - begin[walker]],
         state,
     ]
-    return pack(plan), len(order)
+
+
+def _tally(places: Array, weights: Array) -> Array:
+    """The total weight of each place, sorted so that equal ones stand together."""
+    used, index = np.unique(places, return_inverse=True)
+    totals = np.bincount(index, weights, len(used)).astype(float)
+    order = np.argsort(totals, kind="stable")
+    return pack([totals[order], used[order]])
 
 
 def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | None:
@@ -146,17 +154,17 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | N
     if gaps is None:
         return None
     factor[i == captures[j]] += cells
-    factor[is_gap] = 2 * cells + gap
-
-    size = 2 * cells + len(keys)
+    rows = int(gaps[ROW_START][-1])
     if A > 1 or whole:
-        terms = [histories.weight, starts(products), starts(factors[term]), factor]
-        size = max(size, len(factor))
-    else:
-        counts = np.bincount(factor, histories.weight[j], size).astype(float)
-        used = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
-        terms = [counts[used], _NOTHING, _NOTHING, used]
-    return Pieces(pack([gaps[0], *terms]), gaps[1], size)
+        factor[is_gap] = 2 * cells + gap
+        terms = pack([histories.weight, np.arange(len(products))])
+        plan = [pack(gaps), terms, starts(products), starts(factors[term]), factor]
+        return Pieces(pack(plan), rows, max(2 * cells + len(keys), len(factor)))
+    weight, moved = histories.weight[j], gaps[GAP_ROW] * G + gaps[GAP_STATE]
+    only_rows = pack([*gaps[:GAP_START], 0 * gaps[GAP_START], _NOTHING, _NOTHING])
+    tallies = [_tally(places[gap], weight[is_gap]) for places in (moved, keys // cells)]
+    plan = [only_rows, _tally(factor[~is_gap], weight[~is_gap]), _NOTHING, _NOTHING, _NOTHING, *tallies]
+    return Pieces(pack(plan), rows, 2 * cells)
 
 
 def report_size(stratum: Stratum, layout: Layout) -> int:

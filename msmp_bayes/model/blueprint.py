@@ -11,7 +11,7 @@ from scipy import sparse
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.errors import DataWarning, InputError, listing
+from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.kernel.bundle import pack, unpack
 from msmp_bayes.likelihood.likelihood import Study
@@ -74,11 +74,10 @@ class Blueprint:
             check_possible(self.study, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
             if getattr(as_choice(implied[name]), "formula", None) and part.predictors and part.predictors[0].lost_terms:
-                warnings.warn(
+                warn(
                     f"In the formula for {variant.public(name)}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
                     "in these data it does not vary, or it repeats earlier terms.",
                     DataWarning,
-                    stacklevel=4,
                 )
 
     def with_data(self, data: Captures) -> "Blueprint":

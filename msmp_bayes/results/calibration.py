@@ -1,7 +1,6 @@
 """Simulation-based calibration: if the whole pipeline is right, the truth has a uniform rank among the draws."""
 
 import os
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from scipy import stats
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.rows import Origin
-from msmp_bayes.errors import FitWarning, InputError
+from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.arguments import check_counts
 from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.refitting import Refitter
@@ -208,6 +207,6 @@ def calibrate(
     for problem in failure_problems(failures, replicates):
         if len(results) < 2:
             raise InputError(problem)
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
     ranks = pd.DataFrame(results.values(), pd.Index([key[0] for key in results], name="replicate"))
     return judge(ranks, {key[0]: reason for key, reason in failures.items()})

@@ -23,6 +23,10 @@ _REPEATS = 5  # data sets for each draw. Each in turn is the replicate, and the 
 _MOST_ANIMALS = 5_000
 
 
+def p_in_words(p: float) -> str:
+    return "p < 0.01" if p < 0.01 else f"p = {p:.2f}"
+
+
 class _Outcome(NamedTuple):
     summary: Summary
     observed: Array  # (cells,)
@@ -75,7 +79,7 @@ class Checks:
     def __repr__(self) -> str:
         rows = self.table.itertuples()
         return "\n".join(
-            f"{'FLAG' if r.flagged else 'ok  '} {r.title} (p = {r.p_value:.2f}). {r.sentence}" for r in rows
+            f"{'FLAG' if r.flagged else 'ok  '} {r.title} ({p_in_words(r.p_value)}). {r.sentence}" for r in rows
         )
 
     def _repr_html_(self) -> str:

@@ -1,5 +1,6 @@
 """Plots of parameters. The dimensions along which one varies decide the form."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from msmp_bayes.results.axes import as_text, label_dates, label_steps, legend_be
 from msmp_bayes.results.tables import statistics
 
 _ALONG = ("occasion", "from_occasion", "period", "from_period")  # in order of their claim to the x axis
+_MOST_POINTS = 150
 
 
 def _words(name: Any) -> str:
@@ -32,6 +34,7 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Any = None, **only: Any) 
     ax : matplotlib Axes, optional
     **only
         A label, or a list of labels, for any dimension, such as `period=2019`. Curves have bands if there are up to six.
+        Too many points to tell apart become a grid of colours, without intervals.
 
     Returns
     -------
@@ -67,6 +70,10 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Any = None, **only: Any) 
     along = next(
         (dim for dim in (*_ALONG, f"{name}_age") if table.sizes.get(dim, 0) > 1), next(iter(table["estimate"].dims))
     )
+    rows = table["estimate"].size // table.sizes[along]
+    if along not in _ALONG[:2] and rows > 6 and table["estimate"].size > _MOST_POINTS:
+        _grid(ax, table["estimate"].transpose(..., along), name)
+        return ax
     _series(ax, table.transpose(..., along), str(along), captures_of(fit).design if along in _ALONG[:2] else None)
     ax.set_ylabel(_words(name))
     if np.nanmin(found["estimate"]) >= 0:
@@ -116,6 +123,20 @@ def _series(ax: Any, table: xr.Dataset, along: str, design: Any) -> None:
         legend_beside(ax, some, _words(", ".join(map(str, others))) + " (some)" * (len(some) < len(handles)))
 
 
+def _label_rows(ax: Any, labels: list[Any]) -> None:
+    rows = range(0, len(labels), -(-len(labels) // 20))
+    ax.set_yticks(rows, [as_text(labels[row]) for row in rows])
+
+
+def _grid(ax: Any, estimate: xr.DataArray, name: str) -> None:
+    *others, along = estimate.dims
+    image = ax.imshow(estimate.to_numpy().reshape(-1, estimate.sizes[along]), "viridis", aspect="auto")
+    label_steps(ax, estimate[along].to_numpy().tolist())
+    _label_rows(ax, [", ".join(map(str, row)) for row in product(*(estimate[dim].to_numpy() for dim in others))])
+    ax.set(xlabel=_words(along), ylabel=_words(", ".join(map(str, others))))
+    ax.figure.colorbar(image, ax=ax, label=_words(name))
+
+
 def _moves(ax: Any, estimate: xr.DataArray, name: str, columns: str) -> None:
     """The colours show the moves. Staying is far more likely, and would leave them all alike."""
     averaged = [str(dim) for dim in estimate.dims if dim not in ("state", columns)]
@@ -129,8 +150,7 @@ def _moves(ax: Any, estimate: xr.DataArray, name: str, columns: str) -> None:
         colour = "white" if moves[g, h] > 0.6 * top else "black"
         ax.text(h, g, text, ha="center", va="center", color=colour, fontsize=10 if len(matrix) <= 6 else 7)
     label_steps(ax, matrix[columns].to_numpy().tolist(), 20)
-    rows = range(0, len(matrix), -(-len(matrix) // 20))
-    ax.set_yticks(rows, [as_text(matrix["state"][g].item()) for g in rows])
+    _label_rows(ax, matrix["state"].to_numpy().tolist())
     ax.set(xlabel=_words(columns), ylabel="From" if columns == "to" else "True state")
     averaged = [dim for dim in averaged if estimate.sizes[dim] > 1]
     ax.figure.colorbar(image, ax=ax, label=_words(name) + f", mean over {listing(averaged)}" * bool(averaged))

@@ -23,7 +23,7 @@ from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.describe import formulas_html
 from msmp_bayes.results import wording
 from msmp_bayes.results.axes import palette
-from msmp_bayes.results.checks import posterior_checks
+from msmp_bayes.results.checks import p_in_words, posterior_checks
 from msmp_bayes.results.details import details
 from msmp_bayes.results.identifiability import identifiability
 from msmp_bayes.results.parameter_plots import plot_parameter
@@ -129,7 +129,7 @@ class _Report:
         for name, row in checks.table.iterrows():
             self.doubts += [f"{row['title']}: {row['sentence']}"] * row["flagged"]
             html += _heading(row["title"]) + paragraphs(
-                [f"{row['sentence']} (p = {row['p_value']:.2f})"], "warning" * row["flagged"]
+                [f"{row['sentence']} ({p_in_words(row['p_value'])})"], "warning" * row["flagged"]
             )
             html += _figure(f"{row['title']}, observed and simulated.", checks.plot, name, height=3)
         return html

@@ -1,6 +1,7 @@
 """The models that the benchmarks fit, and running one in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -30,3 +31,9 @@ def in_process(module, *arguments, env=None):
     run = subprocess.run(command, capture_output=True, text=True, env=env, check=False)
     assert run.returncode == 0, run.stderr
     return time.perf_counter() - start, json.loads(run.stdout.splitlines()[-1])
+
+
+def leave(result):
+    """The clock stops at the result, not after the interpreter has tidied up."""
+    print(json.dumps(result), flush=True)
+    os._exit(0)

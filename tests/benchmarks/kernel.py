@@ -39,6 +39,8 @@ def operations(like, parameters):
         cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((row_start[1:] - fresh_start).sum())
         total += cells * (12 * G + 40) + (int(row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G
         total += 5 * len(unpack(plan, pieces.GAPS, gaps.GAP_ROW)) + 4 * len(unpack(plan, pieces.FACTOR))
+        tallies = [pieces.TERMS] if A > 1 else [pieces.TERMS, pieces.CELLS, pieces.HITS]
+        total += sum(3 * len(unpack(plan, tally, pieces.PLACE)) for tally in tallies)
     return total
 
 

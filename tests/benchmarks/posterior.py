@@ -4,7 +4,6 @@ The baseline takes N as a constant, so N is fixed on both sides. NumPyro is hand
 and our starting points, so only our side pays for reading, for the search for the best mode and for abundance.
 """
 
-import json
 import pickle
 import sys
 import tempfile
@@ -128,4 +127,4 @@ def main():
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
+    cases.leave(globals()[sys.argv[1]](*sys.argv[2:]))

@@ -1,6 +1,5 @@
 """The wait for the first draw, the work after sampling, and the memory for a million animals."""
 
-import json
 import os
 import sys
 import tempfile
@@ -24,7 +23,7 @@ def first_draw(capture):
 
     def one_draw(*arguments, **settings):
         run_nuts(*arguments, **settings | {"tune": 1, "draws": 1, "chains": 1})
-        leave(None)
+        cases.leave(None)
 
     run_nuts, sampling.run_nuts = sampling.run_nuts, one_draw
     mb.sample(cases.model("newts", capture=capture), random_seed=1, progressbar=False)
@@ -60,11 +59,6 @@ def million():
     return data.animals, peak, fit.attrs["max_rhat"]
 
 
-def leave(result):
-    print(json.dumps(result), flush=True)
-    os._exit(0)
-
-
 def main():
     def run(*arguments, env=None):
         return cases.in_process("waiting", *arguments, env=env)
@@ -84,4 +78,4 @@ def main():
 
 
 if __name__ == "__main__":
-    leave(globals()[sys.argv[1]](*sys.argv[2:]))
+    cases.leave(globals()[sys.argv[1]](*sys.argv[2:]))

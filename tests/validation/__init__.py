@@ -1,1 +1,1 @@
-"""Long studies of the methods. `make validate` runs them."""
+"""Long studies, which `make validate` and `make installs` run."""

@@ -13,6 +13,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import llvmlite.binding
@@ -66,7 +67,6 @@ class EntryPoint:
         self._slot, self._external = ctypes.c_void_p(), _through_slot(self._symbol)
         llvmlite.binding.add_symbol(self._symbol, ctypes.addressof(self._slot))
         self._library: Any = None
-        self._caller: Any = None
         self._patient_thread: int | None = None
 
     def external(self) -> Any:
@@ -77,13 +77,16 @@ class EntryPoint:
 
     def __call__(self, inputs: Array, plan: Array, size: int) -> Array:
         """Return the function's `size` outputs."""
-        if self._caller is None:
+        if self._library is None:
             self._load()
-            through = self._named(_through, "call", external=self._external)
-            self._caller = numba.njit(through, cache=cache_folder(through) is not None, nogil=True)
         outputs = np.empty(size)
         self._caller(np.ascontiguousarray(inputs, float), plan, outputs)
         return outputs
+
+    @cached_property
+    def _caller(self) -> Any:
+        through = self._named(_through, "call", external=self._external)
+        return numba.njit(through, cache=cache_folder(through) is not None, nogil=True)
 
     @contextmanager
     def meanwhile(self) -> Iterator[None]:
@@ -100,6 +103,7 @@ class EntryPoint:
             try:
                 self._patient_thread = threading.get_ident()
                 yield
+                self._caller.compile((types.float64[::1], types.uint32[::1], types.float64[::1]))
                 helper.wait()
             finally:
                 self._patient_thread = None
@@ -111,9 +115,11 @@ class EntryPoint:
         if folder is None or any(folder.glob(f"*{self._symbol}_entry*.nbc")) or not sys.executable:
             return None
         name = next(name for name, value in vars(module).items() if value is self)
+        # It leaves at once, because freeing the compiler's objects one by one is slow.
+        program = f"import gc, os; gc.disable(); from {module.__name__} import {name}; {name}.external(); os._exit(0)"
         try:
             return subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {module.__name__} import {name}; {name}.external()"],
+                [sys.executable, "-P", "-c", program],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

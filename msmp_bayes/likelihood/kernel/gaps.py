@@ -97,13 +97,13 @@ def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Arra
 
 @specialised
 def gap_reverse(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain) -> None:
+    """The layer D_MOVED starts with the derivatives that reach the rows other than through `d_gaps`."""
     row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
     source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
     rows, cells = (row_start[-1], G), (A, G)  # shapes that the compiler may know
     stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(tape[BACK], (G, G))
     d_stayed, d_moved, rate, d_rate = shaped(tape[D_STAYED], rows), shaped(tape[D_MOVED], rows), chain.rate, d.rate
     fill(d_stayed, 0.0)
-    fill(d_moved, 0.0)
     for k in range(-1 if logs else len(fresh_start) - 1, -1, -1):
         step, low, high = step_of(chain.move, k), row_start[k], fresh_start[k]
         going = (high - low, G)

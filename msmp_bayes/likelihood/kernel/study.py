@@ -90,7 +90,7 @@ def _new_level(
         take(block, (2, G, codes)),
         rows,
         take(block, (LAYERS, max(_size(sizes, MOST_ROWS), G), G)),
-        take(block, (4, _size(sizes, MOST_PIECES))),
+        take(block, (5, _size(sizes, MOST_PIECES))),
     )
 
 

@@ -1,0 +1,1 @@
+"""Everything that users are shown, run as they would run it: `make examples`."""

@@ -1,0 +1,79 @@
+import ast
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import msmp_bayes as mb
+from msmp_bayes.cli import main
+from tests import interface
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["errors", "markup", "data", "likelihood", "model", "inference", "results", "cli", "__main__"]
+
+
+def test_the_public_interface_is_the_pinned_one():
+    pinned, present = set(interface.PINNED.read_text().splitlines()), set(interface.promises())
+    assert not pinned - present, "programs may rely on these, so they must stay"
+    assert not present - pinned, "if these are worth keeping for ever, pin them with `python -m tests.interface`"
+
+
+def test_the_api_reference_is_current():
+    assert interface.REFERENCE.read_text("utf-8") == interface.reference(), "run `python -m tests.interface`"
+
+
+def test_no_import_goes_against_the_layers():
+    against = []
+    for path in (ROOT / "msmp_bayes").rglob("*.py"):
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if layer != "__init__" else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("msmp_bayes."):
+                against += [(path.name, node.module)] * (LAYERS.index(node.module.split(".")[1]) > LAYERS.index(layer))
+            elif isinstance(node, ast.Import) and layer != "cli":
+                against += [(path.name, alias.name) for alias in node.names if alias.name.startswith("msmp_bayes")]
+    assert not against
+
+
+def test_each_lower_bound_is_the_version_that_ci_tests():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    tested = (ROOT / ".ci/constraints.txt").read_text().lower().splitlines()
+    required = project["dependencies"] + project["optional-dependencies"]["dask"]
+    assert {re.sub(r"(\[.*])?>=", "==", line) for line in required} <= set(tested)
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {mb.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [(page, link) for page in pages for link in re.findall(r"]\((?!http|#)([^)#]+)", page.read_text("utf-8"))]
+    assert links and not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
+
+
+def test_a_missing_extra_gives_the_install_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(mb.InputError, match=re.escape('pip install ".[dask]"')):
+        mb.bootstrap(mb.closed(mb.Captures.from_histories(["110", "011"], [3], freq=[9, 8])), executor="tcp://")
+
+
+def test_the_example_files_hold_the_example_study_and_replace_nothing(tmp_path):
+    captures, surveys = mb.example_files(tmp_path)
+    with pytest.warns(mb.DataWarning):
+        data = mb.read_captures(captures, surveys=surveys, merge_similar=True, states=["old pond", "new pond"])
+    truth = mb.example_study().data
+    assert (data.periods, data.occasions) == (truth.periods, truth.occasions)
+    assert sorted(data.histories.tolist()) == sorted(np.repeat(truth.histories, truth.freq.astype(int), 0).tolist())
+    assert mb.example_files(tmp_path) == [captures, surveys]
+    surveys.write_text("mine")
+    with pytest.raises(mb.InputError, match="differs"):
+        mb.example_files(tmp_path)
+    assert surveys.read_text() == "mine"
+
+
+def test_the_setup_check(capsys):
+    assert main(["setup"]) == 0
+    assert capsys.readouterr().out.count("\nok ") == 4

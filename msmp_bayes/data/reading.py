@@ -19,7 +19,7 @@ from msmp_bayes.data.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.data.readers.long import read_long
 from msmp_bayes.data.readers.table import Table, join_tables, make_table
 from msmp_bayes.data.readers.wide import Block, occasion_columns, read_ch, read_wide
-from msmp_bayes.errors import DataWarning, InputError, warn
+from msmp_bayes.errors import DataWarning, InputError, listing, warn
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -98,7 +98,7 @@ def read_captures(
     inp_covariates : sequence of str, optional
         The names of its covariates.
     sheet, surveys_sheet : str, optional
-        Which sheet of a workbook to read.
+        Which sheet of a workbook to read. Without `surveys`, the second is in the captures' own workbook.
     encoding, delimiter, decimal : str, optional
         Override what is detected in a text file.
 
@@ -111,7 +111,10 @@ def read_captures(
     context = Context(
         **{name: value for name, value in locals().items() if name not in ("source", "surveys", "group_by")}
     )
-    opened = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
+    sources = _sources(source)
+    opened = [_open(item, "the DataFrame", "sheet", context) for item in sources]
+    if surveys is None and surveys_sheet is not None:
+        surveys = sources[0]
     survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
     if isinstance(survey_table, Block):
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
@@ -129,17 +132,20 @@ def read_captures(
             item if isinstance(item, Block) else readers[kind](item, context) for item, kind in zip(opened, layouts)
         ]
         data = tie_blocks(blocks, survey_table, context)
+        if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
+            context.notes.append(
+                f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
+                "use pool_states (--pool-states)."
+            )
     data = replace(
         data,
         layout=layouts[0],
         notes=tuple(context.notes),
         warnings=tuple(dict.fromkeys([*context.warnings, *data.warnings])),
     )
-    if group_by is not None:
-        data = data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
-    for message in data.warnings:
+    for message in data.warnings:  # first, since they may explain why a covariate is missing
         warn(message, DataWarning)
-    return data
+    return data if group_by is None else data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
 
 
 def _sources(source: Any) -> list[Any]:
@@ -176,6 +182,8 @@ def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> 
         content = read_bytes(path)
         if content.startswith(b"PK\x03\x04"):
             grid = workbook_grid(content, path.name, getattr(context, sheet_option), sheet_option)
+        elif getattr(context, sheet_option) is not None:
+            raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {sheet_option} out.")
         else:
             text = decode(content, path.name, context)
             if is_captures and (

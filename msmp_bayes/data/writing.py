@@ -130,7 +130,7 @@ def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -
         left_out.append(
             f"MARK's covariates are numbers, so {listing(words)} is not written. Make it the groups with group_by."
         )
-    covariates = covariates.drop(columns=words)
+    covariates = covariates.drop(columns=words).dropna(axis=1, how="all")
     for name in covariates:
         for row in first_true(covariates[name].isna()):
             raise InputError(f"{data._name(row)} has no {name}, and MARK allows no missing covariate. Fill it in.")

@@ -3,6 +3,7 @@
 import json
 import os
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.inference.arguments import as_seed, check_counts, check_probability
+from msmp_bayes.inference.doubts import data_problems, missed_period_hint
 from msmp_bayes.inference.many import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.maximum import Maximum, factory_blueprint, likelihood_blueprint, maximise, profile_interval
 from msmp_bayes.inference.modes import rival_problems
@@ -77,7 +79,15 @@ def _fit(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tupl
             statistics = found.variables["group_N" if blueprint.data.groups else "N"][1]
             statistics[2:] = limits.reshape(statistics[2:].shape)
             copy_totals(found.variables, len(blueprint.data.periods))
-    problems = rival_problems(maximum.modes)
+    problems = data_problems(blueprint.data) + rival_problems(maximum.modes)
+    if "abundance" in found.variables:
+        short = found.variables["abundance"][1][3] < blueprint.data.caught_per_period - 0.5
+        if short.any():
+            problems.append(
+                f"In period {listing(compress(blueprint.data.periods, short))} the whole interval for abundance lies below "
+                "the number caught, so the model is wrong. Free recruitment: its first period holds all the animals "
+                "that were there at the start."
+            )
     if not maximum.converged:
         problems.append(
             "The search stopped before it reached a maximum. Do not use these estimates; simplify the formulas."
@@ -87,7 +97,7 @@ def _fit(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tupl
     if found.confounded:
         problems.append(
             f"The Hessian is singular: the data cannot separate {listing(found.confounded, 12)}. Their estimates are "
-            "arbitrary. Share or fix some of them."
+            f"arbitrary, unless you share or fix some of them.{missed_period_hint(blueprint.data)}"
         )
     fit = xr.DataTree.from_dict({"estimates": _dataset(found.variables, found.coords, "statistic", list(STATISTICS))})
     record_study(fit, blueprint.study, blueprint, priors=False)

@@ -21,6 +21,7 @@ from msmp_bayes.inference.convergence import (
     bound_problems,
     check_convergence,
 )
+from msmp_bayes.inference.doubts import data_problems
 from msmp_bayes.inference.evaluation import Evaluator
 from msmp_bayes.inference.maximum import objective_of, settle_sds
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions, rival_problems
@@ -175,7 +176,12 @@ class Sampler:
             "min_ess_bulk": convergence.min_ess_bulk,
             "divergences": convergence.divergences,
             "warnings": json.dumps(
-                [*convergence.problems, *bound_problems(evaluator.study, fit), *rival_problems(modes, points)]
+                [
+                    *data_problems(evaluator.study.data),
+                    *convergence.problems,
+                    *bound_problems(evaluator.study, fit),
+                    *rival_problems(modes, points),
+                ]
             ),
         }
         return fit

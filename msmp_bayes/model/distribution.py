@@ -1,5 +1,6 @@
 """The likelihood as an observed PyMC distribution."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
 from msmp_bayes.likelihood.simulate import simulate_caught
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.ops import LogLikelihood
+
+# Predictive draws are simulated in NumPy by design, so there is nothing for the user to mend.
+warnings.filterwarnings("ignore", "Numba will use object mode to run StopoverRV")
 
 
 class StopoverRV(RandomVariable):

@@ -42,7 +42,8 @@ class ParsedFormula:
         try:
             self._formula = formulaic.Formula(f"~ {ordinary}")
         except (FormulaicError, SyntaxError, ValueError) as error:
-            raise InputError(f"{self._place} cannot be read: {_first_line(error)}") from None
+            hint = " Put a name with spaces in backquotes, as in `water temp`." * ("Missing operator" in str(error))
+            raise InputError(f"{self._place} cannot be read: {_first_line(error)}{hint}") from None
         if not isinstance(self._formula, formulaic.SimpleFormula):
             raise InputError(f"{self._place} has several parts. Use + between terms.")
         self.variables = [name for term in self._random for name in term.variables]

@@ -220,7 +220,7 @@ def _curve_part(name: str, curve: LogisticCurve, scope: Scope) -> Part:
     steps = cells.steps("occasion")
     shape = np.broadcast_shapes(grid, steps.shape)
     held = np.broadcast_to(steps < K - (not rising), shape)
-    part = Part(name, held / K, np.broadcast_to(live | (K == 1), shape) if rising else held & live)
+    part = Part(name, held / K, held & (live | (K == 1)))
     offsets = []
     for key, formula in formulas.items():
         prior = getattr(choices[key], "prior", None)

@@ -34,7 +34,9 @@ class Variant:
             return data
         if T > 1 and K > 1:
             wanted = (
-                "one period; choose it with select_periods" if self.periods == "one" else "one occasion in each period"
+                "one period: give it a file of one period, or in Python use data.select_periods"
+                if self.periods == "one"
+                else "one occasion in each period: to merge the visits, give it only the columns of tags and periods"
             )
             raise InputError(
                 f"These data have {counted(T, 'period')} of up to {K} occasions, but {self.name} takes {wanted}. "

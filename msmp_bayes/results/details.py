@@ -70,7 +70,7 @@ def details(
     season = Season(*map(np.concatenate, zip(*parts)))
     present, abundance, held = season.present.sum(3), season.arrivals.sum(2), np.where(data.design._held, 1, np.nan)
     arrays = {
-        "stopover_duration": _ratio(present.sum(2), abundance),
+        "stopover_duration": _ratio(present.sum(2), abundance * data.design.sampled.any((1, 2))),
         "chance_caught": _ratio(season.catchable, abundance),
     }
     if restored.has_N:

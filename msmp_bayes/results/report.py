@@ -141,8 +141,8 @@ class _Report:
                 [f"Confounded: {', '.join(confounded)}." if confounded else "No parameters are confounded."]
             )
         table = identifiability(self.fit, self.model)
-        self.doubts += wording.unknowable(table.assign(still_prior=False))
-        html = paragraphs(wording.unknowable(table), "warning") or paragraphs(
+        self.doubts += wording.confounded(table, self.data)
+        html = paragraphs(wording.confounded(table, self.data) + wording.still_prior(table), "warning") or paragraphs(
             ["No parameter was found to be confounded, or to be still its prior."]
         )
         if table["overlap"].isna().any() and self.model is None and not self.restored.record["default_priors"]:

@@ -51,7 +51,12 @@ def _storable(value: object) -> object:
 
 
 def load(path: str | os.PathLike[str]) -> xr.DataTree:
-    """Open a fit that `save` or `msmp fit` wrote. Nothing in the file is run as code. See `save` for an example."""
+    """Open a fit that `save` or `msmp fit` wrote. `path` may be that command's folder.
+
+    Nothing in the file is run as code. See `save` for an example.
+    """
+    if Path(path).is_dir():
+        path = Path(path, "fit.nc" if Path(path, "fit.nc").exists() else "posterior.nc")
     try:
         content = Path(path).read_bytes()
     except OSError as error:

@@ -80,7 +80,8 @@ def summaries(design: Design, observed: Array, has_N: bool) -> dict[str, Summary
             "Occasions from one capture to the next",
             [f"recaptures within a period after a gap of {n}" for n in _lengths(within, K - 1)],
             _lengths(within, K - 1),
-            "Try `age` in retention, or `caught_in_period` or `mixture` in capture.",
+            "Animals may come and go in ways that the model lacks, or respond to capture: try retention by `age` in a "
+            "stopover model, or `caught_in_period` or `mixture` in capture.",
             lambda r: _gaps(r, r.stayed, r.column, within),
         ),
         "period_gaps": Summary(

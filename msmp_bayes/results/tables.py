@@ -62,7 +62,7 @@ def abundance(
     -------
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
-        By maximum likelihood the estimate is an expected count, and `sd` its standard error.
+        Recruits have no `caught`. By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 
     Examples
     --------
@@ -89,8 +89,20 @@ def abundance(
         statistics(fit, results[f"{prefix}N"], ci_prob),
     )
     columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
+    if (
+        quantity == "recruits"
+    ):  # an animal first caught now may have joined earlier, so no count of captures bounds these
+        del columns["caught"]
     columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
     return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
+
+
+def _labels(results: xr.Dataset, dim: Any) -> Any:
+    """The points of a prediction are known by their covariates."""
+    along = {name: coord.to_numpy() for name, coord in results.coords.items() if coord.dims == (dim,)}
+    if dim in along or not along:
+        return results[dim].to_numpy()
+    return [", ".join(f"{name} = {value}" for name, value in zip(along, row)) for row in zip(*along.values())]
 
 
 def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob: float | None = None) -> pd.DataFrame:
@@ -119,7 +131,7 @@ def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob
             raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
         found = statistics(fit, results[name], ci_prob)
         dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
-        coords = {dim: results[dim].to_numpy() for dim in dims}
+        coords = {dim: _labels(results, dim) for dim in dims}
         labels = [name_cell(name, dims, coords, index) for index in np.ndindex(np.shape(found["estimate"]))]
         tables.append(
             pd.DataFrame({key: np.ravel(array) for key, array in found.items()}, labels).dropna(subset="estimate")

@@ -7,6 +7,7 @@ import xarray as xr
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted, listing
+from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
 
 CITATION = (
@@ -34,14 +35,17 @@ def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     )
 
 
-def unknowable(table: pd.DataFrame) -> list[str]:
-    """From the table of `identifiability`."""
-    confounded, vague = table.index[table["confounded"]], table.index[table["still_prior"]]
-    texts = [f"The data cannot separate {listing(confounded, 12)}. Their estimates rest on the priors."] * len(
-        confounded[:1]
-    )
-    return texts + [f"The data say almost nothing about {listing(vague)}: the posterior is still the prior."] * len(
-        vague[:1]
+def confounded(table: pd.DataFrame, data: Captures) -> list[str]:
+    """From the table of `identifiability`, like the next."""
+    names = table.index[table["confounded"]]
+    text = f"The data cannot separate {listing(names, 12)}. The priors choose among their values."
+    return [text + missed_period_hint(data)] if len(names) else []
+
+
+def still_prior(table: pd.DataFrame) -> list[str]:
+    names = table.index[table["still_prior"]]
+    return (
+        [f"The data say almost nothing about {listing(names)}: the posterior is still the prior."] if len(names) else []
     )
 
 

@@ -225,10 +225,11 @@ def _check_order(calendar: Calendar, dates: Array, place: Callable[[int], str]) 
     spans = pd.Series(dates).groupby(calendar.columns)
     begins = spans.min()
     for i in first_true(spans.max().to_numpy()[1:] < begins.to_numpy()[:-1]):
-        row = int(np.argmax(calendar.columns == begins.index[i + 1]))
+        other, row = (int(np.argmax(calendar.columns == column)) for column in begins.index[i : i + 2])
         raise InputError(
             f"{place(row)}: period {calendar.periods[calendar.t[row]]}, occasion {calendar.k[row] + 1} is dated {dates[row]}, "
-            f"before the occasion that precedes it ({begins.iloc[i]:%Y-%m-%d}). Correct the date or the numbers."
+            f"before the occasion that precedes it ({begins.iloc[i]:%Y-%m-%d}, in {place(other)}). "
+            "Correct the date or the numbers in one of them."
         )
 
 

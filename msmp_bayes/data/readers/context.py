@@ -1,5 +1,6 @@
 """The user's options for one reading, and what the reading has to tell them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,14 +12,18 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last")
 
 
+def _quoted(text: str) -> str:
+    return f'"{text}"' if re.search(r"[\s()&;|<>'#*?]", text) else text
+
+
 def option(name: str, value: Any) -> str:
     """How to give an option, in Python and in the shell."""
     flag = f"--{name.replace('_', '-')}"
     if value is True:
         return f"{name}=True ({flag})"
     if isinstance(value, dict):
-        return f"{name}={value!r} ({' '.join(f'--column {role}={text}' for role, text in value.items())})"
-    return f"{name}={value!r} ({flag} {','.join(map(str, value)) if isinstance(value, list) else value})"
+        return f"{name}={value!r} ({' '.join(f'--column {_quoted(f"{role}={text}")}' for role, text in value.items())})"
+    return f"{name}={value!r} ({flag} {_quoted(','.join(map(str, value)) if isinstance(value, list) else str(value))})"
 
 
 @dataclass

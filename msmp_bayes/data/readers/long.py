@@ -17,6 +17,8 @@ from msmp_bayes.data.readers.values import MISSING, covariate, similar_merged, t
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 
+_ENOUGH_ROWS = 20
+
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
     column = table.find("animal", context)
@@ -34,6 +36,11 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
             table, state, "states", context
         )
     events, first, event = read_events(table, context, insist=True)
+    if len(animal.levels) == len(table) >= _ENOUGH_ROWS:
+        context.warnings.append(
+            f"{table.name}: no tag occurs twice in {animal.name}, so no animal was recaptured. If that column only "
+            f"numbers the rows, name the one with the tags, as in {option('columns', {'animal': 'HEADER'})}."
+        )
     lost_column = table.find("lost", context)
     context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
     table, keep = _without_misses(table, context)
@@ -46,11 +53,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     surveys = read_surveys(survey_table, context, state is not None, by_position=False) if survey_table else None
     unknown = np.zeros(len(events), bool)
     if state:
-        unknown = (
-            events["state"]
-            .isin(unknown_codes(events["state"].unique().tolist(), context.states, context.unknown))
-            .to_numpy()
-        )
+        named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
+        codes = unknown_codes(events["state"].unique().tolist(), context.states, context.unknown)
+        unknown = events["state"].isin({*codes, *set(MISSING).difference(named)}).to_numpy()
     states = _state_labels(events[~unknown], surveys, context)
     code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if state else np.ones(len(events), int)
     for i in first_true((code == 0) & ~unknown):
@@ -60,6 +65,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     if surveys:
         columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
     else:
+        _doubt_lone_dates(events, event, table, context)
         columns, design = _own_design(events, table, first, states, context)
     for i in first_true(~design.sampled[design._held][columns, code - 1] & ~unknown):
         raise InputError(
@@ -105,6 +111,21 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
             raise InputError("`states` names several states, but the captures have no column of states.")
         return labels
     return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
+
+
+def _doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:
+    """Without a surveys table a mistyped date becomes a survey: one with hardly a capture, far from all others."""
+    if "date" not in events:
+        return
+    days, day_of = np.unique(events["date"].to_numpy("datetime64[D]"), return_inverse=True)
+    rows, gaps = np.bincount(day_of[event]), np.diff(days).astype(float)
+    apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
+    lone = (rows <= 2) & (3 * rows <= np.median(rows)) & (apart > max(30, 3 * np.median(apart)))
+    for row in first_true(lone[day_of[event]]):
+        context.warnings.append(
+            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has hardly "
+            f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}."
+        )
 
 
 def _own_design(
@@ -206,6 +227,8 @@ def _covariates(
             row = clash[0]
             context.warnings.append(
                 f"The column {column.name} is not used: it is not fixed for an animal or for a survey "
-                f"({table.place(row)}: tag {animal.cell(row)} has {merged.cell(row)[:30]!r}, and before that {merged.cell(rows[animal.codes[row]])[:30]!r})."
+                f"({table.place(row)}: tag {animal.cell(row)} has {merged.cell(row)[:30]!r}, and before that {merged.cell(rows[animal.codes[row]])[:30]!r}). "
+                f"If those are slips, correct them or try {option('merge_similar', True)}. "
+                f"If it is the state, give {option('columns', {'state': column.name})}."
             )
     return covariates, Design(**design._arguments() | {"surveys": surveys}) if added else design

@@ -1,0 +1,59 @@
+"""Slips of a newcomer that would give a wrong number in silence."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import msmp_bayes as mb
+
+pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
+DATES = [f"{year}-04-{day:02}" for year in (2019, 2021, 2022) for day in (3, 10, 17)]
+
+
+def sheet():
+    return pd.DataFrame(
+        [(f"T{i}", date, "AB"[i % 2]) for date in DATES for i in range(6)], columns=["tag", "date", "pond"]
+    )
+
+
+def warned(table, words, **options):
+    return [text for text in mb.read_captures(table, **options).warnings if words in text]
+
+
+def test_row_numbers_taken_for_tags_are_doubted():
+    table = sheet().rename(columns={"tag": "Newt"}).assign(ID=range(54))
+    assert warned(table, "no tag occurs twice in ID")
+    assert not warned(table, "no tag occurs twice", columns={"animal": "Newt"})
+
+
+@pytest.mark.parametrize("typed", ["2020-04-10", "2091-04-10", "2021-10-04"])
+def test_a_lone_date_is_doubted(typed):
+    table = sheet()
+    assert not warned(table, "check the date")
+    table.loc[25, "date"] = typed
+    assert warned(table, f"check the date {typed}")
+
+
+def test_a_dash_is_no_state_unless_it_is_named_as_one():
+    table = sheet()
+    table.loc[7, "pond"] = "-"
+    data = mb.read_captures(table)
+    assert data.states == ("A", "B") and np.sum(data.histories == 255) == 1
+    assert mb.read_captures(table, states=["A", "B", "-"]).histories.max() == 3
+
+
+def test_a_sheet_is_never_ignored(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        sheet().to_excel(book, sheet_name="Newt data", index=False)
+        pd.DataFrame({"date": [*DATES, "2022-04-24"], "rain": 1}).to_excel(book, sheet_name="Visits", index=False)
+    with pytest.raises(mb.InputError, match='--sheet "Newt data"'):
+        mb.read_captures(path)
+    assert mb.read_captures(path, sheet="Newt data", surveys_sheet="Visits").occasions[-1] == 4
+    sheet().to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(mb.InputError, match="not a workbook"):
+        mb.read_captures(tmp_path / "a.csv", surveys_sheet="Visits")
+
+
+def test_an_empty_column_does_not_stop_an_export(tmp_path):
+    mb.write_captures(mb.read_captures(sheet().assign(notes="")), tmp_path / "a.inp")
+    assert mb.read_captures(tmp_path / "a.inp").captures == 54

@@ -34,6 +34,14 @@ def test_a_lone_date_is_doubted(typed):
     assert warned(table, f"check the date {typed}")
 
 
+def test_a_state_that_occurs_once_is_doubted():
+    table = sheet()
+    assert not warned(table, "occurs only here")
+    table.loc[7, "pond"] = "AA"
+    assert warned(table, "'AA' occurs only here")
+    assert not warned(table, "occurs only here", states=["A", "B", "AA"])
+
+
 def test_a_dash_is_no_state_unless_it_is_named_as_one():
     table = sheet()
     table.loc[7, "pond"] = "-"

@@ -25,7 +25,7 @@ def test_the_summaries_count_what_they_say():
     data = mb.Captures.from_histories(["102000010", "000220000", "100100001"], [3, 3, 3])
     found = summaries(data.design, data.histories, True)
     counts = {
-        name: summary.count(Records(np.stack([data.histories] * 2), data.design)) for name, summary in found.items()
+        name: summary.tally(Records(np.stack([data.histories] * 2), data.design)) for name, summary in found.items()
     }
     assert all(np.array_equal(*pair) for pair in counts.values())
     assert {name: pair[0].tolist() for name, pair in counts.items()} == {

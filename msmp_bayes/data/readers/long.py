@@ -62,6 +62,8 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         raise InputError(
             f"{caught(first[i])} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
         )
+    if state and context.states is None and not (surveys and surveys.states):
+        _doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
     if surveys:
         columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
     else:
@@ -111,6 +113,16 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
             raise InputError("`states` names several states, but the captures have no column of states.")
         return labels
     return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
+
+
+def _doubt_lone_states(code: Array, states: tuple[Label, ...], table: Table, context: Context) -> None:
+    """`code` is the state of each row, from 1, or 0 if it was not recorded."""
+    rows = np.bincount(code)
+    for row in first_true((code > 0) & (rows[code] == 1) & (rows[1:].max(initial=0) >= _ENOUGH_ROWS)):
+        context.warnings.append(
+            f"{table.place(row)}: the state {states[code[row] - 1]!r} occurs only here, yet counts as a state. Correct it if "
+            "it is a slip."
+        )
 
 
 def _doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:

@@ -11,13 +11,12 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.readers.calendar import listed_surveys, make_calendar, make_design
 from msmp_bayes.data.readers.context import Context, option
 from msmp_bayes.data.readers.grids import Column
+from msmp_bayes.data.readers.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.data.readers.surveys import Surveys, read_events, read_surveys
 from msmp_bayes.data.readers.table import Table, key_of
 from msmp_bayes.data.readers.values import MISSING, covariate, similar_merged, tags, yes_or_no
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
-
-_ENOUGH_ROWS = 20
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
@@ -36,11 +35,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
             table, state, "states", context
         )
     events, first, event = read_events(table, context, insist=True)
-    if len(animal.levels) == len(table) >= _ENOUGH_ROWS:
-        context.warnings.append(
-            f"{table.name}: no tag occurs twice in {animal.name}, so no animal was recaptured. If that column only "
-            f"numbers the rows, name the one with the tags, as in {option('columns', {'animal': 'HEADER'})}."
-        )
+    doubt_lone_tags(animal, table, context)
     lost_column = table.find("lost", context)
     context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
     table, keep = _without_misses(table, context)
@@ -63,11 +58,11 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
             f"{caught(first[i])} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
         )
     if state and context.states is None and not (surveys and surveys.states):
-        _doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
+        doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
     if surveys:
         columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
     else:
-        _doubt_lone_dates(events, event, table, context)
+        doubt_lone_dates(events, event, table, context)
         columns, design = _own_design(events, table, first, states, context)
     for i in first_true(~design.sampled[design._held][columns, code - 1] & ~unknown):
         raise InputError(
@@ -113,31 +108,6 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
             raise InputError("`states` names several states, but the captures have no column of states.")
         return labels
     return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
-
-
-def _doubt_lone_states(code: Array, states: tuple[Label, ...], table: Table, context: Context) -> None:
-    """`code` is the state of each row, from 1, or 0 if it was not recorded."""
-    rows = np.bincount(code)
-    for row in first_true((code > 0) & (rows[code] == 1) & (rows[1:].max(initial=0) >= _ENOUGH_ROWS)):
-        context.warnings.append(
-            f"{table.place(row)}: the state {states[code[row] - 1]!r} occurs only here, yet counts as a state. Correct it if "
-            "it is a slip."
-        )
-
-
-def _doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:
-    """Without a surveys table a mistyped date becomes a survey: one with hardly a capture, far from all others."""
-    if "date" not in events:
-        return
-    days, day_of = np.unique(events["date"].to_numpy("datetime64[D]"), return_inverse=True)
-    rows, gaps = np.bincount(day_of[event]), np.diff(days).astype(float)
-    apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
-    lone = (rows <= 2) & (3 * rows <= np.median(rows)) & (apart > max(30, 3 * np.median(apart)))
-    for row in first_true(lone[day_of[event]]):
-        context.warnings.append(
-            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has hardly "
-            f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}."
-        )
 
 
 def _own_design(

@@ -14,10 +14,16 @@ REFERENCE, PINNED = Path(__file__).parents[1] / "docs/api.md", Path(__file__).wi
 TOPICS = {
     "errors": "Errors and warnings",
     "data": "Data",
+    "files": "Data",
     "likelihood": "Parameters, priors on N and simulation",
+    "population": "Parameters, priors on N and simulation",
     "model": "Models",
     "inference": "Fitting",
+    "fit": "Results",
     "results": "Results",
+    "report": "Results",
+    "checks": "Checks",
+    "studies": "Simulated studies",
 }
 RETURNED = {"Captures", "Simulation", "ModelSearch", "SimulationStudy", "Checks", "Calibration"}  # never constructed
 
@@ -81,7 +87,7 @@ def reference():
     parts = ["# API reference", "Every name is in `msmp_bayes`. `make generated` writes this page from the docstrings."]
     entries = {title: [] for title in TOPICS.values()}
     for name, thing in everything():
-        topic, given = TOPICS[mb._HOME_OF[name.split(".")[0]].split(".")[0]], parameters(thing)
+        topic, given = TOPICS[getattr(mb, name.split(".")[0]).__module__.split(".")[1]], parameters(thing)
         entries[topic].append(f"{'####' if '.' in name else '###'} {name}")
         if given is not None:
             call = textwrap.fill(f"{name}{inspect.Signature(given)}", 116, subsequent_indent="    ")

@@ -1,4 +1,3 @@
-import ast
 import re
 import sys
 import tomllib
@@ -12,7 +11,6 @@ from msmp_bayes.cli import main
 from tests import interface
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["errors", "markup", "data", "likelihood", "model", "inference", "results", "cli", "__main__"]
 
 
 def test_the_public_interface_is_the_pinned_one():
@@ -23,18 +21,6 @@ def test_the_public_interface_is_the_pinned_one():
 
 def test_the_api_reference_is_current():
     assert interface.REFERENCE.read_text("utf-8") == interface.reference(), "run `python -m tests.interface`"
-
-
-def test_no_import_goes_against_the_layers():
-    against = []
-    for path in (ROOT / "msmp_bayes").rglob("*.py"):
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if layer != "__init__" else ():
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("msmp_bayes."):
-                against += [(path.name, node.module)] * (LAYERS.index(node.module.split(".")[1]) > LAYERS.index(layer))
-            elif isinstance(node, ast.Import) and layer != "cli":
-                against += [(path.name, alias.name) for alias in node.names if alias.name.startswith("msmp_bayes")]
-    assert not against
 
 
 def test_each_lower_bound_is_the_version_that_ci_tests():

@@ -9,9 +9,9 @@ from typing import Any
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.overview import facts, overview
-from msmp_bayes.data.readers.calendar import OccasionsNeeded
-from msmp_bayes.data.reading import read_captures
 from msmp_bayes.errors import DataWarning
+from msmp_bayes.files.readers.calendar import OccasionsNeeded
+from msmp_bayes.files.reading import read_captures
 
 
 def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:

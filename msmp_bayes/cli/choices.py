@@ -9,8 +9,8 @@ import msmp_bayes as mb
 from msmp_bayes.cli.arguments import PARAMETERS
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.readers.calendar import OccasionsNeeded
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.readers.calendar import OccasionsNeeded
 from msmp_bayes.model.variants import VARIANTS
 
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")

@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--scheduler goes with --bootstrap.")
     data, choices = read_choices(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
-    from msmp_bayes.inference.mle import for_likelihood  # slow to import, so only once the input has passed
+    from msmp_bayes.inference.mle.fitting import for_likelihood  # slow to import, so only once the input has passed
     from msmp_bayes.model.describe import describe
 
     model = make_model(arguments.model, data, choices)

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.data.writing import csv_text
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.spreadsheets import csv_text
 
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 _RESULTS = (

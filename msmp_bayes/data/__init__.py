@@ -1,1 +1,1 @@
-"""Files to validated, immutable captures with their survey design."""
+"""`Captures` and `Design`: validated, immutable data."""

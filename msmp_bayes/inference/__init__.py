@@ -1,1 +1,1 @@
-"""Fitting: the search for modes, sampling and convergence checks."""
+"""From a model to a fit."""

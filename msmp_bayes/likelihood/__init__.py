@@ -1,1 +1,1 @@
-"""The marginal likelihood, priors on N, the simulator and exact draws of hidden counts."""
+"""Parameters, priors on N, and the likelihood of the captures."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.chains import Batch, grow_older
+from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain
 from msmp_bayes.likelihood.likelihood import Study
 

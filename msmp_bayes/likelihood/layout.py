@@ -7,7 +7,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.frame import Frame, Shape
+from msmp_bayes.likelihood.dimensions import Frame, Shape
 from msmp_bayes.likelihood.kernel import rates
 from msmp_bayes.likelihood.parameters import AXES
 

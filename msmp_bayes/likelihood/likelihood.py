@@ -8,8 +8,8 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.frame import Frame, standard_arrays
-from msmp_bayes.likelihood.kernel.study import log_likelihood
+from msmp_bayes.likelihood.dimensions import Frame, standard_arrays
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.parameters import Parameters
 from msmp_bayes.likelihood.plan import make_stratum, plan_study, report_size

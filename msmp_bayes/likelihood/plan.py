@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.likelihood.frame import Frame
-from msmp_bayes.likelihood.kernel.bundle import pack
+from msmp_bayes.likelihood.dimensions import Frame
 from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, GAP_START, GAP_STATE, ROW_START
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
 from msmp_bayes.likelihood.layout import Layout

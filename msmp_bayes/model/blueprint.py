@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from msmp_bayes.compiling.bundle import pack, unpack
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.kernel.bundle import pack, unpack
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
 from msmp_bayes.model.cells import Scope

@@ -11,7 +11,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Label, position
 from msmp_bayes.data.histories import sorted_labels
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.frame import Frame
+from msmp_bayes.likelihood.dimensions import Frame
 from msmp_bayes.likelihood.parameters import AXES, as_probabilities
 from msmp_bayes.model.variants import Variant
 

@@ -16,14 +16,14 @@ from pytensor.tensor.random.op import RandomVariable
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.frame import Frame, standard_arrays
+from msmp_bayes.likelihood.dimensions import Frame, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.likelihood import Study, check_captures
 from msmp_bayes.likelihood.parameters import AXES, Parameters
 from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
-from msmp_bayes.likelihood.simulate import simulate_caught
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.ops import LogLikelihood
+from msmp_bayes.population.simulate import simulate_caught
 
 # Predictive draws are simulated in NumPy by design, so there is nothing for the user to mend.
 warnings.filterwarnings("ignore", "Numba will use object mode to run StopoverRV")

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.counts import Population
-from msmp_bayes.likelihood.frame import Frame, Shape
+from msmp_bayes.likelihood.dimensions import Frame, Shape
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.cells import reduce_to
+from msmp_bayes.population.counts import Population
 
 # What leads from one step to the next has one cell fewer than there are steps.
 _RENAMED = {(name, "period"): "from_period" for name in BETWEEN_PERIODS}

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from msmp_bayes.compiling.bundle import numbers, part
+from msmp_bayes.compiling.decorators import allocating, compiled
+from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.bundle import numbers, part
-from msmp_bayes.likelihood.kernel.compiling import allocating, compiled
-from msmp_bayes.likelihood.kernel.entry import EntryPoint
 
 # The parts of a plan. The linear predictors are OFFSET + M z, with M sparse by rows (ROW_START, COLUMN, ENTRY).
 # LOGITS and SHARES are pairs (cell, source). The rows of SHARES start at SHARE_START and share out MASS.

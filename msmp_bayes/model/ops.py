@@ -13,10 +13,10 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from msmp_bayes.compiling.decorators import source_hash
+from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import source_hash
-from msmp_bayes.likelihood.kernel.entry import EntryPoint
-from msmp_bayes.likelihood.kernel.study import log_likelihood
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.links import link, link_reverse
 
 type Call = Callable[[Array, Array, int], Array]

@@ -8,7 +8,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.frame import SUM_TOLERANCE
+from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE
 from msmp_bayes.likelihood.parameters import AXES, SHARES
 from msmp_bayes.model import links
 from msmp_bayes.model.cells import Cells, Scope, reduce_to, simplest

@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.frame import Frame
+from msmp_bayes.likelihood.dimensions import Frame
 from msmp_bayes.likelihood.parameters import AXES, OPTIONAL, as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
 from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice

@@ -1,1 +1,1 @@
-"""Summaries and plots of a fit."""
+"""Tables and plots of a fit."""

@@ -12,9 +12,9 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
-from msmp_bayes.inference.restoring import Restored, need_posterior
-from msmp_bayes.likelihood.seasons import Season, draw_seasons
-from msmp_bayes.likelihood.smoothing import whereabouts
+from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.population.seasons import Season, draw_seasons
+from msmp_bayes.population.smoothing import whereabouts
 
 
 def _coords(restored: Restored) -> dict[str, Any]:

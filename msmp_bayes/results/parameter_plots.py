@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import position
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.inference.record import captures_of
-from msmp_bayes.inference.restoring import results_of
-from msmp_bayes.results.axes import as_text, label_dates, label_steps, legend_beside, new_axes, palette
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import results_of
+from msmp_bayes.results.drawing import as_text, label_dates, label_steps, legend_beside, new_axes, palette
 from msmp_bayes.results.tables import statistics
 
 _ALONG = ("occasion", "from_occasion", "period", "from_period")  # in order of their claim to the x axis

@@ -10,10 +10,11 @@ from matplotlib.patches import Patch
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import position
 from msmp_bayes.errors import InputError
-from msmp_bayes.inference.record import captures_of
-from msmp_bayes.inference.refitting import summarise
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.likelihood.priors import NO_N
-from msmp_bayes.results.axes import (
+from msmp_bayes.results.details import details
+from msmp_bayes.results.drawing import (
     BLUE,
     GREY,
     as_text,
@@ -24,7 +25,6 @@ from msmp_bayes.results.axes import (
     new_axes,
     palette,
 )
-from msmp_bayes.results.details import details
 from msmp_bayes.results.tables import abundance
 
 _MOST_ROWS = 400

@@ -8,7 +8,7 @@ import xarray as xr
 
 from msmp_bayes.data.arrays import Array, collapse
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.inference.restoring import Restored, need_posterior
+from msmp_bayes.fit.view import Restored, need_posterior
 from msmp_bayes.likelihood.parameters import AXES
 from msmp_bayes.model.labels import axis_coords
 from msmp_bayes.model.predictors import Predictor

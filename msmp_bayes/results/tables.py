@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.design import position
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.inference.arguments import check_probability
-from msmp_bayes.inference.record import check_fit
-from msmp_bayes.inference.refitting import summarise
-from msmp_bayes.inference.restoring import results_of
-from msmp_bayes.inference.uncertainty import STATISTICS
+from msmp_bayes.fit.record import check_fit
+from msmp_bayes.fit.statistics import STATISTICS, summarise
+from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.parameters import AXES
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell

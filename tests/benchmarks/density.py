@@ -5,8 +5,8 @@ import ctypes
 import numba
 import numpy as np
 
-from msmp_bayes.inference.sampling import Sampler
-from msmp_bayes.likelihood.kernel.study import log_likelihood
+from msmp_bayes.inference.bayes.sampling import Sampler
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from tests.benchmarks import cases
 from tests.benchmarks.kernel import best_times
 

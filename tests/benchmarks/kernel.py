@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.kernel import gaps, pieces, study
-from msmp_bayes.likelihood.kernel.bundle import unpack
+from msmp_bayes.compiling.bundle import unpack
+from msmp_bayes.likelihood.kernel import gaps, pieces, whole
 from tests.shared import WORKLOADS, shared, workload
 
 
@@ -34,7 +34,7 @@ def operations(like, parameters):
     own = like._prepare(parameters)[0]
     G, A, total = len(own.data.states), own.layout.ages("retention", "capture"), 0
     for t, K in enumerate(own.data.occasions):
-        plan = unpack(own.plan, study.STRATA, 0, study.WITHIN + t, study.PIECES)
+        plan = unpack(own.plan, whole.STRATA, 0, whole.WITHIN + t, whole.PIECES)
         row_start, fresh_start = (unpack(plan, pieces.GAPS, part) for part in (gaps.ROW_START, gaps.FRESH_START))
         cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((row_start[1:] - fresh_start).sum())
         total += cells * (12 * G + 40) + (int(row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G

@@ -25,8 +25,8 @@ def least_ess(draws):
 
 def ours(name, handover):
     import msmp_bayes as mb
-    from msmp_bayes.inference import sampling
-    from msmp_bayes.likelihood.kernel.bundle import unpack
+    from msmp_bayes.compiling.bundle import unpack
+    from msmp_bayes.inference.bayes import sampling
     from msmp_bayes.model import links
 
     def recorded(compiled, start, *arguments, **settings):

@@ -19,7 +19,7 @@ def imports():
 
 
 def first_draw(capture):
-    from msmp_bayes.inference import sampling
+    from msmp_bayes.inference.bayes import sampling
 
     def one_draw(*arguments, **settings):
         run_nuts(*arguments, **settings | {"tune": 1, "draws": 1, "chains": 1})
@@ -31,7 +31,7 @@ def first_draw(capture):
 
 def after_sampling(name):
     """The seconds in NUTS, and from then on in drawing the counts, the diagnostics, the tables and saving."""
-    from msmp_bayes.inference import sampling
+    from msmp_bayes.inference.bayes import sampling
 
     def timed(*arguments, **settings):
         marks.append(time.perf_counter())

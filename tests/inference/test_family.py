@@ -9,13 +9,13 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.inference.maximum import factory_blueprint, objective_of
+from msmp_bayes.inference.mle.maximising import factory_blueprint, objective_of
 from msmp_bayes.likelihood.priors import Conditional
 from msmp_bayes.model.mixtures import in_order
 from tests import oracle
 from tests.lives import labelled
+from tests.random_studies import differences, small_data
 from tests.shared import shared
-from tests.studies import differences, small_data
 
 BASE = {
     "recruitment": [0.4, 0.2, 0.2, 0.1, 0.1],

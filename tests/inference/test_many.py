@@ -14,8 +14,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import msmp_bayes as mb
-from msmp_bayes.inference import studies
-from msmp_bayes.inference.many import Runner
+from msmp_bayes.inference.executors import Runner
+from msmp_bayes.studies import simulation as studies
 
 GUESS = mb.Parameters(recruitment=[0.5, 0.2, 0.3], survival=0.7, arrival=[1, 0, 0], retention=1, capture=0.4)
 QUIET = {"random_seed": 3, "progressbar": False}

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 import msmp_bayes as mb
 from msmp_bayes.inference.modes import Mode, find_modes, rival_problems
-from tests.studies import paper_parameters, small_data
+from tests.random_studies import paper_parameters, small_data
 
 CLOSED = mb.Captures.from_histories(["100", "010", "001", "110", "011", "111"], [3], freq=[9, 11, 8, 4, 5, 1])
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.counts import draw_population
 from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.priors import Conditional, Released
-from msmp_bayes.likelihood.simulate import simulate_caught
+from msmp_bayes.population.counts import draw_population
+from msmp_bayes.population.simulate import simulate_caught
 from tests.lives import labelled, lives
-from tests.studies import differences, random_study, seeds
+from tests.random_studies import differences, random_study, seeds
 
 DESIGN = mb.Design([1, 2, 1], states=2)
 BASE = {

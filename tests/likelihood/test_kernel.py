@@ -10,7 +10,7 @@ from hypothesis import given, settings
 import msmp_bayes as mb
 from msmp_bayes.likelihood.likelihood import Study
 from tests import oracle
-from tests.studies import differences, random_arrays, random_design, random_study, seeds
+from tests.random_studies import differences, random_arrays, random_design, random_study, seeds
 
 PRIORS = [mb.NegativeBinomial(80, 1.5), mb.Poisson(70), mb.DiscreteUniform(0, 5000), mb.Reciprocal()]
 

@@ -12,7 +12,7 @@ from scipy.special import gammaln, logsumexp
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel import missed
 from tests.likelihood.compiled import callable_from_python
-from tests.studies import differences, seeds
+from tests.random_studies import differences, seeds
 
 
 def factor(kind, first, second, n, log_missed, log_caught):

@@ -9,7 +9,7 @@ from scipy.special import expit
 import msmp_bayes as mb
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
 from msmp_bayes.model.blueprint import Blueprint
-from tests.studies import differences, random_study, seeds, small_data
+from tests.random_studies import differences, random_study, seeds, small_data
 
 DATA = small_data()
 CHOICES = {

@@ -10,10 +10,10 @@ from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from scipy import stats
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.kernel.study import log_likelihood
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.distribution import find_likelihood
 from msmp_bayes.model.ops import Link, LogLikelihood
-from tests.studies import differences, paper_parameters, small_data
+from tests.random_studies import differences, paper_parameters, small_data
 
 DATA = small_data()
 FIXED = paper_parameters()._given()

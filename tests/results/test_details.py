@@ -12,14 +12,14 @@ from hypothesis import given, settings
 from scipy.special import expit, softmax
 
 import msmp_bayes as mb
-from msmp_bayes.inference.evaluation import Evaluator
-from msmp_bayes.inference.posterior import complete
-from msmp_bayes.inference.restoring import Restored
+from msmp_bayes.fit.view import Restored
+from msmp_bayes.inference.bayes.posterior import complete
 from msmp_bayes.likelihood.likelihood import Study
-from msmp_bayes.likelihood.seasons import draw_seasons
-from msmp_bayes.likelihood.smoothing import whereabouts
+from msmp_bayes.model.evaluation import Evaluator
+from msmp_bayes.population.seasons import draw_seasons
+from msmp_bayes.population.smoothing import whereabouts
 from tests.likelihood.test_extensions import BASE, DESIGN, EXTENSIONS, each, enumerated
-from tests.studies import random_study, seeds, small_data
+from tests.random_studies import random_study, seeds, small_data
 
 
 def fit_from_prior(model, draws=6, seed=0):

@@ -6,8 +6,8 @@ from functools import partial
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.inference.many import Runner
-from msmp_bayes.inference.refitting import Refitter
+from msmp_bayes.inference.executors import Runner
+from msmp_bayes.studies.refitting import Refitter
 from tests.lives import labelled
 
 BASE = {

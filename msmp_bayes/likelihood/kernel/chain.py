@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.compiling.memory import shaped, take
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import compiled, inlined, specialised
-from msmp_bayes.likelihood.kernel.memory import shaped, take
 from msmp_bayes.likelihood.kernel.scale import plus, plus_times, times, zero
 
 STAY, LEAVE, HIT, MISS = np.arange(4)

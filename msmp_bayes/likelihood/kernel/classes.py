@@ -6,9 +6,9 @@ Kind w is mixture w // homes, starting in state w % homes. Recruits always atten
 
 import numpy as np
 
+from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain, fill
-from msmp_bayes.likelihood.kernel.compiling import compiled, inlined
 from msmp_bayes.likelihood.kernel.rates import (
     BY_AGE,
     BY_MIXTURE,

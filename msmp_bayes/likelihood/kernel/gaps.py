@@ -7,11 +7,11 @@ All rows alive at a step lie one below another, so that the move between states 
 
 import numpy as np
 
+from msmp_bayes.compiling.bundle import part
+from msmp_bayes.compiling.decorators import disjoint, specialised
+from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.bundle import part
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, fill, step_of
-from msmp_bayes.likelihood.kernel.compiling import disjoint, specialised
-from msmp_bayes.likelihood.kernel.memory import shaped
 
 # The parts of a plan of gaps. Step k owns rows ROW_START[k] to ROW_START[k + 1]. Those before FRESH_START[k] go on
 # from row SOURCE of the step before; the others begin with a capture in state SOURCE. The gaps from GAP_START[k]

@@ -6,9 +6,9 @@ log(1 - L0) separately, because either can be too small to recover from the othe
 
 import math
 
+from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.compiling import compiled
-from msmp_bayes.likelihood.kernel.entry import EntryPoint
 from msmp_bayes.likelihood.kernel.scale import log_add
 
 GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL, CONDITIONAL, RELEASED = range(8)

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from msmp_bayes.compiling.bundle import numbers, part
+from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.bundle import numbers, part
 from msmp_bayes.likelihood.kernel.chain import HIT, fill
-from msmp_bayes.likelihood.kernel.compiling import compiled, inlined, specialised
 from msmp_bayes.likelihood.kernel.gaps import D_MOVED, GAP_ROW, MOVED, ROW_START, gap_reverse, gap_values
-from msmp_bayes.likelihood.kernel.memory import shaped
 from msmp_bayes.likelihood.kernel.scale import TINY
 from msmp_bayes.likelihood.kernel.walk import D_HEAD, D_TAIL, TAIL, Problem
 

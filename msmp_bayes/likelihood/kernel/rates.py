@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
-from msmp_bayes.likelihood.kernel.compiling import compiled, inlined, specialised
 from msmp_bayes.likelihood.kernel.scale import held, one, plain, plus_times, times, zero
 
 RECRUITMENT, SURVIVAL, ARRIVAL, RETENTION, INITIAL_STATE, TRANSITION, CAPTURE = np.arange(7)

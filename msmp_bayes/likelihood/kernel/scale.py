@@ -8,7 +8,7 @@ with states whose probabilities drift more than 1e308 apart.
 
 import math
 
-from msmp_bayes.likelihood.kernel.compiling import compiled
+from msmp_bayes.compiling.decorators import compiled
 
 TINY = 1e-270
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.compiling.bundle import numbers, part
+from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.bundle import numbers, part
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, step_of
-from msmp_bayes.likelihood.kernel.compiling import compiled, inlined
 from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, times, zero
 
 # The parts of a plan of walks. Each history is cut to the steps from its first capture to its last.

@@ -1,0 +1,106 @@
+"""Comparing models by leaving out one animal at a time."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.checks.prior_draws import log_prior
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.likelihood.likelihood import Study
+
+_MOST_CELLS = 250_000_000
+
+
+def _of_rows(study: Study, values: Array) -> Array:
+    """(draws, rows): log P(history | the condition on which the animal is in the data)."""
+    members, reports = study.data._members, study.reports(values)
+    found = np.empty((len(values), len(study.data.freq)))
+    for group, rows in enumerate(members):
+        own, *conditions = (
+            reports[s].histories[:, study.strata[s].between.of_row] for s in range(group, len(reports), len(members))
+        )
+        found[:, rows] = own - (conditions[0] if conditions else reports[group].caught[:, None])
+    return found
+
+
+def add_log_likelihood(fit: xr.DataTree, model: Any = None) -> xr.DataTree:
+    """Return a copy of a fit with each animal's log-likelihood, given that it was caught, for `az.loo`.
+
+    In a model without N it is given the animal's first capture. The copy also has `log_prior`, for
+    `az.psense_summary`, if the priors are the defaults or `model` is given.
+
+    Examples
+    --------
+    >>> import arviz as az, msmp_bayes as mb
+    >>> fit = mb.add_log_likelihood(mb.example_fit())
+    >>> print(az.loo(fit).n_data_points == mb.captures_of(fit).animals)
+    True
+    """
+    need_posterior(fit, "The log-likelihood of each animal")
+    restored = Restored(fit)
+    if not restored.data._whole:
+        raise InputError("Leaving out one animal at a time needs whole frequencies.")
+    rows = restored.data._animal_rows
+    if restored.size * len(rows) > _MOST_CELLS:
+        raise InputError(
+            f"{restored.size:,} draws of {len(rows):,} animals would take over 2 GB. Thin the fit first, as in "
+            "fit.isel(draw=slice(None, None, 10)), or compare by AIC."
+        )
+    array, done = np.empty((restored.size, len(rows))), 0
+    for values in restored.batches(restored.coupled):
+        array[done : done + len(values)], done = _of_rows(restored.coupled, values)[:, rows], done + len(values)
+    fit = fit.copy()
+    fit["log_likelihood"] = xr.Dataset({"captures": restored.labelled(array, "animal", animal=np.arange(len(rows)))})
+    if densities := log_prior(restored, model):
+        fit["log_prior"] = xr.Dataset({name: restored.labelled(density) for name, density in densities.items()})
+    return fit
+
+
+def _condition(fit: xr.DataTree) -> str:
+    condition = json.loads(fit.attrs["specification"])["N"]["arguments"].get("condition")
+    return (
+        f"each animal's first {'capture' if condition == 'history' else 'period'} of {len(captures_of(fit).periods)}"
+        if condition
+        else "being caught at all"
+    )
+
+
+def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
+    """Rank fits by how well they predict the history of an animal that was left out. Returns `az.compare`'s table.
+
+    Fits of different histories, or under different conditions, are refused.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> plain = mb.sample(mb.stopover_model(mb.example_study().data), random_seed=1, progressbar=False)
+    >>> mb.compare({"by pond": mb.example_fit(), "constant": plain}).index[0]
+    'by pond'
+    """
+    import arviz as az
+
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError("compare needs two or more fits by name, as in {'constant': fit, 'by year': other}.")
+    for fit in fits.values():
+        need_posterior(fit, "Comparison by LOO")
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        one, other = captures_of(reference), captures_of(fit)
+        if not all(np.array_equal(getattr(one, part), getattr(other, part)) for part in ("histories", "freq", "lost")):
+            raise InputError(
+                f"{first} and {name} were fitted to different data, so they cannot be compared: {one} and {other}. "
+                "They need the same histories in the same order, with the same states."
+            )
+        if _condition(fit) != _condition(reference):
+            raise InputError(
+                f"{first} conditions on {_condition(reference)} and {name} on {_condition(fit)}, so they cannot be compared."
+            )
+    # Always afresh: a group that came from elsewhere may hold the whole study as one observation.
+    return az.compare({name: az.loo(add_log_likelihood(fit), pointwise=True) for name, fit in fits.items()})

@@ -1,0 +1,118 @@
+"""How far abundance depends on the priors, found by reweighting the draws instead of sampling again."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from msmp_bayes.checks.prior_draws import log_prior
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, DiscreteUniform, PriorOnN, Reciprocal, is_symbolic
+from msmp_bayes.population.counts import draw_population
+
+_POWERS = {"weaker": 0.8, "firmer": 1.25}
+_LEAST_DRAWS = 100
+
+
+def _weights(log_ratios: Array) -> Array:
+    """Pareto-smoothed, and all zero if that says they cannot be trusted."""
+    if not np.isfinite(log_ratios).any():
+        return np.zeros(len(log_ratios))
+    weights = np.exp(log_ratios - log_ratios.max())
+    if (
+        weights.mean() < 0.2 and len(np.unique(weights)) > len(weights) / 2 >= _LEAST_DRAWS / 2
+    ):  # else they have no tail
+        smoothed, shape = array_stats.psislw(-np.maximum(log_ratios - log_ratios.max(), -1e3))
+        return np.exp(smoothed) * (shape < 0.7)
+    return weights / weights.sum()
+
+
+def _under(restored: Restored, prior: PriorOnN, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
+    if not isinstance(prior, PriorOnN) or any(map(is_symbolic, prior._arguments().values())):
+        raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
+    own, other = restored.study, Study(restored.data, prior, restored.study.layout.shapes)
+    ratios, counts = [], []
+    for values in restored.batches():
+        changed = values.copy()
+        changed[:, own.layout.slices["N"]] = other.numbers.ravel()
+        ratios += [other.value_and_grad(new)[0] - own.value_and_grad(old)[0] for old, new in zip(values, changed)]
+        drawn = draw_population(other, changed, rng)
+        counts.append(np.column_stack([drawn["abundance"].sum(1), drawn["N"].sum(1)]))
+    return np.array(ratios), np.vstack(counts)
+
+
+def sensitivity(
+    fit: xr.DataTree,
+    model: Any = None,
+    *,
+    priors: Sequence[Any] | None = None,
+    draws: int = 2000,
+    random_seed: Any = None,
+) -> pd.DataFrame:
+    """Tabulate abundance and N under weaker and firmer priors (power-scaling), and under other priors on N.
+
+    Parameters
+    ----------
+    fit : DataTree
+    model : pm.Model, optional
+        Needed for power-scaling if the priors are your own.
+    priors : sequence of priors on N, optional
+        By default the default prior, `Reciprocal()`, and a uniform prior up to ten times the largest draw.
+    draws : int
+        About how many of the posterior's draws to use.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        By `prior` and `period`: the `estimate` with its 95% interval, its `shift` in posterior standard deviations,
+        and the `effective_draws` behind it. With fewer than 100 the row is NaN: sample again under that prior.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> table = mb.sensitivity(mb.example_fit(), priors=[mb.Poisson(420)], draws=400, random_seed=1)
+    >>> table.index.unique("prior").tolist()[-1]
+    'N ~ Poisson(mu=420)'
+    """
+    need_posterior(fit, "sensitivity")
+    restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
+    if not restored.has_N:
+        raise InputError(f"N is {NO_N}.")
+    if priors and not restored.has_prior_on_N:
+        raise InputError(f"In this fit N has no prior to replace: it is {restored.study.prior}.")
+    fitted = np.column_stack([restored.flat("abundance"), restored.flat("N")])
+    if priors is None:
+        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * restored.data._whole
+        priors = [
+            p
+            for p in (DEFAULT_PRIOR, Reciprocal(), *uniform)
+            if restored.has_prior_on_N and repr(p) != repr(restored.study.prior)
+        ]
+
+    def cases() -> Iterator[tuple[str, Array, Array]]:
+        yield "as fitted", np.zeros(len(fitted)), fitted
+        densities = log_prior(restored, model)
+        for word, power in _POWERS.items() if densities else ():
+            yield f"{word}: all priors to the power {power}", (power - 1) * np.sum(list(densities.values()), 0), fitted
+        for prior in priors:
+            yield f"N ~ {prior}", *_under(restored, prior, rng)
+
+    tables, sd = {}, fitted.std(0)
+    for name, log_ratios, counts in cases():
+        weights = _weights(log_ratios)
+        effective = 1 / (weights @ weights) if weights.any() else 0
+        columns = np.full((4, counts.shape[1]), np.nan)
+        if effective >= min(_LEAST_DRAWS, len(fitted) - 0.5):
+            columns[:3] = np.quantile(counts, [0.5, 0.025, 0.975], axis=0, weights=weights, method="inverted_cdf")
+            columns[3] = (weights @ counts - fitted.mean(0)) / np.where(sd > 0, sd, 1)
+        table = pd.DataFrame(columns.T, [*restored.data.periods, "total"], ["estimate", "lower", "upper", "shift"])
+        tables[name] = table.assign(effective_draws=round(effective))
+    return pd.concat(tables, names=["prior", "period"], sort=False)

@@ -1,0 +1,1 @@
+"""All that knows of Numba's internals, raw memory and caches. There is no statistics here."""

@@ -1,0 +1,142 @@
+"""Dates in their usual spellings. Whether the day or the month comes first is never guessed."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.table import Table
+
+_MONTHS = {
+    name: i + 1
+    for i, name in enumerate(
+        [
+            "january",
+            "february",
+            "march",
+            "april",
+            "may",
+            "june",
+            "july",
+            "august",
+            "september",
+            "october",
+            "november",
+            "december",
+        ]
+    )
+}
+_TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
+_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
+
+type Reading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
+
+
+def _date(year: int, month: int, day: int) -> datetime.date | None:
+    if year < 100:
+        year += 2000 if year <= datetime.date.today().year % 100 + 10 else 1900
+    valid = 1800 <= year <= 2200 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
+    return datetime.date(year, month, day) if valid else None
+
+
+def read_date(text: str) -> Reading:
+    text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", " ".join(text.casefold().split())))
+    if (serial := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text)) and int(serial[1]) in _SERIALS:
+        return datetime.date(1899, 12, 30) + datetime.timedelta(int(serial[1]))
+    if re.fullmatch(r"(?:18|19|20|21)[0-9]{6}", text):
+        return _date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
+    digits = [word for word in words if word.isascii() and word.isdigit()]
+    if len(words) != 3 or re.search(r"[^\w\s/.,-]", text) or any(len(word) not in (1, 2, 4) for word in digits):
+        return None
+    if len(digits) == 3:
+        a, b, c = map(int, digits)
+        return _date(a, b, c) if len(digits[0]) == 4 else (a, b, c) if len(digits[2]) > 1 else None
+    month = [number for name, number in _MONTHS.items() for word in words if len(word) >= 3 and name.startswith(word)]
+    if len(digits) != 2 or len(month) != 1:
+        return None
+    year, day = digits if len(digits[0]) == 4 else digits[::-1]
+    return _date(int(year), month[0], int(day))
+
+
+def parse_dates(texts: Sequence[str], place: Callable[[int], str], context: Context) -> Array:
+    """Parse distinct texts that all use one order of day and month."""
+    readings = [read_date(text) for text in texts]
+    for i, reading in enumerate(readings):
+        if reading is None:
+            shown = f"{texts[i][:60]!r} is not a date" if texts[i] else "there is no date"
+            raise InputError(f"{place(i)}: {shown}. Write it like 2019-05-04.")
+    unsettled = {i: reading for i, reading in enumerate(readings) if isinstance(reading, tuple)}
+    if unsettled:
+        settled = [reading for reading in readings if isinstance(reading, datetime.date)]
+        if (
+            settled
+            and all(date.day <= 12 for date in settled)
+            and all(max(a, b) > 12 for a, b, _ in unsettled.values())
+        ):
+            i = next(iter(unsettled))
+            raise InputError(
+                f"{place(i)}: {texts[i]!r} is still text, while the dates with a day up to 12 were converted. A spreadsheet "
+                "has probably swapped their day and month. Import the original again with the date column as text."
+            )
+        for i, date in _settle(unsettled, texts, place, context).items():
+            readings[i] = date
+    return np.array(readings, "datetime64[D]")
+
+
+def _settle(
+    triples: dict[int, tuple[int, int, int]], texts: Sequence[str], place: Callable[[int], str], context: Context
+) -> dict[int, datetime.date | None]:
+    orders = [context.date_order] if context.date_order else ["dmy", "mdy", "ymd"]
+    tries = {
+        order: {i: _date(*(triple[order.index(unit)] for unit in "ymd")) for i, triple in triples.items()}
+        for order in orders
+    }
+    whole = {
+        order: np.array(list(dates.values()), "datetime64[D]") for order, dates in tries.items() if all(dates.values())
+    }
+    # With a two-digit year, most day-first dates are also valid year-first. That counts only if it is the tighter study.
+    if "ymd" in whole and any(
+        np.ptp(dates) <= np.ptp(whole["ymd"]) for order, dates in whole.items() if order != "ymd"
+    ):
+        del whole["ymd"]
+    if not whole:
+        best = max(orders, key=lambda order: sum(map(bool, tries[order].values())))
+        i = next(i for i, date in tries[best].items() if not date)
+        raise InputError(f"{place(i)}: {texts[i]!r} is not a date in the order {best}, like the others. Correct it.")
+    first, *others = whole
+    for other in others:
+        for i in triples:
+            if tries[first][i] != tries[other][i]:
+                raise InputError(
+                    f"{place(i)}: {texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, and no other date settles "
+                    f"the order of day and month. Give {option('date_order', first)} or {option('date_order', other)}."
+                )
+    return tries[first]
+
+
+def find_date_column(table: Table, context: Context, insist: bool = True) -> Column | None:
+    """The column of dates, which may be put together from columns of year, month and day."""
+    column = table.find("date", context, insist)
+    parts = [table.named(name) for name in ("year", "month", "day")]
+    if column is None and "date" not in context.columns and all(parts):
+        cells = [part.where(part.levels) for part in parts if part]
+        table.used |= {name: part for name, part in zip(("year", "month", "day"), parts) if part}
+        column = Column.of("year-month-day", cells[0] + "-" + cells[1] + "-" + cells[2])
+        table.used["date"] = column
+    return column
+
+
+def column_dates(table: Table, column: Column, context: Context) -> Array:
+    """The date of each row."""
+    days = column.mapped(lambda texts: texts.str.replace(r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", "", regex=True))
+    return days.where(
+        parse_dates(days.levels.tolist(), lambda i: table.place(int(np.argmax(days.codes == i))), context)
+    )

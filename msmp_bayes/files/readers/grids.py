@@ -1,0 +1,230 @@
+"""Text, workbooks and DataFrames as one kind of thing: columns of text cells that know their row numbers."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.limits import LIMITS, check_limit
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.readers.context import Context, option
+
+# No-break and zero-width spaces, and full-width letters and digits
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells as `levels[codes]`, so that each distinct text is cleaned and parsed once."""
+
+    name: str
+    codes: Array
+    levels: pd.Index
+
+    @classmethod
+    def of(cls, name: str, texts: Any) -> Self:
+        codes, levels = pd.factorize(pd.Series(texts, dtype="str").fillna(""))
+        return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
+
+    def mapped(self, change: Callable[[pd.Index], Any]) -> Self:
+        changed = pd.Index(change(self.levels), dtype="str")
+        if changed.equals(self.levels):
+            return self
+        number, levels = pd.factorize(changed)
+        return replace(self, codes=number.astype(np.int32)[self.codes], levels=levels)
+
+    def take(self, rows: Array) -> Self:
+        """These rows, with their levels in order of first appearance."""
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, codes=codes.astype(np.int32), levels=self.levels[used])
+
+    def cell(self, row: int) -> str:
+        return str(self.levels[self.codes[row]])
+
+    def where(self, of_levels: Any) -> Array:
+        """Spread one value for each level over the rows."""
+        return np.asarray(of_levels)[self.codes]
+
+
+def _clean(texts: pd.Index) -> pd.Index:
+    """Trim cells, and undo the two ways in which a spreadsheet is told that a cell is text."""
+    if not texts.str.isascii().all():
+        texts = texts.str.normalize("NFC").str.translate(_LOOKALIKES)
+    texts = texts.str.strip()
+    if texts.str.startswith(("=", "'")).any():
+        texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.replace(r"^'([-=+@0-9])", r"\1", regex=True)
+    return texts
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    name: str
+    columns: list[Column]
+    lines: Array  # the row number that the user sees
+    delimiter: str = ""
+    has_header: bool = False  # whether the columns already have their names
+
+
+def text_grid(text: str, name: str, context: Context) -> Grid:
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    text = text[declared.end() - 1 :] if declared else text
+    sample = [line for line in text[:1_000_000].split("\n")[:300] if line.strip()]
+    if not sample and not text.strip():
+        raise InputError(f"{name} is empty.")
+    delimiter = context.delimiter or (declared[1] if declared else _find_delimiter(sample))
+    try:
+        try:
+            cells = _parse(text, name, delimiter, max(_widths(sample, delimiter), default=1))
+        except pd.errors.ParserError:
+            cells = _parse(text, name, delimiter, max(_widths(text.split("\n"), delimiter)))
+    except (pd.errors.ParserError, csv.Error) as error:
+        opened = re.search(r"inside string starting at row (\d+)", str(error))
+        cause = (
+            f", row {int(opened[1]) + 1}: a quotation mark is never closed" if opened else f" is not a table ({error})"
+        )
+        raise InputError(f"{name}{cause}. Correct the file.") from None
+    columns = [Column.of("", cells[i]) for i in cells]
+    if '"' in text:
+        _refuse_swallowed_rows(columns, name, delimiter)
+    return Grid(name, columns, np.arange(1, len(cells) + 1), delimiter)
+
+
+def _widths(lines: list[str], delimiter: str) -> list[int]:
+    bare = (re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in lines)
+    return [len(line.split()) if delimiter == " " else line.count(delimiter) + 1 for line in bare]
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    """The one that gives most lines the same number of cells. A comma loses a tie: it may be a decimal comma."""
+
+    def agreement(delimiter: str) -> int:
+        return max(Counter(width for width in _widths(sample, delimiter) if width > 1).values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    found = sum(best in line for line in sample)
+    if found <= len(sample) / 2 and agreement(" ") > found:
+        return " "
+    return best if found else " "
+
+
+def _parse(text: str, name: str, delimiter: str, width: int) -> pd.DataFrame:
+    if width > LIMITS["occasions"] + 100:
+        check_limit("occasions", width, "Each column would be one.", name)
+    check_limit("cells in a table", width * (text.count("\n") + 1), place=name)
+    # A first line of full width fixes the number of columns, and makes any longer line an error.
+    full = (delimiter.join("x" * width) + "\n" + text).encode(errors="replace")
+    options: dict[str, Any] = {
+        "header": None,
+        "dtype": "str",
+        "na_filter": False,
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+    }
+    return pd.read_csv(io.BytesIO(full), sep=r"\s+" if delimiter == " " else delimiter, **options).iloc[1:]
+
+
+def _refuse_swallowed_rows(columns: list[Column], name: str, delimiter: str) -> None:
+    """Two stray quotation marks make one cell of all the rows between them."""
+    rows_inside = rf"\n(?:[^\n]*{re.escape(delimiter)}){{{max(min(len(columns) - 1, 3), 1)}}}"
+    for column in columns:
+        for row in first_true(column.where(column.levels.str.contains(rows_inside))):
+            raise InputError(
+                f"{name}, row {row + 1}: a quotation mark makes the rows after it part of one cell. Remove it."
+            )
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as text. A float too long to have kept all its digits comes out as a spreadsheet shows it."""
+    if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, float | np.floating):
+        exact = 1e15 if isinstance(value, float) else 1e7
+        return f"{value:.5E}" if abs(float(value)) >= exact else str(int(value)) if value == int(value) else str(value)
+    return str(value)
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+    if any(frame.index.names) or pd.api.types.is_string_dtype(frame.index):
+        frame = frame.reset_index(names=[label or "tag" for label in frame.index.names], allow_duplicates=True)
+    columns = []
+    for i, label in enumerate(frame.columns):
+        values = frame.iloc[:, i]
+        if not isinstance(values.dtype, pd.StringDtype):
+            codes, levels = pd.factorize(values.map(cell_text) if values.dtype == object else values)
+            values = np.array([*map(cell_text, levels), ""], object)[codes]
+        columns.append(
+            Column.of("_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip(), values)
+        )
+    return Grid(name, columns, np.arange(1, len(frame) + 1), has_header=not isinstance(frame.columns, pd.RangeIndex))
+
+
+def workbook_grid(content: bytes, name: str, sheet: str | None, argument: str) -> Grid:
+    """`argument` is the option that chooses the sheet."""
+    import openpyxl
+
+    try:
+        check_limit(
+            "bytes in a file",
+            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()),
+            place=f"{name}, unpacked",
+        )
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            if sheet is not None and sheet not in book.sheetnames:
+                raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheetnames)}.")
+            sheets = {page.title: _sheet_rows(page, name) for page in book.worksheets if sheet in (None, page.title)}
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive can raise almost anything
+        raise InputError(
+            f"{name} is damaged or is not an xlsx workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
+    filled = [title for title, rows in sheets.items() if any(map(any, rows))]
+    named = [
+        title
+        for title in filled
+        if title.strip().casefold().startswith("survey" if argument == "surveys_sheet" else "capture")
+    ]
+    named = named or [title for title in filled if sum(sum(map(bool, row)) > 1 for row in sheets[title]) > 1]
+    if not filled:
+        raise InputError(f"{name} is empty.")
+    if len(filled) > 1 and len(named) != 1:
+        raise InputError(
+            f"{name} has several sheets ({listing(filled)}). Choose one, such as {option(argument, filled[0])}."
+        )
+    title = filled[0] if len(filled) == 1 else named[0]
+    cells = pd.DataFrame(sheets[title])
+    return Grid(
+        f"{name}, sheet {title}" if len(sheets) > 1 else name,
+        [Column.of("", cells[i]) for i in cells],
+        np.arange(1, len(cells) + 1),
+    )
+
+
+def _sheet_rows(page: Any, name: str) -> list[list[str]]:
+    page.reset_dimensions()
+    rows, width = [], 0
+    for cells in page.iter_rows():
+        rows.append([_workbook_text(cell) for cell in cells])
+        width = max(width, len(cells))
+        check_limit("cells in a table", len(rows) * width, place=name)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _workbook_text(cell: Any) -> str:
+    if type(cell.value) in (int, float):
+        text = cell_text(float(cell.value))
+        return text.zfill(len(cell.number_format)) if set(cell.number_format or "") == {"0"} else text
+    return cell_text(cell.value)

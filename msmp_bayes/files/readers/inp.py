@@ -1,0 +1,161 @@
+"""Program MARK's input files."""
+
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.histories import split_strings
+from msmp_bayes.data.rows import Origin
+from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.wide import Block
+
+LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records what the format cannot say
+
+
+def looks_like_inp(text: str) -> bool:
+    start = re.sub(r"/\*.*?(?:\*/|\Z)", " ", text[:200_000], flags=re.DOTALL)
+    return bool(re.match(r"\s*[0-9A-Za-z.]+(?:\s+-?[0-9.]+)+\s*;[ \t]*(?:\n|\Z)", start))
+
+
+def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
+    """The words of each record, and its line."""
+    pieces = text.split("/*")
+    bare, inside = [pieces[0]], False
+    for piece in pieces[1:]:
+        comment, closed, rest = piece.partition("*/")
+        if not inside:
+            opened = len(bare)
+        elif re.search(r";\s*\n", bare[-1]):
+            break
+        inside = not closed
+        bare.append(" " + "\n" * comment.count("\n") + rest if closed else comment)
+        if inside and not re.search(r";\s*\n", comment):
+            bare[-1] = "\n" * comment.count("\n")
+    if inside:
+        line = sum(piece.count("\n") for piece in bare[:opened]) + 1
+        raise InputError(f"{name}, line {line}: a comment is opened with /* but never closed. Add */.")
+    *ended, rest = "".join(bare).split(";")
+    records, lines, line = [], [], 1
+    for record in [*ended, rest]:
+        if record.strip():
+            records.append(record.split())
+            lines.append(line + record[: len(record) - len(record.lstrip())].count("\n"))
+        line += record.count("\n")
+    if rest.strip():
+        raise InputError(
+            f"{name}, line {lines[-1]}: the record does not end with a semicolon. Add one, or is the file cut short?"
+        )
+    if not records:
+        raise InputError(f"{name} has no histories.")
+    return records, np.array(lines)
+
+
+def _numbers(records: list[list[str]], origin: Origin) -> Array:
+    lengths = np.array([len(record) for record in records])
+    usual = max(int(np.median(lengths)), 2)
+    for i in first_true(lengths != usual):
+        raise InputError(
+            f"{origin(i)}: the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected. "
+            "Is a semicolon or a frequency missing?"
+        )
+    values = np.empty((len(records), usual - 1))
+    for i, record in enumerate(records):
+        try:
+            values[i] = [float(word.replace(",", ".")) for word in record[1:]]
+        except ValueError:
+            values[i] = np.nan
+    for i in first_true(~np.isfinite(values).all(1)):
+        raise InputError(
+            f"{origin(i)}: {' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
+        )
+    return values
+
+
+def _count_groups(values: Array, histories: list[str], name: str, context: Context) -> int:
+    """The format does not say where frequencies end and covariates begin."""
+    width = values.shape[1]
+    if width == 1:
+        return 1
+    whole = int(np.argmin(np.append((values == np.rint(values)).all(0), False)))
+    one_each = [
+        g
+        for g in range(2, whole + 1)
+        if np.all(np.count_nonzero(values[:, :g], axis=1) <= 1) and values[:, g - 1].any()
+    ]
+    repeats = len(set(histories)) < len(histories)
+    if one_each:
+        groups = max(one_each)
+    elif whole == 1 or (whole and np.all(np.abs(values[:, 0]) == 1) and repeats):
+        groups = 1
+    elif whole == width and not repeats and np.any(np.abs(values[:, 0]) != 1):
+        groups = width
+    else:
+        raise InputError(
+            f"{name} has {width} numbers after each history, and cannot say how many are frequencies of groups and how "
+            f"many are covariates. Give the number of groups, such as {option('inp_groups', 1)}."
+        )
+    context.warnings.append(
+        f"{name}: the {width} numbers after each history were read as {counted(groups, 'group')} and "
+        f"{counted(width - groups, 'covariate')}. To confirm or change that, give {option('inp_groups', groups)}, or the groups' names."
+    )
+    return groups
+
+
+def _adopt_legend(text: str, name: str, context: Context) -> None:
+    found = re.search(rf"/\* {LEGEND} (.*?) \*/", text[:1_000_000])
+    if not found:
+        return
+    try:
+        legend = json.loads(found[1])
+        lists = {key: list(legend[key]) for key in ("inp_groups", "inp_covariates", "time_intervals")}
+        lists["time_intervals"] = [float(gap) for gap in lists["time_intervals"]]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{name}: the comment that starts with {LEGEND} is damaged. Remove it.") from None
+    if context.occasions is not None:
+        del lists["time_intervals"]
+    for key, value in lists.items():
+        if getattr(context, key) is None:
+            setattr(context, key, value)
+
+
+def read_inp(text: str, name: str, context: Context) -> Block:
+    _adopt_legend(text, name, context)
+    records, lines = _records(text, name)
+    origin = Origin(f"{name}, line", lines)
+    values, histories = _numbers(records, origin), [record[0] for record in records]
+    width, told, names = values.shape[1], context.inp_groups, context.inp_covariates
+    if told is None:
+        told = _count_groups(values, histories, name, context) if names is None else width - len(names)
+    labels: Sequence[object] = range(1, min(told, width + 1) + 1) if isinstance(told, int) else told
+    names = (
+        [f"covariate{i + 1}" for i in range(width - len(labels))] if names is None else [str(item) for item in names]
+    )
+    if (
+        not labels
+        or len(labels) + len(names) != width
+        or len(set(map(str, labels))) < len(labels)
+        or len({*names, "group"}) <= len(names)
+    ):
+        raise InputError(
+            f"{name} has {counted(width, 'number')} after each history. inp_groups and inp_covariates must account for each once."
+        )
+    index, symbols = split_strings(histories, origin)
+    freq = values[:, : len(labels)]
+    row, group = np.nonzero((freq != 0) | (~freq.any(1, keepdims=True) & (np.arange(len(labels)) == 0)))
+    covariates = {key: column[row] for key, column in zip(names, values[:, len(labels) :].T)}
+    if len(labels) > 1:
+        covariates = {"group": np.array([str(label) for label in labels], object)[group]} | covariates
+    context.notes.append(f"{name}: a MARK input file with {counted(len(records), 'record')}.")
+    return Block(
+        name,
+        index[row],
+        symbols,
+        origin.take(row),
+        freq=freq[row, group],
+        covariates=covariates,
+        group_by=("group",) * (len(labels) > 1),
+    )

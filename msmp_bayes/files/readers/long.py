@@ -1,0 +1,216 @@
+"""The layout with one row for each capture."""
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.captures import Captures, assemble
+from msmp_bayes.data.design import Design, Label, as_labels
+from msmp_bayes.data.histories import UNKNOWN, sorted_labels, unknown_codes
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.rows import Origin
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.calendar import listed_surveys, make_calendar, make_design
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
+from msmp_bayes.files.readers.surveys import Surveys, read_events, read_surveys
+from msmp_bayes.files.readers.table import Table, key_of
+from msmp_bayes.files.readers.values import MISSING, covariate, similar_merged, tags, yes_or_no
+
+
+def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
+    column = table.find("animal", context)
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column of tags that can be recognised among {listing((c.name for c in table.columns), 20)}. "
+            f"Name it, such as {option('columns', {'animal': table.columns[0].name})}."
+        )
+    animal = tags(table, column, context)
+    state = table.find("state", context)
+    if state:
+        advice = f"Is {state.name} a column of tags or measurements? Name another column as the state, or none with {option('columns', {'state': ''})}."
+        check_limit("states", len(state.levels), advice, table.name)
+        table.used["state"] = table.columns[table.columns.index(state)] = similar_merged(
+            table, state, "states", context
+        )
+    events, first, event = read_events(table, context, insist=True)
+    doubt_lone_tags(animal, table, context)
+    lost_column = table.find("lost", context)
+    context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
+    table, keep = _without_misses(table, context)
+    if not keep.all():
+        return read_long(table, survey_table, context)
+
+    def caught(row: int) -> str:
+        return f"{table.place(row)}: tag {animal.cell(row)} was caught"
+
+    surveys = read_surveys(survey_table, context, state is not None, by_position=False) if survey_table else None
+    unknown = np.zeros(len(events), bool)
+    if state:
+        named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
+        codes = unknown_codes(events["state"].unique().tolist(), context.states, context.unknown)
+        unknown = events["state"].isin({*codes, *set(MISSING).difference(named)}).to_numpy()
+    states = _state_labels(events[~unknown], surveys, context)
+    code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if state else np.ones(len(events), int)
+    for i in first_true((code == 0) & ~unknown):
+        raise InputError(
+            f"{caught(first[i])} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
+        )
+    if state and context.states is None and not (surveys and surveys.states):
+        doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
+    if surveys:
+        columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
+    else:
+        doubt_lone_dates(events, event, table, context)
+        columns, design = _own_design(events, table, first, states, context)
+    for i in first_true(~design.sampled[design._held][columns, code - 1] & ~unknown):
+        raise InputError(
+            f"{caught(first[i])} at {design._name_column(columns[i])} in state {states[code[i] - 1]}, which was not "
+            "sampled or did not exist then. Add that survey or correct the row."
+        )
+    code = np.where(unknown, UNKNOWN, code)
+    histories = _histories(table, animal, columns[event], code[event], design, context)
+    lost = _losses(table, lost_column, animal, columns[event]) if lost_column else None
+    covariates, design = _covariates(table, animal, columns[event], code[event], design, context)
+    origin = Origin(table.name + ", row", table.lines[distinct_rows(animal.codes)[0]])
+    return assemble(histories, design, origin, lost=lost, ids=animal.levels.to_numpy(str), covariates=covariates)
+
+
+def _without_misses(table: Table, context: Context) -> tuple[Table, Array]:
+    """A table made from a wide one also has rows that say 'not caught'."""
+    for column in table.rest():
+        if (
+            key_of(column.name) in ("caught", "captured", "capture", "detected", "detection", "seen")
+            and column.levels.str.lower().isin(["0", "1", "true", "false"]).all()
+        ):
+            keep = yes_or_no(table, column)
+            if keep.any() and not keep.all():
+                context.notes.pop()
+                context.warnings.append(
+                    f"{table.name}: set aside {counted(int((~keep).sum()), 'row')} in which {column.name} is 0."
+                )
+                return table.take(keep), keep
+    return table, np.ones(1, bool)
+
+
+def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Context) -> tuple[Label, ...]:
+    listed = surveys.states if surveys else []
+    if "state" not in events and len(listed) > 1:
+        raise InputError(
+            f"The surveys table has states, but the captures have none. Name their column, such as {option('columns', {'state': 'pond'})}."
+        )
+    if context.states is not None:
+        labels = as_labels(
+            range(1, context.states + 1) if isinstance(context.states, int) else context.states, "states"
+        )
+        if "state" not in events and len(labels) > 1:
+            raise InputError("`states` names several states, but the captures have no column of states.")
+        return labels
+    return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
+
+
+def _own_design(
+    events: pd.DataFrame, table: Table, first: Array, states: tuple[Label, ...], context: Context
+) -> tuple[Array, Design]:
+    calendar = make_calendar(events, lambda i: table.place(first[i]), table.name, False, context)
+    told = calendar.dates is None and (context.occasions is not None or context.time_intervals is not None)
+    rows = None if told else listed_surveys(calendar)
+    if rows is not None:
+        gaps = sum(calendar.occasions) - len(rows)
+        context.warnings.append(
+            "There is no surveys table, so surveys without captures cannot be seen"
+            + (f", {counted(gaps, 'occasion')} without captures will count as missed" if gaps else "")
+            + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
+            + f". If that is not so, give {option('surveys', 'surveys.csv')}."
+        )
+    return calendar.columns, make_design(calendar, states, rows, context)
+
+
+def _histories(table: Table, animal: Column, column: Array, code: Array, design: Design, context: Context) -> Array:
+    check_limit("animals", len(animal.levels), place=table.name)
+    check_limit(
+        "cells in a table", len(animal.levels) * sum(design.occasions), "That is animals times occasions.", table.name
+    )
+    histories = np.zeros((len(animal.levels), sum(design.occasions)), np.int16)
+    first, number = distinct_rows(animal.codes, column)
+    if code.max() == UNKNOWN:  # a repeated row that has the state settles it
+        known = np.flatnonzero(code != UNKNOWN)
+        known = known[distinct_rows(number[known])[0]]
+        first[number[known]] = known
+    histories[animal.codes[first], column[first]] = code[first]
+    earlier = first[number]
+    for row in first_true((code != code[earlier]) & (code != UNKNOWN)):
+        raise InputError(
+            f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
+            f"{design._name_column(column[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
+            f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
+            f"or ignore states with {option('columns', {'state': ''})}."
+        )
+    for row in first_true(earlier != np.arange(len(table))):
+        context.warnings.append(
+            f"Merged {counted(len(table) - len(first), 'repeated row')}, with the same animal and occasion as an "
+            f"earlier one (the first is {table.place(row)})."
+        )
+    return histories
+
+
+def _losses(table: Table, column: Column, animal: Column, occasion: Array) -> Array:
+    marked, last = yes_or_no(table, column), np.zeros(len(animal.levels), int)
+    np.maximum.at(last, animal.codes, occasion)
+    early = marked & (occasion < last[animal.codes])
+    # A column that is the same in all of an animal's rows describes the animal, not the capture.
+    released = np.bincount(animal.codes, ~marked, len(last)) > 0
+    for row in first_true(early & released[animal.codes]):
+        raise InputError(
+            f"{table.place(row)}: tag {animal.cell(row)} is marked as {column.name}, but was caught again later. Correct one of the rows."
+        )
+    return np.bincount(animal.codes, marked, len(last)) > 0
+
+
+def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Array, list[int]]:
+    """For each owner, a row that has its value (or -1), and the first row that disagrees with that, if any."""
+    rows = np.flatnonzero(known)
+    rows = rows[distinct_rows(owner[rows])[0]]
+    chosen = np.full(size, -1)
+    chosen[owner[rows]] = rows
+    return chosen, first_true(known & (codes != codes[chosen[owner]]))
+
+
+def _covariates(
+    table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context
+) -> tuple[dict[str, Array], Design]:
+    """Another column describes the animals if it has one value for each, else the surveys if it has one for each."""
+    covariates, surveys = {}, design.surveys
+    t, k = np.nonzero(design._held)
+    if surveys is None:
+        surveys = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
+    cells, added = design._survey_cells(surveys), False
+    place = np.cumsum(design._held).reshape(design._held.shape)[cells[:2]] - 1
+    G = len(design.states)
+    owner, place = (
+        (occasion * G + np.minimum(code, G) - 1, place * G + cells[2]) if len(cells) == 3 else (occasion, place)
+    )
+    for column in table.rest():
+        merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
+        known = ~merged.where(merged.levels.isin(MISSING))
+        rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
+        survey_rows, survey_clash = (
+            _one_each(owner, len(t) * G, merged.codes, known & (code != UNKNOWN)) if clash else (rows, [])
+        )
+        if not clash:
+            covariates[column.name] = np.where(rows >= 0, covariate(table, merged, context)[rows], np.nan)
+        elif not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:
+            surveys[column.name], added = (
+                np.where(survey_rows[place] >= 0, covariate(table, merged, context)[survey_rows[place]], np.nan),
+                True,
+            )
+        elif column.name not in surveys:
+            row = clash[0]
+            context.warnings.append(
+                f"The column {column.name} is not used: it is not fixed for an animal or for a survey "
+                f"({table.place(row)}: tag {animal.cell(row)} has {merged.cell(row)[:30]!r}, and before that {merged.cell(rows[animal.codes[row]])[:30]!r}). "
+                f"If those are slips, correct them or try {option('merge_similar', True)}. "
+                f"If it is the state, give {option('columns', {'state': column.name})}."
+            )
+    return covariates, Design(**design._arguments() | {"surveys": surveys}) if added else design

@@ -1,0 +1,251 @@
+"""A grid with its header found and its empty rows and columns gone, and the role that each column plays."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.grids import Column, Grid
+
+# For each role, the headers that mean it, in falling order of certainty.
+_SYNONYMS = {
+    "animal": (
+        "animal animalid animalno animalnumber individual individualid individualno indiv individ ind indid tag tagid tagno "
+        "tagnr tagnumber tagcode pit pitid pittag pittagid pittagno pittagnumber pittagcode mark markid markno ring ringid "
+        "ringno ringnumber band bandid bandno bandnumber microchip transponder",
+        "id uid identity",
+        "name code",
+    ),
+    "date": (
+        "date surveydate capturedate dateofcapture datecaptured datecaught sampledate samplingdate visitdate trapdate eventdate datetime datum fecha",
+        "timestamp",
+    ),
+    "period": ("period primary primaryperiod primaryoccasion primarysession", "session", "season", "year yr"),
+    "occasion": (
+        "occasion occ secondary secondaryperiod secondaryoccasion secondarysession captureoccasion",
+        "survey surveyno surveynumber surveyid visit visitno",
+        "night trapnight day trapday week",
+    ),
+    "state": ("state stratum", "pond pondid pondno", "site siteid location patch plot"),
+    "ch": ("ch history histories capturehistory capturehistories encounterhistory eh",),
+    "freq": ("freq frequency", "count n number"),
+    "lost": ("lost loss lostoncapture lossoncapture notreleased removed dead died",),
+}
+_KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()}
+_MOST_TITLE_ROWS = 50
+
+
+def key_of(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+@dataclass(eq=False)
+class Table:
+    name: str
+    columns: list[Column]
+    lines: Array
+    has_header: bool
+    delimiter: str = ""
+    files: tuple[Column, ...] = ()  # for joined tables, the file of each row
+    used: dict[str, Column] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        return f"{self.files[0].cell(row) if self.files else self.name}, row {self.lines[row]}"
+
+    def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
+        """Raise at the first row whose cell is bad. `reason` may hold {} for the cell."""
+        for row in first_true(column.where(bad_levels)) if np.any(bad_levels) else ():
+            raise InputError(f"{self.place(row)}: {reason.replace('{}', repr(column.cell(row)[:60]))}")
+
+    def take(self, rows: Array) -> Self:
+        columns, files = (
+            [column.take(rows) for column in self.columns],
+            tuple(column.take(rows) for column in self.files),
+        )
+        return replace(self, columns=columns, lines=self.lines[rows], files=files, used={})
+
+    def rest(self) -> list[Column]:
+        """The columns that have no role."""
+        return [column for column in self.columns if column not in self.used.values()]
+
+    def named(self, header: str) -> Column | None:
+        exact = [column for column in self.columns if column.name == header.strip()]
+        return next(iter(exact or [column for column in self.columns if key_of(column.name) == key_of(header)]), None)
+
+    def find(self, role: str, context: Context, insist: bool = True) -> Column | None:
+        """The column with this role. Unless `insist`, a name that the user gave may belong to another table."""
+        if role in self.used:
+            return self.used[role]
+        if role in context.columns:
+            wanted = context.columns[role]
+            column = self.named(wanted) if wanted else None
+            if wanted and column is None and insist:
+                raise InputError(
+                    f"{self.name} has no column {wanted!r}. It has {listing((c.name for c in self.columns), 30)}."
+                )
+            if column or not wanted:
+                return column and self.used.setdefault(role, column)
+        taken = {key_of(name) for name in context.columns.values() if name}
+        for tier in _SYNONYMS.get(role, ()):
+            found = [column for column in self.rest() if key_of(column.name) in set(tier.split()) - taken]
+            if role == "state" and "site" in tier:  # one site throughout is the study's name, not a state
+                found = [column for column in found if len(column.levels) > 1]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name}: each of the columns {listing(column.name for column in found)} could give the {role}. "
+                    f"Choose one, such as {option('columns', {role: found[0].name})}."
+                )
+            if found:
+                return self.used.setdefault(role, found[0])
+        return None
+
+    def describe_roles(self) -> str:
+        return ", ".join(f"{role} = {column.name}" for role, column in self.used.items())
+
+
+def make_table(grid: Grid, context: Context) -> Table:
+    filled = np.zeros(len(grid.lines), np.int32)
+    for column in grid.columns:
+        filled += column.where(column.levels != "")
+    rows, columns = np.flatnonzero(filled), grid.columns
+    if not len(rows):
+        raise InputError(f"{grid.name} has no rows of data.")
+    has_header = grid.has_header
+    if not has_header:
+        start, has_header = _find_start(grid, rows, filled, context)
+        if start:
+            first = next(text for column in columns if (text := column.cell(rows[0])))
+            context.warnings.append(
+                f"{grid.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
+            )
+        if has_header:
+            names = [column.cell(rows[start]) for column in columns]
+            if (
+                not names[-1]
+                and names[0]
+                and len(rows) > start + 1
+                and _counts_rows(columns[0].take(rows[start + 1 :]))
+                and grid.delimiter == " "
+            ):
+                names = ["", *names[:-1]]  # R's write.table has no header for its row names
+            columns = [replace(column, name=" ".join(name.split())) for column, name in zip(columns, names)]
+            rows = _without_repeats(grid, rows[start], rows[start + 1 :], context)
+        else:
+            rows = rows[start:]
+    if not len(rows):
+        raise InputError(f"{grid.name} has a header but no rows of data.")
+    table = Table(grid.name, columns, grid.lines, has_header, grid.delimiter).take(rows)
+    _settle_columns(table, context)
+    return table
+
+
+def _is_code(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[\d.,]*[A-Za-z]?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
+
+
+def _find_start(grid: Grid, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
+    """Which of the filled rows starts the table, and whether it is a header."""
+    known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
+    usual = int(np.median(filled[rows[-200:]]))
+    levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in grid.columns]
+    texts = [[text for text in row if text] for row in zip(*levels)]
+    scores = [
+        (sum(key_of(text) in known and len(text) > 1 for text in row), len(row))
+        if len(row) >= usual - 1 and len(row) > usual / 2
+        else (0, 0)
+        for row in texts
+    ]
+    start = next((i for i, row in enumerate(texts) if all(map(_is_code, row))), len(texts))
+    named = max(range(start), key=lambda i: scores[i][::-1] if scores[i][0] else (0, 0), default=None)
+    if named is not None and scores[named][0]:
+        return named, True
+    wordy = [i for i in range(start) if len(texts[i]) >= max(usual, 2)]
+    if start == len(texts):
+        return (wordy or [0])[0], True
+    if (
+        wordy
+        and wordy[-1] == start - 1
+        and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in grid.columns)
+    ):
+        return start - 1, True
+    numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
+    counting = len(numbers) == len(texts[start]) > 1 and np.all(np.diff(numbers) > 0)
+    return start, bool(counting and (numbers[0] > 1800 or texts[start][0][0].isalpha()))
+
+
+def _counts_rows(column: Column) -> bool:
+    numbers = column.levels[:1000].tolist()
+    return len(column.levels) == len(column.codes) and numbers in (
+        [str(i + first) for i in range(len(numbers))] for first in (0, 1)
+    )
+
+
+def _without_repeats(grid: Grid, header: int, rows: Array, context: Context) -> Array:
+    repeated = rows
+    for column in grid.columns:
+        repeated = repeated[column.codes[repeated] == column.codes[header]]
+    if len(repeated):
+        context.warnings.append(
+            f"{grid.name}: set aside {counted(len(repeated), 'repeat')} of the header (row {grid.lines[repeated[0]]})."
+        )
+    return np.setdiff1d(rows, repeated, assume_unique=True) if len(repeated) else rows
+
+
+def _settle_columns(table: Table, context: Context) -> None:
+    table.columns = [column for column in table.columns if column.name or (column.levels != "").any()]
+    if not table.has_header:
+        table.columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(table.columns)]
+        return
+    first = table.columns[0]
+    if first.name in ("", "Unnamed: 0") and len(table.columns) > 1:
+        others = {key_of(column.name) for column in table.columns}
+        if _counts_rows(first) or others & set(" ".join(_SYNONYMS["animal"]).split()):
+            context.notes.append(f"{table.name}: the first column has no header, and was taken for row numbers.")
+            del table.columns[0]
+        else:
+            table.columns[0] = replace(first, name="tag")
+    for column in table.columns:
+        if not column.name:
+            table.refuse(
+                column,
+                column.levels != "",
+                "the cell {} has no header. Name its column, or quote a cell that holds the delimiter.",
+            )
+    names = [column.name for column in table.columns]
+    for name in {name for name in names if names.count(name) > 1} if len(set(names)) < len(names) else ():
+        raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
+
+
+def join_tables(tables: Sequence[Table]) -> Table:
+    """Stack tables that have the same columns."""
+    if len(tables) == 1:
+        return tables[0]
+    first = tables[0]
+    for table in tables[1:]:
+        if sorted(key_of(column.name) for column in table.columns) != sorted(
+            key_of(column.name) for column in first.columns
+        ):
+            raise InputError(f"{table.name} does not have the same columns as {first.name}, so they cannot be joined.")
+    stacks = [[table.named(column.name) for table in tables] for column in first.columns]
+    columns = [
+        Column.of(c.name, np.concatenate([part.where(part.levels) for part in stack if part]))
+        for c, stack in zip(first.columns, stacks)
+    ]
+    files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))
+    return Table(
+        listing((table.name for table in tables), 3),
+        columns,
+        np.concatenate([table.lines for table in tables]),
+        True,
+        first.delimiter,
+        (files,),
+    )

@@ -1,0 +1,132 @@
+"""Columns of text as numbers, yes or no, tags, state labels and covariates."""
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import counted, listing
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.table import Table
+
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", ".", "-")
+_YES, _NO = ("1", "1.0", "true", "t", "yes", "y", "x"), ("0", "0.0", "false", "f", "no", "n", "")
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
+
+
+def _parse_numbers(table: Table, column: Column, context: Context) -> tuple[Array, bool]:
+    """Each level as a number or NaN, and whether its one mark could as well separate thousands."""
+    texts = column.levels.str.replace("\u2212", "-").str.replace("[' ]([0-9]{3})", r"\1", regex=True)
+    marks = {mark: texts[texts.str.fullmatch(rf"[-+]?[0-9.,]*[0-9]?[{mark}][0-9][0-9.,]*(?:[eE].*)?")] for mark in ".,"}
+    grouped = {
+        mark: bool(found.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}").all())
+        for mark, found in marks.items()
+    }
+    decimal = context.decimal
+    if decimal is None and len(marks["."]) and len(marks[","]):
+        both = marks["."].intersection(marks[","])
+        decimal = max(".,", key=both[0].rfind) if len(both) else "," if grouped["."] and not grouped[","] else "."
+    unsure = False
+    if decimal is None:
+        decimal = "," if len(marks[","]) else "."
+        unsure = bool(len(marks[decimal])) and grouped[decimal] and (decimal == ",") != (table.delimiter == ";")
+    other = "," if decimal == "." else "."
+    thousands = texts.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}})+(?:[{decimal}][0-9]*)?")
+    texts = texts.where(~thousands, texts.str.replace(other, "", regex=False))
+    valid = ~texts.str.contains(other, regex=False)
+    texts = texts.str.replace(",", ".", regex=False)
+    return texts.where(valid & texts.str.fullmatch(_NUMBER), "nan").astype(float).to_numpy(), unsure
+
+
+def _refuse_unsure(table: Table, column: Column) -> None:
+    reason = f"in {column.name}, {{}} could have decimals or thousands. Say which mark is the decimal one, such as {option('decimal', '.')}."
+    table.refuse(column, column.levels.str.contains("[0-9][.,][0-9]"), reason)
+
+
+def numbers(table: Table, column: Column, context: Context) -> Array:
+    values, unsure = _parse_numbers(table, column, context)
+    table.refuse(column, np.isnan(values), f"{column.name} is {{}}, which is not a number. Correct it.")
+    if unsure:
+        _refuse_unsure(table, column)
+    return column.where(values)
+
+
+def yes_or_no(table: Table, column: Column) -> Array:
+    words = column.levels.str.lower()
+    table.refuse(column, ~words.isin(_YES + _NO), f"{column.name} is {{}}, but must be 1 or 0, or yes or no.")
+    return column.where(words.isin(_YES))
+
+
+def whole_as_digits(texts: pd.Index) -> pd.Index:
+    """'3.0' is '3', as pandas writes it when a column has a gap."""
+    return texts.str.replace(r"^(-?[0-9]+)[.,]0+$", r"\1", regex=True) if texts.str.endswith("0").any() else texts
+
+
+def covariate(table: Table, column: Column, context: Context) -> Array:
+    """Floats if every value is a number, else text. NaN where there is none."""
+    missing = column.levels.isin(MISSING)
+    values, unsure = _parse_numbers(table, column, context)
+    wordy = np.isnan(values) & ~missing
+    if not wordy.any() and not column.levels.str.match("0[0-9]").any():
+        if unsure:
+            _refuse_unsure(table, column)
+        return column.where(values)
+    if 0 < wordy.sum() < (~wordy & ~missing).sum():
+        row = int(column.where(wordy).argmax())
+        context.warnings.append(
+            f"{table.place(row)}: {column.name} is {column.cell(row)!r}, so this column of numbers is text, and a factor in formulas."
+        )
+    column = similar_merged(table, column, f"values of {column.name}", context)
+    return column.where(np.where(column.levels.isin(MISSING), np.nan, column.levels.to_numpy(object)))
+
+
+def refuse_scientific(table: Table, column: Column, what: str) -> None:
+    table.refuse(
+        column,
+        column.levels.str.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+"),
+        f"the {what} {{}} has lost digits, because it was treated as a number. Go back to the original, format the column as text, and export it again.",
+    )
+
+
+def tags(table: Table, column: Column, context: Context) -> Column:
+    table.refuse(
+        column,
+        column.levels == "",
+        f"there is no tag in {column.name}. Fill it in, or remove the row if the animal was not marked.",
+    )
+    table.refuse(
+        column,
+        column.levels.str.contains("\n", regex=False),
+        "the tag {} runs over several rows. Remove the stray quotation mark.",
+    )
+    refuse_scientific(table, column, "tag")
+    words = column.levels.str.lower()
+    table.refuse(
+        column, words.isin(["total", "totals", "sum"]), "{} looks like a row of totals, not an animal. Remove the row."
+    )
+    for word in column.levels[
+        words.isin(["?", "-", "none", "unknown", "unmarked", "untagged", "no tag", "n/a", "#n/a"])
+    ]:
+        context.warnings.append(
+            f"{table.name}: all rows with the tag {word!r} count as one animal. Remove them if those animals were not marked."
+        )
+    return similar_merged(table, column, "tags", context)
+
+
+def similar_merged(table: Table, column: Column, what: str, context: Context) -> Column:
+    """Warn of texts that differ only in case, spaces or leading zeros, or merge them into their first spelling."""
+    keys = column.levels.str.lower().str.replace(" ", "", regex=False).str.lstrip("0").str.rstrip(".")
+    keys = keys.where(keys != "", column.levels)
+    if keys.equals(column.levels) or keys.is_unique:
+        return column
+    number, _ = pd.factorize(keys)
+    first = column.levels[np.unique(number, return_index=True)[1]][number]
+    pairs = [f"{a!r} and {b!r}" for a, b in zip(first[first != column.levels], column.levels[first != column.levels])]
+    found = f"{counted(len(pairs), 'pair')} of {what} that differ only in case, spaces or leading zeros: {listing(pairs, 3)}"
+    if context.merge_similar:
+        context.warnings.append(f"{table.name}: merged {found}.")
+        return column.mapped(lambda _: first)
+    context.warnings.append(
+        f"{table.name} has {found}. They are kept apart. If they are the same, use {option('merge_similar', True)}."
+    )
+    return column

@@ -1,0 +1,236 @@
+"""Captures from the files that ecologists have."""
+
+import glob
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.files.readers.blocks import tie_blocks
+from msmp_bayes.files.readers.context import Context
+from msmp_bayes.files.readers.dates import read_date
+from msmp_bayes.files.readers.decoding import decode, read_bytes
+from msmp_bayes.files.readers.grids import frame_grid, text_grid, workbook_grid
+from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
+from msmp_bayes.files.readers.long import read_long
+from msmp_bayes.files.readers.table import Table, join_tables, make_table
+from msmp_bayes.files.readers.wide import Block, occasion_columns, read_ch, read_wide
+
+type Source = str | os.PathLike[str] | pd.DataFrame
+
+
+def read_captures(
+    source: Source | Sequence[Source],
+    *,
+    surveys: Source | None = None,
+    occasions: Sequence[int] | str | None = None,
+    time_intervals: Sequence[float] | None = None,
+    group_by: str | Sequence[str] | None = None,
+    layout: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    states: int | Sequence[int | str] | None = None,
+    unknown: str | None = None,
+    exists: Mapping[Any, Sequence[int | str]] | None = None,
+    season_start: str | None = None,
+    gap_days: float | None = None,
+    period_intervals: Sequence[float] | str | None = None,
+    occasion_intervals: Sequence[float] | str | None = None,
+    date_order: str | None = None,
+    merge_similar: bool = False,
+    blank_is_zero: bool = False,
+    inp_groups: int | Sequence[str] | None = None,
+    inp_covariates: Sequence[str] | None = None,
+    sheet: str | None = None,
+    surveys_sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Captures:
+    """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
+
+    The layout is recognised from the file. What is ambiguous or damaged raises an `InputError` that names the way
+    out. Whatever is merged, set aside or assumed gives a `DataWarning`, and is kept in `Captures.warnings`.
+
+    Parameters
+    ----------
+    source : path, DataFrame, or a list of them
+        A path may be a pattern such as `"males_*.txt"`. Several tables of captures are stacked; several tables of
+        histories are one period each.
+    surveys : path or DataFrame, optional
+        One row for each occasion: `period`, `occasion` and/or `date`, and any covariates. With a `state` column, a
+        state that is not listed for an occasion was not sampled then.
+    occasions : sequence of int, "one" or "each", optional
+        The number of occasions in each period; or one period in all; or a period at each occasion.
+    time_intervals : sequence of float, optional
+        In place of `occasions`, as in RMark: 0 within a period, and the time that passes between periods.
+    group_by : str or sequence of str, optional
+        Covariates, such as sex, whose every value has its own N. The groups of a .inp file are the default.
+    layout : {"long", "wide", "ch", "inp", "matrix"}, optional
+        A row per capture; a column per occasion; a column of histories; MARK; or cells without any header.
+    columns : mapping, optional
+        The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, and the
+        `first` and `last` occasion of a wide table. None says that no column has the role.
+    states : int or sequence of labels, optional
+        All the states, in order. By default, those that occur.
+    unknown : str, optional
+        The code of a capture whose state was not recorded. An empty state cell, `?` and `NA` always mean that, and by
+        default so does `U` beside two or more other states.
+    exists : mapping, optional
+        For each state that does not always exist, the periods in which it does.
+    season_start : str, optional
+        Dates form periods by calendar year, or by seasons that start on this month and day, such as `"09-01"`.
+    gap_days : float, optional
+        Instead, a new period starts after each gap of more than this many days.
+    period_intervals, occasion_intervals : sequence of float or "equal", optional
+        The time between periods, and between occasions. By default they come from the dates, if there are any.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+    merge_similar : bool
+        Treat tags, states and covariate values that differ only in case, spaces or leading zeros as the same.
+    blank_is_zero : bool
+        In a wide table that also has zeros, an empty cell means not caught.
+    inp_groups : int or sequence of str, optional
+        The number of groups in a .inp file, or their names.
+    inp_covariates : sequence of str, optional
+        The names of its covariates.
+    sheet, surveys_sheet : str, optional
+        Which sheet of a workbook to read. Without `surveys`, the second is in the captures' own workbook.
+    encoding, delimiter, decimal : str, optional
+        Override what is detected in a text file.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"ch": ["0110", "1001"], "freq": [12, 5], "sex": ["F", "M"]})
+    >>> read_captures(table, occasions=[2, 2], group_by="sex")
+    <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>
+    """
+    context = Context(
+        **{name: value for name, value in locals().items() if name not in ("source", "surveys", "group_by")}
+    )
+    sources = _sources(source)
+    opened = [_open(item, "the DataFrame", "sheet", context) for item in sources]
+    if surveys is None and surveys_sheet is not None:
+        surveys = sources[0]
+    survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
+    if isinstance(survey_table, Block):
+        raise InputError(f"{survey_table.name} holds histories, not surveys.")
+    layouts = [_layout(item, len(opened), context) for item in opened]
+    tables = [item for item in opened if isinstance(item, Table)]
+    if set(layouts) == {"long"}:
+        data = read_long(join_tables(tables), survey_table, context)
+    elif "long" in layouts:
+        raise InputError(
+            f"{opened[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of one layout."
+        )
+    else:
+        readers = {"ch": read_ch, "wide": read_wide, "matrix": read_wide}
+        blocks = [
+            item if isinstance(item, Block) else readers[kind](item, context) for item, kind in zip(opened, layouts)
+        ]
+        data = tie_blocks(blocks, survey_table, context)
+        if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
+            context.notes.append(
+                f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
+                "use pool_states (--pool-states)."
+            )
+    data = replace(
+        data,
+        layout=layouts[0],
+        notes=tuple(context.notes),
+        warnings=tuple(dict.fromkeys([*context.warnings, *data.warnings])),
+    )
+    for message in data.warnings:  # first, since they may explain why a covariate is missing
+        warn(message, DataWarning)
+    return data if group_by is None else data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
+
+
+def _sources(source: Any) -> list[Any]:
+    """Patterns are expanded here, because the shell on Windows does not."""
+    found: list[Any] = []
+    for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
+        if (
+            isinstance(item, str | os.PathLike)
+            and any(sign in os.fspath(item) for sign in "*?[")
+            and not Path(item).exists()
+        ):
+            matches = sorted(glob.glob(os.fspath(item)))  # noqa: PTH207
+            if not matches:
+                raise InputError(f"No file matches {item}.")
+            found += matches
+        else:
+            found.append(item)
+    paths = [os.path.realpath(item) for item in found if isinstance(item, str | os.PathLike)]
+    if not found or len(set(paths)) < len(paths):
+        raise InputError("The same file is given twice." if found else "No file is given.")
+    return found
+
+
+def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> Table | Block:
+    is_captures = sheet_option == "sheet"
+    if isinstance(source, pd.DataFrame):
+        grid = frame_grid(source, frame_name)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Expected a path or a DataFrame, but got {type(source).__name__}. For arrays use Captures.from_histories."
+        )
+    else:
+        path = Path(source)
+        content = read_bytes(path)
+        if content.startswith(b"PK\x03\x04"):
+            grid = workbook_grid(content, path.name, getattr(context, sheet_option), sheet_option)
+        elif getattr(context, sheet_option) is not None:
+            raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {sheet_option} out.")
+        else:
+            text = decode(content, path.name, context)
+            if is_captures and (
+                context.layout == "inp"
+                or (context.layout is None and (path.suffix.lower() == ".inp" or looks_like_inp(text)))
+            ):
+                return read_inp(text, path.name, context)
+            grid = text_grid(text, path.name, context)
+    if is_captures and context.layout == "matrix":
+        return replace(
+            make_table(
+                replace(
+                    grid,
+                    has_header=True,
+                    columns=[replace(c, name=f"column {i + 1}") for i, c in enumerate(grid.columns)],
+                ),
+                context,
+            ),
+            has_header=False,
+        )
+    return make_table(grid, context)
+
+
+def _layout(item: Table | Block, files: int, context: Context) -> str:
+    if isinstance(item, Block):
+        return "inp"
+    if context.layout:
+        return context.layout
+    if not item.has_header:
+        first = item.columns[0].levels
+        strings = (
+            first.str.len().max() > (1 if files == 1 and len(item.columns) == 1 else 2)
+            or first.str.match("0[0-9A-Za-z]").any()
+        )
+        return "ch" if strings and len(item.columns) <= 2 else "matrix"
+    probe = replace(item, used={})
+    if "first" in context.columns or "last" in context.columns:
+        return "wide"
+    if probe.find("ch", context):
+        return "ch"
+    timed = [column for role in ("date", "period", "occasion") if (column := probe.find(role, context))]
+    animal = probe.find("animal", context)
+    if timed and animal and len(animal.levels) < len(item):
+        return "long"
+    family = occasion_columns(probe, context)
+    # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
+    wide = len(family) > 1 and (
+        read_date(family[0].name) or all(column.levels.isin(["0", ""]).any() for column in family)
+    )
+    return "long" if timed and not wide else "wide"

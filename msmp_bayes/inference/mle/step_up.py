@@ -1,0 +1,190 @@
+"""The step-up search among models, by AIC."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.arguments import check_counts
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
+from msmp_bayes.inference.executors import Key, Runner, failure_problems, fingerprint
+from msmp_bayes.inference.mle.maximising import factory_blueprint, likelihood_blueprint, maximise
+from msmp_bayes.inference.mle.uncertainty import estimate, interval
+from msmp_bayes.markup import in_notebook, paragraphs, table_html
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.choices import choice_in_words, choice_to_plain
+from msmp_bayes.model.structure import grouped_for
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSearch:
+    """What `step_up` returns.
+
+    Attributes
+    ----------
+    path : DataFrame
+        The model that was taken at each step.
+    models : DataFrame
+        Every model that was tried, best first, with its weight, or the reason why it failed.
+    abundance : DataFrame
+        Expected abundance and N averaged over those models. `sd` includes their disagreement. Empty without an N.
+    best : pm.Model
+        The last model on the path, for `fit_mle`, `bootstrap` or `sample`.
+    """
+
+    path: pd.DataFrame
+    models: pd.DataFrame
+    abundance: pd.DataFrame
+    best: Any
+
+    def _repr_html_(self) -> str:
+        averaged = paragraphs(["Abundance, averaged over all the models that were tried:"]) + table_html(
+            self.abundance, 1
+        )
+        return in_notebook(table_html(self.path, 2), averaged * (not self.abundance.empty))
+
+
+def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> dict[str, Any]:
+    maximum = maximise(blueprint, rng, restarts)
+    if not maximum.converged:
+        raise InputError("The search stopped before it reached a maximum.")
+    found = estimate(maximum, 0.95)
+    counts = np.column_stack(
+        [np.empty((2, 0)), *(found.variables[name][1][:2] for name in ("abundance", "N") if name in found.variables)]
+    )
+    scores = {name: getattr(maximum, name) for name in ("parameters", "log_likelihood", "aic", "aicc")}
+    return scores | {"confounded": bool(found.confounded), "counts": counts.tolist()}
+
+
+def step_up(
+    model: Any,
+    candidates: Mapping[str, Sequence[Any]],
+    *,
+    criterion: str = "aic",
+    restarts: int = 10,
+    random_seed: Any = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool = True,
+) -> ModelSearch:
+    """Search for a model by maximum likelihood, from simple to complex, as in section 4 of the paper.
+
+    The search starts with each parameter's first candidate. At each step it tries every model that moves one
+    parameter to a later candidate, and takes the best, until none improves the criterion.
+
+    Parameters
+    ----------
+    model : pm.Model
+        Gives the data, and the parameters that are not searched.
+    candidates : mapping
+        For each parameter to search, what the factory takes for it, from simplest to most complex.
+    criterion : {"aic", "aicc"}
+    restarts : int
+        As in `fit_mle`.
+    random_seed, executor, checkpoint, progressbar
+        As in `bootstrap`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> model = mb.stopover_model(mb.example_study().data)
+    >>> search = mb.step_up(model, {"capture": ["~ 1", "~ state"]}, restarts=0, random_seed=1, executor=0, progressbar=False)
+    >>> search.path["capture"].tolist()
+    ['~ 1', '~ state']
+    """
+    from msmp_bayes.model.graph import build_model
+
+    base = factory_blueprint(model)
+    check_counts(0, restarts=restarts)
+    if criterion not in ("aic", "aicc"):
+        raise InputError(f"criterion must be 'aic' or 'aicc': got {criterion!r}.")
+    for name, options in candidates.items():
+        if name not in base.choices or isinstance(options, str) or not len(options):
+            raise InputError(
+                f"candidates needs a list of formulas for any of {listing(base.choices, 20)}: got {name!r}: {options!r}."
+            )
+    # Likelihoods are comparable only if the animals form the same groups in all of them.
+    data = grouped_for(base.data, [(name, option) for name, options in candidates.items() for option in options])
+    condition = likelihood_blueprint(base, data=data).study.prior
+
+    def choices(key: Key) -> dict[str, Any]:
+        return base.choices | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
+
+    def tasks(keys: list[Key]) -> dict[Key, Any]:
+        blueprints = {key: likelihood_blueprint(base, data=data, **choices(key)) for key in keys}
+        if base.variant.released and any(blueprint.study.prior != condition for blueprint in blueprints.values()):
+            raise InputError(
+                "With and without uncertain states, this model conditions on different things. Search among one kind."
+            )
+        return {key: partial(_fit_candidate, blueprint, restarts) for key, blueprint in blueprints.items()}
+
+    def steps_from(key: Key) -> list[Key]:
+        return [
+            (*key[:j], i, *key[j + 1 :])
+            for j, options in enumerate(candidates.values())
+            for i in range(key[j] + 1, len(options))
+        ]
+
+    path: list[Key] = [(0,) * len(candidates)]
+    first = tasks([path[0], *steps_from(path[0])])  # a mistyped formula is an error now, not a failed fit later
+    job = fingerprint("search", base, choice_to_plain(candidates), restarts)
+    with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:
+        fits, failures = runner.run(first, "Step 1")
+        if path[0] not in fits:
+            raise InputError(f"The simplest model could not be fitted: {failures[path[0]]}")
+        while (
+            best := min(
+                [path[-1], *(key for key in steps_from(path[-1]) if key in fits)], key=lambda key: fits[key][criterion]
+            )
+        ) != path[-1]:
+            path.append(best)
+            new, failed = runner.run(tasks(steps_from(best)), f"Step {len(path)}")
+            fits, failures = fits | new, failures | failed
+    for problem in failure_problems(failures, len(fits) + len(failures)):
+        warn(problem, FitWarning)
+
+    keys = [*fits, *failures]
+    rows = [
+        {name: choice_in_words(choices(key)[name]) for name in candidates}
+        | fits.get(key, {})
+        | {"failure": failures.get(key, "")}
+        for key in keys
+    ]
+    table = pd.DataFrame(rows).drop(columns="counts")
+    table["delta"] = table[criterion] - table[criterion].min()
+    table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
+    return ModelSearch(
+        path=table.iloc[[keys.index(key) for key in path]]
+        .drop(columns="failure")
+        .reset_index(drop=True)
+        .rename_axis("step"),
+        models=table.sort_values("delta", kind="stable").reset_index(drop=True),
+        abundance=_averaged(
+            data, np.array([fit["counts"] for fit in fits.values()]), table["weight"].to_numpy()[: len(fits)]
+        ),
+        best=build_model(Blueprint(data, choices(path[-1]), base.study.prior, base.variant)),
+    )
+
+
+def _averaged(data: Captures, counts: Any, weights: Any) -> pd.DataFrame:
+    """Burnham and Anderson's unconditional variance, over the models with at least a thousandth of the weight."""
+    if not counts.size:
+        return pd.DataFrame(columns=["caught", "estimate", "sd", "lower", "upper"])
+    kept = weights >= min(1e-3, weights.max())
+    weights, (estimates, sds) = weights[kept] / weights[kept].sum(), counts[kept].transpose(1, 0, 2)
+    mean = weights @ estimates
+    sd = np.sqrt(weights @ (sds**2 + (estimates - mean) ** 2))
+    lower, upper = interval("N", mean, sd, np.append(np.zeros(len(data.periods)), data.animals), 0.95)
+    table = {
+        "caught": np.append(data.caught_per_period, data.animals),
+        "estimate": mean,
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+    }
+    return pd.DataFrame(table, pd.Index([*data.periods, "total"], name="period"))

@@ -1,0 +1,1 @@
+"""The simulator, and draws of the animals that were not seen."""

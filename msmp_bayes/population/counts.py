@@ -1,0 +1,134 @@
+"""How many animals there were: exact draws of N, abundance and recruits, given the data and the parameters."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from msmp_bayes.compiling.decorators import announcing
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
+from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
+from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.plan import Histories, plan_walks
+from msmp_bayes.likelihood.priors import Released
+from msmp_bayes.population.hidden_counts import Counts, draw_counts
+
+type Population = dict[str, Array]  # each of COUNTS that the model has: (draws, groups) or (draws, groups, T)
+
+COUNTS = ("N", "abundance", "recruits", "expected_abundance", "living")
+
+
+def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
+    """(draws, K, G): N × P(present), less what would have remained of the animals `removed` (draws, K, A, G)."""
+    draws, _, K, A, G = chains.rate.shape
+    pool, present = np.zeros((draws, A, G)), np.empty((draws, K, G))
+    for k in range(K):
+        pool[:, 0] += (N * chains.entry[:, k])[:, None] * at_step(chains.start, k)
+        present[:, k] = np.maximum(pool.sum(1), 0)
+        pool = grow_older(
+            (pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ at_step(chains.move, k)
+        )
+    return present
+
+
+def as_logs(array: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.ascontiguousarray(np.log(array))
+
+
+def draw_chain(
+    rng: np.random.Generator,
+    naive: Chain,
+    chain: Chain,
+    table: Array,
+    histories: Histories,
+    animals: Array,
+    missed: Array,
+) -> Counts:
+    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
+    draws, _, K, A, G = chain.rate.shape
+    counts = Counts(*map(np.zeros, [(draws, K, G), (draws, K), (draws, K, A, G), (draws, 2, K, G), table.shape]))
+    animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
+    with announcing("the draws of abundance"):
+        draw_counts(rng, naive, chain, table, plan_walks(histories), animals, np.array(missed, float), counts)
+    return counts
+
+
+def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
+    """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
+    layout, versions = batch.layout, []
+    logs = Chain(*map(as_logs, batch.study()))
+    for missed in (report.missed_in_period[:, 0], report.missed_in_period[:, -1]):
+        versions.append(logs._replace(rate=logs.rate.copy()))
+        versions[-1].rate[:, MISS, :, :, : layout.kinds] = missed[:, :, None]
+    table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
+    table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
+    return versions[0], versions[1], table
+
+
+def draw_between(
+    rng: np.random.Generator, study: Study, batch: Batch, group: int, report: Report, missed: Array
+) -> Counts:
+    histories = study.strata[group].between
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
+
+
+def _population(study: Study, N: Array, present: Array, entered: Array, expected: Array) -> Population:
+    W = study.layout.kinds
+    counts = {
+        "N": N,
+        "abundance": present[..., :W].sum(-1),
+        "recruits": entered,
+        "expected_abundance": expected[..., :W].sum(-1),
+    }
+    return counts | ({"living": present.sum(-1)} if "emigration" in study.layout.shapes else {})
+
+
+def sum_by_group(study: Study, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """Add up the strata of each group, along a new second axis."""
+    data, totals = study.data, {}
+    for rows, counts in zip(data._members, strata):
+        for name, array in counts.items():
+            if name not in totals:
+                totals[name] = np.zeros((len(array), max(len(data.groups), 1), *array.shape[1:]))
+            totals[name][:, data._grouping[1][rows[0]]] += array
+    return totals
+
+
+def draw_population(study: Study, values: Array, rng: np.random.Generator) -> Population:
+    """Draw the population once for each row of `values`."""
+
+    def draw(group: int, report: Report) -> Population:
+        batch, n = Batch.of_draws(values, study.frame, study.layout, group), study.caught[group]
+        missed = study.prior._draw_missed(rng, batch.arrays["N"], n, report.missed, report.caught)
+        counts = draw_between(rng, study, batch, group, report, missed)
+        return _population(
+            study,
+            n + missed,
+            counts.present,
+            counts.entered,
+            expected_present(batch.study(), n + missed, counts.removed),
+        )
+
+    if isinstance(study.prior, Released):
+        return {}
+    totals = sum_by_group(study, (draw(*pair) for pair in enumerate(study.reports(values))))
+    return {name: array if name == "expected_abundance" else study.data._tally(array) for name, array in totals.items()}
+
+
+def expected_strata(study: Study, values: Array, N: Array) -> Iterable[Population]:
+    """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata).
+
+    The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
+    """
+    reports = study.reports(values[:1]) if study.data.lost.any() else []
+    for group, rows in enumerate(study.data._members):
+        chains, removed = Batch.of_draws(values, study.frame, study.layout, group).study(), None
+        if study.data.lost[rows].any():
+            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), study.frame, study.layout, group)
+            report = Report(*(np.repeat(array, 200, 0) for array in reports[group]))
+            removed = draw_between(np.random.default_rng(0), study, batch, group, report, np.zeros(200)).removed.mean(
+                0
+            )[None]
+        present = expected_present(chains, N[:, group], removed)
+        yield _population(study, N[:, group], present, N[:, group, None] * chains.entry, present)

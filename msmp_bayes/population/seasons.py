@@ -1,0 +1,64 @@
+"""Inside the periods: exact draws of who was present on each occasion, given the data and the parameters."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.batch import Batch
+from msmp_bayes.likelihood.kernel.chain import Chain
+from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.priors import Released
+from msmp_bayes.population.counts import as_logs, draw_between, draw_chain, expected_present
+
+
+class Season(NamedTuple):
+    """Numbers of animals. Without an N they are expectations for one animal that attends."""
+
+    present: Array  # (draws, T, K, G)
+    arrivals: Array  # (draws, T, K)
+    removed: Array  # (draws, T, K) lost on capture
+    catchable: Array  # (draws, T) the sum, over the animals that attend, of the chance of being caught
+
+
+def _new_season(study: Study, draws: int) -> Season:
+    T, K, G = study.frame.design._shape
+    return Season(*map(np.zeros, [(draws, T, K, G), (draws, T, K), (draws, T, K), (draws, T)]))
+
+
+def _draw_stratum(rng: np.random.Generator, study: Study, batch: Batch, group: int, report: Report) -> Season:
+    stratum, (draws, V, T, W) = study.strata[group], report.missed_in_period.shape
+    missed = study.prior._draw_missed(rng, batch.arrays["N"], study.caught[group], report.missed, report.caught)
+    between, season = draw_between(rng, study, batch, group, report, missed), _new_season(study, draws)
+    unseen = between.unseen if V > 1 else between.unseen.sum(1, keepdims=True)
+    for t, w, v in np.ndindex(T, W, V):
+        naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, study.frame.experience - 1))
+        seen = between.seen[:, w, slice(*stratum.code_start[v * T + t : v * T + t + 2])]
+        histories, K = stratum.within[v * T + t], study.data.occasions[t]
+        counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[:, v, t, w])
+        season.present[:, t, :K] += counts.present
+        season.arrivals[:, t, :K] += counts.entered
+        season.removed[:, t, :K] += counts.removed.sum((2, 3))
+        season.catchable[:, t] -= counts.entered.sum(1) * np.expm1(report.missed_in_period[:, v, t, w])
+    return season
+
+
+def _expect_stratum(study: Study, batch: Batch, group: int, report: Report) -> Season:
+    """For an animal that is new in each period."""
+    draws, _, T, W = report.missed_in_period.shape
+    season, shares = _new_season(study, draws), batch.study().start * study.caught[group] / study.caught.sum()
+    for t, w in np.ndindex(T, W):
+        chain, K = batch.period(t, w), study.data.occasions[t]
+        season.present[:, t, :K] += expected_present(chain, shares[:, t, w])
+        season.arrivals[:, t, :K] += chain.entry * shares[:, t, w, None]
+        season.catchable[:, t] -= shares[:, t, w] * np.expm1(report.missed_in_period[:, 0, t, w])
+    return season
+
+
+def draw_seasons(study: Study, values: Array, rng: np.random.Generator, groups: Array) -> Iterator[Season]:
+    """One for each of these strata of a coupled study."""
+    reports = study.reports(values)
+    for group in groups:
+        own = study, Batch.of_draws(values, study.frame, study.layout, group), group, reports[group]
+        yield _expect_stratum(*own) if isinstance(study.prior, Released) else _draw_stratum(rng, *own)

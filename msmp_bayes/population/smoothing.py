@@ -1,0 +1,89 @@
+"""Where each caught animal was: the forward-backward recursions, at both levels."""
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.batch import Batch, grow_older
+from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
+from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.priors import Released
+from msmp_bayes.population.counts import between_chains
+
+
+def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array, Array]:
+    total = waiting + pool.sum((1, 2)) + gone
+    total = np.where(total > 0, total, 1)
+    return waiting / total, pool / total[:, None, None], gone / total
+
+
+def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, entry: Array | None = None) -> Array:
+    """(histories, K, G): P(present at k in state g | history), for a batch of one chain. Zero if it is impossible.
+
+    `entry` gives each history its own chances of entering.
+    """
+    _, K, A, G = chain.rate[0].shape
+    H, seen = len(codes), np.cumsum(codes > 0, 1)
+    entry = np.broadcast_to(chain.entry if entry is None else entry, (H, K))
+    later = np.cumsum(entry[:, ::-1], 1)[:, ::-1]
+    hazard = entry / np.where(later > 0, later, 1)
+    removed = lost[:, None] & (seen == seen[:, -1:])
+    starts, moves = np.broadcast_to(chain.start[0], (K, G)), np.broadcast_to(chain.move[0], (K, G, G))
+
+    def step(k: int) -> tuple[Array, Array, Array]:
+        """For each history: the probability of its record, and of staying and leaving afterwards."""
+        known = (seen[:, k] > (codes[:, k] > 0))[:, None, None]
+        hit, miss = (np.where(known, chain.rate[0, i, k], naive.rate[0, i, k]) for i in (HIT, MISS))
+        record, out = (
+            np.where(codes[:, k, None, None] > 0, hit * table.T[codes[:, k], None], miss),
+            removed[:, k, None, None],
+        )
+        return record, np.where(out, 0, chain.rate[0, STAY, k]), np.where(out, 1, chain.rate[0, LEAVE, k])
+
+    steps, forward = [step(k) for k in range(K)], []
+    waiting, pool, gone = np.ones(H), np.zeros((H, A, G)), np.zeros(H)
+    for k, (record, stay, leave) in enumerate(steps):
+        pool[:, 0] += (waiting * hazard[:, k])[:, None] * starts[k]
+        empty = codes[:, k] == 0
+        forward.append(_normalised(waiting * (1 - hazard[:, k]) * empty, pool * record, gone * empty))
+        waiting, pool, gone = forward[-1]
+        pool, gone = grow_older(pool * stay @ moves[k]), gone + (pool * leave).sum((1, 2))
+
+    present, older = np.empty((H, K, G)), np.minimum(np.arange(A) + 1, A - 1)
+    waiting, pool, gone = np.zeros(H), np.zeros((H, A, G)), np.ones(H)
+    for k, (record, stay, leave) in reversed(list(enumerate(steps))):
+        waiting, pool, gone = _normalised(
+            waiting, stay * (pool[:, older] @ moves[k].T) + leave * gone[:, None, None], gone
+        )
+        present[:, k] = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))[1].sum(1)
+        pool, empty = pool * record, codes[:, k] == 0
+        waiting, gone = waiting * (1 - hazard[:, k]) * empty + hazard[:, k] * (pool[:, 0] @ starts[k]), gone * empty
+    return present
+
+
+def whereabouts(study: Study, values: Array, report: Report, group: int, members: Array) -> tuple[Array, Array, Array]:
+    """For some members of a stratum of a coupled study, at one vector of values, the probabilities of being alive
+    (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
+    batch, stratum = Batch.of_draws(values[None], study.frame, study.layout, group), study.strata[group]
+    (T, K, G), V, W = study.frame.design._shape, study.layout.versions, study.layout.kinds
+    naive, chain, table = between_chains(batch, report)
+    top = table[0].max(0)
+    codes, lost = (array[stratum.between.of_row[members]] for array in stratum.between[:2])
+    first = (codes > 0).argmax(1)
+    classes = smooth(
+        Chain(*map(np.exp, naive)),
+        Chain(*map(np.exp, chain)),
+        np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
+        codes,
+        lost,
+        np.eye(T)[first] if isinstance(study.prior, Released) else None,
+    )
+    present = np.zeros((len(members), T, K, G))
+    for t, v in np.ndindex(T, V):
+        histories, own = stratum.within[v * T + t], (V == 1) | ((first < t) == v)
+        used, which = np.unique(histories.of_row[members], return_inverse=True)  # -1 is the empty history, put last
+        codes, lost = np.pad(histories.codes, ((0, 1), (0, 0)))[used], np.append(histories.lost, False)[used]
+        for w in range(W):
+            chains = (batch.period(t, w, e) for e in (v, study.frame.experience - 1))
+            within = smooth(*chains, batch.codes(t)[0], codes, lost)  # type: ignore[call-arg, arg-type]
+            present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
+    return classes.sum(2), classes[..., :W].sum(2), present

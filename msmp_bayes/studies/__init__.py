@@ -1,0 +1,1 @@
+"""Simulated data, and many fits of them."""

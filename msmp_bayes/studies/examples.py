@@ -1,0 +1,140 @@
+"""Simulated studies to try things on."""
+
+import os
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import Design
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.population.simulate import Simulation, simulate
+
+
+def _rising(intercepts: Any, slopes: Any, occasions: Sequence[int]) -> Array:
+    """The paper's arrival curve for each period."""
+    k = np.minimum(np.arange(1, max(occasions) + 1), np.array(occasions)[:, None])
+    arrived = expit(np.reshape(intercepts, (-1, 1)) + np.reshape(slopes, (-1, 1)) * k)
+    return np.diff(arrived / arrived[:, -1:], prepend=0)
+
+
+def _ponds() -> Simulation:
+    parameters = Parameters(
+        recruitment=[0.4, 0.2, 0.1, 0.2, 0.1],
+        survival=0.7,
+        arrival=_rising([-2, -3, -2.5, -1.5, -3], 1, [8] * 5),
+        retention=0.75,
+        initial_state=[0.6, 0.4],
+        transition=[[0.85, 0.15], [0.2, 0.8]],
+        capture=[[[[0.25, 0.4]]]],
+    )
+    return simulate(
+        parameters, Design([8] * 5, states=["old pond", "new pond"], periods=range(2021, 2026)), 400, random_seed=1
+    )
+
+
+def _paper() -> Simulation:
+    parameters = Parameters(
+        recruitment=[0.4, 0.2, 0.4],
+        survival=0.7,
+        arrival=_rising([-1, 0, -2], 1, [5] * 3),
+        retention=expit(np.array([2.5, 1.8, 2.1, 1.4])[:, None] - np.arange(4))[None, :, :, None],
+        initial_state=[0.35, 0.65],
+        transition=[[0.4, 0.6], [0.3, 0.7]],
+        capture=[[[[0.6, 0.8]]]],
+    )
+    return simulate(parameters, [5] * 3, 1000, random_seed=1)
+
+
+def _newts() -> Simulation:
+    """N, survival and the values of 2010 to 2013 are the paper's. The rest are ours, chosen for a near census."""
+    occasions, year = [21, 20, 22, 19, 23, 21, 20, 22, 21, 22, 21, 21], np.arange(12)
+    old = np.r_[np.ones(8), 0.69, 0.28, 0.48, 0.33]
+    to_new, to_old = np.r_[np.zeros(8), 0.11, 0.17, 0.26, 0.14], np.r_[np.zeros(8), 0.06, 0.10, 0.17, 0.10]
+    staying = expit(7 - (0.48 + 0.06 * np.sin(2 * year))[:, None] * np.arange(1, 24))
+    capture = np.repeat(0.4 + 0.13 * np.sin(1.3 * year), 2).reshape(12, 1, 1, 2)
+    capture[10, ..., 1] += 0.2
+    parameters = Parameters(
+        recruitment=np.array([24, 7, 5, 4, 6, 5, 4, 6, 14, 12, 11, 9]) / 107,
+        survival=0.82,
+        arrival=_rising(-3, 0.8 + 0.3 * np.cos(1.7 * year), occasions),
+        retention=(staying[:, 1:] / staying[:, :-1])[:, :, None, None],
+        initial_state=np.stack([old, 1 - old], 1),
+        transition=np.array([[1 - to_new, to_new], [to_old, 1 - to_old]]).transpose(2, 0, 1),
+        capture=capture,
+    )
+    design = Design(occasions, states=["old", "new"], periods=range(2002, 2014), exists={"new": range(2010, 2014)})
+    return simulate(parameters, design, 107, random_seed=1)
+
+
+def example_study(name: str = "ponds") -> Simulation:
+    """Return a simulated study, with its parameters and its true counts.
+
+    Parameters
+    ----------
+    name : {"ponds", "paper", "newts"}
+        Five years of eight occasions at two ponds; section 3 of the paper with N = 1000; or the design of the
+        paper's newt study, whose real data are not public.
+
+    Examples
+    --------
+    >>> example_study("newts").data.periods[-1]
+    2013
+    """
+    studies = {"ponds": _ponds, "paper": _paper, "newts": _newts}
+    if name not in studies:
+        raise InputError(f"There is no example {name!r}. Choose from {listing(studies)}.")
+    return studies[name]()
+
+
+@cache
+def _fitted() -> xr.DataTree:
+    from msmp_bayes.inference.bayes.sampling import sample
+    from msmp_bayes.model.factories import stopover_model
+
+    return sample(stopover_model(example_study().data, capture="~ state"), random_seed=1, progressbar=False)
+
+
+def example_fit() -> xr.DataTree:
+    """Return the fit of `msmp demo`, on simulated data. The first call samples it.
+
+    Examples
+    --------
+    >>> example_fit().posterior["capture"].dims
+    ('chain', 'draw', 'state')
+    """
+    return _fitted().copy(deep=True)
+
+
+def example_files(folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """Write the `ponds` study as a field team would keep it, slips included. The data are simulated.
+
+    A file of the same name is never replaced: if it differs, that is an error.
+
+    Returns
+    -------
+    list of Path
+        `simulated_captures.csv` and `simulated_surveys.csv` in the folder.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> [path.name for path in example_files(tempfile.mkdtemp())]
+    ['simulated_captures.csv', 'simulated_surveys.csv']
+    """
+    paths = [Path(folder) / f"simulated_{name}.csv" for name in ("captures", "surveys")]
+    contents = {path: (files(__package__) / path.name).read_bytes() for path in paths}
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} exists, and differs from the example. Move it, or choose another folder.")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for path, content in contents.items():
+        path.write_bytes(content)
+    return paths

@@ -13,18 +13,19 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import Restored, need_posterior
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 
 _MOST_CELLS = 250_000_000
 
 
-def _of_rows(study: Study, values: Array) -> Array:
+def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     """(draws, rows): log P(history | the condition on which the animal is in the data)."""
-    members, reports = study.data._members, study.reports(values)
-    found = np.empty((len(values), len(study.data.freq)))
+    members, reports = likelihood.data._members, likelihood.reports(values)
+    found = np.empty((len(values), len(likelihood.data.freq)))
     for group, rows in enumerate(members):
         own, *conditions = (
-            reports[s].histories[:, study.strata[s].between.of_row] for s in range(group, len(reports), len(members))
+            reports[s].histories[:, likelihood.histories[s].between.of_row]
+            for s in range(group, len(reports), len(members))
         )
         found[:, rows] = own - (conditions[0] if conditions else reports[group].caught[:, None])
     return found

@@ -52,7 +52,7 @@ def _prior_draws(restored: Restored, model: Any, rng: np.random.Generator) -> di
             values = np.array([blueprint.values(row) for row in z])
     elif model is None:
         return {}
-    for name, labelled in labelled_parameters(restored.study, blueprint).items():
+    for name, labelled in labelled_parameters(restored.likelihood, blueprint).items():
         if model is not None or f"{name}_coef" not in own:
             found[restored.record["variables"][labelled.name]] = labelled.of(values)
     return found

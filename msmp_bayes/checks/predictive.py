@@ -12,7 +12,7 @@ from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import Restored
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
 from msmp_bayes.population.simulate import simulate_caught
@@ -115,22 +115,25 @@ class Checks:
         return ax
 
 
-def run_checks(study: Study, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
-    data = study.data
+def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
+    data = likelihood.data
     if not data._whole:
         raise InputError("Predictive checks simulate single animals, so they need whole frequencies.")
     rows = data._animal_rows
     rows = rng.choice(rows, _MOST_ANIMALS, replace=False) if len(rows) > _MOST_ANIMALS else rows
     observed, loss = data.histories[rows], data.freq @ data.lost / data.captures
-    wanted = summaries(data.design, observed, not isinstance(study.prior, Released))
+    wanted = summaries(data.design, observed, not isinstance(likelihood.prior, Released))
     counts: dict[str, list[Array]] = {name: [] for name in wanted}
     values = np.repeat(values, _REPEATS, 0)
     each = max(
         observed.size,
-        8 * len(study.caught) * np.prod(study.frame.design._shape[1:]) * study.layout.ages("retention", "capture"),
+        8
+        * len(likelihood.caught)
+        * np.prod(likelihood.dimensions.design._shape[1:])
+        * likelihood.layout.ages("retention", "capture"),
     )
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // 5_000_000)):
-        records = Records(simulate_caught(rng, study, part, loss, rows)[0], data.design)
+        records = Records(simulate_caught(rng, likelihood, part, loss, rows)[0], data.design)
         for name, summary in wanted.items():
             counts[name].append(summary.tally(records))
     records = Records(observed[None], data.design)
@@ -167,7 +170,7 @@ def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Any = N
     """
     restored = Restored(fit, draws)
     rows = np.arange(restored.size) if "posterior" in fit.children else np.zeros(draws, int)
-    return run_checks(restored.study, restored.values(rows), np.random.default_rng(random_seed), prior=False)
+    return run_checks(restored.likelihood, restored.values(rows), np.random.default_rng(random_seed), prior=False)
 
 
 def prior_checks(model: Any, *, draws: int = 100, random_seed: Any = None) -> Checks:
@@ -185,4 +188,4 @@ def prior_checks(model: Any, *, draws: int = 100, random_seed: Any = None) -> Ch
 
     check_counts(1, draws=draws)
     evaluator, rng = Evaluator(model), np.random.default_rng(random_seed)
-    return run_checks(evaluator.study, evaluator.of_draws(evaluator.draw_prior(draws, rng)), rng, prior=True)
+    return run_checks(evaluator.likelihood, evaluator.of_draws(evaluator.draw_prior(draws, rng)), rng, prior=True)

@@ -16,7 +16,7 @@ def checked_evaluator(restored: Restored, model: Any) -> Any:
     from msmp_bayes.model.evaluation import Evaluator
 
     evaluator = Evaluator(model)
-    same = evaluator.study.layout.shapes == restored.study.layout.shapes
+    same = evaluator.likelihood.layout.shapes == restored.likelihood.layout.shapes
     if not (same and all(variable.name in restored.results for variable in model.free_RVs)):
         raise InputError("`model` is not the model of this fit.")
     return evaluator
@@ -24,10 +24,12 @@ def checked_evaluator(restored: Restored, model: Any) -> Any:
 
 def _log_prior_of_N(restored: Restored) -> Array:
     prior, N = (
-        restored.study.prior,
+        restored.likelihood.prior,
         restored.flat("group_N" if restored.data.groups else "N").reshape(restored.size, -1),
     )
-    numbers = restored.flat("N_prior").reshape(*N.shape, 2) if "N_prior" in restored.results else restored.study.numbers
+    numbers = (
+        restored.flat("N_prior").reshape(*N.shape, 2) if "N_prior" in restored.results else restored.likelihood.numbers
+    )
     first, second, N = numbers[..., 0], numbers[..., 1], np.rint(N)
     match prior:
         case priors.NegativeBinomial():

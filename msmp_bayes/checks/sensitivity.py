@@ -12,7 +12,7 @@ from msmp_bayes.checks.prior_draws import log_prior
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import Restored, need_posterior
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, DiscreteUniform, PriorOnN, Reciprocal, is_symbolic
 from msmp_bayes.population.counts import draw_population
 
@@ -37,7 +37,7 @@ def _under(restored: Restored, prior: PriorOnN, rng: np.random.Generator) -> tup
     """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
     if not isinstance(prior, PriorOnN) or any(map(is_symbolic, prior._arguments().values())):
         raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
-    own, other = restored.study, Study(restored.data, prior, restored.study.layout.shapes)
+    own, other = restored.likelihood, PlannedLikelihood(restored.data, prior, restored.likelihood.layout.shapes)
     ratios, counts = [], []
     for values in restored.batches():
         changed = values.copy()
@@ -87,14 +87,14 @@ def sensitivity(
     if not restored.has_N:
         raise InputError(f"N is {NO_N}.")
     if priors and not restored.has_prior_on_N:
-        raise InputError(f"In this fit N has no prior to replace: it is {restored.study.prior}.")
+        raise InputError(f"In this fit N has no prior to replace: it is {restored.likelihood.prior}.")
     fitted = np.column_stack([restored.flat("abundance"), restored.flat("N")])
     if priors is None:
         uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * restored.data._whole
         priors = [
             p
             for p in (DEFAULT_PRIOR, Reciprocal(), *uniform)
-            if restored.has_prior_on_N and repr(p) != repr(restored.study.prior)
+            if restored.has_prior_on_N and repr(p) != repr(restored.likelihood.prior)
         ]
 
     def cases() -> Iterator[tuple[str, Array, Array]]:

@@ -397,3 +397,11 @@ def assemble(
         _covariates={key: frozen(values[keep]) for key, values in columns.items()},
         _unsought=unsought,
     )
+
+
+def check_captures(data: object) -> Captures:
+    if not isinstance(data, Captures):
+        raise InputError(
+            f"Expected Captures, but got {type(data).__name__}. Use mb.read_captures or mb.Captures.from_histories."
+        )
+    return data

@@ -12,7 +12,7 @@ from msmp_bayes import __version__
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import choice_to_plain
@@ -23,9 +23,9 @@ FORMAT_VERSION = 1
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 
-def record_study(
+def record_model(
     fit: xr.DataTree,
-    study: Study,
+    likelihood: PlannedLikelihood,
     blueprint: Blueprint | None,
     priors: bool = True,
     renamed: Mapping[str, str] | None = None,
@@ -35,7 +35,7 @@ def record_study(
 
     A `bare` model is a factory's, with the default priors and nothing added.
     """
-    data = study.data
+    data = likelihood.data
     known = xr.Dataset(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
     )
@@ -53,15 +53,17 @@ def record_study(
     variables = {name: (("history", "survey")[: array.ndim], array) for name, array in arrays.items()}
     fit["captures"] = xr.Dataset(variables, attrs={"description": rest})
     numbers = {
-        name: None if is_symbolic(value) else np.asarray(value).tolist() for name, value in vars(study.prior).items()
+        name: None if is_symbolic(value) else np.asarray(value).tolist()
+        for name, value in vars(likelihood.prior).items()
     }
     model: dict[str, Any] = {
-        "shapes": {name: shape for name, shape in study.layout.shapes.items() if name != "N"},
+        "shapes": {name: shape for name, shape in likelihood.layout.shapes.items() if name != "N"},
         "variables": {
-            own.name: (renamed or {}).get(name, name) for name, own in labelled_parameters(study, blueprint).items()
+            own.name: (renamed or {}).get(name, name)
+            for name, own in labelled_parameters(likelihood, blueprint).items()
         },
         "default_priors": bare,
-        "N": {"prior": type(study.prior).__name__, "arguments": numbers},
+        "N": {"prior": type(likelihood.prior).__name__, "arguments": numbers},
     }
     if blueprint:
         model["factory"] = blueprint.variant.name

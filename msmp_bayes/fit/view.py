@@ -14,7 +14,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.fit.record import captures_of, check_fit
 from msmp_bayes.likelihood import priors
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import choice_from_plain
 from msmp_bayes.model.variants import VARIANTS
@@ -52,7 +52,11 @@ class Restored:
             choices = {name: choice_from_plain(choice) for name, choice in self.record["choices"].items()}
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 self.blueprint = Blueprint(self.data, choices, self._prior(), VARIANTS[self.record["factory"]])
-        self.study = self.blueprint.study if self.blueprint else Study(self.data, self._prior(), self.record["shapes"])
+        self.likelihood = (
+            self.blueprint.likelihood
+            if self.blueprint
+            else PlannedLikelihood(self.data, self._prior(), self.record["shapes"])
+        )
 
     def _prior(self) -> priors.PriorOnN:
         """A PyMC variable gets a stand-in. Its draws replace that among the values."""
@@ -64,11 +68,11 @@ class Restored:
 
     @property
     def has_N(self) -> bool:
-        return not isinstance(self.study.prior, priors.Released)
+        return not isinstance(self.likelihood.prior, priors.Released)
 
     @property
     def has_prior_on_N(self) -> bool:
-        return not isinstance(self.study.prior, priors.Released | priors.Conditional | priors.Given | priors.Best)
+        return not isinstance(self.likelihood.prior, priors.Released | priors.Conditional | priors.Given | priors.Best)
 
     def flat(self, name: str) -> Array:
         """A variable with one leading axis of draws. In a named PyMC model it may have that model's prefix."""
@@ -91,23 +95,23 @@ class Restored:
 
     def values(self, rows: Array) -> Array:
         """(rows, the kernel's values)"""
-        layout = self.study.layout
+        layout = self.likelihood.layout
         if self.blueprint:
             values = np.array([self.blueprint.values(z) for z in self.z[rows]])
         else:
             values = np.ones((len(rows), layout.size))
-            values[:, layout.slices["N"]] = self.study.numbers.ravel()
+            values[:, layout.slices["N"]] = self.likelihood.numbers.ravel()
             for name, stored in self.record["variables"].items():
                 values[:, layout.slices[name]] = np.nan_to_num(self.flat(stored)[rows]).reshape(len(rows), -1)
         if "N_prior" in self.results:
             values[:, layout.slices["N"]] = self.flat("N_prior")[rows]
         return values
 
-    def batches(self, study: Study | None = None) -> Iterator[Array]:
+    def batches(self, likelihood: PlannedLikelihood | None = None) -> Iterator[Array]:
         """The values of all the draws, in parts that are small enough for this study."""
-        return map(self.values, (study or self.study).batches(np.arange(self.size)))
+        return map(self.values, (likelihood or self.likelihood).batches(np.arange(self.size)))
 
     @cached_property
-    def coupled(self) -> Study:
+    def coupled(self) -> PlannedLikelihood:
         """The same study in the form that reports on each history."""
-        return Study(self.data, self.study.prior, self.study.layout.shapes, coupled=True)
+        return PlannedLikelihood(self.data, self.likelihood.prior, self.likelihood.layout.shapes, coupled=True)

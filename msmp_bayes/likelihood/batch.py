@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.dimensions import Frame
+from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.layout import Layout
 
@@ -42,32 +42,34 @@ class Batch:
 
     arrays: Mapping[str, Array]
     sampled: Array  # (batch or 1, T, K, G)
-    frame: Frame
+    dimensions: Dimensions
     layout: Layout
 
     @classmethod
-    def of_draws(cls, values: Array, frame: Frame, layout: Layout, group: int) -> Self:
+    def of_draws(cls, values: Array, dimensions: Dimensions, layout: Layout, group: int) -> Self:
         """Many draws of one group."""
         return cls(
             {name: _pick(array, group) for name, array in layout.split(values).items()},
-            _pick(frame.sampled[None], group),
-            frame,
+            _pick(dimensions.sampled[None], group),
+            dimensions,
             layout,
         )
 
     @classmethod
-    def of_groups(cls, values: Array, frame: Frame, layout: Layout) -> Self:
+    def of_groups(cls, values: Array, dimensions: Dimensions, layout: Layout) -> Self:
         """All groups at one vector of values, or at each of several in turn."""
-        values, groups = np.atleast_2d(values), len(frame.groups)
+        values, groups = np.atleast_2d(values), len(dimensions.groups)
         arrays = {
             name: _spread(array, groups).reshape(-1, *array.shape[2:]) for name, array in layout.split(values).items()
         }
-        sampled = frame.sampled if len(frame.sampled) == 1 else np.tile(frame.sampled, (len(values), 1, 1, 1))
-        return cls(arrays, sampled, frame, layout)
+        sampled = (
+            dimensions.sampled if len(dimensions.sampled) == 1 else np.tile(dimensions.sampled, (len(values), 1, 1, 1))
+        )
+        return cls(arrays, sampled, dimensions, layout)
 
     def period(self, t: int, kind: int = 0, experience: int = 0) -> Chain:
         """The chains over the occasions of period t."""
-        arrays, design = self.arrays, self.frame.design
+        arrays, design = self.arrays, self.dimensions.design
         K, exists, (mixture, home) = design.occasions[t], design.exists[t], divmod(kind, self.layout.homes)
         retention, capture = _pick(arrays["retention"], t), _pick(arrays["capture"], mixture, experience, t)
         A = min(max(retention.shape[2], capture.shape[2]), K)
@@ -84,18 +86,20 @@ class Batch:
 
     def codes(self, t: int) -> Array:
         """(batch, G, codes): P(code | caught in state g). Code 0 is not used, and the last is 'not recorded'."""
-        arrays, size, G = self.arrays, len(self.arrays["capture"]), len(self.frame.design.states)
+        arrays, size, G = self.arrays, len(self.arrays["capture"]), len(self.dimensions.design.states)
         written = (
-            _shares(_pick(arrays["recording"], t), self.frame.recordable[t]) if "recording" in arrays else np.eye(G)
+            _shares(_pick(arrays["recording"], t), self.dimensions.recordable[t])
+            if "recording" in arrays
+            else np.eye(G)
         )
         unrecorded = np.broadcast_to(_pick(arrays["unrecorded"], t) if "unrecorded" in arrays else 0.0, (size, G))[
             ..., None
         ]
         return np.concatenate([0 * unrecorded, (1 - unrecorded) * written, unrecorded], -1)
 
-    def study(self) -> Chain:
+    def between_periods(self) -> Chain:
         """The chains over the periods, with every animal that attends certain to be hit."""
-        arrays, design, layout = self.arrays, self.frame.design, self.layout
+        arrays, design, layout = self.arrays, self.dimensions.design, self.layout
         T, size, F, W = len(design.periods), len(arrays["capture"]), layout.homes, layout.kinds
         weights = _shares(arrays["class_weights"], np.ones(W // F)) if "class_weights" in arrays else np.ones((size, 1))
         homes, returns = np.ones((size, T, 1)), np.ones((size, T, 1, 1))

@@ -21,7 +21,7 @@ EXPERIENCE = {2: ("not yet in this period", "in this period"), 3: ("never", "in 
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Dimensions:
     """The full length and the labels of every axis. The states of `design` are the true, hidden ones."""
 
     design: Design
@@ -39,18 +39,18 @@ class Frame:
         """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
         capture, recording = shapes.get("capture", ()), shapes.get("recording", ())
         mixtures, experience = capture[1:3] if len(capture) == len(AXES["capture"]) else (1, 1)
-        frame = replace(
+        dimensions = replace(
             self, mixtures=max((mixtures, *shapes.get("class_weights", ())[-1:])), experience=min(experience, 3)
         )
         if len(recording) < 2 or recording[-2] == len(self.recorded):
-            return frame
+            return dimensions
         if np.any(self.sampled.any(3) != self.sampled.all(3)):
             raise InputError(
                 "With hidden states other than the recorded ones, every state must be sampled alike and always exist. "
                 "Leave the state out of the surveys table, and set capture to zero yourself where it was not sampled."
             )
         design = self.design._pooled()._changed(states=recording[-2])
-        return replace(frame, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
+        return replace(dimensions, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:
         design = self.design
@@ -172,12 +172,12 @@ class Frame:
         return ", ".join(f"{axis} {i + 1 if axis == 'age' else labels[i]}" for axis, labels, i in shown)
 
 
-def standard_arrays(parameters: Parameters, frame: Frame) -> tuple[dict[str, Array], Frame]:
+def standard_arrays(parameters: Parameters, dimensions: Dimensions) -> tuple[dict[str, Array], Dimensions]:
     """Check parameters against a design. The optional ones that were not given are left out."""
     if not isinstance(parameters, Parameters):
         raise InputError(f"Expected mb.Parameters(...), but got {type(parameters).__name__}.")
     given = parameters._given()
-    frame = frame.fitted_to({name: array.shape for name, array in given.items()})
+    dimensions = dimensions.fitted_to({name: array.shape for name, array in given.items()})
     return {
-        name: frame.standard_array(name, given.get(name)) for name in AXES if name in given or name not in OPTIONAL
-    }, frame
+        name: dimensions.standard_array(name, given.get(name)) for name in AXES if name in given or name not in OPTIONAL
+    }, dimensions

@@ -6,7 +6,7 @@ from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 
 
 def _first_impossible_step(chains: list[Chain], table: Array, codes: Array, lost: Array) -> Array:
@@ -27,21 +27,29 @@ def _first_impossible_step(chains: list[Chain], table: Array, codes: Array, lost
     return step
 
 
-def check_possible(study: Study, values: Array) -> None:
+def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
     """Refuse data with likelihood zero at `values`, in which only fixed cells are exactly 0 or 1."""
-    if study.value_and_grad(values)[0] > -np.inf:
+    if likelihood.value_and_grad(values)[0] > -np.inf:
         return
-    for group in range(len(study.caught)):
-        _check_group(study, Batch.of_draws(values[None], study.frame, study.layout, group), study.data._members[group])
+    for group in range(len(likelihood.caught)):
+        _check_group(
+            likelihood,
+            Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, group),
+            likelihood.data._members[group],
+        )
     raise InputError(
         "The fixed values make these data impossible, though no single capture is to blame. If they leave no animal "
         "uncaught, N cannot be above the number caught."
     )
 
 
-def _check_group(study: Study, batch: Batch, rows: Array) -> None:
-    data, design, layout = study.data, study.data.design, study.layout
-    seen, between, advice = data._seen[rows], batch.study(), "which the fixed values or the maximum age make impossible"
+def _check_group(likelihood: PlannedLikelihood, batch: Batch, rows: Array) -> None:
+    data, design, layout = likelihood.data, likelihood.data.design, likelihood.layout
+    seen, between, advice = (
+        data._seen[rows],
+        batch.between_periods(),
+        "which the fixed values or the maximum age make impossible",
+    )
     table = np.zeros((layout.classes, 1 + seen.size))
     for t, columns in enumerate(design._columns):
         codes = np.minimum(data.histories[rows, columns], len(data.states) + 1)
@@ -52,7 +60,8 @@ def _check_group(study: Study, batch: Batch, rows: Array) -> None:
                     chains, batch.codes(t)[0], np.vstack([codes, 0 * codes[0]]), np.append(lost, False)
                 )
                 for chains in (
-                    [batch.period(t, kind, e) for e in range(study.frame.experience)] for kind in range(layout.kinds)
+                    [batch.period(t, kind, e) for e in range(likelihood.dimensions.experience)]
+                    for kind in range(layout.kinds)
                 )
             ]
         )

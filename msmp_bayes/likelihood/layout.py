@@ -7,7 +7,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.dimensions import Frame, Shape
+from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.kernel import rates
 from msmp_bayes.likelihood.parameters import AXES
 
@@ -19,18 +19,20 @@ class Layout:
     with emigration whether it attends. The `kinds` of attending animals each have their own chain within a period.
     """
 
-    def __init__(self, shapes: Mapping[str, Shape], frame: Frame) -> None:
-        self.shapes = {name: tuple(shapes[name]) for name in AXES if name in shapes} | {"N": (len(frame.groups), 2)}
+    def __init__(self, shapes: Mapping[str, Shape], dimensions: Dimensions) -> None:
+        self.shapes = {name: tuple(shapes[name]) for name in AXES if name in shapes} | {
+            "N": (len(dimensions.groups), 2)
+        }
         edges = starts([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.slices = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(self.shapes)}
         self.size = edges[-1]
-        self.homes = len(frame.design.states) if "fidelity" in shapes else 1
-        self.kinds = frame.mixtures * self.homes
+        self.homes = len(dimensions.design.states) if "fidelity" in shapes else 1
+        self.kinds = dimensions.mixtures * self.homes
         self.classes = self.kinds * (2 if "emigration" in shapes else 1)
-        self.versions = max(frame.experience - 1, 1)  # of a period: for animals never caught, and for the others
+        self.versions = max(dimensions.experience - 1, 1)  # of a period: for animals never caught, and for the others
         for wrong, message in (
             ("stay_away" in shapes and "emigration" not in shapes, "stay_away needs emigration."),
-            (frame.mixtures > 1 and "class_weights" not in shapes, "Capture by mixture needs class_weights."),
+            (dimensions.mixtures > 1 and "class_weights" not in shapes, "Capture by mixture needs class_weights."),
             (
                 self.shapes["survival"][1] > self.homes,
                 "Survival can depend on the state only with fidelity, which carries it over.",

@@ -9,7 +9,7 @@ from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.likelihood.dimensions import Frame
+from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, GAP_START, GAP_STATE, ROW_START
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
 from msmp_bayes.likelihood.layout import Layout
@@ -35,7 +35,7 @@ class Pieces(NamedTuple):
     size: int  # room for its pieces, or for its factors
 
 
-class Stratum(NamedTuple):
+class StratumHistories(NamedTuple):
     """The animals of one group, or the condition on which their histories are taken."""
 
     group: int
@@ -55,7 +55,7 @@ def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
     return Histories(codes[first[order]], lost[first[order]], weight[order], of_row)
 
 
-def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condition: str = "") -> Stratum:
+def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condition: str = "") -> StratumHistories:
     """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
     rows, T = data._members[group], len(data.periods)
     seen, lost, freq = data._seen[rows], data.lost[rows], data.freq[rows]
@@ -76,7 +76,9 @@ def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condi
         codes = (
             seen * np.arange(1, T + 1) if condition == "period" else np.reshape(numbered, (versions, T, -1)).sum(0).T
         )
-    return Stratum(group, bool(condition), distinct_histories(codes, lost | bool(condition), freq), within, code_start)
+    return StratumHistories(
+        group, bool(condition), distinct_histories(codes, lost | bool(condition), freq), within, code_start
+    )
 
 
 def plan_walks(histories: Histories) -> Array:
@@ -167,31 +169,39 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | N
     return Pieces(pack(plan), rows, 2 * cells)
 
 
-def report_size(stratum: Stratum, layout: Layout) -> int:
+def report_size(stratum: StratumHistories, layout: Layout) -> int:
     coupled = (
         len(stratum.between.weight) + layout.kinds * (stratum.code_start[-1] - 1) if len(stratum.code_start) else 0
     )
     return 3 + len(stratum.within) * layout.kinds + int(coupled)
 
 
-def _survey_tables(frame: Frame) -> list[Array]:
+def _survey_tables(dimensions: Dimensions) -> list[Array]:
     """The parts SAMPLED, EXISTS and INTERVALS."""
-    design = frame.design
+    design = dimensions.design
     T, K, G = design._shape
-    exists = np.ones((2 * T + 1, max(T, K, G, len(frame.recorded), frame.mixtures)), bool)
-    exists[:T, :G], exists[T:-1, : len(frame.recorded)] = design.exists, frame.recordable
+    exists = np.ones((2 * T + 1, max(T, K, G, len(dimensions.recorded), dimensions.mixtures)), bool)
+    exists[:T, :G], exists[T:-1, : len(dimensions.recorded)] = design.exists, dimensions.recordable
     intervals = np.ones((T + 1, max(T, K)))
     intervals[:T, : K - 1], intervals[T, : T - 1] = design.occasion_intervals, design.period_intervals
-    return [frame.sampled, exists, intervals]
+    return [dimensions.sampled, exists, intervals]
 
 
-def plan_study(
-    data: Captures, frame: Frame, layout: Layout, strata: list[Stratum], prior: int, fast: bool, logs: bool
+def plan_likelihood(
+    data: Captures,
+    dimensions: Dimensions,
+    layout: Layout,
+    strata: list[StratumHistories],
+    prior: int,
+    fast: bool,
+    logs: bool,
 ) -> Array:
     """The kernel's plan. `fast` and `logs` exist so that each path can be held against the others."""
-    T, K, G = frame.design._shape
+    T, K, G = dimensions.design._shape
     ages, study_ages = min(layout.ages("retention", "capture"), K), min(layout.ages("survival"), T)
-    check_limit("cells of parameters", T * K * ages * G * layout.kinds * frame.experience, "Use fewer age classes.")
+    check_limit(
+        "cells of parameters", T * K * ages * G * layout.kinds * dimensions.experience, "Use fewer age classes."
+    )
     exact = not {"recording", "unrecorded"} & set(layout.shapes)
     rows, size, walked, plans = 0, 0, not exact, []
     for stratum, report in zip(strata, starts([report_size(stratum, layout) for stratum in strata])):
@@ -210,7 +220,16 @@ def plan_study(
         facts = [stratum.group, stratum.is_condition, report]
         plans.append(pack([facts, stratum.between.weight.sum(), stratum.code_start, *chains]))
     codes = max(int(stratum.code_start[-1]) if len(stratum.code_start) else 2 for stratum in strata)
-    sizes = [G, len(frame.recorded), ages, study_ages, layout.kinds, layout.classes, layout.homes, frame.experience]
+    sizes = [
+        G,
+        len(dimensions.recorded),
+        ages,
+        study_ages,
+        layout.kinds,
+        layout.classes,
+        layout.homes,
+        dimensions.experience,
+    ]
     sizes += [
         rows,
         size,
@@ -227,4 +246,6 @@ def plan_study(
         constant = -gammaln(
             np.bincount(distinct_rows(data.histories, data.lost, data._stratum_of)[1], data.freq) + 1
         ).sum()
-    return pack([sizes, layout.table(), frame.design.occasions, *_survey_tables(frame), constant, pack(plans)])
+    return pack(
+        [sizes, layout.table(), dimensions.design.occasions, *_survey_tables(dimensions), constant, pack(plans)]
+    )

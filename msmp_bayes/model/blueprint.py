@@ -14,7 +14,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
 from msmp_bayes.model.cells import Scope
 from msmp_bayes.model.choices import as_choice, fixes_cells
@@ -22,7 +22,7 @@ from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
 from msmp_bayes.model.links import SCALES, link, link_reverse
 from msmp_bayes.model.parts import make_part
 from msmp_bayes.model.predictors import Predictor
-from msmp_bayes.model.structure import choose_frame, choose_prior, grouped_for, implied_choices
+from msmp_bayes.model.structure import choose_dimensions, choose_prior, grouped_for, implied_choices
 from msmp_bayes.model.variants import VARIANTS, Variant
 
 
@@ -51,9 +51,9 @@ class Blueprint:
         self.choices, self.variant = dict(choices), variant
         self.data = grouped_for(variant.arranged(data), choices.items())
         implied, self.hidden = implied_choices(self.data, choices, variant)
-        scope = Scope(self.data, choose_frame(self.data, choices), variant, list(implied))
+        scope = Scope(self.data, choose_dimensions(self.data, choices), variant, list(implied))
         self.parts = {name: make_part(name, choice, scope) for name, choice in implied.items()}
-        if scope.frame.mixtures > self.parts["capture"].base.shape[1]:
+        if scope.dimensions.mixtures > self.parts["capture"].base.shape[1]:
             raise InputError(
                 "The hidden classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
             )
@@ -67,11 +67,13 @@ class Blueprint:
         self.size, self.ordinary = edges[-1], edges[len(predictors)]
         check_limit("coefficients", self.size, "Use simpler formulas.")
         prior = choose_prior(self.data, prior, variant, implied)
-        self.study = Study(self.data, prior, {name: part.base.shape for name, part in self.parts.items()})
+        self.likelihood = PlannedLikelihood(
+            self.data, prior, {name: part.base.shape for name, part in self.parts.items()}
+        )
         self.plan = self._plan_links({})
         # Only fixed values can rule out the data. Without any, making a model need not wait for the kernel.
         if any(map(fixes_cells, implied.values())) and not (isinstance(prior, Given) and is_symbolic(prior.N)):
-            check_possible(self.study, self.values(np.zeros(self.size)))
+            check_possible(self.likelihood, self.values(np.zeros(self.size)))
         for name, part in self.parts.items():
             if getattr(as_choice(implied[name]), "formula", None) and part.predictors and part.predictors[0].lost_terms:
                 warn(
@@ -90,8 +92,8 @@ class Blueprint:
             )
         if self.data._individual:  # other animals are other cells
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                return Blueprint(other.data, self.choices, self.study.prior, self.variant)
-        other.study = Study(other.data, self.study.prior, self.study.layout.shapes)
+                return Blueprint(other.data, self.choices, self.likelihood.prior, self.variant)
+        other.likelihood = PlannedLikelihood(other.data, self.likelihood.prior, self.likelihood.layout.shapes)
         return other
 
     def with_sds(self, sds: Any) -> "Blueprint":
@@ -118,7 +120,7 @@ class Blueprint:
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
-        return link(z, self.plan, self.study.layout.size)
+        return link(z, self.plan, self.likelihood.layout.size)
 
     def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
         """Turn a gradient by the values into one by z."""
@@ -183,8 +185,8 @@ class Blueprint:
 
     def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Array:
         matrices = {p: [p.matrix, *(effect.matrix for effect in p.effects)] for p in self.predictors} | dict(replaced)
-        layout, parts = self.study.layout, list(self.parts.values())
-        base = layout.join({part.name: part.base for part in parts} | {"N": self.study.numbers})
+        layout, parts = self.likelihood.layout, list(self.parts.values())
+        base = layout.join({part.name: part.base for part in parts} | {"N": self.likelihood.numbers})
         # Source 0 is the constant zero, the predictor of a reference cell.
         matrix = sparse.vstack(
             [sparse.coo_array((1, self.size)), *map(self._design_matrix, matrices, matrices.values())], "csr"

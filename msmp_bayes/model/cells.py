@@ -11,7 +11,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Label, position
 from msmp_bayes.data.histories import sorted_labels
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.dimensions import Frame
+from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import AXES, as_probabilities
 from msmp_bayes.model.variants import Variant
 
@@ -23,7 +23,7 @@ class Scope(NamedTuple):
     """What the parameters of one model share."""
 
     data: Captures
-    frame: Frame
+    dimensions: Dimensions
     variant: Variant
     in_use: Collection[str]
 
@@ -33,10 +33,10 @@ class Cells:
 
     def __init__(self, name: str, scope: Scope, axes: Sequence[str] | None = None, ages: int | None = None) -> None:
         """`axes` are those along which a formula may vary; by default all."""
-        self.name, self.axes, (self.data, self.frame, self.variant, self.in_use) = name, AXES[name], scope
+        self.name, self.axes, (self.data, self.dimensions, self.variant, self.in_use) = name, AXES[name], scope
         self.public = self.variant.public(name)
         self._open = self.axes if axes is None else axes
-        self.lengths = dict(zip(self.axes, self.frame.full_shape(name)))
+        self.lengths = dict(zip(self.axes, self.dimensions.full_shape(name)))
         if ages is not None:
             self.lengths["age"] = min(ages, self.lengths["age"])
 
@@ -47,7 +47,7 @@ class Cells:
         return self.along(axis, np.arange(self.lengths[axis]))
 
     def labels(self, axis: str) -> Sequence[Label]:
-        return self.frame.labels(self.name, axis)[: self.lengths[axis]]
+        return self.dimensions.labels(self.name, axis)[: self.lengths[axis]]
 
     def variable(self, name: str) -> tuple[Array, Sequence[Any] | None]:
         """A formula variable's values, and its levels in order if it is a factor."""
@@ -69,7 +69,7 @@ class Cells:
         elif _NUMBERED.get(name) in self._open:
             return self.along(_NUMBERED[name], np.arange(1, self.lengths[_NUMBERED[name]] + 1)), None
         elif name in BEHAVIOUR and "experience" in self._open:
-            return self.along("experience", BEHAVIOUR[name][-self.frame.experience :]), None
+            return self.along("experience", BEHAVIOUR[name][-self.dimensions.experience :]), None
         elif name in self._open and name not in ("group", "experience"):
             return self.along(name, np.array(self.labels(name), object)), self.labels(name)
         else:
@@ -102,7 +102,7 @@ class Cells:
             column = np.broadcast_to(values, chosen.shape)[chosen]
             for index in np.argwhere(chosen)[pd.isna(column)][:1]:
                 raise InputError(
-                    f"The formula for {self.public} needs {name} at {self.frame.describe_cell(self.name, index)}, "
+                    f"The formula for {self.public} needs {name} at {self.dimensions.describe_cell(self.name, index)}, "
                     "but the surveys table has no value there. Fill it in; a missed survey takes a row with sampled = 0."
                 )
             table[name] = column if levels is None else pd.Categorical(column, levels).remove_unused_categories()
@@ -116,7 +116,7 @@ class Cells:
         if isinstance(rules, list | tuple) and rules and all(isinstance(rule, Mapping) for rule in rules):
             return self._fixed_by_rules(rules)
         array = as_probabilities(self.name, fixed)
-        shape = self.frame.standard_shape(self.name, array.shape)
+        shape = self.dimensions.standard_shape(self.name, array.shape)
         if "age" in self.axes and shape[self.axes.index("age")] > 1:
             kept = np.minimum(np.arange(self.lengths["age"]), shape[self.axes.index("age")] - 1)
             return np.take(array.reshape(shape), kept, self.axes.index("age"))

@@ -84,9 +84,9 @@ def formulas_html(records: list[dict[str, Any]]) -> str:
 def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
     """What stands above the table of formulas, and below it."""
     data = blueprint.data
-    lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.study.prior}"]
-    if blueprint.study.frame.mixtures > 1:
-        lines.append(f"capture: {blueprint.study.frame.mixtures} hidden classes, which last for life")
+    lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.likelihood.prior}"]
+    if blueprint.likelihood.dimensions.mixtures > 1:
+        lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
     title = f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}"
     return title, [*lines, f"{counted(blueprint.size, 'coefficient')} in all"]

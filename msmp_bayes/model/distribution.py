@@ -14,12 +14,12 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.dimensions import Frame, standard_arrays
+from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.likelihood import Study, check_captures
 from msmp_bayes.likelihood.parameters import AXES, Parameters
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.ops import LogLikelihood
@@ -36,25 +36,25 @@ class StopoverRV(RandomVariable):
     signature = "(v),(p)->(n,k)"
     dtype = "uint8"
     _print_name = ("Stopover", "\\operatorname{Stopover}")
-    __props__ = (*RandomVariable.__props__, "study", "blueprint")
+    __props__ = (*RandomVariable.__props__, "likelihood", "blueprint")
 
-    def __init__(self, study: Study, blueprint: Blueprint | None, **props: Any) -> None:
-        self.study, self.blueprint = study, blueprint
+    def __init__(self, likelihood: PlannedLikelihood, blueprint: Blueprint | None, **props: Any) -> None:
+        self.likelihood, self.blueprint = likelihood, blueprint
         super().__init__(**props)
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int, ...]:
-        return len(self.study.data._animal_rows), sum(self.study.data.occasions)
+        return len(self.likelihood.data._animal_rows), sum(self.likelihood.data.occasions)
 
     def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
         batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
-        draws = [simulate_caught(rng, self.study, row[None])[0][0] for row in batch.reshape(-1, values.shape[-1])]
+        draws = [simulate_caught(rng, self.likelihood, row[None])[0][0] for row in batch.reshape(-1, values.shape[-1])]
         return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
 
 
 @_logprob.register(StopoverRV)
 def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: Any, plan: Any, **kwargs: Any) -> Any:
-    data = op.study.data
+    data = op.likelihood.data
     if not (isinstance(observed[0], Constant) and np.array_equal(observed[0].data, data.histories[data._animal_rows])):
         raise InputError(
             "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
@@ -64,14 +64,16 @@ def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: A
 
 @_support_point.register(StopoverRV)
 def _stopover_support_point(op: StopoverRV, *inputs: Any) -> Any:
-    return pt.as_tensor(op.study.data.histories[op.study.data._animal_rows])
+    return pt.as_tensor(op.likelihood.data.histories[op.likelihood.data._animal_rows])
 
 
-def observe(name: str, study: Study, values: Any, blueprint: Blueprint | None = None) -> Any:
+def observe(name: str, likelihood: PlannedLikelihood, values: Any, blueprint: Blueprint | None = None) -> Any:
     """Add the likelihood to the current model."""
-    plan = pytensor.shared(study.plan, name=f"{name}_plan", borrow=True)
-    _, variable = StopoverRV(study, blueprint)(values, plan, rng=pt.random.shared_rng(seed=None), return_next_rng=True)
-    observed = pt.constant(study.data.histories[study.data._animal_rows])
+    plan = pytensor.shared(likelihood.plan, name=f"{name}_plan", borrow=True)
+    _, variable = StopoverRV(likelihood, blueprint)(
+        values, plan, rng=pt.random.shared_rng(seed=None), return_next_rng=True
+    )
+    observed = pt.constant(likelihood.data.histories[likelihood.data._animal_rows])
     return pm.modelcontext(None).register_rv(variable, name, observed=observed)
 
 
@@ -147,14 +149,14 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
     for key, tensor in tensors.items():
         check_own_variables(tensor, key)
     starting = dict(zip(tensors, _at_initial_point(pm.modelcontext(None), list(tensors.values()))))
-    arrays = standard_arrays(Parameters(**parameters | starting), Frame.of(data))[0]
+    arrays = standard_arrays(Parameters(**parameters | starting), Dimensions.of(data))[0]
     pieces = [
         (tensors[key] if key in tensors and starting[key].size else array).ravel() for key, array in arrays.items()
     ]
-    study = Study(data, prior, {key: array.shape for key, array in arrays.items()})
+    likelihood = PlannedLikelihood(data, prior, {key: array.shape for key, array in arrays.items()})
     if not (isinstance(prior, Given) and is_symbolic(prior.N)):
-        check_possible(study, study.layout.join(arrays | {"N": study.numbers}))
-    return observe(name, study, pt.concatenate([*pieces, prior_numbers(prior, study.numbers)]))
+        check_possible(likelihood, likelihood.layout.join(arrays | {"N": likelihood.numbers}))
+    return observe(name, likelihood, pt.concatenate([*pieces, prior_numbers(prior, likelihood.numbers)]))
 
 
 def _has_tensor(value: Any) -> bool:

@@ -20,7 +20,7 @@ class Evaluator:
     def __init__(self, model: Any) -> None:
         self.model = model
         node = find_likelihood(model).owner
-        self.study, self.blueprint = node.op.study, node.op.blueprint
+        self.likelihood, self.blueprint = node.op.likelihood, node.op.blueprint
         self._values, self.plan = node.op.dist_params(node)
         owner = self._values.owner
         # A factory's model with default priors needs no graph: its one variable is the link step's input.

@@ -4,9 +4,8 @@ from typing import Any
 
 import pymc as pm
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.likelihood import check_captures
 from msmp_bayes.likelihood.priors import as_prior
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.graph import build_model

@@ -38,18 +38,18 @@ class PrintableModel(pm.Model):
 
 
 def build_model(blueprint: Blueprint) -> pm.Model:
-    study = blueprint.study
+    likelihood = blueprint.likelihood
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z = _standardised_coefficients(blueprint, model)
         values = Link()(z, pytensor.shared(blueprint.plan, name="link_plan", borrow=True))
-        if any(map(is_symbolic, study.prior._arguments().values())):
-            values = values[study.layout.slices["N"]].set(prior_numbers(study.prior, study.numbers))
-        for name, labelled in labelled_parameters(study, blueprint).items():
+        if any(map(is_symbolic, likelihood.prior._arguments().values())):
+            values = values[likelihood.layout.slices["N"]].set(prior_numbers(likelihood.prior, likelihood.numbers))
+        for name, labelled in labelled_parameters(likelihood, blueprint).items():
             model.add_coords(labelled.coords)
             pm.Deterministic(
                 name, values[labelled.place].reshape(labelled.mask.shape) * labelled.mask, dims=tuple(labelled.coords)
             )
-        observe("captures", study, values, blueprint)
+        observe("captures", likelihood, values, blueprint)
     return model
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.dimensions import Frame, Shape
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.cells import reduce_to
 from msmp_bayes.population.counts import Population
@@ -30,51 +30,51 @@ class Labelled(NamedTuple):
         return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
-def axis_coords(frame: Frame, name: str, shape: Shape) -> dict[str, list[Any]]:
+def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> dict[str, list[Any]]:
     """The dimensions along which a parameter of this shape varies."""
     return {
         f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis): list(
-            range(1, length + 1) if axis == "age" else frame.labels(name, axis)
+            range(1, length + 1) if axis == "age" else dimensions.labels(name, axis)
         )
         for axis, length in zip(AXES[name], shape)
         if length > 1
     }
 
 
-def labelled_parameters(study: Study, blueprint: Blueprint | None) -> dict[str, Labelled]:
+def labelled_parameters(likelihood: PlannedLikelihood, blueprint: Blueprint | None) -> dict[str, Labelled]:
     """The parameters that mean something in this design. Those that differ for every animal are left to `predict`."""
-    frame, found = study.frame, {}
-    for name, shape in list(study.layout.shapes.items())[:-1]:
-        full = frame.full_shape(name)
-        if 0 in full or (name in SHARES and full[-1] == 1) or (study.data._individual and shape[0] > 1):
+    dimensions, found = likelihood.dimensions, {}
+    for name, shape in list(likelihood.layout.shapes.items())[:-1]:
+        full = dimensions.full_shape(name)
+        if 0 in full or (name in SHARES and full[-1] == 1) or (likelihood.data._individual and shape[0] > 1):
             continue
-        shown = blueprint.parts[name].shown if blueprint else reduce_to(frame.possible(name), shape)
+        shown = blueprint.parts[name].shown if blueprint else reduce_to(dimensions.possible(name), shape)
         if not shown.any() or (blueprint and name in blueprint.hidden):
             continue
-        coords = axis_coords(frame, name, shape)
+        coords = axis_coords(dimensions, name, shape)
         public = blueprint.variant.public(name) if blueprint else name
-        found[public] = Labelled(name, study.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
+        found[public] = Labelled(name, likelihood.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
     return found
 
 
-def label_counts(study: Study, population: Population) -> dict[str, Any]:
+def label_counts(likelihood: PlannedLikelihood, population: Population) -> dict[str, Any]:
     """Each count as (dims, array with a leading axis of draws): in all, and for each group."""
     variables: dict[str, Any] = {}
     for name, array in population.items():
         dims = ("period",) if array.ndim == 3 else ()
         variables[name] = dims, array.sum(1)
-        if study.data.groups:
+        if likelihood.data.groups:
             variables[f"group_{name}"] = ("group", *dims), array
     return variables
 
 
 def label_results(
-    study: Study, blueprint: Blueprint | None, values: Array, population: Population
+    likelihood: PlannedLikelihood, blueprint: Blueprint | None, values: Array, population: Population
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return each count and parameter as (dims, array with a leading axis of draws), and the coordinates."""
-    coords: dict[str, Any] = {"period": list(study.data.periods), "group": list(study.data.groups)}
-    variables = label_counts(study, population)
-    for name, labelled in labelled_parameters(study, blueprint).items():
+    coords: dict[str, Any] = {"period": list(likelihood.data.periods), "group": list(likelihood.data.groups)}
+    variables = label_counts(likelihood, population)
+    for name, labelled in labelled_parameters(likelihood, blueprint).items():
         variables[name] = tuple(labelled.coords), labelled.of(values)
         coords |= labelled.coords
     return variables, coords

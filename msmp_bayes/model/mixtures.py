@@ -35,11 +35,11 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
 
 def in_order(blueprint: Blueprint, z: Array) -> Array:
     """Each row of z with its classes in order. That changes neither the likelihood nor the prior."""
-    if blueprint.study.frame.mixtures == 1:
+    if blueprint.likelihood.dimensions.mixtures == 1:
         return z
     renumbering, ordered = cache(lambda order: _renumbering(blueprint, order)), z.copy()
     for row in ordered:
-        capture = blueprint.study.layout.split(blueprint.values(row))["capture"] * blueprint.parts["capture"].shown
+        capture = blueprint.likelihood.layout.split(blueprint.values(row))["capture"] * blueprint.parts["capture"].shown
         matrix = renumbering(tuple(np.argsort(-capture.sum((0, *range(2, capture.ndim))), kind="stable").tolist()))
         row[:] = row if matrix is None else matrix @ row
     return ordered
@@ -48,7 +48,7 @@ def in_order(blueprint: Blueprint, z: Array) -> Array:
 def starting_point(blueprint: Blueprint) -> Array:
     """The centre of the priors, but with the classes apart: where they are alike, no slope leads away."""
     z, part = np.zeros(blueprint.size), blueprint.parts["capture"]
-    if blueprint.study.frame.mixtures > 1 and part.predictors:
+    if blueprint.likelihood.dimensions.mixtures > 1 and part.predictors:
         predictor, mixture = part.predictors[0], np.unravel_index(part.logits[:, 0], part.base.shape)[1]
         z[blueprint.predictors[predictor]] = np.linalg.lstsq(
             predictor.matrix @ predictor.basis, mixture.mean() - mixture

@@ -45,7 +45,7 @@ class Part:
 def default_formula(name: str, scope: Scope) -> str:
     if "to" in AXES[name]:
         return "~ 0 + state:to" if len(scope.data.states) <= _MOST_STATES_WITH_FREE_MOVES else "~ 0 + state"
-    if "mixture" in AXES[name] and scope.frame.mixtures > 1:
+    if "mixture" in AXES[name] and scope.dimensions.mixtures > 1:
         return "~ mixture"
     return {"recruitment": "~ period", "arrival": "~ period:occasion", "initial_state": "~ state"}.get(name, "~ 1")
 
@@ -100,8 +100,8 @@ def _age_classes(name: str, choice: Formula, formula: ParsedFormula, scope: Scop
 
 def _informed(cells: Cells) -> Array:
     """The cells that can occur and bear on the data. Within a period that had no survey, none does."""
-    data, name, frame = cells.data, cells.name, cells.frame
-    mask = frame.possible(name) & frame.reachable(name, tuple(cells.lengths.values()))
+    data, name, dimensions = cells.data, cells.name, cells.dimensions
+    mask = dimensions.possible(name) & dimensions.reachable(name, tuple(cells.lengths.values()))
     if name in ("arrival", "retention", "transition", "capture", "unrecorded", "recording") or (
         name == "initial_state" and "fidelity" not in cells.in_use
     ):
@@ -112,10 +112,12 @@ def _informed(cells: Cells) -> Array:
         mask = mask & (cells.steps("period") > 0)
     if name == "capture":
         level, later = cells.steps("experience"), cells.steps("period") > 0
-        if frame.experience > 1:
-            mask = mask & np.where(level == frame.experience - 1, cells.steps("occasion") > 0, later | (level == 0))
+        if dimensions.experience > 1:
+            mask = mask & np.where(
+                level == dimensions.experience - 1, cells.steps("occasion") > 0, later | (level == 0)
+            )
         if cells.variant.released and max(data.occasions) == 1:  # a first capture is taken as given
-            mask = mask & later & ((level > 0) | (frame.experience < 3))
+            mask = mask & later & ((level > 0) | (dimensions.experience < 3))
     return mask
 
 
@@ -144,10 +146,10 @@ def _logit_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
 
 def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any], fixed: Array, prior: Any) -> Part:
     """Free cells share, by a softmax, what the fixed cells of their row leave. In a matrix, the diagonal is the reference."""
-    name, frame = cells.name, cells.frame
-    possible = frame.possible(name)
+    name, dimensions = cells.name, cells.dimensions
+    possible = dimensions.possible(name)
     if not np.isnan(fixed).any():
-        frame.check_shares(name, fixed)
+        dimensions.check_shares(name, fixed)
     stays = cells.steps(cells.axes[-1]) == (cells.steps("state") if "to" in cells.axes else -1)
     shape = _grid(cells, variables, fixed, stays, simplest(possible))
     possible, informed = np.broadcast_to(simplest(possible), shape), reduce_to(_informed(cells), shape)
@@ -161,7 +163,7 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
             (n_free == 0) & (total < 1 - SUM_TOLERANCE) & possible.any(-1, keepdims=True)
         )
         for index in np.argwhere(wrong)[:1]:
-            where = frame.describe_cell(name, index[:-1])
+            where = dimensions.describe_cell(name, index[:-1])
             raise InputError(
                 f"{cells.public} must sum to 1, but its fixed values sum to {total[tuple(index)]:.6g}{where and ' at '}{where}."
             )

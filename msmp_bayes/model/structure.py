@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.dimensions import Frame
+from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import AXES, OPTIONAL, as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
 from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
@@ -43,18 +43,18 @@ def grouped_for(data: Captures, choices: Iterable[tuple[str, Any]]) -> Captures:
     return grouped if individual == grouped._individual else grouped._with_individual(individual)
 
 
-def choose_frame(data: Captures, choices: Mapping[str, Any]) -> Frame:
+def choose_dimensions(data: Captures, choices: Mapping[str, Any]) -> Dimensions:
     """The numbers of hidden classes and of levels of experience follow from capture."""
     capture, mixtures = choices.get("capture"), choices.get("mixtures")
     used, fixed = formula_variables("capture", capture), getattr(as_choice(capture), "fixed", None)
     shape = as_probabilities("capture", fixed).shape if hasattr(fixed, "shape") else ()
-    frame = Frame.of(data).fitted_to({"capture": shape})
+    dimensions = Dimensions.of(data).fitted_to({"capture": shape})
     if mixtures is None:
-        mixtures = max(frame.mixtures, 2 if "mixture" in used or choices.get("class_weights") is not None else 1)
+        mixtures = max(dimensions.mixtures, 2 if "mixture" in used or choices.get("class_weights") is not None else 1)
     if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= _MOST_MIXTURES):
         raise InputError(f"mixtures must be a whole number from 1 to {_MOST_MIXTURES}: got {mixtures!r}.")
     experience = 3 if "caught_before" in used else 2 if "caught_in_period" in used else 1
-    return replace(frame, mixtures=int(mixtures), experience=max(experience, frame.experience))
+    return replace(dimensions, mixtures=int(mixtures), experience=max(experience, dimensions.experience))
 
 
 def _states_are_certain(choices: Mapping[str, Any]) -> bool:
@@ -66,7 +66,7 @@ def implied_choices(data: Captures, choices: Mapping[str, Any], variant: Variant
     given = {variant.internal(name): choice for name, choice in choices.items() if choice is not None}
     needed = {
         "unrecorded": data._has_unknown,
-        "class_weights": choose_frame(data, choices).mixtures > 1,
+        "class_weights": choose_dimensions(data, choices).mixtures > 1,
         "fidelity": "fidelity" in variant.renamed and len(data.states) > 1,
     }
     used = {name: given.get(name) for name in AXES if name not in OPTIONAL or name in given or needed.get(name)}

@@ -8,8 +8,8 @@ from msmp_bayes.compiling.decorators import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
-from msmp_bayes.likelihood.likelihood import Report, Study
 from msmp_bayes.likelihood.plan import Histories, plan_walks
+from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
 
@@ -57,7 +57,7 @@ def draw_chain(
 def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
     """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
     layout, versions = batch.layout, []
-    logs = Chain(*map(as_logs, batch.study()))
+    logs = Chain(*map(as_logs, batch.between_periods()))
     for missed in (report.missed_in_period[:, 0], report.missed_in_period[:, -1]):
         versions.append(logs._replace(rate=logs.rate.copy()))
         versions[-1].rate[:, MISS, :, :, : layout.kinds] = missed[:, :, None]
@@ -67,26 +67,26 @@ def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
 
 
 def draw_between(
-    rng: np.random.Generator, study: Study, batch: Batch, group: int, report: Report, missed: Array
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report, missed: Array
 ) -> Counts:
-    histories = study.strata[group].between
+    histories = likelihood.histories[group].between
     return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
 
 
-def _population(study: Study, N: Array, present: Array, entered: Array, expected: Array) -> Population:
-    W = study.layout.kinds
+def _population(likelihood: PlannedLikelihood, N: Array, present: Array, entered: Array, expected: Array) -> Population:
+    W = likelihood.layout.kinds
     counts = {
         "N": N,
         "abundance": present[..., :W].sum(-1),
         "recruits": entered,
         "expected_abundance": expected[..., :W].sum(-1),
     }
-    return counts | ({"living": present.sum(-1)} if "emigration" in study.layout.shapes else {})
+    return counts | ({"living": present.sum(-1)} if "emigration" in likelihood.layout.shapes else {})
 
 
-def sum_by_group(study: Study, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
+def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
     """Add up the strata of each group, along a new second axis."""
-    data, totals = study.data, {}
+    data, totals = likelihood.data, {}
     for rows, counts in zip(data._members, strata):
         for name, array in counts.items():
             if name not in totals:
@@ -95,40 +95,45 @@ def sum_by_group(study: Study, strata: Iterable[dict[str, Array]]) -> dict[str, 
     return totals
 
 
-def draw_population(study: Study, values: Array, rng: np.random.Generator) -> Population:
+def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Population:
     """Draw the population once for each row of `values`."""
 
     def draw(group: int, report: Report) -> Population:
-        batch, n = Batch.of_draws(values, study.frame, study.layout, group), study.caught[group]
-        missed = study.prior._draw_missed(rng, batch.arrays["N"], n, report.missed, report.caught)
-        counts = draw_between(rng, study, batch, group, report, missed)
+        batch, n = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group), likelihood.caught[group]
+        missed = likelihood.prior._draw_missed(rng, batch.arrays["N"], n, report.missed, report.caught)
+        counts = draw_between(rng, likelihood, batch, group, report, missed)
         return _population(
-            study,
+            likelihood,
             n + missed,
             counts.present,
             counts.entered,
-            expected_present(batch.study(), n + missed, counts.removed),
+            expected_present(batch.between_periods(), n + missed, counts.removed),
         )
 
-    if isinstance(study.prior, Released):
+    if isinstance(likelihood.prior, Released):
         return {}
-    totals = sum_by_group(study, (draw(*pair) for pair in enumerate(study.reports(values))))
-    return {name: array if name == "expected_abundance" else study.data._tally(array) for name, array in totals.items()}
+    totals = sum_by_group(likelihood, (draw(*pair) for pair in enumerate(likelihood.reports(values))))
+    return {
+        name: array if name == "expected_abundance" else likelihood.data._tally(array) for name, array in totals.items()
+    }
 
 
-def expected_strata(study: Study, values: Array, N: Array) -> Iterable[Population]:
+def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> Iterable[Population]:
     """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata).
 
     The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
     """
-    reports = study.reports(values[:1]) if study.data.lost.any() else []
-    for group, rows in enumerate(study.data._members):
-        chains, removed = Batch.of_draws(values, study.frame, study.layout, group).study(), None
-        if study.data.lost[rows].any():
-            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), study.frame, study.layout, group)
+    reports = likelihood.reports(values[:1]) if likelihood.data.lost.any() else []
+    for group, rows in enumerate(likelihood.data._members):
+        chains, removed = (
+            Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group).between_periods(),
+            None,
+        )
+        if likelihood.data.lost[rows].any():
+            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), likelihood.dimensions, likelihood.layout, group)
             report = Report(*(np.repeat(array, 200, 0) for array in reports[group]))
-            removed = draw_between(np.random.default_rng(0), study, batch, group, report, np.zeros(200)).removed.mean(
-                0
-            )[None]
+            removed = draw_between(
+                np.random.default_rng(0), likelihood, batch, group, report, np.zeros(200)
+            ).removed.mean(0)[None]
         present = expected_present(chains, N[:, group], removed)
-        yield _population(study, N[:, group], present, N[:, group, None] * chains.entry, present)
+        yield _population(likelihood, N[:, group], present, N[:, group, None] * chains.entry, present)

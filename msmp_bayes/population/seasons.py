@@ -8,7 +8,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import Chain
-from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.counts import as_logs, draw_between, draw_chain, expected_present
 
@@ -22,20 +22,24 @@ class Season(NamedTuple):
     catchable: Array  # (draws, T) the sum, over the animals that attend, of the chance of being caught
 
 
-def _new_season(study: Study, draws: int) -> Season:
-    T, K, G = study.frame.design._shape
+def _new_season(likelihood: PlannedLikelihood, draws: int) -> Season:
+    T, K, G = likelihood.dimensions.design._shape
     return Season(*map(np.zeros, [(draws, T, K, G), (draws, T, K), (draws, T, K), (draws, T)]))
 
 
-def _draw_stratum(rng: np.random.Generator, study: Study, batch: Batch, group: int, report: Report) -> Season:
-    stratum, (draws, V, T, W) = study.strata[group], report.missed_in_period.shape
-    missed = study.prior._draw_missed(rng, batch.arrays["N"], study.caught[group], report.missed, report.caught)
-    between, season = draw_between(rng, study, batch, group, report, missed), _new_season(study, draws)
+def _draw_stratum(
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report
+) -> Season:
+    stratum, (draws, V, T, W) = likelihood.histories[group], report.missed_in_period.shape
+    missed = likelihood.prior._draw_missed(
+        rng, batch.arrays["N"], likelihood.caught[group], report.missed, report.caught
+    )
+    between, season = draw_between(rng, likelihood, batch, group, report, missed), _new_season(likelihood, draws)
     unseen = between.unseen if V > 1 else between.unseen.sum(1, keepdims=True)
     for t, w, v in np.ndindex(T, W, V):
-        naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, study.frame.experience - 1))
+        naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, likelihood.dimensions.experience - 1))
         seen = between.seen[:, w, slice(*stratum.code_start[v * T + t : v * T + t + 2])]
-        histories, K = stratum.within[v * T + t], study.data.occasions[t]
+        histories, K = stratum.within[v * T + t], likelihood.data.occasions[t]
         counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[:, v, t, w])
         season.present[:, t, :K] += counts.present
         season.arrivals[:, t, :K] += counts.entered
@@ -44,21 +48,26 @@ def _draw_stratum(rng: np.random.Generator, study: Study, batch: Batch, group: i
     return season
 
 
-def _expect_stratum(study: Study, batch: Batch, group: int, report: Report) -> Season:
+def _expect_stratum(likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report) -> Season:
     """For an animal that is new in each period."""
     draws, _, T, W = report.missed_in_period.shape
-    season, shares = _new_season(study, draws), batch.study().start * study.caught[group] / study.caught.sum()
+    season, shares = (
+        _new_season(likelihood, draws),
+        batch.between_periods().start * likelihood.caught[group] / likelihood.caught.sum(),
+    )
     for t, w in np.ndindex(T, W):
-        chain, K = batch.period(t, w), study.data.occasions[t]
+        chain, K = batch.period(t, w), likelihood.data.occasions[t]
         season.present[:, t, :K] += expected_present(chain, shares[:, t, w])
         season.arrivals[:, t, :K] += chain.entry * shares[:, t, w, None]
         season.catchable[:, t] -= shares[:, t, w] * np.expm1(report.missed_in_period[:, 0, t, w])
     return season
 
 
-def draw_seasons(study: Study, values: Array, rng: np.random.Generator, groups: Array) -> Iterator[Season]:
+def draw_seasons(
+    likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, groups: Array
+) -> Iterator[Season]:
     """One for each of these strata of a coupled study."""
-    reports = study.reports(values)
+    reports = likelihood.reports(values)
     for group in groups:
-        own = study, Batch.of_draws(values, study.frame, study.layout, group), group, reports[group]
-        yield _expect_stratum(*own) if isinstance(study.prior, Released) else _draw_stratum(rng, *own)
+        own = likelihood, Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group), group, reports[group]
+        yield _expect_stratum(*own) if isinstance(likelihood.prior, Released) else _draw_stratum(rng, *own)

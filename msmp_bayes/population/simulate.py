@@ -14,11 +14,11 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, at_step
-from msmp_bayes.likelihood.dimensions import Frame, standard_arrays
+from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
 from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 
 
@@ -95,17 +95,17 @@ def simulate_animals(
     rng: np.random.Generator, batch: Batch, group: Array, loss: float = 0.0, entered: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Return each animal's history, whether it was lost, and its class in each period (from 1; 0 if not alive)."""
-    frame, W, size = batch.frame, batch.layout.kinds, len(batch.arrays["capture"])
-    between = batch.study()
+    dimensions, W, size = batch.dimensions, batch.layout.kinds, len(batch.arrays["capture"])
+    between = batch.between_periods()
     classes = _run_chain(rng, between, between.rate[None, :, HIT], group, 0 * group, 0.0, entered)[0]
-    histories = np.zeros((len(group), sum(frame.design.occasions)), np.uint8)
+    histories = np.zeros((len(group), sum(dimensions.design.occasions)), np.uint8)
     lost, known = np.zeros(len(group), bool), np.zeros(len(group), bool)
-    for t, columns in enumerate(frame.design._columns):
+    for t, columns in enumerate(dimensions.design._columns):
         classes[lost, t] = 0
         rows = np.flatnonzero((classes[:, t] > 0) & (classes[:, t] <= W))
         chains = [
             Chain(*map(np.concatenate, zip(*(batch.period(t, w, e) for w in range(W)))))
-            for e in range(frame.experience)
+            for e in range(dimensions.experience)
         ]
         hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.layout.versions - 1)
         states, caught, lost[rows] = _run_chain(
@@ -116,33 +116,33 @@ def simulate_animals(
             codes = _choose(
                 rng, table.reshape(-1, table.shape[2]), group[rows[animal]] * table.shape[1] + states[animal, k] - 1
             )
-            states[animal, k] = np.where(codes > len(frame.recorded), UNKNOWN, codes)
+            states[animal, k] = np.where(codes > len(dimensions.recorded), UNKNOWN, codes)
         histories[rows, columns] = states * caught
         known[rows] |= caught.any(1)
     return histories, lost, classes
 
 
 def simulate_caught(
-    rng: np.random.Generator, study: Study, values: Array, loss: float = 0.0, rows: Array | None = None
+    rng: np.random.Generator, likelihood: PlannedLikelihood, values: Array, loss: float = 0.0, rows: Array | None = None
 ) -> tuple[Array, Array]:
     """For each row of `values`, a history and a loss for each animal, from its stratum and under the likelihood's
     condition. That is its being caught at all, or for a model without N its first capture.
 
     `rows` are the animals' rows in the data; by default they are all the animals.
     """
-    data, batch = study.data, Batch.of_groups(values, study.frame, study.layout)
+    data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.layout)
     rows = data._animal_rows if rows is None else rows
-    group = (len(study.caught) * np.arange(len(values))[:, None] + data._stratum_of[rows]).ravel()
+    group = (len(likelihood.caught) * np.arange(len(values))[:, None] + data._stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
     histories, lost = np.zeros((len(group), sum(data.occasions)), np.uint8), np.zeros(len(group), bool)
-    waiting, released = np.arange(len(group)), isinstance(study.prior, Released)
+    waiting, released = np.arange(len(group)), isinstance(likelihood.prior, Released)
     first, period = data._seen.argmax(1)[rows], np.nonzero(data.design._held)[0]
     for attempt in range(60):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, _ = simulate_animals(rng, batch, group[tries], loss, first[tries] if released else None)
         given = drawn * (period == first[tries, None]) if released else drawn
         fits = given.any(1)
-        if getattr(study.prior, "condition", "") == "history":
+        if getattr(likelihood.prior, "condition", "") == "history":
             fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
         good = np.flatnonzero(fits)
         done, taken = np.unique(tries[good], return_index=True)
@@ -213,11 +213,11 @@ def simulate(
             raise InputError(f"The covariate {name} needs one value for each of the {len(group):,} animals.")
         columns[name] = np.asarray(column)
     strata = np.arange(len(group)) if covariates else group
-    arrays, frame = standard_arrays(
-        parameters, Frame(design, design.sampled[None], range(1, strata[-1] + 2), design.states)
+    arrays, dimensions = standard_arrays(
+        parameters, Dimensions(design, design.sampled[None], range(1, strata[-1] + 2), design.states)
     )
-    layout = Layout({name: array.shape for name, array in arrays.items()}, frame)
-    batch = Batch.of_groups(layout.join(arrays | {"N": np.zeros(layout.shapes["N"])}), frame, layout)
+    layout = Layout({name: array.shape for name, array in arrays.items()}, dimensions)
+    batch = Batch.of_groups(layout.join(arrays | {"N": np.zeros(layout.shapes["N"])}), dimensions, layout)
     histories, lost, classes = simulate_animals(np.random.default_rng(random_seed), batch, strata, loss)
     caught, present = histories.any(1), (classes > 0) & (classes <= layout.kinds)
     if not caught.any():

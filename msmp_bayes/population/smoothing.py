@@ -5,7 +5,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
-from msmp_bayes.likelihood.likelihood import Report, Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.counts import between_chains
 
@@ -60,11 +60,16 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
     return present
 
 
-def whereabouts(study: Study, values: Array, report: Report, group: int, members: Array) -> tuple[Array, Array, Array]:
+def whereabouts(
+    likelihood: PlannedLikelihood, values: Array, report: Report, group: int, members: Array
+) -> tuple[Array, Array, Array]:
     """For some members of a stratum of a coupled study, at one vector of values, the probabilities of being alive
     (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
-    batch, stratum = Batch.of_draws(values[None], study.frame, study.layout, group), study.strata[group]
-    (T, K, G), V, W = study.frame.design._shape, study.layout.versions, study.layout.kinds
+    batch, stratum = (
+        Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, group),
+        likelihood.histories[group],
+    )
+    (T, K, G), V, W = likelihood.dimensions.design._shape, likelihood.layout.versions, likelihood.layout.kinds
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
     codes, lost = (array[stratum.between.of_row[members]] for array in stratum.between[:2])
@@ -75,7 +80,7 @@ def whereabouts(study: Study, values: Array, report: Report, group: int, members
         np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
         codes,
         lost,
-        np.eye(T)[first] if isinstance(study.prior, Released) else None,
+        np.eye(T)[first] if isinstance(likelihood.prior, Released) else None,
     )
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
@@ -83,7 +88,7 @@ def whereabouts(study: Study, values: Array, report: Report, group: int, members
         used, which = np.unique(histories.of_row[members], return_inverse=True)  # -1 is the empty history, put last
         codes, lost = np.pad(histories.codes, ((0, 1), (0, 0)))[used], np.append(histories.lost, False)[used]
         for w in range(W):
-            chains = (batch.period(t, w, e) for e in (v, study.frame.experience - 1))
+            chains = (batch.period(t, w, e) for e in (v, likelihood.dimensions.experience - 1))
             within = smooth(*chains, batch.codes(t)[0], codes, lost)  # type: ignore[call-arg, arg-type]
             present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
     return classes.sum(2), classes[..., :W].sum(2), present

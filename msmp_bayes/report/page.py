@@ -85,7 +85,7 @@ class _Report:
         )
 
     def prior_on_N(self) -> str:
-        prior, arguments = self.restored.study.prior, self.restored.record["N"]["arguments"]
+        prior, arguments = self.restored.likelihood.prior, self.restored.record["N"]["arguments"]
         if None in arguments.values():
             return "N depended on variables of the model's own."
         return (

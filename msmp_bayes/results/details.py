@@ -18,7 +18,7 @@ from msmp_bayes.population.smoothing import whereabouts
 
 
 def _coords(restored: Restored) -> dict[str, Any]:
-    design = restored.study.frame.design
+    design = restored.likelihood.dimensions.design
     coords = {
         "period": list(design.periods),
         "occasion": np.arange(1, max(design.occasions) + 1),
@@ -61,12 +61,16 @@ def details(
     """
     need_posterior(fit, "details")
     restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
-    data, study = restored.data, restored.coupled
-    check_limit("cells of parameters", restored.size * math.prod(study.frame.design._shape), "Use fewer draws.")
-    strata = np.arange(len(study.caught))
+    data, likelihood = restored.data, restored.coupled
+    check_limit(
+        "cells of parameters", restored.size * math.prod(likelihood.dimensions.design._shape), "Use fewer draws."
+    )
+    strata = np.arange(len(likelihood.caught))
     if group is not None:
         strata = np.unique(data._stratum_of[data._grouping[1] == data._group_position(group)])
-    parts = [list(map(sum, zip(*draw_seasons(study, values, rng, strata)))) for values in restored.batches(study)]
+    parts = [
+        list(map(sum, zip(*draw_seasons(likelihood, values, rng, strata)))) for values in restored.batches(likelihood)
+    ]
     season = Season(*map(np.concatenate, zip(*parts)))
     present, abundance, held = season.present.sum(3), season.arrivals.sum(2), np.where(data.design._held, 1, np.nan)
     arrays = {
@@ -117,7 +121,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     ('animal', 'period', 'occasion')
     """
     restored = Restored(fit, draws)
-    data, study, labels = restored.data, restored.coupled, animal_labels(restored.data)
+    data, likelihood, labels = restored.data, restored.coupled, animal_labels(restored.data)
     if isinstance(animals, str | int) or (animals is not None and not len(animals)):
         raise InputError(f"animals must be a list, such as [{labels[0].item()!r}].")
     rows = (
@@ -125,14 +129,16 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
         if animals is None
         else np.array([position(labels.tolist(), tag, "animal") for tag in animals])
     )
-    shape = (len(rows), *study.frame.design._shape)
+    shape = (len(rows), *likelihood.dimensions.design._shape)
     check_limit("cells of parameters", math.prod(shape), "Choose some of the animals.")
     totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
     for values in restored.values(np.arange(restored.size)):
-        reports = study.reports(values[None])
+        reports = likelihood.reports(values[None])
         for group in np.unique(data._stratum_of[rows]):
             own = data._stratum_of[rows] == group
-            found = whereabouts(study, values, reports[group], group, np.searchsorted(data._members[group], rows[own]))
+            found = whereabouts(
+                likelihood, values, reports[group], group, np.searchsorted(data._members[group], rows[own])
+            )
             for total, part in zip(totals, found):
                 total[own] += part / restored.size
     present[:, ~data.design._held] = np.nan

@@ -100,11 +100,11 @@ def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> 
     for point in range(new.sizes.get("point", 1)):
         here = new.isel(point=point, missing_dims="ignore")
         other = blueprint.at({p: _cells_at(p, here, index) for p in part.predictors if p.cells is not None})
-        found.append([other.values(z)[blueprint.study.layout.slices[part.name]].copy() for z in restored.z])
+        found.append([other.values(z)[blueprint.likelihood.layout.slices[part.name]].copy() for z in restored.z])
     array = np.where(part.shown, np.reshape(found, (-1, restored.size, *part.base.shape)).swapaxes(0, 1), np.nan)
     shape = collapse(array[:: max(len(array) // 3, 1)].round(13)).shape[2:]
     array = np.fmax.reduce(array, tuple(i + 2 for i, n in enumerate(shape) if n == 1))
-    coords = axis_coords(blueprint.study.frame, part.name, shape)
+    coords = axis_coords(blueprint.likelihood.dimensions, part.name, shape)
     result = restored.labelled(array, "point", *coords, **coords).rename(parameter)
     if "point" not in new.dims:
         return result.squeeze("point")

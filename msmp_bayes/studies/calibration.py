@@ -30,8 +30,8 @@ _SIMULATIONS, _MOST_ANIMALS = 20_000, 20_000
 
 
 def _draw_N(blueprint: Blueprint, rng: np.random.Generator) -> Array:
-    first, second = blueprint.study.numbers.T
-    match blueprint.study.prior:
+    first, second = blueprint.likelihood.numbers.T
+    match blueprint.likelihood.prior:
         case priors.NegativeBinomial():
             return rng.negative_binomial(second, second / (first + second))
         case priors.Poisson():
@@ -45,19 +45,19 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
     A study in which a group has no captures is drawn again. That choice rests on the data alone, so it changes no
     posterior. Choosing by N, or catching a set number, would.
     """
-    study, like = blueprint.study, blueprint.data
+    likelihood, like = blueprint.likelihood, blueprint.data
     for _ in range(1000):
         z, N = in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0], _draw_N(blueprint, rng)
         group = np.repeat(np.arange(len(N)), N)
         histories, _, classes = simulate_animals(
-            rng, Batch.of_groups(blueprint.values(z), study.frame, study.layout), group
+            rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.layout), group
         )
         caught = histories.any(1)
         if np.bincount(group[caught], minlength=len(N)).all():
             rows = np.array([members[0] for members in like._members])[group[caught]]
             covariates = {name: like._covariates[name][rows] for name in like.grouped_by}
             data = assemble(histories[caught].astype(np.int16), like.design, Origin("history"), covariates=covariates)
-            truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= study.layout.kinds)).sum(0)}
+            truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= likelihood.layout.kinds)).sum(0)}
             truth |= {name: block.values for name, block in blueprint.coefficients(z).items()}
             return replace(data, grouped_by=like.grouped_by), truth
     raise InputError("These priors almost never catch an animal.")
@@ -186,18 +186,18 @@ def calibrate(
     check_counts(2, replicates=replicates)
     check_counts(RANKS // 2, draws=draws)
     evaluator = Evaluator(model)
-    blueprint, study = evaluator.blueprint, evaluator.study
-    proper = isinstance(study.prior, priors.NegativeBinomial | priors.Poisson | priors.DiscreteUniform)
+    blueprint, likelihood = evaluator.blueprint, evaluator.likelihood
+    proper = isinstance(likelihood.prior, priors.NegativeBinomial | priors.Poisson | priors.DiscreteUniform)
     if not (
         evaluator.is_bare
         and proper
-        and study.numbers[:, int(isinstance(study.prior, priors.DiscreteUniform))].sum() <= _MOST_ANIMALS
+        and likelihood.numbers[:, int(isinstance(likelihood.prior, priors.DiscreteUniform))].sum() <= _MOST_ANIMALS
     ):
         raise InputError(
             "Calibration draws studies from the priors. It needs a factory's model with the default priors on its "
             f"coefficients, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as NegativeBinomial(150, 5)."
         )
-    if study.data._unsought is not None:
+    if likelihood.data._unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."
         )

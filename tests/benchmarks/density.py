@@ -18,7 +18,7 @@ def compare(name):
     compiled, blueprint, kernel = sampler.compiled, sampler.evaluator.blueprint, log_likelihood.external()
     z = np.random.default_rng(0).normal(0, 0.3, blueprint.size)
     values, gradient, value = blueprint.values(z), np.empty_like(z), np.empty(1)
-    outputs, plan = np.empty(len(values) + 1), blueprint.study.plan
+    outputs, plan = np.empty(len(values) + 1), blueprint.likelihood.plan
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
     density, user_data = signature(compiled.compiled_logp_func.address), compiled.user_data.ctypes.data
 

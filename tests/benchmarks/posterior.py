@@ -41,16 +41,18 @@ def ours(name, handover):
     fit = mb.sample(model, random_seed=1, progressbar=False, **SETTINGS)
     print(mb.abundance(fit))
     blueprint = model["captures"].owner.op.blueprint
-    study, data = blueprint.study, blueprint.data
+    likelihood, data = blueprint.likelihood, blueprint.data
     plan = {key: unpack(blueprint.plan, index) for key, index in vars(links).items() if isinstance(index, np.integer)}
     plan = {k: v.view(float) if k in ("BASE", "OFFSET", "ENTRY", "MASS") else v.astype(int) for k, v in plan.items()}
     handed = {
         "plan": plan,
-        "places": {key: (study.layout.slices[key], shape) for key, shape in study.layout.shapes.items() if key != "N"},
+        "places": {
+            key: (likelihood.layout.slices[key], shape) for key, shape in likelihood.layout.shapes.items() if key != "N"
+        },
         "sampled": data.design.sampled,
         "study": (data.occasions, data.histories[data._animal_rows], SIZES[name]),
         "starts": np.array(starts),
-        "heights": [study.value_and_grad(blueprint.values(z))[0] for z in starts],
+        "heights": [likelihood.value_and_grad(blueprint.values(z))[0] for z in starts],
     }
     Path(handover).write_bytes(pickle.dumps(handed))
     return least_ess(fit["posterior"]["standardised_coef"].to_numpy())

@@ -71,7 +71,7 @@ def test_renumbering_the_classes_changes_no_density():
     for before, after in zip(z, in_order(blueprint, z)):
         assert objective_of(blueprint, 0)(after)[0] == pytest.approx(objective_of(blueprint, 0)(before)[0], rel=1e-10)
         assert np.all(
-            np.diff(blueprint.study.layout.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
+            np.diff(blueprint.likelihood.layout.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
         )
 
 
@@ -123,16 +123,16 @@ def test_with_individual_covariates_histories_sum_to_one_and_a_zero_slope_is_the
     histories = oracle.all_histories(design)[1:]
     data = mb.Captures.from_histories(np.vstack([histories] * 2), design, covariates={"mass": [1.0] * 15 + [3.0] * 15})
     blueprint = factory_blueprint(mb.stopover_model(data, capture="~ mass", survival="~ mass"))
-    z, study = np.random.default_rng(0).normal(size=blueprint.size), blueprint.study
+    z, likelihood = np.random.default_rng(0).normal(size=blueprint.size), blueprint.likelihood
     np.testing.assert_allclose(
         objective_of(blueprint)(z)[1], differences(lambda x: objective_of(blueprint)(x)[0], z), atol=1e-6
     )
-    for report in type(study)(study.data, study.prior, study.layout.shapes, coupled=True).reports(
+    for report in type(likelihood)(likelihood.data, likelihood.prior, likelihood.layout.shapes, coupled=True).reports(
         blueprint.values(z)[None]
     ):
         assert np.exp(report.histories - report.caught).sum() == pytest.approx(1, abs=1e-12)
     z[[at.start + 1 for p, at in blueprint.predictors.items() if "mass" in p.columns]] = 0
-    arrays = {name: array[:1] for name, array in study.layout.split(blueprint.values(z)).items() if name != "N"}
+    arrays = {name: array[:1] for name, array in likelihood.layout.split(blueprint.values(z)).items() if name != "N"}
     assert objective_of(blueprint)(z)[0] == pytest.approx(
         mb.Likelihood(data, Conditional())(mb.Parameters(**arrays)), rel=1e-12
     )
@@ -145,11 +145,15 @@ def test_random_effects_and_smooths_sum_to_one_and_vanish_with_their_sd():
         factory_blueprint(mb.stopover_model(data, capture=formula))
         for formula in ("~ s(k) + (1 | period) + (0 + k | period)", "~ k")
     )
-    z, study = np.random.default_rng(0).normal(size=wide.size), wide.study
-    report = type(study)(data, study.prior, study.layout.shapes, coupled=True).reports(wide.values(z)[None])[0]
+    z, likelihood = np.random.default_rng(0).normal(size=wide.size), wide.likelihood
+    report = type(likelihood)(data, likelihood.prior, likelihood.layout.shapes, coupled=True).reports(
+        wide.values(z)[None]
+    )[0]
     assert np.exp(report.histories).sum() + np.exp(report.missed.item()) == pytest.approx(1, abs=1e-12)
     flat = wide.with_sds(1e-14)
-    assert study.value_and_grad(flat.values(z))[0] == pytest.approx(objective_of(plain)(z[: plain.size])[0], rel=1e-11)
+    assert likelihood.value_and_grad(flat.values(z))[0] == pytest.approx(
+        objective_of(plain)(z[: plain.size])[0], rel=1e-11
+    )
     np.testing.assert_allclose(
         wide.standardise({name: block.values for name, block in wide.coefficients(z[None]).items()}, 1)[0], z
     )

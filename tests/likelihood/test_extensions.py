@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Conditional, Released
 from msmp_bayes.population.counts import draw_population
 from msmp_bayes.population.simulate import simulate_caught
@@ -91,13 +91,13 @@ def quietly(histories):
 )
 def test_gradients_and_every_path_of_the_kernel(name, prior):
     data = mb.simulate(mb.Parameters(**BASE | EXTENSIONS[name]), DESIGN, 150, loss=0.1, random_seed=1).data
-    study, values = prepared(name, data, prior)
-    value, gradient = study.value_and_grad(values)
+    likelihood, values = prepared(name, data, prior)
+    value, gradient = likelihood.value_and_grad(values)
     inside = (values > 0) & (values < 1)
-    expected = differences(lambda x: study.value_and_grad(np.where(inside, x, values))[0], values)
+    expected = differences(lambda x: likelihood.value_and_grad(np.where(inside, x, values))[0], values)
     np.testing.assert_allclose(gradient[inside], expected[inside], rtol=1e-6, atol=1e-5)
     for path in ({"fast": False}, {"logs": True}, {"coupled": True}):
-        other = Study(data, prior, study.layout.shapes, **path).value_and_grad(values)
+        other = PlannedLikelihood(data, prior, likelihood.layout.shapes, **path).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1][inside], gradient[inside], rtol=1e-8, atol=1e-8)
 
@@ -107,8 +107,8 @@ def test_draws_of_the_attending_and_the_living_have_the_enumerated_means(name):
     (found, histories), size = enumerated(name), 20_000
     data = mb.simulate(mb.Parameters(**BASE | EXTENSIONS[name]), DESIGN, 12, random_seed=2).data
     animals = [*map(tuple, data.histories.tolist()), *[(0, 0, 0, 0)] * (14 - data.animals)]
-    study, values = prepared(name, data, 14)
-    draws = draw_population(study, np.tile(values, (size, 1)), np.random.default_rng(0))
+    likelihood, values = prepared(name, data, 14)
+    draws = draw_population(likelihood, np.tile(values, (size, 1)), np.random.default_rng(0))
     for quantity, counted in {"abundance": ["attends"], "living": ["attends", "skips"]}.items():
         mean = sum(animals.count(h) * p / histories[h] * np.isin(status, counted) for (h, status), p in found.items())
         own = draws.get(quantity, draws["abundance"])[:, 0]
@@ -123,11 +123,11 @@ def test_given_the_first_capture_histories_sum_to_one_and_are_drawn_so(condition
     studies = [
         prepared(name, mb.Captures.from_histories(np.array([h]), DESIGN), Released(condition)) for h in histories
     ]
-    found = np.exp([study.value_and_grad(values)[0] for study, values in studies])
+    found = np.exp([likelihood.value_and_grad(values)[0] for likelihood, values in studies])
     np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-11)
     many = mb.Captures.from_histories(["2000"], DESIGN, freq=[50_000])
-    study, values = prepared(name, many, Released(condition))
-    drawn = list(map(tuple, simulate_caught(np.random.default_rng(0), study, values[None])[0][0].tolist()))
+    likelihood, values = prepared(name, many, Released(condition))
+    drawn = list(map(tuple, simulate_caught(np.random.default_rng(0), likelihood, values[None])[0][0].tolist()))
     counts = np.array([drawn.count(h) for h in histories])
     assert counts.sum() == 50_000 and np.all(abs(counts - 50_000 * found) < 5 * np.sqrt(50_000 * found))
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from tests import oracle
 from tests.random_studies import differences, random_arrays, random_design, random_study, seeds
 
@@ -35,20 +35,20 @@ def test_value_is_the_oracles(seed):
 def test_every_gradient_matches_finite_differences(seed):
     arrays, data, N = random_study(seed)
     like = mb.Likelihood(data, [N, *PRIORS][seed % 5])
-    study, values, _ = like._prepare(mb.Parameters(**arrays))
+    likelihood, values, _ = like._prepare(mb.Parameters(**arrays))
     _, gradient = like.value_and_grad(mb.Parameters(**arrays))
     inside = np.flatnonzero((values > 0) & (values < 1))
 
     def at(point):
         moved = values.copy()
         moved[inside] = point
-        return study.value_and_grad(moved)[0]
+        return likelihood.value_and_grad(moved)[0]
 
     expected = np.zeros(len(values))
     expected[inside] = differences(at, values[inside])
     for name, array in arrays.items():
         assert gradient[name].shape == array.shape
-        own = expected[study.layout.slices[name]].reshape(array.shape)
+        own = expected[likelihood.layout.slices[name]].reshape(array.shape)
         np.testing.assert_allclose(gradient[name], own, rtol=1e-6, atol=1e-5, err_msg=name)
 
 
@@ -56,10 +56,10 @@ def test_every_gradient_matches_finite_differences(seed):
 @given(seeds)
 def test_pieces_walks_and_logarithms_agree(seed):
     arrays, data, N = random_study(seed)
-    study, values, _ = mb.Likelihood(data, [N, *PRIORS][seed % 5])._prepare(mb.Parameters(**arrays))
-    value, gradient = study.value_and_grad(values)
+    likelihood, values, _ = mb.Likelihood(data, [N, *PRIORS][seed % 5])._prepare(mb.Parameters(**arrays))
+    value, gradient = likelihood.value_and_grad(values)
     for paths in ({"fast": False}, {"logs": True}, {"coupled": True}):
-        other = Study(data, study.prior, study.layout.shapes, **paths).value_and_grad(values)
+        other = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1], gradient, rtol=1e-9, atol=1e-9)
 
@@ -108,12 +108,14 @@ def test_probabilities_of_exactly_zero_and_one(seed):
         arrays[name][..., 1:] *= rng.random(arrays[name][..., 1:].shape) < 0.6
         arrays[name] /= arrays[name].sum(-1, keepdims=True)
     data = mb.simulate(mb.Parameters(**arrays), design, 300, random_seed=rng).data
-    study, values, _ = mb.Likelihood(data, 300)._prepare(mb.Parameters(**arrays))
+    likelihood, values, _ = mb.Likelihood(data, 300)._prepare(mb.Parameters(**arrays))
     for paths in ({}, {"logs": True}):
-        value, gradient = Study(data, study.prior, study.layout.shapes, **paths).value_and_grad(values)
+        value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(
+            values
+        )
         assert value == pytest.approx(oracle.log_likelihood(arrays, data, 300), rel=1e-10, abs=1e-10)
         for name, array in arrays.items():
-            place, shape = study.layout.slices[name], array.shape
+            place, shape = likelihood.layout.slices[name], array.shape
             assert np.isfinite(gradient[place]).all()
             index = tuple(rng.integers(shape))
             # The oracle's hazards are 0/0 after the last share above zero.

@@ -33,8 +33,8 @@ def test_case(name):
     like = mb.Likelihood(data, N=case["N"])
     assert like(parameters) == pytest.approx(case["log_likelihood"], rel=1e-10, abs=0)
 
-    study, values, _ = like._prepare(parameters)
-    report = study.reports(values[None])[0]
+    likelihood, values, _ = like._prepare(parameters)
+    report = likelihood.reports(values[None])[0]
     log_missed, log_caught, n = report.missed.item(), report.caught.item(), float(data.animals)
     assert log_missed == pytest.approx(case["log_L0"], rel=1e-10, abs=0)
     constant = sum(math.lgamma(count + 1) for count in Counter(case["histories"]).values())
@@ -59,8 +59,8 @@ def test_workload(name):
     like = mb.Likelihood(data, N=spec["N"])
     assert data.animals == spec["n"]
     assert like(parameters) == pytest.approx(spec["log_likelihood"], rel=1e-10, abs=0)
-    study, values, _ = like._prepare(parameters)
-    assert study.reports(values[None])[0].missed.item() == pytest.approx(spec["log_L0"], rel=1e-10, abs=0)
+    likelihood, values, _ = like._prepare(parameters)
+    assert likelihood.reports(values[None])[0].missed.item() == pytest.approx(spec["log_L0"], rel=1e-10, abs=0)
     constant = sum(math.lgamma(count + 1) for count in Counter(map(bytes, data.histories)).values())
     at_n = mb.Likelihood(data, N=spec["n"])(parameters)
     assert at_n + constant - math.lgamma(spec["n"] + 1) == pytest.approx(spec["sum_log_Lj"], rel=1e-10, abs=0)

@@ -51,7 +51,7 @@ def blueprint(data=DATA, **choices):
 
 def evaluated(model, seed=0):
     z = np.random.default_rng(seed).normal(size=model.size)
-    return model.study.layout.split(model.values(z)), {
+    return model.likelihood.layout.split(model.values(z)), {
         name[:-5]: block.values for name, block in model.coefficients(z).items()
     }
 
@@ -63,11 +63,11 @@ def test_any_formulas_give_valid_parameters_and_the_right_gradient(seed):
     model = blueprint(data, **{name: options[rng.integers(len(options))] for name, options in CHOICES.items()})
     z = rng.normal(size=model.size)
     values = model.values(z)
-    value, gradient = model.study.value_and_grad(values)
-    arrays = model.study.layout.split(values)
+    value, gradient = model.likelihood.value_and_grad(values)
+    arrays = model.likelihood.layout.split(values)
     del arrays["N"]
     assert mb.Likelihood(data, DEFAULT_PRIOR)(mb.Parameters(**arrays)) == pytest.approx(value, rel=1e-12)
-    expected = differences(lambda point: model.study.value_and_grad(model.values(point))[0], z)
+    expected = differences(lambda point: model.likelihood.value_and_grad(model.values(point))[0], z)
     np.testing.assert_allclose(model.pull_back(z, values, gradient), expected, rtol=1e-5, atol=1e-5)
 
 

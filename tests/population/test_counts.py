@@ -16,8 +16,8 @@ from tests.random_studies import random_arrays, random_study, seeds
 
 
 def draw(data, N, arrays, size, seed=0):
-    study, values, _ = mb.Likelihood(data, N)._prepare(mb.Parameters(**arrays))
-    return SimpleNamespace(**draw_population(study, np.tile(values, (size, 1)), np.random.default_rng(seed)))
+    likelihood, values, _ = mb.Likelihood(data, N)._prepare(mb.Parameters(**arrays))
+    return SimpleNamespace(**draw_population(likelihood, np.tile(values, (size, 1)), np.random.default_rng(seed)))
 
 
 def stays(oracle, seen, lost=False):

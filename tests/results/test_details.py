@@ -14,7 +14,7 @@ from scipy.special import expit, softmax
 import msmp_bayes as mb
 from msmp_bayes.fit.view import Restored
 from msmp_bayes.inference.bayes.posterior import complete
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.evaluation import Evaluator
 from msmp_bayes.population.seasons import draw_seasons
 from msmp_bayes.population.smoothing import whereabouts
@@ -34,13 +34,17 @@ def fit_from_prior(model, draws=6, seed=0):
 
 
 def coupled(data, parameters, N):
-    study, values = mb.Likelihood(data, N)._prepare(parameters)[:2]
-    return Study(data, study.prior, study.layout.shapes, coupled=True), values
+    likelihood, values = mb.Likelihood(data, N)._prepare(parameters)[:2]
+    return PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, coupled=True), values
 
 
-def everyone(study, values, group=0):
+def everyone(likelihood, values, group=0):
     return whereabouts(
-        study, values, study.reports(values[None])[group], group, np.arange(len(study.data._members[group]))
+        likelihood,
+        values,
+        likelihood.reports(values[None])[group],
+        group,
+        np.arange(len(likelihood.data._members[group])),
     )
 
 
@@ -80,9 +84,9 @@ def test_presence_within_a_period_matches_enumeration():
 
 def assert_draws_match_smoothing(data, parameters):
     """With no animal missed, the mean count is the sum of the animals' probabilities."""
-    study, values = coupled(data, parameters, np.bincount(data._stratum_of, data.freq).squeeze())
-    drawn = next(draw_seasons(study, np.tile(values, (2000, 1)), np.random.default_rng(0), [0])).present
-    expected = np.tensordot(data.freq[data._members[0]], everyone(study, values)[2], 1)
+    likelihood, values = coupled(data, parameters, np.bincount(data._stratum_of, data.freq).squeeze())
+    drawn = next(draw_seasons(likelihood, np.tile(values, (2000, 1)), np.random.default_rng(0), [0])).present
+    expected = np.tensordot(data.freq[data._members[0]], everyone(likelihood, values)[2], 1)
     assert np.all(abs(drawn.mean(0) - expected) <= 5 * drawn.std(0) / np.sqrt(2000) + 3e-3)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from msmp_bayes.errors import counted
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import DiscreteUniform
 from msmp_bayes.model.labels import name_cell
 
@@ -64,17 +64,17 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
     return Convergence(float(np.nanmax(rhat)), float(np.nanmin(ess)), divergences, problems)
 
 
-def bound_problems(study: Study, fit: xr.DataTree) -> list[str]:
+def bound_problems(likelihood: PlannedLikelihood, fit: xr.DataTree) -> list[str]:
     """A uniform prior's bound matters if the draws of N have not died away before it."""
-    if not isinstance(study.prior, DiscreteUniform):
+    if not isinstance(likelihood.prior, DiscreteUniform):
         return []
-    data, problems = study.data, []
-    N = fit["posterior"]["group_N" if data.groups else "N"].to_numpy().reshape(-1, len(study.caught))
-    for group, (draws, (lower, upper)) in enumerate(zip(N.T, study.numbers)):
+    data, problems = likelihood.data, []
+    N = fit["posterior"]["group_N" if data.groups else "N"].to_numpy().reshape(-1, len(likelihood.caught))
+    for group, (draws, (lower, upper)) in enumerate(zip(N.T, likelihood.numbers)):
         near = 0.05 * np.ptp(draws)
         whose = f" in group {data.groups[group]}" if data.groups else ""
         for side, bound, cure in (("upper", upper, "Raise"), ("lower", lower, "Lower")):
-            binding = side == "upper" or lower > study.caught[group]
+            binding = side == "upper" or lower > likelihood.caught[group]
             if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
                 problems.append(
                     f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the estimates "

@@ -7,7 +7,7 @@ import xarray as xr
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.record import record_study
+from msmp_bayes.fit.record import record_model
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.evaluation import Evaluator
 from msmp_bayes.model.graph import STANDARDISED
@@ -58,7 +58,7 @@ def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator)
     factorys, renamed = derived_names(evaluator), {}
     for name, (dims, array) in derived.items():
         if name in model.named_vars and name not in factorys:
-            if name == "N" and evaluator.study.prior._arguments().get("N") is model[name]:
+            if name == "N" and evaluator.likelihood.prior._arguments().get("N") is model[name]:
                 continue
             if name in COUNTS:
                 raise InputError(
@@ -70,7 +70,7 @@ def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator)
     result["posterior"] = posterior.assign_coords(
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
-    record_study(result, evaluator.study, evaluator.blueprint, renamed=renamed, bare=evaluator.is_bare)
+    record_model(result, evaluator.likelihood, evaluator.blueprint, renamed=renamed, bare=evaluator.is_bare)
     result.attrs["method"] = "bayes"
     return result
 
@@ -81,19 +81,19 @@ def derived_names(evaluator: Evaluator) -> set[str]:
     if blueprint is None:
         return set()
     return (set(blueprint.coefficients(np.zeros(blueprint.size))) - blueprint.own_priors) | set(
-        labelled_parameters(evaluator.study, blueprint)
+        labelled_parameters(evaluator.likelihood, blueprint)
     )
 
 
 def _derived(
     evaluator: Evaluator, draws: dict[str, Array], rng: np.random.Generator
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    study, blueprint, parts = evaluator.study, evaluator.blueprint, []
-    for batch in study.batches(np.arange(len(next(iter(draws.values()))))):
+    likelihood, blueprint, parts = evaluator.likelihood, evaluator.blueprint, []
+    for batch in likelihood.batches(np.arange(len(next(iter(draws.values()))))):
         values = evaluator.of_draws({name: array[batch] for name, array in draws.items()})
-        variables, coords = label_results(study, blueprint, values, draw_population(study, values, rng))
-        if any(map(is_symbolic, study.prior._arguments().values())):
-            variables["N_prior"] = ("N_prior_number",), values[:, study.layout.slices["N"]]
+        variables, coords = label_results(likelihood, blueprint, values, draw_population(likelihood, values, rng))
+        if any(map(is_symbolic, likelihood.prior._arguments().values())):
+            variables["N_prior"] = ("N_prior_number",), values[:, likelihood.layout.slices["N"]]
         parts.append(variables)
     variables = {
         name: (dims, np.concatenate([part[name][1] for part in parts])) for name, (dims, _) in variables.items()

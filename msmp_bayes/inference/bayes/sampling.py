@@ -136,9 +136,9 @@ class Sampler:
         evaluator.blueprint = evaluator.blueprint.with_data(data)
         if evaluator.blueprint.data._individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
-        evaluator.study = evaluator.blueprint.study
-        evaluator.plan.set_value(evaluator.study.plan)
-        self.compiled = self.compiled.with_data(**{evaluator.plan.name: evaluator.study.plan})
+        evaluator.likelihood = evaluator.blueprint.likelihood
+        evaluator.plan.set_value(evaluator.likelihood.plan)
+        self.compiled = self.compiled.with_data(**{evaluator.plan.name: evaluator.likelihood.plan})
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         evaluator = self.evaluator
@@ -177,9 +177,9 @@ class Sampler:
             "divergences": convergence.divergences,
             "warnings": json.dumps(
                 [
-                    *data_problems(evaluator.study.data),
+                    *data_problems(evaluator.likelihood.data),
                     *convergence.problems,
-                    *bound_problems(evaluator.study, fit),
+                    *bound_problems(evaluator.likelihood, fit),
                     *rival_problems(modes, points),
                 ]
             ),
@@ -199,7 +199,7 @@ def _search(
     evaluator: Evaluator, compiled: Any, restarts: int, rng: np.random.Generator
 ) -> tuple[list[Mode], Callable[[int], Array]]:
     """Return the modes of the model's density as the sampler sees it, and a maker of starting points."""
-    blueprint, layout = evaluator.blueprint, evaluator.study.layout
+    blueprint, layout = evaluator.blueprint, evaluator.likelihood.layout
     if not evaluator.is_bare:
 
         def density(point: Array) -> tuple[float, Array]:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from msmp_bayes.arguments import as_seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
-from msmp_bayes.fit.record import record_study
+from msmp_bayes.fit.record import record_model
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.inference.doubts import data_problems, missed_period_hint
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
@@ -81,7 +81,7 @@ def _fit(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tupl
     with threadpool_limits(1):
         maximum = maximise(blueprint, np.random.default_rng(seed), restarts)
         found = estimate(maximum, ci_prob)
-        if isinstance(blueprint.study.prior, Best):
+        if isinstance(blueprint.likelihood.prior, Best):
             limits = np.transpose([profile_interval(maximum, group, ci_prob) for group in range(len(maximum.N))])
             statistics = found.variables["group_N" if blueprint.data.groups else "N"][1]
             statistics[2:] = limits.reshape(statistics[2:].shape)
@@ -107,7 +107,7 @@ def _fit(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tupl
             f"arbitrary, unless you share or fix some of them.{missed_period_hint(blueprint.data)}"
         )
     fit = xr.DataTree.from_dict({"estimates": _dataset(found.variables, found.coords, "statistic", list(STATISTICS))})
-    record_study(fit, blueprint.study, blueprint, priors=False)
+    record_model(fit, blueprint.likelihood, blueprint, priors=False)
     fit.attrs |= {name: getattr(maximum, name) for name in ("log_likelihood", "parameters", "aic", "aicc")}
     fit.attrs |= {"method": "mle", "random_seed": str(seed), "ci_prob": ci_prob, "rank": found.rank}
     lists = {"boundary": found.boundary, "confounded": found.confounded, "warnings": problems}

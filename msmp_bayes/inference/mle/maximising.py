@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.inference.modes import Mode, Objective, climb, find_modes, hessian, period_directions
-from msmp_bayes.likelihood.likelihood import Study
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Best, Conditional, Given, PriorOnN, is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import without_prior
@@ -35,7 +35,7 @@ class Maximum(NamedTuple):
     @property
     def parameters(self) -> int:
         blueprint = self.blueprint
-        return blueprint.ordinary + len(blueprint.effects) + len(self.N) * isinstance(blueprint.study.prior, Best)
+        return blueprint.ordinary + len(blueprint.effects) + len(self.N) * isinstance(blueprint.likelihood.prior, Best)
 
     @property
     def aic(self) -> float:
@@ -52,7 +52,7 @@ def likelihood_blueprint(
     base: Blueprint, conditional: bool = False, data: Captures | None = None, **changes: Any
 ) -> Blueprint:
     """The model without its priors, perhaps with other choices. N is estimated, unless it was fixed."""
-    prior: PriorOnN | None = base.study.prior
+    prior: PriorOnN | None = base.likelihood.prior
     if base.variant.released:
         if conditional:
             raise InputError("This model is conditional on first capture already. Leave `conditional` out.")
@@ -89,7 +89,7 @@ def penalised(
 def objective_of(blueprint: Blueprint, start: int | None = None) -> Objective:
     def objective(z: Array) -> tuple[float, Array]:
         values = blueprint.values(z)
-        value, gradient = blueprint.study.value_and_grad(values)
+        value, gradient = blueprint.likelihood.value_and_grad(values)
         return penalised(blueprint, z, value, blueprint.pull_back(z, values, gradient), start)
 
     return objective
@@ -99,14 +99,17 @@ class AtGivenN:
     """The log-likelihood as a function of z and of each group's N."""
 
     def __init__(self, blueprint: Blueprint) -> None:
-        study = blueprint.study
-        self.blueprint, self.study = blueprint, Study(study.data, Given(study.caught), study.layout.shapes)
-        self.at = study.layout.slices["N"].start + 2 * np.arange(len(study.caught))
+        likelihood = blueprint.likelihood
+        self.blueprint, self.likelihood = (
+            blueprint,
+            PlannedLikelihood(likelihood.data, Given(likelihood.caught), likelihood.layout.shapes),
+        )
+        self.at = likelihood.layout.slices["N"].start + 2 * np.arange(len(likelihood.caught))
 
     def __call__(self, z: Array, N: Array) -> tuple[float, Array, Array]:
         values = self.blueprint.values(z)
         values[self.at] = N
-        value, gradient = self.study.value_and_grad(values)
+        value, gradient = self.likelihood.value_and_grad(values)
         return *penalised(self.blueprint, z, value, self.blueprint.pull_back(z, values, gradient)), gradient[self.at]
 
 
@@ -163,7 +166,7 @@ def _mostly_recorded_right(blueprint: Blueprint) -> Objective:
         return objective
 
     def walled(z: Array) -> tuple[float, Array]:
-        table = blueprint.study.layout.split(blueprint.values(z))["recording"]
+        table = blueprint.likelihood.layout.split(blueprint.values(z))["recording"]
         right = np.trace(table, axis1=2, axis2=3).mean() > 1
         return objective(z) if right else (-np.inf, 0 * z)
 
@@ -174,7 +177,7 @@ def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, star
     blueprint = blueprint.with_sds(blueprint.sds)
     centre = starting_point(blueprint)
     directions = (
-        period_directions(blueprint.values, blueprint.study.layout, centre) if restarts and blueprint.size else []
+        period_directions(blueprint.values, blueprint.likelihood.layout, centre) if restarts and blueprint.size else []
     )
     best, *others = find_modes(_mostly_recorded_right(blueprint), centre, directions, rng, restarts, start)
     volume, errors = 0.0, []
@@ -187,13 +190,13 @@ def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, star
             errors.append((2 * np.sum((np.eye(len(covariance)) - covariance)[run, run] ** 2) + 1e-300) ** -0.5)
     best, converged = polish(objective_of(blueprint), best)
     best = best._replace(point=in_order(blueprint, best.point[None])[0])
-    N = blueprint.study.sizes(blueprint.values(best.point)[None])[0]
+    N = blueprint.likelihood.sizes(blueprint.values(best.point)[None])[0]
     return Maximum(blueprint, [best, *others], N, converged, best.height + volume, np.array(errors))
 
 
 def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[float, float]:
     """The values of one group's N at which the profile log-likelihood has fallen by half the χ² quantile."""
-    at_given, caught = AtGivenN(maximum.blueprint), maximum.blueprint.study.caught
+    at_given, caught = AtGivenN(maximum.blueprint), maximum.blueprint.likelihood.caught
     size, target = maximum.blueprint.size, maximum.modes[0].height - stats.chi2.ppf(ci_prob, 1) / 2
     others = np.arange(len(caught)) != group
     origin = np.concatenate([maximum.z, np.log(maximum.N - caught + 0.01)[others]])

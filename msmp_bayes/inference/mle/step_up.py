@@ -110,14 +110,14 @@ def step_up(
             )
     # Likelihoods are comparable only if the animals form the same groups in all of them.
     data = grouped_for(base.data, [(name, option) for name, options in candidates.items() for option in options])
-    condition = likelihood_blueprint(base, data=data).study.prior
+    condition = likelihood_blueprint(base, data=data).likelihood.prior
 
     def choices(key: Key) -> dict[str, Any]:
         return base.choices | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
 
     def tasks(keys: list[Key]) -> dict[Key, Any]:
         blueprints = {key: likelihood_blueprint(base, data=data, **choices(key)) for key in keys}
-        if base.variant.released and any(blueprint.study.prior != condition for blueprint in blueprints.values()):
+        if base.variant.released and any(blueprint.likelihood.prior != condition for blueprint in blueprints.values()):
             raise InputError(
                 "With and without uncertain states, this model conditions on different things. Search among one kind."
             )
@@ -167,7 +167,7 @@ def step_up(
         abundance=_averaged(
             data, np.array([fit["counts"] for fit in fits.values()]), table["weight"].to_numpy()[: len(fits)]
         ),
-        best=build_model(Blueprint(data, choices(path[-1]), base.study.prior, base.variant)),
+        best=build_model(Blueprint(data, choices(path[-1]), base.likelihood.prior, base.variant)),
     )
 
 

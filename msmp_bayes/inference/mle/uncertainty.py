@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.mle.maximising import FLAT, LEAST_SD, AtGivenN, Maximum, objective_of, polish
 from msmp_bayes.inference.modes import climb, hessian
-from msmp_bayes.likelihood.likelihood import Study
 from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Best, Conditional, Reciprocal, Released
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.labels import label_counts, label_results, labelled_parameters, name_cell
@@ -31,13 +31,13 @@ class Estimates(NamedTuple):
 
 def quantities(blueprint: Blueprint, z: Array, N: Array | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
     """Every reported quantity at each row of z and N, with the coordinates. By default N follows from z."""
-    study, values = blueprint.study, np.array([blueprint.values(np.ascontiguousarray(row)) for row in z])
+    likelihood, values = blueprint.likelihood, np.array([blueprint.values(np.ascontiguousarray(row)) for row in z])
     strata = (
         []
-        if isinstance(study.prior, Released)
-        else expected_strata(study, values, study.sizes(values) if N is None else N)
+        if isinstance(likelihood.prior, Released)
+        else expected_strata(likelihood, values, likelihood.sizes(values) if N is None else N)
     )
-    variables, coords = label_results(study, blueprint, values, sum_by_group(study, strata))
+    variables, coords = label_results(likelihood, blueprint, values, sum_by_group(likelihood, strata))
     for name, block in blueprint.coefficients(z).items():
         variables[name], coords[block.dim] = ((block.dim,), block.values), block.labels
     return variables, coords
@@ -45,11 +45,11 @@ def quantities(blueprint: Blueprint, z: Array, N: Array | None = None) -> tuple[
 
 def _sampling_variances(maximum: Maximum) -> dict[str, Any]:
     """What chance in who is caught adds to the variance of the Horvitz-Thompson estimator of each count."""
-    study = maximum.blueprint.study
-    shares = expected_strata(study, maximum.blueprint.values(maximum.z)[None], np.ones((1, len(maximum.N))))
-    variances = maximum.N * (maximum.N / study.caught - 1)
+    likelihood = maximum.blueprint.likelihood
+    shares = expected_strata(likelihood, maximum.blueprint.values(maximum.z)[None], np.ones((1, len(maximum.N))))
+    variances = maximum.N * (maximum.N / likelihood.caught - 1)
     strata = ({name: share**2 * variance for name, share in own.items()} for own, variance in zip(shares, variances))
-    return {name: array[0] for name, (_, array) in label_counts(study, sum_by_group(study, strata)).items()}
+    return {name: array[0] for name, (_, array) in label_counts(likelihood, sum_by_group(likelihood, strata)).items()}
 
 
 def interval(name: str, estimate: Array, sd: Array, floor: Any, ci_prob: float) -> tuple[Array, Array]:
@@ -67,12 +67,14 @@ def interval(name: str, estimate: Array, sd: Array, floor: Any, ci_prob: float) 
 
 def _edge_cells(blueprint: Blueprint, z: Array) -> dict[str, Array]:
     """Free cells whose estimate is 0 or 1. The tails of a curve are not free cells."""
-    values, layout = blueprint.values(z), blueprint.study.layout
+    values, layout = blueprint.values(z), blueprint.likelihood.layout
     free = np.zeros(len(values), bool)
     for name, part in blueprint.parts.items():
         free[layout.slices[name].start + np.concatenate([part.logits[:, 0], part.shares[:, 0]])] = True
     edge = free & (np.minimum(values, 1 - values) < _EDGE)
-    return {name: labelled.of(edge) == 1 for name, labelled in labelled_parameters(blueprint.study, blueprint).items()}
+    return {
+        name: labelled.of(edge) == 1 for name, labelled in labelled_parameters(blueprint.likelihood, blueprint).items()
+    }
 
 
 def _flat(curvatures: Array) -> Array:
@@ -101,8 +103,8 @@ def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, tuple[Array, Array
     end and looks like a boundary. Conditional on capture the ridge is level, so it is sought there, in its middle.
     """
     level = copy.copy(blueprint)
-    if isinstance(blueprint.study.prior, Best):
-        level.study = Study(blueprint.data, Reciprocal(), blueprint.study.layout.shapes)
+    if isinstance(blueprint.likelihood.prior, Best):
+        level.likelihood = PlannedLikelihood(blueprint.data, Reciprocal(), blueprint.likelihood.layout.shapes)
     objective = objective_of(level)
 
     def drawn_in(point: Array) -> tuple[float, Array]:
@@ -132,7 +134,7 @@ def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
 def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
     """A quantity that changes along a flat direction of the likelihood has no standard error, and gets NaN."""
     blueprint, size = maximum.blueprint, maximum.blueprint.size
-    data, caught, estimated = blueprint.data, blueprint.study.caught, isinstance(blueprint.study.prior, Best)
+    data, caught, estimated = blueprint.data, blueprint.likelihood.caught, isinstance(blueprint.likelihood.prior, Best)
     free, at_given = estimated & (maximum.N - caught > _EDGE), AtGivenN(blueprint) if estimated else None
 
     def sizes(point: Array) -> Array:
@@ -155,7 +157,7 @@ def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
     edges, boundary, confounded = _edge_cells(blueprint, maximum.z), [], []
     if estimated:
         edges["group_N" if data.groups else "N"] = ~free.squeeze()
-    added = _sampling_variances(maximum) if isinstance(blueprint.study.prior, Conditional) else {}
+    added = _sampling_variances(maximum) if isinstance(blueprint.likelihood.prior, Conditional) else {}
     errors = dict(zip(blueprint.effects, maximum.sd_errors))
     for p in (p for p in blueprint.predictors if p.effects):
         sds = variables[f"{p.name}_sd"][1][0]

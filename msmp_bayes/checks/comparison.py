@@ -10,6 +10,7 @@ import xarray as xr
 
 from msmp_bayes.checks.prior_draws import log_prior
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import Restored, need_posterior
@@ -20,7 +21,7 @@ _MOST_CELLS = 250_000_000
 
 def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     """(draws, rows): log P(history | the condition on which the animal is in the data)."""
-    members, reports = likelihood.data._members, likelihood.reports(values)
+    members, reports = strata_of(likelihood.data).members, likelihood.reports(values)
     found = np.empty((len(values), len(likelihood.data.freq)))
     for group, rows in enumerate(members):
         own, *conditions = (
@@ -46,9 +47,9 @@ def add_log_likelihood(fit: xr.DataTree, model: Any = None) -> xr.DataTree:
     """
     need_posterior(fit, "The log-likelihood of each animal")
     restored = Restored(fit)
-    if not restored.data._whole:
+    if not roster_of(restored.data).whole:
         raise InputError("Leaving out one animal at a time needs whole frequencies.")
-    rows = restored.data._animal_rows
+    rows = roster_of(restored.data).animal_rows
     if restored.size * len(rows) > _MOST_CELLS:
         raise InputError(
             f"{restored.size:,} draws of {len(rows):,} animals would take over 2 GB. Thin the fit first, as in "

@@ -10,6 +10,8 @@ import xarray as xr
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import Restored
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -117,9 +119,9 @@ class Checks:
 
 def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
     data = likelihood.data
-    if not data._whole:
+    if not roster_of(data).whole:
         raise InputError("Predictive checks simulate single animals, so they need whole frequencies.")
-    rows = data._animal_rows
+    rows = roster_of(data).animal_rows
     rows = rng.choice(rows, _MOST_ANIMALS, replace=False) if len(rows) > _MOST_ANIMALS else rows
     observed, loss = data.histories[rows], data.freq @ data.lost / data.captures
     wanted = summaries(data.design, observed, not isinstance(likelihood.prior, Released))
@@ -129,7 +131,7 @@ def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Gene
         observed.size,
         8
         * len(likelihood.caught)
-        * np.prod(likelihood.dimensions.design._shape[1:])
+        * np.prod(grid_of(likelihood.dimensions.design).shape[1:])
         * likelihood.layout.ages("retention", "capture"),
     )
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // 5_000_000)):

@@ -10,10 +10,18 @@ from arviz_stats.base import array_stats
 
 from msmp_bayes.checks.prior_draws import log_prior
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import Restored, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, DiscreteUniform, PriorOnN, Reciprocal, is_symbolic
+from msmp_bayes.likelihood.priors import (
+    DEFAULT_PRIOR,
+    NO_N,
+    DiscreteUniform,
+    PriorOnN,
+    Reciprocal,
+    has_variables,
+)
 from msmp_bayes.population.counts import draw_population
 
 _POWERS = {"weaker": 0.8, "firmer": 1.25}
@@ -35,7 +43,7 @@ def _weights(log_ratios: Array) -> Array:
 
 def _under(restored: Restored, prior: PriorOnN, rng: np.random.Generator) -> tuple[Array, Array]:
     """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
-    if not isinstance(prior, PriorOnN) or any(map(is_symbolic, prior._arguments().values())):
+    if not isinstance(prior, PriorOnN) or has_variables(prior):
         raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
     own, other = restored.likelihood, PlannedLikelihood(restored.data, prior, restored.likelihood.layout.shapes)
     ratios, counts = [], []
@@ -90,7 +98,7 @@ def sensitivity(
         raise InputError(f"In this fit N has no prior to replace: it is {restored.likelihood.prior}.")
     fitted = np.column_stack([restored.flat("abundance"), restored.flat("N")])
     if priors is None:
-        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * restored.data._whole
+        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * roster_of(restored.data).whole
         priors = [
             p
             for p in (DEFAULT_PRIOR, Reciprocal(), *uniform)

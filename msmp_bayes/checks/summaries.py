@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design
+from msmp_bayes.data.design import Design, grid_of
 
 
 class Summary(NamedTuple):
@@ -27,7 +27,7 @@ class Records:
         self.sets, self.animals = histories.shape[:2]
         animal, self.column = np.nonzero(histories.reshape(-1, histories.shape[2]))
         self.set, self.state = animal // self.animals, histories[histories > 0].astype(int) - 1
-        self.period = np.nonzero(design._held)[0][self.column]
+        self.period = np.nonzero(grid_of(design).held)[0][self.column]
         self.times = np.bincount(animal, minlength=self.sets * self.animals)
         self.again = np.diff(animal, prepend=-1) == 0
         self.stayed = self.again & (np.diff(self.period, prepend=0) == 0)
@@ -46,15 +46,15 @@ def _lengths(most: int, longest: int) -> list[str]:
 
 def summaries(design: Design, observed: Array, has_N: bool) -> dict[str, Summary]:
     """Those that this design can show. Rare, large counts are pooled at the top of what was `observed`."""
-    (T, K, G), width, periods = design._shape, sum(design.occasions), [str(period) for period in design.periods]
-    t, k = np.nonzero(design._held)
+    (T, K, G), width, periods = grid_of(design).shape, sum(design.occasions), [str(period) for period in design.periods]
+    t, k = np.nonzero(grid_of(design).held)
     times = int(min(np.quantile(np.count_nonzero(observed, axis=1), 0.99) + 1, width))
     within, between = min(K - 1, 8), min(T - 1, 6)
     found = {
         "occasions": Summary(
             "Captures on each occasion",
             "Period" if T > 1 else "Occasion",
-            [f"captures in {design._name_column(column)}" for column in range(width)],
+            [f"captures in {grid_of(design).name_column(column)}" for column in range(width)],
             [periods[i] * (j == 0) for i, j in zip(t, k.tolist())] if T > 1 else [str(j + 1) for j in k],
             "Arrival may come in pulses, or capture may vary among occasions: try (1 | period:occasion) in their formulas.",
             lambda r: r.tally(slice(None), r.column, width),

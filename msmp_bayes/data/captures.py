@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, Label, as_occasions, position
-from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode_symbols, sorted_labels, split_strings
+from msmp_bayes.data.design import Design, as_occasions, grid_of
+from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode_symbols, split_strings
+from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
+from msmp_bayes.data.roster import Roster
 from msmp_bayes.data.rows import Origin, absorb_dots, as_covariate, check_sampled, per_row
+from msmp_bayes.data.strata import Strata
 from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
 from msmp_bayes.markup import in_notebook
 
@@ -151,17 +155,17 @@ class Captures:
     @property
     def animals(self) -> float:
         """The number of different animals caught."""
-        return self._tally(self.freq.sum()).item()
+        return self._roster.tally(self.freq.sum()).item()
 
     @property
     def captures(self) -> float:
         """The number of captures in all."""
-        return self._tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
+        return self._roster.tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
 
     @property
     def caught_per_period(self) -> Array:
         """The number of different animals caught in each period."""
-        return self._tally(self.freq @ self._seen)
+        return self._roster.tally(self.freq @ self._roster.seen)
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -171,7 +175,7 @@ class Captures:
     @property
     def groups(self) -> tuple[Label, ...]:
         """The labels of the groups; empty if the animals are not grouped."""
-        return self._grouping[0]
+        return self._strata.groups
 
     def group_by(self, *covariates: str) -> Self:
         """Return the same data with one group, and so one N, for each value of these covariates.
@@ -190,7 +194,7 @@ class Captures:
                 raise InputError(f"The animals have no covariate {name!r}. {known}")
             for row in first_true(pd.isna(self._covariates[name])):
                 raise InputError(
-                    f"{self._name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
+                    f"{self._roster.name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
                 )
         return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
 
@@ -205,19 +209,19 @@ class Captures:
         kept = [position(self.periods, period, "period") for period in periods]
         if not kept or kept != list(range(kept[0], kept[-1] + 1)):
             raise InputError(f"Choose periods that follow one another, from {listing(self.periods, 20)}.")
-        edges = self.design._columns
+        edges = grid_of(self.design).columns
         columns = slice(edges[kept[0]].start, edges[kept[-1]].stop)
-        seen = self._seen[:, kept].any(1)
+        seen = self._roster.seen[:, kept].any(1)
         if not seen.any():
             raise InputError(f"No animal was caught in period {listing(periods)}.")
         part = replace(
             self,
             histories=self.histories[:, columns],
-            lost=self.lost & ~self._seen[:, kept[-1] + 1 :].any(1),
-            design=self.design._during(kept[0], kept[-1] + 1),
+            lost=self.lost & ~self._roster.seen[:, kept[-1] + 1 :].any(1),
+            design=design_during(self.design, kept[0], kept[-1] + 1),
             _unsought=None if self._unsought is None else self._unsought[:, columns],
         )
-        return part._with_freq(self.freq * seen)
+        return with_freq(part, self.freq * seen)
 
     def pool_states(self) -> Self:
         """Return the same data with the states ignored. An occasion counts as sampled if any state was.
@@ -227,116 +231,51 @@ class Captures:
         >>> Captures.from_histories(["A0B"], [3]).pool_states().histories
         array([[1, 0, 1]], dtype=uint8)
         """
-        return replace(self, histories=frozen(self.histories > 0, np.uint8), design=self.design._pooled())
-
-    def _with_freq(self, freq: Array) -> Self:
-        """The same rows with other frequencies, less those that become empty."""
-        keep = freq > 0
-        arrays = {name: getattr(self, name) for name in ("histories", "lost", "ids", "_unsought")} | {
-            "freq": freq.astype(float)
-        }
-        return replace(
-            self,
-            **{name: None if array is None else frozen(array[keep]) for name, array in arrays.items()},  # type: ignore[arg-type]
-            _origin=self._origin.take(keep),
-            _covariates={name: frozen(values[keep]) for name, values in self._covariates.items()},
-        )
-
-    def _group_position(self, group: Label) -> int:
-        if not self.groups:
-            raise InputError("These data have no groups. Make them with data.group_by(...).")
-        return position(self.groups, group, "group")
-
-    def _name(self, row: int) -> str:
-        return f"the animal of {self._origin(row)}" if self.ids is None else f"animal {self.ids[row]}"
-
-    def _tally(self, counts: Any) -> Array:
-        """Counts as integers, unless the frequencies are fractional."""
-        return np.rint(counts).astype(np.int64) if self._whole else np.asarray(counts)
+        return replace(self, histories=frozen(self.histories > 0, np.uint8), design=pooled_design(self.design))
 
     @cached_property
-    def _whole(self) -> bool:
-        return bool(np.all(self.freq == np.rint(self.freq)))
-
-    @property
-    def _animal_rows(self) -> Array:
-        """The row of each animal. With fractional frequencies there are no single animals, so each row comes once."""
-        return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64) if self._whole else 1)
+    def _roster(self) -> Roster:
+        return Roster(self.histories, self.freq, self.ids, self.design, self._origin, self._covariates, self._unsought)
 
     @cached_property
-    def _seen(self) -> Array:
-        """(rows, T): whether the animal was caught in the period."""
-        return np.stack([self.histories[:, columns].any(1) for columns in self.design._columns], 1)
-
-    @cached_property
-    def _grouping(self) -> tuple[tuple[Label, ...], Array]:
-        """The groups' labels, and the group of each row."""
-        if not self.grouped_by:
-            return (), np.zeros(len(self.freq), np.int64)
-        texts = [[_as_text(value) for value in self._covariates[name]] for name in self.grouped_by]
-        joined = pd.Series([" / ".join(values) for values in zip(*texts)])
-        labels = sorted_labels(joined.unique().tolist())
-        return labels, pd.Index(map(str, labels)).get_indexer(joined)
-
-    @cached_property
-    def _stratum_of(self) -> Array:
-        """Rows of one stratum share their parameters. Strata are the groups, split by any individual covariates."""
-        if not self._individual:
-            return self._grouping[1]
-        table = np.column_stack([self._grouping[1], *(self._covariates[name] for name in self._individual)])
-        return np.unique(table, axis=0, return_inverse=True)[1].ravel()
-
-    @cached_property
-    def _members(self) -> list[Array]:
-        """The rows of each stratum."""
-        return np.split(np.argsort(self._stratum_of, kind="stable"), np.cumsum(np.bincount(self._stratum_of))[:-1])
-
-    @cached_property
-    def _strata_labels(self) -> tuple[Label, ...]:
-        if not self._individual:
-            return self.groups or ("all",)
-        names = (*self.grouped_by, *self._individual)
-        return tuple(
-            " / ".join(f"{name} = {_as_text(self._covariates[name][rows[0]])}" for name in names)
-            for rows in self._members
-        )
-
-    @cached_property
-    def _has_unknown(self) -> bool:
-        return bool(self.histories.max() == UNKNOWN)
-
-    def _by_group(self, counts: Array) -> Array:
-        """Sum an array over the rows of each group."""
-        return np.array([counts[self._grouping[1] == group].sum(0) for group in range(max(len(self.groups), 1))])
-
-    def _with_individual(self, covariates: Sequence[str]) -> Self:
-        self.group_by(*covariates)  # they need a value for every animal too
-        return replace(self, _individual=tuple(dict.fromkeys(covariates)))
-
-    def _regrouped(self, occasions: Sequence[int]) -> Self:
-        """The same occasions as one period, or as one period each."""
-        return self if tuple(occasions) == self.occasions else replace(self, design=self.design._regrouped(occasions))
-
-    @cached_property
-    def _sampled(self) -> Array:
-        """(groups or 1, T, K, G): where an animal of the group could have been caught."""
-        if self._unsought is None:
-            return self.design.sampled[None]
-        sought = np.zeros((len(self._members), *self.design._held.shape), bool)
-        for group, rows in enumerate(self._members):
-            dots = self._unsought[rows]
-            for row, column in np.argwhere(dots & ~dots.all(0))[:1]:
-                raise InputError(
-                    f"{self._name(rows[row])} has a dot at {self.design._name_column(column)}, where others of its "
-                    "group have none. The chance of missing an animal needs one survey design for each group: "
-                    "group the animals by the covariate that explains the dots, or replace them with 0."
-                )
-            sought[group][self.design._held] = ~dots[0]
-        return sought[..., None] & self.design.sampled
+    def _strata(self) -> Strata:
+        return Strata(self._roster, self.grouped_by, self._individual)
 
 
-def _as_text(value: Any) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+def roster_of(data: Captures) -> Roster:
+    return data._roster  # noqa: SLF001
+
+
+def strata_of(data: Captures) -> Strata:
+    return data._strata  # noqa: SLF001
+
+
+def with_freq[C: Captures](data: C, freq: Array) -> C:
+    """The same rows with other frequencies, less those that become empty."""
+    keep, roster = freq > 0, roster_of(data)
+    return replace(
+        data,
+        histories=frozen(data.histories[keep]),
+        freq=frozen(freq[keep], float),
+        lost=frozen(data.lost[keep]),
+        ids=None if data.ids is None else frozen(data.ids[keep]),
+        _unsought=None if roster.unsought is None else frozen(roster.unsought[keep]),
+        _origin=roster.origin.take(keep),
+        _covariates={name: frozen(values[keep]) for name, values in roster.covariates.items()},
+    )
+
+
+def with_individual(data: Captures, covariates: Sequence[str]) -> Captures:
+    """The same data with a stratum for each distinct set of values of these numeric covariates."""
+    data.group_by(*covariates)  # they need a value for every animal too
+    return replace(data, _individual=tuple(dict.fromkeys(covariates)))
+
+
+def regrouped(data: Captures, occasions: Sequence[int]) -> Captures:
+    """The same occasions as one period, or as one period each."""
+    return (
+        data if tuple(occasions) == data.occasions else replace(data, design=regrouped_design(data.design, occasions))
+    )
 
 
 def assemble(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.design import Label, as_labels
+from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 
@@ -113,15 +113,3 @@ def encode_symbols(
             raise refuse(symbol, f"is not one of the states ({listing(labels)}). Correct it, or add it to `states`.")
     codes |= {"0": 0, ".": NOT_SOUGHT} | dict.fromkeys(unrecorded, UNKNOWN)
     return np.array([codes[symbol] for symbol in symbols], np.int16)[index], labels
-
-
-def sorted_labels(texts: Sequence[str]) -> tuple[Label, ...]:
-    """Labels in their natural order: whole numbers if all are written as such, else text with 'pond 2' before 'pond 10'."""
-    if all(text.isascii() and text.isdecimal() and len(text) < 16 and str(int(text)) == text for text in texts):
-        return tuple(sorted(map(int, texts)))
-
-    def key(text: str) -> tuple[str, int, str]:
-        stem = text.rstrip("0123456789")
-        return stem.casefold(), len(text) - len(stem), text
-
-    return tuple(sorted(texts, key=key))

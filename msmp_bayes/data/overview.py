@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import listing
 from msmp_bayes.markup import paragraphs, table_html
 
@@ -28,11 +29,13 @@ def facts(data: Captures) -> dict[str, Any]:
         "occasions": list(data.occasions),
         "states": list(data.states),
         "caught_per_period": data.caught_per_period.tolist(),
-        "lost": data._tally(data.freq @ data.lost).item(),
-        "missed_occasions": int((design._held & ~design.sampled.any(2)).sum()),
-        "groups": dict(zip(map(str, data.groups), data._tally(np.bincount(data._grouping[1], data.freq)).tolist())),
-        "animal_covariates": list(data._covariates),
-        "survey_covariates": list(design._covariates),
+        "lost": roster_of(data).tally(data.freq @ data.lost).item(),
+        "missed_occasions": int((grid_of(design).held & ~design.sampled.any(2)).sum()),
+        "groups": dict(
+            zip(map(str, data.groups), roster_of(data).tally(np.bincount(strata_of(data).group_of, data.freq)).tolist())
+        ),
+        "animal_covariates": list(roster_of(data).covariates),
+        "survey_covariates": list(grid_of(design).covariates),
         "period_intervals": design.period_intervals.tolist(),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
@@ -46,12 +49,14 @@ def period_table(data: Captures) -> pd.DataFrame:
     )
     if len(data.states) > 1:
         table["states sampled"] = design.sampled.any(1).sum(1)
-    if design._dates is not None:
+    if grid_of(design).dates is not None:
         for name, pick in (("first", np.fmin), ("last", np.fmax)):
-            table[name] = [str(date).replace("NaT", "") for date in pick.reduce(design._dates, 1)]
-    new = np.bincount(data._seen.argmax(1), data.freq, len(table))
-    captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in design._columns]
-    return table.assign(animals=data.caught_per_period, new=data._tally(new), captures=data._tally(captures))
+            table[name] = [str(date).replace("NaT", "") for date in pick.reduce(grid_of(design).dates, 1)]
+    new = np.bincount(roster_of(data).seen.argmax(1), data.freq, len(table))
+    captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in grid_of(design).columns]
+    return table.assign(
+        animals=data.caught_per_period, new=roster_of(data).tally(new), captures=roster_of(data).tally(captures)
+    )
 
 
 def _headlines(data: Captures) -> list[str]:

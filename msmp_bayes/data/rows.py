@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design
+from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError
 
 
@@ -47,17 +48,17 @@ def as_covariate(values: Any, rows: int, what: str) -> Array:
 
 
 def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
-    sampled = design.sampled[design._held]
+    sampled = design.sampled[grid_of(design).held]
     for column in np.flatnonzero(~sampled.all(1)).tolist():
         for row in first_true((codes[:, column] == UNKNOWN) & ~sampled[column].any()):
             raise InputError(
-                f"{name(row)}: caught at {design._name_column(column)}, when there was no survey. Add it or correct the history."
+                f"{name(row)}: caught at {grid_of(design).name_column(column)}, when there was no survey. Add it or correct the history."
             )
         for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
-            t, g = np.argwhere(design._held)[column, 0], codes[row, column] - 1
+            t, g = np.argwhere(grid_of(design).held)[column, 0], codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
             raise InputError(
-                f"{name(row)}: caught at {design._name_column(column)} in state {design.states[g]}, "
+                f"{name(row)}: caught at {grid_of(design).name_column(column)} in state {design.states[g]}, "
                 f"which {cause} or correct the history."
             )
 
@@ -66,11 +67,11 @@ def absorb_dots(dots: Array, design: Design) -> tuple[Design, Array | None]:
     """A column of dots is a missed occasion of the design. Other dots stay with their rows."""
     full = dots.all(0)
     if full.any():
-        t, k = np.nonzero(design._held)
+        t, k = np.nonzero(grid_of(design).held)
         grid = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
-        surveys = grid if design._surveys is None else design._surveys
-        cells = design._survey_cells(surveys)
-        missed = np.zeros(design._held.shape, bool)
-        missed[design._held] = full
-        design = Design(**design._arguments() | {"surveys": surveys[~missed[cells[:2]]]})
+        surveys = grid if design.surveys is None else design.surveys
+        cells = grid_of(design).survey_cells(surveys)
+        missed = np.zeros(grid_of(design).held.shape, bool)
+        missed[grid_of(design).held] = full
+        design = changed_design(design, surveys=surveys[~missed[cells[:2]]])
     return design, frozen(dots) if (dots.any(0) & ~full).any() else None

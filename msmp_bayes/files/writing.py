@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import first_true
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.files.readers.inp import LEGEND
@@ -60,7 +61,7 @@ def _design_left_out(data: Captures) -> list[str]:
     facts = {
         "which states were sampled or existed": (design.sampled.any(2) != design.sampled.all(2)).any(),
         "the intervals between occasions": np.any(design.occasion_intervals != 1),
-        "the surveys' covariates": bool(design._covariates),
+        "the surveys' covariates": bool(grid_of(design).covariates),
     }
     return [f"the format cannot record {fact}." for fact, true in facts.items() if true]
 
@@ -74,16 +75,16 @@ def _strings(data: Captures, left_out: list[str]) -> list[str]:
             )
         left_out.append(f"the states are written as {listing((f'{a} = {b}' for a, b in zip(_SYMBOLS, symbols)), 40)}.")
         symbols = list(_SYMBOLS)
-    if data._has_unknown:
+    if roster_of(data).has_unknown:
         symbols = [
             *symbols[: len(data.states)],
             "?" if "U" in symbols[: len(data.states)] or len(data.states) < 2 else "U",
         ]
         left_out.append(f"a state that was not recorded is written as {symbols[-1]}.")
     cells = np.array(["0", *symbols])[np.minimum(data.histories, len(data.states) + 1)]
-    cells[:, ~data.design.sampled[data.design._held].any(1)] = "."
-    if data._unsought is not None:
-        cells[data._unsought] = "."
+    cells[:, ~data.design.sampled[grid_of(data.design).held].any(1)] = "."
+    if roster_of(data).unsought is not None:
+        cells[roster_of(data).unsought] = "."
     return np.ascontiguousarray(cells).view(f"U{cells.shape[1]}").ravel().tolist()
 
 
@@ -101,7 +102,9 @@ def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -
     covariates = covariates.drop(columns=words).dropna(axis=1, how="all")
     for name in covariates:
         for row in first_true(covariates[name].isna()):
-            raise InputError(f"{data._name(row)} has no {name}, and MARK allows no missing covariate. Fill it in.")
+            raise InputError(
+                f"{roster_of(data).name(row)} has no {name}, and MARK allows no missing covariate. Fill it in."
+            )
     gaps = np.zeros(sum(data.occasions) - 1)
     gaps[np.cumsum(data.occasions)[:-1] - 1] = data.design.period_intervals
     legend = {
@@ -110,7 +113,7 @@ def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -
         "inp_covariates": list(covariates),
     }
     numbers = np.zeros((len(freq), max(len(data.groups), 1)))
-    numbers[np.arange(len(freq)), data._grouping[1]] = freq
+    numbers[np.arange(len(freq)), strata_of(data).group_of] = freq
     safe = json.dumps(legend).replace("/", "\\u002f").replace(";", "\\u003b")
     lines = [f"/* {LEGEND} {safe} */"]
     for row, values in enumerate(np.hstack([numbers, covariates.to_numpy(float)])):

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes import __version__
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -40,8 +40,11 @@ def record_model(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
     )
     if data.groups:
-        known["group_caught"] = ("group", "period"), data._tally(data._by_group(data.freq[:, None] * data._seen))
-        known["group_animals"] = "group", data._tally(np.bincount(data._grouping[1], data.freq))
+        known["group_caught"] = (
+            ("group", "period"),
+            roster_of(data).tally(strata_of(data).sum_by_group(data.freq[:, None] * roster_of(data).seen)),
+        )
+        known["group_animals"] = "group", roster_of(data).tally(np.bincount(strata_of(data).group_of, data.freq))
         known["group"] = list(data.groups)
     own = (
         fit["constant_data"].to_dataset().drop_vars(known.variables, errors="ignore")

@@ -11,6 +11,7 @@ import xarray as xr
 
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.fit.record import captures_of, check_fit
 from msmp_bayes.likelihood import priors
@@ -19,7 +20,7 @@ from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import choice_from_plain
 from msmp_bayes.model.variants import VARIANTS
 
-_PRIORS = {kind.__name__: kind for kind in (*priors.PriorOnN.__subclasses__(), *priors.Reciprocal.__subclasses__())}
+_PRIORS = {kind.__name__: kind for kind in priors.KINDS}
 
 
 def results_of(fit: xr.DataTree) -> xr.Dataset:
@@ -60,7 +61,7 @@ class Restored:
 
     def _prior(self) -> priors.PriorOnN:
         """A PyMC variable gets a stand-in. Its draws replace that among the values."""
-        stand_in = np.bincount(self.data._stratum_of, self.data.freq) + 1
+        stand_in = strata_of(self.data).caught + 1
         arguments = {
             name: stand_in if value is None else value for name, value in self.record["N"]["arguments"].items()
         }

@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, Label
+from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.redesign import changed_design, pooled_design
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, EXTRA, OPTIONAL, SHARES, Parameters
+from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, EXTRA, OPTIONAL, SHARES, Parameters, given_arrays
 
 type Shape = tuple[int, ...]
 
@@ -33,7 +35,7 @@ class Dimensions:
 
     @classmethod
     def of(cls, data: Captures) -> Self:
-        return cls(data.design, data._sampled, data._strata_labels, data.states)
+        return cls(data.design, strata_of(data).sampled, strata_of(data).labels, data.states)
 
     def fitted_to(self, shapes: Mapping[str, Shape]) -> Self:
         """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
@@ -49,7 +51,7 @@ class Dimensions:
                 "With hidden states other than the recorded ones, every state must be sampled alike and always exist. "
                 "Leave the state out of the surveys table, and set capture to zero yourself where it was not sampled."
             )
-        design = self.design._pooled()._changed(states=recording[-2])
+        design = changed_design(pooled_design(self.design), states=recording[-2])
         return replace(dimensions, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:
@@ -100,7 +102,7 @@ class Dimensions:
 
     def possible(self, name: str) -> Array:
         """Whether the design lets each cell of a parameter occur. Broadcasts against the parameter, ages aside."""
-        held, exists = self.design._held, self.design.exists
+        held, exists = grid_of(self.design).held, self.design.exists
         existed = np.logical_or.accumulate(exists)[:-1]
         match name:
             case "survival":
@@ -176,7 +178,7 @@ def standard_arrays(parameters: Parameters, dimensions: Dimensions) -> tuple[dic
     """Check parameters against a design. The optional ones that were not given are left out."""
     if not isinstance(parameters, Parameters):
         raise InputError(f"Expected mb.Parameters(...), but got {type(parameters).__name__}.")
-    given = parameters._given()
+    given = given_arrays(parameters)
     dimensions = dimensions.fitted_to({name: array.shape for name, array in given.items()})
     return {
         name: dimensions.standard_array(name, given.get(name)) for name in AXES if name in given or name not in OPTIONAL

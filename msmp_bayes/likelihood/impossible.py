@@ -3,6 +3,8 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain
@@ -35,7 +37,7 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
         _check_group(
             likelihood,
             Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, group),
-            likelihood.data._members[group],
+            strata_of(likelihood.data).members[group],
         )
     raise InputError(
         "The fixed values make these data impossible, though no single capture is to blame. If they leave no animal "
@@ -46,12 +48,12 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
 def _check_group(likelihood: PlannedLikelihood, batch: Batch, rows: Array) -> None:
     data, design, layout = likelihood.data, likelihood.data.design, likelihood.layout
     seen, between, advice = (
-        data._seen[rows],
+        roster_of(data).seen[rows],
         batch.between_periods(),
         "which the fixed values or the maximum age make impossible",
     )
     table = np.zeros((layout.classes, 1 + seen.size))
-    for t, columns in enumerate(design._columns):
+    for t, columns in enumerate(grid_of(design).columns):
         codes = np.minimum(data.histories[rows, columns], len(data.states) + 1)
         lost = data.lost[rows] & seen[:, t] & ~seen[:, t + 1 :].any(1)
         steps = np.array(
@@ -75,16 +77,16 @@ def _check_group(likelihood: PlannedLikelihood, batch: Batch, rows: Array) -> No
                 else "was not caught"
             )
             raise InputError(
-                f"{data._name(rows[i])} {event} at {design._name_column(columns.start + step)}, {advice}. Check arrival, "
+                f"{roster_of(data).name(rows[i])} {event} at {grid_of(design).name_column(columns.start + step)}, {advice}. Check arrival, "
                 "retention, initial_state, transition and capture there, or correct the history."
             )
     step = _first_impossible_step(
         [between], table, seen * (1 + np.arange(seen.size).reshape(-1, len(rows)).T), data.lost[rows]
     )
     for i in first_true(step >= 0):
-        columns, event = design._columns[step[i]], f"was not caught in period {design.periods[step[i]]}"
+        columns, event = grid_of(design).columns[step[i]], f"was not caught in period {design.periods[step[i]]}"
         if seen[i, step[i]]:
-            event = f"was caught at {design._name_column(columns.start + int((data.histories[rows[i], columns] > 0).argmax()))}"
+            event = f"was caught at {grid_of(design).name_column(columns.start + int((data.histories[rows[i], columns] > 0).argmax()))}"
         raise InputError(
-            f"{data._name(rows[i])} {event}, {advice}. Check what leads from one period to the next, or correct the history."
+            f"{roster_of(data).name(rows[i])} {event}, {advice}. Check what leads from one period to the next, or correct the history."
         )

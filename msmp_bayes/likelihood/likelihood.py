@@ -9,9 +9,9 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
-from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import as_prior, is_symbolic
+from msmp_bayes.likelihood.priors import as_prior, has_variables, prior_numbers
 
 
 class Likelihood:
@@ -39,9 +39,9 @@ class Likelihood:
 
     def __init__(self, data: Captures, N: Any) -> None:
         self._data, self._prior = check_captures(data), as_prior(N)
-        if any(map(is_symbolic, self._prior._arguments().values())):
+        if has_variables(self._prior):
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
-        self._numbers, self._frame = self._prior._numbers(data), Dimensions.of(data)
+        self._numbers, self._frame = prior_numbers(self._prior, data), Dimensions.of(data)
         self._planned: dict[Any, PlannedLikelihood] = {}
         self._checked: WeakKeyDictionary[Parameters, tuple[PlannedLikelihood, Array, Any]] = WeakKeyDictionary()
 
@@ -74,7 +74,7 @@ class Likelihood:
             if key not in self._planned:
                 self._planned[key] = PlannedLikelihood(data, self._prior, shapes)
             likelihood = self._planned[key]
-            given = parameters._given()
+            given = given_arrays(parameters)
             fields: Any = {
                 name: ((float, given[name].shape), 8 * likelihood.layout.slices[name].start) for name in given
             }

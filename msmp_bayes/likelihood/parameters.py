@@ -102,11 +102,13 @@ class Parameters:
     recording: Any = None
 
     def __post_init__(self) -> None:
-        for name, value in self._given().items():
+        for name, value in given_arrays(self).items():
             vars(self)[name] = as_probabilities(name, value)
 
-    def _given(self) -> dict[str, Array]:
-        return {name: value for name in AXES if (value := getattr(self, name)) is not None}
+
+def given_arrays(parameters: Parameters) -> dict[str, Array]:
+    """The parameters that were given, as the arrays that they were turned into."""
+    return {name: value for name in AXES if (value := getattr(parameters, name)) is not None}
 
 
 def _by_named_axes(name: str, value: Any) -> Array:

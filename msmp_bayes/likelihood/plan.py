@@ -7,7 +7,8 @@ from scipy.special import gammaln
 
 from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, GAP_START, GAP_STATE, ROW_START
@@ -57,15 +58,17 @@ def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
 
 def make_stratum(data: Captures, group: int, versions: int, coupled: bool, condition: str = "") -> StratumHistories:
     """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
-    rows, T = data._members[group], len(data.periods)
-    seen, lost, freq = data._seen[rows], data.lost[rows], data.freq[rows]
+    rows, T = strata_of(data).members[group], len(data.periods)
+    seen, lost, freq = roster_of(data).seen[rows], data.lost[rows], data.freq[rows]
     first, last = seen.argmax(1), T - 1 - seen[:, ::-1].argmax(1)
     if condition:
         seen = np.arange(T) == first[:, None]
     within = []
     for version, t in np.ndindex(versions, T):
         chosen = seen[:, t] & (condition != "period") & (versions == 1 or (first < t) == version)
-        codes = np.minimum(data.histories[rows, data.design._columns[t]], len(data.states) + 1) * chosen[:, None]
+        codes = (
+            np.minimum(data.histories[rows, grid_of(data.design).columns[t]], len(data.states) + 1) * chosen[:, None]
+        )
         within.append(distinct_histories(codes, lost & (last == t), freq))
     code_start, codes = _NOTHING, seen.view(np.uint8)
     if coupled or condition:
@@ -179,7 +182,7 @@ def report_size(stratum: StratumHistories, layout: Layout) -> int:
 def _survey_tables(dimensions: Dimensions) -> list[Array]:
     """The parts SAMPLED, EXISTS and INTERVALS."""
     design = dimensions.design
-    T, K, G = design._shape
+    T, K, G = grid_of(design).shape
     exists = np.ones((2 * T + 1, max(T, K, G, len(dimensions.recorded), dimensions.mixtures)), bool)
     exists[:T, :G], exists[T:-1, : len(dimensions.recorded)] = design.exists, dimensions.recordable
     intervals = np.ones((T + 1, max(T, K)))
@@ -197,7 +200,7 @@ def plan_likelihood(
     logs: bool,
 ) -> Array:
     """The kernel's plan. `fast` and `logs` exist so that each path can be held against the others."""
-    T, K, G = dimensions.design._shape
+    T, K, G = grid_of(dimensions.design).shape
     ages, study_ages = min(layout.ages("retention", "capture"), K), min(layout.ages("survival"), T)
     check_limit(
         "cells of parameters", T * K * ages * G * layout.kinds * dimensions.experience, "Use fewer age classes."
@@ -210,7 +213,8 @@ def plan_likelihood(
             between = histories is stratum.between
             pieces = None
             if fast and len(histories.weight) > _FEW and not (coupled if between else not exact):
-                pieces = plan_pieces(histories, *((study_ages, layout.classes) if between else (ages, G)), coupled)
+                A, states = (study_ages, layout.classes) if between else (ages, G)
+                pieces = plan_pieces(histories, A, states, coupled)
             if pieces:
                 rows, size = max(rows, pieces.rows), max(size, pieces.size)
             walked |= not (pieces or between)
@@ -244,7 +248,7 @@ def plan_likelihood(
     constant = 0.0
     if prior not in (CONDITIONAL, RELEASED):
         constant = -gammaln(
-            np.bincount(distinct_rows(data.histories, data.lost, data._stratum_of)[1], data.freq) + 1
+            np.bincount(distinct_rows(data.histories, data.lost, strata_of(data).stratum_of)[1], data.freq) + 1
         ).sum()
     return pack(
         [sizes, layout.table(), dimensions.design.occasions, *_survey_tables(dimensions), constant, pack(plans)]

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.plan import make_stratum, plan_likelihood, report_size
-from msmp_bayes.likelihood.priors import PriorOnN, Released
+from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_kind, prior_numbers
 
 
 class Report(NamedTuple):
@@ -40,9 +41,9 @@ class PlannedLikelihood:
     ) -> None:
         self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
         self.layout = layout = Layout(shapes, self.dimensions)
-        if data._has_unknown and "unrecorded" not in shapes:
+        if roster_of(data).has_unknown and "unrecorded" not in shapes:
             raise InputError("Some captures have no recorded state, so the parameters need `unrecorded`.")
-        self.numbers, self.caught = prior._numbers(data), np.bincount(data._stratum_of, data.freq)
+        self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         coupled = coupled or layout.kinds > 1
         self.histories = [
@@ -50,7 +51,7 @@ class PlannedLikelihood:
             for condition in conditions
             for group in range(len(self.caught))
         ]
-        self.plan = plan_likelihood(data, self.dimensions, layout, self.histories, prior._kind, fast, logs)
+        self.plan = plan_likelihood(data, self.dimensions, layout, self.histories, kernel_kind(prior), fast, logs)
         self.report_start = starts([report_size(stratum, layout) for stratum in self.histories])
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
@@ -76,7 +77,7 @@ class PlannedLikelihood:
 
     def batches(self, draws: Array) -> list[Array]:
         """Split draws so that their reports and chains stay small."""
-        T, K, G = self.dimensions.design._shape
+        T, K, G = grid_of(self.dimensions.design).shape
         each = (
             self.report_start[-1]
             + self.layout.size

@@ -1,85 +1,62 @@
 """Priors on N, the number of animals that ever use the site. Each is summed out of the likelihood exactly."""
 
-from abc import ABC, abstractmethod
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.kernel import missed
 
-_MOST = 1e15  # counts stay exact in float64 below this
+if TYPE_CHECKING:
+    from pytensor.tensor.variable import TensorVariable
+
+type Numbers = float | Sequence[float] | Array  # one for all groups, or one for each
+
+MOST_ANIMALS = 1e15  # counts stay exact in float64 below this
 
 
-def is_symbolic(value: Any) -> bool:
+def is_symbolic(value: object) -> bool:
     """Whether this is a PyMC variable, asked without importing PyMC."""
     return hasattr(value, "owner") and hasattr(value, "type")
 
 
-class PriorOnN(ABC):
+@dataclass(frozen=True)
+class PriorOnN:
     """For grouped data the prior holds for each group's N, and each number may be one value per group."""
 
-    _kind: ClassVar[int]
-    _continuous: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
-        for name, value in self._arguments().items():
-            what = f"{name} of {type(self).__name__}"
-            if is_symbolic(value):
-                if not self._continuous:
-                    raise InputError(f"{what} must be a whole number: the likelihood has no gradient in it.")
-                continue
-            try:
-                array = np.asarray(value, float)
-            except (TypeError, ValueError):
-                array = np.array(np.nan)
-            whole = (array >= 0) & (array <= _MOST) & (array == np.floor(array))
-            if array.ndim > 1 or not np.all((array > 0) & np.isfinite(array) if self._continuous else whole):
-                wanted = "a finite number above zero" if self._continuous else f"a whole number from 0 to {_MOST:g}"
-                raise InputError(f"{what} must be {wanted}: got {value!r}.")
-
-    def _arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-
-    def _numbers(self, data: Captures) -> Array:
-        """(groups, 2): the prior's numbers, with 1 standing in for a PyMC variable."""
-        table = np.zeros((len(data._members), 2))
-        for column, (name, value) in zip(table.T, self._arguments().items()):
-            if not is_symbolic(value) and np.size(value) not in (1, len(table)):
-                raise InputError(
-                    f"{name} has {np.size(value)} values, but the data have {counted(len(table), 'group')}."
-                )
-            column[:] = 1.0 if is_symbolic(value) else value
-        return table
-
-    @abstractmethod
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        """Draw the number never caught, given the parameters. `numbers` is (draws, 2)."""
+        for name, value in prior_arguments(self).items():
+            check = _check_whole if isinstance(self, DiscreteUniform) else _check_positive
+            check(f"{name} of {type(self).__name__}", value)
 
 
-def _negative_binomial(rng: np.random.Generator, size: Any, log_odds: Array) -> Array:
-    """Failures before `size` successes, given the log odds of a failure."""
-    mean = rng.gamma(size, size=log_odds.shape) * np.exp(log_odds)
-    if np.any(mean > _MOST):
-        raise InputError(
-            f"Some draws of N are above {_MOST:g}: the data set no upper limit on it. "
-            "Use a NegativeBinomial or DiscreteUniform prior on N, or a simpler model."
-        )
-    return rng.poisson(mean)
+def _as_floats(value: Numbers) -> Array:
+    try:
+        return np.asarray(value, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
 
 
-def _check_reach(data: Captures, most: Array, what: str) -> None:
-    caught = np.bincount(data._stratum_of, data.freq)
-    for group in np.flatnonzero(most < caught):
-        whose = f" in group {data.groups[group]}" if data.groups else ""
-        raise InputError(
-            f"{what} is {most[group]:,.10g}, but {counted(caught[group], 'animal')} were caught{whose}. Raise it."
-        )
+def _check_positive(what: str, value: Numbers | TensorVariable) -> None:
+    if is_symbolic(value):
+        return
+    array = _as_floats(value)
+    if array.ndim > 1 or not np.all((array > 0) & np.isfinite(array)):
+        raise InputError(f"{what} must be a finite number above zero: got {value!r}.")
+
+
+def _check_whole(what: str, value: Numbers | TensorVariable) -> None:
+    if is_symbolic(value):
+        raise InputError(f"{what} must be a whole number: the likelihood has no gradient in it.")
+    array = _as_floats(value)
+    if array.ndim > 1 or not np.all((array >= 0) & (array <= MOST_ANIMALS) & (array == np.floor(array))):
+        raise InputError(f"{what} must be a whole number from 0 to {MOST_ANIMALS:g}: got {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -92,16 +69,8 @@ class NegativeBinomial(PriorOnN):
     NegativeBinomial(mu=150, alpha=2)
     """
 
-    mu: Any
-    alpha: Any
-    _kind = missed.NEGATIVE_BINOMIAL
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        mu, alpha = numbers.T
-        log_ratio = np.log(mu / alpha)
-        return _negative_binomial(rng, n + alpha, log_ratio + log_missed - np.logaddexp(0, log_ratio + log_caught))
+    mu: Numbers | TensorVariable
+    alpha: Numbers | TensorVariable
 
 
 @dataclass(frozen=True)
@@ -114,13 +83,7 @@ class Poisson(PriorOnN):
     Poisson(mu=150)
     """
 
-    mu: Any
-    _kind = missed.POISSON
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        return rng.poisson(numbers[:, 0] * np.exp(log_missed))
+    mu: Numbers | TensorVariable
 
 
 @dataclass(frozen=True)
@@ -133,26 +96,8 @@ class DiscreteUniform(PriorOnN):
     DiscreteUniform(lower=0, upper=500)
     """
 
-    lower: Any
-    upper: Any
-    _kind = missed.UNIFORM
-    _continuous = False
-
-    def _numbers(self, data: Captures) -> Array:
-        table = super()._numbers(data)
-        if np.any(table[:, 0] > table[:, 1]):
-            raise InputError(f"In {self}, lower is above upper.")
-        if not data._whole:
-            raise InputError("A DiscreteUniform prior needs whole frequencies. Use NegativeBinomial for these data.")
-        _check_reach(data, table[:, 1], "The upper bound of the prior on N")
-        return table
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        low, high = np.maximum(numbers - n, 0).T
-        inputs = np.stack([np.full(len(low), n), low, high, log_missed, log_caught, -rng.exponential(size=len(low))], 1)
-        return missed.uniform_quantiles(inputs.ravel(), np.empty(0, np.uint32), len(low)).astype(np.int64)
+    lower: Numbers
+    upper: Numbers
 
 
 @dataclass(frozen=True)
@@ -165,54 +110,23 @@ class Reciprocal(PriorOnN):
     Reciprocal()
     """
 
-    _kind = missed.RECIPROCAL
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        return _negative_binomial(rng, n, log_missed - log_caught)
-
 
 @dataclass(frozen=True)
 class Given(PriorOnN):
     """N is a number, not necessarily whole, or a PyMC variable."""
 
-    N: Any
-    _kind = missed.GIVEN
+    N: Numbers | TensorVariable
 
     def __repr__(self) -> str:
         return f"fixed at {self.N}"
-
-    def _numbers(self, data: Captures) -> Array:
-        table = super()._numbers(data)
-        if not is_symbolic(self.N):
-            if np.size(self.N) != len(table):
-                raise InputError(
-                    f"Each of the {len(table)} groups has its own N. Give a list, in the order {data.groups}."
-                )
-            _check_reach(data, table[:, 0], "N")
-        return table
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        whole, fraction = np.divmod(numbers[:, 0] - n, 1)
-        return whole.astype(np.int64) + (rng.random(len(whole)) < fraction)
 
 
 @dataclass(frozen=True)
 class Best(PriorOnN):
     """For maximum likelihood: at any parameters, N takes the real value that maximises the likelihood."""
 
-    _kind = missed.BEST
-
     def __repr__(self) -> str:
         return "estimated by maximum likelihood"
-
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        return _negative_binomial(rng, n, log_missed - log_caught)
 
 
 @dataclass(frozen=True)
@@ -222,39 +136,85 @@ class Conditional(Reciprocal):
     The missed animals then have the mean and the variance of the Horvitz-Thompson estimator.
     """
 
-    _kind = missed.CONDITIONAL
-
     def __repr__(self) -> str:
         return "derived from the likelihood conditional on capture"
 
 
 @dataclass(frozen=True)
 class Released(PriorOnN):
-    """Each history is taken as given up to its first "period", or its whole "history" in that period. There is no N."""
+    """There is no N. Each history is taken as given up to its first "period", or its whole "history" in that period."""
 
     condition: str
-    _kind = missed.RELEASED
 
     def __repr__(self) -> str:
         return NO_N
 
-    def _arguments(self) -> dict[str, Any]:
-        return {}
 
-    def _draw_missed(
-        self, rng: np.random.Generator, numbers: Array, n: float, log_missed: Array, log_caught: Array
-    ) -> Array:
-        raise InputError(f"N is {NO_N}.")
-
-
+KINDS: dict[type[PriorOnN], int] = {
+    NegativeBinomial: missed.NEGATIVE_BINOMIAL,
+    Poisson: missed.POISSON,
+    DiscreteUniform: missed.UNIFORM,
+    Reciprocal: missed.RECIPROCAL,
+    Given: missed.GIVEN,
+    Best: missed.BEST,
+    Conditional: missed.CONDITIONAL,
+    Released: missed.RELEASED,
+}
 NO_N = (
-    "not estimated: this model conditions on each animal's first capture, so it says nothing of animals that were never "
-    "caught. For abundance use jolly_seber, closed_robust_design or stopover"
+    "not estimated: this model conditions on each animal's first capture, so it says nothing of animals that were "
+    "never caught. For abundance use jolly_seber, closed_robust_design or stopover"
 )
+
+
+def kernel_kind(prior: PriorOnN) -> int:
+    """The number by which the kernel knows this kind of prior."""
+    return next(KINDS[kind] for kind in type(prior).__mro__ if kind in KINDS)
+
+
+def prior_arguments(prior: PriorOnN) -> dict[str, Numbers | TensorVariable]:
+    """The prior's numbers, by name. There are at most two."""
+    return {} if isinstance(prior, Released) else {field.name: getattr(prior, field.name) for field in fields(prior)}
+
+
+def has_variables(prior: PriorOnN) -> bool:
+    """Whether any of the prior's numbers is a PyMC variable."""
+    return any(map(is_symbolic, prior_arguments(prior).values()))
+
+
+def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
+    """(strata, 2): the prior's numbers, checked against the data, with 1 standing in for a PyMC variable."""
+    table = np.zeros((len(strata_of(data).members), 2))
+    for column, (name, value) in zip(table.T, prior_arguments(prior).items()):
+        if not is_symbolic(value) and np.size(value) not in (1, len(table)):
+            raise InputError(f"{name} has {np.size(value)} values, but the data have {counted(len(table), 'group')}.")
+        column[:] = 1.0 if is_symbolic(value) else value
+    if isinstance(prior, DiscreteUniform):
+        lower, upper = table.T
+        if np.any(lower > upper):
+            raise InputError(f"In {prior}, lower is above upper.")
+        if not roster_of(data).whole:
+            raise InputError("A DiscreteUniform prior needs whole frequencies. Use NegativeBinomial for these data.")
+        _check_reach(data, upper, "The upper bound of the prior on N")
+    if isinstance(prior, Given) and not has_variables(prior):
+        if np.size(prior.N) != len(table):
+            raise InputError(f"Each of the {len(table)} groups has its own N. Give a list, in the order {data.groups}.")
+        _check_reach(data, table[:, 0], "N")
+    return table
+
+
+def _check_reach(data: Captures, most: Array, what: str) -> None:
+    caught = strata_of(data).caught
+    for group in np.flatnonzero(most < caught):
+        whose = f" in group {data.groups[group]}" if data.groups else ""
+        raise InputError(
+            f"{what} is {most[group]:,.10g}, but {counted(caught[group], 'animal')} were caught{whose}. Raise it."
+        )
+
+
 DEFAULT_PRIOR = NegativeBinomial(mu=100_000, alpha=0.1)
 
 
-def as_prior(N: Any) -> PriorOnN:
+def as_prior(N: PriorOnN | Numbers | TensorVariable | None) -> PriorOnN:
     if N is None:
         return DEFAULT_PRIOR
     return N if isinstance(N, PriorOnN) else Given(N)

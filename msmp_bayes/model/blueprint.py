@@ -10,7 +10,7 @@ from scipy import sparse
 
 from msmp_bayes.compiling.bundle import pack, unpack
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.impossible import check_possible
@@ -90,7 +90,7 @@ class Blueprint:
             raise InputError(
                 f"These data have the groups {listing(other.data.groups)}, but the model has {listing(self.data.groups)}."
             )
-        if self.data._individual:  # other animals are other cells
+        if strata_of(self.data).individual:  # other animals are other cells
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 return Blueprint(other.data, self.choices, self.likelihood.prior, self.variant)
         other.likelihood = PlannedLikelihood(other.data, self.likelihood.prior, self.likelihood.layout.shapes)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, collapse
-from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Label, position
-from msmp_bayes.data.histories import sorted_labels
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.labels import Label, position, sorted_labels
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import AXES, as_probabilities
@@ -53,8 +53,8 @@ class Cells:
         """A formula variable's values, and its levels in order if it is a factor."""
         design = self.data.design
         sources = [
-            name in self.data._covariates,
-            name in design._covariates,
+            name in roster_of(self.data).covariates,
+            name in grid_of(design).covariates,
             name in {"period", "occasion", "state", "to", "mixture", *_NUMBERED, *BEHAVIOUR},
         ]
         if sum(sources) > 1:
@@ -62,9 +62,11 @@ class Cells:
                 f"{name!r} in the formula for {self.public} could mean two things: it is the name of a column, and also "
                 "of another column or of a built-in variable. Rename the column."
             )
-        if name in self.data._covariates:
-            values = self.along("group", self.data._covariates[name][[rows[0] for rows in self.data._members]])
-        elif name in design._covariates:
+        if name in roster_of(self.data).covariates:
+            values = self.along(
+                "group", roster_of(self.data).covariates[name][[rows[0] for rows in strata_of(self.data).members]]
+            )
+        elif name in grid_of(design).covariates:
             values = self._survey_covariate(name)
         elif _NUMBERED.get(name) in self._open:
             return self.along(_NUMBERED[name], np.arange(1, self.lengths[_NUMBERED[name]] + 1)), None
@@ -76,14 +78,16 @@ class Cells:
             numbered = [variable for variable, axis in _NUMBERED.items() if axis in self._open]
             factors = [axis for axis in ("period", "occasion", "age", "state", "to", "mixture") if axis in self._open]
             behaviour = BEHAVIOUR if "experience" in self._open else ()
-            known = dict.fromkeys([*factors, *numbered, *behaviour, *design._covariates, *self.data._covariates])
+            known = dict.fromkeys(
+                [*factors, *numbered, *behaviour, *grid_of(design).covariates, *roster_of(self.data).covariates]
+            )
             raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
         if values.dtype != object:
             return values, None
         return values, [str(label) for label in sorted_labels(pd.Series(values.ravel()).dropna().unique().tolist())]
 
     def _survey_covariate(self, name: str) -> Array:
-        grid = self.data.design._covariates[name]
+        grid = grid_of(self.data.design).covariates[name]
         lengths = dict(zip(("period", "occasion", "state"), grid.shape))
         for axis, length in lengths.items():
             if length > 1 and axis not in self._open:

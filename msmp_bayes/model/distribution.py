@@ -12,15 +12,16 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, check_captures
+from msmp_bayes.data.captures import Captures, check_captures, roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.parameters import AXES, Parameters
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic
+from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic, prior_arguments
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.ops import LogLikelihood
 from msmp_bayes.population.simulate import simulate_caught
@@ -43,7 +44,7 @@ class StopoverRV(RandomVariable):
         super().__init__(**props)
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int, ...]:
-        return len(self.likelihood.data._animal_rows), sum(self.likelihood.data.occasions)
+        return len(roster_of(self.likelihood.data).animal_rows), sum(self.likelihood.data.occasions)
 
     def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
@@ -55,7 +56,10 @@ class StopoverRV(RandomVariable):
 @_logprob.register(StopoverRV)
 def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: Any, plan: Any, **kwargs: Any) -> Any:
     data = op.likelihood.data
-    if not (isinstance(observed[0], Constant) and np.array_equal(observed[0].data, data.histories[data._animal_rows])):
+    if not (
+        isinstance(observed[0], Constant)
+        and np.array_equal(observed[0].data, data.histories[roster_of(data).animal_rows])
+    ):
         raise InputError(
             "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
         )
@@ -64,7 +68,7 @@ def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: A
 
 @_support_point.register(StopoverRV)
 def _stopover_support_point(op: StopoverRV, *inputs: Any) -> Any:
-    return pt.as_tensor(op.likelihood.data.histories[op.likelihood.data._animal_rows])
+    return pt.as_tensor(op.likelihood.data.histories[roster_of(op.likelihood.data).animal_rows])
 
 
 def observe(name: str, likelihood: PlannedLikelihood, values: Any, blueprint: Blueprint | None = None) -> Any:
@@ -73,7 +77,7 @@ def observe(name: str, likelihood: PlannedLikelihood, values: Any, blueprint: Bl
     _, variable = StopoverRV(likelihood, blueprint)(
         values, plan, rng=pt.random.shared_rng(seed=None), return_next_rng=True
     )
-    observed = pt.constant(likelihood.data.histories[likelihood.data._animal_rows])
+    observed = pt.constant(likelihood.data.histories[roster_of(likelihood.data).animal_rows])
     return pm.modelcontext(None).register_rv(variable, name, observed=observed)
 
 
@@ -104,11 +108,11 @@ def check_own_variables(tensor: Any, what: str) -> None:
             )
 
 
-def prior_numbers(prior: PriorOnN, numbers: Array) -> Any:
+def prior_tensor(prior: PriorOnN, numbers: Array) -> Any:
     """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
     columns = list(numbers.T)
-    for i, (name, value) in enumerate(prior._arguments().items()):
-        if is_symbolic(value):
+    for i, (name, value) in enumerate(prior_arguments(prior).items()):
+        if isinstance(value, TensorVariable):
             check_own_variables(value, f"{name} of the prior on N")
             if value.ndim > 1 or (value.ndim == 1 and int(value.shape[0].eval()) not in (1, len(numbers))):
                 raise InputError(f"{name} of the prior on N must be a scalar, or have one value for each group.")
@@ -156,7 +160,7 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
     likelihood = PlannedLikelihood(data, prior, {key: array.shape for key, array in arrays.items()})
     if not (isinstance(prior, Given) and is_symbolic(prior.N)):
         check_possible(likelihood, likelihood.layout.join(arrays | {"N": likelihood.numbers}))
-    return observe(name, likelihood, pt.concatenate([*pieces, prior_numbers(prior, likelihood.numbers)]))
+    return observe(name, likelihood, pt.concatenate([*pieces, prior_tensor(prior, likelihood.numbers)]))
 
 
 def _has_tensor(value: Any) -> bool:

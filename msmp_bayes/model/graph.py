@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.likelihood.priors import has_variables, is_symbolic
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.describe import describe, describe_html
-from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_numbers
+from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_tensor
 from msmp_bayes.model.labels import labelled_parameters
 from msmp_bayes.model.ops import Link
 from msmp_bayes.model.predictors import Predictor
@@ -42,8 +42,8 @@ def build_model(blueprint: Blueprint) -> pm.Model:
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z = _standardised_coefficients(blueprint, model)
         values = Link()(z, pytensor.shared(blueprint.plan, name="link_plan", borrow=True))
-        if any(map(is_symbolic, likelihood.prior._arguments().values())):
-            values = values[likelihood.layout.slices["N"]].set(prior_numbers(likelihood.prior, likelihood.numbers))
+        if has_variables(likelihood.prior):
+            values = values[likelihood.layout.slices["N"]].set(prior_tensor(likelihood.prior, likelihood.numbers))
         for name, labelled in labelled_parameters(likelihood, blueprint).items():
             model.add_coords(labelled.coords)
             pm.Deterministic(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -46,7 +47,7 @@ def labelled_parameters(likelihood: PlannedLikelihood, blueprint: Blueprint | No
     dimensions, found = likelihood.dimensions, {}
     for name, shape in list(likelihood.layout.shapes.items())[:-1]:
         full = dimensions.full_shape(name)
-        if 0 in full or (name in SHARES and full[-1] == 1) or (likelihood.data._individual and shape[0] > 1):
+        if 0 in full or (name in SHARES and full[-1] == 1) or (strata_of(likelihood.data).individual and shape[0] > 1):
             continue
         shown = blueprint.parts[name].shown if blueprint else reduce_to(dimensions.possible(name), shape)
         if not shown.any() or (blueprint and name in blueprint.hidden):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE
@@ -105,7 +106,7 @@ def _informed(cells: Cells) -> Array:
     if name in ("arrival", "retention", "transition", "capture", "unrecorded", "recording") or (
         name == "initial_state" and "fidelity" not in cells.in_use
     ):
-        mask = mask & cells.along("period", data._sampled.any((0, 2, 3)))
+        mask = mask & cells.along("period", strata_of(data).sampled.any((0, 2, 3)))
     if name == "transition":
         mask = mask & cells.along("period", np.array(data.occasions) > 1)
     if name == "stay_away":

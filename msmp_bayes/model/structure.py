@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_individual
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import AXES, OPTIONAL, as_probabilities
@@ -30,17 +30,19 @@ def grouped_for(data: Captures, choices: Iterable[tuple[str, Any]]) -> Captures:
         variable
         for name, value in choices
         for variable in formula_variables(name, value)
-        if variable in data._covariates
+        if variable in roster_of(data).covariates
     ]
-    text = [name for name in used if data._covariates[name].dtype == object]
+    text = [name for name in used if roster_of(data).covariates[name].dtype == object]
     grouped = data if set(text) <= set(data.grouped_by) else data.group_by(*data.grouped_by, *text)
     if len(grouped.groups) > _MOST_GROUPS:
         raise InputError(
             f"{listing(grouped.grouped_by)} would divide the animals into {len(grouped.groups):,} groups, each with "
             f"its own N. The limit is {_MOST_GROUPS}. Use fewer classes."
         )
-    individual = tuple(dict.fromkeys(name for name in (*data._individual, *used) if name not in grouped.grouped_by))
-    return grouped if individual == grouped._individual else grouped._with_individual(individual)
+    individual = tuple(
+        dict.fromkeys(name for name in (*strata_of(data).individual, *used) if name not in grouped.grouped_by)
+    )
+    return grouped if individual == strata_of(grouped).individual else with_individual(grouped, individual)
 
 
 def choose_dimensions(data: Captures, choices: Mapping[str, Any]) -> Dimensions:
@@ -65,7 +67,7 @@ def implied_choices(data: Captures, choices: Mapping[str, Any], variant: Variant
     """The choice for each of the kernel's parameters that is in use, and those that the variant takes for granted."""
     given = {variant.internal(name): choice for name, choice in choices.items() if choice is not None}
     needed = {
-        "unrecorded": data._has_unknown,
+        "unrecorded": roster_of(data).has_unknown,
         "class_weights": choose_dimensions(data, choices).mixtures > 1,
         "fidelity": "fidelity" in variant.renamed and len(data.states) > 1,
     }
@@ -85,10 +87,10 @@ def choose_prior(data: Captures, prior: PriorOnN | None, variant: Variant, choic
         if not (prior is None or isinstance(prior, Released)):
             raise InputError(f"N is {NO_N}.")
         return Released("history" if variant.periods and _states_are_certain(choices) else "period")
-    if data._individual:
+    if strata_of(data).individual:
         if not (prior is None or prior is DEFAULT_PRIOR or isinstance(prior, Conditional | Best)):
             raise InputError(
-                f"The {listing(data._individual)} of animals that were never caught is not known, so the likelihood is "
+                f"The {listing(strata_of(data).individual)} of animals that were never caught is not known, so the likelihood is "
                 "conditional on capture and N takes no prior. Leave N out, or make classes with data.group_by(...)."
             )
         return Conditional()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, regrouped
 from msmp_bayes.errors import InputError, counted
 
 
@@ -42,7 +42,7 @@ class Variant:
                 f"These data have {counted(T, 'period')} of up to {K} occasions, but {self.name} takes {wanted}. "
                 "For all of the data use closed_robust_design, open_robust_design or stopover."
             )
-        return data._regrouped([T] if self.periods == "one" else [1] * K)
+        return regrouped(data, [T] if self.periods == "one" else [1] * K)
 
     def fixed(self, data: Captures) -> dict[str, Any]:
         values: dict[str, Any] = {"arrival": np.eye(max(data.occasions))[0], "retention": 1} if self.closed else {}

@@ -6,12 +6,14 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import announcing
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
 from msmp_bayes.likelihood.plan import Histories, plan_walks
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
+from msmp_bayes.population.never_caught import draw_missed
 
 type Population = dict[str, Array]  # each of COUNTS that the model has: (draws, groups) or (draws, groups, T)
 
@@ -87,11 +89,11 @@ def _population(likelihood: PlannedLikelihood, N: Array, present: Array, entered
 def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
     """Add up the strata of each group, along a new second axis."""
     data, totals = likelihood.data, {}
-    for rows, counts in zip(data._members, strata):
+    for rows, counts in zip(strata_of(data).members, strata):
         for name, array in counts.items():
             if name not in totals:
                 totals[name] = np.zeros((len(array), max(len(data.groups), 1), *array.shape[1:]))
-            totals[name][:, data._grouping[1][rows[0]]] += array
+            totals[name][:, strata_of(data).group_of[rows[0]]] += array
     return totals
 
 
@@ -100,7 +102,7 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
 
     def draw(group: int, report: Report) -> Population:
         batch, n = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group), likelihood.caught[group]
-        missed = likelihood.prior._draw_missed(rng, batch.arrays["N"], n, report.missed, report.caught)
+        missed = draw_missed(rng, likelihood.prior, batch.arrays["N"], n, report.missed, report.caught)
         counts = draw_between(rng, likelihood, batch, group, report, missed)
         return _population(
             likelihood,
@@ -114,7 +116,8 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
         return {}
     totals = sum_by_group(likelihood, (draw(*pair) for pair in enumerate(likelihood.reports(values))))
     return {
-        name: array if name == "expected_abundance" else likelihood.data._tally(array) for name, array in totals.items()
+        name: array if name == "expected_abundance" else roster_of(likelihood.data).tally(array)
+        for name, array in totals.items()
     }
 
 
@@ -124,7 +127,7 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
     The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
     """
     reports = likelihood.reports(values[:1]) if likelihood.data.lost.any() else []
-    for group, rows in enumerate(likelihood.data._members):
+    for group, rows in enumerate(strata_of(likelihood.data).members):
         chains, removed = (
             Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group).between_periods(),
             None,

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.counts import as_logs, draw_between, draw_chain, expected_present
+from msmp_bayes.population.never_caught import draw_missed
 
 
 class Season(NamedTuple):
@@ -23,7 +25,7 @@ class Season(NamedTuple):
 
 
 def _new_season(likelihood: PlannedLikelihood, draws: int) -> Season:
-    T, K, G = likelihood.dimensions.design._shape
+    T, K, G = grid_of(likelihood.dimensions.design).shape
     return Season(*map(np.zeros, [(draws, T, K, G), (draws, T, K), (draws, T, K), (draws, T)]))
 
 
@@ -31,8 +33,8 @@ def _draw_stratum(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report
 ) -> Season:
     stratum, (draws, V, T, W) = likelihood.histories[group], report.missed_in_period.shape
-    missed = likelihood.prior._draw_missed(
-        rng, batch.arrays["N"], likelihood.caught[group], report.missed, report.caught
+    missed = draw_missed(
+        rng, likelihood.prior, batch.arrays["N"], likelihood.caught[group], report.missed, report.caught
     )
     between, season = draw_between(rng, likelihood, batch, group, report, missed), _new_season(likelihood, draws)
     unseen = between.unseen if V > 1 else between.unseen.sum(1, keepdims=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, frozen
-from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import Design
+from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
+from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
@@ -17,7 +17,7 @@ from msmp_bayes.likelihood.batch import Batch, at_step
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
 from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 
@@ -100,7 +100,7 @@ def simulate_animals(
     classes = _run_chain(rng, between, between.rate[None, :, HIT], group, 0 * group, 0.0, entered)[0]
     histories = np.zeros((len(group), sum(dimensions.design.occasions)), np.uint8)
     lost, known = np.zeros(len(group), bool), np.zeros(len(group), bool)
-    for t, columns in enumerate(dimensions.design._columns):
+    for t, columns in enumerate(grid_of(dimensions.design).columns):
         classes[lost, t] = 0
         rows = np.flatnonzero((classes[:, t] > 0) & (classes[:, t] <= W))
         chains = [
@@ -131,12 +131,12 @@ def simulate_caught(
     `rows` are the animals' rows in the data; by default they are all the animals.
     """
     data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.layout)
-    rows = data._animal_rows if rows is None else rows
-    group = (len(likelihood.caught) * np.arange(len(values))[:, None] + data._stratum_of[rows]).ravel()
+    rows = roster_of(data).animal_rows if rows is None else rows
+    group = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
     histories, lost = np.zeros((len(group), sum(data.occasions)), np.uint8), np.zeros(len(group), bool)
     waiting, released = np.arange(len(group)), isinstance(likelihood.prior, Released)
-    first, period = data._seen.argmax(1)[rows], np.nonzero(data.design._held)[0]
+    first, period = roster_of(data).seen.argmax(1)[rows], np.nonzero(grid_of(data.design).held)[0]
     for attempt in range(60):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, _ = simulate_animals(rng, batch, group[tries], loss, first[tries] if released else None)
@@ -157,7 +157,7 @@ def as_design(design: Design | Sequence[int], parameters: Parameters) -> Design:
     """A list of occasions becomes a design with as many states as the parameters have."""
     if isinstance(design, Design):
         return design
-    given = parameters._given() if isinstance(parameters, Parameters) else {}
+    given = given_arrays(parameters) if isinstance(parameters, Parameters) else {}
     if given.get("recording", np.empty(0)).ndim > 1:
         return Design(design, states=given["recording"].shape[-1])
     by_state = [

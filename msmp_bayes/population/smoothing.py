@@ -3,6 +3,7 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
@@ -69,7 +70,7 @@ def whereabouts(
         Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, group),
         likelihood.histories[group],
     )
-    (T, K, G), V, W = likelihood.dimensions.design._shape, likelihood.layout.versions, likelihood.layout.kinds
+    (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.layout.versions, likelihood.layout.kinds
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
     codes, lost = (array[stratum.between.of_row[members]] for array in stratum.between[:2])

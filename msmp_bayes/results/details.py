@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import position
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import Restored, need_posterior
@@ -24,7 +25,7 @@ def _coords(restored: Restored) -> dict[str, Any]:
         "occasion": np.arange(1, max(design.occasions) + 1),
         "state": list(design.states),
     }
-    return coords | ({} if design._dates is None else {"date": (("period", "occasion"), design._dates)})
+    return coords | ({} if grid_of(design).dates is None else {"date": (("period", "occasion"), grid_of(design).dates)})
 
 
 def _ratio(above: Array, below: Array) -> Array:
@@ -63,16 +64,24 @@ def details(
     restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
     data, likelihood = restored.data, restored.coupled
     check_limit(
-        "cells of parameters", restored.size * math.prod(likelihood.dimensions.design._shape), "Use fewer draws."
+        "cells of parameters",
+        restored.size * math.prod(grid_of(likelihood.dimensions.design).shape),
+        "Use fewer draws.",
     )
     strata = np.arange(len(likelihood.caught))
     if group is not None:
-        strata = np.unique(data._stratum_of[data._grouping[1] == data._group_position(group)])
+        strata = np.unique(
+            strata_of(data).stratum_of[strata_of(data).group_of == strata_of(data).group_position(group)]
+        )
     parts = [
         list(map(sum, zip(*draw_seasons(likelihood, values, rng, strata)))) for values in restored.batches(likelihood)
     ]
     season = Season(*map(np.concatenate, zip(*parts)))
-    present, abundance, held = season.present.sum(3), season.arrivals.sum(2), np.where(data.design._held, 1, np.nan)
+    present, abundance, held = (
+        season.present.sum(3),
+        season.arrivals.sum(2),
+        np.where(grid_of(data.design).held, 1, np.nan),
+    )
     arrays = {
         "stopover_duration": _ratio(present.sum(2), abundance * data.design.sampled.any((1, 2))),
         "chance_caught": _ratio(season.catchable, abundance),
@@ -80,7 +89,7 @@ def details(
     if restored.has_N:
         stayers = np.pad((present - season.arrivals)[..., 1:], ((0, 0), (0, 0), (0, 1)))
         arrays |= {
-            "abundance": data._tally(abundance),
+            "abundance": roster_of(data).tally(abundance),
             "growth": _ratio(abundance, np.pad(abundance[:, :-1], ((0, 0), (1, 0)))),
             "present": present * held,
             "present_in_state": season.present * held[..., None],
@@ -94,7 +103,7 @@ def details(
 
 def animal_labels(data: Captures) -> Array:
     """The tag of each history, or else its row in the file."""
-    return data.ids if data.ids is not None else data._origin.take(np.ones(len(data.freq), bool)).lines  # type: ignore[return-value]
+    return data.ids if data.ids is not None else roster_of(data).origin.take(np.ones(len(data.freq), bool)).lines  # type: ignore[return-value]
 
 
 def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, draws: int = 100) -> xr.Dataset:
@@ -129,21 +138,21 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
         if animals is None
         else np.array([position(labels.tolist(), tag, "animal") for tag in animals])
     )
-    shape = (len(rows), *likelihood.dimensions.design._shape)
+    shape = (len(rows), *grid_of(likelihood.dimensions.design).shape)
     check_limit("cells of parameters", math.prod(shape), "Choose some of the animals.")
     totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
     for values in restored.values(np.arange(restored.size)):
         reports = likelihood.reports(values[None])
-        for group in np.unique(data._stratum_of[rows]):
-            own = data._stratum_of[rows] == group
+        for group in np.unique(strata_of(data).stratum_of[rows]):
+            own = strata_of(data).stratum_of[rows] == group
             found = whereabouts(
-                likelihood, values, reports[group], group, np.searchsorted(data._members[group], rows[own])
+                likelihood, values, reports[group], group, np.searchsorted(strata_of(data).members[group], rows[own])
             )
             for total, part in zip(totals, found):
                 total[own] += part / restored.size
-    present[:, ~data.design._held] = np.nan
+    present[:, ~grid_of(data.design).held] = np.nan
     for total in totals if not restored.has_N else ():
-        total[np.cumsum(data._seen[rows], 1) == 0] = np.nan
+        total[np.cumsum(roster_of(data).seen[rows], 1) == 0] = np.nan
     arrays = {"alive": alive, "attended": attended, "present": present.sum(3), "present_in_state": present}
     dims = ("animal", "period", "occasion", "state")
     variables = {name: (dims[: array.ndim], np.minimum(array, 1)) for name, array in arrays.items()}

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.lines import Line2D
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import position
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
@@ -83,12 +84,12 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Any = None, **only: Any) 
 
 def _days(design: Any, table: xr.Dataset) -> Array | None:
     """(T, K): the dates, moved by whole years into the first period's season, if each curve has a period's dates."""
-    if design is None or design._dates is None or np.isnat(design._dates[design._held]).any():
+    if design is None or grid_of(design).dates is None or np.isnat(grid_of(design).dates[grid_of(design).held]).any():
         return None
     if "period" not in table.dims and len(design.periods) > 1:
         return None
-    years = np.rint((design._dates[:, :1] - design._dates[0, 0]).astype(float) / 365.25)
-    return design._dates - np.rint(365.25 * years).astype("timedelta64[D]")
+    years = np.rint((grid_of(design).dates[:, :1] - grid_of(design).dates[0, 0]).astype(float) / 365.25)
+    return grid_of(design).dates - np.rint(365.25 * years).astype("timedelta64[D]")
 
 
 def _series(ax: Any, table: xr.Dataset, along: str, design: Any) -> None:
@@ -106,7 +107,7 @@ def _series(ax: Any, table: xr.Dataset, along: str, design: Any) -> None:
             ax.plot(x, estimate, "o", color=colour, markersize=2.5 if crowded else 5)
         else:
             t = position(design.periods, own["period"].item(), "period") if "period" in others else 0
-            kept = ~np.isnan(estimate) & (days is None or design._held[t, steps - 1])
+            kept = ~np.isnan(estimate) & (days is None or grid_of(design).held[t, steps - 1])
             x = (steps if days is None else days[t, steps - 1])[kept]
             ax.plot(x, estimate[kept], ".-", color=colour, linewidth=1.2, markersize=4)
             if len(series) <= 6:

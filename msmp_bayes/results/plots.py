@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import position
+from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
@@ -132,23 +133,23 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Any = None) -> Any:
     'Period'
     """
     data = data if isinstance(data, Captures) else captures_of(data)
-    design, rows, caught, G = data.design, data._animal_rows, data.histories > 0, len(data.states)
+    design, rows, caught, G = data.design, roster_of(data).animal_rows, data.histories > 0, len(data.states)
     rows = rows[np.lexsort((-caught[:, ::-1].argmax(1)[rows], caught.argmax(1)[rows]))]
     shown = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
     cells = np.minimum(data.histories[shown], G + 1).astype(int)
-    cells[:, ~design.sampled.any(2)[design._held]] = G + 2
+    cells[:, ~design.sampled.any(2)[grid_of(design).held]] = G + 2
     colours, ax = ["white", *palette(G), "black", "#e8e8e8"], new_axes(ax, (7.0, 5.0))
     extent = (-0.5, cells.shape[1] - 0.5, len(rows), 0)
     ax.imshow(
         cells, ListedColormap(colours), aspect="auto", interpolation="nearest", vmin=-0.5, vmax=G + 2.5, extent=extent
     )
     ticks = [""] * cells.shape[1]
-    for label, columns in zip(design.periods, design._columns):
+    for label, columns in zip(design.periods, grid_of(design).columns):
         ticks[(columns.start + columns.stop - 1) // 2] = str(label)
         if columns.start and max(design.occasions) > 1:
             ax.axvline(columns.start - 0.5, color=GREY, linewidth=0.5)
     if len(design.periods) == 1:
-        dates = [] if design._dates is None else design._dates[0]
+        dates = [] if grid_of(design).dates is None else grid_of(design).dates[0]
         ticks = [str(date).replace("NaT", "") for date in dates] or list(map(str, range(1, len(ticks) + 1)))
     label_steps(ax, ticks)
     sample = f" ({len(shown)} of {len(rows):,} shown)" * (len(shown) < len(rows))

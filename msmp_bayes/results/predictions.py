@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array, collapse
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import Restored, need_posterior
 from msmp_bayes.likelihood.parameters import AXES
@@ -87,8 +88,8 @@ def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> 
         raise InputError(
             f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."
         )
-    if blueprint.data._individual:
-        for name in (set(used) & set(blueprint.data._covariates)) - set(new.data_vars):
+    if strata_of(blueprint.data).individual:
+        for name in (set(used) & set(roster_of(blueprint.data).covariates)) - set(new.data_vars):
             raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {name} too.")
     lengths = dict(zip(axes, part.base.shape))
     for dim, size in new.sizes.items():

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.arguments import check_probability
-from msmp_bayes.data.design import position
+from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import check_fit
 from msmp_bayes.fit.statistics import STATISTICS, summarise

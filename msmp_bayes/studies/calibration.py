@@ -11,7 +11,7 @@ from scipy import stats
 
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, assemble
+from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
@@ -54,8 +54,8 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
         )
         caught = histories.any(1)
         if np.bincount(group[caught], minlength=len(N)).all():
-            rows = np.array([members[0] for members in like._members])[group[caught]]
-            covariates = {name: like._covariates[name][rows] for name in like.grouped_by}
+            rows = np.array([members[0] for members in strata_of(like).members])[group[caught]]
+            covariates = {name: roster_of(like).covariates[name][rows] for name in like.grouped_by}
             data = assemble(histories[caught].astype(np.int16), like.design, Origin("history"), covariates=covariates)
             truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= likelihood.layout.kinds)).sum(0)}
             truth |= {name: block.values for name, block in blueprint.coefficients(z).items()}
@@ -197,7 +197,7 @@ def calibrate(
             "Calibration draws studies from the priors. It needs a factory's model with the default priors on its "
             f"coefficients, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as NegativeBinomial(150, 5)."
         )
-    if likelihood.data._unsought is not None:
+    if roster_of(likelihood.data).unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."
         )

@@ -17,7 +17,7 @@ from msmp_bayes.data.design import Design
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
-from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.population.simulate import as_design, simulate
 from msmp_bayes.studies.refitting import Refitter
@@ -127,7 +127,7 @@ def simulation_study(
         if refitter.signature.variant.released or not set(refitter.signature.data.periods) <= set(design.periods):
             raise InputError(f"A study scores abundance in the design's own periods, which {name} does not estimate.")
     job = fingerprint(
-        "study", parameters._given(), N, [refitter.signature for refitter in refitters], method, ci_prob, restarts
+        "study", given_arrays(parameters), N, [refitter.signature for refitter in refitters], method, ci_prob, restarts
     )
     task = partial(_replicate, parameters, design, N, refitters, ci_prob)
     with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:

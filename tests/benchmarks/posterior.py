@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from msmp_bayes.data.captures import roster_of
 from tests.benchmarks import cases
 
 SIZES = {"newts": 110, "salamanders": 4400}
@@ -50,7 +51,7 @@ def ours(name, handover):
             key: (likelihood.layout.slices[key], shape) for key, shape in likelihood.layout.shapes.items() if key != "N"
         },
         "sampled": data.design.sampled,
-        "study": (data.occasions, data.histories[data._animal_rows], SIZES[name]),
+        "study": (data.occasions, data.histories[roster_of(data).animal_rows], SIZES[name]),
         "starts": np.array(starts),
         "heights": [likelihood.value_and_grad(blueprint.values(z))[0] for z in starts],
     }

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.limits import LIMITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
@@ -150,7 +151,7 @@ def test_marks_dots_negative_frequencies_and_groups(read):
     )
     assert (data.freq.tolist(), data.lost.tolist(), data.groups) == ([2, 1, 3.5], [False, True, False], ("F", "M"))
     assert data.occasions == (2, 2) and data.design.period_intervals.tolist() == [2]
-    assert data._sampled.reshape(2, 4).tolist() == [[True, False, True, False], [True, False, True, True]]
+    assert strata_of(data).sampled.reshape(2, 4).tolist() == [[True, False, True, False], [True, False, True, True]]
     with pytest.raises(mb.InputError, match="line 1 has a dot at period 2, occasion 2"):
         mb.Likelihood(data.group_by(), N=10)
 

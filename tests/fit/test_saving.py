@@ -13,6 +13,7 @@ from hypothesis import given
 
 import msmp_bayes as mb
 from msmp_bayes.cli.output import write_results
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
 from tests.random_studies import random_study, seeds
 
@@ -65,8 +66,9 @@ def test_a_saved_fit_loads_whole(fit, tmp_path):
 def test_any_captures_survive_storage(seed):
     data = random_study(seed)[1]
     again = from_plain(*to_plain(data))
-    for name in ("histories", "freq", "lost", "groups", "states", "periods", "_sampled"):
+    for name in ("histories", "freq", "lost", "groups", "states", "periods"):
         np.testing.assert_array_equal(getattr(again, name), getattr(data, name))
+    np.testing.assert_array_equal(strata_of(again).sampled, strata_of(data).sampled)
     for name in ("exists", "period_intervals", "occasion_intervals"):
         np.testing.assert_array_equal(getattr(again.design, name), getattr(data.design, name))
 

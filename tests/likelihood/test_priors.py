@@ -11,6 +11,8 @@ from scipy.special import gammaln, logsumexp
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel import missed
+from msmp_bayes.likelihood.priors import kernel_kind
+from msmp_bayes.population.never_caught import draw_missed
 from tests.likelihood.compiled import callable_from_python
 from tests.random_studies import differences, seeds
 
@@ -45,12 +47,12 @@ def test_sums_means_and_draws(seed):
     n, L0 = int(rng.integers(1, 300)), rng.choice([1e-9, 0.1, 0.6, 0.99])
     for prior, numbers, log_prior in cases(rng, n):
         expected, N, weights = by_terms(log_prior, n, L0)
-        value, log_slope, _, _ = factor(prior._kind, *numbers, n, np.log(L0), np.log1p(-L0))
+        value, log_slope, _, _ = factor(kernel_kind(prior), *numbers, n, np.log(L0), np.log1p(-L0))
         assert value == pytest.approx(expected, rel=1e-10, abs=1e-9)
         assert np.exp(log_slope) * L0 == pytest.approx(weights @ (N - n), rel=1e-8)
         size = 2000
         logs = np.full(size, np.log(L0)), np.full(size, np.log1p(-L0))
-        draws = np.sort(n + prior._draw_missed(rng, np.tile(np.array(numbers, float), (size, 1)), float(n), *logs))
+        draws = np.sort(n + draw_missed(rng, prior, np.tile(np.array(numbers, float), (size, 1)), float(n), *logs))
         distance = np.abs(np.searchsorted(draws, N, "right") / size - np.cumsum(weights)).max()
         assert distance < np.sqrt(np.log(2 / 1e-7) / (2 * size))  # Dvoretzky-Kiefer-Wolfowitz
 

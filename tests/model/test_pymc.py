@@ -11,12 +11,13 @@ from scipy import stats
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
+from msmp_bayes.likelihood.parameters import given_arrays
 from msmp_bayes.model.distribution import find_likelihood
 from msmp_bayes.model.ops import Link, LogLikelihood
 from tests.random_studies import differences, paper_parameters, small_data
 
 DATA = small_data()
-FIXED = paper_parameters()._given()
+FIXED = given_arrays(paper_parameters())
 
 
 def density(model, mode="FAST_COMPILE"):

@@ -9,8 +9,9 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import Label
-from msmp_bayes.data.histories import encode_symbols, sorted_labels, unknown_codes
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.histories import encode_symbols, unknown_codes
+from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
@@ -176,10 +177,10 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         surveys.design(states, context) if surveys else make_design(calendar, states, listed_surveys(calendar), context)
     )
     if not np.array_equal(columns, np.arange(sum(design.occasions))):
-        empty = np.setdiff1d(np.flatnonzero(design.sampled[design._held].any(1)), columns)
+        empty = np.setdiff1d(np.flatnonzero(design.sampled[grid_of(design).held].any(1)), columns)
         if len(empty):
             context.warnings.append(
-                f"{counted(len(empty), 'survey')} without a column in {block.name} caught nothing (the first is {design._name_column(empty[0])})."
+                f"{counted(len(empty), 'survey')} without a column in {block.name} caught nothing (the first is {grid_of(design).name_column(empty[0])})."
             )
         check_limit("cells in a table", len(codes) * sum(design.occasions))
         spread = np.zeros((len(codes), sum(design.occasions)), np.int16)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
-from msmp_bayes.data.design import Design, Label, as_occasions
-from msmp_bayes.data.histories import sorted_labels
+from msmp_bayes.data.design import Design, as_occasions
+from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option

@@ -5,9 +5,11 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import Design, Label, as_labels
-from msmp_bayes.data.histories import UNKNOWN, sorted_labels, unknown_codes
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.histories import UNKNOWN, unknown_codes
+from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import listed_surveys, make_calendar, make_design
@@ -64,9 +66,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     else:
         doubt_lone_dates(events, event, table, context)
         columns, design = _own_design(events, table, first, states, context)
-    for i in first_true(~design.sampled[design._held][columns, code - 1] & ~unknown):
+    for i in first_true(~design.sampled[grid_of(design).held][columns, code - 1] & ~unknown):
         raise InputError(
-            f"{caught(first[i])} at {design._name_column(columns[i])} in state {states[code[i] - 1]}, which was not "
+            f"{caught(first[i])} at {grid_of(design).name_column(columns[i])} in state {states[code[i] - 1]}, which was not "
             "sampled or did not exist then. Add that survey or correct the row."
         )
     code = np.where(unknown, UNKNOWN, code)
@@ -143,7 +145,7 @@ def _histories(table: Table, animal: Column, column: Array, code: Array, design:
     for row in first_true((code != code[earlier]) & (code != UNKNOWN)):
         raise InputError(
             f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
-            f"{design._name_column(column[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
+            f"{grid_of(design).name_column(column[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
             f"or ignore states with {option('columns', {'state': ''})}."
         )
@@ -182,11 +184,11 @@ def _covariates(
 ) -> tuple[dict[str, Array], Design]:
     """Another column describes the animals if it has one value for each, else the surveys if it has one for each."""
     covariates, surveys = {}, design.surveys
-    t, k = np.nonzero(design._held)
+    t, k = np.nonzero(grid_of(design).held)
     if surveys is None:
         surveys = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
-    cells, added = design._survey_cells(surveys), False
-    place = np.cumsum(design._held).reshape(design._held.shape)[cells[:2]] - 1
+    cells, added = grid_of(design).survey_cells(surveys), False
+    place = np.cumsum(grid_of(design).held).reshape(grid_of(design).held.shape)[cells[:2]] - 1
     G = len(design.states)
     owner, place = (
         (occasion * G + np.minimum(code, G) - 1, place * G + cells[2]) if len(cells) == 3 else (occasion, place)
@@ -213,4 +215,4 @@ def _covariates(
                 f"If those are slips, correct them or try {option('merge_similar', True)}. "
                 f"If it is the state, give {option('columns', {'state': column.name})}."
             )
-    return covariates, Design(**design._arguments() | {"surveys": surveys}) if added else design
+    return covariates, changed_design(design, surveys=surveys) if added else design

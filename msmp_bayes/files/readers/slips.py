@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.design import Label
+from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.grids import Column

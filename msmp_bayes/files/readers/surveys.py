@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
-from msmp_bayes.data.design import Design, Label
+from msmp_bayes.data.design import Design
+from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import Calendar, make_calendar, make_design
 from msmp_bayes.files.readers.context import Context

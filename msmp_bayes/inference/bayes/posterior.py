@@ -8,7 +8,7 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import record_model
-from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.likelihood.priors import has_variables, prior_arguments
 from msmp_bayes.model.evaluation import Evaluator
 from msmp_bayes.model.graph import STANDARDISED
 from msmp_bayes.model.labels import label_results, labelled_parameters
@@ -58,7 +58,7 @@ def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator)
     factorys, renamed = derived_names(evaluator), {}
     for name, (dims, array) in derived.items():
         if name in model.named_vars and name not in factorys:
-            if name == "N" and evaluator.likelihood.prior._arguments().get("N") is model[name]:
+            if name == "N" and prior_arguments(evaluator.likelihood.prior).get("N") is model[name]:
                 continue
             if name in COUNTS:
                 raise InputError(
@@ -92,7 +92,7 @@ def _derived(
     for batch in likelihood.batches(np.arange(len(next(iter(draws.values()))))):
         values = evaluator.of_draws({name: array[batch] for name, array in draws.items()})
         variables, coords = label_results(likelihood, blueprint, values, draw_population(likelihood, values, rng))
-        if any(map(is_symbolic, likelihood.prior._arguments().values())):
+        if has_variables(likelihood.prior):
             variables["N_prior"] = ("N_prior_number",), values[:, likelihood.layout.slices["N"]]
         parts.append(variables)
     variables = {

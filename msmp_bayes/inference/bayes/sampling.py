@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from msmp_bayes.arguments import as_seed, check_counts
 from msmp_bayes.compiling.decorators import announce, without_collection
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.inference.bayes.convergence import (
     LEAST_ESS,
@@ -134,7 +134,7 @@ class Sampler:
         """This changes the model's own plan too, so it is for a private copy of a model."""
         evaluator = self.evaluator
         evaluator.blueprint = evaluator.blueprint.with_data(data)
-        if evaluator.blueprint.data._individual:
+        if strata_of(evaluator.blueprint.data).individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
         evaluator.likelihood = evaluator.blueprint.likelihood
         evaluator.plan.set_value(evaluator.likelihood.plan)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from msmp_bayes.arguments import as_seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of, with_freq
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.fit.statistics import STATISTICS
@@ -124,9 +125,9 @@ def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.ra
     data = blueprint.data
     freq = np.zeros(len(data.freq))
     for group in range(max(len(data.groups), 1)):
-        rows = data._grouping[1] == group
+        rows = strata_of(data).group_of == group
         freq[rows] = rng.multinomial(round(data.freq[rows].sum()), data.freq[rows] / data.freq[rows].sum())
-    resampled = blueprint.with_data(data._with_freq(freq))
+    resampled = blueprint.with_data(with_freq(data, freq))
     if resampled.size != blueprint.size:
         raise InputError("The resampled animals cannot inform every coefficient.")
     maximum = maximise(resampled, rng, restarts, start)
@@ -185,7 +186,7 @@ def bootstrap(
     check_counts(2, replicates=replicates)
     check_counts(0, restarts=restarts)
     blueprint = for_likelihood(model, conditional)
-    if not blueprint.data._whole:
+    if not roster_of(blueprint.data).whole:
         raise InputError("The bootstrap resamples animals, so it needs whole frequencies.")
     with Runner(
         executor, checkpoint, fingerprint("bootstrap", blueprint, restarts), random_seed, progressbar

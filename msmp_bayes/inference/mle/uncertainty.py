@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.inference.mle.maximising import FLAT, LEAST_SD, AtGivenN, Maximum, objective_of, polish
 from msmp_bayes.inference.modes import climb, hessian
 from msmp_bayes.likelihood.parameters import AXES
@@ -174,7 +175,9 @@ def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
         edge = edges.get(name, np.zeros(best.shape, bool)) & ~np.array(on_ridge.get(name, False))
         sd = np.where(drifts | edge, np.nan, sd)
         floor = (
-            data._by_group(data.freq).reshape(-1, *[1] * (best.ndim - 1)) if name.startswith("group_") else caught.sum()
+            strata_of(data).sum_by_group(data.freq).reshape(-1, *[1] * (best.ndim - 1))
+            if name.startswith("group_")
+            else caught.sum()
         )
         limits = interval(name, best, sd, floor * name.endswith("N"), ci_prob)
         variables[name] = dims, np.array([best, sd, *limits])

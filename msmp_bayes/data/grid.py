@@ -1,0 +1,71 @@
+"""The grid of periods, occasions and states on which a design lies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.data.labels import Label, position
+from msmp_bayes.errors import InputError, counted, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """What the package's layers know of a `Design` beyond its public attributes. `grid_of` gives it."""
+
+    periods: tuple[Label, ...]
+    occasions: tuple[int, ...]
+    states: tuple[Label, ...]
+    covariates: Mapping[str, Array] = field(default_factory=dict)  # each (T, K, G), or length 1 where it does not vary
+    dates: Array | None = None  # (T, K)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """T, K and G."""
+        return len(self.occasions), max(self.occasions), len(self.states)
+
+    @property
+    def held(self) -> Array:
+        """(T, K): whether the period has that occasion. It picks the columns of the histories from the grid."""
+        return np.arange(max(self.occasions)) < np.array(self.occasions)[:, None]
+
+    @cached_property
+    def columns(self) -> list[slice]:
+        """Each period's columns in the histories."""
+        edges = starts(self.occasions).tolist()
+        return [slice(edges[t], edges[t + 1]) for t in range(len(self.occasions))]
+
+    def name_column(self, column: int) -> str:
+        t, k = np.argwhere(self.held)[column]
+        name = f"period {self.periods[t]}, occasion {k + 1}"
+        return name if self.dates is None or np.isnat(self.dates[t, k]) else f"{name} ({self.dates[t, k]})"
+
+    def survey_cells(self, table: pd.DataFrame) -> tuple[Array, ...]:
+        """The period, occasion and, if it has that column, state of each row of a surveys table."""
+        if not {"period", "occasion"} <= set(table.columns):
+            raise InputError(
+                f"The surveys table needs the columns period and occasion. It has {listing(table.columns)}."
+            )
+
+        def find(name: str, labels: Sequence[Label]) -> Array:
+            codes, levels = pd.factorize(table[name], use_na_sentinel=False)
+            try:
+                return np.array([position(labels, level, name) for level in levels], int)[codes]
+            except InputError as error:
+                raise InputError(f"In the surveys table: {error}") from None
+
+        t, k = find("period", self.periods), find("occasion", range(1, max(self.occasions) + 1))
+        for row in np.flatnonzero(~self.held[t, k]):
+            raise InputError(
+                f"The surveys table lists occasion {k[row] + 1} of period {self.periods[t[row]]}, which has only "
+                f"{counted(self.occasions[t[row]], 'occasion')}. Correct the table or the histories."
+            )
+        cells = (t, k, find("state", self.states)) if "state" in table else (t, k)
+        for row in np.flatnonzero(pd.MultiIndex.from_arrays(cells).duplicated()):
+            raise InputError(
+                f"The surveys table lists period {self.periods[t[row]]}, occasion {k[row] + 1} twice. Remove one row."
+            )
+        return cells

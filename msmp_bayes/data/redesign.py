@@ -1,0 +1,88 @@
+"""One design made from another."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.errors import InputError
+
+
+def design_arguments(design: Design) -> dict[str, Any]:
+    """The arguments that make this design again."""
+    return {
+        "occasions": list(design.occasions),
+        "states": list(design.states),
+        "periods": list(design.periods),
+        "surveys": design.surveys,
+        "exists": {
+            state: [period for period, there in zip(design.periods, column) if there]
+            for state, column in zip(design.states, design.exists.T)
+            if not column.all()
+        },
+        "period_intervals": design.period_intervals.tolist(),
+        "occasion_intervals": design.occasion_intervals[grid_of(design).held[:, 1:]].tolist(),
+        "time_units": design.time_units,
+    }
+
+
+def changed_design(design: Design, **changes: Any) -> Design:
+    return Design(**design_arguments(design) | changes)
+
+
+def design_during(design: Design, start: int, stop: int) -> Design:
+    """The periods from position `start` up to `stop`."""
+    grid, surveys, periods = grid_of(design), design.surveys, design.periods[start:stop]
+    if surveys is not None:
+        t = grid.survey_cells(surveys)[0]
+        surveys = surveys[(t >= start) & (t < stop)]
+    exists = design_arguments(design)["exists"]
+    return changed_design(
+        design,
+        surveys=surveys,
+        occasions=design.occasions[start:stop],
+        periods=periods,
+        exists={state: [period for period in there if period in periods] for state, there in exists.items()},
+        period_intervals=design.period_intervals[start : stop - 1],
+        occasion_intervals=design.occasion_intervals[start:stop][grid.held[start:stop, 1:]],
+    )
+
+
+def regrouped_design(design: Design, occasions: Sequence[int]) -> Design:
+    """One period becomes a period at each occasion, or the reverse."""
+    if not design.exists.all():
+        raise InputError(
+            "States that do not always exist need the periods as they are. Read the data with other `occasions`."
+        )
+    arguments = design_arguments(design)
+    return changed_design(
+        design,
+        occasions=occasions,
+        periods=None,
+        period_intervals=arguments["occasion_intervals"],
+        occasion_intervals=arguments["period_intervals"],
+        time_units=design.time_units[::-1],
+        surveys=_regrouped_surveys(design),
+    )
+
+
+def _regrouped_surveys(design: Design) -> pd.DataFrame | None:
+    surveys = design.surveys
+    if surveys is None:
+        return None
+    t, k = grid_of(design).survey_cells(surveys)[:2]
+    if len(design.periods) == 1:
+        return surveys.assign(period=k + 1, occasion=1)
+    return surveys.assign(period=1, occasion=t + 1)
+
+
+def pooled_design(design: Design) -> Design:
+    """One state, without the covariates that differ among states."""
+    surveys = design.surveys
+    if surveys is not None and "state" in surveys:
+        by_state = [name for name, values in grid_of(design).covariates.items() if values.shape[2] > 1]
+        surveys = surveys.sort_values("sampled", ascending=False, kind="stable") if "sampled" in surveys else surveys
+        surveys = surveys.drop(columns=["state", *by_state])
+        surveys = surveys.groupby(["period", "occasion"], as_index=False, sort=False).first()
+    return changed_design(design, states=1, exists={}, surveys=surveys)

@@ -1,0 +1,53 @@
+"""The marked animals, one row for each history."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.rows import Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """What the package's layers know of the rows of `Captures` beyond its public attributes. `roster_of` gives it."""
+
+    histories: Array
+    freq: Array
+    ids: Array | None
+    design: Design
+    origin: Origin
+    covariates: Mapping[str, Array]
+    unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
+
+    def name(self, row: int) -> str:
+        return f"the animal of {self.origin(row)}" if self.ids is None else f"animal {self.ids[row]}"
+
+    def tally(self, counts: ArrayLike) -> Array:
+        """Counts as integers, unless the frequencies are fractional."""
+        return np.rint(counts).astype(np.int64) if self.whole else np.asarray(counts)
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether every frequency is a whole number."""
+        return bool(np.all(self.freq == np.rint(self.freq)))
+
+    @property
+    def animal_rows(self) -> Array:
+        """The row of each animal. With fractional frequencies there are no single animals, so each row comes once."""
+        return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64) if self.whole else 1)
+
+    @cached_property
+    def seen(self) -> Array:
+        """(rows, T): whether the animal was caught in the period."""
+        return np.stack([self.histories[:, columns].any(1) for columns in grid_of(self.design).columns], 1)
+
+    @cached_property
+    def has_unknown(self) -> bool:
+        """Whether the state of any capture was not recorded."""
+        return bool(self.histories.max() == UNKNOWN)

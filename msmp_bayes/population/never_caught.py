@@ -1,0 +1,43 @@
+"""Draws of the number of animals that were never caught, given the parameters."""
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood import priors
+from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
+
+
+def draw_missed(
+    rng: np.random.Generator, prior: priors.PriorOnN, numbers: Array, n: float, log_missed: Array, log_caught: Array
+) -> Array:
+    """One draw for each row of the prior's `numbers`, (draws, 2), and of log L0 and log(1 - L0), with n caught."""
+    match prior:
+        case priors.NegativeBinomial():
+            mu, alpha = numbers.T
+            log_ratio = np.log(mu / alpha)
+            return _negative_binomial(rng, n + alpha, log_ratio + log_missed - np.logaddexp(0, log_ratio + log_caught))
+        case priors.Poisson():
+            return rng.poisson(numbers[:, 0] * np.exp(log_missed))
+        case priors.DiscreteUniform():
+            low, high = np.maximum(numbers - n, 0).T
+            log_level = -rng.exponential(size=len(low))
+            inputs = np.stack([np.full(len(low), n), low, high, log_missed, log_caught, log_level], 1)
+            return uniform_quantiles(inputs.ravel(), np.empty(0, np.uint32), len(low)).astype(np.int64)
+        case priors.Given():
+            whole, fraction = np.divmod(numbers[:, 0] - n, 1)
+            return whole.astype(np.int64) + (rng.random(len(whole)) < fraction)
+        case priors.Reciprocal() | priors.Best():
+            return _negative_binomial(rng, n, log_missed - log_caught)
+    raise InputError(f"N is {priors.NO_N}.")
+
+
+def _negative_binomial(rng: np.random.Generator, size: float | Array, log_odds: Array) -> Array:
+    """Failures before `size` successes, given the log odds of a failure."""
+    mean = rng.gamma(size, size=log_odds.shape) * np.exp(log_odds)
+    if np.any(mean > priors.MOST_ANIMALS):
+        raise InputError(
+            f"Some draws of N are above {priors.MOST_ANIMALS:g}: the data set no upper limit on it. "
+            "Use a NegativeBinomial or DiscreteUniform prior on N, or a simpler model."
+        )
+    return rng.poisson(mean)

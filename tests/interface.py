@@ -58,9 +58,9 @@ def promises():
             yield f"{name}({parameter})" + f" at {i}" * (parameter.kind == parameter.POSITIONAL_OR_KEYWORD)
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
-    for name, command in make_parser()._subparsers._group_actions[0].choices.items():
+    for name, command in make_parser()._subparsers._group_actions[0].choices.items():  # noqa: SLF001
         yield f"msmp {name}"
-        for action in command._actions[1:]:
+        for action in command._actions[1:]:  # noqa: SLF001
             flag = f"msmp {name} {next(iter(action.option_strings), action.metavar)}"
             yield from (flag, *(f"{flag} {choice}" for choice in action.choices or []))
 

@@ -14,7 +14,7 @@ from msmp_bayes.errors import listing
 from msmp_bayes.fit.view import Restored, need_posterior
 from msmp_bayes.inference.mle.maximising import likelihood_blueprint
 from msmp_bayes.inference.mle.uncertainty import ridge_slopes
-from msmp_bayes.likelihood.parameters import SHARES
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.labels import labelled_parameters, name_cell
 from msmp_bayes.results.tables import parameter_names
 
@@ -27,7 +27,7 @@ def _names(fit: xr.DataTree, restored: Restored) -> list[str]:
     by_name = {restored.blueprint.variant.public(name): part for name, part in parts}  # type: ignore[union-attr]
     for name in parameter_names(fit):
         part = by_name.get(name)
-        if part and (len(part.curves) or part.base.size > _MOST_CELLS):
+        if part and (len(part.curves.first_cell) or part.base.size > _MOST_CELLS):
             names += [f"{p.name}_coef" for p in part.predictors if p.size and f"{p.name}_coef" in restored.results]
         else:
             names.append(name)
@@ -114,15 +114,14 @@ def identifiability(fit: xr.DataTree, model: Any = None, *, random_seed: Any = 0
     variable = table.pop("variable").to_numpy(str)
     along = np.array([np.pad(slope, (0, max(map(len, slopes)) - len(slope))) for slope in slopes]).T
     ranks, is_count = stats.rankdata(draws, axis=1).T, np.isin(variable, ("N", "abundance", "recruits"))
+    is_share = np.isin(variable, [name for name, declared in DECLARATIONS.items() if declared.is_share])
     correlated = (
         (_cosines(ranks - ranks.mean(0)) > _CORRELATED)
         & (variable != variable[:, None])
         & ~is_count
         & ~is_count[:, None]
     )
-    together = (
-        (_cosines(along) > 1 - 1e-4) & ~(np.isin(variable, SHARES) & (variable == variable[:, None]))
-    ) | correlated
+    together = ((_cosines(along) > 1 - 1e-4) & ~(is_share & (variable == variable[:, None]))) | correlated
     np.fill_diagonal(together, False)
     partners = [listing(table.index[row]) for row in together]
     return table.assign(still_prior=table["overlap"] > _STILL_PRIOR, confounded=along.any(0), partners=partners)

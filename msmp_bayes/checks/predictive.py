@@ -132,7 +132,7 @@ def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Gene
         8
         * len(likelihood.caught)
         * np.prod(grid_of(likelihood.dimensions.design).shape[1:])
-        * likelihood.layout.ages("retention", "capture"),
+        * likelihood.layout.ages("occasion"),
     )
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // 5_000_000)):
         records = Records(simulate_caught(rng, likelihood, part, loss, rows)[0], data.design)

@@ -6,22 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from msmp_bayes import __version__
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 
-PARAMETERS = (
-    "recruitment",
-    "survival",
-    "arrival",
-    "retention",
-    "initial_state",
-    "transition",
-    "capture",
-    "emigration",
-    "stay_away",
-    "fidelity",
-    "class_weights",
-    "unrecorded",
-    "recording",
-)
 MODELS = (
     "stopover",
     "closed",
@@ -135,8 +121,8 @@ def _add_model(parser: Any) -> None:
         "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
     )
     group.add_argument("--pool-states", action="store_true", help="ignore the states")
-    for name in PARAMETERS:
-        group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA")
+    for name, declared in DECLARATIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA", help=declared.meaning)
     group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
     group.add_argument(
         "--N",

@@ -6,11 +6,11 @@ from argparse import Namespace
 from typing import Any
 
 import msmp_bayes as mb
-from msmp_bayes.cli.arguments import PARAMETERS
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.readers.calendar import OccasionsNeeded
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.variants import VARIANTS
 
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
@@ -51,7 +51,7 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
         data = read_data(arguments, VARIANTS[arguments.model].periods)
     for note in data.notes:
         print(note)
-    choices = {name: _choice(name, text) for name, text in given(arguments, *PARAMETERS).items()} | given(
+    choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()} | given(
         arguments, "mixtures"
     )
     if arguments.N is not None:

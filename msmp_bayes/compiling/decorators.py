@@ -62,6 +62,7 @@ def source_hash(function: Any) -> str:
     files = [
         *sorted(_PACKAGE.glob("compiling/*.py")),
         *sorted(_PACKAGE.glob("likelihood/kernel/*.py")),
+        _PACKAGE / "likelihood/declarations.py",
         Path(function.py_func.__code__.co_filename),
     ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files) + numba.__version__.encode()).hexdigest()[:15]

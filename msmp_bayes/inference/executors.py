@@ -34,7 +34,10 @@ def fingerprint(*parts: Any) -> str:
 
     def plain(part: Any) -> Any:
         if isinstance(part, Blueprint):
-            return [describe(part), hashlib.sha256(part.plan.tobytes() + part.likelihood.plan.tobytes()).hexdigest()]
+            return [
+                describe(part),
+                hashlib.sha256(part.links.plan.tobytes() + part.likelihood.plan.tobytes()).hexdigest(),
+            ]
         return np.asarray(part).tolist()
 
     return hashlib.sha256(json.dumps([__version__, *parts], default=plain).encode()).hexdigest()

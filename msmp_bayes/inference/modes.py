@@ -14,8 +14,8 @@ from scipy.optimize import minimize
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, counted
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.parameters import AXES
 
 type Objective = Callable[[Array], tuple[float, Array]]  # a log density and its gradient
 
@@ -65,8 +65,8 @@ def period_directions(values_of: Callable[[Array], Array], layout: Layout, point
     step = 1e-5
     slopes = np.array([values_of(point + shift) - values_of(point - shift) for shift in step * np.eye(len(point))])
     owner = layout.split(np.full(layout.size, -2))
-    for name in ("arrival", "retention", "capture"):
-        cells = np.moveaxis(owner[name], AXES[name].index("period"), -1)
+    for name in (name for name in owner if name in DECLARATIONS and "occasion" in DECLARATIONS[name].axes):
+        cells = np.moveaxis(owner[name], DECLARATIONS[name].axes.index("period"), -1)
         cells[...] = np.arange(cells.shape[-1]) if cells.shape[-1] > 1 else -1
     owners = layout.join(owner)
     lengths = np.linalg.norm(slopes, axis=0)

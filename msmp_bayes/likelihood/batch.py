@@ -117,7 +117,7 @@ class Batch:
                 np.pad(start, ((0, 0), (0, 0), (0, W))),
                 np.block([[(1 - skip) * move, skip * np.eye(W)] for skip in skips]),
             )
-        survival = np.moveaxis(_spread(arrays["survival"], F, T, min(layout.ages("survival"), T)), 1, -1)
+        survival = np.moveaxis(_spread(arrays["survival"], F, T, min(layout.ages("period"), T)), 1, -1)
         stay = np.tile(survival, layout.classes // F) ** np.append(design.period_intervals, 1)[:, None, None]
         return Chain(
             _shares(arrays["recruitment"], np.ones(T)), start, move, _rates(stay, 1.0 * (np.arange(layout.classes) < W))

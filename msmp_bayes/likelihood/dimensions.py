@@ -1,9 +1,9 @@
 """How the arrays of parameters must fit a design."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design, pooled_design
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, EXTRA, OPTIONAL, SHARES, Parameters, given_arrays
+from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 
 type Shape = tuple[int, ...]
 
@@ -24,7 +25,7 @@ EXPERIENCE = {2: ("not yet in this period", "in this period"), 3: ("never", "in 
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """The full length and the labels of every axis. The states of `design` are the true, hidden ones."""
+    """The full length and the labels of every axis of the parameters. The states of `design` are the true, hidden ones."""
 
     design: Design
     sampled: Array  # (groups or 1, T, K, G)
@@ -40,7 +41,7 @@ class Dimensions:
     def fitted_to(self, shapes: Mapping[str, Shape]) -> Self:
         """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
         capture, recording = shapes.get("capture", ()), shapes.get("recording", ())
-        mixtures, experience = capture[1:3] if len(capture) == len(AXES["capture"]) else (1, 1)
+        mixtures, experience = capture[1:3] if len(capture) == len(DECLARATIONS["capture"].axes) else (1, 1)
         dimensions = replace(
             self, mixtures=max((mixtures, *shapes.get("class_weights", ())[-1:])), experience=min(experience, 3)
         )
@@ -55,41 +56,43 @@ class Dimensions:
         return replace(dimensions, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:
-        design = self.design
-        T, K = len(design.periods) - (name in BETWEEN_PERIODS), max(design.occasions) - (name == "retention")
+        design, declared = self.design, DECLARATIONS[name]
+        T = declared.cells_along("period", len(design.periods))
+        K = declared.cells_along("occasion", max(design.occasions))
         known: dict[str, Sequence[Label]] = {
             "group": self.groups,
             "period": design.periods[:T],
             "occasion": range(1, K + 1),
-            "age": range(1, (T if name == "survival" else K) + 1),
+            "age": range(1, (T if declared.level == "period" else K) + 1),
             "state": design.states,
-            "to": self.recorded if name == "recording" else design.states,
+            "to": self.recorded if declared.obscures_states else design.states,
             "mixture": range(1, self.mixtures + 1),
             "experience": EXPERIENCE.get(self.experience, ("any",)),
         }
         return known[axis]
 
     def full_shape(self, name: str) -> Shape:
-        return tuple(len(self.labels(name, axis)) for axis in AXES[name])
+        return tuple(len(self.labels(name, axis)) for axis in DECLARATIONS[name].axes)
+
+    def _can_be_left_out(self, name: str) -> bool:
+        """There is no next step for it to lead to, or only one cell to take the whole share."""
+        declared = DECLARATIONS[name]
+        steps = len(self.design.periods) if declared.level == "period" else max(self.design.occasions)
+        return (declared.leads_on and steps == 1) or (declared.is_share and self.full_shape(name)[-1] == 1)
 
     def standard_shape(self, name: str, shape: Shape | None) -> Shape:
-        """Check the shape in which a parameter was given, and return it with every axis of `AXES`."""
-        axes, full, extra = AXES[name], self.full_shape(name), EXTRA.get(name, 0)
-        if shape is None:
-            if (
-                0 in full
-                or (name in SHARES and full[-1] == 1)
-                or (name == "transition" and max(self.design.occasions) == 1)
-            ):
-                return (1,) * len(axes)
+        """Check the shape in which a parameter was given, and return it with every axis of its declaration."""
+        declared, full = DECLARATIONS[name], self.full_shape(name)
+        axes = declared.axes
+        if shape is None and not self._can_be_left_out(name):
             raise InputError(f"This design needs a value for {name}.")
-        if math.prod(shape) == 1 or (0 in full and 0 in shape):
+        if shape is None or math.prod(shape) == 1 or (0 in full and 0 in shape):
             return (1,) * len(axes)
-        usual = len(axes) - 1 - extra
+        usual = len(axes) - 1 - declared.named_only
         standard = tuple(shape) if len(shape) == len(axes) else ()
         if len(shape) == usual + 1:
-            standard = (shape[0], *(1,) * extra, *shape[1:])
-        elif len(shape) == usual or (name in SHARES and len(shape) == usual - 1):
+            standard = (shape[0], *(1,) * declared.named_only, *shape[1:])
+        elif len(shape) == usual or (declared.is_share and len(shape) == usual - 1):
             standard = (1,) * (len(axes) - len(shape)) + tuple(shape)
         if standard and all(n in (1, most) or (axis == "age" and n > 0) for axis, n, most in zip(axes, standard, full)):
             check_limit("cells of parameters", math.prod(standard), "Use fewer age classes.", name)
@@ -102,26 +105,22 @@ class Dimensions:
 
     def possible(self, name: str) -> Array:
         """Whether the design lets each cell of a parameter occur. Broadcasts against the parameter, ages aside."""
-        held, exists = grid_of(self.design).held, self.design.exists
-        existed = np.logical_or.accumulate(exists)[:-1]
-        match name:
-            case "survival":
-                return existed.T[None, :, :, None]
-            case "arrival":
-                return held[None]
-            case "retention":
-                return (held[:, 1:, None] & exists[:, None, :])[None, :, :, None, :]
-            case "initial_state" | "unrecorded":
-                return exists[None]
-            case "transition":
-                return (exists[:, :, None] & exists[:, None, :])[None]
-            case "fidelity":
-                return (existed[:, :, None] & exists[1:, None, :])[None]
-            case "recording":
-                return (exists[:, :, None] & self.recordable[:, None, :])[None]
-            case "capture":
-                return self.sampled[:, None, None, :, :, None, :]
-        return np.ones((1, self.full_shape(name)[1]), bool)
+        declared, exists = DECLARATIONS[name], self.design.exists
+        axes = declared.axes
+        if declared.needs_survey:
+            return _laid_along(axes, self.sampled, "group", "period", "occasion", "state")
+        first = "period" if "period" in axes else axes[-1]
+        mask = _laid_along(axes, np.ones(len(self.labels(name, first)), bool), first)
+        origins = destinations = exists
+        if declared.leads_on and declared.level == "period":  # an animal may come from a state that no longer exists
+            origins, destinations = np.logical_or.accumulate(exists)[:-1], exists[1:]
+        if declared.obscures_states:
+            destinations = self.recordable
+        occasions = grid_of(self.design).held[:, 1 if declared.leads_on else 0 :]
+        for axis, by_period in (("occasion", occasions), ("state", origins), ("to", destinations)):
+            if axis in axes:
+                mask = mask & _laid_along(axes, by_period, "period", axis)
+        return mask
 
     @property
     def recordable(self) -> Array:
@@ -130,7 +129,7 @@ class Dimensions:
         return exists if exists.shape[1] == len(self.recorded) else np.ones((len(exists), len(self.recorded)), bool)
 
     def standard_array(self, name: str, value: Array | None) -> Array:
-        """Check a parameter's values. Returns them with every axis of `AXES`, and 0 for an unused NaN."""
+        """Check a parameter's values. Returns them with every axis of its declaration, and 0 for an unused NaN."""
         shape = self.standard_shape(name, None if value is None else value.shape)
         array = np.ones(shape) if value is None or not value.size else value.reshape(shape)
         unknown = np.isnan(array)
@@ -138,24 +137,25 @@ class Dimensions:
             for index in np.argwhere(unknown & self.possible(name) & self.reachable(name, shape))[:1]:
                 raise InputError(f"{name} is NaN at {self.describe_cell(name, index)}.")
             array = np.where(unknown, 0.0, array)
-        if name in SHARES:
+        if DECLARATIONS[name].is_share:
             self.check_shares(name, array)
         return array
 
     def reachable(self, name: str, shape: Shape) -> Array:
         """No animal is older than the step that it is at."""
-        if "age" not in AXES[name]:
+        declared = DECLARATIONS[name]
+        if "age" not in declared.axes:
             return np.array(True)
-        axis = AXES[name].index("age")
+        axis = declared.axes.index("age")
         reachable = np.arange(shape[axis]) <= np.arange(self.full_shape(name)[axis - 1])[:, None]
-        return reachable if name == "survival" else reachable[..., None]
+        return _laid_along(declared.axes, reachable, declared.level, "age")
 
     def check_shares(self, name: str, array: Array) -> None:
         """Each row must sum to 1, with or without the states that do not exist. A lone 1 means equal shares."""
         possible = self.possible(name)
         total = (array * possible).sum(-1)
         right = np.abs(total - 1) <= SUM_TOLERANCE
-        if name != "arrival":
+        if "occasion" not in DECLARATIONS[name].axes:
             whole = np.broadcast_to(array, (*array.shape[:-1], possible.shape[-1])).sum(-1)
             right |= (np.abs(whole - 1) <= SUM_TOLERANCE) & (total > 0)
         if array.shape[-1] == 1:
@@ -164,14 +164,20 @@ class Dimensions:
             where = self.describe_cell(name, index)
             raise InputError(f"{name} must sum to 1, but sums to {total[tuple(index)]:.6g}{where and ' at '}{where}.")
 
-    def describe_cell(self, name: str, index: Any) -> str:
+    def describe_cell(self, name: str, index: Iterable[int]) -> str:
         """Name a cell, or a row, of a parameter in the design's own labels."""
         shown = [
             (axis, self.labels(name, axis), i)
-            for j, (axis, i) in enumerate(zip(AXES[name], index))
-            if i or j > EXTRA.get(name, 0)
+            for j, (axis, i) in enumerate(zip(DECLARATIONS[name].axes, index))
+            if i or j > DECLARATIONS[name].named_only
         ]
         return ", ".join(f"{axis} {i + 1 if axis == 'age' else labels[i]}" for axis, labels, i in shown)
+
+
+def _laid_along(axes: Sequence[str], array: Array, *own: str) -> Array:
+    """An array with its `own` axes in their places among `axes`, and length 1 along the others."""
+    ordered = array.transpose([own.index(axis) for axis in axes if axis in own])
+    return np.expand_dims(ordered, tuple(i for i, axis in enumerate(axes) if axis not in own))
 
 
 def standard_arrays(parameters: Parameters, dimensions: Dimensions) -> tuple[dict[str, Array], Dimensions]:
@@ -181,5 +187,7 @@ def standard_arrays(parameters: Parameters, dimensions: Dimensions) -> tuple[dic
     given = given_arrays(parameters)
     dimensions = dimensions.fitted_to({name: array.shape for name, array in given.items()})
     return {
-        name: dimensions.standard_array(name, given.get(name)) for name in AXES if name in given or name not in OPTIONAL
+        name: dimensions.standard_array(name, given.get(name))
+        for name in DECLARATIONS
+        if name in given or not DECLARATIONS[name].optional
     }, dimensions

@@ -1,6 +1,7 @@
 """The likelihood as a function of `Parameters`, without PyMC."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,10 +9,17 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
+from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
+from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import as_prior, has_variables, prior_numbers
+from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, prior_numbers
+
+
+class _Prepared(NamedTuple):
+    likelihood: PlannedLikelihood
+    values: Array
+    fields: np.dtype[np.void]
 
 
 class Likelihood:
@@ -37,15 +45,16 @@ class Likelihood:
     -10.0
     """
 
-    def __init__(self, data: Captures, N: Any) -> None:
+    def __init__(self, data: Captures, N: PriorOnN | Numbers) -> None:
         self._data, self._prior = check_captures(data), as_prior(N)
         if has_variables(self._prior):
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
-        self._numbers, self._frame = prior_numbers(self._prior, data), Dimensions.of(data)
-        self._planned: dict[Any, PlannedLikelihood] = {}
-        self._checked: WeakKeyDictionary[Parameters, tuple[PlannedLikelihood, Array, Any]] = WeakKeyDictionary()
+        prior_numbers(self._prior, data)  # a prior that does not suit the data is refused now
+        self._dimensions = Dimensions.of(data)
+        self._planned: dict[tuple[tuple[str, Shape], ...], PlannedLikelihood] = {}
+        self._prepared: WeakKeyDictionary[Parameters, _Prepared] = WeakKeyDictionary()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Likelihood"], tuple[Captures, PriorOnN]]:
         return Likelihood, (self._data, self._prior)
 
     def __call__(self, parameters: Parameters) -> float:
@@ -61,23 +70,28 @@ class Likelihood:
         likelihood, values, fields = self._prepare(parameters)
         value, gradient = likelihood.value_and_grad(values)
         record = np.ndarray((), fields, gradient)
-        return value, {name: record[name] for name in fields.names}
+        return value, {name: record[name] for name in fields.names or ()}
 
-    def _prepare(self, parameters: Parameters) -> tuple[PlannedLikelihood, Array, Any]:
+    def _prepare(self, parameters: Parameters) -> _Prepared:
         """Parameters are immutable, so each is checked and laid out once."""
-        prepared = self._checked.get(parameters) if isinstance(parameters, Parameters) else None
+        prepared = self._prepared.get(parameters) if isinstance(parameters, Parameters) else None
         if prepared is None:
-            data = self._data
-            arrays = standard_arrays(parameters, self._frame)[0]
-            shapes = {name: array.shape for name, array in arrays.items()}
-            key = tuple(shapes.items())
-            if key not in self._planned:
-                self._planned[key] = PlannedLikelihood(data, self._prior, shapes)
-            likelihood = self._planned[key]
-            given = given_arrays(parameters)
-            fields: Any = {
-                name: ((float, given[name].shape), 8 * likelihood.layout.slices[name].start) for name in given
-            }
-            values = likelihood.layout.join(arrays | {"N": self._numbers})
-            prepared = self._checked[parameters] = likelihood, values, np.dtype(fields)  # fields are the quickest views
+            arrays = standard_arrays(parameters, self._dimensions)[0]
+            shapes = tuple((name, array.shape) for name, array in arrays.items())
+            if shapes not in self._planned:
+                self._planned[shapes] = PlannedLikelihood(self._data, self._prior, dict(shapes))
+            likelihood = self._planned[shapes]
+            fields = _record_type(given_arrays(parameters), likelihood.layout)
+            prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), fields)
         return prepared
+
+
+def _record_type(given: Mapping[str, Array], layout: Layout) -> np.dtype[np.void]:
+    """A record with a field for each parameter, at its place among the values. Fields are the quickest views."""
+    return np.dtype(
+        {
+            "names": list(given),
+            "formats": [np.dtype((float, array.shape)) for array in given.values()],
+            "offsets": [np.dtype(float).itemsize * layout.slices[name].start for name in given],
+        }
+    )

@@ -1,41 +1,21 @@
 """The model's parameters on their natural scale."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, frozen
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 
-# Every axis that a parameter can have. The usual form of `Parameters` leaves out the group and the `EXTRA` axes.
-AXES = {
-    "recruitment": ("group", "period"),
-    "survival": ("group", "state", "period", "age"),
-    "arrival": ("group", "period", "occasion"),
-    "retention": ("group", "period", "occasion", "age", "state"),
-    "initial_state": ("group", "period", "state"),
-    "transition": ("group", "period", "state", "to"),
-    "capture": ("group", "mixture", "experience", "period", "occasion", "age", "state"),
-    "emigration": ("group", "period"),
-    "stay_away": ("group", "period"),
-    "fidelity": ("group", "period", "state", "to"),
-    "class_weights": ("group", "mixture"),
-    "unrecorded": ("group", "period", "state"),
-    "recording": ("group", "period", "state", "to"),
-}
-EXTRA = {"survival": 1, "capture": 2}
-OPTIONAL = ("emigration", "stay_away", "fidelity", "class_weights", "unrecorded", "recording")
-SHARES = (
-    "recruitment",
-    "arrival",
-    "initial_state",
-    "transition",
-    "fidelity",
-    "class_weights",
-    "recording",
-)  # rows sum to 1
-BETWEEN_PERIODS = ("survival", "emigration", "stay_away", "fidelity")  # these lead from each period to the next
+if TYPE_CHECKING:
+    import xarray as xr
+
+type Probabilities = ArrayLike | xr.DataArray  # a number, an array, or an array with named axes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,19 +67,19 @@ class Parameters:
     array(0.7)
     """
 
-    recruitment: Any = None
-    survival: Any = None
-    arrival: Any = None
-    retention: Any = None
-    initial_state: Any = None
-    transition: Any = None
-    capture: Any = None
-    emigration: Any = None
-    stay_away: Any = None
-    fidelity: Any = None
-    class_weights: Any = None
-    unrecorded: Any = None
-    recording: Any = None
+    recruitment: Probabilities | None = None
+    survival: Probabilities | None = None
+    arrival: Probabilities | None = None
+    retention: Probabilities | None = None
+    initial_state: Probabilities | None = None
+    transition: Probabilities | None = None
+    capture: Probabilities | None = None
+    emigration: Probabilities | None = None
+    stay_away: Probabilities | None = None
+    fidelity: Probabilities | None = None
+    class_weights: Probabilities | None = None
+    unrecorded: Probabilities | None = None
+    recording: Probabilities | None = None
 
     def __post_init__(self) -> None:
         for name, value in given_arrays(self).items():
@@ -108,26 +88,25 @@ class Parameters:
 
 def given_arrays(parameters: Parameters) -> dict[str, Array]:
     """The parameters that were given, as the arrays that they were turned into."""
-    return {name: value for name in AXES if (value := getattr(parameters, name)) is not None}
+    return {name: value for name in DECLARATIONS if (value := getattr(parameters, name)) is not None}
 
 
-def _by_named_axes(name: str, value: Any) -> Array:
+def _by_named_axes(name: str, value: xr.DataArray) -> Array:
     """A DataArray with every axis of the parameter, in order. The dimensions of a posterior are understood too."""
+    axes = DECLARATIONS[name].axes
     dims = [
         "to" if dim == "recorded" else str(dim).removeprefix("from_").removeprefix(f"{name}_") for dim in value.dims
     ]
-    if not set(dims) <= set(AXES[name]):
-        raise InputError(
-            f"{name} has the dimensions {listing(value.dims)}, but can vary only by {listing(AXES[name])}."
-        )
-    array = np.transpose(value.to_numpy(), [dims.index(axis) for axis in AXES[name] if axis in dims])
-    return np.expand_dims(array, tuple(i for i, axis in enumerate(AXES[name]) if axis not in dims))
+    if not set(dims) <= set(axes):
+        raise InputError(f"{name} has the dimensions {listing(value.dims)}, but can vary only by {listing(axes)}.")
+    array = np.transpose(value.to_numpy(), [dims.index(axis) for axis in axes if axis in dims])
+    return np.expand_dims(array, tuple(i for i, axis in enumerate(axes) if axis not in dims))
 
 
-def as_probabilities(name: str, value: Any) -> Array:
+def as_probabilities(name: str, value: Probabilities) -> Array:
     """A read-only array of numbers in [0, 1] or NaN."""
     if getattr(value, "dims", None):
-        value = _by_named_axes(name, value)
+        value = _by_named_axes(name, cast("xr.DataArray", value))
     try:
         array = frozen(value, float)
     except (TypeError, ValueError):

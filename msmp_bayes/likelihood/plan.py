@@ -10,6 +10,7 @@ from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.kernel.gaps import GAP_ROW, GAP_START, GAP_STATE, ROW_START
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
@@ -201,11 +202,11 @@ def plan_likelihood(
 ) -> Array:
     """The kernel's plan. `fast` and `logs` exist so that each path can be held against the others."""
     T, K, G = grid_of(dimensions.design).shape
-    ages, study_ages = min(layout.ages("retention", "capture"), K), min(layout.ages("survival"), T)
+    ages, study_ages = min(layout.ages("occasion"), K), min(layout.ages("period"), T)
     check_limit(
         "cells of parameters", T * K * ages * G * layout.kinds * dimensions.experience, "Use fewer age classes."
     )
-    exact = not {"recording", "unrecorded"} & set(layout.shapes)
+    exact = states_are_certain(layout.shapes)
     rows, size, walked, plans = 0, 0, not exact, []
     for stratum, report in zip(strata, starts([report_size(stratum, layout) for stratum in strata])):
         coupled, chains = len(stratum.code_start) > 0, []

@@ -1,6 +1,7 @@
 """The likelihood of given data, planned once for parameters of given shapes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.dimensions import Dimensions
+from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.plan import make_stratum, plan_likelihood, report_size
@@ -33,7 +35,7 @@ class PlannedLikelihood:
         self,
         data: Captures,
         prior: PriorOnN,
-        shapes: Any,
+        shapes: Mapping[str, Shape],
         *,
         coupled: bool = False,
         fast: bool = True,
@@ -41,8 +43,9 @@ class PlannedLikelihood:
     ) -> None:
         self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
         self.layout = layout = Layout(shapes, self.dimensions)
-        if roster_of(data).has_unknown and "unrecorded" not in shapes:
-            raise InputError("Some captures have no recorded state, so the parameters need `unrecorded`.")
+        for name, declared in DECLARATIONS.items():
+            if declared.required_by == "unknown states" and roster_of(data).has_unknown and name not in shapes:
+                raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         coupled = coupled or layout.kinds > 1
@@ -53,6 +56,10 @@ class PlannedLikelihood:
         ]
         self.plan = plan_likelihood(data, self.dimensions, layout, self.histories, kernel_kind(prior), fast, logs)
         self.report_start = starts([report_size(stratum, layout) for stratum in self.histories])
+
+    def values_of(self, arrays: Mapping[str, Array]) -> Array:
+        """The kernel's vector of values, from each parameter in its standard shape."""
+        return self.layout.join({**arrays, "N": self.numbers})
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
         outputs = log_likelihood(values, self.plan, len(values) + 1)
@@ -82,6 +89,6 @@ class PlannedLikelihood:
             self.report_start[-1]
             + self.layout.size
             + 8 * T * self.layout.classes * (T + self.layout.classes)
-            + 16 * K * G * self.layout.ages("retention", "capture")
+            + 16 * K * G * self.layout.ages("occasion")
         )
         return np.array_split(draws, min(len(draws), -(-len(draws) * each // 10_000_000)))

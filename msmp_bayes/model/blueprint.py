@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
-from msmp_bayes.compiling.bundle import pack, unpack
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.limits import check_limit
@@ -19,7 +18,7 @@ from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
 from msmp_bayes.model.cells import Scope
 from msmp_bayes.model.choices import as_choice, fixes_cells
 from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
-from msmp_bayes.model.links import SCALES, link, link_reverse
+from msmp_bayes.model.link_plan import Links, Places, plan_links
 from msmp_bayes.model.parts import make_part
 from msmp_bayes.model.predictors import Predictor
 from msmp_bayes.model.structure import choose_dimensions, choose_prior, grouped_for, implied_choices
@@ -70,7 +69,7 @@ class Blueprint:
         self.likelihood = PlannedLikelihood(
             self.data, prior, {name: part.base.shape for name, part in self.parts.items()}
         )
-        self.plan = self._plan_links({})
+        self.links = self._plan_links({})
         # Only fixed values can rule out the data. Without any, making a model need not wait for the kernel.
         if any(map(fixes_cells, implied.values())) and not (isinstance(prior, Given) and is_symbolic(prior.N)):
             check_possible(self.likelihood, self.values(np.zeros(self.size)))
@@ -96,39 +95,39 @@ class Blueprint:
         other.likelihood = PlannedLikelihood(other.data, self.likelihood.prior, self.likelihood.layout.shapes)
         return other
 
-    def with_sds(self, sds: Any) -> "Blueprint":
+    def with_sds(self, sds: Array) -> "Blueprint":
         """The same model with the sd of each random term held at a value."""
         other = copy.copy(self)
-        other.plan = self.plan.copy()
-        other._scales[:] = np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1)
+        other.links = self.links.with_sd_scales(np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1))
         return other
 
-    def at(self, cells: Mapping[Predictor, Any]) -> "Blueprint":
+    def at(self, cells: Mapping[Predictor, pd.DataFrame]) -> "Blueprint":
         """The same coefficients with other values of some predictors' variables. Only `values` may be asked of it."""
         other = copy.copy(self)
-        other.plan = self._plan_links({p: p.matrices_at(table) for p, table in cells.items()})
+        other.links = self._plan_links({p: p.matrices_at(table) for p, table in cells.items()})
         return other
 
     @property
     def sds(self) -> Array:
         """Where they are held, or else the medians of their priors."""
-        return np.exp(self._scales[:, 0])
-
-    @property
-    def _scales(self) -> Array:
-        return unpack(self.plan, SCALES).view(float).reshape(-1, 2)
+        return np.exp(self.links.sd_scales[:, 0])
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
-        return link(z, self.plan, self.likelihood.layout.size)
+        return self.links.values(z)
 
     def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
         """Turn a gradient by the values into one by z."""
-        return link_reverse(np.concatenate([z, values, d_values]), self.plan, self.size)
+        return self.links.pull_back(z, values, d_values)
+
+    def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Links:
+        places = Places(self.predictors, self.effects, self.size)
+        sd_scales = np.tile([np.log(MEDIAN_SD), LOG_SPREAD], (len(self.effects), 1))
+        return plan_links(list(self.parts.values()), places, self.likelihood, sd_scales, replaced)
 
     def coefficients(self, z: Any, library: Any = np) -> dict[str, Block]:
         """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
-        found, scales = {}, dict(zip(self.effects, self._scales))
+        found, scales = {}, dict(zip(self.effects, self.links.sd_scales))
         for p, at in self.predictors.items():
             if p.size:
                 found[f"{p.name}_coef"] = Block(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
@@ -173,49 +172,3 @@ class Blueprint:
     def own_priors(self) -> set[str]:
         """The names of the coefficients whose priors the user gave."""
         return {f"{p.name}_coef" for p in self.predictors if p.prior is not None}
-
-    def _design_matrix(self, predictor: Predictor, matrices: list[Array]) -> Any:
-        ordinary = matrices[0] @ predictor.basis
-        blocks = [(self.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
-        blocks += [(self.effects[effect].start + 1, own) for effect, own in zip(predictor.effects, matrices[1:])]
-        rows, columns, entries = np.hstack(
-            [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
-        )
-        return sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(predictor.matrix), self.size))
-
-    def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Array:
-        matrices = {p: [p.matrix, *(effect.matrix for effect in p.effects)] for p in self.predictors} | dict(replaced)
-        layout, parts = self.likelihood.layout, list(self.parts.values())
-        base = layout.join({part.name: part.base for part in parts} | {"N": self.likelihood.numbers})
-        # Source 0 is the constant zero, the predictor of a reference cell.
-        matrix = sparse.vstack(
-            [sparse.coo_array((1, self.size)), *map(self._design_matrix, matrices, matrices.values())], "csr"
-        )
-        offsets, logits, shares, curves = [np.zeros(1)], [], [], []
-        for part in parts:
-            cell, source = layout.slices[part.name].start, sum(map(len, offsets))
-            centres = np.concatenate([np.empty(0), *(matrices[p][0] @ p.centre for p in part.predictors)])
-            offsets.append(centres if part.offsets is None else centres + part.offsets)
-            logits.append(part.logits + np.array([cell, source]))
-            shares.append(part.shares + np.array([cell, source, cell]))
-            shares[-1][part.shares[:, 1] < 0, 1] = 0
-            curves.append(part.curves + np.array([cell, source, source, 0, 0, 0]))
-        share = np.concatenate(shares)
-        _, row, length = np.unique(share[:, 2], return_inverse=True, return_counts=True)
-        mass = np.minimum(np.bincount(row, base[share[:, 0]]), 1.0)
-        linear = [np.concatenate(offsets), matrix.indptr, matrix.indices, matrix.data]
-        runs = np.array([(at.start, at.stop) for at in self.effects.values()], int)
-        scales = np.tile([np.log(MEDIAN_SD), LOG_SPREAD], len(runs))
-        return pack(
-            [
-                base,
-                *linear,
-                np.concatenate(logits),
-                share[:, :2],
-                starts(length),
-                mass,
-                np.concatenate(curves),
-                runs,
-                scales,
-            ]
-        )

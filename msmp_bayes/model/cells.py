@@ -11,8 +11,9 @@ from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, position, sorted_labels
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions
-from msmp_bayes.likelihood.parameters import AXES, as_probabilities
+from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.model.variants import Variant
 
 _NUMBERED = {"t": "period", "k": "occasion", "age": "age"}
@@ -33,7 +34,11 @@ class Cells:
 
     def __init__(self, name: str, scope: Scope, axes: Sequence[str] | None = None, ages: int | None = None) -> None:
         """`axes` are those along which a formula may vary; by default all."""
-        self.name, self.axes, (self.data, self.dimensions, self.variant, self.in_use) = name, AXES[name], scope
+        self.name, self.axes, (self.data, self.dimensions, self.variant, self.in_use) = (
+            name,
+            DECLARATIONS[name].axes,
+            scope,
+        )
         self.public = self.variant.public(name)
         self._open = self.axes if axes is None else axes
         self.lengths = dict(zip(self.axes, self.dimensions.full_shape(name)))

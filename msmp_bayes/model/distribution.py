@@ -17,9 +17,10 @@ from pytensor.tensor.variable import TensorVariable
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures, roster_of
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.parameters import AXES, Parameters
+from msmp_bayes.likelihood.parameters import Parameters
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic, prior_arguments
 from msmp_bayes.model.blueprint import Blueprint
@@ -147,8 +148,8 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
     [captures]
     """
     data, prior = check_captures(observed), as_prior(N)
-    for key in set(parameters) - set(AXES):
-        raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(AXES, 20)}.")
+    for key in set(parameters) - set(DECLARATIONS):
+        raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(DECLARATIONS, 20)}.")
     tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
     for key, tensor in tensors.items():
         check_own_variables(tensor, key)

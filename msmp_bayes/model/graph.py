@@ -41,7 +41,7 @@ def build_model(blueprint: Blueprint) -> pm.Model:
     likelihood = blueprint.likelihood
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z = _standardised_coefficients(blueprint, model)
-        values = Link()(z, pytensor.shared(blueprint.plan, name="link_plan", borrow=True))
+        values = Link()(z, pytensor.shared(blueprint.links.plan, name="link_plan", borrow=True))
         if has_variables(likelihood.prior):
             values = values[likelihood.layout.slices["N"]].set(prior_tensor(likelihood.prior, likelihood.numbers))
         for name, labelled in labelled_parameters(likelihood, blueprint).items():

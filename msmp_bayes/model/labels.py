@@ -6,16 +6,13 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.labels import Label
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
-from msmp_bayes.likelihood.parameters import AXES, BETWEEN_PERIODS, SHARES
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.cells import reduce_to
 from msmp_bayes.population.counts import Population
-
-# What leads from one step to the next has one cell fewer than there are steps.
-_RENAMED = {(name, "period"): "from_period" for name in BETWEEN_PERIODS}
-_RENAMED |= {("retention", "occasion"): "from_occasion", ("recording", "to"): "recorded"}
 
 
 class Labelled(NamedTuple):
@@ -31,13 +28,21 @@ class Labelled(NamedTuple):
         return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
-def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> dict[str, list[Any]]:
+def _dimension(name: str, axis: str) -> str:
+    """What an axis is called in results. Axes that differ in length or meaning need different names."""
+    declared = DECLARATIONS[name]
+    if axis == "age":
+        return f"{name}_age"
+    if declared.leads_on and axis == declared.level:
+        return f"from_{axis}"
+    return "recorded" if declared.obscures_states and axis == "to" else axis
+
+
+def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> dict[str, list[Label]]:
     """The dimensions along which a parameter of this shape varies."""
     return {
-        f"{name}_age" if axis == "age" else _RENAMED.get((name, axis), axis): list(
-            range(1, length + 1) if axis == "age" else dimensions.labels(name, axis)
-        )
-        for axis, length in zip(AXES[name], shape)
+        _dimension(name, axis): list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
+        for axis, length in zip(DECLARATIONS[name].axes, shape)
         if length > 1
     }
 
@@ -47,7 +52,11 @@ def labelled_parameters(likelihood: PlannedLikelihood, blueprint: Blueprint | No
     dimensions, found = likelihood.dimensions, {}
     for name, shape in list(likelihood.layout.shapes.items())[:-1]:
         full = dimensions.full_shape(name)
-        if 0 in full or (name in SHARES and full[-1] == 1) or (strata_of(likelihood.data).individual and shape[0] > 1):
+        if (
+            0 in full
+            or (DECLARATIONS[name].is_share and full[-1] == 1)
+            or (strata_of(likelihood.data).individual and shape[0] > 1)
+        ):
             continue
         shown = blueprint.parts[name].shown if blueprint else reduce_to(dimensions.possible(name), shape)
         if not shown.any() or (blueprint and name in blueprint.hidden):

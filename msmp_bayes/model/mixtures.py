@@ -14,9 +14,9 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
     for part in (blueprint.parts["capture"], blueprint.parts["class_weights"]):
         if len(part.predictors) != 1 or not np.array_equal(part.base, part.base[:, order]):
             return None
-        predictor, (cell, source) = part.predictors[0], np.vstack([part.logits, part.shares[:, :2]]).T
+        predictor, cell = part.predictors[0], np.append(part.logits.cell, part.shares.cell)
         sources = np.full(part.base.shape, -1)
-        sources.flat[cell] = source
+        sources.flat[cell] = np.append(part.logits.source, part.shares.source)
         moved, matrix = sources[:, order].flat[cell], predictor.matrix @ predictor.basis
         if part.name == "class_weights":  # only differences within a row count
             rows = matrix.reshape(len(matrix) // len(order), len(order), -1)
@@ -49,7 +49,7 @@ def starting_point(blueprint: Blueprint) -> Array:
     """The centre of the priors, but with the classes apart: where they are alike, no slope leads away."""
     z, part = np.zeros(blueprint.size), blueprint.parts["capture"]
     if blueprint.likelihood.dimensions.mixtures > 1 and part.predictors:
-        predictor, mixture = part.predictors[0], np.unravel_index(part.logits[:, 0], part.base.shape)[1]
+        predictor, mixture = part.predictors[0], np.unravel_index(part.logits.cell, part.base.shape)[1]
         z[blueprint.predictors[predictor]] = np.linalg.lstsq(
             predictor.matrix @ predictor.basis, mixture.mean() - mixture
         )[0]

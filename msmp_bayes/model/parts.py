@@ -1,6 +1,5 @@
 """One parameter's part of a model: its fixed cells, its linear predictors, and the link from them to its cells."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,58 +8,35 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.declarations import DECLARATIONS, SHARE, Spread
 from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE
-from msmp_bayes.likelihood.parameters import AXES, SHARES
-from msmp_bayes.model import links
 from msmp_bayes.model.cells import Cells, Scope, reduce_to, simplest
 from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
-from msmp_bayes.model.predictors import Predictor, Spread, make_predictor
+from msmp_bayes.model.part import REFERENCE, Curves, Logits, Part, Shares
+from msmp_bayes.model.predictors import make_predictor
 
-_PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
-_SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
-_MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
 _MOST_STATES_WITH_FREE_MOVES = 4
 
 
-@dataclass(eq=False)
-class Part:
-    """Cells are counted in the flat order of `base`; sources, through the rows of the predictors in turn."""
-
-    name: str
-    base: Array  # fixed values in the parameter's standard shape, and a filler elsewhere
-    shown: Array  # the cells that mean something
-    predictors: list[Predictor] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    logits: Array = field(default_factory=lambda: np.empty((0, 2), int))  # cell, source
-    shares: Array = field(default_factory=lambda: np.empty((0, 3), int))  # cell, source (-1 for a reference), row
-    curves: Array = field(default_factory=lambda: np.empty((0, 6), int))  # cell, source, source, kind, stride, length
-    offsets: Array | None = None  # added to the rows of the predictors
-
-    @property
-    def cell_of_row(self) -> Array:
-        """The cell that each row of a predictor describes; for a curve, its first."""
-        return np.concatenate([self.logits[:, 0], self.shares[self.shares[:, 1] >= 0, 0], self.curves[:, 0]])
-
-
 def default_formula(name: str, scope: Scope) -> str:
-    if "to" in AXES[name]:
+    if "to" in DECLARATIONS[name].axes:
         return "~ 0 + state:to" if len(scope.data.states) <= _MOST_STATES_WITH_FREE_MOVES else "~ 0 + state"
-    if "mixture" in AXES[name] and scope.dimensions.mixtures > 1:
+    if "mixture" in DECLARATIONS[name].axes and scope.dimensions.mixtures > 1:
         return "~ mixture"
-    return {"recruitment": "~ period", "arrival": "~ period:occasion", "initial_state": "~ state"}.get(name, "~ 1")
+    return DECLARATIONS[name].formula
 
 
 def make_part(name: str, value: Any, scope: Scope) -> Part:
     choice, public = (
-        LogisticCurve() if value is None and name == "arrival" else as_choice(value),
+        LogisticCurve() if value is None and DECLARATIONS[name].curve_by_default else as_choice(value),
         scope.variant.public(name),
     )
     if isinstance(choice, LogisticCurve):
         return _curve_part(name, choice, scope)
-    if choice.max_age is not None and name not in ("survival", "retention"):
+    if choice.max_age is not None and not DECLARATIONS[name].persists:
         raise InputError(f"Only survival and retention have a maximum age, not {public}.")
-    if choice.age_classes is not None and "age" not in AXES[name]:
+    if choice.age_classes is not None and "age" not in DECLARATIONS[name].axes:
         raise InputError(f"{public} has no ages.")
     formula = ParsedFormula(default_formula(name, scope) if choice.formula is None else choice.formula, public)
     cells = Cells(name, scope, ages=choice.max_age or _age_classes(name, choice, formula, scope))
@@ -72,7 +48,7 @@ def make_part(name: str, value: Any, scope: Scope) -> Part:
         fixed = np.where(cells.along("age", np.arange(1, cells.lengths["age"] + 1)) == choice.max_age, 0.0, fixed)
     if 0 in cells.lengths.values():
         return Part(name, np.ones((1,) * len(cells.axes)), np.zeros((1,) * len(cells.axes), bool))
-    build = _share_part if name in SHARES else _logit_part
+    build = _share_part if DECLARATIONS[name].is_share else _logit_part
     part = build(cells, formula, variables, fixed, choice.prior)
     if choice.fixed is not None:
         part.notes.append(
@@ -90,9 +66,9 @@ def make_part(name: str, value: Any, scope: Scope) -> Part:
 
 def _age_classes(name: str, choice: Formula, formula: ParsedFormula, scope: Scope) -> int | None:
     """Fixed values with an age axis need no more classes than they have."""
-    if choice.age_classes or "age" in formula.variables or "age" not in AXES[name]:
+    if choice.age_classes or "age" in formula.variables or "age" not in DECLARATIONS[name].axes:
         return choice.age_classes
-    by_age = np.moveaxis(Cells(name, scope).fixed(choice.fixed), AXES[name].index("age"), 0)
+    by_age = np.moveaxis(Cells(name, scope).fixed(choice.fixed), DECLARATIONS[name].axes.index("age"), 0)
     return max(
         (a + 1 for a in range(1, len(by_age)) if not np.array_equal(by_age[a], by_age[a - 1], equal_nan=True)),
         default=1,
@@ -103,15 +79,15 @@ def _informed(cells: Cells) -> Array:
     """The cells that can occur and bear on the data. Within a period that had no survey, none does."""
     data, name, dimensions = cells.data, cells.name, cells.dimensions
     mask = dimensions.possible(name) & dimensions.reachable(name, tuple(cells.lengths.values()))
-    if name in ("arrival", "retention", "transition", "capture", "unrecorded", "recording") or (
-        name == "initial_state" and "fidelity" not in cells.in_use
-    ):
+    declared = DECLARATIONS[name]
+    # With fidelity the state in which a recruit starts is remembered, and so shows in later periods.
+    if declared.level == "occasion" and not (name == "initial_state" and "fidelity" in cells.in_use):
         mask = mask & cells.along("period", strata_of(data).sampled.any((0, 2, 3)))
-    if name == "transition":
+    if declared.level == "occasion" and declared.leads_on:
         mask = mask & cells.along("period", np.array(data.occasions) > 1)
-    if name == "stay_away":
-        mask = mask & (cells.steps("period") > 0)
-    if name == "capture":
+    if declared.first_period:
+        mask = mask & (cells.steps("period") >= declared.first_period)
+    if "experience" in declared.axes:
         level, later = cells.steps("experience"), cells.steps("period") > 0
         if dimensions.experience > 1:
             mask = mask & np.where(
@@ -139,9 +115,11 @@ def _logit_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
     if free.any():
         matrix = _evaluate(formula, cells, variables, free)
         part.predictors = [
-            make_predictor(cells.public, formula.text, "logit", matrix, matrix.values, _PROBABILITY, prior)
+            make_predictor(
+                cells.public, formula.text, "logit", matrix, matrix.values, DECLARATIONS[cells.name].prior, prior
+            )
         ]
-        part.logits = np.stack([np.flatnonzero(free), np.arange(free.sum())], 1)
+        part.logits = Logits(np.flatnonzero(free), np.arange(free.sum()))
     return part
 
 
@@ -182,26 +160,26 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: dict[str, Any],
     means = np.zeros((len(in_row), matrix.values.shape[1]))
     np.add.at(means, row, matrix.values / in_row[row, None])
     effective = matrix.values - means[row] * ~anchored[:, None]
-    spread = _MISTAKE if name == "recording" else _PROBABILITY
-    spread = spread._replace(centre=(spread.centre - np.log(in_row[row])) * anchored) if anchored.any() else _SHARE
+    spread = DECLARATIONS[name].prior
+    spread = spread._replace(centre=(spread.centre - np.log(in_row[row])) * anchored) if anchored.any() else SHARE
     part.predictors = [
         make_predictor(cells.public, formula.text, "multinomial logit", matrix, effective, spread, prior)
     ]
-    source = np.where(modelled, np.cumsum(modelled).reshape(shape) - 1, -1)
-    part.shares = np.stack([np.flatnonzero(free), source[free], np.flatnonzero(free) // shape[-1]], 1)
+    source = np.where(modelled, np.cumsum(modelled).reshape(shape) - 1, REFERENCE)
+    part.shares = Shares(np.flatnonzero(free), source[free], np.flatnonzero(free) // shape[-1])
     return part
 
 
 def _curve_part(name: str, curve: LogisticCurve, scope: Scope) -> Part:
-    if name not in ("arrival", "retention"):
+    if not DECLARATIONS[name].curve:
         raise InputError(f"Only arrival and retention can follow a LogisticCurve, not {name}.")
     cells = Cells(
         name,
         scope,
-        axes=[axis for axis in AXES[name] if axis not in ("occasion", "age")],
+        axes=[axis for axis in DECLARATIONS[name].axes if axis not in ("occasion", "age")],
         ages=1 if name == "retention" else None,
     )
-    rising, K = name == "arrival", cells.along("period", scope.data.occasions)
+    rising, K = DECLARATIONS[name].curve == "rising", cells.along("period", scope.data.occasions)
     if K.max() == 1:
         return make_part(name, "~ 1", scope)
     location = "midpoint" if curve.intercept is None else "intercept"
@@ -243,10 +221,11 @@ def _curve_part(name: str, curve: LogisticCurve, scope: Scope) -> Part:
         )
     part.offsets = np.concatenate(offsets)
     source = np.arange(live.sum())
-    kind = (0 if rising else links.FALLING) + (links.BY_INTERCEPT if location == "intercept" else 0)
     stride = np.prod(shape[cells.axes.index("occasion") + 1 :], dtype=int)
     first = np.ravel_multi_index(np.nonzero(live), shape)
-    part.curves = np.stack(np.broadcast_arrays(first, source, source + len(source), kind, stride, K[live]), 1)
+    part.curves = Curves(
+        first, source, source + len(source), np.full(len(source), stride), K[live], not rising, location == "intercept"
+    )
     return part
 
 

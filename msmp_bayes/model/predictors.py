@@ -7,25 +7,18 @@ what the sampler and the optimiser move.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
 _LARGEST_EFFECT = 2.5  # no cell's prior sd exceeds this many times the term's typical one
-
-
-class Spread(NamedTuple):
-    """A default prior on the link scale: its centre, the sd of the first term and the sd of each later one."""
-
-    centre: Any
-    first: float
-    later: float
 
 
 @dataclass(frozen=True, eq=False)

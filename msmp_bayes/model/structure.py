@@ -8,8 +8,9 @@ import numpy as np
 
 from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_individual
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
-from msmp_bayes.likelihood.parameters import AXES, OPTIONAL, as_probabilities
+from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
 from msmp_bayes.model.choices import Formula, LogisticCurve, as_choice
 from msmp_bayes.model.formulas import ParsedFormula
@@ -59,10 +60,6 @@ def choose_dimensions(data: Captures, choices: Mapping[str, Any]) -> Dimensions:
     return replace(dimensions, mixtures=int(mixtures), experience=max(experience, dimensions.experience))
 
 
-def _states_are_certain(choices: Mapping[str, Any]) -> bool:
-    return not {"unrecorded", "recording"} & set(choices)
-
-
 def implied_choices(data: Captures, choices: Mapping[str, Any], variant: Variant) -> tuple[dict[str, Any], set[str]]:
     """The choice for each of the kernel's parameters that is in use, and those that the variant takes for granted."""
     given = {variant.internal(name): choice for name, choice in choices.items() if choice is not None}
@@ -71,9 +68,13 @@ def implied_choices(data: Captures, choices: Mapping[str, Any], variant: Variant
         "class_weights": choose_dimensions(data, choices).mixtures > 1,
         "fidelity": "fidelity" in variant.renamed and len(data.states) > 1,
     }
-    used = {name: given.get(name) for name in AXES if name not in OPTIONAL or name in given or needed.get(name)}
+    used = {
+        name: given.get(name)
+        for name in DECLARATIONS
+        if not DECLARATIONS[name].optional or name in given or needed.get(name)
+    }
     fixed = variant.fixed(data)
-    if variant.released and variant.periods and _states_are_certain(used):
+    if variant.released and variant.periods and states_are_certain(used):
         if given.get("initial_state") is not None:
             raise InputError(
                 "The state of each first capture is taken as given, so initial_state has no part in this model."
@@ -86,7 +87,7 @@ def choose_prior(data: Captures, prior: PriorOnN | None, variant: Variant, choic
     if variant.released:
         if not (prior is None or isinstance(prior, Released)):
             raise InputError(f"N is {NO_N}.")
-        return Released("history" if variant.periods and _states_are_certain(choices) else "period")
+        return Released("history" if variant.periods and states_are_certain(choices) else "period")
     if strata_of(data).individual:
         if not (prior is None or prior is DEFAULT_PRIOR or isinstance(prior, Conditional | Best)):
             raise InputError(

@@ -14,6 +14,7 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, at_step
+from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
 from msmp_bayes.likelihood.layout import Layout
@@ -111,7 +112,7 @@ def simulate_animals(
         states, caught, lost[rows] = _run_chain(
             rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + group[rows], phase, loss
         )
-        if {"recording", "unrecorded"} & set(batch.arrays):
+        if not states_are_certain(batch.arrays):
             table, (animal, k) = batch.codes(t), np.nonzero(caught)
             codes = _choose(
                 rng, table.reshape(-1, table.shape[2]), group[rows[animal]] * table.shape[1] + states[animal, k] - 1
@@ -158,12 +159,11 @@ def as_design(design: Design | Sequence[int], parameters: Parameters) -> Design:
     if isinstance(design, Design):
         return design
     given = given_arrays(parameters) if isinstance(parameters, Parameters) else {}
-    if given.get("recording", np.empty(0)).ndim > 1:
-        return Design(design, states=given["recording"].shape[-1])
-    by_state = [
-        given[name] for name in ("initial_state", "transition", "retention", "capture", "fidelity") if name in given
-    ]
-    return Design(design, states=max([1, *(array.shape[-1] for array in by_state if array.ndim)]))
+    by_state = {name: array for name, array in given.items() if DECLARATIONS[name].axes[-1] in ("state", "to")}
+    for name, array in by_state.items():
+        if DECLARATIONS[name].obscures_states and DECLARATIONS[name].is_matrix and array.ndim > 1:
+            return Design(design, states=array.shape[-1])  # the states that are recorded, which may be others
+    return Design(design, states=max([1, *(array.shape[-1] for array in by_state.values() if array.ndim)]))
 
 
 def simulate(

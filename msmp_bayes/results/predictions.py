@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array, collapse
 from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import Restored, need_posterior
-from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.labels import axis_coords
 from msmp_bayes.model.predictors import Predictor
 
@@ -80,7 +80,7 @@ def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> 
     )
     if not blueprint or parameter not in parts:
         raise InputError(f"{parameter!r} has no formula in this fit. These have: {listing(parts, 20) or 'none'}.")
-    part, axes = parts[parameter], AXES[parts[parameter].name]
+    part, axes = parts[parameter], DECLARATIONS[parts[parameter].name].axes
     used = list(
         dict.fromkeys(name for predictor in part.predictors if predictor.cells is not None for name in predictor.cells)
     )

@@ -13,7 +13,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import check_fit
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import results_of
-from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell
 
@@ -23,7 +23,7 @@ QUANTITIES = ("abundance", "recruits", "expected_abundance", "living")
 def parameter_names(fit: xr.DataTree) -> list[str]:
     """The natural-scale parameters and the sds of random terms; for one that differs by animal, its coefficients."""
     names, results = list(json.loads(fit.attrs["specification"])["variables"].values()), results_of(fit)
-    names += [f"{name}_coef" for name in AXES if name not in names and f"{name}_coef" in results]
+    names += [f"{name}_coef" for name in DECLARATIONS if name not in names and f"{name}_coef" in results]
     return names + [
         str(name) for name in results.data_vars if str(name).endswith("_sd") and f"{str(name)[:-3]}_effect" in results
     ]

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 import msmp_bayes as mb
 from msmp_bayes.compiling.bundle import unpack
 from msmp_bayes.likelihood.kernel import gaps, pieces, whole
+from tests.planned import planned
 from tests.shared import WORKLOADS, shared, workload
 
 
@@ -29,10 +30,9 @@ def best_times(*functions, rounds=15, seconds=0.05):
     return [min(column) for column in zip(*times)]
 
 
-def operations(like, parameters):
+def operations(own):
     """An estimate of the floating-point operations within periods, forward and in reverse, counted from the plan."""
-    own = like._prepare(parameters)[0]
-    G, A, total = len(own.data.states), own.layout.ages("retention", "capture"), 0
+    G, A, total = len(own.data.states), own.layout.ages("occasion"), 0
     for t, K in enumerate(own.data.occasions):
         plan = unpack(own.plan, whole.STRATA, 0, whole.WITHIN + t, whole.PIECES)
         row_start, fresh_start = (unpack(plan, pieces.GAPS, part) for part in (gaps.ROW_START, gaps.FRESH_START))
@@ -57,7 +57,7 @@ def compare(name, module):
             lambda: module.jax.block_until_ready(function(arrays)),
             lambda: matrix @ matrix[::-1].copy(),
         )
-    return ours, theirs, operations(like, parameters), 2 * 256**3 / product
+    return ours, theirs, operations(planned(data, spec["N"], parameters)[0]), 2 * 256**3 / product
 
 
 def main():

@@ -43,7 +43,9 @@ def ours(name, handover):
     print(mb.abundance(fit))
     blueprint = model["captures"].owner.op.blueprint
     likelihood, data = blueprint.likelihood, blueprint.data
-    plan = {key: unpack(blueprint.plan, index) for key, index in vars(links).items() if isinstance(index, np.integer)}
+    plan = {
+        key: unpack(blueprint.links.plan, index) for key, index in vars(links).items() if isinstance(index, np.integer)
+    }
     plan = {k: v.view(float) if k in ("BASE", "OFFSET", "ENTRY", "MASS") else v.astype(int) for k, v in plan.items()}
     handed = {
         "plan": plan,

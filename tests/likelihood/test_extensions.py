@@ -13,6 +13,7 @@ from msmp_bayes.likelihood.priors import Conditional, Released
 from msmp_bayes.population.counts import draw_population
 from msmp_bayes.population.simulate import simulate_caught
 from tests.lives import labelled, lives
+from tests.planned import planned
 from tests.random_studies import differences, random_study, seeds
 
 DESIGN = mb.Design([1, 2, 1], states=2)
@@ -56,7 +57,7 @@ def enumerated(name):
 
 
 def prepared(name, data, N):
-    return mb.Likelihood(data, N)._prepare(mb.Parameters(**BASE | EXTENSIONS[name]))[:2]
+    return planned(data, N, mb.Parameters(**BASE | EXTENSIONS[name]))
 
 
 @each

@@ -11,6 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from tests import oracle
+from tests.planned import planned
 from tests.random_studies import differences, random_arrays, random_design, random_study, seeds
 
 PRIORS = [mb.NegativeBinomial(80, 1.5), mb.Poisson(70), mb.DiscreteUniform(0, 5000), mb.Reciprocal()]
@@ -36,7 +37,7 @@ def test_value_is_the_oracles(seed):
 def test_every_gradient_matches_finite_differences(seed):
     arrays, data, N = random_study(seed)
     like = mb.Likelihood(data, [N, *PRIORS][seed % 5])
-    likelihood, values, _ = like._prepare(mb.Parameters(**arrays))
+    likelihood, values = planned(data, [N, *PRIORS][seed % 5], mb.Parameters(**arrays))
     _, gradient = like.value_and_grad(mb.Parameters(**arrays))
     inside = np.flatnonzero((values > 0) & (values < 1))
 
@@ -57,7 +58,7 @@ def test_every_gradient_matches_finite_differences(seed):
 @given(seeds)
 def test_pieces_walks_and_logarithms_agree(seed):
     arrays, data, N = random_study(seed)
-    likelihood, values, _ = mb.Likelihood(data, [N, *PRIORS][seed % 5])._prepare(mb.Parameters(**arrays))
+    likelihood, values = planned(data, [N, *PRIORS][seed % 5], mb.Parameters(**arrays))
     value, gradient = likelihood.value_and_grad(values)
     for paths in ({"fast": False}, {"logs": True}, {"coupled": True}):
         other = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(values)
@@ -109,7 +110,7 @@ def test_probabilities_of_exactly_zero_and_one(seed):
         arrays[name][..., 1:] *= rng.random(arrays[name][..., 1:].shape) < 0.6
         arrays[name] /= arrays[name].sum(-1, keepdims=True)
     data = mb.simulate(mb.Parameters(**arrays), design, 300, random_seed=rng).data
-    likelihood, values, _ = mb.Likelihood(data, 300)._prepare(mb.Parameters(**arrays))
+    likelihood, values = planned(data, 300, mb.Parameters(**arrays))
     for paths in ({}, {"logs": True}):
         value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(
             values

@@ -11,6 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel.missed import missed_factor
 from msmp_bayes.likelihood.priors import kernel_kind, prior_numbers
 from tests.likelihood.compiled import callable_from_python
+from tests.planned import planned
 from tests.shared import WORKLOADS, shared, workload
 
 CASES = [
@@ -34,7 +35,7 @@ def test_case(name):
     like = mb.Likelihood(data, N=case["N"])
     assert like(parameters) == pytest.approx(case["log_likelihood"], rel=1e-10, abs=0)
 
-    likelihood, values, _ = like._prepare(parameters)
+    likelihood, values = planned(data, case["N"], parameters)
     report = likelihood.reports(values[None])[0]
     log_missed, log_caught, n = report.missed.item(), report.caught.item(), float(data.animals)
     assert log_missed == pytest.approx(case["log_L0"], rel=1e-10, abs=0)
@@ -60,7 +61,7 @@ def test_workload(name):
     like = mb.Likelihood(data, N=spec["N"])
     assert data.animals == spec["n"]
     assert like(parameters) == pytest.approx(spec["log_likelihood"], rel=1e-10, abs=0)
-    likelihood, values, _ = like._prepare(parameters)
+    likelihood, values = planned(data, spec["N"], parameters)
     assert likelihood.reports(values[None])[0].missed.item() == pytest.approx(spec["log_L0"], rel=1e-10, abs=0)
     constant = sum(math.lgamma(count + 1) for count in Counter(map(bytes, data.histories)).values())
     at_n = mb.Likelihood(data, N=spec["n"])(parameters)

@@ -31,7 +31,9 @@ def density(model, mode="FAST_COMPILE"):
 def test_every_back_end_gives_the_kernels_value_and_gradient(mode):
     blueprint = find_likelihood(mb.stopover_model(DATA, retention="~ age")).owner.op.blueprint
     wide, point = pt.dvector(), np.random.default_rng(0).normal(size=2 * blueprint.size)
-    value = LogLikelihood()(Link()(wide[::2], pt.constant(blueprint.plan)), pt.constant(blueprint.likelihood.plan))[0]
+    value = LogLikelihood()(
+        Link()(wide[::2], pt.constant(blueprint.links.plan)), pt.constant(blueprint.likelihood.plan)
+    )[0]
     found, gradient = pytensor.function([wide], [value, pt.grad(3 * value, wide)], mode=mode)(point)
     z = point[::2].copy()
     expected, by_values = blueprint.likelihood.value_and_grad(blueprint.values(z))

@@ -12,11 +12,12 @@ from scipy import stats
 import msmp_bayes as mb
 from msmp_bayes.population.counts import draw_population
 from tests.oracle import Oracle
+from tests.planned import planned
 from tests.random_studies import random_arrays, random_study, seeds
 
 
 def draw(data, N, arrays, size, seed=0):
-    likelihood, values, _ = mb.Likelihood(data, N)._prepare(mb.Parameters(**arrays))
+    likelihood, values = planned(data, N, mb.Parameters(**arrays))
     return SimpleNamespace(**draw_population(likelihood, np.tile(values, (size, 1)), np.random.default_rng(seed)))
 
 

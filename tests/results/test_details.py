@@ -15,11 +15,11 @@ import msmp_bayes as mb
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.fit.view import Restored
 from msmp_bayes.inference.bayes.posterior import complete
-from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.evaluation import Evaluator
 from msmp_bayes.population.seasons import draw_seasons
 from msmp_bayes.population.smoothing import whereabouts
 from tests.likelihood.test_extensions import BASE, DESIGN, EXTENSIONS, each, enumerated
+from tests.planned import planned
 from tests.random_studies import random_study, seeds, small_data
 
 
@@ -35,8 +35,7 @@ def fit_from_prior(model, draws=6, seed=0):
 
 
 def coupled(data, parameters, N):
-    likelihood, values = mb.Likelihood(data, N)._prepare(parameters)[:2]
-    return PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, coupled=True), values
+    return planned(data, N, parameters, coupled=True)
 
 
 def everyone(likelihood, values, group=0):

@@ -11,7 +11,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.inference.mle.maximising import FLAT, LEAST_SD, AtGivenN, Maximum, objective_of, polish
 from msmp_bayes.inference.modes import climb, hessian
-from msmp_bayes.likelihood.parameters import AXES
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Best, Conditional, Reciprocal, Released
 from msmp_bayes.model.blueprint import Blueprint
@@ -59,7 +59,7 @@ def interval(name: str, estimate: Array, sd: Array, floor: Any, ci_prob: float) 
     with np.errstate(all="ignore"):
         if name.endswith(("_coef", "_effect")):
             limits = estimate + quantiles * sd
-        elif name in AXES:
+        elif name in DECLARATIONS:
             limits = expit(logit(estimate) + quantiles * sd / (estimate * (1 - estimate)))
         else:
             limits = floor + (estimate - floor) * np.exp(quantiles * np.sqrt(np.log1p((sd / (estimate - floor)) ** 2)))
@@ -71,7 +71,7 @@ def _edge_cells(blueprint: Blueprint, z: Array) -> dict[str, Array]:
     values, layout = blueprint.values(z), blueprint.likelihood.layout
     free = np.zeros(len(values), bool)
     for name, part in blueprint.parts.items():
-        free[layout.slices[name].start + np.concatenate([part.logits[:, 0], part.shares[:, 0]])] = True
+        free[layout.slices[name].start + np.concatenate([part.logits.cell, part.shares.cell])] = True
     edge = free & (np.minimum(values, 1 - values) < _EDGE)
     return {
         name: labelled.of(edge) == 1 for name, labelled in labelled_parameters(blueprint.likelihood, blueprint).items()
@@ -125,7 +125,9 @@ def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
     """Which cells of each quantity change along a ridge, and how many ridges there are."""
     found = ridge_slopes(blueprint, z)
     moves = [
-        along.reshape(len(along), best.size) for name, (best, along) in found.items() if name in AXES and len(along)
+        along.reshape(len(along), best.size)
+        for name, (best, along) in found.items()
+        if name in DECLARATIONS and len(along)
     ]
     return {name: along.any(0) for name, (_, along) in found.items()}, int(
         np.linalg.matrix_rank(np.hstack(moves), 1e-3)
@@ -182,7 +184,7 @@ def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
         limits = interval(name, best, sd, floor * name.endswith("N"), ci_prob)
         variables[name] = dims, np.array([best, sd, *limits])
         boundary += [name_cell(name, dims, coords, index) for index in np.argwhere(edge)]
-        if name in (*AXES, "N", "abundance"):
+        if name in (*DECLARATIONS, "N", "abundance"):
             confounded += [name_cell(name, dims, coords, index) for index in np.argwhere(drifts & ~edge)]
         elif name.endswith(("_slope_coef", "_midpoint_coef", "_intercept_coef")):
             boundary += [name_cell(name, dims, coords, index) for index in np.argwhere(drifts)]

@@ -1,0 +1,175 @@
+"""Every parameter of the model, declared once.
+
+The layout of the kernel's values, the checks of shapes, the variables of formulas, the default priors, the labels of
+results and the command's flags all follow from these declarations. Nothing slow is imported here.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+type Axis = Literal["group", "mixture", "experience", "period", "occasion", "age", "state", "to"]
+type Step = Literal["period", "occasion"]
+
+
+class Spread(NamedTuple):
+    """A default prior on the link scale: its centre, the sd of a formula's first term, and the sd of each later one."""
+
+    centre: float
+    first: float
+    later: float
+
+
+PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
+SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
+MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """What a parameter is. An age axis comes just after the step in which it is counted."""
+
+    meaning: str
+    axes: tuple[Axis, ...]  # all along which it can vary
+    named_only: int = 0  # this many, after the group, can be given only by name, in a DataArray
+    link: Literal["logit", "multinomial logit"] = "logit"  # the second makes shares of the last axis
+    level: Step = "occasion"  # it belongs to the chain over the occasions of a period, or to that over the periods
+    leads_on: bool = False  # from each step of that chain to the next, so that the last step has no cell
+    first_period: int = 0  # before this one it cannot act
+    needs_survey: bool = False  # it is zero wherever nobody looked
+    obscures_states: bool = False  # with it, what is recorded need not be the true state
+    persists: bool = False  # it is the chance of remaining, so it can have a maximum age
+
+    optional: bool = False  # a model has it only if it is asked for, or `required_by` the data or the formulas
+    required_by: Literal["unknown states", "mixtures"] | None = None
+    falls_back_on: str | None = None  # left out, it equals this other parameter, without which it has no meaning
+
+    formula: str = "~ 1"  # the default
+    prior: Spread = PROBABILITY  # the default. For a matrix it is that of a move against staying
+    curve: Literal["rising", "falling"] | None = None  # the way in which it can follow a LogisticCurve
+    curve_by_default: bool = False
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it sums to 1 along its last axis."""
+        return self.link == "multinomial logit"
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether it leads from one state to another."""
+        return "to" in self.axes
+
+    def cells_along(self, step: Step, steps: int) -> int:
+        """How many of this many periods, or occasions, have a cell."""
+        return steps - (self.leads_on and self.level == step)
+
+
+DECLARATIONS = {
+    "recruitment": Declaration(
+        meaning="the share of all animals that joins in each period",
+        axes=("group", "period"),
+        link="multinomial logit",
+        level="period",
+        formula="~ period",
+        prior=SHARE,
+    ),
+    "survival": Declaration(
+        meaning="the chance of being alive in the next period",
+        axes=("group", "state", "period", "age"),
+        named_only=1,
+        level="period",
+        leads_on=True,
+        persists=True,
+    ),
+    "arrival": Declaration(
+        meaning="the share of a period's animals that arrives at each occasion",
+        axes=("group", "period", "occasion"),
+        link="multinomial logit",
+        formula="~ period:occasion",
+        prior=SHARE,
+        curve="rising",
+        curve_by_default=True,
+    ),
+    "retention": Declaration(
+        meaning="the chance of staying for the next occasion",
+        axes=("group", "period", "occasion", "age", "state"),
+        leads_on=True,
+        persists=True,
+        curve="falling",
+    ),
+    "initial_state": Declaration(
+        meaning="the share that arrives in each state",
+        axes=("group", "period", "state"),
+        link="multinomial logit",
+        formula="~ state",
+        prior=SHARE,
+    ),
+    "transition": Declaration(
+        meaning="the chance of each move between states",
+        axes=("group", "period", "state", "to"),
+        link="multinomial logit",
+        leads_on=True,
+        formula="~ 0 + state:to",
+    ),
+    "capture": Declaration(
+        meaning="the chance of catching an animal that is present",
+        axes=("group", "mixture", "experience", "period", "occasion", "age", "state"),
+        named_only=2,
+        needs_survey=True,
+    ),
+    "emigration": Declaration(
+        meaning="the chance of skipping the next period",
+        axes=("group", "period"),
+        level="period",
+        leads_on=True,
+        optional=True,
+    ),
+    "stay_away": Declaration(
+        meaning="the chance of skipping the next period, after skipping this one",
+        axes=("group", "period"),
+        level="period",
+        leads_on=True,
+        first_period=1,
+        optional=True,
+        falls_back_on="emigration",
+    ),
+    "fidelity": Declaration(
+        meaning="where an animal starts a period, given where it started the last",
+        axes=("group", "period", "state", "to"),
+        link="multinomial logit",
+        level="period",
+        leads_on=True,
+        optional=True,
+        formula="~ 0 + state:to",
+    ),
+    "class_weights": Declaration(
+        meaning="the share of the animals in each hidden class of catchability",
+        axes=("group", "mixture"),
+        link="multinomial logit",
+        level="period",
+        optional=True,
+        required_by="mixtures",
+        prior=SHARE,
+    ),
+    "unrecorded": Declaration(
+        meaning="the chance that the state of a caught animal is not recorded",
+        axes=("group", "period", "state"),
+        obscures_states=True,
+        optional=True,
+        required_by="unknown states",
+    ),
+    "recording": Declaration(
+        meaning="the chance of recording each state, given the true one",
+        axes=("group", "period", "state", "to"),
+        link="multinomial logit",
+        obscures_states=True,
+        optional=True,
+        formula="~ 0 + state:to",
+        prior=MISTAKE,
+    ),
+}
+
+
+def states_are_certain(in_use: Collection[str]) -> bool:
+    """Whether a model with these parameters records every caught animal in its true state."""
+    return not any(declared.obscures_states for name, declared in DECLARATIONS.items() if name in in_use)

@@ -1,0 +1,1 @@
+"""Fits of simulated data that earlier releases saved, and the figures that they gave then."""

@@ -1,44 +1,46 @@
-"""How the kernel's functions are compiled and cached, and how the user hears of it."""
+"""How the kernel's functions are compiled."""
 
-import gc
-import hashlib
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 
-from msmp_bayes.compiling.pipelines import DISJOINT, ENTRY, INNER
+from msmp_bayes.compiling.caches import CHECKS_BOUNDS, prepare_cache, source_hash
+from msmp_bayes.compiling.internals import DISJOINT, ENTRY, INNER, NO_WRAPPERS, if_known
+from msmp_bayes.compiling.waiting import announce, announcing, without_collection  # noqa: F401
 
-_PACKAGE = Path(__file__).parents[1]
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **INNER}
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
-compiled: Callable[[Any], Any] = numba.njit(**OPTIONS, **_INNER, _nrt=False)
+type Decorator = Callable[[Callable[..., object]], Dispatcher]
+
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "boundscheck": CHECKS_BOUNDS}
+_INNER, _UNCOUNTED = NO_WRAPPERS | INNER, if_known(_nrt=False)
+
+compiled: Decorator = numba.njit(**OPTIONS, **_INNER, **_UNCOUNTED)
 """For a function that only compiled functions call. It may not allocate, so it need not count references.
 
 It must not return a view of its arguments to a caller that does count them: the memory would be freed twice. Views
 from `memory.py` own nothing, and are safe.
 """
 
-allocating: Callable[[Any], Any] = numba.njit(**OPTIONS, **_INNER, _nrt=True)
+allocating: Decorator = numba.njit(**OPTIONS, **_INNER, **if_known(_nrt=True))
 """For one that allocates."""
 
-inlined: Callable[[Any], Any] = numba.njit(**OPTIONS, **_INNER, _nrt=False, forceinline=True)
+inlined: Decorator = numba.njit(**OPTIONS, **_INNER, **_UNCOUNTED, forceinline=True)
 """For one that must become part of each caller. LLVM does that far more quickly than Numba's own inlining."""
 
-disjoint: Callable[[Any], Any] = numba.njit(**OPTIONS, **_INNER | DISJOINT, _nrt=False, forceinline=True)
+disjoint: Decorator = numba.njit(**OPTIONS, **_INNER | DISJOINT, **_UNCOUNTED, forceinline=True)
 """The same, if what it writes through one argument it reaches through no other. Its loops can then be vectorised."""
 
 # Numba would compile a callee again for each Python literal.
 _YES, _NO, _ONE, _TWO = np.True_, np.False_, np.int64(1), np.int64(2)
 
 
-def specialised(function: Any) -> Any:
+def specialised(function: Callable[..., object]) -> Dispatcher:
     """For a `disjoint` function of (logs, A, G, ...), where A counts the ages and G the states.
 
     Loops over one or two states cost far more to set up than to run. So these common cases get copies of the
@@ -46,7 +48,7 @@ def specialised(function: Any) -> Any:
     """
     body = disjoint(function)
 
-    def choose(logs: bool, A: int, G: int, *arguments: Any) -> Any:
+    def choose(logs: bool, A: int, G: int, *arguments: object) -> object:
         if logs:
             return body(_YES, A, G, *arguments)
         if G == 2:
@@ -57,64 +59,7 @@ def specialised(function: Any) -> Any:
     return compiled(choose)
 
 
-def source_hash(function: Any) -> str:
-    """A digest of all the code that a kernel may call. Numba and PyTensor both miss edits to a callee without it."""
-    files = [
-        *sorted(_PACKAGE.glob("compiling/*.py")),
-        *sorted(_PACKAGE.glob("likelihood/kernel/*.py")),
-        _PACKAGE / "likelihood/declarations.py",
-        Path(function.py_func.__code__.co_filename),
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files) + numba.__version__.encode()).hexdigest()[:15]
-
-
-def announce(message: str) -> None:
-    """Tell the user why nothing else is happening."""
-    print(message, file=sys.stderr, flush=True)
-
-
-def cached(function: Any) -> Any:
+def cached(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that Python calls with any arguments, and keep it in a cache for this source alone."""
-    dispatcher = numba.njit(function, **OPTIONS)
-    function.__qualname__ += f"_{source_hash(dispatcher)}"
-    return numba.njit(function, cache=cache_folder(function) is not None, nogil=True, **OPTIONS, **ENTRY)
-
-
-def cache_folder(function: Any) -> Path | None:
-    """Beside the source, or for a read-only install in the user's own cache. None if neither can be written."""
-    try:
-        return Path(FunctionCache(function).cache_path)
-    except RuntimeError:
-        return None
-
-
-def announcing(what: str) -> AbstractContextManager[Any]:
-    """Tell the user if anything is compiled within this context."""
-    return numba.core.event.install_listener("numba:run_pass", _Announcer(what))
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Compilers make millions of objects that live on, through which the garbage collector would search in vain."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-class _Announcer(numba.core.event.Listener):
-    """Speaks at the compiler's first pass, which a cached function never reaches."""
-
-    def __init__(self, what: str) -> None:
-        self._what = what
-
-    def on_start(self, event: Any) -> None:
-        if self._what:
-            announce(f"Compiling {self._what}. This happens once for each installation ...")
-        self._what = ""
-
-    def on_end(self, event: Any) -> None:
-        pass
+    function.__qualname__ += f"_{source_hash(function)}"
+    return numba.njit(function, cache=prepare_cache(function), nogil=True, **OPTIONS, **ENTRY)

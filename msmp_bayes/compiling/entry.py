@@ -4,17 +4,23 @@ Numba links a callee into each of its callers and optimises it anew there, so a 
 kernel directly would pay for the whole kernel at every new model. Instead each entry point is compiled to a C
 function and cached on disk, and its address is kept in a slot that has a symbol. Callers hold only that symbol, so
 they can be cached too, and compiled while another process is still compiling the kernel.
+
+The C function refuses a plan that is not a whole bundle of its own kind, and returns a status (`status.py`).
 """
 
+from __future__ import annotations
+
 import ctypes
+import dis
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from types import FunctionType
+from typing import TYPE_CHECKING
 
 import llvmlite.binding
 import numba
@@ -23,53 +29,56 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from msmp_bayes.compiling.decorators import (
-    OPTIONS,
-    announce,
-    announcing,
-    cache_folder,
-    source_hash,
-    without_collection,
-)
-from msmp_bayes.compiling.pipelines import ENTRY
+from msmp_bayes.compiling.bundle import is_whole
+from msmp_bayes.compiling.caches import CHECKS_BOUNDS, cache_files, prepare_cache, source_hash
+from msmp_bayes.compiling.decorators import OPTIONS
+from msmp_bayes.compiling.guards import MISFIT
+from msmp_bayes.compiling.internals import ENTRY, NO_WRAPPERS
+from msmp_bayes.compiling.memory import Generated, Values, field_of
+from msmp_bayes.compiling.status import DONE, NOT_ITS_PLAN, WRONG_PLAN, raise_for, with_status
+from msmp_bayes.compiling.waiting import announce_compiling, announcing, without_collection
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.ccallback import CFunc
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.typing import Signature
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.uint32)
-_SIGNATURE = types.void(_DOUBLES, types.intp, _WORDS, types.intp, _DOUBLES, types.intp)
+_C_SIGNATURE = types.int32(_DOUBLES, types.intp, _WORDS, types.intp, _DOUBLES, types.intp)
+# One signature serves all calls from Python. Processes that cache different ones at once can swap their files.
+_PYTHON_SIGNATURE = types.void(
+    types.Array(types.float64, 1, "C", readonly=True),
+    types.Array(types.uint32, 1, "C", readonly=True),
+    types.float64[::1],
+)
 _LOCK = threading.RLock()
 
 
-def _through_slot(symbol: str) -> Any:
-    """A compiled function of three contiguous vectors, which calls the C function whose address is in the slot."""
-
-    def call(typing: Any, inputs: Any, plan: Any, outputs: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, vectors: Any) -> None:
-            arrays = [context.make_array(kind)(context, builder, own) for kind, own in zip(signature.args, vectors)]
-            arguments = [field for array in arrays for field in (array.data, array.nitems)]
-            pointer = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments]).as_pointer()
-            slot = builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, pointer, symbol)
-            builder.call(builder.load(slot), arguments)
-
-        if (inputs.dtype, plan.dtype, outputs.dtype) != (types.float64, types.uint32, types.float64):
-            return None
-        return types.void(inputs, plan, outputs), generate
-
-    return intrinsic(call)
-
-
 class EntryPoint:
-    """A compiled function of (inputs, plan, outputs): contiguous vectors of float64, uint32 and float64."""
+    """A compiled function of (inputs, plan, outputs): contiguous vectors of float64, uint32 and float64.
 
-    def __init__(self, function: Any, what: str) -> None:
+    If the function reads its plan, that must be a bundle packed with this `mark`. The function checks the other two
+    lengths itself, with `require_fit`.
+    """
+
+    def __init__(self, function: Dispatcher, what: str, *, mark: int = 0) -> None:
         self._function, self._what = function, what
         self.digest = source_hash(function)
         self._symbol = f"msmp{function.__name__}_{self.digest}"
-        self._slot, self._external = ctypes.c_void_p(), _through_slot(self._symbol)
+        self._slot = ctypes.c_void_p()
         llvmlite.binding.add_symbol(self._symbol, ctypes.addressof(self._slot))
-        self._library: Any = None
+        self._entry = self._named(
+            _from_pointers, "entry", RUN=with_status(function), READS_PLAN=_reads_plan(function.py_func), MARK=mark
+        )
+        self._call = self._named(_call, "call", THROUGH_SLOT=_through_slot(self._symbol))
+        self._external = numba.njit(self._call, **NO_WRAPPERS)
+        self._library: CFunc | None = None
         self._patient_thread: int | None = None
 
-    def external(self) -> Any:
+    def external(self) -> Dispatcher:
         """Return the function as compiled code calls it, compiling it if no cache has it."""
         if self._patient_thread != threading.get_ident():
             self._load()
@@ -79,14 +88,16 @@ class EntryPoint:
         """Return the function's `size` outputs."""
         if self._library is None:
             self._load()
-        outputs = np.empty(size)
-        self._caller(np.ascontiguousarray(inputs, float), plan, outputs)
+        inputs, outputs = np.ascontiguousarray(inputs, float), np.empty(size)
+        try:
+            self._caller(inputs, plan, outputs)
+        except TypeError:  # the arrays do not match the signature
+            raise InputError(NOT_ITS_PLAN if inputs.ndim == 1 else MISFIT) from None
         return outputs
 
     @cached_property
-    def _caller(self) -> Any:
-        through = self._named(_through, "call", external=self._external)
-        return numba.njit(through, cache=cache_folder(through) is not None, nogil=True)
+    def _caller(self) -> Dispatcher:
+        return _compile(numba.njit, _PYTHON_SIGNATURE, self._call, nogil=True)
 
     @contextmanager
     def meanwhile(self) -> Iterator[None]:
@@ -98,12 +109,12 @@ class EntryPoint:
         if helper is None:
             yield
             return
-        announce(f"Compiling {self._what}. This happens once for each installation ...")
+        announce_compiling(self._what)
         with helper:
             try:
                 self._patient_thread = threading.get_ident()
                 yield
-                self._caller.compile((types.float64[::1], types.uint32[::1], types.float64[::1]))
+                _ = self._caller  # there is time to compile this too
                 helper.wait()
             finally:
                 self._patient_thread = None
@@ -111,16 +122,19 @@ class EntryPoint:
         self._load()  # from the cache, or here if the helper failed
 
     def _start_helper(self) -> subprocess.Popen[bytes] | None:
-        folder, module = cache_folder(_from_pointers), sys.modules[self._function.__module__]
-        if folder is None or any(folder.glob(f"*{self._symbol}_entry*.nbc")) or not sys.executable:
+        if not (sys.executable and prepare_cache(self._entry)):
             return None
+        if {path.suffix for path in cache_files(self._entry)} == {".nbi", ".nbc"}:
+            return None
+        module = sys.modules[self._function.__module__]
         name = next(name for name, value in vars(module).items() if value is self)
         # It leaves at once, because freeing the compiler's objects one by one is slow.
         program = f"import gc, os; gc.disable(); from {module.__name__} import {name}; {name}.external(); os._exit(0)"
+        folders = [folder for folder in sys.path if isinstance(folder, str)]  # imports ignore anything else
         try:
             return subprocess.Popen(
                 [sys.executable, "-P", "-c", program],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(folders), "NUMBA_BOUNDSCHECK": f"{CHECKS_BOUNDS:d}"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -131,26 +145,78 @@ class EntryPoint:
     def _load(self) -> None:
         with _LOCK:
             if self._library is None:
-                wrapper = self._named(_from_pointers, "entry", function=self._function)
-                compiler = numba.cfunc(_SIGNATURE, cache=cache_folder(wrapper) is not None, **OPTIONS, **ENTRY)
                 with announcing(self._what), without_collection():
-                    library = compiler(wrapper)
+                    library = _compile(numba.cfunc, _C_SIGNATURE, self._entry, **OPTIONS, **ENTRY)
                 self._slot.value, self._library = library.address, library
 
-    def _named(self, template: Any, role: str, **names: Any) -> Any:
+    def _named(self, template: Callable[..., object], role: str, **names: object) -> FunctionType:
         """Copy a template with its own globals, under a name that gives it a cache file for this source alone."""
-        copy = type(template)(template.__code__, template.__globals__ | names)
+        copy = FunctionType(template.__code__, template.__globals__ | names)
         copy.__qualname__ = f"{self._symbol}_{role}"
         return copy
 
 
-function: Any = None  # the two templates below find these among the globals of their copies
-external: Any = None
+def _compile(
+    decorator: Callable[..., Callable[[FunctionType], Dispatcher]],
+    signature: Signature,
+    function: FunctionType,
+    **options: object,
+) -> Dispatcher:
+    """Load a function from its cache, or compile it now."""
+    try:
+        return decorator(signature, cache=prepare_cache(function), **options)(function)
+    except OSError:  # the disk is full, or another user's file is in the way
+        return decorator(signature, cache=False, **options)(function)
 
 
-def _from_pointers(inputs: Any, n_inputs: int, plan: Any, n_plan: int, outputs: Any, n_outputs: int) -> None:
-    function(numba.carray(inputs, n_inputs), numba.carray(plan, n_plan), numba.carray(outputs, n_outputs))
+def _reads_plan(function: FunctionType) -> bool:
+    """Whether the function ever mentions its second argument."""
+    name = function.__code__.co_varnames[1]
+    mentioned = (step.argval for step in dis.get_instructions(function))
+    return any(name in (names if isinstance(names, tuple) else [names]) for names in mentioned)
 
 
-def _through(inputs: Array, plan: Array, outputs: Array) -> None:
-    external(inputs, plan, outputs)
+def _through_slot(symbol: str) -> Dispatcher:
+    """A compiled function of three vectors, which calls the C function whose address is in the slot."""
+
+    @intrinsic
+    def call(typing: object, inputs: types.Array, plan: types.Array, outputs: types.Array) -> Generated | None:
+        def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, vectors: Values) -> ir.Value:
+            arguments = [
+                field_of(context, builder, kind, vector, name)
+                for kind, vector in zip(signature.args, vectors)
+                for name in ("data", "nitems")
+            ]
+            pointer = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments]).as_pointer()
+            slot = builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, pointer, symbol)
+            return builder.call(builder.load(slot), arguments)
+
+        if (inputs.dtype, plan.dtype, outputs.dtype) != (types.float64, types.uint32, types.float64):
+            return None
+        if (inputs.layout, plan.ndim, outputs.layout) != ("C", 1, "C"):
+            return None
+        return types.int32(inputs, plan, outputs), generate
+
+    return call
+
+
+# The two templates below find these among the globals of their copies.
+RUN: Dispatcher = None
+THROUGH_SLOT: Dispatcher = None
+READS_PLAN, MARK = True, 0
+
+
+def _from_pointers(
+    inputs: types.CPointer, n_inputs: int, words: types.CPointer, n_words: int, outputs: types.CPointer, n_outputs: int
+) -> int:
+    plan = numba.carray(words, n_words)
+    if READS_PLAN and not is_whole(plan, np.int64(MARK)):
+        return WRONG_PLAN
+    return RUN(numba.carray(inputs, n_inputs), plan, numba.carray(outputs, n_outputs))
+
+
+def _call(inputs: Array, plan: Array, outputs: Array) -> None:
+    is_contiguous = len(plan) < 2 or plan.strides[0] == plan.itemsize
+    status = THROUGH_SLOT(inputs, plan, outputs) if is_contiguous else WRONG_PLAN
+    if status != DONE:
+        raise_for(status)

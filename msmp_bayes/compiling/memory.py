@@ -1,54 +1,124 @@
-"""Views that own nothing, so that the kernel allocates once and counts no references. No bounds are checked."""
+"""Views that own nothing, so that the kernel allocates once and counts no references.
 
-from typing import Any
+Their bounds are checked only under NUMBA_BOUNDSCHECK=1.
+"""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+
+from msmp_bayes.compiling.caches import CHECKS_BOUNDS
+from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.internals import no_fallback
+from msmp_bayes.data.arrays import Array
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.typing import Signature
+
+type Values = Sequence[ir.Value]
+type Generated = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]]
+"""What an intrinsic returns: its signature, and the function that writes its code."""
+
+INTP = ir.IntType(types.intp.bitwidth)
 
 
-def make_view(context: Any, builder: Any, kind: Any, pointer: Any, shape: list[Any]) -> Any:
+def field_of(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, name: str) -> ir.Value:
+    """Generate the "data" pointer of an array, or its "nitems"."""
+    with no_fallback():
+        return context.data_model_manager[kind].get(builder, array, name)
+
+
+def make_view(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, at: ir.Value, shape: Values) -> ir.Value:
     """Generate a contiguous array of this Numba type at a pointer."""
-    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(kind.dtype.bitwidth // 8)]
+
+    def vector(lengths: Values) -> ir.Value:
+        packed = ir.Constant(ir.ArrayType(INTP, len(lengths)), None)
+        for axis, length in enumerate(lengths):
+            packed = builder.insert_value(packed, length, axis)
+        return packed
+
+    strides = [INTP(kind.dtype.bitwidth // 8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    populate_array(array, builder.bitcast(pointer, array.data.type), shape, strides, strides[-1], None)
-    return array._getvalue()
+    with no_fallback():
+        model = context.data_model_manager[kind]
+        fields = {
+            "data": builder.bitcast(at, context.get_data_type(kind.dtype).as_pointer()),
+            "shape": vector(shape),
+            "strides": vector(strides),
+            "itemsize": strides[-1],
+            "nitems": reduce(lambda size, length: builder.mul(size, length, flags=["nsw"]), shape),
+        }
+        array = ir.Constant(model.get_value_type(), None)  # its owner stays null
+        for name, value in fields.items():
+            array = model.set(builder, array, value, name)
+    return array
 
 
-def _data_and_shape(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, list[Any]]:
-    lengths = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1])
-    shape = [context.cast(builder, length, kind, types.intp) for length, kind in lengths]
-    return context.make_array(signature.args[0])(context, builder, arguments[0]).data, shape
+def _data_and_shape(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values
+) -> tuple[ir.Value, Values]:
+    shape = [
+        context.cast(builder, builder.extract_value(arguments[1], axis), kind, types.intp)
+        for axis, kind in enumerate(signature.args[1])
+    ]
+    return field_of(context, builder, signature.args[0], arguments[0], "data"), shape
 
 
 @intrinsic
-def shaped(typing: Any, array: Any, shape: Any) -> Any:
-    """shaped(array, shape) is the memory from the start of an array, in another shape."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return make_view(
-            context, builder, signature.return_type, *_data_and_shape(context, builder, signature, arguments)
-        )
+def _shaped(typing: object, array: types.Array, shape: types.BaseTuple) -> Generated:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        data, lengths = _data_and_shape(context, builder, signature, arguments)
+        return make_view(context, builder, signature.return_type, data, lengths)
 
     return types.Array(array.dtype, len(shape), "C")(array, shape), generate
 
 
 @intrinsic
-def take(typing: Any, block: Any, shape: Any) -> Any:
-    """take(block, shape) carves an array from a block of floats, whose first number counts how much is taken.
-
-    Nothing else is touched, so carving from a block of one number finds the size that is needed.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _take(typing: object, block: types.Array, shape: types.BaseTuple) -> Generated:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         data, lengths = _data_and_shape(context, builder, signature, arguments)
-        taken, size = builder.load(data), cgutils.intp_t(1)
-        for length in lengths:
-            size = builder.mul(size, length)
+        taken, size = builder.load(data), reduce(builder.mul, lengths)
         builder.store(builder.fadd(taken, builder.sitofp(size, taken.type)), data)
-        start = builder.gep(data, [builder.fptosi(taken, cgutils.intp_t)])
+        start = builder.gep(data, [builder.fptosi(taken, INTP)])
         return make_view(context, builder, signature.return_type, start, lengths)
 
     return types.Array(types.float64, len(shape), "C")(block, shape), generate
+
+
+@allocating  # only such a function may return an array
+def _checked_shaped(array: Array, shape: tuple[int, ...]) -> Array:
+    view = _shaped(array, shape)
+    if min(view.shape) < 0 or (view.size > 0 and array.size == 0):
+        raise IndexError("A view has a negative length, or starts from an empty array.")
+    return view
+
+
+@allocating  # only such a function may return an array
+def _checked_take(block: Array, shape: tuple[int, ...]) -> Array:
+    if not block[0] >= 1:
+        raise IndexError("The count of what is taken from a block must start at 1.")
+    view = _take(block, shape)
+    if min(view.shape) < 0 or 1 < len(block) < block[0]:
+        raise IndexError("More is taken than the block holds, or a negative length.")
+    return view
+
+
+shaped = _checked_shaped if CHECKS_BOUNDS else _shaped
+"""shaped(array, shape) is the memory from the start of an array, in another shape.
+
+It may run on past the array, from a row into the rows after it, so its end is never checked.
+"""
+
+take = _checked_take if CHECKS_BOUNDS else _take
+"""take(block, shape) carves an array from a block of floats, whose first number counts how much is taken, from 1.
+
+Nothing else is touched, so carving from a block of exactly one number finds the size that is needed.
+"""

@@ -1,67 +1,32 @@
 """Compiled code is kept between processes. These run a small kernel of their own, in a copy of the package."""
 
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import pickle
 
 import pytest
 
-import msmp_bayes
+from msmp_bayes.compiling.caches import discard_if_damaged
+from tests.compiling.probes import CALLEE, GRAPH, START, copy_package, start
 
-CALLEE = """
-from msmp_bayes.compiling.decorators import compiled
-
-@compiled
-def factor():
-    return {}
-"""
-ENTRY = """
-from msmp_bayes.likelihood.kernel.callee import factor
-from msmp_bayes.compiling.decorators import compiled
-from msmp_bayes.compiling.entry import EntryPoint
-
-@compiled
-def _scale(inputs, plan, outputs):
-    outputs[0] = factor() * inputs[0]
-
-scale = EntryPoint(_scale, "the probe")
-"""
-START = (
-    "import numpy as np; from msmp_bayes.probe import scale; x, plan = np.array([7.0]), np.array([0, 2], np.uint32)\n"
-)
 DIRECT = START + "print(scale(x, plan, 1)[0])"
-IN_A_GRAPH = f"""{START}
-import pytensor, pytensor.tensor as pt
-from msmp_bayes.model.ops import Link
-
-class Probe(Link):
-    kernel = scale
-
-z = pt.dvector()
+IN_A_GRAPH = f"""{START}{GRAPH}
 with scale.meanwhile():
-    function = pytensor.function([z], Probe()(z, pytensor.shared(plan)), mode="NUMBA")
+    function = graph(scale)
+print(function(x))
+"""
+WITH_A_HELPER = f"""{START}{GRAPH}
+import pathlib, sys
+sys.path.append(pathlib.Path("elsewhere"))
+with scale.meanwhile():
+    function = graph(scale)
     assert scale._library is None
-print(function(x)[0])
+assert scale._library.cache_hits == 1
+print(function(x))
 """
 
 
 @pytest.fixture
 def install(tmp_path):
-    package = tmp_path / "msmp_bayes"
-    shutil.copytree(Path(msmp_bayes.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "likelihood/kernel/callee.py").write_text(CALLEE.format(2.0))
-    (package / "probe.py").write_text(ENTRY)
-    return package
-
-
-def start(package, program):
-    home = package.parent / "home"
-    env = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    env |= {"HOME": str(home), "LOCALAPPDATA": str(home), "PYTENSOR_FLAGS": f"base_compiledir={home}"}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-B", "-c", program], cwd=package.parent, env=env, **pipes)
+    return copy_package(tmp_path)
 
 
 def outcome(process):
@@ -89,7 +54,28 @@ def test_it_works_where_no_cache_can_be_written(install):
 
 
 def test_an_upgrade_of_a_callee_alone_is_never_answered_from_the_old_cache(install):
-    assert outcome(start(install, IN_A_GRAPH)) == (14, True)
+    """Another process compiles the kernel each time, though there is a Path on sys.path."""
+    assert outcome(start(install, WITH_A_HELPER)) == (14, True)
     (install / "likelihood/kernel/callee.py").write_text(CALLEE.format(30.0))
-    assert outcome(start(install, IN_A_GRAPH)) == (210, True)
+    assert outcome(start(install, WITH_A_HELPER)) == (210, True)
     assert outcome(start(install, DIRECT)) == (210, False)
+
+
+def test_processes_fill_the_empty_caches_at_once_and_damaged_files_are_compiled_again(install):
+    assert [outcome(process)[0] for process in [start(install, IN_A_GRAPH) for _ in range(2)]] == [14, 14]
+    files = sorted(install.parent.rglob("*.nb[ic]"))
+    assert {"__pycache__", "numba"} == {path.parent.name for path in files}
+    for path in files:
+        if path.suffix == ".nbc" or "_call" in path.name or "fgraph" in path.name:
+            path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert outcome(start(install, IN_A_GRAPH)) == (14, True)
+    assert outcome(start(install, DIRECT)) == (14, False)
+
+
+@pytest.mark.parametrize(("suffix", "pickles"), [(".nbi", 2), (".nbc", 1)])
+def test_a_cache_file_is_kept_only_if_it_is_whole(tmp_path, suffix, pickles):
+    path, whole = tmp_path / f"kernel{suffix}", pickle.dumps(("0.68.1", b"code. " * 5), protocol=-1) * pickles
+    for kept in range(len(whole) + 1):
+        for content in (whole[:kept], whole[:kept].ljust(len(whole), b"\0")):
+            path.write_bytes(content)
+            assert discard_if_damaged(path) and path.exists() == (content == whole)

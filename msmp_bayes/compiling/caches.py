@@ -1,0 +1,87 @@
+"""Where compiled code is kept, under what name, and whether what is there can be used."""
+
+import hashlib
+import inspect
+import os
+import pickletools
+from collections.abc import Callable
+from pathlib import Path
+
+import numba
+
+from msmp_bayes.compiling.internals import HOOKED
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def _bounds_are_checked() -> bool:
+    setting = os.environ.get("NUMBA_BOUNDSCHECK", "").strip()
+    return bool(int(setting) if setting.isdecimal() else numba.config.BOUNDSCHECK)
+
+
+CHECKS_BOUNDS = _bounds_are_checked()
+"""Whether an index outside its array raises IndexError. Set NUMBA_BOUNDSCHECK=1 before starting Python."""
+
+
+def source_hash(function: Callable[..., object]) -> str:
+    """A digest of all the code that a kernel may call, and of how it is compiled.
+
+    Without it Numba and PyTensor both miss edits to a callee, and neither tells whether bounds were checked.
+    """
+    files = [
+        *sorted(_PACKAGE.glob("compiling/*.py")),
+        *sorted(_PACKAGE.glob("likelihood/kernel/**/*.py")),
+        _PACKAGE / "likelihood/declarations.py",
+        Path(inspect.unwrap(function).__code__.co_filename),
+    ]
+    manner = f"{numba.__version__} {HOOKED} {CHECKS_BOUNDS}"
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files) + manner.encode()).hexdigest()[:15]
+
+
+def cache_folder(function: Callable[..., object]) -> Path | None:
+    """Beside the source, or for a read-only install in the user's own cache. None if neither can be written."""
+    try:
+        return Path(numba.njit(function, cache=True).stats.cache_path)
+    except (RuntimeError, AttributeError):
+        return None
+
+
+def cache_files(function: Callable[..., object]) -> list[Path]:
+    """Numba's index (.nbi) and compiled code (.nbc) for a function whose name no other has."""
+    folder = cache_folder(function)
+    return list(folder.glob(f"*.{function.__qualname__}-*.nb[ic]")) if folder else []
+
+
+def prepare_cache(function: Callable[..., object]) -> bool:
+    """Clear away the function's damaged cache files, and return whether its cache can be used."""
+    if _bounds_are_checked() != CHECKS_BOUNDS:  # Numba follows a change of the variable, and the name would not
+        return False
+    return cache_folder(function) is not None and all(map(discard_if_damaged, cache_files(function)))
+
+
+def discard_if_damaged(path: Path) -> bool:
+    """Delete a cache file that is cut short, on which Numba would crash. False if an unusable one is still there.
+
+    Numba puts each file in place in one step, so processes that write at once do no harm. A power cut or an
+    interrupted copy does.
+    """
+    try:
+        if not _is_complete(path):
+            path.unlink()
+    except FileNotFoundError:
+        pass
+    except OSError:
+        return False
+    return True
+
+
+def _is_complete(path: Path) -> bool:
+    """An index is two pickles, and compiled code is one."""
+    with path.open("rb") as file:
+        try:
+            for _ in range(2 if path.suffix == ".nbi" else 1):
+                for _ in pickletools.genops(file):
+                    pass
+        except ValueError:
+            return False
+    return True

@@ -1,0 +1,50 @@
+"""The wait for the compiler: tell the user of it, and keep it short."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+
+def announce(message: str) -> None:
+    """Tell the user why nothing else is happening."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def announce_compiling(what: str) -> None:
+    announce(f"Compiling {what}. This happens once for each installation ...")
+
+
+def announcing(what: str) -> AbstractContextManager[object]:
+    """Tell the user if anything is compiled within this context. A Numba without these events compiles in silence."""
+    try:
+        from numba.core.event import Listener, install_listener
+    except ImportError:
+        return nullcontext()
+
+    class Announcer(Listener):
+        """Speaks at the compiler's first pass, which a cached function never reaches."""
+
+        has_spoken = False
+
+        def on_start(self, event: object) -> None:
+            if not self.has_spoken:
+                announce_compiling(what)
+            self.has_spoken = True
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    return install_listener("numba:run_pass", Announcer())
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Compilers make millions of objects that live on, through which the garbage collector would search in vain."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from msmp_bayes.compiling.bundle import pack, unpack
+from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.effects import Effect
-from msmp_bayes.model.links import BY_INTERCEPT, FALLING, SCALES, link, link_reverse
-from msmp_bayes.model.part import REFERENCE, Part
+from msmp_bayes.model.links import AT, LINK_MARK, LinkPlan, link, link_reverse
+from msmp_bayes.model.part import REFERENCE, Curves, Logits, Part, Shares
 from msmp_bayes.model.predictors import Predictor
 
 
@@ -36,17 +38,24 @@ class Links:
 
     def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
         """Turn a gradient by the values into one by z."""
+        if len(values) != len(d_values):
+            raise InputError(MISFIT)
         return link_reverse(np.concatenate([z, values, d_values]), self.plan, len(z))
 
     @property
     def sd_scales(self) -> Array:
         """(random terms, 2): the log of each sd is the first number, plus the second times its element of z."""
-        return unpack(self.plan, SCALES).view(float).reshape(-1, 2)
+        return np.column_stack(_sd_parts(self.plan))
 
     def with_sd_scales(self, sd_scales: Array) -> Self:
-        other = replace(self, plan=self.plan.copy())
-        other.sd_scales[:] = sd_scales
-        return other
+        plan = self.plan.copy()
+        centre, spread = _sd_parts(plan)
+        centre[:], spread[:] = np.reshape(sd_scales, (-1, 2)).T
+        return replace(self, plan=plan)
+
+
+def _sd_parts(plan: Array) -> list[Array]:
+    return [unpack(plan, int(at)).view(float) for at in (AT.log_sd_centre, AT.log_sd_spread)]
 
 
 def _design_matrix(predictor: Predictor, matrices: list[Array], places: Places) -> sparse.coo_array:
@@ -57,6 +66,27 @@ def _design_matrix(predictor: Predictor, matrices: list[Array], places: Places) 
         [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
     )
     return sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(predictor.matrix), places.size))
+
+
+def _placed(part: Part, cell: int, source: int) -> tuple[Logits, Shares, Curves]:
+    """A part's links, given where its cells start among the values and its sources among the linear predictors."""
+    logits, shares, curves = part.logits, part.shares, part.curves
+    share_source = np.where(shares.source == REFERENCE, 0, shares.source + source)
+    return (
+        Logits(logits.cell + cell, logits.source + source),
+        Shares(shares.cell + cell, share_source, shares.row + cell),
+        curves._replace(
+            first_cell=curves.first_cell + cell,
+            location_source=curves.location_source + source,
+            log_slope_source=curves.log_slope_source + source,
+        ),
+    )
+
+
+def _offsets(part: Part, matrices: Mapping[Predictor, list[Array]]) -> Array:
+    """The part's linear predictors where z is zero."""
+    centres = np.concatenate([np.empty(0), *(matrices[p][0] @ p.centre for p in part.predictors)])
+    return centres if part.offsets is None else centres + part.offsets
 
 
 def plan_links(
@@ -73,22 +103,38 @@ def plan_links(
     matrix = sparse.vstack(
         [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places) for p, own in matrices.items())], "csr"
     )
-    offsets, logits, shares, curves = [np.zeros(1)], [], [], []
-    for part in parts:
-        cell, source = layout.slices[part.name].start, sum(map(len, offsets))
-        centres = np.concatenate([np.empty(0), *(matrices[p][0] @ p.centre for p in part.predictors)])
-        offsets.append(centres if part.offsets is None else centres + part.offsets)
-        logits.append(np.column_stack([part.logits.cell + cell, part.logits.source + source]))
-        sources = np.where(part.shares.source == REFERENCE, 0, part.shares.source + source)
-        shares.append(np.column_stack([part.shares.cell + cell, sources, part.shares.row + cell]))
-        own = part.curves
-        kind = np.full(len(own.first_cell), FALLING * own.falling + BY_INTERCEPT * own.by_intercept)
-        columns = [own.first_cell + cell, own.location_source + source, own.log_slope_source + source]
-        curves.append(np.column_stack([*columns, kind, own.stride, own.occasions]))
-    share = np.concatenate(shares)
-    _, row, length = np.unique(share[:, 2], return_inverse=True, return_counts=True)
-    mass = np.minimum(np.bincount(row, base[share[:, 0]]), 1.0)
-    linear = [np.concatenate(offsets), matrix.indptr, matrix.indices, matrix.data]
-    runs = np.array([(at.start, at.stop) for at in places.effects.values()], int)
-    cells = [np.concatenate(logits), share[:, :2], starts(length), mass, np.concatenate(curves)]
-    return Links(pack([base, *linear, *cells, runs, sd_scales]), layout.size)
+    offsets = [np.zeros(1), *(_offsets(part, matrices) for part in parts)]
+    first_sources = np.cumsum([len(own) for own in offsets])
+    logits, shares, curves = zip(
+        *(_placed(part, layout.slices[part.name].start, source) for part, source in zip(parts, first_sources))
+    )
+    share_cell = np.concatenate([own.cell for own in shares])
+    _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
+    log_sd_centre, log_sd_spread = np.reshape(sd_scales, (-1, 2)).T.astype(float)
+    n_curves = [len(own.first_cell) for own in curves]
+    plan = LinkPlan(
+        base=base,
+        n_coefficients=np.array([places.size]),
+        term_start=np.array([at.start for at in places.effects.values()], int),
+        term_end=np.array([at.stop for at in places.effects.values()], int),
+        log_sd_centre=log_sd_centre,
+        log_sd_spread=log_sd_spread,
+        offset=np.concatenate(offsets),
+        row_start=matrix.indptr,
+        column=matrix.indices,
+        entry=matrix.data,
+        logit_cell=np.concatenate([own.cell for own in logits]),
+        logit_source=np.concatenate([own.source for own in logits]),
+        share_cell=share_cell,
+        share_source=np.concatenate([own.source for own in shares]),
+        share_start=starts(length),
+        mass=np.minimum(np.bincount(row, base[share_cell]), 1.0),
+        curve_first_cell=np.concatenate([own.first_cell for own in curves]),
+        curve_stride=np.concatenate([own.stride for own in curves]),
+        curve_occasions=np.concatenate([own.occasions for own in curves]),
+        curve_location_source=np.concatenate([own.location_source for own in curves]),
+        curve_log_slope_source=np.concatenate([own.log_slope_source for own in curves]),
+        curve_falling=np.repeat([own.falling for own in curves], n_curves),
+        curve_by_intercept=np.repeat([own.by_intercept for own in curves], n_curves),
+    )
+    return Links(pack(plan, LINK_MARK), layout.size)

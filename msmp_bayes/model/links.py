@@ -1,49 +1,136 @@
 """The compiled link step: from one vector of coefficients to the kernel's vector of values, and back.
 
+    z  →  coefficients  →  linear predictors, eta  →  values: fixed, or logits, shares and curves of eta
+
+A *cell* is a position in the values, and a *source* one in eta. Beside each step stands its reverse, which turns the
+derivatives by its result (`d_values`, `d_eta`) into those by its arguments.
+
 Written as tensor operations, the same step takes PyTensor most of a minute to compile for each new model.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from msmp_bayes.compiling.bundle import numbers, part
-from msmp_bayes.compiling.decorators import allocating, compiled
+from msmp_bayes.compiling.decorators import allocating, compiled, inlined
 from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
 
-# The parts of a plan. The linear predictors are OFFSET + M z, with M sparse by rows (ROW_START, COLUMN, ENTRY).
-# LOGITS and SHARES are pairs (cell, source). The rows of SHARES start at SHARE_START and share out MASS.
-# CURVES are (first cell, source of the location, source of the log slope, kind, stride, occasions).
-# EFFECTS are pairs (start, end) of z: the first of the run gives an sd by its pair in SCALES, which multiplies the rest.
-BASE, OFFSET, ROW_START, COLUMN, ENTRY, LOGITS, SHARES, SHARE_START, MASS, CURVES, EFFECTS, SCALES = np.arange(12)
-FALLING, BY_INTERCEPT = 1, 2  # bits of a curve's kind
+
+class LinkPlan(NamedTuple):
+    """The parts of the link step's plan."""
+
+    base: Array  # the fixed values, and a filler in every other cell
+    n_coefficients: Array  # one number: the length of z
+
+    # A random term is a run of z. Its first element gives the sd, which multiplies the rest.
+    term_start: Array
+    term_end: Array
+    log_sd_centre: Array
+    log_sd_spread: Array
+
+    # eta = offset + M · coefficients, with M sparse by rows.
+    offset: Array
+    row_start: Array
+    column: Array
+    entry: Array
+
+    logit_cell: Array
+    logit_source: Array
+
+    # Each row of shares divides its mass among its cells.
+    share_cell: Array
+    share_source: Array
+    share_start: Array
+    mass: Array
+
+    # One element for each `Curve`.
+    curve_first_cell: Array
+    curve_stride: Array
+    curve_occasions: Array
+    curve_location_source: Array
+    curve_log_slope_source: Array
+    curve_falling: Array
+    curve_by_intercept: Array
 
 
-@compiled
-def _sd(z: Array, plan: Array, i: int) -> float:
-    """That of the effects whose pairs start at i."""
-    scales = numbers(plan, SCALES)
-    return math.exp(scales[i] + scales[i + 1] * z[part(plan, EFFECTS)[i]])
+AT = LinkPlan._make(np.arange(len(LinkPlan._fields)))
+"""Where each part lies in the bundle."""
+
+LINK_MARK = int.from_bytes(b"link")
+
+
+class Curve(NamedTuple):
+    """F(k) = expit(level + slope·k), over the occasions k = 1, ..., K."""
+
+    first_cell: np.int64
+    stride: np.int64  # from one occasion's cell to the next
+    occasions: np.int64
+    location_source: np.int64
+    log_slope_source: np.int64
+    falling: bool  # it gives retention, not arrival
+    by_intercept: bool  # the location is an intercept, not a midpoint
+    level: float
+    slope: float
+
+
+@inlined
+def _sd(z: Array, plan: Array, term: int) -> float:
+    """sd = exp(centre + spread · the term's first element of z)."""
+    first = z[part(plan, AT.term_start)[term]]
+    return math.exp(numbers(plan, AT.log_sd_centre)[term] + numbers(plan, AT.log_sd_spread)[term] * first)
+
+
+@inlined
+def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
+    """z, with the levels of each random term multiplied by its sd."""
+    start, end = part(plan, AT.term_start), part(plan, AT.term_end)
+    for j in range(len(z)):
+        coefficients[j] = z[j]
+    for term in range(len(start)):
+        sd = _sd(z, plan, term)
+        for j in range(start[term] + 1, end[term]):
+            coefficients[j] *= sd
+
+
+@inlined
+def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
+    """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
+    start, end, spread = part(plan, AT.term_start), part(plan, AT.term_end), numbers(plan, AT.log_sd_spread)
+    for term in range(len(start)):
+        sd = _sd(z, plan, term)
+        for j in range(start[term] + 1, end[term]):
+            d[j] *= sd
+            d[start[term]] += d[j] * z[j] * spread[term]
 
 
 @allocating
-def _linear(z: Array, plan: Array) -> Array:
-    offset, entry, effects = numbers(plan, OFFSET), numbers(plan, ENTRY), part(plan, EFFECTS)
-    row_start, column, scaled = part(plan, ROW_START), part(plan, COLUMN), np.empty(len(z))
-    for j in range(len(z)):
-        scaled[j] = z[j]
-    for i in range(0, len(effects), 2):
-        sd = _sd(z, plan, i)
-        for j in range(effects[i] + 1, effects[i + 1]):
-            scaled[j] *= sd
-    eta = np.empty(len(offset))
-    for i in range(len(offset)):
-        total = offset[i]
-        for j in range(row_start[i], row_start[i + 1]):
-            total += entry[j] * scaled[column[j]]
-        eta[i] = total
+def _linear_predictors(z: Array, plan: Array) -> Array:
+    """eta = offset + M · coefficients."""
+    offset, entry = numbers(plan, AT.offset), numbers(plan, AT.entry)
+    row_start, column = part(plan, AT.row_start), part(plan, AT.column)
+    coefficients, eta = np.empty(len(z)), np.empty(len(offset))
+    _coefficients(z, plan, coefficients)
+    for source in range(len(offset)):
+        total = offset[source]
+        for j in range(row_start[source], row_start[source + 1]):
+            total += entry[j] * coefficients[column[j]]
+        eta[source] = total
     return eta
+
+
+@inlined
+def _linear_predictors_reverse(z: Array, plan: Array, d_eta: Array, d_z: Array) -> None:
+    row_start, column, entry = part(plan, AT.row_start), part(plan, AT.column), numbers(plan, AT.entry)
+    for j in range(len(d_z)):
+        d_z[j] = 0.0
+    for source in range(len(d_eta)):
+        for j in range(row_start[source], row_start[source + 1]):
+            d_z[column[j]] += entry[j] * d_eta[source]
+    _coefficients_reverse(z, plan, d_z)
 
 
 @compiled
@@ -54,123 +141,198 @@ def _expits(u: float) -> tuple[float, float]:
     return (large, small * large) if u >= 0 else (small * large, large)
 
 
-@compiled
-def _line(curve: Array, eta: Array) -> tuple[float, float]:
-    """The curve is F(k) = expit(level + slope·k). Returns the level and the slope."""
-    location, slope = eta[curve[1]], math.exp(eta[curve[2]])
-    if curve[3] & BY_INTERCEPT:
-        return -location if curve[3] & FALLING else location, slope
-    return -slope * location, slope
+@inlined
+def _logits(plan: Array, eta: Array, values: Array) -> None:
+    """value = expit(eta)."""
+    cell, source = part(plan, AT.logit_cell), part(plan, AT.logit_source)
+    for i in range(len(cell)):
+        values[cell[i]], _ = _expits(eta[source[i]])
 
 
-@compiled
-def _curve(curve: Array, eta: Array, values: Array) -> None:
-    """Only ratios of successive points are used, which stay finite however far out the curve lies."""
-    first, stride, K = np.int64(curve[0]), np.int64(curve[4]), np.int64(curve[5])
-    level, slope = _line(curve, eta)
-    fall, rise = math.exp(-slope), -math.expm1(-slope)
-    arrived = 1.0  # F(k + 1) / F(K)
-    for k in range(K - 1, 0, -1):
-        if curve[3] & FALLING:
-            after, not_after = _expits(level + slope * (k + 1))
-            values[first + (k - 1) * stride] = min(not_after + after * fall, 1.0)
-        else:
-            before, not_before = _expits(level + slope * k)
-            values[first + k * stride] = arrived * not_before * rise
-            arrived *= min(before + not_before * fall, 1.0)
-    if not curve[3] & FALLING:
-        values[first] = arrived
+@inlined
+def _logits_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -> None:
+    cell, source = part(plan, AT.logit_cell), part(plan, AT.logit_source)
+    for i in range(len(cell)):
+        slope = values[cell[i]] * (1 - values[cell[i]])
+        if slope > 0:
+            d_eta[source[i]] += d_values[cell[i]] * slope
 
 
-@compiled
-def _curve_reverse(curve: Array, eta: Array, values: Array, d_values: Array, d_eta: Array) -> None:
-    first, stride, K = np.int64(curve[0]), np.int64(curve[4]), np.int64(curve[5])
-    level, slope = _line(curve, eta)
+@inlined
+def _shares(plan: Array, eta: Array, values: Array) -> None:
+    """value = mass · exp(eta) / Σ exp(eta), the sum being over its row."""
+    cell, source = part(plan, AT.share_cell), part(plan, AT.share_source)
+    start, mass = part(plan, AT.share_start), numbers(plan, AT.mass)
+    for row in range(len(mass)):
+        top, total = -math.inf, 0.0
+        for i in range(start[row], start[row + 1]):
+            top = max(top, eta[source[i]])
+        for i in range(start[row], start[row + 1]):
+            values[cell[i]] = math.exp(eta[source[i]] - top)
+            total += values[cell[i]]
+        for i in range(start[row], start[row + 1]):
+            values[cell[i]] = mass[row] * values[cell[i]] / total
+
+
+@inlined
+def _shares_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -> None:
+    cell, source = part(plan, AT.share_cell), part(plan, AT.share_source)
+    start, mass = part(plan, AT.share_start), numbers(plan, AT.mass)
+    for row in range(len(mass)):
+        mean = 0.0
+        for i in range(start[row], start[row + 1]):
+            if values[cell[i]] > 0:
+                mean += d_values[cell[i]] * values[cell[i]] / mass[row]
+        for i in range(start[row], start[row + 1]):
+            if values[cell[i]] > 0:
+                d_eta[source[i]] += (d_values[cell[i]] - mean) * values[cell[i]]
+
+
+@inlined
+def _curve_at(plan: Array, eta: Array, i: int) -> Curve:
+    location_source = np.int64(part(plan, AT.curve_location_source)[i])
+    log_slope_source = np.int64(part(plan, AT.curve_log_slope_source)[i])
+    falling, by_intercept = part(plan, AT.curve_falling)[i] != 0, part(plan, AT.curve_by_intercept)[i] != 0
+    location, slope = eta[location_source], math.exp(eta[log_slope_source])
+    return Curve(
+        first_cell=np.int64(part(plan, AT.curve_first_cell)[i]),
+        stride=np.int64(part(plan, AT.curve_stride)[i]),
+        occasions=np.int64(part(plan, AT.curve_occasions)[i]),
+        location_source=location_source,
+        log_slope_source=log_slope_source,
+        falling=falling,
+        by_intercept=by_intercept,
+        level=(-location if falling else location) if by_intercept else -slope * location,
+        slope=slope,
+    )
+
+
+@inlined
+def _cell(curve: Curve, k: int) -> np.int64:
+    return curve.first_cell + (k - 1) * curve.stride
+
+
+@inlined
+def _height(curve: Curve, k: int) -> tuple[float, float]:
+    """F(k) and 1 - F(k)."""
+    return _expits(curve.level + curve.slope * k)
+
+
+@inlined
+def _by_log(values: Array, d_values: Array, cell: int) -> float:
+    """The derivative by log(value)."""
+    return 0.0 if values[cell] == 0 else d_values[cell] * values[cell]
+
+
+@inlined
+def _rising(curve: Curve, values: Array) -> None:
+    """value(k) = (F(k) - F(k - 1)) / F(K), and value(1) = F(1) / F(K).
+
+    Only ratios of successive points are used, which stay finite however far out the curve lies.
+    """
+    fall, rise = math.exp(-curve.slope), -math.expm1(-curve.slope)
+    arrived = 1.0  # F(k) / F(K)
+    for k in range(curve.occasions, 1, -1):
+        before, not_before = _height(curve, k - 1)
+        values[_cell(curve, k)] = arrived * not_before * rise
+        arrived *= min(before + not_before * fall, 1.0)
+    values[curve.first_cell] = arrived
+
+
+@inlined
+def _rising_reverse(curve: Curve, values: Array, d_values: Array) -> tuple[float, float]:
+    """The derivatives by the level and the slope.
+
+    log value(k) = log F(k) - log F(K), and after the first occasion + log(1 - F(k - 1)) + log(1 - exp(-slope)).
+    """
     d_level = d_slope = 0.0
     later = total = 0.0  # the derivative by log(value) of the cell after this one, and the sum over all cells
-    for k in range(K, 0, -1):
-        cell = first + (k - 1) * stride
-        own = 0.0 if (curve[3] & FALLING and k == K) or values[cell] == 0 else d_values[cell] * values[cell]
-        before, not_before = _expits(level + slope * k)
-        if curve[3] & FALLING:  # log value(k) = log(1 - F(k + 1)) - log(1 - F(k))
-            earlier = d_values[cell - stride] * values[cell - stride] if k > 1 and values[cell - stride] > 0 else 0.0
-            d_u = (own - earlier) * before
-        else:  # log value(k) = log F(k) + log(1 - F(k - 1)) + log(1 - exp(-slope)) - log F(K)
-            d_u = own * not_before - later * before
-            later, total = own, total + own
-        d_level += d_u
-        d_slope += d_u * k
-    if not curve[3] & FALLING:
-        d_u = -total * _expits(level + slope * K)[1]
-        d_level += d_u
-        d_slope += d_u * K + (total - later) / math.expm1(slope)
-    if curve[3] & BY_INTERCEPT:
-        d_eta[curve[1]] += -d_level if curve[3] & FALLING else d_level
-        d_eta[curve[2]] += d_slope * slope
-    else:
-        d_eta[curve[1]] -= d_level * slope
-        d_eta[curve[2]] += d_slope * slope + d_level * level
+    for k in range(curve.occasions, 0, -1):
+        own = _by_log(values, d_values, _cell(curve, k))
+        height, rest = _height(curve, k)
+        d_logit = own * rest - later * height
+        later, total = own, total + own
+        d_level += d_logit
+        d_slope += d_logit * k
+    _, rest = _height(curve, curve.occasions)
+    d_logit = -total * rest
+    return d_level + d_logit, d_slope + (d_logit * curve.occasions + (total - later) / math.expm1(curve.slope))
+
+
+@inlined
+def _falling(curve: Curve, values: Array) -> None:
+    """value(k) = (1 - F(k + 1)) / (1 - F(k)), for k < K."""
+    fall = math.exp(-curve.slope)
+    for k in range(1, curve.occasions):
+        after, not_after = _height(curve, k + 1)
+        values[_cell(curve, k)] = min(not_after + after * fall, 1.0)
+
+
+@inlined
+def _falling_reverse(curve: Curve, values: Array, d_values: Array) -> tuple[float, float]:
+    """The derivatives by the level and the slope. log value(k) = log(1 - F(k + 1)) - log(1 - F(k))."""
+    d_level = d_slope = own = 0.0
+    for k in range(curve.occasions, 0, -1):
+        earlier = _by_log(values, d_values, _cell(curve, k - 1)) if k > 1 else 0.0
+        height, _ = _height(curve, k)
+        d_logit = (own - earlier) * height
+        own = earlier
+        d_level += d_logit
+        d_slope += d_logit * k
+    return d_level, d_slope
+
+
+@inlined
+def _curves(plan: Array, eta: Array, values: Array) -> None:
+    for i in range(len(part(plan, AT.curve_first_cell))):
+        curve = _curve_at(plan, eta, i)
+        if curve.falling:
+            _falling(curve, values)
+        else:
+            _rising(curve, values)
+
+
+@inlined
+def _curves_reverse(plan: Array, eta: Array, values: Array, d_values: Array, d_eta: Array) -> None:
+    for i in range(len(part(plan, AT.curve_first_cell))):
+        curve = _curve_at(plan, eta, i)
+        if curve.falling:
+            d_level, d_slope = _falling_reverse(curve, values, d_values)
+        else:
+            d_level, d_slope = _rising_reverse(curve, values, d_values)
+        if curve.by_intercept:  # level = ±location
+            d_eta[curve.location_source] += -d_level if curve.falling else d_level
+            d_eta[curve.log_slope_source] += d_slope * curve.slope
+        else:  # level = -slope · location
+            d_eta[curve.location_source] -= d_level * curve.slope
+            d_eta[curve.log_slope_source] += d_slope * curve.slope + d_level * curve.level
 
 
 @allocating
 def _forward(z: Array, plan: Array, values: Array) -> None:
-    base, logits, curves = numbers(plan, BASE), part(plan, LOGITS), part(plan, CURVES)
-    shares, share_start, mass = part(plan, SHARES), part(plan, SHARE_START), numbers(plan, MASS)
-    eta = _linear(z, plan)
-    for i in range(len(base)):
-        values[i] = base[i]
-    for i in range(0, len(logits), 2):
-        values[logits[i]] = _expits(eta[logits[i + 1]])[0]
-    for row in range(len(mass)):
-        top, total = -math.inf, 0.0
-        for i in range(share_start[row], share_start[row + 1]):
-            top = max(top, eta[shares[2 * i + 1]])
-        for i in range(share_start[row], share_start[row + 1]):
-            values[shares[2 * i]] = math.exp(eta[shares[2 * i + 1]] - top)
-            total += values[shares[2 * i]]
-        for i in range(share_start[row], share_start[row + 1]):
-            values[shares[2 * i]] = mass[row] * values[shares[2 * i]] / total
-    for i in range(0, len(curves), 6):
-        _curve(curves[i : i + 6], eta, values)
+    base = numbers(plan, AT.base)
+    require_fit(len(z) == part(plan, AT.n_coefficients)[0] and len(values) == len(base))
+    eta = _linear_predictors(z, plan)
+    for cell in range(len(base)):
+        values[cell] = base[cell]
+    _logits(plan, eta, values)
+    _shares(plan, eta, values)
+    _curves(plan, eta, values)
 
 
 @allocating
 def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
     """`inputs` are z, the values, and the derivatives by the values."""
-    logits, curves = part(plan, LOGITS), part(plan, CURVES)
-    shares, share_start, mass = part(plan, SHARES), part(plan, SHARE_START), numbers(plan, MASS)
-    row_start, column, entry = part(plan, ROW_START), part(plan, COLUMN), numbers(plan, ENTRY)
-    n = len(numbers(plan, BASE))
-    z, values, d_values = inputs[: len(d_z)], inputs[len(d_z) : len(d_z) + n], inputs[len(d_z) + n :]
-    d_eta = np.zeros(len(row_start) - 1)
-    for i in range(0, len(logits), 2):
-        slope = values[logits[i]] * (1 - values[logits[i]])
-        if slope > 0:
-            d_eta[logits[i + 1]] += d_values[logits[i]] * slope
-    for row in range(len(mass)):
-        mean = 0.0
-        for i in range(share_start[row], share_start[row + 1]):
-            if values[shares[2 * i]] > 0:
-                mean += d_values[shares[2 * i]] * values[shares[2 * i]] / mass[row]
-        for i in range(share_start[row], share_start[row + 1]):
-            if values[shares[2 * i]] > 0:
-                d_eta[shares[2 * i + 1]] += (d_values[shares[2 * i]] - mean) * values[shares[2 * i]]
-    if len(curves):
-        eta = _linear(z, plan)
-        for i in range(0, len(curves), 6):
-            _curve_reverse(curves[i : i + 6], eta, values, d_values, d_eta)
-    for j in range(len(d_z)):
-        d_z[j] = 0.0
-    for i in range(len(d_eta)):
-        for j in range(row_start[i], row_start[i + 1]):
-            d_z[column[j]] += entry[j] * d_eta[i]
-    effects = part(plan, EFFECTS)
-    for i in range(0, len(effects), 2):
-        sd = _sd(z, plan, i)
-        for j in range(effects[i] + 1, effects[i + 1]):
-            d_z[j] *= sd
-            d_z[effects[i]] += d_z[j] * z[j] * numbers(plan, SCALES)[i + 1]
+    n_z, n_values = len(d_z), len(numbers(plan, AT.base))
+    require_fit(n_z == part(plan, AT.n_coefficients)[0] and len(inputs) == n_z + 2 * n_values)
+    z, values, d_values = inputs[:n_z], inputs[n_z : n_z + n_values], inputs[n_z + n_values :]
+    d_eta = np.zeros(len(numbers(plan, AT.offset)))
+    _logits_reverse(plan, values, d_values, d_eta)
+    _shares_reverse(plan, values, d_values, d_eta)
+    if len(part(plan, AT.curve_first_cell)):
+        _curves_reverse(plan, _linear_predictors(z, plan), values, d_values, d_eta)
+    _linear_predictors_reverse(z, plan, d_eta, d_z)
 
 
-link = EntryPoint(_forward, "the link functions")
-link_reverse = EntryPoint(_reverse, "the gradient of the link functions")
+link = EntryPoint(_forward, "the link functions", mark=LINK_MARK)
+link_reverse = EntryPoint(_reverse, "the gradient of the link functions", mark=LINK_MARK)

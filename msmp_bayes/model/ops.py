@@ -3,23 +3,39 @@
 Data and design matrices reach the Ops as a plan, an ordinary input, so one compiled Op serves every model.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from __future__ import annotations
 
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_type, grad_not_implemented
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.graph import Apply, Op, Variable
 
-from msmp_bayes.compiling.decorators import source_hash
+from msmp_bayes.compiling.bundle import count_numbers
+from msmp_bayes.compiling.caches import discard_if_damaged, source_hash
 from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.guards import MISFIT
+from msmp_bayes.compiling.internals import NO_WRAPPERS
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.links import link, link_reverse
+from msmp_bayes.model.links import AT, link, link_reverse
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
 type Call = Callable[[Array, Array, int], Array]
+type Function = Callable[..., Array | tuple[Array, ...]]
+type Shape = tuple[Variable, ...]
+type Variables = Sequence[Variable]
 
 
 class _KernelOp(Op):
@@ -29,17 +45,24 @@ class _KernelOp(Op):
     kernel: EntryPoint
 
     @staticmethod
-    def make_function(call: Call) -> Callable[..., Any]:
+    def make_function(call: Call) -> Function:
         raise NotImplementedError
 
-    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]) -> None:
         results = self.make_function(self.kernel)(*map(np.ascontiguousarray, inputs))
-        for output, result in zip(outputs, results if len(outputs) > 1 else [results]):
+        for output, result in zip(outputs, results if isinstance(results, tuple) else [results]):
             output[0] = result
 
 
-def _vector(value: Any) -> Any:
+def _vector(value: pt.TensorLike) -> pt.TensorVariable:
     return pt.as_tensor_variable(value, ndim=1).astype("float64")
+
+
+def _plan(value: pt.TensorLike) -> pt.TensorVariable:
+    plan = pt.as_tensor_variable(value)
+    if (plan.type.dtype, plan.type.ndim) != ("uint32", 1):
+        raise TypeError(f"A plan is a vector of uint32, but this is a {plan.type}.")
+    return plan
 
 
 class LogLikelihood(_KernelOp):
@@ -47,25 +70,25 @@ class LogLikelihood(_KernelOp):
 
     kernel = log_likelihood
 
-    def make_node(self, values: Any, plan: Any) -> Apply:
+    def make_node(self, values: pt.TensorLike, plan: pt.TensorLike) -> Apply:
         values = _vector(values)
-        return Apply(self, [values, plan], [pt.dscalar(), values.type()])
+        return Apply(self, [values, _plan(plan)], [pt.dscalar(), values.type()])
 
     @staticmethod
-    def make_function(call: Call) -> Callable[..., Any]:
+    def make_function(call: Call) -> Function:
         def function(values: Array, plan: Array) -> tuple[Array, Array]:
             outputs = call(values, plan, len(values) + 1)
             return np.array(outputs[-1]), outputs[:-1]
 
         return function
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+    def infer_shape(self, node: Apply, shapes: Sequence[Shape]) -> list[Shape]:
         return [(), shapes[0]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True, True], [False, False]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(self, inputs: Variables, outputs: Variables, cotangents: Variables) -> list[Variable]:
         if not isinstance(cotangents[1].type, DisconnectedType):
             return [
                 grad_not_implemented(self, 0, inputs[0], "The likelihood has no second derivative."),
@@ -79,20 +102,20 @@ class Link(_KernelOp):
 
     kernel = link
 
-    def make_node(self, z: Any, plan: Any) -> Apply:
-        return Apply(self, [_vector(z), plan], [pt.dvector()])
+    def make_node(self, z: pt.TensorLike, plan: pt.TensorLike) -> Apply:
+        return Apply(self, [_vector(z), _plan(plan)], [pt.dvector()])
 
     @staticmethod
-    def make_function(call: Call) -> Callable[..., Any]:
+    def make_function(call: Call) -> Function:
         def function(z: Array, plan: Array) -> Array:
-            return call(z, plan, (plan[1] - plan[0]) // 2)  # the plan's first part has one number for each value
+            return call(z, plan, count_numbers(plan, AT.base))
 
         return function
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True], [False]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(self, inputs: Variables, outputs: Variables, cotangents: Variables) -> list[Variable]:
         return [LinkPullback()(inputs[0], outputs[0], cotangents[0], inputs[1]), disconnected_type()]
 
 
@@ -101,12 +124,17 @@ class LinkPullback(_KernelOp):
 
     kernel = link_reverse
 
-    def make_node(self, z: Any, values: Any, d_values: Any, plan: Any) -> Apply:
-        return Apply(self, [z, values, _vector(d_values), plan], [z.type()])
+    def make_node(self, z: pt.TensorLike, values: pt.TensorLike, d_values: pt.TensorLike, plan: pt.TensorLike) -> Apply:
+        z, values, d_values = _vector(z), _vector(values), _vector(d_values)
+        if len({*values.type.shape, *d_values.type.shape} - {None}) > 1:
+            raise InputError(MISFIT)
+        return Apply(self, [z, values, d_values, _plan(plan)], [z.type()])
 
     @staticmethod
-    def make_function(call: Call) -> Callable[..., Any]:
+    def make_function(call: Call) -> Function:
         def function(z: Array, values: Array, d_values: Array, plan: Array) -> Array:
+            if len(values) != len(d_values):
+                raise InputError(MISFIT)
             inputs = np.empty(len(z) + 2 * len(values))
             for i in range(len(z)):
                 inputs[i] = z[i]
@@ -116,15 +144,16 @@ class LinkPullback(_KernelOp):
 
         return function
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+    def infer_shape(self, node: Apply, shapes: Sequence[Shape]) -> list[Shape]:
         return [shapes[0]]
 
 
-@register_funcify_default_op_cache_key(_KernelOp)
-def _to_numba(op: _KernelOp, **kwargs: Any) -> tuple[Any, int]:
+def _to_numba(op: _KernelOp, **kwargs: object) -> tuple[Dispatcher, int]:
+    """The Op as compiled graphs call it, and what to add to PyTensor's cache key, which ignores the code."""
+    _mend_graph_cache()
     external = op.kernel.external()
 
-    @numba_njit
+    @numba.njit(**NO_WRAPPERS)
     def call(inputs: Array, plan: Array, size: int) -> Array:
         # A copy of the inputs is sure to be contiguous.
         both = np.empty(len(inputs) + np.int64(size))
@@ -134,5 +163,33 @@ def _to_numba(op: _KernelOp, **kwargs: Any) -> tuple[Any, int]:
         external(both[: len(inputs)], plan, outputs)
         return outputs
 
-    function = numba_njit(op.make_function(call))
-    return function, int(op.kernel.digest, 16) ^ int(source_hash(function), 16)
+    function = op.make_function(call)
+    return numba.njit(function, **NO_WRAPPERS), int(op.kernel.digest, 16) ^ int(source_hash(function), 16)
+
+
+@cache
+def _mend_graph_cache() -> None:
+    """Clear away compiled graphs that were cut short. They are many, so only each one's last byte is read at first."""
+    for path in Path(pytensor.config.base_compiledir, "numba").glob("*.nb[ic]"):
+        with suppress(OSError):
+            with path.open("rb", buffering=0) as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+                ends_as_a_pickle = file.read(1) == b"."
+            if not ends_as_a_pickle:
+                discard_if_damaged(path)
+
+
+def _register() -> None:
+    """Without PyTensor's hook for cache keys each graph is compiled anew; without any, the Ops run in Python."""
+    try:
+        from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+    except ImportError:
+        with suppress(ImportError):
+            from pytensor.link.numba.dispatch import numba_funcify
+
+            numba_funcify.register(_KernelOp)(lambda op, **kwargs: _to_numba(op)[0])
+    else:
+        register_funcify_default_op_cache_key(_KernelOp)(_to_numba)
+
+
+_register()

@@ -28,7 +28,7 @@ def ours(name, handover):
     import msmp_bayes as mb
     from msmp_bayes.compiling.bundle import unpack
     from msmp_bayes.inference.bayes import sampling
-    from msmp_bayes.model import links
+    from msmp_bayes.model.links import AT
 
     def recorded(compiled, start, *arguments, **settings):
         def noted(seed):
@@ -43,10 +43,9 @@ def ours(name, handover):
     print(mb.abundance(fit))
     blueprint = model["captures"].owner.op.blueprint
     likelihood, data = blueprint.likelihood, blueprint.data
-    plan = {
-        key: unpack(blueprint.links.plan, index) for key, index in vars(links).items() if isinstance(index, np.integer)
-    }
-    plan = {k: v.view(float) if k in ("BASE", "OFFSET", "ENTRY", "MASS") else v.astype(int) for k, v in plan.items()}
+    parts = {name: unpack(blueprint.links.plan, at) for name, at in AT._asdict().items()}
+    floats = ("base", "offset", "entry", "mass")
+    plan = {name: words.view(float) if name in floats else words.astype(int) for name, words in parts.items()}
     handed = {
         "plan": plan,
         "places": {
@@ -67,25 +66,30 @@ def jax_links(plan, places, sampled):
     import jax.numpy as jnp
     from scipy import sparse
 
-    matrix = sparse.csr_array((plan["ENTRY"], plan["COLUMN"], plan["ROW_START"])).toarray()
-    logits, shares, curves = plan["LOGITS"].reshape(-1, 2), plan["SHARES"].reshape(-1, 2), plan["CURVES"].reshape(-1, 6)
-    row = np.repeat(np.arange(len(plan["MASS"])), np.diff(plan["SHARE_START"]))
-    assert not curves[:, 3].any(), "only rising curves with a midpoint are written here"
+    matrix = sparse.csr_array((plan["entry"], plan["column"], plan["row_start"])).toarray()
+    first_cell, stride, occasions, location, log_slope = (
+        plan[f"curve_{name}"][:, None]
+        for name in ("first_cell", "stride", "occasions", "location_source", "log_slope_source")
+    )
+    row = np.repeat(np.arange(len(plan["mass"])), np.diff(plan["share_start"]))
+    assert not (plan["curve_falling"] | plan["curve_by_intercept"]).any(), "only rising curves by midpoint are written"
     T, K, G = sampled.shape
-    k, held = np.minimum(np.arange(1, K + 1), curves[:, 5:]), np.arange(K) < curves[:, 5:]
+    k, held = np.minimum(np.arange(1, K + 1), occasions), np.arange(K) < occasions
     shapes = {"recruitment": (T,), "survival": (T - 1, 1), "arrival": (T, K), "retention": (T, K - 1, 1, G)}
     shapes |= {"initial_state": (T, G), "transition": (T, G, G), "capture": (T, K, 1, G)}
 
     def parameters(z):
-        eta = plan["OFFSET"] + matrix @ z
-        odds = jnp.exp(eta[shares[:, 1]])
-        values = jnp.array(plan["BASE"]).at[logits[:, 0]].set(jax.nn.sigmoid(eta[logits[:, 1]]))
-        values = values.at[shares[:, 0]].set(odds * (plan["MASS"] / jax.ops.segment_sum(odds, row, row[-1] + 1))[row])
-        slope = jnp.exp(eta[curves[:, 2:3]])
-        u = slope * (k - eta[curves[:, 1:2]])
+        eta = plan["offset"] + matrix @ z
+        odds = jnp.exp(eta[plan["share_source"]])
+        values = jnp.array(plan["base"]).at[plan["logit_cell"]].set(jax.nn.sigmoid(eta[plan["logit_source"]]))
+        values = values.at[plan["share_cell"]].set(
+            odds * (plan["mass"] / jax.ops.segment_sum(odds, row, row[-1] + 1))[row]
+        )
+        slope = jnp.exp(eta[log_slope])
+        u = slope * (k - eta[location])
         rise = jnp.where(k > 1, jax.nn.sigmoid(slope - u) * -jnp.expm1(-slope), 1)
         arrival = jax.nn.sigmoid(u) * rise / jax.nn.sigmoid(u[:, -1:])
-        values = values.at[(curves[:, :1] + (k - 1) * curves[:, 4:5])[held]].set(arrival[held])
+        values = values.at[(first_cell + (k - 1) * stride)[held]].set(arrival[held])
         arrays = {
             name: jnp.broadcast_to(values[at].reshape(shape[-len(shapes[name]) :]), shapes[name])
             for name, (at, shape) in places.items()

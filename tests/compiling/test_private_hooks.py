@@ -1,0 +1,45 @@
+"""A release of Numba or PyTensor that renames a private hook makes the package slower, and does not break it."""
+
+import pytest
+
+from msmp_bayes.compiling.memory import field_of
+from tests.compiling.probes import GRAPH, START, copy_package, reported, start
+
+# The libraries themselves must still find their own modules, so these are hidden from this package alone.
+HIDING = """
+import builtins
+real_import = builtins.__import__
+
+def hiding(name, globals=None, locals=None, fromlist=(), level=0):
+    if (globals or {{}}).get("__name__", "").startswith("msmp_bayes") and name.startswith({}):
+        raise ImportError(name)
+    return real_import(name, globals, locals, fromlist, level)
+
+builtins.__import__ = hiding
+"""
+NUMBA = ("numba.core", "numba.np", "numba.cpython")
+CALLS = """
+import msmp_bayes.population.counts
+function = graph(scale)
+report(direct=lambda: scale(x, plan, 1)[0], graph=lambda: function(x), long=lambda: function([1.0, 2.0]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [
+        (HIDING.format((*NUMBA, "pytensor.link.numba.dispatch.basic")), 'run: pip install "numba=='),
+        ("import numba.core.codegen as hooks; del hooks.JITCodeLibrary\n", 'run: pip install "numba=='),
+        (HIDING.format(("pytensor.link",)), "InputError: The inputs do not have the lengths"),
+    ],
+    ids=["modules", "a class", "every hook of PyTensor"],
+)
+def test_kernels_give_the_same_answers_without_the_hooks(tmp_path, change, error):
+    found = reported(start(copy_package(tmp_path), change + START + GRAPH + CALLS))
+    assert found["direct"] == found["graph"] == 14
+    assert error in found["long"] and "the lengths that the model was built for" in found["long"]
+
+
+def test_where_there_is_no_slower_way_the_error_names_the_release_to_install():
+    with pytest.raises(ImportError, match=r'pip install "numba==0\.68\.\*"'):
+        field_of(object(), None, None, None, "data")

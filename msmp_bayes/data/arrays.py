@@ -1,15 +1,18 @@
 """Small array helpers shared by every layer."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any  # noqa: TID251  NumPy's dtype parameter: an Array may hold numbers, text or dates
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 type Array = NDArray[Any]
 
+_LARGEST_KEY = 2**62  # safely within a 64-bit integer
 
-def frozen(values: Any, dtype: Any = None) -> Array:
+
+def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """Return a read-only copy."""
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
@@ -22,25 +25,27 @@ def distinct_rows(*tables: Array) -> tuple[Array, Array]:
     Returns the position of each distinct row's first appearance, and every row's number. Hashing, unlike
     `np.unique(axis=0)`, takes time in proportion to the table.
     """
-    key, size = np.zeros(len(tables[0]), np.int64), 1
+    key = np.zeros(len(tables[0]), np.int64)
+    size = 1  # every key is below this
     for table in tables:
         base = int(table.max(initial=0)) + 1
         for column in np.atleast_2d(table.T):
-            if size * base >= 2**62:
+            if size * base >= _LARGEST_KEY:
                 key, levels = pd.factorize(key)
                 size = len(levels)
-            key, size = key * base + column, size * base
+            key = key * base + column
+            size *= base
     number, _ = pd.factorize(key)
     return np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1)), number
 
 
-def first_true(mask: Any) -> list[int]:
+def first_true(mask: ArrayLike) -> list[int]:
     """The position of the first true element, in a list that is empty if there is none. For reporting a fault."""
     mask = np.asarray(mask)
     return [int(mask.argmax())] if mask.any() else []
 
 
-def starts(lengths: Any) -> Array:
+def starts(lengths: Sequence[int] | Array) -> Array:
     """Return where each of several consecutive runs starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
@@ -58,5 +63,6 @@ def collapse(array: Array, known: Array | None = None) -> Array:
         if array.shape[axis] > 1:
             first = np.take_along_axis(array, known.argmax(axis, keepdims=True), axis)
             if np.all((array == first) | ~known):
-                array, known = first, known.any(axis, keepdims=True)
+                array = first
+                known = known.any(axis, keepdims=True)
     return array

@@ -1,21 +1,33 @@
 """Capture histories together with the design of the surveys that produced them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, as_occasions, grid_of
-from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN, encode_matrix, encode_symbols, split_strings
+from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of
+from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
 from msmp_bayes.data.roster import Roster
-from msmp_bayes.data.rows import Origin, absorb_dots, as_covariate, check_sampled, per_row
+from msmp_bayes.data.rows import (
+    Origin,
+    absorb_dots,
+    as_covariate,
+    as_freq,
+    as_lost,
+    check_sampled,
+    check_width,
+    per_row,
+    rows_with_animals,
+    unknown_state_warnings,
+)
 from msmp_bayes.data.strata import Strata
 from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
 from msmp_bayes.markup import in_notebook
@@ -62,17 +74,17 @@ class Captures:
     @classmethod
     def from_histories(
         cls,
-        histories: Any,
+        histories: Iterable[str] | Iterable[Sequence[int]] | Array | pd.DataFrame,
         occasions: Sequence[int] | Design | None = None,
         *,
         states: int | Sequence[Label] | None = None,
-        freq: Any = None,
+        freq: ArrayLike | None = None,
         unknown: int | str | None = None,
         periods: Sequence[Label] | None = None,
-        exists: Mapping[Any, Sequence[Label]] | None = None,
+        exists: Existence | None = None,
         ids: Sequence[str] | None = None,
-        lost: Any = None,
-        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+        lost: ArrayLike | None = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
     ) -> Self:
         """Make captures from strings or a matrix of integers.
 
@@ -209,16 +221,17 @@ class Captures:
         kept = [position(self.periods, period, "period") for period in periods]
         if not kept or kept != list(range(kept[0], kept[-1] + 1)):
             raise InputError(f"Choose periods that follow one another, from {listing(self.periods, 20)}.")
-        edges = grid_of(self.design).columns
-        columns = slice(edges[kept[0]].start, edges[kept[-1]].stop)
+        first, last = kept[0], kept[-1]
+        columns_of = grid_of(self.design).columns
+        columns = slice(columns_of[first].start, columns_of[last].stop)
         seen = self._roster.seen[:, kept].any(1)
         if not seen.any():
             raise InputError(f"No animal was caught in period {listing(periods)}.")
         part = replace(
             self,
             histories=self.histories[:, columns],
-            lost=self.lost & ~self._roster.seen[:, kept[-1] + 1 :].any(1),
-            design=design_during(self.design, kept[0], kept[-1] + 1),
+            lost=self.lost & ~self._roster.seen[:, last + 1 :].any(1),
+            design=design_during(self.design, first, last + 1),
             _unsought=None if self._unsought is None else self._unsought[:, columns],
         )
         return with_freq(part, self.freq * seen)
@@ -252,7 +265,8 @@ def strata_of(data: Captures) -> Strata:
 
 def with_freq[C: Captures](data: C, freq: Array) -> C:
     """The same rows with other frequencies, less those that become empty."""
-    keep, roster = freq > 0, roster_of(data)
+    roster = roster_of(data)
+    keep = freq > 0
     return replace(
         data,
         histories=frozen(data.histories[keep]),
@@ -273,9 +287,9 @@ def with_individual(data: Captures, covariates: Sequence[str]) -> Captures:
 
 def regrouped(data: Captures, occasions: Sequence[int]) -> Captures:
     """The same occasions as one period, or as one period each."""
-    return (
-        data if tuple(occasions) == data.occasions else replace(data, design=regrouped_design(data.design, occasions))
-    )
+    if tuple(occasions) == data.occasions:
+        return data
+    return replace(data, design=regrouped_design(data.design, occasions))
 
 
 def assemble(
@@ -283,55 +297,36 @@ def assemble(
     design: Design,
     name: Origin,
     *,
-    freq: Any = None,
-    lost: Any = None,
-    ids: Any = None,
-    covariates: Any = None,
+    freq: ArrayLike | None = None,
+    lost: ArrayLike | None = None,
+    ids: ArrayLike | None = None,
+    covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
 ) -> Captures:
     """Check coded histories against their design. `name` says where a row came from."""
     rows, width = codes.shape
-    if width != sum(design.occasions):
-        raise InputError(
-            f"{name(0)} has {counted(width, 'occasion')}, but `occasions` ({listing(design.occasions, 20)}) "
-            f"adds up to {sum(design.occasions)}. Correct one of them."
-        )
-    freq = np.ones(rows) if freq is None else per_row(freq, rows, "freq", float)
-    for row in first_true(~np.isfinite(freq)):
-        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
-    lost = np.zeros(rows) if lost is None else per_row(lost, rows, "lost", float)
-    for row in first_true((lost != 0) & (lost != 1)):
-        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
+    check_width(width, design, name)
+    freq = as_freq(freq, rows, name)
+    lost = as_lost(lost, rows, name) | (freq < 0)
     check_limit("animals", np.abs(freq).sum())
     ids = None if ids is None else per_row(ids, rows, "ids", str)
     columns = {} if covariates is None else {str(k): as_covariate(v, rows, k) for k, v in covariates.items()}
 
-    notes = []
-    caught = codes.max(1) > 0
-    for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
-        for row in first_true(absent):
-            notes.append(f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(row)}).")
-    keep = caught & (freq != 0)
-    if not keep.any():
-        raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
+    keep, warnings = rows_with_animals(codes, freq, name)
     check_sampled(codes, keep, design, name)
-    for row in first_true((codes == UNKNOWN).any(1) if codes.max() == UNKNOWN else False):
-        notes.append(
-            f"The state of {counted(int((codes == UNKNOWN).sum()), 'capture')} is taken as not recorded (the first is in "
-            f"{name(row)}). If that code is a state, list it in `states`."
-        )
+    warnings += unknown_state_warnings(codes, name)
     codes = codes if keep.all() else codes[keep]
-    design, unsought = absorb_dots(codes == NOT_SOUGHT, design) if codes.min() == NOT_SOUGHT else (design, None)
+    design, unsought = absorb_dots(codes, design)
     return Captures(
         histories=frozen(np.maximum(codes, 0), np.uint8),
         freq=frozen(np.abs(freq[keep])),
-        lost=frozen(((lost == 1) | (freq < 0))[keep]),
+        lost=frozen(lost[keep]),
         ids=None if ids is None else frozen(ids[keep]),
         design=design,
         grouped_by=(),
         layout="",
         _individual=(),
         notes=(),
-        warnings=tuple(notes),
+        warnings=tuple(warnings),
         _origin=name.take(keep),
         _covariates={key: frozen(values[keep]) for key, values in columns.items()},
         _unsought=unsought,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,13 @@ from msmp_bayes.data.labels import Label, as_labels, position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 
+# For each state, its periods. The keys of a Mapping are invariant, so each kind of label needs its own.
+type Existence = Mapping[str, Sequence[Label]] | Mapping[int, Sequence[Label]] | Mapping[Label, Sequence[Label]]
+type Intervals = Sequence[float] | Array
+type OccasionIntervals = Intervals | Sequence[Intervals]  # one flat sequence, or one for each period
 
-def as_occasions(occasions: Any) -> tuple[int, ...]:
+
+def as_occasions(occasions: object) -> tuple[int, ...]:
     """Validate the number of occasions in each period."""
     try:
         counts = np.atleast_1d(np.asarray(occasions, dtype=float))
@@ -78,12 +82,12 @@ class Design:
         states: int | Sequence[Label] = 1,
         periods: Sequence[Label] | None = None,
         surveys: pd.DataFrame | None = None,
-        exists: Mapping[Any, Sequence[Label]] | None = None,
-        period_intervals: Sequence[float] | None = None,
-        occasion_intervals: Sequence[float] | Sequence[Sequence[float]] | None = None,
+        exists: Existence | None = None,
+        period_intervals: Intervals | None = None,
+        occasion_intervals: OccasionIntervals | None = None,
         time_units: tuple[str, str] = ("", ""),
     ) -> None:
-        fields = vars(self)
+        fields = vars(self)  # the way to fill in a frozen dataclass
         fields["occasions"] = as_occasions(occasions)
         T = len(self.occasions)
         fields["periods"] = as_labels(range(1, T + 1) if periods is None else periods, "periods")
@@ -93,12 +97,13 @@ class Design:
         fields["_grid"] = Grid(self.periods, self.occasions, self.states)
         fields["exists"] = frozen(self._existence(exists or {}))
         fields["period_intervals"] = frozen(_intervals(period_intervals, T - 1, "period_intervals"))
-        within = np.ones(self._grid.held[:, 1:].shape)
-        within[self._grid.held[:, 1:]] = _intervals(occasion_intervals, sum(self.occasions) - T, "occasion_intervals")
+        has_next = self._grid.held[:, 1:]
+        within = np.ones(has_next.shape)
+        within[has_next] = _intervals(occasion_intervals, sum(self.occasions) - T, "occasion_intervals")
         fields["occasion_intervals"] = frozen(within)
         fields["time_units"] = tuple(time_units)
         fields["_surveys"] = None if surveys is None else surveys.reset_index(drop=True).copy()
-        listed, covariates, dates = self._spread_surveys()
+        listed, covariates, dates = _spread_surveys(self._surveys, self._grid)
         fields["_grid"] = replace(self._grid, covariates=covariates, dates=dates)
         fields["sampled"] = frozen(listed & self.exists[:, None, :])
 
@@ -111,7 +116,7 @@ class Design:
         """A copy of the surveys table, if there is one."""
         return None if self._surveys is None else self._surveys.copy()
 
-    def _existence(self, exists: Mapping[Any, Sequence[Label]]) -> Array:
+    def _existence(self, exists: Existence) -> Array:
         table = np.ones((len(self.periods), len(self.states)), bool)
         for state, periods in exists.items():
             g = position(self.states, state, "state")
@@ -122,32 +127,35 @@ class Design:
             raise InputError(f"No state exists in period {self.periods[t]}. Correct `exists`.")
         return table
 
-    def _spread_surveys(self) -> tuple[Array, dict[str, Array], Array | None]:
-        """Lay the surveys table on the (T, K, G) grid: the cells that it lists, its covariates and its dates."""
-        table = self._surveys
-        if table is None:
-            return np.broadcast_to(self._grid.held[..., None], self._grid.shape), {}, None
-        cells = self._grid.survey_cells(table)
-        listed = np.zeros(self._grid.shape, bool)
-        sampled = table["sampled"].to_numpy() if "sampled" in table else np.ones(len(table))
-        if not np.isin(sampled, [0, 1]).all():
-            raise InputError("In the surveys table, the column sampled must hold 0 or 1 in every row.")
-        listed[cells] = sampled if "state" in table else sampled[:, None]
-        covariates, dates = {}, None
-        for name in table.columns.difference(["period", "occasion", "state", "date", "sampled"], sort=False):
-            numeric = pd.api.types.is_numeric_dtype(table[name])
-            grid = np.full(self._grid.shape, np.nan, float if numeric else object)
-            values = table[name].to_numpy(grid.dtype, na_value=np.nan)
-            grid[cells] = values if "state" in table else values[:, None]
-            covariates[str(name)] = frozen(collapse(grid))
-        if "date" in table:
-            dates = np.full(self._grid.shape[:2], "NaT", "datetime64[D]")
-            np.fmin.at(dates, cells[:2], pd.to_datetime(table["date"]).to_numpy("datetime64[D]"))
-        return listed, covariates, dates
-
 
 def grid_of(design: Design) -> Grid:
     return design._grid  # noqa: SLF001
+
+
+def _spread_surveys(table: pd.DataFrame | None, grid: Grid) -> tuple[Array, dict[str, Array], Array | None]:
+    """Lay the surveys table on the (T, K, G) grid: the cells that it lists, its covariates and its dates."""
+    if table is None:
+        return np.broadcast_to(grid.held[..., None], grid.shape), {}, None
+    cells = grid.survey_cells(table)
+    sampled = table["sampled"].to_numpy() if "sampled" in table else np.ones(len(table))
+    if not np.isin(sampled, [0, 1]).all():
+        raise InputError("In the surveys table, the column sampled must hold 0 or 1 in every row.")
+    listed = np.zeros(grid.shape, bool)
+    listed[cells.grid_index] = sampled if "state" in table else sampled[:, None]
+
+    covariates = {}
+    for name in table.columns.difference(["period", "occasion", "state", "date", "sampled"], sort=False):
+        numeric = pd.api.types.is_numeric_dtype(table[name])
+        spread = np.full(grid.shape, np.nan, float if numeric else object)
+        values = table[name].to_numpy(spread.dtype, na_value=np.nan)
+        spread[cells.grid_index] = values if "state" in table else values[:, None]
+        covariates[str(name)] = frozen(collapse(spread))
+
+    dates = None
+    if "date" in table:
+        dates = np.full(grid.held.shape, "NaT", "datetime64[D]")
+        np.fmin.at(dates, (cells.period, cells.occasion), pd.to_datetime(table["date"]).to_numpy("datetime64[D]"))
+    return listed, covariates, dates
 
 
 def _state_labels(states: int | Sequence[Label]) -> tuple[Label, ...]:
@@ -158,7 +166,7 @@ def _state_labels(states: int | Sequence[Label]) -> tuple[Label, ...]:
     return as_labels(range(1, count + 1) if isinstance(states, int | np.integer) else states, "states")
 
 
-def _intervals(values: Any, needed: int, name: str) -> Array:
+def _intervals(values: OccasionIntervals | None, needed: int, name: str) -> Array:
     if values is None:
         return np.ones(needed)
     try:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,19 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import InputError, counted, listing
+
+
+class SurveyCells(NamedTuple):
+    """Where each row of a surveys table lies on the grid, counted from 0."""
+
+    period: Array
+    occasion: Array
+    state: Array | None  # None if the table has no such column
+
+    @property
+    def grid_index(self) -> tuple[Array, ...]:
+        """An index into a (T, K, G) array. Without states, a row picks all G cells of its occasion."""
+        return (self.period, self.occasion) if self.state is None else (self.period, self.occasion, self.state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +57,12 @@ class Grid:
         name = f"period {self.periods[t]}, occasion {k + 1}"
         return name if self.dates is None or np.isnat(self.dates[t, k]) else f"{name} ({self.dates[t, k]})"
 
-    def survey_cells(self, table: pd.DataFrame) -> tuple[Array, ...]:
+    def every_survey(self) -> pd.DataFrame:
+        """A surveys table that lists every occasion."""
+        t, k = np.nonzero(self.held)
+        return pd.DataFrame({"period": [self.periods[i] for i in t], "occasion": k + 1})
+
+    def survey_cells(self, table: pd.DataFrame) -> SurveyCells:
         """The period, occasion and, if it has that column, state of each row of a surveys table."""
         if not {"period", "occasion"} <= set(table.columns):
             raise InputError(
@@ -57,14 +76,15 @@ class Grid:
             except InputError as error:
                 raise InputError(f"In the surveys table: {error}") from None
 
-        t, k = find("period", self.periods), find("occasion", range(1, max(self.occasions) + 1))
+        t = find("period", self.periods)
+        k = find("occasion", range(1, max(self.occasions) + 1))
         for row in np.flatnonzero(~self.held[t, k]):
             raise InputError(
                 f"The surveys table lists occasion {k[row] + 1} of period {self.periods[t[row]]}, which has only "
                 f"{counted(self.occasions[t[row]], 'occasion')}. Correct the table or the histories."
             )
-        cells = (t, k, find("state", self.states)) if "state" in table else (t, k)
-        for row in np.flatnonzero(pd.MultiIndex.from_arrays(cells).duplicated()):
+        cells = SurveyCells(t, k, find("state", self.states) if "state" in table else None)
+        for row in np.flatnonzero(pd.MultiIndex.from_arrays(cells.grid_index).duplicated()):
             raise InputError(
                 f"The surveys table lists period {self.periods[t[row]]}, occasion {k[row] + 1} twice. Remove one row."
             )

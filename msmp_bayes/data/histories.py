@@ -1,9 +1,9 @@
 """Capture histories written as text or numbers, turned into a matrix of state codes."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
@@ -16,6 +16,8 @@ NOT_SOUGHT = -1  # a dot in MARK: nobody looked for this animal on this occasion
 type Namer = Callable[[int], str]
 type States = int | Sequence[Label] | None
 
+_NOT_CAPTURES = ("0", ".")
+
 
 def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]]:
     """Return histories with one character per occasion as an index into a list of symbols."""
@@ -26,14 +28,14 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
     if not zeros_lost or any(text[0] == "0" for text in strings if len(text) > 1):
         width = int(np.bincount(lengths).argmax())
     for row in first_true((lengths != width) | (lengths == 0)):
+        advice = (
+            "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
+            if zeros_lost and lengths[row] < width
+            else "Every history needs one character for each occasion."
+        )
         raise InputError(
             f"{name(row)}: the history {strings[row][:60]!r} has {counted(lengths[row], 'character')}, "
-            f"but others have {width}. "
-            + (
-                "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
-                if zeros_lost and lengths[row] < width
-                else "Every history needs one character for each occasion."
-            )
+            f"but others have {width}. {advice}"
         )
     check_limit("occasions", width)
     check_limit("cells in a table", len(strings) * width)
@@ -41,11 +43,13 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
     used = np.flatnonzero(np.bincount(points.ravel()))
     lookup = np.zeros(used[-1] + 1, np.int16)
     lookup[used] = np.arange(len(used))
-    check_limit("states", len(used) - 2)
+    check_limit("states", len(used) - len(_NOT_CAPTURES))
     return lookup[points], [chr(point) for point in used]
 
 
-def encode_matrix(values: Any, states: States, name: Namer, unknown: Any) -> tuple[Array, tuple[Label, ...]]:
+def encode_matrix(
+    values: ArrayLike, states: States, name: Namer, unknown: Label | None
+) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of a matrix of whole numbers."""
     try:
         matrix = np.asarray(values)
@@ -70,7 +74,7 @@ def encode_matrix(values: Any, states: States, name: Namer, unknown: Any) -> tup
     )
 
 
-def unknown_codes(symbols: Sequence[str], states: States, unknown: Any) -> set[str]:
+def unknown_codes(symbols: Sequence[str], states: States, unknown: Label | None) -> set[str]:
     """Which of the symbols for a capture say that its state was not recorded."""
     named = set() if states is None or isinstance(states, int | np.integer) else set(map(str, states))
     plain = {symbol for symbol in symbols if symbol.casefold() in ("", "?", "na", "n/a", "unknown")}
@@ -78,8 +82,17 @@ def unknown_codes(symbols: Sequence[str], states: States, unknown: Any) -> set[s
     return (plain | (letter if unknown is None else {str(unknown)})) & set(symbols) - named
 
 
+def _given_or_found_states(states: States, caught: Sequence[str]) -> tuple[Label, ...]:
+    if states is None:
+        return sorted_labels(caught) or (1,)
+    if isinstance(states, int | np.integer):
+        check_limit("states", states)
+        return as_labels(range(1, states + 1), "states")
+    return as_labels(states, "states")
+
+
 def encode_symbols(
-    index: Array, symbols: list[str], states: States, name: Namer, unknown: Any = None
+    index: Array, symbols: list[str], states: States, name: Namer, unknown: Label | None = None
 ) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of histories whose cells are `symbols[index]`.
 
@@ -91,20 +104,14 @@ def encode_symbols(
         row, column = np.argwhere(index == symbols.index(symbol))[0]
         return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}")
 
-    caught = [symbol for symbol in symbols if symbol not in ("0", ".")]
+    caught = [symbol for symbol in symbols if symbol not in _NOT_CAPTURES]
     unrecorded = unknown_codes(caught, states, unknown)
     caught = [symbol for symbol in caught if symbol not in unrecorded]
     check_limit("states", len(caught), f"The values include {listing(caught, 4)}. Is there a column of tags?")
     for symbol in caught:
         if len(symbol) == 1 and not symbol.isalnum():
             raise refuse(symbol, "is not a capture code. Use 0, a state's digit or letter, or a dot for no survey.")
-    if states is None:
-        labels = sorted_labels(caught) or (1,)
-    elif isinstance(states, int | np.integer):
-        check_limit("states", states)
-        labels = as_labels(range(1, states + 1), "states")
-    else:
-        labels = as_labels(states, "states")
+    labels = _given_or_found_states(states, caught)
     codes = {str(label): code for code, label in enumerate(labels, 1)}
     if not set(caught) <= set(codes) and not all(isinstance(label, int) for label in labels):
         codes = {str(code): code for code in range(1, len(labels) + 1)} if "".join(caught).isdecimal() else codes

@@ -1,12 +1,13 @@
 """What was understood from the data, as plain values and as text."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
 from msmp_bayes.markup import paragraphs, table_html
 
@@ -19,8 +20,31 @@ _LAYOUTS = {
 }
 
 
-def facts(data: Captures) -> dict[str, Any]:
+class Facts(TypedDict):
+    """What `msmp check --json` prints. Counts are fractional only if the frequencies are."""
+
+    layout: str
+    animals: float
+    captures: float
+    periods: list[Label]
+    occasions: list[int]
+    states: list[Label]
+    caught_per_period: list[float]
+    lost: float
+    missed_occasions: int
+    groups: dict[str, float]
+    animal_covariates: list[str]
+    survey_covariates: list[str]
+    period_intervals: list[float]
+    notes: list[str]
+    warnings: list[str]
+
+
+def facts(data: Captures) -> Facts:
     design = data.design
+    grid = grid_of(design)
+    roster = roster_of(data)
+    caught_per_group = roster.tally(np.bincount(strata_of(data).group_of, data.freq))
     return {
         "layout": data.layout,
         "animals": data.animals,
@@ -29,13 +53,11 @@ def facts(data: Captures) -> dict[str, Any]:
         "occasions": list(data.occasions),
         "states": list(data.states),
         "caught_per_period": data.caught_per_period.tolist(),
-        "lost": roster_of(data).tally(data.freq @ data.lost).item(),
-        "missed_occasions": int((grid_of(design).held & ~design.sampled.any(2)).sum()),
-        "groups": dict(
-            zip(map(str, data.groups), roster_of(data).tally(np.bincount(strata_of(data).group_of, data.freq)).tolist())
-        ),
-        "animal_covariates": list(roster_of(data).covariates),
-        "survey_covariates": list(grid_of(design).covariates),
+        "lost": roster.tally(data.freq @ data.lost).item(),
+        "missed_occasions": int((grid.held & ~design.sampled.any(2)).sum()),
+        "groups": dict(zip(map(str, data.groups), caught_per_group.tolist())),
+        "animal_covariates": list(roster.covariates),
+        "survey_covariates": list(grid.covariates),
         "period_intervals": design.period_intervals.tolist(),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
@@ -44,27 +66,27 @@ def facts(data: Captures) -> dict[str, Any]:
 
 def period_table(data: Captures) -> pd.DataFrame:
     design = data.design
+    grid = grid_of(design)
+    roster = roster_of(data)
     table = pd.DataFrame(
         {"period": data.periods, "occasions": data.occasions, "surveyed": design.sampled.any(2).sum(1)}
     )
     if len(data.states) > 1:
         table["states sampled"] = design.sampled.any(1).sum(1)
-    if grid_of(design).dates is not None:
+    if grid.dates is not None:
         for name, pick in (("first", np.fmin), ("last", np.fmax)):
-            table[name] = [str(date).replace("NaT", "") for date in pick.reduce(grid_of(design).dates, 1)]
-    new = np.bincount(roster_of(data).seen.argmax(1), data.freq, len(table))
-    captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in grid_of(design).columns]
-    return table.assign(
-        animals=data.caught_per_period, new=roster_of(data).tally(new), captures=roster_of(data).tally(captures)
-    )
+            table[name] = [str(date).replace("NaT", "") for date in pick.reduce(grid.dates, 1)]
+    new = np.bincount(roster.seen.argmax(1), data.freq, len(table))
+    captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in grid.columns]
+    return table.assign(animals=data.caught_per_period, new=roster.tally(new), captures=roster.tally(captures))
 
 
 def _headlines(data: Captures) -> list[str]:
     known = facts(data)
+    lost = f", of which {known['lost']:,.10g} lost on capture" if known["lost"] else ""
     lines = {
         "Layout": _LAYOUTS.get(data.layout, ""),
-        "Animals": f"{data.animals:,.10g}"
-        + (f", of which {known['lost']:,.10g} lost on capture" if known["lost"] else ""),
+        "Animals": f"{data.animals:,.10g}{lost}",
         "Captures": f"{data.captures:,.10g}",
         "States": listing(data.states, 30),
         "Groups": listing((f"{label} ({count:,.10g})" for label, count in known["groups"].items()), 30),
@@ -75,8 +97,13 @@ def _headlines(data: Captures) -> list[str]:
 
 
 def overview(data: Captures) -> str:
-    blocks = ["\n".join(_headlines(data)), period_table(data).to_string(index=False), "\n".join(data.notes)]
-    return "\n\n".join(filter(None, [*blocks, "\n".join(f"Warning: {text}" for text in data.warnings)]))
+    parts = [
+        "\n".join(_headlines(data)),
+        period_table(data).to_string(index=False),
+        "\n".join(data.notes),
+        "\n".join(f"Warning: {text}" for text in data.warnings),
+    ]
+    return "\n\n".join(part for part in parts if part)
 
 
 def overview_html(data: Captures) -> str:

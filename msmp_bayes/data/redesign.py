@@ -1,15 +1,29 @@
 """One design made from another."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 import pandas as pd
 
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design, Existence, Intervals, grid_of
+from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError
 
 
-def design_arguments(design: Design) -> dict[str, Any]:
+class DesignArguments(TypedDict, total=False):
+    """Any of the arguments of `Design`."""
+
+    occasions: Sequence[int]
+    states: int | Sequence[Label]
+    periods: Sequence[Label] | None
+    surveys: pd.DataFrame | None
+    exists: Existence
+    period_intervals: Intervals
+    occasion_intervals: Intervals
+    time_units: tuple[str, str]
+
+
+def design_arguments(design: Design) -> DesignArguments:
     """The arguments that make this design again."""
     return {
         "occasions": list(design.occasions),
@@ -27,15 +41,17 @@ def design_arguments(design: Design) -> dict[str, Any]:
     }
 
 
-def changed_design(design: Design, **changes: Any) -> Design:
+def changed_design(design: Design, **changes: Unpack[DesignArguments]) -> Design:
     return Design(**design_arguments(design) | changes)
 
 
 def design_during(design: Design, start: int, stop: int) -> Design:
     """The periods from position `start` up to `stop`."""
-    grid, surveys, periods = grid_of(design), design.surveys, design.periods[start:stop]
+    grid = grid_of(design)
+    periods = design.periods[start:stop]
+    surveys = design.surveys
     if surveys is not None:
-        t = grid.survey_cells(surveys)[0]
+        t = grid.survey_cells(surveys).period
         surveys = surveys[(t >= start) & (t < stop)]
     exists = design_arguments(design)["exists"]
     return changed_design(
@@ -56,13 +72,14 @@ def regrouped_design(design: Design, occasions: Sequence[int]) -> Design:
             "States that do not always exist need the periods as they are. Read the data with other `occasions`."
         )
     arguments = design_arguments(design)
+    period_unit, occasion_unit = design.time_units
     return changed_design(
         design,
         occasions=occasions,
         periods=None,
         period_intervals=arguments["occasion_intervals"],
         occasion_intervals=arguments["period_intervals"],
-        time_units=design.time_units[::-1],
+        time_units=(occasion_unit, period_unit),
         surveys=_regrouped_surveys(design),
     )
 
@@ -71,10 +88,10 @@ def _regrouped_surveys(design: Design) -> pd.DataFrame | None:
     surveys = design.surveys
     if surveys is None:
         return None
-    t, k = grid_of(design).survey_cells(surveys)[:2]
+    cells = grid_of(design).survey_cells(surveys)
     if len(design.periods) == 1:
-        return surveys.assign(period=k + 1, occasion=1)
-    return surveys.assign(period=1, occasion=t + 1)
+        return surveys.assign(period=cells.occasion + 1, occasion=1)
+    return surveys.assign(period=1, occasion=cells.period + 1)
 
 
 def pooled_design(design: Design) -> Design:

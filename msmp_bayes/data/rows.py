@@ -1,16 +1,17 @@
 """Checks of the rows of a table of histories, and where each row came from."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, DTypeLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, grid_of
-from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN
 from msmp_bayes.data.redesign import changed_design
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, counted, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Origin:
         return replace(self, lines=(np.arange(1, len(rows) + 1) if self.lines is None else self.lines)[rows])
 
 
-def per_row(values: Any, rows: int, what: str, dtype: Any = None) -> Array:
+def per_row(values: ArrayLike, rows: int, what: str, dtype: DTypeLike | None = None) -> Array:
     try:
         array = np.asarray(values, dtype)
     except (TypeError, ValueError):
@@ -37,41 +38,96 @@ def per_row(values: Any, rows: int, what: str, dtype: Any = None) -> Array:
     return array
 
 
-def as_covariate(values: Any, rows: int, what: str) -> Array:
+def as_freq(values: ArrayLike | None, rows: int, name: Origin) -> Array:
+    """The number of animals of each row, negative if they were lost. By default 1."""
+    freq = np.ones(rows) if values is None else per_row(values, rows, "freq", float)
+    for row in first_true(~np.isfinite(freq)):
+        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
+    return freq
+
+
+def as_lost(values: ArrayLike | None, rows: int, name: Origin) -> Array:
+    """Whether each row is marked as lost on capture. By default none is."""
+    lost = np.zeros(rows) if values is None else per_row(values, rows, "lost", float)
+    for row in first_true((lost != 0) & (lost != 1)):
+        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
+    return lost == 1
+
+
+def as_covariate(values: ArrayLike, rows: int, what: str) -> Array:
     """Numbers as floats, anything else as text; NaN where there is no value."""
-    column = pd.Series(
-        per_row(values, rows, f"The covariate {what}", None if isinstance(values, np.ndarray) else object)
-    ).infer_objects()
+    dtype = None if isinstance(values, np.ndarray) else object
+    column = pd.Series(per_row(values, rows, f"The covariate {what}", dtype)).infer_objects()
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
     return column.astype("str").to_numpy(object, na_value=np.nan)
 
 
+def check_width(width: int, design: Design, name: Origin) -> None:
+    if width != sum(design.occasions):
+        raise InputError(
+            f"{name(0)} has {counted(width, 'occasion')}, but `occasions` ({listing(design.occasions, 20)}) "
+            f"adds up to {sum(design.occasions)}. Correct one of them."
+        )
+
+
+def rows_with_animals(codes: Array, freq: Array, name: Origin) -> tuple[Array, list[str]]:
+    """Which rows to keep, and warnings about the others."""
+    warnings = []
+    caught = codes.max(1) > 0
+    for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
+        for row in first_true(absent):
+            warnings.append(f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(row)}).")
+    keep = caught & (freq != 0)
+    if not keep.any():
+        raise InputError(f"No animal was caught: {name(0)} and all the others are empty.")
+    return keep, warnings
+
+
+def unknown_state_warnings(codes: Array, name: Origin) -> list[str]:
+    if codes.max() != UNKNOWN:
+        return []
+    unknown = codes == UNKNOWN
+    first = int(unknown.any(1).argmax())
+    return [
+        f"The state of {counted(int(unknown.sum()), 'capture')} is taken as not recorded "
+        f"(the first is in {name(first)}). If that code is a state, list it in `states`."
+    ]
+
+
 def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
-    sampled = design.sampled[grid_of(design).held]
+    """Refuse a capture where nobody looked."""
+    grid = grid_of(design)
+    sampled = design.sampled[grid.held]
+    period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
         for row in first_true((codes[:, column] == UNKNOWN) & ~sampled[column].any()):
             raise InputError(
-                f"{name(row)}: caught at {grid_of(design).name_column(column)}, when there was no survey. Add it or correct the history."
+                f"{name(row)}: caught at {grid.name_column(column)}, when there was no survey. "
+                "Add it or correct the history."
             )
         for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
-            t, g = np.argwhere(grid_of(design).held)[column, 0], codes[row, column] - 1
+            t = period_of_column[column]
+            g = codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
             raise InputError(
-                f"{name(row)}: caught at {grid_of(design).name_column(column)} in state {design.states[g]}, "
+                f"{name(row)}: caught at {grid.name_column(column)} in state {design.states[g]}, "
                 f"which {cause} or correct the history."
             )
 
 
-def absorb_dots(dots: Array, design: Design) -> tuple[Design, Array | None]:
-    """A column of dots is a missed occasion of the design. Other dots stay with their rows."""
+def absorb_dots(codes: Array, design: Design) -> tuple[Design, Array | None]:
+    """A column of dots is a missed occasion of the design. If there are other dots, all are returned as a mask."""
+    if codes.min() != NOT_SOUGHT:
+        return design, None
+    dots = codes == NOT_SOUGHT
     full = dots.all(0)
     if full.any():
-        t, k = np.nonzero(grid_of(design).held)
-        grid = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
-        surveys = grid if design.surveys is None else design.surveys
-        cells = grid_of(design).survey_cells(surveys)
-        missed = np.zeros(grid_of(design).held.shape, bool)
-        missed[grid_of(design).held] = full
-        design = changed_design(design, surveys=surveys[~missed[cells[:2]]])
-    return design, frozen(dots) if (dots.any(0) & ~full).any() else None
+        grid = grid_of(design)
+        surveys = grid.every_survey() if design.surveys is None else design.surveys
+        cells = grid.survey_cells(surveys)
+        missed = np.zeros(grid.held.shape, bool)
+        missed[grid.held] = full
+        design = changed_design(design, surveys=surveys[~missed[cells.period, cells.occasion]])
+    has_other_dots = (dots.any(0) & ~full).any()
+    return design, frozen(dots) if has_other_dots else None

@@ -72,7 +72,8 @@ class Strata:
     def labels(self) -> tuple[Label, ...]:
         if not self.individual:
             return self.groups or ("all",)
-        names, covariates = (*self.grouped_by, *self.individual), self.roster.covariates
+        names = (*self.grouped_by, *self.individual)
+        covariates = self.roster.covariates
         return tuple(
             " / ".join(f"{name} = {_as_text(covariates[name][rows[0]])}" for name in names) for rows in self.members
         )
@@ -80,7 +81,8 @@ class Strata:
     @cached_property
     def sampled(self) -> Array:
         """(strata or 1, T, K, G): where an animal of the stratum could have been caught."""
-        roster, grid = self.roster, grid_of(self.roster.design)
+        roster = self.roster
+        grid = grid_of(roster.design)
         if roster.unsought is None:
             return roster.design.sampled[None]
         sought = np.zeros((len(self.members), *grid.held.shape), bool)

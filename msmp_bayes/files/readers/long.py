@@ -6,6 +6,7 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.grid import Grid
 from msmp_bayes.data.histories import UNKNOWN, unknown_codes
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -179,40 +180,49 @@ def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Arra
     return chosen, first_true(known & (codes != codes[chosen[owner]]))
 
 
+def _survey_keys(surveys: pd.DataFrame, column: Array, code: Array, grid: Grid) -> tuple[Array, Array]:
+    """Numbers for the captures, and for the rows of `surveys`, that are equal where a capture belongs to a row."""
+    cells = grid.survey_cells(surveys)
+    column_of_cell = np.cumsum(grid.held).reshape(grid.held.shape) - 1
+    survey_column = column_of_cell[cells.period, cells.occasion]
+    if cells.state is None:
+        return column, survey_column
+    G = len(grid.states)
+    return column * G + np.minimum(code, G) - 1, survey_column * G + cells.state
+
+
 def _covariates(
     table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context
 ) -> tuple[dict[str, Array], Design]:
     """Another column describes the animals if it has one value for each, else the surveys if it has one for each."""
-    covariates, surveys = {}, design.surveys
-    t, k = np.nonzero(grid_of(design).held)
-    if surveys is None:
-        surveys = pd.DataFrame({"period": [design.periods[i] for i in t], "occasion": k + 1})
-    cells, added = grid_of(design).survey_cells(surveys), False
-    place = np.cumsum(grid_of(design).held).reshape(grid_of(design).held.shape)[cells[:2]] - 1
-    G = len(design.states)
-    owner, place = (
-        (occasion * G + np.minimum(code, G) - 1, place * G + cells[2]) if len(cells) == 3 else (occasion, place)
-    )
+    grid = grid_of(design)
+    surveys = grid.every_survey() if design.surveys is None else design.surveys
+    capture_key, survey_key = _survey_keys(surveys, occasion, code, grid)
+    keys = sum(design.occasions) * len(design.states)
+
+    def values_at(column: Column, rows: Array) -> Array:
+        return np.where(rows >= 0, covariate(table, column, context)[rows], np.nan)
+
+    covariates = {}
+    surveys_changed = False
     for column in table.rest():
         merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
         known = ~merged.where(merged.levels.isin(MISSING))
-        rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
-        survey_rows, survey_clash = (
-            _one_each(owner, len(t) * G, merged.codes, known & (code != UNKNOWN)) if clash else (rows, [])
-        )
+        animal_rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
         if not clash:
-            covariates[column.name] = np.where(rows >= 0, covariate(table, merged, context)[rows], np.nan)
-        elif not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:
-            surveys[column.name], added = (
-                np.where(survey_rows[place] >= 0, covariate(table, merged, context)[survey_rows[place]], np.nan),
-                True,
-            )
+            covariates[column.name] = values_at(merged, animal_rows)
+            continue
+        survey_rows, survey_clash = _one_each(capture_key, keys, merged.codes, known & (code != UNKNOWN))
+        if not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:
+            surveys[column.name] = values_at(merged, survey_rows[survey_key])
+            surveys_changed = True
         elif column.name not in surveys:
             row = clash[0]
+            now, before = merged.cell(row), merged.cell(animal_rows[animal.codes[row]])
             context.warnings.append(
                 f"The column {column.name} is not used: it is not fixed for an animal or for a survey "
-                f"({table.place(row)}: tag {animal.cell(row)} has {merged.cell(row)[:30]!r}, and before that {merged.cell(rows[animal.codes[row]])[:30]!r}). "
+                f"({table.place(row)}: tag {animal.cell(row)} has {now[:30]!r}, and before that {before[:30]!r}). "
                 f"If those are slips, correct them or try {option('merge_similar', True)}. "
                 f"If it is the state, give {option('columns', {'state': column.name})}."
             )
-    return covariates, changed_design(design, surveys=surveys) if added else design
+    return covariates, changed_design(design, surveys=surveys) if surveys_changed else design

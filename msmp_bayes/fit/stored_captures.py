@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -16,52 +16,87 @@ from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.rows import Origin
 
 
-def _column_to_json(column: pd.Series) -> dict[str, Any]:
+class _StoredColumn(TypedDict):
+    """A column of the surveys table, with None where it has no value."""
+
+    numeric: bool
+    values: list[float | str | None]
+
+
+def _column_to_json(column: pd.Series) -> _StoredColumn:
     numeric = pd.api.types.is_numeric_dtype(column)
     values = column if numeric else column.astype("str")
     return {"numeric": numeric, "values": values.astype(object).where(column.notna(), None).tolist()}
 
 
-def _column_from_json(column: Mapping[str, Any]) -> pd.Series:
+def _column_from_json(column: _StoredColumn) -> pd.Series:
     return pd.to_numeric(pd.Series(column["values"])) if column["numeric"] else pd.Series(column["values"], dtype="str")
+
+
+def _design_to_json(design: Design) -> dict[str, object]:
+    """The arguments of `Design`. `exists` becomes pairs, because JSON would turn a state's number into text."""
+    arguments = design_arguments(design)
+    surveys = arguments["surveys"]
+    columns = None if surveys is None else {str(name): _column_to_json(column) for name, column in surveys.items()}
+    return {**arguments, "surveys": columns, "exists": list(arguments["exists"].items())}
 
 
 def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
     """Return the arrays that have a row for each history, and everything else as JSON."""
+    roster = roster_of(data)
     codes = data.histories.astype(np.int16)
-    if roster_of(data).unsought is not None:
-        codes[roster_of(data).unsought] = NOT_SOUGHT
+    if roster.unsought is not None:
+        codes[roster.unsought] = NOT_SOUGHT
     arrays = {"histories": codes, "freq": data.freq, "lost": data.lost.astype(np.int8)}
-    optional = {"tag": data.ids, "line": roster_of(data).origin.lines}
-    arrays |= {name: values for name, values in optional.items() if values is not None}
-    levels = {}
-    for i, (name, values) in enumerate(roster_of(data).covariates.items()):
-        arrays[f"covariate_{i}"], labels = pd.factorize(values) if values.dtype == object else (values, None)
-        levels[name] = None if labels is None else labels.tolist()
-    design = design_arguments(data.design)
-    if design["surveys"] is not None:
-        design["surveys"] = {str(name): _column_to_json(column) for name, column in design["surveys"].items()}
-    design["exists"] = list(design["exists"].items())
-    rest = {name: getattr(data, name) for name in ("grouped_by", "layout", "notes", "warnings")} | {
-        "individual": strata_of(data).individual
+    if data.ids is not None:
+        arrays["tag"] = data.ids
+    if roster.origin.lines is not None:
+        arrays["line"] = roster.origin.lines
+
+    levels: dict[str, list[str] | None] = {}  # a covariate of text is stored as positions among its levels
+    for i, (name, values) in enumerate(roster.covariates.items()):
+        if values.dtype == object:
+            arrays[f"covariate_{i}"], labels = pd.factorize(values)
+            levels[name] = labels.tolist()
+        else:
+            arrays[f"covariate_{i}"] = values
+            levels[name] = None
+
+    facts = {
+        "design": _design_to_json(data.design),
+        "covariates": levels,
+        "source": roster.origin.source,
+        "grouped_by": data.grouped_by,
+        "layout": data.layout,
+        "notes": data.notes,
+        "warnings": data.warnings,
+        "individual": strata_of(data).individual,
     }
-    return arrays, json.dumps({"design": design, "covariates": levels, "source": roster_of(data).origin.source, **rest})
+    return arrays, json.dumps(facts)
 
 
 def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
+    """The reverse of `to_plain`."""
     facts = json.loads(text)
     design = facts["design"] | {"exists": dict(facts["design"]["exists"])}
     if design["surveys"] is not None:
-        design["surveys"] = pd.DataFrame(
-            {name: _column_from_json(column) for name, column in design["surveys"].items()}
-        )
-    covariates = {
-        name: arrays[f"covariate_{i}"]
-        if labels is None
-        else np.array([*labels, np.nan], object)[arrays[f"covariate_{i}"]]
-        for i, (name, labels) in enumerate(facts["covariates"].items())
-    }
-    details = {"freq": arrays["freq"], "lost": arrays["lost"], "ids": arrays.get("tag"), "covariates": covariates}
-    data = assemble(arrays["histories"], Design(**design), Origin(facts["source"], arrays.get("line")), **details)
-    told = replace(data, layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"]))
-    return with_individual(told.group_by(*facts["grouped_by"]), facts["individual"])
+        columns = {name: _column_from_json(column) for name, column in design["surveys"].items()}
+        design["surveys"] = pd.DataFrame(columns)
+
+    covariates = {}
+    for i, (name, levels) in enumerate(facts["covariates"].items()):
+        stored = arrays[f"covariate_{i}"]
+        # A missing text is stored as -1, which picks the NaN at the end.
+        covariates[name] = stored if levels is None else np.array([*levels, np.nan], object)[stored]
+
+    data = assemble(
+        arrays["histories"],
+        Design(**design),
+        Origin(facts["source"], arrays.get("line")),
+        freq=arrays["freq"],
+        lost=arrays["lost"],
+        ids=arrays.get("tag"),
+        covariates=covariates,
+    )
+    data = replace(data, layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"]))
+    return with_individual(data.group_by(*facts["grouped_by"]), facts["individual"])

@@ -15,9 +15,9 @@ from msmp_bayes.files.readers.blocks import tie_blocks
 from msmp_bayes.files.readers.context import Context
 from msmp_bayes.files.readers.dates import read_date
 from msmp_bayes.files.readers.decoding import decode, read_bytes
-from msmp_bayes.files.readers.grids import frame_grid, text_grid, workbook_grid
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
+from msmp_bayes.files.readers.raw_table import raw_from_frame, raw_from_text, raw_from_workbook
 from msmp_bayes.files.readers.table import Table, join_tables, make_table
 from msmp_bayes.files.readers.wide import Block, occasion_columns, read_ch, read_wide
 
@@ -172,7 +172,7 @@ def _sources(source: Any) -> list[Any]:
 def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> Table | Block:
     is_captures = sheet_option == "sheet"
     if isinstance(source, pd.DataFrame):
-        grid = frame_grid(source, frame_name)
+        raw = raw_from_frame(source, frame_name)
     elif not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a path or a DataFrame, but got {type(source).__name__}. For arrays use Captures.from_histories."
@@ -181,7 +181,7 @@ def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> 
         path = Path(source)
         content = read_bytes(path)
         if content.startswith(b"PK\x03\x04"):
-            grid = workbook_grid(content, path.name, getattr(context, sheet_option), sheet_option)
+            raw = raw_from_workbook(content, path.name, getattr(context, sheet_option), sheet_option)
         elif getattr(context, sheet_option) is not None:
             raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {sheet_option} out.")
         else:
@@ -191,20 +191,20 @@ def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> 
                 or (context.layout is None and (path.suffix.lower() == ".inp" or looks_like_inp(text)))
             ):
                 return read_inp(text, path.name, context)
-            grid = text_grid(text, path.name, context)
+            raw = raw_from_text(text, path.name, context)
     if is_captures and context.layout == "matrix":
         return replace(
             make_table(
                 replace(
-                    grid,
+                    raw,
                     has_header=True,
-                    columns=[replace(c, name=f"column {i + 1}") for i, c in enumerate(grid.columns)],
+                    columns=[replace(c, name=f"column {i + 1}") for i, c in enumerate(raw.columns)],
                 ),
                 context,
             ),
             has_header=False,
         )
-    return make_table(grid, context)
+    return make_table(raw, context)
 
 
 def _layout(item: Table | Block, files: int, context: Context) -> str:

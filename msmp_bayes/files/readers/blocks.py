@@ -25,7 +25,7 @@ from msmp_bayes.files.readers.calendar import (
     split_calendar,
 )
 from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.surveys import Surveys, read_surveys
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import similar_merged

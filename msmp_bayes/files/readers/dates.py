@@ -1,8 +1,8 @@
 """Dates in their usual spellings. Whether the day or the month comes first is never guessed."""
 
-import calendar
 import datetime
 import re
+from calendar import monthrange
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 
 _MONTHS = {
@@ -36,17 +36,17 @@ _TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|ut
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
-type Reading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
+type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
 
 
 def _date(year: int, month: int, day: int) -> datetime.date | None:
     if year < 100:
         year += 2000 if year <= datetime.date.today().year % 100 + 10 else 1900
-    valid = 1800 <= year <= 2200 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
+    valid = 1800 <= year <= 2200 and 1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
     return datetime.date(year, month, day) if valid else None
 
 
-def read_date(text: str) -> Reading:
+def read_date(text: str) -> DateReading:
     text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", " ".join(text.casefold().split())))
     if (serial := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text)) and int(serial[1]) in _SERIALS:
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(serial[1]))
@@ -127,7 +127,7 @@ def find_date_column(table: Table, context: Context, insist: bool = True) -> Col
     column = table.find("date", context, insist)
     parts = [table.named(name) for name in ("year", "month", "day")]
     if column is None and "date" not in context.columns and all(parts):
-        cells = [part.where(part.levels) for part in parts if part]
+        cells = [part.by_row(part.levels) for part in parts if part]
         table.used |= {name: part for name, part in zip(("year", "month", "day"), parts) if part}
         column = Column.of("year-month-day", cells[0] + "-" + cells[1] + "-" + cells[2])
         table.used["date"] = column
@@ -137,6 +137,6 @@ def find_date_column(table: Table, context: Context, insist: bool = True) -> Col
 def column_dates(table: Table, column: Column, context: Context) -> Array:
     """The date of each row."""
     days = column.mapped(lambda texts: texts.str.replace(r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", "", regex=True))
-    return days.where(
+    return days.by_row(
         parse_dates(days.levels.tolist(), lambda i: table.place(int(np.argmax(days.codes == i))), context)
     )

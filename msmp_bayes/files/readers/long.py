@@ -15,7 +15,7 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import listed_surveys, make_calendar, make_design
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.files.readers.surveys import Surveys, read_events, read_surveys
 from msmp_bayes.files.readers.table import Table, key_of
@@ -207,7 +207,7 @@ def _covariates(
     surveys_changed = False
     for column in table.rest():
         merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
-        known = ~merged.where(merged.levels.isin(MISSING))
+        known = ~merged.by_row(merged.levels.isin(MISSING))
         animal_rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
         if not clash:
             covariates[column.name] = values_at(merged, animal_rows)

@@ -7,7 +7,7 @@ from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 
 _ENOUGH_ROWS = 20

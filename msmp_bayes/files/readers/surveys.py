@@ -13,7 +13,7 @@ from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import Calendar, make_calendar, make_design
 from msmp_bayes.files.readers.context import Context
 from msmp_bayes.files.readers.dates import column_dates, find_date_column
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table, key_of
 from msmp_bayes.files.readers.values import covariate, whole_as_digits, yes_or_no
 

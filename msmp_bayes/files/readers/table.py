@@ -1,4 +1,4 @@
-"""A grid with its header found and its empty rows and columns gone, and the role that each column plays."""
+"""A raw table with its header found and its empty rows and columns gone, and the role that each column plays."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.grids import Column, Grid
+from msmp_bayes.files.readers.raw_table import Column, RawTable
 
 # For each role, the headers that mean it, in falling order of certainty.
 _SYNONYMS = {
@@ -63,7 +63,7 @@ class Table:
 
     def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
         """Raise at the first row whose cell is bad. `reason` may hold {} for the cell."""
-        for row in first_true(column.where(bad_levels)) if np.any(bad_levels) else ():
+        for row in first_true(column.by_row(bad_levels)) if np.any(bad_levels) else ():
             raise InputError(f"{self.place(row)}: {reason.replace('{}', repr(column.cell(row)[:60]))}")
 
     def take(self, rows: Array) -> Self:
@@ -112,20 +112,20 @@ class Table:
         return ", ".join(f"{role} = {column.name}" for role, column in self.used.items())
 
 
-def make_table(grid: Grid, context: Context) -> Table:
-    filled = np.zeros(len(grid.lines), np.int32)
-    for column in grid.columns:
-        filled += column.where(column.levels != "")
-    rows, columns = np.flatnonzero(filled), grid.columns
+def make_table(raw: RawTable, context: Context) -> Table:
+    filled = np.zeros(len(raw.lines), np.int32)
+    for column in raw.columns:
+        filled += column.by_row(column.levels != "")
+    rows, columns = np.flatnonzero(filled), raw.columns
     if not len(rows):
-        raise InputError(f"{grid.name} has no rows of data.")
-    has_header = grid.has_header
+        raise InputError(f"{raw.name} has no rows of data.")
+    has_header = raw.has_header
     if not has_header:
-        start, has_header = _find_start(grid, rows, filled, context)
+        start, has_header = _find_start(raw, rows, filled, context)
         if start:
             first = next(text for column in columns if (text := column.cell(rows[0])))
             context.warnings.append(
-                f"{grid.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
+                f"{raw.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
             )
         if has_header:
             names = [column.cell(rows[start]) for column in columns]
@@ -134,16 +134,16 @@ def make_table(grid: Grid, context: Context) -> Table:
                 and names[0]
                 and len(rows) > start + 1
                 and _counts_rows(columns[0].take(rows[start + 1 :]))
-                and grid.delimiter == " "
+                and raw.delimiter == " "
             ):
                 names = ["", *names[:-1]]  # R's write.table has no header for its row names
             columns = [replace(column, name=" ".join(name.split())) for column, name in zip(columns, names)]
-            rows = _without_repeats(grid, rows[start], rows[start + 1 :], context)
+            rows = _without_repeats(raw, rows[start], rows[start + 1 :], context)
         else:
             rows = rows[start:]
     if not len(rows):
-        raise InputError(f"{grid.name} has a header but no rows of data.")
-    table = Table(grid.name, columns, grid.lines, has_header, grid.delimiter).take(rows)
+        raise InputError(f"{raw.name} has a header but no rows of data.")
+    table = Table(raw.name, columns, raw.lines, has_header, raw.delimiter).take(rows)
     _settle_columns(table, context)
     return table
 
@@ -152,11 +152,11 @@ def _is_code(text: str) -> bool:
     return bool(re.fullmatch(r"-?[\d.,]*[A-Za-z]?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
 
 
-def _find_start(grid: Grid, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
+def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
     """Which of the filled rows starts the table, and whether it is a header."""
     known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
     usual = int(np.median(filled[rows[-200:]]))
-    levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in grid.columns]
+    levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in raw.columns]
     texts = [[text for text in row if text] for row in zip(*levels)]
     scores = [
         (sum(key_of(text) in known and len(text) > 1 for text in row), len(row))
@@ -174,7 +174,7 @@ def _find_start(grid: Grid, rows: Array, filled: Array, context: Context) -> tup
     if (
         wordy
         and wordy[-1] == start - 1
-        and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in grid.columns)
+        and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in raw.columns)
     ):
         return start - 1, True
     numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
@@ -189,13 +189,13 @@ def _counts_rows(column: Column) -> bool:
     )
 
 
-def _without_repeats(grid: Grid, header: int, rows: Array, context: Context) -> Array:
+def _without_repeats(raw: RawTable, header: int, rows: Array, context: Context) -> Array:
     repeated = rows
-    for column in grid.columns:
+    for column in raw.columns:
         repeated = repeated[column.codes[repeated] == column.codes[header]]
     if len(repeated):
         context.warnings.append(
-            f"{grid.name}: set aside {counted(len(repeated), 'repeat')} of the header (row {grid.lines[repeated[0]]})."
+            f"{raw.name}: set aside {counted(len(repeated), 'repeat')} of the header (row {raw.lines[repeated[0]]})."
         )
     return np.setdiff1d(rows, repeated, assume_unique=True) if len(repeated) else rows
 
@@ -237,7 +237,7 @@ def join_tables(tables: Sequence[Table]) -> Table:
             raise InputError(f"{table.name} does not have the same columns as {first.name}, so they cannot be joined.")
     stacks = [[table.named(column.name) for table in tables] for column in first.columns]
     columns = [
-        Column.of(c.name, np.concatenate([part.where(part.levels) for part in stack if part]))
+        Column.of(c.name, np.concatenate([part.by_row(part.levels) for part in stack if part]))
         for c, stack in zip(first.columns, stacks)
     ]
     files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))

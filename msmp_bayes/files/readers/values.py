@@ -6,7 +6,7 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", ".", "-")
@@ -48,13 +48,13 @@ def numbers(table: Table, column: Column, context: Context) -> Array:
     table.refuse(column, np.isnan(values), f"{column.name} is {{}}, which is not a number. Correct it.")
     if unsure:
         _refuse_unsure(table, column)
-    return column.where(values)
+    return column.by_row(values)
 
 
 def yes_or_no(table: Table, column: Column) -> Array:
     words = column.levels.str.lower()
     table.refuse(column, ~words.isin(_YES + _NO), f"{column.name} is {{}}, but must be 1 or 0, or yes or no.")
-    return column.where(words.isin(_YES))
+    return column.by_row(words.isin(_YES))
 
 
 def whole_as_digits(texts: pd.Index) -> pd.Index:
@@ -70,14 +70,14 @@ def covariate(table: Table, column: Column, context: Context) -> Array:
     if not wordy.any() and not column.levels.str.match("0[0-9]").any():
         if unsure:
             _refuse_unsure(table, column)
-        return column.where(values)
+        return column.by_row(values)
     if 0 < wordy.sum() < (~wordy & ~missing).sum():
-        row = int(column.where(wordy).argmax())
+        row = int(column.by_row(wordy).argmax())
         context.warnings.append(
             f"{table.place(row)}: {column.name} is {column.cell(row)!r}, so this column of numbers is text, and a factor in formulas."
         )
     column = similar_merged(table, column, f"values of {column.name}", context)
-    return column.where(np.where(column.levels.isin(MISSING), np.nan, column.levels.to_numpy(object)))
+    return column.by_row(np.where(column.levels.isin(MISSING), np.nan, column.levels.to_numpy(object)))
 
 
 def refuse_scientific(table: Table, column: Column, what: str) -> None:

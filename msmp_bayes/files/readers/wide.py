@@ -14,7 +14,7 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.dates import parse_dates, read_date
-from msmp_bayes.files.readers.grids import Column
+from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import covariate, numbers, refuse_scientific, tags, whole_as_digits, yes_or_no
 
@@ -144,7 +144,7 @@ def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array
     symbols = sorted({meaning[text] for text in texts})
     index = np.empty((len(table), len(columns)), np.int16, order="F")
     for i, column in enumerate(columns):
-        index[:, i] = column.where([symbols.index(meaning[text]) for text in column.levels])
+        index[:, i] = column.by_row([symbols.index(meaning[text]) for text in column.levels])
     return index, symbols
 
 
@@ -177,7 +177,7 @@ def _with_details(block: Block, table: Table, others: list[Column], context: Con
     if "animal" not in used:
         return block
     animal = tags(table, used["animal"], context)
-    block.ids = animal.where(animal.levels.to_numpy(str))
+    block.ids = animal.by_row(animal.levels.to_numpy(str))
     if len(animal.levels) == len(table):
         return block
     rest = [column.codes for column in table.columns if column is not used["animal"]]

@@ -51,7 +51,7 @@ class Column:
     def cell(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
 
-    def where(self, of_levels: Any) -> Array:
+    def by_row(self, of_levels: Any) -> Array:
         """Spread one value for each level over the rows."""
         return np.asarray(of_levels)[self.codes]
 
@@ -67,7 +67,7 @@ def _clean(texts: pd.Index) -> pd.Index:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class RawTable:
     name: str
     columns: list[Column]
     lines: Array  # the row number that the user sees
@@ -75,7 +75,7 @@ class Grid:
     has_header: bool = False  # whether the columns already have their names
 
 
-def text_grid(text: str, name: str, context: Context) -> Grid:
+def raw_from_text(text: str, name: str, context: Context) -> RawTable:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
     sample = [line for line in text[:1_000_000].split("\n")[:300] if line.strip()]
@@ -96,7 +96,7 @@ def text_grid(text: str, name: str, context: Context) -> Grid:
     columns = [Column.of("", cells[i]) for i in cells]
     if '"' in text:
         _refuse_swallowed_rows(columns, name, delimiter)
-    return Grid(name, columns, np.arange(1, len(cells) + 1), delimiter)
+    return RawTable(name, columns, np.arange(1, len(cells) + 1), delimiter)
 
 
 def _widths(lines: list[str], delimiter: str) -> list[int]:
@@ -137,7 +137,7 @@ def _refuse_swallowed_rows(columns: list[Column], name: str, delimiter: str) -> 
     """Two stray quotation marks make one cell of all the rows between them."""
     rows_inside = rf"\n(?:[^\n]*{re.escape(delimiter)}){{{max(min(len(columns) - 1, 3), 1)}}}"
     for column in columns:
-        for row in first_true(column.where(column.levels.str.contains(rows_inside))):
+        for row in first_true(column.by_row(column.levels.str.contains(rows_inside))):
             raise InputError(
                 f"{name}, row {row + 1}: a quotation mark makes the rows after it part of one cell. Remove it."
             )
@@ -155,7 +155,7 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     if any(frame.index.names) or pd.api.types.is_string_dtype(frame.index):
         frame = frame.reset_index(names=[label or "tag" for label in frame.index.names], allow_duplicates=True)
     columns = []
@@ -167,10 +167,12 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         columns.append(
             Column.of("_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip(), values)
         )
-    return Grid(name, columns, np.arange(1, len(frame) + 1), has_header=not isinstance(frame.columns, pd.RangeIndex))
+    return RawTable(
+        name, columns, np.arange(1, len(frame) + 1), has_header=not isinstance(frame.columns, pd.RangeIndex)
+    )
 
 
-def workbook_grid(content: bytes, name: str, sheet: str | None, argument: str) -> Grid:
+def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: str) -> RawTable:
     """`argument` is the option that chooses the sheet."""
     import openpyxl
 
@@ -206,7 +208,7 @@ def workbook_grid(content: bytes, name: str, sheet: str | None, argument: str) -
         )
     title = filled[0] if len(filled) == 1 else named[0]
     cells = pd.DataFrame(sheets[title])
-    return Grid(
+    return RawTable(
         f"{name}, sheet {title}" if len(sheets) > 1 else name,
         [Column.of("", cells[i]) for i in cells],
         np.arange(1, len(cells) + 1),

@@ -5,42 +5,45 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.readers.blocks import tie_blocks
-from msmp_bayes.files.readers.context import Context
+from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption
 from msmp_bayes.files.readers.dates import read_date
 from msmp_bayes.files.readers.decoding import decode, read_bytes
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
-from msmp_bayes.files.readers.raw_table import raw_from_frame, raw_from_text, raw_from_workbook
+from msmp_bayes.files.readers.raw_table import RawTable, raw_from_frame, raw_from_text, raw_from_workbook
 from msmp_bayes.files.readers.table import Table, join_tables, make_table
 from msmp_bayes.files.readers.wide import Block, occasion_columns, read_ch, read_wide
 
 type Source = str | os.PathLike[str] | pd.DataFrame
+
+_ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
 
 
 def read_captures(
     source: Source | Sequence[Source],
     *,
     surveys: Source | None = None,
-    occasions: Sequence[int] | str | None = None,
+    occasions: Sequence[int] | Literal["one", "each"] | None = None,
     time_intervals: Sequence[float] | None = None,
     group_by: str | Sequence[str] | None = None,
-    layout: str | None = None,
+    layout: Layout | None = None,
     columns: Mapping[str, str | None] | None = None,
     states: int | Sequence[int | str] | None = None,
     unknown: str | None = None,
-    exists: Mapping[Any, Sequence[int | str]] | None = None,
+    exists: Existence | None = None,
     season_start: str | None = None,
     gap_days: float | None = None,
-    period_intervals: Sequence[float] | str | None = None,
-    occasion_intervals: Sequence[float] | str | None = None,
-    date_order: str | None = None,
+    period_intervals: Intervals | Literal["equal"] | None = None,
+    occasion_intervals: OccasionIntervals | Literal["equal"] | None = None,
+    date_order: DateOrder | None = None,
     merge_similar: bool = False,
     blank_is_zero: bool = False,
     inp_groups: int | Sequence[str] | None = None,
@@ -49,7 +52,7 @@ def read_captures(
     surveys_sheet: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -119,24 +122,7 @@ def read_captures(
     if isinstance(survey_table, Block):
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
     layouts = [_layout(item, len(opened), context) for item in opened]
-    tables = [item for item in opened if isinstance(item, Table)]
-    if set(layouts) == {"long"}:
-        data = read_long(join_tables(tables), survey_table, context)
-    elif "long" in layouts:
-        raise InputError(
-            f"{opened[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of one layout."
-        )
-    else:
-        readers = {"ch": read_ch, "wide": read_wide, "matrix": read_wide}
-        blocks = [
-            item if isinstance(item, Block) else readers[kind](item, context) for item, kind in zip(opened, layouts)
-        ]
-        data = tie_blocks(blocks, survey_table, context)
-        if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
-            context.notes.append(
-                f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
-                "use pool_states (--pool-states)."
-            )
+    data = _read(opened, layouts, survey_table, context)
     data = replace(
         data,
         layout=layouts[0],
@@ -148,29 +134,52 @@ def read_captures(
     return data if group_by is None else data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
 
 
-def _sources(source: Any) -> list[Any]:
+def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Table | None, context: Context) -> Captures:
+    if set(layouts) == {"long"}:
+        tables = [item for item in opened if isinstance(item, Table)]
+        return read_long(join_tables(tables), survey_table, context)
+    if "long" in layouts:
+        raise InputError(
+            f"{opened[layouts.index('long')].name} has a row for each capture, but other files do not. "
+            "Give files of one layout."
+        )
+    readers = {"ch": read_ch, "wide": read_wide, "matrix": read_wide}
+    blocks = [item if isinstance(item, Block) else readers[kind](item, context) for item, kind in zip(opened, layouts)]
+    data = tie_blocks(blocks, survey_table, context)
+    if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
+        context.notes.append(
+            f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
+            "use pool_states (--pool-states)."
+        )
+    return data
+
+
+def _is_pattern(path: str | os.PathLike[str]) -> bool:
+    return any(sign in os.fspath(path) for sign in "*?[") and not Path(path).exists()
+
+
+def _sources(source: Source | Sequence[Source]) -> list[Source]:
     """Patterns are expanded here, because the shell on Windows does not."""
-    found: list[Any] = []
+    found: list[Source] = []
     for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
-        if (
-            isinstance(item, str | os.PathLike)
-            and any(sign in os.fspath(item) for sign in "*?[")
-            and not Path(item).exists()
-        ):
+        if isinstance(item, str | os.PathLike) and _is_pattern(item):
             matches = sorted(glob.glob(os.fspath(item)))  # noqa: PTH207
             if not matches:
                 raise InputError(f"No file matches {item}.")
             found += matches
         else:
             found.append(item)
+    if not found:
+        raise InputError("No file is given.")
     paths = [os.path.realpath(item) for item in found if isinstance(item, str | os.PathLike)]
-    if not found or len(set(paths)) < len(paths):
-        raise InputError("The same file is given twice." if found else "No file is given.")
+    if len(set(paths)) < len(paths):
+        raise InputError("The same file is given twice.")
     return found
 
 
-def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> Table | Block:
+def _open(source: Source, frame_name: str, sheet_option: SheetOption, context: Context) -> Table | Block:
     is_captures = sheet_option == "sheet"
+    sheet = context.sheet if is_captures else context.surveys_sheet
     if isinstance(source, pd.DataFrame):
         raw = raw_from_frame(source, frame_name)
     elif not isinstance(source, str | os.PathLike):
@@ -180,45 +189,47 @@ def _open(source: Any, frame_name: str, sheet_option: str, context: Context) -> 
     else:
         path = Path(source)
         content = read_bytes(path)
-        if content.startswith(b"PK\x03\x04"):
-            raw = raw_from_workbook(content, path.name, getattr(context, sheet_option), sheet_option)
-        elif getattr(context, sheet_option) is not None:
+        if content.startswith(_ZIP_SIGNATURE):
+            raw = raw_from_workbook(content, path.name, sheet, sheet_option)
+        elif sheet is not None:
             raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {sheet_option} out.")
         else:
             text = decode(content, path.name, context)
-            if is_captures and (
-                context.layout == "inp"
-                or (context.layout is None and (path.suffix.lower() == ".inp" or looks_like_inp(text)))
-            ):
+            if is_captures and _is_inp(path, text, context):
                 return read_inp(text, path.name, context)
             raw = raw_from_text(text, path.name, context)
     if is_captures and context.layout == "matrix":
-        return replace(
-            make_table(
-                replace(
-                    raw,
-                    has_header=True,
-                    columns=[replace(c, name=f"column {i + 1}") for i, c in enumerate(raw.columns)],
-                ),
-                context,
-            ),
-            has_header=False,
-        )
+        return _as_matrix(raw, context)
     return make_table(raw, context)
 
 
-def _layout(item: Table | Block, files: int, context: Context) -> str:
+def _is_inp(path: Path, text: str, context: Context) -> bool:
+    if context.layout is not None:
+        return context.layout == "inp"
+    return path.suffix.lower() == ".inp" or looks_like_inp(text)
+
+
+def _as_matrix(raw: RawTable, context: Context) -> Table:
+    """Every row is data. The columns get names first, so that no row is taken for a header."""
+    columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(raw.columns)]
+    table = make_table(replace(raw, has_header=True, columns=columns), context)
+    return replace(table, has_header=False)
+
+
+def _layout_without_header(table: Table, files: int) -> Layout:
+    first = table.columns[0].levels
+    longest_state = 1 if files == 1 and len(table.columns) == 1 else 2
+    holds_histories = first.str.len().max() > longest_state or first.str.match("0[0-9A-Za-z]").any()
+    return "ch" if holds_histories and len(table.columns) <= 2 else "matrix"
+
+
+def _layout(item: Table | Block, files: int, context: Context) -> Layout:
     if isinstance(item, Block):
         return "inp"
     if context.layout:
         return context.layout
     if not item.has_header:
-        first = item.columns[0].levels
-        strings = (
-            first.str.len().max() > (1 if files == 1 and len(item.columns) == 1 else 2)
-            or first.str.match("0[0-9A-Za-z]").any()
-        )
-        return "ch" if strings and len(item.columns) <= 2 else "matrix"
+        return _layout_without_header(item, files)
     probe = replace(item, used={})
     if "first" in context.columns or "last" in context.columns:
         return "wide"

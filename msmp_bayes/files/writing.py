@@ -4,12 +4,11 @@ import json
 import os
 import string
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import first_true
+from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
@@ -39,7 +38,8 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     if target.suffix.lower() not in (".inp", ".csv", ".txt"):
         raise InputError(f"{target} must end in .inp for MARK, or in .csv or .txt for RMark.")
     left_out = _design_left_out(data)
-    histories, freq = _strings(data, left_out), np.where(data.lost, -data.freq, data.freq)
+    histories = _strings(data, left_out)
+    freq = np.where(data.lost, -data.freq, data.freq)
     if target.suffix.lower() == ".inp":
         text = _inp(data, histories, freq, left_out)
     else:
@@ -66,25 +66,31 @@ def _design_left_out(data: Captures) -> list[str]:
     return [f"the format cannot record {fact}." for fact, true in facts.items() if true]
 
 
-def _strings(data: Captures, left_out: list[str]) -> list[str]:
+def _state_symbols(data: Captures, left_out: list[str]) -> list[str]:
+    """One character for each state."""
     symbols = [str(state) for state in data.states]
     if not all(len(symbol) == 1 and symbol in _SYMBOLS + string.ascii_lowercase for symbol in symbols):
         if len(symbols) > len(_SYMBOLS):
             raise InputError(
-                f"A history has one character for each occasion, which allows {len(_SYMBOLS)} states, not {len(symbols)}."
+                f"A history has one character for each occasion, which allows {len(_SYMBOLS)} states, "
+                f"not {len(symbols)}."
             )
         left_out.append(f"the states are written as {listing((f'{a} = {b}' for a, b in zip(_SYMBOLS, symbols)), 40)}.")
-        symbols = list(_SYMBOLS)
-    if roster_of(data).has_unknown:
-        symbols = [
-            *symbols[: len(data.states)],
-            "?" if "U" in symbols[: len(data.states)] or len(data.states) < 2 else "U",
-        ]
-        left_out.append(f"a state that was not recorded is written as {symbols[-1]}.")
+        return list(_SYMBOLS[: len(symbols)])
+    return symbols
+
+
+def _strings(data: Captures, left_out: list[str]) -> list[str]:
+    roster = roster_of(data)
+    symbols = _state_symbols(data, left_out)
+    if roster.has_unknown:
+        unknown = "?" if "U" in symbols or len(symbols) < 2 else "U"
+        symbols.append(unknown)
+        left_out.append(f"a state that was not recorded is written as {unknown}.")
     cells = np.array(["0", *symbols])[np.minimum(data.histories, len(data.states) + 1)]
     cells[:, ~data.design.sampled[grid_of(data.design).held].any(1)] = "."
-    if roster_of(data).unsought is not None:
-        cells[roster_of(data).unsought] = "."
+    if roster.unsought is not None:
+        cells[roster.unsought] = "."
     return np.ascontiguousarray(cells).view(f"U{cells.shape[1]}").ravel().tolist()
 
 
@@ -92,7 +98,8 @@ def _comment(text: str) -> str:
     return "/* " + " ".join(text.replace("*/", "* /").replace("/*", "/ *").replace(";", ",").split()) + " */"
 
 
-def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -> str:
+def _inp_covariates(data: Captures, left_out: list[str]) -> pd.DataFrame:
+    """The covariates that MARK can hold."""
     covariates = data.covariates.drop(columns=list(data.grouped_by))
     words = covariates.select_dtypes(exclude="number").columns
     if len(words):
@@ -105,6 +112,11 @@ def _inp(data: Captures, histories: list[str], freq: Any, left_out: list[str]) -
             raise InputError(
                 f"{roster_of(data).name(row)} has no {name}, and MARK allows no missing covariate. Fill it in."
             )
+    return covariates
+
+
+def _inp(data: Captures, histories: list[str], freq: Array, left_out: list[str]) -> str:
+    covariates = _inp_covariates(data, left_out)
     gaps = np.zeros(sum(data.occasions) - 1)
     gaps[np.cumsum(data.occasions)[:-1] - 1] = data.design.period_intervals
     legend = {

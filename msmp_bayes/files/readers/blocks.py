@@ -9,7 +9,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.histories import encode_symbols, unknown_codes
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -41,40 +41,54 @@ def _file_numbers(blocks: list[Block]) -> list[int] | None:
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(blocks) else None
 
 
-def _side_by_side(blocks: list[Block]) -> Block:
-    """Rows are matched by their tags, or else by their order."""
+def _check_joinable(blocks: list[Block]) -> None:
     first = blocks[0]
     for block in blocks:
         if block.freq is not None or block.lost is not None:
             raise InputError(
-                f"{block.name} has frequencies or losses, so it cannot be one period of several. Join the files into one table."
+                f"{block.name} has frequencies or losses, so it cannot be one period of several. "
+                "Join the files into one table."
             )
         if (block.ids is None) != (first.ids is None) or (block.ids is None and len(block.index) != len(first.index)):
             raise InputError(
-                f"{first.name} has {counted(len(first.index), 'row')} and {block.name} has {len(block.index):,}. With one file "
+                f"{first.name} has {counted(len(first.index), 'row')} and {block.name} has {len(block.index):,}. "
+                "With one file "
                 "for each period, either all have tags, or all list the same animals in the same order."
             )
+
+
+def _joined_covariates(blocks: list[Block], rows: list[Array], ids: Array, tagged: bool) -> dict[str, Array]:
+    """Each animal's value, from whichever files have it. `rows` holds the animals of each block."""
+    covariates: dict[str, pd.Series] = {}
+    for block, own in zip(blocks, rows):
+        for name, values in block.covariates.items():
+            new = pd.Series(values, own).reindex(range(len(ids)))
+            if name not in covariates:
+                covariates[name] = new
+                continue
+            old = covariates[name]
+            for j in first_true(old.notna() & new.notna() & (old != new)):
+                animal = f"tag {ids[j]}" if tagged else f"row {j + 1}"
+                raise InputError(f"{block.name}: {name} of {animal} differs from an earlier file. Correct one.")
+            covariates[name] = old.astype(object).where(old.notna(), new)
+    return {name: values.to_numpy() for name, values in covariates.items()}
+
+
+def _side_by_side(blocks: list[Block]) -> Block:
+    """Rows are matched by their tags, or else by their order."""
+    _check_joinable(blocks)
+    first = blocks[0]
     tagged = first.ids is not None
     row, ids = pd.factorize(
         np.concatenate([np.arange(len(block.index)) if block.ids is None else block.ids for block in blocks])
     )
-    rows, edges = (
-        np.split(row, starts([len(block.index) for block in blocks])[1:-1]),
-        starts([block.index.shape[1] for block in blocks]),
-    )
+    rows = np.split(row, starts([len(block.index) for block in blocks])[1:-1])
+    edges = starts([block.index.shape[1] for block in blocks])
     check_limit("cells in a table", len(ids) * edges[-1])
     symbols = sorted({"0", *(symbol for block in blocks for symbol in block.symbols)})
     index = np.full((len(ids), edges[-1]), symbols.index("0"), np.int16)
-    covariates: dict[str, pd.Series] = {}
     for i, (block, own) in enumerate(zip(blocks, rows)):
         index[own, edges[i] : edges[i + 1]] = np.array([symbols.index(symbol) for symbol in block.symbols])[block.index]
-        for name, values in block.covariates.items():
-            new, old = pd.Series(values, own).reindex(range(len(ids))), covariates.get(name)
-            for j in first_true(old.notna() & new.notna() & (old != new)) if old is not None else ():
-                raise InputError(
-                    f"{block.name}: {name} of {f'tag {ids[j]}' if tagged else f'row {j + 1}'} differs from an earlier file. Correct one."
-                )
-            covariates[name] = new if old is None else old.astype(object).where(old.notna(), new)
     name = listing((block.name for block in blocks), 2)
     origin = Origin("animal", np.arange(1, len(ids) + 1)) if tagged else replace(first.origin, source=f"{name}, row")
     return Block(
@@ -83,7 +97,7 @@ def _side_by_side(blocks: list[Block]) -> Block:
         symbols,
         origin,
         ids=np.asarray(ids, str) if tagged else None,
-        covariates={k: v.to_numpy() for k, v in covariates.items()},
+        covariates=_joined_covariates(blocks, rows, ids, tagged),
     )
 
 
@@ -105,9 +119,8 @@ def _place_files(
         )
         return _place_events(events, surveys, name, context)
     if surveys:
-        return surveys.calendar, _columns_of(
-            surveys.fit_to(widths, list(numbers or []), name), widths, surveys.calendar
-        )
+        t = surveys.fit_to(widths, list(numbers or []), name)
+        return surveys.calendar, _columns_of(t, widths, surveys.calendar)
     labels, t, gaps = numbered_periods(np.array(numbers or range(1, len(blocks) + 1)), context)
     counts = np.ones(len(labels), int)
     counts[t] = widths
@@ -131,13 +144,15 @@ def _place_columns(block: Block, surveys: Surveys | None, context: Context) -> t
     if not surveys:
         calendar = split_calendar(total, block.name, context)
         return calendar, calendar.columns
-    calendar, widths = surveys.calendar, given_occasions(context, total, block.name)
+    calendar = surveys.calendar
+    widths = given_occasions(context, total, block.name)
     if widths:
         return calendar, _columns_of(surveys.fit_to(widths, None, block.name), widths, calendar)
     listed = np.unique(calendar.columns)
     if total not in (len(listed), sum(calendar.occasions)):
         raise InputError(
-            f"{block.name} has {counted(total, 'occasion')}, but {surveys.name} lists {len(listed)}. Correct either, or give `occasions`."
+            f"{block.name} has {counted(total, 'occasion')}, but {surveys.name} lists {len(listed)}. "
+            "Correct either, or give `occasions`."
         )
     return calendar, listed if total == len(listed) else np.arange(total)
 
@@ -155,10 +170,29 @@ def _codes(block: Block, surveys: Surveys | None, context: Context) -> tuple[Arr
     )
 
 
+def _with_every_occasion(codes: Array, columns: Array, design: Design, name: str, context: Context) -> Array:
+    """Move each column of `codes` to its place in the design. The other occasions have no captures."""
+    width = sum(design.occasions)
+    if np.array_equal(columns, np.arange(width)):
+        return codes
+    grid = grid_of(design)
+    empty = np.setdiff1d(np.flatnonzero(design.sampled[grid.held].any(1)), columns)
+    if len(empty):
+        context.warnings.append(
+            f"{counted(len(empty), 'survey')} without a column in {name} caught nothing "
+            f"(the first is {grid.name_column(empty[0])})."
+        )
+    check_limit("cells in a table", len(codes) * width)
+    spread = np.zeros((len(codes), width), np.int16)
+    spread[:, columns] = codes
+    return spread
+
+
 def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context) -> Captures:
     numbers = _file_numbers(blocks) if len(blocks) > 1 else None
     if numbers and numbers != sorted(numbers):
-        blocks, numbers = [blocks[i] for i in np.argsort(numbers)], sorted(numbers)
+        blocks = [blocks[i] for i in np.argsort(numbers)]
+        numbers = sorted(numbers)
         context.notes.append("The files were put in the order of the numbers in their names.")
     block = blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
     several = len(set(block.symbols) - {"0", "."}) > 1
@@ -170,22 +204,14 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
     )
     for i in first_true(pd.Index(columns).duplicated()):
         raise InputError(
-            f"{block.name}: occasion column {i + 1} is for the same survey as an earlier one. Join the two, or correct the header."
+            f"{block.name}: occasion column {i + 1} is for the same survey as an earlier one. "
+            "Join the two, or correct the header."
         )
     codes, states = _codes(block, surveys, context)
     design = (
         surveys.design(states, context) if surveys else make_design(calendar, states, listed_surveys(calendar), context)
     )
-    if not np.array_equal(columns, np.arange(sum(design.occasions))):
-        empty = np.setdiff1d(np.flatnonzero(design.sampled[grid_of(design).held].any(1)), columns)
-        if len(empty):
-            context.warnings.append(
-                f"{counted(len(empty), 'survey')} without a column in {block.name} caught nothing (the first is {grid_of(design).name_column(empty[0])})."
-            )
-        check_limit("cells in a table", len(codes) * sum(design.occasions))
-        spread = np.zeros((len(codes), sum(design.occasions)), np.int16)
-        spread[:, columns] = codes
-        codes = spread
+    codes = _with_every_occasion(codes, columns, design, block.name, context)
     data = assemble(
         codes, design, block.origin, freq=block.freq, lost=block.lost, ids=block.ids, covariates=block.covariates
     )

@@ -3,17 +3,24 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
-from msmp_bayes.data.design import Design, as_occasions
+from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.years import is_year
+
+_DAYS_IN_A_YEAR = 365.25
+_YEARLY_GAP = 180  # days. A longer typical gap is measured in years
+_SHORTEST_GAP = 0.5  # days, between two surveys on one date
+_OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
+_NEW_YEAR = 101  # as 100 * month + day
 
 
 class OccasionsNeeded(InputError):
@@ -49,7 +56,8 @@ def given_occasions(context: Context, total: int | None, name: str) -> list[int]
     if isinstance(occasions, str):
         if occasions not in ("one", "each") or total is None:
             raise InputError(
-                f"occasions must be a number for each period, such as [5, 5], or for histories 'one' or 'each': got {occasions!r}."
+                "occasions must be a number for each period, such as [5, 5], or for histories 'one' or 'each': "
+                f"got {occasions!r}."
             )
         return [total] if occasions == "one" else [1] * total
     if occasions is None:
@@ -57,7 +65,8 @@ def given_occasions(context: Context, total: int | None, name: str) -> list[int]
     counts = list(as_occasions(occasions))
     if total is not None and sum(counts) != total:
         raise InputError(
-            f"{name} has {counted(total, 'occasion')}, but `occasions` ({listing(counts, 20)}) adds up to {sum(counts)}. Correct one of them."
+            f"{name} has {counted(total, 'occasion')}, "
+            f"but `occasions` ({listing(counts, 20)}) adds up to {sum(counts)}. Correct one of them."
         )
     return counts
 
@@ -67,7 +76,8 @@ def split_calendar(total: int, name: str, context: Context) -> Calendar:
     counts = [1] if total == 1 else given_occasions(context, total, name)
     if counts is None:
         raise OccasionsNeeded(
-            f"{name} has {total} occasions, but cannot say which of them form a period. Give the number in each period, "
+            f"{name} has {total} occasions, but cannot say which of them form a period. "
+            "Give the number in each period, "
             f"such as {option('occasions', [total // 2, total - total // 2])}; or 'one' for a single period, or 'each' "
             "for a period at each occasion."
         )
@@ -94,7 +104,8 @@ def _rank(texts: pd.Series, dates: Array | None, listed_in_order: bool, what: st
         levels.sort(key=lambda level: [int(number[:18]) for number in re.findall(r"[0-9]+", level)])
     elif not listed_in_order and max(map(len, levels)) > 1:
         raise InputError(
-            f"{name}: the order of the {what}s {listing(levels)} is not clear. Number them, or give dates or a surveys table."
+            f"{name}: the order of the {what}s {listing(levels)} is not clear. "
+            "Number them, or give dates or a surveys table."
         )
     elif not listed_in_order:
         levels = list(sorted_labels(levels))
@@ -104,9 +115,10 @@ def _rank(texts: pd.Series, dates: Array | None, listed_in_order: bool, what: st
 def numbered_periods(numbers: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
     """Labels, each number's period, and the gaps in years. A number that is left out is a missed period."""
     present = np.unique(numbers)
-    years = bool(present[0] >= 1800 and present[-1] <= 2200)
-    spaced = context.period_intervals is not None and not isinstance(context.period_intervals, str)
-    spaced = (spaced and len(context.period_intervals) == len(present) - 1) or context.time_intervals is not None
+    years = is_year(present[0]) and is_year(present[-1])
+    given = context.period_intervals
+    one_for_each_gap = given is not None and not isinstance(given, str) and len(given) == len(present) - 1
+    spaced = one_for_each_gap or context.time_intervals is not None
     labels = np.arange(present[0], present[-1] + 1) if _is_dense(present) and not spaced else present
     if len(labels) > len(present):
         absent = listing(np.setdiff1d(labels, present))
@@ -120,42 +132,52 @@ def _periods_of_dates(dates: Array, name: str, context: Context) -> tuple[list[L
     days, index = np.unique(dates, return_inverse=True)
     gaps = np.diff(days).astype(int)
     counts = given_occasions(context, len(days), name)
-    if counts or context.gap_days is not None:
-        t = np.repeat(np.arange(len(counts)), counts) if counts else np.r_[0, np.cumsum(gaps > context.gap_days)]
-        context.notes.append(
-            "Dates form periods "
-            + ("as given." if counts else f"that end at each gap of more than {context.gap_days:g} days.")
-        )
-        return [str(day) for day in days[np.unique(t, return_index=True)[1]]], t[index], None
+    if counts:
+        t = np.repeat(np.arange(len(counts)), counts)
+        context.notes.append("Dates form periods as given.")
+    elif context.gap_days is not None:
+        t = np.r_[0, np.cumsum(gaps > context.gap_days)]
+        context.notes.append(f"Dates form periods that end at each gap of more than {context.gap_days:g} days.")
+    else:
+        labels, t, year_gaps = _seasons(days, gaps, context)
+        return labels, t[index], year_gaps
+    _, first_days = np.unique(t, return_index=True)
+    return [str(day) for day in days[first_days]], t[index], None
+
+
+def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
+    """Distinct days in order, as a period for each year: the labels, each day's period, and the gaps in years."""
     start = re.fullmatch(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12][0-9]|3[01]))?", str(context.season_start or "1-1"))
     if not start:
         raise InputError(f"season_start must be a month and a day, such as '09-01': got {context.season_start!r}.")
     stamps = pd.DatetimeIndex(days)
-    first_day = 100 * int(start[1]) + int(start[2] or 1)
+    month, day = start.groups()
+    first_day = 100 * int(month) + int(day or 1)
     years = (stamps.year - (100 * stamps.month + stamps.day < first_day)).to_numpy()
     labels, t, year_gaps = numbered_periods(years, context)
-    context.notes.append(
-        "Dates form periods by "
-        + ("calendar year." if first_day == 101 else f"seasons that start on {context.season_start} (month-day).")
-    )
+    if first_day == _NEW_YEAR:
+        context.notes.append("Dates form periods by calendar year.")
+    else:
+        context.notes.append(f"Dates form periods by seasons that start on {context.season_start} (month-day).")
+        labels = [f"{year}/{str(int(year) + 1)[2:]}" for year in labels]
     within = np.diff(t) == 0
-    for i in first_true(~within & (gaps < min(gaps[within].max(initial=0), 90))):
+    for i in first_true(~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))):
         context.warnings.append(
-            f"{days[i]} and {days[i + 1]} fall in different periods, though they are closer than some surveys of one period. "
+            f"{days[i]} and {days[i + 1]} fall in different periods, "
+            "though they are closer than some surveys of one period. "
             f"For seasons that cross New Year, give {option('season_start', '07-01')} or {option('gap_days', 60)}."
         )
-    return labels if first_day == 101 else [f"{year}/{str(int(year) + 1)[2:]}" for year in labels], t[index], year_gaps
+    return labels, t, year_gaps
 
 
 def _occasion_places(
     events: pd.DataFrame, t: Array, dates: Array | None, complete: bool, name: str, context: Context
 ) -> Array:
+    """The occasion of each event within its period `t`, from 0."""
     if "occasion" not in events:
-        return (
-            np.zeros(len(t), int)
-            if dates is None
-            else pd.Series(dates).groupby(t).rank(method="dense").to_numpy(int) - 1
-        )
+        if dates is None:
+            return np.zeros(len(t), int)
+        return pd.Series(dates).groupby(t).rank(method="dense").to_numpy(int) - 1
     numbers = _as_integers(events["occasion"])
     k = np.zeros(len(t), int)
     if numbers is None:
@@ -167,11 +189,8 @@ def _occasion_places(
     by_period = pd.Series(numbers).groupby(t)
     low, high = by_period.min().to_numpy(), by_period.max().to_numpy()
     ranks = by_period.rank(method="dense").to_numpy(int) - 1
-    if (
-        len(low) > 1
-        and np.all(low[1:] > high[:-1])
-        and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low))
-    ):
+    keep_rising = len(low) > 1 and np.all(low[1:] > high[:-1])
+    if keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low)):
         k = numbers - by_period.transform("min").to_numpy()  # the numbers run on from one period to the next
     else:
         k = numbers - min(numbers.min(), 1)
@@ -206,13 +225,12 @@ def make_calendar(
     counts = np.ones(len(periods), int)
     np.maximum.at(counts, t, k + 1)
     check_limit("occasions", counts.sum(), "Does each row have its own date or number?", name)
-    told = (
-        given_occasions(context, int(counts.sum()) if isinstance(context.occasions, str) else None, name)
-        or counts.tolist()
-    )
+    total = int(counts.sum()) if isinstance(context.occasions, str) else None
+    told = given_occasions(context, total, name) or counts.tolist()
     if len(told) != len(counts) or np.any(counts > told) or (dates is not None and told != counts.tolist()):
         raise InputError(
-            f"{name} has periods of {listing(counts, 20)} occasions, which does not fit `occasions` ({listing(told, 20)})."
+            f"{name} has periods of {listing(counts, 20)} occasions, "
+            f"which does not fit `occasions` ({listing(told, 20)})."
         )
     calendar = Calendar(periods, told, t, k, dates, gaps)
     if dates is not None:
@@ -227,7 +245,8 @@ def _check_order(calendar: Calendar, dates: Array, place: Callable[[int], str]) 
     for i in first_true(spans.max().to_numpy()[1:] < begins.to_numpy()[:-1]):
         other, row = (int(np.argmax(calendar.columns == column)) for column in begins.index[i : i + 2])
         raise InputError(
-            f"{place(row)}: period {calendar.periods[calendar.t[row]]}, occasion {calendar.k[row] + 1} is dated {dates[row]}, "
+            f"{place(row)}: period {calendar.periods[calendar.t[row]]}, "
+            f"occasion {calendar.k[row] + 1} is dated {dates[row]}, "
             f"before the occasion that precedes it ({begins.iloc[i]:%Y-%m-%d}, in {place(other)}). "
             "Correct the date or the numbers in one of them."
         )
@@ -251,35 +270,54 @@ def _days(calendar: Calendar) -> Array:
     return days
 
 
-def _intervals(calendar: Calendar, context: Context) -> dict[str, Any]:
-    """Intervals as the user gave them, else from the dates, in units of the typical gap."""
-    found: dict[str, Any] = {"period_intervals": calendar.period_gaps, "occasion_intervals": None}
-    units = {"period_intervals": "" if calendar.period_gaps is None else "year", "occasion_intervals": ""}
+class _Gaps(NamedTuple):
+    """The time from each period or occasion to the next. Without `lengths` the steps are equal."""
+
+    lengths: Intervals | None = None
+    unit: str = ""
+
+
+def _in_typical_units(days: Array) -> _Gaps:
+    if not len(days):
+        return _Gaps()
+    days = np.maximum(days, _SHORTEST_GAP)
+    if np.median(days) > _YEARLY_GAP:
+        return _Gaps(days / _DAYS_IN_A_YEAR, "year")
+    unit = max(float(np.round(np.median(days))), 1.0)
+    return _Gaps(days / unit, "day" if unit == 1 else f"{unit:g} days")
+
+
+def _found_gaps(calendar: Calendar, context: Context) -> tuple[_Gaps, _Gaps]:
+    """The gaps between periods and between occasions, from the years, the dates or `time_intervals`."""
+    between = _Gaps() if calendar.period_gaps is None else _Gaps(calendar.period_gaps, "year")
+    within = _Gaps()
     if calendar.dates is not None:
         days = np.split(_days(calendar), starts(calendar.occasions)[1:-1])
-        spans = {"occasion_intervals": np.maximum(np.concatenate([np.diff(own) for own in days]), 0.5)}
         if pd.Series(calendar.dates).groupby(calendar.columns).nunique().max() > 1:
             context.notes.append("Some surveys span several dates, so the steps between occasions count as equal.")
-            spans = {}
+        else:
+            within = _in_typical_units(np.concatenate([np.diff(own) for own in days]))
         if calendar.period_gaps is None:
-            spans["period_intervals"] = np.maximum(np.diff([own.mean() for own in days]), 0.5)
-        for name, gaps in spans.items():
-            if len(gaps):
-                unit = 365.25 if np.median(gaps) > 180 else max(float(np.round(np.median(gaps))), 1.0)
-                found[name], units[name] = gaps / unit, {365.25: "year", 1.0: "day"}.get(unit, f"{unit:g} days")
+            between = _in_typical_units(np.diff([own.mean() for own in days]))
     if context.time_intervals is not None:
-        found["period_intervals"], units["period_intervals"] = [gap for gap in context.time_intervals if gap > 0], ""
-    for name in units:
-        given = getattr(context, name)
-        if given is not None:
-            found[name], units[name] = None if isinstance(given, str) and given == "equal" else given, ""
-        elif units[name] and not np.allclose(found[name], 1):
-            what = "Survival" if name == "period_intervals" else "Retention"
-            context.notes.append(
-                f"{what} is per {units[name]}, over unequal intervals of {min(found[name]):.2g} to {max(found[name]):.2g} "
-                f"times that. For equal steps give {option(name, 'equal')}."
-            )
-    return found | {"time_units": tuple(units.values())}
+        between = _Gaps([gap for gap in context.time_intervals if gap > 0])
+    return between, within
+
+
+def _chosen_intervals[Given: OccasionIntervals](
+    given: Given | Literal["equal"] | None, found: _Gaps, parameter: str, argument: str, context: Context
+) -> tuple[Given | Intervals | None, str]:
+    """The intervals that the user gave in `argument`, else those found, and the name of their unit."""
+    if isinstance(given, str) and given == "equal":
+        return None, ""
+    if given is not None:
+        return given, ""
+    if found.unit and found.lengths is not None and not np.allclose(found.lengths, 1):
+        context.notes.append(
+            f"{parameter} is per {found.unit}, over unequal intervals of {min(found.lengths):.2g} to "
+            f"{max(found.lengths):.2g} times that. For equal steps give {option(argument, 'equal')}."
+        )
+    return found.lengths, found.unit
 
 
 def make_design(
@@ -292,13 +330,22 @@ def make_design(
         surveys = pd.concat([pd.DataFrame(labels, index=surveys.index), surveys.drop(columns=["t", "k"])], axis=1)
         if surveys.shape == (sum(calendar.occasions), 2):
             surveys = None
+    between, within = _found_gaps(calendar, context)
+    period_intervals, period_unit = _chosen_intervals(
+        context.period_intervals, between, "Survival", "period_intervals", context
+    )
+    occasion_intervals, occasion_unit = _chosen_intervals(
+        context.occasion_intervals, within, "Retention", "occasion_intervals", context
+    )
     return Design(
         calendar.occasions,
         states=states,
         periods=calendar.periods,
         surveys=surveys,
         exists=context.exists,
-        **_intervals(calendar, context),
+        period_intervals=period_intervals,
+        occasion_intervals=occasion_intervals,
+        time_units=(period_unit, occasion_unit),
     )
 
 

@@ -3,12 +3,18 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal, get_args
 
+from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
+from msmp_bayes.data.histories import States
 from msmp_bayes.errors import InputError, listing
 
-LAYOUTS = ("long", "wide", "ch", "inp", "matrix")
-DATE_ORDERS = ("dmy", "mdy", "ymd")
+type Layout = Literal["long", "wide", "ch", "inp", "matrix"]
+type DateOrder = Literal["dmy", "mdy", "ymd"]
+type SheetOption = Literal["sheet", "surveys_sheet"]
+
+LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
+DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
 ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last")
 
 
@@ -16,32 +22,35 @@ def _quoted(text: str) -> str:
     return f'"{text}"' if re.search(r"[\s()&;|<>'#*?]", text) else text
 
 
-def option(name: str, value: Any) -> str:
+def option(name: str, value: object) -> str:
     """How to give an option, in Python and in the shell."""
     flag = f"--{name.replace('_', '-')}"
     if value is True:
         return f"{name}=True ({flag})"
     if isinstance(value, dict):
-        return f"{name}={value!r} ({' '.join(f'--column {_quoted(f"{role}={text}")}' for role, text in value.items())})"
-    return f"{name}={value!r} ({flag} {_quoted(','.join(map(str, value)) if isinstance(value, list) else str(value))})"
+        in_shell = " ".join("--column " + _quoted(f"{role}={header}") for role, header in value.items())
+    else:
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        in_shell = f"{flag} {_quoted(text)}"
+    return f"{name}={value!r} ({in_shell})"
 
 
 @dataclass
 class Context:
     """The fields up to `notes` are the arguments of `read_captures`."""
 
-    occasions: Any = None
+    occasions: Sequence[int] | Literal["one", "each"] | None = None
     time_intervals: Sequence[float] | None = None
-    layout: str | None = None
+    layout: Layout | None = None
     columns: Mapping[str, str | None] = field(default_factory=dict)
-    states: Any = None
+    states: States = None
     unknown: str | None = None
-    exists: Any = None
+    exists: Existence | None = None
     season_start: str | None = None
     gap_days: float | None = None
-    period_intervals: Any = None
-    occasion_intervals: Any = None
-    date_order: str | None = None
+    period_intervals: Intervals | Literal["equal"] | None = None
+    occasion_intervals: OccasionIntervals | Literal["equal"] | None = None
+    date_order: DateOrder | None = None
     merge_similar: bool = False
     blank_is_zero: bool = False
     inp_groups: int | Sequence[str] | None = None

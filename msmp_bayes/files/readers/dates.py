@@ -9,9 +9,10 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
-from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.context import DATE_ORDERS, Context, option
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
+from msmp_bayes.files.readers.years import is_year
 
 _MONTHS = {
     name: i + 1
@@ -34,6 +35,8 @@ _MONTHS = {
 }
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last century
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
 type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
@@ -41,15 +44,15 @@ type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's orde
 
 def _date(year: int, month: int, day: int) -> datetime.date | None:
     if year < 100:
-        year += 2000 if year <= datetime.date.today().year % 100 + 10 else 1900
-    valid = 1800 <= year <= 2200 and 1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
+        year += 2000 if year <= datetime.date.today().year % 100 + _YEARS_AHEAD else 1900
+    valid = is_year(year) and 1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
     return datetime.date(year, month, day) if valid else None
 
 
 def read_date(text: str) -> DateReading:
     text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", " ".join(text.casefold().split())))
     if (serial := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text)) and int(serial[1]) in _SERIALS:
-        return datetime.date(1899, 12, 30) + datetime.timedelta(int(serial[1]))
+        return _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
     if re.fullmatch(r"(?:18|19|20|21)[0-9]{6}", text):
         return _date(int(text[:4]), int(text[4:6]), int(text[6:]))
     words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
@@ -58,7 +61,10 @@ def read_date(text: str) -> DateReading:
         return None
     if len(digits) == 3:
         a, b, c = map(int, digits)
-        return _date(a, b, c) if len(digits[0]) == 4 else (a, b, c) if len(digits[2]) > 1 else None
+        first, _, last = digits
+        if len(first) == 4:
+            return _date(a, b, c)
+        return (a, b, c) if len(last) > 1 else None
     month = [number for name, number in _MONTHS.items() for word in words if len(word) >= 3 and name.startswith(word)]
     if len(digits) != 2 or len(month) != 1:
         return None
@@ -83,7 +89,8 @@ def parse_dates(texts: Sequence[str], place: Callable[[int], str], context: Cont
         ):
             i = next(iter(unsettled))
             raise InputError(
-                f"{place(i)}: {texts[i]!r} is still text, while the dates with a day up to 12 were converted. A spreadsheet "
+                f"{place(i)}: {texts[i]!r} is still text, while the dates with a day up to 12 were converted. "
+                "A spreadsheet "
                 "has probably swapped their day and month. Import the original again with the date column as text."
             )
         for i, date in _settle(unsettled, texts, place, context).items():
@@ -94,7 +101,7 @@ def parse_dates(texts: Sequence[str], place: Callable[[int], str], context: Cont
 def _settle(
     triples: dict[int, tuple[int, int, int]], texts: Sequence[str], place: Callable[[int], str], context: Context
 ) -> dict[int, datetime.date | None]:
-    orders = [context.date_order] if context.date_order else ["dmy", "mdy", "ymd"]
+    orders = [context.date_order] if context.date_order else list(DATE_ORDERS)
     tries = {
         order: {i: _date(*(triple[order.index(unit)] for unit in "ymd")) for i, triple in triples.items()}
         for order in orders
@@ -102,7 +109,7 @@ def _settle(
     whole = {
         order: np.array(list(dates.values()), "datetime64[D]") for order, dates in tries.items() if all(dates.values())
     }
-    # With a two-digit year, most day-first dates are also valid year-first. That counts only if it is the tighter study.
+    # With a two-digit year, most day-first dates are also valid year-first. That counts only if it spans less time.
     if "ymd" in whole and any(
         np.ptp(dates) <= np.ptp(whole["ymd"]) for order, dates in whole.items() if order != "ymd"
     ):
@@ -116,7 +123,8 @@ def _settle(
         for i in triples:
             if tries[first][i] != tries[other][i]:
                 raise InputError(
-                    f"{place(i)}: {texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, and no other date settles "
+                    f"{place(i)}: {texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, "
+                    "and no other date settles "
                     f"the order of day and month. Give {option('date_order', first)} or {option('date_order', other)}."
                 )
     return tries[first]
@@ -127,9 +135,9 @@ def find_date_column(table: Table, context: Context, insist: bool = True) -> Col
     column = table.find("date", context, insist)
     parts = [table.named(name) for name in ("year", "month", "day")]
     if column is None and "date" not in context.columns and all(parts):
-        cells = [part.by_row(part.levels) for part in parts if part]
+        year, month, day = (part.by_row(part.levels) for part in parts if part)
         table.used |= {name: part for name, part in zip(("year", "month", "day"), parts) if part}
-        column = Column.of("year-month-day", cells[0] + "-" + cells[1] + "-" + cells[2])
+        column = Column.of("year-month-day", year + "-" + month + "-" + day)
         table.used["date"] = column
     return column
 

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 
 
@@ -42,7 +43,7 @@ def _declared(content: bytes) -> str | None:
 
 def decode(content: bytes, name: str, context: Context) -> str:
     """Return the text, with plain line ends."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{name} is an old or password-protected Excel workbook. Save it as .xlsx or as CSV.")
     encoding = _declared(content) or context.encoding
     try:
@@ -59,14 +60,20 @@ def decode(content: bytes, name: str, context: Context) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
-    plain = text.encode(errors="replace")
-    if len(plain.translate(None, _CONTROLS)) < len(plain):
-        at = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", text).start()  # type: ignore[union-attr]
-        raise InputError(
-            f"{name}, row {text.count(chr(10), 0, at) + 1}: the character {text[at]!r} does not belong in text, so the "
-            "file is damaged or is not a table. Export it again as CSV or xlsx."
-        )
+    _refuse_control_characters(text, name)
     return text
+
+
+def _refuse_control_characters(text: str, name: str) -> None:
+    plain = text.encode(errors="replace")
+    if len(plain.translate(None, _CONTROLS)) == len(plain):  # far quicker than a search
+        return
+    at = min(text.index(control) for control in _CONTROLS.decode() if control in text)
+    row = text.count("\n", 0, at) + 1
+    raise InputError(
+        f"{name}, row {row}: the character {text[at]!r} does not belong in text, so the "
+        "file is damaged or is not a table. Export it again as CSV or xlsx."
+    )
 
 
 def _as_windows(content: bytes, name: str, context: Context) -> str:

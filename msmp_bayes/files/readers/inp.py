@@ -21,10 +21,11 @@ def looks_like_inp(text: str) -> bool:
     return bool(re.match(r"\s*[0-9A-Za-z.]+(?:\s+-?[0-9.]+)+\s*;[ \t]*(?:\n|\Z)", start))
 
 
-def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
-    """The words of each record, and its line."""
+def _without_comments(text: str, name: str) -> str:
+    """The text less its comments, with every line still in its place."""
     pieces = text.split("/*")
-    bare, inside = [pieces[0]], False
+    bare = [pieces[0]]
+    inside = False
     for piece in pieces[1:]:
         comment, closed, rest = piece.partition("*/")
         if not inside:
@@ -38,8 +39,14 @@ def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
     if inside:
         line = sum(piece.count("\n") for piece in bare[:opened]) + 1
         raise InputError(f"{name}, line {line}: a comment is opened with /* but never closed. Add */.")
-    *ended, rest = "".join(bare).split(";")
-    records, lines, line = [], [], 1
+    return "".join(bare)
+
+
+def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
+    """The words of each record, and its line."""
+    *ended, rest = _without_comments(text, name).split(";")
+    records, lines = [], []
+    line = 1
     for record in [*ended, rest]:
         if record.strip():
             records.append(record.split())
@@ -59,7 +66,8 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
     usual = max(int(np.median(lengths)), 2)
     for i in first_true(lengths != usual):
         raise InputError(
-            f"{origin(i)}: the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected. "
+            f"{origin(i)}: the history is followed by {counted(lengths[i] - 1, 'number')}, "
+            f"where {usual - 1} are expected. "
             "Is a semicolon or a frequency missing?"
         )
     values = np.empty((len(records), usual - 1))
@@ -100,7 +108,8 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
         )
     context.warnings.append(
         f"{name}: the {width} numbers after each history were read as {counted(groups, 'group')} and "
-        f"{counted(width - groups, 'covariate')}. To confirm or change that, give {option('inp_groups', groups)}, or the groups' names."
+        f"{counted(width - groups, 'covariate')}. "
+        f"To confirm or change that, give {option('inp_groups', groups)}, or the groups' names."
     )
     return groups
 
@@ -122,12 +131,13 @@ def _adopt_legend(text: str, name: str, context: Context) -> None:
             setattr(context, key, value)
 
 
-def read_inp(text: str, name: str, context: Context) -> Block:
-    _adopt_legend(text, name, context)
-    records, lines = _records(text, name)
-    origin = Origin(f"{name}, line", lines)
-    values, histories = _numbers(records, origin), [record[0] for record in records]
-    width, told, names = values.shape[1], context.inp_groups, context.inp_covariates
+def _groups_and_covariates(
+    values: Array, histories: list[str], name: str, context: Context
+) -> tuple[Sequence[object], list[str]]:
+    """The labels of the groups and the names of the covariates: one for each column of `values`."""
+    width = values.shape[1]
+    told = context.inp_groups
+    names = context.inp_covariates
     if told is None:
         told = _count_groups(values, histories, name, context) if names is None else width - len(names)
     labels: Sequence[object] = range(1, min(told, width + 1) + 1) if isinstance(told, int) else told
@@ -141,11 +151,24 @@ def read_inp(text: str, name: str, context: Context) -> Block:
         or len({*names, "group"}) <= len(names)
     ):
         raise InputError(
-            f"{name} has {counted(width, 'number')} after each history. inp_groups and inp_covariates must account for each once."
+            f"{name} has {counted(width, 'number')} after each history. "
+            "inp_groups and inp_covariates must account for each once."
         )
+    return labels, names
+
+
+def read_inp(text: str, name: str, context: Context) -> Block:
+    _adopt_legend(text, name, context)
+    records, lines = _records(text, name)
+    origin = Origin(f"{name}, line", lines)
+    values = _numbers(records, origin)
+    histories = [record[0] for record in records]
+    labels, names = _groups_and_covariates(values, histories, name, context)
     index, symbols = split_strings(histories, origin)
     freq = values[:, : len(labels)]
-    row, group = np.nonzero((freq != 0) | (~freq.any(1, keepdims=True) & (np.arange(len(labels)) == 0)))
+    listed = freq != 0
+    listed[~listed.any(1), 0] = True  # a record without animals stays, to be set aside with a warning
+    row, group = np.nonzero(listed)
     covariates = {key: column[row] for key, column in zip(names, values[:, len(labels) :].T)}
     if len(labels) > 1:
         covariates = {"group": np.array([str(label) for label in labels], object)[group]} | covariates
@@ -157,5 +180,5 @@ def read_inp(text: str, name: str, context: Context) -> Block:
         origin.take(row),
         freq=freq[row, group],
         covariates=covariates,
-        group_by=("group",) * (len(labels) > 1),
+        group_by=("group",) if len(labels) > 1 else (),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.arrays import Array, distinct_rows, first_true, starts
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.grid import Grid
@@ -23,65 +23,91 @@ from msmp_bayes.files.readers.values import MISSING, covariate, similar_merged, 
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
-    column = table.find("animal", context)
-    if column is None:
-        raise InputError(
-            f"{table.name} has no column of tags that can be recognised among {listing((c.name for c in table.columns), 20)}. "
-            f"Name it, such as {option('columns', {'animal': table.columns[0].name})}."
-        )
-    animal = tags(table, column, context)
-    state = table.find("state", context)
-    if state:
-        advice = f"Is {state.name} a column of tags or measurements? Name another column as the state, or none with {option('columns', {'state': ''})}."
-        check_limit("states", len(state.levels), advice, table.name)
-        table.used["state"] = table.columns[table.columns.index(state)] = similar_merged(
-            table, state, "states", context
-        )
+    animal = _animal_column(table, context)
+    has_states = _settle_state_column(table, context)
     events, first, event = read_events(table, context, insist=True)
     doubt_lone_tags(animal, table, context)
     lost_column = table.find("lost", context)
+    only_captures = _without_misses(table, context)
+    if only_captures is not None:
+        return read_long(only_captures, survey_table, context)
     context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
-    table, keep = _without_misses(table, context)
-    if not keep.all():
-        return read_long(table, survey_table, context)
 
-    def caught(row: int) -> str:
-        return f"{table.place(row)}: tag {animal.cell(row)} was caught"
+    def caught(i: int) -> str:
+        return f"{table.place(first[i])}: tag {animal.cell(first[i])} was caught"
 
-    surveys = read_surveys(survey_table, context, state is not None, by_position=False) if survey_table else None
-    unknown = np.zeros(len(events), bool)
-    if state:
-        named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
-        codes = unknown_codes(events["state"].unique().tolist(), context.states, context.unknown)
-        unknown = events["state"].isin({*codes, *set(MISSING).difference(named)}).to_numpy()
+    # The state of each event
+    surveys = read_surveys(survey_table, context, has_states, by_position=False) if survey_table else None
+    unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
     states = _state_labels(events[~unknown], surveys, context)
-    code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if state else np.ones(len(events), int)
+    code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if has_states else np.ones(len(events), int)
     for i in first_true((code == 0) & ~unknown):
         raise InputError(
-            f"{caught(first[i])} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
+            f"{caught(i)} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
         )
-    if state and context.states is None and not (surveys and surveys.states):
+    if has_states and context.states is None and not (surveys and surveys.states):
         doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
+
+    # The occasion of each event, counted through all the periods
     if surveys:
-        columns, design = surveys.match(events, lambda i: caught(first[i])), surveys.design(states, context)
+        occasion = surveys.match(events, caught)
+        design = surveys.design(states, context)
     else:
         doubt_lone_dates(events, event, table, context)
-        columns, design = _own_design(events, table, first, states, context)
-    for i in first_true(~design.sampled[grid_of(design).held][columns, code - 1] & ~unknown):
+        occasion, design = _own_design(events, table, first, states, context)
+    grid = grid_of(design)
+    for i in first_true(~design.sampled[grid.held][occasion, code - 1] & ~unknown):
         raise InputError(
-            f"{caught(first[i])} at {grid_of(design).name_column(columns[i])} in state {states[code[i] - 1]}, which was not "
+            f"{caught(i)} at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which was not "
             "sampled or did not exist then. Add that survey or correct the row."
         )
-    code = np.where(unknown, UNKNOWN, code)
-    histories = _histories(table, animal, columns[event], code[event], design, context)
-    lost = _losses(table, lost_column, animal, columns[event]) if lost_column else None
-    covariates, design = _covariates(table, animal, columns[event], code[event], design, context)
-    origin = Origin(table.name + ", row", table.lines[distinct_rows(animal.codes)[0]])
+
+    # From events to rows, and from rows to animals
+    row_occasion = occasion[event]
+    row_code = np.where(unknown, UNKNOWN, code)[event]
+    histories = _histories(table, animal, row_occasion, row_code, design, context)
+    lost = _losses(table, lost_column, animal, row_occasion) if lost_column else None
+    covariates, design = _covariates(table, animal, row_occasion, row_code, design, context)
+    first_rows, _ = distinct_rows(animal.codes)
+    origin = Origin(table.name + ", row", table.lines[first_rows])
     return assemble(histories, design, origin, lost=lost, ids=animal.levels.to_numpy(str), covariates=covariates)
 
 
-def _without_misses(table: Table, context: Context) -> tuple[Table, Array]:
-    """A table made from a wide one also has rows that say 'not caught'."""
+def _animal_column(table: Table, context: Context) -> Column:
+    column = table.find("animal", context)
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column of tags that can be recognised among {table.headers(20)}. "
+            f"Name it, such as {option('columns', {'animal': table.columns[0].name})}."
+        )
+    return tags(table, column, context)
+
+
+def _settle_state_column(table: Table, context: Context) -> bool:
+    """Check the column of states and merge its spellings, in place. Returns whether there is one."""
+    state = table.find("state", context)
+    if state is None:
+        return False
+    advice = (
+        f"Is {state.name} a column of tags or measurements? "
+        f"Name another column as the state, or none with {option('columns', {'state': ''})}."
+    )
+    check_limit("states", len(state.levels), advice, table.name)
+    merged = similar_merged(table, state, "states", context)
+    table.columns[table.columns.index(state)] = merged
+    table.used["state"] = merged
+    return True
+
+
+def _not_recorded(state: pd.Series, context: Context) -> Array:
+    """Which of these texts say that the state is unknown."""
+    named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
+    codes = unknown_codes(state.unique().tolist(), context.states, context.unknown)
+    return state.isin({*codes, *set(MISSING).difference(named)}).to_numpy()
+
+
+def _without_misses(table: Table, context: Context) -> Table | None:
+    """A table made from a wide one also has rows that say 'not caught'. None if this has no such row."""
     for column in table.rest():
         if (
             key_of(column.name) in ("caught", "captured", "capture", "detected", "detection", "seen")
@@ -89,19 +115,19 @@ def _without_misses(table: Table, context: Context) -> tuple[Table, Array]:
         ):
             keep = yes_or_no(table, column)
             if keep.any() and not keep.all():
-                context.notes.pop()
                 context.warnings.append(
                     f"{table.name}: set aside {counted(int((~keep).sum()), 'row')} in which {column.name} is 0."
                 )
-                return table.take(keep), keep
-    return table, np.ones(1, bool)
+                return table.take(keep)
+    return None
 
 
 def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Context) -> tuple[Label, ...]:
     listed = surveys.states if surveys else []
     if "state" not in events and len(listed) > 1:
         raise InputError(
-            f"The surveys table has states, but the captures have none. Name their column, such as {option('columns', {'state': 'pond'})}."
+            "The surveys table has states, but the captures have none. "
+            f"Name their column, such as {option('columns', {'state': 'pond'})}."
         )
     if context.states is not None:
         labels = as_labels(
@@ -130,23 +156,23 @@ def _own_design(
     return calendar.columns, make_design(calendar, states, rows, context)
 
 
-def _histories(table: Table, animal: Column, column: Array, code: Array, design: Design, context: Context) -> Array:
+def _histories(table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context) -> Array:
     check_limit("animals", len(animal.levels), place=table.name)
     check_limit(
         "cells in a table", len(animal.levels) * sum(design.occasions), "That is animals times occasions.", table.name
     )
     histories = np.zeros((len(animal.levels), sum(design.occasions)), np.int16)
-    first, number = distinct_rows(animal.codes, column)
+    first, number = distinct_rows(animal.codes, occasion)
     if code.max() == UNKNOWN:  # a repeated row that has the state settles it
         known = np.flatnonzero(code != UNKNOWN)
         known = known[distinct_rows(number[known])[0]]
         first[number[known]] = known
-    histories[animal.codes[first], column[first]] = code[first]
+    histories[animal.codes[first], occasion[first]] = code[first]
     earlier = first[number]
     for row in first_true((code != code[earlier]) & (code != UNKNOWN)):
         raise InputError(
             f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
-            f"{grid_of(design).name_column(column[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
+            f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
             f"or ignore states with {option('columns', {'state': ''})}."
         )
@@ -159,14 +185,16 @@ def _histories(table: Table, animal: Column, column: Array, code: Array, design:
 
 
 def _losses(table: Table, column: Column, animal: Column, occasion: Array) -> Array:
-    marked, last = yes_or_no(table, column), np.zeros(len(animal.levels), int)
+    marked = yes_or_no(table, column)
+    last = np.zeros(len(animal.levels), int)
     np.maximum.at(last, animal.codes, occasion)
     early = marked & (occasion < last[animal.codes])
     # A column that is the same in all of an animal's rows describes the animal, not the capture.
     released = np.bincount(animal.codes, ~marked, len(last)) > 0
     for row in first_true(early & released[animal.codes]):
         raise InputError(
-            f"{table.place(row)}: tag {animal.cell(row)} is marked as {column.name}, but was caught again later. Correct one of the rows."
+            f"{table.place(row)}: tag {animal.cell(row)} is marked as {column.name}, but was caught again later. "
+            "Correct one of the rows."
         )
     return np.bincount(animal.codes, marked, len(last)) > 0
 
@@ -180,15 +208,14 @@ def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Arra
     return chosen, first_true(known & (codes != codes[chosen[owner]]))
 
 
-def _survey_keys(surveys: pd.DataFrame, column: Array, code: Array, grid: Grid) -> tuple[Array, Array]:
+def _survey_keys(surveys: pd.DataFrame, occasion: Array, code: Array, grid: Grid) -> tuple[Array, Array]:
     """Numbers for the captures, and for the rows of `surveys`, that are equal where a capture belongs to a row."""
     cells = grid.survey_cells(surveys)
-    column_of_cell = np.cumsum(grid.held).reshape(grid.held.shape) - 1
-    survey_column = column_of_cell[cells.period, cells.occasion]
+    survey_occasion = starts(grid.occasions)[cells.period] + cells.occasion
     if cells.state is None:
-        return column, survey_column
+        return occasion, survey_occasion
     G = len(grid.states)
-    return column * G + np.minimum(code, G) - 1, survey_column * G + cells.state
+    return occasion * G + np.minimum(code, G) - 1, survey_occasion * G + cells.state
 
 
 def _covariates(

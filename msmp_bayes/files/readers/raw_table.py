@@ -9,18 +9,26 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.limits import LIMITS, check_limit
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.context import Context, SheetOption, option
+
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 # No-break and zero-width spaces, and full-width letters and digits
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
+_SAMPLE_CHARACTERS = 1_000_000  # the delimiter is found from the start of a file
+_SAMPLE_LINES = 300
+_SPARE_COLUMNS = 100  # for tags and covariates, beside the occasions
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +40,11 @@ class Column:
     levels: pd.Index
 
     @classmethod
-    def of(cls, name: str, texts: Any) -> Self:
+    def of(cls, name: str, texts: pd.Series | Array) -> Self:
         codes, levels = pd.factorize(pd.Series(texts, dtype="str").fillna(""))
         return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
 
-    def mapped(self, change: Callable[[pd.Index], Any]) -> Self:
+    def mapped(self, change: Callable[[pd.Index], pd.Index]) -> Self:
         changed = pd.Index(change(self.levels), dtype="str")
         if changed.equals(self.levels):
             return self
@@ -51,7 +59,7 @@ class Column:
     def cell(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
 
-    def by_row(self, of_levels: Any) -> Array:
+    def by_row(self, of_levels: ArrayLike) -> Array:
         """Spread one value for each level over the rows."""
         return np.asarray(of_levels)[self.codes]
 
@@ -68,6 +76,8 @@ def _clean(texts: pd.Index) -> pd.Index:
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
+    """The cells as they were found, with any title, header and empty rows among them."""
+
     name: str
     columns: list[Column]
     lines: Array  # the row number that the user sees
@@ -78,7 +88,7 @@ class RawTable:
 def raw_from_text(text: str, name: str, context: Context) -> RawTable:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
-    sample = [line for line in text[:1_000_000].split("\n")[:300] if line.strip()]
+    sample = [line for line in text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES] if line.strip()]
     if not sample and not text.strip():
         raise InputError(f"{name} is empty.")
     delimiter = context.delimiter or (declared[1] if declared else _find_delimiter(sample))
@@ -118,19 +128,21 @@ def _find_delimiter(sample: list[str]) -> str:
 
 
 def _parse(text: str, name: str, delimiter: str, width: int) -> pd.DataFrame:
-    if width > LIMITS["occasions"] + 100:
+    if width > LIMITS["occasions"] + _SPARE_COLUMNS:
         check_limit("occasions", width, "Each column would be one.", name)
     check_limit("cells in a table", width * (text.count("\n") + 1), place=name)
     # A first line of full width fixes the number of columns, and makes any longer line an error.
     full = (delimiter.join("x" * width) + "\n" + text).encode(errors="replace")
-    options: dict[str, Any] = {
-        "header": None,
-        "dtype": "str",
-        "na_filter": False,
-        "skip_blank_lines": False,
-        "skipinitialspace": True,
-    }
-    return pd.read_csv(io.BytesIO(full), sep=r"\s+" if delimiter == " " else delimiter, **options).iloc[1:]
+    cells = pd.read_csv(
+        io.BytesIO(full),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        header=None,
+        dtype="str",
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    return cells.iloc[1:]
 
 
 def _refuse_swallowed_rows(columns: list[Column], name: str, delimiter: str) -> None:
@@ -143,7 +155,7 @@ def _refuse_swallowed_rows(columns: list[Column], name: str, delimiter: str) -> 
             )
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A typed cell as text. A float too long to have kept all its digits comes out as a spreadsheet shows it."""
     if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NaT or value is pd.NA:
         return ""
@@ -151,7 +163,10 @@ def cell_text(value: Any) -> str:
         return value.isoformat()[:10]
     if isinstance(value, float | np.floating):
         exact = 1e15 if isinstance(value, float) else 1e7
-        return f"{value:.5E}" if abs(float(value)) >= exact else str(int(value)) if value == int(value) else str(value)
+        if abs(float(value)) >= exact:
+            return f"{value:.5E}"
+        if value == int(value):
+            return str(int(value))
     return str(value)
 
 
@@ -164,16 +179,27 @@ def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
         if not isinstance(values.dtype, pd.StringDtype):
             codes, levels = pd.factorize(values.map(cell_text) if values.dtype == object else values)
             values = np.array([*map(cell_text, levels), ""], object)[codes]
-        columns.append(
-            Column.of("_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip(), values)
-        )
+        header = "_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip()
+        columns.append(Column.of(header, values))
     return RawTable(
         name, columns, np.arange(1, len(frame) + 1), has_header=not isinstance(frame.columns, pd.RangeIndex)
     )
 
 
-def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: str) -> RawTable:
+def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: SheetOption) -> RawTable:
     """`argument` is the option that chooses the sheet."""
+    sheets = _read_sheets(content, name, sheet)
+    title = _choose_sheet(sheets, name, argument)
+    cells = pd.DataFrame(sheets[title])
+    return RawTable(
+        f"{name}, sheet {title}" if len(sheets) > 1 else name,
+        [Column.of("", cells[i]) for i in cells],
+        np.arange(1, len(cells) + 1),
+    )
+
+
+def _read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list[list[str]]]:
+    """The rows of this sheet, or of every sheet, by title."""
     import openpyxl
 
     try:
@@ -186,38 +212,41 @@ def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: st
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheetnames)}.")
-            sheets = {page.title: _sheet_rows(page, name) for page in book.worksheets if sheet in (None, page.title)}
+            return {page.title: _sheet_rows(page, name) for page in book.worksheets if sheet in (None, page.title)}
     except InputError:
         raise
     except Exception as error:  # a damaged archive can raise almost anything
         raise InputError(
             f"{name} is damaged or is not an xlsx workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
+
+
+def _choose_sheet(sheets: dict[str, list[list[str]]], name: str, argument: SheetOption) -> str:
+    """The only sheet with cells, else the only one with a fitting title, else the only one that holds a table."""
     filled = [title for title, rows in sheets.items() if any(map(any, rows))]
-    named = [
-        title
-        for title in filled
-        if title.strip().casefold().startswith("survey" if argument == "surveys_sheet" else "capture")
-    ]
-    named = named or [title for title in filled if sum(sum(map(bool, row)) > 1 for row in sheets[title]) > 1]
     if not filled:
         raise InputError(f"{name} is empty.")
-    if len(filled) > 1 and len(named) != 1:
+    if len(filled) == 1:
+        return filled[0]
+    word = "survey" if argument == "surveys_sheet" else "capture"
+    named = [title for title in filled if title.strip().casefold().startswith(word)]
+    candidates = named or [title for title in filled if _holds_a_table(sheets[title])]
+    if len(candidates) != 1:
         raise InputError(
             f"{name} has several sheets ({listing(filled)}). Choose one, such as {option(argument, filled[0])}."
         )
-    title = filled[0] if len(filled) == 1 else named[0]
-    cells = pd.DataFrame(sheets[title])
-    return RawTable(
-        f"{name}, sheet {title}" if len(sheets) > 1 else name,
-        [Column.of("", cells[i]) for i in cells],
-        np.arange(1, len(cells) + 1),
-    )
+    return candidates[0]
 
 
-def _sheet_rows(page: Any, name: str) -> list[list[str]]:
+def _holds_a_table(rows: list[list[str]]) -> bool:
+    """Whether several rows have several cells."""
+    return sum(sum(map(bool, row)) > 1 for row in rows) > 1
+
+
+def _sheet_rows(page: "ReadOnlyWorksheet", name: str) -> list[list[str]]:
     page.reset_dimensions()
-    rows, width = [], 0
+    rows = []
+    width = 0
     for cells in page.iter_rows():
         rows.append([_workbook_text(cell) for cell in cells])
         width = max(width, len(cells))
@@ -225,7 +254,7 @@ def _sheet_rows(page: Any, name: str) -> list[list[str]]:
     return [row + [""] * (width - len(row)) for row in rows]
 
 
-def _workbook_text(cell: Any) -> str:
+def _workbook_text(cell: "ReadOnlyCell | EmptyCell") -> str:
     if type(cell.value) in (int, float):
         text = cell_text(float(cell.value))
         return text.zfill(len(cell.number_format)) if set(cell.number_format or "") == {"0"} else text

@@ -11,6 +11,7 @@ from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 
 _ENOUGH_ROWS = 20
+_FAR_DAYS = 30
 
 
 def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:
@@ -26,7 +27,8 @@ def doubt_lone_states(code: Array, states: tuple[Label, ...], table: Table, cont
     rows = np.bincount(code)
     for row in first_true((code > 0) & (rows[code] == 1) & (rows[1:].max(initial=0) >= _ENOUGH_ROWS)):
         context.warnings.append(
-            f"{table.place(row)}: the state {states[code[row] - 1]!r} occurs only here, yet counts as a state. Correct it if "
+            f"{table.place(row)}: the state {states[code[row] - 1]!r} occurs only here, yet counts as a state. "
+            "Correct it if "
             "it is a slip."
         )
 
@@ -36,11 +38,15 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
     if "date" not in events:
         return
     days, day_of = np.unique(events["date"].to_numpy("datetime64[D]"), return_inverse=True)
-    rows, gaps = np.bincount(day_of[event]), np.diff(days).astype(float)
+    rows = np.bincount(day_of[event])
+    gaps = np.diff(days).astype(float)
     apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
-    lone = (rows <= 2) & (3 * rows <= np.median(rows)) & (apart > max(30, 3 * np.median(apart)))
+    has_few_rows = (rows <= 2) & (3 * rows <= np.median(rows))
+    is_far = apart > max(_FAR_DAYS, 3 * np.median(apart))
+    lone = has_few_rows & is_far
     for row in first_true(lone[day_of[event]]):
         context.warnings.append(
-            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has hardly "
+            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. "
+            "It lies far from all others and has hardly "
             f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}."
         )

@@ -16,6 +16,7 @@ from msmp_bayes.files.readers.dates import column_dates, find_date_column
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table, key_of
 from msmp_bayes.files.readers.values import covariate, whole_as_digits, yes_or_no
+from msmp_bayes.files.readers.years import EARLIEST_YEAR
 
 
 def label_column(table: Table, role: str, context: Context, insist: bool) -> Column | None:
@@ -30,11 +31,9 @@ def label_column(table: Table, role: str, context: Context, insist: bool) -> Col
     if role == "period":  # a year with a thousands separator
         column = column.mapped(lambda texts: texts.str.replace(r"^([12])[,. ]([09][0-9]{2})$", r"\1\2", regex=True))
     column = column.mapped(whole_as_digits)
-    return (
-        column
-        if role == "state"
-        else column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
-    )
+    if role == "state":
+        return column
+    return column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
 
 
 def read_events(table: Table, context: Context, insist: bool) -> tuple[pd.DataFrame, Array, Array]:
@@ -54,7 +53,7 @@ def read_events(table: Table, context: Context, insist: bool) -> tuple[pd.DataFr
         del labels["occasion"], table.used["occasion"]  # beside a date, these only repeat part of it
     if not dates and not {"period", "occasion"} & set(labels):
         raise InputError(
-            f"{table.name} needs a column of dates, or of periods and occasions. It has {listing((c.name for c in table.columns), 20)}. "
+            f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
             "Name the right one, such as columns={'date': 'when'} (--column date=when)."
         )
     days = column_dates(table, dates, context) if dates else np.zeros(len(table), "datetime64[D]")
@@ -84,17 +83,16 @@ class Surveys:
         """The column of the histories in which each event falls."""
         shared = [key for key in ("period", "occasion", "date", "state") if key in events and key in self.events]
         numbered = {"period", "occasion"} <= set(shared)
-        keys = [
-            key
-            for key in shared
-            if key in (("period", "occasion") if numbered or "date" not in shared else ("date", "occasion"))
-        ]
+        wanted = ("period", "occasion") if numbered or "date" not in shared else ("date", "occasion")
+        keys = [key for key in shared if key in wanted]
         own = self.events.assign(column=self.calendar.columns)
         if "occasion" in events and "occasion" not in own and "date" not in shared:
-            own, keys = own.assign(occasion=pd.Series(self.calendar.k + 1).astype("str")), [*keys, "occasion"]
+            own = own.assign(occasion=pd.Series(self.calendar.k + 1).astype("str"))
+            keys.append("occasion")
         if not keys:
             raise InputError(
-                f"The captures and {self.name} share no column of dates, periods or occasions, so they cannot be matched."
+                f"The captures and {self.name} share no column of dates, periods or occasions, "
+                "so they cannot be matched."
             )
         if "state" in shared and own.groupby(keys)["column"].nunique().max() > 1:
             keys.append("state")
@@ -113,14 +111,16 @@ class Surveys:
             )
         for i in first_true(found["min"] != found["max"]):
             raise InputError(
-                f"{describe(i)} {when(i)}, when {self.name} has several surveys. Give the captures their period and occasion too."
+                f"{describe(i)} {when(i)}, when {self.name} has several surveys. "
+                "Give the captures their period and occasion too."
             )
         columns = found["min"].to_numpy(int)
         if "date" in shared and "date" not in keys:
             listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
             for i in first_true(~listed & events["date"].isin(own["date"])):
                 raise InputError(
-                    f"{describe(i)} {when(i)}, but {self.name} puts {events['date'].iloc[i]:%Y-%m-%d} on another occasion. Correct one."
+                    f"{describe(i)} {when(i)}, but {self.name} puts {events['date'].iloc[i]:%Y-%m-%d} on another "
+                    "occasion. Correct one."
                 )
         return columns
 
@@ -131,7 +131,7 @@ class Surveys:
         texts = [str(label) for label in calendar.periods]
         if labels and {str(label) for label in labels} <= set(texts):
             t = np.array([texts.index(str(label)) for label in labels])
-        elif labels and all(int(label) > 1800 for label in [labels[0], texts[0] if texts[0].isdecimal() else 0]):
+        elif labels and int(labels[0]) > EARLIEST_YEAR and texts[0].isdecimal() and int(texts[0]) > EARLIEST_YEAR:
             raise InputError(
                 f"{name} are for the periods {listing(labels)}, but {self.name} lists {listing(texts)}. Correct either."
             )
@@ -143,14 +143,16 @@ class Surveys:
             )
         for period in np.setdiff1d(listed, t):
             raise InputError(
-                f"{self.name} lists period {texts[period]}, but there are no histories for it. Add them or remove its surveys."
+                f"{self.name} lists period {texts[period]}, but there are no histories for it. "
+                "Add them or remove its surveys."
             )
         for period, width in zip(t, widths):
             if width < calendar.occasions[period] or (
                 width > calendar.occasions[period] and "occasion" not in self.events
             ):
                 raise InputError(
-                    f"Period {texts[period]} has {counted(width, 'occasion')} in {name}, but {calendar.occasions[period]} in {self.name}. Correct either."
+                    f"Period {texts[period]} has {counted(width, 'occasion')} in {name}, "
+                    f"but {calendar.occasions[period]} in {self.name}. Correct either."
                 )
             calendar.occasions[period] = width
         return t
@@ -163,7 +165,7 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
     own = replace(context)
     if by_position and table.find("period", context, False):
         own.occasions = own.time_intervals = None
-    if not has_states and key_of(getattr(table.named("state"), "name", "")) != "state":
+    if not has_states and table.named("state") is None:
         own.columns = {**context.columns, "state": None}
     distinct, _, number = read_events(table, own, insist=False)
     events = distinct.iloc[number].reset_index(drop=True)
@@ -175,7 +177,8 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
             rows["sampled"] = yes_or_no(table, column).astype(int)
         elif column.name in ("t", "k", "period", "occasion", "state", "date"):
             context.warnings.append(
-                f"{table.name}: the column {column.name} is not used, because that name is taken. Rename it to use it in formulas."
+                f"{table.name}: the column {column.name} is not used, because that name is taken. "
+                "Rename it to use it in formulas."
             )
         else:
             rows[column.name] = covariate(table, column, context)
@@ -190,7 +193,8 @@ def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.Data
     if not repeated.any():
         return rows
     context.warnings.append(
-        f"{table.name}: merged {counted(int(repeated.sum()), 'row')} into the same survey as an earlier row (the first is {table.place(int(repeated.argmax()))})."
+        f"{table.name}: merged {counted(int(repeated.sum()), 'row')} into the same survey as an earlier row (the first "
+        f"is {table.place(int(repeated.argmax()))})."
     )
     groups = rows.groupby(keys, as_index=False, sort=False)
     for name in rows.columns.difference([*keys, "date"]):
@@ -198,4 +202,5 @@ def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.Data
             raise InputError(
                 f"{table.place(row)}: this survey has another row with a different {name}. Give each survey one value."
             )
-    return groups.first().assign(**{"date": groups["date"].min()["date"]} if "date" in rows else {})
+    merged = groups.first()
+    return merged.assign(date=groups["date"].min()["date"]) if "date" in rows else merged

@@ -11,18 +11,20 @@ from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.raw_table import Column, RawTable
+from msmp_bayes.files.readers.years import EARLIEST_YEAR
 
 # For each role, the headers that mean it, in falling order of certainty.
 _SYNONYMS = {
     "animal": (
-        "animal animalid animalno animalnumber individual individualid individualno indiv individ ind indid tag tagid tagno "
-        "tagnr tagnumber tagcode pit pitid pittag pittagid pittagno pittagnumber pittagcode mark markid markno ring ringid "
-        "ringno ringnumber band bandid bandno bandnumber microchip transponder",
+        "animal animalid animalno animalnumber individual individualid individualno indiv individ ind indid "
+        "tag tagid tagno tagnr tagnumber tagcode pit pitid pittag pittagid pittagno pittagnumber pittagcode "
+        "mark markid markno ring ringid ringno ringnumber band bandid bandno bandnumber microchip transponder",
         "id uid identity",
         "name code",
     ),
     "date": (
-        "date surveydate capturedate dateofcapture datecaptured datecaught sampledate samplingdate visitdate trapdate eventdate datetime datum fecha",
+        "date surveydate capturedate dateofcapture datecaptured datecaught sampledate samplingdate visitdate trapdate "
+        "eventdate datetime datum fecha",
         "timestamp",
     ),
     "period": ("period primary primaryperiod primaryoccasion primarysession", "session", "season", "year yr"),
@@ -38,6 +40,7 @@ _SYNONYMS = {
 }
 _KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()}
 _MOST_TITLE_ROWS = 50
+_TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
 def key_of(header: str) -> str:
@@ -52,25 +55,29 @@ class Table:
     lines: Array
     has_header: bool
     delimiter: str = ""
-    files: tuple[Column, ...] = ()  # for joined tables, the file of each row
+    files: Column | None = None  # for joined tables, the file of each row
     used: dict[str, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def place(self, row: int) -> str:
-        return f"{self.files[0].cell(row) if self.files else self.name}, row {self.lines[row]}"
+        return f"{self.files.cell(row) if self.files else self.name}, row {self.lines[row]}"
+
+    def headers(self, most: int) -> str:
+        """The names of the columns, for a message."""
+        return listing((column.name for column in self.columns), most)
 
     def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
         """Raise at the first row whose cell is bad. `reason` may hold {} for the cell."""
-        for row in first_true(column.by_row(bad_levels)) if np.any(bad_levels) else ():
+        if not np.any(bad_levels):
+            return
+        for row in first_true(column.by_row(bad_levels)):
             raise InputError(f"{self.place(row)}: {reason.replace('{}', repr(column.cell(row)[:60]))}")
 
     def take(self, rows: Array) -> Self:
-        columns, files = (
-            [column.take(rows) for column in self.columns],
-            tuple(column.take(rows) for column in self.files),
-        )
+        columns = [column.take(rows) for column in self.columns]
+        files = self.files.take(rows) if self.files else None
         return replace(self, columns=columns, lines=self.lines[rows], files=files, used={})
 
     def rest(self) -> list[Column]:
@@ -89,9 +96,7 @@ class Table:
             wanted = context.columns[role]
             column = self.named(wanted) if wanted else None
             if wanted and column is None and insist:
-                raise InputError(
-                    f"{self.name} has no column {wanted!r}. It has {listing((c.name for c in self.columns), 30)}."
-                )
+                raise InputError(f"{self.name} has no column {wanted!r}. It has {self.headers(30)}.")
             if column or not wanted:
                 return column and self.used.setdefault(role, column)
         taken = {key_of(name) for name in context.columns.values() if name}
@@ -101,7 +106,8 @@ class Table:
                 found = [column for column in found if len(column.levels) > 1]
             if len(found) > 1:
                 raise InputError(
-                    f"{self.name}: each of the columns {listing(column.name for column in found)} could give the {role}. "
+                    f"{self.name}: each of the columns {listing(column.name for column in found)} "
+                    f"could give the {role}. "
                     f"Choose one, such as {option('columns', {role: found[0].name})}."
                 )
             if found:
@@ -116,7 +122,8 @@ def make_table(raw: RawTable, context: Context) -> Table:
     filled = np.zeros(len(raw.lines), np.int32)
     for column in raw.columns:
         filled += column.by_row(column.levels != "")
-    rows, columns = np.flatnonzero(filled), raw.columns
+    rows = np.flatnonzero(filled)
+    columns = raw.columns
     if not len(rows):
         raise InputError(f"{raw.name} has no rows of data.")
     has_header = raw.has_header
@@ -128,17 +135,9 @@ def make_table(raw: RawTable, context: Context) -> Table:
                 f"{raw.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
             )
         if has_header:
-            names = [column.cell(rows[start]) for column in columns]
-            if (
-                not names[-1]
-                and names[0]
-                and len(rows) > start + 1
-                and _counts_rows(columns[0].take(rows[start + 1 :]))
-                and raw.delimiter == " "
-            ):
-                names = ["", *names[:-1]]  # R's write.table has no header for its row names
-            columns = [replace(column, name=" ".join(name.split())) for column, name in zip(columns, names)]
-            rows = _without_repeats(raw, rows[start], rows[start + 1 :], context)
+            header, below = rows[start], rows[start + 1 :]
+            columns = _named_columns(raw, header, below)
+            rows = _without_repeats(raw, header, below, context)
         else:
             rows = rows[start:]
     if not len(rows):
@@ -148,6 +147,14 @@ def make_table(raw: RawTable, context: Context) -> Table:
     return table
 
 
+def _named_columns(raw: RawTable, header: int, below: Array) -> list[Column]:
+    names = [column.cell(header) for column in raw.columns]
+    is_one_short = names[0] and not names[-1]
+    if is_one_short and raw.delimiter == " " and len(below) and _counts_rows(raw.columns[0].take(below)):
+        names = ["", *names[:-1]]  # R's write.table has no header for its row names
+    return [replace(column, name=" ".join(name.split())) for column, name in zip(raw.columns, names)]
+
+
 def _is_code(text: str) -> bool:
     return bool(re.fullmatch(r"-?[\d.,]*[A-Za-z]?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
 
@@ -155,19 +162,19 @@ def _is_code(text: str) -> bool:
 def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
     """Which of the filled rows starts the table, and whether it is a header."""
     known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
-    usual = int(np.median(filled[rows[-200:]]))
+    usual = int(np.median(filled[rows[-_TYPICAL_ROWS:]]))
     levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in raw.columns]
     texts = [[text for text in row if text] for row in zip(*levels)]
-    scores = [
-        (sum(key_of(text) in known and len(text) > 1 for text in row), len(row))
-        if len(row) >= usual - 1 and len(row) > usual / 2
-        else (0, 0)
-        for row in texts
-    ]
     start = next((i for i, row in enumerate(texts) if all(map(_is_code, row))), len(texts))
-    named = max(range(start), key=lambda i: scores[i][::-1] if scores[i][0] else (0, 0), default=None)
-    if named is not None and scores[named][0]:
-        return named, True
+
+    # Above the first row of codes, the widest row that has known headers, and of several the one with the most
+    known_headers = [sum(key_of(text) in known and len(text) > 1 for text in row) for row in texts]
+    wide_enough = [len(row) >= usual - 1 and len(row) > usual / 2 for row in texts]
+    named = [i for i in range(start) if known_headers[i] and wide_enough[i]]
+    if named:
+        return max(named, key=lambda i: (len(texts[i]), known_headers[i])), True
+
+    # Else a full row of words
     wordy = [i for i in range(start) if len(texts[i]) >= max(usual, 2)]
     if start == len(texts):
         return (wordy or [0])[0], True
@@ -177,9 +184,11 @@ def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> 
         and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in raw.columns)
     ):
         return start - 1, True
+
+    # Else the first row of codes, which is a header if it counts up, as in 2019, 2020 or V1, V2
     numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
     counting = len(numbers) == len(texts[start]) > 1 and np.all(np.diff(numbers) > 0)
-    return start, bool(counting and (numbers[0] > 1800 or texts[start][0][0].isalpha()))
+    return start, bool(counting and (numbers[0] > EARLIEST_YEAR or texts[start][0][0].isalpha()))
 
 
 def _counts_rows(column: Column) -> bool:
@@ -221,8 +230,9 @@ def _settle_columns(table: Table, context: Context) -> None:
                 "the cell {} has no header. Name its column, or quote a cell that holds the delimiter.",
             )
     names = [column.name for column in table.columns]
-    for name in {name for name in names if names.count(name) > 1} if len(set(names)) < len(names) else ():
-        raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
+    if len(set(names)) < len(names):
+        repeated = {name for name in names if names.count(name) > 1}
+        raise InputError(f"{table.name} has two columns named {next(iter(repeated))!r}. Rename or remove one.")
 
 
 def join_tables(tables: Sequence[Table]) -> Table:
@@ -247,5 +257,5 @@ def join_tables(tables: Sequence[Table]) -> Table:
         np.concatenate([table.lines for table in tables]),
         True,
         first.delimiter,
-        (files,),
+        files,
     )

@@ -25,7 +25,12 @@ def _parse_numbers(table: Table, column: Column, context: Context) -> tuple[Arra
     decimal = context.decimal
     if decimal is None and len(marks["."]) and len(marks[","]):
         both = marks["."].intersection(marks[","])
-        decimal = max(".,", key=both[0].rfind) if len(both) else "," if grouped["."] and not grouped[","] else "."
+        if len(both):
+            decimal = max(".,", key=both[0].rfind)  # the later of the two marks in one number
+        elif grouped["."] and not grouped[","]:
+            decimal = ","
+        else:
+            decimal = "."
     unsure = False
     if decimal is None:
         decimal = "," if len(marks[","]) else "."
@@ -39,7 +44,10 @@ def _parse_numbers(table: Table, column: Column, context: Context) -> tuple[Arra
 
 
 def _refuse_unsure(table: Table, column: Column) -> None:
-    reason = f"in {column.name}, {{}} could have decimals or thousands. Say which mark is the decimal one, such as {option('decimal', '.')}."
+    reason = (
+        f"in {column.name}, {{}} could have decimals or thousands. "
+        f"Say which mark is the decimal one, such as {option('decimal', '.')}."
+    )
     table.refuse(column, column.levels.str.contains("[0-9][.,][0-9]"), reason)
 
 
@@ -74,7 +82,8 @@ def covariate(table: Table, column: Column, context: Context) -> Array:
     if 0 < wordy.sum() < (~wordy & ~missing).sum():
         row = int(column.by_row(wordy).argmax())
         context.warnings.append(
-            f"{table.place(row)}: {column.name} is {column.cell(row)!r}, so this column of numbers is text, and a factor in formulas."
+            f"{table.place(row)}: {column.name} is {column.cell(row)!r}, so this column of numbers is text, "
+            "and a factor in formulas."
         )
     column = similar_merged(table, column, f"values of {column.name}", context)
     return column.by_row(np.where(column.levels.isin(MISSING), np.nan, column.levels.to_numpy(object)))
@@ -84,7 +93,8 @@ def refuse_scientific(table: Table, column: Column, what: str) -> None:
     table.refuse(
         column,
         column.levels.str.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+"),
-        f"the {what} {{}} has lost digits, because it was treated as a number. Go back to the original, format the column as text, and export it again.",
+        f"the {what} {{}} has lost digits, because it was treated as a number. "
+        "Go back to the original, format the column as text, and export it again.",
     )
 
 
@@ -108,7 +118,8 @@ def tags(table: Table, column: Column, context: Context) -> Column:
         words.isin(["?", "-", "none", "unknown", "unmarked", "untagged", "no tag", "n/a", "#n/a"])
     ]:
         context.warnings.append(
-            f"{table.name}: all rows with the tag {word!r} count as one animal. Remove them if those animals were not marked."
+            f"{table.name}: all rows with the tag {word!r} count as one animal. "
+            "Remove them if those animals were not marked."
         )
     return similar_merged(table, column, "tags", context)
 
@@ -120,9 +131,13 @@ def similar_merged(table: Table, column: Column, what: str, context: Context) ->
     if keys.equals(column.levels) or keys.is_unique:
         return column
     number, _ = pd.factorize(keys)
-    first = column.levels[np.unique(number, return_index=True)[1]][number]
+    _, first_level = np.unique(number, return_index=True)
+    first = column.levels[first_level][number]
     pairs = [f"{a!r} and {b!r}" for a, b in zip(first[first != column.levels], column.levels[first != column.levels])]
-    found = f"{counted(len(pairs), 'pair')} of {what} that differ only in case, spaces or leading zeros: {listing(pairs, 3)}"
+    found = (
+        f"{counted(len(pairs), 'pair')} of {what} that differ only in case, spaces or leading zeros: "
+        f"{listing(pairs, 3)}"
+    )
     if context.merge_similar:
         context.warnings.append(f"{table.name}: merged {found}.")
         return column.mapped(lambda _: first)

@@ -11,12 +11,13 @@ from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.histories import split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
-from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.dates import parse_dates, read_date
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import covariate, numbers, refuse_scientific, tags, whole_as_digits, yes_or_no
+from msmp_bayes.files.readers.years import is_year
 
 
 @dataclass
@@ -40,14 +41,17 @@ def _as_date(header: str) -> str:
     return re.sub(r"^X(?=[0-9])", "", header)
 
 
+def _range_option(columns: list[Column]) -> str:
+    return option("columns", {"first": columns[0].name, "last": columns[-1].name})
+
+
 def occasion_columns(table: Table, context: Context) -> list[Column]:
     """The largest family of headers that are dates, or that differ only in their numbers."""
-    ends = [table.find(role, context) for role in ("first", "last")]
-    if any(ends):
-        first, last = (
-            table.columns.index(end) if end else default for end, default in zip(ends, (0, len(table.columns) - 1))
-        )
-        return table.columns[first : last + 1]
+    first, last = table.find("first", context), table.find("last", context)
+    if first or last:
+        start = table.columns.index(first) if first else 0
+        stop = table.columns.index(last) + 1 if last else len(table.columns)
+        return table.columns[start:stop]
     families = defaultdict(list)
     for column in table.rest():
         if read_date(_as_date(column.name)):
@@ -60,9 +64,10 @@ def occasion_columns(table: Table, context: Context) -> list[Column]:
             family for family in ranked if any(column.levels.isin(["0", ""]).any() for column in family)
         ] or ranked
     if len(ranked) > 1 and len(ranked[0]) == len(ranked[1]) and "date" not in families:
+        best, rival = ranked[:2]
         raise InputError(
-            f"{table.name}: the occasions could be the columns like {ranked[0][0].name} or those like {ranked[1][0].name}. "
-            f"Name the first and the last, such as {option('columns', {'first': ranked[0][0].name, 'last': ranked[0][-1].name})}."
+            f"{table.name}: the occasions could be the columns like {best[0].name} or those like {rival[0].name}. "
+            f"Name the first and the last, such as {_range_option(best)}."
         )
     return families.get("date") or next(iter(ranked), [])
 
@@ -74,13 +79,14 @@ def _header_events(table: Table, columns: list[Column], context: Context) -> pd.
     found = [[str(int(number[:12])) for number in re.findall("[0-9]+", name)] for name in names]
     if all(len(pair) == 2 for pair in found):
         return pd.DataFrame(found, columns=["period", "occasion"], dtype="str")
-    years = all(len(one) == 1 and 1800 <= int(one[0]) <= 2200 for one in found)
+    years = all(len(one) == 1 and is_year(int(one[0])) for one in found)
     if years and context.occasions in (None, "each") and context.time_intervals is None:
         return pd.DataFrame(found, columns=["period"], dtype="str")
     if all(len(one) == 1 for one in found):
         for i in first_true(np.diff([int(one[0]) for one in found]) <= 0):
             raise InputError(
-                f"{table.name}: the column {columns[i + 1].name} comes after {columns[i].name}. Put the occasions in order."
+                f"{table.name}: the column {columns[i + 1].name} comes after {columns[i].name}. "
+                "Put the occasions in order."
             )
     return None
 
@@ -93,16 +99,18 @@ def read_wide(table: Table, context: Context) -> Block:
     columns = occasion_columns(table, context) if table.has_header else table.columns
     if not columns:
         raise InputError(
-            f"The layout of {table.name} is not recognised from its columns ({listing((c.name for c in table.columns), 20)}). For a row "
-            f"per capture, name the columns, such as {option('columns', {'animal': 'tag', 'date': 'day'})}; for a row per "
-            f"animal, {option('columns', {'first': 'may', 'last': 'july'})} or {option('columns', {'ch': 'history'})}."
+            f"The layout of {table.name} is not recognised from its columns ({table.headers(20)}). "
+            f"For a row per capture, name the columns, such as {option('columns', {'animal': 'tag', 'date': 'day'})}; "
+            f"for a row per animal, {option('columns', {'first': 'may', 'last': 'july'})} "
+            f"or {option('columns', {'ch': 'history'})}."
         )
     span = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
     for column in [column for column in table.rest() if column not in columns]:
         if set(column.levels) <= {"0", "1", ""} and (column in span or re.search("[0-9].*[0-9]", column.name)):
             raise InputError(
-                f"{table.name}: the column {column.name!r} looks like an occasion, but its header is unlike {columns[0].name!r}. "
-                f"Correct it, or name the range of occasions with {option('columns', {'first': columns[0].name, 'last': columns[-1].name})}."
+                f"{table.name}: the column {column.name!r} looks like an occasion, "
+                f"but its header is unlike {columns[0].name!r}. "
+                f"Correct it, or name the range of occasions with {_range_option(columns)}."
             )
     index, symbols = _cells(table, columns, context)
     block = Block(table.name, index, symbols, Origin(f"{table.name}, row", table.lines))
@@ -111,7 +119,8 @@ def read_wide(table: Table, context: Context) -> Block:
     table.used = {role: column for role, column in table.used.items() if role not in ("first", "last")}
     roles = f"; {table.describe_roles()}" if table.used else ""
     context.notes.append(
-        f"{table.name}: {counted(len(table), 'row')}, one for each animal, with occasions from {columns[0].name} to {columns[-1].name}{roles}."
+        f"{table.name}: {counted(len(table), 'row')}, one for each animal, "
+        f"with occasions from {columns[0].name} to {columns[-1].name}{roles}."
     )
     return _with_details(block, table, [column for column in table.rest() if column not in columns], context)
 
@@ -134,18 +143,25 @@ def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array
     if "" in texts:
         zeros = "0" in meaning.values() and not context.blank_is_zero
         meaning[""] = "." if zeros else "0"
-        for column in columns if zeros else ():
-            reason = f"{column.name} is empty, while other cells hold 0. Fill it in, or read empty cells as 0 with {option('blank_is_zero', True)}."
-            table.refuse(column, (column.levels == "") & (len(column.levels) > 1), reason)
-        context.notes.append(
-            f"{table.name}: "
-            + ("an empty column is a missed occasion." if zeros else "an empty cell means not caught.")
-        )
+        if zeros:
+            _refuse_partly_empty(table, columns)
+            context.notes.append(f"{table.name}: an empty column is a missed occasion.")
+        else:
+            context.notes.append(f"{table.name}: an empty cell means not caught.")
     symbols = sorted({meaning[text] for text in texts})
     index = np.empty((len(table), len(columns)), np.int16, order="F")
     for i, column in enumerate(columns):
         index[:, i] = column.by_row([symbols.index(meaning[text]) for text in column.levels])
     return index, symbols
+
+
+def _refuse_partly_empty(table: Table, columns: list[Column]) -> None:
+    for column in columns:
+        reason = (
+            f"{column.name} is empty, while other cells hold 0. "
+            f"Fill it in, or read empty cells as 0 with {option('blank_is_zero', True)}."
+        )
+        table.refuse(column, (column.levels == "") & (len(column.levels) > 1), reason)
 
 
 def read_ch(table: Table, context: Context) -> Block:
@@ -184,12 +200,16 @@ def _with_details(block: Block, table: Table, others: list[Column], context: Con
     keep, _ = distinct_rows(animal.codes, *rest)
     for i in first_true(pd.Index(animal.codes[keep]).duplicated()):
         raise InputError(
-            f"{table.place(keep[i])}: tag {animal.cell(keep[i])} already has a row, which differs. Join the two rows into one."
+            f"{table.place(keep[i])}: tag {animal.cell(keep[i])} already has a row, which differs. "
+            "Join the two rows into one."
         )
     context.warnings.append(
         f"{table.name}: merged {counted(len(table) - len(keep), 'repeated row')}, identical to an earlier one."
     )
-    block.index, block.ids, block.origin = block.index[keep], block.ids[keep], block.origin.take(keep)
-    block.freq, block.lost = (None if values is None else values[keep] for values in (block.freq, block.lost))
+    block.index = block.index[keep]
+    block.ids = block.ids[keep]
+    block.origin = block.origin.take(keep)
+    block.freq = None if block.freq is None else block.freq[keep]
+    block.lost = None if block.lost is None else block.lost[keep]
     block.covariates = {name: values[keep] for name, values in block.covariates.items()}
     return block

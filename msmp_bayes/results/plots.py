@@ -1,14 +1,16 @@
 """Plots of numbers of animals, and of their histories."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, roster_of
-from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
@@ -29,11 +31,15 @@ from msmp_bayes.results.drawing import (
 from msmp_bayes.results.tables import abundance
 
 _MOST_ROWS = 400
+_MOST_LEGEND_ENTRIES = 40
+_MOST_STATE_LINES = 6
+_MOST_PERIODS_BY_STATE = 15
+_PERIOD_WIDTH = 0.85  # of the distance between periods that stand side by side
 
 
 def plot_abundance(
-    fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None, ax: Any = None
-) -> Any:
+    fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each period's abundance, with its interval, above the number caught.
 
     Parameters
@@ -55,7 +61,8 @@ def plot_abundance(
     'Animals'
     """
     table = abundance(fit, group=group, ci_prob=ci_prob).iloc[:-1]
-    ax, x = new_axes(ax), np.arange(len(table))
+    ax = new_axes(ax)
+    x = np.arange(len(table))
     ax.bar(x, table["caught"], width=0.55, color=GREY, label="Caught")
     label = f"Estimated present, {100 * (ci_prob or fit.attrs.get('ci_prob', 0.95)):g}% interval"
     ax.vlines(x, table["lower"], table["upper"], color=BLUE)
@@ -67,8 +74,12 @@ def plot_abundance(
 
 
 def plot_present(
-    fit: xr.DataTree | xr.Dataset, *, period: int | str | None = None, state: int | str | None = None, ax: Any = None
-) -> Any:
+    fit: xr.DataTree | xr.Dataset,
+    *,
+    period: int | str | None = None,
+    state: int | str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the number present on each occasion, with its 95% interval, and with up to six states each state's median.
 
     Parameters
@@ -88,30 +99,32 @@ def plot_present(
     found = fit if isinstance(fit, xr.Dataset) else details(fit, draws=200, random_seed=0)
     if "present_in_state" not in found:
         raise InputError(f"The number present is {NO_N}.")
-    counts, ax = found["present_in_state"], new_axes(ax)
+    ax = new_axes(ax)
+    counts = found["present_in_state"]
     for dim, label in (("period", period), ("state", state)):
         if label is not None:
             counts = counts.isel({dim: [position(counts[dim].to_numpy().tolist(), label, dim)]})
     T, K, G = counts.shape[2:]
-    total, medians = summarise(counts.sum("state", skipna=False), 0.95), summarise(counts, 0.95)["estimate"]
-    held, dated = ~np.isnan(total["estimate"]), T == 1 and "date" in counts.coords
-    dated = dated and not np.isnat(counts["date"].to_numpy()[held]).any()
+    total = summarise(counts.sum("state", skipna=False), 0.95)
+    medians = summarise(counts, 0.95)["estimate"]
+    held = ~np.isnan(total["estimate"])
+    dated = T == 1 and "date" in counts.coords and not np.isnat(counts["date"].to_numpy()[held]).any()
+    by_state = 1 < G <= _MOST_STATE_LINES and T <= _MOST_PERIODS_BY_STATE
     if T == 1:
         x = counts["date"].to_numpy() if dated else np.arange(1, K + 1)[None]
     else:
-        x = np.arange(T)[:, None] + 0.85 * ((np.arange(K) + 0.5) / held.sum(1, keepdims=True) - 0.5)
+        x = np.arange(T)[:, None] + _PERIOD_WIDTH * ((np.arange(K) + 0.5) / held.sum(1, keepdims=True) - 0.5)
     for t, own in enumerate(held):
-        style = {"marker": "o" if own.sum() == 1 else "", "markersize": 3}
-        shade = ax.vlines if own.sum() == 1 else ax.fill_between
-        shade(
-            x[t, own], total["lower"][t, own], total["upper"][t, own], color=GREY, label=None if t else "95% interval"
-        )
+        is_point = own.sum() == 1
+        line = partial(ax.plot, x[t, own], marker="o" if is_point else "", markersize=3)
+        shade = ax.vlines if is_point else ax.fill_between
+        shade(x[t, own], total["lower"][t, own], total["upper"][t, own], color=GREY, label="" if t else "95% interval")
         name = "All" if state is None else as_text(state)
-        ax.plot(x[t, own], total["estimate"][t, own], color="black", linewidth=1.2, label=None if t else name, **style)
-        for g, colour in enumerate(palette(G) if 1 < G <= 6 and T <= 15 else ()):
+        line(total["estimate"][t, own], color="black", linewidth=1.2, label=None if t else name)
+        for g, colour in enumerate(palette(G) if by_state else ()):
             name = as_text(counts["state"][g].item())
-            ax.plot(x[t, own], medians[t, own, g], color=colour, linewidth=1, label=None if t else name, **style)
-    ax.set(ylabel="Animals present", ylim=(0, None), xlabel="Period" + ", and its occasions in order" * (K > 1))
+            line(medians[t, own, g], color=colour, linewidth=1, label=None if t else name)
+    ax.set(ylabel="Animals present", ylim=(0, None), xlabel="Period, and its occasions in order" if K > 1 else "Period")
     if T > 1:
         label_steps(ax, counts["period"].to_numpy().tolist())
     else:
@@ -121,7 +134,7 @@ def plot_present(
     return ax
 
 
-def plot_histories(data: Captures | xr.DataTree, *, ax: Any = None) -> Any:
+def plot_histories(data: Captures | xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Draw a row for each animal, in order of first capture, with its captures coloured by state.
 
     Of more than 400 animals, an evenly spaced 400 are shown. `data` may be a fit. Returns the Axes.
@@ -133,29 +146,54 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Any = None) -> Any:
     'Period'
     """
     data = data if isinstance(data, Captures) else captures_of(data)
-    design, rows, caught, G = data.design, roster_of(data).animal_rows, data.histories > 0, len(data.states)
-    rows = rows[np.lexsort((-caught[:, ::-1].argmax(1)[rows], caught.argmax(1)[rows]))]
+    design = data.design
+    rows = _in_order_of_capture(data)
     shown = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
-    cells = np.minimum(data.histories[shown], G + 1).astype(int)
-    cells[:, ~design.sampled.any(2)[grid_of(design).held]] = G + 2
-    colours, ax = ["white", *palette(G), "black", "#e8e8e8"], new_axes(ax, (7.0, 5.0))
-    extent = (-0.5, cells.shape[1] - 0.5, len(rows), 0)
+
+    # A cell is 0, a state from 1 to G, or one of two more codes. Each code has a colour and a name.
+    G = len(data.states)
+    not_recorded, no_survey = G + 1, G + 2
+    colours = ["white", *palette(G), "black", "#e8e8e8"]
+    names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
+    cells = np.minimum(data.histories[shown], not_recorded).astype(int)
+    cells[:, ~design.sampled.any(2)[grid_of(design).held]] = no_survey
+
+    ax = new_axes(ax, (7.0, 5.0))
     ax.imshow(
-        cells, ListedColormap(colours), aspect="auto", interpolation="nearest", vmin=-0.5, vmax=G + 2.5, extent=extent
+        cells,
+        ListedColormap(colours),
+        aspect="auto",
+        interpolation="nearest",
+        vmin=-0.5,
+        vmax=no_survey + 0.5,
+        extent=(-0.5, cells.shape[1] - 0.5, len(rows), 0),
     )
-    ticks = [""] * cells.shape[1]
-    for label, columns in zip(design.periods, grid_of(design).columns):
+    _label_occasions(ax, design)
+    sample = f" ({len(shown)} of {len(rows):,} shown)" if len(shown) < len(rows) else ""
+    ax.set(xlabel="Period" if len(design.periods) > 1 else "Occasion", ylabel=f"Animals by first capture{sample}")
+    handles = [Patch(color=colours[code], label=as_text(names[code])) for code in np.unique(cells) if code]
+    legend_beside(ax, handles[:_MOST_LEGEND_ENTRIES])
+    return ax
+
+
+def _in_order_of_capture(data: Captures) -> Array:
+    """The row of each animal, ordered by its first capture and then by its last."""
+    rows = roster_of(data).animal_rows
+    caught = data.histories > 0
+    first = caught.argmax(1)
+    last = caught.shape[1] - 1 - caught[:, ::-1].argmax(1)
+    return rows[np.lexsort((last[rows], first[rows]))]
+
+
+def _label_occasions(ax: Axes, design: Design) -> None:
+    """Name and divide the periods. A single period shows its dates, or the numbers of its occasions."""
+    grid = grid_of(design)
+    ticks = [""] * sum(design.occasions)
+    for label, columns in zip(design.periods, grid.columns):
         ticks[(columns.start + columns.stop - 1) // 2] = str(label)
         if columns.start and max(design.occasions) > 1:
             ax.axvline(columns.start - 0.5, color=GREY, linewidth=0.5)
     if len(design.periods) == 1:
-        dates = [] if grid_of(design).dates is None else grid_of(design).dates[0]
+        dates = [] if grid.dates is None else grid.dates[0]
         ticks = [str(date).replace("NaT", "") for date in dates] or list(map(str, range(1, len(ticks) + 1)))
     label_steps(ax, ticks)
-    sample = f" ({len(shown)} of {len(rows):,} shown)" * (len(shown) < len(rows))
-    ax.set(xlabel="Period" if len(design.periods) > 1 else "Occasion", ylabel=f"Animals by first capture{sample}")
-    names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
-    legend_beside(
-        ax, [Patch(color=colours[code], label=as_text(names[code])) for code in np.unique(cells) if code][:40]
-    )
-    return ax

@@ -1,12 +1,18 @@
 """Summaries of capture histories that show how a model fails."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.grid import Grid
+from msmp_bayes.data.labels import Label
+
+_LONGEST_OCCASION_GAP = 8  # longer gaps are pooled with these
+_LONGEST_PERIOD_GAP = 6
 
 
 class Summary(NamedTuple):
@@ -24,111 +30,169 @@ class Records:
     """The captures of several data sets in one list, ordered by data set, animal and occasion."""
 
     def __init__(self, histories: Array, design: Design) -> None:
-        self.sets, self.animals = histories.shape[:2]
-        animal, self.column = np.nonzero(histories.reshape(-1, histories.shape[2]))
-        self.set, self.state = animal // self.animals, histories[histories > 0].astype(int) - 1
-        self.period = np.nonzero(grid_of(design).held)[0][self.column]
-        self.times = np.bincount(animal, minlength=self.sets * self.animals)
-        self.again = np.diff(animal, prepend=-1) == 0
-        self.stayed = self.again & (np.diff(self.period, prepend=0) == 0)
+        """`histories` is (data sets, animals, occasions in all)."""
+        self.sets, self.animals, width = histories.shape
+        period_of_column, _ = np.nonzero(grid_of(design).held)
+        animal, self.column = np.nonzero(histories.reshape(-1, width))
+        self.times = np.bincount(animal, minlength=self.sets * self.animals)  # the captures of each animal
+        self.set = animal // self.animals
+        self.state = histories[histories > 0].astype(int) - 1
+        self.period = period_of_column[self.column]
+        self.again = np.diff(animal, prepend=-1) == 0  # the animal was caught before
+        self.stayed = self.again & (np.diff(self.period, prepend=0) == 0)  # and in this same period
 
-    def tally(self, chosen: Array | slice, cell: Array, cells: int) -> Array:
+    def count(self, chosen: Array | slice, cell: Array, cells: int) -> Array:
+        """(data sets, cells): how many of the chosen captures fall in each cell."""
         return np.bincount((self.set * cells + cell)[chosen], minlength=self.sets * cells).reshape(self.sets, cells)
 
 
 def _gaps(records: Records, chosen: Array, step: Array, most: int) -> Array:
-    return records.tally(chosen, np.clip(np.diff(step, prepend=0), 1, most) - 1, most)
+    return records.count(chosen, np.clip(np.diff(step, prepend=0), 1, most) - 1, most)
 
 
 def _lengths(most: int, longest: int) -> list[str]:
-    return [f"{n}{' or more' * (n == most < longest)}" for n in range(1, most + 1)]
+    return [f"{n} or more" if n == most and most < longest else str(n) for n in range(1, most + 1)]
 
 
 def summaries(design: Design, observed: Array, has_N: bool) -> dict[str, Summary]:
     """Those that this design can show. Rare, large counts are pooled at the top of what was `observed`."""
-    (T, K, G), width, periods = grid_of(design).shape, sum(design.occasions), [str(period) for period in design.periods]
-    t, k = np.nonzero(grid_of(design).held)
-    times = int(min(np.quantile(np.count_nonzero(observed, axis=1), 0.99) + 1, width))
-    within, between = min(K - 1, 8), min(T - 1, 6)
-    found = {
-        "occasions": Summary(
-            "Captures on each occasion",
-            "Period" if T > 1 else "Occasion",
-            [f"captures in {grid_of(design).name_column(column)}" for column in range(width)],
-            [periods[i] * (j == 0) for i, j in zip(t, k.tolist())] if T > 1 else [str(j + 1) for j in k],
-            "Arrival may come in pulses, or capture may vary among occasions: try (1 | period:occasion) in their formulas.",
-            lambda r: r.tally(slice(None), r.column, width),
-        ),
-        "new_animals": Summary(
-            "New animals in each period",
-            "Period",
-            [f"animals first caught in period {period}" for period in periods],
-            periods,
-            "Recruitment or capture may vary more among periods than the model allows.",
-            lambda r: r.tally(~r.again, r.period, T),
-        ),
-        "times_caught": Summary(
-            "Times caught",
-            "Captures of an animal",
-            [f"animals with a capture count of {n}" for n in _lengths(times, width)],
-            _lengths(times, width),
-            "Some animals may be easier to catch than others, which makes abundance too low: try `mixture` in capture.",
-            lambda r: (np.minimum(r.times, times).reshape(r.sets, -1, 1) == np.arange(1, times + 1)).sum(1),
-        ),
-        "occasion_gaps": Summary(
-            "Gaps between captures within a period",
-            "Occasions from one capture to the next",
-            [f"recaptures within a period after a gap of {n}" for n in _lengths(within, K - 1)],
-            _lengths(within, K - 1),
-            "Animals may come and go in ways that the model lacks, or respond to capture: try retention by `age` in a "
-            "stopover model, or `caught_in_period` or `mixture` in capture.",
-            lambda r: _gaps(r, r.stayed, r.column, within),
-        ),
-        "period_gaps": Summary(
-            "Gaps between captures across periods",
-            "Periods from one capture to the next",
-            [f"returns in a later period after a gap of {n}" for n in _lengths(between, T - 1)],
-            _lengths(between, T - 1),
-            "Animals may skip periods, or differ in how easily they are caught: try emigration, or `mixture` in capture.",
-            lambda r: _gaps(r, r.again & ~r.stayed, r.period, between),
-        ),
-        "moves": Summary(
-            "Moves between states",
-            "State at one capture, and at the next",
-            [
-                f"recaptures{' within a period' * (K > 1)} in state {b} after a capture in {a}"
-                for a in design.states
-                for b in design.states
-            ],
-            [f"{a} → {b}" for a in design.states for b in design.states],
-            "Moves may depend on more than the model allows: try `state:to` in transition, or `state` in capture.",
-            lambda r: r.tally(
-                (r.stayed if K > 1 else r.again) & (np.maximum(r.state, np.roll(r.state, 1)) < G),
-                np.roll(r.state, 1) * G + r.state,
-                G * G,
-            ),
-        ),
-        "m_array": _m_array(periods if T > 1 else [str(j + 1) for j in k], "period" if T > 1 else "occasion"),
-    }
-    shown = {"new_animals": T > 1 and has_N, "occasion_gaps": K > 2, "period_gaps": T > 2, "moves": G > 1}
-    return {name: summary for name, summary in found.items() if shown.get(name, True) and width > 1}
+    grid = grid_of(design)
+    T, K, G = grid.shape
+    width = sum(design.occasions)
+    if width == 1:
+        return {}
+    periods = [str(period) for period in design.periods]
+    found = {"occasions": _occasions(grid)}
+    if T > 1 and has_N:
+        found["new_animals"] = _new_animals(periods)
+    found["times_caught"] = _times_caught(observed, width)
+    if K > 2:
+        found["occasion_gaps"] = _occasion_gaps(K)
+    if T > 2:
+        found["period_gaps"] = _period_gaps(T)
+    if G > 1:
+        found["moves"] = _moves(design.states, within_periods=K > 1)
+    found["m_array"] = _m_array(periods, "period") if T > 1 else _m_array([str(k + 1) for k in range(K)], "occasion")
+    return found
+
+
+def _occasions(grid: Grid) -> Summary:
+    t, k = np.nonzero(grid.held)
+    width = len(t)
+    if len(grid.periods) > 1:
+        axis = "Period"
+        ticks = [str(grid.periods[period]) if occasion == 0 else "" for period, occasion in zip(t, k)]
+    else:
+        axis = "Occasion"
+        ticks = [str(occasion + 1) for occasion in k]
+    return Summary(
+        title="Captures on each occasion",
+        axis=axis,
+        cells=[f"captures in {grid.name_column(column)}" for column in range(width)],
+        ticks=ticks,
+        hint="Arrival may come in pulses, or capture may vary among occasions: "
+        "try (1 | period:occasion) in their formulas.",
+        tally=lambda records: records.count(slice(None), records.column, width),
+    )
+
+
+def _new_animals(periods: list[str]) -> Summary:
+    return Summary(
+        title="New animals in each period",
+        axis="Period",
+        cells=[f"animals first caught in period {period}" for period in periods],
+        ticks=periods,
+        hint="Recruitment or capture may vary more among periods than the model allows.",
+        tally=lambda records: records.count(~records.again, records.period, len(periods)),
+    )
+
+
+def _times_caught(observed: Array, width: int) -> Summary:
+    most = int(min(np.quantile(np.count_nonzero(observed, axis=1), 0.99) + 1, width))
+    ticks = _lengths(most, width)
+
+    def tally(records: Records) -> Array:
+        times = np.minimum(records.times, most).reshape(records.sets, -1, 1)
+        return (times == np.arange(1, most + 1)).sum(1)
+
+    return Summary(
+        title="Times caught",
+        axis="Captures of an animal",
+        cells=[f"animals with a capture count of {n}" for n in ticks],
+        ticks=ticks,
+        hint="Some animals may be easier to catch than others, which makes abundance too low: "
+        "try `mixture` in capture.",
+        tally=tally,
+    )
+
+
+def _occasion_gaps(K: int) -> Summary:
+    most = min(K - 1, _LONGEST_OCCASION_GAP)
+    ticks = _lengths(most, K - 1)
+    return Summary(
+        title="Gaps between captures within a period",
+        axis="Occasions from one capture to the next",
+        cells=[f"recaptures within a period after a gap of {n}" for n in ticks],
+        ticks=ticks,
+        hint="Animals may come and go in ways that the model lacks, or respond to capture: try retention by `age` in a "
+        "stopover model, or `caught_in_period` or `mixture` in capture.",
+        tally=lambda records: _gaps(records, records.stayed, records.column, most),
+    )
+
+
+def _period_gaps(T: int) -> Summary:
+    most = min(T - 1, _LONGEST_PERIOD_GAP)
+    ticks = _lengths(most, T - 1)
+    return Summary(
+        title="Gaps between captures across periods",
+        axis="Periods from one capture to the next",
+        cells=[f"returns in a later period after a gap of {n}" for n in ticks],
+        ticks=ticks,
+        hint="Animals may skip periods, or differ in how easily they are caught: "
+        "try emigration, or `mixture` in capture.",
+        tally=lambda records: _gaps(records, records.again & ~records.stayed, records.period, most),
+    )
+
+
+def _moves(states: tuple[Label, ...], within_periods: bool) -> Summary:
+    G = len(states)
+    pairs = list(product(states, states))
+    recaptures = "recaptures within a period" if within_periods else "recaptures"
+
+    def tally(records: Records) -> Array:
+        before = np.roll(records.state, 1)
+        recaptured = records.stayed if within_periods else records.again
+        both_recorded = np.maximum(records.state, before) < G
+        return records.count(recaptured & both_recorded, before * G + records.state, G * G)
+
+    return Summary(
+        title="Moves between states",
+        axis="State at one capture, and at the next",
+        cells=[f"{recaptures} in state {after} after a capture in {before}" for before, after in pairs],
+        ticks=[f"{before} → {after}" for before, after in pairs],
+        hint="Moves may depend on more than the model allows: try `state:to` in transition, or `state` in capture.",
+        tally=tally,
+    )
 
 
 def _m_array(steps: list[str], unit: str) -> Summary:
     """Animals by the step of a release, and the step of the next capture or never."""
     size = len(steps)
+    never = size  # the step after the last
     released, after = np.triu_indices(size + 1, 1)
     released, after = released[released < size - 1], after[released < size - 1]
 
-    def count(r: Records) -> Array:
-        step, opens = (r.period, ~r.stayed) if unit == "period" else (r.column, np.ones(len(r.set), bool))
+    def tally(records: Records) -> Array:
+        step = records.period if unit == "period" else records.column
+        opens = ~records.stayed if unit == "period" else np.ones(len(step), bool)  # an animal's first in a step
         following = np.zeros(len(step), int)
-        following[opens] = np.where(np.roll(r.again[opens], -1), np.roll(step[opens], -1), size)
-        return r.tally(opens, step * (size + 1) + following, size * (size + 1))[:, released * (size + 1) + after]
+        following[opens] = np.where(np.roll(records.again[opens], -1), np.roll(step[opens], -1), never)
+        counts = records.count(opens, step * (size + 1) + following, size * (size + 1))
+        return counts[:, released * (size + 1) + after]
 
     cells = [
-        f"animals caught in {unit} {steps[i]} and {'never again' if j == size else f'next in {steps[j]}'}"
+        f"animals caught in {unit} {steps[i]} and {'never again' if j == never else f'next in {steps[j]}'}"
         for i, j in zip(released, after)
     ]
     hint = "Survival or capture may vary with time or age, or animals may skip periods."
-    return Summary("The m-array of releases and next captures", "", cells, [], hint, count)
+    return Summary("The m-array of releases and next captures", axis="", cells=cells, ticks=[], hint=hint, tally=tally)

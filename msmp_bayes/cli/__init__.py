@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from msmp_bayes.cli.arguments import make_parser
 from msmp_bayes.errors import InputError
@@ -28,5 +27,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Any, *place: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)

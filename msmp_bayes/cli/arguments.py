@@ -2,8 +2,8 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from msmp_bayes import __version__
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -60,8 +60,13 @@ def _existence(text: str) -> tuple[str, list[str]]:
     return state, _words(periods)
 
 
-def _add_data(parser: Any, files: str = "+") -> None:
+def _add_data(parser: argparse.ArgumentParser, files: str = "+") -> None:
     parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
+    _add_study(parser)
+    _add_file_format(parser)
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the study").add_argument
     add("--surveys", metavar="FILE", help="a table with one row for each occasion")
     add(
@@ -81,6 +86,9 @@ def _add_data(parser: Any, files: str = "+") -> None:
     add(
         "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
     )
+
+
+def _add_file_format(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the file", "These are needed only if a message asks for them, or to override a guess."
     ).add_argument
@@ -98,22 +106,25 @@ def _add_data(parser: Any, files: str = "+") -> None:
     add("--blank-is-zero", action="store_true", help="an empty cell means not caught")
     add("--inp-groups", type=_count_or_words, metavar="N", help="the number of groups in a .inp file, or their names")
     add("--inp-covariates", type=_words, metavar="A,B", help="the names of its covariates")
-    for name in ("sheet", "surveys-sheet", "encoding", "delimiter", "decimal"):
-        add(f"--{name}", metavar="NAME" if name not in ("delimiter", "decimal") else "CHAR")
+    add("--sheet", metavar="NAME")
+    add("--surveys-sheet", metavar="NAME")
+    add("--encoding", metavar="NAME")
+    add("--delimiter", metavar="CHAR")
+    add("--decimal", metavar="CHAR")
 
 
-def _add_out(parser: Any, required: bool) -> None:
+def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument(
         "--out",
         type=Path,
         required=required,
         metavar="DIR",
-        help="the folder for the results" + "; by default msmp_demo" * (not required),
+        help="the folder for the results" if required else "the folder for the results; by default msmp_demo",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
 
 
-def _add_model(parser: Any) -> None:
+def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the model", 'Each parameter takes a formula such as "~ period", or a fixed number.'
     )
@@ -131,12 +142,13 @@ def _add_model(parser: Any) -> None:
     )
 
 
-def _add_running(parser: Any) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask scheduler")
-    parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
+def _add_running(add: Callable[..., argparse.Action]) -> None:
+    """`add` is the `add_argument` of a parser or of a group."""
+    add("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask scheduler")
+    add("--seed", type=int, metavar="N", help="makes the run repeatable")
 
 
-def _add_fitting(parser: Any) -> None:
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument("--method", choices=["bayes", "mle"], default="bayes")
     group.add_argument("--restarts", type=int, metavar="N", help="for each period, in the search for the best mode")
@@ -144,7 +156,7 @@ def _add_fitting(parser: Any) -> None:
         "--conditional", action="store_true", default=None, help="with mle: condition on capture, and derive N"
     )
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
-    _add_running(group)
+    _add_running(group.add_argument)
     group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
     group.add_argument("--tune", type=int, metavar="N", help="by default 500")
     group.add_argument("--chains", type=int, metavar="N", help="by default 4")
@@ -156,7 +168,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"msmp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> Any:
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     demo = command("demo", "Fit simulated data, and print the estimates beside the truth.")
@@ -185,5 +197,5 @@ def make_parser() -> argparse.ArgumentParser:
     _add_out(calibrate, required=True)
     _add_model(calibrate)
     calibrate.add_argument("--replicates", type=int, default=300, metavar="N", help="by default 300")
-    _add_running(calibrate)
+    _add_running(calibrate.add_argument)
     return parser

@@ -4,17 +4,19 @@ from argparse import Namespace
 
 import msmp_bayes as mb
 from msmp_bayes.cli.choices import make_model, read_choices
-from msmp_bayes.cli.output import prepare_folder, write_csv
+from msmp_bayes.cli.output import FIGURE_DPI, prepare_folder, write_csv
 
-_RESULTS = ("ranks.csv", "calibration.csv", "calibration.png")
+_RANKS, _TABLE, _FIGURE = "ranks.csv", "calibration.csv", "calibration.png"
 
 
 def run(arguments: Namespace) -> None:
     small = None if arguments.files else mb.Captures.from_histories(["A" + "0" * 11], [4, 4, 4], states=["A", "B"])
     data, choices = read_choices(arguments, small)
     out = arguments.out
-    prepare_folder(out, arguments.overwrite, _RESULTS)
-    model = make_model(arguments.model, data, ({"N": mb.NegativeBinomial(mu=120, alpha=5)} if small else {}) | choices)
+    prepare_folder(out, arguments.overwrite, (_RANKS, _TABLE, _FIGURE))
+    if small:
+        choices = {"N": mb.NegativeBinomial(mu=120, alpha=5), **choices}
+    model = make_model(arguments.model, data, choices)
     print(f"Studies are simulated from this model, on the design of its data.\n\n{model}\n", flush=True)
     checkpoint = out / "calibration.checkpoint"
     result = mb.calibrate(
@@ -23,8 +25,10 @@ def run(arguments: Namespace) -> None:
     print(result)
     from matplotlib.figure import Figure
 
-    write_csv(result.ranks, out / _RESULTS[0])
-    write_csv(result.table, out / _RESULTS[1])
-    result.plot(ax=Figure((7, 4), layout="constrained").subplots()).figure.savefig(out / _RESULTS[2], dpi=150)
+    write_csv(result.ranks, out / _RANKS)
+    write_csv(result.table, out / _TABLE)
+    figure = Figure((7, 4), layout="constrained")
+    result.plot(ax=figure.subplots())
+    figure.savefig(out / _FIGURE, dpi=FIGURE_DPI)
     checkpoint.unlink()
     print(f"Results are in {out}")

@@ -5,7 +5,6 @@ import json
 import warnings
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.overview import facts, overview
@@ -17,7 +16,7 @@ from msmp_bayes.files.reading import read_captures
 def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
     """`occasions` stands in where the user gave none."""
     names = list(inspect.signature(read_captures).parameters)[1:]
-    options: dict[str, Any] = {name: getattr(arguments, name) for name in names}
+    options = {name: getattr(arguments, name) for name in names}
     options |= {name: dict(options[name] or []) for name in ("columns", "exists")}
     options["occasions"] = arguments.occasions or occasions
     return read_captures(arguments.files, **options)

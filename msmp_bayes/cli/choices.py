@@ -3,7 +3,8 @@
 import ast
 import inspect
 from argparse import Namespace
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any  # noqa: TID251  argparse does not type the values of a Namespace
 
 import msmp_bayes as mb
 from msmp_bayes.cli.check import read_data
@@ -13,10 +14,13 @@ from msmp_bayes.files.readers.calendar import OccasionsNeeded
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.variants import VARIANTS
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
 
 
-def _constructed(text: str, names: tuple[str, ...], flag: str) -> Any:
+def _constructed(text: str, names: tuple[str, ...], flag: str) -> object:
     """Read a call such as Poisson(150), whose arguments are plain values. Nothing is evaluated."""
     try:
         call = ast.parse(text.strip(), mode="eval").body
@@ -28,7 +32,8 @@ def _constructed(text: str, names: tuple[str, ...], flag: str) -> Any:
     raise InputError(f"{flag} {text!r} is not one of {listing(f'{name}(...)' for name in names)}.")
 
 
-def _choice(name: str, text: str) -> Any:
+def _choice(name: str, text: str) -> object:
+    """A parameter's flag as the factories take it: a formula, a curve or a fixed number."""
     if text.strip().startswith(("Formula(", "LogisticCurve(")):
         return _constructed(text, ("Formula", "LogisticCurve"), f"--{name}")
     try:
@@ -38,10 +43,11 @@ def _choice(name: str, text: str) -> Any:
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that the user gave."""
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
-def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Captures, dict[str, Any]]:
+def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Captures, dict[str, object]]:
     """The data, unless they are given, and the factory's arguments."""
     try:
         data = data or read_data(arguments)
@@ -51,16 +57,15 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
         data = read_data(arguments, VARIANTS[arguments.model].periods)
     for note in data.notes:
         print(note)
-    choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()} | given(
-        arguments, "mixtures"
-    )
+    choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()}
+    choices |= given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
     return data.pool_states() if arguments.pool_states else data, choices
 
 
-def make_model(name: str, data: Captures, choices: dict[str, Any]) -> Any:
-    factory = mb.stopover_model if name == "stopover" else getattr(mb, name)
+def make_model(name: str, data: Captures, choices: Mapping[str, object]) -> "pm.Model":
+    factory = getattr(mb, "stopover_model" if name == "stopover" else name)
     known = list(inspect.signature(factory).parameters)[1:]
     flags = {key: f"--{key.replace('_', '-')}" for key in (*choices, *known)}
     for key in set(choices) - set(known):

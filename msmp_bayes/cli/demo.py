@@ -6,7 +6,8 @@ from pathlib import Path
 import msmp_bayes as mb
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
 
-_FOLDER, _MARK = Path("msmp_demo"), "SIMULATED.txt"
+_FOLDER = Path("msmp_demo")
+_MARK = "SIMULATED.txt"
 
 
 def run(arguments: Namespace) -> None:

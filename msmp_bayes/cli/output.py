@@ -6,13 +6,18 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.spreadsheets import csv_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FIGURE_DPI = 150
 
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 _RESULTS = (
@@ -42,7 +47,7 @@ def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = _RESU
         raise InputError(f"--out {folder} is not a folder that can be written to: {error.strerror}.") from None
 
 
-def _results(fit: Any) -> Any:
+def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
     return fit["posterior" if fit.attrs["method"] == "bayes" else "estimates"]
 
 
@@ -50,7 +55,8 @@ def _show(title: str, table: pd.DataFrame, digits: int) -> None:
     print(f"\n{title}\n{table.reset_index().to_string(index=False, float_format=f'{{:.{digits}f}}'.format)}\n")
 
 
-def print_result(fit: Any, **more: Any) -> None:
+def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
+    """`more` are further columns for the table of abundance."""
     if "N" not in _results(fit):
         _show("Parameters. This model has no N: it conditions on each animal's first capture.", mb.estimates(fit), 3)
     else:
@@ -61,7 +67,8 @@ def print_result(fit: Any, **more: Any) -> None:
     if facts["method"] == "bayes":
         print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
         print(
-            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {facts['divergences']} divergences."
+            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, "
+            f"{facts['divergences']} divergences."
         )
     else:
         print(
@@ -83,10 +90,15 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _summary(fit: Any, table: pd.DataFrame | None) -> dict[str, Any]:
+def _total(abundance: pd.DataFrame) -> float:
+    return abundance["estimate"].iloc[-1].item()
+
+
+def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object]:
+    """The part of summary.json that needs no further work. Its keys depend on the method."""
     summary = {
         "animals": fit["constant_data"]["animals"].item(),
-        "N": None if table is None else table["estimate"].iloc[-1].item(),
+        "N": None if table is None else _total(table),
     }
     numbers = (
         "max_rhat",
@@ -110,39 +122,52 @@ def _summary(fit: Any, table: pd.DataFrame | None) -> dict[str, Any]:
     return summary | {"seed": int(fit.attrs["random_seed"])}
 
 
-def write_results(fit: Any, folder: Path, overwrite: bool, report: bool = True) -> None:
+def _write_files(fit: "xr.DataTree", folder: Path, report: bool) -> None:
+    from matplotlib.figure import Figure
+
+    abundance = mb.abundance(fit) if "N" in _results(fit) else None
+    mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
+    write_csv(mb.estimates(fit), folder / "parameters.csv")
+    summary = _summary(fit, abundance)
+    if abundance is not None:
+        write_csv(abundance, folder / "abundance.csv")
+        figure = mb.plot_abundance(fit).figure
+        assert isinstance(figure, Figure)  # new axes are never in a subfigure
+        figure.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
+    if "living" in _results(fit):
+        write_csv(mb.abundance(fit, quantity="living"), folder / "living.csv")
+    if "group_N" in _results(fit):
+        labels = fit["constant_data"]["group"].to_numpy().tolist()
+        groups = {label: mb.abundance(fit, group=label) for label in labels}
+        write_csv(pd.concat(groups, names=["group"]), folder / "abundance_by_group.csv")
+        summary["N_by_group"] = {str(label): _total(own) for label, own in groups.items()}
+    if report:
+        print("Checking the fit for the report ...", file=sys.stderr, flush=True)
+        doubts = mb.write_report(fit, folder / "report.html")
+        already_told = json.loads(fit.attrs["warnings"])
+        new_doubts = [doubt for doubt in doubts if doubt not in already_told]
+        summary["checks"] = new_doubts
+        print_doubts(new_doubts)
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2))
+
+
+def _move_into_place(new: Path, folder: Path) -> None:
+    """Replace the whole of an earlier result, including the files that the new one lacks."""
+    (folder / "summary.json").unlink(missing_ok=True)
+    for file in _RESULTS:
+        if (new / file).exists():
+            (new / file).replace(folder / file)
+        else:
+            (folder / file).unlink(missing_ok=True)
+
+
+def write_results(fit: "xr.DataTree", folder: Path, overwrite: bool, report: bool = True) -> None:
     """Write everything beside the folder's contents, and only then move it into place."""
     import matplotlib
 
     matplotlib.use("agg")
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
-        new, table = Path(name), mb.abundance(fit) if "N" in _results(fit) else None
-        mb.save(fit, new / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
-        tables, summary = {"parameters.csv": mb.estimates(fit)}, _summary(fit, table)
-        if table is not None:
-            tables["abundance.csv"] = table
-            mb.plot_abundance(fit).figure.savefig(new / "abundance.png", dpi=150)
-        if "living" in _results(fit):
-            tables["living.csv"] = mb.abundance(fit, quantity="living")
-        if "group_N" in _results(fit):
-            groups = {
-                label: mb.abundance(fit, group=label) for label in fit["constant_data"]["group"].to_numpy().tolist()
-            }
-            tables["abundance_by_group.csv"] = pd.concat(groups, names=["group"])
-            summary["N_by_group"] = {str(label): own["estimate"].iloc[-1].item() for label, own in groups.items()}
-        for file, own in tables.items():
-            write_csv(own, new / file)
-        if report:
-            print("Checking the fit for the report ...", file=sys.stderr, flush=True)
-            doubts = mb.write_report(fit, new / "report.html")
-            summary["checks"] = [doubt for doubt in doubts if doubt not in summary["warnings"]]
-            print_doubts(summary["checks"])
-        (new / "summary.json").write_text(json.dumps(summary, indent=2))
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as new:
+        _write_files(fit, Path(new), report)
         prepare_folder(folder, overwrite)
-        (folder / "summary.json").unlink(missing_ok=True)
-        for file in _RESULTS:
-            if (new / file).exists():
-                (new / file).replace(folder / file)
-            else:
-                (folder / file).unlink(missing_ok=True)
-    print(f"Results are in {folder}" + ". Start with report.html." * report)
+        _move_into_place(Path(new), folder)
+    print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")

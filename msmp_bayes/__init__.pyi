@@ -18,7 +18,7 @@ from .fit.saving import load as load
 from .fit.saving import save as save
 from .inference.bayes.posterior import add_abundance as add_abundance
 from .inference.bayes.sampling import sample as sample
-from .inference.mle.fitting import bootstrap as bootstrap
+from .inference.mle.bootstrap import bootstrap as bootstrap
 from .inference.mle.fitting import fit_mle as fit_mle
 from .inference.mle.step_up import ModelSearch as ModelSearch
 from .inference.mle.step_up import step_up as step_up

@@ -1,13 +1,13 @@
 """Checks of the arguments that the fitting functions share."""
 
-from typing import Any
-
 import numpy as np
 
 from msmp_bayes.errors import InputError
 
+type Seed = int | np.random.Generator | None
 
-def check_counts(least: int, **counts: Any) -> None:
+
+def check_counts(least: int, **counts: object) -> None:
     for name, value in counts.items():
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} must be a whole number, {least} or more: got {value!r}.")
@@ -18,7 +18,7 @@ def check_probability(ci_prob: float) -> None:
         raise InputError(f"ci_prob must lie between 0 and 1, such as 0.95: got {ci_prob}.")
 
 
-def as_seed(random_seed: Any) -> int:
+def as_seed(random_seed: Seed) -> int:
     """A whole number that can be written down to repeat the run."""
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**31))

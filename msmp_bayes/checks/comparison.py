@@ -1,20 +1,24 @@
 """Comparing models by leaving out one animal at a time."""
 
-import json
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.checks.prior_draws import log_prior
+from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.record import captures_of
-from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.fit.record import captures_of, statement_of
+from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _MOST_CELLS = 250_000_000
 
@@ -32,7 +36,7 @@ def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     return found
 
 
-def add_log_likelihood(fit: xr.DataTree, model: Any = None) -> xr.DataTree:
+def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.DataTree:
     """Return a copy of a fit with each animal's log-likelihood, given that it was caught, for `az.loo`.
 
     In a model without N it is given the animal's first capture. The copy also has `log_prior`, for
@@ -46,32 +50,30 @@ def add_log_likelihood(fit: xr.DataTree, model: Any = None) -> xr.DataTree:
     True
     """
     need_posterior(fit, "The log-likelihood of each animal")
-    restored = Restored(fit)
-    if not roster_of(restored.data).whole:
+    view = FitView(fit)
+    if not roster_of(view.data).whole:
         raise InputError("Leaving out one animal at a time needs whole frequencies.")
-    rows = roster_of(restored.data).animal_rows
-    if restored.size * len(rows) > _MOST_CELLS:
+    rows = roster_of(view.data).animal_rows
+    if view.size * len(rows) > _MOST_CELLS:
         raise InputError(
-            f"{restored.size:,} draws of {len(rows):,} animals would take over 2 GB. Thin the fit first, as in "
+            f"{view.size:,} draws of {len(rows):,} animals would take over 2 GB. Thin the fit first, as in "
             "fit.isel(draw=slice(None, None, 10)), or compare by AIC."
         )
-    array, done = np.empty((restored.size, len(rows))), 0
-    for values in restored.batches(restored.coupled):
-        array[done : done + len(values)], done = _of_rows(restored.coupled, values)[:, rows], done + len(values)
+    array, done = np.empty((view.size, len(rows))), 0
+    for values in view.batches(view.coupled):
+        array[done : done + len(values)], done = _of_rows(view.coupled, values)[:, rows], done + len(values)
     fit = fit.copy()
-    fit["log_likelihood"] = xr.Dataset({"captures": restored.labelled(array, "animal", animal=np.arange(len(rows)))})
-    if densities := log_prior(restored, model):
-        fit["log_prior"] = xr.Dataset({name: restored.labelled(density) for name, density in densities.items()})
+    fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=np.arange(len(rows)))})
+    if densities := log_prior(view, model):
+        fit["log_prior"] = xr.Dataset({name: view.labelled(density) for name, density in densities.items()})
     return fit
 
 
 def _condition(fit: xr.DataTree) -> str:
-    condition = json.loads(fit.attrs["specification"])["N"]["arguments"].get("condition")
-    return (
-        f"each animal's first {'capture' if condition == 'history' else 'period'} of {len(captures_of(fit).periods)}"
-        if condition
-        else "being caught at all"
-    )
+    condition = statement_of(fit)["N"]["arguments"].get("condition")
+    if not condition:
+        return "being caught at all"
+    return f"each animal's first {'capture' if condition == 'history' else 'period'} of {len(captures_of(fit).periods)}"
 
 
 def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
@@ -102,7 +104,8 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
             )
         if _condition(fit) != _condition(reference):
             raise InputError(
-                f"{first} conditions on {_condition(reference)} and {name} on {_condition(fit)}, so they cannot be compared."
+                f"{first} conditions on {_condition(reference)} and {name} on {_condition(fit)}, "
+                "so they cannot be compared."
             )
     # Always afresh: a group that came from elsewhere may hold the whole study as one observation.
     return az.compare({name: az.loo(add_log_likelihood(fit), pointwise=True) for name, fit in fits.items()})

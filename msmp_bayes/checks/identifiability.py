@@ -1,6 +1,8 @@
 """What the data cannot tell: parameters that are still their prior, and those that they cannot separate."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,54 +10,44 @@ import xarray as xr
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from msmp_bayes.checks.prior_draws import checked_evaluator
+from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import listing
-from msmp_bayes.fit.view import Restored, need_posterior
-from msmp_bayes.inference.mle.maximising import likelihood_blueprint
-from msmp_bayes.inference.mle.uncertainty import ridge_slopes
+from msmp_bayes.fit.view import FitView, need_posterior
+from msmp_bayes.inference.mle.maximising import for_maximising
+from msmp_bayes.inference.mle.ridges import Slopes, ridge_slopes
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.labels import labelled_parameters, name_cell
+from msmp_bayes.model.labels import name_cell
 from msmp_bayes.results.tables import parameter_names
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 _STILL_PRIOR, _CORRELATED, _PRIOR_DRAWS, _MOST_CELLS = 0.8, 0.95, 2000, 3000
+_COUNTS = ("N", "abundance", "recruits")
 
 
-def _names(fit: xr.DataTree, restored: Restored) -> list[str]:
+def _names(fit: xr.DataTree, view: FitView) -> list[str]:
     """A curve is judged by its coefficients, like a parameter with very many cells."""
-    names, parts = [], restored.blueprint.parts.items() if restored.blueprint else ()
-    by_name = {restored.blueprint.variant.public(name): part for name, part in parts}  # type: ignore[union-attr]
+    names = []
     for name in parameter_names(fit):
-        part = by_name.get(name)
+        part = view.model.parts.get(name)
         if part and (len(part.curves.first_cell) or part.base.size > _MOST_CELLS):
-            names += [f"{p.name}_coef" for p in part.predictors if p.size and f"{p.name}_coef" in restored.results]
+            names += [p.coef_name for p in part.predictors if p.size and p.coef_name in view.results]
         else:
             names.append(name)
-    return names + [
-        name
-        for name in ("N", "abundance", "recruits")[: 3 if len(restored.data.periods) > 1 else 1]
-        if name in restored.results
-    ]
+    counts = _COUNTS if len(view.data.periods) > 1 else ("N",)
+    return names + [name for name in counts if name in view.results]
 
 
-def _prior_draws(restored: Restored, model: Any, rng: np.random.Generator) -> dict[str, Array]:
-    blueprint, found = restored.blueprint, {}
-    if model is not None:
-        evaluator = checked_evaluator(restored, model)
-        found = evaluator.draw_prior(_PRIOR_DRAWS, rng)
-        values = evaluator.of_draws(found)
-    if blueprint:
-        z = rng.normal(size=(_PRIOR_DRAWS, blueprint.size))
-        own = {f"{record['parameter']}_coef" for record in restored.record["formulas"] if record.get("own_prior")}
-        found |= {name: block.values for name, block in blueprint.coefficients(z).items() if name not in own}
-        if model is None:
-            values = np.array([blueprint.values(row) for row in z])
-    elif model is None:
+def _ridges(view: FitView) -> dict[str, Slopes]:
+    """Each quantity's slope along each ridge of the likelihood. Only formulas give coordinates in which to seek one."""
+    if not view.model.coefficient_names:
         return {}
-    for name, labelled in labelled_parameters(restored.likelihood, blueprint).items():
-        if model is not None or f"{name}_coef" not in own:
-            found[restored.record["variables"][labelled.name]] = labelled.of(values)
-    return found
+    fitted = view.model.blueprint()
+    blueprint = for_maximising(fitted.specification)
+    with threadpool_limits(1):
+        return ridge_slopes(blueprint.with_sds(blueprint.sds), fitted.standardise(view.draws, view.size).mean(0))
 
 
 def _overlap(posterior: Array, prior: Array) -> float:
@@ -70,7 +62,7 @@ def _cosines(columns: Array) -> Array:
     return abs(units.T @ units)
 
 
-def identifiability(fit: xr.DataTree, model: Any = None, *, random_seed: Any = 0) -> pd.DataFrame:
+def identifiability(fit: xr.DataTree, model: pm.Model | None = None, *, random_seed: Seed = 0) -> pd.DataFrame:
     """Tabulate what the data say little or nothing about.
 
     Parameters
@@ -94,26 +86,23 @@ def identifiability(fit: xr.DataTree, model: Any = None, *, random_seed: Any = 0
     False
     """
     need_posterior(fit, "identifiability")
-    restored = Restored(fit, 2000)
-    priors, ridges = _prior_draws(restored, model, np.random.default_rng(random_seed)), {}
-    if restored.blueprint and restored.blueprint.size:
-        blueprint = likelihood_blueprint(restored.blueprint)
-        with threadpool_limits(1):
-            ridges = ridge_slopes(blueprint.with_sds(blueprint.sds), restored.z.mean(0))
+    view = FitView(fit, 2000)
+    priors = view.with_priors(model).draw_prior(_PRIOR_DRAWS, np.random.default_rng(random_seed)).variables
+    ridges = _ridges(view)
     rows, draws, slopes = [], [], []
-    for name in _names(fit, restored):
-        array, dims = restored.flat(name), restored.results[name].dims[2:]
-        coords = {dim: restored.results[dim].to_numpy() for dim in dims}
+    for name in _names(fit, view):
+        array, dims = view.draws[name], view.results[name].dims[2:]
+        coords = {dim: view.results[dim].to_numpy() for dim in dims}
         for index in np.argwhere(np.ptp(array, axis=0) > 1e-12):
             cell = (slice(None), *index)
             overlap = _overlap(array[cell], priors[name][cell]) if name in priors else np.nan
             rows.append((name_cell(name, dims, coords, index), name, overlap))
             draws.append(array[cell])
-            slopes.append(ridges[name][1][cell] if name in ridges else np.empty(0))
+            slopes.append(ridges[name].along[cell] if name in ridges else np.empty(0))
     table = pd.DataFrame(rows, columns=["parameter", "variable", "overlap"]).set_index("parameter")
     variable = table.pop("variable").to_numpy(str)
     along = np.array([np.pad(slope, (0, max(map(len, slopes)) - len(slope))) for slope in slopes]).T
-    ranks, is_count = stats.rankdata(draws, axis=1).T, np.isin(variable, ("N", "abundance", "recruits"))
+    ranks, is_count = stats.rankdata(draws, axis=1).T, np.isin(variable, _COUNTS)
     is_share = np.isin(variable, [name for name, declared in DECLARATIONS.items() if declared.is_share])
     correlated = (
         (_cosines(ranks - ranks.mean(0)) > _CORRELATED)

@@ -1,24 +1,30 @@
 """Predictive checks: the data beside what the model would have produced."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
-from msmp_bayes.arguments import check_counts
+from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.view import Restored
+from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
 from msmp_bayes.population.simulate import simulate_caught
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, label_steps, legend_above, new_axes
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 LEVEL = 0.05
 _REPEATS = 5  # data sets for each draw. Each in turn is the replicate, and the others give the expected counts
@@ -44,7 +50,7 @@ class _Outcome(NamedTuple):
     def limits(self) -> Array:
         return np.quantile(self.replicated, [0.025, 0.5, 0.975], axis=(0, 1), method="inverted_cdf")
 
-    def verdict(self, prior: bool) -> dict[str, Any]:
+    def verdict(self, prior: bool) -> dict[str, object]:
         (lower, middle, upper), (own, theirs) = self.limits(), self.discrepancies()
         roots = np.sqrt(self.replicated.reshape(-1, len(middle)))
         spread = np.maximum(roots.std(0), 0.5)
@@ -87,7 +93,7 @@ class Checks:
     def _repr_html_(self) -> str:
         return in_notebook(table_html(self.table, 2))
 
-    def plot(self, check: str, *, ax: Any = None) -> Any:
+    def plot(self, check: str, *, ax: Axes | None = None) -> Axes:
         """Draw one check, named as in the index of `table`, and return the Axes."""
         if check not in self._outcomes:
             raise InputError(f"There is no check {check!r}. Choose from {listing(self._outcomes)}.")
@@ -151,7 +157,7 @@ def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Gene
     return Checks(table, len(rows), outcomes)
 
 
-def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Any = None) -> Checks:
+def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = None) -> Checks:
     """Hold the data against data simulated from the fit, with as many animals caught.
 
     The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves` and `m_array`,
@@ -170,12 +176,12 @@ def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Any = N
     >>> mb.posterior_checks(mb.example_fit(), draws=20, random_seed=1).plot("times_caught").get_xlabel()
     'Captures of an animal'
     """
-    restored = Restored(fit, draws)
-    rows = np.arange(restored.size) if "posterior" in fit.children else np.zeros(draws, int)
-    return run_checks(restored.likelihood, restored.values(rows), np.random.default_rng(random_seed), prior=False)
+    view = FitView(fit, draws)
+    rows = np.arange(view.size) if "posterior" in fit.children else np.zeros(draws, int)
+    return run_checks(view.likelihood, view.values(rows), np.random.default_rng(random_seed), prior=False)
 
 
-def prior_checks(model: Any, *, draws: int = 100, random_seed: Any = None) -> Checks:
+def prior_checks(model: pm.Model, *, draws: int = 100, random_seed: Seed = None) -> Checks:
     """Hold the data against data simulated from a model's priors. See `posterior_checks`.
 
     As many animals are caught as in the data, so the prior on N plays no part.
@@ -186,8 +192,8 @@ def prior_checks(model: Any, *, draws: int = 100, random_seed: Any = None) -> Ch
     >>> mb.prior_checks(mb.stopover_model(mb.example_study().data), draws=20, random_seed=1).table.index[-1]
     'm_array'
     """
-    from msmp_bayes.model.evaluation import Evaluator
+    from msmp_bayes.model.graph_view import view_of  # a saved fit needs no PyMC
 
     check_counts(1, draws=draws)
-    evaluator, rng = Evaluator(model), np.random.default_rng(random_seed)
-    return run_checks(evaluator.likelihood, evaluator.of_draws(evaluator.draw_prior(draws, rng)), rng, prior=True)
+    view, rng = view_of(model), np.random.default_rng(random_seed)
+    return run_checks(view.likelihood, view.draw_prior(draws, rng).values, rng, prior=True)

@@ -1,18 +1,21 @@
 """How far abundance depends on the priors, found by reweighting the draws instead of sampling again."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from msmp_bayes.checks.prior_draws import log_prior
+from msmp_bayes.arguments import Seed
+from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import (
     DEFAULT_PRIOR,
@@ -23,6 +26,9 @@ from msmp_bayes.likelihood.priors import (
     has_variables,
 )
 from msmp_bayes.population.counts import draw_population
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _POWERS = {"weaker": 0.8, "firmer": 1.25}
 _LEAST_DRAWS = 100
@@ -41,13 +47,13 @@ def _weights(log_ratios: Array) -> Array:
     return weights / weights.sum()
 
 
-def _under(restored: Restored, prior: PriorOnN, rng: np.random.Generator) -> tuple[Array, Array]:
+def _under(view: FitView, prior: PriorOnN, rng: np.random.Generator) -> tuple[Array, Array]:
     """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
     if not isinstance(prior, PriorOnN) or has_variables(prior):
         raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
-    own, other = restored.likelihood, PlannedLikelihood(restored.data, prior, restored.likelihood.layout.shapes)
+    own, other = view.likelihood, PlannedLikelihood(view.data, prior, view.likelihood.layout.shapes)
     ratios, counts = [], []
-    for values in restored.batches():
+    for values in view.batches():
         changed = values.copy()
         changed[:, own.layout.slices["N"]] = other.numbers.ravel()
         ratios += [other.value_and_grad(new)[0] - own.value_and_grad(old)[0] for old, new in zip(values, changed)]
@@ -58,11 +64,11 @@ def _under(restored: Restored, prior: PriorOnN, rng: np.random.Generator) -> tup
 
 def sensitivity(
     fit: xr.DataTree,
-    model: Any = None,
+    model: pm.Model | None = None,
     *,
-    priors: Sequence[Any] | None = None,
+    priors: Sequence[PriorOnN] | None = None,
     draws: int = 2000,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Tabulate abundance and N under weaker and firmer priors (power-scaling), and under other priors on N.
 
@@ -91,27 +97,27 @@ def sensitivity(
     'N ~ Poisson(mu=420)'
     """
     need_posterior(fit, "sensitivity")
-    restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
-    if not restored.has_N:
+    view, rng = FitView(fit, draws), np.random.default_rng(random_seed)
+    if not view.has_N:
         raise InputError(f"N is {NO_N}.")
-    if priors and not restored.has_prior_on_N:
-        raise InputError(f"In this fit N has no prior to replace: it is {restored.likelihood.prior}.")
-    fitted = np.column_stack([restored.flat("abundance"), restored.flat("N")])
+    if priors and not view.has_prior_on_N:
+        raise InputError(f"In this fit N has no prior to replace: it is {view.likelihood.prior}.")
+    fitted = np.column_stack([view.draws["abundance"], view.draws["N"]])
     if priors is None:
-        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * roster_of(restored.data).whole
+        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * roster_of(view.data).whole
         priors = [
             p
             for p in (DEFAULT_PRIOR, Reciprocal(), *uniform)
-            if restored.has_prior_on_N and repr(p) != repr(restored.likelihood.prior)
+            if view.has_prior_on_N and repr(p) != repr(view.likelihood.prior)
         ]
 
     def cases() -> Iterator[tuple[str, Array, Array]]:
         yield "as fitted", np.zeros(len(fitted)), fitted
-        densities = log_prior(restored, model)
+        densities = log_prior(view, model)
         for word, power in _POWERS.items() if densities else ():
             yield f"{word}: all priors to the power {power}", (power - 1) * np.sum(list(densities.values()), 0), fitted
         for prior in priors:
-            yield f"N ~ {prior}", *_under(restored, prior, rng)
+            yield f"N ~ {prior}", *_under(view, prior, rng)
 
     tables, sd = {}, fitted.std(0)
     for name, log_ratios, counts in cases():
@@ -121,6 +127,6 @@ def sensitivity(
         if effective >= min(_LEAST_DRAWS, len(fitted) - 0.5):
             columns[:3] = np.quantile(counts, [0.5, 0.025, 0.975], axis=0, weights=weights, method="inverted_cdf")
             columns[3] = (weights @ counts - fitted.mean(0)) / np.where(sd > 0, sd, 1)
-        table = pd.DataFrame(columns.T, [*restored.data.periods, "total"], ["estimate", "lower", "upper", "shift"])
+        table = pd.DataFrame(columns.T, [*view.data.periods, "total"], ["estimate", "lower", "upper", "shift"])
         tables[name] = table.assign(effective_draws=round(effective))
     return pd.concat(tables, names=["prior", "period"], sort=False)

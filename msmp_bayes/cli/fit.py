@@ -2,12 +2,16 @@
 
 import warnings
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import msmp_bayes as mb
 from msmp_bayes.cli.choices import given, make_model, read_choices
 from msmp_bayes.cli.output import prepare_folder, print_result, write_results
 from msmp_bayes.errors import FitWarning, InputError
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
 
 _ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "scheduler", "conditional")}
 _CHECKPOINT = "bootstrap.checkpoint"
@@ -21,11 +25,13 @@ def run(arguments: Namespace) -> None:
         raise InputError("--scheduler goes with --bootstrap.")
     data, choices = read_choices(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
-    from msmp_bayes.inference.mle.fitting import for_likelihood  # slow to import, so only once the input has passed
+    from msmp_bayes.inference.mle.fitting import (
+        blueprint_to_maximise,  # slow to import, so only once the input has passed
+    )
     from msmp_bayes.model.describe import describe
 
     model = make_model(arguments.model, data, choices)
-    blueprint = for_likelihood(model, bool(arguments.conditional)) if arguments.method == "mle" else None
+    blueprint = blueprint_to_maximise(model, bool(arguments.conditional)) if arguments.method == "mle" else None
     print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are printed below the table
         fit = _fit(model, arguments)
@@ -34,7 +40,7 @@ def run(arguments: Namespace) -> None:
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
 
 
-def _fit(model: Any, arguments: Namespace) -> Any:
+def _fit(model: "pm.Model", arguments: Namespace) -> "xr.DataTree":
     if arguments.method == "bayes":
         return mb.sample(model, random_seed=arguments.seed, **given(arguments, *_ONLY_FOR["bayes"], "restarts"))
     if arguments.bootstrap is None:

@@ -1,86 +1,69 @@
 """What a fit remembers of its data and its model: enough to analyse it further without either."""
 
 import json
-from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import cast
 
-import numpy as np
 import xarray as xr
 
 from msmp_bayes import __version__
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.errors import InputError
+from msmp_bayes.fit import format_1
+from msmp_bayes.fit.statement import Statement, state_model, stated_model
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
-from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import is_symbolic
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.choices import choice_to_plain
-from msmp_bayes.model.describe import describe, specification
-from msmp_bayes.model.labels import labelled_parameters
+from msmp_bayes.model.view import ModelView
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 
-def record_model(
-    fit: xr.DataTree,
-    likelihood: PlannedLikelihood,
-    blueprint: Blueprint | None,
-    priors: bool = True,
-    renamed: Mapping[str, str] | None = None,
-    bare: bool = False,
-) -> None:
-    """`renamed` are the parameters that are stored under another name, because the model has a variable of theirs.
-
-    A `bare` model is a factory's, with the default priors and nothing added.
-    """
-    data = likelihood.data
-    known = xr.Dataset(
-        {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
-    )
-    if data.groups:
-        known["group_caught"] = (
-            ("group", "period"),
-            roster_of(data).tally(strata_of(data).sum_by_group(data.freq[:, None] * roster_of(data).seen)),
-        )
-        known["group_animals"] = "group", roster_of(data).tally(np.bincount(strata_of(data).group_of, data.freq))
-        known["group"] = list(data.groups)
-    own = (
-        fit["constant_data"].to_dataset().drop_vars(known.variables, errors="ignore")
-        if "constant_data" in fit.children
-        else xr.Dataset()
-    )
-    fit["constant_data"] = known.merge(own)
-    arrays, rest = to_plain(data)
+def record_model(fit: xr.DataTree, model: ModelView, with_priors: bool = True) -> None:
+    data = model.likelihood.data
+    counts, own = _counts_caught(data), xr.Dataset()
+    if "constant_data" in fit.children:
+        own = fit["constant_data"].to_dataset().drop_vars(counts.variables, errors="ignore")
+    fit["constant_data"] = counts.merge(own)
+    arrays, description = to_plain(data)
     variables = {name: (("history", "survey")[: array.ndim], array) for name, array in arrays.items()}
-    fit["captures"] = xr.Dataset(variables, attrs={"description": rest})
-    numbers = {
-        name: None if is_symbolic(value) else np.asarray(value).tolist()
-        for name, value in vars(likelihood.prior).items()
-    }
-    model: dict[str, Any] = {
-        "shapes": {name: shape for name, shape in likelihood.layout.shapes.items() if name != "N"},
-        "variables": {
-            own.name: (renamed or {}).get(name, name)
-            for name, own in labelled_parameters(likelihood, blueprint).items()
-        },
-        "default_priors": bare,
-        "N": {"prior": type(likelihood.prior).__name__, "arguments": numbers},
-    }
-    if blueprint:
-        model["factory"] = blueprint.variant.name
-        model["choices"] = {name: choice_to_plain(choice) for name, choice in blueprint.choices.items()}
-        model["formulas"] = specification(blueprint, priors)
+    fit["captures"] = xr.Dataset(variables, attrs={"description": description})
     fit.attrs |= {
         "format_version": FORMAT_VERSION,
-        "model": describe(blueprint, priors) if blueprint else "A model written by hand around the stopover likelihood",
-        "specification": json.dumps(model),
+        "model": model.describe(with_priors),
+        "specification": json.dumps(state_model(model, with_priors)),
         "versions": json.dumps({"msmp_bayes": __version__} | {name: version(name) for name in _LIBRARIES}),
     }
 
 
-def check_fit(fit: Any) -> xr.DataTree:
+def _counts_caught(data: Captures) -> xr.Dataset:
+    roster, strata = roster_of(data), strata_of(data)
+    counts = xr.Dataset(
+        {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
+    )
+    if data.groups:
+        counts["group_caught"] = (
+            ("group", "period"),
+            roster.tally(strata.sum_by_group(data.freq[:, None] * roster.seen)),
+        )
+        counts["group_animals"] = "group", roster.tally(strata.sum_by_group(data.freq))
+        counts["group"] = list(data.groups)
+    return counts
+
+
+def statement_of(fit: xr.DataTree) -> Statement:
+    """As the fit has it. Every format has all of it but `in_full`."""
+    return cast(Statement, json.loads(check_fit(fit).attrs["specification"]))
+
+
+def model_of(fit: xr.DataTree) -> ModelView:
+    """The model that a fit of any format states."""
+    statement, data = statement_of(fit), captures_of(fit)
+    if fit.attrs["format_version"] == 1:
+        statement = format_1.completed(statement, data)
+    return stated_model(statement, data)
+
+
+def check_fit(fit: object) -> xr.DataTree:
     if not isinstance(fit, xr.DataTree):
         raise InputError(f"Expected a fit, such as the result of mb.sample, but got {type(fit).__name__}.")
     if "captures" not in fit.children or "format_version" not in fit.attrs:

@@ -3,10 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.data.arrays import Array
+
 STATISTICS = ("estimate", "sd", "lower", "upper")
+ESTIMATE, SD, LOWER, UPPER = range(len(STATISTICS))  # their places along an axis of statistics
 
 
-def summarise(draws: xr.DataArray, ci_prob: float) -> dict[str, np.ndarray]:
+def summarise(draws: xr.DataArray, ci_prob: float) -> dict[str, Array]:
     """The median, sd and equal-tailed interval. Quantiles of counts are counts."""
     array = draws.transpose("chain", "draw", ...).to_numpy()
     array = array.reshape(-1, *array.shape[2:])

@@ -1,7 +1,11 @@
-"""What the data alone say against any fit of them."""
+"""Doubts that both methods of fitting share."""
+
+import json
+
+import xarray as xr
 
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.errors import listing
+from msmp_bayes.errors import FitWarning, listing, warn
 
 
 def data_problems(data: Captures) -> list[str]:
@@ -18,3 +22,10 @@ def missed_period_hint(data: Captures) -> str:
         f" Period {listing(missed)} had no survey, so its recruits cannot be told from the next period's. That can "
         "leave N and the shares of recruitment open, and abundance in the surveyed periods sound."
     ) * bool(missed)
+
+
+def with_warnings(fit: xr.DataTree) -> xr.DataTree:
+    """Tell the user each doubt that a fit records, and return the fit."""
+    for problem in json.loads(fit.attrs["warnings"]):
+        warn(problem, FitWarning)
+    return fit

@@ -5,34 +5,50 @@ import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, wait
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Protocol, Self, TypedDict, cast, runtime_checkable
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from msmp_bayes import __version__
-from msmp_bayes.arguments import as_seed, check_counts
+from msmp_bayes.arguments import Seed, as_seed, check_counts
 from msmp_bayes.errors import InputError, counted, install_line
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.describe import describe
 
 type Key = tuple[int, ...]
-type Task = Callable[[np.random.Generator], Any]  # returns what JSON can hold
+type Task[R] = Callable[[np.random.Generator], R]  # returns what JSON can hold
+
+
+@runtime_checkable
+class DaskClient(Protocol):
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+type Workers = Executor | DaskClient | str | int | None  # the last three: a scheduler's address, or local processes
+
+
+class _Outcome(TypedDict, total=False):
+    """Of one task, as a checkpoint keeps it: either a result or the reason for its failure."""
+
+    result: object
+    failure: str
+
 
 _IN_FLIGHT = 512
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     """A digest of everything but the seed that decides the results."""
 
-    def plain(part: Any) -> Any:
+    def plain(part: object) -> object:
         if isinstance(part, Blueprint):
             return [
                 describe(part),
@@ -48,7 +64,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _attempt(task: Task, seed: int, key: Key) -> dict[str, Any]:
+def _attempt(task: Task[object], seed: int, key: Key) -> _Outcome:
     """One BLAS thread, so that sums are rounded alike everywhere and workers do not crowd each other."""
     try:
         with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
@@ -57,12 +73,13 @@ def _attempt(task: Task, seed: int, key: Key) -> dict[str, Any]:
         return {"failure": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 
-def failure_problems(failures: Mapping[Any, str], total: int) -> list[str]:
+def failure_problems(failures: Collection[str], total: int) -> list[str]:
     if not failures:
         return []
-    reason, count = Counter(failures.values()).most_common(1)[0]
+    reason, count = Counter(failures).most_common(1)[0]
     return [
-        f"{len(failures):,} of {counted(total, 'fit')} failed, and the results rest on the others. {count:,} said: {reason}"
+        f"{len(failures):,} of {counted(total, 'fit')} failed, and the results rest on the others. "
+        f"{count:,} said: {reason}"
     ]
 
 
@@ -70,17 +87,24 @@ class Runner:
     """A context that holds the executor and the checkpoint: a header, then a line of JSON for each finished task."""
 
     def __init__(
-        self, executor: Any, checkpoint: str | os.PathLike[str] | None, job: str, random_seed: Any, progressbar: bool
+        self,
+        executor: Workers,
+        checkpoint: str | os.PathLike[str] | None,
+        job: str,
+        random_seed: Seed,
+        progressbar: bool,
     ) -> None:
         self._wanted, self._progressbar = executor, progressbar
         self._path = None if checkpoint is None else Path(checkpoint)
-        self._done: dict[Key, dict[str, Any]] = {}
-        self._stack, self._executor = ExitStack(), None
+        self._done: dict[Key, _Outcome] = {}
+        self._stack = ExitStack()
+        self._executor: Executor | None = None
         if isinstance(executor, int):
             check_counts(0, executor=executor)
-        elif not (executor is None or isinstance(executor, str | Executor) or hasattr(executor, "get_executor")):
+        elif not (executor is None or isinstance(executor, str | Executor | DaskClient)):
             raise InputError(
-                f"executor must be an Executor, a Dask Client, a scheduler's address or a number of processes: got {executor!r}."
+                f"executor must be an Executor, a Dask Client, a scheduler's address or a number of processes: "
+                f"got {executor!r}."
             )
         self.seed = as_seed(random_seed)
         if self._path is not None:
@@ -89,7 +113,7 @@ class Runner:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, *error: object) -> None:
         self._stack.close()
 
     def _open_checkpoint(self, path: Path, job: str, any_seed: bool) -> None:
@@ -108,12 +132,13 @@ class Runner:
             raise InputError(f"{path} is damaged or is not a checkpoint. Remove it or choose another name.") from None
         if not same:
             raise InputError(
-                f"{path} is the checkpoint of a run with another model, data, seed or release. Remove it or choose another name."
+                f"{path} is the checkpoint of a run with another model, data, seed or release. "
+                "Remove it or choose another name."
             )
         self.seed = header["seed"]
         os.truncate(path, len(whole))
 
-    def _start(self) -> Any:
+    def _start(self) -> Executor:
         wanted = self._wanted
         if isinstance(wanted, str):
             try:
@@ -124,7 +149,7 @@ class Runner:
                 wanted = self._stack.enter_context(Client(wanted, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise InputError(f"The Dask scheduler at {self._wanted} cannot be reached: {error}") from None
-        if hasattr(wanted, "get_executor"):
+        if isinstance(wanted, DaskClient):
             return wanted.get_executor(pure=False)
         if isinstance(wanted, Executor):
             return wanted
@@ -136,12 +161,13 @@ class Runner:
         self._stack.callback(executor.shutdown, kill_workers=True)
         return executor
 
-    def _finish(self, tasks: Mapping[Key, Task]) -> Iterator[tuple[Key, dict[str, Any]]]:
+    def _finish(self, tasks: Mapping[Key, Task[object]]) -> Iterator[tuple[Key, _Outcome]]:
         if self._wanted == 0 or not tasks:
             yield from ((key, _attempt(task, self.seed, key)) for key, task in tasks.items())
             return
         executor = self._executor = self._executor or self._start()
-        waiting, running = iter(tasks.items()), {}  # type: ignore[var-annotated]
+        waiting = iter(tasks.items())
+        running: dict[Future[_Outcome], Key] = {}
         try:
             while True:
                 running |= {
@@ -157,11 +183,11 @@ class Runner:
             raise OSError(f"A worker process died, perhaps for lack of memory.{kept}") from None
         finally:
             # Executors of our own are shut down instead.
-            if isinstance(self._wanted, Executor) or hasattr(self._wanted, "get_executor"):
+            if isinstance(self._wanted, Executor | DaskClient):
                 for future in running:
                     future.cancel()
 
-    def run(self, tasks: Mapping[Key, Task], title: str) -> tuple[dict[Key, Any], dict[Key, str]]:
+    def run[R](self, tasks: Mapping[Key, Task[R]], title: str) -> tuple[dict[Key, R], dict[Key, str]]:
         """Return the results and the reasons for failure, each in the order of the tasks."""
         left = {key: task for key, task in tasks.items() if key not in self._done}
         with tqdm(
@@ -173,7 +199,7 @@ class Runner:
             mininterval=1,
         ) as bar:
             for key, outcome in self._finish(left):
-                line = json.dumps({"key": key} | outcome)
+                line = json.dumps({"key": key, **outcome})
                 if self._path is not None:
                     with self._path.open("a") as file:
                         file.write(line + "\n")
@@ -181,6 +207,6 @@ class Runner:
                 bar.update()
         outcomes = {key: self._done[key] for key in tasks}
         return (
-            {key: outcome["result"] for key, outcome in outcomes.items() if "result" in outcome},
+            {key: cast(R, outcome["result"]) for key, outcome in outcomes.items() if "result" in outcome},
             {key: outcome["failure"] for key, outcome in outcomes.items() if "failure" in outcome},
         )

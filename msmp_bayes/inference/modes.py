@@ -146,8 +146,9 @@ def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[st
                 rivals = [rival for rival in rivals if rival is not mode]
     if not rivals:
         return []
+    gap = modes[0].height - rivals[0].height
     return [
-        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {modes[0].height - rivals[0].height:.1f} log "
+        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {gap:.1f} log "
         "units below the best. The estimates describe the best alone, so they may be too certain. The data admit more "
         "than one story about arrival and retention: share these among periods, or give firmer priors."
     ]

@@ -25,7 +25,7 @@ EXPERIENCE = {2: ("not yet in this period", "in this period"), 3: ("never", "in 
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """The full length and the labels of every axis of the parameters. The states of `design` are the true, hidden ones."""
+    """The length and the labels of every axis of the parameters. The states of `design` are the true ones."""
 
     design: Design
     sampled: Array  # (groups or 1, T, K, G)

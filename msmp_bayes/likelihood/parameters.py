@@ -103,7 +103,7 @@ def _by_named_axes(name: str, value: xr.DataArray) -> Array:
     return np.expand_dims(array, tuple(i for i, axis in enumerate(axes) if axis not in dims))
 
 
-def as_probabilities(name: str, value: Probabilities) -> Array:
+def as_probabilities(name: str, value: object) -> Array:
     """A read-only array of numbers in [0, 1] or NaN."""
     if getattr(value, "dims", None):
         value = _by_named_axes(name, cast("xr.DataArray", value))

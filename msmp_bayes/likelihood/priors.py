@@ -181,6 +181,11 @@ def has_variables(prior: PriorOnN) -> bool:
     return any(map(is_symbolic, prior_arguments(prior).values()))
 
 
+def is_free_N(prior: PriorOnN) -> bool:
+    """Whether N is itself a PyMC variable. No number can stand in for it, since any may be below the catch."""
+    return isinstance(prior, Given) and has_variables(prior)
+
+
 def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
     """(strata, 2): the prior's numbers, checked against the data, with 1 standing in for a PyMC variable."""
     table = np.zeros((len(strata_of(data).members), 2))

@@ -1,9 +1,10 @@
 """What a model is, apart from how its PyMC graph is built: formulas, coefficients and the likelihood."""
 
 import copy
-import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,87 +13,76 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Given, PriorOnN, is_symbolic
-from msmp_bayes.model.cells import Scope
-from msmp_bayes.model.choices import as_choice, fixes_cells
-from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
+from msmp_bayes.likelihood.priors import is_free_N
+from msmp_bayes.model.choices import Formula, as_choice, fixes_cells
 from msmp_bayes.model.link_plan import Links, Places, plan_links
-from msmp_bayes.model.parts import make_part
+from msmp_bayes.model.linking import make_part
 from msmp_bayes.model.predictors import Predictor
-from msmp_bayes.model.structure import choose_dimensions, choose_prior, grouped_for, implied_choices
-from msmp_bayes.model.variants import VARIANTS, Variant
+from msmp_bayes.model.specification import Specification, grouped_for
+from msmp_bayes.model.variants import Variant
 
 
-class Block(NamedTuple):
+class Coefficients(NamedTuple):
     """A labelled vector of coefficients. Leading axes of `values`, such as draws, come from z."""
 
     dim: str
     labels: list[str]
-    values: Any
+    values: Array  # or a tensor, if z is one
 
 
 class Blueprint:
-    """A model as a function of one vector z of standardised coefficients.
+    """A specification, evaluated: the model as a function of one vector z of standardised coefficients.
 
     z has the ordinary coefficients of each predictor, then for each random term its sd and its levels.
     """
 
-    def __init__(
-        self,
-        data: Captures,
-        choices: Mapping[str, Any],
-        prior: PriorOnN | None,
-        variant: Variant = VARIANTS["stopover"],
-    ) -> None:
-        """`choices` are what the user gave the factory, under the variant's own names."""
-        self.choices, self.variant = dict(choices), variant
-        self.data = grouped_for(variant.arranged(data), choices.items())
-        implied, self.hidden = implied_choices(self.data, choices, variant)
-        scope = Scope(self.data, choose_dimensions(self.data, choices), variant, list(implied))
-        self.parts = {name: make_part(name, choice, scope) for name, choice in implied.items()}
-        if scope.dimensions.mixtures > self.parts["capture"].base.shape[1]:
+    def __init__(self, specification: Specification) -> None:
+        self.specification = specification
+        self.parts = {name: make_part(name, specification) for name in specification.choices}
+        if specification.mixtures > self.parts["capture"].base.shape[DECLARATIONS["capture"].axes.index("mixture")]:
             raise InputError(
                 "The hidden classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
             )
         predictors = [predictor for part in self.parts.values() for predictor in part.predictors]
         effects = [effect for predictor in predictors for effect in predictor.effects]
-        edges = starts(
-            [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in effects]
-        ).tolist()
+        sizes = [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in effects]
+        edges = starts(sizes).tolist()
         places = list(map(slice, edges, edges[1:]))
         self.predictors, self.effects = dict(zip(predictors, places)), dict(zip(effects, places[len(predictors) :]))
-        self.size, self.ordinary = edges[-1], edges[len(predictors)]
+        self.size: int = edges[-1]
+        self.ordinary: int = edges[len(predictors)]  # the random terms start here
         check_limit("coefficients", self.size, "Use simpler formulas.")
-        prior = choose_prior(self.data, prior, variant, implied)
-        self.likelihood = PlannedLikelihood(
-            self.data, prior, {name: part.base.shape for name, part in self.parts.items()}
-        )
+        shapes = {name: part.base.shape for name, part in self.parts.items()}
+        self.likelihood = PlannedLikelihood(specification.data, specification.N, shapes)
         self.links = self._plan_links({})
         # Only fixed values can rule out the data. Without any, making a model need not wait for the kernel.
-        if any(map(fixes_cells, implied.values())) and not (isinstance(prior, Given) and is_symbolic(prior.N)):
+        if any(map(fixes_cells, specification.choices.values())) and not is_free_N(specification.N):
             check_possible(self.likelihood, self.values(np.zeros(self.size)))
-        for name, part in self.parts.items():
-            if getattr(as_choice(implied[name]), "formula", None) and part.predictors and part.predictors[0].lost_terms:
-                warn(
-                    f"In the formula for {variant.public(name)}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
-                    "in these data it does not vary, or it repeats earlier terms.",
-                    DataWarning,
-                )
+
+    @property
+    def data(self) -> Captures:
+        return self.specification.data
+
+    @property
+    def variant(self) -> Variant:
+        return self.specification.variant
 
     def with_data(self, data: Captures) -> "Blueprint":
         """The same formulas and coefficients on other captures from the same design."""
-        other, data = copy.copy(self), self.variant.arranged(data)
-        other.data = data if data.grouped_by == self.data.grouped_by else data.group_by(*self.data.grouped_by)
-        if other.data.groups != self.data.groups:
+        data = self.variant.arranged(data)
+        data = data if data.grouped_by == self.data.grouped_by else data.group_by(*self.data.grouped_by)
+        if data.groups != self.data.groups:
             raise InputError(
-                f"These data have the groups {listing(other.data.groups)}, but the model has {listing(self.data.groups)}."
+                f"These data have the groups {listing(data.groups)}, but the model has {listing(self.data.groups)}."
             )
         if strata_of(self.data).individual:  # other animals are other cells
-            with warnings.catch_warnings(action="ignore", category=DataWarning):
-                return Blueprint(other.data, self.choices, self.likelihood.prior, self.variant)
-        other.likelihood = PlannedLikelihood(other.data, self.likelihood.prior, self.likelihood.layout.shapes)
+            return Blueprint(replace(self.specification, data=grouped_for(data, self.specification.choices.items())))
+        other = copy.copy(self)
+        other.specification = replace(self.specification, data=data)
+        other.likelihood = PlannedLikelihood(data, self.likelihood.prior, self.likelihood.layout.shapes)
         return other
 
     def with_sds(self, sds: Array) -> "Blueprint":
@@ -122,28 +112,27 @@ class Blueprint:
 
     def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Links:
         places = Places(self.predictors, self.effects, self.size)
-        sd_scales = np.tile([np.log(MEDIAN_SD), LOG_SPREAD], (len(self.effects), 1))
+        priors = self.specification.priors
+        sd_scales = np.tile([np.log(priors.median_sd), priors.sd_of_log_sd], (len(self.effects), 1))
         return plan_links(list(self.parts.values()), places, self.likelihood, sd_scales, replaced)
 
-    def coefficients(self, z: Any, library: Any = np) -> dict[str, Block]:
+    def coefficients(self, z: Array, library: ModuleType = np) -> dict[str, Coefficients]:
         """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
         found, scales = {}, dict(zip(self.effects, self.links.sd_scales))
         for p, at in self.predictors.items():
             if p.size:
-                found[f"{p.name}_coef"] = Block(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
-            if p.effects:
-                own = [z[..., self.effects[effect]] for effect in p.effects]
-                sds = [
-                    library.exp(scales[effect][0] + scales[effect][1] * run[..., :1])
-                    for effect, run in zip(p.effects, own)
-                ]
-                levels = library.concatenate([sd * run[..., 1:] for sd, run in zip(sds, own)], axis=-1)
-                found[f"{p.name}_sd"] = Block(
-                    f"{p.name}_random_term", [effect.term for effect in p.effects], library.concatenate(sds, axis=-1)
-                )
-                found[f"{p.name}_effect"] = Block(
-                    f"{p.name}_level", [level for effect in p.effects for level in effect.levels], levels
-                )
+                found[p.coef_name] = Coefficients(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
+            if not p.effects:
+                continue
+            sds, levels = [], []
+            for effect in p.effects:
+                own, (log_median, spread) = z[..., self.effects[effect]], scales[effect]
+                sds.append(library.exp(log_median + spread * own[..., :1]))
+                levels.append(sds[-1] * own[..., 1:])
+            terms = [effect.term for effect in p.effects]
+            labels = [level for effect in p.effects for level in effect.levels]
+            found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, library.concatenate(sds, axis=-1))
+            found[f"{p.name}_effect"] = Coefficients(f"{p.name}_level", labels, library.concatenate(levels, axis=-1))
         return found
 
     def standardise(self, coefficients: Mapping[str, Array], draws: int) -> Array:
@@ -151,14 +140,18 @@ class Blueprint:
         z = np.empty((draws, self.size))
         for p, at in self.predictors.items():
             if p.size:
-                z[:, at] = np.linalg.solve(p.basis, (coefficients[f"{p.name}_coef"] - p.centre).T).T
-            for i, (effect, first) in enumerate(zip(p.effects, starts([len(effect.levels) for effect in p.effects]))):
-                sd, levels = (
-                    coefficients[f"{p.name}_sd"][:, [i]],
-                    coefficients[f"{p.name}_effect"][:, first : first + len(effect.levels)],
-                )
-                z[:, self.effects[effect]] = np.hstack([np.log(sd / MEDIAN_SD) / LOG_SPREAD, levels / sd])
+                z[:, at] = np.linalg.solve(p.basis, (coefficients[p.coef_name] - p.centre).T).T
+            edges = starts([len(effect.levels) for effect in p.effects])
+            for i, effect in enumerate(p.effects):
+                sd = coefficients[f"{p.name}_sd"][:, [i]]
+                levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]]
+                z[:, self.effects[effect]] = np.hstack([self.standard_sd(sd), levels / sd])
         return z
+
+    def standard_sd(self, sd: Array) -> Array:
+        """The element of z that gives a random term this sd, when that is not held."""
+        priors = self.specification.priors
+        return np.log(sd / priors.median_sd) / priors.sd_of_log_sd
 
     @property
     def standard(self) -> Array:
@@ -171,4 +164,17 @@ class Blueprint:
     @property
     def own_priors(self) -> set[str]:
         """The names of the coefficients whose priors the user gave."""
-        return {f"{p.name}_coef" for p in self.predictors if p.prior is not None}
+        return {p.coef_name for p in self.predictors if p.prior is not None}
+
+
+def warn_of_lost_terms(blueprint: Blueprint) -> None:
+    """A term that the user wrote and that got no coefficient is likely a slip."""
+    for name, part in blueprint.parts.items():
+        public = blueprint.variant.public(name)
+        choice = as_choice(blueprint.specification.arguments.get(public))
+        if isinstance(choice, Formula) and choice.formula and part.predictors and part.predictors[0].lost_terms:
+            warn(
+                f"In the formula for {public}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
+                "in these data it does not vary, or it repeats earlier terms.",
+                DataWarning,
+            )

@@ -1,51 +1,58 @@
 """The cells of a parameter: the variables that describe each, and which are fixed."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, collapse
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, position, sorted_labels
+from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.dimensions import Dimensions
+from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.likelihood.parameters import as_probabilities
-from msmp_bayes.model.variants import Variant
+from msmp_bayes.model.choices import Fixed, Rule
+from msmp_bayes.model.formulas import Matrix, ParsedFormula
+from msmp_bayes.model.specification import Specification
 
 _NUMBERED = {"t": "period", "k": "occasion", "age": "age"}
+_FACTORS = ("period", "occasion", "age", "state", "to", "mixture")
 BEHAVIOUR = {"caught_before": [0.0, 1.0, 1.0], "caught_in_period": [0.0, 0.0, 1.0]}  # at each level of experience
+_BUILT_IN = {*_FACTORS, *_NUMBERED, *BEHAVIOUR}
 
 
-class Scope(NamedTuple):
-    """What the parameters of one model share."""
+class Variable(NamedTuple):
+    """A variable of a formula, over the cells of a parameter."""
 
-    data: Captures
-    dimensions: Dimensions
-    variant: Variant
-    in_use: Collection[str]
+    values: Array
+    levels: Sequence[Label] | None = None  # in order, if it is a factor
+
+
+type Variables = Mapping[str, Variable]
 
 
 class Cells:
-    """The grid of one parameter. Every array here has the parameter's axes, of full length or of length 1."""
+    """The cells of one parameter. Every array here has the parameter's axes, of full length or of length 1."""
 
-    def __init__(self, name: str, scope: Scope, axes: Sequence[str] | None = None, ages: int | None = None) -> None:
+    def __init__(
+        self, name: str, specification: Specification, axes: Sequence[str] | None = None, ages: int | None = None
+    ) -> None:
         """`axes` are those along which a formula may vary; by default all."""
-        self.name, self.axes, (self.data, self.dimensions, self.variant, self.in_use) = (
-            name,
-            DECLARATIONS[name].axes,
-            scope,
-        )
-        self.public = self.variant.public(name)
+        self.name, self.specification = name, specification
+        self.data, self.dimensions = specification.data, specification.dimensions
+        self.declared, self.public = DECLARATIONS[name], specification.variant.public(name)
+        self.axes: Sequence[str] = self.declared.axes
         self._open = self.axes if axes is None else axes
-        self.lengths = dict(zip(self.axes, self.dimensions.full_shape(name)))
+        self.lengths: dict[str, int] = dict(zip(self.axes, self.dimensions.full_shape(name)))
         if ages is not None:
             self.lengths["age"] = min(ages, self.lengths["age"])
 
-    def along(self, axis: str, values: Any) -> Array:
+    def along(self, axis: str, values: ArrayLike) -> Array:
         return np.reshape(values, [-1 if name == axis else 1 for name in self.axes])
 
     def steps(self, axis: str) -> Array:
@@ -54,42 +61,68 @@ class Cells:
     def labels(self, axis: str) -> Sequence[Label]:
         return self.dimensions.labels(self.name, axis)[: self.lengths[axis]]
 
-    def variable(self, name: str) -> tuple[Array, Sequence[Any] | None]:
-        """A formula variable's values, and its levels in order if it is a factor."""
-        design = self.data.design
-        sources = [
-            name in roster_of(self.data).covariates,
-            name in grid_of(design).covariates,
-            name in {"period", "occasion", "state", "to", "mixture", *_NUMBERED, *BEHAVIOUR},
-        ]
-        if sum(sources) > 1:
+    def variables(self, formula: ParsedFormula) -> dict[str, Variable]:
+        return {name: self._variable(name) for name in formula.variables}
+
+    def _variable(self, name: str) -> Variable:
+        of_animals, of_surveys = roster_of(self.data).covariates, grid_of(self.data.design).covariates
+        if (name in of_animals) + (name in of_surveys) + (name in _BUILT_IN) > 1:
             raise InputError(
-                f"{name!r} in the formula for {self.public} could mean two things: it is the name of a column, and also "
-                "of another column or of a built-in variable. Rename the column."
+                f"{name!r} in the formula for {self.public} could mean two things: it is the name of a column, and "
+                "also of another column or of a built-in variable. Rename the column."
             )
-        if name in roster_of(self.data).covariates:
-            values = self.along(
-                "group", roster_of(self.data).covariates[name][[rows[0] for rows in strata_of(self.data).members]]
-            )
-        elif name in grid_of(design).covariates:
-            values = self._survey_covariate(name)
-        elif _NUMBERED.get(name) in self._open:
-            return self.along(_NUMBERED[name], np.arange(1, self.lengths[_NUMBERED[name]] + 1)), None
-        elif name in BEHAVIOUR and "experience" in self._open:
-            return self.along("experience", BEHAVIOUR[name][-self.dimensions.experience :]), None
-        elif name in self._open and name not in ("group", "experience"):
-            return self.along(name, np.array(self.labels(name), object)), self.labels(name)
-        else:
-            numbered = [variable for variable, axis in _NUMBERED.items() if axis in self._open]
-            factors = [axis for axis in ("period", "occasion", "age", "state", "to", "mixture") if axis in self._open]
-            behaviour = BEHAVIOUR if "experience" in self._open else ()
-            known = dict.fromkeys(
-                [*factors, *numbered, *behaviour, *grid_of(design).covariates, *roster_of(self.data).covariates]
-            )
-            raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
-        if values.dtype != object:
-            return values, None
-        return values, [str(label) for label in sorted_labels(pd.Series(values.ravel()).dropna().unique().tolist())]
+        if name in of_animals:
+            first_rows = [rows[0] for rows in strata_of(self.data).members]
+            return _covariate(self.along("group", of_animals[name][first_rows]))
+        if name in of_surveys:
+            return _covariate(self._survey_covariate(name))
+        numbered = {variable: axis for variable, axis in _NUMBERED.items() if axis in self._open}
+        factors = [axis for axis in _FACTORS if axis in self._open]
+        behaviour = BEHAVIOUR if "experience" in self._open else {}
+        if name in numbered:
+            return Variable(self.steps(numbered[name]) + 1)
+        if name in behaviour:
+            return Variable(self.along("experience", behaviour[name][-self.dimensions.experience :]))
+        if name in factors:
+            return Variable(self.along(name, np.array(self.labels(name), object)), self.labels(name))
+        known = dict.fromkeys([*factors, *numbered, *behaviour, *of_surveys, *of_animals])
+        raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
+
+    def informed(self) -> Array:
+        """The cells that can occur and bear on the data. Within a period that had no survey, none does."""
+        name, declared, data = self.name, self.declared, self.data
+        mask = self.dimensions.possible(name) & self.dimensions.reachable(name, tuple(self.lengths.values()))
+        # With fidelity the state in which a recruit starts is remembered, and so shows in later periods.
+        remembered = name == "initial_state" and "fidelity" in self.specification.choices
+        if declared.level == "occasion" and not remembered:
+            mask = mask & self.along("period", strata_of(data).sampled.any((0, 2, 3)))
+        if declared.level == "occasion" and declared.leads_on:
+            mask = mask & self.along("period", np.array(data.occasions) > 1)
+        if declared.first_period:
+            mask = mask & (self.steps("period") >= declared.first_period)
+        return mask & self._experienced() if "experience" in self.axes else mask
+
+    def _experienced(self) -> Array:
+        """The cells in which an animal can have the experience that they are for."""
+        levels, level = self.dimensions.experience, self.steps("experience")
+        later_period, later_occasion = self.steps("period") > 0, self.steps("occasion") > 0
+        mask = np.array(True)
+        if levels > 1:
+            mask = np.where(level == levels - 1, later_occasion, later_period | (level == 0))
+        if self.specification.variant.released and max(self.data.occasions) == 1:  # a first capture is taken as given
+            mask = mask & later_period & ((level > 0) | (levels < 3))
+        return mask
+
+    def shape_for(self, variables: Variables, *arrays: Array) -> Shape:
+        """The least shape that tells apart all the cells in which these differ."""
+        shapes = [*(variable.values.shape for variable in variables.values()), *(array.shape for array in arrays)]
+        shape = np.broadcast_shapes(*shapes)
+        check_limit("cells of parameters", np.prod(shape, dtype=float), "Use fewer age classes.", self.name)
+        return shape
+
+    def matrix(self, formula: ParsedFormula, variables: Variables, chosen: Array) -> Matrix:
+        """The formula's design matrix, with a row for each chosen cell."""
+        return formula.matrix(self._table(variables, chosen)) if chosen.any() else Matrix(np.empty((0, 0)), [], [])
 
     def _survey_covariate(self, name: str) -> Array:
         grid = grid_of(self.data.design).covariates[name]
@@ -104,7 +137,7 @@ class Cells:
         values = grid.transpose(order).reshape([lengths.get(axis, 1) for axis in self.axes])
         return values[tuple(slice(max(self.lengths[axis], 1)) for axis in self.axes)]
 
-    def table(self, variables: Mapping[str, tuple[Array, Sequence[Any] | None]], chosen: Array) -> pd.DataFrame:
+    def _table(self, variables: Variables, chosen: Array) -> pd.DataFrame:
         """The variables of the chosen cells, one row for each."""
         table = pd.DataFrame(index=pd.RangeIndex(np.count_nonzero(chosen)))
         for name, (values, levels) in variables.items():
@@ -112,17 +145,19 @@ class Cells:
             for index in np.argwhere(chosen)[pd.isna(column)][:1]:
                 raise InputError(
                     f"The formula for {self.public} needs {name} at {self.dimensions.describe_cell(self.name, index)}, "
-                    "but the surveys table has no value there. Fill it in; a missed survey takes a row with sampled = 0."
+                    "but the surveys table has no value there. Fill it in; a missed survey takes a row with "
+                    "sampled = 0."
                 )
             table[name] = column if levels is None else pd.Categorical(column, levels).remove_unused_categories()
         return table
 
-    def fixed(self, fixed: Any) -> Array:
+    def fixed(self, fixed: Fixed | None) -> Array:
         """The fixed value of each cell, or NaN."""
         if fixed is None:
             return self.along("group", np.nan)
-        rules = [fixed] if isinstance(fixed, Mapping) else fixed
-        if isinstance(rules, list | tuple) and rules and all(isinstance(rule, Mapping) for rule in rules):
+        items = list(fixed) if isinstance(fixed, list | tuple) else [fixed]
+        rules = [item for item in items if isinstance(item, Mapping)]
+        if rules and len(rules) == len(items):
             return self._fixed_by_rules(rules)
         array = as_probabilities(self.name, fixed)
         shape = self.dimensions.standard_shape(self.name, array.shape)
@@ -131,12 +166,13 @@ class Cells:
             return np.take(array.reshape(shape), kept, self.axes.index("age"))
         return array.reshape(shape) if array.size else np.ones(shape)
 
-    def _fixed_by_rules(self, rules: Sequence[Mapping[str, Any]]) -> Array:
+    def _fixed_by_rules(self, rules: Sequence[Rule]) -> Array:
         array = self.along("group", np.nan)
         for rule in rules:
             if "value" not in rule or not set(rule) <= {*self.axes, "value"} or np.ndim(rule["value"]):
                 raise InputError(
-                    f"Each rule in `fixed` of {self.public} needs one value, and any of {listing(self.axes)}: got {rule}."
+                    f"Each rule in `fixed` of {self.public} needs one value, and any of {listing(self.axes)}: "
+                    f"got {rule}."
                 )
             match = self.along("group", True)
             for axis in set(rule) - {"value"}:
@@ -149,6 +185,14 @@ class Cells:
                 )
             array = np.where(match, value, array)
         return array
+
+
+def _covariate(values: Array) -> Variable:
+    """Text is a factor."""
+    if values.dtype != object:
+        return Variable(values)
+    labels = sorted_labels(pd.Series(values.ravel()).dropna().unique().tolist())
+    return Variable(values, [str(label) for label in labels])
 
 
 def reduce_to(mask: Array, shape: Sequence[int]) -> Array:

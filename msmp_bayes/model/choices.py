@@ -1,13 +1,24 @@
 """What a user can say about one parameter."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
+from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.parameters import Probabilities
+
+if TYPE_CHECKING:
+    from pytensor.tensor.variable import TensorVariable
+
+type Rule = Mapping[str, Label | float | Sequence[Label]]  # such as {"period": 2014, "state": "A", "value": 0}
+type Fixed = Probabilities | Rule | Sequence[Rule]  # numbers in the parameter's shape, or rules that pick its cells
+type CoefficientPrior = TensorVariable | Callable[[str, str], TensorVariable]
+type Choice = str | Formula | LogisticCurve | Fixed | None  # all that a factory takes for a parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +49,8 @@ class Formula:
 
     formula: str | None = None
     _: KW_ONLY
-    prior: Any = None
-    fixed: Any = None
+    prior: CoefficientPrior | None = None
+    fixed: Fixed | None = None
     age_classes: int | None = None
     max_age: int | None = None
 
@@ -74,62 +85,34 @@ class LogisticCurve:
     '~ period'
     """
 
-    midpoint: Any = None
-    slope: Any = None
-    intercept: Any = None
+    midpoint: str | Formula | float | None = None
+    slope: str | Formula | float | None = None
+    intercept: str | Formula | float | None = None
 
     def __post_init__(self) -> None:
         if self.midpoint is not None and self.intercept is not None:
             raise InputError("Give a LogisticCurve either a midpoint or an intercept, not both.")
 
 
-def as_choice(value: Any) -> Formula | LogisticCurve:
+def as_choice(value: Choice) -> Formula | LogisticCurve:
     """Text is a formula, and numbers are fixed values."""
     if isinstance(value, Formula | LogisticCurve):
         return value
     return Formula(value) if value is None or isinstance(value, str) else Formula(fixed=value)
 
 
-def fixes_cells(value: Any) -> bool:
-    choice = as_choice(value)
+def fixes_cells(choice: Formula | LogisticCurve) -> bool:
     return isinstance(choice, Formula) and (choice.fixed is not None or choice.max_age is not None)
 
 
-def choice_to_plain(value: Any) -> Any:
-    """A choice as JSON. A prior is code, so only the fact that there was one is kept."""
-    if isinstance(value, Formula):
-        return {
-            "formula": {name: choice_to_plain(item) for name, item in vars(value).items() if name != "prior"},
-            "own_prior": value.prior is not None,
-        }
+def without_prior[C: Choice](value: C) -> C:
     if isinstance(value, LogisticCurve):
-        return {"curve": {name: choice_to_plain(item) for name, item in vars(value).items()}}
-    if getattr(value, "dims", None):
-        return {"dims": list(value.dims), "array": value.to_numpy().tolist()}
-    if isinstance(value, Mapping):
-        return {name: choice_to_plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [choice_to_plain(item) for item in value]
-    return value if value is None or isinstance(value, str) else np.asarray(value).tolist()
-
-
-def choice_from_plain(value: Any) -> Any:
-    """The reverse of `choice_to_plain`, with default priors."""
-    if isinstance(value, list):
-        return value if any(isinstance(item, dict) for item in value) else np.array(value, float)
-    for key, kind in (("formula", Formula), ("curve", LogisticCurve)):
-        if isinstance(value, dict) and key in value:
-            return kind(**{name: choice_from_plain(item) for name, item in value[key].items()})
-    return xr.DataArray(value["array"], dims=value["dims"]) if isinstance(value, dict) and "dims" in value else value
-
-
-def without_prior(value: Any) -> Any:
-    if isinstance(value, LogisticCurve):
-        return LogisticCurve(**{name: without_prior(item) for name, item in vars(value).items()})
+        formulas = {name: item for name, item in vars(value).items() if isinstance(item, Formula)}
+        return replace(value, **{name: replace(formula, prior=None) for name, formula in formulas.items()})
     return replace(value, prior=None) if isinstance(value, Formula) else value
 
 
-def choice_in_words(value: Any) -> str:
+def choice_in_words(value: Choice) -> str:
     """A short name for a choice, for tables."""
     if isinstance(value, LogisticCurve | Formula):
         given = {name: item for name, item in vars(value).items() if item is not None and name != "prior"}

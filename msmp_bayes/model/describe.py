@@ -1,6 +1,6 @@
 """A model in words."""
 
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,26 @@ from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
+from msmp_bayes.model.defaults import DefaultPriors
+from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.predictors import Predictor
+
+
+class FormulaRow(TypedDict):
+    """One formula, or one fixed parameter, in plain values."""
+
+    parameter: str
+    formula: str
+    link: str
+    coefficients: int
+    prior: str
+    own_prior: NotRequired[bool]
+    notes: list[str]
 
 
 def describe_prior(predictor: Predictor) -> str:
     if predictor.prior is None:
-        centre, first, later = predictor.spread
+        centre, first, later = predictor.default
         return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
     if is_symbolic(predictor.prior):
         from pymc.printing import str_for_dist  # workers that only maximise never import PyMC
@@ -24,46 +37,42 @@ def describe_prior(predictor: Predictor) -> str:
     return f"from the function {getattr(predictor.prior, '__name__', type(predictor.prior).__name__)}"
 
 
-def specification(blueprint: Blueprint, priors: bool = True) -> list[dict[str, Any]]:
-    """One record for each formula or fixed parameter, in plain values."""
-    records = []
-    for own, part in blueprint.parts.items():
-        name = blueprint.variant.public(own)
+def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
+    rows, specification = [], blueprint.specification
+    for name, part in blueprint.parts.items():
+        public = blueprint.variant.public(name)
         for predictor in part.predictors:
             notes = list(part.notes)
-            if predictor.left_out and blueprint.choices.get(name) is not None:
+            if predictor.left_out and specification.arguments.get(public) is not None:
                 notes.append(
                     f"no coefficient for {listing(predictor.left_out, 3)}, which cannot occur or repeat others"
                 )
-            for effect in predictor.effects:
-                prior = f", with a log-normal prior (median {MEDIAN_SD}, sd of the log {LOG_SPREAD})" * priors
-                notes.append(f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd{prior}")
-            records.append(
-                {
-                    "parameter": predictor.name,
-                    "formula": predictor.formula,
-                    "link": predictor.link,
-                    "coefficients": predictor.size,
-                    "prior": describe_prior(predictor) if predictor.size and priors else "",
-                    "own_prior": predictor.prior is not None,
-                    "notes": notes,
-                }
+            notes += [_effect_note(effect, specification.priors if priors else None) for effect in predictor.effects]
+            rows.append(
+                FormulaRow(
+                    parameter=predictor.name,
+                    formula=predictor.formula,
+                    link=predictor.link,
+                    coefficients=predictor.size,
+                    prior=describe_prior(predictor) if predictor.size and priors else "",
+                    own_prior=predictor.prior is not None,
+                    notes=notes,
+                )
             )
-        if not part.predictors and part.notes and own not in blueprint.hidden:
-            records.append(
-                {
-                    "parameter": name,
-                    "formula": part.notes[0],
-                    "link": "",
-                    "coefficients": 0,
-                    "prior": "",
-                    "notes": part.notes[1:],
-                }
-            )
-    return records
+        if not part.predictors and part.notes and name not in specification.taken_for_granted:
+            fixed, *notes = part.notes
+            rows.append(FormulaRow(parameter=public, formula=fixed, link="", coefficients=0, prior="", notes=notes))
+    return rows
 
 
-def _table(records: list[dict[str, Any]]) -> pd.DataFrame:
+def _effect_note(effect: Effect, priors: DefaultPriors | None) -> str:
+    note = f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd"
+    if priors is None:
+        return note
+    return f"{note}, with a log-normal prior (median {priors.median_sd}, sd of the log {priors.sd_of_log_sd})"
+
+
+def _table(records: list[FormulaRow]) -> pd.DataFrame:
     table = pd.DataFrame(records, columns=["parameter", "formula", "link", "coefficients", "prior"])
     return (
         table.rename(columns={"prior": "prior on the link scale"})
@@ -72,11 +81,11 @@ def _table(records: list[dict[str, Any]]) -> pd.DataFrame:
     )
 
 
-def _notes(records: list[dict[str, Any]]) -> list[str]:
+def _notes(records: list[FormulaRow]) -> list[str]:
     return [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
 
 
-def formulas_html(records: list[dict[str, Any]]) -> str:
+def formulas_html(records: list[FormulaRow]) -> str:
     table = f'<div class="words">{table_html(_table(records), index=False)}</div>' if records else ""
     return table + paragraphs(_notes(records), "note")
 
@@ -93,7 +102,7 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
 
 
 def describe(blueprint: Blueprint, priors: bool = True) -> str:
-    (title, lines), records = _surroundings(blueprint), specification(blueprint, priors)
+    (title, lines), records = _surroundings(blueprint), formula_rows(blueprint, priors)
     rows = [list(_table(records)), *_table(records).astype(str).to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows)]
     table = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
@@ -102,4 +111,4 @@ def describe(blueprint: Blueprint, priors: bool = True) -> str:
 
 def describe_html(blueprint: Blueprint) -> str:
     title, lines = _surroundings(blueprint)
-    return in_notebook(paragraphs([title]), formulas_html(specification(blueprint)), paragraphs(lines))
+    return in_notebook(paragraphs([title]), formulas_html(formula_rows(blueprint)), paragraphs(lines))

@@ -1,14 +1,13 @@
 """The likelihood as an observed PyMC distribution."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
@@ -18,12 +17,13 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures, roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
+from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
-from msmp_bayes.likelihood.parameters import Parameters
+from msmp_bayes.likelihood.parameters import Parameters, Probabilities
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Given, PriorOnN, as_prior, is_symbolic, prior_arguments
+from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, is_free_N, is_symbolic, prior_arguments
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.fixed_shapes import check_shapes, is_random, keeping_shape
 from msmp_bayes.model.ops import LogLikelihood
 from msmp_bayes.population.simulate import simulate_caught
 
@@ -32,57 +32,74 @@ warnings.filterwarnings("ignore", "Numba will use object mode to run StopoverRV"
 
 
 class StopoverRV(RandomVariable):
-    """All the histories of a study as one observation. Its parameters are the kernel's values and plan."""
+    """All the histories of a study as one observation. Its parameters are the kernel's values and plan, and the
+    histories for which that plan was made."""
 
     name = "stopover"
-    signature = "(v),(p)->(n,k)"
+    signature = "(v),(p),(n,k)->(n,k)"
     dtype = "uint8"
     _print_name = ("Stopover", "\\operatorname{Stopover}")
     __props__ = (*RandomVariable.__props__, "likelihood", "blueprint")
 
-    def __init__(self, likelihood: PlannedLikelihood, blueprint: Blueprint | None, **props: Any) -> None:
+    def __init__(self, likelihood: PlannedLikelihood, blueprint: Blueprint | None, **props: object) -> None:
         self.likelihood, self.blueprint = likelihood, blueprint
         super().__init__(**props)
 
-    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int, ...]:
-        return len(roster_of(self.likelihood.data).animal_rows), sum(self.likelihood.data.occasions)
-
-    def rng_fn(self, rng: np.random.Generator, values: Array, plan: Array, size: Any) -> Array:
+    def rng_fn(
+        self, rng: np.random.Generator, values: Array, plan: Array, histories: Array, size: Shape | None
+    ) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
         batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
         draws = [simulate_caught(rng, self.likelihood, row[None])[0][0] for row in batch.reshape(-1, values.shape[-1])]
         return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
 
 
-@_logprob.register(StopoverRV)
-def _stopover_logp(op: StopoverRV, observed: Any, rng: Any, size: Any, values: Any, plan: Any, **kwargs: Any) -> Any:
-    data = op.likelihood.data
-    if not (
-        isinstance(observed[0], Constant)
-        and np.array_equal(observed[0].data, data.histories[roster_of(data).animal_rows])
-    ):
-        raise InputError(
-            "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
-        )
-    return LogLikelihood()(values, plan)[0]
+class _StopoverDistribution(pm.Distribution):
+    """Defining this class is what tells PyMC the density and the support point of `StopoverRV`."""
+
+    rv_type = StopoverRV
+
+    @staticmethod
+    def logp(
+        observed: TensorVariable, values: TensorVariable, plan: TensorVariable, histories: TensorVariable
+    ) -> TensorVariable:
+        if not (isinstance(observed, Constant) and np.array_equal(observed.data, histories.data)):
+            raise InputError(
+                "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
+            )
+        check_shapes(values)
+        return LogLikelihood()(values, plan)[0]
+
+    @staticmethod
+    def support_point(variable: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
+        return inputs_of(variable).histories
 
 
-@_support_point.register(StopoverRV)
-def _stopover_support_point(op: StopoverRV, *inputs: Any) -> Any:
-    return pt.as_tensor(op.likelihood.data.histories[roster_of(op.likelihood.data).animal_rows])
+class Inputs(NamedTuple):
+    """The parameters of a Stopover variable."""
+
+    values: TensorVariable
+    plan: TensorVariable
+    histories: TensorVariable
 
 
-def observe(name: str, likelihood: PlannedLikelihood, values: Any, blueprint: Blueprint | None = None) -> Any:
+def inputs_of(variable: TensorVariable) -> Inputs:
+    return Inputs(*variable.owner.op.dist_params(variable.owner))
+
+
+def observe(
+    name: str, likelihood: PlannedLikelihood, values: TensorVariable, blueprint: Blueprint | None = None
+) -> TensorVariable:
     """Add the likelihood to the current model."""
     plan = pytensor.shared(likelihood.plan, name=f"{name}_plan", borrow=True)
+    histories = likelihood.data.histories[roster_of(likelihood.data).animal_rows]
     _, variable = StopoverRV(likelihood, blueprint)(
-        values, plan, rng=pt.random.shared_rng(seed=None), return_next_rng=True
+        values, plan, pt.constant(histories), rng=pt.random.shared_rng(seed=None), return_next_rng=True
     )
-    observed = pt.constant(likelihood.data.histories[roster_of(likelihood.data).animal_rows])
-    return pm.modelcontext(None).register_rv(variable, name, observed=observed)
+    return pm.modelcontext(None).register_rv(variable, name, observed=pt.constant(histories))
 
 
-def find_likelihood(model: Any) -> Any:
+def find_likelihood(model: object) -> TensorVariable:
     """The model's one Stopover variable."""
     if not isinstance(model, pm.Model):
         raise InputError(
@@ -94,34 +111,38 @@ def find_likelihood(model: Any) -> Any:
     return found[0]
 
 
-def check_own_variables(tensor: Any, what: str) -> None:
+def check_own_variables(tensor: TensorVariable, what: str) -> None:
     """A random variable from elsewhere would be drawn afresh at each step instead of being sampled."""
     own = pm.modelcontext(None).root.basic_RVs
     for variable in ancestors([tensor], blockers=own):
-        if (
-            variable.owner
-            and isinstance(variable.owner.op, RandomVariable | pm.SymbolicRandomVariable)
-            and variable not in own
-        ):
+        if is_random(variable) and variable not in own:
             raise InputError(
-                f"{what} depends on the random variable {variable.name or variable.owner.op.name}, which is not part of "
-                "this model. Create it, and make this call, inside the same `with pm.Model():` block."
+                f"{what} depends on the random variable {variable.name or variable.owner.op.name}, which is not "
+                "part of this model. Create it, and make this call, inside the same `with pm.Model():` block."
             )
 
 
-def prior_tensor(prior: PriorOnN, numbers: Array) -> Any:
+def prior_tensor(likelihood: PlannedLikelihood) -> TensorVariable:
     """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
-    columns = list(numbers.T)
-    for i, (name, value) in enumerate(prior_arguments(prior).items()):
+    columns, strata = list(likelihood.numbers.T), len(likelihood.numbers)
+    for i, (name, value) in enumerate(prior_arguments(likelihood.prior).items()):
         if isinstance(value, TensorVariable):
-            check_own_variables(value, f"{name} of the prior on N")
-            if value.ndim > 1 or (value.ndim == 1 and int(value.shape[0].eval()) not in (1, len(numbers))):
-                raise InputError(f"{name} of the prior on N must be a scalar, or have one value for each group.")
-            columns[i] = pt.broadcast_to(value if value.ndim == 0 or len(numbers) > 1 else value[0], (len(numbers),))
+            what = f"{name} of the prior on N"
+            check_own_variables(value, what)
+            shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
+            if shape not in ((), (1,), (strata,)):
+                raise InputError(f"{what} must be a scalar, or have one value for each group.")
+            columns[i] = pt.broadcast_to(keeping_shape(what, value, shape).reshape(shape), (strata,))
     return pt.stack(columns, axis=1).ravel()
 
 
-def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any) -> Any:
+def Stopover(
+    name: str,
+    *,
+    observed: Captures,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
+    **parameters: Probabilities | TensorVariable | Sequence[TensorVariable | float] | None,
+) -> TensorVariable:
     """Add the stopover likelihood to a PyMC model of your own.
 
     `mb.sample` works on the model and adds abundance to its posterior. Predictive draws have as many histories as
@@ -135,7 +156,8 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
         As in `stopover_model`.
     **parameters
         The arguments of `Parameters`, in its shapes: numbers, arrays or tensors on the natural scale. Rows that
-        must sum to 1 are checked at the initial point, and from then on divided by their sum.
+        must sum to 1 are checked at the initial point, and from then on divided by their sum. `pm.set_data` may
+        change the values of a tensor, but not its shape.
 
     Examples
     --------
@@ -155,20 +177,19 @@ def Stopover(name: str, *, observed: Captures, N: Any = None, **parameters: Any)
         check_own_variables(tensor, key)
     starting = dict(zip(tensors, _at_initial_point(pm.modelcontext(None), list(tensors.values()))))
     arrays = standard_arrays(Parameters(**parameters | starting), Dimensions.of(data))[0]
-    pieces = [
-        (tensors[key] if key in tensors and starting[key].size else array).ravel() for key, array in arrays.items()
-    ]
     likelihood = PlannedLikelihood(data, prior, {key: array.shape for key, array in arrays.items()})
-    if not (isinstance(prior, Given) and is_symbolic(prior.N)):
-        check_possible(likelihood, likelihood.layout.join(arrays | {"N": likelihood.numbers}))
-    return observe(name, likelihood, pt.concatenate([*pieces, prior_tensor(prior, likelihood.numbers)]))
+    if not is_free_N(prior):
+        check_possible(likelihood, likelihood.values_of(arrays))
+    given = {key: keeping_shape(key, own, starting[key].shape) for key, own in tensors.items() if starting[key].size}
+    pieces = [given.get(key, array).ravel() for key, array in arrays.items()]
+    return observe(name, likelihood, pt.concatenate([*pieces, prior_tensor(likelihood)]))
 
 
-def _has_tensor(value: Any) -> bool:
+def _has_tensor(value: object) -> bool:
     return any(map(_has_tensor, value)) if isinstance(value, list | tuple) else is_symbolic(value)
 
 
-def _at_initial_point(model: Any, tensors: list[Any]) -> list[Array]:
+def _at_initial_point(model: pm.Model, tensors: list[TensorVariable]) -> list[Array]:
     if not tensors:
         return []
     root = model.root

@@ -16,7 +16,6 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
 
-MEDIAN_SD, LOG_SPREAD = 0.5, 0.8  # of the prior on each sd
 _NAME = r"\s*(`[^`]+`|[^\W\d]\w*)\s*"
 _RANDOM = re.compile(rf"\(\s*(?:1\s*|0\s*\+{_NAME})\|((?:{_NAME}:)*{_NAME})\)")
 _SMOOTH = re.compile(rf"s\({_NAME}((?:,\s*(?:by\s*={_NAME}|df\s*=\s*\d+\s*))*)\)")
@@ -52,7 +51,8 @@ class RandomTerm(NamedTuple):
         """The columns that `cells` define, for those cells or `at` others. A level that they lack has no effect."""
         if self.x and cells[self.x].dtype == "category":
             raise InputError(
-                f"{self.text} needs a number, but {self.x} is a factor. The numbers t and k count periods and occasions."
+                f"{self.text} needs a number, but {self.x} is a factor. The numbers t and k count periods and "
+                "occasions."
             )
         at = cells if at is None else at
         own, other = (

@@ -1,43 +1,47 @@
 """The model factories: the stopover model, and the classic models as its restrictions."""
 
-from typing import Any
-
 import pymc as pm
+from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.priors import as_prior
+from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
 from msmp_bayes.model.graph import build_model
+from msmp_bayes.model.specification import specify
 from msmp_bayes.model.variants import VARIANTS
 
 
-def _model(variant: str, data: Captures, N: Any = None, **choices: Any) -> pm.Model:
+def _model(
+    variant: str, data: Captures, N: PriorOnN | Numbers | TensorVariable | None = None, **arguments: Choice
+) -> pm.Model:
     if variant == "cjs" and len(check_captures(data).states) > 1:
         raise InputError(
             "These data have several states. Use arnason_schwarz, or ignore them with pool_states (--pool-states)."
         )
-    return build_model(Blueprint(check_captures(data), choices, None if N is None else as_prior(N), VARIANTS[variant]))
+    prior = None if N is None else as_prior(N)
+    return build_model(Blueprint(specify(check_captures(data), arguments, prior, VARIANTS[variant])))
 
 
 def stopover_model(
     data: Captures,
     *,
-    recruitment: Any = None,
-    survival: Any = None,
-    arrival: Any = None,
-    retention: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
-    emigration: Any = None,
-    stay_away: Any = None,
-    fidelity: Any = None,
+    recruitment: str | Formula | Fixed | None = None,
+    survival: str | Formula | Fixed | None = None,
+    arrival: str | Formula | LogisticCurve | Fixed | None = None,
+    retention: str | Formula | LogisticCurve | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
+    emigration: str | Formula | Fixed | None = None,
+    stay_away: str | Formula | Fixed | None = None,
+    fidelity: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
-    N: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the multi-state multi-period stopover model.
 
@@ -88,14 +92,14 @@ def stopover_model(
 def closed(
     data: Captures,
     *,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
-    N: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a closed-population model: every animal is present on every occasion of one period.
 
@@ -115,10 +119,10 @@ def closed(
 def cjs(
     data: Captures,
     *,
-    survival: Any = None,
-    capture: Any = None,
+    survival: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make a Cormack-Jolly-Seber model. It conditions on each animal's first capture, so it has no N.
 
@@ -138,14 +142,14 @@ def cjs(
 def arnason_schwarz(
     data: Captures,
     *,
-    survival: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
+    survival: str | Formula | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make an Arnason-Schwarz model, the multi-state form of `cjs`. It has no N.
 
@@ -165,16 +169,16 @@ def arnason_schwarz(
 def jolly_seber(
     data: Captures,
     *,
-    recruitment: Any = None,
-    survival: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
+    recruitment: str | Formula | Fixed | None = None,
+    survival: str | Formula | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
-    N: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
 
@@ -194,16 +198,16 @@ def jolly_seber(
 def single_period_stopover(
     data: Captures,
     *,
-    arrival: Any = None,
-    retention: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
+    arrival: str | Formula | LogisticCurve | Fixed | None = None,
+    retention: str | Formula | LogisticCurve | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
-    N: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the stopover model of Pledger and others for one period, with one state or several.
 
@@ -223,19 +227,19 @@ def single_period_stopover(
 def closed_robust_design(
     data: Captures,
     *,
-    recruitment: Any = None,
-    survival: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
-    emigration: Any = None,
-    stay_away: Any = None,
-    fidelity: Any = None,
+    recruitment: str | Formula | Fixed | None = None,
+    survival: str | Formula | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
+    emigration: str | Formula | Fixed | None = None,
+    stay_away: str | Formula | Fixed | None = None,
+    fidelity: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
-    N: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make Pollock's robust design: the population is closed within each period, and open between them.
 
@@ -254,19 +258,19 @@ def closed_robust_design(
 def open_robust_design(
     data: Captures,
     *,
-    survival: Any = None,
-    arrival: Any = None,
-    retention: Any = None,
-    initial_state: Any = None,
-    transition: Any = None,
-    capture: Any = None,
-    emigration: Any = None,
-    stay_away: Any = None,
-    fidelity: Any = None,
+    survival: str | Formula | Fixed | None = None,
+    arrival: str | Formula | LogisticCurve | Fixed | None = None,
+    retention: str | Formula | LogisticCurve | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
+    emigration: str | Formula | Fixed | None = None,
+    stay_away: str | Formula | Fixed | None = None,
+    fidelity: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
-    class_weights: Any = None,
-    unrecorded: Any = None,
-    recording: Any = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make the open robust design: animals arrive and leave within each period.
 

@@ -1,24 +1,24 @@
 """The PyMC graph of a blueprint."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.priors import has_variables, is_symbolic
-from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.choices import CoefficientPrior
 from msmp_bayes.model.describe import describe, describe_html
 from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_tensor
-from msmp_bayes.model.labels import labelled_parameters
+from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.model.ops import Link
 from msmp_bayes.model.predictors import Predictor
-
-STANDARDISED = "standardised_coef"
+from msmp_bayes.model.view import FormulaView
 
 
 class PrintableModel(pm.Model):
@@ -38,30 +38,26 @@ class PrintableModel(pm.Model):
 
 
 def build_model(blueprint: Blueprint) -> pm.Model:
+    warn_of_lost_terms(blueprint)
     likelihood = blueprint.likelihood
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z = _standardised_coefficients(blueprint, model)
         values = Link()(z, pytensor.shared(blueprint.links.plan, name="link_plan", borrow=True))
         if has_variables(likelihood.prior):
-            values = values[likelihood.layout.slices["N"]].set(prior_tensor(likelihood.prior, likelihood.numbers))
-        for name, labelled in labelled_parameters(likelihood, blueprint).items():
+            values = values[likelihood.layout.slices["N"]].set(prior_tensor(likelihood))
+        for name, labelled in FormulaView(blueprint).parameters.items():
             model.add_coords(labelled.coords)
-            pm.Deterministic(
-                name, values[labelled.place].reshape(labelled.mask.shape) * labelled.mask, dims=tuple(labelled.coords)
-            )
+            parameter = values[labelled.place].reshape(labelled.mask.shape) * labelled.mask
+            pm.Deterministic(name, parameter, dims=tuple(labelled.coords))
         observe("captures", likelihood, values, blueprint)
     return model
 
 
-def _standardised_coefficients(blueprint: Blueprint, model: Any) -> Any:
+def _standardised_coefficients(blueprint: Blueprint, model: pm.Model) -> TensorVariable:
     """All coefficients with a default prior are one standard normal vector, which keeps the graph thin."""
     names = [f"{p.name}: {column}" for p in blueprint.predictors if p.prior is None for column in p.columns]
-    names += [
-        f"{p.name}: {label}"
-        for p in blueprint.predictors
-        for e in p.effects
-        for label in (f"sd of {e.term}", *e.levels)
-    ]
+    for p in blueprint.predictors:
+        names += [f"{p.name}: {label}" for effect in p.effects for label in (f"sd of {effect.term}", *effect.levels)]
     z = standard = pt.zeros(0)
     if names:
         model.add_coord("coefficient", names)
@@ -75,9 +71,7 @@ def _standardised_coefficients(blueprint: Blueprint, model: Any) -> Any:
                 pieces.append(standard[used : used + p.size])
                 used += p.size
             elif p.size:
-                pieces.append(
-                    np.linalg.inv(p.basis) @ (_own_prior(p, f"{p.name}_coef", f"{p.name}_term", model) - p.centre)
-                )
+                pieces.append(np.linalg.inv(p.basis) @ (_own_prior(p, p.prior, model) - p.centre))
         z = pt.concatenate([*pieces, standard[used:]])
     for name, block in blueprint.coefficients(z, pt).items():
         if name not in blueprint.own_priors:
@@ -85,24 +79,16 @@ def _standardised_coefficients(blueprint: Blueprint, model: Any) -> Any:
     return z
 
 
-def _own_prior(predictor: Predictor, name: str, dim: str, model: Any) -> Any:
-    prior = predictor.prior
-    if is_symbolic(prior) and prior.name is None and hasattr(getattr(prior.owner, "op", None), "ndim_supp"):
-        if prior.ndim > 1 or (prior.ndim == 1 and int(prior.shape[0].eval(mode="FAST_COMPILE")) != predictor.size):
-            raise InputError(
-                f"The prior of {predictor.name} must be a scalar, or have one value for each of: {listing(predictor.columns, 30)}."
-            )
-        prior = model.register_rv(
-            change_dist_size(prior, () if prior.owner.op.ndim_supp else (predictor.size,)), name, dims=dim
-        )
-        for parameter in prior.owner.inputs[2:]:
-            check_own_variables(parameter, f"The prior of {predictor.name}")
-        return prior
+def _own_prior(predictor: Predictor, prior: CoefficientPrior, model: pm.Model) -> TensorVariable:
+    """A predictor's coefficients, under the prior that the user gave."""
+    if is_symbolic(prior) and _is_unnamed_distribution(prior):
+        return _from_distribution(predictor, prior, model)
     if is_symbolic(prior) or not callable(prior):
         raise InputError(
             f"The prior of {predictor.name} must be an unnamed distribution, such as pm.Normal.dist(0, 1), "
             f"or a function of (name, dims) that makes the variable: got {prior!r}."
         )
+    name, dim = predictor.coef_name, f"{predictor.name}_term"
     coefficients = pt.as_tensor(prior(name, dim))
     check_own_variables(coefficients, f"The prior of {predictor.name}")
     if coefficients.ndim != 1:
@@ -110,3 +96,21 @@ def _own_prior(predictor: Predictor, name: str, dim: str, model: Any) -> Any:
             f"The prior function of {predictor.name} must return a vector: pass its `dims` to the variable."
         )
     return coefficients if model.name_for(name) in model.named_vars else pm.Deterministic(name, coefficients, dims=dim)
+
+
+def _is_unnamed_distribution(prior: TensorVariable) -> bool:
+    return prior.name is None and hasattr(getattr(prior.owner, "op", None), "ndim_supp")
+
+
+def _from_distribution(predictor: Predictor, prior: TensorVariable, model: pm.Model) -> TensorVariable:
+    if prior.ndim > 1 or (prior.ndim == 1 and int(prior.shape[0].eval(mode="FAST_COMPILE")) != predictor.size):
+        raise InputError(
+            f"The prior of {predictor.name} must be a scalar, or have one value for each of: "
+            f"{listing(predictor.columns, 30)}."
+        )
+    resized = change_dist_size(prior, () if prior.owner.op.ndim_supp else (predictor.size,))
+    coefficients = model.register_rv(resized, predictor.coef_name, dims=(f"{predictor.name}_term",))
+    _, _, *parameters = coefficients.owner.inputs  # after its generator and its size
+    for parameter in parameters:
+        check_own_variables(parameter, f"The prior of {predictor.name}")
+    return coefficients

@@ -1,29 +1,44 @@
 """The dimensions and coordinates under which parameters appear in a model and in its posterior."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.cells import reduce_to
+from msmp_bayes.model.blueprint import Coefficients
 from msmp_bayes.population.counts import Population
+
+type Coords = dict[str, list[Label]]
+
+
+class Quantity(NamedTuple):
+    """Something that a fit reports. The array has one more axis in front, such as of draws."""
+
+    dims: tuple[str, ...]
+    array: Array
+
+
+class Results(NamedTuple):
+    quantities: dict[str, Quantity]
+    coords: Coords
 
 
 class Labelled(NamedTuple):
     """One parameter, with only the axes along which it varies."""
 
-    name: str  # the kernel's
+    name: str  # as declared
     place: slice  # among the values
-    coords: dict[str, list[Any]]
+    coords: Coords
     mask: Array  # 1, or NaN for a cell that cannot occur
 
-    def of(self, values: Any) -> Any:
+    def of(self, values: Array) -> Array:
         """Take the parameter from a vector of values, or from an array of such vectors."""
         return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
@@ -38,7 +53,7 @@ def _dimension(name: str, axis: str) -> str:
     return "recorded" if declared.obscures_states and axis == "to" else axis
 
 
-def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> dict[str, list[Label]]:
+def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> Coords:
     """The dimensions along which a parameter of this shape varies."""
     return {
         _dimension(name, axis): list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
@@ -47,50 +62,52 @@ def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> dict[str, li
     }
 
 
-def labelled_parameters(likelihood: PlannedLikelihood, blueprint: Blueprint | None) -> dict[str, Labelled]:
-    """The parameters that mean something in this design. Those that differ for every animal are left to `predict`."""
-    dimensions, found = likelihood.dimensions, {}
-    for name, shape in list(likelihood.layout.shapes.items())[:-1]:
-        full = dimensions.full_shape(name)
-        if (
-            0 in full
-            or (DECLARATIONS[name].is_share and full[-1] == 1)
-            or (strata_of(likelihood.data).individual and shape[0] > 1)
-        ):
-            continue
-        shown = blueprint.parts[name].shown if blueprint else reduce_to(dimensions.possible(name), shape)
-        if not shown.any() or (blueprint and name in blueprint.hidden):
-            continue
-        coords = axis_coords(dimensions, name, shape)
-        public = blueprint.variant.public(name) if blueprint else name
-        found[public] = Labelled(name, likelihood.layout.slices[name], coords, np.where(shown, 1.0, np.nan).squeeze())
-    return found
+def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) -> Iterator[Labelled]:
+    """Of the parameters with a mask of `shown` cells, those that mean something in this design.
+
+    Those that differ for every animal are left to `predict`.
+    """
+    dimensions, by_animal = likelihood.dimensions, bool(strata_of(likelihood.data).individual)
+    for name, mask in shown.items():
+        shape, full = likelihood.layout.shapes[name], dimensions.full_shape(name)
+        trivial = 0 in full or (DECLARATIONS[name].is_share and full[-1] == 1)
+        if mask.any() and not trivial and not (by_animal and shape[0] > 1):
+            place, coords = likelihood.layout.slices[name], axis_coords(dimensions, name, shape)
+            yield Labelled(name, place, coords, np.where(mask, 1.0, np.nan).squeeze())
 
 
-def label_counts(likelihood: PlannedLikelihood, population: Population) -> dict[str, Any]:
-    """Each count as (dims, array with a leading axis of draws): in all, and for each group."""
-    variables: dict[str, Any] = {}
+def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:
+    """Each count in all, and for each group."""
+    quantities = {}
     for name, array in population.items():
         dims = ("period",) if array.ndim == 3 else ()
-        variables[name] = dims, array.sum(1)
-        if likelihood.data.groups:
-            variables[f"group_{name}"] = ("group", *dims), array
-    return variables
+        quantities[name] = Quantity(dims, array.sum(1))
+        if data.groups:
+            quantities[f"group_{name}"] = Quantity(("group", *dims), array)
+    return quantities
 
 
-def label_results(
-    likelihood: PlannedLikelihood, blueprint: Blueprint | None, values: Array, population: Population
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return each count and parameter as (dims, array with a leading axis of draws), and the coordinates."""
-    coords: dict[str, Any] = {"period": list(likelihood.data.periods), "group": list(likelihood.data.groups)}
-    variables = label_counts(likelihood, population)
-    for name, labelled in labelled_parameters(likelihood, blueprint).items():
-        variables[name] = tuple(labelled.coords), labelled.of(values)
+def label_results(data: Captures, parameters: Mapping[str, Labelled], values: Array, population: Population) -> Results:
+    """The counts, and the parameters at each row of `values`."""
+    quantities, coords = label_counts(data, population), {"period": list(data.periods), "group": list(data.groups)}
+    for name, labelled in parameters.items():
+        quantities[name] = Quantity(tuple(labelled.coords), labelled.of(values))
         coords |= labelled.coords
-    return variables, coords
+    return Results(quantities, coords)
 
 
-def name_cell(name: str, dims: Any, coords: Any, index: Any) -> str:
+def label_coefficients(blocks: Mapping[str, Coefficients]) -> Results:
+    return Results(
+        {name: Quantity((block.dim,), block.values) for name, block in blocks.items()},
+        {block.dim: list(block.labels) for block in blocks.values()},
+    )
+
+
+def joined(first: Results, second: Results) -> Results:
+    return Results(first.quantities | second.quantities, first.coords | second.coords)
+
+
+def name_cell[D](name: str, dims: Iterable[D], coords: Mapping[D, ArrayLike], index: Iterable[SupportsIndex]) -> str:
     """Such as capture[2019, old]."""
     where = ", ".join(str(np.asarray(coords[dim])[i]) for dim, i in zip(dims, index))
     return f"{name}[{where}]" if where else name

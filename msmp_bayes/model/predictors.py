@@ -7,18 +7,27 @@ what the sampler and the optimiser move.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.model.choices import CoefficientPrior
 from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
 _LARGEST_EFFECT = 2.5  # no cell's prior sd exceeds this many times the term's typical one
+
+
+class NormalPrior(NamedTuple):
+    """The default prior of a linear predictor: a `Spread` whose centre may differ from cell to cell."""
+
+    centre: float | Array
+    first: float
+    later: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +43,33 @@ class Predictor:
     lost_terms: tuple[str, ...]  # terms with no column left
     centre: Array
     basis: Array
-    spread: Spread
-    prior: Any
+    default: NormalPrior
+    prior: CoefficientPrior | None
     effects: tuple[Effect, ...]
-    cells: Any  # a table of the variables of each row, for predictions
+    cells: pd.DataFrame | None  # a table of the variables of each row, for predictions
 
     @property
     def size(self) -> int:
         return len(self.columns)
 
-    def matrices_at(self, cells: Any) -> list[Array]:
+    @property
+    def coef_name(self) -> str:
+        """The name of its coefficients in a model and in a fit."""
+        return f"{self.name}_coef"
+
+    def matrices_at(self, cells: pd.DataFrame) -> list[Array]:
         """The design matrix and that of each random term, at other values of the variables."""
-        found = ParsedFormula(self.formula, self.name).matrix(self.cells, cells)
-        kept, whole = (
-            [found.columns.index(column) for column in self.columns],
-            ParsedFormula(self.formula, self.name).matrix(self.cells),
-        )
+        formula = ParsedFormula(self.formula, self.name)
+        found, whole = formula.matrix(self.cells, cells), formula.matrix(self.cells)
+        kept = [found.columns.index(column) for column in self.columns]
         if self.link != "multinomial logit":  # a column that was left out must still follow from the others
             follows = np.linalg.lstsq(self.matrix, whole.values)[0]
             if not np.allclose(
                 found.values[:, kept] @ follows, found.values, atol=1e-6 * (1 + abs(whole.values).max(initial=0))
             ):
                 raise InputError(
-                    f"The data cannot tell {self.name} at these values: they inform no coefficient for {listing(self.left_out)}."
+                    f"The data cannot tell {self.name} at these values: they inform no coefficient for "
+                    f"{listing(self.left_out)}."
                 )
         return [found.values[:, kept], *(effect.matrix for effect in found.effects)]
 
@@ -77,7 +90,13 @@ def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array
 
 
 def make_predictor(
-    name: str, formula: str, link: str, matrix: Matrix, effective: Array, spread: Spread, prior: Any
+    name: str,
+    formula: str,
+    link: str,
+    matrix: Matrix,
+    effective: Array,
+    default: NormalPrior,
+    prior: CoefficientPrior | None,
 ) -> Predictor:
     """`effective` has the columns as the likelihood feels them, in the cells that can inform them."""
     kept, orthonormal = independent_columns(effective, np.linalg.norm(matrix.values, axis=0))
@@ -90,7 +109,7 @@ def make_predictor(
         rotation = left @ right  # of all orthonormal bases of the term, the one nearest to its own columns
         sizes = np.linalg.norm(orthonormal[:, terms == term], axis=1)
         typical = max(np.sqrt(np.mean(sizes**2)), sizes.max() / _LARGEST_EFFECT)
-        scaling[block] = rotation * (spread.later if order else spread.first) / typical
+        scaling[block] = rotation * (default.later if order else default.first) / typical
     return Predictor(
         name=name,
         formula=formula,
@@ -101,9 +120,9 @@ def make_predictor(
             column for j, column in enumerate(matrix.columns) if j not in set(kept) and column != "Intercept"
         ),
         lost_terms=tuple(term for term in dict.fromkeys(matrix.terms) if term not in terms and term != "1"),
-        centre=np.linalg.solve(triangle, orthonormal.T @ np.broadcast_to(spread.centre, len(effective))),
+        centre=np.linalg.solve(triangle, orthonormal.T @ np.broadcast_to(default.centre, len(effective))),
         basis=np.linalg.solve(triangle, scaling),
-        spread=spread,
+        default=default,
         prior=prior,
         effects=matrix.effects,
         cells=matrix.cells,

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, regrouped
 from msmp_bayes.errors import InputError, counted
 
@@ -19,7 +19,7 @@ class Variant:
     periods: str = ""  # "one" period, or a period at "each" occasion
     closed: bool = False  # within a period
     released: bool = False  # conditional on first capture
-    renamed: Mapping[str, str] = field(default_factory=dict)  # the kernel's name to the user's
+    renamed: Mapping[str, str] = field(default_factory=dict)  # the declared name to the user's
 
     def public(self, name: str) -> str:
         return self.renamed.get(name, name)
@@ -44,9 +44,13 @@ class Variant:
             )
         return regrouped(data, [T] if self.periods == "one" else [1] * K)
 
-    def fixed(self, data: Captures) -> dict[str, Any]:
-        values: dict[str, Any] = {"arrival": np.eye(max(data.occasions))[0], "retention": 1} if self.closed else {}
-        return values | ({"recruitment": 1} if self.released else {})
+    def fixed(self, data: Captures) -> dict[str, Array | int]:
+        values: dict[str, Array | int] = {}
+        if self.closed:
+            values |= {"arrival": np.eye(max(data.occasions))[0], "retention": 1}
+        if self.released:
+            values["recruitment"] = 1
+        return values
 
 
 _MOVES = {"fidelity": "transition", "transition": "moves within a period"}

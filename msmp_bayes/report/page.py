@@ -1,5 +1,7 @@
 """A fit as one page that needs no other file."""
 
+from __future__ import annotations
+
 import base64
 import io
 import json
@@ -8,11 +10,12 @@ from collections.abc import Callable
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib.style
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from msmp_bayes.checks.identifiability import identifiability
@@ -21,7 +24,8 @@ from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.atomic import atomic
-from msmp_bayes.fit.view import Restored
+from msmp_bayes.fit.record import statement_of
+from msmp_bayes.fit.view import FitView
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.describe import formulas_html
 from msmp_bayes.report import wording
@@ -31,11 +35,14 @@ from msmp_bayes.results.parameter_plots import plot_parameter
 from msmp_bayes.results.plots import plot_abundance, plot_histories, plot_present
 from msmp_bayes.results.tables import abundance, estimates
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_ROWS = 500
 
 
-def _figure(caption: str, plot: Callable[..., Any], *arguments: Any, height: float = 3.6) -> str:
+def _figure(caption: str, plot: Callable[..., object], *arguments: object, height: float = 3.6) -> str:
     figure, file = Figure((7, height), layout="constrained"), io.BytesIO()
     plot(*arguments, ax=figure.subplots())
     figure.savefig(file, format="png", dpi=120)
@@ -48,23 +55,21 @@ def _folded(title: str, table: pd.DataFrame, digits: int = 3) -> str:
     return f"<details><summary>{escape(title)}{cut}</summary>{table_html(table.head(_MOST_ROWS), digits)}</details>"
 
 
-def _heading(text: Any) -> str:
+def _heading(text: str) -> str:
     return f"<h3>{escape(str(text))}</h3>"
 
 
 class _Report:
     """Each section returns its HTML, and adds to `doubts` whatever belongs at the top."""
 
-    def __init__(self, fit: xr.DataTree, model: Any) -> None:
-        self.fit, self.model, self.restored = fit, model, Restored(fit, 1)
+    def __init__(self, fit: xr.DataTree, model: pm.Model) -> None:
+        self.fit, self.model, self.view = fit, model, FitView(fit, 1)
         self.doubts: list[str] = json.loads(fit.attrs.get("warnings", "[]"))
-        self.is_bayesian, self.data = "posterior" in fit.children, self.restored.data
-        self.title = (
-            self.restored.blueprint.variant.title if self.restored.blueprint else "Stopover model written by hand"
-        )
+        self.is_bayesian, self.data = "posterior" in fit.children, self.view.data
+        self.title, self.statement = self.view.model.title, statement_of(fit)
 
     def answer(self) -> str:
-        fit, table = self.fit, abundance(self.fit) if self.restored.has_N else None
+        fit, table = self.fit, abundance(self.fit) if self.view.has_N else None
         html = paragraphs([wording.answer(fit, table)], "answer")
         html += paragraphs(self.doubts, "warning") or paragraphs(["None of the checks below raised a doubt."], "calm")
         if self.data.warnings:
@@ -73,7 +78,7 @@ class _Report:
             return html + table_html(estimates(fit).head(_MOST_ROWS))
         digits = 0 if self.is_bayesian and table["sd"].min() >= 10 else 1
         html += _figure("Animals present in each period.", plot_abundance, fit) + table_html(table, digits)
-        if "living" in self.restored.results:
+        if "living" in self.view.results:
             html += _heading("Alive, whether attending or not") + table_html(abundance(fit, quantity="living"), digits)
         return html + "".join(
             _heading(f"Group {group}") + table_html(abundance(fit, group=group), digits) for group in self.data.groups
@@ -85,16 +90,12 @@ class _Report:
         )
 
     def prior_on_N(self) -> str:
-        prior, arguments = self.restored.likelihood.prior, self.restored.record["N"]["arguments"]
+        prior, arguments = self.view.likelihood.prior, self.statement["N"]["arguments"]
         if None in arguments.values():
             return "N depended on variables of the model's own."
-        return (
-            f"The prior on N was {prior}."
-            if self.restored.has_prior_on_N
-            else f"N was {prior}."
-            if self.restored.has_N
-            else "N was not estimated."
-        )
+        if self.view.has_prior_on_N:
+            return f"The prior on N was {prior}."
+        return f"N was {prior}." if self.view.has_N else "N was not estimated."
 
     def model_section(self) -> str:
         units = [
@@ -103,19 +104,19 @@ class _Report:
             if unit
         ]
         return paragraphs([f"{self.title}. {self.prior_on_N()}", *units]) + formulas_html(
-            self.restored.record.get("formulas", [])
+            self.statement.get("formulas", [])
         )
 
     def convergence(self) -> str:
-        html, results = paragraphs([wording.convergence(self.fit)]), self.restored.results
+        html, results = paragraphs([wording.convergence(self.fit)]), self.view.results
         if not self.is_bayesian:
             return html
         if "max_rhat" not in self.fit.attrs:
             self.doubts.append(wording.convergence(self.fit))
-        name = "N" if self.restored.has_N else str(next(iter(results.data_vars)))
+        name = "N" if self.view.has_N else str(next(iter(results.data_vars)))
         draws = self.fit["posterior"][name].transpose("chain", "draw", ...).to_numpy()
 
-        def trace(ax: Any) -> None:
+        def trace(ax: Axes) -> None:
             for chain, colour in zip(draws, palette(len(draws))):
                 ax.plot(chain.reshape(len(chain), -1)[:, 0], color=colour, linewidth=0.4, alpha=0.7)
             ax.set(xlabel="Draw", ylabel=name if name == "N" else "First coefficient")
@@ -124,7 +125,8 @@ class _Report:
 
     def checks(self) -> str:
         checks = posterior_checks(self.fit, draws=100 if self.data.animals < 1500 else 40, random_seed=0)
-        intro = f"Each check holds the data against data simulated from the fit, for {checks.animals:,} animals. A p-value below 0.05 is flagged."
+        intro = f"Each check holds the data against data simulated from the fit, for {checks.animals:,} animals. "
+        intro += "A p-value below 0.05 is flagged."
         html = paragraphs([intro])
         for name, row in checks.table.iterrows():
             self.doubts += [f"{row['title']}: {row['sentence']}"] * row["flagged"]
@@ -145,13 +147,13 @@ class _Report:
         html = paragraphs(wording.confounded(table, self.data) + wording.still_prior(table), "warning") or paragraphs(
             ["No parameter was found to be confounded, or to be still its prior."]
         )
-        if table["overlap"].isna().any() and self.model is None and not self.restored.record["default_priors"]:
+        if table["overlap"].isna().any() and self.model is None and not self.statement["default_priors"]:
             html += paragraphs(["Priors of your own are examined only if write_report is given the model."], "note")
         flagged = table[table["still_prior"] | table["confounded"] | (table["partners"] != "")]
         html += (
             _folded("Parameters that are vague, confounded or closely correlated", flagged, 2) if len(flagged) else ""
         )
-        if self.restored.has_N:
+        if self.view.has_N:
             table = sensitivity(self.fit, self.model, draws=1000, random_seed=0)
             self.doubts += wording.dependence(table)
             html += _heading("N under other priors") + paragraphs(wording.dependence(table), "warning")
@@ -161,15 +163,15 @@ class _Report:
         return html
 
     def parameters(self) -> str:
-        html, results = "", self.restored.results
+        html, results = "", self.view.results
         if self.is_bayesian and max(self.data.occasions) > 1:
             found = details(self.fit, draws=200 if self.data.animals < 1500 else 80, random_seed=0)
-            html += _figure("Animals present through each period.", plot_present, found) if self.restored.has_N else ""
+            html += _figure("Animals present through each period.", plot_present, found) if self.view.has_N else ""
             names = [name for name in ("stopover_duration", "chance_caught", "growth") if name in found]
             html += _folded(
                 "Stopover duration in occasions, chance of being caught, and growth", estimates(found, *names), 2
             )
-        variables = list(self.restored.record["variables"].values())
+        variables = list(self.statement["variables"].values())
         for name in (name for name in variables if results[name].ndim > 2):
             html += _figure(f"{name.replace('_', ' ').capitalize()}.", plot_parameter, self.fit, name)
         table = estimates(self.fit)
@@ -198,7 +200,7 @@ class _Report:
                 sections[title] = paragraphs([str(error)], "warning")
         links = "".join(f'<a href="#s{i}">{title}</a>' for i, title in enumerate(sections))
         body = "".join(f'<h2 id="s{i}">{title}</h2>{html}' for i, (title, html) in enumerate(sections.items()))
-        title = "Abundance report" if self.restored.has_N else "Survival report"
+        title = "Abundance report" if self.view.has_N else "Survival report"
         return (
             '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
@@ -209,7 +211,7 @@ class _Report:
 
 
 def write_report(
-    fit: xr.DataTree, path: str | os.PathLike[str], *, model: Any = None, overwrite: bool = False
+    fit: xr.DataTree, path: str | os.PathLike[str], *, model: pm.Model | None = None, overwrite: bool = False
 ) -> list[str]:
     """Write one self-contained HTML page: the answer and its warnings, the data, the model, checks and plots.
 

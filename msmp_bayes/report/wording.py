@@ -7,6 +7,7 @@ import xarray as xr
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted, listing
+from msmp_bayes.fit.record import statement_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
 
@@ -29,7 +30,10 @@ def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     if table is None:
         return f"Abundance is {NO_N}."
     level, total = f"{100 * fit.attrs.get('ci_prob', 0.95):g}%", table.iloc[-1]
-    text = f"An estimated {_estimate(total, level)} used the site during the study, of which {total['caught']:,.10g} were caught."
+    text = (
+        f"An estimated {_estimate(total, level)} used the site during the study, of which {total['caught']:,.10g} "
+        "were caught."
+    )
     return text + f" In the last period, {table.index[-2]}, it held {_estimate(table.iloc[-2], level)}." * (
         len(table) > 2
     )
@@ -65,7 +69,10 @@ def dependence(table: pd.DataFrame) -> list[str]:
 def convergence(fit: xr.DataTree) -> str:
     facts = fit.attrs
     if facts["method"] == "mle":
-        return f"The log-likelihood is {facts['log_likelihood']:,.3f} with {facts['parameters']} parameters, so AIC is {facts['aic']:,.2f}."
+        return (
+            f"The log-likelihood is {facts['log_likelihood']:,.3f} with {facts['parameters']} parameters, "
+            f"so AIC is {facts['aic']:,.2f}."
+        )
     if "max_rhat" not in facts:
         return "This posterior did not come from mb.sample, so its convergence has not been checked. Use az.diagnose."
     return (
@@ -75,7 +82,7 @@ def convergence(fit: xr.DataTree) -> str:
 
 
 def methods(fit: xr.DataTree, data: Captures, title: str, prior: str) -> str:
-    versions, formulas = json.loads(fit.attrs["versions"]), json.loads(fit.attrs["specification"]).get("formulas", [])
+    versions, formulas = json.loads(fit.attrs["versions"]), statement_of(fit).get("formulas", [])
     text = (
         f"We analysed {counted(data.captures, 'capture')} of {counted(data.animals, 'animal')} on "
         f"{counted(sum(data.occasions), 'occasion')} in {counted(len(data.periods), 'period')}, with msmp_bayes "

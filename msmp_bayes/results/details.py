@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.population.seasons import Season, draw_seasons
 from msmp_bayes.population.smoothing import whereabouts
 
 
-def _coords(restored: Restored) -> dict[str, Any]:
-    design = restored.likelihood.dimensions.design
-    coords = {
+def _coords(view: FitView) -> dict[str, object]:
+    design = view.likelihood.dimensions.design
+    coords: dict[str, object] = {
         "period": list(design.periods),
         "occasion": np.arange(1, max(design.occasions) + 1),
         "state": list(design.states),
@@ -33,7 +33,7 @@ def _ratio(above: Array, below: Array) -> Array:
 
 
 def details(
-    fit: xr.DataTree, *, group: int | str | None = None, draws: int = 400, random_seed: Any = None
+    fit: xr.DataTree, *, group: int | str | None = None, draws: int = 400, random_seed: Seed = None
 ) -> xr.Dataset:
     """Draw what happened within each period, given the data. `estimates` and ArviZ summarise the result.
 
@@ -49,8 +49,8 @@ def details(
     Returns
     -------
     Dataset
-        By period and occasion: `present`, `present_in_state`, `arrivals` and `departures` (there for the last time, and
-        not lost on capture). By period: `abundance`, `growth` (its ratio to the one before), `stopover_duration`
+        By period and occasion: `present`, `present_in_state`, `arrivals` and `departures` (there for the last time,
+        and not lost on capture). By period: `abundance`, `growth` (its ratio to the one before), `stopover_duration`
         (the mean number of occasions present) and `chance_caught` (at least once, for an animal that attends).
         A model without N has only the last two, as expectations for a new animal.
 
@@ -61,11 +61,11 @@ def details(
     ('chain', 'draw', 'period', 'occasion', 'state')
     """
     need_posterior(fit, "details")
-    restored, rng = Restored(fit, draws), np.random.default_rng(random_seed)
-    data, likelihood = restored.data, restored.coupled
+    view, rng = FitView(fit, draws), np.random.default_rng(random_seed)
+    data, likelihood = view.data, view.coupled
     check_limit(
         "cells of parameters",
-        restored.size * math.prod(grid_of(likelihood.dimensions.design).shape),
+        view.size * math.prod(grid_of(likelihood.dimensions.design).shape),
         "Use fewer draws.",
     )
     strata = np.arange(len(likelihood.caught))
@@ -73,9 +73,7 @@ def details(
         strata = np.unique(
             strata_of(data).stratum_of[strata_of(data).group_of == strata_of(data).group_position(group)]
         )
-    parts = [
-        list(map(sum, zip(*draw_seasons(likelihood, values, rng, strata)))) for values in restored.batches(likelihood)
-    ]
+    parts = [list(map(sum, zip(*draw_seasons(likelihood, values, rng, strata)))) for values in view.batches(likelihood)]
     season = Season(*map(np.concatenate, zip(*parts)))
     present, abundance, held = (
         season.present.sum(3),
@@ -86,7 +84,7 @@ def details(
         "stopover_duration": _ratio(present.sum(2), abundance * data.design.sampled.any((1, 2))),
         "chance_caught": _ratio(season.catchable, abundance),
     }
-    if restored.has_N:
+    if view.has_N:
         stayers = np.pad((present - season.arrivals)[..., 1:], ((0, 0), (0, 0), (0, 1)))
         arrays |= {
             "abundance": roster_of(data).tally(abundance),
@@ -97,13 +95,14 @@ def details(
             "departures": (present - stayers - season.removed) * held,
         }
     dims = ("period", "occasion", "state")
-    found = xr.Dataset({name: restored.labelled(array, *dims[: array.ndim - 1]) for name, array in arrays.items()})
-    return found.assign_coords(_coords(restored))
+    found = xr.Dataset({name: view.labelled(array, *dims[: array.ndim - 1]) for name, array in arrays.items()})
+    return found.assign_coords(_coords(view))
 
 
 def animal_labels(data: Captures) -> Array:
     """The tag of each history, or else its row in the file."""
-    return data.ids if data.ids is not None else roster_of(data).origin.take(np.ones(len(data.freq), bool)).lines  # type: ignore[return-value]
+    lines = roster_of(data).origin.lines
+    return data.ids if data.ids is not None else np.arange(1, len(data.freq) + 1) if lines is None else lines
 
 
 def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, draws: int = 100) -> xr.Dataset:
@@ -129,8 +128,8 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     >>> mb.presence(mb.example_fit(), draws=4)["present"].dims
     ('animal', 'period', 'occasion')
     """
-    restored = Restored(fit, draws)
-    data, likelihood, labels = restored.data, restored.coupled, animal_labels(restored.data)
+    view = FitView(fit, draws)
+    data, likelihood, labels = view.data, view.coupled, animal_labels(view.data)
     if isinstance(animals, str | int) or (animals is not None and not len(animals)):
         raise InputError(f"animals must be a list, such as [{labels[0].item()!r}].")
     rows = (
@@ -141,7 +140,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     shape = (len(rows), *grid_of(likelihood.dimensions.design).shape)
     check_limit("cells of parameters", math.prod(shape), "Choose some of the animals.")
     totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
-    for values in restored.values(np.arange(restored.size)):
+    for values in view.values():
         reports = likelihood.reports(values[None])
         for group in np.unique(strata_of(data).stratum_of[rows]):
             own = strata_of(data).stratum_of[rows] == group
@@ -149,11 +148,11 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
                 likelihood, values, reports[group], group, np.searchsorted(strata_of(data).members[group], rows[own])
             )
             for total, part in zip(totals, found):
-                total[own] += part / restored.size
+                total[own] += part / view.size
     present[:, ~grid_of(data.design).held] = np.nan
-    for total in totals if not restored.has_N else ():
+    for total in totals if not view.has_N else ():
         total[np.cumsum(roster_of(data).seen[rows], 1) == 0] = np.nan
     arrays = {"alive": alive, "attended": attended, "present": present.sum(3), "present_in_state": present}
     dims = ("animal", "period", "occasion", "state")
     variables = {name: (dims[: array.ndim], np.minimum(array, 1)) for name, array in arrays.items()}
-    return xr.Dataset(variables, _coords(restored) | {"animal": labels[rows]})
+    return xr.Dataset(variables, _coords(view) | {"animal": labels[rows]})

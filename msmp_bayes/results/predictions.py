@@ -1,21 +1,24 @@
 """Parameters at new values of the covariates."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, collapse
 from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.view import Restored, need_posterior
+from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.labels import axis_coords
 from msmp_bayes.model.predictors import Predictor
 
+type NewValues = Mapping[str, ArrayLike | xr.DataArray] | pd.DataFrame
 
-def _new_values(at: Any) -> xr.Dataset:
+
+def _new_values(at: NewValues) -> xr.Dataset:
     """Lists lie side by side, along `point`. DataArrays keep their dimensions."""
     try:
         given = {
@@ -29,8 +32,8 @@ def _new_values(at: Any) -> xr.Dataset:
         ) from None
 
 
-def _cells_at(predictor: Predictor, new: xr.Dataset, index: dict[str, Array]) -> pd.DataFrame:
-    cells = predictor.cells.copy()
+def _cells_at(predictor: Predictor, new: xr.Dataset, index: Mapping[str, Array]) -> pd.DataFrame:
+    cells = pd.DataFrame(predictor.cells, copy=True)
     for name in set(new.data_vars) & set(cells):
         values = np.broadcast_to(new[name].to_numpy()[tuple(index[str(dim)] for dim in new[name].dims)], len(cells))
         if cells[name].dtype == "category":
@@ -45,7 +48,7 @@ def _cells_at(predictor: Predictor, new: xr.Dataset, index: dict[str, Array]) ->
     return cells
 
 
-def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> xr.DataArray:
+def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 1000) -> xr.DataArray:
     """Draw a parameter at new values of the variables in its formula. The others keep their values.
 
     Parameters
@@ -71,15 +74,11 @@ def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> 
     ('chain', 'draw', 'point')
     """
     need_posterior(fit, "predict")
-    restored, new = Restored(fit, draws), _new_values(at)
-    blueprint = restored.blueprint
-    parts = (
-        {blueprint.variant.public(name): part for name, part in blueprint.parts.items() if part.predictors}
-        if blueprint
-        else {}
-    )
-    if not blueprint or parameter not in parts:
+    view, new = FitView(fit, draws), _new_values(at)
+    parts = {name: part for name, part in view.model.parts.items() if part.predictors}
+    if parameter not in parts:
         raise InputError(f"{parameter!r} has no formula in this fit. These have: {listing(parts, 20) or 'none'}.")
+    blueprint = view.model.blueprint()
     part, axes = parts[parameter], DECLARATIONS[parts[parameter].name].axes
     used = list(
         dict.fromkeys(name for predictor in part.predictors if predictor.cells is not None for name in predictor.cells)
@@ -91,22 +90,24 @@ def predict(fit: xr.DataTree, parameter: str, at: Any, *, draws: int = 1000) -> 
     if strata_of(blueprint.data).individual:
         for name in (set(used) & set(roster_of(blueprint.data).covariates)) - set(new.data_vars):
             raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {name} too.")
-    lengths = dict(zip(axes, part.base.shape))
+    lengths: dict[str, int] = dict(zip(axes, part.base.shape))
     for dim, size in new.sizes.items():
         if dim != "point" and lengths.get(str(dim)) != size:
             varying = listing(f"{axis} ({n})" for axis, n in lengths.items() if n > 1) or "nothing"
             raise InputError(f"`at` has {size} values along {dim}, but {parameter} varies by {varying}.")
 
-    index, found = dict(zip(axes, np.unravel_index(part.cell_of_row, part.base.shape))), []
+    index: dict[str, Array] = dict(zip(axes, np.unravel_index(part.cell_of_row, part.base.shape)))
+    found = []
+    standardised = blueprint.standardise(view.draws, view.size)
     for point in range(new.sizes.get("point", 1)):
         here = new.isel(point=point, missing_dims="ignore")
         other = blueprint.at({p: _cells_at(p, here, index) for p in part.predictors if p.cells is not None})
-        found.append([other.values(z)[blueprint.likelihood.layout.slices[part.name]].copy() for z in restored.z])
-    array = np.where(part.shown, np.reshape(found, (-1, restored.size, *part.base.shape)).swapaxes(0, 1), np.nan)
+        found.append([other.values(z)[blueprint.likelihood.layout.slices[part.name]].copy() for z in standardised])
+    array = np.where(part.shown, np.reshape(found, (-1, view.size, *part.base.shape)).swapaxes(0, 1), np.nan)
     shape = collapse(array[:: max(len(array) // 3, 1)].round(13)).shape[2:]
     array = np.fmax.reduce(array, tuple(i + 2 for i, n in enumerate(shape) if n == 1))
     coords = axis_coords(blueprint.likelihood.dimensions, part.name, shape)
-    result = restored.labelled(array, "point", *coords, **coords).rename(parameter)
+    result = view.labelled(array, "point", *coords, **coords).rename(parameter)
     if "point" not in new.dims:
         return result.squeeze("point")
     along = {

@@ -1,16 +1,17 @@
 """Tables of abundance and of the parameters."""
 
-import json
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from msmp_bayes.arguments import check_probability
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.record import check_fit
+from msmp_bayes.fit.record import check_fit, statement_of
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -22,14 +23,14 @@ QUANTITIES = ("abundance", "recruits", "expected_abundance", "living")
 
 def parameter_names(fit: xr.DataTree) -> list[str]:
     """The natural-scale parameters and the sds of random terms; for one that differs by animal, its coefficients."""
-    names, results = list(json.loads(fit.attrs["specification"])["variables"].values()), results_of(fit)
+    names, results = list(statement_of(fit)["variables"].values()), results_of(fit)
     names += [f"{name}_coef" for name in DECLARATIONS if name not in names and f"{name}_coef" in results]
     return names + [
         str(name) for name in results.data_vars if str(name).endswith("_sd") and f"{str(name)[:-3]}_effect" in results
     ]
 
 
-def statistics(fit: Any, variable: xr.DataArray, ci_prob: float | None) -> dict[str, np.ndarray]:
+def statistics(fit: xr.DataTree | xr.Dataset, variable: xr.DataArray, ci_prob: float | None) -> dict[str, Array]:
     """The estimate, sd and interval of a variable from either kind of fit."""
     if "statistic" not in variable.dims:
         check_probability(ci_prob := 0.95 if ci_prob is None else ci_prob)
@@ -88,15 +89,13 @@ def abundance(
         statistics(fit, results[f"{prefix}N"], ci_prob),
     )
     columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
-    if (
-        quantity == "recruits"
-    ):  # an animal first caught now may have joined earlier, so no count of captures bounds these
+    if quantity == "recruits":  # an animal first caught now may have joined earlier, so the catch does not bound these
         del columns["caught"]
     columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
     return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
 
 
-def _labels(results: xr.Dataset, dim: Any) -> Any:
+def _labels(results: xr.Dataset, dim: Hashable) -> ArrayLike:
     """The points of a prediction are known by their covariates."""
     along = {name: coord.to_numpy() for name, coord in results.coords.items() if coord.dims == (dim,)}
     if dim in along or not along:
@@ -112,7 +111,8 @@ def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob
     fit : DataTree
         Or the result of `details` or `predict`.
     *names : str
-        Any variables of the fit, such as "capture" or "capture_coef". By default, the parameters on their natural scale.
+        Any variables of the fit, such as "capture" or "capture_coef". By default, the parameters on their natural
+        scale.
     ci_prob : float, optional
 
     Examples

@@ -1,22 +1,26 @@
 """Simulation-based calibration: if the whole pipeline is right, the truth has a uniform rank among the draws."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy import stats
 
-from msmp_bayes.arguments import check_counts
+from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import FitWarning, InputError, warn
-from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
+from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.batch import Batch
+from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.labels import name_cell
@@ -25,8 +29,22 @@ from msmp_bayes.population.simulate import simulate_animals
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, legend_above, new_axes
 from msmp_bayes.studies.refitting import Refitter
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 RANKS, LEVEL = 100, 0.05
 _SIMULATIONS, _MOST_ANIMALS = 20_000, 20_000
+
+
+def _typical_N(likelihood: PlannedLikelihood) -> float:
+    """The mean of the prior on N, or its upper bound, over all groups. Infinite if it cannot be drawn from."""
+    first, second = likelihood.numbers.sum(0)
+    match likelihood.prior:
+        case priors.NegativeBinomial() | priors.Poisson():
+            return first
+        case priors.DiscreteUniform():
+            return second
+    return np.inf
 
 
 def _draw_N(blueprint: Blueprint, rng: np.random.Generator) -> Array:
@@ -65,7 +83,7 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
 
 def _ranks(blueprint: Blueprint, refitter: Refitter, draws: int, rng: np.random.Generator) -> dict[str, int]:
     data, truth = _draw_study(blueprint, rng)
-    posterior = refitter.sample(data, rng, draws=draws, tune=400, chains=2, target_accept=0.9)["posterior"]
+    posterior = refitter.sample(data, rng, draws=draws, tune=400, chains=2, target_accept=0.9)["posterior"].to_dataset()
     ranks: dict[str, int] = {}
     kept = np.linspace(0, 2 * draws - 1, RANKS - 1).astype(int)
     for name, true in truth.items():
@@ -123,7 +141,7 @@ class Calibration:
         )
         return f"{words}, over {len(self.ranks)} replicates. {len(self.failures)} more failed."
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw each quantity's ECDF, less the uniform one, in a band that holds for all together. Returns the Axes."""
         ax, share, n = new_axes(ax), np.arange(1, RANKS + 1) / RANKS, len(self.ranks)
         lower, upper = stats.binom.ppf([[self._tail], [1 - self._tail]], n, share) / n - share
@@ -152,12 +170,12 @@ def judge(ranks: pd.DataFrame, failures: dict[int, str]) -> Calibration:
 
 
 def calibrate(
-    model: Any,
+    model: pm.Model,
     replicates: int = 300,
     *,
     draws: int = 500,
-    random_seed: Any = None,
-    executor: Any = None,
+    random_seed: Seed = None,
+    executor: Workers = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> Calibration:
@@ -181,30 +199,26 @@ def calibrate(
     >>> mb.calibrate(model, 5, random_seed=1, executor=0, progressbar=False).ranks.columns.tolist()
     ['N', 'abundance[1]', 'capture_coef[Intercept]']
     """
-    from msmp_bayes.model.evaluation import Evaluator
+    from msmp_bayes.model.graph_view import view_of
 
     check_counts(2, replicates=replicates)
     check_counts(RANKS // 2, draws=draws)
-    evaluator = Evaluator(model)
-    blueprint, likelihood = evaluator.blueprint, evaluator.likelihood
-    proper = isinstance(likelihood.prior, priors.NegativeBinomial | priors.Poisson | priors.DiscreteUniform)
-    if not (
-        evaluator.is_bare
-        and proper
-        and likelihood.numbers[:, int(isinstance(likelihood.prior, priors.DiscreteUniform))].sum() <= _MOST_ANIMALS
-    ):
+    view = view_of(model)
+    if not (view.has_default_priors and _typical_N(view.likelihood) <= _MOST_ANIMALS):
         raise InputError(
             "Calibration draws studies from the priors. It needs a factory's model with the default priors on its "
-            f"coefficients, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as NegativeBinomial(150, 5)."
+            f"coefficients, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as "
+            "NegativeBinomial(150, 5)."
         )
-    if roster_of(likelihood.data).unsought is not None:
+    blueprint = view.blueprint()
+    if roster_of(blueprint.data).unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."
         )
     task = partial(_ranks, blueprint, Refitter(model, "bayes", 1), draws)
     with Runner(executor, checkpoint, fingerprint("calibration", blueprint, draws), random_seed, progressbar) as runner:
         results, failures = runner.run({(index,): task for index in range(replicates)}, "Calibration")
-    for problem in failure_problems(failures, replicates):
+    for problem in failure_problems(failures.values(), replicates):
         if len(results) < 2:
             raise InputError(problem)
         warn(problem, FitWarning)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from msmp_bayes.data.arrays import Array
@@ -18,7 +18,7 @@ from msmp_bayes.likelihood.parameters import Parameters
 from msmp_bayes.population.simulate import Simulation, simulate
 
 
-def _rising(intercepts: Any, slopes: Any, occasions: Sequence[int]) -> Array:
+def _rising(intercepts: ArrayLike, slopes: ArrayLike, occasions: Sequence[int]) -> Array:
     """The paper's arrival curve for each period."""
     k = np.minimum(np.arange(1, max(occasions) + 1), np.array(occasions)[:, None])
     arrived = expit(np.reshape(intercepts, (-1, 1)) + np.reshape(slopes, (-1, 1)) * k)

@@ -1,40 +1,75 @@
 """Fit one model to many data sets of the same design, compiling it once in each worker."""
 
+from __future__ import annotations
+
 import json
 import threading
 import uuid
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import cloudpickle
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import summarise
-from msmp_bayes.inference.mle.fitting import for_likelihood
-from msmp_bayes.inference.mle.maximising import factory_blueprint, maximise
+from msmp_bayes.inference.mle.fitting import blueprint_to_maximise
+from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.uncertainty import estimate
+from msmp_bayes.model.labels import Coords, Quantity, Results
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _WORKER = threading.local()
+_MOST_SAMPLERS = 16  # compiled models that a worker keeps
+_FAILED_RHAT = 1.05
+
+
+class RunSettings(TypedDict, total=False):
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+
+
+class Refit(TypedDict):
+    """The results for one data set, in plain values."""
+
+    dims: dict[str, Sequence[str]]
+    statistics: dict[str, ArrayLike]  # of each variable, along a first axis of STATISTICS
+    coords: Coords
+
+
+def _as_refit(results: Results) -> Refit:
+    return Refit(
+        dims={name: dims for name, (dims, _) in results.quantities.items()},
+        statistics={name: array.tolist() for name, (_, array) in results.quantities.items()},
+        coords=results.coords,
+    )
 
 
 class Refitter:
     """Can be sent to a worker. For maximum likelihood the worker never imports PyMC."""
 
-    def __init__(self, model: Any, method: str, restarts: int) -> None:
+    def __init__(self, model: pm.Model, method: str, restarts: int) -> None:
+        from msmp_bayes.model.graph_view import blueprint_of
+
         if method not in ("mle", "bayes"):
             raise InputError(f"method must be 'mle' or 'bayes': got {method!r}.")
         self.method, self.restarts = method, restarts
-        self.signature = for_likelihood(model) if method == "mle" else factory_blueprint(model)
-        self._blueprint = self.signature if method == "mle" else None
+        self.blueprint = blueprint_to_maximise(model) if method == "mle" else blueprint_of(model)
         self._model = cloudpickle.dumps(model) if method == "bayes" else b""
-        self._periods, self._pooled = self.signature.data.periods, len(self.signature.data.states) == 1
-        self._variant = self.signature.variant
+        self._periods, self._pooled = self.blueprint.data.periods, len(self.blueprint.data.states) == 1
+        self._variant = self.blueprint.variant
         self._token = uuid.uuid4().hex
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"signature": None}
+    def __getstate__(self) -> dict[str, object]:
+        """A blueprint with priors may hold functions that only cloudpickle can send, and a sampler needs none."""
+        return vars(self) | ({"blueprint": None} if self.method == "bayes" else {})
 
     def own_part(self, data: Captures) -> Captures:
         """A model may be of some periods only, or ignore the states."""
@@ -43,39 +78,29 @@ class Refitter:
         data = data if data.periods == self._periods else data.select_periods(*self._periods)
         return data.pool_states() if self._pooled and len(data.states) > 1 else data
 
-    def sample(self, data: Captures, rng: np.random.Generator, **settings: Any) -> xr.DataTree:
+    def sample(self, data: Captures, rng: np.random.Generator, **settings: Unpack[RunSettings]) -> xr.DataTree:
         from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 
         samplers = vars(_WORKER).setdefault("samplers", {})
         if self._token not in samplers:
-            while len(samplers) >= 16:
+            while len(samplers) >= _MOST_SAMPLERS:
                 del samplers[next(iter(samplers))]
             samplers[self._token] = Sampler(cloudpickle.loads(self._model))
         samplers[self._token].swap_data(self.own_part(data))
         return samplers[self._token].run(Settings(cores=1, restarts=self.restarts, **settings), rng)
 
-    def estimates(self, data: Captures, rng: np.random.Generator, ci_prob: float) -> dict[str, Any]:
-        """For each variable, its dimensions and its estimate, sd, lower and upper limit."""
-        if self._blueprint is not None:
-            maximum = maximise(self._blueprint.with_data(self.own_part(data)), rng, self.restarts)
-            if not maximum.converged:
-                raise InputError("The search stopped before it reached a maximum.")
+    def estimates(self, data: Captures, rng: np.random.Generator, ci_prob: float) -> Refit:
+        if self.method == "mle":
+            maximum = converged_maximum(self.blueprint.with_data(self.own_part(data)), rng, self.restarts)
             found = estimate(maximum, ci_prob)
-            return {
-                "variables": {name: [dims, array.tolist()] for name, (dims, array) in found.variables.items()},
-                "coords": found.coords,
-            }
+            return _as_refit(Results(found.quantities, found.coords))
         fit = self.sample(data, rng)
-        if fit.attrs["max_rhat"] > 1.05:
+        if fit.attrs["max_rhat"] > _FAILED_RHAT:
             raise InputError(json.loads(fit.attrs["warnings"])[0].partition(":")[0] + ".")
         posterior = fit["posterior"].to_dataset()
-        variables = {
-            name: [array.dims[2:], np.array(list(summarise(array, ci_prob).values())).tolist()]
+        quantities = {
+            str(name): Quantity(tuple(map(str, array.dims[2:])), np.array(list(summarise(array, ci_prob).values())))
             for name, array in posterior.data_vars.items()
         }
-        return {
-            "variables": variables,
-            "coords": {
-                dim: posterior[dim].to_numpy().tolist() for dim in posterior.coords if dim not in ("chain", "draw")
-            },
-        }
+        dims = [str(dim) for dim in posterior.coords if dim not in ("chain", "draw")]
+        return _as_refit(Results(quantities, {dim: posterior[dim].to_numpy().tolist() for dim in dims}))

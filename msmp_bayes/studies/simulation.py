@@ -1,26 +1,31 @@
 """Simulation studies: the bias, precision and coverage that a design will give."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.arguments import check_counts, check_probability
+from msmp_bayes.arguments import Seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.statistics import STATISTICS
-from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
+from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.population.simulate import as_design, simulate
-from msmp_bayes.studies.refitting import Refitter
+from msmp_bayes.studies.refitting import Refit, Refitter
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +54,34 @@ class SimulationStudy:
         return in_notebook(table_html(self.summary, 2), paragraphs([f"{counted(len(self.failures), 'fit')} failed."]))
 
 
+class _Scored(TypedDict):
+    """One model's results for one simulated study, beside the truth for the periods that it covers."""
+
+    refit: Refit
+    abundance: list[int]
+    N: int
+
+
 def _replicate(
-    parameters: Parameters, design: Design, N: Any, refitters: list[Refitter], ci_prob: float, rng: np.random.Generator
-) -> list[Any]:
+    parameters: Parameters,
+    design: Design,
+    N: int | Mapping[str, int],
+    refitters: list[Refitter],
+    ci_prob: float,
+    rng: np.random.Generator,
+) -> list[_Scored | str]:
+    """For each model its results, or why it failed."""
     truth = simulate(parameters, design, N, random_seed=rng)
-    outcomes: list[Any] = []
+    outcomes: list[_Scored | str] = []
     for refitter, own in zip(refitters, rng.spawn(len(refitters))):
         try:
-            found = refitter.estimates(truth.data, own, ci_prob)
+            refit = refitter.estimates(truth.data, own, ci_prob)
         except (ValueError, ArithmeticError) as error:
             outcomes.append(str(error))
             continue
-        t = [design.periods.index(period) for period in found["coords"]["period"]]
-        outcomes.append(
-            found
-            | {"abundance": truth.abundance[t].tolist(), "N": int(truth.abundance[t[0]] + truth.recruits[t[1:]].sum())}
-        )
+        first, *later = (design.periods.index(period) for period in refit["coords"]["period"])
+        total = int(truth.abundance[first] + truth.recruits[later].sum())
+        outcomes.append(_Scored(refit=refit, abundance=truth.abundance[[first, *later]].tolist(), N=total))
     return outcomes
 
 
@@ -73,13 +90,13 @@ def simulation_study(
     occasions: Design | Sequence[int],
     N: int | Mapping[str, int],
     *,
-    models: Callable[[Captures], Any] | Mapping[str, Callable[[Captures], Any]] | None = None,
+    models: Callable[[Captures], pm.Model] | Mapping[str, Callable[[Captures], pm.Model]] | None = None,
     replicates: int = 200,
-    method: str = "mle",
+    method: Literal["mle", "bayes"] = "mle",
     ci_prob: float = 0.95,
     restarts: int = 2,
-    random_seed: Any = None,
-    executor: Any = None,
+    random_seed: Seed = None,
+    executor: Workers = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> SimulationStudy:
@@ -124,10 +141,10 @@ def simulation_study(
     pilot = simulate(parameters, design, N, random_seed=0).data
     refitters = [Refitter(make(pilot), method, restarts) for make in makers.values()]
     for name, refitter in zip(makers, refitters):
-        if refitter.signature.variant.released or not set(refitter.signature.data.periods) <= set(design.periods):
+        if refitter.blueprint.variant.released or not set(refitter.blueprint.data.periods) <= set(design.periods):
             raise InputError(f"A study scores abundance in the design's own periods, which {name} does not estimate.")
     job = fingerprint(
-        "study", given_arrays(parameters), N, [refitter.signature for refitter in refitters], method, ci_prob, restarts
+        "study", given_arrays(parameters), N, [refitter.blueprint for refitter in refitters], method, ci_prob, restarts
     )
     task = partial(_replicate, parameters, design, N, refitters, ci_prob)
     with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:
@@ -136,15 +153,16 @@ def simulation_study(
     estimates: dict[str, xr.Dataset] = {}
     failures: dict[tuple[str, int], str] = {}
     for i, name in enumerate(makers):
-        outcomes = {key[0]: result[i] for key, result in results.items()} | {
-            key[0]: reason for key, reason in failed.items()
-        }
+        outcomes = {index: result[i] for (index,), result in results.items()}
+        outcomes |= {index: reason for (index,), reason in failed.items()}
         failures |= {(name, index): outcome for index, outcome in sorted(outcomes.items()) if isinstance(outcome, str)}
         fits = {index: outcome for index, outcome in outcomes.items() if not isinstance(outcome, str)}
         if len(fits) < 2:
-            raise InputError(f"Too few fits of {name} are left. {failure_problems(failures, replicates * (i + 1))[0]}")
+            raise InputError(
+                f"Too few fits of {name} are left. {failure_problems(failures.values(), replicates * (i + 1))[0]}"
+            )
         estimates[name] = _gather(fits)
-    for problem in failure_problems(failures, replicates * len(makers)):
+    for problem in failure_problems(failures.values(), replicates * len(makers)):
         warn(problem, FitWarning)
     return SimulationStudy(
         summary=pd.concat({name: _summary(found) for name, found in estimates.items()}, names=["model"]),
@@ -155,18 +173,18 @@ def simulation_study(
     )
 
 
-def _gather(fits: dict[int, Any]) -> xr.Dataset:
-    first = next(iter(fits.values()))
+def _gather(fits: dict[int, _Scored]) -> xr.Dataset:
+    first = next(iter(fits.values()))["refit"]
     found = xr.Dataset(
         {
-            name: (("replicate", "statistic", *dims), [fit["variables"][name][1] for fit in fits.values()])
-            for name, (dims, _) in first["variables"].items()
+            name: (("replicate", "statistic", *dims), [fit["refit"]["statistics"][name] for fit in fits.values()])
+            for name, dims in first["dims"].items()
         }
     )
     found["true_abundance"] = ("replicate", "period"), [fit["abundance"] for fit in fits.values()]
     found["true_N"] = "replicate", [fit["N"] for fit in fits.values()]
     coords = {dim: labels for dim, labels in first["coords"].items() if dim in found.dims}
-    return found.assign_coords(coords | {"replicate": list(fits), "statistic": list(STATISTICS)})
+    return found.assign_coords(coords, replicate=list(fits), statistic=list(STATISTICS))
 
 
 def _scores(statistics: Array, truth: Array) -> dict[str, float]:

@@ -9,8 +9,9 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.inference.mle.maximising import factory_blueprint, objective_of
+from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.likelihood.priors import Conditional
+from msmp_bayes.model.graph_view import blueprint_of
 from msmp_bayes.model.mixtures import in_order
 from tests import oracle
 from tests.lives import labelled
@@ -64,12 +65,12 @@ def test_each_extension_recovers_its_parameters(name, method, tmp_path):
 
 
 def test_renumbering_the_classes_changes_no_density():
-    blueprint = factory_blueprint(
-        mb.stopover_model(small_data(), mixtures=3, capture="~ mixture * state + (1 | period)")
-    )
+    blueprint = blueprint_of(mb.stopover_model(small_data(), mixtures=3, capture="~ mixture * state + (1 | period)"))
     z = np.random.default_rng(0).normal(size=(20, blueprint.size))
     for before, after in zip(z, in_order(blueprint, z)):
-        assert objective_of(blueprint, 0)(after)[0] == pytest.approx(objective_of(blueprint, 0)(before)[0], rel=1e-10)
+        assert objective_of(blueprint, with_priors=True)(after)[0] == pytest.approx(
+            objective_of(blueprint, with_priors=True)(before)[0], rel=1e-10
+        )
         assert np.all(
             np.diff(blueprint.likelihood.layout.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
         )
@@ -122,7 +123,7 @@ def test_with_individual_covariates_histories_sum_to_one_and_a_zero_slope_is_the
     design = mb.Design([2, 2])
     histories = oracle.all_histories(design)[1:]
     data = mb.Captures.from_histories(np.vstack([histories] * 2), design, covariates={"mass": [1.0] * 15 + [3.0] * 15})
-    blueprint = factory_blueprint(mb.stopover_model(data, capture="~ mass", survival="~ mass"))
+    blueprint = blueprint_of(mb.stopover_model(data, capture="~ mass", survival="~ mass"))
     z, likelihood = np.random.default_rng(0).normal(size=blueprint.size), blueprint.likelihood
     np.testing.assert_allclose(
         objective_of(blueprint)(z)[1], differences(lambda x: objective_of(blueprint)(x)[0], z), atol=1e-6
@@ -142,7 +143,7 @@ def test_random_effects_and_smooths_sum_to_one_and_vanish_with_their_sd():
     design = mb.Design([3, 3])
     data = mb.Captures.from_histories(oracle.all_histories(design)[1:], design)
     wide, plain = (
-        factory_blueprint(mb.stopover_model(data, capture=formula))
+        blueprint_of(mb.stopover_model(data, capture=formula))
         for formula in ("~ s(k) + (1 | period) + (0 + k | period)", "~ k")
     )
     z, likelihood = np.random.default_rng(0).normal(size=wide.size), wide.likelihood

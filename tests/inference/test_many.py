@@ -77,7 +77,7 @@ def test_an_interrupted_study_resumes_to_the_same_result(tmp_path, monkeypatch):
     def study(**options):
         return mb.simulation_study(GUESS, [3, 3, 3], 200, models=robust, replicates=12, executor=0, **QUIET | options)
 
-    whole, replicate, calls = study(), studies._replicate, []
+    whole, replicate, calls = study(), studies._replicate, []  # noqa: SLF001
 
     def interrupted(*arguments):
         calls.append(1)

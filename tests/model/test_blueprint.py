@@ -9,6 +9,7 @@ from scipy.special import expit
 import msmp_bayes as mb
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.specification import specify
 from tests.random_studies import differences, random_study, seeds, small_data
 
 DATA = small_data()
@@ -46,7 +47,7 @@ CHOICES = {
 
 
 def blueprint(data=DATA, **choices):
-    return Blueprint(data, choices, DEFAULT_PRIOR)
+    return Blueprint(specify(data, choices))
 
 
 def evaluated(model, seed=0):
@@ -200,4 +201,5 @@ def test_bad_choices(choices, message):
 
 def test_a_term_without_a_coefficient_is_reported():
     with pytest.warns(mb.DataWarning, match="capture, t gets no coefficient"):
-        assert blueprint(capture="~ period + t").parts["capture"].predictors[0].size == 3
+        model = mb.stopover_model(DATA, capture="~ period + t")
+    assert len(model.coords["capture_term"]) == 3

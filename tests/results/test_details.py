@@ -13,9 +13,9 @@ from scipy.special import expit, softmax
 
 import msmp_bayes as mb
 from msmp_bayes.data.captures import strata_of
-from msmp_bayes.fit.view import Restored
+from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.posterior import complete
-from msmp_bayes.model.evaluation import Evaluator
+from msmp_bayes.model.graph_view import view_of
 from msmp_bayes.population.seasons import draw_seasons
 from msmp_bayes.population.smoothing import whereabouts
 from tests.likelihood.test_extensions import BASE, DESIGN, EXTENSIONS, each, enumerated
@@ -25,13 +25,14 @@ from tests.random_studies import random_study, seeds, small_data
 
 def fit_from_prior(model, draws=6, seed=0):
     """A fit's whole structure without the wait. Its draws are the prior's."""
-    evaluator, rng = Evaluator(model), np.random.default_rng(seed)
-    found = evaluator.draw_prior(draws, rng)
+    view, rng = view_of(model), np.random.default_rng(seed)
+    values, drawn = view.draw_prior(draws, rng)
+    found = {variable.name: drawn[variable.name] for variable in model.free_RVs}
     variables = {
         name: (("chain", "draw", *(f"{name}_{i}" for i in range(a.ndim - 1))), a[None]) for name, a in found.items()
     }
     posterior = xr.Dataset(variables, {"chain": [0], "draw": np.arange(draws)})
-    return complete(xr.DataTree.from_dict({"posterior": posterior}), evaluator, rng), evaluator.of_draws(found)
+    return complete(xr.DataTree.from_dict({"posterior": posterior}), model, view, rng), values
 
 
 def coupled(data, parameters, N):
@@ -166,7 +167,7 @@ def test_a_saved_fit_gives_back_its_values_and_every_result(name, tmp_path):
     fit, values = fit_from_prior(MODELS[name]())
     mb.save(fit, tmp_path / "fit.nc")
     fit = mb.load(tmp_path / "fit.nc")
-    np.testing.assert_allclose(Restored(fit).values(np.arange(6)), values, atol=1e-12)
+    np.testing.assert_allclose(FitView(fit).values(np.arange(6)), values, atol=1e-12)
     assert 0 < mb.details(fit, random_seed=0)["chance_caught"].min() <= 1
     assert mb.presence(fit, [1, 3])["attended"].max() == pytest.approx(1)
 

@@ -46,9 +46,9 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
         )
     if np.nanmax(rhat) > MOST_RHAT:
         problems.append(
-            f"The chains disagree: R-hat is {np.nanmax(rhat):.3f} for {labels[np.nanargmax(rhat)]}, and should be at most "
-            f"{MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={4 * draws}); if that does not help, "
-            "the data cannot settle this model, so simplify its formulas or give firmer priors."
+            f"The chains disagree: R-hat is {np.nanmax(rhat):.3f} for {labels[np.nanargmax(rhat)]}, and should be "
+            f"at most {MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={4 * draws}); if that does "
+            "not help, the data cannot settle this model, so simplify its formulas or give firmer priors."
         )
     if np.nanmin(ess) < LEAST_ESS:
         wanted = int(np.ceil(1.5 * draws * LEAST_ESS / np.nanmin(ess) / 500) * 500)
@@ -77,7 +77,7 @@ def bound_problems(likelihood: PlannedLikelihood, fit: xr.DataTree) -> list[str]
             binding = side == "upper" or lower > likelihood.caught[group]
             if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
                 problems.append(
-                    f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the estimates "
-                    f"depend on that bound. {cure} it, unless you know that N cannot pass it."
+                    f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the "
+                    f"estimates depend on that bound. {cure} it, unless you know that N cannot pass it."
                 )
     return problems

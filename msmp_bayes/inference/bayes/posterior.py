@@ -1,21 +1,23 @@
 """From draws of the free variables to a labelled posterior with abundance."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 import xarray as xr
 
-from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.record import record_model
+from msmp_bayes.arguments import Seed
+from msmp_bayes.data.captures import roster_of
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.record import captures_of, record_model
 from msmp_bayes.likelihood.priors import has_variables, prior_arguments
-from msmp_bayes.model.evaluation import Evaluator
-from msmp_bayes.model.graph import STANDARDISED
-from msmp_bayes.model.labels import label_results, labelled_parameters
+from msmp_bayes.model.distribution import find_likelihood, inputs_of
+from msmp_bayes.model.draws import N_PRIOR, Draws
+from msmp_bayes.model.graph_view import check_free_variables, view_of
+from msmp_bayes.model.labels import Quantity, Results, joined, label_coefficients, label_results
+from msmp_bayes.model.view import ModelView, first_disagreement
 from msmp_bayes.population.counts import COUNTS, draw_population
 
 
-def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) -> xr.DataTree:
+def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = None) -> xr.DataTree:
     """Add N, abundance and recruits to a posterior that came from `pm.sample`. `mb.sample` does this itself.
 
     Parameters
@@ -38,71 +40,76 @@ def add_abundance(idata: xr.DataTree, model: Any, *, random_seed: Any = None) ->
     >>> mb.add_abundance(idata, model, random_seed=1).posterior["abundance"].dims
     ('chain', 'draw', 'period')
     """
-    return complete(idata, Evaluator(model), np.random.default_rng(random_seed))
-
-
-def complete(idata: xr.DataTree, evaluator: Evaluator, rng: np.random.Generator) -> xr.DataTree:
-    model = evaluator.model
+    view = view_of(model)
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise InputError("add_abundance needs the DataTree that pm.sample returns.")
+    _check_sampled_from(idata, model, view)
+    return complete(idata, model, view, np.random.default_rng(random_seed))
+
+
+def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) -> None:
+    """Draws of one model under the likelihood of another would give numbers that mean nothing."""
+    posterior, observed = idata["posterior"].to_dataset(), find_likelihood(model)
+    check_free_variables(model, posterior)
+    advice = "The posterior is from another model: give the one that was sampled."
+    histories = inputs_of(observed).histories.data
+    if "captures" in idata.children:
+        sampled = captures_of(idata)
+        same = np.array_equal(sampled.histories[roster_of(sampled).animal_rows], histories)
+    elif "observed_data" in idata.children and observed.name in idata["observed_data"]:
+        same = np.array_equal(idata["observed_data"][observed.name], histories)
+    else:
+        same = True
+    if not same:
+        raise InputError(f"This model is of other captures than those that the draws were fitted to. {advice}")
+    first = posterior.isel(chain=[0], draw=[0])
+    free = Draws.of(first, [variable.name for variable in model.free_RVs])
+    stored = Draws.of(first, [own for own in map(model.name_for, view.parts) if own in first])
+    if name := first_disagreement(view, view.values(free), stored):
+        raise InputError(f"The posterior's {name} is not what this model gives for the same draws. {advice}")
+
+
+def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator) -> xr.DataTree:
     posterior = idata["posterior"].to_dataset()
-    absent = [variable.name for variable in model.free_RVs if variable.name not in posterior]
-    if absent:
-        raise InputError(f"The posterior has no draws of {listing(absent)}. Is it from another model?")
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    draws = {}
-    for variable in model.free_RVs:
-        array = posterior[variable.name].transpose("chain", "draw", ...).to_numpy()
-        draws[variable.name] = array.reshape(-1, *array.shape[2:])
-    derived, coords = _derived(evaluator, draws, rng)
-    factorys, renamed = derived_names(evaluator), {}
-    for name, (dims, array) in derived.items():
-        if name in model.named_vars and name not in factorys:
-            if name == "N" and prior_arguments(evaluator.likelihood.prior).get("N") is model[name]:
+    quantities, coords = _derived(view, Draws.of(posterior, [variable.name for variable in model.free_RVs]), rng)
+    ours = derived_names(view)
+    for name, (dims, array) in quantities.items():
+        if name in model.named_vars and name not in ours:
+            if name == "N" and prior_arguments(view.likelihood.prior).get("N") is model[name]:
                 continue
             if name in COUNTS:
                 raise InputError(
                     f"The model has a variable of its own named {name}, which the posterior needs. Rename it."
                 )
-            renamed[name] = f"stopover_{name}"
-        posterior[renamed.get(name, name)] = ("chain", "draw", *dims), array.reshape(*shape, *array.shape[1:])
+            name = f"stopover_{name}"
+        posterior[name] = ("chain", "draw", *dims), array.reshape(*shape, *array.shape[1:])
     result = idata.copy()
     result["posterior"] = posterior.assign_coords(
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
-    record_model(result, evaluator.likelihood, evaluator.blueprint, renamed=renamed, bare=evaluator.is_bare)
+    record_model(result, view)
     result.attrs["method"] = "bayes"
     return result
 
 
-def derived_names(evaluator: Evaluator) -> set[str]:
-    """The factory's deterministic variables. They are cheaper to compute after sampling than to compile."""
-    blueprint = evaluator.blueprint
-    if blueprint is None:
-        return set()
-    return (set(blueprint.coefficients(np.zeros(blueprint.size))) - blueprint.own_priors) | set(
-        labelled_parameters(evaluator.likelihood, blueprint)
-    )
+def derived_names(view: ModelView) -> set[str]:
+    """The variables that a factory adds to its model. They are cheaper to compute after sampling than to compile."""
+    own = {p.coef_name for part in view.parts.values() for p in part.predictors if p.prior is not None}
+    return (set(view.coefficient_names) - own) | (set(view.parameters) & set(view.parts))
 
 
-def _derived(
-    evaluator: Evaluator, draws: dict[str, Array], rng: np.random.Generator
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    likelihood, blueprint, parts = evaluator.likelihood, evaluator.blueprint, []
-    for batch in likelihood.batches(np.arange(len(next(iter(draws.values()))))):
-        values = evaluator.of_draws({name: array[batch] for name, array in draws.items()})
-        variables, coords = label_results(likelihood, blueprint, values, draw_population(likelihood, values, rng))
+def _derived(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results:
+    """Counts, parameters and coefficients, from draws of the free variables."""
+    likelihood, batches = view.likelihood, []
+    for rows in likelihood.batches(np.arange(draws.count)):
+        values = view.values(draws.take(rows))
+        found = label_results(likelihood.data, view.parameters, values, draw_population(likelihood, values, rng))
         if has_variables(likelihood.prior):
-            variables["N_prior"] = ("N_prior_number",), values[:, likelihood.layout.slices["N"]]
-        parts.append(variables)
-    variables = {
-        name: (dims, np.concatenate([part[name][1] for part in parts])) for name, (dims, _) in variables.items()
+            found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.layout.slices["N"]])
+        batches.append(found.quantities)
+    quantities = {
+        name: Quantity(dims, np.concatenate([batch[name].array for batch in batches]))
+        for name, (dims, _) in found.quantities.items()
     }
-    if blueprint and blueprint.standard.any():
-        standard = draws[evaluator.model.name_for(STANDARDISED)]
-        z = np.zeros((len(standard), blueprint.size))
-        z[:, blueprint.standard] = standard
-        for name, block in blueprint.coefficients(z).items():
-            if name not in blueprint.own_priors:
-                variables[name], coords[block.dim] = ((block.dim,), block.values), block.labels
-    return variables, coords
+    return joined(Results(quantities, found.coords), label_coefficients(view.coefficients(draws)))

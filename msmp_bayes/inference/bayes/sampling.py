@@ -1,20 +1,23 @@
 """Sampling: search for the best mode, run nutpie from around it, and check the result."""
 
+from __future__ import annotations
+
 import dataclasses
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import nutpie
+import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from msmp_bayes.arguments import as_seed, check_counts
+from msmp_bayes.arguments import Seed, as_seed, check_counts
 from msmp_bayes.compiling.decorators import announce, without_collection
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
-from msmp_bayes.errors import FitWarning, InputError, listing, warn
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.inference.bayes.convergence import (
     LEAST_ESS,
     MOST_RHAT,
@@ -23,18 +26,26 @@ from msmp_bayes.inference.bayes.convergence import (
     check_convergence,
 )
 from msmp_bayes.inference.bayes.posterior import complete, derived_names
-from msmp_bayes.inference.doubts import data_problems
-from msmp_bayes.inference.mle.maximising import objective_of, settle_sds
-from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions, rival_problems
+from msmp_bayes.inference.bayes.starts import Search, search_posterior
+from msmp_bayes.inference.doubts import data_problems, with_warnings
+from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.effects import LOG_SPREAD, MEDIAN_SD
-from msmp_bayes.model.evaluation import Evaluator
-from msmp_bayes.model.graph import STANDARDISED
-from msmp_bayes.model.mixtures import in_order, starting_point
+from msmp_bayes.model.distribution import find_likelihood, inputs_of
+from msmp_bayes.model.draws import STANDARDISED
+from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.mixtures import in_order
+from msmp_bayes.model.view import ModelView
+
+if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+_DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
+_REPEATS, _MORE_DRAWS = 2, 2000
+_APART = 1.3  # chains with this R-hat are in different modes, which no patience cures
 
 
 def sample(
-    model: Any,
+    model: pm.Model,
     draws: int | None = None,
     *,
     tune: int = 500,
@@ -42,7 +53,7 @@ def sample(
     cores: int | None = None,
     target_accept: float | None = None,
     restarts: int = 10,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataTree:
     """Draw from the posterior, starting at the best mode that a search can find.
@@ -82,9 +93,7 @@ def sample(
     settings = Settings(draws, tune, chains, cores, target_accept, restarts, progressbar)
     fit = Sampler(model, progressbar).run(settings, np.random.default_rng(seed))
     fit.attrs["random_seed"] = str(seed)
-    for problem in json.loads(fit.attrs["warnings"]):
-        warn(problem, FitWarning)
-    return fit
+    return with_warnings(fit)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,152 +109,104 @@ class Settings:
     progressbar: bool = False
 
     def __post_init__(self) -> None:
-        check_counts(
-            1,
-            **{
-                name: value
-                for name in ("draws", "tune", "chains", "cores")
-                if (value := getattr(self, name)) is not None
-            },
-        )
+        counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
+        check_counts(1, **{name: count for name, count in counts.items() if count is not None})
         check_counts(0, restarts=self.restarts)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1: got {self.target_accept}.")
 
 
+class Run(NamedTuple):
+    """The settings of one run of the sampler."""
+
+    draws: int
+    target_accept: float
+    tune: int
+    chains: int
+
+
 class Sampler:
     """A compiled model, whose data can be swapped without compiling again."""
 
-    def __init__(self, model: Any, talk: bool = False) -> None:
-        self.evaluator = Evaluator(model)
+    def __init__(self, model: pm.Model, talk: bool = False) -> None:
+        self.model, self.view = model, view_of(model)
         if not model.free_RVs:
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
             )
         if model.discrete_value_vars:
             raise InputError(
-                f"The sampler cannot move the discrete variable {listing(model.discrete_value_vars)}. Use pm.sample, then mb.add_abundance."
+                f"The sampler cannot move the discrete variable {listing(model.discrete_value_vars)}. "
+                "Use pm.sample, then mb.add_abundance."
             )
         self._tell = announce if talk else lambda message: None
         self._tell("Compiling the model ...")
-        self.compiled = compile_model(self.evaluator)
+        self.compiled = _compile(model, self.view)
 
     def swap_data(self, data: Captures) -> None:
         """This changes the model's own plan too, so it is for a private copy of a model."""
-        evaluator = self.evaluator
-        evaluator.blueprint = evaluator.blueprint.with_data(data)
-        if strata_of(evaluator.blueprint.data).individual:
+        self.view = self.view.with_data(data)
+        likelihood, plan = self.view.likelihood, inputs_of(find_likelihood(self.model)).plan
+        if strata_of(likelihood.data).individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
-        evaluator.likelihood = evaluator.blueprint.likelihood
-        evaluator.plan.set_value(evaluator.likelihood.plan)
-        self.compiled = self.compiled.with_data(**{evaluator.plan.name: evaluator.likelihood.plan})
+        plan.set_value(likelihood.plan)
+        self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
-        evaluator = self.evaluator
-        settings: dict[str, Any] = {
-            "draws": asked.draws or 1000,
-            "target_accept": asked.target_accept or 0.9,
-            "tune": asked.tune,
-            "chains": asked.chains,
-        }
+        run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
-            modes, start = _search(evaluator, self.compiled, asked.restarts, rng)
-            for attempt in range(3):
-                self._tell(
-                    "Sampling ..." if attempt == 0 else "That run did not converge. Sampling again, more carefully ..."
-                )
-                trace = run_nuts(
-                    self.compiled, start, rng, cores=asked.cores, progress_bar=asked.progressbar, **settings
-                )
-                points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
-                if evaluator.is_bare:
-                    points = in_order(evaluator.blueprint, points)
-                    standard = trace["posterior"].variables[evaluator.model.name_for(STANDARDISED)]
-                    standard.values = points.reshape(standard.shape)
-                fit = complete(_tidy(trace), evaluator, rng)
-                convergence = check_convergence(fit, _watched(fit, evaluator.model))
-                cure = _cure(convergence, settings, asked.draws is None, asked.target_accept is None)
-                if attempt == 2 or not cure:
+            search = search_posterior(self.model, self.view, self.compiled, asked.restarts, rng)
+            self._tell("Sampling ...")
+            fit, points, convergence = self._attempt(search, run, asked, rng)
+            for _ in range(_REPEATS):
+                if (better := _cured(run, convergence, asked)) == run:
                     break
-                settings |= cure
+                run = better
+                self._tell("That run did not converge. Sampling again, more carefully ...")
+                fit, points, convergence = self._attempt(search, run, asked, rng)
+        problems = [
+            *data_problems(self.view.likelihood.data),
+            *convergence.problems,
+            *bound_problems(self.view.likelihood, fit),
+            *rival_problems(search.modes, points),
+        ]
         fit.attrs |= {
-            "settings": json.dumps(settings | {"restarts": asked.restarts}, default=float),
-            "best_log_density": modes[0].height,
+            "settings": json.dumps(run._asdict() | {"restarts": asked.restarts}, default=float),
+            "best_log_density": search.modes[0].height,
             "max_rhat": convergence.max_rhat,
             "min_ess_bulk": convergence.min_ess_bulk,
             "divergences": convergence.divergences,
-            "warnings": json.dumps(
-                [
-                    *data_problems(evaluator.likelihood.data),
-                    *convergence.problems,
-                    *bound_problems(evaluator.likelihood, fit),
-                    *rival_problems(modes, points),
-                ]
-            ),
+            "warnings": json.dumps(problems),
         }
         return fit
 
+    def _attempt(
+        self, search: Search, run: Run, asked: Settings, rng: np.random.Generator
+    ) -> tuple[xr.DataTree, Array, Convergence]:
+        """Sample once. Returns the fit, its draws as the sampler's flat points, and the verdict on them."""
+        trace = run_nuts(
+            self.compiled, search.start, rng, cores=asked.cores, progress_bar=asked.progressbar, **run._asdict()
+        )
+        points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(search.modes[0].point))
+        if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
+            points = in_order(self.view.blueprint(), points)
+            standard = trace["posterior"].variables[self.model.name_for(STANDARDISED)]
+            standard.values = points.reshape(standard.shape)
+        fit = complete(_tidy(trace), self.model, self.view, rng)
+        return fit, points, check_convergence(fit, _watched(fit, self.model))
 
-def compile_model(evaluator: Evaluator) -> Any:
-    model = evaluator.model
-    skipped = {model.name_for(name) for name in derived_names(evaluator)}
+
+def _compile(model: pm.Model, view: ModelView) -> CompiledPyMCModel:
+    skipped = {model.name_for(name) for name in derived_names(view)}
     names = [variable.name for variable in model.free_RVs + model.deterministics if variable.name not in skipped]
     with log_likelihood.meanwhile(), without_collection():
         return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 
-def _search(
-    evaluator: Evaluator, compiled: Any, restarts: int, rng: np.random.Generator
-) -> tuple[list[Mode], Callable[[int], Array]]:
-    """Return the modes of the model's density as the sampler sees it, and a maker of starting points."""
-    blueprint, layout = evaluator.blueprint, evaluator.likelihood.layout
-    if not evaluator.is_bare:
-
-        def density(point: Array) -> tuple[float, Array]:
-            value, gradient = compiled.logp_func(point)
-            return float(value), gradient
-
-        centre = compiled.initial_point_func(0)
-        modes = find_modes(
-            density, centre, period_directions(evaluator.of_points(), layout, centre) if restarts else [], rng, restarts
-        )
-        return modes, _starts_around(density, modes[0])
-
-    # The joint mode of random effects and their sd lies far from the posterior's mass, so the sds are found apart.
-    held, centre = blueprint.with_sds(blueprint.sds), starting_point(blueprint)
-    modes = find_modes(
-        objective_of(held, 0), centre, period_directions(held.values, layout, centre) if restarts else [], rng, restarts
-    )
-    modes = [
-        Mode(mode.height - len(centre) * np.log(2 * np.pi) / 2, in_order(held, mode.point[None])[0]) for mode in modes
-    ]
-    if not blueprint.effects:
-        return modes, _starts_around(objective_of(held, 0), modes[0])
-    settled, z, _ = settle_sds(held, modes[0].point, 0, 0.1)
-    around, sds = _starts_around(objective_of(settled, 0), Mode(0.0, z)), np.maximum(settled.sds, MEDIAN_SD / 4)
-
-    def freed(point: Array, held_at: Array) -> Array:
-        for at, old, new in zip(blueprint.effects.values(), held_at, sds):
-            point[at.start], point[at.start + 1 : at.stop] = (
-                np.log(new / MEDIAN_SD) / LOG_SPREAD,
-                point[at.start + 1 : at.stop] * old / new,
-            )
-        return point
-
-    return [Mode(mode.height, freed(mode.point, held.sds)) for mode in modes], lambda seed: freed(
-        around(seed), settled.sds
-    )
-
-
-def _starts_around(objective: Objective, mode: Mode) -> Callable[[int], Array]:
-    """Chains start from the normal approximation at the mode: apart from each other, but in its basin."""
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, mode.point)))
-    spread = axes / np.sqrt(np.maximum(curvatures, 1.0))
-    return lambda seed: mode.point + spread @ np.random.default_rng(seed).normal(size=len(curvatures))
-
-
-def run_nuts(compiled: Any, start: Callable[[int], Array], rng: np.random.Generator, **settings: Any) -> xr.DataTree:
+def run_nuts(
+    compiled: CompiledPyMCModel, start: Callable[[int], Array], rng: np.random.Generator, **settings: object
+) -> xr.DataTree:
     """Run nutpie to the end. Left to itself it would answer Ctrl-C with a short trace and no error."""
     sampler = nutpie.sample(
         dataclasses.replace(compiled, initial_point_func=start),
@@ -271,18 +232,18 @@ def _tidy(fit: xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": stats})
 
 
-def _watched(fit: xr.DataTree, model: Any) -> list[str]:
+def _watched(fit: xr.DataTree, model: pm.Model) -> list[str]:
     coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
     counts = [name for name in ("N", "abundance") if name in fit["posterior"]]
     return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, *counts]))
 
 
-def _cure(convergence: Convergence, settings: dict[str, Any], may_lengthen: bool, may_slow: bool) -> dict[str, Any]:
-    """Settings for a second try. Chains that are far apart are in different modes, which no patience cures."""
-    cure: dict[str, Any] = {}
-    if convergence.max_rhat < 1.3:
-        if may_slow and convergence.divergences:
-            cure["target_accept"] = 1 - (1 - settings["target_accept"]) / 8
-        if may_lengthen and (convergence.max_rhat > MOST_RHAT or convergence.min_ess_bulk < LEAST_ESS):
-            cure["draws"] = settings["draws"] + 2000
-    return cure
+def _cured(run: Run, convergence: Convergence, asked: Settings) -> Run:
+    """Settings for another try. What the user asked for stays."""
+    if not convergence.max_rhat < _APART:
+        return run
+    if asked.target_accept is None and convergence.divergences:
+        run = run._replace(target_accept=1 - (1 - run.target_accept) / 8)
+    if asked.draws is None and (convergence.max_rhat > MOST_RHAT or convergence.min_ess_bulk < LEAST_ESS):
+        run = run._replace(draws=run.draws + _MORE_DRAWS)
+    return run

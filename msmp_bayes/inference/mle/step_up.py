@@ -1,24 +1,32 @@
 """The step-up search among models, by AIC."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.arguments import check_counts
+from msmp_bayes.arguments import Seed, check_counts
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
-from msmp_bayes.inference.executors import Key, Runner, failure_problems, fingerprint
-from msmp_bayes.inference.mle.maximising import factory_blueprint, likelihood_blueprint, maximise
+from msmp_bayes.fit.statistics import ESTIMATE, SD
+from msmp_bayes.fit.stored_choices import choice_to_plain
+from msmp_bayes.inference.executors import Key, Runner, Task, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximising
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.choices import choice_in_words, choice_to_plain
-from msmp_bayes.model.structure import grouped_for
+from msmp_bayes.model.choices import Choice, choice_in_words
+from msmp_bayes.model.specification import Specification, grouped_for, specify
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +48,7 @@ class ModelSearch:
     path: pd.DataFrame
     models: pd.DataFrame
     abundance: pd.DataFrame
-    best: Any
+    best: pm.Model
 
     def _repr_html_(self) -> str:
         averaged = paragraphs(["Abundance, averaged over all the models that were tried:"]) + table_html(
@@ -49,26 +57,37 @@ class ModelSearch:
         return in_notebook(table_html(self.path, 2), averaged * (not self.abundance.empty))
 
 
-def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> dict[str, Any]:
-    maximum = maximise(blueprint, rng, restarts)
-    if not maximum.converged:
-        raise InputError("The search stopped before it reached a maximum.")
+class _Candidate(TypedDict):
+    parameters: int
+    log_likelihood: float
+    aic: float
+    aicc: float
+    confounded: bool
+    counts: list[list[float]]  # the estimates of each abundance and of N, then their standard errors
+
+
+def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> _Candidate:
+    maximum = converged_maximum(blueprint, rng, restarts)
     found = estimate(maximum, 0.95)
-    counts = np.column_stack(
-        [np.empty((2, 0)), *(found.variables[name][1][:2] for name in ("abundance", "N") if name in found.variables)]
+    counts = [found.quantities[name].array[[ESTIMATE, SD]] for name in ("abundance", "N") if name in found.quantities]
+    return _Candidate(
+        parameters=maximum.parameters,
+        log_likelihood=maximum.log_likelihood,
+        aic=maximum.aic,
+        aicc=maximum.aicc,
+        confounded=bool(found.confounded),
+        counts=np.column_stack([np.empty((2, 0)), *counts]).tolist(),
     )
-    scores = {name: getattr(maximum, name) for name in ("parameters", "log_likelihood", "aic", "aicc")}
-    return scores | {"confounded": bool(found.confounded), "counts": counts.tolist()}
 
 
 def step_up(
-    model: Any,
-    candidates: Mapping[str, Sequence[Any]],
+    model: pm.Model,
+    candidates: Mapping[str, Sequence[Choice]],
     *,
-    criterion: str = "aic",
+    criterion: Literal["aic", "aicc"] = "aic",
     restarts: int = 10,
-    random_seed: Any = None,
-    executor: Any = None,
+    random_seed: Seed = None,
+    executor: Workers = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> ModelSearch:
@@ -93,31 +112,37 @@ def step_up(
     --------
     >>> import msmp_bayes as mb
     >>> model = mb.stopover_model(mb.example_study().data)
-    >>> search = mb.step_up(model, {"capture": ["~ 1", "~ state"]}, restarts=0, random_seed=1, executor=0, progressbar=False)
+    >>> candidates = {"capture": ["~ 1", "~ state"]}
+    >>> search = mb.step_up(model, candidates, restarts=0, random_seed=1, executor=0, progressbar=False)
     >>> search.path["capture"].tolist()
     ['~ 1', '~ state']
     """
-    from msmp_bayes.model.graph import build_model
+    from msmp_bayes.model.graph import build_model  # workers that only maximise never import PyMC
+    from msmp_bayes.model.graph_view import blueprint_of
 
-    base = factory_blueprint(model)
+    blueprint = blueprint_of(model)
+    base = blueprint.specification
     check_counts(0, restarts=restarts)
     if criterion not in ("aic", "aicc"):
         raise InputError(f"criterion must be 'aic' or 'aicc': got {criterion!r}.")
     for name, options in candidates.items():
-        if name not in base.choices or isinstance(options, str) or not len(options):
+        if name not in base.arguments or isinstance(options, str) or not len(options):
             raise InputError(
-                f"candidates needs a list of formulas for any of {listing(base.choices, 20)}: got {name!r}: {options!r}."
+                f"candidates needs a list of formulas for any of {listing(base.arguments, 20)}: "
+                f"got {name!r}: {options!r}."
             )
     # Likelihoods are comparable only if the animals form the same groups in all of them.
     data = grouped_for(base.data, [(name, option) for name, options in candidates.items() for option in options])
-    condition = likelihood_blueprint(base, data=data).likelihood.prior
 
-    def choices(key: Key) -> dict[str, Any]:
-        return base.choices | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
+    def choices(key: Key) -> dict[str, Choice]:
+        return dict(base.arguments) | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
 
-    def tasks(keys: list[Key]) -> dict[Key, Any]:
-        blueprints = {key: likelihood_blueprint(base, data=data, **choices(key)) for key in keys}
-        if base.variant.released and any(blueprint.likelihood.prior != condition for blueprint in blueprints.values()):
+    def specified(key: Key) -> Specification:
+        return specify(data, choices(key), base.N, base.variant)
+
+    def tasks(keys: list[Key]) -> dict[Key, Task[_Candidate]]:
+        blueprints = {key: for_maximising(specified(key)) for key in keys}
+        if base.variant.released and any(own.likelihood.prior != base.N for own in blueprints.values()):
             raise InputError(
                 "With and without uncertain states, this model conditions on different things. Search among one kind."
             )
@@ -132,7 +157,7 @@ def step_up(
 
     path: list[Key] = [(0,) * len(candidates)]
     first = tasks([path[0], *steps_from(path[0])])  # a mistyped formula is an error now, not a failed fit later
-    job = fingerprint("search", base, choice_to_plain(candidates), restarts)
+    job = fingerprint("search", blueprint, choice_to_plain(candidates), restarts)
     with Runner(executor, checkpoint, job, random_seed, progressbar) as runner:
         fits, failures = runner.run(first, "Step 1")
         if path[0] not in fits:
@@ -145,13 +170,13 @@ def step_up(
             path.append(best)
             new, failed = runner.run(tasks(steps_from(best)), f"Step {len(path)}")
             fits, failures = fits | new, failures | failed
-    for problem in failure_problems(failures, len(fits) + len(failures)):
+    for problem in failure_problems(failures.values(), len(fits) + len(failures)):
         warn(problem, FitWarning)
 
     keys = [*fits, *failures]
     rows = [
         {name: choice_in_words(choices(key)[name]) for name in candidates}
-        | fits.get(key, {})
+        | dict(fits.get(key, {}))
         | {"failure": failures.get(key, "")}
         for key in keys
     ]
@@ -167,11 +192,11 @@ def step_up(
         abundance=_averaged(
             data, np.array([fit["counts"] for fit in fits.values()]), table["weight"].to_numpy()[: len(fits)]
         ),
-        best=build_model(Blueprint(data, choices(path[-1]), base.likelihood.prior, base.variant)),
+        best=build_model(Blueprint(specified(path[-1]))),
     )
 
 
-def _averaged(data: Captures, counts: Any, weights: Any) -> pd.DataFrame:
+def _averaged(data: Captures, counts: Array, weights: Array) -> pd.DataFrame:
     """Burnham and Anderson's unconditional variance, over the models with at least a thousandth of the weight."""
     if not counts.size:
         return pd.DataFrame(columns=["caught", "estimate", "sd", "lower", "upper"])

@@ -1,0 +1,148 @@
+"""How a fit states its model, in plain values: in full, so that no later release need supply a default."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import NotRequired, TypedDict, cast
+
+import numpy as np
+
+from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.fit.stored_choices import choice_from_plain, choice_to_plain
+from msmp_bayes.likelihood import priors
+from msmp_bayes.likelihood.declarations import DECLARATIONS, Spread
+from msmp_bayes.likelihood.dimensions import Shape
+from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.choices import Choice, as_choice
+from msmp_bayes.model.defaults import CurvePriors, DefaultPriors
+from msmp_bayes.model.describe import FormulaRow
+from msmp_bayes.model.specification import Specification
+from msmp_bayes.model.variants import Variant
+from msmp_bayes.model.view import FormulaView, HandWrittenView, ModelView
+
+
+class StatedN(TypedDict):
+    prior: str  # the name of its class
+    arguments: dict[str, object]  # None for a PyMC variable
+
+
+class StatedPriors(TypedDict):
+    """The fields of `DefaultPriors`."""
+
+    parameters: Mapping[str, Spread]
+    shares: Spread
+    curves: dict[str, object]
+    median_sd: float
+    sd_of_log_sd: float
+
+
+class StatedVariant(TypedDict):
+    """The fields of `Variant`."""
+
+    name: str
+    title: str
+    periods: str
+    closed: bool
+    released: bool
+    renamed: Mapping[str, str]
+
+
+class InFull(TypedDict):
+    """The fields of `Specification` that a fit has nowhere else."""
+
+    variant: StatedVariant
+    choices: dict[str, object]
+    taken_for_granted: list[str]
+    mixtures: int
+    experience: int
+    priors: StatedPriors
+
+
+class Statement(TypedDict):
+    """A fit's attribute `specification`, as JSON. Only a factory's model has the last four."""
+
+    shapes: dict[str, Shape]  # of the parameters
+    variables: dict[str, str]  # the name in the fit of each that it reports
+    default_priors: bool
+    N: StatedN
+    factory: NotRequired[str]
+    choices: NotRequired[dict[str, object]]  # the factory's arguments, as they were given
+    formulas: NotRequired[list[FormulaRow]]
+    in_full: NotRequired[InFull]  # from format 2
+
+
+def state_model(model: ModelView, with_priors: bool) -> Statement:
+    likelihood, specification = model.likelihood, model.specification()
+    numbers = {
+        name: None if is_symbolic(own) else np.asarray(own).tolist() for name, own in vars(likelihood.prior).items()
+    }
+    statement = Statement(
+        shapes={name: shape for name, shape in likelihood.layout.shapes.items() if name in DECLARATIONS},
+        variables={labelled.name: name for name, labelled in model.parameters.items()},
+        default_priors=with_priors and model.has_default_priors,
+        N=StatedN(prior=type(likelihood.prior).__name__, arguments=numbers),
+    )
+    if specification is not None:
+        statement["factory"] = specification.variant.name
+        statement["choices"] = {name: choice_to_plain(choice) for name, choice in specification.arguments.items()}
+        statement["formulas"] = model.formula_rows(with_priors)
+        statement["in_full"] = state_in_full(specification)
+    return statement
+
+
+def state_in_full(specification: Specification) -> InFull:
+    own, variant = specification.priors, specification.variant
+    return InFull(
+        variant=cast(StatedVariant, asdict(variant)),
+        choices={name: choice_to_plain(choice) for name, choice in specification.choices.items()},
+        taken_for_granted=sorted(specification.taken_for_granted),
+        mixtures=specification.mixtures,
+        experience=specification.experience,
+        priors=StatedPriors(
+            parameters={name: own.parameters[name] for name in specification.choices},
+            shares=own.shares,
+            curves=own.curves._asdict(),
+            median_sd=own.median_sd,
+            sd_of_log_sd=own.sd_of_log_sd,
+        ),
+    )
+
+
+def stated_arguments(statement: Statement) -> dict[str, Choice]:
+    return {name: choice_from_plain(choice) for name, choice in statement["choices"].items()}
+
+
+def stated_prior(statement: Statement, data: Captures) -> priors.PriorOnN:
+    """A PyMC variable gets a stand-in. Its draws replace that among the values."""
+    kind = next(kind for kind in priors.KINDS if kind.__name__ == statement["N"]["prior"])
+    stand_in = strata_of(data).caught + 1
+    return kind(**{name: stand_in if value is None else value for name, value in statement["N"]["arguments"].items()})
+
+
+def stated_model(statement: Statement, data: Captures) -> ModelView:
+    """The reverse of `state_model`, less any priors of the user's own."""
+    N = stated_prior(statement, data)
+    if "factory" not in statement:
+        return HandWrittenView(PlannedLikelihood(data, N, statement["shapes"]), statement["variables"])
+    in_full = statement["in_full"]
+    own = in_full["priors"]
+    specification = Specification(
+        data=data,
+        variant=Variant(**in_full["variant"]),
+        choices={name: as_choice(choice_from_plain(choice)) for name, choice in in_full["choices"].items()},
+        taken_for_granted=in_full["taken_for_granted"],
+        mixtures=in_full["mixtures"],
+        experience=in_full["experience"],
+        N=N,
+        priors=DefaultPriors(
+            parameters={name: Spread(*spread) for name, spread in own["parameters"].items()},
+            shares=Spread(*own["shares"]),
+            curves=CurvePriors(**own["curves"]),  # type: ignore[arg-type]
+            median_sd=own["median_sd"],
+            sd_of_log_sd=own["sd_of_log_sd"],
+        ),
+        arguments=stated_arguments(statement),
+    )
+    own_priors = {f"{row['parameter']}_coef" for row in statement["formulas"] if row.get("own_prior")}
+    return FormulaView(Blueprint(specification), statement["default_priors"], own_priors)

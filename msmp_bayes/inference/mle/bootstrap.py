@@ -1,0 +1,124 @@
+"""Intervals from resampling the animals."""
+
+from __future__ import annotations
+
+import json
+import os
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from msmp_bayes.arguments import Seed, check_counts, check_probability
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of, with_freq
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.statistics import SD
+from msmp_bayes.inference.doubts import with_warnings
+from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
+from msmp_bayes.inference.mle.maximising import converged_maximum
+from msmp_bayes.inference.mle.ridges import quantities_at
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.labels import Quantity, Results
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_RESTARTS = 20  # for the fit of the data themselves
+
+
+def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.random.Generator) -> dict[str, ArrayLike]:
+    data = blueprint.data
+    freq = np.zeros(len(data.freq))
+    for group in range(max(len(data.groups), 1)):
+        rows = strata_of(data).group_of == group
+        freq[rows] = rng.multinomial(round(data.freq[rows].sum()), data.freq[rows] / data.freq[rows].sum())
+    resampled = blueprint.with_data(with_freq(data, freq))
+    if resampled.size != blueprint.size:
+        raise InputError("The resampled animals cannot inform every coefficient.")
+    maximum = converged_maximum(resampled, rng, restarts, start)
+    quantities = quantities_at(maximum.blueprint, maximum.z[None]).quantities
+    return {name: array[0].tolist() for name, (_, array) in quantities.items()}
+
+
+def bootstrap(
+    model: pm.Model,
+    replicates: int = 1000,
+    *,
+    conditional: bool = False,
+    ci_prob: float = 0.95,
+    restarts: int = 0,
+    random_seed: Seed = None,
+    executor: Workers = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool = True,
+) -> xr.DataTree:
+    """Fit by maximum likelihood, with percentile intervals from resampling the animals' histories, as in the paper.
+
+    Each replicate has as many animals of each group as were caught. So the intervals leave out the chance variation
+    in that number, and are too narrow for N when many animals are missed.
+
+    Parameters
+    ----------
+    model : pm.Model
+    replicates : int
+    conditional, ci_prob
+        As in `fit_mle`.
+    restarts : int
+        For each replicate, which also starts from the estimates and from the centre of the priors.
+    random_seed : int, optional
+    executor : Executor, Dask Client, address of a Dask scheduler, or int, optional
+        Where the fits run. By default, one local process for each core; a number gives that many, and 0 this process.
+    checkpoint : path, optional
+        A file that keeps finished replicates. The same call then resumes an interrupted run.
+    progressbar : bool
+
+    Returns
+    -------
+    DataTree
+        As from `fit_mle`, with the bootstrap's sd and intervals in `estimates` and every replicate in `bootstrap`.
+        The attribute `failures` gives, as JSON, the replicates that failed and why.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> model = mb.stopover_model(mb.example_study().data)
+    >>> mb.bootstrap(model, 20, random_seed=1, executor=0, progressbar=False)["bootstrap"]["abundance"].shape
+    (20, 5)
+    """
+    check_probability(ci_prob)
+    check_counts(2, replicates=replicates)
+    check_counts(0, restarts=restarts)
+    blueprint = blueprint_to_maximise(model, conditional)
+    if not roster_of(blueprint.data).whole:
+        raise InputError("The bootstrap resamples animals, so it needs whole frequencies.")
+    with Runner(
+        executor, checkpoint, fingerprint("bootstrap", blueprint, restarts), random_seed, progressbar
+    ) as runner:
+        fit, maximum = fit_blueprint(blueprint, ci_prob, _RESTARTS, runner.seed)
+        task = partial(_resampled_fit, maximum.blueprint, maximum.z, restarts)
+        results, failures = runner.run({(index,): task for index in range(replicates)}, "Bootstrap")
+    if len(results) < 2:
+        raise InputError(
+            f"The bootstrap has too few replicates left. {failure_problems(failures.values(), replicates)[0]}"
+        )
+    estimates = fit["estimates"].to_dataset()
+    draws = {
+        str(name): Quantity(
+            tuple(map(str, array.dims[1:])), np.array([result[str(name)] for result in results.values()])
+        )
+        for name, array in estimates.data_vars.items()
+    }
+    for name, (_, array) in draws.items():
+        limits = np.quantile(array, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+        estimates[name][SD:] = np.array([array.std(0, ddof=1), *limits])
+    fit["estimates"] = estimates
+    coords = {str(dim): estimates[dim].to_numpy().tolist() for dim in estimates.dims}
+    fit["bootstrap"] = as_dataset(Results(draws, coords), "replicate", [index for (index,) in results])
+    problems = [problem.replace(", and have no standard error", "") for problem in json.loads(fit.attrs["warnings"])]
+    fit.attrs["failures"] = json.dumps({index: reason for (index,), reason in failures.items()})
+    fit.attrs["warnings"] = json.dumps([*problems, *failure_problems(failures.values(), replicates)])
+    return with_warnings(fit)

@@ -1,0 +1,182 @@
+"""From a factory's arguments to a model stated in full: its groups, classes, formulas and kind of likelihood."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_individual
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
+from msmp_bayes.likelihood.dimensions import Dimensions
+from msmp_bayes.likelihood.parameters import as_probabilities
+from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
+from msmp_bayes.model.choices import Choice, Formula, LogisticCurve, as_choice, without_prior
+from msmp_bayes.model.defaults import DEFAULTS, DefaultPriors, Defaults
+from msmp_bayes.model.formulas import ParsedFormula
+from msmp_bayes.model.variants import VARIANTS, Variant
+
+_MOST_GROUPS, _MOST_MIXTURES = 50, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """A factory's model of given data, with nothing left to a default."""
+
+    data: Captures  # with the periods and the groups that the model has
+    variant: Variant
+    choices: Mapping[str, Formula | LogisticCurve]  # for each parameter in use, by its declared name
+    taken_for_granted: Collection[str]  # the parameters that the variant fixes, which its users never meet
+    mixtures: int
+    experience: int  # the number of its levels
+    N: PriorOnN
+    priors: DefaultPriors
+    arguments: Mapping[str, Choice]  # as the factory got them, under the variant's names. They shape only messages
+
+    @cached_property
+    def dimensions(self) -> Dimensions:
+        return replace(Dimensions.of(self.data), mixtures=self.mixtures, experience=self.experience)
+
+    def without_own_priors(self) -> Self:
+        return replace(
+            self,
+            choices={name: without_prior(choice) for name, choice in self.choices.items()},
+            arguments={name: without_prior(choice) for name, choice in self.arguments.items()},
+        )
+
+
+def specify(
+    data: Captures,
+    arguments: Mapping[str, Choice],
+    N: PriorOnN | None = None,
+    variant: Variant = VARIANTS["stopover"],
+    defaults: Defaults = DEFAULTS,
+) -> Specification:
+    """`arguments` are those of the variant's factory, but for the data and N."""
+    data = grouped_for(variant.arranged(data), arguments.items())
+    mixtures, experience = _hidden_levels(data, arguments, defaults)
+    given = _parameters_in_use(data, arguments, variant, mixtures)
+    granted = _taken_for_granted(data, given, variant)
+    return Specification(
+        data=data,
+        variant=variant,
+        choices={
+            name: _written_out(name, choice, data, mixtures, defaults) for name, choice in (given | granted).items()
+        },
+        taken_for_granted=frozenset(granted),
+        mixtures=mixtures,
+        experience=experience,
+        N=_choose_prior(data, N, variant, given),
+        priors=defaults.priors,
+        arguments=dict(arguments),
+    )
+
+
+def formula_variables(name: str, value: Choice) -> list[str]:
+    pieces = map(as_choice, vars(value).values() if isinstance(value, LogisticCurve) else [value])
+    texts = [choice.formula for choice in pieces if isinstance(choice, Formula) and choice.formula is not None]
+    return [variable for text in texts for variable in ParsedFormula(text, name).variables]
+
+
+def grouped_for(data: Captures, choices: Iterable[tuple[str, Choice]]) -> Captures:
+    """Of the animals' covariates that formulas use, text makes groups, and numbers belong to the individual."""
+    covariates = roster_of(data).covariates
+    used = [
+        variable for name, value in choices for variable in formula_variables(name, value) if variable in covariates
+    ]
+    text = [name for name in used if covariates[name].dtype == object]
+    grouped = data if set(text) <= set(data.grouped_by) else data.group_by(*data.grouped_by, *text)
+    if len(grouped.groups) > _MOST_GROUPS:
+        raise InputError(
+            f"{listing(grouped.grouped_by)} would divide the animals into {len(grouped.groups):,} groups, each with "
+            f"its own N. The limit is {_MOST_GROUPS}. Use fewer classes."
+        )
+    earlier = strata_of(data).individual
+    individual = tuple(dict.fromkeys(name for name in (*earlier, *used) if name not in grouped.grouped_by))
+    return grouped if individual == earlier else with_individual(grouped, individual)
+
+
+def _hidden_levels(data: Captures, arguments: Mapping[str, Choice], defaults: Defaults) -> tuple[int, int]:
+    """The numbers of mixtures and of levels of experience. They follow from capture's formula or fixed values."""
+    capture, mixtures = as_choice(arguments.get("capture")), arguments.get("mixtures")
+    used = formula_variables("capture", capture)
+    fixed = capture.fixed if isinstance(capture, Formula) else None
+    shape = as_probabilities("capture", fixed).shape if isinstance(fixed, np.ndarray | xr.DataArray) else ()
+    of_fixed = Dimensions.of(data).fitted_to({"capture": shape})
+    if mixtures is None:
+        weights = [name for name, declared in DECLARATIONS.items() if declared.required_by == "mixtures"]
+        wanted = "mixture" in used or any(arguments.get(name) is not None for name in weights)
+        mixtures = max(of_fixed.mixtures, defaults.mixtures if wanted else 1)
+    if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= _MOST_MIXTURES):
+        raise InputError(f"mixtures must be a whole number from 1 to {_MOST_MIXTURES}: got {mixtures!r}.")
+    experience = 3 if "caught_before" in used else 2 if "caught_in_period" in used else 1
+    return int(mixtures), max(experience, of_fixed.experience)
+
+
+def _parameters_in_use(
+    data: Captures, arguments: Mapping[str, Choice], variant: Variant, mixtures: int
+) -> dict[str, Choice]:
+    """What was given for each, by its declared name."""
+    given = {variant.internal(name): choice for name, choice in arguments.items() if choice is not None}
+    arises = {"unknown states": roster_of(data).has_unknown, "mixtures": mixtures > 1, None: False}
+    # A variant with a period at each occasion moves its animals between periods, under the name of transition.
+    moves = {variant.internal("transition")} if len(data.states) > 1 else set()
+    return {
+        name: given.get(name)
+        for name, declared in DECLARATIONS.items()
+        if not declared.optional or name in given or arises[declared.required_by] or name in moves
+    }
+
+
+def _taken_for_granted(data: Captures, given: Mapping[str, Choice], variant: Variant) -> dict[str, Choice]:
+    granted: dict[str, Choice] = dict(variant.fixed(data))
+    if variant.released and variant.periods and states_are_certain(given):
+        if given.get("initial_state") is not None:
+            raise InputError(
+                "The state of each first capture is taken as given, so initial_state has no part in this model."
+            )
+        granted["initial_state"] = 1
+    return granted
+
+
+def _written_out(
+    name: str, value: Choice, data: Captures, mixtures: int, defaults: Defaults
+) -> Formula | LogisticCurve:
+    """A choice with the default formula wherever it has none."""
+    choice = LogisticCurve() if value is None and name in defaults.curves else as_choice(value)
+    if isinstance(choice, LogisticCurve):
+        location = "midpoint" if choice.intercept is None else "intercept"
+        pieces = {key: _curve_piece(getattr(choice, key), defaults) for key in (location, "slope")}
+        return LogisticCurve(**pieces)
+    if choice.formula is not None:
+        return choice
+    declared, formula = DECLARATIONS[name], defaults.formulas[name]
+    if declared.is_matrix and len(data.states) > defaults.most_states_with_free_moves:
+        formula = defaults.moves_among_many_states
+    elif "mixture" in declared.axes and mixtures > 1:
+        formula = defaults.formula_with_mixtures
+    return replace(choice, formula=formula)
+
+
+def _curve_piece(value: str | Formula | float | None, defaults: Defaults) -> str | Formula | float:
+    if isinstance(value, Formula) and value.formula is None:
+        return replace(value, formula=defaults.curve_formula)
+    return defaults.curve_formula if value is None else value
+
+
+def _choose_prior(data: Captures, prior: PriorOnN | None, variant: Variant, in_use: Collection[str]) -> PriorOnN:
+    if variant.released:
+        if not (prior is None or isinstance(prior, Released)):
+            raise InputError(f"N is {NO_N}.")
+        return Released("history" if variant.periods and states_are_certain(in_use) else "period")
+    if individual := strata_of(data).individual:
+        if not (prior is None or prior is DEFAULT_PRIOR or isinstance(prior, Conditional | Best)):
+            raise InputError(
+                f"The {listing(individual)} of animals that were never caught is not known, so the likelihood is "
+                "conditional on capture and N takes no prior. Leave N out, or make classes with data.group_by(...)."
+            )
+        return Conditional()
+    return DEFAULT_PRIOR if prior is None else prior

@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.fit.record import FORMAT_VERSION
+from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.model.defaults import DEFAULTS
+from msmp_bayes.model.specification import specify
 from tests.saved.figures import figures
+from tests.saved.models import FITS, simulated
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format_*.tar.xz"))
 
@@ -17,6 +22,7 @@ def saved_fits(archive):
 
 
 SAVED = [name for archive in ARCHIVES for name in saved_fits(archive)]
+WITH_MANY_DEFAULTS = ("/stopover.bayes", "/stopover.mle", "/five_states.bayes", "/curves.bayes", "/fidelity.bayes")
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +42,31 @@ def assert_as_saved(folder, name):
         np.testing.assert_allclose(found[key]["numbers"], figure["numbers"], rtol=1e-9, atol=1e-9, err_msg=key)
 
 
+@pytest.mark.filterwarnings("error::msmp_bayes.FitWarning")
 @pytest.mark.parametrize("name", SAVED)
 def test_a_saved_fit_gives_the_figures_that_it_gave_then(folder, name):
     assert_as_saved(folder, name)
+
+
+@pytest.mark.filterwarnings("error::msmp_bayes.FitWarning")
+@pytest.mark.parametrize("name", [name for name in SAVED if name.endswith(WITH_MANY_DEFAULTS)])
+def test_a_release_with_other_defaults_reads_it_the_same(folder, name, monkeypatch):
+    for parameter in DEFAULTS.formulas:
+        monkeypatch.setitem(DEFAULTS.formulas, parameter, "~ 0 + t")
+        monkeypatch.setitem(DEFAULTS.priors.parameters, parameter, Spread(1.0, 0.3, 0.2))
+    other = DEFAULTS._replace(curves=(), curve_formula="~ 1", most_states_with_free_moves=9, mixtures=3)
+    monkeypatch.setattr(specify, "__defaults__", (*specify.__defaults__[:-1], other))
+    assert specify(simulated(), {}).choices["arrival"].formula == "~ 0 + t"
+    assert_as_saved(folder, name)
+
+
+def test_every_format_has_a_fit_of_every_kind():
+    assert [archive.name for archive in ARCHIVES] == [f"format_{n + 1}.tar.xz" for n in range(FORMAT_VERSION)]
+    assert {f"format_{FORMAT_VERSION}/{name}" for name in FITS} <= set(SAVED)
+
+
+def test_parameters_that_do_not_follow_from_the_coefficients_give_a_warning(folder):
+    fit = mb.load(folder / "format_1/stopover.bayes.nc")
+    fit["posterior"]["survival"] = fit["posterior"]["survival"] / 2
+    with pytest.warns(mb.FitWarning, match="survival is not what its coefficients give"):
+        mb.presence(fit)

@@ -108,7 +108,7 @@ def as_probabilities(name: str, value: object) -> Array:
     if getattr(value, "dims", None):
         value = _by_named_axes(name, cast("xr.DataArray", value))
     try:
-        array = frozen(value, float)
+        array = frozen(np.asarray(value, float))
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a rectangular array of numbers: got {value!r}.") from None
     outside = (array < 0) | (array > 1)

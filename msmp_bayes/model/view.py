@@ -23,6 +23,8 @@ from msmp_bayes.model.labels import Labelled, label_parameters
 from msmp_bayes.model.part import Part
 from msmp_bayes.model.specification import Specification
 
+_SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
+
 
 class PriorDraws(NamedTuple):
     values: Array  # (draws, the kernel's values)
@@ -192,7 +194,7 @@ def first_disagreement(model: ModelView, values: Array, draws: Draws) -> str | N
     """The first parameter that these draws hold, and that differs from the model's `values` for them."""
     for name, labelled in model.parameters.items():
         own = labelled.of(values)
-        comparable = name in draws and draws[name].shape == own.shape
-        if comparable and not np.allclose(draws[name], own, atol=1e-4, equal_nan=True):
+        # Cells that cannot occur are NaN, and so never differ.
+        if name in draws and draws[name].shape == own.shape and np.any(np.abs(draws[name] - own) > _SAME_VALUE):
             return name
     return None

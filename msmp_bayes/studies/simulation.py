@@ -184,7 +184,7 @@ def _gather(fits: dict[int, _Scored]) -> xr.Dataset:
     found["true_abundance"] = ("replicate", "period"), [fit["abundance"] for fit in fits.values()]
     found["true_N"] = "replicate", [fit["N"] for fit in fits.values()]
     coords = {dim: labels for dim, labels in first["coords"].items() if dim in found.dims}
-    return found.assign_coords(coords, replicate=list(fits), statistic=list(STATISTICS))
+    return found.assign_coords(coords).assign_coords(replicate=list(fits), statistic=list(STATISTICS))
 
 
 def _scores(statistics: Array, truth: Array) -> dict[str, float]:

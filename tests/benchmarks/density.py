@@ -15,7 +15,7 @@ CALLS = 20  # both are called from compiled loops, so that Python's overhead fla
 
 def compare(name):
     sampler = Sampler(cases.model(name))
-    compiled, blueprint, kernel = sampler.compiled, sampler.evaluator.blueprint, log_likelihood.external()
+    compiled, blueprint, kernel = sampler.compiled, sampler.view.blueprint(), log_likelihood.external()
     z = np.random.default_rng(0).normal(0, 0.3, blueprint.size)
     values, gradient, value = blueprint.values(z), np.empty_like(z), np.empty(1)
     outputs, plan = np.empty(len(values) + 1), blueprint.likelihood.plan

@@ -129,6 +129,7 @@ def test_a_file_of_format_1_opens_with_its_numbers():
     assert (data.groups, data.occasions, data.design.period_intervals.tolist()) == (("+M", "@F"), (4, 1, 4), [1, 1.5])
 
 
+@pytest.mark.filterwarnings("error::msmp_bayes.FitWarning")
 def test_a_file_of_format_1_can_still_be_analysed():
     loaded = mb.load(FORMATS / "1.nc")
     rain = mb.predict(loaded, "capture", {"rain": [0.0], "group": ["+M"]}).squeeze("point")

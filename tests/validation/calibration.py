@@ -1,15 +1,19 @@
 """Calibration with a fault planted in the draw of the missed animals: python -m tests.validation.calibration"""
 
 import msmp_bayes as mb
+from msmp_bayes.population import counts
+from msmp_bayes.population.never_caught import draw_missed
 
 
 class Faulty(mb.NegativeBinomial):
-    """The size of the negative binomial leaves out the prior's alpha."""
+    """Under this prior alone, the size of the negative binomial leaves out the prior's alpha."""
 
-    def _draw_missed(self, rng, numbers, n, log_missed, log_caught):
-        alpha = numbers[0, 1]
-        return super()._draw_missed(rng, numbers, n - alpha, log_missed, log_caught)
 
+def _draw_with_the_fault(rng, prior, numbers, n, *logs):
+    return draw_missed(rng, prior, numbers, n - prior.alpha if isinstance(prior, Faulty) else n, *logs)
+
+
+counts.draw_missed = _draw_with_the_fault
 
 if __name__ == "__main__":
     from tests.validation import calibration  # workers must be able to import the class

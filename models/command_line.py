@@ -2,7 +2,10 @@
 
 import argparse
 from collections.abc import Mapping
-from typing import Any
+
+import pandas as pd
+import pymc as pm
+import xarray as xr
 
 import msmp_bayes as mb
 
@@ -16,17 +19,17 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def read(arguments: argparse.Namespace, source: Any = None, **options: Any) -> mb.Captures:
+def read(arguments: argparse.Namespace, source: pd.DataFrame | None = None, **options: object) -> mb.Captures:
     source = arguments.files if source is None else source
     return mb.read_captures(source, surveys=arguments.surveys, occasions=arguments.occasions, **options)
 
 
-def sample(model: Any, arguments: argparse.Namespace) -> Any:
+def sample(model: pm.Model, arguments: argparse.Namespace) -> xr.DataTree:
     short = {"draws": 100, "tune": 200, "chains": 2, "target_accept": 0.8, "restarts": 0}
     return mb.sample(model, random_seed=1, **(short if arguments.quick else {}))
 
 
-def show(fit: Any, truth: mb.Simulation | None, values: Mapping[str, Any]) -> None:
+def show(fit: xr.DataTree, truth: mb.Simulation | None, values: Mapping[str, float | list[float]]) -> None:
     """Print abundance and the variables named in `values`, beside their true values if the data are simulated."""
     counts, table = mb.abundance(fit), mb.estimates(fit, *values)
     if truth:

@@ -8,20 +8,22 @@ Your file needs a row for each capture, with a column of measurements.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from command_line import make_parser, read, sample, show
+from pytensor.tensor.variable import TensorVariable
 from scipy.special import expit, ndtr
 
 import msmp_bayes as mb
 
 TRUE = {"drift": 0.15, "memory": 0.8, "noise": 0.5, "effect": 0.6, "survival": 0.7}
 
+type Values = float | np.ndarray | TensorVariable  # numbers to simulate from, or variables to estimate
 
-def normal_shares(cdf: Callable[[Any], Any], middles: np.ndarray, mean: Any, sd: Any) -> Any:
+
+def normal_shares(cdf: Callable[[Values], Values], middles: np.ndarray, mean: Values, sd: Values) -> Values:
     """The share of a normal distribution in each class. The outer classes take the tails."""
     below = cdf(((middles[1:] + middles[:-1]) / 2 - mean) / sd)
     G = len(middles)

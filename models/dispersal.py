@@ -6,11 +6,10 @@ The odds of moving to a pond, against staying, are exp(move - distance / scale).
     python models/dispersal.py males_*.txt --surveys surveys.csv --distances distances.csv
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from command_line import make_parser, read, sample, show
+from pytensor.tensor.variable import TensorVariable
 
 import msmp_bayes as mb
 
@@ -28,7 +27,7 @@ def dispersal_model(data: mb.Captures, distances: np.ndarray) -> pm.Model:
         move = pm.Normal("move", -2, 2)
         scale = pm.LogNormal("scale", np.log(distances.mean()), 1.5)
 
-        def log_odds(name: str, dims: str) -> Any:
+        def log_odds(name: str, dims: str) -> TensorVariable:
             return move - np.array([between[pair] for pair in model.coords[dims]]) / scale
 
         mb.stopover_model(data, capture="~ period", transition=mb.Formula("~ 0 + state:to", prior=log_odds))

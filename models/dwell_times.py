@@ -7,19 +7,20 @@ logit of the chance of changing is `change + trend * log(stage)`, and stays leve
     python models/dwell_times.py captures.csv --surveys surveys.csv --stages 5
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from command_line import make_parser, read, sample, show
+from pytensor.tensor.variable import TensorVariable
 from scipy.special import expit
 
 import msmp_bayes as mb
 
 TRUE = {"change": [-2.5, -1.0], "trend": [2.0, 0.0], "survival": 0.7}
 
+type Values = float | np.ndarray | TensorVariable  # numbers to simulate from, or variables to estimate
 
-def staged(changing: Any, destination: Any, first: Any, G: int, D: int) -> dict[str, Any]:
+
+def staged(changing: Values, destination: Values, first: Values, G: int, D: int) -> dict[str, Values]:
     """The parameters of G × D hidden states, from arrays or tensors: (G, D), (G, G) and (G,)."""
     state, stage = np.divmod(np.arange(G * D), D)
     onward = (state[:, None] == state) & (np.minimum(stage + 1, D - 1)[:, None] == stage)

@@ -6,12 +6,16 @@ and the Bayesian fit. The real data are not public, so by default this runs on S
 """
 
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pymc as pm
+import xarray as xr
 from command_line import make_parser, read, sample
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import msmp_bayes as mb
 
@@ -28,7 +32,7 @@ CANDIDATES = {
 }
 
 
-def multi_state_model(data: mb.Captures) -> Any:
+def multi_state_model(data: mb.Captures) -> pm.Model:
     """The model that the paper reports."""
     return mb.stopover_model(
         data,
@@ -40,7 +44,7 @@ def multi_state_model(data: mb.Captures) -> Any:
     )
 
 
-def table(fits: dict[str, Any], truth: mb.Simulation | None) -> pd.DataFrame:
+def table(fits: dict[str, xr.DataTree], truth: mb.Simulation | None) -> pd.DataFrame:
     """The paper's Table 1, with N and survival."""
     found = pd.concat({name: mb.estimates(fit) for name, fit in fits.items()}, axis=1)
     data = mb.captures_of(next(iter(fits.values())))
@@ -57,13 +61,13 @@ def table(fits: dict[str, Any], truth: mb.Simulation | None) -> pd.DataFrame:
     return rows
 
 
-def figure(fit: Any, truth: mb.Simulation | None) -> Any:
+def figure(fit: xr.DataTree, truth: mb.Simulation | None) -> Figure:
     """The paper's figure: maximum-likelihood estimates with bootstrap intervals, and the truth if it is known."""
     found, periods = fit["estimates"], mb.captures_of(fit).periods
     drawing, axes = plt.subplots(2, 2, figsize=(12, 8), layout="constrained")
     x, true = np.arange(len(periods)), truth and truth.parameters
 
-    def points(ax: Any, values: Any, shift: float, colour: str, label: str, actual: Any) -> None:
+    def points(ax: Axes, values: ArrayLike, shift: float, colour: str, label: str, actual: ArrayLike | None) -> None:
         estimate, _, lower, upper = values
         ax.vlines(x + shift, lower, upper, color=colour)
         ax.plot(x + shift, estimate, "o", color=colour, label=label.replace("$", r"\$"))
@@ -138,7 +142,8 @@ def main() -> None:
         mb.stopover_model(data.pool_states()), candidates, restarts=1, checkpoint=out / "search.checkpoint", **options
     )
     print(
-        f"\nThe search, with states ignored:\n{search.path.round(2).to_string()}\n\nAveraged over models:\n{search.abundance.round(1)}"
+        f"\nThe search, with states ignored:\n{search.path.round(2).to_string()}"
+        f"\n\nAveraged over models:\n{search.abundance.round(1)}"
     )
     search.models.to_csv(out / "models.csv", index=False)
 

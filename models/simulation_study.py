@@ -8,11 +8,14 @@ Run it again after an interruption and it resumes.
 import argparse
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pymc as pm
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 import msmp_bayes as mb
 
@@ -21,17 +24,17 @@ PERIODS = (1, 2, 3)
 SHARED = {"retention": "~ occasion + age", "capture": "~ state"}
 
 
-def multi_period(data: mb.Captures) -> Any:
+def multi_period(data: mb.Captures) -> pm.Model:
     return mb.stopover_model(data, arrival=mb.LogisticCurve(intercept="~ period", slope="~ 1"), **SHARED)
 
 
-def single_period(period: int, data: mb.Captures) -> Any:
+def single_period(period: int, data: mb.Captures) -> pm.Model:
     return mb.stopover_model(
         data.select_periods(period), arrival=mb.LogisticCurve(intercept="~ 1", slope="~ 1"), **SHARED
     )
 
 
-def errors(found: Any) -> dict[str, np.ndarray]:
+def errors(found: xr.Dataset) -> dict[str, np.ndarray]:
     """Estimate less truth in each replicate, for what both kinds of model have."""
     best = found.sel(statistic="estimate")
     return {
@@ -43,7 +46,7 @@ def errors(found: Any) -> dict[str, np.ndarray]:
     }
 
 
-def boxes(ax: Any, columns: list[tuple[str, np.ndarray, bool]], title: str) -> None:
+def boxes(ax: Axes, columns: list[tuple[str, np.ndarray, bool]], title: str) -> None:
     """Single-period models in white and the multi-period model in grey, as in the paper. Outliers are not drawn."""
     labels, values, multi = zip(*columns)
     drawn = ax.boxplot(values, tick_labels=labels, patch_artist=True, showfliers=False, medianprops={"color": "black"})
@@ -54,7 +57,7 @@ def boxes(ax: Any, columns: list[tuple[str, np.ndarray, bool]], title: str) -> N
     ax.set(title=title, ylabel="Estimate less truth")
 
 
-def bands(ax: Any, x: np.ndarray, draws: np.ndarray, truth: np.ndarray, colour: str, label: str | None) -> None:
+def bands(ax: Axes, x: np.ndarray, draws: np.ndarray, truth: np.ndarray, colour: str, label: str | None) -> None:
     ax.fill_between(x, *np.quantile(draws, [0.025, 0.975], axis=0), color=colour, alpha=0.15, linewidth=0)
     ax.plot(x, draws.mean(0), color=colour, marker=".", label=label)
     ax.plot(x, truth, color=colour, linestyle="--")
@@ -69,7 +72,7 @@ def compared(study: mb.SimulationStudy, names: list[str]) -> list[tuple[str, np.
     ]
 
 
-def main_figure(study: mb.SimulationStudy, N: int) -> Any:
+def main_figure(study: mb.SimulationStudy, N: int) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
     columns = []
     for t in PERIODS:
@@ -101,7 +104,7 @@ def main_figure(study: mb.SimulationStudy, N: int) -> Any:
     return figure
 
 
-def supplement_figure(study: mb.SimulationStudy, N: int) -> Any:
+def supplement_figure(study: mb.SimulationStudy, N: int) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
     best = study.estimates["multi"].sel(statistic="estimate")
     columns = [(f"r({t})", best["recruitment"].values[:, t - 1] - TRUTH.recruitment[t - 1], True) for t in PERIODS]

@@ -8,25 +8,29 @@ parameters. They mostly sharpen arrival and recruitment. States are ignored.
     python models/unmarked_counts.py captures.csv --surveys surveys.csv --counts counts.csv
 """
 
-from typing import Any
+from collections.abc import Mapping
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from command_line import make_parser, read, sample, show
+from pytensor.tensor.variable import TensorVariable
 
 import msmp_bayes as mb
 
 TRUE = {"sighting": 0.5, "survival": 0.7, "retention": 0.8, "capture": 0.15}
 
+type Values = float | np.ndarray | TensorVariable  # numbers to simulate from, or variables to estimate
 
-def not_yet_caught(lib: Any, entry: Any, log_step: Any) -> Any:
+
+def not_yet_caught(lib: ModuleType, entry: Values, log_step: Mapping[str, Values]) -> Values:
     """P(present and not caught before) at each step, given the log chance of being missed and staying at each."""
     so_far = lib.cumsum(log_step, axis=-1) - log_step
     return lib.exp(so_far) * lib.cumsum(entry * lib.exp(-so_far), axis=-1)
 
 
-def unmarked(lib: Any, design: mb.Design, p: Any) -> Any:
+def unmarked(lib: ModuleType, design: mb.Design, p: Mapping[str, Values]) -> Values:
     """(T, K): the chance that an animal is present and unmarked. `lib` is NumPy or `pm.math`."""
     caught, ones = p["capture"] * design.sampled[..., 0], np.ones((len(design.periods), 1))
     stays = lib.log(p["retention"]) * np.hstack([design.occasion_intervals, ones])

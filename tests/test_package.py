@@ -1,3 +1,4 @@
+import inspect
 import re
 import sys
 import tomllib
@@ -8,6 +9,8 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
+from msmp_bayes.cli.arguments import MODELS
+from msmp_bayes.model.variants import VARIANTS
 from tests import interface
 
 ROOT = Path(__file__).parents[1]
@@ -63,3 +66,19 @@ def test_the_example_files_hold_the_example_study_and_replace_nothing(tmp_path):
 def test_the_setup_check(capsys):
     assert main(["setup"]) == 0
     assert capsys.readouterr().out.count("\nok ") == 4
+
+
+def test_the_command_offers_every_named_model():
+    assert list(MODELS) == list(VARIANTS)
+    assert all(callable(getattr(mb, "stopover_model" if name == "stopover" else name)) for name in MODELS)
+
+
+def test_no_public_argument_is_typed_any():
+    callables = [thing for _, thing in interface.everything() if interface.parameters(thing) is not None]
+    annotations = [
+        str(parameter.annotation)
+        for thing in callables
+        for parameter in inspect.signature(thing).parameters.values()
+        if parameter.name != "self"
+    ]
+    assert annotations and not [text for text in annotations if re.search(r"\bAny\b|_empty", text)]

@@ -12,7 +12,10 @@ PROGRAM = """
 import resource, sys, time, warnings, pandas as pd, msmp_bayes as mb
 warnings.simplefilter("ignore")
 read = mb.read_captures if sys.argv[1] == "ours" else lambda path: pd.read_csv(path, dtype=str)
-peak = lambda: int([line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]) if sys.platform == "linux" else resource.getrusage(0).ru_maxrss / 1024
+def peak():
+    if sys.platform != "linux":
+        return resource.getrusage(0).ru_maxrss / 1024
+    return int([line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1])
 before, start = peak(), time.perf_counter()
 read(sys.argv[2])
 print(time.perf_counter() - start, (peak() - before) / 1024)
@@ -49,6 +52,7 @@ def main():
             (ours, memory), (theirs, _) = measure("ours", path), measure("pandas", path)
             results.append(np.array([ours, memory]))
             print(
-                f"{rows:9,} rows: {ours:.2f} s and {memory:.0f} MB; pandas {theirs:.2f} s; {ours / (3 * theirs + 1):.2f} of (3 x pandas + 1 s)"
+                f"{rows:9,} rows: {ours:.2f} s and {memory:.0f} MB; pandas {theirs:.2f} s; "
+                f"{ours / (3 * theirs + 1):.2f} of (3 x pandas + 1 s)"
             )
     print("ten times the rows: {:.1f} times the time, {:.1f} times the memory".format(*results[1] / results[0]))

@@ -54,7 +54,10 @@ def test_bad_input_exits_with_status_2(flags, message, tmp_path, capsys):
 
 def test_reading_data_does_not_import_pymc(tmp_path):
     (tmp_path / "a.csv").write_text("ch,freq\n011,3\n")
-    code = "import sys; from msmp_bayes.cli import main; assert main(sys.argv[1:]) == 0; assert not {'pymc', 'numba'} & set(sys.modules)"
+    code = (
+        "import sys; from msmp_bayes.cli import main; assert main(sys.argv[1:]) == 0; "
+        "assert not {'pymc', 'numba'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code, "check", tmp_path / "a.csv", "--occasions", "3"], check=True)
 
 

@@ -160,7 +160,8 @@ def test_age_classes_and_maximum_age():
         ({"transition": np.eye(2)}, "animal 00417 was caught in state 2 at period 2020, occasion 2"),
         (
             {"capture": 1},
-            "animal X7 was not caught at period 2021, occasion 2|animal X7 was caught in state 1 at period 2021, occasion 3",
+            "animal X7 was not caught at period 2021, occasion 2|"
+            "animal X7 was caught in state 1 at period 2021, occasion 3",
         ),
         ({"survival": 0}, "animal 00417 was caught at period 2021, occasion 2"),
         ({"recruitment": [0, 1]}, "animal 00417 was caught at period 2020, occasion 1"),

@@ -4,14 +4,18 @@ import hashlib
 import inspect
 import os
 import pickletools
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numba
 
 from msmp_bayes.compiling.internals import HOOKED
+from msmp_bayes.compiling.waiting import announce
 
 _PACKAGE = Path(__file__).parents[1]
+_PATIENCE = 300  # seconds to wait for another process, which may have been suspended
 
 
 def _bounds_are_checked() -> bool:
@@ -50,6 +54,32 @@ def cache_files(function: Callable[..., object]) -> list[Path]:
     """Numba's index (.nbi) and compiled code (.nbc) for a function whose name no other has."""
     folder = cache_folder(function)
     return list(folder.glob(f"*.{function.__qualname__}-*.nb[ic]")) if folder else []
+
+
+def is_cached(function: Callable[..., object]) -> bool:
+    return {path.suffix for path in cache_files(function)} == {".nbi", ".nbc"}
+
+
+@contextmanager
+def taking_turns(function: Callable[..., object], what: str) -> Iterator[None]:
+    """Of the processes that find one cache empty, let one compile while the others wait to read its work.
+
+    This only saves time and memory: where files cannot be locked, each process compiles for itself.
+    """
+    with ExitStack() as held:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            if prepare_cache(function) and not is_cached(function) and (folder := cache_folder(function)):
+                lock = held.enter_context((folder / f"{function.__qualname__}.lock").open("a"))
+                for tenths in range(10 * _PATIENCE):
+                    with suppress(BlockingIOError):
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    if tenths == 0:
+                        announce(f"Waiting for another process to compile {what} ...")
+                    time.sleep(0.1)
+        yield
 
 
 def prepare_cache(function: Callable[..., object]) -> bool:

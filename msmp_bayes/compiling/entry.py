@@ -30,7 +30,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from msmp_bayes.compiling.bundle import is_whole
-from msmp_bayes.compiling.caches import CHECKS_BOUNDS, cache_files, prepare_cache, source_hash
+from msmp_bayes.compiling.caches import CHECKS_BOUNDS, is_cached, prepare_cache, source_hash, taking_turns
 from msmp_bayes.compiling.decorators import OPTIONS
 from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.compiling.internals import ENTRY, NO_WRAPPERS
@@ -122,9 +122,7 @@ class EntryPoint:
         self._load()  # from the cache, or here if the helper failed
 
     def _start_helper(self) -> subprocess.Popen[bytes] | None:
-        if not (sys.executable and prepare_cache(self._entry)):
-            return None
-        if {path.suffix for path in cache_files(self._entry)} == {".nbi", ".nbc"}:
+        if not (sys.executable and prepare_cache(self._entry)) or is_cached(self._entry):
             return None
         module = sys.modules[self._function.__module__]
         name = next(name for name, value in vars(module).items() if value is self)
@@ -145,7 +143,7 @@ class EntryPoint:
     def _load(self) -> None:
         with _LOCK:
             if self._library is None:
-                with announcing(self._what), without_collection():
+                with taking_turns(self._entry, self._what), announcing(self._what), without_collection():
                     library = _compile(numba.cfunc, _C_SIGNATURE, self._entry, **OPTIONS, **ENTRY)
                 self._slot.value, self._library = library.address, library
 

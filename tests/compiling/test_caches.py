@@ -1,6 +1,7 @@
 """Compiled code is kept between processes. These run a small kernel of their own, in a copy of the package."""
 
 import pickle
+import sys
 
 import pytest
 
@@ -44,6 +45,7 @@ def test_processes_that_start_together_share_one_cache_from_a_read_only_install(
     make_read_only(install)
     together = [outcome(process) for process in [start(install, DIRECT) for _ in range(3)]]
     assert {result for result, _ in together} == {14} and any(told for _, told in together)
+    assert sum(told for _, told in together) == 1 or sys.platform == "win32"
     assert outcome(start(install, DIRECT)) == (14, False)
 
 

@@ -33,7 +33,9 @@ class _Whole(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
-                function.linkage = "internal"
+                # The optimiser changes such a function's arguments. An "internal" one would keep its symbol, and the
+                # loader would bind later callers, which expect the function as it was written, to this copy.
+                function.linkage = "private"
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization, tuning.loop_interleaving = True, True, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)  # noqa: SLF001

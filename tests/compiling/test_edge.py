@@ -134,3 +134,34 @@ def test_only_a_bundle_of_exactly_its_own_length_and_mark_is_whole(mark):
     assert not whole(np.append(bundle, bundle[-2:]), mark)
     for kept in range(len(bundle)):
         assert not whole(bundle[:kept], mark) and 0 <= count_numbers(bundle[:kept], 0) <= 2
+
+
+SHARED_CALLEE = """
+import numba, numpy as np
+from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.entry import EntryPoint
+
+@compiled
+def long(x, n):  # too long to be inlined; the entry point's copy is optimised for n = 3
+    total = 0.0
+    for i in range(n):
+        total += {}
+    return total
+
+@compiled
+def twice(inputs, plan, outputs):
+    outputs[0] = long(inputs[0], np.int64(3)) + long(inputs[1], np.int64(3))
+
+other = numba.njit(lambda x, n: long(x, n) + long(x + 1, n + 1))
+report(
+    entry=lambda: EntryPoint(twice, "")(np.ones(2), np.empty(0, np.uint32), 1)[0] / (2 * long.py_func(1.0, 3)),
+    other=lambda: other(1.0, 5) / (long.py_func(1.0, 5) + long.py_func(2.0, 6)),
+)
+"""
+
+
+def test_an_entry_points_copy_of_a_function_answers_no_other_caller(tmp_path):
+    script = tmp_path / "shared.py"
+    script.write_text(REPORTING + SHARED_CALLEE.format(" + ".join(f"np.sin(x + {k} * i)" for k in range(20))))
+    found = run(f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')")
+    assert found == pytest.approx({"entry": 1, "other": 1}, rel=1e-12)

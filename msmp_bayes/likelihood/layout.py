@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
-from msmp_bayes.likelihood.kernel import rates
+from msmp_bayes.likelihood.kernel.inputs import ROWS, InputsPlan, Placement, Sizes
+from msmp_bayes.likelihood.kernel.packing import packed
 
 
 def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> None:
@@ -23,16 +26,16 @@ def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> N
 
 
 class Layout:
-    """The parameters in the order of `DECLARATIONS`, each in its standard shape, then two numbers on N for each group.
+    """The parameters in the order of `DECLARATIONS`, each in its standard shape, then two numbers on N a stratum.
 
     Between periods an animal has a hidden *class*: its mixture, with fidelity the state in which it starts, and
     with emigration whether it attends. The `kinds` of attending animals each have their own chain within a period.
     """
 
     def __init__(self, shapes: Mapping[str, Shape], dimensions: Dimensions) -> None:
-        self.shapes = {name: tuple(shapes[name]) for name in DECLARATIONS if name in shapes} | {
-            "N": (len(dimensions.groups), 2)
-        }
+        self._dimensions = dimensions
+        self.shapes = {name: tuple(shapes[name]) for name in DECLARATIONS if name in shapes}
+        self.shapes["N"] = (len(dimensions.groups), 2)
         edges = starts([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.slices = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(self.shapes)}
         self.size = edges[-1]
@@ -50,19 +53,53 @@ class Layout:
             if name in self.shapes and declared.level == level and "age" in declared.axes
         )
 
-    def table(self) -> Array:
-        """The offsets and strides, as the kernel wants them."""
-        table = np.zeros((len(DECLARATIONS) + 1, rates.COLUMNS), np.int64)
-        for row, name in zip(table, [*DECLARATIONS, "N"]):
-            source = name if name in self.shapes else DECLARATIONS[name].falls_back_on
-            if source is not None and source in self.shapes:
-                shape = self.shapes[source]
-                row[rates.OFFSET], row[rates.PRESENT] = self.slices[source].start, 1
-                for i, axis in enumerate(DECLARATIONS[name].axes if name in DECLARATIONS else ("group",)):
-                    row[getattr(rates, f"BY_{axis.upper()}")] = math.prod(shape[i + 1 :]) if shape[i] > 1 else 0
-                    if axis == "age":
-                        row[rates.OLDEST] = shape[i] - 1
-        return table
+    @cached_property
+    def sizes(self) -> Sizes:
+        dimensions = self._dimensions
+        T, K, G = grid_of(dimensions.design).shape
+        return Sizes(
+            values=self.size,
+            strata=len(dimensions.groups),
+            periods=T,
+            occasions=K,
+            states=G,
+            recorded=len(dimensions.recorded),
+            ages=min(self.ages("occasion"), K),
+            between_ages=min(self.ages("period"), T),
+            mixtures=dimensions.mixtures,
+            homes=self.homes,
+            kinds=self.kinds,
+            classes=self.classes,
+            experience=dimensions.experience,
+            versions=self.versions,
+        )
+
+    def placement(self, name: str) -> Placement:
+        """Where the kernel finds a parameter. One that was left out may fall back on the cells of another."""
+        source = name if name in self.shapes else DECLARATIONS[name].falls_back_on
+        if source is None or source not in self.shapes:
+            return Placement()
+        axes, shape = DECLARATIONS[name].axes if name in DECLARATIONS else ("group",), self.shapes[source]
+        strides = {f"by_{axis}": math.prod(shape[i + 1 :]) for i, axis in enumerate(axes) if shape[i] > 1}
+        oldest = shape[axes.index("age")] - 1 if "age" in axes else 0
+        return Placement(present=1, start=self.slices[source].start, oldest=oldest, **strides)
+
+    @cached_property
+    def inputs_plan(self) -> Array:
+        """All that the kernel needs, beside the values, to build a chain."""
+        dimensions, design, sizes = self._dimensions, self._dimensions.design, self.sizes
+        plan = InputsPlan(
+            sizes=np.array(sizes),
+            placements=np.array([self.placement(name) for name in ROWS]),
+            occasions=np.array(design.occasions),
+            sampled=dimensions.sampled,
+            exists=design.exists,
+            recordable=dimensions.recordable,
+            all_allowed=np.ones(max(sizes.periods, sizes.occasions, sizes.mixtures)),
+            occasion_intervals=np.column_stack([design.occasion_intervals, np.ones(sizes.periods)]),
+            period_intervals=np.append(design.period_intervals, 1),
+        )
+        return packed(plan)
 
     def join(self, arrays: Mapping[str, Array]) -> Array:
         return np.concatenate([np.ravel(arrays[name]) for name in self.shapes])

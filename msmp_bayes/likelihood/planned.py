@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
+from msmp_bayes.likelihood.distinct import stratum_histories
+from msmp_bayes.likelihood.kernel.plans import ReportPlan
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.plan import make_stratum, plan_likelihood, report_size
+from msmp_bayes.likelihood.plan import plan_likelihood, plan_reports
 from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_kind, prior_numbers
 
 
@@ -50,12 +52,13 @@ class PlannedLikelihood:
         conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         coupled = coupled or layout.kinds > 1
         self.histories = [
-            make_stratum(data, group, layout.versions, coupled, condition)
+            stratum_histories(data, stratum, layout.versions, coupled, condition)
             for condition in conditions
-            for group in range(len(self.caught))
+            for stratum in range(len(self.caught))
         ]
-        self.plan = plan_likelihood(data, self.dimensions, layout, self.histories, kernel_kind(prior), fast, logs)
-        self.report_start = starts([report_size(stratum, layout) for stratum in self.histories])
+        self._reports = plan_reports(self.histories, layout)
+        self.report_start = np.array([0, *(report.end for report in self._reports)])
+        self.plan = plan_likelihood(data, layout, self.histories, self._reports, kernel_kind(prior), fast, logs)
 
     def values_of(self, arrays: Mapping[str, Array]) -> Array:
         """The kernel's vector of values, from each parameter in its standard shape."""
@@ -66,20 +69,25 @@ class PlannedLikelihood:
         return float(outputs[-1]), outputs[:-1]
 
     def reports(self, draws: Array) -> list[Report]:
-        """One for each stratum."""
+        """One for each stratum, then one for each condition."""
         size, found = self.layout.size + 1, np.empty((len(draws), self.report_start[-1]))
         for values, row in zip(draws, found):
             row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]
-        shape, reports = (len(draws), self.layout.versions, len(self.data.periods), self.layout.kinds), []
-        for stratum, own in zip(self.histories, np.split(found, self.report_start[1:-1], axis=1)):
-            edges = 3 + starts([np.prod(shape[1:]), len(stratum.between.weight) if len(stratum.code_start) else 0])
-            first, periods, histories, codes = np.split(own, edges, axis=1)
-            codes = codes.reshape(len(draws), shape[3], codes.shape[1] // shape[3])
-            reports.append(Report(first[:, 0], first[:, 1], first[:, 2], periods.reshape(shape), histories, codes))
-        return reports
+        return [self._report(found, at) for at in self._reports]
+
+    def _report(self, found: Array, at: ReportPlan) -> Report:
+        draws, V, T, W = len(found), self.layout.versions, len(self.data.periods), self.layout.kinds
+        return Report(
+            missed=found[:, at.missed],
+            caught=found[:, at.caught],
+            mean_missed=found[:, at.mean_missed],
+            missed_in_period=found[:, at.missed_in_period : at.histories].reshape(draws, V, T, W),
+            histories=found[:, at.histories : at.codes],
+            codes=found[:, at.codes : at.end].reshape(draws, W, (at.end - at.codes) // W),
+        )
 
     def sizes(self, draws: Array) -> Array:
-        """(draws, groups): the mean of N given the parameters."""
+        """(draws, strata): the mean of N given the parameters."""
         return self.caught + np.transpose([report.mean_missed for report in self.reports(draws)[: len(self.caught)]])
 
     def batches(self, draws: Array) -> list[Array]:

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import announcing
+from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
+from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
-from msmp_bayes.likelihood.plan import Histories, plan_walks
+from msmp_bayes.likelihood.plan import plan_stepwise
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
@@ -49,29 +50,35 @@ def draw_chain(
 ) -> Counts:
     """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
     draws, _, K, A, G = chain.rate.shape
-    counts = Counts(*map(np.zeros, [(draws, K, G), (draws, K), (draws, K, A, G), (draws, 2, K, G), table.shape]))
+    counts = Counts(
+        present=np.zeros((draws, K, G)),
+        entered=np.zeros((draws, K)),
+        removed=np.zeros((draws, K, A, G)),
+        unseen_before=np.zeros((draws, K, G)),
+        unseen_after=np.zeros((draws, K, G)),
+        seen=np.zeros(table.shape),
+    )
     animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
     with announcing("the draws of abundance"):
-        draw_counts(rng, naive, chain, table, plan_walks(histories), animals, np.array(missed, float), counts)
+        draw_counts(rng, naive, chain, table, plan_stepwise(histories), animals, np.array(missed, float), counts)
     return counts
 
 
 def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
     """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
-    layout, versions = batch.layout, []
-    logs = Chain(*map(as_logs, batch.between_periods()))
-    for missed in (report.missed_in_period[:, 0], report.missed_in_period[:, -1]):
-        versions.append(logs._replace(rate=logs.rate.copy()))
-        versions[-1].rate[:, MISS, :, :, : layout.kinds] = missed[:, :, None]
+    layout, logs = batch.layout, Chain(*map(as_logs, batch.between_periods()))
+    naive, experienced = logs, logs._replace(rate=logs.rate.copy())
+    naive.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, 0, :, None]
+    experienced.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, -1, :, None]
     table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
     table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
-    return versions[0], versions[1], table
+    return naive, experienced, table
 
 
 def draw_between(
-    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report, missed: Array
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
-    histories = likelihood.histories[group].between
+    histories = likelihood.histories[stratum].between
     return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
 
 
@@ -100,17 +107,13 @@ def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array
 def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Population:
     """Draw the population once for each row of `values`."""
 
-    def draw(group: int, report: Report) -> Population:
-        batch, n = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group), likelihood.caught[group]
+    def draw(stratum: int, report: Report) -> Population:
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
+        n = likelihood.caught[stratum]
         missed = draw_missed(rng, likelihood.prior, batch.arrays["N"], n, report.missed, report.caught)
-        counts = draw_between(rng, likelihood, batch, group, report, missed)
-        return _population(
-            likelihood,
-            n + missed,
-            counts.present,
-            counts.entered,
-            expected_present(batch.between_periods(), n + missed, counts.removed),
-        )
+        counts = draw_between(rng, likelihood, batch, stratum, report, missed)
+        expected = expected_present(batch.between_periods(), n + missed, counts.removed)
+        return _population(likelihood, n + missed, counts.present, counts.entered, expected)
 
     if isinstance(likelihood.prior, Released):
         return {}
@@ -127,16 +130,13 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
     The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
     """
     reports = likelihood.reports(values[:1]) if likelihood.data.lost.any() else []
-    for group, rows in enumerate(strata_of(likelihood.data).members):
-        chains, removed = (
-            Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group).between_periods(),
-            None,
-        )
+    for stratum, rows in enumerate(strata_of(likelihood.data).members):
+        chains = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum).between_periods()
+        removed = None
         if likelihood.data.lost[rows].any():
-            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), likelihood.dimensions, likelihood.layout, group)
-            report = Report(*(np.repeat(array, 200, 0) for array in reports[group]))
-            removed = draw_between(
-                np.random.default_rng(0), likelihood, batch, group, report, np.zeros(200)
-            ).removed.mean(0)[None]
-        present = expected_present(chains, N[:, group], removed)
-        yield _population(likelihood, N[:, group], present, N[:, group, None] * chains.entry, present)
+            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), likelihood.dimensions, likelihood.layout, stratum)
+            report = Report(*(np.repeat(array, 200, 0) for array in reports[stratum]))
+            counts = draw_between(np.random.default_rng(0), likelihood, batch, stratum, report, np.zeros(200))
+            removed = counts.removed.mean(0)[None]
+        present = expected_present(chains, N[:, stratum], removed)
+        yield _population(likelihood, N[:, stratum], present, N[:, stratum, None] * chains.entry, present)

@@ -10,13 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.bundle import numbers, part
-from msmp_bayes.compiling.decorators import allocating, cached
+from msmp_bayes.compiling.decorators import allocating, cached, compiled
+from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.chain import LEAVE, MISS, STAY, Chain, chain_at, fill, head_table, step_of, tail_table
-from msmp_bayes.likelihood.kernel.walk import CODE, CODE_START, FIRST, LOST, WEIGHT, emission_of, reach_table
-
-TO_HEAD, TO_TAIL, PRESENT = np.arange(3)
+from msmp_bayes.likelihood.kernel.chain import (
+    LEAVE,
+    MISS,
+    STAY,
+    Chain,
+    chain_at,
+    chains_fit,
+    fill,
+    head_table,
+    step_of,
+    tail_table,
+)
+from msmp_bayes.likelihood.kernel.scale import LOGS
+from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan, emission_of, history_of, reach_table, read_stepwise_plan
+from msmp_bayes.likelihood.kernel.tables import Tables
 
 
 class Counts(NamedTuple):
@@ -25,8 +36,17 @@ class Counts(NamedTuple):
     present: Array  # (K, G)
     entered: Array  # (K,)
     removed: Array  # (K, A, G) lost on capture
-    unseen: Array  # (2, K, G) present but not caught: before the first capture, and after it
+    unseen_before: Array  # (K, G) present, and not caught then or before
+    unseen_after: Array  # (K, G) present but not caught, after the first capture
     seen: Array  # (G, codes)
+
+
+class Pools(NamedTuple):
+    """Numbers of animals of all histories together, each (K, A, G)."""
+
+    to_head: Array  # up to and at their first capture: still to be followed back
+    to_tail: Array  # at and after their last capture: still to be followed on
+    present: Array  # after their first capture
 
 
 @allocating
@@ -89,7 +109,7 @@ def _record(rate: Array, table: Array, k: int, code: int, reach: Array) -> None:
     """Multiply `reach` by the probability of the record at step k."""
     for a in range(len(reach)):
         for g in range(reach.shape[1]):
-            reach[a, g] = reach[a, g] + emission_of(True, rate, table, k, a, g, code) if a <= k else -math.inf
+            reach[a, g] = reach[a, g] + emission_of(LOGS, rate, table, k, a, g, code) if a <= k else -math.inf
 
 
 @allocating
@@ -102,43 +122,35 @@ def _add(table: Array, drawn: Array) -> None:
 
 @allocating
 def _draw_seen(
-    rng: np.random.Generator,
-    chain: Chain,
-    naive: Array,
-    table: Array,
-    plan: Array,
-    animals: Array,
-    tables: Array,
-    pools: Array,
-    counts: Counts,
+    rng: np.random.Generator, tables: Tables, plan: StepwisePlan, animals: Array, pools: Pools, counts: Counts
 ) -> None:
     """Draw each history from its last capture back to its first."""
-    lost, firsts, code_start, code = part(plan, LOST), part(plan, FIRST), part(plan, CODE_START), part(plan, CODE)
-    head, tail, reach = tables[0], tables[1], tables[2]
-    A, G = head.shape[1], head.shape[2]
+    chain, naive, _, tail, table = tables
+    reach, (_, A, G) = np.empty(tail.shape), tail.shape
     weights, drawn, pool = np.empty(A * G + 1), np.empty(A * G + 1), np.empty((A, G))
-    for j in range(len(numbers(plan, WEIGHT))):
+    for j in range(len(animals)):
         if animals[j] == 0:
             continue
-        codes, first = code[code_start[j] : code_start[j + 1]], np.int64(firsts[j])
+        history = history_of(plan, j)
+        first, codes, lost = history
         end = len(codes) - 1
-        reach_table(True, chain, naive, table, head, first, codes, reach)
+        reach_table(LOGS, tables, history, reach)
         for i in range(end + 1):
             _record(chain.rate if i else naive, table, first + i, codes[i], reach[i])
         fill(weights, -math.inf)
         for a in range(min(first + end + 1, A)):
             for g in range(G):
-                weights[a * G + g] = reach[end, a, g] + (0.0 if lost[j] else tail[first + end, a, g])
+                weights[a * G + g] = reach[end, a, g] + (0.0 if lost else tail[first + end, a, g])
         fill(drawn, 0.0)
         _split(rng, animals[j], weights, drawn)
-        _add(counts.removed[first + end] if lost[j] else pools[TO_TAIL, first + end], drawn)
+        _add(counts.removed[first + end] if lost else pools.to_tail[first + end], drawn)
         for i in range(end, -1, -1):
-            _add(pools[PRESENT if i else TO_HEAD, first + i], drawn)
+            _add(pools.present[first + i] if i else pools.to_head[first + i], drawn)
             for cell in range(A * G):
                 if codes[i]:
                     counts.seen[cell % G, codes[i]] += drawn[cell]
                 else:
-                    counts.unseen[1, first + i, cell % G] += drawn[cell]
+                    counts.unseen_after[first + i, cell % G] += drawn[cell]
             if i:
                 fill(pool, 0.0)
                 _add(pool, drawn)
@@ -146,41 +158,37 @@ def _draw_seen(
 
 
 @allocating
-def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Array, unseen: Array) -> None:
+def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pools, unseen: Array) -> None:
     """Follow the animals from their last capture until they leave."""
-    rate, K, A, G = chain.rate, len(chain.entry), tail.shape[1], tail.shape[2]
+    rate, (K, A, G) = chain.rate, tail.shape
     weights, drawn = np.empty(G + 1), np.empty(G + 1)
     for k in range(K - 1):
         move = chain.move[step_of(chain.move, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
-                if pools[TO_TAIL, k, a, g] > 0:
+                if pools.to_tail[k, a, g] > 0:
                     for h in range(G):
                         weights[h] = (
                             rate[STAY, k, a, g] + move[g, h] + rate[MISS, k + 1, older, h] + tail[k + 1, older, h]
                         )
                     weights[G] = rate[LEAVE, k, a, g]
                     fill(drawn, 0.0)
-                    _split(rng, pools[TO_TAIL, k, a, g], weights, drawn)
+                    _split(rng, pools.to_tail[k, a, g], weights, drawn)
                     for h in range(G):
-                        pools[TO_TAIL, k + 1, older, h] += drawn[h]
-                        pools[PRESENT, k + 1, older, h] += drawn[h]
+                        pools.to_tail[k + 1, older, h] += drawn[h]
+                        pools.present[k + 1, older, h] += drawn[h]
                         unseen[k + 1, h] += drawn[h]
 
 
 @allocating
 def _draw_heads(
-    rng: np.random.Generator, naive: Chain, head: Array, missed: float, pools: Array, counts: Counts
+    rng: np.random.Generator, naive: Chain, head: Array, missed: float, pools: Pools, counts: Counts
 ) -> None:
     """Draw when the `missed` left, then follow them and all the first captures back to their entry."""
     K, A, G = head.shape
-    everywhere, exits, weights, drawn = (
-        np.empty(K * A * G),
-        np.zeros(K * A * G + 1),
-        np.empty(A * G + 1),
-        np.zeros(A * G + 1),
-    )
+    everywhere, exits = np.empty(K * A * G), np.zeros(K * A * G + 1)
+    weights, drawn = np.empty(A * G + 1), np.zeros(A * G + 1)
     fill(everywhere, -math.inf)
     for k in range(K):
         for a in range(min(k + 1, A)):
@@ -192,11 +200,32 @@ def _draw_heads(
         for cell in range(A * G):
             a, g = divmod(cell, G)
             unseen = drawn[cell] + exits[k * A * G + cell]
-            counts.unseen[0, k, g] += unseen
-            pools[TO_HEAD, k, a, g] += unseen
-            counts.present[k, g] += pools[TO_HEAD, k, a, g] + pools[PRESENT, k, a, g]
-        _step_back(rng, naive, k, head[k - 1], pools[TO_HEAD, k], True, weights, drawn)
+            counts.unseen_before[k, g] += unseen
+            pools.to_head[k, a, g] += unseen
+            counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
+        _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], True, weights, drawn)
         counts.entered[k] = drawn[-1]
+
+
+@compiled
+def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int) -> bool:
+    return (
+        counts.present.shape == counts.unseen_before.shape == counts.unseen_after.shape == (draws, K, G)
+        and counts.entered.shape == (draws, K)
+        and counts.removed.shape == (draws, K, A, G)
+        and counts.seen.shape == (draws, G, n_codes)
+    )
+
+
+@compiled
+def _histories_fit(plan: StepwisePlan, K: int, n_codes: int) -> bool:
+    fit = True
+    for j in range(len(plan.weight)):
+        first, codes, _ = history_of(plan, j)
+        fit &= first + len(codes) <= K
+    for code in plan.codes:
+        fit &= code < n_codes
+    return fit
 
 
 @cached
@@ -205,21 +234,33 @@ def draw_counts(
     naives: Chain,
     chains: Chain,
     codes: Array,
-    plan: Array,
+    stepwise: Array,
     animals: Array,
     missed: Array,
     counts: Counts,
 ) -> None:
-    """Fill `counts`. For each draw: a chain and its naive version, a table of codes, the number of `animals` with
-    each history of the plan, and the number `missed` altogether."""
-    _, _, K, A, G = chains.rate.shape
-    tables, pools = np.empty((3, K, A, G)), np.empty((3, K, A, G))
-    for i in range(len(missed)):
+    """Fill `counts`, which start at zero.
+
+    Each draw has a chain and its naive version, a table of codes, the number of `animals` with each history of the
+    plan, and the number `missed` altogether.
+    """
+    (draws, _, K, A, G), (_, _, n_codes), plan = chains.rate.shape, codes.shape, read_stepwise_plan(stepwise)
+    require_fit(chains_fit(chains, draws, K, A, G) and chains_fit(naives, draws, K, A, G) and min(K, A, G) > 0)
+    require_fit(codes.shape == (draws, G, n_codes) and _counts_fit(counts, draws, K, A, G, n_codes))
+    require_fit(
+        len(missed) == draws and animals.shape == (draws, len(plan.weight)) and _histories_fit(plan, K, n_codes)
+    )
+    shape = (K, A, G)
+    head, tail, onward = np.empty(shape), np.empty(shape), np.empty(shape)
+    pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
+    present, entered, removed, unseen_before, unseen_after, seen = counts
+    for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
-        own = Counts(counts.present[i], counts.entered[i], counts.removed[i], counts.unseen[i], counts.seen[i])
-        head_table(True, A, G, naive, tables[0])
-        tail_table(True, A, G, chain, tables[1], tables[2])
-        fill(pools, 0.0)
-        _draw_seen(rng, chain, naive.rate, codes[i], plan, animals[i], tables, pools, own)
-        _draw_tails(rng, chain, tables[1], pools, own.unseen[1])
-        _draw_heads(rng, naive, tables[0], missed[i], pools, own)
+        own = Counts(present[i], entered[i], removed[i], unseen_before[i], unseen_after[i], seen[i])
+        head_table(LOGS, A, G, naive, head)
+        tail_table(LOGS, A, G, chain, tail, onward)
+        for pool in pools:
+            fill(pool, 0.0)
+        _draw_seen(rng, Tables(chain, naive.rate, head, tail, codes[i]), plan, animals[i], pools, own)
+        _draw_tails(rng, chain, tail, pools, own.unseen_after)
+        _draw_heads(rng, naive, head, missed[i], pools, own)

@@ -5,7 +5,8 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood import priors
-from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
+from msmp_bayes.likelihood.kernel.missed import QuantileInputs, QuantilePlan, uniform_quantiles
+from msmp_bayes.likelihood.kernel.packing import packed
 
 
 def draw_missed(
@@ -21,9 +22,9 @@ def draw_missed(
             return rng.poisson(numbers[:, 0] * np.exp(log_missed))
         case priors.DiscreteUniform():
             low, high = np.maximum(numbers - n, 0).T
-            log_level = -rng.exponential(size=len(low))
-            inputs = np.stack([np.full(len(low), n), low, high, log_missed, log_caught, log_level], 1)
-            return uniform_quantiles(inputs.ravel(), np.empty(0, np.uint32), len(low)).astype(np.int64)
+            draws = len(low)
+            inputs = QuantileInputs(np.full(draws, n), low, high, log_missed, log_caught, -rng.exponential(size=draws))
+            return uniform_quantiles(np.concatenate(inputs), packed(QuantilePlan(draws)), draws).astype(np.int64)
         case priors.Given():
             whole, fraction = np.divmod(numbers[:, 0] - n, 1)
             return whole.astype(np.int64) + (rng.random(len(whole)) < fraction)

@@ -1,6 +1,6 @@
 """Inside the periods: exact draws of who was present on each occasion, given the data and the parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,19 +30,20 @@ def _new_season(likelihood: PlannedLikelihood, draws: int) -> Season:
 
 
 def _draw_stratum(
-    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report
 ) -> Season:
-    stratum, (draws, V, T, W) = likelihood.histories[group], report.missed_in_period.shape
+    own, (draws, V, T, W) = likelihood.histories[stratum], report.missed_in_period.shape
     missed = draw_missed(
-        rng, likelihood.prior, batch.arrays["N"], likelihood.caught[group], report.missed, report.caught
+        rng, likelihood.prior, batch.arrays["N"], likelihood.caught[stratum], report.missed, report.caught
     )
-    between, season = draw_between(rng, likelihood, batch, group, report, missed), _new_season(likelihood, draws)
-    unseen = between.unseen if V > 1 else between.unseen.sum(1, keepdims=True)
+    between, season = draw_between(rng, likelihood, batch, stratum, report, missed), _new_season(likelihood, draws)
+    before, after = between.unseen_before, between.unseen_after
+    unseen = (before, after) if V > 1 else (before + after,)  # in each version of the periods
     for t, w, v in np.ndindex(T, W, V):
         naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, likelihood.dimensions.experience - 1))
-        seen = between.seen[:, w, slice(*stratum.code_start[v * T + t : v * T + t + 2])]
-        histories, K = stratum.within[v * T + t], likelihood.data.occasions[t]
-        counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[:, v, t, w])
+        seen = between.seen[:, w, slice(*own.code_start[v * T + t : v * T + t + 2])]
+        histories, K = own.within[v * T + t], likelihood.data.occasions[t]
+        counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[v][:, t, w])
         season.present[:, t, :K] += counts.present
         season.arrivals[:, t, :K] += counts.entered
         season.removed[:, t, :K] += counts.removed.sum((2, 3))
@@ -50,13 +51,11 @@ def _draw_stratum(
     return season
 
 
-def _expect_stratum(likelihood: PlannedLikelihood, batch: Batch, group: int, report: Report) -> Season:
+def _expect_stratum(likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report) -> Season:
     """For an animal that is new in each period."""
     draws, _, T, W = report.missed_in_period.shape
-    season, shares = (
-        _new_season(likelihood, draws),
-        batch.between_periods().start * likelihood.caught[group] / likelihood.caught.sum(),
-    )
+    season = _new_season(likelihood, draws)
+    shares = batch.between_periods().start * likelihood.caught[stratum] / likelihood.caught.sum()
     for t, w in np.ndindex(T, W):
         chain, K = batch.period(t, w), likelihood.data.occasions[t]
         season.present[:, t, :K] += expected_present(chain, shares[:, t, w])
@@ -66,10 +65,13 @@ def _expect_stratum(likelihood: PlannedLikelihood, batch: Batch, group: int, rep
 
 
 def draw_seasons(
-    likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, groups: Array
+    likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, strata: Iterable[int]
 ) -> Iterator[Season]:
-    """One for each of these strata of a coupled study."""
+    """One for each of these strata of a coupled likelihood."""
     reports = likelihood.reports(values)
-    for group in groups:
-        own = likelihood, Batch.of_draws(values, likelihood.dimensions, likelihood.layout, group), group, reports[group]
-        yield _expect_stratum(*own) if isinstance(likelihood.prior, Released) else _draw_stratum(rng, *own)
+    for stratum in strata:
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
+        if isinstance(likelihood.prior, Released):
+            yield _expect_stratum(likelihood, batch, stratum, reports[stratum])
+        else:
+            yield _draw_stratum(rng, likelihood, batch, stratum, reports[stratum])

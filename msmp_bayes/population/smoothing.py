@@ -55,25 +55,24 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
         waiting, pool, gone = _normalised(
             waiting, stay * (pool[:, older] @ moves[k].T) + leave * gone[:, None, None], gone
         )
-        present[:, k] = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))[1].sum(1)
+        _, here, _ = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))
+        present[:, k] = here.sum(1)
         pool, empty = pool * record, codes[:, k] == 0
         waiting, gone = waiting * (1 - hazard[:, k]) * empty + hazard[:, k] * (pool[:, 0] @ starts[k]), gone * empty
     return present
 
 
 def whereabouts(
-    likelihood: PlannedLikelihood, values: Array, report: Report, group: int, members: Array
+    likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int, members: Array
 ) -> tuple[Array, Array, Array]:
-    """For some members of a stratum of a coupled study, at one vector of values, the probabilities of being alive
+    """For some members of a stratum of a coupled likelihood, at one vector of values, the probabilities of being alive
     (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
-    batch, stratum = (
-        Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, group),
-        likelihood.histories[group],
-    )
+    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
+    between, periods = likelihood.histories[stratum].between, likelihood.histories[stratum].within
     (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.layout.versions, likelihood.layout.kinds
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
-    codes, lost = (array[stratum.between.of_row[members]] for array in stratum.between[:2])
+    codes, lost = between.codes[between.of_row[members]], between.lost[between.of_row[members]]
     first = (codes > 0).argmax(1)
     classes = smooth(
         Chain(*map(np.exp, naive)),
@@ -85,11 +84,11 @@ def whereabouts(
     )
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
-        histories, own = stratum.within[v * T + t], (V == 1) | ((first < t) == v)
+        histories, own = periods[v * T + t], (V == 1) | ((first < t) == v)
         used, which = np.unique(histories.of_row[members], return_inverse=True)  # -1 is the empty history, put last
         codes, lost = np.pad(histories.codes, ((0, 1), (0, 0)))[used], np.append(histories.lost, False)[used]
         for w in range(W):
-            chains = (batch.period(t, w, e) for e in (v, likelihood.dimensions.experience - 1))
-            within = smooth(*chains, batch.codes(t)[0], codes, lost)  # type: ignore[call-arg, arg-type]
+            naive, chain = batch.period(t, w, v), batch.period(t, w, likelihood.dimensions.experience - 1)
+            within = smooth(naive, chain, batch.codes(t)[0], codes, lost)
             present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
     return classes.sum(2), classes[..., :W].sum(2), present

@@ -8,7 +8,10 @@ from threadpoolctl import threadpool_limits
 
 import msmp_bayes as mb
 from msmp_bayes.compiling.bundle import unpack
-from msmp_bayes.likelihood.kernel import gaps, pieces, whole
+from msmp_bayes.likelihood.kernel.gaps import GapPlan
+from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
+from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
+from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
 from tests.planned import planned
 from tests.shared import WORKLOADS, shared, workload
 
@@ -30,17 +33,23 @@ def best_times(*functions, rounds=15, seconds=0.05):
     return [min(column) for column in zip(*times)]
 
 
+def parts(kind, bundle):
+    """A packed plan with each field as the words that hold it."""
+    return kind(*(unpack(bundle, i) for i in range(len(kind._fields))))
+
+
 def operations(own):
     """An estimate of the floating-point operations within periods, forward and in reverse, counted from the plan."""
     G, A, total = len(own.data.states), own.layout.ages("occasion"), 0
+    stratum = parts(StratumPlan, unpack(parts(Plan, own.plan).strata, 0))
     for t, K in enumerate(own.data.occasions):
-        plan = unpack(own.plan, whole.STRATA, 0, whole.WITHIN + t, whole.PIECES)
-        row_start, fresh_start = (unpack(plan, pieces.GAPS, part) for part in (gaps.ROW_START, gaps.FRESH_START))
-        cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((row_start[1:] - fresh_start).sum())
-        total += cells * (12 * G + 40) + (int(row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G
-        total += 5 * len(unpack(plan, pieces.GAPS, gaps.GAP_ROW)) + 4 * len(unpack(plan, pieces.FACTOR))
-        tallies = [pieces.TERMS] if A > 1 else [pieces.TERMS, pieces.CELLS, pieces.HITS]
-        total += sum(3 * len(unpack(plan, tally, pieces.PLACE)) for tally in tallies)
+        plan = parts(PiecePlan, parts(HistoriesPlan, unpack(stratum.within, t)).pieces)
+        gaps = parts(GapPlan, plan.gaps)
+        cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((gaps.row_start[1:] - gaps.fresh_start).sum())
+        total += cells * (12 * G + 40) + (int(gaps.row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G
+        total += 5 * len(gaps.gap_row) + 4 * len(plan.factors)
+        tallies = [plan.terms] if A > 1 else [plan.terms, plan.moved, plan.hits]
+        total += sum(3 * len(parts(Tally, tally).place) for tally in tallies)
     return total
 
 

@@ -90,15 +90,15 @@ def quietly(histories):
     [mb.NegativeBinomial(80, 2), Conditional(), Released("period"), Released("history")],
     ids=lambda prior: getattr(prior, "condition", type(prior).__name__),
 )
-def test_gradients_and_every_path_of_the_kernel(name, prior):
+def test_gradients_and_every_way_of_the_kernel(name, prior):
     data = mb.simulate(mb.Parameters(**BASE | EXTENSIONS[name]), DESIGN, 150, loss=0.1, random_seed=1).data
     likelihood, values = prepared(name, data, prior)
     value, gradient = likelihood.value_and_grad(values)
     inside = (values > 0) & (values < 1)
     expected = differences(lambda x: likelihood.value_and_grad(np.where(inside, x, values))[0], values)
     np.testing.assert_allclose(gradient[inside], expected[inside], rtol=1e-6, atol=1e-5)
-    for path in ({"fast": False}, {"logs": True}, {"coupled": True}):
-        other = PlannedLikelihood(data, prior, likelihood.layout.shapes, **path).value_and_grad(values)
+    for way in ({"fast": False}, {"logs": True}, {"coupled": True}):
+        other = PlannedLikelihood(data, prior, likelihood.layout.shapes, **way).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1][inside], gradient[inside], rtol=1e-8, atol=1e-8)
 
@@ -121,10 +121,10 @@ def test_given_the_first_capture_histories_sum_to_one_and_are_drawn_so(condition
     name = "fidelity"
     histories = [h for h in enumerated(name)[1] if (h[0] == 2 if condition == "history" else h[0])]
     expected = np.array([enumerated(name)[1][h] for h in histories])
-    studies = [
+    planned_ones = [
         prepared(name, mb.Captures.from_histories(np.array([h]), DESIGN), Released(condition)) for h in histories
     ]
-    found = np.exp([likelihood.value_and_grad(values)[0] for likelihood, values in studies])
+    found = np.exp([likelihood.value_and_grad(values)[0] for likelihood, values in planned_ones])
     np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-11)
     many = mb.Captures.from_histories(["2000"], DESIGN, freq=[50_000])
     likelihood, values = prepared(name, many, Released(condition))

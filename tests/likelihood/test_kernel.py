@@ -1,4 +1,4 @@
-"""The kernel against the dense oracle, against finite differences, and each of its paths against the others."""
+"""The kernel against the dense oracle, against finite differences, and each of its ways against the others."""
 
 import pickle
 
@@ -56,12 +56,12 @@ def test_every_gradient_matches_finite_differences(seed):
 
 @settings(max_examples=100)
 @given(seeds)
-def test_pieces_walks_and_logarithms_agree(seed):
+def test_pieces_stepwise_and_logarithms_agree(seed):
     arrays, data, N = random_study(seed)
     likelihood, values = planned(data, [N, *PRIORS][seed % 5], mb.Parameters(**arrays))
     value, gradient = likelihood.value_and_grad(values)
-    for paths in ({"fast": False}, {"logs": True}, {"coupled": True}):
-        other = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(values)
+    for way in ({"fast": False}, {"logs": True}, {"coupled": True}):
+        other = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **way).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1], gradient, rtol=1e-9, atol=1e-9)
 
@@ -111,8 +111,8 @@ def test_probabilities_of_exactly_zero_and_one(seed):
         arrays[name] /= arrays[name].sum(-1, keepdims=True)
     data = mb.simulate(mb.Parameters(**arrays), design, 300, random_seed=rng).data
     likelihood, values = planned(data, 300, mb.Parameters(**arrays))
-    for paths in ({}, {"logs": True}):
-        value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **paths).value_and_grad(
+    for way in ({}, {"logs": True}):
+        value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **way).value_and_grad(
             values
         )
         assert value == pytest.approx(oracle.log_likelihood(arrays, data, 300), rel=1e-10, abs=1e-10)

@@ -1,6 +1,6 @@
 """One open population over K steps, and the tables that all its histories share.
 
-The same chain describes the occasions of a period and the periods of a study. Animals enter, grow one age class
+The same chain describes the occasions of a period and the periods themselves. Animals enter, grow one age class
 older at each step (the last class keeps them), move among G states, and leave for good.
 
 Each function has its reverse beside it. `d_x` is the derivative of the log-likelihood with respect to x, held on
@@ -50,9 +50,23 @@ def chain_at(chains: Chain, index: int, K: int) -> Chain:
 
 
 @inlined
-def step_of(array: Array, k: int) -> int:
+def chains_fit(chains: Chain, count: int, K: int, A: int, G: int) -> bool:
+    """Whether these are `count` chains of this shape, with starts and moves for every step or one for all."""
+    entry, start, move, rate = chains
+    _, steps, _ = start.shape
+    return (
+        (steps == 1 or steps == K)
+        and entry.shape == (count, K)
+        and start.shape == (count, steps, G)
+        and move.shape == (count, steps, G, G)
+        and rate.shape == (count, 4, K, A, G)
+    )
+
+
+@inlined
+def step_of(array: Array, k: int) -> np.uint64:
     """Where the starts or moves of a chain have step k."""
-    return np.uint64(min(k, len(array) - 1))  # type: ignore[return-value]
+    return np.uint64(min(k, len(array) - 1))
 
 
 @compiled
@@ -75,7 +89,8 @@ def clear(logs: bool, chain: Chain) -> None:
 def head_table(logs: bool, A: int, G: int, chain: Chain, head: Array) -> tuple[float, float]:
     """Fill head[k, a, g] = P(present at k with age a in state g, and not caught before k).
 
-    Returns P(never caught) and P(caught), each a sum of positive terms, since either can be tiny.
+    Returns P(never caught) and P(caught), each a sum of positive terms, since either can be tiny. The first is the
+    paper's L0 = π P(1, 0) Γ(1) P(2, 0) ... Γ(K - 1) P(K, 0) 1, and head[k] is that product up to Γ(k - 1).
     """
     entry, starts, moves, rate = chain
     K = len(entry)
@@ -106,12 +121,8 @@ def head_reverse(
     d_entry, d_starts, d_moves, d_rate = d
     K = len(entry)
     for k in range(K - 1, -1, -1):
-        start, move, d_start, d_move = (
-            starts[step_of(starts, k)],
-            moves[step_of(moves, k)],
-            d_starts[step_of(d_starts, k)],
-            d_moves[step_of(d_moves, k)],
-        )
+        start, d_start = starts[step_of(starts, k)], d_starts[step_of(d_starts, k)]
+        move, d_move = moves[step_of(moves, k)], d_moves[step_of(d_moves, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -139,7 +150,8 @@ def head_reverse(
 def tail_table(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Array) -> None:
     """Fill tail[k, a, g] = P(never caught after k | present at k with age a in state g).
 
-    `onward` is the same given also that the animal stays for the next step.
+    That is the paper's Γ(k) P(k + 1, 0) ... Γ(K - 1) P(K, 0) 1. `onward` is the same given also that the animal
+    stays for the next step.
     """
     _, _, moves, rate = chain
     K = len(chain.entry)

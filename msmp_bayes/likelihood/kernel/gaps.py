@@ -3,24 +3,34 @@
 A gap is P(next caught at step k' in state g' | caught at step k with age a in state g). Gaps with the same
 (k, a, g) share a *row*: a vector over states that is carried forward, uncaught, until the longest of them ends.
 All rows alive at a step lie one below another, so that the move between states is one product of matrices.
+Everything here is on plain probabilities.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.bundle import part
 from msmp_bayes.compiling.decorators import disjoint, specialised
 from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, fill, step_of
+from msmp_bayes.likelihood.kernel.packing import bundle_reader
 
-# The parts of a plan of gaps. Step k owns rows ROW_START[k] to ROW_START[k + 1]. Those before FRESH_START[k] go on
-# from row SOURCE of the step before; the others begin with a capture in state SOURCE. The gaps from GAP_START[k]
-# to GAP_START[k + 1] end at step k + 1, and are read from row GAP_ROW in state GAP_STATE.
-ROW_START, FRESH_START, SOURCE, AGE, GAP_START, GAP_ROW, GAP_STATE = np.arange(7)
+
+class GapPlan(NamedTuple):
+    row_start: Array  # (K,) step k owns the rows from row_start[k] to row_start[k + 1]
+    fresh_start: Array  # (K - 1,) from here on they begin with a capture at step k; the others go on from step k - 1
+    source: Array  # (rows,) the state of that capture, or the row from which it goes on
+    age: Array  # (rows,)
+    gap_start: Array  # (K,) the gaps from gap_start[k] to gap_start[k + 1] end at step k + 1
+    gap_row: Array  # (gaps,) the row from which each is read
+    gap_state: Array  # (gaps,) the state in which it ends
+
+
+read_gap_plan = bundle_reader(GapPlan)
 
 # The layers of the tape, each (rows, G): having stayed, having moved, their derivatives, and the moves transposed.
 STAYED, MOVED, D_STAYED, D_MOVED, BACK, LAYERS = np.arange(6)
-
 
 _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # an unsigned index is not tested for being negative
 
@@ -41,13 +51,15 @@ def _add_product(G: int, left: Array, right: Array, out: Array) -> None:
                     d + x * right[j, h + _3],
                 )
             out[i, h], out[i, h + _1], out[i, h + _2], out[i, h + _3] = a, b, c, d
-        for j in range(len(right) if G % 4 else 0):
-            for rest in range(G - G % 4, G):
-                out[i, rest] += left[i, j] * right[j, rest]
+        if G % 4:
+            for j in range(len(right)):
+                for rest in range(G - G % 4, G):
+                    out[i, rest] += left[i, j] * right[j, rest]
 
 
 @disjoint
 def _stay(G: int, before: Array, miss: Array, stay: Array, stayed: Array) -> None:
+    """A row goes uncaught and stays: stayed[g] = before[g] (1 - p[g]) φ[g]."""
     for g in range(G):
         stayed[g] = before[g] * miss[g] * stay[g]
 
@@ -63,6 +75,13 @@ def _stay_reverse(
 
 
 @disjoint
+def _fresh(G: int, stay: float, move: Array, moved: Array) -> None:
+    """A row begins: just caught in state g, an animal stays and moves, so moved[h] = φ[g] Ψ[g, h]."""
+    for h in range(G):
+        moved[h] = stay * move[h]
+
+
+@disjoint
 def _fresh_reverse(G: int, stay: float, move: Array, d_moved: Array, d_move: Array) -> float:
     d_stay = 0.0
     for h in range(G):
@@ -73,23 +92,20 @@ def _fresh_reverse(G: int, stay: float, move: Array, d_moved: Array, d_move: Arr
 
 @specialised
 def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, gaps: Array) -> None:
-    """On plain probabilities only, like its reverse."""
-    row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
-    source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
+    """Fill `gaps` with the entries of the paper's Γ(k) P(k + 1, 0) ... Γ(k' - 1) P(k', g') that the plan lists."""
+    row_start, fresh_start, source, age, gap_start, gap_row, gap_state = read_gap_plan(plan)
     rows, cells = (row_start[-1], G), (A, G)  # shapes that the compiler may know
     rate, stayed, moved = chain.rate, shaped(tape[STAYED], rows), shaped(tape[MOVED], rows)
     fill(moved, 0.0)
-    for k in range(0 if logs else len(fresh_start)):
+    for k in range(len(fresh_start)):
         move, low, high = shaped(chain.move[step_of(chain.move, k)], (G, G)), row_start[k], fresh_start[k]
         going = (high - low, G)
         miss, stay, hit = shaped(rate[MISS, k], cells), shaped(rate[STAY, k], cells), shaped(rate[HIT, k + 1], cells)
         for r in range(low, high):
             _stay(G, moved[source[r]], miss[age[r]], stay[age[r]], stayed[r])
-        _add_product(G, shaped(stayed[low], going), move, shaped(moved[low], going))
+        _add_product(G, shaped(stayed[low:], going), move, shaped(moved[low:], going))
         for r in range(high, row_start[k + 1]):
-            staying, state = stay[age[r], source[r]], source[r]
-            for h in range(G):
-                moved[r, h] = staying * move[state, h]
+            _fresh(G, stay[age[r], source[r]], move[source[r]], moved[r])
         for i in range(gap_start[k], gap_start[k + 1]):
             r, g = gap_row[i], gap_state[i]
             gaps[i] = moved[r, g] * hit[np.uint64(min(age[r] + 1, A - 1)), g]
@@ -98,25 +114,22 @@ def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Arra
 @specialised
 def gap_reverse(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain) -> None:
     """The layer D_MOVED starts with the derivatives that reach the rows other than through `d_gaps`."""
-    row_start, fresh_start, gap_start = part(plan, ROW_START), part(plan, FRESH_START), part(plan, GAP_START)
-    source, age, gap_row, gap_state = part(plan, SOURCE), part(plan, AGE), part(plan, GAP_ROW), part(plan, GAP_STATE)
-    rows, cells = (row_start[-1], G), (A, G)  # shapes that the compiler may know
+    row_start, fresh_start, source, age, gap_start, gap_row, gap_state = read_gap_plan(plan)
+    rows, cells, last = (row_start[-1], G), (A, G), len(fresh_start) - 1
     stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(tape[BACK], (G, G))
     d_stayed, d_moved, rate, d_rate = shaped(tape[D_STAYED], rows), shaped(tape[D_MOVED], rows), chain.rate, d.rate
     fill(d_stayed, 0.0)
-    for k in range(-1 if logs else len(fresh_start) - 1, -1, -1):
+    for k in range(last, -1, -1):
         step, low, high = step_of(chain.move, k), row_start[k], fresh_start[k]
         going = (high - low, G)
         move, d_move = shaped(chain.move[step], (G, G)), shaped(d.move[step], (G, G))
-        miss, stay, hit = shaped(rate[MISS, k], cells), shaped(rate[STAY, k], cells), shaped(rate[HIT, k + 1], cells)
-        d_miss, d_stay, d_hit = (
-            shaped(d_rate[MISS, k], cells),
-            shaped(d_rate[STAY, k], cells),
-            shaped(d_rate[HIT, k + 1], cells),
-        )
-        for g in range(G if len(chain.move) > 1 or k + 1 == len(fresh_start) else 0):
-            for h in range(G):
-                back[h, g] = move[g, h]
+        miss, d_miss = shaped(rate[MISS, k], cells), shaped(d_rate[MISS, k], cells)
+        stay, d_stay = shaped(rate[STAY, k], cells), shaped(d_rate[STAY, k], cells)
+        hit, d_hit = shaped(rate[HIT, k + 1], cells), shaped(d_rate[HIT, k + 1], cells)
+        if k == last or len(chain.move) > 1:
+            for g in range(G):
+                for h in range(G):
+                    back[h, g] = move[g, h]
         for i in range(gap_start[k], gap_start[k + 1]):
             r, g = gap_row[i], gap_state[i]
             older = np.uint64(min(age[r] + 1, A - 1))
@@ -125,8 +138,9 @@ def gap_reverse(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Arr
         for r in range(high, row_start[k + 1]):
             a, g = age[r], source[r]
             d_stay[a, g] += _fresh_reverse(G, stay[a, g], move[g], d_moved[r], d_move[g])
-        _add_product(G, shaped(d_moved[low], going), back, shaped(d_stayed[low], going))
-        _add_product(G, shaped(stayed[low], going).T, shaped(d_moved[low], going), d_move)
+        d_going = shaped(d_moved[low:], going)
+        _add_product(G, d_going, back, shaped(d_stayed[low:], going))
+        _add_product(G, shaped(stayed[low:], going).T, d_going, d_move)
         for r in range(low, high):
             a, parent = age[r], source[r]
             _stay_reverse(G, moved[parent], miss[a], stay[a], d_stayed[r], d_moved[parent], d_miss[a], d_stay[a])

@@ -5,10 +5,14 @@ log(1 - L0) separately, because either can be too small to recover from the othe
 """
 
 import math
+from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.guards import require_fit
+from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.packing import bundle_reader, row_reader
 from msmp_bayes.likelihood.kernel.scale import log_add
 
 GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL, CONDITIONAL, RELEASED = range(8)
@@ -157,13 +161,35 @@ def missed_factor(
     )
 
 
+class QuantileInputs(NamedTuple):
+    """Each has a number for each draw. They reach the kernel one after another."""
+
+    n: Array
+    low: Array  # the least M that the prior allows
+    high: Array
+    log_missed: Array
+    log_caught: Array
+    log_level: Array  # of the quantile
+
+
+class QuantilePlan(NamedTuple):
+    draws: int
+
+
+_read_inputs, _read_plan = row_reader(QuantileInputs), bundle_reader(QuantilePlan)
+_INPUTS = len(QuantileInputs._fields)
+
+
 @compiled
 def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> None:
-    """Invert the distribution of M under a uniform prior. Six inputs for each output, as unpacked below."""
-    for i in range(len(outputs)):
-        n, low, high = inputs[6 * i], inputs[6 * i + 1], inputs[6 * i + 2]
-        log_missed, log_caught, log_level = inputs[6 * i + 3], inputs[6 * i + 4], inputs[6 * i + 5]
-        target = log_level + log_range_sum(n, low, high, log_missed, log_caught)
+    """Invert the distribution of M under a uniform prior, by bisection."""
+    draws = _read_plan(plan).draws
+    require_fit(len(inputs) == _INPUTS * draws and len(outputs) == draws)
+    given = _read_inputs(shaped(inputs, (_INPUTS, draws)))
+    for i in range(draws):
+        n, low, high = given.n[i], given.low[i], given.high[i]
+        log_missed, log_caught = given.log_missed[i], given.log_caught[i]
+        target = given.log_level[i] + log_range_sum(n, low, high, log_missed, log_caught)
         bottom = low
         while low < high:
             middle = low + (high - low) // 2

@@ -1,4 +1,4 @@
-"""The fast path: histories as products of pieces that they share.
+"""The fast way: histories as products of pieces that they share. It needs plain probabilities and certain states.
 
 Given its age at first capture, a history is a first capture, its gaps and a tail. Its probability is a *term*: the
 sum over that age of a *product* of pieces. Without ages there is one product, so the pieces are only *counted*:
@@ -6,29 +6,49 @@ each is a term of its own, weighted by how often it occurs. The cost then has a 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.bundle import numbers, part
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, fill
-from msmp_bayes.likelihood.kernel.gaps import D_MOVED, GAP_ROW, MOVED, ROW_START, gap_reverse, gap_values
-from msmp_bayes.likelihood.kernel.scale import TINY
-from msmp_bayes.likelihood.kernel.walk import D_HEAD, D_TAIL, TAIL, Problem
+from msmp_bayes.likelihood.kernel.gaps import D_MOVED, MOVED, gap_reverse, gap_values, read_gap_plan
+from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
+from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
+from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
-# The parts of a plan of pieces. A FACTOR is a position among the pieces: the chain's K × A × G first captures,
-# then as many tails, then the gaps. TERMS, CELLS and HITS are tallies. If PRODUCT_START is empty the pieces are
-# counted: TERMS has the first captures and tails, and a gap is one of the CELLS of the moved rows times one of the HITS.
-GAPS, TERMS, PRODUCT_START, FACTOR_START, FACTOR, CELLS, HITS = np.arange(7)
-WEIGHT, PLACE = np.arange(2)  # the parts of a tally
+# The pieces lie in one vector. Each sort starts at this multiple of the chain's K × A × G cells.
+FIRST_CAPTURES, TAILS, GAPS = np.arange(3)
+
+
+class Tally(NamedTuple):
+    """How often the logarithm of each of some entries of a vector occurs in the log-likelihood."""
+
+    weight: Floats
+    place: Array
+
+
+class PiecePlan(NamedTuple):
+    """If the pieces are counted there are no products, and a gap is a cell of a moved row times a hit."""
+
+    gaps: Array  # a `GapPlan`
+    terms: Array  # a `Tally` of the terms; if counted, of the first captures and tails among the pieces
+    product_start: Array  # (terms + 1,)
+    factor_start: Array  # (products + 1,)
+    factors: Array  # positions among the pieces
+    moved: Array  # if counted, a `Tally` of the tape's layer MOVED
+    hits: Array  # if counted, a `Tally` of the chain's rate HIT
+
+
+read_tally, read_piece_plan = bundle_reader(Tally), bundle_reader(PiecePlan)
 
 
 @compiled
 def _sum_logs(tally: Array, values: Array, d_values: Array) -> float:
     """Return Σ weight × log(values[place]), and add the derivatives. Equal weights in a row share a logarithm."""
-    weight, place = numbers(tally, WEIGHT), part(tally, PLACE)
+    weight, place = read_tally(tally)
     total, product, shared = 0.0, 1.0, 0.0
     for j in range(len(weight)):
         value = values[place[j]]
@@ -41,78 +61,100 @@ def _sum_logs(tally: Array, values: Array, d_values: Array) -> float:
     return total + shared * math.log(product)
 
 
-@compiled
-def _terms(plan: Array, pieces: Array, products: Array, terms: Array) -> None:
-    product_start, factor_start, factor = part(plan, PRODUCT_START), part(plan, FACTOR_START), part(plan, FACTOR)
+@inlined
+def _terms(plan: PiecePlan, pieces: Array, products: Array, terms: Array) -> None:
+    """Fill terms[j] = L_j = Σ over the age at first capture of Π pieces."""
+    product_start, factor_start, factors = plan.product_start, plan.factor_start, plan.factors
     for j in range(len(product_start) - 1):
         term = 0.0
         for p in range(product_start[j], product_start[j + 1]):
             product = 1.0
             for i in range(factor_start[p], factor_start[p + 1]):
                 products[i] = product
-                product *= pieces[factor[i]]
+                product *= pieces[factors[i]]
             term += product
         terms[j] = term
 
 
-@compiled
-def _terms_reverse(plan: Array, pieces: Array, products: Array, d_terms: Array, d_pieces: Array) -> None:
-    """`products` has, for each factor, the product of those before it."""
-    product_start, factor_start, factor = part(plan, PRODUCT_START), part(plan, FACTOR_START), part(plan, FACTOR)
+@inlined
+def _terms_reverse(plan: PiecePlan, pieces: Array, products: Array, d_terms: Array, d_pieces: Array) -> None:
+    product_start, factor_start, factors = plan.product_start, plan.factor_start, plan.factors
     for j in range(len(product_start) - 1):
         for p in range(product_start[j], product_start[j + 1]):
             after, i = d_terms[j], np.uint64(factor_start[p + 1])
             while i > factor_start[p]:
                 i -= np.uint64(1)
-                d_pieces[factor[i]] += after * products[i]
-                after *= pieces[factor[i]]
+                d_pieces[factors[i]] += after * products[i]
+                after *= pieces[factors[i]]
 
 
 @specialised
-def _ends(logs: bool, A: int, G: int, K: int, head: Array, naive: Array, tail: Array, pieces: Array) -> None:
-    """The first captures and the tails."""
+def _ends(logs: bool, A: int, G: int, K: int, head: Array, hit: Array, tail: Array, pieces: Array) -> None:
+    """Fill in the first captures, head × hit, and the tails."""
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
-                pieces[np.uint64((k * A + a) * G + g)] = head[k, a, g] * naive[HIT, k, a, g]
-                pieces[np.uint64(((K + k) * A + a) * G + g)] = tail[k, a, g]
+                pieces[np.uint64(((FIRST_CAPTURES * K + k) * A + a) * G + g)] = head[k, a, g] * hit[k, a, g]
+                pieces[np.uint64(((TAILS * K + k) * A + a) * G + g)] = tail[k, a, g]
 
 
 @specialised
 def _ends_reverse(
-    logs: bool, A: int, G: int, K: int, head: Array, naive: Array, d_pieces: Array, d_naive: Array, tables: Array
+    logs: bool,
+    A: int,
+    G: int,
+    K: int,
+    head: Array,
+    hit: Array,
+    d_pieces: Array,
+    d_head: Array,
+    d_hit: Array,
+    d_tail: Array,
 ) -> None:
+    """This sets `d_head` and `d_tail`, so they need no clearing."""
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
-                d_first = d_pieces[np.uint64((k * A + a) * G + g)]
-                d_naive[HIT, k, a, g] += d_first * head[k, a, g]
-                tables[D_HEAD, k, a, g] = d_first * naive[HIT, k, a, g]
-                tables[D_TAIL, k, a, g] = d_pieces[np.uint64(((K + k) * A + a) * G + g)]
+                d_first = d_pieces[np.uint64(((FIRST_CAPTURES * K + k) * A + a) * G + g)]
+                d_hit[k, a, g] += d_first * head[k, a, g]
+                d_head[k, a, g] = d_first * hit[k, a, g]
+                d_tail[k, a, g] = d_pieces[np.uint64(((TAILS * K + k) * A + a) * G + g)]
+
+
+@compiled
+def piece_terms(tables: Tables, piece_plan: Array, scratch: Scratch, terms: Array) -> None:
+    """Compute the pieces and, unless they are counted, fill terms[j] = L_j. Clear their derivatives for a reverse."""
+    (chain, naive, head, tail, _), plan = tables, read_piece_plan(piece_plan)
+    K, (_, A, G), gaps = len(chain.entry), head.shape, read_gap_plan(plan.gaps)
+    pieces, tape, first_gap = scratch.pieces, scratch.tape, GAPS * K * A * G
+    _ends(PLAIN, A, G, K, head, naive[HIT], tail, pieces)
+    gap_values(PLAIN, A, G, chain, plan.gaps, tape, pieces[first_gap:])
+    _terms(plan, pieces, scratch.products, terms)
+    fill(scratch.d_pieces[: first_gap + len(gaps.gap_row)], 0.0)
+    fill(tape[D_MOVED, : gaps.row_start[-1]], 0.0)
+
+
+@compiled
+def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch, d_terms: Array) -> None:
+    (chain, naive, head, _, _), (d_chain, d_naive, d_head, d_tail, _) = tables, d
+    K, (_, A, G), plan, d_pieces = len(chain.entry), head.shape, read_piece_plan(piece_plan), scratch.d_pieces
+    _terms_reverse(plan, scratch.pieces, scratch.products, d_terms, d_pieces)
+    gap_reverse(PLAIN, A, G, chain, plan.gaps, scratch.tape, d_pieces[GAPS * K * A * G :], d_chain)
+    _ends_reverse(PLAIN, A, G, K, head, naive[HIT], d_pieces, d_head, d_naive[HIT], d_tail)
 
 
 @inlined
-def join_pieces(logs: bool, problem: Problem, plan: Array, tables: Array, tape: Array, work: Array) -> float:
-    """Return the sum of weight × log P(history) and add the derivatives; -inf if a history is too unlikely."""
-    chain, head, naive, gaps, total = problem.chain, problem.head, problem.naive, part(plan, GAPS), 0.0
-    K, A, G = len(chain.entry), head.shape[1], head.shape[2]
-    pieces, d_pieces, products, terms, d_terms = work[0], work[1], work[2], work[3], work[4]
-    cells, moved, n_terms = K * A * G, part(gaps, ROW_START)[-1] * G, len(part(plan, PRODUCT_START)) - 1
-    _ends(logs, A, G, K, head, naive, tables[TAIL], pieces)
-    gap_values(logs, A, G, chain, gaps, tape, pieces[2 * cells :])
-    _terms(plan, pieces, products, terms if problem.reverse else problem.values)
-    if not problem.reverse:
-        return total
-    fill(d_pieces[: 2 * cells + len(part(gaps, GAP_ROW))], 0.0)
-    fill(shaped(tape[D_MOVED], (moved,)), 0.0)
-    if n_terms < 0:
-        total += _sum_logs(part(plan, TERMS), pieces, d_pieces)
-        total += _sum_logs(part(plan, CELLS), shaped(tape[MOVED], (moved,)), shaped(tape[D_MOVED], (moved,)))
-        total += _sum_logs(part(plan, HITS), shaped(chain.rate[HIT], (cells,)), shaped(problem.d.rate[HIT], (cells,)))
-    elif len(problem.seeds) == 0:
-        fill(d_terms[:n_terms], 0.0)
-        total += _sum_logs(part(plan, TERMS), terms, d_terms)
-    _terms_reverse(plan, pieces, products, problem.seeds if len(problem.seeds) else d_terms, d_pieces)
-    gap_reverse(logs, A, G, chain, gaps, tape, d_pieces[2 * cells :], problem.d)
-    _ends_reverse(logs, A, G, K, head, naive, d_pieces, problem.d_naive, tables)
+def pieces_log_sum(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch) -> float:
+    """Return Σ n_j log L_j and add its derivatives to `d`. It is -inf if a history is too unlikely."""
+    plan, tape, terms, d_terms = read_piece_plan(piece_plan), scratch.tape, scratch.terms, scratch.d_terms
+    piece_terms(tables, piece_plan, scratch, terms)
+    if len(plan.product_start):
+        fill(d_terms[: len(plan.product_start) - 1], 0.0)
+        total = _sum_logs(plan.terms, terms, d_terms)
+    else:
+        total = _sum_logs(plan.terms, scratch.pieces, scratch.d_pieces)
+        moved, hit, d_hit = tape[MOVED], tables.chain.rate[HIT], d.chain.rate[HIT]
+        total += _sum_logs(plan.moved, shaped(moved, (moved.size,)), shaped(tape[D_MOVED], (moved.size,)))
+        total += _sum_logs(plan.hits, shaped(hit, (hit.size,)), shaped(d_hit, (hit.size,)))
+    piece_terms_reverse(tables, d, piece_plan, scratch, d_terms)
     return total

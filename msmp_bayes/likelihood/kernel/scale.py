@@ -8,9 +8,12 @@ with states whose probabilities drift more than 1e308 apart.
 
 import math
 
+import numpy as np
+
 from msmp_bayes.compiling.decorators import compiled
 
 TINY = 1e-270
+PLAIN, LOGS = np.False_, np.True_  # values of `logs`; for a Python literal Numba would compile each callee again
 
 
 @compiled

@@ -1,0 +1,66 @@
+"""The distinct histories of each stratum, over the periods and within each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, distinct_rows, starts
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.likelihood.kernel.between import SEEN
+
+
+class Histories(NamedTuple):
+    """The distinct histories of one chain."""
+
+    codes: Array  # (histories, K)
+    lost: Array
+    weight: Array
+    of_row: Array  # the history of each of the rows from which they were made, or -1 for a row without a capture
+
+
+class StratumHistories(NamedTuple):
+    """The animals of one stratum, or the condition on which their histories are taken."""
+
+    stratum: int
+    is_condition: bool
+    between: Histories
+    within: list[Histories]  # for each version v of each period t, at v T + t
+    code_start: Array  # where each of those starts among the codes of `between`; empty if the levels are separate
+
+
+def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
+    seen = codes.any(1)
+    codes, lost, of_row = codes[seen], lost[seen], np.full(len(seen), -1, np.int32)
+    first, of_row[seen] = distinct_rows(codes, lost) if len(codes) > 1 else (np.arange(len(codes)), 0)
+    weight = np.bincount(of_row[seen], freq[seen], len(first)).astype(float)
+    order = np.argsort(weight, kind="stable")  # the kernel takes one logarithm for a run of equal weights
+    of_row[seen] = np.argsort(order)[of_row[seen]]
+    return Histories(codes[first[order]], lost[first[order]], weight[order], of_row)
+
+
+def stratum_histories(
+    data: Captures, stratum: int, versions: int, coupled: bool, condition: str = ""
+) -> StratumHistories:
+    """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
+    rows, T = strata_of(data).members[stratum], len(data.periods)
+    seen, lost, freq = roster_of(data).seen[rows], data.lost[rows], data.freq[rows]
+    first, last = seen.argmax(1), T - 1 - seen[:, ::-1].argmax(1)
+    if condition:
+        seen = np.arange(T) == first[:, None]
+    within = []
+    for version, t in np.ndindex(versions, T):
+        chosen = seen[:, t] & (condition != "period") & (versions == 1 or (first < t) == version)
+        codes = np.minimum(data.histories[rows, grid_of(data.design).columns[t]], len(data.states) + 1)
+        within.append(distinct_histories(codes * chosen[:, None], lost & (last == t), freq))
+    if not (coupled or condition):
+        codes, code_start = seen * np.uint8(SEEN), np.empty(0, np.uint32)
+    else:
+        code_start = SEEN + T + starts([len(histories.weight) for histories in within])
+        if condition == "period":
+            codes = seen * (SEEN + np.arange(T))
+        else:
+            numbered = [np.where(own.of_row < 0, 0, own.of_row + start) for own, start in zip(within, code_start)]
+            codes = np.reshape(numbered, (versions, T, -1)).sum(0).T
+    between = distinct_histories(codes, lost | bool(condition), freq)
+    return StratumHistories(stratum, bool(condition), between, within, code_start)

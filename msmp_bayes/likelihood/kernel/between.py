@@ -1,0 +1,173 @@
+"""The pass over the periods of one stratum: the paper's L_j and L0, and the factor for the animals never caught.
+
+This is where the forward pass turns round: it ends with the derivatives by what the periods handed it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_chain_reverse
+from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
+from msmp_bayes.likelihood.kernel.histories import sum_log_histories
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
+from msmp_bayes.likelihood.kernel.missed import RELEASED, missed_factor
+from msmp_bayes.likelihood.kernel.plans import StratumPlan
+from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
+from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero
+
+N_PRIOR = row_of("N")
+SEEN = 1  # the one code of separate levels. Coupled, code SEEN + t is 'caught somehow in period t'
+_NAIVE = np.int64(0)  # the version for animals never caught before
+
+
+class NeverCaught(NamedTuple):
+    """Each is NaN in a model without N."""
+
+    log_missed: float  # log L0
+    log_caught: float  # log(1 - L0)
+    mean_missed: float  # E[N - n]
+
+
+@compiled
+def between_periods(
+    logs: bool,
+    inputs: ChainInputs,
+    plan: StratumPlan,
+    prior: int,
+    room: Between,
+    outcomes: Outcomes,
+    d_outcomes: Outcomes,
+    probabilities: Array,
+    gradient: Array,
+) -> tuple[float, NeverCaught]:
+    """Return Σ n_j log L_j + log S, and fill `d_outcomes`. With separate levels L_j lacks its factors L_j(t).
+
+    `probabilities` receives each L_j, unless it is empty.
+    """
+    level, d_level, scratch, kinds, d_kinds = room
+    (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
+    tables, d = tables_of(level, _NAIVE, V - 1, T), tables_of(d_level, _NAIVE, V - 1, T)
+    naive, d_naive = chain_at(level.chains, _NAIVE, T), chain_at(d_level.chains, _NAIVE, T)
+    head, d_head, caught, d_caught = tables.head, d.head, outcomes.caught[_NAIVE], d_outcomes.caught[_NAIVE]
+    for v in range(V):
+        between_chain(logs, inputs, plan.stratum, outcomes.missed[v], kinds, chain_at(level.chains, v, T))
+        clear(logs, chain_at(d_level.chains, v, T))
+    fill(d_outcomes.missed, zero(logs))
+    fill(d_outcomes.caught, zero(logs))
+    fill(d_outcomes.codes, zero(logs))
+    _seen_codes(logs, coupled, caught, outcomes.codes)
+
+    if prior == RELEASED:
+        _released_head(logs, naive.start, head)
+        total = sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
+        _released_head_reverse(logs, d_head, d_naive.start)
+        never_caught = NeverCaught(math.nan, math.nan, math.nan)
+    else:
+        never, _ = head_table(logs, A, C, naive, head)
+        ever = _ever_caught(logs, head, caught)
+        total = sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
+        log_factor, d_never, never_caught = _log_factor(logs, inputs, plan, prior, never, ever, gradient)
+        total += log_factor
+        # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
+        if not logs and ever < never:
+            _ever_caught_reverse(logs, head, caught, -d_never, d_head, d_caught)
+            d_never = 0.0
+        head_reverse(logs, A, C, naive, head, d_head, d_never, zero(logs), d_naive)
+
+    if coupled:
+        _seen_codes_reverse(logs, d_outcomes.codes, d_caught)
+    for v in range(V):
+        d_chain = chain_at(d_level.chains, v, T)
+        between_chain_reverse(logs, inputs, plan.stratum, kinds, d_kinds, d_chain, d_outcomes.missed[v], gradient)
+    return total, never_caught
+
+
+@inlined
+def _seen_codes(logs: bool, coupled: bool, caught: Array, codes: Array) -> None:
+    """Fill the codes that stand for no one history, given caught[t, w] = 1 - L0(t). Skipping animals have no code."""
+    T, W = caught.shape
+    fill(codes[W:], zero(logs))
+    for w in range(W):
+        if coupled:
+            for t in range(T):
+                codes[w, SEEN + t] = caught[t, w]
+        else:
+            codes[w, SEEN] = one(logs)
+
+
+@inlined
+def _seen_codes_reverse(logs: bool, d_codes: Array, d_caught: Array) -> None:
+    """For coupled levels."""
+    T, W = d_caught.shape
+    for w in range(W):
+        for t in range(T):
+            d_caught[t, w] = plus(logs, d_caught[t, w], d_codes[w, SEEN + t])
+
+
+@inlined
+def _released_head(logs: bool, start: Array, head: Array) -> None:
+    """Without N, every history starts afresh in the period of its first capture: head[t, 0, c] = start[t, c]."""
+    T, C = start.shape
+    fill(head, zero(logs))
+    for t in range(T):
+        for c in range(C):
+            head[t, 0, c] = start[t, c]
+
+
+@inlined
+def _released_head_reverse(logs: bool, d_head: Array, d_start: Array) -> None:
+    T, C = d_start.shape
+    for t in range(T):
+        for c in range(C):
+            d_start[t, c] = plus(logs, d_start[t, c], d_head[t, 0, c])
+
+
+@inlined
+def _ever_caught(logs: bool, head: Array, caught: Array) -> float:
+    """1 - L0 = Σ head[t, a, w] (1 - L0(t)), over the period, the age and the kind at the first capture."""
+    (T, W), (_, A, _), total = caught.shape, head.shape, zero(logs)
+    for t in range(T):
+        for a in range(min(t + 1, A)):
+            for w in range(W):
+                total = plus_times(logs, total, head[t, a, w], caught[t, w])
+    return total
+
+
+@inlined
+def _ever_caught_reverse(
+    logs: bool, head: Array, caught: Array, d_total: float, d_head: Array, d_caught: Array
+) -> None:
+    (T, W), (_, A, _) = caught.shape, head.shape
+    for t in range(T):
+        for a in range(min(t + 1, A)):
+            for w in range(W):
+                d_head[t, a, w] = plus_times(logs, d_head[t, a, w], d_total, caught[t, w])
+                d_caught[t, w] = plus_times(logs, d_caught[t, w], d_total, head[t, a, w])
+
+
+@inlined
+def _log_factor(
+    logs: bool, inputs: ChainInputs, plan: StratumPlan, prior: int, never: float, ever: float, gradient: Array
+) -> tuple[float, float, NeverCaught]:
+    """Given L0 and 1 - L0, return log S, its derivative by L0, and what is reported. For a given N, S = N!/M! L0^M.
+
+    Adds the derivatives by the prior's two numbers. log S is -inf if the derivative is too large for this scale.
+    """
+    numbers = read_placement(inputs.placements[N_PRIOR])
+    at, log_missed, log_caught = (
+        numbers.start + plan.stratum * numbers.by_group,
+        log_of(logs, never),
+        log_of(logs, ever),
+    )
+    first, second = inputs.values[at], inputs.values[at + 1]
+    log_factor, log_slope, d_first, d_second = missed_factor(prior, first, second, plan.animals, log_missed, log_caught)
+    gradient[at] += d_first
+    gradient[at + 1] += d_second
+    if not (logs or log_slope < -math.log(TINY)):
+        log_factor = -math.inf
+    never_caught = NeverCaught(log_missed, log_caught, math.exp(log_slope + log_missed))
+    return log_factor, log_slope if logs else math.exp(log_slope), never_caught

@@ -1,0 +1,248 @@
+"""The chain over the periods: the paper's π(1), Γ(t) and P(t, z), from the parameters and each L0(t).
+
+Its states are the animals' hidden classes, of which the paper has one. With W kinds of attending animal, class c < W
+attends and class c + W is the same animal skipping the period. Kind w is mixture w // homes, starting in state
+w % homes. Recruits always attend. Each reverse adds to `gradient`, which is laid out like the values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.memory import take
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain, fill
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, cell_of, read_placement, row_of, start_of
+from msmp_bayes.likelihood.kernel.rates import (
+    either,
+    either_reverse,
+    persistence,
+    persistence_reverse,
+    shares,
+    shares_reverse,
+)
+from msmp_bayes.likelihood.kernel.scale import one, plus, plus_times, times, zero
+
+RECRUITMENT = row_of("recruitment")
+SURVIVAL = row_of("survival")
+CLASS_WEIGHTS = row_of("class_weights")
+INITIAL_STATE = row_of("initial_state")
+FIDELITY = row_of("fidelity")
+EMIGRATION = row_of("emigration")
+STAY_AWAY = row_of("stay_away")
+
+_FIRST = np.int64(0)  # period or occasion
+
+
+class ClassShares(NamedTuple):
+    """How the animals divide among the kinds in one period. Each is 1 in a model without its parameter."""
+
+    weights: Array  # (mixtures,)
+    initial: Array  # (homes,) P(a recruit starts in this state)
+    fidelity: Array  # (homes, homes) P(starts the next period in the column's state | this one in the row's)
+
+
+@inlined
+def new_class_shares(block: Array, sizes: Sizes) -> ClassShares:
+    homes = sizes.homes
+    return ClassShares(take(block, (sizes.mixtures,)), take(block, (homes,)), take(block, (homes, homes)))
+
+
+@compiled
+def between_chain(
+    logs: bool, inputs: ChainInputs, stratum: int, missed: Array, kinds: ClassShares, chain: Chain
+) -> None:
+    """Fill the chain, with entry[t] = r(t), given missed[t, w] = L0(t) for each kind. `kinds` is room to work in.
+
+    Ages above the period are left as they are.
+    """
+    T, recruitment = len(chain.entry), read_placement(inputs.placements[RECRUITMENT])
+    at = start_of(recruitment, stratum, _FIRST)
+    shares(logs, inputs.values, at, recruitment.by_period, inputs.all_allowed, chain.entry)
+    fill(chain.start, zero(logs))
+    fill(chain.move, zero(logs))
+    for t in range(T):
+        if t == 0 or read_placement(inputs.placements[FIDELITY]).present:  # without it they never change
+            _class_shares(logs, inputs, stratum, t, kinds)
+        _starts(logs, kinds, chain.start[t])
+        if t + 1 < T:
+            _moves(logs, inputs, stratum, t, kinds.fidelity, chain.move[t])
+    _survival(logs, inputs, stratum, chain.rate)
+    _detection(logs, missed, chain.rate)
+
+
+@compiled
+def between_chain_reverse(
+    logs: bool,
+    inputs: ChainInputs,
+    stratum: int,
+    kinds: ClassShares,
+    d_kinds: ClassShares,
+    d: Chain,
+    d_missed: Array,
+    gradient: Array,
+) -> None:
+    T, recruitment = len(d.entry), read_placement(inputs.placements[RECRUITMENT])
+    at = start_of(recruitment, stratum, _FIRST)
+    shares_reverse(logs, inputs.values, at, recruitment.by_period, inputs.all_allowed, d.entry, gradient)
+    _survival_reverse(logs, inputs, stratum, d.rate, gradient)
+    _detection_reverse(logs, d.rate, d_missed)
+    if inputs.sizes.classes == 1:  # every start and every move is certain
+        return
+    for t in range(T):
+        _class_shares(logs, inputs, stratum, t, kinds)
+        fill(d_kinds.weights, zero(logs))
+        fill(d_kinds.initial, zero(logs))
+        fill(d_kinds.fidelity, zero(logs))
+        _starts_reverse(logs, kinds, d.start[t], d_kinds)
+        if t + 1 < T:
+            _moves_reverse(logs, inputs, stratum, t, kinds.fidelity, d.move[t], d_kinds.fidelity, gradient)
+        _class_shares_reverse(logs, inputs, stratum, t, d_kinds, gradient)
+
+
+@compiled
+def _class_shares(logs: bool, inputs: ChainInputs, stratum: int, t: int, kinds: ClassShares) -> None:
+    """Fill `kinds` for period t. The last period has no fidelity."""
+    values, placements, exists = inputs.values, inputs.placements, inputs.exists
+    weights, initial = read_placement(placements[CLASS_WEIGHTS]), read_placement(placements[INITIAL_STATE])
+    fidelity = read_placement(placements[FIDELITY])
+    if weights.present:
+        shares(logs, values, start_of(weights, stratum, t), weights.by_mixture, inputs.all_allowed, kinds.weights)
+    else:
+        fill(kinds.weights, one(logs))
+    if fidelity.present:
+        shares(logs, values, start_of(initial, stratum, t), initial.by_state, exists[t], kinds.initial)
+        if t + 1 < len(exists):
+            for home in range(len(kinds.initial)):
+                at = start_of(fidelity, stratum, t) + home * fidelity.by_state
+                shares(logs, values, at, fidelity.by_to, exists[t + 1], kinds.fidelity[home])
+    else:
+        fill(kinds.initial, one(logs))
+        fill(kinds.fidelity, one(logs))
+
+
+@inlined
+def _class_shares_reverse(
+    logs: bool, inputs: ChainInputs, stratum: int, t: int, d_kinds: ClassShares, gradient: Array
+) -> None:
+    values, placements, exists = inputs.values, inputs.placements, inputs.exists
+    weights, initial = read_placement(placements[CLASS_WEIGHTS]), read_placement(placements[INITIAL_STATE])
+    fidelity = read_placement(placements[FIDELITY])
+    if weights.present:
+        at = start_of(weights, stratum, t)
+        shares_reverse(logs, values, at, weights.by_mixture, inputs.all_allowed, d_kinds.weights, gradient)
+    if fidelity.present:
+        at = start_of(initial, stratum, t)
+        shares_reverse(logs, values, at, initial.by_state, exists[t], d_kinds.initial, gradient)
+        if t + 1 < len(exists):
+            for home in range(len(d_kinds.initial)):
+                at = start_of(fidelity, stratum, t) + home * fidelity.by_state
+                shares_reverse(logs, values, at, fidelity.by_to, exists[t + 1], d_kinds.fidelity[home], gradient)
+
+
+@inlined
+def _starts(logs: bool, kinds: ClassShares, start: Array) -> None:
+    """Fill start[w] = P(a recruit is of kind w)."""
+    weights, initial, _ = kinds
+    for mixture in range(len(weights)):
+        for home in range(len(initial)):
+            start[mixture * len(initial) + home] = times(logs, weights[mixture], initial[home])
+
+
+@inlined
+def _starts_reverse(logs: bool, kinds: ClassShares, d_start: Array, d_kinds: ClassShares) -> None:
+    (weights, initial, _), (d_weights, d_initial, _) = kinds, d_kinds
+    for mixture in range(len(weights)):
+        for home in range(len(initial)):
+            d_kind = d_start[mixture * len(initial) + home]
+            d_weights[mixture] = plus_times(logs, d_weights[mixture], d_kind, initial[home])
+            d_initial[home] = plus_times(logs, d_initial[home], d_kind, weights[mixture])
+
+
+@inlined
+def _moves(logs: bool, inputs: ChainInputs, stratum: int, t: int, fidelity: Array, move: Array) -> None:
+    """Fill move[c, c'] = P(of class c' in period t + 1 | of class c in period t, and survives).
+
+    An animal keeps its mixture. It skips the period and keeps its home, or attends and draws its home anew.
+    """
+    W, C, homes = inputs.sizes.kinds, len(move), len(fidelity)
+    for c in range(C):
+        kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
+        home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
+        skips, attends = either(logs, inputs.values[at] if C > W else 0.0)
+        for new in range(homes):
+            move[c, kind - home + new] = times(logs, attends, fidelity[home, new])
+        if C > W:
+            move[c, W + kind] = skips
+
+
+@inlined
+def _moves_reverse(
+    logs: bool,
+    inputs: ChainInputs,
+    stratum: int,
+    t: int,
+    fidelity: Array,
+    d_move: Array,
+    d_fidelity: Array,
+    gradient: Array,
+) -> None:
+    W, C, homes = inputs.sizes.kinds, len(d_move), len(fidelity)
+    for c in range(C):
+        kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
+        home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
+        _, attends = either(logs, inputs.values[at] if C > W else 0.0)
+        d_attends = zero(logs)
+        for new in range(homes):
+            d_new = d_move[c, kind - home + new]
+            d_attends = plus_times(logs, d_attends, d_new, fidelity[home, new])
+            d_fidelity[home, new] = plus_times(logs, d_fidelity[home, new], d_new, attends)
+        if C > W:
+            gradient[at] += either_reverse(logs, d_move[c, W + kind], d_attends)
+
+
+@inlined
+def _survival(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> None:
+    """Fill rate[STAY, t, a, c] = s_a(t) and its complement LEAVE. After the last period every animal leaves."""
+    (_, T, A, C), homes = rate.shape, inputs.sizes.homes
+    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
+    for t in range(T):
+        start, interval = start_of(survival, stratum, t), inputs.period_intervals[t]
+        for a in range(min(t + 1, A)):
+            for c in range(C):
+                stay = values[cell_of(survival, start, _FIRST, a, c % homes)] if t + 1 < T else 0.0
+                rate[STAY, t, a, c], rate[LEAVE, t, a, c] = persistence(logs, stay, interval)
+
+
+@inlined
+def _survival_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Array, gradient: Array) -> None:
+    (_, T, A, C), homes = d_rate.shape, inputs.sizes.homes
+    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
+    for t in range(T - 1):
+        start, interval = start_of(survival, stratum, t), inputs.period_intervals[t]
+        for a in range(min(t + 1, A)):
+            for c in range(C):
+                at = cell_of(survival, start, _FIRST, a, c % homes)
+                d_stay, d_leave = d_rate[STAY, t, a, c], d_rate[LEAVE, t, a, c]
+                gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
+
+
+@inlined
+def _detection(logs: bool, missed: Array, rate: Array) -> None:
+    """Fill rate[MISS, t, a, c] = L0(t) for an animal that attends. Its HIT is 1, since L_j(t) comes with the code."""
+    (_, T, A, C), (_, W) = rate.shape, missed.shape
+    for t in range(T):
+        for a in range(min(t + 1, A)):
+            for c in range(C):
+                rate[HIT, t, a, c] = one(logs) if c < W else zero(logs)
+                rate[MISS, t, a, c] = missed[t, c] if c < W else one(logs)
+
+
+@inlined
+def _detection_reverse(logs: bool, d_rate: Array, d_missed: Array) -> None:
+    (_, T, A, _), (_, W) = d_rate.shape, d_missed.shape
+    for t in range(T):
+        for a in range(min(t + 1, A)):
+            for w in range(W):
+                d_missed[t, w] = plus(logs, d_missed[t, w], d_rate[MISS, t, a, w])

@@ -1,0 +1,148 @@
+"""The chain over the occasions of one period: the paper's π(t, 1), Γ(t, k) and P(t, k, x), from the parameters.
+
+The survey design acts here: unsampled cells cannot be hit, states that do not exist get no share, and retention is
+raised to the length of its interval. Each reverse adds to `gradient`, which is laid out like the values.
+"""
+
+from typing import NamedTuple
+
+from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Placement, cell_of, read_placement, row_of, start_of
+from msmp_bayes.likelihood.kernel.rates import (
+    either,
+    either_reverse,
+    persistence,
+    persistence_reverse,
+    shares,
+    shares_reverse,
+)
+from msmp_bayes.likelihood.kernel.scale import one, zero
+
+ARRIVAL = row_of("arrival")
+INITIAL_STATE = row_of("initial_state")
+FIDELITY = row_of("fidelity")
+TRANSITION = row_of("transition")
+RETENTION = row_of("retention")
+CAPTURE = row_of("capture")
+
+
+class Attender(NamedTuple):
+    """Whose chain it is: an animal of this stratum that attends period t."""
+
+    stratum: int
+    t: int
+    kind: int  # of mixture kind // homes; with fidelity it starts in state kind % homes
+    experience: int
+
+
+@compiled
+def period_chain(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
+    """Fill the chain. Ages above the occasion are left as they are, as are the moves of a period of one occasion."""
+    _, _, A, G = chain.rate.shape
+    K = len(chain.entry)
+    _arrivals(logs, inputs, who, chain.entry, chain.start[0])
+    if K > 1:
+        _moves(logs, inputs, who, chain.move[0])
+    _rates(logs, A, G, K, inputs, who, chain.rate)
+
+
+@compiled
+def period_chain_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
+    _, _, A, G = d.rate.shape
+    K = len(d.entry)
+    _arrivals_reverse(logs, inputs, who, d.entry, d.start[0], gradient)
+    if K > 1:
+        _moves_reverse(logs, inputs, who, d.move[0], gradient)
+    _rates_reverse(logs, A, G, K, inputs, who, d.rate, gradient)
+
+
+@inlined
+def _arrivals(logs: bool, inputs: ChainInputs, who: Attender, entry: Array, start: Array) -> None:
+    """Fill entry[k] = β(t, k) and start[g] = α_g(t). With fidelity the animal's kind says where it starts."""
+    values, placements = inputs.values, inputs.placements
+    arrival, initial = read_placement(placements[ARRIVAL]), read_placement(placements[INITIAL_STATE])
+    shares(logs, values, start_of(arrival, who.stratum, who.t), arrival.by_occasion, inputs.all_allowed, entry)
+    if read_placement(placements[FIDELITY]).present:
+        for g in range(len(start)):
+            start[g] = one(logs) if g == who.kind % inputs.sizes.homes else zero(logs)
+    else:
+        shares(logs, values, start_of(initial, who.stratum, who.t), initial.by_state, inputs.exists[who.t], start)
+
+
+@inlined
+def _arrivals_reverse(
+    logs: bool, inputs: ChainInputs, who: Attender, d_entry: Array, d_start: Array, gradient: Array
+) -> None:
+    values, placements = inputs.values, inputs.placements
+    arrival, initial = read_placement(placements[ARRIVAL]), read_placement(placements[INITIAL_STATE])
+    at = start_of(arrival, who.stratum, who.t)
+    shares_reverse(logs, values, at, arrival.by_occasion, inputs.all_allowed, d_entry, gradient)
+    if not read_placement(placements[FIDELITY]).present:
+        at = start_of(initial, who.stratum, who.t)
+        shares_reverse(logs, values, at, initial.by_state, inputs.exists[who.t], d_start, gradient)
+
+
+@inlined
+def _moves(logs: bool, inputs: ChainInputs, who: Attender, move: Array) -> None:
+    """Fill move[g, h] = ψ_gh(t)."""
+    transition = read_placement(inputs.placements[TRANSITION])
+    for g in range(len(move)):
+        at = start_of(transition, who.stratum, who.t) + g * transition.by_state
+        shares(logs, inputs.values, at, transition.by_to, inputs.exists[who.t], move[g])
+
+
+@inlined
+def _moves_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_move: Array, gradient: Array) -> None:
+    transition = read_placement(inputs.placements[TRANSITION])
+    for g in range(len(d_move)):
+        at = start_of(transition, who.stratum, who.t) + g * transition.by_state
+        shares_reverse(logs, inputs.values, at, transition.by_to, inputs.exists[who.t], d_move[g], gradient)
+
+
+@inlined
+def _capture_start(capture: Placement, who: Attender, homes: int) -> int:
+    own = who.kind // homes * capture.by_mixture + who.experience * capture.by_experience
+    return start_of(capture, who.stratum, who.t) + own
+
+
+@specialised
+def _rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+    """Fill rate[STAY, k, a, g] = φ_a(t, k), rate[HIT, k, a, g] = p_ga(t, k), and their complements.
+
+    After the last occasion every animal leaves.
+    """
+    values, intervals = inputs.values, inputs.occasion_intervals[who.t]
+    sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
+    retention, capture = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[CAPTURE])
+    stay_at, hit_at = start_of(retention, who.stratum, who.t), _capture_start(capture, who, inputs.sizes.homes)
+    for k in range(K):
+        interval = intervals[k]
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                stay = values[cell_of(retention, stay_at, k, a, g)] if k + 1 < K else 0.0
+                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, stay, interval)
+                hit = values[cell_of(capture, hit_at, k, a, g)] * sampled[k, g]
+                rate[HIT, k, a, g], rate[MISS, k, a, g] = either(logs, hit)
+
+
+@specialised
+def _rates_reverse(
+    logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
+) -> None:
+    values, intervals = inputs.values, inputs.occasion_intervals[who.t]
+    sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
+    retention, capture = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[CAPTURE])
+    stay_at, hit_at = start_of(retention, who.stratum, who.t), _capture_start(capture, who, inputs.sizes.homes)
+    for k in range(K):
+        interval = intervals[k]
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                if k + 1 < K:
+                    at = cell_of(retention, stay_at, k, a, g)
+                    d_stay, d_leave = d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
+                    gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
+                if sampled[k, g]:
+                    at = cell_of(capture, hit_at, k, a, g)
+                    gradient[at] += either_reverse(logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g])

@@ -1,0 +1,56 @@
+"""The plan of a whole likelihood. The plans within it are described beside the functions that read them."""
+
+from typing import NamedTuple
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.packing import bundle_reader, row_reader
+
+PLAN_MARK = int.from_bytes(b"like")  # by which the kernel knows a plan for its own
+
+
+class Plan(NamedTuple):
+    inputs: Array  # an `InputsPlan`
+    most: Array  # a `Most`
+    prior: int  # on N: one of the constants of `missed`
+    constant: float  # -Σ log n_j!
+    in_logs: bool  # whether to begin with logarithms, and not try plain probabilities
+    uses_codes: bool  # whether, on plain probabilities, any period's histories are followed stepwise
+    report_size: int  # of all the reports together
+    conditions: int  # how many: one for each stratum in a model without N, else none
+    strata: Array  # a `StratumPlan` for each stratum, then one for each condition
+
+
+class Most(NamedTuple):
+    """The most that any one chain has, for which there must be room."""
+
+    tape_rows: int
+    pieces: int  # or factors
+    between_codes: int
+    between_histories: int
+
+
+class StratumPlan(NamedTuple):
+    """The animals that share their parameters, or the condition on which their histories are taken."""
+
+    stratum: int
+    animals: float  # the paper's n
+    report: Array  # a `ReportPlan`
+    between: Array  # a `HistoriesPlan`
+    within: Array  # one for each version v of each period t, at v T + t
+    code_start: Array  # where the histories of each start among the codes of `between`; empty unless coupled
+
+
+class ReportPlan(NamedTuple):
+    """Where each part of a stratum's `Report` starts among the reports, and where the last ends."""
+
+    missed: int
+    caught: int
+    mean_missed: int
+    missed_in_period: int
+    histories: int
+    codes: int
+    end: int
+
+
+read_plan, read_stratum_plan = bundle_reader(Plan), bundle_reader(StratumPlan)
+read_most, read_report_plan = row_reader(Most), row_reader(ReportPlan)

@@ -1,0 +1,175 @@
+"""Histories followed stepwise, each from its first capture to its last. This suits every model, on either scale.
+
+It is the paper's L_j = π P(1, x_1) Γ(1) P(2, x_2) ... Γ(K - 1) P(K, x_K) 1, with the factors before the first
+capture taken from the head table and those after the last from the tail table.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, step_of
+from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
+from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, times, zero
+from msmp_bayes.likelihood.kernel.tables import Tables
+
+
+class StepwisePlan(NamedTuple):
+    weight: Floats  # (histories,) the paper's n_j
+    lost: Array
+    first: Array
+    code_start: Array  # (histories + 1,)
+    codes: Array  # of one history after another
+
+
+class History(NamedTuple):
+    first: np.int64  # the step of its first capture
+    codes: Array  # from then to its last capture
+    lost: bool  # at the last
+
+
+read_stepwise_plan = bundle_reader(StepwisePlan)
+
+
+@inlined
+def history_of(plan: StepwisePlan, j: int) -> History:
+    codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
+    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0)
+
+
+@inlined
+def emission_of(logs: bool, rate: Array, table: Array, k: int, a: int, g: int, code: int) -> float:
+    """P(what was recorded at step k | present with age a in state g): the diagonal of the paper's P(k, code)."""
+    return rate[MISS, k, a, g] if code == 0 else times(logs, rate[HIT, k, a, g], table[g, code])
+
+
+@inlined
+def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> None:
+    """Fill reach[i, a, g] = P(the history before its step i, and present then with age a in state g)."""
+    (chain, naive, head, _, table), (first, codes, _) = tables, history
+    _, A, G = reach.shape
+    for i in range(len(codes)):
+        for a in range(A):
+            for g in range(G):
+                reach[i, a, g] = head[first, a, g] if i == 0 else zero(logs)
+    for i in range(len(codes) - 1):
+        k, rate = first + i, chain.rate if i else naive
+        move = chain.move[step_of(chain.move, k)]
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                seen = times(logs, reach[i, a, g], emission_of(logs, rate, table, k, a, g, codes[i]))
+                staying = times(logs, seen, chain.rate[STAY, k, a, g])
+                if staying != zero(logs):
+                    for h in range(G):
+                        reach[i + 1, older, h] = plus_times(logs, reach[i + 1, older, h], staying, move[g, h])
+
+
+@inlined
+def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array) -> None:
+    """Carry the derivative just after the last capture, which `d_reach` has at that step, back to the head."""
+    (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table), (first, codes, _) = tables, d, history
+    _, A, G = reach.shape
+    for i in range(len(codes) - 1, -1, -1):
+        k, code = first + i, codes[i]
+        rate, d_rate = (chain.rate, d_chain.rate) if i else (naive, d_naive)
+        move, d_move = chain.move[step_of(chain.move, k)], d_chain.move[step_of(d_chain.move, k)]
+        for a in range(min(k + 1, A)):
+            older = min(a + 1, A - 1)
+            for g in range(G):
+                here, emission, d_seen = reach[i, a, g], emission_of(logs, rate, table, k, a, g, code), d_reach[i, a, g]
+                if i + 1 < len(codes):
+                    seen = times(logs, here, emission)
+                    staying, d_staying = times(logs, seen, chain.rate[STAY, k, a, g]), zero(logs)
+                    for h in range(G):
+                        d_staying = plus_times(logs, d_staying, move[g, h], d_reach[i + 1, older, h])
+                        d_move[g, h] = plus_times(logs, d_move[g, h], staying, d_reach[i + 1, older, h])
+                    d_chain.rate[STAY, k, a, g] = plus_times(logs, d_chain.rate[STAY, k, a, g], d_staying, seen)
+                    d_seen = times(logs, d_staying, chain.rate[STAY, k, a, g])
+                d_emission = times(logs, d_seen, here)
+                if code == 0:
+                    d_rate[MISS, k, a, g] = plus(logs, d_rate[MISS, k, a, g], d_emission)
+                else:
+                    d_rate[HIT, k, a, g] = plus_times(logs, d_rate[HIT, k, a, g], d_emission, table[g, code])
+                    d_table[g, code] = plus_times(logs, d_table[g, code], d_emission, rate[HIT, k, a, g])
+                d_reach[i, a, g] = times(logs, d_seen, emission)
+    for a in range(min(first + 1, A)):
+        for g in range(G):
+            d_head[first, a, g] = plus(logs, d_head[first, a, g], d_reach[0, a, g])
+
+
+@inlined
+def _probability(logs: bool, tables: Tables, history: History, reach: Array) -> float:
+    """L_j = Σ reach × emission × tail over the ages and states at the last capture. A lost animal has no tail."""
+    reach_table(logs, tables, history, reach)
+    (chain, naive, _, tail, table), (first, codes, lost) = tables, history
+    (_, A, G), end = reach.shape, len(codes) - 1
+    last, rate = first + end, chain.rate if end else naive
+    total = zero(logs)
+    for a in range(min(last + 1, A)):
+        for g in range(G):
+            seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
+            total = plus_times(logs, total, seen, one(logs) if lost else tail[last, a, g])
+    return total
+
+
+@inlined
+def _probability_reverse(
+    logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
+) -> None:
+    (chain, naive, _, tail, table), d_tail, (first, codes, lost) = tables, d.tail, history
+    (_, A, G), end = reach.shape, len(codes) - 1
+    last, rate = first + end, chain.rate if end else naive
+    for a in range(min(last + 1, A)):
+        for g in range(G):
+            if lost:
+                d_reach[end, a, g] = d_total
+            else:
+                seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
+                d_reach[end, a, g] = times(logs, d_total, tail[last, a, g])
+                d_tail[last, a, g] = plus_times(logs, d_tail[last, a, g], d_total, seen)
+    _reach_reverse(logs, tables, d, history, reach, d_reach)
+
+
+@compiled
+def stepwise_probabilities(logs: bool, tables: Tables, stepwise: Array, reach: Array, probabilities: Array) -> None:
+    """Fill probabilities[j] = L_j."""
+    plan = read_stepwise_plan(stepwise)
+    for j in range(len(plan.weight)):
+        probabilities[j] = _probability(logs, tables, history_of(plan, j), reach)
+
+
+@compiled
+def stepwise_reverse(
+    logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, d_probabilities: Array
+) -> None:
+    plan = read_stepwise_plan(stepwise)
+    for j in range(len(plan.weight)):
+        history = history_of(plan, j)
+        _probability(logs, tables, history, reach)  # `reach` has room for one history only
+        _probability_reverse(logs, tables, d, history, reach, d_reach, d_probabilities[j])
+
+
+@compiled
+def stepwise_log_sum(
+    logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, probabilities: Array
+) -> float:
+    """Return Σ n_j log L_j and add its derivatives to `d`, or -inf if a history is too unlikely for this scale.
+
+    `probabilities` receives each L_j, unless it is empty.
+    """
+    plan, total = read_stepwise_plan(stepwise), 0.0
+    for j in range(len(plan.weight)):
+        history, weight = history_of(plan, j), plan.weight[j]
+        probability = _probability(logs, tables, history, reach)
+        if not probability > (-math.inf if logs else TINY):
+            return -math.inf
+        if len(probabilities):
+            probabilities[j] = probability
+        total += weight * log_of(logs, probability)
+        d_probability = math.log(weight) - probability if logs else weight / probability
+        _probability_reverse(logs, tables, d, history, reach, d_reach, d_probability)
+    return total

@@ -1,0 +1,34 @@
+"""What the probability of a history is computed from, at either level."""
+
+from typing import NamedTuple
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import Chain
+
+
+class Tables(NamedTuple):
+    """All that the histories of one chain share. Their derivatives, always named `d`, are `Tables` too.
+
+    What was recorded at a capture is a *code*. Within a period codes give unknown and mistaken states. Between
+    periods the code is the whole history within the period, and the state a class.
+    """
+
+    chain: Chain
+    naive: Array  # (4, K, A, G) the rates up to and at the first capture; without a response to it, the chain's own
+    head: Array  # (K, A, G) from `head_table`, with the naive rates
+    tail: Array  # (K, A, G) from `tail_table`
+    codes: Array  # (G, codes) P(code | caught in state g)
+
+
+class Scratch(NamedTuple):
+    """What a forward function leaves for its reverse, and room for the derivatives on the way."""
+
+    onward: Array  # (K, A, G) from `tail_table`
+    reach: Array  # (K, A, G) from `reach_table`
+    d_reach: Array
+    tape: Array  # (LAYERS, rows, G) from `gap_values`
+    pieces: Array
+    d_pieces: Array
+    products: Array  # for each factor of a product of pieces, the product of those before it
+    terms: Array
+    d_terms: Array

@@ -1,0 +1,115 @@
+"""Cut the histories of one chain into the pieces that they share. `kernel/pieces.py` says what those are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, starts, unroll
+from msmp_bayes.likelihood.distinct import Histories
+from msmp_bayes.likelihood.kernel.gaps import GapPlan
+from msmp_bayes.likelihood.kernel.packing import packed
+from msmp_bayes.likelihood.kernel.pieces import FIRST_CAPTURES, GAPS, TAILS, PiecePlan, Tally
+
+_MOST_TAPE = 5_000_000  # cells in a layer of the tape, or factors; past that, histories are followed stepwise
+NOTHING = np.empty(0, np.uint32)
+
+
+class Pieces(NamedTuple):
+    plan: Array  # a packed `PiecePlan`
+    tape_rows: int
+    size: int  # room for its pieces, or for its factors
+
+
+def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, int]) -> GapPlan | None:
+    """For distinct gaps, sorted by the step of their `end`. `origin` is a flat index of (step, age, state)."""
+    K, A, G = shape
+    origins, origin_of_gap = np.unique(origin, return_inverse=True)
+    begin, age, source = np.unravel_index(origins, shape)
+    finish = np.zeros(len(origins), np.int64)
+    np.maximum.at(finish, origin_of_gap, end)
+    length = finish - begin
+    if length.sum() * G > _MOST_TAPE:
+        return None
+    owner, step = unroll(length)
+    k = begin[owner] + step
+    order = np.argsort(k, kind="stable")  # origins are sorted by their step, so fresh rows come last
+    row = np.empty_like(order)
+    row[order] = np.arange(len(order))
+    row_start = starts(np.bincount(k, minlength=K - 1))
+    return GapPlan(
+        row_start=row_start,
+        fresh_start=row_start[1:] - np.bincount(begin, minlength=K - 1),
+        source=np.where(step == 0, source[owner], np.roll(row, 1))[order],
+        age=np.minimum(age[owner] + step, A - 1)[order],
+        gap_start=starts(np.bincount(end - 1, minlength=K - 1)),
+        gap_row=row[starts(length)[origin_of_gap] + end - 1 - begin[origin_of_gap]],
+        gap_state=state,
+    )
+
+
+def _tally(places: Array, weights: Array) -> Array:
+    """The total weight of each place, sorted so that equal ones stand together."""
+    used, index = np.unique(places, return_inverse=True)
+    totals = np.bincount(index, weights, len(used))
+    order = np.argsort(totals, kind="stable")
+    return packed(Tally(weight=totals[order], place=used[order]))
+
+
+def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | None:
+    """Write each history as a sum, over its age at first capture, of products of pieces. None if they are too many.
+
+    Without ages the pieces are counted instead, unless each history is wanted `whole`.
+    """
+    K, counted = histories.codes.shape[1], A == 1 and not whole
+    shape, cells = (K, A, G), K * A * G
+    history, when = np.nonzero(histories.codes)
+    where = histories.codes[history, when].astype(np.int64) - 1
+    captures = np.bincount(history, minlength=len(histories.codes))
+    opening = starts(captures)[:-1]
+    n_products = np.minimum(when[opening] + 1, A)
+    n_factors = captures + ~histories.lost
+    if not counted and n_products @ n_factors > 4 * _MOST_TAPE:
+        return None
+
+    # A product's factor i is its first capture for i = 0, and otherwise what follows its capture i - 1.
+    term, first_age = unroll(n_products)
+    product, i = unroll(n_factors[term])
+    j = term[product]
+    capture = opening[j] + np.maximum(i - 1, 0)
+    age = np.minimum(first_age[product] + when[capture] - when[opening[j]], A - 1)
+    cell = np.ravel_multi_index((when[capture], age, where[capture]), shape)
+    factors = cell + cells * np.where(i == 0, FIRST_CAPTURES, TAILS)
+
+    is_gap = (i > 0) & (i < captures[j])
+    following = capture[is_gap] + 1
+    keys, gap = np.unique((when[following] * G + where[following]) * cells + cell[is_gap], return_inverse=True)
+    hit, origin = np.divmod(keys, cells)
+    gaps = plan_gaps(origin, hit // G, hit % G, shape)
+    if gaps is None:
+        return None
+    factors[is_gap] = GAPS * cells + gap
+
+    if counted:
+        weight = histories.weight[j]
+        plan = PiecePlan(
+            gaps=packed(gaps._replace(gap_start=0 * gaps.gap_start, gap_row=NOTHING, gap_state=NOTHING)),
+            terms=_tally(factors[~is_gap], weight[~is_gap]),
+            product_start=NOTHING,
+            factor_start=NOTHING,
+            factors=NOTHING,
+            moved=_tally((gaps.gap_row * G + gaps.gap_state)[gap], weight[is_gap]),
+            hits=_tally(hit[gap], weight[is_gap]),
+        )
+        size = GAPS * cells
+    else:
+        plan = PiecePlan(
+            gaps=packed(gaps),
+            terms=packed(Tally(weight=histories.weight, place=np.arange(len(histories.weight)))),
+            product_start=starts(n_products),
+            factor_start=starts(n_factors[term]),
+            factors=factors,
+            moved=NOTHING,
+            hits=NOTHING,
+        )
+        size = max(GAPS * cells + len(keys), len(factors))
+    return Pieces(packed(plan), int(gaps.row_start[-1]), int(size))

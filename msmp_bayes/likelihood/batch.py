@@ -1,127 +1,131 @@
-"""The chains of a study as NumPy arrays, for a batch of parameter values at once. The kernel builds its own."""
+"""The kernel's chains as NumPy arrays, for a batch of strata or of draws at once."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from msmp_bayes.compiling.decorators import cached, compiled
+from msmp_bayes.compiling.guards import require_fit
+from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.dimensions import Dimensions
-from msmp_bayes.likelihood.kernel.chain import Chain
+from msmp_bayes.likelihood.kernel.between_chain import ClassShares, between_chain
+from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, chains_fit
+from msmp_bayes.likelihood.kernel.codes import code_table
+from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_sizes
+from msmp_bayes.likelihood.kernel.period_chain import Attender, period_chain
+from msmp_bayes.likelihood.kernel.scale import PLAIN
 from msmp_bayes.likelihood.layout import Layout
 
 
-def _pick(array: Array, *index: int) -> Array:
-    """Index the axes after the first, where length 1 means the same throughout."""
-    return array[(slice(None), *(min(i, n - 1) for i, n in zip(index, array.shape[1:])))]
+def _zero_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
+    """`steps` is K, or 1 if the starts and moves are the same at every step."""
+    return Chain(*map(np.zeros, [(count, K), (count, steps, G), (count, steps, G, G), (count, 4, K, A, G)]))
 
 
-def _spread(array: Array, *lengths: int) -> Array:
-    """Bring the axes after the first to these lengths, repeating the last entry of each."""
-    for axis, length in enumerate(lengths, 1):
-        array = np.take(array, np.minimum(np.arange(length), array.shape[axis] - 1), axis)
-    return array
+_NO_CHAINS = _zero_chains(0, 0, 0, 0, 0)
 
 
-def _shares(array: Array, allowed: Array) -> Array:
-    weights = array * allowed
-    total = weights.sum(-1, keepdims=True)
-    return weights / np.where(total > 0, total, 1)
+class Wanted(NamedTuple):
+    """What to build. Each part has room for the whole batch, or is empty and is then not built."""
+
+    t: int = 0
+    kind: int = 0
+    experience: int = 0
+    period: Chain = _NO_CHAINS
+    codes: Array = np.zeros((0, 0, 0))
+    between: Chain = _NO_CHAINS
 
 
-def _rates(stay: Array, hit: Array) -> Array:
-    stay, hit = np.broadcast_arrays(stay, hit)
-    stay = stay * (np.arange(stay.shape[1]) < stay.shape[1] - 1)[:, None, None]
-    return np.stack([stay, 1 - stay, hit, 1 - hit], 1)
+@compiled
+def _fits(values: Array, draws: Array, strata: Array, sizes: Sizes, occasions: Array, wanted: Wanted) -> bool:
+    (t, kind, experience, period, codes, between), count, T, G = wanted, len(draws), sizes.periods, sizes.states
+    if not (0 <= t < T and 0 <= kind < sizes.kinds and 0 <= experience < sizes.experience and len(strata) == count):
+        return False
+    K, fits = np.int64(occasions[t]), values.shape[1] == sizes.values
+    for i in range(count):
+        fits &= 0 <= draws[i] < len(values) and 0 <= strata[i] < sizes.strata
+    if len(period.entry):
+        fits &= chains_fit(period, count, K, min(sizes.ages, K), G)
+    if len(codes):
+        fits &= codes.shape == (count, G, sizes.recorded + 2)
+    if len(between.entry):
+        fits &= chains_fit(between, count, T, sizes.between_ages, sizes.classes) and between.start.shape[1] == T
+    return fits
+
+
+@cached
+def build_chains(values: Array, inputs_plan: Array, draws: Array, strata: Array, wanted: Wanted) -> None:
+    """Member i of the batch is stratum strata[i] at values[draws[i]]. Cells that no animal reaches are not touched."""
+    plan = read_inputs_plan(inputs_plan)
+    sizes = read_sizes(plan.sizes)
+    require_fit(_fits(values, draws, strata, sizes, plan.occasions, wanted))
+    t, kind, experience, period, codes, between = wanted
+    written, never_missed = np.empty((sizes.states, sizes.recorded)), np.zeros((sizes.periods, sizes.kinds))
+    kinds = ClassShares(np.empty(sizes.mixtures), np.empty(sizes.homes), np.empty((sizes.homes, sizes.homes)))
+    for i in range(len(draws)):
+        inputs = chain_inputs(values[draws[i]], inputs_plan)
+        if len(period.entry):
+            chain = chain_at(period, i, np.int64(plan.occasions[t]))
+            period_chain(PLAIN, inputs, Attender(strata[i], t, kind, experience), chain)
+        if len(codes):
+            code_table(PLAIN, inputs, strata[i], t, written, codes[i])
+        if len(between.entry):
+            between_chain(PLAIN, inputs, strata[i], never_missed, kinds, chain_at(between, i, sizes.periods))
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Parameters whose first axis is the batch, in place of the group."""
+    """Each member is one stratum at one vector of values. The first axis of all that is built is the member."""
 
-    arrays: Mapping[str, Array]
-    sampled: Array  # (batch or 1, T, K, G)
+    values: Array  # (draws, values)
+    draws: Array  # (members,) the row of `values` of each
+    strata: Array  # (members,)
     dimensions: Dimensions
     layout: Layout
 
     @classmethod
-    def of_draws(cls, values: Array, dimensions: Dimensions, layout: Layout, group: int) -> Self:
-        """Many draws of one group."""
-        return cls(
-            {name: _pick(array, group) for name, array in layout.split(values).items()},
-            _pick(dimensions.sampled[None], group),
-            dimensions,
-            layout,
-        )
+    def of_draws(cls, values: Array, dimensions: Dimensions, layout: Layout, stratum: int) -> Self:
+        """Many draws of one stratum."""
+        values = np.require(values, float, ["C", "W"])
+        return cls(values, np.arange(len(values)), np.full(len(values), stratum, np.int64), dimensions, layout)
 
     @classmethod
     def of_groups(cls, values: Array, dimensions: Dimensions, layout: Layout) -> Self:
-        """All groups at one vector of values, or at each of several in turn."""
-        values, groups = np.atleast_2d(values), len(dimensions.groups)
-        arrays = {
-            name: _spread(array, groups).reshape(-1, *array.shape[2:]) for name, array in layout.split(values).items()
-        }
-        sampled = (
-            dimensions.sampled if len(dimensions.sampled) == 1 else np.tile(dimensions.sampled, (len(values), 1, 1, 1))
-        )
-        return cls(arrays, sampled, dimensions, layout)
+        """All strata at one vector of values, or at each of several in turn."""
+        values, strata = np.require(np.atleast_2d(values), float, ["C", "W"]), len(dimensions.groups)
+        return cls(values, *np.divmod(np.arange(len(values) * strata), strata), dimensions, layout)
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    @property
+    def prior_numbers(self) -> Array:
+        """(members, 2): the numbers of the prior on N."""
+        return self.layout.split(self.values)["N"][self.draws, self.strata]
 
     def period(self, t: int, kind: int = 0, experience: int = 0) -> Chain:
         """The chains over the occasions of period t."""
-        arrays, design = self.arrays, self.dimensions.design
-        K, exists, (mixture, home) = design.occasions[t], design.exists[t], divmod(kind, self.layout.homes)
-        retention, capture = _pick(arrays["retention"], t), _pick(arrays["capture"], mixture, experience, t)
-        A = min(max(retention.shape[2], capture.shape[2]), K)
-        start = _shares(_pick(arrays["initial_state"], t), exists)
-        if "fidelity" in arrays:
-            start = np.broadcast_to(np.eye(len(exists))[home], start.shape)
-        stay = _spread(retention, K, A) ** np.append(design.occasion_intervals[t], 1)[:K, None, None]
-        return Chain(
-            _shares(_pick(arrays["arrival"], t)[:, :K], np.ones(K)),
-            start[:, None],
-            _shares(_pick(arrays["transition"], t), exists & exists[:, None])[:, None],
-            _rates(stay, _spread(capture, K, A) * self.sampled[:, t, :K, None]),
-        )
+        sizes, K = self.layout.sizes, self.dimensions.design.occasions[t]
+        chains = _zero_chains(len(self), K, 1, min(sizes.ages, K), sizes.states)
+        return self._build(Wanted(int(t), int(kind), int(experience), period=chains)).period
 
     def codes(self, t: int) -> Array:
-        """(batch, G, codes): P(code | caught in state g). Code 0 is not used, and the last is 'not recorded'."""
-        arrays, size, G = self.arrays, len(self.arrays["capture"]), len(self.dimensions.design.states)
-        written = (
-            _shares(_pick(arrays["recording"], t), self.dimensions.recordable[t])
-            if "recording" in arrays
-            else np.eye(G)
-        )
-        unrecorded = np.broadcast_to(_pick(arrays["unrecorded"], t) if "unrecorded" in arrays else 0.0, (size, G))[
-            ..., None
-        ]
-        return np.concatenate([0 * unrecorded, (1 - unrecorded) * written, unrecorded], -1)
+        """(members, G, codes): P(code | caught in state g). Code 0 is not used, and the last is 'not recorded'."""
+        sizes = self.layout.sizes
+        return self._build(Wanted(int(t), codes=np.zeros((len(self), sizes.states, sizes.recorded + 2)))).codes
 
     def between_periods(self) -> Chain:
         """The chains over the periods, with every animal that attends certain to be hit."""
-        arrays, design, layout = self.arrays, self.dimensions.design, self.layout
-        T, size, F, W = len(design.periods), len(arrays["capture"]), layout.homes, layout.kinds
-        weights = _shares(arrays["class_weights"], np.ones(W // F)) if "class_weights" in arrays else np.ones((size, 1))
-        homes, returns = np.ones((size, T, 1)), np.ones((size, T, 1, 1))
-        if "fidelity" in arrays:
-            homes = _shares(_spread(arrays["initial_state"], T), design.exists)
-            returns = _shares(_spread(arrays["fidelity"], T, F), np.roll(design.exists, -1, 0)[:, None])
-        start = (weights[:, None, :, None] * homes[:, :, None, :]).reshape(size, T, W)
-        move = np.einsum("mn,btfg->btmfng", np.eye(W // F), returns).reshape(size, T, W, W)
-        if "emigration" in arrays:
-            skips = [
-                _spread(arrays.get(name, arrays["emigration"]), T)[..., None, None]
-                for name in ("emigration", "stay_away")
-            ]
-            start, move = (
-                np.pad(start, ((0, 0), (0, 0), (0, W))),
-                np.block([[(1 - skip) * move, skip * np.eye(W)] for skip in skips]),
-            )
-        survival = np.moveaxis(_spread(arrays["survival"], F, T, min(layout.ages("period"), T)), 1, -1)
-        stay = np.tile(survival, layout.classes // F) ** np.append(design.period_intervals, 1)[:, None, None]
-        return Chain(
-            _shares(arrays["recruitment"], np.ones(T)), start, move, _rates(stay, 1.0 * (np.arange(layout.classes) < W))
-        )
+        sizes = self.layout.sizes
+        chains = _zero_chains(len(self), sizes.periods, sizes.periods, sizes.between_ages, sizes.classes)
+        return self._build(Wanted(between=chains)).between
+
+    def _build(self, wanted: Wanted) -> Wanted:
+        with announcing("the simulator"):
+            build_chains(self.values, self.layout.inputs_plan, self.draws, self.strata, wanted)
+        return wanted
 
 
 def grow_older(pool: Array) -> Array:
@@ -134,4 +138,4 @@ def grow_older(pool: Array) -> Array:
 
 def at_step(array: Array, k: int) -> Array:
     """The starts or moves of a batch of chains at step k."""
-    return _pick(array, k)
+    return array[:, min(k, array.shape[1] - 1)]

@@ -110,7 +110,7 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
     def draw(stratum: int, report: Report) -> Population:
         batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
         n = likelihood.caught[stratum]
-        missed = draw_missed(rng, likelihood.prior, batch.arrays["N"], n, report.missed, report.caught)
+        missed = draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)
         counts = draw_between(rng, likelihood, batch, stratum, report, missed)
         expected = expected_present(batch.between_periods(), n + missed, counts.removed)
         return _population(likelihood, n + missed, counts.present, counts.entered, expected)

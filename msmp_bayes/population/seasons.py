@@ -34,7 +34,7 @@ def _draw_stratum(
 ) -> Season:
     own, (draws, V, T, W) = likelihood.histories[stratum], report.missed_in_period.shape
     missed = draw_missed(
-        rng, likelihood.prior, batch.arrays["N"], likelihood.caught[stratum], report.missed, report.caught
+        rng, likelihood.prior, batch.prior_numbers, likelihood.caught[stratum], report.missed, report.caught
     )
     between, season = draw_between(rng, likelihood, batch, stratum, report, missed), _new_season(likelihood, draws)
     before, after = between.unseen_before, between.unseen_after

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array, frozen
 from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
 from msmp_bayes.data.design import Design, grid_of
@@ -93,14 +94,17 @@ def _run_chain(
 
 
 def simulate_animals(
-    rng: np.random.Generator, batch: Batch, group: Array, loss: float = 0.0, entered: Array | None = None
+    rng: np.random.Generator, batch: Batch, member: Array, loss: float = 0.0, entered: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """Return each animal's history, whether it was lost, and its class in each period (from 1; 0 if not alive)."""
-    dimensions, W, size = batch.dimensions, batch.layout.kinds, len(batch.arrays["capture"])
+    """Return each animal's history, whether it was lost, and its class in each period (from 1; 0 if not alive).
+
+    `member` says which of the batch each animal follows.
+    """
+    dimensions, W, size = batch.dimensions, batch.layout.kinds, len(batch)
     between = batch.between_periods()
-    classes = _run_chain(rng, between, between.rate[None, :, HIT], group, 0 * group, 0.0, entered)[0]
-    histories = np.zeros((len(group), sum(dimensions.design.occasions)), np.uint8)
-    lost, known = np.zeros(len(group), bool), np.zeros(len(group), bool)
+    classes = _run_chain(rng, between, between.rate[None, :, HIT], member, 0 * member, 0.0, entered)[0]
+    histories = np.zeros((len(member), sum(dimensions.design.occasions)), np.uint8)
+    lost, known = np.zeros(len(member), bool), np.zeros(len(member), bool)
     for t, columns in enumerate(grid_of(dimensions.design).columns):
         classes[lost, t] = 0
         rows = np.flatnonzero((classes[:, t] > 0) & (classes[:, t] <= W))
@@ -110,12 +114,12 @@ def simulate_animals(
         ]
         hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.layout.versions - 1)
         states, caught, lost[rows] = _run_chain(
-            rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + group[rows], phase, loss
+            rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + member[rows], phase, loss
         )
-        if not states_are_certain(batch.arrays):
+        if not states_are_certain(batch.layout.shapes):
             table, (animal, k) = batch.codes(t), np.nonzero(caught)
             codes = _choose(
-                rng, table.reshape(-1, table.shape[2]), group[rows[animal]] * table.shape[1] + states[animal, k] - 1
+                rng, table.reshape(-1, table.shape[2]), member[rows[animal]] * table.shape[1] + states[animal, k] - 1
             )
             states[animal, k] = np.where(codes > len(dimensions.recorded), UNKNOWN, codes)
         histories[rows, columns] = states * caught
@@ -133,14 +137,14 @@ def simulate_caught(
     """
     data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.layout)
     rows = roster_of(data).animal_rows if rows is None else rows
-    group = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
+    member = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
-    histories, lost = np.zeros((len(group), sum(data.occasions)), np.uint8), np.zeros(len(group), bool)
-    waiting, released = np.arange(len(group)), isinstance(likelihood.prior, Released)
+    histories, lost = np.zeros((len(member), sum(data.occasions)), np.uint8), np.zeros(len(member), bool)
+    waiting, released = np.arange(len(member)), isinstance(likelihood.prior, Released)
     first, period = roster_of(data).seen.argmax(1)[rows], np.nonzero(grid_of(data.design).held)[0]
     for attempt in range(60):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
-        drawn, removed, _ = simulate_animals(rng, batch, group[tries], loss, first[tries] if released else None)
+        drawn, removed, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
         given = drawn * (period == first[tries, None]) if released else drawn
         fits = given.any(1)
         if getattr(likelihood.prior, "condition", "") == "history":
@@ -171,9 +175,9 @@ def simulate(
     occasions: Design | Sequence[int],
     N: int | Mapping[str, int],
     *,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
     loss: float = 0.0,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> Simulation:
     """Simulate a study.
 
@@ -193,7 +197,9 @@ def simulate(
 
     Examples
     --------
-    >>> parameters = Parameters(recruitment=[0.6, 0.4], survival=0.7, arrival=[0.5, 0.3, 0.2], retention=0.8, capture=0.4)
+    >>> parameters = Parameters(
+    ...     recruitment=[0.6, 0.4], survival=0.7, arrival=[0.5, 0.3, 0.2], retention=0.8, capture=0.4
+    ... )
     >>> truth = simulate(parameters, [3, 3], N=200, random_seed=1)
     >>> int(truth.recruits.sum()), bool(all(truth.data.caught_per_period <= truth.abundance))
     (200, True)
@@ -222,8 +228,10 @@ def simulate(
     caught, present = histories.any(1), (classes > 0) & (classes <= layout.kinds)
     if not caught.any():
         raise InputError(f"None of the {sum(sizes):,} simulated animals was caught. Raise N or capture.")
-    details = {"lost": lost[caught], "covariates": {name: column[caught] for name, column in columns.items()}}
-    data = assemble(histories[caught].astype(np.int16), design, Origin("history"), **details)
+    of_caught = {name: column[caught] for name, column in columns.items()}
+    data = assemble(
+        histories[caught].astype(np.int16), design, Origin("history"), lost=lost[caught], covariates=of_caught
+    )
     return Simulation(
         data=data.group_by("group") if isinstance(N, Mapping) else data,
         N=int(sum(sizes)),

@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test lint examples generated installs validate bench
+.PHONY: demo test lint bounds examples generated installs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n 2 tests/likelihood tests/population
 
 examples: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py

@@ -10,7 +10,6 @@ import numpy as np
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS, prepare_cache, source_hash
 from msmp_bayes.compiling.internals import DISJOINT, ENTRY, INNER, NO_WRAPPERS, if_known
-from msmp_bayes.compiling.waiting import announce, announcing, without_collection  # noqa: F401
 
 if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher

@@ -42,7 +42,7 @@ calls = {}
 for name, (function, vectors, own, other) in kernels.items():
     plans = {"empty": own[:0], "cut": own[:-2], "header": own[:3], "other": other, "strided": own.repeat(2)[::2]}
     cases = {"right": [*vectors, own]} | {f"plan {slip}": [*vectors, wrong] for slip, wrong in plans.items()}
-    for i, vector in enumerate(vectors if own is links else []):
+    for i, vector in enumerate(vectors):
         for slip, wrong in {"empty": vector[:0], "short": vector[:-1], "long": np.r_[vector, 0.5]}.items():
             cases[f"length {i} {slip}"] = [*vectors[:i], wrong, *vectors[i + 1 :], own]
     for case, arguments in cases.items():

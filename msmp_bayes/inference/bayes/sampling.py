@@ -14,7 +14,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.arguments import Seed, as_seed, check_counts
-from msmp_bayes.compiling.decorators import announce, without_collection
+from msmp_bayes.compiling.waiting import announce, without_collection
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import InputError, listing

@@ -56,6 +56,7 @@ class InFull(TypedDict):
     taken_for_granted: list[str]
     mixtures: int
     experience: int
+    integrates_animals: NotRequired[bool]
     priors: StatedPriors
 
 
@@ -99,6 +100,7 @@ def state_in_full(specification: Specification) -> InFull:
         taken_for_granted=sorted(specification.taken_for_granted),
         mixtures=specification.mixtures,
         experience=specification.experience,
+        integrates_animals=specification.integrates_animals,
         priors=StatedPriors(
             parameters={name: own.parameters[name] for name in specification.choices},
             shares=own.shares,
@@ -134,6 +136,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
         taken_for_granted=in_full["taken_for_granted"],
         mixtures=in_full["mixtures"],
         experience=in_full["experience"],
+        integrates_animals=in_full.get("integrates_animals", False),
         N=N,
         priors=DefaultPriors(
             parameters={name: Spread(*spread) for name, spread in own["parameters"].items()},

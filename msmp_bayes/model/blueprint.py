@@ -36,7 +36,8 @@ class Coefficients(NamedTuple):
 class Blueprint:
     """A specification, evaluated: the model as a function of one vector z of standardised coefficients.
 
-    z has the ordinary coefficients of each predictor, then for each random term its sd and its levels.
+    z has the ordinary coefficients of each predictor, then for each of the random `terms` its sd and its levels.
+    `(1 | animal)` has no levels, so it comes first and its sd counts as ordinary. The other terms are the `effects`.
     """
 
     def __init__(self, specification: Specification) -> None:
@@ -47,13 +48,15 @@ class Blueprint:
                 "The hidden classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
             )
         predictors = [predictor for part in self.parts.values() for predictor in part.predictors]
-        effects = [effect for predictor in predictors for effect in predictor.effects]
-        sizes = [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in effects]
+        terms = [effect for predictor in predictors for effect in predictor.effects]
+        terms.sort(key=lambda effect: bool(effect.levels))
+        sizes = [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in terms]
         edges = starts(sizes).tolist()
         places = list(map(slice, edges, edges[1:]))
-        self.predictors, self.effects = dict(zip(predictors, places)), dict(zip(effects, places[len(predictors) :]))
+        self.predictors, self.terms = dict(zip(predictors, places)), dict(zip(terms, places[len(predictors) :]))
+        self.effects = {effect: at for effect, at in self.terms.items() if effect.levels}
         self.size: int = edges[-1]
-        self.ordinary: int = edges[len(predictors)]  # the random terms start here
+        self.ordinary: int = edges[-1 - len(self.effects)]  # the terms with levels start here
         check_limit("coefficients", self.size, "Use simpler formulas.")
         shapes = {name: part.base.shape for name, part in self.parts.items()}
         self.likelihood = PlannedLikelihood(specification.data, specification.N, shapes)
@@ -86,9 +89,10 @@ class Blueprint:
         return other
 
     def with_sds(self, sds: Array) -> "Blueprint":
-        """The same model with the sd of each random term held at a value."""
-        other = copy.copy(self)
-        other.links = self.links.with_sd_scales(np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1))
+        """The same model with the sd of each of the `effects` held at a value."""
+        other, scales = copy.copy(self), self.links.sd_scales
+        scales[len(self.terms) - len(self.effects) :] = np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1)
+        other.links = self.links.with_sd_scales(scales)
         return other
 
     def at(self, cells: Mapping[Predictor, pd.DataFrame]) -> "Blueprint":
@@ -100,7 +104,7 @@ class Blueprint:
     @property
     def sds(self) -> Array:
         """Where they are held, or else the medians of their priors."""
-        return np.exp(self.links.sd_scales[:, 0])
+        return np.exp(self.links.sd_scales[len(self.terms) - len(self.effects) :, 0])
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
@@ -111,14 +115,14 @@ class Blueprint:
         return self.links.pull_back(z, values, d_values)
 
     def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Links:
-        places = Places(self.predictors, self.effects, self.size)
+        places = Places(self.predictors, self.terms, self.size)
         priors = self.specification.priors
-        sd_scales = np.tile([np.log(priors.median_sd), priors.sd_of_log_sd], (len(self.effects), 1))
+        sd_scales = np.tile([np.log(priors.median_sd), priors.sd_of_log_sd], (len(self.terms), 1))
         return plan_links(list(self.parts.values()), places, self.likelihood, sd_scales, replaced)
 
     def coefficients(self, z: Array, library: ModuleType = np) -> dict[str, Coefficients]:
         """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
-        found, scales = {}, dict(zip(self.effects, self.links.sd_scales))
+        found, scales = {}, dict(zip(self.terms, self.links.sd_scales))
         for p, at in self.predictors.items():
             if p.size:
                 found[p.coef_name] = Coefficients(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
@@ -126,13 +130,16 @@ class Blueprint:
                 continue
             sds, levels = [], []
             for effect in p.effects:
-                own, (log_median, spread) = z[..., self.effects[effect]], scales[effect]
+                own, (log_median, spread) = z[..., self.terms[effect]], scales[effect]
                 sds.append(library.exp(log_median + spread * own[..., :1]))
                 levels.append(sds[-1] * own[..., 1:])
             terms = [effect.term for effect in p.effects]
             labels = [level for effect in p.effects for level in effect.levels]
             found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, library.concatenate(sds, axis=-1))
-            found[f"{p.name}_effect"] = Coefficients(f"{p.name}_level", labels, library.concatenate(levels, axis=-1))
+            if labels:
+                found[f"{p.name}_effect"] = Coefficients(
+                    f"{p.name}_level", labels, library.concatenate(levels, axis=-1)
+                )
         return found
 
     def standardise(self, coefficients: Mapping[str, Array], draws: int) -> Array:
@@ -144,8 +151,8 @@ class Blueprint:
             edges = starts([len(effect.levels) for effect in p.effects])
             for i, effect in enumerate(p.effects):
                 sd = coefficients[f"{p.name}_sd"][:, [i]]
-                levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]]
-                z[:, self.effects[effect]] = np.hstack([self.standard_sd(sd), levels / sd])
+                levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]] if effect.levels else sd[:, :0]
+                z[:, self.terms[effect]] = np.hstack([self.standard_sd(sd), levels / sd])
         return z
 
     def standard_sd(self, sd: Array) -> Array:

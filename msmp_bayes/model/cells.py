@@ -16,6 +16,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.likelihood.parameters import as_probabilities
+from msmp_bayes.model.animals import ANIMAL, quadrature
 from msmp_bayes.model.choices import Fixed, Rule
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.specification import Specification
@@ -76,6 +77,8 @@ class Cells:
             return _covariate(self.along("group", of_animals[name][first_rows]))
         if name in of_surveys:
             return _covariate(self._survey_covariate(name))
+        if name == ANIMAL and self.specification.integrates_animals and "experience" in self._open:
+            return Variable(self._animal_points())
         numbered = {variable: axis for variable, axis in _NUMBERED.items() if axis in self._open}
         factors = [axis for axis in _FACTORS if axis in self._open]
         behaviour = BEHAVIOUR if "experience" in self._open else {}
@@ -85,8 +88,15 @@ class Cells:
             return Variable(self.along("experience", behaviour[name][-self.dimensions.experience :]))
         if name in factors:
             return Variable(self.along(name, np.array(self.labels(name), object)), self.labels(name))
-        known = dict.fromkeys([*factors, *numbered, *behaviour, *of_surveys, *of_animals])
+        animal = [f"(1 | {ANIMAL})"] if behaviour else []
+        known = dict.fromkeys([*factors, *numbered, *behaviour, *animal, *of_surveys, *of_animals])
         raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
+
+    def _animal_points(self) -> Array:
+        points = self.along("mixture", quadrature(self.dimensions.mixtures).points)
+        if self.specification.effect_is_among_the_marked:  # so that a first capture has cells of its own
+            return points * np.ones_like(self.steps("experience"))
+        return points
 
     def informed(self) -> Array:
         """The cells that can occur and bear on the data. Within a period that had no survey, none does."""

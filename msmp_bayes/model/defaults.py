@@ -38,6 +38,7 @@ class Defaults(NamedTuple):
     mixtures: int  # if a formula asks for any
     formula_with_mixtures: str  # for the parameters that have that axis
     priors: DefaultPriors
+    quadrature_points: int = 21  # for (1 | animal)
 
 
 DEFAULTS = Defaults(

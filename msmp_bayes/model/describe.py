@@ -9,9 +9,9 @@ from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.defaults import DefaultPriors
 from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.specification import Specification
 
 
 class FormulaRow(TypedDict):
@@ -47,7 +47,7 @@ def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
                 notes.append(
                     f"no coefficient for {listing(predictor.left_out, 3)}, which cannot occur or repeat others"
                 )
-            notes += [_effect_note(effect, specification.priors if priors else None) for effect in predictor.effects]
+            notes += [_effect_note(effect, specification, priors) for effect in predictor.effects]
             rows.append(
                 FormulaRow(
                     parameter=predictor.name,
@@ -65,9 +65,12 @@ def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
     return rows
 
 
-def _effect_note(effect: Effect, priors: DefaultPriors | None) -> str:
+def _effect_note(effect: Effect, specification: Specification, with_prior: bool) -> str:
     note = f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd"
-    if priors is None:
+    if not effect.levels:
+        note = f"{effect.term} adds a normal effect of each animal, integrated at {specification.mixtures} points, and its sd"
+    priors = specification.priors
+    if not with_prior:
         return note
     return f"{note}, with a log-normal prior (median {priors.median_sd}, sd of the log {priors.sd_of_log_sd})"
 
@@ -94,7 +97,7 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
     """What stands above the table of formulas, and below it."""
     data = blueprint.data
     lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.likelihood.prior}"]
-    if blueprint.likelihood.dimensions.mixtures > 1:
+    if blueprint.specification.has_classes:
         lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
     title = f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}"

@@ -15,6 +15,7 @@ from scipy.interpolate import BSpline
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
+from msmp_bayes.model.animals import ANIMAL
 
 _NAME = r"\s*(`[^`]+`|[^\W\d]\w*)\s*"
 _RANDOM = re.compile(rf"\(\s*(?:1\s*|0\s*\+{_NAME})\|((?:{_NAME}:)*{_NAME})\)")
@@ -28,6 +29,12 @@ class Effect:
     term: str
     matrix: Array  # (cells, levels)
     levels: tuple[str, ...]
+    points: Array | None = None  # (cells,): for `(1 | animal)`, which has no levels, what the sd multiplies
+
+    @property
+    def columns(self) -> Array:
+        """What multiplies the sd itself, and then each level."""
+        return np.column_stack([np.zeros(len(self.matrix)) if self.points is None else self.points, self.matrix])
 
 
 class RandomTerm(NamedTuple):
@@ -41,6 +48,14 @@ class RandomTerm(NamedTuple):
     @property
     def variables(self) -> list[str]:
         return [*([self.x] if self.x else []), *self.by]
+
+    @property
+    def is_of_animals(self) -> bool:
+        return self.x is None and self.by == (ANIMAL,)
+
+    def integrated(self, at: pd.DataFrame) -> Effect:
+        """`(1 | animal)`, where that variable holds the points of a quadrature."""
+        return Effect(self.text, np.empty((len(at), 0)), (), at[ANIMAL].to_numpy(float))
 
     @property
     def straight_part(self) -> str:

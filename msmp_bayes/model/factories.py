@@ -63,6 +63,7 @@ def stopover_model(
         Where an animal starts a period, given where it started the last that it attended.
     mixtures : int, optional
         The number of hidden, lifelong classes of catchability. It is 2 if the formula for capture uses `mixture`.
+        With `(1 | animal)` in that formula, it is the number of points at which the effect is integrated.
     class_weights : optional
         The shares of those classes; by default free.
     unrecorded : optional

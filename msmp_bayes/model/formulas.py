@@ -14,6 +14,7 @@ from formulaic.errors import FormulaicError
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.model.animals import ANIMAL
 from msmp_bayes.model.effects import Effect, take_random_terms
 
 _NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")}
@@ -33,7 +34,8 @@ class Matrix(NamedTuple):
 class ParsedFormula:
     """The right-hand side of a formula, and the variables that it uses."""
 
-    def __init__(self, text: str, owner: str) -> None:
+    def __init__(self, text: str, owner: str, integrates_animals: bool = False) -> None:
+        """`animal` may also be the name of a covariate, and then `(1 | animal)` is a random term like any other."""
         self.text = "~ " + text.strip().removeprefix("~").strip()
         self._place = f"The formula for {owner}, {self.text!r},"
         if "~" in self.text[1:] or len(self.text) == 2:
@@ -46,6 +48,8 @@ class ParsedFormula:
             raise InputError(f"{self._place} cannot be read: {_first_line(error)}{hint}") from None
         if not isinstance(self._formula, formulaic.SimpleFormula):
             raise InputError(f"{self._place} has several parts. Use + between terms.")
+        self._integrated = [term for term in self._random if integrates_animals and term.is_of_animals]
+        self._random = [term for term in self._random if term not in self._integrated]
         self.variables = [name for term in self._random for name in term.variables]
         for term in self._formula:
             for factor in term.factors:
@@ -53,7 +57,9 @@ class ParsedFormula:
                     self.variables.append(factor.expr)
                 elif factor.eval_method.value == "python":
                     self.variables += self._variables_of(factor.expr)
-        self.variables = list(dict.fromkeys(self.variables))
+        if integrates_animals and (ANIMAL in self.variables or len(self._integrated) > 1):
+            raise InputError(f"{self._place} may use {ANIMAL} only once, as the term (1 | {ANIMAL}).")
+        self.variables = list(dict.fromkeys(self.variables + [ANIMAL] * len(self._integrated)))
 
     def _variables_of(self, code: str) -> list[str]:
         quoted = re.findall(r"`([^`]*)`", code)
@@ -101,8 +107,9 @@ class ParsedFormula:
             where = ", ".join(f"{name} = {(cells if at is None else at)[name].iloc[row]}" for name in cells)
             raise InputError(f"{self._place} gives {columns[column]} = {values[row, column]} where {where}.")
         terms = [str(term) for term, indices in table.model_spec.term_indices.items() for _ in indices]
-        effects = (term.evaluate(cells, at) for term in self._random)
-        return Matrix(values, columns, terms, tuple(effect for effect in effects if effect.levels), cells)
+        integrated = [term.integrated(cells if at is None else at) for term in self._integrated]
+        effects = [effect for effect in (term.evaluate(cells, at) for term in self._random) if effect.levels]
+        return Matrix(values, columns, terms, (*integrated, *effects), cells)
 
 
 def _first_line(error: Exception) -> str:

@@ -56,8 +56,9 @@ def build_model(blueprint: Blueprint) -> pm.Model:
 def _standardised_coefficients(blueprint: Blueprint, model: pm.Model) -> TensorVariable:
     """All coefficients with a default prior are one standard normal vector, which keeps the graph thin."""
     names = [f"{p.name}: {column}" for p in blueprint.predictors if p.prior is None for column in p.columns]
-    for p in blueprint.predictors:
-        names += [f"{p.name}: {label}" for effect in p.effects for label in (f"sd of {effect.term}", *effect.levels)]
+    owners = {effect: p.name for p in blueprint.predictors for effect in p.effects}
+    for effect in blueprint.terms:
+        names += [f"{owners[effect]}: {label}" for label in (f"sd of {effect.term}", *effect.levels)]
     z = standard = pt.zeros(0)
     if names:
         model.add_coord("coefficient", names)

@@ -34,7 +34,7 @@ class Labelled(NamedTuple):
     """One parameter, with only the axes along which it varies."""
 
     name: str  # as declared
-    place: slice  # among the values
+    place: slice | Array  # among the values
     coords: Coords
     mask: Array  # 1, or NaN for a cell that cannot occur
 
@@ -74,6 +74,15 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
         if mask.any() and not trivial and not (by_animal and shape[0] > 1):
             place, coords = likelihood.layout.slices[name], axis_coords(dimensions, name, shape)
             yield Labelled(name, place, coords, np.where(mask, 1.0, np.nan).squeeze())
+
+
+def label_cut(likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int]) -> Labelled:
+    """A parameter at one position along some of its axes."""
+    layout = likelihood.layout
+    index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in DECLARATIONS[name].axes)
+    place = layout.split(np.arange(layout.size))[name][index]
+    coords = axis_coords(likelihood.dimensions, name, place.shape)
+    return Labelled(name, place.ravel(), coords, np.where(shown[index], 1.0, np.nan).squeeze())
 
 
 def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:

@@ -61,7 +61,7 @@ def _sd_parts(plan: Array) -> list[Array]:
 def _design_matrix(predictor: Predictor, matrices: list[Array], places: Places) -> sparse.coo_array:
     ordinary = matrices[0] @ predictor.basis
     blocks = [(places.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
-    blocks += [(places.effects[effect].start + 1, own) for effect, own in zip(predictor.effects, matrices[1:])]
+    blocks += [(places.effects[effect].start, own) for effect, own in zip(predictor.effects, matrices[1:])]
     rows, columns, entries = np.hstack(
         [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
     )
@@ -97,7 +97,7 @@ def plan_links(
     replaced: Mapping[Predictor, list[Array]],
 ) -> Links:
     """`replaced` gives some predictors other design matrices than their own."""
-    matrices = {p: [p.matrix, *(effect.matrix for effect in p.effects)] for p in places.predictors} | dict(replaced)
+    matrices = {p: [p.matrix, *(effect.columns for effect in p.effects)] for p in places.predictors} | dict(replaced)
     layout, base = likelihood.layout, likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(

@@ -34,7 +34,9 @@ def _formula_part(name: str, choice: Formula, specification: Specification) -> P
         raise InputError(f"Only {able} have a maximum age, not {public}.")
     if choice.age_classes is not None and "age" not in declared.axes:
         raise InputError(f"{public} has no ages.")
-    formula = ParsedFormula(str(choice.formula), public)
+    formula = ParsedFormula(
+        str(choice.formula), public, specification.integrates_animals and "experience" in declared.axes
+    )
     cells = Cells(name, specification, ages=choice.max_age or _age_classes(name, choice, formula, specification))
     variables = cells.variables(formula)
     if "age" in variables and choice.age_classes:

@@ -86,12 +86,12 @@ def _sd(z: Array, plan: Array, term: int) -> float:
 
 @inlined
 def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
-    """z, with the levels of each random term multiplied by its sd."""
+    """z, with the sd of each random term in place of its first element, and its levels multiplied by that."""
     start, end = part(plan, AT.term_start), part(plan, AT.term_end)
     for j in range(len(z)):
         coefficients[j] = z[j]
     for term in range(len(start)):
-        sd = _sd(z, plan, term)
+        coefficients[start[term]] = sd = _sd(z, plan, term)
         for j in range(start[term] + 1, end[term]):
             coefficients[j] *= sd
 
@@ -101,10 +101,11 @@ def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
     start, end, spread = part(plan, AT.term_start), part(plan, AT.term_end), numbers(plan, AT.log_sd_spread)
     for term in range(len(start)):
-        sd = _sd(z, plan, term)
+        sd, d_sd = _sd(z, plan, term), d[start[term]]
         for j in range(start[term] + 1, end[term]):
+            d_sd += d[j] * z[j]
             d[j] *= sd
-            d[start[term]] += d[j] * z[j] * spread[term]
+        d[start[term]] = d_sd * sd * spread[term]
 
 
 @allocating

@@ -35,7 +35,7 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
 
 def in_order(blueprint: Blueprint, z: Array) -> Array:
     """Each row of z with its classes in order. That changes neither the likelihood nor the prior."""
-    if blueprint.likelihood.dimensions.mixtures == 1:
+    if not blueprint.specification.has_classes:
         return z
     renumbering, ordered = cache(lambda order: _renumbering(blueprint, order)), z.copy()
     for row in ordered:
@@ -48,7 +48,7 @@ def in_order(blueprint: Blueprint, z: Array) -> Array:
 def starting_point(blueprint: Blueprint) -> Array:
     """The centre of the priors, but with the classes apart: where they are alike, no slope leads away."""
     z, part = np.zeros(blueprint.size), blueprint.parts["capture"]
-    if blueprint.likelihood.dimensions.mixtures > 1 and part.predictors:
+    if blueprint.specification.has_classes and part.predictors:
         predictor, mixture = part.predictors[0], np.unravel_index(part.logits.cell, part.base.shape)[1]
         z[blueprint.predictors[predictor]] = np.linalg.lstsq(
             predictor.matrix @ predictor.basis, mixture.mean() - mixture

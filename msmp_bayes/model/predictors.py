@@ -57,9 +57,13 @@ class Predictor:
         """The name of its coefficients in a model and in a fit."""
         return f"{self.name}_coef"
 
+    @property
+    def integrates_animals(self) -> bool:
+        return any(effect.points is not None for effect in self.effects)
+
     def matrices_at(self, cells: pd.DataFrame) -> list[Array]:
         """The design matrix and that of each random term, at other values of the variables."""
-        formula = ParsedFormula(self.formula, self.name)
+        formula = ParsedFormula(self.formula, self.name, self.integrates_animals)
         found, whole = formula.matrix(self.cells, cells), formula.matrix(self.cells)
         kept = [found.columns.index(column) for column in self.columns]
         if self.link != "multinomial logit":  # a column that was left out must still follow from the others
@@ -71,7 +75,7 @@ class Predictor:
                     f"The data cannot tell {self.name} at these values: they inform no coefficient for "
                     f"{listing(self.left_out)}."
                 )
-        return [found.values[:, kept], *(effect.matrix for effect in found.effects)]
+        return [found.values[:, kept], *(effect.columns for effect in found.effects)]
 
 
 def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array]:

@@ -9,17 +9,20 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_individual
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
+from msmp_bayes.model.animals import ANIMAL, MOST_POINTS, quadrature
 from msmp_bayes.model.choices import Choice, Formula, LogisticCurve, as_choice, without_prior
 from msmp_bayes.model.defaults import DEFAULTS, DefaultPriors, Defaults
 from msmp_bayes.model.formulas import ParsedFormula
 from msmp_bayes.model.variants import VARIANTS, Variant
 
 _MOST_GROUPS, _MOST_MIXTURES = 50, 6
+_ALL_EXPERIENCE = 3  # levels: never caught, caught in an earlier period, and caught in this one
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Specification:
     taken_for_granted: Collection[str]  # the parameters that the variant fixes, which its users never meet
     mixtures: int
     experience: int  # the number of its levels
+    integrates_animals: bool  # the mixtures are the points of a quadrature over `(1 | animal)`
     N: PriorOnN
     priors: DefaultPriors
     arguments: Mapping[str, Choice]  # as the factory got them, under the variant's names. They shape only messages
@@ -39,6 +43,21 @@ class Specification:
     @cached_property
     def dimensions(self) -> Dimensions:
         return replace(Dimensions.of(self.data), mixtures=self.mixtures, experience=self.experience)
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the mixtures are hidden classes of catchability, which have no order of their own."""
+        return self.mixtures > 1 and not self.integrates_animals
+
+    @property
+    def effect_is_among_the_marked(self) -> bool:
+        """Whether `(1 | animal)` is normal among the animals first caught, as in MARK, and not among all."""
+        return self.integrates_animals and _takes_first_captures_as_given(self.data, self.variant)
+
+    @property
+    def median_animal(self) -> dict[str, int]:
+        """With `(1 | animal)`, where along its axes capture is that of an animal whose effect is zero."""
+        return {"mixture": self.mixtures // 2} | ({"experience": 1} if self.effect_is_among_the_marked else {})
 
     def without_own_priors(self) -> Self:
         return replace(
@@ -58,8 +77,14 @@ def specify(
     """`arguments` are those of the variant's factory, but for the data and N."""
     data = grouped_for(variant.arranged(data), arguments.items())
     mixtures, experience = _hidden_levels(data, arguments, defaults)
+    integrates_animals = _integrates_animals(data, arguments)
+    if integrates_animals:
+        mixtures = _quadrature_points(arguments, defaults)
+        experience = _ALL_EXPERIENCE if _takes_first_captures_as_given(data, variant) else experience
     given = _parameters_in_use(data, arguments, variant, mixtures)
     granted = _taken_for_granted(data, given, variant)
+    if integrates_animals:
+        granted["class_weights"] = quadrature(mixtures).weights
     return Specification(
         data=data,
         variant=variant,
@@ -69,6 +94,7 @@ def specify(
         taken_for_granted=frozenset(granted),
         mixtures=mixtures,
         experience=experience,
+        integrates_animals=integrates_animals,
         N=_choose_prior(data, N, variant, given),
         priors=defaults.priors,
         arguments=dict(arguments),
@@ -110,10 +136,37 @@ def _hidden_levels(data: Captures, arguments: Mapping[str, Choice], defaults: De
         weights = [name for name, declared in DECLARATIONS.items() if declared.required_by == "mixtures"]
         wanted = "mixture" in used or any(arguments.get(name) is not None for name in weights)
         mixtures = max(of_fixed.mixtures, defaults.mixtures if wanted else 1)
-    if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= _MOST_MIXTURES):
-        raise InputError(f"mixtures must be a whole number from 1 to {_MOST_MIXTURES}: got {mixtures!r}.")
-    experience = 3 if "caught_before" in used else 2 if "caught_in_period" in used else 1
+    most = MOST_POINTS if _integrates_animals(data, arguments) else _MOST_MIXTURES
+    if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= most):
+        raise InputError(f"mixtures must be a whole number from 1 to {most}: got {mixtures!r}.")
+    experience = _ALL_EXPERIENCE if "caught_before" in used else 2 if "caught_in_period" in used else 1
     return int(mixtures), max(experience, of_fixed.experience)
+
+
+def _integrates_animals(data: Captures, arguments: Mapping[str, Choice]) -> bool:
+    covariates = {*roster_of(data).covariates, *grid_of(data.design).covariates}
+    return ANIMAL in formula_variables("capture", arguments.get("capture")) and ANIMAL not in covariates
+
+
+def _quadrature_points(arguments: Mapping[str, Choice], defaults: Defaults) -> int:
+    if "mixture" in formula_variables("capture", arguments["capture"]) or arguments.get("class_weights") is not None:
+        raise InputError(
+            f"(1 | {ANIMAL}) and hidden classes are two ways to let animals differ in capture. Use one: leave out "
+            f"either (1 | {ANIMAL}), or `mixture` and class_weights."
+        )
+    points = arguments.get("mixtures")
+    if points is None:
+        return defaults.quadrature_points
+    if not isinstance(points, int | np.integer) or points < 3 or points % 2 == 0:
+        raise InputError(
+            f"With (1 | {ANIMAL}), mixtures is the number of points at which that effect is integrated. It must be "
+            f"odd, and 3 or more: got {points!r}."
+        )
+    return int(points)
+
+
+def _takes_first_captures_as_given(data: Captures, variant: Variant) -> bool:
+    return variant.released and max(data.occasions) == 1
 
 
 def _parameters_in_use(

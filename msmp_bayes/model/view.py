@@ -19,7 +19,7 @@ from msmp_bayes.model.blueprint import Blueprint, Coefficients
 from msmp_bayes.model.cells import reduce_to
 from msmp_bayes.model.describe import FormulaRow, describe, formula_rows
 from msmp_bayes.model.draws import N_PRIOR, STANDARDISED, Draws
-from msmp_bayes.model.labels import Labelled, label_parameters
+from msmp_bayes.model.labels import Labelled, label_cut, label_parameters
 from msmp_bayes.model.part import Part
 from msmp_bayes.model.specification import Specification
 
@@ -36,7 +36,7 @@ class ModelView(ABC):
 
     likelihood: PlannedLikelihood
     title: str
-    parameters: Mapping[str, Labelled]  # those that a fit reports, by their names in it
+    parameters: dict[str, Labelled]  # those that a fit reports, by their names in it
     parts: Mapping[str, Part]  # those that a factory described, likewise
     coefficient_names: Sequence[str]  # the variables that hold the coefficients of its formulas
     has_default_priors: bool  # the whole posterior is the likelihood times the standard normal density of z
@@ -91,6 +91,9 @@ class FormulaView(ModelView):
         public, granted = blueprint.variant.public, blueprint.specification.taken_for_granted
         shown = {name: part.shown for name, part in blueprint.parts.items() if name not in granted}
         self.parameters = {public(labelled.name): labelled for labelled in label_parameters(self.likelihood, shown)}
+        if blueprint.specification.integrates_animals and "capture" in self.parameters:
+            cut = blueprint.specification.median_animal
+            self.parameters["capture"] = label_cut(self.likelihood, "capture", shown["capture"], cut)
         self.parts = {public(name): part for name, part in blueprint.parts.items()}
         self.coefficient_names = list(blueprint.coefficients(np.zeros(blueprint.size)))
 

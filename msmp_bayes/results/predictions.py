@@ -12,6 +12,7 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.model.animals import ANIMAL
 from msmp_bayes.model.labels import axis_coords
 from msmp_bayes.model.predictors import Predictor
 
@@ -59,6 +60,7 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     at : mapping or DataFrame
         For each variable a value, or a list of values; lists lie side by side, along the dimension `point`.
         A DataArray with dimensions such as `period` and `occasion` gives each cell its own value, as shares need.
+        With `(1 | animal)`, `animal` is its effect in standard deviations, by default 0.
     draws : int
         About how many of the posterior's draws to use.
 
@@ -83,6 +85,8 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     used = list(
         dict.fromkeys(name for predictor in part.predictors if predictor.cells is not None for name in predictor.cells)
     )
+    if any(predictor.integrates_animals for predictor in part.predictors) and ANIMAL not in new:
+        new[ANIMAL] = 0.0  # the median animal
     for name in set(new.data_vars) - set(used):
         raise InputError(
             f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."

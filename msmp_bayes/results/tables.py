@@ -25,9 +25,11 @@ def parameter_names(fit: xr.DataTree) -> list[str]:
     """The natural-scale parameters and the sds of random terms; for one that differs by animal, its coefficients."""
     names, results = list(statement_of(fit)["variables"].values()), results_of(fit)
     names += [f"{name}_coef" for name in DECLARATIONS if name not in names and f"{name}_coef" in results]
-    return names + [
-        str(name) for name in results.data_vars if str(name).endswith("_sd") and f"{str(name)[:-3]}_effect" in results
-    ]
+    return names + [str(name) for name, own in results.data_vars.items() if _is_sd_of_terms(str(name), own)]
+
+
+def _is_sd_of_terms(name: str, variable: xr.DataArray) -> bool:
+    return name.endswith("_sd") and f"{name.removesuffix('_sd')}_random_term" in variable.dims
 
 
 def statistics(fit: xr.DataTree | xr.Dataset, variable: xr.DataArray, ci_prob: float | None) -> dict[str, Array]:

@@ -102,9 +102,9 @@ def _on_boundary(maximum: Maximum) -> dict[str, Array]:
     edges = _edge_cells(blueprint, maximum.z)
     if isinstance(likelihood.prior, Best):
         edges["group_N" if blueprint.data.groups else "N"] = ~(maximum.N - likelihood.caught > _EDGE).squeeze()
-    sds = dict(zip(blueprint.effects, blueprint.sds))
+    coefficients = blueprint.coefficients(maximum.z)
     for p in (p for p in blueprint.predictors if p.effects):
-        edges[f"{p.name}_sd"] = np.array([sds[effect] for effect in p.effects]) < 10 * LEAST_SD
+        edges[f"{p.name}_sd"] = coefficients[f"{p.name}_sd"].values < 10 * LEAST_SD
     return edges
 
 
@@ -114,7 +114,7 @@ def _further_variances(maximum: Maximum) -> dict[str, Array]:
     added = _sampling_variances(maximum) if isinstance(blueprint.likelihood.prior, Conditional) else {}
     errors = dict(zip(blueprint.effects, blueprint.sds * maximum.sd_errors))
     for p in (p for p in blueprint.predictors if p.effects):
-        added[f"{p.name}_sd"] = np.array([errors[effect] for effect in p.effects]) ** 2
+        added[f"{p.name}_sd"] = np.array([errors.get(effect, 0.0) for effect in p.effects]) ** 2
     return added
 
 

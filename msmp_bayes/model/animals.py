@@ -1,0 +1,24 @@
+"""A normal effect of each animal on capture, `(1 | animal)`, integrated out by Gauss-Hermite quadrature.
+
+The points of the quadrature are the mixtures of the kernel, with fixed weights. So the effect lasts for life, and
+holds for the animals that were never caught as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+
+ANIMAL = "animal"
+MOST_POINTS = 101
+
+
+class Quadrature(NamedTuple):
+    points: Array  # of the standard normal distribution, rising. An odd number has 0 in the middle
+    weights: Array
+
+
+def quadrature(count: int) -> Quadrature:
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    return Quadrature(points, weights / weights.sum())

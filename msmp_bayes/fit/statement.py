@@ -35,6 +35,7 @@ class StatedPriors(TypedDict):
     curves: dict[str, object]
     median_sd: float
     sd_of_log_sd: float
+    exponential_sd: NotRequired[bool]
 
 
 class StatedVariant(TypedDict):
@@ -107,6 +108,7 @@ def state_in_full(specification: Specification) -> InFull:
             curves=own.curves._asdict(),
             median_sd=own.median_sd,
             sd_of_log_sd=own.sd_of_log_sd,
+            exponential_sd=own.exponential_sd,
         ),
     )
 
@@ -144,6 +146,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
             curves=CurvePriors(**own["curves"]),  # type: ignore[arg-type]
             median_sd=own["median_sd"],
             sd_of_log_sd=own["sd_of_log_sd"],
+            exponential_sd=own.get("exponential_sd", False),
         ),
         arguments=stated_arguments(statement),
     )

@@ -9,6 +9,7 @@ from msmp_bayes.model.blueprint import Blueprint
 LEAST_SD, _MOST_SD = 1e-3, 100  # a random term with the first sd is on its boundary
 FLAT = 1e-4  # a curvature below this, per prior variance, says nothing
 _MOST_ROUNDS, _MOST_GROWTH = 60, 5  # of the search for the sds, and of an sd in one round
+_SETTLED = 1e-3  # a change in the log of every sd below this ends it
 
 
 def penalised(z: Array, value: float, by_z: Array, first: int) -> tuple[float, Array]:
@@ -34,23 +35,21 @@ def levels_of(blueprint: Blueprint) -> list[slice]:
     return [slice(at.start + 1 - blueprint.ordinary, at.stop - blueprint.ordinary) for at in blueprint.effects.values()]
 
 
-def settle_sds(
-    blueprint: Blueprint, z: Array, with_priors: bool = False, tolerance: float = 1e-3
-) -> tuple[Blueprint, Array, Array]:
+def settle_sds(blueprint: Blueprint, z: Array) -> tuple[Blueprint, Array, Array]:
     """Estimate the sd of each random term by the Fellner-Schall iteration for Laplace's approximation.
 
     Returns the model with its sds held there, the mode, and the covariance of the random part of z.
     """
     terms, random = levels_of(blueprint), slice(blueprint.ordinary, None)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        objective = objective_of(blueprint, with_priors)
+        objective = objective_of(blueprint)
         z = climb(objective, z).point
         curvatures, axes = np.linalg.eigh(hessian(objective, z)[random, random])
         covariance, effects = axes / np.maximum(curvatures, FLAT) @ axes.T, z[random]
         learnt = 1 - covariance.diagonal()  # the share of each level's prior variance that the data remove
         growth = np.sqrt([effects[levels] @ effects[levels] / max(learnt[levels].sum(), 1e-12) for levels in terms])
         sds = np.clip(blueprint.sds * np.clip(growth, 1 / _MOST_GROWTH, _MOST_GROWTH), LEAST_SD, _MOST_SD)
-        if not rounds_left or np.abs(np.log(sds / blueprint.sds)).max() < tolerance:
+        if not rounds_left or np.abs(np.log(sds / blueprint.sds)).max() < _SETTLED:
             break
         for levels, ratio in zip(terms, blueprint.sds / sds):
             effects[levels] *= ratio

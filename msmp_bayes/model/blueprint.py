@@ -116,9 +116,7 @@ class Blueprint:
 
     def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Links:
         places = Places(self.predictors, self.terms, self.size)
-        priors = self.specification.priors
-        sd_scales = np.tile([np.log(priors.median_sd), priors.sd_of_log_sd], (len(self.terms), 1))
-        return plan_links(list(self.parts.values()), places, self.likelihood, sd_scales, replaced)
+        return plan_links(list(self.parts.values()), places, self.likelihood, self.specification.priors.sd, replaced)
 
     def coefficients(self, z: Array, library: ModuleType = np) -> dict[str, Coefficients]:
         """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
@@ -131,7 +129,7 @@ class Blueprint:
             sds, levels = [], []
             for effect in p.effects:
                 own, (log_median, spread) = z[..., self.terms[effect]], scales[effect]
-                sds.append(library.exp(log_median + spread * own[..., :1]))
+                sds.append(library.exp(log_median + spread * self.specification.priors.sd.warp(own[..., :1], library)))
                 levels.append(sds[-1] * own[..., 1:])
             terms = [effect.term for effect in p.effects]
             labels = [level for effect in p.effects for level in effect.levels]
@@ -152,13 +150,8 @@ class Blueprint:
             for i, effect in enumerate(p.effects):
                 sd = coefficients[f"{p.name}_sd"][:, [i]]
                 levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]] if effect.levels else sd[:, :0]
-                z[:, self.terms[effect]] = np.hstack([self.standard_sd(sd), levels / sd])
+                z[:, self.terms[effect]] = np.hstack([self.specification.priors.sd.standard(sd), levels / sd])
         return z
-
-    def standard_sd(self, sd: Array) -> Array:
-        """The element of z that gives a random term this sd, when that is not held."""
-        priors = self.specification.priors
-        return np.log(sd / priors.median_sd) / priors.sd_of_log_sd
 
     @property
     def standard(self) -> Array:

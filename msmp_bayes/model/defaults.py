@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from msmp_bayes.likelihood.declarations import DECLARATIONS, SHARE, Spread
+from msmp_bayes.model.sd_prior import SdPrior
 
 
 class CurvePriors(NamedTuple):
@@ -27,6 +28,11 @@ class DefaultPriors(NamedTuple):
     curves: CurvePriors
     median_sd: float  # the sd of a random term is log-normal, with this median
     sd_of_log_sd: float
+    exponential_sd: bool = False  # or else exponential, with that median
+
+    @property
+    def sd(self) -> SdPrior:
+        return SdPrior(self.median_sd, 1.0 if self.exponential_sd else self.sd_of_log_sd, self.exponential_sd)
 
 
 class Defaults(NamedTuple):

@@ -69,10 +69,7 @@ def _effect_note(effect: Effect, specification: Specification, with_prior: bool)
     note = f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd"
     if not effect.levels:
         note = f"{effect.term} adds a normal effect of each animal, integrated at {specification.mixtures} points, and its sd"
-    priors = specification.priors
-    if not with_prior:
-        return note
-    return f"{note}, with a log-normal prior (median {priors.median_sd}, sd of the log {priors.sd_of_log_sd})"
+    return f"{note}, with {specification.priors.sd}" if with_prior else note
 
 
 def _table(records: list[FormulaRow]) -> pd.DataFrame:

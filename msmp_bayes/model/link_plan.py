@@ -16,6 +16,7 @@ from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.links import AT, LINK_MARK, LinkPlan, link, link_reverse
 from msmp_bayes.model.part import REFERENCE, Curves, Logits, Part, Shares
 from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.sd_prior import SdPrior
 
 
 class Places(NamedTuple):
@@ -44,7 +45,7 @@ class Links:
 
     @property
     def sd_scales(self) -> Array:
-        """(random terms, 2): the log of each sd is the first number, plus the second times its element of z."""
+        """(random terms, 2): the log of each sd is the first number, plus the second times the warp of its z."""
         return np.column_stack(_sd_parts(self.plan))
 
     def with_sd_scales(self, sd_scales: Array) -> Self:
@@ -93,7 +94,7 @@ def plan_links(
     parts: Sequence[Part],
     places: Places,
     likelihood: PlannedLikelihood,
-    sd_scales: Array,
+    sd_prior: SdPrior,
     replaced: Mapping[Predictor, list[Array]],
 ) -> Links:
     """`replaced` gives some predictors other design matrices than their own."""
@@ -110,15 +111,15 @@ def plan_links(
     )
     share_cell = np.concatenate([own.cell for own in shares])
     _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
-    log_sd_centre, log_sd_spread = np.reshape(sd_scales, (-1, 2)).T.astype(float)
     n_curves = [len(own.first_cell) for own in curves]
     plan = LinkPlan(
         base=base,
         n_coefficients=np.array([places.size]),
         term_start=np.array([at.start for at in places.effects.values()], int),
         term_end=np.array([at.stop for at in places.effects.values()], int),
-        log_sd_centre=log_sd_centre,
-        log_sd_spread=log_sd_spread,
+        log_sd_centre=np.full(len(places.effects), np.log(sd_prior.median)),
+        log_sd_spread=np.full(len(places.effects), float(sd_prior.spread)),
+        sd_is_exponential=np.array([sd_prior.exponential]),
         offset=np.concatenate(offsets),
         row_start=matrix.indptr,
         column=matrix.indices,

@@ -31,6 +31,7 @@ class LinkPlan(NamedTuple):
     term_end: Array
     log_sd_centre: Array
     log_sd_spread: Array
+    sd_is_exponential: Array  # one number
 
     # eta = offset + M · coefficients, with M sparse by rows.
     offset: Array
@@ -77,11 +78,18 @@ class Curve(NamedTuple):
     slope: float
 
 
-@inlined
-def _sd(z: Array, plan: Array, term: int) -> float:
-    """sd = exp(centre + spread · the term's first element of z)."""
-    first = z[part(plan, AT.term_start)[term]]
-    return math.exp(numbers(plan, AT.log_sd_centre)[term] + numbers(plan, AT.log_sd_spread)[term] * first)
+@compiled
+def _sd(z: Array, plan: Array, term: int) -> tuple[float, float]:
+    """sd = exp(centre + spread · warp(the term's first element of z)), and its derivative. See `SdPrior`."""
+    first, spread = z[part(plan, AT.term_start)[term]], numbers(plan, AT.log_sd_spread)[term]
+    warp, d_warp = first, 1.0
+    if part(plan, AT.sd_is_exponential)[0]:
+        tail = math.erfc(abs(first) / math.sqrt(2)) / 2
+        above, log_above = (tail, math.log(tail)) if first > 0 else (1 - tail, math.log1p(-tail))
+        warp = math.log(-log_above / math.log(2))
+        d_warp = math.exp(-first * first / 2) / math.sqrt(2 * math.pi) / above / -log_above
+    sd = math.exp(numbers(plan, AT.log_sd_centre)[term] + spread * warp)
+    return sd, sd * spread * d_warp
 
 
 @inlined
@@ -91,7 +99,8 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
     for j in range(len(z)):
         coefficients[j] = z[j]
     for term in range(len(start)):
-        coefficients[start[term]] = sd = _sd(z, plan, term)
+        sd, _ = _sd(z, plan, term)
+        coefficients[start[term]] = sd
         for j in range(start[term] + 1, end[term]):
             coefficients[j] *= sd
 
@@ -99,13 +108,13 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
 @inlined
 def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
-    start, end, spread = part(plan, AT.term_start), part(plan, AT.term_end), numbers(plan, AT.log_sd_spread)
+    start, end = part(plan, AT.term_start), part(plan, AT.term_end)
     for term in range(len(start)):
-        sd, d_sd = _sd(z, plan, term), d[start[term]]
+        (sd, slope), d_sd = _sd(z, plan, term), d[start[term]]
         for j in range(start[term] + 1, end[term]):
             d_sd += d[j] * z[j]
             d[j] *= sd
-        d[start[term]] = d_sd * sd * spread[term]
+        d[start[term]] = d_sd * slope
 
 
 @allocating

@@ -4,6 +4,7 @@ The baseline takes N as a constant, so N is fixed on both sides. NumPyro is hand
 and our starting points, so only our side pays for reading, for the search for the best mode and for abundance.
 """
 
+import dataclasses
 import pickle
 import sys
 import tempfile
@@ -30,12 +31,12 @@ def ours(name, handover):
     from msmp_bayes.inference.bayes import sampling
     from msmp_bayes.model.links import AT
 
-    def recorded(compiled, start, *arguments, **settings):
+    def recorded(compiled, *arguments, **settings):
         def noted(seed):
-            starts.append(start(seed))
+            starts.append(compiled.initial_point_func(seed))
             return starts[-1]
 
-        return run_nuts(compiled, noted, *arguments, **settings)
+        return run_nuts(dataclasses.replace(compiled, initial_point_func=noted), *arguments, **settings)
 
     starts, run_nuts, sampling.run_nuts = [], sampling.run_nuts, recorded
     model = cases.model(name, N=SIZES[name])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.arguments import Seed, as_seed, check_counts
-from msmp_bayes.compiling.waiting import announce, without_collection
+from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import InputError, listing
@@ -25,19 +24,18 @@ from msmp_bayes.inference.bayes.convergence import (
     bound_problems,
     check_convergence,
 )
-from msmp_bayes.inference.bayes.posterior import complete, derived_names
-from msmp_bayes.inference.bayes.starts import Search, search_posterior
+from msmp_bayes.inference.bayes.posterior import complete
+from msmp_bayes.inference.bayes.targets import Target, can_whiten, compile_graph, graph_target, whitened_target
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.modes import rival_problems
-from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
 from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.model.graph_view import view_of
 from msmp_bayes.model.mixtures import in_order
-from msmp_bayes.model.view import ModelView
 
 if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.sample import CompiledModel
 
 _DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
 _REPEATS, _MORE_DRAWS = 2, 2000
@@ -140,8 +138,10 @@ class Sampler:
                 "Use pm.sample, then mb.add_abundance."
             )
         self._tell = announce if talk else lambda message: None
-        self._tell("Compiling the model ...")
-        self.compiled = _compile(model, self.view)
+        self.compiled: CompiledPyMCModel | None = None
+        if not can_whiten(model, self.view):
+            self._tell("Compiling the model ...")
+            self.compiled = compile_graph(model, self.view)
 
     def swap_data(self, data: Captures) -> None:
         """This changes the model's own plan too, so it is for a private copy of a model."""
@@ -150,30 +150,34 @@ class Sampler:
         if strata_of(likelihood.data).individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
         plan.set_value(likelihood.plan)
-        self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
+        if self.compiled is not None:
+            self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
-            search = search_posterior(self.model, self.view, self.compiled, asked.restarts, rng)
+            if self.compiled is None:
+                target = whitened_target(self.model, self.view, asked.restarts, rng)
+            else:
+                target = graph_target(self.model, self.view, self.compiled, asked.restarts, rng)
             self._tell("Sampling ...")
-            fit, points, convergence = self._attempt(search, run, asked, rng)
+            fit, points, convergence = self._attempt(target, run, asked, rng)
             for _ in range(_REPEATS):
                 if (better := _cured(run, convergence, asked)) == run:
                     break
                 run = better
                 self._tell("That run did not converge. Sampling again, more carefully ...")
-                fit, points, convergence = self._attempt(search, run, asked, rng)
+                fit, points, convergence = self._attempt(target, run, asked, rng)
         problems = [
             *data_problems(self.view.likelihood.data),
             *convergence.problems,
             *bound_problems(self.view.likelihood, fit),
-            *rival_problems(search.modes, points),
+            *rival_problems(target.modes, points),
         ]
         fit.attrs |= {
             "settings": json.dumps(run._asdict() | {"restarts": asked.restarts}, default=float),
-            "best_log_density": search.modes[0].height,
+            "best_log_density": target.modes[0].height,
             "max_rhat": convergence.max_rhat,
             "min_ess_bulk": convergence.min_ess_bulk,
             "divergences": convergence.divergences,
@@ -182,13 +186,11 @@ class Sampler:
         return fit
 
     def _attempt(
-        self, search: Search, run: Run, asked: Settings, rng: np.random.Generator
+        self, target: Target, run: Run, asked: Settings, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
         """Sample once. Returns the fit, its draws as the sampler's flat points, and the verdict on them."""
-        trace = run_nuts(
-            self.compiled, search.start, rng, cores=asked.cores, progress_bar=asked.progressbar, **run._asdict()
-        )
-        points = trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(search.modes[0].point))
+        trace = run_nuts(target.compiled, rng, cores=asked.cores, progress_bar=asked.progressbar, **run._asdict())
+        points = target.flat_points(trace)
         if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
             points = in_order(self.view.blueprint(), points)
             standard = trace["posterior"].variables[self.model.name_for(STANDARDISED)]
@@ -197,19 +199,10 @@ class Sampler:
         return fit, points, check_convergence(fit, _watched(fit, self.model))
 
 
-def _compile(model: pm.Model, view: ModelView) -> CompiledPyMCModel:
-    skipped = {model.name_for(name) for name in derived_names(view)}
-    names = [variable.name for variable in model.free_RVs + model.deterministics if variable.name not in skipped]
-    with log_likelihood.meanwhile(), without_collection():
-        return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
-
-
-def run_nuts(
-    compiled: CompiledPyMCModel, start: Callable[[int], Array], rng: np.random.Generator, **settings: object
-) -> xr.DataTree:
+def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: object) -> xr.DataTree:
     """Run nutpie to the end. Left to itself it would answer Ctrl-C with a short trace and no error."""
     sampler = nutpie.sample(
-        dataclasses.replace(compiled, initial_point_func=start),
+        compiled,
         seed=int(rng.integers(2**63)),
         adaptation="low_rank",  # coefficients are correlated, above all the levels of a random term
         save_warmup=False,

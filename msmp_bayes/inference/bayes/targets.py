@@ -1,16 +1,25 @@
-"""Where the chains start: around the best mode that a search of the posterior finds."""
+"""A posterior as nutpie is given it: a compiled density, and starts around the best mode that a search finds."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import nutpie
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
 
+from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.posterior import derived_names
+from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
-from msmp_bayes.inference.objective import objective_of, settle_sds
+from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.model.graph_view import values_of_point
 from msmp_bayes.model.mixtures import in_order, starting_point
 from msmp_bayes.model.view import ModelView
@@ -18,54 +27,94 @@ from msmp_bayes.model.view import ModelView
 if TYPE_CHECKING:
     import pymc as pm
     from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.sample import CompiledModel
+
+_MOST_TO_WHITEN = 1500  # coefficients. Whitening costs their square at each step
 
 
-class Search(NamedTuple):
-    modes: list[Mode]  # of the density as the sampler sees it, the best first
-    start: Callable[[int], Array]  # a chain's starting point, given its seed
+class Target(NamedTuple):
+    compiled: CompiledModel
+    modes: list[Mode]  # the best first
+    flat_points: Callable[[xr.DataTree], Array]  # the draws of a trace, (draws, dimensions), as the modes are given
 
 
-def search_posterior(
+def can_whiten(model: pm.Model, view: ModelView) -> bool:
+    """Whether the model has random terms, and the sampler needs nothing from its graph."""
+    if not view.has_default_priors or _own_deterministics(model, view):
+        return False
+    return bool(view.blueprint().effects) and view.blueprint().size <= _MOST_TO_WHITEN
+
+
+def _own_deterministics(model: pm.Model, view: ModelView) -> list[str]:
+    derived = {model.name_for(name) for name in derived_names(view)}
+    return [variable.name for variable in model.deterministics if variable.name not in derived]
+
+
+def compile_graph(model: pm.Model, view: ModelView) -> CompiledPyMCModel:
+    names = [variable.name for variable in model.free_RVs] + _own_deterministics(model, view)
+    with log_likelihood.meanwhile(), without_collection():
+        return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
+
+
+def graph_target(
     model: pm.Model, view: ModelView, compiled: CompiledPyMCModel, restarts: int, rng: np.random.Generator
-) -> Search:
+) -> Target:
+    """The model's own density, in its own coordinates."""
     if view.has_default_priors:
-        return _search_coefficients(view.blueprint(), restarts, rng)
+        modes = _modes_of_coefficients(view.blueprint(), restarts, rng)
+        start = _starts_of_coefficients(view.blueprint(), modes[0].point)
+    else:
 
-    def density(point: Array) -> tuple[float, Array]:
-        value, gradient = compiled.logp_func(point)
-        return float(value), gradient
+        def density(point: Array) -> tuple[float, Array]:
+            value, gradient = compiled.logp_func(point)
+            return float(value), gradient
 
-    centre = compiled.initial_point_func(0)
-    directions = period_directions(values_of_point(model), view.likelihood.layout, centre) if restarts else []
-    modes = find_modes(density, centre, directions, rng, restarts)
-    return Search(modes, _starts_around(density, modes[0].point))
+        centre = compiled.initial_point_func(0)
+        directions = period_directions(values_of_point(model), view.likelihood.layout, centre) if restarts else []
+        modes = find_modes(density, centre, directions, rng, restarts)
+        start = _starts_around(density, modes[0].point)
+
+    def flat_points(trace: xr.DataTree) -> Array:
+        return trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
+
+    return Target(dataclasses.replace(compiled, initial_point_func=start), modes, flat_points)
 
 
-def _search_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> Search:
-    """The joint mode of random effects and their sd lies far from the posterior's mass, so the sds are found apart."""
+def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.random.Generator) -> Target:
+    """The same density in the coordinates of `whitening.py`. The trace has z, as the model's own would."""
+    blueprint, name = view.blueprint(), model.name_for(STANDARDISED)
+    modes = _modes_of_coefficients(blueprint, restarts, rng)
+    whitening = whiten(blueprint, modes[0].point)
+    compiled = from_pyfunc(
+        blueprint.size,
+        lambda: whitening.log_density,
+        lambda *seeds: lambda point: {name: whitening.z(point)},
+        [np.dtype(float)],
+        [(blueprint.size,)],
+        [name],
+        coords={"coefficient": list(model.coords["coefficient"])},
+        dims={name: ("coefficient",)},
+        make_initial_point_fn=whitening.start,
+    )
+    return Target(compiled, modes, lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size))
+
+
+def _modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
+    """With the sds of any random terms held at the medians of their priors, where their elements of z are zero."""
     held, centre = blueprint.with_sds(blueprint.sds), starting_point(blueprint)
-    density = objective_of(held, with_priors=True)
     directions = period_directions(held.values, held.likelihood.layout, centre) if restarts else []
     constant = len(centre) * np.log(2 * np.pi) / 2
-    modes = [
+    return [
         Mode(mode.height - constant, in_order(held, mode.point[None])[0])
-        for mode in find_modes(density, centre, directions, rng, restarts)
+        for mode in find_modes(objective_of(held, with_priors=True), centre, directions, rng, restarts)
     ]
+
+
+def _starts_of_coefficients(blueprint: Blueprint, mode: Array) -> Callable[[int], Array]:
     if not blueprint.effects:
-        return Search(modes, _starts_around(density, modes[0].point))
-    settled, z, _ = settle_sds(held, modes[0].point, with_priors=True, tolerance=0.1)
-    around = _starts_around(objective_of(settled, with_priors=True), z)
-    sds = np.maximum(settled.sds, blueprint.sds / 4)
-
-    def freed(point: Array, held_at: Array) -> Array:
-        """The same effects, in the model whose sds are free."""
-        for at, old, new in zip(blueprint.effects.values(), held_at, sds):
-            point[at.start] = blueprint.standard_sd(new)
-            point[at.start + 1 : at.stop] *= old / new
-        return point
-
-    modes = [Mode(mode.height, freed(mode.point, held.sds)) for mode in modes]
-    return Search(modes, lambda seed: freed(around(seed), settled.sds))
+        return _starts_around(objective_of(blueprint, with_priors=True), mode)
+    whitening = whiten(blueprint, mode)
+    return lambda seed: whitening.z(whitening.start(seed))
 
 
 def _starts_around(objective: Objective, mode: Array) -> Callable[[int], Array]:

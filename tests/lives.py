@@ -20,7 +20,7 @@ def _visits(p, design, t, mixture, home, known):
     K, G, levels = design.occasions[t], len(design.states), p["capture"].sizes.get("experience", 1)
     found = defaultdict(float)
 
-    def step(codes, state, weight):
+    def step(codes, state, weight, is_transient=False):
         k, level = len(codes), levels - 1 if any(codes) else int(known and levels == 3)
         caught = _cell(p["capture"], mixture=mixture, experience=level, period=t, occasion=k, state=state)
         blank = _cell(p["unrecorded"], period=t, state=state) if "unrecorded" in p else 0
@@ -28,20 +28,23 @@ def _visits(p, design, t, mixture, home, known):
         for code in range(G):
             written = _cell(p["recording"], state=state, to=code) if "recording" in p else code == state
             outcomes[code + 1] = caught * (1 - blank) * written
-        stays = _cell(p["retention"], state=state) if k + 1 < K else 0
+        stays = _cell(p["retention"], state=state) if k + 1 < K and not is_transient else 0
         for code, chance in outcomes.items():
             if chance:
                 found[(*codes, code, *[0] * (K - k - 1))] += weight * chance * (1 - stays)
                 for new in range(G if stays else 0):
                     step((*codes, code), new, weight * chance * stays * _cell(p["transition"], state=state, to=new))
 
+    passing = _cell(p["transient_arrivals"], period=t) if "transient_arrivals" in p else 0
     for k in range(K):
-        step((0,) * k, home, _cell(p["arrival"], period=t, occasion=k))
+        for is_transient, share in ((False, 1 - passing), (True, passing)):
+            if share:
+                step((0,) * k, home, share * _cell(p["arrival"], period=t, occasion=k), is_transient)
     return found
 
 
 def lives(p, design):
-    """Map (history, status in each period) to its probability. The status is 'attends', 'skips' or ''."""
+    """Map (history, status in each period) to its probability. The status is 'attends', 'skips', 'transient' or ''."""
     T, G = len(design.occasions), len(design.states)
     found, visits = defaultdict(float), {}
 
@@ -50,16 +53,16 @@ def lives(p, design):
             return [_cell(p["initial_state"], period=t, state=g) for g in range(G)]
         return [_cell(p["fidelity"], period=t - 1, state=home, to=g) for g in range(G)]
 
-    def attend(t, history, status, mixture, home, weight):
+    def attend(t, history, status, mixture, home, weight, role="attends"):
         for new, share in enumerate(starts(t, home)):
             key = t, mixture, new, any(history)
             if key not in visits:
                 visits[key] = _visits(p, design, *key)
             for codes, chance in visits[key].items():
-                go_on(t, history + codes, (*status, "attends"), mixture, new, weight * share * chance)
+                go_on(t, history + codes, (*status, role), mixture, new, weight * share * chance)
 
     def go_on(t, history, status, mixture, home, weight):
-        survives = _cell(p["survival"], period=t, state=home) if t + 1 < T else 0
+        survives = _cell(p["survival"], period=t, state=home) if t + 1 < T and status[-1] != "transient" else 0
         found[history + (0,) * sum(design.occasions[t + 1 :]), status + ("",) * (T - t - 1)] += weight * (1 - survives)
         if survives:
             name = "stay_away" if status[-1] == "skips" and "stay_away" in p else "emigration"
@@ -77,9 +80,11 @@ def lives(p, design):
 
     for t in range(T):
         for mixture, share in enumerate(np.atleast_1d(p.get("class_weights", 1))):
-            attend(
-                t, (0,) * sum(design.occasions[:t]), ("",) * t, mixture, None, share * _cell(p["recruitment"], period=t)
-            )
+            passing = _cell(p["transients"], period=min(t, T - 2)) if "transients" in p else 0
+            for role, chance in (("attends", 1 - passing), ("transient", passing)):
+                weight = share * chance * _cell(p["recruitment"], period=t)
+                if weight:
+                    attend(t, (0,) * sum(design.occasions[:t]), ("",) * t, mixture, None, weight, role)
     return found
 
 

@@ -39,6 +39,7 @@ class Declaration:
     needs_survey: bool = False  # it is zero wherever nobody looked
     obscures_states: bool = False  # with it, what is recorded need not be the true state
     persists: bool = False  # it is the chance of remaining, so it can have a maximum age
+    at_once: bool = False  # it acts on newcomers alone, so its chain must tell them from older animals
 
     optional: bool = False  # a model has it only if it is asked for, or `required_by` the data or the formulas
     required_by: Literal["unknown states", "mixtures"] | None = None
@@ -166,6 +167,21 @@ DECLARATIONS = {
         optional=True,
         formula="~ 0 + state:to",
         prior=MISTAKE,
+    ),
+    "transients": Declaration(
+        meaning="the share of recruits that leaves for good after one period",
+        axes=("group", "period"),
+        level="period",
+        leads_on=True,
+        at_once=True,
+        optional=True,
+    ),
+    "transient_arrivals": Declaration(
+        meaning="the share of a period's arrivals that leaves after one occasion",
+        axes=("group", "period"),
+        leads_on=True,
+        at_once=True,
+        optional=True,
     ),
 }
 

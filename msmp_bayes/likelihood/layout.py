@@ -47,11 +47,12 @@ class Layout:
 
     def ages(self, level: Step) -> int:
         """The most age classes that any parameter of the chain over the occasions, or the periods, has."""
-        return max(
-            self.shapes[name][declared.axes.index("age")]
-            for name, declared in DECLARATIONS.items()
-            if name in self.shapes and declared.level == level and "age" in declared.axes
-        )
+        own = {name: DECLARATIONS[name] for name in self.shapes if name in DECLARATIONS}
+        own = {name: declared for name, declared in own.items() if declared.level == level}
+        ages = [
+            self.shapes[name][declared.axes.index("age")] for name, declared in own.items() if "age" in declared.axes
+        ]
+        return max(*ages, 2 if any(declared.at_once for declared in own.values()) else 1)
 
     @cached_property
     def sizes(self) -> Sizes:

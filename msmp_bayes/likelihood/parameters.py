@@ -60,6 +60,10 @@ class Parameters:
         The probability that the state of a caught animal is not recorded.
     recording : (T, G, recorded states) or (G, recorded states), optional
         The probability of each recorded state given the true one. G may then differ from the states of the data.
+    transients : (T-1,), optional
+        The share of a period's recruits that leaves for good after it. `survival` is then that of the others.
+    transient_arrivals : (T,), optional
+        The share of a period's arrivals that leaves after one occasion. `retention` is then that of the others.
 
     Examples
     --------
@@ -80,6 +84,8 @@ class Parameters:
     class_weights: Probabilities | None = None
     unrecorded: Probabilities | None = None
     recording: Probabilities | None = None
+    transients: Probabilities | None = None
+    transient_arrivals: Probabilities | None = None
 
     def __post_init__(self) -> None:
         for name, value in given_arrays(self).items():

@@ -37,6 +37,8 @@ def stopover_model(
     emigration: str | Formula | Fixed | None = None,
     stay_away: str | Formula | Fixed | None = None,
     fidelity: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
+    transient_arrivals: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
@@ -61,6 +63,9 @@ def stopover_model(
         alone gives random temporary emigration, and with `stay_away="~ 1"` Markovian.
     fidelity : optional
         Where an animal starts a period, given where it started the last that it attended.
+    transients, transient_arrivals : optional
+        The share of recruits that leaves for good after one period, and the share of a period's arrivals that leaves
+        after one occasion. With either, as in `transients="~ 1"`, a fit also counts the `residents`.
     mixtures : int, optional
         The number of hidden, lifelong classes of catchability. It is 2 if the formula for capture uses `mixture`.
         With `(1 | animal)` in that formula, it is the number of points at which the effect is integrated.
@@ -122,6 +127,7 @@ def cjs(
     *,
     survival: str | Formula | Fixed | None = None,
     capture: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
 ) -> pm.Model:
@@ -147,6 +153,7 @@ def arnason_schwarz(
     initial_state: str | Formula | Fixed | None = None,
     transition: str | Formula | Fixed | None = None,
     capture: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
@@ -175,6 +182,7 @@ def jolly_seber(
     initial_state: str | Formula | Fixed | None = None,
     transition: str | Formula | Fixed | None = None,
     capture: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
@@ -204,6 +212,7 @@ def single_period_stopover(
     initial_state: str | Formula | Fixed | None = None,
     transition: str | Formula | Fixed | None = None,
     capture: str | Formula | Fixed | None = None,
+    transient_arrivals: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
@@ -236,6 +245,7 @@ def closed_robust_design(
     emigration: str | Formula | Fixed | None = None,
     stay_away: str | Formula | Fixed | None = None,
     fidelity: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
@@ -268,6 +278,8 @@ def open_robust_design(
     emigration: str | Formula | Fixed | None = None,
     stay_away: str | Formula | Fixed | None = None,
     fidelity: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
+    transient_arrivals: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,

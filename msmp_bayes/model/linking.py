@@ -77,7 +77,8 @@ def _logit_part(
 ) -> Part:
     shown = reduce_to(cells.informed(), cells.shape_for(variables, fixed))
     free = shown & np.isnan(fixed)
-    part = Part(cells.name, np.where(np.isnan(fixed), np.full(shown.shape, 0.5), fixed), shown)
+    filler = 0.0 if cells.declared.at_once else 0.5  # where transients cannot show, none are counted
+    part = Part(cells.name, np.where(np.isnan(fixed), np.full(shown.shape, filler), fixed), shown)
     if free.any():
         matrix = cells.matrix(formula, variables, free)
         default = NormalPrior(*cells.specification.priors.parameters[cells.name])

@@ -15,10 +15,11 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
 from msmp_bayes.population.never_caught import draw_missed
+from msmp_bayes.population.residents import draw_transients, has_transients, residents, share_by_period
 
 type Population = dict[str, Array]  # each of COUNTS that the model has: (draws, groups) or (draws, groups, T)
 
-COUNTS = ("N", "abundance", "recruits", "expected_abundance", "living")
+COUNTS = ("N", "abundance", "recruits", "expected_abundance", "living", "residents")
 
 
 def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
@@ -54,6 +55,7 @@ def draw_chain(
         present=np.zeros((draws, K, G)),
         entered=np.zeros((draws, K)),
         removed=np.zeros((draws, K, A, G)),
+        left_at_once=np.zeros((draws, K, G)),
         unseen_before=np.zeros((draws, K, G)),
         unseen_after=np.zeros((draws, K, G)),
         seen=np.zeros(table.shape),
@@ -113,7 +115,10 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
         missed = draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)
         counts = draw_between(rng, likelihood, batch, stratum, report, missed)
         expected = expected_present(batch.between_periods(), n + missed, counts.removed)
-        return _population(likelihood, n + missed, counts.present, counts.entered, expected)
+        population = _population(likelihood, n + missed, counts.present, counts.entered, expected)
+        if has_transients(likelihood.layout):
+            population["residents"] = residents(batch, population["abundance"], draw_transients(rng, batch, counts))
+        return population
 
     if isinstance(likelihood.prior, Released):
         return {}
@@ -131,12 +136,16 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
     """
     reports = likelihood.reports(values[:1]) if likelihood.data.lost.any() else []
     for stratum, rows in enumerate(strata_of(likelihood.data).members):
-        chains = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum).between_periods()
-        removed = None
+        own = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
+        chains, removed = own.between_periods(), None
         if likelihood.data.lost[rows].any():
             batch = Batch.of_draws(np.repeat(values[:1], 200, 0), likelihood.dimensions, likelihood.layout, stratum)
             report = Report(*(np.repeat(array, 200, 0) for array in reports[stratum]))
             counts = draw_between(np.random.default_rng(0), likelihood, batch, stratum, report, np.zeros(200))
             removed = counts.removed.mean(0)[None]
         present = expected_present(chains, N[:, stratum], removed)
-        yield _population(likelihood, N[:, stratum], present, N[:, stratum, None] * chains.entry, present)
+        population = _population(likelihood, N[:, stratum], present, N[:, stratum, None] * chains.entry, present)
+        if has_transients(likelihood.layout):
+            transients = population["recruits"] * share_by_period(own, "transients")
+            population["residents"] = residents(own, population["abundance"], transients)
+        yield population

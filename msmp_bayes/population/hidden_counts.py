@@ -36,6 +36,7 @@ class Counts(NamedTuple):
     present: Array  # (K, G)
     entered: Array  # (K,)
     removed: Array  # (K, A, G) lost on capture
+    left_at_once: Array  # (K, G) in the youngest age class, and gone by the next step; not counted at the last
     unseen_before: Array  # (K, G) present, and not caught then or before
     unseen_after: Array  # (K, G) present but not caught, after the first capture
     seen: Array  # (G, codes)
@@ -158,7 +159,7 @@ def _draw_seen(
 
 
 @allocating
-def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pools, unseen: Array) -> None:
+def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pools, counts: Counts) -> None:
     """Follow the animals from their last capture until they leave."""
     rate, (K, A, G) = chain.rate, tail.shape
     weights, drawn = np.empty(G + 1), np.empty(G + 1)
@@ -178,7 +179,9 @@ def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pool
                     for h in range(G):
                         pools.to_tail[k + 1, older, h] += drawn[h]
                         pools.present[k + 1, older, h] += drawn[h]
-                        unseen[k + 1, h] += drawn[h]
+                        counts.unseen_after[k + 1, h] += drawn[h]
+                    if a == 0:
+                        counts.left_at_once[k, g] += drawn[G]
 
 
 @allocating
@@ -201,6 +204,8 @@ def _draw_heads(
             a, g = divmod(cell, G)
             unseen = drawn[cell] + exits[k * A * G + cell]
             counts.unseen_before[k, g] += unseen
+            if a == 0 and k + 1 < K:
+                counts.left_at_once[k, g] += exits[k * A * G + cell]
             pools.to_head[k, a, g] += unseen
             counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
         _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], True, weights, drawn)
@@ -211,6 +216,7 @@ def _draw_heads(
 def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int) -> bool:
     return (
         counts.present.shape == counts.unseen_before.shape == counts.unseen_after.shape == (draws, K, G)
+        and counts.left_at_once.shape == (draws, K, G)
         and counts.entered.shape == (draws, K)
         and counts.removed.shape == (draws, K, A, G)
         and counts.seen.shape == (draws, G, n_codes)
@@ -253,14 +259,14 @@ def draw_counts(
     shape = (K, A, G)
     head, tail, onward = np.empty(shape), np.empty(shape), np.empty(shape)
     pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
-    present, entered, removed, unseen_before, unseen_after, seen = counts
+    present, entered, removed, left_at_once, unseen_before, unseen_after, seen = counts
     for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
-        own = Counts(present[i], entered[i], removed[i], unseen_before[i], unseen_after[i], seen[i])
+        own = Counts(present[i], entered[i], removed[i], left_at_once[i], unseen_before[i], unseen_after[i], seen[i])
         head_table(LOGS, A, G, naive, head)
         tail_table(LOGS, A, G, chain, tail, onward)
         for pool in pools:
             fill(pool, 0.0)
         _draw_seen(rng, Tables(chain, naive.rate, head, tail, codes[i]), plan, animals[i], pools, own)
-        _draw_tails(rng, chain, tail, pools, own.unseen_after)
+        _draw_tails(rng, chain, tail, pools, own)
         _draw_heads(rng, naive, head, missed[i], pools, own)

@@ -18,7 +18,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell
 
-QUANTITIES = ("abundance", "recruits", "expected_abundance", "living")
+QUANTITIES = ("abundance", "recruits", "expected_abundance", "living", "residents")
 
 
 def parameter_names(fit: xr.DataTree) -> list[str]:
@@ -52,9 +52,9 @@ def abundance(
     Parameters
     ----------
     fit : DataTree
-    quantity : {"abundance", "recruits", "expected_abundance", "living"}
-        The animals present, those present for the first time, the paper's N × P(present), or those present or
-        skipping the period.
+    quantity : {"abundance", "recruits", "expected_abundance", "living", "residents"}
+        The animals present, those present for the first time, the paper's N × P(present), those present or
+        skipping the period, or those present that are not transients.
     group : label, optional
         One group. By default, all the animals.
     ci_prob : float, optional
@@ -64,7 +64,8 @@ def abundance(
     -------
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
-        Recruits have no `caught`. By maximum likelihood the estimate is an expected count, and `sd` its standard error.
+        Recruits and residents have no `caught`, and residents no `total`.
+        By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 
     Examples
     --------
@@ -77,6 +78,8 @@ def abundance(
     known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), results_of(fit), ""
     if "N" not in results:
         raise InputError(f"N is {NO_N}. For the parameters use mb.estimates.")
+    if quantity == "residents" and quantity not in results:
+        raise InputError("This model has no transients, so every animal is a resident. Use quantity='abundance'.")
     if quantity not in results:
         raise InputError(
             "In a model without temporary emigration every living animal attends, so use quantity='abundance'."
@@ -91,10 +94,11 @@ def abundance(
         statistics(fit, results[f"{prefix}N"], ci_prob),
     )
     columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
-    if quantity == "recruits":  # an animal first caught now may have joined earlier, so the catch does not bound these
+    if quantity in ("recruits", "residents"):  # the catch has other animals too, so it does not bound these
         del columns["caught"]
     columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
-    return pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
+    table = pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
+    return table.iloc[:-1] if quantity == "residents" else table
 
 
 def _labels(results: xr.Dataset, dim: Hashable) -> ArrayLike:

@@ -41,6 +41,8 @@ EXTENSIONS = {
     },
     "behaviour in a period": {"capture": labelled([[0.3, 0.6], [0.7, 0.2]], "experience", "state")},
     "behaviour for life": {"capture": labelled([0.2, 0.5, 0.7], "experience")},
+    "transients": {"transients": labelled([0.2, 0.45], "period")},
+    "transient arrivals": {"transient_arrivals": labelled([0.1, 0.35, 0.2], "period")},
 }
 EXTENSIONS["all at once"] = {name: value for own in EXTENSIONS.values() for name, value in own.items()} | {
     "capture": labelled([[0.2, 0.5, 0.7], [0.4, 0.3, 0.9]], "mixture", "experience")
@@ -110,7 +112,10 @@ def test_draws_of_the_attending_and_the_living_have_the_enumerated_means(name):
     animals = [*map(tuple, data.histories.tolist()), *[(0, 0, 0, 0)] * (14 - data.animals)]
     likelihood, values = prepared(name, data, 14)
     draws = draw_population(likelihood, np.tile(values, (size, 1)), np.random.default_rng(0))
-    for quantity, counted in {"abundance": ["attends"], "living": ["attends", "skips"]}.items():
+    counted_as = {"abundance": ["attends", "transient"], "living": ["attends", "transient", "skips"]}
+    if name == "transients":
+        counted_as["residents"] = ["attends"]
+    for quantity, counted in counted_as.items():
         mean = sum(animals.count(h) * p / histories[h] * np.isin(status, counted) for (h, status), p in found.items())
         own = draws.get(quantity, draws["abundance"])[:, 0]
         assert np.all(abs(own.mean(0) - mean) <= 4.5 * own.std(0) / np.sqrt(size) + 1e-9), quantity
@@ -144,6 +149,7 @@ def test_switched_off_each_is_the_base_model(seed):
         {"emigration": 0, "stay_away": 0.4},
         {"fidelity": np.repeat(start[..., 1:, None, :], G, -2)},
         {"unrecorded": 0},
+        {"transients": 0, "transient_arrivals": 0},
         {"recording": np.eye(G)},
         {"class_weights": [0.2, 0.8], "capture": np.repeat(capture, 2, 1)},
         {"capture": np.repeat(capture, 2, 2)},

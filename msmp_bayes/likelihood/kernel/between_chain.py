@@ -21,6 +21,8 @@ from msmp_bayes.likelihood.kernel.rates import (
     persistence_reverse,
     shares,
     shares_reverse,
+    with_transients,
+    with_transients_reverse,
 )
 from msmp_bayes.likelihood.kernel.scale import one, plus, plus_times, times, zero
 
@@ -31,8 +33,9 @@ INITIAL_STATE = row_of("initial_state")
 FIDELITY = row_of("fidelity")
 EMIGRATION = row_of("emigration")
 STAY_AWAY = row_of("stay_away")
+TRANSIENTS = row_of("transients")
 
-_FIRST = np.int64(0)  # period or occasion
+_FIRST = np.int64(0)  # period, occasion or age
 
 
 class ClassShares(NamedTuple):
@@ -69,6 +72,7 @@ def between_chain(
         if t + 1 < T:
             _moves(logs, inputs, stratum, t, kinds.fidelity, chain.move[t])
     _survival(logs, inputs, stratum, chain.rate)
+    _transients(logs, inputs, stratum, chain.rate)
     _detection(logs, missed, chain.rate)
 
 
@@ -86,6 +90,7 @@ def between_chain_reverse(
     T, recruitment = len(d.entry), read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
     shares_reverse(logs, inputs.values, at, recruitment.by_period, inputs.all_allowed, d.entry, gradient)
+    _transients_reverse(logs, inputs, stratum, d.rate, gradient)
     _survival_reverse(logs, inputs, stratum, d.rate, gradient)
     _detection_reverse(logs, d.rate, d_missed)
     if inputs.sizes.classes == 1:  # every start and every move is certain
@@ -226,6 +231,37 @@ def _survival_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Arr
                 at = cell_of(survival, start, _FIRST, a, c % homes)
                 d_stay, d_leave = d_rate[STAY, t, a, c], d_rate[LEAVE, t, a, c]
                 gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
+
+
+@compiled
+def _transients(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> None:
+    """A share of the recruits leaves for good before the next period, however soon that is."""
+    (_, T, _, C), transients = rate.shape, read_placement(inputs.placements[TRANSIENTS])
+    if not transients.present:
+        return
+    for t in range(T - 1):
+        share = inputs.values[start_of(transients, stratum, t)]
+        for c in range(C):
+            stay, leave = rate[STAY, t, _FIRST, c], rate[LEAVE, t, _FIRST, c]
+            rate[STAY, t, _FIRST, c], rate[LEAVE, t, _FIRST, c] = with_transients(logs, share, stay, leave)
+
+
+@compiled
+def _transients_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Array, gradient: Array) -> None:
+    """`d_rate` is left with the derivatives by a resident's rates."""
+    (_, T, _, C), transients = d_rate.shape, read_placement(inputs.placements[TRANSIENTS])
+    if not transients.present:
+        return
+    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
+    for t in range(T - 1):
+        at, stay_at = start_of(transients, stratum, t), start_of(survival, stratum, t)
+        for c in range(C):
+            resident = values[cell_of(survival, stay_at, _FIRST, _FIRST, c % inputs.sizes.homes)]
+            stay, _ = persistence(logs, resident, inputs.period_intervals[t])
+            d_share, d_rate[STAY, t, _FIRST, c], d_rate[LEAVE, t, _FIRST, c] = with_transients_reverse(
+                logs, values[at], stay, d_rate[STAY, t, _FIRST, c], d_rate[LEAVE, t, _FIRST, c]
+            )
+            gradient[at] += d_share
 
 
 @inlined

@@ -6,6 +6,8 @@ raised to the length of its interval. Each reverse adds to `gradient`, which is 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
@@ -17,6 +19,8 @@ from msmp_bayes.likelihood.kernel.rates import (
     persistence_reverse,
     shares,
     shares_reverse,
+    with_transients,
+    with_transients_reverse,
 )
 from msmp_bayes.likelihood.kernel.scale import one, zero
 
@@ -26,6 +30,9 @@ FIDELITY = row_of("fidelity")
 TRANSITION = row_of("transition")
 RETENTION = row_of("retention")
 CAPTURE = row_of("capture")
+TRANSIENT_ARRIVALS = row_of("transient_arrivals")
+
+_NEW = np.int64(0)  # the age of a newcomer
 
 
 class Attender(NamedTuple):
@@ -46,6 +53,7 @@ def period_chain(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -
     if K > 1:
         _moves(logs, inputs, who, chain.move[0])
     _rates(logs, A, G, K, inputs, who, chain.rate)
+    _transients(logs, K, inputs, who, chain.rate)
 
 
 @compiled
@@ -55,6 +63,7 @@ def period_chain_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chai
     _arrivals_reverse(logs, inputs, who, d.entry, d.start[0], gradient)
     if K > 1:
         _moves_reverse(logs, inputs, who, d.move[0], gradient)
+    _transients_reverse(logs, K, inputs, who, d.rate, gradient)
     _rates_reverse(logs, A, G, K, inputs, who, d.rate, gradient)
 
 
@@ -146,3 +155,34 @@ def _rates_reverse(
                 if sampled[k, g]:
                     at = cell_of(capture, hit_at, k, a, g)
                     gradient[at] += either_reverse(logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g])
+
+
+@compiled
+def _transients(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+    """A share of the new arrivals leaves before the next occasion, however soon that is."""
+    transients = read_placement(inputs.placements[TRANSIENT_ARRIVALS])
+    if not transients.present:
+        return
+    share = inputs.values[start_of(transients, who.stratum, who.t)]
+    for k in range(K - 1):
+        for g in range(inputs.sizes.states):
+            stay, leave = rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g]
+            rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g] = with_transients(logs, share, stay, leave)
+
+
+@compiled
+def _transients_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array) -> None:
+    """`d_rate` is left with the derivatives by a resident's rates."""
+    values, transients = inputs.values, read_placement(inputs.placements[TRANSIENT_ARRIVALS])
+    if not transients.present:
+        return
+    retention = read_placement(inputs.placements[RETENTION])
+    at, stay_at = start_of(transients, who.stratum, who.t), start_of(retention, who.stratum, who.t)
+    for k in range(K - 1):
+        for g in range(inputs.sizes.states):
+            resident = values[cell_of(retention, stay_at, k, _NEW, g)]
+            stay, _ = persistence(logs, resident, inputs.occasion_intervals[who.t, k])
+            d_share, d_rate[STAY, k, _NEW, g], d_rate[LEAVE, k, _NEW, g] = with_transients_reverse(
+                logs, values[at], stay, d_rate[STAY, k, _NEW, g], d_rate[LEAVE, k, _NEW, g]
+            )
+            gradient[at] += d_share

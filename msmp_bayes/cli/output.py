@@ -103,6 +103,7 @@ def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object
     numbers = (
         "max_rhat",
         "min_ess_bulk",
+        "min_ess_tail",
         "divergences",
         "best_log_density",
         "log_likelihood",

@@ -14,17 +14,19 @@ from msmp_bayes.likelihood.priors import DiscreteUniform
 from msmp_bayes.model.labels import name_cell
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
+_TAILS = (0.05, 0.95)  # as in ArviZ
 
 
 class Convergence(NamedTuple):
     max_rhat: float
     min_ess_bulk: float
+    min_ess_tail: float
     divergences: int
     problems: list[str]
 
 
 def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
-    """R-hat and bulk ESS over every cell of these variables that is not constant."""
+    """R-hat and ESS, in the bulk and at the ends of the intervals, over every cell of these variables that is not constant."""
     labels, columns = [], []
     for name in names:
         variable = fit["posterior"][name].transpose("chain", "draw", ...)
@@ -35,12 +37,16 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
     with warnings.catch_warnings(action="ignore"):
         rhat = array_stats.rhat(np.array(columns), chain_axis=1, draw_axis=2)
         ess = array_stats.ess(np.array(columns), chain_axis=1, draw_axis=2, method="bulk")
+        tail = array_stats.ess(np.array(columns), chain_axis=1, draw_axis=2, method="tail", prob=_TAILS)
+    least_bulk, least_tail = float(np.fmin.reduce(ess)), float(np.fmin.reduce(tail))
+    ess = np.fmin(ess, tail)
     divergences = int(fit["sample_stats"]["diverging"].sum())
     draws, problems = fit["posterior"].sizes["draw"], []
     if np.isnan(rhat).all():
         return Convergence(
             np.nan,
-            float(np.fmin.reduce(ess)),
+            least_bulk,
+            least_tail,
             divergences,
             ["Convergence cannot be judged. Run at least two chains, with more draws."],
         )
@@ -61,7 +67,7 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
             "smaller steps (target_accept=0.999); if they remain, simplify the formulas or give firmer priors."
         )
-    return Convergence(float(np.nanmax(rhat)), float(np.nanmin(ess)), divergences, problems)
+    return Convergence(float(np.nanmax(rhat)), least_bulk, least_tail, divergences, problems)
 
 
 def bound_problems(likelihood: PlannedLikelihood, fit: xr.DataTree) -> list[str]:

@@ -180,6 +180,7 @@ class Sampler:
             "best_log_density": target.modes[0].height,
             "max_rhat": convergence.max_rhat,
             "min_ess_bulk": convergence.min_ess_bulk,
+            "min_ess_tail": convergence.min_ess_tail,
             "divergences": convergence.divergences,
             "warnings": json.dumps(problems),
         }
@@ -237,6 +238,7 @@ def _cured(run: Run, convergence: Convergence, asked: Settings) -> Run:
         return run
     if asked.target_accept is None and convergence.divergences:
         run = run._replace(target_accept=1 - (1 - run.target_accept) / 8)
-    if asked.draws is None and (convergence.max_rhat > MOST_RHAT or convergence.min_ess_bulk < LEAST_ESS):
+    least_ess = np.fmin(convergence.min_ess_bulk, convergence.min_ess_tail)
+    if asked.draws is None and (convergence.max_rhat > MOST_RHAT or least_ess < LEAST_ESS):
         run = run._replace(draws=run.draws + _MORE_DRAWS)
     return run

@@ -1,4 +1,5 @@
 # The public names. Each is kept for ever: see tests/interface.txt.
+from .analysis.analyse import analyse as analyse
 from .checks.comparison import add_log_likelihood as add_log_likelihood
 from .checks.comparison import compare as compare
 from .checks.identifiability import identifiability as identifiability
@@ -39,6 +40,7 @@ from .model.factories import jolly_seber as jolly_seber
 from .model.factories import open_robust_design as open_robust_design
 from .model.factories import single_period_stopover as single_period_stopover
 from .model.factories import stopover_model as stopover_model
+from .model.flexible import flexible_model as flexible_model
 from .population.simulate import Simulation as Simulation
 from .population.simulate import simulate as simulate
 from .report.page import write_report as write_report

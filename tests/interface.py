@@ -19,6 +19,7 @@ TOPICS = {
     "population": "Parameters, priors on N and simulation",
     "model": "Models",
     "inference": "Fitting",
+    "analysis": "Fitting",
     "fit": "Results",
     "results": "Results",
     "report": "Results",

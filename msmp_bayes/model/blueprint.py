@@ -17,7 +17,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_free_N
-from msmp_bayes.model.choices import Formula, as_choice, fixes_cells
+from msmp_bayes.model.choices import Choice, Formula, as_choice, fixes_cells
 from msmp_bayes.model.link_plan import Links, Places, plan_links
 from msmp_bayes.model.linking import make_part
 from msmp_bayes.model.predictors import Predictor
@@ -167,11 +167,11 @@ class Blueprint:
         return {p.coef_name for p in self.predictors if p.prior is not None}
 
 
-def warn_of_lost_terms(blueprint: Blueprint) -> None:
+def warn_of_lost_terms(blueprint: Blueprint, written: Mapping[str, Choice]) -> None:
     """A term that the user wrote and that got no coefficient is likely a slip."""
     for name, part in blueprint.parts.items():
         public = blueprint.variant.public(name)
-        choice = as_choice(blueprint.specification.arguments.get(public))
+        choice = as_choice(written.get(public))
         if isinstance(choice, Formula) and choice.formula and part.predictors and part.predictors[0].lost_terms:
             warn(
                 f"In the formula for {public}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "

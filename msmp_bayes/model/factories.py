@@ -6,7 +6,7 @@ from pytensor.tensor.variable import TensorVariable
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
-from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
 from msmp_bayes.model.graph import build_model
 from msmp_bayes.model.specification import specify
@@ -21,7 +21,9 @@ def _model(
             "These data have several states. Use arnason_schwarz, or ignore them with pool_states (--pool-states)."
         )
     prior = None if N is None else as_prior(N)
-    return build_model(Blueprint(specify(check_captures(data), arguments, prior, VARIANTS[variant])))
+    blueprint = Blueprint(specify(check_captures(data), arguments, prior, VARIANTS[variant]))
+    warn_of_lost_terms(blueprint, arguments)
+    return build_model(blueprint)
 
 
 def stopover_model(

@@ -11,7 +11,7 @@ from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.priors import has_variables, is_symbolic
-from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import CoefficientPrior
 from msmp_bayes.model.describe import describe, describe_html
 from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_tensor
@@ -38,7 +38,6 @@ class PrintableModel(pm.Model):
 
 
 def build_model(blueprint: Blueprint) -> pm.Model:
-    warn_of_lost_terms(blueprint)
     likelihood = blueprint.likelihood
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z = _standardised_coefficients(blueprint, model)

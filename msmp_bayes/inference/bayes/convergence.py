@@ -26,7 +26,7 @@ class Convergence(NamedTuple):
 
 
 def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
-    """R-hat and ESS, in the bulk and at the ends of the intervals, over every cell of these variables that is not constant."""
+    """R-hat, bulk ESS and tail ESS over every cell of these variables that is not constant."""
     labels, columns = [], []
     for name in names:
         variable = fit["posterior"][name].transpose("chain", "draw", ...)

@@ -126,7 +126,8 @@ class Run(NamedTuple):
 class Sampler:
     """A compiled model, whose data can be swapped without compiling again."""
 
-    def __init__(self, model: pm.Model, talk: bool = False) -> None:
+    def __init__(self, model: pm.Model, talk: bool = False, without_graph: bool = False) -> None:
+        """A model with random terms is sampled without its graph if it can be. For a short run that is quicker too."""
         self.model, self.view = model, view_of(model)
         if not model.free_RVs:
             raise InputError(
@@ -139,7 +140,7 @@ class Sampler:
             )
         self._tell = announce if talk else lambda message: None
         self.compiled: CompiledPyMCModel | None = None
-        if not can_whiten(model, self.view):
+        if not (can_whiten(model, self.view) and (without_graph or self.view.blueprint().effects)):
             self._tell("Compiling the model ...")
             self.compiled = compile_graph(model, self.view)
 

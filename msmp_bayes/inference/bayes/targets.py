@@ -39,10 +39,10 @@ class Target(NamedTuple):
 
 
 def can_whiten(model: pm.Model, view: ModelView) -> bool:
-    """Whether the model has random terms, and the sampler needs nothing from its graph."""
+    """Whether the sampler needs nothing from the model's graph."""
     if not view.has_default_priors or _own_deterministics(model, view):
         return False
-    return bool(view.blueprint().effects) and view.blueprint().size <= _MOST_TO_WHITEN
+    return view.blueprint().size <= _MOST_TO_WHITEN
 
 
 def _own_deterministics(model: pm.Model, view: ModelView) -> list[str]:

@@ -34,7 +34,8 @@ class Quadratic(NamedTuple):
 
 class Conditionals(NamedTuple):
     """Each block of x is turned to the axes of its own curvature, to give w. With the earlier blocks integrated out
-    and the later ones given, the log-likelihood of w[i] is (pull[i] - coupling[i] · w) w[i] - precision[i] w[i]² / 2."""
+    and the later ones given, the log-likelihood of w[i] is (pull[i] - coupling[i] · w) w[i] - precision[i] w[i]² / 2.
+    """
 
     pull: Array
     coupling: Array  # zero but for the columns from end[i] on

@@ -21,7 +21,7 @@ from msmp_bayes.inference.executors import Key, Runner, Task, Workers, failure_p
 from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximising
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
-from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.choices import Choice, choice_in_words
 from msmp_bayes.model.specification import Specification, grouped_for, specify
 
@@ -183,6 +183,8 @@ def step_up(
     table = pd.DataFrame(rows).drop(columns="counts")
     table["delta"] = table[criterion] - table[criterion].min()
     table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
+    chosen = Blueprint(specified(path[-1]))
+    warn_of_lost_terms(chosen, choices(path[-1]))
     return ModelSearch(
         path=table.iloc[[keys.index(key) for key in path]]
         .drop(columns="failure")
@@ -192,7 +194,7 @@ def step_up(
         abundance=_averaged(
             data, np.array([fit["counts"] for fit in fits.values()]), table["weight"].to_numpy()[: len(fits)]
         ),
-        best=build_model(Blueprint(specified(path[-1]))),
+        best=build_model(chosen),
     )
 
 

@@ -1,0 +1,124 @@
+"""The flexible model: the stopover model with every common departure from it, each shrunk to nothing by its prior."""
+
+import pymc as pm
+from pytensor.tensor.variable import TensorVariable
+
+from msmp_bayes.data.captures import Captures, check_captures, roster_of
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
+from msmp_bayes.model.animals import ANIMAL
+from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.defaults import DEFAULTS
+from msmp_bayes.model.graph import build_model
+from msmp_bayes.model.specification import specify
+from msmp_bayes.model.variants import Variant
+
+FLEXIBLE = Variant("flexible", "Flexible stopover model")
+
+_RARE = Spread(-3.0, 2.0, 1.0)  # a share with median 5%, and a chance of 14% to be above 30%
+_DEFAULTS = DEFAULTS._replace(
+    quadrature_points=5,
+    priors=DEFAULTS.priors._replace(
+        parameters={
+            **DEFAULTS.priors.parameters,
+            "retention": Spread(1.0, 2.0, 1.25),  # wide enough for a closed period, and for stays of one length
+            "emigration": _RARE,
+            "transients": _RARE,
+            "transient_arrivals": _RARE,
+        },
+        median_sd=0.3,
+        exponential_sd=True,
+    ),
+)
+_MOST_AGES = 6  # classes of time since arrival. Each costs about as much as the first
+
+
+def flexible_model(
+    data: Captures,
+    *,
+    recruitment: str | Formula | Fixed | None = None,
+    survival: str | Formula | Fixed | None = None,
+    arrival: str | Formula | LogisticCurve | Fixed | None = None,
+    retention: str | Formula | LogisticCurve | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
+    emigration: str | Formula | Fixed | None = None,
+    stay_away: str | Formula | Fixed | None = None,
+    fidelity: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
+    transient_arrivals: str | Formula | Fixed | None = None,
+    mixtures: int | None = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
+) -> pm.Model:
+    """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
+
+    Capture may differ among periods, occasions, states, groups and single animals. Animals may arrive in pulses, leave
+    according to how long they have stayed, skip periods, or be transients. Each of these has a prior that shrinks it
+    to nothing unless the data show it. Print the model to see its formulas.
+
+    Parameters
+    ----------
+    data : Captures
+    **others
+        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping.
+
+    Returns
+    -------
+    pm.Model
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.flexible_model(mb.example_study().data).coords["capture_random_term"]
+    ('(1 | animal)', '(1 | period)', '(1 | period:occasion)', '(1 | state)')
+    """
+    return _flexible(**locals())
+
+
+def _flexible(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> pm.Model:
+    written = {name: choice for name, choice in arguments.items() if choice is not None}
+    arguments |= flexible_choices(check_captures(data)) | written
+    blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, _DEFAULTS))
+    warn_of_lost_terms(blueprint, written)
+    return build_model(blueprint)
+
+
+def flexible_choices(data: Captures) -> dict[str, Choice]:
+    """Only what this design can show gets a term."""
+    T, K, G = grid_of(data.design).shape
+    groups = ":".join(f"`{name}`" if not name.isidentifier() else name for name in data.grouped_by)
+    by_period = ["(1 | period)"] if T > 1 else []
+    by_occasion = [] if K == 1 else ["(1 | period:occasion)" if T > 1 else "(1 | occasion)"]
+    by_state = ["(1 | state)"] if G > 1 and K > 1 else []
+    by_group = [f"(1 | {groups})"] if len(data.groups) > 1 else []
+    by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else ["(1 | animal)"]
+
+    choices: dict[str, Choice] = {"capture": _sum(*by_animal, *by_period, *by_occasion, *by_state, *by_group)}
+    if T > 1:
+        # Without repeated occasions, free recruitment could not be told from capture at either end of the study.
+        recruits = ["period"] if K > 1 else ["I(t == 1)", *by_period]
+        choices["recruitment"] = _sum(*recruits, *([f"(1 | period:{groups})"] if by_group else []))
+        choices["survival"] = _sum(*(by_period if T > 2 else []), *by_group)
+    if T > 2:
+        choices["transients"] = "~ 1"
+    if T > 2 and K > 1:  # with one occasion a period, to skip it and to be missed are the same
+        choices["emigration"] = _sum(*by_period, *by_group)
+    if K > 1:
+        # Those there from the start; a rise and fall, earlier in some periods or groups than in others; and pulses.
+        season = ["I(k == 1)", "k", "I(k**2)", *(["period:k"] if T > 1 else [])]
+        choices["arrival"] = _sum(*season, *by_occasion, *([f"(0 + k | {groups})"] if by_group else []))
+        choices["retention"] = _sum(*by_period, *by_state, *by_group)
+    if K > 2:
+        choices["retention"] = Formula(_sum("age", "k", *by_period, *by_state, *by_group), age_classes=_MOST_AGES)
+        choices["transient_arrivals"] = "~ 1"
+    return choices
+
+
+def _sum(*terms: str) -> str:
+    return f"~ {' + '.join(terms) or '1'}"

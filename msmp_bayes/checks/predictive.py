@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.arguments import Seed, check_counts
+from msmp_bayes.checks.significance import LEVEL
 from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
@@ -26,7 +27,6 @@ from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, label_steps,
 if TYPE_CHECKING:
     import pymc as pm
 
-LEVEL = 0.05
 _REPEATS = 5  # data sets for each draw. Each in turn is the replicate, and the others give the expected counts
 _MOST_ANIMALS = 5_000
 

@@ -1,0 +1,3 @@
+"""When a check counts as failed."""
+
+LEVEL = 0.05

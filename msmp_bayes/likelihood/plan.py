@@ -24,7 +24,7 @@ _FEW = 2  # so few histories share nothing worth planning
 _NO_HISTORIES = packed(HistoriesPlan(histories=0, stepwise=NOTHING, pieces=NOTHING))
 
 
-def plan_stepwise(histories: Histories) -> Array:
+def plan_stepwise(histories: Histories, lifelong: int = 1) -> Array:
     """Cut each history to the steps from its first capture to its last."""
     caught = histories.codes > 0
     first = caught.argmax(1)
@@ -32,14 +32,21 @@ def plan_stepwise(histories: Histories) -> Array:
     history, step = unroll(length)
     codes = histories.codes[history, first[history] + step]
     return packed(
-        StepwisePlan(weight=histories.weight, lost=histories.lost, first=first, code_start=starts(length), codes=codes)
+        StepwisePlan(
+            weight=histories.weight,
+            lost=histories.lost,
+            first=first,
+            code_start=starts(length),
+            codes=codes,
+            lifelong=lifelong,
+        )
     )
 
 
-def _plan_histories(histories: Histories, pieces: Pieces | None) -> Array:
+def _plan_histories(histories: Histories, pieces: Pieces | None, lifelong: int = 1) -> Array:
     if not len(histories.weight):
         return _NO_HISTORIES
-    stepwise, piece_plan = plan_stepwise(histories), pieces.plan if pieces else NOTHING
+    stepwise, piece_plan = plan_stepwise(histories, lifelong), pieces.plan if pieces else NOTHING
     return packed(HistoriesPlan(histories=len(histories.weight), stepwise=stepwise, pieces=piece_plan))
 
 
@@ -103,7 +110,7 @@ def plan_likelihood(
             stratum=own.stratum,
             animals=own.between.weight.sum(),
             report=np.array(report),
-            between=_plan_histories(own.between, between),
+            between=_plan_histories(own.between, between, layout.kinds if layout.homes == 1 else 1),
             within=pack(list(map(_plan_histories, own.within, within))),
             code_start=own.code_start,
         )

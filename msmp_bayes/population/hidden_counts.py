@@ -133,7 +133,7 @@ def _draw_seen(
         if animals[j] == 0:
             continue
         history = history_of(plan, j)
-        first, codes, lost = history
+        first, codes, lost, _ = history
         end = len(codes) - 1
         reach_table(LOGS, tables, history, reach)
         for i in range(end + 1):
@@ -227,7 +227,7 @@ def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int
 def _histories_fit(plan: StepwisePlan, K: int, n_codes: int) -> bool:
     fit = True
     for j in range(len(plan.weight)):
-        first, codes, _ = history_of(plan, j)
+        first, codes, _, _ = history_of(plan, j)
         fit &= first + len(codes) <= K
     for code in plan.codes:
         fit &= code < n_codes

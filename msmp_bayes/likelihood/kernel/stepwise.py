@@ -13,7 +13,7 @@ from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, step_of
 from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
-from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, times, zero
+from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, log_of, one, plus, plus_times, times, zero
 from msmp_bayes.likelihood.kernel.tables import Tables
 
 
@@ -23,12 +23,14 @@ class StepwisePlan(NamedTuple):
     first: Array
     code_start: Array  # (histories + 1,)
     codes: Array  # of one history after another
+    lifelong: int  # W, if the states are classes whose kind never changes, so that c leads only to c mod W; else 1
 
 
 class History(NamedTuple):
     first: np.int64  # the step of its first capture
     codes: Array  # from then to its last capture
     lost: bool  # at the last
+    lifelong: np.int64  # as in its plan
 
 
 read_stepwise_plan = bundle_reader(StepwisePlan)
@@ -37,7 +39,7 @@ read_stepwise_plan = bundle_reader(StepwisePlan)
 @inlined
 def history_of(plan: StepwisePlan, j: int) -> History:
     codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0)
+    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0, np.int64(plan.lifelong))
 
 
 @inlined
@@ -47,9 +49,47 @@ def emission_of(logs: bool, rate: Array, table: Array, k: int, a: int, g: int, c
 
 
 @inlined
+def _ages(i: int, k: int, A: int) -> range:
+    """The age classes that an animal can be in at step k, which is i steps after its first capture."""
+    return range(min(i, A - 1), min(k + 1, A))
+
+
+@inlined
+def _move_on(logs: bool, lifelong: int, g: int, staying: float, move: Array, reach: Array) -> None:
+    """Add staying × move[h] to reach[h], for each state h to which g can lead."""
+    if lifelong == 1:
+        for h in range(len(move)):
+            reach[h] = plus_times(logs, reach[h], staying, move[h])
+        return
+    h = np.uint64(g if g < lifelong else g - lifelong)
+    while h < len(move):
+        reach[h] = plus_times(logs, reach[h], staying, move[h])
+        h += np.uint64(lifelong)
+
+
+@inlined
+def _move_on_reverse(
+    logs: bool, lifelong: int, g: int, staying: float, move: Array, d_reach: Array, d_move: Array
+) -> float:
+    """Returns the derivative by `staying`."""
+    d_staying = zero(logs)
+    if lifelong == 1:
+        for h in range(len(move)):
+            d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
+            d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
+        return d_staying
+    h = np.uint64(g if g < lifelong else g - lifelong)
+    while h < len(move):
+        d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
+        d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
+        h += np.uint64(lifelong)
+    return d_staying
+
+
+@inlined
 def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> None:
     """Fill reach[i, a, g] = P(the history before its step i, and present then with age a in state g)."""
-    (chain, naive, head, _, table), (first, codes, _) = tables, history
+    (chain, naive, head, _, table), (first, codes, _, lifelong) = tables, history
     _, A, G = reach.shape
     for i in range(len(codes)):
         for a in range(A):
@@ -58,35 +98,36 @@ def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> N
     for i in range(len(codes) - 1):
         k, rate = first + i, chain.rate if i else naive
         move = chain.move[step_of(chain.move, k)]
-        for a in range(min(k + 1, A)):
+        for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
             for g in range(G):
                 seen = times(logs, reach[i, a, g], emission_of(logs, rate, table, k, a, g, codes[i]))
                 staying = times(logs, seen, chain.rate[STAY, k, a, g])
                 if staying != zero(logs):
-                    for h in range(G):
-                        reach[i + 1, older, h] = plus_times(logs, reach[i + 1, older, h], staying, move[g, h])
+                    _move_on(logs, lifelong, g, staying, move[g], reach[i + 1, older])
 
 
 @inlined
 def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array) -> None:
     """Carry the derivative just after the last capture, which `d_reach` has at that step, back to the head."""
-    (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table), (first, codes, _) = tables, d, history
+    (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table), (first, codes, _, lifelong) = (
+        tables,
+        d,
+        history,
+    )
     _, A, G = reach.shape
     for i in range(len(codes) - 1, -1, -1):
         k, code = first + i, codes[i]
         rate, d_rate = (chain.rate, d_chain.rate) if i else (naive, d_naive)
         move, d_move = chain.move[step_of(chain.move, k)], d_chain.move[step_of(d_chain.move, k)]
-        for a in range(min(k + 1, A)):
+        for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
             for g in range(G):
                 here, emission, d_seen = reach[i, a, g], emission_of(logs, rate, table, k, a, g, code), d_reach[i, a, g]
                 if i + 1 < len(codes):
                     seen = times(logs, here, emission)
-                    staying, d_staying = times(logs, seen, chain.rate[STAY, k, a, g]), zero(logs)
-                    for h in range(G):
-                        d_staying = plus_times(logs, d_staying, move[g, h], d_reach[i + 1, older, h])
-                        d_move[g, h] = plus_times(logs, d_move[g, h], staying, d_reach[i + 1, older, h])
+                    staying, d_next = times(logs, seen, chain.rate[STAY, k, a, g]), d_reach[i + 1, older]
+                    d_staying = _move_on_reverse(logs, lifelong, g, staying, move[g], d_next, d_move[g])
                     d_chain.rate[STAY, k, a, g] = plus_times(logs, d_chain.rate[STAY, k, a, g], d_staying, seen)
                     d_seen = times(logs, d_staying, chain.rate[STAY, k, a, g])
                 d_emission = times(logs, d_seen, here)
@@ -105,11 +146,11 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
 def _probability(logs: bool, tables: Tables, history: History, reach: Array) -> float:
     """L_j = Σ reach × emission × tail over the ages and states at the last capture. A lost animal has no tail."""
     reach_table(logs, tables, history, reach)
-    (chain, naive, _, tail, table), (first, codes, lost) = tables, history
+    (chain, naive, _, tail, table), (first, codes, lost, _) = tables, history
     (_, A, G), end = reach.shape, len(codes) - 1
     last, rate = first + end, chain.rate if end else naive
     total = zero(logs)
-    for a in range(min(last + 1, A)):
+    for a in _ages(end, last, A):
         for g in range(G):
             seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
             total = plus_times(logs, total, seen, one(logs) if lost else tail[last, a, g])
@@ -120,10 +161,10 @@ def _probability(logs: bool, tables: Tables, history: History, reach: Array) -> 
 def _probability_reverse(
     logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
 ) -> None:
-    (chain, naive, _, tail, table), d_tail, (first, codes, lost) = tables, d.tail, history
+    (chain, naive, _, tail, table), d_tail, (first, codes, lost, _) = tables, d.tail, history
     (_, A, G), end = reach.shape, len(codes) - 1
     last, rate = first + end, chain.rate if end else naive
-    for a in range(min(last + 1, A)):
+    for a in _ages(end, last, A):
         for g in range(G):
             if lost:
                 d_reach[end, a, g] = d_total
@@ -161,6 +202,15 @@ def stepwise_log_sum(
 
     `probabilities` receives each L_j, unless it is empty.
     """
+    if logs:  # a copy of the loops for each scale, which then need not ask at every step
+        return _log_sum(LOGS, tables, d, stepwise, reach, d_reach, probabilities)
+    return _log_sum(PLAIN, tables, d, stepwise, reach, d_reach, probabilities)
+
+
+@inlined
+def _log_sum(
+    logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, probabilities: Array
+) -> float:
     plan, total = read_stepwise_plan(stepwise), 0.0
     for j in range(len(plan.weight)):
         history, weight = history_of(plan, j), plan.weight[j]

@@ -19,7 +19,8 @@ from msmp_bayes.inference.doubts import with_warnings
 from msmp_bayes.model.factories import stopover_model
 from msmp_bayes.model.flexible import flexible_model
 
-_SIMPLE_RUN = Settings(draws=500, tune=300, chains=2)  # it is only shown beside the other
+_TUNE = 250  # whitened coordinates leave the sampler little to learn
+_SIMPLE_RUN = Settings(draws=500, tune=_TUNE, chains=2)  # it is only shown beside the other
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _MANY_ANIMALS = 100, 40, 1500
 
 
@@ -58,7 +59,7 @@ def analyse(
     """
     seed = as_seed(random_seed)
     for_flexible, for_simple, for_checks = np.random.default_rng(seed).spawn(3)
-    settings = Settings(draws=draws, chains=chains, cores=cores, progressbar=progressbar)
+    settings = Settings(draws=draws, tune=_TUNE, chains=chains, cores=cores, progressbar=progressbar)
     fit = Sampler(flexible_model(data), talk=progressbar).run(settings, for_flexible)
     fit.attrs["random_seed"] = str(seed)
     if progressbar:

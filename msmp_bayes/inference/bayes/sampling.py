@@ -191,7 +191,14 @@ class Sampler:
         self, target: Target, run: Run, asked: Settings, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
         """Sample once. Returns the fit, its draws as the sampler's flat points, and the verdict on them."""
-        trace = run_nuts(target.compiled, rng, cores=asked.cores, progress_bar=asked.progressbar, **run._asdict())
+        trace = run_nuts(
+            target.compiled,
+            rng,
+            adaptation=target.adaptation,
+            cores=asked.cores,
+            progress_bar=asked.progressbar,
+            **run._asdict(),
+        )
         points = target.flat_points(trace)
         if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
             points = in_order(self.view.blueprint(), points)
@@ -206,7 +213,6 @@ def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: obje
     sampler = nutpie.sample(
         compiled,
         seed=int(rng.integers(2**63)),
-        adaptation="low_rank",  # coefficients are correlated, above all the levels of a random term
         save_warmup=False,
         store_unconstrained=True,
         blocking=False,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import nutpie
@@ -35,6 +35,7 @@ _MOST_TO_WHITEN = 1500  # coefficients. Whitening costs their square at each ste
 class Target(NamedTuple):
     compiled: CompiledModel
     modes: list[Mode]  # the best first
+    adaptation: Literal["diag", "low_rank"]
     flat_points: Callable[[xr.DataTree], Array]  # the draws of a trace, (draws, dimensions), as the modes are given
 
 
@@ -77,7 +78,8 @@ def graph_target(
     def flat_points(trace: xr.DataTree) -> Array:
         return trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
 
-    return Target(dataclasses.replace(compiled, initial_point_func=start), modes, flat_points)
+    # Coefficients are correlated, which a mass matrix of low rank can undo.
+    return Target(dataclasses.replace(compiled, initial_point_func=start), modes, "low_rank", flat_points)
 
 
 def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.random.Generator) -> Target:
@@ -96,7 +98,9 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
         dims={name: ("coefficient",)},
         make_initial_point_fn=whitening.start,
     )
-    return Target(compiled, modes, lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size))
+    return Target(
+        compiled, modes, "diag", lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
+    )
 
 
 def _modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:

@@ -2,7 +2,7 @@
 
 Levels that the data determine well are best sampled centred, and the others non-centred; and a level trades off
 against the intercept and against other terms. All three follow from a quadratic approximation of the log-likelihood
-in the ordinary coefficients and the levels. Given the sds, that makes them normal, one block after another. The
+in the ordinary coefficients and the levels. Given the sds and the amounts (`blocks.py`), that makes them normal, one block after another. The
 sampler moves each one's distance from its conditional mean, in conditional standard deviations.
 
 The approximation decides only how fast the sampler is. The density in these coordinates is the exact posterior's.
@@ -13,20 +13,23 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from msmp_bayes.compiling.decorators import cached
-from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.blocks import Blocks
 from msmp_bayes.inference.modes import climb
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.blueprint import Blueprint
 
-_ROUNDS, _SETTLED = 6, 0.15  # of the search for the sds, and a step in their elements of z that ends it
-_NUDGE = 1e-5  # of the differences that give the curvature
-_SPREAD_OF_SDS = 0.2  # among the chains' starts, in z
+_ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
+_REACH = 1.0  # how far they may move in one round. The approximation holds only nearby
+_NUDGE = 1e-4  # of the differences that give the curvature
+_SPREAD_OF_OUTER = 0.1  # among the chains' starts, in z
 
 
 class Quadratic(NamedTuple):
-    """slope · x - x · curvature · x / 2, where x is the ordinary coefficients and then each term's levels."""
+    """slope · x - x · curvature · x / 2, where x is the inner blocks and then the amounts."""
 
     slope: Array
     curvature: Array
@@ -45,67 +48,58 @@ class Conditionals(NamedTuple):
     end: Array
 
 
-class _Blocks:
-    """Where the ordinary coefficients, and the sd and levels of each term, lie in z. The largest term comes first."""
-
-    def __init__(self, blueprint: Blueprint) -> None:
-        terms = sorted(blueprint.effects.values(), key=lambda at: at.start - at.stop)
-        places = [np.arange(blueprint.ordinary), *(np.arange(at.start + 1, at.stop) for at in terms)]
-        self.blueprint = blueprint
-        self.of_x, self.of_sds = np.concatenate(places), np.array([at.start for at in terms], int)
-        self.edges = starts([len(place) for place in places])
-        self.block = np.repeat(np.arange(len(places)), np.diff(self.edges))
-
-    def scales(self, standard_sds: Array) -> Array:
-        """The prior sd of each element of x."""
-        return np.append(1.0, self.blueprint.specification.priors.sd.at(standard_sds))[self.block]
-
-    def by_sds(self, standard_sds: Array, by_scales: Array) -> Array:
-        """Turn derivatives by the scales into those by the sds' elements of z."""
-        totals = np.bincount(self.block, by_scales, len(self.edges) - 1)[1:]
-        return totals * self.blueprint.specification.priors.sd.slope(standard_sds)
-
-
 class Whitening:
-    """A point has an element for each of x, and then the sds' own elements of z."""
+    """A point has an element for each inner one of x, and then the `Blocks.outer` elements of z as they are."""
 
-    def __init__(self, blocks: _Blocks, quadratic: Quadratic, standard_sds: Array) -> None:
+    def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
         self._blocks, self._posterior = blocks, objective_of(blocks.blueprint, with_priors=True)
-        self._conditionals = _condition(quadratic, blocks.edges, blocks.scales(standard_sds))
-        self.centre = np.append(np.zeros(len(blocks.of_x)), standard_sds)
+        self._conditionals = _condition(quadratic, blocks.edges, blocks.scales(outer))
+        self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
     def start(self, seed: int) -> Array:
         """A chain's starting point: apart from the others, but where the approximation holds."""
-        spread = np.append(np.ones(len(self._blocks.of_x)), np.full(len(self._blocks.of_sds), _SPREAD_OF_SDS))
+        spread = np.where(np.arange(len(self.centre)) < self._blocks.n_inner, 1.0, _SPREAD_OF_OUTER)
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
     def z(self, point: Array) -> Array:
         return self._forward(point)[0]
 
     def _forward(self, point: Array) -> tuple[Array, float, Array, Array]:
-        blocks, n = self._blocks, len(self._blocks.of_x)
-        scales, z = blocks.scales(point[n:]), np.empty(len(point))
-        standard, pulls, log_volume = _unwhiten(self._conditionals, point[:n], scales)
-        z[blocks.of_x], z[blocks.of_sds] = standard, point[n:]
+        blocks, z = self._blocks, np.empty(len(point))
+        white, outer = point[: blocks.n_inner], point[blocks.n_inner :]
+        scales = blocks.scales(outer)
+        standard, pulls, log_volume = _unwhiten(self._conditionals, white, scales, blocks.amounts(outer)[0])
+        z[blocks.inner], z[blocks.outer] = standard, outer
         return z, log_volume, scales, pulls
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """With its gradient, and less a constant."""
-        blocks, n = self._blocks, len(self._blocks.of_x)
-        z, log_volume, scales, pulls = self._forward(point)
-        value, by_z = self._posterior(z)
-        by_white, by_scales = _unwhiten_reverse(self._conditionals, point[:n], scales, pulls, by_z[blocks.of_x])
-        return value + log_volume, np.concatenate([by_white, by_z[blocks.of_sds] + blocks.by_sds(point[n:], by_scales)])
+        blocks = self._blocks
+        white, outer = point[: blocks.n_inner], point[blocks.n_inner :]
+        with np.errstate(all="ignore"):  # far out the density is not a number, which the sampler takes for zero
+            z, log_volume, scales, pulls = self._forward(point)
+            value, by_z = self._posterior(z)
+            by_white, by_scales, by_amounts = _unwhiten_reverse(
+                self._conditionals, white, scales, pulls, by_z[blocks.inner]
+            )
+            by_outer = np.concatenate([blocks.by_sds(outer, by_scales), by_amounts * blocks.amounts(outer)[1]])
+        return value + log_volume, np.concatenate([by_white, by_z[blocks.outer] + by_outer])
 
     def conditional_mode(self) -> Array:
         """The z at which the density is highest, with the sds held."""
-        n = len(self._blocks.of_x)
+        free = np.ones(len(self.centre), bool)
+        free[self._blocks.n_inner :][: self._blocks.n_sds] = False
 
-        def held(white: Array) -> tuple[float, Array]:
-            value, gradient = self.log_density(np.append(white, self.centre[n:]))
-            return value, gradient[:n]
+        def placed(own: Array) -> Array:
+            point = self.centre.copy()
+            point[free] = own
+            return point
 
-        return self.z(np.append(climb(held, self.centre[:n], 1e-8, 50).point, self.centre[n:]))
+        def held(own: Array) -> tuple[float, Array]:
+            value, gradient = self.log_density(placed(own))
+            return value, gradient[free]
+
+        return self.z(placed(climb(held, self.centre[free], 1e-7, 50).point))
 
 
 def whiten(blueprint: Blueprint, z: Array) -> Whitening:
@@ -113,56 +107,62 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
 
     The joint mode of levels and their sd would not do: it lies far from the posterior's mass.
     """
-    blocks = _Blocks(blueprint)
+    blocks = Blocks(blueprint)
     for rounds_left in reversed(range(_ROUNDS)):
         quadratic = _approximate(blocks, z)
-        standard_sds = _likeliest_sds(blocks, quadratic, z[blocks.of_sds])
-        whitening = Whitening(blocks, quadratic, standard_sds)
-        if not rounds_left or np.abs(standard_sds - z[blocks.of_sds]).max(initial=0) < _SETTLED:
+        outer = _with_likeliest_sds(blocks, quadratic, z[blocks.outer])
+        whitening = Whitening(blocks, quadratic, outer)
+        if not rounds_left or np.abs(outer - z[blocks.outer]).max(initial=0) < _SETTLED:
             break
         z = whitening.conditional_mode()
     return whitening
 
 
-def _approximate(blocks: _Blocks, z: Array) -> Quadratic:
-    """The log-likelihood around z. Directions in which it curves upward are taken as flat."""
-    blueprint, scales = blocks.blueprint, blocks.scales(z[blocks.of_sds])
+def _approximate(blocks: Blocks, z: Array) -> Quadratic:
+    """The log-likelihood around z. Where it curves upward, it is taken to curve downward as much."""
+    blueprint, scales = blocks.blueprint, blocks.scales(z[blocks.outer])
+    of_x = np.append(blocks.inner, blocks.outer[blocks.n_sds :])
 
-    def slope_at(x: Array) -> Array:
-        moved = z.copy()
-        moved[blocks.of_x] = x / scales
+    def slope_at(moved: Array) -> Array:
         values = blueprint.values(moved)
-        by_values = blueprint.likelihood.value_and_grad(values)[1]
-        return blueprint.pull_back(moved, values, by_values)[blocks.of_x] / scales
+        by_z = blueprint.pull_back(moved, values, blueprint.likelihood.value_and_grad(values)[1])
+        return by_z[of_x] / np.append(scales, blocks.amounts(moved[blocks.outer])[1])
 
-    x = z[blocks.of_x] * scales
-    slope = slope_at(x)
-    changes = np.nan_to_num([(slope - slope_at(x + nudge)) / _NUDGE for nudge in _NUDGE * np.eye(len(x))])
+    amounts, amount_slopes = blocks.amounts(z[blocks.outer])
+    slope, steps = slope_at(z), _NUDGE * np.append(scales, amount_slopes)
+    changes = np.nan_to_num([slope - slope_at(z + _NUDGE * (np.arange(len(z)) == i)) for i in of_x] / steps[:, None])
     curvatures, axes = np.linalg.eigh((changes + changes.T) / 2)
-    curvature = axes * np.maximum(curvatures, 0) @ axes.T
-    return Quadratic(slope + curvature @ x, curvature)
+    curvature = axes * np.abs(curvatures) @ axes.T
+    return Quadratic(slope + curvature @ np.append(z[blocks.inner] * scales, amounts), curvature)
 
 
-def _likeliest_sds(blocks: _Blocks, quadratic: Quadratic, start: Array) -> Array:
-    """The sds' elements of z that maximise their posterior, with x integrated out under the approximation."""
+def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> Array:
+    """Move the sds towards the peak of their posterior, with the inner x integrated out under the approximation."""
+    n, (start, others) = blocks.n_inner, np.split(outer, [blocks.n_sds])
+    curvature = quadratic.curvature[:n, :n]
+    slope = quadratic.slope[:n] - quadratic.curvature[:n, n:] @ blocks.amounts(outer)[0]
 
-    def marginal(standard_sds: Array) -> tuple[float, Array]:
-        scales = blocks.scales(standard_sds)
-        precision = np.eye(len(scales)) + scales * quadratic.curvature * scales[:, None]
+    def minus_log_marginal(sds: Array) -> tuple[float, Array]:
+        scales = blocks.scales(sds)
+        precision = np.eye(n) + scales * curvature * scales[:, None]
         covariance = np.linalg.inv(precision)
-        mean = covariance @ (scales * quadratic.slope)
-        value = mean @ precision @ mean - np.linalg.slogdet(precision)[1] - standard_sds @ standard_sds
+        mean = covariance @ (scales * slope)
+        value = mean @ precision @ mean - np.linalg.slogdet(precision)[1] - sds @ sds
         by_scales = (mean**2 + covariance.diagonal() - 1) / scales
-        return value / 2, blocks.by_sds(standard_sds, by_scales) - standard_sds
+        return -value / 2, sds - blocks.by_sds(sds, by_scales)
 
-    return climb(marginal, start, 1e-6, 30).point
+    if not blocks.n_sds:
+        return outer
+    bounds = optimize.Bounds(start - _REACH, start + _REACH)
+    found = optimize.minimize(minus_log_marginal, start, jac=True, bounds=bounds, options={"ftol": 1e-6})
+    return np.append(found.x, others)
 
 
 def _condition(quadratic: Quadratic, edges: Array, scales: Array) -> Conditionals:
     """Integrate out one block after another, each under its prior at these scales."""
     slope, curvature = quadratic.slope.copy(), quadratic.curvature.copy()
-    n = len(slope)
-    pull, precision, coupling, axes = np.empty(n), np.empty(n), np.zeros((n, n)), np.zeros((n, n))
+    n = len(scales)
+    pull, precision, coupling, axes = np.empty(n), np.empty(n), np.zeros((n, len(slope))), np.eye(len(slope))
     for start, end in pairwise(edges):
         own, later = slice(start, end), slice(end, None)
         curvatures, vectors = np.linalg.eigh(curvature[own, own])
@@ -178,20 +178,22 @@ def _condition(quadratic: Quadratic, edges: Array, scales: Array) -> Conditional
 
 
 @cached
-def _unwhiten(conditionals: Conditionals, white: Array, scales: Array) -> tuple[Array, Array, float]:
-    """Return x / scales, the pull on each w[i] given the later ones, and the log of the Jacobian."""
+def _unwhiten(conditionals: Conditionals, white: Array, scales: Array, amounts: Array) -> tuple[Array, Array, float]:
+    """Return the inner x / scales, the pull on each w[i] given the later ones, and the log of the Jacobian."""
     pull, coupling, precision, axes, start, end = conditionals
     n, log_volume = len(white), 0.0
-    w, pulls, standard = np.empty(n), np.empty(n), np.zeros(n)
+    w, pulls, standard = np.empty(n + len(amounts)), np.empty(n), np.zeros(n)
+    for j in range(len(amounts)):
+        w[n + j] = amounts[j]
     for i in range(n - 1, -1, -1):
         total = pull[i]
-        for j in range(end[i], n):
+        for j in range(np.uint64(end[i]), np.uint64(len(w))):
             total -= coupling[i, j] * w[j]
         variance = 1 / (1 + precision[i] * scales[i] ** 2)  # of w[i] / scales[i]
         turned = scales[i] * total * variance + white[i] * math.sqrt(variance)
         w[i], pulls[i] = scales[i] * turned, total
         log_volume += math.log(variance) / 2
-        for j in range(start[i], end[i]):
+        for j in range(np.uint64(start[i]), np.uint64(end[i])):
             standard[j] += turned * axes[i, j]
     return standard, pulls, log_volume
 
@@ -199,22 +201,22 @@ def _unwhiten(conditionals: Conditionals, white: Array, scales: Array) -> tuple[
 @cached
 def _unwhiten_reverse(
     conditionals: Conditionals, white: Array, scales: Array, pulls: Array, d_standard: Array
-) -> tuple[Array, Array]:
-    """The derivatives by `white` and by `scales`, with those of the log of the Jacobian added."""
+) -> tuple[Array, Array, Array]:
+    """The derivatives by `white`, by `scales` and by the amounts, with those of the log of the Jacobian added."""
     _, coupling, precision, axes, start, end = conditionals
     n = len(white)
-    d_w, d_white, d_scales = np.zeros(n), np.empty(n), np.empty(n)
+    d_w, d_white, d_scales = np.zeros(coupling.shape[1]), np.empty(n), np.empty(n)
     for i in range(n):
         scale, variance = scales[i], 1 / (1 + precision[i] * scales[i] ** 2)
         mean, distance = scale * pulls[i] * variance, white[i] * math.sqrt(variance)
         d_turned = d_w[i] * scale
-        for j in range(start[i], end[i]):
+        for j in range(np.uint64(start[i]), np.uint64(end[i])):
             d_turned += d_standard[j] * axes[i, j]
         d_log_variance = d_turned * (mean + distance / 2) + 1 / 2
         d_white[i] = d_turned * math.sqrt(variance)
         d_scales[i] = d_w[i] * (mean + distance) + d_turned * pulls[i] * variance
         d_scales[i] -= d_log_variance * 2 * precision[i] * scale * variance
         d_pull = d_turned * scale * variance
-        for j in range(end[i], n):
+        for j in range(np.uint64(end[i]), np.uint64(len(d_w))):
             d_w[j] -= coupling[i, j] * d_pull
-    return d_white, d_scales
+    return d_white, d_scales, d_w[n:]

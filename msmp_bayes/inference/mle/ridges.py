@@ -1,13 +1,14 @@
 """Ridges of the likelihood: the directions along which the data cannot tell one set of parameters from another."""
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.mle.maximising import polish
-from msmp_bayes.inference.modes import climb, hessian
+from msmp_bayes.data.captures import strata_of
+from msmp_bayes.inference.modes import Objective, climb, hessian
 from msmp_bayes.inference.objective import FLAT, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -18,6 +19,12 @@ from msmp_bayes.model.view import FormulaView
 from msmp_bayes.population.counts import COUNTS, expected_strata, sum_by_group
 
 _STEP = 1e-5  # of the central differences
+_TOO_STEEP = 1e5  # beside this curvature, the error in the others comes near to FLAT
+_MEASURABLE, _MOST_SHORTENINGS = 1e3, 6  # the curvature to which a steep axis is shortened, and how often
+_LEAST_SLOPE = 1e-3  # a probability that changes less than this in one prior sd stays where it is
+_PULLS = (1e-1, 1e-3, 1e-5, 1e-7)  # as shares of the default priors' precision. The last is far below FLAT
+_FURTHEST_START = 4.0  # in prior sds
+_TOLERANCE, _MOST_STEPS = 1e-14, 200  # of the climb under each pull
 
 
 class Slopes(NamedTuple):
@@ -36,8 +43,35 @@ def quantities_at(blueprint: Blueprint, z: Array, N: Array | None = None) -> Res
     return joined(results, label_coefficients(blueprint.coefficients(z)))
 
 
+def _in_basis(objective: Objective, point: Array, basis: Array) -> Objective:
+    """The objective as a function of a shift from the point along the columns of `basis`."""
+
+    def shifted(shift: Array) -> tuple[float, Array]:
+        value, gradient = objective(point + basis @ shift)
+        return value, gradient @ basis
+
+    return shifted
+
+
+def principal_axes(objective: Objective, point: Array) -> tuple[Array, Array]:
+    """The curvature along each of some axes, in which the Hessian is diagonal. All but the steep ones have length 1.
+
+    When an arrival curve has become a step, its midpoint has a curvature such as 1e12. Differences cannot measure
+    that, and their error would swamp every other curvature. So a steep axis is shortened, and all are measured again.
+    """
+    basis = np.eye(len(point))
+    for _ in range(_MOST_SHORTENINGS):
+        matrix = hessian(_in_basis(objective, point, basis), np.zeros(len(point)))
+        curvatures, rotation = np.linalg.eigh(np.nan_to_num(matrix))
+        axes = basis @ rotation
+        if abs(curvatures).max(initial=0) < _TOO_STEEP:
+            break
+        basis = axes / np.sqrt(np.maximum(abs(curvatures) / _MEASURABLE, 1))
+    return curvatures, axes
+
+
 def is_flat(curvatures: Array) -> Array:
-    return curvatures < FLAT + 1e-9 * curvatures.max(initial=0)
+    return curvatures < FLAT
 
 
 def points_around(point: Array, axes: Array) -> Array:
@@ -50,9 +84,52 @@ def slopes_of(array: Array) -> Array:
     return (forward - backward) / (2 * _STEP)
 
 
+def _comparable(name: str, best: Array, slopes: Array) -> Array:
+    """Slopes on the scale of a probability's. An sd near 0 matters to the likelihood only as its square."""
+    if name.removeprefix("group_") in COUNTS:
+        return slopes / np.maximum(best, 1)
+    return slopes * np.minimum(best, 1) if name.endswith("_sd") else slopes
+
+
 def drifts(name: str, best: Array, slopes: Array) -> Array:
-    is_count = name.removeprefix("group_") in COUNTS
-    return np.linalg.norm(slopes, axis=0) > 1e-3 * (np.maximum(best, 1) if is_count else 1)
+    return np.linalg.norm(_comparable(name, best, slopes), axis=0) > _LEAST_SLOPE
+
+
+def _drawn_in(objective: Objective, pull: float) -> Objective:
+    """With a normal prior whose precision is `pull`."""
+
+    def penalised(point: Array) -> tuple[float, Array]:
+        value, gradient = objective(point)
+        return value - pull * float(point @ point) / 2, gradient - pull * point
+
+    return penalised
+
+
+def _innermost_maximum(objective: Objective, z: Array) -> Array:
+    """Of the points near z that are as good as a maximum, that with the smallest coefficients.
+
+    A free search runs on towards a boundary long after the likelihood has stopped rising. Under a pull towards zero
+    that fades by stages, it stops when the likelihood does, and in the middle of any ridge.
+    """
+    point = np.clip(z, -_FURTHEST_START, _FURTHEST_START)
+    for pull in _PULLS:
+        curvatures, axes = principal_axes(objective, point)
+        basis = axes / np.sqrt(abs(curvatures) + pull)  # in which a climb takes few steps
+        whitened = _in_basis(_drawn_in(objective, pull), point, basis)
+        point = point + basis @ climb(whitened, np.zeros(len(point)), _TOLERANCE, _MOST_STEPS).point
+    return point
+
+
+def _without_boundaries(slopes: dict[str, Slopes], shown_by: list[str]) -> dict[str, Slopes]:
+    """Keep only those combinations of the flat directions that change one of the quantities `shown_by`.
+
+    Along the others a coefficient runs off to infinity, while the probability that it gives stays at its limit.
+    """
+    moves = [_comparable(name, *slopes[name]) for name in shown_by]
+    matrix = np.hstack([move.reshape(len(move), math.prod(move.shape[1:])) for move in moves])
+    combinations, sizes, _ = np.linalg.svd(matrix, full_matrices=False)
+    ridges = combinations[:, sizes > _LEAST_SLOPE].T
+    return {name: Slopes(best, np.tensordot(ridges, along, 1)) for name, (best, along) in slopes.items()}
 
 
 def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, Slopes]:
@@ -65,18 +142,15 @@ def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, Slopes]:
     if isinstance(blueprint.likelihood.prior, Best):
         level.likelihood = PlannedLikelihood(blueprint.data, Reciprocal(), blueprint.likelihood.layout.shapes)
     objective = objective_of(level)
-
-    def drawn_in(point: Array) -> tuple[float, Array]:
-        value, gradient = objective(point)
-        return value - point @ point / 20, gradient - point / 10
-
-    point = polish(objective, climb(drawn_in, z))[0].point
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, point)))
+    point = _innermost_maximum(objective, z)
+    curvatures, axes = principal_axes(objective, point)
     points = points_around(point, axes[:, is_flat(curvatures)])
     slopes = {
-        name: (array[0], np.nan_to_num(slopes_of(array)))
+        name: Slopes(np.nan_to_num(array[0]), np.nan_to_num(slopes_of(array)))
         for name, (_, array) in quantities_at(level, points).quantities.items()
     }
+    if not strata_of(blueprint.data).individual:  # a parameter that differs for each animal has only its coefficients
+        slopes = _without_boundaries(slopes, [name for name in slopes if not name.endswith(("_coef", "_effect"))])
     return {name: Slopes(best, along * drifts(name, best, along)) for name, (best, along) in slopes.items()}
 
 
@@ -88,5 +162,5 @@ def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
         for name, (best, along) in found.items()
         if name in DECLARATIONS and len(along)
     ]
-    ridges = int(np.linalg.matrix_rank(np.hstack(moves), 1e-3)) if moves else 0
+    ridges = int(np.linalg.matrix_rank(np.hstack(moves), _LEAST_SLOPE)) if moves else 0
     return {name: slopes.along.any(0) for name, slopes in found.items()}, ridges

@@ -11,8 +11,15 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.inference.mle.maximising import Maximum
 from msmp_bayes.inference.mle.profile import AtGivenN
-from msmp_bayes.inference.mle.ridges import drifts, is_flat, points_around, quantities_at, redundant, slopes_of
-from msmp_bayes.inference.modes import hessian
+from msmp_bayes.inference.mle.ridges import (
+    drifts,
+    is_flat,
+    points_around,
+    principal_axes,
+    quantities_at,
+    redundant,
+    slopes_of,
+)
 from msmp_bayes.inference.objective import LEAST_SD, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.priors import Best, Conditional
@@ -77,7 +84,7 @@ def _neighbourhood(maximum: Maximum) -> _Neighbourhood:
     """Where N is estimated, the log of each number missed is a coordinate too, unless it lies on its boundary."""
     blueprint, size, caught = maximum.blueprint, maximum.blueprint.size, maximum.blueprint.likelihood.caught
     if not isinstance(blueprint.likelihood.prior, Best):
-        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective_of(blueprint), maximum.z)))
+        curvatures, axes = principal_axes(objective_of(blueprint), maximum.z)
         return _Neighbourhood(quantities_at(blueprint, points_around(maximum.z, axes)), curvatures)
     free, at_given = maximum.N - caught > _EDGE, AtGivenN(blueprint)
 
@@ -91,7 +98,7 @@ def _neighbourhood(maximum: Maximum) -> _Neighbourhood:
         return value, np.concatenate([by_z, by_N[free] * np.exp(point[size:])])
 
     point = np.concatenate([maximum.z, np.log((maximum.N - caught)[free])])
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, point)))
+    curvatures, axes = principal_axes(objective, point)
     points = points_around(point, axes)
     return _Neighbourhood(quantities_at(blueprint, points[:, :size], np.array(list(map(sizes, points)))), curvatures)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.arguments import Seed, check_counts
-from msmp_bayes.checks.significance import LEVEL
-from msmp_bayes.checks.summaries import Records, Summary, summaries
+from msmp_bayes.checks.advice import FOR_PRIORS, advice_for
+from msmp_bayes.checks.catchability import CatchabilityCheck, can_show_catchability, dispersion
+from msmp_bayes.checks.counts import CountCheck
+from msmp_bayes.checks.outcome import LEVEL, Outcome
+from msmp_bayes.checks.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
@@ -21,51 +26,20 @@ from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
+from msmp_bayes.model.view import ModelView
 from msmp_bayes.population.simulate import simulate_caught
-from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, label_steps, legend_above, new_axes
+from msmp_bayes.results.drawing import legend_above, new_axes
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _REPEATS = 5  # data sets for each draw. Each in turn is the replicate, and the others give the expected counts
 _MOST_ANIMALS = 5_000
+_BYTES_IN_A_BATCH = 5_000_000
 
 
 def p_in_words(p: float) -> str:
     return "p < 0.01" if p < 0.01 else f"p = {p:.2f}"
-
-
-class _Outcome(NamedTuple):
-    summary: Summary
-    observed: Array  # (cells,)
-    replicated: Array  # (draws, _REPEATS, cells)
-
-    def discrepancies(self) -> Array:
-        """(2, data sets): Freeman and Tukey's Σ (√count - √expected)², of the data and of each replicate."""
-        roots = np.sqrt((self.replicated.sum(1, keepdims=True) - self.replicated) / (_REPEATS - 1))
-        return np.array(
-            [((np.sqrt(counts) - roots) ** 2).sum(2).ravel() for counts in (self.observed, self.replicated)]
-        )
-
-    def limits(self) -> Array:
-        return np.quantile(self.replicated, [0.025, 0.5, 0.975], axis=(0, 1), method="inverted_cdf")
-
-    def verdict(self, prior: bool) -> dict[str, object]:
-        (lower, middle, upper), (own, theirs) = self.limits(), self.discrepancies()
-        roots = np.sqrt(self.replicated.reshape(-1, len(middle)))
-        spread = np.maximum(roots.std(0), 0.5)
-        distance = abs(np.sqrt(self.observed) - roots.mean(0)) / spread
-        if prior:  # one draw's expectation is far from almost any data, so take the distance from the whole
-            own, theirs = np.sum(distance**2), (((roots - roots.mean(0)) / spread) ** 2).sum(1)
-        p, worst, source = np.mean(theirs >= own), distance.argmax(), "the priors" if prior else "the model"
-        sentence = f"The data look like what {source} would produce."
-        if p < LEVEL:
-            sentence = (
-                f"The data do not look like what {source} would produce. Most of all, the number of "
-                f"{self.summary.cells[worst]} is {self.observed[worst]:,}, where {lower[worst]:,} to {upper[worst]:,} "
-                f"is expected. {'Widen or move the priors, or free the formulas.' if prior else self.summary.hint}"
-            )
-        return {"title": self.summary.title, "p_value": p, "flagged": bool(p < LEVEL), "sentence": sentence}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,14 +49,17 @@ class Checks:
     Attributes
     ----------
     table : DataFrame
-        For each check: its `title`, `p_value`, whether it is `flagged` (below 0.05), and a plain `sentence`.
+        For each check: its `title`, `p_value`, whether it is `flagged` (below 0.05), and a plain `sentence`, which is
+        the `finding` followed, if flagged, by `advice` on what to try. `misfit` is the size of the departure, from 0 to
+        1: the share of what was counted that would have to move to match the model, beyond what chance gives. For
+        `catchability` it is the share of the variation among animals that the model does not explain.
     animals : int
         How many animals were used: all, or in a larger study a random 5,000.
     """
 
     table: pd.DataFrame
     animals: int
-    _outcomes: dict[str, _Outcome]
+    _outcomes: dict[str, Outcome]
 
     def __repr__(self) -> str:
         rows = self.table.itertuples()
@@ -91,68 +68,81 @@ class Checks:
         )
 
     def _repr_html_(self) -> str:
-        return in_notebook(table_html(self.table, 2))
+        return in_notebook(table_html(self.table.drop(columns=["finding", "advice"]), 2))
 
     def plot(self, check: str, *, ax: Axes | None = None) -> Axes:
         """Draw one check, named as in the index of `table`, and return the Axes."""
         if check not in self._outcomes:
             raise InputError(f"There is no check {check!r}. Choose from {listing(self._outcomes)}.")
-        outcome, ax = self._outcomes[check], new_axes(ax)
-        ticks, x, (lower, middle, upper) = outcome.summary.ticks, np.arange(len(outcome.observed)), outcome.limits()
-        size = 5 if len(x) < 60 else 2.5
-        if not ticks:
-            own, theirs = outcome.discrepancies()
-            ax.plot(own, theirs, ".", color=BLUE, alpha=0.4, label="A draw")
-            ax.axline((own.mean(),) * 2, slope=1, color=ORANGE, label="Equal")
-            ax.set(xlabel="Freeman-Tukey discrepancy of the data", ylabel="Discrepancy of a simulation")
-        elif check == "moves" and len(x) > 16:
-            ax.vlines(middle, lower, upper, color=GREY, linewidth=3, label="95% of simulations")
-            ax.plot(
-                middle, outcome.observed, "o", color=ORANGE, markersize=size, label="Observed, for each pair of states"
-            )
-            for scale in (ax.set_xscale, ax.set_yscale):
-                scale("symlog", linthresh=10)
-            ax.set(xlabel="Median of simulations", ylabel="Recaptures", xlim=(-0.5, None), ylim=(-0.5, None))
-        else:
-            ax.bar(x, upper - lower, 0.8, lower, color=GREY, label="95% of simulations")
-            ax.hlines(middle, x - 0.4, x + 0.4, color=BLUE)
-            ax.plot(x, outcome.observed, "o", color=ORANGE, markersize=size, label="Observed")
-            label_steps(ax, ticks, 16)
-            ax.set(xlabel=as_text(outcome.summary.axis), ylabel="Number", ylim=(0, None))
+        ax = new_axes(ax)
+        self._outcomes[check].draw(ax)
         legend_above(ax)
         return ax
 
 
-def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
-    data = likelihood.data
-    if not roster_of(data).whole:
-        raise InputError("Predictive checks simulate single animals, so they need whole frequencies.")
-    rows = roster_of(data).animal_rows
-    rows = rng.choice(rows, _MOST_ANIMALS, replace=False) if len(rows) > _MOST_ANIMALS else rows
-    observed, loss = data.histories[rows], data.freq @ data.lost / data.captures
-    wanted = summaries(data.design, observed, not isinstance(likelihood.prior, Released))
-    counts: dict[str, list[Array]] = {name: [] for name in wanted}
-    values = np.repeat(values, _REPEATS, 0)
-    each = max(
-        observed.size,
-        8
-        * len(likelihood.caught)
-        * np.prod(grid_of(likelihood.dimensions.design).shape[1:])
-        * likelihood.layout.ages("occasion"),
-    )
-    for part in np.array_split(values, min(len(values), 1 + len(values) * each // 5_000_000)):
-        records = Records(simulate_caught(rng, likelihood, part, loss, rows)[0], data.design)
-        for name, summary in wanted.items():
-            counts[name].append(summary.tally(records))
-    records = Records(observed[None], data.design)
-    outcomes = {
-        name: _Outcome(
-            summary, summary.tally(records)[0], np.vstack(counts[name]).reshape(-1, _REPEATS, len(summary.cells))
-        )
-        for name, summary in wanted.items()
+def _simulations(
+    likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator
+) -> Iterator[Records]:
+    """A data set for each row of `values`, with the animals of these `rows`, in batches that fit in memory."""
+    data, (_, K, G) = likelihood.data, grid_of(likelihood.dimensions.design).shape
+    loss = data.freq @ data.lost / data.captures
+    bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.layout.ages("occasion")
+    each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
+    for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
+        yield Records(simulate_caught(rng, likelihood, part, loss, rows)[0], data.design)
+
+
+def _outcomes(
+    likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator, prior: bool
+) -> dict[str, Outcome]:
+    design, histories = likelihood.data.design, likelihood.data.histories[rows]
+    tables = summaries(design, histories, not isinstance(likelihood.prior, Released))
+    tallies = {name: summary.tally for name, summary in tables.items()}
+    if can_show_catchability(design) and not prior:  # no change to the priors would mend this check
+        tallies["catchability"] = partial(dispersion, design=design)
+
+    def tallied(records: Records) -> dict[str, Array]:
+        return {name: tally(records) for name, tally in tallies.items()}
+
+    own = tallied(Records(histories[None], design))
+    batches = list(map(tallied, _simulations(likelihood, np.repeat(values, _REPEATS, 0), rows, rng)))
+    theirs = {name: np.concatenate([batch[name] for batch in batches]) for name in tallies}
+    outcomes: dict[str, Outcome] = {
+        name: CountCheck(summary, own[name][0], theirs[name].reshape(len(values), _REPEATS, -1), prior)
+        for name, summary in tables.items()
     }
+    if "catchability" in tallies:
+        outcomes["catchability"] = CatchabilityCheck(own["catchability"].item(), theirs["catchability"], len(tallies))
+    return outcomes
+
+
+def _row(name: str, outcome: Outcome, model: ModelView, prior: bool) -> dict[str, object]:
+    (p_value, misfit, description), source = outcome.verdict(), "the priors" if prior else "the model"
+    finding, advice = f"The data look like what {source} would produce.", ""
+    if p_value < LEVEL:
+        finding = f"The data do not look like what {source} would produce. {description}"
+        advice = FOR_PRIORS if prior else advice_for(name, model)
+    return {
+        "title": outcome.title,
+        "p_value": p_value,
+        "flagged": p_value < LEVEL,
+        "sentence": f"{finding} {advice}".strip(),
+        "misfit": misfit,
+        "finding": finding,
+        "advice": advice,
+    }
+
+
+def run_checks(model: ModelView, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
+    roster = roster_of(model.likelihood.data)
+    if not roster.whole:
+        raise InputError("Predictive checks simulate single animals, so they need whole frequencies.")
+    rows = roster.animal_rows
+    rows = rng.choice(rows, _MOST_ANIMALS, replace=False) if len(rows) > _MOST_ANIMALS else rows
+    outcomes = _outcomes(model.likelihood, values, rows, rng, prior)
     table = pd.DataFrame(
-        [outcome.verdict(prior) for outcome in outcomes.values()], pd.Index(list(outcomes), name="check")
+        [_row(name, outcome, model, prior) for name, outcome in outcomes.items()],
+        pd.Index(list(outcomes), name="check"),
     )
     return Checks(table, len(rows), outcomes)
 
@@ -160,8 +150,8 @@ def run_checks(likelihood: PlannedLikelihood, values: Array, rng: np.random.Gene
 def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = None) -> Checks:
     """Hold the data against data simulated from the fit, with as many animals caught.
 
-    The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves` and `m_array`,
-    as far as the design has them. A maximum-likelihood fit is simulated at its estimates.
+    The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves`, `m_array` and
+    `catchability`, as far as the design has them. A maximum-likelihood fit is simulated at its estimates.
 
     Parameters
     ----------
@@ -178,13 +168,13 @@ def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = 
     """
     view = FitView(fit, draws)
     rows = np.arange(view.size) if "posterior" in fit.children else np.zeros(draws, int)
-    return run_checks(view.likelihood, view.values(rows), np.random.default_rng(random_seed), prior=False)
+    return run_checks(view.model, view.values(rows), np.random.default_rng(random_seed), prior=False)
 
 
 def prior_checks(model: pm.Model, *, draws: int = 100, random_seed: Seed = None) -> Checks:
     """Hold the data against data simulated from a model's priors. See `posterior_checks`.
 
-    As many animals are caught as in the data, so the prior on N plays no part.
+    As many animals are caught as in the data, so the prior on N plays no part. There is no check of `catchability`.
 
     Examples
     --------
@@ -196,4 +186,4 @@ def prior_checks(model: pm.Model, *, draws: int = 100, random_seed: Seed = None)
 
     check_counts(1, draws=draws)
     view, rng = view_of(model), np.random.default_rng(random_seed)
-    return run_checks(view.likelihood, view.draw_prior(draws, rng).values, rng, prior=True)
+    return run_checks(view, view.draw_prior(draws, rng).values, rng, prior=True)

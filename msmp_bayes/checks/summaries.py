@@ -22,8 +22,9 @@ class Summary(NamedTuple):
     axis: str
     cells: list[str]  # each completes "The number of ..."
     ticks: list[str]
-    hint: str
+    counted: str  # what the cells hold, in the plural
     tally: Callable[["Records"], Array]
+    of_pairs: bool = False  # each cell is a pair of states
 
 
 class Records:
@@ -33,12 +34,12 @@ class Records:
         """`histories` is (data sets, animals, occasions in all)."""
         self.sets, self.animals, width = histories.shape
         period_of_column, _ = np.nonzero(grid_of(design).held)
-        animal, self.column = np.nonzero(histories.reshape(-1, width))
-        self.times = np.bincount(animal, minlength=self.sets * self.animals)  # the captures of each animal
-        self.set = animal // self.animals
+        self.animal, self.column = np.nonzero(histories.reshape(-1, width))
+        self.times = np.bincount(self.animal, minlength=self.sets * self.animals)  # the captures of each animal
+        self.set = self.animal // self.animals
         self.state = histories[histories > 0].astype(int) - 1
         self.period = period_of_column[self.column]
-        self.again = np.diff(animal, prepend=-1) == 0  # the animal was caught before
+        self.again = np.diff(self.animal, prepend=-1) == 0  # the animal was caught before
         self.stayed = self.again & (np.diff(self.period, prepend=0) == 0)  # and in this same period
 
     def count(self, chosen: Array | slice, cell: Array, cells: int) -> Array:
@@ -90,8 +91,7 @@ def _occasions(grid: Grid) -> Summary:
         axis=axis,
         cells=[f"captures in {grid.name_column(column)}" for column in range(width)],
         ticks=ticks,
-        hint="Arrival may come in pulses, or capture may vary among occasions: "
-        "try (1 | period:occasion) in their formulas.",
+        counted="captures",
         tally=lambda records: records.count(slice(None), records.column, width),
     )
 
@@ -102,7 +102,7 @@ def _new_animals(periods: list[str]) -> Summary:
         axis="Period",
         cells=[f"animals first caught in period {period}" for period in periods],
         ticks=periods,
-        hint="Recruitment or capture may vary more among periods than the model allows.",
+        counted="animals",
         tally=lambda records: records.count(~records.again, records.period, len(periods)),
     )
 
@@ -120,8 +120,7 @@ def _times_caught(observed: Array, width: int) -> Summary:
         axis="Captures of an animal",
         cells=[f"animals with a capture count of {n}" for n in ticks],
         ticks=ticks,
-        hint="Some animals may be easier to catch than others, which makes abundance too low: "
-        "try `mixture` in capture.",
+        counted="animals",
         tally=tally,
     )
 
@@ -134,8 +133,7 @@ def _occasion_gaps(K: int) -> Summary:
         axis="Occasions from one capture to the next",
         cells=[f"recaptures within a period after a gap of {n}" for n in ticks],
         ticks=ticks,
-        hint="Animals may come and go in ways that the model lacks, or respond to capture: try retention by `age` in a "
-        "stopover model, or `caught_in_period` or `mixture` in capture.",
+        counted="recaptures",
         tally=lambda records: _gaps(records, records.stayed, records.column, most),
     )
 
@@ -148,8 +146,7 @@ def _period_gaps(T: int) -> Summary:
         axis="Periods from one capture to the next",
         cells=[f"returns in a later period after a gap of {n}" for n in ticks],
         ticks=ticks,
-        hint="Animals may skip periods, or differ in how easily they are caught: "
-        "try emigration, or `mixture` in capture.",
+        counted="recaptures",
         tally=lambda records: _gaps(records, records.again & ~records.stayed, records.period, most),
     )
 
@@ -170,8 +167,9 @@ def _moves(states: tuple[Label, ...], within_periods: bool) -> Summary:
         axis="State at one capture, and at the next",
         cells=[f"{recaptures} in state {after} after a capture in {before}" for before, after in pairs],
         ticks=[f"{before} → {after}" for before, after in pairs],
-        hint="Moves may depend on more than the model allows: try `state:to` in transition, or `state` in capture.",
+        counted="recaptures",
         tally=tally,
+        of_pairs=True,
     )
 
 
@@ -194,5 +192,6 @@ def _m_array(steps: list[str], unit: str) -> Summary:
         f"animals caught in {unit} {steps[i]} and {'never again' if j == never else f'next in {steps[j]}'}"
         for i, j in zip(released, after)
     ]
-    hint = "Survival or capture may vary with time or age, or animals may skip periods."
-    return Summary("The m-array of releases and next captures", axis="", cells=cells, ticks=[], hint=hint, tally=tally)
+    return Summary(
+        "The m-array of releases and next captures", axis="", cells=cells, ticks=[], counted="releases", tally=tally
+    )

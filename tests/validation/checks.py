@@ -1,15 +1,23 @@
-"""How often the predictive checks flag, and what LOO prefers: python -m tests.validation.checks"""
+"""How often the predictive checks flag, and what LOO prefers: python -m tests.validation.checks [STUDY ...]
 
+The studies are `catchability`, `catchability-bayes` and `comparison`. By default all are run.
+"""
+
+import sys
 import warnings
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.inference.executors import Runner
+from msmp_bayes.inference.mle.fitting import fit_blueprint
 from msmp_bayes.studies.refitting import Refitter
 from tests.lives import labelled
+from tests.validation import animals
 
+SPREADS = {0.0: 100, 0.9: 40}  # the sd of catchability on the logit scale, and the number of data sets
 BASE = {
     "recruitment": [0.4, 0.2, 0.2, 0.1, 0.1],
     "survival": 0.8,
@@ -39,25 +47,67 @@ def replicate(case, refitters, rng):
     flags = mb.posterior_checks(fits["plain"], draws=60, random_seed=rng).table["flagged"]
     with warnings.catch_warnings(action="ignore"):
         preferred = {"LOO prefers the truth": mb.compare(fits).index[0] == "true"} if len(fits) > 1 else {}
-    return flags.to_dict() | {"any": bool(flags.any())} | preferred
+    return (
+        flags.to_dict()
+        | {"any of counts": bool(flags.drop("catchability").any()), "any": bool(flags.any())}
+        | preferred
+    )
 
 
-if __name__ == "__main__":
+def comparison(runner):
     from tests.validation import checks  # workers must be able to import the function
 
     rates = {}
-    with Runner(None, None, "", 1, True) as runner:
-        for i, (case, (_, choices)) in enumerate(CASES.items()):
-            models = {"plain": {}} | ({"true": choices} if choices else {})
-            pilot = simulated(case, 500, 0)
-            refitters = {
-                name: Refitter(mb.stopover_model(pilot, arrival="~ occasion", **own), "bayes", 0)
-                for name, own in models.items()
-            }
-            task = partial(checks.replicate, case, refitters)
-            results, failures = runner.run({(i, j): task for j in range(20 if choices else 200)}, case)
-            rates[case] = pd.DataFrame(results.values()).mean().to_dict() | {
-                "data sets": len(results),
-                "failed": len(failures),
-            }
-    print(pd.DataFrame(rates).rename_axis(columns="ignored").round(3))
+    for i, (case, (_, choices)) in enumerate(CASES.items()):
+        models = {"plain": {}} | ({"true": choices} if choices else {})
+        pilot = simulated(case, 500, 0)
+        refitters = {
+            name: Refitter(mb.stopover_model(pilot, arrival="~ occasion", **own), "bayes", 0)
+            for name, own in models.items()
+        }
+        task = partial(checks.replicate, case, refitters)
+        rates[case] = _means(*runner.run({(i, j): task for j in range(20 if choices else 200)}, case))
+    return pd.DataFrame(rates).rename_axis(columns="ignored")
+
+
+def _means(results, failures):
+    return pd.DataFrame(results.values()).mean().to_dict() | {"data sets": len(results), "failed": len(failures)}
+
+
+def captures_at(site, rng):
+    return mb.Captures.from_histories(animals.simulate(site, rng)[0], [site.occasions] * site.periods)
+
+
+def check_default_model(site, refitter, rng):
+    data = captures_at(site, rng)
+    if refitter.method == "mle":
+        fit, _ = fit_blueprint(refitter.blueprint.with_data(data), 0.95, 0, 0)
+    else:
+        fit = refitter.sample(data, rng, draws=300, tune=300, chains=2, target_accept=0.9)
+    table = mb.posterior_checks(fit, random_seed=rng).table
+    flags = table["flagged"]
+    return flags.to_dict() | {"any": bool(flags.any()), "misfit of catchability": table.loc["catchability", "misfit"]}
+
+
+def catchability(runner, method="mle", data_sets=SPREADS):
+    """The default model, on studies from the simulator that shares no code with it."""
+    from tests.validation import checks
+
+    refitter = Refitter(mb.stopover_model(captures_at(animals.Site(), np.random.default_rng(0))), method, 0)
+    rates = {}
+    for i, (sd, count) in enumerate(data_sets.items()):
+        task = partial(checks.check_default_model, animals.Site(animal_sd=sd), refitter)
+        rates[sd] = _means(*runner.run({(i, j): task for j in range(count)}, f"sd {sd}"))
+    return pd.DataFrame(rates).rename_axis(columns="sd of catchability")
+
+
+STUDIES = {
+    "catchability": catchability,
+    "catchability-bayes": partial(catchability, method="bayes"),
+    "comparison": comparison,
+}
+
+if __name__ == "__main__":
+    for study in sys.argv[1:] or STUDIES:
+        with Runner(None, None, "", 1, True) as runner:
+            print(study, STUDIES[study](runner).round(3), sep="\n")

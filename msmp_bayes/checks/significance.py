@@ -1,3 +1,0 @@
-"""When a check counts as failed."""
-
-LEVEL = 0.05

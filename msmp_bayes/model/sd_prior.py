@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from msmp_bayes.data.arrays import Array
 
-_LOG_2 = math.log(2)
+_LOG_2, _ROOT_OF_2_PI = math.log(2), math.sqrt(2 * math.pi)
 
 
 class SdPrior(NamedTuple):
@@ -30,19 +30,16 @@ class SdPrior(NamedTuple):
         log_above = log_ndtr(-z) if library is np else library.log(library.erfc(z / math.sqrt(2)) / 2)
         return library.log(-log_above / _LOG_2)
 
-    def at(self, z: Array) -> Array:
-        return self.median * np.exp(self.spread * self.warp(z))
-
-    def slope(self, z: Array) -> Array:
-        """The derivative of `at`."""
+    def at(self, z: Array) -> tuple[Array, Array]:
+        """The sd, and its derivative."""
         if not self.exponential:
-            return self.spread * self.at(z)
-        log_above = log_ndtr(-z)
-        hazard = np.exp(-(z**2) / 2 - log_above) / math.sqrt(2 * math.pi)
-        return self.spread * self.at(z) * hazard / -log_above
+            sd = self.median * np.exp(self.spread * z)
+            return sd, self.spread * sd
+        log_above, mean = log_ndtr(-z), self.median / _LOG_2
+        return -mean * log_above, mean / _ROOT_OF_2_PI * np.exp(-z * z / 2 - log_above)
 
     def standard(self, sd: Array) -> Array:
-        """The reverse of `at`."""
+        """The z that gives this sd."""
         warped = np.log(sd / self.median) / self.spread
         return -ndtri_exp(-_LOG_2 * np.exp(warped)) if self.exponential else warped
 

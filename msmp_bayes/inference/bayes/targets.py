@@ -35,7 +35,7 @@ _MOST_TO_WHITEN = 1500  # coefficients. Whitening costs their square at each ste
 class Target(NamedTuple):
     compiled: CompiledModel
     modes: list[Mode]  # the best first
-    adaptation: Literal["diag", "low_rank"]
+    adaptation: Literal["draw_diag", "low_rank"]
     flat_points: Callable[[xr.DataTree], Array]  # the draws of a trace, (draws, dimensions), as the modes are given
 
 

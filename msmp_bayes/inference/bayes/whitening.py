@@ -2,8 +2,8 @@
 
 Levels that the data determine well are best sampled centred, and the others non-centred; and a level trades off
 against the intercept and against other terms. All three follow from a quadratic approximation of the log-likelihood
-in the ordinary coefficients and the levels. Given the sds and the amounts (`blocks.py`), that makes them normal, one block after another. The
-sampler moves each one's distance from its conditional mean, in conditional standard deviations.
+in the ordinary coefficients and the levels. Given the sds and the amounts (`blocks.py`), that makes them normal,
+one block after another. The sampler moves each one's distance from its conditional mean, in conditional sds.
 
 The approximation decides only how fast the sampler is. The density in these coordinates is the exact posterior's.
 """
@@ -17,7 +17,7 @@ from scipy import optimize
 
 from msmp_bayes.compiling.decorators import cached
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.blocks import Blocks
+from msmp_bayes.inference.bayes.blocks import Blocks, Outer
 from msmp_bayes.inference.modes import climb
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.blueprint import Blueprint
@@ -53,7 +53,7 @@ class Whitening:
 
     def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
         self._blocks, self._posterior = blocks, objective_of(blocks.blueprint, with_priors=True)
-        self._conditionals = _condition(quadratic, blocks.edges, blocks.scales(outer))
+        self._conditionals = _condition(quadratic, blocks.edges, blocks.at(outer).scales)
         self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
     def start(self, seed: int) -> Array:
@@ -64,25 +64,24 @@ class Whitening:
     def z(self, point: Array) -> Array:
         return self._forward(point)[0]
 
-    def _forward(self, point: Array) -> tuple[Array, float, Array, Array]:
+    def _forward(self, point: Array) -> tuple[Array, float, Outer, Array]:
         blocks, z = self._blocks, np.empty(len(point))
         white, outer = point[: blocks.n_inner], point[blocks.n_inner :]
-        scales = blocks.scales(outer)
-        standard, pulls, log_volume = _unwhiten(self._conditionals, white, scales, blocks.amounts(outer)[0])
+        given = blocks.at(outer)
+        standard, pulls, log_volume = _unwhiten(self._conditionals, white, given.scales, given.amounts)
         z[blocks.inner], z[blocks.outer] = standard, outer
-        return z, log_volume, scales, pulls
+        return z, log_volume, given, pulls
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """With its gradient, and less a constant."""
-        blocks = self._blocks
-        white, outer = point[: blocks.n_inner], point[blocks.n_inner :]
+        blocks, white = self._blocks, point[: self._blocks.n_inner]
         with np.errstate(all="ignore"):  # far out the density is not a number, which the sampler takes for zero
-            z, log_volume, scales, pulls = self._forward(point)
+            z, log_volume, given, pulls = self._forward(point)
             value, by_z = self._posterior(z)
             by_white, by_scales, by_amounts = _unwhiten_reverse(
-                self._conditionals, white, scales, pulls, by_z[blocks.inner]
+                self._conditionals, white, given.scales, pulls, by_z[blocks.inner]
             )
-            by_outer = np.concatenate([blocks.by_sds(outer, by_scales), by_amounts * blocks.amounts(outer)[1]])
+            by_outer = np.concatenate([blocks.by_sds(by_scales), by_amounts]) * given.slopes
         return value + log_volume, np.concatenate([by_white, by_z[blocks.outer] + by_outer])
 
     def conditional_mode(self) -> Array:
@@ -120,16 +119,15 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
 
 def _approximate(blocks: Blocks, z: Array) -> Quadratic:
     """The log-likelihood around z. Where it curves upward, it is taken to curve downward as much."""
-    blueprint, scales = blocks.blueprint, blocks.scales(z[blocks.outer])
+    blueprint, (scales, amounts, slopes) = blocks.blueprint, blocks.at(z[blocks.outer])
     of_x = np.append(blocks.inner, blocks.outer[blocks.n_sds :])
 
     def slope_at(moved: Array) -> Array:
         values = blueprint.values(moved)
         by_z = blueprint.pull_back(moved, values, blueprint.likelihood.value_and_grad(values)[1])
-        return by_z[of_x] / np.append(scales, blocks.amounts(moved[blocks.outer])[1])
+        return by_z[of_x] / np.append(scales, blocks.at(moved[blocks.outer]).slopes[blocks.n_sds :])
 
-    amounts, amount_slopes = blocks.amounts(z[blocks.outer])
-    slope, steps = slope_at(z), _NUDGE * np.append(scales, amount_slopes)
+    slope, steps = slope_at(z), _NUDGE * np.append(scales, slopes[blocks.n_sds :])
     changes = np.nan_to_num([slope - slope_at(z + _NUDGE * (np.arange(len(z)) == i)) for i in of_x] / steps[:, None])
     curvatures, axes = np.linalg.eigh((changes + changes.T) / 2)
     curvature = axes * np.abs(curvatures) @ axes.T
@@ -140,16 +138,16 @@ def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> A
     """Move the sds towards the peak of their posterior, with the inner x integrated out under the approximation."""
     n, (start, others) = blocks.n_inner, np.split(outer, [blocks.n_sds])
     curvature = quadratic.curvature[:n, :n]
-    slope = quadratic.slope[:n] - quadratic.curvature[:n, n:] @ blocks.amounts(outer)[0]
+    slope = quadratic.slope[:n] - quadratic.curvature[:n, n:] @ blocks.at(outer).amounts
 
     def minus_log_marginal(sds: Array) -> tuple[float, Array]:
-        scales = blocks.scales(sds)
+        scales, _, slopes = blocks.at(np.append(sds, others))
         precision = np.eye(n) + scales * curvature * scales[:, None]
         covariance = np.linalg.inv(precision)
         mean = covariance @ (scales * slope)
         value = mean @ precision @ mean - np.linalg.slogdet(precision)[1] - sds @ sds
         by_scales = (mean**2 + covariance.diagonal() - 1) / scales
-        return -value / 2, sds - blocks.by_sds(sds, by_scales)
+        return -value / 2, sds - blocks.by_sds(by_scales) * slopes[: blocks.n_sds]
 
     if not blocks.n_sds:
         return outer

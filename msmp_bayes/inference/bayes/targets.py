@@ -98,8 +98,9 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
         dims={name: ("coefficient",)},
         make_initial_point_fn=whitening.start,
     )
+    # What is left is mostly skewness, for which the draws give a better scale than the gradients do.
     return Target(
-        compiled, modes, "diag", lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
+        compiled, modes, "draw_diag", lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
     )
 
 

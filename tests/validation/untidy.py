@@ -40,7 +40,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", type=int, default=40, help="data sets of each kind")
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--draws", type=int, default=300, help="of the one chain of each fit")
+    parser.add_argument("--draws", type=int, default=200, help="of the one chain of each fit")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--checkpoint", help="keeps finished data sets; a larger --each later adds to them")
     arguments = parser.parse_args()

@@ -54,6 +54,7 @@ from .results.plots import plot_present as plot_present
 from .results.predictions import predict as predict
 from .results.tables import abundance as abundance
 from .results.tables import estimates as estimates
+from .results.trend import trend as trend
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
 from .studies.examples import example_files as example_files

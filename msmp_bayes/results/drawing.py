@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
-BLUE, ORANGE, GREY = "#1b6ca8", "#d9731a", "#b9bfc6"
+BLUE, ORANGE, GREY, GREEN = "#1b6ca8", "#d9731a", "#b9bfc6", "#2e7d4f"
 
 _LONGEST_LABEL = 60
 _CHARACTERS_PER_INCH = 12

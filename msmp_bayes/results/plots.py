@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -15,11 +16,14 @@ from msmp_bayes.data.labels import position
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
+from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.results.details import details
 from msmp_bayes.results.drawing import (
     BLUE,
+    GREEN,
     GREY,
+    ORANGE,
     as_text,
     label_dates,
     label_steps,
@@ -35,12 +39,18 @@ _MOST_LEGEND_ENTRIES = 40
 _MOST_STATE_LINES = 6
 _MOST_PERIODS_BY_STATE = 15
 _PERIOD_WIDTH = 0.85  # of the distance between periods that stand side by side
+_BESIDE = 0.17  # of that distance, between two estimates of one period
+_MOST_LARGE_MARKERS = 24
+_SIMPLE_CI_PROB = 0.95  # the only level at which `analyse` keeps the simple model's intervals
 
 
 def plot_abundance(
     fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw each period's abundance, with its interval, above the number caught.
+
+    Beside it stand the residents of a model with transients, and the simple model's estimate in a fit from `analyse`.
+    The marker is hollow where some states were not sampled, and a cross where none was.
 
     Parameters
     ----------
@@ -63,14 +73,46 @@ def plot_abundance(
     table = abundance(fit, group=group, ci_prob=ci_prob).iloc[:-1]
     ax = new_axes(ax)
     x = np.arange(len(table))
+    size = 6 if len(x) <= _MOST_LARGE_MARKERS else 3
+
+    def draw(own: pd.DataFrame, shift: float, marker: str, colour: str, label: str) -> None:
+        ax.vlines(x + shift, own["lower"], own["upper"], color=colour)
+        ax.plot(x + shift, own["estimate"], marker, color=colour, markersize=size, label=label)
+
     ax.bar(x, table["caught"], width=0.55, color=GREY, label="Caught")
-    label = f"Estimated present, {100 * (ci_prob or fit.attrs.get('ci_prob', 0.95)):g}% interval"
-    ax.vlines(x, table["lower"], table["upper"], color=BLUE)
-    ax.plot(x, table["estimate"], "o", color=BLUE, markersize=6 if len(x) < 25 else 3, label=label)
+    level = ci_prob or fit.attrs.get("ci_prob", 0.95)
+    draw(table, 0, "o", BLUE, f"Estimated present, {100 * level:g}% interval")
+    if "residents" in results_of(fit):
+        draw(abundance(fit, quantity="residents", group=group, ci_prob=ci_prob), -_BESIDE, "s", GREEN, "Residents")
+    if "simple" in fit.children and group is None and level == _SIMPLE_CI_PROB:
+        draw(simple_abundance(fit).iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
+    _mark_unsampled(ax, captures_of(fit).design, table["estimate"].to_numpy(), size)
     ax.set(xlabel="Period", ylabel="Animals", ylim=(0, None))
     label_steps(ax, table.index.tolist())
-    legend_above(ax)
+    legend_above(ax, columns=2)
     return ax
+
+
+def simple_abundance(fit: xr.DataTree) -> pd.DataFrame:
+    """The simple model's estimates in a fit from `analyse`, with the rows of `abundance`."""
+    simple = fit["simple"].to_dataset()
+    counts = np.vstack([simple["abundance"].transpose("period", "statistic"), simple["N"]])
+    periods = pd.Index([*simple["period"].to_numpy().tolist(), "total"], name="period")
+    return pd.DataFrame(counts, periods, simple["statistic"].to_numpy().tolist())
+
+
+def states_sampled(design: Design) -> tuple[Array, Array]:
+    """For each period, how many states were sampled at least once, and how many existed."""
+    return design.sampled.any(1).sum(1), design.exists.sum(1)
+
+
+def _mark_unsampled(ax: Axes, design: Design, estimates: Array, size: float) -> None:
+    sampled, existing = states_sampled(design)
+    marks = {"Some states not sampled": ((sampled > 0) & (sampled < existing), "o"), "No survey": (sampled == 0, "X")}
+    for label, (marked, marker) in marks.items():
+        if marked.any():
+            x = np.flatnonzero(marked)
+            ax.plot(x, estimates[x], marker, color=BLUE, markerfacecolor="white", markersize=1.7 * size, label=label)
 
 
 def plot_present(

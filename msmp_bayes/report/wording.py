@@ -1,22 +1,26 @@
-"""The sentences of a report that state the answer, the doubts and the methods."""
-
-import json
+"""The sentences of a report that state the answer, the trend and the doubts."""
 
 import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted, listing
-from msmp_bayes.fit.record import statement_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.results.trend import Trend
 
-CITATION = (
-    "Worthington, H., McCrea, R. S., King, R. and Griffiths, R. A. (2019). Estimating abundance from multiple sampling "
-    "capture-recapture data via a multi-state multi-period stopover model. Annals of Applied Statistics 13(4). "
-    "arXiv:1810.10292."
-)
 LARGE_SHIFT = 0.3  # posterior standard deviations
+SMALL_MISFIT, LARGE_MISFIT = 0.05, 0.15
+CONFOUNDED = "The data cannot separate some of the model's parameters."
+MEANING_OF_MISFIT = (
+    "The size of a misfit is the share of what was counted that would have to move to match the model, beyond what "
+    "chance gives. For catchability it is the share of the variation among animals that the model does not explain."
+)
+_ALMOST_NEVER = 0.01  # draws are too few to tell smaller probabilities apart
+
+
+def level_of(fit: xr.DataTree) -> str:
+    return f"{100 * fit.attrs.get('ci_prob', 0.95):g}%"
 
 
 def _estimate(row: pd.Series, level: str) -> str:
@@ -29,7 +33,7 @@ def _estimate(row: pd.Series, level: str) -> str:
 def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     if table is None:
         return f"Abundance is {NO_N}."
-    level, total = f"{100 * fit.attrs.get('ci_prob', 0.95):g}%", table.iloc[-1]
+    level, total = level_of(fit), table.iloc[-1]
     text = (
         f"An estimated {_estimate(total, level)} used the site during the study, of which {total['caught']:,.10g} "
         "were caught."
@@ -39,11 +43,45 @@ def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     )
 
 
+def _as_change(factor: float, digits: int) -> str:
+    """1.05 is +5%."""
+    return f"{factor - 1:+z,.{digits}%}"
+
+
+def _as_share(probability: float) -> str:
+    if probability < _ALMOST_NEVER:
+        return f"under {_ALMOST_NEVER:.0%}"
+    return f"over {1 - _ALMOST_NEVER:.0%}" if probability > 1 - _ALMOST_NEVER else f"{probability:.0%}"
+
+
+def trend(fit: xr.DataTree, found: Trend) -> str:
+    growth, change = found.table.loc["growth"], found.table.loc["change"]
+    estimate, lower, upper = (_as_change(growth[name], 1) for name in ("estimate", "lower", "upper"))
+    share = _as_share(growth["probability_of_decline"])
+    decline = f"The probability of decline is {share}."
+    if "posterior" not in fit.children:
+        decline = f"It declines in {share} of the bootstrap samples."
+    text = (
+        f"From period {found.start} to {found.end}, the trend of abundance is {estimate} per {found.unit} "
+        f"({level_of(fit)} interval {lower} to {upper}), or {_as_change(change['estimate'], 0)} in all. {decline}"
+    )
+    return " ".join([text, *found.caveats])
+
+
 def confounded(table: pd.DataFrame, data: Captures) -> list[str]:
-    """From the table of `identifiability`, like the next."""
+    """From the table of `identifiability`, like the next two."""
     names = table.index[table["confounded"]]
     text = f"The data cannot separate {listing(names, 12)}. The priors choose among their values."
     return [text + missed_period_hint(data)] if len(names) else []
+
+
+def confounded_plainly(table: pd.DataFrame, data: Captures) -> str:
+    """The same without the names of parameters, but with any numbers of animals that it leaves open."""
+    names = set(table.index[table["confounded"]])
+    periods = [period for period in data.periods if f"abundance[{period}]" in names]
+    left_open = ["the total"] * ("N" in names) + [f"abundance in period {listing(periods)}"] * bool(periods)
+    effect = f" The priors therefore help to decide {' and '.join(left_open)}." if left_open else ""
+    return CONFOUNDED + effect + missed_period_hint(data)
 
 
 def still_prior(table: pd.DataFrame) -> list[str]:
@@ -54,16 +92,33 @@ def still_prior(table: pd.DataFrame) -> list[str]:
 
 
 def dependence(table: pd.DataFrame) -> list[str]:
-    """From the table of `sensitivity`."""
-    texts, shifts = [], table["shift"].abs()
-    if shifts.max() > LARGE_SHIFT:
-        prior, period = shifts.idxmax()
-        what = "N" if period == "total" else f"abundance in period {period}"
-        texts.append(f"The priors matter: under “{prior}”, {what} moves by {shifts.max():.1f} standard deviations.")
-    unknown = table.index[shifts.isna()].unique("prior")
-    return texts + [
-        f"The posterior under {listing(unknown)} is too different to tell from this fit. Fit it too."
-    ] * len(unknown[:1])
+    """From the table of `sensitivity`, like the next."""
+    shifts = table["shift"].abs()
+    if not shifts.max() > LARGE_SHIFT:
+        return []
+    prior, period = shifts.idxmax()
+    what = "N" if period == "total" else f"abundance in period {period}"
+    return [f"The priors matter: under “{prior}”, {what} moves by {shifts.max():.1f} standard deviations."]
+
+
+def priors_untried(table: pd.DataFrame) -> list[str]:
+    unknown = table.index[table["shift"].isna()].unique("prior")
+    text = f"The posterior under {listing(unknown)} is too different to tell from this fit. Fit it too."
+    return [text] if len(unknown) else []
+
+
+def is_small(check: pd.Series) -> bool:
+    """Of a row of `Checks.table`, like the next two."""
+    return bool(check["misfit"] < SMALL_MISFIT)
+
+
+def what_was_seen(check: pd.Series) -> str:
+    """For a place where it has been said already that there is a misfit."""
+    return str(check["finding"]).removeprefix("The data do not look like what the model would produce. ")
+
+
+def size_of_misfit(check: pd.Series) -> str:
+    return "small" if is_small(check) else "moderate" if check["misfit"] < LARGE_MISFIT else "large"
 
 
 def convergence(fit: xr.DataTree) -> str:
@@ -75,34 +130,8 @@ def convergence(fit: xr.DataTree) -> str:
         )
     if "max_rhat" not in facts:
         return "This posterior did not come from mb.sample, so its convergence has not been checked. Use az.diagnose."
+    tail = f" ({facts['min_ess_tail']:,.0f} in the tails)" if "min_ess_tail" in facts else ""
     return (
         f"R-hat was at most {facts['max_rhat']:.3f} and the bulk effective sample size at least "
-        f"{facts['min_ess_bulk']:,.0f}, with {counted(facts['divergences'], 'divergence')}."
+        f"{facts['min_ess_bulk']:,.0f}{tail}, with {counted(facts['divergences'], 'divergence')}."
     )
-
-
-def methods(fit: xr.DataTree, data: Captures, title: str, prior: str) -> str:
-    versions, formulas = json.loads(fit.attrs["versions"]), statement_of(fit).get("formulas", [])
-    text = (
-        f"We analysed {counted(data.captures, 'capture')} of {counted(data.animals, 'animal')} on "
-        f"{counted(sum(data.occasions), 'occasion')} in {counted(len(data.periods), 'period')}, with msmp_bayes "
-        f"{versions['msmp_bayes']}. The model ({title}) is a case of the multi-state multi-period stopover model of "
-        "Worthington et al. (2019). "
-    )
-    if formulas:
-        text += (
-            "We used " + "; ".join(f"{row['parameter'].replace('_', ' ')} {row['formula']}" for row in formulas) + ". "
-        )
-    text += f"{prior} "
-    if fit.attrs["method"] == "mle":
-        replicates = fit["bootstrap"].sizes["replicate"] if "bootstrap" in fit.children else 0
-        source = (
-            f"{replicates:,} bootstrap samples of the animals"
-            if replicates
-            else "the curvature or, for N, the profile of the likelihood"
-        )
-        return f"{text}Estimates are by maximum likelihood, with intervals from {source}. {convergence(fit)}"
-    sizes = fit["posterior"].sizes
-    text += f"We ran {counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')} in PyMC {versions['pymc']}"
-    text += ", with the No-U-Turn sampler started at the best mode of a search" * ("max_rhat" in fit.attrs)
-    return f"{text}, and report posterior medians with 95% equal-tailed intervals. {convergence(fit)}"

@@ -1,0 +1,86 @@
+"""The numbers of animals and their trend, as both the page and the shell show them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import results_of
+from msmp_bayes.report import wording
+from msmp_bayes.results.plots import simple_abundance, states_sampled
+from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.trend import Trend, find_trend
+
+_SOME_STATES, _NO_SURVEY = "*", "**"
+
+
+def with_intervals(table: pd.DataFrame) -> list[str]:
+    """Each row as "1,193 (1,107 to 1,287)"."""
+    return [
+        f"{row.estimate:,.0f}" + ("" if pd.isna(row.lower) else f" ({row.lower:,.0f} to {row.upper:,.0f})")
+        for row in table.itertuples()
+    ]
+
+
+def other_estimates(fit: xr.DataTree) -> dict[str, list[str]]:
+    """Columns to stand beside the table of abundance."""
+    columns = {}
+    if "residents" in results_of(fit):
+        columns["residents"] = [*with_intervals(abundance(fit, quantity="residents")), ""]  # they have no total
+    if "simple" in fit.children:
+        columns["simple model"] = with_intervals(simple_abundance(fit))
+    return columns
+
+
+def marked(table: pd.DataFrame, fit: xr.DataTree) -> pd.DataFrame:
+    """A table by period, with a mark on each period in which some states, or all, were not sampled."""
+    sampled, existing = states_sampled(captures_of(fit).design)
+    marks = np.select([sampled == 0, sampled < existing], [_NO_SURVEY, _SOME_STATES], "")
+    labels = [f"{period} {mark}" if mark else period for period, mark in zip(table.index, [*marks, ""])]
+    return table.set_axis(pd.Index(labels, name=table.index.name))
+
+
+def footnotes(fit: xr.DataTree) -> list[str]:
+    """What `marked` and `other_estimates` need explained."""
+    design, notes = captures_of(fit).design, []
+    periods = list(zip(design.periods, *states_sampled(design)))
+    if partly := [f"{period} ({some} of {every})" for period, some, every in periods if 0 < some < every]:
+        notes.append(
+            f"{_SOME_STATES} Only some states were sampled in period {listing(partly)}. The estimate is for all the "
+            "states, so it leans on the model."
+        )
+    if missed := [period for period, some, _ in periods if not some]:
+        notes.append(
+            f"{_NO_SURVEY} There was no survey in period {listing(missed)}. The estimate comes from the model alone, "
+            "and the trend leaves it out."
+        )
+    if "residents" in results_of(fit):
+        notes.append("Residents are the animals present, less the transients.")
+    if "simple" in fit.children:
+        notes.append("The simple model, with constant capture, retention and survival, is only for comparison.")
+    return notes
+
+
+def trend_if_any(fit: xr.DataTree) -> Trend | None:
+    try:
+        return find_trend(fit)
+    except InputError:  # no N, one period, or no joint uncertainty
+        return None
+
+
+def trend_sentences(fit: xr.DataTree) -> list[str]:
+    """The trend of the whole study and, if it starts or ends with states unsampled, that of the span between."""
+    design = captures_of(fit).design
+    sampled, existing = states_sampled(design)
+    if "N" not in results_of(fit) or np.count_nonzero(sampled) < 2:
+        return []
+    whole = trend_if_any(fit)
+    if whole is None:
+        return ["A trend by maximum likelihood needs a bootstrap: add --bootstrap 1000, or use mb.bootstrap."]
+    sentences = [wording.trend(fit, whole)]
+    complete = [period for period, is_complete in zip(design.periods, sampled == existing) if is_complete]
+    if len(complete) > 1 and (complete[0], complete[-1]) != (whole.start, whole.end):
+        inner = find_trend(fit, start=complete[0], end=complete[-1])
+        sentences.append(f"That span starts or ends with some states not sampled. {wording.trend(fit, inner)}")
+    return sentences

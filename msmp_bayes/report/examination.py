@@ -1,0 +1,137 @@
+"""Every check of one fit, run once, and the doubts that they raise."""
+
+from __future__ import annotations
+
+import json
+from enum import Enum, auto
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.checks.identifiability import identifiability
+from msmp_bayes.checks.predictive import Checks, posterior_checks
+from msmp_bayes.checks.sensitivity import sensitivity
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.record import statement_of
+from msmp_bayes.fit.view import FitView
+from msmp_bayes.report import wording
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+FIT_SECTION = "Does the model fit?"
+LIMITS_SECTION = "What the data cannot tell"
+MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
+_CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
+
+
+class Concern(Enum):
+    CONVERGENCE = auto()
+    MISFIT = auto()
+    UNDETERMINED = auto()
+    MINOR = auto()  # no reason by itself to hold the estimates back
+
+
+class Doubt(NamedTuple):
+    concern: Concern
+    text: str  # in full, with any formulas and names of coefficients
+    plain: str = ""  # for a verdict, without them
+    remedy: str = ""
+
+
+_IF_CONFOUNDED = f"Before you quote a figure, see under “{LIMITS_SECTION}” in the report whether it is one of these."
+# A fit stores its warnings as sentences, so each kind is known by a phrase.
+_KINDS_OF_WARNING = {
+    "Convergence cannot be judged": (Concern.CONVERGENCE, "", ""),
+    "The chains disagree": (Concern.CONVERGENCE, "", ""),
+    "too few effective draws": (Concern.CONVERGENCE, "", ""),
+    "The sampler had": (Concern.CONVERGENCE, "", ""),
+    "The search stopped": (Concern.CONVERGENCE, "", ""),
+    "lies below the number caught": (
+        Concern.MISFIT,
+        "In some period it allows fewer animals than were caught.",
+        "",
+    ),
+    "No animal was caught twice": (
+        Concern.UNDETERMINED,
+        "No animal was caught twice, so the data say almost nothing of how many were missed.",
+        "Check that each animal has the same tag at every capture.",
+    ),
+    "presses on the": (
+        Concern.UNDETERMINED,
+        "The number of animals presses on a bound of its prior.",
+        "Fit again with wider bounds, unless you know that the number cannot pass them.",
+    ),
+    "rival mode": (
+        Concern.UNDETERMINED,
+        "Another account of arrival and stay suits the data almost as well, so the intervals may be too narrow.",
+        "Fit again with arrival and retention shared among periods, and compare the estimates.",
+    ),
+    "The Hessian is singular": (Concern.UNDETERMINED, wording.CONFOUNDED, _IF_CONFOUNDED),
+    "lie on a boundary": (Concern.MINOR, "", ""),
+    "the results rest on the others": (Concern.MINOR, "", ""),
+}
+_OTHER_WARNING = (Concern.UNDETERMINED, "The fitting gave a warning.", "Read it under “Convergence”.")
+
+
+def doubt_of_warning(text: str) -> Doubt:
+    concern, plain, remedy = next((own for phrase, own in _KINDS_OF_WARNING.items() if phrase in text), _OTHER_WARNING)
+    return Doubt(concern, text, plain, remedy)
+
+
+class Examination:
+    """At first it has only the fit's own warnings. A check that was not made, or cannot be, leaves None."""
+
+    def __init__(self, fit: xr.DataTree, model: pm.Model | None = None) -> None:
+        self.fit, self.model, self.view = fit, model, FitView(fit, 1)
+        self.is_bayesian = "posterior" in fit.children
+        self.is_flexible = statement_of(fit).get("factory") == "flexible"
+        self.warnings: list[str] = json.loads(fit.attrs.get("warnings", "[]"))
+        self.doubts = [doubt_of_warning(text) for text in self.warnings]
+        if self.is_bayesian and "max_rhat" not in fit.attrs:
+            self.doubts.append(Doubt(Concern.CONVERGENCE, wording.convergence(fit)))
+        self.checks: Checks | None = None
+        self.identifiability: pd.DataFrame | None = None
+        self.sensitivity: pd.DataFrame | None = None
+        self.refusals: dict[str, str] = {}  # for a section of the page, why it cannot be made
+
+    def examine_in_full(self) -> None:
+        self.check_against_data()
+        if self.is_bayesian:
+            try:
+                self._find_what_is_undetermined()
+            except InputError as error:
+                self.refuse(LIMITS_SECTION, error)
+
+    def check_against_data(self) -> None:
+        draws = _CHECK_DRAWS if self.view.data.animals < MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
+        try:
+            self.checks = posterior_checks(self.fit, draws=draws, random_seed=0)
+        except InputError as error:
+            self.refuse(FIT_SECTION, error)
+            return
+        table = self.checks.table
+        for _, row in table[table["flagged"]].iterrows():
+            is_tolerable = self.is_flexible and wording.is_small(row)
+            self.doubts.append(
+                Doubt(Concern.MINOR if is_tolerable else Concern.MISFIT, f"{row['title']}: {row['sentence']}")
+            )
+
+    def refuse(self, section: str, error: InputError) -> None:
+        self.refusals[section] = str(error)
+        self.doubts.append(Doubt(Concern.MINOR, f"The section “{section}” could not be made. {error}"))
+
+    def _find_what_is_undetermined(self) -> None:
+        self.identifiability = identifiability(self.fit, self.model)
+        for text in wording.confounded(self.identifiability, self.view.data):
+            plain = wording.confounded_plainly(self.identifiability, self.view.data)
+            self.doubts.append(Doubt(Concern.UNDETERMINED, text, plain, _IF_CONFOUNDED))
+        if not self.view.has_N:
+            return
+        self.sensitivity = table = sensitivity(self.fit, self.model, draws=_SENSITIVITY_DRAWS, random_seed=0)
+        shift = table["shift"].abs().max()
+        plain = f"Under other priors, an estimate of abundance moves by {shift:.1f} standard deviations."
+        remedy = f"Report the estimates together with those under other priors, which are in “{LIMITS_SECTION}”."
+        self.doubts += [Doubt(Concern.UNDETERMINED, text, plain, remedy) for text in wording.dependence(table)]
+        self.doubts += [Doubt(Concern.MINOR, text) for text in wording.priors_untried(table)]

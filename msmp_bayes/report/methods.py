@@ -1,0 +1,91 @@
+"""A paragraph of methods that a paper could use."""
+
+import json
+
+import xarray as xr
+
+from msmp_bayes.errors import counted
+from msmp_bayes.fit.record import statement_of
+from msmp_bayes.fit.view import FitView
+from msmp_bayes.model.describe import FormulaRow
+from msmp_bayes.report import wording
+from msmp_bayes.report.counts import trend_if_any
+
+CITATION = (
+    "Worthington, H., McCrea, R. S., King, R. and Griffiths, R. A. (2019). Estimating abundance from multiple sampling "
+    "capture-recapture data via a multi-state multi-period stopover model. Annals of Applied Statistics 13(4). "
+    "arXiv:1810.10292."
+)
+_EXTENSIONS = {
+    "emigration": "animals that skip a period (temporary emigration)",
+    "transients": "new animals that never come back (transients)",
+    "transient_arrivals": "arrivals that stay for one occasion",
+}
+
+
+def prior_on_N(fit: xr.DataTree, view: FitView) -> str:
+    prior, arguments = view.likelihood.prior, statement_of(fit)["N"]["arguments"]
+    if None in arguments.values():
+        return "N depended on variables of the model's own."
+    if view.has_prior_on_N:
+        return f"The prior on N was {prior}."
+    return f"N was {prior}." if view.has_N else "N was not estimated."
+
+
+def methods(fit: xr.DataTree, view: FitView) -> str:
+    data, version = view.data, json.loads(fit.attrs["versions"])["msmp_bayes"]
+    sentences = [
+        f"We analysed {counted(data.captures, 'capture')} of {counted(data.animals, 'animal')} on "
+        f"{counted(sum(data.occasions), 'occasion')} in {counted(len(data.periods), 'period')}, with msmp_bayes "
+        f"{version}.",
+        *_model(fit, view),
+        prior_on_N(fit, view),
+        _by_likelihood(fit) if fit.attrs["method"] == "mle" else _by_sampling(fit),
+        wording.convergence(fit),
+    ]
+    if trend_if_any(fit):
+        sentences.append(
+            "The trend is the exponential of the least-squares slope of log abundance on time, over the periods with "
+            f"a survey, computed for each {'draw' if 'posterior' in fit.children else 'bootstrap sample'}."
+        )
+    if "simple" in fit.children:
+        sentences.append("For comparison we also fitted the model with constant capture, retention and survival.")
+    return " ".join(sentences)
+
+
+def _model(fit: xr.DataTree, view: FitView) -> list[str]:
+    specification, formulas = view.model.specification(), statement_of(fit).get("formulas", [])
+    extensions = [words for name, words in _EXTENSIONS.items() if any(_is_free(row, name) for row in formulas)]
+    if specification and specification.integrates_animals:
+        extensions.append(
+            "a normal effect of each animal on the logit of capture, integrated out by quadrature at "
+            f"{specification.mixtures} points"
+        )
+    original = "the multi-state multi-period stopover model of Worthington et al. (2019)"
+    relation = f"extends {original} with: {'; '.join(extensions)}" if extensions else f"is a case of {original}"
+    sentences = [f"The model ({view.model.title}) {relation}."]
+    if formulas:
+        used = "; ".join(f"{row['parameter'].replace('_', ' ')} {row['formula']}" for row in formulas)
+        sentences.append(f"We used {used}.")
+    has_random_terms = any(str(dim).endswith("_random_term") for dim in view.results.dims)
+    if specification and has_random_terms and statement_of(fit)["default_priors"]:
+        sentences.append(f"The effects of each random term were normal, and their sd had {specification.priors.sd}.")
+    return sentences
+
+
+def _is_free(row: FormulaRow, parameter: str) -> bool:
+    return row["parameter"] == parameter and row["coefficients"] > 0
+
+
+def _by_likelihood(fit: xr.DataTree) -> str:
+    source = "the curvature or, for N, the profile of the likelihood"
+    if "bootstrap" in fit.children:
+        source = f"{fit['bootstrap'].sizes['replicate']:,} bootstrap samples of the animals"
+    return f"Estimates are by maximum likelihood, with intervals from {source}."
+
+
+def _by_sampling(fit: xr.DataTree) -> str:
+    sizes, version = fit["posterior"].sizes, json.loads(fit.attrs["versions"])["pymc"]
+    text = f"We ran {counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')} in PyMC {version}"
+    text += ", with the No-U-Turn sampler started at the best mode of a search" * ("max_rhat" in fit.attrs)
+    return f"{text}, and report posterior medians with 95% equal-tailed intervals."

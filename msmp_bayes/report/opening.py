@@ -1,0 +1,72 @@
+"""The top of the page: one verdict, the trend, one next step, and then the estimates."""
+
+import json
+from html import escape
+
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.errors import counted
+from msmp_bayes.markup import paragraphs, table_html
+from msmp_bayes.report import counts, wording
+from msmp_bayes.report.examination import Examination
+from msmp_bayes.report.parts import MOST_ROWS, figure, fold, heading
+from msmp_bayes.report.verdict import FINE, NOT_CONVERGED, Verdict
+from msmp_bayes.results.plots import plot_abundance
+from msmp_bayes.results.tables import abundance, estimates
+
+
+def _labelled(label: str, text: str) -> str:
+    return f"<p><strong>{escape(label)}</strong> {escape(text)}</p>"
+
+
+def _is_rejected(verdict: Verdict) -> bool:
+    return verdict.kind == NOT_CONVERGED or bool(verdict.command)
+
+
+def summary(examination: Examination, verdict: Verdict) -> str:
+    style = "calm" if verdict.kind == FINE else "warning"
+    html = (
+        f'<div class="verdict {style}">{paragraphs([verdict.headline], "headline")}{paragraphs([verdict.reason])}</div>'
+    )
+    if trends := counts.trend_sentences(examination.fit):
+        html += _labelled("Trend, not to be relied on." if _is_rejected(verdict) else "Trend.", " ".join(trends))
+    html += _labelled("Next step.", verdict.next_step)
+    if verdict.command:
+        html += f"<pre><code>{escape(verdict.command)}</code></pre>"
+    notes = []
+    if examination.doubts:
+        notes.append(f"The checks raised {counted(len(examination.doubts), 'doubt')}, set out in the sections below.")
+    if examination.view.data.warnings:
+        notes.append("Reading the data gave warnings, which are listed under Data.")
+    return f"<header>{html}{paragraphs([' '.join(notes)] if notes else [], 'note')}</header>"
+
+
+def estimates_section(examination: Examination, verdict: Verdict) -> str:
+    fit, view = examination.fit, examination.view
+    if not view.has_N:
+        return paragraphs([wording.answer(fit, None)], "answer") + table_html(estimates(fit).head(MOST_ROWS))
+    table = abundance(fit)
+    if _is_rejected(verdict):
+        html = paragraphs([f"These figures are not for reporting. {wording.answer(fit, table)}"])
+    else:
+        html = paragraphs([wording.answer(fit, table)], "answer")
+    html += figure("Animals present in each period.", plot_abundance, fit)
+    html += _counts_table(fit, table, "present", counts.other_estimates(fit))
+    html += paragraphs([f"In brackets is the {wording.level_of(fit)} interval.", *counts.footnotes(fit)], "note")
+    html += fold("With standard deviations", table_html(counts.marked(table, fit), 1))
+    if "findings" in fit.attrs:
+        findings = "".join(f"<li>{escape(finding)}</li>" for finding in json.loads(fit.attrs["findings"]))
+        html += f"{heading('What the analysis found')}<ul>{findings}</ul>"
+    if "living" in view.results:
+        living = _counts_table(fit, abundance(fit, quantity="living"), "alive", {})
+        html += heading("Alive, whether attending or not") + living
+    for group in view.data.groups:
+        html += heading(f"Group {group}") + _counts_table(fit, abundance(fit, group=group), "present", {})
+    return html
+
+
+def _counts_table(fit: xr.DataTree, table: pd.DataFrame, title: str, others: dict[str, list[str]]) -> str:
+    columns = {"caught": [f"{count:,.10g}" for count in table["caught"]], title: counts.with_intervals(table), **others}
+    unbroken = pd.DataFrame(columns, table.index).replace(" to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}", regex=True)
+    return table_html(counts.marked(unbroken, fit))

@@ -1,0 +1,141 @@
+"""The sections of the page below the estimates. Each shows the doubts that belong to it."""
+
+import json
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from msmp_bayes.checks.contingency import contingency_tests
+from msmp_bayes.checks.predictive import Checks, p_in_words
+from msmp_bayes.data.overview import overview_html
+from msmp_bayes.fit.record import statement_of
+from msmp_bayes.markup import paragraphs, table_html
+from msmp_bayes.model.describe import formulas_html
+from msmp_bayes.report import wording
+from msmp_bayes.report.examination import MANY_ANIMALS, Examination
+from msmp_bayes.report.methods import CITATION, methods, prior_on_N
+from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
+from msmp_bayes.results.details import details
+from msmp_bayes.results.drawing import palette
+from msmp_bayes.results.parameter_plots import plot_parameter
+from msmp_bayes.results.plots import plot_histories, plot_present
+from msmp_bayes.results.tables import estimates
+
+_DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
+
+
+def data(examination: Examination) -> str:
+    captures = examination.view.data
+    return overview_html(captures) + figure("The capture histories.", plot_histories, captures, height=5)
+
+
+def model(examination: Examination) -> str:
+    fit, view = examination.fit, examination.view
+    units = [
+        f"{name} is per {unit}." for name, unit in zip(("Survival", "Retention"), view.data.design.time_units) if unit
+    ]
+    title = f"{view.model.title}. {prior_on_N(fit, view)}"
+    return paragraphs([title, *units]) + formulas_html(statement_of(fit).get("formulas", []))
+
+
+def convergence(examination: Examination) -> str:
+    fit, view = examination.fit, examination.view
+    html = paragraphs([wording.convergence(fit)]) + paragraphs(examination.warnings, "warning")
+    if not examination.is_bayesian:
+        return html
+    name = "N" if view.has_N else str(next(iter(view.results.data_vars)))
+    draws = fit["posterior"][name].transpose("chain", "draw", ...).to_numpy()
+
+    def trace(ax: Axes) -> None:
+        for chain, colour in zip(draws, palette(len(draws))):
+            ax.plot(chain.reshape(len(chain), -1)[:, 0], color=colour, linewidth=0.4, alpha=0.7)
+        ax.set(xlabel="Draw", ylabel=name if name == "N" else "First coefficient")
+
+    return html + figure("The chains should overlap, without trends or flat stretches.", trace, height=2.4)
+
+
+def goodness_of_fit(examination: Examination) -> str:
+    checks = examination.checks
+    assert checks is not None  # else the section was refused
+    intro = (
+        f"Each check holds the data against data simulated from the fit, for {checks.animals:,} animals. Its p-value "
+        f"says whether there is a misfit. {wording.MEANING_OF_MISFIT}"
+    )
+    return paragraphs([intro]) + "".join(_one_check(checks, name) for name in checks.table.index)
+
+
+def _one_check(checks: Checks, name: str) -> str:
+    row = checks.table.loc[name]
+    p_value = p_in_words(row["p_value"])
+    if row["flagged"]:
+        finding = f"The misfit is {wording.size_of_misfit(row)}, with {p_value}. {wording.what_was_seen(row)}"
+        html = f'<div class="warning">{paragraphs([finding])}{with_code(row["advice"])}</div>'
+    else:
+        html = paragraphs([f"{row['sentence']} ({p_value})"])
+    return (
+        heading(row["title"]) + html + figure(f"{row['title']}, observed and simulated.", checks.plot, name, height=3)
+    )
+
+
+def classical_tests(examination: Examination) -> str:
+    tests = contingency_tests(examination.view.data)
+    possible = tests[tests["df"] > 0]
+    if possible.empty:
+        return paragraphs([tests["sentence"].iloc[-1]])
+    intro = (
+        "These are the tests of U-CARE. They describe the data, by holding them against a Cormack-Jolly-Seber model. "
+        "They do not test the model of this report, which may allow for what they find."
+    )
+    signed = possible.dropna(subset="signed")
+    table = possible[["statistic", "df"]].assign(
+        **{"p-value": possible["p_value"].map(p_in_words), "signed z": signed["signed"]},
+        **{"its p-value": signed["signed_p_value"].map(p_in_words)},
+    )
+    sentences = [f"{name}: {sentence}" for name, sentence in tests["sentence"].drop("total").items()]
+    return paragraphs([intro]) + table_html(table, 2) + paragraphs([*sentences, tests.loc["total", "sentence"]])
+
+
+def limits(examination: Examination) -> str:
+    fit, table = examination.fit, examination.identifiability
+    if table is None:
+        confounded = json.loads(fit.attrs["confounded"])
+        return paragraphs([f"Confounded: {', '.join(confounded)}." if confounded else "No parameters are confounded."])
+    html = paragraphs(wording.confounded(table, examination.view.data) + wording.still_prior(table), "warning")
+    html = html or paragraphs(["No parameter was found to be confounded, or to be still its prior."])
+    if table["overlap"].isna().any() and examination.model is None and not statement_of(fit)["default_priors"]:
+        html += paragraphs(["Priors of your own are examined only if write_report is given the model."], "note")
+    flagged = table[table["still_prior"] | table["confounded"] | (table["partners"] != "")]
+    if len(flagged):
+        html += folded_table("Parameters that are vague, confounded or closely correlated", flagged, 2)
+    return html if examination.sensitivity is None else html + _under_other_priors(examination.sensitivity)
+
+
+def _under_other_priors(table: pd.DataFrame) -> str:
+    return (
+        heading("N under other priors")
+        + paragraphs(wording.dependence(table) + wording.priors_untried(table), "warning")
+        + table_of_words(table.xs("total", level="period").convert_dtypes())
+        + paragraphs(["The shift of the mean is in posterior standard deviations."], "note")
+        + folded_table("Each period under other priors", table.convert_dtypes(), 2)
+    )
+
+
+def parameters(examination: Examination) -> str:
+    fit, view, html = examination.fit, examination.view, ""
+    if examination.is_bayesian and max(view.data.occasions) > 1:
+        draws = _DETAIL_DRAWS if view.data.animals < MANY_ANIMALS else _DETAIL_DRAWS_OF_MANY
+        found = details(fit, draws=draws, random_seed=0)
+        html += figure("Animals present through each period.", plot_present, found) if view.has_N else ""
+        names = [name for name in ("stopover_duration", "chance_caught", "growth") if name in found]
+        title = "Stopover duration in occasions, chance of being caught, and growth"
+        html += folded_table(title, estimates(found, *names), 2)
+    variables = list(statement_of(fit)["variables"].values())
+    for name in (name for name in variables if view.results[name].ndim > 2):
+        html += figure(f"{name.replace('_', ' ').capitalize()}.", plot_parameter, fit, name)
+    table = estimates(fit)
+    constant = [name for name in variables if name in table.index]
+    return (table_html(table.loc[constant]) if constant else "") + html + folded_table("All parameters", table)
+
+
+def methods_section(examination: Examination) -> str:
+    return paragraphs([methods(examination.fit, examination.view), CITATION])

@@ -1,0 +1,135 @@
+"""From all the doubts of a fit to one verdict and one next step, in words without formulas or coefficients."""
+
+import math
+from typing import NamedTuple
+
+import pandas as pd
+
+from msmp_bayes.errors import counted
+from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT
+from msmp_bayes.report import wording
+from msmp_bayes.report.examination import FIT_SECTION, Concern, Doubt, Examination
+
+NOT_CONVERGED = "not converged"
+DOES_NOT_FIT = "does not fit"
+UNDETERMINED = "undetermined"
+UNCHECKED = "unchecked"
+FINE = "fine"
+_LONGER = 4  # times as many draws
+_ANY_ANALYSE_COMMAND = "msmp analyse FILE... --out DIR"
+
+
+class Verdict(NamedTuple):
+    kind: str
+    headline: str
+    reason: str
+    next_step: str
+    command: str = ""
+
+    @property
+    def is_warning(self) -> bool:
+        return self.kind not in (FINE, UNCHECKED)
+
+
+def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
+    """The gravest concern decides. `analyse_command` is the line that would analyse the same files, if it is known."""
+    doubts = {concern: [own for own in examination.doubts if own.concern is concern] for concern in Concern}
+    misfit = _does_not_fit(examination, doubts[Concern.MISFIT], analyse_command) if doubts[Concern.MISFIT] else None
+    if doubts[Concern.CONVERGENCE]:
+        verdict = _not_converged(examination)
+        if misfit and misfit.command:  # a longer run of this model would be wasted
+            reason = f"{verdict.reason} The model also fails its checks, so do not report its intervals."
+            return verdict._replace(reason=reason, next_step=misfit.next_step, command=misfit.command)
+        return verdict
+    if misfit:
+        return misfit
+    if doubts[Concern.UNDETERMINED]:
+        first = doubts[Concern.UNDETERMINED][0]
+        return Verdict(UNDETERMINED, "The data alone do not settle all the estimates.", first.plain, first.remedy)
+    return _unchecked(examination) if examination.checks is None else _fine(examination)
+
+
+def _not_converged(examination: Examination) -> Verdict:
+    facts = examination.fit.attrs
+
+    def verdict(reason: str, next_step: str, state: str = "has not converged") -> Verdict:
+        return Verdict(NOT_CONVERGED, f"Do not use these estimates yet: the fit {state}.", reason, next_step)
+
+    if not examination.is_bayesian:
+        return verdict("The search stopped before it reached a maximum.", "Fit a model with fewer terms.")
+    if "max_rhat" not in facts:
+        reason = "It was sampled outside this package, which has not checked it."
+        return verdict(reason, "Check its convergence with ArviZ, or fit it with mb.sample.", "may not have converged")
+    if math.isnan(facts["max_rhat"]):
+        reason = "There are too few chains or draws to tell."
+        return verdict(reason, "Fit again with the default chains and draws.", "may not have converged")
+    draws = _LONGER * examination.fit["posterior"].sizes["draw"]
+    longer = f"Fit again with more draws: --draws {draws}, or in Python draws={draws}."
+    least_ess = min(facts["min_ess_bulk"], facts.get("min_ess_tail", math.inf))
+    if facts["max_rhat"] > MOST_RHAT:
+        return verdict("The sampler's chains disagree with one another.", longer)
+    if least_ess < LEAST_ESS:
+        return verdict(f"Its draws are worth {least_ess:.0f} independent ones, where {LEAST_ESS} are needed.", longer)
+    smaller_steps = "--target-accept 0.999, or in Python target_accept=0.999"
+    if examination.is_flexible:
+        smaller_steps = "in Python, mb.sample(mb.flexible_model(data), target_accept=0.999)"
+    reason = f"The sampler had {counted(facts['divergences'], 'divergence')}, so it may have missed some values."
+    return verdict(reason, f"Fit again with smaller steps: {smaller_steps}.")
+
+
+def _flagged(examination: Examination) -> pd.DataFrame:
+    """The checks that were flagged, with the largest misfit first."""
+    if examination.checks is None:
+        return pd.DataFrame()
+    table = examination.checks.table
+    return table[table["flagged"]].sort_values("misfit", ascending=False, kind="stable")
+
+
+def _does_not_fit(examination: Examination, doubts: list[Doubt], analyse_command: str) -> Verdict:
+    flagged, reason = _flagged(examination), doubts[0].plain
+    if examination.checks is not None and len(flagged):
+        worst = flagged.iloc[0]
+        reason = (
+            f"It fails {len(flagged)} of {counted(len(examination.checks.table), 'check')}. The largest misfit is in "
+            f"“{worst['title']}”, and is {wording.size_of_misfit(worst)}. {wording.what_was_seen(worst)}"
+        )
+    if not examination.view.has_N:
+        next_step = f"Change the model as the largest misfit suggests, under “{FIT_SECTION}”, and fit it again."
+        return Verdict(DOES_NOT_FIT, "This model does not fit the data.", reason, next_step)
+    if examination.is_flexible:
+        next_step = f"Report this misfit with any estimate that you use. “{FIT_SECTION}” says what might cure it."
+        return Verdict(DOES_NOT_FIT, "Even the flexible model does not fit these data.", reason, next_step)
+    next_step = "Fit the flexible model, which allows for the usual causes of misfit:"
+    if not analyse_command:
+        next_step = (
+            "Fit the flexible model, which allows for the usual causes of misfit. In Python that is mb.analyse(data). "
+            "In the shell, give this command the files and the flags that read them:"
+        )
+    headline = "This model does not fit the data, so do not report its intervals."
+    return Verdict(DOES_NOT_FIT, headline, reason, next_step, analyse_command or _ANY_ANALYSE_COMMAND)
+
+
+def _unchecked(examination: Examination) -> Verdict:
+    headline = "The fit converged, but the model has not been checked against the data."
+    if refusal := examination.refusals.get(FIT_SECTION):
+        return Verdict(UNCHECKED, headline, refusal, "Say so with any estimate that you report.")
+    reason = "The intervals hold only if it fits."
+    return Verdict(UNCHECKED, headline, reason, "Run msmp report on the folder of results, which makes the checks.")
+
+
+def _fine(examination: Examination) -> Verdict:
+    flagged = _flagged(examination)
+    if not len(flagged):
+        reason = "The fit converged, and the data look like what the model would produce."
+        return Verdict(FINE, "The checks found no reason to distrust these estimates.", reason, _report_them())
+    worst = flagged.iloc[0]
+    reason = (
+        f"The fit converged. Of its checks, {len(flagged)} found a misfit, but the largest, in “{worst['title']}”, is "
+        f"small: {worst['misfit']:.1%}."
+    )
+    return Verdict(FINE, "The model fits these data closely, though not perfectly.", reason, _report_them(True))
+
+
+def _report_them(with_misfit: bool = False) -> str:
+    misfit = ", and mention the misfit" if with_misfit else ""
+    return f"Report the estimates with their intervals{misfit}. The report's “Methods” has a paragraph to start from."

@@ -11,7 +11,9 @@ from msmp_bayes.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, or 130 if interrupted."""
-    arguments = make_parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = make_parser().parse_args(words)
+    arguments.words = words[1:]  # as typed, after the name of the command
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # labels that the console cannot show
     try:

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
@@ -124,6 +124,10 @@ def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
 
 
+def _add_pooling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--pool-states", action="store_true", help="ignore the states")
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the model", 'Each parameter takes a formula such as "~ period", or a fixed number.'
@@ -131,7 +135,6 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
     )
-    group.add_argument("--pool-states", action="store_true", help="ignore the states")
     for name, declared in DECLARATIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA", help=declared.meaning)
     group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
@@ -142,10 +145,18 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_running(add: Callable[..., argparse.Action]) -> None:
+def _add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
+
+
+def _add_scheduler(add: Callable[..., argparse.Action]) -> None:
     """`add` is the `add_argument` of a parser or of a group."""
     add("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask scheduler")
-    add("--seed", type=int, metavar="N", help="makes the run repeatable")
+
+
+def _add_length(add: Callable[..., argparse.Action]) -> None:
+    add("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
+    add("--chains", type=int, metavar="N", help="by default 4")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -156,11 +167,27 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--conditional", action="store_true", default=None, help="with mle: condition on capture, and derive N"
     )
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
-    _add_running(group.add_argument)
-    group.add_argument("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
+    _add_scheduler(group.add_argument)
+    _add_length(group.add_argument)
     group.add_argument("--tune", type=int, metavar="N", help="by default 500")
-    group.add_argument("--chains", type=int, metavar="N", help="by default 4")
     group.add_argument("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
+
+
+def _add_own_to_fit(parser: argparse.ArgumentParser) -> None:
+    """All the flags of `fit` but those that say what the data are, and the seed."""
+    _add_out(parser, required=True)
+    _add_model(parser)
+    _add_fitting(parser)
+    parser.add_argument("--no-report", action="store_true", help="leave out report.html and its checks")
+
+
+def words_for_data(words: Sequence[str], without_occasions: bool = False) -> list[str]:
+    """Of the words after `msmp fit`, the files, the flags that read them and the seed, just as they were typed."""
+    others = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    _add_own_to_fit(others)
+    if without_occasions:
+        others.add_argument("--occasions")
+    return others.parse_known_args(words)[1]
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -180,22 +207,31 @@ def make_parser() -> argparse.ArgumentParser:
     _add_data(check)
     check.add_argument("--json", action="store_true", help="print JSON")
 
-    fit = command("fit", "Estimate abundance, and write the results to a folder.")
+    analyse = command("analyse", "Estimate abundance and its trend with a model that allows for untidy field data.")
+    _add_data(analyse)
+    _add_pooling(analyse)
+    _add_seed(analyse)
+    _add_out(analyse, required=True)
+    _add_length(analyse.add_argument)
+    analyse.add_argument("--no-report", action="store_true", help="leave out report.html")
+
+    fit = command("fit", "Estimate abundance with a simple model or your own, and write the results to a folder.")
     _add_data(fit)
-    _add_out(fit, required=True)
-    _add_model(fit)
-    _add_fitting(fit)
-    fit.add_argument("--no-report", action="store_true", help="leave out report.html and its checks")
+    _add_pooling(fit)
+    _add_seed(fit)
+    _add_own_to_fit(fit)
 
     report = command("report", "Check a saved fit, and write its report.")
-    report.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or the folder that msmp fit wrote")
+    report.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
     report.add_argument("--out", type=Path, metavar="FILE", help="by default report.html beside the fit")
     report.add_argument("--overwrite", action="store_true", help="replace an earlier report")
 
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")
     _add_out(calibrate, required=True)
+    _add_pooling(calibrate)
     _add_model(calibrate)
     calibrate.add_argument("--replicates", type=int, default=300, metavar="N", help="by default 300")
-    _add_running(calibrate.add_argument)
+    _add_scheduler(calibrate.add_argument)
+    _add_seed(calibrate)
     return parser

@@ -47,6 +47,13 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
+def prepare_data(data: Captures, arguments: Namespace) -> Captures:
+    """Say how the data were understood, and pool their states if that was asked for."""
+    for note in data.notes:
+        print(note)
+    return data.pool_states() if arguments.pool_states else data
+
+
 def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Captures, dict[str, object]]:
     """The data, unless they are given, and the factory's arguments."""
     try:
@@ -55,13 +62,12 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
         if not VARIANTS[arguments.model].periods:
             raise
         data = read_data(arguments, VARIANTS[arguments.model].periods)
-    for note in data.notes:
-        print(note)
+    data = prepare_data(data, arguments)
     choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()}
     choices |= given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
-    return data.pool_states() if arguments.pool_states else data, choices
+    return data, choices
 
 
 def make_model(name: str, data: Captures, choices: Mapping[str, object]) -> "pm.Model":

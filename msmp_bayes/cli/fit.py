@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import msmp_bayes as mb
 from msmp_bayes.cli.choices import given, make_model, read_choices
-from msmp_bayes.cli.output import prepare_folder, print_result, write_results
+from msmp_bayes.cli.output import prepare_folder, write_results
+from msmp_bayes.cli.printing import print_result
+from msmp_bayes.cli.suggestion import analyse_command
 from msmp_bayes.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
@@ -33,10 +35,11 @@ def run(arguments: Namespace) -> None:
     model = make_model(arguments.model, data, choices)
     blueprint = blueprint_to_maximise(model, bool(arguments.conditional)) if arguments.method == "mle" else None
     print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are printed below the table
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the verdict speaks for them
         fit = _fit(model, arguments)
     print_result(fit)
-    write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report)
+    command = analyse_command(arguments, mb.captures_of(fit).occasions)
+    write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report, command)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
 
 

@@ -1,4 +1,4 @@
-"""What the commands print and write."""
+"""The folder of results that the commands write."""
 
 import json
 import math
@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import msmp_bayes as mb
+from msmp_bayes.cli.printing import print_verdict
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.spreadsheets import csv_text
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from msmp_bayes.report.examination import Examination
 
 FIGURE_DPI = 150
 
@@ -27,6 +30,8 @@ _RESULTS = (
     "abundance.csv",
     "abundance_by_group.csv",
     "living.csv",
+    "residents.csv",
+    "trend.csv",
     "abundance.png",
     "report.html",
     "summary.json",
@@ -49,40 +54,6 @@ def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = _RESU
 
 def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
     return fit["posterior" if fit.attrs["method"] == "bayes" else "estimates"]
-
-
-def _show(title: str, table: pd.DataFrame, digits: int) -> None:
-    print(f"\n{title}\n{table.reset_index().to_string(index=False, float_format=f'{{:.{digits}f}}'.format)}\n")
-
-
-def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
-    """`more` are further columns for the table of abundance."""
-    if "N" not in _results(fit):
-        _show("Parameters. This model has no N: it conditions on each animal's first capture.", mb.estimates(fit), 3)
-    else:
-        _show("Animals present in each period, and in all:", mb.abundance(fit).assign(**more), 1)
-    if "living" in _results(fit):
-        _show("Animals alive, whether they attended or skipped the period:", mb.abundance(fit, quantity="living"), 1)
-    facts = fit.attrs
-    if facts["method"] == "bayes":
-        print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
-        print(
-            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, "
-            f"{facts['divergences']} divergences."
-        )
-    else:
-        print(
-            "Estimates are by maximum likelihood, sd is the standard error, and lower and upper bound the 95% interval."
-        )
-        print(
-            f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
-        )
-    print_doubts(json.loads(facts["warnings"]))
-
-
-def print_doubts(doubts: Sequence[str]) -> None:
-    for doubt in doubts:
-        print(f"WARNING: {doubt}", flush=True)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -117,14 +88,17 @@ def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object
     }
     summary |= {
         name: json.loads(fit.attrs[name])
-        for name in ("boundary", "confounded", "failures", "warnings")
+        for name in ("boundary", "confounded", "failures", "warnings", "findings", "misfits")
         if name in fit.attrs
     }
     return summary | {"seed": int(fit.attrs["random_seed"])}
 
 
-def _write_files(fit: "xr.DataTree", folder: Path, report: bool) -> None:
+def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
+    """Write the fit, its tables and its plot. Returns their part of summary.json."""
     from matplotlib.figure import Figure
+
+    from msmp_bayes.report.counts import trend_if_any
 
     abundance = mb.abundance(fit) if "N" in _results(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -135,21 +109,32 @@ def _write_files(fit: "xr.DataTree", folder: Path, report: bool) -> None:
         figure = mb.plot_abundance(fit).figure
         assert isinstance(figure, Figure)  # new axes are never in a subfigure
         figure.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
-    if "living" in _results(fit):
-        write_csv(mb.abundance(fit, quantity="living"), folder / "living.csv")
+    for quantity in ("living", "residents"):
+        if quantity in _results(fit):
+            write_csv(mb.abundance(fit, quantity=quantity), folder / f"{quantity}.csv")
+    if trend := trend_if_any(fit):
+        write_csv(trend.table, folder / "trend.csv")
+        span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
+        summary["trend"] = span | trend.table.to_dict("index")
     if "group_N" in _results(fit):
         labels = fit["constant_data"]["group"].to_numpy().tolist()
         groups = {label: mb.abundance(fit, group=label) for label in labels}
         write_csv(pd.concat(groups, names=["group"]), folder / "abundance_by_group.csv")
         summary["N_by_group"] = {str(label): _total(own) for label, own in groups.items()}
+    return summary
+
+
+def _examined(fit: "xr.DataTree", report: bool) -> "Examination":
+    """Without a report, only a fit from `analyse` is held against its data."""
+    from msmp_bayes.report.examination import Examination
+
+    examination = Examination(fit)
     if report:
         print("Checking the fit for the report ...", file=sys.stderr, flush=True)
-        doubts = mb.write_report(fit, folder / "report.html")
-        already_told = json.loads(fit.attrs["warnings"])
-        new_doubts = [doubt for doubt in doubts if doubt not in already_told]
-        summary["checks"] = new_doubts
-        print_doubts(new_doubts)
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2))
+        examination.examine_in_full()
+    elif "findings" in fit.attrs:
+        examination.check_against_data()
+    return examination
 
 
 def _move_into_place(new: Path, folder: Path) -> None:
@@ -162,13 +147,28 @@ def _move_into_place(new: Path, folder: Path) -> None:
             (folder / file).unlink(missing_ok=True)
 
 
-def write_results(fit: "xr.DataTree", folder: Path, overwrite: bool, report: bool = True) -> None:
-    """Write everything beside the folder's contents, and only then move it into place."""
+def write_results(
+    fit: "xr.DataTree", folder: Path, overwrite: bool, report: bool = True, analyse_command: str = ""
+) -> None:
+    """Write everything beside the folder's contents, only then move it into place, and print the verdict."""
     import matplotlib
 
     matplotlib.use("agg")
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as new:
-        _write_files(fit, Path(new), report)
+    from msmp_bayes.report.page import write_page
+    from msmp_bayes.report.verdict import verdict_on
+
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as temporary:
+        new = Path(temporary)
+        summary = _write_estimates(fit, new)
+        examination = _examined(fit, report)
+        if report:
+            write_page(examination, new / "report.html", analyse_command)
+        if report or examination.checks is not None:
+            summary["checks"] = [doubt.text for doubt in examination.doubts if doubt.text not in examination.warnings]
+        verdict = verdict_on(examination, analyse_command)
+        summary["verdict"] = verdict._asdict()
+        (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
-        _move_into_place(Path(new), folder)
+        _move_into_place(new, folder)
+    print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")

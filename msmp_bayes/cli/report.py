@@ -3,11 +3,14 @@
 from argparse import Namespace
 
 import msmp_bayes as mb
-from msmp_bayes.cli.output import print_doubts
+from msmp_bayes.cli.printing import print_verdict
+from msmp_bayes.report.page import examine_and_write
+from msmp_bayes.report.verdict import verdict_on
 
 
 def run(arguments: Namespace) -> None:
     path = arguments.fit
     out = arguments.out or (path if path.is_dir() else path.parent) / "report.html"
-    print_doubts(mb.write_report(mb.load(path), out, overwrite=arguments.overwrite))
+    examination = examine_and_write(mb.load(path), out, None, arguments.overwrite)
+    print_verdict(verdict_on(examination), len(examination.doubts), "The report")
     print(f"The report is {out}")

@@ -1,0 +1,25 @@
+"""`msmp analyse`."""
+
+import io
+import warnings
+from argparse import Namespace
+from contextlib import redirect_stdout
+
+import msmp_bayes as mb
+from msmp_bayes.cli.check import read_data
+from msmp_bayes.cli.choices import given, prepare_data
+from msmp_bayes.cli.output import prepare_folder, write_results
+from msmp_bayes.cli.printing import print_result
+from msmp_bayes.errors import FitWarning, counted
+
+
+def run(arguments: Namespace) -> None:
+    data = prepare_data(read_data(arguments), arguments)
+    prepare_folder(arguments.out, arguments.overwrite)
+    size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
+    print(f"Fitting the flexible model to {size}. This can take several minutes.", flush=True)
+    # The findings are printed below the table, and the verdict speaks for the warnings. Progress goes to stderr.
+    with warnings.catch_warnings(action="ignore", category=FitWarning), redirect_stdout(io.StringIO()):
+        fit = mb.analyse(data, random_seed=arguments.seed, **given(arguments, "draws", "chains"))
+    print_result(fit)
+    write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report)

@@ -1,0 +1,71 @@
+"""What the commands print of a fit. Its slow imports wait until there is one, so that bad input is answered at once."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+import msmp_bayes as mb
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from msmp_bayes.report.verdict import Verdict
+
+
+def _show(title: str, table: pd.DataFrame, digits: int) -> None:
+    print(f"\n{title}\n{table.reset_index().to_string(index=False, float_format=f'{{:.{digits}f}}'.format)}\n")
+
+
+def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
+    """`more` are further columns for the table of abundance."""
+    from msmp_bayes.fit.view import results_of
+    from msmp_bayes.report import counts
+
+    results = results_of(fit)
+    if "N" not in results:
+        _show("Parameters. This model has no N: it conditions on each animal's first capture.", mb.estimates(fit), 3)
+    else:
+        table = mb.abundance(fit).assign(**counts.other_estimates(fit), **more)
+        _show("Animals present in each period, and in all:", counts.marked(table, fit), 1)
+    if "living" in results:
+        living = mb.abundance(fit, quantity="living")
+        _show("Animals alive, whether they attended or skipped the period:", counts.marked(living, fit), 1)
+    if "N" in results:
+        for note in counts.footnotes(fit):
+            print(note)
+    _print_method(fit)
+    if trends := counts.trend_sentences(fit):
+        print("", *trends, sep="\n")
+    if "findings" in fit.attrs:
+        print("\nWhat the analysis found:", *json.loads(fit.attrs["findings"]), sep="\n- ")
+    print(flush=True)
+
+
+def _print_method(fit: "xr.DataTree") -> None:
+    facts = fit.attrs
+    if facts["method"] == "bayes":
+        tail = f"tail ESS at least {facts['min_ess_tail']:.0f}, " if "min_ess_tail" in facts else ""
+        print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
+        print(
+            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {tail}"
+            f"{facts['divergences']} divergences."
+        )
+    else:
+        print(
+            "Estimates are by maximum likelihood, sd is the standard error, and lower and upper bound the 95% interval."
+        )
+        print(
+            f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
+        )
+
+
+def print_verdict(verdict: "Verdict", doubts: int, place: str) -> None:
+    """`place` is where all the `doubts` can be read."""
+    print(f"{'WARNING' if verdict.is_warning else 'Verdict'}: {verdict.headline} {verdict.reason}")
+    print(f"Next step: {verdict.next_step}")
+    if verdict.command:
+        print(f"\n    {verdict.command}\n")
+    if doubts:
+        print(f"{place} has {'the doubt' if doubts == 1 else f'all {doubts} doubts'} in full.", flush=True)

@@ -1,0 +1,122 @@
+"""`msmp analyse`, and the way to it from a `msmp fit` that fails its checks."""
+
+import io
+import json
+import os
+import shlex
+import subprocess
+import sys
+from contextlib import chdir, redirect_stdout
+from html import escape
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import msmp_bayes as mb
+from msmp_bayes.cli import main
+from msmp_bayes.cli.arguments import make_parser
+from msmp_bayes.cli.suggestion import analyse_command
+from tests.validation.animals import Site, simulate
+
+FILE = "Jo's $HOME <b>.csv"
+posix = pytest.mark.skipif(os.name == "nt", reason="the quoting is that of a POSIX shell")
+
+
+def printed(words):
+    with redirect_stdout(io.StringIO()) as text:
+        assert main(words) == 0
+    return text.getvalue()
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    """A simple fit of nights that differ greatly, and then the command that it prints, as a shell reads it."""
+    folder = tmp_path_factory.mktemp("analyse")
+    site = Site(animals=200, periods=3, occasions=3, capture=0.5, occasion_sd=2, transients=0.3)
+    histories, _ = simulate(site, np.random.default_rng(0))
+    (folder / FILE).write_text("ch\n" + "".join("".join(map(str, row)) + "\n" for row in histories))
+    with chdir(folder):
+        flags = ["--occasions", "3x3", "--period-intervals=1,2", "--method", "mle", "--restarts", "0", "--seed", "1"]
+        first = printed(["fit", FILE, *flags, "--out", "my results"])
+        (command,) = (line.strip() for line in first.splitlines() if "msmp analyse" in line)
+        shell = subprocess.run(["sh", "-c", f'printf "%s\\n" {command}'], capture_output=True, text=True, check=True)
+        second = printed([*shell.stdout.splitlines()[1:], "--draws", "40", "--chains", "2"])
+    return folder, command, first, second
+
+
+@posix
+def test_a_failed_fit_gives_one_verdict_and_keeps_every_doubt(session):
+    folder, command, text, _ = session
+    summary = json.loads((folder / "my results/summary.json").read_text())
+    assert text.count("WARNING") == 1 and "do not report its intervals" in text
+    assert summary["verdict"]["kind"] == "does not fit" and len(summary["checks"] + summary["warnings"]) > 1
+    assert escape(command) in (folder / "my results/report.html").read_text("utf-8")
+    assert "--bootstrap" in text and not (folder / "my results/trend.csv").exists()
+
+
+@posix
+def test_the_printed_command_analyses_the_same_data(session):
+    folder, _, _, text = session
+    out = folder / "my results_flexible"
+    fit, summary = mb.load(out), json.loads((out / "summary.json").read_text())
+    design = mb.captures_of(fit).design
+    assert (design.occasions, design.period_intervals.tolist(), summary["seed"]) == ((3, 3, 3), [1, 2], 1)
+    pd.testing.assert_frame_equal(pd.read_csv(out / "trend.csv", index_col=0), mb.trend(fit))
+    residents = pd.read_csv(out / "residents.csv", index_col=0)
+    np.testing.assert_allclose(residents, mb.abundance(fit, quantity="residents"), rtol=1e-9)  # a CSV has 10 digits
+    assert list(pd.read_csv(out / "abundance.csv")) == ["period", "caught", "estimate", "sd", "lower", "upper"]
+    assert summary["trend"]["growth"] == mb.trend(fit).loc["growth"].to_dict()
+    assert summary["findings"] and all(text.count(finding) == 1 for finding in summary["findings"])
+    assert all(words in text for words in ("residents", "simple model", "tail ESS", "per unit of time"))
+
+
+@posix
+def test_the_report_of_an_analysis_has_its_findings_and_methods(session):
+    out = session[0] / "my results_flexible"
+    page, fit = (out / "report.html").read_text("utf-8"), mb.load(out)
+    top = page[page.index("<header>") : page.index("</header>")]
+    assert "has not converged" in top and "--draws 160" in top and not set("`[~") & set(top)
+    assert all(escape(finding) in page for finding in json.loads(fit.attrs["findings"]))
+    assert all(words in page for words in ("<th>residents", "<th>simple model", "3.SR", "effect of each animal"))
+    lines = {line.get_label(): line.get_ydata() for line in mb.plot_abundance(fit).lines}
+    np.testing.assert_array_equal(lines["Simple model"], fit["simple"]["abundance"].sel(statistic="estimate"))
+    np.testing.assert_array_equal(lines["Residents"], mb.abundance(fit, quantity="residents")["estimate"])
+
+
+@posix
+@pytest.mark.parametrize(
+    "typed, occasions, expected",
+    [
+        ("a.csv --model closed --out r", (3,), "a.csv --occasions one --out r_flexible"),
+        ("a.csv --occasions 3 --model closed --out r", (3,), "a.csv --occasions 3 --out r_flexible"),
+        ("a.csv --occasions one --model jolly_seber --out r", (1, 1, 1), "a.csv --occasions each --out r_flexible"),
+        ("--out=taken --overwrite --capture '~ k' a.csv --draws 9", (3,), "a.csv --out taken_flexible_2"),
+        ("a.csv --group-by '' --pool-states --out .", (3,), "a.csv --group-by '' --pool-states --out flexible"),
+        ("--out ./-r -- -a.csv", (3,), "--out=-r_flexible -- -a.csv"),
+    ],
+)
+def test_the_command_keeps_the_data_and_drops_the_model(typed, occasions, expected, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.csv").write_text("ch,freq\n011,3\n110,2\n")
+    Path("taken_flexible").mkdir()
+    arguments = make_parser().parse_args(["fit", *shlex.split(typed)])
+    arguments.words = shlex.split(typed)
+    assert analyse_command(arguments, occasions) == f"msmp analyse {expected}"
+    assert make_parser().parse_args(["analyse", *shlex.split(expected)]).files == arguments.files
+
+
+def test_a_file_that_needs_occasions_gets_the_message_of_fit(tmp_path, capsys):
+    (tmp_path / "a.csv").write_text("ch,freq\n011,3\n110,2\n")
+    messages = []
+    for command in ("fit", "analyse"):
+        assert main([command, str(tmp_path / "a.csv"), "--out", str(tmp_path / "out")]) == 2
+        messages.append(capsys.readouterr().err)
+    assert messages[0] == messages[1] and "--occasions" in messages[0]
+
+
+def test_help_does_not_import_pymc():
+    command = [sys.executable, "-X", "importtime", "-m", "msmp_bayes", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "analyse" in result.stdout and "argparse" in result.stderr and "pymc" not in result.stderr

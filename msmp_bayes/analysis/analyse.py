@@ -20,6 +20,7 @@ from msmp_bayes.model.factories import stopover_model
 from msmp_bayes.model.flexible import flexible_model
 
 _TUNE = 250  # whitened coordinates leave the sampler little to learn
+_MOST_STEPS = 60  # for each draw. About 15 is usual; with many more, repeating a run would take hours
 _SIMPLE_RUN = Settings(draws=500, tune=_TUNE, chains=2)  # it is only shown beside the other
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _MANY_ANIMALS = 100, 40, 1500
 
@@ -59,7 +60,9 @@ def analyse(
     """
     seed = as_seed(random_seed)
     for_flexible, for_simple, for_checks = np.random.default_rng(seed).spawn(3)
-    settings = Settings(draws=draws, tune=_TUNE, chains=chains, cores=cores, progressbar=progressbar)
+    settings = Settings(
+        draws=draws, tune=_TUNE, chains=chains, cores=cores, progressbar=progressbar, most_steps_to_repeat=_MOST_STEPS
+    )
     fit = Sampler(flexible_model(data), talk=progressbar).run(settings, for_flexible)
     fit.attrs["random_seed"] = str(seed)
     if progressbar:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ def sample(
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`."""
+    """The arguments of `sample`, and a limit that `analyse` sets."""
 
     draws: int | None = None
     tune: int = 500
@@ -105,6 +106,7 @@ class Settings:
     target_accept: float | None = None
     restarts: int = 10
     progressbar: bool = False
+    most_steps_to_repeat: float = math.inf  # a run with more steps for each draw is too slow to be tried again
 
     def __post_init__(self) -> None:
         counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
@@ -165,7 +167,8 @@ class Sampler:
             self._tell("Sampling ...")
             fit, points, convergence = self._attempt(target, run, asked, rng)
             for _ in range(_REPEATS):
-                if (better := _cured(run, convergence, asked)) == run:
+                better = _cured(run, convergence, asked)
+                if better == run or fit["sample_stats"]["n_steps"].mean() > asked.most_steps_to_repeat:
                     break
                 run = better
                 self._tell("That run did not converge. Sampling again, more carefully ...")

@@ -61,10 +61,10 @@ def _move_on(logs: bool, lifelong: int, g: int, staying: float, move: Array, rea
         for h in range(len(move)):
             reach[h] = plus_times(logs, reach[h], staying, move[h])
         return
-    h = np.uint64(g if g < lifelong else g - lifelong)
-    while h < len(move):
-        reach[h] = plus_times(logs, reach[h], staying, move[h])
-        h += np.uint64(lifelong)
+    own = np.uint64(g if g < lifelong else g - lifelong)
+    while own < len(move):
+        reach[own] = plus_times(logs, reach[own], staying, move[own])
+        own += np.uint64(lifelong)
 
 
 @inlined
@@ -78,11 +78,11 @@ def _move_on_reverse(
             d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
             d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
         return d_staying
-    h = np.uint64(g if g < lifelong else g - lifelong)
-    while h < len(move):
-        d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
-        d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
-        h += np.uint64(lifelong)
+    own = np.uint64(g if g < lifelong else g - lifelong)
+    while own < len(move):
+        d_staying = plus_times(logs, d_staying, move[own], d_reach[own])
+        d_move[own] = plus_times(logs, d_move[own], staying, d_reach[own])
+        own += np.uint64(lifelong)
     return d_staying
 
 

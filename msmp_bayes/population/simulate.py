@@ -197,9 +197,7 @@ def simulate(
 
     Examples
     --------
-    >>> parameters = Parameters(
-    ...     recruitment=[0.6, 0.4], survival=0.7, arrival=[0.5, 0.3, 0.2], retention=0.8, capture=0.4
-    ... )
+    >>> parameters = Parameters(recruitment=[0.6, 0.4], survival=0.7, arrival=1, retention=0.8, capture=0.4)
     >>> truth = simulate(parameters, [3, 3], N=200, random_seed=1)
     >>> int(truth.recruits.sum()), bool(all(truth.data.caught_per_period <= truth.abundance))
     (200, True)

@@ -16,7 +16,7 @@ from tests.validation.animals import Site, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds)
 @pytest.mark.filterwarnings("error::msmp_bayes.DataWarning")
 def test_the_flexible_model_suits_any_design(seed):

@@ -56,7 +56,8 @@ def test_being_alive_and_attending_match_enumeration(name):
     alive, attended, _ = everyone(*coupled(data, parameters, 50))
     expected = defaultdict(float)
     for (history, status), p in lives.items():
-        expected[history] += p / histories[history] * np.array([np.array(status) != "", np.array(status) == "attends"])
+        flags = np.array([np.array(status) != "", np.isin(status, ["attends", "transient"])])
+        expected[history] += p / histories[history] * flags
     np.testing.assert_allclose(
         np.stack([alive, attended], 1), [expected[tuple(h)] for h in data.histories.tolist()], atol=1e-12
     )

@@ -13,8 +13,8 @@ from msmp_bayes.data.design import Design
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
 
-_SURE = 0.05  # an effect is found if the posterior gives less than this chance to its being too small to matter
-_LEAST_SHARE, _LEAST_SD, _LEAST_PULSES = 0.05, 0.15, 0.5
+_SURE = 0.025  # an effect is found if all of its 95% interval is large enough to matter
+_LEAST_SHARE, _LEAST_SD, _LEAST_PULSES, _LEAST_SLOPE = 0.05, 0.15, 0.5, 0.1
 _ONE_IN_TEN = stats.norm.ppf(0.9)
 
 _SHARES = {
@@ -22,6 +22,7 @@ _SHARES = {
     "transients": ("About {} of new animals are transients, which never come back.", "transients"),
     "transient_arrivals": ("About {} of arrivals stay for only one occasion.", "arrivals that leave at once"),
 }
+_DIFFERENCES = "differences in capture among "
 _CAPTURE_BY = {
     "(1 | animal)": "animals",
     "(1 | period)": "periods",
@@ -42,9 +43,16 @@ def findings(fit: xr.DataTree) -> list[str]:
     posterior = fit["posterior"].to_dataset()
     effects = [*_shares(posterior), *_differences_in_capture(posterior), *_pulses(posterior), *_stays(posterior)]
     sentences = [*_survival(posterior, captures_of(fit).design), *(own.sentence for own in effects if own.is_found)]
-    if absent := [own.subject for own in effects if not own.is_found]:
-        sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals allow for a little of each.")
+    if absent := _subjects([own.subject for own in effects if not own.is_found]):
+        sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
     return [*sentences, _beside_the_simple_model(fit)]
+
+
+def _subjects(subjects: Sequence[str]) -> list[str]:
+    """With all the differences in capture as one, which comes last."""
+    among = [subject.removeprefix(_DIFFERENCES) for subject in subjects if subject.startswith(_DIFFERENCES)]
+    others = [subject for subject in subjects if not subject.startswith(_DIFFERENCES)]
+    return [*others, _DIFFERENCES + _either(among)] if among else others
 
 
 def _either(subjects: Sequence[str]) -> str:
@@ -104,7 +112,7 @@ def _differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
             sentence += (
                 " The estimates take this spread to be normal on the logit scale, with no class that is never caught."
             )
-        yield Finding(_exceeds(sd, _LEAST_SD), sentence, f"differences in capture among {among}")
+        yield Finding(_exceeds(sd, _LEAST_SD), sentence, _DIFFERENCES + among)
 
 
 def _pulses(posterior: xr.Dataset) -> Iterator[Finding]:
@@ -117,7 +125,7 @@ def _stays(posterior: xr.Dataset) -> Iterator[Finding]:
     if "retention_coef" in posterior and "age" in posterior["retention_term"]:
         slope = posterior["retention_coef"].sel(retention_term="age").to_numpy()
         change = "more" if np.median(slope) < 0 else "less"
-        is_found = _exceeds(np.sign(np.median(slope)) * slope, 0.1)
+        is_found = _exceeds(np.sign(np.median(slope)) * slope, _LEAST_SLOPE)
         sentence = f"The longer an animal has stayed, the {change} likely it is to leave."
         yield Finding(is_found, sentence, "leaving that depends on the length of the stay")
 

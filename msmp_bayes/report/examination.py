@@ -124,9 +124,12 @@ class Examination:
 
     def _find_what_is_undetermined(self) -> None:
         self.identifiability = identifiability(self.fit, self.model)
+        # By design the flexible model has more terms than small data can part. That matters if a count moves too.
+        named = self.identifiability.index[self.identifiability["confounded"]]
+        matters = not self.is_flexible or any(name.partition("[")[0] in ("N", "abundance") for name in named)
         for text in wording.confounded(self.identifiability, self.view.data):
             plain = wording.confounded_plainly(self.identifiability, self.view.data)
-            self.doubts.append(Doubt(Concern.UNDETERMINED, text, plain, _IF_CONFOUNDED))
+            self.doubts.append(Doubt(Concern.UNDETERMINED if matters else Concern.MINOR, text, plain, _IF_CONFOUNDED))
         if not self.view.has_N:
             return
         self.sensitivity = table = sensitivity(self.fit, self.model, draws=_SENSITIVITY_DRAWS, random_seed=0)

@@ -118,3 +118,21 @@ def test_periods_with_states_unsampled_are_marked_and_the_trend_is_also_given_wi
     whole, inner = counts.trend_sentences(fit)
     assert "2001 to 2004" in whole and "decline is under 1%" in whole
     assert all(words in inner for words in ("2002 to 2004", "-10.0% per period", "-19% in all", "over 99%"))
+
+
+@pytest.mark.parametrize(
+    "model, named, concern",
+    [
+        ("flexible", "survival[1]", Concern.MINOR),
+        ("flexible", "abundance[3]", Concern.UNDETERMINED),
+        ("simple", "survival[1]", Concern.UNDETERMINED),
+    ],
+)
+def test_confounding_counts_against_the_flexible_model_only_if_it_moves_a_count(
+    fits, monkeypatch, model, named, concern
+):
+    table = pd.DataFrame({"confounded": [True]}, [named])
+    monkeypatch.setattr("msmp_bayes.report.examination.identifiability", lambda *_: table)
+    examination = Examination(fits[model])
+    examination.examine_in_full()
+    assert [doubt.concern for doubt in examination.doubts if "cannot separate" in doubt.text] == [concern]

@@ -37,11 +37,11 @@ from .model.factories import arnason_schwarz as arnason_schwarz
 from .model.factories import cjs as cjs
 from .model.factories import closed as closed
 from .model.factories import closed_robust_design as closed_robust_design
+from .model.factories import flexible_model as flexible_model
 from .model.factories import jolly_seber as jolly_seber
 from .model.factories import open_robust_design as open_robust_design
 from .model.factories import single_period_stopover as single_period_stopover
 from .model.factories import stopover_model as stopover_model
-from .model.flexible import flexible_model as flexible_model
 from .population.simulate import Simulation as Simulation
 from .population.simulate import simulate as simulate
 from .report.page import write_report as write_report

@@ -16,8 +16,7 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.inference.doubts import with_warnings
-from msmp_bayes.model.factories import stopover_model
-from msmp_bayes.model.flexible import flexible_model
+from msmp_bayes.model.factories import flexible_model, stopover_model
 
 _TUNE = 250  # whitened coordinates leave the sampler little to learn
 _MOST_STEPS = 60  # for each draw. About 15 is usual; with many more, repeating a run would take hours

@@ -1,4 +1,4 @@
-"""The model factories: the stopover model, and the classic models as its restrictions."""
+"""The model factories: the stopover model, its flexible form, and the classic models as its restrictions."""
 
 import pymc as pm
 from pytensor.tensor.variable import TensorVariable
@@ -8,6 +8,7 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.flexible import flexible_blueprint
 from msmp_bayes.model.graph import build_model
 from msmp_bayes.model.specification import specify
 from msmp_bayes.model.variants import VARIANTS
@@ -95,6 +96,52 @@ def stopover_model(
     12 coefficients in all
     """
     return _model("stopover", **locals())
+
+
+def flexible_model(
+    data: Captures,
+    *,
+    recruitment: str | Formula | Fixed | None = None,
+    survival: str | Formula | Fixed | None = None,
+    arrival: str | Formula | LogisticCurve | Fixed | None = None,
+    retention: str | Formula | LogisticCurve | Fixed | None = None,
+    initial_state: str | Formula | Fixed | None = None,
+    transition: str | Formula | Fixed | None = None,
+    capture: str | Formula | Fixed | None = None,
+    emigration: str | Formula | Fixed | None = None,
+    stay_away: str | Formula | Fixed | None = None,
+    fidelity: str | Formula | Fixed | None = None,
+    transients: str | Formula | Fixed | None = None,
+    transient_arrivals: str | Formula | Fixed | None = None,
+    mixtures: int | None = None,
+    class_weights: str | Formula | Fixed | None = None,
+    unrecorded: str | Formula | Fixed | None = None,
+    recording: str | Formula | Fixed | None = None,
+    N: PriorOnN | Numbers | TensorVariable | None = None,
+) -> pm.Model:
+    """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
+
+    Capture may differ among periods, occasions, states, groups and single animals. Animals may arrive in pulses, leave
+    according to how long they have stayed, skip periods, or be transients. Each of these has a prior that shrinks it
+    to nothing unless the data show it. Print the model to see its formulas.
+
+    Parameters
+    ----------
+    data : Captures
+    **others
+        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping.
+
+    Returns
+    -------
+    pm.Model
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.flexible_model(mb.example_study().data).coords["capture_random_term"]
+    ('(1 | animal)', '(1 | period)', '(1 | period:occasion)', '(1 | state)')
+    """
+    return build_model(flexible_blueprint(**locals()))
 
 
 def closed(

@@ -1,6 +1,5 @@
 """The flexible model: the stopover model with every common departure from it, each shrunk to nothing by its prior."""
 
-import pymc as pm
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.captures import Captures, check_captures, roster_of
@@ -9,9 +8,8 @@ from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.animals import ANIMAL
 from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
-from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.choices import Choice, Formula
 from msmp_bayes.model.defaults import DEFAULTS
-from msmp_bayes.model.graph import build_model
 from msmp_bayes.model.specification import specify
 from msmp_bayes.model.variants import Variant
 
@@ -35,58 +33,12 @@ _DEFAULTS = DEFAULTS._replace(
 _MOST_AGES = 6  # classes of time since arrival. Each costs about as much as the first
 
 
-def flexible_model(
-    data: Captures,
-    *,
-    recruitment: str | Formula | Fixed | None = None,
-    survival: str | Formula | Fixed | None = None,
-    arrival: str | Formula | LogisticCurve | Fixed | None = None,
-    retention: str | Formula | LogisticCurve | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    emigration: str | Formula | Fixed | None = None,
-    stay_away: str | Formula | Fixed | None = None,
-    fidelity: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
-    transient_arrivals: str | Formula | Fixed | None = None,
-    mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    N: PriorOnN | Numbers | TensorVariable | None = None,
-) -> pm.Model:
-    """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
-
-    Capture may differ among periods, occasions, states, groups and single animals. Animals may arrive in pulses, leave
-    according to how long they have stayed, skip periods, or be transients. Each of these has a prior that shrinks it
-    to nothing unless the data show it. Print the model to see its formulas.
-
-    Parameters
-    ----------
-    data : Captures
-    **others
-        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping.
-
-    Returns
-    -------
-    pm.Model
-
-    Examples
-    --------
-    >>> import msmp_bayes as mb
-    >>> mb.flexible_model(mb.example_study().data).coords["capture_random_term"]
-    ('(1 | animal)', '(1 | period)', '(1 | period:occasion)', '(1 | state)')
-    """
-    return _flexible(**locals())
-
-
-def _flexible(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> pm.Model:
+def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> Blueprint:
     written = {name: choice for name, choice in arguments.items() if choice is not None}
     arguments |= flexible_choices(check_captures(data)) | written
     blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, _DEFAULTS))
     warn_of_lost_terms(blueprint, written)
-    return build_model(blueprint)
+    return blueprint
 
 
 def flexible_choices(data: Captures) -> dict[str, Choice]:

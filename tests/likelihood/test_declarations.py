@@ -17,6 +17,7 @@ def test_parameters_has_a_documented_field_for_each_declaration():
 def test_the_general_factory_takes_and_documents_each_declaration():
     assert set(inspect.signature(mb.stopover_model).parameters) - {"data", "mixtures", "N"} == set(DECLARATIONS)
     assert not [name for name in DECLARATIONS if name not in mb.stopover_model.__doc__]
+    assert inspect.signature(mb.flexible_model) == inspect.signature(mb.stopover_model)
 
 
 @pytest.mark.parametrize("declared", DECLARATIONS.values(), ids=DECLARATIONS)

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 type Decorator = Callable[[Callable[..., object]], Dispatcher]
 
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "boundscheck": CHECKS_BOUNDS}
+FASTMATH = {"contract", "nsz"}
+OPTIONS = {"error_model": "numpy", "fastmath": FASTMATH, "boundscheck": CHECKS_BOUNDS}
 _INNER, _UNCOUNTED = NO_WRAPPERS | INNER, if_known(_nrt=False)
 
 compiled: Decorator = numba.njit(**OPTIONS, **_INNER, **_UNCOUNTED)
@@ -52,7 +53,9 @@ def specialised(function: Callable[..., object]) -> Dispatcher:
             return body(_YES, A, G, *arguments)
         if G == 2:
             return body(_NO, _ONE, _TWO, *arguments) if A == 1 else body(_NO, A, _TWO, *arguments)
-        return body(_NO, _ONE, _ONE, *arguments) if G == 1 and A == 1 else body(_NO, A, G, *arguments)
+        if G == 1:
+            return body(_NO, _ONE, _ONE, *arguments) if A == 1 else body(_NO, A, _ONE, *arguments)
+        return body(_NO, A, G, *arguments)
 
     choose.__qualname__ = function.__qualname__
     return compiled(choose)

@@ -9,7 +9,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.declarations import DECLARATIONS, Step
+from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.kernel.inputs import ROWS, InputsPlan, Placement, Sizes
 from msmp_bayes.likelihood.kernel.packing import packed
@@ -49,10 +49,11 @@ class Layout:
         """The most age classes that any parameter of the chain over the occasions, or the periods, has."""
         own = {name: DECLARATIONS[name] for name in self.shapes if name in DECLARATIONS}
         own = {name: declared for name, declared in own.items() if declared.level == level}
-        ages = [
-            self.shapes[name][declared.axes.index("age")] for name, declared in own.items() if "age" in declared.axes
-        ]
+        ages = [self._length(name, "age") for name, declared in own.items() if "age" in declared.axes]
         return max(*ages, 2 if any(declared.at_once for declared in own.values()) else 1)
+
+    def _length(self, name: str, axis: Axis) -> int:
+        return self.shapes[name][DECLARATIONS[name].axes.index(axis)]
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -67,6 +68,8 @@ class Layout:
             recorded=len(dimensions.recorded),
             ages=min(self.ages("occasion"), K),
             between_ages=min(self.ages("period"), T),
+            capture_ages=min(self._length("capture", "age"), K),
+            retention_states=self._length("retention", "state"),
             mixtures=dimensions.mixtures,
             homes=self.homes,
             kinds=self.kinds,

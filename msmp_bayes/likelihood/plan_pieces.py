@@ -9,6 +9,7 @@ from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.gaps import GapPlan
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.pieces import FIRST_CAPTURES, GAPS, TAILS, PiecePlan, Tally
+from msmp_bayes.likelihood.kernel.stays import StayPlan
 
 _MOST_TAPE = 5_000_000  # cells in a layer of the tape, or factors; past that, histories are followed stepwise
 NOTHING = np.empty(0, np.uint32)
@@ -47,6 +48,18 @@ def plan_gaps(origin: Array, end: Array, state: Array, shape: tuple[int, int, in
     )
 
 
+def plan_stays(begin: Array, age: Array, steps: Array, shape: tuple[int, int, int]) -> tuple[StayPlan, Array]:
+    """For stays of so many `steps`, from the step `begin` at this `age`. Also returns where each is among the stays."""
+    _, A, _ = shape
+    origins, run_of_stay = np.unique(begin * A + age, return_inverse=True)
+    length = np.zeros(len(origins), np.int64)
+    np.maximum.at(length, run_of_stay, steps)
+    run, step = unroll(length)
+    k, a = np.divmod(origins[run], A)
+    cell = np.ravel_multi_index((k + step, np.minimum(a + step, A - 1), np.zeros_like(step)), shape)
+    return StayPlan(run_start=starts(length), cell=cell), starts(length)[run_of_stay] + steps - 1
+
+
 def _tally(places: Array, weights: Array) -> Array:
     """The total weight of each place, sorted so that equal ones stand together."""
     used, index = np.unique(places, return_inverse=True)
@@ -55,10 +68,11 @@ def _tally(places: Array, weights: Array) -> Array:
     return packed(Tally(weight=totals[order], place=used[order]))
 
 
-def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | None:
+def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: bool = False) -> Pieces | None:
     """Write each history as a sum, over its age at first capture, of products of pieces. None if they are too many.
 
-    Without ages the pieces are counted instead, unless each history is wanted `whole`.
+    Without ages the pieces are counted instead, unless each history is wanted `whole`. `with_stays` takes
+    retention out of the gaps, which `kernel/stays.py` says when one may.
     """
     K, counted = histories.codes.shape[1], A == 1 and not whole
     shape, cells = (K, A, G), K * A * G
@@ -82,16 +96,31 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | N
 
     is_gap = (i > 0) & (i < captures[j])
     following = capture[is_gap] + 1
-    keys, gap = np.unique((when[following] * G + where[following]) * cells + cell[is_gap], return_inverse=True)
-    hit, origin = np.divmod(keys, cells)
-    gaps = plan_gaps(origin, hit // G, hit % G, shape)
+    gap_ages = 1 if with_stays else A
+    gap_shape, gap_cells = (K, gap_ages, G), K * gap_ages * G
+    origin = np.ravel_multi_index((when[capture], np.minimum(age, gap_ages - 1), where[capture]), gap_shape)[is_gap]
+    keys, gap = np.unique((when[following] * G + where[following]) * gap_cells + origin, return_inverse=True)
+    hit, origin = np.divmod(keys, gap_cells)
+    gaps = plan_gaps(origin, hit // G, hit % G, gap_shape)
     if gaps is None:
         return None
     factors[is_gap] = GAPS * cells + gap
+    count, factor_start, stays = GAPS * cells + len(keys), starts(n_factors[term]), NOTHING
+
+    if with_stays:  # a product with more than one capture ends with its stay
+        begin, steps = when[opening][term], (when[opening + captures - 1] - when[opening])[term]
+        if steps.sum() > 4 * _MOST_TAPE:
+            return None
+        stayed = steps > 0
+        runs, stay = plan_stays(begin[stayed], first_age[stayed], steps[stayed], shape)
+        factors = np.insert(factors, factor_start[1:][stayed], count + stay)
+        count, factor_start, stays = count + len(runs.cell), starts(n_factors[term] + stayed), packed(runs)
 
     if counted:
         weight = histories.weight[j]
         plan = PiecePlan(
+            pieces=GAPS * cells,
+            stays=NOTHING,
             gaps=packed(gaps._replace(gap_start=0 * gaps.gap_start, gap_row=NOTHING, gap_state=NOTHING)),
             terms=_tally(factors[~is_gap], weight[~is_gap]),
             product_start=NOTHING,
@@ -100,16 +129,16 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool) -> Pieces | N
             moved=_tally((gaps.gap_row * G + gaps.gap_state)[gap], weight[is_gap]),
             hits=_tally(hit[gap], weight[is_gap]),
         )
-        size = GAPS * cells
     else:
         plan = PiecePlan(
+            pieces=count,
             gaps=packed(gaps),
+            stays=stays,
             terms=packed(Tally(weight=histories.weight, place=np.arange(len(histories.weight)))),
             product_start=starts(n_products),
-            factor_start=starts(n_factors[term]),
+            factor_start=factor_start,
             factors=factors,
             moved=NOTHING,
             hits=NOTHING,
         )
-        size = max(GAPS * cells + len(keys), len(factors))
-    return Pieces(packed(plan), int(gaps.row_start[-1]), int(size))
+    return Pieces(packed(plan), int(gaps.row_start[-1]), int(max(plan.pieces, len(plan.factors))))

@@ -10,7 +10,7 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
 from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
-from msmp_bayes.likelihood.plan import plan_stepwise
+from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.hidden_counts import Counts, draw_counts

@@ -10,14 +10,17 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.abreast import abreast_log_sum
 from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_chain_reverse
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.histories import sum_log_histories
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
 from msmp_bayes.likelihood.kernel.missed import RELEASED, missed_factor
+from msmp_bayes.likelihood.kernel.patterns import patterns_log_sum
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
 from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
 from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero
+from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
 N_PRIOR = row_of("N")
 SEEN = 1  # the one code of separate levels. Coupled, code SEEN + t is 'caught somehow in period t'
@@ -39,6 +42,7 @@ def between_periods(
     plan: StratumPlan,
     prior: int,
     room: Between,
+    lanes: Array,
     outcomes: Outcomes,
     d_outcomes: Outcomes,
     probabilities: Array,
@@ -46,7 +50,7 @@ def between_periods(
 ) -> tuple[float, NeverCaught]:
     """Return Σ n_j log L_j + log S, and fill `d_outcomes`. With separate levels L_j lacks its factors L_j(t).
 
-    `probabilities` receives each L_j, unless it is empty.
+    `probabilities` receives each L_j, unless it is empty. `lanes` is a block for `carve_abreast`.
     """
     level, d_level, scratch, kinds, d_kinds = room
     (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
@@ -63,13 +67,13 @@ def between_periods(
 
     if prior == RELEASED:
         _released_head(logs, naive.start, head)
-        total = sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
+        total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
         _released_head_reverse(logs, d_head, d_naive.start)
         never_caught = NeverCaught(math.nan, math.nan, math.nan)
     else:
         never, _ = head_table(logs, A, C, naive, head)
         ever = _ever_caught(logs, head, caught)
-        total = sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
+        total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
         log_factor, d_never, never_caught = _log_factor(logs, inputs, plan, prior, never, ever, gradient)
         total += log_factor
         # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
@@ -84,6 +88,18 @@ def between_periods(
         d_chain = chain_at(d_level.chains, v, T)
         between_chain_reverse(logs, inputs, plan.stratum, kinds, d_kinds, d_chain, d_outcomes.missed[v], gradient)
     return total, never_caught
+
+
+@compiled
+def _log_histories(
+    logs: bool, tables: Tables, d: Tables, plan: StratumPlan, scratch: Scratch, lanes: Array, probabilities: Array
+) -> float:
+    """`sum_log_histories`, by a faster way if coupled levels have one."""
+    if len(plan.patterns) and not logs:
+        return patterns_log_sum(tables, d, plan.patterns, scratch, probabilities)
+    if len(plan.abreast) and not logs:
+        return abreast_log_sum(tables, d, plan.abreast, scratch.onward, lanes, probabilities)
+    return sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
 
 
 @inlined

@@ -82,7 +82,8 @@ def clear(logs: bool, chain: Chain) -> None:
     fill(chain.entry, zero(logs))
     fill(chain.start, zero(logs))
     fill(chain.move, zero(logs))
-    fill(chain.rate, zero(logs))
+    for rate in range(len(chain.rate)):
+        fill(chain.rate[rate, : len(chain.entry)], zero(logs))
 
 
 @specialised
@@ -94,7 +95,7 @@ def head_table(logs: bool, A: int, G: int, chain: Chain, head: Array) -> tuple[f
     """
     entry, starts, moves, rate = chain
     K = len(entry)
-    fill(head, zero(logs))
+    fill(head[:K], zero(logs))
     missed = caught = zero(logs)
     for k in range(K):
         start, move = starts[step_of(starts, k)], moves[step_of(moves, k)]

@@ -29,8 +29,9 @@ class GapPlan(NamedTuple):
 
 read_gap_plan = bundle_reader(GapPlan)
 
-# The layers of the tape, each (rows, G): having stayed, having moved, their derivatives, and the moves transposed.
-STAYED, MOVED, D_STAYED, D_MOVED, BACK, LAYERS = np.arange(6)
+# The layers of the tape, each (rows, G): having stayed and having moved. `d_tape` also has the moves transposed.
+STAYED, MOVED, LAYERS = np.arange(3)
+BACK, D_LAYERS = LAYERS, LAYERS + 1
 
 _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # an unsigned index is not tested for being negative
 
@@ -112,12 +113,14 @@ def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Arra
 
 
 @specialised
-def gap_reverse(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_gaps: Array, d: Chain) -> None:
-    """The layer D_MOVED starts with the derivatives that reach the rows other than through `d_gaps`."""
+def gap_reverse(
+    logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_tape: Array, d_gaps: Array, d: Chain
+) -> None:
+    """The layer MOVED of `d_tape` starts with the derivatives that reach the rows other than through `d_gaps`."""
     row_start, fresh_start, source, age, gap_start, gap_row, gap_state = read_gap_plan(plan)
     rows, cells, last = (row_start[-1], G), (A, G), len(fresh_start) - 1
-    stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(tape[BACK], (G, G))
-    d_stayed, d_moved, rate, d_rate = shaped(tape[D_STAYED], rows), shaped(tape[D_MOVED], rows), chain.rate, d.rate
+    stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(d_tape[BACK], (G, G))
+    d_stayed, d_moved, rate, d_rate = shaped(d_tape[STAYED], rows), shaped(d_tape[MOVED], rows), chain.rate, d.rate
     fill(d_stayed, 0.0)
     for k in range(last, -1, -1):
         step, low, high = step_of(chain.move, k), row_start[k], fresh_start[k]

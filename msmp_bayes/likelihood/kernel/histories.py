@@ -10,7 +10,7 @@ from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import fill, tail_reverse, tail_table
 from msmp_bayes.likelihood.kernel.packing import bundle_reader
-from msmp_bayes.likelihood.kernel.pieces import piece_terms, piece_terms_reverse, pieces_log_sum
+from msmp_bayes.likelihood.kernel.pieces import clear_pieces, piece_terms, piece_terms_reverse, pieces_log_sum
 from msmp_bayes.likelihood.kernel.scale import zero
 from msmp_bayes.likelihood.kernel.stepwise import stepwise_log_sum, stepwise_probabilities, stepwise_reverse
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
@@ -50,6 +50,7 @@ def history_probabilities_reverse(
     tail_table(logs, A, G, tables.chain, tables.tail, scratch.onward)
     if len(pieces) and not logs:
         piece_terms(tables, pieces, scratch, scratch.terms)
+        clear_pieces(pieces, scratch)
         piece_terms_reverse(tables, d, pieces, scratch, d_probabilities)
     else:
         fill(d.head, zero(logs))

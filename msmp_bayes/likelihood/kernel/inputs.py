@@ -43,6 +43,8 @@ class Sizes(NamedTuple):
     recorded: int  # the states that can be written down
     ages: int  # A within a period
     between_ages: int  # A between periods
+    capture_ages: int  # those of the A within a period that capture tells apart
+    retention_states: int  # G if retention depends on the state, else 1
     mixtures: int
     homes: int  # G with fidelity, else 1
     kinds: int  # W = mixtures × homes, of attending animal

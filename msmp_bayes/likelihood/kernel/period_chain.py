@@ -44,53 +44,75 @@ class Attender(NamedTuple):
     experience: int
 
 
-@compiled
+@inlined
 def period_chain(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
     """Fill the chain. Ages above the occasion are left as they are, as are the moves of a period of one occasion."""
-    _, _, A, G = chain.rate.shape
-    K = len(chain.entry)
-    _arrivals(logs, inputs, who, chain.entry, chain.start[0])
+    common_part(logs, inputs, who, chain)
+    kind_part(logs, inputs, who, chain)
+
+
+@inlined
+def period_chain_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
+    common_part_reverse(logs, inputs, who, d, gradient)
+    kind_part_reverse(logs, inputs, who, d, gradient)
+
+
+@compiled
+def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
+    """Fill what is the same for every kind: entry[k] = β(t, k), the moves, and the rates STAY and LEAVE."""
+    (_, _, A, G), K, arrival = chain.rate.shape, len(chain.entry), read_placement(inputs.placements[ARRIVAL])
+    at = start_of(arrival, who.stratum, who.t)
+    shares(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, chain.entry)
     if K > 1:
         _moves(logs, inputs, who, chain.move[0])
-    _rates(logs, A, G, K, inputs, who, chain.rate)
+    _retention(logs, A, G, K, inputs, who, chain.rate)
     _transients(logs, K, inputs, who, chain.rate)
 
 
 @compiled
-def period_chain_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
-    _, _, A, G = d.rate.shape
-    K = len(d.entry)
-    _arrivals_reverse(logs, inputs, who, d.entry, d.start[0], gradient)
+def common_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
+    (_, _, A, G), K, arrival = d.rate.shape, len(d.entry), read_placement(inputs.placements[ARRIVAL])
+    at = start_of(arrival, who.stratum, who.t)
+    shares_reverse(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, d.entry, gradient)
     if K > 1:
         _moves_reverse(logs, inputs, who, d.move[0], gradient)
     _transients_reverse(logs, K, inputs, who, d.rate, gradient)
-    _rates_reverse(logs, A, G, K, inputs, who, d.rate, gradient)
+    _retention_reverse(logs, A, G, K, inputs, who, d.rate, gradient)
+
+
+@compiled
+def kind_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
+    """Fill what depends on the kind: the start, and the rates HIT and MISS."""
+    _, _, A, G = chain.rate.shape
+    _start(logs, inputs, who, chain.start[0])
+    _capture(logs, A, G, len(chain.entry), inputs, who, chain.rate)
+
+
+@compiled
+def kind_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
+    _, _, A, G = d.rate.shape
+    _start_reverse(logs, inputs, who, d.start[0], gradient)
+    _capture_reverse(logs, A, G, len(d.entry), inputs, who, d.rate, gradient)
 
 
 @inlined
-def _arrivals(logs: bool, inputs: ChainInputs, who: Attender, entry: Array, start: Array) -> None:
-    """Fill entry[k] = β(t, k) and start[g] = α_g(t). With fidelity the animal's kind says where it starts."""
-    values, placements = inputs.values, inputs.placements
-    arrival, initial = read_placement(placements[ARRIVAL]), read_placement(placements[INITIAL_STATE])
-    shares(logs, values, start_of(arrival, who.stratum, who.t), arrival.by_occasion, inputs.all_allowed, entry)
-    if read_placement(placements[FIDELITY]).present:
+def _start(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None:
+    """Fill start[g] = α_g(t). With fidelity the animal's kind says where it starts."""
+    if read_placement(inputs.placements[FIDELITY]).present:
         for g in range(len(start)):
             start[g] = one(logs) if g == who.kind % inputs.sizes.homes else zero(logs)
     else:
-        shares(logs, values, start_of(initial, who.stratum, who.t), initial.by_state, inputs.exists[who.t], start)
+        initial = read_placement(inputs.placements[INITIAL_STATE])
+        at = start_of(initial, who.stratum, who.t)
+        shares(logs, inputs.values, at, initial.by_state, inputs.exists[who.t], start)
 
 
 @inlined
-def _arrivals_reverse(
-    logs: bool, inputs: ChainInputs, who: Attender, d_entry: Array, d_start: Array, gradient: Array
-) -> None:
-    values, placements = inputs.values, inputs.placements
-    arrival, initial = read_placement(placements[ARRIVAL]), read_placement(placements[INITIAL_STATE])
-    at = start_of(arrival, who.stratum, who.t)
-    shares_reverse(logs, values, at, arrival.by_occasion, inputs.all_allowed, d_entry, gradient)
-    if not read_placement(placements[FIDELITY]).present:
+def _start_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_start: Array, gradient: Array) -> None:
+    if not read_placement(inputs.placements[FIDELITY]).present:
+        initial = read_placement(inputs.placements[INITIAL_STATE])
         at = start_of(initial, who.stratum, who.t)
-        shares_reverse(logs, values, at, initial.by_state, inputs.exists[who.t], d_start, gradient)
+        shares_reverse(logs, inputs.values, at, initial.by_state, inputs.exists[who.t], d_start, gradient)
 
 
 @inlined
@@ -117,44 +139,59 @@ def _capture_start(capture: Placement, who: Attender, homes: int) -> int:
 
 
 @specialised
-def _rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
-    """Fill rate[STAY, k, a, g] = φ_a(t, k), rate[HIT, k, a, g] = p_ga(t, k), and their complements.
-
-    After the last occasion every animal leaves.
-    """
-    values, intervals = inputs.values, inputs.occasion_intervals[who.t]
+def _capture(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+    """Fill rate[HIT, k, a, g] = p_ga(t, k) and its complement MISS."""
+    values, capture = inputs.values, read_placement(inputs.placements[CAPTURE])
+    start = _capture_start(capture, who, inputs.sizes.homes)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
-    retention, capture = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[CAPTURE])
-    stay_at, hit_at = start_of(retention, who.stratum, who.t), _capture_start(capture, who, inputs.sizes.homes)
     for k in range(K):
-        interval = intervals[k]
         for a in range(min(k + 1, A)):
             for g in range(G):
-                stay = values[cell_of(retention, stay_at, k, a, g)] if k + 1 < K else 0.0
-                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, stay, interval)
-                hit = values[cell_of(capture, hit_at, k, a, g)] * sampled[k, g]
+                hit = values[cell_of(capture, start, k, a, g)] * sampled[k, g]
                 rate[HIT, k, a, g], rate[MISS, k, a, g] = either(logs, hit)
 
 
 @specialised
-def _rates_reverse(
+def _capture_reverse(
     logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
 ) -> None:
-    values, intervals = inputs.values, inputs.occasion_intervals[who.t]
+    capture = read_placement(inputs.placements[CAPTURE])
+    start = _capture_start(capture, who, inputs.sizes.homes)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
-    retention, capture = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[CAPTURE])
-    stay_at, hit_at = start_of(retention, who.stratum, who.t), _capture_start(capture, who, inputs.sizes.homes)
+    for k in range(K):
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                if sampled[k, g]:
+                    at = cell_of(capture, start, k, a, g)
+                    gradient[at] += either_reverse(logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g])
+
+
+@specialised
+def _retention(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+    """Fill rate[STAY, k, a, g] = φ_a(t, k) and its complement LEAVE. After the last occasion every animal leaves."""
+    values, retention = inputs.values, read_placement(inputs.placements[RETENTION])
+    start, intervals = start_of(retention, who.stratum, who.t), inputs.occasion_intervals[who.t]
     for k in range(K):
         interval = intervals[k]
         for a in range(min(k + 1, A)):
             for g in range(G):
-                if k + 1 < K:
-                    at = cell_of(retention, stay_at, k, a, g)
-                    d_stay, d_leave = d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
-                    gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
-                if sampled[k, g]:
-                    at = cell_of(capture, hit_at, k, a, g)
-                    gradient[at] += either_reverse(logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g])
+                stay = values[cell_of(retention, start, k, a, g)] if k + 1 < K else 0.0
+                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, stay, interval)
+
+
+@specialised
+def _retention_reverse(
+    logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
+) -> None:
+    values, retention = inputs.values, read_placement(inputs.placements[RETENTION])
+    start, intervals = start_of(retention, who.stratum, who.t), inputs.occasion_intervals[who.t]
+    for k in range(K - 1):
+        interval = intervals[k]
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                at = cell_of(retention, start, k, a, g)
+                d_stay, d_leave = d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
+                gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
 
 
 @compiled
@@ -165,7 +202,7 @@ def _transients(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Ar
         return
     share = inputs.values[start_of(transients, who.stratum, who.t)]
     for k in range(K - 1):
-        for g in range(inputs.sizes.states):
+        for g in range(rate.shape[-1]):
             stay, leave = rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g]
             rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g] = with_transients(logs, share, stay, leave)
 
@@ -179,7 +216,7 @@ def _transients_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, 
     retention = read_placement(inputs.placements[RETENTION])
     at, stay_at = start_of(transients, who.stratum, who.t), start_of(retention, who.stratum, who.t)
     for k in range(K - 1):
-        for g in range(inputs.sizes.states):
+        for g in range(d_rate.shape[-1]):
             resident = values[cell_of(retention, stay_at, k, _NEW, g)]
             stay, _ = persistence(logs, resident, inputs.occasion_intervals[who.t, k])
             d_share, d_rate[STAY, k, _NEW, g], d_rate[LEAVE, k, _NEW, g] = with_transients_reverse(

@@ -13,13 +13,15 @@ import numpy as np
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.chain import HIT, fill
-from msmp_bayes.likelihood.kernel.gaps import D_MOVED, MOVED, gap_reverse, gap_values, read_gap_plan
+from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain, fill
+from msmp_bayes.likelihood.kernel.gaps import MOVED, gap_reverse, gap_values, read_gap_plan
 from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
+from msmp_bayes.likelihood.kernel.stays import ageless_rates, ageless_reverse, stay_reverse, stay_values
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
-# The pieces lie in one vector. Each sort starts at this multiple of the chain's K × A × G cells.
+# The pieces lie in one vector. Each sort starts at this multiple of the chain's K × A × G cells. Any stays
+# follow the gaps.
 FIRST_CAPTURES, TAILS, GAPS = np.arange(3)
 
 
@@ -33,7 +35,9 @@ class Tally(NamedTuple):
 class PiecePlan(NamedTuple):
     """If the pieces are counted there are no products, and a gap is a cell of a moved row times a hit."""
 
+    pieces: int  # how many
     gaps: Array  # a `GapPlan`
+    stays: Array  # a `StayPlan`, or empty if retention is part of the gaps
     terms: Array  # a `Tally` of the terms; if counted, of the first captures and tails among the pieces
     product_start: Array  # (terms + 1,)
     factor_start: Array  # (products + 1,)
@@ -121,25 +125,51 @@ def _ends_reverse(
                 d_tail[k, a, g] = d_pieces[np.uint64(((TAILS * K + k) * A + a) * G + g)]
 
 
+@inlined
+def _gap_chain(plan: PiecePlan, chain: Chain, ageless: Array) -> Chain:
+    """The chain from which the gaps are made, or its derivatives."""
+    return Chain(chain.entry, chain.start, chain.move, ageless if len(plan.stays) else chain.rate)
+
+
 @compiled
 def piece_terms(tables: Tables, piece_plan: Array, scratch: Scratch, terms: Array) -> None:
-    """Compute the pieces and, unless they are counted, fill terms[j] = L_j. Clear their derivatives for a reverse."""
-    (chain, naive, head, tail, _), plan = tables, read_piece_plan(piece_plan)
-    K, (_, A, G), gaps = len(chain.entry), head.shape, read_gap_plan(plan.gaps)
-    pieces, tape, first_gap = scratch.pieces, scratch.tape, GAPS * K * A * G
+    """Compute the pieces and, unless they are counted, fill terms[j] = L_j."""
+    (chain, naive, head, tail, _), plan, pieces = tables, read_piece_plan(piece_plan), scratch.pieces
+    K, (_, A, G), gap_chain = len(chain.entry), head.shape, _gap_chain(plan, chain, scratch.ageless)
+    (_, _, gap_ages, _), gaps = gap_chain.rate.shape, pieces[GAPS * K * A * G :]
     _ends(PLAIN, A, G, K, head, naive[HIT], tail, pieces)
-    gap_values(PLAIN, A, G, chain, plan.gaps, tape, pieces[first_gap:])
+    if len(plan.stays):
+        ageless_rates(K, chain.rate, scratch.ageless)
+        stay_values(plan.stays, chain.rate[STAY], gaps[len(read_gap_plan(plan.gaps).gap_row) :])
+    gap_values(PLAIN, gap_ages, G, gap_chain, plan.gaps, scratch.tape, gaps)
     _terms(plan, pieces, scratch.products, terms)
-    fill(scratch.d_pieces[: first_gap + len(gaps.gap_row)], 0.0)
-    fill(tape[D_MOVED, : gaps.row_start[-1]], 0.0)
+
+
+@inlined
+def clear_pieces(piece_plan: Array, scratch: Scratch) -> None:
+    """Clear the derivatives of the pieces, for a reverse."""
+    plan = read_piece_plan(piece_plan)
+    fill(scratch.d_pieces[: plan.pieces], 0.0)
+    fill(scratch.d_tape[MOVED, : read_gap_plan(plan.gaps).row_start[-1]], 0.0)
+    if len(plan.stays):
+        fill(scratch.d_ageless, 0.0)
 
 
 @compiled
 def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch, d_terms: Array) -> None:
     (chain, naive, head, _, _), (d_chain, d_naive, d_head, d_tail, _) = tables, d
-    K, (_, A, G), plan, d_pieces = len(chain.entry), head.shape, read_piece_plan(piece_plan), scratch.d_pieces
-    _terms_reverse(plan, scratch.pieces, scratch.products, d_terms, d_pieces)
-    gap_reverse(PLAIN, A, G, chain, plan.gaps, scratch.tape, d_pieces[GAPS * K * A * G :], d_chain)
+    K, (_, A, G), plan = len(chain.entry), head.shape, read_piece_plan(piece_plan)
+    gap_chain, d_gap_chain = _gap_chain(plan, chain, scratch.ageless), _gap_chain(plan, d_chain, scratch.d_ageless)
+    (_, _, gap_ages, _), pieces, d_pieces = gap_chain.rate.shape, scratch.pieces, scratch.d_pieces
+    first_gap = GAPS * K * A * G
+    _terms_reverse(plan, pieces, scratch.products, d_terms, d_pieces)
+    gap_reverse(
+        PLAIN, gap_ages, G, gap_chain, plan.gaps, scratch.tape, scratch.d_tape, d_pieces[first_gap:], d_gap_chain
+    )
+    if len(plan.stays):
+        first_stay = first_gap + len(read_gap_plan(plan.gaps).gap_row)
+        stay_reverse(plan.stays, chain.rate[STAY], pieces[first_stay:], d_pieces[first_stay:], d_chain.rate[STAY])
+        ageless_reverse(K, scratch.d_ageless, d_chain.rate)
     _ends_reverse(PLAIN, A, G, K, head, naive[HIT], d_pieces, d_head, d_naive[HIT], d_tail)
 
 
@@ -148,13 +178,14 @@ def pieces_log_sum(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratc
     """Return Σ n_j log L_j and add its derivatives to `d`. It is -inf if a history is too unlikely."""
     plan, tape, terms, d_terms = read_piece_plan(piece_plan), scratch.tape, scratch.terms, scratch.d_terms
     piece_terms(tables, piece_plan, scratch, terms)
+    clear_pieces(piece_plan, scratch)
     if len(plan.product_start):
         fill(d_terms[: len(plan.product_start) - 1], 0.0)
         total = _sum_logs(plan.terms, terms, d_terms)
     else:
         total = _sum_logs(plan.terms, scratch.pieces, scratch.d_pieces)
         moved, hit, d_hit = tape[MOVED], tables.chain.rate[HIT], d.chain.rate[HIT]
-        total += _sum_logs(plan.moved, shaped(moved, (moved.size,)), shaped(tape[D_MOVED], (moved.size,)))
+        total += _sum_logs(plan.moved, shaped(moved, (moved.size,)), shaped(scratch.d_tape[MOVED], (moved.size,)))
         total += _sum_logs(plan.hits, shaped(hit, (hit.size,)), shaped(d_hit, (hit.size,)))
     piece_terms_reverse(tables, d, piece_plan, scratch, d_terms)
     return total

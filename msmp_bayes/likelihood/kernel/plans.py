@@ -27,6 +27,10 @@ class Most(NamedTuple):
     pieces: int  # or factors
     between_codes: int
     between_histories: int
+    lane_batches: int  # of kinds, or 0 if no stratum has its kinds in lanes
+    lane_rows: int  # like the first two, among those that have
+    lane_pieces: int
+    abreast: int  # whether any stratum has histories abreast
 
 
 class StratumPlan(NamedTuple):
@@ -36,7 +40,10 @@ class StratumPlan(NamedTuple):
     animals: float  # the paper's n
     report: Array  # a `ReportPlan`
     between: Array  # a `HistoriesPlan`
-    within: Array  # one for each version v of each period t, at v T + t
+    patterns: Array  # a `PatternPlan` of the same histories, or empty
+    abreast: Array  # an `AbreastPlan` of them, or empty
+    within: Array  # a `HistoriesPlan` for each version v of each period t, at v T + t
+    in_lanes: bool  # whether, on plain probabilities, its kinds go through the periods together
     code_start: Array  # where the histories of each start among the codes of `between`; empty unless coupled
 
 

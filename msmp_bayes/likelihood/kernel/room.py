@@ -9,7 +9,7 @@ from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.between_chain import ClassShares, new_class_shares
 from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
-from msmp_bayes.likelihood.kernel.gaps import LAYERS
+from msmp_bayes.likelihood.kernel.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.plans import Most
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
@@ -74,12 +74,15 @@ def _new_level(block: Array, count: int, shape: tuple[int, int, int], steps: int
 
 @inlined
 def _new_scratch(block: Array, shape: tuple[int, int, int], most: Most) -> Scratch:
-    (_, _, G), pieces = shape, (most.pieces,)
+    (K, _, G), pieces = shape, (most.pieces,)
     return Scratch(
         onward=take(block, shape),
         reach=take(block, shape),
         d_reach=take(block, shape),
+        ageless=take(block, (4, K, 1, G)),
+        d_ageless=take(block, (4, K, 1, G)),
         tape=take(block, (LAYERS, max(most.tape_rows, G), G)),
+        d_tape=take(block, (D_LAYERS, max(most.tape_rows, G), G)),
         pieces=take(block, pieces),
         d_pieces=take(block, pieces),
         products=take(block, pieces),

@@ -3,7 +3,7 @@
 The kernel first works with plain probabilities. Every quantity in it is a sum of products of numbers in [0, 1],
 so whatever underflows on the way is worth less than 1e-308, and a result above `TINY` is good to full precision.
 If a result is smaller, the same code runs again on logarithms. Unlike rescaling at each step, that also copes
-with states whose probabilities drift more than 1e308 apart.
+with states whose probabilities drift more than 1e308 apart. Lanes hold only plain probabilities.
 """
 
 import math
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.lanes import float_only
 
 TINY = 1e-270
 PLAIN, LOGS = np.False_, np.True_  # values of `logs`; for a Python literal Numba would compile each callee again
@@ -40,13 +41,13 @@ def times(logs: bool, a: float, b: float) -> float:
 
 @compiled
 def plus(logs: bool, a: float, b: float) -> float:
-    return log_add(a, b) if logs else a + b
+    return log_add(float_only(a), float_only(b)) if logs else a + b
 
 
 @compiled
 def plus_times(logs: bool, total: float, a: float, b: float) -> float:
     """total + a * b"""
-    return log_add(total, a + b) if logs else total + a * b
+    return log_add(float_only(total), float_only(a + b)) if logs else total + a * b
 
 
 @compiled

@@ -143,7 +143,7 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
 
 
 @inlined
-def _probability(logs: bool, tables: Tables, history: History, reach: Array) -> float:
+def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -> float:
     """L_j = Σ reach × emission × tail over the ages and states at the last capture. A lost animal has no tail."""
     reach_table(logs, tables, history, reach)
     (chain, naive, _, tail, table), (first, codes, lost, _) = tables, history
@@ -158,7 +158,7 @@ def _probability(logs: bool, tables: Tables, history: History, reach: Array) -> 
 
 
 @inlined
-def _probability_reverse(
+def probability_reverse(
     logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
 ) -> None:
     (chain, naive, _, tail, table), d_tail, (first, codes, lost, _) = tables, d.tail, history
@@ -180,7 +180,7 @@ def stepwise_probabilities(logs: bool, tables: Tables, stepwise: Array, reach: A
     """Fill probabilities[j] = L_j."""
     plan = read_stepwise_plan(stepwise)
     for j in range(len(plan.weight)):
-        probabilities[j] = _probability(logs, tables, history_of(plan, j), reach)
+        probabilities[j] = probability_of(logs, tables, history_of(plan, j), reach)
 
 
 @compiled
@@ -190,8 +190,8 @@ def stepwise_reverse(
     plan = read_stepwise_plan(stepwise)
     for j in range(len(plan.weight)):
         history = history_of(plan, j)
-        _probability(logs, tables, history, reach)  # `reach` has room for one history only
-        _probability_reverse(logs, tables, d, history, reach, d_reach, d_probabilities[j])
+        probability_of(logs, tables, history, reach)  # `reach` has room for one history only
+        probability_reverse(logs, tables, d, history, reach, d_reach, d_probabilities[j])
 
 
 @compiled
@@ -214,12 +214,12 @@ def _log_sum(
     plan, total = read_stepwise_plan(stepwise), 0.0
     for j in range(len(plan.weight)):
         history, weight = history_of(plan, j), plan.weight[j]
-        probability = _probability(logs, tables, history, reach)
+        probability = probability_of(logs, tables, history, reach)
         if not probability > (-math.inf if logs else TINY):
             return -math.inf
         if len(probabilities):
             probabilities[j] = probability
         total += weight * log_of(logs, probability)
         d_probability = math.log(weight) - probability if logs else weight / probability
-        _probability_reverse(logs, tables, d, history, reach, d_reach, d_probability)
+        probability_reverse(logs, tables, d, history, reach, d_reach, d_probability)
     return total

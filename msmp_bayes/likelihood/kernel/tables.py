@@ -26,7 +26,10 @@ class Scratch(NamedTuple):
     onward: Array  # (K, A, G) from `tail_table`
     reach: Array  # (K, A, G) from `reach_table`
     d_reach: Array
+    ageless: Array  # (4, K, 1, G) from `ageless_rates`
+    d_ageless: Array
     tape: Array  # (LAYERS, rows, G) from `gap_values`
+    d_tape: Array  # (D_LAYERS, rows, G)
     pieces: Array
     d_pieces: Array
     products: Array  # for each factor of a product of pieces, the product of those before it

@@ -7,6 +7,7 @@ periods as a code. Either way the pass goes: each period, the chain over the per
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from msmp_bayes.compiling.decorators import allocating, compiled, inlined
 from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.abreast import carve_abreast
 from msmp_bayes.likelihood.kernel.between import N_PRIOR, SEEN, NeverCaught, between_periods
 from msmp_bayes.likelihood.kernel.chain import fill
-from msmp_bayes.likelihood.kernel.inputs import chain_inputs, read_inputs_plan, read_placement, read_sizes
+from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_placement, read_sizes
+from msmp_bayes.likelihood.kernel.lane_room import carve_lanes
 from msmp_bayes.likelihood.kernel.plans import (
     PLAN_MARK,
+    Most,
     ReportPlan,
     read_most,
     read_plan,
@@ -29,6 +33,15 @@ from msmp_bayes.likelihood.kernel.plans import (
 from msmp_bayes.likelihood.kernel.room import Outcomes, carve
 from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, log_of
 from msmp_bayes.likelihood.kernel.within import histories_in_periods, missed_in_periods, periods_reverse
+from msmp_bayes.likelihood.kernel.within_lanes import periods_in_lanes, periods_in_lanes_reverse
+
+
+class Blocks(NamedTuple):
+    """The memory of one evaluation."""
+
+    room: Array  # for `carve`
+    lanes: Array  # for `carve_lanes`
+    abreast: Array  # for `carve_abreast`
 
 
 @allocating
@@ -43,18 +56,33 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
     require_fit(len(values) == n and (len(outputs) == n + 1 or len(outputs) == n + 1 + plan.report_size))
     gradient, value, reports = outputs[:n], outputs[n : n + 1], outputs[n + 1 :]
     fill(reports, math.nan)
-    carve(value, sizes, read_most(plan.most))  # from a block of one number, which then says how many are needed
-    block = np.empty(np.int64(value[0]))
+    room, lanes, abreast = _block_sizes(sizes, read_most(plan.most), value)
+    block = np.empty(room + lanes + abreast)
+    blocks = Blocks(block[:room], block[room : room + lanes], block[room + lanes :])
     total = -math.inf
     if _are_probabilities(values, plan.inputs):
         if not plan.in_logs:
-            total = _on_one_scale(PLAIN, values, whole_plan, block, gradient, reports)
+            total = _on_one_scale(PLAIN, values, whole_plan, blocks, gradient, reports)
         if not total > -math.inf:
-            total = _on_one_scale(LOGS, values, whole_plan, block, gradient, reports)
+            total = _on_one_scale(LOGS, values, whole_plan, blocks, gradient, reports)
     if not total > -math.inf:
         total = -math.inf
         fill(gradient, 0.0)
     outputs[n] = total
+
+
+@compiled
+def _block_sizes(sizes: Sizes, most: Most, counter: Array) -> tuple[np.int64, np.int64, np.int64]:
+    """Each is carved from `counter`, a block of one number, which then says how many are needed."""
+    carve(counter, sizes, most)
+    room, lanes, abreast = np.int64(counter[0]), np.int64(0), np.int64(0)
+    if most.lane_batches:
+        carve_lanes(counter, sizes, most)
+        lanes = np.int64(counter[0])
+    if most.abreast:
+        carve_abreast(counter, sizes.periods, sizes.between_ages, sizes.classes)
+        abreast = np.int64(counter[0])
+    return room, lanes, abreast
 
 
 @compiled
@@ -67,11 +95,14 @@ def _are_probabilities(values: Array, inputs_plan: Array) -> bool:
 
 
 @compiled
-def _on_one_scale(logs: bool, values: Array, whole_plan: Array, block: Array, gradient: Array, reports: Array) -> float:
+def _on_one_scale(
+    logs: bool, values: Array, whole_plan: Array, blocks: Blocks, gradient: Array, reports: Array
+) -> float:
     """Return the log-likelihood of the strata less that of any conditions, or -inf if this scale cannot hold it."""
     plan = read_plan(whole_plan)
+    most = read_most(plan.most)
     inputs, uses_codes, total = chain_inputs(values, plan.inputs), logs or plan.uses_codes, plan.constant
-    within, between, outcomes, d_outcomes, histories, d_conditions = carve(block, inputs.sizes, read_most(plan.most))
+    within, between, outcomes, d_outcomes, histories, d_conditions = carve(blocks.room, inputs.sizes, most)
     fill(gradient, 0.0)
     if plan.conditions:
         fill(d_conditions, 0.0)
@@ -79,13 +110,21 @@ def _on_one_scale(logs: bool, values: Array, whole_plan: Array, block: Array, gr
         stratum, is_condition = read_stratum_plan(part(plan.strata, s)), s >= inputs.sizes.strata
         report, d_values = read_report_plan(stratum.report), d_conditions if is_condition else gradient
         probabilities = histories[: report.codes - report.histories]
-        missed_in_periods(logs, inputs, stratum.stratum, within.level, outcomes)
-        if len(stratum.code_start):
-            histories_in_periods(logs, inputs, stratum, uses_codes, within, outcomes.codes)
+        in_lanes = stratum.in_lanes and not logs
+        if in_lanes:
+            periods_in_lanes(inputs, stratum, most, blocks.lanes, outcomes)
+        else:
+            missed_in_periods(logs, inputs, stratum.stratum, within.level, outcomes)
+            if len(stratum.code_start):
+                histories_in_periods(logs, inputs, stratum, uses_codes, within, outcomes.codes)
         own, never_caught = between_periods(
-            logs, inputs, stratum, plan.prior, between, outcomes, d_outcomes, probabilities, d_values
+            logs, inputs, stratum, plan.prior, between, blocks.abreast, outcomes, d_outcomes, probabilities, d_values
         )
-        if own > -math.inf:
+        if not own > -math.inf:
+            return -math.inf
+        if in_lanes:
+            periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, d_outcomes, d_values)
+        else:
             own += periods_reverse(logs, inputs, stratum, uses_codes, within, d_outcomes, d_values)
         if not own > -math.inf:
             return -math.inf

@@ -1,0 +1,137 @@
+"""Coupled histories over the periods, followed stepwise but several *abreast*. It needs plain probabilities.
+
+This is for kinds that change, as homes do under fidelity. Histories with the same pattern of captures take the same
+steps, and differ only in the probabilities of their codes. So they go in *ranks*, one history in each lane. A rank is
+followed as one history whose code in period t is 1 + t, with a table of codes that holds those of its members.
+"""
+
+import math
+from typing import NamedTuple
+
+from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.lanes import LANES, lane_of, lane_sum, take_lanes, with_lane
+from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import Chain, fill, tail_reverse, tail_table
+from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
+from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
+from msmp_bayes.likelihood.kernel.stepwise import history_of, probability_of, probability_reverse, read_stepwise_plan
+from msmp_bayes.likelihood.kernel.tables import Tables
+
+
+class AbreastPlan(NamedTuple):
+    """A rank that is not full repeats its last history, with no weight."""
+
+    ranks: Array  # a `StepwisePlan`
+    history: Array  # (ranks, LANES)
+    weight: Floats  # (ranks, LANES) the paper's n_j
+    codes: Array  # (ranks, T, LANES)
+
+
+class AbreastRoom(NamedTuple):
+    """All are of lanes. The derivatives are those of `Tables`."""
+
+    codes: Array  # (C, 1 + T) of the rank in hand
+    d_codes: Array
+    reach: Array
+    d_reach: Array
+    d_move: Array
+    d_rate: Array
+    d_naive: Array
+    d_head: Array
+    d_tail: Array
+
+
+read_abreast_plan = bundle_reader(AbreastPlan)
+
+
+@compiled
+def carve_abreast(block: Array, T: int, A: int, C: int) -> AbreastRoom:
+    """From the start of the block, as `carve` does."""
+    block[0] = 1
+    return AbreastRoom(
+        codes=take_lanes(block, (C, 1 + T)),
+        d_codes=take_lanes(block, (C, 1 + T)),
+        reach=take_lanes(block, (T, A, C)),
+        d_reach=take_lanes(block, (T, A, C)),
+        d_move=take_lanes(block, (T, C, C)),
+        d_rate=take_lanes(block, (4, T, A, C)),
+        d_naive=take_lanes(block, (4, T, A, C)),
+        d_head=take_lanes(block, (T, A, C)),
+        d_tail=take_lanes(block, (T, A, C)),
+    )
+
+
+@inlined
+def _rank_codes(table: Array, codes: Array, room: AbreastRoom) -> None:
+    """Given codes[t, lane], fill the rank's table for the periods with a capture, and clear its derivatives."""
+    for t in range(len(codes)):
+        if codes[t, 0]:
+            for c in range(len(table)):
+                lanes = 0.0
+                for lane in range(LANES):
+                    lanes = with_lane(lanes, table[c, codes[t, lane]], lane)
+                room.codes[c, 1 + t], room.d_codes[c, 1 + t] = lanes, 0.0
+
+
+@inlined
+def _rank_codes_reverse(codes: Array, room: AbreastRoom, d_table: Array) -> None:
+    for t in range(len(codes)):
+        if codes[t, 0]:
+            for c in range(len(d_table)):
+                d_lanes = room.d_codes[c, 1 + t]
+                for lane in range(LANES):
+                    d_table[c, codes[t, lane]] += lane_of(d_lanes, lane)
+
+
+@compiled
+def _add_lanes(lanes: Array, totals: Array) -> None:
+    flat = shaped(totals, (totals.size,))
+    for i, cell in enumerate(shaped(lanes, flat.shape)):
+        flat[i] += lane_sum(cell)
+
+
+@compiled
+def _ranks_log_sum(tables: Tables, d: Tables, plan: AbreastPlan, room: AbreastRoom, probabilities: Array) -> float:
+    """Return Σ n_j log L_j, and add its derivatives to those in `room` and to `d.codes`."""
+    ranks, total = read_stepwise_plan(plan.ranks), 0.0
+    shape = (len(ranks.weight), LANES)
+    history, weight = shaped(plan.history, shape), shaped(plan.weight, shape)
+    codes = shaped(plan.codes, (len(ranks.weight), len(tables.head), LANES))
+    own = Tables(tables.chain, tables.naive, tables.head, tables.tail, room.codes)
+    d_chain = Chain(d.chain.entry, d.chain.start, room.d_move, room.d_rate)
+    d_own = Tables(d_chain, room.d_naive, room.d_head, room.d_tail, room.d_codes)
+    for r in range(len(ranks.weight)):
+        _rank_codes(tables.codes, codes[r], room)
+        rank, d_lanes = history_of(ranks, r), 0.0
+        lanes = probability_of(PLAIN, own, rank, room.reach)
+        for lane in range(LANES):
+            probability = probabilities[history[r, lane]] = lane_of(lanes, lane)
+            if not probability > TINY:
+                return -math.inf
+            total += weight[r, lane] * math.log(probability)
+            d_lanes = with_lane(d_lanes, weight[r, lane] / probability, lane)
+        probability_reverse(PLAIN, own, d_own, rank, room.reach, room.d_reach, d_lanes)
+        _rank_codes_reverse(codes[r], room, d.codes)
+    return total
+
+
+@compiled
+def abreast_log_sum(tables: Tables, d: Tables, plan: Array, onward: Array, block: Array, probabilities: Array) -> float:
+    """As `sum_log_histories`."""
+    T, A, C = tables.head.shape
+    room = carve_abreast(block, T, A, C)
+    for cleared in (room.d_move, room.d_head, room.d_tail):
+        fill(cleared, 0.0)
+    fill(room.d_rate, 0.0)
+    fill(room.d_naive, 0.0)
+    tail_table(PLAIN, A, C, tables.chain, tables.tail, onward)
+    total = _ranks_log_sum(tables, d, read_abreast_plan(plan), room, probabilities)
+    fill(d.head, 0.0)
+    fill(d.tail, 0.0)
+    for lanes, totals in ((room.d_move, d.chain.move), (room.d_head, d.head), (room.d_tail, d.tail)):
+        _add_lanes(lanes, totals)
+    _add_lanes(room.d_rate, d.chain.rate)
+    _add_lanes(room.d_naive, d.naive)
+    tail_reverse(PLAIN, A, C, tables.chain, tables.tail, onward, d.tail, d.chain)
+    return total

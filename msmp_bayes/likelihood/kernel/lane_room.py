@@ -1,0 +1,96 @@
+"""The memory of the passes in lanes. It has a block of its own, which is empty if the plan has no such pass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.lanes import LANES, take_lanes
+from msmp_bayes.compiling.memory import take
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
+from msmp_bayes.likelihood.kernel.gaps import D_LAYERS, LAYERS
+from msmp_bayes.likelihood.kernel.inputs import Sizes
+from msmp_bayes.likelihood.kernel.lane_chain import Parts
+from msmp_bayes.likelihood.kernel.plans import Most
+from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
+
+_ONE, _ALL = np.int64(1), np.int64(LANES)
+
+
+class LaneLevel(NamedTuple):
+    """The `Tables` of several chains of lanes, or their derivatives."""
+
+    chains: Chain
+    heads: Array  # (chains, K, A, G)
+    tails: Array
+
+
+class LaneRoom(NamedTuple):
+    level: LaneLevel  # a chain for each period, batch of kinds and level of experience
+    d_level: LaneLevel  # for each level of experience
+    scratch: Scratch  # what the forward pass leaves has one more axis in front, for the chain
+    parts: Parts
+
+
+@inlined
+def lane_tables(level: LaneLevel, naive: int, experienced: int, K: int) -> Tables:
+    """As `tables_of`. Pieces need no codes."""
+    chains, heads, tails = level
+    return Tables(chain_at(chains, experienced, K), chains.rate[naive], heads[naive], tails[naive], tails[naive, 0, :0])
+
+
+@inlined
+def scratch_at(kept: Scratch, chain: int) -> Scratch:
+    return Scratch(
+        onward=kept.onward[chain],
+        reach=kept.reach,
+        d_reach=kept.d_reach,
+        ageless=kept.ageless[chain],
+        d_ageless=kept.d_ageless,
+        tape=kept.tape[chain],
+        d_tape=kept.d_tape,
+        pieces=kept.pieces[chain],
+        d_pieces=kept.d_pieces,
+        products=kept.products[chain],
+        terms=kept.terms,
+        d_terms=kept.d_terms,
+    )
+
+
+@compiled
+def _new_level(block: Array, count: int, K: int, A: int, G: int) -> LaneLevel:
+    chains = Chain(
+        take_lanes(block, (count, K)),
+        take_lanes(block, (count, 1, G)),
+        take_lanes(block, (count, 1, G, G)),
+        take_lanes(block, (count, 4, K, A, G)),
+    )
+    return LaneLevel(chains, take_lanes(block, (count, K, A, G)), take_lanes(block, (count, K, A, G)))
+
+
+@compiled
+def carve_lanes(block: Array, sizes: Sizes, most: Most) -> LaneRoom:
+    """From the start of the block, as `carve` does."""
+    K, A, G, E = sizes.occasions, sizes.ages, sizes.states, sizes.experience
+    count, rows, pieces = sizes.periods * most.lane_batches * E, max(most.lane_rows, G), most.lane_pieces
+    block[0] = 1
+    unused, terms = take_lanes(block, (0,)), take_lanes(block, (pieces,))
+    scratch = Scratch(
+        onward=take_lanes(block, (count, K, A, G)),
+        reach=unused,
+        d_reach=unused,
+        ageless=take_lanes(block, (count, 4, K, 1, G)),
+        d_ageless=take_lanes(block, (4, K, 1, G)),
+        tape=take_lanes(block, (count, LAYERS, rows, G)),
+        d_tape=take_lanes(block, (D_LAYERS, rows, G)),
+        pieces=take_lanes(block, (count, pieces)),
+        d_pieces=take_lanes(block, (pieces,)),
+        products=take_lanes(block, (count, pieces)),
+        terms=terms,
+        d_terms=terms,  # the terms have been handed on by then
+    )
+    retention = take(block, (4, K, A, sizes.retention_states))
+    common = Chain(take(block, (K,)), take(block, (1, G)), take(block, (1, G, G)), retention)
+    parts = Parts(common, new_chains(block, _ALL, K, _ONE, sizes.capture_ages, G))
+    return LaneRoom(_new_level(block, count, K, A, G), _new_level(block, E, K, A, G), scratch, parts)

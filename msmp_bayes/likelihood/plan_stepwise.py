@@ -1,0 +1,25 @@
+"""Lay out the histories of one chain for `kernel/stepwise.py`."""
+
+from msmp_bayes.data.arrays import Array, starts, unroll
+from msmp_bayes.likelihood.distinct import Histories
+from msmp_bayes.likelihood.kernel.packing import packed
+from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan
+
+
+def plan_stepwise(histories: Histories, lifelong: int = 1) -> Array:
+    """Cut each history to the steps from its first capture to its last."""
+    caught = histories.codes > 0
+    first = caught.argmax(1)
+    length = caught.shape[1] - caught[:, ::-1].argmax(1) - first
+    history, step = unroll(length)
+    codes = histories.codes[history, first[history] + step]
+    return packed(
+        StepwisePlan(
+            weight=histories.weight,
+            lost=histories.lost,
+            first=first,
+            code_start=starts(length),
+            codes=codes,
+            lifelong=lifelong,
+        )
+    )

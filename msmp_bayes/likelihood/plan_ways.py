@@ -1,0 +1,78 @@
+"""Choose, for one stratum, the fastest of the kernel's ways that its model and its data allow."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msmp_bayes.compiling.lanes import LANES
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.declarations import states_are_certain
+from msmp_bayes.likelihood.distinct import StratumHistories
+from msmp_bayes.likelihood.kernel.gaps import LAYERS
+from msmp_bayes.likelihood.kernel.inputs import Sizes
+from msmp_bayes.likelihood.layout import Layout
+from msmp_bayes.likelihood.plan_coupled import plan_abreast, plan_patterns
+from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
+
+_FEW = 2  # so few histories share nothing worth planning
+_MOST_LANE_CELLS = 1_000_000  # 64 MB that the forward pass in lanes may keep; past that, kinds go one by one
+_TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part
+
+
+class Ways(NamedTuple):
+    """Histories with no other way are followed stepwise."""
+
+    within: list[Pieces | None]
+    in_lanes: bool = False
+    between: Pieces | None = None  # for separate levels
+    patterns: Pieces | None = None  # for coupled levels, like the next
+    abreast: Array = NOTHING
+
+
+def room_for(planned: Iterable[Pieces | None]) -> tuple[int, int]:
+    """The most rows of the tape, and the most pieces, that any of these has."""
+    own = list(filter(None, planned))
+    return max((pieces.tape_rows for pieces in own), default=0), max((pieces.size for pieces in own), default=0)
+
+
+def lane_batches(sizes: Sizes) -> int:
+    return -(-sizes.kinds // LANES)
+
+
+def choose_ways(own: StratumHistories, layout: Layout, fast: bool) -> Ways:
+    """Without `fast`, everything is stepwise."""
+    sizes = layout.sizes
+    if not fast:
+        return Ways([None] * len(own.within))
+    ways = _ways_within(own, layout)
+    if len(own.between.weight) <= _FEW:
+        return ways
+    if not len(own.code_start):
+        return ways._replace(between=plan_pieces(own.between, sizes.between_ages, sizes.classes, whole=False))
+    if sizes.homes == 1:
+        return ways._replace(patterns=plan_patterns(own.between, sizes))
+    return ways._replace(abreast=plan_abreast(own.between))
+
+
+def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
+    """Pieces need each code to be a state, and lanes need pieces for every period that has a history."""
+    sizes, coupled = layout.sizes, len(own.code_start) > 0
+    if not states_are_certain(layout.shapes):
+        return Ways([None] * len(own.within))
+    # One kind alone has its states side by side instead, which is faster if they are many.
+    lanes_pay = sizes.kinds > 1 and sizes.states <= LANES * sizes.kinds and len(own.between.weight) > _FEW
+    with_stays = sizes.ages > 1 and sizes.states > 1 and sizes.capture_ages == sizes.retention_states == 1
+    within = [
+        plan_pieces(histories, sizes.ages, sizes.states, coupled, with_stays)
+        if len(histories.weight) > (0 if lanes_pay else _FEW)
+        else None
+        for histories in own.within
+    ]
+    complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
+    return Ways(within, in_lanes=lanes_pay and complete and _lane_cells(within, sizes) <= _MOST_LANE_CELLS)
+
+
+def _lane_cells(within: list[Pieces | None], sizes: Sizes) -> int:
+    """What the forward pass keeps: the tables, the tape, the pieces and their products."""
+    rows, pieces = room_for(within)
+    each = (_TABLES * sizes.occasions * sizes.ages + int(LAYERS) * rows) * sizes.states + 2 * pieces
+    return sizes.periods * lane_batches(sizes) * sizes.experience * each

@@ -1,0 +1,72 @@
+"""The fast ways for hidden classes (lanes, stays, patterns and ranks abreast) against the general way."""
+
+import numpy as np
+import pytest
+
+import msmp_bayes as mb
+from msmp_bayes.likelihood.plan_ways import choose_ways
+from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.priors import Released
+from tests.planned import planned
+from tests.random_studies import random_arrays, random_design
+
+SEEDS = range(40)
+
+
+def study(seed):
+    """Up to 9 mixtures, and at random each other hidden class. Every third study has probabilities of 0 and 1."""
+    rng = np.random.default_rng(seed)
+    design = random_design(rng)
+    arrays, T, K, G = random_arrays(rng, design), len(design.occasions), max(design.occasions), len(design.states)
+    mixtures, experience, ages = rng.choice([1, 2, 5, 9]), rng.integers(1, 4), rng.choice([1, 1, 2])
+    arrays["capture"] = rng.uniform(0.2, 0.8, (1, mixtures, experience, T, K, ages, G))
+    arrays["class_weights"] = rng.dirichlet(np.ones(mixtures))
+    arrays["retention"] = rng.uniform(0.5, 0.95, (T, max(K - 1, 1), 3, rng.choice([1, 1, G])))
+    arrays |= {name: 0.3 for name in ("emigration", "transients", "transient_arrivals") if rng.random() < 0.5}
+    if rng.random() < 0.4:
+        arrays["fidelity"] = rng.dirichlet(np.ones(G), G)
+    if seed % 3 == 0:
+        for name in ("survival", "retention", "capture"):
+            shape = arrays[name].shape
+            arrays[name] = np.where(rng.random(shape) < 0.25, rng.integers(0, 2, shape), arrays[name])
+    parameters = mb.Parameters(**arrays)
+    data = mb.simulate(parameters, design, 200, loss=0.1, random_seed=rng).data
+    return planned(data, Released("period") if seed % 5 == 0 and T > 1 else mb.Poisson(200), parameters)
+
+
+@pytest.fixture(scope="module")
+def studies():
+    return [study(seed) for seed in SEEDS]
+
+
+def assert_same(likelihood, values, **way):
+    other = PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes, **way)
+    (value, gradient), expected = likelihood.value_and_grad(values), other.value_and_grad(values)
+    assert np.isfinite(value)
+    assert value == pytest.approx(expected[0], rel=1e-11)
+    np.testing.assert_allclose(gradient, expected[1], rtol=1e-9, atol=1e-9)
+    for found, wanted in zip(likelihood.reports(values[None])[0], other.reports(values[None])[0]):
+        np.testing.assert_allclose(found, wanted, rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_values_gradients_and_reports_are_those_of_stepwise(studies, seed):
+    assert_same(*studies[seed], fast=False)
+
+
+def test_the_studies_take_every_way(studies):
+    taken = [(own.layout.sizes, choose_ways(own.histories[0], own.layout, fast=True)) for own, _ in studies]
+    in_lanes = [sizes for sizes, ways in taken if ways.in_lanes]
+    assert any(sizes.kinds > 8 for sizes in in_lanes)
+    assert any(sizes.states > 1 and sizes.ages > sizes.capture_ages == sizes.retention_states for sizes in in_lanes)
+    assert any(ways.patterns for _, ways in taken)
+    assert any(len(ways.abreast) for _, ways in taken)
+
+
+@pytest.mark.parametrize("extra", [{}, {"fidelity": [[0.9, 0.1], [0.3, 0.7]]}], ids=["patterns", "abreast"])
+def test_histories_too_unlikely_for_plain_probabilities_fall_back_on_logarithms(extra):
+    design = mb.Design([3, 3], states=2)
+    arrays = random_arrays(np.random.default_rng(0), design) | extra | {"class_weights": [0.4, 0.6]}
+    capture = np.reshape([0.5, 0.8], (1, 2, 1, 1, 1, 1, 1))
+    data = mb.simulate(mb.Parameters(**arrays | {"capture": capture}), design, 200, random_seed=0).data
+    assert_same(*planned(data, 200, mb.Parameters(**arrays | {"capture": 1e-100 * capture})), logs=True)

@@ -10,6 +10,15 @@ import msmp_bayes as mb
 from tests.shared import shared, workload
 
 CHOICES = {"newts": {"retention": "~ k", "capture": "~ state"}, "salamanders": {"capture": "~ period"}}
+HIDDEN_CLASSES = {
+    "mixture": {"capture": "~ mixture"},
+    "mixture, emigration, ages": {
+        "capture": "~ mixture",
+        "emigration": "~ 1",
+        "retention": mb.Formula("~ age", age_classes=4),
+    },
+    "fidelity": {"fidelity": "~ 1"},
+}
 
 
 def captures(name):

@@ -1,4 +1,4 @@
-"""`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak."""
+"""`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak; what hidden classes cost."""
 
 import importlib.util
 import timeit
@@ -12,6 +12,8 @@ from msmp_bayes.likelihood.kernel.gaps import GapPlan
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
+from msmp_bayes.model.graph_view import view_of
+from tests.benchmarks.cases import HIDDEN_CLASSES, captures
 from tests.planned import planned
 from tests.shared import WORKLOADS, shared, workload
 
@@ -69,7 +71,25 @@ def compare(name, module):
     return ours, theirs, operations(planned(data, spec["N"], parameters)[0]), 2 * 256**3 / product
 
 
+def gradient_of(model):
+    blueprint = view_of(model).blueprint()
+    values = blueprint.values(np.zeros(blueprint.size))
+    return lambda: blueprint.likelihood.value_and_grad(values)
+
+
+def hidden_classes():
+    """Each model's gradient against the plain model's, on the male salamanders."""
+    data = captures("salamanders")
+    models = {name: mb.stopover_model(data, **choices) for name, choices in {"plain": {}, **HIDDEN_CLASSES}.items()}
+    models["flexible"] = mb.flexible_model(data)
+    times = best_times(*map(gradient_of, models.values()))
+    print(f"{'model':26} {'us':>8} {'of plain':>9}")
+    for name, seconds in zip(models, times):
+        print(f"{name:26} {seconds * 1e6:8.1f} {seconds / times[0]:9.1f}")
+
+
 def main():
+    hidden_classes()
     module = baseline()
     print(
         f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7} {'operations':>11} {'of peak':>8} {'peak':>6}"

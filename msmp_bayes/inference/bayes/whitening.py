@@ -18,6 +18,7 @@ from scipy import optimize
 from msmp_bayes.compiling.decorators import cached
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.blocks import Blocks, Outer
+from msmp_bayes.inference.bayes.straightening import Straightening, straighten
 from msmp_bayes.inference.modes import climb
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.blueprint import Blueprint
@@ -53,6 +54,7 @@ class Whitening:
 
     def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
         self._blocks, self._posterior = blocks, objective_of(blocks.blueprint, with_priors=True)
+        self._straightening: Straightening | None = None
         self._conditionals = _condition(quadratic, blocks.edges, blocks.at(outer).scales)
         self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
@@ -62,7 +64,14 @@ class Whitening:
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
     def z(self, point: Array) -> Array:
-        return self._forward(point)[0]
+        z = self._forward(point)[0]
+        return z if self._straightening is None else self._straightening.z(z)
+
+    def follow_ridges(self) -> None:
+        """Bend the coordinates along the ridges that pulses make, if the study has them. The centre stays."""
+        self._straightening = straighten(self._blocks.blueprint, self._forward(self.centre)[0])
+        if self._straightening is not None:
+            self._posterior = self._straightening.log_density
 
     def _forward(self, point: Array) -> tuple[Array, float, Outer, Array]:
         blocks, z = self._blocks, np.empty(len(point))
@@ -114,6 +123,7 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
         if not rounds_left or np.abs(outer - z[blocks.outer]).max(initial=0) < _SETTLED:
             break
         z = whitening.conditional_mode()
+    whitening.follow_ridges()
     return whitening
 
 

@@ -19,7 +19,9 @@ from msmp_bayes.inference.doubts import with_warnings
 from msmp_bayes.model.factories import flexible_model, stopover_model
 
 _TUNE = 250  # whitened coordinates leave the sampler little to learn
-_MOST_STEPS = 60  # for each draw. About 15 is usual; with many more, repeating a run would take hours
+_MOST_STEPS = (
+    200  # for each draw. About 15 is usual, and 60 with pulses; with many more, repeating a run would take hours
+)
 _SIMPLE_RUN = Settings(draws=500, tune=_TUNE, chains=2)  # it is only shown beside the other
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _MANY_ANIMALS = 100, 40, 1500
 

@@ -31,6 +31,7 @@ _DEFAULTS = DEFAULTS._replace(
     ),
 )
 _MOST_AGES = 6  # classes of time since arrival. Each costs about as much as the first
+_MOST_STATES_WITH_OWN_STAYS = 4  # with more, retention that depends on the state doubles the time of a fit
 
 
 def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> Blueprint:
@@ -48,6 +49,7 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
     by_period = ["(1 | period)"] if T > 1 else []
     by_occasion = [] if K == 1 else ["(1 | period:occasion)" if T > 1 else "(1 | occasion)"]
     by_state = ["(1 | state)"] if G > 1 and K > 1 else []
+    stays_by_state = by_state if G <= _MOST_STATES_WITH_OWN_STAYS else []
     by_group = [f"(1 | {groups})"] if len(data.groups) > 1 else []
     by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else ["(1 | animal)"]
 
@@ -65,9 +67,10 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
         # Those there from the start; a rise and fall, earlier in some periods or groups than in others; and pulses.
         season = ["I(k == 1)", "k", "I(k**2)", *(["period:k"] if T > 1 else [])]
         choices["arrival"] = _sum(*season, *by_occasion, *([f"(0 + k | {groups})"] if by_group else []))
-        choices["retention"] = _sum(*by_period, *by_state, *by_group)
+        choices["retention"] = _sum(*by_period, *stays_by_state, *by_group)
     if K > 2:
-        choices["retention"] = Formula(_sum("age", "k", *by_period, *by_state, *by_group), age_classes=_MOST_AGES)
+        stays = _sum("age", "k", *by_period, *stays_by_state, *by_group)
+        choices["retention"] = Formula(stays, age_classes=_MOST_AGES)
         choices["transient_arrivals"] = "~ 1"
     return choices
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
 
 _MOST_TO_WHITEN = 1500  # coefficients. Whitening costs their square at each step
+_WIDER = 2.0  # the sds of a second search for modes, over those that the first one led to
 
 
 class Target(NamedTuple):
@@ -87,6 +88,9 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
     blueprint, name = view.blueprint(), model.name_for(STANDARDISED)
     modes = _modes_of_coefficients(blueprint, restarts, rng)
     whitening = whiten(blueprint, modes[0].point)
+    if restarts and whitening.has_ridges:
+        modes = _modes_at_wide_sds(blueprint, whitening.z(whitening.centre), restarts, rng)
+        whitening = whiten(blueprint, modes[0].point)
     compiled = from_pyfunc(
         blueprint.size,
         lambda: whitening.log_density,
@@ -106,12 +110,27 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
 
 def _modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
     """With the sds of any random terms held at the medians of their priors, where their elements of z are zero."""
-    held, centre = blueprint.with_sds(blueprint.sds), starting_point(blueprint)
+    return _search(blueprint.with_sds(blueprint.sds), restarts, rng)
+
+
+def _modes_at_wide_sds(blueprint: Blueprint, z: Array, restarts: int, rng: np.random.Generator) -> list[Mode]:
+    """With the sds held above those of z, since small ones hide the modes in which one level stands far apart."""
+    prior, of_sds = blueprint.specification.priors.sd, [at.start for at in blueprint.effects.values()]
+    sds, start = _WIDER * prior.at(z[of_sds])[0], z.copy()
+    start[blueprint.ordinary :] /= _WIDER
+    modes = _search(blueprint.with_sds(sds), restarts, rng, start)
+    for mode in modes:
+        mode.point[of_sds] = prior.standard(sds)
+    return modes
+
+
+def _search(held: Blueprint, restarts: int, rng: np.random.Generator, start: Array | None = None) -> list[Mode]:
+    centre = starting_point(held)
     directions = period_directions(held.values, held.likelihood.layout, centre) if restarts else []
     constant = len(centre) * np.log(2 * np.pi) / 2
     return [
         Mode(mode.height - constant, in_order(held, mode.point[None])[0])
-        for mode in find_modes(objective_of(held, with_priors=True), centre, directions, rng, restarts)
+        for mode in find_modes(objective_of(held, with_priors=True), centre, directions, rng, restarts, start)
     ]
 
 

@@ -67,6 +67,10 @@ class Whitening:
         z = self._forward(point)[0]
         return z if self._straightening is None else self._straightening.z(z)
 
+    @property
+    def has_ridges(self) -> bool:
+        return self._straightening is not None
+
     def follow_ridges(self) -> None:
         """Bend the coordinates along the ridges that pulses make, if the study has them. The centre stays."""
         self._straightening = straighten(self._blocks.blueprint, self._forward(self.centre)[0])

@@ -27,8 +27,8 @@ CHECKS_BOUNDS = _bounds_are_checked()
 """Whether an index outside its array raises IndexError. Set NUMBA_BOUNDSCHECK=1 before starting Python."""
 
 
-def source_hash(function: Callable[..., object]) -> str:
-    """A digest of all the code that a kernel may call, and of how it is compiled.
+def source_hash(*functions: Callable[..., object]) -> str:
+    """A digest of these functions' files, of all the code that a kernel may call, and of how it is compiled.
 
     Without it Numba and PyTensor both miss edits to a callee, and neither tells whether bounds were checked.
     """
@@ -36,7 +36,7 @@ def source_hash(function: Callable[..., object]) -> str:
         *sorted(_PACKAGE.glob("compiling/*.py")),
         *sorted(_PACKAGE.glob("likelihood/kernel/**/*.py")),
         _PACKAGE / "likelihood/declarations.py",
-        Path(inspect.unwrap(function).__code__.co_filename),
+        *(Path(inspect.unwrap(function).__code__.co_filename) for function in functions),
     ]
     manner = f"{numba.__version__} {HOOKED} {CHECKS_BOUNDS}"
     return hashlib.sha256(b"".join(path.read_bytes() for path in files) + manner.encode()).hexdigest()[:15]

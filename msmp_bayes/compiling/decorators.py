@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numba
@@ -61,7 +61,10 @@ def specialised(function: Callable[..., object]) -> Dispatcher:
     return compiled(choose)
 
 
-def cached(function: Callable[..., object]) -> Dispatcher:
-    """Compile a function that Python calls with any arguments, and keep it in a cache for this source alone."""
-    function.__qualname__ += f"_{source_hash(function)}"
+def cached(function: Callable[..., object], callees: Sequence[Callable[..., object]] = ()) -> Dispatcher:
+    """Compile a function that Python calls with any arguments, and keep it in a cache for this source alone.
+
+    `callees` has a function from each other file, outside the kernel, whose code it runs.
+    """
+    function.__qualname__ += f"_{source_hash(function, *callees)}"
     return numba.njit(function, cache=prepare_cache(function), nogil=True, **OPTIONS, **ENTRY)

@@ -74,7 +74,7 @@ class EntryPoint:
             _from_pointers, "entry", RUN=with_status(function), READS_PLAN=_reads_plan(function.py_func), MARK=mark
         )
         self._call = self._named(_call, "call", THROUGH_SLOT=_through_slot(self._symbol))
-        self._external = numba.njit(self._call, **NO_WRAPPERS)
+        self.from_compiled = numba.njit(self._call, **NO_WRAPPERS)  # it may be run only after `external`
         self._library: CFunc | None = None
         self._patient_thread: int | None = None
 
@@ -82,7 +82,7 @@ class EntryPoint:
         """Return the function as compiled code calls it, compiling it if no cache has it."""
         if self._patient_thread != threading.get_ident():
             self._load()
-        return self._external
+        return self.from_compiled
 
     def __call__(self, inputs: Array, plan: Array, size: int) -> Array:
         """Return the function's `size` outputs."""

@@ -79,9 +79,9 @@ class Curve(NamedTuple):
 
 
 @compiled
-def _sd(z: Array, plan: Array, term: int) -> tuple[float, float]:
+def sd_of_term(plan: Array, term: int, first: float) -> tuple[float, float]:
     """sd = exp(centre + spread · warp(the term's first element of z)), and its derivative. See `SdPrior`."""
-    first, spread = z[part(plan, AT.term_start)[term]], numbers(plan, AT.log_sd_spread)[term]
+    spread = numbers(plan, AT.log_sd_spread)[term]
     warp, d_warp = first, 1.0
     if part(plan, AT.sd_is_exponential)[0]:
         tail = math.erfc(abs(first) / math.sqrt(2)) / 2
@@ -99,7 +99,7 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
     for j in range(len(z)):
         coefficients[j] = z[j]
     for term in range(len(start)):
-        sd, _ = _sd(z, plan, term)
+        sd, _ = sd_of_term(plan, term, z[start[term]])
         coefficients[start[term]] = sd
         for j in range(start[term] + 1, end[term]):
             coefficients[j] *= sd
@@ -110,7 +110,7 @@ def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
     start, end = part(plan, AT.term_start), part(plan, AT.term_end)
     for term in range(len(start)):
-        (sd, slope), d_sd = _sd(z, plan, term), d[start[term]]
+        (sd, slope), d_sd = sd_of_term(plan, term, z[start[term]]), d[start[term]]
         for j in range(start[term] + 1, end[term]):
             d_sd += d[j] * z[j]
             d[j] *= sd

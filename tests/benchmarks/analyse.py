@@ -14,17 +14,17 @@ from tests.validation.field import ARGUMENTS, words_of
 SEEDS = (1, 2, 3)
 
 
-def seconds_of(verb, seed, folder):
+def seconds_of(verb, seed, folder, *flags):
     words, start = words_of(ARGUMENTS["male salamanders"]), time.perf_counter()
     command = [sys.executable, "-m", "msmp_bayes", verb, *words, "--seed", str(seed), "--out", folder, "--overwrite"]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run([*command, *flags], check=True, capture_output=True)
     return time.perf_counter() - start
 
 
 def main(out=None, *seeds):
     with tempfile.TemporaryDirectory() as temporary:
         out = Path(out or temporary)
-        seconds_of("fit", 1, out / "fit")  # fills the caches
+        seconds_of("fit", 1, out / "fit", "--draws", "10", "--no-report")  # fills the caches
         unit = seconds_of("fit", 1, out / "fit")
         for seed in seeds or SEEDS:
             folder = out / f"seed {seed}"

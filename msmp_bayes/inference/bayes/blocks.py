@@ -1,13 +1,15 @@
 """The coefficients of a model, sorted by the part that they play in whitening."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
+from msmp_bayes.compiling.decorators import cached
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.links import sd_of_term
 
 
 class Outer(NamedTuple):
@@ -16,6 +18,18 @@ class Outer(NamedTuple):
     scales: Array  # the prior sd of each inner element of x, which is its element of z times this
     amounts: Array
     slopes: Array  # the derivative of each sd and each amount by its own element of z
+
+
+class BlockTable(NamedTuple):
+    """What compiled code needs of `Blocks`."""
+
+    inner: Array
+    outer: Array
+    block: Array  # of each inner element. Block 0 has the ordinary coefficients, and block i + 1 has the sd outer[i]
+    terms: Array  # for each sd and each variance, the number of its term in the link plan
+    n_sds: int
+    share_centres: Array  # a share's logit is its centre, plus its spread times its element of z
+    share_spreads: Array
 
 
 class Blocks:
@@ -27,15 +41,13 @@ class Blocks:
     """
 
     def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint, self._sd_prior = blueprint, blueprint.specification.priors.sd
+        self.blueprint = blueprint
         shares = [
             predictor
             for name, part in blueprint.parts.items()
             for predictor in part.predictors
             if DECLARATIONS[name].optional and predictor.link == "logit" and predictor.columns == ("Intercept",)
         ]
-        self._centres = np.array([predictor.centre.item() for predictor in shares])
-        self._spreads = np.array([predictor.basis.item() for predictor in shares])
         of_shares = [blueprint.predictors[predictor].start for predictor in shares]
         of_variances = [at.start for effect, at in blueprint.terms.items() if not effect.levels]
         terms = sorted(blueprint.effects.values(), key=lambda at: at.start - at.stop)
@@ -44,20 +56,35 @@ class Blocks:
         places = [ordinary, *(np.arange(at.start + 1, at.stop) for at in terms)]
         self.inner, self.edges = np.concatenate(places), starts([len(place) for place in places])
         self.n_inner, self.n_sds = len(self.inner), len(terms)
-        self._variances = slice(self.n_sds, self.n_sds + len(of_variances))
-        self._block = np.repeat(np.arange(len(places)), np.diff(self.edges))
+        term_starts = [at.start for at in blueprint.terms.values()]
+        self.table = BlockTable(
+            inner=self.inner,
+            outer=self.outer,
+            block=np.repeat(np.arange(len(places)), np.diff(self.edges)),
+            terms=np.searchsorted(term_starts, self.outer[: self.n_sds + len(of_variances)]),
+            n_sds=self.n_sds,
+            share_centres=np.array([predictor.centre.item() for predictor in shares]),
+            share_spreads=np.array([predictor.basis.item() for predictor in shares]),
+        )
 
     def at(self, outer: Array) -> Outer:
-        sds, slopes = self._sd_prior.at(outer[: self._variances.stop])
-        shares = expit(self._centres + self._spreads * outer[self._variances.stop :])
-        of_animals = sds[self._variances]
-        slopes[self._variances] *= 2 * of_animals
-        return Outer(
-            scales=np.concatenate([[1.0], sds[: self.n_sds]])[self._block],
-            amounts=np.concatenate([of_animals**2, shares]),
-            slopes=np.concatenate([slopes, shares * (1 - shares) * self._spreads]),
-        )
+        return outer_at(self.table, self.blueprint.links.plan, np.array(outer, float))
 
     def by_sds(self, by_scales: Array) -> Array:
         """Turn derivatives by the scales into those by the terms' sds."""
-        return np.bincount(self._block, by_scales, self.n_sds + 1)[1:]
+        return np.bincount(self.table.block, by_scales, self.n_sds + 1)[1:]
+
+
+@partial(cached, callees=[sd_of_term])
+def outer_at(table: BlockTable, link_plan: Array, outer: Array) -> Outer:
+    meanings, slopes, scales = np.empty(len(outer)), np.empty(len(outer)), np.empty(len(table.block))
+    for i, term in enumerate(table.terms):
+        sd, slope = sd_of_term(link_plan, term, outer[i])
+        meanings[i], slopes[i] = (sd, slope) if i < table.n_sds else (sd * sd, 2 * sd * slope)
+    for j, spread in enumerate(table.share_spreads):
+        i = len(table.terms) + j
+        share = 1 / (1 + np.exp(-table.share_centres[j] - spread * outer[i]))
+        meanings[i], slopes[i] = share, share * (1 - share) * spread
+    for i, block in enumerate(table.block):
+        scales[i] = meanings[block - 1] if block else 1.0
+    return Outer(scales, meanings[table.n_sds :], slopes)

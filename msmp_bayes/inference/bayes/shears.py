@@ -1,4 +1,11 @@
-"""The two shears of `straightening.py`, compiled. An array has a cell for each night of all periods in turn.
+"""Coordinates for studies in which both arrival and capture come in pulses.
+
+The catch of a busy night fixes how many animals have come since the last one, but not on which of the quiet nights
+between. That is a sum of exponentials of the levels of arrival, so their posterior lies along a narrow ridge with a
+corner in it. So does a night's level of capture, which trades off against the log of the share that is present.
+
+Two shears make these sums linear in the coordinates. Each moves some levels by an amount that is the same for all of
+them and depends only on their differences, or on other levels. So volumes are kept, and the density stays exact.
 
 Each subtracts the *bend* of a log of summed arrivals: how far it is from its tangent at a reference point.
 """
@@ -7,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import cached, inlined
+from msmp_bayes.compiling.decorators import allocating, inlined
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.model.links import sd_of_term
 
 
 class LogSums(NamedTuple):
@@ -24,10 +32,25 @@ class LogSums(NamedTuple):
     slopes: Array
 
 
-class Shears(NamedTuple):
+class Nightly(NamedTuple):
+    """A random term with a level for each night."""
+
+    term: int  # its number in the link plan
+    at: int  # the place of its sd in z. The levels follow
+
+
+class Pulses(NamedTuple):
+    """The plan of the shears. Nights are those of all periods in turn that have a level of arrival."""
+
+    found: bool
+    arrival: Nightly
+    capture: Nightly
+    season_at: int  # the place in z of the ordinary coefficients of arrival
+    season: Array  # (nights, those coefficients): what they add to the log arrivals
     runs: LogSums  # of nights. Two runs are either apart, or the earlier lies within the later
-    present: LogSums  # for each night, its period's arrivals that are there on it
+    present: LogSums  # for each level of capture, the period's arrivals that are there on its night
     all_of_period: LogSums  # and all of that period's arrivals
+    follows: Array  # for each level of capture, how far it follows the data and not its prior
 
 
 @inlined
@@ -55,27 +78,50 @@ def _bend_reverse(sums: LogSums, i: int, arrivals: Array, d_bend: float, d_logs:
         d_straight[j] -= d_bend * sums.slopes[i, j]
 
 
-@cached
-def shear(shears: Shears, straight: Array) -> tuple[Array, Array]:
-    """From the log arrivals in straight coordinates to the real ones, and the bend of the log of the share present."""
-    runs, present, all_of_period = shears
-    arrivals = np.exp(straight)
+@allocating
+def shear(pulses: Pulses, link_plan: Array, y: Array) -> tuple[Array, Array]:
+    """From straight coordinates y to z, which differs only in the nightly levels. Also gives the relative arrivals."""
+    arrival, capture, runs, (nights, n_season) = pulses.arrival, pulses.capture, pulses.runs, pulses.season.shape
+    arrival_sd, _ = sd_of_term(link_plan, arrival.term, y[arrival.at])
+    capture_sd, _ = sd_of_term(link_plan, capture.term, y[capture.at])
+    z, straight, arrivals = y.copy(), np.empty(nights), np.empty(nights)
+    for night in range(nights):
+        straight[night] = arrival_sd * y[arrival.at + 1 + night]
+        for j in range(n_season):
+            straight[night] += pulses.season[night, j] * y[pulses.season_at + j]
+        arrivals[night] = np.exp(straight[night])
     for i in range(len(runs.start)):
-        arrivals[runs.start[i] : runs.end[i]] *= np.exp(-_bend(runs, i, arrivals, straight))
-    bends = np.empty(len(present.start))
-    for i in range(len(bends)):
-        bends[i] = _bend(present, i, arrivals, straight) - _bend(all_of_period, i, arrivals, straight)
-    return np.log(arrivals), bends
+        bend = _bend(runs, i, arrivals, straight)
+        for night in range(runs.start[i], runs.end[i]):
+            arrivals[night] *= np.exp(-bend)
+            z[arrival.at + 1 + night] -= bend / arrival_sd
+    for i in range(len(pulses.follows)):
+        bend = _bend(pulses.present, i, arrivals, straight) - _bend(pulses.all_of_period, i, arrivals, straight)
+        z[capture.at + 1 + i] -= pulses.follows[i] * bend / capture_sd
+    return z, arrivals
 
 
-@cached
-def shear_reverse(shears: Shears, log_arrivals: Array, d_log_arrivals: Array, d_bends: Array) -> Array:
-    """The derivatives by the straight log arrivals."""
-    runs, present, all_of_period = shears
-    arrivals, d_logs, d_straight = np.exp(log_arrivals), d_log_arrivals.copy(), np.zeros(len(log_arrivals))
-    for i in range(len(d_bends)):
-        _bend_reverse(present, i, arrivals, d_bends[i], d_logs, d_straight)
-        _bend_reverse(all_of_period, i, arrivals, -d_bends[i], d_logs, d_straight)
+@allocating
+def shear_reverse(pulses: Pulses, link_plan: Array, y: Array, z: Array, arrivals: Array, d: Array) -> None:
+    """`d` comes as the derivatives by z, and leaves as those by y."""
+    arrival, capture, runs, (nights, n_season) = pulses.arrival, pulses.capture, pulses.runs, pulses.season.shape
+    arrival_sd, arrival_slope = sd_of_term(link_plan, arrival.term, y[arrival.at])
+    capture_sd, capture_slope = sd_of_term(link_plan, capture.term, y[capture.at])
+    d_logs, d_straight = np.zeros(nights), np.zeros(nights)  # by the logs of `arrivals`, and by the tangents' argument
+    for i in range(len(pulses.follows)):
+        level = capture.at + 1 + i
+        d_bend = -pulses.follows[i] * d[level] / capture_sd
+        _bend_reverse(pulses.present, i, arrivals, d_bend, d_logs, d_straight)
+        _bend_reverse(pulses.all_of_period, i, arrivals, -d_bend, d_logs, d_straight)
+        d[capture.at] -= capture_slope * d[level] * (z[level] - y[level]) / capture_sd
     for i in range(len(runs.start) - 1, -1, -1):
-        _bend_reverse(runs, i, arrivals, -d_logs[runs.start[i] : runs.end[i]].sum(), d_logs, d_straight)
-    return d_straight + d_logs
+        d_bend = 0.0
+        for night in range(runs.start[i], runs.end[i]):
+            d_bend -= d_logs[night] + d[arrival.at + 1 + night] / arrival_sd
+        _bend_reverse(runs, i, arrivals, d_bend, d_logs, d_straight)
+    for night in range(nights):
+        level, d_night = arrival.at + 1 + night, d_logs[night] + d_straight[night]
+        d[arrival.at] += arrival_slope * (d_night * y[level] - d[level] * (z[level] - y[level]) / arrival_sd)
+        d[level] += arrival_sd * d_night
+        for j in range(n_season):
+            d[pulses.season_at + j] += pulses.season[night, j] * d_night

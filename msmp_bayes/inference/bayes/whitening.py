@@ -8,19 +8,15 @@ one block after another. The sampler moves each one's distance from its conditio
 The approximation decides only how fast the sampler is. The density in these coordinates is the exact posterior's.
 """
 
-import math
-from itertools import pairwise
-from typing import NamedTuple
-
 import numpy as np
 from scipy import optimize
 
-from msmp_bayes.compiling.decorators import cached
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.blocks import Blocks, Outer
-from msmp_bayes.inference.bayes.straightening import Straightening, straighten
+from msmp_bayes.inference.bayes.blocks import Blocks
+from msmp_bayes.inference.bayes.conditionals import Quadratic, condition
+from msmp_bayes.inference.bayes.density import density_of, evaluate
+from msmp_bayes.inference.bayes.pulses import find_pulses
 from msmp_bayes.inference.modes import climb
-from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.blueprint import Blueprint
 
 _ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
@@ -29,33 +25,12 @@ _NUDGE = 1e-4  # of the differences that give the curvature
 _SPREAD_OF_OUTER = 0.1  # among the chains' starts, in z
 
 
-class Quadratic(NamedTuple):
-    """slope · x - x · curvature · x / 2, where x is the inner blocks and then the amounts."""
-
-    slope: Array
-    curvature: Array
-
-
-class Conditionals(NamedTuple):
-    """Each block of x is turned to the axes of its own curvature, to give w. With the earlier blocks integrated out
-    and the later ones given, the log-likelihood of w[i] is (pull[i] - coupling[i] · w) w[i] - precision[i] w[i]² / 2.
-    """
-
-    pull: Array
-    coupling: Array  # zero but for the columns from end[i] on
-    precision: Array
-    axes: Array  # row i has the axis of w[i], in the columns from start[i] to end[i]
-    start: Array
-    end: Array
-
-
 class Whitening:
     """A point has an element for each inner one of x, and then the `Blocks.outer` elements of z as they are."""
 
     def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
-        self._blocks, self._posterior = blocks, objective_of(blocks.blueprint, with_priors=True)
-        self._straightening: Straightening | None = None
-        self._conditionals = _condition(quadratic, blocks.edges, blocks.at(outer).scales)
+        conditionals = condition(quadratic, blocks.edges, blocks.at(outer).scales)
+        self._blocks, self._density = blocks, density_of(blocks, conditionals)
         self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
     def start(self, seed: int) -> Array:
@@ -64,38 +39,22 @@ class Whitening:
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
     def z(self, point: Array) -> Array:
-        z = self._forward(point)[0]
-        return z if self._straightening is None else self._straightening.z(z)
+        return self._evaluate(point, False)[1]
+
+    def log_density(self, point: Array) -> tuple[float, Array]:
+        """With its gradient, and less a constant. Far out it is not a number, which the sampler takes for zero."""
+        return self._evaluate(point, True)
+
+    def _evaluate(self, point: Array, with_density: bool) -> tuple[float, Array]:
+        return evaluate(self._density, np.array(point, float).reshape(len(self.centre)), with_density)
 
     @property
     def has_ridges(self) -> bool:
-        return self._straightening is not None
+        return self._density.pulses.found
 
     def follow_ridges(self) -> None:
         """Bend the coordinates along the ridges that pulses make, if the study has them. The centre stays."""
-        self._straightening = straighten(self._blocks.blueprint, self._forward(self.centre)[0])
-        if self._straightening is not None:
-            self._posterior = self._straightening.log_density
-
-    def _forward(self, point: Array) -> tuple[Array, float, Outer, Array]:
-        blocks, z = self._blocks, np.empty(len(point))
-        white, outer = point[: blocks.n_inner], point[blocks.n_inner :]
-        given = blocks.at(outer)
-        standard, pulls, log_volume = _unwhiten(self._conditionals, white, given.scales, given.amounts)
-        z[blocks.inner], z[blocks.outer] = standard, outer
-        return z, log_volume, given, pulls
-
-    def log_density(self, point: Array) -> tuple[float, Array]:
-        """With its gradient, and less a constant."""
-        blocks, white = self._blocks, point[: self._blocks.n_inner]
-        with np.errstate(all="ignore"):  # far out the density is not a number, which the sampler takes for zero
-            z, log_volume, given, pulls = self._forward(point)
-            value, by_z = self._posterior(z)
-            by_white, by_scales, by_amounts = _unwhiten_reverse(
-                self._conditionals, white, given.scales, pulls, by_z[blocks.inner]
-            )
-            by_outer = np.concatenate([blocks.by_sds(by_scales), by_amounts]) * given.slopes
-        return value + log_volume, np.concatenate([by_white, by_z[blocks.outer] + by_outer])
+        self._density = self._density._replace(pulses=find_pulses(self._blocks.blueprint, self.z(self.centre)))
 
     def conditional_mode(self) -> Array:
         """The z at which the density is highest, with the sds held."""
@@ -168,67 +127,3 @@ def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> A
     bounds = optimize.Bounds(start - _REACH, start + _REACH)
     found = optimize.minimize(minus_log_marginal, start, jac=True, bounds=bounds, options={"ftol": 1e-6})
     return np.append(found.x, others)
-
-
-def _condition(quadratic: Quadratic, edges: Array, scales: Array) -> Conditionals:
-    """Integrate out one block after another, each under its prior at these scales."""
-    slope, curvature = quadratic.slope.copy(), quadratic.curvature.copy()
-    n = len(scales)
-    pull, precision, coupling, axes = np.empty(n), np.empty(n), np.zeros((n, len(slope))), np.eye(len(slope))
-    for start, end in pairwise(edges):
-        own, later = slice(start, end), slice(end, None)
-        curvatures, vectors = np.linalg.eigh(curvature[own, own])
-        precision[own], axes[own, own] = np.maximum(curvatures, 0), vectors.T
-        pull[own], coupling[own, later] = vectors.T @ slope[own], vectors.T @ curvature[own, later]
-        passed_on = coupling[own, later].T / (precision[own] + scales[own] ** -2)
-        slope[later] -= passed_on @ pull[own]
-        curvature[later, later] -= passed_on @ coupling[own, later]
-    sizes = np.diff(edges)
-    return Conditionals(
-        pull, coupling @ axes.T, precision, axes, np.repeat(edges[:-1], sizes), np.repeat(edges[1:], sizes)
-    )
-
-
-@cached
-def _unwhiten(conditionals: Conditionals, white: Array, scales: Array, amounts: Array) -> tuple[Array, Array, float]:
-    """Return the inner x / scales, the pull on each w[i] given the later ones, and the log of the Jacobian."""
-    pull, coupling, precision, axes, start, end = conditionals
-    n, log_volume = len(white), 0.0
-    w, pulls, standard = np.empty(n + len(amounts)), np.empty(n), np.zeros(n)
-    for j in range(len(amounts)):
-        w[n + j] = amounts[j]
-    for i in range(n - 1, -1, -1):
-        total = pull[i]
-        for j in range(np.uint64(end[i]), np.uint64(len(w))):
-            total -= coupling[i, j] * w[j]
-        variance = 1 / (1 + precision[i] * scales[i] ** 2)  # of w[i] / scales[i]
-        turned = scales[i] * total * variance + white[i] * math.sqrt(variance)
-        w[i], pulls[i] = scales[i] * turned, total
-        log_volume += math.log(variance) / 2
-        for j in range(np.uint64(start[i]), np.uint64(end[i])):
-            standard[j] += turned * axes[i, j]
-    return standard, pulls, log_volume
-
-
-@cached
-def _unwhiten_reverse(
-    conditionals: Conditionals, white: Array, scales: Array, pulls: Array, d_standard: Array
-) -> tuple[Array, Array, Array]:
-    """The derivatives by `white`, by `scales` and by the amounts, with those of the log of the Jacobian added."""
-    _, coupling, precision, axes, start, end = conditionals
-    n = len(white)
-    d_w, d_white, d_scales = np.zeros(coupling.shape[1]), np.empty(n), np.empty(n)
-    for i in range(n):
-        scale, variance = scales[i], 1 / (1 + precision[i] * scales[i] ** 2)
-        mean, distance = scale * pulls[i] * variance, white[i] * math.sqrt(variance)
-        d_turned = d_w[i] * scale
-        for j in range(np.uint64(start[i]), np.uint64(end[i])):
-            d_turned += d_standard[j] * axes[i, j]
-        d_log_variance = d_turned * (mean + distance / 2) + 1 / 2
-        d_white[i] = d_turned * math.sqrt(variance)
-        d_scales[i] = d_w[i] * (mean + distance) + d_turned * pulls[i] * variance
-        d_scales[i] -= d_log_variance * 2 * precision[i] * scale * variance
-        d_pull = d_turned * scale * variance
-        for j in range(np.uint64(end[i]), np.uint64(len(d_w))):
-            d_w[j] -= coupling[i, j] * d_pull
-    return d_white, d_scales, d_w[n:]

@@ -1,11 +1,13 @@
-"""Straightening keeps volumes, and makes the sums that the data fix linear in the coordinates."""
+"""The shears keep volumes, and make the sums that the data fix linear in the coordinates."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.straightening import straighten
+from msmp_bayes.inference.bayes.pulses import find_pulses
+from msmp_bayes.inference.bayes.shears import shear
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.graph_view import blueprint_of
@@ -16,6 +18,17 @@ HISTORIES = ["00100 0000", "00101 0010", "00001 0011", "00000 0110", "01001 0000
 DATA = mb.Captures.from_histories([own.replace(" ", "") for own in HISTORIES], [5, 4], freq=[60, 40, 50, 3, 2])
 
 
+@numba.njit
+def sheared(pulses, link_plan, y):
+    return shear(pulses, link_plan, y)[0]
+
+
+def shears_at(blueprint, reference):
+    pulses = find_pulses(blueprint, reference)
+    assert pulses.found
+    return lambda y: sheared(pulses, blueprint.links.plan, y)
+
+
 def with_large_sds(blueprint, seed):
     z = np.random.default_rng(seed).normal(0, 0.5, blueprint.size)
     z[[at.start for at in blueprint.effects.values()]] = 2.0
@@ -23,44 +36,43 @@ def with_large_sds(blueprint, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_density_is_the_posteriors_and_volumes_are_kept(seed):
+def test_volumes_are_kept(seed):
     blueprint = blueprint_of(mb.flexible_model(DATA))
     reference, y = with_large_sds(blueprint, seed), with_large_sds(blueprint, seed + 10)
-    straightening = straighten(blueprint, reference)
-    np.testing.assert_allclose(straightening.z(reference), reference, atol=1e-12)
-    assert np.abs(straightening.z(y) - y).max() > 0.05
-    jacobian = [(straightening.z(y + step) - straightening.z(y - step)) / 2e-6 for step in 1e-6 * np.eye(len(y))]
+    z_of = shears_at(blueprint, reference)
+    np.testing.assert_allclose(z_of(reference), reference, atol=1e-12)
+    assert np.abs(z_of(y) - y).max() > 0.05
+    jacobian = [(z_of(y + step) - z_of(y - step)) / 2e-6 for step in 1e-6 * np.eye(len(y))]
     assert np.linalg.det(jacobian) == pytest.approx(1, abs=1e-6)
-    value, gradient = straightening.log_density(y)
-    assert value == objective_of(blueprint, with_priors=True)(straightening.z(y))[0]
-    np.testing.assert_allclose(gradient, differences(lambda x: straightening.log_density(x)[0], y), atol=1e-4)
 
 
 def test_the_arrivals_between_two_busy_nights_are_linear_against_those_before():
     blueprint = blueprint_of(mb.stopover_model(DATA, arrival=NIGHTLY, capture=NIGHTLY, retention=1.0))
     one, other = with_large_sds(blueprint, 0), with_large_sds(blueprint, 1)
-    straightening = straighten(blueprint, with_large_sds(blueprint, 2))
+    z_of = shears_at(blueprint, with_large_sds(blueprint, 2))
 
     def log_odds(z):
         arrival = np.log(blueprint.likelihood.layout.split(blueprint.values(z))["arrival"][0, 0])
         return logsumexp(arrival[3:]) - logsumexp(arrival[:3])
 
     ends_and_middle = one, (one + other) / 2, other
-    assert np.diff([log_odds(straightening.z(y)) for y in ends_and_middle], 2) == pytest.approx(0, abs=1e-10)
+    assert np.diff([log_odds(z_of(y)) for y in ends_and_middle], 2) == pytest.approx(0, abs=1e-10)
     assert np.diff([log_odds(y) for y in ends_and_middle], 2) != pytest.approx(0, abs=1e-3)
 
 
 def test_a_study_of_pulses_is_whitened_along_its_ridges_with_the_exact_density():
     blueprint = blueprint_of(mb.stopover_model(DATA, arrival=NIGHTLY, capture=NIGHTLY))
     whitening = whiten(blueprint, np.zeros(blueprint.size))
-    assert straighten(blueprint, whitening.z(whitening.centre)) is not None
+    assert whitening.has_ridges
     point = whitening.start(0)
     jacobian = [(whitening.z(point + step) - whitening.z(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
     expected = objective_of(blueprint, with_priors=True)(whitening.z(point))[0] + np.linalg.slogdet(jacobian)[1]
-    assert whitening.log_density(point)[0] == pytest.approx(expected, abs=1e-5)
+    value, gradient = whitening.log_density(point)
+    assert value == pytest.approx(expected, abs=1e-5)
+    np.testing.assert_allclose(gradient, differences(lambda x: whitening.log_density(x)[0], point), atol=1e-4)
 
 
 @pytest.mark.parametrize("choices", [{"capture": NIGHTLY}, {"arrival": NIGHTLY, "capture": "~ (1 | period)"}])
 def test_without_nightly_terms_in_both_there_is_nothing_to_straighten(choices):
     blueprint = blueprint_of(mb.stopover_model(DATA, **choices))
-    assert straighten(blueprint, with_large_sds(blueprint, 0)) is None
+    assert not find_pulses(blueprint, with_large_sds(blueprint, 0)).found

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
     from nutpie.sample import CompiledModel
 
-_DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
+_DRAWS, _DRAWS_WITH_RIDGES, _TARGET_ACCEPT = 1000, 2000, 0.9  # of the first run
 _REPEATS, _MORE_DRAWS = 2, 2000
 _APART = 1.3  # chains with this R-hat are in different modes, which no patience cures
 
@@ -64,8 +64,8 @@ def sample(
     model : pm.Model
         From a factory such as `stopover_model`, or your own with one `Stopover` variable.
     draws, target_accept : optional
-        As in `pm.sample`. Left out, they start at 1000 and 0.9; if that run does not converge, it is repeated at
-        most twice, with more draws or smaller steps.
+        As in `pm.sample`. Left out, they start at 1000 and 0.9, or 2000 draws if arrival and capture both come in
+        pulses. If that run does not converge, it is lengthened, or repeated with smaller steps, at most twice.
     tune, chains, cores
         As in `pm.sample`.
     restarts : int
@@ -157,7 +157,6 @@ class Sampler:
             self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
-        run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
             if self.compiled is None:
@@ -165,14 +164,22 @@ class Sampler:
             else:
                 target = graph_target(self.model, self.view, self.compiled, asked.restarts, rng)
             self._tell("Sampling ...")
-            fit, points, convergence = self._attempt(target, run, asked, rng)
+            draws = asked.draws or (_DRAWS_WITH_RIDGES if target.has_ridges else _DRAWS)
+            run = Run(draws, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
+            trace = _trace(target, run, asked, rng)
+            fit, points, convergence = self._judged(target, trace, rng)
             for _ in range(_REPEATS):
                 better = _cured(run, convergence, asked)
                 if better == run or fit["sample_stats"]["n_steps"].mean() > asked.most_steps_to_repeat:
                     break
+                if better.target_accept == run.target_accept:
+                    self._tell("That run did not converge. Sampling for longer ...")
+                    trace = _joined(trace, _trace(target, better._replace(draws=better.draws - run.draws), asked, rng))
+                else:
+                    self._tell("That run did not converge. Sampling again, more carefully ...")
+                    trace = _trace(target, better, asked, rng)
                 run = better
-                self._tell("That run did not converge. Sampling again, more carefully ...")
-                fit, points, convergence = self._attempt(target, run, asked, rng)
+                fit, points, convergence = self._judged(target, trace, rng)
         problems = [
             *data_problems(self.view.likelihood.data),
             *convergence.problems,
@@ -190,18 +197,10 @@ class Sampler:
         }
         return fit
 
-    def _attempt(
-        self, target: Target, run: Run, asked: Settings, rng: np.random.Generator
+    def _judged(
+        self, target: Target, trace: xr.DataTree, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
-        """Sample once. Returns the fit, its draws as the sampler's flat points, and the verdict on them."""
-        trace = run_nuts(
-            target.compiled,
-            rng,
-            adaptation=target.adaptation,
-            cores=asked.cores,
-            progress_bar=asked.progressbar,
-            **run._asdict(),
-        )
+        """The fit, its draws as the sampler's flat points, and the verdict on them."""
         points = target.flat_points(trace)
         if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
             points = in_order(self.view.blueprint(), points)
@@ -209,6 +208,20 @@ class Sampler:
             standard.values = points.reshape(standard.shape)
         fit = complete(_tidy(trace), self.model, self.view, rng)
         return fit, points, check_convergence(fit, _watched(fit, self.model))
+
+
+def _trace(target: Target, run: Run, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
+    shown = {"cores": asked.cores, "progress_bar": asked.progressbar}
+    return run_nuts(target.compiled, rng, adaptation=target.adaptation, **shown, **run._asdict())
+
+
+def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
+    """Each chain of the second run after one of the first. Both were warmed up, so all their draws count."""
+    groups = {}
+    for name in ("posterior", "sample_stats"):
+        both = xr.concat([first[name].to_dataset(), second[name].to_dataset()], "draw", data_vars="minimal")
+        groups[name] = both.assign_coords(draw=np.arange(both.sizes["draw"]))
+    return xr.DataTree.from_dict(groups)
 
 
 def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: object) -> xr.DataTree:

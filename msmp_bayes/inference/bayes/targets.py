@@ -38,6 +38,7 @@ class Target(NamedTuple):
     modes: list[Mode]  # the best first
     adaptation: Literal["draw_diag", "low_rank"]
     flat_points: Callable[[xr.DataTree], Array]  # the draws of a trace, (draws, dimensions), as the modes are given
+    has_ridges: bool = False  # then the chains mix more slowly
 
 
 def can_whiten(model: pm.Model, view: ModelView) -> bool:
@@ -102,10 +103,12 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
         dims={name: ("coefficient",)},
         make_initial_point_fn=whitening.start,
     )
+
+    def flat_points(trace: xr.DataTree) -> Array:
+        return trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
+
     # What is left is mostly skewness, for which the draws give a better scale than the gradients do.
-    return Target(
-        compiled, modes, "draw_diag", lambda trace: trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
-    )
+    return Target(compiled, modes, "draw_diag", flat_points, whitening.has_ridges)
 
 
 def _modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:

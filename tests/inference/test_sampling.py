@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import arviz as az
 import numpy as np
@@ -90,13 +91,25 @@ def test_problems_are_told_in_plain_words():
     assert len(json.loads(fit.attrs["warnings"])) == len(caught)
 
 
-def test_an_interrupted_run_raises(monkeypatch):
+def test_a_run_that_is_only_too_short_keeps_its_draws(monkeypatch):
+    model, settings = mb.closed(CLOSED, capture="~ (1 | occasion)"), {"chains": 2, "target_accept": 0.9}
+    with warnings.catch_warnings(action="ignore"):
+        short = mb.sample(model, 100, **settings, random_seed=0, progressbar=False)
+    monkeypatch.setattr("msmp_bayes.inference.bayes.sampling._DRAWS", 100)
+    longer = mb.sample(model, **settings, random_seed=0, progressbar=False)
+    assert longer.posterior["draw"].to_numpy().tolist() == list(range(2100))
+    assert json.loads(longer.attrs["settings"])["draws"] == longer.sample_stats.sizes["draw"] == 2100
+    np.testing.assert_array_equal(longer.posterior["capture_sd"][:, :100], short.posterior["capture_sd"])
+
+
+@pytest.mark.parametrize("make", [closed_model, lambda: mb.closed(CLOSED, capture="~ (1 | occasion)")])
+def test_an_interrupted_run_raises(monkeypatch, make):
     def interrupt(self, **kwargs):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(nutpie.sample.__globals__["_BackgroundSampler"], "wait", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        mb.sample(closed_model(), progressbar=False)
+        mb.sample(make(), progressbar=False)
 
 
 def test_restarts_find_a_far_mode_and_name_its_rival():

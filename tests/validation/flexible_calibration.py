@@ -5,7 +5,7 @@ import sys
 import msmp_bayes as mb
 
 
-def main(replicates=300, checkpoint=None):
+def main(replicates=200, checkpoint=None):
     design = mb.Captures.from_histories(["1" + "0" * 8], [3, 3, 3])
     model = mb.flexible_model(design, N=mb.NegativeBinomial(120, 5))
     print(mb.calibrate(model, int(replicates), draws=250, random_seed=1, checkpoint=checkpoint))

@@ -22,6 +22,7 @@ _TUNE = 250  # whitened coordinates leave the sampler little to learn
 _MOST_STEPS = (
     200  # for each draw. About 15 is usual, and 60 with pulses; with many more, repeating a run would take hours
 )
+_FLEXIBLE_RUN = Settings(tune=_TUNE, most_steps_to_repeat=_MOST_STEPS, draws_with_ridges=2000)
 _SIMPLE_RUN = Settings(draws=500, tune=_TUNE, chains=2)  # it is only shown beside the other
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _MANY_ANIMALS = 100, 40, 1500
 
@@ -61,9 +62,7 @@ def analyse(
     """
     seed = as_seed(random_seed)
     for_flexible, for_simple, for_checks = np.random.default_rng(seed).spawn(3)
-    settings = Settings(
-        draws=draws, tune=_TUNE, chains=chains, cores=cores, progressbar=progressbar, most_steps_to_repeat=_MOST_STEPS
-    )
+    settings = replace(_FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, progressbar=progressbar)
     fit = Sampler(flexible_model(data), talk=progressbar).run(settings, for_flexible)
     fit.attrs["random_seed"] = str(seed)
     if progressbar:

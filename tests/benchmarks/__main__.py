@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("kernel", "scaling", "density", "waiting", "reading", "posterior", "analyse")
+NAMES = ("kernel", "scaling", "density", "waiting", "reading", "posterior", "curves", "analyse")
 
 if __name__ == "__main__":
     if not os.environ.get("MSMP_SHARED"):

@@ -60,8 +60,9 @@ def test_the_arrivals_between_two_busy_nights_are_linear_against_those_before():
     assert np.diff([log_odds(y) for y in ends_and_middle], 2) != pytest.approx(0, abs=1e-3)
 
 
-def test_a_study_of_pulses_is_whitened_along_its_ridges_with_the_exact_density():
-    blueprint = blueprint_of(mb.stopover_model(DATA, arrival=NIGHTLY, capture=NIGHTLY))
+@pytest.mark.parametrize("arrival", [NIGHTLY, mb.LogisticCurve(), mb.LogisticCurve(intercept="~ 1", slope=1.0)])
+def test_a_study_of_pulses_is_whitened_along_its_ridges_with_the_exact_density(arrival):
+    blueprint = blueprint_of(mb.stopover_model(DATA, arrival=arrival, capture=NIGHTLY))
     whitening = whiten(blueprint, np.zeros(blueprint.size))
     assert whitening.has_ridges
     point = whitening.start(0)
@@ -72,7 +73,7 @@ def test_a_study_of_pulses_is_whitened_along_its_ridges_with_the_exact_density()
     np.testing.assert_allclose(gradient, differences(lambda x: whitening.log_density(x)[0], point), atol=1e-4)
 
 
-@pytest.mark.parametrize("choices", [{"capture": NIGHTLY}, {"arrival": NIGHTLY, "capture": "~ (1 | period)"}])
-def test_without_nightly_terms_in_both_there_is_nothing_to_straighten(choices):
+@pytest.mark.parametrize("choices", [{"arrival": "~ k", "capture": NIGHTLY}, {"capture": "~ (1 | period)"}])
+def test_without_nightly_terms_there_is_nothing_to_straighten(choices):
     blueprint = blueprint_of(mb.stopover_model(DATA, **choices))
     assert not find_pulses(blueprint, with_large_sds(blueprint, 0)).found

@@ -1,5 +1,6 @@
-"""Whether a study's arrival and capture come in pulses, and the plan of the shears (`shears.py`) that suit them."""
+"""Whether a study's captures come in pulses, and the plan of the shears (`shears.py`) that suit them."""
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from msmp_bayes.model.blueprint import Blueprint
 _PULSED_SD = 0.6  # with a smaller sd among nights, of arrival or of capture, the ridges are straight enough
 _BUSY = 30  # animals caught on one night
 _LEAST_CATCH = 0.3  # what a night with no catch is taken to have been expected to give
-_LEAST_STAY = 1e-6  # keeps every sum above zero
+_LEAST_STAY, _LEAST_SHARE = 1e-6, 1e-200  # they keep every sum above zero
+_NUDGE = 1e-5  # of the differences that give a curve's tangent
 
 
 class _Term(NamedTuple):
@@ -25,42 +27,79 @@ class _Term(NamedTuple):
     rows: Array  # for each level, the first row of the predictor that it acts on
 
 
+class _Arrival(NamedTuple):
+    """Arrival at the reference. `straight` is the part of the log arrivals that is linear in the coefficients."""
+
+    nights: Array
+    straight: Array
+    log_arrivals: Array
+    season: Array
+    term: Nightly = Nightly(0, 0)
+    curve_cells: Array = np.empty(0, int)
+
+
 def no_pulses() -> Pulses:
-    nothing = _log_sums([], np.empty(0))
-    return Pulses(False, Nightly(0, 0), Nightly(0, 0), 0, np.empty((0, 0)), nothing, nothing, nothing, np.empty(0))
+    nothing, no_term = _log_sums([], np.empty(0), np.empty(0)), Nightly(0, 0)
+    return Pulses(False, np.empty(0, int), no_term, no_term, 0, np.empty((0, 0)), *[nothing] * 3, np.empty(0))
 
 
 def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:
     """The shears leave the neighbourhood of the `reference`, a value of z, as it is."""
-    arrival, capture = _nightly_term(blueprint, "arrival"), _nightly_term(blueprint, "capture")
-    if arrival is None or capture is None or not np.isin(capture.nights, arrival.nights).all():
+    capture, part = _nightly_term(blueprint, "capture"), blueprint.parts["arrival"]
+    if capture is None or (capture_sd := _sd(blueprint, reference, capture)) < _PULSED_SD or not part.predictors:
         return no_pulses()
-    arrival_sd, capture_sd = blueprint.specification.priors.sd.at(reference[[arrival.place.at, capture.place.at]])[0]
-    if min(arrival_sd, capture_sd) < _PULSED_SD:
+    arrival = (_by_curve if len(part.curves.first_cell) else _by_levels)(blueprint, reference)
+    if arrival is None or not np.isin(capture.nights, arrival.nights).all():
         return no_pulses()
-
-    predictor = blueprint.parts["arrival"].predictors[0]
-    season, of_season = predictor.matrix[arrival.rows] @ predictor.basis, blueprint.predictors[predictor]
-    log_arrivals = season @ reference[of_season] + arrival_sd * reference[arrival.place.at + 1 :][: len(season)]
     catch = blueprint.data.freq @ (blueprint.data.histories > 0)
     information = catch[capture.nights] + _LEAST_CATCH
 
-    # From here on, nights are counted among those that have a level of arrival.
+    # From here on, nights are counted among those of `arrival`.
     period = np.nonzero(grid_of(blueprint.data.design).held)[0][arrival.nights]
     first, end = np.searchsorted(period, period), np.searchsorted(period, period, side="right")
     stays, everyone = _stays(blueprint, reference)[np.ix_(arrival.nights, arrival.nights)], np.ones(len(period))
     surveyed = np.searchsorted(arrival.nights, capture.nights).tolist()
+    log_sums = partial(_log_sums, log_arrivals=arrival.log_arrivals, straight=arrival.straight)
     return Pulses(
         found=True,
-        arrival=arrival.place,
+        curve_cells=arrival.curve_cells,
+        arrival=arrival.term,
         capture=capture.place,
-        season_at=of_season.start,
-        season=season,
-        runs=_log_sums(_runs(np.unique(first), catch[arrival.nights] >= _BUSY, stays), log_arrivals),
-        present=_log_sums([_Run(first[night], night + 1, stays[night]) for night in surveyed], log_arrivals),
-        all_of_period=_log_sums([_Run(first[night], end[night], everyone) for night in surveyed], log_arrivals),
+        season_at=blueprint.predictors[part.predictors[0]].start,
+        season=np.ascontiguousarray(arrival.season),
+        runs=log_sums(_runs(np.unique(first), catch[arrival.nights] >= _BUSY, stays)),
+        present=log_sums([_Run(first[night], night + 1, stays[night]) for night in surveyed]),
+        all_of_period=log_sums([_Run(first[night], end[night], everyone) for night in surveyed]),
         follows=information / (information + capture_sd**-2),
     )
+
+
+def _sd(blueprint: Blueprint, z: Array, term: _Term) -> float:
+    return float(blueprint.specification.priors.sd.at(z[term.place.at])[0])
+
+
+def _by_levels(blueprint: Blueprint, z: Array) -> _Arrival | None:
+    term, predictor = _nightly_term(blueprint, "arrival"), blueprint.parts["arrival"].predictors[0]
+    if term is None or (sd := _sd(blueprint, z, term)) < _PULSED_SD:
+        return None
+    season = predictor.matrix[term.rows] @ predictor.basis
+    straight = season @ z[blueprint.predictors[predictor]] + sd * z[term.place.at + 1 :][: len(season)]
+    return _Arrival(term.nights, straight, straight, season, term.place)
+
+
+def _by_curve(blueprint: Blueprint, z: Array) -> _Arrival:
+    """That of the first group."""
+    layout, held = blueprint.likelihood.layout, grid_of(blueprint.data.design).held
+    cells = np.broadcast_to(layout.split(np.arange(layout.size))["arrival"][0], held.shape)[held]
+    location, slope = (blueprint.predictors[predictor] for predictor in blueprint.parts["arrival"].predictors)
+    coefficients = slice(location.start, slope.stop)
+
+    def log_arrivals(moved: Array) -> Array:
+        return np.log(np.maximum(blueprint.values(moved)[cells], _LEAST_SHARE))
+
+    changes = [log_arrivals(z + step) - log_arrivals(z - step) for step in _NUDGE * np.eye(len(z))[coefficients]]
+    season = np.reshape(changes, (-1, len(cells))).T / (2 * _NUDGE)
+    return _Arrival(np.arange(len(cells)), season @ z[coefficients], log_arrivals(z), season, curve_cells=cells)
 
 
 def _nightly_term(blueprint: Blueprint, name: str) -> _Term | None:
@@ -116,7 +155,7 @@ def _stays(blueprint: Blueprint, z: Array) -> Array:
     return np.maximum(stays, _LEAST_STAY)
 
 
-def _log_sums(runs: list[_Run], log_arrivals: Array) -> LogSums:
+def _log_sums(runs: list[_Run], log_arrivals: Array, straight: Array) -> LogSums:
     """With their tangents at these log arrivals."""
     start, end = np.array([run.start for run in runs], int), np.array([run.end for run in runs], int)
     nights = np.arange(len(log_arrivals))
@@ -124,4 +163,4 @@ def _log_sums(runs: list[_Run], log_arrivals: Array) -> LogSums:
     weights = weights * ((start[:, None] <= nights) & (nights < end[:, None]))
     totals = weights @ np.exp(log_arrivals)
     slopes = weights * np.exp(log_arrivals) / totals[:, None]
-    return LogSums(start, end, weights, np.log(totals) - slopes @ log_arrivals, slopes)
+    return LogSums(start, end, weights, np.log(totals) - slopes @ straight, slopes)

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
     from nutpie.sample import CompiledModel
 
-_DRAWS, _DRAWS_WITH_RIDGES, _TARGET_ACCEPT = 1000, 2000, 0.9  # of the first run
+_DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
 _REPEATS, _MORE_DRAWS = 2, 2000
 _APART = 1.3  # chains with this R-hat are in different modes, which no patience cures
 
@@ -64,8 +64,8 @@ def sample(
     model : pm.Model
         From a factory such as `stopover_model`, or your own with one `Stopover` variable.
     draws, target_accept : optional
-        As in `pm.sample`. Left out, they start at 1000 and 0.9, or 2000 draws if arrival and capture both come in
-        pulses. If that run does not converge, it is lengthened, or repeated with smaller steps, at most twice.
+        As in `pm.sample`. Left out, they start at 1000 and 0.9. If that run does not converge, it is lengthened, or
+        repeated with smaller steps, at most twice.
     tune, chains, cores
         As in `pm.sample`.
     restarts : int
@@ -97,7 +97,7 @@ def sample(
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`, and a limit that `analyse` sets."""
+    """The arguments of `sample`, and two that `analyse` sets."""
 
     draws: int | None = None
     tune: int = 500
@@ -107,6 +107,7 @@ class Settings:
     restarts: int = 10
     progressbar: bool = False
     most_steps_to_repeat: float = math.inf  # a run with more steps for each draw is too slow to be tried again
+    draws_with_ridges: int = _DRAWS  # of the first run, if the study's captures come in pulses
 
     def __post_init__(self) -> None:
         counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
@@ -164,7 +165,7 @@ class Sampler:
             else:
                 target = graph_target(self.model, self.view, self.compiled, asked.restarts, rng)
             self._tell("Sampling ...")
-            draws = asked.draws or (_DRAWS_WITH_RIDGES if target.has_ridges else _DRAWS)
+            draws = asked.draws or (asked.draws_with_ridges if target.has_ridges else _DRAWS)
             run = Run(draws, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
             trace = _trace(target, run, asked, rng)
             fit, points, convergence = self._judged(target, trace, rng)

@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,8 +17,10 @@ import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, disconnected_type, grad_not_implemented
-from pytensor.graph import Apply, Op, Variable
+from pytensor.graph import Apply, FunctionGraph, Op, Variable
+from pytensor.graph.rewriting.basic import graph_rewriter
 
 from msmp_bayes.compiling.bundle import count_numbers
 from msmp_bayes.compiling.caches import discard_if_damaged, source_hash
@@ -36,6 +39,8 @@ type Call = Callable[[Array, Array, int], Array]
 type Function = Callable[..., Array | tuple[Array, ...]]
 type Shape = tuple[Variable, ...]
 type Variables = Sequence[Variable]
+
+NO_SECOND_DERIVATIVE = "The likelihood has no second derivative."
 
 
 class _KernelOp(Op):
@@ -82,7 +87,8 @@ class LogLikelihood(_KernelOp):
 
         return function
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Shape]) -> list[Shape]:
+    def infer_shape(self, *arguments: Sequence[Shape]) -> list[Shape]:
+        *_, shapes = arguments  # what comes before them depends on the release of PyTensor
         return [(), shapes[0]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -90,10 +96,7 @@ class LogLikelihood(_KernelOp):
 
     def pullback(self, inputs: Variables, outputs: Variables, cotangents: Variables) -> list[Variable]:
         if not isinstance(cotangents[1].type, DisconnectedType):
-            return [
-                grad_not_implemented(self, 0, inputs[0], "The likelihood has no second derivative."),
-                disconnected_type(),
-            ]
+            return [grad_not_implemented(self, 0, inputs[0], NO_SECOND_DERIVATIVE), disconnected_type()]
         return [cotangents[0] * outputs[1], disconnected_type()]
 
 
@@ -103,7 +106,9 @@ class Link(_KernelOp):
     kernel = link
 
     def make_node(self, z: pt.TensorLike, plan: pt.TensorLike) -> Apply:
-        return Apply(self, [_vector(z), _plan(plan)], [pt.dvector()])
+        # Under floatX=float32 it still takes the model's own variable, and the kernel's caller widens the numbers.
+        z = pt.as_tensor_variable(z, ndim=1)
+        return Apply(self, [z if z.dtype == "float32" else _vector(z), _plan(plan)], [pt.dvector()])
 
     @staticmethod
     def make_function(call: Call) -> Function:
@@ -144,7 +149,8 @@ class LinkPullback(_KernelOp):
 
         return function
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Shape]) -> list[Shape]:
+    def infer_shape(self, *arguments: Sequence[Shape]) -> list[Shape]:
+        *_, shapes = arguments
         return [shapes[0]]
 
 
@@ -192,4 +198,12 @@ def _register() -> None:
         register_funcify_default_op_cache_key(_KernelOp)(_to_numba)
 
 
+@graph_rewriter
+def _register_with_jax(graph: FunctionGraph) -> None:
+    """A rewrite that changes nothing. PyTensor runs it only on the way to JAX, so no other fit imports JAX."""
+    import_module("msmp_bayes.model.jax_ops")
+
+
 _register()
+if __name__ not in optdb:  # it is there already when the module is reloaded
+    optdb.register(__name__, _register_with_jax, "jax", position=0)

@@ -20,6 +20,7 @@ from msmp_bayes.model.distribution import find_likelihood, inputs_of
 from msmp_bayes.model.draws import Draws
 from msmp_bayes.model.fixed_shapes import check_shapes
 from msmp_bayes.model.ops import Link
+from msmp_bayes.model.precision import in_double_precision
 from msmp_bayes.model.specification import Specification
 from msmp_bayes.model.view import NEEDS_FACTORY, FormulaView, HandWrittenView, ModelView, PriorDraws
 
@@ -122,7 +123,8 @@ class GraphView(ModelView):
 def values_of_point(model: pm.Model) -> Callable[[Array], Array]:
     """The kernel's values as a function of the sampler's flat, unconstrained point."""
     variables = [model.rvs_to_values[variable] for variable in model.free_RVs]
-    function = _interpreted(variables, model.replace_rvs_by_values([inputs_of(find_likelihood(model)).values])[0])
+    values = model.replace_rvs_by_values([inputs_of(find_likelihood(model)).values])[0]
+    function = _interpreted(*in_double_precision(variables, values))
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         start = model.initial_point(0)
     shapes = [start[variable.name].shape for variable in variables]

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ import pandas as pd
 import msmp_bayes as mb
 from msmp_bayes.cli.printing import print_verdict
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.atomic import atomic_files, check_replaceable
 from msmp_bayes.files.spreadsheets import csv_text
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = _RESU
         raise InputError(
             f"{folder} already holds a result ({listing(earlier)}). Choose another --out, or add --overwrite."
         )
+    for name in earlier:
+        check_replaceable(folder / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -137,28 +140,25 @@ def _examined(fit: "xr.DataTree", report: bool) -> "Examination":
     return examination
 
 
-def _move_into_place(new: Path, folder: Path) -> None:
-    """Replace the whole of an earlier result, including the files that the new one lacks."""
-    (folder / "summary.json").unlink(missing_ok=True)
-    for file in _RESULTS:
-        if (new / file).exists():
-            (new / file).replace(folder / file)
-        else:
-            (folder / file).unlink(missing_ok=True)
-
-
 def write_results(
-    fit: "xr.DataTree", folder: Path, overwrite: bool, report: bool = True, analyse_command: str = ""
+    fit: "xr.DataTree",
+    folder: Path,
+    overwrite: bool,
+    report: bool = True,
+    analyse_command: str = "",
+    notes: Mapping[str, str] | None = None,
 ) -> None:
-    """Write everything beside the folder's contents, only then move it into place, and print the verdict."""
+    """Replace the whole of an earlier result or none of it, and print the verdict. `notes` are further text files."""
     import matplotlib
 
     matplotlib.use("agg")
     from msmp_bayes.report.page import write_page
     from msmp_bayes.report.verdict import verdict_on
 
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as temporary:
-        new = Path(temporary)
+    notes = notes or {}
+    with atomic_files(folder, [*notes, *_RESULTS]) as new:
+        for name, text in notes.items():
+            (new / name).write_text(text, "utf-8")
         summary = _write_estimates(fit, new)
         examination = _examined(fit, report)
         if report:
@@ -169,6 +169,5 @@ def write_results(
         summary["verdict"] = verdict._asdict()
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
-        _move_into_place(new, folder)
     print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")

@@ -1,8 +1,10 @@
 """Files that appear whole or not at all."""
 
 import os
+import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,3 +30,63 @@ def atomic(path: Path, overwrite: bool) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse a folder, and a file that another program holds."""
+    if path.is_dir():
+        raise InputError(f"{path} cannot be written: it is a folder.")
+    try:
+        path.rename(path)  # changes nothing, and fails on Windows while the file is open
+    except OSError as error:
+        raise InputError(_cannot_replace(path, error)) from None
+
+
+def _cannot_replace(path: Path, error: OSError) -> str:
+    return (
+        f"{path} cannot be replaced: {error.strerror or error}. If it is open in another program, close it and run "
+        "the command again. No result in its folder was changed."
+    )
+
+
+@contextmanager
+def atomic_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield a temporary folder, whose files then replace those of these `names` in `folder`: all of them, or none.
+
+    An old file without a successor is removed. The last name goes first and comes last, so even after a power cut a
+    folder that has it holds one whole set.
+    """
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder, ignore_cleanup_errors=True) as temporary:
+        yield Path(temporary)
+        _exchange(Path(temporary), folder, names)
+
+
+def _exchange(new: Path, folder: Path, names: Sequence[str]) -> None:
+    """The old files are moved aside, and deleted only when every new one is in place."""
+    aside = Path(tempfile.mkdtemp(prefix="earlier-result-", dir=folder))
+    moves = [(folder / name, aside / name) for name in reversed(names) if (folder / name).is_file()]
+    moves += [(new / name, folder / name) for name in names if (new / name).exists()]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException as error:  # Ctrl-C too
+        _undo(begun, aside)
+        if isinstance(error, OSError):
+            raise InputError(_cannot_replace(folder / source.name, error)) from None
+        raise
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def _undo(moves: Sequence[tuple[Path, Path]], aside: Path) -> None:
+    try:
+        for source, target in reversed(moves):
+            if not source.exists():
+                target.replace(source)
+    except OSError as error:
+        raise InputError(
+            f"The result in {aside.parent} could be neither replaced nor put back: {error.strerror or error}. Its "
+            f"missing files are in {aside}: move them back, over any of the same name."
+        ) from None
+    aside.rmdir()

@@ -28,9 +28,14 @@ def _log_prior_of_N(view: FitView) -> Array:
     return -np.log(N if isinstance(prior, priors.Reciprocal) else second - first + 1 + 0 * N).sum(1)
 
 
+def _has_top_level_prior_on_N(view: FitView) -> bool:
+    """If the numbers of that prior are themselves drawn, it is they that have the top-level priors."""
+    return view.has_prior_on_N and not (N_PRIOR in view.draws and np.ptp(view.draws[N_PRIOR], axis=0).any())
+
+
 def log_prior(view: FitView, model: pm.Model | None) -> dict[str, Array]:
-    """The log prior density of each draw, for the `parameters` and for `N`. Empty if the priors are not known."""
-    density = view.with_priors(model).log_prior(view.draws)
-    if density is None:
+    """The log density of each top-level prior at each draw, by its variable. Empty if the priors are not known."""
+    densities = view.with_priors(model).log_prior(view.draws)
+    if densities is None:
         return {}
-    return {"parameters": density} | ({"N": _log_prior_of_N(view)} if view.has_prior_on_N else {})
+    return densities | ({"N": _log_prior_of_N(view)} if _has_top_level_prior_on_N(view) else {})

@@ -72,6 +72,8 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Tabulate abundance and N under weaker and firmer priors (power-scaling), and under other priors on N.
 
+    Only top-level priors are scaled: for a random term that of its sd, and not the distribution of its levels.
+
     Parameters
     ----------
     fit : DataTree

@@ -22,6 +22,7 @@ from msmp_bayes.model.fixed_shapes import check_shapes
 from msmp_bayes.model.ops import Link
 from msmp_bayes.model.precision import in_double_precision
 from msmp_bayes.model.specification import Specification
+from msmp_bayes.model.top_level import top_level_log_priors
 from msmp_bayes.model.view import NEEDS_FACTORY, FormulaView, HandWrittenView, ModelView, PriorDraws
 
 
@@ -87,20 +88,8 @@ class GraphView(ModelView):
         variables = dict(draws) | {name: block.values for name, block in self.coefficients(draws).items()}
         return PriorDraws(values, variables | {name: own.of(values) for name, own in self.parameters.items()})
 
-    def log_prior(self, draws: Draws) -> Array:
-        posterior = xr.Dataset(coords={"chain": [0], "draw": np.arange(draws.count)})
-        for variable in self._model.free_RVs:
-            array = draws[variable.name]
-            dims = [f"{variable.name}_{axis}" for axis in range(1, array.ndim)]
-            posterior[variable.name] = ("chain", "draw", *dims), array[None]
-        densities = pm.stats.compute_log_prior(
-            xr.DataTree.from_dict({"posterior": posterior}),
-            model=self._model,
-            extend_inferencedata=False,
-            progressbar=False,
-            compile_kwargs={"mode": "FAST_COMPILE"},
-        )
-        return np.sum([array.reshape(draws.count, -1).sum(1) for array in Draws.of(densities).values()], axis=0)
+    def log_prior(self, draws: Draws) -> dict[str, Array]:
+        return top_level_log_priors(self._model, draws)
 
     def describe(self, priors: bool = True) -> str:
         return self._stated.describe(priors)

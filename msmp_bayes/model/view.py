@@ -53,8 +53,11 @@ class ModelView(ABC):
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws: ...
 
     @abstractmethod
-    def log_prior(self, draws: Draws) -> Array | None:
-        """The log prior density of each draw's parameters. None if the priors are not known."""
+    def log_prior(self, draws: Draws) -> dict[str, Array] | None:
+        """The log density of each top-level prior at each draw, by its variable. None if the priors are not known.
+
+        The levels of a random term are not among them: it is their sd that has the prior.
+        """
 
     @abstractmethod
     def describe(self, priors: bool = True) -> str: ...
@@ -125,8 +128,8 @@ class FormulaView(ModelView):
                 variables[name] = labelled.of(values)
         return PriorDraws(values, variables)
 
-    def log_prior(self, draws: Draws) -> Array | None:
-        return stats.norm.logpdf(self.z(draws)).sum(1) if self.has_default_priors else None
+    def log_prior(self, draws: Draws) -> dict[str, Array] | None:
+        return default_log_priors(self._blueprint, self.z(draws)) if self.has_default_priors else None
 
     def describe(self, priors: bool = True) -> str:
         return describe(self._blueprint, priors)
@@ -185,6 +188,17 @@ class HandWrittenView(ModelView):
 
     def blueprint(self) -> Blueprint:
         raise InputError(NEEDS_FACTORY)
+
+
+def default_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
+    """Of each formula's coefficients and of the sds of its random terms, on the scale of z."""
+    found = {}
+    for predictor, at in blueprint.predictors.items():
+        if predictor.size and predictor.prior is None:
+            found[predictor.coef_name] = z[:, at]
+        if predictor.effects:
+            found[f"{predictor.name}_sd"] = z[:, [blueprint.terms[effect].start for effect in predictor.effects]]
+    return {name: stats.norm.logpdf(own).sum(1) for name, own in found.items()}
 
 
 def _with_N_prior(likelihood: PlannedLikelihood, values: Array, draws: Draws) -> Array:

@@ -54,4 +54,4 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     residents = mb.abundance(fit, quantity="residents")
     assert list(residents.index) == list(data.periods) and (residents["estimate"] <= table["estimate"]).all()
     assert mb.details(fit, draws=10)["present"].shape == (2, 5, 4, 4)
-    assert np.isfinite(mb.add_log_likelihood(fit)["log_prior"]["parameters"]).all()
+    assert np.isfinite(mb.add_log_likelihood(fit)["log_prior"]["capture_sd"]).all()

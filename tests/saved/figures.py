@@ -2,6 +2,8 @@
 
 import json
 
+from scipy import stats
+
 import msmp_bayes as mb
 
 
@@ -13,6 +15,19 @@ def _array(array):
     return {"rows": list(array.dims), "numbers": array.to_numpy().tolist()}
 
 
+def _log_priors(fit):
+    """The archives have one density for all the parameters, with the levels of random terms, and one for N."""
+    priors, posterior = fit["log_prior"].to_dataset(), fit["posterior"]
+    total = sum(density for name, density in priors.items() if name != "N")
+    for name in posterior.data_vars:
+        if name.endswith("_effect"):
+            levels, sds = posterior[name], posterior[name.removesuffix("_effect") + "_sd"]
+            terms = [label.rpartition("[")[0] for label in levels[levels.dims[-1]].to_numpy()]
+            total = total + stats.norm.logpdf(levels / sds.sel({sds.dims[-1]: terms}).to_numpy()).sum(-1)
+    of_N = {"log_prior of N": _array(priors["N"])} if "N" in priors else {}
+    return {"log_prior of parameters": _array(total)} | of_N
+
+
 def figures(fit):
     """The tables are read from the file. Everything after them needs the model to be made again."""
     found = {"estimates": _table(mb.estimates(fit))}
@@ -22,8 +37,8 @@ def figures(fit):
     if "posterior" in fit.children:
         extended = mb.add_log_likelihood(fit)
         found["log_likelihood"] = _array(extended["log_likelihood"]["captures"].sum("animal"))
-        for name, density in extended["log_prior"].data_vars.items() if "log_prior" in extended.children else ():
-            found[f"log_prior of {name}"] = _array(density)
+        if "log_prior" in extended.children:
+            found |= _log_priors(extended)
         if "factory" in json.loads(fit.attrs["specification"]):
             found["overlap with the prior"] = _table(mb.identifiability(fit)[["overlap"]])
     return found

@@ -36,11 +36,21 @@ def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     return found
 
 
+def check_size(draws: int, cells: int) -> None:
+    """Refuse an array with so many cells for each draw that it would fill the memory."""
+    if draws * cells > _MOST_CELLS:
+        raise InputError(
+            f"{draws:,} draws of {cells:,} numbers would take over 2 GB. Thin the fit first, as in "
+            "fit.isel(draw=slice(None, None, 10)), or compare models by AIC."
+        )
+
+
 def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.DataTree:
     """Return a copy of a fit with each animal's log-likelihood, given that it was caught, for `az.loo`.
 
     In a model without N it is given the animal's first capture. The copy also has `log_prior`, for
-    `az.psense_summary`, if the priors are the defaults or `model` is given.
+    `az.psense_summary`, if the priors are the defaults or `model` is given. It has one variable for each top-level
+    prior, and none for the levels of random terms.
 
     Examples
     --------
@@ -54,11 +64,7 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     if not roster_of(view.data).whole:
         raise InputError("Leaving out one animal at a time needs whole frequencies.")
     rows = roster_of(view.data).animal_rows
-    if view.size * len(rows) > _MOST_CELLS:
-        raise InputError(
-            f"{view.size:,} draws of {len(rows):,} animals would take over 2 GB. Thin the fit first, as in "
-            "fit.isel(draw=slice(None, None, 10)), or compare by AIC."
-        )
+    check_size(view.size, len(rows))
     array, done = np.empty((view.size, len(rows))), 0
     for values in view.batches(view.coupled):
         array[done : done + len(values)], done = _of_rows(view.coupled, values)[:, rows], done + len(values)

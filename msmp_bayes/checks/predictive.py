@@ -80,16 +80,14 @@ class Checks:
         return ax
 
 
-def _simulations(
-    likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator
-) -> Iterator[Records]:
+def simulations(likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator) -> Iterator[Array]:
     """A data set for each row of `values`, with the animals of these `rows`, in batches that fit in memory."""
     data, (_, K, G) = likelihood.data, grid_of(likelihood.dimensions.design).shape
     loss = data.freq @ data.lost / data.captures
     bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.layout.ages("occasion")
     each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
-        yield Records(simulate_caught(rng, likelihood, part, loss, rows)[0], data.design)
+        yield simulate_caught(rng, likelihood, part, loss, rows)[0]
 
 
 def _outcomes(
@@ -101,11 +99,12 @@ def _outcomes(
     if can_show_catchability(design) and not prior:  # no change to the priors would mend this check
         tallies["catchability"] = partial(dispersion, design=design)
 
-    def tallied(records: Records) -> dict[str, Array]:
+    def tallied(data_sets: Array) -> dict[str, Array]:
+        records = Records(data_sets, design)
         return {name: tally(records) for name, tally in tallies.items()}
 
-    own = tallied(Records(histories[None], design))
-    batches = list(map(tallied, _simulations(likelihood, np.repeat(values, _REPEATS, 0), rows, rng)))
+    own = tallied(histories[None])
+    batches = list(map(tallied, simulations(likelihood, np.repeat(values, _REPEATS, 0), rows, rng)))
     theirs = {name: np.concatenate([batch[name] for batch in batches]) for name in tallies}
     outcomes: dict[str, Outcome] = {
         name: CountCheck(summary, own[name][0], theirs[name].reshape(len(values), _REPEATS, -1), prior)

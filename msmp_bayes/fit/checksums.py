@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 CHECKSUMS = "checksums"  # the attribute that holds them
-_STATE_THE_MODEL = ("format_version", "method", "model", "specification", "description")
+_STATE_THE_MODEL = ("format_version", "method", "model", "specification", "submodels", "description")
 
 
 class _Entry(TypedDict):

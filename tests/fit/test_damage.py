@@ -135,7 +135,7 @@ def test_a_file_without_checksums_is_vouched_for_only_by_its_digest(tmp_path):
 
 
 def test_a_fit_within_a_fit_is_checked_and_can_be_saved_alone(fit, path):
-    tree = fit.copy()
+    tree = xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset()})
     tree["north"] = mb.load(path)
     tree.coords["site"] = ["north"]
     mb.save(tree["north"], path, overwrite=True)

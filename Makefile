@@ -27,7 +27,7 @@ generated: $(VENV)/.dev
 	$(BIN)/python -m tests.examples.notebooks
 
 installs: $(VENV)/.dev
-	$(BIN)/python -m tests.validation.installs $(PYTHONS)
+	$(BIN)/python -m tests.validation.installs $(PYTHONS) $(if $(CASES),--cases $(CASES))
 
 validate: $(VENV)/.dev
 	$(BIN)/python models/simulation_study.py --out out/study

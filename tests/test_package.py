@@ -1,17 +1,18 @@
 import inspect
 import re
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.version import Version
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import MODELS
 from msmp_bayes.model.variants import VARIANTS
 from tests import interface
+from tests.validation.installs import lowest_versions
 
 ROOT = Path(__file__).parents[1]
 
@@ -26,11 +27,11 @@ def test_the_api_reference_is_current():
     assert interface.REFERENCE.read_text("utf-8") == interface.reference(), "run `python -m tests.interface`"
 
 
-def test_each_lower_bound_is_the_version_that_ci_tests():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    tested = (ROOT / ".ci/constraints.txt").read_text().lower().splitlines()
-    required = project["dependencies"] + project["optional-dependencies"]["dask"]
-    assert {re.sub(r"(\[.*])?>=", "==", line) for line in required} <= set(tested)
+def test_ci_tests_a_version_of_each_dependency_at_or_above_its_lower_bound():
+    lines = (ROOT / ".ci/constraints.txt").read_text().lower().splitlines()
+    tested = dict(line.split("==") for line in lines if "==" in line)
+    lowest = dict(line.split("==") for line in lowest_versions())
+    assert "pymc" in lowest and not [name for name in lowest if Version(tested[name]) < Version(lowest[name])]
 
 
 def test_the_citation_names_this_version():

@@ -1,41 +1,147 @@
-"""Install a wheel, and the last commit by its git URL, each in a new environment, and run `msmp demo`.
+"""Install the package in new environments, and run `msmp demo` in each.
 
-make installs PYTHONS="python3.12 python3.13"
+make installs PYTHONS="python3.12 python3.13" CASES="wheel lowest"
+
+wheel       a wheel, with the newest dependencies
+git         the last commit, by its git URL
+lowest      every dependency at its lower bound in pyproject.toml. Only the first Python, since old releases lack
+            wheels for new ones
+neighbours  beside pymc-extras and Bambi
 """
 
+import argparse
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 from tests.examples.notebooks import ROOT, noise
 
+CASES = ("wheel", "git", "lowest", "neighbours")
+SHOWN = ("pymc", "pytensor", "arviz", "numba", "pymc-extras", "bambi")
+TESTS_AT_LOWEST = (
+    "tests/saved",
+    "tests/files",
+    "tests/data",
+    "tests/likelihood/test_hidden_classes.py",  # lanes, without Numba's private hooks
+    "tests/model/test_pymc.py",
+    "tests/inference/test_many.py::test_results_do_not_depend_on_the_executor",
+    "tests/inference/test_many.py::test_dask_survives_the_death_of_a_worker",
+)
+
+SHIPPED = "import importlib.resources as r, msmp_bayes as mb; mb.example_files(); (r.files(mb) / 'py.typed').open()"
+
+ANALYSIS = """
+import msmp_bayes as mb
+
+parameters = mb.Parameters(recruitment=[0.6, 0.4], survival=0.7, arrival=[0.5, 0.3, 0.2], retention=0.8, capture=0.6)
+study = mb.simulate(parameters, [3, 3], 150, random_seed=1)
+fit = mb.analyse(study.data, random_seed=1, progressbar=False)
+mb.save(fit, "fit.nc")
+mb.write_report(mb.load("fit.nc"), "report.html")
+N = fit["posterior"]["N"]
+assert abs(N.mean() - study.N) < 3 * N.std() < study.N, (N.mean(), N.std())
+"""
+
+# Each animal is known to be present after its first capture, so capture has a binomial likelihood: 60 of 100.
+WITH_NEIGHBOURS = """
+import bambi
+import numpy as np
+import pandas as pd
+from pymc_extras.prior import Prior
+from scipy import special, stats
+
+import msmp_bayes as mb
+
+logit = np.linspace(-5, 5, 2001)
+exact = np.average(logit, weights=stats.norm.pdf(logit) * stats.binom.pmf(60, 100, special.expit(logit)))
+
+data = mb.Captures.from_histories(["11", "10"], [2], freq=[60, 40])
+ours = mb.cjs(data, survival=1, capture=mb.Formula("~ 1", prior=Prior("Normal", sigma=1)))
+theirs = bambi.Model(
+    "caught ~ 1",
+    pd.DataFrame({"caught": [1] * 60 + [0] * 40}),
+    family="bernoulli",
+    priors={"Intercept": bambi.Prior("Normal", mu=0, sigma=1)},
+)
+for draws in (
+    mb.sample(ours, random_seed=1, progressbar=False)["posterior"]["capture_coef"],
+    theirs.fit(chains=4, random_seed=1, progressbar=False)["posterior"]["Intercept"],
+):
+    assert abs(draws.mean() - exact) < 0.03, (draws.mean(), exact)
+"""
+
+
+def lowest_versions():
+    """Each requirement of the package and of its extra for Dask, pinned to its lower bound."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    required = project["dependencies"] + project["optional-dependencies"]["dask"]
+    return ["{}=={}".format(*re.match(r"([\w-]+)(?:\[.*])?>=([\d.]+)", line).groups()) for line in required]
+
 
 def run(folder, *command):
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    env["PYTENSOR_FLAGS"] = f"base_compiledir={Path(folder, 'compiled').as_posix()}"  # no graphs from other versions
     done = subprocess.run(list(map(str, command)), cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
 
 
-def install_and_try(python, source):
-    with tempfile.TemporaryDirectory() as folder:
-        scripts = Path(folder, "env", "Scripts" if os.name == "nt" else "bin")
-        run(folder, python, "-m", "venv", "env")
-        run(folder, scripts / "python", "-m", "pip", "install", "--quiet", source)
-        printed = run(folder, scripts / "msmp", "demo")
-        assert "truth" in printed and "warning" not in printed.lower() and not noise(printed), printed
-        shipped = (
-            "import importlib.resources as r, msmp_bayes as mb; mb.example_files(); (r.files(mb) / 'py.typed').open()"
-        )
-        run(folder, scripts / "python", "-c", shipped)
-        return run(folder, scripts / "python", "--version").strip()
+def run_installed(folder, program, *arguments):
+    return run(folder, folder / "env" / ("Scripts" if os.name == "nt" else "bin") / program, *arguments)
+
+
+def install(folder, python, case, wheel):
+    wanted = {
+        "wheel": [wheel],
+        "git": [f"git+{ROOT.as_uri()}"],
+        "lowest": [wheel, *lowest_versions(), "hypothesis", "pytest"],
+        "neighbours": [wheel, "pymc-extras", "bambi"],
+    }
+    folder.mkdir(parents=True)
+    run(folder, python, "-m", "venv", "env")
+    run_installed(folder, "python", "-m", "pip", "install", "--quiet", "--no-compile", *wanted[case])
+
+
+def try_out(folder, case):
+    printed = run_installed(folder, "msmp", "demo")
+    assert "truth" in printed and "warning" not in printed.lower() and not noise(printed), printed
+    run_installed(folder, "python", "-c", SHIPPED)
+    if case == "lowest":
+        printed = run_installed(folder, "python", "-c", ANALYSIS)
+        assert not noise(re.sub(r".*FitWarning.*", "", printed)), printed
+        shutil.copytree(ROOT / "tests", folder / "tests", dirs_exist_ok=True)  # away from the package's source
+        run_installed(folder, "python", "-m", "pytest", "-q", *TESTS_AT_LOWEST)
+    if case == "neighbours":
+        run_installed(folder, "python", "-c", WITH_NEIGHBOURS)
+
+
+def versions(folder):
+    installed = run_installed(folder, "python", "-m", "pip", "list", "--format=freeze").replace("_", "-").split()
+    shown = [line.replace("==", " ") for line in installed if line.split("==")[0] in SHOWN]
+    return ", ".join([run_installed(folder, "python", "--version").strip(), *shown])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("pythons", nargs="*", default=[sys.executable])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--keep", type=Path, help="a folder in which to leave the environments")
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as wheels:
+        run(wheels, sys.executable, "-m", "build", "--outdir", wheels, ROOT)
+        for number, python in enumerate(asked.pythons):
+            for case in [case for case in asked.cases if number == 0 or case != "lowest"]:
+                with tempfile.TemporaryDirectory() as scratch:
+                    folder = Path(asked.keep or scratch, f"{case}{number or ''}").resolve()
+                    install(folder, python, case, next(Path(wheels).glob("*.whl")))
+                    try_out(folder, case)
+                    print(f"ok: {case} on {versions(folder)}", flush=True)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as wheels:
-        run(wheels, sys.executable, "-m", "build", "--outdir", wheels, ROOT)
-        for python in sys.argv[1:] or [sys.executable]:
-            for kind, source in (("wheel", next(Path(wheels).glob("*.whl"))), ("git URL", f"git+{ROOT.as_uri()}")):
-                print(f"ok: {kind} on {install_and_try(python, source)}", flush=True)
+    main()

@@ -1,6 +1,7 @@
 """What a fit remembers of its data and its model: enough to analyse it further without either."""
 
 import json
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import cast
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from msmp_bayes import __version__
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit import format_1
 from msmp_bayes.fit.statement import Statement, state_model, stated_model
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
@@ -33,6 +34,25 @@ def record_model(fit: xr.DataTree, model: ModelView, with_priors: bool = True) -
         "specification": json.dumps(state_model(model, with_priors)),
         "versions": json.dumps({"msmp_bayes": __version__} | {name: version(name) for name in _LIBRARIES}),
     }
+
+
+def record_submodels(whole: xr.DataTree, fits: Mapping[str, xr.DataTree]) -> None:
+    """The fit of a model with several likelihoods has a child for each, which is an ordinary fit."""
+    for name, fit in fits.items():
+        whole[name] = fit
+        whole[name].attrs["submodel"] = name
+    whole.attrs |= {"format_version": FORMAT_VERSION, "submodels": json.dumps(list(fits))}
+
+
+def is_joint(fit: object) -> bool:
+    return isinstance(fit, xr.DataTree) and "submodels" in fit.attrs
+
+
+def fits_in(fit: xr.DataTree) -> dict[str, xr.DataTree]:
+    """The fit of each submodel by its name, or else the one fit under no name."""
+    if not is_joint(fit):
+        return {"": check_fit(fit)}
+    return {name: check_fit(fit.children.get(name)) for name in json.loads(fit.attrs["submodels"])}
 
 
 def _counts_caught(data: Captures) -> xr.Dataset:
@@ -66,6 +86,9 @@ def model_of(fit: xr.DataTree) -> ModelView:
 def check_fit(fit: object) -> xr.DataTree:
     if not isinstance(fit, xr.DataTree):
         raise InputError(f"Expected a fit, such as the result of mb.sample, but got {type(fit).__name__}.")
+    if is_joint(fit):
+        names = json.loads(fit.attrs["submodels"])
+        raise InputError(f"This fit has the submodels {listing(names, 20)}. Choose one, as in fit[{names[0]!r}].")
     if "captures" not in fit.children or "format_version" not in fit.attrs:
         raise InputError("This DataTree has no abundance. After pm.sample, call mb.add_abundance(idata, model).")
     return fit

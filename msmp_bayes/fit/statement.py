@@ -17,6 +17,7 @@ from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import Choice, as_choice
 from msmp_bayes.model.defaults import CurvePriors, DefaultPriors
 from msmp_bayes.model.describe import FormulaRow
+from msmp_bayes.model.intervened_view import IntervenedView
 from msmp_bayes.model.specification import Specification
 from msmp_bayes.model.variants import Variant
 from msmp_bayes.model.view import FormulaView, HandWrittenView, ModelView
@@ -62,7 +63,7 @@ class InFull(TypedDict):
 
 
 class Statement(TypedDict):
-    """A fit's attribute `specification`, as JSON. Only a factory's model has the last four."""
+    """A fit's attribute `specification`, as JSON. Only a factory's model has those from `factory` on."""
 
     shapes: dict[str, Shape]  # of the parameters
     variables: dict[str, str]  # the name in the fit of each that it reports
@@ -72,6 +73,7 @@ class Statement(TypedDict):
     choices: NotRequired[dict[str, object]]  # the factory's arguments, as they were given
     formulas: NotRequired[list[FormulaRow]]
     in_full: NotRequired[InFull]  # from format 2
+    intervened: NotRequired[list[str]]  # the variables that `pm.do` replaced
 
 
 def state_model(model: ModelView, with_priors: bool) -> Statement:
@@ -90,6 +92,8 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
         statement["choices"] = {name: choice_to_plain(choice) for name, choice in specification.arguments.items()}
         statement["formulas"] = model.formula_rows(with_priors)
         statement["in_full"] = state_in_full(specification)
+    if intervened := getattr(model, "intervened", None):
+        statement["intervened"] = intervened
     return statement
 
 
@@ -150,5 +154,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
         ),
         arguments=stated_arguments(statement),
     )
+    if "intervened" in statement:
+        return IntervenedView(Blueprint(specification), statement["intervened"])
     own_priors = {f"{row['parameter']}_coef" for row in statement["formulas"] if row.get("own_prior")}
     return FormulaView(Blueprint(specification), statement["default_priors"], own_priors)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import FitWarning, InputError, warn
-from msmp_bayes.fit.record import check_fit, model_of
+from msmp_bayes.fit.record import check_fit, is_joint, model_of
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.draws import Draws
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 
 def results_of(fit: xr.DataTree) -> xr.Dataset:
-    return check_fit(fit)["posterior" if "posterior" in fit.children else "estimates"].to_dataset()
+    """Of a fit with several submodels, the whole posterior."""
+    fit = fit if is_joint(fit) else check_fit(fit)
+    return fit["posterior" if "posterior" in fit.children else "estimates"].to_dataset()
 
 
 def need_posterior(fit: xr.DataTree, what: str) -> None:
@@ -40,7 +42,7 @@ class FitView:
         self.results = _thinned(results_of(fit), draws)
         self.draws, self.model = Draws.of(self.results), model_of(fit)
         self.likelihood, self.data = self.model.likelihood, self.model.likelihood.data
-        self.size = self.draws.count
+        self.size, self._submodel = self.draws.count, fit.attrs.get("submodel")
         first = self.draws.take(np.arange(1))
         if name := first_disagreement(self.model, self.model.values(first), first):
             warn(
@@ -80,10 +82,13 @@ class FitView:
         """The fit's model with all the priors that can be known. The user's own are code, so they need `model`."""
         if model is None:
             return self.model
-        from msmp_bayes.model.graph_view import check_free_variables, view_of  # a saved fit needs no PyMC
+        from msmp_bayes.model.graph_view import check_free_variables  # a saved fit needs no PyMC
+        from msmp_bayes.model.submodels import submodels_of
 
-        view = view_of(model)
+        submodels = submodels_of(model)
+        model, view = next((own for own in submodels if own.name == self._submodel), submodels[0])
         same = view.likelihood.layout.shapes == self.likelihood.layout.shapes
+        same &= getattr(view, "intervened", []) == getattr(self.model, "intervened", [])
         if not (same and all(variable.name in self.results for variable in model.free_RVs)):
             raise InputError("`model` is not the model of this fit.")
         check_free_variables(model, self.results)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
 from msmp_bayes.data.labels import Label
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.parameters import Probabilities
 
 if TYPE_CHECKING:
@@ -19,6 +19,38 @@ type Rule = Mapping[str, Label | float | Sequence[Label]]  # such as {"period": 
 type Fixed = Probabilities | Rule | Sequence[Rule]  # numbers in the parameter's shape, or rules that pick its cells
 type CoefficientPrior = TensorVariable | Callable[[str, str], TensorVariable]
 type Choice = str | Formula | LogisticCurve | Fixed | None  # all that a factory takes for a parameter
+
+
+@runtime_checkable
+class VariableFactory(Protocol):
+    """Such as a `Prior` of pymc-extras."""
+
+    dims: tuple[str, ...] | None
+
+    def create_variable(self, name: str) -> TensorVariable: ...
+
+
+class _FactoryAsFunction:
+    """A `VariableFactory` as a function of (name, dims). It is left as it was, so it can serve several formulas."""
+
+    def __init__(self, factory: VariableFactory) -> None:
+        self._factory, self.__name__ = factory, str(factory)
+
+    def __call__(self, name: str, dim: str) -> TensorVariable:
+        factory, given = self._factory, self._factory.dims
+        dims, usual = (given,) if isinstance(given, str) else tuple(given or ()), dim.rpartition("::")[2]
+        if dims == (dim,):
+            return factory.create_variable(name)
+        if dims not in ((), (usual,)):
+            raise InputError(f"The prior of {name} has the dims {listing(dims)}. Give it none, or dims={usual!r}.")
+        try:
+            factory.dims = (dim,)
+        except AttributeError:
+            raise InputError(f"The prior of {name} needs dims={dim!r}.") from None
+        try:
+            return factory.create_variable(name)
+        finally:
+            factory.dims = given
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +63,8 @@ class Formula:
         Such as `"~ period + state"`. By default, the parameter's default formula.
     prior : optional
         The prior of the coefficients, on the link scale. Either an unnamed PyMC distribution such as
-        `pm.Normal.dist(0, 1)`, which may have one value per coefficient, or a function of `(name, dims)` that makes
-        the variable, for hierarchical priors.
+        `pm.Normal.dist(0, 1)`, which may have one value per coefficient; a function of `(name, dims)` that makes
+        the variable, for hierarchical priors; or a `Prior` of pymc-extras.
     fixed : optional
         Cells that take a given value. Either a list such as `[{"period": 2014, "state": "A", "value": 0}]`, or an
         array in the parameter's shape with NaN for the free cells.
@@ -57,6 +89,8 @@ class Formula:
     def __post_init__(self) -> None:
         if self.formula is not None and not isinstance(self.formula, str):
             raise InputError(f"A formula is text, such as '~ period': got {self.formula!r}.")
+        if isinstance(self.prior, VariableFactory):
+            vars(self)["prior"] = _FactoryAsFunction(self.prior)
         for name in ("age_classes", "max_age"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= 1):

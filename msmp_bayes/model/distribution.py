@@ -14,7 +14,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, check_captures, roster_of
+from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
@@ -24,6 +24,8 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, is_free_N, is_symbolic, prior_arguments
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.fixed_shapes import check_shapes, is_random, keeping_shape
+from msmp_bayes.model.interventions import check_interventions
+from msmp_bayes.model.named_axes import by_position, has_named_axes, parameter_by_position
 from msmp_bayes.model.ops import LogLikelihood
 from msmp_bayes.population.simulate import simulate_caught
 
@@ -50,8 +52,20 @@ class StopoverRV(RandomVariable):
     ) -> Array:
         """Draw as many histories as were observed, each conditional on its animal being caught."""
         batch = np.broadcast_to(values, (*(values.shape[:-1] if size is None else size), values.shape[-1]))
+        if self.blueprint is not None:
+            _check_numbers(self.blueprint, batch)
         draws = [simulate_caught(rng, self.likelihood, row[None])[0][0] for row in batch.reshape(-1, values.shape[-1])]
         return np.reshape(draws, (*batch.shape[:-1], *draws[0].shape))
+
+
+def _check_numbers(blueprint: Blueprint, values: Array) -> None:
+    """A value that `pm.do` could not give to a variable has become NaN."""
+    arrays = blueprint.likelihood.layout.split(values)
+    if spoilt := [blueprint.variant.public(name) for name in blueprint.parts if np.isnan(arrays[name]).any()]:
+        raise InputError(
+            f"No captures can be drawn, because {listing(spoilt)} cannot take the value that it was given. After "
+            "pm.do, model.logp() says why."
+        )
 
 
 class _StopoverDistribution(pm.Distribution):
@@ -63,16 +77,21 @@ class _StopoverDistribution(pm.Distribution):
     def logp(
         observed: TensorVariable, values: TensorVariable, plan: TensorVariable, histories: TensorVariable
     ) -> TensorVariable:
-        if not (isinstance(observed, Constant) and np.array_equal(observed.data, histories.data)):
-            raise InputError(
-                "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
-            )
+        check_observed(observed, histories)
         check_shapes(values)
+        check_interventions(values)
         return LogLikelihood()(values, plan)[0]
 
     @staticmethod
     def support_point(variable: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         return inputs_of(variable).histories
+
+
+def check_observed(observed: TensorVariable, histories: TensorVariable) -> None:
+    if not (isinstance(observed, Constant) and np.array_equal(observed.data, histories.data)):
+        raise InputError(
+            "A Stopover variable gives the likelihood of its own captures only. Make a new model for other data."
+        )
 
 
 class Inputs(NamedTuple):
@@ -91,23 +110,30 @@ def observe(
     name: str, likelihood: PlannedLikelihood, values: TensorVariable, blueprint: Blueprint | None = None
 ) -> TensorVariable:
     """Add the likelihood to the current model."""
-    plan = pytensor.shared(likelihood.plan, name=f"{name}_plan", borrow=True)
+    model = pm.modelcontext(None)
+    plan = pytensor.shared(likelihood.plan, name=model.name_for(f"{name}_plan"), borrow=True)
     histories = likelihood.data.histories[roster_of(likelihood.data).animal_rows]
     _, variable = StopoverRV(likelihood, blueprint)(
         values, plan, pt.constant(histories), rng=pt.random.shared_rng(seed=None), return_next_rng=True
     )
-    return pm.modelcontext(None).register_rv(variable, name, observed=pt.constant(histories))
+    return model.register_rv(variable, name, observed=pt.constant(histories))
 
 
-def find_likelihood(model: object) -> TensorVariable:
-    """The model's one Stopover variable."""
+def find_likelihoods(model: object) -> list[TensorVariable]:
+    """The model's Stopover variables."""
     if not isinstance(model, pm.Model):
         raise InputError(
             f"Expected a PyMC model, but got {type(model).__name__}. Make one with mb.stopover_model(data)."
         )
-    found = [variable for variable in model.observed_RVs if isinstance(variable.owner.op, StopoverRV)]
+    return [variable for variable in model.observed_RVs if isinstance(variable.owner.op, StopoverRV)]
+
+
+def find_likelihood(model: object) -> TensorVariable:
+    """The model's one Stopover variable."""
+    found = find_likelihoods(model)
     if len(found) != 1:
-        raise InputError(f"The model needs exactly one Stopover variable, but has {len(found)}. Use pm.sample for it.")
+        advice = "mb.sample and mb.add_abundance take several" if found else "Use pm.sample for it"
+        raise InputError(f"This needs a model with exactly one Stopover variable, but it has {len(found)}. {advice}.")
     return found[0]
 
 
@@ -126,8 +152,10 @@ def prior_tensor(likelihood: PlannedLikelihood) -> TensorVariable:
     """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
     columns, strata = list(likelihood.numbers.T), len(likelihood.numbers)
     for i, (name, value) in enumerate(prior_arguments(likelihood.prior).items()):
+        what = f"{name} of the prior on N"
+        if has_named_axes(value):
+            value = by_position(what, value, {"group": strata_of(likelihood.data).labels}, {"group": "group"})
         if isinstance(value, TensorVariable):
-            what = f"{name} of the prior on N"
             check_own_variables(value, what)
             shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
             if shape not in ((), (1,), (strata,)):
@@ -157,7 +185,8 @@ def Stopover(
     **parameters
         The arguments of `Parameters`, in its shapes: numbers, arrays or tensors on the natural scale. Rows that
         must sum to 1 are checked at the initial point, and from then on divided by their sum. `pm.set_data` may
-        change the values of a tensor, but not its shape.
+        change the values of a tensor, but not its shape. A tensor of `pymc.dims` needs only the axes along which it
+        varies, in any order, named as for a DataArray.
 
     Examples
     --------
@@ -172,6 +201,7 @@ def Stopover(
     data, prior = check_captures(observed), as_prior(N)
     for key in set(parameters) - set(DECLARATIONS):
         raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(DECLARATIONS, 20)}.")
+    parameters = {key: parameter_by_position(key, value, Dimensions.of(data)) for key, value in parameters.items()}
     tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
     for key, tensor in tensors.items():
         check_own_variables(tensor, key)

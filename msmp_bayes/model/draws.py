@@ -31,7 +31,8 @@ class Draws(Mapping[str, Array]):
     def _stored_name(self, name: str) -> str | None:
         if name in self._arrays:
             return name
-        return next((own for own in self._arrays if own.endswith(f"::{name}")), None)
+        prefixed = [own for own in self._arrays if own.endswith(f"::{name}")]
+        return prefixed[0] if len(prefixed) == 1 else None
 
     def __contains__(self, name: object) -> bool:
         return self._stored_name(str(name)) is not None

@@ -1,12 +1,11 @@
 """The kernel's plan is made for tensors of given shapes. These checks keep `pm.set_data` from changing them."""
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.errors import InputError
@@ -42,4 +41,4 @@ def check_shapes(values: TensorVariable) -> None:
 
 
 def is_random(variable: TensorVariable) -> bool:
-    return bool(variable.owner) and isinstance(variable.owner.op, RandomVariable | pm.SymbolicRandomVariable)
+    return bool(variable.owner) and isinstance(variable.owner.op, RNGConsumerOp)

@@ -17,6 +17,17 @@ from msmp_bayes.population.counts import Population
 
 type Coords = dict[str, list[Label]]
 
+SEPARATOR = "::"  # PyMC puts it between the name of a model and that of a variable
+
+
+def prefix_of(name: str) -> str:
+    """The name of the model that a variable was made in."""
+    return name.rpartition(SEPARATOR)[0]
+
+
+def without_prefix(name: str) -> str:
+    return name.rpartition(SEPARATOR)[2]
+
 
 class Quantity(NamedTuple):
     """Something that a fit reports. The array has one more axis in front, such as of draws."""
@@ -43,7 +54,7 @@ class Labelled(NamedTuple):
         return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
-def _dimension(name: str, axis: str) -> str:
+def dimension_name(name: str, axis: str) -> str:
     """What an axis is called in results. Axes that differ in length or meaning need different names."""
     declared = DECLARATIONS[name]
     if axis == "age":
@@ -56,7 +67,7 @@ def _dimension(name: str, axis: str) -> str:
 def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> Coords:
     """The dimensions along which a parameter of this shape varies."""
     return {
-        _dimension(name, axis): list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
+        dimension_name(name, axis): list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
         for axis, length in zip(DECLARATIONS[name].axes, shape)
         if length > 1
     }

@@ -1,20 +1,27 @@
 """From draws of the free variables to a labelled posterior with abundance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from msmp_bayes.arguments import Seed
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.record import captures_of, record_model
+from msmp_bayes.fit.record import captures_of, is_joint, record_model
+from msmp_bayes.inference.bayes.joint import joint_fit, share_of
 from msmp_bayes.likelihood.priors import has_variables, prior_arguments
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
 from msmp_bayes.model.draws import N_PRIOR, Draws
-from msmp_bayes.model.graph_view import check_free_variables, view_of
-from msmp_bayes.model.labels import Quantity, Results, joined, label_coefficients, label_results
+from msmp_bayes.model.graph_view import check_free_variables, own_junctions
+from msmp_bayes.model.labels import Coords, Quantity, Results, joined, label_coefficients, label_results
+from msmp_bayes.model.submodels import Submodel, submodels_of
 from msmp_bayes.model.view import ModelView, first_disagreement
 from msmp_bayes.population.counts import COUNTS, draw_population
+
+_SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
 
 def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = None) -> xr.DataTree:
@@ -30,7 +37,7 @@ def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = No
     Returns
     -------
     DataTree
-        A copy, on which `abundance` and the plots work.
+        A copy, on which `abundance` and the plots work. With several submodels, they work on `fit[name]`.
 
     Examples
     --------
@@ -40,11 +47,12 @@ def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = No
     >>> mb.add_abundance(idata, model, random_seed=1).posterior["abundance"].dims
     ('chain', 'draw', 'period')
     """
-    view = view_of(model)
+    submodels = submodels_of(model)
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise InputError("add_abundance needs the DataTree that pm.sample returns.")
-    _check_sampled_from(idata, model, view)
-    return complete(idata, model, view, np.random.default_rng(random_seed))
+    for submodel in submodels:
+        _check_sampled_from(idata, *submodel)
+    return complete_all(idata, submodels, np.random.default_rng(random_seed))
 
 
 def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) -> None:
@@ -53,8 +61,9 @@ def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) ->
     check_free_variables(model, posterior)
     advice = "The posterior is from another model: give the one that was sampled."
     histories = inputs_of(observed).histories.data
-    if "captures" in idata.children:
-        sampled = captures_of(idata)
+    earlier = idata.children.get(model.prefix, idata) if is_joint(idata) else idata
+    if "captures" in earlier.children:
+        sampled = captures_of(earlier)
         same = np.array_equal(sampled.histories[roster_of(sampled).animal_rows], histories)
     elif "observed_data" in idata.children and observed.name in idata["observed_data"]:
         same = np.array_equal(idata["observed_data"][observed.name], histories)
@@ -64,17 +73,49 @@ def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) ->
         raise InputError(f"This model is of other captures than those that the draws were fitted to. {advice}")
     first = posterior.isel(chain=[0], draw=[0])
     free = Draws.of(first, [variable.name for variable in model.free_RVs])
-    stored = Draws.of(first, [own for own in map(model.name_for, view.parts) if own in first])
-    if name := first_disagreement(view, view.values(free), stored):
+    stored = _stored(idata, first, model, view)
+    changed = [name for name, own in view.coefficients(free).items() if not _agree(stored.get(name), own.values)]
+    if name := first_disagreement(view, view.values(free), Draws(stored, 1)) or next(iter(changed), None):
         raise InputError(f"The posterior's {name} is not what this model gives for the same draws. {advice}")
+
+
+def _stored(idata: xr.DataTree, first: xr.Dataset, model: pm.Model, view: ModelView) -> dict[str, Array]:
+    """A factory's variables in the first draw. `pm.do` renames one, or moves it among the constant data."""
+    constant = idata["constant_data"].to_dataset() if "constant_data" in idata.children else xr.Dataset()
+    drawn, stored = Draws.of(first), {}
+    for op in own_junctions(find_likelihood(model)):
+        for name in (op.name_in_model, f"do_{op.name_in_model}"):
+            if name in constant:
+                shape = view.parameters[op.name].mask.shape if op.name in view.parameters else (-1,)
+                stored[op.name] = constant[name].to_numpy().reshape(1, *shape)
+            elif name in first:
+                stored[op.name] = drawn[name]
+    return stored
+
+
+def _agree(stored: Array | None, own: Array) -> bool:
+    return stored is None or (stored.shape == own.shape and np.allclose(stored, own, _SAME_VALUE, _SAME_VALUE))
+
+
+def complete_all(idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator) -> xr.DataTree:
+    if len(submodels) == 1:
+        return complete(idata, *submodels[0], rng)
+    return joint_fit(idata, submodels, [complete(share_of(idata, own), *own, rng) for own in submodels])
 
 
 def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator) -> xr.DataTree:
     posterior = idata["posterior"].to_dataset()
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    quantities, coords = _derived(view, Draws.of(posterior, [variable.name for variable in model.free_RVs]), rng)
-    ours = derived_names(view)
+    free = [variable.name for variable in model.free_RVs]
+    draws = Draws.of(posterior, free)
+    coefficients = label_coefficients(view.coefficients(draws))
+    quantities, coords = joined(_derived(view, draws, rng), coefficients)
+    ours = {*coefficients.quantities, *(view.parameters if view.specification() else ())}
+    if model.prefix:
+        posterior = _apart_from(coords, posterior)
     for name, (dims, array) in quantities.items():
+        if name in ours and name in free:
+            continue
         if name in model.named_vars and name not in ours:
             if name == "N" and prior_arguments(view.likelihood.prior).get("N") is model[name]:
                 continue
@@ -93,14 +134,14 @@ def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.rando
     return result
 
 
-def derived_names(view: ModelView) -> set[str]:
-    """The variables that a factory adds to its model. They are cheaper to compute after sampling than to compile."""
-    own = {p.coef_name for part in view.parts.values() for p in part.predictors if p.prior is not None}
-    return (set(view.coefficient_names) - own) | (set(view.parameters) & set(view.parts))
+def _apart_from(coords: Coords, posterior: xr.Dataset) -> xr.Dataset:
+    """Rename the dimensions of shared variables that a submodel has too, but with other labels."""
+    clashing = [dim for dim in coords if dim in posterior.dims and posterior[dim].to_numpy().tolist() != coords[dim]]
+    return posterior.rename({dim: f"shared_{dim}" for dim in clashing})
 
 
 def _derived(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results:
-    """Counts, parameters and coefficients, from draws of the free variables."""
+    """Counts and parameters, from draws of the free variables."""
     likelihood, batches = view.likelihood, []
     for rows in likelihood.batches(np.arange(draws.count)):
         values = view.values(draws.take(rows))
@@ -112,4 +153,4 @@ def _derived(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results
         name: Quantity(dims, np.concatenate([batch[name].array for batch in batches]))
         for name, (dims, _) in found.quantities.items()
     }
-    return joined(Results(quantities, found.coords), label_coefficients(view.coefficients(draws)))
+    return Results(quantities, found.coords)

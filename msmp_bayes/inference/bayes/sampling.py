@@ -18,6 +18,7 @@ from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.fit.record import fits_in
 from msmp_bayes.inference.bayes.convergence import (
     LEAST_ESS,
     MOST_RHAT,
@@ -25,14 +26,16 @@ from msmp_bayes.inference.bayes.convergence import (
     bound_problems,
     check_convergence,
 )
-from msmp_bayes.inference.bayes.posterior import complete
+from msmp_bayes.inference.bayes.joint import hand_down, of_each
+from msmp_bayes.inference.bayes.posterior import complete_all
 from msmp_bayes.inference.bayes.targets import Target, can_whiten, compile_graph, graph_target, whitened_target
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.draws import STANDARDISED
-from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.labels import without_prefix
 from msmp_bayes.model.mixtures import in_order
+from msmp_bayes.model.submodels import submodels_of
+from msmp_bayes.model.view import ModelView
 
 if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
@@ -62,7 +65,8 @@ def sample(
     Parameters
     ----------
     model : pm.Model
-        From a factory such as `stopover_model`, or your own with one `Stopover` variable.
+        From a factory such as `stopover_model`, or your own with a `Stopover` variable. Several of either
+        may share a model, each in a named submodel.
     draws, target_accept : optional
         As in `pm.sample`. Left out, they start at 1000 and 0.9. If that run does not converge, it is lengthened, or
         repeated with smaller steps, at most twice.
@@ -78,7 +82,8 @@ def sample(
     -------
     DataTree
         Its posterior has the parameters on their natural scale, each formula's coefficients, `N`, and by period
-        `abundance` (the animals present), `recruits` and the paper's `expected_abundance`.
+        `abundance` (the animals present), `recruits` and the paper's `expected_abundance`. With several submodels,
+        `fit[name]` is such a fit for each.
 
     Examples
     --------
@@ -92,7 +97,7 @@ def sample(
     settings = Settings(draws, tune, chains, cores, target_accept, restarts, progressbar)
     fit = Sampler(model, progressbar).run(settings, np.random.default_rng(seed))
     fit.attrs["random_seed"] = str(seed)
-    return with_warnings(fit)
+    return with_warnings(hand_down(fit))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +136,7 @@ class Sampler:
 
     def __init__(self, model: pm.Model, talk: bool = False, without_graph: bool = False) -> None:
         """A model with random terms is sampled without its graph if it can be. For a short run that is quicker too."""
-        self.model, self.view = model, view_of(model)
+        self.model, self.submodels = model, submodels_of(model)
         if not model.free_RVs:
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
@@ -145,11 +150,16 @@ class Sampler:
         self.compiled: CompiledPyMCModel | None = None
         if not (can_whiten(model, self.view) and (without_graph or self.view.blueprint().effects)):
             self._tell("Compiling the model ...")
-            self.compiled = compile_graph(model, self.view)
+            self.compiled = compile_graph(model)
+
+    @property
+    def view(self) -> ModelView:
+        """Of the first likelihood. Among several, none has default priors, so the graph alone is sampled."""
+        return self.submodels[0].view
 
     def swap_data(self, data: Captures) -> None:
         """This changes the model's own plan too, so it is for a private copy of a model."""
-        self.view = self.view.with_data(data)
+        self.submodels = [self.submodels[0]._replace(view=self.view.with_data(data))]
         likelihood, plan = self.view.likelihood, inputs_of(find_likelihood(self.model)).plan
         if strata_of(likelihood.data).individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
@@ -181,10 +191,11 @@ class Sampler:
                     trace = _trace(target, better, asked, rng)
                 run = better
                 fit, points, convergence = self._judged(target, trace, rng)
+        likelihoods = [submodel.view.likelihood for submodel in self.submodels]
         problems = [
-            *data_problems(self.view.likelihood.data),
+            *of_each(self.submodels, (data_problems(likelihood.data) for likelihood in likelihoods)),
             *convergence.problems,
-            *bound_problems(self.view.likelihood, fit),
+            *of_each(self.submodels, map(bound_problems, likelihoods, fits_in(fit).values())),
             *rival_problems(target.modes, points),
         ]
         fit.attrs |= {
@@ -205,9 +216,9 @@ class Sampler:
         points = target.flat_points(trace)
         if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
             points = in_order(self.view.blueprint(), points)
-            standard = trace["posterior"].variables[self.model.name_for(STANDARDISED)]
+            standard = trace["posterior"].variables[self.model.free_RVs[0].name]
             standard.values = points.reshape(standard.shape)
-        fit = complete(_tidy(trace), self.model, self.view, rng)
+        fit = complete_all(_tidy(trace), self.submodels, rng)
         return fit, points, check_convergence(fit, _watched(fit, self.model))
 
 
@@ -252,7 +263,7 @@ def _tidy(fit: xr.DataTree) -> xr.DataTree:
 
 def _watched(fit: xr.DataTree, model: pm.Model) -> list[str]:
     coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
-    counts = [name for name in ("N", "abundance") if name in fit["posterior"]]
+    counts = [str(name) for name in fit["posterior"].data_vars if without_prefix(str(name)) in ("N", "abundance")]
     return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, *counts]))
 
 

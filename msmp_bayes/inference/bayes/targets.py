@@ -13,14 +13,13 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.posterior import derived_names
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import STANDARDISED
-from msmp_bayes.model.graph_view import values_of_point
+from msmp_bayes.model.distribution import find_likelihoods
+from msmp_bayes.model.graph_view import made_by_factories, values_of_point
 from msmp_bayes.model.mixtures import in_order, starting_point
 from msmp_bayes.model.view import ModelView
 
@@ -43,18 +42,18 @@ class Target(NamedTuple):
 
 def can_whiten(model: pm.Model, view: ModelView) -> bool:
     """Whether the sampler needs nothing from the model's graph."""
-    if not view.has_default_priors or _own_deterministics(model, view):
+    if not view.has_default_priors or _own_deterministics(model):
         return False
     return view.blueprint().size <= _MOST_TO_WHITEN
 
 
-def _own_deterministics(model: pm.Model, view: ModelView) -> list[str]:
-    derived = {model.name_for(name) for name in derived_names(view)}
+def _own_deterministics(model: pm.Model) -> list[str]:
+    derived = made_by_factories(model)
     return [variable.name for variable in model.deterministics if variable.name not in derived]
 
 
-def compile_graph(model: pm.Model, view: ModelView) -> CompiledPyMCModel:
-    names = [variable.name for variable in model.free_RVs] + _own_deterministics(model, view)
+def compile_graph(model: pm.Model) -> CompiledPyMCModel:
+    names = [variable.name for variable in model.free_RVs] + _own_deterministics(model)
     with log_likelihood.meanwhile(), without_collection():
         return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
@@ -73,7 +72,11 @@ def graph_target(
             return float(value), gradient
 
         centre = compiled.initial_point_func(0)
-        directions = period_directions(values_of_point(model), view.likelihood.layout, centre) if restarts else []
+        directions = [
+            basis
+            for own in (find_likelihoods(model) if restarts else [])
+            for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.layout, centre)
+        ]
         modes = find_modes(density, centre, directions, rng, restarts)
         start = _starts_around(density, modes[0].point)
 
@@ -86,7 +89,8 @@ def graph_target(
 
 def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.random.Generator) -> Target:
     """The same density in the coordinates of `whitening.py`. The trace has z, as the model's own would."""
-    blueprint, name = view.blueprint(), model.name_for(STANDARDISED)
+    blueprint, name = view.blueprint(), model.free_RVs[0].name
+    (dim,) = model.named_vars_to_dims[name]
     modes = _modes_of_coefficients(blueprint, restarts, rng)
     whitening = whiten(blueprint, modes[0].point)
     if restarts and whitening.has_ridges:
@@ -99,8 +103,8 @@ def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.ran
         [np.dtype(float)],
         [(blueprint.size,)],
         [name],
-        coords={"coefficient": list(model.coords["coefficient"])},
-        dims={name: ("coefficient",)},
+        coords={dim: list(model.coords[dim])},
+        dims={name: (dim,)},
         make_initial_point_fn=whitening.start,
     )
 

@@ -1,0 +1,60 @@
+"""The fit of a model with several likelihoods: the whole posterior, and an ordinary fit for each submodel."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+
+import xarray as xr
+
+from msmp_bayes.fit.record import fits_in, record_submodels
+from msmp_bayes.model.graph_view import made_by_factories
+from msmp_bayes.model.submodels import Submodel
+
+
+def share_of(idata: xr.DataTree, submodel: Submodel) -> xr.DataTree:
+    """The draws of the variables that a submodel has, less those that its factory computes from the others."""
+    posterior, model = idata["posterior"].to_dataset(), submodel.model
+    names = [name for name in posterior.data_vars if name in model.named_vars]
+    computed = made_by_factories(model)
+    groups = {"posterior": posterior[[name for name in names if name not in computed]]}
+    if "sample_stats" in idata.children:
+        groups["sample_stats"] = idata["sample_stats"].to_dataset()
+    return xr.DataTree.from_dict(groups)
+
+
+def joint_fit(idata: xr.DataTree, submodels: Sequence[Submodel], fits: Sequence[xr.DataTree]) -> xr.DataTree:
+    """The whole posterior gains what each submodel's fit has derived, under that submodel's prefix."""
+    result, posterior = idata.copy(), idata["posterior"].to_dataset()
+    for submodel, fit in zip(submodels, fits):
+        model, own = submodel.model, fit["posterior"].to_dataset()
+        users = set(model.named_vars) - made_by_factories(model) - {variable.name for variable in model.data_vars}
+        derived = own[[name for name in own.data_vars if not {name, model.name_for(name)} & users]]
+        names = {*derived.data_vars, *derived.dims} - {"chain", "draw"}
+        posterior = posterior.assign(derived.rename({name: model.name_for(name) for name in names}).data_vars)
+    result["posterior"] = posterior
+    record_submodels(result, {submodel.name: fit for submodel, fit in zip(submodels, fits)})
+    result.attrs["method"] = "bayes"
+    return result
+
+
+def of_each(submodels: Sequence[Submodel], problems: Iterable[Sequence[str]]) -> list[str]:
+    """The problems of each submodel in one list. Among several, each says whose it is."""
+    return [
+        _opening(submodel.name) * (len(submodels) > 1) + problem
+        for submodel, own in zip(submodels, problems)
+        for problem in own
+    ]
+
+
+def _opening(name: str) -> str:
+    return f"In {name}: "
+
+
+def hand_down(fit: xr.DataTree) -> xr.DataTree:
+    """Give each submodel's fit the record of the run, and the warnings that are not about another. Returns the fit."""
+    fits: Mapping[str, xr.DataTree] = {name: own for name, own in fits_in(fit).items() if own is not fit}
+    for name, own in fits.items():
+        others = tuple(_opening(other) for other in fits if other != name)
+        warnings = [text for text in json.loads(fit.attrs["warnings"]) if not text.startswith(others)]
+        of_run = {key: value for key, value in fit.attrs.items() if key != "submodels"}
+        own.attrs = of_run | own.attrs | {"warnings": json.dumps(warnings)}
+    return fit

@@ -19,7 +19,7 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def read(arguments: argparse.Namespace, source: pd.DataFrame | None = None, **options: object) -> mb.Captures:
+def read(arguments: argparse.Namespace, source: pd.DataFrame | str | None = None, **options: object) -> mb.Captures:
     source = arguments.files if source is None else source
     return mb.read_captures(source, surveys=arguments.surveys, occasions=arguments.occasions, **options)
 

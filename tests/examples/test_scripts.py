@@ -22,6 +22,17 @@ def test_a_script_runs_on_simulated_data(name, tmp_path):
     assert "truth" in run(tmp_path, ROOT / f"models/{name}.py", *SMALL.get(name, ["--quick"]))
 
 
+def test_the_script_for_several_sites_takes_a_file_for_each(tmp_path):
+    data = mb.example_study().data.pool_states()
+    sites = {"north": data.select_periods(2021, 2022), "south": data.select_periods(2023, 2024, 2025)}
+    for name, own in sites.items():
+        animal, column = np.nonzero(np.repeat(own.histories, own.freq.astype(int), 0))
+        table = pd.DataFrame({"tag": animal, "period": own.periods[0] + column // 8, "occasion": 1 + column % 8})
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    printed = run(tmp_path, ROOT / "models/several_sites.py", "north.csv", "south.csv", "--quick")
+    assert "SIMULATED" not in printed and all(str(own.animals) in printed for own in sites.values())
+
+
 @pytest.mark.parametrize("name", OWN)
 def test_a_script_takes_the_users_files(name, tmp_path):
     data, rng = mb.example_study().data.select_periods(2021, 2022, 2023), np.random.default_rng(0)

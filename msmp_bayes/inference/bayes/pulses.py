@@ -40,7 +40,8 @@ class _Arrival(NamedTuple):
 
 def no_pulses() -> Pulses:
     nothing, no_term = _log_sums([], np.empty(0), np.empty(0)), Nightly(0, 0)
-    return Pulses(False, np.empty(0, int), no_term, no_term, 0, np.empty((0, 0)), *[nothing] * 3, np.empty(0))
+    no_cells, no_season = np.empty(0, int), np.empty((0, 0))
+    return Pulses(False, no_cells, no_term, no_term, 0, no_season, nothing, nothing, nothing, np.empty(0))
 
 
 def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:

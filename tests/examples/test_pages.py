@@ -6,6 +6,7 @@ import pytest
 
 from tests.examples.notebooks import ROOT, noise
 
+SAMPLING_ALL = ROOT / "tests/examples/sampling_all.py"
 PAGES = {
     page.name: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,9 +20,15 @@ def run(folder, *arguments):
 
 
 @pytest.mark.parametrize("name", [name for name, blocks in PAGES.items() if blocks])
-def test_the_python_on_a_page_runs_as_a_script(name, tmp_path):
+def test_the_python_on_a_page_runs_and_its_models_sample(name, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(PAGES[name]), "utf-8")
-    run(tmp_path, "page.py")
+    printed = run(tmp_path, SAMPLING_ALL, "page.py")
+    assert name != "formulas.md" or "sampled 0 more" not in printed
+
+
+def test_the_models_in_the_reference_sample(tmp_path):
+    printed = run(tmp_path, SAMPLING_ALL, "msmp_bayes.model.factories", "msmp_bayes.model.distribution")
+    assert int(re.search(r"sampled (\d+) more", printed)[1]) >= 10
 
 
 def test_the_demo_prints_no_warning_and_no_path(tmp_path):

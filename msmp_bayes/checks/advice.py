@@ -16,6 +16,8 @@ class _Advice(NamedTuple):
 
 _TERMS = {
     "animal": "`(1 | animal)` in capture",
+    "mixture": "`mixture` in capture",
+    "classes": "`mixture` in capture, in place of each animal's own effect",
     "emigration": "`emigration`",
     "stay_away": "`emigration` with `stay_away` if animals skip several periods running",
     "transients": "`transients`",
@@ -31,10 +33,11 @@ _ADVICE = {
     ),
     "times_caught": _Advice(
         "Some animals may only pass through, or be easier to catch than others, which makes abundance too low",
-        ("animal", "transients", "transient_arrivals", "`mixture` in capture"),
+        ("animal", "transients", "transient_arrivals", "mixture", "classes"),
     ),
     "catchability": _Advice(
-        "Unequal catchability makes abundance too low", ("animal", "`mixture` or a covariate in capture", "stay_away")
+        "Unequal catchability makes abundance too low",
+        ("animal", "mixture", "classes", "a covariate in capture", "stay_away"),
     ),
     "occasion_gaps": _Advice(
         "Animals may come and go in ways that the model lacks, or respond to capture",
@@ -60,8 +63,12 @@ def _terms_to_offer(model: ModelView) -> set[str]:
     T, K, _ = grid_of(model.likelihood.data.design).shape
     specification = model.specification()
     closed = specification is not None and specification.variant.closed
+    # The two ways to let animals differ exclude each other.
+    all_alike = specification is None or not (specification.integrates_animals or specification.has_classes)
     can_show = {
-        "animal": specification is None or not specification.integrates_animals,
+        "animal": all_alike,
+        "mixture": all_alike,
+        "classes": specification is not None and specification.integrates_animals,
         "emigration": T > 2 and K > 1,
         "stay_away": T > 3 and K > 1,
         "transients": T > 2,

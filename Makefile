@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test lint bounds examples generated installs validate bench
+.PHONY: demo test lint bounds examples generated installs pairs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
@@ -28,6 +28,9 @@ generated: $(VENV)/.dev
 
 installs: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.installs $(PYTHONS) $(if $(CASES),--cases $(CASES))
+
+pairs: $(VENV)/.dev
+	$(BIN)/python -m tests.options.pairs
 
 validate: $(VENV)/.dev
 	$(BIN)/python models/simulation_study.py --out out/study

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from importlib.util import find_spec
+from importlib.machinery import PathFinder
 
 import numpy as np
 import pymc as pm
@@ -17,8 +17,9 @@ from msmp_bayes.model.distribution import find_likelihood, inputs_of
 from msmp_bayes.model.ops import LogLikelihood
 from tests.random_studies import small_data
 
+# ArviZ leaves a lazy stand-in for JAX in sys.modules, which importlib.util.find_spec would set off.
 pytestmark = pytest.mark.skipif(
-    not all(map(find_spec, ("jax", "numpyro", "blackjax"))), reason="needs JAX, NumPyro and BlackJAX"
+    not all(map(PathFinder.find_spec, ("jax", "numpyro", "blackjax"))), reason="needs JAX, NumPyro and BlackJAX"
 )
 
 # JAX runs in processes of its own: its threads make it unsafe for later tests to fork, as pm.sample does.
@@ -90,12 +91,17 @@ def posteriors():
 
 
 def everything():
-    return {"densities": densities(), "posteriors": posteriors()}
+    mb.sample(rich_model(), 5, tune=5, chains=1, restarts=0, random_seed=1, progressbar=False)
+    return {"imported early": "jaxlib" in sys.modules, "densities": densities(), "posteriors": posteriors()}
 
 
 @pytest.fixture(scope="module")
 def found():
     return in_new_process(everything)
+
+
+def test_an_ordinary_fit_does_not_import_jax(found):
+    assert not found["imported early"]
 
 
 @pytest.mark.parametrize("way", ["one by one", "vectorized", "parallel", "by PyTensor"])

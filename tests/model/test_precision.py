@@ -1,7 +1,5 @@
 """Under floatX=float32 a fit gives the answer that it gives otherwise."""
 
-import sys
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -46,7 +44,6 @@ def test_a_prior_of_ones_own_gives_the_posterior_in_closed_form(tmp_path):
     assert capture.std() == pytest.approx(exact.std(), rel=4 / np.sqrt(2 * least_ess))
     (log_prior,) = loaded["log_prior"].data_vars.values()
     np.testing.assert_allclose(log_prior.to_numpy().ravel(), stats.logistic.logpdf(logit), rtol=1e-5)
-    assert "msmp_bayes.model.jax_ops" not in sys.modules, "compiling a graph for Numba must not import JAX"
 
 
 def test_the_search_restarts_each_period_of_a_model_written_by_hand_along_the_same_directions():

@@ -63,6 +63,7 @@ def _existence(text: str) -> tuple[str, list[str]]:
 def _add_data(parser: argparse.ArgumentParser, files: str = "+") -> None:
     parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
     _add_study(parser)
+    _add_rows(parser)
     _add_file_format(parser)
 
 
@@ -85,6 +86,27 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     add("--unknown", metavar="CODE", help="the code of a capture whose state was not recorded")
     add(
         "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
+    )
+
+
+def _add_rows(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("field tables").add_argument
+    add(
+        "--select",
+        type=_pair,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="read only these rows: species=vole, site=A,B or period=2015..2019; repeatable",
+    )
+    add("--skip-untagged", action="store_true", help="set aside rows whose tag is blank, 0, -1, 'unmarked' or the like")
+    add("--lost-values", type=_words, metavar="D,R", help="the values of a fate column that mean a loss on capture")
+    add(
+        "--measure",
+        dest="measures",
+        type=_pair,
+        action="append",
+        metavar="COLUMN=first",
+        help="make a covariate of each animal's first or mean value",
     )
 
 

@@ -13,13 +13,20 @@ from msmp_bayes.files.readers.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures
 
 
-def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
-    """`occasions` stands in where the user gave none."""
+def reading_options(arguments: Namespace) -> dict[str, object]:
+    """The flags as the keyword arguments of `read_captures`. Selections by the same column add up."""
     names = list(inspect.signature(read_captures).parameters)[1:]
     options = {name: getattr(arguments, name) for name in names}
-    options |= {name: dict(options[name] or []) for name in ("columns", "exists")}
-    options["occasions"] = arguments.occasions or occasions
-    return read_captures(arguments.files, **options)
+    options |= {name: dict(options[name] or []) for name in ("columns", "exists", "measures")}
+    pairs = arguments.select or []
+    options["select"] = {column: [value for name, value in pairs if name == column] for column, _ in pairs}
+    return options
+
+
+def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
+    """`occasions` stands in where the user gave none."""
+    options = reading_options(arguments) | {"occasions": arguments.occasions or occasions}
+    return read_captures(arguments.files, **options)  # type: ignore[arg-type]
 
 
 def run(arguments: Namespace) -> None:

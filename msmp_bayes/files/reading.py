@@ -13,12 +13,14 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.readers.blocks import tie_blocks
-from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption
+from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted
 from msmp_bayes.files.readers.dates import read_date
 from msmp_bayes.files.readers.decoding import decode, read_bytes
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
 from msmp_bayes.files.readers.raw_table import RawTable, raw_from_frame, raw_from_text, raw_from_workbook
+from msmp_bayes.files.readers.rows import choose_rows
+from msmp_bayes.files.readers.slips import folded
 from msmp_bayes.files.readers.table import Table, join_tables, make_table
 from msmp_bayes.files.readers.wide import Block, occasion_columns, read_ch, read_wide
 
@@ -53,6 +55,10 @@ def read_captures(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    select: Mapping[str, Wanted] | None = None,
+    skip_untagged: bool = False,
+    lost_values: Sequence[str] | None = None,
+    measures: Mapping[str, Summary] | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -104,6 +110,15 @@ def read_captures(
         Which sheet of a workbook to read. Without `surveys`, the second is in the captures' own workbook.
     encoding, delimiter, decimal : str, optional
         Override what is detected in a text file.
+    select : mapping, optional
+        For each of some columns, the value, list of values or span (`"2015..2019"`) of the rows to read. It applies
+        to the surveys too. `"period"` needs no such column.
+    skip_untagged : bool
+        Set aside, and count, the rows whose tag is blank or a placeholder such as `0`, `-1` or `unmarked`.
+    lost_values : sequence of str, optional
+        The values of a status or fate column that mean a loss on capture. By default dead, removed and the like.
+    measures : mapping, optional
+        For each column that is measured at every capture, `"first"` or `"mean"`: the animal's value as a covariate.
 
     Examples
     --------
@@ -114,24 +129,29 @@ def read_captures(
     context = Context(
         **{name: value for name, value in locals().items() if name not in ("source", "surveys", "group_by")}
     )
-    sources = _sources(source)
-    opened = [_open(item, "the DataFrame", "sheet", context) for item in sources]
+    opened, layouts = open_captures(source, context)
     if surveys is None and surveys_sheet is not None:
-        surveys = sources[0]
+        surveys = _sources(source)[0]
     survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
     if isinstance(survey_table, Block):
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
-    layouts = [_layout(item, len(opened), context) for item in opened]
-    data = _read(opened, layouts, survey_table, context)
+    chosen = choose_rows(opened, layouts, survey_table, group_by, context)
+    data = chosen.in_periods(_read(chosen.captures, layouts, chosen.surveys, context), context)
     data = replace(
         data,
         layout=layouts[0],
         notes=tuple(context.notes),
-        warnings=tuple(dict.fromkeys([*context.warnings, *data.warnings])),
+        warnings=folded([*context.warnings, *data.warnings]),
     )
     for message in data.warnings:  # first, since they may explain why a covariate is missing
         warn(message, DataWarning)
     return data if group_by is None else data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
+
+
+def open_captures(source: Source | Sequence[Source], context: Context) -> tuple[list[Table | Block], list[Layout]]:
+    """Each file of captures with all its rows, and its layout."""
+    opened = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
+    return opened, [_layout(item, len(opened), context) for item in opened]
 
 
 def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Table | None, context: Context) -> Captures:

@@ -11,10 +11,14 @@ from msmp_bayes.errors import InputError, listing
 
 type Layout = Literal["long", "wide", "ch", "inp", "matrix"]
 type DateOrder = Literal["dmy", "mdy", "ymd"]
+type Summary = Literal["first", "mean"]
+type Wanted = str | float | Sequence[str | float]
 type SheetOption = Literal["sheet", "surveys_sheet"]
 
 LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
+SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
+_FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
 ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last")
 
 
@@ -28,7 +32,9 @@ def option(name: str, value: object) -> str:
     if value is True:
         return f"{name}=True ({flag})"
     if isinstance(value, dict):
-        in_shell = " ".join("--column " + _quoted(f"{role}={header}") for role, header in value.items())
+        in_shell = " ".join(
+            _FLAGS_OF_PAIRS.get(name, flag) + " " + _quoted(f"{key}={item}") for key, item in value.items()
+        )
     else:
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         in_shell = f"{flag} {_quoted(text)}"
@@ -60,6 +66,10 @@ class Context:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    select: Mapping[str, Wanted] = field(default_factory=dict)
+    skip_untagged: bool = False
+    lost_values: Sequence[str] | None = None
+    measures: Mapping[str, Summary] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -70,6 +80,7 @@ class Context:
         self.columns = dict(self.columns or {})
         for role in set(self.columns) - set(ROLES):
             raise InputError(f"`columns` has no role {role!r}. The roles are {listing(ROLES, 20)}.")
+        self._check_choice_of_rows()
         ways = [
             name
             for name in ("occasions", "time_intervals", "season_start", "gap_days")
@@ -82,3 +93,15 @@ class Context:
         self.delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(f"delimiter must be one character, 'tab' or 'space': got {self.delimiter!r}.")
+
+    def _check_choice_of_rows(self) -> None:
+        for name, example in (("select", {"species": "vole"}), ("measures", {"mass": "first"})):
+            given = getattr(self, name) or {}
+            if not isinstance(given, Mapping) or not all(isinstance(header, str) for header in given):
+                raise InputError(f"{name} takes headers and values, such as {option(name, example)}: got {given!r}.")
+            setattr(self, name, dict(given))
+        for header, summary in self.measures.items():
+            if summary not in SUMMARIES:
+                raise InputError(f"The measure {header} must be taken as 'first' or 'mean': got {summary!r}.")
+        if isinstance(self.lost_values, str):
+            self.lost_values = [self.lost_values]

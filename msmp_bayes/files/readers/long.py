@@ -1,5 +1,7 @@
 """The layout with one row for each capture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,8 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import listed_surveys, make_calendar, make_design
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.fates import settle_losses
+from msmp_bayes.files.readers.measures import measured
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.files.readers.surveys import Surveys, read_events, read_surveys
@@ -23,14 +27,13 @@ from msmp_bayes.files.readers.values import MISSING, covariate, similar_merged, 
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
+    table = _without_misses(table, context) or table
     animal = _animal_column(table, context)
+    settle_losses(table, context)
     has_states = _settle_state_column(table, context)
     events, first, event = read_events(table, context, insist=True)
     doubt_lone_tags(animal, table, context)
-    lost_column = table.find("lost", context)
-    only_captures = _without_misses(table, context)
-    if only_captures is not None:
-        return read_long(only_captures, survey_table, context)
+    lost_column = table.used.get("lost")
     context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
 
     def caught(i: int) -> str:
@@ -53,8 +56,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         occasion = surveys.match(events, caught)
         design = surveys.design(states, context)
     else:
-        doubt_lone_dates(events, event, table, context)
-        occasion, design = _own_design(events, table, first, states, context)
+        occasion, design = _design_of_rows(events, first, event, table, states, context)
     grid = grid_of(design)
     for i in first_true(~design.sampled[grid.held][occasion, code - 1] & ~unknown):
         raise InputError(
@@ -108,9 +110,10 @@ def _not_recorded(state: pd.Series, context: Context) -> Array:
 
 def _without_misses(table: Table, context: Context) -> Table | None:
     """A table made from a wide one also has rows that say 'not caught'. None if this has no such row."""
+    given_a_role = {key_of(header) for header in context.columns.values() if header}
     for column in table.rest():
         if (
-            key_of(column.name) in ("caught", "captured", "capture", "detected", "detection", "seen")
+            key_of(column.name) in {"caught", "captured", "capture", "detected", "detection", "seen"} - given_a_role
             and column.levels.str.lower().isin(["0", "1", "true", "false"]).all()
         ):
             keep = yes_or_no(table, column)
@@ -137,6 +140,28 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
             raise InputError("`states` names several states, but the captures have no column of states.")
         return labels
     return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
+
+
+def _design_of_rows(
+    events: pd.DataFrame, first: Array, event: Array, table: Table, states: tuple[Label, ...], context: Context
+) -> tuple[Array, Design]:
+    """The occasion of each event, and a design in which rows that were set aside still show their surveys."""
+    if table.whole is None or table.rows_in_whole is None:
+        doubt_lone_dates(events, event, table, context)
+        return _own_design(events, table, first, states, context)
+    whole = replace(table.whole, used={})
+    stateless = replace(context, columns={**context.columns, "state": None})
+    all_events, all_first, all_event = read_events(whole, stateless, insist=True)
+    doubt_lone_dates(all_events, all_event, whole, context)
+    all_occasions, design = _own_design(all_events, whole, all_first, states, context)
+    occasion = all_occasions[all_event[table.rows_in_whole[first]]]
+    if len(empty := np.setdiff1d(all_occasions, occasion)):
+        context.warnings.append(
+            f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
+            f"{grid_of(design).name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
+            f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
+        )
+    return occasion, design
 
 
 def _own_design(
@@ -230,9 +255,9 @@ def _covariates(
     def values_at(column: Column, rows: Array) -> Array:
         return np.where(rows >= 0, covariate(table, column, context)[rows], np.nan)
 
-    covariates = {}
+    covariates = measured(table, animal, occasion, context)
     surveys_changed = False
-    for column in table.rest():
+    for column in [column for column in table.rest() if column.name not in covariates]:
         merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
         known = ~merged.by_row(merged.levels.isin(MISSING))
         animal_rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
@@ -250,6 +275,7 @@ def _covariates(
                 f"The column {column.name} is not used: it is not fixed for an animal or for a survey "
                 f"({table.place(row)}: tag {animal.cell(row)} has {now[:30]!r}, and before that {before[:30]!r}). "
                 f"If those are slips, correct them or try {option('merge_similar', True)}. "
-                f"If it is the state, give {option('columns', {'state': column.name})}."
+                f"If it is the state, give {option('columns', {'state': column.name})}. "
+                f"For each animal's first value, give {option('measures', {column.name: 'first'})}."
             )
     return covariates, changed_design(design, surveys=surveys) if surveys_changed else design

@@ -1,5 +1,8 @@
 """Warnings of what a table of captures allows, but is more likely a slip."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -8,10 +11,42 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.table import Table
+from msmp_bayes.files.readers.table import Table, key_of
+from msmp_bayes.files.readers.values import MISSING, tally
 
 _ENOUGH_ROWS = 20
 _FAR_DAYS = 30
+_PLACED = re.compile(r"([^:]*?\.\w{2,4}(?:, (?:row|sheet) [^:]+)?)(:? )(.*)", re.DOTALL)
+_SPECIES = re.compile(r"(?:species|spp?|taxon|taxa)(?:id|code|name)?|(?:scientific|common|latin|vernacular)name")
+
+
+def folded(warnings: Iterable[str]) -> tuple[str, ...]:
+    """Warnings that differ only in the file or row that they start with become one, which names them all."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for warning in dict.fromkeys(warnings):
+        parts = _PLACED.fullmatch(warning)
+        place, sign, text = parts.groups() if parts else ("", "", warning)
+        places.setdefault((sign, text), []).append(place)
+    return tuple(
+        first + sign + text + (f" The same holds for {listing(others)}." if others else "")
+        for (sign, text), (first, *others) in places.items()
+    )
+
+
+def doubt_species(table: Table, settled: Iterable[str], context: Context) -> None:
+    """`settled` are the columns by which the user selects or groups."""
+    columns = [column for column in table.columns if _SPECIES.fullmatch(key_of(column.name))]
+    if {key_of(column.name) for column in columns} & set(map(key_of, settled)):
+        return
+    for column in columns:
+        named = ~column.levels.isin(MISSING)
+        if named.sum() > 1:
+            context.warnings.append(
+                f"{table.name}: {column.name} has several values, which all count as one population: "
+                f"{tally(column, named)}. "
+                f"Choose one, such as {option('select', {column.name: column.levels[named][0]})}."
+            )
+            return
 
 
 def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:

@@ -48,6 +48,11 @@ def key_of(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
+def role_of_header(header: str) -> str | None:
+    """The role that a column with this header would have, if it had no rival."""
+    return next((role for role, tiers in _SYNONYMS.items() if key_of(header) in " ".join(tiers).split()), None)
+
+
 @dataclass(eq=False)
 class Table:
     name: str
@@ -57,6 +62,8 @@ class Table:
     delimiter: str = ""
     files: Column | None = None  # for joined tables, the file of each row
     used: dict[str, Column] = field(default_factory=dict)
+    whole: "Table | None" = None  # with the rows of other animals, which also show that a survey took place
+    rows_in_whole: Array | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,7 +85,13 @@ class Table:
     def take(self, rows: Array) -> Self:
         columns = [column.take(rows) for column in self.columns]
         files = self.files.take(rows) if self.files else None
-        return replace(self, columns=columns, lines=self.lines[rows], files=files, used={})
+        in_whole = None if self.rows_in_whole is None else self.rows_in_whole[rows]
+        return replace(self, columns=columns, lines=self.lines[rows], files=files, used={}, rows_in_whole=in_whole)
+
+    def part(self, rows: Array) -> Self:
+        """These rows, in a table that remembers the others."""
+        linked = self if self.whole else replace(self, whole=self, rows_in_whole=np.arange(len(self)))
+        return linked.take(rows)
 
     def rest(self) -> list[Column]:
         """The columns that have no role."""

@@ -10,7 +10,15 @@ from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", ".", "-")
-_YES, _NO = ("1", "1.0", "true", "t", "yes", "y", "x"), ("0", "0.0", "false", "f", "no", "n", "")
+YES, NO = ("1", "1.0", "true", "t", "yes", "y", "x"), ("0", "0.0", "false", "f", "no", "n", "")
+_PLACEHOLDERS = (
+    *(text.lower() for text in MISSING),
+    *("0" * digits for digits in range(1, 17)),
+    *("0.0", "-1", "-1.0", "-9", "-99", "-999", "-9999", "?", "??", "???", "--"),
+    *("none", "unknown", "unk", "missing", "unread", "unreadable"),
+    *("unmarked", "untagged", "unringed", "unbanded", "not marked", "not tagged"),
+    *("no tag", "notag", "no_tag", "no mark", "no ring", "no band"),
+)
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 
 
@@ -61,8 +69,8 @@ def numbers(table: Table, column: Column, context: Context) -> Array:
 
 def yes_or_no(table: Table, column: Column) -> Array:
     words = column.levels.str.lower()
-    table.refuse(column, ~words.isin(_YES + _NO), f"{column.name} is {{}}, but must be 1 or 0, or yes or no.")
-    return column.by_row(words.isin(_YES))
+    table.refuse(column, ~words.isin(YES + NO), f"{column.name} is {{}}, but must be 1 or 0, or yes or no.")
+    return column.by_row(words.isin(YES))
 
 
 def whole_as_digits(texts: pd.Index) -> pd.Index:
@@ -98,11 +106,41 @@ def refuse_scientific(table: Table, column: Column, what: str) -> None:
     )
 
 
+def is_untagged(texts: pd.Index) -> Array:
+    """Which of these tags are blank, or stand in for one that the animal did not have."""
+    return np.asarray(texts.str.lower().isin(_PLACEHOLDERS))
+
+
+def tally(column: Column, levels: Array) -> str:
+    """Some of a column's values, each with its number of rows."""
+    rows = np.bincount(column.codes, minlength=len(column.levels))[levels]
+    texts = (repr(text) if text else "blank" for text in column.levels[levels])
+    return listing(f"{text} in {counted(count, 'row')}" for text, count in zip(texts, rows))
+
+
+def _doubt_placeholders(table: Table, column: Column, words: pd.Index, context: Context) -> None:
+    """0 among tags that count from it, and NA among pairs of letters, are doubted only if they are the commonest."""
+    doubted = np.array(words.isin(_PLACEHOLDERS))
+    if not doubted.any():
+        return
+    rows = np.bincount(column.codes)
+    is_ordinary = rows <= rows[~doubted].max(initial=0)
+    if "0" in words and "1" in words and str(len(words) - 1) in words:
+        doubted &= ~(is_ordinary & (words == "0"))
+    if (words.str.len() == len("na")).all():
+        doubted &= ~(is_ordinary & (words == "na"))
+    if doubted.any():
+        context.warnings.append(
+            f"{table.name}: some tags look like placeholders, yet all the rows of each count as one animal: "
+            f"{tally(column, doubted)}. If those animals were not marked, give {option('skip_untagged', True)}."
+        )
+
+
 def tags(table: Table, column: Column, context: Context) -> Column:
     table.refuse(
         column,
         column.levels == "",
-        f"there is no tag in {column.name}. Fill it in, or remove the row if the animal was not marked.",
+        f"there is no tag in {column.name}. Fill it in, or set such rows aside with {option('skip_untagged', True)}.",
     )
     table.refuse(
         column,
@@ -114,20 +152,19 @@ def tags(table: Table, column: Column, context: Context) -> Column:
     table.refuse(
         column, words.isin(["total", "totals", "sum"]), "{} looks like a row of totals, not an animal. Remove the row."
     )
-    for word in column.levels[
-        words.isin(["?", "-", "none", "unknown", "unmarked", "untagged", "no tag", "n/a", "#n/a"])
-    ]:
-        context.warnings.append(
-            f"{table.name}: all rows with the tag {word!r} count as one animal. "
-            "Remove them if those animals were not marked."
-        )
+    _doubt_placeholders(table, column, words, context)
     return similar_merged(table, column, "tags", context)
+
+
+def spelling_keys(texts: pd.Index) -> pd.Index:
+    """Equal for texts that differ only in case, spaces or leading zeros."""
+    keys = texts.str.lower().str.replace(" ", "", regex=False).str.lstrip("0").str.rstrip(".")
+    return keys.where(keys != "", texts)
 
 
 def similar_merged(table: Table, column: Column, what: str, context: Context) -> Column:
     """Warn of texts that differ only in case, spaces or leading zeros, or merge them into their first spelling."""
-    keys = column.levels.str.lower().str.replace(" ", "", regex=False).str.lstrip("0").str.rstrip(".")
-    keys = keys.where(keys != "", column.levels)
+    keys = spelling_keys(column.levels)
     if keys.equals(column.levels) or keys.is_unique:
         return column
     number, _ = pd.factorize(keys)

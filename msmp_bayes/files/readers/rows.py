@@ -1,0 +1,237 @@
+"""The rows of a field table that belong to the study: those selected, less any without a tag."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.context import Context, Layout, Wanted, option
+from msmp_bayes.files.readers.dates import column_dates, find_date_column
+from msmp_bayes.files.readers.fates import settle_losses
+from msmp_bayes.files.readers.matching import matching_values
+from msmp_bayes.files.readers.raw_table import Column
+from msmp_bayes.files.readers.slips import doubt_species
+from msmp_bayes.files.readers.table import Table, join_tables, key_of, role_of_header
+from msmp_bayes.files.readers.values import MISSING, is_untagged, tally
+from msmp_bayes.files.readers.wide import Block
+
+_TIME_ROLES = ("date", "period", "occasion")
+_OTHER_TIMES = ("month",)
+_PLACE = re.compile(
+    r"(?:study|trap|trapping|survey|capture)?"
+    r"(?:site|pond|plot|patch|grid|area|location|locality|place|region|station|transect|colony|island|lake|river|"
+    r"stream|reach|wetland|meadow|forest|beach|cave|roost|population|study|project|habitat)(?:id|no|number|name|code)?"
+)
+
+
+@dataclass
+class Chosen:
+    """What is left to read, and the selections that must wait until the periods are known."""
+
+    captures: list[Table | Block]
+    surveys: Table | None
+    periods: dict[str, Wanted] = field(default_factory=dict)
+
+    def in_periods(self, data: Captures, context: Context) -> Captures:
+        for name, wanted in self.periods.items():
+            labels = pd.Index(map(str, data.periods), dtype="str")
+            if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
+                raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
+            kept = labels.isin(matching_values(name, wanted, labels, context))
+            data = data.select_periods(*[label for label, keep in zip(data.periods, kept) if keep])
+            context.notes.append(f"Selected {kept.sum()} of {counted(len(kept), 'period')}: {listing(labels[kept])}.")
+        return data
+
+
+def choose_rows(
+    opened: list[Table | Block],
+    layouts: list[Layout],
+    surveys: Table | None,
+    group_by: str | Sequence[str] | None,
+    context: Context,
+) -> Chosen:
+    """Apply `select` and `skip_untagged`. Tables with a row for each capture come back as one."""
+    is_long = set(layouts) == {"long"}
+    if is_long:
+        opened = [join_tables([item for item in opened if isinstance(item, Table)])]
+    elif context.measures:
+        raise InputError("`measures` (--measure) needs a table with a row for each capture. Leave it out.")
+    chosen = selected(opened, surveys, is_long, context)
+    for i, item in enumerate(chosen.captures):
+        if isinstance(item, Block) or not item.has_header:
+            if context.skip_untagged or context.lost_values:
+                flag = "skip_untagged (--skip-untagged)" if context.skip_untagged else "lost_values (--lost-values)"
+                raise InputError(f"{item.name} has no named columns, so {flag} cannot apply. Leave it out.")
+            continue
+        chosen.captures[i] = table = _tagged_rows(item, context) if context.skip_untagged else item
+        doubt_species(table, [*context.select, *([group_by] if isinstance(group_by, str) else group_by or ())], context)
+        if not is_long:
+            settle_losses(table, context)
+    return chosen
+
+
+@dataclass
+class _Sieve:
+    """The rows of one table that have passed so far."""
+
+    table: Table
+    wanted: Array
+    surveyed: Array  # the rows that are from the study's times and places, whatever the animal
+
+    @classmethod
+    def of(cls, table: Table) -> "_Sieve":
+        return cls(table, np.ones(len(table), bool), np.ones(len(table), bool))
+
+
+def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, context: Context) -> Chosen:
+    """The rows that pass every selection, in the captures and in the surveys."""
+    chosen = Chosen(list(opened), surveys)
+    if not context.select:
+        return chosen
+    sieves = [_Sieve.of(item) for item in opened if isinstance(item, Table)]
+    survey_sieve = None if surveys is None else _Sieve.of(surveys)
+    for name, wanted in context.select.items():
+        if not _sift(name, wanted, sieves, survey_sieve, is_long, context):
+            chosen.periods[name] = wanted
+    left = iter([_passed(sieve, is_long and surveys is None, context) for sieve in sieves])
+    chosen.captures = [next(left) if isinstance(item, Table) else item for item in opened]
+    chosen.surveys = None if survey_sieve is None else _passed(survey_sieve, False, context)
+    return chosen
+
+
+def _with_role(table: Table, role: str, context: Context) -> Column | None:
+    probe = replace(table, used={})
+    return find_date_column(probe, context, False) if role == "date" else probe.find(role, context, False)
+
+
+def _role(name: str, context: Context) -> str | None:
+    given = [role for role, header in context.columns.items() if header and key_of(header) == key_of(name)]
+    return given[0] if given else role_of_header(name)
+
+
+def _column(table: Table, name: str, role: str | None, context: Context) -> Column | None:
+    """The column of this name, or for `date`, `period` and so on the one with that role. Dates come as ISO."""
+    column = table.named(name)
+    if column is None and role and key_of(name) == role:
+        column = _with_role(table, role, context)
+    if column is None or role != "date":
+        return column
+    codes, days = pd.factorize(column_dates(table, column, context).astype(np.int64))
+    return Column(column.name, codes, pd.Index(days.astype("datetime64[D]").astype(str), dtype="str"))
+
+
+def _sift(
+    name: str, wanted: Wanted, captures: list[_Sieve], surveys: _Sieve | None, is_long: bool, context: Context
+) -> bool:
+    """Apply one selection. Returns False, having done nothing, if it is one of periods that rows cannot make."""
+    role = _role(name, context)
+    is_time = role in _TIME_ROLES or key_of(name) in _OTHER_TIMES
+    is_place = role == "state" or bool(_PLACE.fullmatch(key_of(name)))
+    own = [(sieve, column) for sieve in captures if (column := _column(sieve.table, name, role, context))]
+    listed = _column(surveys.table, name, role, context) if surveys else None
+    if surveys and own and listed is None and role and _plays(own[0][0].table, own[0][1], role, context):
+        listed = _column(surveys.table, role, role, context) if role != "period" else None
+    if own and len(own) < len(captures):
+        raise InputError(f"Only some of the files have the column {name}, so their rows cannot be selected by it.")
+    if surveys and listed and not own:
+        if _plays(surveys.table, listed, "period", context):
+            return False
+    elif not own:
+        if key_of(name) in ("period", "year"):
+            return False
+        has = f"{captures[0].table.name} has {captures[0].table.headers(30)}" if captures else "A MARK file has none"
+        raise InputError(f"There is no column {name!r} to select by. {has}.")
+    elif surveys and listed is None and is_time and is_long:
+        if _plays(own[0][0].table, own[0][1], "period", context):
+            return False
+        raise InputError(
+            f"{surveys.table.name} has no column {name}, so the surveys that you leave out would seem to have caught "
+            "nothing. Add that column, or select by period."
+        )
+    elif surveys and listed is None and is_place:
+        context.warnings.append(
+            f"{surveys.table.name} has no column {name}, so all its surveys count for the {name} that you selected. "
+            "If that is not so, add the column."
+        )
+    pairs = [*own, *([(surveys, listed)] if surveys and listed else [])]
+    present = pd.Index(np.concatenate([column.levels for _, column in pairs]), dtype="str").unique()
+    values = matching_values(name, wanted, present, context)
+    for sieve, column in pairs:
+        passes = column.by_row(column.levels.isin(values))
+        if is_time or is_place:
+            sieve.surveyed &= passes
+        if is_long and sieve is not surveys and not is_time:
+            passes = _by_animal(sieve.table, column, passes, not is_place, context)
+        sieve.wanted &= passes
+    return True
+
+
+def _plays(table: Table, column: Column, role: str, context: Context) -> bool:
+    found = _with_role(table, role, context)
+    return found is not None and found.name == column.name
+
+
+def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, context: Context) -> Array:
+    """A trait such as sex may be noted only once, and then holds for all the animal's rows. Warn of split animals."""
+    animal = _with_role(table, "animal", context)
+    if animal is None:
+        return passes
+    is_tagged = ~is_untagged(animal.levels)
+
+    def has(rows: Array) -> Array:
+        return (np.bincount(animal.codes[rows], minlength=len(animal.levels)) > 0) & is_tagged
+
+    blank = column.by_row(column.levels.isin(MISSING)) & ~passes
+    filled = blank & animal.by_row(has(passes) & ~has(~passes & ~blank))
+    if is_trait and filled.any():
+        context.notes.append(f"{counted(int(filled.sum()), 'row')} without {column.name} took it from the same animal.")
+        passes = passes | filled
+    split = has(passes) & has(~passes)
+    if split.any():
+        context.warnings.append(
+            f"{table.name}: the selection by {column.name} keeps only some of the rows of "
+            f"{counted(int(split.sum()), 'tag')} ({listing(animal.levels[split])}). At the others they count as not caught."
+        )
+    return passes
+
+
+def _passed(sieve: _Sieve, shows_surveys: bool, context: Context) -> Table:
+    """With `shows_surveys`, nothing but the rows of this table says which surveys took place."""
+    table, wanted = sieve.table, sieve.wanted
+    by = listing(context.select)
+    if not wanted.any():
+        raise InputError(f"No row of {table.name} passes the selection by {by}. Select more.")
+    if wanted.all():
+        return table
+    context.notes.append(f"{table.name}: selected {wanted.sum():,} of {counted(len(table), 'row')}, by {by}.")
+    if not shows_surveys:
+        return table.take(wanted)
+    if not sieve.surveyed.all():
+        context.notes.append("Only rows from the selected times and places show which surveys took place.")
+        table, wanted = table.take(sieve.surveyed), wanted[sieve.surveyed]
+    return table if wanted.all() else table.part(wanted)
+
+
+def _tagged_rows(table: Table, context: Context) -> Table:
+    animal = replace(table, used={}).find("animal", context)
+    if animal is None:
+        raise InputError(
+            f"{table.name} has no column of tags, so no rows can be skipped as untagged. Leave that out, or name the "
+            f"column, such as {option('columns', {'animal': table.columns[0].name})}."
+        )
+    untagged = is_untagged(animal.levels)
+    if untagged.all():
+        raise InputError(f"No row of {table.name} has a tag in {animal.name}.")
+    if not untagged.any():
+        return table
+    skipped = animal.by_row(untagged)
+    context.warnings.append(
+        f"{table.name}: set aside {counted(skipped.sum(), 'row')} without a tag: {tally(animal, untagged)}. "
+        "Those animals are not in the counts."
+    )
+    return table.part(~skipped)

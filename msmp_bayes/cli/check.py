@@ -6,11 +6,13 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.overview import facts, overview
-from msmp_bayes.errors import DataWarning
+from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.files.readers.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures
+
+MOST_GROUPS = 50  # as in the models, which are too slow to import here
 
 
 def reading_options(arguments: Namespace) -> dict[str, object]:
@@ -29,6 +31,22 @@ def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
     return read_captures(arguments.files, **options)  # type: ignore[arg-type]
 
 
+def _refuse_what_no_model_takes(data: Captures) -> None:
+    """Reading leaves these faults to the model, because in Python the animals can still be grouped anew."""
+    if len(data.groups) > MOST_GROUPS:
+        raise InputError(
+            f"There are {len(data.groups):,} groups, each with its own N. The limit is {MOST_GROUPS}. "
+            "Group by fewer classes."
+        )
+    try:
+        _ = strata_of(data).sampled
+    except InputError as error:
+        raise InputError(
+            f"{error} A cell that holds NA counts as a dot: it says that the animal was not sought. "
+            "To group the animals, name that covariate with --group-by."
+        ) from None
+
+
 def run(arguments: Namespace) -> None:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
@@ -36,4 +54,5 @@ def run(arguments: Namespace) -> None:
         except OccasionsNeeded as error:
             data = read_data(arguments, "one")
             data = replace(data, warnings=(*data.warnings, f"{error} Here it is shown as one period."))
+    _refuse_what_no_model_takes(data)
     print(json.dumps(facts(data)) if arguments.json else overview(data))

@@ -14,6 +14,7 @@ from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.ordinals import ordinal_numbers
 from msmp_bayes.files.readers.years import is_year
 
 _DAYS_IN_A_YEAR = 365.25
@@ -98,6 +99,8 @@ def _rank(texts: pd.Series, dates: Array | None, listed_in_order: bool, what: st
     levels = texts.unique().tolist()
     if dates is not None:
         levels = pd.Series(dates).groupby(texts.to_numpy(), sort=False).min().sort_values(kind="stable").index.tolist()
+    elif numbers := ordinal_numbers(levels):
+        levels = [level for _, level in sorted(zip(numbers, levels))]
     elif len({re.sub(r"[0-9]+", "", level) for level in levels}) == 1 and not (
         listed_in_order and len(re.findall(r"[0-9]+", levels[0])) > 1
     ):
@@ -170,6 +173,22 @@ def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], A
     return labels, t, year_gaps
 
 
+def _first_numbers(least: Array, low: Array, high: Array, name: str, context: Context) -> Array:
+    """The number of the first occasion in each event's period, whose least number is `least`.
+
+    `low` and `high` are each period's least and greatest. Where most periods count from 0, one without a 0 missed
+    that occasion. Where few do, or a 0 is alone in its period, it is an extra day such as that of a release.
+    """
+    from_zero = low == 0
+    is_extra = 2 * from_zero.sum() < len(low) or not high[from_zero].any()
+    if from_zero.all() or not from_zero.any() or not is_extra or isinstance(context.occasions, list | tuple):
+        return np.full(len(least), 0 if from_zero.any() else 1)
+    context.notes.append(
+        f"{name}: occasions count from 0 in {counted(int(from_zero.sum()), 'period')}, and from 1 in the others."
+    )
+    return np.minimum(least, 1)
+
+
 def _occasion_places(
     events: pd.DataFrame, t: Array, dates: Array | None, complete: bool, name: str, context: Context
 ) -> Array:
@@ -193,7 +212,7 @@ def _occasion_places(
     if keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low)):
         k = numbers - by_period.transform("min").to_numpy()  # the numbers run on from one period to the next
     else:
-        k = numbers - min(numbers.min(), 1)
+        k = numbers - _first_numbers(by_period.transform("min").to_numpy(), low, high, name, context)
     listed, spanned = (pd.Series(places).groupby(t).max().add(1).sum() for places in (ranks, k))
     if context.occasions is None and spanned > max(3 * listed, 12):
         context.notes.append("The occasions' numbers are far apart, so they give only the order of the occasions.")

@@ -39,6 +39,7 @@ _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last cen
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
+type Others = Callable[[Array], str]  # from which items are faulty, a sentence that names all but the first
 type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
 
 
@@ -72,13 +73,20 @@ def read_date(text: str) -> DateReading:
     return _date(int(year), month[0], int(day))
 
 
-def parse_dates(texts: Sequence[str], place: Callable[[int], str], context: Context) -> Array:
+def no_others(faulty: Array) -> str:
+    return ""
+
+
+def parse_dates(
+    texts: Sequence[str], place: Callable[[int], str], context: Context, others: Others = no_others
+) -> Array:
     """Parse distinct texts that all use one order of day and month."""
     readings = [read_date(text) for text in texts]
     for i, reading in enumerate(readings):
         if reading is None:
+            faulty = np.array([other is None for other in readings])
             shown = f"{texts[i][:60]!r} is not a date" if texts[i] else "there is no date"
-            raise InputError(f"{place(i)}: {shown}. Write it like 2019-05-04.")
+            raise InputError(f"{place(i)}: {shown}. Write it like 2019-05-04.{others(faulty)}")
     unsettled = {i: reading for i, reading in enumerate(readings) if isinstance(reading, tuple)}
     if unsettled:
         settled = [reading for reading in readings if isinstance(reading, datetime.date)]
@@ -93,13 +101,17 @@ def parse_dates(texts: Sequence[str], place: Callable[[int], str], context: Cont
                 "A spreadsheet "
                 "has probably swapped their day and month. Import the original again with the date column as text."
             )
-        for i, date in _settle(unsettled, texts, place, context).items():
+        for i, date in _settle(unsettled, texts, place, others, context).items():
             readings[i] = date
     return np.array(readings, "datetime64[D]")
 
 
 def _settle(
-    triples: dict[int, tuple[int, int, int]], texts: Sequence[str], place: Callable[[int], str], context: Context
+    triples: dict[int, tuple[int, int, int]],
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    others: Others,
+    context: Context,
 ) -> dict[int, datetime.date | None]:
     orders = [context.date_order] if context.date_order else list(DATE_ORDERS)
     tries = {
@@ -116,10 +128,13 @@ def _settle(
         del whole["ymd"]
     if not whole:
         best = max(orders, key=lambda order: sum(map(bool, tries[order].values())))
-        i = next(i for i, date in tries[best].items() if not date)
-        raise InputError(f"{place(i)}: {texts[i]!r} is not a date in the order {best}, like the others. Correct it.")
-    first, *others = whole
-    for other in others:
+        i, *rest = (i for i, date in tries[best].items() if not date)
+        raise InputError(
+            f"{place(i)}: {texts[i]!r} is not a date in the order {best}, like the others. Correct it."
+            + others(np.isin(np.arange(len(texts)), [i, *rest]))
+        )
+    first, *rivals = whole
+    for other in rivals:
         for i in triples:
             if tries[first][i] != tries[other][i]:
                 raise InputError(
@@ -146,5 +161,10 @@ def column_dates(table: Table, column: Column, context: Context) -> Array:
     """The date of each row."""
     days = column.mapped(lambda texts: texts.str.replace(r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", "", regex=True))
     return days.by_row(
-        parse_dates(days.levels.tolist(), lambda i: table.place(int(np.argmax(days.codes == i))), context)
+        parse_dates(
+            days.levels.tolist(),
+            lambda i: table.place(int(np.argmax(days.codes == i))),
+            context,
+            lambda faulty: table.other_rows(days.by_row(faulty)),
+        )
     )

@@ -39,6 +39,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     def caught(i: int) -> str:
         return f"{table.place(first[i])}: tag {animal.cell(first[i])} was caught"
 
+    def others(faulty_events: Array) -> str:
+        return table.other_rows(faulty_events[event])
+
     # The state of each event
     surveys = read_surveys(survey_table, context, has_states, by_position=False) if survey_table else None
     unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
@@ -47,21 +50,23 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     for i in first_true((code == 0) & ~unknown):
         raise InputError(
             f"{caught(i)} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
+            + others((code == 0) & ~unknown)
         )
     if has_states and context.states is None and not (surveys and surveys.states):
         doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
 
     # The occasion of each event, counted through all the periods
     if surveys:
-        occasion = surveys.match(events, caught)
+        occasion = surveys.match(events, caught, others)
         design = surveys.design(states, context)
     else:
         occasion, design = _design_of_rows(events, first, event, table, states, context)
     grid = grid_of(design)
-    for i in first_true(~design.sampled[grid.held][occasion, code - 1] & ~unknown):
+    unsampled = ~design.sampled[grid.held][occasion, code - 1] & ~unknown
+    for i in first_true(unsampled):
         raise InputError(
             f"{caught(i)} at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which was not "
-            "sampled or did not exist then. Add that survey or correct the row."
+            "sampled or did not exist then. Add that survey or correct the row." + others(unsampled)
         )
 
     # From events to rows, and from rows to animals
@@ -69,6 +74,8 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     row_code = np.where(unknown, UNKNOWN, code)[event]
     histories = _histories(table, animal, row_occasion, row_code, design, context)
     lost = _losses(table, lost_column, animal, row_occasion) if lost_column else None
+    if lost is not None and lost.any():
+        lost &= ~_caught_after_the_selected_times(table, animal, context)
     covariates, design = _covariates(table, animal, row_occasion, row_code, design, context)
     first_rows, _ = distinct_rows(animal.codes)
     origin = Origin(table.name + ", row", table.lines[first_rows])
@@ -194,12 +201,13 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
         first[number[known]] = known
     histories[animal.codes[first], occasion[first]] = code[first]
     earlier = first[number]
-    for row in first_true((code != code[earlier]) & (code != UNKNOWN)):
+    in_two_states = (code != code[earlier]) & (code != UNKNOWN)
+    for row in first_true(in_two_states):
         raise InputError(
             f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
             f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
-            f"or ignore states with {option('columns', {'state': ''})}."
+            f"or ignore states with {option('columns', {'state': ''})}.{table.other_rows(in_two_states)}"
         )
     for row in first_true(earlier != np.arange(len(table))):
         context.warnings.append(
@@ -216,12 +224,29 @@ def _losses(table: Table, column: Column, animal: Column, occasion: Array) -> Ar
     early = marked & (occasion < last[animal.codes])
     # A column that is the same in all of an animal's rows describes the animal, not the capture.
     released = np.bincount(animal.codes, ~marked, len(last)) > 0
-    for row in first_true(early & released[animal.codes]):
+    caught_again = early & released[animal.codes]
+    for row in first_true(caught_again):
         raise InputError(
             f"{table.place(row)}: tag {animal.cell(row)} is marked as {column.name}, but was caught again later. "
-            "Correct one of the rows."
+            "Correct one of the rows." + table.other_rows(caught_again)
         )
     return np.bincount(animal.codes, marked, len(last)) > 0
+
+
+def _caught_after_the_selected_times(table: Table, animal: Column, context: Context) -> Array:
+    """Such an animal was lost later, though its fate may be written in all its rows."""
+    if table.at_other_times is None:
+        return np.zeros(len(animal.levels), bool)
+
+    def last_times(rows: Table) -> pd.Series:
+        events, _, event = read_events(rows, context, insist=True)
+        times = events[next(key for key in ("date", "period", "occasion") if key in events)]
+        numbers = pd.to_numeric(times if "date" in events else times.str.extract("([0-9]+)", expand=False))
+        own = rows.named(animal.name) or animal
+        return pd.Series(numbers.to_numpy()[event]).groupby(own.codes).max().set_axis(own.levels)
+
+    later, within = (last_times(rows).reindex(animal.levels) for rows in (table.at_other_times, table))
+    return (later > within).to_numpy()
 
 
 def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Array, list[int]]:

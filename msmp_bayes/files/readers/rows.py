@@ -62,6 +62,8 @@ def choose_rows(
     elif context.measures:
         raise InputError("`measures` (--measure) needs a table with a row for each capture. Leave it out.")
     chosen = selected(opened, surveys, is_long, context)
+    if is_long and isinstance(opened[0], Table) and chosen.surveys and (context.select or context.skip_untagged):
+        _keep_sites_as_states(opened[0], chosen.surveys, context)
     for i, item in enumerate(chosen.captures):
         if isinstance(item, Block) or not item.has_header:
             if context.skip_untagged or context.lost_values:
@@ -75,17 +77,25 @@ def choose_rows(
     return chosen
 
 
+def _keep_sites_as_states(captures: Table, surveys: Table, context: Context) -> None:
+    """While several sites were surveyed they are states, even if the chosen animals were all caught at one."""
+    state, listed = _with_role(captures, "state", context), _with_role(surveys, "state", context)
+    if state and listed and len(listed.levels) > 1 and key_of(state.name) != "state":
+        context.columns = {"state": state.name, **context.columns}
+
+
 @dataclass
 class _Sieve:
     """The rows of one table that have passed so far."""
 
     table: Table
-    wanted: Array
+    wanted: Array  # by every selection but those of time
+    in_time: Array
     surveyed: Array  # the rows that are from the study's times and places, whatever the animal
 
     @classmethod
     def of(cls, table: Table) -> "_Sieve":
-        return cls(table, np.ones(len(table), bool), np.ones(len(table), bool))
+        return cls(table, *np.ones((3, len(table)), bool))
 
 
 def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, context: Context) -> Chosen:
@@ -160,15 +170,35 @@ def _sift(
         )
     pairs = [*own, *([(surveys, listed)] if surveys and listed else [])]
     present = pd.Index(np.concatenate([column.levels for _, column in pairs]), dtype="str").unique()
-    values = matching_values(name, wanted, present, context)
+    _keep(matching_values(name, wanted, present, context), pairs, surveys, is_time, is_place, is_long, context)
+    return True
+
+
+def _keep(
+    values: pd.Index,
+    pairs: list[tuple[_Sieve, Column]],
+    surveys: _Sieve | None,
+    is_time: bool,
+    is_place: bool,
+    is_long: bool,
+    context: Context,
+) -> None:
+    """Let only the rows with these values pass, in each table's column."""
     for sieve, column in pairs:
         passes = column.by_row(column.levels.isin(values))
+        blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
+        if sieve is surveys:
+            sieve.table.refuse(column, blank, f"there is no {column.name} to select this survey by. Fill it in.")
         if is_time or is_place:
             sieve.surveyed &= passes
-        if is_long and sieve is not surveys and not is_time:
-            passes = _by_animal(sieve.table, column, passes, not is_place, context)
-        sieve.wanted &= passes
-    return True
+        if is_time:
+            sieve.in_time &= passes
+        else:
+            if is_long and sieve is not surveys:
+                passes = _by_animal(sieve.table, column, passes, not is_place, context)
+            sieve.wanted &= passes
+        if blank.any() and (unplaced := int((column.by_row(blank) & ~passes).sum())):
+            context.warnings.append(f"{sieve.table.name}: set aside {counted(unplaced, 'row')} without {column.name}.")
 
 
 def _plays(table: Table, column: Column, role: str, context: Context) -> bool:
@@ -195,20 +225,23 @@ def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, cont
     if split.any():
         context.warnings.append(
             f"{table.name}: the selection by {column.name} keeps only some of the rows of "
-            f"{counted(int(split.sum()), 'tag')} ({listing(animal.levels[split])}). At the others they count as not caught."
+            f"{counted(int(split.sum()), 'tag')} ({listing(animal.levels[split])}). "
+            "At the others they count as not caught."
         )
     return passes
 
 
 def _passed(sieve: _Sieve, shows_surveys: bool, context: Context) -> Table:
     """With `shows_surveys`, nothing but the rows of this table says which surveys took place."""
-    table, wanted = sieve.table, sieve.wanted
+    table, wanted = sieve.table, sieve.wanted & sieve.in_time
     by = listing(context.select)
     if not wanted.any():
         raise InputError(f"No row of {table.name} passes the selection by {by}. Select more.")
     if wanted.all():
         return table
     context.notes.append(f"{table.name}: selected {wanted.sum():,} of {counted(len(table), 'row')}, by {by}.")
+    if (sieve.wanted & ~wanted).any():
+        table = replace(table, at_other_times=table.take(sieve.wanted & ~wanted))
     if not shows_surveys:
         return table.take(wanted)
     if not sieve.surveyed.all():

@@ -12,7 +12,8 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.calendar import Calendar, make_calendar, make_design
 from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.dates import column_dates, find_date_column
+from msmp_bayes.files.readers.dates import Others, column_dates, find_date_column, no_others
+from msmp_bayes.files.readers.ordinals import ordinal_numbers
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table, key_of
 from msmp_bayes.files.readers.values import covariate, whole_as_digits, yes_or_no
@@ -33,6 +34,8 @@ def label_column(table: Table, role: str, context: Context, insist: bool) -> Col
     column = column.mapped(whole_as_digits)
     if role == "state":
         return column
+    if role == "occasion" and (numbers := ordinal_numbers(column.levels.tolist())):
+        return column.mapped(lambda _: pd.Index(map(str, numbers)))
     return column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
 
 
@@ -79,7 +82,7 @@ class Surveys:
     def design(self, states: tuple[Label, ...], context: Context) -> Design:
         return make_design(self.calendar, states, self.rows, context)
 
-    def match(self, events: pd.DataFrame, describe: Callable[[int], str]) -> Array:
+    def match(self, events: pd.DataFrame, describe: Callable[[int], str], others: Others = no_others) -> Array:
         """The column of the histories in which each event falls."""
         shared = [key for key in ("period", "occasion", "date", "state") if key in events and key in self.events]
         numbered = {"period", "occasion"} <= set(shared)
@@ -108,19 +111,21 @@ class Surveys:
         for i in first_true(found["min"].isna()):
             raise InputError(
                 f"{describe(i)} {when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}."
+                + others(found["min"].isna().to_numpy())
             )
         for i in first_true(found["min"] != found["max"]):
             raise InputError(
                 f"{describe(i)} {when(i)}, when {self.name} has several surveys. "
-                "Give the captures their period and occasion too."
+                "Give the captures their period and occasion too." + others((found["min"] != found["max"]).to_numpy())
             )
         columns = found["min"].to_numpy(int)
         if "date" in shared and "date" not in keys:
             listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
-            for i in first_true(~listed & events["date"].isin(own["date"])):
+            misdated = ~listed & events["date"].isin(own["date"]).to_numpy()
+            for i in first_true(misdated):
                 raise InputError(
                     f"{describe(i)} {when(i)}, but {self.name} puts {events['date'].iloc[i]:%Y-%m-%d} on another "
-                    "occasion. Correct one."
+                    "occasion. Correct one." + others(misdated)
                 )
         return columns
 
@@ -198,9 +203,11 @@ def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.Data
     )
     groups = rows.groupby(keys, as_index=False, sort=False)
     for name in rows.columns.difference([*keys, "date"]):
-        for row in first_true(groups[name].transform("nunique") > 1):
+        differs = (groups[name].transform("nunique") > 1).to_numpy()
+        for row in first_true(differs):
             raise InputError(
                 f"{table.place(row)}: this survey has another row with a different {name}. Give each survey one value."
+                + table.other_rows(differs)
             )
     merged = groups.first()
     return merged.assign(date=groups["date"].min()["date"]) if "date" in rows else merged

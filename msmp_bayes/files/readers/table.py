@@ -10,6 +10,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.ordinals import ordinal, ordinal_numbers
 from msmp_bayes.files.readers.raw_table import Column, RawTable
 from msmp_bayes.files.readers.years import EARLIEST_YEAR
 
@@ -40,6 +41,7 @@ _SYNONYMS = {
 }
 _KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()}
 _MOST_TITLE_ROWS = 50
+_MOST_FAULTS = 100  # rows named in one message
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
@@ -64,6 +66,7 @@ class Table:
     used: dict[str, Column] = field(default_factory=dict)
     whole: "Table | None" = None  # with the rows of other animals, which also show that a survey took place
     rows_in_whole: Array | None = None
+    at_other_times: "Table | None" = None  # the rows that only a selection of times has set aside
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -75,12 +78,23 @@ class Table:
         """The names of the columns, for a message."""
         return listing((column.name for column in self.columns), most)
 
+    def other_rows(self, faulty: Array) -> str:
+        """A sentence that names the faulty rows after the first, to end a message about that one."""
+        rows = np.flatnonzero(faulty)[1:]
+        if not len(rows):
+            return ""
+        named = listing(map(self.place if self.files else self.lines.__getitem__, rows[:_MOST_FAULTS]), _MOST_FAULTS)
+        rest = " and others" if len(rows) > _MOST_FAULTS else ""
+        return f" The same fault is in {counted(len(rows), 'more row')}, {len(rows) + 1:,} in all: {named}{rest}."
+
     def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
-        """Raise at the first row whose cell is bad. `reason` may hold {} for the cell."""
+        """Raise if any cell is bad, and name all such rows. `reason` may hold {} for the cell."""
         if not np.any(bad_levels):
             return
-        for row in first_true(column.by_row(bad_levels)):
-            raise InputError(f"{self.place(row)}: {reason.replace('{}', repr(column.cell(row)[:60]))}")
+        faulty = column.by_row(bad_levels)
+        for row in first_true(faulty):
+            cell = repr(column.cell(row)[:60])
+            raise InputError(f"{self.place(row)}: {reason.replace('{}', cell)}{self.other_rows(faulty)}")
 
     def take(self, rows: Array) -> Self:
         columns = [column.take(rows) for column in self.columns]
@@ -157,6 +171,7 @@ def make_table(raw: RawTable, context: Context) -> Table:
         raise InputError(f"{raw.name} has a header but no rows of data.")
     table = Table(raw.name, columns, raw.lines, has_header, raw.delimiter).take(rows)
     _settle_columns(table, context)
+    _number_ordinal_headers(table, context)
     return table
 
 
@@ -246,6 +261,22 @@ def _settle_columns(table: Table, context: Context) -> None:
     if len(set(names)) < len(names):
         repeated = {name for name in names if names.count(name) > 1}
         raise InputError(f"{table.name} has two columns named {next(iter(repeated))!r}. Rename or remove one.")
+
+
+def _number_ordinal_headers(table: Table, context: Context) -> None:
+    """Columns headed first, second and so on are the occasions, if nothing else in the table could be."""
+    series = [column for column in table.columns if ordinal(column.name)]
+    others = [column.name for column in table.columns if column not in series]
+    if (
+        len(series) < 2
+        or ordinal_numbers([column.name for column in series]) != list(range(1, len(series) + 1))
+        or {*context.columns, *map(role_of_header, others)} & {"first", "last", "date", "period", "occasion", "ch"}
+        or sum(bool(re.search("[0-9]", name)) for name in others) > 1
+    ):
+        return
+    for number, column in enumerate(series, 1):
+        table.columns[table.columns.index(column)] = replace(column, name=f"occasion {number}")
+    context.notes.append(f"{table.name}: the columns {series[0].name} to {series[-1].name} are the occasions.")
 
 
 def join_tables(tables: Sequence[Table]) -> Table:

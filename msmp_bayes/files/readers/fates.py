@@ -55,6 +55,7 @@ def settle_losses(table: Table, context: Context) -> None:
         fates, named = [named, *fates], None
     _doubt_absent_values(table, fates, context)
     if not fates:
+        table.used.pop("lost", None)  # a column of yes and no is left for the reader to find
         return
     lost = yes_or_no(table, named) if named else np.zeros(len(table), bool)
     for column in fates:

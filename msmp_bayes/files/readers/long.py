@@ -33,7 +33,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     has_states = _settle_state_column(table, context)
     events, first, event = read_events(table, context, insist=True)
     doubt_lone_tags(animal, table, context)
-    lost_column = table.used.get("lost")
+    lost_column = table.find("lost", context)
     context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
 
     def caught(i: int) -> str:

@@ -99,6 +99,11 @@ def test_a_span_of_periods(select, surveys):
     assert (data.periods, histories(data)) == ((2019, 2020), {"a": "100", "d": "011"})
 
 
+def test_a_period_is_a_season_though_there_is_a_column_of_years():
+    text = "tag,year,date\na,2018,2018-12-01\nb,2019,2019-01-05\nc,2019,2019-12-01"
+    assert list(histories(read(text, season_start="07-01", select={"period": "2018/19"}))) == ["a", "b"]
+
+
 def test_surveys_of_other_years_go_though_their_table_has_only_dates():
     captures = "tag,year,date\na,2018,2018-05-01\nb,2019,2019-05-01\n"
     assert read(captures, "date\n2018-05-01\n2019-05-01\n2019-05-02", select={"year": 2019}).occasions == (2,)

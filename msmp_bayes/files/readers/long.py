@@ -27,7 +27,8 @@ from msmp_bayes.files.readers.values import MISSING, covariate, similar_merged, 
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
-    table = _without_misses(table, context) or table
+    while only_captures := _without_misses(table, context):
+        table = only_captures
     animal = _animal_column(table, context)
     settle_losses(table, context)
     has_states = _settle_state_column(table, context)

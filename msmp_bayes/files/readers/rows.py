@@ -125,9 +125,9 @@ def _role(name: str, context: Context) -> str | None:
 
 
 def _column(table: Table, name: str, role: str | None, context: Context) -> Column | None:
-    """The column of this name, or for `date`, `period` and so on the one with that role. Dates come as ISO."""
+    """The column of this name, or for `date`, `state` and so on the one with that role. Dates come as ISO."""
     column = table.named(name)
-    if column is None and role and key_of(name) == role:
+    if column is None and role and role != "period" and key_of(name) == role:
         column = _with_role(table, role, context)
     if column is None or role != "date":
         return column
@@ -144,8 +144,15 @@ def _sift(
     is_place = role == "state" or bool(_PLACE.fullmatch(key_of(name)))
     own = [(sieve, column) for sieve in captures if (column := _column(sieve.table, name, role, context))]
     listed = _column(surveys.table, name, role, context) if surveys else None
-    if surveys and own and listed is None and role and _plays(own[0][0].table, own[0][1], role, context):
-        listed = _column(surveys.table, role, role, context) if role != "period" else None
+    if (
+        surveys
+        and own
+        and listed is None
+        and role
+        and role != "period"
+        and _plays(own[0][0].table, own[0][1], role, context)
+    ):
+        listed = _column(surveys.table, role, role, context)
     if own and len(own) < len(captures):
         raise InputError(f"Only some of the files have the column {name}, so their rows cannot be selected by it.")
     if surveys and listed and not own:
@@ -202,6 +209,8 @@ def _keep(
 
 
 def _plays(table: Table, column: Column, role: str, context: Context) -> bool:
+    if role == "period" and (context.season_start is not None or context.gap_days is not None):
+        return False  # the dates form the periods
     found = _with_role(table, role, context)
     return found is not None and found.name == column.name
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import string
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.files.readers.inp import LEGEND
-from msmp_bayes.files.spreadsheets import csv_text
+from msmp_bayes.files.spreadsheets import as_spreadsheet_text, csv_text
 
 _SYMBOLS = string.digits[1:] + string.ascii_uppercase
+_UNKNOWN = "u"  # the only code that MARK and RMark take for a state that was not recorded
+_FOR_R, _PLAIN = str.maketrans('"\\', "'/"), re.compile(r"[^\s#']+")
 
 
 def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -44,16 +47,33 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
         text = _inp(data, histories, freq, left_out)
     else:
         table = pd.DataFrame({"ch": histories, "freq": freq} | ({} if data.ids is None else {"tag": data.ids}))
-        text = csv_text(
-            pd.concat([table, data.covariates], axis=1),
-            sep="," if target.suffix.lower() == ".csv" else "\t",
-            float_format="%.15g",
-            na_rep="NA",
-        )
+        table = pd.concat([table, data.covariates], axis=1)
+        is_csv = target.suffix.lower() == ".csv"
+        text = csv_text(table, float_format="%.15g", na_rep="NA") if is_csv else _for_read_table(table, left_out)
     with atomic(target, overwrite) as temporary:
         temporary.write_text(text, "utf-8")
     for message in left_out:
         warn(f"{target.name}: {message}", DataWarning)
+
+
+def _for_read_table(table: pd.DataFrame, left_out: list[str]) -> str:
+    """R's `read.table`, which RMark calls, splits at any space and ends a line at #, unless they are in quotes."""
+    changed = set()
+
+    def cell(value: object) -> str:
+        if pd.isna(value):
+            return "NA"
+        text = f"{value:.15g}" if isinstance(value, float) else str(as_spreadsheet_text(value))
+        safe = text.translate(_FOR_R)
+        if safe != text:
+            changed.add(text)
+        return safe if _PLAIN.fullmatch(safe) else f'"{safe}"'
+
+    rows = [table.columns, *table.astype(object).itertuples(index=False)]
+    text = "".join("\t".join(map(cell, row)) + "\n" for row in rows)
+    if changed:
+        left_out.append(f"R would misread {listing(sorted(changed))}, so \" is written as ' and \\ as /.")
+    return text
 
 
 def _design_left_out(data: Captures) -> list[str]:
@@ -69,14 +89,15 @@ def _design_left_out(data: Captures) -> list[str]:
 def _state_symbols(data: Captures, left_out: list[str]) -> list[str]:
     """One character for each state."""
     symbols = [str(state) for state in data.states]
-    if not all(len(symbol) == 1 and symbol in _SYMBOLS + string.ascii_lowercase for symbol in symbols):
-        if len(symbols) > len(_SYMBOLS):
+    taken = {_UNKNOWN, _UNKNOWN.upper()} if roster_of(data).has_unknown else set()
+    free = [symbol for symbol in _SYMBOLS if symbol not in taken]
+    if not set(symbols) <= {*free, *string.ascii_lowercase} - taken:
+        if len(symbols) > len(free):
             raise InputError(
-                f"A history has one character for each occasion, which allows {len(_SYMBOLS)} states, "
-                f"not {len(symbols)}."
+                f"A history has one character for each occasion, which allows {len(free)} states, not {len(symbols)}."
             )
-        left_out.append(f"the states are written as {listing((f'{a} = {b}' for a, b in zip(_SYMBOLS, symbols)), 40)}.")
-        return list(_SYMBOLS[: len(symbols)])
+        left_out.append(f"the states are written as {listing((f'{a} = {b}' for a, b in zip(free, symbols)), 40)}.")
+        return free[: len(symbols)]
     return symbols
 
 
@@ -84,7 +105,7 @@ def _strings(data: Captures, left_out: list[str]) -> list[str]:
     roster = roster_of(data)
     symbols = _state_symbols(data, left_out)
     if roster.has_unknown:
-        unknown = "?" if "U" in symbols or len(symbols) < 2 else "U"
+        unknown = _UNKNOWN if len(symbols) > 1 else symbols[0]  # with one state there is no doubt
         symbols.append(unknown)
         left_out.append(f"a state that was not recorded is written as {unknown}.")
     cells = np.array(["0", *symbols])[np.minimum(data.histories, len(data.states) + 1)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from html import escape
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -50,12 +51,18 @@ def _page(examination: Examination, analyse_command: str) -> str:
     links = "".join(f'<a href="#s{i}">{title}</a>' for i, title in enumerate(parts))
     body = "".join(f'<h2 id="s{i}">{title}</h2>{html}' for i, (title, html) in enumerate(parts.items()))
     title = "Abundance report" if examination.view.has_N else "Survival report"
+    return document(title, f"{opening.summary(examination, verdict)}<nav>{links}</nav>{body}")
+
+
+def document(title: str, body: str) -> str:
+    """A whole page around some HTML. The title is text."""
+    title = escape(title)
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
         f"<style>{files(__package__).joinpath('report.css').read_text()}</style></head>"
-        f"<body><h1>{title}</h1>{opening.summary(examination, verdict)}<nav>{links}</nav>{body}</body></html>"
+        f"<body><h1>{title}</h1>{body}</body></html>"
     )
 
 

@@ -15,8 +15,10 @@ MOST_ROWS = 500
 _WIDTH, _DPI = 7, 120
 
 
-def figure(caption: str, plot: Callable[..., object], *arguments: object, height: float = 3.6) -> str:
-    canvas, file = Figure((_WIDTH, height), layout="constrained"), io.BytesIO()
+def figure(
+    caption: str, plot: Callable[..., object], *arguments: object, height: float = 3.6, width: float = _WIDTH
+) -> str:
+    canvas, file = Figure((width, height), layout="constrained"), io.BytesIO()
     plot(*arguments, ax=canvas.subplots())
     canvas.savefig(file, format="png", dpi=_DPI)
     source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"

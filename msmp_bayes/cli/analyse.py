@@ -4,17 +4,37 @@ import io
 import warnings
 from argparse import Namespace
 from contextlib import redirect_stdout
+from functools import partial
+from typing import TYPE_CHECKING
 
 import msmp_bayes as mb
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.cli.choices import given, prepare_data
+from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.output import prepare_folder, write_results
 from msmp_bayes.cli.printing import print_result
-from msmp_bayes.errors import FitWarning, counted
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import FitWarning, InputError, counted
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _read(arguments: Namespace) -> Captures:
+    return prepare_data(read_data(arguments), arguments)
+
+
+def _analyse_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.DataTree":
+    return mb.analyse(data, cores=1, random_seed=seed, progressbar=False, **given(arguments, "draws", "chains"))
 
 
 def run(arguments: Namespace) -> None:
-    data = prepare_data(read_data(arguments), arguments)
+    if arguments.each:
+        run_each(arguments, _read, partial(_analyse_silently, arguments))
+        return
+    if arguments.scheduler:
+        raise InputError("--scheduler goes with --each.")
+    data = _read(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
     size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
     print(f"Fitting the flexible model to {size}. This can take several minutes.", flush=True)

@@ -173,7 +173,11 @@ def _add_seed(parser: argparse.ArgumentParser) -> None:
 
 def _add_scheduler(add: Callable[..., argparse.Action]) -> None:
     """`add` is the `add_argument` of a parser or of a group."""
-    add("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask scheduler")
+    add("--scheduler", metavar="ADDRESS", help="run the many fits on this Dask scheduler")
+
+
+def _add_each(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--each", metavar="COLUMN", help="a fit for every value of this column, such as site")
 
 
 def _add_length(add: Callable[..., argparse.Action]) -> None:
@@ -233,6 +237,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_data(analyse)
     _add_pooling(analyse)
     _add_seed(analyse)
+    _add_each(analyse)
+    _add_scheduler(analyse.add_argument)
     _add_out(analyse, required=True)
     _add_length(analyse.add_argument)
     analyse.add_argument("--no-report", action="store_true", help="leave out report.html")
@@ -241,6 +247,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_data(fit)
     _add_pooling(fit)
     _add_seed(fit)
+    _add_each(fit)
     _add_own_to_fit(fit)
 
     report = command("report", "Check a saved fit, and write its report.")

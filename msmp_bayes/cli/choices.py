@@ -62,12 +62,15 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
         if not VARIANTS[arguments.model].periods:
             raise
         data = read_data(arguments, VARIANTS[arguments.model].periods)
-    data = prepare_data(data, arguments)
+    return prepare_data(data, arguments), choices_of(arguments)
+
+
+def choices_of(arguments: Namespace) -> dict[str, object]:
     choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()}
     choices |= given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
-    return data, choices
+    return choices
 
 
 def make_model(name: str, data: Captures, choices: Mapping[str, object]) -> "pm.Model":

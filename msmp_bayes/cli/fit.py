@@ -2,20 +2,23 @@
 
 import warnings
 from argparse import Namespace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import msmp_bayes as mb
-from msmp_bayes.cli.choices import given, make_model, read_choices
+from msmp_bayes.cli.choices import choices_of, given, make_model, read_choices
+from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.output import prepare_folder, write_results
 from msmp_bayes.cli.printing import print_result
 from msmp_bayes.cli.suggestion import analyse_command
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "scheduler", "conditional")}
+_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "conditional")}
 _CHECKPOINT = "bootstrap.checkpoint"
 
 
@@ -23,8 +26,11 @@ def run(arguments: Namespace) -> None:
     for method, names in _ONLY_FOR.items():
         for name in given(arguments, *names) if method != arguments.method else ():
             raise InputError(f"--{name.replace('_', '-')} goes with --method {method}.")
+    if arguments.each:
+        run_each(arguments, lambda own: read_choices(own)[0], partial(_fit_silently, arguments))
+        return
     if arguments.scheduler and arguments.bootstrap is None:
-        raise InputError("--scheduler goes with --bootstrap.")
+        raise InputError("--scheduler goes with --bootstrap or --each.")
     data, choices = read_choices(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
     from msmp_bayes.inference.mle.fitting import (
@@ -41,6 +47,19 @@ def run(arguments: Namespace) -> None:
     command = analyse_command(arguments, mb.captures_of(fit).occasions)
     write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report, command)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
+
+
+def _fit_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.DataTree":
+    model, options = (
+        make_model(arguments.model, data, choices_of(arguments)),
+        given(arguments, "restarts", "conditional"),
+    )
+    if arguments.method == "bayes":
+        options |= given(arguments, *_ONLY_FOR["bayes"])
+        return mb.sample(model, cores=1, random_seed=seed, progressbar=False, **options)
+    if arguments.bootstrap is None:
+        return mb.fit_mle(model, random_seed=seed, **options)
+    return mb.bootstrap(model, arguments.bootstrap, random_seed=seed, executor=0, progressbar=False, **options)
 
 
 def _fit(model: "pm.Model", arguments: Namespace) -> "xr.DataTree":

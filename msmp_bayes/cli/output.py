@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from msmp_bayes.report.examination import Examination
+    from msmp_bayes.report.verdict import Verdict
 
 FIGURE_DPI = 150
 
@@ -133,7 +134,6 @@ def _examined(fit: "xr.DataTree", report: bool) -> "Examination":
 
     examination = Examination(fit)
     if report:
-        print("Checking the fit for the report ...", file=sys.stderr, flush=True)
         examination.examine_in_full()
     elif "findings" in fit.attrs:
         examination.check_against_data()
@@ -148,7 +148,32 @@ def write_results(
     analyse_command: str = "",
     notes: Mapping[str, str] | None = None,
 ) -> None:
-    """Replace the whole of an earlier result or none of it, and print the verdict. `notes` are further text files."""
+    """Store the results, and print the verdict."""
+    if report:
+        print("Checking the fit for the report ...", file=sys.stderr, flush=True)
+    verdict, doubts = store_results(fit, folder, overwrite, report, analyse_command, notes)
+    print_verdict(verdict, doubts, "report.html" if report else "summary.json")
+    print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
+
+
+def remove_results(folder: Path) -> None:
+    if folder.is_dir():
+        with atomic_files(folder, _RESULTS):
+            pass
+
+
+def store_results(
+    fit: "xr.DataTree",
+    folder: Path,
+    overwrite: bool,
+    report: bool,
+    analyse_command: str = "",
+    notes: Mapping[str, str] | None = None,
+) -> tuple["Verdict", int]:
+    """Replace the whole of an earlier result or none of it. `notes` are further text files.
+
+    Returns the verdict and the number of doubts.
+    """
     import matplotlib
 
     matplotlib.use("agg")
@@ -169,5 +194,4 @@ def write_results(
         summary["verdict"] = verdict._asdict()
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
-    print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
-    print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
+    return verdict, len(examination.doubts)

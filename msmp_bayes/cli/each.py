@@ -1,0 +1,186 @@
+"""`--each COLUMN`: a fit for every site or species, one table of them all, and one page."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import msmp_bayes as mb
+from msmp_bayes.cli.check import reading_options
+from msmp_bayes.cli.output import prepare_folder, remove_results, store_results, write_csv
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.atomic import atomic_files
+from msmp_bayes.files.selection import values_of_column
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from msmp_bayes.report.overview import Entry
+
+type Read = Callable[[Namespace], Captures]
+type Fit = Callable[[Captures, int], xr.DataTree]  # of data and a seed, silently and on one core
+
+_RESULTS = _ABUNDANCE, _TABLE, _PAGE = "abundance.csv", "overview.csv", "overview.html"
+_CHECKPOINT = "each.checkpoint"
+_FREE_TO_CHANGE = {"words", "overwrite", "scheduler", "seed", "out"}  # on resuming. The checkpoint has the seed itself
+_LONGEST_FOLDER = 60
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # Windows allows no folder of these names
+
+
+class _Finished(NamedTuple):
+    """What a worker sends back, which JSON must be able to hold."""
+
+    verdict: str
+    words: str
+    is_warning: bool
+    abundance: dict[str, list[object]] | None
+
+
+def run_each(arguments: Namespace, read: Read, fit: Fit, analyse_command: str = "") -> None:
+    out, values = arguments.out, values_of_column(arguments.files, arguments.each, reading_options(arguments))
+    if not values:
+        raise InputError(f"The column {arguments.each} is empty.")
+    folders, checkpoint = folder_names(values), arguments.out / _CHECKPOINT
+    studies, reasons = _read_all(arguments, values, read)
+    ready = {value: data for value, data in studies.items() if value not in reasons}
+    _refuse_if_all_failed(arguments.each, values, reasons)
+    prepare_folder(out, arguments.overwrite, _RESULTS)
+    for value in ready:
+        prepare_folder(out / folders[value], arguments.overwrite or checkpoint.exists())
+
+    from msmp_bayes.inference.executors import Runner, fingerprint  # slow to import
+
+    flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
+    job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, arguments.surveys] if path])
+    task = partial(_fit_and_store, fit, not arguments.no_report, analyse_command)
+    tasks = {
+        (values.index(value),): partial(task, data, (out / folders[value]).resolve())
+        for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
+    }
+    print(
+        f"Fitting {len(tasks)} of {len(values)}. If this is stopped, the same command goes on from there.", flush=True
+    )
+    with Runner(arguments.scheduler, checkpoint, job, arguments.seed, True) as runner:
+        results, failures = runner.run(tasks, f"Each {arguments.each}")
+    reasons |= {values[index]: reason for (index,), reason in failures.items()}
+    finished = {values[index]: _Finished(*result) for (index,), result in results.items()}
+    for value in finished:
+        if not (out / folders[value] / "summary.json").exists():
+            reasons[value] = f"Its results are not in {out}. Every worker must be able to write to that folder."
+    for value in reasons:
+        if arguments.overwrite:
+            remove_results(out / folders[value])
+    if len(reasons) < len(values):
+        entries = [
+            _entry(value, folders[value], studies.get(value), reasons.get(value) or finished[value]) for value in values
+        ]
+        _write_overview(arguments, entries)
+    checkpoint.unlink()
+    _refuse_if_all_failed(arguments.each, values, reasons)
+
+
+def folder_names(values: Sequence[str]) -> dict[str, str]:
+    """A name for each that is safe on every system, and differs from the others even where case does not count."""
+    names: dict[str, str] = {}
+    for value in values:
+        stem = re.sub(r"[^\w -]", "_", value)[:_LONGEST_FOLDER].strip() or "_"
+        name, number = f"{stem}_" if _DEVICES.fullmatch(stem) else stem, 1
+        while name.casefold() in map(str.casefold, names.values()):
+            number += 1
+            name = f"{stem}_{number}"
+        names[value] = name
+    return names
+
+
+def _digest(path: str | Path) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[dict[str, Captures], dict[str, str]]:
+    """The data of each value, and why some cannot be fitted. A note or warning that several share is shown once."""
+    studies, reasons, remarks = {}, {}, defaultdict(list)
+    others = [pair for pair in arguments.select or [] if pair[0].casefold() != arguments.each.casefold()]
+    for value in values:
+        own = Namespace(**vars(arguments) | {"select": [*others, (arguments.each, value)]})
+        with warnings.catch_warnings(record=True, action="always") as caught, redirect_stdout(io.StringIO()):
+            try:
+                studies[value] = data = read(own)
+            except InputError as error:
+                reasons[value] = str(error)
+                continue
+        for remark in [*data.notes, *(f"Warning: {warning.message}" for warning in caught)]:
+            remarks[remark].append(value)
+        if data.captures <= data.animals:
+            reasons[value] = "No animal was caught twice, so nothing shows how many were missed."
+    for remark, whose in remarks.items():
+        if len(whose) == len(studies) or remark.startswith("Warning"):
+            print(remark if len(whose) == len(studies) else f"{remark} ({listing(whose)})", file=sys.stderr)
+    return studies, reasons
+
+
+def _refuse_if_all_failed(column: str, values: Sequence[str], reasons: dict[str, str]) -> None:
+    if len(reasons) == len(values):
+        raise InputError(f"No value of {column} could be fitted. For {values[0]}: {reasons[values[0]]}")
+
+
+def _fit_and_store(
+    fit: Fit, report: bool, analyse_command: str, data: Captures, folder: Path, rng: np.random.Generator
+) -> _Finished:
+    from msmp_bayes.fit.view import results_of
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
+            result = fit(data, int(rng.integers(2**31)))
+            verdict, _ = store_results(result, folder, True, report, analyse_command)
+    except InputError:
+        raise
+    except Exception as error:  # whatever stops one fit must not stop the others
+        raise RuntimeError(f"{type(error).__name__}: {error}") from error
+    table = mb.abundance(result).reset_index().to_dict("list") if "N" in results_of(result) else None
+    return _Finished(verdict.kind, f"{verdict.headline} {verdict.reason}", verdict.is_warning, table)
+
+
+def _entry(value: str, folder: str, data: Captures | None, outcome: _Finished | str) -> Entry:
+    from msmp_bayes.report.overview import NOT_FITTED, Entry
+
+    animals = None if data is None else data.animals
+    if isinstance(outcome, str):
+        return Entry(value, "", animals, NOT_FITTED, outcome)
+    table = None if outcome.abundance is None else pd.DataFrame(outcome.abundance).set_index("period")
+    return Entry(value, folder, animals, outcome.verdict, outcome.words, outcome.is_warning, table)
+
+
+def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
+    from msmp_bayes.report.overview import NOT_FITTED, overview_page
+
+    out, column = arguments.out, arguments.each
+    tables = {entry.value: entry.abundance for entry in entries if entry.abundance is not None}
+    table = pd.DataFrame(entries).set_index("value")[["animals", "verdict", "words", "folder"]]
+    table = table.rename(columns={"words": "reason"})
+    taken = {*table.columns, "period", *(name for own in tables.values() for name in own.columns)}
+    table.index.name = heading = f"each {column}" if column in taken else column
+    with atomic_files(out, _RESULTS) as new:
+        if tables:
+            write_csv(pd.concat(tables, names=[heading], sort=False), new / _ABUNDANCE)
+        write_csv(table, new / _TABLE)
+        (new / _PAGE).write_text(overview_page(column, entries, not arguments.no_report), "utf-8")
+    print(table[["animals", "verdict"]].reset_index().to_string(index=False, na_rep=""))
+    for entry in entries:
+        if entry.verdict == NOT_FITTED:
+            print(f"{entry.value} was not fitted. {entry.words}")
+    print(f"Results are in {out}. Start with {_PAGE}.")

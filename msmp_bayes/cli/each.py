@@ -37,6 +37,7 @@ type Fit = Callable[[Captures, int], xr.DataTree]  # of data and a seed, silentl
 _RESULTS = _ABUNDANCE, _TABLE, _PAGE = "abundance.csv", "overview.csv", "overview.html"
 _CHECKPOINT = "each.checkpoint"
 _FREE_TO_CHANGE = {"words", "overwrite", "scheduler", "seed", "out"}  # on resuming. The checkpoint has the seed itself
+_PARTICULARS = re.compile(r"\(.*?\)|[\d,]+")
 _LONGEST_FOLDER = 60
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # Windows allows no folder of these names
 
@@ -50,7 +51,7 @@ class _Finished(NamedTuple):
     abundance: dict[str, list[object]] | None
 
 
-def run_each(arguments: Namespace, read: Read, fit: Fit, analyse_command: str = "") -> None:
+def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
     out, values = arguments.out, values_of_column(arguments.files, arguments.each, reading_options(arguments))
     if not values:
         raise InputError(f"The column {arguments.each} is empty.")
@@ -66,7 +67,7 @@ def run_each(arguments: Namespace, read: Read, fit: Fit, analyse_command: str = 
 
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
     job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, arguments.surveys] if path])
-    task = partial(_fit_and_store, fit, not arguments.no_report, analyse_command)
+    task = partial(_fit_and_store, fit, not arguments.no_report)
     tasks = {
         (values.index(value),): partial(task, data, (out / folders[value]).resolve())
         for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
@@ -112,8 +113,8 @@ def _digest(path: str | Path) -> str:
 
 
 def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[dict[str, Captures], dict[str, str]]:
-    """The data of each value, and why some cannot be fitted. A note or warning that several share is shown once."""
-    studies, reasons, remarks = {}, {}, defaultdict(list)
+    """The data of each value, and why some cannot be fitted. Warnings that differ only in numbers are shown once."""
+    studies, reasons, remarks = {}, {}, defaultdict[str, dict[str, str]](dict)
     others = [pair for pair in arguments.select or [] if pair[0].casefold() != arguments.each.casefold()]
     for value in values:
         own = Namespace(**vars(arguments) | {"select": [*others, (arguments.each, value)]})
@@ -123,13 +124,14 @@ def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[
             except InputError as error:
                 reasons[value] = str(error)
                 continue
-        for remark in [*data.notes, *(f"Warning: {warning.message}" for warning in caught)]:
-            remarks[remark].append(value)
+        for message in (str(warning.message) for warning in caught):
+            remarks[_PARTICULARS.sub("", message)][value] = message
         if data.captures <= data.animals:
             reasons[value] = "No animal was caught twice, so nothing shows how many were missed."
-    for remark, whose in remarks.items():
-        if len(whose) == len(studies) or remark.startswith("Warning"):
-            print(remark if len(whose) == len(studies) else f"{remark} ({listing(whose)})", file=sys.stderr)
+    for messages in remarks.values():
+        first, *rest = messages
+        likewise = f" Likewise for {listing(rest)}." if rest else ""
+        print(f"Warning, for {first}: {messages[first]}{likewise}", file=sys.stderr)
     return studies, reasons
 
 
@@ -138,15 +140,13 @@ def _refuse_if_all_failed(column: str, values: Sequence[str], reasons: dict[str,
         raise InputError(f"No value of {column} could be fitted. For {values[0]}: {reasons[values[0]]}")
 
 
-def _fit_and_store(
-    fit: Fit, report: bool, analyse_command: str, data: Captures, folder: Path, rng: np.random.Generator
-) -> _Finished:
+def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np.random.Generator) -> _Finished:
     from msmp_bayes.fit.view import results_of
 
     try:
         with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
             result = fit(data, int(rng.integers(2**31)))
-            verdict, _ = store_results(result, folder, True, report, analyse_command)
+            verdict, _ = store_results(result, folder, True, report)
     except InputError:
         raise
     except Exception as error:  # whatever stops one fit must not stop the others

@@ -44,6 +44,7 @@ def test_each_site_gets_its_own_fit_and_a_stopped_run_goes_on(table, tmp_path, m
     assert found.query("site == 'north'")["estimate"].to_numpy() == pytest.approx(expected, rel=1e-4)
     assert json.loads((tmp_path / "out/north/summary.json").read_text())["animals"] == alone.animals
     assert "empty: No animal was caught twice" in page
+    assert capsys.readouterr().err.count("There is no surveys table") == 2  # once in each run
     assert main(COMMAND) == 2 and "--overwrite" in capsys.readouterr().err
 
 

@@ -22,7 +22,7 @@ def field_table(sizes, seed=1):
     for name, animals in sizes.items():
         histories, truths[name] = simulate(Site(animals, PERIODS, OCCASIONS, capture=0.5), rng)
         animal, column = np.nonzero(histories)
-        tables.append(pd.DataFrame({"site": name, "tag": [f"A{i}" for i in animal], "column": column}))
+        tables.append(pd.DataFrame({"site": name, "tag": [f"{name}/{i}" for i in animal], "column": column}))
     columns = np.arange(PERIODS * OCCASIONS)
     tables.append(pd.DataFrame({"site": "empty", "tag": [f"A{i}" for i in columns], "column": columns}))
     table = pd.concat(tables)

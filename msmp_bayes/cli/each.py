@@ -29,6 +29,7 @@ from msmp_bayes.files.selection import values_of_column
 if TYPE_CHECKING:
     import xarray as xr
 
+    from msmp_bayes.inference.executors import Key, Task
     from msmp_bayes.report.overview import Entry
 
 type Read = Callable[[Namespace], Captures]
@@ -68,7 +69,7 @@ def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
     job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, arguments.surveys] if path])
     task = partial(_fit_and_store, fit, not arguments.no_report)
-    tasks = {
+    tasks: dict[Key, Task[_Finished]] = {
         (values.index(value),): partial(task, data, (out / folders[value]).resolve())
         for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
     }

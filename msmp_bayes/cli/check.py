@@ -38,13 +38,7 @@ def _refuse_what_no_model_takes(data: Captures) -> None:
             f"There are {len(data.groups):,} groups, each with its own N. The limit is {MOST_GROUPS}. "
             "Group by fewer classes."
         )
-    try:
-        _ = strata_of(data).sampled
-    except InputError as error:
-        raise InputError(
-            f"{error} A cell that holds NA counts as a dot: it says that the animal was not sought. "
-            "To group the animals, name that covariate with --group-by."
-        ) from None
+    _ = strata_of(data).sampled  # refuses dots that differ within a group
 
 
 def run(arguments: Namespace) -> None:

@@ -92,7 +92,8 @@ class Strata:
                 raise InputError(
                     f"{roster.name(rows[row])} has a dot at {grid.name_column(column)}, where others of its "
                     "group have none. The chance of missing an animal needs one survey design for each group: "
-                    "group the animals by the covariate that explains the dots, or replace them with 0."
+                    "group the animals by the covariate that explains the dots (--group-by), or replace them with 0. "
+                    "A cell that holds NA counts as a dot: it says that the animal was not sought."
                 )
             sought[stratum][grid.held] = ~dots[0]
         return sought[..., None] & roster.design.sampled

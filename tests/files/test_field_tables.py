@@ -277,7 +277,7 @@ def test_check_refuses_what_a_model_would(check):
     text = "o1,o2,o3,plot\n1,NA,1,x\n0,NA,1,x\n1,1,0,y"
     with pytest.raises(mb.InputError, match="row 2 has a dot") as refusal:
         _ = strata_of(read(text, occasions="one")).sampled
-    assert f"{refusal.value} A cell that holds NA" in check(text, "--occasions one")
+    assert "holds NA" in str(refusal.value) and str(refusal.value) in check(text, "--occasions one")
     assert check(text, "--occasions one --group-by plot")["groups"] == {"x": 2, "y": 1}
 
 

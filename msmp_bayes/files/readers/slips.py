@@ -1,6 +1,7 @@
 """Warnings of what a table of captures allows, but is more likely a slip."""
 
 import re
+import shlex
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,7 +45,8 @@ def doubt_species(table: Table, settled: Iterable[str], context: Context) -> Non
             context.warnings.append(
                 f"{table.name}: {column.name} has several values, which all count as one population: "
                 f"{tally(column, named)}. "
-                f"Choose one, such as {option('select', {column.name: column.levels[named][0]})}."
+                f"In the shell, --each {shlex.quote(column.name)} fits every one by itself. "
+                f"Or choose one, such as {option('select', {column.name: column.levels[named][0]})}."
             )
             return
 

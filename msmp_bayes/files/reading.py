@@ -14,15 +14,16 @@ from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.readers.blocks import tie_blocks
 from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted
-from msmp_bayes.files.readers.dates import read_date
 from msmp_bayes.files.readers.decoding import decode, read_bytes
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
-from msmp_bayes.files.readers.raw_table import RawTable, raw_from_frame, raw_from_text, raw_from_workbook
+from msmp_bayes.files.readers.programs import is_headed, raw_from_program
+from msmp_bayes.files.readers.raw_table import raw_from_frame, raw_from_text, raw_from_workbook
+from msmp_bayes.files.readers.recognise import captures_table, layout_of, name_numbered_columns, refuse_unused_options
 from msmp_bayes.files.readers.rows import choose_rows
 from msmp_bayes.files.readers.slips import folded
 from msmp_bayes.files.readers.table import Table, join_tables, make_table
-from msmp_bayes.files.readers.wide import Block, occasion_columns, read_ch, read_wide
+from msmp_bayes.files.readers.wide import Block, read_ch, read_wide
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -83,7 +84,8 @@ def read_captures(
         A row per capture; a column per occasion; a column of histories; MARK; or cells without any header.
     columns : mapping, optional
         The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, and the
-        `first` and `last` occasion of a wide table. None says that no column has the role.
+        `first` and `last` occasion of a wide table. None says that no column has the role. Without a header, give
+        the column's number, as in `"5"`. Several columns for `freq`, as in `"males,females"`, are groups.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
     unknown : str, optional
@@ -135,6 +137,7 @@ def read_captures(
     survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
     if isinstance(survey_table, Block):
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
+    refuse_unused_options(layouts, opened[0].name, survey_table is not None, context)
     chosen = choose_rows(opened, layouts, survey_table, group_by, context)
     data = chosen.in_periods(_read(chosen.captures, layouts, chosen.surveys, context), context)
     data = replace(
@@ -151,7 +154,10 @@ def read_captures(
 def open_captures(source: Source | Sequence[Source], context: Context) -> tuple[list[Table | Block], list[Layout]]:
     """Each file of captures with all its rows, and its layout."""
     opened = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
-    return opened, [_layout(item, len(opened), context) for item in opened]
+    layouts = [layout_of(item, len(opened), context) for item in opened]
+    if isinstance(opened[0], Table) and not opened[0].has_header:
+        name_numbered_columns(opened[0], layouts[0], context)
+    return opened, layouts
 
 
 def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Table | None, context: Context) -> Captures:
@@ -163,8 +169,7 @@ def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Tabl
             f"{opened[layouts.index('long')].name} has a row for each capture, but other files do not. "
             "Give files of one layout."
         )
-    readers = {"ch": read_ch, "wide": read_wide, "matrix": read_wide}
-    blocks = [item if isinstance(item, Block) else readers[kind](item, context) for item, kind in zip(opened, layouts)]
+    blocks = [_as_block(item, layout, len(opened) == 1, context) for item, layout in zip(opened, layouts)]
     data = tie_blocks(blocks, survey_table, context)
     if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
         context.notes.append(
@@ -172,6 +177,12 @@ def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Tabl
             "use pool_states (--pool-states)."
         )
     return data
+
+
+def _as_block(item: Table | Block, layout: Layout, alone: bool, context: Context) -> Block:
+    if isinstance(item, Block):
+        return item
+    return read_ch(item, context) if layout == "ch" else read_wide(item, context, alone)
 
 
 def _is_pattern(path: str | os.PathLike[str]) -> bool:
@@ -217,51 +228,12 @@ def _open(source: Source, frame_name: str, sheet_option: SheetOption, context: C
             text = decode(content, path.name, context)
             if is_captures and _is_inp(path, text, context):
                 return read_inp(text, path.name, context)
-            raw = raw_from_text(text, path.name, context)
-    if is_captures and context.layout == "matrix":
-        return _as_matrix(raw, context)
-    return make_table(raw, context)
+            of_program = raw_from_program(text, path.name, context) if is_captures else None
+            raw = of_program or raw_from_text(text, path.name, context)
+    return captures_table(raw, context) if is_captures else make_table(raw, context)
 
 
 def _is_inp(path: Path, text: str, context: Context) -> bool:
     if context.layout is not None:
         return context.layout == "inp"
-    return path.suffix.lower() == ".inp" or looks_like_inp(text)
-
-
-def _as_matrix(raw: RawTable, context: Context) -> Table:
-    """Every row is data. The columns get names first, so that no row is taken for a header."""
-    columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(raw.columns)]
-    table = make_table(replace(raw, has_header=True, columns=columns), context)
-    return replace(table, has_header=False)
-
-
-def _layout_without_header(table: Table, files: int) -> Layout:
-    first = table.columns[0].levels
-    longest_state = 1 if files == 1 and len(table.columns) == 1 else 2
-    holds_histories = first.str.len().max() > longest_state or first.str.match("0[0-9A-Za-z]").any()
-    return "ch" if holds_histories and len(table.columns) <= 2 else "matrix"
-
-
-def _layout(item: Table | Block, files: int, context: Context) -> Layout:
-    if isinstance(item, Block):
-        return "inp"
-    if context.layout:
-        return context.layout
-    if not item.has_header:
-        return _layout_without_header(item, files)
-    probe = replace(item, used={})
-    if "first" in context.columns or "last" in context.columns:
-        return "wide"
-    if probe.find("ch", context):
-        return "ch"
-    timed = [column for role in ("date", "period", "occasion") if (column := probe.find(role, context))]
-    animal = probe.find("animal", context)
-    if timed and animal and len(animal.levels) < len(item):
-        return "long"
-    family = occasion_columns(probe, context)
-    # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
-    wide = len(family) > 1 and (
-        read_date(family[0].name) or all(column.levels.isin(["0", ""]).any() for column in family)
-    )
-    return "long" if timed and not wide else "wide"
+    return (path.suffix.lower() == ".inp" and not is_headed(text)) or looks_like_inp(text)

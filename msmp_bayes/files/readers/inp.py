@@ -11,14 +11,59 @@ from msmp_bayes.data.histories import split_strings
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.plausible import refuse_live_dead
 from msmp_bayes.files.readers.wide import Block
 
 LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records what the format cannot say
+_OTHER_DATA = re.compile(
+    r"^\s*(recovery\s+matrix|nest\s+survival|known\s+fate)\s+group\s*=", re.IGNORECASE | re.MULTILINE
+)
+_ENOUGH_RECORDS = 8
+_ALIKE = 0.8  # the correlation between the counts of groups
+_UNLIKE = 3  # how many times larger than every group a column must be to raise doubt
 
 
 def looks_like_inp(text: str) -> bool:
     start = re.sub(r"/\*.*?(?:\*/|\Z)", " ", text[:200_000], flags=re.DOTALL)
-    return bool(re.match(r"\s*[0-9A-Za-z.]+(?:\s+-?[0-9.]+)+\s*;[ \t]*(?:\n|\Z)", start))
+    is_a_record = re.match(r"\s*[0-9A-Za-z.]+(?:\s+-?[0-9.]+)+\s*;[ \t]*(?:\n|\Z)", start)
+    return bool(is_a_record or _OTHER_DATA.match(start))
+
+
+def _unsupported(name: str, kind: str) -> InputError:
+    return InputError(
+        f"{name} holds MARK's {kind} data, which are not supported: the models here need histories of live captures. "
+        "Analyse it in MARK or RMark."
+    )
+
+
+def _are_nests(records: list[list[str]]) -> bool:
+    """The days on which a nest was found, last active and last checked; its fate; and a frequency."""
+    return all(
+        len(record) >= 5
+        and re.fullmatch(r"(?:[1-9][0-9]{0,2} ){3}[01]", " ".join(record[:4]))
+        and int(record[0]) <= int(record[1]) <= int(record[2])
+        for record in records
+    ) and not all(set(record[0]) <= {"0", "1"} and len(record[0]) > 1 for record in records)
+
+
+def _split_at_commas(records: list[list[str]], name: str, context: Context) -> list[list[str]]:
+    """A comma in the first frequency either separates groups, or is a decimal comma."""
+    marked = [record[1] for record in records if len(record) > 1 and "," in record[1]]
+    if not marked or context.decimal == ",":
+        return records
+    split = [[record[0], *" ".join(record[1:]).replace(",", " ").split()] for record in records]
+    if context.decimal == "." or any(word.count(",") > 1 or word.endswith(",") for word in marked):
+        return split
+    if context.inp_groups is not None:
+        groups = context.inp_groups if isinstance(context.inp_groups, int) else len(context.inp_groups)
+        has_enough_words = all(len(record) > groups for record in records)
+        return records if has_enough_words else split
+    if len({len(record) for record in split}) > 1 or any(re.search(",0[0-9]", word) for word in marked):
+        return records
+    raise InputError(
+        f"{name}: {marked[0]!r} could be the frequencies of two groups, or one with decimals. "
+        f"Give {option('inp_groups', 2)} for the first, or {option('decimal', ',')} for the second."
+    )
 
 
 def _without_comments(text: str, name: str) -> str:
@@ -44,7 +89,10 @@ def _without_comments(text: str, name: str) -> str:
 
 def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
     """The words of each record, and its line."""
-    *ended, rest = _without_comments(text, name).split(";")
+    bare = _without_comments(text, name)
+    if "=" in bare and (other := _OTHER_DATA.search(bare)):
+        raise _unsupported(name, " ".join(other[1].lower().split()))
+    *ended, rest = bare.split(";")
     records, lines = [], []
     line = 1
     for record in [*ended, rest]:
@@ -83,6 +131,18 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
     return values
 
 
+def _ends_like_a_covariate(values: Array) -> bool:
+    """Whether the last column is unlike the counts before it: never small, or only ever 0 or 1."""
+    counts, last = np.abs(values[:, :-1]), np.abs(values[:, -1])
+    others = counts.sum(1)
+    if len(last) >= _ENOUGH_RECORDS and np.ptp(last) and np.ptp(others) and np.corrcoef(others, last)[0, 1] > _ALIKE:
+        return False  # a history that is common in one group is common in all
+    is_never_small = last.min() > 2 and (counts.min() == 0 or last.sum() > _UNLIKE * counts.sum(0).max())
+    is_even = last.min() > 2 and last.max() < 2 * last.min() and counts.max() > _UNLIKE**2 * counts.min()
+    is_a_code = last.max() <= 2 and counts.sum(0).min() > _UNLIKE * last.sum() > 0
+    return bool(is_never_small or is_even or is_a_code)
+
+
 def _count_groups(values: Array, histories: list[str], name: str, context: Context) -> int:
     """The format does not say where frequencies end and covariates begin."""
     width = values.shape[1]
@@ -99,12 +159,12 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
         groups = max(one_each)
     elif whole == 1 or (whole and np.all(np.abs(values[:, 0]) == 1) and repeats):
         groups = 1
-    elif whole == width and not repeats and np.any(np.abs(values[:, 0]) != 1):
+    elif whole == width and not repeats and np.any(np.abs(values[:, 0]) != 1) and not _ends_like_a_covariate(values):
         groups = width
     else:
         raise InputError(
             f"{name} has {width} numbers after each history, and cannot say how many are frequencies of groups and how "
-            f"many are covariates. Give the number of groups, such as {option('inp_groups', 1)}."
+            f"many are covariates. Give the number of groups, such as {option('inp_groups', max(whole - 1, 1))}."
         )
     context.warnings.append(
         f"{name}: the {width} numbers after each history were read as {counted(groups, 'group')} and "
@@ -160,25 +220,18 @@ def _groups_and_covariates(
 def read_inp(text: str, name: str, context: Context) -> Block:
     _adopt_legend(text, name, context)
     records, lines = _records(text, name)
+    if _are_nests(records):
+        raise _unsupported(name, "nest survival")
+    if "," in text:
+        records = _split_at_commas(records, name, context)
     origin = Origin(f"{name}, line", lines)
     values = _numbers(records, origin)
     histories = [record[0] for record in records]
     labels, names = _groups_and_covariates(values, histories, name, context)
     index, symbols = split_strings(histories, origin)
     freq = values[:, : len(labels)]
-    listed = freq != 0
-    listed[~listed.any(1), 0] = True  # a record without animals stays, to be set aside with a warning
-    row, group = np.nonzero(listed)
-    covariates = {key: column[row] for key, column in zip(names, values[:, len(labels) :].T)}
-    if len(labels) > 1:
-        covariates = {"group": np.array([str(label) for label in labels], object)[group]} | covariates
+    if context.layout is None and f"/* {LEGEND} " not in text:
+        refuse_live_dead(index, symbols, np.abs(freq).sum(), name, "inp")
     context.notes.append(f"{name}: a MARK input file with {counted(len(records), 'record')}.")
-    return Block(
-        name,
-        index[row],
-        symbols,
-        origin.take(row),
-        freq=freq[row, group],
-        covariates=covariates,
-        group_by=("group",) if len(labels) > 1 else (),
-    )
+    block = Block(name, index, symbols, origin, covariates=dict(zip(names, values[:, len(labels) :].T)))
+    return block.in_groups(freq, [str(label) for label in labels])

@@ -92,6 +92,9 @@ def raw_from_text(text: str, name: str, context: Context) -> RawTable:
     if not sample and not text.strip():
         raise InputError(f"{name} is empty.")
     delimiter = context.delimiter or (declared[1] if declared else _find_delimiter(sample))
+    if header := _header_like_the_rows(sample, delimiter):
+        text = text.replace(sample[0], header, 1)
+        context.notes.append(f"{name}: the header and the rows have different separators.")
     try:
         try:
             cells = _parse(text, name, delimiter, max(_widths(sample, delimiter), default=1))
@@ -125,6 +128,23 @@ def _find_delimiter(sample: list[str]) -> str:
     if found <= len(sample) / 2 and agreement(" ") > found:
         return " "
     return best if found else " "
+
+
+def _header_like_the_rows(sample: list[str], delimiter: str) -> str | None:
+    """The first line with the rows' delimiter, if it is a header that was typed with another."""
+    if len(sample) < 3 or '"' in sample[0] or sample[0].lstrip().startswith("#"):
+        return None
+    first, second, *later = (line.split(None if delimiter == " " else delimiter) for line in sample)
+    if len(first) == len(second) or (delimiter != " " and len(first) > 1):
+        return None
+    # Under a title comes a header, which shares no cell with the rows below it.
+    if not any(cell.strip() and cell == other for row in later if row != second for cell, other in zip(second, row)):
+        return None
+    for separator in (r"\t", ";", r"\|", ",", r"\s{2,}", r"\s+"):
+        names = [name.strip() for name in re.split(separator, sample[0].strip())]
+        if len(names) == len(second):
+            return delimiter.join(f'"{name}"' for name in names)
+    return None
 
 
 def _parse(text: str, name: str, delimiter: str, width: int) -> pd.DataFrame:

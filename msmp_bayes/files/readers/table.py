@@ -25,7 +25,7 @@ _SYNONYMS = {
     ),
     "date": (
         "date surveydate capturedate dateofcapture datecaptured datecaught sampledate samplingdate visitdate trapdate "
-        "eventdate datetime datum fecha",
+        "captdate capdate eventdate datetime datum fecha",
         "timestamp",
     ),
     "period": ("period primary primaryperiod primaryoccasion primarysession", "session", "season", "year yr"),

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,28 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.dates import parse_dates, read_date
+from msmp_bayes.files.readers.frequencies import doubt_frequencies, frequency_columns
+from msmp_bayes.files.readers.plausible import (
+    by_number_advice,
+    handle,
+    looks_like_tags,
+    refuse_live_dead,
+    refuse_measures,
+    refuse_odd_columns,
+    refuse_odd_rows,
+    refuse_transposed,
+)
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import covariate, numbers, refuse_scientific, tags, whole_as_digits, yes_or_no
 from msmp_bayes.files.readers.years import is_year
+
+_ORDINALS = (
+    "first|second|third|fourth|fifth|sixth|seventh|eighth|ninth|tenth|eleventh|twelfth|thirteenth|fourteenth|"
+    "fifteenth|sixteenth|seventeenth|eighteenth|nineteenth|twentieth"
+)
+_ORDINAL = re.compile(rf"(?<![a-z])(?:({_ORDINALS})|([0-9]+)(?:st|nd|rd|th))(?![a-z])")
+_OCCASION_WORD = re.compile(r"occ|visit|day|night|survey|week|month|year|session|period|time|sampl|capt|^[oy][0-9]")
 
 
 @dataclass
@@ -35,29 +53,60 @@ class Block:
     covariates: dict[str, Array] = field(default_factory=dict)
     group_by: tuple[str, ...] = ()
 
+    def in_groups(self, freq: Array, labels: list[str]) -> "Block":
+        """A row for each history and group that has animals. `freq` has a column for each group."""
+        listed = freq != 0
+        listed[~listed.any(1), 0] = True  # a record without animals stays, to be set aside with a warning
+        row, group = np.nonzero(listed)
+        groups = {"group": np.array(labels, object)[group]} if len(labels) > 1 else {}
+        if groups and "group" in self.covariates:
+            raise InputError(f"{self.name} has frequencies for several groups, and a column named group. Rename it.")
+        return replace(
+            self,
+            index=self.index[row],
+            origin=self.origin.take(row),
+            ids=None if self.ids is None else self.ids[row],
+            freq=freq[row, group],
+            lost=None if self.lost is None else self.lost[row],
+            covariates=groups | {name: values[row] for name, values in self.covariates.items()},
+            group_by=tuple(groups),
+        )
+
 
 def _as_date(header: str) -> str:
     """R puts an X before a header that starts with a digit."""
     return re.sub(r"^X(?=[0-9])", "", header)
 
 
-def _range_option(columns: list[Column]) -> str:
-    return option("columns", {"first": columns[0].name, "last": columns[-1].name})
+def _with_digits(header: str) -> str:
+    """'Second visit' and '2nd visit' are both '2th visit'."""
+    return _ORDINAL.sub(lambda found: f"{found[2] or _ORDINALS.split('|').index(found[1]) + 1}th", header.casefold())
 
 
-def occasion_columns(table: Table, context: Context) -> list[Column]:
-    """The largest family of headers that are dates, or that differ only in their numbers."""
-    first, last = table.find("first", context), table.find("last", context)
-    if first or last:
-        start = table.columns.index(first) if first else 0
-        stop = table.columns.index(last) + 1 if last else len(table.columns)
-        return table.columns[start:stop]
+def _range_option(table: Table, columns: list[Column]) -> str:
+    return option("columns", {"first": handle(table, columns[0]), "last": handle(table, columns[-1])})
+
+
+def header_families(columns: list[Column]) -> dict[str, list[Column]]:
+    """The columns whose headers are dates, and those whose headers differ only in their numbers."""
     families = defaultdict(list)
-    for column in table.rest():
+    for column in columns:
+        name = _with_digits(column.name)
         if read_date(_as_date(column.name)):
             families["date"].append(column)
-        elif re.search("[0-9]", column.name):
-            families[re.sub(r"[0-9]+", "#", column.name.casefold().replace(" ", ""))].append(column)
+        elif re.search("[0-9]", name):
+            families[re.sub(r"[0-9]+", "#", name.replace(" ", ""))].append(column)
+    return {key: family for key, family in families.items() if len(family) > 1 or "#th" not in key}
+
+
+def _occasion_columns(table: Table, free: list[Column], context: Context) -> list[Column]:
+    """Of the columns without a role: the range that the user names, or else the largest family of headers."""
+    first, last = table.find("first", context), table.find("last", context)
+    if first or last or not table.has_header:
+        start = table.columns.index(first) if first else 0
+        stop = table.columns.index(last) + 1 if last else len(table.columns)
+        return [column for column in table.columns[start:stop] if column in [*free, first, last]]
+    families = header_families(free)
     ranked = sorted(families.values(), key=len, reverse=True)
     if len(ranked) > 1 and len(ranked[1]) > 1 and "date" not in families:
         ranked = [
@@ -67,7 +116,7 @@ def occasion_columns(table: Table, context: Context) -> list[Column]:
         best, rival = ranked[:2]
         raise InputError(
             f"{table.name}: the occasions could be the columns like {best[0].name} or those like {rival[0].name}. "
-            f"Name the first and the last, such as {_range_option(best)}."
+            f"Name the first and the last, such as {_range_option(table, best)}."
         )
     return families.get("date") or next(iter(ranked), [])
 
@@ -76,7 +125,7 @@ def _header_events(table: Table, columns: list[Column], context: Context) -> pd.
     names = [_as_date(column.name) for column in columns]
     if all(map(read_date, names)):
         return pd.DataFrame({"date": parse_dates(names, lambda i: f"{table.name}, header", context)})
-    found = [[str(int(number[:12])) for number in re.findall("[0-9]+", name)] for name in names]
+    found = [[str(int(number[:12])) for number in re.findall("[0-9]+", _with_digits(name))] for name in names]
     if all(len(pair) == 2 for pair in found):
         return pd.DataFrame(found, columns=["period", "occasion"], dtype="str")
     years = all(len(one) == 1 and is_year(int(one[0])) for one in found)
@@ -91,27 +140,57 @@ def _header_events(table: Table, columns: list[Column], context: Context) -> pd.
     return None
 
 
-def read_wide(table: Table, context: Context) -> Block:
-    """A table with a header, or a bare matrix."""
-    if table.has_header:
-        for role in ("animal", "freq", "lost"):
-            table.find(role, context)
-    columns = occasion_columns(table, context) if table.has_header else table.columns
+def _refuse_implausible(table: Table, columns: list[Column], alone: bool, context: Context) -> None:
+    """Unless the user names the occasions or the states, the cells must look like captures."""
+    cells = [column.mapped(whole_as_digits) for column in columns]
+    refuse_measures(table, cells, context)
+    if "first" in table.used or "last" in table.used:
+        return
+    if alone and len(columns) == 1:
+        raise InputError(
+            f"{table.name} would have only one occasion, {columns[0].name!r}, so its layout is not recognised. "
+            f"For a row per animal, name the columns, such as {option('columns', {'first': 'may', 'last': 'july'})} "
+            f"or {option('columns', {'ch': 'history'})}. {by_number_advice()}"
+        )
+    if context.states is not None:
+        return
+    is_vouched_for = table.has_header and _names_a_time(columns[0].name)
+    if alone and "animal" not in table.used and not is_vouched_for:
+        refuse_transposed(table, cells, context)
+    refuse_odd_rows(table, cells)
+    if not is_vouched_for:
+        refuse_odd_columns(table, cells)
+
+
+def _names_a_time(header: str) -> bool:
+    """As 2019, 2_1, occ1 and a date do, and V1 does not."""
+    name = _with_digits(_as_date(header))
+    found = [int(number[:12]) for number in re.findall("[0-9]+", name)]
+    return bool(len(found) > 1 or any(map(is_year, found)) or read_date(name) or _OCCASION_WORD.search(name))
+
+
+def read_wide(table: Table, context: Context, alone: bool = True) -> Block:
+    """A table with a header, or a bare matrix. Unless it is `alone`, it is one period of several."""
+    counts = frequency_columns(table, context)
+    for role in ("animal", "lost"):
+        table.find(role, context)
+    columns = _occasion_columns(table, [column for column in table.rest() if column not in counts], context)
     if not columns:
         raise InputError(
             f"The layout of {table.name} is not recognised from its columns ({table.headers(20)}). "
             f"For a row per capture, name the columns, such as {option('columns', {'animal': 'tag', 'date': 'day'})}; "
             f"for a row per animal, {option('columns', {'first': 'may', 'last': 'july'})} "
-            f"or {option('columns', {'ch': 'history'})}."
+            f"or {option('columns', {'ch': 'history'})}. {by_number_advice()}"
         )
     span = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
-    for column in [column for column in table.rest() if column not in columns]:
+    for column in [column for column in table.rest() if column not in columns + counts]:
         if set(column.levels) <= {"0", "1", ""} and (column in span or re.search("[0-9].*[0-9]", column.name)):
             raise InputError(
                 f"{table.name}: the column {column.name!r} looks like an occasion, "
                 f"but its header is unlike {columns[0].name!r}. "
-                f"Correct it, or name the range of occasions with {_range_option(columns)}."
+                f"Correct it, or name the range of occasions with {_range_option(table, columns)}."
             )
+    _refuse_implausible(table, columns, alone, context)
     index, symbols = _cells(table, columns, context)
     block = Block(table.name, index, symbols, Origin(f"{table.name}, row", table.lines))
     if table.has_header:
@@ -122,7 +201,7 @@ def read_wide(table: Table, context: Context) -> Block:
         f"{table.name}: {counted(len(table), 'row')}, one for each animal, "
         f"with occasions from {columns[0].name} to {columns[-1].name}{roles}."
     )
-    return _with_details(block, table, [column for column in table.rest() if column not in columns], context)
+    return _with_details(block, table, columns, counts, context)
 
 
 def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array, list[str]]:
@@ -165,27 +244,50 @@ def _refuse_partly_empty(table: Table, columns: list[Column]) -> None:
 
 
 def read_ch(table: Table, context: Context) -> Block:
-    """RMark's layout. Without a header: the history, and perhaps its frequency."""
-    if not table.has_header:
-        if len(table.columns) > 2:
-            raise InputError(f"{table.name} needs a header that names its columns, such as ch, freq, sex.")
-        table.used = dict(zip(("ch", "freq"), table.columns))
+    """RMark's layout. Without a header: the history, then perhaps its frequency and covariates."""
+    if not table.has_header and not context.columns.get("ch"):
+        table.used["ch"] = table.columns[0]
+        if context.layout is None and looks_like_tags(table.columns[0].levels):
+            raise InputError(
+                f"{table.name} has no header, and its first column looks like tags. {by_number_advice()} "
+                f"If it holds histories, give {option('layout', 'ch')}."
+            )
     column = table.find("ch", context)
     if column is None:
         raise InputError(
             f"{table.name} has no column of histories. Name it, such as {option('columns', {'ch': 'history'})}."
         )
-    for role in ("animal", "freq", "lost"):
+    counts = frequency_columns(table, context)
+    for role in ("animal", "lost"):
         table.find(role, context)
     refuse_scientific(table, column, "history")
     table.refuse(column, column.levels == "", "there is no history. Fill it in or remove the row.")
     index, symbols = split_strings(column.levels.tolist(), lambda i: table.place(int(np.argmax(column.codes == i))))
-    context.notes.append(f"{table.name}: {counted(len(table), 'row')} of histories; {table.describe_roles()}.")
     block = Block(table.name, index[column.codes], symbols, Origin(f"{table.name}, row", table.lines))
-    return _with_details(block, table, table.rest(), context)
+    block = _with_details(block, table, [column], counts, context)
+    if context.layout is None:
+        animals = len(block.index) if block.freq is None else np.abs(block.freq).sum()
+        refuse_live_dead(index, symbols, animals, table.name, "ch")
+    context.notes.append(f"{table.name}: {counted(len(table), 'row')} of histories; {table.describe_roles()}.")
+    return block
 
 
-def _with_details(block: Block, table: Table, others: list[Column], context: Context) -> Block:
+def _with_details(block: Block, table: Table, cells: list[Column], counts: list[Column], context: Context) -> Block:
+    """Add what the other columns say. `cells` are the columns of the histories, and `counts` their frequencies."""
+    counts = doubt_frequencies(table, cells, counts, block.index, block.symbols, context)
+    if len(counts) > 1 and "animal" in table.used:
+        raise InputError(
+            f"{table.name} has both tags and frequencies for several groups. "
+            f"Leave the tags out with {option('columns', {'animal': ''})}."
+        )
+    block = _with_animals(block, table, [column for column in table.rest() if column not in cells + counts], context)
+    if len(counts) < 2:
+        return block
+    labels = [column.name.removeprefix("S:") if table.has_header else str(i + 1) for i, column in enumerate(counts)]
+    return block.in_groups(np.column_stack([numbers(table, column, context) for column in counts]), labels)
+
+
+def _with_animals(block: Block, table: Table, others: list[Column], context: Context) -> Block:
     used = table.used
     block.freq = numbers(table, used["freq"], context) if "freq" in used else None
     block.lost = yes_or_no(table, used["lost"]) if "lost" in used else None

@@ -1,0 +1,154 @@
+"""Whether a table of captures has a header, which layout it has, and whether the options suit that layout."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.readers.context import Context, Layout, option
+from msmp_bayes.files.readers.frequencies import column_named
+from msmp_bayes.files.readers.plausible import looks_like_tags
+from msmp_bayes.files.readers.raw_table import RawTable
+from msmp_bayes.files.readers.table import Table, make_table
+from msmp_bayes.files.readers.wide import Block, header_families
+
+_TIMES = ("date", "period", "occasion")
+_ROLES_OF: dict[Layout, tuple[str, ...]] = {
+    "long": ("animal", "state", "lost", *_TIMES),
+    "wide": ("animal", "freq", "lost", "first", "last"),
+    "matrix": ("animal", "freq", "lost", "first", "last"),
+    "ch": ("animal", "freq", "lost", "ch"),
+    "inp": (),
+}
+_FIRST_ROWS = 50
+_LONG_COUNT = 4  # a row that counts this far is hardly an animal's states
+
+
+def captures_table(raw: RawTable, context: Context) -> Table:
+    """As `make_table`, but also for files whose first row is not what it seems."""
+    is_numbered = any((context.columns.get(role) or "").isdecimal() for role in ("animal", "ch"))
+    if context.layout == "matrix" or (not raw.has_header and (is_numbered or _starts_with_a_history(raw))):
+        return _without_header(raw, context)
+    table = make_table(raw, context)
+    return table if table.has_header else _under_numbered_header(table, context)
+
+
+def _without_header(raw: RawTable, context: Context) -> Table:
+    """Every row is data. The columns get names first, so that no row is taken for a header."""
+    filled = [column for column in raw.columns if context.layout == "matrix" or (column.levels != "").any()]
+    columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(filled)]
+    return replace(make_table(replace(raw, has_header=True, columns=columns), context), has_header=False)
+
+
+def _starts_with_a_history(raw: RawTable) -> bool:
+    """Whether the first column holds nothing but histories, so that none of its cells is a header."""
+    column = next((column for column in raw.columns if (column.levels[:2] != "").any()), None)
+    if column is None:
+        return False
+    texts = column.levels[: _FIRST_ROWS + 1]
+    texts = texts[texts != ""]
+    symbols = set("".join(texts[1:])) | {"0", "1"}
+    return bool(
+        texts.str.fullmatch(r"[0-9A-Za-z.]{3,}").all()
+        and texts.str.len().nunique() == 1
+        and ("0" in texts[0] or set(texts[0]) <= symbols)
+        and 2 * texts.str.contains("0").sum() >= len(texts)
+        and not looks_like_tags(texts)
+    )
+
+
+def _under_numbered_header(table: Table, context: Context) -> Table:
+    """A first row such as 1, 2, 3 or 0, 1, 2, 0, 1, 2 numbers the occasions."""
+    cells = [column.cell(0) for column in table.columns]
+    if len(table) < 2 or not all(cell.isdecimal() and len(cell) < 6 for cell in cells):
+        return table
+    numbers = np.array([int(cell) for cell in cells])
+    restarts = numbers == numbers[0]
+    if numbers[0] > 1 or numbers.max() < 2 or not np.all(restarts[1:] | (np.diff(numbers) == 1)):
+        return table
+    below = table.take(np.arange(1, len(table)))
+    own = set(cells) - {"0"} - {text for column in below.columns for text in column.levels}
+    if context.layout != "wide" and len(own) < 2:
+        if (own or len(set(cells)) >= _LONG_COUNT) and "first" not in context.columns:
+            raise InputError(
+                f"{table.place(0)} ({listing(cells)}) could number the occasions, or be an animal. "
+                f"Give {option('layout', 'wide')} for a header, or {option('layout', 'matrix')} for an animal."
+            )
+        return table
+    context.warnings.append(f"{table.place(0)} ({listing(cells)}) was read as a header that numbers the occasions.")
+    if restarts.sum() > 1:
+        cells = [f"{period}_{number - numbers[0] + 1}" for period, number in zip(np.cumsum(restarts), numbers)]
+    columns = [replace(column, name=cell) for column, cell in zip(below.columns, cells)]
+    return replace(below, columns=columns, has_header=True)
+
+
+def _layout_without_header(table: Table, files: int, context: Context) -> Layout:
+    named = {role for role, name in context.columns.items() if name}
+    if "animal" in named and named & set(_TIMES):
+        return "long"
+    if "ch" in named:
+        return "ch"
+    if named & {"animal", "first", "last"}:
+        return "matrix"
+    first = table.columns[0].levels
+    longest_state = 1 if files == 1 and len(table.columns) == 1 else 2
+    holds_histories = first.str.len().max() > longest_state or first.str.match("0[0-9A-Za-z]").any()
+    if len(table.columns) <= 2:
+        return "ch" if holds_histories else "matrix"
+    is_even = first.str.len().nunique() == 1 and first.str.fullmatch("[0-9A-Za-z.]+").all()
+    return "ch" if holds_histories and is_even and not looks_like_tags(first) else "matrix"
+
+
+def _layout_with_header(table: Table, context: Context) -> Layout:
+    probe = replace(table, used={})
+    if "first" in context.columns or "last" in context.columns:
+        return "wide"
+    if probe.find("ch", context):
+        return "ch"
+    timed = [column for role in _TIMES if (column := probe.find(role, context))]
+    animal = probe.find("animal", context)
+    if not timed:
+        return "wide"
+    if animal and len(animal.levels) < len(table):
+        return "long"
+    # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
+    wide = any(
+        len(family) > 1 and (key == "date" or all(column.levels.isin(["0", ""]).any() for column in family))
+        for key, family in header_families(probe.rest()).items()
+    )
+    return "wide" if wide else "long"
+
+
+def layout_of(item: Table | Block, files: int, context: Context) -> Layout:
+    """`files` is the number of files that are read together."""
+    if isinstance(item, Block):
+        return "inp"
+    if context.layout:
+        return context.layout
+    return _layout_with_header(item, context) if item.has_header else _layout_without_header(item, files, context)
+
+
+def name_numbered_columns(table: Table, layout: Layout, context: Context) -> None:
+    """In a table without a header, the user gives columns by their numbers."""
+    named = {role: name for role in _ROLES_OF[layout] if (name := context.columns.get(role)) and "," not in name}
+    context.columns = dict(context.columns) | {role: column_named(table, name).name for role, name in named.items()}
+
+
+def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, context: Context) -> None:
+    """An option that does nothing shows that the file was not read as the user meant."""
+    roles = {role for layout in layouts for role in _ROLES_OF[layout]} | {*(("state", *_TIMES) if has_surveys else ())}
+    unused = [
+        option("columns", {role: header}) for role, header in context.columns.items() if header and role not in roles
+    ]
+    if "inp" not in layouts:
+        given = {"inp_groups": context.inp_groups, "inp_covariates": context.inp_covariates}
+        unused += [option(key, value) for key, value in given.items() if value is not None]
+    if context.blank_is_zero and not {"wide", "matrix"} & set(layouts):
+        unused.append(option("blank_is_zero", True))
+    if context.delimiter and set(layouts) == {"inp"} and not has_surveys:
+        unused.append(option("delimiter", context.delimiter))
+    if unused:
+        raise InputError(
+            f"{name} has the layout {layouts[0]!r}, which cannot use {listing(unused)}. "
+            "Leave that out, or name another layout."
+        )

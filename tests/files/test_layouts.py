@@ -139,6 +139,10 @@ PUBLIC = [
     ("classic/gonodontis.csv", {"animals": 689, "occasions": [17]}),
     ("classic/mstrata.csv", {"animals": 12022, "occasions": [4], "states": ["A", "B", "C"]}),
     ("classic/robust.csv --occasions 2,2,4,5,2", {"animals": 991}),
+    ("classic/gimenez_1.txt", {"animals": 195, "occasions": [8]}),
+    ("classic/gimenez_2.txt", {"animals": 191, "occasions": [6]}),
+    ("field/right_whales.csv", {"animals": 763, "captures": 10208, "occasions": [1] * 34}),
+    ("stopover/red_knots.csv", {"animals": 217, "occasions": [13]}),
 ]
 
 

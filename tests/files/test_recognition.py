@@ -23,7 +23,7 @@ def check(tmp_path, capsys):
     """What `msmp check` finds, or its refusal."""
 
     def run(text, flags, name="study.txt"):
-        (tmp_path / name).write_text(text + "\n")
+        (tmp_path / name).write_text(text + "\n", "utf-8")
         status = main(["check", str(tmp_path / name), *shlex.split(flags), "--json"])
         printed = capsys.readouterr()
         assert status in (0, 2)
@@ -69,6 +69,10 @@ def test_an_unsupported_layout_gives_the_true_counts_or_is_refused(writer, tmp_p
         ("0110 Male\n0110 Male\n1001 Female", EACH, (3, 6, 4), {"animal_covariates": ["column 2"]}),
         ("0110 1 Male\n0110 -1 Male\n1001 1 Female", EACH, (3, 6, 4), {"lost": 1}),
         ("0110 12\n1001 1", EACH, (13, 26, 4), {}),
+        ("1.0,0.0,1.0\n0.0,1.0,1.0\n0.0,1.0,0.0", EACH, (3, 5, 3), {"layout": "matrix"}),
+        ("101 0 205\n205 101 0\n101 205 0", EACH, (3, 6, 3), {"states": [101, 205]}),
+        ("1.0,2.0,3.0\n1.0,0.0,1.0\n0.0,1.0,1.0", EACH, (2, 4, 3), {"states": [1]}),
+        ("# Session\u00a0ID Occasion Detector\nfen\u00a01 1 A1\nfen 1 2 A2", "", (1, 2, 2), {}),
         ("0,1,2,3\n1,0,0,1\n0,1,1,1", EACH, (2, 5, 4), {"states": [1]}),
         ("1 2 3 1 2 3\n1 0 0 1 0 0\n0 1 1 1 0 1", "", (2, 6, 6), {"occasions": [3, 3]}),
         ("tag,first,second,third\na,1,0,1\nb,0,1,0", EACH, (2, 3, 3), {}),

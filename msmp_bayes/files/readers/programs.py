@@ -15,7 +15,7 @@ _START = 20_000  # the characters in which a header is sought
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _HEADED = re.compile(r'\s*"?(?:(?:S|RC|\$?COV):[^\n]*[\s,;"])?H:')
 _HEADED_NAME = re.compile(r"(H|S|RC|\$?COV):(.*)")
-_SECR_HEADER = re.compile(r"^#+[ \t]*(session[ \t,;]+\w*id[ \t,;]+occ.*)", re.IGNORECASE | re.MULTILINE)
+_SECR_HEADER = re.compile(r"^#+[^\w\n]*(session[^\w\n]+\w*id[^\w\n]+occ.*)", re.IGNORECASE | re.MULTILINE)
 
 
 def is_headed(text: str) -> bool:
@@ -80,7 +80,9 @@ def _censored(column: Column, name: str) -> Column:
 
 def _from_secr(text: str, headers: list[str], name: str, context: Context) -> RawTable:
     """Session, animal and occasion, then a detector or coordinates, then covariates."""
-    raw = _filled(raw_from_text(re.sub(r"(?:^|[ \t])#.*", "", text, flags=re.MULTILINE), name, context))
+    raw = _filled(
+        raw_from_text(re.sub(r"(?:^|[ \t])#.*", "", text.replace("\xa0", " "), flags=re.MULTILINE), name, context)
+    )
     if len(raw.columns) < 3:
         raise InputError(f"{name} is headed like secr's capture file, but lacks a session, an ID or an occasion.")
     names = ["session", "animal", "occasion", *headers[3:]]

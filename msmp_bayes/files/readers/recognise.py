@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.readers.context import Context, Layout, option
@@ -10,6 +11,7 @@ from msmp_bayes.files.readers.frequencies import column_named
 from msmp_bayes.files.readers.plausible import looks_like_tags
 from msmp_bayes.files.readers.raw_table import RawTable
 from msmp_bayes.files.readers.table import Table, make_table
+from msmp_bayes.files.readers.values import whole_as_digits
 from msmp_bayes.files.readers.wide import Block, header_families
 
 _TIMES = ("date", "period", "occasion")
@@ -48,18 +50,23 @@ def _starts_with_a_history(raw: RawTable) -> bool:
     texts = column.levels[: _FIRST_ROWS + 1]
     texts = texts[texts != ""]
     symbols = set("".join(texts[1:])) | {"0", "1"}
+    return len(texts) > 1 and _are_histories(texts) and ("0" in texts[0] or set(texts[0]) <= symbols)
+
+
+def _are_histories(texts: pd.Index) -> bool:
+    """Strings of one length, most of them with a 0, that are neither tags nor numbers such as 1.0."""
     return bool(
         texts.str.fullmatch(r"[0-9A-Za-z.]{3,}").all()
         and texts.str.len().nunique() == 1
-        and ("0" in texts[0] or set(texts[0]) <= symbols)
         and 2 * texts.str.contains("0").sum() >= len(texts)
+        and not texts.str.fullmatch(r"[0-9]\.0+").all()
         and not looks_like_tags(texts)
     )
 
 
 def _under_numbered_header(table: Table, context: Context) -> Table:
     """A first row such as 1, 2, 3 or 0, 1, 2, 0, 1, 2 numbers the occasions."""
-    cells = [column.cell(0) for column in table.columns]
+    cells = whole_as_digits(pd.Index([column.cell(0) for column in table.columns], dtype="str")).tolist()
     if len(table) < 2 or not all(cell.isdecimal() and len(cell) < 6 for cell in cells):
         return table
     numbers = np.array([int(cell) for cell in cells])
@@ -67,7 +74,7 @@ def _under_numbered_header(table: Table, context: Context) -> Table:
     if numbers[0] > 1 or numbers.max() < 2 or not np.all(restarts[1:] | (np.diff(numbers) == 1)):
         return table
     below = table.take(np.arange(1, len(table)))
-    own = set(cells) - {"0"} - {text for column in below.columns for text in column.levels}
+    own = set(cells) - {"0"} - {text for column in below.columns for text in whole_as_digits(column.levels)}
     if context.layout != "wide" and len(own) < 2:
         if (own or len(set(cells)) >= _LONG_COUNT) and "first" not in context.columns:
             raise InputError(
@@ -95,8 +102,8 @@ def _layout_without_header(table: Table, files: int, context: Context) -> Layout
     holds_histories = first.str.len().max() > longest_state or first.str.match("0[0-9A-Za-z]").any()
     if len(table.columns) <= 2:
         return "ch" if holds_histories else "matrix"
-    is_even = first.str.len().nunique() == 1 and first.str.fullmatch("[0-9A-Za-z.]+").all()
-    return "ch" if holds_histories and is_even and not looks_like_tags(first) else "matrix"
+    recurs_as_a_state = any(first.isin(column.levels).any() for column in table.columns[1:3])
+    return "ch" if _are_histories(first[:_FIRST_ROWS]) and not recurs_as_a_state else "matrix"
 
 
 def _layout_with_header(table: Table, context: Context) -> Layout:

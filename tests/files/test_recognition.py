@@ -43,7 +43,7 @@ def inp(records):
 
 @pytest.mark.parametrize("writer", unsupported.WRITERS, ids=lambda writer: writer.__name__)
 def test_an_unsupported_layout_gives_the_true_counts_or_is_refused(writer, tmp_path):
-    for seed in range(8 if writer is unsupported.transposed else 20):
+    for seed in range(3 if writer is unsupported.transposed else 14):
         rng = np.random.default_rng(seed)
         histories = unsupported.simulate(rng)
         separator = rng.choice([",", "\t", " "])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.faults import other_rows
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -27,7 +28,7 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
     zeros_lost = bool(short) and all(text.isdigit() and (text[0] != "0" or text == "0") for text in short)
     if not zeros_lost or any(text[0] == "0" for text in strings if len(text) > 1):
         width = int(np.bincount(lengths).argmax())
-    for row in first_true((lengths != width) | (lengths == 0)):
+    for row in first_true(faulty := (lengths != width) | (lengths == 0)):
         advice = (
             "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
             if zeros_lost and lengths[row] < width
@@ -35,7 +36,7 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
         )
         raise InputError(
             f"{name(row)}: the history {strings[row][:60]!r} has {counted(lengths[row], 'character')}, "
-            f"but others have {width}. {advice}"
+            f"but others have {width}. {advice}{other_rows(name, faulty)}"
         )
     check_limit("occasions", width)
     check_limit("cells in a table", len(strings) * width)
@@ -101,8 +102,9 @@ def encode_symbols(
     """
 
     def refuse(symbol: str, reason: str) -> InputError:
-        row, column = np.argwhere(index == symbols.index(symbol))[0]
-        return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}")
+        faulty = index == symbols.index(symbol)
+        row, column = np.argwhere(faulty)[0]
+        return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}{other_rows(name, faulty.any(1))}")
 
     caught = [symbol for symbol in symbols if symbol not in _NOT_CAPTURES]
     unrecorded = unknown_codes(caught, states, unknown)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.faults import other_rows
 from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError, counted, listing
@@ -22,7 +23,13 @@ class Origin:
     lines: Array | None = None
 
     def __call__(self, row: int) -> str:
-        return f"{self.source} {row + 1 if self.lines is None else self.lines[row]}"
+        return f"{self.source} {self._line(row)}"
+
+    def _line(self, row: int) -> int:
+        return row + 1 if self.lines is None else int(self.lines[row])
+
+    def other_rows(self, faulty: Array) -> str:
+        return other_rows(self._line, faulty)
 
     def take(self, rows: Array) -> Self:
         return replace(self, lines=(np.arange(1, len(rows) + 1) if self.lines is None else self.lines)[rows])
@@ -41,16 +48,16 @@ def per_row(values: ArrayLike, rows: int, what: str, dtype: DTypeLike | None = N
 def as_freq(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """The number of animals of each row, negative if they were lost. By default 1."""
     freq = np.ones(rows) if values is None else per_row(values, rows, "freq", float)
-    for row in first_true(~np.isfinite(freq)):
-        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.")
+    for row in first_true(faulty := ~np.isfinite(freq)):
+        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.{name.other_rows(faulty)}")
     return freq
 
 
 def as_lost(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """Whether each row is marked as lost on capture. By default none is."""
     lost = np.zeros(rows) if values is None else per_row(values, rows, "lost", float)
-    for row in first_true((lost != 0) & (lost != 1)):
-        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.")
+    for row in first_true(faulty := (lost != 0) & (lost != 1)):
+        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.{name.other_rows(faulty)}")
     return lost == 1
 
 
@@ -101,18 +108,18 @@ def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> No
     sampled = design.sampled[grid.held]
     period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
-        for row in first_true((codes[:, column] == UNKNOWN) & ~sampled[column].any()):
+        for row in first_true(faulty := (codes[:, column] == UNKNOWN) & ~sampled[column].any()):
             raise InputError(
                 f"{name(row)}: caught at {grid.name_column(column)}, when there was no survey. "
-                "Add it or correct the history."
+                f"Add it or correct the history.{name.other_rows(faulty)}"
             )
-        for row in first_true(keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
+        for row in first_true(faulty := keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
             t = period_of_column[column]
             g = codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
             raise InputError(
                 f"{name(row)}: caught at {grid.name_column(column)} in state {design.states[g]}, "
-                f"which {cause} or correct the history."
+                f"which {cause} or correct the history.{name.other_rows(faulty)}"
             )
 
 

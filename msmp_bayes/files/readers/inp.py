@@ -112,11 +112,11 @@ def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
 def _numbers(records: list[list[str]], origin: Origin) -> Array:
     lengths = np.array([len(record) for record in records])
     usual = max(int(np.median(lengths)), 2)
-    for i in first_true(lengths != usual):
+    for i in first_true(faulty := lengths != usual):
         raise InputError(
             f"{origin(i)}: the history is followed by {counted(lengths[i] - 1, 'number')}, "
             f"where {usual - 1} are expected. "
-            "Is a semicolon or a frequency missing?"
+            f"Is a semicolon or a frequency missing?{origin.other_rows(faulty)}"
         )
     values = np.empty((len(records), usual - 1))
     for i, record in enumerate(records):
@@ -124,9 +124,10 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
             values[i] = [float(word.replace(",", ".")) for word in record[1:]]
         except ValueError:
             values[i] = np.nan
-    for i in first_true(~np.isfinite(values).all(1)):
+    for i in first_true(faulty := ~np.isfinite(values).all(1)):
         raise InputError(
             f"{origin(i)}: {' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
+            + origin.other_rows(faulty)
         )
     return values
 

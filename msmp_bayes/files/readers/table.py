@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.faults import other_rows
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.ordinals import ordinal, ordinal_numbers
@@ -41,7 +42,6 @@ _SYNONYMS = {
 }
 _KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()}
 _MOST_TITLE_ROWS = 50
-_MOST_FAULTS = 100  # rows named in one message
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
@@ -80,12 +80,7 @@ class Table:
 
     def other_rows(self, faulty: Array) -> str:
         """A sentence that names the faulty rows after the first, to end a message about that one."""
-        rows = np.flatnonzero(faulty)[1:]
-        if not len(rows):
-            return ""
-        named = listing(map(self.place if self.files else self.lines.__getitem__, rows[:_MOST_FAULTS]), _MOST_FAULTS)
-        rest = " and others" if len(rows) > _MOST_FAULTS else ""
-        return f" The same fault is in {counted(len(rows), 'more row')}, {len(rows) + 1:,} in all: {named}{rest}."
+        return other_rows(self.place if self.files else self.lines.__getitem__, faulty)
 
     def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
         """Raise if any cell is bad, and name all such rows. `reason` may hold {} for the cell."""

@@ -124,6 +124,13 @@ def test_other_programs_formats_and_headers(check, text, flags, expected, detail
             "number the occasions",
             {"--layout wide": (2, 3, 3), "--layout matrix": (3, 6, 3)},
         ),
+        (
+            "1 2 1 2\n" + "1 0 0 0\n0 0 2 1\n0 2 0 0\n2 0 1 0\n0 1 0 2\n" * 4,
+            "",
+            "number the occasions",
+            {"--layout wide": (20, 32, 4)},
+        ),
+        ("1e0 2 3\n1 0 2\n1 3 0\n0 2 3", EACH, "starts with '1e0'", {"--layout matrix": (4, 9, 3)}),
         (SECR, "--occasions one", "no header", {"--column period=1 --column animal=2 --column occasion=3": (3, 4, 3)}),
         ("a 2020-05-01\nb 2020-05-01\na 2020-05-02", "", "dates", {"--column animal=1 --column date=2": (2, 3, 2)}),
         ("011 31\n011 28\n110 30", EACH, "a covariate", {"--column freq=2": (89, 178, 3), "--column freq=": (3, 6, 3)}),
@@ -141,6 +148,32 @@ def test_a_doubtful_file_is_refused_with_flags_that_work(check, text, flags, cau
     for flag, expected in ways_out.items():
         assert f"({flag})" in refusal
         assert counts(check(text, f"{flags} {flag}")) == expected
+
+
+def test_what_could_be_a_covariate_or_a_header_gets_a_warning(check):
+    rng = np.random.default_rng(0)
+    histories = rng.random((300, 4)) < 0.3
+    histories = histories[histories.any(1)].astype(int)
+    with_sex = np.column_stack([histories, rng.integers(2, size=len(histories))])
+    plain, doubtful = ("\n".join(" ".join(map(str, row)) for row in rows) for rows in (histories, with_sex))
+    flags = "--column first=1 --column last=4"
+    assert not check(plain, EACH)["warnings"] and f"({flags})" in check(doubtful, EACH)["warnings"][0]
+    assert counts(check(doubtful, f"{EACH} {flags}")) == (len(histories), histories.sum(), 4)
+    assert "(--layout wide)" in check("0 1 2\n0 1 1\n2 0 2", EACH)["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "text, name, others",
+    [
+        (inp(["011 1", "110 x", "101 2", "111 y"]), "a.inp", "2 in all: 4."),
+        (inp(["011 1", "110 1 1", "101 2", "111 2", "010 1 1"]), "a.inp", "2 in all: 5."),
+        ("ch\n011\n0110\n101\n111\n10", "a.csv", "2 in all: a.csv, row 6."),
+        ("tag,o1,o2\na,1,0\nb,0,1\na,1,1\nb,1,1", "a.csv", "2 in all: 5."),
+        ("tag,o1,o2\na,1,*\nb,0,1\nc,*,1", "a.csv", "2 in all: a.csv, row 4."),
+    ],
+)
+def test_all_the_histories_with_a_fault_are_named(check, text, name, others):
+    assert others in check(text, EACH, name)
 
 
 def test_a_comma_in_a_frequency_is_not_guessed(check):

@@ -72,9 +72,11 @@ def captures_named_like_a_count(rng, histories):
 
 
 def numbered_header(rng, histories):
-    """Periods have four occasions or more: a row such as 1 2 1 2 is a likely history in two states."""
+    """A header that starts again from 0 is left out: 0 1 2 0 is a likely history, and gets only a warning."""
     width, first = histories.shape[1], rng.integers(2)
-    return [(np.arange(width) % rng.choice([width, 4]) + first).tolist(), *histories.tolist()]
+    header = (np.arange(width) % rng.choice([width, 4, 3, 2][: 2 + 2 * first]) + first).tolist()
+    header[0] = rng.choice([str(first)] * 4 + ["n/a", "1e0"])
+    return [header, *histories.tolist()]
 
 
 def with_totals(rng, histories):

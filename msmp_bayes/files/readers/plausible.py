@@ -14,6 +14,7 @@ from msmp_bayes.files.readers.table import Table
 
 _NO_CAPTURE = ("0", "", ".", "NA")
 _MEASURE = r"-[0-9]+|-?[0-9]*[.,][0-9]+"
+_DOUBTFUL = 0.1  # the chance below which a pattern is worth a warning
 _UNLIKELY = 0.01  # the chance below which a pattern is not put down to luck
 _VERY_UNLIKELY = 0.001
 _HIGH_RATE = 0.7  # a share of the animals that one occasion seldom exceeds
@@ -137,6 +138,20 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
     for i in np.flatnonzero(caught == len(table))[::-1]:
         if i and usual_rate ** len(table) < _VERY_UNLIKELY:
             raise _not_occasions(table, columns, [columns[i]], "is never 0")
+
+
+def doubt_yes_or_no_column(table: Table, columns: list[Column], context: Context) -> None:
+    """A covariate of 0 and 1 at either end looks like an occasion, but no animal is caught only on it."""
+    caught = np.column_stack([_is_caught(column) for column in columns])
+    for end, others in ((0, caught[:, 1:]), (-1, caught[:, :-1])):
+        if not others.shape[1] or not others.any(1).all():
+            continue
+        chance_of_alone = caught[:, end].mean() * np.prod(1 - others.mean(0))
+        if (1 - chance_of_alone) ** len(table) < _DOUBTFUL:
+            context.warnings.append(
+                f"{table.name}: no animal was caught only in {columns[end].name}. It is read as an occasion, but may "
+                f"be a covariate such as sex. {_without_advice(table, columns, [columns[end]])}"
+            )
 
 
 def chance_all_differ(occasions: list[Array]) -> float:

@@ -23,6 +23,7 @@ _ROLES_OF: dict[Layout, tuple[str, ...]] = {
     "inp": (),
 }
 _FIRST_ROWS = 50
+_RARE_HISTORY = 0.01
 _LONG_COUNT = 4  # a row that counts this far is hardly an animal's states
 
 
@@ -64,22 +65,51 @@ def _are_histories(texts: pd.Index) -> bool:
     )
 
 
+def _count_occasions(cells: list[str]) -> bool:
+    if not all(cell.isdecimal() and len(cell) < 6 for cell in cells):
+        return False
+    numbers = np.array([int(cell) for cell in cells])
+    goes_on = (numbers[1:] == numbers[0]) | (np.diff(numbers) == 1)
+    return bool(numbers[0] <= 1 and numbers.max() >= 2 and goes_on.all())
+
+
+def _refuse_damaged_header(table: Table, cells: list[str]) -> None:
+    """A row that would number the occasions but for its first cell, which is like no other."""
+    occurrences = sum(column.by_row(column.levels == cells[0]).sum() for column in table.columns)
+    is_odd = occurrences == 1 and not cells[0].isdecimal() and len(table.columns[0].levels) < len(table)
+    if is_odd and any(_count_occasions([first, *cells[1:]]) for first in "01"):
+        raise InputError(
+            f"{table.place(0)} ({listing(cells)}) seems to number the occasions, but starts with {cells[0]!r}. "
+            f"Correct that cell, or give {option('layout', 'matrix')} if the row is an animal."
+        )
+
+
 def _under_numbered_header(table: Table, context: Context) -> Table:
     """A first row such as 1, 2, 3 or 0, 1, 2, 0, 1, 2 numbers the occasions."""
     cells = whole_as_digits(pd.Index([column.cell(0) for column in table.columns], dtype="str")).tolist()
-    if len(table) < 2 or not all(cell.isdecimal() and len(cell) < 6 for cell in cells):
+    if len(table) < 2:
+        return table
+    if not _count_occasions(cells):
+        _refuse_damaged_header(table, cells)
         return table
     numbers = np.array([int(cell) for cell in cells])
     restarts = numbers == numbers[0]
-    if numbers[0] > 1 or numbers.max() < 2 or not np.all(restarts[1:] | (np.diff(numbers) == 1)):
-        return table
     below = table.take(np.arange(1, len(table)))
     own = set(cells) - {"0"} - {text for column in below.columns for text in whole_as_digits(column.levels)}
     if context.layout != "wide" and len(own) < 2:
-        if (own or len(set(cells)) >= _LONG_COUNT) and "first" not in context.columns:
+        if "first" in context.columns:
+            return table
+        never_stalls = np.all(np.diff(numbers) != 0)  # as 0 0 1 2 0 0, a likely history, does
+        is_rare = never_stalls and _chance_of_row(cells, below) < _RARE_HISTORY
+        if own or len(set(cells)) >= _LONG_COUNT or is_rare:
             raise InputError(
                 f"{table.place(0)} ({listing(cells)}) could number the occasions, or be an animal. "
                 f"Give {option('layout', 'wide')} for a header, or {option('layout', 'matrix')} for an animal."
+            )
+        if never_stalls:
+            context.warnings.append(
+                f"{table.place(0)} ({listing(cells)}) was read as an animal. "
+                f"If it numbers the occasions, give {option('layout', 'wide')}."
             )
         return table
     context.warnings.append(f"{table.place(0)} ({listing(cells)}) was read as a header that numbers the occasions.")
@@ -87,6 +117,14 @@ def _under_numbered_header(table: Table, context: Context) -> Table:
         cells = [f"{period}_{number - numbers[0] + 1}" for period, number in zip(np.cumsum(restarts), numbers)]
     columns = [replace(column, name=cell) for column, cell in zip(below.columns, cells)]
     return replace(below, columns=columns, has_header=True)
+
+
+def _chance_of_row(cells: list[str], table: Table) -> float:
+    """Roughly, the chance that an animal like those of the table has this history. A few rows rule nothing out."""
+    matches = [
+        column.by_row(whole_as_digits(column.levels) == cell).sum() for cell, column in zip(cells, table.columns)
+    ]
+    return float(np.prod((np.array(matches) + 1) / (len(table) + 1)))
 
 
 def _layout_without_header(table: Table, files: int, context: Context) -> Layout:

@@ -17,6 +17,7 @@ from msmp_bayes.files.readers.dates import parse_dates, read_date
 from msmp_bayes.files.readers.frequencies import doubt_frequencies, frequency_columns
 from msmp_bayes.files.readers.plausible import (
     by_number_advice,
+    doubt_yes_or_no_column,
     handle,
     looks_like_tags,
     refuse_live_dead,
@@ -27,7 +28,15 @@ from msmp_bayes.files.readers.plausible import (
 )
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
-from msmp_bayes.files.readers.values import covariate, numbers, refuse_scientific, tags, whole_as_digits, yes_or_no
+from msmp_bayes.files.readers.values import (
+    MISSING,
+    covariate,
+    numbers,
+    refuse_scientific,
+    tags,
+    whole_as_digits,
+    yes_or_no,
+)
 from msmp_bayes.files.readers.years import is_year
 
 _ORDINALS = (
@@ -160,6 +169,8 @@ def _refuse_implausible(table: Table, columns: list[Column], alone: bool, contex
     refuse_odd_rows(table, cells)
     if not is_vouched_for:
         refuse_odd_columns(table, cells)
+        if alone:
+            doubt_yes_or_no_column(table, cells, context)
 
 
 def _names_a_time(header: str) -> bool:
@@ -184,7 +195,9 @@ def read_wide(table: Table, context: Context, alone: bool = True) -> Block:
         )
     span = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
     for column in [column for column in table.rest() if column not in columns + counts]:
-        if set(column.levels) <= {"0", "1", ""} and (column in span or re.search("[0-9].*[0-9]", column.name)):
+        is_yes_or_no = set(column.levels) <= {"0", "1", ""}
+        has_lost_its_header = column.name in MISSING and set(column.levels) <= {*columns[0].levels, *columns[-1].levels}
+        if has_lost_its_header or (is_yes_or_no and (column in span or re.search("[0-9].*[0-9]", column.name))):
             raise InputError(
                 f"{table.name}: the column {column.name!r} looks like an occasion, "
                 f"but its header is unlike {columns[0].name!r}. "
@@ -300,10 +313,10 @@ def _with_animals(block: Block, table: Table, others: list[Column], context: Con
         return block
     rest = [column.codes for column in table.columns if column is not used["animal"]]
     keep, _ = distinct_rows(animal.codes, *rest)
-    for i in first_true(pd.Index(animal.codes[keep]).duplicated()):
+    for i in first_true(faulty := pd.Index(animal.codes[keep]).duplicated()):
         raise InputError(
             f"{table.place(keep[i])}: tag {animal.cell(keep[i])} already has a row, which differs. "
-            "Join the two rows into one."
+            f"Join the two rows into one.{block.origin.take(keep).other_rows(faulty)}"
         )
     context.warnings.append(
         f"{table.name}: merged {counted(len(table) - len(keep), 'repeated row')}, identical to an earlier one."

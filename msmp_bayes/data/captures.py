@@ -15,6 +15,7 @@ from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strin
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
+from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Releases
 from msmp_bayes.data.roster import Roster
 from msmp_bayes.data.rows import (
     Origin,
@@ -28,6 +29,7 @@ from msmp_bayes.data.rows import (
     rows_with_animals,
     unknown_state_warnings,
 )
+from msmp_bayes.data.scans import Scans
 from msmp_bayes.data.strata import Strata
 from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
 from msmp_bayes.markup import in_notebook
@@ -41,7 +43,7 @@ class Captures:
     ----------
     histories : array of int, (rows, occasions in all)
         0, or the position in `states`, counted from 1, of the state in which the animal was caught.
-        255 is a capture whose state was not recorded.
+        255 is a capture whose state was not recorded. Only a released animal can have no capture.
     freq : array of float, (rows,)
         How many animals each row stands for.
     lost : array of bool, (rows,)
@@ -70,6 +72,8 @@ class Captures:
     _individual: tuple[str, ...]  # numeric covariates that a model uses. Each distinct set of values is a stratum
     _covariates: dict[str, Array]
     _unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
+    _releases: Releases | None = None
+    _scans: Scans | None = None
 
     @classmethod
     def from_histories(
@@ -167,7 +171,7 @@ class Captures:
     @property
     def animals(self) -> float:
         """The number of different animals caught."""
-        return self._roster.tally(self.freq.sum()).item()
+        return self._roster.tally(self._roster.caught.sum()).item()
 
     @property
     def captures(self) -> float:
@@ -213,6 +217,8 @@ class Captures:
     def select_periods(self, *periods: Label) -> Self:
         """Return the data of some consecutive periods, without the animals that were not caught in them.
 
+        Animals released in them stay. Those released earlier count as wild from then on.
+
         Examples
         --------
         >>> Captures.from_histories(["1011", "1100"], [2, 2], periods=[2020, 2021]).select_periods(2021).animals
@@ -227,14 +233,17 @@ class Captures:
         seen = self._roster.seen[:, kept].any(1)
         if not seen.any():
             raise InputError(f"No animal was caught in period {listing(periods)}.")
+        releases = self._releases.during(columns) if self._releases else None
         part = replace(
             self,
             histories=self.histories[:, columns],
             lost=self.lost & ~self._roster.seen[:, last + 1 :].any(1),
             design=design_during(self.design, first, last + 1),
             _unsought=None if self._unsought is None else self._unsought[:, columns],
+            _releases=releases,
+            _scans=self._scans.during(columns) if self._scans else None,
         )
-        return with_freq(part, self.freq * seen)
+        return with_freq(part, self.freq * (seen | (roster_of(part).release_of != WILD)))
 
     def pool_states(self) -> Self:
         """Return the same data with the states ignored. An occasion counts as sampled if any state was.
@@ -244,11 +253,25 @@ class Captures:
         >>> Captures.from_histories(["A0B"], [3]).pool_states().histories
         array([[1, 0, 1]], dtype=uint8)
         """
-        return replace(self, histories=frozen(self.histories > 0, np.uint8), design=pooled_design(self.design))
+        releases = self._releases and replace(
+            self._releases, events=tuple(event._replace(state=UNKNOWN_STATE) for event in self._releases.events)
+        )
+        histories = frozen(self.histories > 0, np.uint8)
+        return replace(self, histories=histories, design=pooled_design(self.design), _releases=releases)
 
     @cached_property
     def _roster(self) -> Roster:
-        return Roster(self.histories, self.freq, self.ids, self.design, self._origin, self._covariates, self._unsought)
+        return Roster(
+            self.histories,
+            self.freq,
+            self.ids,
+            self.design,
+            self._origin,
+            self._covariates,
+            self._unsought,
+            self._releases,
+            self._scans,
+        )
 
     @cached_property
     def _strata(self) -> Strata:
@@ -261,6 +284,12 @@ def roster_of(data: Captures) -> Roster:
 
 def strata_of(data: Captures) -> Strata:
     return data._strata  # noqa: SLF001
+
+
+def has_recaptures(data: Captures) -> bool:
+    """Any capture of a released animal is one."""
+    roster = roster_of(data)
+    return data.captures > data.animals or bool(roster.caught[roster.release_of != WILD].any())
 
 
 def with_freq[C: Captures](data: C, freq: Array) -> C:
@@ -276,7 +305,21 @@ def with_freq[C: Captures](data: C, freq: Array) -> C:
         _unsought=None if roster.unsought is None else frozen(roster.unsought[keep]),
         _origin=roster.origin.take(keep),
         _covariates={name: frozen(values[keep]) for name, values in roster.covariates.items()},
+        _releases=roster.releases and roster.releases.take(keep),
     )
+
+
+def with_scans(data: Captures, scans: Scans | None) -> Captures:
+    if scans is not None and roster_of(data).releases is not None:
+        raise InputError(
+            "Scans and releases cannot be used together: a release adds marked animals without any unmarked ones, so "
+            "the marked share no longer says how many arrived. Leave one of the tables out."
+        )
+    return replace(data, _scans=scans)
+
+
+def with_covariate(data: Captures, name: str, values: Array) -> Captures:
+    return replace(data, _covariates={**roster_of(data).covariates, name: frozen(values)})
 
 
 def with_individual(data: Captures, covariates: Sequence[str]) -> Captures:
@@ -301,6 +344,7 @@ def assemble(
     lost: ArrayLike | None = None,
     ids: ArrayLike | None = None,
     covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
+    releases: Releases | None = None,
 ) -> Captures:
     """Check coded histories against their design. `name` says where a row came from."""
     rows, width = codes.shape
@@ -311,7 +355,7 @@ def assemble(
     ids = None if ids is None else per_row(ids, rows, "ids", str)
     columns = {} if covariates is None else {str(k): as_covariate(v, rows, k) for k, v in covariates.items()}
 
-    keep, warnings = rows_with_animals(codes, freq, name)
+    keep, warnings = rows_with_animals(codes, freq, False if releases is None else releases.of_row != WILD, name)
     check_sampled(codes, keep, design, name)
     warnings += unknown_state_warnings(codes, name)
     codes = codes if keep.all() else codes[keep]
@@ -330,6 +374,7 @@ def assemble(
         _origin=name.take(keep),
         _covariates={key: frozen(values[keep]) for key, values in columns.items()},
         _unsought=unsought,
+        _releases=releases and releases.take(keep),
     )
 
 

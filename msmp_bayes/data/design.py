@@ -1,5 +1,6 @@
 """The survey design: when and where the observers looked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, collapse, frozen
-from msmp_bayes.data.grid import Grid
+from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY, Grid
 from msmp_bayes.data.labels import Label, as_labels, position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -16,6 +17,8 @@ from msmp_bayes.errors import InputError, counted, listing
 type Existence = Mapping[str, Sequence[Label]] | Mapping[int, Sequence[Label]] | Mapping[Label, Sequence[Label]]
 type Intervals = Sequence[float] | Array
 type OccasionIntervals = Intervals | Sequence[Intervals]  # one flat sequence, or one for each period
+
+_NO_COVARIATES = ("period", "occasion", "state", "date", "sampled", RELEASE_DAY, REMOVAL_DAY)
 
 
 def as_occasions(occasions: object) -> tuple[int, ...]:
@@ -48,7 +51,8 @@ class Design:
     surveys : DataFrame, optional
         One row for each occasion that was sampled: `period` (its label), `occasion` (counted from 1 within the
         period), and optionally `state`, `date` and covariates. What is not listed has capture probability zero.
-        So has a row with `sampled` 0, which serves to give the covariates of a missed occasion.
+        So has a row with `sampled` 0, which serves to give the covariates of a missed occasion. A row with 1 in
+        a column `release_day` or `removal_day` is no survey either, but a day on which animals were let go or taken.
     exists : mapping, optional
         For each state that does not always exist, the periods in which it does. In other periods no animal
         arrives in it or moves to it.
@@ -104,7 +108,10 @@ class Design:
         fields["time_units"] = tuple(time_units)
         fields["_surveys"] = None if surveys is None else surveys.reset_index(drop=True).copy()
         listed, covariates, dates = _spread_surveys(self._surveys, self._grid)
-        fields["_grid"] = replace(self._grid, covariates=covariates, dates=dates)
+        days_of = _days_of_events(self._surveys, self._grid)
+        fields["_grid"] = replace(self._grid, covariates=covariates, dates=dates, days_of=days_of)
+        for days in days_of.values():
+            listed = listed & ~days[..., None]
         fields["sampled"] = frozen(listed & self.exists[:, None, :])
 
     def __repr__(self) -> str:
@@ -144,7 +151,7 @@ def _spread_surveys(table: pd.DataFrame | None, grid: Grid) -> tuple[Array, dict
     listed[cells.grid_index] = sampled if "state" in table else sampled[:, None]
 
     covariates = {}
-    for name in table.columns.difference(["period", "occasion", "state", "date", "sampled"], sort=False):
+    for name in table.columns.difference(_NO_COVARIATES, sort=False):
         numeric = pd.api.types.is_numeric_dtype(table[name])
         spread = np.full(grid.shape, np.nan, float if numeric else object)
         values = table[name].to_numpy(spread.dtype, na_value=np.nan)
@@ -156,6 +163,25 @@ def _spread_surveys(table: pd.DataFrame | None, grid: Grid) -> tuple[Array, dict
         dates = np.full(grid.held.shape, "NaT", "datetime64[D]")
         np.fmin.at(dates, (cells.period, cells.occasion), pd.to_datetime(table["date"]).to_numpy("datetime64[D]"))
     return listed, covariates, dates
+
+
+def _days_of_events(table: pd.DataFrame | None, grid: Grid) -> dict[str, Array]:
+    days_of = {}
+    for name in (RELEASE_DAY, REMOVAL_DAY):
+        if table is None or name not in table:
+            continue
+        if not table[name].isin([0, 1]).all():
+            raise InputError(f"In the surveys table, the column {name} must hold 0 or 1 in every row.")
+        cells, days = grid.survey_cells(table[table[name] == 1]), np.zeros(grid.held.shape, bool)
+        days[cells.period, cells.occasion] = True
+        days_of[name] = frozen(days)
+    return days_of
+
+
+def period_times(design: Design) -> Array:
+    """(T,): the time of each period, in the unit of survival. It starts at the first label, if that is a number."""
+    first = design.periods[0]
+    return (first if isinstance(first, int) else 1) + np.r_[0, np.cumsum(design.period_intervals)]
 
 
 def _state_labels(states: int | Sequence[Label]) -> tuple[Label, ...]:
@@ -178,3 +204,13 @@ def _intervals(values: OccasionIntervals | None, needed: int, name: str) -> Arra
     if not np.all(np.isfinite(flat) & (flat > 0)):
         raise InputError(f"{name} must all be above zero, but they are {listing(flat)}.")
     return flat
+
+
+def unit_of_days(days: float) -> str:
+    return "day" if days == 1 else f"{days:g} days"
+
+
+def days_in(unit: str) -> float | None:
+    """The reverse of `unit_of_days`. None for any other unit."""
+    found = re.fullmatch(r"(?:([0-9.]+) )?(day|week)s?", unit)
+    return None if found is None else float(found[1] or 1) * {"day": 1, "week": 7}[found[2]]

@@ -12,6 +12,8 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import InputError, counted, listing
 
+RELEASE_DAY, REMOVAL_DAY = "release_day", "removal_day"  # columns of a surveys table, with 1 where a row is no survey
+
 
 class SurveyCells(NamedTuple):
     """Where each row of a surveys table lies on the grid, counted from 0."""
@@ -35,6 +37,7 @@ class Grid:
     states: tuple[Label, ...]
     covariates: Mapping[str, Array] = field(default_factory=dict)  # each (T, K, G), or length 1 where it does not vary
     dates: Array | None = None  # (T, K)
+    days_of: Mapping[str, Array] = field(default_factory=dict)  # (T, K), for RELEASE_DAY and REMOVAL_DAY
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -46,6 +49,21 @@ class Grid:
         """(T, K): whether the period has that occasion. It picks the columns of the histories from the grid."""
         return np.arange(max(self.occasions)) < np.array(self.occasions)[:, None]
 
+    @property
+    def removal_days(self) -> Array:
+        """(T, K): the occasions that were no survey, but on which animals were taken away."""
+        return self.days_of.get(REMOVAL_DAY, np.zeros(self.held.shape, bool))
+
+    @cached_property
+    def is_interlude(self) -> Array:
+        """(T,): whether the period is only a day of release or removal, between the periods of the surveys."""
+        return np.all(self.removal_days | self.days_of.get(RELEASE_DAY, False) | ~self.held, axis=1)
+
+    def cell_of(self, column: int) -> tuple[int, int]:
+        """The period and the occasion of a column of the histories."""
+        t, k = np.argwhere(self.held)[column].tolist()
+        return t, k
+
     @cached_property
     def columns(self) -> list[slice]:
         """Each period's columns in the histories."""
@@ -53,7 +71,7 @@ class Grid:
         return [slice(edges[t], edges[t + 1]) for t in range(len(self.occasions))]
 
     def name_column(self, column: int) -> str:
-        t, k = np.argwhere(self.held)[column]
+        t, k = self.cell_of(column)
         name = f"period {self.periods[t]}, occasion {k + 1}"
         return name if self.dates is None or np.isnat(self.dates[t, k]) else f"{name} ({self.dates[t, k]})"
 

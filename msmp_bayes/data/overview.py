@@ -8,6 +8,7 @@ import pandas as pd
 from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label
+from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import listing
 from msmp_bayes.markup import paragraphs, table_html
 
@@ -36,6 +37,8 @@ class Facts(TypedDict):
     animal_covariates: list[str]
     survey_covariates: list[str]
     period_intervals: list[float]
+    released: dict[str, float]  # the animals of each release
+    scans: dict[str, int]  # their number, and the animals marked and checked in all
     notes: list[str]
     warnings: list[str]
 
@@ -44,7 +47,7 @@ def facts(data: Captures) -> Facts:
     design = data.design
     grid = grid_of(design)
     roster = roster_of(data)
-    caught_per_group = roster.tally(np.bincount(strata_of(data).group_of, data.freq))
+    caught_per_group = roster.tally(np.bincount(strata_of(data).group_of, roster.caught))
     return {
         "layout": data.layout,
         "animals": data.animals,
@@ -54,14 +57,25 @@ def facts(data: Captures) -> Facts:
         "states": list(data.states),
         "caught_per_period": data.caught_per_period.tolist(),
         "lost": roster.tally(data.freq @ data.lost).item(),
-        "missed_occasions": int((grid.held & ~design.sampled.any(2)).sum()),
+        "missed_occasions": int((grid.held & ~design.sampled.any(2) & ~grid.is_interlude[:, None]).sum()),
         "groups": dict(zip(map(str, data.groups), caught_per_group.tolist())),
         "animal_covariates": list(roster.covariates),
         "survey_covariates": list(grid.covariates),
         "period_intervals": design.period_intervals.tolist(),
+        "released": {
+            event.label: roster.tally(data.freq[roster.release_of == i].sum()).item()
+            for i, event in enumerate(roster.releases.events if roster.releases else ())
+        },
+        "scans": _scan_totals(roster.scans),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
     }
+
+
+def _scan_totals(scans: Scans | None) -> dict[str, int]:
+    if scans is None:
+        return {}
+    return {"scans": len(scans.column), "marked": int(scans.marked.sum()), "checked": int(scans.checked.sum())}
 
 
 def period_table(data: Captures) -> pd.DataFrame:
@@ -76,7 +90,7 @@ def period_table(data: Captures) -> pd.DataFrame:
     if grid.dates is not None:
         for name, pick in (("first", np.fmin), ("last", np.fmax)):
             table[name] = [str(date).replace("NaT", "") for date in pick.reduce(grid.dates, 1)]
-    new = np.bincount(roster.seen.argmax(1), data.freq, len(table))
+    new = np.bincount(roster.seen.argmax(1), roster.caught, len(table))
     captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in grid.columns]
     return table.assign(animals=data.caught_per_period, new=roster.tally(new), captures=roster.tally(captures))
 
@@ -90,6 +104,10 @@ def _headlines(data: Captures) -> list[str]:
         "Captures": f"{data.captures:,.10g}",
         "States": listing(data.states, 30),
         "Groups": listing((f"{label} ({count:,.10g})" for label, count in known["groups"].items()), 30),
+        "Released": listing((f"{count:,.10g} ({label})" for label, count in known["released"].items()), 30),
+        "Scans": "{scans:,}, in which {marked:,} of {checked:,} animals were marked".format(**known["scans"])
+        if known["scans"]
+        else "",
         "Covariates of animals": listing(known["animal_covariates"], 30),
         "Covariates of surveys": listing(known["survey_covariates"], 30),
     }

@@ -78,10 +78,10 @@ def check_width(width: int, design: Design, name: Origin) -> None:
         )
 
 
-def rows_with_animals(codes: Array, freq: Array, name: Origin) -> tuple[Array, list[str]]:
-    """Which rows to keep, and warnings about the others."""
+def rows_with_animals(codes: Array, freq: Array, released: Array | bool, name: Origin) -> tuple[Array, list[str]]:
+    """Which rows to keep, and warnings about the others. An animal that was `released` needs no capture."""
     warnings = []
-    caught = codes.max(1) > 0
+    caught = (codes.max(1) > 0) | released
     for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
         for row in first_true(absent):
             warnings.append(f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(row)}).")
@@ -105,7 +105,7 @@ def unknown_state_warnings(codes: Array, name: Origin) -> list[str]:
 def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
     """Refuse a capture where nobody looked."""
     grid = grid_of(design)
-    sampled = design.sampled[grid.held]
+    sampled = (design.sampled | grid.removal_days[..., None] & design.exists[:, None])[grid.held]
     period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
         for row in first_true(faulty := (codes[:, column] == UNKNOWN) & ~sampled[column].any()):

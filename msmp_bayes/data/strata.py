@@ -9,15 +9,20 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, frozen
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, position, sorted_labels
+from msmp_bayes.data.releases import WILD, Release
 from msmp_bayes.data.roster import Roster
 from msmp_bayes.errors import InputError
+
+AGE_AT_MARKING = "age_at_marking"  # the covariate that gives true ages
+BORN = "born"  # the one that follows from it, by which animals of one age share a stratum
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
     """The rows of one stratum share their parameters. `strata_of` gives those of `Captures`.
 
-    Strata are the groups, split by the values of any `individual` covariates.
+    Strata are the groups, split by the values of any `individual` covariates, and by release. Those of wild animals
+    come first.
     """
 
     roster: Roster
@@ -31,7 +36,7 @@ class Strata:
 
     @cached_property
     def _group_texts(self) -> pd.Series:
-        texts = [[_as_text(value) for value in self.roster.covariates[name]] for name in self.grouped_by]
+        texts = [[as_text(value) for value in self.roster.covariates[name]] for name in self.grouped_by]
         return pd.Series([" / ".join(values) for values in zip(*texts)])
 
     @cached_property
@@ -46,6 +51,12 @@ class Strata:
             raise InputError("These data have no groups. Make them with data.group_by(...).")
         return position(self.groups, group, "group")
 
+    def of_group(self, group: Label | None) -> Array:
+        """The strata of one group, or with None all."""
+        if group is None:
+            return np.arange(len(self.first_rows))
+        return np.flatnonzero(self.group_of[self.first_rows] == self.group_position(group))
+
     def sum_by_group(self, counts: Array) -> Array:
         """Sum an array over the rows of each group."""
         return np.array([counts[self.group_of == group].sum(0) for group in range(max(len(self.groups), 1))])
@@ -53,10 +64,39 @@ class Strata:
     @cached_property
     def stratum_of(self) -> Array:
         """The stratum of each row."""
-        if not self.individual:
+        roster = self.roster
+        if not self.individual and roster.releases is None:
             return self.group_of
-        table = np.column_stack([self.group_of, *(self.roster.covariates[name] for name in self.individual)])
+        table = np.column_stack(
+            [roster.release_of, self.group_of, *(roster.covariates[name] for name in self.individual)]
+        )
         return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """A row of each stratum."""
+        return np.unique(self.stratum_of, return_index=True)[1]
+
+    @cached_property
+    def wild(self) -> int:
+        """The number of strata whose animals were not released. Only these have an N to estimate."""
+        return int(np.sum(self.roster.release_of[self.first_rows] == WILD))
+
+    @cached_property
+    def releases(self) -> tuple[Release, ...]:
+        """The release of each stratum after the wild ones."""
+        events = self.roster.releases.events if self.roster.releases else ()
+        return tuple(events[i] for i in self.roster.release_of[self.first_rows[self.wild :]])
+
+    @cached_property
+    def released(self) -> Array:
+        """The number of animals released in each stratum."""
+        return frozen(np.bincount(self.stratum_of, self.roster.freq * (self.roster.release_of != WILD)))
+
+    @property
+    def are_cohorts(self) -> bool:
+        """Whether the strata are other than the groups, yet few enough to report: releases, or years of birth."""
+        return set(self.individual) <= {BORN} and bool(self.individual or self.releases)
 
     @cached_property
     def members(self) -> list[Array]:
@@ -66,17 +106,19 @@ class Strata:
     @cached_property
     def caught(self) -> Array:
         """The number of animals caught in each stratum."""
-        return frozen(np.bincount(self.stratum_of, self.roster.freq))
+        return frozen(np.bincount(self.stratum_of, self.roster.caught))
 
     @cached_property
     def labels(self) -> tuple[Label, ...]:
-        if not self.individual:
+        if not self.individual and not self.releases:
             return self.groups or ("all",)
-        names = (*self.grouped_by, *self.individual)
-        covariates = self.roster.covariates
-        return tuple(
-            " / ".join(f"{name} = {_as_text(covariates[name][rows[0]])}" for name in names) for rows in self.members
-        )
+        origins = ["wild"] * self.wild + [f"released {release.label}" for release in self.releases]
+        names, covariates = (*self.grouped_by, *self.individual), self.roster.covariates
+        labels = []
+        for row, origin in zip(self.first_rows, origins):
+            traits = [f"{name} = {as_text(covariates[name][row])}" for name in names]
+            labels.append(" / ".join([origin, *traits] if self.releases else traits))
+        return tuple(labels)
 
     @cached_property
     def sampled(self) -> Array:
@@ -99,5 +141,5 @@ class Strata:
         return sought[..., None] & roster.design.sampled
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

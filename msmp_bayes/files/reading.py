@@ -9,9 +9,11 @@ from typing import Literal
 
 import pandas as pd
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of, with_covariate
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
+from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.files.events.adding import Kind, with_tables
 from msmp_bayes.files.readers.blocks import tie_blocks
 from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted
 from msmp_bayes.files.readers.decoding import decode, read_bytes
@@ -22,7 +24,7 @@ from msmp_bayes.files.readers.raw_table import raw_from_frame, raw_from_text, ra
 from msmp_bayes.files.readers.recognise import captures_table, layout_of, name_numbered_columns, refuse_unused_options
 from msmp_bayes.files.readers.rows import choose_rows
 from msmp_bayes.files.readers.slips import folded
-from msmp_bayes.files.readers.table import Table, join_tables, make_table
+from msmp_bayes.files.readers.table import Table, join_tables, key_of, make_table
 from msmp_bayes.files.readers.wide import Block, read_ch, read_wide
 
 type Source = str | os.PathLike[str] | pd.DataFrame
@@ -60,6 +62,10 @@ def read_captures(
     skip_untagged: bool = False,
     lost_values: Sequence[str] | None = None,
     measures: Mapping[str, Summary] | None = None,
+    releases: Source | None = None,
+    removals: Source | None = None,
+    scans: Source | None = None,
+    occasion_days: float | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -83,9 +89,10 @@ def read_captures(
     layout : {"long", "wide", "ch", "inp", "matrix"}, optional
         A row per capture; a column per occasion; a column of histories; MARK; or cells without any header.
     columns : mapping, optional
-        The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, and the
-        `first` and `last` occasion of a wide table. None says that no column has the role. Without a header, give
-        the column's number, as in `"5"`. Several columns for `freq`, as in `"males,females"`, are groups.
+        The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, the
+        `first` and `last` occasion of a wide table, and the known `age` at marking. None says that no column has the
+        role. Without a header, give the column's number, as in `"5"`. Several columns for `freq`, as in
+        `"males,females"`, are groups.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
     unknown : str, optional
@@ -121,6 +128,14 @@ def read_captures(
         The values of a status or fate column that mean a loss on capture. By default dead, removed and the like.
     measures : mapping, optional
         For each column that is measured at every capture, `"first"` or `"mean"`: the animal's value as a covariate.
+    releases, removals : path or DataFrame, optional
+        Animals that were put at the site, or taken from it. A row for each has its tag, a date or a period, and
+        with several states its state.
+    scans : path or DataFrame, optional
+        Counts of flocks, for animals that were marked elsewhere: `marked`, `checked`, and a date or a period and an
+        occasion. A fit then estimates the whole population too.
+    occasion_days : float, optional
+        For surveys without dates, the days from one occasion to the next, so that stays can be given in days.
 
     Examples
     --------
@@ -128,9 +143,7 @@ def read_captures(
     >>> read_captures(table, occasions=[2, 2], group_by="sex")
     <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>
     """
-    context = Context(
-        **{name: value for name, value in locals().items() if name not in ("source", "surveys", "group_by")}
-    )
+    context = Context(**{name: value for name, value in locals().items() if name in Context.__dataclass_fields__})
     opened, layouts = open_captures(source, context)
     if surveys is None and surveys_sheet is not None:
         surveys = _sources(source)[0]
@@ -139,7 +152,10 @@ def read_captures(
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
     refuse_unused_options(layouts, opened[0].name, survey_table is not None, context)
     chosen = choose_rows(opened, layouts, survey_table, group_by, context)
-    data = chosen.in_periods(_read(chosen.captures, layouts, chosen.surveys, context), context)
+    data = _read(chosen.captures, layouts, chosen.surveys, context)
+    sources: dict[Kind, Source | None] = {"releases": releases, "removals": removals, "scans": scans}
+    tables = {kind: _open_table(own, kind, context) for kind, own in sources.items() if own is not None}
+    data = _with_known_ages(chosen.in_periods(with_tables(data, tables, context), context), context)
     data = replace(
         data,
         layout=layouts[0],
@@ -177,6 +193,18 @@ def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Tabl
             "use pool_states (--pool-states)."
         )
     return data
+
+
+def _with_known_ages(data: Captures, context: Context) -> Captures:
+    if not (header := context.columns.get("age")):
+        return data
+    covariates = roster_of(data).covariates
+    name = next((name for name in covariates if key_of(name) in (key_of(header), key_of(f"column {header}"))), None)
+    if name is None:
+        raise InputError(
+            f"The animals have no column {header!r} for their age. They have {listing(covariates) or 'none'}."
+        )
+    return with_covariate(data, AGE_AT_MARKING, covariates[name])
 
 
 def _as_block(item: Table | Block, layout: Layout, alone: bool, context: Context) -> Block:
@@ -231,6 +259,21 @@ def _open(source: Source, frame_name: str, sheet_option: SheetOption, context: C
             of_program = raw_from_program(text, path.name, context) if is_captures else None
             raw = of_program or raw_from_text(text, path.name, context)
     return captures_table(raw, context) if is_captures else make_table(raw, context)
+
+
+def _open_table(source: Source, kind: Kind, context: Context) -> Table:
+    """Of a workbook, the sheet whose title is that kind, or else its only table."""
+    if isinstance(source, pd.DataFrame):
+        return make_table(raw_from_frame(source, f"the table of {kind}"), context)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{kind} must be a path or a DataFrame: got {type(source).__name__}.")
+    path = Path(source)
+    content = read_bytes(path)
+    if content.startswith(_ZIP_SIGNATURE):
+        return make_table(raw_from_workbook(content, path.name, None, kind), context)
+    return make_table(
+        raw_from_text(decode(content, path.name, context), path.name, replace(context, delimiter=None)), context
+    )
 
 
 def _is_inp(path: Path, text: str, context: Context) -> bool:

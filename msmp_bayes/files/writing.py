@@ -40,7 +40,10 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     target = Path(path)
     if target.suffix.lower() not in (".inp", ".csv", ".txt"):
         raise InputError(f"{target} must end in .inp for MARK, or in .csv or .txt for RMark.")
-    left_out = _design_left_out(data)
+    roster = roster_of(data)
+    if roster.releases is not None:
+        raise InputError("These formats cannot say which animals were released. Write the captures read without them.")
+    left_out = _design_left_out(data) + ["the scans are left out."] * (roster.scans is not None)
     histories = _strings(data, left_out)
     freq = np.where(data.lost, -data.freq, data.freq)
     if target.suffix.lower() == ".inp":

@@ -142,7 +142,15 @@ PUBLIC = [
     ("classic/gimenez_1.txt", {"animals": 195, "occasions": [8]}),
     ("classic/gimenez_2.txt", {"animals": 191, "occasions": [6]}),
     ("field/right_whales.csv", {"animals": 763, "captures": 10208, "occasions": [1] * 34}),
-    ("stopover/red_knots.csv", {"animals": 217, "occasions": [13]}),
+    (
+        "stopover/red_knots.csv --scans stopover/red_knot_scans.csv",
+        {"animals": 217, "occasions": [13], "scans": {"scans": 146, "marked": 400, "checked": 18107}},
+    ),
+    (
+        "released_frogs/70556_capture.csv --surveys released_frogs/70556_survey.csv "
+        "--releases released_frogs/70556_translocation.csv",
+        {"released": {"2018-08-16": 30, "2020-07-09": 18}, "occasions": [1, 3, 2, 1, 3, 3, 3]},
+    ),
 ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
-from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions
+from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions, unit_of_days
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -17,7 +17,7 @@ from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.ordinals import ordinal_numbers
 from msmp_bayes.files.readers.years import is_year
 
-_DAYS_IN_A_YEAR = 365.25
+DAYS_IN_A_YEAR = 365.25
 _YEARLY_GAP = 180  # days. A longer typical gap is measured in years
 _SHORTEST_GAP = 0.5  # days, between two surveys on one date
 _OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
@@ -301,9 +301,9 @@ def _in_typical_units(days: Array) -> _Gaps:
         return _Gaps()
     days = np.maximum(days, _SHORTEST_GAP)
     if np.median(days) > _YEARLY_GAP:
-        return _Gaps(days / _DAYS_IN_A_YEAR, "year")
+        return _Gaps(days / DAYS_IN_A_YEAR, "year")
     unit = max(float(np.round(np.median(days))), 1.0)
-    return _Gaps(days / unit, "day" if unit == 1 else f"{unit:g} days")
+    return _Gaps(days / unit, unit_of_days(unit))
 
 
 def _found_gaps(calendar: Calendar, context: Context) -> tuple[_Gaps, _Gaps]:
@@ -356,6 +356,10 @@ def make_design(
     occasion_intervals, occasion_unit = _chosen_intervals(
         context.occasion_intervals, within, "Retention", "occasion_intervals", context
     )
+    if context.occasion_days is not None:
+        if occasion_unit:
+            raise InputError("The dates give the time between occasions. Leave occasion_days (--occasion-days) out.")
+        occasion_unit = unit_of_days(context.occasion_days)
     return Design(
         calendar.occasions,
         states=states,

@@ -1,5 +1,6 @@
 """The user's options for one reading, and what the reading has to tell them."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
 SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
 _FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
-ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last")
+ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last", "age")
 
 
 def _quoted(text: str) -> str:
@@ -70,6 +71,7 @@ class Context:
     skip_untagged: bool = False
     lost_values: Sequence[str] | None = None
     measures: Mapping[str, Summary] = field(default_factory=dict)
+    occasion_days: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -90,6 +92,8 @@ class Context:
             raise InputError(f"Both {ways[0]} and {ways[1]} say how occasions form periods. Give one of them.")
         if self.gap_days is not None and not self.gap_days > 0:
             raise InputError(f"gap_days must be above zero: got {self.gap_days}.")
+        if self.occasion_days is not None and not 0 < self.occasion_days < math.inf:
+            raise InputError(f"occasion_days must be above zero: got {self.occasion_days}.")
         self.delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(f"delimiter must be one character, 'tab' or 'space': got {self.delimiter!r}.")

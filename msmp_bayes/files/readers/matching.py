@@ -25,7 +25,9 @@ def wanted_texts(wanted: Wanted, present: pd.Index) -> list[str]:
     return [part.strip() for text in texts for part in ([text] if text in present else text.split(","))]
 
 
-def matching_values(name: str, wanted: Wanted, present: pd.Index, context: Context) -> pd.Index:
+def matching_values(
+    name: str, wanted: Wanted, present: pd.Index, context: Context, must_occur: bool = True
+) -> pd.Index:
     """Those of the distinct texts `present` that are wanted. A value that matches none is refused as a slip."""
     found, alike = np.zeros((2, len(present)), bool)
     plain = whole_as_digits(present)
@@ -37,7 +39,7 @@ def matching_values(name: str, wanted: Wanted, present: pd.Index, context: Conte
             same = _within(name, text, plain)
         elif context.merge_similar or not same.any():
             same = similar
-        if not same.any():
+        if must_occur and not same.any():
             raise InputError(
                 f"Nothing has {name} = {text!r}. The values are {listing(map(repr, sorted(present)), 20)}. "
                 "Write several as a,b and a span as 2015..2019."

@@ -31,4 +31,15 @@ def measured(table: Table, animal: Column, occasion: Array, context: Context) ->
             f"{column.name} is each animal's {summary} value"
             + (f", which is missing for {counted(without, 'animal')}." if without else ".")
         )
+    if header := context.columns.get("age"):
+        covariates |= _at_first_capture(table, header, animal, occasion, context)
     return covariates
+
+
+def _at_first_capture(table: Table, header: str, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
+    """An age from a later capture would be wrong, so none is taken from there."""
+    column = table.named(header)
+    if column is None:
+        return {}
+    first_rows = pd.Series(occasion).groupby(animal.codes).idxmin().to_numpy()
+    return {column.name: covariate(table, column, context)[first_rows]}

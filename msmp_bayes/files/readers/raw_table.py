@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.limits import LIMITS, check_limit
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.readers.context import Context, SheetOption, option
+from msmp_bayes.files.readers.context import Context, option
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
 _SAMPLE_CHARACTERS = 1_000_000  # the delimiter is found from the start of a file
 _SAMPLE_LINES = 300
+_TITLES = {"sheet": "capture", "surveys_sheet": "survey"}  # how the sheet of each option is usually called
 _SPARE_COLUMNS = 100  # for tags and covariates, beside the occasions
 
 
@@ -206,8 +207,8 @@ def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     )
 
 
-def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: SheetOption) -> RawTable:
-    """`argument` is the option that chooses the sheet."""
+def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: str) -> RawTable:
+    """`argument` is the option that chooses the sheet, or else the title that the sheet should have."""
     sheets = _read_sheets(content, name, sheet)
     title = _choose_sheet(sheets, name, argument)
     cells = pd.DataFrame(sheets[title])
@@ -241,20 +242,19 @@ def _read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list
         ) from None
 
 
-def _choose_sheet(sheets: dict[str, list[list[str]]], name: str, argument: SheetOption) -> str:
+def _choose_sheet(sheets: dict[str, list[list[str]]], name: str, argument: str) -> str:
     """The only sheet with cells, else the only one with a fitting title, else the only one that holds a table."""
     filled = [title for title, rows in sheets.items() if any(map(any, rows))]
     if not filled:
         raise InputError(f"{name} is empty.")
     if len(filled) == 1:
         return filled[0]
-    word = "survey" if argument == "surveys_sheet" else "capture"
+    word = _TITLES.get(argument, argument.removesuffix("s"))
     named = [title for title in filled if title.strip().casefold().startswith(word)]
     candidates = named or [title for title in filled if _holds_a_table(sheets[title])]
     if len(candidates) != 1:
-        raise InputError(
-            f"{name} has several sheets ({listing(filled)}). Choose one, such as {option(argument, filled[0])}."
-        )
+        cure = f"Choose one, such as {option(argument, filled[0])}" if argument in _TITLES else f"Name one {argument}"
+        raise InputError(f"{name} has several sheets ({listing(filled)}). {cure}.")
     return candidates[0]
 
 

@@ -181,7 +181,11 @@ def name_numbered_columns(table: Table, layout: Layout, context: Context) -> Non
 
 def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, context: Context) -> None:
     """An option that does nothing shows that the file was not read as the user meant."""
-    roles = {role for layout in layouts for role in _ROLES_OF[layout]} | {*(("state", *_TIMES) if has_surveys else ())}
+    roles = (
+        {role for layout in layouts for role in _ROLES_OF[layout]}
+        | {"age"}
+        | {*(("state", *_TIMES) if has_surveys else ())}
+    )
     unused = [
         option("columns", {role: header}) for role, header in context.columns.items() if header and role not in roles
     ]

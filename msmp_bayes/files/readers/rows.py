@@ -124,6 +124,14 @@ def _role(name: str, context: Context) -> str | None:
     return given[0] if given else role_of_header(name)
 
 
+def is_of_time(name: str, context: Context) -> bool:
+    return _role(name, context) in _TIME_ROLES or key_of(name) in _OTHER_TIMES
+
+
+def is_of_place(name: str) -> bool:
+    return bool(_PLACE.fullmatch(key_of(name)))
+
+
 def _column(table: Table, name: str, role: str | None, context: Context) -> Column | None:
     """The column of this name, or for `date`, `state` and so on the one with that role. Dates come as ISO."""
     column = table.named(name)
@@ -140,8 +148,7 @@ def _sift(
 ) -> bool:
     """Apply one selection. Returns False, having done nothing, if it is one of periods that rows cannot make."""
     role = _role(name, context)
-    is_time = role in _TIME_ROLES or key_of(name) in _OTHER_TIMES
-    is_place = role == "state" or bool(_PLACE.fullmatch(key_of(name)))
+    is_time, is_place = is_of_time(name, context), role == "state" or is_of_place(name)
     own = [(sieve, column) for sieve in captures if (column := _column(sieve.table, name, role, context))]
     listed = _column(surveys.table, name, role, context) if surveys else None
     if (

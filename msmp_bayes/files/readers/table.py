@@ -40,7 +40,7 @@ _SYNONYMS = {
     "freq": ("freq frequency", "count n number"),
     "lost": ("lost loss lostoncapture lossoncapture notreleased removed dead died",),
 }
-_KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()}
+_KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()} | {"checked"}
 _MOST_TITLE_ROWS = 50
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 

@@ -1,0 +1,1 @@
+"""Tables of releases, removals and scans, joined to captures that have been read."""

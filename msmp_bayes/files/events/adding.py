@@ -1,0 +1,41 @@
+"""Join the tables of releases, removals and scans to the captures."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from msmp_bayes.data.captures import Captures, roster_of, with_scans
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.files.events.joining import with_transfers
+from msmp_bayes.files.events.scans import read_scans
+from msmp_bayes.files.events.tables import own_rows, without_roles_of_captures
+from msmp_bayes.files.events.transfers import read_transfers
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.table import Table
+
+type Kind = Literal["releases", "removals", "scans"]
+
+_WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
+
+
+def with_tables(data: Captures, tables: Mapping[Kind, Table], context: Context) -> Captures:
+    context = without_roles_of_captures(context)
+    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, data.design, context))}
+    if "scans" in own:
+        data = with_scans(data, read_scans(own["scans"], data.design, context))
+    if "releases" in own or "removals" in own:
+        releases = read_transfers(own["releases"], "released", data, context) if "releases" in own else None
+        removals = read_transfers(own["removals"], "removed", data, context) if "removals" in own else None
+        data = with_transfers(data, releases, removals, context)
+    if roster_of(data).releases is None:
+        _doubt_days_of_release(data, context)
+    return data
+
+
+def _doubt_days_of_release(data: Captures, context: Context) -> None:
+    for name, values in grid_of(data.design).covariates.items():
+        texts = set(map(str, values.flat)) if values.dtype == object else set()
+        for text in sorted(text for text in texts if text.casefold() in _WORDS_OF_RELEASE)[:1]:
+            context.warnings.append(
+                f"Some surveys have the {name} {text!r}, yet count as searches, and animals that were let go as "
+                f"arriving by themselves. If any were released, list them with {option('releases', 'released.csv')}."
+            )

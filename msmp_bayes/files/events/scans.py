@@ -1,0 +1,109 @@
+"""A table of scans: how many animals were checked for a mark, and how many had one."""
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, first_true, starts
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.scans import Scans
+from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.events.tables import dates_of, steps_of
+from msmp_bayes.files.readers.context import Context
+from msmp_bayes.files.readers.raw_table import Column
+from msmp_bayes.files.readers.table import Table
+from msmp_bayes.files.readers.values import MISSING, numbers, whole_as_digits
+
+_COUNTS = ("marked", "checked")
+_LEAST_REACH = 1.0  # days from its survey, within which a scan always belongs to it
+
+
+def read_scans(table: Table, design: Design, context: Context) -> Scans:
+    table = _with_counts(table, context)
+    marked, checked = (_whole_numbers(table, _count_column(table, name), context) for name in _COUNTS)
+    for row in first_true(faulty := marked > checked):
+        raise InputError(
+            f"{table.place(row)}: {marked[row]:,} animals were marked of only {checked[row]:,} checked. "
+            f"`checked` counts all that were looked at, marked or not.{table.other_rows(faulty)}"
+        )
+    if not marked.any():
+        raise InputError(f"No scan in {table.name} found a marked animal, so nothing limits the population.")
+    column = _columns(table, design, context)
+    context.notes.append(f"{table.name}: {counted(len(table), 'scan')}; {table.describe_roles()}.")
+    covariates = {own.name: own.by_row(whole_as_digits(own.levels)).astype(str) for own in table.rest()}
+    return Scans(column, marked, checked, covariates)
+
+
+def _count_column(table: Table, name: str) -> Column:
+    column = table.named(name)
+    if column is None:
+        raise InputError(f"{table.name} needs the columns marked and checked. It has {table.headers(20)}.")
+    return table.used.setdefault(name, column)
+
+
+def _with_counts(table: Table, context: Context) -> Table:
+    """A row without its counts only holds the place of an occasion that had no scan."""
+    columns = [_count_column(table, name) for name in _COUNTS]
+    blank = np.any([column.by_row(column.levels.isin(MISSING)) for column in columns], axis=0)
+    if blank.all():
+        raise InputError(f"No row of {table.name} has both marked and checked.")
+    for row in first_true(blank):
+        context.warnings.append(
+            f"Set aside {counted(int(blank.sum()), 'scan')} without a count (the first is {table.place(row)})."
+        )
+    return table.take(~blank)
+
+
+def _whole_numbers(table: Table, column: Column, context: Context) -> Array:
+    values = numbers(table, column, context)
+    for row in first_true(faulty := (values < 0) | (values != np.rint(values))):
+        raise InputError(
+            f"{table.place(row)}: {column.name} is {column.cell(row)}, but must be a number of animals."
+            + table.other_rows(faulty)
+        )
+    return values.astype(np.int64)
+
+
+def _columns(table: Table, design: Design, context: Context) -> Array:
+    """By the period and the occasion if the table has them, and else by the date."""
+    grid, dates = grid_of(design), dates_of(table, context)
+    t, k = steps_of(table, design, context)
+    days = None if grid.dates is None or dates is None else grid.dates[grid.held]
+    if t is not None and (k is not None or max(design.occasions) == 1):
+        column = starts(design.occasions)[t] + (0 if k is None else k)
+        if dates is not None and days is not None:
+            _refuse_misdated(table, dates, column, days, design)
+        return column
+    if dates is None or days is None:
+        wanted = "a date, or a period and an occasion" if grid.dates is not None else "a period and an occasion"
+        raise InputError(f"{table.name} needs {wanted} for each scan. It has {table.headers(20)}.")
+    return _nearest(table, dates, days, design, context)
+
+
+def _refuse_misdated(table: Table, dates: Array, column: Array, days: Array, design: Design) -> None:
+    """A scan lies after the survey before its own, and before the one after it."""
+    padded = np.pad(days, 1, constant_values=np.datetime64("NaT", "D"))
+    faulty = ((dates <= padded[column]) | (dates >= padded[column + 2])) & (dates != days[column])
+    for row in first_true(faulty):
+        raise InputError(
+            f"{table.place(row)}: the date {dates[row]} does not suit {grid_of(design).name_column(column[row])}. "
+            f"Correct one. Occasions count from 1 within each period.{table.other_rows(faulty)}"
+        )
+
+
+def _nearest(table: Table, dates: Array, days: Array, design: Design, context: Context) -> Array:
+    """The nearest survey, unless the scan is further from it than half the longest step of its period."""
+    grid, dated = grid_of(design), np.flatnonzero(~np.isnat(days))
+    day, period = days[dated].astype(float), np.nonzero(grid.held)[0][dated]
+    distance = np.abs(dates.astype(float)[:, None] - day)
+    nearest, distance = distance.argmin(1), distance.min(1)
+    reach = np.full(len(design.periods), _LEAST_REACH)
+    steps_within = np.diff(day) * (np.diff(period) == 0) if max(design.occasions) > 1 else np.diff(day)
+    np.maximum.at(reach, period[1:], steps_within / 2)
+    np.maximum.at(reach, period[:-1], steps_within / 2)
+    for row in first_true(faulty := distance > reach[period[nearest]]):
+        raise InputError(
+            f"{table.place(row)}: the scan of {dates[row]} is outside the study. The nearest survey is "
+            f"{grid.name_column(dated[nearest[row]])}. Correct or remove the row.{table.other_rows(faulty)}"
+        )
+    if moved := int(np.count_nonzero(distance)):
+        context.warnings.append(f"{table.name}: {counted(moved, 'scan')} on other days went to the nearest survey.")
+    return dated[nearest]

@@ -4,6 +4,7 @@ It has every extension, and shares no code with the package or with the dense or
 """
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,14 +16,32 @@ def _cell(value, **index):
     return float(value.isel({dim: index[dim] for dim in value.dims}))
 
 
-def _visits(p, design, t, mixture, home, known):
+def removal_days(design):
+    table = design.surveys
+    rows = [] if table is None or "removal_day" not in table else table[table["removal_day"] == 1].itertuples()
+    return {(design.periods.index(row.period), row.occasion - 1) for row in rows}
+
+
+def was_removed(design, history):
+    return any(
+        history[sum(design.occasions[:t]) + k]
+        for t, k in removal_days(design)
+        if sum(design.occasions[:t]) + k < len(history)
+    )
+
+
+def _visits(p, design, t, mixture, home, known, release=None):
     """The probability of each within-period history, with the state in which the animal started."""
     K, G, levels = design.occasions[t], len(design.states), p["capture"].sizes.get("experience", 1)
-    found = defaultdict(float)
+    found, removals = defaultdict(float), removal_days(design)
 
     def step(codes, state, weight, is_transient=False):
         k, level = len(codes), levels - 1 if any(codes) else int(known and levels == 3)
         caught = _cell(p["capture"], mixture=mixture, experience=level, period=t, occasion=k, state=state)
+        if (t, k) in removals:
+            caught = _cell(p["taken"], experience=2 if any(codes) else int(known), state=state)
+        if release and k == release.occasion and release.after_survey:
+            caught = 0
         blank = _cell(p["unrecorded"], period=t, state=state) if "unrecorded" in p else 0
         outcomes = {0: 1 - caught, UNKNOWN: caught * blank}
         for code in range(G):
@@ -30,7 +49,9 @@ def _visits(p, design, t, mixture, home, known):
             outcomes[code + 1] = caught * (1 - blank) * written
         stays = _cell(p["retention"], state=state) if k + 1 < K and not is_transient else 0
         for code, chance in outcomes.items():
-            if chance:
+            if chance and code and (t, k) in removals:
+                found[(*codes, code, *[0] * (K - k - 1))] += weight * chance
+            elif chance:
                 found[(*codes, code, *[0] * (K - k - 1))] += weight * chance * (1 - stays)
                 for new in range(G if stays else 0):
                     step((*codes, code), new, weight * chance * stays * _cell(p["transition"], state=state, to=new))
@@ -38,24 +59,34 @@ def _visits(p, design, t, mixture, home, known):
     passing = _cell(p["transient_arrivals"], period=t) if "transient_arrivals" in p else 0
     for k in range(K):
         for is_transient, share in ((False, 1 - passing), (True, passing)):
-            if share:
-                step((0,) * k, home, share * _cell(p["arrival"], period=t, occasion=k), is_transient)
+            arrives = k == release.occasion if release else _cell(p["arrival"], period=t, occasion=k)
+            if share * arrives:
+                step((0,) * k, home, share * arrives, is_transient)
     return found
 
 
-def lives(p, design):
+class Release(NamedTuple):
+    period: int
+    occasion: int
+    after_survey: bool
+    state: int | None
+
+
+def lives(p, design, release=None):
     """Map (history, status in each period) to its probability. The status is 'attends', 'skips', 'transient' or ''."""
     T, G = len(design.occasions), len(design.states)
     found, visits = defaultdict(float), {}
 
     def starts(t, home):
+        if home is None and release and release.state is not None:
+            return np.eye(G)[release.state]
         if home is None or "fidelity" not in p:
             return [_cell(p["initial_state"], period=t, state=g) for g in range(G)]
         return [_cell(p["fidelity"], period=t - 1, state=home, to=g) for g in range(G)]
 
     def attend(t, history, status, mixture, home, weight, role="attends"):
         for new, share in enumerate(starts(t, home)):
-            key = t, mixture, new, any(history)
+            key = t, mixture, new, any(history) or bool(release), release if home is None else None
             if key not in visits:
                 visits[key] = _visits(p, design, *key)
             for codes, chance in visits[key].items():
@@ -63,6 +94,7 @@ def lives(p, design):
 
     def go_on(t, history, status, mixture, home, weight):
         survives = _cell(p["survival"], period=t, state=home) if t + 1 < T and status[-1] != "transient" else 0
+        survives *= not was_removed(design, history)
         found[history + (0,) * sum(design.occasions[t + 1 :]), status + ("",) * (T - t - 1)] += weight * (1 - survives)
         if survives:
             name = "stay_away" if status[-1] == "skips" and "stay_away" in p else "emigration"
@@ -80,9 +112,9 @@ def lives(p, design):
 
     for t in range(T):
         for mixture, share in enumerate(np.atleast_1d(p.get("class_weights", 1))):
-            passing = _cell(p["transients"], period=min(t, T - 2)) if "transients" in p else 0
+            passing = _cell(p["transients"], period=min(t, T - 2)) if "transients" in p and not release else 0
             for role, chance in (("attends", 1 - passing), ("transient", passing)):
-                weight = share * chance * _cell(p["recruitment"], period=t)
+                weight = share * chance * (t == release.period if release else _cell(p["recruitment"], period=t))
                 if weight:
                     attend(t, (0,) * sum(design.occasions[:t]), ("",) * t, mixture, None, weight, role)
     return found

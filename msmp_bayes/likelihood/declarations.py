@@ -22,6 +22,7 @@ class Spread(NamedTuple):
 
 PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
 SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
+FEW_MARKED = Spread(-2.0, 2.0, 1.0)  # from 0.3% to 87%
 MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
 
 
@@ -42,7 +43,8 @@ class Declaration:
     at_once: bool = False  # it acts on newcomers alone, so its chain must tell them from older animals
 
     optional: bool = False  # a model has it only if it is asked for, or `required_by` the data or the formulas
-    required_by: Literal["unknown states", "mixtures"] | None = None
+    required_by: Literal["unknown states", "mixtures", "removals", "scans"] | None = None
+    takes_formula: bool = True  # or else the data say which cells it has, and no factory asks for it
     falls_back_on: str | None = None  # left out, it equals this other parameter, without which it has no meaning
 
     formula: str = "~ 1"  # the default
@@ -183,7 +185,24 @@ DECLARATIONS = {
         at_once=True,
         optional=True,
     ),
+    "marked_share": Declaration(
+        meaning="the share of the animals that carries a mark, as scans show it",
+        axes=("group", "period", "occasion"),
+        optional=True,
+        required_by="scans",
+        prior=FEW_MARKED,
+    ),
+    "taken": Declaration(
+        meaning="the chance of being taken away on a day of removal",
+        axes=("group", "experience", "period", "occasion", "state"),
+        named_only=1,
+        optional=True,
+        required_by="removals",
+        takes_formula=False,
+        formula="~ 0 + removal",
+    ),
 }
+WITH_FORMULAS = tuple(name for name, declared in DECLARATIONS.items() if declared.takes_formula)
 
 
 def states_are_certain(in_use: Collection[str]) -> bool:

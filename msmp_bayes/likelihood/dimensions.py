@@ -13,6 +13,7 @@ from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design, pooled_design
+from msmp_bayes.data.releases import Release
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
@@ -33,15 +34,29 @@ class Dimensions:
     recorded: Sequence[Label]  # the states of the data
     mixtures: int = 1
     experience: int = 1
+    releases: Sequence[Release] = ()  # of the last of the groups, which are the strata
+    group_dim: str = "group"  # what results call that axis
 
     @classmethod
     def of(cls, data: Captures) -> Self:
-        return cls(data.design, strata_of(data).sampled, strata_of(data).labels, data.states)
+        strata = strata_of(data)
+        group_dim = "cohort" if strata.are_cohorts else "group"
+        return cls(
+            data.design, strata.sampled, strata.labels, data.states, releases=strata.releases, group_dim=group_dim
+        )
+
+    @property
+    def wild(self) -> int:
+        """How many of the groups were not released."""
+        return len(self.groups) - len(self.releases)
 
     def fitted_to(self, shapes: Mapping[str, Shape]) -> Self:
         """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
         capture, recording = shapes.get("capture", ()), shapes.get("recording", ())
         mixtures, experience = capture[1:3] if len(capture) == len(DECLARATIONS["capture"].axes) else (1, 1)
+        taken = shapes.get("taken", ())
+        if len(taken) == len(DECLARATIONS["taken"].axes):
+            experience = max(experience, taken[1])
         dimensions = replace(
             self, mixtures=max((mixtures, *shapes.get("class_weights", ())[-1:])), experience=min(experience, 3)
         )
@@ -109,6 +124,11 @@ class Dimensions:
         axes = declared.axes
         if declared.needs_survey:
             return _laid_along(axes, self.sampled, "group", "period", "occasion", "state")
+        grid = grid_of(self.design)
+        if declared.required_by == "removals":
+            return _laid_along(axes, grid.removal_days[..., None] & exists[:, None], "period", "occasion", "state")
+        if name == "recruitment":  # a newcomer is counted from the next period of surveys
+            return _laid_along(axes, ~grid.is_interlude, "period")
         first = "period" if "period" in axes else axes[-1]
         mask = _laid_along(axes, np.ones(len(self.labels(name, first)), bool), first)
         origins = destinations = exists
@@ -116,7 +136,7 @@ class Dimensions:
             origins, destinations = np.logical_or.accumulate(exists)[:-1], exists[1:]
         if declared.obscures_states:
             destinations = self.recordable
-        occasions = grid_of(self.design).held[:, 1 if declared.leads_on else 0 :]
+        occasions = grid.held[:, 1 if declared.leads_on else 0 :]
         for axis, by_period in (("occasion", occasions), ("state", origins), ("to", destinations)):
             if axis in axes:
                 mask = mask & _laid_along(axes, by_period, "period", axis)

@@ -11,6 +11,7 @@ from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
+from msmp_bayes.likelihood.kernel.events import Entry, EventsPlan
 from msmp_bayes.likelihood.kernel.inputs import ROWS, InputsPlan, Placement, Sizes
 from msmp_bayes.likelihood.kernel.packing import packed
 
@@ -44,6 +45,8 @@ class Layout:
         self.classes = self.kinds * (2 if "emigration" in shapes else 1)
         self.versions = max(dimensions.experience - 1, 1)  # of a period: for animals never caught, and for the others
         _check_together(self.shapes, dimensions.mixtures, self.homes)
+        if grid_of(dimensions.design).removal_days.any() and "taken" not in shapes:
+            raise InputError("This design has days of removal, so the parameters need `taken`.")
 
     def ages(self, level: Step) -> int:
         """The most age classes that any parameter of the chain over the occasions, or the periods, has."""
@@ -62,6 +65,7 @@ class Layout:
         return Sizes(
             values=self.size,
             strata=len(dimensions.groups),
+            wild=dimensions.wild,
             periods=T,
             occasions=K,
             states=G,
@@ -102,8 +106,17 @@ class Layout:
             all_allowed=np.ones(max(sizes.periods, sizes.occasions, sizes.mixtures)),
             occasion_intervals=np.column_stack([design.occasion_intervals, np.ones(sizes.periods)]),
             period_intervals=np.append(design.period_intervals, 1),
+            events=self._events_plan(),
         )
         return packed(plan)
+
+    def _events_plan(self) -> Array:
+        grid, entries = grid_of(self._dimensions.design), []
+        for release in self._dimensions.releases:
+            t, k = grid.cell_of(release.column)
+            is_true_state = len(grid.states) == len(self._dimensions.recorded)
+            entries.append(Entry(t, k, sought_from=k + release.after_survey, state=release.state * is_true_state))
+        return packed(EventsPlan(np.array(entries), ~grid.is_interlude, grid.removal_days))
 
     def join(self, arrays: Mapping[str, Array]) -> Array:
         return np.concatenate([np.ravel(arrays[name]) for name in self.shapes])

@@ -25,6 +25,7 @@ class Parameters:
     A scalar, or an axis of length 1, means the same throughout. Animals older than an age axis stay in its last
     class, so a maximum age is a zero there. Entries past a period's last occasion are ignored. A parameter that
     the design does not need may be left out. For grouped data, any array may have one more axis in front.
+    With releases, that axis has the groups of wild animals and then those of each release in turn.
 
     An `xarray.DataArray` needs only the axes along which it varies, named `group`, `period`, `occasion`, `age`,
     `state` or `to`. In that form capture may also vary by `mixture` and by `experience`, and with fidelity
@@ -64,6 +65,11 @@ class Parameters:
         The share of a period's recruits that leaves for good after it. `survival` is then that of the others.
     transient_arrivals : (T,), optional
         The share of a period's arrivals that leaves after one occasion. `retention` is then that of the others.
+    marked_share : (T, K), optional
+        For data with scans: the share of the animals that carries a mark.
+    taken : (T, K, G), optional
+        For a design with days of removal: the chance that an animal is taken away then. Other cells are ignored. In a
+        DataArray it may vary by three levels of `experience`, of which the first is that of unmarked animals.
 
     Examples
     --------
@@ -86,6 +92,8 @@ class Parameters:
     recording: Probabilities | None = None
     transients: Probabilities | None = None
     transient_arrivals: Probabilities | None = None
+    marked_share: Probabilities | None = None
+    taken: Probabilities | None = None
 
     def __post_init__(self) -> None:
         for name, value in given_arrays(self).items():
@@ -100,9 +108,8 @@ def given_arrays(parameters: Parameters) -> dict[str, Array]:
 def _by_named_axes(name: str, value: xr.DataArray) -> Array:
     """A DataArray with every axis of the parameter, in order. The dimensions of a posterior are understood too."""
     axes = DECLARATIONS[name].axes
-    dims = [
-        "to" if dim == "recorded" else str(dim).removeprefix("from_").removeprefix(f"{name}_") for dim in value.dims
-    ]
+    other_names = {"recorded": "to", "cohort": "group"}
+    dims = [other_names.get(str(dim), str(dim).removeprefix("from_").removeprefix(f"{name}_")) for dim in value.dims]
     if not set(dims) <= set(axes):
         raise InputError(f"{name} has the dimensions {listing(value.dims)}, but can vary only by {listing(axes)}.")
     array = np.transpose(value.to_numpy(), [dims.index(axis) for axis in axes if axis in dims])

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 
 from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.likelihood.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.kernel.between import SEEN
@@ -17,6 +17,7 @@ from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.plans import PLAN_MARK, Most, Plan, ReportPlan, StratumPlan
 from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces
+from msmp_bayes.likelihood.plan_scans import log_binomial_coefficients, plan_scans
 from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
 from msmp_bayes.likelihood.plan_ways import Ways, choose_ways, lane_batches, room_for
 
@@ -49,10 +50,11 @@ def plan_reports(strata: Sequence[StratumHistories], layout: Layout) -> list[Rep
     return plans
 
 
-def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, layout: Layout) -> Array:
+def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, released: Array, layout: Layout) -> Array:
     plan = StratumPlan(
         stratum=own.stratum,
         animals=own.between.weight.sum(),
+        released=released[own.stratum],
         report=np.array(report),
         between=_plan_histories(own.between, ways.between, layout.kinds if layout.homes == 1 else 1),
         patterns=ways.patterns.plan if ways.patterns else NOTHING,
@@ -80,10 +82,16 @@ def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], layout: Layo
     )
 
 
-def _log_constant(data: Captures) -> float:
-    """-Σ log n_j!"""
-    _, history_of_row = distinct_rows(data.histories, data.lost, strata_of(data).stratum_of)
-    return -gammaln(np.bincount(history_of_row, data.freq) + 1).sum()
+def _log_constant(data: Captures, prior: int) -> float:
+    """-Σ log n_j!, with the scans' binomial coefficients. A conditional likelihood has no factorials of animals."""
+    roster, strata = roster_of(data), strata_of(data)
+    if prior in (CONDITIONAL, RELEASED):  # so take out the N! / M! of each release
+        released, caught = strata.released[strata.wild :], strata.caught[strata.wild :]
+        of_animals = np.sum(gammaln(released - caught + 1) - gammaln(released + 1))
+    else:
+        _, history_of_row = distinct_rows(data.histories, data.lost, strata.stratum_of)
+        of_animals = -gammaln(np.bincount(history_of_row, roster.caught) + 1).sum()
+    return of_animals + log_binomial_coefficients(roster.scans)
 
 
 def plan_likelihood(
@@ -104,11 +112,12 @@ def plan_likelihood(
         inputs=layout.inputs_plan,
         most=np.array(_most(strata, ways, layout)),
         prior=prior,
-        constant=0.0 if prior in (CONDITIONAL, RELEASED) else _log_constant(data),
+        constant=_log_constant(data, prior),
         in_logs=logs,
         uses_codes=not all(own.in_lanes or all(own.within) for own in ways),
         report_size=reports[-1].end,
         conditions=sum(own.is_condition for own in strata),
-        strata=pack([_plan_stratum(*each, layout) for each in zip(strata, ways, reports)]),
+        strata=pack([_plan_stratum(*each, strata_of(data).released, layout) for each in zip(strata, ways, reports)]),
+        scans=plan_scans(data, layout),
     )
     return packed(plan, PLAN_MARK)

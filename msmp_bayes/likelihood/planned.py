@@ -49,12 +49,13 @@ class PlannedLikelihood:
             if declared.required_by == "unknown states" and roster_of(data).has_unknown and name not in shapes:
                 raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
+        self.wild, self.released = strata_of(data).wild, strata_of(data).released
         conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         coupled = coupled or layout.kinds > 1
         self.histories = [
             stratum_histories(data, stratum, layout.versions, coupled, condition)
             for condition in conditions
-            for stratum in range(len(self.caught))
+            for stratum in range(self.wild if condition else len(self.caught))
         ]
         self._reports = plan_reports(self.histories, layout)
         self.report_start = np.array([0, *(report.end for report in self._reports)])
@@ -69,7 +70,7 @@ class PlannedLikelihood:
         return float(outputs[-1]), outputs[:-1]
 
     def reports(self, draws: Array) -> list[Report]:
-        """One for each stratum, then one for each condition."""
+        """One for each stratum, then one for each condition, which only wild strata have."""
         size, found = self.layout.size + 1, np.empty((len(draws), self.report_start[-1]))
         for values, row in zip(draws, found):
             row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]

@@ -28,7 +28,10 @@ def is_symbolic(value: object) -> bool:
 
 @dataclass(frozen=True)
 class PriorOnN:
-    """For grouped data the prior holds for each group's N, and each number may be one value per group."""
+    """For grouped data the prior holds for each group's N, and each number may be one value per group.
+
+    Released animals are no part of that N.
+    """
 
     def __post_init__(self) -> None:
         for name, value in prior_arguments(self).items():
@@ -186,9 +189,24 @@ def is_free_N(prior: PriorOnN) -> bool:
     return isinstance(prior, Given) and has_variables(prior)
 
 
+def owners_of_N(data: Captures) -> tuple[int, Array]:
+    """How many values a prior on N can have, and which of them holds for each stratum. It is for wild animals only."""
+    strata = strata_of(data)
+    if strata.releases:
+        return max(len(data.groups), 1), strata.group_of[strata.first_rows]
+    return len(strata.caught), np.arange(len(strata.caught))
+
+
+def least_N(data: Captures) -> Array:
+    """The wild animals caught, for each value of a prior on N."""
+    (count, owner), strata = owners_of_N(data), strata_of(data)
+    return np.bincount(owner[: strata.wild], strata.caught[: strata.wild], count)
+
+
 def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
     """(strata, 2): the prior's numbers, checked against the data, with 1 standing in for a PyMC variable."""
-    table = np.zeros((len(strata_of(data).members), 2))
+    count, owner = owners_of_N(data)
+    table = np.zeros((count, 2))
     for column, (name, value) in zip(table.T, prior_arguments(prior).items()):
         if not is_symbolic(value) and np.size(value) not in (1, len(table)):
             raise InputError(f"{name} has {np.size(value)} values, but the data have {counted(len(table), 'group')}.")
@@ -204,11 +222,11 @@ def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
         if np.size(prior.N) != len(table):
             raise InputError(f"Each of the {len(table)} groups has its own N. Give a list, in the order {data.groups}.")
         _check_reach(data, table[:, 0], "N")
-    return table
+    return table[owner]
 
 
 def _check_reach(data: Captures, most: Array, what: str) -> None:
-    caught = strata_of(data).caught
+    caught = least_N(data)
     for group in np.flatnonzero(most < caught):
         whose = f" in group {data.groups[group]}" if data.groups else ""
         raise InputError(

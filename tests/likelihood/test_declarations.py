@@ -6,7 +6,7 @@ from dataclasses import fields
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 
 def test_parameters_has_a_documented_field_for_each_declaration():
@@ -15,8 +15,8 @@ def test_parameters_has_a_documented_field_for_each_declaration():
 
 
 def test_the_general_factory_takes_and_documents_each_declaration():
-    assert set(inspect.signature(mb.stopover_model).parameters) - {"data", "mixtures", "N"} == set(DECLARATIONS)
-    assert not [name for name in DECLARATIONS if name not in mb.stopover_model.__doc__]
+    assert set(inspect.signature(mb.stopover_model).parameters) - {"data", "mixtures", "N"} == set(WITH_FORMULAS)
+    assert not [name for name in WITH_FORMULAS if name not in mb.stopover_model.__doc__]
     assert inspect.signature(mb.flexible_model) == inspect.signature(mb.stopover_model)
 
 

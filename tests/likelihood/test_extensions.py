@@ -11,7 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Conditional, Released
 from msmp_bayes.population.counts import draw_population
-from msmp_bayes.population.simulate import simulate_caught
+from msmp_bayes.population.lives import simulate_caught
 from tests.lives import labelled, lives
 from tests.planned import planned
 from tests.random_studies import differences, random_study, seeds

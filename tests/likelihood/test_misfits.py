@@ -8,7 +8,7 @@ from msmp_bayes.likelihood.batch import Batch, Wanted, build_chains
 from msmp_bayes.likelihood.kernel.missed import QuantilePlan, uniform_quantiles
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.population.counts import between_chains, draw_chain
+from msmp_bayes.population.chains import between_chains, draw_chain
 from tests.planned import planned
 
 refused = pytest.raises(mb.InputError, match="lengths")

@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_ch
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.histories import sum_log_histories
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
-from msmp_bayes.likelihood.kernel.missed import RELEASED, missed_factor
+from msmp_bayes.likelihood.kernel.missed import GIVEN, RELEASED, missed_factor
 from msmp_bayes.likelihood.kernel.patterns import patterns_log_sum
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
 from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
@@ -65,7 +65,7 @@ def between_periods(
     fill(d_outcomes.codes, zero(logs))
     _seen_codes(logs, coupled, caught, outcomes.codes)
 
-    if prior == RELEASED:
+    if prior == RELEASED and not plan.released:
         _released_head(logs, naive.start, head)
         total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
         _released_head_reverse(logs, d_head, d_naive.start)
@@ -180,9 +180,12 @@ def _log_factor(
         log_of(logs, ever),
     )
     first, second = inputs.values[at], inputs.values[at + 1]
+    if plan.released:  # their N is known
+        prior, first = GIVEN, plan.released
     log_factor, log_slope, d_first, d_second = missed_factor(prior, first, second, plan.animals, log_missed, log_caught)
-    gradient[at] += d_first
-    gradient[at + 1] += d_second
+    if not plan.released:
+        gradient[at] += d_first
+        gradient[at + 1] += d_second
     if not (logs or log_slope < -math.log(TINY)):
         log_factor = -math.inf
     never_caught = NeverCaught(log_missed, log_caught, math.exp(log_slope + log_missed))

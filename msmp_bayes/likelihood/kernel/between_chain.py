@@ -13,6 +13,7 @@ from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain, fill
+from msmp_bayes.likelihood.kernel.events import certain, entry_of, is_released, read_events_plan
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, cell_of, read_placement, row_of, start_of
 from msmp_bayes.likelihood.kernel.rates import (
     either,
@@ -62,7 +63,10 @@ def between_chain(
     """
     T, recruitment = len(chain.entry), read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
-    shares(logs, inputs.values, at, recruitment.by_period, inputs.all_allowed, chain.entry)
+    if is_released(inputs, stratum):
+        certain(logs, entry_of(inputs, stratum).period, chain.entry)
+    else:
+        shares(logs, inputs.values, at, recruitment.by_period, read_events_plan(inputs.events).recruiting, chain.entry)
     fill(chain.start, zero(logs))
     fill(chain.move, zero(logs))
     for t in range(T):
@@ -89,7 +93,9 @@ def between_chain_reverse(
 ) -> None:
     T, recruitment = len(d.entry), read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
-    shares_reverse(logs, inputs.values, at, recruitment.by_period, inputs.all_allowed, d.entry, gradient)
+    if not is_released(inputs, stratum):
+        recruiting = read_events_plan(inputs.events).recruiting
+        shares_reverse(logs, inputs.values, at, recruitment.by_period, recruiting, d.entry, gradient)
     _transients_reverse(logs, inputs, stratum, d.rate, gradient)
     _survival_reverse(logs, inputs, stratum, d.rate, gradient)
     _detection_reverse(logs, d.rate, d_missed)
@@ -117,7 +123,11 @@ def _class_shares(logs: bool, inputs: ChainInputs, stratum: int, t: int, kinds: 
     else:
         fill(kinds.weights, one(logs))
     if fidelity.present:
-        shares(logs, values, start_of(initial, stratum, t), initial.by_state, exists[t], kinds.initial)
+        release = entry_of(inputs, stratum)
+        if release.state > 0:
+            certain(logs, release.state - 1, kinds.initial)
+        else:
+            shares(logs, values, start_of(initial, stratum, t), initial.by_state, exists[t], kinds.initial)
         if t + 1 < len(exists):
             for home in range(len(kinds.initial)):
                 at = start_of(fidelity, stratum, t) + home * fidelity.by_state
@@ -138,8 +148,9 @@ def _class_shares_reverse(
         at = start_of(weights, stratum, t)
         shares_reverse(logs, values, at, weights.by_mixture, inputs.all_allowed, d_kinds.weights, gradient)
     if fidelity.present:
-        at = start_of(initial, stratum, t)
-        shares_reverse(logs, values, at, initial.by_state, exists[t], d_kinds.initial, gradient)
+        if not entry_of(inputs, stratum).state > 0:
+            at = start_of(initial, stratum, t)
+            shares_reverse(logs, values, at, initial.by_state, exists[t], d_kinds.initial, gradient)
         if t + 1 < len(exists):
             for home in range(len(d_kinds.initial)):
                 at = start_of(fidelity, stratum, t) + home * fidelity.by_state
@@ -235,9 +246,9 @@ def _survival_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Arr
 
 @compiled
 def _transients(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> None:
-    """A share of the recruits leaves for good before the next period, however soon that is."""
+    """A share of the recruits leaves for good before the next period, however soon. Released animals are none."""
     (_, T, _, C), transients = rate.shape, read_placement(inputs.placements[TRANSIENTS])
-    if not transients.present:
+    if not transients.present or is_released(inputs, stratum):
         return
     for t in range(T - 1):
         share = inputs.values[start_of(transients, stratum, t)]
@@ -250,7 +261,7 @@ def _transients(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> N
 def _transients_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Array, gradient: Array) -> None:
     """`d_rate` is left with the derivatives by a resident's rates."""
     (_, T, _, C), transients = d_rate.shape, read_placement(inputs.placements[TRANSIENTS])
-    if not transients.present:
+    if not transients.present or is_released(inputs, stratum):
         return
     values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
     for t in range(T - 1):

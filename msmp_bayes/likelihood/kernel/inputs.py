@@ -37,6 +37,7 @@ class Placement(NamedTuple):
 class Sizes(NamedTuple):
     values: int
     strata: int
+    wild: int  # the strata before this one are of animals that were not released
     periods: int  # T
     occasions: int  # K, of the longest period
     states: int  # G
@@ -65,6 +66,7 @@ class InputsPlan(NamedTuple):
     all_allowed: Array
     occasion_intervals: Floats
     period_intervals: Floats
+    events: Array
 
 
 class ChainInputs(NamedTuple):
@@ -78,6 +80,7 @@ class ChainInputs(NamedTuple):
     all_allowed: Array  # ones, for shares that the design does not restrict
     occasion_intervals: Array  # (T, K) from each occasion to the next; the last is 1
     period_intervals: Array  # (T,) likewise
+    events: Array  # an `EventsPlan`, of releases and removals
 
 
 read_placement, read_sizes, read_inputs_plan = row_reader(Placement), row_reader(Sizes), bundle_reader(InputsPlan)
@@ -100,6 +103,7 @@ def chain_inputs(values: Array, inputs_plan: Array) -> ChainInputs:
         all_allowed=plan.all_allowed,
         occasion_intervals=shaped(plan.occasion_intervals, (T, K)),
         period_intervals=plan.period_intervals,
+        events=plan.events,
     )
 
 

@@ -11,6 +11,14 @@ import numpy as np
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.events import (
+    certain,
+    entry_of,
+    event_hits,
+    event_hits_reverse,
+    has_events,
+    is_released,
+)
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Placement, cell_of, read_placement, row_of, start_of
 from msmp_bayes.likelihood.kernel.rates import (
     either,
@@ -22,7 +30,6 @@ from msmp_bayes.likelihood.kernel.rates import (
     with_transients,
     with_transients_reverse,
 )
-from msmp_bayes.likelihood.kernel.scale import one, zero
 
 ARRIVAL = row_of("arrival")
 INITIAL_STATE = row_of("initial_state")
@@ -62,7 +69,11 @@ def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) ->
     """Fill what is the same for every kind: entry[k] = β(t, k), the moves, and the rates STAY and LEAVE."""
     (_, _, A, G), K, arrival = chain.rate.shape, len(chain.entry), read_placement(inputs.placements[ARRIVAL])
     at = start_of(arrival, who.stratum, who.t)
-    shares(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, chain.entry)
+    release = entry_of(inputs, who.stratum)
+    if who.t == release.period:
+        certain(logs, release.occasion, chain.entry)
+    else:
+        shares(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, chain.entry)
     if K > 1:
         _moves(logs, inputs, who, chain.move[0])
     _retention(logs, A, G, K, inputs, who, chain.rate)
@@ -73,7 +84,8 @@ def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) ->
 def common_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
     (_, _, A, G), K, arrival = d.rate.shape, len(d.entry), read_placement(inputs.placements[ARRIVAL])
     at = start_of(arrival, who.stratum, who.t)
-    shares_reverse(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, d.entry, gradient)
+    if who.t != entry_of(inputs, who.stratum).period:
+        shares_reverse(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, d.entry, gradient)
     if K > 1:
         _moves_reverse(logs, inputs, who, d.move[0], gradient)
     _transients_reverse(logs, K, inputs, who, d.rate, gradient)
@@ -86,21 +98,27 @@ def kind_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> N
     _, _, A, G = chain.rate.shape
     _start(logs, inputs, who, chain.start[0])
     _capture(logs, A, G, len(chain.entry), inputs, who, chain.rate)
+    if has_events(inputs, who.stratum):
+        event_hits(logs, len(chain.entry), inputs, who.stratum, who.t, _experience(inputs, who), chain.rate)
 
 
 @compiled
 def kind_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
     _, _, A, G = d.rate.shape
     _start_reverse(logs, inputs, who, d.start[0], gradient)
+    if has_events(inputs, who.stratum):
+        event_hits_reverse(logs, len(d.entry), inputs, who.stratum, who.t, _experience(inputs, who), d.rate, gradient)
     _capture_reverse(logs, A, G, len(d.entry), inputs, who, d.rate, gradient)
 
 
 @inlined
 def _start(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None:
     """Fill start[g] = α_g(t). With fidelity the animal's kind says where it starts."""
+    release = entry_of(inputs, who.stratum)
     if read_placement(inputs.placements[FIDELITY]).present:
-        for g in range(len(start)):
-            start[g] = one(logs) if g == who.kind % inputs.sizes.homes else zero(logs)
+        certain(logs, who.kind % inputs.sizes.homes, start)
+    elif who.t == release.period and release.state:
+        certain(logs, release.state - 1, start)
     else:
         initial = read_placement(inputs.placements[INITIAL_STATE])
         at = start_of(initial, who.stratum, who.t)
@@ -109,7 +127,8 @@ def _start(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None
 
 @inlined
 def _start_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_start: Array, gradient: Array) -> None:
-    if not read_placement(inputs.placements[FIDELITY]).present:
+    release = entry_of(inputs, who.stratum)
+    if not (read_placement(inputs.placements[FIDELITY]).present or (who.t == release.period and release.state > 0)):
         initial = read_placement(inputs.placements[INITIAL_STATE])
         at = start_of(initial, who.stratum, who.t)
         shares_reverse(logs, inputs.values, at, initial.by_state, inputs.exists[who.t], d_start, gradient)
@@ -133,8 +152,15 @@ def _moves_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_move: Array
 
 
 @inlined
-def _capture_start(capture: Placement, who: Attender, homes: int) -> int:
-    own = who.kind // homes * capture.by_mixture + who.experience * capture.by_experience
+def _experience(inputs: ChainInputs, who: Attender) -> int:
+    """A released animal has been handled and marked, so it counts as caught in an earlier period."""
+    was_handled = inputs.sizes.versions > 1 and is_released(inputs, who.stratum)
+    return who.experience + (was_handled and who.experience == 0)
+
+
+@inlined
+def _capture_start(capture: Placement, inputs: ChainInputs, who: Attender) -> int:
+    own = who.kind // inputs.sizes.homes * capture.by_mixture + _experience(inputs, who) * capture.by_experience
     return start_of(capture, who.stratum, who.t) + own
 
 
@@ -142,7 +168,7 @@ def _capture_start(capture: Placement, who: Attender, homes: int) -> int:
 def _capture(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
     """Fill rate[HIT, k, a, g] = p_ga(t, k) and its complement MISS."""
     values, capture = inputs.values, read_placement(inputs.placements[CAPTURE])
-    start = _capture_start(capture, who, inputs.sizes.homes)
+    start = _capture_start(capture, inputs, who)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
     for k in range(K):
         for a in range(min(k + 1, A)):
@@ -156,7 +182,7 @@ def _capture_reverse(
     logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
 ) -> None:
     capture = read_placement(inputs.placements[CAPTURE])
-    start = _capture_start(capture, who, inputs.sizes.homes)
+    start = _capture_start(capture, inputs, who)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
     for k in range(K):
         for a in range(min(k + 1, A)):

@@ -12,12 +12,13 @@ class Plan(NamedTuple):
     inputs: Array  # an `InputsPlan`
     most: Array  # a `Most`
     prior: int  # on N: one of the constants of `missed`
-    constant: float  # -Σ log n_j!
+    constant: float  # -Σ log n_j!, and the like
     in_logs: bool  # whether to begin with logarithms, and not try plain probabilities
     uses_codes: bool  # whether, on plain probabilities, any period's histories are followed stepwise
     report_size: int  # of all the reports together
-    conditions: int  # how many: one for each stratum in a model without N, else none
+    conditions: int  # how many: one for each wild stratum in a model without N, else none
     strata: Array  # a `StratumPlan` for each stratum, then one for each condition
+    scans: Array  # a `ScansPlan`
 
 
 class Most(NamedTuple):
@@ -38,6 +39,7 @@ class StratumPlan(NamedTuple):
 
     stratum: int
     animals: float  # the paper's n
+    released: float  # how many, caught or not; 0 for a stratum of wild animals
     report: Array  # a `ReportPlan`
     between: Array  # a `HistoriesPlan`
     patterns: Array  # a `PatternPlan` of the same histories, or empty

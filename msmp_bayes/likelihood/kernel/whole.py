@@ -32,6 +32,7 @@ from msmp_bayes.likelihood.kernel.plans import (
 )
 from msmp_bayes.likelihood.kernel.room import Outcomes, carve
 from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, log_of
+from msmp_bayes.likelihood.kernel.scans import scans_log_sum
 from msmp_bayes.likelihood.kernel.within import histories_in_periods, missed_in_periods, periods_reverse
 from msmp_bayes.likelihood.kernel.within_lanes import periods_in_lanes, periods_in_lanes_reverse
 
@@ -65,6 +66,7 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
             total = _on_one_scale(PLAIN, values, whole_plan, blocks, gradient, reports)
         if not total > -math.inf:
             total = _on_one_scale(LOGS, values, whole_plan, blocks, gradient, reports)
+        total += scans_log_sum(values, plan.scans, gradient)
     if not total > -math.inf:
         total = -math.inf
         fill(gradient, 0.0)

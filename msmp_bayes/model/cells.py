@@ -12,18 +12,22 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, position, sorted_labels
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.strata import BORN
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.likelihood.parameters import as_probabilities
+from msmp_bayes.model import known_cells
 from msmp_bayes.model.animals import ANIMAL, quadrature
 from msmp_bayes.model.choices import Fixed, Rule
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
+from msmp_bayes.model.known_cells import OF_RELEASES, REMOVAL, TRUE_AGE, Named
 from msmp_bayes.model.specification import Specification
 
 _NUMBERED = {"t": "period", "k": "occasion", "age": "age"}
 _FACTORS = ("period", "occasion", "age", "state", "to", "mixture")
 BEHAVIOUR = {"caught_before": [0.0, 1.0, 1.0], "caught_in_period": [0.0, 0.0, 1.0]}  # at each level of experience
+_ANY_CHANCE = 0.5  # for a probability that cancels from the likelihood
 _BUILT_IN = {*_FACTORS, *_NUMBERED, *BEHAVIOUR}
 
 
@@ -56,6 +60,13 @@ class Cells:
     def along(self, axis: str, values: ArrayLike) -> Array:
         return np.reshape(values, [-1 if name == axis else 1 for name in self.axes])
 
+    def laid_out(self, named: Named) -> Array:
+        """An array whose axes are in the order of the parameter's, cut to its cells."""
+        for axis in set(named.axes) - set(self.axes):
+            raise InputError(f"{self.public} has one value for every {axis}, so it cannot depend on time.")
+        cut = named.array[tuple(slice(self.lengths[axis]) for axis in named.axes)]
+        return cut.reshape([cut.shape[named.axes.index(axis)] if axis in named.axes else 1 for axis in self.axes])
+
     def steps(self, axis: str) -> Array:
         return self.along(axis, np.arange(self.lengths[axis]))
 
@@ -67,21 +78,32 @@ class Cells:
 
     def _variable(self, name: str) -> Variable:
         of_animals, of_surveys = roster_of(self.data).covariates, grid_of(self.data.design).covariates
-        if (name in of_animals) + (name in of_surveys) + (name in _BUILT_IN) > 1:
+        if not self.declared.takes_formula and name == REMOVAL:
+            return _covariate(self.laid_out(known_cells.removal_classes(self.data)))
+        of_releases = OF_RELEASES if roster_of(self.data).releases else ()
+        if (name in of_animals) + (name in of_surveys) + (name in {*_BUILT_IN, *of_releases}) > 1:
             raise InputError(
                 f"{name!r} in the formula for {self.public} could mean two things: it is the name of a column, and "
                 "also of another column or of a built-in variable. Rename the column."
             )
         if name in of_animals:
-            first_rows = [rows[0] for rows in strata_of(self.data).members]
-            return _covariate(self.along("group", of_animals[name][first_rows]))
+            return _covariate(self.along("group", of_animals[name][strata_of(self.data).first_rows]))
         if name in of_surveys:
             return _covariate(self._survey_covariate(name))
+        if name in of_releases:
+            return self._of_releases(name)
+        if name == TRUE_AGE and BORN in strata_of(self.data).individual:
+            return Variable(self.laid_out(known_cells.true_ages(self.data)))
         if name == ANIMAL and self.specification.integrates_animals and "experience" in self._open:
             return Variable(self._animal_points())
         numbered = {variable: axis for variable, axis in _NUMBERED.items() if axis in self._open}
         factors = [axis for axis in _FACTORS if axis in self._open]
         behaviour = BEHAVIOUR if "experience" in self._open else {}
+        if name == "t" and name in numbered:
+            return Variable(self.laid_out(Named(known_cells.period_numbers(self.data), ("period",))))
+        if name == "period" and name in factors and self.declared.level == "period":
+            hosts = np.array(self.data.periods, object)[known_cells.host_periods(self.data)]
+            return Variable(self.laid_out(Named(hosts, ("period",))), self.labels(name))
         if name in numbered:
             return Variable(self.steps(numbered[name]) + 1)
         if name in behaviour:
@@ -89,8 +111,12 @@ class Cells:
         if name in factors:
             return Variable(self.along(name, np.array(self.labels(name), object)), self.labels(name))
         animal = [f"(1 | {ANIMAL})"] if behaviour else []
-        known = dict.fromkeys([*factors, *numbered, *behaviour, *animal, *of_surveys, *of_animals])
+        known = dict.fromkeys([*factors, *numbered, *behaviour, *animal, *of_releases, *of_surveys, *of_animals])
         raise InputError(f"{self.public} cannot depend on {name!r}. Its formula may use {listing(known, 30)}.")
+
+    def _of_releases(self, name: str) -> Variable:
+        values = self.laid_out(known_cells.release_variable(name, self.data))
+        return Variable(values, list(dict.fromkeys(values.flat)) if values.dtype == object else None)
 
     def _animal_points(self) -> Array:
         points = self.along("mixture", quadrature(self.dimensions.mixtures).points)
@@ -102,6 +128,13 @@ class Cells:
         """The cells that can occur and bear on the data. Within a period that had no survey, none does."""
         name, declared, data = self.name, self.declared, self.data
         mask = self.dimensions.possible(name) & self.dimensions.reachable(name, tuple(self.lengths.values()))
+        if declared.required_by in ("removals", "scans"):  # these have nothing to do with the surveys
+            return mask
+        if strata_of(data).are_cohorts and "period" in self.axes:
+            skips_first_capture = declared.needs_survey and max(data.occasions) == 1
+            mask = mask & self.laid_out(known_cells.periods_in_study(name, data, skips_first_capture))
+        if (settled := known_cells.into_interludes(name, data)) is not None:
+            mask = mask & np.isnan(self.laid_out(settled))
         # With fidelity the state in which a recruit starts is remembered, and so shows in later periods.
         remembered = name == "initial_state" and "fidelity" in self.specification.choices
         if declared.level == "occasion" and not remembered:
@@ -116,6 +149,8 @@ class Cells:
         """The cells in which an animal can have the experience that they are for."""
         levels, level = self.dimensions.experience, self.steps("experience")
         later_period, later_occasion = self.steps("period") > 0, self.steps("occasion") > 0
+        if strata_of(self.data).releases:  # such an animal is experienced from the start
+            later_period = later_period | self.along("group", strata_of(self.data).released > 0)
         mask = np.array(True)
         if levels > 1:
             mask = np.where(level == levels - 1, later_occasion, later_period | (level == 0))
@@ -162,7 +197,15 @@ class Cells:
         return table
 
     def fixed(self, fixed: Fixed | None) -> Array:
-        """The fixed value of each cell, or NaN."""
+        """The fixed value of each cell, or NaN. Those that releases and removals settle come before the user's."""
+        if not self.declared.takes_formula:
+            is_free = pd.notna(self.laid_out(known_cells.removal_classes(self.data)))
+            is_given = self.specification.variant.released & (self.steps("experience") == 0)  # as a first capture is
+            return np.where(is_free, np.where(is_given, _ANY_CHANCE, np.nan), 0.0)
+        own, settled = self._fixed_by_user(fixed), known_cells.into_interludes(self.name, self.data)
+        return own if settled is None else np.where(np.isnan(self.laid_out(settled)), own, self.laid_out(settled))
+
+    def _fixed_by_user(self, fixed: Fixed | None) -> Array:
         if fixed is None:
             return self.along("group", np.nan)
         items = list(fixed) if isinstance(fixed, list | tuple) else [fixed]

@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 
+from msmp_bayes.data.captures import strata_of
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
@@ -94,6 +95,8 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
     """What stands above the table of formulas, and below it."""
     data = blueprint.data
     lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.likelihood.prior}"]
+    if strata_of(data).releases:
+        lines.append("That N is of the wild animals. The released ones are known, and are added to it.")
     if blueprint.specification.has_classes:
         lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]

@@ -21,13 +21,21 @@ from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.parameters import Parameters, Probabilities
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, is_free_N, is_symbolic, prior_arguments
+from msmp_bayes.likelihood.priors import (
+    Numbers,
+    PriorOnN,
+    as_prior,
+    is_free_N,
+    is_symbolic,
+    owners_of_N,
+    prior_arguments,
+)
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.fixed_shapes import check_shapes, is_random, keeping_shape
 from msmp_bayes.model.interventions import check_interventions
 from msmp_bayes.model.named_axes import by_position, has_named_axes, parameter_by_position
 from msmp_bayes.model.ops import LogLikelihood
-from msmp_bayes.population.simulate import simulate_caught
+from msmp_bayes.population.lives import simulate_caught
 
 # Predictive draws are simulated in NumPy by design, so there is nothing for the user to mend.
 warnings.filterwarnings("ignore", "Numba will use object mode to run StopoverRV")
@@ -150,17 +158,19 @@ def check_own_variables(tensor: TensorVariable, what: str) -> None:
 
 def prior_tensor(likelihood: PlannedLikelihood) -> TensorVariable:
     """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
-    columns, strata = list(likelihood.numbers.T), len(likelihood.numbers)
+    data, columns = likelihood.data, list(likelihood.numbers.T)
+    count, owner = owners_of_N(data)
     for i, (name, value) in enumerate(prior_arguments(likelihood.prior).items()):
         what = f"{name} of the prior on N"
         if has_named_axes(value):
-            value = by_position(what, value, {"group": strata_of(likelihood.data).labels}, {"group": "group"})
+            value = by_position(what, value, {"group": data.groups or strata_of(data).labels}, {"group": "group"})
         if isinstance(value, TensorVariable):
             check_own_variables(value, what)
             shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
-            if shape not in ((), (1,), (strata,)):
+            if shape not in ((), (1,), (count,)):
                 raise InputError(f"{what} must be a scalar, or have one value for each group.")
-            columns[i] = pt.broadcast_to(keeping_shape(what, value, shape).reshape(shape), (strata,))
+            columns[i] = pt.broadcast_to(keeping_shape(what, value, shape).reshape(shape), (count,))
+            columns[i] = columns[i][owner] if strata_of(data).releases else columns[i]
     return pt.stack(columns, axis=1).ravel()
 
 

@@ -46,6 +46,7 @@ def stopover_model(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the multi-state multi-period stopover model.
@@ -78,8 +79,11 @@ def stopover_model(
         The chance that the state of a caught animal is not recorded; by default constant, if the data have any such.
     recording : optional
         The chance of recording each state, given the true one. `"~ 1"` is one rate for every mistake.
+    marked_share : optional
+        For data with scans: the share of the animals that carries a mark. By default it has a random effect of each
+        occasion. A fit then counts the whole `population` too.
     N : prior, number or PyMC variable, optional
-        The prior on the number of animals that ever use the site. The default,
+        The prior on the number of animals that ever use the site, less any that were released. The default,
         `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million. If a formula uses a
         numeric covariate of the animals, the likelihood is conditional on capture and N is derived from it.
 
@@ -117,6 +121,7 @@ def flexible_model(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
@@ -154,6 +159,7 @@ def closed(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a closed-population model: every animal is present on every occasion of one period.
@@ -236,6 +242,7 @@ def jolly_seber(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
@@ -266,6 +273,7 @@ def single_period_stopover(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the stopover model of Pledger and others for one period, with one state or several.
@@ -299,6 +307,7 @@ def closed_robust_design(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    marked_share: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make Pollock's robust design: the population is closed within each period, and open between them.

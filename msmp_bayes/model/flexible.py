@@ -1,8 +1,9 @@
 """The flexible model: the stopover model with every common departure from it, each shrunk to nothing by its prior."""
 
+import numpy as np
 from pytensor.tensor.variable import TensorVariable
 
-from msmp_bayes.data.captures import Captures, check_captures, roster_of
+from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
@@ -14,6 +15,7 @@ from msmp_bayes.model.specification import specify
 from msmp_bayes.model.variants import Variant
 
 FLEXIBLE = Variant("flexible", "Flexible stopover model")
+SETTLING = "I(released * (since_release == 0))"  # the first interval after a release
 
 _RARE = Spread(-3.0, 2.0, 1.0)  # a share with median 5%, and a chance of 14% to be above 30%
 _DEFAULTS = DEFAULTS._replace(
@@ -44,7 +46,9 @@ def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | 
 
 def flexible_choices(data: Captures) -> dict[str, Choice]:
     """Only what this design can show gets a term."""
-    T, K, G = grid_of(data.design).shape
+    _, K, G = grid_of(data.design).shape
+    T = int(np.sum(~grid_of(data.design).is_interlude))
+    by_origin = ["released"] if 0 < strata_of(data).wild < len(strata_of(data).caught) else []
     groups = ":".join(f"`{name}`" if not name.isidentifier() else name for name in data.grouped_by)
     by_period = ["(1 | period)"] if T > 1 else []
     by_occasion = [] if K == 1 else ["(1 | period:occasion)" if T > 1 else "(1 | occasion)"]
@@ -53,12 +57,17 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
     by_group = [f"(1 | {groups})"] if len(data.groups) > 1 else []
     by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else ["(1 | animal)"]
 
-    choices: dict[str, Choice] = {"capture": _sum(*by_animal, *by_period, *by_occasion, *by_state, *by_group)}
+    choices: dict[str, Choice] = {
+        "capture": _sum(*by_animal, *by_period, *by_occasion, *by_state, *by_group, *by_origin)
+    }
     if T > 1:
         # Without repeated occasions, free recruitment could not be told from capture at either end of the study.
         recruits = ["period"] if K > 1 else ["I(t == 1)", *by_period]
         choices["recruitment"] = _sum(*recruits, *([f"(1 | period:{groups})"] if by_group else []))
-        choices["survival"] = _sum(*(by_period if T > 2 else []), *by_group)
+    if len(data.periods) > 1:
+        # Released animals may fare otherwise than wild ones, and worst at first.
+        settling = [SETTLING] if strata_of(data).releases else []
+        choices["survival"] = _sum(*(by_period if T > 2 else []), *by_group, *by_origin, *settling)
     if T > 2:
         choices["transients"] = "~ 1"
     if T > 2 and K > 1:  # with one occasion a period, to skip it and to be missed are the same

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.priors import owners_of_N
 from msmp_bayes.model.blueprint import Coefficients
+from msmp_bayes.model.draws import Draws
 from msmp_bayes.population.counts import Population
 
 type Coords = dict[str, list[Label]]
@@ -67,7 +69,9 @@ def dimension_name(name: str, axis: str) -> str:
 def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> Coords:
     """The dimensions along which a parameter of this shape varies."""
     return {
-        dimension_name(name, axis): list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
+        dimensions.group_dim if axis == "group" else dimension_name(name, axis): list(
+            range(1, length + 1) if axis == "age" else dimensions.labels(name, axis)
+        )
         for axis, length in zip(DECLARATIONS[name].axes, shape)
         if length > 1
     }
@@ -78,7 +82,8 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
 
     Those that differ for every animal are left to `predict`.
     """
-    dimensions, by_animal = likelihood.dimensions, bool(strata_of(likelihood.data).individual)
+    dimensions, strata = likelihood.dimensions, strata_of(likelihood.data)
+    by_animal = bool(strata.individual) and not strata.are_cohorts
     for name, mask in shown.items():
         shape, full = likelihood.layout.shapes[name], dimensions.full_shape(name)
         trivial = 0 in full or (DECLARATIONS[name].is_share and full[-1] == 1)
@@ -100,16 +105,25 @@ def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:
     """Each count in all, and for each group."""
     quantities = {}
     for name, array in population.items():
-        dims = ("period",) if array.ndim == 3 else ()
+        dims = ((), ("period",), ("release", "period"))[array.ndim - 2]
         quantities[name] = Quantity(dims, array.sum(1))
         if data.groups:
             quantities[f"group_{name}"] = Quantity(("group", *dims), array)
     return quantities
 
 
+def wild_N(likelihood: PlannedLikelihood, draws: Draws) -> Array:
+    """(draws, wild strata): the N that has the prior."""
+    name = "group_" * bool(likelihood.data.groups) + "wild_" * bool(likelihood.released.any()) + "N"
+    _, owner = owners_of_N(likelihood.data)
+    return draws[name].reshape(draws.count, -1)[:, owner[: likelihood.wild]]
+
+
 def label_results(data: Captures, parameters: Mapping[str, Labelled], values: Array, population: Population) -> Results:
     """The counts, and the parameters at each row of `values`."""
     quantities, coords = label_counts(data, population), {"period": list(data.periods), "group": list(data.groups)}
+    if releases := roster_of(data).releases:
+        coords["release"] = [event.label for event in releases.events]
     for name, labelled in parameters.items():
         quantities[name] = Quantity(tuple(labelled.coords), labelled.of(values))
         coords |= labelled.coords

@@ -10,6 +10,7 @@ from msmp_bayes.model.cells import Cells, Variable, Variables, reduce_to, simple
 from msmp_bayes.model.choices import CoefficientPrior, Formula
 from msmp_bayes.model.curves import curve_part
 from msmp_bayes.model.formulas import ParsedFormula
+from msmp_bayes.model.known_cells import host_periods
 from msmp_bayes.model.part import REFERENCE, Logits, Part, Shares
 from msmp_bayes.model.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.specification import Specification
@@ -38,6 +39,12 @@ def _formula_part(name: str, choice: Formula, specification: Specification) -> P
         str(choice.formula), public, specification.integrates_animals and "experience" in declared.axes
     )
     cells = Cells(name, specification, ages=choice.max_age or _age_classes(name, choice, formula, specification))
+    has_interludes = (host_periods(cells.data) != np.arange(len(cells.data.periods))).any()
+    if declared.level == "period" and cells.lengths.get("age", 1) > 1 and has_interludes:
+        raise InputError(
+            f"The ages of {public} count periods, but here some periods are only days of release or removal. Use "
+            "since_release, true_age or transients instead."
+        )
     variables = cells.variables(formula)
     if "age" in variables and choice.age_classes:
         variables["age"] = Variable(np.minimum(variables["age"].values, choice.age_classes))

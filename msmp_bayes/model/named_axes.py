@@ -30,7 +30,7 @@ def parameter_by_position(name: str, value: object, dimensions: Dimensions) -> o
     if not has_named_axes(value):
         return value
     axes = DECLARATIONS[name].axes
-    known = {dim: axis for axis in axes for dim in (axis, dimension_name(name, axis))}
+    known = {dim: axis for axis in axes for dim in (axis, dimension_name(name, axis))} | {"cohort": "group"}
     return by_position(name, value, {axis: dimensions.labels(name, axis) for axis in axes}, known)
 
 

@@ -15,6 +15,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
 from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
+from msmp_bayes.model.ages import with_births
 from msmp_bayes.model.animals import ANIMAL, MOST_POINTS, quadrature
 from msmp_bayes.model.choices import Choice, Formula, LogisticCurve, as_choice, without_prior
 from msmp_bayes.model.defaults import DEFAULTS, DefaultPriors, Defaults
@@ -75,7 +76,9 @@ def specify(
     defaults: Defaults = DEFAULTS,
 ) -> Specification:
     """`arguments` are those of the variant's factory, but for the data and N."""
-    data = grouped_for(variant.arranged(data), arguments.items())
+    used = [variable for name, choice in arguments.items() for variable in formula_variables(name, choice)]
+    data = grouped_for(with_births(variant.arranged(data), used, variant), arguments.items())
+    _check_scans(data, arguments, variant)
     mixtures, experience = _hidden_levels(data, arguments, defaults)
     integrates_animals = _integrates_animals(data, arguments)
     if integrates_animals:
@@ -99,6 +102,14 @@ def specify(
         priors=defaults.priors,
         arguments=dict(arguments),
     )
+
+
+def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Variant) -> None:
+    has_scans = roster_of(data).scans is not None
+    if has_scans and variant.released:
+        raise InputError(f"Scans scale up the number of marked animals, but N is {NO_N}. Or leave the scans out.")
+    if not has_scans and arguments.get("marked_share") is not None:
+        raise InputError("marked_share needs a table of scans: give scans= (--scans) when reading the data.")
 
 
 def formula_variables(name: str, value: Choice) -> list[str]:
@@ -139,7 +150,8 @@ def _hidden_levels(data: Captures, arguments: Mapping[str, Choice], defaults: De
     most = MOST_POINTS if _integrates_animals(data, arguments) else _MOST_MIXTURES
     if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= most):
         raise InputError(f"mixtures must be a whole number from 1 to {most}: got {mixtures!r}.")
-    experience = _ALL_EXPERIENCE if "caught_before" in used else 2 if "caught_in_period" in used else 1
+    tells_marked_apart = "caught_before" in used or grid_of(data.design).removal_days.any()
+    experience = _ALL_EXPERIENCE if tells_marked_apart else 2 if "caught_in_period" in used else 1
     return int(mixtures), max(experience, of_fixed.experience)
 
 
@@ -174,7 +186,13 @@ def _parameters_in_use(
 ) -> dict[str, Choice]:
     """What was given for each, by its declared name."""
     given = {variant.internal(name): choice for name, choice in arguments.items() if choice is not None}
-    arises = {"unknown states": roster_of(data).has_unknown, "mixtures": mixtures > 1, None: False}
+    arises = {
+        "unknown states": roster_of(data).has_unknown,
+        "mixtures": mixtures > 1,
+        "removals": grid_of(data.design).removal_days.any(),
+        "scans": roster_of(data).scans is not None,
+        None: False,
+    }
     # A variant with a period at each occasion moves its animals between periods, under the name of transition.
     moves = {variant.internal("transition")} if len(data.states) > 1 else set()
     return {
@@ -186,6 +204,7 @@ def _parameters_in_use(
 
 def _taken_for_granted(data: Captures, given: Mapping[str, Choice], variant: Variant) -> dict[str, Choice]:
     granted: dict[str, Choice] = dict(variant.fixed(data))
+    granted |= {name: None for name in given if not DECLARATIONS[name].takes_formula}
     if variant.released and variant.periods and states_are_certain(given):
         if given.get("initial_state") is not None:
             raise InputError(
@@ -209,9 +228,23 @@ def _written_out(
     declared, formula = DECLARATIONS[name], defaults.formulas[name]
     if declared.is_matrix and len(data.states) > defaults.most_states_with_free_moves:
         formula = defaults.moves_among_many_states
+    elif declared.required_by == "scans":
+        formula = _share_formula(data)
     elif "mixture" in declared.axes and mixtures > 1:
         formula = defaults.formula_with_mixtures
     return replace(choice, formula=formula)
+
+
+def _share_formula(data: Captures) -> str:
+    """A random effect of the occasion, of the period too if there are several, and any group that the scans tell."""
+    (T, K, _), scans = grid_of(data.design).shape, roster_of(data).scans
+    by_group = len(data.groups) > 1 and scans is not None and set(data.grouped_by) <= set(scans.covariates)
+    terms = {
+        ":".join(f"`{name}`" for name in data.grouped_by): by_group,
+        "(1 | period)": T > 1,
+        "(1 | period:occasion)" if T > 1 else "(1 | occasion)": K > 1,
+    }
+    return f"~ {' + '.join(term for term, is_wanted in terms.items() if is_wanted) or '1'}"
 
 
 def _curve_piece(value: str | Formula | float | None, defaults: Defaults) -> str | Formula | float:

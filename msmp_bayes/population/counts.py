@@ -1,108 +1,74 @@
 """How many animals there were: exact draws of N, abundance and recruits, given the data and the parameters."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
-from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of, strata_of
-from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
-from msmp_bayes.likelihood.distinct import Histories
-from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
-from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
+from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.hidden_counts import Counts, draw_counts
-from msmp_bayes.population.never_caught import draw_missed
+from msmp_bayes.population.chains import draw_stratum, expected_present
+from msmp_bayes.population.expectations import expected_classes
 from msmp_bayes.population.residents import draw_transients, has_transients, residents, share_by_period
+from msmp_bayes.population.seasons import draw_season
+from msmp_bayes.population.unseen import with_unmarked
 
-type Population = dict[str, Array]  # each of COUNTS that the model has: (draws, groups) or (draws, groups, T)
+# Each of COUNTS that the model has: (draws, groups), (draws, groups, T), or for survivors (draws, groups, releases, T).
+type Population = dict[str, Array]
 
-COUNTS = ("N", "abundance", "recruits", "expected_abundance", "living", "residents")
-
-
-def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
-    """(draws, K, G): N × P(present), less what would have remained of the animals `removed` (draws, K, A, G)."""
-    draws, _, K, A, G = chains.rate.shape
-    pool, present = np.zeros((draws, A, G)), np.empty((draws, K, G))
-    for k in range(K):
-        pool[:, 0] += (N * chains.entry[:, k])[:, None] * at_step(chains.start, k)
-        present[:, k] = np.maximum(pool.sum(1), 0)
-        pool = grow_older(
-            (pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ at_step(chains.move, k)
-        )
-    return present
-
-
-def as_logs(array: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.ascontiguousarray(np.log(array))
+TOTAL_OF = {  # for each count by period, that of the whole study
+    "abundance": "N",
+    "recruits": "N",
+    "expected_abundance": "N",
+    "living": "N",
+    "residents": "N",
+    "wild": "wild_N",  # only with releases, like survivors
+    "population": "population_N",  # only with scans
+}
+COUNTS = (*TOTAL_OF, *dict.fromkeys(TOTAL_OF.values()), "survivors")
 
 
-def draw_chain(
-    rng: np.random.Generator,
-    naive: Chain,
-    chain: Chain,
-    table: Array,
-    histories: Histories,
-    animals: Array,
-    missed: Array,
-) -> Counts:
-    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
-    draws, _, K, A, G = chain.rate.shape
-    counts = Counts(
-        present=np.zeros((draws, K, G)),
-        entered=np.zeros((draws, K)),
-        removed=np.zeros((draws, K, A, G)),
-        left_at_once=np.zeros((draws, K, G)),
-        unseen_before=np.zeros((draws, K, G)),
-        unseen_after=np.zeros((draws, K, G)),
-        seen=np.zeros(table.shape),
-    )
-    animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
-    with announcing("the draws of abundance"):
-        draw_counts(rng, naive, chain, table, plan_stepwise(histories), animals, np.array(missed, float), counts)
-    return counts
+def total_of(name: str, counts: Container[object]) -> str:
+    """Which of these `counts` is the total of one by period. Released animals are no recruits."""
+    return "wild_N" if name == "recruits" and "wild_N" in counts else TOTAL_OF[name]
 
 
-def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
-    """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
-    layout, logs = batch.layout, Chain(*map(as_logs, batch.between_periods()))
-    naive, experienced = logs, logs._replace(rate=logs.rate.copy())
-    naive.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, 0, :, None]
-    experienced.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, -1, :, None]
-    table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
-    table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
-    return naive, experienced, table
-
-
-def draw_between(
-    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
-) -> Counts:
-    histories = likelihood.histories[stratum].between
-    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
-
-
-def _population(likelihood: PlannedLikelihood, N: Array, present: Array, entered: Array, expected: Array) -> Population:
-    W = likelihood.layout.kinds
+def _population(
+    likelihood: PlannedLikelihood, stratum: int, N: Array, present: Array, entered: Array, expected: Array
+) -> Population:
+    W, is_wild = likelihood.layout.kinds, stratum < likelihood.wild
     counts = {
         "N": N,
         "abundance": present[..., :W].sum(-1),
-        "recruits": entered,
+        "recruits": entered * is_wild,
         "expected_abundance": expected[..., :W].sum(-1),
     }
-    return counts | ({"living": present.sum(-1)} if "emigration" in likelihood.layout.shapes else {})
+    if "emigration" in likelihood.layout.shapes:
+        counts["living"] = present.sum(-1)
+    if releases := roster_of(likelihood.data).releases:
+        is_own = np.arange(len(releases.events)) == releases.of_row[strata_of(likelihood.data).first_rows[stratum]]
+        survivors = present.sum(-1)[:, None] * is_own[:, None]
+        counts |= {"wild_N": N * is_wild, "wild": counts["abundance"] * is_wild, "survivors": survivors}
+    return counts
+
+
+def _whole_population(rng: np.random.Generator | None, batch: Batch, arrivals: Array, marked: Population) -> Population:
+    """Each occasion's marked `arrivals` stand for all, at its own share. A recruit counts as all in its period."""
+    by_period = with_unmarked(rng, batch, arrivals).sum(-1)
+    for_each_marked = by_period / np.where(marked["abundance"] > 0, marked["abundance"], np.inf)
+    return {"population": by_period, "population_N": (marked["recruits"] * for_each_marked).sum(-1)}
 
 
 def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
     """Add up the strata of each group, along a new second axis."""
     data, totals = likelihood.data, {}
-    for rows, counts in zip(strata_of(data).members, strata):
+    for row, counts in zip(strata_of(data).first_rows, strata):
         for name, array in counts.items():
             if name not in totals:
                 totals[name] = np.zeros((len(array), max(len(data.groups), 1), *array.shape[1:]))
-            totals[name][:, strata_of(data).group_of[rows[0]]] += array
+            totals[name][:, strata_of(data).group_of[row]] += array
     return totals
 
 
@@ -111,13 +77,15 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
 
     def draw(stratum: int, report: Report) -> Population:
         batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
-        n = likelihood.caught[stratum]
-        missed = draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)
-        counts = draw_between(rng, likelihood, batch, stratum, report, missed)
-        expected = expected_present(batch.between_periods(), n + missed, counts.removed)
-        population = _population(likelihood, n + missed, counts.present, counts.entered, expected)
+        N, counts = draw_stratum(rng, likelihood, batch, stratum, report)
+        expected = expected_present(batch.between_periods(), N, counts.removed)
+        population = _population(likelihood, stratum, N, counts.present, counts.entered, expected)
         if has_transients(likelihood.layout):
-            population["residents"] = residents(batch, population["abundance"], draw_transients(rng, batch, counts))
+            transients = draw_transients(rng, batch, counts) * (stratum < likelihood.wild)
+            population["residents"] = residents(batch, population["abundance"], transients)
+        if roster_of(likelihood.data).scans:
+            arrivals = draw_season(rng, likelihood, batch, stratum, report, counts).arrivals
+            population |= _whole_population(rng, batch, arrivals, population)
         return population
 
     if isinstance(likelihood.prior, Released):
@@ -130,22 +98,15 @@ def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random
 
 
 def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> Iterable[Population]:
-    """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata).
-
-    The ages and classes of lost animals are averaged at the first row, so that the result is smooth in the others.
-    """
-    reports = likelihood.reports(values[:1]) if likelihood.data.lost.any() else []
-    for stratum, rows in enumerate(strata_of(likelihood.data).members):
-        own = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
-        chains, removed = own.between_periods(), None
-        if likelihood.data.lost[rows].any():
-            batch = Batch.of_draws(np.repeat(values[:1], 200, 0), likelihood.dimensions, likelihood.layout, stratum)
-            report = Report(*(np.repeat(array, 200, 0) for array in reports[stratum]))
-            counts = draw_between(np.random.default_rng(0), likelihood, batch, stratum, report, np.zeros(200))
-            removed = counts.removed.mean(0)[None]
-        present = expected_present(chains, N[:, stratum], removed)
-        population = _population(likelihood, N[:, stratum], present, N[:, stratum, None] * chains.entry, present)
+    """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata)."""
+    for stratum, (batch, present, started) in enumerate(expected_classes(likelihood, values, N)):
+        population = _population(likelihood, stratum, N[:, stratum], present, started.sum(-1), present)
         if has_transients(likelihood.layout):
-            transients = population["recruits"] * share_by_period(own, "transients")
-            population["residents"] = residents(own, population["abundance"], transients)
+            transients = population["recruits"] * share_by_period(batch, "transients")
+            population["residents"] = residents(batch, population["abundance"], transients)
+        if roster_of(likelihood.data).scans:
+            arrivals = np.zeros((len(batch), batch.layout.sizes.periods, batch.layout.sizes.occasions))
+            for t, K in enumerate(likelihood.data.occasions):
+                arrivals[:, t, :K] = population["abundance"][:, t, None] * batch.period(t).entry
+            population |= _whole_population(None, batch, arrivals, population)
         yield population

@@ -35,6 +35,7 @@ class Counts(NamedTuple):
 
     present: Array  # (K, G)
     entered: Array  # (K,)
+    started: Array  # (K, G) the same, by the state in which they entered
     removed: Array  # (K, A, G) lost on capture
     left_at_once: Array  # (K, G) in the youngest age class, and gone by the next step; not counted at the last
     unseen_before: Array  # (K, G) present, and not caught then or before
@@ -82,13 +83,14 @@ def _step_back(
     k: int,
     left: Array,
     pool: Array,
-    may_enter: bool,
+    started: Array,
     weights: Array,
     drawn: Array,
 ) -> None:
     """Draw where the animals in `pool`, at step k, were one step before. The last cell of `drawn` is 'not yet in'.
 
-    `left` is the (A, G) probability of all up to and including the record of the step before.
+    `left` is the (A, G) probability of all up to and including the record of the step before. `started`
+    receives those that entered in each state, or is empty if none can have.
     """
     A, G = pool.shape
     start, move = chain.start[step_of(chain.start, k)], chain.move[step_of(chain.move, max(k - 1, 0))]
@@ -100,9 +102,12 @@ def _step_back(
                 for a in range(max(older - 1, 0), min(k, A if older == A - 1 else older)):
                     for g in range(G):
                         weights[a * G + g] = left[a, g] + chain.rate[STAY, k - 1, a, g] + move[g, h]
-                if may_enter and older == 0:
+                may_enter, entered_before = len(started) > 0 and older == 0, drawn[-1]
+                if may_enter:
                     weights[-1] = chain.entry[k] + start[h]
                 _split(rng, pool[older, h], weights, drawn)
+                if may_enter:
+                    started[h] = drawn[-1] - entered_before
 
 
 @allocating
@@ -155,7 +160,7 @@ def _draw_seen(
             if i:
                 fill(pool, 0.0)
                 _add(pool, drawn)
-                _step_back(rng, chain, first + i, reach[i - 1], pool, False, weights, drawn)
+                _step_back(rng, chain, first + i, reach[i - 1], pool, weights[:0], weights, drawn)
 
 
 @allocating
@@ -208,7 +213,7 @@ def _draw_heads(
                 counts.left_at_once[k, g] += exits[k * A * G + cell]
             pools.to_head[k, a, g] += unseen
             counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
-        _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], True, weights, drawn)
+        _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], counts.started[k], weights, drawn)
         counts.entered[k] = drawn[-1]
 
 
@@ -216,7 +221,7 @@ def _draw_heads(
 def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int) -> bool:
     return (
         counts.present.shape == counts.unseen_before.shape == counts.unseen_after.shape == (draws, K, G)
-        and counts.left_at_once.shape == (draws, K, G)
+        and counts.left_at_once.shape == counts.started.shape == (draws, K, G)
         and counts.entered.shape == (draws, K)
         and counts.removed.shape == (draws, K, A, G)
         and counts.seen.shape == (draws, G, n_codes)
@@ -259,10 +264,10 @@ def draw_counts(
     shape = (K, A, G)
     head, tail, onward = np.empty(shape), np.empty(shape), np.empty(shape)
     pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
-    present, entered, removed, left_at_once, unseen_before, unseen_after, seen = counts
+    present, entered, started, removed, left_at_once, before, after, seen = counts
     for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
-        own = Counts(present[i], entered[i], removed[i], left_at_once[i], unseen_before[i], unseen_after[i], seen[i])
+        own = Counts(present[i], entered[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
         head_table(LOGS, A, G, naive, head)
         tail_table(LOGS, A, G, chain, tail, onward)
         for pool in pools:

@@ -1,4 +1,4 @@
-"""Inside the periods: exact draws of who was present on each occasion, given the data and the parameters."""
+"""Inside the periods: who was present on each occasion, drawn given the data or else expected."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -6,72 +6,102 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.counts import as_logs, draw_between, draw_chain, expected_present
-from msmp_bayes.population.never_caught import draw_missed
+from msmp_bayes.population.chains import as_logs, draw_chain, draw_stratum, expected_present
+from msmp_bayes.population.hidden_counts import Counts
 
 
 class Season(NamedTuple):
     """Numbers of animals. Without an N they are expectations for one animal that attends."""
 
     present: Array  # (draws, T, K, G)
-    arrivals: Array  # (draws, T, K)
+    started: Array  # (draws, T, K, G) the arrivals, by the state in which they arrived
     removed: Array  # (draws, T, K) lost on capture
     catchable: Array  # (draws, T) the sum, over the animals that attend, of the chance of being caught
+    entered: Array  # (draws, T, classes) in the study for the first time
+
+    @property
+    def arrivals(self) -> Array:
+        return self.started.sum(-1)
 
 
-def _new_season(likelihood: PlannedLikelihood, draws: int) -> Season:
-    T, K, G = grid_of(likelihood.dimensions.design).shape
-    return Season(*map(np.zeros, [(draws, T, K, G), (draws, T, K), (draws, T, K), (draws, T)]))
+def _new_season(likelihood: PlannedLikelihood, entered: Array) -> Season:
+    draws, (T, K, G) = len(entered), grid_of(likelihood.dimensions.design).shape
+    present, started = np.zeros((2, draws, T, K, G))
+    return Season(present, started, np.zeros((draws, T, K)), np.zeros((draws, T)), entered)
 
 
-def _draw_stratum(
-    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report
+def draw_season(
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, between: Counts
 ) -> Season:
-    own, (draws, V, T, W) = likelihood.histories[stratum], report.missed_in_period.shape
-    missed = draw_missed(
-        rng, likelihood.prior, batch.prior_numbers, likelihood.caught[stratum], report.missed, report.caught
-    )
-    between, season = draw_between(rng, likelihood, batch, stratum, report, missed), _new_season(likelihood, draws)
-    before, after = between.unseen_before, between.unseen_after
+    """Given the stratum's counts `between` the periods."""
+    own, (_, V, T, W) = likelihood.histories[stratum], report.missed_in_period.shape
+    season, before, after = _new_season(likelihood, between.started), between.unseen_before, between.unseen_after
     unseen = (before, after) if V > 1 else (before + after,)  # in each version of the periods
     for t, w, v in np.ndindex(T, W, V):
         naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, likelihood.dimensions.experience - 1))
-        seen = between.seen[:, w, slice(*own.code_start[v * T + t : v * T + t + 2])]
         histories, K = own.within[v * T + t], likelihood.data.occasions[t]
+        codes = own.code_start[v * T + t : v * T + t + 2]
+        seen = between.seen[:, w, slice(*codes)] if len(codes) else histories.weight  # separate levels have one kind
         counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[v][:, t, w])
         season.present[:, t, :K] += counts.present
-        season.arrivals[:, t, :K] += counts.entered
+        season.started[:, t, :K] += counts.started
         season.removed[:, t, :K] += counts.removed.sum((2, 3))
         season.catchable[:, t] -= counts.entered.sum(1) * np.expm1(report.missed_in_period[:, v, t, w])
     return season
 
 
-def _expect_stratum(likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report) -> Season:
-    """For an animal that is new in each period."""
-    draws, _, T, W = report.missed_in_period.shape
-    season = _new_season(likelihood, draws)
-    shares = batch.between_periods().start * likelihood.caught[stratum] / likelihood.caught.sum()
-    for t, w in np.ndindex(T, W):
+def expected_season(likelihood: PlannedLikelihood, batch: Batch, attending: Array, entered: Array) -> Season:
+    """Of the animals `attending` each period, (draws, T, kinds). It leaves `catchable` at zero."""
+    season, has_N = _new_season(likelihood, entered), not isinstance(likelihood.prior, Released)
+    season.removed[:] = (lost := _losses(likelihood, batch.strata[0]) * has_N).sum(-1)
+    for t, w in np.ndindex(len(likelihood.data.periods), batch.layout.kinds):
         chain, K = batch.period(t, w), likelihood.data.occasions[t]
-        season.present[:, t, :K] += expected_present(chain, shares[:, t, w])
-        season.arrivals[:, t, :K] += chain.entry * shares[:, t, w, None]
-        season.catchable[:, t] -= shares[:, t, w] * np.expm1(report.missed_in_period[:, 0, t, w])
+        removed, everyone = np.zeros(chain.rate[:, 0].shape), attending[:, t, : batch.layout.kinds].sum(1)
+        oldest = np.minimum(np.arange(K), removed.shape[2] - 1)  # a stand-in for the ages of those lost
+        share_of_kind = attending[:, t, w] / np.where(everyone > 0, everyone, np.inf)
+        removed[:, np.arange(K), oldest] = share_of_kind[:, None, None] * lost[t, :K]
+        season.present[:, t, :K] += expected_present(chain, attending[:, t, w], removed)
+        season.started[:, t, :K] += attending[:, t, w, None, None] * chain.entry[..., None] * chain.start
+    return season
+
+
+def _losses(likelihood: PlannedLikelihood, stratum: int) -> Array:
+    """(T, K, G): the stratum's losses on capture. One whose state is not known is spread over all."""
+    data, grid = likelihood.data, grid_of(likelihood.dimensions.design)
+    rows, G = strata_of(data).members[stratum], len(grid.states)
+    lost = np.zeros(grid.shape)
+    for row in rows[data.lost[rows]]:
+        column = np.flatnonzero(data.histories[row])[-1]
+        code = data.histories[row, column]
+        is_known = code <= G == len(data.states)
+        lost[grid.cell_of(column)] += data.freq[row] * (np.arange(G) == code - 1 if is_known else 1 / G)
+    return lost
+
+
+def season_of_newcomers(likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report) -> Season:
+    """For a model without N: an animal that is new in each period, weighted by the stratum's share of the animals."""
+    freq = roster_of(likelihood.data).freq
+    shares = batch.between_periods().start * freq[strata_of(likelihood.data).members[stratum]].sum() / freq.sum()
+    season = expected_season(likelihood, batch, shares, shares)
+    season.catchable[:] = -np.sum(shares[..., : batch.layout.kinds] * np.expm1(report.missed_in_period[:, 0]), -1)
     return season
 
 
 def draw_seasons(
     likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, strata: Iterable[int]
-) -> Iterator[Season]:
-    """One for each of these strata of a coupled likelihood."""
+) -> Iterator[tuple[Batch, Season]]:
+    """One for each of these strata."""
     reports = likelihood.reports(values)
     for stratum in strata:
-        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
+        batch, report = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum), reports[stratum]
         if isinstance(likelihood.prior, Released):
-            yield _expect_stratum(likelihood, batch, stratum, reports[stratum])
+            yield batch, season_of_newcomers(likelihood, batch, stratum, report)
         else:
-            yield _draw_stratum(rng, likelihood, batch, stratum, reports[stratum])
+            _, between = draw_stratum(rng, likelihood, batch, stratum, report)
+            yield batch, draw_season(rng, likelihood, batch, stratum, report, between)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.counts import between_chains
+from msmp_bayes.population.chains import between_chains
 
 
 def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array, Array]:
@@ -62,26 +63,35 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
     return present
 
 
+def classes_given_histories(
+    likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int, members: Array
+) -> Array:
+    """(members, T, classes): for some members of a stratum, at one vector of values, the probability of each class."""
+    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
+    between, data = likelihood.histories[stratum].between, likelihood.data
+    naive, chain, table = between_chains(batch, report)
+    top, own = table[0].max(0), between.of_row[members]  # -1 is the empty history, put last
+    first = roster_of(data).first_period[strata_of(data).members[stratum][members]]
+    return smooth(
+        Chain(*map(np.exp, naive)),
+        Chain(*map(np.exp, chain)),
+        np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
+        np.pad(between.codes, ((0, 1), (0, 0)))[own],
+        np.append(between.lost, False)[own],
+        np.eye(len(data.periods))[first] if isinstance(likelihood.prior, Released) else None,
+    )
+
+
 def whereabouts(
     likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int, members: Array
 ) -> tuple[Array, Array, Array]:
     """For some members of a stratum of a coupled likelihood, at one vector of values, the probabilities of being alive
     (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
     batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
-    between, periods = likelihood.histories[stratum].between, likelihood.histories[stratum].within
     (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.layout.versions, likelihood.layout.kinds
-    naive, chain, table = between_chains(batch, report)
-    top = table[0].max(0)
-    codes, lost = between.codes[between.of_row[members]], between.lost[between.of_row[members]]
-    first = (codes > 0).argmax(1)
-    classes = smooth(
-        Chain(*map(np.exp, naive)),
-        Chain(*map(np.exp, chain)),
-        np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
-        codes,
-        lost,
-        np.eye(T)[first] if isinstance(likelihood.prior, Released) else None,
-    )
+    classes = classes_given_histories(likelihood, values, report, stratum, members)
+    periods, rows = likelihood.histories[stratum].within, strata_of(likelihood.data).members[stratum][members]
+    first = roster_of(likelihood.data).seen[rows].argmax(1)
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
         histories, own = periods[v * T + t], (V == 1) | ((first < t) == v)

@@ -15,6 +15,7 @@ from scipy import stats
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
@@ -25,7 +26,7 @@ from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.labels import name_cell
 from msmp_bayes.model.mixtures import in_order
-from msmp_bayes.population.simulate import simulate_animals
+from msmp_bayes.population.lives import simulate_animals
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, legend_above, new_axes
 from msmp_bayes.studies.refitting import Refitter
 
@@ -67,7 +68,7 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
     for _ in range(1000):
         z, N = in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0], _draw_N(blueprint, rng)
         group = np.repeat(np.arange(len(N)), N)
-        histories, _, classes = simulate_animals(
+        histories, _, classes, _ = simulate_animals(
             rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.layout), group
         )
         caught = histories.any(1)
@@ -211,7 +212,10 @@ def calibrate(
             "NegativeBinomial(150, 5)."
         )
     blueprint = view.blueprint()
-    if roster_of(blueprint.data).unsought is not None:
+    roster = roster_of(blueprint.data)
+    if roster.releases or roster.scans or grid_of(blueprint.data.design).removal_days.any():
+        raise InputError("Calibration draws studies without releases, removals or scans. Leave those tables out.")
+    if roster.unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."
         )

@@ -1,0 +1,88 @@
+"""Numbers of animals in one stratum's chains: their expectations, and exact draws given the histories."""
+
+import numpy as np
+
+from msmp_bayes.compiling.waiting import announcing
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
+from msmp_bayes.likelihood.distinct import Histories
+from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
+from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
+from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
+from msmp_bayes.population.hidden_counts import Counts, draw_counts
+from msmp_bayes.population.never_caught import draw_missed
+
+
+def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
+    """(draws, K, G): N × P(present), less what would have remained of the animals `removed` (draws, K, A, G)."""
+    draws, _, K, A, G = chains.rate.shape
+    pool, present = np.zeros((draws, A, G)), np.empty((draws, K, G))
+    for k in range(K):
+        pool[:, 0] += (N * chains.entry[:, k])[:, None] * at_step(chains.start, k)
+        present[:, k] = np.maximum(pool.sum(1), 0)
+        pool = grow_older(
+            (pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ at_step(chains.move, k)
+        )
+    return present
+
+
+def as_logs(array: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.ascontiguousarray(np.log(array))
+
+
+def draw_chain(
+    rng: np.random.Generator,
+    naive: Chain,
+    chain: Chain,
+    table: Array,
+    histories: Histories,
+    animals: Array,
+    missed: Array,
+) -> Counts:
+    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
+    draws, _, K, A, G = chain.rate.shape
+    counts = Counts(
+        present=np.zeros((draws, K, G)),
+        entered=np.zeros((draws, K)),
+        started=np.zeros((draws, K, G)),
+        removed=np.zeros((draws, K, A, G)),
+        left_at_once=np.zeros((draws, K, G)),
+        unseen_before=np.zeros((draws, K, G)),
+        unseen_after=np.zeros((draws, K, G)),
+        seen=np.zeros(table.shape),
+    )
+    animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
+    with announcing("the draws of abundance"):
+        draw_counts(rng, naive, chain, table, plan_stepwise(histories), animals, np.array(missed, float), counts)
+    return counts
+
+
+def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
+    """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
+    layout, logs = batch.layout, Chain(*map(as_logs, batch.between_periods()))
+    naive, experienced = logs, logs._replace(rate=logs.rate.copy())
+    naive.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, 0, :, None]
+    experienced.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, -1, :, None]
+    table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
+    table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
+    return naive, experienced, table
+
+
+def draw_between(
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
+) -> Counts:
+    histories = likelihood.histories[stratum].between
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
+
+
+def draw_stratum(
+    rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report
+) -> tuple[Array, Counts]:
+    """The stratum's N, and its counts over the periods."""
+    n, released = likelihood.caught[stratum], likelihood.released[stratum]
+    if released:
+        missed = np.full(len(batch), released - n)
+    else:
+        missed = draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)
+    return n + missed, draw_between(rng, likelihood, batch, stratum, report, missed)

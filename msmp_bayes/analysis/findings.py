@@ -12,6 +12,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
+from msmp_bayes.model.flexible import SETTLING
 
 _SURE = 0.025  # an effect is found if all of its 95% interval is large enough to matter
 _LEAST_SHARE, _LEAST_SD, _LEAST_PULSES, _LEAST_SLOPE = 0.05, 0.15, 0.5, 0.1
@@ -41,7 +42,13 @@ class Finding(NamedTuple):
 def findings(fit: xr.DataTree) -> list[str]:
     """Survival, then each effect that was found, those that were not, and the simple model's answer."""
     posterior = fit["posterior"].to_dataset()
-    effects = [*_shares(posterior), *_differences_in_capture(posterior), *_pulses(posterior), *_stays(posterior)]
+    effects = [
+        *_shares(posterior),
+        *_differences_in_capture(posterior),
+        *_pulses(posterior),
+        *_stays(posterior),
+        *_settling(posterior),
+    ]
     sentences = [*_survival(posterior, captures_of(fit).design), *(own.sentence for own in effects if own.is_found)]
     if absent := _subjects([own.subject for own in effects if not own.is_found]):
         sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
@@ -128,6 +135,18 @@ def _stays(posterior: xr.Dataset) -> Iterator[Finding]:
         is_found = _exceeds(np.sign(np.median(slope)) * slope, _LEAST_SLOPE)
         sentence = f"The longer an animal has stayed, the {change} likely it is to leave."
         yield Finding(is_found, sentence, "leaving that depends on the length of the stay")
+
+
+def _settling(posterior: xr.Dataset) -> Iterator[Finding]:
+    subjects = {
+        "released": ("Released animals survive {} than wild-born ones.", "released animals surviving otherwise"),
+        SETTLING: ("Released animals survive {} at first than later.", "early losses after a release"),
+    }
+    for term, (sentence, subject) in subjects.items():
+        if "survival_coef" in posterior and term in posterior["survival_term"]:
+            effect = posterior["survival_coef"].sel(survival_term=term).to_numpy()
+            is_found = _exceeds(np.sign(np.median(effect)) * effect, _LEAST_SLOPE)
+            yield Finding(is_found, sentence.format("better" if np.median(effect) > 0 else "worse"), subject)
 
 
 def _beside_the_simple_model(fit: xr.DataTree) -> str:

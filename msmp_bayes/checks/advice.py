@@ -51,6 +51,12 @@ _ADVICE = {
         ("`state:to` in transition", "`state` in capture"),
         flexible_has_it=False,
     ),
+    "scans": _Advice(
+        "Marked animals may keep together, or a flock may have been counted twice, so the interval of the population "
+        "is too narrow",
+        ("one row for each flock", "`(1 | occasion)` or a covariate in marked_share"),
+        flexible_has_it=False,
+    ),
     "m_array": _Advice(
         "Survival or capture may vary with time or age, or animals may pass through or skip periods",
         ("transients", "emigration"),

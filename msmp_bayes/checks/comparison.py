@@ -29,10 +29,13 @@ def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     found = np.empty((len(values), len(likelihood.data.freq)))
     for group, rows in enumerate(members):
         own, *conditions = (
-            reports[s].histories[:, likelihood.histories[s].between.of_row]
+            np.column_stack([reports[s].histories, reports[s].missed])[:, likelihood.histories[s].between.of_row]
             for s in range(group, len(reports), len(members))
         )
-        found[:, rows] = own - (conditions[0] if conditions else reports[group].caught[:, None])
+        if likelihood.released[group]:  # under no condition. The last column is for those never caught
+            found[:, rows] = own
+        else:
+            found[:, rows] = own - (conditions[0] if conditions else reports[group].caught[:, None])
     return found
 
 
@@ -48,9 +51,9 @@ def check_size(draws: int, cells: int) -> None:
 def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.DataTree:
     """Return a copy of a fit with each animal's log-likelihood, given that it was caught, for `az.loo`.
 
-    In a model without N it is given the animal's first capture. The copy also has `log_prior`, for
-    `az.psense_summary`, if the priors are the defaults or `model` is given. It has one variable for each top-level
-    prior, and none for the levels of random terms.
+    In a model without N it is given the animal's first capture, and for a released animal its release. Scans play no
+    part. The copy also has `log_prior`, for `az.psense_summary`, if the priors are the defaults or `model` is
+    given. It has one variable for each top-level prior, and none for the levels of random terms.
 
     Examples
     --------
@@ -108,6 +111,8 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
                 f"{first} and {name} were fitted to different data, so they cannot be compared: {one} and {other}. "
                 "They need the same histories in the same order, with the same states."
             )
+        if not np.array_equal(roster_of(one).release_of, roster_of(other).release_of):
+            raise InputError(f"{first} and {name} differ in which animals were released, so they cannot be compared.")
         if _condition(fit) != _condition(reference):
             raise InputError(
                 f"{first} conditions on {_condition(reference)} and {name} on {_condition(fit)}, "

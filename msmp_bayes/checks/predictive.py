@@ -17,6 +17,7 @@ from msmp_bayes.checks.advice import FOR_PRIORS, advice_for
 from msmp_bayes.checks.catchability import CatchabilityCheck, can_show_catchability, dispersion
 from msmp_bayes.checks.counts import CountCheck
 from msmp_bayes.checks.outcome import LEVEL, Outcome
+from msmp_bayes.checks.scans import check_scans
 from msmp_bayes.checks.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
@@ -27,7 +28,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
 from msmp_bayes.model.view import ModelView
-from msmp_bayes.population.simulate import simulate_caught
+from msmp_bayes.population.lives import simulate_caught
 from msmp_bayes.results.drawing import legend_above, new_axes
 
 if TYPE_CHECKING:
@@ -83,7 +84,9 @@ class Checks:
 def simulations(likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator) -> Iterator[Array]:
     """A data set for each row of `values`, with the animals of these `rows`, in batches that fit in memory."""
     data, (_, K, G) = likelihood.data, grid_of(likelihood.dimensions.design).shape
-    loss = data.freq @ data.lost / data.captures
+    grid = grid_of(data.design)
+    removed = data.freq @ np.count_nonzero(data.histories[:, grid.removal_days[grid.held]], axis=1)
+    loss = (data.freq @ data.lost - removed) / max(data.captures - removed, 1)
     bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.layout.ages("occasion")
     each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
@@ -112,6 +115,8 @@ def _outcomes(
     }
     if "catchability" in tallies:
         outcomes["catchability"] = CatchabilityCheck(own["catchability"].item(), theirs["catchability"], len(tallies))
+    if (scans := roster_of(likelihood.data).scans) and not prior:
+        outcomes["scans"] = check_scans(likelihood, scans, np.repeat(values, _REPEATS, 0), rng)
     return outcomes
 
 
@@ -149,8 +154,8 @@ def run_checks(model: ModelView, values: Array, rng: np.random.Generator, prior:
 def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = None) -> Checks:
     """Hold the data against data simulated from the fit, with as many animals caught.
 
-    The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves`, `m_array` and
-    `catchability`, as far as the design has them. A maximum-likelihood fit is simulated at its estimates.
+    The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves`, `m_array`,
+    `catchability` and `scans`, as far as the study has them. A maximum-likelihood fit is simulated at its estimates.
 
     Parameters
     ----------

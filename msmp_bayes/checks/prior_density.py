@@ -11,14 +11,16 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood import priors
 from msmp_bayes.model.draws import N_PRIOR
+from msmp_bayes.model.labels import wild_N
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 def _log_prior_of_N(view: FitView) -> Array:
-    prior, N = view.likelihood.prior, view.draws["group_N" if view.data.groups else "N"].reshape(view.size, -1)
-    numbers = view.draws[N_PRIOR].reshape(*N.shape, 2) if N_PRIOR in view.draws else view.likelihood.numbers
+    likelihood, prior = view.likelihood, view.likelihood.prior
+    numbers = view.draws[N_PRIOR].reshape(view.size, -1, 2) if N_PRIOR in view.draws else likelihood.numbers
+    N, numbers = wild_N(likelihood, view.draws), numbers[..., : likelihood.wild, :]
     first, second, N = numbers[..., 0], numbers[..., 1], np.rint(N)
     match prior:
         case priors.NegativeBinomial():

@@ -65,7 +65,7 @@ def _counts_caught(data: Captures) -> xr.Dataset:
             ("group", "period"),
             roster.tally(strata.sum_by_group(data.freq[:, None] * roster.seen)),
         )
-        counts["group_animals"] = "group", roster.tally(strata.sum_by_group(data.freq))
+        counts["group_animals"] = "group", roster.tally(strata.sum_by_group(roster.caught))
         counts["group"] = list(data.groups)
     return counts
 

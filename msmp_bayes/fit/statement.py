@@ -6,7 +6,7 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.stored_choices import choice_from_plain, choice_to_plain
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.declarations import DECLARATIONS, Spread
@@ -124,7 +124,7 @@ def stated_arguments(statement: Statement) -> dict[str, Choice]:
 def stated_prior(statement: Statement, data: Captures) -> priors.PriorOnN:
     """A PyMC variable gets a stand-in. Its draws replace that among the values."""
     kind = next(kind for kind in priors.KINDS if kind.__name__ == statement["N"]["prior"])
-    stand_in = strata_of(data).caught + 1
+    stand_in = priors.least_N(data) + 1
     return kind(**{name: stand_in if value is None else value for name, value in statement["N"]["arguments"].items()})
 
 

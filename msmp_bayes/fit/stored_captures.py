@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of, with_individual
+from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of, with_individual, with_scans
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import NOT_SOUGHT
 from msmp_bayes.data.redesign import design_arguments
+from msmp_bayes.data.releases import Release, Releases
 from msmp_bayes.data.rows import Origin
+from msmp_bayes.data.scans import Scans
 
 
 class _StoredColumn(TypedDict):
@@ -72,6 +74,11 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
         "warnings": data.warnings,
         "individual": strata_of(data).individual,
     }
+    if roster.releases is not None:
+        arrays["release"], facts["releases"] = roster.releases.of_row, roster.releases.events
+    if (scans := roster.scans) is not None:
+        counts = {"column": scans.column, "marked": scans.marked, "checked": scans.checked}
+        facts["scans"] = [{name: own.tolist() for name, own in part.items()} for part in (counts, scans.covariates)]
     return arrays, json.dumps(facts)
 
 
@@ -89,6 +96,13 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         # A missing text is stored as -1, which picks the NaN at the end.
         covariates[name] = stored if levels is None else np.array([*levels, np.nan], object)[stored]
 
+    releases = scans = None
+    if "releases" in facts:
+        releases = Releases(tuple(Release(*event) for event in facts["releases"]), arrays["release"])
+    if "scans" in facts:
+        counts, of_scans = ({name: np.array(own) for name, own in part.items()} for part in facts["scans"])
+        scans = Scans(**counts, covariates=of_scans)
+
     data = assemble(
         arrays["histories"],
         Design(**design),
@@ -97,6 +111,9 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         lost=arrays["lost"],
         ids=arrays.get("tag"),
         covariates=covariates,
+        releases=releases,
     )
-    data = replace(data, layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"]))
+    data = replace(
+        with_scans(data, scans), layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"])
+    )
     return with_individual(data.group_by(*facts["grouped_by"]), facts["individual"])

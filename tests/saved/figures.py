@@ -33,6 +33,8 @@ def figures(fit):
     found = {"estimates": _table(mb.estimates(fit))}
     if "N" in fit["posterior" if "posterior" in fit.children else "estimates"]:
         found["abundance"] = _table(mb.abundance(fit))
+        for quantity in {"wild", "population"} & set(fit["posterior" if "posterior" in fit.children else "estimates"]):
+            found[quantity] = _table(mb.abundance(fit, quantity=quantity))
     found["presence"] = _array(mb.presence(fit)["present"].sum("animal"))
     if "posterior" in fit.children:
         extended = mb.add_log_likelihood(fit)

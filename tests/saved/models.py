@@ -45,6 +45,24 @@ def untidy():
     return simulated({"F": 60, "M": 50}, design, loss=0.03)
 
 
+def with_transfers():
+    surveys = pd.DataFrame({"period": [1, 1, 2, 3, 3], "occasion": [1, 2, 1, 1, 2], "removal_day": [0, 0, 1, 0, 0]})
+    parameters = mb.Parameters(**PARAMETERS | {"recruitment": [0.7, 0, 0.3], "arrival": 1, "taken": 0.2})
+    return mb.simulate(
+        parameters, mb.Design([2, 1, 2], states=2, surveys=surveys), 90, releases={1: 20}, random_seed=0
+    ).data
+
+
+def with_scans():
+    parameters = mb.Parameters(**PARAMETERS, marked_share=0.1)
+    return mb.simulate(parameters, mb.Design([4] * 4, states=2), 900, checked=200, random_seed=0).data
+
+
+def known_ages():
+    data = simulated(covariates={"age_at_marking": np.arange(90) % 2}).select_periods(2020).pool_states()
+    return mb.cjs(data, survival="~ I(true_age < 1)")
+
+
 def five_states():
     return simulated(design=mb.Design([4] * 4, states=5), initial_state=1, transition=0.05 + 0.75 * np.eye(5))
 
@@ -114,6 +132,9 @@ BY_BOTH_METHODS = {
     "five_states": stopover(five_states),
     "given_N": stopover(N=95),
     "own_priors": own_priors,
+    "releases_and_removals": stopover(with_transfers, survival="~ released"),
+    "scans": stopover(with_scans),
+    "known_ages": known_ages,
 }
 BY_SAMPLING = {
     "uniform_N": stopover(N=mb.DiscreteUniform(0, 300)),

@@ -10,8 +10,9 @@ from arviz_stats.base import array_stats
 
 from msmp_bayes.errors import counted
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import DiscreteUniform
-from msmp_bayes.model.labels import name_cell
+from msmp_bayes.likelihood.priors import DiscreteUniform, owners_of_N
+from msmp_bayes.model.draws import Draws
+from msmp_bayes.model.labels import name_cell, wild_N
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
 _TAILS = (0.05, 0.95)  # as in ArviZ
@@ -75,12 +76,12 @@ def bound_problems(likelihood: PlannedLikelihood, fit: xr.DataTree) -> list[str]
     if not isinstance(likelihood.prior, DiscreteUniform):
         return []
     data, problems = likelihood.data, []
-    N = fit["posterior"]["group_N" if data.groups else "N"].to_numpy().reshape(-1, len(likelihood.caught))
-    for group, (draws, (lower, upper)) in enumerate(zip(N.T, likelihood.numbers)):
+    N = wild_N(likelihood, Draws.of(fit["posterior"].to_dataset()))
+    for draws, (lower, upper), caught, group in zip(N.T, likelihood.numbers, likelihood.caught, owners_of_N(data)[1]):
         near = 0.05 * np.ptp(draws)
         whose = f" in group {data.groups[group]}" if data.groups else ""
         for side, bound, cure in (("upper", upper, "Raise"), ("lower", lower, "Lower")):
-            binding = side == "upper" or lower > likelihood.caught[group]
+            binding = side == "upper" or lower > caught
             if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
                 problems.append(
                     f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the "

@@ -117,7 +117,8 @@ def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.rando
         if name in ours and name in free:
             continue
         if name in model.named_vars and name not in ours:
-            if name == "N" and prior_arguments(view.likelihood.prior).get("N") is model[name]:
+            is_total = name == "N" and not view.likelihood.released.any()
+            if is_total and prior_arguments(view.likelihood.prior).get("N") is model[name]:
                 continue
             if name in COUNTS:
                 raise InputError(

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 _DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
 _REPEATS, _MORE_DRAWS = 2, 2000
+_WATCHED_COUNTS = ("N", "abundance", "population_N", "population")
 _APART = 1.3  # chains with this R-hat are in different modes, which no patience cures
 
 
@@ -263,7 +264,7 @@ def _tidy(fit: xr.DataTree) -> xr.DataTree:
 
 def _watched(fit: xr.DataTree, model: pm.Model) -> list[str]:
     coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
-    counts = [str(name) for name in fit["posterior"].data_vars if without_prefix(str(name)) in ("N", "abundance")]
+    counts = [str(name) for name in fit["posterior"].data_vars if without_prefix(str(name)) in _WATCHED_COUNTS]
     return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, *counts]))
 
 

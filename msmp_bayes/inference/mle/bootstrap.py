@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.arguments import Seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of, strata_of, with_freq
+from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_freq, with_scans
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import SD
 from msmp_bayes.inference.doubts import with_warnings
@@ -30,13 +30,19 @@ if TYPE_CHECKING:
 _RESTARTS = 20  # for the fit of the data themselves
 
 
-def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.random.Generator) -> dict[str, ArrayLike]:
-    data = blueprint.data
-    freq = np.zeros(len(data.freq))
-    for group in range(max(len(data.groups), 1)):
-        rows = strata_of(data).group_of == group
+def _resampled(data: Captures, rng: np.random.Generator) -> Captures:
+    """The animals of each group and release, and the scans, each drawn from their own kind."""
+    roster, freq = roster_of(data), np.zeros(len(data.freq))
+    kinds = np.unique(np.column_stack([roster.release_of, strata_of(data).group_of]), axis=0, return_inverse=True)[1]
+    for kind in range(kinds.max() + 1):
+        rows = kinds.ravel() == kind
         freq[rows] = rng.multinomial(round(data.freq[rows].sum()), data.freq[rows] / data.freq[rows].sum())
-    resampled = blueprint.with_data(with_freq(data, freq))
+    scans = roster.scans and roster.scans.take(rng.integers(len(roster.scans.column), size=len(roster.scans.column)))
+    return with_scans(with_freq(data, freq), scans)
+
+
+def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.random.Generator) -> dict[str, ArrayLike]:
+    resampled = blueprint.with_data(_resampled(blueprint.data, rng))
     if resampled.size != blueprint.size:
         raise InputError("The resampled animals cannot inform every coefficient.")
     maximum = converged_maximum(resampled, rng, restarts, start)

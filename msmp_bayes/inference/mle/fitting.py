@@ -21,7 +21,7 @@ from msmp_bayes.inference.mle.maximising import Maximum, for_maximising, maximis
 from msmp_bayes.inference.mle.profile import profile_interval
 from msmp_bayes.inference.mle.uncertainty import Estimates, copy_totals, estimate
 from msmp_bayes.inference.modes import rival_problems
-from msmp_bayes.likelihood.priors import Best
+from msmp_bayes.likelihood.priors import Best, owners_of_N
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.labels import Results
 from msmp_bayes.model.view import FormulaView
@@ -79,9 +79,7 @@ def fit_blueprint(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int
         maximum = maximise(blueprint, np.random.default_rng(seed), restarts)
         found = estimate(maximum, ci_prob)
         if isinstance(blueprint.likelihood.prior, Best):
-            limits = np.transpose([profile_interval(maximum, group, ci_prob) for group in range(len(maximum.N))])
-            statistics = found.quantities["group_N" if blueprint.data.groups else "N"].array
-            statistics[[LOWER, UPPER]] = limits.reshape(2, *statistics.shape[1:])
+            _with_profile_limits(maximum, found, ci_prob)
             copy_totals(found.quantities, len(blueprint.data.periods))
     estimates = as_dataset(Results(found.quantities, found.coords), "statistic", list(STATISTICS))
     fit = xr.DataTree.from_dict({"estimates": estimates})
@@ -91,6 +89,18 @@ def fit_blueprint(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int
     lists = {"boundary": found.boundary, "confounded": found.confounded, "warnings": _problems(maximum, found)}
     fit.attrs |= {name: json.dumps(items) for name, items in lists.items()}
     return fit, maximum
+
+
+def _with_profile_limits(maximum: Maximum, found: Estimates, ci_prob: float) -> None:
+    """Replace the limits of each group's N. That of the wild animals is profiled, and any released are added."""
+    likelihood, prefix = maximum.blueprint.likelihood, "group_" * bool(maximum.blueprint.data.groups)
+    _, group_of = owners_of_N(likelihood.data)
+    released = np.bincount(group_of, likelihood.released)
+    for stratum, group in enumerate(group_of[: likelihood.wild]):
+        limits = np.array(profile_interval(maximum, stratum, ci_prob))
+        for name, added in ((f"{prefix}N", released[group]), (f"{prefix}wild_N", 0)):
+            if name in found.quantities:
+                found.quantities[name].array.reshape(len(STATISTICS), -1)[[LOWER, UPPER], group] = limits + added
 
 
 def _problems(maximum: Maximum, found: Estimates) -> list[str]:

@@ -30,7 +30,8 @@ class Maximum(NamedTuple):
     @property
     def parameters(self) -> int:
         blueprint = self.blueprint
-        return blueprint.ordinary + len(blueprint.effects) + len(self.N) * isinstance(blueprint.likelihood.prior, Best)
+        sizes = blueprint.likelihood.wild * isinstance(blueprint.likelihood.prior, Best)
+        return blueprint.ordinary + len(blueprint.effects) + sizes
 
     @property
     def aic(self) -> float:

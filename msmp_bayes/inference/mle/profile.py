@@ -8,7 +8,7 @@ from msmp_bayes.inference.mle.maximising import Maximum
 from msmp_bayes.inference.modes import climb
 from msmp_bayes.inference.objective import penalised
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Given
+from msmp_bayes.likelihood.priors import Given, least_N
 from msmp_bayes.model.blueprint import Blueprint
 
 
@@ -19,7 +19,7 @@ class AtGivenN:
         likelihood = blueprint.likelihood
         self.blueprint, self.likelihood = (
             blueprint,
-            PlannedLikelihood(likelihood.data, Given(likelihood.caught), likelihood.layout.shapes),
+            PlannedLikelihood(likelihood.data, Given(least_N(likelihood.data) + 1), likelihood.layout.shapes),
         )
         self.at = likelihood.layout.slices["N"].start + 2 * np.arange(len(likelihood.caught))
 

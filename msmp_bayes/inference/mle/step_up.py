@@ -206,7 +206,7 @@ def _averaged(data: Captures, counts: Array, weights: Array) -> pd.DataFrame:
     weights, (estimates, sds) = weights[kept] / weights[kept].sum(), counts[kept].transpose(1, 0, 2)
     mean = weights @ estimates
     sd = np.sqrt(weights @ (sds**2 + (estimates - mean) ** 2))
-    lower, upper = interval("N", mean, sd, np.append(np.zeros(len(data.periods)), data.animals), 0.95)
+    lower, upper = interval("N", mean, sd, np.append(np.zeros(len(data.periods)), data.freq.sum()), 0.95)
     table = {
         "caught": np.append(data.caught_per_period, data.animals),
         "estimate": mean,

@@ -53,8 +53,10 @@ from .results.plots import plot_abundance as plot_abundance
 from .results.plots import plot_histories as plot_histories
 from .results.plots import plot_present as plot_present
 from .results.predictions import predict as predict
+from .results.survivors import survivors as survivors
 from .results.tables import abundance as abundance
 from .results.tables import estimates as estimates
+from .results.tables import stopover_duration as stopover_duration
 from .results.trend import trend as trend
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate

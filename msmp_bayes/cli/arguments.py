@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
-from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 MODELS = (
     "stopover",
@@ -63,6 +63,7 @@ def _existence(text: str) -> tuple[str, list[str]]:
 def _add_data(parser: argparse.ArgumentParser, files: str = "+") -> None:
     parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
     _add_study(parser)
+    _add_known(parser)
     _add_rows(parser)
     _add_file_format(parser)
 
@@ -81,12 +82,20 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     add("--gap-days", type=float, metavar="N", help="a longer gap between dates starts a new period")
     add("--period-intervals", type=_intervals, metavar="1,1,2", help="the time between periods, or 'equal'")
     add("--occasion-intervals", type=_intervals, metavar="1,2,1", help="the time between occasions, or 'equal'")
+    add("--occasion-days", type=float, metavar="N", help="without dates: the days from one occasion to the next")
     add("--group-by", type=_words, metavar="sex", help="covariates whose every value has its own N; '' pools")
     add("--states", type=_count_or_words, metavar="A,B", help="all the states, in order")
     add("--unknown", metavar="CODE", help="the code of a capture whose state was not recorded")
     add(
         "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
     )
+
+
+def _add_known(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what else is known").add_argument
+    add("--releases", metavar="FILE", help="animals that were put at the site: a tag, and a date or a period")
+    add("--removals", metavar="FILE", help="animals that were taken from it, likewise")
+    add("--scans", metavar="FILE", help="counts of flocks: marked, checked, and a date or a period and occasion")
 
 
 def _add_rows(parser: argparse.ArgumentParser) -> None:
@@ -121,7 +130,7 @@ def _add_file_format(parser: argparse.ArgumentParser) -> None:
         type=_pair,
         action="append",
         metavar="ROLE=HEADER",
-        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last",
+        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age",
     )
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
     add("--merge-similar", action="store_true", help="merge labels that differ only in case, spaces or leading zeros")
@@ -157,8 +166,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
     )
-    for name, declared in DECLARATIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA", help=declared.meaning)
+    for name in WITH_FORMULAS:
+        group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA", help=DECLARATIONS[name].meaning)
     group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
     group.add_argument(
         "--N",
@@ -204,7 +213,7 @@ def _add_own_to_fit(parser: argparse.ArgumentParser) -> None:
     _add_out(parser, required=True)
     _add_model(parser)
     _add_fitting(parser)
-    parser.add_argument("--no-report", action="store_true", help="leave out report.html and its checks")
+    parser.add_argument("--no-report", action="store_true", help="leave out report.html, its checks and its tables")
 
 
 def words_for_data(words: Sequence[str], without_occasions: bool = False) -> list[str]:
@@ -241,7 +250,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_scheduler(analyse.add_argument)
     _add_out(analyse, required=True)
     _add_length(analyse.add_argument)
-    analyse.add_argument("--no-report", action="store_true", help="leave out report.html")
+    analyse.add_argument("--no-report", action="store_true", help="leave out report.html and its tables")
 
     fit = command("fit", "Estimate abundance with a simple model or your own, and write the results to a folder.")
     _add_data(fit)
@@ -254,6 +263,11 @@ def make_parser() -> argparse.ArgumentParser:
     report.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
     report.add_argument("--out", type=Path, metavar="FILE", help="by default report.html beside the fit")
     report.add_argument("--overwrite", action="store_true", help="replace an earlier report")
+
+    tables = command("tables", "Write the counts of a saved fit by state and occasion, its stays and gross numbers.")
+    tables.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+    tables.add_argument("--group", metavar="LABEL", help="of this group only")
+    _add_out(tables, required=True)
 
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")

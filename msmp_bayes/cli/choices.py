@@ -11,7 +11,7 @@ from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.readers.calendar import OccasionsNeeded
-from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.declarations import WITH_FORMULAS
 from msmp_bayes.model.variants import VARIANTS
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
 
 
 def choices_of(arguments: Namespace) -> dict[str, object]:
-    choices = {name: _choice(name, text) for name, text in given(arguments, *DECLARATIONS).items()}
+    choices = {name: _choice(name, text) for name, text in given(arguments, *WITH_FORMULAS).items()}
     choices |= given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")

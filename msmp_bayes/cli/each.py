@@ -21,7 +21,7 @@ import pandas as pd
 import msmp_bayes as mb
 from msmp_bayes.cli.check import reading_options
 from msmp_bayes.cli.output import prepare_folder, remove_results, store_results, write_csv
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, has_recaptures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.files.selection import values_of_column
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 type Read = Callable[[Namespace], Captures]
 type Fit = Callable[[Captures, int], xr.DataTree]  # of data and a seed, silently and on one core
 
-_RESULTS = _ABUNDANCE, _TABLE, _PAGE = "abundance.csv", "overview.csv", "overview.html"
+_RESULTS = _ABUNDANCE, _POPULATION, _TABLE, _PAGE = "abundance.csv", "population.csv", "overview.csv", "overview.html"
 _CHECKPOINT = "each.checkpoint"
 _FREE_TO_CHANGE = {"words", "overwrite", "scheduler", "seed", "out"}  # on resuming. The checkpoint has the seed itself
 _PARTICULARS = re.compile(r"\(.*?\)|[\d,]+")
@@ -50,6 +50,7 @@ class _Finished(NamedTuple):
     words: str
     is_warning: bool
     abundance: dict[str, list[object]] | None
+    population: dict[str, list[object]] | None = None
 
 
 def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
@@ -67,7 +68,8 @@ def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
     from msmp_bayes.inference.executors import Runner, fingerprint  # slow to import
 
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
-    job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, arguments.surveys] if path])
+    tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans
+    job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, *tables] if path])
     task = partial(_fit_and_store, fit, not arguments.no_report)
     tasks: dict[Key, Task[_Finished]] = {
         (values.index(value),): partial(task, data, (out / folders[value]).resolve())
@@ -127,7 +129,7 @@ def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[
                 continue
         for message in (str(warning.message) for warning in caught):
             remarks[_PARTICULARS.sub("", message)][value] = message
-        if data.captures <= data.animals:
+        if not has_recaptures(data):
             reasons[value] = "No animal was caught twice, so nothing shows how many were missed."
     for messages in remarks.values():
         first, *rest = messages
@@ -152,8 +154,11 @@ def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np
         raise
     except Exception as error:  # whatever stops one fit must not stop the others
         raise RuntimeError(f"{type(error).__name__}: {error}") from error
-    table = mb.abundance(result).reset_index().to_dict("list") if "N" in results_of(result) else None
-    return _Finished(verdict.kind, f"{verdict.headline} {verdict.reason}", verdict.is_warning, table)
+    tables = [
+        mb.abundance(result, quantity=name).reset_index().to_dict("list") if name in results_of(result) else None
+        for name in ("abundance", "population")
+    ]
+    return _Finished(verdict.kind, f"{verdict.headline} {verdict.reason}", verdict.is_warning, *tables)
 
 
 def _entry(value: str, folder: str, data: Captures | None, outcome: _Finished | str) -> Entry:
@@ -162,8 +167,8 @@ def _entry(value: str, folder: str, data: Captures | None, outcome: _Finished | 
     animals = None if data is None else data.animals
     if isinstance(outcome, str):
         return Entry(value, "", animals, NOT_FITTED, outcome)
-    table = None if outcome.abundance is None else pd.DataFrame(outcome.abundance).set_index("period")
-    return Entry(value, folder, animals, outcome.verdict, outcome.words, outcome.is_warning, table)
+    tables = [own and pd.DataFrame(own).set_index("period") for own in (outcome.abundance, outcome.population)]
+    return Entry(value, folder, animals, outcome.verdict, outcome.words, outcome.is_warning, *tables)
 
 
 def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
@@ -178,6 +183,8 @@ def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
     with atomic_files(out, _RESULTS) as new:
         if tables:
             write_csv(pd.concat(tables, names=[heading], sort=False), new / _ABUNDANCE)
+        if populations := {entry.value: entry.population for entry in entries if entry.population is not None}:
+            write_csv(pd.concat(populations, names=[heading], sort=False), new / _POPULATION)
         write_csv(table, new / _TABLE)
         (new / _PAGE).write_text(overview_page(column, entries, not arguments.no_report), "utf-8")
     print(table[["animals", "verdict"]].reset_index().to_string(index=False, na_rep=""))

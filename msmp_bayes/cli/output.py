@@ -24,6 +24,18 @@ if TYPE_CHECKING:
 
 FIGURE_DPI = 150
 
+FURTHER_TABLES = (
+    "living.csv",
+    "residents.csv",
+    "wild.csv",
+    "survivors.csv",
+    "population.csv",
+    "population_by_occasion.csv",
+    "stopover_duration.csv",
+    "gross.csv",
+    "abundance_by_state.csv",
+    "abundance_by_occasion.csv",
+)
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 _RESULTS = (
     "posterior.nc",
@@ -31,8 +43,7 @@ _RESULTS = (
     "parameters.csv",
     "abundance.csv",
     "abundance_by_group.csv",
-    "living.csv",
-    "residents.csv",
+    *FURTHER_TABLES,
     "trend.csv",
     "abundance.png",
     "report.html",
@@ -63,6 +74,11 @@ def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     text = csv_text(table.reset_index())
     path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
 
 
 def _total(abundance: pd.DataFrame) -> float:
@@ -103,6 +119,7 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     from matplotlib.figure import Figure
 
     from msmp_bayes.report.counts import trend_if_any
+    from msmp_bayes.report.further import kept_tables
 
     abundance = mb.abundance(fit) if "N" in _results(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -113,9 +130,9 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         figure = mb.plot_abundance(fit).figure
         assert isinstance(figure, Figure)  # new axes are never in a subfigure
         figure.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
-    for quantity in ("living", "residents"):
-        if quantity in _results(fit):
-            write_csv(mb.abundance(fit, quantity=quantity), folder / f"{quantity}.csv")
+    write_tables(tables := kept_tables(fit), folder)
+    if "population" in tables:
+        summary["population"] = _total(tables["population"])
     if trend := trend_if_any(fit):
         write_csv(trend.table, folder / "trend.csv")
         span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
@@ -177,6 +194,7 @@ def store_results(
     import matplotlib
 
     matplotlib.use("agg")
+    from msmp_bayes.report.examination import DETAIL_SECTION
     from msmp_bayes.report.page import write_page
     from msmp_bayes.report.verdict import verdict_on
 
@@ -188,6 +206,7 @@ def store_results(
         examination = _examined(fit, report)
         if report:
             write_page(examination, new / "report.html", analyse_command)
+            write_tables({} if DETAIL_SECTION in examination.refusals else examination.broken_down, new)
         if report or examination.checks is not None:
             summary["checks"] = [doubt.text for doubt in examination.doubts if doubt.text not in examination.warnings]
         verdict = verdict_on(examination, analyse_command)

@@ -21,14 +21,19 @@ def _show(title: str, table: pd.DataFrame, digits: int) -> None:
 def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
     """`more` are further columns for the table of abundance."""
     from msmp_bayes.fit.view import results_of
-    from msmp_bayes.report import counts
+    from msmp_bayes.report import counts, wording
 
     results = results_of(fit)
     if "N" not in results:
         _show("Parameters. This model has no N: it conditions on each animal's first capture.", mb.estimates(fit), 3)
     else:
         table = mb.abundance(fit).assign(**counts.other_estimates(fit), **more)
-        _show("Animals present in each period, and in all:", counts.marked(table, fit), 1)
+        _show(f"{wording.who(fit)} present in each period, and in all:", counts.marked(table, fit), 1)
+    if "population" in results:
+        population = mb.abundance(fit, quantity="population")
+        _show("The whole population, marked or not:", counts.marked(population, fit), 1)
+    if "survivors" in results:
+        _show("What became of each release:", counts.survivors_in_words(fit), 1)
     if "living" in results:
         living = mb.abundance(fit, quantity="living")
         _show("Animals alive, whether they attended or skipped the period:", counts.marked(living, fit), 1)

@@ -68,12 +68,9 @@ def details(
         view.size * math.prod(grid_of(likelihood.dimensions.design).shape),
         "Use fewer draws.",
     )
-    strata = np.arange(len(likelihood.caught))
-    if group is not None:
-        strata = np.unique(
-            strata_of(data).stratum_of[strata_of(data).group_of == strata_of(data).group_position(group)]
-        )
-    parts = [list(map(sum, zip(*draw_seasons(likelihood, values, rng, strata)))) for values in view.batches(likelihood)]
+    strata, parts = strata_of(data).of_group(group), []
+    for values in view.batches(likelihood):
+        parts.append(list(map(sum, zip(*(own for _, own in draw_seasons(likelihood, values, rng, strata))))))
     season = Season(*map(np.concatenate, zip(*parts)))
     present, abundance, held = (
         season.present.sum(3),
@@ -120,7 +117,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     -------
     Dataset
         By `animal` and `period`: `alive` and `attended`. By occasion too: `present` and `present_in_state`.
-        In a model without N, all are NaN before the period of the animal's first capture.
+        In a model without N, all are NaN before the period of the animal's release or first capture.
 
     Examples
     --------
@@ -151,7 +148,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
                 total[own] += part / view.size
     present[:, ~grid_of(data.design).held] = np.nan
     for total in totals if not view.has_N else ():
-        total[np.cumsum(roster_of(data).seen[rows], 1) == 0] = np.nan
+        total[np.arange(len(data.periods)) < roster_of(data).first_period[rows, None]] = np.nan
     arrays = {"alive": alive, "attended": attended, "present": present.sum(3), "present_in_state": present}
     dims = ("animal", "period", "occasion", "state")
     variables = {name: (dims[: array.ndim], np.minimum(array, 1)) for name, array in arrays.items()}

@@ -87,7 +87,7 @@ def plot_abundance(
     if "simple" in fit.children and group is None and level == _SIMPLE_CI_PROB:
         draw(simple_abundance(fit).iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
     _mark_unsampled(ax, captures_of(fit).design, table["estimate"].to_numpy(), size)
-    ax.set(xlabel="Period", ylabel="Animals", ylim=(0, None))
+    ax.set(xlabel="Period", ylabel="Marked animals" if "population" in results_of(fit) else "Animals", ylim=(0, None))
     label_steps(ax, table.index.tolist())
     legend_above(ax, columns=2)
     return ax
@@ -198,7 +198,7 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Axes | None = None) -> A
     colours = ["white", *palette(G), "black", "#e8e8e8"]
     names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
     cells = np.minimum(data.histories[shown], not_recorded).astype(int)
-    cells[:, ~design.sampled.any(2)[grid_of(design).held]] = no_survey
+    cells[(cells == 0) & ~design.sampled.any(2)[grid_of(design).held]] = no_survey
 
     ax = new_axes(ax, (7.0, 5.0))
     ax.imshow(
@@ -222,7 +222,7 @@ def _in_order_of_capture(data: Captures) -> Array:
     """The row of each animal, ordered by its first capture and then by its last."""
     rows = roster_of(data).animal_rows
     caught = data.histories > 0
-    first = caught.argmax(1)
+    first = np.where(caught.any(1), caught.argmax(1), caught.shape[1])  # released, and never caught
     last = caught.shape[1] - 1 - caught[:, ::-1].argmax(1)
     return rows[np.lexsort((last[rows], first[rows]))]
 

@@ -1,6 +1,6 @@
 """Tables of abundance and of the parameters."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,27 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.labels import position
+from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.labels import Label, position
+from msmp_bayes.data.releases import WILD
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit.record import check_fit, statement_of
+from msmp_bayes.fit.record import captures_of, check_fit, statement_of
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.model.labels import name_cell
+from msmp_bayes.population.counts import TOTAL_OF, total_of
+from msmp_bayes.results.breakdown import Breakdown, check_level_of_estimates
 
-QUANTITIES = ("abundance", "recruits", "expected_abundance", "living", "residents")
+QUANTITIES = (*TOTAL_OF, "gross")
+_IF_ABSENT = {
+    "residents": "This model has no transients, so every animal is a resident.",
+    "living": "In a model without temporary emigration every living animal attends.",
+    "wild": "These data have no releases, so every animal is wild.",
+    "population": "The whole population needs a table of scans, given as scans= (--scans) when reading the data.",
+}
+_AXES = ("occasion", "state")
 
 
 def parameter_names(fit: xr.DataTree) -> list[str]:
@@ -37,28 +48,40 @@ def statistics(fit: xr.DataTree | xr.Dataset, variable: xr.DataArray, ci_prob: f
     if "statistic" not in variable.dims:
         check_probability(ci_prob := 0.95 if ci_prob is None else ci_prob)
         return summarise(variable, ci_prob)
-    if ci_prob not in (None, fit.attrs["ci_prob"]):
-        raise InputError(
-            f"This fit has intervals of {fit.attrs['ci_prob']}. For another level, give ci_prob when fitting."
-        )
+    check_level_of_estimates(fit, ci_prob)
     return dict(zip(STATISTICS, variable.to_numpy()))
 
 
 def abundance(
-    fit: xr.DataTree, *, quantity: str = "abundance", group: int | str | None = None, ci_prob: float | None = None
+    fit: xr.DataTree,
+    *,
+    quantity: str = "abundance",
+    group: int | str | None = None,
+    ci_prob: float | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Tabulate the number of animals in each period, with N in a last row `total`.
 
     Parameters
     ----------
     fit : DataTree
-    quantity : {"abundance", "recruits", "expected_abundance", "living", "residents"}
-        The animals present, those present for the first time, the paper's N × P(present), those present or
-        skipping the period, or those present that are not transients.
+    quantity : str
+        - "abundance": the animals present.
+        - "recruits": those present for the first time, unless they were released.
+        - "expected_abundance": the paper's N × P(present).
+        - "living": those present or skipping the period.
+        - "residents": those present that are not transients.
+        - "wild": with releases, those present that were not released.
+        - "population": with scans, those present, marked or not.
+        - "gross": those present, and those that came and went between two occasions. That assumes that animals
+          arrive evenly between occasions, and leave at a newcomer's steady rate.
     group : label, optional
         One group. By default, all the animals.
     ci_prob : float, optional
         The probability in the equal-tailed interval. By default 0.95, or the level of a maximum-likelihood fit.
+    by : {"state", "occasion"} or both in a list, optional
+        For abundance or the population. By state, each animal counts once, in the state in which it began the period.
+        By occasion, the animals there at the time. Such a table has no `caught` and no `total`.
 
     Returns
     -------
@@ -75,30 +98,91 @@ def abundance(
     """
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {listing(QUANTITIES)}: got {quantity!r}.")
-    known, results, prefix = check_fit(fit)["constant_data"].to_dataset(), results_of(fit), ""
+    results, prefix = results_of(check_fit(fit)), ""
     if "N" not in results:
         raise InputError(f"N is {NO_N}. For the parameters use mb.estimates.")
-    if quantity == "residents" and quantity not in results:
-        raise InputError("This model has no transients, so every animal is a resident. Use quantity='abundance'.")
-    if quantity not in results:
-        raise InputError(
-            "In a model without temporary emigration every living animal attends, so use quantity='abundance'."
-        )
+    if quantity in _IF_ABSENT and quantity not in results:
+        raise InputError(f"{_IF_ABSENT[quantity]} Use quantity='abundance'.")
     if group is not None:
-        if "group" not in known.coords:
+        if "group_N" not in results:
             raise InputError("This fit has no groups. Make them with data.group_by(...).")
-        chosen = {"group": position(known["group"].to_numpy().tolist(), group, "group")}
-        known, results, prefix = known.isel(chosen), results.isel(chosen), "group_"
-    by_period, total = (
-        statistics(fit, results[prefix + quantity], ci_prob),
-        statistics(fit, results[f"{prefix}N"], ci_prob),
-    )
-    columns = {"caught": np.append(known[f"{prefix}caught"], known[f"{prefix}animals"])}
+        results, prefix = results.isel(group=position(results["group"].to_numpy().tolist(), group, "group")), "group_"
+    if by is not None:
+        axes = _chosen_axes(by, quantity)
+        return Breakdown(fit, group, ci_prob).table(f"{quantity} by {' and '.join(axes)}", axes)
+    if quantity == "gross":
+        return gross_table(fit, Breakdown(fit, group, ci_prob), group)
+    names = quantity, total_of(quantity, results)
+    by_period, total = (statistics(fit, results[prefix + name], ci_prob) for name in names)
+    table = _with_total(fit, by_period, total, _caught(fit, group, quantity == "wild"))
     if quantity in ("recruits", "residents"):  # the catch has other animals too, so it does not bound these
-        del columns["caught"]
-    columns |= {name: np.append(by_period[name], total[name]) for name in by_period}
-    table = pd.DataFrame(columns, index=pd.Index([*results["period"].to_numpy().tolist(), "total"], name="period"))
+        table = table.drop(columns="caught")
     return table.iloc[:-1] if quantity == "residents" else table
+
+
+def _chosen_axes(by: str | Sequence[str], quantity: str) -> list[str]:
+    asked = {by} if isinstance(by, str) else set(by)
+    if not asked or not asked <= set(_AXES):
+        raise InputError(f"by must be 'state', 'occasion' or a list of both: got {by!r}.")
+    if quantity not in ("abundance", "population"):
+        raise InputError(f"Only abundance and the population can be given by {listing(asked)}, not {quantity}.")
+    return [axis for axis in _AXES if axis in asked]
+
+
+def _caught(fit: xr.DataTree, group: Label | None, only_wild: bool = False) -> Array:
+    """In each period, and in all."""
+    if only_wild:
+        data = captures_of(fit)
+        roster, strata = roster_of(data), strata_of(data)
+        freq = data.freq * (roster.release_of == WILD) * np.isin(strata.stratum_of, strata.of_group(group))
+        return roster.tally(np.append(freq @ roster.seen, freq.sum()))
+    known = fit["constant_data"].to_dataset()
+    if group is None:
+        return np.append(known["caught"], known["animals"])
+    known = known.isel(group=position(known["group"].to_numpy().tolist(), group, "group"))
+    return np.append(known["group_caught"], known["group_animals"])
+
+
+def _with_total(fit: xr.DataTree, by_period: dict[str, Array], total: dict[str, Array], caught: Array) -> pd.DataFrame:
+    columns = {"caught": caught} | {name: np.append(by_period[name], total[name]) for name in by_period}
+    return pd.DataFrame(columns, pd.Index([*results_of(fit)["period"].to_numpy().tolist(), "total"], name="period"))
+
+
+def gross_table(fit: xr.DataTree, breakdown: Breakdown, group: Label | None = None) -> pd.DataFrame:
+    return _with_total(fit, breakdown.statistics("gross"), breakdown.statistics("gross_N"), _caught(fit, group))
+
+
+def stopover_duration(
+    fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None
+) -> pd.DataFrame:
+    """Tabulate the mean stay in each period, over all the animals that were there, caught or not.
+
+    Each occasion stands for the time from half-way back to the one before until half-way on to the next. So a stay
+    that began before the surveys, or ended after them, is cut short.
+
+    Parameters
+    ----------
+    fit : DataTree
+    group, ci_prob : optional
+        As in `abundance`.
+
+    Returns
+    -------
+    DataFrame
+        By `period`, with the statistics of `abundance` and their `unit`. That is days if the surveys have dates or
+        the data were read with `occasion_days`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.stopover_duration(mb.example_fit())["unit"].iloc[0]
+    'days'
+    """
+    if max(captures_of(fit).occasions) == 1:
+        raise InputError(
+            "A stay is measured within a period, but each has one occasion. Read them with occasions='one'."
+        )
+    return Breakdown(fit, group, ci_prob).durations()
 
 
 def _labels(results: xr.Dataset, dim: Hashable) -> ArrayLike:

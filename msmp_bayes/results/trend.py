@@ -25,6 +25,7 @@ class Trend(NamedTuple):
     end: Label
     unit: str  # the time to which growth refers
     caveats: list[str]
+    quantity: str
 
 
 def trend(
@@ -84,6 +85,8 @@ def find_trend(
     ci_prob: float | None = None,
 ) -> Trend:
     """As `trend`, with what is needed to put it into words."""
+    if quantity == "gross":
+        raise InputError("A fit does not keep the gross numbers, so they have no trend. Use quantity='abundance'.")
     estimates = abundance(fit, quantity=quantity, group=group)["estimate"].to_numpy()
     check_probability(level := fit.attrs.get("ci_prob", _CI_PROB) if ci_prob is None else ci_prob)
     design = captures_of(fit).design
@@ -103,7 +106,7 @@ def find_trend(
     }
     table = pd.DataFrame(columns, pd.Index(["growth", "change"], name="trend"))
     first, last = design.periods[on_line[0]], design.periods[on_line[-1]]
-    return Trend(table, first, last, _unit_of_time(design), _caveats_of_zeros(counts))
+    return Trend(table, first, last, _unit_of_time(design), _caveats_of_zeros(counts), quantity)
 
 
 def _periods_on_line(design: Design, start: Label | None, end: Label | None, quantity: str) -> Array:

@@ -87,7 +87,7 @@ def test_presence_within_a_period_matches_enumeration():
 def assert_draws_match_smoothing(data, parameters):
     """With no animal missed, the mean count is the sum of the animals' probabilities."""
     likelihood, values = coupled(data, parameters, strata_of(data).caught.squeeze())
-    drawn = next(draw_seasons(likelihood, np.tile(values, (2000, 1)), np.random.default_rng(0), [0])).present
+    drawn = next(draw_seasons(likelihood, np.tile(values, (2000, 1)), np.random.default_rng(0), [0]))[1].present
     expected = np.tensordot(data.freq[strata_of(data).members[0]], everyone(likelihood, values)[2], 1)
     assert np.all(abs(drawn.mean(0) - expected) <= 5 * drawn.std(0) / np.sqrt(2000) + 3e-3)
 

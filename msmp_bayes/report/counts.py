@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.report import wording
 from msmp_bayes.results.plots import simple_abundance, states_sampled
+from msmp_bayes.results.survivors import survivors
 from msmp_bayes.results.tables import abundance
 from msmp_bayes.results.trend import Trend, find_trend
 
@@ -26,11 +29,19 @@ def with_intervals(table: pd.DataFrame) -> list[str]:
 def other_estimates(fit: xr.DataTree) -> dict[str, list[str]]:
     """Columns to stand beside the table of abundance."""
     columns = {}
+    if "wild" in results_of(fit):
+        columns["wild-born"] = with_intervals(abundance(fit, quantity="wild"))
     if "residents" in results_of(fit):
         columns["residents"] = [*with_intervals(abundance(fit, quantity="residents")), ""]  # they have no total
     if "simple" in fit.children:
         columns["simple model"] = with_intervals(simple_abundance(fit))
     return columns
+
+
+def survivors_in_words(fit: xr.DataTree) -> pd.DataFrame:
+    table = survivors(fit)
+    columns = {"alive": with_intervals(table), "share": table["share"].map("{:.0%}".format)}
+    return table[["released", "known_alive"]].rename(columns={"known_alive": "known alive"}).assign(**columns)
 
 
 def marked(table: pd.DataFrame, fit: xr.DataTree) -> pd.DataFrame:
@@ -55,6 +66,10 @@ def footnotes(fit: xr.DataTree) -> list[str]:
             f"{_NO_SURVEY} There was no survey in period {listing(missed)}. The estimate comes from the model alone, "
             "and the trend leaves it out."
         )
+    if grid_of(design).is_interlude.any():
+        notes.append(
+            "On a day of release or removal, wild-born animals that are new since the last survey are not counted."
+        )
     if "residents" in results_of(fit):
         notes.append("Residents are the animals present, less the transients.")
     if "simple" in fit.children:
@@ -62,9 +77,14 @@ def footnotes(fit: xr.DataTree) -> list[str]:
     return notes
 
 
+def _main_quantity(fit: xr.DataTree) -> str:
+    """The number of marked animals says more of the marking than of the population."""
+    return "population" if "population" in results_of(fit) else "abundance"
+
+
 def trend_if_any(fit: xr.DataTree) -> Trend | None:
     try:
-        return find_trend(fit)
+        return find_trend(fit, quantity=_main_quantity(fit))
     except InputError:  # no N, one period, or no joint uncertainty
         return None
 
@@ -79,8 +99,12 @@ def trend_sentences(fit: xr.DataTree) -> list[str]:
     if whole is None:
         return ["A trend by maximum likelihood needs a bootstrap: add --bootstrap 1000, or use mb.bootstrap."]
     sentences = [wording.trend(fit, whole)]
+    if "wild" in results_of(fit):
+        sentences.append("That includes the animals that were released.")
+        if strata_of(captures_of(fit)).wild:
+            sentences.append(wording.trend(fit, find_trend(fit, quantity="wild")))
     complete = [period for period, is_complete in zip(design.periods, sampled == existing) if is_complete]
     if len(complete) > 1 and (complete[0], complete[-1]) != (whole.start, whole.end):
-        inner = find_trend(fit, start=complete[0], end=complete[-1])
+        inner = find_trend(fit, start=complete[0], end=complete[-1], quantity=whole.quantity)
         sentences.append(f"That span starts or ends with some states not sampled. {wording.trend(fit, inner)}")
     return sentences

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from enum import Enum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
@@ -16,10 +17,12 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.report import wording
+from msmp_bayes.report.further import broken_down_tables
 
 if TYPE_CHECKING:
     import pymc as pm
 
+DETAIL_SECTION = "In more detail"
 FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
 MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
@@ -95,6 +98,10 @@ class Examination:
         self.identifiability: pd.DataFrame | None = None
         self.sensitivity: pd.DataFrame | None = None
         self.refusals: dict[str, str] = {}  # for a section of the page, why it cannot be made
+
+    @cached_property
+    def broken_down(self) -> dict[str, pd.DataFrame]:
+        return broken_down_tables(self.fit)
 
     def examine_in_full(self) -> None:
         self.check_against_data()

@@ -4,6 +4,8 @@ import json
 
 import xarray as xr
 
+from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
@@ -39,6 +41,7 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
         f"{counted(sum(data.occasions), 'occasion')} in {counted(len(data.periods), 'period')}, with msmp_bayes "
         f"{version}.",
         *_model(fit, view),
+        *_what_else_was_known(view),
         prior_on_N(fit, view),
         _by_likelihood(fit) if fit.attrs["method"] == "mle" else _by_sampling(fit),
         wording.convergence(fit),
@@ -70,6 +73,23 @@ def _model(fit: xr.DataTree, view: FitView) -> list[str]:
     has_random_terms = any(str(dim).endswith("_random_term") for dim in view.results.dims)
     if specification and has_random_terms and statement_of(fit)["default_priors"]:
         sentences.append(f"The effects of each random term were normal, and their sd had {specification.priors.sd}.")
+    return sentences
+
+
+def _what_else_was_known(view: FitView) -> list[str]:
+    roster, sentences = roster_of(view.data), []
+    if roster.releases:
+        sentences.append(
+            f"The {view.likelihood.released.sum():,.10g} released animals entered for certain at their release, and "
+            "were no part of N."
+        )
+    if grid_of(view.data.design).removal_days.any():
+        sentences.append("Each removal between surveys had its own chance of taking a marked and an unmarked animal.")
+    if roster.scans:
+        sentences.append(
+            f"In {counted(len(roster.scans.column), 'scan')}, the marked animals were binomial among those checked. We "
+            "scaled each occasion's marked arrivals up to the whole population by that occasion's marked share."
+        )
     return sentences
 
 

@@ -10,9 +10,11 @@ from msmp_bayes.errors import counted
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.report import counts, wording
 from msmp_bayes.report.examination import Examination
+from msmp_bayes.report.further import MEANING_OF_SCANS
 from msmp_bayes.report.parts import MOST_ROWS, figure, fold, heading
 from msmp_bayes.report.verdict import FINE, NOT_CONVERGED, Verdict
 from msmp_bayes.results.plots import plot_abundance
+from msmp_bayes.results.survivors import plot_survivors
 from msmp_bayes.results.tables import abundance, estimates
 
 
@@ -47,17 +49,24 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
     if not view.has_N:
         return paragraphs([wording.answer(fit, None)], "answer") + table_html(estimates(fit).head(MOST_ROWS))
     table = abundance(fit)
+    answer = " ".join([*wording.whole_population(fit), wording.answer(fit, table), *wording.wild_born(fit)])
     if _is_rejected(verdict):
-        html = paragraphs([f"These figures are not for reporting. {wording.answer(fit, table)}"])
+        html = paragraphs([f"These figures are not for reporting. {answer}"])
     else:
-        html = paragraphs([wording.answer(fit, table)], "answer")
-    html += figure("Animals present in each period.", plot_abundance, fit)
+        html = paragraphs([answer], "answer")
+    if "population" in view.results:
+        html += _counts_table(fit, abundance(fit, quantity="population"), "marked or not", {})
+        html += paragraphs([MEANING_OF_SCANS], "note") + heading("The marked animals")
+    html += figure(f"{wording.who(fit)} present in each period.", plot_abundance, fit)
     html += _counts_table(fit, table, "present", counts.other_estimates(fit))
     html += paragraphs([f"In brackets is the {wording.level_of(fit)} interval.", *counts.footnotes(fit)], "note")
     html += fold("With standard deviations", table_html(counts.marked(table, fit), 1))
     if "findings" in fit.attrs:
         findings = "".join(f"<li>{escape(finding)}</li>" for finding in json.loads(fit.attrs["findings"]))
         html += f"{heading('What the analysis found')}<ul>{findings}</ul>"
+    if "survivors" in view.results:
+        html += heading("What became of each release") + figure("Released animals still alive.", plot_survivors, fit)
+        html += table_html(counts.survivors_in_words(fit).head(MOST_ROWS))
     if "living" in view.results:
         living = _counts_table(fit, abundance(fit, quantity="living"), "alive", {})
         html += heading("Alive, whether attending or not") + living

@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     words: str  # the verdict's headline and reason, or why there is no fit
     is_warning: bool = True
     abundance: pd.DataFrame | None = None  # as `abundance` gives it
+    population: pd.DataFrame | None = None  # likewise, if there were scans
 
 
 def overview_page(column: str, entries: Sequence[Entry], with_reports: bool) -> str:
@@ -51,7 +52,8 @@ def overview_page(column: str, entries: Sequence[Entry], with_reports: bool) -> 
 def _card(entry: Entry, has_report: bool) -> str:
     name = escape(entry.value)
     title = f'<a href="{quote(entry.folder)}/report.html">{name}</a>' if has_report else name
-    plot = "" if entry.abundance is None else figure(entry.value, _plot, entry.abundance, **_PLOT_SIZE)
+    table = entry.abundance if entry.population is None else entry.population
+    plot = "" if table is None else figure(entry.value, _plot, table, **_PLOT_SIZE)
     words = paragraphs([entry.words], "warning" if entry.is_warning else "calm")
     return f"<section><h3>{title}</h3>{plot}{words}</section>"
 

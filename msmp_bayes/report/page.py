@@ -15,7 +15,7 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.markup import paragraphs
 from msmp_bayes.report import opening, sections
-from msmp_bayes.report.examination import FIT_SECTION, LIMITS_SECTION, Examination
+from msmp_bayes.report.examination import DETAIL_SECTION, FIT_SECTION, LIMITS_SECTION, Examination
 from msmp_bayes.report.verdict import verdict_on
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SECTIONS = {
+    DETAIL_SECTION: sections.in_detail,
     "Data": sections.data,
     "Model and priors": sections.model,
     "Convergence": sections.convergence,
@@ -45,7 +46,7 @@ def _section(title: str, examination: Examination) -> str:
 
 
 def _page(examination: Examination, analyse_command: str) -> str:
-    below = {title: _section(title, examination) for title in _SECTIONS}
+    below = {title: html for title in _SECTIONS if (html := _section(title, examination))}
     verdict = verdict_on(examination, analyse_command)
     parts = {"Estimates": opening.estimates_section(examination, verdict), **below}
     links = "".join(f'<a href="#s{i}">{title}</a>' for i, title in enumerate(parts))

@@ -13,6 +13,7 @@ from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.describe import formulas_html
 from msmp_bayes.report import wording
 from msmp_bayes.report.examination import MANY_ANIMALS, Examination
+from msmp_bayes.report.further import BROKEN_DOWN, plot_population
 from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
 from msmp_bayes.results.details import details
@@ -21,7 +22,21 @@ from msmp_bayes.results.parameter_plots import plot_parameter
 from msmp_bayes.results.plots import plot_histories, plot_present
 from msmp_bayes.results.tables import estimates
 
+_FEW_ROWS = 12
 _DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
+
+
+def in_detail(examination: Examination) -> str:
+    """Empty for a model that has none of these tables."""
+    html = ""
+    for name, table in examination.broken_down.items():
+        title, meaning = BROKEN_DOWN[name]
+        html += heading(title) + paragraphs([meaning], "note")
+        if name == "population_by_occasion":
+            html += figure("The population on each occasion, with its interval.", plot_population, table)
+        shown = table.astype({"date": "str"}) if "date" in table else table
+        html += table_html(shown, 1) if len(table) <= _FEW_ROWS else folded_table("The table", shown, 1)
+    return html
 
 
 def data(examination: Examination) -> str:
@@ -125,9 +140,9 @@ def parameters(examination: Examination) -> str:
     if examination.is_bayesian and max(view.data.occasions) > 1:
         draws = _DETAIL_DRAWS if view.data.animals < MANY_ANIMALS else _DETAIL_DRAWS_OF_MANY
         found = details(fit, draws=draws, random_seed=0)
-        html += figure("Animals present through each period.", plot_present, found) if view.has_N else ""
-        names = [name for name in ("stopover_duration", "chance_caught", "growth") if name in found]
-        title = "Stopover duration in occasions, chance of being caught, and growth"
+        html += figure(f"{wording.who(fit)} present through each period.", plot_present, found) if view.has_N else ""
+        names = [name for name in ("chance_caught", "growth") if name in found]
+        title = "The chance of being caught in a period, and growth"
         html += folded_table(title, estimates(found, *names), 2)
     variables = list(statement_of(fit)["variables"].values())
     for name in (name for name in variables if view.results[name].ndim > 2):

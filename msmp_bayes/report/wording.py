@@ -3,10 +3,13 @@
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import counted, listing
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import results_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.results.tables import abundance
 from msmp_bayes.results.trend import Trend
 
 LARGE_SHIFT = 0.3  # posterior standard deviations
@@ -16,6 +19,7 @@ MEANING_OF_MISFIT = (
     "The size of a misfit is the share of what was counted that would have to move to match the model, beyond what "
     "chance gives. For catchability it is the share of the variation among animals that the model does not explain."
 )
+_TRENDS_OF = {"abundance": "abundance", "population": "the whole population", "wild": "the wild-born"}
 _ALMOST_NEVER = 0.01  # draws are too few to tell smaller probabilities apart
 
 
@@ -23,24 +27,46 @@ def level_of(fit: xr.DataTree) -> str:
     return f"{100 * fit.attrs.get('ci_prob', 0.95):g}%"
 
 
-def _estimate(row: pd.Series, level: str) -> str:
+def who(fit: xr.DataTree) -> str:
+    """Those that abundance counts."""
+    return "Marked animals" if "population" in results_of(fit) else "Animals"
+
+
+def _estimate(row: pd.Series, level: str, noun: str = "animals") -> str:
     interval = (
         "no interval" if pd.isna(row["lower"]) else f"{level} interval {row['lower']:,.0f} to {row['upper']:,.0f}"
     )
-    return f"{row['estimate']:,.0f} animals ({interval})"
+    return f"{row['estimate']:,.0f} {noun} ({interval})"
 
 
 def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     if table is None:
         return f"Abundance is {NO_N}."
-    level, total = level_of(fit), table.iloc[-1]
+    level, total, noun = level_of(fit), table.iloc[-1], who(fit).lower()
     text = (
-        f"An estimated {_estimate(total, level)} used the site during the study, of which {total['caught']:,.10g} "
-        "were caught."
+        f"An estimated {_estimate(total, level, noun)} used the site during the study, of which "
+        f"{total['caught']:,.10g} were caught."
     )
-    return text + f" In the last period, {table.index[-2]}, it held {_estimate(table.iloc[-2], level)}." * (
+    return text + f" In the last period, {table.index[-2]}, it held {_estimate(table.iloc[-2], level, noun)}." * (
         len(table) > 2
     )
+
+
+def whole_population(fit: xr.DataTree) -> list[str]:
+    if "population" not in results_of(fit):
+        return []
+    total = abundance(fit, quantity="population").iloc[-1]
+    return [f"The whole population that passed through, marked or not, was {_estimate(total, level_of(fit))}."]
+
+
+def wild_born(fit: xr.DataTree) -> list[str]:
+    if "wild" not in results_of(fit):
+        return []
+    data, wild = captures_of(fit), abundance(fit, quantity="wild").iloc[-1]
+    released = f"{strata_of(data).released.sum():,.10g}"
+    if not strata_of(data).wild:
+        return [f"These are the {released} that were released. No other animal was caught, so none is counted."]
+    return [f"The total has {released} that were released, and {_estimate(wild, level_of(fit), 'wild-born')}."]
 
 
 def _as_change(factor: float, digits: int) -> str:
@@ -62,8 +88,9 @@ def trend(fit: xr.DataTree, found: Trend) -> str:
     if "posterior" not in fit.children:
         decline = f"It declines in {share} of the bootstrap samples."
     text = (
-        f"From period {found.start} to {found.end}, the trend of abundance is {estimate} per {found.unit} "
-        f"({level_of(fit)} interval {lower} to {upper}), or {_as_change(change['estimate'], 0)} in all. {decline}"
+        f"From period {found.start} to {found.end}, the trend of {_TRENDS_OF[found.quantity]} is {estimate} "
+        f"per {found.unit} ({level_of(fit)} interval {lower} to {upper}), or {_as_change(change['estimate'], 0)} in "
+        f"all. {decline}"
     )
     return " ".join([text, *found.caveats])
 

@@ -1,0 +1,95 @@
+"""The tables beside abundance, for the folder of results and for the page."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from msmp_bayes.data.labels import Label
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import results_of
+from msmp_bayes.results.breakdown import Breakdown
+from msmp_bayes.results.drawing import BLUE, label_steps, new_axes
+from msmp_bayes.results.survivors import survivors
+from msmp_bayes.results.tables import abundance, gross_table
+
+ALL_STATES = "all"
+MEANING_OF_SCANS = (
+    "The population is each occasion's marked arrivals, divided by the marked share of that occasion. This holds only "
+    "if the marks were put on elsewhere or earlier, and marked animals behave like the rest."
+)
+
+
+class Further(NamedTuple):
+    title: str
+    meaning: str
+
+
+BROKEN_DOWN = {
+    "population_by_occasion": Further(
+        "The population on each occasion", "The marked animals present, divided by the occasion's marked share."
+    ),
+    "stopover_duration": Further(
+        "Length of stay",
+        "The mean over all the animals, caught or not. Each occasion stands for the time half-way to its neighbours, "
+        "so stays that reach beyond the surveys are cut short.",
+    ),
+    "gross": Further(
+        "With those that came and went between two occasions",
+        "No survey could see those animals. Their number assumes that animals arrive evenly between occasions, and "
+        "leave at the steady rate of a newcomer. Each counts once in the total.",
+    ),
+    "abundance_by_state": Further("By state", "Each animal counts once, in the state in which it began the period."),
+    "abundance_by_occasion": Further("On each occasion", "The animals that were there at the time."),
+}
+
+
+def kept_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str, pd.DataFrame]:
+    """Those whose counts the fit has, by name."""
+    results = results_of(fit)
+    names = [name for name in ("living", "residents", "wild", "population") if name in results]
+    tables = {name: abundance(fit, quantity=name, group=group) for name in names}
+    return tables | ({"survivors": survivors(fit, group=group)} if "survivors" in results else {})
+
+
+def broken_down_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str, pd.DataFrame]:
+    """Those of `BROKEN_DOWN` that mean something for this fit."""
+    results, has_occasions = results_of(fit), max(captures_of(fit).occasions) > 1
+    has_stays = has_occasions and not {"retention", "retention_coef"}.isdisjoint(results.data_vars)
+    if "N" not in results and not has_stays:
+        return {}
+    breakdown = Breakdown(fit, group)
+    tables = {"stopover_duration": breakdown.durations()} if has_stays else {}
+    if "N" not in results:
+        return tables
+    if has_stays or (not has_occasions and len(breakdown.design.periods) > 1):
+        tables["gross"] = gross_table(fit, breakdown, group)
+    if len(breakdown.design.states) > 1:
+        tables["abundance_by_state"] = breakdown.table("abundance by state", ["state"])
+    for quantity in ("abundance", "population") if has_occasions else ():
+        if quantity in results:
+            tables[f"{quantity}_by_occasion"] = _by_occasion(breakdown, quantity)
+    return {name: tables[name] for name in BROKEN_DOWN if name in tables}
+
+
+def _by_occasion(breakdown: Breakdown, quantity: str) -> pd.DataFrame:
+    """With several states: the rows of all together, then those of each."""
+    table = breakdown.table(f"{quantity} by occasion", ["occasion"])
+    if len(breakdown.design.states) == 1:
+        return table
+    of_each = breakdown.table(f"{quantity} by occasion and state", ["occasion", "state"])
+    return pd.concat([table.assign(state=ALL_STATES).set_index("state", append=True), of_each])
+
+
+def plot_population(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """From the table `population_by_occasion`."""
+    ax, table = new_axes(ax), table[~table.index.to_frame()[["period", "occasion"]].duplicated().to_numpy()]
+    periods, occasions = (table.index.get_level_values(name) for name in ("period", "occasion"))
+    x, is_one_period = np.arange(len(table)), periods.nunique() == 1
+    ax.vlines(x, table["lower"], table["upper"], color=BLUE)
+    ax.plot(x, table["estimate"], "o", color=BLUE, markersize=4)
+    label_steps(ax, list(occasions if is_one_period else np.where(occasions == 1, periods.astype(str), "")))
+    ax.set(xlabel="Occasion" if is_one_period else "Period", ylabel="Animals present, marked or not", ylim=(0, None))
+    return ax

@@ -39,6 +39,7 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.calibration
 	$(BIN)/python -m tests.validation.checks
 	$(BIN)/python -m tests.validation.untidy
+	$(BIN)/python -m tests.validation.programmes
 	$(BIN)/python -m tests.validation.flexible_calibration
 
 bench: $(VENV)/.bench

@@ -6,8 +6,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import msmp_bayes as mb
 from msmp_bayes.cli import main
+from msmp_bayes.data.captures import roster_of
 from tests.shared import shared
+from tests.validation import published
 
 
 @pytest.mark.parametrize(
@@ -36,3 +39,19 @@ def test_field_files_converge_as_they_are(name, tmp_path, monkeypatch):
     assert main(["fit", *files, "--seed", "1", "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["max_rhat"] <= 1.01 and summary["min_ess_bulk"] >= 400 and summary["divergences"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
+def test_the_red_knots_give_the_published_population():
+    fit = mb.sample(mb.stopover_model(published.knots()), random_seed=1, progressbar=False)
+    total = mb.abundance(fit, quantity="population").loc["total"]
+    assert 13_548 <= total["estimate"] <= 22_099 and total["lower"] <= 17_247 <= total["upper"]
+    assert fit.attrs["max_rhat"] <= 1.01 and fit.attrs["divergences"] == 0
+
+
+def test_the_released_frogs_survive_as_mrmr_says():
+    data = published.frogs()
+    fit = mb.sample(mb.stopover_model(data), random_seed=1, progressbar=False)
+    table = published.beside_mrmr(fit)
+    assert (abs(table["ours"] - table["median_survival"]) <= 0.1).all()
+    assert (fit["posterior"]["abundance"] >= data.freq @ roster_of(data).known_alive).all()

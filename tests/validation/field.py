@@ -10,7 +10,9 @@ from tests.shared import shared
 
 ARGUMENTS = {
     "hares": "classic/hare.csv --occasions one",
-    "red knots": "stopover/red_knots.csv --occasions one",
+    "red knots": "stopover/red_knots.csv --occasions one --occasion-days 7 --scans stopover/red_knot_scans.csv",
+    "released frogs": "released_frogs/70556_capture.csv --surveys released_frogs/70556_survey.csv "
+    "--releases released_frogs/70556_translocation.csv",
     "frogs 54188": "field/frogs_54188_captures.csv --surveys field/frogs_54188_surveys.csv",
     "right whales": "field/right_whales.csv",
     "dolphins": "mark/dolphins.inp --occasions 5,5,10,5,3",

@@ -176,7 +176,7 @@ def stopover_duration(
     --------
     >>> import msmp_bayes as mb
     >>> mb.stopover_duration(mb.example_fit())["unit"].iloc[0]
-    'days'
+    'occasions'
     """
     if max(captures_of(fit).occasions) == 1:
         raise InputError(

@@ -1,7 +1,7 @@
 """Calibration with a fault planted in the draw of the missed animals: python -m tests.validation.calibration"""
 
 import msmp_bayes as mb
-from msmp_bayes.population import counts
+from msmp_bayes.population import chains
 from msmp_bayes.population.never_caught import draw_missed
 
 
@@ -13,7 +13,7 @@ def _draw_with_the_fault(rng, prior, numbers, n, *logs):
     return draw_missed(rng, prior, numbers, n - prior.alpha if isinstance(prior, Faulty) else n, *logs)
 
 
-counts.draw_missed = _draw_with_the_fault
+chains.draw_missed = _draw_with_the_fault
 
 if __name__ == "__main__":
     from tests.validation import calibration  # workers must be able to import the class

@@ -1,7 +1,9 @@
 """How Numba compiles the kernel. This changes its speed and the wait for it, never its meaning.
 
 Numba optimises each function together with everything that it calls, and makes machine code for it, though only the
-entry point's copy is ever run. Here all of that is left to one pass over the entry point, tuned for short loops.
+entry point's copy is ever run. Here each function is linked once, into the entry point, and the rest is left to one
+pass over that, tuned for short loops.
+
 That needs Numba's private hooks, so only `internals.py` imports this module, and only under the release that was
 tested. Any other compiles the same kernel in the ordinary way.
 """
@@ -30,6 +32,11 @@ class _Whole(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
+    def finalize(self) -> None:
+        _link_callees(self._final_module, self._linking_libraries)
+        self._linking_libraries: list[codegen.CodeLibrary] = []
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.linkonce_odr:
@@ -49,11 +56,34 @@ class _Unfinished(_Whole):
     def codegen(self) -> _NoEngine:
         return _NoEngine(self._codegen)
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def finalize(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"  # it is linked only where it is called, and may be there already
+        self.own_code, self.callees, self._finalized = self._final_module, self._linking_libraries, True
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def _get_module_for_linking(self) -> llvm.ModuleRef:
+        """For a caller that is compiled in the ordinary way."""
+        module = self.own_code.clone()
+        _link_callees(module, self.callees)
+        return module
+
+
+def _link_callees(module: llvm.ModuleRef, callees: list[codegen.CodeLibrary]) -> None:
+    """Link each of these and of their own callees once, after all that call it."""
+    callees_first: dict[codegen.CodeLibrary, None] = {}
+
+    def visit(library: codegen.CodeLibrary) -> None:
+        if library not in callees_first:
+            for callee in library.callees if isinstance(library, _Unfinished) else ():
+                visit(callee)
+            callees_first[library] = None
+
+    for library in callees:
+        visit(library)
+    for library in reversed(callees_first):
+        is_bare = isinstance(library, _Unfinished)
+        module.link_in(library.own_code if is_bare else library._get_module_for_linking(), preserve=True)  # noqa: SLF001
 
 
 def _pipeline(kind: type[_Whole], disjoint: bool = False) -> type[compiler.Compiler]:

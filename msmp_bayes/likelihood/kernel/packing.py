@@ -4,20 +4,24 @@ Both follow the order and the annotations of its fields, so the two cannot disag
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from functools import cache
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from msmp_bayes.compiling.bundle import numbers, pack, part
-from msmp_bayes.compiling.decorators import inlined
+from msmp_bayes.compiling.decorators import allocating, inlined
+from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.data.arrays import Array
 
 type Floats = Array  # in a plan, an `Array` holds indices or another packed plan, and these hold real numbers
+type Matrix = Array  # of real numbers. It alone keeps its shape
 
 # How field i is read, for each annotation.
 _FROM_BUNDLE: dict[object, str] = {
     Array: "part(source, {i})",
     Floats: "numbers(source, {i})",
+    Matrix: "read_matrix(part(source, {i}))",
     int: "np.int64(part(source, {i})[0])",
     bool: "part(source, {i})[0] != 0",
     float: "numbers(source, {i})[0]",
@@ -26,11 +30,29 @@ _FROM_ROW: dict[object, str] = {Array: "source[{i}]", int: "np.int64(source[{i}]
 
 
 def packed(plan: NamedTuple, mark: int = 0) -> Array:
-    """The vector from which `bundle_reader` reads this plan. Arrays lose their shapes. `mark` is as in `pack`."""
-    dtypes = [float if kind in (Floats, float) else np.uint32 for kind in type(plan).__annotations__.values()]
-    return pack([np.asarray(field, dtype) for field, dtype in zip(plan, dtypes)], mark)
+    """The vector from which `bundle_reader` reads this plan. A field may itself be a plan. `mark` is as in `pack`."""
+    return pack(map(_field, plan, type(plan).__annotations__.values()), mark)
 
 
+def _field(field: Array, annotation: object) -> Array:
+    if _is_plan(annotation):
+        return packed(cast(NamedTuple, field))
+    if annotation is Matrix:
+        return pack([field.shape, field.astype(float)])
+    return np.asarray(field, float if annotation in (Floats, float) else np.uint32)
+
+
+def _is_plan(annotation: object) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, tuple)
+
+
+@allocating  # only such a function may return an array
+def _read_matrix(bundle: Array) -> Array:
+    shape = part(bundle, 0)
+    return shaped(numbers(bundle, 1), (shape[0], shape[1]))
+
+
+@cache
 def bundle_reader[Plan](kind: type[Plan]) -> Callable[[Array], Plan]:
     """A compiled function that reads a `packed` plan of this kind."""
     return _reader(kind, _FROM_BUNDLE)
@@ -43,8 +65,20 @@ def row_reader[Plan](kind: type[Plan]) -> Callable[[Array], Plan]:
 
 def _reader[Plan](kind: type[Plan], ways: Mapping[object, str]) -> Callable[[Array], Plan]:
     """Numba cannot loop over the fields of a tuple that it is building, so the call is written out for it."""
-    fields = ", ".join(ways[annotation].format(i=i) for i, annotation in enumerate(kind.__annotations__.values()))
-    names = {"__name__": __name__, "kind": kind, "np": np, "part": part, "numbers": numbers}
+    names = {
+        "__name__": __name__,
+        "kind": kind,
+        "np": np,
+        "part": part,
+        "numbers": numbers,
+        "read_matrix": _read_matrix,
+    }
+    readings = []
+    for i, annotation in enumerate(kind.__annotations__.values()):
+        if _is_plan(annotation):
+            names[f"read_{i}"] = bundle_reader(annotation)
+        readings.append(f"read_{i}(part(source, {i}))" if _is_plan(annotation) else ways[annotation].format(i=i))
+    fields = ", ".join(readings)
     read = eval(f"lambda source: kind({fields})", names)
     read.__qualname__ = f"read_{kind.__name__}"
     return inlined(read)

@@ -19,7 +19,7 @@ from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces
 from msmp_bayes.likelihood.plan_scans import log_binomial_coefficients, plan_scans
 from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
-from msmp_bayes.likelihood.plan_ways import Ways, choose_ways, lane_batches, room_for
+from msmp_bayes.likelihood.plan_ways import Ways, all_pieces, choose_ways, kept_chains, lane_batches, room_for
 
 _NO_HISTORIES = packed(HistoriesPlan(histories=0, stepwise=NOTHING, pieces=NOTHING))
 
@@ -68,11 +68,12 @@ def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, release
 
 def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], layout: Layout) -> Most:
     in_lanes = [own for own in ways if own.in_lanes]
-    tape_rows, pieces = room_for(pieces for own in ways for pieces in [own.between, own.patterns, *own.within])
+    tape_rows, pieces = room_for(all_pieces(ways))
     lane_rows, lane_pieces = room_for(pieces for own in in_lanes for pieces in own.within)
     return Most(
         tape_rows=tape_rows,
         pieces=pieces,
+        kept=kept_chains(ways, layout.sizes),
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
         lane_batches=lane_batches(layout.sizes) if in_lanes else 0,

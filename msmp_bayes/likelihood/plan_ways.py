@@ -1,6 +1,6 @@
 """Choose, for one stratum, the fastest of the kernel's ways that its model and its data allow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from msmp_bayes.compiling.lanes import LANES
@@ -14,7 +14,10 @@ from msmp_bayes.likelihood.plan_coupled import plan_abreast, plan_patterns
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
 
 _FEW = 2  # so few histories share nothing worth planning
-_MOST_LANE_CELLS = 1_000_000  # 64 MB that the forward pass in lanes may keep; past that, kinds go one by one
+_MOST_KEPT = (
+    8_000_000  # numbers, or 64 MB, that a forward pass may keep; past that, kinds go one by one and it is repeated
+)
+_STATES_AT_ONCE = 4  # in one instruction of most processors
 _TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part
 
 
@@ -59,7 +62,7 @@ def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
     if not states_are_certain(layout.shapes):
         return Ways([None] * len(own.within))
     # One kind alone has its states side by side instead, which is faster if they are many.
-    lanes_pay = sizes.kinds > 1 and sizes.states <= LANES * sizes.kinds and len(own.between.weight) > _FEW
+    lanes_pay = sizes.kinds > 1 and sizes.states <= _STATES_AT_ONCE * sizes.kinds and len(own.between.weight) > _FEW
     with_stays = sizes.ages > 1 and sizes.states > 1 and sizes.capture_ages == sizes.retention_states == 1
     within = [
         plan_pieces(histories, sizes.ages, sizes.states, coupled, with_stays)
@@ -68,11 +71,23 @@ def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
         for histories in own.within
     ]
     complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
-    return Ways(within, in_lanes=lanes_pay and complete and _lane_cells(within, sizes) <= _MOST_LANE_CELLS)
+    lanes = sizes.periods * lane_batches(sizes) * sizes.experience * LANES
+    return Ways(within, in_lanes=lanes_pay and complete and lanes * _kept_of_chain(within, sizes) <= _MOST_KEPT)
 
 
-def _lane_cells(within: list[Pieces | None], sizes: Sizes) -> int:
+def kept_chains(ways: Sequence[Ways], sizes: Sizes) -> int:
+    """Kinds that go one by one keep their forward passes too, if there is room."""
+    chains = sizes.periods * sizes.kinds * sizes.experience
+    if sizes.kinds == 1 or all(own.in_lanes for own in ways):
+        return 1
+    return chains if chains * _kept_of_chain(all_pieces(ways), sizes) <= _MOST_KEPT else 1
+
+
+def all_pieces(ways: Iterable[Ways]) -> list[Pieces | None]:
+    return [pieces for own in ways for pieces in [own.between, own.patterns, *own.within]]
+
+
+def _kept_of_chain(planned: list[Pieces | None], sizes: Sizes) -> int:
     """What the forward pass keeps: the tables, the tape, the pieces and their products."""
-    rows, pieces = room_for(within)
-    each = (_TABLES * sizes.occasions * sizes.ages + int(LAYERS) * rows) * sizes.states + 2 * pieces
-    return sizes.periods * lane_batches(sizes) * sizes.experience * each
+    rows, pieces = room_for(planned)
+    return (_TABLES * sizes.occasions * sizes.ages + int(LAYERS) * rows) * sizes.states + 2 * pieces

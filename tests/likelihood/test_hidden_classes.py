@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.likelihood import plan_ways
 from msmp_bayes.likelihood.plan_ways import choose_ways
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
@@ -70,3 +71,12 @@ def test_histories_too_unlikely_for_plain_probabilities_fall_back_on_logarithms(
     capture = np.reshape([0.5, 0.8], (1, 2, 1, 1, 1, 1, 1))
     data = mb.simulate(mb.Parameters(**arrays | {"capture": capture}), design, 200, random_seed=0).data
     assert_same(*planned(data, 200, mb.Parameters(**arrays | {"capture": 1e-100 * capture})), logs=True)
+
+
+@pytest.mark.parametrize(("limit", "is_kept"), [("_STATES_AT_ONCE", True), ("_MOST_KEPT", False)])
+def test_kinds_that_go_one_by_one_may_keep_their_forward_passes_or_repeat_them(studies, monkeypatch, limit, is_kept):
+    monkeypatch.setattr(plan_ways, limit, 0)
+    for likelihood, values in studies[:12]:
+        sizes, ways = likelihood.layout.sizes, choose_ways(likelihood.histories[0], likelihood.layout, fast=True)
+        assert not ways.in_lanes and (plan_ways.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
+        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes), values, fast=False)

@@ -29,7 +29,7 @@ class LaneLevel(NamedTuple):
 class LaneRoom(NamedTuple):
     level: LaneLevel  # a chain for each period, batch of kinds and level of experience
     d_level: LaneLevel  # for each level of experience
-    scratch: Scratch  # what the forward pass leaves has one more axis in front, for the chain
+    scratch: Scratch  # for `scratch_at`
     parts: Parts
 
 
@@ -38,24 +38,6 @@ def lane_tables(level: LaneLevel, naive: int, experienced: int, K: int) -> Table
     """As `tables_of`. Pieces need no codes."""
     chains, heads, tails = level
     return Tables(chain_at(chains, experienced, K), chains.rate[naive], heads[naive], tails[naive], tails[naive, 0, :0])
-
-
-@inlined
-def scratch_at(kept: Scratch, chain: int) -> Scratch:
-    return Scratch(
-        onward=kept.onward[chain],
-        reach=kept.reach,
-        d_reach=kept.d_reach,
-        ageless=kept.ageless[chain],
-        d_ageless=kept.d_ageless,
-        tape=kept.tape[chain],
-        d_tape=kept.d_tape,
-        pieces=kept.pieces[chain],
-        d_pieces=kept.d_pieces,
-        products=kept.products[chain],
-        terms=kept.terms,
-        d_terms=kept.d_terms,
-    )
 
 
 @compiled

@@ -26,6 +26,7 @@ class Most(NamedTuple):
 
     tape_rows: int
     pieces: int  # or factors
+    kept: int  # chains within periods that keep their forward pass for the reverse: all, or else just 1
     between_codes: int
     between_histories: int
     lane_batches: int  # of kinds, or 0 if no stratum has its kinds in lanes

@@ -13,13 +13,13 @@ from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_rever
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs
 from msmp_bayes.likelihood.kernel.lane_chain import lane_chain, lane_chain_reverse
-from msmp_bayes.likelihood.kernel.lane_room import carve_lanes, lane_tables, scratch_at
+from msmp_bayes.likelihood.kernel.lane_room import carve_lanes, lane_tables
 from msmp_bayes.likelihood.kernel.period_chain import Attender
 from msmp_bayes.likelihood.kernel.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.plans import Most, StratumPlan
 from msmp_bayes.likelihood.kernel.room import Outcomes
 from msmp_bayes.likelihood.kernel.scale import PLAIN
-from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
+from msmp_bayes.likelihood.kernel.tables import Scratch, Tables, scratch_at
 
 
 @compiled

@@ -1,5 +1,7 @@
 """The `msmp` command: arguments in, files out."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,9 +10,13 @@ from importlib import import_module
 from msmp_bayes.cli.arguments import make_parser
 from msmp_bayes.errors import InputError
 
+_NEW_OBJECTS = 50_000  # between two collections
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, or 130 if interrupted."""
+    if argv is None:
+        _collect_less()
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = make_parser().parse_args(words)
     arguments.words = words[1:]  # as typed, after the name of the command
@@ -27,6 +33,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("msmp: interrupted. No result was written.", file=sys.stderr)
         return 130
     return 0
+
+
+def _collect_less() -> None:
+    """The libraries make millions of objects that live to the end, through which the collector would search in vain."""
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *place: object, **more: object) -> None:

@@ -67,7 +67,7 @@ def analyse(
     fit.attrs["random_seed"] = str(seed)
     if progressbar:
         announce("Fitting the simple model for comparison, and checking the fit ...")
-    simple = Sampler(stopover_model(data), without_graph=True).run(replace(_SIMPLE_RUN, cores=cores), for_simple)
+    simple = Sampler(stopover_model(data), whitened=True).run(replace(_SIMPLE_RUN, cores=cores), for_simple)
     fit["simple"] = _counts_of(simple)
     fit.attrs["findings"] = json.dumps(findings(fit))
     fit.attrs["misfits"] = json.dumps(_misfits(fit, for_checks))

@@ -16,7 +16,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from types import FunctionType
@@ -61,12 +61,22 @@ class EntryPoint:
     """A compiled function of (inputs, plan, outputs): contiguous vectors of float64, uint32 and float64.
 
     If the function reads its plan, that must be a bundle packed with this `mark`. The function checks the other two
-    lengths itself, with `require_fit`.
+    lengths itself, with `require_fit`. `callees` has a function from each other file, outside the kernel, whose code it
+    runs, and `needs` the entry points that it calls.
     """
 
-    def __init__(self, function: Dispatcher, what: str, *, mark: int = 0) -> None:
-        self._function, self._what = function, what
-        self.digest = source_hash(function)
+    def __init__(
+        self,
+        function: Dispatcher,
+        what: str,
+        *,
+        mark: int = 0,
+        callees: Sequence[Dispatcher] = (),
+        needs: Sequence[EntryPoint] = (),
+    ) -> None:
+        self._function, self._what, self._needs = function, what, needs
+        self.sources: list[Dispatcher] = [function, *callees, *(own for entry in needs for own in entry.sources)]
+        self.digest = source_hash(*self.sources)
         self._symbol = f"msmp{function.__name__}_{self.digest}"
         self._slot = ctypes.c_void_p()
         llvmlite.binding.add_symbol(self._symbol, ctypes.addressof(self._slot))
@@ -75,19 +85,20 @@ class EntryPoint:
         )
         self._call = self._named(_call, "call", THROUGH_SLOT=_through_slot(self._symbol))
         self.from_compiled = numba.njit(self._call, **NO_WRAPPERS)  # it may be run only after `external`
-        self._library: CFunc | None = None
+        self._code: CFunc | None = None
+        self._library: CFunc | None = None  # the same, once it may be run
         self._patient_thread: int | None = None
 
     def external(self) -> Dispatcher:
         """Return the function as compiled code calls it, compiling it if no cache has it."""
         if self._patient_thread != threading.get_ident():
-            self._load()
+            self.load()
         return self.from_compiled
 
     def __call__(self, inputs: Array, plan: Array, size: int) -> Array:
         """Return the function's `size` outputs."""
         if self._library is None:
-            self._load()
+            self.load()
         inputs, outputs = np.ascontiguousarray(inputs, float), np.empty(size)
         try:
             self._caller(inputs, plan, outputs)
@@ -95,9 +106,20 @@ class EntryPoint:
             raise InputError(NOT_ITS_PLAN if inputs.ndim == 1 else MISFIT) from None
         return outputs
 
+    def value_and_grad(self, inputs: Array, plan: Array) -> tuple[float, Array]:
+        """For a function that writes its gradient, and then its value."""
+        outputs = self(inputs, plan, len(inputs) + 1)
+        return float(outputs[-1]), outputs[:-1]
+
+    @property
+    def address(self) -> int:
+        """Of the C function."""
+        self.load()
+        return int(self._slot.value or 0)
+
     @cached_property
     def _caller(self) -> Dispatcher:
-        return _compile(numba.njit, _PYTHON_SIGNATURE, self._call, nogil=True)
+        return load_or_compile(numba.njit, _PYTHON_SIGNATURE, self._call, nogil=True)
 
     @contextmanager
     def meanwhile(self) -> Iterator[None]:
@@ -119,7 +141,7 @@ class EntryPoint:
             finally:
                 self._patient_thread = None
                 helper.kill()
-        self._load()  # from the cache, or here if the helper failed
+        self.load()  # from the cache, or here if the helper failed
 
     def _start_helper(self) -> subprocess.Popen[bytes] | None:
         if not (sys.executable and prepare_cache(self._entry)) or is_cached(self._entry):
@@ -140,12 +162,22 @@ class EntryPoint:
         except OSError:
             return None
 
-    def _load(self) -> None:
+    def load(self) -> None:
+        """Make the function ready to run, with those that it calls."""
         with _LOCK:
             if self._library is None:
-                with taking_turns(self._entry, self._what), announcing(self._what), without_collection():
-                    library = _compile(numba.cfunc, _C_SIGNATURE, self._entry, **OPTIONS, **ENTRY)
+                for needed in self._needs:
+                    needed.load()
+                library = self.machine_code()
                 self._slot.value, self._library = library.address, library
+
+    def machine_code(self) -> CFunc:
+        """The C function alone, from its cache or compiled now. It must not be run before `load`."""
+        with _LOCK:
+            if self._code is None:
+                with taking_turns(self._entry, self._what), announcing(self._what), without_collection():
+                    self._code = load_or_compile(numba.cfunc, _C_SIGNATURE, self._entry, **OPTIONS, **ENTRY)
+            return self._code
 
     def _named(self, template: Callable[..., object], role: str, **names: object) -> FunctionType:
         """Copy a template with its own globals, under a name that gives it a cache file for this source alone."""
@@ -154,10 +186,10 @@ class EntryPoint:
         return copy
 
 
-def _compile(
-    decorator: Callable[..., Callable[[FunctionType], Dispatcher]],
+def load_or_compile(
+    decorator: Callable[..., Callable[[Callable[..., object]], Dispatcher]],
     signature: Signature,
-    function: FunctionType,
+    function: Callable[..., object],
     **options: object,
 ) -> Dispatcher:
     """Load a function from its cache, or compile it now."""

@@ -1,10 +1,13 @@
 """A factory's model as a function to maximise, and the sds of its random terms. Nothing here imports PyMC."""
 
+from functools import partial
+
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.modes import Objective, climb, hessian
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
 
 LEAST_SD, _MOST_SD = 1e-3, 100  # a random term with the first sd is on its boundary
 FLAT = 1e-4  # a curvature below this, per prior variance, says nothing
@@ -18,14 +21,18 @@ def penalised(z: Array, value: float, by_z: Array, first: int) -> tuple[float, A
     return value - z[first:] @ z[first:] / 2, by_z
 
 
-def objective_of(blueprint: Blueprint, with_priors: bool = False) -> Objective:
-    """The log-likelihood and the density of any random effects; `with_priors`, also the default priors."""
-    first = 0 if with_priors else blueprint.ordinary
+def posterior_of(blueprint: Blueprint) -> Objective:
+    """The log posterior density under the default priors."""
+    return partial(log_posterior.value_and_grad, plan=plan_posterior(blueprint))
+
+
+def objective_of(blueprint: Blueprint) -> Objective:
+    """The log-likelihood and the density of any random effects."""
 
     def objective(z: Array) -> tuple[float, Array]:
         values = blueprint.values(z)
         value, gradient = blueprint.likelihood.value_and_grad(values)
-        return penalised(z, value, blueprint.pull_back(z, values, gradient), first)
+        return penalised(z, value, blueprint.pull_back(z, values, gradient), blueprint.ordinary)
 
     return objective
 

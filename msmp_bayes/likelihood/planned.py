@@ -66,8 +66,7 @@ class PlannedLikelihood:
         return self.layout.join({**arrays, "N": self.numbers})
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
-        outputs = log_likelihood(values, self.plan, len(values) + 1)
-        return float(outputs[-1]), outputs[:-1]
+        return log_likelihood.value_and_grad(values, self.plan)
 
     def reports(self, draws: Array) -> list[Report]:
         """One for each stratum, then one for each condition, which only wild strata have."""

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.inference.objective import objective_of, posterior_of
 from msmp_bayes.likelihood.priors import Conditional
 from msmp_bayes.model.graph_view import blueprint_of
 from msmp_bayes.model.mixtures import in_order
@@ -68,9 +68,7 @@ def test_renumbering_the_classes_changes_no_density():
     blueprint = blueprint_of(mb.stopover_model(small_data(), mixtures=3, capture="~ mixture * state + (1 | period)"))
     z = np.random.default_rng(0).normal(size=(20, blueprint.size))
     for before, after in zip(z, in_order(blueprint, z)):
-        assert objective_of(blueprint, with_priors=True)(after)[0] == pytest.approx(
-            objective_of(blueprint, with_priors=True)(before)[0], rel=1e-10
-        )
+        assert posterior_of(blueprint)(after)[0] == pytest.approx(posterior_of(blueprint)(before)[0], rel=1e-10)
         assert np.all(
             np.diff(blueprint.likelihood.layout.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
         )

@@ -9,7 +9,7 @@ import msmp_bayes as mb
 from msmp_bayes.inference.bayes.pulses import find_pulses
 from msmp_bayes.inference.bayes.shears import shear
 from msmp_bayes.inference.bayes.whitening import whiten
-from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph_view import blueprint_of
 from tests.random_studies import differences
 
@@ -67,7 +67,7 @@ def test_a_study_of_pulses_is_whitened_along_its_ridges_with_the_exact_density(a
     assert whitening.has_ridges
     point = whitening.start(0)
     jacobian = [(whitening.z(point + step) - whitening.z(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
-    expected = objective_of(blueprint, with_priors=True)(whitening.z(point))[0] + np.linalg.slogdet(jacobian)[1]
+    expected = posterior_of(blueprint)(whitening.z(point))[0] + np.linalg.slogdet(jacobian)[1]
     value, gradient = whitening.log_density(point)
     assert value == pytest.approx(expected, abs=1e-5)
     np.testing.assert_allclose(gradient, differences(lambda x: whitening.log_density(x)[0], point), atol=1e-4)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import msmp_bayes as mb
 from msmp_bayes.inference.bayes.whitening import whiten
-from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph_view import blueprint_of
 from msmp_bayes.model.sd_prior import SdPrior
 from tests.random_studies import differences, seeds, small_data
@@ -24,7 +24,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_density_is_the_posteriors_times_the_jacobian(name):
     blueprint = blueprint_of(MODELS[name]())
-    whitening, posterior = whiten(blueprint, np.zeros(blueprint.size)), objective_of(blueprint, with_priors=True)
+    whitening, posterior = whiten(blueprint, np.zeros(blueprint.size)), posterior_of(blueprint)
     for seed in range(2):
         point = whitening.start(seed) + np.random.default_rng(seed).normal(0, 0.3, blueprint.size)
         steps = 1e-6 * np.eye(len(point))

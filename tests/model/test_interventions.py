@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.inference.bayes.targets import can_whiten
+from msmp_bayes.inference.bayes.targets import needs_graph
 from msmp_bayes.model.graph_view import view_of
 from msmp_bayes.model.view import FormulaView
 from tests.model.test_pymc import DATA, FIXED, density
@@ -113,7 +113,7 @@ def test_an_untouched_model_is_thin_even_when_cloned():
 
     model = mb.stopover_model(UNEVEN, capture="~ (1 | period)")
     for own in (model, model.copy(), cloudpickle.loads(cloudpickle.dumps(model))):
-        assert type(view_of(own)) is FormulaView and can_whiten(own, view_of(own))
+        assert type(view_of(own)) is FormulaView and not needs_graph(own, view_of(own))
     found = operations(model.copy())
     assert [name for name in found if "Subtensor" in name or name == "Rejoin"] == [] and found.count("Link") == 1
 

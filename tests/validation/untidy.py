@@ -21,7 +21,7 @@ def one_study(kind, settings, rng):
     data, found = mb.Captures.from_histories(histories, [site.occasions] * site.periods), {"truth": truth.tolist()}
     for name, factory in MODELS.items():
         with warnings.catch_warnings(action="ignore"):
-            fit = Sampler(factory(data), without_graph=True).run(settings, rng)
+            fit = Sampler(factory(data), whitened=True).run(settings, rng)
         found[name] = mb.abundance(fit).iloc[:-1].to_dict("list")
     return found
 

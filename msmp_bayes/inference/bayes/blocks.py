@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import cached
+from msmp_bayes.compiling.decorators import allocating, cached
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader, packed
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.links import sd_of_term
 
@@ -28,8 +29,11 @@ class BlockTable(NamedTuple):
     block: Array  # of each inner element. Block 0 has the ordinary coefficients, and block i + 1 has the sd outer[i]
     terms: Array  # for each sd and each variance, the number of its term in the link plan
     n_sds: int
-    share_centres: Array  # a share's logit is its centre, plus its spread times its element of z
-    share_spreads: Array
+    share_centres: Floats  # a share's logit is its centre, plus its spread times its element of z
+    share_spreads: Floats
+
+
+_read_table = bundle_reader(BlockTable)
 
 
 class Blocks:
@@ -66,9 +70,10 @@ class Blocks:
             share_centres=np.array([predictor.centre.item() for predictor in shares]),
             share_spreads=np.array([predictor.basis.item() for predictor in shares]),
         )
+        self._packed = packed(self.table)
 
     def at(self, outer: Array) -> Outer:
-        return outer_at(self.table, self.blueprint.links.plan, np.array(outer, float))
+        return _outer_from_python(self._packed, self.blueprint.links.plan, np.array(outer, float))
 
     def by_sds(self, by_scales: Array) -> Array:
         """Turn derivatives by the scales into those by the terms' sds."""
@@ -76,6 +81,11 @@ class Blocks:
 
 
 @partial(cached, callees=[sd_of_term])
+def _outer_from_python(table: Array, link_plan: Array, outer: Array) -> Outer:
+    return outer_at(_read_table(table), link_plan, outer)
+
+
+@allocating
 def outer_at(table: BlockTable, link_plan: Array, outer: Array) -> Outer:
     meanings, slopes, scales = np.empty(len(outer)), np.empty(len(outer)), np.empty(len(table.block))
     for i, term in enumerate(table.terms):

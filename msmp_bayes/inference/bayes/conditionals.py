@@ -8,6 +8,7 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.packing import Floats, Matrix
 
 
 class Quadratic(NamedTuple):
@@ -22,10 +23,10 @@ class Conditionals(NamedTuple):
     and the later ones given, the log-likelihood of w[i] is (pull[i] - coupling[i] · w) w[i] - precision[i] w[i]² / 2.
     """
 
-    pull: Array
-    coupling: Array  # zero but for the columns from end[i] on
-    precision: Array
-    axes: Array  # row i has the axis of w[i], in the columns from start[i] to end[i]
+    pull: Floats
+    coupling: Matrix  # zero but for the columns from end[i] on
+    precision: Floats
+    axes: Matrix  # row i has the axis of w[i], in the columns from start[i] to end[i]
     start: Array
     end: Array
 

@@ -1,78 +1,62 @@
 """The posterior density in the sampler's coordinates, as one compiled function so that chains can run side by side.
 
-point  →  y, by `conditionals.py`  →  z, by `shears.py`  →  values  →  log-likelihood
+point  →  y, by `conditionals.py`  →  z, by `shears.py`  →  the posterior density of z
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import allocating, cached
+from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.blocks import Blocks, BlockTable, outer_at
+from msmp_bayes.inference.bayes.blocks import BlockTable, outer_at
 from msmp_bayes.inference.bayes.conditionals import Conditionals, unwhiten, unwhiten_reverse
-from msmp_bayes.inference.bayes.pulses import no_pulses
 from msmp_bayes.inference.bayes.shears import Pulses, shear, shear_reverse
-from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.links import link, link_reverse, sd_of_term
+from msmp_bayes.likelihood.kernel.packing import bundle_reader
+from msmp_bayes.model.log_posterior import log_posterior, read_posterior_plan
 
-_link, _link_reverse, _log_likelihood = link.from_compiled, link_reverse.from_compiled, log_likelihood.from_compiled
+DENSITY_MARK = int.from_bytes(b"dens")
+_log_posterior = log_posterior.from_compiled
 
 
 class Density(NamedTuple):
     blocks: BlockTable
     conditionals: Conditionals
     pulses: Pulses
-    link_plan: Array
-    likelihood_plan: Array
-    n_values: int
+    posterior: Array  # a `PosteriorPlan`
 
 
-def density_of(blocks: Blocks, conditionals: Conditionals) -> Density:
-    for entry in (link, link_reverse, log_likelihood):
-        entry.external()
-    links, likelihood = blocks.blueprint.links, blocks.blueprint.likelihood
-    return Density(blocks.table, conditionals, no_pulses(), links.plan, likelihood.plan, links.n_values)
+_read_density = bundle_reader(Density)
 
 
 @allocating
-def _log_posterior(density: Density, z: Array) -> tuple[float, Array]:
-    """The log-likelihood and the standard normal prior, with the gradient by z."""
-    n_z, n_values = len(z), density.n_values
-    row, d_z = np.empty(n_z + 2 * n_values + 1), np.empty(n_z)  # z, the values, the derivatives by them, the result
-    for i in range(n_z):
-        row[i] = z[i]
-    _link(z, density.link_plan, row[n_z : n_z + n_values])
-    _log_likelihood(row[n_z : n_z + n_values], density.likelihood_plan, row[n_z + n_values :])
-    _link_reverse(row[:-1], density.link_plan, d_z)
-    value = row[-1]
-    for i in range(n_z):
-        value -= z[i] * z[i] / 2
-        d_z[i] -= z[i]
-    return value, d_z
-
-
-@partial(cached, callees=[outer_at, unwhiten, shear, sd_of_term])
-def evaluate(density: Density, point: Array, with_density: bool) -> tuple[float, Array]:
-    """The log density and its gradient. Without the density: NaN, and z."""
-    blocks, pulses, n_inner = density.blocks, density.pulses, len(density.blocks.inner)
+def _whitened_density(point: Array, plan: Array, outputs: Array) -> None:
+    """Write the gradient and then the log density. If `outputs` has no room for that, write z instead."""
+    density = _read_density(plan)
+    blocks, pulses, link_plan = density.blocks, density.pulses, read_posterior_plan(density.posterior).link
+    n, n_inner = len(point), len(blocks.inner)
+    require_fit(n == n_inner + len(blocks.outer) and n <= len(outputs) <= n + 1)
     white, outer = point[:n_inner], point[n_inner:]
-    scales, amounts, slopes = outer_at(blocks, density.link_plan, outer)
+    scales, amounts, slopes = outer_at(blocks, link_plan, outer)
     standard, pulls, log_volume = unwhiten(density.conditionals, white, scales, amounts)
-    y = np.empty(len(point))
+    y = np.empty(n)
     for i, place in enumerate(blocks.inner):
         y[place] = standard[i]
     for i, place in enumerate(blocks.outer):
         y[place] = outer[i]
-    z, arrivals = shear(pulses, density.link_plan, y) if pulses.found else (y, np.empty(0))
-    if not with_density:
-        return np.nan, z
+    z, arrivals = shear(pulses, link_plan, y) if pulses.found else (y, np.empty(0))
+    if len(outputs) == n:
+        for i in range(n):
+            outputs[i] = z[i]
+        return
 
-    value, d = _log_posterior(density, z)
+    d = np.empty(n + 1)
+    _log_posterior(z, density.posterior, d)
     if pulses.found:
-        shear_reverse(pulses, density.link_plan, y, z, arrivals, d)
-    d_standard, d_point = np.empty(n_inner), np.empty(len(point))
+        shear_reverse(pulses, link_plan, y, z, arrivals, d)
+    d_standard, d_point = np.empty(n_inner), outputs
     for i, place in enumerate(blocks.inner):
         d_standard[i] = d[place]
     d_white, d_scales, d_amounts = unwhiten_reverse(density.conditionals, white, scales, pulls, d_standard)
@@ -82,4 +66,13 @@ def evaluate(density: Density, point: Array, with_density: bool) -> tuple[float,
         d_point[i] = d_white[i]
         if block:
             d_point[n_inner + block - 1] += d_scales[i] * slopes[block - 1]
-    return value + log_volume, d_point
+    outputs[n] = d[n] + log_volume
+
+
+whitened_density = EntryPoint(
+    _whitened_density,
+    "the sampler's coordinates",
+    mark=DENSITY_MARK,
+    callees=[outer_at, unwhiten, shear],
+    needs=[log_posterior],
+)

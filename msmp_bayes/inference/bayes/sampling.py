@@ -28,7 +28,7 @@ from msmp_bayes.inference.bayes.convergence import (
 )
 from msmp_bayes.inference.bayes.joint import hand_down, of_each
 from msmp_bayes.inference.bayes.posterior import complete_all
-from msmp_bayes.inference.bayes.targets import Target, can_whiten, compile_graph, graph_target, whitened_target
+from msmp_bayes.inference.bayes.targets import Target, blueprint_target, compile_graph, graph_target, needs_graph
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
@@ -135,9 +135,9 @@ class Run(NamedTuple):
 class Sampler:
     """A compiled model, whose data can be swapped without compiling again."""
 
-    def __init__(self, model: pm.Model, talk: bool = False, without_graph: bool = False) -> None:
-        """A model with random terms is sampled without its graph if it can be. For a short run that is quicker too."""
-        self.model, self.submodels = model, submodels_of(model)
+    def __init__(self, model: pm.Model, talk: bool = False, whitened: bool = False) -> None:
+        """Only models with random terms are whitened unasked. For a short run of another, that saves tuning."""
+        self.model, self.submodels, self._whitened = model, submodels_of(model), whitened
         if not model.free_RVs:
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
@@ -149,7 +149,7 @@ class Sampler:
             )
         self._tell = announce if talk else lambda message: None
         self.compiled: CompiledPyMCModel | None = None
-        if not (can_whiten(model, self.view) and (without_graph or self.view.blueprint().effects)):
+        if needs_graph(model, self.view):
             self._tell("Compiling the model ...")
             self.compiled = compile_graph(model)
 
@@ -172,7 +172,7 @@ class Sampler:
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
             if self.compiled is None:
-                target = whitened_target(self.model, self.view, asked.restarts, rng)
+                target = blueprint_target(self.model, self.view.blueprint(), asked.restarts, rng, self._whitened)
             else:
                 target = graph_target(self.model, self.view, self.compiled, asked.restarts, rng)
             self._tell("Sampling ...")

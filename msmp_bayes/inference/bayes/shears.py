@@ -18,6 +18,7 @@ import numpy as np
 from msmp_bayes.compiling.bundle import count_numbers
 from msmp_bayes.compiling.decorators import allocating, inlined
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.packing import Floats, Matrix
 from msmp_bayes.model.links import AT, link, link_reverse, sd_of_term
 
 _link, _link_reverse = link.from_compiled, link_reverse.from_compiled
@@ -31,9 +32,9 @@ class LogSums(NamedTuple):
 
     start: Array
     end: Array
-    weights: Array
-    intercept: Array
-    slopes: Array
+    weights: Matrix
+    intercept: Floats
+    slopes: Matrix
 
 
 class Nightly(NamedTuple):
@@ -51,11 +52,11 @@ class Pulses(NamedTuple):
     arrival: Nightly  # and otherwise its term
     capture: Nightly
     season_at: int  # the place in z of the ordinary coefficients of arrival
-    season: Array  # (nights, those coefficients): what they add to the log arrivals, or to a curve's tangent
+    season: Matrix  # (nights, those coefficients): what they add to the log arrivals, or to a curve's tangent
     runs: LogSums  # of nights. Two runs are either apart, or the earlier lies within the later
     present: LogSums  # for each level of capture, the period's arrivals that are there on its night
     all_of_period: LogSums  # and all of that period's arrivals
-    follows: Array  # for each level of capture, how far it follows the data and not its prior
+    follows: Floats  # for each level of capture, how far it follows the data and not its prior
 
 
 @inlined

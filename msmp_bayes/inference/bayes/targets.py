@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Final, Literal, NamedTuple
 
 import numpy as np
 import nutpie
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.density import whitened_density
+from msmp_bayes.inference.bayes.handover import Vector, for_nutpie
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.modes import Mode, Objective, find_modes, hessian, period_directions
-from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.distribution import find_likelihoods
 from msmp_bayes.model.graph_view import made_by_factories, values_of_point
+from msmp_bayes.model.links import link, link_reverse
+from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
 from msmp_bayes.model.mixtures import in_order, starting_point
 from msmp_bayes.model.view import ModelView
 
@@ -30,6 +33,10 @@ if TYPE_CHECKING:
 
 _MOST_TO_WHITEN = 1500  # coefficients. Whitening costs their square at each step
 _WIDER = 2.0  # the sds of a second search for modes, over those that the first one led to
+_FOR_CORRELATED: Final = "low_rank"  # coefficients are correlated, which a mass matrix of low rank can undo
+_FOR_WHITENED: Final = (
+    "draw_diag"  # what is left is mostly skewness, for which draws give a better scale than gradients
+)
 
 
 class Target(NamedTuple):
@@ -40,11 +47,9 @@ class Target(NamedTuple):
     has_ridges: bool = False  # then the chains mix more slowly
 
 
-def can_whiten(model: pm.Model, view: ModelView) -> bool:
-    """Whether the sampler needs nothing from the model's graph."""
-    if not view.has_default_priors or _own_deterministics(model):
-        return False
-    return view.blueprint().size <= _MOST_TO_WHITEN
+def needs_graph(model: pm.Model, view: ModelView) -> bool:
+    """Whether the model is more than a factory's with its default priors."""
+    return not view.has_default_priors or bool(_own_deterministics(model))
 
 
 def _own_deterministics(model: pm.Model) -> list[str]:
@@ -80,39 +85,40 @@ def graph_target(
         modes = find_modes(density, centre, directions, rng, restarts)
         start = _starts_around(density, modes[0].point)
 
-    def flat_points(trace: xr.DataTree) -> Array:
-        return trace["sample_stats"]["unconstrained_draw"].to_numpy().reshape(-1, len(modes[0].point))
-
-    # Coefficients are correlated, which a mass matrix of low rank can undo.
-    return Target(dataclasses.replace(compiled, initial_point_func=start), modes, "low_rank", flat_points)
+    return Target(dataclasses.replace(compiled, initial_point_func=start), modes, _FOR_CORRELATED, _sampled_points)
 
 
-def whitened_target(model: pm.Model, view: ModelView, restarts: int, rng: np.random.Generator) -> Target:
-    """The same density in the coordinates of `whitening.py`. The trace has z, as the model's own would."""
-    blueprint, name = view.blueprint(), model.free_RVs[0].name
+def blueprint_target(
+    model: pm.Model, blueprint: Blueprint, restarts: int, rng: np.random.Generator, whitened: bool
+) -> Target:
+    """The same density without the graph: of z, or in the coordinates of `whitening.py` if it has random terms."""
+    name = model.free_RVs[0].name
     (dim,) = model.named_vars_to_dims[name]
-    modes = _modes_of_coefficients(blueprint, restarts, rng)
+    whitened = (whitened or bool(blueprint.effects)) and blueprint.size <= _MOST_TO_WHITEN
+    with log_likelihood.meanwhile():
+        for entry in (link, link_reverse, log_posterior, *[whitened_density] * whitened):
+            entry.machine_code()
+    vector, modes = Vector(name, dim, model.coords[dim]), _modes_of_coefficients(blueprint, restarts, rng)
+    if not whitened:
+        start = _starts_of_coefficients(blueprint, modes[0].point)
+        compiled = for_nutpie(log_posterior, plan_posterior(blueprint), vector, start)
+        return Target(compiled, modes, _FOR_CORRELATED, _sampled_points)
+
     whitening = whiten(blueprint, modes[0].point)
     if restarts and whitening.has_ridges:
         modes = _modes_at_wide_sds(blueprint, whitening.z(whitening.centre), restarts, rng)
         whitening = whiten(blueprint, modes[0].point)
-    compiled = from_pyfunc(
-        blueprint.size,
-        lambda: whitening.log_density,
-        lambda *seeds: lambda point: {name: whitening.z(point)},
-        [np.dtype(float)],
-        [(blueprint.size,)],
-        [name],
-        coords={dim: list(model.coords[dim])},
-        dims={name: (dim,)},
-        make_initial_point_fn=whitening.start,
-    )
 
     def flat_points(trace: xr.DataTree) -> Array:
-        return trace["posterior"][name].to_numpy().reshape(-1, blueprint.size)
+        return np.array([whitening.z(point) for point in _sampled_points(trace)])
 
-    # What is left is mostly skewness, for which the draws give a better scale than the gradients do.
-    return Target(compiled, modes, "draw_diag", flat_points, whitening.has_ridges)
+    compiled = for_nutpie(whitened_density, whitening.plan, vector, whitening.start)
+    return Target(compiled, modes, _FOR_WHITENED, flat_points, whitening.has_ridges)
+
+
+def _sampled_points(trace: xr.DataTree) -> Array:
+    points = trace["sample_stats"]["unconstrained_draw"].to_numpy()
+    return points.reshape(-1, points.shape[-1])
 
 
 def _modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
@@ -134,16 +140,15 @@ def _modes_at_wide_sds(blueprint: Blueprint, z: Array, restarts: int, rng: np.ra
 def _search(held: Blueprint, restarts: int, rng: np.random.Generator, start: Array | None = None) -> list[Mode]:
     centre = starting_point(held)
     directions = period_directions(held.values, held.likelihood.layout, centre) if restarts else []
-    constant = len(centre) * np.log(2 * np.pi) / 2
     return [
-        Mode(mode.height - constant, in_order(held, mode.point[None])[0])
-        for mode in find_modes(objective_of(held, with_priors=True), centre, directions, rng, restarts, start)
+        Mode(mode.height, in_order(held, mode.point[None])[0])
+        for mode in find_modes(posterior_of(held), centre, directions, rng, restarts, start)
     ]
 
 
 def _starts_of_coefficients(blueprint: Blueprint, mode: Array) -> Callable[[int], Array]:
     if not blueprint.effects:
-        return _starts_around(objective_of(blueprint, with_priors=True), mode)
+        return _starts_around(posterior_of(blueprint), mode)
     whitening = whiten(blueprint, mode)
     return lambda seed: whitening.z(whitening.start(seed))
 

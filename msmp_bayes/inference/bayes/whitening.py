@@ -14,10 +14,12 @@ from scipy import optimize
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.blocks import Blocks
 from msmp_bayes.inference.bayes.conditionals import Quadratic, condition
-from msmp_bayes.inference.bayes.density import density_of, evaluate
-from msmp_bayes.inference.bayes.pulses import find_pulses
+from msmp_bayes.inference.bayes.density import DENSITY_MARK, Density, whitened_density
+from msmp_bayes.inference.bayes.pulses import find_pulses, no_pulses
 from msmp_bayes.inference.modes import climb
+from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.log_posterior import plan_posterior
 
 _ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
 _REACH = 1.0  # how far they may move in one round. The approximation holds only nearby
@@ -30,7 +32,11 @@ class Whitening:
 
     def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
         conditionals = condition(quadratic, blocks.edges, blocks.at(outer).scales)
-        self._blocks, self._density = blocks, density_of(blocks, conditionals)
+        self._blocks, self._density = (
+            blocks,
+            Density(blocks.table, conditionals, no_pulses(), plan_posterior(blocks.blueprint)),
+        )
+        self.plan = packed(self._density, DENSITY_MARK)
         self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
     def start(self, seed: int) -> Array:
@@ -39,14 +45,11 @@ class Whitening:
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
     def z(self, point: Array) -> Array:
-        return self._evaluate(point, False)[1]
+        return whitened_density(point, self.plan, len(self.centre))
 
     def log_density(self, point: Array) -> tuple[float, Array]:
-        """With its gradient, and less a constant. Far out it is not a number, which the sampler takes for zero."""
-        return self._evaluate(point, True)
-
-    def _evaluate(self, point: Array, with_density: bool) -> tuple[float, Array]:
-        return evaluate(self._density, np.array(point, float).reshape(len(self.centre)), with_density)
+        """With its gradient. Far out it is not a number, which the sampler takes for zero."""
+        return whitened_density.value_and_grad(point, self.plan)
 
     @property
     def has_ridges(self) -> bool:
@@ -55,6 +58,7 @@ class Whitening:
     def follow_ridges(self) -> None:
         """Bend the coordinates along the ridges that pulses make, if the study has them. The centre stays."""
         self._density = self._density._replace(pulses=find_pulses(self._blocks.blueprint, self.z(self.centre)))
+        self.plan = packed(self._density, DENSITY_MARK)
 
     def conditional_mode(self) -> Array:
         """The z at which the density is highest, with the sds held."""

@@ -1,0 +1,57 @@
+"""The log posterior density of a factory's model with its default priors, as one compiled function of z.
+
+z  →  values  →  log-likelihood, plus the standard normal density of z
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.compiling.bundle import count_numbers
+from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.guards import require_fit
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.packing import bundle_reader, packed
+from msmp_bayes.likelihood.kernel.whole import log_likelihood
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.links import AT, link, link_reverse
+
+_MARK = int.from_bytes(b"post")
+_LOG_OF_TWO_PI = math.log(2 * math.pi)
+_link, _link_reverse, _log_likelihood = link.from_compiled, link_reverse.from_compiled, log_likelihood.from_compiled
+
+
+class PosteriorPlan(NamedTuple):
+    link: Array
+    likelihood: Array
+
+
+read_posterior_plan = bundle_reader(PosteriorPlan)
+
+
+def plan_posterior(blueprint: Blueprint) -> Array:
+    return packed(PosteriorPlan(blueprint.links.plan, blueprint.likelihood.plan), _MARK)
+
+
+@allocating
+def _log_posterior(z: Array, posterior_plan: Array, outputs: Array) -> None:
+    """Write the gradient by z, and then the value."""
+    plan = read_posterior_plan(posterior_plan)
+    n_z, n_values = len(z), count_numbers(plan.link, AT.base)
+    require_fit(len(outputs) == n_z + 1)
+    row = np.empty(n_z + 2 * n_values + 1)  # z, the values, the derivatives by them, the log-likelihood
+    for i in range(n_z):
+        row[i] = z[i]
+    _link(row[:n_z], plan.link, row[n_z : n_z + n_values])
+    _log_likelihood(row[n_z : n_z + n_values], plan.likelihood, row[n_z + n_values :])
+    _link_reverse(row[:-1], plan.link, outputs[:n_z])
+    value = row[-1]
+    for i in range(n_z):
+        value -= (z[i] * z[i] + _LOG_OF_TWO_PI) / 2
+        outputs[i] -= z[i]
+    outputs[n_z] = value
+
+
+log_posterior = EntryPoint(_log_posterior, "the posterior", mark=_MARK, needs=[link, link_reverse, log_likelihood])

@@ -1,15 +1,17 @@
-"""Every benchmark: `make bench`. MSMP_SHARED names the folder with the workloads and the baseline."""
+"""Every benchmark: `make bench`. All run on simulated data, but for those that need the public salamanders."""
 
 import os
 import sys
 from importlib import import_module
 
-NAMES = ("kernel", "scaling", "density", "waiting", "reading", "posterior", "curves", "analyse")
+SIMULATED = ("kernel", "scaling", "density", "waiting", "reading", "posterior", "crowds")
+REAL = ("curves", "analyse")
 
 if __name__ == "__main__":
-    if not os.environ.get("MSMP_SHARED"):
-        sys.exit("Set MSMP_SHARED to the folder that holds bench/jax_baseline.py.")
-    for name in sys.argv[1:] or NAMES:
+    for name in sys.argv[1:] or SIMULATED + REAL:
         module = import_module(f"tests.benchmarks.{name}")
         print(f"\n{module.__doc__.splitlines()[0]}", flush=True)
-        module.main()
+        if name in REAL and not os.environ.get("MSMP_SHARED"):
+            print("Skipped: MSMP_SHARED does not name a folder with data/salamanders. See docs/validation.md.")
+        else:
+            module.main()

@@ -5,9 +5,11 @@ import os
 import subprocess
 import sys
 import time
+import timeit
 
 import msmp_bayes as mb
-from tests.shared import shared, workload
+from tests.benchmarks.workloads import workload
+from tests.shared import shared
 
 CHOICES = {"newts": {"retention": "~ k", "capture": "~ state"}, "salamanders": {"capture": "~ period"}}
 HIDDEN_CLASSES = {
@@ -21,16 +23,26 @@ HIDDEN_CLASSES = {
 }
 
 
-def captures(name):
-    """The simulated newts of the speed workloads, or the real male salamanders."""
-    if name == "newts":
-        return workload(name)[0]
+def model(name, **changes):
+    return mb.stopover_model(workload(name).data, **CHOICES[name] | changes)
+
+
+def real_males():
+    """The public salamanders, or None if MSMP_SHARED does not name their folder."""
+    if not os.environ.get("MSMP_SHARED"):
+        return None
     folder = shared("data/salamanders")
     return mb.read_captures(sorted(folder.glob("males_*.txt")), surveys=folder / "male_surveys.csv")
 
 
-def model(name, **changes):
-    return mb.stopover_model(captures(name), **CHOICES[name] | changes)
+def best_times(*functions, rounds=15, seconds=0.05):
+    """The least time per call of each function, taking turns so that all meet the same noise."""
+    numbers = []
+    for function in functions:
+        function()
+        numbers.append(max(1, int(seconds / timeit.timeit(function, number=1))))
+    times = [[timeit.timeit(f, number=n) / n for f, n in zip(functions, numbers)] for _ in range(rounds)]
+    return [min(column) for column in zip(*times)]
 
 
 def in_process(module, *arguments, env=None):
@@ -46,3 +58,9 @@ def leave(result):
     """The clock stops at the result, not after the interpreter has tidied up."""
     print(json.dumps(result), flush=True)
     os._exit(0)
+
+
+def peak_gigabytes():
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1 if sys.platform == "darwin" else 1e-3) / 1e9

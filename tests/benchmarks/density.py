@@ -5,22 +5,25 @@ import ctypes
 import numba
 import numpy as np
 
-from msmp_bayes.inference.bayes.sampling import Sampler
+from msmp_bayes.compiling.callbacks import callbacks
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
+from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
 from tests.benchmarks import cases
-from tests.benchmarks.kernel import best_times
+from tests.benchmarks.cases import best_times
 
 CALLS = 20  # both are called from compiled loops, so that Python's overhead flatters neither
 
 
 def compare(name):
-    sampler = Sampler(cases.model(name))
-    compiled, blueprint, kernel = sampler.compiled, sampler.view.blueprint(), log_likelihood.external()
+    blueprint, kernel = view_of(cases.model(name)).blueprint(), log_likelihood.external()
+    posterior_plan = plan_posterior(blueprint)
+    compiled = callbacks(log_posterior, posterior_plan)
     z = np.random.default_rng(0).normal(0, 0.3, blueprint.size)
     values, gradient, value = blueprint.values(z), np.empty_like(z), np.empty(1)
     outputs, plan = np.empty(len(values) + 1), blueprint.likelihood.plan
     signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-    density, user_data = signature(compiled.compiled_logp_func.address), compiled.user_data.ctypes.data
+    density, user_data = signature(compiled.density.address), compiled.target.ctypes.data
 
     @numba.njit
     def whole(z, gradient, value):

@@ -1,9 +1,8 @@
-"""`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak; what hidden classes cost."""
+"""`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak; what rich models cost."""
 
-import importlib.util
-import timeit
-
+import jax
 import numpy as np
+from scipy.special import gammaln
 from threadpoolctl import threadpool_limits
 
 import msmp_bayes as mb
@@ -13,26 +12,10 @@ from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
 from msmp_bayes.model.graph_view import view_of
-from tests.benchmarks.cases import HIDDEN_CLASSES, captures
+from tests.benchmarks import baseline
+from tests.benchmarks.cases import HIDDEN_CLASSES, best_times, real_males
+from tests.benchmarks.workloads import WORKLOADS, measured_animals, one_row_each, workload
 from tests.planned import planned
-from tests.shared import WORKLOADS, shared, workload
-
-
-def baseline():
-    spec = importlib.util.spec_from_file_location("jax_baseline", shared("bench/jax_baseline.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def best_times(*functions, rounds=15, seconds=0.05):
-    """The least time per call of each function, taking turns so that all meet the same noise."""
-    numbers = []
-    for function in functions:
-        function()
-        numbers.append(max(1, int(seconds / timeit.timeit(function, number=1))))
-    times = [[timeit.timeit(f, number=n) / n for f, n in zip(functions, numbers)] for _ in range(rounds)]
-    return [min(column) for column in zip(*times)]
 
 
 def parts(kind, bundle):
@@ -55,20 +38,23 @@ def operations(own):
     return total
 
 
-def compare(name, module):
+def compare(name):
     """The peak is the rate of a product of two 256 × 256 matrices."""
-    data, parameters, spec = workload(name)
-    like, matrix = mb.Likelihood(data, N=spec["N"]), np.ones((256, 256))
-    assert abs(like(parameters) / spec["log_likelihood"] - 1) < 1e-10
-    arrays, occasions, histories, _ = module.load(name)
-    arrays, function = module.jax.device_put(arrays), module.build(occasions, histories, spec["N"])
+    study = workload(name)
+    data, parameters, N = study.data, study.parameters, study.N
+    like, matrix = mb.Likelihood(data, N=N), np.ones((256, 256))
+    arrays = jax.device_put(baseline.arrays_of(parameters, data))
+    function = baseline.build(data.occasions, one_row_each(data), N)
+    _, counts = np.unique(one_row_each(data), axis=0, return_counts=True)
+    orders = gammaln(N + 1) - gammaln(N - data.animals + 1) - gammaln(counts + 1).sum()
+    assert abs(like(parameters) / (function(arrays)[0] + orders) - 1) < 1e-10
     with threadpool_limits(1):
         ours, theirs, product = best_times(
             lambda: like.value_and_grad(parameters),
-            lambda: module.jax.block_until_ready(function(arrays)),
+            lambda: jax.block_until_ready(function(arrays)),
             lambda: matrix @ matrix[::-1].copy(),
         )
-    return ours, theirs, operations(planned(data, spec["N"], parameters)[0]), 2 * 256**3 / product
+    return ours, theirs, operations(planned(data, N, parameters)[0]), 2 * 256**3 / product
 
 
 def gradient_of(model):
@@ -77,24 +63,30 @@ def gradient_of(model):
     return lambda: blueprint.likelihood.value_and_grad(values)
 
 
-def hidden_classes():
-    """Each model's gradient against the plain model's, on the male salamanders."""
-    data = captures("salamanders")
-    models = {name: mb.stopover_model(data, **choices) for name, choices in {"plain": {}, **HIDDEN_CLASSES}.items()}
-    models["flexible"] = mb.flexible_model(data)
+def against_plain(title, data, models):
+    """Each model's gradient against the plain model's."""
+    models = {"plain": mb.stopover_model(data), **models}
     times = best_times(*map(gradient_of, models.values()))
-    print(f"{'model':26} {'us':>8} {'of plain':>9}")
+    print(f"{title:26} {'us':>8} {'of plain':>9}")
     for name, seconds in zip(models, times):
         print(f"{name:26} {seconds * 1e6:8.1f} {seconds / times[0]:9.1f}")
 
 
+def rich_models():
+    for title, data in {"simulated salamanders": workload("salamanders").data, "real males": real_males()}.items():
+        if data is not None:
+            models = {name: mb.stopover_model(data, **choices) for name, choices in HIDDEN_CLASSES.items()}
+            against_plain(title, data, models | {"flexible": mb.flexible_model(data)})
+    data = measured_animals()
+    against_plain("4,000 animals", data, {"covariate": mb.stopover_model(data, capture="~ mass")})
+
+
 def main():
-    hidden_classes()
-    module = baseline()
+    rich_models()
     print(
         f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7} {'operations':>11} {'of peak':>8} {'peak':>6}"
     )
     for name in WORKLOADS:
-        ours, theirs, count, peak = compare(name, module)
+        ours, theirs, count, peak = compare(name)
         speed = f"{ours * 1e6:10.1f} {theirs * 1e6:10.1f} {theirs / ours:7.1f}"
         print(f"{name:12} {speed} {count:11,} {count / ours / peak:8.1%} {peak / 1e9:5.0f}G")

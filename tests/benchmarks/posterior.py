@@ -15,7 +15,7 @@ import numpy as np
 from msmp_bayes.data.captures import roster_of
 from tests.benchmarks import cases
 
-SIZES = {"newts": 110, "salamanders": 4400}
+SIZES = {"newts": 110, "salamanders": 4500}
 SETTINGS = {"chains": 4, "tune": 500, "draws": 1000, "target_accept": 0.9}
 
 
@@ -107,10 +107,10 @@ def theirs(handover):
     import jax
     from numpyro.infer import MCMC, NUTS
 
-    from tests.benchmarks.kernel import baseline
+    from tests.benchmarks import baseline
 
     handed = pickle.loads(Path(handover).read_bytes())
-    value_and_grad = baseline().build(*handed["study"])
+    value_and_grad = baseline.build(*handed["study"])
     parameters = jax_links(handed["plan"], handed["places"], handed["sampled"])
     log_likelihood = jax.custom_vjp(lambda arrays: value_and_grad(arrays)[0])
     log_likelihood.defvjp(value_and_grad, lambda gradient, seed: (jax.tree.map(lambda d: seed * d, gradient),))

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import msmp_bayes as mb
-from tests.benchmarks.kernel import best_times
-from tests.shared import workload
+from tests.benchmarks.cases import best_times
+from tests.benchmarks.workloads import workload
 
 
 def distinct_histories(data):
@@ -17,11 +17,12 @@ def distinct_histories(data):
 
 
 def main():
-    data, plain, spec = workload("salamanders")
+    salamanders = workload("salamanders")
+    data, plain = salamanders.data, salamanders.parameters
     by_age = replace(plain, retention=plain.retention[:, :, :1] * 0.97 ** np.arange(max(data.occasions) - 1)[:, None])
     print(f"{'retention':10} {'animals':>9} {'us':>9} {'growth':>7} {'of distinct histories':>22}")
     for name, parameters in (("no ages", plain), ("by age", by_age)):
-        sizes = [round(spec["N"]) * times for times in (1, 10, 100)]
+        sizes = [salamanders.N * times for times in (1, 10, 100)]
         studies = [mb.simulate(parameters, data.design, N, random_seed=1).data for N in sizes]
         times = best_times(*(partial(mb.Likelihood(*pair).value_and_grad, parameters) for pair in zip(studies, sizes)))
         distinct = [distinct_histories(study) for study in studies]

@@ -1,6 +1,7 @@
 """The wait for the first draw, the work after sampling, and the memory for a million animals."""
 
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -10,7 +11,7 @@ import numpy as np
 
 import msmp_bayes as mb
 from tests.benchmarks import cases
-from tests.shared import workload
+from tests.benchmarks.workloads import salamanders, workload
 
 
 def imports():
@@ -49,27 +50,44 @@ def after_sampling(name):
 
 
 def million():
-    import resource
-
-    data, parameters, _ = workload("salamanders")
-    data = mb.simulate(parameters, data.design, 1_000_000, random_seed=1).data
+    data = salamanders(1_000_000).data
     fit = mb.sample(mb.stopover_model(data, capture="~ period"), random_seed=1, progressbar=False)
     mb.abundance(fit)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1 if sys.platform == "darwin" else 1e-3) / 1e9
-    return data.animals, peak, fit.attrs["max_rhat"]
+    return data.animals, cases.peak_gigabytes(), fit.attrs["max_rhat"]
 
 
-def main():
-    def run(*arguments, env=None):
-        return cases.in_process("waiting", *arguments, env=env)
+def run(*arguments, env=None):
+    return cases.in_process("waiting", *arguments, env=env)
 
+
+def small_fits():
+    """The whole of `msmp fit --no-report` on the hares, each time with a formula that it has not met."""
+    with tempfile.TemporaryDirectory() as folder:
+        hares = Path(folder) / "hares.csv"
+        mb.write_captures(workload("hares").data, hares)
+        command = [sys.executable, "-m", "msmp_bayes", "fit", hares, "--seed", "1", "--no-report", "--overwrite"]
+        for capture in ("~ 1", "~ occasion", "~ k", "~ k + I(k**2)"):
+            before, start = run("imports")[0], time.perf_counter()
+            subprocess.run([*command, "--capture", capture, "--out", f"{folder}/fit"], check=True, capture_output=True)
+            seconds, unit = time.perf_counter() - start, (before + run("imports")[0]) / 2
+            print(
+                f"hares, {capture}: {seconds:.1f} s, {seconds / unit:.2f} times the imports ({unit:.1f} s)", flush=True
+            )
+
+
+def first_draws():
     with tempfile.TemporaryDirectory() as folder:
         env = os.environ | {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
         for title, capture in (("every cache empty", "~ state"), ("new formulas", "~ period + state")):
             before, (wait, _), after = run("imports")[0], run("first_draw", capture, env=env), run("imports")[0]
             unit = (before + after) / 2
             print(f"first draw, {title}: {wait:.1f} s, {wait / unit:.1f} times the imports ({unit:.1f} s)", flush=True)
+
+
+def main():
     mb.example_fit()  # fills the caches
+    small_fits()
+    first_draws()
     for name in cases.CHOICES:
         nuts, rest = run("after_sampling", name)[1]
         print(f"after sampling, {name}: {rest:.1f} s, {rest / nuts:.2f} of the sampling ({nuts:.1f} s)", flush=True)

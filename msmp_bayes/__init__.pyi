@@ -60,7 +60,7 @@ from .results.tables import stopover_duration as stopover_duration
 from .results.trend import trend as trend
 from .studies.calibration import Calibration as Calibration
 from .studies.calibration import calibrate as calibrate
-from .studies.examples import example_files as example_files
+from .studies.example_sheets import example_files as example_files
 from .studies.examples import example_fit as example_fit
 from .studies.examples import example_study as example_study
 from .studies.simulation import SimulationStudy as SimulationStudy

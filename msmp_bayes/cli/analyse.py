@@ -28,6 +28,12 @@ def _analyse_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.Da
     return mb.analyse(data, cores=1, random_seed=seed, progressbar=False, **given(arguments, "draws", "chains"))
 
 
+def analysed(data: Captures, random_seed: int | None, draws: int | None = None, chains: int = 4) -> "xr.DataTree":
+    """The findings are printed below the table, and the verdict speaks for the warnings. Progress goes to stderr."""
+    with warnings.catch_warnings(action="ignore", category=FitWarning), redirect_stdout(io.StringIO()):
+        return mb.analyse(data, draws=draws, chains=chains, random_seed=random_seed)
+
+
 def run(arguments: Namespace) -> None:
     if arguments.each:
         run_each(arguments, _read, partial(_analyse_silently, arguments))
@@ -38,8 +44,6 @@ def run(arguments: Namespace) -> None:
     prepare_folder(arguments.out, arguments.overwrite)
     size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
     print(f"Fitting the flexible model to {size}. This can take several minutes.", flush=True)
-    # The findings are printed below the table, and the verdict speaks for the warnings. Progress goes to stderr.
-    with warnings.catch_warnings(action="ignore", category=FitWarning), redirect_stdout(io.StringIO()):
-        fit = mb.analyse(data, random_seed=arguments.seed, **given(arguments, "draws", "chains"))
+    fit = analysed(data, arguments.seed, **given(arguments, "draws", "chains"))
     print_result(fit)
     write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report)

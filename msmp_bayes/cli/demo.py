@@ -4,21 +4,33 @@ from argparse import Namespace
 from pathlib import Path
 
 import msmp_bayes as mb
+from msmp_bayes.cli.analyse import analysed
 from msmp_bayes.cli.output import prepare_folder, write_results
 from msmp_bayes.cli.printing import print_result
 
 _FOLDER = Path("msmp_demo")
 _MARK = "SIMULATED.txt"
 _NOTE = "These results come from simulated data. Each run of msmp demo replaces them.\n"
+_OPENING = """\
+These data are simulated, so the true numbers are known. They are as untidy as real ones: animals skip years,
+pass through and differ in catchability, and some nights are better than others.
+The flexible model of msmp analyse allows for all that. The simple model does not.
+"""
 
 
 def run(arguments: Namespace) -> None:
     out = arguments.out or _FOLDER
     overwrite = arguments.overwrite or (arguments.out is None and (out / _MARK).exists())
     prepare_folder(out, overwrite)
-    truth = mb.example_study()
-    model = mb.stopover_model(truth.data, capture="~ state")
-    print(f"These data are simulated, so the true numbers are known.\n\n{model}\n", flush=True)
-    fit = mb.sample(model, random_seed=1)
+    from msmp_bayes.results.plots import simple_abundance  # slow to import, so only once the folder has passed
+
+    truth = mb.example_study("untidy")
+    print(_OPENING, flush=True)
+    fit = analysed(truth.data, random_seed=1)
     print_result(fit, truth=[*truth.abundance, truth.N])
+    for name, table in {"flexible": mb.abundance(fit), "simple": simple_abundance(fit)}.items():
+        periods = table.iloc[:-1]
+        held = (periods["lower"] <= truth.abundance) & (truth.abundance <= periods["upper"])
+        print(f"The {name} model's 95% interval holds the truth in {held.sum()} of {len(held)} years.")
+    print(flush=True)
     write_results(fit, out, overwrite, notes=None if arguments.out else {_MARK: _NOTE})

@@ -1,10 +1,7 @@
 """Simulated studies to try things on."""
 
-import os
 from collections.abc import Sequence
 from functools import cache
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -38,6 +35,29 @@ def _ponds() -> Simulation:
     return simulate(
         parameters, Design([8] * 5, states=["old pond", "new pond"], periods=range(2021, 2026)), 400, random_seed=1
     )
+
+
+def _untidy() -> Simulation:
+    """A declining population, with most of what the simple model leaves out."""
+    years, weeks, rng = 6, 8, np.random.default_rng(1)
+    weather = rng.normal(0, 0.6, (years, weeks))
+    boldness, pond = np.array([-0.35, 0.35]), np.array([-0.7, -0.2])
+    capture = expit(boldness[:, None, None, None] + weather[:, :, None] + pond)
+    arrival = _rising(-2.5, 1, [weeks] * years) * rng.lognormal(0, 0.5, (years, weeks))
+    parameters = Parameters(
+        recruitment=[0.38, 0.16, 0.14, 0.12, 0.1, 0.1],
+        survival=0.75,
+        arrival=arrival / arrival.sum(1, keepdims=True),
+        retention=np.array([0.9, 0.85, 0.7, 0.5])[None, None, :, None],
+        initial_state=[0.6, 0.4],
+        transition=[[0.85, 0.15], [0.2, 0.8]],
+        capture=xr.DataArray(capture, dims=["mixture", "period", "occasion", "state"]),
+        class_weights=[0.5, 0.5],
+        emigration=0.3,
+        transients=0.15,
+    )
+    design = Design([weeks] * years, states=["old pond", "new pond"], periods=range(2020, 2020 + years))
+    return simulate(parameters, design, 800, random_seed=1)
 
 
 def _paper() -> Simulation:
@@ -79,16 +99,18 @@ def example_study(name: str = "ponds") -> Simulation:
 
     Parameters
     ----------
-    name : {"ponds", "paper", "newts"}
-        Five years of eight occasions at two ponds; section 3 of the paper with N = 1000; or the design of the
-        paper's newt study, whose real data are not public.
+    name : {"ponds", "untidy", "paper", "newts"}
+        `ponds` has five years of eight occasions at two ponds, and follows the simple model. `untidy` is the study of
+        `msmp demo`: animals skip years, pass through, arrive in pulses and differ in catchability, and capture varies
+        by night. `paper` is section 3 of the paper with N = 1000. `newts` has the design of the paper's newt study,
+        whose real data are not public.
 
     Examples
     --------
     >>> example_study("newts").data.periods[-1]
     2013
     """
-    studies = {"ponds": _ponds, "paper": _paper, "newts": _newts}
+    studies = {"ponds": _ponds, "untidy": _untidy, "paper": _paper, "newts": _newts}
     if name not in studies:
         raise InputError(f"There is no example {name!r}. Choose from {listing(studies)}.")
     return studies[name]()
@@ -103,7 +125,7 @@ def _fitted() -> xr.DataTree:
 
 
 def example_fit() -> xr.DataTree:
-    """Return the fit of `msmp demo`, on simulated data. The first call samples it.
+    """Return a fit of the simple model to the simulated `ponds` study. The first call samples it.
 
     Examples
     --------
@@ -111,30 +133,3 @@ def example_fit() -> xr.DataTree:
     ('chain', 'draw', 'state')
     """
     return _fitted().copy(deep=True)
-
-
-def example_files(folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Write the `ponds` study as a field team would keep it, slips included. The data are simulated.
-
-    A file of the same name is never replaced: if it differs, that is an error.
-
-    Returns
-    -------
-    list of Path
-        `simulated_captures.csv` and `simulated_surveys.csv` in the folder.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> [path.name for path in example_files(tempfile.mkdtemp())]
-    ['simulated_captures.csv', 'simulated_surveys.csv']
-    """
-    paths = [Path(folder) / f"simulated_{name}.csv" for name in ("captures", "surveys")]
-    contents = {path: (files(__package__) / path.name).read_bytes() for path in paths}
-    for path, content in contents.items():
-        if path.exists() and path.read_bytes() != content:
-            raise InputError(f"{path} exists, and differs from the example. Move it, or choose another folder.")
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for path, content in contents.items():
-        path.write_bytes(content)
-    return paths

@@ -6,13 +6,6 @@ import pytest
 from msmp_bayes.cli import main
 
 
-def test_the_demo_prints_the_truth_beside_the_estimates(tmp_path, capsys):
-    assert main(["demo", "--out", str(tmp_path)]) == 0
-    text = capsys.readouterr().out
-    assert "simulated" in text and "truth" in text and "WARNING" not in text
-    assert (tmp_path / "abundance.png").stat().st_size > 5000
-
-
 @pytest.mark.parametrize(
     "flags, message",
     [

@@ -31,6 +31,9 @@ def test_the_models_in_the_reference_sample(tmp_path):
     assert int(re.search(r"sampled (\d+) more", printed)[1]) >= 10
 
 
-def test_the_demo_prints_no_warning_and_no_path(tmp_path):
+def test_the_demo_sets_both_models_beside_the_truth_and_prints_no_warning_and_no_path(tmp_path):
     printed = run(tmp_path, "-m", "msmp_bayes", "demo")
-    assert "truth" in printed and "warning" not in printed.lower() and not noise(printed)
+    assert "simulated" in printed and "warning" not in printed.lower() and not noise(printed)
+    flexible, simple = map(int, re.findall(r"holds the truth in (\d) of 6", printed))
+    assert flexible >= 4 and simple <= 3
+    assert (tmp_path / "msmp_demo/report.html").stat().st_size > 50_000

@@ -1,4 +1,4 @@
-"""Install the package in new environments, and run `msmp demo` in each.
+"""Install the package in new environments, and run `msmp demo` and `msmp analyse` in each.
 
 make installs PYTHONS="python3.12 python3.13" CASES="wheel lowest"
 
@@ -111,6 +111,9 @@ def try_out(folder, case):
     printed = run_installed(folder, "msmp", "demo")
     assert "truth" in printed and "warning" not in printed.lower() and not noise(printed), printed
     run_installed(folder, "python", "-c", SHIPPED)
+    (folder / "hares.csv").write_text("ch,freq\n1100,9\n0110,8\n1111,6\n0100,12\n1011,5\n0001,7\n")
+    run_installed(folder, "msmp", "analyse", "hares.csv", "--occasions", "one", "--seed", "1", "--out", "hares")
+    assert (folder / "hares/report.html").exists()
     if case == "lowest":
         printed = run_installed(folder, "python", "-c", ANALYSIS)
         assert not noise(re.sub(r".*FitWarning.*", "", printed)), printed

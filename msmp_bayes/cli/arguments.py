@@ -233,7 +233,7 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    demo = command("demo", "Fit simulated data, and print the estimates beside the truth.")
+    demo = command("demo", "Analyse simulated data, and print the estimates beside the truth.")
     _add_out(demo, required=False)
 
     command("setup", "Check this installation, and compile now what every fit needs.")
@@ -268,6 +268,14 @@ def make_parser() -> argparse.ArgumentParser:
     tables.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
     tables.add_argument("--group", metavar="LABEL", help="of this group only")
     _add_out(tables, required=True)
+
+    draws = command("draws", "Write the posterior draws of a saved fit as a plain table, for R or a spreadsheet.")
+    draws.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+    draws.add_argument(
+        "names", nargs="*", metavar="NAME", help="such as survival; by default all the counts of animals"
+    )
+    draws.add_argument("--out", type=Path, required=True, metavar="FILE", help="a CSV file with a row for each draw")
+    draws.add_argument("--overwrite", action="store_true", help="replace an earlier file")
 
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")

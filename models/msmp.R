@@ -1,0 +1,75 @@
+# msmp_bayes from R. It runs the msmp command, and needs no R package. See docs/r.md.
+#
+#   source("msmp.R")
+#   fit <- msmp_analyse(birds, time.intervals = c(0, 0, 1, 0, 0), out = "birds")
+
+# data            A data frame as RMark takes it: `ch` as text, and perhaps `freq` and covariates.
+# time.intervals  As in RMark: 0 within a period. Or give `occasions`: "one", "each", or the number in each period.
+# groups          Columns whose values each get their own abundance.
+# out             The folder for the report and the saved fit.
+# parameters      Names such as "survival", whose draws are wanted beside those of the counts.
+# flags           Any further flags of the command, such as c("--seed", "1").
+# command         "analyse" for the flexible model, or "fit" for a model that `flags` describe.
+# program         Where msmp is, if it is not on R's PATH.
+#
+# Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
+# With groups it also has `abundance_by_group`.
+msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = tempfile("msmp"),
+                         parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp")) {
+  if (!is.data.frame(data) || !"ch" %in% names(data)) stop("`data` must be a data frame with a column `ch`.")
+  if (!is.character(data$ch) && !is.factor(data$ch)) {
+    stop("`ch` must be text: as numbers, histories lose their leading zeros. ",
+         "Read the file with colClasses = c(ch = \"character\").")
+  }
+  if (!nzchar(Sys.which(program))) {
+    stop("R cannot find '", program, "'. Give its full path as `program`, or in the variable MSMP.")
+  }
+  scratch <- tempfile("msmp")
+  dir.create(scratch)
+  on.exit(unlink(scratch, recursive = TRUE))
+  captures <- file.path(scratch, "captures.csv")
+  utils::write.csv(data, captures, row.names = FALSE, na = "", fileEncoding = "UTF-8")
+
+  out <- path.expand(out)
+  design <- c(msmp_flag("--time-intervals", time.intervals), msmp_flag("--occasions", occasions))
+  printed <- msmp_run(program, c(command, captures, design, msmp_flag("--group-by", groups), "--out", out, flags))
+  writeLines(printed)
+  verdict <- grep("^(WARNING|Verdict): ", printed, value = TRUE)
+  if (any(startsWith(verdict, "WARNING"))) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
+
+  result <- list(verdict = verdict, report = file.path(out, "report.html"))
+  for (name in c("abundance", "abundance_by_group", "parameters")) {
+    path <- file.path(out, paste0(name, ".csv"))
+    if (file.exists(path)) result[[name]] <- msmp_table(path)
+  }
+  if (file.exists(file.path(out, "posterior.nc"))) {
+    draws <- file.path(scratch, "draws.csv")
+    counts <- if (file.exists(file.path(out, "abundance.csv"))) msmp_draws(program, out, NULL, draws)
+    named <- if (length(parameters)) msmp_draws(program, out, parameters, draws)
+    result$draws <- if (is.null(counts)) named else cbind(counts, named[setdiff(names(named), names(counts))])
+  }
+  result
+}
+
+msmp_flag <- function(flag, values) if (length(values)) c(flag, paste(values, collapse = ","))
+
+# Returns what the command printed. Its progress, warnings and errors go straight to the console.
+msmp_run <- function(program, words) {
+  printed <- suppressWarnings(system2(program, shQuote(words), stdout = TRUE))
+  if (!is.null(attr(printed, "status"))) stop("msmp stopped. Its message is above.", call. = FALSE)
+  printed
+}
+
+msmp_draws <- function(program, out, names, path) {
+  msmp_run(program, c("draws", out, names, "--out", path, "--overwrite"))
+  msmp_table(path)
+}
+
+# Labels stay text, so that a group called F does not become FALSE.
+msmp_table <- function(path) {
+  table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
+  names(table)[1] <- sub("^\ufeff", "", names(table)[1])
+  is_label <- names(table) %in% c("period", "group", "parameter")
+  table[!is_label] <- lapply(table[!is_label], as.numeric)
+  table
+}

@@ -1,0 +1,58 @@
+"""The R on docs/r.md, with real R."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import msmp_bayes as mb
+from tests.examples.notebooks import ROOT
+
+pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+
+
+def run_r(folder, program):
+    shutil.copy(ROOT / "models/msmp.R", folder)
+    (folder / "program.R").write_text(program, "utf-8")
+    env = os.environ | {"MSMP": str(Path(sys.executable).with_name("msmp"))}
+    return subprocess.run(["Rscript", "program.R"], cwd=folder, env=env, capture_output=True, text=True)
+
+
+def test_the_page_gives_the_numbers_of_the_saved_fit(tmp_path):
+    blocks = re.findall(r"^```r\n(.*?)^```", (ROOT / "docs/r.md").read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    keep = (
+        'write.csv(fit$draws, "draws.csv"); write.csv(fit$abundance_by_group, "groups.csv"); cat("rows", nrow(birds))'
+    )
+    done = run_r(tmp_path, "\n".join([*blocks, keep]))
+    assert done.returncode == 0, done.stderr
+    fit, draws, groups = mb.load(tmp_path / "birds"), *(pd.read_csv(tmp_path / f"{n}.csv") for n in ("draws", "groups"))
+    assert f"rows {mb.captures_of(fit).animals}" in done.stdout and mb.captures_of(fit).occasions == (4, 4, 4)
+    assert draws["abundance[2]"].tolist() == fit.posterior["abundance"].sel(period=2).to_numpy().ravel().tolist()
+    assert groups[groups["group"] == "F"]["estimate"].tolist() == mb.abundance(fit, group="F")["estimate"].tolist()
+    assert draws.filter(like="survival").shape[1]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("data.frame(ch = c(101, 11))", "must be text"),
+        ('data.frame(ch = c("101", "011")), occasions = c(2, 2)', "adds up to 4"),
+        ('data.frame(ch = "101"), program = "no such program"', "cannot find"),
+    ],
+)
+def test_bad_input_stops_r_with_its_cause(tmp_path, call, message):
+    done = run_r(tmp_path, f'source("msmp.R"); msmp_analyse({call})')
+    assert done.returncode and message in done.stderr
+
+
+def test_a_fit_that_cannot_be_trusted_is_a_warning_in_r(tmp_path):
+    data = 'data.frame(ch = c("110", "011", "111"), freq = c(9, 8, 20))'
+    flags = 'c("--model", "closed", "--draws", "10", "--seed", "1", "--no-report")'
+    call = f'msmp_analyse({data}, occasions = "one", command = "fit", flags = {flags})'
+    done = run_r(tmp_path, f'source("msmp.R"); tryCatch({call}, warning = function(w) quit(status = 7))')
+    assert done.returncode == 7, done.stderr

@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test lint bounds examples generated installs pairs validate bench
+.PHONY: demo test lint bounds site examples generated installs pairs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
@@ -19,7 +19,12 @@ lint: $(VENV)/.dev
 bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n 2 tests/likelihood tests/population
 
-examples: $(VENV)/.dev
+site: $(VENV)/.dev
+	rm -rf out/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir out/site/.doctrees . out/site
+	@echo "Open out/site/index.html"
+
+examples: site
 	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py
 
 generated: $(VENV)/.dev

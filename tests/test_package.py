@@ -23,8 +23,10 @@ def test_the_public_interface_is_the_pinned_one():
     assert not present - pinned, "if these are worth keeping for ever, pin them with `python -m tests.interface`"
 
 
-def test_the_api_reference_is_current():
-    assert interface.REFERENCE.read_text("utf-8") == interface.reference(), "run `python -m tests.interface`"
+def test_the_reference_lists_every_public_name_and_each_has_a_docstring():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs/api.rst").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(mb.__all__)
+    assert not [name for name, thing in interface.everything() if not inspect.getdoc(thing)]
 
 
 def test_ci_tests_a_version_of_each_dependency_at_or_above_its_lower_bound():
@@ -50,17 +52,18 @@ def test_a_missing_extra_gives_the_install_line(monkeypatch):
         mb.bootstrap(mb.closed(mb.Captures.from_histories(["110", "011"], [3], freq=[9, 8])), executor="tcp://")
 
 
-def test_the_example_files_hold_the_example_study_and_replace_nothing(tmp_path):
-    captures, surveys = mb.example_files(tmp_path)
+@pytest.mark.parametrize("study", ["ponds", "untidy"])
+def test_the_example_files_hold_the_example_study_and_replace_nothing(tmp_path, study):
+    captures, surveys = mb.example_files(tmp_path, study=study)
     with pytest.warns(mb.DataWarning):
         data = mb.read_captures(captures, surveys=surveys, merge_similar=True, states=["old pond", "new pond"])
-    truth = mb.example_study().data
+    truth = mb.example_study(study).data
     assert (data.periods, data.occasions) == (truth.periods, truth.occasions)
     assert sorted(data.histories.tolist()) == sorted(np.repeat(truth.histories, truth.freq.astype(int), 0).tolist())
-    assert mb.example_files(tmp_path) == [captures, surveys]
+    assert mb.example_files(tmp_path, study=study) == [captures, surveys]
     surveys.write_text("mine")
     with pytest.raises(mb.InputError, match="differs"):
-        mb.example_files(tmp_path)
+        mb.example_files(tmp_path, study=study)
     assert surveys.read_text() == "mine"
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 jax.config.update("jax_enable_x64", True)
+MANY_STATES = 10  # above this, repeating each step in reverse is faster than keeping its results
 
 
 def arrays_of(parameters, data):
@@ -25,8 +26,9 @@ def _steps(entering, first_state, staying, moving):
     K, (_, A, G) = len(entering), staying.shape
     now = entering / jnp.flip(jnp.cumsum(jnp.flip(entering)))
     staying = jnp.pad(staying, [(1, 0), (0, 0), (0, 0)]).reshape(K, A * G, 1)
-    ageing = np.eye(A)[np.minimum(np.arange(A) + 1, A - 1)]
-    onward = (ageing[:, None, :, None] * moving[None, :, None, :]).reshape(A * G, A * G)
+    age, state = np.divmod(np.arange(A * G), G)
+    of_state = np.eye(G)[state]
+    onward = of_state @ moving @ of_state.T * (np.minimum(age + 1, A - 1)[:, None] == age)
     newcomer = jnp.pad(first_state, (0, A * G - G + 1))
     waiting = jnp.concatenate([1 - now[:, None], now[:, None] * newcomer], 1)
     present = jnp.concatenate([jnp.zeros_like(staying), staying * onward, 1 - staying], 2)
@@ -45,10 +47,11 @@ def _log_probabilities(steps, emissions, histories):
         matrix, emission, codes = of_step
         forward = forward @ matrix * emission[codes]
         scale = forward.sum(1)
-        return forward * (1 / scale)[:, None], scale
+        return forward / scale[:, None], scale
 
     waiting = np.tile(np.eye(steps.shape[-1])[0], (len(histories), 1))
-    _, scales = jax.lax.scan(advance, waiting, (steps, emissions, histories.T))
+    step = jax.checkpoint(advance, prevent_cse=False) if steps.shape[-1] > MANY_STATES else advance
+    _, scales = jax.lax.scan(step, waiting, (steps, emissions, histories.T))
     return jnp.log(scales).sum(0)
 
 

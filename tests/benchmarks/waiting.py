@@ -65,7 +65,8 @@ def small_fits():
     with tempfile.TemporaryDirectory() as folder:
         hares = Path(folder) / "hares.csv"
         mb.write_captures(workload("hares").data, hares)
-        command = [sys.executable, "-m", "msmp_bayes", "fit", hares, "--seed", "1", "--no-report", "--overwrite"]
+        command = [sys.executable, "-m", "msmp_bayes", "fit", hares, "--occasions", "one", "--seed", "1"]
+        command += ["--no-report", "--overwrite"]
         for capture in ("~ 1", "~ occasion", "~ k", "~ k + I(k**2)"):
             before, start = run("imports")[0], time.perf_counter()
             subprocess.run([*command, "--capture", capture, "--out", f"{folder}/fit"], check=True, capture_output=True)

@@ -19,9 +19,9 @@ def salamanders(N=4500):
         recruitment=[0.35, 0.15, 0.1, 0.15, 0.1, 0.15],
         survival=0.7,
         arrival=arrival / arrival.sum(1, keepdims=True),
-        retention=np.linspace(0.85, 0.65, len(k) - 1)[None, :, None, None],
+        retention=np.linspace(0.75, 0.55, len(k) - 1)[None, :, None, None],
         initial_state=np.arange(4, 4 + PONDS) / np.arange(4, 4 + PONDS).sum(),
-        transition=0.85 * np.eye(PONDS) + 0.15 / PONDS,
+        transition=0.98 * np.eye(PONDS) + 0.02 / PONDS,
         capture=np.linspace(0.3, 0.6, PONDS)[None, None, None],
     )
     return mb.simulate(parameters, SALAMANDER_NIGHTS, N, random_seed=1)

@@ -120,8 +120,13 @@ def test_a_study_finds_no_bias_and_counts_its_failures():
     assert len(study.failures) + study.summary["fits"].iloc[0] == 30
 
 
-def test_a_bayesian_study_compiles_once_and_swaps_data(monkeypatch):
+@pytest.mark.parametrize("own_prior", [False, True])
+def test_a_bayesian_study_swaps_data_and_compiles_only_a_graph_of_its_own_once(monkeypatch, own_prior):
     import nutpie
+    import pymc as pm
+
+    def model(data):
+        return robust(data, survival=mb.Formula("~ 1", prior=pm.Normal.dist(0, 2) if own_prior else None))
 
     compile_model, compiled = nutpie.compile_pymc_model, []
     monkeypatch.setattr(
@@ -129,11 +134,11 @@ def test_a_bayesian_study_compiles_once_and_swaps_data(monkeypatch):
     )
     bayes, mle = (
         mb.simulation_study(
-            GUESS, [3, 3, 3], 2000, models=robust, replicates=4, method=method, executor=0, **QUIET
+            GUESS, [3, 3, 3], 2000, models=models, replicates=4, method=method, executor=0, **QUIET
         ).estimates["model"]
-        for method in ("bayes", "mle")
+        for method, models in {"bayes": model, "mle": robust}.items()
     )
-    assert len(compiled) == 1
+    assert len(compiled) == own_prior
     np.testing.assert_allclose(bayes["capture"][:, 0], mle["capture"][:, 0], atol=0.002)
     assert np.ptp(mle["capture"][:, 0].to_numpy()) > 0.004
 

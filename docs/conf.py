@@ -1,5 +1,6 @@
 """How `make site` builds the manual. Its source is the project's folder, so links work there and in the site alike."""
 
+import logging
 import shutil
 from pathlib import Path
 
@@ -27,6 +28,9 @@ CONTENTS = {
     ],
     "Reference": ["docs/commands", "docs/api", "docs/architecture"],
 }
+
+for chatty in ("arviz", "pytensor"):
+    logging.getLogger(chatty).setLevel(logging.WARNING)
 
 project, release = "msmp_bayes", msmp_bayes.__version__
 root_doc = "README"

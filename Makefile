@@ -2,13 +2,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test lint bounds site examples generated installs pairs validate bench
+.PHONY: demo test slow lint bounds site examples generated installs pairs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
+
+slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -67,6 +67,7 @@ def test_the_example_files_hold_the_example_study_and_replace_nothing(tmp_path, 
     assert surveys.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_setup_check(capsys):
     assert main(["setup"]) == 0
     assert capsys.readouterr().out.count("\nok ") == 4

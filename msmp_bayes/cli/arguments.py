@@ -137,11 +137,11 @@ def _add_file_format(parser: argparse.ArgumentParser) -> None:
     add("--blank-is-zero", action="store_true", help="an empty cell means not caught")
     add("--inp-groups", type=_count_or_words, metavar="N", help="the number of groups in a .inp file, or their names")
     add("--inp-covariates", type=_words, metavar="A,B", help="the names of its covariates")
-    add("--sheet", metavar="NAME")
-    add("--surveys-sheet", metavar="NAME")
-    add("--encoding", metavar="NAME")
-    add("--delimiter", metavar="CHAR")
-    add("--decimal", metavar="CHAR")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that has the captures")
+    add("--surveys-sheet", metavar="NAME", help="the sheet that has the surveys")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
+    add("--delimiter", metavar="CHAR", help="what separates the cells, if it is not recognised")
+    add("--decimal", metavar="CHAR", help="the decimal mark: a point or a comma")
 
 
 def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:

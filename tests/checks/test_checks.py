@@ -150,6 +150,7 @@ def test_the_rank_test_has_its_level_and_sees_a_narrow_posterior():
     assert judge(pd.DataFrame({"narrow": narrow}), {}).table["flagged"].item()
 
 
+@pytest.mark.slow
 def test_calibration_passes_and_fails_with_a_fault_in_the_missed_animals():
     data, options = (
         mb.Captures.from_histories(["100"], [3]),
@@ -160,6 +161,7 @@ def test_calibration_passes_and_fails_with_a_fault_in_the_missed_animals():
     assert faulty.table.loc["N", "flagged"] and not faulty.table["flagged"].iloc[-1] and "NOT uniform" in repr(faulty)
 
 
+@pytest.mark.slow
 def test_the_calibration_command(tmp_path):
     assert main(["calibrate", "--replicates", "2", "--N", "DiscreteUniform(40, 200)", "--out", str(tmp_path)]) == 0
     assert len(pd.read_csv(tmp_path / "ranks.csv")) == 2 and (tmp_path / "calibration.png").exists()

@@ -1,5 +1,7 @@
 """NUMBA_BOUNDSCHECK=1 turns every reach outside an array into an IndexError."""
 
+import pytest
+
 from tests.compiling.probes import GRAPH, START, copy_package, reported, start
 
 INDEX, PART, NESTED_PART, TAKE, MEASURE, SHAPED = range(6)
@@ -12,6 +14,7 @@ report(graph=lambda: function([0.0, 2.0]), **calls)
 """
 
 
+@pytest.mark.slow
 def test_the_two_modes_share_a_cache_folder_and_never_answer_for_each_other(tmp_path):
     package, unchecked = copy_package(tmp_path), START + GRAPH + PROGRAM.format([(INDEX, 2)])
     past_the_view = {"graph": 1, str((INDEX, 2)): 1}  # the next number of the block

@@ -41,6 +41,7 @@ def make_read_only(package):
     (package / "likelihood/kernel/__pycache__").touch()  # a file in the cache's place stops even the superuser
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_share_one_cache_from_a_read_only_install(install):
     make_read_only(install)
     together = [outcome(process) for process in [start(install, DIRECT) for _ in range(3)]]
@@ -55,6 +56,7 @@ def test_it_works_where_no_cache_can_be_written(install):
     assert outcome(start(install, DIRECT)) == (14, True)
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_a_callee_alone_is_never_answered_from_the_old_cache(install):
     """Another process compiles the kernel each time, though there is a Path on sys.path."""
     assert outcome(start(install, WITH_A_HELPER)) == (14, True)
@@ -63,6 +65,7 @@ def test_an_upgrade_of_a_callee_alone_is_never_answered_from_the_old_cache(insta
     assert outcome(start(install, DIRECT)) == (210, False)
 
 
+@pytest.mark.slow
 def test_processes_fill_the_empty_caches_at_once_and_damaged_files_are_compiled_again(install):
     assert [outcome(process)[0] for process in [start(install, IN_A_GRAPH) for _ in range(2)]] == [14, 14]
     files = sorted(install.parent.rglob("*.nb[ic]"))

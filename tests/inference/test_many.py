@@ -48,6 +48,7 @@ def test_results_do_not_depend_on_the_executor(model, serial, make):
     xr.testing.assert_equal(mb.bootstrap(model, 200, executor=make(), **QUIET), serial)
 
 
+@pytest.mark.slow
 def test_dask_survives_the_death_of_a_worker(model, serial, tmp_path):
     checkpoint, killed_at = tmp_path / "kept", []
     options = {
@@ -121,6 +122,7 @@ def test_a_study_finds_no_bias_and_counts_its_failures():
 
 
 @pytest.mark.parametrize("own_prior", [False, True])
+@pytest.mark.slow
 def test_a_bayesian_study_swaps_data_and_compiles_only_a_graph_of_its_own_once(monkeypatch, own_prior):
     import nutpie
     import pymc as pm

@@ -4,6 +4,8 @@ inputs, if they got through, could corrupt its memory."""
 import subprocess
 import sys
 
+import pytest
+
 START = """
 import numpy as np, pymc as pm, xarray as xr, msmp_bayes as mb
 from tests.random_studies import small_data
@@ -59,6 +61,7 @@ def outcomes(program):
     return dict(line.split(" ", 1) for line in run.stdout.splitlines())
 
 
+@pytest.mark.slow
 def test_abundance_is_added_only_under_the_model_that_was_sampled():
     found = outcomes(OTHER_MODELS)
     assert found.pop("same") == "passed"

@@ -197,6 +197,7 @@ def test_fixing_coefficients_that_have_a_prior_of_the_users_own(fix):
     np.testing.assert_allclose(view.model.parameters["capture"].of(view.values()), expit(1))
 
 
+@pytest.mark.slow
 def test_the_posterior_is_that_of_the_fixed_value_in_tables_files_and_the_report(tmp_path):
     given = {"recruitment": [0.6, 0.4], "arrival": "~ 1", "retention": 0.8, "N": mb.Poisson(150)}
     done = pm.do(mb.stopover_model(UNEVEN, **given), {"capture": 0.3})

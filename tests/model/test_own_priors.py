@@ -15,6 +15,7 @@ from tests.model.test_pymc import DATA, FIXED, density
 from tests.model.test_submodels import prior_draws
 
 
+@pytest.mark.slow
 def test_both_samplers_find_the_posterior_under_an_unnamed_distribution():
     model, grid = mb.closed(CLOSED, capture=mb.Formula(prior=pm.Normal.dist(1, 0.3))), np.linspace(-2, 2, 81)
     likelihood = mb.Likelihood(CLOSED, DEFAULT_PRIOR)

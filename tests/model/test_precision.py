@@ -31,6 +31,7 @@ def test_a_model_with_random_terms_gives_the_very_same_draws():
     assert found["posterior"].equals(fitted()["posterior"])
 
 
+@pytest.mark.slow
 def test_a_prior_of_ones_own_gives_the_posterior_in_closed_form(tmp_path):
     with single():
         model = mb.cjs(RECAPTURES, survival=1, capture=mb.Formula("~ 1", prior=pm.Logistic.dist(0, 1)))

@@ -117,6 +117,7 @@ def joint():
         return model, mb.sample(model, 1500, chains=2, cores=1, restarts=1, random_seed=1, progressbar=False)
 
 
+@pytest.mark.slow
 def test_the_posterior_under_a_shared_prior_is_that_of_quadrature(joint):
     grid = np.linspace(-2, 1.5, 71)
     north, south = mb.Likelihood(CLOSED, mb.DiscreteUniform(0, 120)), mb.Likelihood(UNEVEN, N)
@@ -130,6 +131,7 @@ def test_the_posterior_under_a_shared_prior_is_that_of_quadrature(joint):
         assert joint[1][name]["posterior"]["capture"].mean() == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_tables_take_one_submodel(joint):
     _, fit = joint
     assert mb.abundance(fit["north"]).loc["total", "caught"] == CLOSED.animals
@@ -144,6 +146,7 @@ def test_the_tables_take_one_submodel(joint):
             function(fit)
 
 
+@pytest.mark.slow
 def test_the_whole_and_a_part_are_saved_and_reported(joint, tmp_path):
     model, fit = joint
     mb.save(fit, tmp_path / "whole.nc")

@@ -14,6 +14,7 @@ STARTS = [
 
 
 @pytest.mark.parametrize("pair", STARTS, ids=str)
+@pytest.mark.slow
 def test_a_case_is_fitted_saved_loaded_and_reported(pair, tmp_path):
     case = dict(grown(pair, set(PAIRS), set(), random.Random(1)))
     assert len(case) > len(pair)

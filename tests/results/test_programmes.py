@@ -70,6 +70,7 @@ def test_a_large_programme_gives_back_its_truth_by_maximum_likelihood():
 
 
 @pytest.mark.parametrize("study", [monitored, scanned])
+@pytest.mark.slow
 def test_a_posterior_is_saved_checked_and_reported(study, tmp_path):
     truth, quantity = study(), "abundance" if study is monitored else "population"
     mb.save(fit := quickly(mb.stopover_model(truth.data, emigration="~ 1")), tmp_path / "fit.nc")

@@ -77,8 +77,11 @@ def rich_models():
         if data is not None:
             models = {name: mb.stopover_model(data, **choices) for name, choices in HIDDEN_CLASSES.items()}
             against_plain(title, data, models | {"flexible": mb.flexible_model(data)})
-    data = measured_animals()
-    against_plain("4,000 animals", data, {"covariate": mb.stopover_model(data, capture="~ mass")})
+    exact, rounded = measured_animals(), measured_animals(decimals=1)
+    models = {"covariate": exact, "rounded to a tenth of its sd": rounded}
+    against_plain(
+        "4,000 animals", exact, {name: mb.stopover_model(own, capture="~ mass") for name, own in models.items()}
+    )
 
 
 def main():

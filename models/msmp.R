@@ -44,9 +44,11 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   }
   if (file.exists(file.path(out, "posterior.nc"))) {
     draws <- file.path(scratch, "draws.csv")
-    counts <- if (file.exists(file.path(out, "abundance.csv"))) msmp_draws(program, out, NULL, draws)
-    named <- if (length(parameters)) msmp_draws(program, out, parameters, draws)
-    result$draws <- if (is.null(counts)) named else cbind(counts, named[setdiff(names(named), names(counts))])
+    if (!is.null(result[["abundance"]])) result$draws <- msmp_draws(program, out, NULL, draws)
+    if (length(parameters)) {
+      named <- msmp_draws(program, out, parameters, draws)
+      if (is.null(result$draws)) result$draws <- named else result$draws[names(named)] <- named
+    }
   }
   result
 }

@@ -50,9 +50,9 @@ def test_bad_input_stops_r_with_its_cause(tmp_path, call, message):
     assert done.returncode and message in done.stderr
 
 
-def test_a_fit_that_cannot_be_trusted_is_a_warning_in_r(tmp_path):
+def test_a_fit_that_cannot_be_trusted_is_a_warning_in_r_and_still_has_its_draws(tmp_path):
     data = 'data.frame(ch = c("110", "011", "111"), freq = c(9, 8, 20))'
     flags = 'c("--model", "closed", "--draws", "10", "--seed", "1", "--no-report")'
     call = f'msmp_analyse({data}, occasions = "one", command = "fit", flags = {flags})'
-    done = run_r(tmp_path, f'source("msmp.R"); tryCatch({call}, warning = function(w) quit(status = 7))')
-    assert done.returncode == 7, done.stderr
+    done = run_r(tmp_path, f'source("msmp.R"); cat("draws", nrow({call}$draws), "warned")')
+    assert "draws 40 warned" in done.stdout and "Warning message" in done.stderr, done.stderr

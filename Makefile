@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
 
-.PHONY: demo test slow lint bounds site examples generated installs pairs validate bench
+.PHONY: demo test slow lint bounds site examples long generated installs pairs validate bench
 
 demo: $(VENV)/.base
 	$(BIN)/msmp demo
@@ -28,7 +28,10 @@ site: $(VENV)/.dev
 	@echo "Open out/site/index.html"
 
 examples: site
-	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py
+	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py -m "not long"
+
+long: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py -m long
 
 generated: $(VENV)/.dev
 	$(BIN)/python -m tests.interface

@@ -33,6 +33,7 @@ def test_the_salamanders_converge_on_defaults(sex, caught, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["frogs_50783", "frogs_54188", "boreal_toads"])
+@pytest.mark.long
 def test_field_files_converge_as_they_are(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shared("data/field"))
     files = [f"{name}.csv"] if name == "boreal_toads" else [f"{name}_captures.csv", "--surveys", f"{name}_surveys.csv"]

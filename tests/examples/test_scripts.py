@@ -34,6 +34,7 @@ def test_the_script_for_several_sites_takes_a_file_for_each(tmp_path):
 
 
 @pytest.mark.parametrize("name", OWN)
+@pytest.mark.long
 def test_a_script_takes_the_users_files(name, tmp_path):
     data, rng = mb.example_study().data.select_periods(2021, 2022, 2023), np.random.default_rng(0)
     animal, column = np.nonzero(histories := np.repeat(data.histories, data.freq.astype(int), 0))

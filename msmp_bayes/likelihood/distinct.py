@@ -23,7 +23,7 @@ class StratumHistories(NamedTuple):
     """The animals of one stratum, or the condition on which their histories are taken."""
 
     stratum: int
-    is_condition: bool
+    is_subtracted: bool  # from the log-likelihood, as a condition is
     between: Histories
     within: list[Histories]  # for each version v of each period t, at v T + t
     code_start: Array  # where each of those starts among the codes of `between`; empty if the levels are separate
@@ -43,8 +43,15 @@ def stratum_histories(
     data: Captures, stratum: int, versions: int, coupled: bool, condition: str = ""
 ) -> StratumHistories:
     """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
-    rows, T = strata_of(data).members[stratum], len(data.periods)
-    seen, lost, freq = roster_of(data).seen[rows], data.lost[rows], data.freq[rows]
+    rows = strata_of(data).members[stratum]
+    return histories_of_rows(data, rows, data.freq[rows], stratum, versions, coupled, condition)
+
+
+def histories_of_rows(
+    data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str
+) -> StratumHistories:
+    """The same for any rows with any positive frequencies, as if they had the parameters of this stratum."""
+    seen, lost, T = roster_of(data).seen[rows], data.lost[rows], len(data.periods)
     first, last = seen.argmax(1), T - 1 - seen[:, ::-1].argmax(1)
     if condition:
         seen = np.arange(T) == first[:, None]

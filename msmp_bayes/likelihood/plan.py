@@ -117,7 +117,8 @@ def plan_likelihood(
         in_logs=logs,
         uses_codes=not all(own.in_lanes or all(own.within) for own in ways),
         report_size=reports[-1].end,
-        conditions=sum(own.is_condition for own in strata),
+        added=sum(not own.is_subtracted for own in strata),
+        subtracted=sum(own.is_subtracted for own in strata),
         strata=pack([_plan_stratum(*each, strata_of(data).released, layout) for each in zip(strata, ways, reports)]),
         scans=plan_scans(data, layout),
     )

@@ -50,11 +50,11 @@ class PlannedLikelihood:
                 raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         self.wild, self.released = strata_of(data).wild, strata_of(data).released
-        conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
-        coupled = coupled or layout.kinds > 1
+        self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
+        self.coupled = coupled or layout.kinds > 1
         self.histories = [
-            stratum_histories(data, stratum, layout.versions, coupled, condition)
-            for condition in conditions
+            stratum_histories(data, stratum, layout.versions, self.coupled, condition)
+            for condition in self.conditions
             for stratum in range(self.wild if condition else len(self.caught))
         ]
         self._reports = plan_reports(self.histories, layout)

@@ -16,8 +16,9 @@ class Plan(NamedTuple):
     in_logs: bool  # whether to begin with logarithms, and not try plain probabilities
     uses_codes: bool  # whether, on plain probabilities, any period's histories are followed stepwise
     report_size: int  # of all the reports together
-    conditions: int  # how many: one for each wild stratum in a model without N, else none
-    strata: Array  # a `StratumPlan` for each stratum, then one for each condition
+    added: int  # how many terms of the log-likelihood: as a rule, one for each stratum
+    subtracted: int  # as a rule, the condition of each wild stratum in a model without N, and else none
+    strata: Array  # a `StratumPlan` for each term, with those that are added first
     scans: Array  # a `ScansPlan`
 
 

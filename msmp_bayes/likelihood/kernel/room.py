@@ -55,7 +55,7 @@ class Room(NamedTuple):
     outcomes: Outcomes
     d_outcomes: Outcomes
     histories: Array  # each L_j, if the levels are coupled
-    d_conditions: Array  # the gradient of the conditions, in a model without N
+    d_subtracted: Array  # the gradient of the terms that are subtracted
 
 
 @inlined

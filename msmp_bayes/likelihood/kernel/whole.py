@@ -104,13 +104,13 @@ def _on_one_scale(
     plan = read_plan(whole_plan)
     most = read_most(plan.most)
     inputs, uses_codes, total = chain_inputs(values, plan.inputs), logs or plan.uses_codes, plan.constant
-    within, between, outcomes, d_outcomes, histories, d_conditions = carve(blocks.room, inputs.sizes, most)
+    within, between, outcomes, d_outcomes, histories, d_subtracted = carve(blocks.room, inputs.sizes, most)
     fill(gradient, 0.0)
-    if plan.conditions:
-        fill(d_conditions, 0.0)
-    for s in range(inputs.sizes.strata + plan.conditions):
-        stratum, is_condition = read_stratum_plan(part(plan.strata, s)), s >= inputs.sizes.strata
-        report, d_values = read_report_plan(stratum.report), d_conditions if is_condition else gradient
+    if plan.subtracted:
+        fill(d_subtracted, 0.0)
+    for s in range(plan.added + plan.subtracted):
+        stratum, is_subtracted = read_stratum_plan(part(plan.strata, s)), s >= plan.added
+        report, d_values = read_report_plan(stratum.report), d_subtracted if is_subtracted else gradient
         probabilities = histories[: report.codes - report.histories]
         in_lanes = stratum.in_lanes and not logs
         if in_lanes:
@@ -130,12 +130,12 @@ def _on_one_scale(
             own += periods_reverse(logs, inputs, stratum, uses_codes, within, d_outcomes, d_values)
         if not own > -math.inf:
             return -math.inf
-        total += -own if is_condition else own
+        total += -own if is_subtracted else own
         if len(reports):
             _write_report(logs, report, never_caught, outcomes, probabilities, reports)
-    if plan.conditions:
+    if plan.subtracted:
         for i in range(len(gradient)):
-            gradient[i] -= d_conditions[i]
+            gradient[i] -= d_subtracted[i]
     return total
 
 

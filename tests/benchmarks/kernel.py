@@ -1,12 +1,16 @@
 """`Likelihood.value_and_grad` against the JAX baseline, and against one core's peak; what rich models cost."""
 
+from functools import partial
+
 import jax
 import numpy as np
 from scipy.special import gammaln
+from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
 import msmp_bayes as mb
 from msmp_bayes.compiling.bundle import unpack
+from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.likelihood.kernel.gaps import GapPlan
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
@@ -77,15 +81,26 @@ def rich_models():
         if data is not None:
             models = {name: mb.stopover_model(data, **choices) for name, choices in HIDDEN_CLASSES.items()}
             against_plain(title, data, models | {"flexible": mb.flexible_model(data)})
-    exact, rounded = measured_animals(), measured_animals(decimals=1)
-    models = {"covariate": exact, "rounded to a tenth of its sd": rounded}
-    against_plain(
-        "4,000 animals", exact, {name: mb.stopover_model(own, capture="~ mass") for name, own in models.items()}
-    )
+
+
+def covariate():
+    """The sampler's gradient, for gentle and steep effects, against that of the exact likelihood of every animal."""
+    blueprint = view_of(mb.stopover_model(measured_animals(), capture="~ mass")).blueprint()
+    (capture,) = (predictor for predictor in blueprint.predictors if "mass" in predictor.columns)
+    at, posterior = blueprint.predictors[capture], posterior_of(blueprint)
+    print(f"{'logits per sd':14} {'exact, ms':>10} {'ours, ms':>10} {'ratio':>7} {'difference':>11}")
+    for slope in (0.25, 0.5, 1, 2, 5):
+        z = np.zeros(blueprint.size)
+        z[at] = np.linalg.solve(capture.basis, [0, slope])
+        exact = partial(blueprint.likelihood.value_and_grad, blueprint.values(z))
+        slow, fast = best_times(exact, partial(posterior, z))
+        difference = posterior(z)[0] - norm.logpdf(z).sum() - exact()[0]
+        print(f"{slope:<14} {slow * 1e3:10.2f} {fast * 1e3:10.2f} {slow / fast:7.1f} {difference:11.0e}")
 
 
 def main():
     rich_models()
+    covariate()
     print(
         f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7} {'operations':>11} {'of peak':>8} {'peak':>6}"
     )

@@ -50,12 +50,10 @@ def one_row_each(data):
     return np.repeat(data.histories, np.asarray(data.freq, int), axis=0)
 
 
-def measured_animals(count=4000, decimals=15):
+def measured_animals(count=4000):
     """The paper's design, with a number measured on each animal."""
     paper = mb.example_study("paper")
     histories = one_row_each(mb.simulate(paper.parameters, paper.data.design, 2 * count, random_seed=1).data)
     rng = np.random.default_rng(1)
     chosen = rng.choice(histories, count, replace=False)
-    return mb.Captures.from_histories(
-        chosen, paper.data.occasions, covariates={"mass": rng.normal(size=count).round(decimals)}
-    )
+    return mb.Captures.from_histories(chosen, paper.data.occasions, covariates={"mass": rng.normal(size=count)})

@@ -33,6 +33,7 @@ def analyse(
     draws: int | None = None,
     chains: int = 4,
     cores: int | None = None,
+    target_accept: float | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataTree:
@@ -41,7 +42,7 @@ def analyse(
     Parameters
     ----------
     data : Captures
-    draws, chains, cores, random_seed
+    draws, chains, cores, target_accept, random_seed
         As in `sample`.
     progressbar : bool
         Whether to show progress, and to print the findings.
@@ -62,7 +63,9 @@ def analyse(
     """
     seed = as_seed(random_seed)
     for_flexible, for_simple, for_checks = np.random.default_rng(seed).spawn(3)
-    settings = replace(_FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, progressbar=progressbar)
+    settings = replace(
+        _FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, target_accept=target_accept, progressbar=progressbar
+    )
     fit = Sampler(flexible_model(data), talk=progressbar).run(settings, for_flexible)
     fit.attrs["random_seed"] = str(seed)
     if progressbar:

@@ -189,9 +189,10 @@ def _add_each(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--each", metavar="COLUMN", help="a fit for every value of this column, such as site")
 
 
-def _add_length(add: Callable[..., argparse.Action]) -> None:
+def _add_sampling(add: Callable[..., argparse.Action]) -> None:
     add("--draws", type=int, metavar="N", help="for each chain; by default 1000, and more if needed")
     add("--chains", type=int, metavar="N", help="by default 4")
+    add("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -203,9 +204,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--bootstrap", type=int, metavar="N", help="with mle: intervals from this many replicates")
     _add_scheduler(group.add_argument)
-    _add_length(group.add_argument)
+    _add_sampling(group.add_argument)
     group.add_argument("--tune", type=int, metavar="N", help="by default 500")
-    group.add_argument("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 
 def _add_own_to_fit(parser: argparse.ArgumentParser) -> None:
@@ -249,7 +249,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_each(analyse)
     _add_scheduler(analyse.add_argument)
     _add_out(analyse, required=True)
-    _add_length(analyse.add_argument)
+    _add_sampling(analyse.add_argument)
     analyse.add_argument("--no-report", action="store_true", help="leave out report.html and its tables")
 
     fit = command("fit", "Estimate abundance with a simple model or your own, and write the results to a folder.")

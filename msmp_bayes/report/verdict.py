@@ -70,11 +70,8 @@ def _not_converged(examination: Examination) -> Verdict:
         return verdict("The sampler's chains disagree with one another.", longer)
     if least_ess < LEAST_ESS:
         return verdict(f"Its draws are worth {least_ess:.0f} independent ones, where {LEAST_ESS} are needed.", longer)
-    smaller_steps = "--target-accept 0.999, or in Python target_accept=0.999"
-    if examination.is_flexible:
-        smaller_steps = "in Python, mb.sample(mb.flexible_model(data), target_accept=0.999)"
     reason = f"The sampler had {counted(facts['divergences'], 'divergence')}, so it may have missed some values."
-    return verdict(reason, f"Fit again with smaller steps: {smaller_steps}.")
+    return verdict(reason, "Fit again with smaller steps: --target-accept 0.999, or in Python target_accept=0.999.")
 
 
 def _flagged(examination: Examination) -> pd.DataFrame:

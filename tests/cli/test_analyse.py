@@ -42,8 +42,14 @@ def session(tmp_path_factory):
         first = printed(["fit", FILE, *flags, "--out", "my results"])
         (command,) = (line.strip() for line in first.splitlines() if "msmp analyse" in line)
         shell = subprocess.run(["sh", "-c", f'printf "%s\\n" {command}'], capture_output=True, text=True, check=True)
-        second = printed([*shell.stdout.splitlines()[1:], "--draws", "40", "--chains", "2"])
+        second = printed([*shell.stdout.splitlines()[1:], "--draws", "40", "--chains", "2", "--target-accept", "0.85"])
     return folder, command, first, second
+
+
+@posix
+def test_the_flags_for_sampling_reach_the_sampler(session):
+    settings = json.loads(mb.load(session[0] / "my results_flexible").attrs["settings"])
+    assert (settings["draws"], settings["chains"], settings["target_accept"]) == (40, 2, 0.85)
 
 
 @posix

@@ -84,7 +84,7 @@ def test_the_next_step_suits_the_failure_to_converge(judge):
     assert "--draws 24" in judge("simple", [], ["There are too few effective draws"], min_ess_tail=50).next_step
     diverged = {"warnings": ["The sampler had 2 divergences"], "divergences": 2}
     assert "--target-accept" in judge("simple", **diverged).next_step
-    assert "mb.flexible_model" in judge("flexible", **diverged).next_step, "analyse has no such flag"
+    assert "--target-accept" in judge("flexible", **diverged).next_step
 
 
 def test_warnings_are_known_as_their_sources_word_them():

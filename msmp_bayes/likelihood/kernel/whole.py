@@ -100,7 +100,7 @@ def _are_probabilities(values: Array, inputs_plan: Array) -> bool:
 def _on_one_scale(
     logs: bool, values: Array, whole_plan: Array, blocks: Blocks, gradient: Array, reports: Array
 ) -> float:
-    """Return the log-likelihood of the strata less that of any conditions, or -inf if this scale cannot hold it."""
+    """Return the terms that are added less those that are subtracted, or -inf if this scale cannot hold it."""
     plan = read_plan(whole_plan)
     most = read_most(plan.most)
     inputs, uses_codes, total = chain_inputs(values, plan.inputs), logs or plan.uses_codes, plan.constant

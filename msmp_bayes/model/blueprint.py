@@ -20,7 +20,7 @@ from msmp_bayes.likelihood.priors import is_free_N
 from msmp_bayes.model.choices import Choice, Formula, as_choice, fixes_cells
 from msmp_bayes.model.link_plan import Links, Places, plan_links
 from msmp_bayes.model.linking import make_part
-from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.predictors import Columns, Predictor
 from msmp_bayes.model.specification import Specification, grouped_for
 from msmp_bayes.model.variants import Variant
 
@@ -98,7 +98,7 @@ class Blueprint:
     def at(self, cells: Mapping[Predictor, pd.DataFrame]) -> "Blueprint":
         """The same coefficients with other values of some predictors' variables. Only `values` may be asked of it."""
         other = copy.copy(self)
-        other.links = self._plan_links({p: p.matrices_at(table) for p, table in cells.items()})
+        other.links = self._plan_links({p: p.columns_at(table) for p, table in cells.items()})
         return other
 
     @property
@@ -114,7 +114,7 @@ class Blueprint:
         """Turn a gradient by the values into one by z."""
         return self.links.pull_back(z, values, d_values)
 
-    def _plan_links(self, replaced: Mapping[Predictor, list[Array]]) -> Links:
+    def _plan_links(self, replaced: Mapping[Predictor, Columns]) -> Links:
         places = Places(self.predictors, self.terms, self.size)
         return plan_links(list(self.parts.values()), places, self.likelihood, self.specification.priors.sd, replaced)
 

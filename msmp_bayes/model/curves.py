@@ -32,23 +32,20 @@ def curve_part(name: str, curve: LogisticCurve, specification: Specification) ->
     held = cells.steps("occasion") < K - declared.leads_on
     part = Part(name, held / K, held & (live | (K == 1)))
 
-    offsets = []
     for key, formula in formulas.items():
         # Two occasions can show one number, so there the slope is shared, or else 1.
         informs = K[live] > (2 if key == "slope" and formulas[location] else 1)
         default = _default_prior(key, rising, K[live], specification.priors.curves)
         default = default._replace(centre=np.asarray(default.centre)[informs])
         if formula:
-            text, matrix, offset = formula.text, cells.matrix(formula, variables[key], live), 0.0
+            text, matrix = formula.text, cells.matrix(formula, variables[key], live)
         else:
-            text, matrix = f"fixed at {choices[key]:g}", Matrix(np.empty((live.sum(), 0)), [], [])
             offset = np.log(choices[key]) if key == "slope" else choices[key]
+            text, matrix = f"fixed at {choices[key]:g}", Matrix(np.empty((live.sum(), 0)), [], [], offset=offset)
         link, prior = "log" if key == "slope" else "identity", getattr(choices[key], "prior", None)
         part.predictors.append(
             make_predictor(f"{name}_{key}", text, link, matrix, matrix.values[informs], default, prior)
         )
-        offsets.append(np.full(live.sum(), offset))
-    part.offsets = np.concatenate(offsets)
 
     source = np.arange(live.sum())
     part.curves = Curves(

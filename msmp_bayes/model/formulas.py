@@ -10,6 +10,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.transforms import identity
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
@@ -18,7 +19,8 @@ from msmp_bayes.model.animals import ANIMAL
 from msmp_bayes.model.effects import Effect, take_random_terms
 
 _NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")}
-_FUNCTIONS = {*_NUMPY, "C", "I", "center", "scale", "poly", "bs", "cr"}
+_MARKERS = {"offset": identity, "shrunk": identity}  # they change no value, but say what becomes of a term
+_FUNCTIONS = {*_NUMPY, *_MARKERS, "C", "I", "center", "scale", "poly", "bs", "cr"}
 _SYNTAX = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword, ast.Load, ast.cmpop, ast.List)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.BitAnd, ast.BitOr, ast.USub, ast.Invert)
 
@@ -29,6 +31,7 @@ class Matrix(NamedTuple):
     terms: list[str]  # the term of each column
     effects: tuple[Effect, ...] = ()
     cells: pd.DataFrame | None = None  # the variables of each row
+    offset: Array | float = 0.0  # what is added to each row without a coefficient
 
 
 class ParsedFormula:
@@ -52,6 +55,7 @@ class ParsedFormula:
         self._random = [term for term in self._random if term not in self._integrated]
         self.variables = [name for term in self._random for name in term.variables]
         for term in self._formula:
+            self._check_markers([factor.expr for factor in term.factors])
             for factor in term.factors:
                 if factor.eval_method.value == "lookup":
                     self.variables.append(factor.expr)
@@ -60,6 +64,14 @@ class ParsedFormula:
         if integrates_animals and (ANIMAL in self.variables or len(self._integrated) > 1):
             raise InputError(f"{self._place} may use {ANIMAL} only once, as the term (1 | {ANIMAL}).")
         self.variables = list(dict.fromkeys(self.variables + [ANIMAL] * len(self._integrated)))
+
+    def _check_markers(self, factors: list[str]) -> None:
+        for marker in _MARKERS:
+            uses = sum(len(re.findall(rf"(?<![\w.]){marker}\(", factor)) for factor in factors)
+            if uses and not (uses == len(factors) == 1 and _is_marked(factors[0], marker)):
+                raise InputError(
+                    f"{self._place} must have {marker}(...) as a term of its own, as in + {marker}(x * y)."
+                )
 
     def _variables_of(self, code: str) -> list[str]:
         quoted = re.findall(r"`([^`]*)`", code)
@@ -95,7 +107,7 @@ class ParsedFormula:
         check_limit("cells of parameters", most * len(cells), "Use fewer factors or ages.", self._place[:-1])
         try:
             with warnings.catch_warnings(action="ignore"):
-                context = _NUMPY | {"np": SimpleNamespace(**_NUMPY)}
+                context = _NUMPY | _MARKERS | {"np": SimpleNamespace(**_NUMPY)}
                 table = self._formula.get_model_matrix(cells, context=context, na_action="ignore", output="numpy")
                 if at is not None:
                     table = table.model_spec.get_model_matrix(at, context=context)
@@ -106,10 +118,29 @@ class ParsedFormula:
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
             where = ", ".join(f"{name} = {(cells if at is None else at)[name].iloc[row]}" for name in cells)
             raise InputError(f"{self._place} gives {columns[column]} = {values[row, column]} where {where}.")
-        terms = [str(term) for term, indices in table.model_spec.term_indices.items() for _ in indices]
+        terms = np.array([str(term) for term, own in table.model_spec.term_indices.items() for _ in own], object)
+        is_offset, is_shrunk = (np.array([_is_marked(term, marker) for term in terms], bool) for marker in _MARKERS)
+        for column in (columns[j] for j in np.flatnonzero(is_offset) if columns[j] != terms[j]):
+            raise InputError(f"{self._place} needs one number in an offset, but has {column}.")
         integrated = [term.integrated(cells if at is None else at) for term in self._integrated]
         effects = [effect for effect in (term.evaluate(cells, at) for term in self._random) if effect.levels]
-        return Matrix(values, columns, terms, (*integrated, *effects), cells)
+        names, ordinary = np.array(columns, object), ~(is_offset | is_shrunk)
+        for term in dict.fromkeys(terms[is_shrunk]):
+            effects.append(Effect(term, values[:, terms == term], tuple(names[terms == term])))
+        offset = values[:, is_offset].sum(1)
+        return Matrix(
+            values[:, ordinary], list(names[ordinary]), list(terms[ordinary]), (*integrated, *effects), cells, offset
+        )
+
+
+def _is_marked(term: str, marker: str) -> bool:
+    """Whether the whole term is one call of this marker."""
+    if not term.startswith(f"{marker}("):
+        return False
+    try:
+        return isinstance(ast.parse(re.sub(r"`[^`]*`", "_", term), mode="eval").body, ast.Call)
+    except SyntaxError:
+        return False
 
 
 def _first_line(error: Exception) -> str:

@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.effects import Effect
 from msmp_bayes.model.links import AT, LINK_MARK, LinkPlan, link, link_reverse
 from msmp_bayes.model.part import REFERENCE, Curves, Logits, Part, Shares
-from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.predictors import Columns, Predictor
 from msmp_bayes.model.sd_prior import SdPrior
 
 
@@ -59,10 +59,10 @@ def _sd_parts(plan: Array) -> list[Array]:
     return [unpack(plan, int(at)).view(float) for at in (AT.log_sd_centre, AT.log_sd_spread)]
 
 
-def _design_matrix(predictor: Predictor, matrices: list[Array], places: Places) -> sparse.coo_array:
-    ordinary = matrices[0] @ predictor.basis
+def _design_matrix(predictor: Predictor, own: Columns, places: Places) -> sparse.coo_array:
+    ordinary = own.ordinary @ predictor.basis
     blocks = [(places.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
-    blocks += [(places.effects[effect].start, own) for effect, own in zip(predictor.effects, matrices[1:])]
+    blocks += [(places.effects[effect].start, block) for effect, block in zip(predictor.effects, own.of_effects)]
     rows, columns, entries = np.hstack(
         [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
     )
@@ -84,10 +84,10 @@ def _placed(part: Part, cell: int, source: int) -> tuple[Logits, Shares, Curves]
     )
 
 
-def _offsets(part: Part, matrices: Mapping[Predictor, list[Array]]) -> Array:
+def _offsets(part: Part, matrices: Mapping[Predictor, Columns]) -> Array:
     """The part's linear predictors where z is zero."""
-    centres = np.concatenate([np.empty(0), *(matrices[p][0] @ p.centre for p in part.predictors)])
-    return centres if part.offsets is None else centres + part.offsets
+    centres = (matrices[p].ordinary @ p.centre + matrices[p].offset for p in part.predictors)
+    return np.concatenate([np.empty(0), *centres])
 
 
 def plan_links(
@@ -95,10 +95,10 @@ def plan_links(
     places: Places,
     likelihood: PlannedLikelihood,
     sd_prior: SdPrior,
-    replaced: Mapping[Predictor, list[Array]],
+    replaced: Mapping[Predictor, Columns],
 ) -> Links:
     """`replaced` gives some predictors other design matrices than their own."""
-    matrices = {p: [p.matrix, *(effect.columns for effect in p.effects)] for p in places.predictors} | dict(replaced)
+    matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
     layout, base = likelihood.layout, likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(

@@ -22,7 +22,9 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
             rows = matrix.reshape(len(matrix) // len(order), len(order), -1)
             matrix = (rows - rows.mean(1, keepdims=True)).reshape(matrix.shape)
         block = np.linalg.lstsq(matrix, matrix[moved])[0]
+        offset = np.broadcast_to(predictor.offset, len(moved))
         same = [
+            (offset, offset[moved]),
             (matrix @ block, matrix[moved]),
             (block @ block.T, np.eye(len(block))),
             *((effect.matrix, effect.matrix[moved]) for effect in predictor.effects),

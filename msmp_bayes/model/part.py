@@ -55,7 +55,6 @@ class Part:
     logits: Logits = field(default_factory=Logits)
     shares: Shares = field(default_factory=Shares)
     curves: Curves = field(default_factory=Curves)
-    offsets: Array | None = None  # added to the rows of the predictors
 
     @property
     def cell_of_row(self) -> Array:

@@ -30,6 +30,14 @@ class NormalPrior(NamedTuple):
     later: float
 
 
+class Columns(NamedTuple):
+    """All that a linear predictor is made of, with a row for each cell."""
+
+    ordinary: Array
+    of_effects: list[Array]
+    offset: Array | float
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """One formula, evaluated."""
@@ -47,6 +55,7 @@ class Predictor:
     prior: CoefficientPrior | None
     effects: tuple[Effect, ...]
     cells: pd.DataFrame | None  # a table of the variables of each row, for predictions
+    offset: Array | float
 
     @property
     def size(self) -> int:
@@ -61,8 +70,12 @@ class Predictor:
     def integrates_animals(self) -> bool:
         return any(effect.points is not None for effect in self.effects)
 
-    def matrices_at(self, cells: pd.DataFrame) -> list[Array]:
-        """The design matrix and that of each random term, at other values of the variables."""
+    @property
+    def own_columns(self) -> Columns:
+        return Columns(self.matrix, [effect.columns for effect in self.effects], self.offset)
+
+    def columns_at(self, cells: pd.DataFrame) -> Columns:
+        """The same at other values of the variables."""
         formula = ParsedFormula(self.formula, self.name, self.integrates_animals)
         found, whole = formula.matrix(self.cells, cells), formula.matrix(self.cells)
         kept = [found.columns.index(column) for column in self.columns]
@@ -75,7 +88,7 @@ class Predictor:
                     f"The data cannot tell {self.name} at these values: they inform no coefficient for "
                     f"{listing(self.left_out)}."
                 )
-        return [found.values[:, kept], *(effect.columns for effect in found.effects)]
+        return Columns(found.values[:, kept], [effect.columns for effect in found.effects], found.offset)
 
 
 def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array]:
@@ -130,4 +143,5 @@ def make_predictor(
         prior=prior,
         effects=matrix.effects,
         cells=matrix.cells,
+        offset=matrix.offset,
     )

@@ -204,3 +204,28 @@ def test_a_term_without_a_coefficient_is_reported():
     with pytest.warns(mb.DataWarning, match="capture, t gets no coefficient"):
         model = mb.stopover_model(DATA, capture="~ period + t")
     assert len(model.coords["capture_term"]) == 3
+
+
+def test_an_offset_has_no_coefficient_and_a_shrunk_term_has_its_own_sd():
+    blueprint = Blueprint(specify(DATA, {"capture": "~ offset(log(k)) + shrunk(t / 2)"}))
+    z = np.random.default_rng(0).normal(size=blueprint.size)
+    found = blueprint.coefficients(z)
+    assert found["capture_coef"].labels == ["Intercept"]
+    assert found["capture_sd"].labels == found["capture_effect"].labels == ["shrunk(t / 2)"]
+    capture = blueprint.likelihood.layout.split(blueprint.values(z))["capture"].squeeze()
+    t, k = np.indices(capture.shape) + 1
+    expected = expit(found["capture_coef"].values + np.log(k) + found["capture_effect"].values * t / 2)
+    shown = blueprint.parts["capture"].shown.squeeze()
+    np.testing.assert_allclose(capture[shown], expected[shown], rtol=1e-12)
+    (predictor,) = blueprint.parts["capture"].predictors
+    doubled = blueprint.at({predictor: predictor.cells.assign(k=2 * predictor.cells["k"])})
+    other = blueprint.likelihood.layout.split(doubled.values(z))["capture"].squeeze()
+    np.testing.assert_allclose((other / (1 - other))[shown], (2 * capture / (1 - capture))[shown], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "formula", ["~ offset(k):state", "~ I(2 * shrunk(k))", "~ offset(state)", "~ shrunk(offset(k))"]
+)
+def test_offset_and_shrunk_must_be_whole_terms(formula):
+    with pytest.raises(mb.InputError, match=r"a term of its own|one number in an offset"):
+        Blueprint(specify(DATA, {"capture": formula}))

@@ -69,8 +69,11 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     rows = roster_of(view.data).animal_rows
     check_size(view.size, len(rows))
     array, done = np.empty((view.size, len(rows))), 0
-    for values in view.batches(view.coupled):
-        array[done : done + len(values)], done = _of_rows(view.coupled, values)[:, rows], done + len(values)
+    for values in view.batches(view.likelihood.in_coupled_form):
+        array[done : done + len(values)], done = (
+            _of_rows(view.likelihood.in_coupled_form, values)[:, rows],
+            done + len(values),
+        )
     fit = fit.copy()
     fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=np.arange(len(rows)))})
     if densities := log_prior(view, model):

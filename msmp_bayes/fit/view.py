@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,11 +71,6 @@ class FitView:
     def batches(self, likelihood: PlannedLikelihood | None = None) -> Iterator[Array]:
         """The values of all the draws, in parts that are small enough for this likelihood."""
         return map(self.values, (likelihood or self.likelihood).batches(np.arange(self.size)))
-
-    @cached_property
-    def coupled(self) -> PlannedLikelihood:
-        """The same likelihood in the form that reports on each history."""
-        return PlannedLikelihood(self.data, self.likelihood.prior, self.likelihood.layout.shapes, coupled=True)
 
     def with_priors(self, model: pm.Model | None) -> ModelView:
         """The fit's model with all the priors that can be known. The user's own are code, so they need `model`."""

@@ -1,6 +1,7 @@
 """The likelihood of given data, planned once for parameters of given shapes."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,11 @@ class PlannedLikelihood:
         self._reports = plan_reports(self.histories, layout)
         self.report_start = np.array([0, *(report.end for report in self._reports)])
         self.plan = plan_likelihood(data, layout, self.histories, self._reports, kernel_kind(prior), fast, logs)
+
+    @cached_property
+    def in_coupled_form(self) -> "PlannedLikelihood":
+        """The same likelihood in the form that reports on each history."""
+        return self if self.coupled else PlannedLikelihood(self.data, self.prior, self.layout.shapes, coupled=True)
 
     def values_of(self, arrays: Mapping[str, Array]) -> Array:
         """The kernel's vector of values, from each parameter in its standard shape."""

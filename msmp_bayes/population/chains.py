@@ -76,13 +76,10 @@ def draw_between(
     return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
 
 
-def draw_stratum(
+def draw_never_caught(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report
-) -> tuple[Array, Counts]:
-    """The stratum's N, and its counts over the periods."""
+) -> Array:
     n, released = likelihood.caught[stratum], likelihood.released[stratum]
     if released:
-        missed = np.full(len(batch), released - n)
-    else:
-        missed = draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)
-    return n + missed, draw_between(rng, likelihood, batch, stratum, report, missed)
+        return np.full(len(batch), released - n)
+    return draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)

@@ -9,9 +9,9 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.chains import draw_stratum, expected_present
+from msmp_bayes.population.chains import draw_between, draw_never_caught, expected_present
 from msmp_bayes.population.expectations import expected_classes
-from msmp_bayes.population.residents import draw_transients, has_transients, residents, share_by_period
+from msmp_bayes.population.residents import draw_residents, expected_residents, has_transients, reports_at_half_share
 from msmp_bayes.population.seasons import draw_season
 from msmp_bayes.population.unseen import with_unmarked
 
@@ -74,23 +74,29 @@ def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array
 
 def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Population:
     """Draw the population once for each row of `values`."""
+    if isinstance(likelihood.prior, Released):
+        return {}
+    with_residents = has_transients(likelihood.layout)
+    likelihood = likelihood.in_coupled_form if with_residents else likelihood
+    reports = likelihood.reports(values)
+    halved = reports_at_half_share(likelihood, values, reports)
 
     def draw(stratum: int, report: Report) -> Population:
-        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
-        N, counts = draw_stratum(rng, likelihood, batch, stratum, report)
+        batch, further = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum), {}
+        missed = draw_never_caught(rng, likelihood, batch, stratum, report)
+        if with_residents:
+            counts, further["residents"] = draw_residents(rng, likelihood, batch, report, halved[stratum], missed)
+        else:
+            counts = draw_between(rng, likelihood, batch, stratum, report, missed)
+        N = likelihood.caught[stratum] + missed
         expected = expected_present(batch.between_periods(), N, counts.removed)
-        population = _population(likelihood, stratum, N, counts.present, counts.entered, expected)
-        if has_transients(likelihood.layout):
-            transients = draw_transients(rng, batch, counts) * (stratum < likelihood.wild)
-            population["residents"] = residents(batch, population["abundance"], transients)
+        population = _population(likelihood, stratum, N, counts.present, counts.entered, expected) | further
         if roster_of(likelihood.data).scans:
             arrivals = draw_season(rng, likelihood, batch, stratum, report, counts).arrivals
             population |= _whole_population(rng, batch, arrivals, population)
         return population
 
-    if isinstance(likelihood.prior, Released):
-        return {}
-    totals = sum_by_group(likelihood, (draw(*pair) for pair in enumerate(likelihood.reports(values))))
+    totals = sum_by_group(likelihood, (draw(*pair) for pair in enumerate(reports)))
     return {
         name: array if name == "expected_abundance" else roster_of(likelihood.data).tally(array)
         for name, array in totals.items()
@@ -102,8 +108,7 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
     for stratum, (batch, present, started) in enumerate(expected_classes(likelihood, values, N)):
         population = _population(likelihood, stratum, N[:, stratum], present, started.sum(-1), present)
         if has_transients(likelihood.layout):
-            transients = population["recruits"] * share_by_period(batch, "transients")
-            population["residents"] = residents(batch, population["abundance"], transients)
+            population["residents"] = expected_residents(batch, population["abundance"], population["recruits"])
         if roster_of(likelihood.data).scans:
             arrivals = np.zeros((len(batch), batch.layout.sizes.periods, batch.layout.sizes.occasions))
             for t, K in enumerate(likelihood.data.occasions):

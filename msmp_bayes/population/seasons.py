@@ -12,7 +12,7 @@ from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.chains import as_logs, draw_chain, draw_stratum, expected_present
+from msmp_bayes.population.chains import as_logs, draw_between, draw_chain, draw_never_caught, expected_present
 from msmp_bayes.population.hidden_counts import Counts
 
 
@@ -103,5 +103,6 @@ def draw_seasons(
         if isinstance(likelihood.prior, Released):
             yield batch, season_of_newcomers(likelihood, batch, stratum, report)
         else:
-            _, between = draw_stratum(rng, likelihood, batch, stratum, report)
+            missed = draw_never_caught(rng, likelihood, batch, stratum, report)
+            between = draw_between(rng, likelihood, batch, stratum, report, missed)
             yield batch, draw_season(rng, likelihood, batch, stratum, report, between)

@@ -62,7 +62,7 @@ def details(
     """
     need_posterior(fit, "details")
     view, rng = FitView(fit, draws), np.random.default_rng(random_seed)
-    data, likelihood = view.data, view.coupled
+    data, likelihood = view.data, view.likelihood.in_coupled_form
     check_limit(
         "cells of parameters",
         view.size * math.prod(grid_of(likelihood.dimensions.design).shape),
@@ -126,7 +126,7 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     ('animal', 'period', 'occasion')
     """
     view = FitView(fit, draws)
-    data, likelihood, labels = view.data, view.coupled, animal_labels(view.data)
+    data, likelihood, labels = view.data, view.likelihood.in_coupled_form, animal_labels(view.data)
     if isinstance(animals, str | int) or (animals is not None and not len(animals)):
         raise InputError(f"animals must be a list, such as [{labels[0].item()!r}].")
     rows = (

@@ -20,7 +20,7 @@ from msmp_bayes.model.describe import FormulaRow
 from msmp_bayes.model.intervened_view import IntervenedView
 from msmp_bayes.model.specification import Specification
 from msmp_bayes.model.variants import Variant
-from msmp_bayes.model.view import FormulaView, HandWrittenView, ModelView
+from msmp_bayes.model.view import BY_STATE, FormulaView, HandWrittenView, ModelView
 
 
 class StatedN(TypedDict):
@@ -48,6 +48,9 @@ class StatedVariant(TypedDict):
     closed: bool
     released: bool
     renamed: Mapping[str, str]
+    hard_class: NotRequired[bool]  # from format 3, like the next two
+    first_captures: NotRequired[bool]
+    over_states: NotRequired[list[str]]
 
 
 class InFull(TypedDict):
@@ -83,7 +86,7 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
     }
     statement = Statement(
         shapes={name: shape for name, shape in likelihood.layout.shapes.items() if name in DECLARATIONS},
-        variables={labelled.name: name for name, labelled in model.parameters.items()},
+        variables={name if name.endswith(BY_STATE) else own.name: name for name, own in model.parameters.items()},
         default_priors=with_priors and model.has_default_priors,
         N=StatedN(prior=type(likelihood.prior).__name__, arguments=numbers),
     )

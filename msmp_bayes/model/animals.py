@@ -2,6 +2,9 @@
 
 The points of the quadrature are the mixtures of the kernel, with fixed weights. So the effect lasts for life, and
 holds for the animals that were never caught as well.
+
+The model of `analyse` has one more mixture after those points: a *hard class*, whose share is estimated. A normal
+effect cannot stand for it, because a long lower tail would bring an upper one that the data rule out.
 """
 
 from typing import NamedTuple
@@ -11,6 +14,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 
 ANIMAL = "animal"
+HARD = "hard_to_catch"  # in a formula, 1 for the hard class; in a fit, its share
 MOST_POINTS = 101
 
 

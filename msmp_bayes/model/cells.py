@@ -18,7 +18,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.model import known_cells
-from msmp_bayes.model.animals import ANIMAL, quadrature
+from msmp_bayes.model.animals import ANIMAL, HARD, quadrature
 from msmp_bayes.model.choices import Fixed, Rule
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.known_cells import OF_RELEASES, REMOVAL, TRUE_AGE, Named
@@ -80,6 +80,8 @@ class Cells:
         of_animals, of_surveys = roster_of(self.data).covariates, grid_of(self.data.design).covariates
         if not self.declared.takes_formula and name == REMOVAL:
             return _covariate(self.laid_out(known_cells.removal_classes(self.data)))
+        if name == HARD and self.specification.variant.hard_class:
+            return Variable((self.steps("mixture") == self.specification.points).astype(float))
         of_releases = OF_RELEASES if roster_of(self.data).releases else ()
         if (name in of_animals) + (name in of_surveys) + (name in {*_BUILT_IN, *of_releases}) > 1:
             raise InputError(
@@ -119,7 +121,8 @@ class Cells:
         return Variable(values, list(dict.fromkeys(values.flat)) if values.dtype == object else None)
 
     def _animal_points(self) -> Array:
-        points = self.along("mixture", quadrature(self.dimensions.mixtures).points)
+        of_hard_class = [0.0] * self.specification.variant.hard_class
+        points = self.along("mixture", [*quadrature(self.specification.points).points, *of_hard_class])
         if self.specification.effect_is_among_the_marked:  # so that a first capture has cells of its own
             return points * np.ones_like(self.steps("experience"))
         return points

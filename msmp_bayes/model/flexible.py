@@ -18,7 +18,7 @@ FLEXIBLE = Variant("flexible", "Flexible stopover model")
 SETTLING = "I(released * (since_release == 0))"  # the first interval after a release
 
 _RARE = Spread(-3.0, 2.0, 1.0)  # a share with median 5%, and a chance of 14% to be above 30%
-_DEFAULTS = DEFAULTS._replace(
+FLEXIBLE_DEFAULTS = DEFAULTS._replace(
     quadrature_points=5,
     priors=DEFAULTS.priors._replace(
         parameters={
@@ -39,7 +39,7 @@ _MOST_STATES_WITH_OWN_STAYS = 4  # with more, retention that depends on the stat
 def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> Blueprint:
     written = {name: choice for name, choice in arguments.items() if choice is not None}
     arguments |= flexible_choices(check_captures(data)) | written
-    blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, _DEFAULTS))
+    blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, FLEXIBLE_DEFAULTS))
     warn_of_lost_terms(blueprint, written)
     return blueprint
 

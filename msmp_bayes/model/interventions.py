@@ -203,11 +203,12 @@ def with_parameter(
 
     What it holds for cells that cannot occur is ignored.
     """
-    made = linked[labelled.place].reshape(labelled.mask.shape)
+    made = linked[labelled.place]
+    made = (made if labelled.weights is None else (made * labelled.weights).sum(-1)).reshape(labelled.mask.shape)
     if np.isnan(labelled.mask).any():
         made = pt.where(np.isnan(labelled.mask), np.nan, made)
     named = _name(name, made, dims)
-    if blueprint.specification.integrates_animals and labelled.name == "capture":
+    if not isinstance(labelled.place, slice):  # it is only a part of the parameter
         requirement = (
             "with (1 | animal) it is only that of the median animal. Set capture_coef, capture_sd or capture_effect, "
             "or give the factory a fixed capture"

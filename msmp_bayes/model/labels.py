@@ -50,10 +50,13 @@ class Labelled(NamedTuple):
     place: slice | Array  # among the values
     coords: Coords
     mask: Array  # 1, or NaN for a cell that cannot occur
+    weights: Array | None = None  # if it is a mean over the states, which are then the last axis of `place`
 
     def of(self, values: Array) -> Array:
         """Take the parameter from a vector of values, or from an array of such vectors."""
-        return values[..., self.place].reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
+        own = values[..., self.place]
+        own = own if self.weights is None else (own * self.weights).sum(-1)
+        return own.reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
 def dimension_name(name: str, axis: str) -> str:
@@ -92,13 +95,21 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
             yield Labelled(name, place, coords, np.where(mask, 1.0, np.nan).squeeze())
 
 
-def label_cut(likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int]) -> Labelled:
-    """A parameter at one position along some of its axes."""
-    layout = likelihood.layout
-    index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in DECLARATIONS[name].axes)
-    place = layout.split(np.arange(layout.size))[name][index]
-    coords = axis_coords(likelihood.dimensions, name, place.shape)
-    return Labelled(name, place.ravel(), coords, np.where(shown[index], 1.0, np.nan).squeeze())
+def label_cut(
+    likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int], over_states: bool = False
+) -> Labelled:
+    """A parameter at one position along some of its axes, and perhaps as its mean `over_states`."""
+    layout, axes = likelihood.layout, DECLARATIONS[name].axes
+    index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in axes)
+    place, shown, weights = layout.split(np.arange(layout.size))[name][index], shown[index], None
+    if over_states:
+        state = axes.index("state")
+        place, counted = (np.moveaxis(array, state, -1) for array in (place, shown))
+        weights, shown = counted / np.maximum(counted.sum(-1, keepdims=True), 1), shown.any(state, keepdims=True)
+    coords = axis_coords(likelihood.dimensions, name, shown.shape)
+    return Labelled(
+        name, place if over_states else place.ravel(), coords, np.where(shown, 1.0, np.nan).squeeze(), weights
+    )
 
 
 def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:

@@ -6,18 +6,23 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE
+from msmp_bayes.model.animals import quadrature
 from msmp_bayes.model.cells import Cells, Variable, Variables, reduce_to, simplest
 from msmp_bayes.model.choices import CoefficientPrior, Formula
 from msmp_bayes.model.curves import curve_part
-from msmp_bayes.model.formulas import ParsedFormula
+from msmp_bayes.model.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.known_cells import host_periods
 from msmp_bayes.model.part import REFERENCE, Logits, Part, Shares
 from msmp_bayes.model.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.specification import Specification
 
+_ANY_SHARE = 0.5  # a filler
+
 
 def make_part(name: str, specification: Specification) -> Part:
     choice = specification.choices[name]
+    if isinstance(choice, Formula) and name == "class_weights" and specification.variant.hard_class:
+        return _hard_class_part(name, choice, specification)
     if isinstance(choice, Formula):
         return _formula_part(name, choice, specification)
     if not DECLARATIONS[name].curve:
@@ -26,6 +31,22 @@ def make_part(name: str, specification: Specification) -> Part:
     if max(specification.data.occasions) == 1:  # there is nothing for a curve to describe
         return _formula_part(name, Formula("~ 1"), specification)
     return curve_part(name, choice, specification)
+
+
+def _hard_class_part(name: str, choice: Formula, specification: Specification) -> Part:
+    """The hard class has one share, fixed or estimated. The points of `(1 | animal)` divide the rest."""
+    weights, classes = quadrature(specification.points).weights, np.arange(specification.mixtures)
+    share = _ANY_SHARE if choice.fixed is None else np.asarray(choice.fixed, float).item()
+    part = Part(name, np.append((1 - share) * weights, share)[None], np.ones((1, len(classes)), bool))
+    if choice.fixed is not None:
+        part.notes = [f"fixed at {share:g}"]
+        return part
+    is_hard = (classes == specification.points).astype(float)
+    matrix = Matrix(is_hard[:, None], ["Intercept"], ["1"], offset=np.append(np.log(weights), 0.0))
+    public, default = specification.variant.public(name), NormalPrior(*specification.priors.parameters[name])
+    part.predictors = [make_predictor(public, "~ 1", "logit", matrix, np.ones((1, 1)), default, None)]
+    part.shares = Shares(classes, classes, np.zeros_like(classes))
+    return part
 
 
 def _formula_part(name: str, choice: Formula, specification: Specification) -> Part:

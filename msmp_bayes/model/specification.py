@@ -56,9 +56,17 @@ class Specification:
         return self.integrates_animals and _takes_first_captures_as_given(self.data, self.variant)
 
     @property
-    def median_animal(self) -> dict[str, int]:
-        """With `(1 | animal)`, where along its axes capture is that of an animal whose effect is zero."""
-        return {"mixture": self.mixtures // 2} | ({"experience": 1} if self.effect_is_among_the_marked else {})
+    def points(self) -> int:
+        """Of the quadrature over `(1 | animal)`."""
+        return self.mixtures - self.variant.hard_class
+
+    @property
+    def reported_animal(self) -> dict[str, int]:
+        """Where along its axes a fit reports capture. With `(1 | animal)`, it is for an animal whose effect is zero."""
+        place = {"mixture": self.points // 2} if self.integrates_animals else {}
+        if self.effect_is_among_the_marked or self.variant.first_captures:
+            place["experience"] = int(self.effect_is_among_the_marked)
+        return place
 
     def without_own_priors(self) -> Self:
         return replace(
@@ -82,11 +90,11 @@ def specify(
     mixtures, experience = _hidden_levels(data, arguments, defaults)
     integrates_animals = _integrates_animals(data, arguments)
     if integrates_animals:
-        mixtures = _quadrature_points(arguments, defaults)
+        mixtures = _quadrature_points(arguments, defaults) + variant.hard_class
         experience = _ALL_EXPERIENCE if _takes_first_captures_as_given(data, variant) else experience
     given = _parameters_in_use(data, arguments, variant, mixtures)
     granted = _taken_for_granted(data, given, variant)
-    if integrates_animals:
+    if integrates_animals and not variant.hard_class:
         granted["class_weights"] = quadrature(mixtures).weights
     return Specification(
         data=data,

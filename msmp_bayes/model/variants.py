@@ -1,6 +1,6 @@
 """The named models, as restrictions of the stopover model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +20,9 @@ class Variant:
     closed: bool = False  # within a period
     released: bool = False  # conditional on first capture
     renamed: Mapping[str, str] = field(default_factory=dict)  # the declared name to the user's
+    hard_class: bool = False  # it follows the points of `(1 | animal)`. See `animals.py`
+    first_captures: bool = False  # a fit's capture is that of an animal that was not caught before
+    over_states: Collection[str] = ()  # a fit has the mean of these parameters over the states, and each state apart
 
     def public(self, name: str) -> str:
         return self.renamed.get(name, name)

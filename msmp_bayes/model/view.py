@@ -23,6 +23,7 @@ from msmp_bayes.model.labels import Labelled, label_cut, label_parameters
 from msmp_bayes.model.part import Part
 from msmp_bayes.model.specification import Specification
 
+BY_STATE = "_by_state"  # ends the name of a parameter whose plain name is that of its mean over the states
 _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
 
@@ -94,11 +95,22 @@ class FormulaView(ModelView):
         public, granted = blueprint.variant.public, blueprint.specification.taken_for_granted
         shown = {name: part.shown for name, part in blueprint.parts.items() if name not in granted}
         self.parameters = {public(labelled.name): labelled for labelled in label_parameters(self.likelihood, shown)}
-        if blueprint.specification.integrates_animals and "capture" in self.parameters:
-            cut = blueprint.specification.median_animal
-            self.parameters["capture"] = label_cut(self.likelihood, "capture", shown["capture"], cut)
+        self._cut_parameters(shown)
         self.parts = {public(name): part for name, part in blueprint.parts.items()}
         self.coefficient_names = list(blueprint.coefficients(np.zeros(blueprint.size)))
+
+    def _cut_parameters(self, shown: Mapping[str, Array]) -> None:
+        """Some parameters are reported with fewer axes than they have."""
+        specification, variant = self._blueprint.specification, self._blueprint.variant
+        cuts = {"capture": specification.reported_animal}
+        cuts["class_weights"] = {"mixture": specification.points} if variant.hard_class else {}
+        for public, labelled in list(self.parameters.items()):
+            name, cut = labelled.name, cuts.get(labelled.name, {})
+            if cut:
+                self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut)
+            if name in variant.over_states and "state" in labelled.coords:
+                self.parameters[public + BY_STATE] = self.parameters[public]
+                self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut, over_states=True)
 
     def z(self, draws: Draws) -> Array:
         """(draws, standardised coefficients). A fit's coefficients are preferred, since they hold under any prior."""

@@ -62,7 +62,7 @@ def _model(fit: xr.DataTree, view: FitView) -> list[str]:
     if specification and specification.integrates_animals:
         extensions.append(
             "a normal effect of each animal on the logit of capture, integrated out by quadrature at "
-            f"{specification.mixtures} points"
+            f"{specification.points} points"
         )
     original = "the multi-state multi-period stopover model of Worthington et al. (2019)"
     relation = f"extends {original} with: {'; '.join(extensions)}" if extensions else f"is a case of {original}"

@@ -15,7 +15,7 @@ from msmp_bayes.fit.statement import Statement, state_model, stated_model
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
 from msmp_bayes.model.view import ModelView
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 

@@ -62,6 +62,7 @@ class InFull(TypedDict):
     mixtures: int
     experience: int
     integrates_animals: NotRequired[bool]
+    arrival_is_of_all: NotRequired[bool]  # from format 3
     priors: StatedPriors
 
 
@@ -109,6 +110,7 @@ def state_in_full(specification: Specification) -> InFull:
         mixtures=specification.mixtures,
         experience=specification.experience,
         integrates_animals=specification.integrates_animals,
+        arrival_is_of_all=specification.arrival_is_of_all,
         priors=StatedPriors(
             parameters={name: own.parameters[name] for name in specification.choices},
             shares=own.shares,
@@ -156,6 +158,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
             exponential_sd=own.get("exponential_sd", False),
         ),
         arguments=stated_arguments(statement),
+        arrival_is_of_all=in_full.get("arrival_is_of_all", False),
     )
     if "intervened" in statement:
         return IntervenedView(Blueprint(specification), statement["intervened"])

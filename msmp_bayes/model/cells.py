@@ -45,10 +45,15 @@ class Cells:
     """The cells of one parameter. Every array here has the parameter's axes, of full length or of length 1."""
 
     def __init__(
-        self, name: str, specification: Specification, axes: Sequence[str] | None = None, ages: int | None = None
+        self,
+        name: str,
+        specification: Specification,
+        axes: Sequence[str] | None = None,
+        ages: int | None = None,
+        least: Shape = (),
     ) -> None:
-        """`axes` are those along which a formula may vary; by default all."""
-        self.name, self.specification = name, specification
+        """`axes` are those along which a formula may vary; by default all. No shape is less than `least`."""
+        self.name, self.specification, self._least = name, specification, least
         self.data, self.dimensions = specification.data, specification.dimensions
         self.declared, self.public = DECLARATIONS[name], specification.variant.public(name)
         self.axes: Sequence[str] = self.declared.axes
@@ -164,7 +169,7 @@ class Cells:
     def shape_for(self, variables: Variables, *arrays: Array) -> Shape:
         """The least shape that tells apart all the cells in which these differ."""
         shapes = [*(variable.values.shape for variable in variables.values()), *(array.shape for array in arrays)]
-        shape = np.broadcast_shapes(*shapes)
+        shape = np.broadcast_shapes(*shapes, self._least)
         check_limit("cells of parameters", np.prod(shape, dtype=float), "Use fewer age classes.", self.name)
         return shape
 

@@ -7,6 +7,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.model.cells import Cells, reduce_to
 from msmp_bayes.model.choices import Choice, LogisticCurve, as_choice
 from msmp_bayes.model.defaults import CurvePriors
@@ -16,11 +17,11 @@ from msmp_bayes.model.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.specification import Specification
 
 
-def curve_part(name: str, curve: LogisticCurve, specification: Specification) -> Part:
+def curve_part(name: str, curve: LogisticCurve, specification: Specification, least: Shape) -> Part:
     """There is a curve for each period, and for whatever else the formulas of its location and slope tell apart."""
     declared = DECLARATIONS[name]
     axes = [axis for axis in declared.axes if axis not in ("occasion", "age")]
-    cells = Cells(name, specification, axes=axes, ages=1 if "age" in declared.axes else None)
+    cells = Cells(name, specification, axes=axes, ages=1 if "age" in declared.axes else None, least=least)
     rising, location = declared.curve == "rising", "midpoint" if curve.intercept is None else "intercept"
     choices = {location: getattr(curve, location), "slope": curve.slope}
     formulas = {key: _formula(f"{name} {key}", value) for key, value in choices.items()}

@@ -112,6 +112,7 @@ def plan_links(
     share_cell = np.concatenate([own.cell for own in shares])
     _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
     n_curves = [len(own.first_cell) for own in curves]
+    weighted = next(part.weighted for part in parts if part.name == "arrival")
     plan = LinkPlan(
         base=base,
         n_coefficients=np.array([places.size]),
@@ -137,5 +138,8 @@ def plan_links(
         curve_log_slope_source=np.concatenate([own.log_slope_source for own in curves]),
         curve_falling=np.repeat([own.falling for own in curves], n_curves),
         curve_by_intercept=np.repeat([own.by_intercept for own in curves], n_curves),
+        weighted_cell=weighted.cell + layout.slices["arrival"].start,
+        weight_cell=weighted.weight + layout.placement("marked_share").start,
+        weighted_start=starts(np.unique(weighted.row, return_counts=True)[1]),
     )
     return Links(pack(plan, LINK_MARK), layout.size)

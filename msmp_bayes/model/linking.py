@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, unroll
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE
+from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE, Shape
 from msmp_bayes.model.animals import quadrature
 from msmp_bayes.model.cells import Cells, Variable, Variables, reduce_to, simplest
 from msmp_bayes.model.choices import CoefficientPrior, Formula
 from msmp_bayes.model.curves import curve_part
 from msmp_bayes.model.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.known_cells import host_periods
-from msmp_bayes.model.part import REFERENCE, Logits, Part, Shares
+from msmp_bayes.model.part import REFERENCE, Logits, Part, Shares, Weighted
 from msmp_bayes.model.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.specification import Specification
 
@@ -20,17 +20,42 @@ _ANY_SHARE = 0.5  # a filler
 
 
 def make_part(name: str, specification: Specification) -> Part:
+    if name == "arrival" and specification.arrival_is_of_all:
+        return _marked_arrivals(specification)
+    return _part(name, specification)
+
+
+def _marked_arrivals(specification: Specification) -> Part:
+    """The formula describes all the animals. The kernel needs the marked ones: all arrivals times the marked share.
+
+    Were the marked arrivals themselves smooth, dividing them by shares that are not would give too many animals.
+    """
+    share, part = _part("marked_share", specification).base, _part("arrival", specification)
+    groups, periods, occasions = share.shape
+    if occasions == 1 or not part.predictors:
+        return part
+    part = _part("arrival", specification, least=(groups, periods, 1))
+    curves = part.curves
+    curve, step = unroll(curves.occasions)
+    cell = np.append(part.shares.cell, curves.first_cell[curve] + step * curves.stride[curve])
+    weight = np.broadcast_to(np.arange(share.size).reshape(share.shape), part.base.shape).flat[cell]
+    part.weighted = Weighted(cell, weight, cell // occasions)
+    return part
+
+
+def _part(name: str, specification: Specification, least: Shape = ()) -> Part:
+    """Its shape is at `least` this one."""
     choice = specification.choices[name]
     if isinstance(choice, Formula) and name == "class_weights" and specification.variant.hard_class:
         return _hard_class_part(name, choice, specification)
     if isinstance(choice, Formula):
-        return _formula_part(name, choice, specification)
+        return _formula_part(name, choice, specification, least)
     if not DECLARATIONS[name].curve:
         able = " and ".join(other for other, declared in DECLARATIONS.items() if declared.curve)
         raise InputError(f"Only {able} can follow a LogisticCurve, not {name}.")
     if max(specification.data.occasions) == 1:  # there is nothing for a curve to describe
-        return _formula_part(name, Formula("~ 1"), specification)
-    return curve_part(name, choice, specification)
+        return _formula_part(name, Formula("~ 1"), specification, least)
+    return curve_part(name, choice, specification, least)
 
 
 def _hard_class_part(name: str, choice: Formula, specification: Specification) -> Part:
@@ -49,7 +74,7 @@ def _hard_class_part(name: str, choice: Formula, specification: Specification) -
     return part
 
 
-def _formula_part(name: str, choice: Formula, specification: Specification) -> Part:
+def _formula_part(name: str, choice: Formula, specification: Specification, least: Shape) -> Part:
     declared, public = DECLARATIONS[name], specification.variant.public(name)
     if choice.max_age is not None and not declared.persists:
         able = " and ".join(other for other, own in DECLARATIONS.items() if own.persists)
@@ -59,7 +84,8 @@ def _formula_part(name: str, choice: Formula, specification: Specification) -> P
     formula = ParsedFormula(
         str(choice.formula), public, specification.integrates_animals and "experience" in declared.axes
     )
-    cells = Cells(name, specification, ages=choice.max_age or _age_classes(name, choice, formula, specification))
+    ages = choice.max_age or _age_classes(name, choice, formula, specification)
+    cells = Cells(name, specification, ages=ages, least=least)
     has_interludes = (host_periods(cells.data) != np.arange(len(cells.data.periods))).any()
     if declared.level == "period" and cells.lengths.get("age", 1) > 1 and has_interludes:
         raise InputError(

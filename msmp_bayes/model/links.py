@@ -57,6 +57,11 @@ class LinkPlan(NamedTuple):
     curve_falling: Array
     curve_by_intercept: Array
 
+    # Each row of arrivals is weighted by other cells, the marked shares.
+    weighted_cell: Array
+    weight_cell: Array
+    weighted_start: Array
+
 
 AT = LinkPlan._make(np.arange(len(LinkPlan._fields)))
 """Where each part lies in the bundle."""
@@ -318,6 +323,34 @@ def _curves_reverse(plan: Array, eta: Array, values: Array, d_values: Array, d_e
             d_eta[curve.log_slope_source] += d_slope * curve.slope + d_level * curve.level
 
 
+@compiled
+def _weighted(plan: Array, values: Array) -> None:
+    """value becomes value · weight, scaled so that its row keeps its sum."""
+    cell, weight, start = part(plan, AT.weighted_cell), part(plan, AT.weight_cell), part(plan, AT.weighted_start)
+    for row in range(len(start) - 1):
+        mass = total = 0.0
+        for i in range(start[row], start[row + 1]):
+            mass += values[cell[i]]
+            total += values[cell[i]] * values[weight[i]]
+        for i in range(start[row], start[row + 1]):
+            values[cell[i]] *= values[weight[i]] * mass / total if total > 0 else 1.0
+
+
+@compiled
+def _weighted_reverse(plan: Array, values: Array, d_values: Array) -> None:
+    """The steps before need only the derivative by the log of each value. That is left as d_values · values."""
+    cell, weight, start = part(plan, AT.weighted_cell), part(plan, AT.weight_cell), part(plan, AT.weighted_start)
+    for row in range(len(start) - 1):
+        mass = total = 0.0
+        for i in range(start[row], start[row + 1]):
+            mass += values[cell[i]]
+            total += _by_log(values, d_values, cell[i])
+        for i in range(start[row], start[row + 1]):
+            if values[cell[i]] > 0 and values[weight[i]] > 0:
+                d_values[cell[i]] -= total / mass
+                d_values[weight[i]] += _by_log(values, d_values, cell[i]) / values[weight[i]]
+
+
 @allocating
 def _forward(z: Array, plan: Array, values: Array) -> None:
     base = numbers(plan, AT.base)
@@ -328,6 +361,7 @@ def _forward(z: Array, plan: Array, values: Array) -> None:
     _logits(plan, eta, values)
     _shares(plan, eta, values)
     _curves(plan, eta, values)
+    _weighted(plan, values)
 
 
 @allocating
@@ -337,6 +371,9 @@ def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
     require_fit(n_z == part(plan, AT.n_coefficients)[0] and len(inputs) == n_z + 2 * n_values)
     z, values, d_values = inputs[:n_z], inputs[n_z : n_z + n_values], inputs[n_z + n_values :]
     d_eta = np.zeros(len(numbers(plan, AT.offset)))
+    if len(part(plan, AT.weighted_cell)):
+        d_values = d_values.copy()
+        _weighted_reverse(plan, values, d_values)
     _logits_reverse(plan, values, d_values, d_eta)
     _shares_reverse(plan, values, d_values, d_eta)
     if len(part(plan, AT.curve_first_cell)):

@@ -40,6 +40,14 @@ class Curves(NamedTuple):
     by_intercept: bool = False  # the location is an intercept, not a midpoint
 
 
+class Weighted(NamedTuple):
+    """Rows of shares that are then weighted by cells of the marked share, and keep their sums."""
+
+    cell: Array = _no_cells()
+    weight: Array = _no_cells()
+    row: Array = _no_cells()  # rising
+
+
 REFERENCE = -1
 
 
@@ -55,6 +63,7 @@ class Part:
     logits: Logits = field(default_factory=Logits)
     shares: Shares = field(default_factory=Shares)
     curves: Curves = field(default_factory=Curves)
+    weighted: Weighted = field(default_factory=Weighted)
 
     @property
     def cell_of_row(self) -> Array:

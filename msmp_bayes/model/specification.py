@@ -40,6 +40,7 @@ class Specification:
     N: PriorOnN
     priors: DefaultPriors
     arguments: Mapping[str, Choice]  # as the factory got them, under the variant's names. They shape only messages
+    arrival_is_of_all: bool  # with scans: its formula describes all the animals, and not only the marked
 
     @cached_property
     def dimensions(self) -> Dimensions:
@@ -109,6 +110,7 @@ def specify(
         N=_choose_prior(data, N, variant, given),
         priors=defaults.priors,
         arguments=dict(arguments),
+        arrival_is_of_all="marked_share" in given,
     )
 
 

@@ -1,5 +1,7 @@
 """Formulas, links and default priors, without PyMC graphs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import given
 from scipy.special import expit
 
 import msmp_bayes as mb
+from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.specification import specify
@@ -229,3 +232,19 @@ def test_an_offset_has_no_coefficient_and_a_shrunk_term_has_its_own_sd():
 def test_offset_and_shrunk_must_be_whole_terms(formula):
     with pytest.raises(mb.InputError, match=r"a term of its own|one number in an offset"):
         Blueprint(specify(DATA, {"capture": formula}))
+
+
+@pytest.mark.parametrize("arrival", [None, "~ k", mb.Formula("~ k", fixed=[{"occasion": 2, "value": 0.25}])])
+def test_with_scans_the_marked_arrivals_are_all_arrivals_times_the_share(arrival):
+    parameters = mb.Parameters(recruitment=1, survival=0.7, arrival=1, retention=0.8, capture=0.4, marked_share=0.2)
+    data = mb.simulate(parameters, [4, 3], 600, checked=200, random_seed=0).data
+    specification = specify(data, {"arrival": arrival})
+    weighted, plain = Blueprint(specification), Blueprint(replace(specification, arrival_is_of_all=False))
+    z = np.random.default_rng(0).normal(size=plain.size)
+    own, of_all = (each.likelihood.layout.split(each.values(z)) for each in (weighted, plain))
+    is_free = np.arange(4) != (1 if isinstance(arrival, mb.Formula) else -1)
+    free, marked = of_all["arrival"][..., is_free], (of_all["arrival"] * own["marked_share"])[..., is_free]
+    expected = marked * free.sum(-1, keepdims=True) / marked.sum(-1, keepdims=True)
+    np.testing.assert_allclose(own["arrival"][..., is_free], expected, rtol=1e-12)
+    objective = objective_of(weighted)
+    np.testing.assert_allclose(objective(z)[1], differences(lambda x: objective(x)[0], z), rtol=1e-5, atol=1e-5)

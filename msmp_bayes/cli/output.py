@@ -19,8 +19,8 @@ from msmp_bayes.files.spreadsheets import csv_text
 if TYPE_CHECKING:
     import xarray as xr
 
-    from msmp_bayes.report.examination import Examination
-    from msmp_bayes.report.verdict import Verdict
+    from msmp_bayes.checks.examination import Examination
+    from msmp_bayes.checks.verdict import Verdict
 
 FIGURE_DPI = 150
 
@@ -119,7 +119,7 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     from matplotlib.figure import Figure
 
     from msmp_bayes.report.counts import trend_if_any
-    from msmp_bayes.report.further import kept_tables
+    from msmp_bayes.results.further import kept_tables
 
     abundance = mb.abundance(fit) if "N" in _results(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -147,7 +147,7 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
 
 def _examined(fit: "xr.DataTree", report: bool) -> "Examination":
     """Without a report, only a fit from `analyse` is held against its data."""
-    from msmp_bayes.report.examination import Examination
+    from msmp_bayes.checks.examination import Examination
 
     examination = Examination(fit)
     if report:
@@ -194,9 +194,9 @@ def store_results(
     import matplotlib
 
     matplotlib.use("agg")
-    from msmp_bayes.report.examination import DETAIL_SECTION
+    from msmp_bayes.checks.examination import DETAIL_SECTION
+    from msmp_bayes.checks.verdict import verdict_on
     from msmp_bayes.report.page import write_page
-    from msmp_bayes.report.verdict import verdict_on
 
     notes = notes or {}
     with atomic_files(folder, [*notes, *_RESULTS]) as new:

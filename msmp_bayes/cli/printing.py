@@ -11,7 +11,7 @@ import msmp_bayes as mb
 if TYPE_CHECKING:
     import xarray as xr
 
-    from msmp_bayes.report.verdict import Verdict
+    from msmp_bayes.checks.verdict import Verdict
 
 
 def _show(title: str, table: pd.DataFrame, digits: int) -> None:
@@ -20,8 +20,9 @@ def _show(title: str, table: pd.DataFrame, digits: int) -> None:
 
 def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
     """`more` are further columns for the table of abundance."""
+    from msmp_bayes.checks import wording
     from msmp_bayes.fit.view import results_of
-    from msmp_bayes.report import counts, wording
+    from msmp_bayes.report import counts
 
     results = results_of(fit)
     if "N" not in results:

@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 import msmp_bayes as mb
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.cli.printing import print_verdict
 from msmp_bayes.report.page import examine_and_write
-from msmp_bayes.report.verdict import verdict_on
 
 
 def run(arguments: Namespace) -> None:

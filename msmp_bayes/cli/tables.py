@@ -7,7 +7,7 @@ from msmp_bayes.cli.output import FURTHER_TABLES, prepare_folder, write_tables
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.fit.view import results_of
-from msmp_bayes.report.further import broken_down_tables, kept_tables
+from msmp_bayes.results.further import broken_down_tables, kept_tables
 
 
 def run(arguments: Namespace) -> None:

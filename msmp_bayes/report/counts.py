@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.checks import wording
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
-from msmp_bayes.report import wording
 from msmp_bayes.results.plots import simple_abundance, states_sampled
 from msmp_bayes.results.survivors import survivors
 from msmp_bayes.results.tables import abundance

@@ -4,13 +4,13 @@ import json
 
 import xarray as xr
 
+from msmp_bayes.checks import wording
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.model.describe import FormulaRow
-from msmp_bayes.report import wording
 from msmp_bayes.report.counts import trend_if_any
 
 CITATION = (

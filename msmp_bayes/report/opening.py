@@ -6,13 +6,14 @@ from html import escape
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.checks import wording
+from msmp_bayes.checks.examination import Examination
+from msmp_bayes.checks.verdict import FINE, NOT_CONVERGED, Verdict
 from msmp_bayes.errors import counted
 from msmp_bayes.markup import paragraphs, table_html
-from msmp_bayes.report import counts, wording
-from msmp_bayes.report.examination import Examination
-from msmp_bayes.report.further import MEANING_OF_SCANS
+from msmp_bayes.report import counts
 from msmp_bayes.report.parts import MOST_ROWS, figure, fold, heading
-from msmp_bayes.report.verdict import FINE, NOT_CONVERGED, Verdict
+from msmp_bayes.results.further import MEANING_OF_SCANS
 from msmp_bayes.results.plots import plot_abundance
 from msmp_bayes.results.survivors import plot_survivors
 from msmp_bayes.results.tables import abundance, estimates

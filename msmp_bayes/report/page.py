@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 import matplotlib.style
 import xarray as xr
 
+from msmp_bayes.checks.examination import DETAIL_SECTION, FIT_SECTION, LIMITS_SECTION, Examination
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.markup import paragraphs
 from msmp_bayes.report import opening, sections
-from msmp_bayes.report.examination import DETAIL_SECTION, FIT_SECTION, LIMITS_SECTION, Examination
-from msmp_bayes.report.verdict import verdict_on
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -5,19 +5,19 @@ import json
 import pandas as pd
 from matplotlib.axes import Axes
 
+from msmp_bayes.checks import wording
 from msmp_bayes.checks.contingency import contingency_tests
+from msmp_bayes.checks.examination import MANY_ANIMALS, Examination
 from msmp_bayes.checks.predictive import Checks, p_in_words
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.describe import formulas_html
-from msmp_bayes.report import wording
-from msmp_bayes.report.examination import MANY_ANIMALS, Examination
-from msmp_bayes.report.further import BROKEN_DOWN, plot_population
 from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
 from msmp_bayes.results.details import details
 from msmp_bayes.results.drawing import palette
+from msmp_bayes.results.further import BROKEN_DOWN, plot_population
 from msmp_bayes.results.parameter_plots import plot_parameter
 from msmp_bayes.results.plots import plot_histories, plot_present
 from msmp_bayes.results.tables import estimates

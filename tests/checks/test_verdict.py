@@ -9,12 +9,13 @@ import pytest
 import xarray as xr
 
 import msmp_bayes as mb
+from msmp_bayes.checks import wording
+from msmp_bayes.checks.examination import Concern, Examination, doubt_of_warning
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.bayes.convergence import check_convergence
 from msmp_bayes.inference.doubts import data_problems
 from msmp_bayes.inference.executors import failure_problems
-from msmp_bayes.report import counts, wording
-from msmp_bayes.report.examination import Concern, Examination, doubt_of_warning
-from msmp_bayes.report.verdict import verdict_on
+from msmp_bayes.report import counts
 from tests.results.test_details import fit_from_prior
 from tests.results.test_trend import YEARS, fit_with
 
@@ -40,7 +41,7 @@ def judge(fits, monkeypatch):
         table = pd.DataFrame({"misfit": sizes, "flagged": np.arange(len(sizes)) > 0, "sentence": "Try `~ period`."})
         table = table.assign(title=[f"Check {i}" for i in table.index], finding="Too many were caught once.")
         monkeypatch.setattr(
-            "msmp_bayes.report.examination.posterior_checks", lambda *_, **__: SimpleNamespace(table=table)
+            "msmp_bayes.checks.examination.posterior_checks", lambda *_, **__: SimpleNamespace(table=table)
         )
         fit = fits[model].copy()
         fit.attrs = fit.attrs | CONVERGED | facts | {"warnings": json.dumps(warnings)}
@@ -132,7 +133,7 @@ def test_confounding_counts_against_the_flexible_model_only_if_it_moves_a_count(
     fits, monkeypatch, model, named, concern
 ):
     table = pd.DataFrame({"confounded": [True]}, [named])
-    monkeypatch.setattr("msmp_bayes.report.examination.identifiability", lambda *_: table)
+    monkeypatch.setattr("msmp_bayes.checks.examination.identifiability", lambda *_: table)
     examination = Examination(fits[model])
     examination.examine_in_full()
     assert [doubt.concern for doubt in examination.doubts if "cannot separate" in doubt.text] == [concern]

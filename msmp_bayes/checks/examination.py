@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from msmp_bayes.checks import wording
 from msmp_bayes.checks.identifiability import identifiability
 from msmp_bayes.checks.predictive import Checks, posterior_checks
 from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.report import wording
-from msmp_bayes.report.further import broken_down_tables
+from msmp_bayes.results.further import broken_down_tables
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from msmp_bayes.checks import wording
+from msmp_bayes.checks.examination import FIT_SECTION, Concern, Doubt, Examination
 from msmp_bayes.errors import counted
 from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT
-from msmp_bayes.report import wording
-from msmp_bayes.report.examination import FIT_SECTION, Concern, Doubt, Examination
 
 NOT_CONVERGED = "not converged"
 DOES_NOT_FIT = "does not fit"

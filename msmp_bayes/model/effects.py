@@ -62,6 +62,10 @@ class RandomTerm(NamedTuple):
         """What the penalty of a smooth leaves free."""
         return ":".join(name if name.isidentifier() else f"`{name}`" for name in self.variables[::-1])
 
+    def _levels(self, table: pd.DataFrame) -> list[str]:
+        """The level of each row."""
+        return list(map(", ".join, zip(*(table[name].astype(str).tolist() for name in self.by)))) or [""] * len(table)
+
     def evaluate(self, cells: pd.DataFrame, at: pd.DataFrame | None = None) -> Effect:
         """The columns that `cells` define, for those cells or `at` others. A level that they lack has no effect."""
         if self.x and cells[self.x].dtype == "category":
@@ -70,19 +74,18 @@ class RandomTerm(NamedTuple):
                 "occasions."
             )
         at = cells if at is None else at
-        own, other = (
-            table[list(self.by)].astype(str).agg(", ".join, axis=1) if self.by else pd.Series("", table.index)
-            for table in (cells, at)
-        )
-        check_limit("cells of parameters", own.nunique() * max(self.df, 1) * len(cells), "Use fewer levels.", self.text)
+        numbers, names = pd.factorize(np.array([*self._levels(cells), *self._levels(at)], object))
+        own, other = np.split(numbers, [len(cells)])
+        names = names[: own.max() + 1]
+        check_limit("cells of parameters", len(names) * max(self.df, 1) * len(cells), "Use fewer levels.", self.text)
         columns, levels = [np.empty((len(at), 0))], []
-        for level in own.unique():
+        for number, level in enumerate(names):
             block = np.ones((len(at), 1))
             if self.df:
-                block = _wiggles(cells[self.x][own == level].to_numpy(float), at[self.x].to_numpy(float), self.df)
+                block = _wiggles(cells[self.x][own == number].to_numpy(float), at[self.x].to_numpy(float), self.df)
             elif self.x:
                 block = at[[self.x]].to_numpy(float) / (np.sqrt(np.mean(cells[self.x].to_numpy(float) ** 2)) or 1)
-            columns.append(block * (other == level).to_numpy()[:, None])
+            columns.append(block * (other == number)[:, None])
             levels += [f"{level}{level and ', '}basis {i + 1}" for i in range(block.shape[1])] if self.df else [level]
         return Effect(self.text, np.hstack(columns), tuple(f"{self.text}[{level}]" for level in levels))
 

@@ -130,7 +130,8 @@ class Blueprint:
             for effect in p.effects:
                 own, (log_median, spread) = z[..., self.terms[effect]], scales[effect]
                 sds.append(library.exp(log_median + spread * self.specification.priors.sd.warp(own[..., :1], library)))
-                levels.append(sds[-1] * own[..., 1:])
+                level = sds[-1] * own[..., 1:]
+                levels.append(level if effect.up == effect.down == 1 else level * effect.stretch(level, library))
             terms = [effect.term for effect in p.effects]
             labels = [level for effect in p.effects for level in effect.levels]
             found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, library.concatenate(sds, axis=-1))
@@ -150,7 +151,8 @@ class Blueprint:
             for i, effect in enumerate(p.effects):
                 sd = coefficients[f"{p.name}_sd"][:, [i]]
                 levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]] if effect.levels else sd[:, :0]
-                z[:, self.terms[effect]] = np.hstack([self.specification.priors.sd.standard(sd), levels / sd])
+                levels = levels / sd / effect.stretch(levels)
+                z[:, self.terms[effect]] = np.hstack([self.specification.priors.sd.standard(sd), levels])
         return z
 
     @property

@@ -68,6 +68,8 @@ def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
 
 def _effect_note(effect: Effect, specification: Specification, with_prior: bool) -> str:
     note = f"{effect.term} adds {counted(len(effect.levels), 'normal effect')} and their sd"
+    if len(effect.levels) == 1:
+        note = f"{effect.term} adds a normal effect and its sd"
     if not effect.levels:
         note = f"{effect.term} adds a normal effect, integrated at {specification.points} points, and its sd"
     return f"{note}, with {specification.priors.sd}" if with_prior else note

@@ -6,6 +6,7 @@ they too are functions of the one standard normal vector that the sampler moves.
 
 import re
 from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ class Effect:
     matrix: Array  # (cells, levels)
     levels: tuple[str, ...]
     points: Array | None = None  # (cells,): for `(1 | animal)`, which has no levels, what the sd multiplies
+    down: float = 1.0  # of a shrunk term: how far its negative levels reach, in sds,
+    up: float = 1.0  # and its positive ones
+
+    def stretch(self, levels: Array, library: ModuleType = np) -> Array | float:
+        """The factor of each level, beside the sd. `library` may be PyTensor's."""
+        return self.up if self.up == self.down else library.where(levels < 0, self.down, self.up)
 
     @property
     def columns(self) -> Array:

@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import formulaic
 import numpy as np
@@ -19,9 +19,9 @@ from msmp_bayes.model.animals import ANIMAL
 from msmp_bayes.model.effects import Effect, take_random_terms
 
 _NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos", "minimum", "maximum")}
-_MARKERS = {"offset": identity, "shrunk": identity}  # they change no value, but say what becomes of a term
+_MARKERS = {"offset": identity, "shrunk": lambda x, down=1, up=1: x}  # they only say what becomes of a term
 _FUNCTIONS = {*_NUMPY, *_MARKERS, "C", "I", "center", "scale", "poly", "bs", "cr"}
-_SYNTAX = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword, ast.Load, ast.cmpop, ast.List)
+_SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword, ast.Load, ast.cmpop, ast.List)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.BitAnd, ast.BitOr, ast.USub, ast.Invert)
 
 
@@ -73,12 +73,21 @@ class ParsedFormula:
                     f"{self._place} must have {marker}(...) as a term of its own, as in + {marker}(x * y)."
                 )
 
+    def _reach(self, term: str) -> dict[str, float]:
+        """The arguments `down` and `up` of a shrunk term."""
+        call = _parsed(term)
+        assert isinstance(call, ast.Call)
+        given = {str(keyword.arg): getattr(keyword.value, "value", None) for keyword in call.keywords}
+        if len(call.args) != 1 or not all(isinstance(own, int | float) and own > 0 for own in given.values()):
+            raise InputError(f"{self._place} needs numbers above zero, as in shrunk(x, down=1, up=0.5): got {term}.")
+        return cast(dict[str, float], given)
+
     def _variables_of(self, code: str) -> list[str]:
         quoted = re.findall(r"`([^`]*)`", code)
         if quoted and re.search("['\"]", code):
             raise InputError(f"{self._place} mixes backquotes and quotes in {code}. Rename the column.")
         try:
-            tree = ast.parse(re.sub(r"`[^`]*`", "_", code), mode="eval")
+            tree = _parsed(code)
         except SyntaxError:
             raise InputError(f"{self._place} cannot be read at {code}.") from None
         return quoted + [name for name in self._names(tree) if name != "_" or not quoted]
@@ -126,11 +135,17 @@ class ParsedFormula:
         effects = [effect for effect in (term.evaluate(cells, at) for term in self._random) if effect.levels]
         names, ordinary = np.array(columns, object), ~(is_offset | is_shrunk)
         for term in dict.fromkeys(terms[is_shrunk]):
-            effects.append(Effect(term, values[:, terms == term], tuple(names[terms == term])))
+            own = terms == term
+            effects.append(Effect(term, values[:, own], tuple(names[own]), None, **self._reach(term)))
         offset = values[:, is_offset].sum(1)
         return Matrix(
             values[:, ordinary], list(names[ordinary]), list(terms[ordinary]), (*integrated, *effects), cells, offset
         )
+
+
+def _parsed(code: str) -> ast.expr:
+    """With _ for each name in backquotes."""
+    return ast.parse(re.sub(r"`[^`]*`", "_", code), mode="eval").body
 
 
 def _is_marked(term: str, marker: str) -> bool:
@@ -138,7 +153,7 @@ def _is_marked(term: str, marker: str) -> bool:
     if not term.startswith(f"{marker}("):
         return False
     try:
-        return isinstance(ast.parse(re.sub(r"`[^`]*`", "_", term), mode="eval").body, ast.Call)
+        return isinstance(_parsed(term), ast.Call)
     except SyntaxError:
         return False
 

@@ -185,7 +185,10 @@ def name_effects(blueprint: Blueprint, predictor: Predictor, made: TensorVariabl
     """Add their levels. Levels that are given owe nothing to the sd, so z takes that at its median."""
     name = f"{predictor.name}_effect"
     named, rejoin = _name(name, made, [dim]), Rejoin(blueprint, name, _FINITE)
-    standard, valid = named / blueprint.specification.priors.sd.median, _are_finite(named)
+    sizes = [len(effect.levels) for effect in predictor.effects]
+    down, up = np.repeat([(effect.down, effect.up) for effect in predictor.effects], sizes, axis=0).T
+    standard = named / pt.where(named < 0, down, up) / blueprint.specification.priors.sd.median
+    valid = _are_finite(named)
     terms = [blueprint.effects[effect] for effect in predictor.effects if effect.levels]
     sds, levels = np.array([at.start for at in terms]), _places(*(slice(at.start + 1, at.stop) for at in terms))
     return lambda z: rejoin(z, _placed(z[sds].set(0), levels, standard, valid), made, named, valid)
@@ -203,8 +206,7 @@ def with_parameter(
 
     What it holds for cells that cannot occur is ignored.
     """
-    made = linked[labelled.place]
-    made = (made if labelled.weights is None else (made * labelled.weights).sum(-1)).reshape(labelled.mask.shape)
+    made = linked[labelled.place].reshape(labelled.mask.shape)
     if np.isnan(labelled.mask).any():
         made = pt.where(np.isnan(labelled.mask), np.nan, made)
     named = _name(name, made, dims)

@@ -121,6 +121,8 @@ def plan_links(
         log_sd_centre=np.full(len(places.effects), np.log(sd_prior.median)),
         log_sd_spread=np.full(len(places.effects), float(sd_prior.spread)),
         sd_is_exponential=np.array([sd_prior.exponential]),
+        term_down=np.array([effect.down for effect in places.effects], float),
+        term_up=np.array([effect.up for effect in places.effects], float),
         offset=np.concatenate(offsets),
         row_start=matrix.indptr,
         column=matrix.indices,

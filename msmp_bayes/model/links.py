@@ -32,6 +32,8 @@ class LinkPlan(NamedTuple):
     log_sd_centre: Array
     log_sd_spread: Array
     sd_is_exponential: Array  # one number
+    term_down: Array  # a further factor of its levels, where they are negative
+    term_up: Array  # and where they are not
 
     # eta = offset + M · coefficients, with M sparse by rows.
     offset: Array
@@ -98,6 +100,11 @@ def sd_of_term(plan: Array, term: int, first: float) -> tuple[float, float]:
 
 
 @inlined
+def _stretch(plan: Array, term: int, level: float) -> float:
+    return numbers(plan, AT.term_down)[term] if level < 0 else numbers(plan, AT.term_up)[term]
+
+
+@inlined
 def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
     """z, with the sd of each random term in place of its first element, and its levels multiplied by that."""
     start, end = part(plan, AT.term_start), part(plan, AT.term_end)
@@ -107,7 +114,7 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
         sd, _ = sd_of_term(plan, term, z[start[term]])
         coefficients[start[term]] = sd
         for j in range(start[term] + 1, end[term]):
-            coefficients[j] *= sd
+            coefficients[j] *= sd * _stretch(plan, term, z[j])
 
 
 @inlined
@@ -117,6 +124,7 @@ def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     for term in range(len(start)):
         (sd, slope), d_sd = sd_of_term(plan, term, z[start[term]]), d[start[term]]
         for j in range(start[term] + 1, end[term]):
+            d[j] *= _stretch(plan, term, z[j])
             d_sd += d[j] * z[j]
             d[j] *= sd
         d[start[term]] = d_sd * slope

@@ -226,6 +226,21 @@ def test_an_offset_has_no_coefficient_and_a_shrunk_term_has_its_own_sd():
     np.testing.assert_allclose((other / (1 - other))[shown], (2 * capture / (1 - capture))[shown], rtol=1e-12)
 
 
+def test_a_shrunk_term_may_reach_further_one_way():
+    blueprint = Blueprint(specify(DATA, {"capture": "~ shrunk(k, down=2, up=0.5)"}))
+    objective, z = objective_of(blueprint), np.random.default_rng(0).normal(size=blueprint.size)
+    for level, factor in ((-0.7, 2), (0.7, 0.5)):
+        z[-1] = level
+        found = {name: block.values for name, block in blueprint.coefficients(z[None]).items()}
+        assert found["capture_effect"] == pytest.approx(found["capture_sd"] * level * factor)
+        capture = blueprint.likelihood.layout.split(blueprint.values(z))["capture"].flat[0]
+        assert capture == pytest.approx(expit(found["capture_coef"] + found["capture_effect"]).item())
+        np.testing.assert_allclose(blueprint.standardise(found, 1)[0], z, atol=1e-9)
+        np.testing.assert_allclose(objective(z)[1], differences(lambda x: objective(x)[0], z), rtol=1e-5, atol=1e-5)
+    with pytest.raises(mb.InputError, match="numbers above zero"):
+        Blueprint(specify(DATA, {"capture": "~ shrunk(k, up=-1)"}))
+
+
 @pytest.mark.parametrize(
     "formula", ["~ offset(k):state", "~ I(2 * shrunk(k))", "~ offset(state)", "~ shrunk(offset(k))"]
 )

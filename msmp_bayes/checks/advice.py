@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.model.specification import formula_variables
 from msmp_bayes.model.view import ModelView
 
 FOR_PRIORS = "Widen or move the priors, or free the formulas."
@@ -10,8 +12,14 @@ FOR_PRIORS = "Widen or move the priors, or free the formulas."
 
 class _Advice(NamedTuple):
     cause: str
-    cures: tuple[str, ...]  # names in `_TERMS`, or the words themselves
+    cures: tuple[str, ...]  # names in `_TERMS` or `_FORMULA_CURES`, or the words themselves
     flexible_has_it: bool = True
+
+
+class _FormulaCure(NamedTuple):
+    words: str
+    parameter: str
+    variables: set[str]  # a formula that uses them all has the cure already
 
 
 _TERMS = {
@@ -19,17 +27,28 @@ _TERMS = {
     "mixture": "`mixture` in capture",
     "classes": "`mixture` in capture, in place of each animal's own effect",
     "emigration": "`emigration`",
-    "stay_away": "`emigration` with `stay_away` if animals skip several periods running",
+    "stay_away": "`stay_away` if animals skip several periods running",
     "transients": "`transients`",
     "transient_arrivals": "`transient_arrivals`",
 }
+_WITH_EMIGRATION = "`emigration` with `stay_away` if animals skip several periods running"
+_FORMULA_CURES = {
+    "pulses": _FormulaCure("`(1 | period:occasion)` in arrival", "arrival", {"period", "occasion"}),
+    "nights": _FormulaCure("`(1 | period:occasion)` in capture", "capture", {"period", "occasion"}),
+    "recruits by period": _FormulaCure("`period` in recruitment", "recruitment", {"period"}),
+    "capture by period": _FormulaCure("`period` in capture", "capture", {"period"}),
+    "stays": _FormulaCure("retention by `age` in a stopover model", "retention", {"age"}),
+    "response": _FormulaCure("`caught_in_period` in capture", "capture", {"caught_in_period"}),
+    "free moves": _FormulaCure("`state:to` in transition", "transition", {"state", "to"}),
+    "moves by period": _FormulaCure("`period` in transition", "transition", {"period"}),
+    "capture by state": _FormulaCure("`state` in capture", "capture", {"state"}),
+    "share by occasion": _FormulaCure("`(1 | occasion)` in marked_share", "marked_share", {"occasion"}),
+}
 _ADVICE = {
-    "occasions": _Advice(
-        "Arrival may come in pulses, or capture may vary among occasions",
-        ("`(1 | period:occasion)` in their formulas",),
-    ),
+    "occasions": _Advice("Arrival may come in pulses, or capture may vary among occasions", ("pulses", "nights")),
     "new_animals": _Advice(
-        "Recruitment or capture may vary more among periods than the model allows", ("`period` in their formulas",)
+        "Recruitment or capture may vary more among periods than the model allows",
+        ("recruits by period", "capture by period"),
     ),
     "times_caught": _Advice(
         "Some animals may only pass through, or be easier to catch than others, which makes abundance too low",
@@ -37,24 +56,24 @@ _ADVICE = {
     ),
     "catchability": _Advice(
         "Unequal catchability makes abundance too low",
-        ("animal", "mixture", "classes", "a covariate in capture", "stay_away"),
+        ("animal", "mixture", "classes", "a covariate of the animals in capture", "stay_away"),
     ),
     "occasion_gaps": _Advice(
         "Animals may come and go in ways that the model lacks, or respond to capture",
-        ("retention by `age` in a stopover model", "transient_arrivals", "animal", "`caught_in_period` in capture"),
+        ("stays", "transient_arrivals", "animal", "response"),
     ),
     "period_gaps": _Advice(
-        "Animals may skip periods, or differ in how easily they are caught", ("emigration", "animal")
+        "Animals may skip periods, or differ in how easily they are caught", ("emigration", "stay_away", "animal")
     ),
     "moves": _Advice(
         "Moves may depend on more than the model allows",
-        ("`state:to` in transition", "`state` in capture"),
+        ("free moves", "moves by period", "capture by state"),
         flexible_has_it=False,
     ),
     "scans": _Advice(
         "Marked animals may keep together, or a flock may have been counted twice, so the interval of the population "
         "is too narrow",
-        ("one row for each flock", "`(1 | occasion)` or a covariate in marked_share"),
+        ("one row for each flock", "share by occasion"),
         flexible_has_it=False,
     ),
     "m_array": _Advice(
@@ -64,28 +83,47 @@ _ADVICE = {
 }
 
 
-def _terms_to_offer(model: ModelView) -> set[str]:
+def _terms_to_offer(model: ModelView) -> dict[str, str]:
     """Those that the model lacks, and that its design could show."""
     T, K, _ = grid_of(model.likelihood.data.design).shape
     specification = model.specification()
     closed = specification is not None and specification.variant.closed
     # The two ways to let animals differ exclude each other.
-    all_alike = specification is None or not (specification.integrates_animals or specification.has_classes)
+    all_alike = model.likelihood.dimensions.mixtures == 1
     can_show = {
         "animal": all_alike,
         "mixture": all_alike,
-        "classes": specification is not None and specification.integrates_animals,
+        "classes": specification is not None
+        and specification.integrates_animals
+        and not specification.variant.hard_class,
         "emigration": T > 2 and K > 1,
         "stay_away": T > 3 and K > 1,
         "transients": T > 2,
         "transient_arrivals": K > 2 and not closed,
     }
-    return {term for term, shown in can_show.items() if shown and term not in model.parameters}
+    words = _TERMS if "emigration" in model.parameters else _TERMS | {"stay_away": _WITH_EMIGRATION}
+    return {term: words[term] for term, shown in can_show.items() if shown and term not in model.parameters}
+
+
+def _formulas_to_offer(model: ModelView) -> dict[str, str]:
+    """Those that the model lacks. A model written by hand has what its parameters vary along."""
+    specification, likelihood, offered = model.specification(), model.likelihood, {}
+    for name, (words, parameter, variables) in _FORMULA_CURES.items():
+        if specification is None:
+            lengths = zip(DECLARATIONS[parameter].axes, likelihood.layout.shapes.get(parameter, ()))
+            used = {"caught_in_period" if axis == "experience" else axis for axis, length in lengths if length > 1}
+        else:
+            own = specification.variant.internal(parameter)
+            used = set(formula_variables(own, specification.choices.get(own)))
+        if not variables <= used | ({"period"} if len(likelihood.data.periods) == 1 else set()):
+            offered[name] = words
+    return offered
 
 
 def advice_for(check: str, model: ModelView) -> str:
-    advice, offered, specification = _ADVICE[check], _terms_to_offer(model), model.specification()
-    cures = [_TERMS.get(cure, cure) for cure in advice.cures if cure in offered or cure not in _TERMS]
+    advice, specification = _ADVICE[check], model.specification()
+    offered = _terms_to_offer(model) | _formulas_to_offer(model)
+    cures = [offered.get(cure, cure) for cure in advice.cures if cure in offered or cure not in _TERMS | _FORMULA_CURES]
     text = f"{advice.cause}: try {', or '.join(cures)}." if cures else f"{advice.cause}."
     is_flexible = specification is not None and specification.variant.name == "flexible"
     if advice.flexible_has_it and not is_flexible:

@@ -62,13 +62,23 @@ class CountCheck(NamedTuple):
         own, theirs = (share_to_move(counts, expected).mean() for counts in (self.observed, self.replicated))
         return max(float(own - theirs), 0.0)
 
+    def _worst_cell(self) -> str:
+        """In words: of the counts outside the range of the simulations, the one that is furthest from them."""
+        lower, _, upper = self._limits()
+        outside = np.flatnonzero((self.observed < lower) | (self.observed > upper))
+        if not len(outside):
+            return "No one count stands out."
+        worst = outside[abs(self._standardised(self.observed))[outside].argmax()]
+        return (
+            f"Most of all, the number of {self.summary.cells[worst]} is {self.observed[worst]:,}, where "
+            f"{lower[worst]:,} to {upper[worst]:,} is expected."
+        )
+
     def verdict(self) -> Verdict:
-        (lower, _, upper), worst = self._limits(), abs(self._standardised(self.observed)).argmax()
         misfit = self._misfit()
         description = (
-            f"Most of all, the number of {self.summary.cells[worst]} is {self.observed[worst]:,}, where "
-            f"{lower[worst]:,} to {upper[worst]:,} is expected. Beyond what chance gives, {share_in_words(misfit)} of "
-            f"the {self.summary.counted} would have to move for the counts to match."
+            f"{self._worst_cell()} Beyond what chance gives, {share_in_words(misfit)} of the {self.summary.counted} "
+            "would have to move for the counts to match."
         )
         return Verdict(self._p_value(), misfit, description)
 

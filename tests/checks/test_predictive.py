@@ -7,7 +7,7 @@ import msmp_bayes as mb
 from msmp_bayes.checks.advice import advice_for
 from msmp_bayes.checks.catchability import dispersion
 from msmp_bayes.checks.counts import CountCheck, share_to_move
-from msmp_bayes.checks.summaries import Records, summaries
+from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.model.graph_view import view_of
 from tests.validation.animals import Site
 from tests.validation.checks import captures_at
@@ -94,3 +94,23 @@ def test_the_misfit_is_the_share_to_move_beyond_chance():
         return CountCheck(summary, np.array([6, 4]) * animals // 10, replicated, False).verdict().misfit
 
     assert misfit(10) == 0 and misfit(1_000_000) == pytest.approx(0.1, abs=0.001)
+
+
+@pytest.mark.parametrize("check", ["occasions", "new_animals", "occasion_gaps", "moves"])
+def test_the_advice_names_no_term_that_a_formula_has(check):
+    data = mb.example_study().data
+    rich = mb.flexible_model(data, capture="~ (1 | period:occasion) + (1 | state) + caught_in_period")
+    named = ("period:occasion", "in recruitment", "`age`", "caught_in_period", "state:to", "in capture,", "`state` in")
+    assert not any(term in advice_for(check, view_of(rich)).replace("| animal)` in capture", "") for term in named)
+    assert any(term in advice_for(check, view_of(mb.stopover_model(data, recruitment="~ 1"))) for term in named)
+
+
+def test_the_worst_count_is_one_that_lies_outside_its_range():
+    simulations = np.tile([16, 100], (20, 5, 1))
+    simulations[0, :4, 0] = 0  # so a count of 0 is far from most simulations, but within their range
+    summary = Summary("", "", ["early captures", "late captures"], [], "captures", None)
+    assert (
+        "late captures is 101, where 100 to 100"
+        in CountCheck(summary, np.array([0, 101]), simulations, False).verdict()[2]
+    )
+    assert "No one count" in CountCheck(summary, np.array([0, 100]), simulations, False).verdict().description

@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack
 import pandas as pd
 
 from msmp_bayes.data.design import Design, Existence, Intervals, grid_of
+from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError
 
@@ -95,10 +96,15 @@ def _regrouped_surveys(design: Design) -> pd.DataFrame | None:
 
 
 def pooled_design(design: Design) -> Design:
-    """One state, without the covariates that differ among states."""
+    """One state, without the covariates that differ among states. Their effort is added up."""
     surveys = design.surveys
     if surveys is not None and "state" in surveys:
         by_state = [name for name, values in grid_of(design).covariates.items() if values.shape[2] > 1]
+        effort = effort_column(grid_of(design).covariates)
+        if effort in by_state and pd.api.types.is_numeric_dtype(surveys[effort]):
+            spent = surveys[effort].where(surveys["sampled"] == 1, 0) if "sampled" in surveys else surveys[effort]
+            surveys[effort] = spent.groupby([surveys["period"], surveys["occasion"]]).transform("sum", skipna=False)
+            by_state.remove(effort)
         surveys = surveys.sort_values("sampled", ascending=False, kind="stable") if "sampled" in surveys else surveys
         surveys = surveys.drop(columns=["state", *by_state])
         surveys = surveys.groupby(["period", "occasion"], as_index=False, sort=False).first()

@@ -10,12 +10,14 @@ from typing import Literal
 import pandas as pd
 
 from msmp_bayes.data.captures import Captures, roster_of, with_covariate
-from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
+from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals, grid_of
+from msmp_bayes.data.effort import EFFORT
+from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.events.adding import Kind, with_tables
 from msmp_bayes.files.readers.blocks import tie_blocks
-from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted
+from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted, option
 from msmp_bayes.files.readers.decoding import decode, read_bytes
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
@@ -90,9 +92,9 @@ def read_captures(
         A row per capture; a column per occasion; a column of histories; MARK; or cells without any header.
     columns : mapping, optional
         The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, the
-        `first` and `last` occasion of a wide table, and the known `age` at marking. None says that no column has the
-        role. Without a header, give the column's number, as in `"5"`. Several columns for `freq`, as in
-        `"males,females"`, are groups.
+        `first` and `last` occasion of a wide table, the known `age` at marking, and the `effort` of each survey.
+        None says that no column has the role. Without a header, give the column's number, as in `"5"`. Several
+        columns for `freq`, as in `"males,females"`, are groups.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
     unknown : str, optional
@@ -157,7 +159,7 @@ def read_captures(
     tables = {kind: _open_table(own, kind, context) for kind, own in sources.items() if own is not None}
     data = _with_known_ages(chosen.in_periods(with_tables(data, tables, context), context), context)
     data = replace(
-        data,
+        _with_effort(data, context),
         layout=layouts[0],
         notes=tuple(context.notes),
         warnings=folded([*context.warnings, *data.warnings]),
@@ -205,6 +207,27 @@ def _with_known_ages(data: Captures, context: Context) -> Captures:
             f"The animals have no column {header!r} for their age. They have {listing(covariates) or 'none'}."
         )
     return with_covariate(data, AGE_AT_MARKING, covariates[name])
+
+
+def _with_effort(data: Captures, context: Context) -> Captures:
+    """The surveys' column that the user named takes the name by which `analyse` knows it."""
+    if EFFORT not in context.columns:
+        return data
+    header, covariates, surveys = context.columns[EFFORT], grid_of(data.design).covariates, data.design.surveys
+    if not header:
+        raise InputError(f"The role effort needs a header. To leave it out, give {option('without', [EFFORT])}.")
+    name = header if header in covariates else next((own for own in covariates if key_of(own) == key_of(header)), None)
+    if name is None or surveys is None:
+        raise InputError(
+            f"The surveys have no column {header!r} for their effort. They have {listing(covariates) or 'none'}. "
+            "It must have one value for each survey."
+        )
+    if name == EFFORT:
+        return data
+    replaced = f" It replaces the column {EFFORT}." * (EFFORT in covariates)
+    context.notes.append(f"The effort of each survey is {name}, which formulas know as {EFFORT}.{replaced}")
+    surveys = surveys.drop(columns=EFFORT, errors="ignore").rename(columns={name: EFFORT})
+    return replace(data, design=changed_design(data.design, surveys=surveys))
 
 
 def _as_block(item: Table | Block, layout: Layout, alone: bool, context: Context) -> Block:

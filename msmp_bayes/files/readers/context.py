@@ -20,7 +20,7 @@ LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
 SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
 _FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
-ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last", "age")
+ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last", "age", "effort")
 
 
 def _quoted(text: str) -> str:

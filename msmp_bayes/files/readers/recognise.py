@@ -183,7 +183,7 @@ def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, c
     """An option that does nothing shows that the file was not read as the user meant."""
     roles = (
         {role for layout in layouts for role in _ROLES_OF[layout]}
-        | {"age"}
+        | {"age", "effort"}
         | {*(("state", *_TIMES) if has_surveys else ())}
     )
     unused = [

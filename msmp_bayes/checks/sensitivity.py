@@ -25,7 +25,7 @@ from msmp_bayes.likelihood.priors import (
     Reciprocal,
     has_variables,
 )
-from msmp_bayes.population.counts import draw_population
+from msmp_bayes.population.counts import draw_abundance
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -57,8 +57,7 @@ def _under(view: FitView, prior: PriorOnN, rng: np.random.Generator) -> tuple[Ar
         changed = values.copy()
         changed[:, own.layout.slices["N"]] = other.numbers.ravel()
         ratios += [other.value_and_grad(new)[0] - own.value_and_grad(old)[0] for old, new in zip(values, changed)]
-        drawn = draw_population(other, changed, rng)
-        counts.append(np.column_stack([drawn["abundance"].sum(1), drawn["N"].sum(1)]))
+        counts.append(draw_abundance(other, changed, rng))
     return np.array(ratios), np.vstack(counts)
 
 

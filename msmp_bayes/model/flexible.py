@@ -58,31 +58,31 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
     by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else ["(1 | animal)"]
 
     choices: dict[str, Choice] = {
-        "capture": _sum(*by_animal, *by_period, *by_occasion, *by_state, *by_group, *by_origin)
+        "capture": sum_of(*by_animal, *by_period, *by_occasion, *by_state, *by_group, *by_origin)
     }
     if T > 1:
         # Without repeated occasions, free recruitment could not be told from capture at either end of the study.
         recruits = ["period"] if K > 1 else ["I(t == 1)", *by_period]
-        choices["recruitment"] = _sum(*recruits, *([f"(1 | period:{groups})"] if by_group else []))
+        choices["recruitment"] = sum_of(*recruits, *([f"(1 | period:{groups})"] if by_group else []))
     if len(data.periods) > 1:
         # Released animals may fare otherwise than wild ones, and worst at first.
         settling = [SETTLING] if strata_of(data).releases else []
-        choices["survival"] = _sum(*(by_period if T > 2 else []), *by_group, *by_origin, *settling)
+        choices["survival"] = sum_of(*(by_period if T > 2 else []), *by_group, *by_origin, *settling)
     if T > 2:
         choices["transients"] = "~ 1"
     if T > 2 and K > 1:  # with one occasion a period, to skip it and to be missed are the same
-        choices["emigration"] = _sum(*by_period, *by_group)
+        choices["emigration"] = sum_of(*by_period, *by_group)
     if K > 1:
         # Those there from the start; a rise and fall, earlier in some periods or groups than in others; and pulses.
         season = ["I(k == 1)", "k", "I(k**2)", *(["period:k"] if T > 1 else [])]
-        choices["arrival"] = _sum(*season, *by_occasion, *([f"(0 + k | {groups})"] if by_group else []))
-        choices["retention"] = _sum(*by_period, *stays_by_state, *by_group)
+        choices["arrival"] = sum_of(*season, *by_occasion, *([f"(0 + k | {groups})"] if by_group else []))
+        choices["retention"] = sum_of(*by_period, *stays_by_state, *by_group)
     if K > 2:
-        stays = _sum("age", "k", *by_period, *stays_by_state, *by_group)
+        stays = sum_of("age", "k", *by_period, *stays_by_state, *by_group)
         choices["retention"] = Formula(stays, age_classes=_MOST_AGES)
         choices["transient_arrivals"] = "~ 1"
     return choices
 
 
-def _sum(*terms: str) -> str:
+def sum_of(*terms: str) -> str:
     return f"~ {' + '.join(terms) or '1'}"

@@ -61,6 +61,14 @@ def build_model(blueprint: Blueprint) -> pm.Model:
     return model
 
 
+def build_bare_model(blueprint: Blueprint) -> pm.Model:
+    """A model that is only sampled needs no named variables, which take most of the time. Its fit has them all."""
+    with pm.Model(model=None) as model:
+        plan = pytensor.shared(blueprint.links.plan, "link_plan", borrow=True)
+        observe("captures", blueprint.likelihood, Link()(_standardised_coefficients(blueprint, model), plan), blueprint)
+    return model
+
+
 def _add_dimension(model: pm.Model, dim: str, labels: Sequence[Label]) -> str:
     """PyMC keeps one set of coordinates for all submodels, so a submodel's own take its prefix, as its variables do."""
     dim = dim if model.parent is None else model.name_for(dim)

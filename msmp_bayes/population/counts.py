@@ -72,14 +72,22 @@ def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array
     return totals
 
 
-def draw_population(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Population:
-    """Draw the population once for each row of `values`."""
+def draw_abundance(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Array:
+    """(draws, periods and then the total), of all the groups together."""
+    drawn = draw_population(likelihood, values, rng, with_residents=False)
+    return np.column_stack([drawn["abundance"].sum(1), drawn["N"].sum(1)])
+
+
+def draw_population(
+    likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator, with_residents: bool = True
+) -> Population:
+    """Draw the population once for each row of `values`. Residents take about half the time."""
     if isinstance(likelihood.prior, Released):
         return {}
-    with_residents = has_transients(likelihood.layout)
+    with_residents &= has_transients(likelihood.layout)
     likelihood = likelihood.in_coupled_form if with_residents else likelihood
     reports = likelihood.reports(values)
-    halved = reports_at_half_share(likelihood, values, reports)
+    halved = reports_at_half_share(likelihood, values, reports) if with_residents else reports
 
     def draw(stratum: int, report: Report) -> Population:
         batch, further = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum), {}

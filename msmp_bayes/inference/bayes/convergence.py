@@ -1,5 +1,6 @@
 """Whether the sampler's answer can be trusted, and what to do if not."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from msmp_bayes.model.labels import name_cell, wild_N
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
 _TAILS = (0.05, 0.95)  # as in ArviZ
+_MARGIN, _LEAST_LONGER, _MOST_LONGER = 1.5, 2, 4  # times as many draws. An ESS far too low is itself uncertain
+_USUAL_DRAWS, _ROUND = 2000, 100
 
 
 class Convergence(NamedTuple):
@@ -26,7 +29,13 @@ class Convergence(NamedTuple):
     problems: list[str]
 
 
-def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
+def draws_to_try(draws: int, least_ess: float) -> int:
+    """The one number that all advice gives for a longer run."""
+    enough = _MARGIN * draws * LEAST_ESS / least_ess if least_ess > 0 else 0
+    return _ROUND * math.ceil(np.clip(enough, _LEAST_LONGER * draws, max(_MOST_LONGER * draws, _USUAL_DRAWS)) / _ROUND)
+
+
+def check_convergence(fit: xr.DataTree, names: Sequence[str], rare_divergences: float = 0.0) -> Convergence:
     """R-hat, bulk ESS and tail ESS over every cell of these variables that is not constant."""
     labels, columns = [], []
     for name in names:
@@ -51,19 +60,24 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
             divergences,
             ["Convergence cannot be judged. Run at least two chains, with more draws."],
         )
+    wanted = draws_to_try(draws, np.nanmin(ess))
     if np.nanmax(rhat) > MOST_RHAT:
         problems.append(
             f"The chains disagree: R-hat is {np.nanmax(rhat):.3f} for {labels[np.nanargmax(rhat)]}, and should be "
-            f"at most {MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={4 * draws}); if that does "
+            f"at most {MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={wanted}); if that does "
             "not help, the data cannot settle this model, so simplify its formulas or give firmer priors."
         )
     if np.nanmin(ess) < LEAST_ESS:
-        wanted = int(np.ceil(1.5 * draws * LEAST_ESS / np.nanmin(ess) / 500) * 500)
         problems.append(
             f"There are too few effective draws for steady intervals: {np.nanmin(ess):.0f} for "
             f"{labels[np.nanargmin(ess)]}, where {LEAST_ESS} are needed. Sample for longer (draws={wanted})."
         )
-    if divergences:
+    if 0 < divergences <= rare_divergences * draws * fit["posterior"].sizes["chain"]:
+        problems.append(
+            f"Divergences were rare: {divergences} in {draws * fit['posterior'].sizes['chain']:,} draws. To be sure "
+            "that they hide nothing, take smaller steps (target_accept=0.999)."
+        )
+    elif divergences:
         problems.append(
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
             "smaller steps (target_accept=0.999); if they remain, simplify the formulas or give firmer priors."

@@ -103,7 +103,7 @@ def sample(
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`, and two that `analyse` sets."""
+    """The arguments of `sample`, and three that `analyse` sets."""
 
     draws: int | None = None
     tune: int = 500
@@ -114,6 +114,7 @@ class Settings:
     progressbar: bool = False
     most_steps_to_repeat: float = math.inf  # a run with more steps for each draw is too slow to be tried again
     draws_with_ridges: int = _DRAWS  # of the first run, if the study's captures come in pulses
+    rare_divergences: float = 0.0  # as a share of the draws: so few are noted, and are no reason to start again
 
     def __post_init__(self) -> None:
         counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
@@ -168,18 +169,27 @@ class Sampler:
         if self.compiled is not None:
             self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
 
+    def _target(self, restarts: int, rng: np.random.Generator) -> Target:
+        if self.compiled is None:
+            return blueprint_target(self.model, self.view.blueprint(), restarts, rng, self._whitened)
+        return graph_target(self.model, self.view, self.compiled, restarts, rng)
+
+    def bare_draws(self, asked: Settings, rng: np.random.Generator) -> Array:
+        """One run, neither judged nor made into a fit: the sampler's flat points, one chain after another."""
+        run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
+        with threadpool_limits(1):
+            target = self._target(asked.restarts, rng)
+            return target.flat_points(_trace(target, run, asked, rng))
+
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
-            if self.compiled is None:
-                target = blueprint_target(self.model, self.view.blueprint(), asked.restarts, rng, self._whitened)
-            else:
-                target = graph_target(self.model, self.view, self.compiled, asked.restarts, rng)
+            target = self._target(asked.restarts, rng)
             self._tell("Sampling ...")
             draws = asked.draws or (asked.draws_with_ridges if target.has_ridges else _DRAWS)
             run = Run(draws, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
             trace = _trace(target, run, asked, rng)
-            fit, points, convergence = self._judged(target, trace, rng)
+            fit, points, convergence = self._judged(target, trace, asked, rng)
             for _ in range(_REPEATS):
                 better = _cured(run, convergence, asked)
                 if better == run or fit["sample_stats"]["n_steps"].mean() > asked.most_steps_to_repeat:
@@ -191,7 +201,7 @@ class Sampler:
                     self._tell("That run did not converge. Sampling again, more carefully ...")
                     trace = _trace(target, better, asked, rng)
                 run = better
-                fit, points, convergence = self._judged(target, trace, rng)
+                fit, points, convergence = self._judged(target, trace, asked, rng)
         likelihoods = [submodel.view.likelihood for submodel in self.submodels]
         problems = [
             *of_each(self.submodels, (data_problems(likelihood.data) for likelihood in likelihoods)),
@@ -211,7 +221,7 @@ class Sampler:
         return fit
 
     def _judged(
-        self, target: Target, trace: xr.DataTree, rng: np.random.Generator
+        self, target: Target, trace: xr.DataTree, asked: Settings, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
         """The fit, its draws as the sampler's flat points, and the verdict on them."""
         points = target.flat_points(trace)
@@ -220,7 +230,7 @@ class Sampler:
             standard = trace["posterior"].variables[self.model.free_RVs[0].name]
             standard.values = points.reshape(standard.shape)
         fit = complete_all(_tidy(trace), self.submodels, rng)
-        return fit, points, check_convergence(fit, _watched(fit, self.model))
+        return fit, points, check_convergence(fit, _watched(fit, self.model), asked.rare_divergences)
 
 
 def _trace(target: Target, run: Run, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
@@ -272,7 +282,7 @@ def _cured(run: Run, convergence: Convergence, asked: Settings) -> Run:
     """Settings for another try. What the user asked for stays."""
     if not convergence.max_rhat < _APART:
         return run
-    if asked.target_accept is None and convergence.divergences:
+    if asked.target_accept is None and convergence.divergences > asked.rare_divergences * run.draws * run.chains:
         run = run._replace(target_accept=1 - (1 - run.target_accept) / 8)
     least_ess = np.fmin(convergence.min_ess_bulk, convergence.min_ess_tail)
     if asked.draws is None and (convergence.max_rhat > MOST_RHAT or least_ess < LEAST_ESS):

@@ -1,0 +1,24 @@
+"""The departures from the simple model that a user may know to be absent. Nothing slow is imported here."""
+
+from collections.abc import Iterable
+
+from msmp_bayes.errors import InputError, listing
+
+DEPARTURES = {  # each completes "We assumed that ..."
+    "response": "being caught does not change an animal's chance of capture",
+    "heterogeneity": "animals do not differ in catchability",
+    "skipping": "no animal skips a period",
+    "transients": "no animal is a transient",
+    "fidelity": "animals keep to no state from one period to the next",
+    "effort": "the recorded effort has no effect on capture",
+}
+
+
+def ruled_out(without: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The user's names, checked and in the order of `DEPARTURES`."""
+    names = [without] if isinstance(without, str) else [] if without is None else without
+    names = list(names) if isinstance(names, Iterable) else [names]
+    for name in names:
+        if not isinstance(name, str) or name not in DEPARTURES:
+            raise InputError(f"`without` (--without) takes any of {listing(DEPARTURES)}: got {name!r}.")
+    return tuple(name for name in DEPARTURES if name in names)

@@ -32,7 +32,7 @@ from msmp_bayes.results.drawing import (
     new_axes,
     palette,
 )
-from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.tables import abundance, simple_abundance
 
 _MOST_ROWS = 400
 _MOST_LEGEND_ENTRIES = 40
@@ -84,21 +84,13 @@ def plot_abundance(
     draw(table, 0, "o", BLUE, f"Estimated present, {100 * level:g}% interval")
     if "residents" in results_of(fit):
         draw(abundance(fit, quantity="residents", group=group, ci_prob=ci_prob), -_BESIDE, "s", GREEN, "Residents")
-    if "simple" in fit.children and group is None and level == _SIMPLE_CI_PROB:
-        draw(simple_abundance(fit).iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
+    if (simple := simple_abundance(fit)) is not None and group is None and level == _SIMPLE_CI_PROB:
+        draw(simple.iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
     _mark_unsampled(ax, captures_of(fit).design, table["estimate"].to_numpy(), size)
     ax.set(xlabel="Period", ylabel="Marked animals" if "population" in results_of(fit) else "Animals", ylim=(0, None))
     label_steps(ax, table.index.tolist())
     legend_above(ax, columns=2)
     return ax
-
-
-def simple_abundance(fit: xr.DataTree) -> pd.DataFrame:
-    """The simple model's estimates in a fit from `analyse`, with the rows of `abundance`."""
-    simple = fit["simple"].to_dataset()
-    counts = np.vstack([simple["abundance"].transpose("period", "statistic"), simple["N"]])
-    periods = pd.Index([*simple["period"].to_numpy().tolist(), "total"], name="period")
-    return pd.DataFrame(counts, periods, simple["statistic"].to_numpy().tolist())
 
 
 def states_sampled(design: Design) -> tuple[Array, Array]:

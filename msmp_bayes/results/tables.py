@@ -148,6 +148,19 @@ def _with_total(fit: xr.DataTree, by_period: dict[str, Array], total: dict[str, 
     return pd.DataFrame(columns, pd.Index([*results_of(fit)["period"].to_numpy().tolist(), "total"], name="period"))
 
 
+def kept_counts(kept: xr.Dataset) -> pd.DataFrame:
+    """The `abundance` and `N` that `analyse` keeps of another model, with the rows of `abundance`."""
+    counts = np.vstack([kept["abundance"].transpose("period", "statistic"), kept["N"]])
+    periods = pd.Index([*kept["period"].to_numpy().tolist(), "total"], name="period")
+    return pd.DataFrame(counts, periods, kept["statistic"].to_numpy().tolist())
+
+
+def simple_abundance(fit: xr.DataTree) -> pd.DataFrame | None:
+    """The simple model's estimates, if the fit is from `analyse` and they converged."""
+    table = kept_counts(fit["simple"].to_dataset()) if "simple" in fit.children else None
+    return None if table is None or table["estimate"].isna().any() else table
+
+
 def gross_table(fit: xr.DataTree, breakdown: Breakdown, group: Label | None = None) -> pd.DataFrame:
     return _with_total(fit, breakdown.statistics("gross"), breakdown.statistics("gross_N"), _caught(fit, group))
 

@@ -9,6 +9,7 @@ from .checks.predictive import Checks as Checks
 from .checks.predictive import posterior_checks as posterior_checks
 from .checks.predictive import prior_checks as prior_checks
 from .checks.sensitivity import sensitivity as sensitivity
+from .checks.verdict import verdict as verdict
 from .data.captures import Captures as Captures
 from .data.design import Design as Design
 from .errors import DataWarning as DataWarning
@@ -46,6 +47,7 @@ from .model.factories import stopover_model as stopover_model
 from .population.simulate import Simulation as Simulation
 from .population.simulate import simulate as simulate
 from .report.page import write_report as write_report
+from .results.assumptions import assumptions as assumptions
 from .results.details import details as details
 from .results.details import presence as presence
 from .results.parameter_plots import plot_parameter as plot_parameter

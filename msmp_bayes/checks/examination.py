@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
+from msmp_bayes.checks.data_doubts import data_doubts
 from msmp_bayes.checks.identifiability import identifiability
 from msmp_bayes.checks.predictive import Checks, posterior_checks
+from msmp_bayes.checks.resting import preferred_alternatives
 from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
@@ -33,6 +35,7 @@ class Concern(Enum):
     CONVERGENCE = auto()
     MISFIT = auto()
     UNDETERMINED = auto()
+    MISREAD = auto()  # the data may not be what their owner meant
     MINOR = auto()  # no reason by itself to hold the estimates back
 
 
@@ -44,6 +47,7 @@ class Doubt(NamedTuple):
 
 
 _IF_CONFOUNDED = f"Before you quote a figure, see under “{LIMITS_SECTION}” in the report whether it is one of these."
+_REPORT_BOTH = "Report the estimates together with that alternative, which is in assumptions.csv and mb.assumptions."
 # A fit stores its warnings as sentences, so each kind is known by a phrase.
 _KINDS_OF_WARNING = {
     "Convergence cannot be judged": (Concern.CONVERGENCE, "", ""),
@@ -71,7 +75,13 @@ _KINDS_OF_WARNING = {
         "Another account of arrival and stay suits the data almost as well, so the intervals may be too narrow.",
         "Fit again with arrival and retention shared among periods, and compare the estimates.",
     ),
+    "so the effort was not used": (
+        Concern.UNDETERMINED,
+        "The effort of the surveys could not be used, so a poor survey may pass for a fall in numbers.",
+        "Mend the column that the warning names, choose another with --column effort=HEADER, or add --without effort.",
+    ),
     "The Hessian is singular": (Concern.UNDETERMINED, wording.CONFOUNDED, _IF_CONFOUNDED),
+    "Divergences were rare": (Concern.MINOR, "", ""),
     "lie on a boundary": (Concern.MINOR, "", ""),
     "the results rest on the others": (Concern.MINOR, "", ""),
 }
@@ -94,6 +104,10 @@ class Examination:
         self.doubts = [doubt_of_warning(text) for text in self.warnings]
         if self.is_bayesian and "max_rhat" not in fit.attrs:
             self.doubts.append(Doubt(Concern.CONVERGENCE, wording.convergence(fit)))
+        self.data_doubts = data_doubts(self.view.data)
+        self.doubts += [Doubt(Concern.MISREAD, own.text, own.text) for own in self.data_doubts if own.is_grave]
+        self.doubts += [Doubt(Concern.UNDETERMINED, text, text, _REPORT_BOTH) for text in preferred_alternatives(fit)]
+        self.is_examined = False
         self.checks: Checks | None = None
         self.identifiability: pd.DataFrame | None = None
         self.sensitivity: pd.DataFrame | None = None
@@ -104,6 +118,9 @@ class Examination:
         return broken_down_tables(self.fit)
 
     def examine_in_full(self) -> None:
+        if self.is_examined:
+            return
+        self.is_examined = True
         self.check_against_data()
         if self.is_bayesian:
             try:
@@ -140,8 +157,12 @@ class Examination:
         if not self.view.has_N:
             return
         self.sensitivity = table = sensitivity(self.fit, self.model, draws=_SENSITIVITY_DRAWS, random_seed=0)
-        shift = table["shift"].abs().max()
+        shift = wording.large_shifts(table, self.fit).max()
         plain = f"Under other priors, an estimate of abundance moves by {shift:.1f} standard deviations."
-        remedy = f"Report the estimates together with those under other priors, which are in “{LIMITS_SECTION}”."
-        self.doubts += [Doubt(Concern.UNDETERMINED, text, plain, remedy) for text in wording.dependence(table)]
+        remedy = (
+            "Report the estimates together with those under other priors, which the report and mb.sensitivity give."
+        )
+        self.doubts += [
+            Doubt(Concern.UNDETERMINED, text, plain, remedy) for text in wording.dependence(table, self.fit)
+        ]
         self.doubts += [Doubt(Concern.MINOR, text) for text in wording.priors_untried(table)]

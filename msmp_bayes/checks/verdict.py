@@ -1,25 +1,34 @@
 """From all the doubts of a fit to one verdict and one next step, in words without formulas or coefficients."""
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.examination import FIT_SECTION, Concern, Doubt, Examination
+from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
-from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT
+from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT, draws_to_try
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 NOT_CONVERGED = "not converged"
 DOES_NOT_FIT = "does not fit"
 UNDETERMINED = "undetermined"
 UNCHECKED = "unchecked"
 FINE = "fine"
-_LONGER = 4  # times as many draws
+_LEAST_SHOWN = 0.001  # of a misfit
 _ANY_ANALYSE_COMMAND = "msmp analyse FILE... --out DIR"
 
 
 class Verdict(NamedTuple):
+    """What `verdict` returns."""
+
     kind: str
     headline: str
     reason: str
@@ -30,17 +39,66 @@ class Verdict(NamedTuple):
     def is_warning(self) -> bool:
         return self.kind not in (FINE, UNCHECKED)
 
+    @property
+    def rejects_the_estimates(self) -> bool:
+        return self.kind == NOT_CONVERGED or bool(self.command)
+
+    def __str__(self) -> str:
+        opening = f"{'WARNING' if self.is_warning else 'Verdict'}: {self.headline} {self.reason}"
+        return f"{opening}\nNext step: {self.next_step}" + (f"\n\n    {self.command}\n" if self.command else "")
+
+
+def verdict(fit: xr.DataTree, model: pm.Model | None = None) -> Verdict:
+    """Check a fit as its report does, and say whether to trust it.
+
+    Parameters
+    ----------
+    fit : DataTree
+    model : pm.Model, optional
+        Needed to examine priors of your own.
+
+    Returns
+    -------
+    named tuple
+        `kind` is "fine", "unchecked", "undetermined", "does not fit" or "not converged". `headline`, `reason` and
+        `next_step` are sentences, and `command` is any line for the shell that the next step needs.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.verdict(mb.example_fit()).kind
+    'fine'
+    """
+    examination = Examination(fit, model)
+    examination.examine_in_full()
+    return verdict_on(examination)
+
 
 def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
-    """The gravest concern decides. `analyse_command` is the line that would analyse the same files, if it is known."""
+    """`analyse_command` is the line that would analyse the same files, if it is known."""
+    found = _by_gravest_concern(examination, analyse_command)
+    sentences = [found.reason]
+    if not found.rejects_the_estimates and examination.view.has_N:
+        sentences += what_it_rests_on(examination.fit)
+    if others := [doubt.brief for doubt in examination.data_doubts if doubt.text not in found.reason]:
+        sentences.append(f"The way the data were read can bias the estimates: {'; '.join(dict.fromkeys(others))}.")
+    return found._replace(reason=" ".join(sentences))
+
+
+def _by_gravest_concern(examination: Examination, analyse_command: str) -> Verdict:
     doubts = {concern: [own for own in examination.doubts if own.concern is concern] for concern in Concern}
     misfit = _does_not_fit(examination, doubts[Concern.MISFIT], analyse_command) if doubts[Concern.MISFIT] else None
     if doubts[Concern.CONVERGENCE]:
-        verdict = _not_converged(examination)
+        found = _not_converged(examination)
         if misfit and misfit.command:  # a longer run of this model would be wasted
-            reason = f"{verdict.reason} The model also fails its checks, so do not report its intervals."
-            return verdict._replace(reason=reason, next_step=misfit.next_step, command=misfit.command)
-        return verdict
+            reason = f"{found.reason} The model also fails its checks, so do not report its intervals."
+            return found._replace(reason=reason, next_step=misfit.next_step, command=misfit.command)
+        return found
+    if doubts[Concern.MISREAD] and not (misfit and misfit.command):  # it may well be the cause of a misfit
+        headline = "Check how the data were read before you use these estimates."
+        next_step = "Mend the data or the flags as that says, and fit again."
+        reason = doubts[Concern.MISREAD][0].plain + " The model also fails its checks." * bool(misfit)
+        return Verdict(UNDETERMINED, headline, reason, next_step)
     if misfit:
         return misfit
     if doubts[Concern.UNDETERMINED]:
@@ -63,9 +121,9 @@ def _not_converged(examination: Examination) -> Verdict:
     if math.isnan(facts["max_rhat"]):
         reason = "There are too few chains or draws to tell."
         return verdict(reason, "Fit again with the default chains and draws.", "may not have converged")
-    draws = _LONGER * examination.fit["posterior"].sizes["draw"]
-    longer = f"Fit again with more draws: --draws {draws}, or in Python draws={draws}."
     least_ess = min(facts["min_ess_bulk"], facts.get("min_ess_tail", math.inf))
+    draws = draws_to_try(examination.fit["posterior"].sizes["draw"], least_ess)
+    longer = f"Fit again with more draws: --draws {draws}, or in Python draws={draws}."
     if facts["max_rhat"] > MOST_RHAT:
         return verdict("The sampler's chains disagree with one another.", longer)
     if least_ess < LEAST_ESS:
@@ -118,11 +176,11 @@ def _fine(examination: Examination) -> Verdict:
     flagged = _flagged(examination)
     if not len(flagged):
         reason = "The fit converged, and the data look like what the model would produce."
-        return Verdict(FINE, "The checks found no reason to distrust these estimates.", reason, _report_them())
+        return Verdict(FINE, "The model passes its checks.", reason, _report_them())
     worst = flagged.iloc[0]
     reason = (
         f"The fit converged. Of its checks, {len(flagged)} found a misfit, but the largest, in “{worst['title']}”, is "
-        f"small: {worst['misfit']:.1%}."
+        f"small: {max(worst['misfit'], _LEAST_SHOWN):.1%}{' or less' * int(worst['misfit'] < _LEAST_SHOWN)}."
     )
     return Verdict(FINE, "The model fits these data closely, though not perfectly.", reason, _report_them(True))
 

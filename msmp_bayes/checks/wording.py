@@ -1,5 +1,6 @@
 """The sentences of a report that state the answer, the trend and the doubts."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -9,10 +10,11 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import abundance
 from msmp_bayes.results.trend import Trend
 
-LARGE_SHIFT = 0.3  # posterior standard deviations
+LARGE_SHIFT, LARGE_SHIFT_OF_ANALYSE = 0.3, 0.5  # posterior standard deviations
 SMALL_MISFIT, LARGE_MISFIT = 0.05, 0.15
 CONFOUNDED = "The data cannot separate some of the model's parameters."
 MEANING_OF_MISFIT = (
@@ -118,10 +120,19 @@ def still_prior(table: pd.DataFrame) -> list[str]:
     )
 
 
-def dependence(table: pd.DataFrame) -> list[str]:
-    """From the table of `sensitivity`, like the next."""
-    shifts = table["shift"].abs()
-    if not shifts.max() > LARGE_SHIFT:
+def large_shifts(table: pd.DataFrame, fit: xr.DataTree) -> pd.Series:
+    """From the table of `sensitivity`, like the next two.
+
+    By design, the priors of `analyse` hold back what the data hardly show, and its alternatives say what that costs.
+    So there it takes a larger shift, under a power of those priors, to be news.
+    """
+    shifts, is_of_N = table["shift"].abs(), table.index.get_level_values("prior").str.startswith("N ~")
+    return shifts[shifts > np.where(is_of_N | (ASSUMPTIONS not in fit.children), LARGE_SHIFT, LARGE_SHIFT_OF_ANALYSE)]
+
+
+def dependence(table: pd.DataFrame, fit: xr.DataTree) -> list[str]:
+    shifts = large_shifts(table, fit)
+    if shifts.empty:
         return []
     prior, period = shifts.idxmax()
     what = "N" if period == "total" else f"abundance in period {period}"

@@ -1,6 +1,7 @@
 """Which verdict a fit gets, and the marks on periods that were not fully sampled."""
 
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -82,10 +83,22 @@ def test_the_verdict_gives_the_largest_misfit_and_its_size(judge):
 
 
 def test_the_next_step_suits_the_failure_to_converge(judge):
-    assert "--draws 24" in judge("simple", [], ["There are too few effective draws"], min_ess_tail=50).next_step
+    assert "--draws 100," in judge("simple", [], ["There are too few effective draws"], min_ess_tail=50).next_step
     diverged = {"warnings": ["The sampler had 2 divergences"], "divergences": 2}
     assert "--target-accept" in judge("simple", **diverged).next_step
     assert "--target-accept" in judge("flexible", **diverged).next_step
+
+
+def test_all_advice_asks_for_the_same_number_of_draws(fits):
+    draws = np.random.default_rng(0).normal(np.arange(4)[:, None], 3, (4, 300))
+    groups = {"posterior": {"x": draws}, "sample_stats": {"diverging": draws > np.inf}}
+    trace = xr.DataTree.from_dict(
+        {name: xr.Dataset({k: (("chain", "draw"), v) for k, v in own.items()}) for name, own in groups.items()}
+    )
+    found, fit = check_convergence(trace, ["x"]), fits["simple"].isel(draw=[0] * 300, missing_dims="ignore")
+    fit.attrs = fit.attrs | found._asdict() | {"warnings": json.dumps(found.problems)}
+    advice = [*found.problems, verdict_on(Examination(fit)).next_step]
+    assert len(advice) == 3 and len(set(re.findall(r"draws[= ](\d+)", " ".join(advice)))) == 1
 
 
 def test_warnings_are_known_as_their_sources_word_them():

@@ -1,0 +1,57 @@
+"""What the estimates rest on, in words: the assumptions that no check can be relied on to test."""
+
+import json
+import math
+
+import xarray as xr
+
+from msmp_bayes.results.assumptions import ASSUMPTIONS, CLEAR_SUPPORT, Alternative, alternatives_of
+from msmp_bayes.results.tables import abundance
+
+_UNTRIED = (
+    "The checks can miss a response to capture, or animals that are hard to catch. Either biases abundance, and "
+    "analyse says by how much."
+)
+_NO_CHANGE = 0.02  # the short runs cannot tell a smaller one from none
+
+
+def in_words(alternative: Alternative) -> str:
+    opening, change = f"If {alternative.supposition}", alternative.change
+    if math.isnan(change):
+        return f"{opening}, the number is not known: that fit did not converge."
+    size = f"there are about {abs(change):.0%} {'more' if change > 0 else 'fewer'}"
+    opposed = ", but the data speak against that" * alternative.is_opposed
+    return f"{opening}, {'the estimates hardly change' if abs(change) < _NO_CHANGE else size}{opposed}."
+
+
+def stated_by_user(fit: xr.DataTree) -> str:
+    """What `without` ruled out, to complete "We assumed that ...", or nothing."""
+    return "; ".join(json.loads(fit.attrs.get("without", "{}")).values())
+
+
+def what_it_rests_on(fit: xr.DataTree) -> list[str]:
+    """The alternative that matters most, of those that the data leave open if there are any; and any that failed."""
+    if ASSUMPTIONS not in fit.children:
+        return [_UNTRIED]
+    alternatives, sentences = alternatives_of(fit), []
+    if known := [own for own in alternatives if math.isfinite(own.change) and not _is_preferred(fit, own)]:
+        most = max(known, key=lambda own: (not own.is_opposed, abs(own.change)))
+        sentences.append(f"The estimates rest on assumptions that are hard to test. {in_words(most)}")
+    sentences += [in_words(own) for own in alternatives if math.isnan(own.change)]
+    if stated := stated_by_user(fit):
+        sentences.append(f"You stated that {stated}.")
+    return sentences
+
+
+def preferred_alternatives(fit: xr.DataTree) -> list[str]:
+    return [
+        f"{in_words(own)} That suits the data better than the model of the estimates does."
+        for own in alternatives_of(fit)
+        if _is_preferred(fit, own)
+    ]
+
+
+def _is_preferred(fit: xr.DataTree, alternative: Alternative) -> bool:
+    """Whether the data favour it, and in some period its estimate lies outside the fit's own interval."""
+    own, other = abundance(fit).iloc[:-1], alternative.table["estimate"]
+    return alternative.support > CLEAR_SUPPORT and bool(((other < own["lower"]) | (other > own["upper"])).any())

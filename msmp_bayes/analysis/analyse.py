@@ -1,35 +1,44 @@
-"""From captures to a checked fit of the flexible model."""
+"""From captures to a checked fit."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.alternatives import alternatives
+from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
+from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
+from msmp_bayes.analysis.side_fits import SideFit, as_dataset, side_fit, summary_of
 from msmp_bayes.arguments import Seed, as_seed
-from msmp_bayes.checks.predictive import posterior_checks
+from msmp_bayes.checks.examination import FIT_SECTION, Examination
+from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
 from msmp_bayes.compiling.waiting import announce
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import FitWarning, warn
-from msmp_bayes.fit.record import captures_of
-from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.inference.doubts import with_warnings
-from msmp_bayes.model.factories import flexible_model, stopover_model
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.draws import STANDARDISED
+from msmp_bayes.model.graph import build_bare_model
+from msmp_bayes.model.specification import specify
+from msmp_bayes.results.assumptions import ASSUMPTIONS
 
 _TUNE = 250  # whitened coordinates leave the sampler little to learn
 _MOST_STEPS = (
     200  # for each draw. About 15 is usual, and 60 with pulses; with many more, repeating a run would take hours
 )
-_FLEXIBLE_RUN = Settings(tune=_TUNE, most_steps_to_repeat=_MOST_STEPS, draws_with_ridges=2000)
-_SIMPLE_RUN = Settings(draws=500, tune=_TUNE, chains=2)  # it is only shown beside the other
-_CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _MANY_ANIMALS = 100, 40, 1500
+_FLEXIBLE_RUN = Settings(tune=_TUNE, most_steps_to_repeat=_MOST_STEPS, draws_with_ridges=2000, rare_divergences=0.001)
+_SIDE_RUN = Settings(draws=200, tune=80, chains=2, target_accept=0.8, restarts=2)  # these only stand beside it
 
 
 def analyse(
     data: Captures,
     *,
+    without: str | Sequence[str] | None = None,
     draws: int | None = None,
     chains: int = 4,
     cores: int | None = None,
@@ -37,21 +46,28 @@ def analyse(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataTree:
-    """Fit `flexible_model`, check the fit, set it beside the simple model, and say in words what it found.
+    """Fit a model for untidy field data, check it, and say what it found and what the answer rests on.
+
+    The model is `flexible_model`, with a response to capture, a class that is hard to catch, skipping that depends on
+    the period before, the surveys' effort, and any fidelity to a state that the data show. Later releases may add more.
 
     Parameters
     ----------
     data : Captures
+    without : str or sequence of str, optional
+        What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "fidelity" and
+        "effort". The model leaves it out, which narrows the intervals, and the report says that you did.
     draws, chains, cores, target_accept, random_seed
         As in `sample`.
     progressbar : bool
-        Whether to show progress, and to print the findings.
+        Whether to show progress, and to print the findings and the verdict.
 
     Returns
     -------
     DataTree
-        A fit as from `sample`. Its attributes `findings` and `misfits` are JSON lists of sentences, and its group
-        `simple` has the `abundance` and `N` of `stopover_model(data)`, along `statistic`.
+        A fit as from `sample`, on which `verdict` and `assumptions` work. Its attributes `findings` and `misfits` are
+        JSON lists of sentences. Its group `simple` has the `abundance` and `N` of `stopover_model(data)`, along
+        `statistic`; they are NaN if that fit did not converge.
 
     Examples
     --------
@@ -61,39 +77,60 @@ def analyse(
     >>> json.loads(fit.attrs["findings"])[-1].startswith("The simple model")
     True
     """
-    seed = as_seed(random_seed)
-    for_flexible, for_simple, for_checks = np.random.default_rng(seed).spawn(3)
-    settings = replace(
-        _FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, target_accept=target_accept, progressbar=progressbar
-    )
-    fit = Sampler(flexible_model(data), talk=progressbar).run(settings, for_flexible)
-    fit.attrs["random_seed"] = str(seed)
+    examination = examined_analysis(data, without, draws, chains, cores, target_accept, random_seed, progressbar)
+    fit, verdict = examination.fit, verdict_on(examination)
     if progressbar:
-        announce("Fitting the simple model for comparison, and checking the fit ...")
-    simple = Sampler(stopover_model(data), whitened=True).run(replace(_SIMPLE_RUN, cores=cores), for_simple)
-    fit["simple"] = _counts_of(simple)
-    fit.attrs["findings"] = json.dumps(findings(fit))
-    fit.attrs["misfits"] = json.dumps(_misfits(fit, for_checks))
-    if progressbar:
-        print("\n".join(json.loads(fit.attrs["findings"])))
+        print(*json.loads(fit.attrs["findings"]), verdict, sep="\n")
     for misfit in json.loads(fit.attrs["misfits"]):
         warn(misfit, FitWarning)
+    if verdict.kind == UNDETERMINED:  # the other warnings speak for themselves
+        warn(f"{verdict.headline} {verdict.reason}", FitWarning)
     return with_warnings(fit)
 
 
-def _counts_of(fit: xr.DataTree) -> xr.Dataset:
-    posterior = fit["posterior"].to_dataset()
-    statistics = {name: np.array(list(summarise(posterior[name], 0.95).values())) for name in ("abundance", "N")}
-    return xr.Dataset(
-        {"abundance": (("statistic", "period"), statistics["abundance"]), "N": ("statistic", statistics["N"])},
-        {"statistic": list(STATISTICS), "period": posterior["period"].to_numpy()},
+def examined_analysis(
+    data: Captures,
+    without: str | Sequence[str] | None = None,
+    draws: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Examination:
+    """`analyse`, without printing or warning of the result."""
+    data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
+    for_main, for_simple, for_alternatives = np.random.default_rng(seed).spawn(3)
+    settings = replace(
+        _FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, target_accept=target_accept, progressbar=progressbar
     )
+    blueprint = analysed_blueprint(data, analysed_choices(data, absent))
+    fit = Sampler(build_bare_model(blueprint), talk=progressbar).run(settings, for_main)
+    fit.attrs |= {"random_seed": str(seed), "without": json.dumps({name: DEPARTURES[name] for name in absent})}
+    if "effort" not in absent and (fault := effort_of(data).fault):
+        fit.attrs["warnings"] = json.dumps([fault, *json.loads(fit.attrs["warnings"])])
+
+    if progressbar:
+        announce("Fitting the simple model and the alternatives to the assumptions, and checking the fit ...")
+    beside = replace(_SIDE_RUN, chains=min(chains, _SIDE_RUN.chains), cores=cores)
+    simple = side_fit(Blueprint(specify(data, {})), beside, for_simple)
+    fit["simple"] = as_dataset(simple.counts, np.array(data.periods))
+    fit[ASSUMPTIONS] = alternatives(_summary(fit, blueprint), data, absent, beside, for_alternatives)
+    fit.attrs["findings"] = json.dumps(findings(fit))
+    examination = Examination(fit)
+    examination.examine_in_full()
+    fit.attrs["misfits"] = json.dumps(_misfits(examination))
+    return examination
 
 
-def _misfits(fit: xr.DataTree, rng: np.random.Generator) -> list[str]:
-    data = captures_of(fit)
-    if not roster_of(data).whole:
-        return ["The fit was not checked: predictive checks need whole frequencies."]
-    draws = _CHECK_DRAWS if data.animals < _MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
-    table = posterior_checks(fit, draws=draws, random_seed=rng).table
+def _summary(fit: xr.DataTree, blueprint: Blueprint) -> SideFit:
+    posterior = fit["posterior"]
+    counts = np.dstack([posterior["abundance"], posterior["N"]])
+    return summary_of(blueprint, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size), counts)
+
+
+def _misfits(examination: Examination) -> list[str]:
+    if examination.checks is None:
+        return [f"The fit was not checked. {examination.refusals[FIT_SECTION]}"]
+    table = examination.checks.table
     return [f"{row.title}: {row.sentence}" for row in table[table["flagged"]].itertuples()]

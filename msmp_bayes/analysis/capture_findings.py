@@ -1,0 +1,68 @@
+"""What a fit from `analyse` found of the chance of capture."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.special import expit
+
+from msmp_bayes.analysis.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
+from msmp_bayes.analysis.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.model.animals import HARD
+
+DIFFERENCES = "differences in capture among "
+AMONG = {
+    BY_ANIMAL: "animals",
+    "(1 | period)": "periods",
+    "(1 | period:occasion)": "occasions",
+    "(1 | occasion)": "occasions",
+    "(1 | state)": "states",
+}
+_EIGHT_IN_TEN = (0.1, 0.9)
+_NORMAL_SCORES = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
+
+
+def _response(posterior: xr.Dataset, variable: str) -> Array:
+    """Its draws on the logit, which are zero if the model lacks it."""
+    if RESPONSES[variable] not in sds_of(posterior, "capture"):
+        return np.zeros(1)
+    return posterior["capture_effect"].sel(capture_level=RESPONSES[variable]).to_numpy().ravel()
+
+
+def responses(posterior: xr.Dataset) -> Iterator[Finding]:
+    """The two terms trade off, so a response within the period is told by their sum: what a first capture does."""
+    for_life = _response(posterior, FOR_LIFE)
+    at_once = _response(posterior, IN_PERIOD) + for_life
+    if not at_once.any():
+        return
+    effect, span = (for_life, "in later periods") if is_clear(for_life) else (at_once, "for the rest of that period")
+    lower, middle, upper = np.exp(np.quantile(effect, LOWER_MIDDLE_UPPER))
+    sentence = (
+        f"Animals are trap-{'happy' if middle > 1 else 'shy'}: once caught, an animal has {middle:.2g} ({lower:.2g} to "
+        f"{upper:.2g}) times its earlier odds of capture {span}."
+    )
+    yield Finding(is_clear(effect), sentence, "a response to capture")
+
+
+def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
+    typical = float(posterior["capture_coef"].sel(capture_term="Intercept").median())
+    for term, sd in sds_of(posterior, "capture").items():
+        if term.startswith("shrunk("):
+            continue
+        among, effects = AMONG.get(term, "groups"), np.median(sd) * _NORMAL_SCORES
+        if term == BY_ANIMAL and HARD in posterior:  # the hard class adds to the spread
+            hard = posterior[HARD].to_numpy().ravel()
+            sd = np.sqrt((1 - hard) * (sd**2 + hard * HARD_GAP**2))
+            effects = np.append(effects, np.full(round(len(effects) * np.median(hard / (1 - hard))), -HARD_GAP))
+        low, high = 100 * expit(typical + np.quantile(effects, _EIGHT_IN_TEN))
+        sentence = (
+            f"The chance of capture differs among {among}: for eight in ten of them it lies between {low:.0f}% and "
+            f"{high:.0f}%, all else being typical."
+        )
+        if among in ("states", "groups"):  # these are few, and the table of parameters has each
+            sentence = f"The chance of capture differs among {among}."
+        if among == "animals":
+            sentence += " The estimates leave out any that can never be caught."
+        yield Finding(exceeds(sd, LEAST_SD), sentence, DIFFERENCES + among)

@@ -1,0 +1,41 @@
+"""When a finding counts as found, and how its figures are written."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array
+
+LEAST_SD = 0.15
+_LEAST_EFFECT = 0.1  # on the logit
+_SURE = 0.025  # an effect is found if all of its 95% interval is large enough to matter
+LOWER_MIDDLE_UPPER = (_SURE, 0.5, 1 - _SURE)
+
+
+class Finding(NamedTuple):
+    is_found: bool
+    sentence: str
+    subject: str  # completes "The data show no clear sign of ..."
+
+
+def exceeds(draws: Array, least: float) -> bool:
+    return bool(np.quantile(draws, _SURE) > least)
+
+
+def is_clear(effect: Array, least: float = _LEAST_EFFECT) -> bool:
+    """Of an effect on the logit, in either direction."""
+    return exceeds(np.sign(np.median(effect)) * effect, least)
+
+
+def per_cent(draws: Array) -> str:
+    lower, middle, upper = 100 * np.quantile(draws, LOWER_MIDDLE_UPPER)
+    return f"{middle:.0f}% ({lower:.0f} to {upper:.0f})"
+
+
+def sds_of(posterior: xr.Dataset, parameter: str) -> dict[str, Array]:
+    """The draws of the sd of each random term."""
+    if f"{parameter}_sd" not in posterior:
+        return {}
+    sds, dim = posterior[f"{parameter}_sd"], f"{parameter}_random_term"
+    return {term: sds.sel({dim: term}).to_numpy().ravel() for term in sds[dim].to_numpy().tolist()}

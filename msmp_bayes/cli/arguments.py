@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
+from msmp_bayes.analysis.departures import DEPARTURES
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 MODELS = (
@@ -130,7 +131,7 @@ def _add_file_format(parser: argparse.ArgumentParser) -> None:
         type=_pair,
         action="append",
         metavar="ROLE=HEADER",
-        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age",
+        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age, effort",
     )
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
     add("--merge-similar", action="store_true", help="merge labels that differ only in case, spaces or leading zeros")
@@ -249,6 +250,13 @@ def make_parser() -> argparse.ArgumentParser:
     _add_each(analyse)
     _add_scheduler(analyse.add_argument)
     _add_out(analyse, required=True)
+    analyse.add_argument(
+        "--without",
+        type=_words,
+        action="extend",
+        metavar="NAME,NAME",
+        help=f"what you know to be absent, of: {', '.join(DEPARTURES)}",
+    )
     _add_sampling(analyse.add_argument)
     analyse.add_argument("--no-report", action="store_true", help="leave out report.html and its tables")
 

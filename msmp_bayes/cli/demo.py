@@ -4,7 +4,6 @@ from argparse import Namespace
 from pathlib import Path
 
 import msmp_bayes as mb
-from msmp_bayes.cli.analyse import analysed
 from msmp_bayes.cli.output import prepare_folder, write_results
 from msmp_bayes.cli.printing import print_result
 
@@ -13,7 +12,7 @@ _MARK = "SIMULATED.txt"
 _NOTE = "These results come from simulated data. Each run of msmp demo replaces them.\n"
 _OPENING = """\
 These data are simulated, so the true numbers are known. They are as untidy as real ones: animals skip years,
-pass through and differ in catchability, and some nights are better than others.
+pass through, differ in catchability and return to the traps once caught, and some nights are better than others.
 The flexible model of msmp analyse allows for all that. The simple model does not.
 """
 
@@ -22,15 +21,19 @@ def run(arguments: Namespace) -> None:
     out = arguments.out or _FOLDER
     overwrite = arguments.overwrite or (arguments.out is None and (out / _MARK).exists())
     prepare_folder(out, overwrite)
-    from msmp_bayes.results.plots import simple_abundance  # slow to import, so only once the folder has passed
+    from msmp_bayes.analysis.analyse import examined_analysis  # slow to import, so only once the folder has passed
+    from msmp_bayes.results.tables import simple_abundance
 
     truth = mb.example_study("untidy")
     print(_OPENING, flush=True)
-    fit = analysed(truth.data, random_seed=1)
+    examination = examined_analysis(truth.data, random_seed=1)
+    fit = examination.fit
     print_result(fit, truth=[*truth.abundance, truth.N])
     for name, table in {"flexible": mb.abundance(fit), "simple": simple_abundance(fit)}.items():
+        if table is None:
+            continue
         periods = table.iloc[:-1]
         held = (periods["lower"] <= truth.abundance) & (truth.abundance <= periods["upper"])
         print(f"The {name} model's 95% interval holds the truth in {held.sum()} of {len(held)} years.")
     print(flush=True)
-    write_results(fit, out, overwrite, notes=None if arguments.out else {_MARK: _NOTE})
+    write_results(examination, out, overwrite, notes=None if arguments.out else {_MARK: _NOTE})

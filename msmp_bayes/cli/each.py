@@ -27,13 +27,12 @@ from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.files.selection import values_of_column
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from msmp_bayes.checks.examination import Examination
     from msmp_bayes.inference.executors import Key, Task
     from msmp_bayes.report.overview import Entry
 
 type Read = Callable[[Namespace], Captures]
-type Fit = Callable[[Captures, int], xr.DataTree]  # of data and a seed, silently and on one core
+type Fit = Callable[[Captures, int], Examination]  # of data and a seed, silently and on one core
 
 _RESULTS = _ABUNDANCE, _POPULATION, _TABLE, _PAGE = "abundance.csv", "population.csv", "overview.csv", "overview.html"
 _CHECKPOINT = "each.checkpoint"
@@ -148,8 +147,8 @@ def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np
 
     try:
         with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
-            result = fit(data, int(rng.integers(2**31)))
-            verdict, _ = store_results(result, folder, True, report)
+            examination = fit(data, int(rng.integers(2**31)))
+            result, verdict = examination.fit, store_results(examination, folder, True, report)
     except InputError:
         raise
     except Exception as error:  # whatever stops one fit must not stop the others

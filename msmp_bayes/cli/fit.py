@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
+    from msmp_bayes.checks.examination import Examination
+
 _ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "conditional")}
 _CHECKPOINT = "bootstrap.checkpoint"
 
@@ -27,7 +29,7 @@ def run(arguments: Namespace) -> None:
         for name in given(arguments, *names) if method != arguments.method else ():
             raise InputError(f"--{name.replace('_', '-')} goes with --method {method}.")
     if arguments.each:
-        run_each(arguments, lambda own: read_choices(own)[0], partial(_fit_silently, arguments))
+        run_each(arguments, lambda own: read_choices(own)[0], partial(_fit_one_of_many, arguments))
         return
     if arguments.scheduler and arguments.bootstrap is None:
         raise InputError("--scheduler goes with --bootstrap or --each.")
@@ -45,8 +47,18 @@ def run(arguments: Namespace) -> None:
         fit = _fit(model, arguments)
     print_result(fit)
     command = analyse_command(arguments, mb.captures_of(fit).occasions)
-    write_results(fit, arguments.out, arguments.overwrite, not arguments.no_report, command)
+    write_results(_unexamined(fit), arguments.out, arguments.overwrite, not arguments.no_report, command)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
+
+
+def _unexamined(fit: "xr.DataTree") -> "Examination":
+    from msmp_bayes.checks.examination import Examination
+
+    return Examination(fit)
+
+
+def _fit_one_of_many(arguments: Namespace, data: Captures, seed: int) -> "Examination":
+    return _unexamined(_fit_silently(arguments, data, seed))
 
 
 def _fit_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.DataTree":

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.cli.printing import print_verdict
+from msmp_bayes.cli.printing import print_conclusions, print_verdict
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files, check_replaceable
 from msmp_bayes.files.spreadsheets import csv_text
@@ -45,6 +45,7 @@ _RESULTS = (
     "abundance_by_group.csv",
     *FURTHER_TABLES,
     "trend.csv",
+    "assumptions.csv",
     "abundance.png",
     "report.html",
     "summary.json",
@@ -137,6 +138,9 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         write_csv(trend.table, folder / "trend.csv")
         span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
         summary["trend"] = span | trend.table.to_dict("index")
+    if "assumptions" in fit.children:
+        write_csv(mb.assumptions(fit), folder / "assumptions.csv")
+        summary["without"] = list(json.loads(fit.attrs["without"]))
     if "group_N" in _results(fit):
         labels = fit["constant_data"]["group"].to_numpy().tolist()
         groups = {label: mb.abundance(fit, group=label) for label in labels}
@@ -145,31 +149,20 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     return summary
 
 
-def _examined(fit: "xr.DataTree", report: bool) -> "Examination":
-    """Without a report, only a fit from `analyse` is held against its data."""
-    from msmp_bayes.checks.examination import Examination
-
-    examination = Examination(fit)
-    if report:
-        examination.examine_in_full()
-    elif "findings" in fit.attrs:
-        examination.check_against_data()
-    return examination
-
-
 def write_results(
-    fit: "xr.DataTree",
+    examination: "Examination",
     folder: Path,
     overwrite: bool,
     report: bool = True,
     analyse_command: str = "",
     notes: Mapping[str, str] | None = None,
 ) -> None:
-    """Store the results, and print the verdict."""
+    """Store the results, and print the trend, the findings and the verdict."""
     if report:
-        print("Checking the fit for the report ...", file=sys.stderr, flush=True)
-    verdict, doubts = store_results(fit, folder, overwrite, report, analyse_command, notes)
-    print_verdict(verdict, doubts, "report.html" if report else "summary.json")
+        print("Writing the report ...", file=sys.stderr, flush=True)
+    verdict = store_results(examination, folder, overwrite, report, analyse_command, notes)
+    print_conclusions(examination.fit, verdict)
+    print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
 
 
@@ -180,16 +173,16 @@ def remove_results(folder: Path) -> None:
 
 
 def store_results(
-    fit: "xr.DataTree",
+    examination: "Examination",
     folder: Path,
     overwrite: bool,
     report: bool,
     analyse_command: str = "",
     notes: Mapping[str, str] | None = None,
-) -> tuple["Verdict", int]:
+) -> "Verdict":
     """Replace the whole of an earlier result or none of it. `notes` are further text files.
 
-    Returns the verdict and the number of doubts.
+    A report examines the fit in full, if that has not been done.
     """
     import matplotlib
 
@@ -202,15 +195,16 @@ def store_results(
     with atomic_files(folder, [*notes, *_RESULTS]) as new:
         for name, text in notes.items():
             (new / name).write_text(text, "utf-8")
-        summary = _write_estimates(fit, new)
-        examination = _examined(fit, report)
+        summary = _write_estimates(examination.fit, new)
+        summary["data_warnings"] = [doubt.text for doubt in examination.data_doubts]
         if report:
+            examination.examine_in_full()
             write_page(examination, new / "report.html", analyse_command)
             write_tables({} if DETAIL_SECTION in examination.refusals else examination.broken_down, new)
-        if report or examination.checks is not None:
+        if examination.is_examined:
             summary["checks"] = [doubt.text for doubt in examination.doubts if doubt.text not in examination.warnings]
         verdict = verdict_on(examination, analyse_command)
         summary["verdict"] = verdict._asdict()
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
-    return verdict, len(examination.doubts)
+    return verdict

@@ -42,11 +42,25 @@ def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
         for note in counts.footnotes(fit):
             print(note)
     _print_method(fit)
-    if trends := counts.trend_sentences(fit):
-        print("", *trends, sep="\n")
-    if "findings" in fit.attrs:
-        print("\nWhat the analysis found:", *json.loads(fit.attrs["findings"]), sep="\n- ")
     print(flush=True)
+
+
+def print_conclusions(fit: "xr.DataTree", verdict: "Verdict") -> None:
+    """These wait for the verdict, which says whether they may be stated as facts."""
+    from msmp_bayes.checks.resting import in_words
+    from msmp_bayes.report import counts
+    from msmp_bayes.results.assumptions import alternatives_of
+
+    if trends := counts.trend_sentences(fit):
+        print(counts.trend_label(verdict), *trends, end="\n\n")
+    doubt = ", not to be relied on" * verdict.rejects_the_estimates
+    lists = {
+        f"What the analysis found{doubt}:": json.loads(fit.attrs.get("findings", "[]")),
+        f"What the estimates rest on{doubt}:": [in_words(own) for own in alternatives_of(fit)],
+    }
+    for title, sentences in lists.items():
+        if sentences:
+            print(title, *sentences, sep="\n- ", end="\n\n")
 
 
 def _print_method(fit: "xr.DataTree") -> None:
@@ -69,9 +83,6 @@ def _print_method(fit: "xr.DataTree") -> None:
 
 def print_verdict(verdict: "Verdict", doubts: int, place: str) -> None:
     """`place` is where all the `doubts` can be read."""
-    print(f"{'WARNING' if verdict.is_warning else 'Verdict'}: {verdict.headline} {verdict.reason}")
-    print(f"Next step: {verdict.next_step}")
-    if verdict.command:
-        print(f"\n    {verdict.command}\n")
+    print(verdict)
     if doubts:
         print(f"{place} has {'the doubt' if doubts == 1 else f'all {doubts} doubts'} in full.", flush=True)

@@ -5,14 +5,15 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
+from msmp_bayes.checks.verdict import Verdict
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
-from msmp_bayes.results.plots import simple_abundance, states_sampled
+from msmp_bayes.results.plots import states_sampled
 from msmp_bayes.results.survivors import survivors
-from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.tables import abundance, simple_abundance
 from msmp_bayes.results.trend import Trend, find_trend
 
 _SOME_STATES, _NO_SURVEY = "*", "**"
@@ -33,8 +34,8 @@ def other_estimates(fit: xr.DataTree) -> dict[str, list[str]]:
         columns["wild-born"] = with_intervals(abundance(fit, quantity="wild"))
     if "residents" in results_of(fit):
         columns["residents"] = [*with_intervals(abundance(fit, quantity="residents")), ""]  # they have no total
-    if "simple" in fit.children:
-        columns["simple model"] = with_intervals(simple_abundance(fit))
+    if (simple := simple_abundance(fit)) is not None:
+        columns["simple model"] = with_intervals(simple)
     return columns
 
 
@@ -72,7 +73,7 @@ def footnotes(fit: xr.DataTree) -> list[str]:
         )
     if "residents" in results_of(fit):
         notes.append("Residents are the animals present, less the transients.")
-    if "simple" in fit.children:
+    if simple_abundance(fit) is not None:
         notes.append("The simple model, with constant capture, retention and survival, is only for comparison.")
     return notes
 
@@ -87,6 +88,13 @@ def trend_if_any(fit: xr.DataTree) -> Trend | None:
         return find_trend(fit, quantity=_main_quantity(fit))
     except InputError:  # no N, one period, or no joint uncertainty
         return None
+
+
+def trend_label(verdict: Verdict) -> str:
+    """What stands before the trend, so that it is not read as a fact where the estimates are in doubt."""
+    if verdict.rejects_the_estimates:
+        return "Trend, not to be relied on."
+    return "Trend, subject to the warning." if verdict.is_warning else "Trend."
 
 
 def trend_sentences(fit: xr.DataTree) -> list[str]:

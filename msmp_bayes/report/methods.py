@@ -5,13 +5,19 @@ import json
 import xarray as xr
 
 from msmp_bayes.checks import wording
+from msmp_bayes.checks.resting import stated_by_user
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
+from msmp_bayes.model.animals import HARD
+from msmp_bayes.model.cells import BEHAVIOUR
 from msmp_bayes.model.describe import FormulaRow
+from msmp_bayes.model.specification import formula_variables
 from msmp_bayes.report.counts import trend_if_any
+from msmp_bayes.results.assumptions import alternatives_of
+from msmp_bayes.results.tables import simple_abundance
 
 CITATION = (
     "Worthington, H., McCrea, R. S., King, R. and Griffiths, R. A. (2019). Estimating abundance from multiple sampling "
@@ -20,6 +26,9 @@ CITATION = (
 )
 _EXTENSIONS = {
     "emigration": "animals that skip a period (temporary emigration)",
+    "stay_away": "skipping that depends on the period before",
+    "fidelity": "fidelity to a state from one period to the next",
+    HARD: "a class of animals that are hard to catch",
     "transients": "new animals that never come back (transients)",
     "transient_arrivals": "arrivals that stay for one occasion",
 }
@@ -41,6 +50,7 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
         f"{counted(sum(data.occasions), 'occasion')} in {counted(len(data.periods), 'period')}, with msmp_bayes "
         f"{version}.",
         *_model(fit, view),
+        *([f"From our knowledge of the study, we assumed that {stated}."] if (stated := stated_by_user(fit)) else []),
         *_what_else_was_known(view),
         prior_on_N(fit, view),
         _by_likelihood(fit) if fit.attrs["method"] == "mle" else _by_sampling(fit),
@@ -51,7 +61,10 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
             "The trend is the exponential of the least-squares slope of log abundance on time, over the periods with "
             f"a survey, computed for each {'draw' if 'posterior' in fit.children else 'bootstrap sample'}."
         )
-    if "simple" in fit.children:
+    if alternatives := alternatives_of(fit):
+        suppositions = "; that ".join(own.supposition for own in alternatives)
+        sentences.append(f"To show what the estimates rest on, shorter runs supposed in turn that {suppositions}.")
+    if simple_abundance(fit) is not None:
         sentences.append("For comparison we also fitted the model with constant capture, retention and survival.")
     return " ".join(sentences)
 
@@ -64,6 +77,8 @@ def _model(fit: xr.DataTree, view: FitView) -> list[str]:
             "a normal effect of each animal on the logit of capture, integrated out by quadrature at "
             f"{specification.points} points"
         )
+    if _responds(view):
+        extensions.append("a response to capture")
     original = "the multi-state multi-period stopover model of Worthington et al. (2019)"
     relation = f"extends {original} with: {'; '.join(extensions)}" if extensions else f"is a case of {original}"
     sentences = [f"The model ({view.model.title}) {relation}."]
@@ -73,7 +88,17 @@ def _model(fit: xr.DataTree, view: FitView) -> list[str]:
     has_random_terms = any(str(dim).endswith("_random_term") for dim in view.results.dims)
     if specification and has_random_terms and statement_of(fit)["default_priors"]:
         sentences.append(f"The effects of each random term were normal, and their sd had {specification.priors.sd}.")
+    if any("shrunk(" in row["formula"] for row in formulas):
+        sentences.append(
+            "A shrunk term has one normal effect with such an sd, so it stays near zero unless the data show it."
+        )
     return sentences
+
+
+def _responds(view: FitView) -> bool:
+    specification = view.model.specification()
+    used = formula_variables("capture", specification.choices["capture"]) if specification else []
+    return not BEHAVIOUR.keys().isdisjoint(used)
 
 
 def _what_else_was_known(view: FitView) -> list[str]:

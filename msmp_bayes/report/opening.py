@@ -1,6 +1,7 @@
 """The top of the page: one verdict, the trend, one next step, and then the estimates."""
 
 import json
+from collections.abc import Iterable
 from html import escape
 
 import pandas as pd
@@ -8,11 +9,13 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.examination import Examination
-from msmp_bayes.checks.verdict import FINE, NOT_CONVERGED, Verdict
+from msmp_bayes.checks.resting import in_words
+from msmp_bayes.checks.verdict import FINE, Verdict
 from msmp_bayes.errors import counted
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.report import counts
-from msmp_bayes.report.parts import MOST_ROWS, figure, fold, heading
+from msmp_bayes.report.parts import MOST_ROWS, figure, fold, folded_table, heading
+from msmp_bayes.results.assumptions import alternatives_of, assumptions, plot_assumptions
 from msmp_bayes.results.further import MEANING_OF_SCANS
 from msmp_bayes.results.plots import plot_abundance
 from msmp_bayes.results.survivors import plot_survivors
@@ -23,17 +26,13 @@ def _labelled(label: str, text: str) -> str:
     return f"<p><strong>{escape(label)}</strong> {escape(text)}</p>"
 
 
-def _is_rejected(verdict: Verdict) -> bool:
-    return verdict.kind == NOT_CONVERGED or bool(verdict.command)
-
-
 def summary(examination: Examination, verdict: Verdict) -> str:
     style = "calm" if verdict.kind == FINE else "warning"
     html = (
         f'<div class="verdict {style}">{paragraphs([verdict.headline], "headline")}{paragraphs([verdict.reason])}</div>'
     )
     if trends := counts.trend_sentences(examination.fit):
-        html += _labelled("Trend, not to be relied on." if _is_rejected(verdict) else "Trend.", " ".join(trends))
+        html += _labelled(counts.trend_label(verdict), " ".join(trends))
     html += _labelled("Next step.", verdict.next_step)
     if verdict.command:
         html += f"<pre><code>{escape(verdict.command)}</code></pre>"
@@ -51,7 +50,7 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
         return paragraphs([wording.answer(fit, None)], "answer") + table_html(estimates(fit).head(MOST_ROWS))
     table = abundance(fit)
     answer = " ".join([*wording.whole_population(fit), wording.answer(fit, table), *wording.wild_born(fit)])
-    if _is_rejected(verdict):
+    if verdict.rejects_the_estimates:
         html = paragraphs([f"These figures are not for reporting. {answer}"])
     else:
         html = paragraphs([answer], "answer")
@@ -62,9 +61,9 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
     html += _counts_table(fit, table, "present", counts.other_estimates(fit))
     html += paragraphs([f"In brackets is the {wording.level_of(fit)} interval.", *counts.footnotes(fit)], "note")
     html += fold("With standard deviations", table_html(counts.marked(table, fit), 1))
+    html += _assumptions(fit)
     if "findings" in fit.attrs:
-        findings = "".join(f"<li>{escape(finding)}</li>" for finding in json.loads(fit.attrs["findings"]))
-        html += f"{heading('What the analysis found')}<ul>{findings}</ul>"
+        html += heading("What the analysis found") + _bullets(json.loads(fit.attrs["findings"]))
     if "survivors" in view.results:
         html += heading("What became of each release") + figure("Released animals still alive.", plot_survivors, fit)
         html += table_html(counts.survivors_in_words(fit).head(MOST_ROWS))
@@ -74,6 +73,23 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
     for group in view.data.groups:
         html += heading(f"Group {group}") + _counts_table(fit, abundance(fit, group=group), "present", {})
     return html
+
+
+def _bullets(sentences: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(sentence)}</li>' for sentence in sentences)}</ul>"
+
+
+def _assumptions(fit: xr.DataTree) -> str:
+    if not (alternatives := alternatives_of(fit)):
+        return ""
+    caption = "Abundance over all the periods, with 95% intervals."
+    caption += " The data speak against what is grey." * any(own.is_opposed for own in alternatives)
+    return (
+        heading("What the estimates rest on")
+        + _bullets(map(in_words, alternatives))
+        + figure(caption, plot_assumptions, fit, height=1.0 + 0.3 * len(alternatives))
+        + folded_table("Each period, if an assumption fails", assumptions(fit), 0)
+    )
 
 
 def _counts_table(fit: xr.DataTree, table: pd.DataFrame, title: str, others: dict[str, list[str]]) -> str:

@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.checks import wording
@@ -122,13 +123,13 @@ def limits(examination: Examination) -> str:
     flagged = table[table["still_prior"] | table["confounded"] | (table["partners"] != "")]
     if len(flagged):
         html += folded_table("Parameters that are vague, confounded or closely correlated", flagged, 2)
-    return html if examination.sensitivity is None else html + _under_other_priors(examination.sensitivity)
+    return html if examination.sensitivity is None else html + _under_other_priors(examination.sensitivity, fit)
 
 
-def _under_other_priors(table: pd.DataFrame) -> str:
+def _under_other_priors(table: pd.DataFrame, fit: xr.DataTree) -> str:
     return (
         heading("N under other priors")
-        + paragraphs(wording.dependence(table) + wording.priors_untried(table), "warning")
+        + paragraphs(wording.dependence(table, fit) + wording.priors_untried(table), "warning")
         + table_of_words(table.xs("total", level="period").convert_dtypes())
         + paragraphs(["The shift of the mean is in posterior standard deviations."], "note")
         + folded_table("Each period under other priors", table.convert_dtypes(), 2)

@@ -1,6 +1,7 @@
 """Untidy studies, simulated one animal at a time. Nothing here shares code with the likelihood."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -25,6 +26,25 @@ class Site:
     transient_arrivals: float = 0.0  # the share of arrivals that stays for one occasion
     pulsed: bool = False
     equal_stays: bool = False
+    closed: bool = False  # every animal is there throughout a period
+    response: float = 0.0  # these five on the logit of capture: once caught in this period,
+    lifelong_response: float = 0.0  # once caught at all,
+    hard_gap: float = 0.0  # how much lower it is for those that are hard to catch,
+    drift: float = 0.0  # the change from a period's first occasion to its last,
+    state_gap: float = 0.0  # and from the first state to the last
+    hard_share: float = 0.0
+    staying_away: float | None = None  # the chance of skipping after a skipped period, if it is not `skipping`
+    last_effort: float | None = None  # as a share of the first period's. Only then is the effort recorded
+    survival_sd: float = 0.0  # these two on the logit of survival: among animals,
+    survival_gap: float = 0.0  # and from the first state to the last
+    fidelity: float = 0.0  # the chance of going straight back to the state in which the last period was begun
+    moving: float = 0.15
+
+
+class Study(NamedTuple):
+    histories: np.ndarray  # of the animals that were caught
+    abundance: np.ndarray  # how many animals attended each period
+    effort: np.ndarray | None  # (periods, occasions)
 
 
 def _with_varying_capture(site, rng):
@@ -45,16 +65,44 @@ EFFECTS = {
     "pulses": lambda site, rng: replace(site, pulsed=True),
     "equal stays": lambda site, rng: replace(site, equal_stays=True),
 }
-KINDS = ("plain", *EFFECTS, "all together")
+
+
+def _with_fidelity(site, rng):
+    """Ponds that differ in capture and survival, and to which animals keep."""
+    gaps = {"state_gap": rng.uniform(0.8, 1.4), "survival_gap": rng.uniform(-1, 1)}
+    return replace(site, states=int(rng.integers(2, 4)), fidelity=rng.uniform(0.7, 0.95), moving=0.03, **gaps)
+
+
+def _closed_and_trap_happy(site, rng):
+    return replace(site, periods=1, closed=True, animals=site.animals // 2, capture=site.capture - 0.1, response=1.0)
+
+
+OTHERS = {
+    "trap-happy": lambda site, rng: replace(site, response=1.0),
+    "trap-happy, closed": _closed_and_trap_happy,
+    "trap-shy": lambda site, rng: replace(site, response=-1.0),
+    "wary for life": lambda site, rng: replace(site, lifelong_response=-0.8),
+    "keen for life": lambda site, rng: replace(site, lifelong_response=0.8),
+    "hard to catch": lambda site, rng: replace(site, hard_share=0.4, hard_gap=rng.uniform(1.5, 2.5)),
+    "alternate years": lambda site, rng: replace(site, skipping=rng.uniform(0.5, 0.7), staying_away=0.1),
+    "drifting capture": lambda site, rng: replace(site, drift=rng.choice([-1, 1]) * rng.uniform(1, 2)),
+    "falling effort": lambda site, rng: replace(site, last_effort=rng.uniform(0.2, 0.5)),
+    "unequal survival": lambda site, rng: replace(site, survival_sd=rng.uniform(0.7, 1.3)),
+    "fidelity": _with_fidelity,
+    "low capture": lambda site, rng: replace(site, capture=rng.uniform(0.08, 0.12)),
+    "one occasion": lambda site, rng: replace(site, occasions=1, periods=site.periods + 3, capture=site.capture + 0.15),
+    "few animals": lambda site, rng: replace(site, animals=int(rng.integers(60, 151))),
+}
+KINDS = ("plain", *EFFECTS, "all together", *OTHERS)
 
 
 def random_site(kind, rng):
-    occasions = int(rng.integers(6, 16))
+    occasions = int(rng.integers(5, 8))
     site = Site(
-        animals=int(rng.integers(300, 1001)),
-        periods=int(rng.integers(4, 9)),
+        animals=int(rng.integers(300, 601)),
+        periods=int(rng.integers(4, 7)),
         occasions=occasions,
-        states=int(rng.integers(1, 3)),
+        states=int(rng.choice([1, 1, 1, 2])),
         capture=rng.uniform(0.25, 0.45),
         survival=rng.uniform(0.65, 0.85),
         mean_stay=rng.uniform(0.35, 0.5) * occasions + 1,
@@ -62,12 +110,14 @@ def random_site(kind, rng):
     for name, add in EFFECTS.items():
         if kind in (name, "all together"):
             site = add(site, rng)
-    return site
+    return OTHERS[kind](site, rng) if kind in OTHERS else site
 
 
 def _arrival(site, rng):
     """The share that arrives on each occasion of one period."""
     K = site.occasions
+    if site.closed:
+        return np.eye(K)[0]
     if site.pulsed:
         shares = np.full(K, 0.1 / K)
         shares[rng.choice(2 * K // 3, rng.integers(2, 4), replace=False)] += rng.uniform(0.2, 0.5)
@@ -77,6 +127,8 @@ def _arrival(site, rng):
 
 
 def _stay(site, rng):
+    if site.closed:
+        return site.occasions
     if rng.random() < site.transient_arrivals:
         return 1
     if site.equal_stays:
@@ -84,34 +136,63 @@ def _stay(site, rng):
     return rng.geometric(1 / site.mean_stay)
 
 
+def _of_state(gap, state, site):
+    """The effect of a state, when the first and the last are `gap` apart."""
+    return gap * (state / max(site.states - 1, 1) - 0.5)
+
+
 def _periods_attended(site, recruitment, rng):
-    t = rng.choice(site.periods, p=recruitment)
-    yield t
+    """Each with the state in which the animal begins it."""
+    t, home, vigour = (
+        rng.choice(site.periods, p=recruitment),
+        rng.integers(site.states),
+        rng.normal(0, site.survival_sd),
+    )
+    yield t, home
     if rng.random() < site.transients:
         return
+    attends = True
     for later in range(t + 1, site.periods):
-        if rng.random() > site.survival:
+        if rng.random() > expit(logit(site.survival) + vigour + _of_state(site.survival_gap, home, site)):
             return
-        if rng.random() > site.skipping:
-            yield later
+        attends = rng.random() > (site.skipping if attends or site.staying_away is None else site.staying_away)
+        if attends:
+            home = home if rng.random() < site.fidelity else rng.integers(site.states)
+            yield later, home
+
+
+def _effort(site, rng):
+    if site.last_effort is None:
+        return None
+    return np.linspace(1, site.last_effort, site.periods)[:, None] * rng.uniform(
+        0.8, 1.2, (site.periods, site.occasions)
+    )
+
+
+def simulate_study(site, rng):
+    T, K = site.periods, site.occasions
+    recruitment = np.append(1 / (1 - site.survival), rng.uniform(0.6, 1.4, T - 1))
+    arrival, effort = [_arrival(site, rng) for _ in range(T)], _effort(site, rng)
+    nights = logit(site.capture) + rng.normal(0, site.period_sd, (T, 1)) + rng.normal(0, site.occasion_sd, (T, K))
+    nights += site.drift * np.linspace(-0.5, 0.5, K)
+    if effort is not None:  # each unit of effort has its own chance of catching an animal
+        nights = logit(1 - expit(-nights) ** effort)
+    histories, abundance = np.zeros((site.animals, T, K), int), np.zeros(T, int)
+    for history in histories:
+        own = rng.normal(0, site.animal_sd) - site.hard_gap * (rng.random() < site.hard_share)
+        for t, state in _periods_attended(site, recruitment / recruitment.sum(), rng):
+            abundance[t] += 1
+            first = rng.choice(K, p=arrival[t])
+            for k in range(first, min(first + _stay(site, rng), K)):
+                learnt = site.response * history[t].any() + site.lifelong_response * history.any()
+                if rng.random() < expit(nights[t, k] + own + learnt + _of_state(site.state_gap, state, site)):
+                    history[t, k] = state + 1
+                if rng.random() < site.moving:
+                    state = (state + 1) % site.states
+    histories = histories.reshape(site.animals, T * K)
+    return Study(histories[histories.any(1)], abundance, effort)
 
 
 def simulate(site, rng):
     """The histories of the animals that were caught, and how many animals attended each period."""
-    T, K = site.periods, site.occasions
-    recruitment = np.append(1 / (1 - site.survival), rng.uniform(0.6, 1.4, T - 1))
-    arrival = [_arrival(site, rng) for _ in range(T)]
-    nights = logit(site.capture) + rng.normal(0, site.period_sd, (T, 1)) + rng.normal(0, site.occasion_sd, (T, K))
-    histories, abundance = np.zeros((site.animals, T, K), int), np.zeros(T, int)
-    for history in histories:
-        own = rng.normal(0, site.animal_sd)
-        for t in _periods_attended(site, recruitment / recruitment.sum(), rng):
-            abundance[t] += 1
-            first, state = rng.choice(K, p=arrival[t]), rng.integers(site.states)
-            for k in range(first, min(first + _stay(site, rng), K)):
-                if rng.random() < expit(nights[t, k] + own):
-                    history[t, k] = state + 1
-                if rng.random() < 0.15:
-                    state = (state + 1) % site.states
-    histories = histories.reshape(site.animals, T * K)
-    return histories[histories.any(1)], abundance
+    return simulate_study(site, rng)[:2]

@@ -1,6 +1,7 @@
-"""The simple and the flexible model on untidy studies: python -m tests.validation.untidy --help"""
+"""`analyse`, with its verdict, on untidy studies: python -m tests.validation.untidy --help"""
 
 import argparse
+import json
 import warnings
 from functools import partial
 
@@ -8,51 +9,151 @@ import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.sampling import Sampler, Settings
+from msmp_bayes.analysis.analyse import examined_analysis
+from msmp_bayes.checks.examination import Concern
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.executors import Runner
-from tests.validation.animals import KINDS, random_site, simulate
+from msmp_bayes.results.tables import simple_abundance
+from tests.validation.animals import KINDS, random_site, simulate_study
+from tests.validation.targets import require
 
-MODELS = {"simple": mb.stopover_model, "flexible": mb.flexible_model}
+WITH_AN_ALTERNATIVE = ("wary for life", "keen for life", "hard to catch")
+COLUMNS = ["estimate", "lower", "upper"]
+# Words of each finding, and whether what it names is there.
+FINDINGS = {
+    ") skip a period": lambda site: site.skipping,
+    "depends on the period before:": lambda site: site.staying_away is not None,
+    "are transients": lambda site: site.transients,
+    "stay for only one occasion": lambda site: site.transient_arrivals,
+    "animals are hard to catch": lambda site: site.hard_share or site.animal_sd,
+    "in the state in which they began": lambda site: site.fidelity,
+    "Survival differs among states": lambda site: site.survival_gap,
+    "trap-happy": lambda site: site.response + site.lifelong_response > 0,
+    "trap-shy": lambda site: site.response + site.lifelong_response < 0,
+    "odds of capture in later periods": lambda site: site.lifelong_response,
+    "differs among animals": lambda site: site.animal_sd or site.hard_share,
+    "differs among periods": lambda site: site.period_sd or site.last_effort,
+    "differs among occasions": lambda site: site.occasion_sd or site.drift or site.last_effort,
+    "capture differs among states": lambda site: site.state_gap,
+    "arrive in pulses": lambda site: site.pulsed,
+    "The longer an animal has stayed": lambda site: site.equal_stays or site.transient_arrivals,
+}
 
 
-def one_study(kind, settings, rng):
+def captures_of(site, study):
+    surveys = None
+    if study.effort is not None:
+        period, occasion = np.indices(study.effort.shape).reshape(2, -1) + 1
+        surveys = pd.DataFrame({"period": period, "occasion": occasion, "effort": study.effort.ravel()})
+    design = mb.Design([site.occasions] * site.periods, states=site.states, surveys=surveys)
+    return mb.Captures.from_histories(study.histories, design)
+
+
+def by_period(table):
+    return None if table is None else table[COLUMNS].iloc[:-1].to_dict("list")
+
+
+def one_study(kind, draws, rng):
     site = random_site(kind, rng)
-    histories, truth = simulate(site, rng)
-    data, found = mb.Captures.from_histories(histories, [site.occasions] * site.periods), {"truth": truth.tolist()}
-    for name, factory in MODELS.items():
+    study = simulate_study(site, rng)
+    data, short = (
+        captures_of(site, study),
+        {"draws": draws, "chains": 1, "cores": 1, "target_accept": 0.8, "progressbar": False},
+    )
+    with warnings.catch_warnings(action="ignore"):
+        examination = examined_analysis(data, random_seed=rng, **short)
+    fit = examination.fit
+    examination.doubts = [doubt for doubt in examination.doubts if doubt.concern is not Concern.CONVERGENCE]
+    verdict, findings = verdict_on(examination), json.loads(fit.attrs["findings"])
+    said = [sentence for sentence in findings if "no clear sign" not in sentence]
+    found = {
+        "truth": study.abundance.tolist(),
+        "analyse": by_period(mb.abundance(fit)),
+        "simple": by_period(simple_abundance(fit)),
+        "alternatives": {name: by_period(table) for name, table in mb.assumptions(fit).groupby("assumption")},
+        "trend": mb.trend(fit).loc["growth", ["lower", "upper"]].tolist() if site.periods > 1 else None,
+        "verdict": verdict[:3],
+        "false": [words for words, is_there in FINDINGS.items() if words in " ".join(said) and not is_there(site)],
+    }
+    if kind == "plain":
         with warnings.catch_warnings(action="ignore"):
-            fit = Sampler(factory(data), whitened=True).run(settings, rng)
-        found[name] = mb.abundance(fit).iloc[:-1].to_dict("list")
+            released = mb.sample(mb.flexible_model(data), tune=250, random_seed=rng, **short)
+            narrowed = mb.analyse(data, without="response", random_seed=rng, **short)
+        found |= {"flexible_model": by_period(mb.abundance(released)), "without": by_period(mb.abundance(narrowed))}
     return found
 
 
-def scores(found, name):
+def coverage(truth, table):
+    """An alternative whose fit did not converge holds nothing."""
+    return np.mean((np.array(table["lower"]) <= truth) & (truth <= np.array(table["upper"])))
+
+
+def width(truth, table):
+    return np.mean(np.subtract(table["upper"], table["lower"]) / truth)
+
+
+def scores(kind, found):
     """For one data set, over its periods."""
-    truth, table = np.array(found["truth"]), pd.DataFrame(found[name])
-    return {
-        "coverage": np.mean((table["lower"] <= truth) & (truth <= table["upper"])),
-        "bias": table["estimate"].sum() / truth.sum() - 1,
-        "width": np.mean((table["upper"] - table["lower"]) / truth),
+    truth, own, is_fine = np.array(found["truth"]), found["analyse"], found["verdict"][0] == "fine"
+    held = [coverage(truth, table) for table in (own, *found["alternatives"].values())]
+    row = {
+        "coverage": held[0],
+        "bias": sum(own["estimate"]) / truth.sum() - 1,
+        "width": width(truth, own),
+        "fine": is_fine,
+        "fine and wrong": is_fine and max(held) < 0.5,
+        "false finding": bool(found["false"]),
+        "simple": coverage(truth, found["simple"]) if found["simple"] else np.nan,
     }
+    if kind in WITH_AN_ALTERNATIVE:
+        row["alternative"] = coverage(truth, found["alternatives"][kind])
+    if found["trend"]:
+        lower, upper = found["trend"]
+        row["trend"] = lower <= np.exp(np.polyfit(np.arange(len(truth)), np.log(truth), 1)[0]) <= upper
+    widths = {f"width, {name}": width(truth, found[name]) for name in ("flexible_model", "without") if name in found}
+    return {"kind": kind} | {name: float(score) for name, score in (row | widths).items()}
+
+
+def targets(studies, failures):
+    means, every = studies.groupby("kind", sort=False).mean(), studies.drop(columns="kind").mean()
+    met = {"no study fails": not failures}
+    for kind, own in means.iterrows():
+        is_excused = kind in WITH_AN_ALTERNATIVE and own["coverage"] >= 0.75 and own["alternative"] >= 0.9
+        met[f"{kind}: coverage of 88%" + ", or 75% and 90% by its alternative" * (kind in WITH_AN_ALTERNATIVE)] = (
+            own["coverage"] >= 0.88 or is_excused
+        )
+        met[f"{kind}: a false finding in at most 10%"] = own["false finding"] <= 0.1 + 1e-9
+    met[f"fine and wrong in at most 5%: {every['fine and wrong']:.1%}"] = every["fine and wrong"] <= 0.05
+    if "trend" in every:
+        met[f"the trend is held in 90%: {every['trend']:.1%}"] = every["trend"] >= 0.9
+    if "plain" in means.index:
+        plain = means.loc["plain"]
+        wider, without = plain[["width", "width, without"]] / plain["width, flexible_model"]
+        met[f"plain: fine in 85%: {plain['fine']:.0%}"] = plain["fine"] >= 0.85
+        met[f"plain: at most 1.7 times as wide as flexible_model: {wider:.2f}"] = wider <= 1.7
+        met[f"plain, without a response: at most 1.15 times: {without:.2f}"] = without <= 1.15
+    return met
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--each", type=int, default=40, help="data sets of each kind")
+    parser.add_argument("--each", type=int, default=30, help="data sets of each kind")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND")
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--draws", type=int, default=200, help="of the one chain of each fit")
+    parser.add_argument("--draws", type=int, default=250, help="of the one chain of each fit")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--checkpoint", help="keeps finished data sets; a larger --each later adds to them")
-    arguments = parser.parse_args()
-    settings = Settings(draws=arguments.draws, tune=120, chains=1, cores=1, target_accept=0.8, restarts=0)
-    tasks = {(i, k): partial(one_study, kind, settings) for i in range(arguments.each) for k, kind in enumerate(KINDS)}
-    with Runner(arguments.workers, arguments.checkpoint, f"untidy {settings}", arguments.seed, True) as runner:
+    asked = parser.parse_args()
+    tasks = {
+        (i, KINDS.index(kind)): partial(one_study, kind, asked.draws) for i in range(asked.each) for kind in asked.kinds
+    }
+    with Runner(asked.workers, asked.checkpoint, f"untidy {asked.draws}", asked.seed, True) as runner:
         results, failures = runner.run(tasks, "Untidy studies")
-    rows = [
-        {"kind": KINDS[k], "model": name} | scores(found, name) for (_, k), found in results.items() for name in MODELS
-    ]
-    table = pd.DataFrame(rows).groupby(["kind", "model"], sort=False).agg(["mean", "sem"])
-    print(table.round(3).to_string(), f"\n{len(results)} data sets; failures: {failures}")
+    studies = pd.DataFrame([scores(KINDS[k], found) for (_, k), found in results.items()])
+    by_kind = studies.groupby("kind", sort=False)
+    print(by_kind.mean().assign(**{"its se": by_kind["coverage"].sem()}).round(3).to_string())
+    print(f"{len(results)} data sets; failures: {failures}")
+    require(targets(studies, failures))
 
 
 if __name__ == "__main__":

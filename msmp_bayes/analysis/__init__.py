@@ -1,1 +1,1 @@
-"""The whole analysis in one call: the flexible model, checked, compared and put into words."""
+"""The whole analysis in one call: a model for untidy data, checked, compared and put into words."""

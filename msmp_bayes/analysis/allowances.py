@@ -25,18 +25,25 @@ IN_PERIOD, FOR_LIFE = "caught_in_period", "caught_before"
 # Wariness can lower abundance only towards the number caught, but keenness can raise it without limit, and the data say
 # little of either if it is for life. So there keenness gets less room.
 RESPONSES = {
-    IN_PERIOD: f"shrunk({IN_PERIOD}, down=0.7, up=0.7)",
+    IN_PERIOD: f"shrunk({IN_PERIOD}, down=0.7, up=0.65)",
     FOR_LIFE: f"shrunk({FOR_LIFE}, down=0.9, up=0.35)",
 }
 
-_PARAMETERS_OF = {"skipping": ("emigration", "stay_away"), "transients": ("transients", "transient_arrivals")}
+_PARAMETERS_OF = {
+    "skipping": ("emigration", "stay_away"),
+    "transients": ("transients", "transient_arrivals"),
+    "turnover": ("transient_arrivals",),
+}
 _DEFAULTS = FLEXIBLE_DEFAULTS._replace(
     quadrature_points=3,  # the hard class stands for the lower tail
     priors=FLEXIBLE_DEFAULTS.priors._replace(
         parameters={
             **FLEXIBLE_DEFAULTS.priors.parameters,
-            "class_weights": Spread(-6.5, 3.0, 1.0),  # the hard class: median 0.2%, and a chance of 3% to pass 30%
-            "stay_away": Spread(-1.5, 1.5, 1.0),
+            "class_weights": Spread(-6.0, 3.0, 1.0),  # the hard class: median 0.2%, and a chance of 4% to pass 30%
+            # In a short season, skipping looks much like a response within the period. Were it held to be rare, as in
+            # the flexible model, the response would take its place and abundance would be too high.
+            "emigration": Spread(-1.3, 1.5, 1.0),
+            "stay_away": Spread(-1.3, 1.2, 1.0),
         }
     ),
 )
@@ -50,6 +57,8 @@ def analysed_choices(data: Captures, without: Collection[str] = ()) -> dict[str,
         choices["stay_away"] = "~ 1"
     if "fidelity" not in without and len(data.states) <= MOST_STATES and shows_fidelity(data):
         choices = with_fidelity(choices)
+    if "turnover" in without and (occasions := max(data.occasions)) > 1:
+        choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
     gone = {name for departure in without for name in _PARAMETERS_OF.get(departure, ())}
     return {name: choice for name, choice in choices.items() if name not in gone}
 

@@ -19,17 +19,20 @@ from msmp_bayes.analysis.allowances import (
     with_terms,
 )
 from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.analysis.side_fits import SideFit, as_dataset, side_fit
+from msmp_bayes.analysis.side_fits import SideFit, as_dataset, side_fit, summary_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.inference.bayes.sampling import Settings
 from msmp_bayes.model.animals import HARD
+from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import Choice
+from msmp_bayes.model.draws import STANDARDISED
 
 type Choices = Mapping[str, Choice]
 
-_HARD_SHARE = 0.4
+_HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
+_OTHER_SKIPPING = 0.1  # a share that differs from the estimate by less is no alternative
 _LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
 
 
@@ -69,9 +72,11 @@ class Refits:
 
 
 def alternatives(
-    own: SideFit, data: Captures, without: Collection[str], settings: Settings, rng: np.random.Generator
+    posterior: xr.Dataset, blueprint: Blueprint, without: Collection[str], settings: Settings, rng: np.random.Generator
 ) -> xr.Dataset:
-    """The group `assumptions` of a fit of `analysed_choices(data, without)`, whose summary is `own`."""
+    """The group `assumptions` of a fit of `analysed_choices(data, without)`."""
+    data, z = blueprint.data, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size)
+    own = summary_of(blueprint, z, np.dstack([posterior["abundance"], posterior["N"]]))
     refits, choices, found = Refits(own, settings, rng), analysed_choices(data, without), []
     has_many_states = len(data.states) > MOST_STATES
     if has_hard_class(choices):
@@ -91,7 +96,19 @@ def alternatives(
         lean = analysed_choices(data, [*without, "heterogeneity", "response"])
         failure = Failure("fidelity", "animals keep to a state from one period to the next", with_fidelity(lean))
         found += refits.by_stand_in(data, lean, [failure])
+    if "emigration" in choices and "response" not in without:  # each can pass for the other, or hide it
+        skipping = float(posterior["emigration"].median())
+        found += [refits.directly(data, failure) for failure in _other_skipping(choices, skipping)]
     return _as_group(found, data)
+
+
+def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:
+    """Much skipping and none, as far as they differ from the estimate."""
+    others = {name: choice for name, choice in choices.items() if name not in ("emigration", "stay_away")}
+    if estimated < _MUCH_SKIPPING - _OTHER_SKIPPING:
+        yield Failure("skipping", "one in three animals skips a period", {**others, "emigration": _MUCH_SKIPPING})
+    if estimated > _OTHER_SKIPPING:
+        yield Failure("no skipping", "no animal skips a period", others)
 
 
 def _lifelong_responses(choices: Choices) -> Iterator[Failure]:

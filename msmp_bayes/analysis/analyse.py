@@ -12,7 +12,7 @@ from msmp_bayes.analysis.alternatives import alternatives
 from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
-from msmp_bayes.analysis.side_fits import SideFit, as_dataset, side_fit, summary_of
+from msmp_bayes.analysis.side_fits import as_dataset, side_fit
 from msmp_bayes.arguments import Seed, as_seed
 from msmp_bayes.checks.examination import FIT_SECTION, Examination
 from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
@@ -22,7 +22,6 @@ from msmp_bayes.errors import FitWarning, warn
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.inference.doubts import with_warnings
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.model.graph import build_bare_model
 from msmp_bayes.model.specification import specify
 from msmp_bayes.results.assumptions import ASSUMPTIONS
@@ -55,8 +54,9 @@ def analyse(
     ----------
     data : Captures
     without : str or sequence of str, optional
-        What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "fidelity" and
-        "effort". The model leaves it out, which narrows the intervals, and the report says that you did.
+        What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "turnover"
+        (within a period), "fidelity" and "effort". The model leaves it out, which narrows the intervals, and the report
+        says that you did.
     draws, chains, cores, target_accept, random_seed
         As in `sample`.
     progressbar : bool
@@ -115,18 +115,12 @@ def examined_analysis(
     beside = replace(_SIDE_RUN, chains=min(chains, _SIDE_RUN.chains), cores=cores)
     simple = side_fit(Blueprint(specify(data, {})), beside, for_simple)
     fit["simple"] = as_dataset(simple.counts, np.array(data.periods))
-    fit[ASSUMPTIONS] = alternatives(_summary(fit, blueprint), data, absent, beside, for_alternatives)
+    fit[ASSUMPTIONS] = alternatives(fit["posterior"].to_dataset(), blueprint, absent, beside, for_alternatives)
     fit.attrs["findings"] = json.dumps(findings(fit))
     examination = Examination(fit)
     examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(_misfits(examination))
     return examination
-
-
-def _summary(fit: xr.DataTree, blueprint: Blueprint) -> SideFit:
-    posterior = fit["posterior"]
-    counts = np.dstack([posterior["abundance"], posterior["N"]])
-    return summary_of(blueprint, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size), counts)
 
 
 def _misfits(examination: Examination) -> list[str]:

@@ -20,6 +20,8 @@ AMONG = {
     "(1 | occasion)": "occasions",
     "(1 | state)": "states",
 }
+_LEAST_AMONG_ANIMALS = 0.3  # sd. A smaller one hardly moves abundance
+_TRADE_OFF = -0.6  # a correlation in the posterior
 _EIGHT_IN_TEN = (0.1, 0.9)
 _NORMAL_SCORES = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
 
@@ -46,6 +48,18 @@ def responses(posterior: xr.Dataset) -> Iterator[Finding]:
     yield Finding(is_clear(effect), sentence, "a response to capture")
 
 
+def confuses_skipping(posterior: xr.Dataset) -> bool:
+    """Whether the share that skips a period trades off against a response within the period.
+
+    Both give more recaptures within a period than between periods, and a short season can hardly tell them apart.
+    """
+    in_period = _response(posterior, IN_PERIOD)
+    if "emigration" not in posterior or not in_period.any():
+        return False
+    skipping = np.nanmean(posterior["emigration"].to_numpy().reshape(len(in_period), -1), 1)
+    return bool(np.corrcoef(skipping, in_period)[0, 1] < _TRADE_OFF)
+
+
 def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
     typical = float(posterior["capture_coef"].sel(capture_term="Intercept").median())
     for term, sd in sds_of(posterior, "capture").items():
@@ -65,4 +79,6 @@ def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
             sentence = f"The chance of capture differs among {among}."
         if among == "animals":
             sentence += " The estimates leave out any that can never be caught."
-        yield Finding(exceeds(sd, LEAST_SD), sentence, DIFFERENCES + among)
+        yield Finding(
+            exceeds(sd, _LEAST_AMONG_ANIMALS if among == "animals" else LEAST_SD), sentence, DIFFERENCES + among
+        )

@@ -9,6 +9,7 @@ DEPARTURES = {  # each completes "We assumed that ..."
     "heterogeneity": "animals do not differ in catchability",
     "skipping": "no animal skips a period",
     "transients": "no animal is a transient",
+    "turnover": "no animal arrives or leaves within a period",
     "fidelity": "animals keep to no state from one period to the next",
     "effort": "the recorded effort has no effect on capture",
 }

@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from msmp_bayes.analysis.capture_findings import AMONG, DIFFERENCES, differences_in_capture, responses
+from msmp_bayes.analysis.capture_findings import (
+    AMONG,
+    DIFFERENCES,
+    confuses_skipping,
+    differences_in_capture,
+    responses,
+)
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.evidence import LEAST_SD, Finding, exceeds, is_clear, per_cent, sds_of
 from msmp_bayes.data.arrays import Array
@@ -19,7 +25,7 @@ from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
 from msmp_bayes.model.animals import HARD
 from msmp_bayes.model.flexible import SETTLING
 
-_LEAST_SHARE, _LEAST_PULSES = 0.05, 0.5
+_LEAST_SHARE, _LEAST_SKIPPING, _LEAST_PULSES = 0.05, 0.1, 0.5
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals
 
 _SHARES = {
@@ -47,6 +53,11 @@ def findings(fit: xr.DataTree) -> list[str]:
     sentences = [*_survival(posterior, captures_of(fit).design), *(own.sentence for own in effects if own.is_found)]
     if absent := _subjects([own.subject for own in effects if not own.is_found]):
         sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
+    if confuses_skipping(posterior):
+        sentences.append(
+            "These data can hardly tell animals that skip a period from animals that are trap-happy, which widens the "
+            "intervals. If you know that one is absent, add --without skipping or --without response."
+        )
     return [*sentences, *_covariates(fit), _beside_the_simple_model(fit)]
 
 
@@ -80,12 +91,13 @@ def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:
     for name in names:
         if name in posterior:
             share, (sentence, subject) = _overall(posterior[name]), _SHARES[name]
-            yield Finding(exceeds(share, _LEAST_SHARE), sentence.format(per_cent(share)), subject)
+            least = _LEAST_SKIPPING if name == "emigration" else _LEAST_SHARE
+            yield Finding(exceeds(share, least), sentence.format(per_cent(share)), subject)
 
 
 def _memory_of_skipping(posterior: xr.Dataset) -> Iterator[Finding]:
     """It is told only of animals that clearly skip, which the first sentence on that is about."""
-    if "stay_away" in posterior and exceeds(after_attending := _overall(posterior["emigration"]), _LEAST_SHARE):
+    if "stay_away" in posterior and exceeds(after_attending := _overall(posterior["emigration"]), _LEAST_SKIPPING):
         after_skipping = _overall(posterior["stay_away"])
         sentence = (
             f"That depends on the period before: of those that skipped it, {per_cent(after_skipping)} skip again."

@@ -48,7 +48,9 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
 
         - "hard to catch": two in five animals have about a seventh of the others' odds of capture;
         - "wary for life" and "keen for life": a first capture halves an animal's odds, or doubles them;
-        - "fidelity": animals keep to a state, where the data show it and the model could not afford it.
+        - "fidelity": animals keep to a state, where the data show it and the model could not afford it;
+        - "skipping" and "no skipping": one in three animals skips a period, or none does, unless the estimate is
+          near that already. A response to capture can pass for skipping, or hide it.
 
         Those that `without` ruled out, or that the design makes meaningless, are left out.
 

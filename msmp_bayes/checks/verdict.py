@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
-from msmp_bayes.checks.examination import FIT_SECTION, Concern, Doubt, Examination
+from msmp_bayes.checks.examination import FIT_SECTION, LIMITS_SECTION, Concern, Doubt, Examination
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
 from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT, draws_to_try
@@ -104,7 +104,8 @@ def _by_gravest_concern(examination: Examination, analyse_command: str) -> Verdi
     if doubts[Concern.UNDETERMINED]:
         first = doubts[Concern.UNDETERMINED][0]
         return Verdict(UNDETERMINED, "The data alone do not settle all the estimates.", first.plain, first.remedy)
-    return _unchecked(examination) if examination.checks is None else _fine(examination)
+    is_checked = examination.checks is not None and LIMITS_SECTION not in examination.refusals
+    return _fine(examination) if is_checked else _unchecked(examination)
 
 
 def _not_converged(examination: Examination) -> Verdict:
@@ -166,7 +167,9 @@ def _does_not_fit(examination: Examination, doubts: list[Doubt], analyse_command
 
 def _unchecked(examination: Examination) -> Verdict:
     headline = "The fit converged, but the model has not been checked against the data."
-    if refusal := examination.refusals.get(FIT_SECTION):
+    if examination.checks is not None:
+        headline = "The fit converged, but how far it depends on its priors has not been checked."
+    if refusal := examination.refusals.get(FIT_SECTION) or examination.refusals.get(LIMITS_SECTION):
         return Verdict(UNCHECKED, headline, refusal, "Say so with any estimate that you report.")
     reason = "The intervals hold only if it fits."
     return Verdict(UNCHECKED, headline, reason, "Run msmp report on the folder of results, which makes the checks.")

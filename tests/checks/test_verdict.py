@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 import xarray as xr
 
 import msmp_bayes as mb
-from msmp_bayes.checks import wording
+from msmp_bayes.analysis.side_fits import as_dataset
+from msmp_bayes.checks import data_doubts, wording
 from msmp_bayes.checks.examination import Concern, Examination, doubt_of_warning
 from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.bayes.convergence import check_convergence
@@ -24,6 +26,12 @@ CONVERGED = {"max_rhat": 1.0, "min_ess_bulk": 900, "min_ess_tail": 900, "diverge
 DISAGREE = "The chains disagree: R-hat is 1.2 for standardised_coef[3]."
 RIVAL = "The search found 1 rival mode."
 BOUNDARY = "These estimates lie on a boundary, and have no standard error: capture[2]."
+
+
+def as_tree(groups):
+    return xr.DataTree.from_dict(
+        {name: xr.Dataset({k: (("chain", "draw"), v) for k, v in own.items()}) for name, own in groups.items()}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +90,64 @@ def test_the_verdict_gives_the_largest_misfit_and_its_size(judge):
     assert "small: 1.0%" in judge("flexible", [0.01]).reason
 
 
+def with_alternatives(fit, **found):
+    """Each has a factor on the fit's own counts, and its support."""
+    own = mb.abundance(fit)[["estimate", "sd", "lower", "upper"]].to_numpy(float).T
+    factors, supports = np.transpose(list(found.values()))
+    group = as_dataset(factors[:, None, None] * own, fit["posterior"]["period"].to_numpy(), "assumption")
+    fit = fit.copy()
+    fit.attrs = fit.attrs | CONVERGED | {"warnings": "[]"}
+    names = ("assumption", list(found))
+    fit["assumptions"] = group.assign(supposition=names, support=("assumption", supports)).assign_coords(
+        assumption=names
+    )
+    return fit
+
+
+@pytest.mark.parametrize(
+    "found, kind, words",
+    [
+        ({"A": (1.15, 0), "B": (0.9, -1), "C": (1.6, -9)}, "unchecked", "If A, there are about 15% more."),
+        ({"A": (0.8, -9)}, "unchecked", "If A, there are about 20% fewer, but the data speak against that."),
+        ({"A": (1.0, 0), "B": (np.nan, np.nan)}, "unchecked", "hardly change. If B, the number is not known"),
+        ({"A": (1.15, 0), "B": (500, 40)}, "undetermined", "That suits the data better"),
+    ],
+)
+def test_the_verdict_names_the_assumption_that_matters_most(fits, found, kind, words):
+    verdict = verdict_on(Examination(with_alternatives(fits["flexible"], **found)))
+    assert verdict.kind == kind and words in verdict.reason
+
+
+def test_a_fit_whose_priors_could_not_be_examined_is_not_fine(fits, monkeypatch):
+    def refuse(*_):
+        raise mb.InputError("It cannot be done.")
+
+    table = pd.DataFrame({"flagged": [False], "misfit": 0.0})
+    monkeypatch.setattr("msmp_bayes.checks.examination.posterior_checks", lambda *_, **__: SimpleNamespace(table=table))
+    monkeypatch.setattr("msmp_bayes.checks.examination.identifiability", refuse)
+    verdict = mb.verdict(with_alternatives(fits["flexible"], A=(1.1, 0)))
+    assert verdict.kind == "unchecked" and verdict.reason.startswith("It cannot be done.")
+
+
+def test_every_phrase_that_marks_a_doubt_of_the_data_is_in_a_reader():
+    paths = Path(mb.__file__).parent.glob("files/**/*.py")
+    source = re.sub(r'"\s+f?"', "", " ".join(path.read_text("utf-8") for path in paths))
+    assert [phrase for phrase in data_doubts._GRAVE | data_doubts._LESSER if phrase not in source] == []  # noqa: SLF001
+
+
+def test_only_rare_divergences_are_tolerated_and_only_if_asked():
+    def concerns(divergences, rare):
+        draws = np.random.default_rng(0).normal(size=(4, 1000))
+        groups = {
+            "posterior": {"x": draws},
+            "sample_stats": {"diverging": np.arange(4000).reshape(4, -1) < divergences},
+        }
+        return [doubt_of_warning(text).concern for text in check_convergence(as_tree(groups), ["x"], rare).problems]
+
+    assert concerns(4, 0.001) == [Concern.MINOR]
+    assert concerns(5, 0.001) == concerns(1, 0.0) == [Concern.CONVERGENCE]
+
+
 def test_the_next_step_suits_the_failure_to_converge(judge):
     assert "--draws 100," in judge("simple", [], ["There are too few effective draws"], min_ess_tail=50).next_step
     diverged = {"warnings": ["The sampler had 2 divergences"], "divergences": 2}
@@ -92,9 +158,7 @@ def test_the_next_step_suits_the_failure_to_converge(judge):
 def test_all_advice_asks_for_the_same_number_of_draws(fits):
     draws = np.random.default_rng(0).normal(np.arange(4)[:, None], 3, (4, 300))
     groups = {"posterior": {"x": draws}, "sample_stats": {"diverging": draws > np.inf}}
-    trace = xr.DataTree.from_dict(
-        {name: xr.Dataset({k: (("chain", "draw"), v) for k, v in own.items()}) for name, own in groups.items()}
-    )
+    trace = as_tree(groups)
     found, fit = check_convergence(trace, ["x"]), fits["simple"].isel(draw=[0] * 300, missing_dims="ignore")
     fit.attrs = fit.attrs | found._asdict() | {"warnings": json.dumps(found.problems)}
     advice = [*found.problems, verdict_on(Examination(fit)).next_step]
@@ -105,10 +169,7 @@ def test_warnings_are_known_as_their_sources_word_them():
     def problems(chains):
         draws = np.random.default_rng(0).normal(np.arange(chains)[:, None], 0.1, (chains, 20))
         groups = {"posterior": {"x": draws}, "sample_stats": {"diverging": draws > 0}}
-        fit = xr.DataTree.from_dict(
-            {name: xr.Dataset({k: (("chain", "draw"), v) for k, v in own.items()}) for name, own in groups.items()}
-        )
-        return check_convergence(fit, ["x"]).problems
+        return check_convergence(as_tree(groups), ["x"]).problems
 
     assert [doubt_of_warning(text).concern for text in problems(2) + problems(1)] == [Concern.CONVERGENCE] * 4
     assert doubt_of_warning(*failure_problems(["no"], 9)).concern is Concern.MINOR

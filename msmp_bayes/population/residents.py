@@ -5,6 +5,7 @@ most, and a transient arrival at most once in its period. So only animals that w
 can be both. Those are drawn apart from the rest.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ def draw_residents(
         seen = (_binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
         unseen = _binomial(rng, before, passing.unseen[:, 0])
         arrivals = seen + unseen + _binomial(rng, counts.unseen_after[..., :kinds], passing.unseen[:, -1])
-        both = 0.0
+        both = np.zeros(1)
         if not np.any(chosen):
             both = _overlap(rng, before, unseen, recruits)
         elif is_once[chosen].all():
@@ -99,7 +100,7 @@ def draw_residents(
 
     groups = [chosen for chosen in (is_once & between.lost, is_once & ~between.lost, ~is_once) if chosen.any()]
     parts, transients = zip(draw(False, missed), *(draw(chosen, 0.0) for chosen in groups))
-    counts = Counts(*map(sum, zip(*parts)))
+    counts = Counts(*(reduce(np.add, arrays) for arrays in zip(*parts)))
     return counts, counts.present[..., :kinds].sum(-1) - sum(transients)
 
 

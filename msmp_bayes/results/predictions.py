@@ -12,7 +12,8 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.animals import ANIMAL
+from msmp_bayes.model.animals import ANIMAL, HARD
+from msmp_bayes.model.cells import BEHAVIOUR
 from msmp_bayes.model.labels import axis_coords
 from msmp_bayes.model.predictors import Predictor
 
@@ -60,7 +61,8 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     at : mapping or DataFrame
         For each variable a value, or a list of values; lists lie side by side, along the dimension `point`.
         A DataArray with dimensions such as `period` and `occasion` gives each cell its own value, as shares need.
-        With `(1 | animal)`, `animal` is its effect in standard deviations, by default 0.
+        With `(1 | animal)`, `animal` is its effect in standard deviations, by default 0. In a fit from `analyse`,
+        `caught_in_period`, `caught_before` and `hard_to_catch` are 0 by default too.
     draws : int
         About how many of the posterior's draws to use.
 
@@ -87,6 +89,8 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     )
     if any(predictor.integrates_animals for predictor in part.predictors) and ANIMAL not in new:
         new[ANIMAL] = 0.0  # the median animal
+    if blueprint.variant.first_captures:  # as the fit has it: an ordinary animal that was not caught before
+        new = new.assign({name: 0.0 for name in (HARD, *BEHAVIOUR) if name in used and name not in new})
     for name in set(new.data_vars) - set(used):
         raise InputError(
             f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."

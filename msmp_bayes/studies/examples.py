@@ -38,20 +38,24 @@ def _ponds() -> Simulation:
 
 
 def _untidy() -> Simulation:
-    """A declining population, with most of what the simple model leaves out."""
+    """A declining population, with most of what the simple model leaves out.
+
+    Capture is high and stays are long. Otherwise skipped years and the response to capture would leave abundance open.
+    """
     years, weeks, rng = 6, 8, np.random.default_rng(1)
     weather = rng.normal(0, 0.6, (years, weeks))
-    boldness, pond = np.array([-0.35, 0.35]), np.array([-0.7, -0.2])
-    capture = expit(boldness[:, None, None, None] + weather[:, :, None] + pond)
+    boldness, pond = np.array([-0.35, 0.35]), np.array([0.1, 0.6])
+    bait = np.array([0.0, 0.6])  # once caught in a year, an animal comes to the traps more readily
+    capture = expit(np.add.outer(boldness, bait)[:, :, None, None, None] + weather[:, :, None] + pond)
     arrival = _rising(-2.5, 1, [weeks] * years) * rng.lognormal(0, 0.5, (years, weeks))
     parameters = Parameters(
         recruitment=[0.38, 0.16, 0.14, 0.12, 0.1, 0.1],
         survival=0.75,
         arrival=arrival / arrival.sum(1, keepdims=True),
-        retention=np.array([0.9, 0.85, 0.7, 0.5])[None, None, :, None],
+        retention=np.array([0.95, 0.9, 0.8, 0.6])[None, None, :, None],
         initial_state=[0.6, 0.4],
         transition=[[0.85, 0.15], [0.2, 0.8]],
-        capture=xr.DataArray(capture, dims=["mixture", "period", "occasion", "state"]),
+        capture=xr.DataArray(capture, dims=["mixture", "experience", "period", "occasion", "state"]),
         class_weights=[0.5, 0.5],
         emigration=0.3,
         transients=0.15,
@@ -101,9 +105,9 @@ def example_study(name: str = "ponds") -> Simulation:
     ----------
     name : {"ponds", "untidy", "paper", "newts"}
         `ponds` has five years of eight occasions at two ponds, and follows the simple model. `untidy` is the study of
-        `msmp demo`: animals skip years, pass through, arrive in pulses and differ in catchability, and capture varies
-        by night. `paper` is section 3 of the paper with N = 1000. `newts` has the design of the paper's newt study,
-        whose real data are not public.
+        `msmp demo`: animals skip years, pass through, arrive in pulses, differ in catchability and are trap-happy, and
+        capture varies by night. `paper` is section 3 of the paper with N = 1000. `newts` has the design of the paper's
+        newt study, whose real data are not public.
 
     Examples
     --------

@@ -92,6 +92,8 @@ OTHERS = {
     "low capture": lambda site, rng: replace(site, capture=rng.uniform(0.08, 0.12)),
     "one occasion": lambda site, rng: replace(site, occasions=1, periods=site.periods + 3, capture=site.capture + 0.15),
     "few animals": lambda site, rng: replace(site, animals=int(rng.integers(60, 151))),
+    "skipping and trap-happy": lambda site, rng: replace(site, skipping=rng.uniform(0.2, 0.4), response=0.8),
+    "skipping and trap-shy": lambda site, rng: replace(site, skipping=rng.uniform(0.2, 0.4), response=-0.8),
 }
 KINDS = ("plain", *EFFECTS, "all together", *OTHERS)
 

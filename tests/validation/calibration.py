@@ -3,6 +3,7 @@
 import msmp_bayes as mb
 from msmp_bayes.population import chains
 from msmp_bayes.population.never_caught import draw_missed
+from tests.validation.targets import require
 
 
 class Faulty(mb.NegativeBinomial):
@@ -19,4 +20,6 @@ if __name__ == "__main__":
     from tests.validation import calibration  # workers must be able to import the class
 
     design = mb.Captures.from_histories(["A" + "0" * 11], [4, 4, 4], states=["A", "B"])
-    print(mb.calibrate(mb.stopover_model(design, N=calibration.Faulty(120, 5)), 300, random_seed=1))
+    found = mb.calibrate(mb.stopover_model(design, N=calibration.Faulty(120, 5)), 300, random_seed=1)
+    print(found)
+    require({"the fault is flagged in N": found.table.loc["N", "flagged"], "no replicate fails": not found.failures})

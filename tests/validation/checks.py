@@ -16,6 +16,7 @@ from msmp_bayes.inference.mle.fitting import fit_blueprint
 from msmp_bayes.studies.refitting import Refitter
 from tests.lives import labelled
 from tests.validation import animals
+from tests.validation.targets import require
 
 SPREADS = {0.0: 100, 0.9: 40}  # the sd of catchability on the logit scale, and the number of data sets
 BASE = {
@@ -107,7 +108,27 @@ STUDIES = {
     "comparison": comparison,
 }
 
+
+def targets(study, rates):
+    """The first column is of a true model."""
+    flagged, (true, *wrong) = rates.loc["any"], rates.columns
+    met = {
+        "no fit fails": not rates.loc["failed"].any(),
+        "a true model is flagged in at most 10%": flagged[true] <= 0.1,
+    }
+    for case in wrong:
+        least = 0.6 if case == "emigration" else 0.9
+        met[f"{case} is flagged in {least:.0%}"] = flagged[case] >= least
+        if study == "comparison":
+            met[f"with {case}, LOO prefers the truth in 90%"] = rates.loc["LOO prefers the truth", case] >= 0.9
+    return {f"{study}: {words}": is_met for words, is_met in met.items()}
+
+
 if __name__ == "__main__":
+    met = {}
     for study in sys.argv[1:] or STUDIES:
         with Runner(None, None, "", 1, True) as runner:
-            print(study, STUDIES[study](runner).round(3), sep="\n")
+            rates = STUDIES[study](runner)
+        print(study, rates.round(3), sep="\n")
+        met |= targets(study, rates)
+    require(met)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tests.validation.animals import Site, simulate
+from tests.validation.targets import require
 
 PERIODS, OCCASIONS = 3, 4
 KILL_AFTER = 4  # finished sites
@@ -54,6 +55,7 @@ def main(out, *flags):
     assert pd.read_csv(results / "overview.csv").set_index("site")["verdict"]["empty"] == "not fitted"
     held = (found["lower"] <= truth) & (truth <= found["upper"])
     print(f"{kept} sites were kept from the killed run. {held.sum()} of {len(held)} intervals hold the truth.")
+    require({"85% of the intervals hold the truth": held.mean() >= 0.85})
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from tests.shared import shared
+from tests.validation.targets import require
 
 ARGUMENTS = {
     "hares": "classic/hare.csv --occasions one",
@@ -29,6 +30,7 @@ def words_of(arguments):
 
 
 def main(out, *names):
+    met = {}
     for name in names or ARGUMENTS:
         folder, start = Path(out, name), time.perf_counter()
         command = [sys.executable, "-m", "msmp_bayes", "analyse", *words_of(ARGUMENTS[name]), "--seed", "1"]
@@ -36,6 +38,8 @@ def main(out, *names):
         summary = json.loads((folder / "summary.json").read_text())
         figures = [f"{key} {summary[key]:.4g}" for key in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")]
         print(name, *figures, summary["verdict"]["kind"], f"{time.perf_counter() - start:.0f} s", sep="; ", flush=True)
+        met[f"{name}: converged"] = summary["verdict"]["kind"] != "not converged"
+    require(met)
 
 
 if __name__ == "__main__":

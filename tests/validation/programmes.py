@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 import msmp_bayes as mb
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.inference.executors import Runner
+from tests.validation.targets import require
 
 SETTINGS = Settings(draws=400, tune=200, chains=1, cores=1, target_accept=0.8, restarts=0)
 WEEKS = 10
@@ -82,6 +83,10 @@ def main():
     table = pd.DataFrame([{"quantity": name} | own for found in results.values() for name, own in found.items()])
     print(table.groupby("quantity").agg(["mean", "sem"]).round(3).to_string())
     print(f"{len(results)} studies; failures: {failures}")
+    met = {"no study fails": not failures}
+    for name, own in table.groupby("quantity").mean().iterrows():
+        met |= {f"{name}: coverage of 90%": own["coverage"] >= 0.9, f"{name}: bias within 3%": abs(own["bias"]) <= 0.03}
+    require(met)
 
 
 if __name__ == "__main__":

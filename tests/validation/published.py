@@ -8,8 +8,9 @@ import pandas as pd
 import msmp_bayes as mb
 from msmp_bayes.data.captures import roster_of
 from tests.shared import shared
+from tests.validation.targets import require
 
-DAYS = 7
+DAYS, PUBLISHED_KNOTS = 7, 17_247
 PERIODS_OF = {2018: [1], 2019: [2], 2020: [3, 4, 5], 2021: [6, 7]}
 
 
@@ -50,12 +51,16 @@ def main():
         "msmp fit": mb.sample(mb.stopover_model(data), **quietly),
         "msmp analyse": mb.analyse(data, **quietly),
     }
+    met = {}
     for name, fit in fits.items():
         seen = DAYS * mb.presence(fit)["present"].sum("occasion").mean().item()
         marked, whole = (mb.abundance(fit, quantity=own).iloc[-1:] for own in ("abundance", "population"))
         table = pd.concat([marked, whole, mb.stopover_duration(fit)])[["estimate", "lower", "upper"]]
         print(f"{name}: R-hat {fit.attrs['max_rhat']:.3f}, {fit.attrs['divergences']} divergences")
         print(table.set_axis(["flagged", "population", "stay"]).round(1), f"\nstay of the birds seen: {seen:.1f}\n")
+        met[f"knots, {name}: the interval holds the published total"] = (
+            whole["lower"].item() <= PUBLISHED_KNOTS <= whole["upper"].item()
+        )
     data = frogs()
     known = data.freq @ roster_of(data).known_alive
     for name, fit in {
@@ -63,7 +68,11 @@ def main():
         "msmp analyse": mb.analyse(data, **quietly),
     }.items():
         print(f"{name}: R-hat {fit.attrs['max_rhat']:.3f}", beside_mrmr(fit).round(2), sep="\n")
-        print("present, less those known to be alive:", np.array(mb.abundance(fit)["estimate"][:-1]) - known)
+        surplus, shares = np.array(mb.abundance(fit)["estimate"][:-1]) - known, beside_mrmr(fit)
+        print("present, less those known to be alive:", surplus)
+        met[f"frogs, {name}: within 0.1 of mrmr"] = (shares["ours"] - shares["median_survival"]).abs().max() <= 0.1
+        met[f"frogs, {name}: no estimate is below those known to be alive"] = surplus.min() >= 0
+    require(met)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def _log_priors(fit):
     for name in posterior.data_vars:
         if name.endswith("_effect"):
             levels, sds = posterior[name], posterior[name.removesuffix("_effect") + "_sd"]
-            terms = [label.rpartition("[")[0] for label in levels[levels.dims[-1]].to_numpy()]
+            terms = [label.rpartition("[")[0] or label for label in levels[levels.dims[-1]].to_numpy()]
             total = total + stats.norm.logpdf(levels / sds.sel({sds.dims[-1]: terms}).to_numpy()).sum(-1)
     of_N = {"log_prior of N": _array(priors["N"])} if "N" in priors else {}
     return {"log_prior of parameters": _array(total)} | of_N
@@ -35,6 +35,8 @@ def figures(fit):
         found["abundance"] = _table(mb.abundance(fit))
         for quantity in {"wild", "population"} & set(fit["posterior" if "posterior" in fit.children else "estimates"]):
             found[quantity] = _table(mb.abundance(fit, quantity=quantity))
+    if "assumptions" in fit.children:
+        found["assumptions"] = _table(mb.assumptions(fit))
     found["presence"] = _array(mb.presence(fit)["present"].sum("animal"))
     if "posterior" in fit.children:
         extended = mb.add_log_likelihood(fit)

@@ -8,6 +8,8 @@ import pymc as pm
 import xarray as xr
 
 import msmp_bayes as mb
+from tests.validation.animals import Site, simulate_study
+from tests.validation.untidy import captures_of
 
 PARAMETERS = {
     "recruitment": [0.5, 0.2, 0.2, 0.1],
@@ -149,11 +151,19 @@ def _sampled(make):
     return mb.sample(make(), 4, tune=100, chains=2, target_accept=0.9, restarts=0, random_seed=1, progressbar=False)
 
 
+def _analysed():
+    """With fidelity, survival by state and effort."""
+    site = Site(animals=120, periods=4, occasions=3, states=2, capture=0.6, fidelity=0.95, moving=0.02, last_effort=0.6)
+    data = captures_of(site, simulate_study(site, np.random.default_rng(0)))
+    return mb.analyse(data, draws=4, chains=2, target_accept=0.9, random_seed=1, progressbar=False)
+
+
 def _maximised(make, **options):
     return mb.fit_mle(make(), restarts=0, **options)
 
 
 FITS = {f"{name}.bayes": partial(_sampled, make) for name, make in (BY_BOTH_METHODS | BY_SAMPLING).items()}
 FITS |= {f"{name}.mle": partial(_maximised, make) for name, make in BY_BOTH_METHODS.items()}
+FITS["analyse.bayes"] = _analysed
 FITS["conditional.mle"] = partial(_maximised, stopover(), conditional=True)
 FITS["bootstrap.mle"] = lambda: mb.bootstrap(stopover()(), 3, random_seed=1, executor=0, progressbar=False)

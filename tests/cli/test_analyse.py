@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -75,6 +76,11 @@ def test_the_printed_command_analyses_the_same_data(session):
     assert list(pd.read_csv(out / "abundance.csv")) == ["period", "caught", "estimate", "sd", "lower", "upper"]
     assert summary["trend"]["growth"] == mb.trend(fit).loc["growth"].to_dict()
     assert summary["findings"] and all(text.count(finding) == 1 for finding in summary["findings"])
+    assert summary["verdict"] == mb.verdict(fit)._asdict() and str(mb.verdict(fit)) in text
+    pd.testing.assert_frame_equal(
+        pd.read_csv(out / "assumptions.csv").iloc[:, 2:], mb.assumptions(fit).reset_index(drop=True), check_dtype=False
+    )
+    assert "Trend, not to be relied on. From" in text and "\nFrom period" not in text
     assert all(words in text for words in ("residents", "simple model", "tail ESS", "per unit of time"))
 
 
@@ -83,7 +89,7 @@ def test_the_report_of_an_analysis_has_its_findings_and_methods(session):
     out = session[0] / "my results_flexible"
     page, fit = (out / "report.html").read_text("utf-8"), mb.load(out)
     top = page[page.index("<header>") : page.index("</header>")]
-    assert "has not converged" in top and "--draws 160" in top and not set("`[~") & set(top)
+    assert "has not converged" in top and re.search(r"--draws \d+", top) and not set("`[~") & set(top)
     assert all(escape(finding) in page for finding in json.loads(fit.attrs["findings"]))
     assert all(words in page for words in ("<th>residents", "<th>simple model", "3.SR", "effect of each animal"))
     lines = {line.get_label(): line.get_ydata() for line in mb.plot_abundance(fit).lines}
@@ -120,6 +126,27 @@ def test_a_file_that_needs_occasions_gets_the_message_of_fit(tmp_path, capsys):
         assert main([command, str(tmp_path / "a.csv"), "--out", str(tmp_path / "out")]) == 2
         messages.append(capsys.readouterr().err)
     assert messages[0] == messages[1] and "--occasions" in messages[0]
+
+
+def test_an_unknown_departure_is_refused_before_any_work(tmp_path, capsys):
+    assert main(["analyse", "absent.csv", "--without", "response,shyness", "--out", str(tmp_path / "out")]) == 2
+    assert "heterogeneity" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_without_a_report_the_verdict_still_knows_the_priors_and_the_data(tmp_path):
+    """Few recaptures, in winters that the calendar year cuts in two."""
+    days = ["2019-12-10", "2019-12-29", "2020-01-03", "2020-01-25"]
+    rows = [f"{day},T{i + 5 * k}" for k, day in enumerate(days) for i in range(6 if k < 2 else 5)]
+    (tmp_path / "a.csv").write_text("\n".join(["date,tag", *rows]))
+    without = ["--without", "response,heterogeneity", "--without", "transients", "--no-report", "--seed", "1"]
+    printed(["analyse", str(tmp_path / "a.csv"), *without, "--out", str(tmp_path / "out")])
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["verdict"]["kind"] == "undetermined" and "New Year" in summary["verdict"]["reason"]
+    assert "You stated that being caught" in summary["verdict"]["reason"]
+    assert any("New Year" in text for text in summary["data_warnings"])
+    assert any("The priors matter" in text for text in summary["checks"])
+    assert summary["without"] == ["response", "heterogeneity", "transients"]
+    assert mb.assumptions(mb.load(tmp_path / "out")).empty
 
 
 def test_help_does_not_import_pymc():

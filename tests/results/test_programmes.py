@@ -200,3 +200,15 @@ def test_the_bootstrap_keeps_the_size_of_each_release():
         mb.stopover_model(monitored().data, arrival="~ 1"), 3, random_seed=1, executor=0, progressbar=False
     )
     np.testing.assert_allclose(fit["bootstrap"]["N"] - fit["bootstrap"]["wild_N"], 50)
+
+
+def test_a_share_that_varies_by_week_does_not_inflate_the_population():
+    """With so many birds chance is about 1%."""
+    arrived = 1 / (1 + np.exp(-0.7 * (np.arange(1, 9) - 3)))
+    share = np.tile([[0.01, 0.04]], 4)
+    parameters = mb.Parameters(
+        arrival=np.diff(arrived, prepend=0) / arrived[-1], retention=0.8, capture=0.3, marked_share=share
+    )
+    truth = mb.simulate(parameters, [8], 800_000, checked=400_000, random_seed=0)
+    fit = mb.fit_mle(mb.stopover_model(truth.data, marked_share="~ occasion"), restarts=0)
+    assert mb.abundance(fit, quantity="population").loc["total", "estimate"] == pytest.approx(truth.N, rel=0.03)

@@ -8,6 +8,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.effort import effort_column
+from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.model.choices import Rule
 
 
@@ -58,10 +59,11 @@ def _fault(data: Captures, column: str) -> str:
 
 
 def _had_captures(data: Captures) -> Array:
-    """(T, K, G)."""
+    """(T, K, G). A capture whose state was not recorded may have been in any."""
     grid = grid_of(data.design)
     found = np.zeros(grid.shape, bool)
-    found[grid.held] = np.column_stack([(data.histories == g + 1).any(0) for g in range(len(data.states))])
+    by_state = [np.isin(data.histories, (g + 1, UNKNOWN)).any(0) for g in range(len(data.states))]
+    found[grid.held] = np.column_stack(by_state)
     return found
 
 

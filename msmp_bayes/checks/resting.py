@@ -12,6 +12,8 @@ _UNTRIED = (
     "The checks can miss a response to capture, or animals that are hard to catch. Either biases abundance, and "
     "analyse says by how much."
 )
+_RESTING = "The estimates rest on assumptions that are hard to test."
+_BORNE_OUT = "No alternative that was tried suits the data as well."
 _NO_CHANGE = 0.02  # the short runs cannot tell a smaller one from none
 
 
@@ -36,7 +38,7 @@ def what_it_rests_on(fit: xr.DataTree) -> list[str]:
     alternatives, sentences = alternatives_of(fit), []
     if known := [own for own in alternatives if math.isfinite(own.change) and not _is_preferred(fit, own)]:
         most = max(known, key=lambda own: (not own.is_opposed, abs(own.change)))
-        sentences.append(f"The estimates rest on assumptions that are hard to test. {in_words(most)}")
+        sentences += [_BORNE_OUT if most.is_opposed else _RESTING, in_words(most)]
     sentences += [in_words(own) for own in alternatives if math.isnan(own.change)]
     if stated := stated_by_user(fit):
         sentences.append(f"You stated that {stated}.")

@@ -1,4 +1,4 @@
-"""`msmp fit` on public data, with its defaults."""
+"""`msmp fit` and `msmp analyse` on public data and on cases that once went wrong, with their defaults."""
 
 import json
 
@@ -56,3 +56,30 @@ def test_the_released_frogs_survive_as_mrmr_says():
     table = published.beside_mrmr(fit)
     assert (abs(table["ours"] - table["median_survival"]) <= 0.1).all()
     assert (fit["posterior"]["abundance"] >= data.freq @ roster_of(data).known_alive).all()
+
+
+def analysed(words, folder):
+    assert main(["analyse", *words.split(), "--seed", "1", "--no-report", "--out", str(folder)]) == 0
+    return json.loads((folder / "summary.json").read_text()), pd.read_csv(folder / "abundance.csv").iloc[:-1]
+
+
+@pytest.mark.parametrize(
+    "words, truth",
+    [
+        ("trap_happy.csv --occasions 5x6", [191, 215, 225, 223, 224]),
+        ("last_visit_captures.csv --surveys last_visit_surveys.csv", 300),
+    ],
+)
+@pytest.mark.long
+def test_a_response_or_one_short_visit_does_not_mislead(words, truth, tmp_path, monkeypatch):
+    monkeypatch.chdir(shared("cases/analyse"))
+    summary, table = analysed(words, tmp_path)
+    assert ((table["lower"] <= truth) & (truth <= table["upper"])).all()
+    assert not any(") skip a period" in finding for finding in summary["findings"])
+
+
+@pytest.mark.long
+def test_three_recaptures_settle_little(tmp_path, monkeypatch):
+    monkeypatch.chdir(shared("cases/analyse"))
+    summary, _ = analysed("sparse_captures.csv --surveys sparse_surveys.csv", tmp_path)
+    assert summary["verdict"]["kind"] == "undetermined"

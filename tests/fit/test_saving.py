@@ -12,6 +12,7 @@ import xarray as xr
 from hypothesis import given
 
 import msmp_bayes as mb
+from msmp_bayes.checks.examination import Examination
 from msmp_bayes.cli.output import write_results
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
@@ -113,12 +114,12 @@ mb.save(fit, sys.argv[1], overwrite=True)
 
 
 def test_labels_stay_text_in_tables_and_results_are_not_replaced(fit, tmp_path):
-    write_results(fit, tmp_path, overwrite=False)
+    write_results(Examination(fit), tmp_path, overwrite=False)
     assert pd.read_csv(tmp_path / "abundance.csv")["period"].tolist() == ["'=1+1", "'-2", "$x_{", "total"]
     assert set(pd.read_csv(tmp_path / "abundance_by_group.csv")["group"]) == {"'@F", "'+M"}
     assert set(json.loads((tmp_path / "summary.json").read_text())["N_by_group"]) == {"@F", "+M"}
     with pytest.raises(mb.InputError, match="--overwrite"):
-        write_results(fit, tmp_path, overwrite=False)
+        write_results(Examination(fit), tmp_path, overwrite=False)
 
 
 def test_a_file_of_format_1_opens_with_its_numbers():

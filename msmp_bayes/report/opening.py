@@ -82,7 +82,7 @@ def _bullets(sentences: Iterable[str]) -> str:
 def _assumptions(fit: xr.DataTree) -> str:
     if not (alternatives := alternatives_of(fit)):
         return ""
-    caption = "Abundance over all the periods, with 95% intervals."
+    caption = "Abundance over all the periods, with the mean of their 95% intervals."
     caption += " The data speak against what is grey." * any(own.is_opposed for own in alternatives)
     return (
         heading("What the estimates rest on")

@@ -68,10 +68,14 @@ def main():
         "msmp analyse": mb.analyse(data, **quietly),
     }.items():
         print(f"{name}: R-hat {fit.attrs['max_rhat']:.3f}", beside_mrmr(fit).round(2), sep="\n")
-        surplus, shares = np.array(mb.abundance(fit)["estimate"][:-1]) - known, beside_mrmr(fit)
-        print("present, less those known to be alive:", surplus)
+        alive = "living" if "living" in fit.posterior else "abundance"  # an animal that skips a period is not present
+        present, surplus = (
+            np.array(mb.abundance(fit, quantity=own)["estimate"][:-1]) - known for own in ("abundance", alive)
+        )
+        print("less those known to be alive, present:", present, "and alive:", surplus)
+        shares = beside_mrmr(fit)
         met[f"frogs, {name}: within 0.1 of mrmr"] = (shares["ours"] - shares["median_survival"]).abs().max() <= 0.1
-        met[f"frogs, {name}: no estimate is below those known to be alive"] = surplus.min() >= 0
+        met[f"frogs, {name}: no estimate of the living is below those known to be alive"] = surplus.min() >= 0
     require(met)
 
 

@@ -32,7 +32,7 @@ from msmp_bayes.model.draws import STANDARDISED
 type Choices = Mapping[str, Choice]
 
 _HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
-_OTHER_SKIPPING = 0.1  # a share that differs from the estimate by less is no alternative
+_LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
 _LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
 
 
@@ -105,9 +105,9 @@ def alternatives(
 def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:
     """Much skipping and none, as far as they differ from the estimate."""
     others = {name: choice for name, choice in choices.items() if name not in ("emigration", "stay_away")}
-    if estimated < _MUCH_SKIPPING - _OTHER_SKIPPING:
+    if estimated < _NEARLY_MUCH:
         yield Failure("skipping", "one in three animals skips a period", {**others, "emigration": _MUCH_SKIPPING})
-    if estimated > _OTHER_SKIPPING:
+    if estimated > _LITTLE_SKIPPING:
         yield Failure("no skipping", "no animal skips a period", others)
 
 

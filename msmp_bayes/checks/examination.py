@@ -29,6 +29,10 @@ FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
 MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
+_COSTLY_SENSITIVITY_DRAWS, _MUCH_WORK = (
+    400,
+    20_000,
+)  # past so many animals times hidden classes, where priors count less
 
 
 class Concern(Enum):
@@ -156,7 +160,9 @@ class Examination:
             self.doubts.append(Doubt(Concern.UNDETERMINED if matters else Concern.MINOR, text, plain, _IF_CONFOUNDED))
         if not self.view.has_N:
             return
-        self.sensitivity = table = sensitivity(self.fit, self.model, draws=_SENSITIVITY_DRAWS, random_seed=0)
+        is_costly = self.view.data.animals * self.view.likelihood.layout.classes > _MUCH_WORK
+        draws = _COSTLY_SENSITIVITY_DRAWS if is_costly else _SENSITIVITY_DRAWS
+        self.sensitivity = table = sensitivity(self.fit, self.model, draws=draws, random_seed=0)
         shift = wording.large_shifts(table, self.fit).max()
         plain = f"Under other priors, an estimate of abundance moves by {shift:.1f} standard deviations."
         remedy = (

@@ -27,6 +27,7 @@ from msmp_bayes.model.specification import specify
 from msmp_bayes.results.assumptions import ASSUMPTIONS
 
 _TUNE = 250  # whitened coordinates leave the sampler little to learn
+_COUNTING_THREADS = 2  # each holds a batch of draws in memory
 _MOST_STEPS = (
     200  # for each draw. About 15 is usual, and 60 with pulses; with many more, repeating a run would take hours
 )
@@ -104,6 +105,7 @@ def examined_analysis(
     settings = replace(
         _FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, target_accept=target_accept, progressbar=progressbar
     )
+    settings = replace(settings, counting_threads=min(cores or _COUNTING_THREADS, _COUNTING_THREADS))
     blueprint = analysed_blueprint(data, analysed_choices(data, absent))
     fit = Sampler(build_bare_model(blueprint), talk=progressbar).run(settings, for_main)
     fit.attrs |= {"random_seed": str(seed), "without": json.dumps({name: DEPARTURES[name] for name in absent})}

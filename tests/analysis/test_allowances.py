@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
@@ -13,8 +14,10 @@ from msmp_bayes.analysis.departures import DEPARTURES
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
+from msmp_bayes.inference.bayes.posterior import complete
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.graph import build_bare_model
+from msmp_bayes.model.graph_view import view_of
 from tests.random_studies import differences
 from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate
@@ -79,6 +82,17 @@ def test_without_leaves_a_departure_out(name, words):
     data = captures_at(Site(occasions=3, **FAITHFUL))
     assert words in str(analysed_choices(data)) and words not in str(analysed_choices(data, [name]))
     assert np.isfinite(objective_of(bare := blueprint_for(data, *DEPARTURES))(np.zeros(bare.size))[0])
+
+
+def test_the_counts_do_not_depend_on_the_number_of_threads(monkeypatch):
+    model = build_bare_model(blueprint_for(captures_at(Site(occasions=3, **FAITHFUL))))
+    trace, view = fit_from_prior(model)[0]["posterior"].dataset[["standardised_coef"]], view_of(model)
+    monkeypatch.setattr(view.likelihood, "batches", lambda rows: np.array_split(rows, 3))
+    one, two = (
+        complete(xr.DataTree.from_dict({"posterior": trace}), model, view, np.random.default_rng(0), threads).posterior
+        for threads in (1, 2)
+    )
+    assert one.equals(two) and (one["abundance"] >= view.likelihood.data.caught_per_period).all()
 
 
 def test_fidelity_is_found_where_it_is_and_seldom_elsewhere():

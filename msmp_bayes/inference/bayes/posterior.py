@@ -1,6 +1,9 @@
 """From draws of the free variables to a labelled posterior with abundance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import batched
 
 import numpy as np
 import pymc as pm
@@ -19,7 +22,7 @@ from msmp_bayes.model.graph_view import check_free_variables, own_junctions
 from msmp_bayes.model.labels import Coords, Quantity, Results, joined, label_coefficients, label_results
 from msmp_bayes.model.submodels import Submodel, submodels_of
 from msmp_bayes.model.view import ModelView, first_disagreement
-from msmp_bayes.population.counts import COUNTS, draw_population
+from msmp_bayes.population.counts import COUNTS, Population, draw_population
 
 _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
@@ -97,19 +100,23 @@ def _agree(stored: Array | None, own: Array) -> bool:
     return stored is None or (stored.shape == own.shape and np.allclose(stored, own, _SAME_VALUE, _SAME_VALUE))
 
 
-def complete_all(idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator) -> xr.DataTree:
+def complete_all(
+    idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator, threads: int | None = None
+) -> xr.DataTree:
     if len(submodels) == 1:
-        return complete(idata, *submodels[0], rng)
+        return complete(idata, *submodels[0], rng, threads)
     return joint_fit(idata, submodels, [complete(share_of(idata, own), *own, rng) for own in submodels])
 
 
-def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator) -> xr.DataTree:
+def complete(
+    idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator, threads: int | None = None
+) -> xr.DataTree:
     posterior = idata["posterior"].to_dataset()
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     free = [variable.name for variable in model.free_RVs]
     draws = Draws.of(posterior, free)
     coefficients = label_coefficients(view.coefficients(draws))
-    quantities, coords = joined(_derived(view, draws, rng), coefficients)
+    quantities, coords = joined(_derived(view, draws, rng, threads), coefficients)
     ours = {*coefficients.quantities, *(view.parameters if view.specification() else ())}
     if model.prefix:
         posterior = _apart_from(coords, posterior)
@@ -141,12 +148,26 @@ def _apart_from(coords: Coords, posterior: xr.Dataset) -> xr.Dataset:
     return posterior.rename({dim: f"shared_{dim}" for dim in clashing})
 
 
-def _derived(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results:
+def _populations(
+    view: ModelView, draws: Draws, rng: np.random.Generator, threads: int | None
+) -> Iterator[tuple[Array, Population]]:
+    """The values and counts of each batch. With `threads`, however many, each has a generator of its own."""
+    likelihood = view.likelihood
+    parts = likelihood.batches(np.arange(draws.count))
+    all_values = (view.values(draws.take(rows)) for rows in parts)
+    if threads is None or len(parts) == 1:
+        yield from ((values, draw_population(likelihood, values, rng)) for values in all_values)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        for some in batched(all_values, threads):
+            yield from zip(some, pool.map(partial(draw_population, likelihood), some, rng.spawn(len(some))))
+
+
+def _derived(view: ModelView, draws: Draws, rng: np.random.Generator, threads: int | None) -> Results:
     """Counts and parameters, from draws of the free variables."""
     likelihood, batches = view.likelihood, []
-    for rows in likelihood.batches(np.arange(draws.count)):
-        values = view.values(draws.take(rows))
-        found = label_results(likelihood.data, view.parameters, values, draw_population(likelihood, values, rng))
+    for values, population in _populations(view, draws, rng, threads):
+        found = label_results(likelihood.data, view.parameters, values, population)
         if has_variables(likelihood.prior):
             found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.layout.slices["N"]])
         batches.append(found.quantities)

@@ -103,7 +103,7 @@ def sample(
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`, and three that `analyse` sets."""
+    """The arguments of `sample`, and four that `analyse` sets."""
 
     draws: int | None = None
     tune: int = 500
@@ -115,6 +115,7 @@ class Settings:
     most_steps_to_repeat: float = math.inf  # a run with more steps for each draw is too slow to be tried again
     draws_with_ridges: int = _DRAWS  # of the first run, if the study's captures come in pulses
     rare_divergences: float = 0.0  # as a share of the draws: so few are noted, and are no reason to start again
+    counting_threads: int | None = None  # for the draws of the counts, in a large study
 
     def __post_init__(self) -> None:
         counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
@@ -229,7 +230,7 @@ class Sampler:
             points = in_order(self.view.blueprint(), points)
             standard = trace["posterior"].variables[self.model.free_RVs[0].name]
             standard.values = points.reshape(standard.shape)
-        fit = complete_all(_tidy(trace), self.submodels, rng)
+        fit = complete_all(_tidy(trace), self.submodels, rng, asked.counting_threads)
         return fit, points, check_convergence(fit, _watched(fit, self.model), asked.rare_divergences)
 
 

@@ -39,13 +39,13 @@ class Verdict(NamedTuple):
     def is_warning(self) -> bool:
         return self.kind not in (FINE, UNCHECKED)
 
-    @property
-    def rejects_the_estimates(self) -> bool:
-        return self.kind == NOT_CONVERGED or bool(self.command)
-
     def __str__(self) -> str:
         opening = f"{'WARNING' if self.is_warning else 'Verdict'}: {self.headline} {self.reason}"
         return f"{opening}\nNext step: {self.next_step}" + (f"\n\n    {self.command}\n" if self.command else "")
+
+
+def rejects_the_estimates(verdict: Verdict) -> bool:
+    return verdict.kind == NOT_CONVERGED or bool(verdict.command)
 
 
 def verdict(fit: xr.DataTree, model: pm.Model | None = None) -> Verdict:
@@ -78,7 +78,7 @@ def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
     """`analyse_command` is the line that would analyse the same files, if it is known."""
     found = _by_gravest_concern(examination, analyse_command)
     sentences = [found.reason]
-    if not found.rejects_the_estimates and examination.view.has_N:
+    if not rejects_the_estimates(found) and examination.view.has_N:
         sentences += what_it_rests_on(examination.fit)
     if others := [doubt.brief for doubt in examination.data_doubts if doubt.text not in found.reason]:
         sentences.append(f"The way the data were read can bias the estimates: {'; '.join(dict.fromkeys(others))}.")

@@ -48,12 +48,13 @@ def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
 def print_conclusions(fit: "xr.DataTree", verdict: "Verdict") -> None:
     """These wait for the verdict, which says whether they may be stated as facts."""
     from msmp_bayes.checks.resting import in_words
+    from msmp_bayes.checks.verdict import rejects_the_estimates
     from msmp_bayes.report import counts
     from msmp_bayes.results.assumptions import alternatives_of
 
     if trends := counts.trend_sentences(fit):
         print(counts.trend_label(verdict), *trends, end="\n\n")
-    doubt = ", not to be relied on" * verdict.rejects_the_estimates
+    doubt = ", not to be relied on" * rejects_the_estimates(verdict)
     lists = {
         f"What the analysis found{doubt}:": json.loads(fit.attrs.get("findings", "[]")),
         f"What the estimates rest on{doubt}:": [in_words(own) for own in alternatives_of(fit)],

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
-from msmp_bayes.checks.verdict import Verdict
+from msmp_bayes.checks.verdict import Verdict, rejects_the_estimates
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
@@ -92,7 +92,7 @@ def trend_if_any(fit: xr.DataTree) -> Trend | None:
 
 def trend_label(verdict: Verdict) -> str:
     """What stands before the trend, so that it is not read as a fact where the estimates are in doubt."""
-    if verdict.rejects_the_estimates:
+    if rejects_the_estimates(verdict):
         return "Trend, not to be relied on."
     return "Trend, subject to the warning." if verdict.is_warning else "Trend."
 

@@ -10,7 +10,7 @@ import xarray as xr
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.examination import Examination
 from msmp_bayes.checks.resting import in_words
-from msmp_bayes.checks.verdict import FINE, Verdict
+from msmp_bayes.checks.verdict import FINE, Verdict, rejects_the_estimates
 from msmp_bayes.errors import counted
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.report import counts
@@ -50,7 +50,7 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
         return paragraphs([wording.answer(fit, None)], "answer") + table_html(estimates(fit).head(MOST_ROWS))
     table = abundance(fit)
     answer = " ".join([*wording.whole_population(fit), wording.answer(fit, table), *wording.wild_born(fit)])
-    if verdict.rejects_the_estimates:
+    if rejects_the_estimates(verdict):
         html = paragraphs([f"These figures are not for reporting. {answer}"])
     else:
         html = paragraphs([answer], "answer")

@@ -12,6 +12,7 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.likelihood.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
+from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.plans import PLAN_MARK, Most, Plan, ReportPlan, StratumPlan
@@ -19,15 +20,23 @@ from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces
 from msmp_bayes.likelihood.plan_scans import log_binomial_coefficients, plan_scans
 from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
-from msmp_bayes.likelihood.plan_ways import Ways, all_pieces, choose_ways, kept_chains, lane_batches, room_for
+from msmp_bayes.likelihood.plan_ways import (
+    Ways,
+    all_pieces,
+    choose_ways,
+    keeps_lanes,
+    kept_chains,
+    lane_batches,
+    room_for,
+)
 
 _NO_HISTORIES = packed(HistoriesPlan(histories=0, stepwise=NOTHING, pieces=NOTHING))
 
 
-def _plan_histories(histories: Histories, pieces: Pieces | None, lifelong: int = 1) -> Array:
+def _plan_histories(histories: Histories, pieces: Pieces | None, classes_of: Sizes | None = None) -> Array:
     if not len(histories.weight):
         return _NO_HISTORIES
-    stepwise, piece_plan = plan_stepwise(histories, lifelong), pieces.plan if pieces else NOTHING
+    stepwise, piece_plan = plan_stepwise(histories, classes_of), pieces.plan if pieces else NOTHING
     return packed(HistoriesPlan(histories=len(histories.weight), stepwise=stepwise, pieces=piece_plan))
 
 
@@ -56,7 +65,7 @@ def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, release
         animals=own.between.weight.sum(),
         released=released[own.stratum],
         report=np.array(report),
-        between=_plan_histories(own.between, ways.between, layout.kinds if layout.homes == 1 else 1),
+        between=_plan_histories(own.between, ways.between, layout.sizes),
         patterns=ways.patterns.plan if ways.patterns else NOTHING,
         abreast=ways.abreast,
         within=pack(list(map(_plan_histories, own.within, ways.within))),
@@ -77,6 +86,7 @@ def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], layout: Layo
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
         lane_batches=lane_batches(layout.sizes) if in_lanes else 0,
+        lanes_kept=keeps_lanes(in_lanes, layout.sizes),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
         abreast=any(len(own.abreast) for own in ways),

@@ -41,7 +41,7 @@ def plan_patterns(histories: Histories, sizes: Sizes) -> Pieces | None:
     return pieces._replace(plan=packed(plan))
 
 
-def plan_abreast(histories: Histories) -> Array:
+def plan_abreast(histories: Histories, sizes: Sizes) -> Array:
     """A packed `AbreastPlan`, or nothing if too few histories share their patterns."""
     seen = histories.codes > 0
     example, pattern = distinct_rows(seen, histories.lost)
@@ -53,7 +53,7 @@ def plan_abreast(histories: Histories) -> Array:
     history = np.argsort(pattern, kind="stable")[starts(members)[own, None] + np.minimum(place, last)]
     ranks = _unweighted(seen[example[own]] * np.arange(1, seen.shape[1] + 1), histories.lost[example[own]])
     plan = AbreastPlan(
-        ranks=plan_stepwise(ranks),
+        ranks=plan_stepwise(ranks, sizes),
         history=history,
         weight=histories.weight[history] * (place <= last),
         codes=histories.codes[history].transpose(0, 2, 1),

@@ -2,12 +2,13 @@
 
 from msmp_bayes.data.arrays import Array, starts, unroll
 from msmp_bayes.likelihood.distinct import Histories
+from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan
 
 
-def plan_stepwise(histories: Histories, lifelong: int = 1) -> Array:
-    """Cut each history to the steps from its first capture to its last."""
+def plan_stepwise(histories: Histories, classes_of: Sizes | None = None) -> Array:
+    """Cut each history to the steps from its first capture to its last. Over the periods, give the model's sizes."""
     caught = histories.codes > 0
     first = caught.argmax(1)
     length = caught.shape[1] - caught[:, ::-1].argmax(1) - first
@@ -20,6 +21,7 @@ def plan_stepwise(histories: Histories, lifelong: int = 1) -> Array:
             first=first,
             code_start=starts(length),
             codes=codes,
-            lifelong=lifelong,
+            kinds=classes_of.kinds if classes_of else 0,
+            homes=classes_of.homes if classes_of else 0,
         )
     )

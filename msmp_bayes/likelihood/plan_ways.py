@@ -14,9 +14,9 @@ from msmp_bayes.likelihood.plan_coupled import plan_abreast, plan_patterns
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
 
 _FEW = 2  # so few histories share nothing worth planning
-_MOST_KEPT = (
-    8_000_000  # numbers, or 64 MB, that a forward pass may keep; past that, kinds go one by one and it is repeated
-)
+# The numbers that a forward pass may keep; past that it is repeated. A block above 32 MB comes from the system at every
+# call, and touching its new pages takes several times as long as the arithmetic.
+_MOST_KEPT = 3_000_000
 _STATES_AT_ONCE = 4  # in one instruction of most processors
 _TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part
 
@@ -53,7 +53,7 @@ def choose_ways(own: StratumHistories, layout: Layout, fast: bool) -> Ways:
         return ways._replace(between=plan_pieces(own.between, sizes.between_ages, sizes.classes, whole=False))
     if sizes.homes == 1:
         return ways._replace(patterns=plan_patterns(own.between, sizes))
-    return ways._replace(abreast=plan_abreast(own.between))
+    return ways._replace(abreast=plan_abreast(own.between, sizes))
 
 
 def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
@@ -71,8 +71,13 @@ def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
         for histories in own.within
     ]
     complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
-    lanes = sizes.periods * lane_batches(sizes) * sizes.experience * LANES
-    return Ways(within, in_lanes=lanes_pay and complete and lanes * _kept_of_chain(within, sizes) <= _MOST_KEPT)
+    return Ways(within, in_lanes=lanes_pay and complete and _kept_of_batch(within, sizes) <= _MOST_KEPT)
+
+
+def keeps_lanes(ways: Sequence[Ways], sizes: Sizes) -> bool:
+    """Whether there is room for the forward pass of every period and batch."""
+    planned = [pieces for own in ways for pieces in own.within]
+    return sizes.periods * lane_batches(sizes) * _kept_of_batch(planned, sizes) <= _MOST_KEPT
 
 
 def kept_chains(ways: Sequence[Ways], sizes: Sizes) -> int:
@@ -85,6 +90,10 @@ def kept_chains(ways: Sequence[Ways], sizes: Sizes) -> int:
 
 def all_pieces(ways: Iterable[Ways]) -> list[Pieces | None]:
     return [pieces for own in ways for pieces in [own.between, own.patterns, *own.within]]
+
+
+def _kept_of_batch(planned: list[Pieces | None], sizes: Sizes) -> int:
+    return sizes.experience * LANES * _kept_of_chain(planned, sizes)
 
 
 def _kept_of_chain(planned: list[Pieces | None], sizes: Sizes) -> int:

@@ -7,6 +7,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
 from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
@@ -39,6 +40,7 @@ def draw_chain(
     histories: Histories,
     animals: Array,
     missed: Array,
+    classes_of: Sizes | None = None,
 ) -> Counts:
     """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
     draws, _, K, A, G = chain.rate.shape
@@ -54,7 +56,9 @@ def draw_chain(
     )
     animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
     with announcing("the draws of abundance"):
-        draw_counts(rng, naive, chain, table, plan_stepwise(histories), animals, np.array(missed, float), counts)
+        draw_counts(
+            rng, naive, chain, table, plan_stepwise(histories, classes_of), animals, np.array(missed, float), counts
+        )
     return counts
 
 
@@ -73,7 +77,7 @@ def draw_between(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
     histories = likelihood.histories[stratum].between
-    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed)
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, likelihood.layout.sizes)
 
 
 def draw_never_caught(

@@ -85,7 +85,7 @@ def draw_residents(
     def draw(chosen: Array | bool, never_caught: Array | float) -> tuple[Counts, Array]:
         """The counts of these histories, and how many of them are transients of either sort."""
         animals, never_caught = between.weight * chosen, np.broadcast_to(never_caught, len(batch))
-        counts = draw_chain(rng, *chains, between, animals, never_caught)
+        counts = draw_chain(rng, *chains, between, animals, never_caught, likelihood.layout.sizes)
         recruits = _transient_recruits(rng, batch, counts)[..., :kinds] * (stratum < likelihood.wild)
         singles, before = counts.seen[:, :kinds, passing.codes], counts.unseen_before[..., :kinds]
         seen = (_binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)

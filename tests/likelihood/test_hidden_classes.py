@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood import plan_ways
+from msmp_bayes.likelihood import plan, plan_ways
 from msmp_bayes.likelihood.plan_ways import choose_ways
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
@@ -79,4 +79,10 @@ def test_kinds_that_go_one_by_one_may_keep_their_forward_passes_or_repeat_them(s
     for likelihood, values in studies[:12]:
         sizes, ways = likelihood.layout.sizes, choose_ways(likelihood.histories[0], likelihood.layout, fast=True)
         assert not ways.in_lanes and (plan_ways.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
+        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes), values, fast=False)
+
+
+def test_kinds_in_lanes_repeat_their_forward_passes_if_there_is_no_room_to_keep_them(studies, monkeypatch):
+    monkeypatch.setattr(plan, "keeps_lanes", lambda ways, sizes: False)
+    for likelihood, values in studies:
         assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes), values, fast=False)

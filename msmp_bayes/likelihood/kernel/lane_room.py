@@ -27,7 +27,7 @@ class LaneLevel(NamedTuple):
 
 
 class LaneRoom(NamedTuple):
-    level: LaneLevel  # a chain for each period, batch of kinds and level of experience
+    level: LaneLevel  # a chain for each level of experience and, if they are kept, each period and batch of kinds
     d_level: LaneLevel  # for each level of experience
     scratch: Scratch  # for `scratch_at`
     parts: Parts
@@ -55,7 +55,8 @@ def _new_level(block: Array, count: int, K: int, A: int, G: int) -> LaneLevel:
 def carve_lanes(block: Array, sizes: Sizes, most: Most) -> LaneRoom:
     """From the start of the block, as `carve` does."""
     K, A, G, E = sizes.occasions, sizes.ages, sizes.states, sizes.experience
-    count, rows, pieces = sizes.periods * most.lane_batches * E, max(most.lane_rows, G), most.lane_pieces
+    count = E * (sizes.periods * most.lane_batches if most.lanes_kept else 1)
+    rows, pieces = max(most.lane_rows, G), most.lane_pieces
     block[0] = 1
     unused, terms = take_lanes(block, (0,)), take_lanes(block, (pieces,))
     scratch = Scratch(

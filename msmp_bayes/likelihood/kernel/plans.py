@@ -31,6 +31,7 @@ class Most(NamedTuple):
     between_codes: int
     between_histories: int
     lane_batches: int  # of kinds, or 0 if no stratum has its kinds in lanes
+    lanes_kept: int  # whether each period and batch keeps its forward pass, or else all share the room of one
     lane_rows: int  # like the first two, among those that have
     lane_pieces: int
     abreast: int  # whether any stratum has histories abreast

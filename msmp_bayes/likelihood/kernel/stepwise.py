@@ -23,14 +23,15 @@ class StepwisePlan(NamedTuple):
     first: Array
     code_start: Array  # (histories + 1,)
     codes: Array  # of one history after another
-    lifelong: int  # W, if the states are classes whose kind never changes, so that c leads only to c mod W; else 1
+    kinds: int  # if the states are the classes of `between_chain`, its kinds and homes; else 0
+    homes: int
 
 
 class History(NamedTuple):
     first: np.int64  # the step of its first capture
     codes: Array  # from then to its last capture
     lost: bool  # at the last
-    lifelong: np.int64  # as in its plan
+    classes: tuple[np.int64, np.int64]  # the kinds and homes of its plan
 
 
 read_stepwise_plan = bundle_reader(StepwisePlan)
@@ -39,7 +40,7 @@ read_stepwise_plan = bundle_reader(StepwisePlan)
 @inlined
 def history_of(plan: StepwisePlan, j: int) -> History:
     codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0, np.int64(plan.lifelong))
+    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0, (np.int64(plan.kinds), np.int64(plan.homes)))
 
 
 @inlined
@@ -55,41 +56,48 @@ def _ages(i: int, k: int, A: int) -> range:
 
 
 @inlined
-def _move_on(logs: bool, lifelong: int, g: int, staying: float, move: Array, reach: Array) -> None:
+def _leads_to(classes: tuple[int, int], g: int, G: int) -> tuple[range, np.uint64]:
+    """The states that can follow g: a range, and one more if that is below G.
+
+    A class keeps its mixture. It attends, in any home, or else skips the period in its own.
+    """
+    kinds, homes = classes
+    if not kinds:
+        return range(np.uint64(0), np.uint64(G)), np.uint64(G)
+    kind = np.uint64(g if g < kinds else g - kinds)
+    first = kind - kind % np.uint64(homes)
+    return range(first, first + np.uint64(homes)), kind + np.uint64(kinds)
+
+
+@inlined
+def _move_on(logs: bool, classes: tuple[int, int], g: int, staying: float, move: Array, reach: Array) -> None:
     """Add staying × move[h] to reach[h], for each state h to which g can lead."""
-    if lifelong == 1:
-        for h in range(len(move)):
-            reach[h] = plus_times(logs, reach[h], staying, move[h])
-        return
-    own = np.uint64(g if g < lifelong else g - lifelong)
-    while own < len(move):
-        reach[own] = plus_times(logs, reach[own], staying, move[own])
-        own += np.uint64(lifelong)
+    attending, skipping = _leads_to(classes, g, len(move))
+    for h in attending:
+        reach[h] = plus_times(logs, reach[h], staying, move[h])
+    if skipping < len(move):
+        reach[skipping] = plus_times(logs, reach[skipping], staying, move[skipping])
 
 
 @inlined
 def _move_on_reverse(
-    logs: bool, lifelong: int, g: int, staying: float, move: Array, d_reach: Array, d_move: Array
+    logs: bool, classes: tuple[int, int], g: int, staying: float, move: Array, d_reach: Array, d_move: Array
 ) -> float:
     """Returns the derivative by `staying`."""
-    d_staying = zero(logs)
-    if lifelong == 1:
-        for h in range(len(move)):
-            d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
-            d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
-        return d_staying
-    own = np.uint64(g if g < lifelong else g - lifelong)
-    while own < len(move):
-        d_staying = plus_times(logs, d_staying, move[own], d_reach[own])
-        d_move[own] = plus_times(logs, d_move[own], staying, d_reach[own])
-        own += np.uint64(lifelong)
+    d_staying, (attending, skipping) = zero(logs), _leads_to(classes, g, len(move))
+    for h in attending:
+        d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
+        d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
+    if skipping < len(move):
+        d_staying = plus_times(logs, d_staying, move[skipping], d_reach[skipping])
+        d_move[skipping] = plus_times(logs, d_move[skipping], staying, d_reach[skipping])
     return d_staying
 
 
 @inlined
 def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> None:
     """Fill reach[i, a, g] = P(the history before its step i, and present then with age a in state g)."""
-    (chain, naive, head, _, table), (first, codes, _, lifelong) = tables, history
+    (chain, naive, head, _, table), (first, codes, _, classes) = tables, history
     _, A, G = reach.shape
     for i in range(len(codes)):
         for a in range(A):
@@ -104,18 +112,14 @@ def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> N
                 seen = times(logs, reach[i, a, g], emission_of(logs, rate, table, k, a, g, codes[i]))
                 staying = times(logs, seen, chain.rate[STAY, k, a, g])
                 if staying != zero(logs):
-                    _move_on(logs, lifelong, g, staying, move[g], reach[i + 1, older])
+                    _move_on(logs, classes, g, staying, move[g], reach[i + 1, older])
 
 
 @inlined
 def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array) -> None:
     """Carry the derivative just after the last capture, which `d_reach` has at that step, back to the head."""
-    (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table), (first, codes, _, lifelong) = (
-        tables,
-        d,
-        history,
-    )
-    _, A, G = reach.shape
+    (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table) = tables, d
+    (first, codes, _, classes), (_, A, G) = history, reach.shape
     for i in range(len(codes) - 1, -1, -1):
         k, code = first + i, codes[i]
         rate, d_rate = (chain.rate, d_chain.rate) if i else (naive, d_naive)
@@ -127,7 +131,7 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
                 if i + 1 < len(codes):
                     seen = times(logs, here, emission)
                     staying, d_next = times(logs, seen, chain.rate[STAY, k, a, g]), d_reach[i + 1, older]
-                    d_staying = _move_on_reverse(logs, lifelong, g, staying, move[g], d_next, d_move[g])
+                    d_staying = _move_on_reverse(logs, classes, g, staying, move[g], d_next, d_move[g])
                     d_chain.rate[STAY, k, a, g] = plus_times(logs, d_chain.rate[STAY, k, a, g], d_staying, seen)
                     d_seen = times(logs, d_staying, chain.rate[STAY, k, a, g])
                 d_emission = times(logs, d_seen, here)

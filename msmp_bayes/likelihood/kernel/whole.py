@@ -58,8 +58,7 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
     gradient, value, reports = outputs[:n], outputs[n : n + 1], outputs[n + 1 :]
     fill(reports, math.nan)
     room, lanes, abreast = _block_sizes(sizes, read_most(plan.most), value)
-    block = np.empty(room + lanes + abreast)
-    blocks = Blocks(block[:room], block[room : room + lanes], block[room + lanes :])
+    blocks = Blocks(np.empty(room), np.empty(lanes), np.empty(abreast))  # apart, since a large one is slow to get
     total = -math.inf
     if _are_probabilities(values, plan.inputs):
         if not plan.in_logs:
@@ -125,7 +124,7 @@ def _on_one_scale(
         if not own > -math.inf:
             return -math.inf
         if in_lanes:
-            periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, d_outcomes, d_values)
+            periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, outcomes, d_outcomes, d_values)
         else:
             own += periods_reverse(logs, inputs, stratum, uses_codes, within, d_outcomes, d_values)
         if not own > -math.inf:

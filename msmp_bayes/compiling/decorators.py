@@ -37,25 +37,21 @@ disjoint: Decorator = numba.njit(**OPTIONS, **_INNER | DISJOINT, **_UNCOUNTED, f
 """The same, if what it writes through one argument it reaches through no other. Its loops can then be vectorised."""
 
 # Numba would compile a callee again for each Python literal.
-_YES, _NO, _ONE, _TWO = np.True_, np.False_, np.int64(1), np.int64(2)
+_YES, _NO, _ONE = np.True_, np.False_, np.int64(1)
 
 
 def specialised(function: Callable[..., object]) -> Dispatcher:
     """For a `disjoint` function of (logs, A, G, ...), where A counts the ages and G the states.
 
-    Loops over one or two states cost far more to set up than to run. So these common cases get copies of the
-    function in which the counts are constants, and the compiler unrolls the loops.
+    A loop over one state costs far more to set up than to run, so that common case gets a copy of the function in
+    which G is a constant. Copies for two states or for one age would lengthen the first wait, and no later one by much.
     """
     body = disjoint(function)
 
     def choose(logs: bool, A: int, G: int, *arguments: object) -> object:
         if logs:
             return body(_YES, A, G, *arguments)
-        if G == 2:
-            return body(_NO, _ONE, _TWO, *arguments) if A == 1 else body(_NO, A, _TWO, *arguments)
-        if G == 1:
-            return body(_NO, _ONE, _ONE, *arguments) if A == 1 else body(_NO, A, _ONE, *arguments)
-        return body(_NO, A, G, *arguments)
+        return body(_NO, A, _ONE, *arguments) if G == 1 else body(_NO, A, G, *arguments)
 
     choose.__qualname__ = function.__qualname__
     return compiled(choose)

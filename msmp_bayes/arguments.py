@@ -24,3 +24,10 @@ def as_seed(random_seed: Seed) -> int:
         return int(np.random.default_rng(random_seed).integers(2**31))
     check_counts(0, random_seed=random_seed)
     return int(random_seed)
+
+
+def check_sampling(target_accept: float | None, **counts: int | None) -> None:
+    """None stands for a default."""
+    check_counts(1, **{name: count for name, count in counts.items() if count is not None})
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1: got {target_accept}.")

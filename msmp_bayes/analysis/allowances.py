@@ -18,7 +18,7 @@ from msmp_bayes.model.specification import specify
 
 BY_ANIMAL, BY_STATE = f"(1 | {ANIMAL})", "(1 | state)"
 HARD_GAP = 2.0  # on the logit of capture
-MOST_STATES = 4  # with more, fidelity or a lifelong response makes each gradient over ten times as slow
+MOST_STATES = 4  # with more, a gradient is too slow for fidelity or a lifelong response, which become alternatives
 
 IN_PERIOD, FOR_LIFE = "caught_in_period", "caught_before"
 # A wider prior holds the truth more often where there is a response, and widens the intervals where there is none.

@@ -1,7 +1,8 @@
 """Abundance if a doubtful assumption fails: the model of `analyse`, fitted again with that failure built in."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,13 @@ from msmp_bayes.analysis.allowances import (
     with_terms,
 )
 from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.analysis.side_fits import SideFit, as_dataset, side_fit, summary_of
+from msmp_bayes.analysis.side_fits import SideFit, SideFitter, as_dataset
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
-from msmp_bayes.inference.bayes.sampling import Settings
 from msmp_bayes.model.animals import HARD
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import Choice
-from msmp_bayes.model.draws import STANDARDISED
 
 type Choices = Mapping[str, Choice]
 
@@ -43,63 +42,62 @@ class Failure(NamedTuple):
 
 
 class Found(NamedTuple):
-    failure: Failure
-    counts: Array  # as in a `SideFit`
+    name: str
+    supposition: str
+    counts: Array  # the statistics of a `SideFit`
     support: float  # the gain in the mean log-likelihood
 
 
-class Refits:
-    """The alternatives to one fit, as their short runs find them."""
+class Alternatives:
+    """Those to a fit of `analysed_choices(data, without)`. Making this starts the fits that need not wait for it."""
 
-    def __init__(self, own: SideFit, settings: Settings, rng: np.random.Generator) -> None:
-        self._own, self._settings, self._rng = own, settings, rng
+    def __init__(self, blueprint: Blueprint, mode: Array, without: Collection[str], fitter: SideFitter) -> None:
+        self._data, self._without, self._fitter = blueprint.data, without, fitter
+        self._near, self._choices = dict(zip(blueprint.labels, mode)), analysed_choices(self._data, without)
+        self._started = [(failure, self._start(failure.choices)) for failure in _failures(self._data, without)]
+        self._with_and_without_fidelity = []
+        if _needs_stand_in(self._data, without):
+            lean = analysed_choices(self._data, [*without, "heterogeneity", "response"])
+            self._with_and_without_fidelity = [self._start(with_fidelity(lean)), self._start(lean)]
 
-    def _fitted(self, data: Captures, choices: Choices) -> SideFit:
-        return side_fit(analysed_blueprint(data, choices), self._settings, self._rng)
+    def start_skipping(self, posterior: xr.Dataset) -> None:
+        """Skipping and a response can each pass for the other, or hide it."""
+        if "emigration" in self._choices and "response" not in self._without:
+            failures = _other_skipping(self._choices, float(posterior["emigration"].median()))
+            self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
-    def directly(self, data: Captures, failure: Failure) -> Found:
-        side = self._fitted(data, failure.choices)
-        return Found(failure, side.counts, side.log_likelihood - self._own.log_likelihood)
+    def found(self, own: SideFit) -> list[Found]:
+        found, height = [], own.log_likelihood()
+        for (name, supposition, _), job in self._started:
+            found.append(Found(name, supposition, job.result().statistics, job.result().log_likelihood() - height))
+        if self._with_and_without_fidelity:
+            found.append(_by_stand_in(own, *(job.result() for job in self._with_and_without_fidelity)))
+        return found
 
-    def by_stand_in(self, data: Captures, choices: Choices, failures: Iterable[Failure]) -> Iterator[Found]:
-        """Fit a cheaper model with and without each failure, and move the fit's own counts by the same factors."""
-        base, is_count = self._fitted(data, choices), np.arange(len(STATISTICS)) != SD
-        for failure in failures:
-            side = self._fitted(data, failure.choices)
-            counts = self._own.counts * np.maximum(side.counts[ESTIMATE], 1) / np.maximum(base.counts[ESTIMATE], 1)
-            counts[is_count] = np.maximum(counts[is_count].round(), [*data.caught_per_period, data.animals])
-            yield Found(failure, counts, side.log_likelihood - base.log_likelihood)
+    def _start(self, choices: Choices) -> Future[SideFit]:
+        return self._fitter.start(analysed_blueprint(self._data, choices), self._near)
 
 
-def alternatives(
-    posterior: xr.Dataset, blueprint: Blueprint, without: Collection[str], settings: Settings, rng: np.random.Generator
-) -> xr.Dataset:
-    """The group `assumptions` of a fit of `analysed_choices(data, without)`."""
-    data, z = blueprint.data, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size)
-    own = summary_of(blueprint, z, np.dstack([posterior["abundance"], posterior["N"]]))
-    refits, choices, found = Refits(own, settings, rng), analysed_choices(data, without), []
-    has_many_states = len(data.states) > MOST_STATES
+def _needs_stand_in(data: Captures, without: Collection[str]) -> bool:
+    """Whether the data show a fidelity that the model cannot afford."""
+    return len(data.states) > MOST_STATES and "fidelity" not in without and shows_fidelity(data)
+
+
+def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
+    """Move the fit's own counts by the factors by which fidelity moves those of a cheaper model."""
+    data, is_count = own.blueprint.data, np.arange(len(STATISTICS)) != SD
+    counts = own.statistics * np.maximum(faithful.statistics[ESTIMATE], 1) / np.maximum(lean.statistics[ESTIMATE], 1)
+    counts[is_count] = np.maximum(counts[is_count].round(), [*data.caught_per_period, data.animals])
+    supposition = "animals keep to a state from one period to the next"
+    return Found("fidelity", supposition, counts, faithful.log_likelihood() - lean.log_likelihood())
+
+
+def _failures(data: Captures, without: Collection[str]) -> Iterator[Failure]:
+    choices = analysed_choices(data, without)
     if has_hard_class(choices):
-        hard = Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
-        found.append(refits.directly(data, hard))
-    may_respond = "response" not in without and len(data.periods) > 1 and is_free(FOR_LIFE, data)
-    if may_respond and not has_many_states:
-        found += [refits.directly(data, failure) for failure in _lifelong_responses(choices)]
-    if may_respond and has_many_states:
-        pooled = data.pool_states()
-        like_own = with_terms(analysed_choices(pooled, without), "capture", instead_of=RESPONSES[FOR_LIFE])
-        # Once they are pooled, states that differ in capture look like a response. So the support means nothing.
-        found += [
-            each._replace(support=0.0) for each in refits.by_stand_in(pooled, like_own, _lifelong_responses(like_own))
-        ]
-    if has_many_states and "fidelity" not in without and shows_fidelity(data):
-        lean = analysed_choices(data, [*without, "heterogeneity", "response"])
-        failure = Failure("fidelity", "animals keep to a state from one period to the next", with_fidelity(lean))
-        found += refits.by_stand_in(data, lean, [failure])
-    if "emigration" in choices and "response" not in without:  # each can pass for the other, or hide it
-        skipping = float(posterior["emigration"].median())
-        found += [refits.directly(data, failure) for failure in _other_skipping(choices, skipping)]
-    return _as_group(found, data)
+        yield Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
+    if "response" not in without and len(data.periods) > 1 and is_free(FOR_LIFE, data):
+        yield from _lifelong_responses(choices)
 
 
 def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:
@@ -118,13 +116,14 @@ def _lifelong_responses(choices: Choices) -> Iterator[Failure]:
         yield Failure(name, supposition, with_terms(choices, "capture", term, instead_of=RESPONSES[FOR_LIFE]))
 
 
-def _as_group(found: list[Found], data: Captures) -> xr.Dataset:
+def as_group(found: list[Found], data: Captures) -> xr.Dataset:
+    """The group `assumptions` of a fit."""
     counts = np.reshape([own.counts for own in found], (len(found), len(STATISTICS), len(data.periods) + 1))
     return (
         as_dataset(counts, np.array(data.periods), "assumption")
-        .assign_coords(assumption=np.array([own.failure.name for own in found], str))
+        .assign_coords(assumption=np.array([own.name for own in found], str))
         .assign(
-            supposition=("assumption", np.array([own.failure.supposition for own in found], str)),
+            supposition=("assumption", np.array([own.supposition for own in found], str)),
             support=("assumption", np.array([own.support for own in found], float)),
         )
     )

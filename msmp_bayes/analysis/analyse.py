@@ -1,38 +1,43 @@
 """From captures to a checked fit."""
 
 import json
+import math
+import timeit
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
-from msmp_bayes.analysis.alternatives import alternatives
+from msmp_bayes.analysis.alternatives import Alternatives, Found, as_group
 from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
-from msmp_bayes.analysis.side_fits import as_dataset, side_fit
-from msmp_bayes.arguments import Seed, as_seed
+from msmp_bayes.analysis.main_run import BUDGET, FIRST_DRAWS, TUNE, Asked, MainRun
+from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
+from msmp_bayes.analysis.side_fits import USUAL_SIDE_DRAWS, SideFitter, as_dataset, as_side_fit
+from msmp_bayes.analysis.stories import stories_of
+from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.arguments import Seed, as_seed, check_sampling
 from msmp_bayes.checks.examination import FIT_SECTION, Examination
 from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import FitWarning, warn
-from msmp_bayes.inference.bayes.sampling import Sampler, Settings
-from msmp_bayes.inference.doubts import with_warnings
+from msmp_bayes.inference.bayes.convergence import check_convergence, watched
+from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
+from msmp_bayes.inference.bayes.searching import find_peaks, search
+from msmp_bayes.inference.doubts import data_problems, with_warnings
+from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.graph import build_bare_model
+from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.model.specification import specify
 from msmp_bayes.results.assumptions import ASSUMPTIONS
+from msmp_bayes.results.tables import MONTE_CARLO
 
-_TUNE = 250  # whitened coordinates leave the sampler little to learn
-_COUNTING_THREADS = 2  # each holds a batch of draws in memory
-_MOST_STEPS = (
-    200  # for each draw. About 15 is usual, and 60 with pulses; with many more, repeating a run would take hours
-)
-_FLEXIBLE_RUN = Settings(tune=_TUNE, most_steps_to_repeat=_MOST_STEPS, draws_with_ridges=2000, rare_divergences=0.001)
-_SIDE_RUN = Settings(draws=200, tune=80, chains=2, target_accept=0.8, restarts=2)  # these only stand beside it
+_RESTARTS = 10  # of each period, in a sweep of the search
+_USUAL_STEPS, _USUAL_SIDE_FITS = 30, 5  # gradients for each draw, with its counts
+_OTHER_SECONDS = 10  # for the checks and the report of a small study
 
 
 def analyse(
@@ -58,7 +63,10 @@ def analyse(
         What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "turnover"
         (within a period), "fidelity" and "effort". The model leaves it out, which narrows the intervals, and the report
         says that you did.
-    draws, chains, cores, target_accept, random_seed
+    draws : int, optional
+        For each chain. Left out, the chains run until the counts and the trend are precise enough, or until a budget
+        of work is spent.
+    chains, cores, target_accept, random_seed
         As in `sample`.
     progressbar : bool
         Whether to show progress, and to print the findings and the verdict.
@@ -68,7 +76,8 @@ def analyse(
     DataTree
         A fit as from `sample`, on which `verdict` and `assumptions` work. Its attributes `findings` and `misfits` are
         JSON lists of sentences. Its group `simple` has the `abundance` and `N` of `stopover_model(data)`, along
-        `statistic`; they are NaN if that fit did not converge.
+        `statistic`; they are NaN if that fit did not converge. Its group `monte_carlo` has the Monte Carlo error of
+        each reported `figure`.
 
     Examples
     --------
@@ -101,28 +110,71 @@ def examined_analysis(
 ) -> Examination:
     """`analyse`, without printing or warning of the result."""
     data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
-    for_main, for_simple, for_alternatives = np.random.default_rng(seed).spawn(3)
-    settings = replace(
-        _FLEXIBLE_RUN, draws=draws, chains=chains, cores=cores, target_accept=target_accept, progressbar=progressbar
-    )
-    settings = replace(settings, counting_threads=min(cores or _COUNTING_THREADS, _COUNTING_THREADS))
-    blueprint = analysed_blueprint(data, analysed_choices(data, absent))
-    fit = Sampler(build_bare_model(blueprint), talk=progressbar).run(settings, for_main)
-    fit.attrs |= {"random_seed": str(seed), "without": json.dumps({name: DEPARTURES[name] for name in absent})}
-    if "effort" not in absent and (fault := effort_of(data).fault):
-        fit.attrs["warnings"] = json.dumps([fault, *json.loads(fit.attrs["warnings"])])
-
+    check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
+    with beside_the_kernel():
+        blueprint = analysed_blueprint(data, analysed_choices(data, absent))
+    asked = Asked(draws, chains, target_accept)
+    workers = Workers(cores, _usual_draws(asked), progressbar)
     if progressbar:
-        announce("Fitting the simple model and the alternatives to the assumptions, and checking the fit ...")
-    beside = replace(_SIDE_RUN, chains=min(chains, _SIDE_RUN.chains), cores=cores)
-    simple = side_fit(Blueprint(specify(data, {})), beside, for_simple)
-    fit["simple"] = as_dataset(simple.counts, np.array(data.periods))
-    fit[ASSUMPTIONS] = alternatives(fit["posterior"].to_dataset(), blueprint, absent, beside, for_alternatives)
-    fit.attrs["findings"] = json.dumps(findings(fit))
-    examination = Examination(fit)
-    examination.examine_in_full()
+        announce(_likely_wait(blueprint, asked, workers.cores))
+    with workers:
+        fit = _fitted(blueprint, absent, asked, workers, seed)
+        workers.announce("Checking")
+        examination = Examination(fit)
+        examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(_misfits(examination))
     return examination
+
+
+def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: Workers, seed: int) -> xr.DataTree:
+    """The short fits are queued behind the chains, so that no core waits for a decision on those."""
+    data, (for_search, for_main, for_sides) = blueprint.data, np.random.default_rng(seed).spawn(3)
+    fitter = SideFitter(workers, asked.chains, for_sides)
+    searching = workers.submit(search, blueprint, _RESTARTS, for_search)
+    simple = fitter.start(Blueprint(specify(data, {})))
+    peaks = find_peaks(blueprint, searching.result())
+    workers.announce("Sampling")
+    run = MainRun(blueprint, peaks[0], asked, workers, for_main)
+    alternatives = Alternatives(blueprint, peaks[0].z, absent, fitter)
+    fit = run.finish()
+
+    posterior = fit["posterior"].to_dataset()
+    alternatives.start_skipping(posterior)
+    own, precision = as_side_fit(blueprint, posterior), precision_of(fit)
+    stories = stories_of(own, peaks, fitter)
+    pace = run.pace._replace(draws=posterior.sizes["draw"])
+    fit.attrs |= {
+        "settings": json.dumps(pace._asdict() | {"chains": asked.chains, "restarts": _RESTARTS}, default=float),
+        "best_log_density": searching.result().modes[0].height,
+        **check_convergence(fit, watched(fit, [STANDARDISED])).figures,
+        "random_seed": str(seed),
+        "without": json.dumps({name: DEPARTURES[name] for name in absent}),
+    }
+    of_effort = [fault] if "effort" not in absent and (fault := effort_of(data).fault) else []
+    fit.attrs["warnings"] = json.dumps(
+        [*of_effort, *data_problems(data), *stories.doubts, *judge(fit, precision, stories.is_split)]
+    )
+    fit[MONTE_CARLO] = monte_carlo_errors(precision)
+    fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
+    # A mode's weight has been judged already, so its likelihood is no further support.
+    modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
+    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *modes], data)
+    fit.attrs["findings"] = json.dumps(findings(fit))
+    return fit
+
+
+def _usual_draws(asked: Asked) -> int:
+    return asked.chains * (TUNE + (asked.draws or 2 * FIRST_DRAWS)) + _USUAL_SIDE_FITS * USUAL_SIDE_DRAWS
+
+
+def _likely_wait(blueprint: Blueprint, asked: Asked, cores: int) -> str:
+    """From the time of a gradient. Only these words depend on the clock."""
+    density, z = posterior_of(blueprint), np.zeros(blueprint.size)
+    seconds = min(timeit.repeat(lambda: density(z), number=1)) / min(cores, asked.chains)
+    usual = _OTHER_SECONDS + _USUAL_STEPS * _usual_draws(asked) * seconds
+    likely, longest = (math.ceil(own / 60) for own in (usual, usual + (0 if asked.draws else BUDGET * seconds)))
+    wait = f"This should take {'under a minute' if likely == 1 else f'about {likely} minutes'}"
+    return wait + (f", or up to {longest} minutes if the chains mix slowly." if longest > likely else ".")
 
 
 def _misfits(examination: Examination) -> list[str]:

@@ -45,7 +45,7 @@ def responses(posterior: xr.Dataset) -> Iterator[Finding]:
         f"Animals are trap-{'happy' if middle > 1 else 'shy'}: once caught, an animal has {middle:.2g} ({lower:.2g} to "
         f"{upper:.2g}) times its earlier odds of capture {span}."
     )
-    yield Finding(is_clear(effect), sentence, "a response to capture")
+    yield Finding(is_clear(effect), sentence, "a response to capture", [effect])
 
 
 def confuses_skipping(posterior: xr.Dataset) -> bool:
@@ -61,7 +61,8 @@ def confuses_skipping(posterior: xr.Dataset) -> bool:
 
 
 def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
-    typical = float(posterior["capture_coef"].sel(capture_term="Intercept").median())
+    intercept = posterior["capture_coef"].sel(capture_term="Intercept").to_numpy().ravel()
+    typical = np.median(intercept)
     for term, sd in sds_of(posterior, "capture").items():
         if term.startswith("shrunk("):
             continue
@@ -79,6 +80,6 @@ def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
             sentence = f"The chance of capture differs among {among}."
         if among == "animals":
             sentence += " The estimates leave out any that can never be caught."
-        yield Finding(
-            exceeds(sd, _LEAST_AMONG_ANIMALS if among == "animals" else LEAST_SD), sentence, DIFFERENCES + among
-        )
+        is_found = exceeds(sd, _LEAST_AMONG_ANIMALS if among == "animals" else LEAST_SD)
+        quotes_typical = is_found and among not in ("states", "groups")
+        yield Finding(is_found, sentence, DIFFERENCES + among, [sd, *[intercept] * quotes_typical])

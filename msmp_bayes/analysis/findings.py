@@ -15,13 +15,14 @@ from msmp_bayes.analysis.capture_findings import (
     responses,
 )
 from msmp_bayes.analysis.effort import effort_of
-from msmp_bayes.analysis.evidence import LEAST_SD, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.evidence import LEAST_SD, ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
+from msmp_bayes.inference.bayes.convergence import mixing_of
 from msmp_bayes.model.animals import HARD
 from msmp_bayes.model.flexible import SETTLING
 
@@ -37,9 +38,46 @@ _SHARES = {
 
 
 def findings(fit: xr.DataTree) -> list[str]:
-    """Survival, then each effect that was found, those that were not, the covariates, and the simple model's answer."""
+    """Survival, then each effect that was found, those that were not, the covariates, and the simple model's answer.
+
+    A finding is left out if a figure of it has not converged.
+    """
+    posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit)
+    unsettled = [own.subject for own in candidates if not _is_settled(own, posterior.sizes["chain"])]
+    effects = [own for own in candidates if own.subject not in unsettled]
+    sentences = [own.sentence for own in effects if own.is_found]
+    if absent := _subjects([own.subject for own in effects if not own.is_found]):
+        sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
+    if unsettled:
+        sentences.append(f"The sampler did not settle {_either(_subjects(unsettled))}, so that is left out here.")
+    if confuses_skipping(posterior):
+        sentences.append(
+            "These data can hardly tell animals that skip a period from animals that are trap-happy, which widens the "
+            "intervals. If you know that one is absent, add --without skipping or --without response."
+        )
+    return [*sentences, *_covariates(fit), _beside_the_simple_model(fit)]
+
+
+def quoted_figures(fit: xr.DataTree) -> dict[str, Array]:
+    """The draws, (chains, draws), of each figure on which a finding rests, by its subject."""
+    return {
+        own.subject + f" ({i})" * (len(own.figures) > 1): figure.reshape(fit["posterior"].sizes["chain"], -1)
+        for own in _candidates(fit)
+        for i, figure in enumerate(own.figures, 1)
+        if np.ptp(figure)
+    }
+
+
+def _is_settled(finding: Finding, chains: int) -> bool:
+    """One chain cannot tell, and the verdict says so of the whole fit."""
+    rhat, bulk, tail = mixing_of(np.reshape(finding.figures, (len(finding.figures), chains, -1)))
+    return chains == 1 or not np.any(ROUGH.shortfall(rhat, np.fmin(bulk, tail)) > 1)
+
+
+def _candidates(fit: xr.DataTree) -> list[Finding]:
     posterior = fit["posterior"].to_dataset()
-    effects = [
+    return [
+        *_survival(posterior, captures_of(fit).design),
         *_shares(posterior, "emigration"),
         *_memory_of_skipping(posterior),
         *_shares(posterior, "transients", "transient_arrivals", HARD),
@@ -50,15 +88,6 @@ def findings(fit: xr.DataTree) -> list[str]:
         *_stays(posterior),
         *_settling(posterior),
     ]
-    sentences = [*_survival(posterior, captures_of(fit).design), *(own.sentence for own in effects if own.is_found)]
-    if absent := _subjects([own.subject for own in effects if not own.is_found]):
-        sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
-    if confuses_skipping(posterior):
-        sentences.append(
-            "These data can hardly tell animals that skip a period from animals that are trap-happy, which widens the "
-            "intervals. If you know that one is absent, add --without skipping or --without response."
-        )
-    return [*sentences, *_covariates(fit), _beside_the_simple_model(fit)]
 
 
 def _subjects(subjects: Sequence[str]) -> list[str]:
@@ -77,14 +106,16 @@ def _overall(variable: xr.DataArray) -> Array:
     return variable.mean([dim for dim in variable.dims if dim not in ("chain", "draw")]).to_numpy().ravel()
 
 
-def _survival(posterior: xr.Dataset, design: Design) -> Iterator[str]:
+def _survival(posterior: xr.Dataset, design: Design) -> Iterator[Finding]:
     if "survival" in posterior:
         who = "of the animals that settle" if "transients" in posterior else "of the animals"
         unit, _ = design.time_units
         step = f"each {unit}" if unit else "from one period to the next"
         if not unit and np.any(design.period_intervals != 1):
             step = "each unit of time"
-        yield f"About {per_cent(_overall(posterior['survival']))} {who} survive, and do not move away, {step}."
+        survival = _overall(posterior["survival"])
+        sentence = f"About {per_cent(survival)} {who} survive, and do not move away, {step}."
+        yield Finding(True, sentence, "survival", [survival])
 
 
 def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:
@@ -92,7 +123,7 @@ def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:
         if name in posterior:
             share, (sentence, subject) = _overall(posterior[name]), _SHARES[name]
             least = _LEAST_SKIPPING if name == "emigration" else _LEAST_SHARE
-            yield Finding(exceeds(share, least), sentence.format(per_cent(share)), subject)
+            yield Finding(exceeds(share, least), sentence.format(per_cent(share)), subject, [share])
 
 
 def _memory_of_skipping(posterior: xr.Dataset) -> Iterator[Finding]:
@@ -103,22 +134,23 @@ def _memory_of_skipping(posterior: xr.Dataset) -> Iterator[Finding]:
             f"That depends on the period before: of those that skipped it, {per_cent(after_skipping)} skip again."
         )
         is_found = is_clear(logit(after_skipping) - logit(after_attending))
-        yield Finding(is_found, sentence, "skipping that depends on the period before")
+        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping])
 
 
 def _states_between_periods(posterior: xr.Dataset) -> Iterator[Finding]:
     """The model has fidelity only if a test has shown it."""
     if "fidelity" not in posterior:
         return
-    kept = posterior["fidelity"].where(posterior["state"] == posterior["to"])
-    sentence = (
-        f"About {per_cent(_overall(kept))} of the animals begin a period in the state in which they began the last."
-    )
-    yield Finding(True, sentence, "fidelity")
-    by_state = posterior["survival_by_state"]
-    each = [f"{per_cent(_overall(by_state.sel(state=state)))} in {state}" for state in by_state["state"].to_numpy()]
-    is_found = exceeds(sds_of(posterior, "survival")["(1 | state)"], LEAST_SD)
-    yield Finding(is_found, f"Survival differs among states: {listing(each)}.", "survival that differs among states")
+    kept = _overall(posterior["fidelity"].where(posterior["state"] == posterior["to"]))
+    sentence = f"About {per_cent(kept)} of the animals begin a period in the state in which they began the last."
+    yield Finding(True, sentence, "fidelity", [kept])
+    by_state = {
+        state: _overall(posterior["survival_by_state"].sel(state=state)) for state in posterior["state"].to_numpy()
+    }
+    each = listing([f"{per_cent(survival)} in {state}" for state, survival in by_state.items()])
+    sd = sds_of(posterior, "survival")["(1 | state)"]
+    sentence, subject = f"Survival differs among states: {each}.", "survival that differs among states"
+    yield Finding(exceeds(sd, LEAST_SD), sentence, subject, [sd, *by_state.values()])
 
 
 def _covariates(fit: xr.DataTree) -> Iterator[str]:
@@ -135,7 +167,7 @@ def _covariates(fit: xr.DataTree) -> Iterator[str]:
 def _pulses(posterior: xr.Dataset) -> Iterator[Finding]:
     for term, sd in sds_of(posterior, "arrival").items():
         if AMONG.get(term) == "occasions":
-            yield Finding(exceeds(sd, _LEAST_PULSES), "Animals arrive in pulses.", "pulses of arrival")
+            yield Finding(exceeds(sd, _LEAST_PULSES), "Animals arrive in pulses.", "pulses of arrival", [sd])
 
 
 def _stays(posterior: xr.Dataset) -> Iterator[Finding]:
@@ -144,7 +176,7 @@ def _stays(posterior: xr.Dataset) -> Iterator[Finding]:
         change = "more" if np.median(slope) < 0 else "less"
         is_found = is_clear(slope, _LEAST_SLOPE_OF_STAYS)
         sentence = f"The longer an animal has stayed, the {change} likely it is to leave."
-        yield Finding(is_found, sentence, "leaving that depends on the length of the stay")
+        yield Finding(is_found, sentence, "leaving that depends on the length of the stay", [slope])
 
 
 def _settling(posterior: xr.Dataset) -> Iterator[Finding]:
@@ -156,7 +188,7 @@ def _settling(posterior: xr.Dataset) -> Iterator[Finding]:
         if "survival_coef" in posterior and term in posterior["survival_term"]:
             effect = posterior["survival_coef"].sel(survival_term=term).to_numpy()
             is_found = is_clear(effect)
-            yield Finding(is_found, sentence.format("better" if np.median(effect) > 0 else "worse"), subject)
+            yield Finding(is_found, sentence.format("better" if np.median(effect) > 0 else "worse"), subject, [effect])
 
 
 def _beside_the_simple_model(fit: xr.DataTree) -> str:

@@ -1,62 +1,111 @@
-"""Short fits of other models, whose counts stand beside the estimates."""
+"""Short fits of other models, or around other modes, whose counts stand beside the estimates."""
 
-import warnings
-from dataclasses import replace
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
+from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
-from msmp_bayes.inference.bayes.sampling import Sampler, Settings
+from msmp_bayes.inference.bayes.chains import Pace
+from msmp_bayes.inference.bayes.convergence import mixing_of
+from msmp_bayes.inference.bayes.handover import Vector
+from msmp_bayes.inference.bayes.searching import search, whiten_from
+from msmp_bayes.inference.bayes.targets import whitened_target
+from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.graph import build_bare_model
+from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED
 from msmp_bayes.population.counts import draw_abundance
 
 _CI_PROB = 0.95
+_CHAINS, _DRAWS, _LONGER = 2, 120, 6  # a run that is not steady goes on, to at most this many times its draws
+_PACE = Pace(tune=60, draws=_LONGER * _DRAWS, target_accept=0.8, maxdepth=7)
 _MOST_RHAT, _LEAST_ESS = 1.1, 25  # of the counts. Then the error of a median is about a quarter of its sd
-_LONGER = 3  # times as many draws, in a second try
+_RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
+USUAL_SIDE_DRAWS = _CHAINS * (_PACE.tune + _DRAWS)
 
 
 class SideFit(NamedTuple):
-    counts: Array  # (statistics, periods and then the total). NaN if they did not converge
-    log_likelihood: float  # its mean over the draws
+    blueprint: Blueprint
+    z: Array  # (draws, coefficients), one chain after another
+    counts: Array  # (draws, periods and then the total)
+    is_steady: bool = True
+
+    @property
+    def statistics(self) -> Array:
+        """(statistics, periods and then the total). NaN if the counts did not converge."""
+        statistics = summarise(xr.DataArray(self.counts[None], dims=("chain", "draw", "count")), _CI_PROB)
+        return np.array(list(statistics.values()), float) * (1 if self.is_steady else np.nan)
+
+    def some_values(self) -> Array:
+        return np.array([self.blueprint.values(z.copy()) for z in self.z[:: -(-len(self.z) // _DRAWS_OF_LIKELIHOOD)]])
+
+    def log_likelihood(self) -> float:
+        """Its mean over the draws."""
+        likelihood = self.blueprint.likelihood
+        mean = np.mean([likelihood.value_and_grad(values)[0] for values in self.some_values()])
+        return float(mean) if self.is_steady else np.nan
+
+    def where(self, chosen: Array) -> "SideFit":
+        return SideFit(self.blueprint, self.z[chosen], self.counts[chosen])
 
 
-def side_fit(blueprint: Blueprint, settings: Settings, rng: np.random.Generator) -> SideFit:
-    """Only the counts are reported, so only they are judged."""
-    sampler, likelihood = Sampler(build_bare_model(blueprint), whitened=True), blueprint.likelihood
-    assert settings.draws is not None
-    for draws in (settings.draws, _LONGER * settings.draws):
-        z = sampler.bare_draws(replace(settings, draws=draws), rng)
-        values = (np.array([blueprint.values(row) for row in rows]) for rows in likelihood.batches(z))
-        counts = np.vstack([draw_abundance(likelihood, own, rng) for own in values]).reshape(settings.chains, draws, -1)
-        if _are_steady(counts):
-            return summary_of(blueprint, z, counts)
-    return SideFit(np.full((len(STATISTICS), counts.shape[-1]), np.nan), np.nan)
+def as_side_fit(blueprint: Blueprint, posterior: xr.Dataset) -> SideFit:
+    counts = np.dstack([posterior["abundance"], posterior["N"]])
+    return SideFit(blueprint, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size), np.vstack(counts))
+
+
+def vector_of(blueprint: Blueprint) -> Vector:
+    return Vector(STANDARDISED, COEFFICIENT, blueprint.labels)
+
+
+class SideFitter:
+    """It starts short fits on the workers."""
+
+    def __init__(self, workers: Workers, chains: int, rng: np.random.Generator) -> None:
+        self._workers, self._chains, self._rng = workers, min(chains, _CHAINS), rng
+
+    def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
+        """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
+        self._workers.expect(self._chains * (_PACE.tune + _DRAWS))
+        return self._workers.submit(self._fit, blueprint, near, *self._rng.spawn(1))
+
+    def _fit(
+        self, blueprint: Blueprint, near: dict[str, float] | Whitening | None, rng: np.random.Generator
+    ) -> SideFit:
+        """Only the counts are reported, so only they are judged."""
+        if near is None:
+            near = search(blueprint, _RESTARTS, rng).whitening
+        elif isinstance(near, dict):
+            near = whiten_from(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels]))
+        target = whitened_target(blueprint, vector_of(blueprint), near)
+        chains = [self._workers.new_chain(target, _PACE, rng) for _ in range(self._chains)]
+        z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, len(blueprint.data.periods) + 1))
+        for rounds_done in range(_LONGER):
+            self._workers.expect(len(chains) * _DRAWS * (rounds_done > 0))
+            more = [chain.extend(_DRAWS).z for chain in chains]
+            z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])
+            if is_steady := _are_steady(counts):
+                break
+        return SideFit(blueprint, np.vstack(z), np.vstack(counts), is_steady)
+
+
+def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
+    values = (np.array([blueprint.values(row) for row in rows]) for rows in blueprint.likelihood.batches(z))
+    return np.vstack([draw_abundance(blueprint.likelihood, own, rng) for own in values])
 
 
 def _are_steady(counts: Array) -> bool:
-    """A count that never varies has no diagnostics, and nor has one chain an R-hat."""
-    with warnings.catch_warnings(action="ignore"):
-        rhat = array_stats.rhat(counts, chain_axis=0, draw_axis=1)
-        ess = array_stats.ess(counts, chain_axis=0, draw_axis=1, method="bulk")
+    """For (chains, draws, counts). A count that never varies has no diagnostics, and nor has one chain an R-hat."""
+    rhat, ess, _ = mixing_of(np.moveaxis(counts, -1, 0))
     return not (np.any(rhat > _MOST_RHAT) or np.any(ess < _LEAST_ESS))
 
 
-def summary_of(blueprint: Blueprint, z: Array, counts: Array) -> SideFit:
-    """`z` has a row for each draw, and `counts` are (chains, draws, periods and then the total)."""
-    statistics = summarise(xr.DataArray(counts, dims=("chain", "draw", "count")), _CI_PROB)
-    some = z[:: max(len(z) // _DRAWS_OF_LIKELIHOOD, 1)]
-    log_likelihoods = [blueprint.likelihood.value_and_grad(blueprint.values(row.copy()))[0] for row in some]
-    return SideFit(np.array(list(statistics.values()), float), float(np.mean(log_likelihoods)))
-
-
 def as_dataset(counts: Array, periods: Array, *dims: str) -> xr.Dataset:
-    """`counts` are those of a `SideFit`, after these further `dims`."""
+    """`counts` are the statistics of a `SideFit`, after these further `dims`."""
     return xr.Dataset(
         {"abundance": ((*dims, "statistic", "period"), counts[..., :-1]), "N": ((*dims, "statistic"), counts[..., -1])},
         {"statistic": list(STATISTICS), "period": periods},

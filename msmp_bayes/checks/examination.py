@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 DETAIL_SECTION = "In more detail"
 FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
+DISAGREE, TOO_FEW, TWO_ACCOUNTS = "The chains disagree", "too few effective draws", "The data admit two accounts"
 MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
 _COSTLY_SENSITIVITY_DRAWS, _MUCH_WORK = (
@@ -55,8 +56,8 @@ _REPORT_BOTH = "Report the estimates together with that alternative, which is in
 # A fit stores its warnings as sentences, so each kind is known by a phrase.
 _KINDS_OF_WARNING = {
     "Convergence cannot be judged": (Concern.CONVERGENCE, "", ""),
-    "The chains disagree": (Concern.CONVERGENCE, "", ""),
-    "too few effective draws": (Concern.CONVERGENCE, "", ""),
+    DISAGREE: (Concern.CONVERGENCE, "", ""),
+    TOO_FEW: (Concern.CONVERGENCE, "", ""),
     "The sampler had": (Concern.CONVERGENCE, "", ""),
     "The search stopped": (Concern.CONVERGENCE, "", ""),
     "lies below the number caught": (
@@ -74,6 +75,12 @@ _KINDS_OF_WARNING = {
         "The number of animals presses on a bound of its prior.",
         "Fit again with wider bounds, unless you know that the number cannot pass them.",
     ),
+    TWO_ACCOUNTS: (
+        Concern.UNDETERMINED,
+        "",
+        "Report both, which assumptions.csv and mb.assumptions give for each period. More draws cannot choose between "
+        "them, but what you know of that period may, or a further season.",
+    ),
     "rival mode": (
         Concern.UNDETERMINED,
         "Another account of arrival and stay suits the data almost as well, so the intervals may be too narrow.",
@@ -85,6 +92,8 @@ _KINDS_OF_WARNING = {
         "Mend the column that the warning names, choose another with --column effort=HEADER, or add --without effort.",
     ),
     "The Hessian is singular": (Concern.UNDETERMINED, wording.CONFOUNDED, _IF_CONFOUNDED),
+    "greatest tree depth": (Concern.MINOR, "", ""),
+    "are marked in the table of parameters": (Concern.MINOR, "", ""),
     "Divergences were rare": (Concern.MINOR, "", ""),
     "lie on a boundary": (Concern.MINOR, "", ""),
     "the results rest on the others": (Concern.MINOR, "", ""),
@@ -94,7 +103,7 @@ _OTHER_WARNING = (Concern.UNDETERMINED, "The fitting gave a warning.", "Read it 
 
 def doubt_of_warning(text: str) -> Doubt:
     concern, plain, remedy = next((own for phrase, own in _KINDS_OF_WARNING.items() if phrase in text), _OTHER_WARNING)
-    return Doubt(concern, text, plain, remedy)
+    return Doubt(concern, text, text if TWO_ACCOUNTS in text else plain, remedy)
 
 
 class Examination:

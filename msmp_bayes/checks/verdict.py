@@ -9,10 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
-from msmp_bayes.checks.examination import FIT_SECTION, LIMITS_SECTION, Concern, Doubt, Examination
+from msmp_bayes.checks.examination import (
+    DISAGREE,
+    FIT_SECTION,
+    LIMITS_SECTION,
+    TOO_FEW,
+    TWO_ACCOUNTS,
+    Concern,
+    Doubt,
+    Examination,
+)
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
-from msmp_bayes.inference.bayes.convergence import LEAST_ESS, MOST_RHAT, draws_to_try
+from msmp_bayes.inference.bayes.convergence import draws_to_try
+from msmp_bayes.results.tables import deciding_figures
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -77,7 +87,7 @@ def verdict(fit: xr.DataTree, model: pm.Model | None = None) -> Verdict:
 def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
     """`analyse_command` is the line that would analyse the same files, if it is known."""
     found = _by_gravest_concern(examination, analyse_command)
-    sentences = [found.reason]
+    sentences = [found.reason, *(own for own in examination.warnings if TWO_ACCOUNTS in own and own != found.reason)]
     if not rejects_the_estimates(found) and examination.view.has_N:
         sentences += what_it_rests_on(examination.fit)
     if others := [doubt.brief for doubt in examination.data_doubts if doubt.text not in found.reason]:
@@ -122,13 +132,18 @@ def _not_converged(examination: Examination) -> Verdict:
     if math.isnan(facts["max_rhat"]):
         reason = "There are too few chains or draws to tell."
         return verdict(reason, "Fit again with the default chains and draws.", "may not have converged")
+    reported = deciding_figures(examination.fit)
     least_ess = min(facts["min_ess_bulk"], facts.get("min_ess_tail", math.inf))
+    least_ess = least_ess if reported is None else reported["ess"].min()
     draws = draws_to_try(examination.fit["posterior"].sizes["draw"], least_ess)
-    longer = f"Fit again with more draws: --draws {draws}, or in Python draws={draws}."
-    if facts["max_rhat"] > MOST_RHAT:
+    longer, doubts = (
+        f"Fit again with more draws: --draws {draws}, or in Python draws={draws}.",
+        " ".join(examination.warnings),
+    )
+    if DISAGREE in doubts:
         return verdict("The sampler's chains disagree with one another.", longer)
-    if least_ess < LEAST_ESS:
-        return verdict(f"Its draws are worth {least_ess:.0f} independent ones, where {LEAST_ESS} are needed.", longer)
+    if TOO_FEW in doubts:
+        return verdict(f"Its draws are worth only {least_ess:.0f} independent ones.", longer)
     reason = f"The sampler had {counted(facts['divergences'], 'divergence')}, so it may have missed some values."
     return verdict(reason, "Fit again with smaller steps: --target-accept 0.999, or in Python target_accept=0.999.")
 

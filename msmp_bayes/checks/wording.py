@@ -11,7 +11,7 @@ from msmp_bayes.fit.view import results_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.results.assumptions import ASSUMPTIONS
-from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.tables import abundance, deciding_figures
 from msmp_bayes.results.trend import Trend
 
 LARGE_SHIFT, LARGE_SHIFT_OF_ANALYSE = 0.3, 0.5  # posterior standard deviations
@@ -169,7 +169,20 @@ def convergence(fit: xr.DataTree) -> str:
     if "max_rhat" not in facts:
         return "This posterior did not come from mb.sample, so its convergence has not been checked. Use az.diagnose."
     tail = f" ({facts['min_ess_tail']:,.0f} in the tails)" if "min_ess_tail" in facts else ""
-    return (
+    of_all = (
         f"R-hat was at most {facts['max_rhat']:.3f} and the bulk effective sample size at least "
         f"{facts['min_ess_bulk']:,.0f}{tail}, with {counted(facts['divergences'], 'divergence')}."
+    )
+    return f"{of_reported} Over every coefficient, {of_all}" if (of_reported := monte_carlo(fit)) else of_all
+
+
+def monte_carlo(fit: xr.DataTree) -> str:
+    """Empty, unless the fit is from `analyse` and its counts could be judged."""
+    table = deciding_figures(fit)
+    if table is None:
+        return ""
+    error = (table["error"] / table["sd"]).max()
+    return (
+        f"For the counts and any trend, the Monte Carlo error was at most {error:.2f} sd, "
+        f"with R-hat at most {table['rhat'].max():.3f} and {table['ess'].min():,.0f} effective draws or more."
     )

@@ -39,8 +39,11 @@ def run(arguments: Namespace) -> None:
     data = _read(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
     size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
-    print(f"Fitting the flexible model to {size}. This can take several minutes.", flush=True)
-    from msmp_bayes.analysis.analyse import examined_analysis  # slow to import, so only once the input has passed
+    print(f"Fitting the flexible model to {size}.", flush=True)
+    from msmp_bayes.inference.bayes.first_wait import beside_the_kernel  # slow, so only once the input has passed
+
+    with beside_the_kernel():
+        from msmp_bayes.analysis.analyse import examined_analysis
 
     examination = examined_analysis(data, random_seed=arguments.seed, **given(arguments, *_SETTINGS))
     print_result(examination.fit)

@@ -46,6 +46,7 @@ _RESULTS = (
     *FURTHER_TABLES,
     "trend.csv",
     "assumptions.csv",
+    "monte_carlo.csv",
     "abundance.png",
     "report.html",
     "summary.json",
@@ -119,8 +120,9 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     """Write the fit, its tables and its plot. Returns their part of summary.json."""
     from matplotlib.figure import Figure
 
-    from msmp_bayes.report.counts import trend_if_any
     from msmp_bayes.results.further import kept_tables
+    from msmp_bayes.results.tables import MONTE_CARLO, monte_carlo_table
+    from msmp_bayes.results.trend import main_trend
 
     abundance = mb.abundance(fit) if "N" in _results(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -134,13 +136,15 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     write_tables(tables := kept_tables(fit), folder)
     if "population" in tables:
         summary["population"] = _total(tables["population"])
-    if trend := trend_if_any(fit):
+    if trend := main_trend(fit):
         write_csv(trend.table, folder / "trend.csv")
         span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
         summary["trend"] = span | trend.table.to_dict("index")
     if "assumptions" in fit.children:
         write_csv(mb.assumptions(fit), folder / "assumptions.csv")
         summary["without"] = list(json.loads(fit.attrs["without"]))
+    if MONTE_CARLO in fit.children:
+        write_csv(monte_carlo_table(fit), folder / "monte_carlo.csv")
     if "group_N" in _results(fit):
         labels = fit["constant_data"]["group"].to_numpy().tolist()
         groups = {label: mb.abundance(fit, group=label) for label in labels}

@@ -65,10 +65,14 @@ def print_conclusions(fit: "xr.DataTree", verdict: "Verdict") -> None:
 
 
 def _print_method(fit: "xr.DataTree") -> None:
+    from msmp_bayes.checks import wording
+
     facts = fit.attrs
     if facts["method"] == "bayes":
         tail = f"tail ESS at least {facts['min_ess_tail']:.0f}, " if "min_ess_tail" in facts else ""
         print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
+        if of_reported := wording.monte_carlo(fit):
+            print(of_reported, "Over every coefficient:", sep="\n", end=" ")
         print(
             f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {tail}"
             f"{facts['divergences']} divergences."

@@ -41,11 +41,11 @@ class Callbacks(NamedTuple):
 
 def callbacks(entry: EntryPoint, plan: Array) -> Callbacks:
     """For an entry point that writes its gradient and then its value. The caller must keep `plan` alive."""
-    return Callbacks(*_compiled(), np.array([entry.address, plan.ctypes.data, len(plan)], np.intp))
+    return Callbacks(*compile_callbacks(), np.array([entry.address, plan.ctypes.data, len(plan)], np.intp))
 
 
 @cache
-def _compiled() -> tuple[CFunc, CFunc]:
+def compile_callbacks() -> tuple[CFunc, CFunc]:
     for function in (_density, _record):
         function.__qualname__ += f"_{source_hash(function)}"
     return load_or_compile(numba.cfunc, _DENSITY, _density, **OPTIONS), load_or_compile(

@@ -121,22 +121,26 @@ class EntryPoint:
     def _caller(self) -> Dispatcher:
         return load_or_compile(numba.njit, _PYTHON_SIGNATURE, self._call, nogil=True)
 
+    def compile_call(self) -> None:
+        """Compile the way in from Python, which does not need the function itself."""
+        _ = self._caller
+
     @contextmanager
-    def meanwhile(self) -> Iterator[None]:
-        """If no cache has the function, another process compiles it during this context.
+    def meanwhile(self) -> Iterator[bool]:
+        """If no cache has the function, another process compiles it during this context, whose value says so.
 
         Within it, callers may be compiled but must not be run.
         """
         helper = None if self._library else self._start_helper()
         if helper is None:
-            yield
+            yield False
             return
         announce_compiling(self._what)
         with helper:
             try:
                 self._patient_thread = threading.get_ident()
-                yield
-                _ = self._caller  # there is time to compile this too
+                yield True
+                self.compile_call()
                 helper.wait()
             finally:
                 self._patient_thread = None

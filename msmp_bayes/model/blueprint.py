@@ -164,6 +164,15 @@ class Blueprint:
         return mask
 
     @property
+    def labels(self) -> list[str]:
+        """Of those elements."""
+        labels = [f"{p.name}: {column}" for p in self.predictors if p.prior is None for column in p.columns]
+        owners = {effect: p.name for p in self.predictors for effect in p.effects}
+        for effect in self.terms:
+            labels += [f"{owners[effect]}: {label}" for label in (f"sd of {effect.term}", *effect.levels)]
+        return labels
+
+    @property
     def own_priors(self) -> set[str]:
         """The names of the coefficients whose priors the user gave."""
         return {p.coef_name for p in self.predictors if p.prior is not None}

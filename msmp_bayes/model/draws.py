@@ -9,6 +9,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 
 STANDARDISED = "standardised_coef"  # the one variable behind all the coefficients that have default priors
+COEFFICIENT = "coefficient"  # its dimension
 N_PRIOR = "N_prior"  # the numbers of the prior on N, where any of them is a variable
 
 

@@ -16,7 +16,7 @@ from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.choices import CoefficientPrior
 from msmp_bayes.model.describe import describe, describe_html
 from msmp_bayes.model.distribution import check_own_variables, find_likelihood, observe, prior_tensor
-from msmp_bayes.model.draws import STANDARDISED
+from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED
 from msmp_bayes.model.interventions import (
     name_coefficients,
     name_effects,
@@ -61,14 +61,6 @@ def build_model(blueprint: Blueprint) -> pm.Model:
     return model
 
 
-def build_bare_model(blueprint: Blueprint) -> pm.Model:
-    """A model that is only sampled needs no named variables, which take most of the time. Its fit has them all."""
-    with pm.Model(model=None) as model:
-        plan = pytensor.shared(blueprint.links.plan, "link_plan", borrow=True)
-        observe("captures", blueprint.likelihood, Link()(_standardised_coefficients(blueprint, model), plan), blueprint)
-    return model
-
-
 def _add_dimension(model: pm.Model, dim: str, labels: Sequence[Label]) -> str:
     """PyMC keeps one set of coordinates for all submodels, so a submodel's own take its prefix, as its variables do."""
     dim = dim if model.parent is None else model.name_for(dim)
@@ -78,13 +70,10 @@ def _add_dimension(model: pm.Model, dim: str, labels: Sequence[Label]) -> str:
 
 def _standardised_coefficients(blueprint: Blueprint, model: pm.Model) -> TensorVariable:
     """All coefficients with a default prior are one standard normal vector, which keeps the graph thin."""
-    names = [f"{p.name}: {column}" for p in blueprint.predictors if p.prior is None for column in p.columns]
-    owners = {effect: p.name for p in blueprint.predictors for effect in p.effects}
-    for effect in blueprint.terms:
-        names += [f"{owners[effect]}: {label}" for label in (f"sd of {effect.term}", *effect.levels)]
+    names = blueprint.labels
     z = standard = pt.zeros(0)
     if names:
-        z = standard = pm.Normal(STANDARDISED, shape=len(names), dims=_add_dimension(model, "coefficient", names))
+        z = standard = pm.Normal(STANDARDISED, shape=len(names), dims=_add_dimension(model, COEFFICIENT, names))
     own = {}
     if len(names) < blueprint.size:
         pieces, used = [], 0

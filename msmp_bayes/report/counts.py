@@ -8,13 +8,13 @@ from msmp_bayes.checks import wording
 from msmp_bayes.checks.verdict import Verdict, rejects_the_estimates
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.design import grid_of
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.plots import states_sampled
 from msmp_bayes.results.survivors import survivors
 from msmp_bayes.results.tables import abundance, simple_abundance
-from msmp_bayes.results.trend import Trend, find_trend
+from msmp_bayes.results.trend import find_trend, main_trend
 
 _SOME_STATES, _NO_SURVEY = "*", "**"
 
@@ -78,18 +78,6 @@ def footnotes(fit: xr.DataTree) -> list[str]:
     return notes
 
 
-def _main_quantity(fit: xr.DataTree) -> str:
-    """The number of marked animals says more of the marking than of the population."""
-    return "population" if "population" in results_of(fit) else "abundance"
-
-
-def trend_if_any(fit: xr.DataTree) -> Trend | None:
-    try:
-        return find_trend(fit, quantity=_main_quantity(fit))
-    except InputError:  # no N, one period, or no joint uncertainty
-        return None
-
-
 def trend_label(verdict: Verdict) -> str:
     """What stands before the trend, so that it is not read as a fact where the estimates are in doubt."""
     if rejects_the_estimates(verdict):
@@ -103,7 +91,7 @@ def trend_sentences(fit: xr.DataTree) -> list[str]:
     sampled, existing = states_sampled(design)
     if "N" not in results_of(fit) or np.count_nonzero(sampled) < 2:
         return []
-    whole = trend_if_any(fit)
+    whole = main_trend(fit)
     if whole is None:
         return ["A trend by maximum likelihood needs a bootstrap: add --bootstrap 1000, or use mb.bootstrap."]
     sentences = [wording.trend(fit, whole)]

@@ -15,9 +15,9 @@ from msmp_bayes.model.animals import HARD
 from msmp_bayes.model.cells import BEHAVIOUR
 from msmp_bayes.model.describe import FormulaRow
 from msmp_bayes.model.specification import formula_variables
-from msmp_bayes.report.counts import trend_if_any
 from msmp_bayes.results.assumptions import alternatives_of
-from msmp_bayes.results.tables import simple_abundance
+from msmp_bayes.results.tables import MONTE_CARLO, simple_abundance
+from msmp_bayes.results.trend import main_trend
 
 CITATION = (
     "Worthington, H., McCrea, R. S., King, R. and Griffiths, R. A. (2019). Estimating abundance from multiple sampling "
@@ -56,7 +56,7 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
         _by_likelihood(fit) if fit.attrs["method"] == "mle" else _by_sampling(fit),
         wording.convergence(fit),
     ]
-    if trend_if_any(fit):
+    if main_trend(fit):
         sentences.append(
             "The trend is the exponential of the least-squares slope of log abundance on time, over the periods with "
             f"a survey, computed for each {'draw' if 'posterior' in fit.children else 'bootstrap sample'}."
@@ -130,7 +130,8 @@ def _by_likelihood(fit: xr.DataTree) -> str:
 
 
 def _by_sampling(fit: xr.DataTree) -> str:
-    sizes, version = fit["posterior"].sizes, json.loads(fit.attrs["versions"])["pymc"]
-    text = f"We ran {counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')} in PyMC {version}"
+    sizes, library = fit["posterior"].sizes, "nutpie" if MONTE_CARLO in fit.children else "PyMC"
+    version = json.loads(fit.attrs["versions"])[library.lower()]
+    text = f"We ran {counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')} in {library} {version}"
     text += ", with the No-U-Turn sampler started at the best mode of a search" * ("max_rhat" in fit.attrs)
     return f"{text}, and report posterior medians with 95% equal-tailed intervals."

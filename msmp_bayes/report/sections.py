@@ -21,7 +21,7 @@ from msmp_bayes.results.drawing import palette
 from msmp_bayes.results.further import BROKEN_DOWN, plot_population
 from msmp_bayes.results.parameter_plots import plot_parameter
 from msmp_bayes.results.plots import plot_histories, plot_present
-from msmp_bayes.results.tables import estimates
+from msmp_bayes.results.tables import MONTE_CARLO, estimates, monte_carlo_table
 
 _FEW_ROWS = 12
 _DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
@@ -59,6 +59,9 @@ def convergence(examination: Examination) -> str:
     html = paragraphs([wording.convergence(fit)]) + paragraphs(examination.warnings, "warning")
     if not examination.is_bayesian:
         return html
+    if MONTE_CARLO in fit.children:
+        table = monte_carlo_table(fit).drop(columns="decides").round({"ess": 0}).convert_dtypes()
+        html += folded_table("How far another seed would move each figure, as a standard error", table)
     name = "N" if view.has_N else str(next(iter(view.results.data_vars)))
     draws = fit["posterior"][name].transpose("chain", "draw", ...).to_numpy()
 
@@ -150,6 +153,8 @@ def parameters(examination: Examination) -> str:
         html += figure(f"{name.replace('_', ' ').capitalize()}.", plot_parameter, fit, name)
     table = estimates(fit)
     constant = [name for name in variables if name in table.index]
+    if "note" in table:
+        html += paragraphs(["Do not quote a parameter that the table below marks as not converged."], "warning")
     return (table_html(table.loc[constant]) if constant else "") + html + folded_table("All parameters", table)
 
 

@@ -1,5 +1,6 @@
 """Tables of abundance and of the parameters."""
 
+import json
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -29,6 +30,7 @@ _IF_ABSENT = {
     "wild": "These data have no releases, so every animal is wild.",
     "population": "The whole population needs a table of scans, given as scans= (--scans) when reading the data.",
 }
+MONTE_CARLO, UNCONVERGED = "monte_carlo", "unconverged"  # a group and an attribute of a fit from `analyse`
 _AXES = ("occasion", "state")
 
 
@@ -161,6 +163,19 @@ def simple_abundance(fit: xr.DataTree) -> pd.DataFrame | None:
     return None if table is None or table["estimate"].isna().any() else table
 
 
+def monte_carlo_table(fit: xr.DataTree) -> pd.DataFrame:
+    """Of a fit from `analyse`."""
+    return fit[MONTE_CARLO].to_dataset().to_dataframe().astype({"decides": bool})
+
+
+def deciding_figures(fit: xr.DataTree) -> pd.DataFrame | None:
+    """The rows of that table on which the verdict rests, if there are any and they could be judged."""
+    if MONTE_CARLO not in fit.children:
+        return None
+    table = monte_carlo_table(fit).dropna(subset="rhat")
+    return table[table["decides"]] if table["decides"].any() else None
+
+
 def gross_table(fit: xr.DataTree, breakdown: Breakdown, group: Label | None = None) -> pd.DataFrame:
     return _with_total(fit, breakdown.statistics("gross"), breakdown.statistics("gross_N"), _caught(fit, group))
 
@@ -209,6 +224,8 @@ def _labels(results: xr.Dataset, dim: Hashable) -> ArrayLike:
 def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob: float | None = None) -> pd.DataFrame:
     """Tabulate parameters, with one row for each cell that can occur and the columns of `abundance`.
 
+    If `analyse` found that any of them has not converged, a last column `note` says which.
+
     Parameters
     ----------
     fit : DataTree
@@ -238,4 +255,6 @@ def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob
         tables.append(
             pd.DataFrame({key: np.ravel(array) for key, array in found.items()}, labels).dropna(subset="estimate")
         )
-    return pd.concat(tables).rename_axis("parameter")
+    table = pd.concat(tables).rename_axis("parameter")
+    is_marked = table.index.isin(json.loads(fit.attrs.get(UNCONVERGED, "[]")))
+    return table.assign(note=np.where(is_marked, "not converged", "")) if is_marked.any() else table

@@ -12,6 +12,7 @@ from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.tables import abundance
 
 _LEAST_COUNT = 0.5  # stands in for zero, which has no logarithm
@@ -26,6 +27,7 @@ class Trend(NamedTuple):
     unit: str  # the time to which growth refers
     caveats: list[str]
     quantity: str
+    growth: Array  # of each draw
 
 
 def trend(
@@ -106,7 +108,15 @@ def find_trend(
     }
     table = pd.DataFrame(columns, pd.Index(["growth", "change"], name="trend"))
     first, last = design.periods[on_line[0]], design.periods[on_line[-1]]
-    return Trend(table, first, last, _unit_of_time(design), _caveats_of_zeros(counts), quantity)
+    return Trend(table, first, last, _unit_of_time(design), _caveats_of_zeros(counts), quantity, factors[:, 0])
+
+
+def main_trend(fit: xr.DataTree) -> Trend | None:
+    """The one that is reported. The number of marked animals says more of the marking than of the population."""
+    try:
+        return find_trend(fit, quantity="population" if "population" in results_of(fit) else "abundance")
+    except InputError:  # no N, one period, or no joint uncertainty
+        return None
 
 
 def _periods_on_line(design: Design, start: Label | None, end: Label | None, quantity: str) -> Array:

@@ -2,20 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import DiscreteUniform, owners_of_N
 from msmp_bayes.model.draws import Draws
-from msmp_bayes.model.labels import name_cell, wild_N
+from msmp_bayes.model.labels import name_cell, wild_N, without_prefix
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
+UNJUDGED = "Convergence cannot be judged. Run at least two chains, with more draws."
+_WATCHED_COUNTS = ("N", "abundance", "population_N", "population")
 _TAILS = (0.05, 0.95)  # as in ArviZ
 _MARGIN, _LEAST_LONGER, _MOST_LONGER = 1.5, 2, 4  # times as many draws. An ESS far too low is itself uncertain
 _USUAL_DRAWS, _ROUND = 2000, 100
@@ -28,6 +31,17 @@ class Convergence(NamedTuple):
     divergences: int
     problems: list[str]
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """As a fit's attributes."""
+        return {name: value for name, value in self._asdict().items() if name != "problems"}
+
+
+class Mixing(NamedTuple):
+    rhat: Array
+    bulk_ess: Array
+    tail_ess: Array
+
 
 def draws_to_try(draws: int, least_ess: float) -> int:
     """The one number that all advice gives for a longer run."""
@@ -35,31 +49,48 @@ def draws_to_try(draws: int, least_ess: float) -> int:
     return _ROUND * math.ceil(np.clip(enough, _LEAST_LONGER * draws, max(_MOST_LONGER * draws, _USUAL_DRAWS)) / _ROUND)
 
 
-def check_convergence(fit: xr.DataTree, names: Sequence[str], rare_divergences: float = 0.0) -> Convergence:
-    """R-hat, bulk ESS and tail ESS over every cell of these variables that is not constant."""
-    labels, columns = [], []
+def watched(fit: xr.DataTree, free: Sequence[str]) -> list[str]:
+    """The variables of the released diagnostics: the `free` ones, the coefficients and the main counts."""
+    names = list(map(str, fit["posterior"].data_vars))
+    coefficients = [name for name in names if name.endswith("_coef")]
+    return list(
+        dict.fromkeys([*free, *coefficients, *(own for own in names if without_prefix(own) in _WATCHED_COUNTS)])
+    )
+
+
+def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:
+    """The draws, (chains, draws), of every cell of these variables that is not constant, by its label."""
+    found = {}
     for name in names:
-        variable = fit["posterior"][name].transpose("chain", "draw", ...)
-        cells = variable.to_numpy().reshape(*variable.shape[:2], -1).astype(float)
-        for i in np.flatnonzero(np.ptp(cells, axis=(0, 1)) > 0):
-            labels.append(name_cell(name, variable.dims[2:], variable.coords, np.unravel_index(i, variable.shape[2:])))
-            columns.append(cells[..., i])
+        variable = posterior[name].transpose("chain", "draw", ...)
+        coords = {dim: variable[dim].to_numpy() for dim in variable.dims[2:]}
+        cells = variable.to_numpy().reshape(*variable.shape[:2], -1)
+        for i in np.flatnonzero(np.ptp(cells.astype(float), axis=(0, 1)) > 0):
+            found[name_cell(name, coords, coords, np.unravel_index(i, variable.shape[2:]))] = cells[..., i]
+    return found
+
+
+def mixing_of(draws: Array) -> Mixing:
+    """For (cells, chains, draws). What cannot be told, such as the R-hat of one chain, is NaN."""
+    draws, axes = np.asarray(draws, float), {"chain_axis": 1, "draw_axis": 2}
+    with np.errstate(all="ignore"):
+        return Mixing(
+            array_stats.rhat(draws, **axes) if draws.shape[1] > 1 else np.full(len(draws), np.nan),
+            array_stats.ess(draws, method="bulk", **axes),
+            array_stats.ess(draws, method="tail", prob=_TAILS, **axes),
+        )
+
+
+def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
+    """R-hat, bulk ESS and tail ESS over every cell of these variables that is not constant."""
+    cells = varying_cells(fit["posterior"].to_dataset(), names)
     with warnings.catch_warnings(action="ignore"):
-        rhat = array_stats.rhat(np.array(columns), chain_axis=1, draw_axis=2)
-        ess = array_stats.ess(np.array(columns), chain_axis=1, draw_axis=2, method="bulk")
-        tail = array_stats.ess(np.array(columns), chain_axis=1, draw_axis=2, method="tail", prob=_TAILS)
-    least_bulk, least_tail = float(np.fmin.reduce(ess)), float(np.fmin.reduce(tail))
-    ess = np.fmin(ess, tail)
+        labels, (rhat, bulk, tail) = list(cells), mixing_of(np.array(list(cells.values())))
+    least_bulk, least_tail, ess = float(np.fmin.reduce(bulk)), float(np.fmin.reduce(tail)), np.fmin(bulk, tail)
     divergences = int(fit["sample_stats"]["diverging"].sum())
     draws, problems = fit["posterior"].sizes["draw"], []
     if np.isnan(rhat).all():
-        return Convergence(
-            np.nan,
-            least_bulk,
-            least_tail,
-            divergences,
-            ["Convergence cannot be judged. Run at least two chains, with more draws."],
-        )
+        return Convergence(np.nan, least_bulk, least_tail, divergences, [UNJUDGED])
     wanted = draws_to_try(draws, np.nanmin(ess))
     if np.nanmax(rhat) > MOST_RHAT:
         problems.append(
@@ -72,12 +103,7 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str], rare_divergences: 
             f"There are too few effective draws for steady intervals: {np.nanmin(ess):.0f} for "
             f"{labels[np.nanargmin(ess)]}, where {LEAST_ESS} are needed. Sample for longer (draws={wanted})."
         )
-    if 0 < divergences <= rare_divergences * draws * fit["posterior"].sizes["chain"]:
-        problems.append(
-            f"Divergences were rare: {divergences} in {draws * fit['posterior'].sizes['chain']:,} draws. To be sure "
-            "that they hide nothing, take smaller steps (target_accept=0.999)."
-        )
-    elif divergences:
+    if divergences:
         problems.append(
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
             "smaller steps (target_accept=0.999); if they remain, simplify the formulas or give firmer priors."

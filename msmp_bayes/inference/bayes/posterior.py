@@ -1,9 +1,6 @@
 """From draws of the free variables to a labelled posterior with abundance."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import batched
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
@@ -14,15 +11,16 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of, is_joint, record_model
+from msmp_bayes.inference.bayes.deriving import derive
 from msmp_bayes.inference.bayes.joint import joint_fit, share_of
-from msmp_bayes.likelihood.priors import has_variables, prior_arguments
+from msmp_bayes.likelihood.priors import prior_arguments
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.draws import N_PRIOR, Draws
+from msmp_bayes.model.draws import Draws
 from msmp_bayes.model.graph_view import check_free_variables, own_junctions
-from msmp_bayes.model.labels import Coords, Quantity, Results, joined, label_coefficients, label_results
+from msmp_bayes.model.labels import Coords, joined, label_coefficients
 from msmp_bayes.model.submodels import Submodel, submodels_of
 from msmp_bayes.model.view import ModelView, first_disagreement
-from msmp_bayes.population.counts import COUNTS, Population, draw_population
+from msmp_bayes.population.counts import COUNTS
 
 _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
@@ -100,23 +98,19 @@ def _agree(stored: Array | None, own: Array) -> bool:
     return stored is None or (stored.shape == own.shape and np.allclose(stored, own, _SAME_VALUE, _SAME_VALUE))
 
 
-def complete_all(
-    idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator, threads: int | None = None
-) -> xr.DataTree:
+def complete_all(idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator) -> xr.DataTree:
     if len(submodels) == 1:
-        return complete(idata, *submodels[0], rng, threads)
+        return complete(idata, *submodels[0], rng)
     return joint_fit(idata, submodels, [complete(share_of(idata, own), *own, rng) for own in submodels])
 
 
-def complete(
-    idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator, threads: int | None = None
-) -> xr.DataTree:
+def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator) -> xr.DataTree:
     posterior = idata["posterior"].to_dataset()
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     free = [variable.name for variable in model.free_RVs]
     draws = Draws.of(posterior, free)
     coefficients = label_coefficients(view.coefficients(draws))
-    quantities, coords = joined(_derived(view, draws, rng, threads), coefficients)
+    quantities, coords = joined(derive(view, draws, rng), coefficients)
     ours = {*coefficients.quantities, *(view.parameters if view.specification() else ())}
     if model.prefix:
         posterior = _apart_from(coords, posterior)
@@ -146,33 +140,3 @@ def _apart_from(coords: Coords, posterior: xr.Dataset) -> xr.Dataset:
     """Rename the dimensions of shared variables that a submodel has too, but with other labels."""
     clashing = [dim for dim in coords if dim in posterior.dims and posterior[dim].to_numpy().tolist() != coords[dim]]
     return posterior.rename({dim: f"shared_{dim}" for dim in clashing})
-
-
-def _populations(
-    view: ModelView, draws: Draws, rng: np.random.Generator, threads: int | None
-) -> Iterator[tuple[Array, Population]]:
-    """The values and counts of each batch. With `threads`, however many, each has a generator of its own."""
-    likelihood = view.likelihood
-    parts = likelihood.batches(np.arange(draws.count))
-    all_values = (view.values(draws.take(rows)) for rows in parts)
-    if threads is None or len(parts) == 1:
-        yield from ((values, draw_population(likelihood, values, rng)) for values in all_values)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        for some in batched(all_values, threads):
-            yield from zip(some, pool.map(partial(draw_population, likelihood), some, rng.spawn(len(some))))
-
-
-def _derived(view: ModelView, draws: Draws, rng: np.random.Generator, threads: int | None) -> Results:
-    """Counts and parameters, from draws of the free variables."""
-    likelihood, batches = view.likelihood, []
-    for values, population in _populations(view, draws, rng, threads):
-        found = label_results(likelihood.data, view.parameters, values, population)
-        if has_variables(likelihood.prior):
-            found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.layout.slices["N"]])
-        batches.append(found.quantities)
-    quantities = {
-        name: Quantity(dims, np.concatenate([batch[name].array for batch in batches]))
-        for name, (dims, _) in found.quantities.items()
-    }
-    return Results(quantities, found.coords)

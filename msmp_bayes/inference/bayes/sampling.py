@@ -4,35 +4,35 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from msmp_bayes.arguments import Seed, as_seed, check_counts
+from msmp_bayes.arguments import Seed, as_seed, check_counts, check_sampling
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import fits_in
+from msmp_bayes.inference.bayes.chains import start_nuts, tidy_stats
 from msmp_bayes.inference.bayes.convergence import (
     LEAST_ESS,
     MOST_RHAT,
     Convergence,
     bound_problems,
     check_convergence,
+    watched,
 )
 from msmp_bayes.inference.bayes.joint import hand_down, of_each
+from msmp_bayes.inference.bayes.model_targets import blueprint_target, compile_graph, graph_target, needs_graph
 from msmp_bayes.inference.bayes.posterior import complete_all
-from msmp_bayes.inference.bayes.targets import Target, blueprint_target, compile_graph, graph_target, needs_graph
+from msmp_bayes.inference.bayes.targets import Target
 from msmp_bayes.inference.doubts import data_problems, with_warnings
-from msmp_bayes.inference.modes import rival_problems
+from msmp_bayes.inference.modes import Mode, rival_problems
 from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.labels import without_prefix
 from msmp_bayes.model.mixtures import in_order
 from msmp_bayes.model.submodels import submodels_of
 from msmp_bayes.model.view import ModelView
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
 
 _DRAWS, _TARGET_ACCEPT = 1000, 0.9  # of the first run
 _REPEATS, _MORE_DRAWS = 2, 2000
-_WATCHED_COUNTS = ("N", "abundance", "population_N", "population")
 _APART = 1.3  # chains with this R-hat are in different modes, which no patience cures
 
 
@@ -103,7 +102,7 @@ def sample(
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments of `sample`, and four that `analyse` sets."""
+    """The arguments of `sample`."""
 
     draws: int | None = None
     tune: int = 500
@@ -112,17 +111,10 @@ class Settings:
     target_accept: float | None = None
     restarts: int = 10
     progressbar: bool = False
-    most_steps_to_repeat: float = math.inf  # a run with more steps for each draw is too slow to be tried again
-    draws_with_ridges: int = _DRAWS  # of the first run, if the study's captures come in pulses
-    rare_divergences: float = 0.0  # as a share of the draws: so few are noted, and are no reason to start again
-    counting_threads: int | None = None  # for the draws of the counts, in a large study
 
     def __post_init__(self) -> None:
-        counts = {name: getattr(self, name) for name in ("draws", "tune", "chains", "cores")}
-        check_counts(1, **{name: count for name, count in counts.items() if count is not None})
+        check_sampling(self.target_accept, draws=self.draws, tune=self.tune, chains=self.chains, cores=self.cores)
         check_counts(0, restarts=self.restarts)
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise InputError(f"target_accept must lie between 0 and 1: got {self.target_accept}.")
 
 
 class Run(NamedTuple):
@@ -137,9 +129,8 @@ class Run(NamedTuple):
 class Sampler:
     """A compiled model, whose data can be swapped without compiling again."""
 
-    def __init__(self, model: pm.Model, talk: bool = False, whitened: bool = False) -> None:
-        """Only models with random terms are whitened unasked. For a short run of another, that saves tuning."""
-        self.model, self.submodels, self._whitened = model, submodels_of(model), whitened
+    def __init__(self, model: pm.Model, talk: bool = False) -> None:
+        self.model, self.submodels = model, submodels_of(model)
         if not model.free_RVs:
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
@@ -170,30 +161,22 @@ class Sampler:
         if self.compiled is not None:
             self.compiled = self.compiled.with_data(**{plan.name: likelihood.plan})
 
-    def _target(self, restarts: int, rng: np.random.Generator) -> Target:
+    def _target(self, restarts: int, rng: np.random.Generator) -> tuple[Target, list[Mode]]:
         if self.compiled is None:
-            return blueprint_target(self.model, self.view.blueprint(), restarts, rng, self._whitened)
+            return blueprint_target(self.model, self.view.blueprint(), restarts, rng)
         return graph_target(self.model, self.view, self.compiled, restarts, rng)
-
-    def bare_draws(self, asked: Settings, rng: np.random.Generator) -> Array:
-        """One run, neither judged nor made into a fit: the sampler's flat points, one chain after another."""
-        run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
-        with threadpool_limits(1):
-            target = self._target(asked.restarts, rng)
-            return target.flat_points(_trace(target, run, asked, rng))
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         with threadpool_limits(1):
             self._tell("Searching for the best mode ...")
-            target = self._target(asked.restarts, rng)
+            target, modes = self._target(asked.restarts, rng)
             self._tell("Sampling ...")
-            draws = asked.draws or (asked.draws_with_ridges if target.has_ridges else _DRAWS)
-            run = Run(draws, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
+            run = Run(asked.draws or _DRAWS, asked.target_accept or _TARGET_ACCEPT, asked.tune, asked.chains)
             trace = _trace(target, run, asked, rng)
-            fit, points, convergence = self._judged(target, trace, asked, rng)
+            fit, points, convergence = self._judged(target, trace, rng)
             for _ in range(_REPEATS):
                 better = _cured(run, convergence, asked)
-                if better == run or fit["sample_stats"]["n_steps"].mean() > asked.most_steps_to_repeat:
+                if better == run:
                     break
                 if better.target_accept == run.target_accept:
                     self._tell("That run did not converge. Sampling for longer ...")
@@ -202,27 +185,24 @@ class Sampler:
                     self._tell("That run did not converge. Sampling again, more carefully ...")
                     trace = _trace(target, better, asked, rng)
                 run = better
-                fit, points, convergence = self._judged(target, trace, asked, rng)
+                fit, points, convergence = self._judged(target, trace, rng)
         likelihoods = [submodel.view.likelihood for submodel in self.submodels]
         problems = [
             *of_each(self.submodels, (data_problems(likelihood.data) for likelihood in likelihoods)),
             *convergence.problems,
             *of_each(self.submodels, map(bound_problems, likelihoods, fits_in(fit).values())),
-            *rival_problems(target.modes, points),
+            *rival_problems(modes, points),
         ]
         fit.attrs |= {
             "settings": json.dumps(run._asdict() | {"restarts": asked.restarts}, default=float),
-            "best_log_density": target.modes[0].height,
-            "max_rhat": convergence.max_rhat,
-            "min_ess_bulk": convergence.min_ess_bulk,
-            "min_ess_tail": convergence.min_ess_tail,
-            "divergences": convergence.divergences,
+            "best_log_density": modes[0].height,
+            **convergence.figures,
             "warnings": json.dumps(problems),
         }
         return fit
 
     def _judged(
-        self, target: Target, trace: xr.DataTree, asked: Settings, rng: np.random.Generator
+        self, target: Target, trace: xr.DataTree, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
         """The fit, its draws as the sampler's flat points, and the verdict on them."""
         points = target.flat_points(trace)
@@ -230,8 +210,8 @@ class Sampler:
             points = in_order(self.view.blueprint(), points)
             standard = trace["posterior"].variables[self.model.free_RVs[0].name]
             standard.values = points.reshape(standard.shape)
-        fit = complete_all(_tidy(trace), self.submodels, rng, asked.counting_threads)
-        return fit, points, check_convergence(fit, _watched(fit, self.model), asked.rare_divergences)
+        fit = complete_all(_tidy(trace), self.submodels, rng)
+        return fit, points, check_convergence(fit, watched(fit, [own.name for own in self.model.free_RVs]))
 
 
 def _trace(target: Target, run: Run, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
@@ -250,14 +230,7 @@ def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
 
 def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: object) -> xr.DataTree:
     """Run nutpie to the end. Left to itself it would answer Ctrl-C with a short trace and no error."""
-    sampler = nutpie.sample(
-        compiled,
-        seed=int(rng.integers(2**63)),
-        save_warmup=False,
-        store_unconstrained=True,
-        blocking=False,
-        **settings,
-    )
+    sampler = start_nuts(compiled, int(rng.integers(2**63)), **settings)
     try:
         return sampler.wait()
     except BaseException:
@@ -266,24 +239,14 @@ def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: obje
 
 
 def _tidy(fit: xr.DataTree) -> xr.DataTree:
-    stats = fit["sample_stats"].to_dataset().drop_dims("unconstrained_parameter")
-    stats = stats.drop_vars(
-        [name for name in stats.data_vars if str(name).startswith(("divergence_", "transformation_"))]
-    )
-    return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": stats})
-
-
-def _watched(fit: xr.DataTree, model: pm.Model) -> list[str]:
-    coefficients = [str(name) for name in fit["posterior"].data_vars if str(name).endswith("_coef")]
-    counts = [str(name) for name in fit["posterior"].data_vars if without_prefix(str(name)) in _WATCHED_COUNTS]
-    return list(dict.fromkeys([*(variable.name for variable in model.free_RVs), *coefficients, *counts]))
+    return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": tidy_stats(fit)})
 
 
 def _cured(run: Run, convergence: Convergence, asked: Settings) -> Run:
     """Settings for another try. What the user asked for stays."""
     if not convergence.max_rhat < _APART:
         return run
-    if asked.target_accept is None and convergence.divergences > asked.rare_divergences * run.draws * run.chains:
+    if asked.target_accept is None and convergence.divergences:
         run = run._replace(target_accept=1 - (1 - run.target_accept) / 8)
     least_ess = np.fmin(convergence.min_ess_bulk, convergence.min_ess_tail)
     if asked.draws is None and (convergence.max_rhat > MOST_RHAT or least_ess < LEAST_ESS):

@@ -16,7 +16,7 @@ from msmp_bayes.inference.bayes.blocks import Blocks
 from msmp_bayes.inference.bayes.conditionals import Quadratic, condition
 from msmp_bayes.inference.bayes.density import DENSITY_MARK, Density, whitened_density
 from msmp_bayes.inference.bayes.pulses import find_pulses, no_pulses
-from msmp_bayes.inference.modes import climb
+from msmp_bayes.inference.modes import Mode, climb
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.log_posterior import plan_posterior
@@ -44,6 +44,9 @@ class Whitening:
         spread = np.where(np.arange(len(self.centre)) < self._blocks.n_inner, 1.0, _SPREAD_OF_OUTER)
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
+    def start_in_z(self, seed: int) -> Array:
+        return self.z(self.start(seed))
+
     def z(self, point: Array) -> Array:
         return whitened_density(point, self.plan, len(self.centre))
 
@@ -60,8 +63,8 @@ class Whitening:
         self._density = self._density._replace(pulses=find_pulses(self._blocks.blueprint, self.z(self.centre)))
         self.plan = packed(self._density, DENSITY_MARK)
 
-    def conditional_mode(self) -> Array:
-        """The z at which the density is highest, with the sds held."""
+    def top(self) -> Mode:
+        """The point at which the density is highest, with the sds held."""
         free = np.ones(len(self.centre), bool)
         free[self._blocks.n_inner :][: self._blocks.n_sds] = False
 
@@ -74,7 +77,8 @@ class Whitening:
             value, gradient = self.log_density(placed(own))
             return value, gradient[free]
 
-        return self.z(placed(climb(held, self.centre[free], 1e-7, 50).point))
+        height, own = climb(held, self.centre[free], 1e-7, 50)
+        return Mode(height, placed(own))
 
 
 def whiten(blueprint: Blueprint, z: Array) -> Whitening:
@@ -89,7 +93,7 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
         whitening = Whitening(blocks, quadratic, outer)
         if not rounds_left or np.abs(outer - z[blocks.outer]).max(initial=0) < _SETTLED:
             break
-        z = whitening.conditional_mode()
+        z = whitening.z(whitening.top().point)
     whitening.follow_ridges()
     return whitening
 

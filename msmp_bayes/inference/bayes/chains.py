@@ -1,0 +1,115 @@
+"""A chain of the sampler that can be asked for more draws, and goes on from where it was."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import nutpie
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.targets import Target
+
+DEPTH_REACHED = "reached_max_treedepth"  # the name that az.diagnose reads
+_GLANCE = 0.04  # seconds between two looks at a chain
+
+
+class Pace(NamedTuple):
+    """How a chain is run, under nutpie's names."""
+
+    tune: int
+    draws: int  # the most that it can be asked for
+    target_accept: float
+    maxdepth: int
+
+
+class Stretch(NamedTuple):
+    """Some draws of one chain."""
+
+    z: Array  # (draws, coefficients)
+    stats: xr.Dataset
+
+
+class _Progress(Protocol):
+    finished_draws: int
+
+
+class _Running(Protocol):
+    """What nutpie returns if it does not block."""
+
+    def wait(self, *, timeout: float | None = None) -> xr.DataTree: ...
+    def inspect(self) -> xr.DataTree: ...
+    def pause(self) -> None: ...
+    def resume(self) -> None: ...
+    def cancel(self) -> None: ...
+
+
+class Chain:
+    """It runs only within `extend`. Its draws depend on its seed alone, and not on when it was paused."""
+
+    def __init__(
+        self, target: Target, pace: Pace, seed: int, tell: Callable[[int], None], stop: threading.Event
+    ) -> None:
+        """`tell` is given each number of new draws, those of tuning too. Setting `stop` makes `extend` give up."""
+        self._target, self._pace, self._seed, self._tell, self._stop = target, pace, seed, tell, stop
+        self._made = [0]  # tuning counts too. The sampler's thread writes here, and must not keep `self` alive
+        self._whole: xr.DataTree | None = None  # once it has finished
+        self._given = 0
+
+    def extend(self, draws: int) -> Stretch:
+        """Return the next `draws`."""
+        first, end = self._given, self._given + draws
+        told, wanted = (self._pace.tune + first if first else 0), self._pace.tune + end
+        while told < wanted:
+            if self._stop.is_set():
+                raise InterruptedError
+            self._run_briefly()
+            made = wanted if self._whole else min(self._made[0], wanted)
+            self._tell(made - told)
+            told = made
+        trace = self._trace_of_at_least(end).isel(draw=slice(first, end))
+        self._given = end
+        return Stretch(self._target.flat_points(trace), tidy_stats(trace))
+
+    def close(self) -> None:
+        if "_sampler" in vars(self) and not self._whole:
+            self._sampler.cancel()
+
+    def _run_briefly(self) -> None:
+        if self._whole:
+            return
+        self._sampler.resume()
+        with suppress(TimeoutError):
+            self._whole = self._sampler.wait(timeout=_GLANCE)
+
+    def _trace_of_at_least(self, draws: int) -> xr.DataTree:
+        if self._whole:
+            return self._whole
+        self._sampler.pause()
+        while (trace := self._sampler.inspect())["posterior"].sizes["draw"] < draws:  # the last is being stored
+            time.sleep(_GLANCE)
+        return trace
+
+    @cached_property
+    def _sampler(self) -> _Running:
+        made = self._made
+
+        def note(chains: Sequence[_Progress]) -> None:
+            made[0] = chains[0].finished_draws
+
+        watching = {"progress_bar": False, "progress_callback": note, "progress_rate": round(1000 * _GLANCE)}
+        running = {"chains": 1, "cores": 1, "adaptation": self._target.adaptation, **self._pace._asdict()}
+        return start_nuts(self._target.compiled, self._seed, **watching, **running)
+
+
+def start_nuts(compiled: object, seed: int, **settings: object) -> _Running:
+    return nutpie.sample(compiled, seed=seed, save_warmup=False, store_unconstrained=True, blocking=False, **settings)
+
+
+def tidy_stats(trace: xr.DataTree) -> xr.Dataset:
+    stats = trace["sample_stats"].to_dataset().drop_dims("unconstrained_parameter")
+    unused = [name for name in stats.data_vars if str(name).startswith(("divergence_", "transformation_"))]
+    return stats.drop_vars(unused).assign({DEPTH_REACHED: stats["maxdepth_reached"]})

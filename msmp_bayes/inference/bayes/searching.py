@@ -1,0 +1,127 @@
+"""The search for the modes of a factory's model with default priors, whose random terms make that harder.
+
+The joint mode of a term's levels and their sd means nothing, so the search holds the sds. But some modes differ just
+in the sds: a year with few captures is an outlier in survival or else in capture, and only that term's sd is large.
+`find_peaks` lets the sds settle around each mode, and weighs it by Laplace's approximation.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.whitening import Whitening, whiten
+from msmp_bayes.inference.modes import Mode, climb, find_modes, period_directions
+from msmp_bayes.inference.objective import posterior_of
+from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.mixtures import in_order, starting_point
+
+_WIDER = 2.0  # the sds of a second search for modes, over those that the first one led to
+_BY_PERIOD = "(1 | period)"
+_NARROW, _WIDE = 0.1, 2.0  # the sds with which one term by period is made to explain what the others did
+_OUTLIER = 1.0  # on the logit: a smaller change in its levels is no other account of the data
+_ROUGHLY = 1e-7  # the tolerance of a climb after which the sds still move
+_NEGLIGIBLE = 6.0  # log units below the best, which is a weight of 1 in 400
+_MOST_RIVALS = 3  # of the search's modes that are weighed
+_SAME_PLACE = 1.0  # in prior sds, along every element of z
+
+
+class Search(NamedTuple):
+    modes: list[Mode]  # the best first
+    whitening: Whitening  # around the best
+
+
+class Peak(NamedTuple):
+    """A mode of the posterior with the levels integrated out."""
+
+    log_weight: float
+    z: Array
+    whitening: Whitening
+
+
+def modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
+    """With the sds of any random terms held at the medians of their priors, where their elements of z are zero."""
+    return _modes_when_held(blueprint.with_sds(blueprint.sds), restarts, rng)
+
+
+def search(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> Search:
+    """Pulses are searched again with wider sds, since small ones hide the modes in which one level stands far apart."""
+    modes = modes_of_coefficients(blueprint, restarts, rng)
+    whitening = whiten(blueprint, modes[0].point)
+    if not (restarts and whitening.has_ridges):
+        return Search(modes, whitening)
+    z = whitening.z(whitening.centre)
+    sds = _WIDER * _sds_at(blueprint, z)
+    modes = _modes_when_held(blueprint.with_sds(sds), restarts, rng, _with_sds(blueprint, z, sds))
+    for mode in modes:
+        mode.point[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(sds)
+    return Search(modes, whiten(blueprint, modes[0].point))
+
+
+def whiten_from(blueprint: Blueprint, z: Array) -> Whitening:
+    """Around the mode that lies uphill from z, without a search."""
+    sds = _sds_at(blueprint, z)
+    mode = climb(posterior_of(blueprint.with_sds(sds)), z, _ROUGHLY).point
+    mode[_places_of_sds(blueprint)] = z[_places_of_sds(blueprint)]
+    return whiten(blueprint, mode)
+
+
+def find_peaks(blueprint: Blueprint, found: Search) -> list[Peak]:
+    """The distinct peaks whose weight is not negligible, the heaviest first."""
+    first, (best, *others) = _peak(found.whitening), found.modes
+    rivals = [mode.point for mode in others[:_MOST_RIVALS] if mode.height > best.height - _NEGLIGIBLE]
+    starts = [*rivals, *_other_outliers(blueprint, first.z)]
+    peaks = sorted([first, *(_peak(whiten(blueprint, z)) for z in starts)], key=lambda peak: -peak.log_weight)
+    kept = peaks[:1]
+    for peak in peaks[1:]:
+        is_new = all(np.abs(peak.z - other.z).max() > _SAME_PLACE for other in kept)
+        if is_new and peak.log_weight > kept[0].log_weight - _NEGLIGIBLE:
+            kept.append(peak)
+    return kept
+
+
+def _peak(whitening: Whitening) -> Peak:
+    """Whitening takes up the width of the peak, so there its height is its weight."""
+    top = whitening.top()
+    return Peak(top.height, whitening.z(top.point), whitening)
+
+
+def _other_outliers(blueprint: Blueprint, z: Array) -> Iterator[Array]:
+    """For each term by period, the mode at which it alone is wide, if it then takes over an outlier."""
+    sds, is_by_period = _sds_at(blueprint, z), np.array([effect.term == _BY_PERIOD for effect in blueprint.effects])
+    for i, at in enumerate(blueprint.effects.values()):
+        if is_by_period[i]:
+            tried, levels = np.where(is_by_period, _NARROW, sds), slice(at.start + 1, at.stop)
+            tried[i] = _WIDE
+            other = climb(posterior_of(blueprint.with_sds(tried)), _with_sds(blueprint, z, tried), _ROUGHLY).point
+            if np.ptp(_WIDE * other[levels] - sds[i] * z[levels]) > _OUTLIER:
+                other[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(tried)
+                yield other
+
+
+def _places_of_sds(blueprint: Blueprint) -> list[int]:
+    return [at.start for at in blueprint.effects.values()]
+
+
+def _sds_at(blueprint: Blueprint, z: Array) -> Array:
+    return blueprint.specification.priors.sd.at(z[_places_of_sds(blueprint)])[0]
+
+
+def _with_sds(blueprint: Blueprint, z: Array, sds: Array) -> Array:
+    """A start for the model that is held at these sds. Levels keep their size, unless their sd falls."""
+    start = z.copy()
+    for at, own, held in zip(blueprint.effects.values(), _sds_at(blueprint, z), sds):
+        start[at] *= min(own / held, 1)
+    return start
+
+
+def _modes_when_held(
+    held: Blueprint, restarts: int, rng: np.random.Generator, start: Array | None = None
+) -> list[Mode]:
+    centre = starting_point(held)
+    directions = period_directions(held.values, held.likelihood.layout, centre) if restarts else []
+    return [
+        Mode(mode.height, in_order(held, mode.point[None])[0])
+        for mode in find_modes(posterior_of(held), centre, directions, rng, restarts, start)
+    ]

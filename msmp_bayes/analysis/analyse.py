@@ -121,6 +121,8 @@ def examined_analysis(
         fit = _fitted(blueprint, absent, asked, workers, seed)
         workers.announce("Checking")
         examination = Examination(fit)
+        if workers.cores > 1:
+            examination.start_checks(workers.pool)
         examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(_misfits(examination))
     return examination
@@ -130,7 +132,7 @@ def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: 
     """The short fits are queued behind the chains, so that no core waits for a decision on those."""
     data, (for_search, for_main, for_sides) = blueprint.data, np.random.default_rng(seed).spawn(3)
     fitter = SideFitter(workers, asked.chains, for_sides)
-    searching = workers.submit(search, blueprint, _RESTARTS, for_search)
+    searching = workers.pool.submit(search, blueprint, _RESTARTS, for_search)
     simple = fitter.start(Blueprint(specify(data, {})))
     peaks = find_peaks(blueprint, searching.result())
     workers.announce("Sampling")

@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.analysis.precision import LEAST_DRAWS_TO_GO_ON, are_frequent, precision_of, shortfall
-from msmp_bayes.analysis.side_fits import vector_of
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.bayes.chains import Chain, Pace
 from msmp_bayes.inference.bayes.deriving import derive
 from msmp_bayes.inference.bayes.searching import Peak
-from msmp_bayes.inference.bayes.targets import whitened_target
+from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED, Draws
 from msmp_bayes.model.labels import joined, label_coefficients
@@ -22,7 +21,7 @@ from msmp_bayes.model.view import FormulaView
 BUDGET = 250_000  # gradients, for all the chains together. It is not counted by the clock, so that a seed repeats
 TUNE = 120  # whitened coordinates leave the sampler little to learn
 FIRST_DRAWS, _MOST_DRAWS = 250, 10_000  # for each chain
-_TARGET_ACCEPT, _CAREFUL_ACCEPT = 0.85, 0.97
+_TARGET_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
 _MOST_DEPTH = 8  # of a trajectory's tree, so that the first draws cannot overspend by much
 _MARGIN, _MOST_GROWTH = 1.15, 3.0  # on the draws that seem to be needed, and of one round
 
@@ -49,7 +48,7 @@ class MainRun:
         self, blueprint: Blueprint, peak: Peak, asked: Asked, workers: Workers, rng: np.random.Generator
     ) -> None:
         self._view, self._asked, self._workers, self._rng = FormulaView(blueprint), asked, workers, rng
-        self._target = whitened_target(blueprint, vector_of(blueprint), peak.whitening)
+        self._target = quickly_tuned_target(blueprint, peak.whitening)
         self._begin(asked.target_accept or _TARGET_ACCEPT)
 
     def finish(self) -> xr.DataTree:
@@ -80,7 +79,7 @@ class MainRun:
     def _extend(self, draws: int) -> None:
         self._workers.expect(draws * len(self._chains))
         jobs = zip(self._chains, self._rng.spawn(len(self._chains)))
-        self._coming = [self._workers.submit(self._drawn, chain, draws, rng) for chain, rng in jobs]
+        self._coming = [self._workers.pool.submit(self._drawn, chain, draws, rng) for chain, rng in jobs]
 
     def _drawn(self, chain: Chain, count: int, rng: np.random.Generator) -> Stretches:
         """A chain's next draws, with their counts."""

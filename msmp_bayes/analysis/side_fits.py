@@ -11,12 +11,11 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.chains import Pace
 from msmp_bayes.inference.bayes.convergence import mixing_of
-from msmp_bayes.inference.bayes.handover import Vector
 from msmp_bayes.inference.bayes.searching import search, whiten_from
-from msmp_bayes.inference.bayes.targets import whitened_target
+from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED
+from msmp_bayes.model.draws import STANDARDISED
 from msmp_bayes.population.counts import draw_abundance
 
 _CI_PROB = 0.95
@@ -58,10 +57,6 @@ def as_side_fit(blueprint: Blueprint, posterior: xr.Dataset) -> SideFit:
     return SideFit(blueprint, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size), np.vstack(counts))
 
 
-def vector_of(blueprint: Blueprint) -> Vector:
-    return Vector(STANDARDISED, COEFFICIENT, blueprint.labels)
-
-
 class SideFitter:
     """It starts short fits on the workers."""
 
@@ -71,7 +66,7 @@ class SideFitter:
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
         self._workers.expect(self._chains * (_PACE.tune + _DRAWS))
-        return self._workers.submit(self._fit, blueprint, near, *self._rng.spawn(1))
+        return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
     def _fit(
         self, blueprint: Blueprint, near: dict[str, float] | Whitening | None, rng: np.random.Generator
@@ -81,7 +76,7 @@ class SideFitter:
             near = search(blueprint, _RESTARTS, rng).whitening
         elif isinstance(near, dict):
             near = whiten_from(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels]))
-        target = whitened_target(blueprint, vector_of(blueprint), near)
+        target = quickly_tuned_target(blueprint, near)
         chains = [self._workers.new_chain(target, _PACE, rng) for _ in range(self._chains)]
         z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, len(blueprint.data.periods) + 1))
         for rounds_done in range(_LONGER):

@@ -3,8 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Self
 
 import numpy as np
@@ -23,7 +22,7 @@ class Workers:
 
     def __init__(self, cores: int | None, usual_draws: int, progressbar: bool) -> None:
         self.cores = cores or os.cpu_count() or 1
-        self._pool, self._stop, self._counting = ThreadPoolExecutor(self.cores), threading.Event(), threading.Lock()
+        self.pool, self._stop, self._counting = ThreadPoolExecutor(self.cores), threading.Event(), threading.Lock()
         self._progressbar, self._usual_draws, self._expected = progressbar, usual_draws, 0
         self._chains: list[Chain] = []
 
@@ -35,7 +34,7 @@ class Workers:
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
         self._stop.set()
-        self._pool.shutdown(cancel_futures=True)
+        self.pool.shutdown(cancel_futures=True)
         for chain in self._chains:
             chain.close()
         if error is None:
@@ -43,9 +42,6 @@ class Workers:
             self._bar.n = self._bar.total
         self._bar.close()
         self._limits.restore_original_limits()
-
-    def submit[**P, R](self, job: Callable[P, R], *arguments: P.args, **named: P.kwargs) -> Future[R]:
-        return self._pool.submit(job, *arguments, **named)
 
     def new_chain(self, target: Target, pace: Pace, rng: np.random.Generator) -> Chain:
         self._chains.append(chain := Chain(target, pace, int(rng.integers(2**63)), self._advance, self._stop))

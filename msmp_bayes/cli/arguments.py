@@ -193,7 +193,7 @@ def _add_each(parser: argparse.ArgumentParser) -> None:
 def _add_sampling(add: Callable[..., argparse.Action]) -> None:
     add("--draws", type=int, metavar="N", help="for each chain; by default as many as are needed")
     add("--chains", type=int, metavar="N", help="by default 4")
-    add("--target-accept", type=float, metavar="P", help="by default about 0.9, and higher if needed")
+    add("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:

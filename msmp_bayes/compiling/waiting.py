@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
@@ -25,12 +26,12 @@ def announcing(what: str) -> AbstractContextManager[object]:
     class Announcer(Listener):
         """Speaks at the compiler's first pass, which a cached function never reaches."""
 
-        has_spoken = False
+        has_spoken, thread = False, threading.get_ident()
 
         def on_start(self, event: object) -> None:
-            if not self.has_spoken:
+            if not self.has_spoken and threading.get_ident() == self.thread:
                 announce_compiling(what)
-            self.has_spoken = True
+                self.has_spoken = True
 
         def on_end(self, event: object) -> None:
             pass

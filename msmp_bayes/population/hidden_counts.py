@@ -153,9 +153,9 @@ def _draw_seen(
         for i in range(end, -1, -1):
             _add(pools.present[first + i] if i else pools.to_head[first + i], drawn)
             for cell in range(A * G):
-                if codes[i]:
+                if drawn[cell] and codes[i]:
                     counts.seen[cell % G, codes[i]] += drawn[cell]
-                else:
+                elif drawn[cell]:
                     counts.unseen_after[first + i, cell % G] += drawn[cell]
             if i:
                 fill(pool, 0.0)

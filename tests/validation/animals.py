@@ -33,6 +33,8 @@ class Site:
     drift: float = 0.0  # the change from a period's first occasion to its last,
     state_gap: float = 0.0  # and from the first state to the last
     hard_share: float = 0.0
+    last_season: float = 0.0  # added to the logit of capture in the last period, and not recorded
+    crash: float = 0.0  # the share of the animals that is gone before the last period
     staying_away: float | None = None  # the chance of skipping after a skipped period, if it is not `skipping`
     last_effort: float | None = None  # as a share of the first period's. Only then is the effort recorded
     survival_sd: float = 0.0  # these two on the logit of survival: among animals,
@@ -176,6 +178,7 @@ def simulate_study(site, rng):
     recruitment = np.append(1 / (1 - site.survival), rng.uniform(0.6, 1.4, T - 1))
     arrival, effort = [_arrival(site, rng) for _ in range(T)], _effort(site, rng)
     nights = logit(site.capture) + rng.normal(0, site.period_sd, (T, 1)) + rng.normal(0, site.occasion_sd, (T, K))
+    nights[-1] += site.last_season
     nights += site.drift * np.linspace(-0.5, 0.5, K)
     if effort is not None:  # each unit of effort has its own chance of catching an animal
         nights = logit(1 - expit(-nights) ** effort)
@@ -183,6 +186,8 @@ def simulate_study(site, rng):
     for history in histories:
         own = rng.normal(0, site.animal_sd) - site.hard_gap * (rng.random() < site.hard_share)
         for t, state in _periods_attended(site, recruitment / recruitment.sum(), rng):
+            if site.crash and t == T - 1 and rng.random() < site.crash:
+                break
             abundance[t] += 1
             first = rng.choice(K, p=arrival[t])
             for k in range(first, min(first + _stay(site, rng), K)):

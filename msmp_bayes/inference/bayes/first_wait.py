@@ -26,6 +26,7 @@ def _compile_the_rest() -> None:
     from msmp_bayes.inference.bayes.density import whitened_density
     from msmp_bayes.likelihood.batch import Batch
     from msmp_bayes.likelihood.kernel.chain import Chain
+    from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
     from msmp_bayes.model.blueprint import Blueprint
     from msmp_bayes.model.links import link, link_reverse
     from msmp_bayes.model.log_posterior import log_posterior
@@ -33,7 +34,7 @@ def _compile_the_rest() -> None:
     from msmp_bayes.population.chains import as_logs, draw_chain
     from msmp_bayes.population.lives import simulate_caught
 
-    for entry in (link, link_reverse, log_posterior, whitened_density):
+    for entry in (link, link_reverse, log_posterior, whitened_density, uniform_quantiles):
         entry.machine_code()
         entry.compile_call()
     compile_callbacks()

@@ -15,6 +15,7 @@ from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.inference.modes import Objective, hessian
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED
 from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def _sampled_points(trace: xr.DataTree) -> Array:
 
 class Target(NamedTuple):
     compiled: CompiledModel
-    adaptation: Literal["draw_diag", "low_rank"] = _FOR_CORRELATED
+    adaptation: Literal["diag", "draw_diag", "low_rank"] = _FOR_CORRELATED
     flat_points: Callable[[xr.DataTree], Array] = _sampled_points  # a trace's draws, as the modes are given
 
 
@@ -54,6 +55,12 @@ def whitened_target(blueprint: Blueprint, vector: Vector, whitening: Whitening) 
         return np.array([whitening.z(point) for point in _sampled_points(trace)])
 
     return Target(for_nutpie(whitened_density, whitening.plan, vector, whitening.start), _FOR_WHITENED, flat_points)
+
+
+def quickly_tuned_target(blueprint: Blueprint, whitening: Whitening) -> Target:
+    """A short tuning has too few draws to scale the coordinates alone, so their gradients help."""
+    target = whitened_target(blueprint, Vector(STANDARDISED, COEFFICIENT, blueprint.labels), whitening)
+    return target._replace(adaptation="diag") if target.adaptation == _FOR_WHITENED else target
 
 
 def starts_around(objective: Objective, mode: Array) -> Starts:

@@ -15,7 +15,7 @@ from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
 from msmp_bayes.analysis.main_run import BUDGET, FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
-from msmp_bayes.analysis.side_fits import USUAL_SIDE_DRAWS, SideFitter, as_dataset, as_side_fit
+from msmp_bayes.analysis.side_fits import USUAL_SIDE_DRAWS, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.stories import stories_of
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
@@ -26,7 +26,7 @@ from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import FitWarning, warn
 from msmp_bayes.inference.bayes.convergence import check_convergence, watched
 from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
-from msmp_bayes.inference.bayes.searching import find_peaks, search
+from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.blueprint import Blueprint
@@ -132,35 +132,32 @@ def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: 
     """The short fits are queued behind the chains, so that no core waits for a decision on those."""
     data, (for_search, for_main, for_sides) = blueprint.data, np.random.default_rng(seed).spawn(3)
     fitter = SideFitter(workers, asked.chains, for_sides)
-    searching = workers.pool.submit(search, blueprint, _RESTARTS, for_search)
-    simple = fitter.start(Blueprint(specify(data, {})))
-    peaks = find_peaks(blueprint, searching.result())
+    searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
+    simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
     workers.announce("Sampling")
-    run = MainRun(blueprint, peaks[0], asked, workers, for_main)
-    alternatives = Alternatives(blueprint, peaks[0].z, absent, fitter)
+    run = MainRun(blueprint, modes, asked, workers, for_main)
+    alternatives = Alternatives(blueprint, run.peaks[0].z, absent, fitter)
     fit = run.finish()
 
     posterior = fit["posterior"].to_dataset()
     alternatives.start_skipping(posterior)
-    own, precision = as_side_fit(blueprint, posterior), precision_of(fit)
-    stories = stories_of(own, peaks, fitter)
+    own, precision = SideFit(blueprint, *counts_of(posterior)), precision_of(fit, run.peaks)
+    stories = stories_of(own, run.peaks, fitter)
     pace = run.pace._replace(draws=posterior.sizes["draw"])
     fit.attrs |= {
         "settings": json.dumps(pace._asdict() | {"chains": asked.chains, "restarts": _RESTARTS}, default=float),
-        "best_log_density": searching.result().modes[0].height,
+        "best_log_density": modes[0].height,
         **check_convergence(fit, watched(fit, [STANDARDISED])).figures,
         "random_seed": str(seed),
         "without": json.dumps({name: DEPARTURES[name] for name in absent}),
     }
     of_effort = [fault] if "effort" not in absent and (fault := effort_of(data).fault) else []
-    fit.attrs["warnings"] = json.dumps(
-        [*of_effort, *data_problems(data), *stories.doubts, *judge(fit, precision, stories.is_split)]
-    )
+    fit.attrs["warnings"] = json.dumps([*of_effort, *data_problems(data), *stories.doubts, *judge(fit, precision)])
     fit[MONTE_CARLO] = monte_carlo_errors(precision)
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
     # A mode's weight has been judged already, so its likelihood is no further support.
-    modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
-    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *modes], data)
+    of_modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
+    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_modes], data)
     fit.attrs["findings"] = json.dumps(findings(fit))
     return fit
 

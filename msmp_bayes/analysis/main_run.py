@@ -1,26 +1,31 @@
 """The run behind the estimates. It goes on until what is reported is precise enough, or its budget is spent."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.precision import LEAST_DRAWS_TO_GO_ON, are_frequent, precision_of, shortfall
+from msmp_bayes.analysis.precision import are_frequent, precision_of, shortfall
 from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.bayes.chains import Chain, Pace
 from msmp_bayes.inference.bayes.deriving import derive
-from msmp_bayes.inference.bayes.searching import Peak
+from msmp_bayes.inference.bayes.searching import Peak, distinct, leading, peak_near, peak_with_outlier, terms_by_period
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
+from msmp_bayes.inference.modes import Mode
 from msmp_bayes.model.blueprint import Blueprint
 from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED, Draws
 from msmp_bayes.model.labels import joined, label_coefficients
 from msmp_bayes.model.view import FormulaView
 
-BUDGET = 250_000  # gradients, for all the chains together. It is not counted by the clock, so that a seed repeats
-TUNE = 120  # whitened coordinates leave the sampler little to learn
-FIRST_DRAWS, _MOST_DRAWS = 250, 10_000  # for each chain
+BUDGET = 200_000  # gradients, for all the chains together. It is not counted by the clock, so that a seed repeats
+TUNE, _SETTLING = 100, 20  # draws that are not kept. Whitened coordinates leave the sampler little to learn
+_MOST_BEGINNINGS, _CLEARLY_HEAVIER = 3, 4.0  # the second in log units, of which Laplace's error is one or two
+FIRST_DRAWS, _MOST_DRAWS = 250, 4000  # for each chain
 _TARGET_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
 _MOST_DEPTH = 8  # of a trajectory's tree, so that the first draws cannot overspend by much
 _MARGIN, _MOST_GROWTH = 1.15, 3.0  # on the draws that seem to be needed, and of one round
@@ -42,39 +47,68 @@ class Stretches(NamedTuple):
 
 
 class MainRun:
-    """Making one starts its chains, so that other jobs can be queued behind them."""
+    """Making one finds where its chains belong and starts them, so that other jobs can be queued behind them."""
 
     def __init__(
-        self, blueprint: Blueprint, peak: Peak, asked: Asked, workers: Workers, rng: np.random.Generator
+        self, blueprint: Blueprint, modes: Sequence[Mode], asked: Asked, workers: Workers, rng: np.random.Generator
     ) -> None:
-        self._view, self._asked, self._workers, self._rng = FormulaView(blueprint), asked, workers, rng
-        self._target = quickly_tuned_target(blueprint, peak.whitening)
-        self._begin(asked.target_accept or _TARGET_ACCEPT)
+        """`modes` are those of a search."""
+        self._blueprint, self._asked, self._workers, self._rng = blueprint, asked, workers, rng
+        self._view, self._budget = FormulaView(blueprint), float(BUDGET)
+        self.pace = Pace(
+            TUNE, _SETTLING + (asked.draws or _MOST_DRAWS), asked.target_accept or _TARGET_ACCEPT, _MOST_DEPTH
+        )
+        self._chains: list[Chain] = []
+        self.peaks = self._settle(distinct(workers.pool.map(partial(peak_near, blueprint), leading(modes))))
+        self._extend(asked.draws or FIRST_DRAWS)
 
     def finish(self) -> xr.DataTree:
         """The fit. All draws are kept, unless so many diverged that the chains must begin again with smaller steps."""
-        fit, budget = self._collected(), float(BUDGET)
         while True:
-            draws, steps = fit["posterior"].sizes["draw"], float(fit["sample_stats"]["n_steps"].mean())
-            affordable = budget / (steps * self._asked.chains) - TUNE - draws
+            fit = self._collected()
             may_change_steps = self._asked.target_accept is None and self.pace.target_accept < _CAREFUL_ACCEPT
             if are_frequent(fit["sample_stats"]["diverging"]) and may_change_steps:
-                budget = (TUNE + FIRST_DRAWS + max(affordable, 0)) * steps * self._asked.chains
-                self._begin(_CAREFUL_ACCEPT)
+                self.pace = self.pace._replace(target_accept=_CAREFUL_ACCEPT)
+                self._begin_at(self.peaks[0])
+                self._extend(self._asked.draws or FIRST_DRAWS)
+            elif more := 0 if self._asked.draws else self._draws_to_add(fit):
+                self._extend(more)
             else:
-                growth = 1.0 if self._asked.draws else shortfall(precision_of(fit))
-                more = min(draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1), affordable, _MOST_DRAWS - draws)
-                if growth <= 1 or more < min(LEAST_DRAWS_TO_GO_ON, draws * (_MARGIN - 1)):
-                    return fit
-                self._extend(math.ceil(more))
-            fit = self._collected()
+                return fit
 
-    def _begin(self, target_accept: float) -> None:
-        self.pace = Pace(TUNE, self._asked.draws or _MOST_DRAWS, target_accept, _MOST_DEPTH)
-        self._chains = [self._workers.new_chain(self._target, self.pace, self._rng) for _ in range(self._asked.chains)]
+    def _draws_to_add(self, fit: xr.DataTree) -> int:
+        draws, steps = fit["posterior"].sizes["draw"], float(fit["sample_stats"]["n_steps"].mean())
+        affordable = min(self._budget / (steps * len(self._chains)), _MOST_DRAWS - draws)
+        growth = shortfall(precision_of(fit, self.peaks), within_reach=1 + affordable / draws)
+        if growth <= 1 or affordable < (_MARGIN - 1) * draws:
+            return 0
+        return math.ceil(min(draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1), affordable))
+
+    def _settle(self, peaks: list[Peak]) -> list[Peak]:
+        """Begin the chains at the heaviest peak. They are good at finding a better one, and then begin again there.
+
+        Returns the peaks, with that of the chains first.
+        """
+        blueprint, pool = self._blueprint, self._workers.pool
+        for _ in range(_MOST_BEGINNINGS):
+            outliers = pool.map(partial(peak_with_outlier, blueprint, peaks[0].z), terms_by_period(blueprint))
+            own, *_ = peaks = distinct([*peaks, *outliers])
+            peaks = distinct([*peaks, *pool.map(partial(peak_near, blueprint), self._begin_at(own))])
+            if peaks[0].log_weight < own.log_weight + _CLEARLY_HEAVIER:
+                break
+        return [own, *(peak for peak in peaks if not peak.is_at(own))]
+
+    def _begin_at(self, peak: Peak) -> list[Array]:
+        """Tune new chains, and return the z that each has reached."""
+        for chain in self._chains:
+            chain.close()
+        target = quickly_tuned_target(self._blueprint, peak.whitening)
+        self._chains = [self._workers.new_chain(target, self.pace, self._rng) for _ in range(self._asked.chains)]
         self._so_far: list[Stretches] = []
-        self._workers.expect(TUNE * len(self._chains))
-        self._extend(self._asked.draws or FIRST_DRAWS)
+        self._workers.expect((TUNE + _SETTLING) * len(self._chains))
+        stretches = list(self._workers.pool.map(lambda chain: chain.extend(_SETTLING), self._chains))
+        self._budget -= sum((TUNE + _SETTLING) * float(own.stats["n_steps"].mean()) for own in stretches)
+        return [own.z[-1] for own in stretches]
 
     def _extend(self, draws: int) -> None:
         self._workers.expect(draws * len(self._chains))
@@ -90,13 +124,15 @@ class MainRun:
         posterior = xr.Dataset(
             {name: (("chain", "draw", *dims), array[None]) for name, (dims, array) in variables.items()}
         )
-        coords[COEFFICIENT] = list(self._view.blueprint().labels)
+        coords[COEFFICIENT] = list(self._blueprint.labels)
         return Stretches(
             posterior.assign_coords({dim: own for dim, own in coords.items() if dim in posterior.dims}), stats
         )
 
     def _collected(self) -> xr.DataTree:
-        self._so_far = [_joined([*self._so_far, _joined([job.result() for job in self._coming], "chain")], "draw")]
+        new = _joined([job.result() for job in self._coming], "chain")
+        self._budget -= float(new.sample_stats["n_steps"].sum())
+        self._so_far = [_joined([*self._so_far, new], "draw")]
         fit = xr.DataTree.from_dict(self._so_far[0]._asdict())
         record_model(fit, self._view)
         fit.attrs["method"] = "bayes"

@@ -11,16 +11,16 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.chains import Pace
 from msmp_bayes.inference.bayes.convergence import mixing_of
-from msmp_bayes.inference.bayes.searching import search, whiten_from
+from msmp_bayes.inference.bayes.searching import peak_near, search
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import STANDARDISED
-from msmp_bayes.population.counts import draw_abundance
+from msmp_bayes.model.draws import STANDARDISED, Draws
+from msmp_bayes.population.counts import draw_population
 
 _CI_PROB = 0.95
-_CHAINS, _DRAWS, _LONGER = 2, 120, 6  # a run that is not steady goes on, to at most this many times its draws
-_PACE = Pace(tune=60, draws=_LONGER * _DRAWS, target_accept=0.8, maxdepth=7)
+_CHAINS, _DRAWS, _LONGER = 2, 120, 4  # a run that is not steady goes on, to at most this many times its draws
+_PACE = Pace(tune=50, draws=_LONGER * _DRAWS, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
 _MOST_RHAT, _LEAST_ESS = 1.1, 25  # of the counts. Then the error of a median is about a quarter of its sd
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
@@ -31,13 +31,13 @@ class SideFit(NamedTuple):
     blueprint: Blueprint
     z: Array  # (draws, coefficients), one chain after another
     counts: Array  # (draws, periods and then the total)
+    living: Array  # (draws, periods)
     is_steady: bool = True
 
     @property
     def statistics(self) -> Array:
-        """(statistics, periods and then the total). NaN if the counts did not converge."""
-        statistics = summarise(xr.DataArray(self.counts[None], dims=("chain", "draw", "count")), _CI_PROB)
-        return np.array(list(statistics.values()), float) * (1 if self.is_steady else np.nan)
+        """Of the counts. NaN if they did not converge."""
+        return statistics_of(self.counts) * (1 if self.is_steady else np.nan)
 
     def some_values(self) -> Array:
         return np.array([self.blueprint.values(z.copy()) for z in self.z[:: -(-len(self.z) // _DRAWS_OF_LIKELIHOOD)]])
@@ -49,12 +49,20 @@ class SideFit(NamedTuple):
         return float(mean) if self.is_steady else np.nan
 
     def where(self, chosen: Array) -> "SideFit":
-        return SideFit(self.blueprint, self.z[chosen], self.counts[chosen])
+        return SideFit(self.blueprint, self.z[chosen], self.counts[chosen], self.living[chosen])
 
 
-def as_side_fit(blueprint: Blueprint, posterior: xr.Dataset) -> SideFit:
-    counts = np.dstack([posterior["abundance"], posterior["N"]])
-    return SideFit(blueprint, posterior[STANDARDISED].to_numpy().reshape(-1, blueprint.size), np.vstack(counts))
+def statistics_of(counts: Array) -> Array:
+    """From (draws, counts) to (statistics, counts)."""
+    statistics = summarise(xr.DataArray(counts[None], dims=("chain", "draw", "count")), _CI_PROB)
+    return np.array(list(statistics.values()), float)
+
+
+def counts_of(posterior: xr.Dataset) -> tuple[Array, Array, Array]:
+    """The z, counts and living of a `SideFit`."""
+    draws = Draws.of(posterior)
+    counts = np.column_stack([draws["abundance"], draws["N"]])
+    return draws[STANDARDISED], counts, draws["living" if "living" in draws else "abundance"]
 
 
 class SideFitter:
@@ -75,22 +83,31 @@ class SideFitter:
         if near is None:
             near = search(blueprint, _RESTARTS, rng).whitening
         elif isinstance(near, dict):
-            near = whiten_from(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels]))
+            near = peak_near(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels])).whitening
         target = quickly_tuned_target(blueprint, near)
         chains = [self._workers.new_chain(target, _PACE, rng) for _ in range(self._chains)]
-        z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, len(blueprint.data.periods) + 1))
+        periods = len(blueprint.data.periods)
+        z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, 2 * periods + 1))
         for rounds_done in range(_LONGER):
             self._workers.expect(len(chains) * _DRAWS * (rounds_done > 0))
             more = [chain.extend(_DRAWS).z for chain in chains]
             z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])
-            if is_steady := _are_steady(counts):
+            if is_steady := _are_steady(counts[..., :-periods]):
                 break
-        return SideFit(blueprint, np.vstack(z), np.vstack(counts), is_steady)
+        for chain in chains:
+            chain.close()
+        return SideFit(blueprint, np.vstack(z), *np.hsplit(np.vstack(counts), [-periods]), is_steady)
 
 
 def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
-    values = (np.array([blueprint.values(row) for row in rows]) for rows in blueprint.likelihood.batches(z))
-    return np.vstack([draw_abundance(blueprint.likelihood, own, rng) for own in values])
+    """For each draw: abundance, N and the living, of all the groups together."""
+    parts = []
+    for rows in blueprint.likelihood.batches(z):
+        values = np.array([blueprint.values(row) for row in rows])
+        drawn = draw_population(blueprint.likelihood, values, rng, with_residents=False)
+        counts = drawn["abundance"], drawn["N"], drawn.get("living", drawn["abundance"])
+        parts.append(np.column_stack([own.sum(1) for own in counts]))
+    return np.vstack(parts)
 
 
 def _are_steady(counts: Array) -> bool:

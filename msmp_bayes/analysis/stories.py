@@ -4,20 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from msmp_bayes.analysis.side_fits import SideFit, SideFitter
+from msmp_bayes.analysis.side_fits import SideFit, SideFitter, statistics_of
+from msmp_bayes.analysis.valleys import second_mode, way_to
 from msmp_bayes.checks.examination import TWO_ACCOUNTS
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER
+from msmp_bayes.fit.statistics import ESTIMATE, LOWER, SD, UPPER
 from msmp_bayes.inference.bayes.searching import Peak
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 
 _VISITED = 0.01  # the share of the draws that must lie as far out as a peak, for it to have its weight in them
 _MOST_RIVALS, _LEAST_DRAWS_OF_RIVAL = 2, 50
-_LEAST_DRAWS_TO_SPLIT, _LEAST_SHARE = 400, 0.025
-_VALLEY = 0.4  # the density between two modes, over that of the lower one
-_BINS, _SMOOTHING = 200, 0.25  # of that density, whose kernel has this share of the draws' sd
+_FAR = 1.0  # posterior sds between the estimates of two modes
 _CLEARLY_LESS = 0.75  # a rate of one mode, over that of the other
 
 
@@ -30,61 +28,38 @@ class Story(NamedTuple):
 class Stories(NamedTuple):
     told: list[Story]
     doubts: list[str]
-    is_split: bool  # whether the fit's own draws lie in two modes
 
 
 def stories_of(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> Stories:
-    """The fit's draws are from around the first of the peaks."""
-    told, doubts = [], []
-    if (is_upper := _split(own.counts)) is not None:
-        pair = _told(own.where(~is_upper), own.where(is_upper))
-        told += [
-            Story("lower mode", pair.of_first, own.where(~is_upper)),
-            Story("upper mode", pair.of_second, own.where(is_upper)),
-        ]
-        doubts.append(f"{pair.sentence} The estimates mix the two, in shares that may be wrong.")
-    rivals = [peak for peak in peaks[1:] if np.mean(_way_to(peak, peaks[0], own.z) >= 1) < _VISITED][:_MOST_RIVALS]
-    for number, (peak, job) in enumerate([(peak, fitter.start(own.blueprint, peak.whitening)) for peak in rivals], 2):
-        # Chains that soon leave a mode which the others never enter show that it has no weight.
-        stayed = _way_to(peak, peaks[0], job.result().z) > 0.5
-        if stayed.sum() < _LEAST_DRAWS_OF_RIVAL:
-            continue
-        other = job.result().where(stayed)
-        supposition = f"another mode of the posterior holds (number {number})"
-        if _matters(own.statistics, other.statistics):
-            pair = _told(own, other)
-            supposition = pair.of_second
-            doubts.append(f"{pair.sentence} The estimates describe the first.")
+    """The fit's chains began at the first of the peaks."""
+    told, doubts, others = [], [], _unvisited(own, peaks, fitter)
+    main, ending = own, "The estimates describe the first."
+    if (is_apart := second_mode(own.z, own.counts, own.living, peaks)) is not None:
+        main, others = own.where(~is_apart), [own.where(is_apart), *others]
+        ending = "The estimates mix the modes, in shares that may be wrong."
+    of_main = "mode 1 of the posterior is the true one"
+    for number, other in enumerate(others, 2):
+        supposition = f"mode {number} of the posterior is the true one"
+        if _differ(main.counts, other.counts) or _differ(main.living, other.living):
+            of_main, supposition, sentence = _told(main, other)
+            doubts.append(f"{sentence} {ending}")
         told.append(Story(f"mode {number}", supposition, other))
-    return Stories(told, doubts, is_upper is not None)
+    return Stories([Story("mode 1", of_main, main)] * (main is not own) + told, doubts)
 
 
-def _way_to(peak: Peak, best: Peak, z: Array) -> Array:
-    """For each row of z, how far it lies along the line from the best, at 0, to this peak, at 1."""
-    towards = peak.z - best.z
-    return (z - best.z) @ towards / (towards @ towards)
+def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[SideFit]:
+    """Short fits at the peaks that the draws missed. If their chains soon leave a peak too, it has no weight."""
+    best, *others = peaks
+    missed = [peak for peak in others if np.mean(way_to(peak, best, own.z) >= 1) < _VISITED][:_MOST_RIVALS]
+    jobs = [fitter.start(own.blueprint, peak.whitening) for peak in missed]
+    fits = [job.result().where(way_to(peak, best, job.result().z) > 0.5) for peak, job in zip(missed, jobs)]
+    return [fit for fit in fits if len(fit.z) >= _LEAST_DRAWS_OF_RIVAL]
 
 
-def _matters(own: Array, other: Array) -> bool:
-    return bool(np.any((other[ESTIMATE] < own[LOWER]) | (other[ESTIMATE] > own[UPPER])))
-
-
-def _split(counts: Array) -> Array | None:
-    """Which draws lie above the deepest valley in the density of any log count, if there is one."""
-    if len(counts) < _LEAST_DRAWS_TO_SPLIT:
-        return None
-    deepest, is_upper = _VALLEY, None
-    for logs in np.log(counts + np.random.default_rng(0).uniform(0.5, 1.5, counts.shape)).T:  # whole numbers leave gaps
-        heights, edges = np.histogram(logs, _BINS)
-        density = gaussian_filter1d(
-            heights.astype(float), _SMOOTHING * logs.std() / (edges[1] - edges[0]), mode="constant"
-        )
-        lesser_peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-        below = np.cumsum(heights) / len(logs)
-        depth = np.where(np.minimum(below, 1 - below) >= _LEAST_SHARE, density / lesser_peak, 1)
-        if depth.min() < deepest:
-            deepest, is_upper = depth.min(), logs > edges[depth.argmin() + 1]
-    return is_upper
+def _differ(counts: Array, others: Array) -> bool:
+    """Whether it matters: one of the `others` is further from its count than that is uncertain."""
+    own, estimates = statistics_of(counts), statistics_of(others)[ESTIMATE]
+    return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(_FAR * own[SD], 1)))
 
 
 class _Pair(NamedTuple):
@@ -94,16 +69,15 @@ class _Pair(NamedTuple):
 
 
 def _told(first: SideFit, second: SideFit) -> _Pair:
-    """Two modes in words, by the period in which they differ most."""
-    figures = [own.statistics[:, :-1] for own in (first, second)]
+    """Two modes in words, by the period in which they differ most: in abundance, or else in the animals alive."""
+    is_of_living = not _differ(first.counts, second.counts)
+    figures = [statistics_of(own.living if is_of_living else own.counts[:, :-1]) for own in (first, second)]
     change = np.log((figures[1][ESTIMATE] + 1) / (figures[0][ESTIMATE] + 1))
-    t = int(np.abs(change).argmax())
+    t, state = int(np.abs(change).argmax()), "alive" if is_of_living else "present"
     events = _events(first, second, t) if change[t] > 0 else _events(second, first, t)[::-1]
-    sizes = [f"about {own[ESTIMATE, t]:,.0f} animals ({own[LOWER, t]:,.0f} to {own[UPPER, t]:,.0f})" for own in figures]
+    sizes = [f"about {own[ESTIMATE, t]:,.0f} ({own[LOWER, t]:,.0f} to {own[UPPER, t]:,.0f}) {state}" for own in figures]
     period = f"period {first.blueprint.data.periods[t]}"
-    sentence = (
-        f"{TWO_ACCOUNTS} of {period}: {events[0]}, and it held {sizes[0]}; or {events[1]}, and it held {sizes[1]}."
-    )
+    sentence = f"{TWO_ACCOUNTS} of {period}: {events[0]}, with {sizes[0]}; or {events[1]}, with {sizes[1]}."
     return _Pair(f"in {period} {events[0]}", f"in {period} {events[1]}", sentence)
 
 
@@ -115,7 +89,11 @@ def _events(fewer: SideFit, more: SideFit, t: int) -> tuple[str, str]:
         "attendance": "many animals stayed away",
         "recruitment": "few new animals came",
     }
-    of_more = {"capture": "the season was poor for catching", "retention": "the animals left early"}
+    of_more = {
+        "capture": "the season was poor for catching",
+        "attendance": "many animals stayed away",
+        "retention": "the animals left early",
+    }
     return (
         next((words for name, words in of_fewer.items() if low[name] < _CLEARLY_LESS * high[name]), "numbers were low"),
         next((words for name, words in of_more.items() if high[name] < _CLEARLY_LESS * low[name]), "many were missed"),

@@ -1,5 +1,7 @@
 """The numbers of animals and their trend, as both the page and the shell show them."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,9 +13,10 @@ from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
+from msmp_bayes.population.counts import COUNTS
 from msmp_bayes.results.plots import states_sampled
 from msmp_bayes.results.survivors import survivors
-from msmp_bayes.results.tables import abundance, simple_abundance
+from msmp_bayes.results.tables import UNCONVERGED, abundance, simple_abundance
 from msmp_bayes.results.trend import find_trend, main_trend
 
 _SOME_STATES, _NO_SURVEY = "*", "**"
@@ -73,6 +76,9 @@ def footnotes(fit: xr.DataTree) -> list[str]:
         )
     if "residents" in results_of(fit):
         notes.append("Residents are the animals present, less the transients.")
+    unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))
+    if counts := [label for label in unconverged if label.partition("[")[0] in COUNTS]:
+        notes.append(f"These counts have not converged, so do not quote them: {listing(counts, 20)}.")
     if simple_abundance(fit) is not None:
         notes.append("The simple model, with constant capture, retention and survival, is only for comparison.")
     return notes

@@ -1,37 +1,72 @@
-"""The whole of `msmp analyse` on the male salamanders, beside `msmp fit`, and its answer under three seeds."""
+"""Whole commands of `msmp analyse` on the public data, each beside its baseline; and the males' richer gradients."""
 
-import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
-
+import msmp_bayes as mb
+from msmp_bayes.model.flexible import flexible_choices
+from tests.benchmarks.cases import best_times, real_males
+from tests.benchmarks.kernel import gradient_of
 from tests.validation.field import ARGUMENTS, words_of
 
-SEEDS = (1, 2, 3)
+IMPORTS = [sys.executable, "-c", "import pymc, nutpie"]
 
 
-def seconds_of(verb, seed, folder, *flags):
-    words, start = words_of(ARGUMENTS["male salamanders"]), time.perf_counter()
-    command = [sys.executable, "-m", "msmp_bayes", verb, *words, "--seed", str(seed), "--out", folder, "--overwrite"]
-    subprocess.run([*command, *flags], check=True, capture_output=True)
+def command(verb, name, folder):
+    words = words_of(ARGUMENTS[name])
+    return [sys.executable, "-m", "msmp_bayes", verb, *words, "--seed", "1", "--out", folder, "--overwrite"]
+
+
+def seconds_of(words, env=None):
+    start = time.perf_counter()
+    subprocess.run(words, check=True, capture_output=True, env=env)
     return time.perf_counter() - start
 
 
-def main(out=None, *seeds):
+def compare(title, words, baseline, env=None):
+    """The baseline runs before and after, since a shared machine changes its pace."""
+    before, own, after = seconds_of(baseline), seconds_of(words, env), seconds_of(baseline)
+    print(f"{title}: {own:.0f} s, {2 * own / (before + after):.1f} times ({before:.1f} and {after:.1f} s)", flush=True)
+
+
+def males(out):
+    name = "male salamanders"
+    compare("the males, over msmp fit", command("analyse", name, out / name / "1"), command("fit", name, out / "fit"))
+
+
+def toads(out):
+    compare("the toads, over the imports", command("analyse", "boreal toads", out / "boreal toads" / "1"), IMPORTS)
+
+
+def first(out):
+    with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+        compare(
+            "the hares with empty caches, over the imports", command("analyse", "hares", out / "first"), IMPORTS, env
+        )
+
+
+def gradients(out):
+    data = real_males()
+    terms = {
+        "caught_before": {"capture": flexible_choices(data)["capture"] + " + caught_before"},
+        "fidelity": {"fidelity": "~ 1"},
+    }
+    base, *others = best_times(*(gradient_of(mb.flexible_model(data, **own)) for own in ({}, *terms.values())))
+    for name, seconds in zip(terms, others):
+        print(f"the males' flexible gradient with {name}: {seconds / base:.1f} times ({base * 1e6:.0f} us)", flush=True)
+
+
+def main(out=None, *parts):
+    """`out` keeps the results, where `tests.validation.field` looks for its first seed."""
     with tempfile.TemporaryDirectory() as temporary:
-        out = Path(out or temporary)
-        seconds_of("fit", 1, out / "fit", "--draws", "10", "--no-report")  # fills the caches
-        unit = seconds_of("fit", 1, out / "fit")
-        for seed in seeds or SEEDS:
-            folder = out / f"seed {seed}"
-            seconds, summary = seconds_of("analyse", seed, folder), json.loads((folder / "summary.json").read_text())
-            print(f"seed {seed}: {seconds:.0f} s, {seconds / unit:.1f} times fit ({unit:.0f} s)")
-            print(*(f"{key} {summary[key]:.4g}" for key in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")))
-            print(pd.read_csv(folder / "abundance.csv").to_string(index=False), flush=True)
+        seconds_of(command("analyse", "hares", temporary))  # fills the caches
+        for part in parts or ("gradients", "first", "toads", "males"):
+            globals()[part](Path(out or temporary))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,17 @@
-"""`msmp analyse` on the public data sets: python -m tests.validation.field OUT [NAME...]. It needs MSMP_SHARED."""
+"""`msmp analyse` on the public data sets, under three seeds: python -m tests.validation.field OUT [NAME...]
+
+It needs MSMP_SHARED. A run that OUT has already is not made again.
+"""
 
 import json
 import subprocess
 import sys
 import time
+from itertools import combinations
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from tests.shared import shared
 from tests.validation.targets import require
@@ -22,6 +29,9 @@ ARGUMENTS = {
     "female salamanders": "salamanders/females_*.txt",
     "male salamanders": "salamanders/males_*.txt --surveys salamanders/male_surveys.csv",
 }
+SEEDS = (1, 2, 3)
+LONG_RUN = {"male salamanders": ("--draws", "1500")}
+MOST_ERRORS = 4  # of some hundreds of differences, each in standard errors that are themselves estimates
 
 
 def words_of(arguments):
@@ -29,16 +39,41 @@ def words_of(arguments):
         yield from sorted(map(str, shared("data").glob(word))) if "/" in word else [word]
 
 
+def analysed(name, seed, folder, *flags):
+    """The figures on which the verdict rests."""
+    start = time.perf_counter()
+    if not (folder / "summary.json").exists():
+        command = [sys.executable, "-m", "msmp_bayes", "analyse", *words_of(ARGUMENTS[name]), "--seed", str(seed)]
+        subprocess.run([*command, "--out", folder, "--overwrite", *flags], check=True, capture_output=True)
+    summary = json.loads((folder / "summary.json").read_text())
+    table = pd.read_csv(folder / "monte_carlo.csv", index_col="figure").query("decides")
+    print(
+        f"{name}, seed {seed}: {summary['verdict']['kind']}; error {(table['error'] / table['sd']).max():.2f} sd;",
+        f"R-hat {table['rhat'].max():.3f}; ESS {table['ess'].min():.0f}; R-hat of all {summary['max_rhat']:.3f};",
+        f"{summary['divergences']} divergences; {time.perf_counter() - start:.0f} s",
+        flush=True,
+    )
+    return summary["verdict"]["kind"], table
+
+
+def differences(one, other):
+    """In standard errors, after allowing one animal for a median of whole numbers."""
+    gaps = (one["estimate"] - other["estimate"]).abs().dropna()
+    gaps = np.maximum(gaps - (gaps.index != "trend"), 0)
+    return (gaps / np.hypot(one["error"], other["error"]))[gaps[gaps > 0].index].reindex(gaps.index, fill_value=0)
+
+
 def main(out, *names):
     met = {}
     for name in names or ARGUMENTS:
-        folder, start = Path(out, name), time.perf_counter()
-        command = [sys.executable, "-m", "msmp_bayes", "analyse", *words_of(ARGUMENTS[name]), "--seed", "1"]
-        subprocess.run([*command, "--out", folder, "--overwrite"], check=True, capture_output=True)
-        summary = json.loads((folder / "summary.json").read_text())
-        figures = [f"{key} {summary[key]:.4g}" for key in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")]
-        print(name, *figures, summary["verdict"]["kind"], f"{time.perf_counter() - start:.0f} s", sep="; ", flush=True)
-        met[f"{name}: converged"] = summary["verdict"]["kind"] != "not converged"
+        runs = [analysed(name, seed, Path(out, name, str(seed)), "--no-report") for seed in SEEDS]
+        if name in LONG_RUN:
+            runs.append(analysed(name, 4, Path(out, name, "long"), "--no-report", *LONG_RUN[name]))
+        kinds, tables = zip(*runs)
+        apart = pd.concat([differences(*pair) for pair in combinations(tables, 2)])
+        met[f"{name}: converged"] = "not converged" not in kinds
+        agreement = f"at most {apart.max():.1f} errors apart, and {np.mean(apart < 2):.0%} within 2"
+        met[f"{name}: {agreement}"] = apart.max() <= MOST_ERRORS
     require(met)
 
 

@@ -75,8 +75,10 @@ class Chain:
         return Stretch(self._target.flat_points(trace), tidy_stats(trace))
 
     def close(self) -> None:
-        if "_sampler" in vars(self) and not self._whole:
-            self._sampler.cancel()
+        """End its thread and free its trace."""
+        if (sampler := vars(self).pop("_sampler", None)) and not self._whole:
+            sampler.cancel()
+        self._whole = None
 
     def _run_briefly(self) -> None:
         if self._whole:

@@ -2,10 +2,10 @@
 
 The joint mode of a term's levels and their sd means nothing, so the search holds the sds. But some modes differ just
 in the sds: a year with few captures is an outlier in survival or else in capture, and only that term's sd is large.
-`find_peaks` lets the sds settle around each mode, and weighs it by Laplace's approximation.
+`peak_near` lets the sds settle around a mode, and weighs it by Laplace's approximation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ _NARROW, _WIDE = 0.1, 2.0  # the sds with which one term by period is made to ex
 _OUTLIER = 1.0  # on the logit: a smaller change in its levels is no other account of the data
 _ROUGHLY = 1e-7  # the tolerance of a climb after which the sds still move
 _NEGLIGIBLE = 6.0  # log units below the best, which is a weight of 1 in 400
-_MOST_RIVALS = 3  # of the search's modes that are weighed
+_MOST_WEIGHED = 3  # of the modes of a search
 _SAME_PLACE = 1.0  # in prior sds, along every element of z
 
 
@@ -38,6 +38,9 @@ class Peak(NamedTuple):
     log_weight: float
     z: Array
     whitening: Whitening
+
+    def is_at(self, other: "Peak") -> bool:
+        return bool(np.abs(self.z - other.z).max() < _SAME_PLACE)
 
 
 def modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
@@ -59,45 +62,46 @@ def search(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> Sea
     return Search(modes, whiten(blueprint, modes[0].point))
 
 
-def whiten_from(blueprint: Blueprint, z: Array) -> Whitening:
-    """Around the mode that lies uphill from z, without a search."""
+def peak_near(blueprint: Blueprint, z: Array) -> Peak:
+    """The one that lies uphill from z. Whitening takes up the width of a peak, so there its height is its weight."""
     sds = _sds_at(blueprint, z)
     mode = climb(posterior_of(blueprint.with_sds(sds)), z, _ROUGHLY).point
     mode[_places_of_sds(blueprint)] = z[_places_of_sds(blueprint)]
-    return whiten(blueprint, mode)
-
-
-def find_peaks(blueprint: Blueprint, found: Search) -> list[Peak]:
-    """The distinct peaks whose weight is not negligible, the heaviest first."""
-    first, (best, *others) = _peak(found.whitening), found.modes
-    rivals = [mode.point for mode in others[:_MOST_RIVALS] if mode.height > best.height - _NEGLIGIBLE]
-    starts = [*rivals, *_other_outliers(blueprint, first.z)]
-    peaks = sorted([first, *(_peak(whiten(blueprint, z)) for z in starts)], key=lambda peak: -peak.log_weight)
-    kept = peaks[:1]
-    for peak in peaks[1:]:
-        is_new = all(np.abs(peak.z - other.z).max() > _SAME_PLACE for other in kept)
-        if is_new and peak.log_weight > kept[0].log_weight - _NEGLIGIBLE:
-            kept.append(peak)
-    return kept
-
-
-def _peak(whitening: Whitening) -> Peak:
-    """Whitening takes up the width of the peak, so there its height is its weight."""
+    whitening = whiten(blueprint, mode)
     top = whitening.top()
     return Peak(top.height, whitening.z(top.point), whitening)
 
 
-def _other_outliers(blueprint: Blueprint, z: Array) -> Iterator[Array]:
-    """For each term by period, the mode at which it alone is wide, if it then takes over an outlier."""
-    sds, is_by_period = _sds_at(blueprint, z), np.array([effect.term == _BY_PERIOD for effect in blueprint.effects])
-    for i, at in enumerate(blueprint.effects.values()):
-        if is_by_period[i]:
-            tried, levels = np.where(is_by_period, _NARROW, sds), slice(at.start + 1, at.stop)
-            tried[i] = _WIDE
-            other = climb(posterior_of(blueprint.with_sds(tried)), _with_sds(blueprint, z, tried), _ROUGHLY).point
-            if np.ptp(_WIDE * other[levels] - sds[i] * z[levels]) > _OUTLIER:
-                other[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(tried)
-                yield other
+def leading(modes: Sequence[Mode]) -> list[Array]:
+    """The modes of a search that are worth weighing."""
+    return [mode.point for mode in modes[:_MOST_WEIGHED] if mode.height > modes[0].height - _NEGLIGIBLE]
+
+
+def distinct(peaks: Iterable[Peak | None]) -> list[Peak]:
+    """Those whose weight is not negligible, the heaviest first."""
+    heaviest, *others = sorted(filter(None, peaks), key=lambda peak: -peak.log_weight)
+    kept = [heaviest]
+    for peak in others:
+        if peak.log_weight > heaviest.log_weight - _NEGLIGIBLE and not any(map(peak.is_at, kept)):
+            kept.append(peak)
+    return kept
+
+
+def terms_by_period(blueprint: Blueprint) -> list[int]:
+    """Their numbers among the effects."""
+    return [i for i, effect in enumerate(blueprint.effects) if effect.term == _BY_PERIOD]
+
+
+def peak_with_outlier(blueprint: Blueprint, z: Array, term: int) -> Peak | None:
+    """Let one of the `terms_by_period` alone be wide, and see whether it takes over an outlier from the others."""
+    sds, at = _sds_at(blueprint, z), list(blueprint.effects.values())[term]
+    tried, levels = sds.copy(), slice(at.start + 1, at.stop)
+    tried[terms_by_period(blueprint)], tried[term] = _NARROW, _WIDE
+    other = climb(posterior_of(blueprint.with_sds(tried)), _with_sds(blueprint, z, tried), _ROUGHLY).point
+    if np.ptp(_WIDE * other[levels] - sds[term] * z[levels]) < _OUTLIER:
+        return None
+    other[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(tried)
+    return peak_near(blueprint, other)
 
 
 def _places_of_sds(blueprint: Blueprint) -> list[int]:

@@ -67,7 +67,7 @@ class MainRun:
         while True:
             fit = self._collected()
             may_change_steps = self._asked.target_accept is None and self.pace.target_accept < _CAREFUL_ACCEPT
-            if are_frequent(fit["sample_stats"]["diverging"]) and may_change_steps:
+            if are_frequent(fit["sample_stats"].dataset["diverging"]) and may_change_steps:
                 self.pace = self.pace._replace(target_accept=_CAREFUL_ACCEPT)
                 self._begin_at(self.peaks[0])
                 self._extend(self._asked.draws or FIRST_DRAWS)
@@ -79,7 +79,7 @@ class MainRun:
     def _draws_to_add(self, fit: xr.DataTree) -> int:
         draws, steps = fit["posterior"].sizes["draw"], float(fit["sample_stats"]["n_steps"].mean())
         affordable = min(self._budget / (steps * len(self._chains)), _MOST_DRAWS - draws)
-        growth = shortfall(precision_of(fit, self.peaks), within_reach=1 + affordable / draws)
+        growth = shortfall(precision_of(fit, self.peaks), within_reach=min(1 + affordable / draws, _MOST_GROWTH))
         if growth <= 1 or affordable < (_MARGIN - 1) * draws:
             return 0
         return math.ceil(min(draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1), affordable))
@@ -118,16 +118,7 @@ class MainRun:
     def _drawn(self, chain: Chain, count: int, rng: np.random.Generator) -> Stretches:
         """A chain's next draws, with their counts."""
         z, stats = chain.extend(count)
-        draws = Draws({STANDARDISED: z}, count)
-        quantities, coords = joined(derive(self._view, draws, rng), label_coefficients(self._view.coefficients(draws)))
-        variables = {STANDARDISED: ((COEFFICIENT,), z)} | quantities
-        posterior = xr.Dataset(
-            {name: (("chain", "draw", *dims), array[None]) for name, (dims, array) in variables.items()}
-        )
-        coords[COEFFICIENT] = list(self._blueprint.labels)
-        return Stretches(
-            posterior.assign_coords({dim: own for dim, own in coords.items() if dim in posterior.dims}), stats
-        )
+        return Stretches(posterior_at(self._view, z, rng), stats)
 
     def _collected(self) -> xr.DataTree:
         new = _joined([job.result() for job in self._coming], "chain")
@@ -137,6 +128,16 @@ class MainRun:
         record_model(fit, self._view)
         fit.attrs["method"] = "bayes"
         return fit
+
+
+def posterior_at(view: FormulaView, z: Array, rng: np.random.Generator) -> xr.Dataset:
+    """All the variables of a fit, for one chain with these draws of z."""
+    draws = Draws({STANDARDISED: z}, len(z))
+    quantities, coords = joined(derive(view, draws, rng), label_coefficients(view.coefficients(draws)))
+    variables = {STANDARDISED: ((COEFFICIENT,), z)} | quantities
+    posterior = xr.Dataset({name: (("chain", "draw", *dims), array[None]) for name, (dims, array) in variables.items()})
+    coords[COEFFICIENT] = list(view.blueprint().labels)
+    return posterior.assign_coords({dim: labels for dim, labels in coords.items() if dim in posterior.dims})
 
 
 def _joined(parts: list[Stretches], dim: str) -> Stretches:

@@ -19,8 +19,9 @@ from msmp_bayes.model.draws import STANDARDISED, Draws
 from msmp_bayes.population.counts import draw_population
 
 _CI_PROB = 0.95
-_CHAINS, _DRAWS, _LONGER = 2, 120, 4  # a run that is not steady goes on, to at most this many times its draws
-_PACE = Pace(tune=50, draws=_LONGER * _DRAWS, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
+_CHAINS, _DRAWS, _MOST_DRAWS = 2, 120, 480  # a run that is not steady goes on
+_MANY_ANIMALS, _DRAWS_OF_MANY = 1500, 60  # with so many, the intervals are narrow beside what an alternative changes
+_PACE = Pace(tune=50, draws=_MOST_DRAWS, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
 _MOST_RHAT, _LEAST_ESS = 1.1, 25  # of the counts. Then the error of a median is about a quarter of its sd
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
@@ -73,7 +74,7 @@ class SideFitter:
 
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
-        self._workers.expect(self._chains * (_PACE.tune + _DRAWS))
+        self._workers.expect(self._chains * (_PACE.tune + _draws_at_a_time(blueprint)))
         return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
     def _fit(
@@ -86,17 +87,22 @@ class SideFitter:
             near = peak_near(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels])).whitening
         target = quickly_tuned_target(blueprint, near)
         chains = [self._workers.new_chain(target, _PACE, rng) for _ in range(self._chains)]
-        periods = len(blueprint.data.periods)
+        periods, draws = len(blueprint.data.periods), _draws_at_a_time(blueprint)
         z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, 2 * periods + 1))
-        for rounds_done in range(_LONGER):
-            self._workers.expect(len(chains) * _DRAWS * (rounds_done > 0))
-            more = [chain.extend(_DRAWS).z for chain in chains]
+        for rounds_done in range(_MOST_DRAWS // draws):
+            self._workers.expect(len(chains) * draws * (rounds_done > 0))
+            more = [chain.extend(draws).z for chain in chains]
             z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])
             if is_steady := _are_steady(counts[..., :-periods]):
                 break
         for chain in chains:
             chain.close()
-        return SideFit(blueprint, np.vstack(z), *np.hsplit(np.vstack(counts), [-periods]), is_steady)
+        of_all = np.concatenate(list(counts))
+        return SideFit(blueprint, z.reshape(-1, blueprint.size), of_all[:, :-periods], of_all[:, -periods:], is_steady)
+
+
+def _draws_at_a_time(blueprint: Blueprint) -> int:
+    return _DRAWS if blueprint.data.animals < _MANY_ANIMALS else _DRAWS_OF_MANY
 
 
 def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:

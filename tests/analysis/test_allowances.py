@@ -13,11 +13,11 @@ from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
 from msmp_bayes.analysis.departures import DEPARTURES
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
+from msmp_bayes.analysis.main_run import posterior_at
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
-from msmp_bayes.inference.bayes.posterior import complete
+from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.objective import objective_of
-from msmp_bayes.model.graph import build_bare_model
-from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.view import FormulaView
 from tests.random_studies import differences
 from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate
@@ -32,6 +32,15 @@ def captures_at(site, seed=0):
 
 def blueprint_for(data, *without):
     return analysed_blueprint(data, analysed_choices(data, without))
+
+
+def from_prior(blueprint):
+    rng, view = np.random.default_rng(0), FormulaView(blueprint)
+    posterior = posterior_at(view, rng.normal(size=(6, blueprint.size)), rng)
+    fit = xr.DataTree.from_dict({"posterior": posterior.assign_coords(chain=[0], draw=range(6))})
+    record_model(fit, view)
+    fit.attrs["method"] = "bayes"
+    return fit
 
 
 def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
@@ -53,12 +62,10 @@ def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
 @pytest.mark.parametrize("occasions", [1, 3])
 def test_a_fit_keeps_the_names_and_dimensions_of_the_flexible_model(occasions):
     data = captures_at(Site(occasions=occasions, **FAITHFUL))
-    released, own = (
-        fit_from_prior(model)[0].posterior for model in (mb.flexible_model(data), build_bare_model(blueprint_for(data)))
-    )
-    assert {name: own[name].dims for name in released.data_vars} == {
-        name: released[name].dims for name in released.data_vars
-    }
+    released, own = fit_from_prior(mb.flexible_model(data))[0].posterior, from_prior(blueprint_for(data)).posterior
+    names = set(released.data_vars) - {"standardised_coef"}
+    assert {name: own[name].dims for name in names} == {name: released[name].dims for name in names}
+    assert own["standardised_coef"].dims == ("chain", "draw", "coefficient")
     np.testing.assert_allclose(own["survival"], own["survival_by_state"].mean("state"))
     first = own["capture_by_state" if occasions == 1 else "capture"].isel(chain=0, draw=0).to_numpy().flat[0]
     levels = own["capture_effect"].isel(chain=0, draw=0).to_series()
@@ -82,17 +89,6 @@ def test_without_leaves_a_departure_out(name, words):
     data = captures_at(Site(occasions=3, **FAITHFUL))
     assert words in str(analysed_choices(data)) and words not in str(analysed_choices(data, [name]))
     assert np.isfinite(objective_of(bare := blueprint_for(data, *DEPARTURES))(np.zeros(bare.size))[0])
-
-
-def test_the_counts_do_not_depend_on_the_number_of_threads(monkeypatch):
-    model = build_bare_model(blueprint_for(captures_at(Site(occasions=3, **FAITHFUL))))
-    trace, view = fit_from_prior(model)[0]["posterior"].dataset[["standardised_coef"]], view_of(model)
-    monkeypatch.setattr(view.likelihood, "batches", lambda rows: np.array_split(rows, 3))
-    one, two = (
-        complete(xr.DataTree.from_dict({"posterior": trace}), model, view, np.random.default_rng(0), threads).posterior
-        for threads in (1, 2)
-    )
-    assert one.equals(two) and (one["abundance"] >= view.likelihood.data.caught_per_period).all()
 
 
 def test_fidelity_is_found_where_it_is_and_seldom_elsewhere():

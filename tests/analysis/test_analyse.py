@@ -6,35 +6,32 @@ import pytest
 from hypothesis import given, settings
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
 from msmp_bayes.analysis.findings import findings
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.objective import objective_of
-from msmp_bayes.model.graph import build_bare_model
 from msmp_bayes.model.graph_view import blueprint_of
 from msmp_bayes.report.methods import methods
+from tests.analysis.test_allowances import blueprint_for, from_prior
 from tests.random_studies import random_study, seeds, small_data
-from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
 
 
-def analysed_model(data, *without):
-    return build_bare_model(analysed_blueprint(data, analysed_choices(data, without)))
+def flexible_blueprint(data):
+    return blueprint_of(mb.flexible_model(data))
 
 
 @settings(max_examples=12)
 @given(seeds)
 @pytest.mark.filterwarnings("error::msmp_bayes.DataWarning")
-@pytest.mark.parametrize("make", [mb.flexible_model, analysed_model])
+@pytest.mark.parametrize("make", [flexible_blueprint, blueprint_for])
 def test_the_flexible_model_and_that_of_analyse_suit_any_design(make, seed):
     data = random_study(seed)[1]
-    model = make(data)
-    blueprint = blueprint_of(model)
+    blueprint = make(data)
     value, gradient = objective_of(blueprint)(np.random.default_rng(seed).normal(0, 0.5, blueprint.size))
     assert np.isfinite(value) and np.isfinite(gradient).all()
-    fit, _ = fit_from_prior(model)
+    fit = from_prior(blueprint)
     assert (fit.posterior["abundance"] >= data.caught_per_period).all()
     statistics = mb.abundance(fit).iloc[:-1, 1:].to_numpy().T
     fit["simple"] = fit.posterior.dataset[["period"]].assign(abundance=(("statistic", "period"), statistics))

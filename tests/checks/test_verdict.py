@@ -135,19 +135,6 @@ def test_every_phrase_that_marks_a_doubt_of_the_data_is_in_a_reader():
     assert [phrase for phrase in data_doubts._GRAVE | data_doubts._LESSER if phrase not in source] == []  # noqa: SLF001
 
 
-def test_only_rare_divergences_are_tolerated_and_only_if_asked():
-    def concerns(divergences, rare):
-        draws = np.random.default_rng(0).normal(size=(4, 1000))
-        groups = {
-            "posterior": {"x": draws},
-            "sample_stats": {"diverging": np.arange(4000).reshape(4, -1) < divergences},
-        }
-        return [doubt_of_warning(text).concern for text in check_convergence(as_tree(groups), ["x"], rare).problems]
-
-    assert concerns(4, 0.001) == [Concern.MINOR]
-    assert concerns(5, 0.001) == concerns(1, 0.0) == [Concern.CONVERGENCE]
-
-
 def test_the_next_step_suits_the_failure_to_converge(judge):
     assert "--draws 100," in judge("simple", [], ["There are too few effective draws"], min_ess_tail=50).next_step
     diverged = {"warnings": ["The sampler had 2 divergences"], "divergences": 2}

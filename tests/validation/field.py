@@ -1,6 +1,7 @@
 """`msmp analyse` on the public data sets, under three seeds: python -m tests.validation.field OUT [NAME...]
 
-It needs MSMP_SHARED. A run that OUT has already is not made again.
+It needs MSMP_SHARED. A run that OUT has already is not made again. Only the first seed fits the alternatives, which
+change no estimate.
 """
 
 import json
@@ -31,6 +32,12 @@ ARGUMENTS = {
 }
 SEEDS = (1, 2, 3)
 LONG_RUN = {"male salamanders": ("--draws", "1500")}
+WITHOUT_ALTERNATIVES = """
+from msmp_bayes.analysis import alternatives
+from msmp_bayes.cli import main
+alternatives._failures = alternatives._other_skipping = alternatives._needs_stand_in = lambda *_: ()
+raise SystemExit(main())
+"""
 MOST_ERRORS = 4  # of some hundreds of differences, each in standard errors that are themselves estimates
 
 
@@ -43,7 +50,8 @@ def analysed(name, seed, folder, *flags):
     """The figures on which the verdict rests."""
     start = time.perf_counter()
     if not (folder / "summary.json").exists():
-        command = [sys.executable, "-m", "msmp_bayes", "analyse", *words_of(ARGUMENTS[name]), "--seed", str(seed)]
+        program = ["-m", "msmp_bayes"] if seed == SEEDS[0] else ["-c", WITHOUT_ALTERNATIVES]
+        command = [sys.executable, *program, "analyse", *words_of(ARGUMENTS[name]), "--seed", str(seed)]
         subprocess.run([*command, "--out", folder, "--overwrite", *flags], check=True, capture_output=True)
     summary = json.loads((folder / "summary.json").read_text())
     table = pd.read_csv(folder / "monte_carlo.csv", index_col="figure").query("decides")

@@ -1,0 +1,127 @@
+"""How long `analyse` runs, and what it then vouches for."""
+
+import json
+import threading
+
+import arviz as az
+import numpy as np
+import pytest
+import xarray as xr
+
+import msmp_bayes as mb
+from msmp_bayes.analysis import main_run
+from msmp_bayes.analysis.findings import findings
+from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of, shortfall
+from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.checks.examination import Concern, doubt_of_warning
+from msmp_bayes.inference.bayes.chains import DEPTH_REACHED, Pace
+from msmp_bayes.inference.bayes.searching import peak_near
+from msmp_bayes.inference.bayes.targets import quickly_tuned_target
+from msmp_bayes.model.graph_view import blueprint_of
+from msmp_bayes.report.counts import footnotes
+from tests.validation.animals import Site, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
+FEW = mb.Captures.from_histories(["1100", "0110", "1111", "0100", "1011"], [4], freq=[9, 8, 20, 12, 5])
+
+
+@pytest.fixture(scope="module")
+def fit():
+    histories, _ = simulate(Site(animals=150, periods=3, occasions=3, capture=0.6), np.random.default_rng(0))
+    data = mb.Captures.from_histories(histories, [3] * 3)
+    return mb.analyse(data, without=["response", "heterogeneity"], random_seed=0, progressbar=False)
+
+
+def with_a_stray_chain(fit, name, sds):
+    """Its first chain is moved by so many sds, in one variable."""
+    fit, draws = fit.copy(deep=True), fit.posterior[name].astype(float)
+    fit["posterior"][name] = draws + sds * draws.std(("chain", "draw")) * (draws["chain"] == 0)
+    return fit
+
+
+def concerns(fit):
+    return [doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, []))]
+
+
+def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
+    mb.save(fit, tmp_path / "fit.nc")
+    table = mb.load(tmp_path / "fit.nc")["monte_carlo"].to_dataset().to_dataframe()
+    assert table.index[table["decides"] == 1].tolist() == ["abundance[1]", "abundance[2]", "abundance[3]", "N", "trend"]
+    assert table["ess"].iloc[:5].min() >= 400 and table["rhat"].iloc[:5].max() <= 1.02
+    assert table.loc["N", "ess"] <= az.ess(fit, var_names="N")["N"] + 1e-6 and "survival" in table.index
+    assert fit.attrs["max_rhat"] >= az.rhat(fit, var_names="standardised_coef")["standardised_coef"].max() - 1e-9
+
+
+def test_the_stated_error_is_that_of_a_median_of_independent_draws(fit):
+    precision = precision_of(fit, []).iloc[:1].copy()
+    precision["draws"] = [np.random.default_rng(0).normal(0, 10, (4, 10_000))]
+    assert monte_carlo_errors(precision)["error"].item() == pytest.approx(10 * np.sqrt(np.pi / 2 / 40_000), rel=0.25)
+
+
+def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
+    assert "survive, and do not move away" in findings(fit)[0] and "note" not in mb.estimates(fit, "survival")
+    strayed = with_a_stray_chain(with_a_stray_chain(fit, "survival", 1.5), "living", 1.3)
+    assert set(concerns(strayed)) == {Concern.MINOR}
+    words, table = " ".join(findings(strayed)), mb.estimates(strayed)
+    assert "survive, and do not" not in words and "did not settle survival" in words
+    assert {"survival[1]", "survival[2]"} <= set(table.index[table["note"] == "not converged"])
+    assert table.loc["recruitment[1]", "note"] == "" and "do not quote them: living[1]" in " ".join(footnotes(strayed))
+    precision = precision_of(strayed, [])
+    assert shortfall(precision, within_reach=2) <= 1 < shortfall(precision, within_reach=1000)
+
+
+def test_a_stray_count_condemns_the_fit(fit):
+    assert Concern.CONVERGENCE not in concerns(fit)
+    assert Concern.CONVERGENCE in concerns(with_a_stray_chain(fit, "N", 1.3))
+
+
+@pytest.mark.parametrize(
+    "name, share, expected",
+    [
+        ("diverging", 0.005, [Concern.MINOR]),
+        ("diverging", 0.02, [Concern.CONVERGENCE]),
+        (DEPTH_REACHED, 0.1, [Concern.MINOR]),
+    ],
+)
+def test_rare_divergences_and_cut_trees_are_only_noted(fit, name, share, expected):
+    fit, draw = fit.copy(deep=True), fit.sample_stats["draw"]
+    for flag in ("diverging", DEPTH_REACHED):
+        fit["sample_stats"][flag] = xr.zeros_like(fit.sample_stats[flag])
+    before = concerns(fit)
+    fit["sample_stats"][name] = fit.sample_stats[name] | (draw < share * len(draw))
+    assert concerns(fit) == expected + before
+
+
+def test_arviz_reads_the_tree_depth(fit):
+    for own in (fit, mb.example_fit()):
+        assert "treedepth" in az.diagnose(own, var_names=["N"], show_diagnostics=False, return_diagnostics=True)[1]
+
+
+def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
+    monkeypatch.setattr(main_run, "shortfall", lambda *_, **__: 100)
+    monkeypatch.setattr(main_run, "BUDGET", 40_000)
+    one, two = (mb.analyse(FEW, cores=cores, random_seed=1, progressbar=False) for cores in (1, 2))
+    assert one.posterior.sizes["draw"] > main_run.FIRST_DRAWS and 25_000 < one.sample_stats["n_steps"].sum() < 40_000
+    for group in ("posterior", "assumptions", "simple"):
+        xr.testing.assert_identical(one[group].to_dataset(), two[group].to_dataset())
+
+
+def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(monkeypatch):
+    monkeypatch.setattr(main_run, "are_frequent", lambda flags: True)
+    fits = (mb.analyse(FEW, draws=30, target_accept=own, random_seed=1, progressbar=False) for own in (None, 0.7))
+    assert [json.loads(fit.attrs["settings"])["target_accept"] for fit in fits] == [0.98, 0.7]
+
+
+def test_a_chain_goes_on_from_where_it_was_and_stops_with_its_workers():
+    blueprint = blueprint_of(mb.flexible_model(FEW))
+    target = quickly_tuned_target(blueprint, peak_near(blueprint, np.zeros(blueprint.size)).whitening)
+    threads = threading.active_count()
+    with Workers(2, 1, False) as workers:
+        whole, parts = (
+            workers.new_chain(target, Pace(50, most, 0.8, 8), np.random.default_rng(0)) for most in (60, 4000)
+        )
+        np.testing.assert_array_equal(whole.extend(60).z, np.vstack([parts.extend(n).z for n in (1, 39, 20)]))
+        endless = workers.new_chain(target, Pace(10**6, 1, 0.8, 8), np.random.default_rng(0))
+        job = workers.pool.submit(endless.extend, 1)
+        parts.extend(500)
+    assert isinstance(job.exception(), InterruptedError) and threading.active_count() <= threads + 1  # tqdm's monitor

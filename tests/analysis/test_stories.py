@@ -1,0 +1,77 @@
+"""No mode is hidden."""
+
+import numpy as np
+import pytest
+
+import msmp_bayes as mb
+from msmp_bayes.analysis import stories
+from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.side_fits import SideFitter
+from msmp_bayes.analysis.valleys import second_mode
+from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.inference.bayes.searching import Peak, distinct, peak_near, peak_with_outlier, terms_by_period
+from tests.validation.animals import Site, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
+
+
+def split(counts):
+    return second_mode(np.zeros((len(counts), 1)), counts[:, None], np.ones((len(counts), 1)), [])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_skewed_or_lumpy_counts_have_one_mode_and_a_mixture_has_two(seed):
+    rng = np.random.default_rng(seed)
+    for counts in (
+        rng.lognormal(5, 0.8, 1000),
+        40 + rng.poisson(0.2, 1000),
+        40 + rng.geometric(0.02, 1000),
+        rng.poisson(2, 1000),
+    ):
+        assert split(counts.round()) is None
+    is_other = rng.random(1000) < 0.1
+    assert np.mean(split(rng.poisson(np.where(is_other, 15, 200))) == is_other) > 0.99
+
+
+def test_modes_that_agree_in_their_counts_are_found_on_the_way_to_a_peak():
+    rng = np.random.default_rng(0)
+    z, counts = rng.normal(size=(1000, 3)), rng.poisson(100, (1000, 2))
+    peaks = [Peak(0, np.zeros(3), None), Peak(0, np.array([8.0, 0, 0]), None)]
+    assert second_mode(z, counts, counts, peaks) is None
+    z[:250, 0] += 8
+    assert np.flatnonzero(second_mode(z, counts, counts, peaks)).tolist() == list(range(250))
+
+
+@pytest.fixture(scope="module")
+def data():
+    """In the last period hardly an animal is caught, though all are there."""
+    site = Site(animals=400, periods=6, occasions=3, closed=True, capture=0.35, survival=0.8, last_season=-4.3)
+    return mb.Captures.from_histories(simulate(site, np.random.default_rng(0))[0], [3] * 6)
+
+
+def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
+    blueprint = analysed_blueprint(data, analysed_choices(data, ["response", "heterogeneity", "skipping", "turnover"]))
+    first = peak_near(blueprint, np.zeros(blueprint.size))
+    peaks = distinct([first, *(peak_with_outlier(blueprint, first.z, term) for term in terms_by_period(blueprint))])
+    assert len(peaks) == 2
+    with Workers(2, 1, False) as workers:
+        fitter = SideFitter(workers, 2, np.random.default_rng(0))
+        own = fitter.start(blueprint, peaks[0].whitening).result()
+        told, (doubt,) = stories.stories_of(own.where(stories.way_to(peaks[1], peaks[0], own.z) < 0.5), peaks, fitter)
+    assert [story.name for story in told] == ["mode 2"]
+    assert "of period 6" in doubt and "the population crashed" in doubt and "poor for catching" in doubt
+
+
+@pytest.mark.slow
+def test_two_modes_of_abundance_are_undetermined_and_both_are_shown(data, tmp_path):
+    fit = mb.analyse(data, without=["response", "heterogeneity"], draws=500, random_seed=0, progressbar=False)
+    verdict = mb.verdict(fit)
+    assert verdict.kind == "undetermined" and "two accounts of period 6" in verdict.reason
+    assert "--draws" not in verdict.next_step
+    estimates = [
+        *mb.assumptions(fit).xs(6, level="period").filter(like="mode", axis=0)["estimate"],
+        mb.abundance(fit).loc[6, "estimate"],
+    ]
+    assert min(estimates) < 40 and max(estimates) > 100
+    mb.write_report(fit, tmp_path / "report.html")
+    assert "poor for catching" in (tmp_path / "report.html").read_text("utf-8")

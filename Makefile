@@ -49,6 +49,7 @@ validate: $(VENV)/.dev
 	$(BIN)/msmp calibrate --seed 1 --N "DiscreteUniform(20, 250)" --out out/calibration_uniform --overwrite
 	$(BIN)/python -m tests.validation.calibration
 	$(BIN)/python -m tests.validation.checks
+	$(BIN)/python -m tests.validation.two_modes
 	$(BIN)/python -m tests.validation.untidy
 	$(BIN)/python -m tests.validation.programmes
 	$(BIN)/python -m tests.validation.flexible_calibration

@@ -14,8 +14,8 @@ from msmp_bayes.likelihood.plan_coupled import plan_abreast, plan_patterns
 from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
 
 _FEW = 2  # so few histories share nothing worth planning
-# The numbers that a forward pass may keep; past that it is repeated. A block above 32 MB comes from the system at every
-# call, and touching its new pages takes several times as long as the arithmetic.
+# The numbers that a forward pass may keep; past that it is repeated. A much larger block comes from the system at
+# every call, and touching its new pages takes several times as long as the arithmetic.
 _MOST_KEPT = 1_000_000
 _STATES_AT_ONCE = 4  # in one instruction of most processors
 _TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part

@@ -50,7 +50,8 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
         - "wary for life" and "keen for life": a first capture halves an animal's odds, or doubles them;
         - "fidelity": animals keep to a state, where the data show it and the model could not afford it;
         - "skipping" and "no skipping": one in three animals skips a period, or none does, unless the estimate is
-          near that already. A response to capture can pass for skipping, or hide it.
+          near that already. A response to capture can pass for skipping, or hide it;
+        - "mode 1", "mode 2" and so on: the same model at each mode of its posterior, if it has several.
 
         Those that `without` ruled out, or that the design makes meaningless, are left out.
 

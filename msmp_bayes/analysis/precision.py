@@ -24,6 +24,8 @@ from msmp_bayes.results.trend import main_trend
 
 # A run stops once its counts and its trend reach the aim. If the budget is spent first, they must reach the floor.
 _AIM, _FLOOR = Standard(most_rhat=1.02, least_ess=400), Standard(most_rhat=1.05, least_ess=200)
+_NARROW = 0.05  # an sd, as a share of its estimate. With a smaller one, the next aim leaves an error under 0.4%
+_AIM_IF_NARROW = Standard(most_rhat=1.03, least_ess=250)
 _COUNTS = ("abundance", "N", "group_abundance", "group_N", "population", "population_N", "wild", "wild_N")
 _FURTHER_COUNTS = ("living", "residents", "survivors")  # these are judged as parameters are
 _RARE = 0.01  # as a share of the draws: no more divergences than this are only noted, and so are no fewer cut trees
@@ -63,7 +65,9 @@ def shortfall(precision: pd.DataFrame, within_reach: float) -> float:
     """How many times as long the run should be. A finding that would need more than is within reach is given up."""
     own, quoted = precision[precision["decides"]], precision[~precision["decides"]]
     of_findings = ROUGH.shortfall(quoted["rhat"], quoted["ess"])
-    return float(max([*_AIM.shortfall(own["rhat"], own["ess"]), *of_findings[of_findings < within_reach]], default=0))
+    is_narrow = [np.std(draws) < _NARROW * np.median(draws) for draws in own["draws"]]
+    of_own = np.where(is_narrow, *(aim.shortfall(own["rhat"], own["ess"]) for aim in (_AIM_IF_NARROW, _AIM)))
+    return float(max([*of_own, *of_findings[of_findings < within_reach]], default=0))
 
 
 def are_frequent(flags: xr.DataArray) -> bool:

@@ -10,12 +10,13 @@ import xarray as xr
 
 from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
 from msmp_bayes.analysis.alternatives import Alternatives, Found, as_group
+from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
-from msmp_bayes.analysis.main_run import BUDGET, FIRST_DRAWS, TUNE, Asked, MainRun
+from msmp_bayes.analysis.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
-from msmp_bayes.analysis.side_fits import USUAL_SIDE_DRAWS, SideFit, SideFitter, as_dataset, counts_of
+from msmp_bayes.analysis.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.stories import stories_of
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
@@ -114,7 +115,7 @@ def examined_analysis(
     with beside_the_kernel():
         blueprint = analysed_blueprint(data, analysed_choices(data, absent))
     asked = Asked(draws, chains, target_accept)
-    workers = Workers(cores, _usual_draws(asked), progressbar)
+    workers = Workers(cores, _usual_draws(data, asked), progressbar)
     if progressbar:
         announce(_likely_wait(blueprint, asked, workers.cores))
     with workers:
@@ -131,7 +132,7 @@ def examined_analysis(
 def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: Workers, seed: int) -> xr.DataTree:
     """The short fits are queued behind the chains, so that no core waits for a decision on those."""
     data, (for_search, for_main, for_sides) = blueprint.data, np.random.default_rng(seed).spawn(3)
-    fitter = SideFitter(workers, asked.chains, for_sides)
+    fitter = SideFitter(workers, budget_for(data), asked.chains, for_sides)
     searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
     simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
     workers.announce("Sampling")
@@ -162,16 +163,21 @@ def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: 
     return fit
 
 
-def _usual_draws(asked: Asked) -> int:
-    return asked.chains * (TUNE + (asked.draws or 2 * FIRST_DRAWS)) + _USUAL_SIDE_FITS * USUAL_SIDE_DRAWS
+def _usual_draws(data: Captures, asked: Asked) -> int:
+    budget = budget_for(data)
+    of_side_fit = budget.side_chains * (SIDE_PACE.tune + budget.side_draws)
+    return asked.chains * (TUNE + (asked.draws or 2 * FIRST_DRAWS)) + _USUAL_SIDE_FITS * of_side_fit
 
 
 def _likely_wait(blueprint: Blueprint, asked: Asked, cores: int) -> str:
     """From the time of a gradient. Only these words depend on the clock."""
     density, z = posterior_of(blueprint), np.zeros(blueprint.size)
     seconds = min(timeit.repeat(lambda: density(z), number=1)) / min(cores, asked.chains)
-    usual = _OTHER_SECONDS + _USUAL_STEPS * _usual_draws(asked) * seconds
-    likely, longest = (math.ceil(own / 60) for own in (usual, usual + (0 if asked.draws else BUDGET * seconds)))
+    usual = _OTHER_SECONDS + _USUAL_STEPS * _usual_draws(blueprint.data, asked) * seconds
+    likely, longest = (
+        math.ceil(own / 60)
+        for own in (usual, usual + (0 if asked.draws else budget_for(blueprint.data).gradients * seconds))
+    )
     wait = f"This should take {'under a minute' if likely == 1 else f'about {likely} minutes'}"
     return wait + (f", or up to {longest} minutes if the chains mix slowly." if longest > likely else ".")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.precision import are_frequent, precision_of, shortfall
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.data.arrays import Array
@@ -22,7 +23,6 @@ from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED, Draws
 from msmp_bayes.model.labels import joined, label_coefficients
 from msmp_bayes.model.view import FormulaView
 
-BUDGET = 200_000  # gradients, for all the chains together. It is not counted by the clock, so that a seed repeats
 TUNE, _SETTLING = 100, 20  # draws that are not kept. Whitened coordinates leave the sampler little to learn
 _MOST_BEGINNINGS, _CLEARLY_HEAVIER = 3, 4.0  # the second in log units, of which Laplace's error is one or two
 FIRST_DRAWS, _MOST_DRAWS = 250, 4000  # for each chain
@@ -54,7 +54,7 @@ class MainRun:
     ) -> None:
         """`modes` are those of a search."""
         self._blueprint, self._asked, self._workers, self._rng = blueprint, asked, workers, rng
-        self._view, self._budget = FormulaView(blueprint), float(BUDGET)
+        self._view, self._budget = FormulaView(blueprint), float(budget_for(blueprint.data).gradients)
         self.pace = Pace(
             TUNE, _SETTLING + (asked.draws or _MOST_DRAWS), asked.target_accept or _TARGET_ACCEPT, _MOST_DEPTH
         )
@@ -79,7 +79,8 @@ class MainRun:
     def _draws_to_add(self, fit: xr.DataTree) -> int:
         draws, steps = fit["posterior"].sizes["draw"], float(fit["sample_stats"]["n_steps"].mean())
         affordable = min(self._budget / (steps * len(self._chains)), _MOST_DRAWS - draws)
-        growth = shortfall(precision_of(fit, self.peaks), within_reach=min(1 + affordable / draws, _MOST_GROWTH))
+        for_findings = budget_for(self._blueprint.data).growth_for_findings
+        growth = shortfall(precision_of(fit, self.peaks), within_reach=min(1 + affordable / draws, for_findings))
         if growth <= 1 or affordable < (_MARGIN - 1) * draws:
             return 0
         return math.ceil(min(draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1), affordable))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.analysis.budgets import Budget
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
@@ -19,13 +20,10 @@ from msmp_bayes.model.draws import STANDARDISED, Draws
 from msmp_bayes.population.counts import draw_population
 
 _CI_PROB = 0.95
-_CHAINS, _DRAWS, _MOST_DRAWS = 2, 120, 480  # a run that is not steady goes on
-_MANY_ANIMALS, _DRAWS_OF_MANY = 1500, 60  # with so many, the intervals are narrow beside what an alternative changes
-_PACE = Pace(tune=50, draws=_MOST_DRAWS, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
-_MOST_RHAT, _LEAST_ESS = 1.1, 25  # of the counts. Then the error of a median is about a quarter of its sd
+SIDE_PACE = Pace(tune=50, draws=480, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
+_MOST_RHAT = 1.1  # of the counts. A run that is not steady goes on
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
-USUAL_SIDE_DRAWS = _CHAINS * (_PACE.tune + _DRAWS)
 
 
 class SideFit(NamedTuple):
@@ -69,12 +67,12 @@ def counts_of(posterior: xr.Dataset) -> tuple[Array, Array, Array]:
 class SideFitter:
     """It starts short fits on the workers."""
 
-    def __init__(self, workers: Workers, chains: int, rng: np.random.Generator) -> None:
-        self._workers, self._chains, self._rng = workers, min(chains, _CHAINS), rng
+    def __init__(self, workers: Workers, budget: Budget, chains: int, rng: np.random.Generator) -> None:
+        self._workers, self._budget, self._chains, self._rng = workers, budget, min(chains, budget.side_chains), rng
 
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
-        self._workers.expect(self._chains * (_PACE.tune + _draws_at_a_time(blueprint)))
+        self._workers.expect(self._chains * (SIDE_PACE.tune + self._budget.side_draws))
         return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
     def _fit(
@@ -86,23 +84,19 @@ class SideFitter:
         elif isinstance(near, dict):
             near = peak_near(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels])).whitening
         target = quickly_tuned_target(blueprint, near)
-        chains = [self._workers.new_chain(target, _PACE, rng) for _ in range(self._chains)]
-        periods, draws = len(blueprint.data.periods), _draws_at_a_time(blueprint)
+        chains = [self._workers.new_chain(target, SIDE_PACE, rng) for _ in range(self._chains)]
+        periods, draws = len(blueprint.data.periods), self._budget.side_draws
         z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, 2 * periods + 1))
-        for rounds_done in range(_MOST_DRAWS // draws):
+        for rounds_done in range(SIDE_PACE.draws // draws):
             self._workers.expect(len(chains) * draws * (rounds_done > 0))
             more = [chain.extend(draws).z for chain in chains]
             z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])
-            if is_steady := _are_steady(counts[..., :-periods]):
+            if is_steady := _are_steady(counts[..., :-periods], self._budget.side_ess):
                 break
         for chain in chains:
             chain.close()
         of_all = np.concatenate(list(counts))
         return SideFit(blueprint, z.reshape(-1, blueprint.size), of_all[:, :-periods], of_all[:, -periods:], is_steady)
-
-
-def _draws_at_a_time(blueprint: Blueprint) -> int:
-    return _DRAWS if blueprint.data.animals < _MANY_ANIMALS else _DRAWS_OF_MANY
 
 
 def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
@@ -116,10 +110,10 @@ def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
     return np.vstack(parts)
 
 
-def _are_steady(counts: Array) -> bool:
+def _are_steady(counts: Array, least_ess: int) -> bool:
     """For (chains, draws, counts). A count that never varies has no diagnostics, and nor has one chain an R-hat."""
     rhat, ess, _ = mixing_of(np.moveaxis(counts, -1, 0))
-    return not (np.any(rhat > _MOST_RHAT) or np.any(ess < _LEAST_ESS))
+    return not (np.any(rhat > _MOST_RHAT) or np.any(ess < least_ess))
 
 
 def as_dataset(counts: Array, periods: Array, *dims: str) -> xr.Dataset:

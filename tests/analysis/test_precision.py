@@ -10,6 +10,7 @@ import xarray as xr
 
 import msmp_bayes as mb
 from msmp_bayes.analysis import main_run
+from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.findings import findings
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of, shortfall
 from msmp_bayes.analysis.workers import Workers
@@ -100,7 +101,7 @@ def test_arviz_reads_the_tree_depth(fit):
 
 def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
     monkeypatch.setattr(main_run, "shortfall", lambda *_, **__: 100)
-    monkeypatch.setattr(main_run, "BUDGET", 40_000)
+    monkeypatch.setattr(main_run, "budget_for", lambda data: budget_for(data)._replace(gradients=40_000))
     one, two = (mb.analyse(FEW, cores=cores, random_seed=1, progressbar=False) for cores in (1, 2))
     assert one.posterior.sizes["draw"] > main_run.FIRST_DRAWS and 25_000 < one.sample_stats["n_steps"].sum() < 40_000
     for group in ("posterior", "assumptions", "simple"):

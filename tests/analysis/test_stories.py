@@ -6,6 +6,7 @@ import pytest
 import msmp_bayes as mb
 from msmp_bayes.analysis import stories
 from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.side_fits import SideFitter
 from msmp_bayes.analysis.valleys import second_mode
 from msmp_bayes.analysis.workers import Workers
@@ -55,7 +56,7 @@ def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
     peaks = distinct([first, *(peak_with_outlier(blueprint, first.z, term) for term in terms_by_period(blueprint))])
     assert len(peaks) == 2
     with Workers(2, 1, False) as workers:
-        fitter = SideFitter(workers, 2, np.random.default_rng(0))
+        fitter = SideFitter(workers, budget_for(data), 2, np.random.default_rng(0))
         own = fitter.start(blueprint, peaks[0].whitening).result()
         told, (doubt,) = stories.stories_of(own.where(stories.way_to(peaks[1], peaks[0], own.z) < 0.5), peaks, fitter)
     assert [story.name for story in told] == ["mode 2"]

@@ -122,8 +122,6 @@ def examined_analysis(
         fit = _fitted(blueprint, absent, asked, workers, seed)
         workers.announce("Checking")
         examination = Examination(fit)
-        if workers.cores > 1:
-            examination.start_checks(workers.pool)
         examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(_misfits(examination))
     return examination
@@ -135,6 +133,7 @@ def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: 
     fitter = SideFitter(workers, budget_for(data), asked.chains, for_sides)
     searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
     simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
+    simple.result()  # xarray and nutpie import more at their first use, which two threads must not do at once
     workers.announce("Sampling")
     run = MainRun(blueprint, modes, asked, workers, for_main)
     alternatives = Alternatives(blueprint, run.peaks[0].z, absent, fitter)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
 from enum import Enum, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -19,9 +17,8 @@ from msmp_bayes.checks.predictive import Checks, posterior_checks
 from msmp_bayes.checks.resting import preferred_alternatives
 from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.record import captures_of, statement_of
+from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.results.details import details
 from msmp_bayes.results.further import broken_down_tables
 
 if TYPE_CHECKING:
@@ -32,8 +29,7 @@ FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
 DISAGREE, TOO_FEW, TWO_ACCOUNTS = "The chains disagree", "too few effective draws", "The data admit two accounts"
 UNSETTLED = "there the sampler has not converged"
-_MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
-_DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
+MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
 _COSTLY_SENSITIVITY_DRAWS, _MUCH_WORK = (
     400,
@@ -111,18 +107,6 @@ def doubt_of_warning(text: str) -> Doubt:
     return Doubt(concern, text, text if TWO_ACCOUNTS in text else plain, remedy)
 
 
-def _checks(fit: xr.DataTree) -> Checks:
-    draws = _CHECK_DRAWS if captures_of(fit).animals < _MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
-    return posterior_checks(fit, draws=draws, random_seed=0)
-
-
-def _details(fit: xr.DataTree) -> xr.Dataset | None:
-    data = captures_of(fit)
-    if "posterior" not in fit.children or max(data.occasions) == 1:
-        return None
-    return details(fit, draws=_DETAIL_DRAWS if data.animals < _MANY_ANIMALS else _DETAIL_DRAWS_OF_MANY, random_seed=0)
-
-
 class Examination:
     """At first it has only the fit's own warnings. A check that was not made, or cannot be, leaves None."""
 
@@ -138,45 +122,30 @@ class Examination:
         self.doubts += [Doubt(Concern.MISREAD, own.text, own.text) for own in self.data_doubts if own.is_grave]
         self.doubts += [Doubt(Concern.UNDETERMINED, text, text, _REPORT_BOTH) for text in preferred_alternatives(fit)]
         self.is_examined = False
-        self._started: dict[Callable[[xr.DataTree], object], Future[object]] = {}
         self.checks: Checks | None = None
         self.identifiability: pd.DataFrame | None = None
         self.sensitivity: pd.DataFrame | None = None
         self.refusals: dict[str, str] = {}  # for a section of the page, why it cannot be made
 
-    def start_checks(self, helper: Executor) -> None:
-        """Let another thread hold the fit against the data, which needs no PyMC, while this one does the rest."""
-        self._started[_checks] = helper.submit(_checks, self.fit)
-
-    def start_tables(self, helper: Executor) -> None:
-        """The same for the further draws that a report shows."""
-        self._started |= {task: helper.submit(task, self.fit) for task in (broken_down_tables, _details)}
-
-    def _result[R](self, task: Callable[[xr.DataTree], R]) -> R:
-        return cast(R, self._started[task].result()) if task in self._started else task(self.fit)
-
     @cached_property
     def broken_down(self) -> dict[str, pd.DataFrame]:
-        return self._result(broken_down_tables)
-
-    @cached_property
-    def details(self) -> xr.Dataset | None:
-        return self._result(_details)
+        return broken_down_tables(self.fit)
 
     def examine_in_full(self) -> None:
         if self.is_examined:
             return
         self.is_examined = True
+        self.check_against_data()
         if self.is_bayesian:
             try:
                 self._find_what_is_undetermined()
             except InputError as error:
                 self.refuse(LIMITS_SECTION, error)
-        self.check_against_data()
 
     def check_against_data(self) -> None:
+        draws = _CHECK_DRAWS if self.view.data.animals < MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
         try:
-            self.checks = self._result(_checks)
+            self.checks = posterior_checks(self.fit, draws=draws, random_seed=0)
         except InputError as error:
             self.refuse(FIT_SECTION, error)
             return

@@ -5,7 +5,6 @@ import math
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -165,10 +164,7 @@ def write_results(
     """Store the results, and print the trend, the findings and the verdict."""
     if report:
         print("Writing the report ...", file=sys.stderr, flush=True)
-    with ThreadPoolExecutor(1) as helper:
-        if report and examination.is_examined:
-            examination.start_tables(helper)
-        verdict = store_results(examination, folder, overwrite, report, analyse_command, notes)
+    verdict = store_results(examination, folder, overwrite, report, analyse_command, notes)
     print_conclusions(examination.fit, verdict)
     print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")

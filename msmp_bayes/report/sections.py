@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.contingency import contingency_tests
-from msmp_bayes.checks.examination import Examination
+from msmp_bayes.checks.examination import MANY_ANIMALS, Examination
 from msmp_bayes.checks.predictive import Checks, p_in_words
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of
@@ -16,6 +16,7 @@ from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.describe import formulas_html
 from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
+from msmp_bayes.results.details import details
 from msmp_bayes.results.drawing import palette
 from msmp_bayes.results.further import BROKEN_DOWN, plot_population
 from msmp_bayes.results.parameter_plots import plot_parameter
@@ -23,6 +24,7 @@ from msmp_bayes.results.plots import plot_histories, plot_present
 from msmp_bayes.results.tables import MONTE_CARLO, estimates, monte_carlo_table
 
 _FEW_ROWS = 12
+_DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
 
 
 def in_detail(examination: Examination) -> str:
@@ -139,7 +141,9 @@ def _under_other_priors(table: pd.DataFrame, fit: xr.DataTree) -> str:
 
 def parameters(examination: Examination) -> str:
     fit, view, html = examination.fit, examination.view, ""
-    if (found := examination.details) is not None:
+    if examination.is_bayesian and max(view.data.occasions) > 1:
+        draws = _DETAIL_DRAWS if view.data.animals < MANY_ANIMALS else _DETAIL_DRAWS_OF_MANY
+        found = details(fit, draws=draws, random_seed=0)
         html += figure(f"{wording.who(fit)} present through each period.", plot_present, found) if view.has_N else ""
         names = [name for name in ("chance_caught", "growth") if name in found]
         title = "The chance of being caught in a period, and growth"

@@ -52,7 +52,8 @@ def analysed(name, seed, folder, *flags):
     if not (folder / "summary.json").exists():
         program = ["-m", "msmp_bayes"] if seed == SEEDS[0] else ["-c", WITHOUT_ALTERNATIVES]
         command = [sys.executable, *program, "analyse", *words_of(ARGUMENTS[name]), "--seed", str(seed)]
-        subprocess.run([*command, "--out", folder, "--overwrite", *flags], check=True, capture_output=True)
+        run = subprocess.run([*command, "--out", folder, "--overwrite", *flags], capture_output=True, check=False)
+        assert not run.returncode, run.stderr.decode()
     summary = json.loads((folder / "summary.json").read_text())
     table = pd.read_csv(folder / "monte_carlo.csv", index_col="figure").query("decides")
     print(

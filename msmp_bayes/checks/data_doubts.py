@@ -19,8 +19,13 @@ _GRAVE = {
     "but may be a covariate such as sex": "a covariate may count as an occasion",
     "was ever caught. Check that the tags match": "the released animals' tags may not match the captures",
     "yet count as searches": "days of release may count as surveys",
+    "the markings are missing": "the captures at marking may be missing",
 }
 _LESSER = {
+    "has a value that always ends a history": "animals that died or were removed may count as released",
+    "is passed over, so each row counts once": "a column of the releases, removals or scans was passed over",
+    "Any of those that were caught count as wild-born": "animals released before the selected periods count as wild",
+    "so there it counts as empty": "a column is missing from some of the files",
     "They are kept apart. If they are the same": "labels that look alike were kept apart",
     "There is no surveys table": "there is no surveys table, so surveys that caught nothing are unknown",
     "which all count as one population": "several species or sites count as one population",

@@ -109,7 +109,15 @@ def _add_rows(parser: argparse.ArgumentParser) -> None:
         help="read only these rows: species=vole, site=A,B or period=2015..2019; repeatable",
     )
     add("--skip-untagged", action="store_true", help="set aside rows whose tag is blank, 0, -1, 'unmarked' or the like")
-    add("--lost-values", type=_words, metavar="D,R", help="the values of a fate column that mean a loss on capture")
+    add(
+        "--untagged", type=_words, metavar="X,Y", help="set aside the rows with these tags; '' if each tag is an animal"
+    )
+    add(
+        "--lost-values",
+        type=_words,
+        metavar="D,R",
+        help="the fates, or codes in histories, that mean a loss on capture",
+    )
     add(
         "--measure",
         dest="measures",
@@ -131,7 +139,7 @@ def _add_file_format(parser: argparse.ArgumentParser) -> None:
         type=_pair,
         action="append",
         metavar="ROLE=HEADER",
-        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age, effort",
+        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age, effort, covariate",
     )
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
     add("--merge-similar", action="store_true", help="merge labels that differ only in case, spaces or leading zeros")

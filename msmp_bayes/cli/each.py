@@ -24,7 +24,7 @@ from msmp_bayes.cli.output import prepare_folder, remove_results, store_results,
 from msmp_bayes.data.captures import Captures, has_recaptures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
-from msmp_bayes.files.selection import values_of_column
+from msmp_bayes.files.selection import open_once, values_of_column
 
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
@@ -53,11 +53,12 @@ class _Finished(NamedTuple):
 
 
 def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
-    out, values = arguments.out, values_of_column(arguments.files, arguments.each, reading_options(arguments))
+    out, opened = arguments.out, open_once(arguments.files, reading_options(arguments))
+    values = values_of_column(opened, arguments.each, reading_options(arguments))
     if not values:
         raise InputError(f"The column {arguments.each} is empty.")
     folders, checkpoint = folder_names(values), arguments.out / _CHECKPOINT
-    studies, reasons = _read_all(arguments, values, read)
+    studies, reasons = _read_all(Namespace(**vars(arguments) | {"files": opened}), values, read)
     ready = {value: data for value, data in studies.items() if value not in reasons}
     _refuse_if_all_failed(arguments.each, values, reasons)
     prepare_folder(out, arguments.overwrite, _RESULTS)

@@ -74,6 +74,7 @@ class Captures:
     _unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
     _releases: Releases | None = None
     _scans: Scans | None = None
+    _account: tuple[tuple[str, str, str], ...] = ()  # each column's table, header and meaning. Fits do not keep it
 
     @classmethod
     def from_histories(
@@ -384,3 +385,7 @@ def check_captures(data: object) -> Captures:
             f"Expected Captures, but got {type(data).__name__}. Use mb.read_captures or mb.Captures.from_histories."
         )
     return data
+
+
+def account_table(data: Captures) -> pd.DataFrame:
+    return pd.DataFrame(data._account, columns=["file", "column", "role"])  # noqa: SLF001

@@ -5,7 +5,7 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures, account_table, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.scans import Scans
@@ -39,6 +39,7 @@ class Facts(TypedDict):
     period_intervals: list[float]
     released: dict[str, float]  # the animals of each release
     scans: dict[str, int]  # their number, and the animals marked and checked in all
+    columns: list[dict[str, str]]  # the file, column and role of each
     notes: list[str]
     warnings: list[str]
 
@@ -67,6 +68,7 @@ def facts(data: Captures) -> Facts:
             for i, event in enumerate(roster.releases.events if roster.releases else ())
         },
         "scans": _scan_totals(roster.scans),
+        "columns": account_table(data).to_dict("records"),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
     }
@@ -114,10 +116,33 @@ def _headlines(data: Captures) -> list[str]:
     return [f"{name}: {text}" for name, text in lines.items() if text]
 
 
+def _roles(data: Captures) -> str:
+    """A line for each role. Files that are read alike share their lines."""
+    table = account_table(data)
+    if table.empty:
+        return ""
+    groups = table.groupby(["file", "role"], sort=False)["column"]
+    lines = groups.apply(lambda own: _as_cell(own, own.name[1])).reset_index(name="columns")
+    files = lines.groupby("file", sort=False)[["role", "columns"]].apply(lambda own: str(own.to_numpy().tolist()))
+    for alike in files.groupby(files, sort=False).groups.values():
+        lines = lines[~lines["file"].isin(alike[1:])].replace({"file": {alike[0]: listing(alike, 1)}})
+    rows = [
+        ("file", "role", "columns"),
+        *lines.assign(file=lines["file"].mask(lines["file"].duplicated(), "")).to_numpy(),
+    ]
+    widths = [max(len(row[i]) for row in rows) for i in (0, 1)]
+    return "\n".join(f"{file:{widths[0]}}  {role:{widths[1]}}  {columns}" for file, role, columns in rows)
+
+
+def _as_cell(headers: pd.Series, role: str) -> str:
+    return f"{headers.iloc[0]} to {headers.iloc[-1]}" if role == "occasion" and len(headers) > 1 else ", ".join(headers)
+
+
 def overview(data: Captures) -> str:
     parts = [
         "\n".join(_headlines(data)),
         period_table(data).to_string(index=False),
+        _roles(data),
         "\n".join(data.notes),
         "\n".join(f"Warning: {text}" for text in data.warnings),
     ]

@@ -2,10 +2,10 @@
 
 import glob
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -15,23 +15,44 @@ from msmp_bayes.data.effort import EFFORT
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
-from msmp_bayes.files.events.adding import Kind, with_tables
+from msmp_bayes.files.events.adding import with_tables
+from msmp_bayes.files.readers.account import Event
 from msmp_bayes.files.readers.blocks import tie_blocks
 from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted, option
+from msmp_bayes.files.readers.dates import counted_from_1904
 from msmp_bayes.files.readers.decoding import decode, read_bytes
+from msmp_bayes.files.readers.headers import key_of
 from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
 from msmp_bayes.files.readers.long import read_long
 from msmp_bayes.files.readers.programs import is_headed, raw_from_program
-from msmp_bayes.files.readers.raw_table import raw_from_frame, raw_from_text, raw_from_workbook
-from msmp_bayes.files.readers.recognise import captures_table, layout_of, name_numbered_columns, refuse_unused_options
-from msmp_bayes.files.readers.rows import choose_rows
+from msmp_bayes.files.readers.raw_table import RawTable, raw_from_frame, raw_from_text, raw_from_workbook
+from msmp_bayes.files.readers.recognise import (
+    captures_table,
+    layout_of,
+    name_numbered_columns,
+    refuse_unnamed_dates,
+    refuse_unused_options,
+)
+from msmp_bayes.files.readers.rows import choose_rows, is_of_time
 from msmp_bayes.files.readers.slips import folded
-from msmp_bayes.files.readers.table import Table, join_tables, key_of, make_table
+from msmp_bayes.files.readers.stacking import stacked, with_lists_as_columns
+from msmp_bayes.files.readers.table import Table, make_table
 from msmp_bayes.files.readers.wide import Block, read_ch, read_wide
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
 _ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
+
+
+class Opened(NamedTuple):
+    """The files of captures with all their rows, which many selections can share. Long tables have become one."""
+
+    items: list[Table | Block]
+    layouts: list[Layout]
+    first_source: Source
+    columns: Mapping[str, str | None]
+    notes: list[str]
+    warnings: list[str]
 
 
 def read_captures(
@@ -68,6 +89,7 @@ def read_captures(
     removals: Source | None = None,
     scans: Source | None = None,
     occasion_days: float | None = None,
+    untagged: Sequence[str] | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -94,7 +116,8 @@ def read_captures(
         The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, the
         `first` and `last` occasion of a wide table, the known `age` at marking, and the `effort` of each survey.
         None says that no column has the role. Without a header, give the column's number, as in `"5"`. Several
-        columns for `freq`, as in `"males,females"`, are groups.
+        columns for `freq`, as in `"males,females"`, are groups. `"covariate"` lists columns that mean nothing more.
+        For `date`, a list is a year, a month and a day, or dates that are each a capture.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
     unknown : str, optional
@@ -127,7 +150,8 @@ def read_captures(
     skip_untagged : bool
         Set aside, and count, the rows whose tag is blank or a placeholder such as `0`, `-1` or `unmarked`.
     lost_values : sequence of str, optional
-        The values of a status or fate column that mean a loss on capture. By default dead, removed and the like.
+        The values of a status or fate column, or the codes of histories, that mean a loss on capture.
+        By default dead, removed and the like.
     measures : mapping, optional
         For each column that is measured at every capture, `"first"` or `"mean"`: the animal's value as a covariate.
     releases, removals : path or DataFrame, optional
@@ -138,6 +162,8 @@ def read_captures(
         occasion. A fit then estimates the whole population too.
     occasion_days : float, optional
         For surveys without dates, the days from one occasion to the next, so that stays can be given in days.
+    untagged : sequence of str, optional
+        Tags that mean "not marked", whose rows are set aside. An empty list says that every tag is one animal.
 
     Examples
     --------
@@ -146,47 +172,68 @@ def read_captures(
     <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>
     """
     context = Context(**{name: value for name, value in locals().items() if name in Context.__dataclass_fields__})
-    opened, layouts = open_captures(source, context)
+    opened = source if isinstance(source, Opened) else open_captures(source, context)
+    context = replace(context, columns=opened.columns, notes=list(opened.notes), warnings=list(opened.warnings))
+    layouts = opened.layouts
     if surveys is None and surveys_sheet is not None:
-        surveys = _sources(source)[0]
+        surveys = opened.first_source
     survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
     if isinstance(survey_table, Block):
         raise InputError(f"{survey_table.name} holds histories, not surveys.")
-    refuse_unused_options(layouts, opened[0].name, survey_table is not None, context)
-    chosen = choose_rows(opened, layouts, survey_table, group_by, context)
-    data = _read(chosen.captures, layouts, chosen.surveys, context)
-    sources: dict[Kind, Source | None] = {"releases": releases, "removals": removals, "scans": scans}
+    refuse_unused_options(layouts, opened.items[0].name, survey_table is not None, context)
+    sources: dict[Event, Source | None] = {"releases": releases, "removals": removals, "scans": scans}
     tables = {kind: _open_table(own, kind, context) for kind, own in sources.items() if own is not None}
+    of_study = [table for table in (*opened.items, survey_table) if isinstance(table, Table)]
+    context.of_events = {name for name in context.select if _is_only_in(tables.values(), of_study, name, context)}
+    for_study = replace(
+        context, select={name: own for name, own in context.select.items() if name not in context.of_events}
+    )
+    chosen = choose_rows(opened.items, layouts[0] == "long", survey_table, for_study)
+    data = _read(chosen.captures, layouts, chosen.surveys, for_study)
     data = _with_known_ages(chosen.in_periods(with_tables(data, tables, context), context), context)
+    for name in (context.columns.get("covariate") or "").split(","):
+        if name and not any(
+            table.named(name) or table.named(context.columns["covariate"] or "")
+            for table in (*of_study, *tables.values())
+        ):
+            raise InputError(f"No table has a column {name!r}, which is named as a covariate.")
     data = replace(
         _with_effort(data, context),
         layout=layouts[0],
         notes=tuple(context.notes),
         warnings=folded([*context.warnings, *data.warnings]),
+        _account=tuple(context.account),
     )
     for message in data.warnings:  # first, since they may explain why a covariate is missing
         warn(message, DataWarning)
-    return data if group_by is None else data.group_by(*([group_by] if isinstance(group_by, str) else group_by))
+    return data if context.group_by is None else data.group_by(*context.group_by)
 
 
-def open_captures(source: Source | Sequence[Source], context: Context) -> tuple[list[Table | Block], list[Layout]]:
-    """Each file of captures with all its rows, and its layout."""
-    opened = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
-    layouts = [layout_of(item, len(opened), context) for item in opened]
-    if isinstance(opened[0], Table) and not opened[0].has_header:
-        name_numbered_columns(opened[0], layouts[0], context)
-    return opened, layouts
+def open_captures(source: Source | Sequence[Source], context: Context) -> Opened:
+    items = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
+    layouts = [layout_of(item, len(items), context) for item in items]
+    if isinstance(items[0], Table) and not items[0].has_header:
+        name_numbered_columns(items[0], layouts[0], context)
+    if set(layouts) == {"wide"} and not context.layout:
+        refuse_unnamed_dates([item for item in items if isinstance(item, Table)], context)
+    if set(layouts) == {"long"}:
+        items = [stacked([item for item in items if isinstance(item, Table)], context)]
+    elif "long" in layouts:
+        raise InputError(
+            f"{items[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of "
+            f"one layout, or name the dates of all, as in {option('columns', {'date': 'marked,recaptured'})}."
+        )
+    return Opened(items, layouts, _sources(source)[0], context.columns, context.notes, context.warnings)
+
+
+def _is_only_in(tables: Iterable[Table], others: Iterable[Table], name: str, context: Context) -> bool:
+    is_elsewhere = is_of_time(name, context) or any(table.named(name) for table in others)
+    return not is_elsewhere and any(table.named(name) for table in tables)
 
 
 def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Table | None, context: Context) -> Captures:
-    if set(layouts) == {"long"}:
-        tables = [item for item in opened if isinstance(item, Table)]
-        return read_long(join_tables(tables), survey_table, context)
-    if "long" in layouts:
-        raise InputError(
-            f"{opened[layouts.index('long')].name} has a row for each capture, but other files do not. "
-            "Give files of one layout."
-        )
+    if layouts[0] == "long" and isinstance(opened[0], Table):
+        return read_long(opened[0], survey_table, context)
     blocks = [_as_block(item, layout, len(opened) == 1, context) for item, layout in zip(opened, layouts)]
     data = tie_blocks(blocks, survey_table, context)
     if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
@@ -281,20 +328,25 @@ def _open(source: Source, frame_name: str, sheet_option: SheetOption, context: C
                 return read_inp(text, path.name, context)
             of_program = raw_from_program(text, path.name, context) if is_captures else None
             raw = of_program or raw_from_text(text, path.name, context)
-    return captures_table(raw, context) if is_captures else make_table(raw, context)
+    return _as_table(raw, context, is_captures)
 
 
-def _open_table(source: Source, kind: Kind, context: Context) -> Table:
+def _as_table(raw: RawTable, context: Context, is_captures: bool = False) -> Table:
+    table = with_lists_as_columns(captures_table(raw, context) if is_captures else make_table(raw, context), context)
+    return counted_from_1904(table, context) if raw.counts_from_1904 else table
+
+
+def _open_table(source: Source, kind: Event, context: Context) -> Table:
     """Of a workbook, the sheet whose title is that kind, or else its only table."""
     if isinstance(source, pd.DataFrame):
-        return make_table(raw_from_frame(source, f"the table of {kind}"), context)
+        return _as_table(raw_from_frame(source, f"the table of {kind}"), context)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{kind} must be a path or a DataFrame: got {type(source).__name__}.")
     path = Path(source)
     content = read_bytes(path)
     if content.startswith(_ZIP_SIGNATURE):
-        return make_table(raw_from_workbook(content, path.name, None, kind), context)
-    return make_table(
+        return _as_table(raw_from_workbook(content, path.name, None, kind), context)
+    return _as_table(
         raw_from_text(decode(content, path.name, context), path.name, replace(context, delimiter=None)), context
     )
 

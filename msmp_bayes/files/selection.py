@@ -9,27 +9,27 @@ from msmp_bayes.data.labels import sorted_labels
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.readers.context import Context
 from msmp_bayes.files.readers.rows import selected
-from msmp_bayes.files.readers.table import Table, join_tables
+from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING, spelling_keys, whole_as_digits
-from msmp_bayes.files.reading import Source, open_captures
+from msmp_bayes.files.reading import Opened, Source, open_captures
 
 
-def values_of_column(
-    source: Source | Sequence[Source], column: str, options: Mapping[str, object] | None = None
-) -> list[str]:
-    """The distinct values of a column in the captures, in order. Each can be given to `select`.
-
-    `options` are the keyword arguments of `read_captures`. Only rows that pass their `select` count, and empty
-    cells are no value.
-    """
+def _context_of(options: Mapping[str, object] | None) -> Context:
     names = {item.name for item in fields(Context)}
-    context = Context(**{name: value for name, value in (options or {}).items() if name in names})  # type: ignore[arg-type]
-    opened, layouts = open_captures(source, context)
-    tables = [item for item in opened if isinstance(item, Table)]
-    if len(tables) < len(opened):
+    return Context(**{name: value for name, value in (options or {}).items() if name in names})  # type: ignore[arg-type]
+
+
+def open_once(source: Source | Sequence[Source], options: Mapping[str, object] | None = None) -> Opened:
+    """`read_captures` takes the result as its source. `options` are its keyword arguments."""
+    return open_captures(source, _context_of(options))
+
+
+def values_of_column(opened: Opened, column: str, options: Mapping[str, object] | None = None) -> list[str]:
+    """The distinct values of a column in the rows that pass any `select`, in order. Empty cells are no value."""
+    context, tables = _context_of(options), [item for item in opened.items if isinstance(item, Table)]
+    if len(tables) < len(opened.items):
         raise InputError(f"A MARK file has no columns, so it has no values of {column}.")
-    is_long = set(layouts) == {"long"}
-    tables = [join_tables(tables)] if is_long else tables
+    is_long = opened.layouts[0] == "long"
     own = replace(context, select={name: value for name, value in context.select.items() if tables[0].named(name)})
     texts: list[str] = []
     for table in selected([*tables], None, is_long, own).captures:

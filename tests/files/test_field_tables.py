@@ -13,7 +13,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import words_for_data
 from msmp_bayes.data.captures import roster_of, strata_of
-from msmp_bayes.files.selection import values_of_column
+from msmp_bayes.files.selection import open_once, values_of_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 
@@ -143,9 +143,9 @@ def test_flags_for_one_column_add_up(check):
 
 def test_each_value_of_a_column_can_be_selected():
     text = FIELD.replace("south", '"south, low"')
-    sites = values_of_column(saved(text), "Site")
+    sites = values_of_column(open_once(saved(text)), "Site")
     assert {site: read(text, select={"site": site}).animals for site in sites} == {"north": 4, "south, low": 1}
-    assert values_of_column(saved(text), "site", {"select": {"species": "shrew"}}) == ["north"]
+    assert values_of_column(open_once(saved(text)), "site", {"select": {"species": "shrew"}}) == ["north"]
 
 
 @pytest.mark.parametrize(
@@ -222,7 +222,7 @@ def test_an_animal_that_died_after_the_selected_years_was_not_lost_in_them():
 def test_a_measure_becomes_a_covariate_of_the_animal(summary, values):
     data = read(MASSES, measures={"Mass": summary})
     assert roster_of(data).covariates["mass"].tolist() == values
-    assert not said(data, "is not used")
+    assert not any(note.startswith("Not used") for note in data.notes)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +240,7 @@ def test_a_measure_becomes_a_covariate_of_the_animal(summary, values):
 )
 def test_a_suggested_flag_works(check, text, flags, suggested, fact, value):
     first = check(text, flags)
-    message = first if isinstance(first, str) else " ".join(first["warnings"])
+    message = first if isinstance(first, str) else " ".join(first["warnings"] + first["notes"])
     advice = re.search(rf"\(({suggested}[^)]*)\)", message)[1]
     assert check(text, f"{flags} {advice}")[fact] == value
 

@@ -55,7 +55,11 @@ def read(tmp_path):
             {"surveys": SURVEYS},
             "row 2: tag 00417 was caught on 2019-05-04, which is not in surveys.csv. Add that survey",
         ),
-        ("tag,date,dead\na,2019-05-01,1\na,2019-05-02,0", {}, "row 2: tag a is marked as dead, but was caught again"),
+        (
+            "tag,date,dead\na,2019-05-01,1\na,2019-05-02,0",
+            {},
+            "row 2: tag a is marked as lost .under dead., but was caught again",
+        ),
         ("tag,ring,date\na,b,2019-05-01", {}, "--column animal=tag"),
         ("tag,date\na,2019-05-01\nb,2019-05-01,x\nc,2019-05-01\n", {}, "row 3: the cell 'x' has no header"),
         ('tag,date,note\na,2019-05-01,"x\nb,2019-05-02,y\nc,2019-05-03,z"\n', {}, "row 2: a quotation mark"),
@@ -138,7 +142,7 @@ def test_other_columns_describe_animals_or_surveys(read):
         "tag,date,sex,rain,mass\na,2019-05-01,F,3,10\nb,2019-05-01,M,3,11\na,2019-05-02,,0,12\n", group_by="sex"
     )
     assert data.groups == ("F", "M") and data.design.surveys["rain"].tolist() == [3, 0]
-    assert any("mass is not used" in warning for warning in data.warnings)
+    assert any(note.startswith("Not used") and "mass" in note for note in data.notes)
 
 
 def test_marks_dots_negative_frequencies_and_groups(read):

@@ -1,7 +1,6 @@
 """Join the tables of releases, removals and scans to the captures."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 from msmp_bayes.data.captures import Captures, roster_of, with_scans
 from msmp_bayes.data.design import grid_of
@@ -9,17 +8,16 @@ from msmp_bayes.files.events.joining import with_transfers
 from msmp_bayes.files.events.scans import read_scans
 from msmp_bayes.files.events.tables import own_rows, without_roles_of_captures
 from msmp_bayes.files.events.transfers import read_transfers
+from msmp_bayes.files.readers.account import Event
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.table import Table
-
-type Kind = Literal["releases", "removals", "scans"]
 
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
 
 
-def with_tables(data: Captures, tables: Mapping[Kind, Table], context: Context) -> Captures:
+def with_tables(data: Captures, tables: Mapping[Event, Table], context: Context) -> Captures:
     context = without_roles_of_captures(context)
-    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, data.design, context))}
+    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, kind, data, context))}
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
     if "releases" in own or "removals" in own:

@@ -107,8 +107,19 @@ def _removals_that_matter(
     removals.refuse(early & _was_caught(removals, data), "was caught after that. Correct the tag or the date.")
     if releases:
         early &= ~np.isin(removals.tags, releases.tags)
-    outside = early | removals.at(Place.AFTER_STUDY)
-    return _set_aside(removals, outside, "before the first survey or after the last", context)
+    inside = _set_aside(
+        removals, early | removals.at(Place.AFTER_STUDY), "before the first survey or after the last", context
+    )
+    return inside and _set_aside(inside, _were_lost_before(inside, data), "after a loss on capture", context)
+
+
+def _were_lost_before(removals: Transfers, data: Captures) -> Array:
+    """Such as a carcass that was taken away later."""
+    rows, columns = pd.Index(data.ids).get_indexer(removals.tags), _old_columns(removals, data.design)
+    ends = starts(data.occasions)[[own.t + 1 for own in removals.moments]]
+    until = np.where(removals.at(Place.AFTER_PERIOD), ends, columns)
+    is_caught_later = ((data.histories[rows] > 0) & (np.arange(sum(data.occasions)) >= until[:, None])).any(1)
+    return (rows >= 0) & data.lost[rows] & ~is_caught_later
 
 
 def _is_before_period(moment: Moment) -> bool:
@@ -209,7 +220,6 @@ def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context:
     caught, steps = animals.codes[rows] > 0, np.arange(animals.codes.shape[1])
     removals.refuse((caught & (steps > columns[:, None])).any(1), "was caught after that. Correct the tag or the date.")
     unrecorded = animals.codes[rows, columns] == 0
-    removals.refuse(unrecorded & animals.lost[rows], "was lost on an earlier capture. Correct one of the two.")
     states = removals.states if len(design.states) > 1 else np.ones(len(rows), int)
     removals.refuse(unrecorded & (states == UNKNOWN_STATE), "not from which state. Give the table a column state.")
     grid = grid_of(design)

@@ -6,8 +6,10 @@ from msmp_bayes.data.arrays import Array, first_true, starts
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.events.tables import dates_of, steps_of
+from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
+from msmp_bayes.files.readers.account import Account, account_of
 from msmp_bayes.files.readers.context import Context
+from msmp_bayes.files.readers.dates import holds_dates
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING, numbers, whole_as_digits
@@ -16,8 +18,10 @@ _COUNTS = ("marked", "checked")
 _LEAST_REACH = 1.0  # days from its survey, within which a scan always belongs to it
 
 
-def read_scans(table: Table, design: Design, context: Context) -> Scans:
-    table = _with_counts(table, context)
+def read_scans(account: Account, design: Design, context: Context) -> Scans:
+    account = account_of(table := _with_counts(account.table, context), "scans", context)
+    for name in _COUNTS:
+        account = account.with_role(name, _count_column(table, name))
     marked, checked = (_whole_numbers(table, _count_column(table, name), context) for name in _COUNTS)
     for row in first_true(faulty := marked > checked):
         raise InputError(
@@ -26,9 +30,10 @@ def read_scans(table: Table, design: Design, context: Context) -> Scans:
         )
     if not marked.any():
         raise InputError(f"No scan in {table.name} found a marked animal, so nothing limits the population.")
-    column = _columns(table, design, context)
-    context.notes.append(f"{table.name}: {counted(len(table), 'scan')}; {table.describe_roles()}.")
-    covariates = {own.name: own.by_row(whole_as_digits(own.levels)).astype(str) for own in table.rest()}
+    column = _columns(account, design, context)
+    doubt_other_columns(account.meaning("", [own for own in account.rest if not holds_dates(own)]), context)
+    account.meaning("covariate of scans", account.rest).tell(counted(len(table), "scan"), context)
+    covariates = {own.name: own.by_row(whole_as_digits(own.levels)).astype(str) for own in account.rest}
     return Scans(column, marked, checked, covariates)
 
 
@@ -36,7 +41,7 @@ def _count_column(table: Table, name: str) -> Column:
     column = table.named(name)
     if column is None:
         raise InputError(f"{table.name} needs the columns marked and checked. It has {table.headers(20)}.")
-    return table.used.setdefault(name, column)
+    return column
 
 
 def _with_counts(table: Table, context: Context) -> Table:
@@ -62,10 +67,10 @@ def _whole_numbers(table: Table, column: Column, context: Context) -> Array:
     return values.astype(np.int64)
 
 
-def _columns(table: Table, design: Design, context: Context) -> Array:
+def _columns(account: Account, design: Design, context: Context) -> Array:
     """By the period and the occasion if the table has them, and else by the date."""
-    grid, dates = grid_of(design), dates_of(table, context)
-    t, k = steps_of(table, design, context)
+    table, grid, dates = account.table, grid_of(design), dates_of(account, context)
+    t, k = steps_of(account, design, context)
     days = None if grid.dates is None or dates is None else grid.dates[grid.held]
     if t is not None and (k is not None or max(design.occasions) == 1):
         column = starts(design.occasions)[t] + (0 if k is None else k)

@@ -5,26 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import Design
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.account import Account, Event, account_of
 from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.dates import column_dates, find_date_column
+from msmp_bayes.files.readers.dates import column_dates, holds_dates
+from msmp_bayes.files.readers.headers import key_of
 from msmp_bayes.files.readers.matching import matching_values
+from msmp_bayes.files.readers.plausible import is_whole
+from msmp_bayes.files.readers.questions import about_species, or_else, species_column
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.rows import is_of_place, is_of_time
 from msmp_bayes.files.readers.surveys import label_column
-from msmp_bayes.files.readers.table import Table, key_of
+from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING
 
+_FEW_VALUES = 3
 
-def own_rows(table: Table, design: Design, context: Context) -> Table | None:
+
+def own_rows(table: Table, kind: Event, data: Captures, context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
     if not table.has_header:
         raise InputError(f"{table.name} needs a header that names its columns.")
     keep, selected = np.ones(len(table), bool), []
     for name, wanted in context.select.items():
         column = table.named(name)
-        if column is None and not is_of_time(name, context):
+        if column is None and not is_of_time(name, context) and name not in context.of_events:
             raise InputError(
                 f"{table.name} has no column {name}, so it cannot say which of its rows belong to what you selected. "
                 "Add that column."
@@ -38,9 +45,28 @@ def own_rows(table: Table, design: Design, context: Context) -> Table | None:
         context.notes.append(f"{table.name} has no row for the {listing(selected)} that you selected.")
         return None
     table = table.take(keep)
-    if len(design.states) == 1:
+    if len(data.states) == 1:
         _refuse_several_places(table, selected)
-    return table
+    account = account_of(table, kind, context)
+    species, known = species_column(account.rest, None, context), roster_of(data).covariates
+    if species and (kind == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
+        raise InputError(about_species(table, species).replace("all count", "would all count"))
+    return account
+
+
+def doubt_other_columns(account: Account, context: Context) -> None:
+    """A count, a fate or another date may hide under any header, and would change what a row means."""
+    is_plain_date = "date" in account.roles and key_of(account.roles["date"].name) == "date"
+    for column in account.rest:
+        could_count = is_whole(column) and set(column.levels) != {"1"}
+        could_divide = 1 < len(column.levels) <= _FEW_VALUES
+        matters = is_plain_date if holds_dates(column) else could_count or could_divide
+        if matters and key_of(column.name) not in context.settled:
+            context.warnings.append(
+                f"{account.table.name}: {column.name} is passed over, so each row counts once. If it is a count, a "
+                "fate or the true date, mend the table, or choose rows as in "
+                f"{option('select', {column.name: column.levels[0]})}. {or_else(column)}"
+            )
 
 
 def _refuse_several_places(table: Table, selected: list[str]) -> None:
@@ -53,21 +79,18 @@ def _refuse_several_places(table: Table, selected: list[str]) -> None:
             )
 
 
-def dates_of(table: Table, context: Context) -> Array | None:
-    """The date of each row. The header may be one such as release_date."""
-    column = find_date_column(table, context, insist=False)
-    if column is None and context.columns.get("date", "any"):
-        named = [own for own in table.rest() if "date" in key_of(own.name)]
-        if len(named) > 1:
-            raise InputError(f"{table.name} has several dates ({listing(own.name for own in named)}). Keep one.")
-        column = table.used.setdefault("date", named[0]) if named else None
-    return None if column is None else column_dates(table, column, context).astype("datetime64[D]")
+def dates_of(account: Account, context: Context) -> Array | None:
+    column = account.roles.get("date")
+    return None if column is None else column_dates(account.table, column, context).astype("datetime64[D]")
 
 
-def steps_of(table: Table, design: Design, context: Context) -> tuple[Array | None, Array | None]:
+def steps_of(account: Account, design: Design, context: Context) -> tuple[Array | None, Array | None]:
     """The period and the occasion of each row, from 0, as far as the table and the design give them."""
-    period, occasion = (label_column(table, role, context, insist=False) for role in ("period", "occasion"))
+    table, (period, occasion) = account.table, (label_column(account, role, False) for role in ("period", "occasion"))
+    by_own_number = {str(number): t for t, number in context.numbering}
     if period is None and max(design.occasions) == 1 and len(design.periods) > 1:
+        if occasion and occasion.levels.isin(by_own_number).all():
+            return occasion.by_row(occasion.levels.map(by_own_number)).astype(int), None
         period, occasion = occasion, None
     if period is None and len(design.periods) > 1:
         return None, None
@@ -80,18 +103,22 @@ def steps_of(table: Table, design: Design, context: Context) -> tuple[Array | No
         reason = f"the period {{}} is outside the study, which has {listing(labels, 20)}. Correct or remove the row."
         table.refuse(period, ~period.levels.isin(labels), reason)
         t = period.by_row([labels.index(label) for label in period.levels])
-    return t, None if occasion is None else _occasions(table, occasion, np.array(design.occasions)[t])
+    return t, None if occasion is None else _occasions(table, occasion, t, design, context)
 
 
-def _occasions(table: Table, column: Column, most: Array) -> Array:
+def _occasions(table: Table, column: Column, t: Array, design: Design, context: Context) -> Array:
+    """By the numbers that the captures give them. Where those run on through the periods, from 1 will do too."""
     table.refuse(column, ~column.levels.str.fullmatch("[0-9]{1,6}"), "the occasion {} is not a number. Count from 1.")
-    k = column.by_row(column.levels.astype(int)) - 1
+    numbers, most = column.by_row(column.levels.astype(int)), np.array(design.occasions)[t]
+    k = np.array([context.numbering.get(pair, -1) for pair in zip(t.tolist(), numbers.tolist())])
+    k = np.where([(own, 0) in context.numbering for own in t.tolist()], k, k if np.all(k >= 0) else numbers - 1)
     outside = (k < 0) | (k >= most)
     if outside.any():
         row = int(outside.argmax())
         raise InputError(
-            f"{table.place(row)}: the occasion {k[row] + 1} is outside the study, whose period has "
-            f"{counted(most[row], 'occasion')}, counted from 1. Correct or remove the row.{table.other_rows(outside)}"
+            f"{table.place(row)}: the occasion {numbers[row]} is outside the study, whose period has "
+            f"{counted(most[row], 'occasion')}, numbered as in the captures. Correct or remove the row."
+            + table.other_rows(outside)
         )
     return k
 

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.releases import UNKNOWN_STATE
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.events.tables import dates_of, steps_of
+from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
+from msmp_bayes.files.readers.account import Account
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.fates import says_lost
+from msmp_bayes.files.readers.headers import key_of, role_of_header
+from msmp_bayes.files.readers.questions import or_else
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
-from msmp_bayes.files.readers.values import MISSING, is_untagged, spelling_keys, tags, whole_as_digits
+from msmp_bayes.files.readers.values import MISSING, is_untagged, spelling_keys, tags, tally, whole_as_digits
 
 type Deed = Literal["released", "removed"]
 
@@ -47,18 +51,33 @@ class Transfers:
         return np.array([moment.place is place for moment in self.moments], bool)
 
 
-def read_transfers(table: Table, deed: Deed, data: Captures, context: Context) -> Transfers:
+def read_transfers(account: Account, deed: Deed, data: Captures, context: Context) -> Transfers | None:
+    table, column = account.table, account.roles.get("animal")
     if data.ids is None:
         raise InputError(f"The captures have no tags, so the animals of {table.name} cannot be found among them.")
-    column = table.find("animal", context, insist=False)
     if column is None:
         raise InputError(f"{table.name} has no column of tags among {table.headers(20)}. Give it the header tag.")
     table.refuse(column, is_untagged(column.levels), "the tag {} is no mark. Give each animal a tag of its own.")
     own = _as_in_captures(table, tags(table, column, context), data.ids, context)
-    found = Transfers(table, deed, own, _moments(table, data.design, context), _states(table, data.design, context))
+    if "state" not in account.roles and len(data.states) > 1 and (site := table.named("site")):
+        account = account.with_role("state", site)
+    found = Transfers(table, deed, own, _moments(account, data.design, context), _states(account, data.design))
     found.refuse(pd.Index(own).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
-    context.notes.append(f"{table.name}: {len(table):,} {deed}; {table.describe_roles()}.")
-    return found
+    shared = [column for name in roster_of(data).covariates if (column := table.named(name)) in account.rest]
+    account, is_dead = account.meaning("covariate of animals", filter(None, shared)), np.zeros(len(table), bool)
+    for column in (column for column in account.rest if key_of(column.name) not in context.settled):
+        if role_of_header(column.name) == "freq" or key_of(column.name) == "individualcount":
+            reason = f"{column.name} is {{}}, but a row is one animal. Give each a row and a tag. {or_else(column)}"
+            table.refuse(column, ~whole_as_digits(column.levels).isin(["1", *MISSING]), reason)
+        if deed == "released" and (is_loss := says_lost(column, context)).any():
+            context.warnings.append(
+                f"{table.name}: set aside, as never released: {tally(column, is_loss)} of {column.name}. "
+                + or_else(column)
+            )
+            account, is_dead = account.meaning("fate", [column]), is_dead | column.by_row(is_loss)
+    doubt_other_columns(account, context)
+    account.tell(f"{int((~is_dead).sum()):,} {deed}", context)
+    return None if is_dead.all() else found.take(~is_dead)
 
 
 def _as_in_captures(table: Table, column: Column, ids: Array, context: Context) -> Array:
@@ -75,12 +94,12 @@ def _as_in_captures(table: Table, column: Column, ids: Array, context: Context) 
     return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 
-def _moments(table: Table, design: Design, context: Context) -> list[Moment]:
-    dates = dates_of(table, context)
+def _moments(account: Account, design: Design, context: Context) -> list[Moment]:
+    table, dates = account.table, dates_of(account, context)
     if dates is not None and grid_of(design).dates is not None:
         of_date = {date: moment_of_date(date, design) for date in np.unique(dates)}
         return [of_date[date] for date in dates]
-    t, k = steps_of(table, design, context)
+    t, k = steps_of(account, design, context)
     if t is None:
         wanted = "a column period, because the surveys have no dates" if dates is not None else "a date or a period"
         raise InputError(f"{table.name} needs {wanted}. It has {table.headers(20)}.")
@@ -92,13 +111,10 @@ def _moments(table: Table, design: Design, context: Context) -> list[Moment]:
     ]
 
 
-def _states(table: Table, design: Design, context: Context) -> Array:
-    if len(design.states) == 1:
+def _states(account: Account, design: Design) -> Array:
+    table, column = account.table, account.roles.get("state")
+    if len(design.states) == 1 or column is None:
         return np.full(len(table), UNKNOWN_STATE)
-    column = table.find("state", context, insist=False) or table.named("site")
-    if column is None:
-        return np.full(len(table), UNKNOWN_STATE)
-    table.used["state"] = column
     texts, labels = whole_as_digits(column.levels), pd.Index(map(str, design.states))
     reason = f"the state {{}} is not one of {listing(labels)}. Correct it."
     table.refuse(column, ~texts.isin([*labels, *MISSING]), reason)

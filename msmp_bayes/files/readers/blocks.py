@@ -24,8 +24,10 @@ from msmp_bayes.files.readers.calendar import (
     numbered_periods,
     split_calendar,
 )
-from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.raw_table import Column
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.fates import no_fates
+from msmp_bayes.files.readers.questions import doubt_final_values, final_values
+from msmp_bayes.files.readers.raw_table import Column, cell_text
 from msmp_bayes.files.readers.surveys import Surveys, read_surveys
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import similar_merged
@@ -188,6 +190,31 @@ def _with_every_occasion(codes: Array, columns: Array, design: Design, name: str
     return spread
 
 
+def _with_codes_of_loss(block: Block, context: Context) -> Block:
+    """A code among `lost_values` is a capture, in the one other state or an unknown one, that ends the history."""
+    symbols, is_capture = pd.Index(block.symbols, dtype="str"), ~np.isin(block.symbols, ["0", "."])
+    is_loss = symbols.isin([cell_text(value) for value in context.lost_values or ()]) & is_capture
+    if "lost" in context.columns or not is_loss.any():
+        if context.lost_values and block.lost is None:
+            raise no_fates(block.name, context)
+        if is_capture.sum() > 1 and context.states is None:
+            animal, occasion = np.nonzero(is_capture[block.index])
+            codes = Column("the table", block.index[animal, occasion], symbols).take(np.arange(len(animal)))
+            if_not = f"If it is a state, give {option('states', symbols[is_capture].tolist())}."
+            doubt_final_values(block.name, codes, final_values(codes, animal, occasion, True), "", if_not, context)
+        return block
+    losses, states = is_loss[block.index], symbols[is_capture & ~is_loss]
+    for row in first_true(
+        faulty := (np.cumsum(losses, 1)[:, :-1].astype(bool) & is_capture[block.index[:, 1:]]).any(1)
+    ):
+        raise InputError(
+            f"{block.origin(row)} has a capture after its loss. Correct it.{block.origin.other_rows(faulty)}"
+        )
+    number, kept = pd.factorize(symbols.where(~is_loss, "?" if len(states) > 1 else next(iter(states), "1")))
+    lost = losses.any(1) if block.lost is None else losses.any(1) | block.lost
+    return replace(block, index=number.astype(np.int16)[block.index], symbols=kept.tolist(), lost=lost)
+
+
 def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context) -> Captures:
     numbers = _file_numbers(blocks) if len(blocks) > 1 else None
     if numbers and numbers != sorted(numbers):
@@ -195,6 +222,7 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         numbers = sorted(numbers)
         context.notes.append("The files were put in the order of the numbers in their names.")
     block = blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
+    block = _with_codes_of_loss(block, context)
     several = len(set(block.symbols) - {"0", "."}) > 1
     surveys = read_surveys(survey_table, context, several, by_position=True) if survey_table else None
     calendar, columns = (

@@ -239,7 +239,7 @@ def make_calendar(
         column = _occasion_places(events, np.zeros(len(events), int), None, complete, name, context)
         told = None if isinstance(context.occasions, str) else given_occasions(context, None, name)
         whole = split_calendar(max(int(column.max()) + 1, sum(told or [])), name, context)
-        return Calendar(whole.periods, whole.occasions, whole.t[column], whole.k[column])
+        return _numbered(Calendar(whole.periods, whole.occasions, whole.t[column], whole.k[column]), events, context)
     k = _occasion_places(events, t, dates, complete, name, context)
     counts = np.ones(len(periods), int)
     np.maximum.at(counts, t, k + 1)
@@ -254,6 +254,20 @@ def make_calendar(
     calendar = Calendar(periods, told, t, k, dates, gaps)
     if dates is not None:
         _check_order(calendar, dates, place)
+    return _numbered(calendar, events, context)
+
+
+def _numbered(calendar: Calendar, events: pd.DataFrame, context: Context) -> Calendar:
+    """Note the table's own numbers for the occasions, by which releases, removals and scans will know them."""
+    numbers = _as_integers(events["occasion"]) if "occasion" in events else None
+    for t, own in pd.DataFrame({"k": calendar.k, "number": numbers}).groupby(calendar.t) if numbers is not None else ():
+        shifts = (own["number"] - own["k"]).unique()
+        pairs = (
+            zip(own["number"], own["k"])
+            if len(shifts) > 1
+            else ((k + shifts[0], k) for k in range(calendar.occasions[t]))
+        )
+        context.numbering.update({(t, int(number)): int(k) for number, k in pairs})
     return calendar
 
 

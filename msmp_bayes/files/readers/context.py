@@ -9,6 +9,7 @@ from typing import Literal, get_args
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.data.histories import States
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.readers.headers import key_of
 
 type Layout = Literal["long", "wide", "ch", "inp", "matrix"]
 type DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -20,7 +21,8 @@ LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
 SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
 _FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
-ROLES = ("animal", "date", "period", "occasion", "state", "ch", "freq", "lost", "first", "last", "age", "effort")
+TIMES = ("date", "period", "occasion")
+ROLES = ("animal", *TIMES, "state", "ch", "freq", "lost", "first", "last", "age", "effort", "covariate")
 
 
 def _quoted(text: str) -> str:
@@ -72,8 +74,27 @@ class Context:
     lost_values: Sequence[str] | None = None
     measures: Mapping[str, Summary] = field(default_factory=dict)
     occasion_days: float | None = None
+    untagged: Sequence[str] | None = None
+    group_by: str | Sequence[str] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    of_events: set[str] = field(default_factory=set)  # selections by columns that only releases, removals or scans have
+    account: list[tuple[str, str, str]] = field(default_factory=list)  # each column's table, header and meaning
+    numbering: dict[tuple[int, int], int] = field(default_factory=dict)  # of occasions: from (t, number) to k
+
+    def has_named(self, header: str) -> bool:
+        """Whether the user has given it a role."""
+        return self.is_covariate(header) or key_of(header) in {key_of(name) for name in self.columns.values() if name}
+
+    def is_covariate(self, header: str) -> bool:
+        listed = self.columns.get("covariate") or ""
+        return bool(listed) and key_of(header) in map(key_of, [listed, *listed.split(",")])
+
+    @property
+    def settled(self) -> set[str]:
+        """The keys of the headers about which nothing need be asked."""
+        listed = self.columns.get("covariate") or ""
+        return set(map(key_of, [listed, *listed.split(","), *self.select, *(self.group_by or ())])) - {""}
 
     def __post_init__(self) -> None:
         for name, allowed in (("layout", LAYOUTS), ("date_order", DATE_ORDERS), ("decimal", (".", ","))):
@@ -107,5 +128,6 @@ class Context:
         for header, summary in self.measures.items():
             if summary not in SUMMARIES:
                 raise InputError(f"The measure {header} must be taken as 'first' or 'mean': got {summary!r}.")
-        if isinstance(self.lost_values, str):
-            self.lost_values = [self.lost_values]
+        for name in ("lost_values", "untagged", "group_by"):
+            if isinstance(getattr(self, name), str):
+                setattr(self, name, [getattr(self, name)])

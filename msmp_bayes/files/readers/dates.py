@@ -4,6 +4,7 @@ import datetime
 import re
 from calendar import monthrange
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,31 +13,17 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.files.readers.context import DATE_ORDERS, Context, option
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
+from msmp_bayes.files.readers.values import MISSING, whole_as_digits
 from msmp_bayes.files.readers.years import is_year
 
-_MONTHS = {
-    name: i + 1
-    for i, name in enumerate(
-        [
-            "january",
-            "february",
-            "march",
-            "april",
-            "may",
-            "june",
-            "july",
-            "august",
-            "september",
-            "october",
-            "november",
-            "december",
-        ]
-    )
-}
+_NAMES_OF_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = {name: number for number, name in enumerate(_NAMES_OF_MONTHS.split(), 1)}
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last century
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_SERIAL, _DAYS_TO_1904 = r"([0-9]{5})(?:[.,][0-9]+)?", 1462
+_SAMPLE = 20
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
 type Others = Callable[[Array], str]  # from which items are faulty, a sentence that names all but the first
@@ -52,10 +39,14 @@ def _date(year: int, month: int, day: int) -> datetime.date | None:
 
 def read_date(text: str) -> DateReading:
     text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", " ".join(text.casefold().split())))
-    if (serial := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text)) and int(serial[1]) in _SERIALS:
+    if (serial := re.fullmatch(_SERIAL, text)) and int(serial[1]) in _SERIALS:
         return _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
-    if re.fullmatch(r"(?:18|19|20|21)[0-9]{6}", text):
-        return _date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    if re.fullmatch(r"[0-9]{7,8}", text):  # the century is no month, so only one of these can be a date
+        a, b, year = int(text[:-6]), int(text[-6:-4]), int(text[-4:])
+        has_year_last = is_year(year) and (_date(year, a, b) or _date(year, b, a))
+        return (
+            (a, b, year) if has_year_last else _date(int(text[:4]), int(text[4:6]), int(text[6:])) if text[7:] else None
+        )
     words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
     digits = [word for word in words if word.isascii() and word.isdigit()]
     if len(words) != 3 or re.search(r"[^\w\s/.,-]", text) or any(len(word) not in (1, 2, 4) for word in digits):
@@ -145,16 +136,42 @@ def _settle(
     return tries[first]
 
 
-def find_date_column(table: Table, context: Context, insist: bool = True) -> Column | None:
-    """The column of dates, which may be put together from columns of year, month and day."""
+def holds_dates(column: Column) -> bool:
+    """Whether its first values are written as dates. A bare number could be anything."""
+    texts = [text for text in column.levels[:_SAMPLE] if text not in MISSING]
+    return bool(texts) and all(read_date(text) and not re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", text) for text in texts)
+
+
+def date_of_parts(parts: Sequence[Column]) -> Column:
+    """From a year, a month and a day, in that order."""
+    year, month, day = (part.by_row(whole_as_digits(part.levels)) for part in parts)
+    return Column.of("year-month-day", year + "-" + month + "-" + day)
+
+
+def date_column(table: Table, context: Context, insist: bool) -> tuple[Column | None, list[Column]]:
+    """The column of dates, and the parts from which it was put together, if any."""
     column = table.find("date", context, insist)
-    parts = [table.named(name) for name in ("year", "month", "day")]
-    if column is None and "date" not in context.columns and all(parts):
-        year, month, day = (part.by_row(part.levels) for part in parts if part)
-        table.used |= {name: part for name, part in zip(("year", "month", "day"), parts) if part}
-        column = Column.of("year-month-day", year + "-" + month + "-" + day)
-        table.used["date"] = column
-    return column
+    parts = [part for name in ("year", "month", "day") if (part := table.named(name))]
+    if column is None and "date" not in context.columns and len(parts) == len("ymd"):
+        return date_of_parts(parts), parts
+    return column, []
+
+
+def counted_from_1904(table: Table, context: Context) -> Table:
+    """Such a workbook's serial numbers, in columns of dates and as headers, become the usual ones."""
+
+    def moved(text: str) -> str:
+        serial = re.fullmatch(_SERIAL, text)
+        return str(int(serial[1]) + _DAYS_TO_1904) if serial and int(serial[1]) in _SERIALS else text
+
+    dates = table.find("date", context, insist=False)
+    columns = [
+        own.mapped(lambda texts: texts.map(moved))
+        if own is dates or "date" in own.name.lower()
+        else replace(own, name=moved(own.name))
+        for own in table.columns
+    ]
+    return replace(table, columns=columns)
 
 
 def column_dates(table: Table, column: Column, context: Context) -> Array:

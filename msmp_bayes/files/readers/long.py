@@ -15,27 +15,34 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.account import Account, account_of
 from msmp_bayes.files.readers.calendar import listed_surveys, make_calendar, make_design
-from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.fates import settle_losses
+from msmp_bayes.files.readers.context import TIMES, Context, option
+from msmp_bayes.files.readers.headers import key_of
 from msmp_bayes.files.readers.measures import measured
+from msmp_bayes.files.readers.questions import (
+    about_species,
+    doubt_date_of_marking,
+    doubt_final_values,
+    final_values,
+    odd_tags,
+    or_else,
+    refuse_rows_of_absence,
+    species_column,
+)
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.files.readers.surveys import Surveys, read_events, read_surveys
-from msmp_bayes.files.readers.table import Table, key_of
+from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING, covariate, similar_merged, tags, yes_or_no
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
-    while only_captures := _without_misses(table, context):
-        table = only_captures
-    animal = _animal_column(table, context)
-    settle_losses(table, context)
-    has_states = _settle_state_column(table, context)
-    events, first, event = read_events(table, context, insist=True)
+    account = account_of(table, "long", context)
+    animal, has_states = _animal_column(account, context), "state" in account.roles
+    table = account.table
+    events, first, event = read_events(account, context, insist=True)
     doubt_lone_tags(animal, table, context)
-    lost_column = table.find("lost", context)
-    context.notes.append(f"{table.name}: {counted(len(table), 'row')}, one for each capture; {table.describe_roles()}.")
 
     def caught(i: int) -> str:
         return f"{table.place(first[i])}: tag {animal.cell(first[i])} was caught"
@@ -74,39 +81,49 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     row_occasion = occasion[event]
     row_code = np.where(unknown, UNKNOWN, code)[event]
     histories = _histories(table, animal, row_occasion, row_code, design, context)
-    lost = _losses(table, lost_column, animal, row_occasion) if lost_column else None
-    if lost is not None and lost.any():
-        lost &= ~_caught_after_the_selected_times(table, animal, context)
-    covariates, design = _covariates(table, animal, row_occasion, row_code, design, context)
+    if "lost" in account.roles:
+        lost = _losses(account, animal, row_occasion, histories, context)
+        lost &= ~_caught_after_the_selected_times(table, animal, context) if lost.any() else False
+    else:
+        lost = None
+    _ask_about_columns(account, animal, row_occasion, histories, context)
+    covariates, design, account = _covariates(account, animal, row_occasion, row_code, design, context)
+    account.tell(f"{counted(len(table), 'row')}, one for each capture", context)
     first_rows, _ = distinct_rows(animal.codes)
     origin = Origin(table.name + ", row", table.lines[first_rows])
     return assemble(histories, design, origin, lost=lost, ids=animal.levels.to_numpy(str), covariates=covariates)
 
 
-def _animal_column(table: Table, context: Context) -> Column:
-    column = table.find("animal", context)
+def _animal_column(account: Account, context: Context) -> Column:
+    table, column = account.table, account.roles.get("animal")
     if column is None:
         raise InputError(
             f"{table.name} has no column of tags that can be recognised among {table.headers(20)}. "
-            f"Name it, such as {option('columns', {'animal': table.columns[0].name})}."
+            f"Name it, such as {table.tag_option()}."
         )
-    return tags(table, column, context)
+    return tags(table, column, context, odd_tags(column, [account.roles[own] for own in TIMES if own in account.roles]))
 
 
-def _settle_state_column(table: Table, context: Context) -> bool:
-    """Check the column of states and merge its spellings, in place. Returns whether there is one."""
-    state = table.find("state", context)
-    if state is None:
-        return False
-    advice = (
-        f"Is {state.name} a column of tags or measurements? "
-        f"Name another column as the state, or none with {option('columns', {'state': ''})}."
-    )
-    check_limit("states", len(state.levels), advice, table.name)
-    merged = similar_merged(table, state, "states", context)
-    table.columns[table.columns.index(state)] = merged
-    table.used["state"] = merged
-    return True
+def _ask_about_columns(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> None:
+    table, roles = account.table, account.roles
+    free = [own for own in account.rest if key_of(own.name) not in context.settled and not context.has_named(own.name)]
+    if any(len(column.levels) == 2 for column in free):
+        refuse_rows_of_absence(table, free, animal, occasion, histories > 0)
+    if species := species_column(account.rest, animal, context):
+        context.warnings.append(about_species(table, species))
+    for column in free:
+        if_lost = f"{option('columns', {'lost': column.name})} and "
+        doubt_final_values(
+            table.name, column, final_values(column, animal.codes, occasion), if_lost, or_else(column), context
+        )
+        if "date" in roles:
+            doubt_date_of_marking(table, column, roles["date"], animal, context)
+    if (state := roles.get("state")) and context.states is None:
+        both = option("columns", {"lost": state.name, "state": state.name})
+        if_not = f"If it is a state, give {option('states', [own for own in state.levels if own not in MISSING])}."
+        doubt_final_values(
+            table.name, state, final_values(state, animal.codes, occasion, True), f"{both} and ", if_not, context
+        )
 
 
 def _not_recorded(state: pd.Series, context: Context) -> Array:
@@ -114,23 +131,6 @@ def _not_recorded(state: pd.Series, context: Context) -> Array:
     named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
     codes = unknown_codes(state.unique().tolist(), context.states, context.unknown)
     return state.isin({*codes, *set(MISSING).difference(named)}).to_numpy()
-
-
-def _without_misses(table: Table, context: Context) -> Table | None:
-    """A table made from a wide one also has rows that say 'not caught'. None if this has no such row."""
-    given_a_role = {key_of(header) for header in context.columns.values() if header}
-    for column in table.rest():
-        if (
-            key_of(column.name) in {"caught", "captured", "capture", "detected", "detection", "seen"} - given_a_role
-            and column.levels.str.lower().isin(["0", "1", "true", "false"]).all()
-        ):
-            keep = yes_or_no(table, column)
-            if keep.any() and not keep.all():
-                context.warnings.append(
-                    f"{table.name}: set aside {counted(int((~keep).sum()), 'row')} in which {column.name} is 0."
-                )
-                return table.take(keep)
-    return None
 
 
 def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Context) -> tuple[Label, ...]:
@@ -157,9 +157,8 @@ def _design_of_rows(
     if table.whole is None or table.rows_in_whole is None:
         doubt_lone_dates(events, event, table, context)
         return _own_design(events, table, first, states, context)
-    whole = replace(table.whole, used={})
-    stateless = replace(context, columns={**context.columns, "state": None})
-    all_events, all_first, all_event = read_events(whole, stateless, insist=True)
+    whole = table.whole
+    all_events, all_first, all_event = _times_of(whole, context)
     doubt_lone_dates(all_events, all_event, whole, context)
     all_occasions, design = _own_design(all_events, whole, all_first, states, context)
     occasion = all_occasions[all_event[table.rows_in_whole[first]]]
@@ -218,20 +217,34 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
     return histories
 
 
-def _losses(table: Table, column: Column, animal: Column, occasion: Array) -> Array:
-    marked = yes_or_no(table, column)
-    last = np.zeros(len(animal.levels), int)
-    np.maximum.at(last, animal.codes, occasion)
-    early = marked & (occasion < last[animal.codes])
+def _losses(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> Array:
+    """A loss that is noted again later was no capture then, which this takes out of the `histories`."""
+    table, column = account.table, account.roles["lost"]
+    marked, size = yes_or_no(table, column), len(animal.levels)
+    first_loss = np.full(size, occasion.max() + 1)
+    np.minimum.at(first_loss, animal.codes[marked], occasion[marked])
     # A column that is the same in all of an animal's rows describes the animal, not the capture.
-    released = np.bincount(animal.codes, ~marked, len(last)) > 0
-    caught_again = early & released[animal.codes]
-    for row in first_true(caught_again):
+    is_later = (occasion > first_loss[animal.codes]) & animal.by_row(np.bincount(animal.codes, ~marked, size) > 0)
+    for row in first_true(
+        faulty := marked & ~is_later & animal.by_row(np.bincount(animal.codes, is_later & ~marked, size) > 0)
+    ):
         raise InputError(
-            f"{table.place(row)}: tag {animal.cell(row)} is marked as {column.name}, but was caught again later. "
-            "Correct one of the rows." + table.other_rows(caught_again)
+            f"{table.place(row)}: tag {animal.cell(row)} is marked as lost (under {column.name}), but was caught "
+            "again later. Correct one of the rows." + table.other_rows(faulty)
         )
-    return np.bincount(animal.codes, marked, len(last)) > 0
+    for row in first_true(is_later):
+        context.warnings.append(
+            f"Set aside {counted(int(is_later.sum()), 'row')} in which {column.name} notes a loss again (the first is "
+            f"{table.place(row)}). Each of those animals was lost when it was first noted."
+        )
+    histories[animal.codes[is_later], occasion[is_later]] = 0
+    return first_loss <= occasion.max()
+
+
+def _times_of(table: Table, context: Context) -> tuple[pd.DataFrame, Array, Array]:
+    """As `read_events`, for rows that were set aside."""
+    stateless = replace(context, columns={**context.columns, "state": None})
+    return read_events(account_of(table, "surveys", stateless), stateless, insist=True)
 
 
 def _caught_after_the_selected_times(table: Table, animal: Column, context: Context) -> Array:
@@ -240,7 +253,7 @@ def _caught_after_the_selected_times(table: Table, animal: Column, context: Cont
         return np.zeros(len(animal.levels), bool)
 
     def last_times(rows: Table) -> pd.Series:
-        events, _, event = read_events(rows, context, insist=True)
+        events, _, event = _times_of(rows, context)
         times = events[next(key for key in ("date", "period", "occasion") if key in events)]
         numbers = pd.to_numeric(times if "date" in events else times.str.extract("([0-9]+)", expand=False))
         own = rows.named(animal.name) or animal
@@ -270,10 +283,10 @@ def _survey_keys(surveys: pd.DataFrame, occasion: Array, code: Array, grid: Grid
 
 
 def _covariates(
-    table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context
-) -> tuple[dict[str, Array], Design]:
+    account: Account, animal: Column, occasion: Array, code: Array, design: Design, context: Context
+) -> tuple[dict[str, Array], Design, Account]:
     """Another column describes the animals if it has one value for each, else the surveys if it has one for each."""
-    grid = grid_of(design)
+    table, grid = account.table, grid_of(design)
     surveys = grid.every_survey() if design.surveys is None else design.surveys
     capture_key, survey_key = _survey_keys(surveys, occasion, code, grid)
     keys = sum(design.occasions) * len(design.states)
@@ -281,9 +294,9 @@ def _covariates(
     def values_at(column: Column, rows: Array) -> Array:
         return np.where(rows >= 0, covariate(table, column, context)[rows], np.nan)
 
-    covariates = measured(table, animal, occasion, context)
+    covariates = measured(account, animal, occasion, context)
     surveys_changed = False
-    for column in [column for column in table.rest() if column.name not in covariates]:
+    for column in [column for column in account.rest if column.name not in covariates]:
         merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
         known = ~merged.by_row(merged.levels.isin(MISSING))
         animal_rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
@@ -293,15 +306,13 @@ def _covariates(
         survey_rows, survey_clash = _one_each(capture_key, keys, merged.codes, known & (code != UNKNOWN))
         if not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:
             surveys[column.name] = values_at(merged, survey_rows[survey_key])
-            surveys_changed = True
-        elif column.name not in surveys:
-            row = clash[0]
-            now, before = merged.cell(row), merged.cell(animal_rows[animal.codes[row]])
-            context.warnings.append(
-                f"The column {column.name} is not used: it is not fixed for an animal or for a survey "
-                f"({table.place(row)}: tag {animal.cell(row)} has {now[:30]!r}, and before that {before[:30]!r}). "
-                f"If those are slips, correct them or try {option('merge_similar', True)}. "
-                f"If it is the state, give {option('columns', {'state': column.name})}. "
-                f"For each animal's first value, give {option('measures', {column.name: 'first'})}."
-            )
-    return covariates, changed_design(design, surveys=surveys) if surveys_changed else design
+            surveys_changed, account = True, account.meaning("covariate of surveys", [column])
+    account = account.meaning("covariate of animals", [column for column in account.rest if column.name in covariates])
+    if unused := [column.name for column in account.rest if column.name not in surveys]:
+        context.notes.append(
+            f"Not used, since they are not fixed for an animal or for a survey: {listing(unused, 20)}. If those are "
+            f"slips, try {option('merge_similar', True)}. For the state give "
+            f"{option('columns', {'state': unused[0]})}, and for each animal's first value "
+            f"{option('measures', {unused[0]: 'first'})}."
+        )
+    return covariates, changed_design(design, surveys=surveys) if surveys_changed else design, account

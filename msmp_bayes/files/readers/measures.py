@@ -5,19 +5,20 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.account import Account
 from msmp_bayes.files.readers.context import Context
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING, covariate, numbers
 
 
-def measured(table: Table, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
+def measured(account: Account, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
     """The covariates that `measures` asks for. Captures without the measure are passed over."""
-    covariates = {}
+    table, covariates = account.table, {}
     for name, summary in context.measures.items():
         column = table.named(name)
-        if column is None or column not in table.rest():
-            free = listing((other.name for other in table.rest()), 30) or "none"
+        if column is None or column not in account.rest:
+            free = listing((other.name for other in account.rest), 30) or "none"
             raise InputError(f"{table.name} has no measure {name!r}. Its columns without another role are: {free}.")
         rows = np.flatnonzero(~column.by_row(column.levels.isin(MISSING)))
         if not len(rows):

@@ -8,7 +8,8 @@ _ORDINALS = (
     "fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
 )
 _NUMBER_OF = {word: number for number, word in enumerate(_ORDINALS.split(), 1)}
-_NAME = re.compile(rf"(?:({'|'.join(_NUMBER_OF)})|([0-9]{{1,4}})(?:st|nd|rd|th))(?:[\s_.-]+([a-z]+))?")
+_ORDINAL = rf"(?:({'|'.join(_NUMBER_OF)})|([0-9]{{1,4}})(?:st|nd|rd|th))"
+_NAME = re.compile(rf"{_ORDINAL}(?:[\s_.-]+([a-z]+))?")
 
 
 def ordinal(text: str) -> tuple[int, str] | None:
@@ -22,3 +23,10 @@ def ordinal_numbers(texts: Sequence[str]) -> list[int] | None:
     found = [pair for pair in map(ordinal, texts) if pair]
     is_one_series = len(found) == len(texts) and len({noun for _, noun in found}) == 1
     return [number for number, _ in found] if is_one_series else None
+
+
+def with_digits(header: str) -> str:
+    """'Second visit' and '2nd visit' are both '2th visit'."""
+    return re.sub(
+        rf"(?<![a-z]){_ORDINAL}(?![a-z])", lambda found: f"{found[2] or _NUMBER_OF[found[1]]}th", header.casefold()
+    )

@@ -30,7 +30,14 @@ def raw_from_program(text: str, name: str, context: Context) -> RawTable | None:
     start = text[:_START]
     if start.lstrip().startswith("#") and (header := _SECR_HEADER.search(start)):
         return _from_secr(text, re.split(r"[\s,;]+", header[1].strip()), name, context)
+    if (context.columns.get("animal") or "").isdecimal() and re.search(r"(?m)(?:^|[ \t])# ", text):  # with no header
+        return raw_from_text(_without_comments(text), name, context)
     return None
+
+
+def _without_comments(text: str) -> str:
+    """For secr, # ends a line wherever it stands, unless that is in quotes."""
+    return re.sub(r'("[^"\n]*")|[ \t]*#.*', lambda found: found[1] or "", text.replace("\xa0", " "))
 
 
 def _filled(raw: RawTable) -> RawTable:
@@ -80,9 +87,7 @@ def _censored(column: Column, name: str) -> Column:
 
 def _from_secr(text: str, headers: list[str], name: str, context: Context) -> RawTable:
     """Session, animal and occasion, then a detector or coordinates, then covariates."""
-    raw = _filled(
-        raw_from_text(re.sub(r"(?:^|[ \t])#.*", "", text.replace("\xa0", " "), flags=re.MULTILINE), name, context)
-    )
+    raw = _filled(raw_from_text(_without_comments(text), name, context))
     if len(raw.columns) < 3:
         raise InputError(f"{name} is headed like secr's capture file, but lacks a session, an ID or an occasion.")
     names = ["session", "animal", "occasion", *headers[3:]]

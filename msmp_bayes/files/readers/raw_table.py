@@ -84,6 +84,7 @@ class RawTable:
     lines: Array  # the row number that the user sees
     delimiter: str = ""
     has_header: bool = False  # whether the columns already have their names
+    counts_from_1904: bool = False  # as some workbooks do their days
 
 
 def raw_from_text(text: str, name: str, context: Context) -> RawTable:
@@ -209,18 +210,19 @@ def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
 
 def raw_from_workbook(content: bytes, name: str, sheet: str | None, argument: str) -> RawTable:
     """`argument` is the option that chooses the sheet, or else the title that the sheet should have."""
-    sheets = _read_sheets(content, name, sheet)
+    sheets, first_year = _read_sheets(content, name, sheet)
     title = _choose_sheet(sheets, name, argument)
     cells = pd.DataFrame(sheets[title])
     return RawTable(
         f"{name}, sheet {title}" if len(sheets) > 1 else name,
         [Column.of("", cells[i]) for i in cells],
         np.arange(1, len(cells) + 1),
+        counts_from_1904=first_year == 1904,
     )
 
 
-def _read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list[list[str]]]:
-    """The rows of this sheet, or of every sheet, by title."""
+def _read_sheets(content: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[list[str]]], int]:
+    """The rows of this sheet, or of every sheet, by title; and the year from which its days are counted."""
     import openpyxl
 
     try:
@@ -233,7 +235,8 @@ def _read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheetnames)}.")
-            return {page.title: _sheet_rows(page, name) for page in book.worksheets if sheet in (None, page.title)}
+            pages = [page for page in book.worksheets if sheet in (None, page.title)]
+            return {page.title: _sheet_rows(page, name) for page in pages}, book.epoch.year
     except InputError:
         raise
     except Exception as error:  # a damaged archive can raise almost anything

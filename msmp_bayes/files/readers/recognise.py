@@ -6,22 +6,15 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.readers.context import Context, Layout, option
-from msmp_bayes.files.readers.frequencies import column_named
+from msmp_bayes.files.readers.account import ROLES_OF
+from msmp_bayes.files.readers.context import TIMES, Context, Layout, option
+from msmp_bayes.files.readers.dates import holds_dates
 from msmp_bayes.files.readers.plausible import looks_like_tags
 from msmp_bayes.files.readers.raw_table import RawTable
 from msmp_bayes.files.readers.table import Table, make_table
 from msmp_bayes.files.readers.values import whole_as_digits
 from msmp_bayes.files.readers.wide import Block, header_families
 
-_TIMES = ("date", "period", "occasion")
-_ROLES_OF: dict[Layout, tuple[str, ...]] = {
-    "long": ("animal", "state", "lost", *_TIMES),
-    "wide": ("animal", "freq", "lost", "first", "last"),
-    "matrix": ("animal", "freq", "lost", "first", "last"),
-    "ch": ("animal", "freq", "lost", "ch"),
-    "inp": (),
-}
 _FIRST_ROWS = 50
 _RARE_HISTORY = 0.01
 _LONG_COUNT = 4  # a row that counts this far is hardly an animal's states
@@ -129,7 +122,7 @@ def _chance_of_row(cells: list[str], table: Table) -> float:
 
 def _layout_without_header(table: Table, files: int, context: Context) -> Layout:
     named = {role for role, name in context.columns.items() if name}
-    if "animal" in named and named & set(_TIMES):
+    if "animal" in named and named & set(TIMES):
         return "long"
     if "ch" in named:
         return "ch"
@@ -145,13 +138,12 @@ def _layout_without_header(table: Table, files: int, context: Context) -> Layout
 
 
 def _layout_with_header(table: Table, context: Context) -> Layout:
-    probe = replace(table, used={})
     if "first" in context.columns or "last" in context.columns:
         return "wide"
-    if probe.find("ch", context):
+    if table.find("ch", context):
         return "ch"
-    timed = [column for role in _TIMES if (column := probe.find(role, context))]
-    animal = probe.find("animal", context)
+    timed = [column for role in TIMES if (column := table.find(role, context))]
+    animal = table.find("animal", context)
     if not timed:
         return "wide"
     if animal and len(animal.levels) < len(table):
@@ -159,7 +151,7 @@ def _layout_with_header(table: Table, context: Context) -> Layout:
     # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
     wide = any(
         len(family) > 1 and (key == "date" or all(column.levels.isin(["0", ""]).any() for column in family))
-        for key, family in header_families(probe.rest()).items()
+        for key, family in header_families([own for own in table.columns if own not in [*timed, animal]]).items()
     )
     return "wide" if wide else "long"
 
@@ -173,18 +165,34 @@ def layout_of(item: Table | Block, files: int, context: Context) -> Layout:
     return _layout_with_header(item, context) if item.has_header else _layout_without_header(item, files, context)
 
 
+def refuse_unnamed_dates(tables: list[Table], context: Context) -> None:
+    """Tables with dates under headers of their own, and no occasions, as of markings and of recaptures."""
+    dates = [[own.name for own in table.columns if holds_dates(own)] for table in tables if table.has_header]
+    if (
+        dates
+        and all(dates)
+        and "first" not in context.columns
+        and not any(header_families(own.columns) for own in tables)
+    ):
+        listed = ",".join(dict.fromkeys(name for own in dates for name in own))
+        raise InputError(
+            f"The dates in {listing(table.name for table in tables)} have no header that is recognised. If each is a "
+            f"capture, give {option('columns', {'date': listed})}. Otherwise name those that are."
+        )
+
+
 def name_numbered_columns(table: Table, layout: Layout, context: Context) -> None:
     """In a table without a header, the user gives columns by their numbers."""
-    named = {role: name for role in _ROLES_OF[layout] if (name := context.columns.get(role)) and "," not in name}
-    context.columns = dict(context.columns) | {role: column_named(table, name).name for role, name in named.items()}
+    named = {role: name for role in ROLES_OF[layout] if (name := context.columns.get(role)) and "," not in name}
+    context.columns = dict(context.columns) | {role: table.required(name).name for role, name in named.items()}
 
 
 def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, context: Context) -> None:
     """An option that does nothing shows that the file was not read as the user meant."""
     roles = (
-        {role for layout in layouts for role in _ROLES_OF[layout]}
-        | {"age", "effort"}
-        | {*(("state", *_TIMES) if has_surveys else ())}
+        {role for layout in layouts for role in ROLES_OF[layout]}
+        | {"age", "effort", "covariate"}
+        | {*(("state", *TIMES) if has_surveys else ())}
     )
     unused = [
         option("columns", {role: header}) for role, header in context.columns.items() if header and role not in roles

@@ -1,26 +1,25 @@
 """The rows of a field table that belong to the study: those selected, less any without a tag."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.readers.context import Context, Layout, Wanted, option
-from msmp_bayes.files.readers.dates import column_dates, find_date_column
-from msmp_bayes.files.readers.fates import settle_losses
+from msmp_bayes.files.readers.context import TIMES, Context, Wanted
+from msmp_bayes.files.readers.dates import column_dates, date_column
+from msmp_bayes.files.readers.headers import key_of, role_of_header
 from msmp_bayes.files.readers.matching import matching_values
-from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.slips import doubt_species
-from msmp_bayes.files.readers.table import Table, join_tables, key_of, role_of_header
+from msmp_bayes.files.readers.questions import odd_tags
+from msmp_bayes.files.readers.raw_table import Column, cell_text
+from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import MISSING, is_untagged, tally
 from msmp_bayes.files.readers.wide import Block
 
-_TIME_ROLES = ("date", "period", "occasion")
+_MOST = 0.7  # a yes or no that parts the rows of so many animals chooses the rows that are captures
 _OTHER_TIMES = ("month",)
 _PLACE = re.compile(
     r"(?:study|trap|trapping|survey|capture)?"
@@ -43,37 +42,37 @@ class Chosen:
             if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
                 raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
             kept = labels.isin(matching_values(name, wanted, labels, context))
-            data = data.select_periods(*[label for label, keep in zip(data.periods, kept) if keep])
+            released, data = (
+                _released(data),
+                data.select_periods(*[own for own, keep in zip(data.periods, kept) if keep]),
+            )
+            if released > _released(data):
+                context.warnings.append(
+                    f"The release of {counted(released - _released(data), 'animal')} is outside the selected periods. "
+                    "Any of those that were caught count as wild-born. To keep them as released, select its period too."
+                )
             context.notes.append(f"Selected {kept.sum()} of {counted(len(kept), 'period')}: {listing(labels[kept])}.")
         return data
 
 
-def choose_rows(
-    opened: list[Table | Block],
-    layouts: list[Layout],
-    surveys: Table | None,
-    group_by: str | Sequence[str] | None,
-    context: Context,
-) -> Chosen:
-    """Apply `select` and `skip_untagged`. Tables with a row for each capture come back as one."""
-    is_long = set(layouts) == {"long"}
-    if is_long:
-        opened = [join_tables([item for item in opened if isinstance(item, Table)])]
-    elif context.measures:
+def _released(data: Captures) -> int:
+    return int(strata_of(data).released.sum())
+
+
+def choose_rows(opened: list[Table | Block], is_long: bool, surveys: Table | None, context: Context) -> Chosen:
+    """Apply `select`, `skip_untagged` and `untagged`."""
+    if context.measures and not is_long:
         raise InputError("`measures` (--measure) needs a table with a row for each capture. Leave it out.")
     chosen = selected(opened, surveys, is_long, context)
-    if is_long and isinstance(opened[0], Table) and chosen.surveys and (context.select or context.skip_untagged):
+    if (
+        is_long
+        and isinstance(opened[0], Table)
+        and chosen.surveys
+        and (context.select or context.skip_untagged or context.untagged)
+    ):
         _keep_sites_as_states(opened[0], chosen.surveys, context)
-    for i, item in enumerate(chosen.captures):
-        if isinstance(item, Block) or not item.has_header:
-            if context.skip_untagged or context.lost_values:
-                flag = "skip_untagged (--skip-untagged)" if context.skip_untagged else "lost_values (--lost-values)"
-                raise InputError(f"{item.name} has no named columns, so {flag} cannot apply. Leave it out.")
-            continue
-        chosen.captures[i] = table = _tagged_rows(item, context) if context.skip_untagged else item
-        doubt_species(table, [*context.select, *([group_by] if isinstance(group_by, str) else group_by or ())], context)
-        if not is_long:
-            settle_losses(table, context)
+    if context.skip_untagged or context.untagged:
+        chosen.captures = [_tagged_rows(item, is_long, context) for item in chosen.captures]
     return chosen
 
 
@@ -115,8 +114,7 @@ def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, 
 
 
 def _with_role(table: Table, role: str, context: Context) -> Column | None:
-    probe = replace(table, used={})
-    return find_date_column(probe, context, False) if role == "date" else probe.find(role, context, False)
+    return date_column(table, context, False)[0] if role == "date" else table.find(role, context, False)
 
 
 def _role(name: str, context: Context) -> str | None:
@@ -125,7 +123,7 @@ def _role(name: str, context: Context) -> str | None:
 
 
 def is_of_time(name: str, context: Context) -> bool:
-    return _role(name, context) in _TIME_ROLES or key_of(name) in _OTHER_TIMES
+    return _role(name, context) in TIMES or key_of(name) in _OTHER_TIMES
 
 
 def is_of_place(name: str) -> bool:
@@ -238,7 +236,7 @@ def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, cont
         context.notes.append(f"{counted(int(filled.sum()), 'row')} without {column.name} took it from the same animal.")
         passes = passes | filled
     split = has(passes) & has(~passes)
-    if split.any():
+    if split.any() and not (is_trait and len(column.levels) == 2 and split.mean() > _MOST):
         context.warnings.append(
             f"{table.name}: the selection by {column.name} keeps only some of the rows of "
             f"{counted(int(split.sum()), 'tag')} ({listing(animal.levels[split])}). "
@@ -266,14 +264,21 @@ def _passed(sieve: _Sieve, shows_surveys: bool, context: Context) -> Table:
     return table if wanted.all() else table.part(wanted)
 
 
-def _tagged_rows(table: Table, context: Context) -> Table:
-    animal = replace(table, used={}).find("animal", context)
+def _tagged_rows(table: Table | Block, is_long: bool, context: Context) -> Table:
+    if isinstance(table, Block) or not table.has_header:
+        raise InputError(
+            f"{table.name} has no named columns, so skip_untagged (--skip-untagged) cannot apply. Leave it out."
+        )
+    animal = table.find("animal", context)
     if animal is None:
         raise InputError(
             f"{table.name} has no column of tags, so no rows can be skipped as untagged. Leave that out, or name the "
-            f"column, such as {option('columns', {'animal': table.columns[0].name})}."
+            f"column, such as {table.tag_option()}."
         )
-    untagged = is_untagged(animal.levels)
+    times = [column for role in TIMES if is_long and (column := _with_role(table, role, context))]
+    untagged = np.asarray(animal.levels.isin([cell_text(own) for own in context.untagged or ()]))
+    if context.skip_untagged:
+        untagged = untagged | is_untagged(animal.levels) | (odd_tags(animal, times) & (context.untagged is None))
     if untagged.all():
         raise InputError(f"No row of {table.name} has a tag in {animal.name}.")
     if not untagged.any():

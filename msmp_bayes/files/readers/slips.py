@@ -1,7 +1,6 @@
 """Warnings of what a table of captures allows, but is more likely a slip."""
 
 import re
-import shlex
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,15 +9,13 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
-from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.context import Context
 from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.table import Table, key_of
-from msmp_bayes.files.readers.values import MISSING, tally
+from msmp_bayes.files.readers.table import Table
 
 _ENOUGH_ROWS = 20
 _FAR_DAYS = 30
 _PLACED = re.compile(r"([^:]*?\.\w{2,4}(?:, (?:row|sheet) [^:]+)?)(:? )(.*)", re.DOTALL)
-_SPECIES = re.compile(r"(?:species|spp?|taxon|taxa)(?:id|code|name)?|(?:scientific|common|latin|vernacular)name")
 
 
 def folded(warnings: Iterable[str]) -> tuple[str, ...]:
@@ -34,28 +31,11 @@ def folded(warnings: Iterable[str]) -> tuple[str, ...]:
     )
 
 
-def doubt_species(table: Table, settled: Iterable[str], context: Context) -> None:
-    """`settled` are the columns by which the user selects or groups."""
-    columns = [column for column in table.columns if _SPECIES.fullmatch(key_of(column.name))]
-    if {key_of(column.name) for column in columns} & set(map(key_of, settled)):
-        return
-    for column in columns:
-        named = ~column.levels.isin(MISSING)
-        if named.sum() > 1:
-            context.warnings.append(
-                f"{table.name}: {column.name} has several values, which all count as one population: "
-                f"{tally(column, named)}. "
-                f"In the shell, --each {shlex.quote(column.name)} fits every one by itself. "
-                f"Or choose one, such as {option('select', {column.name: column.levels[named][0]})}."
-            )
-            return
-
-
 def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:
     if len(animal.levels) == len(table) >= _ENOUGH_ROWS:
         context.warnings.append(
             f"{table.name}: no tag occurs twice in {animal.name}, so no animal was recaptured. If that column only "
-            f"numbers the rows, name the one with the tags, as in {option('columns', {'animal': 'HEADER'})}."
+            f"numbers the rows, name the one with the tags, as in {table.tag_option()}."
         )
 
 

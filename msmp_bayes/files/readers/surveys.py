@@ -10,18 +10,21 @@ from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.readers.account import Account, account_of
 from msmp_bayes.files.readers.calendar import Calendar, make_calendar, make_design
-from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.dates import Others, column_dates, find_date_column, no_others
+from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.dates import Others, column_dates, no_others
+from msmp_bayes.files.readers.headers import key_of
 from msmp_bayes.files.readers.ordinals import ordinal_numbers
 from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.table import Table, key_of
+from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import covariate, whole_as_digits, yes_or_no
 from msmp_bayes.files.readers.years import EARLIEST_YEAR
 
 
-def label_column(table: Table, role: str, context: Context, insist: bool) -> Column | None:
-    column = table.find(role, context, insist)
+def label_column(account: Account, role: str, insist: bool) -> Column | None:
+    """With `insist`, a row may lack its state."""
+    table, column = account.table, account.roles.get(role)
     if column is None:
         return None
     table.refuse(
@@ -39,25 +42,14 @@ def label_column(table: Table, role: str, context: Context, insist: bool) -> Col
     return column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
 
 
-def read_events(table: Table, context: Context, insist: bool) -> tuple[pd.DataFrame, Array, Array]:
+def read_events(account: Account, context: Context, insist: bool) -> tuple[pd.DataFrame, Array, Array]:
     """The distinct (period, occasion, date, state) of a table, the first row of each, and the event of each row."""
-    dates = find_date_column(table, context, insist)
-    labels = {
-        role: column
-        for role in ("period", "occasion", "state")
-        if (column := label_column(table, role, context, insist))
-    }
-    if (
-        dates
-        and "occasion" in labels
-        and "occasion" not in context.columns
-        and key_of(labels["occasion"].name) in ("day", "week", "night")
-    ):
-        del labels["occasion"], table.used["occasion"]  # beside a date, these only repeat part of it
+    table, dates = account.table, account.roles.get("date")
+    labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role, insist))}
     if not dates and not {"period", "occasion"} & set(labels):
         raise InputError(
             f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
-            "Name the right one, such as columns={'date': 'when'} (--column date=when)."
+            f"Name the right one, such as {option('columns', {'date': 'when'})}, or three as in date=year,month,day."
         )
     days = column_dates(table, dates, context) if dates else np.zeros(len(table), "datetime64[D]")
     first, number = distinct_rows((days - days.min()).astype(np.int64), *(column.codes for column in labels.values()))
@@ -172,14 +164,15 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
         own.occasions = own.time_intervals = None
     if not has_states and table.named("state") is None:
         own.columns = {**context.columns, "state": None}
-    distinct, _, number = read_events(table, own, insist=False)
+    account = account_of(table, "surveys", own)
+    distinct, _, number = read_events(account, own, insist=False)
     events = distinct.iloc[number].reset_index(drop=True)
     calendar = make_calendar(events, table.place, table.name, True, own)
     rows = pd.DataFrame({"t": calendar.t, "k": calendar.k}).join(events.filter(["state", "date"]))
-    for column in table.rest():
+    for column in account.rest:
         if key_of(column.name) in ("sampled", "surveyed"):
             table.refuse(column, column.levels == "", f"{column.name} is empty, but must be 1 or 0.")
-            rows["sampled"] = yes_or_no(table, column).astype(int)
+            rows["sampled"], account = yes_or_no(table, column).astype(int), account.meaning("sampled", [column])
         elif column.name in ("t", "k", "period", "occasion", "state", "date"):
             context.warnings.append(
                 f"{table.name}: the column {column.name} is not used, because that name is taken. "
@@ -187,7 +180,8 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
             )
         else:
             rows[column.name] = covariate(table, column, context)
-    context.notes.append(f"{table.name}: {counted(len(table), 'survey row')}; {table.describe_roles()}.")
+            account = account.meaning("covariate of surveys", [column])
+    account.tell(counted(len(table), "survey row"), context)
     return Surveys(table.name, events, calendar, _one_row_each(rows, table, context))
 
 

@@ -1,8 +1,8 @@
-"""A raw table with its header found and its empty rows and columns gone, and the role that each column plays."""
+"""A raw table with its header found and its empty rows and columns gone."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,51 +11,17 @@ from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.faults import other_rows
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.readers.context import Context, option
+from msmp_bayes.files.readers.headers import SYNONYMS, key_of, role_of_header
 from msmp_bayes.files.readers.ordinals import ordinal, ordinal_numbers
 from msmp_bayes.files.readers.raw_table import Column, RawTable
 from msmp_bayes.files.readers.years import EARLIEST_YEAR
 
-# For each role, the headers that mean it, in falling order of certainty.
-_SYNONYMS = {
-    "animal": (
-        "animal animalid animalno animalnumber individual individualid individualno indiv individ ind indid "
-        "tag tagid tagno tagnr tagnumber tagcode pit pitid pittag pittagid pittagno pittagnumber pittagcode "
-        "mark markid markno ring ringid ringno ringnumber band bandid bandno bandnumber microchip transponder",
-        "id uid identity",
-        "name code",
-    ),
-    "date": (
-        "date surveydate capturedate dateofcapture datecaptured datecaught sampledate samplingdate visitdate trapdate "
-        "captdate capdate eventdate datetime datum fecha",
-        "timestamp",
-    ),
-    "period": ("period primary primaryperiod primaryoccasion primarysession", "session", "season", "year yr"),
-    "occasion": (
-        "occasion occ secondary secondaryperiod secondaryoccasion secondarysession captureoccasion",
-        "survey surveyno surveynumber surveyid visit visitno",
-        "night trapnight day trapday week",
-    ),
-    "state": ("state stratum", "pond pondid pondno", "site siteid location patch plot"),
-    "ch": ("ch history histories capturehistory capturehistories encounterhistory eh",),
-    "freq": ("freq frequency", "count n number"),
-    "lost": ("lost loss lostoncapture lossoncapture notreleased removed dead died",),
-}
-_KNOWN = {word for tiers in _SYNONYMS.values() for tier in tiers for word in tier.split()} | {"checked"}
+_KNOWN = {word for tiers in SYNONYMS.values() for tier in tiers for word in tier.split()} | {"checked"}
 _MOST_TITLE_ROWS = 50
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
-def key_of(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
-
-
-def role_of_header(header: str) -> str | None:
-    """The role that a column with this header would have, if it had no rival."""
-    return next((role for role, tiers in _SYNONYMS.items() if key_of(header) in " ".join(tiers).split()), None)
-
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Table:
     name: str
     columns: list[Column]
@@ -63,7 +29,6 @@ class Table:
     has_header: bool
     delimiter: str = ""
     files: Column | None = None  # for joined tables, the file of each row
-    used: dict[str, Column] = field(default_factory=dict)
     whole: "Table | None" = None  # with the rows of other animals, which also show that a survey took place
     rows_in_whole: Array | None = None
     at_other_times: "Table | None" = None  # the rows that only a selection of times has set aside
@@ -95,49 +60,50 @@ class Table:
         columns = [column.take(rows) for column in self.columns]
         files = self.files.take(rows) if self.files else None
         in_whole = None if self.rows_in_whole is None else self.rows_in_whole[rows]
-        return replace(self, columns=columns, lines=self.lines[rows], files=files, used={}, rows_in_whole=in_whole)
+        return replace(self, columns=columns, lines=self.lines[rows], files=files, rows_in_whole=in_whole)
 
     def part(self, rows: Array) -> Self:
         """These rows, in a table that remembers the others."""
         linked = self if self.whole else replace(self, whole=self, rows_in_whole=np.arange(len(self)))
         return linked.take(rows)
 
-    def rest(self) -> list[Column]:
-        """The columns that have no role."""
-        return [column for column in self.columns if column not in self.used.values()]
-
     def named(self, header: str) -> Column | None:
         exact = [column for column in self.columns if column.name == header.strip()]
         return next(iter(exact or [column for column in self.columns if key_of(column.name) == key_of(header)]), None)
 
-    def find(self, role: str, context: Context, insist: bool = True) -> Column | None:
-        """The column with this role. Unless `insist`, a name that the user gave may belong to another table."""
-        if role in self.used:
-            return self.used[role]
+    def required(self, name: str) -> Column:
+        """By its header, or in a table without one by its number."""
+        column = self.named(name if self.has_header or not name.strip().isdecimal() else f"column {int(name)}")
+        if column is None:
+            has = self.headers(30) if self.has_header else f"no header, so give a number from 1 to {len(self.columns)}"
+            raise InputError(f"{self.name} has no column {name!r}. It has {has}.")
+        return column
+
+    def find(self, role: str, context: Context, insist: bool = True, taken: Container[str] = ()) -> Column | None:
+        """The column whose header gives it this role. Unless `insist`, the user's header may be another table's."""
         if role in context.columns:
             wanted = context.columns[role]
-            column = self.named(wanted) if wanted else None
-            if wanted and column is None and insist:
-                raise InputError(f"{self.name} has no column {wanted!r}. It has {self.headers(30)}.")
-            if column or not wanted:
-                return column and self.used.setdefault(role, column)
-        taken = {key_of(name) for name in context.columns.values() if name}
-        for tier in _SYNONYMS.get(role, ()):
-            found = [column for column in self.rest() if key_of(column.name) in set(tier.split()) - taken]
+            if not wanted or insist or self.named(wanted):
+                return self.required(wanted) if wanted else None
+        free = [column for column in self.columns if column.name not in taken and not context.has_named(column.name)]
+        for tier in SYNONYMS.get(role, ()):
+            found = [column for column in free if key_of(column.name) in tier.split()]
             if role == "state" and "site" in tier:  # one site throughout is the study's name, not a state
                 found = [column for column in found if len(column.levels) > 1]
             if len(found) > 1:
                 raise InputError(
                     f"{self.name}: each of the columns {listing(column.name for column in found)} "
-                    f"could give the {role}. "
-                    f"Choose one, such as {option('columns', {role: found[0].name})}."
+                    f"could give the {role}. Choose one, such as {option('columns', {role: found[0].name})}."
                 )
             if found:
-                return self.used.setdefault(role, found[0])
+                return found[0]
         return None
 
-    def describe_roles(self) -> str:
-        return ", ".join(f"{role} = {column.name}" for role, column in self.used.items())
+    def tag_option(self) -> str:
+        """How to name the tags, with a column that could hold them: some of its values recur, and they are many."""
+        recurring = [own for own in self.columns if 1 < len(own.levels) < len(self) and not role_of_header(own.name)]
+        likeliest = max(recurring, key=lambda column: len(column.levels), default=None)
+        return option("columns", {"animal": likeliest.name if likeliest else "HEADER"})
 
 
 def make_table(raw: RawTable, context: Context) -> Table:
@@ -165,9 +131,8 @@ def make_table(raw: RawTable, context: Context) -> Table:
     if not len(rows):
         raise InputError(f"{raw.name} has a header but no rows of data.")
     table = Table(raw.name, columns, raw.lines, has_header, raw.delimiter).take(rows)
-    _settle_columns(table, context)
-    _number_ordinal_headers(table, context)
-    return table
+    table = replace(table, columns=_settled_columns(table, context))
+    return replace(table, columns=_with_ordinals_numbered(table, context))
 
 
 def _named_columns(raw: RawTable, header: int, below: Array) -> list[Column]:
@@ -197,8 +162,9 @@ def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> 
     if named:
         return max(named, key=lambda i: (len(texts[i]), known_headers[i])), True
 
-    # Else a full row of words
-    wordy = [i for i in range(start) if len(texts[i]) >= max(usual, 2)]
+    # Else a full row of words. R's write.csv leaves the first cell empty, above its row names
+    has_names = start == 1 and _counts_rows(raw.columns[0].take(rows[start:]))
+    wordy = [i for i in range(start) if len(texts[i]) + (has_names and not levels[0][i]) >= max(usual, 2)]
     if start == len(texts):
         return (wordy or [0])[0], True
     if (
@@ -232,33 +198,26 @@ def _without_repeats(raw: RawTable, header: int, rows: Array, context: Context) 
     return np.setdiff1d(rows, repeated, assume_unique=True) if len(repeated) else rows
 
 
-def _settle_columns(table: Table, context: Context) -> None:
-    table.columns = [column for column in table.columns if column.name or (column.levels != "").any()]
+def _settled_columns(table: Table, context: Context) -> list[Column]:
+    columns = [column for column in table.columns if column.name or (column.levels != "").any()]
     if not table.has_header:
-        table.columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(table.columns)]
-        return
-    first = table.columns[0]
-    if first.name in ("", "Unnamed: 0") and len(table.columns) > 1:
-        others = {key_of(column.name) for column in table.columns}
-        if _counts_rows(first) or others & set(" ".join(_SYNONYMS["animal"]).split()):
+        return [replace(column, name=f"column {i + 1}") for i, column in enumerate(columns)]
+    if columns[0].name in ("", "Unnamed: 0") and len(columns) > 1:
+        if _counts_rows(columns[0]) or "animal" in (role_of_header(column.name) for column in columns):
             context.notes.append(f"{table.name}: the first column has no header, and was taken for row numbers.")
-            del table.columns[0]
+            del columns[0]
         else:
-            table.columns[0] = replace(first, name="tag")
-    for column in table.columns:
-        if not column.name:
-            table.refuse(
-                column,
-                column.levels != "",
-                "the cell {} has no header. Name its column, or quote a cell that holds the delimiter.",
-            )
-    names = [column.name for column in table.columns]
-    if len(set(names)) < len(names):
-        repeated = {name for name in names if names.count(name) > 1}
-        raise InputError(f"{table.name} has two columns named {next(iter(repeated))!r}. Rename or remove one.")
+            columns[0] = replace(columns[0], name="tag")
+    for column in columns:
+        reason = "the cell {} has no header. Name its column, or quote a cell that holds the delimiter."
+        table.refuse(column, (column.levels != "") & (not column.name), reason)
+    names = [column.name for column in columns]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
+    return columns
 
 
-def _number_ordinal_headers(table: Table, context: Context) -> None:
+def _with_ordinals_numbered(table: Table, context: Context) -> list[Column]:
     """Columns headed first, second and so on are the occasions, if nothing else in the table could be."""
     series = [column for column in table.columns if ordinal(column.name)]
     others = [column.name for column in table.columns if column not in series]
@@ -268,33 +227,6 @@ def _number_ordinal_headers(table: Table, context: Context) -> None:
         or {*context.columns, *map(role_of_header, others)} & {"first", "last", "date", "period", "occasion", "ch"}
         or sum(bool(re.search("[0-9]", name)) for name in others) > 1
     ):
-        return
-    for number, column in enumerate(series, 1):
-        table.columns[table.columns.index(column)] = replace(column, name=f"occasion {number}")
+        return table.columns
     context.notes.append(f"{table.name}: the columns {series[0].name} to {series[-1].name} are the occasions.")
-
-
-def join_tables(tables: Sequence[Table]) -> Table:
-    """Stack tables that have the same columns."""
-    if len(tables) == 1:
-        return tables[0]
-    first = tables[0]
-    for table in tables[1:]:
-        if sorted(key_of(column.name) for column in table.columns) != sorted(
-            key_of(column.name) for column in first.columns
-        ):
-            raise InputError(f"{table.name} does not have the same columns as {first.name}, so they cannot be joined.")
-    stacks = [[table.named(column.name) for table in tables] for column in first.columns]
-    columns = [
-        Column.of(c.name, np.concatenate([part.by_row(part.levels) for part in stack if part]))
-        for c, stack in zip(first.columns, stacks)
-    ]
-    files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))
-    return Table(
-        listing((table.name for table in tables), 3),
-        columns,
-        np.concatenate([table.lines for table in tables]),
-        True,
-        first.delimiter,
-        files,
-    )
+    return [replace(own, name=f"occasion {series.index(own) + 1}") if own in series else own for own in table.columns]

@@ -118,10 +118,10 @@ def tally(column: Column, levels: Array) -> str:
     return listing(f"{text} in {counted(count, 'row')}" for text, count in zip(texts, rows))
 
 
-def _doubt_placeholders(table: Table, column: Column, words: pd.Index, context: Context) -> None:
+def _doubt_placeholders(table: Table, column: Column, words: pd.Index, odd: Array | bool, context: Context) -> None:
     """0 among tags that count from it, and NA among pairs of letters, are doubted only if they are the commonest."""
-    doubted = np.array(words.isin(_PLACEHOLDERS))
-    if not doubted.any():
+    doubted = np.array(words.isin(_PLACEHOLDERS)) | odd
+    if not doubted.any() or context.untagged is not None:
         return
     rows = np.bincount(column.codes)
     is_ordinary = rows <= rows[~doubted].max(initial=0)
@@ -132,11 +132,13 @@ def _doubt_placeholders(table: Table, column: Column, words: pd.Index, context: 
     if doubted.any():
         context.warnings.append(
             f"{table.name}: some tags look like placeholders, yet all the rows of each count as one animal: "
-            f"{tally(column, doubted)}. If those animals were not marked, give {option('skip_untagged', True)}."
+            f"{tally(column, doubted)}. If those animals were not marked, give {option('skip_untagged', True)}. "
+            "If each is one animal, give untagged=[] (--untagged '')."
         )
 
 
-def tags(table: Table, column: Column, context: Context) -> Column:
+def tags(table: Table, column: Column, context: Context, odd: Array | bool = False) -> Column:
+    """`odd` are the tags that behave as placeholders."""
     table.refuse(
         column,
         column.levels == "",
@@ -152,7 +154,7 @@ def tags(table: Table, column: Column, context: Context) -> Column:
     table.refuse(
         column, words.isin(["total", "totals", "sum"]), "{} looks like a row of totals, not an animal. Remove the row."
     )
-    _doubt_placeholders(table, column, words, context)
+    _doubt_placeholders(table, column, words, odd, context)
     return similar_merged(table, column, "tags", context)
 
 

@@ -12,9 +12,11 @@ from msmp_bayes.data.histories import split_strings
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.readers.account import Account, account_of
 from msmp_bayes.files.readers.context import Context, option
 from msmp_bayes.files.readers.dates import parse_dates, read_date
-from msmp_bayes.files.readers.frequencies import doubt_frequencies, frequency_columns
+from msmp_bayes.files.readers.frequencies import with_frequencies
+from msmp_bayes.files.readers.ordinals import with_digits
 from msmp_bayes.files.readers.plausible import (
     by_number_advice,
     doubt_yes_or_no_column,
@@ -26,6 +28,7 @@ from msmp_bayes.files.readers.plausible import (
     refuse_odd_rows,
     refuse_transposed,
 )
+from msmp_bayes.files.readers.questions import about_species, species_column
 from msmp_bayes.files.readers.raw_table import Column
 from msmp_bayes.files.readers.table import Table
 from msmp_bayes.files.readers.values import (
@@ -39,11 +42,6 @@ from msmp_bayes.files.readers.values import (
 )
 from msmp_bayes.files.readers.years import is_year
 
-_ORDINALS = (
-    "first|second|third|fourth|fifth|sixth|seventh|eighth|ninth|tenth|eleventh|twelfth|thirteenth|fourteenth|"
-    "fifteenth|sixteenth|seventeenth|eighteenth|nineteenth|twentieth"
-)
-_ORDINAL = re.compile(rf"(?<![a-z])(?:({_ORDINALS})|([0-9]+)(?:st|nd|rd|th))(?![a-z])")
 _OCCASION_WORD = re.compile(r"occ|visit|day|night|survey|week|month|year|session|period|time|sampl|capt|^[oy][0-9]")
 
 
@@ -87,11 +85,6 @@ def _as_date(header: str) -> str:
     return re.sub(r"^X(?=[0-9])", "", header)
 
 
-def _with_digits(header: str) -> str:
-    """'Second visit' and '2nd visit' are both '2th visit'."""
-    return _ORDINAL.sub(lambda found: f"{found[2] or _ORDINALS.split('|').index(found[1]) + 1}th", header.casefold())
-
-
 def _range_option(table: Table, columns: list[Column]) -> str:
     return option("columns", {"first": handle(table, columns[0]), "last": handle(table, columns[-1])})
 
@@ -100,7 +93,7 @@ def header_families(columns: list[Column]) -> dict[str, list[Column]]:
     """The columns whose headers are dates, and those whose headers differ only in their numbers."""
     families = defaultdict(list)
     for column in columns:
-        name = _with_digits(column.name)
+        name = with_digits(column.name)
         if read_date(_as_date(column.name)):
             families["date"].append(column)
         elif re.search("[0-9]", name):
@@ -108,9 +101,10 @@ def header_families(columns: list[Column]) -> dict[str, list[Column]]:
     return {key: family for key, family in families.items() if len(family) > 1 or "#th" not in key}
 
 
-def _occasion_columns(table: Table, free: list[Column], context: Context) -> list[Column]:
+def _occasion_columns(account: Account, context: Context) -> list[Column]:
     """Of the columns without a role: the range that the user names, or else the largest family of headers."""
-    first, last = table.find("first", context), table.find("last", context)
+    table, first, last = account.table, account.roles.get("first"), account.roles.get("last")
+    free = [column for column in account.rest if not context.is_covariate(column.name)]
     if first or last or not table.has_header:
         start = table.columns.index(first) if first else 0
         stop = table.columns.index(last) + 1 if last else len(table.columns)
@@ -134,7 +128,7 @@ def _header_events(table: Table, columns: list[Column], context: Context) -> pd.
     names = [_as_date(column.name) for column in columns]
     if all(map(read_date, names)):
         return pd.DataFrame({"date": parse_dates(names, lambda i: f"{table.name}, header", context)})
-    found = [[str(int(number[:12])) for number in re.findall("[0-9]+", _with_digits(name))] for name in names]
+    found = [[str(int(number[:12])) for number in re.findall("[0-9]+", with_digits(name))] for name in names]
     if all(len(pair) == 2 for pair in found):
         return pd.DataFrame(found, columns=["period", "occasion"], dtype="str")
     years = all(len(one) == 1 and is_year(int(one[0])) for one in found)
@@ -149,11 +143,11 @@ def _header_events(table: Table, columns: list[Column], context: Context) -> pd.
     return None
 
 
-def _refuse_implausible(table: Table, columns: list[Column], alone: bool, context: Context) -> None:
+def _refuse_implausible(account: Account, columns: list[Column], alone: bool, context: Context) -> None:
     """Unless the user names the occasions or the states, the cells must look like captures."""
-    cells = [column.mapped(whole_as_digits) for column in columns]
+    table, cells = account.table, [column.mapped(whole_as_digits) for column in columns]
     refuse_measures(table, cells, context)
-    if "first" in table.used or "last" in table.used:
+    if "first" in account.roles or "last" in account.roles:
         return
     if alone and len(columns) == 1:
         raise InputError(
@@ -164,7 +158,7 @@ def _refuse_implausible(table: Table, columns: list[Column], alone: bool, contex
     if context.states is not None:
         return
     is_vouched_for = table.has_header and _names_a_time(columns[0].name)
-    if alone and "animal" not in table.used and not is_vouched_for:
+    if alone and "animal" not in account.roles and not is_vouched_for:
         refuse_transposed(table, cells, context)
     refuse_odd_rows(table, cells)
     if not is_vouched_for:
@@ -175,17 +169,15 @@ def _refuse_implausible(table: Table, columns: list[Column], alone: bool, contex
 
 def _names_a_time(header: str) -> bool:
     """As 2019, 2_1, occ1 and a date do, and V1 does not."""
-    name = _with_digits(_as_date(header))
+    name = with_digits(_as_date(header))
     found = [int(number[:12]) for number in re.findall("[0-9]+", name)]
     return bool(len(found) > 1 or any(map(is_year, found)) or read_date(name) or _OCCASION_WORD.search(name))
 
 
 def read_wide(table: Table, context: Context, alone: bool = True) -> Block:
     """A table with a header, or a bare matrix. Unless it is `alone`, it is one period of several."""
-    counts = frequency_columns(table, context)
-    for role in ("animal", "lost"):
-        table.find(role, context)
-    columns = _occasion_columns(table, [column for column in table.rest() if column not in counts], context)
+    account = account_of(table, "wide", context)
+    table, columns = account.table, _occasion_columns(account, context)
     if not columns:
         raise InputError(
             f"The layout of {table.name} is not recognised from its columns ({table.headers(20)}). "
@@ -194,7 +186,8 @@ def read_wide(table: Table, context: Context, alone: bool = True) -> Block:
             f"or {option('columns', {'ch': 'history'})}. {by_number_advice()}"
         )
     span = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
-    for column in [column for column in table.rest() if column not in columns + counts]:
+    account = account.meaning("occasion", columns)
+    for column in (column for column in account.rest if not context.is_covariate(column.name)):
         is_yes_or_no = set(column.levels) <= {"0", "1", ""}
         has_lost_its_header = column.name in MISSING and set(column.levels) <= {*columns[0].levels, *columns[-1].levels}
         if has_lost_its_header or (is_yes_or_no and (column in span or re.search("[0-9].*[0-9]", column.name))):
@@ -203,18 +196,13 @@ def read_wide(table: Table, context: Context, alone: bool = True) -> Block:
                 f"but its header is unlike {columns[0].name!r}. "
                 f"Correct it, or name the range of occasions with {_range_option(table, columns)}."
             )
-    _refuse_implausible(table, columns, alone, context)
+    _refuse_implausible(account, columns, alone, context)
     index, symbols = _cells(table, columns, context)
     block = Block(table.name, index, symbols, Origin(f"{table.name}, row", table.lines))
     if table.has_header:
         block.events = _header_events(table, columns, context)
-    table.used = {role: column for role, column in table.used.items() if role not in ("first", "last")}
-    roles = f"; {table.describe_roles()}" if table.used else ""
-    context.notes.append(
-        f"{table.name}: {counted(len(table), 'row')}, one for each animal, "
-        f"with occasions from {columns[0].name} to {columns[-1].name}{roles}."
-    )
-    return _with_details(block, table, columns, counts, context)
+    rows = f"one for each animal, with occasions from {columns[0].name} to {columns[-1].name}"
+    return _with_details(block, account, columns, f"{counted(len(table), 'row')}, {rows}", context)
 
 
 def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array, list[str]]:
@@ -258,53 +246,55 @@ def _refuse_partly_empty(table: Table, columns: list[Column]) -> None:
 
 def read_ch(table: Table, context: Context) -> Block:
     """RMark's layout. Without a header: the history, then perhaps its frequency and covariates."""
+    account = account_of(table, "ch", context)
+    table = account.table
     if not table.has_header and not context.columns.get("ch"):
-        table.used["ch"] = table.columns[0]
+        account = account.with_role("ch", table.columns[0])
         if context.layout is None and looks_like_tags(table.columns[0].levels):
             raise InputError(
                 f"{table.name} has no header, and its first column looks like tags. {by_number_advice()} "
                 f"If it holds histories, give {option('layout', 'ch')}."
             )
-    column = table.find("ch", context)
+    column = account.roles.get("ch")
     if column is None:
         raise InputError(
             f"{table.name} has no column of histories. Name it, such as {option('columns', {'ch': 'history'})}."
         )
-    counts = frequency_columns(table, context)
-    for role in ("animal", "lost"):
-        table.find(role, context)
     refuse_scientific(table, column, "history")
     table.refuse(column, column.levels == "", "there is no history. Fill it in or remove the row.")
     index, symbols = split_strings(column.levels.tolist(), lambda i: table.place(int(np.argmax(column.codes == i))))
     block = Block(table.name, index[column.codes], symbols, Origin(f"{table.name}, row", table.lines))
-    block = _with_details(block, table, [column], counts, context)
+    block = _with_details(block, account, [column], f"{counted(len(table), 'row')} of histories", context)
     if context.layout is None:
         animals = len(block.index) if block.freq is None else np.abs(block.freq).sum()
         refuse_live_dead(index, symbols, animals, table.name, "ch")
-    context.notes.append(f"{table.name}: {counted(len(table), 'row')} of histories; {table.describe_roles()}.")
     return block
 
 
-def _with_details(block: Block, table: Table, cells: list[Column], counts: list[Column], context: Context) -> Block:
-    """Add what the other columns say. `cells` are the columns of the histories, and `counts` their frequencies."""
-    counts = doubt_frequencies(table, cells, counts, block.index, block.symbols, context)
-    if len(counts) > 1 and "animal" in table.used:
+def _with_details(block: Block, account: Account, cells: list[Column], rows: str, context: Context) -> Block:
+    """Add what the other columns say. `cells` are the columns of the histories, and `rows` describes the rows."""
+    account = with_frequencies(account, cells, block.index, block.symbols, context)
+    table, counts = account.table, account.counts
+    account.meaning("covariate of animals", account.rest).tell(rows, context)
+    if species := species_column(account.rest, account.roles.get("animal"), context):
+        context.warnings.append(about_species(table, species))
+    if len(counts) > 1 and "animal" in account.roles:
         raise InputError(
             f"{table.name} has both tags and frequencies for several groups. "
             f"Leave the tags out with {option('columns', {'animal': ''})}."
         )
-    block = _with_animals(block, table, [column for column in table.rest() if column not in cells + counts], context)
+    block = _with_animals(block, account, context)
     if len(counts) < 2:
         return block
     labels = [column.name.removeprefix("S:") if table.has_header else str(i + 1) for i, column in enumerate(counts)]
     return block.in_groups(np.column_stack([numbers(table, column, context) for column in counts]), labels)
 
 
-def _with_animals(block: Block, table: Table, others: list[Column], context: Context) -> Block:
-    used = table.used
+def _with_animals(block: Block, account: Account, context: Context) -> Block:
+    table, used = account.table, account.roles
     block.freq = numbers(table, used["freq"], context) if "freq" in used else None
     block.lost = yes_or_no(table, used["lost"]) if "lost" in used else None
-    block.covariates = {column.name: covariate(table, column, context) for column in others}
+    block.covariates = {column.name: covariate(table, column, context) for column in account.rest}
     if "animal" not in used:
         return block
     animal = tags(table, used["animal"], context)

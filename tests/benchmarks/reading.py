@@ -3,10 +3,15 @@
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import msmp_bayes as mb
+from msmp_bayes.files.selection import open_once, values_of_column
 
 PROGRAM = """
 import resource, sys, time, warnings, pandas as pd, msmp_bayes as mb
@@ -44,6 +49,23 @@ def measure(who, path):
     return np.min([[float(word) for word in run.stdout.split()] for run in runs], 0)
 
 
+def each(folder, rows=300_000, sites=1000):
+    """What `--each` does before it prints anything, against reading the file once."""
+    rng, path = np.random.default_rng(0), Path(folder) / "sites.csv"
+    animal = rng.integers(rows // 3, size=rows)
+    dates = [f"{year}-05-{day}" for year in range(2015, 2020) for day in (10, 17, 24)]
+    pd.DataFrame({"tag": animal + 10**6, "date": rng.choice(dates, rows), "site": animal % sites}).to_csv(
+        path, index=False
+    )
+    start, opened = time.perf_counter(), open_once(path)
+    middle = time.perf_counter()
+    with warnings.catch_warnings(action="ignore"):
+        for value in values_of_column(opened, "site"):
+            mb.read_captures(opened, select={"site": value})
+    of_each = (time.perf_counter() - middle) / sites
+    print(f"--each: {middle - start:.2f} s to open {rows:,} rows, then {of_each:.3f} s a value")
+
+
 def main():
     results = []
     with tempfile.TemporaryDirectory() as folder:
@@ -55,4 +77,5 @@ def main():
                 f"{rows:9,} rows: {ours:.2f} s and {memory:.0f} MB; pandas {theirs:.2f} s; "
                 f"{ours / (3 * theirs + 1):.2f} of (3 x pandas + 1 s)"
             )
+        each(folder)
     print("ten times the rows: {:.1f} times the time, {:.1f} times the memory".format(*results[1] / results[0]))

@@ -1,7 +1,9 @@
 """What is written for RMark, as R itself reads it."""
 
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -44,3 +46,12 @@ def test_a_changed_label_is_told_and_the_file_reads_back(tmp_path):
 def test_a_state_named_u_is_not_taken_for_the_unknown_one(tmp_path):
     mb.write_captures(captures(("0U?", "UB0", "00B", "B0U")), tmp_path / "out.csv")
     assert pd.read_csv(tmp_path / "out.csv", dtype=str)["ch"].tolist() == ["02u", "210", "001", "102"]
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_manuals_line_of_r_keeps_leading_zeros(tmp_path):
+    (line,) = re.findall(r"birds <- read.csv.*", (Path(__file__).parents[2] / "docs/data.md").read_text("utf-8"))
+    mb.write_captures(mb.Captures.from_histories(["0101", "1100"], [4], freq=[3, 2]), tmp_path / "study.csv")
+    program = f"{line}; cat(birds$ch, sum(birds$freq))"
+    found = subprocess.run(["Rscript", "-e", program], capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert found.stdout == "0101 1100 5"

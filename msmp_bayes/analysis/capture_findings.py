@@ -54,7 +54,7 @@ def confuses_skipping(posterior: xr.Dataset) -> bool:
     Both give more recaptures within a period than between periods, and a short season can hardly tell them apart.
     """
     in_period = _response(posterior, IN_PERIOD)
-    if "emigration" not in posterior or not in_period.any():
+    if "emigration" not in posterior or not np.ptp(in_period):
         return False
     skipping = np.nanmean(posterior["emigration"].to_numpy().reshape(len(in_period), -1), 1)
     return bool(np.corrcoef(skipping, in_period)[0, 1] < _TRADE_OFF)

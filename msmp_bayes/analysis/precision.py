@@ -1,6 +1,7 @@
 """The Monte Carlo error of what `analyse` reports. Its verdict rests on that, and not on every coefficient."""
 
 import json
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -89,7 +90,7 @@ def monte_carlo_errors(precision: pd.DataFrame) -> xr.Dataset:
 
 
 def _error_of_quantile(draws: Array, probability: float) -> float:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # with very few draws
         return float(array_stats.mcse(draws.astype(float), method="quantile", prob=probability))
 
 

@@ -127,3 +127,7 @@ def test_a_chain_goes_on_from_where_it_was_and_stops_with_its_workers():
         job = workers.pool.submit(endless.extend, 1)
         parts.extend(500)
     assert isinstance(job.exception(), InterruptedError) and threading.active_count() <= threads + 1  # tqdm's monitor
+
+
+def test_a_single_draw_is_not_vouched_for():
+    assert mb.verdict(mb.analyse(FEW, draws=1, chains=1, random_seed=1, progressbar=False)).kind == "not converged"

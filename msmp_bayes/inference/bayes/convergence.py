@@ -19,6 +19,7 @@ from msmp_bayes.model.labels import name_cell, wild_N, without_prefix
 MOST_RHAT, LEAST_ESS = 1.01, 400
 UNJUDGED = "Convergence cannot be judged. Run at least two chains, with more draws."
 _WATCHED_COUNTS = ("N", "abundance", "population_N", "population")
+_LEAST_DRAWS = 4  # of a chain, for any diagnostic
 _TAILS = (0.05, 0.95)  # as in ArviZ
 _MARGIN, _LEAST_LONGER, _MOST_LONGER = 1.5, 2, 4  # times as many draws. An ESS far too low is itself uncertain
 _USUAL_DRAWS, _ROUND = 2000, 100
@@ -73,6 +74,8 @@ def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Arra
 def mixing_of(draws: Array) -> Mixing:
     """For (cells, chains, draws). What cannot be told, such as the R-hat of one chain, is NaN."""
     draws, axes = np.asarray(draws, float), {"chain_axis": 1, "draw_axis": 2}
+    if not draws.size or draws.shape[-1] < _LEAST_DRAWS:
+        return Mixing(*np.full((len(Mixing._fields), len(draws)), np.nan))
     with np.errstate(all="ignore"):
         return Mixing(
             array_stats.rhat(draws, **axes) if draws.shape[1] > 1 else np.full(len(draws), np.nan),
@@ -86,7 +89,11 @@ def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
     cells = varying_cells(fit["posterior"].to_dataset(), names)
     with warnings.catch_warnings(action="ignore"):
         labels, (rhat, bulk, tail) = list(cells), mixing_of(np.array(list(cells.values())))
-    least_bulk, least_tail, ess = float(np.fmin.reduce(bulk)), float(np.fmin.reduce(tail)), np.fmin(bulk, tail)
+    least_bulk, least_tail, ess = (
+        float(np.fmin.reduce(bulk, initial=np.nan)),
+        float(np.fmin.reduce(tail, initial=np.nan)),
+        np.fmin(bulk, tail),
+    )
     divergences = int(fit["sample_stats"]["diverging"].sum())
     draws, problems = fit["posterior"].sizes["draw"], []
     if np.isnan(rhat).all():

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.analysis.budgets import budget_for
-from msmp_bayes.analysis.precision import are_frequent, precision_of, shortfall
+from msmp_bayes.analysis.precision import divergences_matter, precision_of, shortfall
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.record import record_model
@@ -63,11 +63,11 @@ class MainRun:
         self._extend(asked.draws or FIRST_DRAWS)
 
     def finish(self) -> xr.DataTree:
-        """The fit. All draws are kept, unless so many diverged that the chains must begin again with smaller steps."""
+        """The fit. All draws are kept, unless divergences matter: the chains then begin again with smaller steps."""
         while True:
             fit = self._collected()
             may_change_steps = self._asked.target_accept is None and self.pace.target_accept < _CAREFUL_ACCEPT
-            if are_frequent(fit["sample_stats"].dataset["diverging"]) and may_change_steps:
+            if may_change_steps and divergences_matter(fit):
                 self.pace = self.pace._replace(target_accept=_CAREFUL_ACCEPT)
                 self._begin_at(self.peaks[0])
                 self._extend(self._asked.draws or FIRST_DRAWS)

@@ -14,7 +14,7 @@ from msmp_bayes.analysis.evidence import LOWER_MIDDLE_UPPER, ROUGH, Standard
 from msmp_bayes.analysis.findings import quoted_figures
 from msmp_bayes.analysis.side_fits import counts_of
 from msmp_bayes.analysis.valleys import second_mode
-from msmp_bayes.checks.examination import UNSETTLED
+from msmp_bayes.checks.examination import HARMLESS, UNSETTLED
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.inference.bayes.chains import DEPTH_REACHED
@@ -29,7 +29,8 @@ _NARROW = 0.05  # an sd, as a share of its estimate. With a smaller one, the nex
 _AIM_IF_NARROW = Standard(most_rhat=1.03, least_ess=250)
 _COUNTS = ("abundance", "N", "group_abundance", "group_N", "population", "population_N", "wild", "wild_N")
 _FURTHER_COUNTS = ("living", "residents", "survivors")  # these are judged as parameters are
-_RARE = 0.01  # as a share of the draws: no more divergences than this are only noted, and so are no fewer cut trees
+_RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees are cut
+_LARGE_SHIFT = 1.0  # of a count among the divergent draws, in sds. Were as many missed, it would move by under 0.1
 
 
 def _cells(fit: xr.DataTree, names: Sequence[str]) -> dict[str, Array]:
@@ -71,8 +72,13 @@ def shortfall(precision: pd.DataFrame, within_reach: float) -> float:
     return float(max([*of_own, *of_findings[of_findings < within_reach]], default=0))
 
 
-def are_frequent(flags: xr.DataArray) -> bool:
-    return bool(flags.mean() > _RARE)
+def divergences_matter(fit: xr.DataTree) -> bool:
+    """What the sampler misses lies beyond where it diverges. That can bias a count only if it differs there."""
+    diverged = fit["sample_stats"]["diverging"].to_numpy()
+    if not _RARE < diverged.mean() <= _COMMON:
+        return bool(diverged.mean() > _COMMON)
+    shifts = [abs(draws[diverged].mean() - draws.mean()) / draws.std() for draws in _judged_figures(fit).values()]
+    return max(shifts, default=0) > _LARGE_SHIFT
 
 
 def monte_carlo_errors(precision: pd.DataFrame) -> xr.Dataset:
@@ -97,7 +103,7 @@ def _error_of_quantile(draws: Array, probability: float) -> float:
 def judge(fit: xr.DataTree, precision: pd.DataFrame) -> list[str]:
     """Mark the parameters that have not converged, and return the doubts."""
     posterior, deciding = fit["posterior"].to_dataset(), precision[precision["decides"]]
-    problems = _problems_of_steps(fit["sample_stats"].to_dataset())
+    problems = _problems_of_steps(fit)
     if posterior.sizes["chain"] == 1 or np.isnan(fit.attrs["max_rhat"]):
         return [UNJUDGED, *problems]
     if len(deciding):
@@ -126,19 +132,20 @@ def _problems_of_counts(table: pd.DataFrame, draws: int) -> list[str]:
     return []
 
 
-def _problems_of_steps(of_draws: xr.Dataset) -> list[str]:
+def _problems_of_steps(fit: xr.DataTree) -> list[str]:
+    of_draws = fit["sample_stats"].to_dataset()
     problems, divergences = [], int(of_draws["diverging"].sum())
-    if are_frequent(of_draws["diverging"]):
+    if divergences_matter(fit):
         problems.append(
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
             "smaller steps (target_accept=0.999)."
         )
     elif divergences:
         problems.append(
-            f"Divergences were rare: {divergences} in {of_draws['diverging'].size:,} draws. To be sure that they hide "
+            f"{HARMLESS}: {divergences} in {of_draws['diverging'].size:,} draws. To be sure that they hide "
             "nothing, take smaller steps (target_accept=0.99)."
         )
-    if are_frequent(of_draws[DEPTH_REACHED]):
+    if of_draws[DEPTH_REACHED].mean() > _RARE:
         problems.append(
             f"In {float(of_draws[DEPTH_REACHED].mean()):.0%} of the draws the sampler reached its greatest tree depth. "
             "That slows it and biases nothing, and the Monte Carlo errors allow for it."

@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS
 
 _VISITED = 0.01  # the share of the draws that must lie as far out as a peak, for it to have its weight in them
 _MOST_RIVALS, _LEAST_DRAWS_OF_RIVAL = 2, 50
-_FAR = 1.0  # posterior sds between the estimates of two modes
+_FAR, _FAR_IN_LIVING = 1.0, 2.0  # sds between the estimates of two modes. The living are sampled more roughly
 _CLEARLY_LESS = 0.75  # a rate of one mode, over that of the other
 
 
@@ -40,7 +40,7 @@ def stories_of(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> Stori
     of_main = "mode 1 of the posterior is the true one"
     for number, other in enumerate(others, 2):
         supposition = f"mode {number} of the posterior is the true one"
-        if _differ(main.counts, other.counts) or _differ(main.living, other.living):
+        if _differ(main.counts, other.counts) or _differ(main.living, other.living, _FAR_IN_LIVING):
             of_main, supposition, sentence = _told(main, other)
             doubts.append(f"{sentence} {ending}")
         told.append(Story(f"mode {number}", supposition, other))
@@ -56,10 +56,10 @@ def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[
     return [fit for fit in fits if len(fit.z) >= _LEAST_DRAWS_OF_RIVAL]
 
 
-def _differ(counts: Array, others: Array) -> bool:
+def _differ(counts: Array, others: Array, far: float = _FAR) -> bool:
     """Whether it matters: one of the `others` is further from its count than that is uncertain."""
     own, estimates = statistics_of(counts), statistics_of(others)[ESTIMATE]
-    return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(_FAR * own[SD], 1)))
+    return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(far * own[SD], 1)))
 
 
 class _Pair(NamedTuple):

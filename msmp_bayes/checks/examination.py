@@ -28,6 +28,7 @@ DETAIL_SECTION = "In more detail"
 FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
 DISAGREE, TOO_FEW, TWO_ACCOUNTS = "The chains disagree", "too few effective draws", "The data admit two accounts"
+HARMLESS = "Divergences were too few, or too evenly spread, to move the counts"
 UNSETTLED = "there the sampler has not converged"
 MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
@@ -95,6 +96,7 @@ _KINDS_OF_WARNING = {
     "The Hessian is singular": (Concern.UNDETERMINED, wording.CONFOUNDED, _IF_CONFOUNDED),
     "greatest tree depth": (Concern.MINOR, "", ""),
     UNSETTLED: (Concern.MINOR, "", ""),
+    HARMLESS: (Concern.MINOR, "", ""),
     "Divergences were rare": (Concern.MINOR, "", ""),
     "lie on a boundary": (Concern.MINOR, "", ""),
     "the results rest on the others": (Concern.MINOR, "", ""),

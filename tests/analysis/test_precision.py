@@ -81,7 +81,8 @@ def test_a_stray_count_condemns_the_fit(fit):
     "name, share, expected",
     [
         ("diverging", 0.005, [Concern.MINOR]),
-        ("diverging", 0.02, [Concern.CONVERGENCE]),
+        ("diverging", 0.05, [Concern.MINOR]),
+        ("diverging", 0.15, [Concern.CONVERGENCE]),
         (DEPTH_REACHED, 0.1, [Concern.MINOR]),
     ],
 )
@@ -92,6 +93,12 @@ def test_rare_divergences_and_cut_trees_are_only_noted(fit, name, share, expecte
     before = concerns(fit)
     fit["sample_stats"][name] = fit.sample_stats[name] | (draw < share * len(draw))
     assert concerns(fit) == expected + before
+
+
+def test_divergences_where_a_count_is_extreme_condemn_the_fit(fit):
+    fit = fit.copy(deep=True)
+    fit["sample_stats"]["diverging"] = fit.posterior["N"] > fit.posterior["N"].quantile(0.95).item()
+    assert Concern.CONVERGENCE in concerns(fit)
 
 
 def test_arviz_reads_the_tree_depth(fit):
@@ -109,7 +116,7 @@ def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
 
 
 def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(monkeypatch):
-    monkeypatch.setattr(main_run, "are_frequent", lambda flags: True)
+    monkeypatch.setattr(main_run, "divergences_matter", lambda fit: True)
     fits = (mb.analyse(FEW, draws=30, target_accept=own, random_seed=1, progressbar=False) for own in (None, 0.7))
     assert [json.loads(fit.attrs["settings"])["target_accept"] for fit in fits] == [0.98, 0.7]
 

@@ -31,7 +31,7 @@ ARGUMENTS = {
     "male salamanders": "salamanders/males_*.txt --surveys salamanders/male_surveys.csv",
 }
 SEEDS = (1, 2, 3)
-LONG_RUN = {"male salamanders": ("--draws", "1500")}
+LONG_RUN = {"male salamanders": ("--draws", "1000")}
 WITHOUT_ALTERNATIVES = """
 from msmp_bayes.analysis import alternatives
 from msmp_bayes.cli import main

@@ -27,6 +27,7 @@ TUNE, _SETTLING = 100, 20  # draws that are not kept. Whitened coordinates leave
 _MOST_BEGINNINGS, _CLEARLY_HEAVIER = 3, 4.0  # the second in log units, of which Laplace's error is one or two
 FIRST_DRAWS, _MOST_DRAWS = 250, 4000  # for each chain
 _TARGET_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
+_STUCK = 0.05  # the share of a chain's draws that diverge
 _MOST_DEPTH = 8  # of a trajectory's tree, so that the first draws cannot overspend by much
 _MARGIN, _MOST_GROWTH = 1.15, 3.0  # on the draws that seem to be needed, and of one round
 
@@ -65,7 +66,9 @@ class MainRun:
     def finish(self) -> xr.DataTree:
         """The fit. All draws are kept, unless divergences matter: the chains then begin again with smaller steps."""
         while True:
-            fit = self._collected()
+            self._collect()
+            self._replace_stuck_chains()
+            fit = self._as_fit()
             may_change_steps = self._asked.target_accept is None and self.pace.target_accept < _CAREFUL_ACCEPT
             if may_change_steps and divergences_matter(fit):
                 self.pace = self.pace._replace(target_accept=_CAREFUL_ACCEPT)
@@ -103,7 +106,7 @@ class MainRun:
         """Tune new chains, and return the z that each has reached."""
         for chain in self._chains:
             chain.close()
-        target = quickly_tuned_target(self._blueprint, peak.whitening)
+        self._target = target = quickly_tuned_target(self._blueprint, peak.whitening)
         self._chains = [self._workers.new_chain(target, self.pace, self._rng) for _ in range(self._asked.chains)]
         self._so_far: list[Stretches] = []
         self._workers.expect((TUNE + _SETTLING) * len(self._chains))
@@ -121,10 +124,30 @@ class MainRun:
         z, stats = chain.extend(count)
         return Stretches(posterior_at(self._view, z, rng), stats)
 
-    def _collected(self) -> xr.DataTree:
+    def _collect(self) -> None:
         new = _joined([job.result() for job in self._coming], "chain")
         self._budget -= float(new.sample_stats["n_steps"].sum())
         self._so_far = [_joined([*self._so_far, new], "draw")]
+
+    def _replace_stuck_chains(self) -> None:
+        """A chain that strays to another mode may stick there, since its coordinates suit the first. That mode then
+        counts as not visited, and gets a run of its own. If most chains diverge, the fault is not that."""
+        (so_far,) = self._so_far
+        diverged = so_far.sample_stats["diverging"].to_numpy()
+        stuck = np.flatnonzero(diverged.mean(1) > _STUCK).tolist()
+        if not 0 < len(stuck) < len(self._chains) / 2:
+            return
+        parts = [Stretches(*(group.isel(chain=[i]) for group in so_far)) for i in range(len(self._chains))]
+        for i in stuck:
+            self._chains[i].close()
+            self._chains[i] = chain = self._workers.new_chain(self._target, self.pace, self._rng)
+            self._workers.expect(TUNE + _SETTLING + diverged.shape[1])
+            self._workers.pool.submit(chain.extend, _SETTLING).result()
+            new = self._workers.pool.submit(self._drawn, chain, diverged.shape[1], *self._rng.spawn(1)).result()
+            parts[i] = _joined([new], "chain")
+        self._so_far = [_joined(parts, "chain")]
+
+    def _as_fit(self) -> xr.DataTree:
         fit = xr.DataTree.from_dict(self._so_far[0]._asdict())
         record_model(fit, self._view)
         fit.attrs["method"] = "bayes"

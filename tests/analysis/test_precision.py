@@ -121,6 +121,22 @@ def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(mon
     assert [json.loads(fit.attrs["settings"])["target_accept"] for fit in fits] == [0.98, 0.7]
 
 
+def test_a_chain_that_sticks_is_replaced_and_the_others_are_kept(monkeypatch):
+    def drawn(run, chain, count, rng):
+        stretches = usual(run, chain, count, rng)
+        if chain is run._chains[1] and not stuck:  # noqa: SLF001
+            stuck.append(chain)
+            stretches.sample_stats["diverging"][:] = True
+        return stretches
+
+    settings, usual, stuck = {"draws": 40, "random_seed": 1, "progressbar": False}, main_run.MainRun._drawn, []  # noqa: SLF001
+    plain = mb.analyse(FEW, **settings)
+    monkeypatch.setattr(main_run.MainRun, "_drawn", drawn)
+    fit = mb.analyse(FEW, **settings)
+    is_same = (fit.posterior["standardised_coef"] == plain.posterior["standardised_coef"]).all(("draw", "coefficient"))
+    assert is_same.to_numpy().tolist() == [True, False, True, True] and fit.attrs["divergences"] < 40
+
+
 def test_a_chain_goes_on_from_where_it_was_and_stops_with_its_workers():
     blueprint = blueprint_of(mb.flexible_model(FEW))
     target = quickly_tuned_target(blueprint, peak_near(blueprint, np.zeros(blueprint.size)).whitening)

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.inference.bayes.targets import needs_graph
+from msmp_bayes.inference.bayes.model_targets import needs_graph
 from msmp_bayes.model.graph_view import view_of
 from msmp_bayes.model.view import FormulaView
 from tests.model.test_pymc import DATA, FIXED, density

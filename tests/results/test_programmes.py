@@ -26,7 +26,7 @@ WITHIN = {"initial_state": [0.7, 0.3], "transition": [[0.9, 0.1], [0.2, 0.8]], "
 
 
 def quickly(model):
-    return Sampler(model, whitened=True).run(Settings(100, 100, 2, 1, restarts=0), np.random.default_rng(0))
+    return Sampler(model).run(Settings(100, 100, 2, 1, restarts=0), np.random.default_rng(0))
 
 
 @cache

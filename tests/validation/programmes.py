@@ -19,7 +19,7 @@ WEEKS = 10
 
 def sampled(model, rng):
     with warnings.catch_warnings(action="ignore"):
-        return Sampler(model, whitened=True).run(SETTINGS, rng)
+        return Sampler(model).run(SETTINGS, rng)
 
 
 def score(row, truth):

@@ -78,7 +78,7 @@ def final_values(column: Column, animal: Array, occasion: Array, is_state: bool 
     elif varies_within(column, animal):
         is_plain = (chance < 1) & ~_marks_recaptures(column, animal, rows)
     else:
-        is_plain = (chance < 1) & (size == 2) & (rows <= _RARE * len(last))
+        is_plain = (size == 2) & (chance < np.where(rows <= _RARE * len(last), 1, _DOUBTFUL))
     return is_final & ~column.levels.isin(MISSING) & ((chance < _UNLIKELY) | (is_plain & (size <= _FEW_FATES)))
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from msmp_bayes.data.captures import Captures, strata_of
 from msmp_bayes.data.overview import facts, overview
 from msmp_bayes.errors import DataWarning, InputError
-from msmp_bayes.files.readers.calendar import OccasionsNeeded
+from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures
 
 MOST_GROUPS = 50  # as in the models, which are too slow to import here

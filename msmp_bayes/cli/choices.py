@@ -10,7 +10,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.readers.calendar import OccasionsNeeded
+from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.likelihood.declarations import WITH_FORMULAS
 from msmp_bayes.model.variants import VARIANTS
 

@@ -1,13 +1,8 @@
 """Captures from the files that ecologists have."""
 
-import glob
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Literal, NamedTuple
-
-import pandas as pd
+from typing import Literal
 
 from msmp_bayes.data.captures import Captures, roster_of, with_covariate
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals, grid_of
@@ -15,44 +10,18 @@ from msmp_bayes.data.effort import EFFORT
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.files.account.layout import refuse_unused_options
+from msmp_bayes.files.account.roles import Event
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.context import Context, DateOrder, Layout, Summary, Wanted, context_of, option
 from msmp_bayes.files.events.adding import with_tables
-from msmp_bayes.files.readers.account import Event
-from msmp_bayes.files.readers.blocks import tie_blocks
-from msmp_bayes.files.readers.context import Context, DateOrder, Layout, SheetOption, Summary, Wanted, option
-from msmp_bayes.files.readers.dates import counted_from_1904
-from msmp_bayes.files.readers.decoding import decode, read_bytes
-from msmp_bayes.files.readers.headers import key_of
-from msmp_bayes.files.readers.inp import looks_like_inp, read_inp
-from msmp_bayes.files.readers.long import read_long
-from msmp_bayes.files.readers.programs import is_headed, raw_from_program
-from msmp_bayes.files.readers.raw_table import RawTable, raw_from_frame, raw_from_text, raw_from_workbook
-from msmp_bayes.files.readers.recognise import (
-    captures_table,
-    layout_of,
-    name_numbered_columns,
-    refuse_unnamed_dates,
-    refuse_unused_options,
-)
-from msmp_bayes.files.readers.rows import choose_rows, is_of_time
-from msmp_bayes.files.readers.slips import folded
-from msmp_bayes.files.readers.stacking import stacked, with_lists_as_columns
-from msmp_bayes.files.readers.table import Table, make_table
-from msmp_bayes.files.readers.wide import Block, read_ch, read_wide
-
-type Source = str | os.PathLike[str] | pd.DataFrame
-
-_ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
-
-
-class Opened(NamedTuple):
-    """The files of captures with all their rows, which many selections can share. Long tables have become one."""
-
-    items: list[Table | Block]
-    layouts: list[Layout]
-    first_source: Source
-    columns: Mapping[str, str | None]
-    notes: list[str]
-    warnings: list[str]
+from msmp_bayes.files.headers import key_of
+from msmp_bayes.files.layouts.blocks import tie_blocks
+from msmp_bayes.files.layouts.long import read_long
+from msmp_bayes.files.layouts.slips import folded
+from msmp_bayes.files.layouts.wide import read_histories
+from msmp_bayes.files.opening import Opened, Source, open_captures, open_table
+from msmp_bayes.files.rows.choosing import Chosen, choose_rows, is_of_time, with_sites_as_states
 
 
 def read_captures(
@@ -171,35 +140,25 @@ def read_captures(
     >>> read_captures(table, occasions=[2, 2], group_by="sex")
     <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>
     """
-    context = Context(**{name: value for name, value in locals().items() if name in Context.__dataclass_fields__})
+    context = context_of(locals())
     opened = source if isinstance(source, Opened) else open_captures(source, context)
-    context = replace(context, columns=opened.columns, notes=list(opened.notes), warnings=list(opened.warnings))
-    layouts = opened.layouts
+    context = replace(context, notes=list(opened.notes), warnings=list(opened.warnings))
     if surveys is None and surveys_sheet is not None:
         surveys = opened.first_source
-    survey_table = None if surveys is None else _open(surveys, "the surveys table", "surveys_sheet", context)
-    if isinstance(survey_table, Block):
-        raise InputError(f"{survey_table.name} holds histories, not surveys.")
-    refuse_unused_options(layouts, opened.items[0].name, survey_table is not None, context)
+    survey_table = None if surveys is None else open_table(surveys, "surveys", context)
+    refuse_unused_options(opened.layouts, opened.items[0].name, survey_table is not None, context)
     sources: dict[Event, Source | None] = {"releases": releases, "removals": removals, "scans": scans}
-    tables = {kind: _open_table(own, kind, context) for kind, own in sources.items() if own is not None}
+    events = {event: open_table(own, event, context) for event, own in sources.items() if own is not None}
     of_study = [table for table in (*opened.items, survey_table) if isinstance(table, Table)]
-    context.of_events = {name for name in context.select if _is_only_in(tables.values(), of_study, name, context)}
-    for_study = replace(
-        context, select={name: own for name, own in context.select.items() if name not in context.of_events}
-    )
-    chosen = choose_rows(opened.items, layouts[0] == "long", survey_table, for_study)
-    data = _read(chosen.captures, layouts, chosen.surveys, for_study)
-    data = _with_known_ages(chosen.in_periods(with_tables(data, tables, context), context), context)
-    for name in (context.columns.get("covariate") or "").split(","):
-        if name and not any(
-            table.named(name) or table.named(context.columns["covariate"] or "")
-            for table in (*of_study, *tables.values())
-        ):
-            raise InputError(f"No table has a column {name!r}, which is named as a covariate.")
+    of_events = {name for name in context.select if _is_only_in(events.values(), of_study, name, context)}
+    for_study = replace(context, select={name: own for name, own in context.select.items() if name not in of_events})
+    chosen = choose_rows(opened.items, opened.layouts[0] == "long", survey_table, for_study)
+    data = with_tables(_read(opened, chosen, for_study), events, of_events, context)
+    data = _with_known_ages(chosen.in_periods(data, context), context)
+    _refuse_absent_covariates([*of_study, *events.values()], context)
     data = replace(
         _with_effort(data, context),
-        layout=layouts[0],
+        layout=opened.layouts[0],
         notes=tuple(context.notes),
         warnings=folded([*context.warnings, *data.warnings]),
         _account=tuple(context.account),
@@ -209,33 +168,28 @@ def read_captures(
     return data if context.group_by is None else data.group_by(*context.group_by)
 
 
-def open_captures(source: Source | Sequence[Source], context: Context) -> Opened:
-    items = [_open(item, "the DataFrame", "sheet", context) for item in _sources(source)]
-    layouts = [layout_of(item, len(items), context) for item in items]
-    if isinstance(items[0], Table) and not items[0].has_header:
-        name_numbered_columns(items[0], layouts[0], context)
-    if set(layouts) == {"wide"} and not context.layout:
-        refuse_unnamed_dates([item for item in items if isinstance(item, Table)], context)
-    if set(layouts) == {"long"}:
-        items = [stacked([item for item in items if isinstance(item, Table)], context)]
-    elif "long" in layouts:
-        raise InputError(
-            f"{items[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of "
-            f"one layout, or name the dates of all, as in {option('columns', {'date': 'marked,recaptured'})}."
-        )
-    return Opened(items, layouts, _sources(source)[0], context.columns, context.notes, context.warnings)
-
-
 def _is_only_in(tables: Iterable[Table], others: Iterable[Table], name: str, context: Context) -> bool:
     is_elsewhere = is_of_time(name, context) or any(table.named(name) for table in others)
     return not is_elsewhere and any(table.named(name) for table in tables)
 
 
-def _read(opened: list[Table | Block], layouts: list[Layout], survey_table: Table | None, context: Context) -> Captures:
-    if layouts[0] == "long" and isinstance(opened[0], Table):
-        return read_long(opened[0], survey_table, context)
-    blocks = [_as_block(item, layout, len(opened) == 1, context) for item, layout in zip(opened, layouts)]
-    data = tie_blocks(blocks, survey_table, context)
+def _refuse_absent_covariates(tables: list[Table], context: Context) -> None:
+    listed = context.columns.get("covariate") or ""
+    for name in filter(None, listed.split(",")):
+        if not any(table.named(name) or table.named(listed) for table in tables):
+            raise InputError(f"No table has a column {name!r}, which is named as a covariate.")
+
+
+def _read(opened: Opened, chosen: Chosen, context: Context) -> Captures:
+    layouts, whole, first = opened.layouts, opened.items[0], chosen.captures[0]
+    if layouts[0] == "long" and isinstance(whole, Table) and isinstance(first, Table):
+        context = with_sites_as_states(whole, chosen.surveys, context) if chosen.surveys else context
+        return read_long(first, chosen.surveys, context)
+    blocks = [
+        read_histories(item, layout, len(layouts) == 1, context) if isinstance(item, Table) else item
+        for item, layout in zip(chosen.captures, layouts)
+    ]
+    data = tie_blocks(blocks, chosen.surveys, context)
     if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
         context.notes.append(
             f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
@@ -248,7 +202,7 @@ def _with_known_ages(data: Captures, context: Context) -> Captures:
     if not (header := context.columns.get("age")):
         return data
     covariates = roster_of(data).covariates
-    name = next((name for name in covariates if key_of(name) in (key_of(header), key_of(f"column {header}"))), None)
+    name = next((name for name in covariates if key_of(name) == key_of(header)), None)
     if name is None:
         raise InputError(
             f"The animals have no column {header!r} for their age. They have {listing(covariates) or 'none'}."
@@ -275,83 +229,3 @@ def _with_effort(data: Captures, context: Context) -> Captures:
     context.notes.append(f"The effort of each survey is {name}, which formulas know as {EFFORT}.{replaced}")
     surveys = surveys.drop(columns=EFFORT, errors="ignore").rename(columns={name: EFFORT})
     return replace(data, design=changed_design(data.design, surveys=surveys))
-
-
-def _as_block(item: Table | Block, layout: Layout, alone: bool, context: Context) -> Block:
-    if isinstance(item, Block):
-        return item
-    return read_ch(item, context) if layout == "ch" else read_wide(item, context, alone)
-
-
-def _is_pattern(path: str | os.PathLike[str]) -> bool:
-    return any(sign in os.fspath(path) for sign in "*?[") and not Path(path).exists()
-
-
-def _sources(source: Source | Sequence[Source]) -> list[Source]:
-    """Patterns are expanded here, because the shell on Windows does not."""
-    found: list[Source] = []
-    for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
-        if isinstance(item, str | os.PathLike) and _is_pattern(item):
-            matches = sorted(glob.glob(os.fspath(item)))  # noqa: PTH207
-            if not matches:
-                raise InputError(f"No file matches {item}.")
-            found += matches
-        else:
-            found.append(item)
-    if not found:
-        raise InputError("No file is given.")
-    paths = [os.path.realpath(item) for item in found if isinstance(item, str | os.PathLike)]
-    if len(set(paths)) < len(paths):
-        raise InputError("The same file is given twice.")
-    return found
-
-
-def _open(source: Source, frame_name: str, sheet_option: SheetOption, context: Context) -> Table | Block:
-    is_captures = sheet_option == "sheet"
-    sheet = context.sheet if is_captures else context.surveys_sheet
-    if isinstance(source, pd.DataFrame):
-        raw = raw_from_frame(source, frame_name)
-    elif not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Expected a path or a DataFrame, but got {type(source).__name__}. For arrays use Captures.from_histories."
-        )
-    else:
-        path = Path(source)
-        content = read_bytes(path)
-        if content.startswith(_ZIP_SIGNATURE):
-            raw = raw_from_workbook(content, path.name, sheet, sheet_option)
-        elif sheet is not None:
-            raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {sheet_option} out.")
-        else:
-            text = decode(content, path.name, context)
-            if is_captures and _is_inp(path, text, context):
-                return read_inp(text, path.name, context)
-            of_program = raw_from_program(text, path.name, context) if is_captures else None
-            raw = of_program or raw_from_text(text, path.name, context)
-    return _as_table(raw, context, is_captures)
-
-
-def _as_table(raw: RawTable, context: Context, is_captures: bool = False) -> Table:
-    table = with_lists_as_columns(captures_table(raw, context) if is_captures else make_table(raw, context), context)
-    return counted_from_1904(table, context) if raw.counts_from_1904 else table
-
-
-def _open_table(source: Source, kind: Event, context: Context) -> Table:
-    """Of a workbook, the sheet whose title is that kind, or else its only table."""
-    if isinstance(source, pd.DataFrame):
-        return _as_table(raw_from_frame(source, f"the table of {kind}"), context)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{kind} must be a path or a DataFrame: got {type(source).__name__}.")
-    path = Path(source)
-    content = read_bytes(path)
-    if content.startswith(_ZIP_SIGNATURE):
-        return _as_table(raw_from_workbook(content, path.name, None, kind), context)
-    return _as_table(
-        raw_from_text(decode(content, path.name, context), path.name, replace(context, delimiter=None)), context
-    )
-
-
-def _is_inp(path: Path, text: str, context: Context) -> bool:
-    if context.layout is not None:
-        return context.layout == "inp"
-    return (path.suffix.lower() == ".inp" and not is_headed(text)) or looks_like_inp(text)

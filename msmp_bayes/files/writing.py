@@ -14,7 +14,7 @@ from msmp_bayes.data.captures import Captures, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
-from msmp_bayes.files.readers.inp import LEGEND
+from msmp_bayes.files.layouts.inp import LEGEND
 from msmp_bayes.files.spreadsheets import as_spreadsheet_text, csv_text
 
 _SYMBOLS = string.digits[1:] + string.ascii_uppercase

@@ -12,7 +12,8 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.files import reading
+from msmp_bayes.data.captures import roster_of
+from msmp_bayes.files import opening
 from tests.files import disguised
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
@@ -243,7 +244,7 @@ def test_events_know_occasions_by_the_captures_numbers(check):
         s="period,occasion,marked,checked 2020,0,2,50 2021,1,3,50",
     )
     assert mb.read_captures("a.csv", removals="r.csv").histories[-1].tolist() == [0, 0, 1, 0, 0, 0]
-    assert reading.roster_of(mb.read_captures("a.csv", scans="s.csv")).scans.column.tolist() == [0, 4]
+    assert roster_of(mb.read_captures("a.csv", scans="s.csv")).scans.column.tolist() == [0, 4]
     assert "occasion 3 is outside" in check("a.csv --removals r.csv", r="tag,period,occasion z,2020,3")
 
 
@@ -259,7 +260,7 @@ def test_species_counts_and_fates_in_tables_of_events(check):
 
 def test_each_opens_its_file_once(check, monkeypatch):
     check("a.csv", a="tag,date,site a,2020-05-01,x b,2020-05-01,y c,2020-05-01,z")
-    opened, read_bytes = [], reading.read_bytes
-    monkeypatch.setattr(reading, "read_bytes", lambda path: opened.append(path) or read_bytes(path))
+    opened, read_bytes = [], opening.read_bytes
+    monkeypatch.setattr(opening, "read_bytes", lambda path: opened.append(path) or read_bytes(path))
     assert main(["fit", "a.csv", "--each", "site", "--out", "out"]) == 2  # none has a recapture
     assert len(opened) == 1

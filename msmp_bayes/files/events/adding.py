@@ -4,20 +4,21 @@ from collections.abc import Mapping
 
 from msmp_bayes.data.captures import Captures, roster_of, with_scans
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.files.account.roles import Event
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.joining import with_transfers
 from msmp_bayes.files.events.scans import read_scans
 from msmp_bayes.files.events.tables import own_rows, without_roles_of_captures
 from msmp_bayes.files.events.transfers import read_transfers
-from msmp_bayes.files.readers.account import Event
-from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.table import Table
 
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
 
 
-def with_tables(data: Captures, tables: Mapping[Event, Table], context: Context) -> Captures:
+def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str], context: Context) -> Captures:
+    """A table need not have a column for the `optional` selections, which the captures lack too."""
     context = without_roles_of_captures(context)
-    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, kind, data, context))}
+    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, kind, data, optional, context))}
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
     if "releases" in own or "removals" in own:

@@ -12,10 +12,10 @@ from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Release, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.cells.values import covariate
+from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.timeline import JUST_AFTER, Moment, Place, Timeline, with_days_of
 from msmp_bayes.files.events.transfers import Transfers
-from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.values import covariate
 
 _SEVERAL = 8  # animals, so many that a survey would hardly catch them all
 

@@ -6,13 +6,14 @@ from msmp_bayes.data.arrays import Array, first_true, starts
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.roles import account_of
+from msmp_bayes.files.cells.dates import holds_dates
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, numbers, whole_as_digits
+from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
-from msmp_bayes.files.readers.account import Account, account_of
-from msmp_bayes.files.readers.context import Context
-from msmp_bayes.files.readers.dates import holds_dates
-from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.table import Table
-from msmp_bayes.files.readers.values import MISSING, numbers, whole_as_digits
 
 _COUNTS = ("marked", "checked")
 _LEAST_REACH = 1.0  # days from its survey, within which a scan always belongs to it

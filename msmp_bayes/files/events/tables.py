@@ -8,30 +8,30 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import Design
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.readers.account import Account, Event, account_of
-from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.dates import column_dates, holds_dates
-from msmp_bayes.files.readers.headers import key_of
-from msmp_bayes.files.readers.matching import matching_values
-from msmp_bayes.files.readers.plausible import is_whole
-from msmp_bayes.files.readers.questions import about_species, or_else, species_column
-from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.rows import is_of_place, is_of_time
-from msmp_bayes.files.readers.surveys import label_column
-from msmp_bayes.files.readers.table import Table
-from msmp_bayes.files.readers.values import MISSING
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.questions import about_species, or_else, species_column
+from msmp_bayes.files.account.roles import Event, account_of
+from msmp_bayes.files.cells.dates import column_dates, holds_dates
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, is_whole
+from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.headers import key_of
+from msmp_bayes.files.layouts.surveys import label_column
+from msmp_bayes.files.rows.choosing import is_of_place, is_of_time
+from msmp_bayes.files.rows.matching import matching_values
 
 _FEW_VALUES = 3
 
 
-def own_rows(table: Table, kind: Event, data: Captures, context: Context) -> Account | None:
+def own_rows(table: Table, kind: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
     if not table.has_header:
         raise InputError(f"{table.name} needs a header that names its columns.")
     keep, selected = np.ones(len(table), bool), []
     for name, wanted in context.select.items():
         column = table.named(name)
-        if column is None and not is_of_time(name, context) and name not in context.of_events:
+        if column is None and not is_of_time(name, context) and name not in optional:
             raise InputError(
                 f"{table.name} has no column {name}, so it cannot say which of its rows belong to what you selected. "
                 "Add that column."

@@ -11,16 +11,16 @@ from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.releases import UNKNOWN_STATE
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.fates import says_lost
+from msmp_bayes.files.account.questions import or_else
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, is_untagged, spelling_keys, tags, tally, whole_as_digits
+from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
-from msmp_bayes.files.readers.account import Account
-from msmp_bayes.files.readers.context import Context, option
-from msmp_bayes.files.readers.fates import says_lost
-from msmp_bayes.files.readers.headers import key_of, role_of_header
-from msmp_bayes.files.readers.questions import or_else
-from msmp_bayes.files.readers.raw_table import Column
-from msmp_bayes.files.readers.table import Table
-from msmp_bayes.files.readers.values import MISSING, is_untagged, spelling_keys, tags, tally, whole_as_digits
+from msmp_bayes.files.headers import key_of, role_of_header
 
 type Deed = Literal["released", "removed"]
 

@@ -1,0 +1,1 @@
+"""What each column means, and the questions to ask when the data suggest another meaning."""

@@ -1,0 +1,94 @@
+"""Which columns of a table of histories are numbers of animals. A wrong guess changes N, so doubt is refused."""
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, distinct_rows
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.plausible import chance_all_differ, handle
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import is_whole
+from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.headers import key_of
+
+_NUMBER = r"-?[0-9]+(?:[.,][0-9]*)?"
+_SPARSE = 8  # possible histories for each row, above which many should belong to a single animal
+_SELDOM = 0.05
+_MOSTLY = 2 / 3
+_FEW_ROWS = 5
+_LONG_HISTORY = 50  # more occasions make no difference, and would overflow
+
+
+def _share_single(column: Column) -> float:
+    """The share of the rows that would stand for one animal."""
+    return float(column.by_row(column.levels.str.fullmatch(r"-?1(?:[.,]0*)?")).mean())
+
+
+def _ask(table: Table, columns: list[Column]) -> InputError:
+    return InputError(
+        f"{table.name}: {listing(column.name for column in columns)} could be the number of animals with each "
+        f"history, or a covariate. Give {option('columns', {'freq': handle(table, columns[0])})} for the first, "
+        f"or {option('columns', {'freq': ''})} if each row is one animal."
+    )
+
+
+def with_frequencies(
+    account: Account, cells: list[Column], index: Array, symbols: list[str], context: Context
+) -> Account:
+    """`cells` hold the histories, which are `symbols[index]`."""
+    table, counts, has_tags = account.table, account.counts, "animal" in account.roles
+    is_stated = len(counts) > 1 or any(key_of(column.name) in ("freq", "frequency") for column in counts)
+    others = [column for column in account.rest if not context.is_covariate(column.name)]
+    if "freq" in context.columns or is_stated or (has_tags and not counts):
+        return account
+    if counts:
+        _doubt_vague_header(table, counts[0], has_tags, index, symbols)
+    elif table.has_header:
+        _doubt_covariates(table, cells, others, index)
+    elif not (context.columns.get("first") or context.columns.get("last")):
+        possible = float(max(len(set(symbols) - {"."}), 2)) ** min(index.shape[1], _LONG_HISTORY) - 1
+        if column := _unnamed_frequencies(table, cells, others, possible):
+            return account.with_role("freq", column)
+    return account
+
+
+def _histories_repeat(cells: list[Column]) -> bool:
+    return len(distinct_rows(*(column.codes for column in cells))[0]) < len(cells[0].codes)
+
+
+def _doubt_vague_header(table: Table, column: Column, has_tags: bool, index: Array, symbols: list[str]) -> None:
+    """A column called n, count or number may describe a tagged animal, count its captures, or number the rows."""
+    if not is_whole(column) or _share_single(column) == 1:
+        return
+    values = column.by_row(column.levels.astype(float))
+    counts_captures = np.array_equal(values, (~np.isin(symbols, ["0", "."]))[index].sum(1))
+    counts_rows = np.array_equal(values, np.arange(1, len(table) + 1))
+    if has_tags or (len(table) >= _FEW_ROWS and (counts_captures or counts_rows)):
+        raise _ask(table, [column])
+
+
+def _doubt_covariates(table: Table, cells: list[Column], others: list[Column], index: Array) -> None:
+    """Where no history repeats, the table may have been summed under a header that we do not know."""
+    whole = [column for column in others if is_whole(column) and column.levels.astype(float).max() > 1]
+    if not whole or len(table) < _FEW_ROWS or _histories_repeat(cells):
+        return
+    should_repeat = chance_all_differ(list(index.T)) < _SELDOM
+    like_counts = [column for column in whole if should_repeat or _share_single(column) > _MOSTLY]
+    if like_counts:
+        raise _ask(table, like_counts)
+
+
+def _unnamed_frequencies(table: Table, cells: list[Column], others: list[Column], possible: float) -> Column | None:
+    """Without a header: a column of 1s, or the only column, of whole numbers, beside histories that all differ."""
+    numeric = [column for column in others if column.levels.str.fullmatch(_NUMBER).all()]
+    has_a_slip = len(others) == 1 and others[0].levels.str.fullmatch(_NUMBER).any()  # named when it is parsed
+    if not numeric and not has_a_slip:
+        return None
+    column = (numeric or others)[0]
+    if numeric and _share_single(column) < 1:
+        lacks_singles = _share_single(column) < 1 - _MOSTLY and possible > _SPARSE * len(table)
+        is_a_code = len(table) >= _FEW_ROWS and column.levels.isin(["0", "1"]).all()
+        if len(others) > 1 or not is_whole(column) or lacks_singles or is_a_code or _histories_repeat(cells):
+            raise _ask(table, numeric)
+    return column

@@ -1,0 +1,92 @@
+"""Which layout a table of captures has, and whether the options suit that layout."""
+
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.account.occasions import header_families
+from msmp_bayes.files.account.roles import ROLES_OF
+from msmp_bayes.files.cells.dates import holds_dates
+from msmp_bayes.files.cells.first_row import FIRST_ROWS, are_histories
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.context import TIMES, Context, Layout, option
+
+
+def _layout_without_header(table: Table, files: int, context: Context) -> Layout:
+    named = {role for role, name in context.columns.items() if name}
+    if "animal" in named and named & set(TIMES):
+        return "long"
+    if "ch" in named:
+        return "ch"
+    if named & {"animal", "first", "last"}:
+        return "matrix"
+    first = table.columns[0].levels
+    longest_state = 1 if files == 1 and len(table.columns) == 1 else 2
+    holds_histories = first.str.len().max() > longest_state or first.str.match("0[0-9A-Za-z]").any()
+    if len(table.columns) <= 2:
+        return "ch" if holds_histories else "matrix"
+    recurs_as_a_state = any(first.isin(column.levels).any() for column in table.columns[1:3])
+    return "ch" if are_histories(first[:FIRST_ROWS]) and not recurs_as_a_state else "matrix"
+
+
+def _layout_with_header(table: Table, context: Context) -> Layout:
+    if "first" in context.columns or "last" in context.columns:
+        return "wide"
+    if table.find("ch", context):
+        return "ch"
+    timed = [column for role in TIMES if (column := table.find(role, context))]
+    animal = table.find("animal", context)
+    if not timed:
+        return "wide"
+    if animal and len(animal.levels) < len(table):
+        return "long"
+    # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
+    wide = any(
+        len(family) > 1 and (key == "date" or all(column.levels.isin(["0", ""]).any() for column in family))
+        for key, family in header_families([own for own in table.columns if own not in [*timed, animal]]).items()
+    )
+    return "wide" if wide else "long"
+
+
+def refuse_unnamed_dates(tables: list[Table], context: Context) -> None:
+    """Tables with dates under headers of their own, and no occasions, as of markings and of recaptures."""
+    dates = [[own.name for own in table.columns if holds_dates(own)] for table in tables if table.has_header]
+    if (
+        dates
+        and all(dates)
+        and "first" not in context.columns
+        and not any(header_families(own.columns) for own in tables)
+    ):
+        listed = ",".join(dict.fromkeys(name for own in dates for name in own))
+        raise InputError(
+            f"The dates in {listing(table.name for table in tables)} have no header that is recognised. If each is a "
+            f"capture, give {option('columns', {'date': listed})}. Otherwise name those that are."
+        )
+
+
+def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, context: Context) -> None:
+    """An option that does nothing shows that the file was not read as the user meant."""
+    roles = (
+        {role for layout in layouts for role in ROLES_OF[layout]}
+        | {"age", "effort", "covariate"}
+        | {*(("state", *TIMES) if has_surveys else ())}
+    )
+    unused = [
+        option("columns", {role: header}) for role, header in context.columns.items() if header and role not in roles
+    ]
+    if "inp" not in layouts:
+        given = {"inp_groups": context.inp_groups, "inp_covariates": context.inp_covariates}
+        unused += [option(key, value) for key, value in given.items() if value is not None]
+    if context.blank_is_zero and not {"wide", "matrix"} & set(layouts):
+        unused.append(option("blank_is_zero", True))
+    if context.delimiter and set(layouts) == {"inp"} and not has_surveys:
+        unused.append(option("delimiter", context.delimiter))
+    if unused:
+        raise InputError(
+            f"{name} has the layout {layouts[0]!r}, which cannot use {listing(unused)}. "
+            "Leave that out, or name another layout."
+        )
+
+
+def layout_of(table: Table, files: int, context: Context) -> Layout:
+    """`files` is the number of files that are read together."""
+    if context.layout:
+        return context.layout
+    return _layout_with_header(table, context) if table.has_header else _layout_without_header(table, files, context)

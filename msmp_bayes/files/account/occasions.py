@@ -1,0 +1,148 @@
+"""Which columns of a wide table are occasions, and what their headers say of each."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import first_true
+from msmp_bayes.errors import InputError
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.plausible import (
+    by_number_advice,
+    doubt_yes_or_no_column,
+    handle,
+    refuse_measures,
+    refuse_odd_columns,
+    refuse_odd_rows,
+    refuse_transposed,
+)
+from msmp_bayes.files.cells.dates import parse_dates, read_date
+from msmp_bayes.files.cells.ordinals import with_digits
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, whole_as_digits
+from msmp_bayes.files.cells.years import is_year
+from msmp_bayes.files.context import Context, option
+
+_OCCASION_WORD = re.compile(r"occ|visit|day|night|survey|week|month|year|session|period|time|sampl|capt|^[oy][0-9]")
+
+
+def _as_date(header: str) -> str:
+    """R puts an X before a header that starts with a digit."""
+    return re.sub(r"^X(?=[0-9])", "", header)
+
+
+def _range_option(table: Table, columns: list[Column]) -> str:
+    return option("columns", {"first": handle(table, columns[0]), "last": handle(table, columns[-1])})
+
+
+def header_families(columns: list[Column]) -> dict[str, list[Column]]:
+    """The columns whose headers are dates, and those whose headers differ only in their numbers."""
+    families = defaultdict(list)
+    for column in columns:
+        name = with_digits(column.name)
+        if read_date(_as_date(column.name)):
+            families["date"].append(column)
+        elif re.search("[0-9]", name):
+            families[re.sub(r"[0-9]+", "#", name.replace(" ", ""))].append(column)
+    return {key: family for key, family in families.items() if len(family) > 1 or "#th" not in key}
+
+
+def _likeliest_columns(account: Account, context: Context) -> list[Column]:
+    """Of the columns without a role: the range that the user names, or else the largest family of headers."""
+    table, first, last = account.table, account.roles.get("first"), account.roles.get("last")
+    free = [column for column in account.rest if not context.is_covariate(column.name)]
+    if first or last or not table.has_header:
+        start = table.columns.index(first) if first else 0
+        stop = table.columns.index(last) + 1 if last else len(table.columns)
+        return [column for column in table.columns[start:stop] if column in [*free, first, last]]
+    families = header_families(free)
+    ranked = sorted(families.values(), key=len, reverse=True)
+    if len(ranked) > 1 and len(ranked[1]) > 1 and "date" not in families:
+        ranked = [
+            family for family in ranked if any(column.levels.isin(["0", ""]).any() for column in family)
+        ] or ranked
+    if len(ranked) > 1 and len(ranked[0]) == len(ranked[1]) and "date" not in families:
+        best, rival = ranked[:2]
+        raise InputError(
+            f"{table.name}: the occasions could be the columns like {best[0].name} or those like {rival[0].name}. "
+            f"Name the first and the last, such as {_range_option(table, best)}."
+        )
+    return families.get("date") or next(iter(ranked), [])
+
+
+def header_events(table: Table, columns: list[Column], context: Context) -> pd.DataFrame | None:
+    names = [_as_date(column.name) for column in columns]
+    if all(map(read_date, names)):
+        return pd.DataFrame({"date": parse_dates(names, lambda i: f"{table.name}, header", context)})
+    found = [[str(int(number[:12])) for number in re.findall("[0-9]+", with_digits(name))] for name in names]
+    if all(len(pair) == 2 for pair in found):
+        return pd.DataFrame(found, columns=["period", "occasion"], dtype="str")
+    years = all(len(one) == 1 and is_year(int(one[0])) for one in found)
+    if years and context.occasions in (None, "each") and context.time_intervals is None:
+        return pd.DataFrame(found, columns=["period"], dtype="str")
+    if all(len(one) == 1 for one in found):
+        for i in first_true(np.diff([int(one[0]) for one in found]) <= 0):
+            raise InputError(
+                f"{table.name}: the column {columns[i + 1].name} comes after {columns[i].name}. "
+                "Put the occasions in order."
+            )
+    return None
+
+
+def _refuse_implausible(account: Account, columns: list[Column], alone: bool, context: Context) -> None:
+    """Unless the user names the occasions or the states, the cells must look like captures."""
+    table, cells = account.table, [column.mapped(whole_as_digits) for column in columns]
+    refuse_measures(table, cells, context)
+    if "first" in account.roles or "last" in account.roles:
+        return
+    if alone and len(columns) == 1:
+        raise InputError(
+            f"{table.name} would have only one occasion, {columns[0].name!r}, so its layout is not recognised. "
+            f"For a row per animal, name the columns, such as {option('columns', {'first': 'may', 'last': 'july'})} "
+            f"or {option('columns', {'ch': 'history'})}. {by_number_advice()}"
+        )
+    if context.states is not None:
+        return
+    is_vouched_for = table.has_header and _names_a_time(columns[0].name)
+    if alone and "animal" not in account.roles and not is_vouched_for:
+        refuse_transposed(table, cells, context)
+    refuse_odd_rows(table, cells)
+    if not is_vouched_for:
+        refuse_odd_columns(table, cells)
+        if alone:
+            doubt_yes_or_no_column(table, cells, context)
+
+
+def _names_a_time(header: str) -> bool:
+    """As 2019, 2_1, occ1 and a date do, and V1 does not."""
+    name = with_digits(_as_date(header))
+    found = [int(number[:12]) for number in re.findall("[0-9]+", name)]
+    return bool(len(found) > 1 or any(map(is_year, found)) or read_date(name) or _OCCASION_WORD.search(name))
+
+
+def occasion_columns(account: Account, alone: bool, context: Context) -> list[Column]:
+    """Unless the table is `alone`, it is one period of several."""
+    table, columns = account.table, _likeliest_columns(account, context)
+    if not columns:
+        raise InputError(
+            f"The layout of {table.name} is not recognised from its columns ({table.headers(20)}). "
+            f"For a row per capture, name the columns, such as {option('columns', {'animal': 'tag', 'date': 'day'})}; "
+            f"for a row per animal, {option('columns', {'first': 'may', 'last': 'july'})} "
+            f"or {option('columns', {'ch': 'history'})}. {by_number_advice()}"
+        )
+    span = table.columns[table.columns.index(columns[0]) : table.columns.index(columns[-1]) + 1]
+    account = account.meaning("occasion", columns)
+    for column in (column for column in account.rest if not context.is_covariate(column.name)):
+        is_yes_or_no = set(column.levels) <= {"0", "1", ""}
+        has_lost_its_header = column.name in MISSING and set(column.levels) <= {*columns[0].levels, *columns[-1].levels}
+        if has_lost_its_header or (is_yes_or_no and (column in span or re.search("[0-9].*[0-9]", column.name))):
+            raise InputError(
+                f"{table.name}: the column {column.name!r} looks like an occasion, "
+                f"but its header is unlike {columns[0].name!r}. "
+                f"Correct it, or name the range of occasions with {_range_option(table, columns)}."
+            )
+    _refuse_implausible(account, columns, alone, context)
+    return columns

@@ -1,0 +1,145 @@
+"""Which row of a raw table is its header, if any. Titles and empty rows and columns go."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.cells.ordinals import ordinal, ordinal_numbers
+from msmp_bayes.files.cells.raw_table import Column, RawTable
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.years import EARLIEST_YEAR
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
+
+_KNOWN = {word for tiers in SYNONYMS.values() for tier in tiers for word in tier.split()} | {"checked"}
+_MOST_TITLE_ROWS = 50
+_TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
+
+
+def make_table(raw: RawTable, context: Context) -> Table:
+    filled = np.zeros(len(raw.lines), np.int32)
+    for column in raw.columns:
+        filled += column.by_row(column.levels != "")
+    rows = np.flatnonzero(filled)
+    columns = raw.columns
+    if not len(rows):
+        raise InputError(f"{raw.name} has no rows of data.")
+    has_header = raw.has_header
+    if not has_header:
+        start, has_header = _find_start(raw, rows, filled, context)
+        if start:
+            first = next(text for column in columns if (text := column.cell(rows[0])))
+            context.warnings.append(
+                f"{raw.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
+            )
+        if has_header:
+            header, below = rows[start], rows[start + 1 :]
+            columns = _named_columns(raw, header, below)
+            rows = _without_repeats(raw, header, below, context)
+        else:
+            rows = rows[start:]
+    if not len(rows):
+        raise InputError(f"{raw.name} has a header but no rows of data.")
+    table = Table(raw.name, columns, raw.lines, has_header, raw.delimiter).take(rows)
+    table = replace(table, columns=_settled_columns(table, context))
+    return replace(table, columns=_with_ordinals_numbered(table, context))
+
+
+def _named_columns(raw: RawTable, header: int, below: Array) -> list[Column]:
+    names = [column.cell(header) for column in raw.columns]
+    is_one_short = names[0] and not names[-1]
+    if is_one_short and raw.delimiter == " " and len(below) and _counts_rows(raw.columns[0].take(below)):
+        names = ["", *names[:-1]]  # R's write.table has no header for its row names
+    return [replace(column, name=" ".join(name.split())) for column, name in zip(raw.columns, names)]
+
+
+def _is_code(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[\d.,]*[A-Za-z]?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
+
+
+def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
+    """Which of the filled rows starts the table, and whether it is a header."""
+    known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
+    usual = int(np.median(filled[rows[-_TYPICAL_ROWS:]]))
+    levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in raw.columns]
+    texts = [[text for text in row if text] for row in zip(*levels)]
+    start = next((i for i, row in enumerate(texts) if all(map(_is_code, row))), len(texts))
+
+    # Above the first row of codes, the widest row that has known headers, and of several the one with the most
+    known_headers = [sum(key_of(text) in known and len(text) > 1 for text in row) for row in texts]
+    wide_enough = [len(row) >= usual - 1 and len(row) > usual / 2 for row in texts]
+    named = [i for i in range(start) if known_headers[i] and wide_enough[i]]
+    if named:
+        return max(named, key=lambda i: (len(texts[i]), known_headers[i])), True
+
+    # Else a full row of words. R's write.csv leaves the first cell empty, above its row names
+    has_names = start == 1 and _counts_rows(raw.columns[0].take(rows[start:]))
+    wordy = [i for i in range(start) if len(texts[i]) + (has_names and not levels[0][i]) >= max(usual, 2)]
+    if start == len(texts):
+        return (wordy or [0])[0], True
+    if (
+        wordy
+        and wordy[-1] == start - 1
+        and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in raw.columns)
+    ):
+        return start - 1, True
+
+    # Else the first row of codes, which is a header if it counts up, as in 2019, 2020 or V1, V2
+    numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
+    counting = len(numbers) == len(texts[start]) > 1 and np.all(np.diff(numbers) > 0)
+    return start, bool(counting and (numbers[0] > EARLIEST_YEAR or texts[start][0][0].isalpha()))
+
+
+def _counts_rows(column: Column) -> bool:
+    numbers = column.levels[:1000].tolist()
+    return len(column.levels) == len(column.codes) and numbers in (
+        [str(i + first) for i in range(len(numbers))] for first in (0, 1)
+    )
+
+
+def _without_repeats(raw: RawTable, header: int, rows: Array, context: Context) -> Array:
+    repeated = rows
+    for column in raw.columns:
+        repeated = repeated[column.codes[repeated] == column.codes[header]]
+    if len(repeated):
+        context.warnings.append(
+            f"{raw.name}: set aside {counted(len(repeated), 'repeat')} of the header (row {raw.lines[repeated[0]]})."
+        )
+    return np.setdiff1d(rows, repeated, assume_unique=True) if len(repeated) else rows
+
+
+def _settled_columns(table: Table, context: Context) -> list[Column]:
+    columns = [column for column in table.columns if column.name or (column.levels != "").any()]
+    if not table.has_header:
+        return [replace(column, name=f"column {i + 1}") for i, column in enumerate(columns)]
+    if columns[0].name in ("", "Unnamed: 0") and len(columns) > 1:
+        if _counts_rows(columns[0]) or "animal" in (role_of_header(column.name) for column in columns):
+            context.notes.append(f"{table.name}: the first column has no header, and was taken for row numbers.")
+            del columns[0]
+        else:
+            columns[0] = replace(columns[0], name="tag")
+    for column in columns:
+        reason = "the cell {} has no header. Name its column, or quote a cell that holds the delimiter."
+        table.refuse(column, (column.levels != "") & (not column.name), reason)
+    names = [column.name for column in columns]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
+    return columns
+
+
+def _with_ordinals_numbered(table: Table, context: Context) -> list[Column]:
+    """Columns headed first, second and so on are the occasions, if nothing else in the table could be."""
+    series = [column for column in table.columns if ordinal(column.name)]
+    others = [column.name for column in table.columns if column not in series]
+    if (
+        len(series) < 2
+        or ordinal_numbers([column.name for column in series]) != list(range(1, len(series) + 1))
+        or {*context.columns, *map(role_of_header, others)} & {"first", "last", "date", "period", "occasion", "ch"}
+        or sum(bool(re.search("[0-9]", name)) for name in others) > 1
+    ):
+        return table.columns
+    context.notes.append(f"{table.name}: the columns {series[0].name} to {series[-1].name} are the occasions.")
+    return [replace(own, name=f"occasion {series.index(own) + 1}") if own in series else own for own in table.columns]

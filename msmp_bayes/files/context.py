@@ -1,0 +1,136 @@
+"""The user's options for one reading, and what the reading has to tell them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
+from msmp_bayes.data.histories import States
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.headers import key_of
+
+type Layout = Literal["long", "wide", "ch", "inp", "matrix"]
+type DateOrder = Literal["dmy", "mdy", "ymd"]
+type Summary = Literal["first", "mean"]
+type Wanted = str | float | Sequence[str | float]
+
+LAYOUTS: tuple[Layout, ...] = get_args(Layout.__value__)
+DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder.__value__)
+SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
+_FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
+_EXAMPLES = {"select": {"species": "vole"}, "measures": {"mass": "first"}}
+_LISTS = ("lost_values", "untagged", "group_by")  # which may be given as one text
+_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+TIMES = ("date", "period", "occasion")
+ROLES = ("animal", *TIMES, "state", "ch", "freq", "lost", "first", "last", "age", "effort", "covariate")
+
+
+def _quoted(text: str) -> str:
+    return f'"{text}"' if re.search(r"[\s()&;|<>'#*?]", text) else text
+
+
+def option(name: str, value: object) -> str:
+    """How to give an option, in Python and in the shell."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is True:
+        return f"{name}=True ({flag})"
+    if isinstance(value, dict):
+        in_shell = " ".join(
+            _FLAGS_OF_PAIRS.get(name, flag) + " " + _quoted(f"{key}={item}") for key, item in value.items()
+        )
+    else:
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        in_shell = f"{flag} {_quoted(text)}"
+    return f"{name}={value!r} ({in_shell})"
+
+
+@dataclass(frozen=True)
+class Context:
+    """The fields before `notes` are the arguments of `read_captures`. The rest only grow, as the reading goes on."""
+
+    occasions: Sequence[int] | Literal["one", "each"] | None = None
+    time_intervals: Sequence[float] | None = None
+    layout: Layout | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    states: States = None
+    unknown: str | None = None
+    exists: Existence | None = None
+    season_start: str | None = None
+    gap_days: float | None = None
+    period_intervals: Intervals | Literal["equal"] | None = None
+    occasion_intervals: OccasionIntervals | Literal["equal"] | None = None
+    date_order: DateOrder | None = None
+    merge_similar: bool = False
+    blank_is_zero: bool = False
+    inp_groups: int | Sequence[str] | None = None
+    inp_covariates: Sequence[str] | None = None
+    sheet: str | None = None
+    surveys_sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    select: Mapping[str, Wanted] = field(default_factory=dict)
+    skip_untagged: bool = False
+    lost_values: Sequence[str] | None = None
+    measures: Mapping[str, Summary] = field(default_factory=dict)
+    occasion_days: float | None = None
+    untagged: Sequence[str] | None = None
+    group_by: Sequence[str] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    account: list[tuple[str, str, str]] = field(default_factory=list)  # each column's table, header and meaning
+    numbering: dict[tuple[int, int], int] = field(default_factory=dict)  # of occasions: from (t, number) to k
+
+    def has_named(self, header: str) -> bool:
+        """Whether the user has given it a role."""
+        return self.is_covariate(header) or key_of(header) in {key_of(name) for name in self.columns.values() if name}
+
+    def is_covariate(self, header: str) -> bool:
+        listed = self.columns.get("covariate") or ""
+        return bool(listed) and key_of(header) in map(key_of, [listed, *listed.split(",")])
+
+    @property
+    def settled(self) -> set[str]:
+        """The keys of the headers about which nothing need be asked."""
+        listed = self.columns.get("covariate") or ""
+        return set(map(key_of, [listed, *listed.split(","), *self.select, *(self.group_by or ())])) - {""}
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("layout", LAYOUTS), ("date_order", DATE_ORDERS), ("decimal", (".", ","))):
+            if getattr(self, name) not in (None, *allowed):
+                raise InputError(f"{name} must be one of {listing(map(repr, allowed))}: got {getattr(self, name)!r}.")
+        for role in set(self.columns) - set(ROLES):
+            raise InputError(f"`columns` has no role {role!r}. The roles are {listing(ROLES, 20)}.")
+        for header, summary in self.measures.items():
+            if summary not in SUMMARIES:
+                raise InputError(f"The measure {header} must be taken as 'first' or 'mean': got {summary!r}.")
+        ways = [
+            name
+            for name in ("occasions", "time_intervals", "season_start", "gap_days")
+            if getattr(self, name) is not None
+        ]
+        if len(ways) > 1:
+            raise InputError(f"Both {ways[0]} and {ways[1]} say how occasions form periods. Give one of them.")
+        if self.gap_days is not None and not self.gap_days > 0:
+            raise InputError(f"gap_days must be above zero: got {self.gap_days}.")
+        if self.occasion_days is not None and not 0 < self.occasion_days < math.inf:
+            raise InputError(f"occasion_days must be above zero: got {self.occasion_days}.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError(f"delimiter must be one character, 'tab' or 'space': got {self.delimiter!r}.")
+
+
+def context_of(arguments: Mapping[str, object]) -> Context:
+    """From the arguments of `read_captures`, each in one spelling."""
+    given = {name: own for name, own in arguments.items() if name in Context.__dataclass_fields__ and own is not None}
+    for name, example in _EXAMPLES.items():
+        pairs = given.get(name) or {}
+        if not isinstance(pairs, Mapping) or not all(isinstance(header, str) for header in pairs):
+            raise InputError(f"{name} takes headers and values, such as {option(name, example)}: got {pairs!r}.")
+        given[name] = dict(pairs)
+    given["columns"] = dict(given.get("columns") or {})  # type: ignore[call-overload]
+    given |= {name: [given[name]] for name in _LISTS if isinstance(given.get(name), str)}
+    if "delimiter" in given:
+        given["delimiter"] = _NAMED_DELIMITERS.get(str(given["delimiter"]), given["delimiter"])
+    return Context(**given)  # type: ignore[arg-type]

@@ -1,0 +1,394 @@
+"""From dates and labels to periods, occasions and the time between them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, first_true, starts, unroll
+from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions, unit_of_days
+from msmp_bayes.data.labels import Label, sorted_labels
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.cells.ordinals import ordinal_numbers
+from msmp_bayes.files.cells.years import is_year
+from msmp_bayes.files.context import Context, option
+
+DAYS_IN_A_YEAR = 365.25
+_YEARLY_GAP = 180  # days. A longer typical gap is measured in years
+_SHORTEST_GAP = 0.5  # days, between two surveys on one date
+_OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
+_NEW_YEAR = 101  # as 100 * month + day
+
+
+class OccasionsNeeded(InputError):
+    """The file cannot say which occasions form a period."""
+
+
+@dataclass
+class Calendar:
+    """`t` and `k` give the period and the occasion, from 0, of each of the events that the calendar was made from."""
+
+    periods: list[Label]
+    occasions: list[int]
+    t: Array
+    k: Array
+    dates: Array | None = None
+    period_gaps: Array | None = None  # in years, where the periods are years
+
+    @property
+    def columns(self) -> Array:
+        return starts(self.occasions)[self.t] + self.k
+
+
+def given_occasions(context: Context, total: int | None, name: str) -> list[int] | None:
+    """The occasions of each period as the user gave them, checked against the `total` that the data have."""
+    occasions = context.occasions
+    if context.time_intervals is not None:
+        gaps = np.asarray(context.time_intervals, float)
+        if gaps.ndim != 1 or not np.all(gaps >= 0) or (total is not None and len(gaps) != total - 1):
+            raise InputError(
+                f"time_intervals needs a number, 0 or more, for each gap between the {total} occasions of {name}."
+            )
+        return np.diff(np.flatnonzero(np.r_[1, gaps, 1])).tolist()
+    if isinstance(occasions, str):
+        if occasions not in ("one", "each") or total is None:
+            raise InputError(
+                "occasions must be a number for each period, such as [5, 5], or for histories 'one' or 'each': "
+                f"got {occasions!r}."
+            )
+        return [total] if occasions == "one" else [1] * total
+    if occasions is None:
+        return None
+    counts = list(as_occasions(occasions))
+    if total is not None and sum(counts) != total:
+        raise InputError(
+            f"{name} has {counted(total, 'occasion')}, "
+            f"but `occasions` ({listing(counts, 20)}) adds up to {sum(counts)}. Correct one of them."
+        )
+    return counts
+
+
+def split_calendar(total: int, name: str, context: Context) -> Calendar:
+    """The calendar of occasions that have only their order."""
+    counts = [1] if total == 1 else given_occasions(context, total, name)
+    if counts is None:
+        raise OccasionsNeeded(
+            f"{name} has {total} occasions, but cannot say which of them form a period. "
+            "Give the number in each period, "
+            f"such as {option('occasions', [total // 2, total - total // 2])}; or 'one' for a single period, or 'each' "
+            "for a period at each occasion."
+        )
+    return Calendar(list(range(1, len(counts) + 1)), counts, *unroll(np.array(as_occasions(counts))))
+
+
+def _as_integers(texts: pd.Series) -> Array | None:
+    whole = texts.str.fullmatch(r"[0-9]{1,12}")
+    return texts.astype(np.int64).to_numpy() if whole.all() else None
+
+
+def _is_dense(numbers: Array) -> bool:
+    return bool(2 * len(np.unique(numbers)) > np.ptp(numbers))
+
+
+def _rank(texts: pd.Series, dates: Array | None, listed_in_order: bool, what: str, name: str) -> Array:
+    """The place of each label among its kind: by date, by the numbers in it, or as a surveys table lists it."""
+    levels = texts.unique().tolist()
+    if dates is not None:
+        levels = pd.Series(dates).groupby(texts.to_numpy(), sort=False).min().sort_values(kind="stable").index.tolist()
+    elif numbers := ordinal_numbers(levels):
+        levels = [level for _, level in sorted(zip(numbers, levels))]
+    elif len({re.sub(r"[0-9]+", "", level) for level in levels}) == 1 and not (
+        listed_in_order and len(re.findall(r"[0-9]+", levels[0])) > 1
+    ):
+        levels.sort(key=lambda level: [int(number[:18]) for number in re.findall(r"[0-9]+", level)])
+    elif not listed_in_order and max(map(len, levels)) > 1:
+        raise InputError(
+            f"{name}: the order of the {what}s {listing(levels)} is not clear. "
+            "Number them, or give dates or a surveys table."
+        )
+    elif not listed_in_order:
+        levels = list(sorted_labels(levels))
+    return pd.Index(levels).get_indexer(texts)
+
+
+def numbered_periods(numbers: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
+    """Labels, each number's period, and the gaps in years. A number that is left out is a missed period."""
+    present = np.unique(numbers)
+    years = is_year(present[0]) and is_year(present[-1])
+    given = context.period_intervals
+    one_for_each_gap = given is not None and not isinstance(given, str) and len(given) == len(present) - 1
+    spaced = one_for_each_gap or context.time_intervals is not None
+    labels = np.arange(present[0], present[-1] + 1) if _is_dense(present) and not spaced else present
+    if len(labels) > len(present):
+        absent = listing(np.setdiff1d(labels, present))
+        context.warnings.append(
+            f"Nothing is listed for period {absent}. It is kept as a missed period, in which no animal could be caught."
+        )
+    return labels.tolist(), np.searchsorted(labels, numbers), np.diff(labels).astype(float) if years else None
+
+
+def _periods_of_dates(dates: Array, name: str, context: Context) -> tuple[list[Label], Array, Array | None]:
+    days, index = np.unique(dates, return_inverse=True)
+    gaps = np.diff(days).astype(int)
+    counts = given_occasions(context, len(days), name)
+    if counts:
+        t = np.repeat(np.arange(len(counts)), counts)
+        context.notes.append("Dates form periods as given.")
+    elif context.gap_days is not None:
+        t = np.r_[0, np.cumsum(gaps > context.gap_days)]
+        context.notes.append(f"Dates form periods that end at each gap of more than {context.gap_days:g} days.")
+    else:
+        labels, t, year_gaps = _seasons(days, gaps, context)
+        return labels, t[index], year_gaps
+    _, first_days = np.unique(t, return_index=True)
+    return [str(day) for day in days[first_days]], t[index], None
+
+
+def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
+    """Distinct days in order, as a period for each year: the labels, each day's period, and the gaps in years."""
+    start = re.fullmatch(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12][0-9]|3[01]))?", str(context.season_start or "1-1"))
+    if not start:
+        raise InputError(f"season_start must be a month and a day, such as '09-01': got {context.season_start!r}.")
+    stamps = pd.DatetimeIndex(days)
+    month, day = start.groups()
+    first_day = 100 * int(month) + int(day or 1)
+    years = (stamps.year - (100 * stamps.month + stamps.day < first_day)).to_numpy()
+    labels, t, year_gaps = numbered_periods(years, context)
+    if first_day == _NEW_YEAR:
+        context.notes.append("Dates form periods by calendar year.")
+    else:
+        context.notes.append(f"Dates form periods by seasons that start on {context.season_start} (month-day).")
+        labels = [f"{year}/{str(int(year) + 1)[2:]}" for year in labels]
+    within = np.diff(t) == 0
+    for i in first_true(~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))):
+        context.warnings.append(
+            f"{days[i]} and {days[i + 1]} fall in different periods, "
+            "though they are closer than some surveys of one period. "
+            f"For seasons that cross New Year, give {option('season_start', '07-01')} or {option('gap_days', 60)}."
+        )
+    return labels, t, year_gaps
+
+
+def _first_numbers(least: Array, low: Array, high: Array, name: str, context: Context) -> Array:
+    """The number of the first occasion in each event's period, whose least number is `least`.
+
+    `low` and `high` are each period's least and greatest. Where most periods count from 0, one without a 0 missed
+    that occasion. Where few do, or a 0 is alone in its period, it is an extra day such as that of a release.
+    """
+    from_zero = low == 0
+    is_extra = 2 * from_zero.sum() < len(low) or not high[from_zero].any()
+    if from_zero.all() or not from_zero.any() or not is_extra or isinstance(context.occasions, list | tuple):
+        return np.full(len(least), 0 if from_zero.any() else 1)
+    context.notes.append(
+        f"{name}: occasions count from 0 in {counted(int(from_zero.sum()), 'period')}, and from 1 in the others."
+    )
+    return np.minimum(least, 1)
+
+
+def _occasion_places(
+    events: pd.DataFrame, t: Array, dates: Array | None, complete: bool, name: str, context: Context
+) -> Array:
+    """The occasion of each event within its period `t`, from 0."""
+    if "occasion" not in events:
+        if dates is None:
+            return np.zeros(len(t), int)
+        return pd.Series(dates).groupby(t).rank(method="dense").to_numpy(int) - 1
+    numbers = _as_integers(events["occasion"])
+    k = np.zeros(len(t), int)
+    if numbers is None:
+        for rows in pd.Series(t).groupby(t).indices.values():
+            k[rows] = _rank(
+                events["occasion"].iloc[rows], None if dates is None else dates[rows], complete, "occasion", name
+            )
+        return k
+    by_period = pd.Series(numbers).groupby(t)
+    low, high = by_period.min().to_numpy(), by_period.max().to_numpy()
+    ranks = by_period.rank(method="dense").to_numpy(int) - 1
+    keep_rising = len(low) > 1 and np.all(low[1:] > high[:-1])
+    if keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low)):
+        k = numbers - by_period.transform("min").to_numpy()  # the numbers run on from one period to the next
+    else:
+        k = numbers - _first_numbers(by_period.transform("min").to_numpy(), low, high, name, context)
+    listed, spanned = (pd.Series(places).groupby(t).max().add(1).sum() for places in (ranks, k))
+    if context.occasions is None and spanned > max(3 * listed, 12):
+        context.notes.append("The occasions' numbers are far apart, so they give only the order of the occasions.")
+        return ranks
+    return k
+
+
+def make_calendar(
+    events: pd.DataFrame, place: Callable[[int], str], name: str, complete: bool, context: Context
+) -> Calendar:
+    """Order events that have any of `period` and `occasion` (text) and `date`. A surveys table is `complete`."""
+    dates = events["date"].to_numpy("datetime64[D]") if "date" in events else None
+    gaps = None
+    if "period" in events and (dates is None or (context.season_start is None and context.gap_days is None)):
+        numbers = _as_integers(events["period"])
+        if numbers is None:
+            t = _rank(events["period"], dates, complete, "period", name)
+            periods = events["period"].groupby(t).first().tolist()
+        else:
+            periods, t, gaps = numbered_periods(numbers, context)
+    elif dates is not None:
+        periods, t, gaps = _periods_of_dates(dates, name, context)
+    else:
+        column = _occasion_places(events, np.zeros(len(events), int), None, complete, name, context)
+        told = None if isinstance(context.occasions, str) else given_occasions(context, None, name)
+        whole = split_calendar(max(int(column.max()) + 1, sum(told or [])), name, context)
+        return _numbered(Calendar(whole.periods, whole.occasions, whole.t[column], whole.k[column]), events, context)
+    k = _occasion_places(events, t, dates, complete, name, context)
+    counts = np.ones(len(periods), int)
+    np.maximum.at(counts, t, k + 1)
+    check_limit("occasions", counts.sum(), "Does each row have its own date or number?", name)
+    total = int(counts.sum()) if isinstance(context.occasions, str) else None
+    told = given_occasions(context, total, name) or counts.tolist()
+    if len(told) != len(counts) or np.any(counts > told) or (dates is not None and told != counts.tolist()):
+        raise InputError(
+            f"{name} has periods of {listing(counts, 20)} occasions, "
+            f"which does not fit `occasions` ({listing(told, 20)})."
+        )
+    calendar = Calendar(periods, told, t, k, dates, gaps)
+    if dates is not None:
+        _check_order(calendar, dates, place)
+    return _numbered(calendar, events, context)
+
+
+def _numbered(calendar: Calendar, events: pd.DataFrame, context: Context) -> Calendar:
+    """Note the table's own numbers for the occasions, by which releases, removals and scans will know them."""
+    numbers = _as_integers(events["occasion"]) if "occasion" in events else None
+    for t, own in pd.DataFrame({"k": calendar.k, "number": numbers}).groupby(calendar.t) if numbers is not None else ():
+        shifts = (own["number"] - own["k"]).unique()
+        pairs = (
+            zip(own["number"], own["k"])
+            if len(shifts) > 1
+            else ((k + shifts[0], k) for k in range(calendar.occasions[t]))
+        )
+        context.numbering.update({(t, int(number)): int(k) for number, k in pairs})
+    return calendar
+
+
+def _check_order(calendar: Calendar, dates: Array, place: Callable[[int], str]) -> None:
+    """Surveys may overlap, as when ponds are visited in turn, but one cannot end before the last one began."""
+    spans = pd.Series(dates).groupby(calendar.columns)
+    begins = spans.min()
+    for i in first_true(spans.max().to_numpy()[1:] < begins.to_numpy()[:-1]):
+        other, row = (int(np.argmax(calendar.columns == column)) for column in begins.index[i : i + 2])
+        raise InputError(
+            f"{place(row)}: period {calendar.periods[calendar.t[row]]}, "
+            f"occasion {calendar.k[row] + 1} is dated {dates[row]}, "
+            f"before the occasion that precedes it ({begins.iloc[i]:%Y-%m-%d}, in {place(other)}). "
+            "Correct the date or the numbers in one of them."
+        )
+
+
+def _days(calendar: Calendar) -> Array:
+    """The day of every occasion: the median of its dates, or for a missed one a day between its neighbours'."""
+    assert calendar.dates is not None
+    known = (
+        pd.DataFrame({"column": calendar.columns, "day": calendar.dates.astype(float)})
+        .drop_duplicates()
+        .groupby("column")["day"]
+        .median()
+    )
+    days = np.interp(np.arange(sum(calendar.occasions)), known.index, known)
+    step = np.median(np.diff(known)) if len(known) > 1 else 1.0
+    for start, end in zip(starts(calendar.occasions), starts(calendar.occasions)[1:]):
+        own = known.loc[start : end - 1]
+        if len(own):  # before a period's first date, go back by the usual step
+            days[start : own.index[0]] = own.iloc[0] - step * np.arange(own.index[0] - start, 0, -1)
+    return days
+
+
+class _Gaps(NamedTuple):
+    """The time from each period or occasion to the next. Without `lengths` the steps are equal."""
+
+    lengths: Intervals | None = None
+    unit: str = ""
+
+
+def _in_typical_units(days: Array) -> _Gaps:
+    if not len(days):
+        return _Gaps()
+    days = np.maximum(days, _SHORTEST_GAP)
+    if np.median(days) > _YEARLY_GAP:
+        return _Gaps(days / DAYS_IN_A_YEAR, "year")
+    unit = max(float(np.round(np.median(days))), 1.0)
+    return _Gaps(days / unit, unit_of_days(unit))
+
+
+def _found_gaps(calendar: Calendar, context: Context) -> tuple[_Gaps, _Gaps]:
+    """The gaps between periods and between occasions, from the years, the dates or `time_intervals`."""
+    between = _Gaps() if calendar.period_gaps is None else _Gaps(calendar.period_gaps, "year")
+    within = _Gaps()
+    if calendar.dates is not None:
+        days = np.split(_days(calendar), starts(calendar.occasions)[1:-1])
+        if pd.Series(calendar.dates).groupby(calendar.columns).nunique().max() > 1:
+            context.notes.append("Some surveys span several dates, so the steps between occasions count as equal.")
+        else:
+            within = _in_typical_units(np.concatenate([np.diff(own) for own in days]))
+        if calendar.period_gaps is None:
+            between = _in_typical_units(np.diff([own.mean() for own in days]))
+    if context.time_intervals is not None:
+        between = _Gaps([gap for gap in context.time_intervals if gap > 0])
+    return between, within
+
+
+def _chosen_intervals[Given: OccasionIntervals](
+    given: Given | Literal["equal"] | None, found: _Gaps, parameter: str, argument: str, context: Context
+) -> tuple[Given | Intervals | None, str]:
+    """The intervals that the user gave in `argument`, else those found, and the name of their unit."""
+    if isinstance(given, str) and given == "equal":
+        return None, ""
+    if given is not None:
+        return given, ""
+    if found.unit and found.lengths is not None and not np.allclose(found.lengths, 1):
+        context.notes.append(
+            f"{parameter} is per {found.unit}, over unequal intervals of {min(found.lengths):.2g} to "
+            f"{max(found.lengths):.2g} times that. For equal steps give {option(argument, 'equal')}."
+        )
+    return found.lengths, found.unit
+
+
+def make_design(
+    calendar: Calendar, states: tuple[Label, ...], surveys: pd.DataFrame | None, context: Context
+) -> Design:
+    """`surveys` has the columns `t` and `k`, and any others that `Design` takes."""
+    if surveys is not None:
+        surveys = surveys.sort_values(["t", "k"], kind="stable")
+        labels = {"period": [calendar.periods[t] for t in surveys["t"]], "occasion": surveys["k"] + 1}
+        surveys = pd.concat([pd.DataFrame(labels, index=surveys.index), surveys.drop(columns=["t", "k"])], axis=1)
+        if surveys.shape == (sum(calendar.occasions), 2):
+            surveys = None
+    between, within = _found_gaps(calendar, context)
+    period_intervals, period_unit = _chosen_intervals(
+        context.period_intervals, between, "Survival", "period_intervals", context
+    )
+    occasion_intervals, occasion_unit = _chosen_intervals(
+        context.occasion_intervals, within, "Retention", "occasion_intervals", context
+    )
+    if context.occasion_days is not None:
+        if occasion_unit:
+            raise InputError("The dates give the time between occasions. Leave occasion_days (--occasion-days) out.")
+        occasion_unit = unit_of_days(context.occasion_days)
+    return Design(
+        calendar.occasions,
+        states=states,
+        periods=calendar.periods,
+        surveys=surveys,
+        exists=context.exists,
+        period_intervals=period_intervals,
+        occasion_intervals=occasion_intervals,
+        time_units=(period_unit, occasion_unit),
+    )
+
+
+def listed_surveys(calendar: Calendar) -> pd.DataFrame:
+    """One survey for each occasion that an event falls on, with its first date."""
+    table = pd.DataFrame(
+        {"t": calendar.t, "k": calendar.k} | ({} if calendar.dates is None else {"date": calendar.dates})
+    )
+    return table.groupby(["t", "k"], as_index=False).min()

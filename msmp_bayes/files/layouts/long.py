@@ -1,0 +1,232 @@
+"""The layout with one row for each capture."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.captures import Captures, assemble
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.histories import UNKNOWN, unknown_codes
+from msmp_bayes.data.labels import Label, as_labels, sorted_labels
+from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.rows import Origin
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.questions import (
+    ask_about_columns,
+    odd_tags,
+)
+from msmp_bayes.files.account.roles import account_of
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, tags, yes_or_no
+from msmp_bayes.files.context import TIMES, Context, option
+from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar, make_design
+from msmp_bayes.files.layouts.covariates import covariates_of
+from msmp_bayes.files.layouts.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
+from msmp_bayes.files.layouts.surveys import Surveys, read_events, read_surveys
+
+
+def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
+    account = account_of(table, "long", context)
+    animal, has_states = _animal_column(account, context), "state" in account.roles
+    table = account.table
+    events, first, event = read_events(account, context, insist=True)
+    doubt_lone_tags(animal, table, context)
+
+    def caught(i: int) -> str:
+        return f"{table.place(first[i])}: tag {animal.cell(first[i])} was caught"
+
+    def others(faulty_events: Array) -> str:
+        return table.other_rows(faulty_events[event])
+
+    # The state of each event
+    surveys = read_surveys(survey_table, context, has_states, by_position=False) if survey_table else None
+    unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
+    states = _state_labels(events[~unknown], surveys, context)
+    code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if has_states else np.ones(len(events), int)
+    for i in first_true((code == 0) & ~unknown):
+        raise InputError(
+            f"{caught(i)} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
+            + others((code == 0) & ~unknown)
+        )
+    if has_states and context.states is None and not (surveys and surveys.states):
+        doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
+
+    # The occasion of each event, counted through all the periods
+    if surveys:
+        occasion = surveys.match(events, caught, others)
+        design = surveys.design(states, context)
+    else:
+        occasion, design = _design_of_rows(events, first, event, table, states, context)
+    grid = grid_of(design)
+    unsampled = ~design.sampled[grid.held][occasion, code - 1] & ~unknown
+    for i in first_true(unsampled):
+        raise InputError(
+            f"{caught(i)} at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which was not "
+            "sampled or did not exist then. Add that survey or correct the row." + others(unsampled)
+        )
+
+    # From events to rows, and from rows to animals
+    row_occasion = occasion[event]
+    row_code = np.where(unknown, UNKNOWN, code)[event]
+    histories = _histories(table, animal, row_occasion, row_code, design, context)
+    lost = None
+    if "lost" in account.roles:
+        lost, is_noted_again = _losses(account, animal, row_occasion, context)
+        histories[animal.codes[is_noted_again], row_occasion[is_noted_again]] = 0
+        lost &= ~_caught_after_the_selected_times(table, animal, context) if lost.any() else False
+    ask_about_columns(account, animal, row_occasion, histories, context)
+    covariates, design, account = covariates_of(account, animal, row_occasion, row_code, design, context)
+    account.tell(f"{counted(len(table), 'row')}, one for each capture", context)
+    first_rows, _ = distinct_rows(animal.codes)
+    origin = Origin(table.name + ", row", table.lines[first_rows])
+    return assemble(histories, design, origin, lost=lost, ids=animal.levels.to_numpy(str), covariates=covariates)
+
+
+def _animal_column(account: Account, context: Context) -> Column:
+    table, column = account.table, account.roles.get("animal")
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column of tags that can be recognised among {table.headers(20)}. "
+            f"Name it, such as {table.tag_option()}."
+        )
+    return tags(table, column, context, odd_tags(column, [account.roles[own] for own in TIMES if own in account.roles]))
+
+
+def _not_recorded(state: pd.Series, context: Context) -> Array:
+    """Which of these texts say that the state is unknown."""
+    named = map(str, context.states) if isinstance(context.states, list | tuple) else ()
+    codes = unknown_codes(state.unique().tolist(), context.states, context.unknown)
+    return state.isin({*codes, *set(MISSING).difference(named)}).to_numpy()
+
+
+def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Context) -> tuple[Label, ...]:
+    listed = surveys.states if surveys else []
+    if "state" not in events and len(listed) > 1:
+        raise InputError(
+            "The surveys table has states, but the captures have none. "
+            f"Name their column, such as {option('columns', {'state': 'pond'})}."
+        )
+    if context.states is not None:
+        labels = as_labels(
+            range(1, context.states + 1) if isinstance(context.states, int) else context.states, "states"
+        )
+        if "state" not in events and len(labels) > 1:
+            raise InputError("`states` names several states, but the captures have no column of states.")
+        return labels
+    return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
+
+
+def _design_of_rows(
+    events: pd.DataFrame, first: Array, event: Array, table: Table, states: tuple[Label, ...], context: Context
+) -> tuple[Array, Design]:
+    """The occasion of each event, and a design in which rows that were set aside still show their surveys."""
+    if table.whole is None or table.rows_in_whole is None:
+        doubt_lone_dates(events, event, table, context)
+        return _own_design(events, table, first, states, context)
+    whole = table.whole
+    all_events, all_first, all_event = _times_of(whole, context)
+    doubt_lone_dates(all_events, all_event, whole, context)
+    all_occasions, design = _own_design(all_events, whole, all_first, states, context)
+    occasion = all_occasions[all_event[table.rows_in_whole[first]]]
+    if len(empty := np.setdiff1d(all_occasions, occasion)):
+        context.warnings.append(
+            f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
+            f"{grid_of(design).name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
+            f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
+        )
+    return occasion, design
+
+
+def _own_design(
+    events: pd.DataFrame, table: Table, first: Array, states: tuple[Label, ...], context: Context
+) -> tuple[Array, Design]:
+    calendar = make_calendar(events, lambda i: table.place(first[i]), table.name, False, context)
+    told = calendar.dates is None and (context.occasions is not None or context.time_intervals is not None)
+    rows = None if told else listed_surveys(calendar)
+    if rows is not None:
+        gaps = sum(calendar.occasions) - len(rows)
+        context.warnings.append(
+            "There is no surveys table, so surveys without captures cannot be seen"
+            + (f", {counted(gaps, 'occasion')} without captures will count as missed" if gaps else "")
+            + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
+            + f". If that is not so, give {option('surveys', 'surveys.csv')}."
+        )
+    return calendar.columns, make_design(calendar, states, rows, context)
+
+
+def _histories(table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context) -> Array:
+    check_limit("animals", len(animal.levels), place=table.name)
+    check_limit(
+        "cells in a table", len(animal.levels) * sum(design.occasions), "That is animals times occasions.", table.name
+    )
+    histories = np.zeros((len(animal.levels), sum(design.occasions)), np.int16)
+    first, number = distinct_rows(animal.codes, occasion)
+    if code.max() == UNKNOWN:  # a repeated row that has the state settles it
+        known = np.flatnonzero(code != UNKNOWN)
+        known = known[distinct_rows(number[known])[0]]
+        first[number[known]] = known
+    histories[animal.codes[first], occasion[first]] = code[first]
+    earlier = first[number]
+    in_two_states = (code != code[earlier]) & (code != UNKNOWN)
+    for row in first_true(in_two_states):
+        raise InputError(
+            f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
+            f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
+            f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
+            f"or ignore states with {option('columns', {'state': ''})}.{table.other_rows(in_two_states)}"
+        )
+    for row in first_true(earlier != np.arange(len(table))):
+        context.warnings.append(
+            f"Merged {counted(len(table) - len(first), 'repeated row')}, with the same animal and occasion as an "
+            f"earlier one (the first is {table.place(row)})."
+        )
+    return histories
+
+
+def _losses(account: Account, animal: Column, occasion: Array, context: Context) -> tuple[Array, Array]:
+    """The animals that were lost, and the rows that only note a loss again, which are no captures."""
+    table, column = account.table, account.roles["lost"]
+    marked, size = yes_or_no(table, column), len(animal.levels)
+    first_loss = np.full(size, occasion.max() + 1)
+    np.minimum.at(first_loss, animal.codes[marked], occasion[marked])
+    # A column that is the same in all of an animal's rows describes the animal, not the capture.
+    is_later = (occasion > first_loss[animal.codes]) & animal.by_row(np.bincount(animal.codes, ~marked, size) > 0)
+    for row in first_true(
+        faulty := marked & ~is_later & animal.by_row(np.bincount(animal.codes, is_later & ~marked, size) > 0)
+    ):
+        raise InputError(
+            f"{table.place(row)}: tag {animal.cell(row)} is marked as lost (under {column.name}), but was caught "
+            "again later. Correct one of the rows." + table.other_rows(faulty)
+        )
+    for row in first_true(is_later):
+        context.warnings.append(
+            f"Set aside {counted(int(is_later.sum()), 'row')} in which {column.name} notes a loss again (the first is "
+            f"{table.place(row)}). Each of those animals was lost when it was first noted."
+        )
+    return first_loss <= occasion.max(), is_later
+
+
+def _times_of(table: Table, context: Context) -> tuple[pd.DataFrame, Array, Array]:
+    """As `read_events`, for rows that were set aside."""
+    stateless = replace(context, columns={**context.columns, "state": None})
+    return read_events(account_of(table, "surveys", stateless), stateless, insist=True)
+
+
+def _caught_after_the_selected_times(table: Table, animal: Column, context: Context) -> Array:
+    """Such an animal was lost later, though its fate may be written in all its rows."""
+    if table.at_other_times is None:
+        return np.zeros(len(animal.levels), bool)
+
+    def last_times(rows: Table) -> pd.Series:
+        events, _, event = _times_of(rows, context)
+        times = events[next(key for key in ("date", "period", "occasion") if key in events)]
+        numbers = pd.to_numeric(times if "date" in events else times.str.extract("([0-9]+)", expand=False))
+        own = rows.named(animal.name) or animal
+        return pd.Series(numbers.to_numpy()[event]).groupby(own.codes).max().set_axis(own.levels)
+
+    later, within = (last_times(rows).reindex(animal.levels) for rows in (table.at_other_times, table))
+    return (later > within).to_numpy()

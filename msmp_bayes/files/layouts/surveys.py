@@ -1,0 +1,208 @@
+"""The surveys table, and the matching of captures or columns to its rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.design import Design
+from msmp_bayes.data.labels import Label
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.roles import account_of
+from msmp_bayes.files.cells.dates import Others, column_dates, no_others
+from msmp_bayes.files.cells.ordinals import ordinal_numbers
+from msmp_bayes.files.cells.raw_table import Column
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import covariate, whole_as_digits, yes_or_no
+from msmp_bayes.files.cells.years import EARLIEST_YEAR
+from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.headers import key_of
+from msmp_bayes.files.layouts.calendar import Calendar, make_calendar, make_design
+
+
+def label_column(account: Account, role: str, insist: bool) -> Column | None:
+    """With `insist`, a row may lack its state."""
+    table, column = account.table, account.roles.get(role)
+    if column is None:
+        return None
+    table.refuse(
+        column,
+        (column.levels == "") & (role != "state" or not insist),
+        f"there is no {role} in {column.name}. Fill it in.",
+    )
+    if role == "period":  # a year with a thousands separator
+        column = column.mapped(lambda texts: texts.str.replace(r"^([12])[,. ]([09][0-9]{2})$", r"\1\2", regex=True))
+    column = column.mapped(whole_as_digits)
+    if role == "state":
+        return column
+    if role == "occasion" and (numbers := ordinal_numbers(column.levels.tolist())):
+        return column.mapped(lambda _: pd.Index(map(str, numbers)))
+    return column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
+
+
+def read_events(account: Account, context: Context, insist: bool) -> tuple[pd.DataFrame, Array, Array]:
+    """The distinct (period, occasion, date, state) of a table, the first row of each, and the event of each row."""
+    table, dates = account.table, account.roles.get("date")
+    labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role, insist))}
+    if not dates and not {"period", "occasion"} & set(labels):
+        raise InputError(
+            f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
+            f"Name the right one, such as {option('columns', {'date': 'when'})}, or three as in date=year,month,day."
+        )
+    days = column_dates(table, dates, context) if dates else np.zeros(len(table), "datetime64[D]")
+    first, number = distinct_rows((days - days.min()).astype(np.int64), *(column.codes for column in labels.values()))
+    events = pd.DataFrame(
+        {role: column.levels[column.codes[first]] for role, column in labels.items()}
+        | ({"date": days[first]} if dates else {})
+    )
+    return events, first, number
+
+
+@dataclass
+class Surveys:
+    name: str
+    events: pd.DataFrame  # one for each row of the table
+    calendar: Calendar
+    rows: pd.DataFrame  # for `make_design`
+
+    @property
+    def states(self) -> list[str]:
+        return self.events["state"].unique().tolist() if "state" in self.events else []
+
+    def design(self, states: tuple[Label, ...], context: Context) -> Design:
+        return make_design(self.calendar, states, self.rows, context)
+
+    def match(self, events: pd.DataFrame, describe: Callable[[int], str], others: Others = no_others) -> Array:
+        """The column of the histories in which each event falls."""
+        shared = [key for key in ("period", "occasion", "date", "state") if key in events and key in self.events]
+        numbered = {"period", "occasion"} <= set(shared)
+        wanted = ("period", "occasion") if numbered or "date" not in shared else ("date", "occasion")
+        keys = [key for key in shared if key in wanted]
+        own = self.events.assign(column=self.calendar.columns)
+        if "occasion" in events and "occasion" not in own and "date" not in shared:
+            own = own.assign(occasion=pd.Series(self.calendar.k + 1).astype("str"))
+            keys.append("occasion")
+        if not keys:
+            raise InputError(
+                f"The captures and {self.name} share no column of dates, periods or occasions, "
+                "so they cannot be matched."
+            )
+        if "state" in shared and own.groupby(keys)["column"].nunique().max() > 1:
+            keys.append("state")
+        choices = own.groupby(keys, as_index=False)["column"].agg(["min", "max"])
+        found = events[keys].merge(choices, how="left", on=keys)
+
+        def when(i: int) -> str:
+            return ", ".join(
+                f"on {events[key].iloc[i]:%Y-%m-%d}" if key == "date" else f"in {key} {events[key].iloc[i]}"
+                for key in keys
+            )
+
+        for i in first_true(found["min"].isna()):
+            raise InputError(
+                f"{describe(i)} {when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}."
+                + others(found["min"].isna().to_numpy())
+            )
+        for i in first_true(found["min"] != found["max"]):
+            raise InputError(
+                f"{describe(i)} {when(i)}, when {self.name} has several surveys. "
+                "Give the captures their period and occasion too." + others((found["min"] != found["max"]).to_numpy())
+            )
+        columns = found["min"].to_numpy(int)
+        if "date" in shared and "date" not in keys:
+            listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
+            misdated = ~listed & events["date"].isin(own["date"]).to_numpy()
+            for i in first_true(misdated):
+                raise InputError(
+                    f"{describe(i)} {when(i)}, but {self.name} puts {events['date'].iloc[i]:%Y-%m-%d} on another "
+                    "occasion. Correct one." + others(misdated)
+                )
+        return columns
+
+    def fit_to(self, widths: list[int], labels: list[Label] | None, name: str) -> Array:
+        """The calendar's period for each block of occasions. Unlisted occasions at the end of a period were missed."""
+        calendar = self.calendar
+        listed = np.unique(calendar.t)
+        texts = [str(label) for label in calendar.periods]
+        if labels and {str(label) for label in labels} <= set(texts):
+            t = np.array([texts.index(str(label)) for label in labels])
+        elif labels and int(labels[0]) > EARLIEST_YEAR and texts[0].isdecimal() and int(texts[0]) > EARLIEST_YEAR:
+            raise InputError(
+                f"{name} are for the periods {listing(labels)}, but {self.name} lists {listing(texts)}. Correct either."
+            )
+        elif len(widths) in (len(listed), len(texts)):
+            t = listed if len(widths) == len(listed) else np.arange(len(texts))
+        else:
+            raise InputError(
+                f"{name} has {counted(len(widths), 'period')}, but {self.name} has {len(listed)}. Correct either."
+            )
+        for period in np.setdiff1d(listed, t):
+            raise InputError(
+                f"{self.name} lists period {texts[period]}, but there are no histories for it. "
+                "Add them or remove its surveys."
+            )
+        for period, width in zip(t, widths):
+            if width < calendar.occasions[period] or (
+                width > calendar.occasions[period] and "occasion" not in self.events
+            ):
+                raise InputError(
+                    f"Period {texts[period]} has {counted(width, 'occasion')} in {name}, "
+                    f"but {calendar.occasions[period]} in {self.name}. Correct either."
+                )
+            calendar.occasions[period] = width
+        return t
+
+
+def read_surveys(table: Table, context: Context, has_states: bool, by_position: bool) -> Surveys:
+    """With `by_position`, the histories have their own columns, which `fit_to` later holds against this table."""
+    if not table.has_header:
+        raise InputError(f"{table.name} needs a header, with the columns period, occasion or date.")
+    own = context
+    if by_position and table.find("period", context, False):
+        own = replace(own, occasions=None, time_intervals=None)
+    if not has_states and table.named("state") is None:
+        own = replace(own, columns={**context.columns, "state": None})
+    account = account_of(table, "surveys", own)
+    distinct, _, number = read_events(account, own, insist=False)
+    events = distinct.iloc[number].reset_index(drop=True)
+    calendar = make_calendar(events, table.place, table.name, True, own)
+    rows = pd.DataFrame({"t": calendar.t, "k": calendar.k}).join(events.filter(["state", "date"]))
+    for column in account.rest:
+        if key_of(column.name) in ("sampled", "surveyed"):
+            table.refuse(column, column.levels == "", f"{column.name} is empty, but must be 1 or 0.")
+            rows["sampled"], account = yes_or_no(table, column).astype(int), account.meaning("sampled", [column])
+        elif column.name in ("t", "k", "period", "occasion", "state", "date"):
+            context.warnings.append(
+                f"{table.name}: the column {column.name} is not used, because that name is taken. "
+                "Rename it to use it in formulas."
+            )
+        else:
+            rows[column.name] = covariate(table, column, context)
+            account = account.meaning("covariate of surveys", [column])
+    account.tell(counted(len(table), "survey row"), context)
+    return Surveys(table.name, events, calendar, _one_row_each(rows, table, context))
+
+
+def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.DataFrame:
+    """A survey that spans several dates has several rows."""
+    keys = [key for key in ("t", "k", "state") if key in rows]
+    repeated = rows.duplicated(keys)
+    if not repeated.any():
+        return rows
+    context.warnings.append(
+        f"{table.name}: merged {counted(int(repeated.sum()), 'row')} into the same survey as an earlier row (the first "
+        f"is {table.place(int(repeated.argmax()))})."
+    )
+    groups = rows.groupby(keys, as_index=False, sort=False)
+    for name in rows.columns.difference([*keys, "date"]):
+        differs = (groups[name].transform("nunique") > 1).to_numpy()
+        for row in first_true(differs):
+            raise InputError(
+                f"{table.place(row)}: this survey has another row with a different {name}. Give each survey one value."
+                + table.other_rows(differs)
+            )
+    merged = groups.first()
+    return merged.assign(date=groups["date"].min()["date"]) if "date" in rows else merged

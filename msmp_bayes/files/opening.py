@@ -1,0 +1,120 @@
+"""From paths, patterns and DataFrames to tables of text, with all their rows."""
+
+import glob
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, cast
+
+import pandas as pd
+
+from msmp_bayes.errors import InputError
+from msmp_bayes.files.account.layout import layout_of, refuse_unnamed_dates
+from msmp_bayes.files.cells.dates import counted_from_1904
+from msmp_bayes.files.cells.decoding import decode, read_bytes
+from msmp_bayes.files.cells.first_row import captures_table
+from msmp_bayes.files.cells.header_row import make_table
+from msmp_bayes.files.cells.programs import is_headed, raw_from_program
+from msmp_bayes.files.cells.raw_table import RawTable, raw_from_frame, raw_from_text
+from msmp_bayes.files.cells.stacking import stacked, with_lists_as_columns
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.workbook import SHEET_OPTIONS, raw_from_workbook
+from msmp_bayes.files.context import Context, Layout, option
+from msmp_bayes.files.layouts.block import Block
+from msmp_bayes.files.layouts.inp import looks_like_inp, read_inp
+
+type Source = str | os.PathLike[str] | pd.DataFrame
+_NAMES_OF_FRAMES = {"captures": "the DataFrame", "surveys": "the surveys table"}
+_ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
+
+
+class Opened(NamedTuple):
+    """The files of captures with all their rows, which many selections can share. Long tables have become one."""
+
+    items: list[Table | Block]
+    layouts: list[Layout]
+    first_source: Source
+    notes: list[str]
+    warnings: list[str]
+
+
+def open_captures(source: Source | Sequence[Source], context: Context) -> Opened:
+    sources = _sources(source)
+    items = [_open(own, "captures", context) for own in sources]
+    tables = [item for item in items if isinstance(item, Table)]
+    layouts: list[Layout] = [layout_of(own, len(items), context) if isinstance(own, Table) else "inp" for own in items]
+    if set(layouts) == {"wide"} and not context.layout:
+        refuse_unnamed_dates(tables, context)
+    if set(layouts) == {"long"}:
+        items = [stacked(tables, context)]
+    elif "long" in layouts:
+        raise InputError(
+            f"{items[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of "
+            f"one layout, or name the dates of all, as in {option('columns', {'date': 'marked,recaptured'})}."
+        )
+    return Opened(items, layouts, sources[0], context.notes, context.warnings)
+
+
+def open_table(source: Source, what: str, context: Context) -> Table:
+    """`what` is surveys, or a kind of event."""
+    return cast(Table, _open(source, what, context))
+
+
+def _open(source: Source, what: str, context: Context) -> Table | Block:
+    """Only captures can be a MARK file, which gives a `Block`."""
+    raw = _cells(source, what, context)
+    if isinstance(raw, Block):
+        return raw
+    table = captures_table(raw, context) if what == "captures" else make_table(raw, context)
+    table = with_lists_as_columns(table, context)
+    return counted_from_1904(table, context) if raw.counts_from_1904 else table
+
+
+def _cells(source: Source, what: str, context: Context) -> RawTable | Block:
+    if isinstance(source, pd.DataFrame):
+        return raw_from_frame(source, _NAMES_OF_FRAMES.get(what, f"the table of {what}"))
+    if not isinstance(source, str | os.PathLike):
+        advice = " For arrays use Captures.from_histories." * (what == "captures")
+        raise InputError(f"{what} must be a path or a DataFrame: got {type(source).__name__}.{advice}")
+    path, sheet = Path(source), {"captures": context.sheet, "surveys": context.surveys_sheet}.get(what)
+    content = read_bytes(path)
+    if content.startswith(_ZIP_SIGNATURE):
+        return raw_from_workbook(content, path.name, sheet, what)
+    if sheet is not None:
+        raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {SHEET_OPTIONS[what]} out.")
+    text = decode(content, path.name, context)
+    if what != "captures":
+        return raw_from_text(text, path.name, context if what == "surveys" else replace(context, delimiter=None))
+    if _is_inp(path, text, context):
+        return read_inp(text, path.name, context)
+    return raw_from_program(text, path.name, context) or raw_from_text(text, path.name, context)
+
+
+def _is_inp(path: Path, text: str, context: Context) -> bool:
+    if context.layout is not None:
+        return context.layout == "inp"
+    return (path.suffix.lower() == ".inp" and not is_headed(text)) or looks_like_inp(text)
+
+
+def _is_pattern(path: str | os.PathLike[str]) -> bool:
+    return any(sign in os.fspath(path) for sign in "*?[") and not Path(path).exists()
+
+
+def _sources(source: Source | Sequence[Source]) -> list[Source]:
+    """Patterns are expanded here, because the shell on Windows does not."""
+    found: list[Source] = []
+    for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
+        if isinstance(item, str | os.PathLike) and _is_pattern(item):
+            matches = sorted(glob.glob(os.fspath(item)))  # noqa: PTH207
+            if not matches:
+                raise InputError(f"No file matches {item}.")
+            found += matches
+        else:
+            found.append(item)
+    if not found:
+        raise InputError("No file is given.")
+    paths = [os.path.realpath(item) for item in found if isinstance(item, str | os.PathLike)]
+    if len(set(paths)) < len(paths):
+        raise InputError("The same file is given twice.")
+    return found

@@ -1,0 +1,1 @@
+"""Which rows of a field table belong to the study."""

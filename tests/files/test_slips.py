@@ -65,3 +65,36 @@ def test_a_sheet_is_never_ignored(tmp_path):
 def test_an_empty_column_does_not_stop_an_export(tmp_path):
     mb.write_captures(mb.read_captures(sheet().assign(notes="")), tmp_path / "a.inp")
     assert mb.read_captures(tmp_path / "a.inp").captures == 54
+
+
+def wide_sheet():
+    caught = np.random.default_rng(0).random((40, 4)) < 0.5
+    caught[:, 0] |= ~caught.any(1)
+    return pd.DataFrame(caught.astype(int), columns=["occ1", "occ2", "occ3", "occ4"])
+
+
+@pytest.mark.parametrize("typed", ["#DIV/0!", "about 1", "inf"])
+def test_a_stray_cell_of_a_wide_table_is_doubted(typed):
+    table = wide_sheet().astype(str)
+    assert not warned(table, "occurs only here", occasions="one")
+    table.loc[7, "occ2"] = typed
+    assert warned(table, f"row 8: the state {typed!r} occurs only here", occasions="one")
+
+
+@pytest.mark.parametrize("missing", ["NA", "NaN", "#N/A"])
+def test_each_spelling_of_a_missing_value_is_a_missed_occasion(missing):
+    data = mb.read_captures(wide_sheet().assign(occ1=1, occ3=missing), occasions="one")
+    assert (data.states, data.design.sampled.ravel().tolist()) == ((1,), [True, True, False, True])
+
+
+def test_cells_in_the_notation_of_numpy_are_read_as_whole_numbers(tmp_path):
+    table = wide_sheet()
+    np.savetxt(tmp_path / "saved.txt", table.to_numpy())
+    data = mb.read_captures(tmp_path / "saved.txt", occasions="one")
+    assert (data.states, data.captures) == ((1,), table.to_numpy().sum())
+
+
+def test_a_row_of_totals_is_no_history_of_five_occasions():
+    table = pd.DataFrame({"ch": ["01100", "10011", "Total"], "freq": [12, 5, 17]})
+    with pytest.raises(mb.InputError, match="row 3: 'Total' looks like a row of totals"):
+        mb.read_captures(table, occasions="one")

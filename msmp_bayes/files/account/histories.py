@@ -16,8 +16,10 @@ from msmp_bayes.files.account.plausible import by_number_advice
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.raw_table import Column
 from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.cells.values import looks_like_tags, refuse_scientific, whole_as_digits
+from msmp_bayes.files.cells.values import MISSING, looks_like_tags, refuse_scientific, refuse_totals, whole_as_digits
 from msmp_bayes.files.context import Context, Layout, option
+
+_NO_SURVEY = set(MISSING) - {"", "-"}
 
 
 class Histories(NamedTuple):
@@ -61,6 +63,7 @@ def _in_one_column(account: Account, context: Context) -> Histories:
             f"{table.name} has no column of histories. Name it, such as {option('columns', {'ch': 'history'})}."
         )
     refuse_scientific(table, column, "history")
+    refuse_totals(table, column)
     table.refuse(column, column.levels == "", "there is no history. Fill it in or remove the row.")
     index, symbols = split_strings(column.levels.tolist(), lambda i: table.place(int(np.argmax(column.codes == i))))
     index = index[column.codes]
@@ -79,8 +82,8 @@ def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array
             )
     texts = sorted({text for column in columns for text in column.levels})
     check_limit("states", len(texts) - 1, "Is there a column of tags or measurements among the occasions?", table.name)
-    words = {text.casefold() for text in texts} - {"", "na", "."}
-    meaning = {text: text for text in texts} | {"NA": "."}
+    words = {text.casefold() for text in texts if text not in _NO_SURVEY} - {"", "na"}
+    meaning = {text: "." if text in _NO_SURVEY else text for text in texts}
     if words <= {"true", "false"} or words <= {"yes", "no"} or words == {"y", "n"}:
         meaning |= {text: str(int(text[0] in "TtYy")) for text in texts if text.casefold() in words}
     if "" in texts:

@@ -57,7 +57,7 @@ def _named_columns(raw: RawTable, header: int, below: Array) -> list[Column]:
 
 
 def _is_code(text: str) -> bool:
-    return bool(re.fullmatch(r"-?[\d.,]*[A-Za-z]?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
+    return bool(re.fullmatch(r"-?[\d.,]*(?:[A-Za-z]|[eE]\+00)?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
 
 
 def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:

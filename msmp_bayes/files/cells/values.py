@@ -77,8 +77,10 @@ def yes_or_no(table: Table, column: Column) -> Array:
 
 
 def whole_as_digits(texts: pd.Index) -> pd.Index:
-    """'3.0' is '3', as pandas writes it when a column has a gap."""
-    return texts.str.replace(r"^(-?[0-9]+)[.,]0+$", r"\1", regex=True) if texts.str.endswith("0").any() else texts
+    """'3.0' is '3', as pandas writes it when a column has a gap; and so is '3.000e+00', as NumPy does."""
+    if not texts.str.endswith("0").any():
+        return texts
+    return texts.str.replace(r"^(-?[0-9]+)(?:[.,]0+|(?:[.,]0+)?[eE]\+00)$", r"\1", regex=True)
 
 
 def covariate(table: Table, column: Column, context: Context) -> Array:
@@ -107,6 +109,11 @@ def refuse_scientific(table: Table, column: Column, what: str) -> None:
         f"the {what} {{}} has lost digits, because it was treated as a number. "
         "Go back to the original, format the column as text, and export it again.",
     )
+
+
+def refuse_totals(table: Table, column: Column) -> None:
+    is_total = column.levels.str.lower().isin(["total", "totals", "sum"])
+    table.refuse(column, is_total, "{} looks like a row of totals, not an animal. Remove the row.")
 
 
 def is_untagged(texts: pd.Index) -> Array:
@@ -153,11 +160,8 @@ def tags(table: Table, column: Column, context: Context, odd: Array | bool = Fal
         "the tag {} runs over several rows. Remove the stray quotation mark.",
     )
     refuse_scientific(table, column, "tag")
-    words = column.levels.str.lower()
-    table.refuse(
-        column, words.isin(["total", "totals", "sum"]), "{} looks like a row of totals, not an animal. Remove the row."
-    )
-    _doubt_placeholders(table, column, words, odd, context)
+    refuse_totals(table, column)
+    _doubt_placeholders(table, column, column.levels.str.lower(), odd, context)
     return similar_merged(table, column, "tags", context)
 
 

@@ -31,6 +31,7 @@ from msmp_bayes.files.layouts.calendar import (
     numbered_periods,
     split_calendar,
 )
+from msmp_bayes.files.layouts.slips import doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
 
 
@@ -238,6 +239,9 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
             "Join the two, or correct the header."
         )
     codes, states = _codes(block, surveys, context)
+    if len(states) > 1 and context.states is None and block.freq is None and not (surveys and surveys.states):
+        row, column = np.nonzero((codes > 0) & (codes <= len(states)))
+        doubt_lone_states(codes[row, column], states, lambda i: block.origin(row[i]), context)
     design = (
         surveys.design(states, context) if surveys else make_design(calendar, states, listed_surveys(calendar), context)
     )

@@ -53,7 +53,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
             + others((code == 0) & ~unknown)
         )
     if has_states and context.states is None and not (surveys and surveys.states):
-        doubt_lone_states(np.where(unknown, 0, code)[event], states, table, context)
+        doubt_lone_states(np.where(unknown, 0, code)[event], states, table.place, context)
 
     # The occasion of each event, counted through all the periods
     if surveys:

@@ -1,7 +1,7 @@
 """Warnings of what a table of captures allows, but is more likely a slip."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -39,14 +39,13 @@ def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:
         )
 
 
-def doubt_lone_states(code: Array, states: tuple[Label, ...], table: Table, context: Context) -> None:
-    """`code` is the state of each row, from 1, or 0 if it was not recorded."""
-    rows = np.bincount(code)
-    for row in first_true((code > 0) & (rows[code] == 1) & (rows[1:].max(initial=0) >= _ENOUGH_ROWS)):
+def doubt_lone_states(code: Array, states: tuple[Label, ...], place: Callable[[int], str], context: Context) -> None:
+    """`code` is the state of each capture, from 1, or 0 if it was not recorded."""
+    captures = np.bincount(code)
+    for i in first_true((code > 0) & (captures[code] == 1) & (captures[1:].max(initial=0) >= _ENOUGH_ROWS)):
         context.warnings.append(
-            f"{table.place(row)}: the state {states[code[row] - 1]!r} occurs only here, yet counts as a state. "
-            "Correct it if "
-            "it is a slip."
+            f"{place(i)}: the state {states[code[i] - 1]!r} occurs only here, yet counts as a state. "
+            "Correct it if it is a slip."
         )
 
 

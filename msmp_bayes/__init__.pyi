@@ -32,9 +32,6 @@ from .likelihood.priors import DiscreteUniform as DiscreteUniform
 from .likelihood.priors import NegativeBinomial as NegativeBinomial
 from .likelihood.priors import Poisson as Poisson
 from .likelihood.priors import Reciprocal as Reciprocal
-from .model.choices import Formula as Formula
-from .model.choices import LogisticCurve as LogisticCurve
-from .model.distribution import Stopover as Stopover
 from .model.factories import arnason_schwarz as arnason_schwarz
 from .model.factories import cjs as cjs
 from .model.factories import closed as closed
@@ -44,6 +41,9 @@ from .model.factories import jolly_seber as jolly_seber
 from .model.factories import open_robust_design as open_robust_design
 from .model.factories import single_period_stopover as single_period_stopover
 from .model.factories import stopover_model as stopover_model
+from .model.graph.distribution import Stopover as Stopover
+from .model.stating.choices import Formula as Formula
+from .model.stating.choices import LogisticCurve as LogisticCurve
 from .population.simulate import Simulation as Simulation
 from .population.simulate import simulate as simulate
 from .report.page import write_report as write_report

@@ -10,7 +10,7 @@ from packaging.version import Version
 import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import MODELS
-from msmp_bayes.model.variants import VARIANTS
+from msmp_bayes.model.stating.variants import VARIANTS
 from tests import interface
 from tests.validation.installs import lowest_versions
 

@@ -10,11 +10,11 @@ from msmp_bayes.analysis.fidelity import shows_fidelity
 from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.declarations import Spread
-from msmp_bayes.model.animals import ANIMAL, HARD
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.choices import Choice, Formula, as_choice
 from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices, sum_of
-from msmp_bayes.model.specification import specify
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.animals import ANIMAL, HARD
+from msmp_bayes.model.stating.choices import Choice, Formula, as_choice
+from msmp_bayes.model.stating.specification import specify
 
 BY_ANIMAL, BY_STATE = f"(1 | {ANIMAL})", "(1 | state)"
 HARD_GAP = 2.0  # on the logit of capture

@@ -24,9 +24,9 @@ from msmp_bayes.analysis.side_fits import SideFit, SideFitter, as_dataset
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
-from msmp_bayes.model.animals import HARD
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.choices import Choice
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.choices import Choice
 
 type Choices = Mapping[str, Choice]
 

@@ -30,9 +30,9 @@ from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import STANDARDISED
-from msmp_bayes.model.specification import specify
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.views.draws import STANDARDISED
 from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import MONTE_CARLO
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from msmp_bayes.analysis.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
 from msmp_bayes.analysis.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.model.animals import HARD
+from msmp_bayes.model.stating.animals import HARD
 
 DIFFERENCES = "differences in capture among "
 AMONG = {

@@ -9,7 +9,7 @@ from msmp_bayes.data.captures import Captures, roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.histories import UNKNOWN
-from msmp_bayes.model.choices import Rule
+from msmp_bayes.model.stating.choices import Rule
 
 
 class Effort(NamedTuple):

@@ -23,8 +23,8 @@ from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
 from msmp_bayes.inference.bayes.convergence import mixing_of
-from msmp_bayes.model.animals import HARD
 from msmp_bayes.model.flexible import SETTLING
+from msmp_bayes.model.stating.animals import HARD
 
 _LEAST_SHARE, _LEAST_SKIPPING, _LEAST_PULSES = 0.05, 0.1, 0.5
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals

@@ -18,10 +18,10 @@ from msmp_bayes.inference.bayes.deriving import derive
 from msmp_bayes.inference.bayes.searching import Peak, distinct, leading, peak_near, peak_with_outlier, terms_by_period
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.modes import Mode
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED, Draws
-from msmp_bayes.model.labels import joined, label_coefficients
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.draws import COEFFICIENT, STANDARDISED, Draws
+from msmp_bayes.model.views.labels import joined, label_coefficients
+from msmp_bayes.model.views.model_view import FormulaView
 
 TUNE, _SETTLING = 100, 20  # draws that are not kept. Whitened coordinates leave the sampler little to learn
 _MOST_BEGINNINGS, _CLEARLY_HEAVIER = 3, 4.0  # the second in log units, of which Laplace's error is one or two

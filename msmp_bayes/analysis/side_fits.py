@@ -15,8 +15,8 @@ from msmp_bayes.inference.bayes.convergence import mixing_of
 from msmp_bayes.inference.bayes.searching import peak_near, search
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.bayes.whitening import Whitening
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import STANDARDISED, Draws
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.draws import STANDARDISED, Draws
 from msmp_bayes.population.counts import draw_population
 
 _CI_PROB = 0.95

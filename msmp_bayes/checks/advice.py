@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.specification import formula_variables
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.stating.specification import formula_variables
+from msmp_bayes.model.views.model_view import ModelView
 
 FOR_PRIORS = "Widen or move the priors, or free the formulas."
 

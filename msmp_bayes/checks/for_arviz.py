@@ -16,7 +16,7 @@ from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
-from msmp_bayes.model.draws import STANDARDISED
+from msmp_bayes.model.views.draws import STANDARDISED
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -17,7 +17,7 @@ from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.inference.mle.maximising import for_maximising
 from msmp_bayes.inference.mle.ridges import Slopes, ridge_slopes
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.labels import name_cell
+from msmp_bayes.model.views.labels import name_cell
 from msmp_bayes.results.tables import parameter_names
 
 if TYPE_CHECKING:

@@ -27,7 +27,7 @@ from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.views.model_view import ModelView
 from msmp_bayes.population.lives import simulate_caught
 from msmp_bayes.results.drawing import legend_above, new_axes
 
@@ -186,7 +186,7 @@ def prior_checks(model: pm.Model, *, draws: int = 100, random_seed: Seed = None)
     >>> mb.prior_checks(mb.stopover_model(mb.example_study().data), draws=20, random_seed=1).table.index[-1]
     'm_array'
     """
-    from msmp_bayes.model.graph_view import view_of  # a saved fit needs no PyMC
+    from msmp_bayes.model.graph.inspecting import view_of  # a saved fit needs no PyMC
 
     check_counts(1, draws=draws)
     view, rng = view_of(model), np.random.default_rng(random_seed)

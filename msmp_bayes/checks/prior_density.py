@@ -10,8 +10,8 @@ from scipy import stats
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood import priors
-from msmp_bayes.model.draws import N_PRIOR
-from msmp_bayes.model.labels import wild_N
+from msmp_bayes.model.views.draws import N_PRIOR
+from msmp_bayes.model.views.labels import wild_N
 
 if TYPE_CHECKING:
     import pymc as pm

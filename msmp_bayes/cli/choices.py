@@ -12,7 +12,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.likelihood.declarations import WITH_FORMULAS
-from msmp_bayes.model.variants import VARIANTS
+from msmp_bayes.model.stating.variants import VARIANTS
 
 if TYPE_CHECKING:
     import pymc as pm

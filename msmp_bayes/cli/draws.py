@@ -11,7 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli.output import write_csv
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.atomic import atomic
-from msmp_bayes.model.labels import name_cell, without_prefix
+from msmp_bayes.model.views.labels import name_cell, without_prefix
 from msmp_bayes.population.counts import COUNTS
 
 

@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> None:
     from msmp_bayes.inference.mle.fitting import (
         blueprint_to_maximise,  # slow to import, so only once the input has passed
     )
-    from msmp_bayes.model.describe import describe
+    from msmp_bayes.model.views.describe import describe
 
     model = make_model(arguments.model, data, choices)
     blueprint = blueprint_to_maximise(model, bool(arguments.conditional)) if arguments.method == "mle" else None

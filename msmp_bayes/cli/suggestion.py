@@ -11,7 +11,7 @@ from pathlib import Path
 from msmp_bayes.cli.arguments import words_for_data
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.errors import DataWarning, InputError
-from msmp_bayes.model.variants import VARIANTS
+from msmp_bayes.model.stating.variants import VARIANTS
 
 _END_OF_FLAGS = "--"
 

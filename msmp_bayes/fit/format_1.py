@@ -6,9 +6,9 @@ Nothing here may change: it is part of what those files mean.
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statement import Statement, state_in_full, stated_arguments, stated_prior
 from msmp_bayes.likelihood.declarations import Spread
-from msmp_bayes.model.defaults import CurvePriors, DefaultPriors, Defaults
-from msmp_bayes.model.specification import specify
-from msmp_bayes.model.variants import VARIANTS
+from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors, Defaults
+from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.stating.variants import VARIANTS
 
 _PROBABILITY, _SHARE = Spread(0.0, 1.5, 1.0), Spread(0.0, 1.25, 1.0)
 _MOVES = "~ 0 + state:to"

@@ -13,7 +13,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit import format_1
 from msmp_bayes.fit.statement import Statement, state_model, stated_model
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.views.model_view import ModelView
 
 FORMAT_VERSION = 3
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")

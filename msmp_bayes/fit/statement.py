@@ -13,14 +13,14 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS, Spread
 from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_symbolic
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.choices import Choice, as_choice
-from msmp_bayes.model.defaults import CurvePriors, DefaultPriors
-from msmp_bayes.model.describe import FormulaRow
-from msmp_bayes.model.intervened_view import IntervenedView
-from msmp_bayes.model.specification import Specification
-from msmp_bayes.model.variants import Variant
-from msmp_bayes.model.view import BY_STATE, FormulaView, HandWrittenView, ModelView
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.choices import Choice, as_choice
+from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors
+from msmp_bayes.model.stating.specification import Specification
+from msmp_bayes.model.stating.variants import Variant
+from msmp_bayes.model.views.after_do import IntervenedView
+from msmp_bayes.model.views.describe import FormulaRow
+from msmp_bayes.model.views.model_view import BY_STATE, FormulaView, HandWrittenView, ModelView
 
 
 class StatedN(TypedDict):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.errors import InputError
-from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve
 
 
 def choice_to_plain(value: object) -> object:

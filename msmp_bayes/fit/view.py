@@ -16,8 +16,8 @@ from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.fit.record import check_fit, is_joint, model_of
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.model.draws import Draws
-from msmp_bayes.model.view import ModelView, first_disagreement
+from msmp_bayes.model.views.draws import Draws
+from msmp_bayes.model.views.model_view import ModelView, first_disagreement
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -76,8 +76,8 @@ class FitView:
         """The fit's model with all the priors that can be known. The user's own are code, so they need `model`."""
         if model is None:
             return self.model
-        from msmp_bayes.model.graph_view import check_free_variables  # a saved fit needs no PyMC
-        from msmp_bayes.model.submodels import submodels_of
+        from msmp_bayes.model.graph.inspecting import check_free_variables  # a saved fit needs no PyMC
+        from msmp_bayes.model.graph.submodels import submodels_of
 
         submodels = submodels_of(model)
         model, view = next((own for own in submodels if own.name == self._submodel), submodels[0])

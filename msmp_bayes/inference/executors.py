@@ -20,8 +20,8 @@ from tqdm import tqdm
 from msmp_bayes import __version__
 from msmp_bayes.arguments import Seed, as_seed, check_counts
 from msmp_bayes.errors import InputError, counted, install_line
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.describe import describe
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.describe import describe
 
 type Key = tuple[int, ...]
 type Task[R] = Callable[[np.random.Generator], R]  # returns what JSON can hold

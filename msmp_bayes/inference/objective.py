@@ -6,8 +6,8 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.modes import Objective, climb, hessian
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
 
 LEAST_SD, _MOST_SD = 1e-3, 100  # a random term with the first sd is on its boundary
 FLAT = 1e-4  # a curvature below this, per prior variance, says nothing

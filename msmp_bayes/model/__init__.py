@@ -1,1 +1,1 @@
-"""Formulas, links, PyTensor Ops, the PyMC distribution and the model factories."""
+"""The model factories, and their stages: `stating`, `linking`, `views` and `graph`."""

@@ -6,12 +6,12 @@ from pytensor.tensor.variable import TensorVariable
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
-from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
-from msmp_bayes.model.choices import Choice, Fixed, Formula, LogisticCurve
 from msmp_bayes.model.flexible import flexible_blueprint
-from msmp_bayes.model.graph import build_model
-from msmp_bayes.model.specification import specify
-from msmp_bayes.model.variants import VARIANTS
+from msmp_bayes.model.graph.building import build_model
+from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.stating.variants import VARIANTS
 
 
 def _model(

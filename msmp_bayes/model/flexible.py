@@ -7,12 +7,12 @@ from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
-from msmp_bayes.model.animals import ANIMAL
-from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
-from msmp_bayes.model.choices import Choice, Formula
-from msmp_bayes.model.defaults import DEFAULTS
-from msmp_bayes.model.specification import specify
-from msmp_bayes.model.variants import Variant
+from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.stating.animals import ANIMAL
+from msmp_bayes.model.stating.choices import Choice, Formula
+from msmp_bayes.model.stating.defaults import DEFAULTS
+from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.stating.variants import Variant
 
 FLEXIBLE = Variant("flexible", "Flexible stopover model")
 SETTLING = "I(released * (since_release == 0))"  # the first interval after a release

@@ -11,10 +11,10 @@ from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.model.animals import HARD
-from msmp_bayes.model.cells import BEHAVIOUR
-from msmp_bayes.model.describe import FormulaRow
-from msmp_bayes.model.specification import formula_variables
+from msmp_bayes.model.linking.variables import BEHAVIOUR
+from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.specification import formula_variables
+from msmp_bayes.model.views.describe import FormulaRow
 from msmp_bayes.results.assumptions import alternatives_of
 from msmp_bayes.results.tables import MONTE_CARLO, simple_abundance
 from msmp_bayes.results.trend import main_trend

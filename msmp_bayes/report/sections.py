@@ -13,7 +13,7 @@ from msmp_bayes.checks.predictive import Checks, p_in_words
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.markup import paragraphs, table_html
-from msmp_bayes.model.describe import formulas_html
+from msmp_bayes.model.views.describe import formulas_html
 from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
 from msmp_bayes.results.details import details

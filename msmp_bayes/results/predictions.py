@@ -12,10 +12,10 @@ from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.animals import ANIMAL, HARD
-from msmp_bayes.model.cells import BEHAVIOUR
-from msmp_bayes.model.labels import axis_coords
-from msmp_bayes.model.predictors import Predictor
+from msmp_bayes.model.linking.predictors import Predictor
+from msmp_bayes.model.linking.variables import BEHAVIOUR
+from msmp_bayes.model.stating.animals import ANIMAL, HARD
+from msmp_bayes.model.views.labels import axis_coords
 
 type NewValues = Mapping[str, ArrayLike | xr.DataArray] | pd.DataFrame
 

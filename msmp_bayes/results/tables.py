@@ -19,7 +19,7 @@ from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.priors import NO_N
-from msmp_bayes.model.labels import name_cell
+from msmp_bayes.model.views.labels import name_cell
 from msmp_bayes.population.counts import TOTAL_OF, total_of
 from msmp_bayes.results.breakdown import Breakdown, check_level_of_estimates
 

@@ -23,9 +23,9 @@ from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.labels import name_cell
-from msmp_bayes.model.mixtures import in_order
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.mixtures import in_order
+from msmp_bayes.model.views.labels import name_cell
 from msmp_bayes.population.lives import simulate_animals
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, legend_above, new_axes
 from msmp_bayes.studies.refitting import Refitter
@@ -200,7 +200,7 @@ def calibrate(
     >>> mb.calibrate(model, 5, random_seed=1, executor=0, progressbar=False).ranks.columns.tolist()
     ['N', 'abundance[1]', 'capture_coef[Intercept]']
     """
-    from msmp_bayes.model.graph_view import view_of
+    from msmp_bayes.model.graph.inspecting import view_of
 
     check_counts(2, replicates=replicates)
     check_counts(RANKS // 2, draws=draws)

@@ -19,7 +19,7 @@ from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.inference.mle.fitting import blueprint_to_maximise
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.uncertainty import estimate
-from msmp_bayes.model.labels import Coords, Quantity, Results
+from msmp_bayes.model.views.labels import Coords, Quantity, Results
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -56,7 +56,7 @@ class Refitter:
     """Can be sent to a worker. For maximum likelihood the worker never imports PyMC."""
 
     def __init__(self, model: pm.Model, method: str, restarts: int) -> None:
-        from msmp_bayes.model.graph_view import blueprint_of
+        from msmp_bayes.model.graph.inspecting import blueprint_of
 
         if method not in ("mle", "bayes"):
             raise InputError(f"method must be 'mle' or 'bayes': got {method!r}.")

@@ -17,7 +17,7 @@ from msmp_bayes.analysis.main_run import posterior_at
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.objective import objective_of
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.views.model_view import FormulaView
 from tests.random_studies import differences
 from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate

@@ -9,7 +9,7 @@ import msmp_bayes as mb
 from msmp_bayes.analysis.findings import findings
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.objective import objective_of
-from msmp_bayes.model.graph_view import blueprint_of
+from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.report.methods import methods
 from tests.analysis.test_allowances import blueprint_for, from_prior
 from tests.random_studies import random_study, seeds, small_data

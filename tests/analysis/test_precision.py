@@ -18,7 +18,7 @@ from msmp_bayes.checks.examination import Concern, doubt_of_warning
 from msmp_bayes.inference.bayes.chains import DEPTH_REACHED, Pace
 from msmp_bayes.inference.bayes.searching import peak_near
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
-from msmp_bayes.model.graph_view import blueprint_of
+from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.report.counts import footnotes
 from tests.validation.animals import Site, simulate
 

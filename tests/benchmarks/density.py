@@ -7,8 +7,8 @@ import numpy as np
 
 from msmp_bayes.compiling.callbacks import callbacks
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.graph_view import view_of
-from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
+from msmp_bayes.model.graph.inspecting import view_of
+from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
 from tests.benchmarks import cases
 from tests.benchmarks.cases import best_times
 

@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.kernel.gaps import GapPlan
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
-from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.graph.inspecting import view_of
 from tests.benchmarks import baseline
 from tests.benchmarks.cases import HIDDEN_CLASSES, best_times, real_males
 from tests.benchmarks.workloads import WORKLOADS, measured_animals, one_row_each, workload

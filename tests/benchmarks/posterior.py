@@ -29,7 +29,7 @@ def ours(name, handover):
     import msmp_bayes as mb
     from msmp_bayes.compiling.bundle import unpack
     from msmp_bayes.inference.bayes import sampling
-    from msmp_bayes.model.links import AT
+    from msmp_bayes.model.linking.link_step import AT
 
     def recorded(compiled, *arguments, **settings):
         def noted(seed):

@@ -8,7 +8,7 @@ from msmp_bayes.checks.advice import advice_for
 from msmp_bayes.checks.catchability import dispersion
 from msmp_bayes.checks.counts import CountCheck, share_to_move
 from msmp_bayes.checks.summaries import Records, Summary, summaries
-from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.graph.inspecting import view_of
 from tests.validation.animals import Site
 from tests.validation.checks import captures_at
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import msmp_bayes as mb
-from msmp_bayes.model.defaults import DEFAULTS
+from msmp_bayes.model.stating.defaults import DEFAULTS
 from tests.random_studies import small_data
 from tests.results.test_details import fit_from_prior
 

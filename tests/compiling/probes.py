@@ -67,7 +67,7 @@ def report(**calls):
 START = "import numpy as np; from msmp_bayes.probe import plan, reach, scale, x\n"
 GRAPH = """
 import pytensor, pytensor.tensor as pt
-from msmp_bayes.model.ops import Link
+from msmp_bayes.model.graph.ops import Link
 
 def graph(entry):
     Probe = type("Probe", (Link,), {"kernel": entry})

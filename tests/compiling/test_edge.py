@@ -9,7 +9,7 @@ import pytest
 
 from msmp_bayes.compiling.bundle import count_numbers, is_whole, pack
 from msmp_bayes.errors import InputError
-from msmp_bayes.model.ops import Link, LinkPullback, LogLikelihood
+from msmp_bayes.model.graph.ops import Link, LinkPullback, LogLikelihood
 from tests.compiling.probes import REPORTING, reported
 from tests.likelihood.compiled import callable_from_python
 
@@ -17,8 +17,8 @@ MODEL = """
 import numpy as np, pytensor, pytensor.tensor as pt
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.links import link, link_reverse
-from msmp_bayes.model.ops import Link, LinkPullback, LogLikelihood
+from msmp_bayes.model.linking.link_step import link, link_reverse
+from msmp_bayes.model.graph.ops import Link, LinkPullback, LogLikelihood
 
 data = mb.Captures.from_histories(["110", "011", "010"], occasions=[3])
 blueprint = mb.stopover_model(data)["captures"].owner.op.blueprint

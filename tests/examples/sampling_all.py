@@ -14,7 +14,7 @@ import numpy as np
 import pymc as pm
 
 import msmp_bayes as mb
-from msmp_bayes.model.distribution import StopoverRV
+from msmp_bayes.model.graph.distribution import StopoverRV
 
 
 def models_left_unsampled(names):

@@ -13,8 +13,8 @@ import pytest
 from scipy import stats
 
 import msmp_bayes as mb
-from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.ops import LogLikelihood
+from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
+from msmp_bayes.model.graph.ops import LogLikelihood
 from tests.random_studies import small_data
 
 # ArviZ leaves a lazy stand-in for JAX in sys.modules, which importlib.util.find_spec would set off.

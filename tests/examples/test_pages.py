@@ -27,7 +27,7 @@ def test_the_python_on_a_page_runs_and_its_models_sample(name, tmp_path):
 
 
 def test_the_models_in_the_reference_sample(tmp_path):
-    printed = run(tmp_path, SAMPLING_ALL, "msmp_bayes.model.factories", "msmp_bayes.model.distribution")
+    printed = run(tmp_path, SAMPLING_ALL, "msmp_bayes.model.factories", "msmp_bayes.model.graph.distribution")
     assert int(re.search(r"sampled (\d+) more", printed)[1]) >= 10
 
 

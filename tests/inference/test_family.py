@@ -11,8 +11,8 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.inference.objective import objective_of, posterior_of
 from msmp_bayes.likelihood.priors import Conditional
-from msmp_bayes.model.graph_view import blueprint_of
-from msmp_bayes.model.mixtures import in_order
+from msmp_bayes.model.graph.inspecting import blueprint_of
+from msmp_bayes.model.linking.mixtures import in_order
 from tests import oracle
 from tests.lives import labelled
 from tests.random_studies import differences, small_data

@@ -7,7 +7,7 @@ import msmp_bayes as mb
 from msmp_bayes.inference.bayes import handover
 from msmp_bayes.inference.bayes.sampling import Sampler, run_nuts
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
+from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
 

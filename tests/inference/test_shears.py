@@ -10,7 +10,7 @@ from msmp_bayes.inference.bayes.pulses import find_pulses
 from msmp_bayes.inference.bayes.shears import shear
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.graph_view import blueprint_of
+from msmp_bayes.model.graph.inspecting import blueprint_of
 from tests.random_studies import differences
 
 NIGHTLY = "~ k + (1 | period:occasion)"

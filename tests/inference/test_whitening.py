@@ -9,8 +9,8 @@ from scipy.special import expit
 import msmp_bayes as mb
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.graph_view import blueprint_of
-from msmp_bayes.model.sd_prior import SdPrior
+from msmp_bayes.model.graph.inspecting import blueprint_of
+from msmp_bayes.model.stating.sd_prior import SdPrior
 from tests.random_studies import differences, seeds, small_data
 
 DATA = small_data()

@@ -11,8 +11,8 @@ from scipy.special import expit
 import msmp_bayes as mb
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.specification import specify
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.specification import specify
 from tests.random_studies import differences, random_study, seeds, small_data
 
 DATA = small_data()

@@ -11,8 +11,8 @@ from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.likelihood import interpolants
 from msmp_bayes.likelihood.interpolants import lagrange_weights, plan_interpolants
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.model.graph_view import view_of
-from msmp_bayes.model.log_posterior import AGREEMENT, _interpolants_of
+from msmp_bayes.model.graph.inspecting import view_of
+from msmp_bayes.model.linking.log_posterior import AGREEMENT, _interpolants_of
 
 ANIMALS = 240
 SPREADS = {

@@ -13,8 +13,8 @@ from scipy.special import expit, logit
 import msmp_bayes as mb
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.model_targets import needs_graph
-from msmp_bayes.model.graph_view import view_of
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.graph.inspecting import view_of
+from msmp_bayes.model.views.model_view import FormulaView
 from tests.model.test_pymc import DATA, FIXED, density
 from tests.random_studies import differences
 

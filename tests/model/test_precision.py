@@ -9,7 +9,7 @@ from scipy import stats
 
 import msmp_bayes as mb
 from msmp_bayes.inference.modes import period_directions
-from msmp_bayes.model.graph_view import values_of_point, view_of
+from msmp_bayes.model.graph.inspecting import values_of_point, view_of
 from tests.random_studies import small_data
 
 RECAPTURES = mb.Captures.from_histories(["11", "10"], [2], freq=[60, 40])

@@ -12,8 +12,8 @@ from scipy import stats
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.parameters import given_arrays
-from msmp_bayes.model.distribution import find_likelihood
-from msmp_bayes.model.ops import Link, LogLikelihood
+from msmp_bayes.model.graph.distribution import find_likelihood
+from msmp_bayes.model.graph.ops import Link, LogLikelihood
 from tests.random_studies import differences, paper_parameters, small_data
 
 DATA = small_data()

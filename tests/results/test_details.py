@@ -15,7 +15,7 @@ import msmp_bayes as mb
 from msmp_bayes.data.captures import strata_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.posterior import complete
-from msmp_bayes.model.graph_view import view_of
+from msmp_bayes.model.graph.inspecting import view_of
 from msmp_bayes.population.seasons import draw_seasons
 from msmp_bayes.population.smoothing import whereabouts
 from tests.likelihood.test_extensions import BASE, DESIGN, EXTENSIONS, each, enumerated

@@ -14,7 +14,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.data.captures import roster_of
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
-from msmp_bayes.model.graph_view import blueprint_of
+from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.results.breakdown import spans_of_occasions
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning", "ignore::msmp_bayes.DataWarning")

@@ -8,8 +8,8 @@ import pytest
 import msmp_bayes as mb
 from msmp_bayes.fit.record import FORMAT_VERSION
 from msmp_bayes.likelihood.declarations import Spread
-from msmp_bayes.model.defaults import DEFAULTS
-from msmp_bayes.model.specification import specify
+from msmp_bayes.model.stating.defaults import DEFAULTS
+from msmp_bayes.model.stating.specification import specify
 from tests.saved.figures import figures
 from tests.saved.models import FITS, simulated
 

@@ -9,8 +9,8 @@ from msmp_bayes.compiling.decorators import allocating, cached
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader, packed
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.links import sd_of_term
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.link_step import sd_of_term
 
 
 class Outer(NamedTuple):

@@ -13,8 +13,8 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import DiscreteUniform, owners_of_N
-from msmp_bayes.model.draws import Draws
-from msmp_bayes.model.labels import name_cell, wild_N, without_prefix
+from msmp_bayes.model.views.draws import Draws
+from msmp_bayes.model.views.labels import name_cell, wild_N, without_prefix
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
 UNJUDGED = "Convergence cannot be judged. Run at least two chains, with more draws."

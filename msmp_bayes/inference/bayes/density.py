@@ -15,7 +15,7 @@ from msmp_bayes.inference.bayes.blocks import BlockTable, outer_at
 from msmp_bayes.inference.bayes.conditionals import Conditionals, unwhiten, unwhiten_reverse
 from msmp_bayes.inference.bayes.shears import Pulses, shear, shear_reverse
 from msmp_bayes.likelihood.kernel.packing import bundle_reader
-from msmp_bayes.model.log_posterior import log_posterior, read_posterior_plan
+from msmp_bayes.model.linking.log_posterior import log_posterior, read_posterior_plan
 
 DENSITY_MARK = int.from_bytes(b"dens")
 _log_posterior = log_posterior.from_compiled

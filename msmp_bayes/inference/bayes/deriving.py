@@ -3,9 +3,9 @@
 import numpy as np
 
 from msmp_bayes.likelihood.priors import has_variables
-from msmp_bayes.model.draws import N_PRIOR, Draws
-from msmp_bayes.model.labels import Quantity, Results, label_results
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.views.draws import N_PRIOR, Draws
+from msmp_bayes.model.views.labels import Quantity, Results, label_results
+from msmp_bayes.model.views.model_view import ModelView
 from msmp_bayes.population.counts import draw_population
 
 

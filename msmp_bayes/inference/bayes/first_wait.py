@@ -27,10 +27,10 @@ def _compile_the_rest() -> None:
     from msmp_bayes.likelihood.batch import Batch
     from msmp_bayes.likelihood.kernel.chain import Chain
     from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
-    from msmp_bayes.model.blueprint import Blueprint
-    from msmp_bayes.model.links import link, link_reverse
-    from msmp_bayes.model.log_posterior import log_posterior
-    from msmp_bayes.model.specification import specify
+    from msmp_bayes.model.linking.blueprint import Blueprint
+    from msmp_bayes.model.linking.link_step import link, link_reverse
+    from msmp_bayes.model.linking.log_posterior import log_posterior
+    from msmp_bayes.model.stating.specification import specify
     from msmp_bayes.population.chains import as_logs, draw_chain
     from msmp_bayes.population.lives import simulate_caught
 

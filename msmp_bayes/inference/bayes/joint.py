@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import xarray as xr
 
 from msmp_bayes.fit.record import fits_in, record_submodels
-from msmp_bayes.model.graph_view import made_by_factories
-from msmp_bayes.model.submodels import Submodel
+from msmp_bayes.model.graph.inspecting import made_by_factories
+from msmp_bayes.model.graph.submodels import Submodel
 
 
 def share_of(idata: xr.DataTree, submodel: Submodel) -> xr.DataTree:

@@ -17,10 +17,10 @@ from msmp_bayes.inference.bayes.targets import Starts, Target, plain_target, sta
 from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.modes import Mode, find_modes, period_directions
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.distribution import find_likelihoods
-from msmp_bayes.model.graph_view import made_by_factories, values_of_point
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.graph.distribution import find_likelihoods
+from msmp_bayes.model.graph.inspecting import made_by_factories, values_of_point
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.model_view import ModelView
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -14,12 +14,12 @@ from msmp_bayes.fit.record import captures_of, is_joint, record_model
 from msmp_bayes.inference.bayes.deriving import derive
 from msmp_bayes.inference.bayes.joint import joint_fit, share_of
 from msmp_bayes.likelihood.priors import prior_arguments
-from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.draws import Draws
-from msmp_bayes.model.graph_view import check_free_variables, own_junctions
-from msmp_bayes.model.labels import Coords, joined, label_coefficients
-from msmp_bayes.model.submodels import Submodel, submodels_of
-from msmp_bayes.model.view import ModelView, first_disagreement
+from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
+from msmp_bayes.model.graph.inspecting import check_free_variables, own_junctions
+from msmp_bayes.model.graph.submodels import Submodel, submodels_of
+from msmp_bayes.model.views.draws import Draws
+from msmp_bayes.model.views.labels import Coords, joined, label_coefficients
+from msmp_bayes.model.views.model_view import ModelView, first_disagreement
 from msmp_bayes.population.counts import COUNTS
 
 _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision

@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.inference.bayes.shears import LogSums, Nightly, Pulses
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.linking.blueprint import Blueprint
 
 _PULSED_SD = 0.6  # with a smaller sd among nights, of arrival or of capture, the ridges are straight enough
 _BUSY = 30  # animals caught on one night

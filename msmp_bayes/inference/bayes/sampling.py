@@ -32,10 +32,10 @@ from msmp_bayes.inference.bayes.posterior import complete_all
 from msmp_bayes.inference.bayes.targets import Target
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.modes import Mode, rival_problems
-from msmp_bayes.model.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.mixtures import in_order
-from msmp_bayes.model.submodels import submodels_of
-from msmp_bayes.model.view import ModelView
+from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
+from msmp_bayes.model.graph.submodels import submodels_of
+from msmp_bayes.model.linking.mixtures import in_order
+from msmp_bayes.model.views.model_view import ModelView
 
 if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel

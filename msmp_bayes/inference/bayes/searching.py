@@ -14,8 +14,8 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.whitening import Whitening, whiten
 from msmp_bayes.inference.modes import Mode, climb, find_modes, period_directions
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.mixtures import in_order, starting_point
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.mixtures import in_order, starting_point
 
 _WIDER = 2.0  # the sds of a second search for modes, over those that the first one led to
 _BY_PERIOD = "(1 | period)"

@@ -14,9 +14,9 @@ from msmp_bayes.inference.bayes.handover import Vector, for_nutpie
 from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.inference.modes import Objective, hessian
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.draws import COEFFICIENT, STANDARDISED
-from msmp_bayes.model.log_posterior import log_posterior, plan_posterior
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
+from msmp_bayes.model.views.draws import COEFFICIENT, STANDARDISED
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel

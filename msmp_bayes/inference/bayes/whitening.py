@@ -18,8 +18,8 @@ from msmp_bayes.inference.bayes.density import DENSITY_MARK, Density, whitened_d
 from msmp_bayes.inference.bayes.pulses import find_pulses, no_pulses
 from msmp_bayes.inference.modes import Mode, climb
 from msmp_bayes.likelihood.kernel.packing import packed
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.log_posterior import plan_posterior
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.log_posterior import plan_posterior
 
 _ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
 _REACH = 1.0  # how far they may move in one round. The approximation holds only nearby

@@ -21,8 +21,8 @@ from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fi
 from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.ridges import quantities_at
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.labels import Quantity, Results
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.labels import Quantity, Results
 
 if TYPE_CHECKING:
     import pymc as pm

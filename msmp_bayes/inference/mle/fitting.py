@@ -22,9 +22,9 @@ from msmp_bayes.inference.mle.profile import profile_interval
 from msmp_bayes.inference.mle.uncertainty import Estimates, copy_totals, estimate
 from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.likelihood.priors import Best, owners_of_N
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.labels import Results
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.labels import Results
+from msmp_bayes.model.views.model_view import FormulaView
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -69,7 +69,7 @@ def fit_mle(
 
 
 def blueprint_to_maximise(model: pm.Model, conditional: bool = False) -> Blueprint:
-    from msmp_bayes.model.graph_view import blueprint_of  # workers that only maximise never import PyMC
+    from msmp_bayes.model.graph.inspecting import blueprint_of  # workers that only maximise never import PyMC
 
     return for_maximising(blueprint_of(model).specification, conditional)
 

@@ -10,9 +10,9 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.inference.modes import Mode, Objective, climb, find_modes, hessian, period_directions
 from msmp_bayes.inference.objective import FLAT, levels_of, objective_of, settle_sds
 from msmp_bayes.likelihood.priors import Best, Conditional, Given, has_variables
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.mixtures import in_order, starting_point
-from msmp_bayes.model.specification import Specification
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.mixtures import in_order, starting_point
+from msmp_bayes.model.stating.specification import Specification
 
 
 class Maximum(NamedTuple):

@@ -9,7 +9,7 @@ from msmp_bayes.inference.modes import climb
 from msmp_bayes.inference.objective import penalised
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Given, least_N
-from msmp_bayes.model.blueprint import Blueprint
+from msmp_bayes.model.linking.blueprint import Blueprint
 
 
 class AtGivenN:

@@ -13,9 +13,9 @@ from msmp_bayes.inference.objective import FLAT, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Best, Reciprocal, Released
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.labels import Results, joined, label_coefficients, label_results
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.labels import Results, joined, label_coefficients, label_results
+from msmp_bayes.model.views.model_view import FormulaView
 from msmp_bayes.population.counts import COUNTS, expected_strata, sum_by_group
 
 _STEP = 1e-5  # of the central differences

@@ -21,9 +21,9 @@ from msmp_bayes.inference.executors import Key, Runner, Task, Workers, failure_p
 from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximising
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
-from msmp_bayes.model.blueprint import Blueprint, warn_of_lost_terms
-from msmp_bayes.model.choices import Choice, choice_in_words
-from msmp_bayes.model.specification import Specification, grouped_for, specify
+from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.stating.choices import Choice, choice_in_words
+from msmp_bayes.model.stating.specification import Specification, grouped_for, specify
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -117,8 +117,8 @@ def step_up(
     >>> search.path["capture"].tolist()
     ['~ 1', '~ state']
     """
-    from msmp_bayes.model.graph import build_model  # workers that only maximise never import PyMC
-    from msmp_bayes.model.graph_view import blueprint_of
+    from msmp_bayes.model.graph.building import build_model  # workers that only maximise never import PyMC
+    from msmp_bayes.model.graph.inspecting import blueprint_of
 
     blueprint = blueprint_of(model)
     base = blueprint.specification

@@ -25,9 +25,9 @@ from msmp_bayes.inference.objective import LEAST_SD, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Best, Conditional, least_N, owners_of_N
-from msmp_bayes.model.blueprint import Blueprint
-from msmp_bayes.model.labels import Coords, Quantity, label_counts, name_cell
-from msmp_bayes.model.view import FormulaView
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.views.labels import Coords, Quantity, label_counts, name_cell
+from msmp_bayes.model.views.model_view import FormulaView
 from msmp_bayes.population.counts import TOTAL_OF, expected_strata, sum_by_group, total_of
 from msmp_bayes.population.expectations import variances_of_survivors
 

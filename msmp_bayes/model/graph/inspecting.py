@@ -1,0 +1,241 @@
+"""The view of a PyMC model. Its graph is interpreted where it is needed, and never compiled."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.variable import TensorVariable
+
+from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.model.graph.distribution import check_observed, find_likelihood, find_likelihoods, inputs_of
+from msmp_bayes.model.graph.fixed_shapes import check_shapes, is_random
+from msmp_bayes.model.graph.interventions import Junction, Rejoin, before_untouched, check_interventions, junctions
+from msmp_bayes.model.graph.named_axes import plain_tensor
+from msmp_bayes.model.graph.ops import Link
+from msmp_bayes.model.graph.precision import in_double_precision
+from msmp_bayes.model.graph.top_level import top_level_log_priors
+from msmp_bayes.model.linking.blueprint import Blueprint, Coefficients
+from msmp_bayes.model.stating.specification import Specification
+from msmp_bayes.model.views.after_do import IntervenedView
+from msmp_bayes.model.views.describe import FormulaRow
+from msmp_bayes.model.views.draws import STANDARDISED, Draws
+from msmp_bayes.model.views.model_view import NEEDS_FACTORY, FormulaView, HandWrittenView, ModelView, PriorDraws
+
+
+def view_of(model: pm.Model) -> ModelView:
+    """A factory's model with its default priors and nothing added needs no graph."""
+    variable = find_likelihood(model)
+    values, blueprint = inputs_of(variable).values, variable.owner.op.blueprint
+    if blueprint is None or not _is_linked_directly(model, values) or _has_further_terms(model):
+        return GraphView.of(model)
+    _check_graph(model, variable)
+    return FormulaView(blueprint)
+
+
+def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
+    """Refuse what `pm.set_data`, `pm.do` and `pm.observe` may have made of a model, and a submodel cut off from it."""
+    values, _, histories = inputs_of(likelihood)
+    check_observed(model.rvs_to_values[likelihood], histories)
+    check_shapes(values)
+    check_interventions(values)
+    for op, junction in junctions(values).items():
+        if junction.named in model.observed_RVs and not is_random(junction.named):
+            raise InputError(f"{op.name_in_model} has no density of its own to observe. To fix it, use pm.do.")
+    own = set(model.basic_RVs)
+    for variable in set(model.root.basic_RVs).intersection(ancestors(list(own))) - own:
+        raise InputError(f"This submodel depends on {variable.name}, which is outside it. Give the whole model.")
+    for variable in set(filter(is_random, ancestors([values], blockers=own))) - own:
+        raise InputError(
+            f"The likelihood depends on the random variable {variable.name or variable.owner.op.name}, which is not "
+            "part of this model. Give it a name, and make it inside the model."
+        )
+
+
+def own_junctions(likelihood: TensorVariable) -> dict[Rejoin, Junction]:
+    """One for each variable of the likelihood's factory."""
+    found = junctions(inputs_of(likelihood).values)
+    return {op: junction for op, junction in found.items() if op.blueprint is likelihood.owner.op.blueprint}
+
+
+def _intervened(model: pm.Model, likelihood: TensorVariable) -> list[str]:
+    """The variables of the likelihood's factory that `pm.do` has replaced, or that `pm.observe` has fixed."""
+    blueprint, found = likelihood.owner.op.blueprint, []
+    free = {variable.name for variable in model.free_RVs}
+    computed = {variable.name for variable in model.deterministics}
+    priors = {p.coef_name: p.prior for p in blueprint.predictors if p.prior is not None}
+    for op, junction in own_junctions(likelihood).items():
+        as_made = junction.is_untouched
+        if op.name in priors:  # a distribution makes a free variable, and a function may compute one
+            kept = op.name_in_model in (free if is_symbolic(priors[op.name]) else free | computed)
+            as_made = kept and f"do_{op.name_in_model}" not in model.named_vars
+        found += [] if as_made else [op.name]
+    standardised = likelihood.name.removesuffix("captures") + STANDARDISED
+    if blueprint.standard.any() and (standardised not in free or f"do_{standardised}" in model.named_vars):
+        found.append(STANDARDISED)
+    return found
+
+
+def made_by_factories(model: pm.Model) -> set[str]:
+    """The names of the Deterministics that factories added. They are cheaper to compute after sampling."""
+    names = {op.name_in_model for variable in find_likelihoods(model) for op in junctions(inputs_of(variable).values)}
+    return names & {variable.name for variable in model.deterministics}
+
+
+def blueprint_of(model: pm.Model) -> Blueprint:
+    """That of a factory's model to which no likelihood terms were added."""
+    return view_of(model).blueprint()
+
+
+def _is_linked_directly(model: pm.Model, values: TensorVariable) -> bool:
+    """Whether the model's one free variable is the link step's input."""
+    link = before_untouched(values).owner
+    if not (link and isinstance(link.op, Link)):
+        return False
+    return bool(model.free_RVs == [before_untouched(link.inputs[0])])
+
+
+def _has_further_terms(model: pm.Model) -> bool:
+    return bool(model.potentials) or len(model.observed_RVs) > 1
+
+
+class GraphView(ModelView):
+    """A model whose parameters and priors are whatever its graph says. For the rest it is the view that it wraps."""
+
+    has_default_priors = False
+
+    def __init__(self, model: pm.Model, stated: ModelView) -> None:
+        self._model, self._stated = model, stated
+        self.likelihood, self.title, self.parameters = stated.likelihood, stated.title, stated.parameters
+        self.parts, self.coefficient_names = stated.parts, stated.coefficient_names
+        self._values = inputs_of(find_likelihood(model)).values
+        self.intervened = stated.intervened if isinstance(stated, IntervenedView) else []
+
+    @classmethod
+    def of(cls, model: pm.Model) -> "GraphView":
+        variable = find_likelihood(model)
+        _check_graph(model, variable)
+        blueprint = variable.owner.op.blueprint
+        if blueprint is None:
+            renamed = {name: f"stopover_{name}" for name in DECLARATIONS if name in model.named_vars}
+            return cls(model, HandWrittenView(variable.owner.op.likelihood, renamed))
+        if intervened := _intervened(model, variable):
+            return cls(model, IntervenedView(blueprint, intervened))
+        return cls(model, FormulaView(blueprint, has_default_priors=False, own_priors=blueprint.own_priors))
+
+    def _of_free_variables(self, outputs: TensorVariable | list[TensorVariable]) -> Callable[..., Array]:
+        observed = {variable: self._model.rvs_to_values[variable] for variable in self._model.observed_RVs}
+        return _interpreted(self._model.free_RVs, outputs, observed)
+
+    def _each(self, draws: Draws) -> list[tuple[Array, ...]]:
+        columns = [np.ascontiguousarray(draws[variable.name], variable.dtype) for variable in self._model.free_RVs]
+        return list(zip(*columns))
+
+    @cached_property
+    def _values_of_draw(self) -> Callable[..., Array]:
+        return self._of_free_variables(self._values)
+
+    def values(self, draws: Draws) -> Array:
+        """From the draws of each free variable, on its own scale."""
+        return np.array([self._values_of_draw(*draw) for draw in self._each(draws)])
+
+    def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
+        """All of them, under whatever prior, as the likelihood was given them."""
+        likelihood = find_likelihood(self._model)
+        blueprint = likelihood.owner.op.blueprint
+        blocks = {} if blueprint is None else blueprint.coefficients(np.zeros(blueprint.size))
+        if not blocks:
+            return {}
+        named = {op.name: junction.named for op, junction in own_junctions(likelihood).items()}
+        of_draw = self._of_free_variables([named[name] for name in blocks])
+        columns = zip(*(of_draw(*draw) for draw in self._each(draws)))
+        return {name: block._replace(values=np.array(own)) for (name, block), own in zip(blocks.items(), columns)}
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
+        free = self._model.free_RVs
+        if _is_linked_directly(self._model, self._values):
+            return self._stated.draw_prior(count, rng)
+        if self._model.potentials or not free:
+            raise InputError("Only a model with free variables and without a Potential has a prior to draw from.")
+        drawn = pm.draw(free, max(count, 2), random_seed=rng, mode="FAST_COMPILE")  # a single draw would lose its axis
+        draws = Draws({variable.name: array[:count] for variable, array in zip(free, drawn)}, count)
+        values = self.values(draws)
+        variables = dict(draws) | {name: block.values for name, block in self.coefficients(draws).items()}
+        return PriorDraws(values, variables | {name: own.of(values) for name, own in self.parameters.items()})
+
+    def log_prior(self, draws: Draws) -> dict[str, Array]:
+        return top_level_log_priors(self._model, draws)
+
+    def describe(self, priors: bool = True) -> str:
+        return self._stated.describe(priors)
+
+    def specification(self) -> Specification | None:
+        return self._stated.specification()
+
+    def formula_rows(self, priors: bool = True) -> list[FormulaRow]:
+        return self._stated.formula_rows(priors)
+
+    def blueprint(self) -> Blueprint:
+        if self.intervened:
+            raise InputError(
+                f"This makes the model anew from its formulas, which would undo pm.do on {listing(self.intervened)}. "
+                "Give the factory fixed values instead, or use mb.sample."
+            )
+        if _has_further_terms(self._model):
+            raise InputError(NEEDS_FACTORY)
+        return self._stated.blueprint()
+
+    def with_data(self, data: Captures) -> "GraphView":
+        return GraphView(self._model, self._stated.with_data(data))
+
+
+def values_of_point(model: pm.Model, likelihood: TensorVariable | None = None) -> Callable[[Array], Array]:
+    """The values of this Stopover variable, or of the only one, as a function of the sampler's flat point."""
+    likelihood = find_likelihood(model) if likelihood is None else likelihood
+    variables = [model.rvs_to_values[variable] for variable in model.free_RVs]
+    values = model.replace_rvs_by_values([inputs_of(likelihood).values])[0]
+    function = _interpreted(*in_double_precision(variables, values))
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        start = model.initial_point(0)
+    shapes = [start[variable.name].shape for variable in variables]
+    edges = starts([math.prod(shape) for shape in shapes])[1:-1]
+    return lambda point: function(*(piece.reshape(shape) for piece, shape in zip(np.split(point, edges), shapes)))
+
+
+def check_free_variables(model: pm.Model, posterior: xr.Dataset) -> None:
+    """Refuse draws that cannot be of this model's free variables."""
+    absent = [variable.name for variable in model.free_RVs if variable.name not in posterior]
+    if absent:
+        raise InputError(f"The posterior has no draws of {listing(absent)}. Is it from another model?")
+    shapes = _interpreted([], [plain_tensor(variable).shape for variable in model.free_RVs])()
+    for variable, shape in zip(model.free_RVs, shapes):
+        draws = posterior[variable.name].transpose("chain", "draw", ...)
+        if draws.shape[2:] != tuple(shape):
+            raise InputError(
+                f"Each draw of {variable.name} has the shape {draws.shape[2:]}, but in this model its shape is "
+                f"{tuple(shape.tolist())}. The posterior is from another model: give the one that was sampled."
+            )
+        for dim in set(draws.dims[2:]) & set(draws.coords) & set(model.named_vars_to_dims.get(variable.name, ())):
+            own, theirs = model.coords[dim] or (), draws[dim].to_numpy().tolist()
+            for label, other in zip(own, theirs):
+                if isinstance(label, str) and label != other:
+                    raise InputError(
+                        f"Where this model's {variable.name} has {label!r}, the draws have {other!r}. The posterior "
+                        "is from another model: give the one that was sampled."
+                    )
+
+
+def _interpreted(
+    inputs: list[TensorVariable],
+    output: TensorVariable | list[TensorVariable],
+    givens: dict[TensorVariable, TensorVariable] | None = None,
+) -> Callable[..., Array]:
+    return pytensor.function(inputs, output, givens=givens, mode="FAST_COMPILE", on_unused_input="ignore")

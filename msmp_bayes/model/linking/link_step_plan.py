@@ -1,0 +1,147 @@
+"""Work out once, from a model's formulas, what the compiled link step has to compute."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from msmp_bayes.compiling.bundle import pack, unpack
+from msmp_bayes.compiling.guards import MISFIT
+from msmp_bayes.data.arrays import Array, starts
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.model.linking.link_step import AT, LINK_MARK, LinkPlan, link, link_reverse
+from msmp_bayes.model.linking.part import REFERENCE, Curves, Logits, Part, Shares
+from msmp_bayes.model.linking.predictors import Columns, Predictor
+from msmp_bayes.model.stating.random_terms import Effect
+from msmp_bayes.model.stating.sd_prior import SdPrior
+
+
+class Places(NamedTuple):
+    """Where the coefficients of each predictor, and the sd and levels of each random term, lie in z."""
+
+    predictors: Mapping[Predictor, slice]
+    effects: Mapping[Effect, slice]
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The link step of one model, from z to the kernel's values."""
+
+    plan: Array
+    n_values: int
+
+    def values(self, z: Array) -> Array:
+        return link(z, self.plan, self.n_values)
+
+    def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
+        """Turn a gradient by the values into one by z."""
+        if len(values) != len(d_values):
+            raise InputError(MISFIT)
+        return link_reverse(np.concatenate([z, values, d_values]), self.plan, len(z))
+
+    @property
+    def sd_scales(self) -> Array:
+        """(random terms, 2): the log of each sd is the first number, plus the second times the warp of its z."""
+        return np.column_stack(_sd_parts(self.plan))
+
+    def with_sd_scales(self, sd_scales: Array) -> Self:
+        plan = self.plan.copy()
+        centre, spread = _sd_parts(plan)
+        centre[:], spread[:] = np.reshape(sd_scales, (-1, 2)).T
+        return replace(self, plan=plan)
+
+
+def _sd_parts(plan: Array) -> list[Array]:
+    return [unpack(plan, int(at)).view(float) for at in (AT.log_sd_centre, AT.log_sd_spread)]
+
+
+def _design_matrix(predictor: Predictor, own: Columns, places: Places) -> sparse.coo_array:
+    ordinary = own.ordinary @ predictor.basis
+    blocks = [(places.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
+    blocks += [(places.effects[effect].start, block) for effect, block in zip(predictor.effects, own.of_effects)]
+    rows, columns, entries = np.hstack(
+        [(*np.add(np.nonzero(block), [[0], [first]]), block[block != 0]) for first, block in blocks]
+    )
+    return sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(predictor.matrix), places.size))
+
+
+def _placed(part: Part, cell: int, source: int) -> tuple[Logits, Shares, Curves]:
+    """A part's links, given where its cells start among the values and its sources among the linear predictors."""
+    logits, shares, curves = part.logits, part.shares, part.curves
+    share_source = np.where(shares.source == REFERENCE, 0, shares.source + source)
+    return (
+        Logits(logits.cell + cell, logits.source + source),
+        Shares(shares.cell + cell, share_source, shares.row + cell),
+        curves._replace(
+            first_cell=curves.first_cell + cell,
+            location_source=curves.location_source + source,
+            log_slope_source=curves.log_slope_source + source,
+        ),
+    )
+
+
+def _offsets(part: Part, matrices: Mapping[Predictor, Columns]) -> Array:
+    """The part's linear predictors where z is zero."""
+    centres = (matrices[p].ordinary @ p.centre + matrices[p].offset for p in part.predictors)
+    return np.concatenate([np.empty(0), *centres])
+
+
+def plan_links(
+    parts: Sequence[Part],
+    places: Places,
+    likelihood: PlannedLikelihood,
+    sd_prior: SdPrior,
+    replaced: Mapping[Predictor, Columns],
+) -> Links:
+    """`replaced` gives some predictors other design matrices than their own."""
+    matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
+    layout, base = likelihood.layout, likelihood.values_of({part.name: part.base for part in parts})
+    # Source 0 is the constant zero, the predictor of a reference cell.
+    matrix = sparse.vstack(
+        [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places) for p, own in matrices.items())], "csr"
+    )
+    offsets = [np.zeros(1), *(_offsets(part, matrices) for part in parts)]
+    first_sources = np.cumsum([len(own) for own in offsets])
+    logits, shares, curves = zip(
+        *(_placed(part, layout.slices[part.name].start, source) for part, source in zip(parts, first_sources))
+    )
+    share_cell = np.concatenate([own.cell for own in shares])
+    _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
+    n_curves = [len(own.first_cell) for own in curves]
+    weighted = next(part.weighted for part in parts if part.name == "arrival")
+    plan = LinkPlan(
+        base=base,
+        n_coefficients=np.array([places.size]),
+        term_start=np.array([at.start for at in places.effects.values()], int),
+        term_end=np.array([at.stop for at in places.effects.values()], int),
+        log_sd_centre=np.full(len(places.effects), np.log(sd_prior.median)),
+        log_sd_spread=np.full(len(places.effects), float(sd_prior.spread)),
+        sd_is_exponential=np.array([sd_prior.exponential]),
+        term_down=np.array([effect.down for effect in places.effects], float),
+        term_up=np.array([effect.up for effect in places.effects], float),
+        offset=np.concatenate(offsets),
+        row_start=matrix.indptr,
+        column=matrix.indices,
+        entry=matrix.data,
+        logit_cell=np.concatenate([own.cell for own in logits]),
+        logit_source=np.concatenate([own.source for own in logits]),
+        share_cell=share_cell,
+        share_source=np.concatenate([own.source for own in shares]),
+        share_start=starts(length),
+        mass=np.minimum(np.bincount(row, base[share_cell]), 1.0),
+        curve_first_cell=np.concatenate([own.first_cell for own in curves]),
+        curve_stride=np.concatenate([own.stride for own in curves]),
+        curve_occasions=np.concatenate([own.occasions for own in curves]),
+        curve_location_source=np.concatenate([own.location_source for own in curves]),
+        curve_log_slope_source=np.concatenate([own.log_slope_source for own in curves]),
+        curve_falling=np.repeat([own.falling for own in curves], n_curves),
+        curve_by_intercept=np.repeat([own.by_intercept for own in curves], n_curves),
+        weighted_cell=weighted.cell + layout.slices["arrival"].start,
+        weight_cell=weighted.weight + layout.placement("marked_share").start,
+        weighted_start=starts(np.unique(weighted.row, return_counts=True)[1]),
+    )
+    return Links(pack(plan, LINK_MARK), layout.size)

@@ -1,0 +1,1 @@
+"""What later code knows of a model, with or without PyMC."""

@@ -1,0 +1,229 @@
+"""What all later code knows of a model, whether a factory made it or its user wrote it by hand.
+
+Nothing here needs PyMC, so a saved fit gives these views too. `graph_view.py` adds what only a PyMC model can tell.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.model.linking.blueprint import Blueprint, Coefficients
+from msmp_bayes.model.linking.cells import reduce_to
+from msmp_bayes.model.linking.part import Part
+from msmp_bayes.model.stating.specification import Specification
+from msmp_bayes.model.views.describe import FormulaRow, describe, formula_rows
+from msmp_bayes.model.views.draws import N_PRIOR, STANDARDISED, Draws
+from msmp_bayes.model.views.labels import Labelled, label_cut, label_parameters
+
+BY_STATE = "_by_state"  # ends the name of a parameter whose plain name is that of its mean over the states
+_SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
+
+
+class PriorDraws(NamedTuple):
+    values: Array  # (draws, the kernel's values)
+    variables: dict[str, Array]  # those of a fit's variables whose priors are known, by name
+
+
+class ModelView(ABC):
+    """The one interface to a model."""
+
+    likelihood: PlannedLikelihood
+    title: str
+    parameters: dict[str, Labelled]  # those that a fit reports, by their names in it
+    parts: Mapping[str, Part]  # those that a factory described, likewise
+    coefficient_names: Sequence[str]  # the variables that hold the coefficients of its formulas
+    has_default_priors: bool  # the whole posterior is the likelihood times the standard normal density of z
+
+    @abstractmethod
+    def values(self, draws: Draws) -> Array:
+        """(draws, the kernel's values): the parameters of each draw."""
+
+    @abstractmethod
+    def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
+        """The coefficients that have default priors, from draws of the free variables."""
+
+    @abstractmethod
+    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws: ...
+
+    @abstractmethod
+    def log_prior(self, draws: Draws) -> dict[str, Array] | None:
+        """The log density of each top-level prior at each draw, by its variable. None if the priors are not known.
+
+        The levels of a random term are not among them: it is their sd that has the prior.
+        """
+
+    @abstractmethod
+    def describe(self, priors: bool = True) -> str: ...
+
+    @abstractmethod
+    def specification(self) -> Specification | None:
+        """What a fit stores to make a factory's model again."""
+
+    @abstractmethod
+    def formula_rows(self, priors: bool = True) -> list[FormulaRow]: ...
+
+    @abstractmethod
+    def blueprint(self) -> Blueprint:
+        """For work that makes the model anew, as on other data. Refused if the blueprint is not the whole model."""
+
+    def with_data(self, data: Captures) -> "ModelView":
+        """The same model of other captures from the same design."""
+        raise InputError(NEEDS_FACTORY)
+
+
+NEEDS_FACTORY = "This needs a model from a factory such as mb.stopover_model, without further likelihood terms."
+
+
+class FormulaView(ModelView):
+    """A factory's model. Priors of the user's own are code, so here only their names are known."""
+
+    def __init__(self, blueprint: Blueprint, has_default_priors: bool = True, own_priors: Collection[str] = ()) -> None:
+        self._blueprint, self._own_priors = blueprint, own_priors
+        self.likelihood, self.title, self.has_default_priors = (
+            blueprint.likelihood,
+            blueprint.variant.title,
+            has_default_priors,
+        )
+        public, granted = blueprint.variant.public, blueprint.specification.taken_for_granted
+        shown = {name: part.shown for name, part in blueprint.parts.items() if name not in granted}
+        self.parameters = {public(labelled.name): labelled for labelled in label_parameters(self.likelihood, shown)}
+        self._cut_parameters(shown)
+        self.parts = {public(name): part for name, part in blueprint.parts.items()}
+        self.coefficient_names = list(blueprint.coefficients(np.zeros(blueprint.size)))
+
+    def _cut_parameters(self, shown: Mapping[str, Array]) -> None:
+        """Some parameters are reported with fewer axes than they have."""
+        specification, variant = self._blueprint.specification, self._blueprint.variant
+        cuts = {"capture": specification.reported_animal}
+        cuts["class_weights"] = {"mixture": specification.points} if variant.hard_class else {}
+        for public, labelled in list(self.parameters.items()):
+            name, cut = labelled.name, cuts.get(labelled.name, {})
+            if cut:
+                self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut)
+            if name in variant.over_states and "state" in labelled.coords:
+                self.parameters[public + BY_STATE] = self.parameters[public]
+                self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut, over_states=True)
+
+    def z(self, draws: Draws) -> Array:
+        """(draws, standardised coefficients). A fit's coefficients are preferred, since they hold under any prior."""
+        absent = [name for name in self.coefficient_names if name not in draws]
+        if absent and STANDARDISED in draws and draws[STANDARDISED].shape[1:] == (self._blueprint.size,):
+            return np.ascontiguousarray(draws[STANDARDISED], float)
+        return self._blueprint.standardise(draws, draws.count)
+
+    def values(self, draws: Draws) -> Array:
+        return _with_N_prior(self.likelihood, np.array([self._blueprint.values(z) for z in self.z(draws)]), draws)
+
+    def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
+        z, standard = np.zeros((draws.count, self._blueprint.size)), self._blueprint.standard
+        if standard.any():
+            z[:, standard] = draws[STANDARDISED]
+        return self._with_default_priors(z)
+
+    def _with_default_priors(self, z: Array) -> dict[str, Coefficients]:
+        return {name: block for name, block in self._blueprint.coefficients(z).items() if name not in self._own_priors}
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
+        z = rng.normal(size=(count, self._blueprint.size))
+        values = np.array([self._blueprint.values(row) for row in z])
+        variables = {STANDARDISED: z} | {name: block.values for name, block in self._with_default_priors(z).items()}
+        for name, labelled in self.parameters.items():
+            if f"{name}_coef" not in self._own_priors:
+                variables[name] = labelled.of(values)
+        return PriorDraws(values, variables)
+
+    def log_prior(self, draws: Draws) -> dict[str, Array] | None:
+        return default_log_priors(self._blueprint, self.z(draws)) if self.has_default_priors else None
+
+    def describe(self, priors: bool = True) -> str:
+        return describe(self._blueprint, priors)
+
+    def specification(self) -> Specification:
+        return self._blueprint.specification
+
+    def formula_rows(self, priors: bool = True) -> list[FormulaRow]:
+        return formula_rows(self._blueprint, priors)
+
+    def blueprint(self) -> Blueprint:
+        return self._blueprint
+
+    def with_data(self, data: Captures) -> "FormulaView":
+        return FormulaView(self._blueprint.with_data(data), self.has_default_priors, self._own_priors)
+
+
+class HandWrittenView(ModelView):
+    """A model written around `Stopover`. Its draws hold the parameters themselves, and its priors are not known."""
+
+    title = "Stopover model written by hand"
+    has_default_priors = False
+
+    def __init__(self, likelihood: PlannedLikelihood, renamed: Mapping[str, str]) -> None:
+        """`renamed` gives the name in a fit of each parameter whose own name the model uses for something else."""
+        self.likelihood, self.parts, self.coefficient_names = likelihood, {}, []
+        shapes = {name: shape for name, shape in likelihood.layout.shapes.items() if name in DECLARATIONS}
+        shown = {name: reduce_to(likelihood.dimensions.possible(name), shape) for name, shape in shapes.items()}
+        self.parameters = {renamed.get(own.name, own.name): own for own in label_parameters(likelihood, shown)}
+
+    def values(self, draws: Draws) -> Array:
+        layout = self.likelihood.layout
+        values = np.ones((draws.count, layout.size))
+        values[:, layout.slices["N"]] = self.likelihood.numbers.ravel()
+        for name, labelled in self.parameters.items():
+            values[:, labelled.place] = np.nan_to_num(draws[name]).reshape(draws.count, -1)
+        return _with_N_prior(self.likelihood, values, draws)
+
+    def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
+        return {}
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
+        return PriorDraws(np.empty((0, self.likelihood.layout.size)), {})
+
+    def log_prior(self, draws: Draws) -> None:
+        return None
+
+    def describe(self, priors: bool = True) -> str:
+        return "A model written by hand around the stopover likelihood"
+
+    def specification(self) -> None:
+        return None
+
+    def formula_rows(self, priors: bool = True) -> list[FormulaRow]:
+        return []
+
+    def blueprint(self) -> Blueprint:
+        raise InputError(NEEDS_FACTORY)
+
+
+def default_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
+    """Of each formula's coefficients and of the sds of its random terms, on the scale of z."""
+    found = {}
+    for predictor, at in blueprint.predictors.items():
+        if predictor.size and predictor.prior is None:
+            found[predictor.coef_name] = z[:, at]
+        if predictor.effects:
+            found[f"{predictor.name}_sd"] = z[:, [blueprint.terms[effect].start for effect in predictor.effects]]
+    return {name: stats.norm.logpdf(own).sum(1) for name, own in found.items()}
+
+
+def _with_N_prior(likelihood: PlannedLikelihood, values: Array, draws: Draws) -> Array:
+    if N_PRIOR in draws:
+        values[:, likelihood.layout.slices["N"]] = draws[N_PRIOR]
+    return values
+
+
+def first_disagreement(model: ModelView, values: Array, draws: Draws) -> str | None:
+    """The first parameter that these draws hold, and that differs from the model's `values` for them."""
+    for name, labelled in model.parameters.items():
+        own = labelled.of(values)
+        # Cells that cannot occur are NaN, and so never differ.
+        if name in draws and draws[name].shape == own.shape and np.any(np.abs(draws[name] - own) > _SAME_VALUE):
+            return name
+    return None

@@ -7,8 +7,9 @@ import numpy as np
 
 from msmp_bayes.analysis.effort import Effort, effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices, sum_of
 from msmp_bayes.model.linking.blueprint import Blueprint

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.model.stating.choices import Rule
 
 

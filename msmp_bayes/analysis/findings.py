@@ -17,8 +17,8 @@ from msmp_bayes.analysis.capture_findings import (
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.evidence import LEAST_SD, ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise

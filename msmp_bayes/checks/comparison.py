@@ -11,7 +11,8 @@ import xarray as xr
 
 from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of, statement_of
 from msmp_bayes.fit.view import FitView, need_posterior

@@ -11,7 +11,9 @@ from scipy import stats
 from msmp_bayes.checks.independence import DECIMALS, Independence, independence
 from msmp_bayes.checks.outcome import LEVEL
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures, check_captures
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.record import captures_of
 
 

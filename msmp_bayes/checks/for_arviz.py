@@ -12,8 +12,8 @@ from msmp_bayes.arguments import Seed
 from msmp_bayes.checks.comparison import add_log_likelihood, check_size
 from msmp_bayes.checks.predictive import simulations
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.model.views.draws import STANDARDISED

@@ -20,8 +20,8 @@ from msmp_bayes.checks.outcome import LEVEL, Outcome
 from msmp_bayes.checks.scans import check_scans
 from msmp_bayes.checks.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood

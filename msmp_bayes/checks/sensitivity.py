@@ -13,7 +13,7 @@ from arviz_stats.base import array_stats
 from msmp_bayes.arguments import Seed
 from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood

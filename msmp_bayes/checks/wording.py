@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of

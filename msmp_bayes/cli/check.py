@@ -6,8 +6,9 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.overview import facts, overview
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures

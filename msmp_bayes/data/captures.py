@@ -14,9 +14,10 @@ from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.overview import overview_html
 from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Releases
-from msmp_bayes.data.roster import Roster
+from msmp_bayes.data.roster import Roster, roster_of
 from msmp_bayes.data.rows import (
     Origin,
     absorb_dots,
@@ -150,8 +151,6 @@ class Captures:
         return f"<Captures: {counted(self.animals, 'animal')}, {counted(self.captures, 'capture')}, {design}{groups}>"
 
     def _repr_html_(self) -> str:
-        from msmp_bayes.data.overview import overview_html
-
         return in_notebook(overview_html(self))
 
     @property
@@ -279,14 +278,6 @@ class Captures:
         return Strata(self._roster, self.grouped_by, self._individual)
 
 
-def roster_of(data: Captures) -> Roster:
-    return data._roster  # noqa: SLF001
-
-
-def strata_of(data: Captures) -> Strata:
-    return data._strata  # noqa: SLF001
-
-
 def has_recaptures(data: Captures) -> bool:
     """Any capture of a released animal is one."""
     roster = roster_of(data)
@@ -385,7 +376,3 @@ def check_captures(data: object) -> Captures:
             f"Expected Captures, but got {type(data).__name__}. Use mb.read_captures or mb.Captures.from_histories."
         )
     return data
-
-
-def account_table(data: Captures) -> pd.DataFrame:
-    return pd.DataFrame(data._account, columns=["file", "column", "role"])  # noqa: SLF001

@@ -1,16 +1,22 @@
 """What was understood from the data, as plain values and as text."""
 
-from typing import TypedDict
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.captures import Captures, account_table, roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.scans import Scans
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import listing
 from msmp_bayes.markup import paragraphs, table_html
+
+if TYPE_CHECKING:
+    from msmp_bayes.data.captures import Captures
 
 _LAYOUTS = {
     "long": "one row for each capture",
@@ -152,3 +158,7 @@ def overview(data: Captures) -> str:
 def overview_html(data: Captures) -> str:
     html = paragraphs([". ".join(_headlines(data)) + "."]) + table_html(period_table(data), 1, index=False)
     return html + paragraphs(data.notes, "note") + paragraphs((f"Warning: {text}" for text in data.warnings), "warning")
+
+
+def account_table(data: Captures) -> pd.DataFrame:
+    return pd.DataFrame(data._account, columns=["file", "column", "role"])  # noqa: SLF001

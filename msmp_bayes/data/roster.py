@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.releases import WILD, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
+
+if TYPE_CHECKING:
+    from msmp_bayes.data.captures import Captures
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +84,7 @@ class Roster:
     def has_unknown(self) -> bool:
         """Whether the state of any capture was not recorded."""
         return bool(self.histories.max() == UNKNOWN)
+
+
+def roster_of(data: "Captures") -> Roster:
+    return data._roster  # noqa: SLF001

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from msmp_bayes.data.labels import Label, position, sorted_labels
 from msmp_bayes.data.releases import WILD, Release
 from msmp_bayes.data.roster import Roster
 from msmp_bayes.errors import InputError
+
+if TYPE_CHECKING:
+    from msmp_bayes.data.captures import Captures
 
 AGE_AT_MARKING = "age_at_marking"  # the covariate that gives true ages
 BORN = "born"  # the one that follows from it, by which animals of one age share a stratum
@@ -143,3 +147,7 @@ class Strata:
 
 def as_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def strata_of(data: "Captures") -> Strata:
+    return data._strata  # noqa: SLF001

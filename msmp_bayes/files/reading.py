@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from msmp_bayes.data.captures import Captures, roster_of, with_covariate
+from msmp_bayes.data.captures import Captures, with_covariate
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals, grid_of
 from msmp_bayes.data.effort import EFFORT
 from msmp_bayes.data.redesign import changed_design
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.account.layout import refuse_unused_options

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.files.layouts.inp import LEGEND

@@ -8,7 +8,9 @@ from typing import cast
 import xarray as xr
 
 from msmp_bayes import __version__
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit import format_1
 from msmp_bayes.fit.statement import Statement, state_model, stated_model

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of, with_individual, with_scans
+from msmp_bayes.data.captures import Captures, assemble, with_individual, with_scans
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import NOT_SOUGHT
 from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.releases import Release, Releases
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
+from msmp_bayes.data.strata import strata_of
 
 
 class _StoredColumn(TypedDict):

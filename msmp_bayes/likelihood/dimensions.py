@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design, pooled_design
 from msmp_bayes.data.releases import Release
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays

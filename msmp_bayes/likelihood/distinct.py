@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.kernel.between import SEEN
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain

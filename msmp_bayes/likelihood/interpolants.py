@@ -16,7 +16,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, distinct_rows
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.distinct import StratumHistories, histories_of_rows
 from msmp_bayes.likelihood.plan import plan_likelihood, plan_reports

@@ -7,8 +7,10 @@ from scipy.special import gammaln
 
 from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.scans import Scans
-from msmp_bayes.data.strata import as_text
+from msmp_bayes.data.strata import as_text, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.scans import ScansPlan

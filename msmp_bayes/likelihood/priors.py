@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.kernel import missed
 

@@ -3,8 +3,10 @@
 import numpy as np
 from pytensor.tensor.variable import TensorVariable
 
-from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms

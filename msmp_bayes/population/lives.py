@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.releases import WILD
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, at_step
 from msmp_bayes.likelihood.declarations import states_are_certain

@@ -8,8 +8,8 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.verdict import Verdict, rejects_the_estimates
-from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of

@@ -6,8 +6,8 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.resting import stated_by_user
-from msmp_bayes.data.captures import roster_of
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView

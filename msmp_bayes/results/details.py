@@ -8,10 +8,12 @@ import xarray as xr
 
 from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.population.seasons import Season, draw_seasons

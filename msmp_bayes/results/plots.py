@@ -10,9 +10,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import position
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise

@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, collapse
-from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS

@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.releases import WILD
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of, check_fit, statement_of
 from msmp_bayes.fit.statistics import STATISTICS, summarise

@@ -14,9 +14,11 @@ from scipy import stats
 
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, assemble, roster_of, strata_of
+from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
 from msmp_bayes.likelihood import priors

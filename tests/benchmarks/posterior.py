@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from tests.benchmarks import cases
 
 SIZES = {"newts": 110, "salamanders": 4500}

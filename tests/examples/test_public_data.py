@@ -8,7 +8,7 @@ import xarray as xr
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from tests.shared import shared
 from tests.validation import published
 

@@ -12,7 +12,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.files import opening
 from tests.files import disguised
 

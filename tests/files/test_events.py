@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.overview import facts
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 

@@ -12,7 +12,8 @@ import pytest
 import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import words_for_data
-from msmp_bayes.data.captures import roster_of, strata_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.files.selection import open_once, values_of_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")

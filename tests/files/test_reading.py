@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.data.captures import strata_of
 from msmp_bayes.data.limits import LIMITS
+from msmp_bayes.data.strata import strata_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 SURVEYS = "period,date\n2019,2019-05-01\n2019,2019-05-02\n2019,2019-05-05\n2021,2021-05-01\n"

@@ -14,7 +14,7 @@ from hypothesis import given
 import msmp_bayes as mb
 from msmp_bayes.checks.examination import Examination
 from msmp_bayes.cli.output import write_results
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
 from tests.random_studies import random_study, seeds
 

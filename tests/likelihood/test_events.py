@@ -9,8 +9,9 @@ from scipy import stats
 from scipy.special import gammaln
 
 import msmp_bayes as mb
-from msmp_bayes.data.captures import assemble, roster_of, with_scans
+from msmp_bayes.data.captures import assemble, with_scans
 from msmp_bayes.data.releases import Release, Releases
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.likelihood.planned import PlannedLikelihood

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from scipy.special import expit, softmax
 
 import msmp_bayes as mb
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.posterior import complete
 from msmp_bayes.model.graph.inspecting import view_of

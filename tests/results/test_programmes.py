@@ -12,7 +12,7 @@ from scipy.special import expit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.results.breakdown import spans_of_occasions

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from tests.shared import shared
 from tests.validation.targets import require
 

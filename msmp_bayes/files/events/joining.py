@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.captures import Captures, assemble, roster_of, with_scans
+from msmp_bayes.data.captures import Captures, assemble, with_scans
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Release, Releases
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.values import covariate

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.questions import about_species, or_else, species_column

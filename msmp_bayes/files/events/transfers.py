@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.captures import Captures, roster_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.releases import UNKNOWN_STATE
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import says_lost

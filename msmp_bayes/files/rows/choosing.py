@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.questions import odd_tags
 from msmp_bayes.files.cells.dates import column_dates, date_column

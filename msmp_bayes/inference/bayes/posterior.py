@@ -8,7 +8,7 @@ import xarray as xr
 
 from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of, is_joint, record_model
 from msmp_bayes.inference.bayes.deriving import derive

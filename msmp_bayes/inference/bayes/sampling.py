@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 from msmp_bayes.arguments import Seed, as_seed, check_counts, check_sampling
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import fits_in
 from msmp_bayes.inference.bayes.chains import start_nuts, tidy_stats

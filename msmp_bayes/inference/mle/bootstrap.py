@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.arguments import Seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_freq, with_scans
+from msmp_bayes.data.captures import Captures, with_freq, with_scans
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import SD
 from msmp_bayes.inference.doubts import with_warnings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.inference.modes import Objective, climb, hessian
 from msmp_bayes.inference.objective import FLAT, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS

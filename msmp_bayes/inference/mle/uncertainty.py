@@ -9,7 +9,8 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.inference.mle.maximising import Maximum
 from msmp_bayes.inference.mle.profile import AtGivenN
 from msmp_bayes.inference.mle.ridges import (

@@ -14,7 +14,9 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, check_captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures, check_captures
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.captures import Captures, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.impossible import check_possible

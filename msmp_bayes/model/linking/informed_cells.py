@@ -3,7 +3,7 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures, roster_of, strata_of
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of, period_times
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.strata import BORN
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import BORN, strata_of
 
 TRUE_AGE, REMOVAL = "true_age", "removal"
 OF_RELEASES = ("released", "release", "since_release")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import roster_of, strata_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, sorted_labels
-from msmp_bayes.data.strata import BORN
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import BORN, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells

@@ -5,9 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from msmp_bayes.data.arrays import first_true
-from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_covariate, with_individual
+from msmp_bayes.data.captures import Captures, with_covariate, with_individual
 from msmp_bayes.data.design import grid_of, period_times
-from msmp_bayes.data.strata import AGE_AT_MARKING, BORN
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import AGE_AT_MARKING, BORN, strata_of
 from msmp_bayes.errors import DataWarning, InputError, warn
 from msmp_bayes.model.linking.known_cells import TRUE_AGE
 from msmp_bayes.model.stating.variants import Variant

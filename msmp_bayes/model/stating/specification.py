@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.data.captures import Captures, roster_of, strata_of, with_individual
+from msmp_bayes.data.captures import Captures, with_individual
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions

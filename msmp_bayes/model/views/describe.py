@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.captures import strata_of
+from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html

@@ -6,8 +6,8 @@ from html import escape
 import pandas as pd
 
 
-def paragraphs(texts: Iterable[str], kind: str = "") -> str:
-    return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
+def paragraphs(texts: Iterable[str], style: str = "") -> str:
+    return "".join(f'<p class="{style}">{escape(text)}</p>' for text in texts)
 
 
 def table_html(table: pd.DataFrame, digits: int = 3, index: bool = True) -> str:

@@ -12,9 +12,9 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.chains import Pace
 from msmp_bayes.inference.bayes.convergence import mixing_of
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
 from msmp_bayes.inference.bayes.searching import peak_near, search
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
-from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.draws import STANDARDISED, Draws
 from msmp_bayes.population.counts import draw_population

@@ -102,7 +102,7 @@ def _events(fewer: SideFit, more: SideFit, t: int) -> tuple[str, str]:
 
 def _rates(fit: SideFit, t: int) -> dict[str, float]:
     """The mean of each rate in period t, or in the interval that leads to it."""
-    values = fit.blueprint.likelihood.layout.split(fit.some_values().mean(0))
+    values = fit.blueprint.likelihood.slots.split(fit.some_values().mean(0))
 
     def mean_of(name: str, at: int) -> float:
         if name not in values or at < 0 or not values[name].size:

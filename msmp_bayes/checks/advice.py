@@ -110,7 +110,7 @@ def _formulas_to_offer(model: ModelView) -> dict[str, str]:
     specification, likelihood, offered = model.specification(), model.likelihood, {}
     for name, (words, parameter, variables) in _FORMULA_CURES.items():
         if specification is None:
-            lengths = zip(DECLARATIONS[parameter].axes, likelihood.layout.shapes.get(parameter, ()))
+            lengths = zip(DECLARATIONS[parameter].axes, likelihood.slots.shapes.get(parameter, ()))
             used = {"caught_in_period" if axis == "experience" else axis for axis, length in lengths if length > 1}
         else:
             own = specification.variant.internal(parameter)

@@ -172,7 +172,7 @@ class Examination:
             self.doubts.append(Doubt(Concern.UNDETERMINED if matters else Concern.MINOR, text, plain, _IF_CONFOUNDED))
         if not self.view.has_N:
             return
-        is_costly = self.view.data.animals * self.view.likelihood.layout.classes > _MUCH_WORK
+        is_costly = self.view.data.animals * self.view.likelihood.slots.classes > _MUCH_WORK
         draws = _COSTLY_SENSITIVITY_DRAWS if is_costly else _SENSITIVITY_DRAWS
         self.sensitivity = table = sensitivity(self.fit, self.model, draws=draws, random_seed=0)
         shift = wording.large_shifts(table, self.fit).max()

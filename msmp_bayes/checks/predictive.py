@@ -87,7 +87,7 @@ def simulations(likelihood: PlannedLikelihood, values: Array, rows: Array, rng: 
     grid = grid_of(data.design)
     removed = data.freq @ np.count_nonzero(data.histories[:, grid.removal_days[grid.held]], axis=1)
     loss = (data.freq @ data.lost - removed) / max(data.captures - removed, 1)
-    bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.layout.ages("occasion")
+    bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.slots.ages("occasion")
     each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
         yield simulate_caught(rng, likelihood, part, loss, rows)[0]

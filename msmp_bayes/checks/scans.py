@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from msmp_bayes.checks.outcome import Verdict
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.scans import Scans
-from msmp_bayes.likelihood.plan_scans import scan_cells
 from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.planning.scans import scan_cells
 from msmp_bayes.results.drawing import GREY, ORANGE
 
 _BARS = 30
@@ -37,7 +37,7 @@ class ScansCheck(NamedTuple):
 
 
 def check_scans(likelihood: PlannedLikelihood, scans: Scans, values: Array, rng: np.random.Generator) -> ScansCheck:
-    shares = values[:, scan_cells(likelihood.data, scans, likelihood.layout)]
+    shares = values[:, scan_cells(likelihood.data, scans, likelihood.slots)]
 
     def scatter(marked: Array) -> Array:
         return np.sum((np.sqrt(marked) - np.sqrt(scans.checked * shares)) ** 2, axis=1)

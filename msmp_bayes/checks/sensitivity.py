@@ -51,11 +51,11 @@ def _under(view: FitView, prior: PriorOnN, rng: np.random.Generator) -> tuple[Ar
     """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
     if not isinstance(prior, PriorOnN) or has_variables(prior):
         raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
-    own, other = view.likelihood, PlannedLikelihood(view.data, prior, view.likelihood.layout.shapes)
+    own, other = view.likelihood, PlannedLikelihood(view.data, prior, view.likelihood.slots.shapes)
     ratios, counts = [], []
     for values in view.batches():
         changed = values.copy()
-        changed[:, own.layout.slices["N"]] = other.numbers.ravel()
+        changed[:, own.slots.slices["N"]] = other.numbers.ravel()
         ratios += [other.value_and_grad(new)[0] - own.value_and_grad(old)[0] for old, new in zip(values, changed)]
         counts.append(draw_abundance(other, changed, rng))
     return np.array(ratios), np.vstack(counts)

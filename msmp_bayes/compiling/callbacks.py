@@ -59,8 +59,8 @@ def _call_at(typing: object, addresses: types.UniTuple) -> Generated:
 
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         entry, *vectors = (builder.extract_value(arguments[0], i) for i in range(addresses.count))
-        kind = ir.FunctionType(ir.IntType(32), [INTP] * len(vectors))
-        return builder.call(builder.inttoptr(entry, kind.as_pointer()), vectors)
+        type_ = ir.FunctionType(ir.IntType(32), [INTP] * len(vectors))
+        return builder.call(builder.inttoptr(entry, type_.as_pointer()), vectors)
 
     return types.int32(addresses), generate
 

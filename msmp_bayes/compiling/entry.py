@@ -217,8 +217,8 @@ def _through_slot(symbol: str) -> Dispatcher:
     def call(typing: object, inputs: types.Array, plan: types.Array, outputs: types.Array) -> Generated | None:
         def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, vectors: Values) -> ir.Value:
             arguments = [
-                field_of(context, builder, kind, vector, name)
-                for kind, vector in zip(signature.args, vectors)
+                field_of(context, builder, type_, vector, name)
+                for type_, vector in zip(signature.args, vectors)
                 for name in ("data", "nitems")
             ]
             pointer = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments]).as_pointer()

@@ -43,7 +43,7 @@ class _LanesType(types.Type):
 
 
 _lanes = _LanesType("lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
 
 
 def _shuffled(builder: ir.IRBuilder, vector: ir.Value, sources: list[int]) -> ir.Value:

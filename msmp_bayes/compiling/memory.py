@@ -29,13 +29,13 @@ type Generated = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature
 INTP = ir.IntType(types.intp.bitwidth)
 
 
-def field_of(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, name: str) -> ir.Value:
+def field_of(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, array: ir.Value, name: str) -> ir.Value:
     """Generate the "data" pointer of an array, or its "nitems"."""
     with no_fallback():
-        return context.data_model_manager[kind].get(builder, array, name)
+        return context.data_model_manager[type_].get(builder, array, name)
 
 
-def make_view(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, at: ir.Value, shape: Values) -> ir.Value:
+def make_view(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, at: ir.Value, shape: Values) -> ir.Value:
     """Generate a contiguous array of this Numba type at a pointer."""
 
     def vector(lengths: Values) -> ir.Value:
@@ -44,13 +44,13 @@ def make_view(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, at
             packed = builder.insert_value(packed, length, axis)
         return packed
 
-    strides = [INTP(kind.dtype.bitwidth // 8)]
+    strides = [INTP(type_.dtype.bitwidth // 8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     with no_fallback():
-        model = context.data_model_manager[kind]
+        model = context.data_model_manager[type_]
         fields = {
-            "data": builder.bitcast(at, context.get_data_type(kind.dtype).as_pointer()),
+            "data": builder.bitcast(at, context.get_data_type(type_.dtype).as_pointer()),
             "shape": vector(shape),
             "strides": vector(strides),
             "itemsize": strides[-1],
@@ -66,8 +66,8 @@ def _data_and_shape(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values
 ) -> tuple[ir.Value, Values]:
     shape = [
-        context.cast(builder, builder.extract_value(arguments[1], axis), kind, types.intp)
-        for axis, kind in enumerate(signature.args[1])
+        context.cast(builder, builder.extract_value(arguments[1], axis), type_, types.intp)
+        for axis, type_ in enumerate(signature.args[1])
     ]
     return field_of(context, builder, signature.args[0], arguments[0], "data"), shape
 

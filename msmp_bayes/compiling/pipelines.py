@@ -86,10 +86,10 @@ def _link_callees(module: llvm.ModuleRef, callees: list[codegen.CodeLibrary]) ->
         module.link_in(library.own_code if is_bare else library._get_module_for_linking(), preserve=True)  # noqa: SLF001
 
 
-def _pipeline(kind: type[_Whole], disjoint: bool = False) -> type[compiler.Compiler]:
+def _pipeline(library_type: type[_Whole], disjoint: bool = False) -> type[compiler.Compiler]:
     class Pipeline(compiler.Compiler):
         def __init__(self, typing: object, target: cpu.CPUContext, unused_library: object, *rest: object) -> None:
-            library = kind(target.codegen(), "kernel")
+            library = library_type(target.codegen(), "kernel")
             library.enable_object_caching()
             super().__init__(typing, target, library, *rest)
             self.state.flags.noalias = disjoint

@@ -86,7 +86,7 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
         name: None if is_symbolic(own) else np.asarray(own).tolist() for name, own in vars(likelihood.prior).items()
     }
     statement = Statement(
-        shapes={name: shape for name, shape in likelihood.layout.shapes.items() if name in DECLARATIONS},
+        shapes={name: shape for name, shape in likelihood.slots.shapes.items() if name in DECLARATIONS},
         variables={name if name.endswith(BY_STATE) else own.name: name for name, own in model.parameters.items()},
         default_priors=with_priors and model.has_default_priors,
         N=StatedN(prior=type(likelihood.prior).__name__, arguments=numbers),
@@ -128,9 +128,9 @@ def stated_arguments(statement: Statement) -> dict[str, Choice]:
 
 def stated_prior(statement: Statement, data: Captures) -> priors.PriorOnN:
     """A PyMC variable gets a stand-in. Its draws replace that among the values."""
-    kind = next(kind for kind in priors.KINDS if kind.__name__ == statement["N"]["prior"])
+    prior = next(prior for prior in priors.IN_KERNEL if prior.__name__ == statement["N"]["prior"])
     stand_in = priors.least_N(data) + 1
-    return kind(**{name: stand_in if value is None else value for name, value in statement["N"]["arguments"].items()})
+    return prior(**{name: stand_in if value is None else value for name, value in statement["N"]["arguments"].items()})
 
 
 def stated_model(statement: Statement, data: Captures) -> ModelView:

@@ -81,7 +81,7 @@ class FitView:
 
         submodels = submodels_of(model)
         model, view = next((own for own in submodels if own.name == self._submodel), submodels[0])
-        same = view.likelihood.layout.shapes == self.likelihood.layout.shapes
+        same = view.likelihood.slots.shapes == self.likelihood.slots.shapes
         same &= getattr(view, "intervened", []) == getattr(self.model, "intervened", [])
         if not (same and all(variable.name in self.results for variable in model.free_RVs)):
             raise InputError("`model` is not the model of this fit.")

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.layout import Layout
+from msmp_bayes.likelihood.slots import Slots
 
 type Objective = Callable[[Array], tuple[float, Array]]  # a log density and its gradient
 
@@ -57,18 +57,18 @@ def hessian(objective: Objective, point: Array, step: float = 1e-5) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def period_directions(values_of: Callable[[Array], Array], layout: Layout, point: Array) -> list[Array]:
+def period_directions(values_of: Callable[[Array], Array], slots: Slots, point: Array) -> list[Array]:
     """For each period, an orthonormal basis of the moves that change only its arrival, retention and capture.
 
     They are found numerically, so they exist for any model. What all periods share forms one more basis.
     """
     step = 1e-5
     slopes = np.array([values_of(point + shift) - values_of(point - shift) for shift in step * np.eye(len(point))])
-    owner = layout.split(np.full(layout.size, -2))
+    owner = slots.split(np.full(slots.size, -2))
     for name in (name for name in owner if name in DECLARATIONS and "occasion" in DECLARATIONS[name].axes):
         cells = np.moveaxis(owner[name], DECLARATIONS[name].axes.index("period"), -1)
         cells[...] = np.arange(cells.shape[-1]) if cells.shape[-1] > 1 else -1
-    owners = layout.join(owner)
+    owners = slots.join(owner)
     lengths = np.linalg.norm(slopes, axis=0)
     moving = lengths > 1e-7 * step
     slopes, owners = slopes[:, moving] / lengths[moving], owners[moving]

@@ -16,7 +16,7 @@ from msmp_bayes.likelihood.kernel.codes import code_table
 from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_sizes
 from msmp_bayes.likelihood.kernel.period_chain import Attender, period_chain
 from msmp_bayes.likelihood.kernel.scale import PLAIN
-from msmp_bayes.likelihood.layout import Layout
+from msmp_bayes.likelihood.slots import Slots
 
 
 def _zero_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
@@ -83,19 +83,19 @@ class Batch:
     draws: Array  # (members,) the row of `values` of each
     strata: Array  # (members,)
     dimensions: Dimensions
-    layout: Layout
+    slots: Slots
 
     @classmethod
-    def of_draws(cls, values: Array, dimensions: Dimensions, layout: Layout, stratum: int) -> Self:
+    def of_draws(cls, values: Array, dimensions: Dimensions, slots: Slots, stratum: int) -> Self:
         """Many draws of one stratum."""
         values = np.require(values, float, ["C", "W"])
-        return cls(values, np.arange(len(values)), np.full(len(values), stratum, np.int64), dimensions, layout)
+        return cls(values, np.arange(len(values)), np.full(len(values), stratum, np.int64), dimensions, slots)
 
     @classmethod
-    def of_groups(cls, values: Array, dimensions: Dimensions, layout: Layout) -> Self:
+    def of_groups(cls, values: Array, dimensions: Dimensions, slots: Slots) -> Self:
         """All strata at one vector of values, or at each of several in turn."""
         values, strata = np.require(np.atleast_2d(values), float, ["C", "W"]), len(dimensions.groups)
-        return cls(values, *np.divmod(np.arange(len(values) * strata), strata), dimensions, layout)
+        return cls(values, *np.divmod(np.arange(len(values) * strata), strata), dimensions, slots)
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -103,28 +103,28 @@ class Batch:
     @property
     def prior_numbers(self) -> Array:
         """(members, 2): the numbers of the prior on N."""
-        return self.layout.split(self.values)["N"][self.draws, self.strata]
+        return self.slots.split(self.values)["N"][self.draws, self.strata]
 
     def period(self, t: int, kind: int = 0, experience: int = 0) -> Chain:
         """The chains over the occasions of period t."""
-        sizes, K = self.layout.sizes, self.dimensions.design.occasions[t]
+        sizes, K = self.slots.sizes, self.dimensions.design.occasions[t]
         chains = _zero_chains(len(self), K, 1, min(sizes.ages, K), sizes.states)
         return self._build(Wanted(int(t), int(kind), int(experience), period=chains)).period
 
     def codes(self, t: int) -> Array:
         """(members, G, codes): P(code | caught in state g). Code 0 is not used, and the last is 'not recorded'."""
-        sizes = self.layout.sizes
+        sizes = self.slots.sizes
         return self._build(Wanted(int(t), codes=np.zeros((len(self), sizes.states, sizes.recorded + 2)))).codes
 
     def between_periods(self) -> Chain:
         """The chains over the periods, with every animal that attends certain to be hit."""
-        sizes = self.layout.sizes
+        sizes = self.slots.sizes
         chains = _zero_chains(len(self), sizes.periods, sizes.periods, sizes.between_ages, sizes.classes)
         return self._build(Wanted(between=chains)).between
 
     def _build(self, wanted: Wanted) -> Wanted:
         with announcing("the simulator"):
-            build_chains(self.values, self.layout.inputs_plan, self.draws, self.strata, wanted)
+            build_chains(self.values, self.slots.inputs_plan, self.draws, self.strata, wanted)
         return wanted
 
 

@@ -1,6 +1,6 @@
 """Every parameter of the model, declared once.
 
-The layout of the kernel's values, the checks of shapes, the variables of formulas, the default priors, the labels of
+The slots among the kernel's values, the checks of shapes, the variables of formulas, the default priors, the labels of
 results and the command's flags all follow from these declarations. Nothing slow is imported here.
 """
 

@@ -38,7 +38,7 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
     if likelihood.value_and_grad(values)[0] > -np.inf:
         return
     for stratum, rows in enumerate(strata_of(likelihood.data).members):
-        batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
+        batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
         _check_stratum(likelihood.data, batch, rows)
     raise InputError(
         "The fixed values make these data impossible, though no single capture is to blame. If they leave no animal "
@@ -48,9 +48,9 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
 
 def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
     """Check each period, then the chain over them, in which every animal has a code of its own for each period."""
-    seen, between, W = roster_of(data).seen[rows], batch.between_periods(), batch.layout.kinds
+    seen, between, W = roster_of(data).seen[rows], batch.between_periods(), batch.slots.kinds
     codes = 1 + np.arange(seen.size).reshape(-1, len(rows)).T
-    table = np.zeros((batch.layout.classes, 1 + seen.size))
+    table = np.zeros((batch.slots.classes, 1 + seen.size))
     for t in range(len(data.periods)):
         table[:W, codes[:, t]], can_be_missed = _check_period(data, batch, rows, t)
         between.rate[:, MISS, t, :, :W] = can_be_missed
@@ -73,8 +73,8 @@ def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Ar
     codes = np.minimum(data.histories[rows, grid.columns[t]], len(data.states) + 1)
     lost = data.lost[rows] & seen[:, t] & ~seen[:, t + 1 :].any(1)
     codes, lost = np.pad(codes, ((0, 1), (0, 0))), np.append(lost, False)  # the last animal is missed
-    steps = np.empty((batch.layout.kinds, len(codes)), int)
-    for kind in range(batch.layout.kinds):
+    steps = np.empty((batch.slots.kinds, len(codes)), int)
+    for kind in range(batch.slots.kinds):
         chains = [batch.period(t, kind, e) for e in range(batch.dimensions.experience)]
         for chain in chains:
             chain.move[:, :, ~batch.dimensions.design.exists[t]] = 0  # nothing leads on from a state that is not there

@@ -20,10 +20,10 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.declarations import states_are_certain
-from msmp_bayes.likelihood.distinct import StratumHistories, histories_of_rows
-from msmp_bayes.likelihood.plan import plan_likelihood, plan_reports
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import kernel_kind
+from msmp_bayes.likelihood.planning.distinct import StratumHistories, histories_of_rows
+from msmp_bayes.likelihood.planning.plan import plan_likelihood, plan_reports
+from msmp_bayes.likelihood.priors import kernel_prior
 
 _NODES = (16, 24, 36, 54, 81, 122)  # of each interpolant in turn
 _COST_OF_NODE = 6  # in strata of one animal. It depends on the model, and is mostly 3 to 10
@@ -48,8 +48,8 @@ def plan_interpolants(likelihood: PlannedLikelihood) -> list[Array]:
 
 def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
     """With uncertain states each history is followed by itself, so it is no cheaper at a node."""
-    data, layout = likelihood.data, likelihood.layout
-    if not (strata_of(data).individual and likelihood.wild and states_are_certain(layout.shapes)):
+    data, slots = likelihood.data, likelihood.slots
+    if not (strata_of(data).individual and likelihood.wild and states_are_certain(slots.shapes)):
         return
     families = _families(data)
     for nodes in _affordable(families, n_strata=len(likelihood.caught)):
@@ -58,8 +58,8 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
         terms = [own for own in likelihood.histories if own.stratum not in replaced]
         terms += [own for family in interpolated for own in _terms_at_nodes(likelihood, family, nodes)]
         terms.sort(key=lambda own: own.is_subtracted)
-        reports, prior = plan_reports(terms, layout), kernel_kind(likelihood.prior)
-        yield plan_likelihood(data, layout, terms, reports, prior, fast=True, logs=False)
+        reports, prior = plan_reports(terms, slots), kernel_prior(likelihood.prior)
+        yield plan_likelihood(data, slots, terms, reports, prior, fast=True, logs=False)
 
 
 def _families(data: Captures) -> list[Family]:
@@ -103,7 +103,7 @@ def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -
     rows = np.concatenate([strata.members[stratum] for stratum in family.strata])
     place_of_row = np.searchsorted(family.strata, strata.stratum_of[rows])
     first, history_of_row = distinct_rows(data.histories[rows], data.lost[rows])
-    versions, coupled = likelihood.layout.versions, likelihood.coupled
+    versions, coupled = likelihood.slots.versions, likelihood.coupled
     for node, weights in zip(*lagrange_weights(family.x, count)):
         freq = np.bincount(history_of_row, weights[place_of_row] * data.freq[rows])
         for is_negative, chosen in ((False, freq > 0), (True, freq < 0)):

@@ -10,10 +10,10 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
-from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, prior_numbers
+from msmp_bayes.likelihood.slots import Slots
 
 
 class _Prepared(NamedTuple):
@@ -81,17 +81,17 @@ class Likelihood:
             if shapes not in self._planned:
                 self._planned[shapes] = PlannedLikelihood(self._data, self._prior, dict(shapes))
             likelihood = self._planned[shapes]
-            fields = _record_type(given_arrays(parameters), likelihood.layout)
+            fields = _record_type(given_arrays(parameters), likelihood.slots)
             prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), fields)
         return prepared
 
 
-def _record_type(given: Mapping[str, Array], layout: Layout) -> np.dtype[np.void]:
+def _record_type(given: Mapping[str, Array], slots: Slots) -> np.dtype[np.void]:
     """A record with a field for each parameter, at its place among the values. Fields are the quickest views."""
     return np.dtype(
         {
             "names": list(given),
             "formats": [np.dtype((float, array.shape)) for array in given.values()],
-            "offsets": [np.dtype(float).itemsize * layout.slices[name].start for name in given],
+            "offsets": [np.dtype(float).itemsize * slots.slices[name].start for name in given],
         }
     )

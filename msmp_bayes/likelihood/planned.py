@@ -14,12 +14,12 @@ from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
-from msmp_bayes.likelihood.distinct import stratum_histories
 from msmp_bayes.likelihood.kernel.plans import ReportPlan
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
-from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.plan import plan_likelihood, plan_reports
-from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_kind, prior_numbers
+from msmp_bayes.likelihood.planning.distinct import stratum_histories
+from msmp_bayes.likelihood.planning.plan import plan_likelihood, plan_reports
+from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_prior, prior_numbers
+from msmp_bayes.likelihood.slots import Slots
 
 
 class Report(NamedTuple):
@@ -47,44 +47,44 @@ class PlannedLikelihood:
         logs: bool = False,
     ) -> None:
         self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
-        self.layout = layout = Layout(shapes, self.dimensions)
+        self.slots = slots = Slots(shapes, self.dimensions)
         for name, declared in DECLARATIONS.items():
             if declared.required_by == "unknown states" and roster_of(data).has_unknown and name not in shapes:
                 raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         self.wild, self.released = strata_of(data).wild, strata_of(data).released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
-        self.coupled = coupled or layout.kinds > 1
+        self.coupled = coupled or slots.kinds > 1
         self.histories = [
-            stratum_histories(data, stratum, layout.versions, self.coupled, condition)
+            stratum_histories(data, stratum, slots.versions, self.coupled, condition)
             for condition in self.conditions
             for stratum in range(self.wild if condition else len(self.caught))
         ]
-        self._reports = plan_reports(self.histories, layout)
+        self._reports = plan_reports(self.histories, slots)
         self.report_start = np.array([0, *(report.end for report in self._reports)])
-        self.plan = plan_likelihood(data, layout, self.histories, self._reports, kernel_kind(prior), fast, logs)
+        self.plan = plan_likelihood(data, slots, self.histories, self._reports, kernel_prior(prior), fast, logs)
 
     @cached_property
     def in_coupled_form(self) -> "PlannedLikelihood":
         """The same likelihood in the form that reports on each history."""
-        return self if self.coupled else PlannedLikelihood(self.data, self.prior, self.layout.shapes, coupled=True)
+        return self if self.coupled else PlannedLikelihood(self.data, self.prior, self.slots.shapes, coupled=True)
 
     def values_of(self, arrays: Mapping[str, Array]) -> Array:
         """The kernel's vector of values, from each parameter in its standard shape."""
-        return self.layout.join({**arrays, "N": self.numbers})
+        return self.slots.join({**arrays, "N": self.numbers})
 
     def value_and_grad(self, values: Array) -> tuple[float, Array]:
         return log_likelihood.value_and_grad(values, self.plan)
 
     def reports(self, draws: Array) -> list[Report]:
         """One for each stratum, then one for each condition, which only wild strata have."""
-        size, found = self.layout.size + 1, np.empty((len(draws), self.report_start[-1]))
+        size, found = self.slots.size + 1, np.empty((len(draws), self.report_start[-1]))
         for values, row in zip(draws, found):
             row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]
         return [self._report(found, at) for at in self._reports]
 
     def _report(self, found: Array, at: ReportPlan) -> Report:
-        draws, V, T, W = len(found), self.layout.versions, len(self.data.periods), self.layout.kinds
+        draws, V, T, W = len(found), self.slots.versions, len(self.data.periods), self.slots.kinds
         return Report(
             missed=found[:, at.missed],
             caught=found[:, at.caught],
@@ -103,8 +103,8 @@ class PlannedLikelihood:
         T, K, G = grid_of(self.dimensions.design).shape
         each = (
             self.report_start[-1]
-            + self.layout.size
-            + 8 * T * self.layout.classes * (T + self.layout.classes)
-            + 16 * K * G * self.layout.ages("occasion")
+            + self.slots.size
+            + 8 * T * self.slots.classes * (T + self.slots.classes)
+            + 16 * K * G * self.slots.ages("occasion")
         )
         return np.array_split(draws, min(len(draws), -(-len(draws) * each // 10_000_000)))

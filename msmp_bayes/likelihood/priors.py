@@ -155,7 +155,7 @@ class Released(PriorOnN):
         return NO_N
 
 
-KINDS: dict[type[PriorOnN], int] = {
+IN_KERNEL: dict[type[PriorOnN], int] = {
     NegativeBinomial: missed.NEGATIVE_BINOMIAL,
     Poisson: missed.POISSON,
     DiscreteUniform: missed.UNIFORM,
@@ -171,9 +171,9 @@ NO_N = (
 )
 
 
-def kernel_kind(prior: PriorOnN) -> int:
-    """The number by which the kernel knows this kind of prior."""
-    return next(KINDS[kind] for kind in type(prior).__mro__ if kind in KINDS)
+def kernel_prior(prior: PriorOnN) -> int:
+    """The number by which the kernel knows this prior."""
+    return next(IN_KERNEL[base] for base in type(prior).__mro__ if base in IN_KERNEL)
 
 
 def prior_arguments(prior: PriorOnN) -> dict[str, Numbers | TensorVariable]:

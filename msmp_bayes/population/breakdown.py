@@ -20,7 +20,7 @@ def breakdown_of(rng: np.random.Generator | None, batch: Batch, season: Season) 
         "abundance by state": season.started.sum(2),
         "abundance by occasion and state": season.present,
     }
-    if "marked_share" in batch.layout.shapes:
+    if "marked_share" in batch.slots.shapes:
         counts["population by state"] = with_unmarked(rng, batch, season.started).sum(2)
         counts["population by occasion and state"] = with_unmarked(rng, batch, season.present)
     for name in [name for name in counts if name.endswith(" and state")]:

@@ -5,11 +5,11 @@ import numpy as np
 from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
-from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
 from msmp_bayes.likelihood.kernel.inputs import Sizes
-from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
+from msmp_bayes.likelihood.planning.distinct import Histories
+from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
 from msmp_bayes.population.never_caught import draw_missed
 
@@ -64,12 +64,12 @@ def draw_chain(
 
 def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
     """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
-    layout, logs = batch.layout, Chain(*map(as_logs, batch.between_periods()))
+    slots, logs = batch.slots, Chain(*map(as_logs, batch.between_periods()))
     naive, experienced = logs, logs._replace(rate=logs.rate.copy())
-    naive.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, 0, :, None]
-    experienced.rate[:, MISS, :, :, : layout.kinds] = report.missed_in_period[:, -1, :, None]
-    table = np.full((len(report.missed), layout.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
-    table[:, : layout.kinds, 1:] = report.codes if report.codes.size else 0.0
+    naive.rate[:, MISS, :, :, : slots.kinds] = report.missed_in_period[:, 0, :, None]
+    experienced.rate[:, MISS, :, :, : slots.kinds] = report.missed_in_period[:, -1, :, None]
+    table = np.full((len(report.missed), slots.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
+    table[:, : slots.kinds, 1:] = report.codes if report.codes.size else 0.0
     return naive, experienced, table
 
 
@@ -77,7 +77,7 @@ def draw_between(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
     histories = likelihood.histories[stratum].between
-    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, likelihood.layout.sizes)
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, likelihood.slots.sizes)
 
 
 def draw_never_caught(

@@ -39,14 +39,14 @@ def total_of(name: str, counts: Container[object]) -> str:
 def _population(
     likelihood: PlannedLikelihood, stratum: int, N: Array, present: Array, entered: Array, expected: Array
 ) -> Population:
-    W, is_wild = likelihood.layout.kinds, stratum < likelihood.wild
+    W, is_wild = likelihood.slots.kinds, stratum < likelihood.wild
     counts = {
         "N": N,
         "abundance": present[..., :W].sum(-1),
         "recruits": entered * is_wild,
         "expected_abundance": expected[..., :W].sum(-1),
     }
-    if "emigration" in likelihood.layout.shapes:
+    if "emigration" in likelihood.slots.shapes:
         counts["living"] = present.sum(-1)
     if releases := roster_of(likelihood.data).releases:
         is_own = np.arange(len(releases.events)) == releases.of_row[strata_of(likelihood.data).first_rows[stratum]]
@@ -85,13 +85,13 @@ def draw_population(
     """Draw the population once for each row of `values`. Residents take about half the time."""
     if isinstance(likelihood.prior, Released):
         return {}
-    with_residents &= has_transients(likelihood.layout)
+    with_residents &= has_transients(likelihood.slots)
     likelihood = likelihood.in_coupled_form if with_residents else likelihood
     reports = likelihood.reports(values)
     halved = reports_at_half_share(likelihood, values, reports) if with_residents else reports
 
     def draw(stratum: int, report: Report) -> Population:
-        batch, further = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum), {}
+        batch, further = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum), {}
         missed = draw_never_caught(rng, likelihood, batch, stratum, report)
         if with_residents:
             counts, further["residents"] = draw_residents(rng, likelihood, batch, report, halved[stratum], missed)
@@ -116,10 +116,10 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
     """The paper's expected counts of each stratum, for each row of `values` and of N, (rows, strata)."""
     for stratum, (batch, present, started) in enumerate(expected_classes(likelihood, values, N)):
         population = _population(likelihood, stratum, N[:, stratum], present, started.sum(-1), present)
-        if has_transients(likelihood.layout):
+        if has_transients(likelihood.slots):
             population["residents"] = expected_residents(batch, population["abundance"], population["recruits"])
         if roster_of(likelihood.data).scans:
-            arrivals = np.zeros((len(batch), batch.layout.sizes.periods, batch.layout.sizes.occasions))
+            arrivals = np.zeros((len(batch), batch.slots.sizes.periods, batch.slots.sizes.occasions))
             for t, K in enumerate(likelihood.data.occasions):
                 arrivals[:, t, :K] = population["abundance"][:, t, None] * batch.period(t).entry
             population |= _whole_population(None, batch, arrivals, population)

@@ -31,7 +31,7 @@ def expected_classes(likelihood: PlannedLikelihood, values: Array, N: Array) -> 
     first = likelihood.reports(values[:1]) if data.lost.any() else []
     every = likelihood.reports(values) if likelihood.released.any() else []
     for stratum, rows in enumerate(strata_of(data).members):
-        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum)
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum)
         chains = batch.between_periods()
         if likelihood.released[stratum]:
             present = _survivors(likelihood, values, every[stratum], stratum)
@@ -43,7 +43,7 @@ def expected_classes(likelihood: PlannedLikelihood, values: Array, N: Array) -> 
 
 def _mean_losses(likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int) -> Array:
     repeated = np.tile(values, (_DRAWS_OF_LOSSES, 1))
-    batch = Batch.of_draws(repeated, likelihood.dimensions, likelihood.layout, stratum)
+    batch = Batch.of_draws(repeated, likelihood.dimensions, likelihood.slots, stratum)
     reports = Report(*(np.repeat(array, _DRAWS_OF_LOSSES, 0) for array in report))
     counts = draw_between(np.random.default_rng(0), likelihood, batch, stratum, reports, np.zeros(_DRAWS_OF_LOSSES))
     return counts.removed.mean(0)[None]
@@ -71,7 +71,7 @@ def variances_of_survivors(likelihood: PlannedLikelihood, values: Array) -> Iter
             if likelihood.released[stratum]
             else np.zeros((len(rows), T, 1))
         )
-        chances = classes[..., : likelihood.layout.kinds].sum(-1), classes.sum(-1)
+        chances = classes[..., : likelihood.slots.kinds].sum(-1), classes.sum(-1)
         attending, alive = (data.freq[rows] @ np.maximum(chance * (1 - chance), 0) for chance in chances)
         is_own = np.arange(len(releases.events)) == releases.of_row[rows[0]]
         yield {"abundance": attending[None], "living": alive[None], "survivors": np.outer(is_own, alive)[None]}

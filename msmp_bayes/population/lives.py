@@ -74,7 +74,7 @@ def simulate_animals(
     rng: np.random.Generator, batch: Batch, member: Array, loss: float = 0.0, entered: Array | None = None
 ) -> Lives:
     """`member` says which of the batch each animal follows."""
-    dimensions, W, size = batch.dimensions, batch.layout.kinds, len(batch)
+    dimensions, W, size = batch.dimensions, batch.slots.kinds, len(batch)
     between, grid = batch.between_periods(), grid_of(dimensions.design)
     first_column, losses = np.full(len(member), -1), np.where(grid.removal_days, 1.0, loss)
     classes = _run_chain(
@@ -89,13 +89,13 @@ def simulate_animals(
             Chain(*map(np.concatenate, zip(*(batch.period(t, w, e) for w in range(W)))))
             for e in range(dimensions.experience)
         ]
-        hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.layout.versions - 1)
+        hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.slots.versions - 1)
         states, caught, lost[rows] = _run_chain(
             rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + member[rows], phase, losses[t]
         )
         is_new = first_column[rows] < 0
         first_column[rows[is_new]] = columns.start + (states[is_new] > 0).argmax(1)
-        if not states_are_certain(batch.layout.shapes):
+        if not states_are_certain(batch.slots.shapes):
             table, (animal, k) = batch.codes(t), np.nonzero(caught)
             codes = _choose(
                 rng, table.reshape(-1, table.shape[2]), member[rows[animal]] * table.shape[1] + states[animal, k] - 1
@@ -115,7 +115,7 @@ def simulate_caught(
 
     `rows` are the animals' rows in the data; by default they are all the animals.
     """
-    data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.layout)
+    data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.slots)
     rows = roster_of(data).animal_rows if rows is None else rows
     member = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))

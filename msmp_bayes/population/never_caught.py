@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.kernel.missed import QuantileInputs, QuantilePlan, uniform_quantiles
-from msmp_bayes.likelihood.kernel.packing import packed
 
 
 def draw_missed(

@@ -13,11 +13,11 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.distinct import StratumHistories
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.chain import LEAVE
-from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
+from msmp_bayes.likelihood.planning.distinct import StratumHistories
+from msmp_bayes.likelihood.slots import Slots
 from msmp_bayes.population.chains import between_chains, draw_chain
 from msmp_bayes.population.hidden_counts import Counts
 
@@ -33,22 +33,22 @@ class _Passing(NamedTuple):
     in_period: Array  # (codes, T): 1 in the period of each
 
 
-def _can_show(layout: Layout, name: str) -> bool:
+def _can_show(slots: Slots, name: str) -> bool:
     """Whether the model has these transients, and there is a next step by which they could have left."""
-    steps = layout.sizes.periods if DECLARATIONS[name].level == "period" else layout.sizes.occasions
-    return name in layout.shapes and steps > 1
+    steps = slots.sizes.periods if DECLARATIONS[name].level == "period" else slots.sizes.occasions
+    return name in slots.shapes and steps > 1
 
 
-def has_transients(layout: Layout) -> bool:
-    return _can_show(layout, "transients") or _can_show(layout, "transient_arrivals")
+def has_transients(slots: Slots) -> bool:
+    return _can_show(slots, "transients") or _can_show(slots, "transient_arrivals")
 
 
 def _share_by_period(batch: Batch, name: str) -> Array:
     """(members, T). Nothing shows who of the last period's recruits will stay, so they take the share before."""
-    layout, T = batch.layout, batch.layout.sizes.periods
-    if not _can_show(layout, name):
+    slots, T = batch.slots, batch.slots.sizes.periods
+    if not _can_show(slots, name):
         return np.zeros((len(batch), T))
-    shares = layout.split(batch.values)[name]
+    shares = slots.split(batch.values)[name]
     _, strata, periods = shares.shape
     return shares[batch.draws, np.minimum(batch.strata, strata - 1)][:, np.minimum(np.arange(T), periods - 1)]
 
@@ -61,10 +61,10 @@ def expected_residents(batch: Batch, abundance: Array, recruits: Array) -> Array
 
 def reports_at_half_share(likelihood: PlannedLikelihood, values: Array, reports: list[Report]) -> list[Report]:
     """The `reports` as they would be with half as many transient arrivals."""
-    if not _can_show(likelihood.layout, "transient_arrivals"):
+    if not _can_show(likelihood.slots, "transient_arrivals"):
         return reports
     halved = values.copy()
-    halved[:, likelihood.layout.slices["transient_arrivals"]] /= 2
+    halved[:, likelihood.slots.slices["transient_arrivals"]] /= 2
     return likelihood.reports(halved)
 
 
@@ -77,7 +77,7 @@ def draw_residents(
     missed: Array,
 ) -> tuple[Counts, Array]:
     """A stratum's counts over the periods, and its residents, (draws, T). The likelihood must be coupled."""
-    stratum, kinds = batch.strata[0], likelihood.layout.kinds
+    stratum, kinds = batch.strata[0], likelihood.slots.kinds
     own, chains = likelihood.histories[stratum], between_chains(batch, report)
     passing, between = _chances_of_passing(batch, own, report, halved), own.between
     is_once = (np.count_nonzero(between.codes, axis=1) == 1) & np.isin(between.codes.max(1, initial=0), passing.codes)
@@ -85,7 +85,7 @@ def draw_residents(
     def draw(chosen: Array | bool, never_caught: Array | float) -> tuple[Counts, Array]:
         """The counts of these histories, and how many of them are transients of either sort."""
         animals, never_caught = between.weight * chosen, np.broadcast_to(never_caught, len(batch))
-        counts = draw_chain(rng, *chains, between, animals, never_caught, likelihood.layout.sizes)
+        counts = draw_chain(rng, *chains, between, animals, never_caught, likelihood.slots.sizes)
         recruits = _transient_recruits(rng, batch, counts)[..., :kinds] * (stratum < likelihood.wild)
         singles, before = counts.seen[:, :kinds, passing.codes], counts.unseen_before[..., :kinds]
         seen = (_binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
@@ -107,7 +107,7 @@ def draw_residents(
 def _chances_of_passing(batch: Batch, histories: StratumHistories, report: Report, halved: Report) -> _Passing:
     """The probability L of a record is linear in the share s of transient arrivals. So by Bayes' rule, an animal with
     that record is a resident with the chance (1 - s) L(0) / L(s), where L(0) = 2 L(s / 2) - L(s)."""
-    share, T = _share_by_period(batch, "transient_arrivals"), batch.layout.sizes.periods
+    share, T = _share_by_period(batch, "transient_arrivals"), batch.slots.sizes.periods
     singles = [np.flatnonzero(np.count_nonzero(within.codes, axis=1) == 1) for within in histories.within]
     codes = np.concatenate([start + own for start, own in zip(histories.code_start, singles)]).astype(int)
     period = np.repeat(np.arange(len(singles)) % T, [len(own) for own in singles])

@@ -61,9 +61,9 @@ def expected_season(likelihood: PlannedLikelihood, batch: Batch, attending: Arra
     """Of the animals `attending` each period, (draws, T, kinds). It leaves `catchable` at zero."""
     season, has_N = _new_season(likelihood, entered), not isinstance(likelihood.prior, Released)
     season.removed[:] = (lost := _losses(likelihood, batch.strata[0]) * has_N).sum(-1)
-    for t, w in np.ndindex(len(likelihood.data.periods), batch.layout.kinds):
+    for t, w in np.ndindex(len(likelihood.data.periods), batch.slots.kinds):
         chain, K = batch.period(t, w), likelihood.data.occasions[t]
-        removed, everyone = np.zeros(chain.rate[:, 0].shape), attending[:, t, : batch.layout.kinds].sum(1)
+        removed, everyone = np.zeros(chain.rate[:, 0].shape), attending[:, t, : batch.slots.kinds].sum(1)
         oldest = np.minimum(np.arange(K), removed.shape[2] - 1)  # a stand-in for the ages of those lost
         share_of_kind = attending[:, t, w] / np.where(everyone > 0, everyone, np.inf)
         removed[:, np.arange(K), oldest] = share_of_kind[:, None, None] * lost[t, :K]
@@ -90,7 +90,7 @@ def season_of_newcomers(likelihood: PlannedLikelihood, batch: Batch, stratum: in
     freq = roster_of(likelihood.data).freq
     shares = batch.between_periods().start * freq[strata_of(likelihood.data).members[stratum]].sum() / freq.sum()
     season = expected_season(likelihood, batch, shares, shares)
-    season.catchable[:] = -np.sum(shares[..., : batch.layout.kinds] * np.expm1(report.missed_in_period[:, 0]), -1)
+    season.catchable[:] = -np.sum(shares[..., : batch.slots.kinds] * np.expm1(report.missed_in_period[:, 0]), -1)
     return season
 
 
@@ -100,7 +100,7 @@ def draw_seasons(
     """One for each of these strata."""
     reports = likelihood.reports(values)
     for stratum in strata:
-        batch, report = Batch.of_draws(values, likelihood.dimensions, likelihood.layout, stratum), reports[stratum]
+        batch, report = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum), reports[stratum]
         if isinstance(likelihood.prior, Released):
             yield batch, season_of_newcomers(likelihood, batch, stratum, report)
         else:

@@ -19,8 +19,8 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
-from msmp_bayes.likelihood.layout import Layout
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
+from msmp_bayes.likelihood.slots import Slots
 from msmp_bayes.population.lives import simulate_animals
 
 type Sizes = int | Mapping[str, int]  # a number of animals, or one for each group
@@ -124,9 +124,9 @@ def simulate(
     batch = _batch(parameters, design, len(of_strata), [events[i - 1] for i in of_strata if i])
 
     histories, lost, classes, first_column = simulate_animals(rng, batch, strata, loss)
-    present, scans = (classes > 0) & (classes <= batch.layout.kinds), None
+    present, scans = (classes > 0) & (classes <= batch.slots.kinds), None
     kept = histories.any(1) | (release > 0)
-    if checked is not None or "marked_share" in batch.layout.shapes:
+    if checked is not None or "marked_share" in batch.slots.shapes:
         shares = _marked_shares(batch, checked)
         kept &= rng.random(len(kept)) < shares[strata, first_column]
         scans = _scans(rng, shares, checked, design)
@@ -178,16 +178,16 @@ def _sizes(
 def _batch(parameters: Parameters, design: Design, strata: int, releases: Sequence[Release]) -> Batch:
     dimensions = Dimensions(design, design.sampled[None], range(1, strata + 1), design.states, releases=releases)
     arrays, dimensions = standard_arrays(parameters, dimensions)
-    layout = Layout({name: array.shape for name, array in arrays.items()}, dimensions)
-    return Batch.of_groups(layout.join(arrays | {"N": np.zeros(layout.shapes["N"])}), dimensions, layout)
+    slots = Slots({name: array.shape for name, array in arrays.items()}, dimensions)
+    return Batch.of_groups(slots.join(arrays | {"N": np.zeros(slots.shapes["N"])}), dimensions, slots)
 
 
 def _marked_shares(batch: Batch, checked: ArrayLike | None) -> Array:
     """(strata, occasions in all)."""
-    if checked is None or "marked_share" not in batch.layout.shapes:
+    if checked is None or "marked_share" not in batch.slots.shapes:
         raise InputError("To simulate scans, give both `checked` and the parameter marked_share.")
     held = grid_of(batch.dimensions.design).held
-    return np.broadcast_to(batch.layout.split(batch.values[0])["marked_share"], (len(batch), *held.shape))[:, held]
+    return np.broadcast_to(batch.slots.split(batch.values[0])["marked_share"], (len(batch), *held.shape))[:, held]
 
 
 def _scans(rng: np.random.Generator, shares: Array, checked: ArrayLike | None, design: Design) -> Scans:

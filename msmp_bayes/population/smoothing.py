@@ -68,7 +68,7 @@ def classes_given_histories(
     likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int, members: Array
 ) -> Array:
     """(members, T, classes): for some members of a stratum, at one vector of values, the probability of each class."""
-    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
+    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
     between, data = likelihood.histories[stratum].between, likelihood.data
     naive, chain, table = between_chains(batch, report)
     top, own = table[0].max(0), between.of_row[members]  # -1 is the empty history, put last
@@ -88,8 +88,8 @@ def whereabouts(
 ) -> tuple[Array, Array, Array]:
     """For some members of a stratum of a coupled likelihood, at one vector of values, the probabilities of being alive
     (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
-    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
-    (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.layout.versions, likelihood.layout.kinds
+    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
+    (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.slots.versions, likelihood.slots.kinds
     classes = classes_given_histories(likelihood, values, report, stratum, members)
     periods, rows = likelihood.histories[stratum].within, strata_of(likelihood.data).members[stratum][members]
     first = roster_of(likelihood.data).seen[rows].argmax(1)

@@ -19,7 +19,7 @@ def _others(rng: np.random.Generator | None, counted: Array, for_each: Array) ->
 
 def with_unmarked(rng: np.random.Generator | None, batch: Batch, marked: Array) -> Array:
     """All the animals, given the `marked` ones by (draws, T, K) and perhaps by state."""
-    shares = batch.layout.split(batch.values)["marked_share"]
+    shares = batch.slots.split(batch.values)["marked_share"]
     share = np.maximum(shares[batch.draws, np.minimum(batch.strata, shares.shape[1] - 1)], _LEAST_CHANCE)
     share = share.reshape(*share.shape, *[1] * (marked.ndim - share.ndim))
     return marked + _others(rng, marked, (1 - share) / share)

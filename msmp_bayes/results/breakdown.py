@@ -47,7 +47,7 @@ class Breakdown:
         strata = strata_of(view.data).of_group(group)
         if "posterior" in fit.children:
             check_probability(level := 0.95 if ci_prob is None else ci_prob)
-            work = len(view.data.freq) * view.likelihood.layout.kinds
+            work = len(view.data.freq) * view.likelihood.slots.kinds
             view = FitView(fit, int(np.clip(_MOST_WORK / work, _LEAST_DRAWS, _DRAWS)))
             self._statistics = {name: summarise(own, level) for name, own in _drawn(view, strata).items()}
         else:

@@ -111,7 +111,7 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     for point in range(new.sizes.get("point", 1)):
         here = new.isel(point=point, missing_dims="ignore")
         other = blueprint.at({p: _cells_at(p, here, index) for p in part.predictors if p.cells is not None})
-        found.append([other.values(z)[blueprint.likelihood.layout.slices[part.name]].copy() for z in standardised])
+        found.append([other.values(z)[blueprint.likelihood.slots.slices[part.name]].copy() for z in standardised])
     array = np.where(part.shown, np.reshape(found, (-1, view.size, *part.base.shape)).swapaxes(0, 1), np.nan)
     shape = collapse(array[:: max(len(array) // 3, 1)].round(13)).shape[2:]
     array = np.fmax.reduce(array, tuple(i + 2 for i, n in enumerate(shape) if n == 1))

@@ -71,14 +71,14 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
         z, N = in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0], _draw_N(blueprint, rng)
         group = np.repeat(np.arange(len(N)), N)
         histories, _, classes, _ = simulate_animals(
-            rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.layout), group
+            rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.slots), group
         )
         caught = histories.any(1)
         if np.bincount(group[caught], minlength=len(N)).all():
             rows = np.array([members[0] for members in strata_of(like).members])[group[caught]]
             covariates = {name: roster_of(like).covariates[name][rows] for name in like.grouped_by}
             data = assemble(histories[caught].astype(np.int16), like.design, Origin("history"), covariates=covariates)
-            truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= likelihood.layout.kinds)).sum(0)}
+            truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= likelihood.slots.kinds)).sum(0)}
             truth |= {name: block.values for name, block in blueprint.coefficients(z).items()}
             return replace(data, grouped_by=like.grouped_by), truth
     raise InputError("These priors almost never catch an animal.")

@@ -52,7 +52,7 @@ def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
     hard, sd = expit(found["hard_to_catch_coef"].item()), found["capture_sd"][0]
     shifts, weights = [-sd * 3**0.5, 0, sd * 3**0.5, -2], [*(1 - hard) * np.array([1, 4, 1]) / 6, hard]
     capture = expit(found["capture_coef"] + found["capture_effect"] + np.reshape(shifts, (4, 1)))
-    values = blueprint.likelihood.layout.split(blueprint.values(z))
+    values = blueprint.likelihood.slots.split(blueprint.values(z))
     np.testing.assert_allclose(values["capture"].squeeze(), capture, rtol=1e-12)
     np.testing.assert_allclose(values["class_weights"].squeeze(), weights, rtol=1e-12)
     objective = objective_of(blueprint)
@@ -113,7 +113,7 @@ def read(columns=None, **covariates):
 def test_the_odds_of_capture_follow_the_effort_and_none_gives_no_chance(header, columns):
     data = read(columns, **{header: [10, 40, 0, 5], "rain": [1, 2, 3, 4]})
     blueprint = blueprint_for(data, "response", "heterogeneity")
-    capture = blueprint.likelihood.layout.split(blueprint.values(np.zeros(blueprint.size)))["capture"].ravel()
+    capture = blueprint.likelihood.slots.split(blueprint.values(np.zeros(blueprint.size)))["capture"].ravel()
     odds = capture / (1 - capture)
     np.testing.assert_allclose(odds / odds[0], [1, 4, 0, 0.5], rtol=1e-12)
     assert "log(" not in str(analysed_choices(data, ["effort"]))

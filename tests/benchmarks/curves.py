@@ -6,7 +6,7 @@ from unittest.mock import patch
 import arviz as az
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.whitening import Whitening
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
 from tests.shared import shared
 
 WATCHED = ("capture_sd", "arrival_midpoint_coef")

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 import msmp_bayes as mb
 from msmp_bayes.compiling.bundle import unpack
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.likelihood.kernel.gaps import GapPlan
+from msmp_bayes.likelihood.kernel.fast.gaps import GapPlan
+from msmp_bayes.likelihood.kernel.fast.pieces import PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
-from msmp_bayes.likelihood.kernel.pieces import PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
 from msmp_bayes.model.graph.inspecting import view_of
 from tests.benchmarks import baseline
@@ -29,7 +29,7 @@ def parts(kind, bundle):
 
 def operations(own):
     """An estimate of the floating-point operations within periods, forward and in reverse, counted from the plan."""
-    G, A, total = len(own.data.states), own.layout.ages("occasion"), 0
+    G, A, total = len(own.data.states), own.slots.ages("occasion"), 0
     stratum = parts(StratumPlan, unpack(parts(Plan, own.plan).strata, 0))
     for t, K in enumerate(own.data.occasions):
         plan = parts(PiecePlan, parts(HistoriesPlan, unpack(stratum.within, t)).pieces)

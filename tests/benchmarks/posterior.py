@@ -50,7 +50,7 @@ def ours(name, handover):
     handed = {
         "plan": plan,
         "places": {
-            key: (likelihood.layout.slices[key], shape) for key, shape in likelihood.layout.shapes.items() if key != "N"
+            key: (likelihood.slots.slices[key], shape) for key, shape in likelihood.slots.shapes.items() if key != "N"
         },
         "sampled": data.design.sampled,
         "study": (data.occasions, data.histories[roster_of(data).animal_rows], SIZES[name]),

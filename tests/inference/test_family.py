@@ -70,7 +70,7 @@ def test_renumbering_the_classes_changes_no_density():
     for before, after in zip(z, in_order(blueprint, z)):
         assert posterior_of(blueprint)(after)[0] == pytest.approx(posterior_of(blueprint)(before)[0], rel=1e-10)
         assert np.all(
-            np.diff(blueprint.likelihood.layout.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
+            np.diff(blueprint.likelihood.slots.split(blueprint.values(after))["capture"].reshape(3, -1).mean(1)) < 0
         )
 
 
@@ -126,12 +126,12 @@ def test_with_individual_covariates_histories_sum_to_one_and_a_zero_slope_is_the
     np.testing.assert_allclose(
         objective_of(blueprint)(z)[1], differences(lambda x: objective_of(blueprint)(x)[0], z), atol=1e-6
     )
-    for report in type(likelihood)(likelihood.data, likelihood.prior, likelihood.layout.shapes, coupled=True).reports(
+    for report in type(likelihood)(likelihood.data, likelihood.prior, likelihood.slots.shapes, coupled=True).reports(
         blueprint.values(z)[None]
     ):
         assert np.exp(report.histories - report.caught).sum() == pytest.approx(1, abs=1e-12)
     z[[at.start + 1 for p, at in blueprint.predictors.items() if "mass" in p.columns]] = 0
-    arrays = {name: array[:1] for name, array in likelihood.layout.split(blueprint.values(z)).items() if name != "N"}
+    arrays = {name: array[:1] for name, array in likelihood.slots.split(blueprint.values(z)).items() if name != "N"}
     assert objective_of(blueprint)(z)[0] == pytest.approx(
         mb.Likelihood(data, Conditional())(mb.Parameters(**arrays)), rel=1e-12
     )
@@ -145,7 +145,7 @@ def test_random_effects_and_smooths_sum_to_one_and_vanish_with_their_sd():
         for formula in ("~ s(k) + (1 | period) + (0 + k | period)", "~ k")
     )
     z, likelihood = np.random.default_rng(0).normal(size=wide.size), wide.likelihood
-    report = type(likelihood)(data, likelihood.prior, likelihood.layout.shapes, coupled=True).reports(
+    report = type(likelihood)(data, likelihood.prior, likelihood.slots.shapes, coupled=True).reports(
         wide.values(z)[None]
     )[0]
     assert np.exp(report.histories).sum() + np.exp(report.missed.item()) == pytest.approx(1, abs=1e-12)

@@ -6,9 +6,9 @@ import pytest
 from scipy.special import logsumexp
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.pulses import find_pulses
-from msmp_bayes.inference.bayes.shears import shear
-from msmp_bayes.inference.bayes.whitening import whiten
+from msmp_bayes.inference.bayes.coordinates.pulses import find_pulses
+from msmp_bayes.inference.bayes.coordinates.shears import shear
+from msmp_bayes.inference.bayes.coordinates.whitening import whiten
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from tests.random_studies import differences
@@ -52,7 +52,7 @@ def test_the_arrivals_between_two_busy_nights_are_linear_against_those_before():
     z_of = shears_at(blueprint, with_large_sds(blueprint, 2))
 
     def log_odds(z):
-        arrival = np.log(blueprint.likelihood.layout.split(blueprint.values(z))["arrival"][0, 0])
+        arrival = np.log(blueprint.likelihood.slots.split(blueprint.values(z))["arrival"][0, 0])
         return logsumexp(arrival[3:]) - logsumexp(arrival[:3])
 
     ends_and_middle = one, (one + other) / 2, other

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.whitening import whiten
+from msmp_bayes.inference.bayes.coordinates.whitening import whiten
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.model.stating.sd_prior import SdPrior
@@ -45,7 +45,7 @@ def test_an_exponential_sd_is_exponential_in_python_and_in_the_link_step(seed):
     blueprint = blueprint_of(mb.flexible_model(DATA))
     z = np.random.default_rng(seed).normal(size=blueprint.size)
     found = blueprint.coefficients(z)
-    survival = blueprint.likelihood.layout.split(blueprint.values(z))["survival"].ravel()
+    survival = blueprint.likelihood.slots.split(blueprint.values(z))["survival"].ravel()
     np.testing.assert_allclose(survival, expit(found["survival_coef"].values + found["survival_effect"].values))
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.likelihood import plan, plan_ways
-from msmp_bayes.likelihood.plan_ways import choose_ways
 from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.planning import plan
+from msmp_bayes.likelihood.planning import short_cuts as plan_ways
+from msmp_bayes.likelihood.planning.short_cuts import choose_ways
 from msmp_bayes.likelihood.priors import Released
 from tests.planned import planned
 from tests.random_studies import random_arrays, random_design
@@ -41,7 +42,7 @@ def studies():
 
 
 def assert_same(likelihood, values, **way):
-    other = PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes, **way)
+    other = PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes, **way)
     (value, gradient), expected = likelihood.value_and_grad(values), other.value_and_grad(values)
     assert np.isfinite(value)
     assert value == pytest.approx(expected[0], rel=1e-11)
@@ -56,7 +57,7 @@ def test_values_gradients_and_reports_are_those_of_stepwise(studies, seed):
 
 
 def test_the_studies_take_every_way(studies):
-    taken = [(own.layout.sizes, choose_ways(own.histories[0], own.layout, fast=True)) for own, _ in studies]
+    taken = [(own.slots.sizes, choose_ways(own.histories[0], own.slots, fast=True)) for own, _ in studies]
     in_lanes = [sizes for sizes, ways in taken if ways.in_lanes]
     assert any(sizes.kinds > 8 for sizes in in_lanes)
     assert any(sizes.states > 1 and sizes.ages > sizes.capture_ages == sizes.retention_states for sizes in in_lanes)
@@ -77,12 +78,12 @@ def test_histories_too_unlikely_for_plain_probabilities_fall_back_on_logarithms(
 def test_kinds_that_go_one_by_one_may_keep_their_forward_passes_or_repeat_them(studies, monkeypatch, limit, is_kept):
     monkeypatch.setattr(plan_ways, limit, 0)
     for likelihood, values in studies[:12]:
-        sizes, ways = likelihood.layout.sizes, choose_ways(likelihood.histories[0], likelihood.layout, fast=True)
+        sizes, ways = likelihood.slots.sizes, choose_ways(likelihood.histories[0], likelihood.slots, fast=True)
         assert not ways.in_lanes and (plan_ways.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
-        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes), values, fast=False)
+        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, fast=False)
 
 
 def test_kinds_in_lanes_repeat_their_forward_passes_if_there_is_no_room_to_keep_them(studies, monkeypatch):
     monkeypatch.setattr(plan, "keeps_lanes", lambda ways, sizes: False)
     for likelihood, values in studies:
-        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.layout.shapes), values, fast=False)
+        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, fast=False)

@@ -50,7 +50,7 @@ def test_every_gradient_matches_finite_differences(seed):
     expected[inside] = differences(at, values[inside])
     for name, array in arrays.items():
         assert gradient[name].shape == array.shape
-        own = expected[likelihood.layout.slices[name]].reshape(array.shape)
+        own = expected[likelihood.slots.slices[name]].reshape(array.shape)
         np.testing.assert_allclose(gradient[name], own, rtol=1e-6, atol=1e-5, err_msg=name)
 
 
@@ -61,7 +61,7 @@ def test_pieces_stepwise_and_logarithms_agree(seed):
     likelihood, values = planned(data, [N, *PRIORS][seed % 5], mb.Parameters(**arrays))
     value, gradient = likelihood.value_and_grad(values)
     for way in ({"fast": False}, {"logs": True}, {"coupled": True}):
-        other = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **way).value_and_grad(values)
+        other = PlannedLikelihood(data, likelihood.prior, likelihood.slots.shapes, **way).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1], gradient, rtol=1e-9, atol=1e-9)
 
@@ -112,12 +112,12 @@ def test_probabilities_of_exactly_zero_and_one(seed):
     data = mb.simulate(mb.Parameters(**arrays), design, 300, random_seed=rng).data
     likelihood, values = planned(data, 300, mb.Parameters(**arrays))
     for way in ({}, {"logs": True}):
-        value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.layout.shapes, **way).value_and_grad(
+        value, gradient = PlannedLikelihood(data, likelihood.prior, likelihood.slots.shapes, **way).value_and_grad(
             values
         )
         assert value == pytest.approx(oracle.log_likelihood(arrays, data, 300), rel=1e-10, abs=1e-10)
         for name, array in arrays.items():
-            place, shape = likelihood.layout.slices[name], array.shape
+            place, shape = likelihood.slots.slices[name], array.shape
             assert np.isfinite(gradient[place]).all()
             index = tuple(rng.integers(shape))
             # The oracle's hazards are 0/0 after the last share above zero.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.likelihood.batch import Batch, Wanted, build_chains
 from msmp_bayes.likelihood.kernel.missed import QuantilePlan, uniform_quantiles
-from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.population.chains import between_chains, draw_chain
 from tests.planned import planned
@@ -40,7 +40,7 @@ def test_the_chains_of_a_batch(small):
     likelihood, values = small
 
     def batch(values=values, stratum=0):
-        return Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, stratum)
+        return Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
 
     for build in (batch(values[1:]).between_periods, batch(stratum=1).between_periods):
         with refused:
@@ -54,12 +54,12 @@ def test_the_chains_of_a_batch(small):
         Wanted(between=chain),
     ):
         with refused:
-            build_chains(good.values, likelihood.layout.inputs_plan, good.draws, good.strata, wanted)
+            build_chains(good.values, likelihood.slots.inputs_plan, good.draws, good.strata, wanted)
 
 
 def test_the_draws_of_counts(small):
     likelihood, values = small
-    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.layout, 0)
+    batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, 0)
     naive, chain, table = between_chains(batch, likelihood.reports(values[None])[0])
     histories = likelihood.histories[0].between
     good = {"naive": naive, "chain": chain, "table": table, "histories": histories, "missed": np.ones(1)}

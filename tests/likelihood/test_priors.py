@@ -11,7 +11,7 @@ from scipy.special import gammaln, logsumexp
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel import missed
-from msmp_bayes.likelihood.priors import kernel_kind
+from msmp_bayes.likelihood.priors import kernel_prior
 from msmp_bayes.population.never_caught import draw_missed
 from tests.likelihood.compiled import callable_from_python
 from tests.random_studies import differences, seeds
@@ -47,7 +47,7 @@ def test_sums_means_and_draws(seed):
     n, L0 = int(rng.integers(1, 300)), rng.choice([1e-9, 0.1, 0.6, 0.99])
     for prior, numbers, log_prior in cases(rng, n):
         expected, N, weights = by_terms(log_prior, n, L0)
-        value, log_slope, _, _ = factor(kernel_kind(prior), *numbers, n, np.log(L0), np.log1p(-L0))
+        value, log_slope, _, _ = factor(kernel_prior(prior), *numbers, n, np.log(L0), np.log1p(-L0))
         assert value == pytest.approx(expected, rel=1e-10, abs=1e-9)
         assert np.exp(log_slope) * L0 == pytest.approx(weights @ (N - n), rel=1e-8)
         size = 2000

@@ -9,7 +9,7 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.kernel.missed import missed_factor
-from msmp_bayes.likelihood.priors import kernel_kind, prior_numbers
+from msmp_bayes.likelihood.priors import kernel_prior, prior_numbers
 from tests.likelihood.compiled import callable_from_python
 from tests.planned import planned
 from tests.shared import WORKLOADS, shared, workload
@@ -49,7 +49,7 @@ def test_case(name):
         value = mb.Likelihood(data, N=prior)(parameters)
         assert value == pytest.approx(expected["log_sum"] + case["sum_log_Lj"] - constant, rel=1e-10, abs=0)
         log_sum, log_slope, _, _ = callable_from_python(missed_factor)(
-            kernel_kind(prior), *prior_numbers(prior, data)[0], n, log_missed, log_caught
+            kernel_prior(prior), *prior_numbers(prior, data)[0], n, log_missed, log_caught
         )
         assert log_sum == pytest.approx(expected["log_sum"], rel=1e-10, abs=0)
         assert n + math.exp(log_slope + log_missed) == pytest.approx(expected["mean_N"], rel=1e-10, abs=0)

@@ -55,7 +55,7 @@ def blueprint(data=DATA, **choices):
 
 def evaluated(model, seed=0):
     z = np.random.default_rng(seed).normal(size=model.size)
-    return model.likelihood.layout.split(model.values(z)), {
+    return model.likelihood.slots.split(model.values(z)), {
         name[:-5]: block.values for name, block in model.coefficients(z).items()
     }
 
@@ -68,7 +68,7 @@ def test_any_formulas_give_valid_parameters_and_the_right_gradient(seed):
     z = rng.normal(size=model.size)
     values = model.values(z)
     value, gradient = model.likelihood.value_and_grad(values)
-    arrays = model.likelihood.layout.split(values)
+    arrays = model.likelihood.slots.split(values)
     del arrays["N"]
     assert mb.Likelihood(data, DEFAULT_PRIOR)(mb.Parameters(**arrays)) == pytest.approx(value, rel=1e-12)
     expected = differences(lambda point: model.likelihood.value_and_grad(model.values(point))[0], z)
@@ -215,14 +215,14 @@ def test_an_offset_has_no_coefficient_and_a_shrunk_term_has_its_own_sd():
     found = blueprint.coefficients(z)
     assert found["capture_coef"].labels == ["Intercept"]
     assert found["capture_sd"].labels == found["capture_effect"].labels == ["shrunk(t / 2)"]
-    capture = blueprint.likelihood.layout.split(blueprint.values(z))["capture"].squeeze()
+    capture = blueprint.likelihood.slots.split(blueprint.values(z))["capture"].squeeze()
     t, k = np.indices(capture.shape) + 1
     expected = expit(found["capture_coef"].values + np.log(k) + found["capture_effect"].values * t / 2)
     shown = blueprint.parts["capture"].shown.squeeze()
     np.testing.assert_allclose(capture[shown], expected[shown], rtol=1e-12)
     (predictor,) = blueprint.parts["capture"].predictors
     doubled = blueprint.at({predictor: predictor.cells.assign(k=2 * predictor.cells["k"])})
-    other = blueprint.likelihood.layout.split(doubled.values(z))["capture"].squeeze()
+    other = blueprint.likelihood.slots.split(doubled.values(z))["capture"].squeeze()
     np.testing.assert_allclose((other / (1 - other))[shown], (2 * capture / (1 - capture))[shown], rtol=1e-12)
 
 
@@ -233,7 +233,7 @@ def test_a_shrunk_term_may_reach_further_one_way():
         z[-1] = level
         found = {name: block.values for name, block in blueprint.coefficients(z[None]).items()}
         assert found["capture_effect"] == pytest.approx(found["capture_sd"] * level * factor)
-        capture = blueprint.likelihood.layout.split(blueprint.values(z))["capture"].flat[0]
+        capture = blueprint.likelihood.slots.split(blueprint.values(z))["capture"].flat[0]
         assert capture == pytest.approx(expit(found["capture_coef"] + found["capture_effect"]).item())
         np.testing.assert_allclose(blueprint.standardise(found, 1)[0], z, atol=1e-9)
         np.testing.assert_allclose(objective(z)[1], differences(lambda x: objective(x)[0], z), rtol=1e-5, atol=1e-5)
@@ -256,7 +256,7 @@ def test_with_scans_the_marked_arrivals_are_all_arrivals_times_the_share(arrival
     specification = specify(data, {"arrival": arrival})
     weighted, plain = Blueprint(specification), Blueprint(replace(specification, arrival_is_of_all=False))
     z = np.random.default_rng(0).normal(size=plain.size)
-    own, of_all = (each.likelihood.layout.split(each.values(z)) for each in (weighted, plain))
+    own, of_all = (each.likelihood.slots.split(each.values(z)) for each in (weighted, plain))
     is_free = np.arange(4) != (1 if isinstance(arrival, mb.Formula) else -1)
     free, marked = of_all["arrival"][..., is_free], (of_all["arrival"] * own["marked_share"])[..., is_free]
     expected = marked * free.sum(-1, keepdims=True) / marked.sum(-1, keepdims=True)

@@ -104,7 +104,7 @@ def test_gentle_effects_need_only_the_nodes_and_steep_ones_every_animal():
     first, *_, last = plan_interpolants(blueprint.likelihood)
     gentle, steep = (blueprint.values(np.full(blueprint.size, z)) for z in (0.1, 6.0))
     _, gradient = log_likelihood.value_and_grad(gentle, first)
-    assert np.count_nonzero(blueprint.likelihood.layout.split(gradient)["capture"]) == 16
+    assert np.count_nonzero(blueprint.likelihood.slots.split(gradient)["capture"]) == 16
     error = log_likelihood.value_and_grad(steep, last)[0] - blueprint.likelihood.value_and_grad(steep)[0]
     assert abs(error) > 100 * AGREEMENT
     z = np.full(blueprint.size, 6.0)

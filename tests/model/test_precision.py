@@ -58,7 +58,7 @@ def test_the_search_restarts_each_period_of_a_model_written_by_hand_along_the_sa
             mb.Stopover(
                 "y", arrival=arrival, capture=capture[:, None, None, None], **fixed, **states, observed=small_data()
             )
-        bases = period_directions(values_of_point(model), view_of(model).likelihood.layout, np.linspace(-2, 3, 7))
+        bases = period_directions(values_of_point(model), view_of(model).likelihood.slots, np.linspace(-2, 3, 7))
         return [basis @ basis.T for basis in bases]
 
     with single():

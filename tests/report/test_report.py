@@ -54,7 +54,7 @@ def test_in_a_browser_nothing_is_fetched_or_run_and_every_figure_renders(folder)
     assert [url for url in requests if not url.startswith("data:")] == [address] and not events
     assert len(widths) >= 14 and min(widths) > 500
     assert all(label in text for label in (*LABELS, "<img src=x>", "Group <b>", "Worthington"))
-    assert text.index("An estimated") < text.index("Layout" if "Layout" in text else "Animals:") < text.index("R-hat")
+    assert text.index("An estimated") < text.index("Slots" if "Slots" in text else "Animals:") < text.index("R-hat")
 
 
 def test_notebook_representations_keep_labels_as_text(folder):

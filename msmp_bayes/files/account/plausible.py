@@ -193,13 +193,13 @@ def _trailing_counts(tally: pd.DataFrame) -> list[tuple[int, int]]:
 def refuse_odd_rows(table: Table, columns: list[Column]) -> None:
     """A header or a row of totals that was taken for an animal."""
     total = _tally(columns).sum(axis=1)
-    for row, kind in ((0, "a header"), (len(table) - 1, "a row of totals")):
+    for row, what in ((0, "a header"), (len(table) - 1, "a row of totals")):
         inside = pd.Series([column.cell(row) for column in columns]).value_counts().reindex(total.index, fill_value=0)
         own = _confined(inside, total)
         if len(own) > 1:
             raise InputError(
                 f"{table.place(row)} has values that occur nowhere else ({listing(own.index, 4)}), so it looks like "
-                f"{kind}. Remove it. {_all_occasions_advice(table, columns)}"
+                f"{what}. Remove it. {_all_occasions_advice(table, columns)}"
             )
 
 

@@ -34,24 +34,24 @@ _SEEN = ("caught", "captured", "capture", "detected", "detection", "seen", "occu
 _MEANS_SEEN = {"1": True, "true": True, "present": True, "0": False, "false": False, "absent": False}
 
 
-def account_of(table: Table, kind: Layout | Event | Literal["surveys"], context: Context) -> Account:
-    account, is_of_captures = Account(table, {}, {}), kind in _OF_CAPTURES
-    if kind == "long":
+def account_of(table: Table, form: Layout | Event | Literal["surveys"], context: Context) -> Account:
+    account, is_of_captures = Account(table, {}, {}), form in _OF_CAPTURES
+    if form == "long":
         account = _without_misses(account, context)
     if is_of_captures:
-        table, lost, sources = losses_of(account.table, context, may_be_codes=kind != "long")
+        table, lost, sources = losses_of(account.table, context, may_be_codes=form != "long")
         account = replace(account, table=table)
         account = account.with_role("lost", lost, sources) if lost else account
-    for role in ROLES_OF[kind]:
+    for role in ROLES_OF[form]:
         if role == "date":
-            account = _with_date(account, kind, context)
+            account = _with_date(account, form, context)
         elif role == "freq" and (groups := _groups(table, context)):
             account = replace(account, groups=groups).meaning("freq", groups)
         elif role != "lost" and (column := table.find(role, context, is_of_captures, account.meanings)):
             is_part_of_date = "date" in account.roles and key_of(column.name) in ("day", "week", "night")
             if role in context.columns or not is_part_of_date:
                 account = account.with_role(
-                    role, _as_states(table, column, context) if (role, kind) == ("state", "long") else column
+                    role, _as_states(table, column, context) if (role, form) == ("state", "long") else column
                 )
     return account
 
@@ -74,20 +74,20 @@ def _without_misses(account: Account, context: Context) -> Account:
     return replace(account, table=table)
 
 
-def _with_date(account: Account, kind: str, context: Context) -> Account:
+def _with_date(account: Account, form: str, context: Context) -> Account:
     """A table of events may have several dates, such as those of capture and of release."""
     table = account.table
-    column, parts = date_column(table, context, insist=kind == "long")
-    if kind in _WORDS_OF_EVENT and context.columns.get("date", "any"):
+    column, parts = date_column(table, context, insist=form == "long")
+    if form in _WORDS_OF_EVENT and context.columns.get("date", "any"):
         free = [own for own in account.rest if not context.is_covariate(own.name)]
         dates = [own for own in free if own is column or "date" in key_of(own.name) or holds_dates(own)]
-        named = [own for own in dates if any(word in key_of(own.name) for word in _WORDS_OF_EVENT[kind])]
+        named = [own for own in dates if any(word in key_of(own.name) for word in _WORDS_OF_EVENT[form])]
         plain = [own for own in dates if key_of(own.name) == "date"]
         chosen = named or plain or ([column] if parts and column else dates)
         if len(chosen) > 1:
             raise InputError(
                 f"{table.name} has several dates ({', '.join(own.name for own in chosen)}). Name each that is not the "
-                f"date of the {kind}, such as {option('columns', {'covariate': chosen[0].name})}."
+                f"date of the {form}, such as {option('columns', {'covariate': chosen[0].name})}."
             )
         column, parts = next(iter(chosen), None), parts if chosen == [column] else []
     return account.with_role("date", column, parts) if column else account

@@ -52,7 +52,7 @@ def _from_headed(text: str, name: str, context: Context) -> RawTable:
     bare = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     raw = _filled(raw_from_text(re.sub(r";[ \t]*$", "", bare, flags=re.MULTILINE), name, context))
     headers = [column.cell(0) for column in raw.columns]
-    kinds = [header.partition(":")[0] for header in headers]
+    prefixes = [header.partition(":")[0] for header in headers]
     columns = []
     for i, (column, header) in enumerate(zip(raw.columns, headers)):
         cells = column.take(np.arange(1, len(raw.lines)))
@@ -62,18 +62,18 @@ def _from_headed(text: str, name: str, context: Context) -> RawTable:
                 f"{name} is in E-SURGE's headed format, but column {i + 1} is headed {header!r}. "
                 "Start each column's header with H:, S:, RC: or $COV:."
             )
-        kind, label = found.groups()
-        number, is_alone = kinds[: i + 1].count(kind), kinds.count(kind) == 1
-        for row in first_true(cells.by_row(cells.levels == "") & (kind in ("H", "S"))):
+        prefix, label = found.groups()
+        number, is_alone = prefixes[: i + 1].count(prefix), prefixes.count(prefix) == 1
+        for row in first_true(cells.by_row(cells.levels == "") & (prefix in ("H", "S"))):
             raise InputError(f"{name}, row {raw.lines[row + 1]}: column {i + 1} ({header}) is empty. Fill it in.")
-        if kind == "H":
+        if prefix == "H":
             label = "ch" if is_alone else f"occasion{number}"
-        elif kind == "S":
+        elif prefix == "S":
             label = "freq" if is_alone else f"S:{label or number}"
-        elif kind == "RC":
+        elif prefix == "RC":
             label, cells = "lost", _censored(cells, name)
         columns.append(replace(cells, name=label or f"covariate{number}"))
-    if "S" not in kinds:
+    if "S" not in prefixes:
         columns.append(Column.of("freq", np.full(len(raw.lines) - 1, "1")))
     context.notes.append(f"{name}: E-SURGE's headed format.")
     return replace(raw, columns=columns, lines=raw.lines[1:], has_header=True)

@@ -19,7 +19,7 @@ _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction
 def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str], context: Context) -> Captures:
     """A table need not have a column for the `optional` selections, which the captures lack too."""
     context = without_roles_of_captures(context)
-    own = {kind: rows for kind, table in tables.items() if (rows := own_rows(table, kind, data, optional, context))}
+    own = {event: rows for event, table in tables.items() if (rows := own_rows(table, event, data, optional, context))}
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
     if "releases" in own or "removals" in own:

@@ -25,7 +25,7 @@ from msmp_bayes.files.rows.matching import matching_values
 _FEW_VALUES = 3
 
 
-def own_rows(table: Table, kind: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
+def own_rows(table: Table, event: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
     if not table.has_header:
         raise InputError(f"{table.name} needs a header that names its columns.")
@@ -48,9 +48,9 @@ def own_rows(table: Table, kind: Event, data: Captures, optional: set[str], cont
     table = table.take(keep)
     if len(data.states) == 1:
         _refuse_several_places(table, selected)
-    account = account_of(table, kind, context)
+    account = account_of(table, event, context)
     species, known = species_column(account.rest, None, context), roster_of(data).covariates
-    if species and (kind == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
+    if species and (event == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
         raise InputError(about_species(table, species).replace("all count", "would all count"))
     return account
 

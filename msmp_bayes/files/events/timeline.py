@@ -88,12 +88,12 @@ def with_days_of(events: Mapping[str, Iterable[Moment]], empty: Mapping[str, set
     """
     grid, edges = grid_of(design), starts(design.occasions)
     days = [_Day((t, 0.0, k, 1.0), column) for column, (t, k) in enumerate(np.argwhere(grid.held).tolist())]
-    kinds: dict[Moment, set[str]] = {}
-    for kind, moments in events.items():
+    purposes: dict[Moment, set[str]] = {}
+    for purpose, moments in events.items():
         for moment in moments:
-            if moment.place is Place.AFTER_PERIOD or (moment.place is Place.BEFORE_OCCASION and kind == REMOVAL_DAY):
-                kinds.setdefault(moment, set()).add(kind)
-    for moment in kinds:
+            if moment.place is Place.AFTER_PERIOD or (moment.place is Place.BEFORE_OCCASION and purpose == REMOVAL_DAY):
+                purposes.setdefault(moment, set()).add(purpose)
+    for moment in purposes:
         if moment.place is Place.AFTER_PERIOD:
             days.append(_Day((moment.t, moment.share, 0, 0.0), max(edges[moment.t + 1] - 1, 0), moment))
         else:
@@ -101,7 +101,8 @@ def with_days_of(events: Mapping[str, Iterable[Moment]], empty: Mapping[str, set
     days.sort(key=lambda day: (day.order, day.moment.label if day.moment else ""))
 
     flags = [
-        kinds[day.moment] if day.moment else {kind for kind in empty if day.old_column in empty[kind]} for day in days
+        purposes[day.moment] if day.moment else {purpose for purpose in empty if day.old_column in empty[purpose]}
+        for day in days
     ]
     old_columns = np.array([column for column, day in enumerate(days) if day.moment is None])
     column_of = {day.moment: column for column, day in enumerate(days) if day.moment}
@@ -151,16 +152,16 @@ def _surveys(periods: list[list[_Day]], labels: tuple[Label, ...], flags: list[s
     column_of_row = starts(old.occasions)[cells.period] + cells.occasion
     places = [(label, k + 1, day) for label, own in zip(labels, periods) for k, day in enumerate(own)]
     parts = []
-    for (label, occasion, day), kinds in zip(places, flags):
+    for (label, occasion, day), purposes in zip(places, flags):
         source = day.old_column
         if day.moment is not None:  # the last listed occasion up to it, or else the first of all
             source = column_of_row[column_of_row <= source].max(initial=column_of_row.min())
         rows = table[column_of_row == source].assign(period=label, occasion=occasion)
         if day.moment is not None and "date" in rows:
             rows["date"] = pd.NaT if day.moment.date is None else pd.Timestamp(day.moment.date)
-        for kind in (RELEASE_DAY, REMOVAL_DAY):
-            had_it = rows[kind].astype(int) if kind in rows and day.moment is None else 0
-            rows[kind] = 1 if kind in kinds else had_it
+        for purpose in (RELEASE_DAY, REMOVAL_DAY):
+            had_it = rows[purpose].astype(int) if purpose in rows and day.moment is None else 0
+            rows[purpose] = 1 if purpose in purposes else had_it
         parts.append(rows)
     surveys = pd.concat(parts, ignore_index=True)
-    return surveys.drop(columns=[kind for kind in (RELEASE_DAY, REMOVAL_DAY) if not surveys[kind].any()])
+    return surveys.drop(columns=[purpose for purpose in (RELEASE_DAY, REMOVAL_DAY) if not surveys[purpose].any()])

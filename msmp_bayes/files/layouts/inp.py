@@ -30,9 +30,9 @@ def looks_like_inp(text: str) -> bool:
     return bool(is_a_record or _OTHER_DATA.match(start))
 
 
-def _unsupported(name: str, kind: str) -> InputError:
+def _unsupported(name: str, what: str) -> InputError:
     return InputError(
-        f"{name} holds MARK's {kind} data, which are not supported: the models here need histories of live captures. "
+        f"{name} holds MARK's {what} data, which are not supported: the models here need histories of live captures. "
         "Analyse it in MARK or RMark."
     )
 

@@ -15,7 +15,7 @@ def derive(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results:
         values = view.values(draws.take(rows))
         found = label_results(likelihood.data, view.parameters, values, draw_population(likelihood, values, rng))
         if has_variables(likelihood.prior):
-            found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.layout.slices["N"]])
+            found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.slots.slices["N"]])
         batches.append(found.quantities)
     quantities = {
         name: Quantity(dims, np.concatenate([batch[name].array for batch in batches]))

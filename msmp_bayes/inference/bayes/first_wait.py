@@ -22,8 +22,8 @@ def beside_the_kernel() -> Iterator[None]:
 def _compile_the_rest() -> None:
     """Some functions are compiled by their first call, so a tiny model calls them."""
     # These are slow to import, and the kernel should not wait for that.
-    from msmp_bayes.inference.bayes.blocks import Blocks
-    from msmp_bayes.inference.bayes.density import whitened_density
+    from msmp_bayes.inference.bayes.coordinates.blocks import Blocks
+    from msmp_bayes.inference.bayes.coordinates.density import whitened_density
     from msmp_bayes.likelihood.batch import Batch
     from msmp_bayes.likelihood.kernel.chain import Chain
     from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
@@ -43,7 +43,7 @@ def _compile_the_rest() -> None:
     Blocks(blueprint).at(np.empty(0))
     simulate_caught(rng, likelihood, values)
     batch, histories = (
-        Batch.of_draws(values, likelihood.dimensions, likelihood.layout, 0),
+        Batch.of_draws(values, likelihood.dimensions, likelihood.slots, 0),
         likelihood.histories[0].within[0],
     )
     chain = Chain(*map(as_logs, batch.period(0)))

@@ -10,11 +10,11 @@ import nutpie
 
 from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.coordinates.whitening import whiten
 from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
 from msmp_bayes.inference.bayes.handover import Vector
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients, search
 from msmp_bayes.inference.bayes.targets import Starts, Target, plain_target, starts_around, whitened_target
-from msmp_bayes.inference.bayes.whitening import whiten
 from msmp_bayes.inference.modes import Mode, find_modes, period_directions
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph.distribution import find_likelihoods
@@ -60,7 +60,7 @@ def graph_target(
         directions = [
             basis
             for own in (find_likelihoods(model) if restarts else [])
-            for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.layout, centre)
+            for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.slots, centre)
         ]
         modes = find_modes(density, centre, directions, rng, restarts)
         start = starts_around(density, modes[0].point)

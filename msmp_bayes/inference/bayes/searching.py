@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.whitening import Whitening, whiten
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening, whiten
 from msmp_bayes.inference.modes import Mode, climb, find_modes, period_directions
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.linking.blueprint import Blueprint
@@ -124,7 +124,7 @@ def _modes_when_held(
     held: Blueprint, restarts: int, rng: np.random.Generator, start: Array | None = None
 ) -> list[Mode]:
     centre = starting_point(held)
-    directions = period_directions(held.values, held.likelihood.layout, centre) if restarts else []
+    directions = period_directions(held.values, held.likelihood.slots, centre) if restarts else []
     return [
         Mode(mode.height, in_order(held, mode.point[None])[0])
         for mode in find_modes(posterior_of(held), centre, directions, rng, restarts, start)

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.density import whitened_density
+from msmp_bayes.inference.bayes.coordinates.density import whitened_density
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
 from msmp_bayes.inference.bayes.handover import Vector, for_nutpie
-from msmp_bayes.inference.bayes.whitening import Whitening
 from msmp_bayes.inference.modes import Objective, hessian
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.linking.blueprint import Blueprint

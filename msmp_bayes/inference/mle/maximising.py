@@ -85,7 +85,7 @@ def _mostly_recorded_right(blueprint: Blueprint) -> Objective:
         return objective
 
     def walled(z: Array) -> tuple[float, Array]:
-        table = blueprint.likelihood.layout.split(blueprint.values(z))["recording"]
+        table = blueprint.likelihood.slots.split(blueprint.values(z))["recording"]
         right = np.trace(table, axis1=2, axis2=3).mean() > 1
         return objective(z) if right else (-np.inf, 0 * z)
 
@@ -106,7 +106,7 @@ def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, star
     blueprint = blueprint.with_sds(blueprint.sds)
     centre = starting_point(blueprint)
     directions = (
-        period_directions(blueprint.values, blueprint.likelihood.layout, centre) if restarts and blueprint.size else []
+        period_directions(blueprint.values, blueprint.likelihood.slots, centre) if restarts and blueprint.size else []
     )
     best, *others = find_modes(_mostly_recorded_right(blueprint), centre, directions, rng, restarts, start)
     volume, errors = 0.0, []

@@ -19,9 +19,9 @@ class AtGivenN:
         likelihood = blueprint.likelihood
         self.blueprint, self.likelihood = (
             blueprint,
-            PlannedLikelihood(likelihood.data, Given(least_N(likelihood.data) + 1), likelihood.layout.shapes),
+            PlannedLikelihood(likelihood.data, Given(least_N(likelihood.data) + 1), likelihood.slots.shapes),
         )
-        self.at = likelihood.layout.slices["N"].start + 2 * np.arange(len(likelihood.caught))
+        self.at = likelihood.slots.slices["N"].start + 2 * np.arange(len(likelihood.caught))
 
     def __call__(self, z: Array, N: Array) -> tuple[float, Array, Array]:
         values = self.blueprint.values(z)

@@ -140,7 +140,7 @@ def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, Slopes]:
     """
     level = copy.copy(blueprint)
     if isinstance(blueprint.likelihood.prior, Best):
-        level.likelihood = PlannedLikelihood(blueprint.data, Reciprocal(), blueprint.likelihood.layout.shapes)
+        level.likelihood = PlannedLikelihood(blueprint.data, Reciprocal(), blueprint.likelihood.slots.shapes)
     objective = objective_of(level)
     point = _innermost_maximum(objective, z)
     curvatures, axes = principal_axes(objective, point)

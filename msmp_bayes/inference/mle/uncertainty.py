@@ -74,10 +74,10 @@ def interval(name: str, estimate: Array, sd: Array, floor: float | Array, ci_pro
 
 def _edge_cells(blueprint: Blueprint, z: Array) -> dict[str, Array]:
     """Free cells whose estimate is 0 or 1. The tails of a curve are not free cells."""
-    values, layout = blueprint.values(z), blueprint.likelihood.layout
+    values, slots = blueprint.values(z), blueprint.likelihood.slots
     free = np.zeros(len(values), bool)
     for name, part in blueprint.parts.items():
-        free[layout.slices[name].start + np.append(part.logits.cell, part.shares.cell)] = True
+        free[slots.slices[name].start + np.append(part.logits.cell, part.shares.cell)] = True
     edge = free & (np.minimum(values, 1 - values) < _EDGE)
     return {name: labelled.of(edge) == 1 for name, labelled in FormulaView(blueprint).parameters.items()}
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.abreast import abreast_log_sum
 from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_chain_reverse
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
+from msmp_bayes.likelihood.kernel.fast.abreast import abreast_log_sum
+from msmp_bayes.likelihood.kernel.fast.patterns import patterns_log_sum
 from msmp_bayes.likelihood.kernel.histories import sum_log_histories
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
 from msmp_bayes.likelihood.kernel.missed import GIVEN, RELEASED, missed_factor
-from msmp_bayes.likelihood.kernel.patterns import patterns_log_sum
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
 from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
 from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero

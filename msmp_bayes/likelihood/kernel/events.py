@@ -9,10 +9,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.packing import bundle_reader, row_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, cell_of, read_placement, row_of, start_of
-from msmp_bayes.likelihood.kernel.packing import bundle_reader, row_reader
 from msmp_bayes.likelihood.kernel.rates import either, either_reverse
 from msmp_bayes.likelihood.kernel.scale import one, zero
 

@@ -7,10 +7,10 @@ which the caller carries on with `head_reverse`, and add to the other derivative
 from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.packing import bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import fill, tail_reverse, tail_table
-from msmp_bayes.likelihood.kernel.packing import bundle_reader
-from msmp_bayes.likelihood.kernel.pieces import clear_pieces, piece_terms, piece_terms_reverse, pieces_log_sum
+from msmp_bayes.likelihood.kernel.fast.pieces import clear_pieces, piece_terms, piece_terms_reverse, pieces_log_sum
 from msmp_bayes.likelihood.kernel.scale import zero
 from msmp_bayes.likelihood.kernel.stepwise import stepwise_log_sum, stepwise_probabilities, stepwise_reverse
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables

@@ -6,9 +6,9 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import inlined
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import Floats, bundle_reader, row_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader, row_reader
 
 ROWS = (*DECLARATIONS, "N")  # of the table of placements. "N" is the two numbers of the prior on N
 

@@ -11,8 +11,8 @@ from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import bundle_reader, row_reader
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.packing import bundle_reader, row_reader
 from msmp_bayes.likelihood.kernel.scale import log_add
 
 GIVEN, BEST, NEGATIVE_BINOMIAL, POISSON, UNIFORM, RECIPROCAL, CONDITIONAL, RELEASED = range(8)

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from msmp_bayes.compiling.packing import bundle_reader, row_reader
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.packing import bundle_reader, row_reader
 
 PLAN_MARK = int.from_bytes(b"like")  # by which the kernel knows a plan for its own
 

@@ -9,7 +9,7 @@ from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.between_chain import ClassShares, new_class_shares
 from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
-from msmp_bayes.likelihood.kernel.gaps import D_LAYERS, LAYERS
+from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.plans import Most
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables, scratch_at

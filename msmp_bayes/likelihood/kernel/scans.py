@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
 
 
 class ScansPlan(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, step_of
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
 from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, log_of, one, plus, plus_times, times, zero
 from msmp_bayes.likelihood.kernel.tables import Tables
 

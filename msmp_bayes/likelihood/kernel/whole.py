@@ -16,11 +16,12 @@ from msmp_bayes.compiling.decorators import allocating, compiled, inlined
 from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.abreast import carve_abreast
 from msmp_bayes.likelihood.kernel.between import N_PRIOR, SEEN, NeverCaught, between_periods
 from msmp_bayes.likelihood.kernel.chain import fill
+from msmp_bayes.likelihood.kernel.fast.abreast import carve_abreast
+from msmp_bayes.likelihood.kernel.fast.lane_room import carve_lanes
+from msmp_bayes.likelihood.kernel.fast.within_lanes import periods_in_lanes, periods_in_lanes_reverse
 from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_placement, read_sizes
-from msmp_bayes.likelihood.kernel.lane_room import carve_lanes
 from msmp_bayes.likelihood.kernel.plans import (
     PLAN_MARK,
     Most,
@@ -34,7 +35,6 @@ from msmp_bayes.likelihood.kernel.room import Outcomes, carve
 from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, log_of
 from msmp_bayes.likelihood.kernel.scans import scans_log_sum
 from msmp_bayes.likelihood.kernel.within import histories_in_periods, missed_in_periods, periods_reverse
-from msmp_bayes.likelihood.kernel.within_lanes import periods_in_lanes, periods_in_lanes_reverse
 
 
 class Blocks(NamedTuple):

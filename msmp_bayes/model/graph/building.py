@@ -56,7 +56,7 @@ def build_model(blueprint: Blueprint) -> pm.Model:
             dims = [_add_dimension(model, dim, labels) for dim, labels in labelled.coords.items()]
             values = with_parameter(values, Link()(of_parts[labelled.name], plan), blueprint, name, labelled, dims)
         if has_variables(likelihood.prior):
-            values = values[likelihood.layout.slices["N"]].set(prior_tensor(likelihood))
+            values = values[likelihood.slots.slices["N"]].set(prior_tensor(likelihood))
         observe("captures", likelihood, values, blueprint)
     return model
 
@@ -101,12 +101,12 @@ def _with_named_coefficients(
     z, of_parts, blocks = free, dict.fromkeys(blueprint.parts, free), blueprint.coefficients(free, pt)
     for key, part in blueprint.parts.items():
         for p in part.predictors:
-            for kind, add in (("coef", name_coefficients), ("sd", name_sds), ("effect", name_effects)):
-                name = f"{p.name}_{kind}"
+            for suffix, add in (("coef", name_coefficients), ("sd", name_sds), ("effect", name_effects)):
+                name = f"{p.name}_{suffix}"
                 if name not in blocks or name in blueprint.own_priors:
                     continue
                 # The levels follow from their sds.
-                dim, labels, made = (blueprint.coefficients(of_parts[key], pt) if kind == "effect" else blocks)[name]
+                dim, labels, made = (blueprint.coefficients(of_parts[key], pt) if suffix == "effect" else blocks)[name]
                 step = add(blueprint, p, pt.specify_shape(made, len(labels)), _add_dimension(model, dim, labels))
                 z, of_parts[key] = step(z), step(of_parts[key])
     return z, of_parts

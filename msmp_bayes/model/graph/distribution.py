@@ -70,7 +70,7 @@ class StopoverRV(RandomVariable):
 
 def _check_numbers(blueprint: Blueprint, values: Array) -> None:
     """A value that `pm.do` could not give to a variable has become NaN."""
-    arrays = blueprint.likelihood.layout.split(values)
+    arrays = blueprint.likelihood.slots.split(values)
     if spoilt := [blueprint.variant.public(name) for name in blueprint.parts if np.isnan(arrays[name]).any()]:
         raise InputError(
             f"No captures can be drawn, because {listing(spoilt)} cannot take the value that it was given. After "

@@ -219,7 +219,7 @@ def with_parameter(
         return Rejoin(blueprint, name, requirement)(values, pt.full_like(values, np.nan), made, named, never)
 
     likelihood, is_share = blueprint.likelihood, DECLARATIONS[labelled.name].is_share
-    shape = likelihood.layout.shapes[labelled.name]
+    shape = likelihood.slots.shapes[labelled.name]
     taken = ~np.isnan(labelled.mask).reshape(shape)
     if is_share:
         taken = taken & reduce_to(likelihood.dimensions.possible(labelled.name), shape)
@@ -231,5 +231,5 @@ def with_parameter(
         totals = pt.zeros(len(rows), new.dtype)[row].inc(new)
         new, valid = new / totals[row], valid & (abs(totals - 1) <= SUM_TOLERANCE).all()
         requirement += ", and those of each row must sum to 1"
-    altered = _placed(values, likelihood.layout.slices[labelled.name].start + cells, new, valid)
+    altered = _placed(values, likelihood.slots.slices[labelled.name].start + cells, new, valid)
     return Rejoin(blueprint, name, requirement)(values, altered, made, named, valid)

@@ -80,9 +80,9 @@ def _part(model: pm.Model, name: str, names: list[str]) -> pm.Model:
     part = pm.Model(name, model=None)
     for dim, labels in model.coords.items():
         part.add_coord(dim, labels, length=model.dim_lengths[dim])
-    for kind in ("free_RVs", "observed_RVs", "deterministics", "potentials", "data_vars"):
-        for variable in filter(needed.__contains__, getattr(model, kind)):
-            getattr(part, kind).append(variable)
+    for role in ("free_RVs", "observed_RVs", "deterministics", "potentials", "data_vars"):
+        for variable in filter(needed.__contains__, getattr(model, role)):
+            getattr(part, role).append(variable)
             part.add_named_variable(variable, model.named_vars_to_dims.get(variable.name))
     for variable in part.basic_RVs:
         transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]

@@ -86,7 +86,7 @@ class Blueprint:
             return Blueprint(replace(self.specification, data=grouped_for(data, self.specification.choices.items())))
         other = copy.copy(self)
         other.specification = replace(self.specification, data=data)
-        other.likelihood = PlannedLikelihood(data, self.likelihood.prior, self.likelihood.layout.shapes)
+        other.likelihood = PlannedLikelihood(data, self.likelihood.prior, self.likelihood.slots.shapes)
         return other
 
     def with_sds(self, sds: Array) -> "Blueprint":

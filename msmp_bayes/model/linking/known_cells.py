@@ -15,7 +15,7 @@ from msmp_bayes.data.releases import WILD
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import BORN, strata_of
 
-TRUE_AGE, REMOVAL = "true_age", "removal"
+REMOVAL = "removal"
 OF_RELEASES = ("released", "release", "since_release")
 _NOT_RELEASED = "none"
 _LEVELS_OF_EXPERIENCE = 3

@@ -99,7 +99,7 @@ def plan_links(
 ) -> Links:
     """`replaced` gives some predictors other design matrices than their own."""
     matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
-    layout, base = likelihood.layout, likelihood.values_of({part.name: part.base for part in parts})
+    slots, base = likelihood.slots, likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(
         [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places) for p, own in matrices.items())], "csr"
@@ -107,7 +107,7 @@ def plan_links(
     offsets = [np.zeros(1), *(_offsets(part, matrices) for part in parts)]
     first_sources = np.cumsum([len(own) for own in offsets])
     logits, shares, curves = zip(
-        *(_placed(part, layout.slices[part.name].start, source) for part, source in zip(parts, first_sources))
+        *(_placed(part, slots.slices[part.name].start, source) for part, source in zip(parts, first_sources))
     )
     share_cell = np.concatenate([own.cell for own in shares])
     _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
@@ -140,8 +140,8 @@ def plan_links(
         curve_log_slope_source=np.concatenate([own.log_slope_source for own in curves]),
         curve_falling=np.repeat([own.falling for own in curves], n_curves),
         curve_by_intercept=np.repeat([own.by_intercept for own in curves], n_curves),
-        weighted_cell=weighted.cell + layout.slices["arrival"].start,
-        weight_cell=weighted.weight + layout.placement("marked_share").start,
+        weighted_cell=weighted.cell + slots.slices["arrival"].start,
+        weight_cell=weighted.weight + slots.placement("marked_share").start,
         weighted_start=starts(np.unique(weighted.row, return_counts=True)[1]),
     )
-    return Links(pack(plan, LINK_MARK), layout.size)
+    return Links(pack(plan, LINK_MARK), slots.size)

@@ -12,9 +12,9 @@ from msmp_bayes.compiling.bundle import count_numbers, pack, part
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.compiling.guards import require_fit
+from msmp_bayes.compiling.packing import bundle_reader, packed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.interpolants import plan_interpolants
-from msmp_bayes.likelihood.kernel.packing import bundle_reader, packed
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.link_step import AT, link, link_reverse

@@ -41,7 +41,7 @@ def in_order(blueprint: Blueprint, z: Array) -> Array:
         return z
     renumbering, ordered = cache(lambda order: _renumbering(blueprint, order)), z.copy()
     for row in ordered:
-        capture = blueprint.likelihood.layout.split(blueprint.values(row))["capture"] * blueprint.parts["capture"].shown
+        capture = blueprint.likelihood.slots.split(blueprint.values(row))["capture"] * blueprint.parts["capture"].shown
         matrix = renumbering(tuple(np.argsort(-capture.sum((0, *range(2, capture.ndim))), kind="stable").tolist()))
         row[:] = row if matrix is None else matrix @ row
     return ordered

@@ -14,7 +14,8 @@ from msmp_bayes.data.strata import BORN, strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells
-from msmp_bayes.model.linking.known_cells import OF_RELEASES, REMOVAL, TRUE_AGE, Named
+from msmp_bayes.model.linking.known_cells import OF_RELEASES, REMOVAL, Named
+from msmp_bayes.model.stating.ages import TRUE_AGE
 from msmp_bayes.model.stating.animals import ANIMAL, HARD, quadrature
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 

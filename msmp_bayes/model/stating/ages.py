@@ -10,8 +10,9 @@ from msmp_bayes.data.design import grid_of, period_times
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import AGE_AT_MARKING, BORN, strata_of
 from msmp_bayes.errors import DataWarning, InputError, warn
-from msmp_bayes.model.linking.known_cells import TRUE_AGE
 from msmp_bayes.model.stating.variants import Variant
+
+TRUE_AGE = "true_age"
 
 
 def with_births(data: Captures, used: Collection[str], variant: Variant) -> Captures:

@@ -32,7 +32,7 @@ class IntervenedView(FormulaView):
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         """Only the model's graph knows the priors."""
-        return PriorDraws(np.empty((0, self.likelihood.layout.size)), {})
+        return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})
 
     def describe(self, priors: bool = True) -> str:
         return f"{super().describe(priors=False)}\n{_SET}, whatever the formulas say: {', '.join(self.intervened)}"
@@ -41,7 +41,7 @@ class IntervenedView(FormulaView):
         gone = {*self._replaced_parts, *(p.name for part in self._replaced_parts.values() for p in part.predictors)}
         rows = []
         for row, without_prior in zip(super().formula_rows(priors), super().formula_rows(priors=False)):
-            own = [f"{row['parameter']}_{kind}" for kind in ("coef", "sd", "effect")]
+            own = [f"{row['parameter']}_{suffix}" for suffix in ("coef", "sd", "effect")]
             own += [STANDARDISED] if row["coefficients"] and not row.get("own_prior") else []
             if given := [name for name in own if name in self.intervened]:
                 row = without_prior

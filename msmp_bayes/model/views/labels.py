@@ -90,10 +90,10 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
     dimensions, strata = likelihood.dimensions, strata_of(likelihood.data)
     by_animal = bool(strata.individual) and not strata.are_cohorts
     for name, mask in shown.items():
-        shape, full = likelihood.layout.shapes[name], dimensions.full_shape(name)
+        shape, full = likelihood.slots.shapes[name], dimensions.full_shape(name)
         trivial = 0 in full or (DECLARATIONS[name].is_share and full[-1] == 1)
         if mask.any() and not trivial and not (by_animal and shape[0] > 1):
-            place, coords = likelihood.layout.slices[name], axis_coords(dimensions, name, shape)
+            place, coords = likelihood.slots.slices[name], axis_coords(dimensions, name, shape)
             yield Labelled(name, place, coords, np.where(mask, 1.0, np.nan).squeeze())
 
 
@@ -101,9 +101,9 @@ def label_cut(
     likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int], over_states: bool = False
 ) -> Labelled:
     """A parameter at one position along some of its axes, and perhaps as its mean `over_states`."""
-    layout, axes = likelihood.layout, DECLARATIONS[name].axes
+    slots, axes = likelihood.slots, DECLARATIONS[name].axes
     index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in axes)
-    place, shown, weights = layout.split(np.arange(layout.size))[name][index], shown[index], None
+    place, shown, weights = slots.split(np.arange(slots.size))[name][index], shown[index], None
     if over_states:
         state = axes.index("state")
         place, counted = (np.moveaxis(array, state, -1) for array in (place, shown))

@@ -168,14 +168,14 @@ class HandWrittenView(ModelView):
     def __init__(self, likelihood: PlannedLikelihood, renamed: Mapping[str, str]) -> None:
         """`renamed` gives the name in a fit of each parameter whose own name the model uses for something else."""
         self.likelihood, self.parts, self.coefficient_names = likelihood, {}, []
-        shapes = {name: shape for name, shape in likelihood.layout.shapes.items() if name in DECLARATIONS}
+        shapes = {name: shape for name, shape in likelihood.slots.shapes.items() if name in DECLARATIONS}
         shown = {name: reduce_to(likelihood.dimensions.possible(name), shape) for name, shape in shapes.items()}
         self.parameters = {renamed.get(own.name, own.name): own for own in label_parameters(likelihood, shown)}
 
     def values(self, draws: Draws) -> Array:
-        layout = self.likelihood.layout
-        values = np.ones((draws.count, layout.size))
-        values[:, layout.slices["N"]] = self.likelihood.numbers.ravel()
+        slots = self.likelihood.slots
+        values = np.ones((draws.count, slots.size))
+        values[:, slots.slices["N"]] = self.likelihood.numbers.ravel()
         for name, labelled in self.parameters.items():
             values[:, labelled.place] = np.nan_to_num(draws[name]).reshape(draws.count, -1)
         return _with_N_prior(self.likelihood, values, draws)
@@ -184,7 +184,7 @@ class HandWrittenView(ModelView):
         return {}
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
-        return PriorDraws(np.empty((0, self.likelihood.layout.size)), {})
+        return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})
 
     def log_prior(self, draws: Draws) -> None:
         return None
@@ -215,7 +215,7 @@ def default_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
 
 def _with_N_prior(likelihood: PlannedLikelihood, values: Array, draws: Draws) -> Array:
     if N_PRIOR in draws:
-        values[:, likelihood.layout.slices["N"]] = draws[N_PRIOR]
+        values[:, likelihood.slots.slices["N"]] = draws[N_PRIOR]
     return values
 
 

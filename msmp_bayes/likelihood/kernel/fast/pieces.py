@@ -12,12 +12,12 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain, fill
-from msmp_bayes.likelihood.kernel.gaps import MOVED, gap_reverse, gap_values, read_gap_plan
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
+from msmp_bayes.likelihood.kernel.fast.gaps import MOVED, gap_reverse, gap_values, read_gap_plan
+from msmp_bayes.likelihood.kernel.fast.stays import ageless_rates, ageless_reverse, stay_reverse, stay_values
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
-from msmp_bayes.likelihood.kernel.stays import ageless_rates, ageless_reverse, stay_reverse, stay_values
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
 # The pieces lie in one vector. Each sort starts at this multiple of the chain's K × A × G cells. Any stays

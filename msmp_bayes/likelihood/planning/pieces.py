@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts, unroll
-from msmp_bayes.likelihood.distinct import Histories
-from msmp_bayes.likelihood.kernel.gaps import GapPlan
-from msmp_bayes.likelihood.kernel.packing import packed
-from msmp_bayes.likelihood.kernel.pieces import FIRST_CAPTURES, GAPS, TAILS, PiecePlan, Tally
-from msmp_bayes.likelihood.kernel.stays import StayPlan
+from msmp_bayes.likelihood.kernel.fast.gaps import GapPlan
+from msmp_bayes.likelihood.kernel.fast.pieces import FIRST_CAPTURES, GAPS, TAILS, PiecePlan, Tally
+from msmp_bayes.likelihood.kernel.fast.stays import StayPlan
+from msmp_bayes.likelihood.planning.distinct import Histories
 
 _MOST_TAPE = 5_000_000  # cells in a layer of the tape, or factors; past that, histories are followed stepwise
 NOTHING = np.empty(0, np.uint32)

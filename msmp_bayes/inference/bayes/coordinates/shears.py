@@ -17,8 +17,8 @@ import numpy as np
 
 from msmp_bayes.compiling.bundle import count_numbers
 from msmp_bayes.compiling.decorators import allocating, inlined
+from msmp_bayes.compiling.packing import Floats, Matrix
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.packing import Floats, Matrix
 from msmp_bayes.model.linking.link_step import AT, link, link_reverse, sd_of_term
 
 _link, _link_reverse = link.from_compiled, link_reverse.from_compiled

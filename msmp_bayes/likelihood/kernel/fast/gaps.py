@@ -12,9 +12,9 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import disjoint, specialised
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, Chain, fill, step_of
-from msmp_bayes.likelihood.kernel.packing import bundle_reader
 
 
 class GapPlan(NamedTuple):

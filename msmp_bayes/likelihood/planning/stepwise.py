@@ -1,10 +1,10 @@
 """Lay out the histories of one chain for `kernel/stepwise.py`."""
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts, unroll
-from msmp_bayes.likelihood.distinct import Histories
 from msmp_bayes.likelihood.kernel.inputs import Sizes
-from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan
+from msmp_bayes.likelihood.planning.distinct import Histories
 
 
 def plan_stepwise(histories: Histories, classes_of: Sizes | None = None) -> Array:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import allocating, cached
+from msmp_bayes.compiling.packing import Floats, bundle_reader, packed
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader, packed
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.link_step import sd_of_term
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.lanes import LANES, lane_of, lane_sum, take_lanes, with_lane
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import Chain, fill, tail_reverse, tail_table
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
 from msmp_bayes.likelihood.kernel.stepwise import history_of, probability_of, probability_reverse, read_stepwise_plan
 from msmp_bayes.likelihood.kernel.tables import Tables

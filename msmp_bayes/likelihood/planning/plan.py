@@ -6,23 +6,21 @@ import numpy as np
 from scipy.special import gammaln
 
 from msmp_bayes.compiling.bundle import pack
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
-from msmp_bayes.likelihood.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.missed import CONDITIONAL, RELEASED
-from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.plans import PLAN_MARK, Most, Plan, ReportPlan, StratumPlan
-from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces
-from msmp_bayes.likelihood.plan_scans import log_binomial_coefficients, plan_scans
-from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
-from msmp_bayes.likelihood.plan_ways import (
+from msmp_bayes.likelihood.planning.distinct import Histories, StratumHistories
+from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces
+from msmp_bayes.likelihood.planning.scans import log_binomial_coefficients, plan_scans
+from msmp_bayes.likelihood.planning.short_cuts import (
     Ways,
     all_pieces,
     choose_ways,
@@ -31,6 +29,8 @@ from msmp_bayes.likelihood.plan_ways import (
     lane_batches,
     room_for,
 )
+from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
+from msmp_bayes.likelihood.slots import Slots
 
 _NO_HISTORIES = packed(HistoriesPlan(histories=0, stepwise=NOTHING, pieces=NOTHING))
 
@@ -42,7 +42,7 @@ def _plan_histories(histories: Histories, pieces: Pieces | None, classes_of: Siz
     return packed(HistoriesPlan(histories=len(histories.weight), stepwise=stepwise, pieces=piece_plan))
 
 
-def plan_reports(strata: Sequence[StratumHistories], layout: Layout) -> list[ReportPlan]:
+def plan_reports(strata: Sequence[StratumHistories], slots: Slots) -> list[ReportPlan]:
     """One after another. Only a stratum whose levels are coupled reports its histories and codes."""
     plans, start = [], 0
     for own in strata:
@@ -51,9 +51,9 @@ def plan_reports(strata: Sequence[StratumHistories], layout: Layout) -> list[Rep
             "missed": 1,
             "caught": 1,
             "mean_missed": 1,
-            "missed_in_period": len(own.within) * layout.kinds,
+            "missed_in_period": len(own.within) * slots.kinds,
             "histories": len(own.between.weight) if coupled else 0,
-            "codes": layout.kinds * (own.code_start[-1] - SEEN) if coupled else 0,
+            "codes": slots.kinds * (own.code_start[-1] - SEEN) if coupled else 0,
         }
         edges = start + starts(list(lengths.values()))
         plans.append(ReportPlan(**dict(zip([*lengths, "end"], edges.tolist()))))
@@ -61,13 +61,13 @@ def plan_reports(strata: Sequence[StratumHistories], layout: Layout) -> list[Rep
     return plans
 
 
-def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, released: Array, layout: Layout) -> Array:
+def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, released: Array, slots: Slots) -> Array:
     plan = StratumPlan(
         stratum=own.stratum,
         animals=own.between.weight.sum(),
         released=released[own.stratum],
         report=np.array(report),
-        between=_plan_histories(own.between, ways.between, layout.sizes),
+        between=_plan_histories(own.between, ways.between, slots.sizes),
         patterns=ways.patterns.plan if ways.patterns else NOTHING,
         abreast=ways.abreast,
         within=pack(list(map(_plan_histories, own.within, ways.within))),
@@ -77,18 +77,18 @@ def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, release
     return packed(plan)
 
 
-def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], layout: Layout) -> Most:
+def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], slots: Slots) -> Most:
     in_lanes = [own for own in ways if own.in_lanes]
     tape_rows, pieces = room_for(all_pieces(ways))
     lane_rows, lane_pieces = room_for(pieces for own in in_lanes for pieces in own.within)
     return Most(
         tape_rows=tape_rows,
         pieces=pieces,
-        kept=kept_chains(ways, layout.sizes),
+        kept=kept_chains(ways, slots.sizes),
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
-        lane_batches=lane_batches(layout.sizes) if in_lanes else 0,
-        lanes_kept=keeps_lanes(in_lanes, layout.sizes),
+        lane_batches=lane_batches(slots.sizes) if in_lanes else 0,
+        lanes_kept=keeps_lanes(in_lanes, slots.sizes),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
         abreast=any(len(own.abreast) for own in ways),
@@ -109,7 +109,7 @@ def _log_constant(data: Captures, prior: int) -> float:
 
 def plan_likelihood(
     data: Captures,
-    layout: Layout,
+    slots: Slots,
     strata: Sequence[StratumHistories],
     reports: Sequence[ReportPlan],
     prior: int,
@@ -117,13 +117,13 @@ def plan_likelihood(
     logs: bool,
 ) -> Array:
     """The kernel's plan. To hold each way against the others, `fast` can allow only stepwise and `logs` force logs."""
-    sizes = layout.sizes
+    sizes = slots.sizes
     cells = sizes.periods * sizes.occasions * sizes.ages * sizes.states * sizes.kinds * sizes.experience
     check_limit("cells of parameters", cells, "Use fewer age classes.")
-    ways = [choose_ways(own, layout, fast) for own in strata]
+    ways = [choose_ways(own, slots, fast) for own in strata]
     plan = Plan(
-        inputs=layout.inputs_plan,
-        most=np.array(_most(strata, ways, layout)),
+        inputs=slots.inputs_plan,
+        most=np.array(_most(strata, ways, slots)),
         prior=prior,
         constant=_log_constant(data, prior),
         in_logs=logs,
@@ -131,7 +131,7 @@ def plan_likelihood(
         report_size=reports[-1].end,
         added=sum(not own.is_subtracted for own in strata),
         subtracted=sum(own.is_subtracted for own in strata),
-        strata=pack([_plan_stratum(*each, strata_of(data).released, layout) for each in zip(strata, ways, reports)]),
-        scans=plan_scans(data, layout),
+        strata=pack([_plan_stratum(*each, strata_of(data).released, slots) for each in zip(strata, ways, reports)]),
+        scans=plan_scans(data, slots),
     )
     return packed(plan, PLAN_MARK)

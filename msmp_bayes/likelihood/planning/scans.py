@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
@@ -10,16 +11,15 @@ from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.data.strata import as_text, strata_of
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.likelihood.kernel.scans import ScansPlan
-from msmp_bayes.likelihood.layout import Layout
+from msmp_bayes.likelihood.slots import Slots
 
 
-def scan_cells(data: Captures, scans: Scans, layout: Layout) -> Array:
+def scan_cells(data: Captures, scans: Scans, slots: Slots) -> Array:
     """Where the marked share of each scan lies among the values."""
-    if "marked_share" not in layout.shapes:
+    if "marked_share" not in slots.shapes:
         raise InputError("These data have scans, so the parameters need `marked_share`.")
-    share = layout.placement("marked_share")
+    share = slots.placement("marked_share")
     t, k = np.argwhere(grid_of(data.design).held)[scans.column].T
     stratum = _strata_of_scans(data, scans) if share.by_group else 0
     return share.start + stratum * share.by_group + t * share.by_period + k * share.by_occasion
@@ -43,11 +43,11 @@ def _strata_of_scans(data: Captures, scans: Scans) -> Array:
     return matches.argmax(1)
 
 
-def plan_scans(data: Captures, layout: Layout) -> Array:
+def plan_scans(data: Captures, slots: Slots) -> Array:
     scans = roster_of(data).scans
     if scans is None:
         return packed(ScansPlan(*np.empty((len(ScansPlan._fields), 0))))
-    cell, of_scan = np.unique(scan_cells(data, scans, layout), return_inverse=True)
+    cell, of_scan = np.unique(scan_cells(data, scans, slots), return_inverse=True)
     unmarked = scans.checked - scans.marked
     return packed(ScansPlan(cell, np.bincount(of_scan, scans.marked), np.bincount(of_scan, unmarked)))
 

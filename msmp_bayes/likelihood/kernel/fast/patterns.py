@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import compiled, disjoint
 from msmp_bayes.compiling.memory import shaped
+from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import fill, tail_reverse, tail_table
-from msmp_bayes.likelihood.kernel.packing import Floats, bundle_reader
-from msmp_bayes.likelihood.kernel.pieces import clear_pieces, piece_terms, piece_terms_reverse
+from msmp_bayes.likelihood.kernel.fast.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 

@@ -10,11 +10,11 @@ import numpy as np
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.compiling.entry import EntryPoint
 from msmp_bayes.compiling.guards import require_fit
+from msmp_bayes.compiling.packing import bundle_reader
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.blocks import BlockTable, outer_at
-from msmp_bayes.inference.bayes.conditionals import Conditionals, unwhiten, unwhiten_reverse
-from msmp_bayes.inference.bayes.shears import Pulses, shear, shear_reverse
-from msmp_bayes.likelihood.kernel.packing import bundle_reader
+from msmp_bayes.inference.bayes.coordinates.blocks import BlockTable, outer_at
+from msmp_bayes.inference.bayes.coordinates.conditionals import Conditionals, unwhiten, unwhiten_reverse
+from msmp_bayes.inference.bayes.coordinates.shears import Pulses, shear, shear_reverse
 from msmp_bayes.model.linking.log_posterior import log_posterior, read_posterior_plan
 
 DENSITY_MARK = int.from_bytes(b"dens")

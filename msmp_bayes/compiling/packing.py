@@ -53,32 +53,32 @@ def _read_matrix(bundle: Array) -> Array:
 
 
 @cache
-def bundle_reader[Plan](kind: type[Plan]) -> Callable[[Array], Plan]:
-    """A compiled function that reads a `packed` plan of this kind."""
-    return _reader(kind, _FROM_BUNDLE)
+def bundle_reader[Plan](plan_type: type[Plan]) -> Callable[[Array], Plan]:
+    """A compiled function that reads a `packed` plan of this type."""
+    return _reader(plan_type, _FROM_BUNDLE)
 
 
-def row_reader[Plan](kind: type[Plan]) -> Callable[[Array], Plan]:
-    """A compiled function that reads a plan of this kind from `np.array(plan)`."""
-    return _reader(kind, _FROM_ROW)
+def row_reader[Plan](plan_type: type[Plan]) -> Callable[[Array], Plan]:
+    """A compiled function that reads a plan of this type from `np.array(plan)`."""
+    return _reader(plan_type, _FROM_ROW)
 
 
-def _reader[Plan](kind: type[Plan], ways: Mapping[object, str]) -> Callable[[Array], Plan]:
+def _reader[Plan](plan_type: type[Plan], ways: Mapping[object, str]) -> Callable[[Array], Plan]:
     """Numba cannot loop over the fields of a tuple that it is building, so the call is written out for it."""
     names = {
         "__name__": __name__,
-        "kind": kind,
+        "plan_type": plan_type,
         "np": np,
         "part": part,
         "numbers": numbers,
         "read_matrix": _read_matrix,
     }
     readings = []
-    for i, annotation in enumerate(kind.__annotations__.values()):
+    for i, annotation in enumerate(plan_type.__annotations__.values()):
         if _is_plan(annotation):
             names[f"read_{i}"] = bundle_reader(annotation)
         readings.append(f"read_{i}(part(source, {i}))" if _is_plan(annotation) else ways[annotation].format(i=i))
     fields = ", ".join(readings)
-    read = eval(f"lambda source: kind({fields})", names)
-    read.__qualname__ = f"read_{kind.__name__}"
+    read = eval(f"lambda source: plan_type({fields})", names)
+    read.__qualname__ = f"read_{plan_type.__name__}"
     return inlined(read)

@@ -11,12 +11,12 @@ from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.lanes import LANES, in_lanes, out_of_lanes
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table, tail_reverse, tail_table
+from msmp_bayes.likelihood.kernel.fast.lane_chain import lane_chain, lane_chain_reverse
+from msmp_bayes.likelihood.kernel.fast.lane_room import LaneRoom, carve_lanes, lane_tables
+from msmp_bayes.likelihood.kernel.fast.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs
-from msmp_bayes.likelihood.kernel.lane_chain import lane_chain, lane_chain_reverse
-from msmp_bayes.likelihood.kernel.lane_room import LaneRoom, carve_lanes, lane_tables
 from msmp_bayes.likelihood.kernel.period_chain import Attender
-from msmp_bayes.likelihood.kernel.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.plans import Most, StratumPlan
 from msmp_bayes.likelihood.kernel.room import Outcomes
 from msmp_bayes.likelihood.kernel.scale import PLAIN

@@ -9,9 +9,9 @@ from msmp_bayes.compiling.lanes import LANES, take_lanes
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
-from msmp_bayes.likelihood.kernel.gaps import D_LAYERS, LAYERS
+from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
+from msmp_bayes.likelihood.kernel.fast.lane_chain import Parts
 from msmp_bayes.likelihood.kernel.inputs import Sizes
-from msmp_bayes.likelihood.kernel.lane_chain import Parts
 from msmp_bayes.likelihood.kernel.plans import Most
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 

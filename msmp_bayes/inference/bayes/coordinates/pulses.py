@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
-from msmp_bayes.inference.bayes.shears import LogSums, Nightly, Pulses
+from msmp_bayes.inference.bayes.coordinates.shears import LogSums, Nightly, Pulses
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.linking.blueprint import Blueprint
 
@@ -90,8 +90,8 @@ def _by_levels(blueprint: Blueprint, z: Array) -> _Arrival | None:
 
 def _by_curve(blueprint: Blueprint, z: Array) -> _Arrival:
     """That of the first group."""
-    layout, held = blueprint.likelihood.layout, grid_of(blueprint.data.design).held
-    cells = np.broadcast_to(layout.split(np.arange(layout.size))["arrival"][0], held.shape)[held]
+    slots, held = blueprint.likelihood.slots, grid_of(blueprint.data.design).held
+    cells = np.broadcast_to(slots.split(np.arange(slots.size))["arrival"][0], held.shape)[held]
     location, slope = (blueprint.predictors[predictor] for predictor in blueprint.parts["arrival"].predictors)
     coefficients = slice(location.start, slope.stop)
 
@@ -141,7 +141,7 @@ def _runs(period_starts: Array, is_busy: Array, stays: Array) -> list[_Run]:
 
 def _stays(blueprint: Blueprint, z: Array) -> Array:
     """(nights, nights): roughly the chance of being there on the row's night, having come on the column's."""
-    grid, values = grid_of(blueprint.data.design), blueprint.likelihood.layout.split(blueprint.values(z))
+    grid, values = grid_of(blueprint.data.design), blueprint.likelihood.slots.split(blueprint.values(z))
     T, K, _ = grid.shape
     by_age = values["retention"].mean(axis=(0, -1))
     by_age = np.broadcast_to(by_age, (T, K - 1, by_age.shape[-1]))

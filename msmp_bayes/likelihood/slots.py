@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import InputError
@@ -13,7 +14,6 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.kernel.events import Entry, EventsPlan
 from msmp_bayes.likelihood.kernel.inputs import ROWS, InputsPlan, Placement, Sizes
-from msmp_bayes.likelihood.kernel.packing import packed
 
 
 def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> None:
@@ -26,7 +26,7 @@ def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> N
         raise InputError("Survival can depend on the state only with fidelity, which carries it over.")
 
 
-class Layout:
+class Slots:
     """The parameters in the order of `DECLARATIONS`, each in its standard shape, then two numbers on N a stratum.
 
     Between periods an animal has a hidden *class*: its mixture, with fidelity the state in which it starts, and

@@ -3,14 +3,14 @@
 import numpy as np
 
 from msmp_bayes.compiling.lanes import LANES
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
-from msmp_bayes.likelihood.distinct import Histories
-from msmp_bayes.likelihood.kernel.abreast import AbreastPlan
+from msmp_bayes.likelihood.kernel.fast.abreast import AbreastPlan
+from msmp_bayes.likelihood.kernel.fast.patterns import PatternPlan
 from msmp_bayes.likelihood.kernel.inputs import Sizes
-from msmp_bayes.likelihood.kernel.packing import packed
-from msmp_bayes.likelihood.kernel.patterns import PatternPlan
-from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
-from msmp_bayes.likelihood.plan_stepwise import plan_stepwise
+from msmp_bayes.likelihood.planning.distinct import Histories
+from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces, plan_pieces
+from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
 
 _STEP_COST = 50  # a class followed stepwise through one period costs about as much as this many moves of a gap's row
 _LEAST_ABREAST = 2  # the mean number of histories in a rank, below which lanes do not pay

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from msmp_bayes.compiling.lanes import LANES
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.declarations import states_are_certain
-from msmp_bayes.likelihood.distinct import StratumHistories
-from msmp_bayes.likelihood.kernel.gaps import LAYERS
+from msmp_bayes.likelihood.kernel.fast.gaps import LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
-from msmp_bayes.likelihood.layout import Layout
-from msmp_bayes.likelihood.plan_coupled import plan_abreast, plan_patterns
-from msmp_bayes.likelihood.plan_pieces import NOTHING, Pieces, plan_pieces
+from msmp_bayes.likelihood.planning.coupled import plan_abreast, plan_patterns
+from msmp_bayes.likelihood.planning.distinct import StratumHistories
+from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces, plan_pieces
+from msmp_bayes.likelihood.slots import Slots
 
 _FEW = 2  # so few histories share nothing worth planning
 # The numbers that a forward pass may keep; past that it is repeated. A much larger block comes from the system at
@@ -41,12 +41,12 @@ def lane_batches(sizes: Sizes) -> int:
     return -(-sizes.kinds // LANES)
 
 
-def choose_ways(own: StratumHistories, layout: Layout, fast: bool) -> Ways:
+def choose_ways(own: StratumHistories, slots: Slots, fast: bool) -> Ways:
     """Without `fast`, everything is stepwise."""
-    sizes = layout.sizes
+    sizes = slots.sizes
     if not fast:
         return Ways([None] * len(own.within))
-    ways = _ways_within(own, layout)
+    ways = _ways_within(own, slots)
     if len(own.between.weight) <= _FEW:
         return ways
     if not len(own.code_start):
@@ -56,10 +56,10 @@ def choose_ways(own: StratumHistories, layout: Layout, fast: bool) -> Ways:
     return ways._replace(abreast=plan_abreast(own.between, sizes))
 
 
-def _ways_within(own: StratumHistories, layout: Layout) -> Ways:
+def _ways_within(own: StratumHistories, slots: Slots) -> Ways:
     """Pieces need each code to be a state, and lanes need pieces for every period that has a history."""
-    sizes, coupled = layout.sizes, len(own.code_start) > 0
-    if not states_are_certain(layout.shapes):
+    sizes, coupled = slots.sizes, len(own.code_start) > 0
+    if not states_are_certain(slots.shapes):
         return Ways([None] * len(own.within))
     # One kind alone has its states side by side instead, which is faster if they are many.
     lanes_pay = sizes.kinds > 1 and sizes.states <= _STATES_AT_ONCE * sizes.kinds and len(own.between.weight) > _FEW

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.packing import Floats, Matrix
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.packing import Floats, Matrix
 
 
 class Quadratic(NamedTuple):

@@ -11,13 +11,13 @@ The approximation decides only how fast the sampler is. The density in these coo
 import numpy as np
 from scipy import optimize
 
+from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.blocks import Blocks
-from msmp_bayes.inference.bayes.conditionals import Quadratic, condition
-from msmp_bayes.inference.bayes.density import DENSITY_MARK, Density, whitened_density
-from msmp_bayes.inference.bayes.pulses import find_pulses, no_pulses
+from msmp_bayes.inference.bayes.coordinates.blocks import Blocks
+from msmp_bayes.inference.bayes.coordinates.conditionals import Quadratic, condition
+from msmp_bayes.inference.bayes.coordinates.density import DENSITY_MARK, Density, whitened_density
+from msmp_bayes.inference.bayes.coordinates.pulses import find_pulses, no_pulses
 from msmp_bayes.inference.modes import Mode, climb
-from msmp_bayes.likelihood.kernel.packing import packed
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.log_posterior import plan_posterior
 

@@ -1,0 +1,1 @@
+"""The change of coordinates in which the sampler moves. It decides the speed, and never the posterior."""

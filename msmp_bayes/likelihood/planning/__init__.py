@@ -1,0 +1,1 @@
+"""Index arrays, worked out once from the data, that tell the kernel what to compute."""

@@ -36,6 +36,7 @@ def source_hash(*functions: Callable[..., object]) -> str:
         *sorted(_PACKAGE.glob("compiling/*.py")),
         *sorted(_PACKAGE.glob("likelihood/kernel/**/*.py")),
         _PACKAGE / "likelihood/declarations.py",
+        _PACKAGE / "data/endings.py",
         *(Path(inspect.unwrap(function).__code__.co_filename) for function in functions),
     ]
     manner = f"{numba.__version__} {HOOKED} {CHECKS_BOUNDS}"

@@ -264,6 +264,7 @@ class Captures:
         return Roster(
             self.histories,
             self.freq,
+            self.lost,
             self.ids,
             self.design,
             self._origin,

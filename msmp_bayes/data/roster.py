@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Endings
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.releases import WILD, Releases
 from msmp_bayes.data.rows import Origin
@@ -25,6 +26,7 @@ class Roster:
 
     histories: Array
     freq: Array
+    lost: Array
     ids: Array | None
     design: Design
     origin: Origin
@@ -54,6 +56,10 @@ class Roster:
     def seen(self) -> Array:
         """(rows, T): whether the animal was caught in the period."""
         return np.stack([self.histories[:, columns].any(1) for columns in grid_of(self.design).columns], 1)
+
+    @cached_property
+    def endings(self) -> Endings:
+        return Endings.at_last_capture(self.histories, np.where(self.lost, NO_TAIL, UNSEEN))
 
     @cached_property
     def release_of(self) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.endings import NO_TAIL, Endings, and_one_missed
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
@@ -15,18 +16,18 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 _IMPOSSIBLE = "which the fixed values or the maximum age make impossible"
 
 
-def _first_impossible_step(chains: list[Chain], table: Array, codes: Array, lost: Array) -> Array:
+def _first_impossible_step(chains: list[Chain], table: Array, codes: Array, endings: Endings) -> Array:
     """For each history, the first step at which no hidden state is left possible in any mix of these chains, or -1."""
     entry, start, move, (stay, leave, hit, miss) = (np.any(np.concatenate(arrays) > 0, 0) for arrays in zip(*chains))
     K, A, G = stay.shape
-    last = np.where(lost, K - 1 - (codes[:, ::-1] > 0).argmax(1), K)
+    last = np.where(endings.tail == NO_TAIL, endings.step, K)
     waiting, gone, pool = np.ones(len(codes), bool), np.zeros(len(codes), bool), np.zeros((len(codes), A, G), bool)
     step = np.full(len(codes), -1)
     for k, code in enumerate(codes.T):
         pool[:, 0] |= waiting[:, None] & entry[k] & start[min(k, len(start) - 1)]
         pool &= np.where((code == 0)[:, None, None], miss[k], hit[k] & (table.T[code, None] > 0))
         waiting &= (code == 0) & entry[k + 1 :].any()
-        gone &= code == 0
+        gone &= k > endings.step
         step[(step < 0) & (k <= last) & ~(waiting | gone | pool.any((1, 2)))] = k
         gone |= (pool & leave[k]).any((1, 2))
         pool = grow_older((pool & stay[k]) @ move[min(k, len(move) - 1)])
@@ -54,7 +55,8 @@ def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
     for t in range(len(data.periods)):
         table[:W, codes[:, t]], can_be_missed = _check_period(data, batch, rows, t)
         between.rate[:, MISS, t, :, :W] = can_be_missed
-    steps = _first_impossible_step([between], table, seen * codes, data.lost[rows])
+    endings = roster_of(data).endings.take(rows).over(data.occasions)
+    steps = _first_impossible_step([between], table, seen * codes, endings)
     for i in first_true(steps >= 0):
         t, grid = steps[i], grid_of(data.design)
         event = f"was not caught in period {data.design.periods[t]}"
@@ -71,14 +73,14 @@ def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Ar
     """Return which kinds of animal can have each history in period t, (kinds, rows), and which can be missed."""
     seen, grid = roster_of(data).seen[rows], grid_of(data.design)
     codes = np.minimum(data.histories[rows, grid.columns[t]], len(data.states) + 1)
-    lost = data.lost[rows] & seen[:, t] & ~seen[:, t + 1 :].any(1)
-    codes, lost = np.pad(codes, ((0, 1), (0, 0))), np.append(lost, False)  # the last animal is missed
+    endings = roster_of(data).endings.take(rows).within(grid.columns[t], codes)
+    codes, endings = and_one_missed(codes, endings)
     steps = np.empty((batch.slots.kinds, len(codes)), int)
     for kind in range(batch.slots.kinds):
         chains = [batch.period(t, kind, e) for e in range(batch.dimensions.experience)]
         for chain in chains:
             chain.move[:, :, ~batch.dimensions.design.exists[t]] = 0  # nothing leads on from a state that is not there
-        steps[kind] = _first_impossible_step(chains, batch.codes(t)[0], codes, lost)
+        steps[kind] = _first_impossible_step(chains, batch.codes(t)[0], codes, endings)
     for i in first_true(seen[:, t] & (steps[:, :-1] >= 0).all(0)):
         k = steps[:, i].max()
         event = f"was caught in state {(*data.states, 'unknown')[codes[i, k] - 1]}" if codes[i, k] else "was not caught"

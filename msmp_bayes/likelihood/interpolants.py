@@ -102,7 +102,7 @@ def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -
     data, strata = likelihood.data, strata_of(likelihood.data)
     rows = np.concatenate([strata.members[stratum] for stratum in family.strata])
     place_of_row = np.searchsorted(family.strata, strata.stratum_of[rows])
-    first, history_of_row = distinct_rows(data.histories[rows], data.lost[rows])
+    first, history_of_row = distinct_rows(data.histories[rows], *roster_of(data).endings.take(rows))
     versions, coupled = likelihood.slots.versions, likelihood.coupled
     for node, weights in zip(*lagrange_weights(family.x, count)):
         freq = np.bincount(history_of_row, weights[place_of_row] * data.freq[rows])

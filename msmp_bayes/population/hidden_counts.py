@@ -13,6 +13,7 @@ import numpy as np
 from msmp_bayes.compiling.decorators import allocating, cached, compiled
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.endings import UNSEEN
 from msmp_bayes.likelihood.kernel.chain import (
     LEAVE,
     MISS,
@@ -27,7 +28,7 @@ from msmp_bayes.likelihood.kernel.chain import (
 )
 from msmp_bayes.likelihood.kernel.scale import LOGS
 from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan, emission_of, history_of, reach_table, read_stepwise_plan
-from msmp_bayes.likelihood.kernel.tables import Tables
+from msmp_bayes.likelihood.kernel.tables import Tables, tail_of
 
 
 class Counts(NamedTuple):
@@ -130,15 +131,15 @@ def _add(table: Array, drawn: Array) -> None:
 def _draw_seen(
     rng: np.random.Generator, tables: Tables, plan: StepwisePlan, animals: Array, pools: Pools, counts: Counts
 ) -> None:
-    """Draw each history from its last capture back to its first."""
-    chain, naive, _, tail, table = tables
-    reach, (_, A, G) = np.empty(tail.shape), tail.shape
+    """Draw each history from its ending back to its first."""
+    chain, naive, _, unseen, table = tables
+    reach, (_, A, G) = np.empty(unseen.shape), unseen.shape
     weights, drawn, pool = np.empty(A * G + 1), np.empty(A * G + 1), np.empty((A, G))
     for j in range(len(animals)):
         if animals[j] == 0:
             continue
         history = history_of(plan, j)
-        first, codes, lost, _ = history
+        first, codes, tail, _ = history
         end = len(codes) - 1
         reach_table(LOGS, tables, history, reach)
         for i in range(end + 1):
@@ -146,10 +147,10 @@ def _draw_seen(
         fill(weights, -math.inf)
         for a in range(min(first + end + 1, A)):
             for g in range(G):
-                weights[a * G + g] = reach[end, a, g] + (0.0 if lost else tail[first + end, a, g])
+                weights[a * G + g] = reach[end, a, g] + tail_of(LOGS, tail, unseen, first + end, a, g)
         fill(drawn, 0.0)
         _split(rng, animals[j], weights, drawn)
-        _add(counts.removed[first + end] if lost else pools.to_tail[first + end], drawn)
+        _add(pools.to_tail[first + end] if tail == UNSEEN else counts.removed[first + end], drawn)
         for i in range(end, -1, -1):
             _add(pools.present[first + i] if i else pools.to_head[first + i], drawn)
             for cell in range(A * G):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.endings import NO_TAIL
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.kernel.between import SEEN
@@ -98,7 +99,8 @@ def draw_residents(
             both = _overlap(rng, (singles @ passing.in_period).swapaxes(1, 2), seen, recruits)
         return counts, (recruits + arrivals - both).sum(-1)
 
-    groups = [chosen for chosen in (is_once & between.lost, is_once & ~between.lost, ~is_once) if chosen.any()]
+    is_lost = between.endings.tail == NO_TAIL
+    groups = [chosen for chosen in (is_once & is_lost, is_once & ~is_lost, ~is_once) if chosen.any()]
     parts, transients = zip(draw(False, missed), *(draw(chosen, 0.0) for chosen in groups))
     counts = Counts(*(reduce(np.add, arrays) for arrays in zip(*parts)))
     return counts, counts.present[..., :kinds].sum(-1) - sum(transients)

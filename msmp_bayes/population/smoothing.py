@@ -4,6 +4,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.endings import NO_TAIL, Endings
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch, grow_older
@@ -19,7 +20,9 @@ def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array,
     return waiting / total, pool / total[:, None, None], gone / total
 
 
-def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, entry: Array | None = None) -> Array:
+def smooth(
+    naive: Chain, chain: Chain, table: Array, codes: Array, endings: Endings, entry: Array | None = None
+) -> Array:
     """(histories, K, G): P(present at k in state g | history), for a batch of one chain. Zero if it is impossible.
 
     `entry` gives each history its own chances of entering.
@@ -29,7 +32,8 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
     entry = np.broadcast_to(chain.entry if entry is None else entry, (H, K))
     later = np.cumsum(entry[:, ::-1], 1)[:, ::-1]
     hazard = entry / np.where(later > 0, later, 1)
-    removed = lost[:, None] & (seen == seen[:, -1:])
+    removed = (endings.tail == NO_TAIL)[:, None] & (np.arange(K) >= endings.step[:, None])
+    may_be_absent = (codes == 0) & (np.arange(K) != endings.step[:, None])
     starts, moves = np.broadcast_to(chain.start[0], (K, G)), np.broadcast_to(chain.move[0], (K, G, G))
 
     def step(k: int) -> tuple[Array, Array, Array]:
@@ -46,7 +50,7 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
     waiting, pool, gone = np.ones(H), np.zeros((H, A, G)), np.zeros(H)
     for k, (record, stay, leave) in enumerate(steps):
         pool[:, 0] += (waiting * hazard[:, k])[:, None] * starts[k]
-        empty = codes[:, k] == 0
+        empty = may_be_absent[:, k]
         forward.append(_normalised(waiting * (1 - hazard[:, k]) * empty, pool * record, gone * empty))
         waiting, pool, gone = forward[-1]
         pool, gone = grow_older(pool * stay @ moves[k]), gone + (pool * leave).sum((1, 2))
@@ -59,7 +63,7 @@ def smooth(naive: Chain, chain: Chain, table: Array, codes: Array, lost: Array, 
         )
         _, here, _ = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))
         present[:, k] = here.sum(1)
-        pool, empty = pool * record, codes[:, k] == 0
+        pool, empty = pool * record, may_be_absent[:, k]
         waiting, gone = waiting * (1 - hazard[:, k]) * empty + hazard[:, k] * (pool[:, 0] @ starts[k]), gone * empty
     return present
 
@@ -71,14 +75,13 @@ def classes_given_histories(
     batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
     between, data = likelihood.histories[stratum].between, likelihood.data
     naive, chain, table = between_chains(batch, report)
-    top, own = table[0].max(0), between.of_row[members]  # -1 is the empty history, put last
+    top = table[0].max(0)
     first = roster_of(data).first_period[strata_of(data).members[stratum][members]]
     return smooth(
         Chain(*map(np.exp, naive)),
         Chain(*map(np.exp, chain)),
         np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
-        np.pad(between.codes, ((0, 1), (0, 0)))[own],
-        np.append(between.lost, False)[own],
+        *between.chosen(between.of_row[members]),
         np.eye(len(data.periods))[first] if isinstance(likelihood.prior, Released) else None,
     )
 
@@ -96,10 +99,10 @@ def whereabouts(
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
         histories, own = periods[v * T + t], (V == 1) | ((first < t) == v)
-        used, which = np.unique(histories.of_row[members], return_inverse=True)  # -1 is the empty history, put last
-        codes, lost = np.pad(histories.codes, ((0, 1), (0, 0)))[used], np.append(histories.lost, False)[used]
+        used, which = np.unique(histories.of_row[members], return_inverse=True)
+        codes, endings = histories.chosen(used)
         for w in range(W):
             naive, chain = batch.period(t, w, v), batch.period(t, w, likelihood.dimensions.experience - 1)
-            within = smooth(naive, chain, batch.codes(t)[0], codes, lost)
+            within = smooth(naive, chain, batch.codes(t)[0], codes, endings)
             present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
     return classes.sum(2), classes[..., :W].sum(2), present

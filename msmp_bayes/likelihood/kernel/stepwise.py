@@ -1,7 +1,7 @@
-"""Histories followed stepwise, each from its first capture to its last. This suits every model, on either scale.
+"""Histories followed stepwise, each from its first capture to its ending. This suits every model, on either scale.
 
 It is the paper's L_j = π P(1, x_1) Γ(1) P(2, x_2) ... Γ(K - 1) P(K, x_K) 1, with the factors before the first
-capture taken from the head table and those after the last from the tail table.
+capture taken from the head table and those after the ending from its tail.
 """
 
 import math
@@ -13,13 +13,13 @@ from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, step_of
-from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, log_of, one, plus, plus_times, times, zero
-from msmp_bayes.likelihood.kernel.tables import Tables
+from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, log_of, plus, plus_times, times, zero
+from msmp_bayes.likelihood.kernel.tables import Tables, tail_of, tail_of_reverse
 
 
 class StepwisePlan(NamedTuple):
     weight: Floats  # (histories,) the paper's n_j
-    lost: Array
+    tail: Array
     first: Array
     code_start: Array  # (histories + 1,)
     codes: Array  # of one history after another
@@ -29,8 +29,8 @@ class StepwisePlan(NamedTuple):
 
 class History(NamedTuple):
     first: np.int64  # the step of its first capture
-    codes: Array  # from then to its last capture
-    lost: bool  # at the last
+    codes: Array  # from then to its ending
+    tail: np.int64  # which follows that
     classes: tuple[np.int64, np.int64]  # the kinds and homes of its plan
 
 
@@ -40,7 +40,7 @@ read_stepwise_plan = bundle_reader(StepwisePlan)
 @inlined
 def history_of(plan: StepwisePlan, j: int) -> History:
     codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-    return History(np.int64(plan.first[j]), codes, plan.lost[j] != 0, (np.int64(plan.kinds), np.int64(plan.homes)))
+    return History(np.int64(plan.first[j]), codes, np.int64(plan.tail[j]), (np.int64(plan.kinds), np.int64(plan.homes)))
 
 
 @inlined
@@ -117,7 +117,7 @@ def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> N
 
 @inlined
 def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array) -> None:
-    """Carry the derivative just after the last capture, which `d_reach` has at that step, back to the head."""
+    """Carry the derivative just after the ending's record, which `d_reach` has at that step, back to the head."""
     (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table) = tables, d
     (first, codes, _, classes), (_, A, G) = history, reach.shape
     for i in range(len(codes) - 1, -1, -1):
@@ -148,16 +148,16 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
 
 @inlined
 def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -> float:
-    """L_j = Σ reach × emission × tail over the ages and states at the last capture. A lost animal has no tail."""
+    """L_j = Σ reach × emission × tail over the ages and states at the ending."""
     reach_table(logs, tables, history, reach)
-    (chain, naive, _, tail, table), (first, codes, lost, _) = tables, history
+    (chain, naive, _, unseen, table), (first, codes, tail, _) = tables, history
     (_, A, G), end = reach.shape, len(codes) - 1
     last, rate = first + end, chain.rate if end else naive
     total = zero(logs)
     for a in _ages(end, last, A):
         for g in range(G):
             seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
-            total = plus_times(logs, total, seen, one(logs) if lost else tail[last, a, g])
+            total = plus_times(logs, total, seen, tail_of(logs, tail, unseen, last, a, g))
     return total
 
 
@@ -165,17 +165,14 @@ def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -
 def probability_reverse(
     logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
 ) -> None:
-    (chain, naive, _, tail, table), d_tail, (first, codes, lost, _) = tables, d.tail, history
+    (chain, naive, _, unseen, table), (first, codes, tail, _) = tables, history
     (_, A, G), end = reach.shape, len(codes) - 1
     last, rate = first + end, chain.rate if end else naive
     for a in _ages(end, last, A):
         for g in range(G):
-            if lost:
-                d_reach[end, a, g] = d_total
-            else:
-                seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
-                d_reach[end, a, g] = times(logs, d_total, tail[last, a, g])
-                d_tail[last, a, g] = plus_times(logs, d_tail[last, a, g], d_total, seen)
+            seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
+            d_reach[end, a, g] = times(logs, d_total, tail_of(logs, tail, unseen, last, a, g))
+            tail_of_reverse(logs, tail, d.tail, last, a, g, times(logs, d_total, seen))
     _reach_reverse(logs, tables, d, history, reach, d_reach)
 
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import inlined
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.endings import UNSEEN
 from msmp_bayes.likelihood.kernel.chain import Chain
+from msmp_bayes.likelihood.kernel.scale import one, plus
 
 
 class Tables(NamedTuple):
@@ -21,12 +23,25 @@ class Tables(NamedTuple):
     codes: Array  # (G, codes) P(code | caught in state g)
 
 
+@inlined
+def tail_of(logs: bool, tail: int, unseen: Array, k: int, a: int, g: int) -> float:
+    """P(this sort of tail | present at the ending's step k with age a in state g). `unseen` is `Tables.tail`."""
+    return unseen[k, a, g] if tail == UNSEEN else one(logs)
+
+
+@inlined
+def tail_of_reverse(logs: bool, tail: int, d_unseen: Array, k: int, a: int, g: int, d_value: float) -> None:
+    if tail == UNSEEN:
+        d_unseen[k, a, g] = plus(logs, d_unseen[k, a, g], d_value)
+
+
 class Scratch(NamedTuple):
     """What a forward function leaves for its reverse, and room for the derivatives on the way."""
 
     onward: Array  # (K, A, G) from `tail_table`
     reach: Array  # (K, A, G) from `reach_table`
     d_reach: Array
+    # The rest is for the short cuts.
     ageless: Array  # (4, K, 1, G) from `ageless_rates`
     d_ageless: Array
     tape: Array  # (LAYERS, rows, G) from `gap_values`

@@ -5,6 +5,7 @@ import numpy as np
 from msmp_bayes.compiling.lanes import LANES
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
+from msmp_bayes.data.endings import Endings
 from msmp_bayes.likelihood.kernel.fast.abreast import AbreastPlan
 from msmp_bayes.likelihood.kernel.fast.patterns import PatternPlan
 from msmp_bayes.likelihood.kernel.inputs import Sizes
@@ -16,16 +17,16 @@ _STEP_COST = 50  # a class followed stepwise through one period costs about as m
 _LEAST_ABREAST = 2  # the mean number of histories in a rank, below which lanes do not pay
 
 
-def _unweighted(codes: Array, lost: Array) -> Histories:
-    return Histories(codes, lost, weight=np.ones(len(codes)), of_row=np.arange(len(codes)))
+def _unweighted(codes: Array, endings: Endings) -> Histories:
+    return Histories(codes, endings, weight=np.ones(len(codes)), of_row=np.arange(len(codes)))
 
 
 def plan_patterns(histories: Histories, sizes: Sizes) -> Pieces | None:
     """For kinds that last for life. None if following each history would cost less."""
     seen, W = histories.codes > 0, sizes.kinds
-    example, pattern = distinct_rows(seen, histories.lost)
+    example, pattern = distinct_rows(seen, histories.endings.tail)
     by_kind = seen[example, None, :] * np.arange(1, W + 1)[:, None]
-    terms = _unweighted(by_kind.reshape(-1, sizes.periods), np.repeat(histories.lost[example], W))
+    terms = _unweighted(by_kind.reshape(-1, sizes.periods), histories.endings.take(np.repeat(example, W)))
     pieces = plan_pieces(terms, sizes.between_ages, sizes.classes, whole=True)
     if pieces is None or pieces.tape_rows * sizes.classes > _STEP_COST * seen.size:
         return None
@@ -44,14 +45,14 @@ def plan_patterns(histories: Histories, sizes: Sizes) -> Pieces | None:
 def plan_abreast(histories: Histories, sizes: Sizes) -> Array:
     """A packed `AbreastPlan`, or nothing if too few histories share their patterns."""
     seen = histories.codes > 0
-    example, pattern = distinct_rows(seen, histories.lost)
+    example, pattern = distinct_rows(seen, histories.endings.tail)
     members = np.bincount(pattern)
     own, rank = unroll(-(-members // LANES))
     if len(pattern) < _LEAST_ABREAST * len(rank):
         return NOTHING
     place, last = rank[:, None] * LANES + np.arange(LANES), members[own, None] - 1
     history = np.argsort(pattern, kind="stable")[starts(members)[own, None] + np.minimum(place, last)]
-    ranks = _unweighted(seen[example[own]] * np.arange(1, seen.shape[1] + 1), histories.lost[example[own]])
+    ranks = _unweighted(seen[example[own]] * np.arange(1, seen.shape[1] + 1), histories.endings.take(example[own]))
     plan = AbreastPlan(
         ranks=plan_stepwise(ranks, sizes),
         history=history,

@@ -7,6 +7,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.endings import NO_TAIL, Endings, and_one_missed
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.kernel.between import SEEN
@@ -16,9 +17,14 @@ class Histories(NamedTuple):
     """The distinct histories of one chain."""
 
     codes: Array  # (histories, K)
-    lost: Array
+    endings: Endings
     weight: Array
     of_row: Array  # the history of each of the rows from which they were made, or -1 for a row without a capture
+
+    def chosen(self, which: Array) -> tuple[Array, Endings]:
+        """The codes and endings of some, where -1 is the history without a capture."""
+        codes, endings = and_one_missed(self.codes, self.endings)
+        return codes[which], endings.take(which)
 
 
 class StratumHistories(NamedTuple):
@@ -31,14 +37,14 @@ class StratumHistories(NamedTuple):
     code_start: Array  # where each of those starts among the codes of `between`; empty if the levels are separate
 
 
-def distinct_histories(codes: Array, lost: Array, freq: Array) -> Histories:
+def distinct_histories(codes: Array, endings: Endings, freq: Array) -> Histories:
     seen = codes.any(1)
-    codes, lost, of_row = codes[seen], lost[seen], np.full(len(seen), -1, np.int32)
-    first, of_row[seen] = distinct_rows(codes, lost) if len(codes) > 1 else (np.arange(len(codes)), 0)
+    codes, endings, of_row = codes[seen], endings.take(seen), np.full(len(seen), -1, np.int32)
+    first, of_row[seen] = distinct_rows(codes, *endings) if len(codes) > 1 else (np.arange(len(codes)), 0)
     weight = np.bincount(of_row[seen], freq[seen], len(first)).astype(float)
     order = np.argsort(weight, kind="stable")  # the kernel takes one logarithm for a run of equal weights
     of_row[seen] = np.argsort(order)[of_row[seen]]
-    return Histories(codes[first[order]], lost[first[order]], weight[order], of_row)
+    return Histories(codes[first[order]], endings.take(first[order]), weight[order], of_row)
 
 
 def stratum_histories(
@@ -53,15 +59,16 @@ def histories_of_rows(
     data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str
 ) -> StratumHistories:
     """The same for any rows with any positive frequencies, as if they had the parameters of this stratum."""
-    seen, lost, T = roster_of(data).seen[rows], data.lost[rows], len(data.periods)
-    first, last = seen.argmax(1), T - 1 - seen[:, ::-1].argmax(1)
+    seen, endings, T = roster_of(data).seen[rows], roster_of(data).endings.take(rows), len(data.periods)
+    first = seen.argmax(1)
     if condition:
         seen = np.arange(T) == first[:, None]
     within = []
     for version, t in np.ndindex(versions, T):
         chosen = seen[:, t] & (condition != "period") & (versions == 1 or (first < t) == version)
-        codes = np.minimum(data.histories[rows, grid_of(data.design).columns[t]], len(data.states) + 1)
-        within.append(distinct_histories(codes * chosen[:, None], lost & (last == t), freq))
+        columns = grid_of(data.design).columns[t]
+        codes = np.minimum(data.histories[rows, columns], len(data.states) + 1) * chosen[:, None]
+        within.append(distinct_histories(codes, endings.within(columns, codes), freq))
     if not (coupled or condition):
         codes, code_start = seen * np.uint8(SEEN), np.empty(0, np.uint32)
     else:
@@ -71,5 +78,6 @@ def histories_of_rows(
         else:
             numbered = [np.where(own.of_row < 0, 0, own.of_row + start) for own, start in zip(within, code_start)]
             codes = np.reshape(numbered, (versions, T, -1)).sum(0).T
-    between = distinct_histories(codes, lost | bool(condition), freq)
+    endings = Endings.at_last_capture(seen, NO_TAIL) if condition else endings.over(data.occasions)
+    between = distinct_histories(codes, endings, freq)
     return StratumHistories(stratum, bool(condition), between, within, code_start)

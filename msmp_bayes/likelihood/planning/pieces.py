@@ -6,6 +6,7 @@ import numpy as np
 
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts, unroll
+from msmp_bayes.data.endings import UNSEEN
 from msmp_bayes.likelihood.kernel.fast.gaps import GapPlan
 from msmp_bayes.likelihood.kernel.fast.pieces import FIRST_CAPTURES, GAPS, TAILS, PiecePlan, Tally
 from msmp_bayes.likelihood.kernel.fast.stays import StayPlan
@@ -81,7 +82,7 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: b
     captures = np.bincount(history, minlength=len(histories.codes))
     opening = starts(captures)[:-1]
     n_products = np.minimum(when[opening] + 1, A)
-    n_factors = captures + ~histories.lost
+    n_factors = captures + (histories.endings.tail == UNSEEN)
     if not counted and n_products @ n_factors > 4 * _MOST_TAPE:
         return None
 

@@ -8,16 +8,15 @@ from msmp_bayes.likelihood.planning.distinct import Histories
 
 
 def plan_stepwise(histories: Histories, classes_of: Sizes | None = None) -> Array:
-    """Cut each history to the steps from its first capture to its last. Over the periods, give the model's sizes."""
-    caught = histories.codes > 0
-    first = caught.argmax(1)
-    length = caught.shape[1] - caught[:, ::-1].argmax(1) - first
+    """Cut each history to the steps from its first capture to its ending. Over the periods, give the model's sizes."""
+    first = (histories.codes > 0).argmax(1)
+    length = histories.endings.step + 1 - first
     history, step = unroll(length)
     codes = histories.codes[history, first[history] + step]
     return packed(
         StepwisePlan(
             weight=histories.weight,
-            lost=histories.lost,
+            tail=histories.endings.tail,
             first=first,
             code_start=starts(length),
             codes=codes,

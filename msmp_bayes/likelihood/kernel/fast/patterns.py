@@ -1,6 +1,6 @@
 """Coupled histories over the periods, when an animal is of one kind for life. It needs plain probabilities.
 
-A history's *pattern* says in which periods the animal was caught, and whether it was lost. Given the kind w, what
+A history's *pattern* says in which periods the animal was caught, and how it ends. Given the kind w, what
 happened within those periods is independent of the chain over them:
 
     L_j = Σ_w P(w, and the pattern of j) Π_t L_j(t | w).

@@ -1,5 +1,6 @@
 """How each history ends: the last step at which the animal is known to be there, and which *tail* follows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -35,7 +36,7 @@ class Endings(NamedTuple):
             np.where(is_here, self.step - columns.start, own.step), np.where(is_here, self.tail, own.tail)
         )
 
-    def over(self, occasions: ArrayLike) -> Self:
+    def over(self, occasions: Sequence[int]) -> Self:
         """With periods of so many `occasions` as the steps."""
         return type(self)(np.searchsorted(starts(occasions), self.step, side="right") - 1, self.tail)
 

@@ -59,7 +59,7 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
         terms += [own for family in interpolated for own in _terms_at_nodes(likelihood, family, nodes)]
         terms.sort(key=lambda own: own.is_subtracted)
         reports, prior = plan_reports(terms, slots), kernel_prior(likelihood.prior)
-        yield plan_likelihood(data, slots, terms, reports, prior, fast=True, logs=False)
+        yield plan_likelihood(data, slots, terms, reports, prior)
 
 
 def _families(data: Captures) -> list[Family]:

@@ -1,6 +1,6 @@
 """The likelihood of given data, planned once for parameters of given shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from msmp_bayes.likelihood.kernel.plans import ReportPlan
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.planning.distinct import stratum_histories
 from msmp_bayes.likelihood.planning.plan import plan_likelihood, plan_reports
+from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS
 from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_prior, prior_numbers
 from msmp_bayes.likelihood.slots import Slots
 
@@ -43,7 +44,7 @@ class PlannedLikelihood:
         shapes: Mapping[str, Shape],
         *,
         coupled: bool = False,
-        fast: bool = True,
+        short_cuts: Collection[str] = SHORT_CUTS,
         logs: bool = False,
     ) -> None:
         self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
@@ -62,7 +63,7 @@ class PlannedLikelihood:
         ]
         self._reports = plan_reports(self.histories, slots)
         self.report_start = np.array([0, *(report.end for report in self._reports)])
-        self.plan = plan_likelihood(data, slots, self.histories, self._reports, kernel_prior(prior), fast, logs)
+        self.plan = plan_likelihood(data, slots, self.histories, self._reports, kernel_prior(prior), short_cuts, logs)
 
     @cached_property
     def in_coupled_form(self) -> "PlannedLikelihood":

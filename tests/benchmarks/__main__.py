@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 
 SIMULATED = ("kernel", "scaling", "density", "waiting", "reading", "posterior", "crowds")
-REAL = ("curves", "analyse")
+REAL = ("analyse", "short_cuts")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SIMULATED + REAL:

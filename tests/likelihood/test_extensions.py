@@ -99,7 +99,7 @@ def test_gradients_and_every_way_of_the_kernel(name, prior):
     inside = (values > 0) & (values < 1)
     expected = differences(lambda x: likelihood.value_and_grad(np.where(inside, x, values))[0], values)
     np.testing.assert_allclose(gradient[inside], expected[inside], rtol=1e-6, atol=1e-5)
-    for way in ({"fast": False}, {"logs": True}, {"coupled": True}):
+    for way in ({"short_cuts": ()}, {"logs": True}, {"coupled": True}):
         other = PlannedLikelihood(data, prior, likelihood.slots.shapes, **way).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1][inside], gradient[inside], rtol=1e-8, atol=1e-8)

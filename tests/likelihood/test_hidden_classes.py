@@ -5,9 +5,8 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.planning import plan
-from msmp_bayes.likelihood.planning import short_cuts as plan_ways
-from msmp_bayes.likelihood.planning.short_cuts import choose_ways
+from msmp_bayes.likelihood.planning import plan, short_cuts
+from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS, choose_ways
 from msmp_bayes.likelihood.priors import Released
 from tests.planned import planned
 from tests.random_studies import random_arrays, random_design
@@ -53,11 +52,11 @@ def assert_same(likelihood, values, **way):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_values_gradients_and_reports_are_those_of_stepwise(studies, seed):
-    assert_same(*studies[seed], fast=False)
+    assert_same(*studies[seed], short_cuts=())
 
 
 def test_the_studies_take_every_way(studies):
-    taken = [(own.slots.sizes, choose_ways(own.histories[0], own.slots, fast=True)) for own, _ in studies]
+    taken = [(own.slots.sizes, choose_ways(own.histories[0], own.slots, short_cuts=SHORT_CUTS)) for own, _ in studies]
     in_lanes = [sizes for sizes, ways in taken if ways.in_lanes]
     assert any(sizes.kinds > 8 for sizes in in_lanes)
     assert any(sizes.states > 1 and sizes.ages > sizes.capture_ages == sizes.retention_states for sizes in in_lanes)
@@ -76,14 +75,21 @@ def test_histories_too_unlikely_for_plain_probabilities_fall_back_on_logarithms(
 
 @pytest.mark.parametrize(("limit", "is_kept"), [("_STATES_AT_ONCE", True), ("_MOST_KEPT", False)])
 def test_kinds_that_go_one_by_one_may_keep_their_forward_passes_or_repeat_them(studies, monkeypatch, limit, is_kept):
-    monkeypatch.setattr(plan_ways, limit, 0)
+    monkeypatch.setattr(short_cuts, limit, 0)
     for likelihood, values in studies[:12]:
-        sizes, ways = likelihood.slots.sizes, choose_ways(likelihood.histories[0], likelihood.slots, fast=True)
-        assert not ways.in_lanes and (plan_ways.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
-        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, fast=False)
+        sizes, ways = (
+            likelihood.slots.sizes,
+            choose_ways(likelihood.histories[0], likelihood.slots, short_cuts=SHORT_CUTS),
+        )
+        assert not ways.in_lanes and (short_cuts.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
+        assert_same(
+            PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, short_cuts=()
+        )
 
 
 def test_kinds_in_lanes_repeat_their_forward_passes_if_there_is_no_room_to_keep_them(studies, monkeypatch):
     monkeypatch.setattr(plan, "keeps_lanes", lambda ways, sizes: False)
     for likelihood, values in studies:
-        assert_same(PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, fast=False)
+        assert_same(
+            PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, short_cuts=()
+        )

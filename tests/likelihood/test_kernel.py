@@ -60,7 +60,7 @@ def test_pieces_stepwise_and_logarithms_agree(seed):
     arrays, data, N = random_study(seed)
     likelihood, values = planned(data, [N, *PRIORS][seed % 5], mb.Parameters(**arrays))
     value, gradient = likelihood.value_and_grad(values)
-    for way in ({"fast": False}, {"logs": True}, {"coupled": True}):
+    for way in ({"short_cuts": ()}, {"logs": True}, {"coupled": True}):
         other = PlannedLikelihood(data, likelihood.prior, likelihood.slots.shapes, **way).value_and_grad(values)
         assert other[0] == pytest.approx(value, rel=1e-11)
         np.testing.assert_allclose(other[1], gradient, rtol=1e-9, atol=1e-9)

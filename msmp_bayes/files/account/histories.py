@@ -22,7 +22,7 @@ from msmp_bayes.files.context import Context, Layout, option
 _NO_SURVEY = set(MISSING) - {"", "-"}
 
 
-class Histories(NamedTuple):
+class ReadHistories(NamedTuple):
     """The cells are `symbols[cells]`."""
 
     account: Account
@@ -32,22 +32,22 @@ class Histories(NamedTuple):
     rows: str  # what the rows are, in words
 
 
-def histories_of(table: Table, layout: Layout, alone: bool, context: Context) -> Histories:
+def histories_of(table: Table, layout: Layout, alone: bool, context: Context) -> ReadHistories:
     """Unless the table is `alone`, it is one period of several."""
     account = account_of(table, layout, context)
     return _in_one_column(account, context) if layout == "ch" else _in_columns(account, alone, context)
 
 
-def _in_columns(account: Account, alone: bool, context: Context) -> Histories:
+def _in_columns(account: Account, alone: bool, context: Context) -> ReadHistories:
     table, columns = account.table, occasion_columns(account, alone, context)
     index, symbols = _cells(table, columns, context)
     events = header_events(table, columns, context) if table.has_header else None
     account = with_frequencies(account.meaning("occasion", columns), columns, index, symbols, context)
     rows = f"one for each animal, with occasions from {columns[0].name} to {columns[-1].name}"
-    return Histories(account, index, symbols, events, f"{counted(len(table), 'row')}, {rows}")
+    return ReadHistories(account, index, symbols, events, f"{counted(len(table), 'row')}, {rows}")
 
 
-def _in_one_column(account: Account, context: Context) -> Histories:
+def _in_one_column(account: Account, context: Context) -> ReadHistories:
     """RMark's layout. Without a header: the history, then perhaps its frequency and covariates."""
     table = account.table
     if not table.has_header and not context.columns.get("ch"):
@@ -68,7 +68,7 @@ def _in_one_column(account: Account, context: Context) -> Histories:
     index, symbols = split_strings(column.levels.tolist(), lambda i: table.place(int(np.argmax(column.codes == i))))
     index = index[column.codes]
     account = with_frequencies(account, [column], index, symbols, context)
-    return Histories(account, index, symbols, None, f"{counted(len(table), 'row')} of histories")
+    return ReadHistories(account, index, symbols, None, f"{counted(len(table), 'row')} of histories")
 
 
 def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array, list[str]]:

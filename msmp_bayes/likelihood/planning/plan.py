@@ -1,6 +1,6 @@
 """Work out once, from the data, exactly what the kernel has to compute."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.special import gammaln
@@ -21,6 +21,7 @@ from msmp_bayes.likelihood.planning.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces
 from msmp_bayes.likelihood.planning.scans import log_binomial_coefficients, plan_scans
 from msmp_bayes.likelihood.planning.short_cuts import (
+    SHORT_CUTS,
     Ways,
     all_pieces,
     choose_ways,
@@ -115,14 +116,14 @@ def plan_likelihood(
     strata: Sequence[StratumHistories],
     reports: Sequence[ReportPlan],
     prior: int,
-    fast: bool,
-    logs: bool,
+    short_cuts: Collection[str] = SHORT_CUTS,
+    logs: bool = False,
 ) -> Array:
-    """The kernel's plan. To hold each way against the others, `fast` can allow only stepwise and `logs` force logs."""
+    """The kernel's plan. To hold each way against the others, tests choose the `short_cuts` and force `logs`."""
     sizes = slots.sizes
     cells = sizes.periods * sizes.occasions * sizes.ages * sizes.states * sizes.kinds * sizes.experience
     check_limit("cells of parameters", cells, "Use fewer age classes.")
-    ways = [choose_ways(own, slots, fast) for own in strata]
+    ways = [choose_ways(own, slots, short_cuts) for own in strata]
     plan = Plan(
         inputs=slots.inputs_plan,
         most=np.array(_most(strata, ways, slots)),

@@ -1,15 +1,17 @@
-"""Choose, for one stratum, the fastest of the kernel's ways that its model and its data allow."""
+"""Which models each short cut takes, and the choice among them for one stratum. What they decline goes stepwise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from msmp_bayes.compiling.lanes import LANES
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.declarations import states_are_certain
+from msmp_bayes.data.endings import NO_TAIL, UNSEEN
 from msmp_bayes.likelihood.kernel.fast.gaps import LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.planning.coupled import plan_abreast, plan_patterns
-from msmp_bayes.likelihood.planning.distinct import StratumHistories
+from msmp_bayes.likelihood.planning.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces, plan_pieces
 from msmp_bayes.likelihood.slots import Slots
 
@@ -21,6 +23,67 @@ _STATES_AT_ONCE = 4  # in one instruction of most processors
 _TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part
 
 
+# The parameters with which the tests hold the short cuts against stepwise. A model with any other declines them.
+_WITHIN_PERIODS = {
+    *("N", "recruitment", "survival", "arrival", "retention", "initial_state", "transition", "capture"),
+    *("emigration", "stay_away", "fidelity", "class_weights", "transients", "transient_arrivals"),
+    *("marked_share", "taken"),
+}
+_OVER_PERIODS = _WITHIN_PERIODS | {"unrecorded", "recording"}
+
+
+def _takes_pieces(slots: Slots) -> bool:
+    """Within a period each code must be a state. The next three work on pieces."""
+    return set(slots.shapes) <= _WITHIN_PERIODS
+
+
+def _takes_counts(slots: Slots) -> bool:
+    """With one kind of animal, the pieces of a chain that has no ages need only be counted."""
+    return slots.kinds == 1
+
+
+def _takes_stays(slots: Slots) -> bool:
+    """Capture must not depend on age, nor retention on the state."""
+    sizes = slots.sizes
+    return sizes.ages > 1 and sizes.states > 1 and sizes.capture_ages == sizes.retention_states == 1
+
+
+def _takes_lanes(slots: Slots) -> bool:
+    """One kind alone has its states side by side instead, which is faster if they are many."""
+    return slots.kinds > 1 and slots.sizes.states <= _STATES_AT_ONCE * slots.kinds
+
+
+def _takes_kept_passes(slots: Slots) -> bool:
+    """Several kinds need their forward passes before the chain over the periods, and again in the reverse."""
+    return slots.kinds > 1
+
+
+def _takes_patterns(slots: Slots) -> bool:
+    """An animal must be of one kind for life."""
+    return set(slots.shapes) <= _OVER_PERIODS and slots.homes == 1
+
+
+def _takes_abreast(slots: Slots) -> bool:
+    return set(slots.shapes) <= _OVER_PERIODS and slots.homes > 1
+
+
+SHORT_CUTS = {
+    "pieces": _takes_pieces,
+    "counts": _takes_counts,
+    "stays": _takes_stays,
+    "lanes": _takes_lanes,
+    "kept passes": _takes_kept_passes,
+    "patterns": _takes_patterns,
+    "abreast": _takes_abreast,
+}
+
+
+def _has_plain_endings(histories: Histories) -> bool:
+    """Every short cut needs each history to end at its last capture, and with one of these two tails."""
+    step, tail = histories.endings
+    return bool(histories.codes[np.arange(len(step)), step].all() and np.all((tail == UNSEEN) | (tail == NO_TAIL)))
+
+
 class Ways(NamedTuple):
     """Histories with no other way are followed stepwise."""
 
@@ -29,6 +92,7 @@ class Ways(NamedTuple):
     between: Pieces | None = None  # for separate levels
     patterns: Pieces | None = None  # for coupled levels, like the next
     abreast: Array = NOTHING
+    keeps_passes: bool = False
 
 
 def room_for(planned: Iterable[Pieces | None]) -> tuple[int, int]:
@@ -41,32 +105,28 @@ def lane_batches(sizes: Sizes) -> int:
     return -(-sizes.kinds // LANES)
 
 
-def choose_ways(own: StratumHistories, slots: Slots, fast: bool) -> Ways:
-    """Without `fast`, everything is stepwise."""
-    sizes = slots.sizes
-    if not fast:
-        return Ways([None] * len(own.within))
-    ways = _ways_within(own, slots)
-    if len(own.between.weight) <= _FEW:
+def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]) -> Ways:
+    """Among those of these `short_cuts` that take the model."""
+    taken, sizes = {name for name in short_cuts if SHORT_CUTS[name](slots)}, slots.sizes
+    ways = _ways_within(own, sizes, taken)._replace(keeps_passes="kept passes" in taken)
+    if len(own.between.weight) <= _FEW or not _has_plain_endings(own.between):
         return ways
-    if not len(own.code_start):
-        return ways._replace(between=plan_pieces(own.between, sizes.between_ages, sizes.classes, whole=False))
-    if sizes.homes == 1:
+    if len(own.code_start) and "patterns" in taken:
         return ways._replace(patterns=plan_patterns(own.between, sizes))
-    return ways._replace(abreast=plan_abreast(own.between, sizes))
+    if len(own.code_start) and "abreast" in taken:
+        return ways._replace(abreast=plan_abreast(own.between, sizes))
+    if not len(own.code_start) and "pieces" in taken:
+        return ways._replace(between=plan_pieces(own.between, sizes.between_ages, sizes.classes, "counts" not in taken))
+    return ways
 
 
-def _ways_within(own: StratumHistories, slots: Slots) -> Ways:
-    """Pieces need each code to be a state, and lanes need pieces for every period that has a history."""
-    sizes, coupled = slots.sizes, len(own.code_start) > 0
-    if not states_are_certain(slots.shapes):
-        return Ways([None] * len(own.within))
-    # One kind alone has its states side by side instead, which is faster if they are many.
-    lanes_pay = sizes.kinds > 1 and sizes.states <= _STATES_AT_ONCE * sizes.kinds and len(own.between.weight) > _FEW
-    with_stays = sizes.ages > 1 and sizes.states > 1 and sizes.capture_ages == sizes.retention_states == 1
+def _ways_within(own: StratumHistories, sizes: Sizes, taken: Collection[str]) -> Ways:
+    """Lanes need pieces for every period that has a history."""
+    lanes_pay = "lanes" in taken and len(own.between.weight) > _FEW
+    whole = len(own.code_start) > 0 or "counts" not in taken
     within = [
-        plan_pieces(histories, sizes.ages, sizes.states, coupled, with_stays)
-        if len(histories.weight) > (0 if lanes_pay else _FEW)
+        plan_pieces(histories, sizes.ages, sizes.states, whole, "stays" in taken)
+        if "pieces" in taken and len(histories.weight) > (0 if lanes_pay else _FEW) and _has_plain_endings(histories)
         else None
         for histories in own.within
     ]
@@ -77,13 +137,14 @@ def _ways_within(own: StratumHistories, slots: Slots) -> Ways:
 def keeps_lanes(ways: Sequence[Ways], sizes: Sizes) -> bool:
     """Whether there is room for the forward pass of every period and batch."""
     planned = [pieces for own in ways for pieces in own.within]
-    return sizes.periods * lane_batches(sizes) * _kept_of_batch(planned, sizes) <= _MOST_KEPT
+    room = sizes.periods * lane_batches(sizes) * _kept_of_batch(planned, sizes)
+    return all(own.keeps_passes for own in ways) and room <= _MOST_KEPT
 
 
 def kept_chains(ways: Sequence[Ways], sizes: Sizes) -> int:
     """Kinds that go one by one keep their forward passes too, if there is room."""
     chains = sizes.periods * sizes.kinds * sizes.experience
-    if sizes.kinds == 1 or all(own.in_lanes for own in ways):
+    if all(own.in_lanes or not own.keeps_passes for own in ways):
         return 1
     return chains if chains * _kept_of_chain(all_pieces(ways), sizes) <= _MOST_KEPT else 1
 

@@ -1,5 +1,7 @@
 """How PyTensor compiles the Ops: with Numba, or on request with JAX."""
 
+from __future__ import annotations
+
 import os
 from contextlib import suppress
 from functools import cache

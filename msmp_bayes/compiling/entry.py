@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import ctypes
 import dis
-import os
 import subprocess
 import sys
 import threading
@@ -36,6 +35,7 @@ from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.compiling.internals import ENTRY, NO_WRAPPERS
 from msmp_bayes.compiling.memory import Generated, Values, field_of
 from msmp_bayes.compiling.status import DONE, NOT_ITS_PLAN, WRONG_PLAN, raise_for, with_status
+from msmp_bayes.compiling.trials import start_python
 from msmp_bayes.compiling.waiting import announce_compiling, announcing, without_collection
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
@@ -148,23 +148,13 @@ class EntryPoint:
         self.load()  # from the cache, or here if the helper failed
 
     def _start_helper(self) -> subprocess.Popen[bytes] | None:
-        if not (sys.executable and prepare_cache(self._entry)) or is_cached(self._entry):
+        if not prepare_cache(self._entry) or is_cached(self._entry):
             return None
         module = sys.modules[self._function.__module__]
         name = next(name for name, value in vars(module).items() if value is self)
         # It leaves at once, because freeing the compiler's objects one by one is slow.
         program = f"import gc, os; gc.disable(); from {module.__name__} import {name}; {name}.external(); os._exit(0)"
-        folders = [folder for folder in sys.path if isinstance(folder, str)]  # imports ignore anything else
-        try:
-            return subprocess.Popen(
-                [sys.executable, "-P", "-c", program],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(folders), "NUMBA_BOUNDSCHECK": f"{CHECKS_BOUNDS:d}"},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-        except OSError:
-            return None
+        return start_python(program, NUMBA_BOUNDSCHECK=f"{CHECKS_BOUNDS:d}")
 
     def load(self) -> None:
         """Make the function ready to run, with those that it calls."""

@@ -1,20 +1,23 @@
 """The guard in front of Numba's private hooks. Without them the same kernel compiles and runs more slowly."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import llvmlite
 import numba
 
-TESTED = "0.68"
-INSTALL = f'pip install "numba=={TESTED}.*"'
+from msmp_bayes.compiling.trials import passes
+
+INSTALL = 'pip install "numba==0.68.*"'  # a release that is known to work
 
 
 def _pipelines() -> dict[str, dict[str, object]]:
-    if numba.__version__.split(".")[:2] != TESTED.split("."):
-        return {}
     try:
-        from msmp_bayes.compiling.pipelines import PIPELINES
+        from msmp_bayes.compiling.pipelines import PIPELINES, try_out
     except (ImportError, AttributeError):
+        return {}
+    if not passes(try_out, f"{numba.__version__} {llvmlite.__version__} {sys.version}"):
         return {}
     return {role: {"pipeline_class": pipeline} for role, pipeline in PIPELINES.items()}
 

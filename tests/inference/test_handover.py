@@ -28,13 +28,14 @@ def test_the_compiled_posterior_is_the_density_of_the_graph(data):
 
 
 @pytest.mark.parametrize("capture", ["~ k", "~ (1 | occasion)"])
-def test_an_untested_release_of_nutpie_gives_the_same_draws(data, monkeypatch, capture):
+def test_nutpie_without_its_hook_gives_the_same_draws(data, monkeypatch, capture):
     def draws():
         model = mb.closed(data, capture=capture)
         return mb.sample(model, 30, tune=30, chains=2, target_accept=0.9, random_seed=1, progressbar=False).posterior
 
     through_c = draws()
-    monkeypatch.setattr(handover, "_TESTED", ())
+    assert handover.can_call_c()
+    monkeypatch.setattr(handover, "can_call_c", lambda: False)
     assert draws().equals(through_c)
 
 

@@ -6,20 +6,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+import numba
 import numpy as np
 import nutpie
 import pandas as pd
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from msmp_bayes.compiling.callbacks import callbacks
+from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.trials import passes
 from msmp_bayes.data.arrays import Array
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
-
-# How nutpie calls a C function is private to it. Under other releases it calls Python, which is slower.
-_TESTED = ("0.16.10", "0.16.11")
 
 
 class Vector(NamedTuple):
@@ -32,18 +32,37 @@ class Vector(NamedTuple):
 
 def for_nutpie(density: EntryPoint, plan: Array, vector: Vector, start: Callable[[int], Array]) -> CompiledModel:
     """`start` gives a chain's first point from its seed."""
-    hand_over = _through_c if nutpie.__version__ in _TESTED else _through_python
-    return hand_over(density, plan, vector, start)
+    return (_through_c if can_call_c() else _through_python)(density, plan, vector, start)
+
+
+def can_call_c() -> bool:
+    """How nutpie calls a C function is private to it. Where that has changed it calls Python, which is slower."""
+    return passes(try_out, f"{nutpie.__version__} {numba.__version__}")
+
+
+def try_out() -> None:
+    """Both ways must give the same draws of a standard normal distribution."""
+    problem = EntryPoint(_standard_normal, "a trial"), np.zeros(2, np.uint32), Vector("x", "axis", ["a", "b"])
+    through_c, through_python = (
+        nutpie.sample(way(*problem, lambda seed: np.ones(2)), draws=9, tune=9, chains=1, seed=1, progress_bar=False)
+        for way in (_through_c, _through_python)
+    )
+    assert through_c["posterior"]["x"].equals(through_python["posterior"]["x"])
+
+
+@compiled
+def _standard_normal(point: Array, plan: Array, outputs: Array) -> None:
+    outputs[0], outputs[1], outputs[2] = -point[0], -point[1], -(point[0] ** 2 + point[1] ** 2) / 2
 
 
 def _through_c(density: EntryPoint, plan: Array, vector: Vector, start: Callable[[int], Array]) -> CompiledModel:
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    (name, dim, labels), size, compiled = vector, len(vector.labels), callbacks(density, plan)
+    (name, dim, labels), size, functions = vector, len(vector.labels), callbacks(density, plan)
     return CompiledPyMCModel(
-        compiled_logp_func=compiled.density,
-        compiled_expand_func=compiled.record,
-        user_data=compiled.target,
+        compiled_logp_func=functions.density,
+        compiled_expand_func=functions.record,
+        user_data=functions.target,
         shared_data={"plan": plan},  # which keeps it alive
         shared_var_keys={},
         initial_point_func=start,

@@ -11,7 +11,7 @@ import nutpie
 from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.coordinates.whitening import whiten
-from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
+from msmp_bayes.inference.bayes.first_wait import beside_the_kernel, compile_everything
 from msmp_bayes.inference.bayes.handover import Vector
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients, search
 from msmp_bayes.inference.bayes.targets import Starts, Target, plain_target, starts_around, whitened_target
@@ -75,8 +75,7 @@ def blueprint_target(
     name = model.free_RVs[0].name
     (dim,) = model.named_vars_to_dims[name]
     vector = Vector(name, dim, model.coords[dim])
-    with beside_the_kernel():
-        pass
+    compile_everything()
     if not blueprint.effects:
         modes = modes_of_coefficients(blueprint, restarts, rng)
         return plain_target(blueprint, vector, modes[0].point), modes

@@ -54,7 +54,8 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
 
     In a model without N it is given the animal's first capture, and for a released animal its release. Scans play no
     part. The copy also has `log_prior`, for `az.psense_summary`, if the priors are the defaults or `model` is
-    given. It has one variable for each top-level prior, and none for the levels of random terms.
+    given. It has one variable for each top-level prior, and none for the levels of random terms. Its coordinate
+    `parameters` is the joint density of all but N, levels included.
 
     Examples
     --------
@@ -78,7 +79,10 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     fit = fit.copy()
     fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=np.arange(len(rows)))})
     if densities := log_prior(view, model):
-        fit["log_prior"] = xr.Dataset({name: view.labelled(density) for name, density in densities.items()})
+        # As a coordinate, the joint density is not added to the others by ArviZ.
+        joint = {"parameters": view.labelled(view.with_priors(model).joint_log_prior(view.draws))}
+        variables = {name: view.labelled(density) for name, density in densities.items()}
+        fit["log_prior"] = xr.Dataset(variables, {} if "parameters" in variables else joint)
     return fit
 
 

@@ -87,3 +87,12 @@ def test_a_prior_on_N_with_a_random_mean_is_not_top_level():
     found, draws = log_priors(model)
     assert "N" not in found
     np.testing.assert_allclose(found["mean"], stats.gamma.logpdf(draws["mean"], 20, scale=10))
+
+
+def test_the_joint_density_of_the_parameters_is_there_but_is_not_counted_again():
+    fit = mb.add_log_likelihood(mb.example_fit())
+    priors = fit["log_prior"].to_dataset()
+    np.testing.assert_allclose(fit.log_prior["parameters"], priors.drop_vars("N").to_dataarray().sum("variable"))
+    without = fit.copy()
+    without["log_prior"] = priors.drop_vars("parameters")
+    assert az.psense_summary(fit, var_names=["survival"]).equals(az.psense_summary(without, var_names=["survival"]))

@@ -22,7 +22,7 @@ from msmp_bayes.model.graph.interventions import Junction, Rejoin, before_untouc
 from msmp_bayes.model.graph.named_axes import plain_tensor
 from msmp_bayes.model.graph.ops import Link
 from msmp_bayes.model.graph.precision import in_double_precision
-from msmp_bayes.model.graph.top_level import top_level_log_priors
+from msmp_bayes.model.graph.top_level import log_densities, top_level_log_priors
 from msmp_bayes.model.linking.blueprint import Blueprint, Coefficients
 from msmp_bayes.model.stating.specification import Specification
 from msmp_bayes.model.views.after_do import IntervenedView
@@ -173,6 +173,10 @@ class GraphView(ModelView):
 
     def log_prior(self, draws: Draws) -> dict[str, Array]:
         return top_level_log_priors(self._model, draws)
+
+    def joint_log_prior(self, draws: Draws) -> Array:
+        names = [variable.name for variable in self._model.free_RVs]
+        return np.sum(list(log_densities(self._model, draws, names).values()), axis=0)
 
     def describe(self, priors: bool = True) -> str:
         return self._stated.describe(priors)

@@ -27,7 +27,7 @@ def top_level_log_priors(model: pm.Model, draws: Draws) -> dict[str, Array]:
         found |= {prefix + own: density for own, density in default_log_priors(blueprint, z).items()}
     levels = _centred_levels(model) | _non_centred_levels(model)
     names = [variable.name for variable in model.free_RVs if variable not in levels and variable.name not in factories]
-    return found | (_log_densities(model, draws, names) if names else {})
+    return found | (log_densities(model, draws, names) if names else {})
 
 
 def _factories(model: pm.Model) -> dict[str, Blueprint]:
@@ -69,7 +69,7 @@ def _before_indexing(tensor: TensorVariable) -> TensorVariable:
     return tensor
 
 
-def _log_densities(model: pm.Model, draws: Draws, names: list[str]) -> dict[str, Array]:
+def log_densities(model: pm.Model, draws: Draws, names: list[str]) -> dict[str, Array]:
     posterior = xr.Dataset(coords={"chain": [0], "draw": np.arange(draws.count)})
     for variable in model.free_RVs:
         array = draws[variable.name]

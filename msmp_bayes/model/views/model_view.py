@@ -1,6 +1,6 @@
 """What all later code knows of a model, whether a factory made it or its user wrote it by hand.
 
-Nothing here needs PyMC, so a saved fit gives these views too. `graph_view.py` adds what only a PyMC model can tell.
+Nothing here needs PyMC, so a saved fit gives these views too. `graph/inspecting.py` adds what only PyMC can tell.
 """
 
 from abc import ABC, abstractmethod
@@ -59,6 +59,10 @@ class ModelView(ABC):
 
         The levels of a random term are not among them: it is their sd that has the prior.
         """
+
+    def joint_log_prior(self, draws: Draws) -> Array:
+        """Of all the free variables together, levels included. Only if `log_prior` knows them."""
+        raise NotImplementedError
 
     @abstractmethod
     def describe(self, priors: bool = True) -> str: ...
@@ -142,6 +146,9 @@ class FormulaView(ModelView):
 
     def log_prior(self, draws: Draws) -> dict[str, Array] | None:
         return default_log_priors(self._blueprint, self.z(draws)) if self.has_default_priors else None
+
+    def joint_log_prior(self, draws: Draws) -> Array:
+        return stats.norm.logpdf(self.z(draws)).sum(1)
 
     def describe(self, priors: bool = True) -> str:
         return describe(self._blueprint, priors)

@@ -2,8 +2,6 @@
 
 import json
 
-from scipy import stats
-
 import msmp_bayes as mb
 
 
@@ -16,20 +14,17 @@ def _array(array):
 
 
 def _log_priors(fit):
-    """The archives have one density for all the parameters, with the levels of random terms, and one for N."""
-    priors, posterior = fit["log_prior"].to_dataset(), fit["posterior"]
-    total = sum(density for name, density in priors.items() if name != "N")
-    for name in posterior.data_vars:
-        if name.endswith("_effect"):
-            levels, sds = posterior[name], posterior[name.removesuffix("_effect") + "_sd"]
-            terms = [label.rpartition("[")[0] or label for label in levels[levels.dims[-1]].to_numpy()]
-            total = total + stats.norm.logpdf(levels / sds.sel({sds.dims[-1]: terms}).to_numpy()).sum(-1)
-    of_N = {"log_prior of N": _array(priors["N"])} if "N" in priors else {}
-    return {"log_prior of parameters": _array(total)} | of_N
+    return {
+        f"log_prior of {name}": _array(fit["log_prior"][name])
+        for name in ("parameters", "N")
+        if name in fit["log_prior"].variables
+    }
 
 
 def figures(fit):
     """The tables are read from the file. Everything after them needs the model to be made again."""
+    if submodels := [name for name, own in fit.children.items() if "specification" in own.attrs]:
+        return {f"{name}: {key}": figure for name in submodels for key, figure in figures(fit[name]).items()}
     found = {"estimates": _table(mb.estimates(fit))}
     if "N" in fit["posterior" if "posterior" in fit.children else "estimates"]:
         found["abundance"] = _table(mb.abundance(fit))

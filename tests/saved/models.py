@@ -93,6 +93,20 @@ def in_a_named_model():
     return model
 
 
+def joint():
+    with pm.Model() as model:
+        shared = pm.Normal("shared", 1, 0.5)
+        survival = mb.Formula("~ 1", prior=lambda name, dims: pm.Normal(name, shared, 0.3, dims=dims))
+        for site, N in (("north", 90), ("south", 60)):
+            with pm.Model(site):
+                mb.stopover_model(simulated(N), survival=survival)
+    return model
+
+
+def intervened():
+    return pm.do(mb.stopover_model(simulated()), {"survival": 0.7})
+
+
 def hand_written():
     with pm.Model() as model:
         free = {"capture": pm.Beta("capture", 2, 2), "survival": pm.Beta("s", 4, 2)}
@@ -144,6 +158,8 @@ BY_SAMPLING = {
     "reciprocal_N": stopover(N=mb.Reciprocal()),
     "in_a_named_model": in_a_named_model,
     "hand_written": hand_written,
+    "joint": joint,
+    "intervened": intervened,
 }
 
 

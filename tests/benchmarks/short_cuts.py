@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tests.benchmarks import cases
-from tests.benchmarks.workloads import measured_animals
+from tests.benchmarks.workloads import measured_animals, one_row_each, salamanders, workload
 from tests.validation.field import ARGUMENTS, words_of
 from tests.validation.targets import require
 
@@ -21,14 +21,28 @@ LEAST_GAIN = 0.2
 CASES = {
     "males": ("fit", "male salamanders", "pieces", "counts"),
     "males by age": ("fit --retention ~age --draws 500", "male salamanders", "stays"),
+    "males in classes": ("fit --capture ~mixture --draws 500 --chains 2", "male salamanders", "kept passes"),
+    "males with fidelity": (
+        "fit --fidelity ~1 --draws 250 --tune 250 --chains 2 --restarts 2",
+        "male salamanders",
+        "abreast",
+    ),
+    "crowd": ("fit --occasions 6,15,17,15,21,10 --draws 1000", "crowd", "counts"),
+    "newts": ("fit --occasions 21,20,22,19,23,21,20,22,21,22,21,21 --draws 1000", "newts", "calls in C"),
     "toads": ("analyse", "boreal toads", "lanes", "abreast", "kept passes"),
     "frogs": ("analyse", "frogs 50783", "patterns"),
     "females": ("analyse", "female salamanders", "shears"),
     "weighed": ("fit --capture ~mass --occasions 5,5,5 --draws 250", "weighed", "interpolants"),
 }
+SIMULATED = {
+    "weighed": lambda: measured_animals(1000),
+    "crowd": lambda: salamanders(45_000).data,
+    "newts": lambda: workload("newts").data,
+}
 
 
 def switch_off(name):
+    from msmp_bayes.inference.bayes import handover
     from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
     from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS
     from msmp_bayes.model.linking import log_posterior
@@ -37,6 +51,8 @@ def switch_off(name):
         Whitening.follow_ridges = lambda self: None
     elif name == "interpolants":
         log_posterior.plan_interpolants = lambda likelihood: []
+    elif name == "calls in C":
+        handover.can_call_c = lambda: False
     elif name != "none":
         del SHORT_CUTS[name]
 
@@ -44,10 +60,10 @@ def switch_off(name):
 def data_words(name, folder):
     if name in ARGUMENTS:
         return list(words_of(ARGUMENTS[name]))
-    data = measured_animals(1000)
-    table = pd.DataFrame(data.histories, columns=[f"occasion{k + 1}" for k in range(sum(data.occasions))])
-    table.assign(mass=np.random.default_rng(1).normal(20, 3, len(table))).to_csv(folder / "weighed.csv", index=False)
-    return [str(folder / "weighed.csv")]
+    data = SIMULATED[name]()
+    table = pd.DataFrame(one_row_each(data), columns=[f"occasion{k + 1}" for k in range(sum(data.occasions))])
+    table.assign(mass=np.random.default_rng(1).normal(20, 3, len(table))).to_csv(folder / "data.csv", index=False)
+    return [str(folder / "data.csv")]
 
 
 def processor_seconds(case, without, seed):

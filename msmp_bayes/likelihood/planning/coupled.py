@@ -1,4 +1,4 @@
-"""Group the coupled histories over the periods by their patterns, for `kernel/patterns.py` and `kernel/abreast.py`."""
+"""Group the coupled histories over the periods by their patterns, for `patterns.py` and `abreast.py` in the kernel."""
 
 import numpy as np
 

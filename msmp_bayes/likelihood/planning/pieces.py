@@ -1,4 +1,4 @@
-"""Cut the histories of one chain into the pieces that they share. `kernel/pieces.py` says what those are."""
+"""Cut the histories of one chain into the pieces that they share. `kernel/fast/pieces.py` says what those are."""
 
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: b
     """Write each history as a sum, over its age at first capture, of products of pieces. None if they are too many.
 
     Without ages the pieces are counted instead, unless each history is wanted `whole`. `with_stays` takes
-    retention out of the gaps, which `kernel/stays.py` says when one may.
+    retention out of the gaps, which `kernel/fast/stays.py` says when one may.
     """
     K, counted = histories.codes.shape[1], A == 1 and not whole
     shape, cells = (K, A, G), K * A * G

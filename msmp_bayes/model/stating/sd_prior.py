@@ -16,7 +16,7 @@ class SdPrior(NamedTuple):
     """log sd = log(median) + spread × warp(z).
 
     Without a warp the sd is log-normal. With it, and a spread of 1, the sd is exponential: its density is highest at
-    zero, so the term vanishes unless the data show it. `links.py` computes the same.
+    zero, so the term vanishes unless the data show it. `link_step.py` computes the same.
     """
 
     median: float

@@ -1,9 +1,11 @@
-"""The fast ways for hidden classes (lanes, stays, patterns and ranks abreast) against the general way."""
+"""Every short cut against the general way."""
 
 import numpy as np
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.data.endings import NO_TAIL, Endings
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.planning import plan, short_cuts
 from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS, choose_ways
@@ -24,6 +26,8 @@ def study(seed):
     arrays["class_weights"] = rng.dirichlet(np.ones(mixtures))
     arrays["retention"] = rng.uniform(0.5, 0.95, (T, max(K - 1, 1), 3, rng.choice([1, 1, G])))
     arrays |= {name: 0.3 for name in ("emigration", "transients", "transient_arrivals") if rng.random() < 0.5}
+    if seed % 7 == 0:
+        arrays["unrecorded"] = 0.2
     if rng.random() < 0.4:
         arrays["fidelity"] = rng.dirichlet(np.ones(G), G)
     if seed % 3 == 0:
@@ -52,7 +56,29 @@ def assert_same(likelihood, values, **way):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_values_gradients_and_reports_are_those_of_stepwise(studies, seed):
-    assert_same(*studies[seed], short_cuts=())
+    """With all the short cuts, and without each in turn."""
+    for chosen in [(), *(set(SHORT_CUTS) - {name} for name in SHORT_CUTS)]:
+        assert_same(*studies[seed], short_cuts=chosen)
+
+
+def test_a_parameter_that_the_short_cuts_do_not_know_goes_stepwise(studies, monkeypatch):
+    for known in ("_WITHIN_PERIODS", "_OVER_PERIODS"):
+        monkeypatch.setattr(short_cuts, known, getattr(short_cuts, known) - {"survival"})
+    for likelihood, _ in studies:
+        ways = choose_ways(likelihood.histories[0], likelihood.slots, SHORT_CUTS)
+        assert not any([*ways.within, ways.in_lanes, ways.between, ways.patterns, len(ways.abreast)])
+
+
+@pytest.mark.parametrize("occasions", [[4], [1, 1, 1, 1]])
+def test_a_history_may_end_after_its_last_capture(occasions):
+    """Known to be there two steps later, an animal has stayed twice and been missed twice."""
+    data = mb.Captures.from_histories(["1000", "1100", "1110", "1111"], occasions, lost=[True] * 4)
+    parameters = mb.Parameters(
+        recruitment=np.full(len(occasions), 1 / len(occasions)), arrival=1, survival=0.8, retention=0.8, capture=0.3
+    )
+    lost_at_once = mb.Likelihood(data, 9)(parameters)
+    vars(roster_of(data))["endings"] = Endings(np.array([2, 1, 2, 3]), np.full(4, NO_TAIL))
+    assert mb.Likelihood(data, 9)(parameters) - lost_at_once == pytest.approx(2 * np.log(0.8 * 0.7))
 
 
 def test_the_studies_take_every_way(studies):

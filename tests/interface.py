@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msmp_bayes as mb
 from msmp_bayes.cli.arguments import make_parser
+from tests import outputs
 
 PINNED = Path(__file__).with_name("interface.txt")
 RETURNED = {"Captures", "Simulation", "ModelSearch", "SimulationStudy", "Checks", "Calibration"}  # never constructed
@@ -51,4 +52,4 @@ def promises():
 
 if __name__ == "__main__":
     pinned = PINNED.read_text().splitlines() if PINNED.exists() else []
-    PINNED.write_text("\n".join(sorted({*pinned, *promises()})) + "\n")
+    PINNED.write_text("\n".join(sorted({*pinned, *promises(), *outputs.promises()})) + "\n")

@@ -1,8 +1,10 @@
 import inspect
 import re
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import numpy as np
 import pytest
 from packaging.version import Version
@@ -11,16 +13,24 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import MODELS
 from msmp_bayes.model.stating.variants import VARIANTS
-from tests import interface
+from tests import interface, outputs
 from tests.validation.installs import lowest_versions
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_public_interface_is_the_pinned_one():
-    pinned, present = set(interface.PINNED.read_text().splitlines()), set(interface.promises())
+@pytest.mark.parametrize("source", [interface, pytest.param(outputs, marks=pytest.mark.slow)], ids=["names", "outputs"])
+def test_the_public_interface_is_the_pinned_one(source):
+    lines, present = interface.PINNED.read_text().splitlines(), set(source.promises())
+    pinned = {line for line in lines if line.startswith(outputs.OPENINGS) == (source is outputs)}
     assert not pinned - present, "programs may rely on these, so they must stay"
     assert not present - pinned, "if these are worth keeping for ever, pin them with `python -m tests.interface`"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph("msmp_bayes", exclude_type_checking_imports=True, cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(TopologicalSorter(imports).static_order())) == len(imports) > 100
 
 
 def test_the_reference_lists_every_public_name_and_each_has_a_docstring():

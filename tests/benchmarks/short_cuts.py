@@ -19,9 +19,8 @@ from tests.validation.targets import require
 LEAST_GAIN = 0.2
 # A command, the data, and the short cuts that it is a case for
 CASES = {
-    "males": ("fit", "male salamanders", "pieces", "counts"),
+    "males": ("fit", "male salamanders", "pieces"),
     "males by age": ("fit --retention ~age --draws 500", "male salamanders", "stays"),
-    "males in classes": ("fit --capture ~mixture --draws 500 --chains 2", "male salamanders", "kept passes"),
     "males with fidelity": (
         "fit --fidelity ~1 --draws 250 --tune 250 --chains 2 --restarts 2",
         "male salamanders",
@@ -29,7 +28,7 @@ CASES = {
     ),
     "crowd": ("fit --occasions 6,15,17,15,21,10 --draws 1000", "crowd", "counts"),
     "newts": ("fit --occasions 21,20,22,19,23,21,20,22,21,22,21,21 --draws 1000", "newts", "calls in C"),
-    "toads": ("analyse", "boreal toads", "lanes", "abreast", "kept passes"),
+    "toads": ("analyse", "boreal toads", "lanes"),
     "frogs": ("analyse", "frogs 50783", "patterns"),
     "females": ("analyse", "female salamanders", "shears"),
     "weighed": ("fit --capture ~mass --occasions 5,5,5 --draws 250", "weighed", "interpolants"),

@@ -7,7 +7,7 @@ import msmp_bayes as mb
 from msmp_bayes.data.endings import NO_TAIL, Endings
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.planning import plan, short_cuts
+from msmp_bayes.likelihood.planning import short_cuts
 from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS, choose_ways
 from msmp_bayes.likelihood.priors import Released
 from tests.planned import planned
@@ -97,25 +97,3 @@ def test_histories_too_unlikely_for_plain_probabilities_fall_back_on_logarithms(
     capture = np.reshape([0.5, 0.8], (1, 2, 1, 1, 1, 1, 1))
     data = mb.simulate(mb.Parameters(**arrays | {"capture": capture}), design, 200, random_seed=0).data
     assert_same(*planned(data, 200, mb.Parameters(**arrays | {"capture": 1e-100 * capture})), logs=True)
-
-
-@pytest.mark.parametrize(("limit", "is_kept"), [("_STATES_AT_ONCE", True), ("_MOST_KEPT", False)])
-def test_kinds_that_go_one_by_one_may_keep_their_forward_passes_or_repeat_them(studies, monkeypatch, limit, is_kept):
-    monkeypatch.setattr(short_cuts, limit, 0)
-    for likelihood, values in studies[:12]:
-        sizes, ways = (
-            likelihood.slots.sizes,
-            choose_ways(likelihood.histories[0], likelihood.slots, short_cuts=SHORT_CUTS),
-        )
-        assert not ways.in_lanes and (short_cuts.kept_chains([ways], sizes) > 1) == (is_kept and sizes.kinds > 1)
-        assert_same(
-            PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, short_cuts=()
-        )
-
-
-def test_kinds_in_lanes_repeat_their_forward_passes_if_there_is_no_room_to_keep_them(studies, monkeypatch):
-    monkeypatch.setattr(plan, "keeps_lanes", lambda ways, sizes: False)
-    for likelihood, values in studies:
-        assert_same(
-            PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes), values, short_cuts=()
-        )

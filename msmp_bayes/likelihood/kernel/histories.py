@@ -40,18 +40,16 @@ def history_probabilities(logs: bool, tables: Tables, plan: Array, scratch: Scra
 
 @compiled
 def history_probabilities_reverse(
-    logs: bool, tables: Tables, d: Tables, plan: Array, scratch: Scratch, is_kept: bool, d_probabilities: Array
+    logs: bool, tables: Tables, d: Tables, plan: Array, scratch: Scratch, d_probabilities: Array
 ) -> None:
-    """Unless `scratch` `is_kept` for this chain, others have used it since the forward pass, so this repeats that."""
+    """Other chains have used `scratch` since the forward pass, so this repeats that."""
     (histories, stepwise, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
     if histories == 0:
         fill(d.head, zero(logs))
         return
-    if not is_kept:
-        tail_table(logs, A, G, tables.chain, tables.tail, scratch.onward)
+    tail_table(logs, A, G, tables.chain, tables.tail, scratch.onward)
     if len(pieces) and not logs:
-        if not is_kept:
-            piece_terms(tables, pieces, scratch, scratch.terms)
+        piece_terms(tables, pieces, scratch, scratch.terms)
         clear_pieces(pieces, scratch)
         piece_terms_reverse(tables, d, pieces, scratch, d_probabilities)
     else:

@@ -27,11 +27,9 @@ class Most(NamedTuple):
 
     tape_rows: int
     pieces: int  # or factors
-    kept: int  # chains within periods that keep their forward pass for the reverse: all, or else just 1
     between_codes: int
     between_histories: int
     lane_batches: int  # of kinds, or 0 if no stratum has its kinds in lanes
-    lanes_kept: int  # whether each period and batch keeps its forward pass, or else all share the room of one
     lane_rows: int  # like the first two, among those that have
     lane_pieces: int
     abreast: int  # whether any stratum has histories abreast

@@ -12,9 +12,9 @@ from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
 from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.plans import Most
-from msmp_bayes.likelihood.kernel.tables import Scratch, Tables, scratch_at
+from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
-_FIRST, _ONE = np.int64(0), np.int64(1)
+_ONE = np.int64(1)
 
 
 class Level(NamedTuple):
@@ -37,7 +37,7 @@ class Outcomes(NamedTuple):
 class Within(NamedTuple):
     level: Level  # a chain for each period, kind and level of experience
     d_level: Level  # for each level of experience
-    scratch: Scratch  # for `scratch_at`
+    scratch: Scratch
     written: Array  # from `code_table`
 
 
@@ -73,19 +73,19 @@ def _new_level(block: Array, count: int, shape: tuple[int, int, int], steps: int
 
 
 @inlined
-def _new_scratch(block: Array, kept: int, shape: tuple[int, int, int], most: Most) -> Scratch:
-    (K, A, G), pieces = shape, (most.pieces,)
+def _new_scratch(block: Array, shape: tuple[int, int, int], most: Most) -> Scratch:
+    (K, _, G), pieces = shape, (most.pieces,)
     return Scratch(
-        onward=take(block, (kept, K, A, G)),
+        onward=take(block, shape),
         reach=take(block, shape),
         d_reach=take(block, shape),
-        ageless=take(block, (kept, 4, K, 1, G)),
+        ageless=take(block, (4, K, 1, G)),
         d_ageless=take(block, (4, K, 1, G)),
-        tape=take(block, (kept, LAYERS, max(most.tape_rows, G), G)),
+        tape=take(block, (LAYERS, max(most.tape_rows, G), G)),
         d_tape=take(block, (D_LAYERS, max(most.tape_rows, G), G)),
-        pieces=take(block, (kept, most.pieces)),
+        pieces=take(block, pieces),
         d_pieces=take(block, pieces),
-        products=take(block, (kept, most.pieces)),
+        products=take(block, pieces),
         terms=take(block, pieces),
         d_terms=take(block, pieces),
     )
@@ -99,13 +99,12 @@ def carve(block: Array, sizes: Sizes, most: Most) -> Room:
 
     shape, codes = (sizes.occasions, sizes.ages, sizes.states), sizes.recorded + 2
     level, d_level = _new_level(block, T * W * E, shape, _ONE, codes), _new_level(block, E, shape, _ONE, codes)
-    scratch = _new_scratch(block, most.kept, shape, most)
-    within = Within(level, d_level, scratch, take(block, (sizes.states, sizes.recorded)))
+    within = Within(level, d_level, _new_scratch(block, shape, most), take(block, (sizes.states, sizes.recorded)))
 
     shape, codes = (T, sizes.between_ages, sizes.classes), most.between_codes
     level, d_level = _new_level(block, V, shape, T, codes), _new_level(block, V, shape, T, codes)
     kinds, d_kinds = new_class_shares(block, sizes), new_class_shares(block, sizes)
-    between = Between(level, d_level, scratch_at(_new_scratch(block, _ONE, shape, most), _FIRST), kinds, d_kinds)
+    between = Between(level, d_level, _new_scratch(block, shape, most), kinds, d_kinds)
 
     outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), level.codes)
     d_outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), d_level.codes)

@@ -51,22 +51,3 @@ class Scratch(NamedTuple):
     products: Array  # for each factor of a product of pieces, the product of those before it
     terms: Array
     d_terms: Array
-
-
-@inlined
-def scratch_at(kept: Scratch, chain: int) -> Scratch:
-    """That of one chain, from a `Scratch` in which all that the forward pass leaves has one more axis in front."""
-    return Scratch(
-        onward=kept.onward[chain],
-        reach=kept.reach,
-        d_reach=kept.d_reach,
-        ageless=kept.ageless[chain],
-        d_ageless=kept.d_ageless,
-        tape=kept.tape[chain],
-        d_tape=kept.d_tape,
-        pieces=kept.pieces[chain],
-        d_pieces=kept.d_pieces,
-        products=kept.products[chain],
-        terms=kept.terms,
-        d_terms=kept.d_terms,
-    )

@@ -124,7 +124,7 @@ def _on_one_scale(
         if not own > -math.inf:
             return -math.inf
         if in_lanes:
-            periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, outcomes, d_outcomes, d_values)
+            periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, d_outcomes, d_values)
         else:
             own += periods_reverse(logs, inputs, stratum, uses_codes, within, d_outcomes, d_values)
         if not own > -math.inf:

@@ -8,7 +8,7 @@ period and that matters, and otherwise 0.
 import numpy as np
 
 from msmp_bayes.compiling.bundle import part
-from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.codes import code_table, code_table_reverse
@@ -22,7 +22,6 @@ from msmp_bayes.likelihood.kernel.period_chain import Attender, period_chain, pe
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
 from msmp_bayes.likelihood.kernel.room import Level, Outcomes, Within, tables_of
 from msmp_bayes.likelihood.kernel.scale import zero
-from msmp_bayes.likelihood.kernel.tables import Scratch, scratch_at
 
 
 @compiled
@@ -41,18 +40,12 @@ def missed_in_periods(logs: bool, inputs: ChainInputs, stratum: int, level: Leve
                 missed[v, t, w], caught[v, t, w] = head_table(logs, A, G, naive, heads[first + v])
 
 
-@inlined
-def _scratch_of(kept: Scratch, chain: int) -> Scratch:
-    """Each chain has its own, or all share one."""
-    return scratch_at(kept, min(chain, len(kept.onward) - 1))
-
-
 @compiled
 def histories_in_periods(
     logs: bool, inputs: ChainInputs, plan: StratumPlan, uses_codes: bool, room: Within, codes: Array
 ) -> None:
     """For coupled levels: fill codes[w, code] = L_j(t), for the history j of period t that each code stands for."""
-    (level, _, kept, written), sizes, code_start = room, inputs.sizes, plan.code_start
+    (level, _, scratch, written), sizes, code_start = room, inputs.sizes, plan.code_start
     V, T, W, E = sizes.versions, sizes.periods, sizes.kinds, sizes.experience
     for t in range(T):
         K = np.int64(inputs.occasions[t])
@@ -63,7 +56,7 @@ def histories_in_periods(
             for v in range(V):
                 tables, i = tables_of(level, first + v, first + E - 1, K), v * T + t
                 own = codes[w, code_start[i] : code_start[i + 1]]
-                history_probabilities(logs, tables, part(plan.within, i), _scratch_of(kept, first + v), own)
+                history_probabilities(logs, tables, part(plan.within, i), scratch, own)
 
 
 @compiled
@@ -101,14 +94,13 @@ def _version_reverse(
     logs: bool, plan: StratumPlan, v: int, t: int, w: int, K: int, room: Within, d_outcomes: Outcomes
 ) -> float:
     """Add to the chains' derivatives those of the histories and of L0(t), for version v of period t and kind w."""
-    (level, d_level, kept, _), (d_missed, d_caught, d_codes) = room, d_outcomes
+    (level, d_level, scratch, _), (d_missed, d_caught, d_codes) = room, d_outcomes
     (_, T, W), (E, _, A, G), code_start = d_missed.shape, d_level.heads.shape, plan.code_start
     first, i, total = (t * W + w) * E, v * T + t, 0.0
     tables, d = tables_of(level, first + v, first + E - 1, K), tables_of(d_level, v, E - 1, K)
-    scratch, is_kept = _scratch_of(kept, first + v), len(kept.onward) > 1
     if len(code_start):
         d_own = d_codes[w, code_start[i] : code_start[i + 1]]
-        history_probabilities_reverse(logs, tables, d, part(plan.within, i), scratch, is_kept, d_own)
+        history_probabilities_reverse(logs, tables, d, part(plan.within, i), scratch, d_own)
     else:
         not_kept = scratch.terms[:0]
         total = sum_log_histories(logs, tables, d, part(plan.within, i), scratch, not_kept)

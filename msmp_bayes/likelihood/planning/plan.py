@@ -25,8 +25,6 @@ from msmp_bayes.likelihood.planning.short_cuts import (
     Ways,
     all_pieces,
     choose_ways,
-    keeps_lanes,
-    kept_chains,
     lane_batches,
     room_for,
 )
@@ -85,11 +83,9 @@ def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], slots: Slots
     return Most(
         tape_rows=tape_rows,
         pieces=pieces,
-        kept=kept_chains(ways, slots.sizes),
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
         lane_batches=lane_batches(slots.sizes) if in_lanes else 0,
-        lanes_kept=keeps_lanes(in_lanes, slots.sizes),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
         abreast=any(len(own.abreast) for own in ways),

@@ -1,6 +1,6 @@
 """Which models each short cut takes, and the choice among them for one stratum. What they decline goes stepwise."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,11 @@ from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces, plan_pieces
 from msmp_bayes.likelihood.slots import Slots
 
 _FEW = 2  # so few histories share nothing worth planning
-# The numbers that a forward pass may keep; past that it is repeated. A much larger block comes from the system at
-# every call, and touching its new pages takes several times as long as the arithmetic.
-_MOST_KEPT = 1_000_000
+# A much larger block of numbers comes from the system at every call, and touching its new pages takes several times as
+# long as the arithmetic.
+_MOST_IN_LANES = 1_000_000
 _STATES_AT_ONCE = 4  # in one instruction of most processors
-_TABLES = 7  # of K × A × G cells that it keeps for a chain: four rates, the head, the tail and its onward part
+_TABLES = 7  # of K × A × G cells, for a chain: four rates, the head, the tail and its onward part
 
 
 # The parameters with which the tests hold the short cuts against stepwise. A model with any other declines them.
@@ -53,11 +53,6 @@ def _takes_lanes(slots: Slots) -> bool:
     return slots.kinds > 1 and slots.sizes.states <= _STATES_AT_ONCE * slots.kinds
 
 
-def _takes_kept_passes(slots: Slots) -> bool:
-    """Several kinds need their forward passes before the chain over the periods, and again in the reverse."""
-    return slots.kinds > 1
-
-
 def _takes_patterns(slots: Slots) -> bool:
     """An animal must be of one kind for life."""
     return set(slots.shapes) <= _OVER_PERIODS and slots.homes == 1
@@ -72,7 +67,6 @@ SHORT_CUTS = {
     "counts": _takes_counts,
     "stays": _takes_stays,
     "lanes": _takes_lanes,
-    "kept passes": _takes_kept_passes,
     "patterns": _takes_patterns,
     "abreast": _takes_abreast,
 }
@@ -92,7 +86,6 @@ class Ways(NamedTuple):
     between: Pieces | None = None  # for separate levels
     patterns: Pieces | None = None  # for coupled levels, like the next
     abreast: Array = NOTHING
-    keeps_passes: bool = False
 
 
 def room_for(planned: Iterable[Pieces | None]) -> tuple[int, int]:
@@ -108,7 +101,7 @@ def lane_batches(sizes: Sizes) -> int:
 def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]) -> Ways:
     """Among those of these `short_cuts` that take the model."""
     taken, sizes = {name for name in short_cuts if SHORT_CUTS[name](slots)}, slots.sizes
-    ways = _ways_within(own, sizes, taken)._replace(keeps_passes="kept passes" in taken)
+    ways = _ways_within(own, sizes, taken)
     if len(own.between.weight) <= _FEW or not _has_plain_endings(own.between):
         return ways
     if len(own.code_start) and "patterns" in taken:
@@ -131,33 +124,15 @@ def _ways_within(own: StratumHistories, sizes: Sizes, taken: Collection[str]) ->
         for histories in own.within
     ]
     complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
-    return Ways(within, in_lanes=lanes_pay and complete and _kept_of_batch(within, sizes) <= _MOST_KEPT)
-
-
-def keeps_lanes(ways: Sequence[Ways], sizes: Sizes) -> bool:
-    """Whether there is room for the forward pass of every period and batch."""
-    planned = [pieces for own in ways for pieces in own.within]
-    room = sizes.periods * lane_batches(sizes) * _kept_of_batch(planned, sizes)
-    return all(own.keeps_passes for own in ways) and room <= _MOST_KEPT
-
-
-def kept_chains(ways: Sequence[Ways], sizes: Sizes) -> int:
-    """Kinds that go one by one keep their forward passes too, if there is room."""
-    chains = sizes.periods * sizes.kinds * sizes.experience
-    if all(own.in_lanes or not own.keeps_passes for own in ways):
-        return 1
-    return chains if chains * _kept_of_chain(all_pieces(ways), sizes) <= _MOST_KEPT else 1
+    return Ways(within, in_lanes=lanes_pay and complete and _room_in_lanes(within, sizes) <= _MOST_IN_LANES)
 
 
 def all_pieces(ways: Iterable[Ways]) -> list[Pieces | None]:
     return [pieces for own in ways for pieces in [own.between, own.patterns, *own.within]]
 
 
-def _kept_of_batch(planned: list[Pieces | None], sizes: Sizes) -> int:
-    return sizes.experience * LANES * _kept_of_chain(planned, sizes)
-
-
-def _kept_of_chain(planned: list[Pieces | None], sizes: Sizes) -> int:
-    """What the forward pass keeps: the tables, the tape, the pieces and their products."""
+def _room_in_lanes(planned: list[Pieces | None], sizes: Sizes) -> int:
+    """For the tables, the tape, the pieces and their products."""
     rows, pieces = room_for(planned)
-    return (_TABLES * sizes.occasions * sizes.ages + int(LAYERS) * rows) * sizes.states + 2 * pieces
+    cells = _TABLES * sizes.experience * sizes.occasions * sizes.ages + int(LAYERS) * rows
+    return LANES * (cells * sizes.states + 2 * pieces)

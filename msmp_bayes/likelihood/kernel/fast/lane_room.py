@@ -27,9 +27,9 @@ class LaneLevel(NamedTuple):
 
 
 class LaneRoom(NamedTuple):
-    level: LaneLevel  # a chain for each level of experience and, if they are kept, each period and batch of kinds
-    d_level: LaneLevel  # for each level of experience
-    scratch: Scratch  # for `scratch_at`
+    level: LaneLevel  # a chain for each level of experience
+    d_level: LaneLevel
+    scratch: Scratch
     parts: Parts
 
 
@@ -55,25 +55,24 @@ def _new_level(block: Array, count: int, K: int, A: int, G: int) -> LaneLevel:
 def carve_lanes(block: Array, sizes: Sizes, most: Most) -> LaneRoom:
     """From the start of the block, as `carve` does."""
     K, A, G, E = sizes.occasions, sizes.ages, sizes.states, sizes.experience
-    count = E * (sizes.periods * most.lane_batches if most.lanes_kept else 1)
     rows, pieces = max(most.lane_rows, G), most.lane_pieces
     block[0] = 1
-    unused, terms = take_lanes(block, (0,)), take_lanes(block, (pieces,))
+    unused = take_lanes(block, (0,))
     scratch = Scratch(
-        onward=take_lanes(block, (count, K, A, G)),
+        onward=take_lanes(block, (K, A, G)),
         reach=unused,
         d_reach=unused,
-        ageless=take_lanes(block, (count, 4, K, 1, G)),
+        ageless=take_lanes(block, (4, K, 1, G)),
         d_ageless=take_lanes(block, (4, K, 1, G)),
-        tape=take_lanes(block, (count, LAYERS, rows, G)),
+        tape=take_lanes(block, (LAYERS, rows, G)),
         d_tape=take_lanes(block, (D_LAYERS, rows, G)),
-        pieces=take_lanes(block, (count, pieces)),
+        pieces=take_lanes(block, (pieces,)),
         d_pieces=take_lanes(block, (pieces,)),
-        products=take_lanes(block, (count, pieces)),
-        terms=terms,
-        d_terms=terms,  # the terms have been handed on by then
+        products=take_lanes(block, (pieces,)),
+        terms=take_lanes(block, (pieces,)),
+        d_terms=take_lanes(block, (pieces,)),
     )
     retention = take(block, (4, K, A, sizes.retention_states))
     common = Chain(take(block, (K,)), take(block, (1, G)), take(block, (1, G, G)), retention)
     parts = Parts(common, new_chains(block, _ALL, K, _ONE, sizes.capture_ages, G))
-    return LaneRoom(_new_level(block, count, K, A, G), _new_level(block, E, K, A, G), scratch, parts)
+    return LaneRoom(_new_level(block, E, K, A, G), _new_level(block, E, K, A, G), scratch, parts)

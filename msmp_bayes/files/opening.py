@@ -16,7 +16,7 @@ from msmp_bayes.files.cells.decoding import decode, read_bytes
 from msmp_bayes.files.cells.first_row import captures_table
 from msmp_bayes.files.cells.header_row import make_table
 from msmp_bayes.files.cells.programs import is_headed, raw_from_program
-from msmp_bayes.files.cells.raw_table import RawTable, raw_from_frame, raw_from_text
+from msmp_bayes.files.cells.raw_table import raw_from_frame, raw_from_text
 from msmp_bayes.files.cells.stacking import stacked, with_lists_as_columns
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.cells.workbook import SHEET_OPTIONS, raw_from_workbook
@@ -68,10 +68,10 @@ def _open(source: Source, what: str, context: Context) -> Table | Block:
         return raw
     table = captures_table(raw, context) if what == "captures" else make_table(raw, context)
     table = with_lists_as_columns(table, context)
-    return counted_from_1904(table, context) if raw.counts_from_1904 else table
+    return counted_from_1904(table, context) if table.counts_from_1904 else table
 
 
-def _cells(source: Source, what: str, context: Context) -> RawTable | Block:
+def _cells(source: Source, what: str, context: Context) -> Table | Block:
     if isinstance(source, pd.DataFrame):
         return raw_from_frame(source, _NAMES_OF_FRAMES.get(what, f"the table of {what}"))
     if not isinstance(source, str | os.PathLike):

@@ -8,8 +8,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.cells.raw_table import Column, cell_text
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import MISSING, NO, YES, tally, yes_or_no
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import key_of

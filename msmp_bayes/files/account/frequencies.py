@@ -6,8 +6,7 @@ from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.plausible import chance_all_differ, handle
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import is_whole
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import key_of

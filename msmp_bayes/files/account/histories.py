@@ -14,8 +14,7 @@ from msmp_bayes.files.account.frequencies import with_frequencies
 from msmp_bayes.files.account.occasions import header_events, occasion_columns
 from msmp_bayes.files.account.plausible import by_number_advice
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, looks_like_tags, refuse_scientific, refuse_totals, whole_as_digits
 from msmp_bayes.files.context import Context, Layout, option
 

@@ -18,15 +18,13 @@ from msmp_bayes.files.account.plausible import (
     refuse_odd_rows,
     refuse_transposed,
 )
-from msmp_bayes.files.cells.dates import parse_dates, read_date
+from msmp_bayes.files.cells.dates import is_year, parse_dates, read_date
 from msmp_bayes.files.cells.ordinals import with_digits
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, whole_as_digits
-from msmp_bayes.files.cells.years import is_year
 from msmp_bayes.files.context import Context, option
 
-_OCCASION_WORD = re.compile(r"occ|visit|day|night|survey|week|month|year|session|period|time|sampl|capt|^[oy][0-9]")
+_OF_TIME = re.compile(r"occ|visit|day|night|survey|week|month|year|session|period|time|sampl|capt|^[oy][0-9]|^1th")
 
 
 def _as_date(header: str) -> str:
@@ -76,7 +74,8 @@ def _likeliest_columns(account: Account, context: Context) -> list[Column]:
 def header_events(table: Table, columns: list[Column], context: Context) -> pd.DataFrame | None:
     names = [_as_date(column.name) for column in columns]
     if all(map(read_date, names)):
-        return pd.DataFrame({"date": parse_dates(names, lambda i: f"{table.name}, header", context)})
+        dates = parse_dates(names, lambda _, reason: InputError(f"{table.name}, header: {reason}"), context)
+        return pd.DataFrame({"date": dates})
     found = [[str(int(number[:12])) for number in re.findall("[0-9]+", with_digits(name))] for name in names]
     if all(len(pair) == 2 for pair in found):
         return pd.DataFrame(found, columns=["period", "occasion"], dtype="str")
@@ -120,7 +119,7 @@ def _names_a_time(header: str) -> bool:
     """As 2019, 2_1, occ1 and a date do, and V1 does not."""
     name = with_digits(_as_date(header))
     found = [int(number[:12]) for number in re.findall("[0-9]+", name)]
-    return bool(len(found) > 1 or any(map(is_year, found)) or read_date(name) or _OCCASION_WORD.search(name))
+    return bool(len(found) > 1 or any(map(is_year, found)) or read_date(name) or _OF_TIME.search(name))
 
 
 def occasion_columns(account: Account, alone: bool, context: Context) -> list[Column]:

@@ -8,8 +8,7 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.dates import read_date
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import SEVERAL_STATES, is_whole
 from msmp_bayes.files.context import Context, option
 

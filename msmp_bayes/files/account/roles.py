@@ -10,8 +10,7 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import losses_of
 from msmp_bayes.files.cells.dates import date_column, holds_dates
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import similar_merged
 from msmp_bayes.files.context import TIMES, Context, Layout, option
 from msmp_bayes.files.headers import key_of

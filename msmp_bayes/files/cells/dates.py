@@ -3,19 +3,17 @@
 import datetime
 import re
 from calendar import monthrange
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.files.cells.table import Column, Fault, Table
 from msmp_bayes.files.cells.values import MISSING, whole_as_digits
-from msmp_bayes.files.cells.years import is_year
 from msmp_bayes.files.context import DATE_ORDERS, Context, option
 
+EARLIEST_YEAR, _LATEST_YEAR = 1800, 2200
 _NAMES_OF_MONTHS = "january february march april may june july august september october november december"
 _MONTHS = {name: number for number, name in enumerate(_NAMES_OF_MONTHS.split(), 1)}
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
@@ -26,8 +24,11 @@ _SERIAL, _DAYS_TO_1904 = r"([0-9]{5})(?:[.,][0-9]+)?", 1462
 _SAMPLE = 20
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
-type Others = Callable[[Array], str]  # from which items are faulty, a sentence that names all but the first
 type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
+
+
+def is_year(number: int) -> bool:
+    return EARLIEST_YEAR <= number <= _LATEST_YEAR
 
 
 def _date(year: int, month: int, day: int) -> datetime.date | None:
@@ -64,45 +65,27 @@ def read_date(text: str) -> DateReading:
     return _date(int(year), month[0], int(day))
 
 
-def no_others(faulty: Array) -> str:
-    return ""
-
-
-def parse_dates(
-    texts: Sequence[str], place: Callable[[int], str], context: Context, others: Others = no_others
-) -> Array:
+def parse_dates(texts: Sequence[str], fault: Fault, context: Context) -> Array:
     """Parse distinct texts that all use one order of day and month."""
     readings = [read_date(text) for text in texts]
-    for i, reading in enumerate(readings):
-        if reading is None:
-            faulty = np.array([other is None for other in readings])
-            shown = f"{texts[i][:60]!r} is not a date" if texts[i] else "there is no date"
-            raise InputError(f"{place(i)}: {shown}. Write it like 2019-05-04.{others(faulty)}")
+    for i in first_true(faulty := np.array([reading is None for reading in readings])):
+        shown = f"{texts[i][:60]!r} is not a date" if texts[i] else "there is no date"
+        raise fault(faulty, f"{shown}. Write it like 2019-05-04.")
     unsettled = {i: reading for i, reading in enumerate(readings) if isinstance(reading, tuple)}
-    if unsettled:
-        settled = [reading for reading in readings if isinstance(reading, datetime.date)]
-        if (
-            settled
-            and all(date.day <= 12 for date in settled)
-            and all(max(a, b) > 12 for a, b, _ in unsettled.values())
-        ):
-            i = next(iter(unsettled))
-            raise InputError(
-                f"{place(i)}: {texts[i]!r} is still text, while the dates with a day up to 12 were converted. "
-                "A spreadsheet "
-                "has probably swapped their day and month. Import the original again with the date column as text."
-            )
-        for i, date in _settle(unsettled, texts, place, others, context).items():
-            readings[i] = date
-    return np.array(readings, "datetime64[D]")
+    days = [reading.day for reading in readings if isinstance(reading, datetime.date)]
+    if unsettled and days and max(days) <= 12 and all(max(a, b) > 12 for a, b, _ in unsettled.values()):
+        raise fault(
+            np.isin(range(len(texts)), list(unsettled)),
+            f"{texts[min(unsettled)]!r} is still text, while the dates with a day up to 12 were converted. A "
+            "spreadsheet has probably swapped their day and month. Import the original again with the date column "
+            "as text.",
+        )
+    settled = _settle(unsettled, texts, fault, context) if unsettled else {}
+    return np.array([settled.get(i, reading) for i, reading in enumerate(readings)], "datetime64[D]")
 
 
 def _settle(
-    triples: dict[int, tuple[int, int, int]],
-    texts: Sequence[str],
-    place: Callable[[int], str],
-    others: Others,
-    context: Context,
+    triples: dict[int, tuple[int, int, int]], texts: Sequence[str], fault: Fault, context: Context
 ) -> dict[int, datetime.date | None]:
     orders = [context.date_order] if context.date_order else list(DATE_ORDERS)
     tries = {
@@ -119,20 +102,16 @@ def _settle(
         del whole["ymd"]
     if not whole:
         best = max(orders, key=lambda order: sum(map(bool, tries[order].values())))
-        i, *rest = (i for i, date in tries[best].items() if not date)
-        raise InputError(
-            f"{place(i)}: {texts[i]!r} is not a date in the order {best}, like the others. Correct it."
-            + others(np.isin(np.arange(len(texts)), [i, *rest]))
-        )
+        wrong = [i for i, date in tries[best].items() if not date]
+        reason = f"{texts[wrong[0]]!r} is not a date in the order {best}, like the others. Correct it."
+        raise fault(np.isin(range(len(texts)), wrong), reason)
     first, *rivals = whole
-    for other in rivals:
-        for i in triples:
-            if tries[first][i] != tries[other][i]:
-                raise InputError(
-                    f"{place(i)}: {texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, "
-                    "and no other date settles "
-                    f"the order of day and month. Give {option('date_order', first)} or {option('date_order', other)}."
-                )
+    for other, i in ((other, i) for other in rivals for i in triples if tries[first][i] != tries[other][i]):
+        raise fault(
+            np.arange(len(texts)) == i,
+            f"{texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, and no other date settles the order of "
+            f"day and month. Give {option('date_order', first)} or {option('date_order', other)}.",
+        )
     return tries[first]
 
 
@@ -177,11 +156,5 @@ def counted_from_1904(table: Table, context: Context) -> Table:
 def column_dates(table: Table, column: Column, context: Context) -> Array:
     """The date of each row."""
     days = column.mapped(lambda texts: texts.str.replace(r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", "", regex=True))
-    return days.by_row(
-        parse_dates(
-            days.levels.tolist(),
-            lambda i: table.place(int(np.argmax(days.codes == i))),
-            context,
-            lambda faulty: table.other_rows(days.by_row(faulty)),
-        )
-    )
+    dates = parse_dates(days.levels.tolist(), lambda faulty, why: table.fault(days.by_row(faulty), why), context)
+    return days.by_row(dates)

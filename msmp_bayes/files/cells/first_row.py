@@ -7,7 +7,6 @@ import pandas as pd
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.cells.header_row import make_table
-from msmp_bayes.files.cells.raw_table import RawTable
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.cells.values import looks_like_tags, whole_as_digits
 from msmp_bayes.files.context import Context, option
@@ -17,7 +16,7 @@ _RARE_HISTORY = 0.01
 _LONG_COUNT = 4  # a row that counts this far is hardly an animal's states
 
 
-def captures_table(raw: RawTable, context: Context) -> Table:
+def captures_table(raw: Table, context: Context) -> Table:
     """As `make_table`, but also for files whose first row is not what it seems."""
     is_numbered = any((context.columns.get(role) or "").isdecimal() for role in ("animal", "ch"))
     if context.layout == "matrix" or (not raw.has_header and (is_numbered or _starts_with_a_history(raw))):
@@ -26,14 +25,14 @@ def captures_table(raw: RawTable, context: Context) -> Table:
     return table if table.has_header else _under_numbered_header(table, context)
 
 
-def _without_header(raw: RawTable, context: Context) -> Table:
+def _without_header(raw: Table, context: Context) -> Table:
     """Every row is data. The columns get names first, so that no row is taken for a header."""
     filled = [column for column in raw.columns if context.layout == "matrix" or (column.levels != "").any()]
     columns = [replace(column, name=f"column {i + 1}") for i, column in enumerate(filled)]
     return replace(make_table(replace(raw, has_header=True, columns=columns), context), has_header=False)
 
 
-def _starts_with_a_history(raw: RawTable) -> bool:
+def _starts_with_a_history(raw: Table) -> bool:
     """Whether the first column holds nothing but histories, so that none of its cells is a header."""
     column = next((column for column in raw.columns if (column.levels[:2] != "").any()), None)
     if column is None:

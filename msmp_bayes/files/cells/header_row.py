@@ -7,10 +7,8 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.cells.ordinals import ordinal, ordinal_numbers
-from msmp_bayes.files.cells.raw_table import Column, RawTable
-from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.cells.years import EARLIEST_YEAR
+from msmp_bayes.files.cells.dates import EARLIEST_YEAR
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
 
@@ -19,36 +17,29 @@ _MOST_TITLE_ROWS = 50
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
-def make_table(raw: RawTable, context: Context) -> Table:
-    filled = np.zeros(len(raw.lines), np.int32)
-    for column in raw.columns:
-        filled += column.by_row(column.levels != "")
+def make_table(raw: Table, context: Context) -> Table:
+    filled = sum((column.by_row(column.levels != "") for column in raw.columns), np.zeros(len(raw), np.int32))
     rows = np.flatnonzero(filled)
-    columns = raw.columns
     if not len(rows):
         raise InputError(f"{raw.name} has no rows of data.")
-    has_header = raw.has_header
-    if not has_header:
+    if not raw.has_header:
         start, has_header = _find_start(raw, rows, filled, context)
         if start:
-            first = next(text for column in columns if (text := column.cell(rows[0])))
+            first = next(text for column in raw.columns if (text := column.cell(rows[0])))
             context.warnings.append(
                 f"{raw.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
             )
+        header, rows = rows[start], rows[start + has_header :]
         if has_header:
-            header, below = rows[start], rows[start + 1 :]
-            columns = _named_columns(raw, header, below)
-            rows = _without_repeats(raw, header, below, context)
-        else:
-            rows = rows[start:]
+            raw = replace(raw, columns=_named_columns(raw, header, rows), has_header=True)
+            rows = _without_repeats(raw, header, rows, context)
     if not len(rows):
         raise InputError(f"{raw.name} has a header but no rows of data.")
-    table = Table(raw.name, columns, raw.lines, has_header, raw.delimiter).take(rows)
-    table = replace(table, columns=_settled_columns(table, context))
-    return replace(table, columns=_with_ordinals_numbered(table, context))
+    table = raw.take(rows)
+    return replace(table, columns=_settled_columns(table, context))
 
 
-def _named_columns(raw: RawTable, header: int, below: Array) -> list[Column]:
+def _named_columns(raw: Table, header: int, below: Array) -> list[Column]:
     names = [column.cell(header) for column in raw.columns]
     is_one_short = names[0] and not names[-1]
     if is_one_short and raw.delimiter == " " and len(below) and _counts_rows(raw.columns[0].take(below)):
@@ -60,7 +51,7 @@ def _is_code(text: str) -> bool:
     return bool(re.fullmatch(r"-?[\d.,]*(?:[A-Za-z]|[eE]\+00)?|NA|[0-9A-Za-z.]*0[0-9A-Za-z.]*", text))
 
 
-def _find_start(raw: RawTable, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
+def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
     """Which of the filled rows starts the table, and whether it is a header."""
     known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
     usual = int(np.median(filled[rows[-_TYPICAL_ROWS:]]))
@@ -100,7 +91,7 @@ def _counts_rows(column: Column) -> bool:
     )
 
 
-def _without_repeats(raw: RawTable, header: int, rows: Array, context: Context) -> Array:
+def _without_repeats(raw: Table, header: int, rows: Array, context: Context) -> Array:
     repeated = rows
     for column in raw.columns:
         repeated = repeated[column.codes[repeated] == column.codes[header]]
@@ -128,18 +119,3 @@ def _settled_columns(table: Table, context: Context) -> list[Column]:
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
     return columns
-
-
-def _with_ordinals_numbered(table: Table, context: Context) -> list[Column]:
-    """Columns headed first, second and so on are the occasions, if nothing else in the table could be."""
-    series = [column for column in table.columns if ordinal(column.name)]
-    others = [column.name for column in table.columns if column not in series]
-    if (
-        len(series) < 2
-        or ordinal_numbers([column.name for column in series]) != list(range(1, len(series) + 1))
-        or {*context.columns, *map(role_of_header, others)} & {"first", "last", "date", "period", "occasion", "ch"}
-        or sum(bool(re.search("[0-9]", name)) for name in others) > 1
-    ):
-        return table.columns
-    context.notes.append(f"{table.name}: the columns {series[0].name} to {series[-1].name} are the occasions.")
-    return [replace(own, name=f"occasion {series.index(own) + 1}") if own in series else own for own in table.columns]

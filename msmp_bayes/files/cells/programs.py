@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import first_true
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.cells.raw_table import Column, RawTable, raw_from_text
+from msmp_bayes.files.cells.raw_table import raw_from_text
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, option
 
 _START = 20_000  # the characters in which a header is sought
@@ -23,7 +23,7 @@ def is_headed(text: str) -> bool:
     return bool(_HEADED.match(_COMMENT.sub("", text[:_START])))
 
 
-def raw_from_program(text: str, name: str, context: Context) -> RawTable | None:
+def raw_from_program(text: str, name: str, context: Context) -> Table | None:
     """None unless the text has the header of one of these programs."""
     if is_headed(text):
         return _from_headed(text, name, context)
@@ -40,22 +40,20 @@ def _without_comments(text: str) -> str:
     return re.sub(r'("[^"\n]*")|[ \t]*#.*', lambda found: found[1] or "", text.replace("\xa0", " "))
 
 
-def _filled(raw: RawTable) -> RawTable:
+def _filled(raw: Table) -> Table:
     """Without its empty rows and columns."""
     rows = np.flatnonzero(np.any([column.by_row(column.levels != "") for column in raw.columns], axis=0))
-    columns = [column.take(rows) for column in raw.columns if (column.levels != "").any()]
-    return replace(raw, columns=columns, lines=raw.lines[rows])
+    return replace(raw, columns=[column for column in raw.columns if (column.levels != "").any()]).take(rows)
 
 
-def _from_headed(text: str, name: str, context: Context) -> RawTable:
+def _from_headed(text: str, name: str, context: Context) -> Table:
     """H: heads the histories, S: the numbers of animals, RC: right censoring and COV: a covariate."""
     bare = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     raw = _filled(raw_from_text(re.sub(r";[ \t]*$", "", bare, flags=re.MULTILINE), name, context))
     headers = [column.cell(0) for column in raw.columns]
     prefixes = [header.partition(":")[0] for header in headers]
-    columns = []
-    for i, (column, header) in enumerate(zip(raw.columns, headers)):
-        cells = column.take(np.arange(1, len(raw.lines)))
+    raw, columns = raw.take(np.arange(1, len(raw))), []
+    for i, (cells, header) in enumerate(zip(raw.columns, headers)):
         found = _HEADED_NAME.fullmatch(header)
         if not found:
             raise InputError(
@@ -64,8 +62,9 @@ def _from_headed(text: str, name: str, context: Context) -> RawTable:
             )
         prefix, label = found.groups()
         number, is_alone = prefixes[: i + 1].count(prefix), prefixes.count(prefix) == 1
-        for row in first_true(cells.by_row(cells.levels == "") & (prefix in ("H", "S"))):
-            raise InputError(f"{name}, row {raw.lines[row + 1]}: column {i + 1} ({header}) is empty. Fill it in.")
+        raw.refuse(
+            cells, (cells.levels == "") & (prefix in ("H", "S")), f"column {i + 1} ({header}) is empty. Fill it in."
+        )
         if prefix == "H":
             label = "ch" if is_alone else f"occasion{number}"
         elif prefix == "S":
@@ -74,9 +73,9 @@ def _from_headed(text: str, name: str, context: Context) -> RawTable:
             label, cells = "lost", _censored(cells, name)
         columns.append(replace(cells, name=label or f"covariate{number}"))
     if "S" not in prefixes:
-        columns.append(Column.of("freq", np.full(len(raw.lines) - 1, "1")))
+        columns.append(Column.of("freq", np.full(len(raw), "1")))
     context.notes.append(f"{name}: E-SURGE's headed format.")
-    return replace(raw, columns=columns, lines=raw.lines[1:], has_header=True)
+    return replace(raw, columns=columns, has_header=True)
 
 
 def _censored(column: Column, name: str) -> Column:
@@ -85,7 +84,7 @@ def _censored(column: Column, name: str) -> Column:
     return column.mapped(lambda texts: texts.str.removeprefix("-"))
 
 
-def _from_secr(text: str, headers: list[str], name: str, context: Context) -> RawTable:
+def _from_secr(text: str, headers: list[str], name: str, context: Context) -> Table:
     """Session, animal and occasion, then a detector or coordinates, then covariates."""
     raw = _filled(raw_from_text(_without_comments(text), name, context))
     if len(raw.columns) < 3:
@@ -94,11 +93,8 @@ def _from_secr(text: str, headers: list[str], name: str, context: Context) -> Ra
     names += [f"covariate{i + 1}" for i in range(len(raw.columns) - len(names))]
     columns = [replace(column, name=header) for column, header in zip(raw.columns, names)]
     session, animal, occasion = columns[:3]
-    for row in first_true(animal.by_row(animal.levels == "NONE")):
-        raise InputError(
-            f"{name}, row {raw.lines[row]}: NONE stands for a session without captures. Remove the row, and list "
-            f"every occasion in {option('surveys', 'surveys.csv')}."
-        )
+    advice = f"Remove the row, and list every occasion in {option('surveys', 'surveys.csv')}."
+    raw.refuse(animal, animal.levels == "NONE", f"NONE stands for a session without captures. {advice}")
     died = occasion.levels.str.startswith("-")  # secr's mark of an animal that was not released
     if died.any():
         columns[2] = occasion.mapped(lambda texts: texts.str.removeprefix("-"))

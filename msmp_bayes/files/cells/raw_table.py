@@ -1,86 +1,24 @@
-"""Text and DataFrames as one kind of thing: columns of text cells that know their row numbers."""
+"""Text and DataFrames as raw tables: the cells as they were found, with any title, header and empty rows."""
 
 import csv
-import datetime
 import io
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.limits import LIMITS, check_limit
 from msmp_bayes.errors import InputError
+from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.context import Context
 
-# No-break and zero-width spaces, and full-width letters and digits
-_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
 _SAMPLE_CHARACTERS = 1_000_000  # the delimiter is found from the start of a file
 _SAMPLE_LINES = 300
 _SPARE_COLUMNS = 100  # for tags and covariates, beside the occasions
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """Cells as `levels[codes]`, so that each distinct text is cleaned and parsed once."""
-
-    name: str
-    codes: Array
-    levels: pd.Index
-
-    @classmethod
-    def of(cls, name: str, texts: pd.Series | Array) -> Self:
-        codes, levels = pd.factorize(pd.Series(texts, dtype="str").fillna(""))
-        return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
-
-    def mapped(self, change: Callable[[pd.Index], pd.Index]) -> Self:
-        changed = pd.Index(change(self.levels), dtype="str")
-        if changed.equals(self.levels):
-            return self
-        number, levels = pd.factorize(changed)
-        return replace(self, codes=number.astype(np.int32)[self.codes], levels=levels)
-
-    def take(self, rows: Array) -> Self:
-        """These rows, with their levels in order of first appearance."""
-        codes, used = pd.factorize(self.codes[rows])
-        return replace(self, codes=codes.astype(np.int32), levels=self.levels[used])
-
-    def cell(self, row: int) -> str:
-        return str(self.levels[self.codes[row]])
-
-    def by_row(self, of_levels: ArrayLike) -> Array:
-        """Spread one value for each level over the rows."""
-        return np.asarray(of_levels)[self.codes]
-
-
-def _clean(texts: pd.Index) -> pd.Index:
-    """Trim cells, and undo the two ways in which a spreadsheet is told that a cell is text."""
-    if not texts.str.isascii().all():
-        texts = texts.str.normalize("NFC").str.translate(_LOOKALIKES)
-    texts = texts.str.strip()
-    if texts.str.startswith(("=", "'")).any():
-        texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.replace(r"^'([-=+@0-9])", r"\1", regex=True)
-    return texts
-
-
-@dataclass(frozen=True, eq=False)
-class RawTable:
-    """The cells as they were found, with any title, header and empty rows among them."""
-
-    name: str
-    columns: list[Column]
-    lines: Array  # the row number that the user sees
-    delimiter: str = ""
-    has_header: bool = False  # whether the columns already have their names
-    counts_from_1904: bool = False  # as some workbooks do their days
-
-
-def raw_from_text(text: str, name: str, context: Context) -> RawTable:
+def raw_from_text(text: str, name: str, context: Context) -> Table:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
     sample = [line for line in text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES] if line.strip()]
@@ -101,10 +39,12 @@ def raw_from_text(text: str, name: str, context: Context) -> RawTable:
             f", row {int(opened[1]) + 1}: a quotation mark is never closed" if opened else f" is not a table ({error})"
         )
         raise InputError(f"{name}{cause}. Correct the file.") from None
-    columns = [Column.of("", cells[i]) for i in cells]
-    if '"' in text:
-        _refuse_swallowed_rows(columns, name, delimiter)
-    return RawTable(name, columns, np.arange(1, len(cells) + 1), delimiter)
+    raw = Table.of(name, cells, delimiter)
+    rows_inside = rf"\n(?:[^\n]*{re.escape(delimiter)}){{{max(min(len(raw.columns) - 1, 3), 1)}}}"
+    for column in raw.columns if '"' in text else ():  # two stray ones make one cell of all the rows between them
+        reason = "a quotation mark makes the rows after it part of one cell. Remove it."
+        raw.refuse(column, column.levels.str.contains(rows_inside), reason)
+    return raw
 
 
 def _widths(lines: list[str], delimiter: str) -> list[int]:
@@ -160,32 +100,7 @@ def _parse(text: str, name: str, delimiter: str, width: int) -> pd.DataFrame:
     return cells.iloc[1:]
 
 
-def _refuse_swallowed_rows(columns: list[Column], name: str, delimiter: str) -> None:
-    """Two stray quotation marks make one cell of all the rows between them."""
-    rows_inside = rf"\n(?:[^\n]*{re.escape(delimiter)}){{{max(min(len(columns) - 1, 3), 1)}}}"
-    for column in columns:
-        for row in first_true(column.by_row(column.levels.str.contains(rows_inside))):
-            raise InputError(
-                f"{name}, row {row + 1}: a quotation mark makes the rows after it part of one cell. Remove it."
-            )
-
-
-def cell_text(value: object) -> str:
-    """A typed cell as text. A float too long to have kept all its digits comes out as a spreadsheet shows it."""
-    if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
-    if isinstance(value, float | np.floating):
-        exact = 1e15 if isinstance(value, float) else 1e7
-        if abs(float(value)) >= exact:
-            return f"{value:.5E}"
-        if value == int(value):
-            return str(int(value))
-    return str(value)
-
-
-def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
+def raw_from_frame(frame: pd.DataFrame, name: str) -> Table:
     if any(frame.index.names) or pd.api.types.is_string_dtype(frame.index):
         frame = frame.reset_index(names=[label or "tag" for label in frame.index.names], allow_duplicates=True)
     columns = []
@@ -196,6 +111,4 @@ def raw_from_frame(frame: pd.DataFrame, name: str) -> RawTable:
             values = np.array([*map(cell_text, levels), ""], object)[codes]
         header = "_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip()
         columns.append(Column.of(header, values))
-    return RawTable(
-        name, columns, np.arange(1, len(frame) + 1), has_header=not isinstance(frame.columns, pd.RangeIndex)
-    )
+    return Table(name, columns, np.arange(1, len(frame) + 1), not isinstance(frame.columns, pd.RangeIndex))

@@ -7,8 +7,7 @@ import numpy as np
 
 from msmp_bayes.errors import listing
 from msmp_bayes.files.cells.dates import date_of_parts, holds_dates
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING
 from msmp_bayes.files.context import TIMES, Context
 from msmp_bayes.files.headers import key_of

@@ -1,30 +1,100 @@
 """Named columns of text, whose rows know their place in the file."""
 
-from collections.abc import Container
+import datetime
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.faults import other_rows
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.cells.raw_table import Column
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
+
+# No-break and zero-width spaces, and full-width letters and digits
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
+
+type Fault = Callable[[Array, str], InputError]  # from which items are faulty, and what is wrong with the first
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells as `levels[codes]`, so that each distinct text is cleaned and parsed once."""
+
+    name: str
+    codes: Array
+    levels: pd.Index
+
+    @classmethod
+    def of(cls, name: str, texts: pd.Series | Array) -> Self:
+        codes, levels = pd.factorize(pd.Series(texts, dtype="str").fillna(""))
+        return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
+
+    def mapped(self, change: Callable[[pd.Index], pd.Index]) -> Self:
+        changed = pd.Index(change(self.levels), dtype="str")
+        if changed.equals(self.levels):
+            return self
+        number, levels = pd.factorize(changed)
+        return replace(self, codes=number.astype(np.int32)[self.codes], levels=levels)
+
+    def take(self, rows: Array) -> Self:
+        """These rows, with their levels in order of first appearance."""
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, codes=codes.astype(np.int32), levels=self.levels[used])
+
+    def cell(self, row: int) -> str:
+        return str(self.levels[self.codes[row]])
+
+    def by_row(self, of_levels: ArrayLike) -> Array:
+        """Spread one value for each level over the rows."""
+        return np.asarray(of_levels)[self.codes]
+
+
+def _clean(texts: pd.Index) -> pd.Index:
+    """Trim cells, and undo the two ways in which a spreadsheet is told that a cell is text."""
+    if not texts.str.isascii().all():
+        texts = texts.str.normalize("NFC").str.translate(_LOOKALIKES)
+    texts = texts.str.strip()
+    if texts.str.startswith(("=", "'")).any():
+        texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.replace(r"^'([-=+@0-9])", r"\1", regex=True)
+    return texts
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text. A float too long to have kept all its digits comes out as a spreadsheet shows it."""
+    if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, float | np.floating):
+        exact = 1e15 if isinstance(value, float) else 1e7
+        if abs(float(value)) >= exact:
+            return f"{value:.5E}"
+        if value == int(value):
+            return str(int(value))
+    return str(value)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
     columns: list[Column]
-    lines: Array
-    has_header: bool
+    lines: Array  # the row number that the user sees
+    has_header: bool = False  # whether the columns have the names that the file gives them
     delimiter: str = ""
     files: Column | None = None  # for joined tables, the file of each row
     whole: "Table | None" = None  # with the rows of other animals, which also show that a survey took place
     rows_in_whole: Array | None = None
     at_other_times: "Table | None" = None  # the rows that only a selection of times has set aside
+    counts_from_1904: bool = False  # as some workbooks do their days
+
+    @classmethod
+    def of(cls, name: str, cells: pd.DataFrame, delimiter: str = "") -> Self:
+        return cls(name, [Column.of("", cells[i]) for i in cells], np.arange(1, len(cells) + 1), False, delimiter)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -36,18 +106,16 @@ class Table:
         """The names of the columns, for a message."""
         return listing((column.name for column in self.columns), most)
 
-    def other_rows(self, faulty: Array) -> str:
-        """A sentence that names the faulty rows after the first, to end a message about that one."""
-        return other_rows(self.place if self.files else self.lines.__getitem__, faulty)
+    def fault(self, faulty: Array, reason: str) -> InputError:
+        """The error for the first of the faulty rows, which names the others too."""
+        others = other_rows(self.place if self.files else self.lines.__getitem__, faulty)
+        return InputError(f"{self.place(int(faulty.argmax()))}: {reason}{others}")
 
     def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
         """Raise if any cell is bad, and name all such rows. `reason` may hold {} for the cell."""
-        if not np.any(bad_levels):
-            return
-        faulty = column.by_row(bad_levels)
-        for row in first_true(faulty):
-            cell = repr(column.cell(row)[:60])
-            raise InputError(f"{self.place(row)}: {reason.replace('{}', cell)}{self.other_rows(faulty)}")
+        if np.any(bad_levels):
+            for row in first_true(faulty := column.by_row(bad_levels)):
+                raise self.fault(faulty, reason.replace("{}", repr(column.cell(row)[:60])))
 
     def take(self, rows: Array) -> Self:
         columns = [column.take(rows) for column in self.columns]

@@ -7,8 +7,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, option
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", ".", "-")

@@ -3,14 +3,14 @@
 import io
 import warnings
 import zipfile
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.cells.raw_table import Column, RawTable, cell_text
+from msmp_bayes.files.cells.table import Table, cell_text
 from msmp_bayes.files.context import option
 
 if TYPE_CHECKING:
@@ -20,17 +20,12 @@ if TYPE_CHECKING:
 SHEET_OPTIONS = {"captures": "sheet", "surveys": "surveys_sheet"}
 
 
-def raw_from_workbook(content: bytes, name: str, sheet: str | None, what: str) -> RawTable:
+def raw_from_workbook(content: bytes, name: str, sheet: str | None, what: str) -> Table:
     """`what` the sheet holds, such as captures, is also the title that it should have."""
     sheets, first_year = _read_sheets(content, name, sheet)
     title = _choose_sheet(sheets, name, what)
-    cells = pd.DataFrame(sheets[title])
-    return RawTable(
-        f"{name}, sheet {title}" if len(sheets) > 1 else name,
-        [Column.of("", cells[i]) for i in cells],
-        np.arange(1, len(cells) + 1),
-        counts_from_1904=first_year == 1904,
-    )
+    raw = Table.of(f"{name}, sheet {title}" if len(sheets) > 1 else name, pd.DataFrame(sheets[title]))
+    return replace(raw, counts_from_1904=first_year == 1904)
 
 
 def _read_sheets(content: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[list[str]]], int]:
@@ -38,11 +33,8 @@ def _read_sheets(content: bytes, name: str, sheet: str | None) -> tuple[dict[str
     import openpyxl
 
     try:
-        check_limit(
-            "bytes in a file",
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()),
-            place=f"{name}, unpacked",
-        )
+        size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        check_limit("bytes in a file", size, place=f"{name}, unpacked")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             if sheet is not None and sheet not in book.sheetnames:

@@ -9,8 +9,7 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.dates import holds_dates
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, numbers, whole_as_digits
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
@@ -25,10 +24,8 @@ def read_scans(account: Account, design: Design, context: Context) -> Scans:
         account = account.with_role(name, _count_column(table, name))
     marked, checked = (_whole_numbers(table, _count_column(table, name), context) for name in _COUNTS)
     for row in first_true(faulty := marked > checked):
-        raise InputError(
-            f"{table.place(row)}: {marked[row]:,} animals were marked of only {checked[row]:,} checked. "
-            f"`checked` counts all that were looked at, marked or not.{table.other_rows(faulty)}"
-        )
+        reason = f"{marked[row]:,} animals were marked of only {checked[row]:,} checked."
+        raise table.fault(faulty, f"{reason} `checked` counts all that were looked at, marked or not.")
     if not marked.any():
         raise InputError(f"No scan in {table.name} found a marked animal, so nothing limits the population.")
     column = _columns(account, design, context)
@@ -61,10 +58,7 @@ def _with_counts(table: Table, context: Context) -> Table:
 def _whole_numbers(table: Table, column: Column, context: Context) -> Array:
     values = numbers(table, column, context)
     for row in first_true(faulty := (values < 0) | (values != np.rint(values))):
-        raise InputError(
-            f"{table.place(row)}: {column.name} is {column.cell(row)}, but must be a number of animals."
-            + table.other_rows(faulty)
-        )
+        raise table.fault(faulty, f"{column.name} is {column.cell(row)}, but must be a number of animals.")
     return values.astype(np.int64)
 
 
@@ -89,10 +83,8 @@ def _refuse_misdated(table: Table, dates: Array, column: Array, days: Array, des
     padded = np.pad(days, 1, constant_values=np.datetime64("NaT", "D"))
     faulty = ((dates <= padded[column]) | (dates >= padded[column + 2])) & (dates != days[column])
     for row in first_true(faulty):
-        raise InputError(
-            f"{table.place(row)}: the date {dates[row]} does not suit {grid_of(design).name_column(column[row])}. "
-            f"Correct one. Occasions count from 1 within each period.{table.other_rows(faulty)}"
-        )
+        reason = f"the date {dates[row]} does not suit {grid_of(design).name_column(column[row])}."
+        raise table.fault(faulty, f"{reason} Correct one. Occasions count from 1 within each period.")
 
 
 def _nearest(table: Table, dates: Array, days: Array, design: Design, context: Context) -> Array:
@@ -106,10 +98,8 @@ def _nearest(table: Table, dates: Array, days: Array, design: Design, context: C
     np.maximum.at(reach, period[1:], steps_within / 2)
     np.maximum.at(reach, period[:-1], steps_within / 2)
     for row in first_true(faulty := distance > reach[period[nearest]]):
-        raise InputError(
-            f"{table.place(row)}: the scan of {dates[row]} is outside the study. The nearest survey is "
-            f"{grid.name_column(dated[nearest[row]])}. Correct or remove the row.{table.other_rows(faulty)}"
-        )
+        advice = f"The nearest survey is {grid.name_column(dated[nearest[row]])}. Correct or remove the row."
+        raise table.fault(faulty, f"the scan of {dates[row]} is outside the study. {advice}")
     if moved := int(np.count_nonzero(distance)):
         context.warnings.append(f"{table.name}: {counted(moved, 'scan')} on other days went to the nearest survey.")
     return dated[nearest]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.roster import roster_of
@@ -13,8 +13,7 @@ from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.questions import about_species, or_else, species_column
 from msmp_bayes.files.account.roles import Event, account_of
 from msmp_bayes.files.cells.dates import column_dates, holds_dates
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, is_whole
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import key_of
@@ -113,14 +112,9 @@ def _occasions(table: Table, column: Column, t: Array, design: Design, context: 
     numbers, most = column.by_row(column.levels.astype(int)), np.array(design.occasions)[t]
     k = np.array([context.numbering.get(pair, -1) for pair in zip(t.tolist(), numbers.tolist())])
     k = np.where([(own, 0) in context.numbering for own in t.tolist()], k, k if np.all(k >= 0) else numbers - 1)
-    outside = (k < 0) | (k >= most)
-    if outside.any():
-        row = int(outside.argmax())
-        raise InputError(
-            f"{table.place(row)}: the occasion {numbers[row]} is outside the study, whose period has "
-            f"{counted(most[row], 'occasion')}, numbered as in the captures. Correct or remove the row."
-            + table.other_rows(outside)
-        )
+    for row in first_true(faulty := (k < 0) | (k >= most)):
+        own = f"the study, whose period has {counted(most[row], 'occasion')}, numbered as in the captures"
+        raise table.fault(faulty, f"the occasion {numbers[row]} is outside {own}. Correct or remove the row.")
     return k
 
 

@@ -15,8 +15,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import says_lost
 from msmp_bayes.files.account.questions import or_else
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, is_untagged, spelling_keys, tags, tally, whole_as_digits
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
@@ -39,10 +38,8 @@ class Transfers:
     def refuse(self, faulty: Array, fault: str) -> None:
         """`fault` completes "tag A was released (2020-08-01), but ..."."""
         for row in first_true(faulty):
-            raise InputError(
-                f"{self.table.place(row)}: tag {self.tags[row]} was {self.deed} ({self.moments[row].label}), "
-                f"but {fault}{self.table.other_rows(faulty)}"
-            )
+            deed = f"tag {self.tags[row]} was {self.deed} ({self.moments[row].label})"
+            raise self.table.fault(faulty, f"{deed}, but {fault}")
 
     def take(self, rows: Array) -> "Transfers":
         moments = [moment for moment, keep in zip(self.moments, rows) if keep]

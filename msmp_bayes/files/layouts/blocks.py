@@ -17,8 +17,7 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.fates import no_fates
 from msmp_bayes.files.account.questions import doubt_final_values, final_values
-from msmp_bayes.files.cells.raw_table import Column, cell_text
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import similar_merged
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.layouts.block import Block
@@ -134,7 +133,8 @@ def _place_files(
 
 def _place_events(events: pd.DataFrame, surveys: Surveys | None, name: str, context: Context) -> tuple[Calendar, Array]:
     if surveys:
-        return surveys.calendar, surveys.match(events, lambda i: f"{name}: a column is for a survey")
+        columns = surveys.match(events, lambda _, reason: InputError(f"{name}: a column is for a survey {reason}"))
+        return surveys.calendar, columns
     calendar = make_calendar(events, lambda i: f"{name}, header", name, True, context)
     return calendar, calendar.columns
 
@@ -162,7 +162,7 @@ def _place_columns(block: Block, surveys: Surveys | None, context: Context) -> t
 
 def _codes(block: Block, surveys: Surveys | None, context: Context) -> tuple[Array, tuple[Label, ...]]:
     cells = Column("", np.arange(len(block.symbols)), pd.Index(block.symbols, dtype="str"))
-    cells = similar_merged(Table(block.name, [], np.empty(0), False), cells, "states", context)
+    cells = similar_merged(Table(block.name, [], np.empty(0)), cells, "states", context)
     states = context.states
     if states is None and surveys and surveys.states:
         caught = set(cells.levels) - {"0", "."} - unknown_codes(cells.levels.tolist(), surveys.states, context.unknown)

@@ -13,8 +13,8 @@ from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occa
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.cells.dates import is_year
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
-from msmp_bayes.files.cells.years import is_year
 from msmp_bayes.files.context import Context, option
 
 DAYS_IN_A_YEAR = 365.25

@@ -10,8 +10,7 @@ from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, covariate, numbers, similar_merged
 from msmp_bayes.files.context import Context, option
 

@@ -14,13 +14,9 @@ from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.account.questions import (
-    ask_about_columns,
-    odd_tags,
-)
+from msmp_bayes.files.account.questions import ask_about_columns, odd_tags
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, tags, yes_or_no
 from msmp_bayes.files.context import TIMES, Context, option
 from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar, make_design
@@ -36,38 +32,29 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     events, first, event = read_events(account, context, insist=True)
     doubt_lone_tags(animal, table, context)
 
-    def caught(i: int) -> str:
-        return f"{table.place(first[i])}: tag {animal.cell(first[i])} was caught"
-
-    def others(faulty_events: Array) -> str:
-        return table.other_rows(faulty_events[event])
+    def fault(faulty_events: Array, reason: str) -> InputError:
+        return table.fault(faulty_events[event], f"tag {animal.cell(first[faulty_events][0])} was caught {reason}")
 
     # The state of each event
     surveys = read_surveys(survey_table, context, has_states, by_position=False) if survey_table else None
     unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
     states = _state_labels(events[~unknown], surveys, context)
     code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if has_states else np.ones(len(events), int)
-    for i in first_true((code == 0) & ~unknown):
-        raise InputError(
-            f"{caught(i)} in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it."
-            + others((code == 0) & ~unknown)
-        )
+    for i in first_true(faulty := (code == 0) & ~unknown):
+        raise fault(faulty, f"in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it.")
     if has_states and context.states is None and not (surveys and surveys.states):
         doubt_lone_states(np.where(unknown, 0, code)[event], states, table.place, context)
 
     # The occasion of each event, counted through all the periods
     if surveys:
-        occasion = surveys.match(events, caught, others)
+        occasion = surveys.match(events, fault)
         design = surveys.design(states, context)
     else:
         occasion, design = _design_of_rows(events, first, event, table, states, context)
     grid = grid_of(design)
-    unsampled = ~design.sampled[grid.held][occasion, code - 1] & ~unknown
-    for i in first_true(unsampled):
-        raise InputError(
-            f"{caught(i)} at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which was not "
-            "sampled or did not exist then. Add that survey or correct the row." + others(unsampled)
-        )
+    for i in first_true(faulty := ~design.sampled[grid.held][occasion, code - 1] & ~unknown):
+        where = f"at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which"
+        raise fault(faulty, f"{where} was not sampled or did not exist then. Add that survey or correct the row.")
 
     # From events to rows, and from rows to animals
     row_occasion = occasion[event]
@@ -171,13 +158,13 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
         first[number[known]] = known
     histories[animal.codes[first], occasion[first]] = code[first]
     earlier = first[number]
-    in_two_states = (code != code[earlier]) & (code != UNKNOWN)
-    for row in first_true(in_two_states):
-        raise InputError(
-            f"{table.place(row)}: tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
+    for row in first_true(faulty := (code != code[earlier]) & (code != UNKNOWN)):
+        raise table.fault(
+            faulty,
+            f"tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
             f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
-            f"or ignore states with {option('columns', {'state': ''})}.{table.other_rows(in_two_states)}"
+            f"or ignore states with {option('columns', {'state': ''})}.",
         )
     for row in first_true(earlier != np.arange(len(table))):
         context.warnings.append(
@@ -195,13 +182,10 @@ def _losses(account: Account, animal: Column, occasion: Array, context: Context)
     np.minimum.at(first_loss, animal.codes[marked], occasion[marked])
     # A column that is the same in all of an animal's rows describes the animal, not the capture.
     is_later = (occasion > first_loss[animal.codes]) & animal.by_row(np.bincount(animal.codes, ~marked, size) > 0)
-    for row in first_true(
-        faulty := marked & ~is_later & animal.by_row(np.bincount(animal.codes, is_later & ~marked, size) > 0)
-    ):
-        raise InputError(
-            f"{table.place(row)}: tag {animal.cell(row)} is marked as lost (under {column.name}), but was caught "
-            "again later. Correct one of the rows." + table.other_rows(faulty)
-        )
+    is_caught_again = animal.by_row(np.bincount(animal.codes, is_later & ~marked, size) > 0)
+    for row in first_true(faulty := marked & ~is_later & is_caught_again):
+        reason = f"is marked as lost (under {column.name}), but was caught again later. Correct one of the rows."
+        raise table.fault(faulty, f"tag {animal.cell(row)} {reason}")
     for row in first_true(is_later):
         context.warnings.append(
             f"Set aside {counted(int(is_later.sum()), 'row')} in which {column.name} notes a loss again (the first is "

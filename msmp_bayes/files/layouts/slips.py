@@ -9,8 +9,7 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
 
 _ENOUGH_ROWS = 20

@@ -1,6 +1,5 @@
 """The surveys table, and the matching of captures or columns to its rows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +11,10 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.dates import Others, column_dates, no_others
+from msmp_bayes.files.cells.dates import EARLIEST_YEAR, column_dates
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Fault, Table
 from msmp_bayes.files.cells.values import covariate, whole_as_digits, yes_or_no
-from msmp_bayes.files.cells.years import EARLIEST_YEAR
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.calendar import Calendar, make_calendar, make_design
@@ -75,7 +72,7 @@ class Surveys:
     def design(self, states: tuple[Label, ...], context: Context) -> Design:
         return make_design(self.calendar, states, self.rows, context)
 
-    def match(self, events: pd.DataFrame, describe: Callable[[int], str], others: Others = no_others) -> Array:
+    def match(self, events: pd.DataFrame, fault: Fault) -> Array:
         """The column of the histories in which each event falls."""
         shared = [key for key in ("period", "occasion", "date", "state") if key in events and key in self.events]
         numbered = {"period", "occasion"} <= set(shared)
@@ -101,25 +98,17 @@ class Surveys:
                 for key in keys
             )
 
-        for i in first_true(found["min"].isna()):
-            raise InputError(
-                f"{describe(i)} {when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}."
-                + others(found["min"].isna().to_numpy())
-            )
-        for i in first_true(found["min"] != found["max"]):
-            raise InputError(
-                f"{describe(i)} {when(i)}, when {self.name} has several surveys. "
-                "Give the captures their period and occasion too." + others((found["min"] != found["max"]).to_numpy())
-            )
+        for i in first_true(faulty := found["min"].isna().to_numpy()):
+            raise fault(faulty, f"{when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}.")
+        for i in first_true(faulty := (found["min"] != found["max"]).to_numpy()):
+            advice = "Give the captures their period and occasion too."
+            raise fault(faulty, f"{when(i)}, when {self.name} has several surveys. {advice}")
         columns = found["min"].to_numpy(int)
         if "date" in shared and "date" not in keys:
             listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
-            misdated = ~listed & events["date"].isin(own["date"]).to_numpy()
-            for i in first_true(misdated):
-                raise InputError(
-                    f"{describe(i)} {when(i)}, but {self.name} puts {events['date'].iloc[i]:%Y-%m-%d} on another "
-                    "occasion. Correct one." + others(misdated)
-                )
+            for i in first_true(faulty := ~listed & events["date"].isin(own["date"]).to_numpy()):
+                date = f"{events['date'].iloc[i]:%Y-%m-%d}"
+                raise fault(faulty, f"{when(i)}, but {self.name} puts {date} on another occasion. Correct one.")
         return columns
 
     def fit_to(self, widths: list[int], labels: list[Label] | None, name: str) -> Array:
@@ -198,11 +187,8 @@ def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.Data
     )
     groups = rows.groupby(keys, as_index=False, sort=False)
     for name in rows.columns.difference([*keys, "date"]):
-        differs = (groups[name].transform("nunique") > 1).to_numpy()
-        for row in first_true(differs):
-            raise InputError(
-                f"{table.place(row)}: this survey has another row with a different {name}. Give each survey one value."
-                + table.other_rows(differs)
-            )
+        if (faulty := (groups[name].transform("nunique") > 1).to_numpy()).any():
+            reason = f"this survey has another row with a different {name}. Give each survey one value."
+            raise table.fault(faulty, reason)
     merged = groups.first()
     return merged.assign(date=groups["date"].min()["date"]) if "date" in rows else merged

@@ -11,8 +11,7 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.histories import histories_of
 from msmp_bayes.files.account.plausible import refuse_live_dead
 from msmp_bayes.files.account.questions import about_species, species_column
-from msmp_bayes.files.cells.raw_table import Column
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import covariate, numbers, tags, yes_or_no
 from msmp_bayes.files.context import Context, Layout, option
 from msmp_bayes.files.layouts.block import Block
@@ -58,10 +57,8 @@ def _one_row_for_each_tag(block: Block, table: Table, column: Column, context: C
         return block
     keep, _ = distinct_rows(animal.codes, *(other.codes for other in table.columns if other is not column))
     for i in first_true(faulty := pd.Index(animal.codes[keep]).duplicated()):
-        raise InputError(
-            f"{table.place(keep[i])}: tag {animal.cell(keep[i])} already has a row, which differs. "
-            f"Join the two rows into one.{block.origin.take(keep).other_rows(faulty)}"
-        )
+        reason = f"tag {animal.cell(keep[i])} already has a row, which differs. Join the two rows into one."
+        raise table.take(keep).fault(faulty, reason)
     context.warnings.append(
         f"{table.name}: merged {counted(len(table) - len(keep), 'repeated row')}, identical to an earlier one."
     )

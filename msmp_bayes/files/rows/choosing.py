@@ -12,8 +12,7 @@ from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.questions import odd_tags
 from msmp_bayes.files.cells.dates import column_dates, date_column
-from msmp_bayes.files.cells.raw_table import Column, cell_text
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import MISSING, is_untagged, tally
 from msmp_bayes.files.context import TIMES, Context, Wanted
 from msmp_bayes.files.headers import key_of, role_of_header

@@ -8,7 +8,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.cells.raw_table import cell_text
+from msmp_bayes.files.cells.table import cell_text
 from msmp_bayes.files.cells.values import spelling_keys, whole_as_digits
 from msmp_bayes.files.context import Context, Wanted, option
 

@@ -22,6 +22,7 @@ SUMMARIES: tuple[Summary, ...] = get_args(Summary.__value__)
 _FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
 _EXAMPLES = {"select": {"species": "vole"}, "measures": {"mass": "first"}}
 _LISTS = ("lost_values", "untagged", "group_by")  # which may be given as one text
+_WAYS_TO_FORM_PERIODS = ("occasions", "time_intervals", "season_start", "gap_days")
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 TIMES = ("date", "period", "occasion")
 ROLES = ("animal", *TIMES, "state", "ch", "freq", "lost", "first", "last", "age", "effort", "covariate")
@@ -37,13 +38,17 @@ def option(name: str, value: object) -> str:
     if value is True:
         return f"{name}=True ({flag})"
     if isinstance(value, dict):
-        in_shell = " ".join(
-            _FLAGS_OF_PAIRS.get(name, flag) + " " + _quoted(f"{key}={item}") for key, item in value.items()
-        )
+        flag = _FLAGS_OF_PAIRS.get(name, flag)
+        in_shell = " ".join(f"{flag} {_quoted(f'{key}={item}')}" for key, item in value.items())
     else:
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         in_shell = f"{flag} {_quoted(text)}"
     return f"{name}={value!r} ({in_shell})"
+
+
+def naming(**headers: str) -> str:
+    """How to give columns these roles."""
+    return option("columns", headers)
 
 
 @dataclass(frozen=True)
@@ -88,14 +93,16 @@ class Context:
         return self.is_covariate(header) or key_of(header) in {key_of(name) for name in self.columns.values() if name}
 
     def is_covariate(self, header: str) -> bool:
-        listed = self.columns.get("covariate") or ""
-        return bool(listed) and key_of(header) in map(key_of, [listed, *listed.split(",")])
+        return key_of(header) in self._covariates
+
+    def is_settled(self, header: str) -> bool:
+        """Whether the user has said enough of this column, so that nothing need be asked."""
+        return key_of(header) in {*self._covariates, *map(key_of, [*self.select, *(self.group_by or ())])} - {""}
 
     @property
-    def settled(self) -> set[str]:
-        """The keys of the headers about which nothing need be asked."""
-        listed = self.columns.get("covariate") or ""
-        return set(map(key_of, [listed, *listed.split(","), *self.select, *(self.group_by or ())])) - {""}
+    def _covariates(self) -> set[str]:
+        listed = self.columns.get("covariate")
+        return set(map(key_of, [listed, *listed.split(",")])) if listed else set()
 
     def __post_init__(self) -> None:
         for name, allowed in (("layout", LAYOUTS), ("date_order", DATE_ORDERS), ("decimal", (".", ","))):
@@ -106,11 +113,7 @@ class Context:
         for header, summary in self.measures.items():
             if summary not in SUMMARIES:
                 raise InputError(f"The measure {header} must be taken as 'first' or 'mean': got {summary!r}.")
-        ways = [
-            name
-            for name in ("occasions", "time_intervals", "season_start", "gap_days")
-            if getattr(self, name) is not None
-        ]
+        ways = [name for name in _WAYS_TO_FORM_PERIODS if getattr(self, name) is not None]
         if len(ways) > 1:
             raise InputError(f"Both {ways[0]} and {ways[1]} say how occasions form periods. Give one of them.")
         if self.gap_days is not None and not self.gap_days > 0:

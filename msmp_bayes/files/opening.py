@@ -20,7 +20,7 @@ from msmp_bayes.files.cells.raw_table import raw_from_frame, raw_from_text
 from msmp_bayes.files.cells.stacking import stacked, with_lists_as_columns
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.cells.workbook import SHEET_OPTIONS, raw_from_workbook
-from msmp_bayes.files.context import Context, Layout, option
+from msmp_bayes.files.context import Context, Layout, naming
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.inp import looks_like_inp, read_inp
 
@@ -51,7 +51,7 @@ def open_captures(source: Source | Sequence[Source], context: Context) -> Opened
     elif "long" in layouts:
         raise InputError(
             f"{items[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of "
-            f"one layout, or name the dates of all, as in {option('columns', {'date': 'marked,recaptured'})}."
+            f"one layout, or name the dates of all, as in {naming(date='marked,recaptured')}."
         )
     return Opened(items, layouts, sources[0], context.notes, context.warnings)
 

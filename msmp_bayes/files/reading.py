@@ -11,8 +11,8 @@ from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.files.account.account import Event
 from msmp_bayes.files.account.layout import refuse_unused_options
-from msmp_bayes.files.account.roles import Event
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, DateOrder, Layout, Summary, Wanted, context_of, option
 from msmp_bayes.files.events.adding import with_tables

@@ -10,7 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import MISSING, NO, YES, tally, yes_or_no
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming, option
 from msmp_bayes.files.headers import key_of
 
 _HEADER = re.compile(
@@ -76,7 +76,7 @@ def _is_of_fates(column: Column) -> bool:
 def no_fates(name: str, context: Context, header: str = "HEADER") -> InputError:
     return InputError(
         f"{name} has no column of fates, or code in its histories, that is {listing(context.lost_values or ())}. "
-        f"Name the column, as in {option('columns', {'lost': header})}."
+        f"Name the column, as in {naming(lost=header)}."
     )
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, distinct_rows
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.account.plausible import chance_all_differ, handle
+from msmp_bayes.files.account.plausible import chance_all_differ, histories_repeat
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import is_whole
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming
 from msmp_bayes.files.headers import key_of
 
 _NUMBER = r"-?[0-9]+(?:[.,][0-9]*)?"
@@ -27,33 +27,25 @@ def _share_single(column: Column) -> float:
 def _ask(table: Table, columns: list[Column]) -> InputError:
     return InputError(
         f"{table.name}: {listing(column.name for column in columns)} could be the number of animals with each "
-        f"history, or a covariate. Give {option('columns', {'freq': handle(table, columns[0])})} for the first, "
-        f"or {option('columns', {'freq': ''})} if each row is one animal."
+        f"history, or a covariate. Give {naming(freq=columns[0].handle)} for the first, "
+        f"or {naming(freq='')} if each row is one animal."
     )
 
 
-def with_frequencies(
-    account: Account, cells: list[Column], index: Array, symbols: list[str], context: Context
-) -> Account:
-    """`cells` hold the histories, which are `symbols[index]`."""
+def with_frequencies(account: Account, index: Array, symbols: list[str], context: Context) -> Account:
+    """The histories are `symbols[index]`."""
     table, counts, has_tags = account.table, account.counts, "animal" in account.roles
     is_stated = len(counts) > 1 or any(key_of(column.name) in ("freq", "frequency") for column in counts)
-    others = [column for column in account.rest if not context.is_covariate(column.name)]
+    others, is_spanned = account.free(context), any(map(context.columns.get, ("first", "last")))
     if "freq" in context.columns or is_stated or (has_tags and not counts):
         return account
     if counts:
         _doubt_vague_header(table, counts[0], has_tags, index, symbols)
     elif table.has_header:
-        _doubt_covariates(table, cells, others, index)
-    elif not (context.columns.get("first") or context.columns.get("last")):
-        possible = float(max(len(set(symbols) - {"."}), 2)) ** min(index.shape[1], _LONG_HISTORY) - 1
-        if column := _unnamed_frequencies(table, cells, others, possible):
-            return account.with_role("freq", column)
+        _doubt_covariates(table, others, index)
+    elif not is_spanned and (own := _unnamed_frequencies(table, others, index, symbols)):
+        return account.with_role("freq", own)
     return account
-
-
-def _histories_repeat(cells: list[Column]) -> bool:
-    return len(distinct_rows(*(column.codes for column in cells))[0]) < len(cells[0].codes)
 
 
 def _doubt_vague_header(table: Table, column: Column, has_tags: bool, index: Array, symbols: list[str]) -> None:
@@ -67,18 +59,18 @@ def _doubt_vague_header(table: Table, column: Column, has_tags: bool, index: Arr
         raise _ask(table, [column])
 
 
-def _doubt_covariates(table: Table, cells: list[Column], others: list[Column], index: Array) -> None:
+def _doubt_covariates(table: Table, others: list[Column], index: Array) -> None:
     """Where no history repeats, the table may have been summed under a header that we do not know."""
     whole = [column for column in others if is_whole(column) and column.levels.astype(float).max() > 1]
-    if not whole or len(table) < _FEW_ROWS or _histories_repeat(cells):
+    if not whole or len(table) < _FEW_ROWS or histories_repeat(index):
         return
-    should_repeat = chance_all_differ(list(index.T)) < _SELDOM
+    should_repeat = chance_all_differ(index) < _SELDOM
     like_counts = [column for column in whole if should_repeat or _share_single(column) > _MOSTLY]
     if like_counts:
         raise _ask(table, like_counts)
 
 
-def _unnamed_frequencies(table: Table, cells: list[Column], others: list[Column], possible: float) -> Column | None:
+def _unnamed_frequencies(table: Table, others: list[Column], index: Array, symbols: list[str]) -> Column | None:
     """Without a header: a column of 1s, or the only column, of whole numbers, beside histories that all differ."""
     numeric = [column for column in others if column.levels.str.fullmatch(_NUMBER).all()]
     has_a_slip = len(others) == 1 and others[0].levels.str.fullmatch(_NUMBER).any()  # named when it is parsed
@@ -86,8 +78,9 @@ def _unnamed_frequencies(table: Table, cells: list[Column], others: list[Column]
         return None
     column = (numeric or others)[0]
     if numeric and _share_single(column) < 1:
+        possible = float(max(len(set(symbols) - {"."}), 2)) ** min(index.shape[1], _LONG_HISTORY) - 1
         lacks_singles = _share_single(column) < 1 - _MOSTLY and possible > _SPARSE * len(table)
         is_a_code = len(table) >= _FEW_ROWS and column.levels.isin(["0", "1"]).all()
-        if len(others) > 1 or not is_whole(column) or lacks_singles or is_a_code or _histories_repeat(cells):
+        if len(others) > 1 or not is_whole(column) or lacks_singles or is_a_code or histories_repeat(index):
             raise _ask(table, numeric)
     return column

@@ -1,12 +1,20 @@
 """Which layout a table of captures has, and whether the options suit that layout."""
 
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.account.account import Form
 from msmp_bayes.files.account.occasions import header_families
 from msmp_bayes.files.account.roles import ROLES_OF
 from msmp_bayes.files.cells.dates import holds_dates
 from msmp_bayes.files.cells.first_row import FIRST_ROWS, are_histories
 from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.context import TIMES, Context, Layout, option
+from msmp_bayes.files.context import TIMES, Context, Layout, naming, option
+
+_FORMS_FOR: dict[str, set[Form]] = {  # the arguments that only some tables can use
+    "inp_groups": {"inp"},
+    "inp_covariates": {"inp"},
+    "blank_is_zero": {"wide", "matrix"},
+    "delimiter": set(ROLES_OF) - {"inp"},
+}
 
 
 def _layout_without_header(table: Table, files: int, context: Context) -> Layout:
@@ -48,36 +56,23 @@ def _layout_with_header(table: Table, context: Context) -> Layout:
 def refuse_unnamed_dates(tables: list[Table], context: Context) -> None:
     """Tables with dates under headers of their own, and no occasions, as of markings and of recaptures."""
     dates = [[own.name for own in table.columns if holds_dates(own)] for table in tables if table.has_header]
-    if (
-        dates
-        and all(dates)
-        and "first" not in context.columns
-        and not any(header_families(own.columns) for own in tables)
-    ):
+    has_occasions = "first" in context.columns or any(header_families(table.columns) for table in tables)
+    if dates and all(dates) and not has_occasions:
         listed = ",".join(dict.fromkeys(name for own in dates for name in own))
         raise InputError(
             f"The dates in {listing(table.name for table in tables)} have no header that is recognised. If each is a "
-            f"capture, give {option('columns', {'date': listed})}. Otherwise name those that are."
+            f"capture, give {naming(date=listed)}. Otherwise name those that are."
         )
 
 
 def refuse_unused_options(layouts: list[Layout], name: str, has_surveys: bool, context: Context) -> None:
     """An option that does nothing shows that the file was not read as the user meant."""
-    roles = (
-        {role for layout in layouts for role in ROLES_OF[layout]}
-        | {"age", "effort", "covariate"}
-        | {*(("state", *TIMES) if has_surveys else ())}
-    )
-    unused = [
-        option("columns", {role: header}) for role, header in context.columns.items() if header and role not in roles
-    ]
-    if "inp" not in layouts:
-        given = {"inp_groups": context.inp_groups, "inp_covariates": context.inp_covariates}
-        unused += [option(key, value) for key, value in given.items() if value is not None]
-    if context.blank_is_zero and not {"wide", "matrix"} & set(layouts):
-        unused.append(option("blank_is_zero", True))
-    if context.delimiter and set(layouts) == {"inp"} and not has_surveys:
-        unused.append(option("delimiter", context.delimiter))
+    forms: list[Form] = [*layouts, "surveys"] if has_surveys else [*layouts]
+    roles = {"age", "effort", "covariate"}.union(*(ROLES_OF[form] for form in forms))
+    unused = [naming(**{role: header}) for role, header in context.columns.items() if header and role not in roles]
+    for argument, suited in _FORMS_FOR.items():
+        if (value := getattr(context, argument)) is not None and value is not False and suited.isdisjoint(forms):
+            unused.append(option(argument, value))
     if unused:
         raise InputError(
             f"{name} has the layout {layouts[0]!r}, which cannot use {listing(unused)}. "

@@ -10,7 +10,7 @@ from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.dates import read_date
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import SEVERAL_STATES, is_whole
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming, option
 
 _NO_CAPTURE = ("0", "", ".", "NA")
 _MEASURE = r"-[0-9]+|-?[0-9]*[.,][0-9]+"
@@ -21,20 +21,10 @@ _HIGH_RATE = 0.7  # a share of the animals that one occasion seldom exceeds
 _MOST_EXTRA_COLUMNS = 8
 _MANY_OCCASIONS = 12
 _ENOUGH_HISTORIES, _ENOUGH_ANIMALS = 4, 20
-
-
-def handle(table: Table, column: Column) -> str:
-    """How the user names a column: by its header, or without one by its number."""
-    return column.name if table.has_header else column.name.removeprefix("column ")
-
-
-def by_number_advice() -> str:
-    """The way to read a row for each capture from a file without a header."""
-    secr = {"period": "1", "animal": "2", "occasion": "3"}
-    return (
-        "For a row per capture without a header, give the columns' numbers, such as "
-        f"{option('columns', {'animal': '1', 'date': '2'})}, or for secr's capture file {option('columns', secr)}."
-    )
+BY_NUMBER_ADVICE = (
+    f"For a row per capture without a header, give the columns' numbers, such as {naming(animal='1', date='2')}, "
+    f"or for secr's capture file {naming(period='1', animal='2', occasion='3')}."
+)
 
 
 def refuse_measures(table: Table, columns: list[Column], context: Context) -> None:
@@ -53,33 +43,35 @@ def refuse_measures(table: Table, columns: list[Column], context: Context) -> No
         raise InputError(
             f"{table.name}: {column.name} holds {listing(found, 3)}, which look like "
             f"{'dates' if dates else 'measurements or coordinates'}, not states. "
-            f"{_without_advice(table, columns, [column])} {by_number_advice()}"
+            f"{_without_advice(columns, [column])} {BY_NUMBER_ADVICE}"
         )
 
 
-def _without_advice(table: Table, columns: list[Column], odd: list[Column]) -> str:
+def range_option(columns: list[Column]) -> str:
+    return naming(first=columns[0].handle, last=columns[-1].handle)
+
+
+def _without_advice(columns: list[Column], odd: list[Column]) -> str:
     """Name the longer run of columns on either side of the odd ones."""
     kept = max(columns[: columns.index(odd[0])], columns[columns.index(odd[-1]) + 1 :], key=len)
     if len(kept) < 2:
         return "For a row per animal, the cells must hold 0 or a state."
-    span = {"first": handle(table, kept[0]), "last": handle(table, kept[-1])}
-    return f"For a row per animal, name the range of occasions, such as {option('columns', span)}."
+    return f"For a row per animal, name the range of occasions, such as {range_option(kept)}."
 
 
 def _all_occasions_advice(table: Table, columns: list[Column]) -> str:
-    span = {"first": handle(table, columns[0])} | ({"last": columns[-1].name} if table.has_header else {})
-    return f"If each row is an animal and each column an occasion, confirm it with {option('columns', span)}."
+    span = range_option(columns) if table.has_header else naming(first=columns[0].handle)
+    return f"If each row is an animal and each column an occasion, confirm it with {span}."
 
 
 def _not_occasions(table: Table, columns: list[Column], odd: list[Column], reason: str) -> InputError:
-    advice = [_without_advice(table, columns, odd)]
+    advice = [_without_advice(columns, odd)]
     if odd[-1] is columns[-1] and all(map(is_whole, odd)):
-        named = {"freq": ",".join(handle(table, column) for column in odd)}
-        advice.insert(0, f"If these are numbers of animals, give {option('columns', named)}.")
+        advice.insert(0, f"If these are numbers of animals, give {naming(freq=','.join(own.handle for own in odd))}.")
     if odd[0] is columns[0] and len(odd[0].levels) == len(table):
-        advice.insert(0, f"If it is a column of tags, give {option('columns', {'animal': handle(table, odd[0])})}.")
+        advice.insert(0, f"If it is a column of tags, give {naming(animal=odd[0].handle)}.")
     if not table.has_header and odd[0] in columns[:3]:
-        advice.append(by_number_advice())
+        advice.append(BY_NUMBER_ADVICE)
     return InputError(
         f"{table.name}: {listing(column.name for column in odd)} {reason}, unlike an occasion. "
         f"{' '.join(advice)} {_all_occasions_advice(table, columns)}"
@@ -98,8 +90,9 @@ def _confined(inside: pd.Series, total: pd.Series) -> pd.Series:
     return own if len(own) and (inside.sum() / total.sum()) ** own.sum() < _UNLIKELY else own[:0]
 
 
-def _is_caught(column: Column) -> Array:
-    return column.by_row(~column.levels.isin(_NO_CAPTURE))
+def _is_caught(*columns: Column) -> Array:
+    """For each row, whether in any of these columns."""
+    return np.any([column.by_row(~column.levels.isin(_NO_CAPTURE)) for column in columns], axis=0)
 
 
 def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
@@ -109,7 +102,7 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
     if not table.has_header and np.all(caught == len(table)) and len(tally) >= SEVERAL_STATES:
         raise InputError(
             f"{table.name} has no header and no cell that says 'not caught', so it is no matrix of histories. "
-            f"{by_number_advice()}"
+            f"{BY_NUMBER_ADVICE}"
         )
     width = len(columns)
     counts, summed = _trailing_counts(tally), _start_of_sums(columns)
@@ -118,7 +111,7 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
         own = _confined(inside, total)
         if own.empty:
             continue
-        in_every_row = np.any([_is_caught(column) for column in columns[start:stop]], axis=0).all()
+        in_every_row = _is_caught(*columns[start:stop]).all()
         mostly_own = 2 * own.sum() >= inside.sum() and len(own) >= (2 if stop - start == 1 else SEVERAL_STATES)
         the_only_variety = stop - start == 1 and len(tally) - len(own) == 1
         if in_every_row or mostly_own or the_only_variety:
@@ -145,15 +138,18 @@ def doubt_yes_or_no_column(table: Table, columns: list[Column], context: Context
         if (1 - chance_of_alone) ** len(table) < _DOUBTFUL:
             context.warnings.append(
                 f"{table.name}: no animal was caught only in {columns[end].name}. It is read as an occasion, but may "
-                f"be a covariate such as sex. {_without_advice(table, columns, [columns[end]])}"
+                f"be a covariate such as sex. {_without_advice(columns, [columns[end]])}"
             )
 
 
-def chance_all_differ(occasions: list[Array]) -> float:
-    """Roughly, the chance that no two animals have the same history. Each array has the codes of one occasion."""
-    rows = len(occasions[0])
-    chance_of_a_match = np.prod([np.sum((np.bincount(codes) / rows) ** 2) for codes in occasions])
-    return float(np.exp(-chance_of_a_match * rows * (rows - 1) / 2))
+def chance_all_differ(index: Array) -> float:
+    """Roughly, the chance that no two animals have the same history, from the codes of each animal and occasion."""
+    chance_of_a_match = np.prod([np.sum((np.bincount(codes) / len(index)) ** 2) for codes in index.T])
+    return float(np.exp(-chance_of_a_match * len(index) * (len(index) - 1) / 2))
+
+
+def histories_repeat(index: Array) -> bool:
+    return len(distinct_rows(index)[0]) < len(index)
 
 
 def _start_of_sums(columns: list[Column]) -> int | None:
@@ -168,14 +164,9 @@ def _start_of_sums(columns: list[Column]) -> int | None:
         caught = _is_caught(columns[start])
         has_animals |= caught
         chance_of_none *= 1 - min(caught.mean(), _HIGH_RATE)
-        if has_animals.all():
-            before = columns[:start]
-            is_summed = (
-                (1 - chance_of_none) ** rows * chance_all_differ([column.codes for column in before]) < _VERY_UNLIKELY
-                and np.any([_is_caught(column) for column in before], axis=0).all()
-                and len(distinct_rows(*(column.codes for column in before))[0]) == rows
-            )
-            if is_summed:
+        if has_animals.all() and _is_caught(*columns[:start]).all():
+            index = np.array([column.codes for column in columns[:start]]).T
+            if (1 - chance_of_none) ** rows * chance_all_differ(index) < _VERY_UNLIKELY and not histories_repeat(index):
                 return start
     return None
 

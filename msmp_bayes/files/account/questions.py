@@ -16,7 +16,7 @@ from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.cells.dates import holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, YES, tally
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming, option
 from msmp_bayes.files.headers import key_of
 
 _ENOUGH_RECAPTURES = 12  # for a table in which no animal is ever missed to be no accident
@@ -31,7 +31,7 @@ _OTHER_WORDS = ("MALE", "EAST", "WEST", "LEFT", "HIGH", "WILD", "TRUE", "NONE", 
 
 
 def or_else(column: Column) -> str:
-    return f"If it means no such thing, give {option('columns', {'covariate': column.name})}."
+    return f"If it means no such thing, give {naming(covariate=column.name)}."
 
 
 def varies_within(column: Column, owner: Array) -> bool:
@@ -41,9 +41,7 @@ def varies_within(column: Column, owner: Array) -> bool:
     return bool(np.any(value_of[owner] != column.codes))
 
 
-def _refuse_rows_of_absence(
-    table: Table, columns: Sequence[Column], animal: Column, occasion: Array, seen: Array
-) -> None:
+def _refuse_rows_of_absence(table: Table, columns: list[Column], animal: Column, occasion: Array, seen: Array) -> None:
     """Every animal has a row on every occasion from its first on, and a column of two values divides the rows."""
     seen = seen[:, seen.any(0)]
     recaptures = np.count_nonzero(seen) - len(seen)
@@ -51,9 +49,8 @@ def _refuse_rows_of_absence(
         return
     for column in columns:
         if len(column.levels) == 2 and varies_within(column, animal.codes) and varies_within(column, occasion):
-            value = next(
-                (own for own in column.levels if own.lower() in YES), column.levels[np.bincount(column.codes).argmin()]
-            )
+            rarer = column.levels[np.bincount(column.codes).argmin()]
+            value = next((own for own in column.levels if own.lower() in YES), rarer)
             raise InputError(
                 f"{table.name}: no animal ever lacks a row, and {column.name} divides the rows: "
                 f"{tally(column, np.ones(2, bool))}. If it says whether the animal was caught, name the value that "
@@ -124,9 +121,9 @@ def species_column(columns: Iterable[Column], animal: Column | None, context: Co
         names = column.levels[:_SAMPLE]
         names = names[~names.isin(MISSING)]
         is_alike = any(names.str.fullmatch(form).all() for form in _LIKE_SPECIES) and not names.isin(_OTHER_WORDS).any()
-        if is_named and key_of(column.name) in context.settled:
+        if is_named and context.is_settled(column.name):
             return None
-        if len(names) > 1 and key_of(column.name) not in context.settled and (is_named or is_alike):
+        if len(names) > 1 and not context.is_settled(column.name) and (is_named or is_alike):
             is_trait = len(column.levels) < len(column.codes) and not (animal and varies_within(column, animal.codes))
             found += [column] * (is_named or is_trait or animal is None)
     return next(iter(found), None)
@@ -141,6 +138,11 @@ def about_species(table: Table, column: Column) -> str:
     )
 
 
+def doubt_species(account: Account, animal: Column | None, context: Context) -> None:
+    if species := species_column(account.rest, animal, context):
+        context.warnings.append(about_species(account.table, species))
+
+
 def _doubt_date_of_marking(table: Table, column: Column, date: Column, animal: Column, context: Context) -> None:
     """A table of recaptures repeats each animal's date of marking, which is a day of the study without a row."""
     if holds_dates(column) and not varies_within(column, animal.codes):
@@ -150,27 +152,22 @@ def _doubt_date_of_marking(table: Table, column: Column, date: Column, animal: C
             context.warnings.append(
                 f"{table.name}: {counted(int(is_missing.sum()), 'animal')} have no row on their {column.name}. If that "
                 f"is the date of marking, the markings are missing: give their file too, with "
-                f"{option('columns', {'date': f'{column.name},{date.name}'})}. {or_else(column)}"
+                f"{naming(date=f'{column.name},{date.name}')}. {or_else(column)}"
             )
 
 
 def ask_about_columns(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> None:
     table, roles = account.table, account.roles
-    free = [own for own in account.rest if key_of(own.name) not in context.settled and not context.has_named(own.name)]
+    free = [own for own in account.rest if not context.is_settled(own.name) and not context.has_named(own.name)]
     if any(len(column.levels) == 2 for column in free):
         _refuse_rows_of_absence(table, free, animal, occasion, histories > 0)
-    if species := species_column(account.rest, animal, context):
-        context.warnings.append(about_species(table, species))
+    doubt_species(account, animal, context)
     for column in free:
-        if_lost = f"{option('columns', {'lost': column.name})} and "
-        doubt_final_values(
-            table.name, column, final_values(column, animal.codes, occasion), if_lost, or_else(column), context
-        )
+        final = final_values(column, animal.codes, occasion)
+        doubt_final_values(table.name, column, final, f"{naming(lost=column.name)} and ", or_else(column), context)
         if "date" in roles:
             _doubt_date_of_marking(table, column, roles["date"], animal, context)
     if (state := roles.get("state")) and context.states is None:
-        both = option("columns", {"lost": state.name, "state": state.name})
         if_not = f"If it is a state, give {option('states', [own for own in state.levels if own not in MISSING])}."
-        doubt_final_values(
-            table.name, state, final_values(state, animal.codes, occasion, True), f"{both} and ", if_not, context
-        )
+        final, if_lost = final_values(state, animal.codes, occasion, True), naming(lost=state.name, state=state.name)
+        doubt_final_values(table.name, state, final, f"{if_lost} and ", if_not, context)

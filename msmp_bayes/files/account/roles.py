@@ -1,22 +1,20 @@
 """The one step that gives the columns of any table their roles."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.account import Account, Form
 from msmp_bayes.files.account.fates import losses_of
 from msmp_bayes.files.cells.dates import date_column, holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import similar_merged
-from msmp_bayes.files.context import TIMES, Context, Layout, option
+from msmp_bayes.files.context import TIMES, Context, naming
 from msmp_bayes.files.headers import key_of
 
-type Event = Literal["releases", "removals", "scans"]
-ROLES_OF: dict[Layout | Event | Literal["surveys"], tuple[str, ...]] = {
+ROLES_OF: dict[Form, tuple[str, ...]] = {
     "long": ("animal", "lost", "state", *TIMES),
     "wide": ("animal", "freq", "lost", "first", "last"),
     "matrix": ("animal", "freq", "lost", "first", "last"),
@@ -33,8 +31,8 @@ _SEEN = ("caught", "captured", "capture", "detected", "detection", "seen", "occu
 _MEANS_SEEN = {"1": True, "true": True, "present": True, "0": False, "false": False, "absent": False}
 
 
-def account_of(table: Table, form: Layout | Event | Literal["surveys"], context: Context) -> Account:
-    account, is_of_captures = Account(table, {}, {}), form in _OF_CAPTURES
+def account_of(table: Table, form: Form, context: Context) -> Account:
+    account, is_of_captures = Account(table, form), form in _OF_CAPTURES
     if form == "long":
         account = _without_misses(account, context)
     if is_of_captures:
@@ -43,15 +41,15 @@ def account_of(table: Table, form: Layout | Event | Literal["surveys"], context:
         account = account.with_role("lost", lost, sources) if lost else account
     for role in ROLES_OF[form]:
         if role == "date":
-            account = _with_date(account, form, context)
+            account = _with_date(account, context)
         elif role == "freq" and (groups := _groups(table, context)):
             account = replace(account, groups=groups).meaning("freq", groups)
         elif role != "lost" and (column := table.find(role, context, is_of_captures, account.meanings)):
+            if (role, form) == ("state", "long"):
+                column = _as_states(table, column, context)
             is_part_of_date = "date" in account.roles and key_of(column.name) in ("day", "week", "night")
             if role in context.columns or not is_part_of_date:
-                account = account.with_role(
-                    role, _as_states(table, column, context) if (role, form) == ("state", "long") else column
-                )
+                account = account.with_role(role, column)
     return account
 
 
@@ -73,12 +71,12 @@ def _without_misses(account: Account, context: Context) -> Account:
     return replace(account, table=table)
 
 
-def _with_date(account: Account, form: str, context: Context) -> Account:
+def _with_date(account: Account, context: Context) -> Account:
     """A table of events may have several dates, such as those of capture and of release."""
-    table = account.table
+    table, form = account.table, account.form
     column, parts = date_column(table, context, insist=form == "long")
     if form in _WORDS_OF_EVENT and context.columns.get("date", "any"):
-        free = [own for own in account.rest if not context.is_covariate(own.name)]
+        free = account.free(context)
         dates = [own for own in free if own is column or "date" in key_of(own.name) or holds_dates(own)]
         named = [own for own in dates if any(word in key_of(own.name) for word in _WORDS_OF_EVENT[form])]
         plain = [own for own in dates if key_of(own.name) == "date"]
@@ -86,7 +84,7 @@ def _with_date(account: Account, form: str, context: Context) -> Account:
         if len(chosen) > 1:
             raise InputError(
                 f"{table.name} has several dates ({', '.join(own.name for own in chosen)}). Name each that is not the "
-                f"date of the {form}, such as {option('columns', {'covariate': chosen[0].name})}."
+                f"date of the {form}, such as {naming(covariate=chosen[0].name)}."
             )
         column, parts = next(iter(chosen), None), parts if chosen == [column] else []
     return account.with_role("date", column, parts) if column else account
@@ -107,7 +105,7 @@ def _groups(table: Table, context: Context) -> tuple[Column, ...]:
 def _as_states(table: Table, column: Column, context: Context) -> Column:
     advice = (
         f"Is {column.name} a column of tags or measurements? "
-        f"Name another column as the state, or none with {option('columns', {'state': ''})}."
+        f"Name another column as the state, or none with {naming(state='')}."
     )
     check_limit("states", len(column.levels), advice, table.name)
     return similar_merged(table, column, "states", context)

@@ -1,6 +1,7 @@
 """Named columns of text, whose rows know their place in the file."""
 
 import datetime
+import re
 from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.faults import other_rows
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming, option
 from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
 
 # No-break and zero-width spaces, and full-width letters and digits
@@ -45,6 +46,11 @@ class Column:
         """These rows, with their levels in order of first appearance."""
         codes, used = pd.factorize(self.codes[rows])
         return replace(self, codes=codes.astype(np.int32), levels=self.levels[used])
+
+    @property
+    def handle(self) -> str:
+        """How the user names it: by its header, or without one by its number."""
+        return re.sub(r"^column (?=[0-9]+$)", "", self.name)
 
     def cell(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
@@ -164,4 +170,4 @@ class Table:
         """How to name the tags, with a column that could hold them: some of its values recur, and they are many."""
         recurring = [own for own in self.columns if 1 < len(own.levels) < len(self) and not role_of_header(own.name)]
         likeliest = max(recurring, key=lambda column: len(column.levels), default=None)
-        return option("columns", {"animal": likeliest.name if likeliest else "HEADER"})
+        return naming(animal=likeliest.name if likeliest else "HEADER")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from msmp_bayes.data.captures import Captures, with_scans
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
-from msmp_bayes.files.account.roles import Event
+from msmp_bayes.files.account.account import Event
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.joining import with_transfers

@@ -9,9 +9,9 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.account import Account, Event
 from msmp_bayes.files.account.questions import about_species, or_else, species_column
-from msmp_bayes.files.account.roles import Event, account_of
+from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.dates import column_dates, holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, is_whole
@@ -61,7 +61,7 @@ def doubt_other_columns(account: Account, context: Context) -> None:
         could_count = is_whole(column) and set(column.levels) != {"1"}
         could_divide = 1 < len(column.levels) <= _FEW_VALUES
         matters = is_plain_date if holds_dates(column) else could_count or could_divide
-        if matters and key_of(column.name) not in context.settled:
+        if matters and not context.is_settled(column.name):
             context.warnings.append(
                 f"{account.table.name}: {column.name} is passed over, so each row counts once. If it is a count, a "
                 "fate or the true date, mend the table, or choose rows as in "
@@ -86,7 +86,7 @@ def dates_of(account: Account, context: Context) -> Array | None:
 
 def steps_of(account: Account, design: Design, context: Context) -> tuple[Array | None, Array | None]:
     """The period and the occasion of each row, from 0, as far as the table and the design give them."""
-    table, (period, occasion) = account.table, (label_column(account, role, False) for role in ("period", "occasion"))
+    table, (period, occasion) = account.table, (label_column(account, role) for role in ("period", "occasion"))
     by_own_number = {str(number): t for t, number in context.numbering}
     if period is None and max(design.occasions) == 1 and len(design.periods) > 1:
         if occasion and occasion.levels.isin(by_own_number).all():

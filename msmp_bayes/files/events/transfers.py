@@ -63,7 +63,7 @@ def read_transfers(account: Account, deed: Deed, data: Captures, context: Contex
     found.refuse(pd.Index(own).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
     shared = [column for name in roster_of(data).covariates if (column := table.named(name)) in account.rest]
     account, is_dead = account.meaning("covariate of animals", filter(None, shared)), np.zeros(len(table), bool)
-    for column in (column for column in account.rest if key_of(column.name) not in context.settled):
+    for column in (column for column in account.rest if not context.is_settled(column.name)):
         if role_of_header(column.name) == "freq" or key_of(column.name) == "individualcount":
             reason = f"{column.name} is {{}}, but a row is one animal. Give each a row and a tag. {or_else(column)}"
             table.refuse(column, ~whole_as_digits(column.levels).isin(["1", *MISSING]), reason)

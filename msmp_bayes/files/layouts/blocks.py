@@ -53,9 +53,8 @@ def _check_joinable(blocks: list[Block]) -> None:
             )
         if (block.ids is None) != (first.ids is None) or (block.ids is None and len(block.index) != len(first.index)):
             raise InputError(
-                f"{first.name} has {counted(len(first.index), 'row')} and {block.name} has {len(block.index):,}. "
-                "With one file "
-                "for each period, either all have tags, or all list the same animals in the same order."
+                f"{first.name} has {counted(len(first.index), 'row')} and {block.name} has {len(block.index):,}. With "
+                "one file for each period, either all have tags, or all list the same animals in the same order."
             )
 
 
@@ -64,15 +63,11 @@ def _joined_covariates(blocks: list[Block], rows: list[Array], ids: Array, tagge
     covariates: dict[str, pd.Series] = {}
     for block, own in zip(blocks, rows):
         for name, values in block.covariates.items():
-            new = pd.Series(values, own).reindex(range(len(ids)))
-            if name not in covariates:
-                covariates[name] = new
-                continue
-            old = covariates[name]
-            for j in first_true(old.notna() & new.notna() & (old != new)):
+            new = pd.Series(values, own, object).reindex(range(len(ids)))
+            covariates[name] = kept = covariates.get(name, new).where(lambda old: old.notna(), new)
+            for j in first_true(new.notna() & (kept != new)):
                 animal = f"tag {ids[j]}" if tagged else f"row {j + 1}"
                 raise InputError(f"{block.name}: {name} of {animal} differs from an earlier file. Correct one.")
-            covariates[name] = old.astype(object).where(old.notna(), new)
     return {name: values.to_numpy() for name, values in covariates.items()}
 
 
@@ -93,14 +88,8 @@ def _side_by_side(blocks: list[Block]) -> Block:
         index[own, edges[i] : edges[i + 1]] = np.array([symbols.index(symbol) for symbol in block.symbols])[block.index]
     name = listing((block.name for block in blocks), 2)
     origin = Origin("animal", np.arange(1, len(ids) + 1)) if tagged else replace(first.origin, source=f"{name}, row")
-    return Block(
-        name,
-        index,
-        symbols,
-        origin,
-        ids=np.asarray(ids, str) if tagged else None,
-        covariates=_joined_covariates(blocks, rows, ids, tagged),
-    )
+    covariates = _joined_covariates(blocks, rows, ids, tagged)
+    return Block(name, index, symbols, origin, ids=np.asarray(ids, str) if tagged else None, covariates=covariates)
 
 
 def _columns_of(t: Array, widths: list[int], calendar: Calendar) -> Array:
@@ -111,19 +100,17 @@ def _columns_of(t: Array, widths: list[int], calendar: Calendar) -> Array:
 def _place_files(
     blocks: list[Block], numbers: list[int] | None, surveys: Surveys | None, name: str, context: Context
 ) -> tuple[Calendar, Array]:
-    widths = [block.index.shape[1] for block in blocks]
+    widths, periods = [block.index.shape[1] for block in blocks], np.array(numbers or range(1, len(blocks) + 1))
     if given_occasions(context, sum(widths), name) not in (None, widths):
         raise InputError(f"Each file is a period, so the occasions are {listing(widths, 20)}. Leave out `occasions`.")
     if all(block.events is not None and "date" in block.events for block in blocks):
-        periods = np.repeat([str(number) for number in numbers or range(1, len(blocks) + 1)], widths)
-        events = pd.concat([block.events for block in blocks], ignore_index=True).assign(
-            period=pd.Series(periods, dtype="str")
-        )
+        events = pd.concat([block.events for block in blocks], ignore_index=True)
+        events["period"] = np.repeat(periods, widths).astype(str)
         return _place_events(events, surveys, name, context)
     if surveys:
         t = surveys.fit_to(widths, list(numbers or []), name)
         return surveys.calendar, _columns_of(t, widths, surveys.calendar)
-    labels, t, gaps = numbered_periods(np.array(numbers or range(1, len(blocks) + 1)), context)
+    labels, t, gaps = numbered_periods(periods, context)
     counts = np.ones(len(labels), int)
     counts[t] = widths
     block, k = unroll(np.array(widths))
@@ -205,12 +192,10 @@ def _with_codes_of_loss(block: Block, context: Context) -> Block:
             doubt_final_values(block.name, codes, final_values(codes, animal, occasion, True), "", if_not, context)
         return block
     losses, states = is_loss[block.index], symbols[is_capture & ~is_loss]
-    for row in first_true(
-        faulty := (np.cumsum(losses, 1)[:, :-1].astype(bool) & is_capture[block.index[:, 1:]]).any(1)
-    ):
-        raise InputError(
-            f"{block.origin(row)} has a capture after its loss. Correct it.{block.origin.other_rows(faulty)}"
-        )
+    is_after_loss = np.logical_or.accumulate(losses, axis=1)[:, :-1]
+    for row in first_true(faulty := (is_after_loss & is_capture[block.index[:, 1:]]).any(1)):
+        reason = f"{block.origin(row)} has a capture after its loss. Correct it."
+        raise InputError(reason + block.origin.other_rows(faulty))
     number, kept = pd.factorize(symbols.where(~is_loss, "?" if len(states) > 1 else next(iter(states), "1")))
     lost = losses.any(1) if block.lost is None else losses.any(1) | block.lost
     return replace(block, index=number.astype(np.int16)[block.index], symbols=kept.tolist(), lost=lost)
@@ -242,9 +227,7 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
     if len(states) > 1 and context.states is None and block.freq is None and not (surveys and surveys.states):
         row, column = np.nonzero((codes > 0) & (codes <= len(states)))
         doubt_lone_states(codes[row, column], states, lambda i: block.origin(row[i]), context)
-    design = (
-        surveys.design(states, context) if surveys else make_design(calendar, states, listed_surveys(calendar), context)
-    )
+    design = make_design(calendar, states, surveys.rows if surveys else listed_surveys(calendar), context)
     codes = _with_every_occasion(codes, columns, design, block.name, context)
     data = assemble(
         codes, design, block.origin, freq=block.freq, lost=block.lost, ids=block.ids, covariates=block.covariates

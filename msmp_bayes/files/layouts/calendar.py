@@ -208,11 +208,9 @@ def _occasion_places(
     by_period = pd.Series(numbers).groupby(t)
     low, high = by_period.min().to_numpy(), by_period.max().to_numpy()
     ranks = by_period.rank(method="dense").to_numpy(int) - 1
-    keep_rising = len(low) > 1 and np.all(low[1:] > high[:-1])
-    if keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low)):
-        k = numbers - by_period.transform("min").to_numpy()  # the numbers run on from one period to the next
-    else:
-        k = numbers - _first_numbers(by_period.transform("min").to_numpy(), low, high, name, context)
+    least, keep_rising = by_period.transform("min").to_numpy(), len(low) > 1 and np.all(low[1:] > high[:-1])
+    run_on = keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low))
+    k = numbers - (least if run_on else _first_numbers(least, low, high, name, context))
     listed, spanned = (pd.Series(places).groupby(t).max().add(1).sum() for places in (ranks, k))
     if context.occasions is None and spanned > max(3 * listed, 12):
         context.notes.append("The occasions' numbers are far apart, so they give only the order of the occasions.")
@@ -259,15 +257,12 @@ def make_calendar(
 
 def _numbered(calendar: Calendar, events: pd.DataFrame, context: Context) -> Calendar:
     """Note the table's own numbers for the occasions, by which releases, removals and scans will know them."""
-    numbers = _as_integers(events["occasion"]) if "occasion" in events else None
-    for t, own in pd.DataFrame({"k": calendar.k, "number": numbers}).groupby(calendar.t) if numbers is not None else ():
-        shifts = (own["number"] - own["k"]).unique()
-        pairs = (
-            zip(own["number"], own["k"])
-            if len(shifts) > 1
-            else ((k + shifts[0], k) for k in range(calendar.occasions[t]))
-        )
-        context.numbering.update({(t, int(number)): int(k) for number, k in pairs})
+    if "occasion" in events and (numbers := _as_integers(events["occasion"])) is not None:
+        for t in np.unique(calendar.t).tolist():
+            k, own = calendar.k[calendar.t == t], numbers[calendar.t == t]
+            if not np.ptp(own - k):  # so the occasions that are not listed have their numbers too
+                k, own = np.arange(calendar.occasions[t]), np.arange(calendar.occasions[t]) + own[0] - k[0]
+            context.numbering.update({(t, number): place for number, place in zip(own.tolist(), k.tolist())})
     return calendar
 
 
@@ -288,12 +283,8 @@ def _check_order(calendar: Calendar, dates: Array, place: Callable[[int], str]) 
 def _days(calendar: Calendar) -> Array:
     """The day of every occasion: the median of its dates, or for a missed one a day between its neighbours'."""
     assert calendar.dates is not None
-    known = (
-        pd.DataFrame({"column": calendar.columns, "day": calendar.dates.astype(float)})
-        .drop_duplicates()
-        .groupby("column")["day"]
-        .median()
-    )
+    visits = pd.DataFrame({"column": calendar.columns, "day": calendar.dates.astype(float)}).drop_duplicates()
+    known = visits.groupby("column")["day"].median()
     days = np.interp(np.arange(sum(calendar.occasions)), known.index, known)
     step = np.median(np.diff(known)) if len(known) > 1 else 1.0
     for start, end in zip(starts(calendar.occasions), starts(calendar.occasions)[1:]):
@@ -388,7 +379,5 @@ def make_design(
 
 def listed_surveys(calendar: Calendar) -> pd.DataFrame:
     """One survey for each occasion that an event falls on, with its first date."""
-    table = pd.DataFrame(
-        {"t": calendar.t, "k": calendar.k} | ({} if calendar.dates is None else {"date": calendar.dates})
-    )
+    table = pd.DataFrame({"t": calendar.t, "k": calendar.k, "date": calendar.dates}).dropna(axis=1, how="all")
     return table.groupby(["t", "k"], as_index=False).min()

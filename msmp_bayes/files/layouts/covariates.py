@@ -10,9 +10,9 @@ from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.cells.table import Column, Table
+from msmp_bayes.files.cells.table import Column
 from msmp_bayes.files.cells.values import MISSING, covariate, numbers, similar_merged
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming, option
 
 
 def _measured(account: Account, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
@@ -35,18 +35,9 @@ def _measured(account: Account, animal: Column, occasion: Array, context: Contex
             f"{column.name} is each animal's {summary} value"
             + (f", which is missing for {counted(without, 'animal')}." if without else ".")
         )
-    if header := context.columns.get("age"):
-        covariates |= _at_first_capture(table, header, animal, occasion, context)
+    if (header := context.columns.get("age")) and (age := table.named(header)):  # a later capture's would be wrong
+        covariates[age.name] = covariate(table, age, context)[pd.Series(occasion).groupby(animal.codes).idxmin()]
     return covariates
-
-
-def _at_first_capture(table: Table, header: str, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
-    """An age from a later capture would be wrong, so none is taken from there."""
-    column = table.named(header)
-    if column is None:
-        return {}
-    first_rows = pd.Series(occasion).groupby(animal.codes).idxmin().to_numpy()
-    return {column.name: covariate(table, column, context)[first_rows]}
 
 
 def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Array, list[int]]:
@@ -98,7 +89,7 @@ def covariates_of(
         context.notes.append(
             f"Not used, since they are not fixed for an animal or for a survey: {listing(unused, 20)}. If those are "
             f"slips, try {option('merge_similar', True)}. For the state give "
-            f"{option('columns', {'state': unused[0]})}, and for each animal's first value "
+            f"{naming(state=unused[0])}, and for each animal's first value "
             f"{option('measures', {unused[0]: 'first'})}."
         )
     return covariates, changed_design(design, surveys=surveys) if surveys_changed else design, account

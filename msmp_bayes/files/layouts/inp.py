@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +20,14 @@ LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records wh
 _OTHER_DATA = re.compile(
     r"^\s*(recovery\s+matrix|nest\s+survival|known\s+fate)\s+group\s*=", re.IGNORECASE | re.MULTILINE
 )
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _ENOUGH_RECORDS = 8
 _ALIKE = 0.8  # the correlation between the counts of groups
 _UNLIKE = 3  # how many times larger than every group a column must be to raise doubt
 
 
 def looks_like_inp(text: str) -> bool:
-    start = re.sub(r"/\*.*?(?:\*/|\Z)", " ", text[:200_000], flags=re.DOTALL)
+    start = _COMMENT.sub(" ", text[:200_000])
     is_a_record = re.match(r"\s*[0-9A-Za-z.]+(?:\s+-?[0-9.]+)+\s*;[ \t]*(?:\n|\Z)", start)
     return bool(is_a_record or _OTHER_DATA.match(start))
 
@@ -69,23 +71,15 @@ def _split_at_commas(records: list[list[str]], name: str, context: Context) -> l
 
 def _without_comments(text: str, name: str) -> str:
     """The text less its comments, with every line still in its place."""
-    pieces = text.split("/*")
-    bare = [pieces[0]]
-    inside = False
-    for piece in pieces[1:]:
-        comment, closed, rest = piece.partition("*/")
-        if not inside:
-            opened = len(bare)
-        elif re.search(r";\s*\n", bare[-1]):
-            break
-        inside = not closed
-        bare.append(" " + "\n" * comment.count("\n") + rest if closed else comment)
-        if inside and not re.search(r";\s*\n", comment):
-            bare[-1] = "\n" * comment.count("\n")
-    if inside:
-        line = sum(piece.count("\n") for piece in bare[:opened]) + 1
-        raise InputError(f"{name}, line {line}: a comment is opened with /* but never closed. Add */.")
-    return "".join(bare)
+
+    def blank(comment: re.Match[str]) -> str:
+        holds_records_and_a_comment = re.search(r";\s*\n", comment[0].rpartition("/*")[0])
+        if holds_records_and_a_comment or not comment[1]:
+            line = text.count("\n", 0, comment.start()) + 1
+            raise InputError(f"{name}, line {line}: a comment is opened with /* but never closed. Add */.")
+        return " " + "\n" * comment[0].count("\n")
+
+    return _COMMENT.sub(blank, text)
 
 
 def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
@@ -93,15 +87,11 @@ def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
     bare = _without_comments(text, name)
     if "=" in bare and (other := _OTHER_DATA.search(bare)):
         raise _unsupported(name, " ".join(other[1].lower().split()))
-    *ended, rest = bare.split(";")
-    records, lines = [], []
-    line = 1
-    for record in [*ended, rest]:
-        if record.strip():
-            records.append(record.split())
-            lines.append(line + record[: len(record) - len(record.lstrip())].count("\n"))
-        line += record.count("\n")
-    if rest.strip():
+    pieces = bare.split(";")
+    last_lines = 1 + np.cumsum([piece.count("\n") for piece in pieces])
+    records = [words for piece in pieces if (words := piece.split())]
+    lines = [last - piece.lstrip().count("\n") for piece, last in zip(pieces, last_lines) if piece.strip()]
+    if pieces[-1].strip():
         raise InputError(
             f"{name}, line {lines[-1]}: the record does not end with a semicolon. Add one, or is the file cut short?"
         )
@@ -119,12 +109,10 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
             f"where {usual - 1} are expected. "
             f"Is a semicolon or a frequency missing?{origin.other_rows(faulty)}"
         )
-    values = np.empty((len(records), usual - 1))
+    values = np.full((len(records), usual - 1), np.nan)
     for i, record in enumerate(records):
-        try:
+        with suppress(ValueError):
             values[i] = [float(word.replace(",", ".")) for word in record[1:]]
-        except ValueError:
-            values[i] = np.nan
     for i in first_true(faulty := ~np.isfinite(values).all(1)):
         raise InputError(
             f"{origin(i)}: {' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
@@ -151,11 +139,8 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
     if width == 1:
         return 1
     whole = int(np.argmin(np.append((values == np.rint(values)).all(0), False)))
-    one_each = [
-        g
-        for g in range(2, whole + 1)
-        if np.all(np.count_nonzero(values[:, :g], axis=1) <= 1) and values[:, g - 1].any()
-    ]
+    is_in_one = (np.cumsum(values != 0, axis=1) <= 1).all(0) & values.any(0)  # were each column the last group
+    one_each = [g for g in range(2, whole + 1) if is_in_one[g - 1]]
     repeats = len(set(histories)) < len(histories)
     if one_each:
         groups = max(one_each)
@@ -206,15 +191,10 @@ def _groups_and_covariates(
     if told is None:
         told = _count_groups(values, histories, name, context) if names is None else width - len(names)
     labels: Sequence[object] = range(1, min(told, width + 1) + 1) if isinstance(told, int) else told
-    names = (
-        [f"covariate{i + 1}" for i in range(width - len(labels))] if names is None else [str(item) for item in names]
-    )
-    if (
-        not labels
-        or len(labels) + len(names) != width
-        or len(set(map(str, labels))) < len(labels)
-        or len({*names, "group"}) <= len(names)
-    ):
+    numbered = [f"covariate{i + 1}" for i in range(width - len(labels))]
+    names = numbered if names is None else list(map(str, names))
+    has_repeats = len(set(map(str, labels))) < len(labels) or len({*names, "group"}) <= len(names)
+    if not labels or len(labels) + len(names) != width or has_repeats:
         raise InputError(
             f"{name} has {counted(width, 'number')} after each history. "
             "inp_groups and inp_covariates must account for each once."

@@ -18,18 +18,18 @@ from msmp_bayes.files.account.questions import ask_about_columns, odd_tags
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, tags, yes_or_no
-from msmp_bayes.files.context import TIMES, Context, option
+from msmp_bayes.files.context import TIMES, Context, naming, option
 from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar, make_design
 from msmp_bayes.files.layouts.covariates import covariates_of
 from msmp_bayes.files.layouts.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
-from msmp_bayes.files.layouts.surveys import Surveys, read_events, read_surveys
+from msmp_bayes.files.layouts.surveys import Events, Surveys, read_events, read_surveys
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
     account = account_of(table, "long", context)
     animal, has_states = _animal_column(account, context), "state" in account.roles
     table = account.table
-    events, first, event = read_events(account, context, insist=True)
+    events, first, event = read_events(account, context)
     doubt_lone_tags(animal, table, context)
 
     def fault(faulty_events: Array, reason: str) -> InputError:
@@ -48,9 +48,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     # The occasion of each event, counted through all the periods
     if surveys:
         occasion = surveys.match(events, fault)
-        design = surveys.design(states, context)
+        design = make_design(surveys.calendar, states, surveys.rows, context)
     else:
-        occasion, design = _design_of_rows(events, first, event, table, states, context)
+        occasion, design = _design_of_rows(table, (events, first, event), states, context)
     grid = grid_of(design)
     for i in first_true(faulty := ~design.sampled[grid.held][occasion, code - 1] & ~unknown):
         where = f"at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which"
@@ -95,7 +95,7 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
     if "state" not in events and len(listed) > 1:
         raise InputError(
             "The surveys table has states, but the captures have none. "
-            f"Name their column, such as {option('columns', {'state': 'pond'})}."
+            f"Name their column, such as {naming(state='pond')}."
         )
     if context.states is not None:
         labels = as_labels(
@@ -107,31 +107,12 @@ def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Contex
     return sorted_labels(list({*listed, *events.get("state", [])})) or (1,)
 
 
-def _design_of_rows(
-    events: pd.DataFrame, first: Array, event: Array, table: Table, states: tuple[Label, ...], context: Context
-) -> tuple[Array, Design]:
+def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], context: Context) -> tuple[Array, Design]:
     """The occasion of each event, and a design in which rows that were set aside still show their surveys."""
-    if table.whole is None or table.rows_in_whole is None:
-        doubt_lone_dates(events, event, table, context)
-        return _own_design(events, table, first, states, context)
-    whole = table.whole
-    all_events, all_first, all_event = _times_of(whole, context)
-    doubt_lone_dates(all_events, all_event, whole, context)
-    all_occasions, design = _own_design(all_events, whole, all_first, states, context)
-    occasion = all_occasions[all_event[table.rows_in_whole[first]]]
-    if len(empty := np.setdiff1d(all_occasions, occasion)):
-        context.warnings.append(
-            f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
-            f"{grid_of(design).name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
-            f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
-        )
-    return occasion, design
-
-
-def _own_design(
-    events: pd.DataFrame, table: Table, first: Array, states: tuple[Label, ...], context: Context
-) -> tuple[Array, Design]:
-    calendar = make_calendar(events, lambda i: table.place(first[i]), table.name, False, context)
+    whole, (_, own_first, _) = table.whole or table, own
+    events, first, event = _times_of(whole, context) if table.whole else own
+    doubt_lone_dates(events, event, whole, context)
+    calendar = make_calendar(events, lambda i: whole.place(first[i]), whole.name, False, context)
     told = calendar.dates is None and (context.occasions is not None or context.time_intervals is not None)
     rows = None if told else listed_surveys(calendar)
     if rows is not None:
@@ -142,15 +123,23 @@ def _own_design(
             + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
             + f". If that is not so, give {option('surveys', 'surveys.csv')}."
         )
-    return calendar.columns, make_design(calendar, states, rows, context)
+    design, occasion = make_design(calendar, states, rows, context), calendar.columns
+    if table.rows_in_whole is not None:
+        occasion = occasion[event[table.rows_in_whole[own_first]]]
+    if len(empty := np.setdiff1d(calendar.columns, occasion)):
+        context.warnings.append(
+            f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
+            f"{grid_of(design).name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
+            f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
+        )
+    return occasion, design
 
 
 def _histories(table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context) -> Array:
-    check_limit("animals", len(animal.levels), place=table.name)
-    check_limit(
-        "cells in a table", len(animal.levels) * sum(design.occasions), "That is animals times occasions.", table.name
-    )
-    histories = np.zeros((len(animal.levels), sum(design.occasions)), np.int16)
+    animals, occasions = len(animal.levels), sum(design.occasions)
+    check_limit("animals", animals, place=table.name)
+    check_limit("cells in a table", animals * occasions, "That is animals times occasions.", table.name)
+    histories = np.zeros((animals, occasions), np.int16)
     first, number = distinct_rows(animal.codes, occasion)
     if code.max() == UNKNOWN:  # a repeated row that has the state settles it
         known = np.flatnonzero(code != UNKNOWN)
@@ -164,7 +153,7 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
             f"tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
             f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
-            f"or ignore states with {option('columns', {'state': ''})}.",
+            f"or ignore states with {naming(state='')}.",
         )
     for row in first_true(earlier != np.arange(len(table))):
         context.warnings.append(
@@ -194,10 +183,10 @@ def _losses(account: Account, animal: Column, occasion: Array, context: Context)
     return first_loss <= occasion.max(), is_later
 
 
-def _times_of(table: Table, context: Context) -> tuple[pd.DataFrame, Array, Array]:
+def _times_of(table: Table, context: Context) -> Events:
     """As `read_events`, for rows that were set aside."""
     stateless = replace(context, columns={**context.columns, "state": None})
-    return read_events(account_of(table, "surveys", stateless), stateless, insist=True)
+    return read_events(account_of(table, "surveys", stateless), stateless)
 
 
 def _caught_after_the_selected_times(table: Table, animal: Column, context: Context) -> Array:

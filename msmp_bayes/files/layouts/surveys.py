@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
-from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
@@ -15,21 +14,20 @@ from msmp_bayes.files.cells.dates import EARLIEST_YEAR, column_dates
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
 from msmp_bayes.files.cells.table import Column, Fault, Table
 from msmp_bayes.files.cells.values import covariate, whole_as_digits, yes_or_no
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context, naming
 from msmp_bayes.files.headers import key_of
-from msmp_bayes.files.layouts.calendar import Calendar, make_calendar, make_design
+from msmp_bayes.files.layouts.calendar import Calendar, make_calendar
+
+type Events = tuple[pd.DataFrame, Array, Array]
 
 
-def label_column(account: Account, role: str, insist: bool) -> Column | None:
-    """With `insist`, a row may lack its state."""
+def label_column(account: Account, role: str) -> Column | None:
+    """Only a capture may lack its state."""
     table, column = account.table, account.roles.get(role)
     if column is None:
         return None
-    table.refuse(
-        column,
-        (column.levels == "") & (role != "state" or not insist),
-        f"there is no {role} in {column.name}. Fill it in.",
-    )
+    if (role, account.form) != ("state", "long"):
+        table.refuse(column, column.levels == "", f"there is no {role} in {column.name}. Fill it in.")
     if role == "period":  # a year with a thousands separator
         column = column.mapped(lambda texts: texts.str.replace(r"^([12])[,. ]([09][0-9]{2})$", r"\1\2", regex=True))
     column = column.mapped(whole_as_digits)
@@ -40,22 +38,19 @@ def label_column(account: Account, role: str, insist: bool) -> Column | None:
     return column.mapped(lambda texts: texts.str.replace(r"^0+([0-9]+)$", r"\1", regex=True))
 
 
-def read_events(account: Account, context: Context, insist: bool) -> tuple[pd.DataFrame, Array, Array]:
+def read_events(account: Account, context: Context) -> Events:
     """The distinct (period, occasion, date, state) of a table, the first row of each, and the event of each row."""
     table, dates = account.table, account.roles.get("date")
-    labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role, insist))}
+    labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role))}
     if not dates and not {"period", "occasion"} & set(labels):
         raise InputError(
             f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
-            f"Name the right one, such as {option('columns', {'date': 'when'})}, or three as in date=year,month,day."
+            f"Name the right one, such as {naming(date='when')}, or three as in date=year,month,day."
         )
     days = column_dates(table, dates, context) if dates else np.zeros(len(table), "datetime64[D]")
     first, number = distinct_rows((days - days.min()).astype(np.int64), *(column.codes for column in labels.values()))
-    events = pd.DataFrame(
-        {role: column.levels[column.codes[first]] for role, column in labels.items()}
-        | ({"date": days[first]} if dates else {})
-    )
-    return events, first, number
+    events = pd.DataFrame({role: column.levels[column.codes[first]] for role, column in labels.items()})
+    return events.assign(date=days[first]) if dates else events, first, number
 
 
 @dataclass
@@ -68,9 +63,6 @@ class Surveys:
     @property
     def states(self) -> list[str]:
         return self.events["state"].unique().tolist() if "state" in self.events else []
-
-    def design(self, states: tuple[Label, ...], context: Context) -> Design:
-        return make_design(self.calendar, states, self.rows, context)
 
     def match(self, events: pd.DataFrame, fault: Fault) -> Array:
         """The column of the histories in which each event falls."""
@@ -113,7 +105,7 @@ class Surveys:
 
     def fit_to(self, widths: list[int], labels: list[Label] | None, name: str) -> Array:
         """The calendar's period for each block of occasions. Unlisted occasions at the end of a period were missed."""
-        calendar = self.calendar
+        calendar, is_numbered = self.calendar, "occasion" in self.events
         listed = np.unique(calendar.t)
         texts = [str(label) for label in calendar.periods]
         if labels and {str(label) for label in labels} <= set(texts):
@@ -134,9 +126,7 @@ class Surveys:
                 "Add them or remove its surveys."
             )
         for period, width in zip(t, widths):
-            if width < calendar.occasions[period] or (
-                width > calendar.occasions[period] and "occasion" not in self.events
-            ):
+            if width < calendar.occasions[period] or (width > calendar.occasions[period] and not is_numbered):
                 raise InputError(
                     f"Period {texts[period]} has {counted(width, 'occasion')} in {name}, "
                     f"but {calendar.occasions[period]} in {self.name}. Correct either."
@@ -155,7 +145,7 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
     if not has_states and table.named("state") is None:
         own = replace(own, columns={**context.columns, "state": None})
     account = account_of(table, "surveys", own)
-    distinct, _, number = read_events(account, own, insist=False)
+    distinct, _, number = read_events(account, own)
     events = distinct.iloc[number].reset_index(drop=True)
     calendar = make_calendar(events, table.place, table.name, True, own)
     rows = pd.DataFrame({"t": calendar.t, "k": calendar.k}).join(events.filter(["state", "date"]))

@@ -9,32 +9,34 @@ from msmp_bayes.data.arrays import distinct_rows, first_true
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.histories import histories_of
+from msmp_bayes.files.account.occasions import header_events
 from msmp_bayes.files.account.plausible import refuse_live_dead
-from msmp_bayes.files.account.questions import about_species, species_column
+from msmp_bayes.files.account.questions import doubt_species
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import covariate, numbers, tags, yes_or_no
-from msmp_bayes.files.context import Context, Layout, option
+from msmp_bayes.files.context import Context, Layout, naming
 from msmp_bayes.files.layouts.block import Block
 
 
 def read_histories(table: Table, layout: Layout, alone: bool, context: Context) -> Block:
     """Unless the table is `alone`, it is one period of several."""
-    account, index, symbols, events, rows = histories_of(table, layout, alone, context)
+    account, index, symbols = histories_of(table, layout, alone, context)
     table, roles, counts = account.table, account.roles, account.counts
-    account.meaning("covariate of animals", account.rest).tell(rows, context)
-    if species := species_column(account.rest, roles.get("animal"), context):
-        context.warnings.append(about_species(table, species))
+    names = [column.name for column in account.occasions]
+    rows = f", one for each animal, with occasions from {names[0]} to {names[-1]}" if names else " of histories"
+    account.meaning("covariate of animals", account.rest).tell(counted(len(table), "row") + rows, context)
+    doubt_species(account, roles.get("animal"), context)
     if len(counts) > 1 and "animal" in roles:
         raise InputError(
             f"{table.name} has both tags and frequencies for several groups. "
-            f"Leave the tags out with {option('columns', {'animal': ''})}."
+            f"Leave the tags out with {naming(animal='')}."
         )
     block = Block(
         table.name,
         index,
         symbols,
         Origin(f"{table.name}, row", table.lines),
-        events,
+        header_events(account, context),
         freq=numbers(table, roles["freq"], context) if "freq" in roles else None,
         lost=yes_or_no(table, roles["lost"]) if "lost" in roles else None,
         covariates={column.name: covariate(table, column, context) for column in account.rest},
@@ -44,7 +46,7 @@ def read_histories(table: Table, layout: Layout, alone: bool, context: Context) 
     if len(counts) > 1:
         labels = [column.name.removeprefix("S:") if table.has_header else str(i + 1) for i, column in enumerate(counts)]
         block = block.in_groups(np.column_stack([numbers(table, column, context) for column in counts]), labels)
-    if layout == "ch" and context.layout is None:
+    if account.form == "ch" and context.layout is None:
         animals = len(block.index) if block.freq is None else np.abs(block.freq).sum()
         refuse_live_dead(index, symbols, animals, table.name, "ch")
     return block

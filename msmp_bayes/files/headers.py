@@ -1,6 +1,7 @@
 """The headers that give a column its role."""
 
 import re
+from collections.abc import Collection
 
 # For each role, the headers that mean it, in falling order of certainty.
 SYNONYMS = {
@@ -27,6 +28,7 @@ SYNONYMS = {
     "freq": ("freq frequency", "count n number"),
     "lost": ("lost loss lostoncapture lossoncapture notreleased removed dead died",),
 }
+ROLE_OF_KEY = {key: role for role, tiers in SYNONYMS.items() for key in " ".join(tiers).split()}
 _OF_EXPORTS = re.compile(r"^(?:(?:Encounter|MarkedIndividual|Occurrence)\.(?=[a-z])|dwc:)")  # Wildbook, Darwin Core
 
 
@@ -35,6 +37,11 @@ def key_of(header: str) -> str:
     return re.sub(r"[\W_]+|^column (?=[0-9]+$)", "", _OF_EXPORTS.sub("", header).casefold())
 
 
+def header_like(wanted: str, headers: Collection[str]) -> str | None:
+    """The header that is written just so, or else the first that differs only in case, spaces or punctuation."""
+    return wanted if wanted in headers else next((own for own in headers if key_of(own) == key_of(wanted)), None)
+
+
 def role_of_header(header: str) -> str | None:
     """The role that a column with this header would have, if it had no rival."""
-    return next((role for role, tiers in SYNONYMS.items() if key_of(header) in " ".join(tiers).split()), None)
+    return ROLE_OF_KEY.get(key_of(header))

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -41,7 +41,7 @@ class Opened(NamedTuple):
 
 def open_captures(source: Source | Sequence[Source], context: Context) -> Opened:
     sources = _sources(source)
-    items = [_open(own, "captures", context) for own in sources]
+    items = [_open_captures(own, context) for own in sources]
     tables = [item for item in items if isinstance(item, Table)]
     layouts: list[Layout] = [layout_of(own, len(items), context) if isinstance(own, Table) else "inp" for own in items]
     if set(layouts) == {"wide"} and not context.layout:
@@ -58,20 +58,30 @@ def open_captures(source: Source | Sequence[Source], context: Context) -> Opened
 
 def open_table(source: Source, what: str, context: Context) -> Table:
     """`what` is surveys, or a kind of event."""
-    return cast(Table, _open(source, what, context))
-
-
-def _open(source: Source, what: str, context: Context) -> Table | Block:
-    """Only captures can be a MARK file, which gives a `Block`."""
     raw = _cells(source, what, context)
-    if isinstance(raw, Block):
-        return raw
-    table = captures_table(raw, context) if what == "captures" else make_table(raw, context)
-    table = with_lists_as_columns(table, context)
-    return counted_from_1904(table, context) if table.counts_from_1904 else table
+    if not isinstance(raw, Table):
+        raw = raw_from_text(*raw, context if what == "surveys" else replace(context, delimiter=None))
+    table = counted_from_1904(with_lists_as_columns(make_table(raw, context), context), context)
+    if not table.has_header:
+        needed = ", with the columns period, occasion or date" if what == "surveys" else " that names its columns"
+        raise InputError(f"{table.name} needs a header{needed}.")
+    return table
 
 
-def _cells(source: Source, what: str, context: Context) -> Table | Block:
+def _open_captures(source: Source, context: Context) -> Table | Block:
+    """A MARK file has no columns, and gives a `Block`."""
+    raw = _cells(source, "captures", context)
+    if not isinstance(raw, Table):
+        text, name = raw
+        is_inp = (Path(name).suffix.lower() == ".inp" and not is_headed(text)) or looks_like_inp(text)
+        if context.layout == "inp" or (context.layout is None and is_inp):
+            return read_inp(text, name, context)
+        raw = raw_from_program(text, name, context) or raw_from_text(text, name, context)
+    return counted_from_1904(with_lists_as_columns(captures_table(raw, context), context), context)
+
+
+def _cells(source: Source, what: str, context: Context) -> Table | tuple[str, str]:
+    """The raw table of a DataFrame or a workbook. Of any other file, its text and its name."""
     if isinstance(source, pd.DataFrame):
         return raw_from_frame(source, _NAMES_OF_FRAMES.get(what, f"the table of {what}"))
     if not isinstance(source, str | os.PathLike):
@@ -83,18 +93,7 @@ def _cells(source: Source, what: str, context: Context) -> Table | Block:
         return raw_from_workbook(content, path.name, sheet, what)
     if sheet is not None:
         raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave {SHEET_OPTIONS[what]} out.")
-    text = decode(content, path.name, context)
-    if what != "captures":
-        return raw_from_text(text, path.name, context if what == "surveys" else replace(context, delimiter=None))
-    if _is_inp(path, text, context):
-        return read_inp(text, path.name, context)
-    return raw_from_program(text, path.name, context) or raw_from_text(text, path.name, context)
-
-
-def _is_inp(path: Path, text: str, context: Context) -> bool:
-    if context.layout is not None:
-        return context.layout == "inp"
-    return (path.suffix.lower() == ".inp" and not is_headed(text)) or looks_like_inp(text)
+    return decode(content, path.name, context), path.name
 
 
 def _is_pattern(path: str | os.PathLike[str]) -> bool:

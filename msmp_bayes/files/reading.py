@@ -16,13 +16,13 @@ from msmp_bayes.files.account.layout import refuse_unused_options
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, DateOrder, Layout, Summary, Wanted, context_of, option
 from msmp_bayes.files.events.adding import with_tables
-from msmp_bayes.files.headers import key_of
+from msmp_bayes.files.headers import header_like
 from msmp_bayes.files.layouts.blocks import tie_blocks
 from msmp_bayes.files.layouts.long import read_long
 from msmp_bayes.files.layouts.slips import folded
 from msmp_bayes.files.layouts.wide import read_histories
 from msmp_bayes.files.opening import Opened, Source, open_captures, open_table
-from msmp_bayes.files.rows.choosing import Chosen, choose_rows, is_of_time, with_sites_as_states
+from msmp_bayes.files.rows.choosing import Chosen, choose_rows, in_periods, is_of_time, with_sites_as_states
 
 
 def read_captures(
@@ -155,7 +155,7 @@ def read_captures(
     for_study = replace(context, select={name: own for name, own in context.select.items() if name not in of_events})
     chosen = choose_rows(opened.items, opened.layouts[0] == "long", survey_table, for_study)
     data = with_tables(_read(opened, chosen, for_study), events, of_events, context)
-    data = _with_known_ages(chosen.in_periods(data, context), context)
+    data = _with_known_ages(in_periods(data, chosen.periods, context), context)
     _refuse_absent_covariates([*of_study, *events.values()], context)
     data = replace(
         _with_effort(data, context),
@@ -203,11 +203,9 @@ def _with_known_ages(data: Captures, context: Context) -> Captures:
     if not (header := context.columns.get("age")):
         return data
     covariates = roster_of(data).covariates
-    name = next((name for name in covariates if key_of(name) == key_of(header)), None)
-    if name is None:
-        raise InputError(
-            f"The animals have no column {header!r} for their age. They have {listing(covariates) or 'none'}."
-        )
+    if (name := header_like(header, covariates)) is None:
+        has = listing(covariates) or "none"
+        raise InputError(f"The animals have no column {header!r} for their age. They have {has}.")
     return with_covariate(data, AGE_AT_MARKING, covariates[name])
 
 
@@ -218,8 +216,7 @@ def _with_effort(data: Captures, context: Context) -> Captures:
     header, covariates, surveys = context.columns[EFFORT], grid_of(data.design).covariates, data.design.surveys
     if not header:
         raise InputError(f"The role effort needs a header. To leave it out, give {option('without', [EFFORT])}.")
-    name = header if header in covariates else next((own for own in covariates if key_of(own) == key_of(header)), None)
-    if name is None or surveys is None:
+    if (name := header_like(header, covariates)) is None or surveys is None:
         raise InputError(
             f"The surveys have no column {header!r} for their effort. They have {listing(covariates) or 'none'}. "
             "It must have one value for each survey."

@@ -29,9 +29,7 @@ def values_of_column(opened: Opened, column: str, options: Mapping[str, object] 
     texts: list[str] = []
     for table in selected([*tables], None, is_long, own).captures:
         assert isinstance(table, Table)
-        found = table.named(column)
-        if found is None:
-            raise InputError(f"{table.name} has no column {column!r}. It has {table.headers(30)}.")
+        found = table.required(column)
         texts += found.levels[~found.levels.isin(MISSING)].tolist()
     values = whole_as_digits(pd.Index(texts, dtype="str")).unique()
     if context.merge_similar:

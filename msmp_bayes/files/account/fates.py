@@ -56,15 +56,14 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
         _doubt_absent_values(table, fates, context)
     if not fates:
         return table, named, []
-    lost, columns = yes_or_no(table, named) if named else np.zeros(len(table), bool), list(table.columns)
+    lost, columns, sources = yes_or_no(table, named) if named else np.zeros(len(table), bool), list(table.columns), []
     for column in fates:
         own, states = _losses_in(table, column, context)
         lost, at = lost | own, columns.index(column)
         columns[at : at + 1] = states
-    sources = [
-        own for own in [*fates, named] if own and (own is named or all(own.name != other.name for other in columns))
-    ]
+        sources += [] if states else [column]
     flags = Column(fates[0].name, lost.astype(np.int32), pd.Index(["0", "1"], dtype="str"))
+    sources += [named] if named else []
     return replace(table, columns=columns), flags, sources or [replace(flags, name=f"{flags.name}, in part")]
 
 

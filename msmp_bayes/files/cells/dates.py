@@ -44,10 +44,9 @@ def read_date(text: str) -> DateReading:
         return _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
     if re.fullmatch(r"[0-9]{7,8}", text):  # the century is no month, so only one of these can be a date
         a, b, year = int(text[:-6]), int(text[-6:-4]), int(text[-4:])
-        has_year_last = is_year(year) and (_date(year, a, b) or _date(year, b, a))
-        return (
-            (a, b, year) if has_year_last else _date(int(text[:4]), int(text[4:6]), int(text[6:])) if text[7:] else None
-        )
+        if is_year(year) and (_date(year, a, b) or _date(year, b, a)):
+            return a, b, year
+        return _date(int(text[:4]), int(text[4:6]), int(text[6:])) if text[7:] else None
     words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
     digits = [word for word in words if word.isascii() and word.isdigit()]
     if len(words) != 3 or re.search(r"[^\w\s/.,-]", text) or any(len(word) not in (1, 2, 4) for word in digits):
@@ -143,6 +142,8 @@ def counted_from_1904(table: Table, context: Context) -> Table:
         serial = re.fullmatch(_SERIAL, text)
         return str(int(serial[1]) + _DAYS_TO_1904) if serial and int(serial[1]) in _SERIALS else text
 
+    if not table.counts_from_1904:
+        return table
     dates = table.find("date", context, insist=False)
     columns = [
         own.mapped(lambda texts: texts.map(moved))

@@ -51,12 +51,18 @@ def decode(content: bytes, name: str, context: Context) -> str:
     except LookupError:
         raise InputError(f"There is no text encoding called {encoding!r}.") from None
     except UnicodeError as error:
-        text = _as_windows(content, name, context) if encoding is None else ""
-        if not text:
+        text = content.decode("cp1252", "replace")
+        advice = f"such as {option('encoding', 'cp1250')}."
+        if encoding or "\N{REPLACEMENT CHARACTER}" in text:
             raise InputError(
                 f"{name} is not valid {encoding or 'UTF-8 or Windows'} text ({error}). Save it again as 'CSV UTF-8', "
-                f"or name its encoding, such as {option('encoding', 'cp1250')}."
+                f"or name its encoding, {advice}"
             ) from None
+        word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+        context.warnings.append(
+            f"{name} is not UTF-8, so it was read as Windows-1252, which gives {word and word[0]!r}. "
+            f"If that is misspelt, name the code page, {advice}"
+        )
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
@@ -74,16 +80,3 @@ def _refuse_control_characters(text: str, name: str) -> None:
         f"{name}, row {row}: the character {text[at]!r} does not belong in text, so the "
         "file is damaged or is not a table. Export it again as CSV or xlsx."
     )
-
-
-def _as_windows(content: bytes, name: str, context: Context) -> str:
-    try:
-        text = content.decode("cp1252")
-    except UnicodeError:
-        return ""
-    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    context.warnings.append(
-        f"{name} is not UTF-8, so it was read as Windows-1252, which gives {word and word[0]!r}. "
-        f"If that is misspelt, name the code page, such as {option('encoding', 'cp1250')}."
-    )
-    return text

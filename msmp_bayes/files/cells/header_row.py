@@ -10,9 +10,8 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.cells.dates import EARLIEST_YEAR
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
-from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
+from msmp_bayes.files.headers import ROLE_OF_KEY, key_of, role_of_header
 
-_KNOWN = {word for tiers in SYNONYMS.values() for tier in tiers for word in tier.split()} | {"checked"}
 _MOST_TITLE_ROWS = 50
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
@@ -53,7 +52,7 @@ def _is_code(text: str) -> bool:
 
 def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tuple[int, bool]:
     """Which of the filled rows starts the table, and whether it is a header."""
-    known = _KNOWN | {key_of(name) for name in context.columns.values() if name}
+    known = {"checked", *ROLE_OF_KEY, *(key_of(name) for name in context.columns.values() if name)}
     usual = int(np.median(filled[rows[-_TYPICAL_ROWS:]]))
     levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in raw.columns]
     texts = [[text for text in row if text] for row in zip(*levels)]
@@ -71,11 +70,7 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     wordy = [i for i in range(start) if len(texts[i]) + (has_names and not levels[0][i]) >= max(usual, 2)]
     if start == len(texts):
         return (wordy or [0])[0], True
-    if (
-        wordy
-        and wordy[-1] == start - 1
-        and len(texts[start - 1]) <= sum(column.take(rows[start:]).levels.any() for column in raw.columns)
-    ):
+    if start - 1 in wordy and len(texts[start - 1]) <= sum(own.take(rows[start:]).levels.any() for own in raw.columns):
         return start - 1, True
 
     # Else the first row of codes, which is a header if it counts up, as in 2019, 2020 or V1, V2
@@ -86,9 +81,8 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
 
 def _counts_rows(column: Column) -> bool:
     numbers = column.levels[:1000].tolist()
-    return len(column.levels) == len(column.codes) and numbers in (
-        [str(i + first) for i in range(len(numbers))] for first in (0, 1)
-    )
+    series = ([str(i + first) for i in range(len(numbers))] for first in (0, 1))
+    return len(column.levels) == len(column.codes) and numbers in series
 
 
 def _without_repeats(raw: Table, header: int, rows: Array, context: Context) -> Array:

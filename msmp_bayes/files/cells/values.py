@@ -127,12 +127,12 @@ def tally(column: Column, levels: Array) -> str:
     return listing(f"{text} in {counted(count, 'row')}" for text, count in zip(texts, rows))
 
 
-def _doubt_placeholders(table: Table, column: Column, words: pd.Index, odd: Array | bool, context: Context) -> None:
+def _doubt_placeholders(table: Table, column: Column, odd: Array | bool, context: Context) -> None:
     """0 among tags that count from it, and NA among pairs of letters, are doubted only if they are the commonest."""
-    doubted = np.array(words.isin(_PLACEHOLDERS)) | odd
+    doubted = is_untagged(column.levels) | odd
     if not doubted.any() or context.untagged is not None:
         return
-    rows = np.bincount(column.codes)
+    rows, words = np.bincount(column.codes), column.levels.str.lower()
     is_ordinary = rows <= rows[~doubted].max(initial=0)
     if "0" in words and "1" in words and str(len(words) - 1) in words:
         doubted &= ~(is_ordinary & (words == "0"))
@@ -148,19 +148,13 @@ def _doubt_placeholders(table: Table, column: Column, words: pd.Index, odd: Arra
 
 def tags(table: Table, column: Column, context: Context, odd: Array | bool = False) -> Column:
     """`odd` are the tags that behave as placeholders."""
-    table.refuse(
-        column,
-        column.levels == "",
-        f"there is no tag in {column.name}. Fill it in, or set such rows aside with {option('skip_untagged', True)}.",
-    )
-    table.refuse(
-        column,
-        column.levels.str.contains("\n", regex=False),
-        "the tag {} runs over several rows. Remove the stray quotation mark.",
-    )
+    advice = f"Fill it in, or set such rows aside with {option('skip_untagged', True)}."
+    table.refuse(column, column.levels == "", f"there is no tag in {column.name}. {advice}")
+    is_broken = column.levels.str.contains("\n", regex=False)
+    table.refuse(column, is_broken, "the tag {} runs over several rows. Remove the stray quotation mark.")
     refuse_scientific(table, column, "tag")
     refuse_totals(table, column)
-    _doubt_placeholders(table, column, column.levels.str.lower(), odd, context)
+    _doubt_placeholders(table, column, odd, context)
     return similar_merged(table, column, "tags", context)
 
 
@@ -175,9 +169,7 @@ def similar_merged(table: Table, column: Column, what: str, context: Context) ->
     keys = spelling_keys(column.levels)
     if keys.equals(column.levels) or keys.is_unique:
         return column
-    number, _ = pd.factorize(keys)
-    _, first_level = np.unique(number, return_index=True)
-    first = column.levels[first_level][number]
+    first = pd.Index(pd.Series(column.levels).groupby(keys, sort=False).transform("first"))
     pairs = [f"{a!r} and {b!r}" for a, b in zip(first[first != column.levels], column.levels[first != column.levels])]
     found = (
         f"{counted(len(pairs), 'pair')} of {what} that differ only in case, spaces or leading zeros: "

@@ -1,6 +1,7 @@
 """Join the tables of releases, removals and scans to the captures."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from msmp_bayes.data.captures import Captures, with_scans
 from msmp_bayes.data.design import grid_of
@@ -10,7 +11,7 @@ from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.joining import with_transfers
 from msmp_bayes.files.events.scans import read_scans
-from msmp_bayes.files.events.tables import own_rows, without_roles_of_captures
+from msmp_bayes.files.events.tables import own_rows
 from msmp_bayes.files.events.transfers import read_transfers
 
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
@@ -18,14 +19,13 @@ _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction
 
 def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str], context: Context) -> Captures:
     """A table need not have a column for the `optional` selections, which the captures lack too."""
-    context = without_roles_of_captures(context)
+    # A role that was switched off for the captures may still have a column here.
+    context = replace(context, columns={role: own for role, own in context.columns.items() if own or role == "state"})
     own = {event: rows for event, table in tables.items() if (rows := own_rows(table, event, data, optional, context))}
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
-    if "releases" in own or "removals" in own:
-        releases = read_transfers(own["releases"], "released", data, context) if "releases" in own else None
-        removals = read_transfers(own["removals"], "removed", data, context) if "removals" in own else None
-        data = with_transfers(data, releases, removals, context)
+    if transfers := {event: read_transfers(own[event], data, context) for event in own if event != "scans"}:
+        data = with_transfers(data, transfers.get("releases"), transfers.get("removals"), context)
     if roster_of(data).releases is None:
         _doubt_days_of_release(data, context)
     return data

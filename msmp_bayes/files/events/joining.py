@@ -1,6 +1,7 @@
 """Releases and removals, written into the histories and the design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,18 +22,14 @@ from msmp_bayes.files.events.transfers import Transfers
 _SEVERAL = 8  # animals, so many that a survey would hardly catch them all
 
 
-@dataclass
-class _Animals:
-    """The rows of the captures, then one for each animal that is only in the tables."""
+class _Animals(NamedTuple):
+    """The rows of the captures, then one for each animal that is only in the tables. The arrays are written to."""
 
-    ids: pd.Index
+    ids: Array
     codes: Array
     freq: Array
     lost: Array
     covariates: dict[str, Array]
-
-    def rows_of(self, transfers: Transfers) -> Array:
-        return self.ids.get_indexer(transfers.tags)
 
 
 def with_transfers(
@@ -56,29 +53,16 @@ def with_transfers(
     _tell_of_new_days(timeline.design, data.design, context)
     codes = np.zeros((len(animals.ids), sum(timeline.design.occasions)), np.int16)
     codes[:, timeline.old_columns] = animals.codes
-    animals.codes = codes
+    animals = animals._replace(codes=codes)
     if removals:
         _remove(removals, animals, timeline, context)
     known = _released(releases, removals, animals, timeline, context) if releases else None
 
     lines = roster.origin.lines if roster.origin.lines is not None else np.arange(1, len(data.freq) + 1)
     origin = Origin(roster.origin.source, np.pad(lines, (0, len(animals.ids) - len(lines))))
-    joined = assemble(
-        animals.codes,
-        timeline.design,
-        origin,
-        freq=animals.freq,
-        lost=animals.lost,
-        ids=animals.ids,
-        covariates=animals.covariates,
-        releases=known,
-    )
+    joined = assemble(design=timeline.design, name=origin, releases=known, **animals._asdict())
     scans = roster.scans and replace(roster.scans, column=timeline.old_columns[roster.scans.column])
     return replace(with_scans(joined, scans), warnings=data.warnings)
-
-
-def _was_caught(transfers: Transfers, data: Captures) -> Array:
-    return np.isin(transfers.tags, np.asarray(data.ids))
 
 
 def _set_aside(transfers: Transfers, rows: Array, when: str, context: Context) -> Transfers | None:
@@ -91,9 +75,9 @@ def _set_aside(transfers: Transfers, rows: Array, when: str, context: Context) -
 
 
 def _within_study(releases: Transfers, data: Captures, context: Context) -> Transfers | None:
-    late = releases.at(Place.AFTER_STUDY)
-    releases.refuse(late & _was_caught(releases, data), "was caught before that. Correct the tag or the date.")
-    if not _was_caught(releases, data).any() and not late.all():
+    late, was_caught = releases.at(Place.AFTER_STUDY), releases.rows_in(data.ids) >= 0
+    releases.refuse(late & was_caught, "was caught before that. Correct the tag or the date.")
+    if not was_caught.any() and not late.all():
         context.warnings.append(f"No animal of {releases.table.name} was ever caught. Check that the tags match.")
     return _set_aside(releases, late, "after the last survey", context)
 
@@ -105,18 +89,17 @@ def _removals_that_matter(
     removals = replace(removals, moments=_ends_of_periods(removals, data))
     first_period = int(data.design.sampled.any((1, 2)).argmax())
     early = np.array([own.t < first_period or _is_before_period(own) for own in removals.moments])
-    removals.refuse(early & _was_caught(removals, data), "was caught after that. Correct the tag or the date.")
+    removals.refuse(early & (removals.rows_in(data.ids) >= 0), "was caught after that. Correct the tag or the date.")
     if releases:
         early &= ~np.isin(removals.tags, releases.tags)
-    inside = _set_aside(
-        removals, early | removals.at(Place.AFTER_STUDY), "before the first survey or after the last", context
-    )
+    outside = early | removals.at(Place.AFTER_STUDY)
+    inside = _set_aside(removals, outside, "before the first survey or after the last", context)
     return inside and _set_aside(inside, _were_lost_before(inside, data), "after a loss on capture", context)
 
 
 def _were_lost_before(removals: Transfers, data: Captures) -> Array:
     """Such as a carcass that was taken away later."""
-    rows, columns = pd.Index(data.ids).get_indexer(removals.tags), _old_columns(removals, data.design)
+    rows, columns = removals.rows_in(data.ids), _old_columns(removals, data.design)
     ends = starts(data.occasions)[[own.t + 1 for own in removals.moments]]
     until = np.where(removals.at(Place.AFTER_PERIOD), ends, columns)
     is_caught_later = ((data.histories[rows] > 0) & (np.arange(sum(data.occasions)) >= until[:, None])).any(1)
@@ -130,7 +113,7 @@ def _is_before_period(moment: Moment) -> bool:
 def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
     """A removal with only a period was at each animal's last capture in it, if all have one, and else just after it."""
     moments, columns = list(removals.moments), grid_of(data.design).columns
-    rows = pd.Index(data.ids).get_indexer(removals.tags)
+    rows = removals.rows_in(data.ids)
     for moment in {own for own in moments if _is_before_period(own) and own.date is None}:
         own = [i for i, other in enumerate(removals.moments) if other == moment]
         caught = (data.histories[rows[own], columns[moment.t]] > 0) & (rows[own, None] >= 0)
@@ -144,25 +127,20 @@ def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
 
 
 def _all_animals(data: Captures, tables: list[Transfers], context: Context) -> _Animals:
-    ids = pd.Index(np.concatenate([np.asarray(data.ids), *(own.tags for own in tables)])).unique()
+    ids = pd.unique(np.concatenate([np.asarray(data.ids), *(own.tags for own in tables)]))
     new = len(ids) - len(data.freq)
     covariates = {name: np.append(values, np.full(new, np.nan)) for name, values in roster_of(data).covariates.items()}
-    animals = _Animals(
-        ids=ids,
-        codes=np.pad(data.histories.astype(np.int16), ((0, new), (0, 0))),
-        freq=np.append(data.freq, np.ones(new)),
-        lost=np.append(data.lost, np.zeros(new, bool)),
-        covariates=covariates,
-    )
+    codes = np.pad(data.histories.astype(np.int16), ((0, new), (0, 0)))
+    animals = _Animals(ids, codes, np.append(data.freq, np.ones(new)), np.pad(data.lost, (0, new)), covariates)
     for transfers in tables:
-        transfers.refuse(animals.freq[animals.rows_of(transfers)] != 1, "its history stands for several animals.")
+        transfers.refuse(animals.freq[transfers.rows_in(animals.ids)] != 1, "its history stands for several animals.")
         _take_covariates(transfers, animals, context)
     return animals
 
 
 def _take_covariates(transfers: Transfers, animals: _Animals, context: Context) -> None:
     """A column that the captures have too, such as sex, describes the animals that were never caught as well."""
-    rows = animals.rows_of(transfers)
+    rows = transfers.rows_in(animals.ids)
     for name, values in animals.covariates.items():
         column = transfers.table.named(name)
         if column is None:
@@ -192,7 +170,7 @@ def _without_captures(transfers: Transfers, animals: _Animals, design: Design) -
 def _release_days(releases: Transfers, animals: _Animals, design: Design, context: Context) -> set[int]:
     """A capture on the occasion of the animal's own release is the record of that release."""
     on_it = releases.at(Place.ON_OCCASION)
-    cells = animals.rows_of(releases)[on_it], _old_columns(releases, design)[on_it]
+    cells = releases.rows_in(animals.ids)[on_it], _old_columns(releases, design)[on_it]
     if records := int(np.count_nonzero(animals.codes[cells])):
         context.warnings.append(
             f"{counted(records, 'capture')} on the day of the animal's release now count as that release."
@@ -216,7 +194,7 @@ def _tell_of_new_days(design: Design, old: Design, context: Context) -> None:
 
 def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context: Context) -> None:
     """Each is caught when it is removed, and lost."""
-    design, rows = timeline.design, animals.rows_of(removals)
+    design, rows = timeline.design, removals.rows_in(animals.ids)
     columns = np.array([timeline.column_of[moment] for moment in removals.moments])
     caught, steps = animals.codes[rows] > 0, np.arange(animals.codes.shape[1])
     removals.refuse((caught & (steps > columns[:, None])).any(1), "was caught after that. Correct the tag or the date.")
@@ -239,7 +217,7 @@ def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context:
 def _released(
     releases: Transfers, removals: Transfers | None, animals: _Animals, timeline: Timeline, context: Context
 ) -> Releases:
-    design, grid, rows = timeline.design, grid_of(timeline.design), animals.rows_of(releases)
+    design, grid, rows = timeline.design, grid_of(timeline.design), releases.rows_in(animals.ids)
     of_row = []
     for moment, state in zip(releases.moments, releases.states.tolist()):
         label = moment.label if state == UNKNOWN_STATE else f"{moment.label}, {design.states[state - 1]}"

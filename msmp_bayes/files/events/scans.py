@@ -21,8 +21,8 @@ _LEAST_REACH = 1.0  # days from its survey, within which a scan always belongs t
 def read_scans(account: Account, design: Design, context: Context) -> Scans:
     account = account_of(table := _with_counts(account.table, context), "scans", context)
     for name in _COUNTS:
-        account = account.with_role(name, _count_column(table, name))
-    marked, checked = (_whole_numbers(table, _count_column(table, name), context) for name in _COUNTS)
+        account = account.with_role(name, table.required(name))
+    marked, checked = (_whole_numbers(table, account.roles[name], context) for name in _COUNTS)
     for row in first_true(faulty := marked > checked):
         reason = f"{marked[row]:,} animals were marked of only {checked[row]:,} checked."
         raise table.fault(faulty, f"{reason} `checked` counts all that were looked at, marked or not.")
@@ -35,16 +35,11 @@ def read_scans(account: Account, design: Design, context: Context) -> Scans:
     return Scans(column, marked, checked, covariates)
 
 
-def _count_column(table: Table, name: str) -> Column:
-    column = table.named(name)
-    if column is None:
-        raise InputError(f"{table.name} needs the columns marked and checked. It has {table.headers(20)}.")
-    return column
-
-
 def _with_counts(table: Table, context: Context) -> Table:
     """A row without its counts only holds the place of an occasion that had no scan."""
-    columns = [_count_column(table, name) for name in _COUNTS]
+    columns = [column for name in _COUNTS if (column := table.named(name))]
+    if len(columns) < len(_COUNTS):
+        raise InputError(f"{table.name} needs the columns marked and checked. It has {table.headers(20)}.")
     blank = np.any([column.by_row(column.levels.isin(MISSING)) for column in columns], axis=0)
     if blank.all():
         raise InputError(f"No row of {table.name} has both marked and checked.")

@@ -1,7 +1,5 @@
 """What the tables of releases, removals and scans share: which of their rows count, and when each took place."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
@@ -26,8 +24,6 @@ _FEW_VALUES = 3
 
 def own_rows(table: Table, event: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
-    if not table.has_header:
-        raise InputError(f"{table.name} needs a header that names its columns.")
     keep, selected = np.ones(len(table), bool), []
     for name, wanted in context.select.items():
         column = table.named(name)
@@ -81,7 +77,7 @@ def _refuse_several_places(table: Table, selected: list[str]) -> None:
 
 def dates_of(account: Account, context: Context) -> Array | None:
     column = account.roles.get("date")
-    return None if column is None else column_dates(account.table, column, context).astype("datetime64[D]")
+    return None if column is None else column_dates(account.table, column, context)
 
 
 def steps_of(account: Account, design: Design, context: Context) -> tuple[Array | None, Array | None]:
@@ -92,13 +88,11 @@ def steps_of(account: Account, design: Design, context: Context) -> tuple[Array 
         if occasion and occasion.levels.isin(by_own_number).all():
             return occasion.by_row(occasion.levels.map(by_own_number)).astype(int), None
         period, occasion = occasion, None
-    if period is None and len(design.periods) > 1:
+    if period is None and (occasion is None or len(design.periods) > 1):
         return None, None
     labels = [str(label) for label in design.periods]
-    if period is None or (len(labels) == 1 and len(period.levels) == 1 and labels == ["1"]):
+    if period is None or (len(period.levels) == 1 and labels == ["1"]):
         t = np.zeros(len(table), int)
-        if occasion is None and period is None:
-            return None, None
     else:
         reason = f"the period {{}} is outside the study, which has {listing(labels, 20)}. Correct or remove the row."
         table.refuse(period, ~period.levels.isin(labels), reason)
@@ -116,8 +110,3 @@ def _occasions(table: Table, column: Column, t: Array, design: Design, context: 
         own = f"the study, whose period has {counted(most[row], 'occasion')}, numbered as in the captures"
         raise table.fault(faulty, f"the occasion {numbers[row]} is outside {own}. Correct or remove the row.")
     return k
-
-
-def without_roles_of_captures(context: Context) -> Context:
-    """A role that was switched off for the captures may still have a column here."""
-    return replace(context, columns={role: name for role, name in context.columns.items() if name or role == "state"})

@@ -1,7 +1,7 @@
 """A table of releases or of removals: who was let go or taken, when, and in which state."""
 
 from dataclasses import dataclass
-from typing import Literal
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
 from msmp_bayes.files.headers import key_of, role_of_header
 
-type Deed = Literal["released", "removed"]
+_DEEDS = {"releases": "released", "removals": "removed"}
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Transfers:
     """Each list or array has an entry for each row of the table."""
 
     table: Table
-    deed: Deed
+    deed: str
     tags: Array
     moments: list[Moment]
     states: Array  # counted from 1, or UNKNOWN_STATE
@@ -42,15 +42,19 @@ class Transfers:
             raise self.table.fault(faulty, f"{deed}, but {fault}")
 
     def take(self, rows: Array) -> "Transfers":
-        moments = [moment for moment, keep in zip(self.moments, rows) if keep]
+        moments = list(compress(self.moments, rows))
         return Transfers(self.table.take(rows), self.deed, self.tags[rows], moments, self.states[rows])
+
+    def rows_in(self, ids: Array | None) -> Array:
+        """The place of each animal among these tags, or -1."""
+        return pd.Index(ids).get_indexer(self.tags)
 
     def at(self, place: Place) -> Array:
         return np.array([moment.place is place for moment in self.moments], bool)
 
 
-def read_transfers(account: Account, deed: Deed, data: Captures, context: Context) -> Transfers | None:
-    table, column = account.table, account.roles.get("animal")
+def read_transfers(account: Account, data: Captures, context: Context) -> Transfers | None:
+    table, column, deed = account.table, account.roles.get("animal"), _DEEDS[account.form]
     if data.ids is None:
         raise InputError(f"The captures have no tags, so the animals of {table.name} cannot be found among them.")
     if column is None:
@@ -85,10 +89,8 @@ def _as_in_captures(table: Table, column: Column, ids: Array, context: Context) 
     similar = by_key.reindex(spelling_keys(column.levels)).to_numpy()
     is_misspelt = ~column.levels.isin(known) & pd.notna(similar)
     if not context.merge_similar:
-        reason = (
-            "the captures spell the tag {} with other case, spaces or leading zeros. If it is the same animal, use "
-        )
-        table.refuse(column, is_misspelt, f"{reason}{option('merge_similar', True)}.")
+        reason = "the captures spell the tag {} with other case, spaces or leading zeros. If it is the same animal, use"
+        table.refuse(column, is_misspelt, f"{reason} {option('merge_similar', True)}.")
     return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 

@@ -137,8 +137,6 @@ class Surveys:
 
 def read_surveys(table: Table, context: Context, has_states: bool, by_position: bool) -> Surveys:
     """With `by_position`, the histories have their own columns, which `fit_to` later holds against this table."""
-    if not table.has_header:
-        raise InputError(f"{table.name} needs a header, with the columns period, occasion or date.")
     own = context
     if by_position and table.find("period", context, False):
         own = replace(own, occasions=None, time_intervals=None)

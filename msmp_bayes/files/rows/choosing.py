@@ -1,7 +1,10 @@
 """The rows of a field table that belong to the study: those selected, less any without a tag."""
 
 import re
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,36 +30,31 @@ _PLACE = re.compile(
     r"stream|reach|wetland|meadow|forest|beach|cave|roost|population|study|project|habitat)(?:id|no|number|name|code)?"
 )
 
+type _Selection = tuple[str, Column, pd.Index]  # its name, the table's column for it, and the values that pass
 
-@dataclass
-class Chosen:
+
+class Chosen(NamedTuple):
     """What is left to read, and the selections that must wait until the periods are known."""
 
     captures: list[Table | Block]
     surveys: Table | None
-    periods: dict[str, Wanted] = field(default_factory=dict)
+    periods: dict[str, Wanted]
 
-    def in_periods(self, data: Captures, context: Context) -> Captures:
-        for name, wanted in self.periods.items():
-            labels = pd.Index(map(str, data.periods), dtype="str")
-            if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
-                raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
-            kept = labels.isin(matching_values(name, wanted, labels, context))
-            released, data = (
-                _released(data),
-                data.select_periods(*[own for own, keep in zip(data.periods, kept) if keep]),
+
+def in_periods(data: Captures, periods: dict[str, Wanted], context: Context) -> Captures:
+    for name, wanted in periods.items():
+        labels = pd.Index(map(str, data.periods), dtype="str")
+        if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
+            raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
+        kept, released = labels.isin(matching_values(name, wanted, labels, context)), strata_of(data).released.sum()
+        data = data.select_periods(*compress(data.periods, kept))
+        if left_out := int(released) - int(strata_of(data).released.sum()):
+            context.warnings.append(
+                f"The release of {counted(left_out, 'animal')} is outside the selected periods. "
+                "Any of those that were caught count as wild-born. To keep them as released, select its period too."
             )
-            if released > _released(data):
-                context.warnings.append(
-                    f"The release of {counted(released - _released(data), 'animal')} is outside the selected periods. "
-                    "Any of those that were caught count as wild-born. To keep them as released, select its period too."
-                )
-            context.notes.append(f"Selected {kept.sum()} of {counted(len(kept), 'period')}: {listing(labels[kept])}.")
-        return data
-
-
-def _released(data: Captures) -> int:
-    return int(strata_of(data).released.sum())
+        context.notes.append(f"Selected {kept.sum()} of {counted(len(kept), 'period')}: {listing(labels[kept])}.")
+    return data
 
 
 def choose_rows(opened: list[Table | Block], is_long: bool, surveys: Table | None, context: Context) -> Chosen:
@@ -65,7 +63,7 @@ def choose_rows(opened: list[Table | Block], is_long: bool, surveys: Table | Non
         raise InputError("`measures` (--measure) needs a table with a row for each capture. Leave it out.")
     chosen = selected(opened, surveys, is_long, context)
     if context.skip_untagged or context.untagged:
-        chosen.captures = [_tagged_rows(item, is_long, context) for item in chosen.captures]
+        return chosen._replace(captures=[_tagged_rows(item, is_long, context) for item in chosen.captures])
     return chosen
 
 
@@ -78,34 +76,21 @@ def with_sites_as_states(captures: Table, surveys: Table, context: Context) -> C
     return replace(context, columns={"state": state.name, **context.columns}) if state and is_kept else context
 
 
-@dataclass
-class _Sieve:
-    """The rows of one table that have passed so far."""
-
-    table: Table
-    wanted: Array  # by every selection but those of time
-    in_time: Array
-    surveyed: Array  # the rows that are from the study's times and places, whatever the animal
-
-    @classmethod
-    def of(cls, table: Table) -> "_Sieve":
-        return cls(table, *np.ones((3, len(table)), bool))
-
-
 def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, context: Context) -> Chosen:
     """The rows that pass every selection, in the captures and in the surveys."""
-    chosen = Chosen(list(opened), surveys)
-    if not context.select:
-        return chosen
-    sieves = [_Sieve.of(item) for item in opened if isinstance(item, Table)]
-    survey_sieve = None if surveys is None else _Sieve.of(surveys)
+    tables, periods = [item for item in opened if isinstance(item, Table)], {}
+    selections: dict[Table, list[_Selection]] = defaultdict(list)
     for name, wanted in context.select.items():
-        if not _sift(name, wanted, sieves, survey_sieve, is_long, context):
-            chosen.periods[name] = wanted
-    left = iter([_passed(sieve, is_long and surveys is None, context) for sieve in sieves])
-    chosen.captures = [next(left) if isinstance(item, Table) else item for item in opened]
-    chosen.surveys = None if survey_sieve is None else _passed(survey_sieve, False, context)
-    return chosen
+        if columns := _columns_for(name, tables, surveys, is_long, context):
+            present = pd.Index(np.concatenate([column.levels for column in columns.values()]), dtype="str").unique()
+            values = matching_values(name, wanted, present, context)
+            for table, column in columns.items():
+                selections[table].append((name, column, values))
+        else:
+            periods[name] = wanted
+    left = {table: _passed(table, own, surveys, is_long, context) for table, own in selections.items()}
+    captures = [left.get(item, item) if isinstance(item, Table) else item for item in opened]
+    return Chosen(captures, surveys and left.get(surveys, surveys), periods)
 
 
 def _with_role(table: Table, role: str, context: Context) -> Column | None:
@@ -136,76 +121,41 @@ def _column(table: Table, name: str, role: str | None, context: Context) -> Colu
     return Column(column.name, codes, pd.Index(days.astype("datetime64[D]").astype(str), dtype="str"))
 
 
-def _sift(
-    name: str, wanted: Wanted, captures: list[_Sieve], surveys: _Sieve | None, is_long: bool, context: Context
-) -> bool:
-    """Apply one selection. Returns False, having done nothing, if it is one of periods that rows cannot make."""
+def _columns_for(
+    name: str, captures: list[Table], surveys: Table | None, is_long: bool, context: Context
+) -> dict[Table, Column]:
+    """Each table's column for one selection. There are none if it is one of periods that rows cannot make."""
     role = _role(name, context)
-    is_time, is_place = is_of_time(name, context), role == "state" or is_of_place(name)
-    own = [(sieve, column) for sieve in captures if (column := _column(sieve.table, name, role, context))]
-    listed = _column(surveys.table, name, role, context) if surveys else None
-    if (
-        surveys
-        and own
-        and listed is None
-        and role
-        and role != "period"
-        and _plays(own[0][0].table, own[0][1], role, context)
-    ):
-        listed = _column(surveys.table, role, role, context)
-    if own and len(own) < len(captures):
-        raise InputError(f"Only some of the files have the column {name}, so their rows cannot be selected by it.")
-    if surveys and listed and not own:
-        if _plays(surveys.table, listed, "period", context):
-            return False
-    elif not own:
+    columns = {table: column for table in captures if (column := _column(table, name, role, context))}
+    listed = _column(surveys, name, role, context) if surveys else None
+    if not columns:
+        if surveys and listed:
+            return {} if _plays(surveys, listed, "period", context) else {surveys: listed}
         if key_of(name) in ("period", "year"):
-            return False
-        has = f"{captures[0].table.name} has {captures[0].table.headers(30)}" if captures else "A MARK file has none"
+            return {}
+        has = f"{captures[0].name} has {captures[0].headers(30)}" if captures else "A MARK file has none"
         raise InputError(f"There is no column {name!r} to select by. {has}.")
-    elif surveys and listed is None and is_time and is_long:
-        if _plays(own[0][0].table, own[0][1], "period", context):
-            return False
+    if len(columns) < len(captures):
+        raise InputError(f"Only some of the files have the column {name}, so their rows cannot be selected by it.")
+    if surveys is None:
+        return columns
+    if not listed and role and role != "period" and _plays(captures[0], columns[captures[0]], role, context):
+        listed = _column(surveys, role, role, context)
+    if listed:
+        return columns | {surveys: listed}
+    if is_long and is_of_time(name, context):
+        if _plays(captures[0], columns[captures[0]], "period", context):
+            return {}
         raise InputError(
-            f"{surveys.table.name} has no column {name}, so the surveys that you leave out would seem to have caught "
+            f"{surveys.name} has no column {name}, so the surveys that you leave out would seem to have caught "
             "nothing. Add that column, or select by period."
         )
-    elif surveys and listed is None and is_place:
+    if role == "state" or is_of_place(name):
         context.warnings.append(
-            f"{surveys.table.name} has no column {name}, so all its surveys count for the {name} that you selected. "
+            f"{surveys.name} has no column {name}, so all its surveys count for the {name} that you selected. "
             "If that is not so, add the column."
         )
-    pairs = [*own, *([(surveys, listed)] if surveys and listed else [])]
-    present = pd.Index(np.concatenate([column.levels for _, column in pairs]), dtype="str").unique()
-    _keep(matching_values(name, wanted, present, context), pairs, surveys, is_time, is_place, is_long, context)
-    return True
-
-
-def _keep(
-    values: pd.Index,
-    pairs: list[tuple[_Sieve, Column]],
-    surveys: _Sieve | None,
-    is_time: bool,
-    is_place: bool,
-    is_long: bool,
-    context: Context,
-) -> None:
-    """Let only the rows with these values pass, in each table's column."""
-    for sieve, column in pairs:
-        passes = column.by_row(column.levels.isin(values))
-        blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
-        if sieve is surveys:
-            sieve.table.refuse(column, blank, f"there is no {column.name} to select this survey by. Fill it in.")
-        if is_time or is_place:
-            sieve.surveyed &= passes
-        if is_time:
-            sieve.in_time &= passes
-        else:
-            if is_long and sieve is not surveys:
-                passes = _by_animal(sieve.table, column, passes, not is_place, context)
-            sieve.wanted &= passes
-        if blank.any() and (unplaced := int((column.by_row(blank) & ~passes).sum())):
-            context.warnings.append(f"{sieve.table.name}: set aside {counted(unplaced, 'row')} without {column.name}.")
+    return columns
 
 
 def _plays(table: Table, column: Column, role: str, context: Context) -> bool:
@@ -240,22 +190,38 @@ def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, cont
     return passes
 
 
-def _passed(sieve: _Sieve, shows_surveys: bool, context: Context) -> Table:
-    """With `shows_surveys`, nothing but the rows of this table says which surveys took place."""
-    table, wanted = sieve.table, sieve.wanted & sieve.in_time
-    by = listing(context.select)
+def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long: bool, context: Context) -> Table:
+    """The rows that pass. Without `surveys`, nothing but the rows of a long table says which surveys took place."""
+    at_any_time, in_time, surveyed = np.ones((3, len(table)), bool)  # the last is by time and place, for any animal
+    for name, column, values in own:
+        passes = column.by_row(column.levels.isin(values))
+        blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
+        is_time, is_place = is_of_time(name, context), _role(name, context) == "state" or is_of_place(name)
+        if table is surveys:
+            table.refuse(column, blank, f"there is no {column.name} to select this survey by. Fill it in.")
+        if is_time or is_place:
+            surveyed &= passes
+        if is_time:
+            in_time &= passes
+        else:
+            if is_long and table is not surveys:
+                passes = _by_animal(table, column, passes, not is_place, context)
+            at_any_time &= passes
+        if blank.any() and (unplaced := int((column.by_row(blank) & ~passes).sum())):
+            context.warnings.append(f"{table.name}: set aside {counted(unplaced, 'row')} without {column.name}.")
+    wanted, by = at_any_time & in_time, listing(context.select)
     if not wanted.any():
         raise InputError(f"No row of {table.name} passes the selection by {by}. Select more.")
     if wanted.all():
         return table
     context.notes.append(f"{table.name}: selected {wanted.sum():,} of {counted(len(table), 'row')}, by {by}.")
-    if (sieve.wanted & ~wanted).any():
-        table = replace(table, at_other_times=table.take(sieve.wanted & ~wanted))
-    if not shows_surveys:
+    if (at_any_time & ~wanted).any():
+        table = replace(table, at_other_times=table.take(at_any_time & ~wanted))
+    if surveys or not is_long:
         return table.take(wanted)
-    if not sieve.surveyed.all():
+    if not surveyed.all():
         context.notes.append("Only rows from the selected times and places show which surveys took place.")
-        table, wanted = table.take(sieve.surveyed), wanted[sieve.surveyed]
+        table, wanted = table.take(surveyed), wanted[surveyed]
     return table if wanted.all() else table.part(wanted)
 
 

@@ -7,6 +7,7 @@ import shlex
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
@@ -14,6 +15,8 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.files import opening
+from msmp_bayes.files.account.histories import histories_of
+from msmp_bayes.files.context import Context
 from tests.files import disguised
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
@@ -264,3 +267,43 @@ def test_each_opens_its_file_once(check, monkeypatch):
     monkeypatch.setattr(opening, "read_bytes", lambda path: opened.append(path) or read_bytes(path))
     assert main(["fit", "a.csv", "--each", "site", "--out", "out"]) == 2  # none has a recapture
     assert len(opened) == 1
+
+
+@pytest.mark.parametrize("spelling", ["900123.0", '"900,123"', "900.123"])
+def test_a_tag_that_was_formatted_as_a_number_is_no_second_animal(check, spelling):
+    captures = "tag,period,occasion 900123,1,1 900124,1,1 900124,1,2 900123,2,1 900125,2,2"
+    removals, later = f"tag,period,occasion {spelling},2,1", f"tag,period,occasion {spelling},3,1"
+    (flag,) = asked(check("a.csv --removals b.csv", a=captures, b=removals), "format of number")
+    assert size(check(f"a.csv --removals b.csv {flag}")) == (3, 5, 1)
+    (flag,) = asked(check("a.csv c.csv", c=later), "format of a number")
+    assert size(check(f"a.csv c.csv {flag}")) == (3, 6, 0)
+
+
+def test_a_row_of_totals_is_no_survey(check):
+    surveys = "period,occasion,effort 2020,0,1 2020,1,2 2020,2,2 2021,0,1 2021,1,3 2021,2,1"
+    assert check("a.csv --surveys b.csv", a=NUMBERED, b=surveys)["periods"] == [2020, 2021]
+    assert "b.csv, row 8: 'Total' looks like a row of totals" in check(
+        "a.csv --surveys b.csv", b=f"{surveys} Total,6,10"
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "header"),
+    [
+        ("tag,occ1,occ2 a,1,0 b,#REF!,1", "occ1"),
+        ("tag,occasion a,1 #REF!,2", "tag"),
+        ("tag,occasion,pond a,1,old a,2,#REF!", "pond"),
+    ],
+)
+def test_a_failed_formula_is_doubted_as_a_state_or_tag(check, table, header):
+    assert not never_asked(check("a.csv --occasions one", a=table), f"a.csv: {header} has '#REF!' in 1 row")
+
+
+@pytest.mark.parametrize(("layout", "occasions"), [("wide", ["first", "second"]), ("ch", [])])
+def test_the_account_holds_the_layout_and_the_occasions_and_cannot_change(layout, occasions):
+    cells = {"first": [1, 0], "second": [1, 1]} if occasions else {"ch": ["11", "01"]}
+    opened = opening.open_captures(pd.DataFrame({"tag": ["a", "b"], **cells}), Context())
+    account, _, _ = histories_of(opened.items[0], opened.layouts[0], True, Context())
+    assert (account.form, [column.name for column in account.occasions]) == (layout, occasions)
+    with pytest.raises(TypeError):
+        account.meanings["tag"] = "state"

@@ -12,7 +12,14 @@ from msmp_bayes.files.account.occasions import with_occasions
 from msmp_bayes.files.account.plausible import BY_NUMBER_ADVICE
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, looks_like_tags, refuse_scientific, refuse_totals, whole_as_digits
+from msmp_bayes.files.cells.values import (
+    MISSING,
+    doubt_failed_formulas,
+    looks_like_tags,
+    refuse_scientific,
+    refuse_totals,
+    whole_as_digits,
+)
 from msmp_bayes.files.context import Context, Layout, naming, option
 
 _NO_SURVEY = set(MISSING) - {"", "-"}
@@ -56,6 +63,7 @@ def _split(table: Table, column: Column) -> tuple[Array, list[str]]:
 def _cells(account: Account, context: Context) -> tuple[Array, list[str]]:
     table, columns = account.table, [column.mapped(whole_as_digits) for column in account.occasions]
     for column in columns:
+        doubt_failed_formulas(table, column, context)
         advice = f"Is {column.name} a column of tags? Give the table a header that names it 'tag'."
         check_limit("states", len(column.levels) - 1, advice, f"{table.name}, {column.name}")
         if len(column.levels) == len(table) > 8 and not column.levels.isin(["0", ""]).any():

@@ -10,7 +10,7 @@ from msmp_bayes.files.account.account import Account, Form
 from msmp_bayes.files.account.fates import losses_of
 from msmp_bayes.files.cells.dates import date_column, holds_dates
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import similar_merged
+from msmp_bayes.files.cells.values import doubt_failed_formulas, similar_merged
 from msmp_bayes.files.context import TIMES, Context, naming
 from msmp_bayes.files.headers import key_of
 
@@ -108,4 +108,5 @@ def _as_states(table: Table, column: Column, context: Context) -> Column:
         f"Name another column as the state, or none with {naming(state='')}."
     )
     check_limit("states", len(column.levels), advice, table.name)
+    doubt_failed_formulas(table, column, context)
     return similar_merged(table, column, "states", context)

@@ -20,6 +20,8 @@ _PLACEHOLDERS = (
     *("unmarked", "untagged", "unringed", "unbanded", "not marked", "not tagged"),
     *("no tag", "notag", "no_tag", "no mark", "no ring", "no band"),
 )
+_ERRORS_OF_FORMULAS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
+_GROUPED = r"[1-9][0-9]{0,2}(?:[.,'][0-9]{3})+"
 SEVERAL_STATES = 4
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 
@@ -110,9 +112,17 @@ def refuse_scientific(table: Table, column: Column, what: str) -> None:
     )
 
 
+def doubt_failed_formulas(table: Table, column: Column, context: Context) -> None:
+    if (has_failed := column.levels.isin(_ERRORS_OF_FORMULAS)).any():
+        context.warnings.append(
+            f"{table.name}: {column.name} has {tally(column, has_failed)}. A spreadsheet writes that when a formula "
+            "fails, yet here it counts as a tag or a state. Correct it."
+        )
+
+
 def refuse_totals(table: Table, column: Column) -> None:
     is_total = column.levels.str.lower().isin(["total", "totals", "sum"])
-    table.refuse(column, is_total, "{} looks like a row of totals, not an animal. Remove the row.")
+    table.refuse(column, is_total, "{} looks like a row of totals. Remove the row.")
 
 
 def is_untagged(texts: pd.Index) -> Array:
@@ -153,6 +163,7 @@ def tags(table: Table, column: Column, context: Context, odd: Array | bool = Fal
     is_broken = column.levels.str.contains("\n", regex=False)
     table.refuse(column, is_broken, "the tag {} runs over several rows. Remove the stray quotation mark.")
     refuse_scientific(table, column, "tag")
+    doubt_failed_formulas(table, column, context)
     refuse_totals(table, column)
     _doubt_placeholders(table, column, odd, context)
     return similar_merged(table, column, "tags", context)
@@ -164,17 +175,23 @@ def spelling_keys(texts: pd.Index) -> pd.Index:
     return keys.where(keys != "", texts)
 
 
+def tag_keys(texts: pd.Index) -> pd.Index:
+    """As `spelling_keys`, and equal too for a tag that was formatted as a number: 12345, 12345.0 and 12,345."""
+    if texts.str.contains("[.,']").any():
+        texts = whole_as_digits(texts.where(~texts.str.fullmatch(_GROUPED), texts.str.replace("[.,']", "", regex=True)))
+    return spelling_keys(texts)
+
+
 def similar_merged(table: Table, column: Column, what: str, context: Context) -> Column:
     """Warn of texts that differ only in case, spaces or leading zeros, or merge them into their first spelling."""
-    keys = spelling_keys(column.levels)
+    keys = (tag_keys if what == "tags" else spelling_keys)(column.levels)
     if keys.equals(column.levels) or keys.is_unique:
         return column
     first = pd.Index(pd.Series(column.levels).groupby(keys, sort=False).transform("first"))
     pairs = [f"{a!r} and {b!r}" for a, b in zip(first[first != column.levels], column.levels[first != column.levels])]
-    found = (
-        f"{counted(len(pairs), 'pair')} of {what} that differ only in case, spaces or leading zeros: "
-        f"{listing(pairs, 3)}"
-    )
+    by_format = keys.nunique() < spelling_keys(column.levels).nunique()
+    ways = "case, spaces or leading zeros" + ", or in the format of a number" * by_format
+    found = f"{counted(len(pairs), 'pair')} of {what} that differ only in {ways}: {listing(pairs, 3)}"
     if context.merge_similar:
         context.warnings.append(f"{table.name}: merged {found}.")
         return column.mapped(lambda _: first)

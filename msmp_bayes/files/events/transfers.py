@@ -16,7 +16,7 @@ from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import says_lost
 from msmp_bayes.files.account.questions import or_else
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, is_untagged, spelling_keys, tags, tally, whole_as_digits
+from msmp_bayes.files.cells.values import MISSING, is_untagged, tag_keys, tags, tally, whole_as_digits
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
@@ -85,12 +85,12 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
 def _as_in_captures(table: Table, column: Column, ids: Array, context: Context) -> Array:
     """A tag that is spelt otherwise than in the captures would make two animals of one."""
     known = pd.Index(ids, dtype="str")
-    by_key = pd.Series(known, spelling_keys(known)).groupby(level=0).first()
-    similar = by_key.reindex(spelling_keys(column.levels)).to_numpy()
+    by_key = pd.Series(known, tag_keys(known)).groupby(level=0).first()
+    similar = by_key.reindex(tag_keys(column.levels)).to_numpy()
     is_misspelt = ~column.levels.isin(known) & pd.notna(similar)
     if not context.merge_similar:
-        reason = "the captures spell the tag {} with other case, spaces or leading zeros. If it is the same animal, use"
-        table.refuse(column, is_misspelt, f"{reason} {option('merge_similar', True)}.")
+        reason = "the captures spell the tag {} with other case, spaces or leading zeros, or another format of number."
+        table.refuse(column, is_misspelt, f"{reason} If it is the same animal, use {option('merge_similar', True)}.")
     return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 

@@ -13,7 +13,7 @@ from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.dates import EARLIEST_YEAR, column_dates
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
 from msmp_bayes.files.cells.table import Column, Fault, Table
-from msmp_bayes.files.cells.values import covariate, whole_as_digits, yes_or_no
+from msmp_bayes.files.cells.values import covariate, refuse_totals, whole_as_digits, yes_or_no
 from msmp_bayes.files.context import Context, naming
 from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.calendar import Calendar, make_calendar
@@ -28,6 +28,8 @@ def label_column(account: Account, role: str) -> Column | None:
         return None
     if (role, account.form) != ("state", "long"):
         table.refuse(column, column.levels == "", f"there is no {role} in {column.name}. Fill it in.")
+    if role != "state":
+        refuse_totals(table, column)
     if role == "period":  # a year with a thousands separator
         column = column.mapped(lambda texts: texts.str.replace(r"^([12])[,. ]([09][0-9]{2})$", r"\1\2", regex=True))
     column = column.mapped(whole_as_digits)

@@ -60,6 +60,11 @@ def test_a_column_that_changes_the_count_is_read_or_named_under_any_header(make)
     assert [seed for seed in range(25) if disguised.outcome(make, seed) == disguised.MISREAD] == []
 
 
+@pytest.mark.parametrize("seed", [731095, 731112, 731168])
+def test_a_death_is_doubted_on_an_early_occasion_whose_animals_were_never_caught_again(seed):
+    assert disguised.outcome(disguised.deaths, seed) == disguised.ASKED
+
+
 def test_harmless_covariates_are_not_refused_and_seldom_questioned():
     outcomes = [disguised.outcome(disguised.harmless, seed) for seed in range(100)]
     assert set(outcomes) <= {disguised.RIGHT, disguised.ASKED} and outcomes.count(disguised.ASKED) <= 5

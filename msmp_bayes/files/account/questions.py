@@ -70,12 +70,17 @@ def final_values(column: Column, animal: Array, occasion: Array, is_state: bool 
         return is_final
     share_last = np.bincount(occasion, is_last) / np.maximum(np.bincount(occasion), 1)
     chance = np.exp(np.bincount(column.codes[is_last], np.log(share_last[occasion[is_last]]), size))
+    # Where every capture of an occasion is a last one, chance says nothing. A loss there still matters, unless it is
+    # the final occasion, or the column only describes the surveys. Among few animals it is too often an accident.
+    is_early = np.bincount(column.codes, occasion < occasion.max(), size) > 0
+    could_matter = (chance < 1) | (is_early & (len(last) >= _MANY_ANIMALS and varies_within(column, occasion)))
     if is_state:
-        is_plain = ((rows >= _FEW_FATES) | (len(last) >= _MANY_ANIMALS)) & (chance < (1 if size == 2 else _DOUBTFUL))
+        is_common = (rows >= _FEW_FATES) | (len(last) >= _MANY_ANIMALS)
+        is_plain = is_common & (could_matter if size == 2 else chance < _DOUBTFUL)
     elif varies_within(column, animal):
-        is_plain = (chance < 1) & ~_marks_recaptures(column, animal, rows)
+        is_plain = could_matter & ~_marks_recaptures(column, animal, rows)
     else:
-        is_plain = (size == 2) & (chance < np.where(rows <= _RARE * len(last), 1, _DOUBTFUL))
+        is_plain = (size == 2) & np.where(rows <= _RARE * len(last), could_matter, chance < _DOUBTFUL)
     return is_final & ~column.levels.isin(MISSING) & ((chance < _UNLIKELY) | (is_plain & (size <= _FEW_FATES)))
 
 

@@ -11,7 +11,6 @@ The C function refuses a plan that is not a whole bundle of its own kind, and re
 from __future__ import annotations
 
 import ctypes
-import dis
 import subprocess
 import sys
 import threading
@@ -60,9 +59,9 @@ _LOCK = threading.RLock()
 class EntryPoint:
     """A compiled function of (inputs, plan, outputs): contiguous vectors of float64, uint32 and float64.
 
-    If the function reads its plan, that must be a bundle packed with this `mark`. The function checks the other two
-    lengths itself, with `require_fit`. `callees` has a function from each other file, outside the kernel, whose code it
-    runs, and `needs` the entry points that it calls.
+    The plan must be a bundle packed with this `mark`. The function first checks the other two lengths, and returns
+    whether they fit. `callees` has a function from each other file, outside the kernel, whose code it runs, and `needs`
+    the entry points that it calls.
     """
 
     def __init__(
@@ -80,9 +79,7 @@ class EntryPoint:
         self._symbol = f"msmp{function.__name__}_{self.digest}"
         self._slot = ctypes.c_void_p()
         llvmlite.binding.add_symbol(self._symbol, ctypes.addressof(self._slot))
-        self._entry = self._named(
-            _from_pointers, "entry", RUN=with_status(function), READS_PLAN=_reads_plan(function.py_func), MARK=mark
-        )
+        self._entry = self._named(_from_pointers, "entry", RUN=with_status(function), MARK=mark)
         self._call = self._named(_call, "call", THROUGH_SLOT=_through_slot(self._symbol))
         self.from_compiled = numba.njit(self._call, **NO_WRAPPERS)  # it may be run only after `external`
         self._code: CFunc | None = None
@@ -193,13 +190,6 @@ def load_or_compile(
         return decorator(signature, cache=False, **options)(function)
 
 
-def _reads_plan(function: FunctionType) -> bool:
-    """Whether the function ever mentions its second argument."""
-    name = function.__code__.co_varnames[1]
-    mentioned = (step.argval for step in dis.get_instructions(function))
-    return any(name in (names if isinstance(names, tuple) else [names]) for names in mentioned)
-
-
 def _through_slot(symbol: str) -> Dispatcher:
     """A compiled function of three vectors, which calls the C function whose address is in the slot."""
 
@@ -227,14 +217,14 @@ def _through_slot(symbol: str) -> Dispatcher:
 # The two templates below find these among the globals of their copies.
 RUN: Dispatcher = None
 THROUGH_SLOT: Dispatcher = None
-READS_PLAN, MARK = True, 0
+MARK = 0
 
 
 def _from_pointers(
     inputs: types.CPointer, n_inputs: int, words: types.CPointer, n_words: int, outputs: types.CPointer, n_outputs: int
 ) -> int:
     plan = numba.carray(words, n_words)
-    if READS_PLAN and not is_whole(plan, np.int64(MARK)):
+    if not is_whole(plan, np.int64(MARK)):
         return WRONG_PLAN
     return RUN(numba.carray(inputs, n_inputs), plan, numba.carray(outputs, n_outputs))
 

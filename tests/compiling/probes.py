@@ -21,14 +21,13 @@ import numpy as np
 from msmp_bayes.compiling.bundle import numbers, pack, part
 from msmp_bayes.compiling.decorators import allocating, compiled
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.compiling.memory import shaped, take
 from msmp_bayes.likelihood.kernel.callee import factor
 
 @compiled
 def _scale(inputs, plan, outputs):
-    require_fit(len(inputs) == len(numbers(plan, 0)))
     outputs[0] = factor() * inputs[0]
+    return len(inputs) == len(numbers(plan, 0))
 
 @allocating
 def _reach(inputs, plan, outputs):
@@ -48,6 +47,7 @@ def _reach(inputs, plan, outputs):
         outputs[0] = shaped(block[:2], (n, 2)).size
     else:
         outputs[0] = len(np.empty(n))
+    return True
 
 scale, reach = EntryPoint(_scale, "the probe"), EntryPoint(_reach, "the probe")
 x, plan = np.array([7.0]), pack([[0.0], pack([[1.0, 2.0]]), pack([[1.0, 2.0]])[:-2]])

@@ -138,6 +138,7 @@ def test_only_a_bundle_of_exactly_its_own_length_and_mark_is_whole(mark):
 
 SHARED_CALLEE = """
 import numba, numpy as np
+from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
 
@@ -151,10 +152,11 @@ def long(x, n):  # too long to be inlined; the entry point's copy is optimised f
 @compiled
 def twice(inputs, plan, outputs):
     outputs[0] = long(inputs[0], np.int64(3)) + long(inputs[1], np.int64(3))
+    return True
 
 other = numba.njit(lambda x, n: long(x, n) + long(x + 1, n + 1))
 report(
-    entry=lambda: EntryPoint(twice, "")(np.ones(2), np.empty(0, np.uint32), 1)[0] / (2 * long.py_func(1.0, 3)),
+    entry=lambda: EntryPoint(twice, "")(np.ones(2), pack([[0]]), 1)[0] / (2 * long.py_func(1.0, 3)),
     other=lambda: other(1.0, 5) / (long.py_func(1.0, 5) + long.py_func(2.0, 6)),
 )
 """

@@ -33,18 +33,18 @@ report(direct=lambda: scale(x, plan, 1)[0], graph=lambda: function(x), long=lamb
 
 
 @pytest.mark.parametrize(
-    ("change", "error"),
+    "change",
     [
-        (HIDING.format((*NUMBA, "pytensor.link.numba.dispatch.basic")), 'run: pip install "numba=='),
-        ("import numba.core.codegen as hooks; del hooks.JITCodeLibrary\n", 'run: pip install "numba=='),
-        (HIDING.format(("pytensor.link",)), "InputError: The inputs do not have the lengths"),
+        HIDING.format((*NUMBA, "pytensor.link.numba.dispatch.basic")),
+        "import numba.core.codegen as hooks; del hooks.JITCodeLibrary\n",
+        HIDING.format(("pytensor.link",)),
     ],
     ids=["modules", "a class", "every hook of PyTensor"],
 )
-def test_kernels_give_the_same_answers_without_the_hooks(tmp_path, change, error):
+def test_kernels_give_the_same_answers_without_the_hooks(tmp_path, change):
     found = reported(start(copy_package(tmp_path), change + START + GRAPH + CALLS))
     assert found["direct"] == found["graph"] == 14
-    assert error in found["long"] and "the lengths that the model was built for" in found["long"]
+    assert found["long"].startswith("InputError: The inputs do not have the lengths")
 
 
 def test_where_there_is_no_slower_way_the_error_names_the_release_to_install():

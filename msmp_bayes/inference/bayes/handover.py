@@ -12,6 +12,7 @@ import nutpie
 import pandas as pd
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from msmp_bayes.compiling.bundle import pack
 from msmp_bayes.compiling.callbacks import callbacks
 from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
@@ -42,7 +43,7 @@ def can_call_c() -> bool:
 
 def try_out() -> None:
     """Both ways must give the same draws of a standard normal distribution."""
-    problem = EntryPoint(_standard_normal, "a trial"), np.zeros(2, np.uint32), Vector("x", "axis", ["a", "b"])
+    problem = EntryPoint(_standard_normal, "a trial"), pack([[0]]), Vector("x", "axis", ["a", "b"])
     through_c, through_python = (
         nutpie.sample(way(*problem, lambda seed: np.ones(2)), draws=9, tune=9, chains=1, seed=1, progress_bar=False)
         for way in (_through_c, _through_python)
@@ -51,8 +52,9 @@ def try_out() -> None:
 
 
 @compiled
-def _standard_normal(point: Array, plan: Array, outputs: Array) -> None:
+def _standard_normal(point: Array, plan: Array, outputs: Array) -> bool:
     outputs[0], outputs[1], outputs[2] = -point[0], -point[1], -(point[0] ** 2 + point[1] ** 2) / 2
+    return True
 
 
 def _through_c(density: EntryPoint, plan: Array, vector: Vector, start: Callable[[int], Array]) -> CompiledModel:

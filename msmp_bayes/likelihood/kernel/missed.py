@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.compiling.packing import bundle_reader, row_reader
 from msmp_bayes.data.arrays import Array
@@ -181,10 +180,11 @@ _INPUTS = len(QuantileInputs._fields)
 
 
 @compiled
-def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> None:
+def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> bool:
     """Invert the distribution of M under a uniform prior, by bisection."""
     draws = _read_plan(plan).draws
-    require_fit(len(inputs) == _INPUTS * draws and len(outputs) == draws)
+    if not (len(inputs) == _INPUTS * draws and len(outputs) == draws):
+        return False
     given = _read_inputs(shaped(inputs, (_INPUTS, draws)))
     for i in range(draws):
         n, low, high = given.n[i], given.low[i], given.high[i]
@@ -198,6 +198,7 @@ def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> None:
             else:
                 low = middle + 1
         outputs[i] = low
+    return True
 
 
 uniform_quantiles = EntryPoint(_uniform_quantiles, "the draws of N under a uniform prior")

@@ -14,7 +14,6 @@ import numpy as np
 from msmp_bayes.compiling.bundle import part
 from msmp_bayes.compiling.decorators import allocating, compiled, inlined
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.between import N_PRIOR, SEEN, NeverCaught, between_periods
 from msmp_bayes.likelihood.kernel.chain import fill
@@ -46,7 +45,7 @@ class Blocks(NamedTuple):
 
 
 @allocating
-def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
+def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> bool:
     """Write the gradient, the value and, if `outputs` is longer than those, each stratum's report.
 
     Values outside [0, 1], and data that they make impossible, give -inf and no gradient.
@@ -54,7 +53,8 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
     plan = read_plan(whole_plan)
     sizes = read_sizes(read_inputs_plan(plan.inputs).sizes)
     n = sizes.values
-    require_fit(len(values) == n and (len(outputs) == n + 1 or len(outputs) == n + 1 + plan.report_size))
+    if not (len(values) == n and (len(outputs) == n + 1 or len(outputs) == n + 1 + plan.report_size)):
+        return False
     gradient, value, reports = outputs[:n], outputs[n : n + 1], outputs[n + 1 :]
     fill(reports, math.nan)
     room, lanes, abreast = _block_sizes(sizes, read_most(plan.most), value)
@@ -70,6 +70,7 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> None:
         total = -math.inf
         fill(gradient, 0.0)
     outputs[n] = total
+    return True
 
 
 @compiled

@@ -16,7 +16,6 @@ import numpy as np
 from msmp_bayes.compiling.bundle import numbers, part
 from msmp_bayes.compiling.decorators import allocating, compiled, inlined
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
 
 
@@ -360,9 +359,10 @@ def _weighted_reverse(plan: Array, values: Array, d_values: Array) -> None:
 
 
 @allocating
-def _forward(z: Array, plan: Array, values: Array) -> None:
+def _forward(z: Array, plan: Array, values: Array) -> bool:
     base = numbers(plan, AT.base)
-    require_fit(len(z) == part(plan, AT.n_coefficients)[0] and len(values) == len(base))
+    if not (len(z) == part(plan, AT.n_coefficients)[0] and len(values) == len(base)):
+        return False
     eta = _linear_predictors(z, plan)
     for cell in range(len(base)):
         values[cell] = base[cell]
@@ -370,13 +370,15 @@ def _forward(z: Array, plan: Array, values: Array) -> None:
     _shares(plan, eta, values)
     _curves(plan, eta, values)
     _weighted(plan, values)
+    return True
 
 
 @allocating
-def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
+def _reverse(inputs: Array, plan: Array, d_z: Array) -> bool:
     """`inputs` are z, the values, and the derivatives by the values."""
     n_z, n_values = len(d_z), len(numbers(plan, AT.base))
-    require_fit(n_z == part(plan, AT.n_coefficients)[0] and len(inputs) == n_z + 2 * n_values)
+    if not (n_z == part(plan, AT.n_coefficients)[0] and len(inputs) == n_z + 2 * n_values):
+        return False
     z, values, d_values = inputs[:n_z], inputs[n_z : n_z + n_values], inputs[n_z + n_values :]
     d_eta = np.zeros(len(numbers(plan, AT.offset)))
     if len(part(plan, AT.weighted_cell)):
@@ -387,6 +389,7 @@ def _reverse(inputs: Array, plan: Array, d_z: Array) -> None:
     if len(part(plan, AT.curve_first_cell)):
         _curves_reverse(plan, _linear_predictors(z, plan), values, d_values, d_eta)
     _linear_predictors_reverse(z, plan, d_eta, d_z)
+    return True
 
 
 link = EntryPoint(_forward, "the link functions", mark=LINK_MARK)

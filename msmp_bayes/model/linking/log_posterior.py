@@ -11,7 +11,6 @@ import numpy as np
 from msmp_bayes.compiling.bundle import count_numbers, pack, part
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.compiling.packing import bundle_reader, packed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.interpolants import plan_interpolants
@@ -69,11 +68,12 @@ def _quickest_log_likelihood(values: Array, plan: PosteriorPlan, outputs: Array)
 
 
 @allocating
-def _log_posterior(z: Array, posterior_plan: Array, outputs: Array) -> None:
+def _log_posterior(z: Array, posterior_plan: Array, outputs: Array) -> bool:
     """Write the gradient by z, and then the value."""
     plan = read_posterior_plan(posterior_plan)
     n_z, n_values = len(z), count_numbers(plan.link, AT.base)
-    require_fit(len(outputs) == n_z + 1)
+    if not (n_z == part(plan.link, AT.n_coefficients)[0] and len(outputs) == n_z + 1):
+        return False
     row = np.empty(n_z + 2 * n_values + 1)  # z, the values, the derivatives by them, the log-likelihood
     for i in range(n_z):
         row[i] = z[i]
@@ -85,6 +85,7 @@ def _log_posterior(z: Array, posterior_plan: Array, outputs: Array) -> None:
         value -= (z[i] * z[i] + _LOG_OF_TWO_PI) / 2
         outputs[i] -= z[i]
     outputs[n_z] = value
+    return True
 
 
 log_posterior = EntryPoint(_log_posterior, "the posterior", mark=_MARK, needs=[link, link_reverse, log_likelihood])

@@ -9,7 +9,6 @@ import numpy as np
 
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.compiling.entry import EntryPoint
-from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.compiling.packing import bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.coordinates.blocks import BlockTable, outer_at
@@ -32,12 +31,13 @@ _read_density = bundle_reader(Density)
 
 
 @allocating
-def _whitened_density(point: Array, plan: Array, outputs: Array) -> None:
+def _whitened_density(point: Array, plan: Array, outputs: Array) -> bool:
     """Write the gradient and then the log density. If `outputs` has no room for that, write z instead."""
     density = _read_density(plan)
     blocks, pulses, link_plan = density.blocks, density.pulses, read_posterior_plan(density.posterior).link
     n, n_inner = len(point), len(blocks.inner)
-    require_fit(n == n_inner + len(blocks.outer) and n <= len(outputs) <= n + 1)
+    if not (n == n_inner + len(blocks.outer) and n <= len(outputs) <= n + 1):
+        return False
     white, outer = point[:n_inner], point[n_inner:]
     scales, amounts, slopes = outer_at(blocks, link_plan, outer)
     standard, pulls, log_volume = unwhiten(density.conditionals, white, scales, amounts)
@@ -50,7 +50,7 @@ def _whitened_density(point: Array, plan: Array, outputs: Array) -> None:
     if len(outputs) == n:
         for i in range(n):
             outputs[i] = z[i]
-        return
+        return True
 
     d = np.empty(n + 1)
     _log_posterior(z, density.posterior, d)
@@ -67,6 +67,7 @@ def _whitened_density(point: Array, plan: Array, outputs: Array) -> None:
         if block:
             d_point[n_inner + block - 1] += d_scales[i] * slopes[block - 1]
     outputs[n] = d[n] + log_volume
+    return True
 
 
 whitened_density = EntryPoint(

@@ -21,8 +21,6 @@ from msmp_bayes.likelihood.kernel.room import Outcomes
 from msmp_bayes.likelihood.kernel.scale import PLAIN
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
-_NAIVE = np.int64(0)
-
 
 @compiled
 def periods_in_lanes(inputs: ChainInputs, plan: StratumPlan, most: Most, block: Array, outcomes: Outcomes) -> None:
@@ -33,7 +31,7 @@ def periods_in_lanes(inputs: ChainInputs, plan: StratumPlan, most: Most, block: 
         K = np.int64(inputs.occasions[t])
         for low in range(0, W, LANES):
             high = min(low + LANES, W)
-            _chains(inputs, Attender(plan.stratum, t, low, _NAIVE), K, room)
+            _chains(inputs, plan.stratum, t, low, K, room)
             for v in range(V):
                 i = v * T + t
                 never, ever = _version(room, v, E - 1, K, part(plan.within, i))
@@ -44,11 +42,10 @@ def periods_in_lanes(inputs: ChainInputs, plan: StratumPlan, most: Most, block: 
 
 
 @compiled
-def _chains(inputs: ChainInputs, first: Attender, K: int, room: LaneRoom) -> None:
-    """For the kinds from that of `first` on, a chain at each level of experience."""
+def _chains(inputs: ChainInputs, stratum: int, t: int, low: int, K: int, room: LaneRoom) -> None:
+    """For the kinds from `low` on, a chain at each level of experience."""
     for e in range(inputs.sizes.experience):
-        who = Attender(first.stratum, first.t, first.kind, e)
-        lane_chain(inputs, who, room.parts, chain_at(room.level.chains, e, K))
+        lane_chain(inputs, Attender(stratum, t, low, e), room.parts, chain_at(room.level.chains, e, K))
 
 
 @compiled
@@ -73,7 +70,7 @@ def periods_in_lanes_reverse(
         K = np.int64(inputs.occasions[t])
         for low in range(0, W, LANES):
             high = min(low + LANES, W)
-            _chains(inputs, Attender(plan.stratum, t, low, _NAIVE), K, room)
+            _chains(inputs, plan.stratum, t, low, K, room)
             for e in range(E):
                 clear(PLAIN, chain_at(d_level.chains, e, K))
             for v in range(V):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tests.benchmarks import cases
-from tests.benchmarks.workloads import measured_animals, one_row_each, salamanders, workload
+from tests.benchmarks.workloads import measured_animals, one_row_each, salamanders
 from tests.validation.field import ARGUMENTS, words_of
 from tests.validation.targets import require
 
@@ -27,16 +27,14 @@ CASES = {
         "abreast",
     ),
     "crowd": ("fit --occasions 6,15,17,15,21,10 --draws 1000", "crowd", "counts"),
-    "newts": ("fit --occasions 21,20,22,19,23,21,20,22,21,22,21,21 --draws 1000", "newts", "calls in C"),
     "toads": ("analyse", "boreal toads", "lanes"),
-    "frogs": ("analyse", "frogs 50783", "patterns"),
+    "frogs": ("analyse", "frogs 50783", "patterns", "calls in C"),
     "females": ("analyse", "female salamanders", "shears"),
     "weighed": ("fit --capture ~mass --occasions 5,5,5 --draws 250", "weighed", "interpolants"),
 }
 SIMULATED = {
     "weighed": lambda: measured_animals(1000),
     "crowd": lambda: salamanders(45_000).data,
-    "newts": lambda: workload("newts").data,
 }
 
 

@@ -27,7 +27,7 @@ TESTS_AT_LOWEST = (
     "tests/saved",
     "tests/files",
     "tests/data",
-    "tests/likelihood/test_hidden_classes.py",  # lanes, without Numba's private hooks
+    "tests/likelihood/test_short_cuts.py",
     "tests/model/test_pymc.py",
     "tests/inference/test_many.py::test_results_do_not_depend_on_the_executor",
     "tests/inference/test_many.py::test_dask_survives_the_death_of_a_worker",

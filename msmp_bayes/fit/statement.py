@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.choices import Choice, as_choice
-from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors
+from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors, TermPrior
 from msmp_bayes.model.stating.specification import Specification
 from msmp_bayes.model.stating.variants import Variant
 from msmp_bayes.model.views.after_do import IntervenedView
@@ -37,6 +37,7 @@ class StatedPriors(TypedDict):
     median_sd: float
     sd_of_log_sd: float
     exponential_sd: NotRequired[bool]
+    of_terms: NotRequired[Mapping[str, TermPrior]]
 
 
 class StatedVariant(TypedDict):
@@ -118,6 +119,7 @@ def state_in_full(specification: Specification) -> InFull:
             median_sd=own.median_sd,
             sd_of_log_sd=own.sd_of_log_sd,
             exponential_sd=own.exponential_sd,
+            of_terms=own.of_terms,
         ),
     )
 
@@ -156,6 +158,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
             median_sd=own["median_sd"],
             sd_of_log_sd=own["sd_of_log_sd"],
             exponential_sd=own.get("exponential_sd", False),
+            of_terms={name: TermPrior(*prior) for name, prior in own.get("of_terms", {}).items()},
         ),
         arguments=stated_arguments(statement),
         arrival_is_of_all=in_full.get("arrival_is_of_all", False),

@@ -134,7 +134,9 @@ def flexible_model(
     ----------
     data : Captures
     **others
-        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping.
+        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping. In a
+        formula, `.` stands for the model's own terms: `capture="~ . + rain"` adds one, and `"~ . - (1 | period)"` takes
+        one away. A formula that drops any without saying so gets a warning.
 
     Returns
     -------

@@ -1,20 +1,28 @@
 """The flexible model: the stopover model with every common departure from it, each shrunk to nothing by its prior."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
-from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.errors import DataWarning, listing, warn
+from msmp_bayes.likelihood.declarations import WITH_FORMULAS, Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.stating.animals import ANIMAL
 from msmp_bayes.model.stating.choices import Choice, Formula
 from msmp_bayes.model.stating.defaults import DEFAULTS
-from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.stating.specification import default_formula, specify
+from msmp_bayes.model.stating.updating import OWN_TERMS, gives_way, sum_of, terms_of, updated
 from msmp_bayes.model.stating.variants import Variant
+
+if TYPE_CHECKING:
+    from pytensor.tensor.variable import TensorVariable
 
 FLEXIBLE = Variant("flexible", "Flexible stopover model")
 SETTLING = "I(released * (since_release == 0))"  # the first interval after a release
@@ -39,11 +47,28 @@ _MOST_STATES_WITH_OWN_STAYS = 4  # with more, retention that depends on the stat
 
 
 def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> Blueprint:
-    written = {name: choice for name, choice in arguments.items() if choice is not None}
-    arguments |= flexible_choices(check_captures(data)) | written
+    given = {name: choice for name, choice in arguments.items() if choice is not None}
+    own, written = flexible_choices(check_captures(data)), dict[str, Choice](given)
+    for name in filter(written.__contains__, WITH_FORMULAS):
+        _warn_of_dropped_terms(name, written[name], own.get(name))
+        written[name] = updated(name, written[name], own.get(name, default_formula(name, data)))
+    arguments |= own | written
     blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, FLEXIBLE_DEFAULTS))
-    warn_of_lost_terms(blueprint, written)
+    warn_of_lost_terms(blueprint, given)
     return blueprint
+
+
+def _warn_of_dropped_terms(name: str, choice: Choice, own: Choice) -> None:
+    written, is_formula = terms_of(choice), isinstance(choice, str | Formula)
+    dropped = [term for term in terms_of(own) if not gives_way(term, written)]
+    if is_formula and not np.isscalar(getattr(choice, "fixed", None)) and dropped and OWN_TERMS not in written:
+        taken_away = sum_of(OWN_TERMS, *(f"- {term}" for term in dropped), *written)
+        warn(
+            f"The formula for {name} drops the model's own {listing(dropped, 20)}, so effects may look clearer than "
+            f"they are and abundance may be biased. To keep them, write {sum_of(OWN_TERMS, *written)!r}. To drop them "
+            f"without this warning, write {taken_away!r}.",
+            DataWarning,
+        )
 
 
 def flexible_choices(data: Captures) -> dict[str, Choice]:
@@ -84,7 +109,3 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
         choices["retention"] = Formula(stays, age_classes=_MOST_AGES)
         choices["transient_arrivals"] = "~ 1"
     return choices
-
-
-def sum_of(*terms: str) -> str:
-    return f"~ {' + '.join(terms) or '1'}"

@@ -23,6 +23,7 @@ from msmp_bayes.model.linking.link_step_plan import Links, Places, plan_links
 from msmp_bayes.model.linking.predictors import Columns, Predictor
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, fixes_cells
 from msmp_bayes.model.stating.specification import Specification, grouped_for
+from msmp_bayes.model.stating.updating import factors_of, terms_of
 from msmp_bayes.model.stating.variants import Variant
 
 
@@ -184,9 +185,12 @@ def warn_of_lost_terms(blueprint: Blueprint, written: Mapping[str, Choice]) -> N
     for name, part in blueprint.parts.items():
         public = blueprint.variant.public(name)
         choice = as_choice(written.get(public))
-        if isinstance(choice, Formula) and choice.formula and part.predictors and part.predictors[0].lost_terms:
+        if not (isinstance(choice, Formula) and choice.formula and part.predictors):
+            continue
+        own = [factors for term in terms_of(choice) for factors in factors_of(term)]
+        if lost := [term for term, factors in part.predictors[0].lost_terms.items() if factors in own]:
             warn(
-                f"In the formula for {public}, {listing(part.predictors[0].lost_terms)} gets no coefficient: "
+                f"In the formula for {public}, {listing(lost)} gets no coefficient: "
                 "in these data it does not vary, or it repeats earlier terms.",
                 DataWarning,
             )

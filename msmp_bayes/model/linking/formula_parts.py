@@ -3,7 +3,7 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, unroll
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE, Shape
 from msmp_bayes.model.linking.cells import Cells, reduce_to, simplest
@@ -12,7 +12,7 @@ from msmp_bayes.model.linking.fixed_cells import fixed_cells
 from msmp_bayes.model.linking.informed_cells import informed_cells
 from msmp_bayes.model.linking.known_cells import host_periods
 from msmp_bayes.model.linking.part import REFERENCE, Logits, Part, Shares, Weighted
-from msmp_bayes.model.linking.predictors import NormalPrior, make_predictor
+from msmp_bayes.model.linking.predictors import NormalPrior, make_predictor, with_term_prior
 from msmp_bayes.model.linking.variables import Variable, Variables, design_matrix, variables_of
 from msmp_bayes.model.stating.animals import quadrature
 from msmp_bayes.model.stating.choices import CoefficientPrior, Formula
@@ -106,6 +106,10 @@ def _formula_part(name: str, choice: Formula, specification: Specification, leas
     build = _share_part if declared.is_share else _logit_part
     part = build(cells, formula, variables, fixed, choice.prior)
     part.notes = _notes(choice, fixed)
+    if prior := specification.priors.of_terms.get(name):
+        part.predictors = [with_term_prior(predictor, prior) for predictor in part.predictors]
+        mean, sd = (listing(f"{number:g}" for number in numbers) for numbers in (prior.mean, prior.sd))
+        part.notes.append(f"the prior of {listing(prior.terms)} is Normal(mean {mean}; sd {sd})")
     return part
 
 

@@ -6,7 +6,8 @@ effects of a stated typical size. The coefficients are then `centre + basis @ z`
 what the sampler and the optimiser move.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.stating.choices import CoefficientPrior
+from msmp_bayes.model.stating.defaults import TermPrior
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.stating.random_terms import Effect
+from msmp_bayes.model.stating.updating import factors_of
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
 _LARGEST_EFFECT = 2.5  # no cell's prior sd exceeds this many times the term's typical one
@@ -47,8 +50,9 @@ class Predictor:
     link: str
     matrix: Array  # (cells, coefficients)
     columns: tuple[str, ...]
+    factors: tuple[frozenset[str], ...]  # those of each column's term
     left_out: tuple[str, ...]  # columns that cannot occur or that repeat others
-    lost_terms: tuple[str, ...]  # terms with no column left
+    lost_terms: Mapping[str, frozenset[str]]  # terms with no column left, with their factors
     centre: Array
     basis: Array
     default: NormalPrior
@@ -73,6 +77,11 @@ class Predictor:
     @property
     def own_columns(self) -> Columns:
         return Columns(self.matrix, [effect.columns for effect in self.effects], self.offset)
+
+    def columns_of(self, terms: Sequence[str]) -> Array:
+        """Which columns belong to these terms of its formula."""
+        wanted = {factors for term in terms for factors in factors_of(term)}
+        return np.array([factors in wanted for factors in self.factors], bool)
 
     def columns_at(self, cells: pd.DataFrame) -> Columns:
         """The same at other values of the variables."""
@@ -133,10 +142,11 @@ def make_predictor(
         link=link,
         matrix=matrix.values[:, kept],
         columns=tuple(matrix.columns[j] for j in kept),
+        factors=tuple(matrix.factors.get(term, frozenset()) for term in terms),
         left_out=tuple(
             column for j, column in enumerate(matrix.columns) if j not in set(kept) and column != "Intercept"
         ),
-        lost_terms=tuple(term for term in dict.fromkeys(matrix.terms) if term not in terms and term != "1"),
+        lost_terms={term: matrix.factors[term] for term in matrix.terms if term not in terms and term != "1"},
         centre=np.linalg.solve(triangle, orthonormal.T @ np.broadcast_to(default.centre, len(effective))),
         basis=np.linalg.solve(triangle, scaling),
         default=default,
@@ -145,3 +155,21 @@ def make_predictor(
         cells=matrix.cells,
         offset=matrix.offset,
     )
+
+
+def with_term_prior(predictor: Predictor, prior: TermPrior) -> Predictor:
+    """The coefficients of some terms get this prior. Given those, the others keep their default one."""
+    own = predictor.columns_of(prior.terms)
+    if not own.any() or not {len(prior.mean), len(prior.sd)} <= {1, own.sum()} or min(prior.sd) <= 0:
+        raise InputError(
+            f"The prior of {predictor.name} needs an sd above zero, and one value or else one for each coefficient of "
+            f"the added terms: {listing(np.array(predictor.columns)[own], 30) or 'they have none'}."
+        )
+    covariance, others = predictor.basis @ predictor.basis.T, ~own
+    follows = np.linalg.solve(covariance[np.ix_(own, own)], covariance[np.ix_(own, others)]).T
+    left = covariance[np.ix_(others, others)] - follows @ covariance[np.ix_(own, others)]
+    centre, basis = predictor.centre.copy(), np.zeros(covariance.shape)
+    centre[own], basis[own, own] = prior.mean, prior.sd
+    centre[others] += follows @ (centre - predictor.centre)[own]
+    basis[np.ix_(others, own)], basis[np.ix_(others, others)] = follows * prior.sd, np.linalg.cholesky(left)
+    return replace(predictor, centre=centre, basis=basis)

@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import NamedTuple, cast
 
@@ -32,6 +33,7 @@ class Matrix(NamedTuple):
     effects: tuple[Effect, ...] = ()
     cells: pd.DataFrame | None = None  # the variables of each row
     offset: Array | float = 0.0  # what is added to each row without a coefficient
+    factors: Mapping[str, frozenset[str]] = {}  # of each term
 
 
 class ParsedFormula:
@@ -138,9 +140,9 @@ class ParsedFormula:
             own = terms == term
             effects.append(Effect(term, values[:, own], tuple(names[own]), None, **self._reach(term)))
         offset = values[:, is_offset].sum(1)
-        return Matrix(
-            values[:, ordinary], list(names[ordinary]), list(terms[ordinary]), (*integrated, *effects), cells, offset
-        )
+        factors = {str(term): frozenset(factor.expr for factor in term.factors) for term in self._formula}
+        columns_and_terms = values[:, ordinary], list(names[ordinary]), list(terms[ordinary])
+        return Matrix(*columns_and_terms, (*integrated, *effects), cells, offset, factors)
 
 
 def _parsed(code: str) -> ast.expr:

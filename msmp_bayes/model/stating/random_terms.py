@@ -114,7 +114,7 @@ def _wiggles(x: Array, at: Array, df: int) -> Array:
     return (wanted - lines[1] @ straight) / np.sqrt(np.sum((own - lines[0] @ straight) ** 2) / len(x))
 
 
-def _top_level_terms(text: str) -> list[str]:
+def top_level_terms(text: str) -> list[str]:
     terms, depth = [""], 0
     for token in re.findall(r"`[^`]*`|'[^']*'|\"[^\"]*\"|.", text, re.DOTALL):
         depth += (token in "([{") - (token in ")]}")
@@ -127,7 +127,7 @@ def _top_level_terms(text: str) -> list[str]:
 def take_random_terms(text: str, place: str) -> tuple[str, list[RandomTerm]]:
     """Return the ordinary part of a formula's right-hand side, and its random terms."""
     rest, found = [], []
-    for piece in _top_level_terms(text):
+    for piece in top_level_terms(text):
         term = " ".join(piece.strip().removeprefix("+").split())
         if match := _RANDOM.fullmatch(term):
             by = tuple(name.strip("`") for name in re.findall(_NAME, match[2]))

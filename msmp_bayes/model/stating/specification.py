@@ -235,8 +235,14 @@ def _written_out(
         location = "midpoint" if choice.intercept is None else "intercept"
         pieces = {key: _curve_piece(getattr(choice, key), defaults) for key in (location, "slope")}
         return LogisticCurve(**pieces)
-    if choice.formula is not None:
-        return choice
+    return (
+        choice
+        if choice.formula is not None
+        else replace(choice, formula=default_formula(name, data, mixtures, defaults))
+    )
+
+
+def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defaults = DEFAULTS) -> str:
     declared, formula = DECLARATIONS[name], defaults.formulas[name]
     if declared.is_matrix and len(data.states) > defaults.most_states_with_free_moves:
         formula = defaults.moves_among_many_states
@@ -244,7 +250,7 @@ def _written_out(
         formula = _share_formula(data)
     elif "mixture" in declared.axes and mixtures > 1:
         formula = defaults.formula_with_mixtures
-    return replace(choice, formula=formula)
+    return formula
 
 
 def _share_formula(data: Captures) -> str:

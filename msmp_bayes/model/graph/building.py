@@ -13,6 +13,7 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.priors import has_variables, is_symbolic
 from msmp_bayes.model.graph.distribution import check_own_variables, find_likelihood, observe, prior_tensor
+from msmp_bayes.model.graph.expected import expected_abundance
 from msmp_bayes.model.graph.interventions import (
     name_coefficients,
     name_effects,
@@ -35,6 +36,12 @@ class PrintableModel(pm.Model):
 
     def __repr__(self) -> str:
         return self._described(describe) or super().__repr__()
+
+    def __getitem__(self, key: str) -> TensorVariable:
+        """Expected abundance is made only if it is asked for, since it would slow every other fit."""
+        if key == "expected_abundance" and key not in self.named_vars:
+            return expected_abundance(self)
+        return super().__getitem__(key)
 
     def _repr_html_(self) -> str | None:
         return self._described(describe_html)

@@ -1,6 +1,7 @@
 """The Ops in JAX, as callbacks to the same compiled kernels. Only a graph on its way to JAX imports this module."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
@@ -10,8 +11,7 @@ from pytensor.graph import Apply, Constant
 from pytensor.link.jax.dispatch import jax_funcify
 
 from msmp_bayes.compiling.bundle import count_numbers
-from msmp_bayes.model.graph.ops import NO_SECOND_DERIVATIVE, Link, LinkPullback, LogLikelihood
-from msmp_bayes.model.linking.link_step import AT
+from msmp_bayes.model.graph.ops import NO_SECOND_DERIVATIVE, KernelOp, Link, LinkPullback, LogLikelihood
 
 type Pair = tuple[jax.Array, jax.Array]
 type Shapes = jax.ShapeDtypeStruct | tuple[jax.ShapeDtypeStruct, ...]
@@ -22,7 +22,7 @@ def _floats(*shape: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(np.float64))
 
 
-def _call_back(op: type[Link | LinkPullback | LogLikelihood], like: Shapes, *inputs: jax.Array) -> jax.Array:
+def _call_back(op: KernelOp, like: Shapes, *inputs: jax.Array) -> jax.Array:
     """Run an Op's kernel from JAX, once for each of a batch of chains or draws. `like` gives the outputs' shapes."""
     op.kernel.external()  # so that it is not compiled on one of JAX's threads
     function = op.make_function(op.kernel)
@@ -35,11 +35,13 @@ def _call_back(op: type[Link | LinkPullback | LogLikelihood], like: Shapes, *inp
 
 
 def _value_and_gradient(values: jax.Array, plan: jax.Array) -> Pair:
-    return _call_back(LogLikelihood, (_floats(), _floats(len(values))), values, plan)
+    return _call_back(LogLikelihood(), (_floats(), _floats(len(values))), values, plan)
 
 
-def _link_pullback(z: jax.Array, values: jax.Array, d_values: jax.Array, plan: jax.Array) -> jax.Array:
-    return _call_back(LinkPullback, _floats(len(z)), z, values, d_values, plan)
+def _link_pullback(
+    op: LinkPullback, z: jax.Array, values: jax.Array, d_values: jax.Array, plan: jax.Array
+) -> jax.Array:
+    return _call_back(op, _floats(len(z)), z, values, d_values, plan)
 
 
 @jax_funcify.register(LogLikelihood)
@@ -64,7 +66,7 @@ def _link_to_jax(op: Link, node: Apply, **kwargs: object) -> Callable[..., jax.A
     n_values = _count_values(node)
 
     def link(z: jax.Array, plan: jax.Array) -> jax.Array:
-        return _call_back(Link, _floats(n_values), z, plan)
+        return _call_back(op, _floats(n_values), z, plan)
 
     def forward(z: jax.Array, plan: jax.Array) -> tuple[jax.Array, tuple[jax.Array, ...]]:
         values = link(z, plan)
@@ -72,7 +74,7 @@ def _link_to_jax(op: Link, node: Apply, **kwargs: object) -> Callable[..., jax.A
 
     def reverse(kept: tuple[jax.Array, ...], d_values: jax.Array) -> tuple[jax.Array, None]:
         z, values, plan = kept
-        return _link_pullback(z, values, d_values, plan).astype(z.dtype), None
+        return _link_pullback(op.reverse(), z, values, d_values, plan).astype(z.dtype), None
 
     function = jax.custom_vjp(link)
     function.defvjp(forward, reverse)
@@ -81,7 +83,7 @@ def _link_to_jax(op: Link, node: Apply, **kwargs: object) -> Callable[..., jax.A
 
 @jax_funcify.register(LinkPullback)
 def _link_pullback_to_jax(op: LinkPullback, **kwargs: object) -> Callable[..., jax.Array]:
-    return _link_pullback
+    return partial(_link_pullback, op)
 
 
 def _count_values(node: Apply) -> int:
@@ -89,4 +91,4 @@ def _count_values(node: Apply) -> int:
     _, plan = node.inputs
     if not isinstance(plan, Constant | SharedVariable):
         raise NotImplementedError("In JAX, the plan of the link step must be a constant or a shared variable.")
-    return count_numbers(plan.data if isinstance(plan, Constant) else plan.get_value(borrow=True), AT.base)
+    return count_numbers(plan.data if isinstance(plan, Constant) else plan.get_value(borrow=True), node.op.outputs_at)

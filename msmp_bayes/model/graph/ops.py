@@ -19,6 +19,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.model.linking.link_step import AT, link, link_reverse
+from msmp_bayes.population.presence import OUTPUTS, presence, presence_reverse
 
 type Call = Callable[[Array, Array, int], Array]
 type Function = Callable[..., Array | tuple[Array, ...]]
@@ -34,8 +35,8 @@ class KernelOp(Op):
     __props__ = ()
     kernel: EntryPoint
 
-    @staticmethod
-    def make_function(call: Call) -> Function:
+    @classmethod
+    def make_function(cls, call: Call) -> Function:
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]) -> None:
@@ -64,8 +65,8 @@ class LogLikelihood(KernelOp):
         values = _vector(values)
         return Apply(self, [values, _plan(plan)], [pt.dscalar(), values.type()])
 
-    @staticmethod
-    def make_function(call: Call) -> Function:
+    @classmethod
+    def make_function(cls, call: Call) -> Function:
         def function(values: Array, plan: Array) -> tuple[Array, Array]:
             outputs = call(values, plan, len(values) + 1)
             return np.array(outputs[-1]), outputs[:-1]
@@ -89,16 +90,19 @@ class Link(KernelOp):
     """(standardised coefficients, plan) → values."""
 
     kernel = link
+    outputs_at: int | Array = AT.base  # that part of the plan is as long as the output
 
     def make_node(self, z: pt.TensorLike, plan: pt.TensorLike) -> Apply:
         # Under floatX=float32 it still takes the model's own variable, and the kernel's caller widens the numbers.
         z = pt.as_tensor_variable(z, ndim=1)
         return Apply(self, [z if z.dtype == "float32" else _vector(z), _plan(plan)], [pt.dvector()])
 
-    @staticmethod
-    def make_function(call: Call) -> Function:
+    @classmethod
+    def make_function(cls, call: Call) -> Function:
+        outputs_at = np.int64(cls.outputs_at)
+
         def function(z: Array, plan: Array) -> Array:
-            return call(z, plan, count_numbers(plan, AT.base))
+            return call(z, plan, count_numbers(plan, outputs_at))
 
         return function
 
@@ -106,7 +110,10 @@ class Link(KernelOp):
         return [[True], [False]]
 
     def pullback(self, inputs: Variables, outputs: Variables, cotangents: Variables) -> list[Variable]:
-        return [LinkPullback()(inputs[0], outputs[0], cotangents[0], inputs[1]), disconnected_type()]
+        return [self.reverse()(inputs[0], outputs[0], cotangents[0], inputs[1]), disconnected_type()]
+
+    def reverse(self) -> LinkPullback:
+        return LinkPullback()
 
 
 class LinkPullback(KernelOp):
@@ -120,8 +127,8 @@ class LinkPullback(KernelOp):
             raise InputError(MISFIT)
         return Apply(self, [z, values, d_values, _plan(plan)], [z.type()])
 
-    @staticmethod
-    def make_function(call: Call) -> Function:
+    @classmethod
+    def make_function(cls, call: Call) -> Function:
         def function(z: Array, values: Array, d_values: Array, plan: Array) -> Array:
             if len(values) != len(d_values):
                 raise InputError(MISFIT)
@@ -137,3 +144,16 @@ class LinkPullback(KernelOp):
     def infer_shape(self, *arguments: Sequence[Shape]) -> list[Shape]:
         *_, shapes = arguments
         return [shapes[0]]
+
+
+class Presence(Link):
+    """(values, plan) → the chances of being present, and the mean of N. It is called as the link step is."""
+
+    kernel, outputs_at = presence, OUTPUTS
+
+    def reverse(self) -> LinkPullback:
+        return PresencePullback()
+
+
+class PresencePullback(LinkPullback):
+    kernel = presence_reverse

@@ -42,6 +42,7 @@ from .model.factories import open_robust_design as open_robust_design
 from .model.factories import single_period_stopover as single_period_stopover
 from .model.factories import stopover_model as stopover_model
 from .model.graph.distribution import Stopover as Stopover
+from .model.graph.expected import expected_abundance as expected_abundance
 from .model.stating.choices import Formula as Formula
 from .model.stating.choices import LogisticCurve as LogisticCurve
 from .population.simulate import Simulation as Simulation
@@ -50,6 +51,8 @@ from .report.page import write_report as write_report
 from .results.assumptions import assumptions as assumptions
 from .results.details import details as details
 from .results.details import presence as presence
+from .results.effect_views import plot_effect as plot_effect
+from .results.effects import effects as effects
 from .results.parameter_plots import plot_parameter as plot_parameter
 from .results.plots import plot_abundance as plot_abundance
 from .results.plots import plot_histories as plot_histories

@@ -16,6 +16,7 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.drawing import as_text, label_dates, label_steps, legend_beside, new_axes, palette, thinned
 from msmp_bayes.results.tables import statistics
+from msmp_bayes.results.timeline import period_names
 
 _OCCASIONS = ("occasion", "from_occasion")
 _ALONG = (*_OCCASIONS, "period", "from_period")  # in order of their claim to the x axis
@@ -79,6 +80,8 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **onl
     if along not in _OCCASIONS and rows > _FEW_SERIES and table["estimate"].size > _MOST_POINTS:
         _colour_table(ax, table["estimate"].transpose(..., along), name)
         return ax
+    if along in ("period", "from_period") and (names := period_names(captures_of(fit).design)):
+        table[along] = [names[position(captures_of(fit).periods, label, "period")] for label in table[along].to_numpy()]
     _series(ax, table.transpose(..., along), str(along), captures_of(fit).design if along in _OCCASIONS else None)
     ax.set_ylabel(_words(name))
     if np.nanmin(found["estimate"]) >= 0:

@@ -1,0 +1,182 @@
+"""The effect of each covariate on each parameter, and the differences among states and groups."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit, logit
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.statistics import STATISTICS
+from msmp_bayes.fit.view import FitView
+from msmp_bayes.model.linking.part import Part
+from msmp_bayes.model.linking.predictors import Predictor
+from msmp_bayes.results.contrasts import Settings, columns_with, design_of, settings_of, subjects, written_terms
+from msmp_bayes.results.uncertain import Points, level_of, points_of
+
+_MOST_FOR_ALL_PAIRS = 4  # levels. With more, the table has each against the first
+_MOST_DRAWS = 1000  # for a curve
+_ALMOST = 1e-12  # keeps a probability's logit finite
+
+
+def effects(fit: xr.DataTree, *, ci_prob: float | None = None) -> pd.DataFrame:
+    """Tabulate the effect of each covariate, and the differences among states and among groups, on the link scale.
+
+    For a probability that scale is the logit, so `exp(estimate)` is the factor by which the odds change.
+
+    Parameters
+    ----------
+    fit : DataTree
+        From `analyse`, `sample`, `fit_mle` or `bootstrap`.
+    ci_prob : float, optional
+        As in `abundance`.
+
+    Returns
+    -------
+    DataFrame
+        By `parameter` and `term`, with the columns `estimate`, `sd`, `lower` and `upper`. A number such as `rain` has
+        its slope for one of its own units, even if the formula scales it. A factor has each level against its first,
+        as `sex[T.M]`, and up to four levels also against each other. Interactions and curves have their coefficients.
+        An effect that the data cannot tell apart from other terms is NaN. Periods, occasions and the flexible model's
+        other terms are left to `estimates`.
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.effects(mb.example_fit()).index.tolist()
+    [('capture', 'state[T.new pond]')]
+    """
+    return table_of(find_effects(fit, ci_prob))
+
+
+def table_of(found: list["Effect"]) -> pd.DataFrame:
+    rows = {
+        (effect.parameter, term): effect.points.statistics(values, effect.level)
+        for effect in found
+        for term, values in effect.terms.items()
+    }
+    index = pd.MultiIndex.from_tuples(rows, names=["parameter", "term"])
+    return pd.DataFrame(list(rows.values()), index, list(STATISTICS)).astype(float)
+
+
+def find_effects(fit: xr.DataTree, ci_prob: float | None = None) -> list["Effect"]:
+    """A model that was written by hand has none."""
+    view, level = FitView(fit), level_of(fit, ci_prob)
+    wanted = list(_wanted(view))
+    points = points_of(fit, view) if wanted else Points({}, True)
+    return [Effect(view, points, level, *own) for own in wanted]
+
+
+def _wanted(view: FitView) -> Iterator[tuple[Part, Predictor, str]]:
+    specification = view.model.specification()
+    for part in view.model.parts.values():
+        assert specification is not None
+        for predictor in part.predictors if part.name not in specification.taken_for_granted else ():
+            yield from ((part, predictor, variable) for variable in subjects(specification, part, predictor))
+
+
+class Comparison(NamedTuple):
+    """Two values of a variable, by their positions."""
+
+    first: int
+    second: int
+    is_clear: bool  # its interval leaves out zero, even when widened for the number of comparisons
+
+
+class Effect:
+    """That of one variable on one parameter."""
+
+    def __init__(
+        self, view: FitView, points: Points, level: float, part: Part, predictor: Predictor, variable: str
+    ) -> None:
+        self._blueprint, self._part, self._predictor = view.model.blueprint(), part, predictor
+        self.parameter, self.link, self.variable = predictor.name, predictor.link, variable
+        self.points, self.level = points, level
+        names = predictor.coef_name, f"{predictor.name}_effect"
+        self._coefficients = np.hstack([points.coefficients[name] for name in names if name in points.coefficients])
+        self._written = written_terms(self._blueprint.specification, part, predictor)
+        try:
+            self.settings: Settings | None = settings_of(self._blueprint.specification, predictor, variable)
+        except InputError:
+            self.settings = None
+        if self.settings and not np.ptp(self.settings.design, axis=0).any():  # its term got no coefficient
+            self.settings = None
+
+    @property
+    def was_asked_for(self) -> bool:
+        return bool(len(columns_with(self._predictor, self._written, self.variable)))
+
+    @cached_property
+    def terms(self) -> dict[str, Array]:
+        """The rows of the table, each with its value at every point."""
+        if self.settings is None:
+            return {self.variable: np.full(len(self._coefficients), np.nan)}
+        if self.settings.slope is not None:
+            return {self.variable: self._coefficients @ self.settings.slope}
+        if not self.settings.is_factor or (differences := self.settings.differences) is None:
+            columns = columns_with(self._predictor, self._written, self.variable)
+            return {self._predictor.columns[j]: self._coefficients[:, j] for j in columns}
+        name, levels = self.variable, self.settings.values
+        pairs = [
+            pair for pair in combinations(range(len(levels)), 2) if not pair[0] or len(levels) <= _MOST_FOR_ALL_PAIRS
+        ]
+        labels = [f"{name}[{levels[j]}] - {name}[{levels[i]}]" if i else f"{name}[T.{levels[j]}]" for i, j in pairs]
+        return {label: self._coefficients @ (differences[j] - differences[i]) for label, (i, j) in zip(labels, pairs)}
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The parameter on its natural scale at each value of the variable, as a mean over its other cells."""
+        assert self.settings is not None
+        step = -(-len(self._coefficients) // _MOST_DRAWS) if self.points.is_posterior else 1
+        coefficients, shift = self._coefficients[::step], self._shift_of_shares(step)
+        linear = (
+            coefficients @ design.T + offset + shift
+            for design, offset in zip(self.settings.design, self.settings.offset)
+        )
+        if "logit" in self.link:
+            means, inverse = [logit(expit(own).mean(1).clip(_ALMOST, 1 - _ALMOST)) for own in linear], expit
+        else:
+            means, inverse = [own.mean(1) for own in linear], np.exp if self.link == "log" else np.asarray
+        found = self.points.statistics(np.transpose(means), self.level)
+        return pd.DataFrame(
+            {name: inverse(found[name]) for name in ("estimate", "lower", "upper")}, self.settings.values
+        )
+
+    def _shift_of_shares(self, step: int) -> Array | float:
+        """A share's logit is its linear predictor plus this, while the other cells of its row stay as they are."""
+        assert self.settings is not None
+        if self.link != "multinomial logit":
+            return 0.0
+        blueprint, own, rows = self._blueprint, self._predictor.own_columns, self.settings.rows
+        named = {name: array[::step] for name, array in self.points.coefficients.items()}
+        coefficients = self._coefficients[::step]
+        cells = blueprint.likelihood.slots.slices[self._part.name].start + self._part.cell_of_row[rows]
+        shares = np.array([blueprint.values(z)[cells] for z in blueprint.standardise(named, len(coefficients))])
+        linear = coefficients @ design_of(own)[rows].T + np.broadcast_to(own.offset, len(own.ordinary))[rows]
+        return logit(shares.clip(_ALMOST, 1 - _ALMOST)) - linear
+
+    @cached_property
+    def landmarks(self) -> list[int]:
+        """The positions of the values that are compared: all levels, the ends of a line, or a curve's middle too."""
+        assert self.settings is not None
+        count = len(self.settings.values)
+        if self.settings.is_factor:
+            return list(range(count))
+        return sorted({0, count - 1, count // 2 if self.settings.slope is None else 0})
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        assert self.settings is not None
+        pairs, means = list(combinations(self.landmarks, 2)), self._coefficients @ self.settings.design.mean(1).T
+        differences = np.transpose([means[:, j] - means[:, i] for i, j in pairs])
+        found = self.points.statistics(differences, 1 - (1 - self.level) / len(pairs))
+        return [Comparison(*pair, bool(clear)) for pair, clear in zip(pairs, found["lower"] * found["upper"] > 0)]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.settings is not None and any(own.is_clear for own in self.comparisons)

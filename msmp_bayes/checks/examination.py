@@ -19,6 +19,8 @@ from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
+from msmp_bayes.results.effect_views import in_words
+from msmp_bayes.results.effects import Effect, find_effects
 from msmp_bayes.results.further import broken_down_tables
 
 if TYPE_CHECKING:
@@ -132,6 +134,16 @@ class Examination:
     @cached_property
     def broken_down(self) -> dict[str, pd.DataFrame]:
         return broken_down_tables(self.fit)
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        return find_effects(self.fit)
+
+    @property
+    def other_findings(self) -> list[str]:
+        """Those of `analyse` that are not the sentence of an effect."""
+        told = set(map(in_words, self.effects))
+        return [sentence for sentence in json.loads(self.fit.attrs.get("findings", "[]")) if sentence not in told]
 
     def examine_in_full(self) -> None:
         if self.is_examined:

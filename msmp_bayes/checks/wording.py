@@ -13,6 +13,7 @@ from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import abundance, deciding_figures
+from msmp_bayes.results.timeline import name_period, period_names
 from msmp_bayes.results.trend import Trend
 
 LARGE_SHIFT, LARGE_SHIFT_OF_ANALYSE = 0.3, 0.5  # posterior standard deviations
@@ -22,7 +23,12 @@ MEANING_OF_MISFIT = (
     "The size of a misfit is the share of what was counted that would have to move to match the model, beyond what "
     "chance gives. For catchability it is the share of the variation among animals that the model does not explain."
 )
-_TRENDS_OF = {"abundance": "abundance", "population": "the whole population", "wild": "the wild-born"}
+_TRENDS_OF = {
+    "abundance": "abundance",
+    "population": "the whole population",
+    "wild": "the wild-born",
+    "living": "the animals alive",
+}
 _ALMOST_NEVER = 0.01  # draws are too few to tell smaller probabilities apart
 
 
@@ -46,13 +52,12 @@ def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
     if table is None:
         return f"Abundance is {NO_N}."
     level, total, noun = level_of(fit), table.iloc[-1], who(fit).lower()
+    last = (period_names(captures_of(fit).design) or table.index[:-1])[-1]
     text = (
         f"An estimated {_estimate(total, level, noun)} used the site during the study, of which "
         f"{total['caught']:,.10g} were caught."
     )
-    return text + f" In the last period, {table.index[-2]}, it held {_estimate(table.iloc[-2], level, noun)}." * (
-        len(table) > 2
-    )
+    return text + f" In the last period, {last}, it held {_estimate(table.iloc[-2], level, noun)}." * (len(table) > 2)
 
 
 def whole_population(fit: xr.DataTree) -> list[str]:
@@ -84,18 +89,38 @@ def _as_share(probability: float) -> str:
 
 
 def trend(fit: xr.DataTree, found: Trend) -> str:
-    growth, change = found.table.loc["growth"], found.table.loc["change"]
-    estimate, lower, upper = (_as_change(growth[name], 1) for name in ("estimate", "lower", "upper"))
-    share = _as_share(growth["probability_of_decline"])
-    decline = f"The probability of decline is {share}."
-    if "posterior" not in fit.children:
-        decline = f"It declines in {share} of the bootstrap samples."
+    """If the series turns, its recent trend comes first."""
+    design, subject = captures_of(fit).design, _TRENDS_OF[found.quantity]
+    if found.quantity == "abundance" and "living" in results_of(fit):
+        subject = "the animals attending"
+    span = f"{name_period(design, found.start)} to {name_period(design, found.end).removeprefix('period ')}"
+    if not found.recent or not found.recent.start_range:
+        return " ".join(
+            [f"From {span}, the trend of {subject} is {_size(fit, found)}. {_decline(fit, found)}", *found.caveats]
+        )
+    recent, (earliest, latest) = found.recent, found.recent.start_range
+    when = f"The turn may lie anywhere from period {earliest} to {latest}, which the interval allows for. " * (
+        earliest != latest
+    )
     text = (
-        f"From period {found.start} to {found.end}, the trend of {_TRENDS_OF[found.quantity]} is {estimate} "
-        f"per {found.unit} ({level_of(fit)} interval {lower} to {upper}), or {_as_change(change['estimate'], 0)} in "
-        f"all. {decline}"
+        f"Since about {name_period(design, recent.start)}, the trend of {subject} is {_size(fit, recent)}. "
+        f"{_decline(fit, recent)} {when}One line does not describe the whole series: from {span}, it would give "
+        f"{_size(fit, found)}."
     )
     return " ".join([text, *found.caveats])
+
+
+def _size(fit: xr.DataTree, found: Trend) -> str:
+    estimate, lower, upper = (_as_change(found.table.loc["growth", name], 1) for name in ("estimate", "lower", "upper"))
+    in_all = _as_change(found.table.loc["change", "estimate"], 0)
+    return f"{estimate} per {found.unit} ({level_of(fit)} interval {lower} to {upper}), or {in_all} in all"
+
+
+def _decline(fit: xr.DataTree, found: Trend) -> str:
+    share = _as_share(found.table.loc["growth", "probability_of_decline"])
+    if "posterior" not in fit.children:
+        return f"It declines in {share} of the bootstrap samples."
+    return f"The probability of decline is {share}."
 
 
 def confounded(table: pd.DataFrame, data: Captures) -> list[str]:
@@ -184,6 +209,6 @@ def monte_carlo(fit: xr.DataTree) -> str:
         return ""
     error = (table["error"] / table["sd"]).max()
     return (
-        f"For the counts and any trend, the Monte Carlo error was at most {error:.2f} sd, "
+        f"For the counts, any trend and any added terms, the Monte Carlo error was at most {error:.2f} sd, "
         f"with R-hat at most {table['rhat'].max():.3f} and {table['ess'].min():,.0f} effective draws or more."
     )

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, days_in, grid_of
 from msmp_bayes.data.labels import Label
@@ -21,7 +20,6 @@ from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.mle.ridges import is_flat, slopes_of
 from msmp_bayes.inference.mle.uncertainty import (
     interval,
-    neighbourhood,
     variance_of_marking,
     variances_around,
     variances_of_derived_N,
@@ -30,6 +28,7 @@ from msmp_bayes.likelihood.priors import Conditional
 from msmp_bayes.population.breakdown import breakdown_of
 from msmp_bayes.population.expectations import expected_classes
 from msmp_bayes.population.seasons import draw_seasons, expected_season
+from msmp_bayes.results.uncertain import around_maximum, level_of
 
 type Counts = dict[str, Array]
 
@@ -46,10 +45,11 @@ class Breakdown:
         self.design, self._grid = view.likelihood.dimensions.design, grid_of(view.likelihood.dimensions.design)
         strata = strata_of(view.data).of_group(group)
         if "posterior" in fit.children:
-            check_probability(level := 0.95 if ci_prob is None else ci_prob)
+            level = level_of(fit, ci_prob)
             work = len(view.data.freq) * view.likelihood.slots.kinds
             view = FitView(fit, int(np.clip(_MOST_WORK / work, _LEAST_DRAWS, _DRAWS)))
-            self._statistics = {name: summarise(own, level) for name, own in _drawn(view, strata).items()}
+            self.draws = _drawn(view, strata)
+            self._statistics = {name: summarise(own, level) for name, own in self.draws.items()}
         else:
             check_level_of_estimates(fit, ci_prob)
             with threadpool_limits(1):
@@ -142,11 +142,7 @@ def _drawn(view: FitView, strata: Array) -> dict[str, xr.DataArray]:
 
 def _derived(view: FitView, strata: Array, ci_prob: float) -> dict[str, dict[str, Array]]:
     """By the delta method, around the maximum that the fit's coefficients give."""
-    blueprint, likelihood = view.model.blueprint(), view.likelihood
-    z = blueprint.standardise(view.draws, 1)[0]
-    sds = blueprint.specification.priors.sd.at(z[[at.start for at in blueprint.effects.values()]])[0]
-    blueprint = blueprint.with_sds(sds)
-    points, N, curvatures = neighbourhood(blueprint, z, likelihood.sizes(blueprint.values(z)[None])[0])
+    (blueprint, (points, N, curvatures)), likelihood = around_maximum(view), view.likelihood
     values = np.array([blueprint.values(np.ascontiguousarray(point)) for point in points])
     N = likelihood.sizes(values) if N is None else N
     added: Counts = {}

@@ -14,6 +14,7 @@ from msmp_bayes.results.breakdown import Breakdown
 from msmp_bayes.results.drawing import BLUE, label_steps, new_axes
 from msmp_bayes.results.survivors import survivors
 from msmp_bayes.results.tables import abundance, gross_table
+from msmp_bayes.results.trend import reported_trend, series_by_state, trend_table
 
 ALL_STATES = "all"
 MEANING_OF_SCANS = (
@@ -42,6 +43,11 @@ BROKEN_DOWN = {
         "leave at the steady rate of a newcomer. Each counts once in the total.",
     ),
     "abundance_by_state": Further("By state", "Each animal counts once, in the state in which it began the period."),
+    "trend_by_state": Further(
+        "The trend in each state",
+        "Of the animals that began a period there. Growth is the factor for each unit of time, and change that for the "
+        "span. A series that turns also has its recent trend.",
+    ),
     "abundance_by_occasion": Further("On each occasion", "The animals that were there at the time."),
 }
 
@@ -68,10 +74,17 @@ def broken_down_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str
         tables["gross"] = gross_table(fit, breakdown, group)
     if len(breakdown.design.states) > 1:
         tables["abundance_by_state"] = breakdown.table("abundance by state", ["state"])
+        tables |= _trends_by_state(fit, breakdown) if "posterior" in fit.children else {}
     for quantity in ("abundance", "population") if has_occasions else ():
         if quantity in results:
             tables[f"{quantity}_by_occasion"] = _by_occasion(breakdown, quantity)
     return {name: tables[name] for name in BROKEN_DOWN if name in tables}
+
+
+def _trends_by_state(fit: xr.DataTree, breakdown: Breakdown) -> dict[str, pd.DataFrame]:
+    pairs = zip(breakdown.design.states, series_by_state(breakdown))
+    trends = {str(state): reported_trend(fit, series) for state, series in pairs if series.is_informed.sum() > 1}
+    return {"trend_by_state": trend_table(trends, "state")} if trends else {}
 
 
 def _by_occasion(breakdown: Breakdown, quantity: str) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.roster import roster_of
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.fit.view import results_of
@@ -34,6 +34,9 @@ from msmp_bayes.results.drawing import (
     palette,
 )
 from msmp_bayes.results.tables import abundance, simple_abundance
+from msmp_bayes.results.timeline import Timeline, period_names
+from msmp_bayes.results.trend import Trend, reported_trend, series_of
+from msmp_bayes.results.uncertain import level_of
 
 _MOST_ROWS = 400
 _MOST_LEGEND_ENTRIES = 40
@@ -41,17 +44,32 @@ _MOST_STATE_LINES = 6
 _MOST_PERIODS_BY_STATE = 15
 _PERIOD_WIDTH = 0.85  # of the distance between periods that stand side by side
 _BESIDE = 0.17  # of that distance, between two estimates of one period
-_MOST_LARGE_MARKERS = 24
+_BAR_WIDTH = 0.55
+_BEHIND, _IN_FRONT = 1.5, 2  # layers, of which Matplotlib gives bars 1 and lines 2
+_ESTIMATED = {
+    "abundance": "Estimated present",
+    "living": "Estimated alive",
+    "wild": "Wild-born present",
+    "population": "Present, marked or not",
+}
 _SIMPLE_CI_PROB = 0.95  # the only level at which `analyse` keeps the simple model's intervals
 
 
 def plot_abundance(
-    fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None, ax: Axes | None = None
+    fit: xr.DataTree,
+    *,
+    group: int | str | None = None,
+    ci_prob: float | None = None,
+    ax: Axes | None = None,
+    quantity: str = "abundance",
+    simple: bool = True,
+    residents: bool = True,
+    trend: bool = False,
 ) -> Axes:
     """Draw each period's abundance, with its interval, above the number caught.
 
-    Beside it stand the residents of a model with transients, and the simple model's estimate in a fit from `analyse`.
-    The marker is hollow where some states were not sampled, and a cross where none was.
+    The periods lie at x = 0, 1, ..., on an axis that is spaced by time and labelled by any dates. The marker is hollow
+    where some states were not sampled, and a cross where none was.
 
     Parameters
     ----------
@@ -60,6 +78,12 @@ def plot_abundance(
         One group. By default, all the animals.
     ci_prob : float
     ax : matplotlib Axes, optional
+    quantity : {"abundance", "living", "wild", "population"}
+        As in `abundance`.
+    simple, residents : bool
+        Whether the simple model's estimates and the residents stand beside abundance, if the fit has them.
+    trend : bool
+        Draw the trend as the report gives it. If the series turns, the recent trend is drawn too.
 
     Returns
     -------
@@ -68,30 +92,46 @@ def plot_abundance(
     Examples
     --------
     >>> import msmp_bayes as mb
-    >>> mb.plot_abundance(mb.example_fit()).get_ylabel()
+    >>> mb.plot_abundance(mb.example_fit(), trend=True).get_ylabel()
     'Animals'
     """
-    table = abundance(fit, group=group, ci_prob=ci_prob).iloc[:-1]
-    ax = new_axes(ax)
-    x = np.arange(len(table))
-    size = 6 if len(x) <= _MOST_LARGE_MARKERS else 3
+    if quantity not in _ESTIMATED:
+        raise InputError(f"quantity must be one of {listing(_ESTIMATED)}: got {quantity!r}.")
+    table, design = abundance(fit, quantity=quantity, group=group, ci_prob=ci_prob).iloc[:-1], captures_of(fit).design
+    found = reported_trend(fit, series_of(fit, quantity, group), ci_prob) if trend else None
+    ax, timeline, level = new_axes(ax), Timeline(design), level_of(fit, ci_prob)
+    size = 6 if timeline.is_roomy else 3.5
 
     def draw(own: pd.DataFrame, shift: float, marker: str, colour: str, label: str) -> None:
-        ax.vlines(x + shift, own["lower"], own["upper"], color=colour)
-        ax.plot(x + shift, own["estimate"], marker, color=colour, markersize=size, label=label)
+        x, layer = timeline.beside(shift), _BEHIND if shift else _IN_FRONT
+        ax.vlines(x, own["lower"], own["upper"], color=colour, zorder=layer)
+        ax.plot(x, own["estimate"], marker, color=colour, markersize=size, label=label, zorder=layer)
 
-    ax.bar(x, table["caught"], width=0.55, color=GREY, label="Caught")
-    level = ci_prob or fit.attrs.get("ci_prob", 0.95)
-    draw(table, 0, "o", BLUE, f"Estimated present, {100 * level:g}% interval")
-    if "residents" in results_of(fit):
+    left, right = timeline.beside(-_BAR_WIDTH / 2), timeline.beside(_BAR_WIDTH / 2)
+    ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label="Caught")
+    draw(table, 0, "o", BLUE, f"{_ESTIMATED[quantity]}, {100 * level:g}% interval")
+    if residents and quantity == "abundance" and "residents" in results_of(fit):
         draw(abundance(fit, quantity="residents", group=group, ci_prob=ci_prob), -_BESIDE, "s", GREEN, "Residents")
-    if (simple := simple_abundance(fit)) is not None and group is None and level == _SIMPLE_CI_PROB:
-        draw(simple.iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
-    _mark_unsampled(ax, captures_of(fit).design, table["estimate"].to_numpy(), size)
-    ax.set(xlabel="Period", ylabel="Marked animals" if "population" in results_of(fit) else "Animals", ylim=(0, None))
-    label_steps(ax, table.index.tolist())
+    of_simple = simple_abundance(fit) if simple and quantity == "abundance" else None
+    if of_simple is not None and group is None and level == _SIMPLE_CI_PROB:
+        draw(of_simple.iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
+    if found:
+        _draw_trend(ax, found)
+    _mark_unsampled(ax, design, table["estimate"].to_numpy(), size)
+    is_of_marked = "population" in results_of(fit) and quantity != "population"
+    ax.set(ylabel="Marked animals" if is_of_marked else "Animals", ylim=(0, None))
+    timeline.draw(ax)
     legend_above(ax, columns=2)
     return ax
+
+
+def _draw_trend(ax: Axes, whole: Trend) -> None:
+    lines = (
+        {"Whole trend": (whole, ":"), "Recent trend": (whole.recent, "-")} if whole.recent else {"Trend": (whole, "-")}
+    )
+    for name, (own, style) in lines.items():
+        label = f"{name}, {own.table.loc['growth', 'estimate'] - 1:+z.1%} per {own.unit}"
+        ax.plot(own.line, style, color="black", linewidth=1.2, label=as_text(label), zorder=_BEHIND)
 
 
 def states_sampled(design: Design) -> tuple[Array, Array]:
@@ -161,7 +201,8 @@ def plot_present(
             line(medians[t, own, g], color=colour, linewidth=1, label=None if t else name)
     ax.set(ylabel="Animals present", ylim=(0, None), xlabel="Period, and its occasions in order" if K > 1 else "Period")
     if T > 1:
-        label_steps(ax, counts["period"].to_numpy().tolist())
+        names = None if isinstance(fit, xr.Dataset) else period_names(captures_of(fit).design)
+        label_steps(ax, names or counts["period"].to_numpy().tolist())
     else:
         ax.set_xlabel(as_text(f"{'Date in' if dated else 'Occasion of'} period {counts['period'].item()}"))
         label_dates(ax, dated)
@@ -224,7 +265,7 @@ def _label_occasions(ax: Axes, design: Design) -> None:
     """Name and divide the periods. A single period shows its dates, or the numbers of its occasions."""
     grid = grid_of(design)
     ticks = [""] * sum(design.occasions)
-    for label, columns in zip(design.periods, grid.columns):
+    for label, columns in zip(period_names(design) or design.periods, grid.columns):
         ticks[(columns.start + columns.stop - 1) // 2] = str(label)
         if columns.start and max(design.occasions) > 1:
             ax.axvline(columns.start - 0.5, color=GREY, linewidth=0.5)

@@ -11,8 +11,9 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.priors import NO_N
-from msmp_bayes.results.drawing import as_text, label_steps, legend_above, new_axes, palette
+from msmp_bayes.results.drawing import as_text, legend_above, new_axes, palette
 from msmp_bayes.results.tables import statistics
+from msmp_bayes.results.timeline import Timeline
 
 _SPREAD = 0.3  # of the distance between periods, over which the releases stand side by side
 _MOST_NAMED = 9
@@ -75,8 +76,8 @@ def plot_survivors(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         x = np.arange(len(periods) - len(own), len(periods)) + shift
         ax.vlines(x, 100 * own["lower"] / own["released"], 100 * own["upper"] / own["released"], color=colour)
         ax.plot(x, 100 * own["share"], "o-", color=colour, markersize=4, linewidth=1, label=as_text(release))
-    ax.set(xlabel="Period", ylabel="Still alive (%)", ylim=(0, 103))
-    label_steps(ax, periods)
+    ax.set(ylabel="Still alive (%)", ylim=(0, 103))
+    Timeline(captures_of(fit).design).draw(ax)
     if len(releases) <= _MOST_NAMED:
         legend_above(ax, columns=3)
     return ax

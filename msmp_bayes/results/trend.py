@@ -1,23 +1,27 @@
 """The trend of abundance: a straight line through its logarithm, for each draw."""
 
+import json
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.record import captures_of
-from msmp_bayes.fit.view import results_of
-from msmp_bayes.results.tables import abundance
+from msmp_bayes.fit.view import need_posterior, results_of
+from msmp_bayes.results.breakdown import Breakdown
+from msmp_bayes.results.tables import UNCONVERGED, abundance
+from msmp_bayes.results.timeline import elapsed, find_period, name_period
+from msmp_bayes.results.turns import find_turn
+from msmp_bayes.results.uncertain import level_of
 
 _LEAST_COUNT = 0.5  # stands in for zero, which has no logarithm
 _RARELY = 0.01  # a smaller share of draws with a zero hardly moves an interval
-_CI_PROB = 0.95
+_CLEARLY_AWAY, _SURE = 0.05, 0.025  # animals skip if this quantile of the share of the living that is away is higher
 
 
 class Trend(NamedTuple):
@@ -28,6 +32,18 @@ class Trend(NamedTuple):
     caveats: list[str]
     quantity: str
     growth: Array  # of each draw
+    line: pd.Series  # its estimate, by the position of each period on it
+    recent: "Trend | None" = None  # if the series turns, the trend since then
+    start_range: tuple[Label, Label] | None = None  # of such a recent trend: the interval of the turn
+
+
+class Series(NamedTuple):
+    """The counts of which a trend is taken."""
+
+    quantity: str
+    draws: Array  # (draws or replicates, periods)
+    estimates: Array | None  # by maximum likelihood
+    is_informed: Array  # (periods,)
 
 
 def trend(
@@ -38,6 +54,8 @@ def trend(
     quantity: str = "abundance",
     group: int | str | None = None,
     ci_prob: float | None = None,
+    state: int | str | None = None,
+    recent: bool = False,
 ) -> pd.DataFrame:
     """Tabulate the mean growth of abundance, its change over a span of periods, and the probability of decline.
 
@@ -52,9 +70,15 @@ def trend(
     fit : DataTree
         A posterior, or the result of `bootstrap`.
     start, end : label, optional
-        The first and last periods of the span. By default, those of the study.
+        The first and last periods of the span. By default, those of the study. If the surveys have dates, either may
+        be a time, such as 2022, "2022-06" or "2022-06-15".
     quantity, group, ci_prob
         As in `abundance`.
+    state : label, optional
+        Only the animals that began a period in this state, over the periods in which it was sampled.
+    recent : bool
+        If the series turns within the span, give the trend since the turn. Its interval allows for not knowing when
+        that was. Without this, a series that turns gets a warning.
 
     Returns
     -------
@@ -71,71 +95,146 @@ def trend(
     >>> table.index.tolist(), table.columns[-1]
     (['growth', 'change'], 'probability_of_decline')
     """
-    found = find_trend(fit, start=start, end=end, quantity=quantity, group=group, ci_prob=ci_prob)
-    for caveat in found.caveats:
+    series = series_of(fit, quantity, group, state)
+    found = trend_of(fit, series, start, end, ci_prob)
+    caveats = list(found.caveats)
+    if found.recent and not recent:
+        turn = name_period(captures_of(fit).design, found.recent.start)
+        caveats.append(f"One line does not describe this series, which turns about {turn}. See recent=True.")
+    if quantity == "abundance" and state is None and start is None and animals_skip(fit):
+        caveats.append(
+            "Animals skip periods, and this is the trend of those that attended. For those alive give "
+            f"quantity='living' and start={captures_of(fit).periods[1]!r}: in the first period only those that "
+            "attended are known to be alive."
+        )
+    for caveat in caveats:
         warn(caveat, FitWarning)
-    return found.table
+    return (found.recent if recent and found.recent else found).table
 
 
-def find_trend(
-    fit: xr.DataTree,
-    *,
-    start: Label | None = None,
-    end: Label | None = None,
-    quantity: str = "abundance",
-    group: Label | None = None,
-    ci_prob: float | None = None,
-) -> Trend:
-    """As `trend`, with what is needed to put it into words."""
+def series_of(
+    fit: xr.DataTree, quantity: str = "abundance", group: Label | None = None, state: Label | None = None
+) -> Series:
     if quantity == "gross":
         raise InputError("A fit does not keep the gross numbers, so they have no trend. Use quantity='abundance'.")
-    estimates = abundance(fit, quantity=quantity, group=group)["estimate"].to_numpy()
-    check_probability(level := fit.attrs.get("ci_prob", _CI_PROB) if ci_prob is None else ci_prob)
-    design = captures_of(fit).design
-    on_line = _periods_on_line(design, start, end, quantity)
-    times = np.append(0, np.cumsum(design.period_intervals))[on_line]
-    counts = _draws(fit, quantity, group)[:, on_line]
+    estimates, design = abundance(fit, quantity=quantity, group=group)["estimate"].to_numpy(), captures_of(fit).design
+    if state is not None:
+        need_posterior(fit, "The trend of a state")
+        if quantity != "abundance":
+            raise InputError(f"Only abundance has a trend by state, not {quantity}.")
+        g = position(design.states, state, "state")
+        return series_by_state(Breakdown(fit, group))[g]
+    is_informed = design.sampled.any((1, 2))
+    is_informed[0] &= quantity != "recruits"
+    return Series(
+        quantity, _draws(fit, quantity, group), None if "posterior" in fit.children else estimates, is_informed
+    )
 
-    factors = _factors(counts, times)
-    is_posterior = "posterior" in fit.children
-    lower, upper = np.quantile(factors, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    columns = {
-        "estimate": np.median(factors, 0) if is_posterior else _factors(estimates[None, on_line], times)[0],
-        "sd": factors.std(0, ddof=1),
-        "lower": lower,
-        "upper": upper,
-        "probability_of_decline": np.mean(factors < 1, 0),
-    }
-    table = pd.DataFrame(columns, pd.Index(["growth", "change"], name="trend"))
-    first, last = design.periods[on_line[0]], design.periods[on_line[-1]]
-    return Trend(table, first, last, _unit_of_time(design), _caveats_of_zeros(counts), quantity, factors[:, 0])
+
+def series_by_state(breakdown: Breakdown) -> list[Series]:
+    """Of a posterior. Each state's has the periods in which it was sampled."""
+    counts = breakdown.draws["abundance by state"].to_numpy()
+    by_state = np.moveaxis(counts.reshape(-1, *counts.shape[2:]), -1, 0)
+    return [
+        Series("abundance", own, None, sampled) for own, sampled in zip(by_state, breakdown.design.sampled.any(1).T)
+    ]
+
+
+def trend_of(
+    fit: xr.DataTree, series: Series, start: object = None, end: object = None, ci_prob: float | None = None
+) -> Trend:
+    """As `trend`, with what is needed to put it into words and to draw it."""
+    design, level = captures_of(fit).design, level_of(fit, ci_prob)
+    on_line, tails = _periods_on_line(design, start, end, series), ((1 - level) / 2, (1 + level) / 2)
+    times, labels = elapsed(design)[on_line], [design.periods[t] for t in on_line]
+    logs = _logs(series.draws[:, on_line])
+    middle = np.median(logs, 0) if series.estimates is None else _logs(series.estimates[on_line])
+
+    def since(first: int, of_draws: Array) -> Trend:
+        """Each draw's line may begin at a period of its own."""
+        factors = _factors(logs, times, of_draws)
+        of_estimates = _factors(middle[None], times, np.array([first]))[0]
+        estimate = np.median(factors, 0) if series.estimates is None else of_estimates
+        lower, upper = np.quantile(factors, tails, axis=0)
+        columns = {"estimate": estimate, "sd": factors.std(0, ddof=1), "lower": lower, "upper": upper}
+        columns["probability_of_decline"] = np.mean(factors < 1, 0)
+        table = pd.DataFrame(columns, pd.Index(["growth", "change"], name="trend"))
+        line = np.exp(middle[first:].mean()) * estimate[0] ** (times[first:] - times[first:].mean())
+        caveats, unit = _caveats_of_zeros(series.draws[:, on_line[first:]]), _unit_of_time(design)
+        growth = factors[:, 0]
+        return Trend(
+            table, labels[first], labels[-1], unit, caveats, series.quantity, growth, pd.Series(line, on_line[first:])
+        )
+
+    whole = since(0, np.zeros(len(logs), int))
+    if turn := find_turn(logs, times):
+        earliest, latest = np.quantile(turn.of_draws, tails, method="nearest")
+        recent = since(*turn)._replace(start_range=(labels[earliest], labels[latest]))
+        return whole._replace(recent=recent)
+    return whole
 
 
 def main_trend(fit: xr.DataTree) -> Trend | None:
-    """The one that is reported. The number of marked animals says more of the marking than of the population."""
+    """That of trend.csv. The number of marked animals says more of the marking than of the population."""
     try:
-        return find_trend(fit, quantity="population" if "population" in results_of(fit) else "abundance")
+        return trend_of(fit, series_of(fit, "population" if "population" in results_of(fit) else "abundance"))
     except InputError:  # no N, one period, or no joint uncertainty
         return None
 
 
-def _periods_on_line(design: Design, start: Label | None, end: Label | None, quantity: str) -> Array:
+def animals_skip(fit: xr.DataTree) -> bool:
+    """Whether clearly some of the living did not attend."""
+    if "living" not in results_of(fit) or main_trend(fit) is None:
+        return False
+    attending, living = (_draws(fit, name, None)[:, 1:].sum(1) for name in ("abundance", "living"))
+    return bool(np.quantile(1 - attending / np.maximum(living, _LEAST_COUNT), _SURE) > _CLEARLY_AWAY)
+
+
+def leading_quantity(fit: xr.DataTree) -> str:
+    """The count whose trend says most about the population."""
+    return "population" if "population" in results_of(fit) else "living" if animals_skip(fit) else "abundance"
+
+
+def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = None) -> Trend:
+    """If animals skip periods it leaves out the first, in which the model takes all the living to attend.
+
+    Were some away then, the living would seem to rise. Were none, those attending would seem to fall.
+    """
+    informed = np.flatnonzero(series.is_informed)
+    start = (
+        captures_of(fit).periods[informed[1]] if len(informed) > 2 and informed[0] == 0 and animals_skip(fit) else None
+    )
+    found, unconverged = trend_of(fit, series, start, None, ci_prob), json.loads(fit.attrs.get(UNCONVERGED, "[]"))
+    if any(label.startswith(f"{series.quantity}[") for label in unconverged):  # the verdict rests on other counts
+        return found._replace(caveats=[*found.caveats, "Some of these counts have not converged, so do not quote it."])
+    return found
+
+
+def trend_table(trends: dict[str, Trend], name: str) -> pd.DataFrame:
+    """The rows of each, and of any recent trend, with their spans. `name` is that of the keys."""
+    tables = {
+        (key, span): own.table.assign(start=own.start, end=own.end)
+        for key, whole in trends.items()
+        for span, own in (("whole", whole), ("recent", whole.recent))
+        if own
+    }
+    return pd.concat(tables, names=[name, "span"], sort=False)
+
+
+def _periods_on_line(design: Design, start: object, end: object, series: Series) -> Array:
     """The positions of the periods from `start` to `end` whose counts the data inform."""
     periods = design.periods
     if len(periods) == 1:
         raise InputError("A trend needs at least two periods, and this study has one.")
-    first = 0 if start is None else position(periods, start, "period")
-    last = len(periods) - 1 if end is None else position(periods, end, "period")
+    first = 0 if start is None else find_period(design, start, is_end=False)
+    last = len(periods) - 1 if end is None else find_period(design, end, is_end=True)
     if first >= last:
         raise InputError(f"A trend must start before it ends, but this is from {periods[first]} to {periods[last]}.")
-    usable = design.sampled.any((1, 2))
-    if quantity == "recruits":
-        usable[0] = False
-    on_line = first + np.flatnonzero(usable[first : last + 1])
+    on_line = first + np.flatnonzero(series.is_informed[first : last + 1])
     if len(on_line) < 2:
         raise InputError(
-            f"A trend needs at least two periods with a survey{', after the first' * (quantity == 'recruits')}, but "
-            f"the span from {periods[first]} to {periods[last]} has {counted(len(on_line), 'such period')}."
+            f"A trend needs at least two periods with a survey{', after the first' * (series.quantity == 'recruits')}, "
+            f"but the span from {periods[first]} to {periods[last]} has {counted(len(on_line), 'such period')}."
         )
     return on_line
 
@@ -157,13 +256,17 @@ def _draws(fit: xr.DataTree, quantity: str, group: Label | None) -> Array:
     return counts.transpose(..., "period").to_numpy().reshape(-1, counts.sizes["period"])
 
 
-def _factors(counts: Array, times: Array) -> Array:
-    """(draws, 2): the factor by which each draw's line changes in one unit of time, and in all of `times`."""
-    logs = np.log(np.maximum(counts, _LEAST_COUNT))
-    rises = logs - logs[:, :1]  # so that rounding cannot make a constant count decline
-    centred = times - times.mean()
-    slopes = rises @ centred / (centred @ centred)
-    return np.exp(np.outer(slopes, [1, times[-1] - times[0]]))
+def _logs(counts: Array) -> Array:
+    return np.log(np.maximum(counts, _LEAST_COUNT))
+
+
+def _factors(logs: Array, times: Array, first: Array) -> Array:
+    """(draws, 2): the factor by which each draw's line, from its `first` time on, changes in one unit and in all."""
+    is_used = np.arange(len(times)) >= first[:, None]
+    centred = is_used * (times - (is_used @ times / is_used.sum(1))[:, None])
+    rises = logs - logs[:, -1:]  # so that rounding cannot make a constant count decline
+    slopes = (rises * centred).sum(1) / (centred**2).sum(1)
+    return np.exp(np.column_stack([slopes, slopes * (times[-1] - times[first])]))
 
 
 def _unit_of_time(design: Design) -> str:

@@ -1,21 +1,26 @@
 """The model of `analyse`: the flexible model, with whatever else these data can show and the wait allows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.analysis.additions import Choices, checked_additions, priors_of_terms, with_additions
+from msmp_bayes.analysis.departures import PARAMETERS_OF
 from msmp_bayes.analysis.effort import Effort, effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
+from msmp_bayes.analysis.traits import in_classes, with_unknown_class
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import Spread
-from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices, sum_of
+from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import ANIMAL, HARD
-from msmp_bayes.model.stating.choices import Choice, Formula, as_choice
-from msmp_bayes.model.stating.specification import specify
+from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, without_prior
+from msmp_bayes.model.stating.specification import formula_variables, grouped_for, specify
+from msmp_bayes.model.stating.updating import gives_way, sum_of, terms_of, with_formula
 
 BY_ANIMAL, BY_STATE = f"(1 | {ANIMAL})", "(1 | state)"
 HARD_GAP = 2.0  # on the logit of capture
@@ -30,11 +35,9 @@ RESPONSES = {
     FOR_LIFE: f"shrunk({FOR_LIFE}, down=0.9, up=0.35)",
 }
 
-_PARAMETERS_OF = {
-    "skipping": ("emigration", "stay_away"),
-    "transients": ("transients", "transient_arrivals"),
-    "turnover": ("transient_arrivals",),
-}
+# Many periods tell each animal's catchability so well that three points are too coarse. The hard class then stands in
+# for the rest, and trades off against a group's capture in modes between which the chains hardly move.
+_LONG_STUDY, _POINTS_OF_LONG_STUDY = 15, 7
 _DEFAULTS = FLEXIBLE_DEFAULTS._replace(
     quadrature_points=3,  # the hard class stands for the lower tail
     priors=FLEXIBLE_DEFAULTS.priors._replace(
@@ -50,21 +53,56 @@ _DEFAULTS = FLEXIBLE_DEFAULTS._replace(
 )
 
 
-def analysed_choices(data: Captures, without: Collection[str] = ()) -> dict[str, Choice]:
-    """Those of `flexible_model` with more terms, less the departures that are ruled out."""
+class Question(NamedTuple):
+    """All that decides the model."""
+
+    data: Captures  # with the groups that the added terms need
+    without: Collection[str]
+    added: Choices
+
+    def uses(self, parameter: str) -> list[str]:
+        """The variables of the terms that are added to it."""
+        return formula_variables(parameter, self.added.get(parameter))
+
+
+def question_of(data: Captures, without: Collection[str] = (), **given: Choice) -> Question:
+    """Text such as sex makes groups, so that capture and recruitment may differ among them too."""
+    added = checked_additions(given, without)
+    data = in_classes(with_unknown_class(data, added), added)
+    return Question(grouped_for(data, added.items()), without, added)
+
+
+def analysed_choices(question: Question) -> dict[str, Choice]:
+    """Those of `flexible_model` with more terms, less the departures that are ruled out, and with the user's own."""
+    data, without, added = question
     choices = flexible_choices(data)
-    choices["capture"] = _capture(data, _terms(choices["capture"]), without)
+    choices["capture"] = _capture(question, terms_of(choices["capture"]))
     if "emigration" in choices and np.sum(~grid_of(data.design).is_interlude) > 3:
         choices["stay_away"] = "~ 1"
-    if "fidelity" not in without and len(data.states) <= MOST_STATES and shows_fidelity(data):
+    if _needs_fidelity(question) or (
+        "fidelity" not in without and len(data.states) <= MOST_STATES and shows_fidelity(data)
+    ):
         choices = with_fidelity(choices)
+    if "recruitment" in choices and set(question.uses("recruitment")) - {"period", *data.grouped_by}:
+        # Free shares would leave nothing for a covariate to explain.
+        choices = with_terms(choices, "recruitment", "I(t == 1)", "(1 | period)", instead_of=["period"])
+    gone = {name for departure in without for name in PARAMETERS_OF.get(departure, ())}
+    choices = {name: choice for name, choice in choices.items() if name not in gone}
     if "turnover" in without and (occasions := max(data.occasions)) > 1:
         choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
-    gone = {name for departure in without for name in _PARAMETERS_OF.get(departure, ())}
-    return {name: choice for name, choice in choices.items() if name not in gone}
+    return with_additions(data, choices, added)
 
 
-def _capture(data: Captures, flexible: list[str], without: Collection[str]) -> Formula:
+def _needs_fidelity(question: Question) -> bool:
+    """Survival can depend on the state only if an animal keeps it from one period to the next."""
+    of_surveys = grid_of(question.data.design).covariates
+    by_state = {"state", *(name for name, values in of_surveys.items() if values.shape[-1] > 1)}
+    is_asked = "fidelity" in question.added or not by_state.isdisjoint(question.uses("survival"))
+    return is_asked and min(len(question.data.states), len(question.data.periods)) > 1
+
+
+def _capture(question: Question, flexible: list[str]) -> Formula:
+    data, without, _ = question
     terms = [own for own in flexible if own != BY_ANIMAL or "heterogeneity" not in without]
     if BY_ANIMAL in terms:
         terms.append(f"offset(-{HARD_GAP:g} * {HARD})")
@@ -73,7 +111,8 @@ def _capture(data: Captures, flexible: list[str], without: Collection[str]) -> F
         responses = [IN_PERIOD, *[FOR_LIFE] * affords_lifelong]
         terms += [RESPONSES[variable] for variable in responses if is_free(variable, data)]
     effort = Effort() if "effort" in without else effort_of(data)
-    return Formula(sum_of(*terms, *effort.terms), fixed=effort.idle or None)
+    of_effort = () if effort.column in question.uses("capture") else effort.terms
+    return Formula(sum_of(*terms, *of_effort), fixed=effort.idle or None)
 
 
 def is_free(variable: str, data: Captures) -> bool:
@@ -81,34 +120,35 @@ def is_free(variable: str, data: Captures) -> bool:
     return variable not in {*roster_of(data).covariates, *grid_of(data.design).covariates}
 
 
-def has_hard_class(choices: Mapping[str, Choice]) -> bool:
-    return BY_ANIMAL in _terms(choices["capture"])
+def has_hard_class(choices: Choices) -> bool:
+    return BY_ANIMAL in terms_of(choices["capture"])
 
 
-def with_fidelity(choices: Mapping[str, Choice]) -> dict[str, Choice]:
+def with_fidelity(choices: Choices) -> dict[str, Choice]:
     """An animal's state then lasts from one period to the next, so survival can depend on it, as capture can."""
     return with_terms(with_terms({**choices, "fidelity": Formula()}, "survival", BY_STATE), "capture", BY_STATE)
 
 
-def with_terms(choices: Mapping[str, Choice], name: str, *terms: str, instead_of: str = "") -> dict[str, Choice]:
+def with_terms(choices: Choices, name: str, *terms: str, instead_of: Collection[str] = ()) -> dict[str, Choice]:
+    """A parameter without a formula stays as it is."""
     choice = as_choice(choices[name])
-    assert isinstance(choice, Formula)
-    kept = [term for term in _terms(choice) if term not in (instead_of, *terms)]
-    return {**choices, name: replace(choice, formula=sum_of(*kept, *terms))}
+    if not isinstance(choice, Formula) or choice.formula is None:
+        return dict(choices)
+    kept = [term for term in terms_of(choice) if term not in instead_of]
+    return {**choices, name: with_formula(choice, [*kept, *(term for term in terms if not gives_way(term, kept))])}
 
 
-def analysed_blueprint(data: Captures, choices: Mapping[str, Choice]) -> Blueprint:
+def analysed_blueprint(question: Question, choices: Choices) -> Blueprint:
     """A fit of it has the variables of `flexible_model`, with their dimensions, whatever terms were added."""
     variant = replace(
         FLEXIBLE,
         renamed={"class_weights": HARD},
         hard_class=has_hard_class(choices),
         first_captures=True,
-        over_states=("survival",) if max(data.occasions) > 1 else ("survival", "capture"),
+        over_states=("survival",) if max(question.data.occasions) > 1 else ("survival", "capture"),
     )
-    return Blueprint(specify(data, choices, None, variant, _DEFAULTS))
-
-
-def _terms(choice: Choice) -> list[str]:
-    text = choice.formula if isinstance(choice, Formula) else choice
-    return [term for term in str(text).removeprefix("~ ").split(" + ") if term != "1"]
+    defaults = _DEFAULTS._replace(priors=_DEFAULTS.priors._replace(of_terms=priors_of_terms(question.added)))
+    if len(question.data.groups) > 1 and len(question.data.periods) >= _LONG_STUDY and len(question.data.states) == 1:
+        defaults = defaults._replace(quadrature_points=_POINTS_OF_LONG_STUDY)
+    written = {name: without_prior(choice) for name, choice in question.added.items()}
+    return Blueprint(replace(specify(question.data, choices, None, variant, defaults), arguments=written))

@@ -1,17 +1,19 @@
 """Abundance if a doubtful assumption fails: the model of `analyse`, fitted again with that failure built in."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from msmp_bayes.analysis.additions import Choices
 from msmp_bayes.analysis.allowances import (
     FOR_LIFE,
     MOST_STATES,
     RESPONSES,
+    Question,
     analysed_blueprint,
     analysed_choices,
     has_hard_class,
@@ -26,9 +28,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
-from msmp_bayes.model.stating.choices import Choice
-
-type Choices = Mapping[str, Choice]
+from msmp_bayes.model.stating.updating import terms_of
 
 _HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
@@ -49,20 +49,20 @@ class Found(NamedTuple):
 
 
 class Alternatives:
-    """Those to a fit of `analysed_choices(data, without)`. Making this starts the fits that need not wait for it."""
+    """Those to a fit of `analysed_choices(question)`. Making this starts the fits that need not wait for it."""
 
-    def __init__(self, blueprint: Blueprint, mode: Array, without: Collection[str], fitter: SideFitter) -> None:
-        self._data, self._without, self._fitter = blueprint.data, without, fitter
-        self._near, self._choices = dict(zip(blueprint.labels, mode)), analysed_choices(self._data, without)
-        self._started = [(failure, self._start(failure.choices)) for failure in _failures(self._data, without)]
+    def __init__(self, blueprint: Blueprint, mode: Array, question: Question, fitter: SideFitter) -> None:
+        self._question, self._fitter = question, fitter
+        self._near, self._choices = dict(zip(blueprint.labels, mode)), analysed_choices(question)
+        self._started = [(failure, self._start(failure.choices)) for failure in _failures(question, self._choices)]
         self._with_and_without_fidelity = []
-        if _needs_stand_in(self._data, without):
-            lean = analysed_choices(self._data, [*without, "heterogeneity", "response"])
+        if _needs_stand_in(question, self._choices):
+            lean = analysed_choices(question._replace(without=[*question.without, "heterogeneity", "response"]))
             self._with_and_without_fidelity = [self._start(with_fidelity(lean)), self._start(lean)]
 
     def start_skipping(self, posterior: xr.Dataset) -> None:
         """Skipping and a response can each pass for the other, or hide it."""
-        if "emigration" in self._choices and "response" not in self._without:
+        if "emigration" in posterior and "response" not in self._question.without:
             failures = _other_skipping(self._choices, float(posterior["emigration"].median()))
             self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
@@ -75,12 +75,13 @@ class Alternatives:
         return found
 
     def _start(self, choices: Choices) -> Future[SideFit]:
-        return self._fitter.start(analysed_blueprint(self._data, choices), self._near)
+        return self._fitter.start(analysed_blueprint(self._question, choices), self._near)
 
 
-def _needs_stand_in(data: Captures, without: Collection[str]) -> bool:
+def _needs_stand_in(question: Question, choices: Choices) -> bool:
     """Whether the data show a fidelity that the model cannot afford."""
-    return len(data.states) > MOST_STATES and "fidelity" not in without and shows_fidelity(data)
+    is_open = "fidelity" not in {*question.without, *choices}
+    return len(question.data.states) > MOST_STATES and is_open and shows_fidelity(question.data)
 
 
 def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
@@ -92,11 +93,11 @@ def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
     return Found("fidelity", supposition, counts, faithful.log_likelihood() - lean.log_likelihood())
 
 
-def _failures(data: Captures, without: Collection[str]) -> Iterator[Failure]:
-    choices = analysed_choices(data, without)
+def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
+    data, may_respond = question.data, "response" not in question.without and terms_of(choices["capture"])
     if has_hard_class(choices):
         yield Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
-    if "response" not in without and len(data.periods) > 1 and is_free(FOR_LIFE, data):
+    if may_respond and len(data.periods) > 1 and is_free(FOR_LIFE, data):
         yield from _lifelong_responses(choices)
 
 
@@ -113,7 +114,9 @@ def _lifelong_responses(choices: Choices) -> Iterator[Failure]:
     for name, (factor, words) in _LIFELONG.items():
         term = f"offset({math.log(factor):.2f} * {FOR_LIFE})"
         supposition = f"a first capture {words} an animal's odds of capture for life"
-        yield Failure(name, supposition, with_terms(choices, "capture", term, instead_of=RESPONSES[FOR_LIFE]))
+        yield Failure(
+            name, supposition, with_terms(choices, "capture", term, instead_of=[RESPONSES[FOR_LIFE], FOR_LIFE])
+        )
 
 
 def as_group(found: list[Found], data: Captures) -> xr.Dataset:

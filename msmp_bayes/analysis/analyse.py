@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.allowances import Question, analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.analysis.alternatives import Alternatives, Found, as_group
 from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
@@ -18,19 +18,21 @@ from msmp_bayes.analysis.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
 from msmp_bayes.analysis.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.stories import stories_of
+from msmp_bayes.analysis.traits import many_valued
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
 from msmp_bayes.checks.examination import FIT_SECTION, Examination
 from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures, check_captures
-from msmp_bayes.errors import FitWarning, warn
+from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.bayes.convergence import check_convergence, watched
 from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.stating.choices import Choice
 from msmp_bayes.model.stating.specification import specify
 from msmp_bayes.model.views.draws import STANDARDISED
 from msmp_bayes.results.assumptions import ASSUMPTIONS
@@ -51,6 +53,7 @@ def analyse(
     target_accept: float | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
+    **formulas: Choice,
 ) -> xr.DataTree:
     """Fit a model for untidy field data, check it, and say what it found and what the answer rests on.
 
@@ -71,6 +74,10 @@ def analyse(
         As in `sample`.
     progressbar : bool
         Whether to show progress, and to print the findings and the verdict.
+    **formulas
+        For any parameter of `stopover_model` but `class_weights`, terms to add to the model's own, as in
+        `capture="~ rain"` or `survival="~ sex"`. `effects` then gives each. A `Formula` may also fix cells, and give
+        the added coefficients a normal prior. A number, or a `LogisticCurve`, replaces the model's own choice.
 
     Returns
     -------
@@ -88,7 +95,9 @@ def analyse(
     >>> json.loads(fit.attrs["findings"])[-1].startswith("The simple model")
     True
     """
-    examination = examined_analysis(data, without, draws, chains, cores, target_accept, random_seed, progressbar)
+    examination = examined_analysis(
+        data, without, draws, chains, cores, target_accept, random_seed, progressbar, **formulas
+    )
     fit, verdict = examination.fit, verdict_on(examination)
     if progressbar:
         print(*json.loads(fit.attrs["findings"]), verdict, sep="\n")
@@ -108,18 +117,21 @@ def examined_analysis(
     target_accept: float | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
+    **formulas: Choice,
 ) -> Examination:
     """`analyse`, without printing or warning of the result."""
     data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
     check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
+    question = question_of(data, absent, **formulas)
     with beside_the_kernel():
-        blueprint = analysed_blueprint(data, analysed_choices(data, absent))
+        blueprint = analysed_blueprint(question, analysed_choices(question))
+    _check_terms(blueprint, question)
     asked = Asked(draws, chains, target_accept)
     workers = Workers(cores, _usual_draws(data, asked), progressbar)
     if progressbar:
         announce(_likely_wait(blueprint, asked, workers.cores))
     with workers:
-        fit = _fitted(blueprint, absent, asked, workers, seed)
+        fit = _fitted(data, question, blueprint, asked, workers, seed)
         workers.announce("Checking")
         examination = Examination(fit)
         examination.examine_in_full()
@@ -127,21 +139,30 @@ def examined_analysis(
     return examination
 
 
-def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: Workers, seed: int) -> xr.DataTree:
+def _check_terms(blueprint: Blueprint, question: Question) -> None:
+    for name in filter(question.uses, question.added):
+        if not blueprint.parts[name].predictors:
+            raise InputError(f"In a study of this design {name} has nothing to estimate, so it takes no terms.")
+    warn_of_lost_terms(blueprint, question.added)
+
+
+def _fitted(
+    data: Captures, question: Question, blueprint: Blueprint, asked: Asked, workers: Workers, seed: int
+) -> xr.DataTree:
     """The short fits are queued behind the chains, so that no core waits for a decision on those."""
-    data, (for_search, for_main, for_sides) = blueprint.data, np.random.default_rng(seed).spawn(3)
+    absent, (for_search, for_main, for_sides) = question.without, np.random.default_rng(seed).spawn(3)
     fitter = SideFitter(workers, budget_for(data), asked.chains, for_sides)
     searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
     simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
     simple.result()  # xarray and nutpie import more at their first use, which two threads must not do at once
     workers.announce("Sampling")
     run = MainRun(blueprint, modes, asked, workers, for_main)
-    alternatives = Alternatives(blueprint, run.peaks[0].z, absent, fitter)
+    alternatives = Alternatives(blueprint, run.peaks[0].z, question, fitter)
     fit = run.finish()
 
     posterior = fit["posterior"].to_dataset()
     alternatives.start_skipping(posterior)
-    own, precision = SideFit(blueprint, *counts_of(posterior)), precision_of(fit, run.peaks)
+    own, precision = SideFit(blueprint, *counts_of(posterior)), precision_of(fit, blueprint, run.peaks)
     stories = stories_of(own, run.peaks, fitter)
     pace = run.pace._replace(draws=posterior.sizes["draw"])
     fit.attrs |= {
@@ -158,7 +179,7 @@ def _fitted(blueprint: Blueprint, absent: Sequence[str], asked: Asked, workers: 
     # A mode's weight has been judged already, so its likelihood is no further support.
     of_modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
     fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_modes], data)
-    fit.attrs["findings"] = json.dumps(findings(fit))
+    fit.attrs["findings"] = json.dumps(findings(fit, blueprint, many_valued(data, question.added)))
     return fit
 
 

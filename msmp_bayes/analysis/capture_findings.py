@@ -10,6 +10,7 @@ from scipy.special import expit
 from msmp_bayes.analysis.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
 from msmp_bayes.analysis.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 
 DIFFERENCES = "differences in capture among "
@@ -18,7 +19,6 @@ AMONG = {
     "(1 | period)": "periods",
     "(1 | period:occasion)": "occasions",
     "(1 | occasion)": "occasions",
-    "(1 | state)": "states",
 }
 _LEAST_AMONG_ANIMALS = 0.3  # sd. A smaller one hardly moves abundance
 _TRADE_OFF = -0.6  # a correlation in the posterior
@@ -60,26 +60,29 @@ def confuses_skipping(posterior: xr.Dataset) -> bool:
     return bool(np.corrcoef(skipping, in_period)[0, 1] < _TRADE_OFF)
 
 
-def differences_in_capture(posterior: xr.Dataset) -> Iterator[Finding]:
-    intercept = posterior["capture_coef"].sel(capture_term="Intercept").to_numpy().ravel()
-    typical = np.median(intercept)
+def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Finding]:
+    """Those among states and groups are told as effects. `typical` is the logit of capture, for each draw."""
     for term, sd in sds_of(posterior, "capture").items():
-        if term.startswith("shrunk("):
+        if term not in AMONG:
             continue
-        among, effects = AMONG.get(term, "groups"), np.median(sd) * _NORMAL_SCORES
+        among, effects = AMONG[term], np.median(sd) * _NORMAL_SCORES
         if term == BY_ANIMAL and HARD in posterior:  # the hard class adds to the spread
             hard = posterior[HARD].to_numpy().ravel()
             sd = np.sqrt((1 - hard) * (sd**2 + hard * HARD_GAP**2))
             effects = np.append(effects, np.full(round(len(effects) * np.median(hard / (1 - hard))), -HARD_GAP))
-        low, high = 100 * expit(typical + np.quantile(effects, _EIGHT_IN_TEN))
+        low, high = 100 * expit(np.median(typical) + np.quantile(effects, _EIGHT_IN_TEN))
         sentence = (
             f"The chance of capture differs among {among}: for eight in ten of them it lies between {low:.0f}% and "
             f"{high:.0f}%, all else being typical."
         )
-        if among in ("states", "groups"):  # these are few, and the table of parameters has each
-            sentence = f"The chance of capture differs among {among}."
         if among == "animals":
             sentence += " The estimates leave out any that can never be caught."
         is_found = exceeds(sd, _LEAST_AMONG_ANIMALS if among == "animals" else LEAST_SD)
-        quotes_typical = is_found and among not in ("states", "groups")
-        yield Finding(is_found, sentence, DIFFERENCES + among, [sd, *[intercept] * quotes_typical])
+        yield Finding(is_found, sentence, DIFFERENCES + among, [sd, *[typical] * is_found])
+
+
+def typical_capture(posterior: xr.Dataset, blueprint: Blueprint) -> Array:
+    """The draws of its logit, with every covariate at its mean and no random effect."""
+    for predictor in blueprint.parts["capture"].predictors:
+        return (posterior["capture_coef"].to_numpy() @ predictor.matrix.mean(0)).ravel()
+    return np.empty(0)  # it is fixed

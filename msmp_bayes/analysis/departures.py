@@ -1,9 +1,11 @@
-"""The departures from the simple model that a user may know to be absent. Nothing slow is imported here."""
+"""What a user may tell `analyse`: terms to add, and departures known to be absent. Nothing slow is imported here."""
 
 from collections.abc import Iterable
 
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.likelihood.declarations import WITH_FORMULAS
 
+TAKING_TERMS = tuple(name for name in WITH_FORMULAS if name != "class_weights")  # the parameters that a user may add to
 DEPARTURES = {  # each completes "We assumed that ..."
     "response": "being caught does not change an animal's chance of capture",
     "heterogeneity": "animals do not differ in catchability",
@@ -12,6 +14,12 @@ DEPARTURES = {  # each completes "We assumed that ..."
     "turnover": "no animal arrives or leaves within a period",
     "fidelity": "animals keep to no state from one period to the next",
     "effort": "the recorded effort has no effect on capture",
+}
+PARAMETERS_OF = {  # those that go with a departure
+    "skipping": ("emigration", "stay_away"),
+    "transients": ("transients", "transient_arrivals"),
+    "turnover": ("transient_arrivals", "arrival", "retention"),
+    "fidelity": ("fidelity",),
 }
 
 

@@ -13,9 +13,10 @@ from msmp_bayes.analysis.capture_findings import (
     confuses_skipping,
     differences_in_capture,
     responses,
+    typical_capture,
 )
 from msmp_bayes.analysis.effort import effort_of
-from msmp_bayes.analysis.evidence import LEAST_SD, ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.evidence import ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.roster import roster_of
@@ -24,7 +25,12 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
 from msmp_bayes.inference.bayes.convergence import mixing_of
 from msmp_bayes.model.flexible import SETTLING
+from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.specification import formula_variables
+from msmp_bayes.model.stating.updating import terms_of
+from msmp_bayes.results.effect_views import in_words
+from msmp_bayes.results.effects import find_effects
 
 _LEAST_SHARE, _LEAST_SKIPPING, _LEAST_PULSES = 0.05, 0.1, 0.5
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals
@@ -37,15 +43,15 @@ _SHARES = {
 }
 
 
-def findings(fit: xr.DataTree) -> list[str]:
-    """Survival, then each effect that was found, those that were not, the covariates, and the simple model's answer.
+def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] = ()) -> list[str]:
+    """The effects, survival, each departure that was found, those that were not, the covariates and the simple model.
 
-    A finding is left out if a figure of it has not converged.
+    A finding is left out if a figure of it has not converged. `in_classes` are the covariates that were put into some.
     """
-    posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit)
+    posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit, blueprint)
     unsettled = [own.subject for own in candidates if not _is_settled(own, posterior.sizes["chain"])]
     effects = [own for own in candidates if own.subject not in unsettled]
-    sentences = [own.sentence for own in effects if own.is_found]
+    sentences = [*map(in_words, find_effects(fit)), *(own.sentence for own in effects if own.is_found)]
     if absent := _subjects([own.subject for own in effects if not own.is_found]):
         sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
     if unsettled:
@@ -55,14 +61,14 @@ def findings(fit: xr.DataTree) -> list[str]:
             "These data can hardly tell animals that skip a period from animals that are trap-happy, which widens the "
             "intervals. If you know that one is absent, add --without skipping or --without response."
         )
-    return [*sentences, *_covariates(fit), _beside_the_simple_model(fit)]
+    return [*sentences, *_covariates(fit, blueprint, in_classes), _beside_the_simple_model(fit)]
 
 
-def quoted_figures(fit: xr.DataTree) -> dict[str, Array]:
+def quoted_figures(fit: xr.DataTree, blueprint: Blueprint) -> dict[str, Array]:
     """The draws, (chains, draws), of each figure on which a finding rests, by its subject."""
     return {
         own.subject + f" ({i})" * (len(own.figures) > 1): figure.reshape(fit["posterior"].sizes["chain"], -1)
-        for own in _candidates(fit)
+        for own in _candidates(fit, blueprint)
         for i, figure in enumerate(own.figures, 1)
         if np.ptp(figure)
     }
@@ -74,7 +80,7 @@ def _is_settled(finding: Finding, chains: int) -> bool:
     return chains == 1 or not np.any(ROUGH.shortfall(rhat, np.fmin(bulk, tail)) > 1)
 
 
-def _candidates(fit: xr.DataTree) -> list[Finding]:
+def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
     posterior = fit["posterior"].to_dataset()
     return [
         *_survival(posterior, captures_of(fit).design),
@@ -83,7 +89,7 @@ def _candidates(fit: xr.DataTree) -> list[Finding]:
         *_shares(posterior, "transients", "transient_arrivals", HARD),
         *_states_between_periods(posterior),
         *responses(posterior),
-        *differences_in_capture(posterior),
+        *differences_in_capture(posterior, typical_capture(posterior, blueprint)),
         *_pulses(posterior),
         *_stays(posterior),
         *_settling(posterior),
@@ -138,30 +144,30 @@ def _memory_of_skipping(posterior: xr.Dataset) -> Iterator[Finding]:
 
 
 def _states_between_periods(posterior: xr.Dataset) -> Iterator[Finding]:
-    """The model has fidelity only if a test has shown it."""
+    """The model has fidelity only if a test has shown it, or survival was to depend on the state."""
     if "fidelity" not in posterior:
         return
     kept = _overall(posterior["fidelity"].where(posterior["state"] == posterior["to"]))
     sentence = f"About {per_cent(kept)} of the animals begin a period in the state in which they began the last."
     yield Finding(True, sentence, "fidelity", [kept])
-    by_state = {
-        state: _overall(posterior["survival_by_state"].sel(state=state)) for state in posterior["state"].to_numpy()
-    }
-    each = listing([f"{per_cent(survival)} in {state}" for state, survival in by_state.items()])
-    sd = sds_of(posterior, "survival")["(1 | state)"]
-    sentence, subject = f"Survival differs among states: {each}.", "survival that differs among states"
-    yield Finding(exceeds(sd, LEAST_SD), sentence, subject, [sd, *by_state.values()])
 
 
-def _covariates(fit: xr.DataTree) -> Iterator[str]:
+def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str]) -> Iterator[str]:
     """Which columns beside the captures were used."""
-    data = captures_of(fit)
-    effort, is_wanted = effort_of(data), "effort" not in json.loads(fit.attrs.get("without", "{}"))
-    used = {*data.grouped_by, effort.column if is_wanted and not effort.fault else None}
-    if is_wanted and effort.terms:
+    data, specification = captures_of(fit), blueprint.specification
+    of_animals, effort = roster_of(data).covariates, effort_of(data)
+    used = {
+        *data.grouped_by,
+        *(own for name, choice in specification.choices.items() for own in formula_variables(name, choice)),
+    }
+    if effort.terms and effort.terms[0] in terms_of(specification.choices["capture"]):
         yield f"The chance of capture follows each survey's effort, from the column {effort.column}."
-    if unused := [name for name in (*grid_of(data.design).covariates, *roster_of(data).covariates) if name not in used]:
-        yield f"These covariates were not used: {listing(unused, 20)}."
+    if "effort" not in json.loads(fit.attrs.get("without", "{}")) and not effort.fault:
+        used.add(str(effort.column))  # even if it never varies
+    for name in in_classes:
+        yield f"To save time, {name} was put into {len(np.unique(of_animals[name]))} classes, each with its mean."
+    if unused := [name for name in (*grid_of(data.design).covariates, *of_animals) if name not in used]:
+        yield f"These covariates were not used: {listing(unused, 20)}. To ask about one, put it in a formula."
 
 
 def _pulses(posterior: xr.Dataset) -> Iterator[Finding]:

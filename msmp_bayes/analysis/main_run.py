@@ -83,7 +83,9 @@ class MainRun:
         draws, steps = fit["posterior"].sizes["draw"], float(fit["sample_stats"]["n_steps"].mean())
         affordable = min(self._budget / (steps * len(self._chains)), _MOST_DRAWS - draws)
         for_findings = budget_for(self._blueprint.data).growth_for_findings
-        growth = shortfall(precision_of(fit, self.peaks), within_reach=min(1 + affordable / draws, for_findings))
+        growth = shortfall(
+            precision_of(fit, self._blueprint, self.peaks), within_reach=min(1 + affordable / draws, for_findings)
+        )
         if growth <= 1 or affordable < (_MARGIN - 1) * draws:
             return 0
         return math.ceil(min(draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1), affordable))

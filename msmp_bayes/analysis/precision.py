@@ -17,9 +17,12 @@ from msmp_bayes.analysis.valleys import second_mode
 from msmp_bayes.checks.examination import HARMLESS, UNSETTLED
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing
+from msmp_bayes.fit.record import statement_of
 from msmp_bayes.inference.bayes.chains import DEPTH_REACHED
 from msmp_bayes.inference.bayes.convergence import UNJUDGED, draws_to_try, mixing_of, varying_cells
 from msmp_bayes.inference.bayes.searching import Peak
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.results.effects import find_effects
 from msmp_bayes.results.tables import UNCONVERGED, parameter_names
 from msmp_bayes.results.trend import main_trend
 
@@ -38,19 +41,23 @@ def _cells(fit: xr.DataTree, names: Sequence[str]) -> dict[str, Array]:
 
 
 def _judged_figures(fit: xr.DataTree) -> dict[str, Array]:
-    """The counts that are reported and the trend, each (chains, draws)."""
+    """The counts that are reported, the trend and the effects that were asked for, each (chains, draws)."""
     figures = _cells(fit, _COUNTS)
     if (trend := main_trend(fit)) and np.ptp(trend.growth):
         figures["trend"] = trend.growth.reshape(fit["posterior"].sizes["chain"], -1)
+    if statement_of(fit).get("choices"):
+        asked = [effect for effect in find_effects(fit) if effect.was_asked_for and effect.settings]
+        of_terms = {f"{own.parameter}: {term}": draws for own in asked for term, draws in own.terms.items()}
+        figures |= {name: draws.reshape(fit["posterior"].sizes["chain"], -1) for name, draws in of_terms.items()}
     return figures
 
 
-def precision_of(fit: xr.DataTree, peaks: Sequence[Peak]) -> pd.DataFrame:
+def precision_of(fit: xr.DataTree, blueprint: Blueprint, peaks: Sequence[Peak]) -> pd.DataFrame:
     """For each figure that varies: its draws, R-hat, the lesser of its bulk and tail ESS, and whether it `decides`.
 
     If the draws lie in two modes, each is shown by itself. So there the deciding figures are judged within the modes.
     """
-    judged, quoted = _judged_figures(fit), _cells(fit, _FURTHER_COUNTS) | quoted_figures(fit)
+    judged, quoted = _judged_figures(fit), _cells(fit, _FURTHER_COUNTS) | quoted_figures(fit, blueprint)
     figures, sizes = judged | quoted, fit["posterior"].sizes
     draws = np.reshape(list(figures.values()), (-1, sizes["chain"] * sizes["draw"])).astype(float)
     if (is_apart := second_mode(*counts_of(fit["posterior"].to_dataset()), peaks)) is not None:

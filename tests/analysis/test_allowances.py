@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.analysis.departures import DEPARTURES
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
@@ -31,7 +31,7 @@ def captures_at(site, seed=0):
 
 
 def blueprint_for(data, *without):
-    return analysed_blueprint(data, analysed_choices(data, without))
+    return analysed_blueprint(question_of(data), analysed_choices(question_of(data, without)))
 
 
 def from_prior(blueprint):
@@ -45,8 +45,8 @@ def from_prior(blueprint):
 
 def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
     data = captures_at(Site(animals=60, periods=1, occasions=4, closed=True))
-    choices = analysed_choices(data, ["response", "turnover"])
-    blueprint = analysed_blueprint(data, choices)
+    choices = analysed_choices(question_of(data, ["response", "turnover"]))
+    blueprint = analysed_blueprint(question_of(data), choices)
     z = np.random.default_rng(0).normal(1, 1, blueprint.size)
     found = {name: block.values for name, block in blueprint.coefficients(z).items()}
     hard, sd = expit(found["hard_to_catch_coef"].item()), found["capture_sd"][0]
@@ -87,7 +87,9 @@ def test_a_fit_keeps_the_names_and_dimensions_of_the_flexible_model(occasions):
 )
 def test_without_leaves_a_departure_out(name, words):
     data = captures_at(Site(occasions=3, **FAITHFUL))
-    assert words in str(analysed_choices(data)) and words not in str(analysed_choices(data, [name]))
+    assert words in str(analysed_choices(question_of(data))) and words not in str(
+        analysed_choices(question_of(data, [name]))
+    )
     assert np.isfinite(objective_of(bare := blueprint_for(data, *DEPARTURES))(np.zeros(bare.size))[0])
 
 
@@ -116,7 +118,7 @@ def test_the_odds_of_capture_follow_the_effort_and_none_gives_no_chance(header, 
     capture = blueprint.likelihood.slots.split(blueprint.values(np.zeros(blueprint.size)))["capture"].ravel()
     odds = capture / (1 - capture)
     np.testing.assert_allclose(odds / odds[0], [1, 4, 0, 0.5], rtol=1e-12)
-    assert "log(" not in str(analysed_choices(data, ["effort"]))
+    assert "log(" not in str(analysed_choices(question_of(data, ["effort"])))
 
 
 @pytest.mark.parametrize(
@@ -155,4 +157,6 @@ def test_the_findings_say_which_covariates_were_used():
     data = read(hours=[10, 40, 0, 5], rain=[1, 2, 3, 4])
     fit = mb.analyse(data, without="heterogeneity", draws=20, chains=1, random_seed=0, progressbar=False)
     *_, used, unused, _ = json.loads(fit.attrs["findings"])
-    assert used.endswith("effort, from the column hours.") and unused == "These covariates were not used: rain."
+    assert used.endswith("effort, from the column hours.") and unused.startswith(
+        "These covariates were not used: rain."
+    )

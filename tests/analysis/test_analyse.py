@@ -35,7 +35,7 @@ def test_the_flexible_model_and_that_of_analyse_suit_any_design(make, seed):
     assert (fit.posterior["abundance"] >= data.caught_per_period).all()
     statistics = mb.abundance(fit).iloc[:-1, 1:].to_numpy().T
     fit["simple"] = fit.posterior.dataset[["period"]].assign(abundance=(("statistic", "period"), statistics))
-    assert not re.search(r"\bnan\b|[`_]", " ".join(findings(fit)))
+    assert not re.search(r"\bnan\b|[`_]", " ".join(findings(fit, blueprint)))
 
 
 def test_an_argument_replaces_the_flexible_models_own_choice():
@@ -49,7 +49,7 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     histories, truth = simulate(site, np.random.default_rng(0))
     data = mb.Captures.from_histories(histories, [4] * 4)
     quietly = {"draws": 200, "chains": 2, "random_seed": 0, "progressbar": False}
-    mb.save(mb.analyse(data, without="response", **quietly), tmp_path / "fit.nc")
+    mb.save(mb.analyse(data, without="response", **quietly | {"draws": None, "chains": 4}), tmp_path / "fit.nc")
     fit = mb.load(tmp_path / "fit.nc")
     table = mb.abundance(fit).iloc[:-1]
     assert np.all(abs(table["estimate"] - truth) < 4 * table["sd"])

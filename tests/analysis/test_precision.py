@@ -15,11 +15,13 @@ from msmp_bayes.analysis.findings import findings
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of, shortfall
 from msmp_bayes.analysis.workers import Workers
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
+from msmp_bayes.fit.record import model_of
 from msmp_bayes.inference.bayes.chains import DEPTH_REACHED, Pace
 from msmp_bayes.inference.bayes.searching import peak_near
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.report.counts import footnotes
+from msmp_bayes.results.trend import reported_trend, series_of
 from tests.validation.animals import Site, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -41,7 +43,7 @@ def with_a_stray_chain(fit, name, sds):
 
 
 def concerns(fit):
-    return [doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, []))]
+    return [doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, model_of(fit).blueprint(), []))]
 
 
 def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
@@ -55,20 +57,27 @@ def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
 
 
 def test_the_stated_error_is_that_of_a_median_of_independent_draws(fit):
-    precision = precision_of(fit, []).iloc[:1].copy()
+    precision = precision_of(fit, model_of(fit).blueprint(), []).iloc[:1].copy()
     precision["draws"] = [np.random.default_rng(0).normal(0, 10, (4, 10_000))]
     assert monte_carlo_errors(precision)["error"].item() == pytest.approx(10 * np.sqrt(np.pi / 2 / 40_000), rel=0.25)
 
 
 def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
-    assert "survive, and do not move away" in findings(fit)[0] and "note" not in mb.estimates(fit, "survival")
+    blueprint = model_of(fit).blueprint()
+    assert "survive, and do not move away" in findings(fit, blueprint)[0] and "note" not in mb.estimates(
+        fit, "survival"
+    )
     strayed = with_a_stray_chain(with_a_stray_chain(fit, "survival", 1.5), "living", 1.3)
     assert set(concerns(strayed)) == {Concern.MINOR}
-    words, table = " ".join(findings(strayed)), mb.estimates(strayed)
+    words, table = " ".join(findings(strayed, blueprint)), mb.estimates(strayed)
     assert "survive, and do not" not in words and "did not settle survival" in words
     assert {"survival[1]", "survival[2]"} <= set(table.index[table["note"] == "not converged"])
     assert table.loc["recruitment[1]", "note"] == "" and "do not quote them: living[1]" in " ".join(footnotes(strayed))
-    precision = precision_of(strayed, [])
+    for quantity, is_doubted in {"living": True, "abundance": False}.items():
+        assert (
+            "not converged" in " ".join(reported_trend(strayed, series_of(strayed, quantity)).caveats)
+        ) == is_doubted
+    precision = precision_of(strayed, blueprint, [])
     assert shortfall(precision, within_reach=2) <= 1 < shortfall(precision, within_reach=1000)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.analysis import stories
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices
+from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.analysis.budgets import budget_for
 from msmp_bayes.analysis.side_fits import SideFitter
 from msmp_bayes.analysis.valleys import second_mode
@@ -51,7 +51,8 @@ def data():
 
 
 def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
-    blueprint = analysed_blueprint(data, analysed_choices(data, ["response", "heterogeneity", "skipping", "turnover"]))
+    question = question_of(data, ["response", "heterogeneity", "skipping", "turnover"])
+    blueprint = analysed_blueprint(question, analysed_choices(question))
     first = peak_near(blueprint, np.zeros(blueprint.size))
     peaks = distinct([first, *(peak_with_outlier(blueprint, first.z, term) for term in terms_by_period(blueprint))])
     assert len(peaks) == 2

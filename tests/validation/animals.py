@@ -41,12 +41,24 @@ class Site:
     survival_gap: float = 0.0  # and from the first state to the last
     fidelity: float = 0.0  # the chance of going straight back to the state in which the last period was begun
     moving: float = 0.15
+    # The effects of covariates, which are standard normal but for sex. Each is on the logit of capture and of survival.
+    of_nights: float = 0.0  # (on capture only)
+    of_years: tuple[float, float] = (0.0, 0.0)
+    of_animals: tuple[float, float] = (0.0, 0.0)
+    year_sd: float = 0.0  # on the logit of survival
 
 
 class Study(NamedTuple):
     histories: np.ndarray  # of the animals that were caught
     abundance: np.ndarray  # how many animals attended each period
     effort: np.ndarray | None  # (periods, occasions)
+    traits: np.ndarray  # of the animals that were caught
+
+
+class Covariates(NamedTuple):
+    nights: np.ndarray | float = 0.0  # (periods, occasions)
+    years: np.ndarray | float = 0.0  # (periods,)
+    animals: np.ndarray | float = 0.0
 
 
 def _with_varying_capture(site, rng):
@@ -145,8 +157,8 @@ def _of_state(gap, state, site):
     return gap * (state / max(site.states - 1, 1) - 0.5)
 
 
-def _periods_attended(site, recruitment, rng):
-    """Each with the state in which the animal begins it."""
+def _periods_attended(site, recruitment, fortune, rng):
+    """Each with the state in which the animal begins it. `fortune` adds to the logit of survival from each period."""
     t, home, vigour = (
         rng.choice(site.periods, p=recruitment),
         rng.integers(site.states),
@@ -157,7 +169,9 @@ def _periods_attended(site, recruitment, rng):
         return
     attends = True
     for later in range(t + 1, site.periods):
-        if rng.random() > expit(logit(site.survival) + vigour + _of_state(site.survival_gap, home, site)):
+        if rng.random() > expit(
+            logit(site.survival) + vigour + fortune[later - 1] + _of_state(site.survival_gap, home, site)
+        ):
             return
         attends = rng.random() > (site.skipping if attends or site.staying_away is None else site.staying_away)
         if attends:
@@ -173,19 +187,28 @@ def _effort(site, rng):
     )
 
 
-def simulate_study(site, rng):
-    T, K = site.periods, site.occasions
+def simulate_study(site, rng, covariates=None):
+    T, K, covariates = site.periods, site.occasions, covariates or Covariates()
+    years, traits = np.broadcast_to(covariates.years, T), np.broadcast_to(covariates.animals, site.animals)
+    fortune = site.of_years[1] * years + (rng.normal(0, site.year_sd, T) if site.year_sd else 0)
     recruitment = np.append(1 / (1 - site.survival), rng.uniform(0.6, 1.4, T - 1))
     arrival, effort = [_arrival(site, rng) for _ in range(T)], _effort(site, rng)
     nights = logit(site.capture) + rng.normal(0, site.period_sd, (T, 1)) + rng.normal(0, site.occasion_sd, (T, K))
+    nights += site.of_nights * covariates.nights + site.of_years[0] * years[:, None]
     nights[-1] += site.last_season
     nights += site.drift * np.linspace(-0.5, 0.5, K)
     if effort is not None:  # each unit of effort has its own chance of catching an animal
         nights = logit(1 - expit(-nights) ** effort)
     histories, abundance = np.zeros((site.animals, T, K), int), np.zeros(T, int)
-    for history in histories:
-        own = rng.normal(0, site.animal_sd) - site.hard_gap * (rng.random() < site.hard_share)
-        for t, state in _periods_attended(site, recruitment / recruitment.sum(), rng):
+    for history, trait in zip(histories, traits):
+        own = (
+            site.of_animals[0] * trait
+            + rng.normal(0, site.animal_sd)
+            - site.hard_gap * (rng.random() < site.hard_share)
+        )
+        for t, state in _periods_attended(
+            site, recruitment / recruitment.sum(), fortune + site.of_animals[1] * trait, rng
+        ):
             if site.crash and t == T - 1 and rng.random() < site.crash:
                 break
             abundance[t] += 1
@@ -197,7 +220,7 @@ def simulate_study(site, rng):
                 if rng.random() < site.moving:
                     state = (state + 1) % site.states
     histories = histories.reshape(site.animals, T * K)
-    return Study(histories[histories.any(1)], abundance, effort)
+    return Study(histories[histories.any(1)], abundance, effort, traits[histories.any(1)])
 
 
 def simulate(site, rng):

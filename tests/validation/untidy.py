@@ -28,14 +28,14 @@ FINDINGS = {
     "stay for only one occasion": lambda site: site.transient_arrivals,
     "animals are hard to catch": lambda site: site.hard_share or site.animal_sd,
     "in the state in which they began": lambda site: site.fidelity,
-    "Survival differs among states": lambda site: site.survival_gap,
+    "Survival differs by state": lambda site: site.survival_gap,
     "are trap-happy:": lambda site: site.response + site.lifelong_response > 0,
     "are trap-shy:": lambda site: site.response + site.lifelong_response < 0,
     "odds of capture in later periods": lambda site: site.lifelong_response,
     "differs among animals": lambda site: site.animal_sd or site.hard_share,
     "differs among periods": lambda site: site.period_sd or site.last_effort,
     "differs among occasions": lambda site: site.occasion_sd or site.drift or site.last_effort,
-    "capture differs among states": lambda site: site.state_gap,
+    "Capture differs by state": lambda site: site.state_gap,
     "arrive in pulses": lambda site: site.pulsed,
     "The longer an animal has stayed": lambda site: site.equal_stays or site.transient_arrivals,
 }
@@ -66,7 +66,7 @@ def one_study(kind, draws, rng):
     fit = examination.fit
     examination.doubts = [doubt for doubt in examination.doubts if doubt.concern is not Concern.CONVERGENCE]
     verdict, findings = verdict_on(examination), json.loads(fit.attrs["findings"])
-    said = [sentence for sentence in findings if "no clear sign" not in sentence]
+    said = [sentence for sentence in findings if "no clear" not in sentence]
     found = {
         "truth": study.abundance.tolist(),
         "analyse": by_period(mb.abundance(fit)),

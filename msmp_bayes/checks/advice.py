@@ -1,10 +1,16 @@
 """What to try when a check is flagged."""
 
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.stating.specification import formula_variables
+from msmp_bayes.model.stating.updating import sum_of, terms_of
 from msmp_bayes.model.views.model_view import ModelView
 
 FOR_PRIORS = "Widen or move the priors, or free the formulas."
@@ -129,3 +135,26 @@ def advice_for(check: str, model: ModelView) -> str:
     if advice.flexible_has_it and not is_flexible:
         text += " The model of `analyse` allows for the usual causes."
     return text
+
+
+def covariates_to_keep(model: ModelView) -> dict[str, str]:
+    """The formulas with which `analyse` asks what this model did: its terms that use a column or the state."""
+    specification, data, formulas = model.specification(), model.likelihood.data, {}
+    columns = {*roster_of(data).covariates, *grid_of(data.design).covariates}
+    for public, choice in specification.arguments.items() if specification else ():
+        name = specification.variant.internal(public) if specification else public
+        if name not in DECLARATIONS or DECLARATIONS[name].required_by == "mixtures":
+            continue
+        asked = columns if DECLARATIONS[name].is_share else {*columns, "state"}
+        used = {term: set(formula_variables(name, term)) for term in terms_of(choice) if not term.startswith("-")}
+        if terms := [term for term, own in used.items() if own & asked and "mixture" not in own]:
+            formulas[name] = sum_of(*terms)
+    return formulas
+
+
+def formula_flags(formulas: Mapping[str, str]) -> list[str]:
+    return [word for name, formula in formulas.items() for word in (f"--{name.replace('_', '-')}", formula)]
+
+
+def shell_line(words: Sequence[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
+from msmp_bayes.checks.advice import covariates_to_keep, formula_flags, shell_line
 from msmp_bayes.checks.examination import (
     DISAGREE,
     FIT_SECTION,
@@ -33,7 +34,6 @@ UNDETERMINED = "undetermined"
 UNCHECKED = "unchecked"
 FINE = "fine"
 _LEAST_SHOWN = 0.001  # of a misfit
-_ANY_ANALYSE_COMMAND = "msmp analyse FILE... --out DIR"
 
 
 class Verdict(NamedTuple):
@@ -172,12 +172,15 @@ def _does_not_fit(examination: Examination, doubts: list[Doubt], analyse_command
         return Verdict(DOES_NOT_FIT, "Even the flexible model does not fit these data.", reason, next_step)
     next_step = "Fit the flexible model, which allows for the usual causes of misfit:"
     if not analyse_command:
+        formulas = covariates_to_keep(examination.view.model)
+        call = ", ".join(["data", *(f"{name}={formula!r}" for name, formula in formulas.items())])
         next_step = (
-            "Fit the flexible model, which allows for the usual causes of misfit. In Python that is mb.analyse(data). "
-            "In the shell, give this command the files and the flags that read them:"
+            f"Fit the flexible model, which allows for the usual causes of misfit. In Python that is mb.analyse({call})"
+            ". In the shell, give this command the files and the flags that read them:"
         )
+        analyse_command = shell_line(["msmp", "analyse", "FILE...", *formula_flags(formulas), "--out", "DIR"])
     headline = "This model does not fit the data, so do not report its intervals."
-    return Verdict(DOES_NOT_FIT, headline, reason, next_step, analyse_command or _ANY_ANALYSE_COMMAND)
+    return Verdict(DOES_NOT_FIT, headline, reason, next_step, analyse_command)
 
 
 def _unchecked(examination: Examination) -> Verdict:

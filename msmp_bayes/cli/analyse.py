@@ -4,9 +4,9 @@ from argparse import Namespace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from msmp_bayes.analysis.departures import ruled_out
+from msmp_bayes.analysis.departures import TAKING_TERMS, ruled_out
 from msmp_bayes.cli.check import read_data
-from msmp_bayes.cli.choices import given, prepare_data
+from msmp_bayes.cli.choices import formulas_of, given, prepare_data
 from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.output import prepare_folder, write_results
 from msmp_bayes.cli.printing import print_result
@@ -26,11 +26,19 @@ def _read(arguments: Namespace) -> Captures:
 def _analyse_silently(arguments: Namespace, data: Captures, seed: int) -> "Examination":
     from msmp_bayes.analysis.analyse import examined_analysis
 
-    return examined_analysis(data, cores=1, random_seed=seed, progressbar=False, **given(arguments, *_SETTINGS))
+    return examined_analysis(
+        data,
+        cores=1,
+        random_seed=seed,
+        progressbar=False,
+        **given(arguments, *_SETTINGS),
+        **formulas_of(arguments, TAKING_TERMS),
+    )
 
 
 def run(arguments: Namespace) -> None:
     ruled_out(arguments.without)
+    formulas = formulas_of(arguments, TAKING_TERMS)
     if arguments.each:
         run_each(arguments, _read, partial(_analyse_silently, arguments))
         return
@@ -45,6 +53,6 @@ def run(arguments: Namespace) -> None:
     with beside_the_kernel():
         from msmp_bayes.analysis.analyse import examined_analysis
 
-    examination = examined_analysis(data, random_seed=arguments.seed, **given(arguments, *_SETTINGS))
+    examination = examined_analysis(data, random_seed=arguments.seed, **given(arguments, *_SETTINGS), **formulas)
     print_result(examination.fit)
     write_results(examination, arguments.out, arguments.overwrite, not arguments.no_report)

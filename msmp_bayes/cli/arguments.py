@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
-from msmp_bayes.analysis.departures import DEPARTURES
+from msmp_bayes.analysis.departures import DEPARTURES, TAKING_TERMS
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 MODELS = (
@@ -168,6 +168,11 @@ def _add_pooling(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pool-states", action="store_true", help="ignore the states")
 
 
+def _add_formulas(add: Callable[..., argparse.Action], names: Sequence[str]) -> None:
+    for name in names:
+        add(f"--{name.replace('_', '-')}", metavar="FORMULA", help=DECLARATIONS[name].meaning)
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the model", 'Each parameter takes a formula such as "~ period", or a fixed number.'
@@ -175,8 +180,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
     )
-    for name in WITH_FORMULAS:
-        group.add_argument(f"--{name.replace('_', '-')}", metavar="FORMULA", help=DECLARATIONS[name].meaning)
+    _add_formulas(group.add_argument, WITH_FORMULAS)
     group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
     group.add_argument(
         "--N",
@@ -265,6 +269,10 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME,NAME",
         help=f"what you know to be absent, of: {', '.join(DEPARTURES)}",
     )
+    questions = analyse.add_argument_group(
+        "your questions", 'A formula such as "~ rain" adds its terms to the model\'s own. A number fixes the parameter.'
+    )
+    _add_formulas(questions.add_argument, TAKING_TERMS)
     _add_sampling(analyse.add_argument)
     analyse.add_argument("--no-report", action="store_true", help="leave out report.html and its tables")
 

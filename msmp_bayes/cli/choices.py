@@ -3,7 +3,7 @@
 import ast
 import inspect
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any  # noqa: TID251  argparse does not type the values of a Namespace
 
 import msmp_bayes as mb
@@ -25,14 +25,25 @@ def _constructed(text: str, names: tuple[str, ...], flag: str) -> object:
     try:
         call = ast.parse(text.strip(), mode="eval").body
         if isinstance(call, ast.Call) and ast.unparse(call.func) in names:
-            keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+            keywords = {str(keyword.arg): _value(keyword.value) for keyword in call.keywords}
             return getattr(mb, ast.unparse(call.func))(*map(ast.literal_eval, call.args), **keywords)
     except (SyntaxError, TypeError, ValueError) as error:
         raise InputError(f"{flag} {text!r}: {error}") from None
     raise InputError(f"{flag} {text!r} is not one of {listing(f'{name}(...)' for name in names)}.")
 
 
-def _choice(name: str, text: str) -> object:
+def _value(node: ast.expr) -> object:
+    """A plain value, or the prior Normal(mean, sd)."""
+    if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "Normal"):
+        return ast.literal_eval(node)
+    import pymc as pm
+
+    return pm.Normal.dist(
+        *map(ast.literal_eval, node.args), **{str(own.arg): ast.literal_eval(own.value) for own in node.keywords}
+    )
+
+
+def choice_of(name: str, text: str) -> object:
     """A parameter's flag as the factories take it: a formula, a curve or a fixed number."""
     if text.strip().startswith(("Formula(", "LogisticCurve(")):
         return _constructed(text, ("Formula", "LogisticCurve"), f"--{name}")
@@ -65,9 +76,12 @@ def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Ca
     return prepare_data(data, arguments), choices_of(arguments)
 
 
+def formulas_of(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: choice_of(name, text) for name, text in given(arguments, *names).items()}
+
+
 def choices_of(arguments: Namespace) -> dict[str, object]:
-    choices = {name: _choice(name, text) for name, text in given(arguments, *WITH_FORMULAS).items()}
-    choices |= given(arguments, "mixtures")
+    choices = formulas_of(arguments, WITH_FORMULAS) | given(arguments, "mixtures")
     if arguments.N is not None:
         choices["N"] = _constructed(arguments.N, _PRIORS, "--N")
     return choices

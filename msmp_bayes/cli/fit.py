@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the verdict speaks for them
         fit = _fit(model, arguments)
     print_result(fit)
-    command = analyse_command(arguments, mb.captures_of(fit).occasions)
+    command = analyse_command(arguments, fit)
     write_results(_unexamined(fit), arguments.out, arguments.overwrite, not arguments.no_report, command)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)
 

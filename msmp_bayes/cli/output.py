@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
     from msmp_bayes.checks.verdict import Verdict
 
-FIGURE_DPI = 150
+_FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
 
 FURTHER_TABLES = (
     "living.csv",
@@ -34,6 +34,7 @@ FURTHER_TABLES = (
     "stopover_duration.csv",
     "gross.csv",
     "abundance_by_state.csv",
+    "trend_by_state.csv",
     "abundance_by_occasion.csv",
 )
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
@@ -44,10 +45,14 @@ _RESULTS = (
     "abundance.csv",
     "abundance_by_group.csv",
     *FURTHER_TABLES,
+    "periods.csv",
     "trend.csv",
+    "trends.csv",
+    "effects.csv",
     "assumptions.csv",
     "monte_carlo.csv",
     "abundance.png",
+    "abundance.svg",
     "report.html",
     "summary.json",
 )
@@ -118,11 +123,11 @@ def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object
 
 def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     """Write the fit, its tables and its plot. Returns their part of summary.json."""
-    from matplotlib.figure import Figure
-
+    from msmp_bayes.report.counts import reported_trends, trend_sentences
     from msmp_bayes.results.further import kept_tables
     from msmp_bayes.results.tables import MONTE_CARLO, monte_carlo_table
-    from msmp_bayes.results.trend import main_trend
+    from msmp_bayes.results.timeline import period_dates
+    from msmp_bayes.results.trend import main_trend, trend_table
 
     abundance = mb.abundance(fit) if "N" in _results(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -130,9 +135,9 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     summary = _summary(fit, abundance)
     if abundance is not None:
         write_csv(abundance, folder / "abundance.csv")
-        figure = mb.plot_abundance(fit).figure
-        assert isinstance(figure, Figure)  # new axes are never in a subfigure
-        figure.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
+        _write_figures(fit, folder)
+    if (dates := period_dates(mb.captures_of(fit).design)) is not None:
+        write_csv(dates, folder / "periods.csv")
     write_tables(tables := kept_tables(fit), folder)
     if "population" in tables:
         summary["population"] = _total(tables["population"])
@@ -140,6 +145,8 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         write_csv(trend.table, folder / "trend.csv")
         span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
         summary["trend"] = span | trend.table.to_dict("index")
+        write_csv(trend_table(reported_trends(fit), "quantity"), folder / "trends.csv")
+        summary["trend_in_words"] = " ".join(trend_sentences(fit))
     if "assumptions" in fit.children:
         write_csv(mb.assumptions(fit), folder / "assumptions.csv")
         summary["without"] = list(json.loads(fit.attrs["without"]))
@@ -151,6 +158,32 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         write_csv(pd.concat(groups, names=["group"]), folder / "abundance_by_group.csv")
         summary["N_by_group"] = {str(label): _total(own) for label, own in groups.items()}
     return summary
+
+
+def _write_figures(fit: "xr.DataTree", folder: Path) -> None:
+    """The full plot, and one for a report: only the leading count and its trend, with text that can be edited."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from msmp_bayes.results.trend import leading_quantity, main_trend
+
+    full, plain = (Figure(_FIGURE_SIZE, layout="constrained") for _ in range(2))
+    mb.plot_abundance(fit, ax=full.subplots())
+    full.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
+    quantity, has_trend = leading_quantity(fit), main_trend(fit) is not None
+    mb.plot_abundance(fit, quantity=quantity, trend=has_trend, simple=False, residents=False, ax=plain.subplots())
+    with rc_context({"svg.fonttype": "none"}):
+        plain.savefig(folder / "abundance.svg")
+
+
+def _write_effects(examination: "Examination", folder: Path) -> dict[str, object]:
+    from msmp_bayes.results.effect_views import in_words
+    from msmp_bayes.results.effects import table_of
+
+    if not examination.effects:
+        return {}
+    write_csv(table_of(examination.effects), folder / "effects.csv")
+    return {"effects": list(map(in_words, examination.effects))}
 
 
 def write_results(
@@ -165,7 +198,7 @@ def write_results(
     if report:
         print("Writing the report ...", file=sys.stderr, flush=True)
     verdict = store_results(examination, folder, overwrite, report, analyse_command, notes)
-    print_conclusions(examination.fit, verdict)
+    print_conclusions(examination, verdict)
     print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
 
@@ -199,7 +232,7 @@ def store_results(
     with atomic_files(folder, [*notes, *_RESULTS]) as new:
         for name, text in notes.items():
             (new / name).write_text(text, "utf-8")
-        summary = _write_estimates(examination.fit, new)
+        summary = _write_estimates(examination.fit, new) | _write_effects(examination, new)
         summary["data_warnings"] = [doubt.text for doubt in examination.data_doubts]
         if report:
             examination.examine_in_full()

@@ -1,6 +1,5 @@
 """What the commands print of a fit. Its slow imports wait until there is one, so that bad input is answered at once."""
 
-import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ import msmp_bayes as mb
 if TYPE_CHECKING:
     import xarray as xr
 
+    from msmp_bayes.checks.examination import Examination
     from msmp_bayes.checks.verdict import Verdict
 
 
@@ -45,18 +45,21 @@ def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
     print(flush=True)
 
 
-def print_conclusions(fit: "xr.DataTree", verdict: "Verdict") -> None:
+def print_conclusions(examination: "Examination", verdict: "Verdict") -> None:
     """These wait for the verdict, which says whether they may be stated as facts."""
     from msmp_bayes.checks.resting import in_words
     from msmp_bayes.checks.verdict import rejects_the_estimates
     from msmp_bayes.report import counts
     from msmp_bayes.results.assumptions import alternatives_of
+    from msmp_bayes.results.effect_views import in_words as effect_in_words
 
+    fit = examination.fit
     if trends := counts.trend_sentences(fit):
-        print(counts.trend_label(verdict), *trends, end="\n\n")
+        print(counts.label("Trend", verdict), *trends, end="\n\n")
     doubt = ", not to be relied on" * rejects_the_estimates(verdict)
     lists = {
-        f"What the analysis found{doubt}:": json.loads(fit.attrs.get("findings", "[]")),
+        f"Effects and differences{doubt}:": list(map(effect_in_words, examination.effects)),
+        f"What the analysis found{doubt}:": examination.other_findings,
         f"What the estimates rest on{doubt}:": [in_words(own) for own in alternatives_of(fit)],
     }
     for title, sentences in lists.items():

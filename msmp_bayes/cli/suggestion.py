@@ -1,31 +1,34 @@
 """The `msmp analyse` command that reads the data of an `msmp fit` command."""
 
-import os
-import shlex
-import subprocess
 import warnings
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msmp_bayes.cli.arguments import words_for_data
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.errors import DataWarning, InputError
 from msmp_bayes.model.stating.variants import VARIANTS
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _END_OF_FLAGS = "--"
 
 
-def analyse_command(arguments: Namespace, occasions: tuple[int, ...]) -> str:
-    """The user's own line, less its model and with a new folder. `occasions` are those of the fitted model."""
-    words = arguments.words
+def analyse_command(arguments: Namespace, fit: "xr.DataTree") -> str:
+    """The user's own line, with only the covariates of its model, and with a new folder."""
+    from msmp_bayes.checks.advice import covariates_to_keep, formula_flags, shell_line  # slow to import
+    from msmp_bayes.fit.record import captures_of, model_of
+
+    words, occasions, formulas = arguments.words, captures_of(fit).occasions, covariates_to_keep(model_of(fit))
     end = words.index(_END_OF_FLAGS) if _END_OF_FLAGS in words else len(words)
     implied = _occasions_implied(arguments, occasions)
     kept = words_for_data(words[:end], without_occasions=bool(implied))
     folder = str(_unused_folder(arguments.out))
     out = [f"--out={folder}"] if folder.startswith("-") else ["--out", folder]
-    command = ["msmp", "analyse", *kept, *implied, *out, *words[end:]]
-    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
+    return shell_line(["msmp", "analyse", *kept, *implied, *formula_flags(formulas), *out, *words[end:]])
 
 
 def _occasions_implied(arguments: Namespace, occasions: tuple[int, ...]) -> list[str]:

@@ -17,7 +17,16 @@ from msmp_bayes.population.counts import COUNTS
 from msmp_bayes.results.plots import states_sampled
 from msmp_bayes.results.survivors import survivors
 from msmp_bayes.results.tables import UNCONVERGED, abundance, simple_abundance
-from msmp_bayes.results.trend import find_trend, main_trend
+from msmp_bayes.results.timeline import period_names
+from msmp_bayes.results.trend import (
+    Trend,
+    animals_skip,
+    leading_quantity,
+    main_trend,
+    reported_trend,
+    series_of,
+    trend_of,
+)
 
 _SOME_STATES, _NO_SURVEY = "*", "**"
 
@@ -49,10 +58,12 @@ def survivors_in_words(fit: xr.DataTree) -> pd.DataFrame:
 
 
 def marked(table: pd.DataFrame, fit: xr.DataTree) -> pd.DataFrame:
-    """A table by period, with a mark on each period in which some states, or all, were not sampled."""
+    """A table by period, with any dates, and a mark on each period in which some states, or all, were not sampled."""
     sampled, existing = states_sampled(captures_of(fit).design)
     marks = np.select([sampled == 0, sampled < existing], [_NO_SURVEY, _SOME_STATES], "")
-    labels = [f"{period} {mark}" if mark else period for period, mark in zip(table.index, [*marks, ""])]
+    dates = [f"({name})" for name in period_names(captures_of(fit).design) or ()] or [""] * len(marks)
+    notes = [f"{date} {mark}".strip() for date, mark in zip(dates, marks)]
+    labels = [f"{period} {note}" if note else period for period, note in zip(table.index, [*notes, ""])]
     return table.set_axis(pd.Index(labels, name=table.index.name))
 
 
@@ -84,29 +95,42 @@ def footnotes(fit: xr.DataTree) -> list[str]:
     return notes
 
 
-def trend_label(verdict: Verdict) -> str:
-    """What stands before the trend, so that it is not read as a fact where the estimates are in doubt."""
+def label(subject: str, verdict: Verdict) -> str:
+    """What stands before the trend or the effects, so that they are not read as facts if the fit is in doubt."""
     if rejects_the_estimates(verdict):
-        return "Trend, not to be relied on."
-    return "Trend, subject to the warning." if verdict.is_warning else "Trend."
+        return f"{subject}, not to be relied on."
+    return f"{subject}, subject to the warning." if verdict.is_warning else f"{subject}."
+
+
+def reported_trends(fit: xr.DataTree) -> dict[str, Trend]:
+    """By their quantity, the leading one first. There are none without N, a second survey or joint uncertainty."""
+    if main_trend(fit) is None:
+        return {}
+    quantities = [leading := leading_quantity(fit), *["abundance"] * (leading == "living")]
+    quantities += ["wild"] if "wild" in results_of(fit) and strata_of(captures_of(fit)).wild else []
+    return {name: reported_trend(fit, series_of(fit, name)) for name in quantities}
 
 
 def trend_sentences(fit: xr.DataTree) -> list[str]:
-    """The trend of the whole study and, if it starts or ends with states unsampled, that of the span between."""
+    """Each reported trend and, if the first starts or ends with states unsampled, that of the span between."""
     design = captures_of(fit).design
     sampled, existing = states_sampled(design)
     if "N" not in results_of(fit) or np.count_nonzero(sampled) < 2:
         return []
-    whole = main_trend(fit)
-    if whole is None:
+    if not (trends := reported_trends(fit)):
         return ["A trend by maximum likelihood needs a bootstrap: add --bootstrap 1000, or use mb.bootstrap."]
-    sentences = [wording.trend(fit, whole)]
-    if "wild" in results_of(fit):
-        sentences.append("That includes the animals that were released.")
-        if strata_of(captures_of(fit)).wild:
-            sentences.append(wording.trend(fit, find_trend(fit, quantity="wild")))
-    complete = [period for period, is_complete in zip(design.periods, sampled == existing) if is_complete]
-    if len(complete) > 1 and (complete[0], complete[-1]) != (whole.start, whole.end):
-        inner = find_trend(fit, start=complete[0], end=complete[-1], quantity=whole.quantity)
+    leading, *others = trends.values()
+    sentences = [
+        wording.trend(fit, leading),
+        *["That includes the animals that were released."] * ("wild" in results_of(fit)),
+    ]
+    complete = [t for t in leading.line.index if sampled[t] == existing[t]]
+    if len(complete) > 1 and [complete[0], complete[-1]] != leading.line.index[[0, -1]].tolist():
+        inner = trend_of(
+            fit, series_of(fit, leading.quantity), design.periods[complete[0]], design.periods[complete[-1]]
+        )
         sentences.append(f"That span starts or ends with some states not sampled. {wording.trend(fit, inner)}")
+    sentences += [wording.trend(fit, own) for own in others]
+    if animals_skip(fit) and leading.start != design.periods[0]:
+        sentences.append("The first period is left out, since nothing shows how many animals skipped it.")
     return sentences

@@ -15,6 +15,7 @@ from msmp_bayes.model.linking.variables import BEHAVIOUR
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.views.describe import FormulaRow
+from msmp_bayes.report.counts import reported_trends
 from msmp_bayes.results.assumptions import alternatives_of
 from msmp_bayes.results.tables import MONTE_CARLO, simple_abundance
 from msmp_bayes.results.trend import main_trend
@@ -60,6 +61,11 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
         sentences.append(
             "The trend is the exponential of the least-squares slope of log abundance on time, over the periods with "
             f"a survey, computed for each {'draw' if 'posterior' in fit.children else 'bootstrap sample'}."
+        )
+    if any(own.recent for own in reported_trends(fit).values()):
+        sentences.append(
+            "A turn is a change in mean growth that is clearer than the best turn of 96% of steady series. Each draw "
+            "has its own turn, by its likelihood, from which the recent trend is taken."
         )
     if alternatives := alternatives_of(fit):
         suppositions = "; that ".join(own.supposition for own in alternatives)

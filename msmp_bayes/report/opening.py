@@ -1,7 +1,7 @@
 """The top of the page: one verdict, the trend, one next step, and then the estimates."""
 
-import json
 from collections.abc import Iterable
+from functools import partial
 from html import escape
 
 import pandas as pd
@@ -16,10 +16,14 @@ from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.report import counts
 from msmp_bayes.report.parts import MOST_ROWS, figure, fold, folded_table, heading
 from msmp_bayes.results.assumptions import alternatives_of, assumptions, plot_assumptions
+from msmp_bayes.results.effect_views import in_words as effect_in_words
 from msmp_bayes.results.further import MEANING_OF_SCANS
 from msmp_bayes.results.plots import plot_abundance
 from msmp_bayes.results.survivors import plot_survivors
 from msmp_bayes.results.tables import abundance, estimates
+from msmp_bayes.results.trend import animals_skip, leading_quantity, main_trend
+
+_MOST_EFFECTS_AT_TOP = 4
 
 
 def _labelled(label: str, text: str) -> str:
@@ -32,7 +36,9 @@ def summary(examination: Examination, verdict: Verdict) -> str:
         f'<div class="verdict {style}">{paragraphs([verdict.headline], "headline")}{paragraphs([verdict.reason])}</div>'
     )
     if trends := counts.trend_sentences(examination.fit):
-        html += _labelled(counts.trend_label(verdict), " ".join(trends))
+        html += _labelled(counts.label("Trend", verdict), " ".join(trends))
+    if asked := [effect_in_words(own) for own in examination.effects if own.was_asked_for][:_MOST_EFFECTS_AT_TOP]:
+        html += _labelled(counts.label("Effects", verdict), " ".join(asked))
     html += _labelled("Next step.", verdict.next_step)
     if verdict.command:
         html += f"<pre><code>{escape(verdict.command)}</code></pre>"
@@ -57,13 +63,20 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
     if "population" in view.results:
         html += _counts_table(fit, abundance(fit, quantity="population"), "marked or not", {})
         html += paragraphs([MEANING_OF_SCANS], "note") + heading("The marked animals")
-    html += figure(f"{wording.who(fit)} present in each period.", plot_abundance, fit)
+    if animals_skip(fit):
+        html += figure(
+            f"{wording.who(fit)} alive, whether they attended or not.",
+            partial(plot_abundance, quantity="living", trend=True),
+            fit,
+        )
+    with_trend = partial(plot_abundance, trend=leading_quantity(fit) == "abundance" and main_trend(fit) is not None)
+    html += figure(f"{wording.who(fit)} present in each period.", with_trend, fit)
     html += _counts_table(fit, table, "present", counts.other_estimates(fit))
     html += paragraphs([f"In brackets is the {wording.level_of(fit)} interval.", *counts.footnotes(fit)], "note")
     html += fold("With standard deviations", table_html(counts.marked(table, fit), 1))
     html += _assumptions(fit)
     if "findings" in fit.attrs:
-        html += heading("What the analysis found") + _bullets(json.loads(fit.attrs["findings"]))
+        html += heading("What the analysis found") + _bullets(examination.other_findings)
     if "survivors" in view.results:
         html += heading("What became of each release") + figure("Released animals still alive.", plot_survivors, fit)
         html += table_html(counts.survivors_in_words(fit).head(MOST_ROWS))

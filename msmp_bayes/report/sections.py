@@ -18,13 +18,32 @@ from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
 from msmp_bayes.results.details import details
 from msmp_bayes.results.drawing import palette
+from msmp_bayes.results.effect_views import draw_effect, in_words
+from msmp_bayes.results.effects import table_of
 from msmp_bayes.results.further import BROKEN_DOWN, plot_population
 from msmp_bayes.results.parameter_plots import plot_parameter
 from msmp_bayes.results.plots import plot_histories, plot_present
 from msmp_bayes.results.tables import MONTE_CARLO, estimates, monte_carlo_table
 
 _FEW_ROWS = 12
+_MEANING_OF_EFFECTS = (
+    "For a probability, each row is the log of the factor by which its odds change: for one unit of a number, or for "
+    "the level after T against the first level. An effect need not be a cause."
+)
 _DETAIL_DRAWS, _DETAIL_DRAWS_OF_MANY = 200, 80
+
+
+def effects(examination: Examination) -> str:
+    """Empty for a model without covariates or differences."""
+    html = ""
+    for effect in examination.effects:
+        html += paragraphs([in_words(effect)])
+        if effect.settings:
+            caption = f"{effect.parameter.replace('_', ' ').capitalize()} by {effect.variable}, averaged over all else."
+            html += figure(caption, draw_effect, effect, height=2.8, width=5)
+    if len(table := table_of(examination.effects)):
+        html += heading("On the link scale") + table_html(table) + paragraphs([_MEANING_OF_EFFECTS], "note")
+    return html
 
 
 def in_detail(examination: Examination) -> str:
@@ -36,7 +55,8 @@ def in_detail(examination: Examination) -> str:
         if name == "population_by_occasion":
             html += figure("The population on each occasion, with its interval.", plot_population, table)
         shown = table.astype({"date": "str"}) if "date" in table else table
-        html += table_html(shown, 1) if len(table) <= _FEW_ROWS else folded_table("The table", shown, 1)
+        digits = 3 if name == "trend_by_state" else 1
+        html += table_html(shown, digits) if len(table) <= _FEW_ROWS else folded_table("The table", shown, digits)
     return html
 
 

@@ -19,6 +19,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import make_parser
 from msmp_bayes.cli.suggestion import analyse_command
+from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate
 
 FILE = "Jo's $HOME <b>.csv"
@@ -104,18 +105,24 @@ def test_the_report_of_an_analysis_has_its_findings_and_methods(session):
         ("a.csv --model closed --out r", (3,), "a.csv --occasions one --out r_flexible"),
         ("a.csv --occasions 3 --model closed --out r", (3,), "a.csv --occasions 3 --out r_flexible"),
         ("a.csv --occasions one --model jolly_seber --out r", (1, 1, 1), "a.csv --occasions each --out r_flexible"),
-        ("--out=taken --overwrite --capture '~ k' a.csv --draws 9", (3,), "a.csv --out taken_flexible_2"),
+        (
+            "--out=taken --overwrite --capture '~ k' a.csv --draws 9",
+            (3,),
+            "a.csv --capture '~ k' --out taken_flexible_2",
+        ),
         ("a.csv --group-by '' --pool-states --out .", (3,), "a.csv --group-by '' --pool-states --out flexible"),
         ("--out ./-r -- -a.csv", (3,), "--out=-r_flexible -- -a.csv"),
     ],
 )
-def test_the_command_keeps_the_data_and_drops_the_model(typed, occasions, expected, tmp_path, monkeypatch):
+def test_the_command_keeps_the_data_and_the_covariates(typed, occasions, expected, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("a.csv").write_text("ch,freq\n011,3\n110,2\n")
     Path("taken_flexible").mkdir()
     arguments = make_parser().parse_args(["fit", *shlex.split(typed)])
     arguments.words = shlex.split(typed)
-    assert analyse_command(arguments, occasions) == f"msmp analyse {expected}"
+    data = mb.Captures.from_histories(["011", "110"], occasions)
+    fit = fit_from_prior(mb.stopover_model(data, capture=arguments.capture))[0]
+    assert analyse_command(arguments, fit) == f"msmp analyse {expected}"
     assert make_parser().parse_args(["analyse", *shlex.split(expected)]).files == arguments.files
 
 

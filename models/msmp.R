@@ -11,11 +11,13 @@
 # flags           Any further flags of the command, such as c("--seed", "1").
 # command         "analyse" for the flexible model, or "fit" for a model that `flags` describe.
 # program         Where msmp is, if it is not on R's PATH.
+# formulas        A list such as list(survival = ~ sex). "analyse" adds their terms to its own.
 #
 # Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
-# With groups it also has `abundance_by_group`.
+# With groups it also has `abundance_by_group`, and with groups or covariates `effects`.
 msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = tempfile("msmp"),
-                         parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp")) {
+                         parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp"),
+                         formulas = NULL) {
   if (!is.data.frame(data) || !"ch" %in% names(data)) stop("`data` must be a data frame with a column `ch`.")
   if (!is.character(data$ch) && !is.factor(data$ch)) {
     stop("`ch` must be text: as numbers, histories lose their leading zeros. ",
@@ -32,13 +34,14 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
 
   out <- path.expand(out)
   design <- c(msmp_flag("--time-intervals", time.intervals), msmp_flag("--occasions", occasions))
-  printed <- msmp_run(program, c(command, captures, design, msmp_flag("--group-by", groups), "--out", out, flags))
+  model <- c(msmp_flag("--group-by", groups), msmp_formulas(formulas))
+  printed <- msmp_run(program, c(command, captures, design, model, "--out", out, flags))
   writeLines(printed)
   verdict <- grep("^(WARNING|Verdict): ", printed, value = TRUE)
   if (any(startsWith(verdict, "WARNING"))) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
 
   result <- list(verdict = verdict, report = file.path(out, "report.html"))
-  for (name in c("abundance", "abundance_by_group", "parameters")) {
+  for (name in c("abundance", "abundance_by_group", "parameters", "effects")) {
     path <- file.path(out, paste0(name, ".csv"))
     if (file.exists(path)) result[[name]] <- msmp_table(path)
   }
@@ -54,6 +57,14 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
 }
 
 msmp_flag <- function(flag, values) if (length(values)) c(flag, paste(values, collapse = ","))
+
+msmp_formulas <- function(formulas) {
+  if (length(formulas) && (is.null(names(formulas)) || !all(nzchar(names(formulas))))) {
+    stop("`formulas` must name each parameter, as in list(capture = ~ rain).")
+  }
+  texts <- vapply(formulas, function(own) paste(if (is.language(own)) deparse(own) else own, collapse = " "), "")
+  if (length(texts)) paste0("--", gsub("_", "-", names(formulas)), "=", texts)
+}
 
 # Returns what the command printed. Its progress, warnings and errors go straight to the console.
 msmp_run <- function(program, words) {
@@ -71,7 +82,7 @@ msmp_draws <- function(program, out, names, path) {
 msmp_table <- function(path) {
   table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
   names(table)[1] <- sub("^\ufeff", "", names(table)[1])
-  is_label <- names(table) %in% c("period", "group", "parameter")
+  is_label <- names(table) %in% c("period", "group", "parameter", "term", "note")
   table[!is_label] <- lapply(table[!is_label], as.numeric)
   table
 }

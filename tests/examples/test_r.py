@@ -25,13 +25,12 @@ def run_r(folder, program):
 
 def test_the_page_gives_the_numbers_of_the_saved_fit(tmp_path):
     blocks = re.findall(r"^```r\n(.*?)^```", (ROOT / "docs/r.md").read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    keep = (
-        'write.csv(fit$draws, "draws.csv"); write.csv(fit$abundance_by_group, "groups.csv"); cat("rows", nrow(birds))'
-    )
+    keep = 'write.csv(fit$draws, "draws.csv"); write.csv(fit$abundance_by_group, "groups.csv")'
+    keep += '; cat("rows", nrow(birds), robust$effects$term)'
     done = run_r(tmp_path, "\n".join([*blocks, keep]))
     assert done.returncode == 0, done.stderr
     fit, draws, groups = mb.load(tmp_path / "birds"), *(pd.read_csv(tmp_path / f"{n}.csv") for n in ("draws", "groups"))
-    assert f"rows {mb.captures_of(fit).animals}" in done.stdout and mb.captures_of(fit).occasions == (4, 4, 4)
+    assert f"rows {mb.captures_of(fit).animals} sex[T.M]" in done.stdout and mb.captures_of(fit).occasions == (4, 4, 4)
     assert draws["abundance[2]"].tolist() == fit.posterior["abundance"].sel(period=2).to_numpy().ravel().tolist()
     assert groups[groups["group"] == "F"]["estimate"].tolist() == mb.abundance(fit, group="F")["estimate"].tolist()
     assert draws.filter(like="survival").shape[1]

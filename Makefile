@@ -50,6 +50,8 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.calibration
 	$(BIN)/python -m tests.validation.checks
 	$(BIN)/python -m tests.validation.two_modes
+	$(BIN)/python -m tests.validation.effects
+	$(BIN)/python -m tests.validation.trends
 	$(BIN)/python -m tests.validation.untidy
 	$(BIN)/python -m tests.validation.programmes
 	$(BIN)/python -m tests.validation.flexible_calibration

@@ -15,8 +15,8 @@ CONTENTS = {
     "Start here": ["docs/choosing", "docs/workshop", "docs/r", "docs/mark", "docs/public_data"],
     "Notebooks": ["notebooks/*"],
     "How to": [
-        *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/results", "docs/checks"),
-        *("docs/formulas", "docs/likelihood", "docs/many_fits", "docs/pymc", "docs/troubleshooting"),
+        *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/results", "docs/effects"),
+        *("docs/checks", "docs/formulas", "docs/likelihood", "docs/many_fits", "docs/pymc", "docs/troubleshooting"),
     ],
     "Background": [
         "docs/model",

@@ -105,12 +105,9 @@ def test_the_report_of_an_analysis_has_its_findings_and_methods(session):
         ("a.csv --model closed --out r", (3,), "a.csv --occasions one --out r_flexible"),
         ("a.csv --occasions 3 --model closed --out r", (3,), "a.csv --occasions 3 --out r_flexible"),
         ("a.csv --occasions one --model jolly_seber --out r", (1, 1, 1), "a.csv --occasions each --out r_flexible"),
-        (
-            "--out=taken --overwrite --capture '~ k' a.csv --draws 9",
-            (3,),
-            "a.csv --capture '~ k' --out taken_flexible_2",
-        ),
+        ("--out=taken --overwrite --capture '~ k' a.csv --draws 9", (3,), "a.csv --out taken_flexible_2"),
         ("a.csv --group-by '' --pool-states --out .", (3,), "a.csv --group-by '' --pool-states --out flexible"),
+        ("a.csv --capture '~ k + sex' --out r", (3,), "a.csv --capture '~ sex' --out r_flexible"),
         ("--out ./-r -- -a.csv", (3,), "--out=-r_flexible -- -a.csv"),
     ],
 )
@@ -120,7 +117,7 @@ def test_the_command_keeps_the_data_and_the_covariates(typed, occasions, expecte
     Path("taken_flexible").mkdir()
     arguments = make_parser().parse_args(["fit", *shlex.split(typed)])
     arguments.words = shlex.split(typed)
-    data = mb.Captures.from_histories(["011", "110"], occasions)
+    data = mb.Captures.from_histories(["011", "110"], occasions, covariates={"sex": ["F", "M"]})
     fit = fit_from_prior(mb.stopover_model(data, capture=arguments.capture))[0]
     assert analyse_command(arguments, fit) == f"msmp analyse {expected}"
     assert make_parser().parse_args(["analyse", *shlex.split(expected)]).files == arguments.files

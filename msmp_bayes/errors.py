@@ -5,6 +5,11 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+NO_MEMORY = (
+    "There is not enough memory. Close other programs, run fewer fits at once (--workers), or take fewer animals, "
+    "occasions or draws."
+)
+
 
 class InputError(ValueError):
     """Data, arguments or a model that cannot be used. The message names the place, the cause and the way out."""

@@ -13,7 +13,7 @@ from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
 from msmp_bayes.data.labels import Label, position
-from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.limits import check_limit, memory_for
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Releases
@@ -353,8 +353,11 @@ def assemble(
     warnings += unknown_state_warnings(codes, name)
     codes = codes if keep.all() else codes[keep]
     design, unsought = absorb_dots(codes, design)
+    with memory_for(rows, width):
+        histories = np.maximum(codes, 0, out=np.empty(codes.shape, np.uint8), casting="unsafe")  # with no copy between
+    histories.flags.writeable = False
     return Captures(
-        histories=frozen(np.maximum(codes, 0), np.uint8),
+        histories=histories,
         freq=frozen(np.abs(freq[keep])),
         lost=frozen(lost[keep]),
         ids=None if ids is None else frozen(ids[keep]),

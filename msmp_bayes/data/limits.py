@@ -1,5 +1,8 @@
 """Limits on the size of a study, checked before anything large is allocated."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from msmp_bayes.errors import InputError
 
 LIMITS = {
@@ -19,3 +22,15 @@ def check_limit(what: str, number: float, advice: str = "", place: str = "") -> 
     if number > LIMITS[what]:
         prefix = f"{place}: " if place else ""
         raise InputError(f"{prefix}{number:,.0f} {what} is more than the limit of {LIMITS[what]:,}. {advice}".strip())
+
+
+@contextmanager
+def memory_for(rows: int, occasions: int) -> Iterator[None]:
+    """A table of histories may be within the limits, and yet too large for this computer."""
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(
+            f"There is not enough memory for {rows:,} histories of {occasions:,} occasions. Pool the occasions, "
+            "select fewer periods or sites, or use a larger computer."
+        ) from None

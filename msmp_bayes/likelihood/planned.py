@@ -9,6 +9,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.limits import memory_for
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
@@ -56,11 +57,12 @@ class PlannedLikelihood:
         self.wild, self.released = strata_of(data).wild, strata_of(data).released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         self.coupled = coupled or slots.kinds > 1
-        self.histories = [
-            stratum_histories(data, stratum, slots.versions, self.coupled, condition)
-            for condition in self.conditions
-            for stratum in range(self.wild if condition else len(self.caught))
-        ]
+        with memory_for(*data.histories.shape):
+            self.histories = [
+                stratum_histories(data, stratum, slots.versions, self.coupled, condition)
+                for condition in self.conditions
+                for stratum in range(self.wild if condition else len(self.caught))
+            ]
         self._reports = plan_reports(self.histories, slots)
         self.report_start = np.array([0, *(report.end for report in self._reports)])
         self.plan = plan_likelihood(data, slots, self.histories, self._reports, kernel_prior(prior), short_cuts, logs)

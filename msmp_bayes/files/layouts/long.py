@@ -10,7 +10,7 @@ from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.histories import UNKNOWN, unknown_codes
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
-from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.limits import check_limit, memory_for
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
@@ -139,7 +139,8 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
     animals, occasions = len(animal.levels), sum(design.occasions)
     check_limit("animals", animals, place=table.name)
     check_limit("cells in a table", animals * occasions, "That is animals times occasions.", table.name)
-    histories = np.zeros((animals, occasions), np.int16)
+    with memory_for(animals, occasions):
+        histories = np.zeros((animals, occasions), np.int16)
     first, number = distinct_rows(animal.codes, occasion)
     if code.max() == UNKNOWN:  # a repeated row that has the state settles it
         known = np.flatnonzero(code != UNKNOWN)

@@ -105,6 +105,14 @@ def test_an_intervention_may_depend_on_other_variables():
     np.testing.assert_allclose(function(point)[1], differences(lambda x: function(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Intervention expression references")
+@pytest.mark.parametrize("name", ["capture_coef", "standardised_coef"])
+def test_a_circle_is_refused(name):
+    model = mb.stopover_model(DATA)
+    with pytest.raises(mb.InputError, match="that is a circle"):
+        pm.do(model, {name: model["capture"].mean() * np.ones(model[name].type.shape)})
+
+
 def test_an_untouched_model_is_thin_even_when_cloned():
     def operations(model):
         outputs = [model.logp(), model.dlogp()]

@@ -59,6 +59,28 @@ def _is_copy(variable: Variable) -> bool:
     return isinstance(op, ViewOp) or isinstance(getattr(op, "scalar_op", None), Identity)
 
 
+class _CheckedInputs(list[Variable]):
+    """The inputs of a node, which refuse to close a circle. `pm.do` looks for none, and would never return from one."""
+
+    node: Apply
+
+    def __setitem__(self, index: int, new: Variable) -> None:  # type: ignore[override]
+        if self.node.outputs[0] in ancestors([new]):
+            raise InputError(
+                f"pm.do cannot make {self.node.op.name_in_model} depend on a variable that follows from it: "
+                "that is a circle. Give it a number, or an expression of other variables."
+            )
+        super().__setitem__(index, new)
+
+
+class _RejoinNode(Apply):
+    def __setattr__(self, name: str, value: list[Variable]) -> None:
+        if name == "inputs":
+            value = _CheckedInputs(value)
+            value.node = self
+        super().__setattr__(name, value)
+
+
 class Rejoin(Op):
     """A `Junction` → its `plain` vector if the variable is untouched, and otherwise the `altered` one."""
 
@@ -68,7 +90,7 @@ class Rejoin(Op):
         self.name_in_model: str = pm.modelcontext(None).name_for(name)
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
-        return Apply(self, list(inputs), [inputs[0].type()])
+        return _RejoinNode(self, list(inputs), [inputs[0].type()])
 
     @staticmethod
     def chosen(inputs: Sequence[Variable]) -> int:

@@ -45,7 +45,7 @@ def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[floa
         def objective(point: Array) -> tuple[float, Array]:
             M = np.insert(np.exp(np.minimum(point[size:], 50)), group, missed)
             value, by_z, by_N = at_given(point[:size], caught + M)
-            return value, np.concatenate([by_z, (by_N * M)[others]])
+            return value, np.concatenate([by_z, by_N[others] * M[others]])
 
         # From a maximum on a boundary the gradient is too flat to follow, so start from within the range too.
         mode = max(

@@ -4,45 +4,29 @@ import hashlib
 import json
 import os
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack
 from functools import cache
-from itertools import islice
 from pathlib import Path
-from typing import Protocol, Self, TypedDict, cast, runtime_checkable
+from typing import Self, cast
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from msmp_bayes import __version__
-from msmp_bayes.arguments import Seed, as_seed, check_counts
-from msmp_bayes.errors import InputError, counted, install_line
+from msmp_bayes.arguments import Seed, as_seed
+from msmp_bayes.errors import NO_MEMORY, InputError, counted
+from msmp_bayes.inference.checkpoints import Key, Outcome, add_outcome, open_checkpoint
+from msmp_bayes.inference.pools import Pool, Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.describe import describe
 
-type Key = tuple[int, ...]
 type Task[R] = Callable[[np.random.Generator], R]  # returns what JSON can hold
 
-
-@runtime_checkable
-class DaskClient(Protocol):
-    def get_executor(self, *, pure: bool) -> Executor: ...
-
-
-type Workers = Executor | DaskClient | str | int | None  # the last three: a scheduler's address, or local processes
-
-
-class _Outcome(TypedDict, total=False):
-    """Of one task, as a checkpoint keeps it: either a result or the reason for its failure."""
-
-    result: object
-    failure: str
-
-
-_IN_FLIGHT = 512
+_DIED = "Its worker process died, perhaps for lack of memory."
+_MOST_DEATHS_AT_FIRST = 3  # if so many fits kill their workers before any ends, the fault is not theirs
 
 
 def fingerprint(*parts: object) -> str:
@@ -64,11 +48,13 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _attempt(task: Task[object], seed: int, key: Key) -> _Outcome:
+def _attempt(task: Task[object], seed: int, key: Key) -> Outcome:
     """One BLAS thread, so that sums are rounded alike everywhere and workers do not crowd each other."""
     try:
         with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
             return {"result": task(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)))}
+    except MemoryError:
+        return {"failure": NO_MEMORY}
     except (ValueError, ArithmeticError, RuntimeError) as error:
         return {"failure": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
@@ -84,7 +70,7 @@ def failure_problems(failures: Collection[str], total: int) -> list[str]:
 
 
 class Runner:
-    """A context that holds the executor and the checkpoint: a header, then a line of JSON for each finished task."""
+    """A context that holds the executor and the checkpoint."""
 
     def __init__(
         self,
@@ -94,119 +80,108 @@ class Runner:
         random_seed: Seed,
         progressbar: bool,
     ) -> None:
-        self._wanted, self._progressbar = executor, progressbar
+        self._pool, self._progressbar, self.seed = Pool(executor), progressbar, as_seed(random_seed)
         self._path = None if checkpoint is None else Path(checkpoint)
-        self._done: dict[Key, _Outcome] = {}
-        self._stack = ExitStack()
-        self._executor: Executor | None = None
-        if isinstance(executor, int):
-            check_counts(0, executor=executor)
-        elif not (executor is None or isinstance(executor, str | Executor | DaskClient)):
-            raise InputError(
-                f"executor must be an Executor, a Dask Client, a scheduler's address or a number of processes: "
-                f"got {executor!r}."
-            )
-        self.seed = as_seed(random_seed)
+        self._done: dict[Key, Outcome] = {}
         if self._path is not None:
-            self._open_checkpoint(self._path, job, random_seed is None)
+            self.seed, self._done = open_checkpoint(self._path, job, self.seed, random_seed is None)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stack.close()
+        self._pool.close()
 
-    def _open_checkpoint(self, path: Path, job: str, any_seed: bool) -> None:
+    @property
+    def finished(self) -> int:
+        return len(self._done)
+
+    def _what_is_kept(self) -> str:
+        if self._path is None:
+            return ""
+        return f"{self._path} keeps {counted(self.finished, 'finished fit')}, so the same call resumes."
+
+    def _outcomes(self, tasks: Mapping[Key, Task[object]], alone: bool) -> Iterator[tuple[Key, Outcome | None]]:
+        """None for each task that was under way when a worker died."""
+        pool, waiting = self._pool, deque(tasks)
+        running: dict[Future[Outcome], Key] = {}
         try:
-            content = path.read_bytes() if path.exists() else b""
-            whole = content[: content.rfind(b"\n") + 1]  # a last line without its end was cut short
-            if not content:
-                path.write_text(json.dumps({"job": job, "seed": self.seed}) + "\n")
-                return
-            header, *records = map(json.loads, whole.splitlines())
-            same = header["job"] == job and (any_seed or header["seed"] == self.seed)
-            self._done = {tuple(record.pop("key")): record for record in records}
-        except OSError as error:
-            raise InputError(f"The checkpoint {path} cannot be used: {error.strerror}.") from None
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path} is damaged or is not a checkpoint. Remove it or choose another name.") from None
-        if not same:
-            raise InputError(
-                f"{path} is the checkpoint of a run with another model, data, seed or release. "
-                "Remove it or choose another name."
-            )
-        self.seed = header["seed"]
-        os.truncate(path, len(whole))
+            while waiting or running:
+                executor = pool.executor
+                while waiting and len(running) < (1 if alone else pool.most_in_flight):
+                    key = waiting.popleft()
+                    running[_submitted(executor, tasks[key], self.seed, key)] = key
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                if pool.is_local and any(map(self._died, done)):  # the others die with it
+                    done = wait(running).done
+                    pool.close()
+                yield from ((running.pop(future), None if self._died(future) else future.result()) for future in done)
+        except Exception as error:
+            if not pool.is_lost(error):
+                raise
+            raise OSError(f"The workers or their scheduler were lost. {self._what_is_kept()}".strip()) from None
+        finally:
+            for future in running if pool.is_the_users else ():  # our own are shut down instead
+                future.cancel()
 
-    def _start(self) -> Executor:
-        wanted = self._wanted
-        if isinstance(wanted, str):
-            try:
-                from distributed import Client
-            except ImportError:
-                raise InputError(f"Running on a scheduler needs Dask. {install_line('dask')}") from None
-            try:
-                wanted = self._stack.enter_context(Client(wanted, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(f"The Dask scheduler at {self._wanted} cannot be reached: {error}") from None
-        if isinstance(wanted, DaskClient):
-            return wanted.get_executor(pure=False)
-        if isinstance(wanted, Executor):
-            return wanted
-        import loky  # its workers start afresh, on any system, and need no `if __name__ == "__main__"` in a script
+    def _died(self, future: Future[Outcome]) -> bool:
+        return (error := future.exception()) is not None and self._pool.survives(error)
 
-        executor = loky.ProcessPoolExecutor(
-            wanted, env={f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-        )
-        self._stack.callback(executor.shutdown, kill_workers=True)
-        return executor
-
-    def _finish(self, tasks: Mapping[Key, Task[object]]) -> Iterator[tuple[Key, _Outcome]]:
-        if self._wanted == 0 or not tasks:
+    def _finish(self, tasks: Mapping[Key, Task[object]]) -> Iterator[tuple[Key, Outcome | None]]:
+        """A task that was under way when a worker died is tried again by itself. None if its worker dies then too."""
+        if self._pool.is_this_process:
             yield from ((key, _attempt(task, self.seed, key)) for key, task in tasks.items())
             return
-        executor = self._executor = self._executor or self._start()
-        waiting = iter(tasks.items())
-        running: dict[Future[_Outcome], Key] = {}
-        try:
-            while True:
-                running |= {
-                    executor.submit(_attempt, task, self.seed, key): key
-                    for key, task in islice(waiting, _IN_FLIGHT - len(running))
-                }
-                if not running:
-                    return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
-        except BrokenExecutor:
-            kept = "" if self._path is None else f" {self._path} keeps the finished fits, so the same call resumes."
-            raise OSError(f"A worker process died, perhaps for lack of memory.{kept}") from None
-        finally:
-            # Executors of our own are shut down instead.
-            if isinstance(self._wanted, Executor | DaskClient):
-                for future in running:
-                    future.cancel()
+        deaths, suspects = 0, {}
+        for key, outcome in self._outcomes(tasks, alone=False):
+            if outcome is not None:
+                yield key, outcome
+                continue
+            suspects[key] = tasks[key]
+            if not self._done and len(suspects) > _MOST_DEATHS_AT_FIRST * self._pool.most_in_flight:
+                break
+        for key, outcome in self._outcomes(suspects, alone=True):
+            deaths += outcome is None
+            if not self._done and deaths >= _MOST_DEATHS_AT_FIRST:
+                raise OSError(f"Every worker process died, perhaps for lack of memory. {self._what_is_kept()}".strip())
+            yield key, outcome
 
     def run[R](self, tasks: Mapping[Key, Task[R]], title: str) -> tuple[dict[Key, R], dict[Key, str]]:
-        """Return the results and the reasons for failure, each in the order of the tasks."""
-        left = {key: task for key, task in tasks.items() if key not in self._done}
-        with tqdm(
-            desc=title,
-            total=len(tasks),
-            initial=len(tasks) - len(left),
-            disable=not self._progressbar,
-            file=sys.stderr,
-            mininterval=1,
-        ) as bar:
-            for key, outcome in self._finish(left):
-                line = json.dumps({"key": key, **outcome})
-                if self._path is not None:
-                    with self._path.open("a") as file:
-                        file.write(line + "\n")
-                self._done[key] = json.loads(line)
-                bar.update()
-        outcomes = {key: self._done[key] for key in tasks}
+        """Return the results and the reasons for failure, each in the order of the tasks.
+
+        The death of a worker is not kept in the checkpoint, so a later run tries that task again.
+        """
+        died: dict[Key, Outcome] = {}
+        shown = {"disable": not self._progressbar, "file": sys.stderr, "mininterval": 1}
+        with tqdm(desc=title, total=len(tasks), initial=sum(key in self._done for key in tasks), **shown) as bar:
+            try:
+                while left := {key: task for key, task in tasks.items() if key not in self._done and key not in died}:
+                    for key, outcome in self._finish(left):
+                        if outcome is None:
+                            died[key] = {"failure": _DIED}
+                        else:
+                            self._keep(key, outcome)
+                        bar.update()
+            except KeyboardInterrupt:
+                raise KeyboardInterrupt(self._what_is_kept()) from None
+        outcomes = {key: died.get(key) or self._done[key] for key in tasks}
         return (
             {key: cast(R, outcome["result"]) for key, outcome in outcomes.items() if "result" in outcome},
             {key: outcome["failure"] for key, outcome in outcomes.items() if "failure" in outcome},
         )
+
+    def _keep(self, key: Key, outcome: Outcome) -> None:
+        """As it would be read back, so that a run which was resumed gives the same."""
+        if self._path is not None:
+            add_outcome(self._path, key, outcome)
+        self._done[key] = json.loads(json.dumps(outcome))
+
+
+def _submitted(executor: Executor, task: Task[object], seed: int, key: Key) -> Future[Outcome]:
+    """A pool that has just broken takes no task, which is then one more that was under way."""
+    try:
+        return executor.submit(_attempt, task, seed, key)
+    except BrokenExecutor as error:
+        future: Future[Outcome] = Future()
+        future.set_exception(error)
+        return future

@@ -20,7 +20,8 @@ from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import FitWarning, InputError, warn
-from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
+from msmp_bayes.inference.pools import Workers
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood

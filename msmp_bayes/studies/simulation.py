@@ -18,7 +18,8 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.statistics import STATISTICS
-from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
+from msmp_bayes.inference.pools import Workers
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.population.simulate import as_design, simulate

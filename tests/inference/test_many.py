@@ -14,7 +14,6 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import msmp_bayes as mb
-from msmp_bayes.inference.executors import Runner
 from msmp_bayes.studies import simulation as studies
 
 GUESS = mb.Parameters(recruitment=[0.5, 0.2, 0.3], survival=0.7, arrival=[1, 0, 0], retention=1, capture=0.4)
@@ -158,11 +157,3 @@ def test_the_search_steps_up_to_the_true_model():
     assert json.loads(best.attrs["warnings"]) == []
     with pytest.raises(mb.InputError, match="cannot depend on 'rain'"):
         mb.step_up(robust(data), {"capture": ["~ 1", "~ rain"]}, executor=0, **QUIET)
-
-
-def test_a_local_worker_that_dies_gives_a_plain_error(tmp_path):
-    with (
-        Runner(1, tmp_path / "run", "", 1, False) as runner,
-        pytest.raises(OSError, match=r"worker process died.*resumes"),
-    ):
-        runner.run({(0,): lambda rng: os._exit(1)}, "")

@@ -19,10 +19,11 @@ from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import SD
 from msmp_bayes.inference.doubts import with_warnings
-from msmp_bayes.inference.executors import Runner, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.ridges import quantities_at
+from msmp_bayes.inference.pools import Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.labels import Quantity, Results
 

@@ -17,9 +17,11 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.fit.statistics import ESTIMATE, SD
 from msmp_bayes.fit.stored_choices import choice_to_plain
-from msmp_bayes.inference.executors import Key, Runner, Task, Workers, failure_problems, fingerprint
+from msmp_bayes.inference.checkpoints import Key
+from msmp_bayes.inference.executors import Runner, Task, failure_problems, fingerprint
 from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximising
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
+from msmp_bayes.inference.pools import Workers
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.stating.choices import Choice, choice_in_words

@@ -2,13 +2,14 @@
 
 import os
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from msmp_bayes.errors import InputError
+
+_PARTIAL = ".partial-"
 
 
 @contextmanager
@@ -25,8 +26,7 @@ def atomic(path: Path, overwrite: bool) -> Iterator[Path]:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
+        _flush(temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -44,8 +44,8 @@ def check_replaceable(path: Path) -> None:
 
 def _cannot_replace(path: Path, error: OSError) -> str:
     return (
-        f"{path} cannot be replaced: {error.strerror or error}. If it is open in another program, close it and run "
-        "the command again. No result in its folder was changed."
+        f"{path} cannot be replaced: {error.strerror or error}. If it is open in another program, close it. "
+        "No result in its folder was changed."
     )
 
 
@@ -56,14 +56,33 @@ def atomic_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     An old file without a successor is removed. The last name goes first and comes last, so even after a power cut a
     folder that has it holds one whole set.
     """
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder, ignore_cleanup_errors=True) as temporary:
-        yield Path(temporary)
-        _exchange(Path(temporary), folder, names)
+    for left_by_a_crash in folder.glob(f"{_PARTIAL}*"):
+        shutil.rmtree(left_by_a_crash, ignore_errors=True)
+    new = _new_folder(folder, _PARTIAL)
+    try:
+        yield new
+        for path in new.iterdir():
+            _flush(path)
+        _exchange(new, folder, names)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+
+
+def _new_folder(parent: Path, prefix: str) -> Path:
+    """Not by `tempfile`: on Windows, files keep the owner-only permissions of its folders when they are moved out."""
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    return folder
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 def _exchange(new: Path, folder: Path, names: Sequence[str]) -> None:
     """The old files are moved aside, and deleted only when every new one is in place."""
-    aside = Path(tempfile.mkdtemp(prefix="earlier-result-", dir=folder))
+    aside = _new_folder(folder, "earlier-result-")
     moves = [(folder / name, aside / name) for name in reversed(names) if (folder / name).is_file()]
     moves += [(new / name, folder / name) for name in names if (new / name).exists()]
     begun = []

@@ -44,13 +44,11 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, overwrite: bool = Fa
         node.attrs = {key: _storable(value) for key, value in node.attrs.items() if key != CHECKSUMS}
         for variable in node.variables.values():
             variable.encoding = _encoding(variable)
-    with atomic(Path(path), overwrite) as temporary:
-        fit.to_netcdf(temporary, engine="h5netcdf")
-        _add_checksums(temporary)
-        with temporary.open("r+b") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-            file.seek(0, os.SEEK_END)
-            file.write(_SEAL + digest.encode())
+    with atomic(Path(path), overwrite) as temporary, temporary.open("wb") as file:
+        content = io.BytesIO(fit.to_netcdf(engine="h5netcdf"))  # in memory, because HDF5 crashes on a full disk
+        _add_checksums(content)
+        file.write(content.getbuffer())
+        file.write(_SEAL + hashlib.sha256(content.getbuffer()).hexdigest().encode())
 
 
 def _fits_in(tree: xr.DataTree) -> list[xr.DataTree]:
@@ -71,11 +69,11 @@ def _encoding(variable: xr.Variable) -> dict[str, object]:
     return encoding
 
 
-def _add_checksums(path: Path) -> None:
+def _add_checksums(content: io.BytesIO) -> None:
     """They are of the fit as it is read back, since netCDF changes some types."""
-    with xr.open_datatree(path, engine="h5netcdf", cache=False) as written:
+    with xr.open_datatree(content, engine="h5netcdf", cache=False) as written:
         group, checksums = keeper(written).name, checksums_of(written)
-    with h5netcdf.File(path, "r+") as file:
+    with h5netcdf.File(content, "r+") as file:
         (file[group] if group else file).attrs[CHECKSUMS] = checksums
 
 

@@ -2,21 +2,24 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from msmp_bayes.cli.arguments import make_parser
-from msmp_bayes.errors import InputError
+from msmp_bayes.cli.folders import protect_inputs
+from msmp_bayes.errors import NO_MEMORY, InputError
 
 _NEW_OBJECTS = 50_000  # between two collections
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0, 2 for bad input, or 130 if interrupted."""
+    """Run a command. Returns 0, 2 for bad input or a lack of room, or 130 if interrupted."""
     if argv is None:
         _collect_less()
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # of the BLAS on a Mac, which threadpoolctl cannot reach
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = make_parser().parse_args(words)
     arguments.words = words[1:]  # as typed, after the name of the command
@@ -25,12 +28,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            protect_inputs(arguments)
             import_module(f"msmp_bayes.cli.{arguments.command}").run(arguments)
     except (InputError, OSError) as error:
         print(f"msmp: error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("msmp: interrupted. No result was written.", file=sys.stderr)
+    except MemoryError as error:
+        print(f"msmp: error: {error if 'not enough memory' in str(error) else NO_MEMORY}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt as interruption:
+        print(f"msmp: interrupted. {str(interruption) or 'No result was written.'}", file=sys.stderr)
         return 130
     return 0
 

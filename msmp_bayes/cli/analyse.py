@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 from msmp_bayes.analysis.departures import TAKING_TERMS, ruled_out
 from msmp_bayes.cli.check import read_data
-from msmp_bayes.cli.choices import formulas_of, given, prepare_data
+from msmp_bayes.cli.choices import formulas_of, given, prepare_data, workers_of
 from msmp_bayes.cli.each import run_each
-from msmp_bayes.cli.output import prepare_folder, write_results
+from msmp_bayes.cli.folders import prepare_folder
+from msmp_bayes.cli.output import write_results
 from msmp_bayes.cli.printing import print_result
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.errors import InputError, counted
+from msmp_bayes.errors import counted
 
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
@@ -28,7 +29,7 @@ def _analyse_silently(arguments: Namespace, data: Captures, seed: int) -> "Exami
 
     return examined_analysis(
         data,
-        cores=1,
+        cores=arguments.cores or 1,
         random_seed=seed,
         progressbar=False,
         **given(arguments, *_SETTINGS),
@@ -42,8 +43,7 @@ def run(arguments: Namespace) -> None:
     if arguments.each:
         run_each(arguments, _read, partial(_analyse_silently, arguments))
         return
-    if arguments.scheduler:
-        raise InputError("--scheduler goes with --each.")
+    workers_of(arguments, "--each")
     data = _read(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
     size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
@@ -53,6 +53,8 @@ def run(arguments: Namespace) -> None:
     with beside_the_kernel():
         from msmp_bayes.analysis.analyse import examined_analysis
 
-    examination = examined_analysis(data, random_seed=arguments.seed, **given(arguments, *_SETTINGS), **formulas)
+    examination = examined_analysis(
+        data, random_seed=arguments.seed, cores=arguments.cores, **given(arguments, *_SETTINGS), **formulas
+    )
     print_result(examination.fit)
     write_results(examination, arguments.out, arguments.overwrite, not arguments.no_report)

@@ -196,6 +196,7 @@ def _add_seed(parser: argparse.ArgumentParser) -> None:
 def _add_scheduler(add: Callable[..., argparse.Action]) -> None:
     """`add` is the `add_argument` of a parser or of a group."""
     add("--scheduler", metavar="ADDRESS", help="run the many fits on this Dask scheduler")
+    add("--workers", type=int, metavar="N", help="or run so many of them at once here; by default one for each core")
 
 
 def _add_each(parser: argparse.ArgumentParser) -> None:
@@ -205,6 +206,7 @@ def _add_each(parser: argparse.ArgumentParser) -> None:
 def _add_sampling(add: Callable[..., argparse.Action]) -> None:
     add("--draws", type=int, metavar="N", help="for each chain; by default as many as are needed")
     add("--chains", type=int, metavar="N", help="by default 4")
+    add("--cores", type=int, metavar="N", help="chains that run at once; by default all that can, or with --each one")
     add("--target-accept", type=float, metavar="P", help="by default 0.9, and higher if needed")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any  # noqa: TID251  argparse does not type the values of a Namespace
 
 import msmp_bayes as mb
+from msmp_bayes.arguments import check_counts
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
@@ -56,6 +57,16 @@ def choice_of(name: str, text: str) -> object:
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Those of these flags that the user gave."""
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def workers_of(arguments: Namespace, flags: str = "") -> str | int | None:
+    """Where many fits run. If `flags` are given there is only one fit, and those flags would make many."""
+    for name in given(arguments, "scheduler", "workers") if flags else ():
+        raise InputError(f"--{name} goes with {flags}. For the chains of one fit, use --cores.")
+    if arguments.scheduler and arguments.workers is not None:
+        raise InputError("--workers is for this computer, and --scheduler for a cluster. Give one of them.")
+    check_counts(0, **given(arguments, "workers"))
+    return arguments.scheduler or arguments.workers
 
 
 def prepare_data(data: Captures, arguments: Namespace) -> Captures:

@@ -4,7 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 import msmp_bayes as mb
-from msmp_bayes.cli.output import prepare_folder, write_results
+from msmp_bayes.cli.folders import prepare_folder
+from msmp_bayes.cli.output import write_results
 from msmp_bayes.cli.printing import print_result
 
 _FOLDER = Path("msmp_demo")

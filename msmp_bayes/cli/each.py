@@ -20,7 +20,21 @@ import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.cli.check import reading_options
-from msmp_bayes.cli.output import prepare_folder, remove_results, store_results, write_csv
+from msmp_bayes.cli.choices import workers_of
+from msmp_bayes.cli.folders import (
+    ABUNDANCE,
+    CHECKPOINT,
+    OF_EACH,
+    OVERVIEW,
+    PAGE,
+    POPULATION,
+    UNFINISHED,
+    begin_each,
+    end_each,
+    prepare_folder,
+    with_checkpoint,
+)
+from msmp_bayes.cli.output import store_results, write_csv
 from msmp_bayes.data.captures import Captures, has_recaptures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
@@ -28,15 +42,15 @@ from msmp_bayes.files.selection import open_once, values_of_column
 
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
-    from msmp_bayes.inference.executors import Key, Task
+    from msmp_bayes.inference.checkpoints import Key
+    from msmp_bayes.inference.executors import Runner, Task
     from msmp_bayes.report.overview import Entry
 
 type Read = Callable[[Namespace], Captures]
-type Fit = Callable[[Captures, int], Examination]  # of data and a seed, silently and on one core
+type Fit = Callable[[Captures, int], Examination]  # of data and a seed, silently
 
-_RESULTS = _ABUNDANCE, _POPULATION, _TABLE, _PAGE = "abundance.csv", "population.csv", "overview.csv", "overview.html"
-_CHECKPOINT = "each.checkpoint"
-_FREE_TO_CHANGE = {"words", "overwrite", "scheduler", "seed", "out"}  # on resuming. The checkpoint has the seed itself
+# On resuming. The checkpoint has the seed itself.
+_FREE_TO_CHANGE = {"words", "overwrite", "scheduler", "workers", "cores", "seed", "out"}
 _PARTICULARS = re.compile(r"\(.*?\)|[\d,]+")
 _LONGEST_FOLDER = 60
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # Windows allows no folder of these names
@@ -57,44 +71,52 @@ def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
     values = values_of_column(opened, arguments.each, reading_options(arguments))
     if not values:
         raise InputError(f"The column {arguments.each} is empty.")
-    folders, checkpoint = folder_names(values), arguments.out / _CHECKPOINT
+    folders = {value: out / name for value, name in folder_names(values).items()}
     studies, reasons = _read_all(Namespace(**vars(arguments) | {"files": opened}), values, read)
     ready = {value: data for value, data in studies.items() if value not in reasons}
     _refuse_if_all_failed(arguments.each, values, reasons)
-    prepare_folder(out, arguments.overwrite, _RESULTS)
-    for value in ready:
-        prepare_folder(out / folders[value], arguments.overwrite or checkpoint.exists())
+    if not (out / CHECKPOINT).exists():
+        prepare_folder(out, arguments.overwrite)
+        for folder in filter(Path.exists, folders.values()):
+            prepare_folder(folder, arguments.overwrite)
 
+    task = partial(_fit_and_store, fit, not arguments.no_report)
+    tasks: dict[Key, Task[_Finished]] = {
+        (values.index(value),): partial(task, data, folders[value].resolve())
+        for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
+    }
+    with with_checkpoint(out / CHECKPOINT, arguments.overwrite, partial(_runner, arguments)) as runner:
+        if not (runner.finished and (out / UNFINISHED).exists()):
+            begin_each(out, list(folders.values()))
+        for value in ready:
+            prepare_folder(folders[value], overwrite=True)
+        print(
+            f"Fitting {len(tasks)} of {len(values)}. If this is stopped, the same command goes on from there.",
+            flush=True,
+        )
+        results, failures = runner.run(tasks, f"Each {arguments.each}")
+    reasons |= {values[index]: reason for (index,), reason in failures.items()}
+    finished = {values[index]: _Finished(*result) for (index,), result in results.items()}
+    for value in finished:
+        if not (folders[value] / "summary.json").exists():
+            reasons[value] = f"Its results are not in {out}. Every worker must be able to write to that folder."
+    if len(reasons) < len(values):
+        entries = [
+            _entry(value, folders[value].name, studies.get(value), reasons.get(value) or finished[value])
+            for value in values
+        ]
+        _write_overview(arguments, entries)
+    end_each(out, restore=len(reasons) == len(values))
+    _refuse_if_all_failed(arguments.each, values, reasons)
+
+
+def _runner(arguments: Namespace) -> Runner:
     from msmp_bayes.inference.executors import Runner, fingerprint  # slow to import
 
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
     tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans
     job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, *tables] if path])
-    task = partial(_fit_and_store, fit, not arguments.no_report)
-    tasks: dict[Key, Task[_Finished]] = {
-        (values.index(value),): partial(task, data, (out / folders[value]).resolve())
-        for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
-    }
-    print(
-        f"Fitting {len(tasks)} of {len(values)}. If this is stopped, the same command goes on from there.", flush=True
-    )
-    with Runner(arguments.scheduler, checkpoint, job, arguments.seed, True) as runner:
-        results, failures = runner.run(tasks, f"Each {arguments.each}")
-    reasons |= {values[index]: reason for (index,), reason in failures.items()}
-    finished = {values[index]: _Finished(*result) for (index,), result in results.items()}
-    for value in finished:
-        if not (out / folders[value] / "summary.json").exists():
-            reasons[value] = f"Its results are not in {out}. Every worker must be able to write to that folder."
-    for value in reasons:
-        if arguments.overwrite:
-            remove_results(out / folders[value])
-    if len(reasons) < len(values):
-        entries = [
-            _entry(value, folders[value], studies.get(value), reasons.get(value) or finished[value]) for value in values
-        ]
-        _write_overview(arguments, entries)
-    checkpoint.unlink()
-    _refuse_if_all_failed(arguments.each, values, reasons)
+    return Runner(workers_of(arguments), arguments.out / CHECKPOINT, job, arguments.seed, True)
 
 
 def folder_names(values: Sequence[str]) -> dict[str, str]:
@@ -150,7 +172,7 @@ def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np
         with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
             examination = fit(data, int(rng.integers(2**31)))
             result, verdict = examination.fit, store_results(examination, folder, True, report)
-    except InputError:
+    except (InputError, OSError, MemoryError):  # a full disk is no fault of this fit, and ends the run
         raise
     except Exception as error:  # whatever stops one fit must not stop the others
         raise RuntimeError(f"{type(error).__name__}: {error}") from error
@@ -180,15 +202,15 @@ def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
     table = table.rename(columns={"words": "reason"})
     taken = {*table.columns, "period", *(name for own in tables.values() for name in own.columns)}
     table.index.name = heading = f"each {column}" if column in taken else column
-    with atomic_files(out, _RESULTS) as new:
+    with atomic_files(out, OF_EACH) as new:
         if tables:
-            write_csv(pd.concat(tables, names=[heading], sort=False), new / _ABUNDANCE)
+            write_csv(pd.concat(tables, names=[heading], sort=False), new / ABUNDANCE)
         if populations := {entry.value: entry.population for entry in entries if entry.population is not None}:
-            write_csv(pd.concat(populations, names=[heading], sort=False), new / _POPULATION)
-        write_csv(table, new / _TABLE)
-        (new / _PAGE).write_text(overview_page(column, entries, not arguments.no_report), "utf-8")
+            write_csv(pd.concat(populations, names=[heading], sort=False), new / POPULATION)
+        write_csv(table, new / OVERVIEW)
+        (new / PAGE).write_text(overview_page(column, entries, not arguments.no_report), "utf-8")
     print(table[["animals", "verdict"]].reset_index().to_string(index=False, na_rep=""))
     for entry in entries:
         if entry.verdict == NOT_FITTED:
             print(f"{entry.value} was not fitted. {entry.words}")
-    print(f"Results are in {out}. Start with {_PAGE}.")
+    print(f"Results are in {out}. Start with {PAGE}.")

@@ -6,9 +6,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import msmp_bayes as mb
-from msmp_bayes.cli.choices import choices_of, given, make_model, read_choices
+from msmp_bayes.cli.choices import choices_of, given, make_model, read_choices, workers_of
 from msmp_bayes.cli.each import run_each
-from msmp_bayes.cli.output import prepare_folder, write_results
+from msmp_bayes.cli.folders import prepare_folder, with_checkpoint
+from msmp_bayes.cli.output import write_results
 from msmp_bayes.cli.printing import print_result
 from msmp_bayes.cli.suggestion import analyse_command
 from msmp_bayes.data.captures import Captures
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
     from msmp_bayes.checks.examination import Examination
 
-_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "target_accept"), "mle": ("bootstrap", "conditional")}
+_ONLY_FOR = {"bayes": ("draws", "tune", "chains", "cores", "target_accept"), "mle": ("bootstrap", "conditional")}
 _CHECKPOINT = "bootstrap.checkpoint"
 
 
@@ -31,8 +32,7 @@ def run(arguments: Namespace) -> None:
     if arguments.each:
         run_each(arguments, lambda own: read_choices(own)[0], partial(_fit_one_of_many, arguments))
         return
-    if arguments.scheduler and arguments.bootstrap is None:
-        raise InputError("--scheduler goes with --bootstrap or --each.")
+    workers_of(arguments, "--bootstrap or --each" if arguments.bootstrap is None else "")
     data, choices = read_choices(arguments)
     prepare_folder(arguments.out, arguments.overwrite)
     from msmp_bayes.inference.mle.fitting import (
@@ -67,8 +67,8 @@ def _fit_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.DataTr
         given(arguments, "restarts", "conditional"),
     )
     if arguments.method == "bayes":
-        options |= given(arguments, *_ONLY_FOR["bayes"])
-        return mb.sample(model, cores=1, random_seed=seed, progressbar=False, **options)
+        options |= {"cores": 1} | given(arguments, *_ONLY_FOR["bayes"])
+        return mb.sample(model, random_seed=seed, progressbar=False, **options)
     if arguments.bootstrap is None:
         return mb.fit_mle(model, random_seed=seed, **options)
     return mb.bootstrap(model, arguments.bootstrap, random_seed=seed, executor=0, progressbar=False, **options)
@@ -79,7 +79,9 @@ def _fit(model: "pm.Model", arguments: Namespace) -> "xr.DataTree":
         return mb.sample(model, random_seed=arguments.seed, **given(arguments, *_ONLY_FOR["bayes"], "restarts"))
     if arguments.bootstrap is None:
         return mb.fit_mle(model, random_seed=arguments.seed or 0, **given(arguments, "restarts", "conditional"))
-    options = {"executor": arguments.scheduler, "checkpoint": arguments.out / _CHECKPOINT} | given(
+    checkpoint = arguments.out / _CHECKPOINT
+    options = {"executor": workers_of(arguments), "checkpoint": checkpoint} | given(
         arguments, "restarts", "conditional"
     )
-    return mb.bootstrap(model, arguments.bootstrap, random_seed=arguments.seed, **options)
+    resample = partial(mb.bootstrap, model, arguments.bootstrap, random_seed=arguments.seed, **options)
+    return with_checkpoint(checkpoint, arguments.overwrite, resample)

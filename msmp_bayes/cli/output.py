@@ -4,16 +4,19 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import msmp_bayes as mb
+from msmp_bayes.cli.folders import OF_ANY_RUN, folders_of_each, prepare_folder, remove_each
 from msmp_bayes.cli.printing import print_conclusions, print_verdict
-from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.atomic import atomic_files, check_replaceable
+from msmp_bayes.errors import NO_MEMORY, InputError
+from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.files.spreadsheets import csv_text
 
 if TYPE_CHECKING:
@@ -23,55 +26,6 @@ if TYPE_CHECKING:
     from msmp_bayes.checks.verdict import Verdict
 
 _FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
-
-FURTHER_TABLES = (
-    "living.csv",
-    "residents.csv",
-    "wild.csv",
-    "survivors.csv",
-    "population.csv",
-    "population_by_occasion.csv",
-    "stopover_duration.csv",
-    "gross.csv",
-    "abundance_by_state.csv",
-    "trend_by_state.csv",
-    "abundance_by_occasion.csv",
-)
-# summary.json comes last and goes first, so a folder that has it holds one whole result.
-_RESULTS = (
-    "posterior.nc",
-    "fit.nc",
-    "parameters.csv",
-    "abundance.csv",
-    "abundance_by_group.csv",
-    *FURTHER_TABLES,
-    "periods.csv",
-    "trend.csv",
-    "trends.csv",
-    "effects.csv",
-    "assumptions.csv",
-    "monte_carlo.csv",
-    "abundance.png",
-    "abundance.svg",
-    "report.html",
-    "summary.json",
-)
-
-
-def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = _RESULTS) -> None:
-    """Find out now, not after sampling, whether results can be written."""
-    earlier = [name for name in results if (folder / name).exists()]
-    if earlier and not overwrite:
-        raise InputError(
-            f"{folder} already holds a result ({listing(earlier)}). Choose another --out, or add --overwrite."
-        )
-    for name in earlier:
-        check_replaceable(folder / name)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"--out {folder} is not a folder that can be written to: {error.strerror}.") from None
 
 
 def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
@@ -203,12 +157,6 @@ def write_results(
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
 
 
-def remove_results(folder: Path) -> None:
-    if folder.is_dir():
-        with atomic_files(folder, _RESULTS):
-            pass
-
-
 def store_results(
     examination: "Examination",
     folder: Path,
@@ -219,8 +167,39 @@ def store_results(
 ) -> "Verdict":
     """Replace the whole of an earlier result or none of it. `notes` are further text files.
 
-    A report examines the fit in full, if that has not been done.
+    A report examines the fit in full, if that has not been done. If the result cannot be written, the fit is kept
+    wherever it can be.
     """
+    try:
+        of_each = folders_of_each(folder)
+        verdict = _store(examination, folder, overwrite, report, analyse_command, notes or {})
+    except (OSError, InputError, MemoryError) as error:
+        cause = NO_MEMORY if isinstance(error, MemoryError) else f"{getattr(error, 'strerror', None) or error}"
+        raise (InputError if isinstance(error, InputError) else OSError)(
+            f"The results cannot be written to {folder}: {cause.removesuffix('.')}. {_rescue(examination.fit, folder)}"
+        ) from None
+    remove_each(folder, of_each)
+    return verdict
+
+
+def _rescue(fit: "xr.DataTree", folder: Path) -> str:
+    """Save the fit in the first of the usual places that has room, and say where."""
+    name = f"msmp_fit_{uuid.uuid4().hex[:8]}.nc"
+    for place in (folder.resolve, Path.cwd, Path.home, tempfile.gettempdir):
+        with suppress(OSError, InputError, MemoryError, RuntimeError):
+            mb.save(fit, path := Path(place(), name))
+            return f"The fit is kept as {path}, which msmp report and msmp tables can read."
+    return "The fit could not be kept anywhere else either. Make room, and run the command again."
+
+
+def _store(
+    examination: "Examination",
+    folder: Path,
+    overwrite: bool,
+    report: bool,
+    analyse_command: str,
+    notes: Mapping[str, str],
+) -> "Verdict":
     import matplotlib
 
     matplotlib.use("agg")
@@ -228,8 +207,7 @@ def store_results(
     from msmp_bayes.checks.verdict import verdict_on
     from msmp_bayes.report.page import write_page
 
-    notes = notes or {}
-    with atomic_files(folder, [*notes, *_RESULTS]) as new:
+    with atomic_files(folder, [*notes, *OF_ANY_RUN]) as new:
         for name, text in notes.items():
             (new / name).write_text(text, "utf-8")
         summary = _write_estimates(examination.fit, new) | _write_effects(examination, new)

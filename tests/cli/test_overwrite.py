@@ -86,7 +86,36 @@ def test_a_command_leaves_the_folder_as_it_was_when_a_table_is_open(command, fil
     fill(out := Path("out"), old := dict.fromkeys(files, b"old"))
     fail_moves(monkeypatch, lambda _, *paths: out / files[1] in paths)
     assert main([*command, "--out", "out", "--overwrite"]) == 2
-    assert f"{files[1]} cannot be replaced" in capsys.readouterr().err and contents(out) == old
+    kept = {name: content for name, content in contents(out).items() if name.startswith("msmp_fit_")}
+    assert f"{files[1]} cannot be replaced" in capsys.readouterr().err and contents(out) == old | kept
+    assert len(kept) == (command[0] == "fit")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "draws out/fit.nc --out out/fit.nc",
+        "draws out --out out/../out/fit.nc",
+        "report out/fit.nc --out out/fit.nc",
+        "fit out/abundance.csv --out out",
+        "analyse a.csv --surveys out/periods.csv --out out",
+        "analyse out/north/wild.csv --each site --out out",
+        "calibrate out/ranks.csv --out out",
+    ],
+)
+def test_no_command_writes_over_its_own_input(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    fill(Path("out"), dict.fromkeys(["fit.nc", "abundance.csv", "periods.csv", "ranks.csv"], b"mine"))
+    fill(Path("out/north"), {"wild.csv": b"mine"})
+    assert main([*command.split(), "--overwrite"]) == 2 and "is read by this command" in capsys.readouterr().err
+    assert {path.read_bytes() for path in Path("out").rglob("*.*")} == {b"mine"}
+
+
+def test_results_are_made_in_a_folder_that_others_may_read(tmp_path):
+    """On Windows, files keep the permissions of the folder in which they were made."""
+    (tmp_path / "ordinary").mkdir()
+    with atomic_files(tmp_path, NAMES) as new:
+        assert new.stat().st_mode == (tmp_path / "ordinary").stat().st_mode
 
 
 def test_a_folder_in_the_place_of_a_table_is_refused_before_sampling(tmp_path, monkeypatch, capsys):

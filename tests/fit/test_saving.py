@@ -118,7 +118,7 @@ def test_labels_stay_text_in_tables_and_results_are_not_replaced(fit, tmp_path):
     assert pd.read_csv(tmp_path / "abundance.csv")["period"].tolist() == ["'=1+1", "'-2", "$x_{", "total"]
     assert set(pd.read_csv(tmp_path / "abundance_by_group.csv")["group"]) == {"'@F", "'+M"}
     assert set(json.loads((tmp_path / "summary.json").read_text())["N_by_group"]) == {"@F", "+M"}
-    with pytest.raises(mb.InputError, match="--overwrite"):
+    with pytest.raises(mb.InputError, match=r"--overwrite. The fit is kept"):
         write_results(Examination(fit), tmp_path, overwrite=False)
 
 

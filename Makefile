@@ -1,6 +1,8 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt --editable
+# Some of the versions that CI tests have no wheels for Intel Macs.
+PINS := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,--constraint .ci/constraints.txt)
+INSTALL := $(BIN)/python -m pip install --quiet $(PINS) --editable
 
 .PHONY: demo test slow lint bounds site examples long generated installs pairs validate bench
 

@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import os
 import pickletools
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -61,18 +60,16 @@ def taking_turns(function: Callable[..., object], what: str) -> Iterator[None]:
     This only saves time and memory: where files cannot be locked, each process compiles for itself.
     """
     with ExitStack() as held:
-        with suppress(ImportError, OSError):
-            import fcntl
-
+        with suppress(OSError, NotImplementedError):  # a time-out too
             if prepare_cache(function) and not is_cached(function) and (folder := cache_folder(function)):
-                lock = held.enter_context((folder / f"{function.__qualname__}.lock").open("a"))
-                for tenths in range(10 * _PATIENCE):
-                    with suppress(BlockingIOError):
-                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        break
-                    if tenths == 0:
-                        announce(f"Waiting for another process to compile {what} ...")
-                    time.sleep(0.1)
+                from filelock import FileLock, Timeout
+
+                lock = FileLock(folder / f"{function.__qualname__}.lock")
+                try:
+                    held.enter_context(lock.acquire(blocking=False))
+                except Timeout:
+                    announce(f"Waiting for another process to compile {what} ...")
+                    held.enter_context(lock.acquire(_PATIENCE))
         yield
 
 

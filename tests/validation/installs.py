@@ -7,6 +7,7 @@ git         the last commit, by its git URL
 lowest      every dependency at its lower bound in pyproject.toml. Only the first Python, since old releases lack
             wheels for new ones
 neighbours  beside pymc-extras and Bambi
+platforms   nothing is installed: uv must find wheels of every dependency, for each system and supported Python
 """
 
 import argparse
@@ -21,7 +22,14 @@ from pathlib import Path
 
 from tests.examples.notebooks import ROOT, noise
 
-CASES = ("wheel", "git", "lowest", "neighbours")
+CASES = ("wheel", "git", "lowest", "neighbours", "platforms")
+EVERY_PYTHON = ("3.12", "3.13", "3.14")
+PLATFORMS = {
+    "x86_64-manylinux_2_28": EVERY_PYTHON,
+    "x86_64-pc-windows-msvc": EVERY_PYTHON,
+    "aarch64-apple-darwin": EVERY_PYTHON,
+    "x86_64-apple-darwin": ("3.12", "3.13"),
+}
 SHOWN = ("pymc", "pytensor", "arviz", "numba", "pymc-extras", "bambi")
 TESTS_AT_LOWEST = (
     "tests/saved",
@@ -80,7 +88,8 @@ def lowest_versions():
     """Each requirement of the package and of its extra for Dask, pinned to its lower bound."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     required = project["dependencies"] + project["optional-dependencies"]["dask"]
-    return ["{}=={}".format(*re.match(r"([\w-]+)(?:\[.*])?>=([\d.]+)", line).groups()) for line in required]
+    bounds = [re.match(r"([\w-]+)(?:\[.*])?>=([\d.]+)", line) for line in required if ";" not in line]
+    return [f"{bound[1]}=={bound[2]}" for bound in bounds]
 
 
 def run(folder, *command):
@@ -105,6 +114,20 @@ def install(folder, python, case, wheel):
     folder.mkdir(parents=True)
     run(folder, python, "-m", "venv", "env")
     run_installed(folder, "python", "-m", "pip", "install", "--quiet", "--no-compile", *wanted[case])
+
+
+def resolve_wheels(folder):
+    os.environ["MACOSX_DEPLOYMENT_TARGET"] = "14.0"
+    run(folder, sys.executable, "-m", "venv", "env")
+    run_installed(folder, "python", "-m", "pip", "install", "--quiet", "uv")
+    for platform, pythons in PLATFORMS.items():
+        for python in pythons:
+            wanted = "--only-binary", ":all:", "--python-platform", platform, "--python-version", python
+            pins = run_installed(
+                folder, "uv", "pip", "compile", ROOT / "pyproject.toml", "--python", sys.executable, *wanted
+            )
+            shown = [line.replace("==", " ") for line in pins.splitlines() if line.split("==")[0] in SHOWN]
+            print(f"ok: wheels for {platform} on Python {python}, {', '.join(shown)}", flush=True)
 
 
 def try_out(folder, case):
@@ -136,6 +159,9 @@ def main():
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the environments")
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as wheels:
+        if "platforms" in asked.cases:
+            asked.cases = [case for case in asked.cases if case != "platforms"]
+            resolve_wheels(Path(wheels))
         run(wheels, sys.executable, "-m", "build", "--outdir", wheels, ROOT)
         for number, python in enumerate(asked.pythons):
             for case in [case for case in asked.cases if number == 0 or case != "lowest"]:

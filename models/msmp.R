@@ -37,8 +37,8 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   model <- c(msmp_flag("--group-by", groups), msmp_formulas(formulas))
   printed <- msmp_run(program, c(command, captures, design, model, "--out", out, flags))
   writeLines(printed)
-  verdict <- grep("^(WARNING|Verdict): ", printed, value = TRUE)
-  if (any(startsWith(verdict, "WARNING"))) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
+  verdict <- msmp_verdict(file.path(out, "summary.json"))
+  if (startsWith(verdict, "WARNING")) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
 
   result <- list(verdict = verdict, report = file.path(out, "report.html"))
   for (name in c("abundance", "abundance_by_group", "parameters", "effects")) {
@@ -68,9 +68,24 @@ msmp_formulas <- function(formulas) {
 
 # Returns what the command printed. Its progress, warnings and errors go straight to the console.
 msmp_run <- function(program, words) {
+  before <- Sys.getenv("PYTHONIOENCODING", NA)
+  on.exit(if (is.na(before)) Sys.unsetenv("PYTHONIOENCODING") else Sys.setenv(PYTHONIOENCODING = before))
+  Sys.setenv(PYTHONIOENCODING = "utf-8")
   printed <- suppressWarnings(system2(program, shQuote(words), stdout = TRUE))
   if (!is.null(attr(printed, "status"))) stop("msmp stopped. Its message is above.", call. = FALSE)
+  Encoding(printed) <- "UTF-8"
   printed
+}
+
+# The verdict is the last entry of summary.json, with each part on a line of its own. R reads JSON's strings as its own.
+msmp_verdict <- function(path) {
+  lines <- readLines(path, warn = FALSE)
+  lines <- lines[-seq_len(grep('^  "verdict": ', lines))]
+  part <- function(name) {
+    start <- paste0('^ +"', name, '": ')
+    parse(text = sub(",$", "", sub(start, "", grep(start, lines, value = TRUE)[1])), keep.source = FALSE)[[1]]
+  }
+  paste(if (part("kind") %in% c("fine", "unchecked")) "Verdict:" else "WARNING:", part("headline"), part("reason"))
 }
 
 msmp_draws <- function(program, out, names, path) {
@@ -78,11 +93,12 @@ msmp_draws <- function(program, out, names, path) {
   msmp_table(path)
 }
 
-# Labels stay text, so that a group called F does not become FALSE.
+# Labels stay text, so that a group called F does not become FALSE. They lose the apostrophe that guards a spreadsheet.
 msmp_table <- function(path) {
   table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
   names(table)[1] <- sub("^\ufeff", "", names(table)[1])
   is_label <- names(table) %in% c("period", "group", "parameter", "term", "note")
   table[!is_label] <- lapply(table[!is_label], as.numeric)
+  table[is_label] <- lapply(table[is_label], sub, pattern = "^'(?=\\s*[-=+@])", replacement = "", perl = TRUE)
   table
 }

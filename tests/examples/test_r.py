@@ -1,5 +1,6 @@
 """The R on docs/r.md, with real R."""
 
+import json
 import os
 import re
 import shutil
@@ -16,10 +17,10 @@ from tests.examples.notebooks import ROOT
 pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 
 
-def run_r(folder, program):
+def run_r(folder, program, **environment):
     shutil.copy(ROOT / "models/msmp.R", folder)
     (folder / "program.R").write_text(program, "utf-8")
-    env = os.environ | {"MSMP": str(Path(sys.executable).with_name("msmp"))}
+    env = os.environ | {"MSMP": str(Path(sys.executable).with_name("msmp"))} | environment
     return subprocess.run(["Rscript", "program.R"], cwd=folder, env=env, capture_output=True, text=True)
 
 
@@ -55,3 +56,14 @@ def test_a_fit_that_cannot_be_trusted_is_a_warning_in_r_and_still_has_its_draws(
     call = f'msmp_analyse({data}, occasions = "one", command = "fit", flags = {flags})'
     done = run_r(tmp_path, f'source("msmp.R"); cat("draws", nrow({call}$draws), "warned")')
     assert "draws 40 warned" in done.stdout and "Warning message" in done.stderr, done.stderr
+
+
+def test_r_keeps_the_verdict_and_the_labels_under_the_code_page_of_windows(tmp_path):
+    data = 'data.frame(ch = c("110", "011", "111", "101"), freq = c(9, 8, 20, 5), test = c("-ve", "+ve"))'
+    flags = 'c("--model", "closed", "--draws", "10", "--seed", "1", "--no-report")'
+    options = r'occasions = "one", groups = "test", command = "fit", out = "\u00e9t\u00e9"'
+    call = f"msmp_analyse({data}, {options}, flags = {flags})"
+    shown = 'cat("<", sort(unique(fit$abundance_by_group$group), method = "radix"), fit$verdict)'
+    done = run_r(tmp_path, f'source("msmp.R"); fit <- {call}; {shown}', PYTHONIOENCODING="cp1252", LC_ALL="C.UTF-8")
+    verdict = json.loads((tmp_path / "été/summary.json").read_text("utf-8"))["verdict"]
+    assert f"< +ve -ve WARNING: {verdict['headline']} {verdict['reason']}" in done.stdout, done.stderr

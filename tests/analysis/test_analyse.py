@@ -49,7 +49,7 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     histories, truth = simulate(site, np.random.default_rng(0))
     data = mb.Captures.from_histories(histories, [4] * 4)
     quietly = {"draws": 200, "chains": 2, "random_seed": 0, "progressbar": False}
-    mb.save(mb.analyse(data, without="response", **quietly | {"draws": None, "chains": 4}), tmp_path / "fit.nc")
+    mb.save(mb.analyse(data, without="response", random_seed=0, progressbar=False), tmp_path / "fit.nc")
     fit = mb.load(tmp_path / "fit.nc")
     table = mb.abundance(fit).iloc[:-1]
     assert np.all(abs(table["estimate"] - truth) < 4 * table["sd"])
@@ -60,7 +60,7 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     assert re.search(r"no clear sign of .*differences in capture among animals", words)
     residents = mb.abundance(fit, quantity="residents")
     assert list(residents.index) == list(data.periods) and (residents["estimate"] <= table["estimate"]).all()
-    assert mb.details(fit, draws=10)["present"].shape == (2, 5, 4, 4)
+    assert mb.details(fit, draws=12)["present"].shape == (4, 3, 4, 4)
     assert np.isfinite(mb.add_log_likelihood(fit)["log_prior"]["capture_sd"]).all()
 
     # In four occasions, skipping looks like a response. Left open, that must show in the intervals and in words.

@@ -83,7 +83,7 @@ def test_of_a_hierarchy_of_ones_own_only_the_top_is_a_prior(prior):
 
 def test_a_prior_on_N_with_a_random_mean_is_not_top_level():
     with pm.Model() as model:
-        mb.stopover_model(small_data(), N=mb.Poisson(pm.Gamma("mean", 20, 0.1)))
+        mb.stopover_model(small_data(), N=mb.Poisson(pm.Gamma("mean", np.float64(20), 0.1)))
     found, draws = log_priors(model)
     assert "N" not in found
     np.testing.assert_allclose(found["mean"], stats.gamma.logpdf(draws["mean"], 20, scale=10))

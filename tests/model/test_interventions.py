@@ -169,7 +169,7 @@ def test_the_density_is_zero_where_a_random_intervention_is_out_of_range():
     with pm.Model() as model:
         mb.stopover_model(UNEVEN)
         shares = pm.Normal("shares", shape=2)
-    logp = pm.do(model, {"recruitment": shares}).compile_logp()
+    logp = pm.do(model, {"recruitment": 1 * shares}).compile_logp()  # PyMC 6.0.0 takes no bare variable here
     assert np.isfinite(logp(model.initial_point() | {"shares": np.array([0.6, 0.4])}))
     assert logp(model.initial_point() | {"shares": np.array([0.6, 0.6])}) == -np.inf
 

@@ -49,7 +49,8 @@ def Prior(request):
 
 @pytest.mark.parametrize(("dims", "submodel"), [(None, ""), ("capture_term", "north")])
 def test_a_prior_object_gives_the_density_that_it_describes(Prior, dims, submodel):
-    prior = Prior("Normal", mu=Prior("Normal", mu=1, sigma=2), sigma=0.5, dims=dims)
+    wide, narrow = np.float64([2, 0.5])  # the oldest PyTensor takes the log of a plain number in single precision
+    prior = Prior("Normal", mu=Prior("Normal", mu=1, sigma=wide), sigma=narrow, dims=dims)
     before = prior.dims
     with pm.Model() as model, pm.Model(submodel):
         mb.stopover_model(DATA, **FIXED | {"capture": mb.Formula("~ 0 + state", prior=prior)})

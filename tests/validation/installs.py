@@ -37,6 +37,9 @@ TESTS_AT_LOWEST = (
     "tests/data",
     "tests/likelihood/test_short_cuts.py",
     "tests/model/test_pymc.py",
+    "tests/model/test_interventions.py",
+    "tests/model/test_own_priors.py",
+    "tests/checks/test_top_level_priors.py",
     "tests/inference/test_many.py::test_results_do_not_depend_on_the_executor",
     "tests/inference/test_many.py::test_dask_survives_the_death_of_a_worker",
 )

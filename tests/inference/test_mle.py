@@ -61,6 +61,15 @@ def test_the_search_finds_the_best_known_mode_of_the_salamanders():
     )
 
 
+@pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("groups", [(), ("sex",)])
+def test_if_no_animal_can_be_missed_the_profile_is_the_number_caught(groups):
+    histories, sexes = ["111", "101", "110", "100"] * 2, {"sex": ["F"] * 4 + ["M"] * 4}
+    data = mb.Captures.from_histories(histories, [3], freq=[9, 8, 20, 5, 4, 3, 6, 7], covariates=sexes)
+    fit = mb.fit_mle(mb.closed(data.group_by(*groups), capture=mb.Formula(fixed=[{"occasion": 1, "value": 1}])))
+    np.testing.assert_allclose(mb.abundance(fit).loc["total", ["estimate", "lower", "upper"]], 62, atol=0.01)
+
+
 def test_the_profile_interval_of_a_closed_population():
     data = mb.Captures.from_histories(["100", "010", "001", "110", "011", "111"], [3], freq=[9, 11, 8, 4, 5, 1])
 

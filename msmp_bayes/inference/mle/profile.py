@@ -59,7 +59,7 @@ def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[floa
         inside, near, step = origin, best, np.sqrt(best + 1)
         while (far := max(near + direction * step, 0.0)) < 1e6 * maximum.N[group] and excess(far) > 0 and far > 0:
             near, step = far, 2 * step
-        if far >= 1e6 * maximum.N[group] or excess(far) > 0:
+        if far == near or far >= 1e6 * maximum.N[group] or excess(far) > 0:
             limits.append(far and np.inf)
         else:
             limits.append(

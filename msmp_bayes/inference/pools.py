@@ -10,6 +10,8 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from typing import Protocol, runtime_checkable
 
+from tqdm import tqdm
+
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.errors import InputError, install_line
 
@@ -99,5 +101,6 @@ def _follow_parent(lifeline: Connection) -> None:
             lifeline.recv()
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, whose leak Python reports when the worker is ended
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait_for_its_end, daemon=True).start()

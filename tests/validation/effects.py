@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
+from msmp_bayes.analysis.short_run import short_analysis
 from msmp_bayes.inference.executors import Runner
 from tests.validation.animals import EFFECTS, Covariates, random_site, simulate_study
-from tests.validation.short_runs import short_analysis
 from tests.validation.targets import require
 
 KINDS = (*EFFECTS, "all together", "trap-happy", "hard to catch", "one occasion")

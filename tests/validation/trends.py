@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import expit
 
 import msmp_bayes as mb
+from msmp_bayes.analysis.short_run import short_analysis
 from msmp_bayes.inference.executors import Runner
 from msmp_bayes.results.trend import reported_trend, series_of
-from tests.validation.short_runs import short_analysis
 from tests.validation.targets import require
 
 KINDS = {"steady": 100, "turning": 25, "flat lake": 40}  # and how many studies each has

@@ -17,6 +17,7 @@ from msmp_bayes.analysis.capture_findings import (
 )
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.evidence import ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.unusual_years import unusual_years
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.roster import roster_of
@@ -84,6 +85,7 @@ def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
     posterior = fit["posterior"].to_dataset()
     return [
         *_survival(posterior, captures_of(fit).design),
+        *unusual_years(fit),
         *_shares(posterior, "emigration"),
         *_memory_of_skipping(posterior),
         *_shares(posterior, "transients", "transient_arrivals", HARD),

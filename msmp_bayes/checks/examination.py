@@ -19,6 +19,7 @@ from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
+from msmp_bayes.results.drivers import drivers
 from msmp_bayes.results.effect_views import in_words
 from msmp_bayes.results.effects import Effect, find_effects
 from msmp_bayes.results.further import broken_down_tables
@@ -138,6 +139,13 @@ class Examination:
     @cached_property
     def effects(self) -> list[Effect]:
         return find_effects(self.fit)
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame | None:
+        try:
+            return drivers(self.fit)
+        except InputError:  # no N, one period, or scans
+            return None
 
     @property
     def other_findings(self) -> list[str]:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SECTIONS = {
     "Effects and differences": sections.effects,
+    "Why it changed": sections.drivers,
     DETAIL_SECTION: sections.in_detail,
     "Data": sections.data,
     "Model and priors": sections.model,

@@ -18,6 +18,7 @@ from msmp_bayes.report.methods import CITATION, methods, prior_on_N
 from msmp_bayes.report.parts import figure, folded_table, heading, table_of_words, with_code
 from msmp_bayes.results.details import details
 from msmp_bayes.results.drawing import palette
+from msmp_bayes.results.drivers import explained_in_words
 from msmp_bayes.results.effect_views import draw_effect, in_words
 from msmp_bayes.results.effects import table_of
 from msmp_bayes.results.further import BROKEN_DOWN, plot_population
@@ -26,6 +27,11 @@ from msmp_bayes.results.plots import plot_histories, plot_present
 from msmp_bayes.results.tables import MONTE_CARLO, estimates, monte_carlo_table
 
 _FEW_ROWS = 12
+_MEANING_OF_DRIVERS = (
+    "Each row is the interval from that period to the next survey, for one unit of time. Growth is survival plus the "
+    "recruits for each animal, without releases and removals. Seniority is the share of survivors among the animals at "
+    "the end. Recruits include immigrants, and animals that move away for good count as dead."
+)
 _MEANING_OF_EFFECTS = (
     "For a probability, each row is the log of the factor by which its odds change: for one unit of a number, or for "
     "the level after T against the first level. An effect need not be a cause."
@@ -44,6 +50,16 @@ def effects(examination: Examination) -> str:
     if len(table := table_of(examination.effects)):
         html += heading("On the link scale") + table_html(table) + paragraphs([_MEANING_OF_EFFECTS], "note")
     return html
+
+
+def drivers(examination: Examination) -> str:
+    """Empty unless abundance is estimated in several periods."""
+    if (table := examination.drivers) is None:
+        return ""
+    rates = table.drop("total", level="from_period", errors="ignore")
+    cells = rates.apply(lambda row: "{estimate:.2f} ({lower:.2f} to {upper:.2f})".format(**row), axis=1)
+    shown = cells.str.replace(" (nan to nan)", "").unstack("driver", sort=False).rename_axis(columns=None)
+    return paragraphs(explained_in_words(table)) + table_html(shown) + paragraphs([_MEANING_OF_DRIVERS], "note")
 
 
 def in_detail(examination: Examination) -> str:

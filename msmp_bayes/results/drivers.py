@@ -1,0 +1,156 @@
+"""Why abundance changed: the survivors and the recruits of each interval between two surveys."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.labels import Label, position
+from msmp_bayes.data.releases import WILD
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.data.strata import strata_of
+from msmp_bayes.errors import InputError
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.view import FitView, results_of
+from msmp_bayes.inference.mle.ridges import quantities_at
+from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.results.timeline import elapsed
+from msmp_bayes.results.trend import animals_skip
+from msmp_bayes.results.uncertain import Points, around_maximum, level_of
+
+EXPLAINED = {"survival": "explained_by_survival", "recruits": "explained_by_recruits"}
+_COUNTS = ("living", "abundance", "recruits")
+_LEAST_INTERVALS = 3  # for a share of the variation
+_FEW = 1e-9  # animals, in place of none
+
+
+class Ledger(NamedTuple):
+    """Each draw's living animals at some periods, and what became of them. Releases and removals are no part of it."""
+
+    periods: Array  # their positions in the study
+    times: Array
+    lost: Array  # removed, or lost on capture, in each
+    living: Array  # (draws, periods)
+    survival: Array  # (draws, intervals): the share that is still there at the end of each
+    growth: Array  # and the factor by which they and their recruits multiplied
+
+    @property
+    def at_risk(self) -> Array:
+        """The living that were left at the site."""
+        return np.maximum(self.living - self.lost, 0)
+
+    def at(self, kept: Array) -> "Ledger":
+        """With only these of its periods, so that the intervals between them are joined."""
+        survival, growth = (
+            np.multiply.reduceat(own[:, : kept[-1]], kept[:-1], 1) for own in (self.survival, self.growth)
+        )
+        return Ledger(self.periods[kept], self.times[kept], self.lost[kept], self.living[:, kept], survival, growth)
+
+
+def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None) -> pd.DataFrame:
+    """Tabulate survival, recruits for each animal, growth and seniority, between each survey and the next.
+
+    They are of the living animals, and for one unit of time, so that growth is survival plus recruits. Releases and
+    removals are left out. A posterior gives what really happened, and maximum likelihood what its parameters expect.
+
+    Parameters
+    ----------
+    fit : DataTree
+    group, ci_prob
+        As in `abundance`.
+
+    Returns
+    -------
+    DataFrame
+        By `driver` and `from_period`: `estimate`, `sd`, `lower` and `upper`. The drivers are `survival`, `recruits`,
+        `growth` and `seniority`, which is the share of survivors among the animals at the end. With three intervals or
+        more, `explained_by_survival` and `explained_by_recruits` share out the variance of growth, in a row "total".
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> mb.drivers(mb.example_fit()).loc["growth"].index.tolist()
+    [2020, 2021, 2022, 2023, 2024]
+    """
+    level, (ledger, points) = level_of(fit, ci_prob), ledger_of(fit, group)
+    labels, rates = [captures_of(fit).periods[t] for t in ledger.periods[:-1]], rates_of(ledger)
+    tables = {name: pd.DataFrame(points.statistics(rate, level), labels) for name, rate in rates.items()}
+    for name, share in _explained(rates, np.diff(ledger.times), animals_skip(fit)).items():
+        tables[EXPLAINED[name]] = pd.DataFrame(points.statistics(share[:, None], level), ["total"])
+    return pd.concat(tables, names=["driver", "from_period"], sort=False)
+
+
+def rates_of(ledger: Ledger) -> dict[str, Array]:
+    survival, growth = (own ** (1 / np.diff(ledger.times)) for own in (ledger.survival, ledger.growth))
+    seniority = survival / np.maximum(growth, _FEW)
+    return {"survival": survival, "recruits": growth - survival, "growth": growth, "seniority": seniority}
+
+
+def _explained(rates: dict[str, Array], lengths: Array, without_first: bool) -> dict[str, Array]:
+    """Each one's covariance with growth, over the variance of growth. An interval counts by its length."""
+    rates = {name: rate[:, int(without_first) :] for name, rate in rates.items()}
+    lengths = lengths[int(without_first) :]
+    if len(lengths) < _LEAST_INTERVALS:
+        return {}
+    excess = rates["growth"] - np.average(rates["growth"], 1, lengths, keepdims=True)
+    variance = np.maximum(excess**2 @ lengths, _FEW)
+    return {name: (rates[name] * excess) @ lengths / variance for name in EXPLAINED}
+
+
+def ledger_of(fit: xr.DataTree, group: Label | None = None) -> tuple[Ledger, Points]:
+    """At the periods that had a survey. The points say how a function of its rows is summed up."""
+    data, results = captures_of(fit), results_of(fit)
+    surveyed = np.flatnonzero(data.design.sampled.any((1, 2)))
+    if "N" not in results:
+        raise InputError(f"This needs the numbers of animals, and abundance is {NO_N}.")
+    if "population" in results:
+        raise InputError("With scans, the recruits are newly marked animals, which say nothing of births.")
+    if len(surveyed) < 2:
+        raise InputError("This needs surveys in at least two periods, and this study has one.")
+    chosen = None if group is None else position(data.groups, group, "group")
+    counts, points = _counts_of(fit)
+    prefix, of_group = ("group_", (slice(None), chosen)) if len(data.groups) > 1 and chosen is not None else ("", ())
+    living = counts[prefix + ("living" if "living" in counts else "abundance")][of_group]
+    recruits, (released, lost) = counts[f"{prefix}recruits"][of_group][:, 1:], _moved(data, chosen)
+    at_risk = np.maximum(living - lost, _FEW)[:, :-1]
+    survivors = np.clip(living[:, 1:] - recruits - released[1:], 0, at_risk)
+    survival, growth = survivors / at_risk, (survivors + recruits) / at_risk
+    return Ledger(np.arange(len(lost)), elapsed(data.design), lost, living, survival, growth).at(surveyed), points
+
+
+def _counts_of(fit: xr.DataTree) -> tuple[dict[str, Array], Points]:
+    """Each count, with a first axis of draws, or of points around the maximum."""
+    if "posterior" in fit.children:
+        posterior = fit["posterior"].to_dataset().transpose("chain", "draw", ...)
+        names = [str(name) for name in posterior if str(name).removeprefix("group_") in _COUNTS]
+        return {name: np.concatenate(posterior[name].to_numpy()) for name in names}, Points({}, is_posterior=True)
+    blueprint, around = around_maximum(FitView(fit))
+    quantities = quantities_at(blueprint, around.z, around.N).quantities
+    return {name: array for name, (_, array) in quantities.items()}, Points({}, False, around.curvatures)
+
+
+def _moved(data: Captures, group: int | None) -> tuple[Array, Array]:
+    """The animals that were released in each period, and those that were removed or lost on capture."""
+    roster, T = roster_of(data), len(data.periods)
+    freq = data.freq * (True if group is None else strata_of(data).group_of == group)
+    last_period = T - 1 - roster.known_alive[:, ::-1].argmax(1)
+    released = np.bincount(roster.first_period, freq * (roster.release_of != WILD), T)
+    return released, np.bincount(last_period, freq * data.lost, T)
+
+
+def explained_in_words(table: pd.DataFrame) -> list[str]:
+    """From the table of `drivers`."""
+    if EXPLAINED["survival"] not in table.index or np.isnan(table.loc[(EXPLAINED["survival"], "total"), "lower"]):
+        return []
+    share = 100 * table.loc[(EXPLAINED["survival"], "total")]
+    leader = "survival" if share["lower"] > 50 else "recruitment" if share["upper"] < 50 else ""
+    opening = (
+        f"Good and bad periods are mostly a matter of {leader}." if leader else "It is not clear which matters more."
+    )
+    return [
+        f"Survival explains {share['estimate']:z.0f}% ({share['lower']:z.0f} to {share['upper']:z.0f}) of the "
+        f"variation in growth, and recruitment the rest. {opening}"
+    ]

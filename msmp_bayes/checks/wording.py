@@ -82,7 +82,7 @@ def _as_change(factor: float, digits: int) -> str:
     return f"{factor - 1:+z,.{digits}%}"
 
 
-def _as_share(probability: float) -> str:
+def as_chance(probability: float) -> str:
     if probability < _ALMOST_NEVER:
         return f"under {_ALMOST_NEVER:.0%}"
     return f"over {1 - _ALMOST_NEVER:.0%}" if probability > 1 - _ALMOST_NEVER else f"{probability:.0%}"
@@ -117,7 +117,7 @@ def _size(fit: xr.DataTree, found: Trend) -> str:
 
 
 def _decline(fit: xr.DataTree, found: Trend) -> str:
-    share = _as_share(found.table.loc["growth", "probability_of_decline"])
+    share = as_chance(found.table.loc["growth", "probability_of_decline"])
     if "posterior" not in fit.children:
         return f"It declines in {share} of the bootstrap samples."
     return f"The probability of decline is {share}."

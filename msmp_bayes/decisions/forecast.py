@@ -1,0 +1,213 @@
+"""What comes next: the living animals in the periods ahead."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from msmp_bayes.arguments import Seed, as_seed, check_counts
+from msmp_bayes.checks.verdict import Verdict, verdict
+from msmp_bayes.checks.wording import as_chance
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.decisions.decline import decline_in_words, decline_table, span_of
+from msmp_bayes.decisions.fan import Past, draw_fan
+from msmp_bayes.decisions.laws import LAWS
+from msmp_bayes.decisions.projecting import LEAST_STEPS, MIXTURE, Action, project
+from msmp_bayes.decisions.steps import calendar_of, in_steps, past_of, step_of, years_in_a_unit
+from msmp_bayes.errors import FitWarning, InputError, counted, listing, warn
+from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.statistics import summarise
+from msmp_bayes.fit.view import need_posterior, results_of
+from msmp_bayes.markup import in_notebook, paragraphs, table_html
+from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.timeline import elapsed, name_period
+from msmp_bayes.results.uncertain import level_of
+
+_ENOUGH_STEPS, _MOST_STEPS = 7, 2000
+_PLAUSIBLE, _APART = 0.05, 1.25  # laws with this weight disagree if their estimates differ by this factor
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What `forecast` returns. Printed, it is told in words.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each period ahead: `estimate`, `sd`, `lower` and `upper` of the living animals.
+    by_law : DataFrame
+        The same under each law of recruitment, with its `weight`.
+    decline : DataFrame or None
+        With a generation time: the factor of change over the `latest` and the `next` span. `start` and `end` are years
+        from the last survey, `projected` is a share of the span, and `over_30` the chance of a decline of 30% or more.
+    verdict : named tuple
+        That of the fit.
+    caveats : list of str
+    """
+
+    table: pd.DataFrame
+    by_law: pd.DataFrame
+    decline: pd.DataFrame | None
+    verdict: Verdict
+    caveats: list[str]
+    _paths: dict[str, Array] = field(repr=False)
+    _past: Past = field(repr=False)
+
+    def probability_below(self, threshold: float, law: str | None = None) -> pd.Series:
+        """For each period ahead, the chance of having had fewer than `threshold` animals by then.
+
+        `law` is "proportional", "constant" or "density-dependent". By default they are mixed.
+        """
+        if not (isinstance(threshold, int | float | np.number) and threshold > 0):
+            raise InputError(f"threshold must be a number of animals above 0 (1 for extinction): got {threshold!r}.")
+        if law is not None and law not in LAWS:
+            raise InputError(f"law must be one of {listing(LAWS)}: got {law!r}.")
+        lowest = np.minimum.accumulate(self._paths[law or MIXTURE], 1)
+        return pd.Series((lowest < threshold).mean(0), self.table.index, name="probability_below")
+
+    def plot(self, threshold: float | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the estimates, and the forecast as a fan. If the laws disagree, each has a line."""
+        return draw_fan(self._past, {name: self._paths[name] for name in (MIXTURE, *laws_apart(self))}, threshold, ax)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.round(1).to_string(), "", *in_words(self)])
+
+    def _repr_html_(self) -> str:
+        return in_notebook(paragraphs(in_words(self)), table_html(self.table, 0))
+
+
+def laws_apart(future: Forecast) -> list[str]:
+    """The plausible laws, if they disagree about the last period."""
+    last = future.by_law.groupby("law", sort=False).last().query(f"weight >= {_PLAUSIBLE}")
+    return list(last.index) if last["estimate"].max() > _APART * last["estimate"].min() else []
+
+
+def in_words(future: Forecast, threshold: float | None = None) -> list[str]:
+    def told(row: pd.Series, law: str | None) -> str:
+        text = "{estimate:,.0f} ({lower:,.0f} to {upper:,.0f}) alive".format(**row)
+        if threshold is None:
+            return text
+        chance = as_chance(future.probability_below(threshold, law).iloc[-1])
+        return f"{text}, and the chance of having fallen below {threshold:g} by then is {chance}"
+
+    last = future.by_law.groupby("law", sort=False).last()
+    weights = listing(f"{law} {weight:.0%}" for law, weight in last["weight"].items())
+    sentences = [
+        f"At the end of the forecast ({future.table.index[-1]}) there are {told(future.table.iloc[-1], None)}.",
+        f"That mixes three laws of recruitment, by their support in the data: {weights}.",
+        *(f"If recruitment is {law}, there are {told(last.loc[law], law)}." for law in laws_apart(future)),
+    ]
+    sentences += [] if future.decline is None else decline_in_words(future.decline)
+    opening = "WARNING about the fit:" if future.verdict.is_warning else "The verdict on the fit:"
+    return [*sentences, *future.caveats, f"{opening} {future.verdict.headline} {future.verdict.reason}"]
+
+
+def forecast(
+    fit: xr.DataTree,
+    periods: int,
+    *,
+    release: int = 0,
+    removal: int = 0,
+    survival_change: float = 0.0,
+    generation_time: float | None = None,
+    start: int | str | None = None,
+    group: int | str | None = None,
+    ci_prob: float | None = None,
+    random_seed: Seed = None,
+) -> Forecast:
+    """Project the living animals, with the uncertainty of the estimates, good and bad years, and chance.
+
+    The years to come are taken to be like those of the study. Recruits are in proportion to the population, constant,
+    or fewer for each animal when there are many. Each law is weighed by the data.
+
+    Parameters
+    ----------
+    fit : DataTree
+        A posterior, with at least four periods.
+    periods : int
+        How many steps to go ahead. A step is the study's usual interval, or one unit of time if those are uneven.
+    release, removal : int
+        Animals that are added or taken at the start of each step. Those released fare and breed as the others do.
+    survival_change : float
+        Added to the chance of surviving each step, as in 0.05 or -0.1.
+    generation_time : float, optional
+        In years. The result then has the `decline` over three generations or ten years, whichever is longer.
+    start : label, optional
+        Learn only from this period or time on. Without it, half the paths learn from any turn of the trend on.
+    group, ci_prob
+        As in `abundance`. A group is projected as a population of its own.
+    random_seed : int or Generator, optional
+
+    Examples
+    --------
+    >>> import msmp_bayes as mb
+    >>> future = mb.forecast(mb.example_fit(), 3, random_seed=1)
+    >>> future.table.index.tolist(), bool(future.probability_below(50).max() < 0.01)
+    ([2026, 2027, 2028], True)
+    """
+    need_posterior(fit, "A forecast")
+    _check(periods, release, removal, survival_change, generation_time)
+    design, level, ledger = captures_of(fit).design, level_of(fit, ci_prob), past_of(fit, group, start)
+    step, years = step_of(design), years_in_a_unit(design)
+    if (seen := in_steps(ledger, step).at_start.shape[1]) < LEAST_STEPS:
+        raise InputError(
+            f"A forecast must learn how years vary from at least {LEAST_STEPS} steps of time, and this has {seen}."
+        )
+    span = 0.0 if generation_time is None else span_of(generation_time)
+    ahead = step * np.arange(1, max(periods, math.ceil(span / (years or 1) / step)) + 1)
+    action = Action(release - removal, survival_change)
+    paths, weights, turn = project(ledger, step, len(ahead), action, as_seed(random_seed), may_turn=start is None)
+
+    calendar, since = calendar_of(design, ledger.periods[-1]), elapsed(design) - ledger.times[-1]
+    labels = pd.Index(calendar.labels(ahead[:periods]), name="period")
+    tables = {name: _table(own[:, :periods], labels, level) for name, own in paths.items()}
+    by_law = pd.concat({law: tables[law].assign(weight=weights[law]) for law in LAWS}, names=["law"], sort=False)
+    caveats, decline = _caveats(fit, turn, seen), None
+    if span:
+        counts = np.hstack([np.resize(ledger.living, (len(paths[MIXTURE]), len(ledger.times))), paths[MIXTURE]])
+        decline = decline_table((years or 1) * np.append(since[ledger.periods], ahead), counts, span, level)
+        caveats += ["The data do not say how long a period is, so it is taken as a year."] * (years is None)
+    quantity = "living" if "living" in results_of(fit) else "abundance"
+    estimates = abundance(fit, quantity=quantity, group=group, ci_prob=level).iloc[:-1][since <= 0]
+    drawn = Past(calendar, since[since <= 0], ahead[:periods], estimates, level)
+    found = verdict(fit)
+    for caveat in [*caveats, *[f"{found.headline} The forecast rests on that fit."] * found.is_warning]:
+        warn(caveat, FitWarning)
+    paths = {name: own[:, :periods] for name, own in paths.items()}
+    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn)
+
+
+def _check(periods: int, release: int, removal: int, survival_change: float, generation_time: float | None) -> None:
+    check_counts(1, periods=periods)
+    check_counts(0, release=release, removal=removal)
+    if periods > _MOST_STEPS:
+        raise InputError(f"periods must be at most {_MOST_STEPS:,}: got {periods:,}.")
+    if not -1 < survival_change < 1:
+        raise InputError(f"survival_change is added to a probability, as in 0.05 or -0.1: got {survival_change}.")
+    if generation_time is not None and not generation_time > 0:
+        raise InputError(f"generation_time must be a number of years above 0: got {generation_time}.")
+
+
+def _table(paths: Array, labels: pd.Index, level: float) -> pd.DataFrame:
+    return pd.DataFrame(summarise(xr.DataArray(paths[None], dims=("chain", "draw", "period")), level), labels)
+
+
+def _caveats(fit: xr.DataTree, turn: int | None, steps: int) -> list[str]:
+    design, results, caveats = captures_of(fit).design, results_of(fit), []
+    if steps < _ENOUGH_STEPS:
+        caveats.append(
+            f"With only {counted(steps, 'step')} of time to learn from, how much years vary and which law holds are "
+            "largely the priors' answer."
+        )
+    if "survival" not in results or "from_period" not in results["survival"].dims:
+        caveats.append("This fit has one survival for all periods, so it understates bad years. Use analyse.")
+    if turn is not None:
+        label = design.periods[turn]
+        caveats.append(
+            f"The trend turns about {name_period(design, label)}, so half of this forecast learns from the years since "
+            f"then, and half from all. If you know that the change will last, give start={label!r} (--start {label})."
+        )
+    return caveats

@@ -12,6 +12,9 @@ from .checks.sensitivity import sensitivity as sensitivity
 from .checks.verdict import verdict as verdict
 from .data.captures import Captures as Captures
 from .data.design import Design as Design
+from .decisions.forecast import Forecast as Forecast
+from .decisions.forecast import forecast as forecast
+from .decisions.power import power as power
 from .errors import DataWarning as DataWarning
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
@@ -51,6 +54,7 @@ from .report.page import write_report as write_report
 from .results.assumptions import assumptions as assumptions
 from .results.details import details as details
 from .results.details import presence as presence
+from .results.drivers import drivers as drivers
 from .results.effect_views import plot_effect as plot_effect
 from .results.effects import effects as effects
 from .results.parameter_plots import plot_parameter as plot_parameter

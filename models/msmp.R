@@ -14,7 +14,7 @@
 # formulas        A list such as list(survival = ~ sex). "analyse" adds their terms to its own.
 #
 # Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
-# With groups it also has `abundance_by_group`, and with groups or covariates `effects`.
+# With groups it also has `abundance_by_group`, with groups or covariates `effects`, and with several periods `drivers`.
 msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = tempfile("msmp"),
                          parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp"),
                          formulas = NULL) {
@@ -40,8 +40,8 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   verdict <- msmp_verdict(file.path(out, "summary.json"))
   if (startsWith(verdict, "WARNING")) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
 
-  result <- list(verdict = verdict, report = file.path(out, "report.html"))
-  for (name in c("abundance", "abundance_by_group", "parameters", "effects")) {
+  result <- list(verdict = verdict, report = file.path(out, "report.html"), folder = out)
+  for (name in c("abundance", "abundance_by_group", "parameters", "effects", "drivers")) {
     path <- file.path(out, paste0(name, ".csv"))
     if (file.exists(path)) result[[name]] <- msmp_table(path)
   }
@@ -54,6 +54,34 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
     }
   }
   result
+}
+
+# Both take the result of msmp_analyse(), or the path of a saved fit. `flags` are any others of the command.
+#
+# Returns a list: the data frames `forecast` and `forecast_by_law`, the text `words`, the path `figure`, and with a
+# generation time `decline`.
+msmp_forecast <- function(fit, periods, threshold = NULL, generation.time = NULL, flags = NULL,
+                          program = Sys.getenv("MSMP", "msmp")) {
+  flags <- c(msmp_flag("--periods", periods), msmp_flag("--threshold", threshold),
+             msmp_flag("--generation-time", generation.time), flags)
+  out <- msmp_from_fit(program, "forecast", fit, flags)
+  words <- readLines(file.path(out, "forecast.txt"), encoding = "UTF-8")
+  for (doubt in grep("^WARNING", words, value = TRUE)) warning(doubt, call. = FALSE)
+  paths <- list.files(out, "[.]csv$", full.names = TRUE)
+  tables <- stats::setNames(lapply(paths, msmp_table), sub("[.]csv$", "", basename(paths)))
+  c(tables, list(words = words, figure = file.path(out, "forecast.png")))
+}
+
+# Returns a data frame with a row for each pair of `periods` and `occasions`.
+msmp_power <- function(fit, decline, periods, occasions = NULL, flags = NULL, program = Sys.getenv("MSMP", "msmp")) {
+  flags <- c(msmp_flag("--decline", decline), msmp_flag("--periods", periods), msmp_flag("--occasions", occasions), flags)
+  msmp_table(file.path(msmp_from_fit(program, "power", fit, flags), "power.csv"))
+}
+
+msmp_from_fit <- function(program, command, fit, flags) {
+  out <- tempfile("msmp")
+  writeLines(msmp_run(program, c(command, path.expand(if (is.list(fit)) fit$folder else fit), flags, "--out", out)))
+  out
 }
 
 msmp_flag <- function(flag, values) if (length(values)) c(flag, paste(values, collapse = ","))
@@ -97,7 +125,7 @@ msmp_draws <- function(program, out, names, path) {
 msmp_table <- function(path) {
   table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
   names(table)[1] <- sub("^\ufeff", "", names(table)[1])
-  is_label <- names(table) %in% c("period", "group", "parameter", "term", "note")
+  is_label <- names(table) %in% c("period", "group", "parameter", "term", "note", "driver", "from_period", "law", "span")
   table[!is_label] <- lapply(table[!is_label], as.numeric)
   table[is_label] <- lapply(table[is_label], sub, pattern = "^'(?=\\s*[-=+@])", replacement = "", perl = TRUE)
   table

@@ -20,6 +20,10 @@ OF_FITS = (
     *("stopover.mle", "untidy.bayes", "cjs.bayes", "markovian_emigration.bayes", "random_terms.bayes"),
     *("mixtures.bayes", "releases_and_removals.bayes", "scans.bayes", "analyse.bayes"),
 )
+OF_DECISIONS = {
+    "forecast": "--periods 2 --threshold 9 --generation-time 2",
+    "power": "--decline 0.3 --periods 3 --occasions 2 --replicates 1 --workers 0 --seed 1",
+}
 FOR_USERS = ("posterior", "estimates", "log_likelihood", "log_prior", "assumptions", "constant_data")
 
 
@@ -57,6 +61,10 @@ def of_commands(folder):
     with redirect_stdout(io.StringIO()) as printed:
         assert not main(["check", *data, "--json"])
     yield from (f"files of check --json: {key}" for key in json.loads(printed.getvalue()))
+    mb.save(mb.example_fit(), folder / "fit.nc")
+    for command, flags in OF_DECISIONS.items():
+        assert not main([command, str(folder / "fit.nc"), *flags.split(), "--out", str(folder / command)])
+        yield from (f"files of {command}: {line}" for line in columns_in(folder / command))
 
 
 def promises():

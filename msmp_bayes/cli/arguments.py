@@ -37,6 +37,12 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"expected numbers with commas, such as 1,1,2.5, but got {text!r}") from None
 
 
+def _whole_numbers(text: str) -> list[int]:
+    if not all(word.isdecimal() for word in _words(text)):
+        raise argparse.ArgumentTypeError(f"expected whole numbers with commas, such as 4,2, but got {text!r}")
+    return list(map(int, _words(text)))
+
+
 def _intervals(text: str) -> list[float] | str:
     return text if text == "equal" else _numbers(text)
 
@@ -231,6 +237,31 @@ def _add_own_to_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-report", action="store_true", help="leave out report.html, its checks and its tables")
 
 
+def _add_saved_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+
+
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--periods", type=int, required=True, metavar="N", help="how far ahead: years, or the study's usual interval")
+    add("--threshold", type=float, metavar="N", help="also give the chance of falling below so many animals")
+    add("--generation-time", type=float, metavar="YEARS", help="also give the decline as the Red List measures it")
+    add("--release", type=int, metavar="N", help="animals that are added in each period ahead")
+    add("--removal", type=int, metavar="N", help="animals that are taken in each")
+    add("--survival-change", type=float, metavar="P", help="added to survival, as in 0.05 or -0.1")
+    add("--start", metavar="PERIOD", help="learn only from this period or time on")
+    add("--group", metavar="LABEL", help="of this group only")
+
+
+def _add_power(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--decline", type=float, required=True, metavar="SHARE", help="lost over the longest study, such as 0.3")
+    add("--periods", type=_whole_numbers, required=True, metavar="N,N", help="the lengths of study to try")
+    add("--occasions", type=_whole_numbers, metavar="N,N", help="the numbers in each period to try; by default as now")
+    add("--replicates", type=int, metavar="N", help="for each design, with the decline and without; by default 50")
+    _add_scheduler(add)
+
+
 def words_for_data(words: Sequence[str], without_occasions: bool = False) -> list[str]:
     """Of the words after `msmp fit`, the files, the flags that read them and the seed, just as they were typed."""
     others = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
@@ -286,22 +317,30 @@ def make_parser() -> argparse.ArgumentParser:
     _add_own_to_fit(fit)
 
     report = command("report", "Check a saved fit, and write its report.")
-    report.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+    _add_saved_fit(report)
     report.add_argument("--out", type=Path, metavar="FILE", help="by default report.html beside the fit")
     report.add_argument("--overwrite", action="store_true", help="replace an earlier report")
 
     tables = command("tables", "Write the counts of a saved fit by state and occasion, its stays and gross numbers.")
-    tables.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+    _add_saved_fit(tables)
     tables.add_argument("--group", metavar="LABEL", help="of this group only")
     _add_out(tables, required=True)
 
     draws = command("draws", "Write the posterior draws of a saved fit as a plain table, for R or a spreadsheet.")
-    draws.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or a folder of results")
+    _add_saved_fit(draws)
     draws.add_argument(
         "names", nargs="*", metavar="NAME", help="such as survival; by default all the counts of animals"
     )
     draws.add_argument("--out", type=Path, required=True, metavar="FILE", help="a CSV file with a row for each draw")
     draws.add_argument("--overwrite", action="store_true", help="replace an earlier file")
+
+    forecast = command("forecast", "Project the living animals of a saved fit, and give the risk of a fall.")
+    power = command("power", "Give the chance that a new study of a fit's population would detect a decline.")
+    for own, add_own in ((forecast, _add_forecast), (power, _add_power)):
+        _add_saved_fit(own)
+        add_own(own)
+        _add_seed(own)
+        _add_out(own, required=True)
 
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")

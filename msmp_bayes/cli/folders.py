@@ -16,10 +16,13 @@ FURTHER_TABLES = (
     *("stopover_duration.csv", "gross.csv", "abundance_by_state.csv", "trend_by_state.csv"),
     "abundance_by_occasion.csv",
 )
+OF_FORECAST = ("forecast_by_law.csv", "decline.csv", "forecast.png", "forecast.svg", "forecast.txt", "forecast.csv")
+OF_POWER = ("power.csv",)
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 OF_FIT = (
     *("posterior.nc", "fit.nc", "parameters.csv", "abundance.csv", "abundance_by_group.csv", *FURTHER_TABLES),
     *("periods.csv", "trend.csv", "trends.csv", "effects.csv", "assumptions.csv", "monte_carlo.csv"),
+    *("drivers.csv", *OF_FORECAST, *OF_POWER),  # a forecast beside its fit goes when that is replaced
     *("abundance.png", "abundance.svg", "report.html", "summary.json"),
 )
 OF_EACH = ABUNDANCE, POPULATION, OVERVIEW, PAGE = "abundance.csv", "population.csv", "overview.csv", "overview.html"
@@ -60,7 +63,8 @@ def protect_inputs(arguments: Namespace) -> None:
     inputs, out = [path for path in map(Path, filter(None, paths)) if path.is_file()], given.get("out")
     if not inputs or out is None:
         return
-    names = {"tables": OF_TABLES, "calibrate": OF_CALIBRATION}.get(arguments.command, OF_ANY_RUN)
+    of_commands = {"tables": OF_TABLES, "calibrate": OF_CALIBRATION, "forecast": OF_FORECAST, "power": OF_POWER}
+    names = of_commands.get(arguments.command, OF_ANY_RUN)
     below = out.iterdir() if given.get("each") and out.is_dir() else folders_of_each(out)
     outputs = [folder / name for folder in (out, *below) for name in names] if out.is_dir() else [out]
     for path in inputs:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
     from msmp_bayes.checks.verdict import Verdict
 
-_FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
+FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
 
 
 def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
@@ -121,7 +121,7 @@ def _write_figures(fit: "xr.DataTree", folder: Path) -> None:
 
     from msmp_bayes.results.trend import leading_quantity, main_trend
 
-    full, plain = (Figure(_FIGURE_SIZE, layout="constrained") for _ in range(2))
+    full, plain = (Figure(FIGURE_SIZE, layout="constrained") for _ in range(2))
     mb.plot_abundance(fit, ax=full.subplots())
     full.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
     quantity, has_trend = leading_quantity(fit), main_trend(fit) is not None
@@ -211,6 +211,7 @@ def _store(
         for name, text in notes.items():
             (new / name).write_text(text, "utf-8")
         summary = _write_estimates(examination.fit, new) | _write_effects(examination, new)
+        write_tables({} if examination.drivers is None else {"drivers": examination.drivers}, new)
         summary["data_warnings"] = [doubt.text for doubt in examination.data_doubts]
         if report:
             examination.examine_in_full()

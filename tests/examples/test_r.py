@@ -67,3 +67,12 @@ def test_r_keeps_the_verdict_and_the_labels_under_the_code_page_of_windows(tmp_p
     done = run_r(tmp_path, f'source("msmp.R"); fit <- {call}; {shown}', PYTHONIOENCODING="cp1252", LC_ALL="C.UTF-8")
     verdict = json.loads((tmp_path / "été/summary.json").read_text("utf-8"))["verdict"]
     assert f"< +ve -ve WARNING: {verdict['headline']} {verdict['reason']}" in done.stdout, done.stderr
+
+
+def test_r_gets_a_forecast_and_a_power_from_a_saved_fit(tmp_path):
+    mb.save(mb.example_fit(), tmp_path / "fit.nc")
+    future = 'future <- msmp_forecast("fit.nc", 2, threshold = 1e4, generation.time = 2, flags = c("--seed", "1"))'
+    power = 'power <- msmp_power("fit.nc", 0.9, 4, 3, flags = c("--replicates", "1", "--workers", "0", "--seed", "1"))'
+    shown = 'cat("<", future$forecast$period, future$forecast$probability_below, future$decline$span, power$decline)'
+    done = run_r(tmp_path, f'source("msmp.R"); {future}; {power}; {shown}')
+    assert done.stdout.endswith("< 2026 2027 1 1 latest next 0.9"), done.stderr

@@ -54,6 +54,8 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.two_modes
 	$(BIN)/python -m tests.validation.effects
 	$(BIN)/python -m tests.validation.trends
+	$(BIN)/python -m tests.validation.forecasts
+	$(BIN)/python -m tests.validation.power
 	$(BIN)/python -m tests.validation.untidy
 	$(BIN)/python -m tests.validation.programmes
 	$(BIN)/python -m tests.validation.flexible_calibration

@@ -13,9 +13,10 @@ import msmp_bayes
 
 CONTENTS = {
     "Start here": ["docs/choosing", "docs/workshop", "docs/r", "docs/mark", "docs/public_data"],
-    "Notebooks": ["notebooks/*"],
+    "Notebooks": ["notebooks/?_*", "notebooks/??_*"],
     "How to": [
         *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/results", "docs/effects"),
+        "docs/decisions",
         *("docs/checks", "docs/formulas", "docs/likelihood", "docs/many_fits", "docs/pymc", "docs/troubleshooting"),
     ],
     "Background": [

@@ -16,14 +16,14 @@ from msmp_bayes.decisions.decline import decline_in_words, decline_table, span_o
 from msmp_bayes.decisions.fan import Past, draw_fan
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import LEAST_STEPS, MIXTURE, Action, project
-from msmp_bayes.decisions.steps import calendar_of, in_steps, past_of, step_of, years_in_a_unit
+from msmp_bayes.decisions.steps import calendar_of, in_steps, past_of, years_in_a_unit
 from msmp_bayes.errors import FitWarning, InputError, counted, listing, warn
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.results.tables import abundance
-from msmp_bayes.results.timeline import elapsed, name_period
+from msmp_bayes.results.timeline import elapsed, name_period, step_of
 from msmp_bayes.results.uncertain import level_of
 
 _ENOUGH_STEPS, _MOST_STEPS = 7, 2000

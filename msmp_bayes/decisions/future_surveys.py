@@ -13,11 +13,12 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
-from msmp_bayes.decisions.steps import in_steps, past_of, step_of
+from msmp_bayes.decisions.steps import in_steps, past_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.details import details
+from msmp_bayes.results.timeline import step_of
 
 _DRAWS = 40
 _SCORES = stats.norm.ppf((np.arange(41) + 0.5) / 41)

@@ -12,11 +12,10 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.files.layouts.calendar import DAYS_IN_A_YEAR
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.results.drivers import Ledger, ledger_of
-from msmp_bayes.results.timeline import elapsed, find_period, period_dates
+from msmp_bayes.results.timeline import ALIKE, elapsed, find_period, period_dates, step_of
 from msmp_bayes.results.trend import animals_skip
 
 _MOST_DRAWS = 1000
-_ALIKE = 0.25  # intervals that differ by less than this share are taken as one length
 
 
 class Steps(NamedTuple):
@@ -25,15 +24,6 @@ class Steps(NamedTuple):
     at_start: Array
     survivors: Array
     recruits: Array
-
-
-def step_of(design: Design) -> float:
-    """The time from one period ahead to the next: the usual interval, or one unit if there is none."""
-    intervals = np.diff(elapsed(design)[design.sampled.any((1, 2))])
-    usual = float(np.median(intervals))
-    if np.isclose(usual, 1, atol=_ALIKE) or (intervals.min() < (1 - _ALIKE) * usual and intervals.max() > 1 - _ALIKE):
-        return max(round(usual), 1)
-    return usual
 
 
 def past_of(fit: xr.DataTree, group: Label | None, start: object = None) -> Ledger:
@@ -47,11 +37,8 @@ def past_of(fit: xr.DataTree, group: Label | None, start: object = None) -> Ledg
 
 
 def in_steps(ledger: Ledger, step: float) -> Steps:
-    """Short intervals are joined, counting back from the last survey, so that the seasons within a step cancel."""
-    kept = [len(ledger.times) - 1]
-    while np.any(is_long := (lengths := (ledger.times[kept[-1]] - ledger.times) / step) >= 1 - _ALIKE):
-        kept.append(int(np.argmin(np.where(is_long, abs(lengths - 1), np.inf))))
-    joined = ledger.at(np.array(kept[::-1]))
+    """Each interval's rates are taken to the length of one step."""
+    joined = ledger.joined(step)
     at_start, power = joined.at_risk[:, :-1], step / np.diff(joined.times)
     survivors, at_end = at_start * joined.survival**power, at_start * joined.growth**power
     return Steps(*(np.rint(own).astype(np.int64) for own in (at_start, survivors, at_end - survivors)))
@@ -88,7 +75,7 @@ def calendar_of(design: Design, last: int) -> Calendar:
     if all(isinstance(label, int) for label in design.periods):
         numbers, step = np.array(design.periods), step_of(design)
         for unit in (1.0, 1 / step):
-            is_even = np.allclose(numbers - numbers[0], unit * elapsed(design), atol=_ALIKE)
+            is_even = np.allclose(numbers - numbers[0], unit * elapsed(design), atol=ALIKE)
             if is_even and np.isclose(step * unit, round(step * unit)):
                 return Calendar("Period", float(numbers[last]), unit)
     if (dates := period_dates(design)) is not None and (years := years_in_a_unit(design)):

@@ -17,7 +17,7 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import FitView, results_of
 from msmp_bayes.inference.mle.ridges import quantities_at
 from msmp_bayes.likelihood.priors import NO_N
-from msmp_bayes.results.timeline import elapsed
+from msmp_bayes.results.timeline import ALIKE, elapsed, step_of
 from msmp_bayes.results.trend import animals_skip
 from msmp_bayes.results.uncertain import Points, around_maximum, level_of
 
@@ -49,6 +49,13 @@ class Ledger(NamedTuple):
         )
         return Ledger(self.periods[kept], self.times[kept], self.lost[kept], self.living[:, kept], survival, growth)
 
+    def joined(self, step: float) -> "Ledger":
+        """With intervals of about one step, counting back from the last survey, so that the seasons cancel."""
+        kept = [len(self.times) - 1]
+        while np.any(is_long := (lengths := (self.times[kept[-1]] - self.times) / step) >= 1 - ALIKE):
+            kept.append(int(np.argmin(np.where(is_long, abs(lengths - 1), np.inf))))
+        return self.at(np.array(kept[::-1]))
+
 
 def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None) -> pd.DataFrame:
     """Tabulate survival, recruits for each animal, growth and seniority, between each survey and the next.
@@ -78,7 +85,8 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     level, (ledger, points) = level_of(fit, ci_prob), ledger_of(fit, group)
     labels, rates = [captures_of(fit).periods[t] for t in ledger.periods[:-1]], rates_of(ledger)
     tables = {name: pd.DataFrame(points.statistics(rate, level), labels) for name, rate in rates.items()}
-    for name, share in _explained(rates, np.diff(ledger.times), animals_skip(fit)).items():
+    compared = ledger.at(np.arange(animals_skip(fit), len(ledger.times))).joined(step_of(captures_of(fit).design))
+    for name, share in _explained(compared).items():
         tables[EXPLAINED[name]] = pd.DataFrame(points.statistics(share[:, None], level), ["total"])
     return pd.concat(tables, names=["driver", "from_period"], sort=False)
 
@@ -89,10 +97,9 @@ def rates_of(ledger: Ledger) -> dict[str, Array]:
     return {"survival": survival, "recruits": growth - survival, "growth": growth, "seniority": seniority}
 
 
-def _explained(rates: dict[str, Array], lengths: Array, without_first: bool) -> dict[str, Array]:
+def _explained(ledger: Ledger) -> dict[str, Array]:
     """Each one's covariance with growth, over the variance of growth. An interval counts by its length."""
-    rates = {name: rate[:, int(without_first) :] for name, rate in rates.items()}
-    lengths = lengths[int(without_first) :]
+    rates, lengths = rates_of(ledger), np.diff(ledger.times)
     if len(lengths) < _LEAST_INTERVALS:
         return {}
     excess = rates["growth"] - np.average(rates["growth"], 1, lengths, keepdims=True)

@@ -13,8 +13,9 @@ from msmp_bayes.cli import main
 from msmp_bayes.decisions.decline import decline_table, span_of
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import MIXTURE, Action, project
-from msmp_bayes.decisions.steps import calendar_of, in_steps, step_of
+from msmp_bayes.decisions.steps import calendar_of, in_steps
 from msmp_bayes.results.drivers import Ledger
+from msmp_bayes.results.timeline import step_of
 from tests.random_studies import seeds
 from tests.results.test_drivers import census, lives
 from tests.validation.populations import Species

@@ -25,7 +25,8 @@ def parameters(thing):
         return None
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return None
-    return [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values() if p.name != "self"]
+    public = [p for p in inspect.signature(thing).parameters.values() if p.name != "self" and p.name[0] != "_"]
+    return [p.replace(annotation=p.empty) for p in public]
 
 
 def everything():

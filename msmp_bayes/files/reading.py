@@ -137,6 +137,7 @@ def read_captures(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"ch": ["0110", "1001"], "freq": [12, 5], "sex": ["F", "M"]})
     >>> read_captures(table, occasions=[2, 2], group_by="sex")
     <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>

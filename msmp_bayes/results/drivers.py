@@ -80,7 +80,7 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     --------
     >>> import msmp_bayes as mb
     >>> mb.drivers(mb.example_fit()).loc["growth"].index.tolist()
-    [2020, 2021, 2022, 2023, 2024]
+    [2021, 2022, 2023, 2024]
     """
     level, (ledger, points) = level_of(fit, ci_prob), ledger_of(fit, group)
     labels, rates = [captures_of(fit).periods[t] for t in ledger.periods[:-1]], rates_of(ledger)

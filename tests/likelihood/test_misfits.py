@@ -64,11 +64,12 @@ def test_the_draws_of_counts(small):
     histories = likelihood.histories[0].between
     good = {"naive": naive, "chain": chain, "table": table, "histories": histories, "missed": np.ones(1)}
     assert draw_chain(np.random.default_rng(0), animals=1, **good).entered.sum() == 4
+    later = histories.endings._replace(step=histories.endings.step + 1)
     for wrong in (
         {"missed": np.ones(2)},
         {"table": table[..., :-1].copy()},
         {"naive": naive._replace(entry=np.zeros((1, 3)))},
-        {"histories": histories._replace(codes=np.pad(histories.codes, ((0, 0), (1, 0))))},
+        {"histories": histories._replace(codes=np.pad(histories.codes, ((0, 0), (1, 0))), endings=later)},
     ):
         with refused:
             draw_chain(np.random.default_rng(0), animals=1, **good | wrong)

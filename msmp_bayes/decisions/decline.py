@@ -6,10 +6,10 @@ from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.results.trend import log_counts
 
 _GENERATIONS, _LEAST_YEARS, _MOST_YEARS_AHEAD = 3, 10.0, 100.0
 _DECLINES = (30, 50, 80)  # per cent
-_LEAST_COUNT = 0.5  # stands in for zero, which has no logarithm
 
 
 def span_of(generation_time: float) -> float:
@@ -21,7 +21,7 @@ def decline_table(years: Array, counts: Array, span: float, level: float) -> pd.
 
     The "latest" span ends there, or if the study is too short begins with it. The "next" begins there.
     """
-    of_year = make_interp_spline(years, np.log(np.maximum(counts, _LEAST_COUNT)), k=1, axis=1)
+    of_year = make_interp_spline(years, log_counts(counts), k=1, axis=1)
     rows = {}
     for name, start in {"latest": max(-span, years[0]), "next": 0.0}.items():
         change = np.exp(of_year(start + span) - of_year(start))

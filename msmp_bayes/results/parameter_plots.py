@@ -12,6 +12,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.layouts.calendar import DAYS_IN_A_YEAR
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.drawing import as_text, label_dates, label_steps, legend_beside, new_axes, palette, thinned
@@ -25,7 +26,6 @@ _FEW_SERIES = 6  # so many can have bands, and never become a table of colours
 _FEW_STATES = 3  # their moves can be told apart as series
 _MOST_LABELS = 20  # in a legend, or beside the rows of a table
 _MOST_WRITTEN_STATES = 14  # a larger table of moves has no room for numbers
-_DAYS_IN_A_YEAR = 365.25
 
 
 def _words(name: object) -> str:
@@ -106,8 +106,8 @@ def _days(design: Design, table: xr.Dataset) -> Array | None:
         return None
     if "period" not in table.dims and len(design.periods) > 1:
         return None
-    years = np.rint((grid.dates[:, :1] - grid.dates[0, 0]).astype(float) / _DAYS_IN_A_YEAR)
-    return grid.dates - np.rint(_DAYS_IN_A_YEAR * years).astype("timedelta64[D]")
+    years = np.rint((grid.dates[:, :1] - grid.dates[0, 0]).astype(float) / DAYS_IN_A_YEAR)
+    return grid.dates - np.rint(DAYS_IN_A_YEAR * years).astype("timedelta64[D]")
 
 
 def _series(ax: Axes, table: xr.Dataset, along: str, design: Design | None) -> None:

@@ -147,8 +147,8 @@ def trend_of(
     design, level = captures_of(fit).design, level_of(fit, ci_prob)
     on_line, tails = _periods_on_line(design, start, end, series), ((1 - level) / 2, (1 + level) / 2)
     times, labels = elapsed(design)[on_line], [design.periods[t] for t in on_line]
-    logs = _logs(series.draws[:, on_line])
-    middle = np.median(logs, 0) if series.estimates is None else _logs(series.estimates[on_line])
+    logs = log_counts(series.draws[:, on_line])
+    middle = np.median(logs, 0) if series.estimates is None else log_counts(series.estimates[on_line])
 
     def since(first: int, of_draws: Array) -> Trend:
         """Each draw's line may begin at a period of its own."""
@@ -256,7 +256,7 @@ def _draws(fit: xr.DataTree, quantity: str, group: Label | None) -> Array:
     return counts.transpose(..., "period").to_numpy().reshape(-1, counts.sizes["period"])
 
 
-def _logs(counts: Array) -> Array:
+def log_counts(counts: Array) -> Array:
     return np.log(np.maximum(counts, _LEAST_COUNT))
 
 

@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of
+from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of, period_times
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
+from msmp_bayes.data.known import Known
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.limits import check_limit, memory_for
 from msmp_bayes.data.overview import overview_html
@@ -76,6 +77,7 @@ class Captures:
     _releases: Releases | None = None
     _scans: Scans | None = None
     _account: tuple[tuple[str, str, str], ...] = ()  # each column's table, header and meaning. Fits do not keep it
+    _known: Known | None = None
 
     @classmethod
     def from_histories(
@@ -242,6 +244,9 @@ class Captures:
             _unsought=None if self._unsought is None else self._unsought[:, columns],
             _releases=releases,
             _scans=self._scans.during(columns) if self._scans else None,
+            _known=self._known.during(first, last + 1, period_times(self.design))
+            if self._known and last > first
+            else None,
         )
         return with_freq(part, self.freq * (seen | (roster_of(part).release_of != WILD)))
 
@@ -272,6 +277,7 @@ class Captures:
             self._unsought,
             self._releases,
             self._scans,
+            self._known,
         )
 
     @cached_property
@@ -299,6 +305,7 @@ def with_freq[C: Captures](data: C, freq: Array) -> C:
         _origin=roster.origin.take(keep),
         _covariates={name: frozen(values[keep]) for name, values in roster.covariates.items()},
         _releases=roster.releases and roster.releases.take(keep),
+        _known=roster.known and roster.known.take(keep),
     )
 
 
@@ -309,6 +316,24 @@ def with_scans(data: Captures, scans: Scans | None) -> Captures:
             "the marked share no longer says how many arrived. Leave one of the tables out."
         )
     return replace(data, _scans=scans)
+
+
+def check_takes_news(data: Captures) -> None:
+    if len(data.periods) == 1:
+        raise InputError(
+            "Births, deaths and reports bear on what happens from one period to the next, but these data have one "
+            "period. To make each occasion a period, give occasions='each' (--occasions each)."
+        )
+    if roster_of(data).releases is not None:
+        raise InputError(
+            "Releases cannot be used together with births, deaths or reports. Leave one of them out, or for survival "
+            "alone enter each release as a capture."
+        )
+
+
+def with_known(data: Captures, known: Known) -> Captures:
+    check_takes_news(data)
+    return replace(data, _known=known)
 
 
 def with_covariate(data: Captures, name: str, values: Array) -> Captures:
@@ -325,6 +350,8 @@ def regrouped(data: Captures, occasions: Sequence[int]) -> Captures:
     """The same occasions as one period, or as one period each."""
     if tuple(occasions) == data.occasions:
         return data
+    if roster_of(data).known is not None:
+        raise InputError("A model of one period cannot use births, deaths or reports. Read the data without them.")
     return replace(data, design=regrouped_design(data.design, occasions))
 
 
@@ -338,6 +365,7 @@ def assemble(
     ids: ArrayLike | None = None,
     covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
     releases: Releases | None = None,
+    known: Known | None = None,
 ) -> Captures:
     """Check coded histories against their design. `name` says where a row came from."""
     rows, width = codes.shape
@@ -356,7 +384,7 @@ def assemble(
     with memory_for(rows, width):
         histories = np.maximum(codes, 0, out=np.empty(codes.shape, np.uint8), casting="unsafe")  # with no copy between
     histories.flags.writeable = False
-    return Captures(
+    data = Captures(
         histories=histories,
         freq=frozen(np.abs(freq[keep])),
         lost=frozen(lost[keep]),
@@ -372,6 +400,7 @@ def assemble(
         _unsought=unsought,
         _releases=releases and releases.take(keep),
     )
+    return data if known is None else with_known(data, known.take(keep))
 
 
 def check_captures(data: object) -> Captures:

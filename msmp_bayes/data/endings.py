@@ -1,4 +1,5 @@
-"""How each history ends: the last step at which the animal is known to be there, and which *tail* follows."""
+"""How each history begins and ends: the first and the last step at which the animal is known to be there, which
+*head* comes before the one, and which *tail* follows the other."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -8,13 +9,37 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, starts
 
-# The tails. `likelihood/kernel/tables.py` gives the probability of each.
-UNSEEN = 0  # it was let go, and never caught again
-NO_TAIL = 1  # nothing follows, as after a loss on capture
+# The heads. `likelihood/kernel/news.py` gives the probability of all but the first, as of the tails.
+CAUGHT = 0  # nothing is known of it before its first capture
+REPORTED_EARLY = 1  # it was reported alive, though it had yet to be caught
+BORN_UNSEEN = 2  # it was born then, and first caught later
+BORN_SEEN = 3  # it was born then, and caught
+HEADS = 4
+
+# The tails
+UNSEEN = 0  # it was let go, and nothing more is known
+REPORTED = 1  # it was reported alive, and nothing more is known
+FOUND_DEAD = 2  # it died before the next step
+NO_TAIL = 3  # nothing follows, as after a loss on capture. This alone needs no table
+TAILS = 3
+
+
+class Beginnings(NamedTuple):
+    """One for each history. A step is a column of those histories."""
+
+    step: Array
+    head: Array
+
+    @classmethod
+    def at_first_capture(cls, codes: Array) -> Self:
+        return cls((codes > 0).argmax(1), np.full(len(codes), CAUGHT, np.uint8))
+
+    def take(self, rows: Array | slice) -> Self:
+        return type(self)(self.step[rows], self.head[rows])
 
 
 class Endings(NamedTuple):
-    """One for each history. A step is a column of those histories."""
+    """Likewise."""
 
     step: Array
     tail: Array

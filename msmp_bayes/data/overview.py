@@ -45,6 +45,7 @@ class Facts(TypedDict):
     period_intervals: list[float]
     released: dict[str, float]  # the animals of each release
     scans: dict[str, int]  # their number, and the animals marked and checked in all
+    known: dict[str, float]  # the animals with each sort of news that adds to their captures
     columns: list[dict[str, str]]  # the file, column and role of each
     notes: list[str]
     warnings: list[str]
@@ -74,6 +75,7 @@ def facts(data: Captures) -> Facts:
             for i, event in enumerate(roster.releases.events if roster.releases else ())
         },
         "scans": _scan_totals(roster.scans),
+        "known": roster.news,
         "columns": account_table(data).to_dict("records"),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
@@ -100,7 +102,8 @@ def period_table(data: Captures) -> pd.DataFrame:
             table[name] = [str(date).replace("NaT", "") for date in pick.reduce(grid.dates, 1)]
     new = np.bincount(roster.seen.argmax(1), roster.caught, len(table))
     captures = [np.count_nonzero(data.histories[:, columns], axis=1) @ data.freq for columns in grid.columns]
-    return table.assign(animals=data.caught_per_period, new=roster.tally(new), captures=roster.tally(captures))
+    table = table.assign(animals=data.caught_per_period, new=roster.tally(new), captures=roster.tally(captures))
+    return table.assign(**{"known alive": roster.tally(data.freq @ roster.known_alive)}) if roster.known else table
 
 
 def _headlines(data: Captures) -> list[str]:
@@ -116,6 +119,7 @@ def _headlines(data: Captures) -> list[str]:
         "Scans": "{scans:,}, in which {marked:,} of {checked:,} animals were marked".format(**known["scans"])
         if known["scans"]
         else "",
+        "Known beside the captures": listing(f"{name} ({count:,.10g})" for name, count in known["known"].items()),
         "Covariates of animals": listing(known["animal_covariates"], 30),
         "Covariates of surveys": listing(known["survey_covariates"], 30),
     }

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
-from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Endings
+from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings
 from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.known import Known, sorts_of_news
 from msmp_bayes.data.releases import WILD, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
@@ -34,6 +35,7 @@ class Roster:
     unsought: Array | None  # (rows, occasions): dots, where they do not fill the column
     releases: Releases | None
     scans: Scans | None
+    known: Known | None
 
     def name(self, row: int) -> str:
         return f"the animal of {self.origin(row)}" if self.ids is None else f"animal {self.ids[row]}"
@@ -62,6 +64,25 @@ class Roster:
         return Endings.at_last_capture(self.histories, np.where(self.lost, NO_TAIL, UNSEEN))
 
     @cached_property
+    def beginnings(self) -> Beginnings:
+        """Over the periods, with all that is known, like the next."""
+        of_captures = Beginnings.at_first_capture(self.seen)
+        return self.known.beginnings(of_captures) if self.known else of_captures
+
+    @cached_property
+    def period_endings(self) -> Endings:
+        of_captures = self.endings.over(self.design.occasions)
+        return self.known.endings(of_captures, len(self.design.periods)) if self.known else of_captures
+
+    @cached_property
+    def news(self) -> dict[str, float]:
+        """How many animals have each sort of news that adds to their captures. Sorts that none has are left out."""
+        if self.known is None:
+            return {}
+        sorts = sorts_of_news(self.beginnings, self.period_endings)
+        return {name: self.tally(self.freq @ rows).item() for name, rows in sorts.items() if rows.any()}
+
+    @cached_property
     def release_of(self) -> Array:
         """The release of each row, or WILD."""
         return np.full(len(self.freq), WILD) if self.releases is None else self.releases.of_row
@@ -81,10 +102,9 @@ class Roster:
 
     @cached_property
     def known_alive(self) -> Array:
-        """(rows, T): whether the period lies between the animal's release or first capture, and its last capture."""
-        periods = np.arange(self.seen.shape[1])
-        last = np.maximum((self.seen * periods).max(1), self.first_period)
-        return (periods >= self.first_period[:, None]) & (periods <= last[:, None])
+        """(rows, T): whether the period lies between the animal's release or beginning, and its ending."""
+        periods, first = np.arange(self.seen.shape[1]), self.beginnings.step if self.known else self.first_period
+        return (periods >= first[:, None]) & (periods <= np.maximum(self.period_endings.step, first)[:, None])
 
     @cached_property
     def has_unknown(self) -> bool:

@@ -12,6 +12,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble, with_individual, with_scans
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import NOT_SOUGHT
+from msmp_bayes.data.known import Known
 from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.releases import Release, Releases
 from msmp_bayes.data.roster import roster_of
@@ -81,6 +82,9 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
     if (scans := roster.scans) is not None:
         counts = {"column": scans.column, "marked": scans.marked, "checked": scans.checked}
         facts["scans"] = [{name: own.tolist() for name, own in part.items()} for part in (counts, scans.covariates)]
+    if (known := roster.known) is not None:
+        arrays |= {"earliest": known.earliest, "age": known.age, "latest": known.latest}
+        arrays["dead"], facts["reports_continue"] = known.dead.astype(np.int8), known.reports_continue
     return arrays, json.dumps(facts)
 
 
@@ -98,12 +102,16 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         # A missing text is stored as -1, which picks the NaN at the end.
         covariates[name] = stored if levels is None else np.array([*levels, np.nan], object)[stored]
 
-    releases = scans = None
+    releases = scans = known = None
     if "releases" in facts:
         releases = Releases(tuple(Release(*event) for event in facts["releases"]), arrays["release"])
     if "scans" in facts:
         counts, of_scans = ({name: np.array(own) for name, own in part.items()} for part in facts["scans"])
         scans = Scans(**counts, covariates=of_scans)
+    if "reports_continue" in facts:
+        known = Known(
+            arrays["earliest"], arrays["age"], arrays["latest"], arrays["dead"] > 0, facts["reports_continue"]
+        )
 
     data = assemble(
         arrays["histories"],
@@ -114,6 +122,7 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         ids=arrays.get("tag"),
         covariates=covariates,
         releases=releases,
+        known=known,
     )
     data = replace(
         with_scans(data, scans), layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"])

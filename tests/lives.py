@@ -1,9 +1,11 @@
 """Every life that an animal can lead, with its probability, by following the model's story step by step.
 
-It has every extension, and shares no code with the package or with the dense oracle. There are no ages.
+It has every extension, and shares no code with the package or with the dense oracle.
+Only what happens between periods can depend on age.
 """
 
 from collections import defaultdict
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -72,8 +74,40 @@ class Release(NamedTuple):
     state: int | None
 
 
-def lives(p, design, release=None):
-    """Map (history, status in each period) to its probability. The status is 'attends', 'skips', 'transient' or ''."""
+class News(NamedTuple):
+    """Periods, or None."""
+
+    born: int | None
+    reports: tuple[int, ...]
+    died: int | None
+
+
+def _news(p, design, history, status, mixture, found_dead):
+    """All that may come to be known of one life, with its probability. Of an animal never caught, nothing is."""
+    period = np.repeat(range(len(design.occasions)), design.occasions)
+    alive, caught = [t for t, own in enumerate(status) if own], period[np.flatnonzero(history)]
+    if not len(caught):
+        yield News(None, (), None), 1.0
+        return
+
+    def chance(name, t):
+        return _cell(p[name], period=t, mixture=mixture) if name in p else 0
+
+    of_birth = chance("birth_seen" if caught[0] == alive[0] and "birth_seen" in p else "birth_known", alive[0])
+    of_reports = [(t != caught[0]) * chance("early_reporting" if t < caught[0] else "reporting", t) for t in alive]
+    chances = [of_birth, found_dead, *of_reports]
+    for happened in product([False, True], repeat=len(chances)):
+        if weight := np.prod([own if did else 1 - own for own, did in zip(chances, happened)]):
+            is_born, is_found, *reported = happened
+            reports = tuple(t for t, did in zip(alive, reported) if did)
+            yield News(alive[0] if is_born else None, reports, alive[-1] if is_found else None), weight
+
+
+def lives(p, design, release=None, with_news=False, reports_continue=False):
+    """Map (history, status in each period), and perhaps the `News`, to its probability.
+
+    The status is 'attends', 'skips', 'transient', 'dispersed' or ''.
+    """
     T, G = len(design.occasions), len(design.states)
     found, visits = defaultdict(float), {}
 
@@ -93,26 +127,40 @@ def lives(p, design, release=None):
                 go_on(t, history + codes, (*status, role), mixture, new, weight * share * chance)
 
     def go_on(t, history, status, mixture, home, weight):
-        survives = _cell(p["survival"], period=t, state=home) if t + 1 < T and status[-1] != "transient" else 0
-        survives *= not was_removed(design, history)
-        found[history + (0,) * sum(design.occasions[t + 1 :]), status + ("",) * (T - t - 1)] += weight * (1 - survives)
+        cell = {
+            "period": t,
+            "state": home,
+            "age": min(sum(map(bool, status)) - 1, p["survival"].sizes.get("age", 1) - 1),
+        }
+        is_resident, nothing = status[-1] != "transient", (0,) * sum(design.occasions[t + 1 : t + 2])
+        survives = found_dead = 0
+        if t + 1 < T + reports_continue:
+            survives = _cell(p["survival"], **cell) ** design.period_intervals[min(t, T - 2)]
+            found_dead = _cell(p["recovery"], **cell) * is_resident if "recovery" in p else 0
+        if t + 1 == T:
+            found_dead, survives = found_dead * (1 - survives), 0
+        survives *= is_resident and not was_removed(design, history)
+        life = history + (0,) * sum(design.occasions[t + 1 :]), status + ("",) * (T - t - 1)
+        for news, chance in _news(p, design, *life, mixture, found_dead) if with_news else [((), 1)]:
+            found[(*life, news) if with_news else life] += weight * (1 - survives) * chance
+        if survives and "dispersal" in p:
+            stays = (status[-1] != "dispersed") * (1 - _cell(p["dispersal"], **cell)) ** design.period_intervals[t]
+            go_on(t + 1, history + nothing, (*status, "dispersed"), mixture, home, weight * survives * (1 - stays))
+            survives *= stays
         if survives:
             name = "stay_away" if status[-1] == "skips" and "stay_away" in p else "emigration"
             skips = _cell(p[name], period=t) if name in p else 0
             attend(t + 1, history, status, mixture, home, weight * survives * (1 - skips))
             if skips:
-                go_on(
-                    t + 1,
-                    history + (0,) * design.occasions[t + 1],
-                    (*status, "skips"),
-                    mixture,
-                    home,
-                    weight * survives * skips,
-                )
+                go_on(t + 1, history + nothing, (*status, "skips"), mixture, home, weight * survives * skips)
 
     for t in range(T):
         for mixture, share in enumerate(np.atleast_1d(p.get("class_weights", 1))):
-            passing = _cell(p["transients"], period=min(t, T - 2)) if "transients" in p and not release else 0
+            passing = (
+                _cell(p["transients"], period=min(t, T - 2 + reports_continue))
+                if "transients" in p and not release
+                else 0
+            )
             for role, chance in (("attends", 1 - passing), ("transient", passing)):
                 weight = share * chance * (t == release.period if release else _cell(p["recruitment"], period=t))
                 if weight:

@@ -14,6 +14,7 @@ from msmp_bayes.likelihood.kernel.between_chain import ClassShares, between_chai
 from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, chains_fit
 from msmp_bayes.likelihood.kernel.codes import code_table
 from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_sizes
+from msmp_bayes.likelihood.kernel.news import CHANCES, news_chances
 from msmp_bayes.likelihood.kernel.period_chain import Attender, period_chain
 from msmp_bayes.likelihood.kernel.scale import PLAIN
 from msmp_bayes.likelihood.slots import Slots
@@ -24,7 +25,7 @@ def _zero_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
     return Chain(*map(np.zeros, [(count, K), (count, steps, G), (count, steps, G, G), (count, 4, K, A, G)]))
 
 
-_NO_CHAINS = _zero_chains(0, 0, 0, 0, 0)
+_NO_CHAINS, NO_CHANCES = _zero_chains(0, 0, 0, 0, 0), np.zeros((0, 0, 0, 0, 0))
 
 
 class Wanted(NamedTuple):
@@ -36,11 +37,13 @@ class Wanted(NamedTuple):
     period: Chain = _NO_CHAINS
     codes: Array = np.zeros((0, 0, 0))
     between: Chain = _NO_CHAINS
+    news: Array = NO_CHANCES
 
 
 @compiled
 def _fits(values: Array, draws: Array, strata: Array, sizes: Sizes, occasions: Array, wanted: Wanted) -> bool:
-    (t, kind, experience, period, codes, between), count, T, G = wanted, len(draws), sizes.periods, sizes.states
+    t, kind, experience, period, codes, between, news = wanted
+    count, T, G = len(draws), sizes.periods, sizes.states
     if not (0 <= t < T and 0 <= kind < sizes.kinds and 0 <= experience < sizes.experience and len(strata) == count):
         return False
     K, fits = np.int64(occasions[t]), values.shape[1] == sizes.values
@@ -52,6 +55,8 @@ def _fits(values: Array, draws: Array, strata: Array, sizes: Sizes, occasions: A
         fits &= codes.shape == (count, G, sizes.recorded + 2)
     if len(between.entry):
         fits &= chains_fit(between, count, T, sizes.between_ages, sizes.classes) and between.start.shape[1] == T
+    if len(news):
+        fits &= news.shape == (count, CHANCES, T, sizes.between_ages, sizes.classes)
     return fits
 
 
@@ -61,7 +66,7 @@ def build_chains(values: Array, inputs_plan: Array, draws: Array, strata: Array,
     plan = read_inputs_plan(inputs_plan)
     sizes = read_sizes(plan.sizes)
     require_fit(_fits(values, draws, strata, sizes, plan.occasions, wanted))
-    t, kind, experience, period, codes, between = wanted
+    t, kind, experience, period, codes, between, news = wanted
     written, never_missed = np.empty((sizes.states, sizes.recorded)), np.zeros((sizes.periods, sizes.kinds))
     kinds = ClassShares(np.empty(sizes.mixtures), np.empty(sizes.homes), np.empty((sizes.homes, sizes.homes)))
     for i in range(len(draws)):
@@ -73,6 +78,8 @@ def build_chains(values: Array, inputs_plan: Array, draws: Array, strata: Array,
             code_table(PLAIN, inputs, strata[i], t, written, codes[i])
         if len(between.entry):
             between_chain(PLAIN, inputs, strata[i], never_missed, kinds, chain_at(between, i, sizes.periods))
+        if len(news):
+            news_chances(inputs, strata[i], news[i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +128,12 @@ class Batch:
         sizes = self.slots.sizes
         chains = _zero_chains(len(self), sizes.periods, sizes.periods, sizes.between_ages, sizes.classes)
         return self._build(Wanted(between=chains)).between
+
+    def news(self) -> Array:
+        """(members, CHANCES, T, A, C): the chances of `kernel/news.py`. Empty in a model without any."""
+        sizes = self.slots.sizes
+        shape = (len(self), CHANCES, sizes.periods, sizes.between_ages, sizes.classes)
+        return self._build(Wanted(news=np.zeros(shape))).news if sizes.has_news else NO_CHANCES
 
     def _build(self, wanted: Wanted) -> Wanted:
         with announcing("the simulator"):

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 type Axis = Literal["group", "mixture", "experience", "period", "occasion", "age", "state", "to"]
 type Step = Literal["period", "occasion"]
+type News = Literal["deaths", "reports", "early reports", "births"]  # what a table of what is known can hold
 
 
 class Spread(NamedTuple):
@@ -23,6 +24,7 @@ class Spread(NamedTuple):
 PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close to uniform on (0, 1)
 SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
 FEW_MARKED = Spread(-2.0, 2.0, 1.0)  # from 0.3% to 87%
+EITHER_END = Spread(0.0, 2.5, 2.5)  # by the way in which records are kept, it may be near 0 or 1, and change abruptly
 MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
 
 
@@ -35,15 +37,17 @@ class Declaration:
     named_only: int = 0  # this many, after the group, can be given only by name, in a DataArray
     link: Literal["logit", "multinomial logit"] = "logit"  # the second makes shares of the last axis
     level: Step = "occasion"  # it belongs to the chain over the occasions of a period, or to that over the periods
-    leads_on: bool = False  # from each step of that chain to the next, so that the last step has no cell
+    leads_on: bool = False  # from each step of that chain to the next, so that as a rule the last step has no cell
     first_period: int = 0  # before this one it cannot act
     needs_survey: bool = False  # it is zero wherever nobody looked
     obscures_states: bool = False  # with it, what is recorded need not be the true state
     persists: bool = False  # it is the chance of remaining, so it can have a maximum age
+    outlasts_surveys: bool = False  # it bears on the deaths that are reported after the last period
+    before_capture: bool = False  # it bears only on what came before a first capture, so it needs a model with N
     at_once: bool = False  # it acts on newcomers alone, so its chain must tell them from older animals
 
     optional: bool = False  # a model has it only if it is asked for, or `required_by` the data or the formulas
-    required_by: Literal["unknown states", "mixtures", "removals", "scans"] | None = None
+    required_by: Literal["unknown states", "mixtures", "removals", "scans"] | News | None = None
     takes_formula: bool = True  # or else the data say which cells it has, and no factory asks for it
     falls_back_on: str | None = None  # left out, it equals this other parameter, without which it has no meaning
 
@@ -62,9 +66,8 @@ class Declaration:
         """Whether it leads from one state to another."""
         return "to" in self.axes
 
-    def cells_along(self, step: Step, steps: int) -> int:
-        """How many of this many periods, or occasions, have a cell."""
-        return steps - (self.leads_on and self.level == step)
+    def leads_on_from(self, step: Step) -> bool:
+        return self.leads_on and self.level == step
 
 
 DECLARATIONS = {
@@ -83,6 +86,7 @@ DECLARATIONS = {
         level="period",
         leads_on=True,
         persists=True,
+        outlasts_surveys=True,
     ),
     "arrival": Declaration(
         meaning="the share of a period's animals that arrives at each occasion",
@@ -175,6 +179,7 @@ DECLARATIONS = {
         axes=("group", "period"),
         level="period",
         leads_on=True,
+        outlasts_surveys=True,
         at_once=True,
         optional=True,
     ),
@@ -200,6 +205,70 @@ DECLARATIONS = {
         required_by="removals",
         takes_formula=False,
         formula="~ 0 + removal",
+    ),
+    "recovery": Declaration(
+        meaning="the chance that the death of a marked animal is reported",
+        axes=("group", "state", "period", "age"),
+        named_only=1,
+        level="period",
+        leads_on=True,
+        outlasts_surveys=True,
+        optional=True,
+        required_by="deaths",
+    ),
+    "dispersal": Declaration(
+        meaning="the chance that a survivor leaves for good",
+        axes=("group", "state", "period"),
+        named_only=1,
+        level="period",
+        leads_on=True,
+        optional=True,
+    ),
+    "reporting": Declaration(
+        meaning="the chance that a marked animal is reported alive from outside the surveys",
+        axes=("group", "mixture", "period"),
+        named_only=1,
+        level="period",
+        first_period=1,
+        optional=True,
+        required_by="reports",
+        prior=EITHER_END,
+    ),
+    "early_reporting": Declaration(
+        meaning="the chance that an animal is known to have been alive in a period before its first capture",
+        axes=("group", "mixture", "period"),
+        named_only=1,
+        level="period",
+        before_capture=True,
+        optional=True,
+        required_by="early reports",
+        formula="~ I(t == 1)",
+        prior=EITHER_END,
+    ),
+    "birth_known": Declaration(
+        meaning="the chance that the birth is known, of an animal that is first caught in a later period",
+        axes=("group", "mixture", "period"),
+        named_only=1,
+        level="period",
+        before_capture=True,
+        at_once=True,
+        optional=True,
+        required_by="births",
+        formula="~ I(t == 1)",
+        prior=EITHER_END,
+    ),
+    "birth_seen": Declaration(
+        meaning="the chance that the birth is known, of an animal that is caught in the period of its birth",
+        axes=("group", "mixture", "period"),
+        named_only=1,
+        level="period",
+        before_capture=True,
+        at_once=True,
+        optional=True,
+        required_by="births",
+        falls_back_on="birth_known",
+        formula="~ I(t == 1)",
+        prior=EITHER_END,
     ),
 }
 WITH_FORMULAS = tuple(name for name, declared in DECLARATIONS.items() if declared.takes_formula)

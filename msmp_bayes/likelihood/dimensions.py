@@ -14,6 +14,7 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design, pooled_design
 from msmp_bayes.data.releases import Release
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -37,14 +38,24 @@ class Dimensions:
     experience: int = 1
     releases: Sequence[Release] = ()  # of the last of the groups, which are the strata
     group_dim: str = "group"  # what results call that axis
+    reports_continue: bool = False  # of deaths, so that an interval follows the last period too
 
     @classmethod
     def of(cls, data: Captures) -> Self:
-        strata = strata_of(data)
-        group_dim = "cohort" if strata.are_cohorts else "group"
+        strata, known = strata_of(data), roster_of(data).known
         return cls(
-            data.design, strata.sampled, strata.labels, data.states, releases=strata.releases, group_dim=group_dim
+            data.design,
+            strata.sampled,
+            strata.labels,
+            data.states,
+            releases=strata.releases,
+            group_dim="cohort" if strata.are_cohorts else "group",
+            reports_continue=known is not None and known.reports_continue,
         )
+
+    @property
+    def intervals(self) -> int:
+        return len(self.design.periods) - 1 + self.reports_continue
 
     @property
     def wild(self) -> int:
@@ -73,8 +84,8 @@ class Dimensions:
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:
         design, declared = self.design, DECLARATIONS[name]
-        T = declared.cells_along("period", len(design.periods))
-        K = declared.cells_along("occasion", max(design.occasions))
+        T = self.intervals if declared.leads_on_from("period") else len(design.periods)
+        K = max(design.occasions) - declared.leads_on_from("occasion")
         known: dict[str, Sequence[Label]] = {
             "group": self.groups,
             "period": design.periods[:T],
@@ -133,8 +144,10 @@ class Dimensions:
         first = "period" if "period" in axes else axes[-1]
         mask = _laid_along(axes, np.ones(len(self.labels(name, first)), bool), first)
         origins = destinations = exists
-        if declared.leads_on and declared.level == "period":  # an animal may come from a state that no longer exists
-            origins, destinations = np.logical_or.accumulate(exists)[:-1], exists[1:]
+        if declared.leads_on_from("period"):  # an animal may come from a state that no longer exists
+            t = np.arange(self.intervals)
+            origins, destinations = np.logical_or.accumulate(exists)[t], exists[np.minimum(t + 1, len(exists) - 1)]
+            mask = mask & _laid_along(axes, (t + 1 < len(exists)) | declared.outlasts_surveys, "period")
         if declared.obscures_states:
             destinations = self.recordable
         occasions = grid.held[:, 1 if declared.leads_on else 0 :]

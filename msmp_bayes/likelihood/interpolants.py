@@ -47,9 +47,9 @@ def plan_interpolants(likelihood: PlannedLikelihood) -> list[Array]:
 
 
 def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
-    """With uncertain states each history is followed by itself, so it is no cheaper at a node."""
+    """With uncertain states or news each history is followed by itself, so it is no cheaper at a node."""
     data, slots = likelihood.data, likelihood.slots
-    if not (strata_of(data).individual and likelihood.wild and states_are_certain(slots.shapes)):
+    if not (strata_of(data).individual and likelihood.wild and states_are_certain(slots.shapes)) or slots.has_news:
         return
     families = _families(data)
     for nodes in _affordable(families, n_strata=len(likelihood.caught)):
@@ -108,7 +108,6 @@ def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -
         freq = np.bincount(history_of_row, weights[place_of_row] * data.freq[rows])
         for is_negative, chosen in ((False, freq > 0), (True, freq < 0)):
             for condition in likelihood.conditions if chosen.any() else ():
-                own = histories_of_rows(
-                    data, rows[first[chosen]], abs(freq[chosen]), family.strata[node], versions, coupled, condition
-                )
+                members, stratum = (rows[first[chosen]], abs(freq[chosen])), family.strata[node]
+                own = histories_of_rows(data, *members, stratum, versions, coupled, condition, likelihood.has_N)
                 yield own._replace(is_subtracted=own.is_subtracted != is_negative)

@@ -70,6 +70,18 @@ class Parameters:
     taken : (T, K, G), optional
         For a design with days of removal: the chance that an animal is taken away then. Other cells are ignored. In a
         DataArray it may vary by three levels of `experience`, of which the first is that of unmarked animals.
+    recovery : (T-1, ages in periods), optional
+        The chance that the death of a marked animal is reported. If reports continue after the last period, this and
+        all that lead from one period to the next have T periods.
+    dispersal : (T-1,), optional
+        The chance that a survivor leaves for good. It can still be reported. `survival` is then true survival.
+    reporting, early_reporting : (T,), optional
+        The chance that an animal is reported alive from outside the surveys: after its last capture, and before its
+        first.
+    birth_known, birth_seen : (T,), optional
+        The chance that the birth is known of an animal which joins in the period: if it is first caught later, and if
+        it is caught then. Without `birth_seen` the two are the same. In a DataArray, the last four may vary by
+        `mixture`.
 
     Examples
     --------
@@ -94,6 +106,12 @@ class Parameters:
     transient_arrivals: Probabilities | None = None
     marked_share: Probabilities | None = None
     taken: Probabilities | None = None
+    recovery: Probabilities | None = None
+    dispersal: Probabilities | None = None
+    reporting: Probabilities | None = None
+    early_reporting: Probabilities | None = None
+    birth_known: Probabilities | None = None
+    birth_seen: Probabilities | None = None
 
     def __post_init__(self) -> None:
         for name, value in given_arrays(self).items():

@@ -35,6 +35,17 @@ class Report(NamedTuple):
     codes: Array  # (draws, kinds, codes from 1)
 
 
+def _check_needed(data: Captures, shapes: Mapping[str, Shape], has_N: bool) -> None:
+    roster = roster_of(data)
+    for name, declared in DECLARATIONS.items():
+        if name in shapes or declared.falls_back_on or (declared.before_capture and not has_N):
+            continue
+        if declared.required_by == "unknown states" and roster.has_unknown:
+            raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
+        if declared.required_by in roster.news:
+            raise InputError(f"The data have {declared.required_by}, so the parameters need `{name}`.")
+
+
 class PlannedLikelihood:
     """Data, a prior on N and the shapes of the parameters: all that the kernel needs apart from their values."""
 
@@ -50,16 +61,15 @@ class PlannedLikelihood:
     ) -> None:
         self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
         self.slots = slots = Slots(shapes, self.dimensions)
-        for name, declared in DECLARATIONS.items():
-            if declared.required_by == "unknown states" and roster_of(data).has_unknown and name not in shapes:
-                raise InputError(f"Some captures have no recorded state, so the parameters need `{name}`.")
+        self.has_N = not isinstance(prior, Released)
+        _check_needed(data, shapes, self.has_N)
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         self.wild, self.released = strata_of(data).wild, strata_of(data).released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         self.coupled = coupled or slots.kinds > 1
         with memory_for(*data.histories.shape):
             self.histories = [
-                stratum_histories(data, stratum, slots.versions, self.coupled, condition)
+                stratum_histories(data, stratum, slots.versions, self.coupled, condition, self.has_N)
                 for condition in self.conditions
                 for stratum in range(self.wild if condition else len(self.caught))
             ]

@@ -14,6 +14,7 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.kernel.events import Entry, EventsPlan
 from msmp_bayes.likelihood.kernel.inputs import ROWS, InputsPlan, Placement, Sizes
+from msmp_bayes.likelihood.kernel.news import OF_NEWS
 
 
 def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> None:
@@ -22,15 +23,17 @@ def _check_together(shapes: Mapping[str, Shape], mixtures: int, homes: int) -> N
             raise InputError(f"{name} needs {declared.falls_back_on}.")
         if name not in shapes and declared.required_by == "mixtures" and mixtures > 1:
             raise InputError(f"Capture by mixture needs {name}.")
-    if shapes["survival"][DECLARATIONS["survival"].axes.index("state")] > homes:
-        raise InputError("Survival can depend on the state only with fidelity, which carries it over.")
+        by_state = name in shapes and declared.level == "period" and "state" in declared.axes
+        if by_state and shapes[name][declared.axes.index("state")] > homes:
+            raise InputError(f"{name.capitalize()} can depend on the state only with fidelity, which carries it over.")
 
 
 class Slots:
     """The parameters in the order of `DECLARATIONS`, each in its standard shape, then two numbers on N a stratum.
 
     Between periods an animal has a hidden *class*: its mixture, with fidelity the state in which it starts, and
-    with emigration whether it attends. The `kinds` of attending animals each have their own chain within a period.
+    whether it attends, skips or has dispersed. The `kinds` of attending animals each have their own chain within a
+    period.
     """
 
     def __init__(self, shapes: Mapping[str, Shape], dimensions: Dimensions) -> None:
@@ -42,7 +45,9 @@ class Slots:
         self.size = edges[-1]
         self.homes = len(dimensions.design.states) if "fidelity" in shapes else 1
         self.kinds = dimensions.mixtures * self.homes
-        self.classes = self.kinds * (2 if "emigration" in shapes else 1)
+        self.local = self.kinds * (2 if "emigration" in shapes else 1)  # the classes that have not dispersed
+        self.classes = self.local + self.kinds * ("dispersal" in shapes)
+        self.has_news = any(name in shapes for name in OF_NEWS)
         self.versions = max(dimensions.experience - 1, 1)  # of a period: for animals never caught, and for the others
         _check_together(self.shapes, dimensions.mixtures, self.homes)
         if grid_of(dimensions.design).removal_days.any() and "taken" not in shapes:
@@ -67,6 +72,7 @@ class Slots:
             strata=len(dimensions.groups),
             wild=dimensions.wild,
             periods=T,
+            intervals=dimensions.intervals,
             occasions=K,
             states=G,
             recorded=len(dimensions.recorded),
@@ -77,7 +83,9 @@ class Slots:
             mixtures=dimensions.mixtures,
             homes=self.homes,
             kinds=self.kinds,
+            local=self.local,
             classes=self.classes,
+            has_news=self.has_news,
             experience=dimensions.experience,
             versions=self.versions,
         )
@@ -105,7 +113,7 @@ class Slots:
             recordable=dimensions.recordable,
             all_allowed=np.ones(max(sizes.periods, sizes.occasions, sizes.mixtures)),
             occasion_intervals=np.column_stack([design.occasion_intervals, np.ones(sizes.periods)]),
-            period_intervals=np.append(design.period_intervals, 1),
+            period_intervals=np.append(design.period_intervals, design.period_intervals[-1:].sum() or 1),
             events=self._events_plan(),
         )
         return packed(plan)

@@ -5,6 +5,7 @@ Read from the paper inward:
 - `whole` is the likelihood, made of the passes `within` the periods and `between` them, and of the `missed` animals.
 - `period_chain`, `between_chain` and `codes` make each level's `chain` from the parameters, with `inputs` and `rates`.
 - `events` are releases and removals, which change those chains. `scans` add a term of their own.
+- `news` of births, deaths and the living gives the chain over the periods further heads and tails.
 - `histories` gives the probabilities of one chain's histories, by following each `stepwise`.
 - `scale`, `plans`, `tables` and `room` say how numbers, data and memory are held.
 

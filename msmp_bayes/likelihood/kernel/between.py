@@ -14,12 +14,14 @@ from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_ch
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.fast.abreast import abreast_log_sum
 from msmp_bayes.likelihood.kernel.fast.patterns import patterns_log_sum
-from msmp_bayes.likelihood.kernel.histories import sum_log_histories
+from msmp_bayes.likelihood.kernel.histories import read_histories_plan, sum_log_histories
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
 from msmp_bayes.likelihood.kernel.missed import GIVEN, RELEASED, missed_factor
+from msmp_bayes.likelihood.kernel.news import news_chances, news_chances_reverse, news_tables, news_tables_reverse
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
 from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
 from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero
+from msmp_bayes.likelihood.kernel.stepwise import stepwise_log_sum
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
 N_PRIOR = row_of("N")
@@ -52,7 +54,7 @@ def between_periods(
 
     `probabilities` receives each L_j, unless it is empty. `lanes` is a block for `carve_abreast`.
     """
-    level, d_level, scratch, kinds, d_kinds = room
+    level, d_level, scratch, kinds, d_kinds, _, _ = room
     (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
     tables, d = tables_of(level, _NAIVE, V - 1, T), tables_of(d_level, _NAIVE, V - 1, T)
     naive, d_naive = chain_at(level.chains, _NAIVE, T), chain_at(d_level.chains, _NAIVE, T)
@@ -65,15 +67,21 @@ def between_periods(
     fill(d_outcomes.codes, zero(logs))
     _seen_codes(logs, coupled, caught, outcomes.codes)
 
-    if prior == RELEASED and not plan.released:
+    starts_afresh, never = prior == RELEASED and not plan.released, math.nan
+    if starts_afresh:
         _released_head(logs, naive.start, head)
+    else:
+        never, _ = head_table(logs, A, C, naive, head)
+    if inputs.sizes.has_news:
+        total = _log_histories_with_news(logs, inputs, plan, starts_afresh, room, probabilities, gradient)
+    else:
         total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
+
+    if starts_afresh:
         _released_head_reverse(logs, d_head, d_naive.start)
         never_caught = NeverCaught(math.nan, math.nan, math.nan)
     else:
-        never, _ = head_table(logs, A, C, naive, head)
         ever = _ever_caught(logs, head, caught)
-        total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
         log_factor, d_never, never_caught = _log_factor(logs, inputs, plan, prior, never, ever, gradient)
         total += log_factor
         # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
@@ -100,6 +108,34 @@ def _log_histories(
     if len(plan.abreast) and not logs:
         return abreast_log_sum(tables, d, plan.abreast, scratch.onward, lanes, probabilities)
     return sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
+
+
+@compiled
+def _log_histories_with_news(
+    logs: bool,
+    inputs: ChainInputs,
+    plan: StratumPlan,
+    starts_afresh: bool,
+    room: Between,
+    probabilities: Array,
+    gradient: Array,
+) -> float:
+    """The same with the heads and tails of `news`. A history that starts afresh keeps its own head."""
+    level, d_level, scratch, _, _, news, d_news = room
+    V, T, _, _ = level.heads.shape
+    (chain, rates, head, _, codes), naive = tables_of(level, _NAIVE, V - 1, T), chain_at(level.chains, _NAIVE, T)
+    d_chain, d_rates, d_head, _, d_codes = tables_of(d_level, _NAIVE, V - 1, T)
+    news_chances(inputs, plan.stratum, news.chances)
+    news_tables(logs, naive, chain, news, scratch.onward)
+    for cleared in (d_head, d_news.heads, d_news.tails):
+        fill(cleared, zero(logs))
+    tables = Tables(chain, rates, head if starts_afresh else news.heads, news.tails, codes)
+    d = Tables(d_chain, d_rates, d_head if starts_afresh else d_news.heads, d_news.tails, d_codes)
+    stepwise = read_histories_plan(plan.between).stepwise
+    total = stepwise_log_sum(logs, tables, d, stepwise, scratch.reach, scratch.d_reach, probabilities)
+    news_tables_reverse(logs, naive, chain, news, scratch.onward, chain_at(d_level.chains, _NAIVE, T), d_chain, d_news)
+    news_chances_reverse(inputs, plan.stratum, d_news.chances, gradient)
+    return total
 
 
 @inlined

@@ -1,8 +1,9 @@
 """The chain over the periods: the paper's π(1), Γ(t) and P(t, z), from the parameters and each L0(t).
 
 Its states are the animals' hidden classes, of which the paper has one. With W kinds of attending animal, class c < W
-attends and class c + W is the same animal skipping the period. Kind w is mixture w // homes, starting in state
-w % homes. Recruits always attend. Each reverse adds to `gradient`, which is laid out like the values.
+attends. In a model that has them, W classes of the same animals skipping the period follow, and last W of those that
+have dispersed. Kind w is mixture w // homes, starting in state w % homes. Recruits always attend. Each reverse adds to
+`gradient`, which is laid out like the values.
 """
 
 from typing import NamedTuple
@@ -35,6 +36,7 @@ FIDELITY = row_of("fidelity")
 EMIGRATION = row_of("emigration")
 STAY_AWAY = row_of("stay_away")
 TRANSIENTS = row_of("transients")
+DISPERSAL = row_of("dispersal")
 
 _FIRST = np.int64(0)  # period, occasion or age
 
@@ -180,17 +182,35 @@ def _starts_reverse(logs: bool, kinds: ClassShares, d_start: Array, d_kinds: Cla
 def _moves(logs: bool, inputs: ChainInputs, stratum: int, t: int, fidelity: Array, move: Array) -> None:
     """Fill move[c, c'] = P(of class c' in period t + 1 | of class c in period t, and survives).
 
-    An animal keeps its mixture. It skips the period and keeps its home, or attends and draws its home anew.
+    An animal keeps its mixture. It attends and draws its home anew, or skips the period or disperses, and keeps it.
     """
-    W, C, homes = inputs.sizes.kinds, len(move), len(fidelity)
-    for c in range(C):
+    W, local, C, homes = inputs.sizes.kinds, inputs.sizes.local, len(move), len(fidelity)
+    for c in range(local):
         kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
         home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
-        skips, attends = either(logs, inputs.values[at] if C > W else 0.0)
+        skips, attends = either(logs, inputs.values[at] if local > W else 0.0)
+        if local < C:
+            stays, move[c, local + kind] = _staying(logs, inputs, stratum, t, home)
+            skips, attends = times(logs, stays, skips), times(logs, stays, attends)
         for new in range(homes):
             move[c, kind - home + new] = times(logs, attends, fidelity[home, new])
-        if C > W:
+        if local > W:
             move[c, W + kind] = skips
+    for c in range(local, C):
+        move[c, c] = one(logs)
+
+
+@inlined
+def _place_of_dispersal(inputs: ChainInputs, stratum: int, t: int, home: int) -> np.uint64:
+    dispersal = read_placement(inputs.placements[DISPERSAL])
+    return cell_of(dispersal, start_of(dispersal, stratum, t), _FIRST, _FIRST, home)
+
+
+@compiled
+def _staying(logs: bool, inputs: ChainInputs, stratum: int, t: int, home: int) -> tuple[float, float]:
+    """P(a survivor stays), and P(it disperses). Like survival, staying is for one unit of time."""
+    dispersal = inputs.values[_place_of_dispersal(inputs, stratum, t, home)]
+    return persistence(logs, 1 - dispersal, inputs.period_intervals[t])
 
 
 @inlined
@@ -204,18 +224,24 @@ def _moves_reverse(
     d_fidelity: Array,
     gradient: Array,
 ) -> None:
-    W, C, homes = inputs.sizes.kinds, len(d_move), len(fidelity)
-    for c in range(C):
+    W, local, C, homes = inputs.sizes.kinds, inputs.sizes.local, len(d_move), len(fidelity)
+    for c in range(local):
         kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
         home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
-        _, attends = either(logs, inputs.values[at] if C > W else 0.0)
-        d_attends = zero(logs)
+        skips, attends = either(logs, inputs.values[at] if local > W else 0.0)
+        stays = _staying(logs, inputs, stratum, t, home)[0] if local < C else one(logs)
+        d_skips, d_attends = d_move[c, W + kind] if local > W else zero(logs), zero(logs)
         for new in range(homes):
             d_new = d_move[c, kind - home + new]
             d_attends = plus_times(logs, d_attends, d_new, fidelity[home, new])
-            d_fidelity[home, new] = plus_times(logs, d_fidelity[home, new], d_new, attends)
-        if C > W:
-            gradient[at] += either_reverse(logs, d_move[c, W + kind], d_attends)
+            d_fidelity[home, new] = plus_times(logs, d_fidelity[home, new], d_new, times(logs, stays, attends))
+        if local > W:
+            gradient[at] += either_reverse(logs, times(logs, d_skips, stays), times(logs, d_attends, stays))
+        if local < C:
+            own, interval = _place_of_dispersal(inputs, stratum, t, home), inputs.period_intervals[t]
+            d_stays = plus_times(logs, times(logs, d_skips, skips), d_attends, attends)
+            d_disperses = d_move[c, local + kind]
+            gradient[own] -= persistence_reverse(logs, 1 - inputs.values[own], interval, d_stays, d_disperses)
 
 
 @inlined

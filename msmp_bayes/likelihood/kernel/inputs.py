@@ -39,6 +39,7 @@ class Sizes(NamedTuple):
     strata: int
     wild: int  # the strata before this one are of animals that were not released
     periods: int  # T
+    intervals: int  # T - 1, or T if deaths are reported after the last period
     occasions: int  # K, of the longest period
     states: int  # G
     recorded: int  # the states that can be written down
@@ -49,7 +50,9 @@ class Sizes(NamedTuple):
     mixtures: int
     homes: int  # G with fidelity, else 1
     kinds: int  # W = mixtures × homes, of attending animal
-    classes: int  # C = W, or 2 W if animals can skip a period
+    local: int  # W, or 2 W if animals can skip a period
+    classes: int  # C: those, and W more if animals can disperse
+    has_news: int
     experience: int  # the levels of it on which capture depends
     versions: int  # V = 2 if capture depends on having been caught in an earlier period, else 1
 
@@ -79,7 +82,7 @@ class ChainInputs(NamedTuple):
     recordable: Array  # (T, recorded states)
     all_allowed: Array  # ones, for shares that the design does not restrict
     occasion_intervals: Array  # (T, K) from each occasion to the next; the last is 1
-    period_intervals: Array  # (T,) likewise
+    period_intervals: Array  # (T,) from each period to the next
     events: Array  # an `EventsPlan`, of releases and removals
 
 

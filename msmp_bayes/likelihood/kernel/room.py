@@ -11,6 +11,7 @@ from msmp_bayes.likelihood.kernel.between_chain import ClassShares, new_class_sh
 from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
 from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
+from msmp_bayes.likelihood.kernel.news import News, new_news
 from msmp_bayes.likelihood.kernel.plans import Most
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
@@ -47,6 +48,8 @@ class Between(NamedTuple):
     scratch: Scratch
     kinds: ClassShares
     d_kinds: ClassShares
+    news: News  # of no periods, in a model without any
+    d_news: News
 
 
 class Room(NamedTuple):
@@ -104,7 +107,9 @@ def carve(block: Array, sizes: Sizes, most: Most) -> Room:
     shape, codes = (T, sizes.between_ages, sizes.classes), most.between_codes
     level, d_level = _new_level(block, V, shape, T, codes), _new_level(block, V, shape, T, codes)
     kinds, d_kinds = new_class_shares(block, sizes), new_class_shares(block, sizes)
-    between = Between(level, d_level, _new_scratch(block, shape, most), kinds, d_kinds)
+    of_news = (T * sizes.has_news, sizes.between_ages, sizes.classes)
+    news, d_news = new_news(block, *of_news), new_news(block, *of_news)
+    between = Between(level, d_level, _new_scratch(block, shape, most), kinds, d_kinds, news, d_news)
 
     outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), level.codes)
     d_outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), d_level.codes)

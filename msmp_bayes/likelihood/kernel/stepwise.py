@@ -1,7 +1,7 @@
-"""Histories followed stepwise, each from its first capture to its ending. This suits every model, on either scale.
+"""Histories followed stepwise, each from its beginning to its ending. This suits every model, on either scale.
 
-It is the paper's L_j = π P(1, x_1) Γ(1) P(2, x_2) ... Γ(K - 1) P(K, x_K) 1, with the factors before the first
-capture taken from the head table and those after the ending from its tail.
+It is the paper's L_j = π P(1, x_1) Γ(1) P(2, x_2) ... Γ(K - 1) P(K, x_K) 1, with the factors before the
+beginning taken from its head and those after the ending from its tail.
 """
 
 import math
@@ -19,8 +19,11 @@ from msmp_bayes.likelihood.kernel.tables import Tables, tail_of, tail_of_reverse
 
 class StepwisePlan(NamedTuple):
     weight: Floats  # (histories,) the paper's n_j
+    steps: int  # K
+    head: Array
     tail: Array
     first: Array
+    lead: Array
     code_start: Array  # (histories + 1,)
     codes: Array  # of one history after another
     kinds: int  # if the states are the classes of `between_chain`, its kinds and homes; else 0
@@ -28,9 +31,12 @@ class StepwisePlan(NamedTuple):
 
 
 class History(NamedTuple):
-    first: np.int64  # the step of its first capture
+    first: np.int64  # the step of its beginning
     codes: Array  # from then to its ending
-    tail: np.int64  # which follows that
+    lead: np.int64  # how many of those come before its first capture
+    head_row: np.int64  # of the beginning in the table of heads
+    tail: np.int64
+    tail_row: np.int64
     classes: tuple[np.int64, np.int64]  # the kinds and homes of its plan
 
 
@@ -40,7 +46,9 @@ read_stepwise_plan = bundle_reader(StepwisePlan)
 @inlined
 def history_of(plan: StepwisePlan, j: int) -> History:
     codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-    return History(np.int64(plan.first[j]), codes, np.int64(plan.tail[j]), (np.int64(plan.kinds), np.int64(plan.homes)))
+    first, tail, classes = np.int64(plan.first[j]), np.int64(plan.tail[j]), (np.int64(plan.kinds), np.int64(plan.homes))
+    head_row, tail_row = np.int64(plan.head[j]) * plan.steps + first, tail * plan.steps + first + len(codes) - 1
+    return History(first, codes, np.int64(plan.lead[j]), head_row, tail, tail_row, classes)
 
 
 @inlined
@@ -51,20 +59,20 @@ def emission_of(logs: bool, rate: Array, table: Array, k: int, a: int, g: int, c
 
 @inlined
 def _ages(i: int, k: int, A: int) -> range:
-    """The age classes that an animal can be in at step k, which is i steps after its first capture."""
+    """The age classes that an animal can be in at step k, which is i steps after its beginning."""
     return range(min(i, A - 1), min(k + 1, A))
 
 
 @inlined
 def _leads_to(classes: tuple[int, int], g: int, G: int) -> tuple[range, np.uint64]:
-    """The states that can follow g: a range, and one more if that is below G.
+    """The states that can follow g: a range, and a first of the others, which lie `kinds` apart and below G.
 
-    A class keeps its mixture. It attends, in any home, or else skips the period in its own.
+    A class keeps its mixture. It attends, in any home, or else skips the period or disperses, and keeps its own.
     """
     kinds, homes = classes
     if not kinds:
         return range(np.uint64(0), np.uint64(G)), np.uint64(G)
-    kind = np.uint64(g if g < kinds else g - kinds)
+    kind = np.uint64(g if g < kinds else g - kinds if g < 2 * kinds else g - 2 * kinds)
     first = kind - kind % np.uint64(homes)
     return range(first, first + np.uint64(homes)), kind + np.uint64(kinds)
 
@@ -72,11 +80,12 @@ def _leads_to(classes: tuple[int, int], g: int, G: int) -> tuple[range, np.uint6
 @inlined
 def _move_on(logs: bool, classes: tuple[int, int], g: int, staying: float, move: Array, reach: Array) -> None:
     """Add staying × move[h] to reach[h], for each state h to which g can lead."""
-    attending, skipping = _leads_to(classes, g, len(move))
+    attending, away = _leads_to(classes, g, len(move))
     for h in attending:
         reach[h] = plus_times(logs, reach[h], staying, move[h])
-    if skipping < len(move):
-        reach[skipping] = plus_times(logs, reach[skipping], staying, move[skipping])
+    while away < len(move):
+        reach[away] = plus_times(logs, reach[away], staying, move[away])
+        away += np.uint64(classes[0])
 
 
 @inlined
@@ -84,27 +93,28 @@ def _move_on_reverse(
     logs: bool, classes: tuple[int, int], g: int, staying: float, move: Array, d_reach: Array, d_move: Array
 ) -> float:
     """Returns the derivative by `staying`."""
-    d_staying, (attending, skipping) = zero(logs), _leads_to(classes, g, len(move))
+    d_staying, (attending, away) = zero(logs), _leads_to(classes, g, len(move))
     for h in attending:
         d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
         d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
-    if skipping < len(move):
-        d_staying = plus_times(logs, d_staying, move[skipping], d_reach[skipping])
-        d_move[skipping] = plus_times(logs, d_move[skipping], staying, d_reach[skipping])
+    while away < len(move):
+        d_staying = plus_times(logs, d_staying, move[away], d_reach[away])
+        d_move[away] = plus_times(logs, d_move[away], staying, d_reach[away])
+        away += np.uint64(classes[0])
     return d_staying
 
 
 @inlined
 def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> None:
     """Fill reach[i, a, g] = P(the history before its step i, and present then with age a in state g)."""
-    (chain, naive, head, _, table), (first, codes, _, classes) = tables, history
+    (chain, naive, head, _, table), (first, codes, lead, head_row, _, _, classes) = tables, history
     _, A, G = reach.shape
     for i in range(len(codes)):
         for a in range(A):
             for g in range(G):
-                reach[i, a, g] = head[first, a, g] if i == 0 else zero(logs)
+                reach[i, a, g] = head[head_row, a, g] if i == 0 else zero(logs)
     for i in range(len(codes) - 1):
-        k, rate = first + i, chain.rate if i else naive
+        k, rate = first + i, chain.rate if i > lead else naive
         move = chain.move[step_of(chain.move, k)]
         for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
@@ -119,10 +129,10 @@ def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> N
 def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array) -> None:
     """Carry the derivative just after the ending's record, which `d_reach` has at that step, back to the head."""
     (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table) = tables, d
-    (first, codes, _, classes), (_, A, G) = history, reach.shape
+    (first, codes, lead, head_row, _, _, classes), (_, A, G) = history, reach.shape
     for i in range(len(codes) - 1, -1, -1):
         k, code = first + i, codes[i]
-        rate, d_rate = (chain.rate, d_chain.rate) if i else (naive, d_naive)
+        rate, d_rate = (chain.rate, d_chain.rate) if i > lead else (naive, d_naive)
         move, d_move = chain.move[step_of(chain.move, k)], d_chain.move[step_of(d_chain.move, k)]
         for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
@@ -143,21 +153,21 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
                 d_reach[i, a, g] = times(logs, d_seen, emission)
     for a in range(min(first + 1, A)):
         for g in range(G):
-            d_head[first, a, g] = plus(logs, d_head[first, a, g], d_reach[0, a, g])
+            d_head[head_row, a, g] = plus(logs, d_head[head_row, a, g], d_reach[0, a, g])
 
 
 @inlined
 def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -> float:
     """L_j = Σ reach × emission × tail over the ages and states at the ending."""
     reach_table(logs, tables, history, reach)
-    (chain, naive, _, unseen, table), (first, codes, tail, _) = tables, history
+    (chain, naive, _, tails, table), (first, codes, lead, _, tail, tail_row, _) = tables, history
     (_, A, G), end = reach.shape, len(codes) - 1
-    last, rate = first + end, chain.rate if end else naive
+    last, rate = first + end, chain.rate if end > lead else naive
     total = zero(logs)
     for a in _ages(end, last, A):
         for g in range(G):
             seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
-            total = plus_times(logs, total, seen, tail_of(logs, tail, unseen, last, a, g))
+            total = plus_times(logs, total, seen, tail_of(logs, tail, tails, tail_row, a, g))
     return total
 
 
@@ -165,14 +175,14 @@ def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -
 def probability_reverse(
     logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
 ) -> None:
-    (chain, naive, _, unseen, table), (first, codes, tail, _) = tables, history
+    (chain, naive, _, tails, table), (first, codes, lead, _, tail, tail_row, _) = tables, history
     (_, A, G), end = reach.shape, len(codes) - 1
-    last, rate = first + end, chain.rate if end else naive
+    last, rate = first + end, chain.rate if end > lead else naive
     for a in _ages(end, last, A):
         for g in range(G):
             seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
-            d_reach[end, a, g] = times(logs, d_total, tail_of(logs, tail, unseen, last, a, g))
-            tail_of_reverse(logs, tail, d.tail, last, a, g, times(logs, d_total, seen))
+            d_reach[end, a, g] = times(logs, d_total, tail_of(logs, tail, tails, tail_row, a, g))
+            tail_of_reverse(logs, tail, d.tail, tail_row, a, g, times(logs, d_total, seen))
     _reach_reverse(logs, tables, d, history, reach, d_reach)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from msmp_bayes.compiling.decorators import inlined
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.endings import UNSEEN
+from msmp_bayes.data.endings import NO_TAIL
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.kernel.scale import one, plus
 
@@ -18,21 +18,21 @@ class Tables(NamedTuple):
 
     chain: Chain
     naive: Array  # (4, K, A, G) the rates up to and at the first capture; without a response to it, the chain's own
-    head: Array  # (K, A, G) from `head_table`, with the naive rates
-    tail: Array  # (K, A, G) from `tail_table`
+    head: Array  # (K, A, G) from `head_table`, with the naive rates. With `news`, a table for each head in turn
+    tail: Array  # (K, A, G) from `tail_table`, or likewise
     codes: Array  # (G, codes) P(code | caught in state g)
 
 
 @inlined
-def tail_of(logs: bool, tail: int, unseen: Array, k: int, a: int, g: int) -> float:
-    """P(this sort of tail | present at the ending's step k with age a in state g). `unseen` is `Tables.tail`."""
-    return unseen[k, a, g] if tail == UNSEEN else one(logs)
+def tail_of(logs: bool, tail: int, tails: Array, row: int, a: int, g: int) -> float:
+    """P(this tail | present at the ending with age a in state g). `row` is that of the ending in `Tables.tail`."""
+    return one(logs) if tail == NO_TAIL else tails[row, a, g]
 
 
 @inlined
-def tail_of_reverse(logs: bool, tail: int, d_unseen: Array, k: int, a: int, g: int, d_value: float) -> None:
-    if tail == UNSEEN:
-        d_unseen[k, a, g] = plus(logs, d_unseen[k, a, g], d_value)
+def tail_of_reverse(logs: bool, tail: int, d_tails: Array, row: int, a: int, g: int, d_value: float) -> None:
+    if tail != NO_TAIL:
+        d_tails[row, a, g] = plus(logs, d_tails[row, a, g], d_value)
 
 
 class Scratch(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from msmp_bayes.compiling.lanes import LANES
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, distinct_rows, starts, unroll
-from msmp_bayes.data.endings import Endings
+from msmp_bayes.data.endings import Beginnings, Endings
 from msmp_bayes.likelihood.kernel.fast.abreast import AbreastPlan
 from msmp_bayes.likelihood.kernel.fast.patterns import PatternPlan
 from msmp_bayes.likelihood.kernel.inputs import Sizes
@@ -18,7 +18,8 @@ _LEAST_ABREAST = 2  # the mean number of histories in a rank, below which lanes 
 
 
 def _unweighted(codes: Array, endings: Endings) -> Histories:
-    return Histories(codes, endings, weight=np.ones(len(codes)), of_row=np.arange(len(codes)))
+    beginnings = Beginnings.at_first_capture(codes)
+    return Histories(codes, beginnings, endings, weight=np.ones(len(codes)), of_row=np.arange(len(codes)))
 
 
 def plan_patterns(histories: Histories, sizes: Sizes) -> Pieces | None:

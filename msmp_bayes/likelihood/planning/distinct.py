@@ -7,7 +7,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.endings import NO_TAIL, Endings, and_one_missed
+from msmp_bayes.data.endings import NO_TAIL, Beginnings, Endings, and_one_missed
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.kernel.between import SEEN
@@ -17,6 +17,7 @@ class Histories(NamedTuple):
     """The distinct histories of one chain."""
 
     codes: Array  # (histories, K)
+    beginnings: Beginnings
     endings: Endings
     weight: Array
     of_row: Array  # the history of each of the rows from which they were made, or -1 for a row without a capture
@@ -37,29 +38,34 @@ class StratumHistories(NamedTuple):
     code_start: Array  # where each of those starts among the codes of `between`; empty if the levels are separate
 
 
-def distinct_histories(codes: Array, endings: Endings, freq: Array) -> Histories:
+def distinct_histories(codes: Array, endings: Endings, freq: Array, beginnings: Beginnings | None = None) -> Histories:
+    """Without `beginnings`, each begins at its first capture."""
     seen = codes.any(1)
     codes, endings, of_row = codes[seen], endings.take(seen), np.full(len(seen), -1, np.int32)
-    first, of_row[seen] = distinct_rows(codes, *endings) if len(codes) > 1 else (np.arange(len(codes)), 0)
+    ends = [*endings, *(beginnings.take(seen) if beginnings else ())]
+    first, of_row[seen] = distinct_rows(codes, *ends) if len(codes) > 1 else (np.arange(len(codes)), 0)
     weight = np.bincount(of_row[seen], freq[seen], len(first)).astype(float)
     order = np.argsort(weight, kind="stable")  # the kernel takes one logarithm for a run of equal weights
     of_row[seen] = np.argsort(order)[of_row[seen]]
-    return Histories(codes[first[order]], endings.take(first[order]), weight[order], of_row)
+    kept = first[order]
+    begun = beginnings.take(seen).take(kept) if beginnings else Beginnings.at_first_capture(codes[kept])
+    return Histories(codes[kept], begun, endings.take(kept), weight[order], of_row)
 
 
 def stratum_histories(
-    data: Captures, stratum: int, versions: int, coupled: bool, condition: str = ""
+    data: Captures, stratum: int, versions: int, coupled: bool, condition: str, has_N: bool
 ) -> StratumHistories:
     """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
     rows = strata_of(data).members[stratum]
-    return histories_of_rows(data, rows, data.freq[rows], stratum, versions, coupled, condition)
+    return histories_of_rows(data, rows, data.freq[rows], stratum, versions, coupled, condition, has_N)
 
 
 def histories_of_rows(
-    data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str
+    data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str, has_N: bool
 ) -> StratumHistories:
     """The same for any rows with any positive frequencies, as if they had the parameters of this stratum."""
-    seen, endings, T = roster_of(data).seen[rows], roster_of(data).endings.take(rows), len(data.periods)
+    roster, T = roster_of(data), len(data.periods)
+    seen, endings = roster.seen[rows], roster.endings.take(rows)
     first = seen.argmax(1)
     if condition:
         seen = np.arange(T) == first[:, None]
@@ -78,6 +84,7 @@ def histories_of_rows(
         else:
             numbered = [np.where(own.of_row < 0, 0, own.of_row + start) for own, start in zip(within, code_start)]
             codes = np.reshape(numbered, (versions, T, -1)).sum(0).T
-    endings = Endings.at_last_capture(seen, NO_TAIL) if condition else endings.over(data.occasions)
-    between = distinct_histories(codes, endings, freq)
+    endings = Endings.at_last_capture(seen, NO_TAIL) if condition else roster.period_endings.take(rows)
+    has_beginnings = has_N and roster.known is not None  # without N, each starts afresh at its first capture
+    between = distinct_histories(codes, endings, freq, roster.beginnings.take(rows) if has_beginnings else None)
     return StratumHistories(stratum, bool(condition), between, within, code_start)

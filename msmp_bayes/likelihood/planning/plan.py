@@ -99,9 +99,8 @@ def _log_constant(data: Captures, prior: int) -> float:
         released, caught = strata.released[strata.wild :], strata.caught[strata.wild :]
         of_animals = np.sum(gammaln(released - caught + 1) - gammaln(released + 1))
     else:
-        _, history_of_row = distinct_rows(
-            data.histories, roster.endings.step + 1, roster.endings.tail, strata.stratum_of
-        )
+        last, tail = roster.period_endings
+        _, history_of_row = distinct_rows(data.histories, *roster.beginnings, last + 1, tail, strata.stratum_of)
         of_animals = -gammaln(np.bincount(history_of_row, roster.caught) + 1).sum()
     return of_animals + log_binomial_coefficients(roster.scans)
 

@@ -10,6 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN
 from msmp_bayes.likelihood.kernel.fast.gaps import LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
+from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.likelihood.planning.coupled import plan_abreast, plan_patterns
 from msmp_bayes.likelihood.planning.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces, plan_pieces
@@ -24,12 +25,13 @@ _TABLES = 7  # of K × A × G cells, for a chain: four rates, the head, the tail
 
 
 # The parameters with which the tests hold the short cuts against stepwise. A model with any other declines them.
-_WITHIN_PERIODS = {
+_EVERYWHERE = {
     *("N", "recruitment", "survival", "arrival", "retention", "initial_state", "transition", "capture"),
     *("emigration", "stay_away", "fidelity", "class_weights", "transients", "transient_arrivals"),
     *("marked_share", "taken"),
 }
-_OVER_PERIODS = _WITHIN_PERIODS | {"unrecorded", "recording"}
+_WITHIN_PERIODS = _EVERYWHERE | {"dispersal", *OF_NEWS}
+_OVER_PERIODS = _EVERYWHERE | {"unrecorded", "recording"}
 
 
 def _takes_pieces(slots: Slots) -> bool:
@@ -55,11 +57,11 @@ def _takes_lanes(slots: Slots) -> bool:
 
 def _takes_patterns(slots: Slots) -> bool:
     """An animal must be of one kind for life."""
-    return set(slots.shapes) <= _OVER_PERIODS and slots.homes == 1
+    return slots.homes == 1
 
 
 def _takes_abreast(slots: Slots) -> bool:
-    return set(slots.shapes) <= _OVER_PERIODS and slots.homes > 1
+    return slots.homes > 1
 
 
 SHORT_CUTS = {
@@ -102,7 +104,7 @@ def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]
     """Among those of these `short_cuts` that take the model."""
     taken, sizes = {name for name in short_cuts if SHORT_CUTS[name](slots)}, slots.sizes
     ways = _ways_within(own, sizes, taken)
-    if len(own.between.weight) <= _FEW or not _has_plain_endings(own.between):
+    if len(own.between.weight) <= _FEW or not (set(slots.shapes) <= _OVER_PERIODS and _has_plain_endings(own.between)):
         return ways
     if len(own.code_start) and "patterns" in taken:
         return ways._replace(patterns=plan_patterns(own.between, sizes))

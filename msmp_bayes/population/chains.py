@@ -4,9 +4,8 @@ import numpy as np
 
 from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.batch import Batch, at_step, grow_older
+from msmp_bayes.likelihood.batch import NO_CHANCES, Batch, at_step, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
-from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.planning.distinct import Histories
 from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
@@ -40,9 +39,12 @@ def draw_chain(
     histories: Histories,
     animals: Array,
     missed: Array,
-    classes_of: Sizes | None = None,
+    over_periods: Batch | None = None,
 ) -> Counts:
-    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes."""
+    """Draw the hidden counts of a batch of chains, given as logarithms like their `table` of codes.
+
+    For the chains over the periods, give the batch that they are of.
+    """
     draws, _, K, A, G = chain.rate.shape
     counts = Counts(
         present=np.zeros((draws, K, G)),
@@ -55,10 +57,10 @@ def draw_chain(
         seen=np.zeros(table.shape),
     )
     animals = np.array(np.broadcast_to(animals, (draws, len(histories.weight))), float, order="C")
+    plan = plan_stepwise(histories, over_periods.slots.sizes if over_periods else None)
+    chances = over_periods.news() if over_periods else NO_CHANCES
     with announcing("the draws of abundance"):
-        draw_counts(
-            rng, naive, chain, table, plan_stepwise(histories, classes_of), animals, np.array(missed, float), counts
-        )
+        draw_counts(rng, naive, chain, table, chances, plan, animals, np.array(missed, float), counts)
     return counts
 
 
@@ -77,7 +79,7 @@ def draw_between(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
     histories = likelihood.histories[stratum].between
-    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, likelihood.slots.sizes)
+    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, batch)
 
 
 def draw_never_caught(

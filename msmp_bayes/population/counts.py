@@ -24,6 +24,7 @@ TOTAL_OF = {  # for each count by period, that of the whole study
     "recruits": "N",
     "expected_abundance": "N",
     "living": "N",
+    "local": "N",  # only with dispersal
     "residents": "N",
     "wild": "wild_N",  # only with releases, like survivors
     "population": "population_N",  # only with scans
@@ -36,6 +37,11 @@ def total_of(name: str, counts: Container[object]) -> str:
     return "wild_N" if name == "recruits" and "wild_N" in counts else TOTAL_OF[name]
 
 
+def of_the_site(counts: Container[object]) -> str:
+    """Which of these `counts` has the site's own animals, whether or not they attend."""
+    return next(name for name in ("local", "living", "abundance") if name in counts)
+
+
 def _population(
     likelihood: PlannedLikelihood, stratum: int, N: Array, present: Array, entered: Array, expected: Array
 ) -> Population:
@@ -46,8 +52,10 @@ def _population(
         "recruits": entered * is_wild,
         "expected_abundance": expected[..., :W].sum(-1),
     }
-    if "emigration" in likelihood.slots.shapes:
+    if likelihood.slots.classes > W or roster_of(likelihood.data).known:
         counts["living"] = present.sum(-1)
+    if "dispersal" in likelihood.slots.shapes:
+        counts["local"] = present[..., : likelihood.slots.local].sum(-1)
     if releases := roster_of(likelihood.data).releases:
         is_own = np.arange(len(releases.events)) == releases.of_row[strata_of(likelihood.data).first_rows[stratum]]
         survivors = present.sum(-1)[:, None] * is_own[:, None]

@@ -1,7 +1,7 @@
 """Exact draws of where the animals were, given their histories and the parameters.
 
-Animals with the same history are drawn together, by splitting their number at each step. Before their first
-capture and after their last, all histories pool, so the head and tail tables are crossed only once.
+Animals with the same history are drawn together, by splitting their number at each step. Before their beginning
+and after their ending, all histories pool, so the head and tail tables are crossed only once.
 Probabilities are logarithms throughout.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from msmp_bayes.compiling.decorators import allocating, cached, compiled
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.endings import UNSEEN
+from msmp_bayes.data.endings import FOUND_DEAD, HEADS, NO_TAIL, TAILS
 from msmp_bayes.likelihood.kernel.chain import (
     LEAVE,
     MISS,
@@ -26,6 +26,7 @@ from msmp_bayes.likelihood.kernel.chain import (
     step_of,
     tail_table,
 )
+from msmp_bayes.likelihood.kernel.news import CHANCES, News, news_tables
 from msmp_bayes.likelihood.kernel.scale import LOGS
 from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan, emission_of, history_of, reach_table, read_stepwise_plan
 from msmp_bayes.likelihood.kernel.tables import Tables, tail_of
@@ -38,7 +39,7 @@ class Counts(NamedTuple):
     entered: Array  # (K,)
     started: Array  # (K, G) the same, by the state in which they entered
     removed: Array  # (K, A, G) lost on capture
-    left_at_once: Array  # (K, G) in the youngest age class, and gone by the next step; not counted at the last
+    left_at_once: Array  # (K, G) in the youngest age class, and not found dead: gone by the next step, or at the last
     unseen_before: Array  # (K, G) present, and not caught then or before
     unseen_after: Array  # (K, G) present but not caught, after the first capture
     seen: Array  # (G, codes)
@@ -47,9 +48,9 @@ class Counts(NamedTuple):
 class Pools(NamedTuple):
     """Numbers of animals of all histories together, each (K, A, G)."""
 
-    to_head: Array  # up to and at their first capture: still to be followed back
-    to_tail: Array  # at and after their last capture: still to be followed on
-    present: Array  # after their first capture
+    to_head: Array  # up to and at their beginning: still to be followed back
+    to_tail: Array  # at and after their ending: still to be followed on
+    present: Array  # after their beginning
 
 
 @allocating
@@ -108,7 +109,7 @@ def _step_back(
                     weights[-1] = chain.entry[k] + start[h]
                 _split(rng, pool[older, h], weights, drawn)
                 if may_enter:
-                    started[h] = drawn[-1] - entered_before
+                    started[h] += drawn[-1] - entered_before
 
 
 @allocating
@@ -131,33 +132,35 @@ def _add(table: Array, drawn: Array) -> None:
 def _draw_seen(
     rng: np.random.Generator, tables: Tables, plan: StepwisePlan, animals: Array, pools: Pools, counts: Counts
 ) -> None:
-    """Draw each history from its ending back to its first."""
-    chain, naive, _, unseen, table = tables
-    reach, (_, A, G) = np.empty(unseen.shape), unseen.shape
+    """Draw each history from its ending back to its beginning."""
+    chain, naive, _, tails, table = tables
+    reach, (_, A, G) = np.empty(pools.present.shape), pools.present.shape
     weights, drawn, pool = np.empty(A * G + 1), np.empty(A * G + 1), np.empty((A, G))
     for j in range(len(animals)):
         if animals[j] == 0:
             continue
         history = history_of(plan, j)
-        first, codes, tail, _ = history
+        first, codes, lead, _, tail, tail_row, _ = history
         end = len(codes) - 1
         reach_table(LOGS, tables, history, reach)
         for i in range(end + 1):
-            _record(chain.rate if i else naive, table, first + i, codes[i], reach[i])
+            _record(chain.rate if i > lead else naive, table, first + i, codes[i], reach[i])
         fill(weights, -math.inf)
         for a in range(min(first + end + 1, A)):
             for g in range(G):
-                weights[a * G + g] = reach[end, a, g] + tail_of(LOGS, tail, unseen, first + end, a, g)
+                weights[a * G + g] = reach[end, a, g] + tail_of(LOGS, tail, tails, tail_row, a, g)
         fill(drawn, 0.0)
         _split(rng, animals[j], weights, drawn)
-        _add(pools.to_tail[first + end] if tail == UNSEEN else counts.removed[first + end], drawn)
+        if tail != FOUND_DEAD:
+            _add(counts.removed[first + end] if tail == NO_TAIL else pools.to_tail[first + end], drawn)
         for i in range(end, -1, -1):
             _add(pools.present[first + i] if i else pools.to_head[first + i], drawn)
             for cell in range(A * G):
                 if drawn[cell] and codes[i]:
                     counts.seen[cell % G, codes[i]] += drawn[cell]
                 elif drawn[cell]:
-                    counts.unseen_after[first + i, cell % G] += drawn[cell]
+                    unseen = counts.unseen_after if i > lead else counts.unseen_before
+                    unseen[first + i, cell % G] += drawn[cell]
             if i:
                 fill(pool, 0.0)
                 _add(pool, drawn)
@@ -166,8 +169,8 @@ def _draw_seen(
 
 @allocating
 def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pools, counts: Counts) -> None:
-    """Follow the animals from their last capture until they leave."""
-    rate, (K, A, G) = chain.rate, tail.shape
+    """Follow the animals from their endings until they leave."""
+    rate, (K, A, G) = chain.rate, pools.to_tail.shape
     weights, drawn = np.empty(G + 1), np.empty(G + 1)
     for k in range(K - 1):
         move = chain.move[step_of(chain.move, k)]
@@ -188,13 +191,15 @@ def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pool
                         counts.unseen_after[k + 1, h] += drawn[h]
                     if a == 0:
                         counts.left_at_once[k, g] += drawn[G]
+    for g in range(G):
+        counts.left_at_once[K - 1, g] += pools.to_tail[K - 1, 0, g]
 
 
 @allocating
 def _draw_heads(
     rng: np.random.Generator, naive: Chain, head: Array, missed: float, pools: Pools, counts: Counts
 ) -> None:
-    """Draw when the `missed` left, then follow them and all the first captures back to their entry."""
+    """Draw when the `missed` left, then follow them and all the beginnings back to their entry."""
     K, A, G = head.shape
     everywhere, exits = np.empty(K * A * G), np.zeros(K * A * G + 1)
     weights, drawn = np.empty(A * G + 1), np.zeros(A * G + 1)
@@ -210,12 +215,12 @@ def _draw_heads(
             a, g = divmod(cell, G)
             unseen = drawn[cell] + exits[k * A * G + cell]
             counts.unseen_before[k, g] += unseen
-            if a == 0 and k + 1 < K:
+            if a == 0:
                 counts.left_at_once[k, g] += exits[k * A * G + cell]
             pools.to_head[k, a, g] += unseen
             counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
         _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], counts.started[k], weights, drawn)
-        counts.entered[k] = drawn[-1]
+        counts.entered[k] += drawn[-1]
 
 
 @compiled
@@ -230,11 +235,11 @@ def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int
 
 
 @compiled
-def _histories_fit(plan: StepwisePlan, K: int, n_codes: int) -> bool:
-    fit = True
+def _histories_fit(plan: StepwisePlan, K: int, n_codes: int, has_news: bool) -> bool:
+    fit, (heads, tails) = True, (HEADS, TAILS) if has_news else (1, 1)
     for j in range(len(plan.weight)):
-        first, codes, _, _ = history_of(plan, j)
-        fit &= first + len(codes) <= K
+        first, codes, _, head_row, tail, tail_row, _ = history_of(plan, j)
+        fit &= first + len(codes) <= K and head_row < heads * K and (tail == NO_TAIL or tail_row < tails * K)
     for code in plan.codes:
         fit &= code < n_codes
     return fit
@@ -246,6 +251,7 @@ def draw_counts(
     naives: Chain,
     chains: Chain,
     codes: Array,
+    chances: Array,
     stepwise: Array,
     animals: Array,
     missed: Array,
@@ -253,26 +259,41 @@ def draw_counts(
 ) -> None:
     """Fill `counts`, which start at zero.
 
-    Each draw has a chain and its naive version, a table of codes, the number of `animals` with each history of the
-    plan, and the number `missed` altogether.
+    Each draw has a chain and its naive version, a table of codes, any `chances` of news, the number of `animals` with
+    each history of the plan, and the number `missed` altogether.
     """
     (draws, _, K, A, G), (_, _, n_codes), plan = chains.rate.shape, codes.shape, read_stepwise_plan(stepwise)
     require_fit(chains_fit(chains, draws, K, A, G) and chains_fit(naives, draws, K, A, G) and min(K, A, G) > 0)
     require_fit(codes.shape == (draws, G, n_codes) and _counts_fit(counts, draws, K, A, G, n_codes))
-    require_fit(
-        len(missed) == draws and animals.shape == (draws, len(plan.weight)) and _histories_fit(plan, K, n_codes)
-    )
+    require_fit(len(missed) == draws and animals.shape == (draws, len(plan.weight)))
+    has_news = len(chances) > 0
+    require_fit(_histories_fit(plan, K, n_codes, has_news))
+    require_fit(not has_news or (chances.shape == (draws, CHANCES, K, A, G) and chains.start.shape[1] == K))
     shape = (K, A, G)
     head, tail, onward = np.empty(shape), np.empty(shape), np.empty(shape)
     pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
+    rates, heads, tails = np.empty((2, 4, K, A, G)), np.empty((HEADS * K, A, G)), np.empty((TAILS * K, A, G))
+    start, unreported = np.empty((K, G)), np.empty(shape)
     present, entered, started, removed, left_at_once, before, after, seen = counts
     for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
         own = Counts(present[i], entered[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
         head_table(LOGS, A, G, naive, head)
-        tail_table(LOGS, A, G, chain, tail, onward)
         for pool in pools:
             fill(pool, 0.0)
-        _draw_seen(rng, Tables(chain, naive.rate, head, tail, codes[i]), plan, animals[i], pools, own)
-        _draw_tails(rng, chain, tail, pools, own)
+        if has_news:  # the animals that were caught then have chains of their own
+            news = News(chances[i], start, rates[0], rates[1], unreported, heads, tails)
+            news_tables(LOGS, naive, chain, news, onward)
+            before_any_news = Chain(naive.entry, news.start, naive.move, news.before)
+            after_all_news = Chain(chain.entry, chain.start, chain.move, news.after)
+            tables = Tables(chain, naive.rate, heads, tails, codes[i])
+            _draw_seen(rng, tables, plan, animals[i], pools, own)
+            _draw_tails(rng, after_all_news, tails, pools, own)
+            _draw_heads(rng, before_any_news, unreported, 0.0, pools, own)
+            for pool in pools:
+                fill(pool, 0.0)
+        else:
+            tail_table(LOGS, A, G, chain, tail, onward)
+            _draw_seen(rng, Tables(chain, naive.rate, head, tail, codes[i]), plan, animals[i], pools, own)
+            _draw_tails(rng, chain, tail, pools, own)
         _draw_heads(rng, naive, head, missed[i], pools, own)

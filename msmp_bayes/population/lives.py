@@ -7,6 +7,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.data.known import Known
 from msmp_bayes.data.releases import WILD
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
@@ -16,6 +17,7 @@ from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
+from msmp_bayes.population.simulated_news import simulate_news
 
 
 class Lives(NamedTuple):
@@ -25,6 +27,14 @@ class Lives(NamedTuple):
     lost: Array
     classes: Array  # (animals, T) from 1, or 0 if it is not alive
     first_column: Array  # the occasion on which it was first present
+
+
+class Caught(NamedTuple):
+    """Several data sets of as many animals."""
+
+    histories: Array  # (data sets, animals, occasions in all)
+    lost: Array = np.zeros((0, 0), bool)
+    known: Known | None = None  # of one data set after another
 
 
 def _choose(rng: np.random.Generator, shares: Array, rows: Array) -> Array:
@@ -108,8 +118,8 @@ def simulate_animals(
 
 def simulate_caught(
     rng: np.random.Generator, likelihood: PlannedLikelihood, values: Array, loss: float = 0.0, rows: Array | None = None
-) -> tuple[Array, Array]:
-    """For each row of `values`, a history and a loss for each animal, from its stratum and under the likelihood's
+) -> Caught:
+    """For each row of `values`, a history for each animal, from its stratum and under the likelihood's
     condition. That is its being caught at all, or for a model without N its first capture. A released animal has
     none.
 
@@ -120,19 +130,21 @@ def simulate_caught(
     member = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
     histories, lost = np.zeros((len(member), sum(data.occasions)), np.uint8), np.zeros(len(member), bool)
+    classes = np.zeros((len(member), len(data.periods)), np.int16)
     waiting, released = np.arange(len(member)), isinstance(likelihood.prior, Released)
     first, period = roster_of(data).first_period[rows], np.nonzero(grid_of(data.design).held)[0]
     for attempt in range(60):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
-        drawn, removed, _, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
+        drawn, removed, lived, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
         given = drawn * (period == first[tries, None]) if released else drawn
         fits = given.any(1)
         if getattr(likelihood.prior, "condition", "") == "history":
             fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
         good = np.flatnonzero(fits | (roster_of(data).release_of[rows[tries]] != WILD))
         done, taken = np.unique(tries[good], return_index=True)
-        histories[done], lost[done] = drawn[good[taken]], removed[good[taken]]
+        histories[done], lost[done], classes[done] = drawn[good[taken]], removed[good[taken]], lived[good[taken]]
         waiting = np.setdiff1d(waiting, done, assume_unique=True)
         if not len(waiting):
-            return histories.reshape(*shape, -1), lost.reshape(shape)
+            known = simulate_news(rng, batch, member, histories, classes, lost) if batch.slots.has_news else None
+            return Caught(histories.reshape(*shape, -1), lost.reshape(shape), known)
     raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")

@@ -16,6 +16,7 @@ from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.chain import LEAVE
+from msmp_bayes.likelihood.kernel.news import FOUND
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.planning.distinct import StratumHistories
 from msmp_bayes.likelihood.slots import Slots
@@ -86,8 +87,8 @@ def draw_residents(
     def draw(chosen: Array | bool, never_caught: Array | float) -> tuple[Counts, Array]:
         """The counts of these histories, and how many of them are transients of either sort."""
         animals, never_caught = between.weight * chosen, np.broadcast_to(never_caught, len(batch))
-        counts = draw_chain(rng, *chains, between, animals, never_caught, likelihood.slots.sizes)
-        recruits = _transient_recruits(rng, batch, counts)[..., :kinds] * (stratum < likelihood.wild)
+        counts = draw_chain(rng, *chains, between, animals, never_caught, batch)
+        recruits = _transient_recruits(rng, batch, counts, np.any(chosen))[..., :kinds] * (stratum < likelihood.wild)
         singles, before = counts.seen[:, :kinds, passing.codes], counts.unseen_before[..., :kinds]
         seen = (_binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
         unseen = _binomial(rng, before, passing.unseen[:, 0])
@@ -126,14 +127,14 @@ def _chances_of_passing(batch: Batch, histories: StratumHistories, report: Repor
     )
 
 
-def _transient_recruits(rng: np.random.Generator, batch: Batch, counts: Counts) -> Array:
+def _transient_recruits(rng: np.random.Generator, batch: Batch, counts: Counts, were_caught: bool | np.bool_) -> Array:
     """(draws, T, classes): how many recruits were transients, given the `counts` of the chain over the periods."""
     share, leaving = _share_by_period(batch, "transients")[..., None], batch.between_periods().rate[:, LEAVE, :, 0]
-    # A recruit that left at once is a transient, or else a resident that died.
+    if were_caught and batch.slots.has_news:
+        leaving = leaving - batch.news()[:, FOUND, :, 0]
+    # A recruit that left at once is a transient, or else a resident that died and was not found.
     chance = np.minimum(share / np.where(leaving > 0, leaving, 1), 1)
-    untested = counts.removed[:, :, 0].copy()  # lost on capture, or recruited in the last period
-    untested[:, -1] = counts.started[:, -1]
-    return _binomial(rng, counts.left_at_once, chance) + _binomial(rng, untested, share)
+    return _binomial(rng, counts.left_at_once, chance) + _binomial(rng, counts.removed[:, :, 0], share)
 
 
 def _binomial(rng: np.random.Generator, trials: Array, chance: Array) -> Array:

@@ -22,6 +22,7 @@ from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.slots import Slots
 from msmp_bayes.population.lives import simulate_animals
+from msmp_bayes.population.simulated_news import simulate_news
 
 type Sizes = int | Mapping[str, int]  # a number of animals, or one for each group
 
@@ -37,7 +38,7 @@ class Simulation:
     N : int
         All the animals, caught or not, marked or not, wild or released.
     abundance, recruits, living : array of int, (T,)
-        The true number present in each period, those present for the first time, and those present or skipping it.
+        The true number present in each period, those present for the first time, and all those alive.
     group_abundance : array of int, (groups, T)
         The abundance of each group, in the order of the mapping given as `N`.
     parameters : Parameters
@@ -76,6 +77,7 @@ def simulate(
     loss: float = 0.0,
     releases: Mapping[int, Sizes] | Mapping[str, Sizes] | None = None,
     checked: ArrayLike | None = None,
+    reports_continue: bool = False,
     random_seed: Seed = None,
 ) -> Simulation:
     """Simulate a study.
@@ -83,6 +85,7 @@ def simulate(
     Parameters
     ----------
     parameters : Parameters
+        With `recovery`, or any chance of a report or a known birth, the data also hold what is known of the animals.
     occasions : sequence of int, or Design
         The number of occasions in each period, or a whole design.
     N : int or mapping
@@ -98,6 +101,8 @@ def simulate(
     checked : int or array of int, (T, K), optional
         The animals that a scan checks on each occasion, or 0 for no scan. Each of the N animals then has a mark with
         the `marked_share` of the occasion on which it first arrives, and only those can be caught.
+    reports_continue : bool
+        With `recovery`: deaths are reported for one interval after the last period too.
     random_seed : int or Generator, optional
 
     Examples
@@ -121,7 +126,7 @@ def simulate(
         columns[name] = np.asarray(column)
     strata = np.arange(len(group)) if covariates else release * sizes.shape[1] + group
     of_strata = release if covariates else np.repeat(np.arange(len(sizes)), sizes.shape[1])
-    batch = _batch(parameters, design, len(of_strata), [events[i - 1] for i in of_strata if i])
+    batch = _batch(parameters, design, len(of_strata), [events[i - 1] for i in of_strata if i], reports_continue)
 
     histories, lost, classes, first_column = simulate_animals(rng, batch, strata, loss)
     present, scans = (classes > 0) & (classes <= batch.slots.kinds), None
@@ -132,6 +137,7 @@ def simulate(
         scans = _scans(rng, shares, checked, design)
     if not kept.any():
         raise InputError(f"None of the {sizes.sum():,} simulated animals was caught. Raise N or capture.")
+    lives = strata[kept], histories[kept], classes[kept], lost[kept]
     data = assemble(
         histories[kept].astype(np.int16),
         design,
@@ -139,6 +145,7 @@ def simulate(
         lost=lost[kept],
         covariates={name: column[kept] for name, column in columns.items()},
         releases=Releases(events, WILD + release[kept]) if events else None,
+        known=simulate_news(rng, batch, *lives) if batch.slots.has_news else None,
     )
     data = with_scans(data, scans)
     return Simulation(
@@ -175,8 +182,17 @@ def _sizes(
     return tuple(events), np.array(rows)
 
 
-def _batch(parameters: Parameters, design: Design, strata: int, releases: Sequence[Release]) -> Batch:
-    dimensions = Dimensions(design, design.sampled[None], range(1, strata + 1), design.states, releases=releases)
+def _batch(
+    parameters: Parameters, design: Design, strata: int, releases: Sequence[Release], reports_continue: bool
+) -> Batch:
+    dimensions = Dimensions(
+        design,
+        design.sampled[None],
+        range(1, strata + 1),
+        design.states,
+        releases=releases,
+        reports_continue=reports_continue,
+    )
     arrays, dimensions = standard_arrays(parameters, dimensions)
     slots = Slots({name: array.shape for name, array in arrays.items()}, dimensions)
     return Batch.of_groups(slots.join(arrays | {"N": np.zeros(slots.shapes["N"])}), dimensions, slots)

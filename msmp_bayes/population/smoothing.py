@@ -1,17 +1,58 @@
 """Where each caught animal was: the forward-backward recursions, at both levels."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.endings import NO_TAIL, Endings
+from msmp_bayes.data.endings import (
+    BORN_SEEN,
+    BORN_UNSEEN,
+    FOUND_DEAD,
+    NO_TAIL,
+    REPORTED,
+    REPORTED_EARLY,
+    Beginnings,
+    Endings,
+)
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.news import BIRTH_KNOWN, BIRTH_SEEN, EARLY_REPORT, FOUND, REPORT
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.chains import between_chains
+
+
+class NewsOf(NamedTuple):
+    """What the news of some histories adds to each step k, by history, age and class."""
+
+    chances: Array  # (CHANCES, T, A, C)
+    beginnings: Beginnings
+    endings: Endings
+
+    def of_entering(self, k: int, is_caught: Array) -> Array:
+        """(histories, C): that the birth is known, or that it is not. One that is known rules out any other step."""
+        known = np.where(is_caught[:, None], self.chances[BIRTH_SEEN, k, 0], self.chances[BIRTH_KNOWN, k, 0])
+        is_born = np.isin(self.beginnings.head, [BORN_UNSEEN, BORN_SEEN])[:, None]
+        return np.where(is_born, known * (self.beginnings.step == k)[:, None], 1 - known)
+
+    def of_living(self, k: int) -> Array:
+        """That it is reported at either end, if it was, and not outside them."""
+        (first, head), (last, tail), factor = self.beginnings, self.endings, np.ones(1)
+        for which, is_outside, is_report in (
+            (EARLY_REPORT, k < first, (k == first) & (head == REPORTED_EARLY)),
+            (REPORT, k > last, (k == last) & (tail == REPORTED)),
+        ):
+            chance = self.chances[which, k]
+            factor = factor * np.select([is_outside[:, None, None], is_report[:, None, None]], [1 - chance, chance], 1)
+        return factor
+
+    def of_leaving(self, k: int, stay: Array, leave: Array) -> tuple[Array, Array]:
+        found, is_found = self.chances[FOUND, k], (self.endings.tail == FOUND_DEAD)[:, None, None]
+        return stay * ~(is_found & (k >= self.endings.step[:, None, None])), np.where(is_found, found, leave - found)
 
 
 def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array, Array]:
@@ -21,7 +62,13 @@ def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array,
 
 
 def smooth(
-    naive: Chain, chain: Chain, table: Array, codes: Array, endings: Endings, entry: Array | None = None
+    naive: Chain,
+    chain: Chain,
+    table: Array,
+    codes: Array,
+    endings: Endings,
+    entry: Array | None = None,
+    news: NewsOf | None = None,
 ) -> Array:
     """(histories, K, G): P(present at k in state g | history), for a batch of one chain. Zero if it is impossible.
 
@@ -34,17 +81,20 @@ def smooth(
     hazard = entry / np.where(later > 0, later, 1)
     removed = (endings.tail == NO_TAIL)[:, None] & (np.arange(K) >= endings.step[:, None])
     may_be_absent = (codes == 0) & (np.arange(K) != endings.step[:, None])
-    starts, moves = np.broadcast_to(chain.start[0], (K, G)), np.broadcast_to(chain.move[0], (K, G, G))
+    starts, moves = np.broadcast_to(chain.start[0, :, None], (K, H, G)), np.broadcast_to(chain.move[0], (K, G, G))
+    if news:
+        starts = starts * [news.of_entering(k, codes[:, k] > 0) for k in range(K)]
+        may_be_absent &= np.arange(K) != news.beginnings.step[:, None]
 
     def step(k: int) -> tuple[Array, Array, Array]:
         """For each history: the probability of its record, and of staying and leaving afterwards."""
         known = (seen[:, k] > (codes[:, k] > 0))[:, None, None]
         hit, miss = (np.where(known, chain.rate[0, i, k], naive.rate[0, i, k]) for i in (HIT, MISS))
-        record, out = (
-            np.where(codes[:, k, None, None] > 0, hit * table.T[codes[:, k], None], miss),
-            removed[:, k, None, None],
-        )
-        return record, np.where(out, 0, chain.rate[0, STAY, k]), np.where(out, 1, chain.rate[0, LEAVE, k])
+        record = np.where(codes[:, k, None, None] > 0, hit * table.T[codes[:, k], None], miss)
+        stay, leave, out = chain.rate[0, STAY, k], chain.rate[0, LEAVE, k], removed[:, k, None, None]
+        if news:
+            record, (stay, leave) = record * news.of_living(k), news.of_leaving(k, stay, leave)
+        return record, np.where(out, 0, stay), np.where(out, 1, leave)
 
     steps, forward = [step(k) for k in range(K)], []
     waiting, pool, gone = np.ones(H), np.zeros((H, A, G)), np.zeros(H)
@@ -64,7 +114,8 @@ def smooth(
         _, here, _ = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))
         present[:, k] = here.sum(1)
         pool, empty = pool * record, may_be_absent[:, k]
-        waiting, gone = waiting * (1 - hazard[:, k]) * empty + hazard[:, k] * (pool[:, 0] @ starts[k]), gone * empty
+        entering = hazard[:, k] * (pool[:, 0] * starts[k]).sum(1)
+        waiting, gone = waiting * (1 - hazard[:, k]) * empty + entering, gone * empty
     return present
 
 
@@ -77,12 +128,15 @@ def classes_given_histories(
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
     first = roster_of(data).first_period[strata_of(data).members[stratum][members]]
+    codes, endings = between.chosen(which := between.of_row[members])
     return smooth(
         Chain(*map(np.exp, naive)),
         Chain(*map(np.exp, chain)),
         np.exp(table[0] - np.where(np.isfinite(top), top, 0)),
-        *between.chosen(between.of_row[members]),
+        codes,
+        endings,
         np.eye(len(data.periods))[first] if isinstance(likelihood.prior, Released) else None,
+        NewsOf(batch.news()[0], between.beginnings.take(which), endings) if batch.slots.has_news else None,
     )
 
 

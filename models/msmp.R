@@ -12,12 +12,14 @@
 # command         "analyse" for the flexible model, or "fit" for a model that `flags` describe.
 # program         Where msmp is, if it is not on R's PATH.
 # formulas        A list such as list(survival = ~ sex). "analyse" adds their terms to its own.
+# known           A data frame of births, deaths and reports: `tag`, `period` and `status`. `data` then needs `tag` too.
 #
 # Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
 # With groups it also has `abundance_by_group`, with groups or covariates `effects`, and with several periods `drivers`.
+# Where the animals alive may be more than those present, it has `living`.
 msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = tempfile("msmp"),
                          parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp"),
-                         formulas = NULL) {
+                         formulas = NULL, known = NULL) {
   if (!is.data.frame(data) || !"ch" %in% names(data)) stop("`data` must be a data frame with a column `ch`.")
   if (!is.character(data$ch) && !is.factor(data$ch)) {
     stop("`ch` must be text: as numbers, histories lose their leading zeros. ",
@@ -29,8 +31,11 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   scratch <- tempfile("msmp")
   dir.create(scratch)
   on.exit(unlink(scratch, recursive = TRUE))
-  captures <- file.path(scratch, "captures.csv")
-  utils::write.csv(data, captures, row.names = FALSE, na = "", fileEncoding = "UTF-8")
+  written <- function(table, name) {
+    utils::write.csv(table, file.path(scratch, name), row.names = FALSE, na = "", fileEncoding = "UTF-8")
+    file.path(scratch, name)
+  }
+  captures <- c(written(data, "captures.csv"), if (!is.null(known)) c("--known", written(known, "known.csv")))
 
   out <- path.expand(out)
   design <- c(msmp_flag("--time-intervals", time.intervals), msmp_flag("--occasions", occasions))
@@ -41,7 +46,7 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   if (startsWith(verdict, "WARNING")) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
 
   result <- list(verdict = verdict, report = file.path(out, "report.html"), folder = out)
-  for (name in c("abundance", "abundance_by_group", "parameters", "effects", "drivers")) {
+  for (name in c("abundance", "abundance_by_group", "parameters", "effects", "drivers", "living")) {
     path <- file.path(out, paste0(name, ".csv"))
     if (file.exists(path)) result[[name]] <- msmp_table(path)
   }

@@ -103,6 +103,13 @@ def _add_known(parser: argparse.ArgumentParser) -> None:
     add("--releases", metavar="FILE", help="animals that were put at the site: a tag, and a date or a period")
     add("--removals", metavar="FILE", help="animals that were taken from it, likewise")
     add("--scans", metavar="FILE", help="counts of flocks: marked, checked, and a date or a period and occasion")
+    add("--known", metavar="FILE", help="a tag; a date, period or year; and a status: born, alive or dead")
+    add("--dead", metavar="CODE", help="in histories: the code for found dead, or 'pairs' for MARK's live-dead pairs")
+    add(
+        "--reports-continue",
+        action=argparse.BooleanOptionalAction,
+        help="whether deaths were reported for a whole interval after the last period",
+    )
 
 
 def _add_rows(parser: argparse.ArgumentParser) -> None:

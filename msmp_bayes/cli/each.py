@@ -114,7 +114,7 @@ def _runner(arguments: Namespace) -> Runner:
     from msmp_bayes.inference.executors import Runner, fingerprint  # slow to import
 
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
-    tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans
+    tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans, arguments.known
     job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, *tables] if path])
     return Runner(workers_of(arguments), arguments.out / CHECKPOINT, job, arguments.seed, True)
 

@@ -12,7 +12,8 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import check_replaceable
 
 FURTHER_TABLES = (
-    *("living.csv", "residents.csv", "wild.csv", "survivors.csv", "population.csv", "population_by_occasion.csv"),
+    *("living.csv", "local.csv"),
+    *("residents.csv", "wild.csv", "survivors.csv", "population.csv", "population_by_occasion.csv"),
     *("stopover_duration.csv", "gross.csv", "abundance_by_state.csv", "trend_by_state.csv"),
     "abundance_by_occasion.csv",
 )
@@ -57,7 +58,7 @@ def protect_inputs(arguments: Namespace) -> None:
     given = vars(arguments)
     paths = [
         *given.get("files", ()),
-        *(given.get(name) for name in ("surveys", "releases", "removals", "scans", "fit")),
+        *(given.get(name) for name in ("surveys", "releases", "removals", "scans", "known", "fit")),
     ]
     paths += [given["fit"] / name for name in ("posterior.nc", "fit.nc")] if "fit" in given else []
     inputs, out = [path for path in map(Path, filter(None, paths)) if path.is_file()], given.get("out")

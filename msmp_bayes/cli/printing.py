@@ -36,8 +36,8 @@ def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
     if "survivors" in results:
         _show("What became of each release:", counts.survivors_in_words(fit), 1)
     if "living" in results:
-        living = mb.abundance(fit, quantity="living")
-        _show("Animals alive, whether they attended or skipped the period:", counts.marked(living, fit), 1)
+        living = mb.abundance(fit, quantity="living").assign(**counts.beside_the_living(fit))
+        _show("Animals alive, whether or not they attended:", counts.marked(living, fit), 1)
     if "N" in results:
         for note in counts.footnotes(fit):
             print(note)

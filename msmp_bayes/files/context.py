@@ -83,6 +83,8 @@ class Context:
     occasion_days: float | None = None
     untagged: Sequence[str] | None = None
     group_by: Sequence[str] | None = None
+    dead: str | None = None
+    reports_continue: bool | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     account: list[tuple[str, str, str]] = field(default_factory=list)  # each column's table, header and meaning
@@ -134,6 +136,8 @@ def context_of(arguments: Mapping[str, object]) -> Context:
         given[name] = dict(pairs)
     given["columns"] = dict(given.get("columns") or {})  # type: ignore[call-overload]
     given |= {name: [given[name]] for name in _LISTS if isinstance(given.get(name), str)}
+    if "dead" in given:
+        given["dead"] = str(given["dead"])
     if "delimiter" in given:
         given["delimiter"] = _NAMED_DELIMITERS.get(str(given["delimiter"]), given["delimiter"])
     return Context(**given)  # type: ignore[arg-type]

@@ -25,7 +25,7 @@ from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.inp import looks_like_inp, read_inp
 
 type Source = str | os.PathLike[str] | pd.DataFrame
-_NAMES_OF_FRAMES = {"captures": "the DataFrame", "surveys": "the surveys table"}
+_NAMES_OF_FRAMES = {"known": "the table of what is known", "captures": "the DataFrame", "surveys": "the surveys table"}
 _ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
 
 

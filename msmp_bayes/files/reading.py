@@ -60,6 +60,9 @@ def read_captures(
     scans: Source | None = None,
     occasion_days: float | None = None,
     untagged: Sequence[str] | None = None,
+    known: Source | None = None,
+    dead: str | int | None = None,
+    reports_continue: bool | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -134,6 +137,14 @@ def read_captures(
         For surveys without dates, the days from one occasion to the next, so that stays can be given in days.
     untagged : sequence of str, optional
         Tags that mean "not marked", whose rows are set aside. An empty list says that every tag is one animal.
+    known : path or DataFrame, optional
+        What else is known of the animals. Each row has a tag; a date, a period or a year; and a `status`, which is
+        born, alive or dead.
+    dead : "pairs" or a code, optional
+        For histories that hold deaths: MARK's live-dead pairs, or the code for found dead since the occasion before.
+    reports_continue : bool, optional
+        Whether deaths were reported for a whole interval after the last period. By default they were not, unless
+        live-dead pairs have some.
 
     Examples
     --------
@@ -149,7 +160,11 @@ def read_captures(
         surveys = opened.first_source
     survey_table = None if surveys is None else open_table(surveys, "surveys", context)
     refuse_unused_options(opened.layouts, opened.items[0].name, survey_table is not None, context)
-    sources: dict[Event, Source | None] = {"releases": releases, "removals": removals, "scans": scans}
+    sources: dict[Event, Source | None] = {"releases": releases, "removals": removals, "scans": scans, "known": known}
+    if known is not None and dead is not None:
+        raise InputError("Give the deaths either in the histories (--dead) or in a table (--known), not both.")
+    if reports_continue and known is None and dead is None:
+        raise InputError(f"reports_continue needs some deaths, as from {option('known', 'known.csv')}.")
     events = {event: open_table(own, event, context) for event, own in sources.items() if own is not None}
     of_study = [table for table in (*opened.items, survey_table) if isinstance(table, Table)]
     of_events = {name for name in context.select if _is_only_in(events.values(), of_study, name, context)}

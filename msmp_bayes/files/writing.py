@@ -46,6 +46,7 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     if roster.releases is not None:
         raise InputError("These formats cannot say which animals were released. Write the captures read without them.")
     left_out = _design_left_out(data) + ["the scans are left out."] * (roster.scans is not None)
+    left_out += ["what is known of births, deaths and reports is left out."] * (roster.known is not None)
     histories = _strings(data, left_out)
     freq = np.where(data.lost, -data.freq, data.freq)
     if target.suffix.lower() == ".inp":

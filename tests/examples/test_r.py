@@ -76,3 +76,12 @@ def test_r_gets_a_forecast_and_a_power_from_a_saved_fit(tmp_path):
     shown = 'cat("<", future$forecast$period, future$forecast$probability_below, future$decline$span, power$decline)'
     done = run_r(tmp_path, f'source("msmp.R"); {future}; {power}; {shown}')
     assert done.stdout.endswith("< 2026 2027 1 1 latest next 0.9"), done.stderr
+
+
+def test_r_passes_on_what_is_known(tmp_path):
+    data = 'data.frame(tag = c("A", "B", "C", "D"), ch = c("1100", "0110", "1111", "1000"))'
+    known = 'data.frame(tag = c("A", "D"), period = c(3, 4), status = c("dead", "alive"))'
+    flags = 'c("--draws", "10", "--seed", "1", "--no-report")'
+    call = f'msmp_analyse({data}, occasions = "each", command = "fit", flags = {flags}, known = {known})'
+    done = run_r(tmp_path, f'source("msmp.R"); fit <- {call}; cat("<", fit$living$known_alive)')
+    assert done.stdout.endswith("< 3 4 4 2 4"), done.stderr

@@ -110,7 +110,8 @@ def test_a_value_that_always_ends_a_history(check):
 def test_a_code_that_always_ends_a_history(check, header):
     histories = ["1200", "1101", "0120", "1020", "0111", "1111", "0011"]
     text = " ".join([header, *(own if header == "ch" else ",".join(own) for own in histories)])
-    lost, states = asked(check("a.csv --occasions each", a=text), "always ends a history")
+    lost, dead, states = asked(check("a.csv --occasions each", a=text), "always ends a history")
+    assert check(f"a.csv --occasions each {dead}")["known"] == {"deaths": 3}
     assert size(facts := check(f"a.csv --occasions each {lost}")) == (7, 18, 3) and facts["states"] == [1]
     assert never_asked(check(f"a.csv --occasions each {states}"), "always ends")
     assert "capture after its loss" in check(

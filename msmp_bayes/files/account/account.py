@@ -8,7 +8,7 @@ from typing import Literal
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, Layout
 
-type Event = Literal["releases", "removals", "scans"]
+type Event = Literal["releases", "removals", "scans", "known"]
 type Form = Layout | Event | Literal["surveys"]
 NOT_USED = "not used"
 

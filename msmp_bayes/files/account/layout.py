@@ -13,6 +13,7 @@ _FORMS_FOR: dict[str, set[Form]] = {  # the arguments that only some tables can 
     "inp_groups": {"inp"},
     "inp_covariates": {"inp"},
     "blank_is_zero": {"wide", "matrix"},
+    "dead": {"wide", "matrix", "ch", "inp"},
     "delimiter": set(ROLES_OF) - {"inp"},
 }
 

@@ -222,6 +222,7 @@ def refuse_live_dead(index: Array, symbols: list[str], animals: float, name: str
     if histories >= (_ENOUGH_HISTORIES if animals >= _ENOUGH_ANIMALS else 2 * _ENOUGH_HISTORIES):
         raise InputError(
             f"{name} looks like MARK's live-dead pairs (LDLD), as for known fates or dead recoveries: no history "
-            "starts in an even place, or goes on after one. Such data are not supported. "
+            f"starts in an even place, or goes on after one. For dead recoveries, give {option('dead', 'pairs')}. "
+            "Known fates are not supported. "
             f"If these are live captures on {index.shape[1]} occasions, give {option('layout', layout)}."
         )

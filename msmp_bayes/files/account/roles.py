@@ -24,9 +24,10 @@ ROLES_OF: dict[Form, tuple[str, ...]] = {
     "releases": ("animal", *TIMES, "state"),
     "removals": ("animal", *TIMES, "state"),
     "scans": TIMES,
+    "known": ("animal", "date", "period"),
 }
 _OF_CAPTURES = ("long", "wide", "matrix", "ch")
-_WORDS_OF_EVENT = {"releases": ("releas", "transloc"), "removals": ("remov", "cull"), "scans": ("scan",)}
+_WORDS_OF_EVENT = {"releases": ("releas", "transloc"), "removals": ("remov", "cull"), "scans": ("scan",), "known": ()}
 _SEEN = ("caught", "captured", "capture", "detected", "detection", "seen", "occurrencestatus")
 _MEANS_SEEN = {"1": True, "true": True, "present": True, "0": False, "false": False, "absent": False}
 
@@ -84,7 +85,7 @@ def _with_date(account: Account, context: Context) -> Account:
         if len(chosen) > 1:
             raise InputError(
                 f"{table.name} has several dates ({', '.join(own.name for own in chosen)}). Name each that is not the "
-                f"date of the {form}, such as {naming(covariate=chosen[0].name)}."
+                f"date of the {'event' if form == 'known' else form}, such as {naming(covariate=chosen[0].name)}."
             )
         column, parts = next(iter(chosen), None), parts if chosen == [column] else []
     return account.with_role("date", column, parts) if column else account

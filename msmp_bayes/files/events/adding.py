@@ -1,18 +1,19 @@
-"""Join the tables of releases, removals and scans to the captures."""
+"""Join the tables of releases, removals, scans and what is known to the captures."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
-from msmp_bayes.data.captures import Captures, with_scans
+from msmp_bayes.data.captures import Captures, check_takes_news, with_known, with_scans
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.files.account.account import Event
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.joining import with_transfers
+from msmp_bayes.files.events.known import read_known
 from msmp_bayes.files.events.scans import read_scans
 from msmp_bayes.files.events.tables import own_rows
-from msmp_bayes.files.events.transfers import read_transfers
+from msmp_bayes.files.events.transfers import DEEDS, read_transfers
 
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
 
@@ -24,8 +25,11 @@ def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str
     own = {event: rows for event, table in tables.items() if (rows := own_rows(table, event, data, optional, context))}
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
-    if transfers := {event: read_transfers(own[event], data, context) for event in own if event != "scans"}:
+    if transfers := {event: read_transfers(own[event], data, context) for event in own if event in DEEDS}:
         data = with_transfers(data, transfers.get("releases"), transfers.get("removals"), context)
+    if "known" in own:
+        check_takes_news(data)
+        data = with_known(data, read_known(own["known"], data, context))
     if roster_of(data).releases is None:
         _doubt_days_of_release(data, context)
     return data

@@ -36,6 +36,8 @@ def with_transfers(
     data: Captures, releases: Transfers | None, removals: Transfers | None, context: Context
 ) -> Captures:
     roster = roster_of(data)
+    if roster.known is not None:
+        raise InputError("With releases or removals, give the deaths in a table (--known), and not in the histories.")
     if roster.unsought is not None:
         raise InputError("Histories with dots for only some animals cannot have releases or removals. Use 0 for them.")
     releases = _within_study(releases, data, context) if releases else None

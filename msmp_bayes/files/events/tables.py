@@ -1,6 +1,7 @@
-"""What the tables of releases, removals and scans share: which of their rows count, and when each took place."""
+"""What the tables beside the captures share: which of their rows count, whose they are, and when each took place."""
 
 import numpy as np
+import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
@@ -12,7 +13,7 @@ from msmp_bayes.files.account.questions import about_species, or_else, species_c
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.dates import column_dates, holds_dates
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, is_whole
+from msmp_bayes.files.cells.values import MISSING, is_untagged, is_whole, tag_keys, tags
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.surveys import label_column
@@ -25,7 +26,10 @@ _FEW_VALUES = 3
 def own_rows(table: Table, event: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
     keep, selected = np.ones(len(table), bool), []
+    is_by_tag = event == "known"  # its places are those where the animals were found
     for name, wanted in context.select.items():
+        if is_by_tag and name not in optional:
+            continue
         column = table.named(name)
         if column is None and not is_of_time(name, context) and name not in optional:
             raise InputError(
@@ -41,7 +45,7 @@ def own_rows(table: Table, event: Event, data: Captures, optional: set[str], con
         context.notes.append(f"{table.name} has no row for the {listing(selected)} that you selected.")
         return None
     table = table.take(keep)
-    if len(data.states) == 1:
+    if len(data.states) == 1 and not is_by_tag:
         _refuse_several_places(table, selected)
     account = account_of(table, event, context)
     species, known = species_column(account.rest, None, context), roster_of(data).covariates
@@ -73,6 +77,24 @@ def _refuse_several_places(table: Table, selected: list[str]) -> None:
                 f"of one place. Choose it, such as {option('select', {column.name: column.levels[0]})}, or remove that "
                 "column if all the rows belong here."
             )
+
+
+def tags_as_in_captures(account: Account, data: Captures, context: Context) -> Array:
+    """A tag that is spelt otherwise than in the captures would make two animals of one."""
+    table, column = account.table, account.roles.get("animal")
+    if data.ids is None:
+        raise InputError(f"The captures have no tags, so the animals of {table.name} cannot be found among them.")
+    if column is None:
+        raise InputError(f"{table.name} has no column of tags among {table.headers(20)}. Give it the header tag.")
+    table.refuse(column, is_untagged(column.levels), "the tag {} is no mark. Give each animal a tag of its own.")
+    column, known = tags(table, column, context), pd.Index(data.ids, dtype="str")
+    by_key = pd.Series(known, tag_keys(known)).groupby(level=0).first()
+    similar = by_key.reindex(tag_keys(column.levels)).to_numpy()
+    is_misspelt = ~column.levels.isin(known) & pd.notna(similar)
+    if not context.merge_similar:
+        reason = "the captures spell the tag {} with other case, spaces or leading zeros, or another format of number."
+        table.refuse(column, is_misspelt, f"{reason} If it is the same animal, use {option('merge_similar', True)}.")
+    return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 
 def dates_of(account: Account, context: Context) -> Array | None:

@@ -15,14 +15,14 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import says_lost
 from msmp_bayes.files.account.questions import or_else
-from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, is_untagged, tag_keys, tags, tally, whole_as_digits
-from msmp_bayes.files.context import Context, option
-from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.values import MISSING, tally, whole_as_digits
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of, tags_as_in_captures
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
 from msmp_bayes.files.headers import key_of, role_of_header
 
-_DEEDS = {"releases": "released", "removals": "removed"}
+DEEDS = {"releases": "released", "removals": "removed"}
 
 
 @dataclass
@@ -54,13 +54,7 @@ class Transfers:
 
 
 def read_transfers(account: Account, data: Captures, context: Context) -> Transfers | None:
-    table, column, deed = account.table, account.roles.get("animal"), _DEEDS[account.form]
-    if data.ids is None:
-        raise InputError(f"The captures have no tags, so the animals of {table.name} cannot be found among them.")
-    if column is None:
-        raise InputError(f"{table.name} has no column of tags among {table.headers(20)}. Give it the header tag.")
-    table.refuse(column, is_untagged(column.levels), "the tag {} is no mark. Give each animal a tag of its own.")
-    own = _as_in_captures(table, tags(table, column, context), data.ids, context)
+    table, deed, own = account.table, DEEDS[account.form], tags_as_in_captures(account, data, context)
     if "state" not in account.roles and len(data.states) > 1 and (site := table.named("site")):
         account = account.with_role("state", site)
     found = Transfers(table, deed, own, _moments(account, data.design, context), _states(account, data.design))
@@ -80,18 +74,6 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
     doubt_other_columns(account, context)
     account.tell(f"{int((~is_dead).sum()):,} {deed}", context)
     return None if is_dead.all() else found.take(~is_dead)
-
-
-def _as_in_captures(table: Table, column: Column, ids: Array, context: Context) -> Array:
-    """A tag that is spelt otherwise than in the captures would make two animals of one."""
-    known = pd.Index(ids, dtype="str")
-    by_key = pd.Series(known, tag_keys(known)).groupby(level=0).first()
-    similar = by_key.reindex(tag_keys(column.levels)).to_numpy()
-    is_misspelt = ~column.levels.isin(known) & pd.notna(similar)
-    if not context.merge_similar:
-        reason = "the captures spell the tag {} with other case, spaces or leading zeros, or another format of number."
-        table.refuse(column, is_misspelt, f"{reason} If it is the same animal, use {option('merge_similar', True)}.")
-    return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 
 def _moments(account: Account, design: Design, context: Context) -> list[Moment]:

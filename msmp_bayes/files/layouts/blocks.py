@@ -30,6 +30,7 @@ from msmp_bayes.files.layouts.calendar import (
     numbered_periods,
     split_calendar,
 )
+from msmp_bayes.files.layouts.deaths import without_deaths
 from msmp_bayes.files.layouts.slips import doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
 
@@ -188,8 +189,13 @@ def _with_codes_of_loss(block: Block, context: Context) -> Block:
         if is_capture.sum() > 1 and context.states is None:
             animal, occasion = np.nonzero(is_capture[block.index])
             codes = Column("the table", block.index[animal, occasion], symbols).take(np.arange(len(animal)))
-            if_not = f"If it is a state, give {option('states', symbols[is_capture].tolist())}."
-            doubt_final_values(block.name, codes, final_values(codes, animal, occasion, True), "", if_not, context)
+            final = final_values(codes, animal, occasion, True)
+            if_not = (
+                "If it means found dead since the occasion before, give "
+                f"{option('dead', codes.levels[final.argmax()])}. "
+                f"If it is a state, give {option('states', symbols[is_capture].tolist())}."
+            )
+            doubt_final_values(block.name, codes, final, "", if_not, context)
         return block
     losses, states = is_loss[block.index], symbols[is_capture & ~is_loss]
     is_after_loss = np.logical_or.accumulate(losses, axis=1)[:, :-1]
@@ -208,9 +214,17 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         numbers = sorted(numbers)
         context.notes.append("The files were put in the order of the numbers in their names.")
     block = blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
+    block, fates = (block, None) if context.dead is None else without_deaths(block, context)
     block = _with_codes_of_loss(block, context)
     if block.time_intervals is not None:
         context = replace(context, time_intervals=block.time_intervals)
+    is_timed = (
+        survey_table
+        or len(blocks) > 1
+        or any(own is not None for own in (block.events, context.occasions, context.time_intervals))
+    )
+    if fates and not is_timed:
+        context = replace(context, occasions="each")
     several = len(set(block.symbols) - {"0", "."}) > 1
     surveys = read_surveys(survey_table, context, several, by_position=True) if survey_table else None
     calendar, columns = (
@@ -230,6 +244,13 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
     design = make_design(calendar, states, surveys.rows if surveys else listed_surveys(calendar), context)
     codes = _with_every_occasion(codes, columns, design, block.name, context)
     data = assemble(
-        codes, design, block.origin, freq=block.freq, lost=block.lost, ids=block.ids, covariates=block.covariates
+        codes,
+        design,
+        block.origin,
+        freq=block.freq,
+        lost=block.lost,
+        ids=block.ids,
+        covariates=block.covariates,
+        known=fates and fates.known(columns, design, context),
     )
     return data.group_by(*block.group_by)

@@ -215,7 +215,7 @@ def read_inp(text: str, name: str, context: Context) -> Block:
     labels, names = _groups_and_covariates(values, histories, name, context)
     index, symbols = split_strings(histories, origin)
     freq = values[:, : len(labels)]
-    if context.layout is None and f"/* {LEGEND} " not in text:
+    if context.layout is None and context.dead is None and f"/* {LEGEND} " not in text:
         refuse_live_dead(index, symbols, np.abs(freq).sum(), name, "inp")
     context.notes.append(f"{name}: a MARK input file with {counted(len(records), 'record')}.")
     covariates = dict(zip(names, values[:, len(labels) :].T))

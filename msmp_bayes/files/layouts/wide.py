@@ -46,7 +46,7 @@ def read_histories(table: Table, layout: Layout, alone: bool, context: Context) 
     if len(counts) > 1:
         labels = [column.name.removeprefix("S:") if table.has_header else str(i + 1) for i, column in enumerate(counts)]
         block = block.in_groups(np.column_stack([numbers(table, column, context) for column in counts]), labels)
-    if account.form == "ch" and context.layout is None:
+    if account.form == "ch" and context.layout is None and context.dead is None:
         animals = len(block.index) if block.freq is None else np.abs(block.freq).sum()
         refuse_live_dead(index, symbols, animals, table.name, "ch")
     return block

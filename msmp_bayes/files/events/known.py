@@ -1,0 +1,170 @@
+"""A table of what is known: a tag, a time, and born, alive or dead."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.design import Design, grid_of, period_times
+from msmp_bayes.data.known import NO_NEWS, Known
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.cells.table import Column, Table
+from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.events.tables import dates_of, tags_as_in_captures
+from msmp_bayes.files.layouts.surveys import label_column
+
+BORN, ALIVE, DEAD = "born", "alive", "dead"
+_STATUS_OF = {
+    **dict.fromkeys(("born", "birth", "hatched"), BORN),
+    **dict.fromkeys(("alive", "live", "seen", "seen alive", "resighted"), ALIVE),
+    **dict.fromkeys(("dead", "died", "death", "found dead"), DEAD),
+}
+_HEADERS_OF_STATUS = ("status", "fate", "event")
+
+
+class _Times(NamedTuple):
+    """Those of the rows and of the study, on one scale: days, or the numbers of the periods."""
+
+    of_row: Array
+    words: Array  # of each row, as it was written
+    of_columns: Array  # of the histories
+    starts: Array  # of the periods
+    ends: Array
+
+    @property
+    def last_begun(self) -> Array:
+        """For each row a period, from -1. It is T from one interval after the last period on."""
+        return np.searchsorted(np.append(self.starts, 2 * self.starts[-1] - self.starts[-2]), self.of_row, "right") - 1
+
+    @property
+    def first_unended(self) -> Array:
+        return np.searchsorted(self.ends, self.of_row, "left")
+
+
+class _Rows(NamedTuple):
+    """Each array has an entry for each row of the table."""
+
+    table: Table
+    tags: Array
+    animal: Array  # its row among the captures, or -1
+    status: Array
+    times: _Times
+
+    def refuse(self, faulty: Array, fault: str) -> None:
+        """`fault` completes "tag A was dead in 2020, but ..."."""
+        for row in first_true(faulty):
+            said = f"tag {self.tags[row]} was {self.status[row]} {self.times.words[row]}"
+            raise self.table.fault(faulty, f"{said}, but {fault}. Correct the tag or the time.")
+
+    def first_time_of(self, status: str) -> Array:
+        """For each row, the time of its tag's first row with this status, or NaN."""
+        own = pd.Series(np.where(self.status == status, self.times.of_row, np.nan))
+        return own.groupby(self.tags).transform("first").to_numpy()
+
+
+def read_known(account: Account, data: Captures, context: Context) -> Known:
+    table, column, tags = account.table, _status_column(account), tags_as_in_captures(account, data, context)
+    status = column.by_row(column.levels.str.lower().map(_STATUS_OF).to_numpy(object))
+    rows = _Rows(table, tags, pd.Index(data.ids).get_indexer(tags), status, _times(account, data.design, context))
+    _refuse_contradictions(rows, data)
+    _tell_of_strangers(rows, context)
+    counts = ", ".join(f"{np.sum(status == own):,} {own}" for own in (BORN, ALIVE, DEAD) if own in status)
+    account.with_role("status", column).tell(counts, context)
+    known = _known(rows, data, bool(context.reports_continue))
+    late = known.dead & (known.latest == len(data.periods) - 1)
+    if late.any() and not known.reports_continue:
+        context.notes.append(
+            f"{table.name}: for {counted(int(late.sum()), 'animal')} that died in or after the last period, all that "
+            "counts is that they were alive in it. If deaths were reported for a whole interval after it, give "
+            f"{option('reports_continue', True)}."
+        )
+    return known
+
+
+def _status_column(account: Account) -> Column:
+    """By its header, or else by its words."""
+    table = account.table
+    named = [column for header in _HEADERS_OF_STATUS if (column := table.named(header))]
+    worded = [column for column in account.rest if column.levels.str.lower().isin(_STATUS_OF).all()]
+    if not (columns := named or worded):
+        raise InputError(f"{table.name} needs a column status, with born, alive or dead. It has {table.headers(20)}.")
+    column = columns[0]
+    reason = f"{column.name} is {{}}, but must be born, alive or dead. Correct it."
+    table.refuse(column, ~column.levels.str.lower().isin(_STATUS_OF), reason)
+    return column
+
+
+def _times(account: Account, design: Design, context: Context) -> _Times:
+    table, grid, period = account.table, grid_of(design), label_column(account, "period")
+    if grid.dates is not None and (dates := dates_of(account, context)) is not None:
+        days, times = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float)), period_times(design)
+        is_dated = ~np.isnat(grid.dates).all(1)  # a period without a survey is dated by its place in time
+        ends = (np.interp(times, times[is_dated], end.reduce(days[is_dated], 1)) for end in (np.fmin, np.fmax))
+        return _Times(dates.astype(float), np.char.add("on ", dates.astype(str)), days[grid.held], *ends)
+    if period is None:
+        wanted = (
+            "a date, a period or a year"
+            if grid.dates is not None
+            else "a period or a year, as the surveys have no dates"
+        )
+        raise InputError(f"{table.name} needs {wanted}. It has {table.headers(20)}.")
+    labels, is_numbered = pd.Index(map(str, design.periods)), all(isinstance(own, int) for own in design.periods)
+    is_usable = period.levels.str.fullmatch("-?[0-9]{1,9}") if is_numbered else period.levels.isin(labels)
+    reason = f"{period.name} is {{}}, but the periods are {listing(labels, 20)}. Name the periods as the captures do."
+    table.refuse(period, ~is_usable, reason)
+    places = np.array(design.periods if is_numbered else range(len(labels)), float)
+    numbers = np.array(period.levels.astype(int) if is_numbered else labels.get_indexer(period.levels), float)
+    if np.any(np.diff(places) < 0):
+        raise InputError(f"The periods {listing(labels, 20)} do not rise, so {table.name} needs dates.")
+    # Years, say, beside periods that count from 1
+    table.refuse(period, np.full(len(numbers), np.all(abs(numbers - places.mean()) > 2 * np.ptp(places) + 100)), reason)
+    words = np.char.add("in ", period.by_row(period.levels.to_numpy(str)))
+    return _Times(period.by_row(numbers), words, np.repeat(places, design.occasions), places, places)
+
+
+def _refuse_contradictions(rows: _Rows, data: Captures) -> None:
+    roster, times, animal, is_caught = roster_of(data), rows.times, rows.animal, rows.animal >= 0
+    birth, death = rows.first_time_of(BORN), rows.first_time_of(DEAD)
+    rows.refuse((rows.status == BORN) & (times.of_row != birth), "an earlier row has it born at another time")
+    rows.refuse((rows.status == DEAD) & (times.of_row != death), "an earlier row has it dead at another time")
+    rows.refuse(times.of_row < birth, "that is before its birth")
+    rows.refuse(times.of_row > death, "that is after its death")
+    last_capture, last_period = roster.endings.step[animal], roster.period_endings.step[animal]
+    is_caught_later = (times.last_begun < last_period) | (times.of_row < times.of_columns[last_capture])
+    rows.refuse(is_caught & (rows.status == DEAD) & is_caught_later, "it was caught after that")
+    is_caught_before = times.first_unended > roster.first_period[animal]
+    rows.refuse(is_caught & (rows.status == BORN) & is_caught_before, "it was caught before that")
+    rows.refuse(is_caught & data.lost[animal] & (times.last_begun > last_period), "it was lost on capture before that")
+    rows.refuse(is_caught & (data.freq[animal] != 1), "its history stands for several animals")
+
+
+def _tell_of_strangers(rows: _Rows, context: Context) -> None:
+    """News counts because the animal was marked here. Nothing says how likely that of any other animal was."""
+    is_stranger, name = rows.animal < 0, rows.table.name
+    if is_stranger.all() and not context.select:
+        raise InputError(f"No tag of {name} is among the captures. Check that they are written alike.")
+    for row in first_true(is_stranger):
+        (context.notes if context.select else context.warnings).append(
+            f"{name}: set aside {counted(len(set(rows.tags[is_stranger])), 'animal')} with no capture (the first is "
+            f"tag {rows.tags[row]}, in row {rows.table.lines[row]}). They count among the animals that were missed. "
+            "If one was marked, enter that as a capture."
+        )
+
+
+def _known(rows: _Rows, data: Captures, reports_continue: bool) -> Known:
+    times, T, animals = rows.times, len(data.periods), len(data.freq)
+    is_caught = rows.animal >= 0
+    earliest, latest = np.full(animals, T), np.full(animals, NO_NEWS)
+    np.minimum.at(earliest, rows.animal[is_caught], times.first_unended[is_caught])
+    np.maximum.at(latest, rows.animal[is_caught], np.minimum(times.last_begun[is_caught], T - 1))
+
+    age, is_birth = np.full(animals, np.nan), is_caught & (rows.status == BORN)
+    unit = np.ptp(times.starts) / np.ptp(period_times(data.design))
+    before_entry = times.starts[times.first_unended[is_birth]] - times.of_row[is_birth]
+    age[rows.animal[is_birth]] = np.floor((np.maximum(before_entry, 0) / unit).round(9))
+    dead = np.isin(np.arange(animals), rows.animal[(rows.status == DEAD) & (times.last_begun < T)])
+    return Known(np.where(earliest < T, earliest, NO_NEWS), age, latest, dead, reports_continue)

@@ -1,0 +1,80 @@
+"""Histories that also hold deaths: MARK's live-dead pairs, or a code for an animal that was found dead."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.known import NO_NEWS, Known
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.layouts.block import Block
+
+PAIRS = "pairs"
+_NOTHING, _DIED, _SEEN_ALIVE = ("0", "."), "1", "2"  # the second of a pair. The last is of Barker's model
+
+
+class Fates(NamedTuple):
+    """Each is (rows, occasions), and tells of the interval that follows the occasion."""
+
+    died: Array
+    was_seen: Array
+    reach_last_interval: bool
+
+    def known(self, columns: Array, design: Design, context: Context) -> Known:
+        """`columns` says where each occasion lies in the design."""
+        period = np.nonzero(grid_of(design).held)[0][columns]
+        latest = np.where(self.died | self.was_seen, period, NO_NEWS).max(1)
+        continuing = self.reach_last_interval if context.reports_continue is None else context.reports_continue
+        return Known.of_fates(latest, self.died.any(1), continuing)
+
+
+def without_deaths(block: Block, context: Context) -> tuple[Block, Fates]:
+    """The live captures alone, and all the rest."""
+    cells = np.array(block.symbols)[block.index]
+    live, fates = _pairs(block, cells) if context.dead == PAIRS else _coded(block, cells, context)
+    is_dead = np.cumsum(fates.died, 1)[:, :-1] > 0
+    for later, fault in (
+        (~np.isin(live, _NOTHING), "is caught"),
+        (fates.died, "dies again"),
+        (fates.was_seen, "is seen"),
+    ):
+        for row in first_true(faulty := (is_dead & later[:, 1:]).any(1)):
+            reason = f"{block.origin(row)}: the animal {fault} after its death. Correct it."
+            raise InputError(reason + block.origin.other_rows(faulty))
+    symbols, index = np.unique(live, return_inverse=True)
+    return replace(block, index=index.reshape(live.shape).astype(np.int16), symbols=symbols.tolist()), fates
+
+
+def _pairs(block: Block, cells: Array) -> tuple[Array, Fates]:
+    if cells.shape[1] % 2 or block.events is not None:
+        raise InputError(
+            f"{block.name} does not have live-dead pairs, which are two characters of a history for each occasion. "
+            f"If a code means found dead, name it, as in {option('dead', '2')}."
+        )
+    live, second = cells[:, ::2], cells[:, 1::2]
+    for row in first_true(faulty := ~np.isin(second, [*_NOTHING, _DIED, _SEEN_ALIVE]).all(1)):
+        reason = f"{block.origin(row)}: the second of each pair must be 0, 1 for dead, or 2 for seen alive. Correct it."
+        raise InputError(reason + block.origin.other_rows(faulty))
+    return live, Fates(second == _DIED, second == _SEEN_ALIVE, reach_last_interval=_DIED in second[:, -1])
+
+
+def _coded(block: Block, cells: Array, context: Context) -> tuple[Array, Fates]:
+    """The code says that the animal died since the occasion before."""
+    is_dead = cells == context.dead
+    if not is_dead.any() or context.dead in _NOTHING:
+        raise InputError(
+            f"`dead` (--dead) must be 'pairs', or the code for found dead. {block.name} has the codes "
+            f"{listing(sorted(set(block.symbols) - set(_NOTHING)))}: got {context.dead!r}."
+        )
+    if context.reports_continue:
+        raise InputError(
+            "Such histories have no place for a death after the last occasion. Leave reports_continue out."
+        )
+    live = np.where(is_dead, "0", cells)
+    for row in first_true(faulty := is_dead[:, 0]):
+        reason = f"{block.origin(row)}: the animal is found dead before any capture. Correct or remove it."
+        raise InputError(reason + block.origin.other_rows(faulty))
+    return live, Fates(np.roll(is_dead, -1, 1), np.zeros(cells.shape, bool), reach_last_interval=False)

@@ -47,6 +47,12 @@ def stopover_model(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
+    early_reporting: str | Formula | Fixed | None = None,
+    birth_known: str | Formula | Fixed | None = None,
+    birth_seen: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the multi-state multi-period stopover model.
@@ -82,6 +88,15 @@ def stopover_model(
     marked_share : optional
         For data with scans: the share of the animals that carries a mark. By default it has a random effect of each
         occasion. A fit then counts the whole `population` too.
+    recovery, dispersal : optional
+        For data with deaths: the chance that a marked animal's death is reported, which is constant by default, and
+        the chance that a survivor leaves for good. With `dispersal="~ 1"`, survival is true survival.
+    reporting, early_reporting : optional
+        For data with reports of living animals: the chance of one in a period after the animal's last capture, and
+        before its first. By default each is constant, apart from the last period and the first.
+    birth_known, birth_seen : optional
+        For data with births: the chance that a birth is known, if the animal is first caught in a later period, and if
+        it is caught in that one. By default each is constant, apart from the first period.
     N : prior, number or PyMC variable, optional
         The prior on the number of animals that ever use the site, less any that were released. The default,
         `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million. If a formula uses a
@@ -122,6 +137,12 @@ def flexible_model(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
+    early_reporting: str | Formula | Fixed | None = None,
+    birth_known: str | Formula | Fixed | None = None,
+    birth_seen: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
@@ -187,11 +208,15 @@ def cjs(
     transients: str | Formula | Fixed | None = None,
     mixtures: int | None = None,
     class_weights: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make a Cormack-Jolly-Seber model. It conditions on each animal's first capture, so it has no N.
 
     Each occasion is a `period`, `survival` is apparent survival from one to the next, and `age` counts from first
-    capture. The arguments are as in `stopover_model`.
+    capture. With deaths and `dispersal` it is Burnham's model, and with reports of living animals too a form of
+    Barker's. The arguments are as in `stopover_model`.
 
     Examples
     --------
@@ -215,6 +240,9 @@ def arnason_schwarz(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make an Arnason-Schwarz model, the multi-state form of `cjs`. It has no N.
 
@@ -245,6 +273,12 @@ def jolly_seber(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
+    early_reporting: str | Formula | Fixed | None = None,
+    birth_known: str | Formula | Fixed | None = None,
+    birth_seen: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
@@ -310,6 +344,12 @@ def closed_robust_design(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
+    early_reporting: str | Formula | Fixed | None = None,
+    birth_known: str | Formula | Fixed | None = None,
+    birth_seen: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make Pollock's robust design: the population is closed within each period, and open between them.
@@ -344,6 +384,9 @@ def open_robust_design(
     class_weights: str | Formula | Fixed | None = None,
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
+    recovery: str | Formula | Fixed | None = None,
+    dispersal: str | Formula | Fixed | None = None,
+    reporting: str | Formula | Fixed | None = None,
 ) -> pm.Model:
     """Make the open robust design: animals arrive and leave within each period.
 

@@ -11,13 +11,13 @@ from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, listing, warn
-from msmp_bayes.likelihood.declarations import WITH_FORMULAS, Spread
+from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS, Spread
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.stating.animals import ANIMAL
 from msmp_bayes.model.stating.choices import Choice, Formula
 from msmp_bayes.model.stating.defaults import DEFAULTS
-from msmp_bayes.model.stating.specification import default_formula, specify
+from msmp_bayes.model.stating.specification import default_formula, specify, tells_of_dispersal
 from msmp_bayes.model.stating.updating import OWN_TERMS, gives_way, sum_of, terms_of, updated
 from msmp_bayes.model.stating.variants import Variant
 
@@ -36,6 +36,7 @@ FLEXIBLE_DEFAULTS = DEFAULTS._replace(
             "retention": Spread(1.0, 2.0, 1.25),  # wide enough for a closed period, and for stays of one length
             "emigration": _RARE,
             "transients": _RARE,
+            "dispersal": _RARE,
             "transient_arrivals": _RARE,
         },
         median_sd=0.3,
@@ -108,4 +109,11 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
         stays = sum_of("age", "k", *by_period, *stays_by_state, *by_group)
         choices["retention"] = Formula(stays, age_classes=_MOST_AGES)
         choices["transient_arrivals"] = "~ 1"
+    for name, declared in DECLARATIONS.items():
+        if declared.required_by in roster_of(data).news:
+            # There may be more news of the animals that are easy to catch.
+            varying = by_animal if declared.before_capture else by_period
+            choices[name] = sum_of(*terms_of(default_formula(name, data)), *varying, *by_group)
+    if tells_of_dispersal(data):
+        choices["dispersal"] = sum_of(*by_group)
     return choices

@@ -216,8 +216,8 @@ def calibrate(
         )
     blueprint = view.blueprint()
     roster = roster_of(blueprint.data)
-    if roster.releases or roster.scans or grid_of(blueprint.data.design).removal_days.any():
-        raise InputError("Calibration draws studies without releases, removals or scans. Leave those tables out.")
+    if roster.releases or roster.scans or roster.known or grid_of(blueprint.data.design).removal_days.any():
+        raise InputError("Calibration draws studies of captures alone. Leave any other table, and any deaths, out.")
     if roster.unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."

@@ -65,6 +65,11 @@ def known_ages():
     return mb.cjs(data, survival="~ I(true_age < 1)")
 
 
+def with_news():
+    chances = {"recovery": 0.4, "dispersal": 0.1, "reporting": 0.2, "early_reporting": 0.2, "birth_known": 0.3}
+    return simulated(**chances)
+
+
 def five_states():
     return simulated(design=mb.Design([4] * 4, states=5), initial_state=1, transition=0.05 + 0.75 * np.eye(5))
 
@@ -151,6 +156,7 @@ BY_BOTH_METHODS = {
     "releases_and_removals": stopover(with_transfers, survival="~ released"),
     "scans": stopover(with_scans),
     "known_ages": known_ages,
+    "news": stopover(with_news, dispersal="~ 1", survival="~ I(true_age < 1)"),
 }
 BY_SAMPLING = {
     "uniform_N": stopover(N=mb.DiscreteUniform(0, 300)),

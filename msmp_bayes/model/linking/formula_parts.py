@@ -85,7 +85,7 @@ def _formula_part(name: str, choice: Formula, specification: Specification, leas
     if choice.age_classes is not None and "age" not in declared.axes:
         raise InputError(f"{public} has no ages.")
     formula = ParsedFormula(
-        str(choice.formula), public, specification.integrates_animals and "experience" in declared.axes
+        str(choice.formula), public, specification.integrates_animals and {"mixture", "period"} <= set(declared.axes)
     )
     ages = choice.max_age or _age_classes(name, choice, formula, specification)
     cells = Cells(name, specification, ages=ages, least=least)

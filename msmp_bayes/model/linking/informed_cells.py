@@ -27,6 +27,8 @@ def informed_cells(cells: Cells) -> Array:
         mask = mask & cells.along("period", np.array(data.occasions) > 1)
     if declared.first_period:
         mask = mask & (cells.steps("period") >= declared.first_period)
+    if declared.before_capture and not declared.falls_back_on:  # a first capture must come later
+        mask = mask & (cells.steps("period") < len(data.periods) - 1)
     return mask & _experienced(cells) if "experience" in cells.axes else mask
 
 

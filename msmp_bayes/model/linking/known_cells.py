@@ -78,7 +78,7 @@ def periods_in_study(name: str, data: Captures, skips_first_capture: bool) -> Na
 
 def into_interludes(name: str, data: Captures) -> Named | None:
     """Until the next period of surveys, an animal attends or skips as it did, and keeps its home. NaN elsewhere."""
-    leads_to_one = grid_of(data.design).is_interlude[1:]
+    leads_to_one = np.append(grid_of(data.design).is_interlude[1:], False)
     if not leads_to_one.any():
         return None
     if name in ("emigration", "stay_away"):

@@ -5,13 +5,16 @@ from functools import cache
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.linking.blueprint import Blueprint
 
 
 def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
     """The matrix that renumbers the classes in z. None if fixed values, priors or formulas tell them apart."""
     whole = np.eye(blueprint.size)
-    for part in (blueprint.parts["capture"], blueprint.parts["class_weights"]):
+    for name, part in blueprint.parts.items():
+        if DECLARATIONS[name].axes[1] != "mixture" or part.base.shape[1] == 1:
+            continue
         if len(part.predictors) != 1 or not np.array_equal(part.base, part.base[:, order]):
             return None
         predictor, cell = part.predictors[0], np.append(part.logits.cell, part.shares.cell)

@@ -15,7 +15,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells
 from msmp_bayes.model.linking.known_cells import OF_RELEASES, REMOVAL, Named
-from msmp_bayes.model.stating.ages import TRUE_AGE
+from msmp_bayes.model.stating.ages import FOUNDER, TRUE_AGE, counts_from_entry
 from msmp_bayes.model.stating.animals import ANIMAL, HARD, quadrature
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 
@@ -64,7 +64,11 @@ def _variable(cells: Cells, name: str) -> Variable:
         return _of_releases(cells, name)
     if name == TRUE_AGE and BORN in strata_of(cells.data).individual:
         return Variable(cells.laid_out(known_cells.true_ages(cells.data)))
-    if name == ANIMAL and cells.specification.integrates_animals and "experience" in cells.open_axes:
+    if name in (TRUE_AGE, FOUNDER) and counts_from_entry(cells.specification.choices[cells.name], cells.data):
+        age, oldest = cells.steps("age"), cells.lengths["age"] - 1
+        is_founder = (age == cells.steps("period")) & (age < oldest)
+        return Variable((is_founder if name == FOUNDER else np.where(is_founder, oldest, age)).astype(float))
+    if name == ANIMAL and cells.specification.integrates_animals and {"mixture", "period"} <= set(cells.open_axes):
         return Variable(_animal_points(cells))
     numbered = {variable: axis for variable, axis in _NUMBERED.items() if axis in cells.open_axes}
     factors = [axis for axis in _FACTORS if axis in cells.open_axes]
@@ -93,7 +97,9 @@ def _of_releases(cells: Cells, name: str) -> Variable:
 def _animal_points(cells: Cells) -> Array:
     of_hard_class = [0.0] * cells.specification.variant.hard_class
     points = cells.along("mixture", [*quadrature(cells.specification.points).points, *of_hard_class])
-    if cells.specification.effect_is_among_the_marked:  # so that a first capture has cells of its own
+    if (
+        cells.specification.effect_is_among_the_marked and "experience" in cells.axes
+    ):  # so that a first capture has cells of its own
         return points * np.ones_like(cells.steps("experience"))
     return points
 

@@ -15,9 +15,10 @@ from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
+from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.likelihood.parameters import as_probabilities
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR, NO_N, Best, Conditional, PriorOnN, Released
-from msmp_bayes.model.stating.ages import with_births
+from msmp_bayes.model.stating.ages import with_births, with_true_ages
 from msmp_bayes.model.stating.animals import ANIMAL, MOST_POINTS, quadrature
 from msmp_bayes.model.stating.choices import Choice, Formula, LogisticCurve, as_choice, without_prior
 from msmp_bayes.model.stating.defaults import DEFAULTS, DefaultPriors, Defaults
@@ -90,6 +91,7 @@ def specify(
     used = [variable for name, choice in arguments.items() for variable in formula_variables(name, choice)]
     data = grouped_for(with_births(variant.arranged(data), used, variant), arguments.items())
     _check_scans(data, arguments, variant)
+    _check_news(data, arguments)
     mixtures, experience = _hidden_levels(data, arguments, defaults)
     integrates_animals = _integrates_animals(data, arguments)
     if integrates_animals:
@@ -103,7 +105,8 @@ def specify(
         data=data,
         variant=variant,
         choices={
-            name: _written_out(name, choice, data, mixtures, defaults) for name, choice in (given | granted).items()
+            name: with_true_ages(name, _written_out(name, choice, data, mixtures, defaults), data)
+            for name, choice in (given | granted).items()
         },
         taken_for_granted=frozenset(granted),
         mixtures=mixtures,
@@ -122,6 +125,20 @@ def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Varia
         raise InputError(f"Scans scale up the number of marked animals, but N is {NO_N}. Or leave the scans out.")
     if not has_scans and arguments.get("marked_share") is not None:
         raise InputError("marked_share needs a table of scans: give scans= (--scans) when reading the data.")
+
+
+def _check_news(data: Captures, arguments: Mapping[str, Choice]) -> None:
+    roster, table = roster_of(data), "give known= (--known) or dead= (--dead) when reading the data"
+    for name in OF_NEWS if roster.known is None else ():
+        if arguments.get(name) is not None:
+            raise InputError(f"{name} needs what is known of births, deaths or living animals: {table}.")
+    dispersal = as_choice(arguments.get("dispersal"))
+    if isinstance(dispersal, Formula) and dispersal.formula and not tells_of_dispersal(data):
+        raise InputError(f"Only deaths or reports from elsewhere can tell dispersal from death: {table}.")
+
+
+def tells_of_dispersal(data: Captures) -> bool:
+    return not roster_of(data).news.keys().isdisjoint({"deaths", "reports"})
 
 
 def formula_variables(name: str, value: Choice) -> list[str]:
@@ -198,19 +215,20 @@ def _parameters_in_use(
 ) -> dict[str, Choice]:
     """What was given for each, by its declared name."""
     given = {variant.internal(name): choice for name, choice in arguments.items() if choice is not None}
-    arises = {
+    arises: dict[str, object] = {
         "unknown states": roster_of(data).has_unknown,
         "mixtures": mixtures > 1,
         "removals": grid_of(data.design).removal_days.any(),
         "scans": roster_of(data).scans is not None,
-        None: False,
+        **roster_of(data).news,
     }
     # A variant with a period at each occasion moves its animals between periods, under the name of transition.
     moves = {variant.internal("transition")} if len(data.states) > 1 else set()
     return {
         name: given.get(name)
         for name, declared in DECLARATIONS.items()
-        if not declared.optional or name in given or arises[declared.required_by] or name in moves
+        if not declared.optional or name in given or arises.get(str(declared.required_by)) or name in moves
+        if not (declared.before_capture and variant.released)
     }
 
 
@@ -248,7 +266,9 @@ def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defa
         formula = defaults.moves_among_many_states
     elif declared.required_by == "scans":
         formula = _share_formula(data)
-    elif "mixture" in declared.axes and mixtures > 1:
+    elif declared.required_by == "reports":  # any news from after the study falls to its last period
+        formula = f"~ I(t == {np.sum(~grid_of(data.design).is_interlude)})"
+    elif name in ("capture", "class_weights") and mixtures > 1:
         formula = defaults.formula_with_mixtures
     return formula
 

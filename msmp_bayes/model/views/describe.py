@@ -11,6 +11,7 @@ from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.predictors import Predictor
+from msmp_bayes.model.stating.ages import ALL_ARE_BORN_HERE, counts_from_entry
 from msmp_bayes.model.stating.random_terms import Effect
 from msmp_bayes.model.stating.specification import Specification
 
@@ -101,6 +102,8 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
         lines.append("That N is of the wild animals. The released ones are known, and are added to it.")
     if blueprint.specification.has_classes:
         lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")
+    if any(counts_from_entry(choice, data) for choice in blueprint.specification.choices.values()):
+        lines.append(f"true_age assumes that {ALL_ARE_BORN_HERE}.")
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
     title = f"{blueprint.variant.title} of {repr(data).removeprefix('<Captures: ').removesuffix('>')}"
     return title, [*lines, f"{counted(blueprint.size, 'coefficient')} in all"]

@@ -106,7 +106,9 @@ class FormulaView(ModelView):
     def _cut_parameters(self, shown: Mapping[str, Array]) -> None:
         """Some parameters are reported with fewer axes than they have."""
         specification, variant = self._blueprint.specification, self._blueprint.variant
-        cuts = {"capture": specification.reported_animal}
+        typical = {axis: at for axis, at in specification.reported_animal.items() if axis == "mixture"}
+        cuts = {own.name: typical for own in self.parameters.values() if "mixture" in own.coords}
+        cuts["capture"] = specification.reported_animal
         cuts["class_weights"] = {"mixture": specification.points} if variant.hard_class else {}
         for public, labelled in list(self.parameters.items()):
             name, cut = labelled.name, cuts.get(labelled.name, {})

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.model.stating.specification import formula_variables
+from msmp_bayes.model.stating.specification import formula_variables, tells_of_dispersal
 from msmp_bayes.model.stating.updating import sum_of, terms_of
 from msmp_bayes.model.views.model_view import ModelView
 
@@ -35,6 +35,7 @@ _TERMS = {
     "emigration": "`emigration`",
     "stay_away": "`stay_away` if animals skip several periods running",
     "transients": "`transients`",
+    "dispersal": "`dispersal`",
     "transient_arrivals": "`transient_arrivals`",
 }
 _WITH_EMIGRATION = "`emigration` with `stay_away` if animals skip several periods running"
@@ -82,6 +83,16 @@ _ADVICE = {
         ("one row for each flock", "share by occasion"),
         flexible_has_it=False,
     ),
+    "known_by_period": _Advice(
+        "The chance of hearing of a birth, a death or a living animal may have changed over the years",
+        ("`time` or `period` in the formula of that chance",),
+        flexible_has_it=False,
+    ),
+    "known_by_lag": _Advice(
+        "Animals may live on elsewhere, or the young may die, or be found, more often than the rest",
+        ("dispersal", "an age in survival or recovery"),
+        flexible_has_it=False,
+    ),
     "m_array": _Advice(
         "Survival or capture may vary with time or age, or animals may pass through or skip periods",
         ("transients", "emigration"),
@@ -105,6 +116,7 @@ def _terms_to_offer(model: ModelView) -> dict[str, str]:
         "emigration": T > 2 and K > 1,
         "stay_away": T > 3 and K > 1,
         "transients": T > 2,
+        "dispersal": tells_of_dispersal(model.likelihood.data),
         "transient_arrivals": K > 2 and not closed,
     }
     words = _TERMS if "emigration" in model.parameters else _TERMS | {"stay_away": _WITH_EMIGRATION}

@@ -114,7 +114,8 @@ def _predictions(view: FitView, name: str, rng: np.random.Generator) -> dict[str
 
     own = counted(view.data.histories[rows])
     check_size(view.size, own.size)
-    predicted = [counted(part) for values in view.batches() for part in simulations(view.likelihood, values, rows, rng)]
+    parts = (part for values in view.batches() for part in simulations(view.likelihood, values, rows, rng))
+    predicted = [counted(part.histories) for part in parts]
     labels = list(map(grid.name_column, surveyed.tolist())) if count.dim == "survey" else list(range(own.size))
     coords = {count.dim: np.array(labels)}
     return {

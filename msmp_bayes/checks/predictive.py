@@ -16,19 +16,20 @@ from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.checks.advice import FOR_PRIORS, advice_for
 from msmp_bayes.checks.catchability import CatchabilityCheck, can_show_catchability, dispersion
 from msmp_bayes.checks.counts import CountCheck
+from msmp_bayes.checks.news import news_summaries
 from msmp_bayes.checks.outcome import LEVEL, Outcome
 from msmp_bayes.checks.scans import check_scans
 from msmp_bayes.checks.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.known import BEFORE_CAPTURE
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.markup import in_notebook, table_html
 from msmp_bayes.model.views.model_view import ModelView
-from msmp_bayes.population.lives import simulate_caught
+from msmp_bayes.population.lives import Caught, simulate_caught
 from msmp_bayes.results.drawing import legend_above, new_axes
 
 if TYPE_CHECKING:
@@ -81,7 +82,9 @@ class Checks:
         return ax
 
 
-def simulations(likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator) -> Iterator[Array]:
+def simulations(
+    likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator
+) -> Iterator[Caught]:
     """A data set for each row of `values`, with the animals of these `rows`, in batches that fit in memory."""
     data, (_, K, G) = likelihood.data, grid_of(likelihood.dimensions.design).shape
     grid = grid_of(data.design)
@@ -90,23 +93,26 @@ def simulations(likelihood: PlannedLikelihood, values: Array, rows: Array, rng: 
     bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.slots.ages("occasion")
     each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
     for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
-        yield simulate_caught(rng, likelihood, part, loss, rows)[0]
+        yield simulate_caught(rng, likelihood, part, loss, rows)
 
 
 def _outcomes(
     likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator, prior: bool
 ) -> dict[str, Outcome]:
     design, histories = likelihood.data.design, likelihood.data.histories[rows]
-    tables = summaries(design, histories, not isinstance(likelihood.prior, Released))
+    roster = roster_of(likelihood.data)
+    tables = summaries(design, histories, likelihood.has_N)
+    if roster.known and likelihood.slots.has_news:
+        tables |= news_summaries(design, [own for own in roster.news if likelihood.has_N or own not in BEFORE_CAPTURE])
     tallies = {name: summary.tally for name, summary in tables.items()}
     if can_show_catchability(design) and not prior:  # no change to the priors would mend this check
         tallies["catchability"] = partial(dispersion, design=design)
 
-    def tallied(data_sets: Array) -> dict[str, Array]:
+    def tallied(data_sets: Caught) -> dict[str, Array]:
         records = Records(data_sets, design)
         return {name: tally(records) for name, tally in tallies.items()}
 
-    own = tallied(histories[None])
+    own = tallied(Caught(histories[None], likelihood.data.lost[rows], roster.known and roster.known.take(rows)))
     batches = list(map(tallied, simulations(likelihood, np.repeat(values, _REPEATS, 0), rows, rng)))
     theirs = {name: np.concatenate([batch[name] for batch in batches]) for name in tallies}
     outcomes: dict[str, Outcome] = {
@@ -115,7 +121,7 @@ def _outcomes(
     }
     if "catchability" in tallies:
         outcomes["catchability"] = CatchabilityCheck(own["catchability"].item(), theirs["catchability"], len(tallies))
-    if (scans := roster_of(likelihood.data).scans) and not prior:
+    if (scans := roster.scans) and not prior:
         outcomes["scans"] = check_scans(likelihood, scans, np.repeat(values, _REPEATS, 0), rng)
     return outcomes
 
@@ -155,7 +161,8 @@ def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = 
     """Hold the data against data simulated from the fit, with as many animals caught.
 
     The checks are `occasions`, `new_animals`, `times_caught`, `occasion_gaps`, `period_gaps`, `moves`, `m_array`,
-    `catchability` and `scans`, as far as the study has them. A maximum-likelihood fit is simulated at its estimates.
+    `known_by_period`, `known_by_lag`, `catchability` and `scans`, as far as the study has them. A maximum-likelihood
+    fit is simulated at its estimates.
 
     Parameters
     ----------

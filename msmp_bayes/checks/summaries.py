@@ -10,6 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.grid import Grid
 from msmp_bayes.data.labels import Label
+from msmp_bayes.population.lives import Caught
 
 _LONGEST_OCCASION_GAP = 8  # longer gaps are pooled with these
 _LONGEST_PERIOD_GAP = 6
@@ -30,8 +31,8 @@ class Summary(NamedTuple):
 class Records:
     """The captures of several data sets in one list, ordered by data set, animal and occasion."""
 
-    def __init__(self, histories: Array, design: Design) -> None:
-        """`histories` is (data sets, animals, occasions in all)."""
+    def __init__(self, caught: Caught, design: Design) -> None:
+        self.caught, histories = caught, caught.histories
         self.sets, self.animals, width = histories.shape
         period_of_column, _ = np.nonzero(grid_of(design).held)
         self.animal, self.column = np.nonzero(histories.reshape(-1, width))

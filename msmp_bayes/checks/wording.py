@@ -28,6 +28,7 @@ _TRENDS_OF = {
     "population": "the whole population",
     "wild": "the wild-born",
     "living": "the animals alive",
+    "local": "the animals alive and not dispersed",
 }
 _ALMOST_NEVER = 0.01  # draws are too few to tell smaller probabilities apart
 

@@ -10,6 +10,7 @@ import msmp_bayes as mb
 from msmp_bayes.checks.summaries import Records, summaries
 from msmp_bayes.cli import main
 from msmp_bayes.likelihood.priors import Conditional
+from msmp_bayes.population.lives import Caught
 from msmp_bayes.studies.calibration import judge
 from tests import oracle
 from tests.random_studies import small_data
@@ -25,7 +26,8 @@ def test_the_summaries_count_what_they_say():
     data = mb.Captures.from_histories(["102000010", "000220000", "100100001"], [3, 3, 3])
     found = summaries(data.design, data.histories, True)
     counts = {
-        name: summary.tally(Records(np.stack([data.histories] * 2), data.design)) for name, summary in found.items()
+        name: summary.tally(Records(Caught(np.stack([data.histories] * 2)), data.design))
+        for name, summary in found.items()
     }
     assert all(np.array_equal(*pair) for pair in counts.values())
     assert {name: pair[0].tolist() for name, pair in counts.items()} == {

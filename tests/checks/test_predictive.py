@@ -9,6 +9,7 @@ from msmp_bayes.checks.catchability import dispersion
 from msmp_bayes.checks.counts import CountCheck, share_to_move
 from msmp_bayes.checks.summaries import Records, Summary, summaries
 from msmp_bayes.model.graph.inspecting import view_of
+from msmp_bayes.population.lives import Caught
 from tests.validation.animals import Site
 from tests.validation.checks import captures_at
 
@@ -41,7 +42,7 @@ def test_the_dispersion_counts_what_it_says(periods, occasions):
     caught[~caught.any(2), -1] = True
     design = mb.Design([occasions] * periods)
     np.testing.assert_allclose(
-        dispersion(Records(caught.astype(np.uint8), design), design),
+        dispersion(Records(Caught(caught.astype(np.uint8)), design), design),
         [dispersion_by_hand(one.reshape(-1, periods, occasions)) for one in caught],
     )
 

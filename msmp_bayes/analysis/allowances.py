@@ -17,6 +17,7 @@ from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices
 from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.stating.ages import TRUE_AGE
 from msmp_bayes.model.stating.animals import ANIMAL, HARD
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, without_prior
 from msmp_bayes.model.stating.specification import formula_variables, grouped_for, specify
@@ -87,6 +88,8 @@ def analysed_choices(question: Question) -> dict[str, Choice]:
         # Free shares would leave nothing for a covariate to explain.
         choices = with_terms(choices, "recruitment", "I(t == 1)", "(1 | period)", instead_of=["period"])
     gone = {name for departure in without for name in PARAMETERS_OF.get(departure, ())}
+    if TRUE_AGE in question.uses("survival"):  # the newcomers are young, and their losses are deaths
+        gone.add("transients")
     choices = {name: choice for name, choice in choices.items() if name not in gone}
     if "turnover" in without and (occasions := max(data.occasions)) > 1:
         choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
@@ -97,7 +100,8 @@ def _needs_fidelity(question: Question) -> bool:
     """Survival can depend on the state only if an animal keeps it from one period to the next."""
     of_surveys = grid_of(question.data.design).covariates
     by_state = {"state", *(name for name, values in of_surveys.items() if values.shape[-1] > 1)}
-    is_asked = "fidelity" in question.added or not by_state.isdisjoint(question.uses("survival"))
+    used = [variable for name in ("survival", "recovery", "dispersal") for variable in question.uses(name)]
+    is_asked = "fidelity" in question.added or not by_state.isdisjoint(used)
     return is_asked and min(len(question.data.states), len(question.data.periods)) > 1
 
 

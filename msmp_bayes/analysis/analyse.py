@@ -65,8 +65,8 @@ def analyse(
     data : Captures
     without : str or sequence of str, optional
         What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "turnover"
-        (within a period), "fidelity" and "effort". The model leaves it out, which narrows the intervals, and the report
-        says that you did.
+        (within a period), "fidelity", "effort" and "dispersal". The model leaves it out, which narrows the intervals,
+        and the report says that you did.
     draws : int, optional
         For each chain. Left out, the chains run until the counts and the trend are precise enough, or until a budget
         of work is spent.

@@ -14,12 +14,14 @@ DEPARTURES = {  # each completes "We assumed that ..."
     "turnover": "no animal arrives or leaves within a period",
     "fidelity": "animals keep to no state from one period to the next",
     "effort": "the recorded effort has no effect on capture",
+    "dispersal": "no animal leaves for good while it lives",
 }
 PARAMETERS_OF = {  # those that go with a departure
     "skipping": ("emigration", "stay_away"),
     "transients": ("transients", "transient_arrivals"),
     "turnover": ("transient_arrivals", "arrival", "retention"),
     "fidelity": ("fidelity",),
+    "dispersal": ("dispersal",),
 }
 
 

@@ -40,6 +40,7 @@ _SHARES = {
     "emigration": ("About {} skip a period.", "animals that skip a period"),
     "transients": ("About {} of new animals are transients, which never come back.", "transients"),
     "transient_arrivals": ("About {} of arrivals stay for only one occasion.", "arrivals that leave at once"),
+    "dispersal": ("About {} of the survivors leave for good each time.", "animals that leave for good"),
     HARD: ("About {} of the animals are hard to catch.", "a class that is hard to catch"),
 }
 
@@ -88,7 +89,8 @@ def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
         *unusual_years(fit),
         *_shares(posterior, "emigration"),
         *_memory_of_skipping(posterior),
-        *_shares(posterior, "transients", "transient_arrivals", HARD),
+        *_shares(posterior, "transients", "transient_arrivals", "dispersal", HARD),
+        *_recovery(posterior),
         *_states_between_periods(posterior),
         *responses(posterior),
         *differences_in_capture(posterior, typical_capture(posterior, blueprint)),
@@ -122,8 +124,16 @@ def _survival(posterior: xr.Dataset, design: Design) -> Iterator[Finding]:
         if not unit and np.any(design.period_intervals != 1):
             step = "each unit of time"
         survival = _overall(posterior["survival"])
-        sentence = f"About {per_cent(survival)} {who} survive, and do not move away, {step}."
+        where = "here or elsewhere" if "dispersal" in posterior else "and do not move away"
+        sentence = f"About {per_cent(survival)} {who} survive, {where}, {step}."
         yield Finding(True, sentence, "survival", [survival])
+
+
+def _recovery(posterior: xr.Dataset) -> Iterator[Finding]:
+    if "recovery" in posterior:
+        share = _overall(posterior["recovery"])
+        sentence = f"About {per_cent(share)} of the deaths of marked animals are reported."
+        yield Finding(True, sentence, "the share of deaths that is reported", [share])
 
 
 def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:

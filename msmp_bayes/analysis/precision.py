@@ -31,7 +31,7 @@ _AIM, _FLOOR = Standard(most_rhat=1.02, least_ess=400), Standard(most_rhat=1.05,
 _NARROW = 0.05  # an sd, as a share of its estimate. With a smaller one, the next aim leaves an error under 0.4%
 _AIM_IF_NARROW = Standard(most_rhat=1.03, least_ess=250)
 _COUNTS = ("abundance", "N", "group_abundance", "group_N", "population", "population_N", "wild", "wild_N")
-_FURTHER_COUNTS = ("living", "residents", "survivors")  # these are judged as parameters are
+_FURTHER_COUNTS = ("living", "local", "residents", "survivors")  # these are judged as parameters are
 _RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees are cut
 _LARGE_SHIFT = 1.0  # of a count among the divergent draws, in sds. Were as many missed, it would move by under 0.1
 

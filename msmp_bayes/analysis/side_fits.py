@@ -17,7 +17,7 @@ from msmp_bayes.inference.bayes.searching import peak_near, search
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.draws import STANDARDISED, Draws
-from msmp_bayes.population.counts import draw_population
+from msmp_bayes.population.counts import draw_population, of_the_site
 
 _CI_PROB = 0.95
 SIDE_PACE = Pace(tune=50, draws=480, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
@@ -61,7 +61,7 @@ def counts_of(posterior: xr.Dataset) -> tuple[Array, Array, Array]:
     """The z, counts and living of a `SideFit`."""
     draws = Draws.of(posterior)
     counts = np.column_stack([draws["abundance"], draws["N"]])
-    return draws[STANDARDISED], counts, draws["living" if "living" in draws else "abundance"]
+    return draws[STANDARDISED], counts, draws[of_the_site(draws)]
 
 
 class SideFitter:
@@ -105,7 +105,7 @@ def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
     for rows in blueprint.likelihood.batches(z):
         values = np.array([blueprint.values(row) for row in rows])
         drawn = draw_population(blueprint.likelihood, values, rng, with_residents=False)
-        counts = drawn["abundance"], drawn["N"], drawn.get("living", drawn["abundance"])
+        counts = drawn["abundance"], drawn["N"], drawn[of_the_site(drawn)]
         parts.append(np.column_stack([own.sum(1) for own in counts]))
     return np.vstack(parts)
 

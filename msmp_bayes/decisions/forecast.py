@@ -22,6 +22,7 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
+from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.tables import abundance
 from msmp_bayes.results.timeline import elapsed, name_period, step_of
 from msmp_bayes.results.uncertain import level_of
@@ -170,7 +171,7 @@ def forecast(
         counts = np.hstack([np.resize(ledger.living, (len(paths[MIXTURE]), len(ledger.times))), paths[MIXTURE]])
         decline = decline_table((years or 1) * np.append(since[ledger.periods], ahead), counts, span, level)
         caveats += ["The data do not say how long a period is, so it is taken as a year."] * (years is None)
-    quantity = "living" if "living" in results_of(fit) else "abundance"
+    quantity = of_the_site(results_of(fit))
     estimates = abundance(fit, quantity=quantity, group=group, ci_prob=level).iloc[:-1][since <= 0]
     drawn = Past(calendar, since[since <= 0], ahead[:periods], estimates, level)
     found = verdict(fit)

@@ -51,6 +51,10 @@ def other_estimates(fit: xr.DataTree) -> dict[str, list[str]]:
     return columns
 
 
+def beside_the_living(fit: xr.DataTree) -> dict[str, list[str]]:
+    return {"not dispersed": with_intervals(abundance(fit, quantity="local"))} if "local" in results_of(fit) else {}
+
+
 def survivors_in_words(fit: xr.DataTree) -> pd.DataFrame:
     table = survivors(fit)
     columns = {"alive": with_intervals(table), "share": table["share"].map("{:.0%}".format)}
@@ -87,6 +91,8 @@ def footnotes(fit: xr.DataTree) -> list[str]:
         )
     if "residents" in results_of(fit):
         notes.append("Residents are the animals present, less the transients.")
+    if "local" in results_of(fit):
+        notes.append("The animals alive include those that have left for good. Trends and forecasts leave those out.")
     unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))
     if counts := [label for label in unconverged if label.partition("[")[0] in COUNTS]:
         notes.append(f"These counts have not converged, so do not quote them: {listing(counts, 20)}.")
@@ -106,7 +112,7 @@ def reported_trends(fit: xr.DataTree) -> dict[str, Trend]:
     """By their quantity, the leading one first. There are none without N, a second survey or joint uncertainty."""
     if main_trend(fit) is None:
         return {}
-    quantities = [leading := leading_quantity(fit), *["abundance"] * (leading == "living")]
+    quantities = [leading := leading_quantity(fit), *["abundance"] * (leading in ("living", "local"))]
     quantities += ["wild"] if "wild" in results_of(fit) and strata_of(captures_of(fit)).wild else []
     return {name: reported_trend(fit, series_of(fit, name)) for name in quantities}
 

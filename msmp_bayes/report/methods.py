@@ -12,6 +12,7 @@ from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.model.linking.variables import BEHAVIOUR
+from msmp_bayes.model.stating.ages import ALL_ARE_BORN_HERE, counts_from_entry
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.views.describe import FormulaRow
@@ -29,6 +30,11 @@ _EXTENSIONS = {
     "emigration": "animals that skip a period (temporary emigration)",
     "stay_away": "skipping that depends on the period before",
     "fidelity": "fidelity to a state from one period to the next",
+    "recovery": "deaths that are reported",
+    "dispersal": "animals that leave for good (Burnham 1993)",
+    "reporting": "reports of living animals from outside the surveys (Barker 1997), of which the last counts",
+    "early_reporting": "animals that are known to have been alive before their first capture",
+    "birth_seen": "births that are known",
     HARD: "a class of animals that are hard to catch",
     "transients": "new animals that never come back (transients)",
     "transient_arrivals": "arrivals that stay for one occasion",
@@ -116,6 +122,9 @@ def _what_else_was_known(view: FitView) -> list[str]:
         )
     if grid_of(view.data.design).removal_days.any():
         sentences.append("Each removal between surveys had its own chance of taking a marked and an unmarked animal.")
+    specification = view.model.specification()
+    if specification and any(counts_from_entry(own, view.data) for own in specification.choices.values()):
+        sentences.append(f"For true ages we assumed that {ALL_ARE_BORN_HERE}.")
     if roster.scans:
         sentences.append(
             f"In {counted(len(roster.scans.column), 'scan')}, the marked animals were binomial among those checked. We "

@@ -13,6 +13,7 @@ from msmp_bayes.checks.resting import in_words
 from msmp_bayes.checks.verdict import FINE, Verdict, rejects_the_estimates
 from msmp_bayes.errors import counted
 from msmp_bayes.markup import paragraphs, table_html
+from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.report import counts
 from msmp_bayes.report.parts import MOST_ROWS, figure, fold, folded_table, heading
 from msmp_bayes.results.assumptions import alternatives_of, assumptions, plot_assumptions
@@ -66,7 +67,7 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
     if animals_skip(fit):
         html += figure(
             f"{wording.who(fit)} alive, whether they attended or not.",
-            partial(plot_abundance, quantity="living", trend=True),
+            partial(plot_abundance, quantity=of_the_site(view.results), trend=True),
             fit,
         )
     with_trend = partial(plot_abundance, trend=leading_quantity(fit) == "abundance" and main_trend(fit) is not None)
@@ -81,11 +82,19 @@ def estimates_section(examination: Examination, verdict: Verdict) -> str:
         html += heading("What became of each release") + figure("Released animals still alive.", plot_survivors, fit)
         html += table_html(counts.survivors_in_words(fit).head(MOST_ROWS))
     if "living" in view.results:
-        living = _counts_table(fit, abundance(fit, quantity="living"), "alive", {})
-        html += heading("Alive, whether attending or not") + living
+        html += _living(fit)
     for group in view.data.groups:
         html += heading(f"Group {group}") + _counts_table(fit, abundance(fit, group=group), "present", {})
     return html
+
+
+def _living(fit: xr.DataTree) -> str:
+    table, html = abundance(fit, quantity="living"), heading("Alive, whether attending or not")
+    others = counts.beside_the_living(fit)
+    if "known_alive" in table:
+        others["known alive"] = [f"{count:,.10g}" for count in table["known_alive"]]
+        html += figure("Animals alive, and those known to be.", partial(plot_abundance, quantity="living"), fit)
+    return html + _counts_table(fit, table, "alive", others)
 
 
 def _bullets(sentences: Iterable[str]) -> str:

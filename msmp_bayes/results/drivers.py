@@ -17,12 +17,13 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import FitView, results_of
 from msmp_bayes.inference.mle.ridges import quantities_at
 from msmp_bayes.likelihood.priors import NO_N
+from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.timeline import ALIKE, elapsed, step_of
 from msmp_bayes.results.trend import animals_skip
 from msmp_bayes.results.uncertain import Points, around_maximum, level_of
 
 EXPLAINED = {"survival": "explained_by_survival", "recruits": "explained_by_recruits"}
-_COUNTS = ("living", "abundance", "recruits")
+_COUNTS = ("living", "local", "abundance", "recruits")
 _LEAST_INTERVALS = 3  # for a share of the variation
 _FEW = 1e-9  # animals, in place of none
 
@@ -61,7 +62,8 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     """Tabulate survival, recruits for each animal, growth and seniority, between each survey and the next.
 
     They are of the living animals, and for one unit of time, so that growth is survival plus recruits. Releases and
-    removals are left out. A posterior gives what really happened, and maximum likelihood what its parameters expect.
+    removals are left out, and an animal that disperses counts as lost. A posterior gives what really happened, and
+    maximum likelihood what its parameters expect.
 
     Parameters
     ----------
@@ -120,7 +122,7 @@ def ledger_of(fit: xr.DataTree, group: Label | None = None) -> tuple[Ledger, Poi
     chosen = None if group is None else position(data.groups, group, "group")
     counts, points = _counts_of(fit)
     prefix, of_group = ("group_", (slice(None), chosen)) if len(data.groups) > 1 and chosen is not None else ("", ())
-    living = counts[prefix + ("living" if "living" in counts else "abundance")][of_group]
+    living = counts[prefix + of_the_site(counts)][of_group]
     recruits, (released, lost) = counts[f"{prefix}recruits"][of_group][:, 1:], _moved(data, chosen)
     at_risk = np.maximum(living - lost, _FEW)[:, :-1]
     survivors = np.clip(living[:, 1:] - recruits - released[1:], 0, at_risk)
@@ -143,7 +145,7 @@ def _moved(data: Captures, group: int | None) -> tuple[Array, Array]:
     """The animals that were released in each period, and those that were removed or lost on capture."""
     roster, T = roster_of(data), len(data.periods)
     freq = data.freq * (True if group is None else strata_of(data).group_of == group)
-    last_period = T - 1 - roster.known_alive[:, ::-1].argmax(1)
+    last_period = np.maximum(roster.period_endings.step, 0)
     released = np.bincount(roster.first_period, freq * (roster.release_of != WILD), T)
     return released, np.bincount(last_period, freq * data.lost, T)
 

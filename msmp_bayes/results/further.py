@@ -55,7 +55,7 @@ BROKEN_DOWN = {
 def kept_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str, pd.DataFrame]:
     """Those whose counts the fit has, by name."""
     results = results_of(fit)
-    names = [name for name in ("living", "residents", "wild", "population") if name in results]
+    names = [name for name in ("living", "local", "residents", "wild", "population") if name in results]
     tables = {name: abundance(fit, quantity=name, group=group) for name in names}
     return tables | ({"survivors": survivors(fit, group=group)} if "survivors" in results else {})
 

@@ -49,6 +49,7 @@ _BEHIND, _IN_FRONT = 1.5, 2  # layers, of which Matplotlib gives bars 1 and line
 _ESTIMATED = {
     "abundance": "Estimated present",
     "living": "Estimated alive",
+    "local": "Alive and not dispersed",
     "wild": "Wild-born present",
     "population": "Present, marked or not",
 }
@@ -78,7 +79,7 @@ def plot_abundance(
         One group. By default, all the animals.
     ci_prob : float
     ax : matplotlib Axes, optional
-    quantity : {"abundance", "living", "wild", "population"}
+    quantity : {"abundance", "living", "local", "wild", "population"}
         As in `abundance`.
     simple, residents : bool
         Whether the simple model's estimates and the residents stand beside abundance, if the fit has them.
@@ -109,6 +110,8 @@ def plot_abundance(
 
     left, right = timeline.beside(-_BAR_WIDTH / 2), timeline.beside(_BAR_WIDTH / 2)
     ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label="Caught")
+    if "known_alive" in table:
+        ax.hlines(table["known_alive"], left, right, color="black", linewidth=1, label="Known alive")
     draw(table, 0, "o", BLUE, f"{_ESTIMATED[quantity]}, {100 * level:g}% interval")
     if residents and quantity == "abundance" and "residents" in results_of(fit):
         draw(abundance(fit, quantity="residents", group=group, ci_prob=ci_prob), -_BESIDE, "s", GREEN, "Residents")

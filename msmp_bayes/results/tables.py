@@ -28,6 +28,7 @@ QUANTITIES = (*TOTAL_OF, "gross")
 _IF_ABSENT = {
     "residents": "This model has no transients, so every animal is a resident.",
     "living": "In a model without temporary emigration every living animal attends.",
+    "local": "In a model without dispersal no living animal has left for good.",
     "wild": "These data have no releases, so every animal is wild.",
     "population": "The whole population needs a table of scans, given as scans= (--scans) when reading the data.",
 }
@@ -72,7 +73,8 @@ def abundance(
         - "abundance": the animals present.
         - "recruits": those present for the first time, unless they were released.
         - "expected_abundance": the paper's N × P(present).
-        - "living": those present or skipping the period.
+        - "living": those present or skipping the period and, with dispersal, those that have left for good.
+        - "local": with dispersal, the living that have not left for good.
         - "residents": those present that are not transients.
         - "wild": with releases, those present that were not released.
         - "population": with scans, those present, marked or not.
@@ -90,7 +92,8 @@ def abundance(
     -------
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
-        Recruits and residents have no `caught`, and residents no `total`.
+        Recruits and residents have no `caught`, and residents no `total`. With a table of what is known, the living
+        also have `known_alive`.
         By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 
     Examples
@@ -120,6 +123,8 @@ def abundance(
     table = _with_total(fit, by_period, total, _caught(fit, group, quantity == "wild"))
     if quantity in ("recruits", "residents"):  # the catch has other animals too, so it does not bound these
         table = table.drop(columns="caught")
+    if quantity == "living" and roster_of(captures_of(fit)).known:
+        table["known_alive"] = np.append(_known_alive(fit, group), table["caught"].iloc[-1])
     return table.iloc[:-1] if quantity == "residents" else table
 
 
@@ -144,6 +149,13 @@ def _caught(fit: xr.DataTree, group: Label | None, only_wild: bool = False) -> A
         return np.append(known["caught"], known["animals"])
     known = known.isel(group=position(known["group"].to_numpy().tolist(), group, "group"))
     return np.append(known["group_caught"], known["group_animals"])
+
+
+def _known_alive(fit: xr.DataTree, group: Label | None) -> Array:
+    """In each period, from the captures and all else that is known."""
+    data = captures_of(fit)
+    roster, strata = roster_of(data), strata_of(data)
+    return roster.tally(data.freq * np.isin(strata.stratum_of, strata.of_group(group)) @ roster.known_alive)
 
 
 def _with_total(fit: xr.DataTree, by_period: dict[str, Array], total: dict[str, Array], caught: Array) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import need_posterior, results_of
+from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.breakdown import Breakdown
 from msmp_bayes.results.tables import UNCONVERGED, abundance
 from msmp_bayes.results.timeline import elapsed, find_period, name_period
@@ -104,8 +105,8 @@ def trend(
     if quantity == "abundance" and state is None and start is None and animals_skip(fit):
         caveats.append(
             "Animals skip periods, and this is the trend of those that attended. For those alive give "
-            f"quantity='living' and start={captures_of(fit).periods[1]!r}: in the first period only those that "
-            "attended are known to be alive."
+            f"quantity={of_the_site(results_of(fit))!r} and start={captures_of(fit).periods[1]!r}: in the first period "
+            "only those that attended are known to be alive."
         )
     for caveat in caveats:
         warn(caveat, FitWarning)
@@ -184,15 +185,16 @@ def main_trend(fit: xr.DataTree) -> Trend | None:
 
 def animals_skip(fit: xr.DataTree) -> bool:
     """Whether clearly some of the living did not attend."""
-    if "living" not in results_of(fit) or main_trend(fit) is None:
+    if (quantity := of_the_site(results_of(fit))) == "abundance" or main_trend(fit) is None:
         return False
-    attending, living = (_draws(fit, name, None)[:, 1:].sum(1) for name in ("abundance", "living"))
+    attending, living = (_draws(fit, name, None)[:, 1:].sum(1) for name in ("abundance", quantity))
     return bool(np.quantile(1 - attending / np.maximum(living, _LEAST_COUNT), _SURE) > _CLEARLY_AWAY)
 
 
 def leading_quantity(fit: xr.DataTree) -> str:
     """The count whose trend says most about the population."""
-    return "population" if "population" in results_of(fit) else "living" if animals_skip(fit) else "abundance"
+    results = results_of(fit)
+    return "population" if "population" in results else of_the_site(results) if animals_skip(fit) else "abundance"
 
 
 def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = None) -> Trend:

@@ -15,8 +15,8 @@ CONTENTS = {
     "Start here": ["docs/choosing", "docs/workshop", "docs/r", "docs/mark", "docs/public_data"],
     "Notebooks": ["notebooks/?_*", "notebooks/??_*"],
     "How to": [
-        *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/results", "docs/effects"),
-        "docs/decisions",
+        *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/known"),
+        *("docs/results", "docs/effects", "docs/decisions"),
         *("docs/checks", "docs/formulas", "docs/likelihood", "docs/many_fits", "docs/pymc", "docs/troubleshooting"),
     ],
     "Background": [

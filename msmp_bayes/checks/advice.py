@@ -89,7 +89,8 @@ _ADVICE = {
         flexible_has_it=False,
     ),
     "known_by_lag": _Advice(
-        "Animals may live on elsewhere, or the young may die, or be found, more often than the rest",
+        "A carcass may have been entered as a capture too, animals may live on elsewhere, or the young may die, or be "
+        "found, more often than the rest",
         ("dispersal", "an age in survival or recovery"),
         flexible_has_it=False,
     ),

@@ -97,6 +97,6 @@ def plot_assumptions(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         ax.plot(estimate, y, "o", color=colour)
     ax.axvline(0, color=BLUE, linewidth=0.6, linestyle=":")
     ax.set_yticks(range(len(rows)), [label for label, _, _ in rows])
-    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel="More or fewer animals than estimated", ylim=(len(rows) - 0.5, -0.5))
     return ax

@@ -64,11 +64,14 @@ def simulate(site, rng):
             history[t] = is_here & (rng.random(site.occasions) < expit(logit(site.capture) + ease))
             if t == entry and is_newborn and site.birth_known:
                 odds = logit(site.birth_known) + ease + np.log(10) * history[t].any()
-                news += [(t, "born")] * (rng.random() < expit(odds))
-            news += [(t, "alive")] * (rng.random() < site.reporting)
+                if rng.random() < expit(odds):
+                    news.append((t, "born"))
+            if rng.random() < site.reporting:
+                news.append((t, "alive"))
             is_young = t == entry and is_newborn and site.young_survival
             if rng.random() > (site.young_survival if is_young else site.survival):
-                news += [(t, "dead")] * (t < site.periods - 1 and rng.random() < site.recovery)
+                if t < site.periods - 1 and rng.random() < site.recovery:
+                    news.append((t, "dead"))
                 break
             is_here &= rng.random() > site.dispersal
         if history.any():
@@ -91,7 +94,7 @@ def study(name, rng):
         data = mb.read_captures(table, occasions=[site.occasions] * site.periods, known=known)
     by_age = {"survival": "~ I(true_age < 1)"} if site.young_survival else {}
     draws = short_analysis(data, rng, **by_age)["posterior"].to_dataset().isel(chain=0)
-    survival = draws["survival"].isel(period_from=slice(1, None)).mean("period_from")
+    survival = draws["survival"].isel(from_period=slice(1, None)).mean("from_period")
     found = {"abundance": score(draws["abundance"].values, present)}
     if not site.young_survival:
         return found | {"true survival": score(survival.values, site.survival)}

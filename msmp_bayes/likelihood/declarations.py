@@ -25,6 +25,7 @@ PROBABILITY = Spread(0.0, 1.5, 1.0)  # with one term beside the intercept, close
 SHARE = Spread(0.0, 1.25, 1.0)  # with one term, close to a flat Dirichlet
 FEW_MARKED = Spread(-2.0, 2.0, 1.0)  # from 0.3% to 87%
 EITHER_END = Spread(0.0, 2.5, 2.5)  # by the way in which records are kept, it may be near 0 or 1, and change abruptly
+UNMATCHED = Spread(-3.5, 1.2, 0.7)  # from 0.3% to 24%
 MISTAKE = Spread(-2.5, 1.0, 0.7)  # were mistakes the rule, the same data would fit with the states swapped
 
 
@@ -269,6 +270,13 @@ DECLARATIONS = {
         falls_back_on="birth_known",
         formula="~ I(t == 1)",
         prior=EITHER_END,
+    ),
+    "misidentification": Declaration(
+        meaning="the chance that a capture is not matched, and starts a history that is never seen again",
+        axes=("group", "period", "occasion", "state"),
+        needs_survey=True,
+        optional=True,
+        prior=UNMATCHED,
     ),
 }
 WITH_FORMULAS = tuple(name for name, declared in DECLARATIONS.items() if declared.takes_formula)

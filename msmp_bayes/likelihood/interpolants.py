@@ -47,9 +47,10 @@ def plan_interpolants(likelihood: PlannedLikelihood) -> list[Array]:
 
 
 def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
-    """With uncertain states or news each history is followed by itself, so it is no cheaper at a node."""
+    """With uncertain states, news or ghosts, histories are followed by themselves, and are no cheaper at a node."""
     data, slots = likelihood.data, likelihood.slots
-    if not (strata_of(data).individual and likelihood.wild and states_are_certain(slots.shapes)) or slots.has_news:
+    is_plain = states_are_certain(slots.shapes) and not (slots.has_news or slots.has_ghosts)
+    if not (strata_of(data).individual and likelihood.wild and is_plain):
         return
     families = _families(data)
     for nodes in _affordable(families, n_strata=len(likelihood.caught)):

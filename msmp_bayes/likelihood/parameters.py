@@ -82,6 +82,8 @@ class Parameters:
         The chance that the birth is known of an animal which joins in the period: if it is first caught later, and if
         it is caught then. Without `birth_seen` the two are the same. In a DataArray, the last four may vary by
         `mixture`.
+    misidentification : (T, K, G), optional
+        The chance that a capture is not matched to its animal, and so starts a history that is never seen again.
 
     Examples
     --------
@@ -112,6 +114,7 @@ class Parameters:
     early_reporting: Probabilities | None = None
     birth_known: Probabilities | None = None
     birth_seen: Probabilities | None = None
+    misidentification: Probabilities | None = None
 
     def __post_init__(self) -> None:
         for name, value in given_arrays(self).items():

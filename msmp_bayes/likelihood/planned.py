@@ -20,6 +20,7 @@ from msmp_bayes.likelihood.kernel.whole import log_likelihood
 from msmp_bayes.likelihood.planning.distinct import stratum_histories
 from msmp_bayes.likelihood.planning.plan import plan_likelihood, plan_reports
 from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS
+from msmp_bayes.likelihood.planning.singles import check_takes_ghosts, singles_of
 from msmp_bayes.likelihood.priors import PriorOnN, Released, kernel_prior, prior_numbers
 from msmp_bayes.likelihood.slots import Slots
 
@@ -28,9 +29,10 @@ class Report(NamedTuple):
     """What the kernel found for one stratum, as logarithms but for `mean_missed`. The first axis is of draws."""
 
     missed: Array  # L0
-    caught: Array  # 1 - L0
+    caught: Array  # 1 - L0, with any ghosts
     mean_missed: Array
     missed_in_period: Array  # (draws, versions, T, kinds)
+    ghosts: Array  # (draws, T × K × G): the mean number from one animal. Empty in a model without any
     histories: Array  # (draws, histories): only if the levels are coupled, like the next
     codes: Array  # (draws, kinds, codes from 1)
 
@@ -63,10 +65,12 @@ class PlannedLikelihood:
         self.slots = slots = Slots(shapes, self.dimensions)
         self.has_N = not isinstance(prior, Released)
         _check_needed(data, shapes, self.has_N)
+        if slots.has_ghosts:
+            check_takes_ghosts(data, slots, prior)
         self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
         self.wild, self.released = strata_of(data).wild, strata_of(data).released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
-        self.coupled = coupled or slots.kinds > 1
+        self.coupled = coupled or slots.kinds > 1 or slots.has_ghosts
         with memory_for(*data.histories.shape):
             self.histories = [
                 stratum_histories(data, stratum, slots.versions, self.coupled, condition, self.has_N)
@@ -102,10 +106,19 @@ class PlannedLikelihood:
             missed=found[:, at.missed],
             caught=found[:, at.caught],
             mean_missed=found[:, at.mean_missed],
-            missed_in_period=found[:, at.missed_in_period : at.histories].reshape(draws, V, T, W),
+            missed_in_period=found[:, at.missed_in_period : at.ghosts].reshape(draws, V, T, W),
+            ghosts=found[:, at.ghosts : at.histories],
             histories=found[:, at.histories : at.codes],
             codes=found[:, at.codes : at.end].reshape(draws, W, (at.end - at.codes) // W),
         )
+
+    def animal_or_ghost(self, term: int, report: Report) -> Array:
+        """(draws, histories): the logarithm of L_j, with any ghosts that have the same history."""
+        either = report.histories.copy()
+        if self.slots.has_ghosts:
+            history, cell = singles_of(self.histories[term], self.slots.sizes)
+            either[:, history] = np.logaddexp(either[:, history], report.ghosts[:, cell])
+        return either
 
     def sizes(self, draws: Array) -> Array:
         """(draws, strata): the mean of N given the parameters."""

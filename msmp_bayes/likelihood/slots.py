@@ -48,6 +48,7 @@ class Slots:
         self.local = self.kinds * (2 if "emigration" in shapes else 1)  # the classes that have not dispersed
         self.classes = self.local + self.kinds * ("dispersal" in shapes)
         self.has_news = any(name in shapes for name in OF_NEWS)
+        self.has_ghosts = "misidentification" in shapes
         self.versions = max(dimensions.experience - 1, 1)  # of a period: for animals never caught, and for the others
         _check_together(self.shapes, dimensions.mixtures, self.homes)
         if grid_of(dimensions.design).removal_days.any() and "taken" not in shapes:
@@ -86,6 +87,7 @@ class Slots:
             local=self.local,
             classes=self.classes,
             has_news=self.has_news,
+            has_ghosts=self.has_ghosts,
             experience=dimensions.experience,
             versions=self.versions,
         )

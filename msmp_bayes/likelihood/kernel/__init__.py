@@ -6,6 +6,7 @@ Read from the paper inward:
 - `period_chain`, `between_chain` and `codes` make each level's `chain` from the parameters, with `inputs` and `rates`.
 - `events` are releases and removals, which change those chains. `scans` add a term of their own.
 - `news` of births, deaths and the living gives the chain over the periods further heads and tails.
+- `ghosts` are the captures that were not matched, which add to the histories of one capture.
 - `histories` gives the probabilities of one chain's histories, by following each `stepwise`.
 - `scale`, `plans`, `tables` and `room` say how numbers, data and memory are held.
 

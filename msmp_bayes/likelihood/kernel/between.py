@@ -14,13 +14,14 @@ from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_ch
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.fast.abreast import abreast_log_sum
 from msmp_bayes.likelihood.kernel.fast.patterns import patterns_log_sum
+from msmp_bayes.likelihood.kernel.ghosts import singles_log_sum
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan, sum_log_histories
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
 from msmp_bayes.likelihood.kernel.missed import GIVEN, RELEASED, missed_factor
 from msmp_bayes.likelihood.kernel.news import news_chances, news_chances_reverse, news_tables, news_tables_reverse
 from msmp_bayes.likelihood.kernel.plans import StratumPlan
-from msmp_bayes.likelihood.kernel.room import Between, Outcomes, tables_of
-from msmp_bayes.likelihood.kernel.scale import TINY, log_of, one, plus, plus_times, zero
+from msmp_bayes.likelihood.kernel.room import Between, Room, tables_of
+from msmp_bayes.likelihood.kernel.scale import TINY, held, log_of, one, plain, plus, plus_times, zero
 from msmp_bayes.likelihood.kernel.stepwise import stepwise_log_sum
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
@@ -33,7 +34,7 @@ class NeverCaught(NamedTuple):
     """Each is NaN in a model without N."""
 
     log_missed: float  # log L0
-    log_caught: float  # log(1 - L0)
+    log_caught: float  # log(1 - L0), with any ghosts
     mean_missed: float  # E[N - n]
 
 
@@ -43,10 +44,8 @@ def between_periods(
     inputs: ChainInputs,
     plan: StratumPlan,
     prior: int,
-    room: Between,
+    room: Room,
     lanes: Array,
-    outcomes: Outcomes,
-    d_outcomes: Outcomes,
     probabilities: Array,
     gradient: Array,
 ) -> tuple[float, NeverCaught]:
@@ -54,7 +53,8 @@ def between_periods(
 
     `probabilities` receives each L_j, unless it is empty. `lanes` is a block for `carve_abreast`.
     """
-    level, d_level, scratch, kinds, d_kinds, _, _ = room
+    _, between, outcomes, d_outcomes, _, _, ghosts, d_ghosts = room
+    level, d_level, scratch, kinds, d_kinds, _, _ = between
     (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
     tables, d = tables_of(level, _NAIVE, V - 1, T), tables_of(d_level, _NAIVE, V - 1, T)
     naive, d_naive = chain_at(level.chains, _NAIVE, T), chain_at(d_level.chains, _NAIVE, T)
@@ -73,16 +73,20 @@ def between_periods(
     else:
         never, _ = head_table(logs, A, C, naive, head)
     if inputs.sizes.has_news:
-        total = _log_histories_with_news(logs, inputs, plan, starts_afresh, room, probabilities, gradient)
+        total = _log_histories_with_news(logs, inputs, plan, starts_afresh, between, probabilities, gradient)
     else:
         total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
+    if inputs.sizes.has_ghosts:
+        total += singles_log_sum(logs, tables, d, plan.singles, scratch, ghosts, d_ghosts)
 
     if starts_afresh:
         _released_head_reverse(logs, d_head, d_naive.start)
         never_caught = NeverCaught(math.nan, math.nan, math.nan)
     else:
         ever = _ever_caught(logs, head, caught)
-        log_factor, d_never, never_caught = _log_factor(logs, inputs, plan, prior, never, ever, gradient)
+        recorded = _with_ghosts(logs, ever, ghosts.expected)
+        log_factor, d_never, never_caught = _log_factor(logs, inputs, plan, prior, never, recorded, gradient)
+        _with_ghosts_reverse(-plain(logs, d_never), d_ghosts.expected)
         total += log_factor
         # L0 + (1 - L0) is constant, so the derivative may pass through either; through the smaller, nothing cancels.
         if not logs and ever < never:
@@ -199,6 +203,20 @@ def _ever_caught_reverse(
             for w in range(W):
                 d_head[t, a, w] = plus_times(logs, d_head[t, a, w], d_total, caught[t, w])
                 d_caught[t, w] = plus_times(logs, d_caught[t, w], d_total, head[t, a, w])
+
+
+@inlined
+def _with_ghosts(logs: bool, ever: float, expected: Array) -> float:
+    """The mean number of histories that an animal gives. Each prior that allows ghosts needs only this."""
+    for ghosts in expected.flat:
+        ever = plus(logs, ever, held(logs, ghosts))
+    return ever
+
+
+@inlined
+def _with_ghosts_reverse(d_total: float, d_expected: Array) -> None:
+    for cell in range(d_expected.size):
+        d_expected.flat[cell] += d_total
 
 
 @inlined

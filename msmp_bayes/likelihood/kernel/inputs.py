@@ -53,6 +53,7 @@ class Sizes(NamedTuple):
     local: int  # W, or 2 W if animals can skip a period
     classes: int  # C: those, and W more if animals can disperse
     has_news: int
+    has_ghosts: int
     experience: int  # the levels of it on which capture depends
     versions: int  # V = 2 if capture depends on having been caught in an earlier period, else 1
 

@@ -30,6 +30,7 @@ from msmp_bayes.likelihood.kernel.rates import (
     with_transients,
     with_transients_reverse,
 )
+from msmp_bayes.likelihood.kernel.scale import held, plus_times, times
 
 ARRIVAL = row_of("arrival")
 INITIAL_STATE = row_of("initial_state")
@@ -38,6 +39,7 @@ TRANSITION = row_of("transition")
 RETENTION = row_of("retention")
 CAPTURE = row_of("capture")
 TRANSIENT_ARRIVALS = row_of("transient_arrivals")
+MISIDENTIFICATION = row_of("misidentification")
 
 _NEW = np.int64(0)  # the age of a newcomer
 
@@ -96,8 +98,10 @@ def common_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain
 def kind_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
     """Fill what depends on the kind: the start, and the rates HIT and MISS."""
     _, _, A, G = chain.rate.shape
-    _start(logs, inputs, who, chain.start[0])
-    _capture(logs, A, G, len(chain.entry), inputs, who, chain.rate)
+    starting_states(logs, inputs, who, chain.start[0])
+    capture_rates(logs, A, G, len(chain.entry), inputs, who, chain.rate)
+    if inputs.sizes.has_ghosts:
+        _matching(logs, len(chain.entry), inputs, who, chain.rate)
     if has_events(inputs, who.stratum):
         event_hits(logs, len(chain.entry), inputs, who.stratum, who.t, _experience(inputs, who), chain.rate)
 
@@ -105,14 +109,16 @@ def kind_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> N
 @compiled
 def kind_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
     _, _, A, G = d.rate.shape
-    _start_reverse(logs, inputs, who, d.start[0], gradient)
+    starting_states_reverse(logs, inputs, who, d.start[0], gradient)
     if has_events(inputs, who.stratum):
         event_hits_reverse(logs, len(d.entry), inputs, who.stratum, who.t, _experience(inputs, who), d.rate, gradient)
-    _capture_reverse(logs, A, G, len(d.entry), inputs, who, d.rate, gradient)
+    if inputs.sizes.has_ghosts:
+        _matching_reverse(logs, len(d.entry), inputs, who, d.rate, gradient)
+    capture_rates_reverse(logs, A, G, len(d.entry), inputs, who, d.rate, gradient)
 
 
 @inlined
-def _start(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None:
+def starting_states(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None:
     """Fill start[g] = α_g(t). With fidelity the animal's kind says where it starts."""
     release = entry_of(inputs, who.stratum)
     if read_placement(inputs.placements[FIDELITY]).present:
@@ -126,7 +132,7 @@ def _start(logs: bool, inputs: ChainInputs, who: Attender, start: Array) -> None
 
 
 @inlined
-def _start_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_start: Array, gradient: Array) -> None:
+def starting_states_reverse(logs: bool, inputs: ChainInputs, who: Attender, d_start: Array, gradient: Array) -> None:
     release = entry_of(inputs, who.stratum)
     if not (read_placement(inputs.placements[FIDELITY]).present or (who.t == release.period and release.state > 0)):
         initial = read_placement(inputs.placements[INITIAL_STATE])
@@ -165,7 +171,7 @@ def _capture_start(capture: Placement, inputs: ChainInputs, who: Attender) -> in
 
 
 @specialised
-def _capture(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+def capture_rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
     """Fill rate[HIT, k, a, g] = p_ga(t, k) and its complement MISS."""
     values, capture = inputs.values, read_placement(inputs.placements[CAPTURE])
     start = _capture_start(capture, inputs, who)
@@ -178,7 +184,7 @@ def _capture(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Atten
 
 
 @specialised
-def _capture_reverse(
+def capture_rates_reverse(
     logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
 ) -> None:
     capture = read_placement(inputs.placements[CAPTURE])
@@ -190,6 +196,36 @@ def _capture_reverse(
                 if sampled[k, g]:
                     at = cell_of(capture, start, k, a, g)
                     gradient[at] += either_reverse(logs, d_rate[HIT, k, a, g], d_rate[MISS, k, a, g])
+
+
+@compiled
+def _matching(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
+    """In the animal's own history, a capture that is not matched is a miss."""
+    (_, _, A, G), unmatched = rate.shape, read_placement(inputs.placements[MISIDENTIFICATION])
+    start = start_of(unmatched, who.stratum, who.t)
+    for k in range(K):
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                ghost, matched = either(logs, inputs.values[cell_of(unmatched, start, k, a, g)])
+                rate[MISS, k, a, g] = plus_times(logs, rate[MISS, k, a, g], rate[HIT, k, a, g], ghost)
+                rate[HIT, k, a, g] = times(logs, rate[HIT, k, a, g], matched)
+
+
+@compiled
+def _matching_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array) -> None:
+    """`d_rate` is left with the derivatives by the rates of all captures."""
+    (_, _, A, G), unmatched = d_rate.shape, read_placement(inputs.placements[MISIDENTIFICATION])
+    capture = read_placement(inputs.placements[CAPTURE])
+    start, of_capture = start_of(unmatched, who.stratum, who.t), _capture_start(capture, inputs, who)
+    sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
+    for k in range(K):
+        for a in range(min(k + 1, A)):
+            for g in range(G):
+                at, d_hit, d_miss = cell_of(unmatched, start, k, a, g), d_rate[HIT, k, a, g], d_rate[MISS, k, a, g]
+                hit = held(logs, inputs.values[cell_of(capture, of_capture, k, a, g)] * sampled[k, g])
+                gradient[at] += either_reverse(logs, times(logs, d_miss, hit), times(logs, d_hit, hit))
+                ghost, matched = either(logs, inputs.values[at])
+                d_rate[HIT, k, a, g] = plus_times(logs, times(logs, d_hit, matched), d_miss, ghost)
 
 
 @specialised

@@ -45,6 +45,7 @@ class StratumPlan(NamedTuple):
     between: Array  # a `HistoriesPlan`
     patterns: Array  # a `PatternPlan` of the same histories, or empty
     abreast: Array  # an `AbreastPlan` of them, or empty
+    singles: Array  # with ghosts, a `SinglesPlan`
     within: Array  # a `HistoriesPlan` for each version v of each period t, at v T + t
     in_lanes: bool  # whether, on plain probabilities, its kinds go through the periods together
     code_start: Array  # where the histories of each start among the codes of `between`; empty unless coupled
@@ -57,6 +58,7 @@ class ReportPlan(NamedTuple):
     caught: int
     mean_missed: int
     missed_in_period: int
+    ghosts: int
     histories: int
     codes: int
     end: int

@@ -52,6 +52,15 @@ class Between(NamedTuple):
     d_news: News
 
 
+class Ghosts(NamedTuple):
+    """Or their derivatives. It is of no periods, in a model without any."""
+
+    expected: Array  # (T, K, G)
+    attends: Array  # (T, W)
+    missed: Array  # (T, W) ones, in place of L0(t)
+    singles: Array  # L_j of the histories of one capture
+
+
 class Room(NamedTuple):
     within: Within
     between: Between
@@ -59,6 +68,8 @@ class Room(NamedTuple):
     d_outcomes: Outcomes
     histories: Array  # each L_j, if the levels are coupled
     d_subtracted: Array  # the gradient of the terms that are subtracted
+    ghosts: Ghosts
+    d_ghosts: Ghosts
 
 
 @inlined
@@ -95,6 +106,12 @@ def _new_scratch(block: Array, shape: tuple[int, int, int], most: Most) -> Scrat
 
 
 @inlined
+def _new_ghosts(block: Array, sizes: Sizes) -> Ghosts:
+    T, K, G, W = sizes.periods * sizes.has_ghosts, sizes.occasions, sizes.states, sizes.kinds
+    return Ghosts(take(block, (T, K, G)), take(block, (T, W)), take(block, (T, W)), take(block, (T * K * G,)))
+
+
+@inlined
 def carve(block: Array, sizes: Sizes, most: Most) -> Room:
     """The block's first number counts what is taken, so carving a block of one number finds the size needed."""
     T, W, E, V = sizes.periods, sizes.kinds, sizes.experience, sizes.versions
@@ -113,6 +130,6 @@ def carve(block: Array, sizes: Sizes, most: Most) -> Room:
 
     outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), level.codes)
     d_outcomes = Outcomes(take(block, (V, T, W)), take(block, (V, T, W)), d_level.codes)
-    return Room(
-        within, between, outcomes, d_outcomes, take(block, (most.between_histories,)), take(block, (sizes.values,))
-    )
+    histories, d_subtracted = take(block, (most.between_histories,)), take(block, (sizes.values,))
+    ghosts, d_ghosts = _new_ghosts(block, sizes), _new_ghosts(block, sizes)
+    return Room(within, between, outcomes, d_outcomes, histories, d_subtracted, ghosts, d_ghosts)

@@ -20,6 +20,7 @@ from msmp_bayes.likelihood.kernel.chain import fill
 from msmp_bayes.likelihood.kernel.fast.abreast import carve_abreast
 from msmp_bayes.likelihood.kernel.fast.lane_room import carve_lanes
 from msmp_bayes.likelihood.kernel.fast.within_lanes import periods_in_lanes, periods_in_lanes_reverse
+from msmp_bayes.likelihood.kernel.ghosts import expected_ghosts, expected_ghosts_reverse
 from msmp_bayes.likelihood.kernel.inputs import Sizes, chain_inputs, read_inputs_plan, read_placement, read_sizes
 from msmp_bayes.likelihood.kernel.plans import (
     PLAN_MARK,
@@ -104,7 +105,8 @@ def _on_one_scale(
     plan = read_plan(whole_plan)
     most = read_most(plan.most)
     inputs, uses_codes, total = chain_inputs(values, plan.inputs), logs or plan.uses_codes, plan.constant
-    within, between, outcomes, d_outcomes, histories, d_subtracted = carve(blocks.room, inputs.sizes, most)
+    room = carve(blocks.room, inputs.sizes, most)
+    within, between, outcomes, d_outcomes, histories, d_subtracted, ghosts, d_ghosts = room
     fill(gradient, 0.0)
     if plan.subtracted:
         fill(d_subtracted, 0.0)
@@ -113,6 +115,8 @@ def _on_one_scale(
         report, d_values = read_report_plan(stratum.report), d_subtracted if is_subtracted else gradient
         probabilities = histories[: report.codes - report.histories]
         in_lanes = stratum.in_lanes and not logs
+        if inputs.sizes.has_ghosts:
+            expected_ghosts(inputs, stratum.stratum, within, between, ghosts)
         if in_lanes:
             periods_in_lanes(inputs, stratum, most, blocks.lanes, outcomes)
         else:
@@ -120,7 +124,7 @@ def _on_one_scale(
             if len(stratum.code_start):
                 histories_in_periods(logs, inputs, stratum, uses_codes, within, outcomes.codes)
         own, never_caught = between_periods(
-            logs, inputs, stratum, plan.prior, between, blocks.abreast, outcomes, d_outcomes, probabilities, d_values
+            logs, inputs, stratum, plan.prior, room, blocks.abreast, probabilities, d_values
         )
         if not own > -math.inf:
             return -math.inf
@@ -132,7 +136,9 @@ def _on_one_scale(
             return -math.inf
         total += -own if is_subtracted else own
         if len(reports):
-            _write_report(logs, report, never_caught, outcomes, probabilities, reports)
+            _write_report(logs, report, never_caught, outcomes, ghosts.expected, probabilities, reports)
+        if inputs.sizes.has_ghosts:
+            expected_ghosts_reverse(inputs, stratum.stratum, within, between, ghosts, d_ghosts, d_values)
     if plan.subtracted:
         for i in range(len(gradient)):
             gradient[i] -= d_subtracted[i]
@@ -141,13 +147,21 @@ def _on_one_scale(
 
 @inlined
 def _write_report(
-    logs: bool, at: ReportPlan, never_caught: NeverCaught, outcomes: Outcomes, probabilities: Array, reports: Array
+    logs: bool,
+    at: ReportPlan,
+    never_caught: NeverCaught,
+    outcomes: Outcomes,
+    ghosts: Array,
+    probabilities: Array,
+    reports: Array,
 ) -> None:
     """Only coupled levels have room for the probabilities of their histories and codes."""
     reports[at.missed], reports[at.caught] = never_caught.log_missed, never_caught.log_caught
     reports[at.mean_missed] = never_caught.mean_missed
     for i, missed in enumerate(outcomes.missed.flat):
         reports[at.missed_in_period + i] = log_of(logs, missed)
+    for i, expected in enumerate(ghosts.flat):
+        reports[at.ghosts + i] = math.log(expected)
     for j in range(len(probabilities)):
         reports[at.histories + j] = log_of(logs, probabilities[j])
     _, _, W = outcomes.missed.shape

@@ -28,6 +28,7 @@ from msmp_bayes.likelihood.planning.short_cuts import (
     lane_batches,
     room_for,
 )
+from msmp_bayes.likelihood.planning.singles import with_singles_apart
 from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
 from msmp_bayes.likelihood.slots import Slots
 
@@ -51,6 +52,7 @@ def plan_reports(strata: Sequence[StratumHistories], slots: Slots) -> list[Repor
             "caught": 1,
             "mean_missed": 1,
             "missed_in_period": len(own.within) * slots.kinds,
+            "ghosts": slots.has_ghosts * slots.sizes.periods * slots.sizes.occasions * slots.sizes.states,
             "histories": len(own.between.weight) if coupled else 0,
             "codes": slots.kinds * (own.code_start[-1] - SEEN) if coupled else 0,
         }
@@ -60,15 +62,18 @@ def plan_reports(strata: Sequence[StratumHistories], slots: Slots) -> list[Repor
     return plans
 
 
-def _plan_stratum(own: StratumHistories, ways: Ways, report: ReportPlan, released: Array, slots: Slots) -> Array:
+def _plan_stratum(
+    own: StratumHistories, singles: Array, animals: float, ways: Ways, report: ReportPlan, released: Array, slots: Slots
+) -> Array:
     plan = StratumPlan(
         stratum=own.stratum,
-        animals=own.between.weight.sum(),
+        animals=animals,
         released=released[own.stratum],
         report=np.array(report),
         between=_plan_histories(own.between, ways.between, slots.sizes),
         patterns=ways.patterns.plan if ways.patterns else NOTHING,
         abreast=ways.abreast,
+        singles=singles,
         within=pack(list(map(_plan_histories, own.within, ways.within))),
         in_lanes=ways.in_lanes,
         code_start=own.code_start,
@@ -118,7 +123,9 @@ def plan_likelihood(
     sizes = slots.sizes
     cells = sizes.periods * sizes.occasions * sizes.ages * sizes.states * sizes.kinds * sizes.experience
     check_limit("cells of parameters", cells, "Use fewer age classes.")
-    ways = [choose_ways(own, slots, short_cuts) for own in strata]
+    animals = [own.between.weight.sum() for own in strata]
+    strata, singles = zip(*(with_singles_apart(own, sizes) if slots.has_ghosts else (own, NOTHING) for own in strata))
+    ways, released = [choose_ways(own, slots, short_cuts) for own in strata], strata_of(data).released
     plan = Plan(
         inputs=slots.inputs_plan,
         most=np.array(_most(strata, ways, slots)),
@@ -129,7 +136,7 @@ def plan_likelihood(
         report_size=reports[-1].end,
         added=sum(not own.is_subtracted for own in strata),
         subtracted=sum(own.is_subtracted for own in strata),
-        strata=pack([_plan_stratum(*each, strata_of(data).released, slots) for each in zip(strata, ways, reports)]),
+        strata=pack([_plan_stratum(*each, released, slots) for each in zip(strata, singles, animals, ways, reports)]),
         scans=plan_scans(data, slots),
     )
     return packed(plan, PLAN_MARK)

@@ -28,7 +28,7 @@ _TABLES = 7  # of K × A × G cells, for a chain: four rates, the head, the tail
 _EVERYWHERE = {
     *("N", "recruitment", "survival", "arrival", "retention", "initial_state", "transition", "capture"),
     *("emigration", "stay_away", "fidelity", "class_weights", "transients", "transient_arrivals"),
-    *("marked_share", "taken"),
+    *("marked_share", "taken", "misidentification"),
 }
 _WITHIN_PERIODS = _EVERYWHERE | {"dispersal", *OF_NEWS}
 _OVER_PERIODS = _EVERYWHERE | {"unrecorded", "recording"}

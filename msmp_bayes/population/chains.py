@@ -9,6 +9,7 @@ from msmp_bayes.likelihood.kernel.chain import MISS, STAY, Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.planning.distinct import Histories
 from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
+from msmp_bayes.population.ghosts import draw_real
 from msmp_bayes.population.hidden_counts import Counts, draw_counts
 from msmp_bayes.population.never_caught import draw_missed
 
@@ -78,8 +79,8 @@ def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
 def draw_between(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
-    histories = likelihood.histories[stratum].between
-    return draw_chain(rng, *between_chains(batch, report), histories, histories.weight, missed, batch)
+    histories, real = likelihood.histories[stratum].between, draw_real(rng, likelihood, stratum, report)
+    return draw_chain(rng, *between_chains(batch, report), histories, real, missed, batch)
 
 
 def draw_never_caught(

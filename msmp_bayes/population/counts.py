@@ -29,7 +29,7 @@ TOTAL_OF = {  # for each count by period, that of the whole study
     "wild": "wild_N",  # only with releases, like survivors
     "population": "population_N",  # only with scans
 }
-COUNTS = (*TOTAL_OF, *dict.fromkeys(TOTAL_OF.values()), "survivors")
+COUNTS = (*TOTAL_OF, *dict.fromkeys(TOTAL_OF.values()), "survivors", "ghosts")
 
 
 def total_of(name: str, counts: Container[object]) -> str:
@@ -106,6 +106,8 @@ def draw_population(
         else:
             counts = draw_between(rng, likelihood, batch, stratum, report, missed)
         N = likelihood.caught[stratum] + missed
+        if likelihood.slots.has_ghosts:
+            N, further["ghosts"] = counts.entered.sum(1), N - counts.entered.sum(1)
         expected = expected_present(batch.between_periods(), N, counts.removed)
         population = _population(likelihood, stratum, N, counts.present, counts.entered, expected) | further
         if roster_of(likelihood.data).scans:

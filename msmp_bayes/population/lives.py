@@ -17,6 +17,7 @@ from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Released
+from msmp_bayes.population.ghosts import with_some_ghosts
 from msmp_bayes.population.simulated_news import simulate_news
 
 
@@ -146,5 +147,8 @@ def simulate_caught(
         waiting = np.setdiff1d(waiting, done, assume_unique=True)
         if not len(waiting):
             known = simulate_news(rng, batch, member, histories, classes, lost) if batch.slots.has_news else None
-            return Caught(histories.reshape(*shape, -1), lost.reshape(shape), known)
+            histories = histories.reshape(*shape, -1)
+            if batch.slots.has_ghosts:
+                histories = with_some_ghosts(rng, likelihood, values, member[: shape[1]], histories)
+            return Caught(histories, lost.reshape(shape), known)
     raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")

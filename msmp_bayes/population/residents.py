@@ -21,6 +21,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.planning.distinct import StratumHistories
 from msmp_bayes.likelihood.slots import Slots
 from msmp_bayes.population.chains import between_chains, draw_chain
+from msmp_bayes.population.ghosts import binomial, draw_real
 from msmp_bayes.population.hidden_counts import Counts
 
 _MOST_TO_DEAL = 10**9  # NumPy's limit for a hypergeometric draw
@@ -82,17 +83,18 @@ def draw_residents(
     stratum, kinds = batch.strata[0], likelihood.slots.kinds
     own, chains = likelihood.histories[stratum], between_chains(batch, report)
     passing, between = _chances_of_passing(batch, own, report, halved), own.between
+    real = draw_real(rng, likelihood, stratum, report)
     is_once = (np.count_nonzero(between.codes, axis=1) == 1) & np.isin(between.codes.max(1, initial=0), passing.codes)
 
     def draw(chosen: Array | bool, never_caught: Array | float) -> tuple[Counts, Array]:
         """The counts of these histories, and how many of them are transients of either sort."""
-        animals, never_caught = between.weight * chosen, np.broadcast_to(never_caught, len(batch))
+        animals, never_caught = real * chosen, np.broadcast_to(never_caught, len(batch))
         counts = draw_chain(rng, *chains, between, animals, never_caught, batch)
         recruits = _transient_recruits(rng, batch, counts, np.any(chosen))[..., :kinds] * (stratum < likelihood.wild)
         singles, before = counts.seen[:, :kinds, passing.codes], counts.unseen_before[..., :kinds]
-        seen = (_binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
-        unseen = _binomial(rng, before, passing.unseen[:, 0])
-        arrivals = seen + unseen + _binomial(rng, counts.unseen_after[..., :kinds], passing.unseen[:, -1])
+        seen = (binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
+        unseen = binomial(rng, before, passing.unseen[:, 0])
+        arrivals = seen + unseen + binomial(rng, counts.unseen_after[..., :kinds], passing.unseen[:, -1])
         both = np.zeros(1)
         if not np.any(chosen):
             both = _overlap(rng, before, unseen, recruits)
@@ -134,13 +136,7 @@ def _transient_recruits(rng: np.random.Generator, batch: Batch, counts: Counts, 
         leaving = leaving - batch.news()[:, FOUND, :, 0]
     # A recruit that left at once is a transient, or else a resident that died and was not found.
     chance = np.minimum(share / np.where(leaving > 0, leaving, 1), 1)
-    return _binomial(rng, counts.left_at_once, chance) + _binomial(rng, counts.removed[:, :, 0], share)
-
-
-def _binomial(rng: np.random.Generator, trials: Array, chance: Array) -> Array:
-    """A fraction of an animal counts by its mean."""
-    whole, fraction = np.divmod(trials, 1)
-    return rng.binomial(whole.astype(np.int64), chance) + fraction * chance
+    return binomial(rng, counts.left_at_once, chance) + binomial(rng, counts.removed[:, :, 0], share)
 
 
 def _overlap(rng: np.random.Generator, animals: Array, some: Array, others: Array) -> Array:

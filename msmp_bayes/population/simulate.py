@@ -17,10 +17,11 @@ from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch
-from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions, standard_arrays
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.slots import Slots
+from msmp_bayes.population.ghosts import always_matched, split_off_ghosts
 from msmp_bayes.population.lives import simulate_animals
 from msmp_bayes.population.simulated_news import simulate_news
 
@@ -34,7 +35,7 @@ class Simulation:
     Attributes
     ----------
     data : Captures
-        The animals that were caught.
+        The animals that were caught, and with `misidentification` their ghosts.
     N : int
         All the animals, caught or not, marked or not, wild or released.
     abundance, recruits, living : array of int, (T,)
@@ -128,7 +129,11 @@ def simulate(
     of_strata = release if covariates else np.repeat(np.arange(len(sizes)), sizes.shape[1])
     batch = _batch(parameters, design, len(of_strata), [events[i - 1] for i in of_strata if i], reports_continue)
 
-    histories, lost, classes, first_column = simulate_animals(rng, batch, strata, loss)
+    has_ghosts = batch.slots.has_ghosts
+    if has_ghosts and (loss or events or batch.slots.has_news or not states_are_certain(batch.slots.shapes)):
+        raise InputError("misidentification cannot be used with losses, releases, news or uncertain states.")
+    lived = simulate_animals(rng, always_matched(batch) if has_ghosts else batch, strata, loss)
+    histories, lost, classes, first_column = lived
     present, scans = (classes > 0) & (classes <= batch.slots.kinds), None
     kept = histories.any(1) | (release > 0)
     if checked is not None or "marked_share" in batch.slots.shapes:
@@ -137,9 +142,13 @@ def simulate(
         scans = _scans(rng, shares, checked, design)
     if not kept.any():
         raise InputError(f"None of the {sizes.sum():,} simulated animals was caught. Raise N or capture.")
-    lives = strata[kept], histories[kept], classes[kept], lost[kept]
+    histories, kept = histories[kept], np.flatnonzero(kept)
+    if has_ghosts:
+        recorded, animal = split_off_ghosts(rng, batch, strata[kept], histories)
+        histories, kept = recorded[recorded.any(1)], kept[animal[recorded.any(1)]]
+    lives = strata[kept], histories, classes[kept], lost[kept]
     data = assemble(
-        histories[kept].astype(np.int16),
+        histories.astype(np.int16),
         design,
         Origin("history"),
         lost=lost[kept],

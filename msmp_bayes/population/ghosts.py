@@ -1,0 +1,58 @@
+"""Ghosts, the captures that were not matched: how many a data set has, and how a simulated one gets them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.likelihood.batch import Batch
+from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
+
+
+def binomial(rng: np.random.Generator, trials: Array, chance: Array) -> Array:
+    """A fraction of an animal counts by its mean."""
+    whole, fraction = np.divmod(trials, 1)
+    return rng.binomial(whole.astype(np.int64), chance) + fraction * chance
+
+
+def draw_real(rng: np.random.Generator, likelihood: PlannedLikelihood, stratum: int, report: Report) -> Array:
+    """How many of each history over the periods are animals and not ghosts. It broadcasts to (draws, histories)."""
+    recorded = likelihood.histories[stratum].between.weight
+    if not likelihood.slots.has_ghosts:
+        return recorded
+    return binomial(rng, recorded, np.exp(report.histories - likelihood.animal_or_ghost(stratum, report)))
+
+
+def always_matched(batch: Batch) -> Batch:
+    """The same, with chains that hold every capture."""
+    values = batch.values.copy()
+    values[:, batch.slots.slices["misidentification"]] = 0
+    return replace(batch, values=values)
+
+
+def split_off_ghosts(rng: np.random.Generator, batch: Batch, strata: Array, histories: Array) -> tuple[Array, Array]:
+    """From the true histories of the animals of one vector of values: all those recorded, and the animal of each."""
+    grid, (animal, column) = grid_of(batch.dimensions.design), np.nonzero(histories)
+    rates = np.broadcast_to(batch.slots.split(batch.values[0])["misidentification"], (len(batch), *grid.shape))
+    is_ghost = rng.random(len(animal)) < rates[:, grid.held][strata[animal], column, histories[animal, column] - 1]
+    animal, column = animal[is_ghost], column[is_ghost]
+    recorded = np.pad(histories, ((0, len(animal)), (0, 0)))
+    recorded[len(histories) + np.arange(len(animal)), column], recorded[animal, column] = histories[animal, column], 0
+    return recorded, np.append(np.arange(len(histories)), animal)
+
+
+def with_some_ghosts(
+    rng: np.random.Generator, likelihood: PlannedLikelihood, values: Array, strata: Array, histories: Array
+) -> Array:
+    """In `histories` of real animals, (draws, rows, occasions in all), let each row be a ghost with its chance."""
+    grid, histories = grid_of(likelihood.dimensions.design), histories.copy()
+    for stratum, report in enumerate(likelihood.reports(values)):
+        shares = np.exp(report.ghosts - report.caught[:, None]).reshape(len(values), *grid.shape)[:, grid.held]
+        rows = np.flatnonzero(strata == stratum)
+        for own, edges in zip(histories, shares.reshape(len(values), -1).cumsum(1)):
+            cell = np.searchsorted(edges, rng.random(len(rows)), side="right")
+            ghosts, (column, state) = rows[cell < len(edges)], np.divmod(cell[cell < len(edges)], len(grid.states))
+            own[ghosts] = 0
+            own[ghosts, column] = state + 1
+    return histories

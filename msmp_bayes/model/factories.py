@@ -53,6 +53,7 @@ def stopover_model(
     early_reporting: str | Formula | Fixed | None = None,
     birth_known: str | Formula | Fixed | None = None,
     birth_seen: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the multi-state multi-period stopover model.
@@ -97,6 +98,10 @@ def stopover_model(
     birth_known, birth_seen : optional
         For data with births: the chance that a birth is known, if the animal is first caught in a later period, and if
         it is caught in that one. By default each is constant, apart from the first period.
+    misidentification : optional
+        For natural marks: the chance that a capture is not matched, and starts a history that is never seen again. Give
+        a known rate; a recheck such as `"6 of 200"`, for the matches that were found to be missed; a formula; or both,
+        as in `"6 of 200 ~ quality"`. Abundance can then be below the number of histories.
     N : prior, number or PyMC variable, optional
         The prior on the number of animals that ever use the site, less any that were released. The default,
         `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million. If a formula uses a
@@ -143,6 +148,7 @@ def flexible_model(
     early_reporting: str | Formula | Fixed | None = None,
     birth_known: str | Formula | Fixed | None = None,
     birth_seen: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
@@ -183,6 +189,7 @@ def closed(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a closed-population model: every animal is present on every occasion of one period.
@@ -279,6 +286,7 @@ def jolly_seber(
     early_reporting: str | Formula | Fixed | None = None,
     birth_known: str | Formula | Fixed | None = None,
     birth_seen: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
@@ -310,6 +318,7 @@ def single_period_stopover(
     unrecorded: str | Formula | Fixed | None = None,
     recording: str | Formula | Fixed | None = None,
     marked_share: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the stopover model of Pledger and others for one period, with one state or several.
@@ -350,6 +359,7 @@ def closed_robust_design(
     early_reporting: str | Formula | Fixed | None = None,
     birth_known: str | Formula | Fixed | None = None,
     birth_seen: str | Formula | Fixed | None = None,
+    misidentification: str | Formula | Fixed | None = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make Pollock's robust design: the population is closed within each period, and open between them.

@@ -218,6 +218,8 @@ def calibrate(
     roster = roster_of(blueprint.data)
     if roster.releases or roster.scans or roster.known or grid_of(blueprint.data.design).removal_days.any():
         raise InputError("Calibration draws studies of captures alone. Leave any other table, and any deaths, out.")
+    if blueprint.likelihood.slots.has_ghosts:
+        raise InputError("Calibration needs an exact likelihood, and that of misidentification is an approximation.")
     if roster.unsought is not None:
         raise InputError(
             "Calibration needs the same surveys for every group, but these histories differ in their dots."

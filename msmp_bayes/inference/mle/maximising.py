@@ -47,6 +47,8 @@ class Maximum(NamedTuple):
 def for_maximising(specification: Specification, conditional: bool = False) -> Blueprint:
     """The model without its priors. N is estimated, unless it was fixed."""
     N = specification.N
+    if "misidentification" in specification.choices:
+        raise InputError("misidentification cannot be used with maximum likelihood. Sample the model instead.")
     if specification.variant.released:
         if conditional:
             raise InputError("This model is conditional on first capture already. Leave `conditional` out.")

@@ -67,6 +67,8 @@ def expected_abundance(
     likelihood, values = variable.owner.op.likelihood, inputs_of(variable).values
     if isinstance(likelihood.prior, Released):
         raise InputError(f"N is {NO_N}.")
+    if likelihood.slots.has_ghosts:
+        raise InputError("Expected abundance cannot be a term of a model with misidentification.")
     strata = strata_of(likelihood.data).of_group(group)
     wild, released = strata[strata < likelihood.wild], strata[strata >= likelihood.wild]
     sought = _passes(likelihood, values, wild, sought=True)

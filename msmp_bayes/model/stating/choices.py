@@ -11,6 +11,7 @@ import numpy as np
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.parameters import Probabilities
+from msmp_bayes.model.stating.rechecks import RECHECK
 
 if TYPE_CHECKING:
     from pytensor.tensor.variable import TensorVariable
@@ -129,9 +130,11 @@ class LogisticCurve:
 
 
 def as_choice(value: Choice) -> Formula | LogisticCurve:
-    """Text is a formula, and numbers are fixed values."""
+    """Text is a formula, less any recheck before it, and numbers are fixed values."""
     if isinstance(value, Formula | LogisticCurve):
         return value
+    if isinstance(value, str) and (recheck := RECHECK.match(value)):
+        return Formula(value[recheck.end() :] or "~ 1")
     return Formula(value) if value is None or isinstance(value, str) else Formula(fixed=value)
 
 

@@ -23,6 +23,7 @@ from msmp_bayes.model.stating.animals import ANIMAL, MOST_POINTS, quadrature
 from msmp_bayes.model.stating.choices import Choice, Formula, LogisticCurve, as_choice, without_prior
 from msmp_bayes.model.stating.defaults import DEFAULTS, DefaultPriors, Defaults
 from msmp_bayes.model.stating.formulas import ParsedFormula
+from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION, recheck_of
 from msmp_bayes.model.stating.variants import VARIANTS, Variant
 
 _MOST_GROUPS, _MOST_MIXTURES = 50, 6
@@ -113,10 +114,17 @@ def specify(
         experience=experience,
         integrates_animals=integrates_animals,
         N=_choose_prior(data, N, variant, given),
-        priors=defaults.priors,
+        priors=_with_recheck(defaults.priors, arguments),
         arguments=dict(arguments),
         arrival_is_of_all="marked_share" in given,
     )
+
+
+def _with_recheck(priors: DefaultPriors, arguments: Mapping[str, Choice]) -> DefaultPriors:
+    if not (recheck := recheck_of(arguments)):
+        return priors
+    own = recheck.prior(priors.parameters[MISIDENTIFICATION])
+    return priors._replace(parameters={**priors.parameters, MISIDENTIFICATION: own})
 
 
 def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Variant) -> None:

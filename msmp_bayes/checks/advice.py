@@ -9,6 +9,8 @@ from typing import NamedTuple
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.planning.singles import obstacle_in_data
+from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.specification import formula_variables, tells_of_dispersal
 from msmp_bayes.model.stating.updating import sum_of, terms_of
 from msmp_bayes.model.views.model_view import ModelView
@@ -36,6 +38,7 @@ _TERMS = {
     "stay_away": "`stay_away` if animals skip several periods running",
     "transients": "`transients`",
     "dispersal": "`dispersal`",
+    "misidentification": "`misidentification` if the marks are natural",
     "transient_arrivals": "`transient_arrivals`",
 }
 _WITH_EMIGRATION = "`emigration` with `stay_away` if animals skip several periods running"
@@ -59,7 +62,7 @@ _ADVICE = {
     ),
     "times_caught": _Advice(
         "Some animals may only pass through, or be easier to catch than others, which makes abundance too low",
-        ("animal", "transients", "transient_arrivals", "mixture", "classes"),
+        ("animal", "transients", "transient_arrivals", "mixture", "classes", "misidentification"),
     ),
     "catchability": _Advice(
         "Unequal catchability makes abundance too low",
@@ -117,6 +120,7 @@ def _terms_to_offer(model: ModelView) -> dict[str, str]:
         "emigration": T > 2 and K > 1,
         "stay_away": T > 3 and K > 1,
         "transients": T > 2,
+        "misidentification": model.likelihood.has_N and not obstacle_in_data(model.likelihood.data),
         "dispersal": tells_of_dispersal(model.likelihood.data),
         "transient_arrivals": K > 2 and not closed,
     }
@@ -150,13 +154,16 @@ def advice_for(check: str, model: ModelView) -> str:
     return text
 
 
-def covariates_to_keep(model: ModelView) -> dict[str, str]:
-    """The formulas with which `analyse` asks what this model did: its terms that use a column or the state."""
-    specification, data, formulas = model.specification(), model.likelihood.data, {}
+def covariates_to_keep(model: ModelView) -> dict[str, str | float]:
+    """How `analyse` asks what this model did: its terms that use a column or the state, and its misidentification."""
+    specification, data, formulas = model.specification(), model.likelihood.data, dict[str, str | float]()
     columns = {*roster_of(data).covariates, *grid_of(data.design).covariates}
     for public, choice in specification.arguments.items() if specification else ():
         name = specification.variant.internal(public) if specification else public
         if name not in DECLARATIONS or DECLARATIONS[name].required_by == "mixtures":
+            continue
+        if name == MISIDENTIFICATION and isinstance(choice, str | float):
+            formulas[name] = choice
             continue
         asked = columns if DECLARATIONS[name].is_share else {*columns, "state"}
         used = {term: set(formula_variables(name, term)) for term in terms_of(choice) if not term.startswith("-")}
@@ -165,8 +172,8 @@ def covariates_to_keep(model: ModelView) -> dict[str, str]:
     return formulas
 
 
-def formula_flags(formulas: Mapping[str, str]) -> list[str]:
-    return [word for name, formula in formulas.items() for word in (f"--{name.replace('_', '-')}", formula)]
+def formula_flags(formulas: Mapping[str, str | float]) -> list[str]:
+    return [word for name, formula in formulas.items() for word in (f"--{name.replace('_', '-')}", str(formula))]
 
 
 def shell_line(words: Sequence[str]) -> str:

@@ -29,10 +29,9 @@ def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     members, reports = strata_of(likelihood.data).members, likelihood.reports(values)
     found = np.empty((len(values), len(likelihood.data.freq)))
     for group, rows in enumerate(members):
-        own, *conditions = (
-            np.column_stack([reports[s].histories, reports[s].missed])[:, likelihood.histories[s].between.of_row]
-            for s in range(group, len(reports), len(members))
-        )
+        terms = range(group, len(reports), len(members))
+        found_in = {s: np.column_stack([likelihood.animal_or_ghost(s, reports[s]), reports[s].missed]) for s in terms}
+        own, *conditions = (found_in[s][:, likelihood.histories[s].between.of_row] for s in terms)
         if likelihood.released[group]:  # under no condition. The last column is for those never caught
             found[:, rows] = own
         else:

@@ -5,12 +5,20 @@ import math
 
 import xarray as xr
 
+from msmp_bayes.fit.record import model_of, statement_of
+from msmp_bayes.fit.view import results_of
+from msmp_bayes.likelihood.declarations import UNMATCHED
+from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.results.assumptions import ASSUMPTIONS, CLEAR_SUPPORT, Alternative, alternatives_of
 from msmp_bayes.results.tables import abundance
 
 _UNTRIED = (
     "The checks can miss a response to capture, or animals that are hard to catch. Either biases abundance, and "
     "analyse says by how much."
+)
+_UNCHECKED_MATCHES = (
+    "The rate of missed matches was not given. Their ghosts look like animals that pass through, so abundance rests "
+    "partly on the prior of that rate, and a recheck of some matches would narrow it."
 )
 _RESTING = "The estimates rest on assumptions that are hard to test."
 _BORNE_OUT = "No alternative that was tried suits the data as well."
@@ -33,9 +41,9 @@ def stated_by_user(fit: xr.DataTree) -> str:
 
 def what_it_rests_on(fit: xr.DataTree) -> list[str]:
     """The alternative that matters most, of those that the data leave open if there are any; and any that failed."""
+    alternatives, sentences = alternatives_of(fit), [_UNCHECKED_MATCHES] * _guesses_at_missed_matches(fit)
     if ASSUMPTIONS not in fit.children:
-        return [_UNTRIED]
-    alternatives, sentences = alternatives_of(fit), []
+        return [*sentences, _UNTRIED]
     if known := [own for own in alternatives if math.isfinite(own.change) and not _is_preferred(fit, own)]:
         most = max(known, key=lambda own: (not own.is_opposed, abs(own.change)))
         sentences += [_BORNE_OUT if most.is_opposed else _RESTING, in_words(most)]
@@ -43,6 +51,16 @@ def what_it_rests_on(fit: xr.DataTree) -> list[str]:
     if stated := stated_by_user(fit):
         sentences.append(f"You stated that {stated}.")
     return sentences
+
+
+def _guesses_at_missed_matches(fit: xr.DataTree) -> bool:
+    """Whether their rate is estimated under the default prior."""
+    if "ghosts" not in results_of(fit):
+        return False
+    statement, specification = statement_of(fit), model_of(fit).specification()
+    rows = [row for row in statement.get("formulas", []) if row["parameter"] == MISIDENTIFICATION]
+    is_free = any(row["coefficients"] and not row.get("own_prior") for row in rows)
+    return is_free and specification is not None and specification.priors.parameters[MISIDENTIFICATION] == UNMATCHED
 
 
 def preferred_alternatives(fit: xr.DataTree) -> list[str]:

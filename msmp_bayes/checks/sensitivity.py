@@ -106,6 +106,7 @@ def sensitivity(
     fitted = np.column_stack([view.draws["abundance"], view.draws["N"]])
     if priors is None:
         uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * roster_of(view.data).whole
+        uniform *= not view.likelihood.slots.has_ghosts
         priors = [
             p
             for p in (DEFAULT_PRIOR, Reciprocal(), *uniform)

@@ -54,10 +54,10 @@ def answer(fit: xr.DataTree, table: pd.DataFrame | None) -> str:
         return f"Abundance is {NO_N}."
     level, total, noun = level_of(fit), table.iloc[-1], who(fit).lower()
     last = (period_names(captures_of(fit).design) or table.index[:-1])[-1]
-    text = (
-        f"An estimated {_estimate(total, level, noun)} used the site during the study, of which "
-        f"{total['caught']:,.10g} were caught."
-    )
+    caught = f", of which {total['caught']:,.10g} were caught."
+    if "ghosts" in results_of(fit):
+        caught = f". They left {total['caught']:,.10g} histories, some of which are ghosts of missed matches."
+    text = f"An estimated {_estimate(total, level, noun)} used the site during the study{caught}"
     return text + f" In the last period, {last}, it held {_estimate(table.iloc[-2], level, noun)}." * (len(table) > 2)
 
 

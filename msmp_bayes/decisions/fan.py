@@ -28,10 +28,11 @@ class Past(NamedTuple):
     ahead: Array
     estimates: pd.DataFrame
     level: float
+    caught: str  # what the bars are
 
 
 def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax: Axes | None) -> Axes:
-    ax, (calendar, before, ahead, estimates, level) = new_axes(ax), past
+    ax, (calendar, before, ahead, estimates, level, caught) = new_axes(ax), past
     then, later = (calendar.now + calendar.unit * times for times in (before, np.append(0, ahead)))
     now = estimates.iloc[-1]
 
@@ -40,7 +41,7 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
         at_start = np.interp(share, [(1 - level) / 2, 0.5, (1 + level) / 2], now[["lower", "estimate", "upper"]])
         return np.append(at_start, np.quantile(own, share, axis=0))
 
-    ax.bar(then, estimates["caught"], _BAR_WIDTH * np.diff(then).min(), color=GREY, label="Caught")
+    ax.bar(then, estimates["caught"], _BAR_WIDTH * np.diff(then).min(), color=GREY, label=caught)
     ax.vlines(then, estimates["lower"], estimates["upper"], color=BLUE)
     ax.plot(then, estimates["estimate"], "o", color=BLUE, markersize=4, label="Estimated alive")
     for inside, shade in {level: 0.15, _INNER: 0.3}.items():

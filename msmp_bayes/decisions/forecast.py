@@ -23,7 +23,7 @@ from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.population.counts import of_the_site
-from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.tables import abundance, name_of_caught
 from msmp_bayes.results.timeline import elapsed, name_period, step_of
 from msmp_bayes.results.uncertain import level_of
 
@@ -173,7 +173,7 @@ def forecast(
         caveats += ["The data do not say how long a period is, so it is taken as a year."] * (years is None)
     quantity = of_the_site(results_of(fit))
     estimates = abundance(fit, quantity=quantity, group=group, ci_prob=level).iloc[:-1][since <= 0]
-    drawn = Past(calendar, since[since <= 0], ahead[:periods], estimates, level)
+    drawn = Past(calendar, since[since <= 0], ahead[:periods], estimates, level, name_of_caught(fit))
     found = verdict(fit)
     for caveat in [*caveats, *[f"{found.headline} The forecast rests on that fit."] * found.is_warning]:
         warn(caveat, FitWarning)

@@ -16,7 +16,7 @@ from msmp_bayes.checks.verdict import verdict
 from msmp_bayes.decisions.future_surveys import Site, future_study, sites_of
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.fit.record import captures_of
-from msmp_bayes.fit.view import need_posterior
+from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.inference.checkpoints import Key
 from msmp_bayes.inference.executors import Runner, Task, failure_problems, fingerprint
 from msmp_bayes.inference.pools import Workers
@@ -83,6 +83,8 @@ def power(
     without = list(json.loads(fit.attrs.get("without", "{}")))
     if (found := verdict(fit)).is_warning:
         warn(f"{found.headline} The power rests on that fit.", FitWarning)
+    if "ghosts" in results_of(fit):
+        warn("The simulated studies have no missed matches, so the power is a little too high.", FitWarning)
     tasks: dict[Key, Task[bool]] = {
         (T, K, scenario, i): partial(_is_detected, sites[i % len(sites)], own_growth, T, K, without)
         for i, T, K, (scenario, own_growth) in product(range(replicates), lengths, visits, enumerate((growth, 1.0)))

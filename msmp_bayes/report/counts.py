@@ -91,6 +91,11 @@ def footnotes(fit: xr.DataTree) -> list[str]:
         )
     if "residents" in results_of(fit):
         notes.append("Residents are the animals present, less the transients.")
+    if "ghosts" in results_of(fit):
+        notes.append(
+            "“Caught” counts histories, and a missed match adds one that is no animal. The estimates leave such ghosts "
+            "out, so they can be below it."
+        )
     if "local" in results_of(fit):
         notes.append("The animals alive include those that have left for good. Trends and forecasts leave those out.")
     unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))

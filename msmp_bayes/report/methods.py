@@ -14,6 +14,7 @@ from msmp_bayes.fit.view import FitView
 from msmp_bayes.model.linking.variables import BEHAVIOUR
 from msmp_bayes.model.stating.ages import ALL_ARE_BORN_HERE, counts_from_entry
 from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.rechecks import recheck_of
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.views.describe import FormulaRow
 from msmp_bayes.report.counts import reported_trends
@@ -125,6 +126,13 @@ def _what_else_was_known(view: FitView) -> list[str]:
     specification = view.model.specification()
     if specification and any(counts_from_entry(own, view.data) for own in specification.choices.values()):
         sentences.append(f"For true ages we assumed that {ALL_ARE_BORN_HERE}.")
+    if view.likelihood.slots.has_ghosts:
+        sentences.append(
+            "A capture could go unmatched, and so start a history that is never seen again (Link et al. 2010). We took "
+            "the numbers of such ghosts as Poisson, and left them out of every count."
+        )
+    if recheck := recheck_of(specification.arguments if specification else {}):
+        sentences.append(f"The prior of that chance came from a recheck, in which {recheck} matches were missed.")
     if roster.scans:
         sentences.append(
             f"In {counted(len(roster.scans.column), 'scan')}, the marked animals were binomial among those checked. We "

@@ -51,6 +51,9 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
         - "fidelity": animals keep to a state, where the data show it and the model could not afford it;
         - "skipping" and "no skipping": one in three animals skips a period, or none does, unless the estimate is
           near that already. A response to capture can pass for skipping, or hide it;
+        - "lost tags": up to 15% are lost between periods. That leaves abundance as it is, and lowers the total;
+        - "no missed matches", "2% of matches missed" and "5% of matches missed": for natural marks without a rate;
+        - "no turnover": with missed matches in a single period, that it was closed;
         - "mode 1", "mode 2" and so on: the same model at each mode of its posterior, if it has several.
 
         Those that `without` ruled out, or that the design makes meaningless, are left out.

@@ -33,7 +33,7 @@ from msmp_bayes.results.drawing import (
     new_axes,
     palette,
 )
-from msmp_bayes.results.tables import abundance, simple_abundance
+from msmp_bayes.results.tables import abundance, name_of_caught, simple_abundance
 from msmp_bayes.results.timeline import Timeline, period_names
 from msmp_bayes.results.trend import Trend, reported_trend, series_of
 from msmp_bayes.results.uncertain import level_of
@@ -109,7 +109,7 @@ def plot_abundance(
         ax.plot(x, own["estimate"], marker, color=colour, markersize=size, label=label, zorder=layer)
 
     left, right = timeline.beside(-_BAR_WIDTH / 2), timeline.beside(_BAR_WIDTH / 2)
-    ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label="Caught")
+    ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label=name_of_caught(fit))
     if "known_alive" in table:
         ax.hlines(table["known_alive"], left, right, color="black", linewidth=1, label="Known alive")
     draw(table, 0, "o", BLUE, f"{_ESTIMATED[quantity]}, {100 * level:g}% interval")

@@ -93,7 +93,7 @@ def abundance(
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
         Recruits and residents have no `caught`, and residents no `total`. With a table of what is known, the living
-        also have `known_alive`.
+        also have `known_alive`. With `misidentification`, `caught` includes ghosts, so an estimate can be below it.
         By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 
     Examples
@@ -149,6 +149,10 @@ def _caught(fit: xr.DataTree, group: Label | None, only_wild: bool = False) -> A
         return np.append(known["caught"], known["animals"])
     known = known.isel(group=position(known["group"].to_numpy().tolist(), group, "group"))
     return np.append(known["group_caught"], known["group_animals"])
+
+
+def name_of_caught(fit: xr.DataTree) -> str:
+    return "Histories, with any ghosts" if "ghosts" in results_of(fit) else "Caught"
 
 
 def _known_alive(fit: xr.DataTree, group: Label | None) -> Array:

@@ -7,19 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.analysis.additions import Choices, checked_additions, priors_of_terms, with_additions
-from msmp_bayes.analysis.departures import PARAMETERS_OF
+from msmp_bayes.analysis.departures import MARKS, PARAMETERS_OF, ruled_out
 from msmp_bayes.analysis.effort import Effort, effort_of
 from msmp_bayes.analysis.fidelity import shows_fidelity
 from msmp_bayes.analysis.traits import in_classes, with_unknown_class
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
+from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.likelihood.planning.singles import obstacle_in_data
 from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.ages import TRUE_AGE
 from msmp_bayes.model.stating.animals import ANIMAL, HARD
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, without_prior
+from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION, Recheck, recheck_of
 from msmp_bayes.model.stating.specification import formula_variables, grouped_for, specify
 from msmp_bayes.model.stating.updating import gives_way, sum_of, terms_of, with_formula
 
@@ -60,22 +63,39 @@ class Question(NamedTuple):
     data: Captures  # with the groups that the added terms need
     without: Collection[str]
     added: Choices
+    is_natural: bool = False  # the marks
+    recheck: Recheck | None = None
+
+    @property
+    def has_ghosts(self) -> bool:
+        if MISIDENTIFICATION not in self.added:
+            return self.is_natural and not obstacle_in_data(self.data)
+        given = self.added[MISIDENTIFICATION]
+        return not (isinstance(given, Formula) and isinstance(given.fixed, int | float) and given.fixed == 0)
+
+    @property
+    def may_respond(self) -> bool:
+        """To capture. The likelihood of ghosts cannot have that."""
+        return "response" not in self.without and not self.has_ghosts
 
     def uses(self, parameter: str) -> list[str]:
         """The variables of the terms that are added to it."""
         return formula_variables(parameter, self.added.get(parameter))
 
 
-def question_of(data: Captures, without: Collection[str] = (), **given: Choice) -> Question:
+def question_of(data: Captures, without: Collection[str] = (), marks: str = "tags", **given: Choice) -> Question:
     """Text such as sex makes groups, so that capture and recruitment may differ among them too."""
+    if marks not in MARKS:
+        raise InputError(f"marks (--marks) must be {' or '.join(map(repr, MARKS))}: got {marks!r}.")
+    without = ruled_out([*without, *["response"] * (marks == "natural")])
     added = checked_additions(given, without)
     data = in_classes(with_unknown_class(data, added), added)
-    return Question(grouped_for(data, added.items()), without, added)
+    return Question(grouped_for(data, added.items()), without, added, marks == "natural", recheck_of(given))
 
 
 def analysed_choices(question: Question) -> dict[str, Choice]:
     """Those of `flexible_model` with more terms, less the departures that are ruled out, and with the user's own."""
-    data, without, added = question
+    data, without, added, _, recheck = question
     choices = flexible_choices(data)
     choices["capture"] = _capture(question, terms_of(choices["capture"]))
     if "emigration" in choices and np.sum(~grid_of(data.design).is_interlude) > 3:
@@ -93,7 +113,12 @@ def analysed_choices(question: Question) -> dict[str, Choice]:
     choices = {name: choice for name, choice in choices.items() if name not in gone}
     if "turnover" in without and (occasions := max(data.occasions)) > 1:
         choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
-    return with_additions(data, choices, added)
+    choices = with_additions(data, choices | {MISIDENTIFICATION: "~ 1"}, added)
+    if not question.has_ghosts:
+        del choices[MISIDENTIFICATION]
+    elif recheck:
+        choices[MISIDENTIFICATION] = f"{recheck} {sum_of(*terms_of(choices[MISIDENTIFICATION]))}"
+    return choices
 
 
 def _needs_fidelity(question: Question) -> bool:
@@ -106,11 +131,11 @@ def _needs_fidelity(question: Question) -> bool:
 
 
 def _capture(question: Question, flexible: list[str]) -> Formula:
-    data, without, _ = question
+    data, without = question.data, question.without
     terms = [own for own in flexible if own != BY_ANIMAL or "heterogeneity" not in without]
     if BY_ANIMAL in terms:
         terms.append(f"offset(-{HARD_GAP:g} * {HARD})")
-    if "response" not in without and max(data.occasions) > 1:  # with one occasion a period, nothing shows a response
+    if question.may_respond and max(data.occasions) > 1:  # with one occasion a period, nothing shows a response
         affords_lifelong = len(data.periods) > 1 and len(data.states) <= MOST_STATES
         responses = [IN_PERIOD, *[FOR_LIFE] * affords_lifelong]
         terms += [RESPONSES[variable] for variable in responses if is_free(variable, data)]
@@ -155,4 +180,6 @@ def analysed_blueprint(question: Question, choices: Choices) -> Blueprint:
     if len(question.data.groups) > 1 and len(question.data.periods) >= _LONG_STUDY and len(question.data.states) == 1:
         defaults = defaults._replace(quadrature_points=_POINTS_OF_LONG_STUDY)
     written = {name: without_prior(choice) for name, choice in question.added.items()}
+    if question.recheck:
+        written[MISIDENTIFICATION] = choices[MISIDENTIFICATION]
     return Blueprint(replace(specify(question.data, choices, None, variant, defaults), arguments=written))

@@ -21,6 +21,7 @@ from msmp_bayes.analysis.allowances import (
     with_fidelity,
     with_terms,
 )
+from msmp_bayes.analysis.departures import DEPARTURES
 from msmp_bayes.analysis.fidelity import shows_fidelity
 from msmp_bayes.analysis.side_fits import SideFit, SideFitter, as_dataset
 from msmp_bayes.data.arrays import Array
@@ -28,10 +29,12 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.updating import terms_of
 
 _HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
+_MISSED_MATCHES = (0.02, 0.05)
 _LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
 
 
@@ -62,7 +65,7 @@ class Alternatives:
 
     def start_skipping(self, posterior: xr.Dataset) -> None:
         """Skipping and a response can each pass for the other, or hide it."""
-        if "emigration" in posterior and "response" not in self._question.without:
+        if "emigration" in posterior and self._question.may_respond:
             failures = _other_skipping(self._choices, float(posterior["emigration"].median()))
             self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
@@ -88,17 +91,28 @@ def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
     """Move the fit's own counts by the factors by which fidelity moves those of a cheaper model."""
     data, is_count = own.blueprint.data, np.arange(len(STATISTICS)) != SD
     counts = own.statistics * np.maximum(faithful.statistics[ESTIMATE], 1) / np.maximum(lean.statistics[ESTIMATE], 1)
-    counts[is_count] = np.maximum(counts[is_count].round(), [*data.caught_per_period, data.animals])
+    least = 0 if own.blueprint.likelihood.slots.has_ghosts else [*data.caught_per_period, data.animals]
+    counts[is_count] = np.maximum(counts[is_count].round(), least)
     supposition = "animals keep to a state from one period to the next"
     return Found("fidelity", supposition, counts, faithful.log_likelihood() - lean.log_likelihood())
 
 
 def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
-    data, may_respond = question.data, "response" not in question.without and terms_of(choices["capture"])
+    data, may_respond = question.data, question.may_respond and terms_of(choices["capture"])
     if has_hard_class(choices):
         yield Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
     if may_respond and len(data.periods) > 1 and is_free(FOR_LIFE, data):
         yield from _lifelong_responses(choices)
+    is_one_open_period = len(data.periods) == 1 and "turnover" not in question.without and "arrival" in choices
+    if question.has_ghosts and is_one_open_period:  # among ghosts, a little turnover cannot be told from none
+        closed = analysed_choices(question._replace(without=[*question.without, "turnover"]))
+        yield Failure("no turnover", DEPARTURES["turnover"], closed)
+    if question.has_ghosts and MISIDENTIFICATION not in question.added:
+        matched = {name: choice for name, choice in choices.items() if name != MISIDENTIFICATION}
+        yield Failure("no missed matches", "no match is missed", matched)
+        for rate in _MISSED_MATCHES:
+            supposition = f"{rate:.0%} of the matches are missed"
+            yield Failure(f"{rate:.0%} of matches missed", supposition, {**matched, MISIDENTIFICATION: rate})
 
 
 def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:

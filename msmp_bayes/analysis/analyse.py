@@ -4,6 +4,7 @@ import json
 import math
 import timeit
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
 from msmp_bayes.analysis.effort import effort_of
 from msmp_bayes.analysis.findings import findings
 from msmp_bayes.analysis.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
+from msmp_bayes.analysis.marks import findings_on_marks, lost_tags
 from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
 from msmp_bayes.analysis.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.stories import stories_of
@@ -47,6 +49,7 @@ def analyse(
     data: Captures,
     *,
     without: str | Sequence[str] | None = None,
+    marks: Literal["tags", "natural"] = "tags",
     draws: int | None = None,
     chains: int = 4,
     cores: int | None = None,
@@ -67,6 +70,9 @@ def analyse(
         What you know to be absent: any of "response", "heterogeneity", "skipping", "transients", "turnover"
         (within a period), "fidelity", "effort" and "dispersal". The model leaves it out, which narrows the intervals,
         and the report says that you did.
+    marks : {"tags", "natural"}
+        Natural marks, as in photographs, cause no response to capture, but their matches can be missed. The model then
+        allows for that. If you can, also give `misidentification`: a rate, or a recheck such as `"6 of 200"`.
     draws : int, optional
         For each chain. Left out, the chains run until the counts and the trend are precise enough, or until a budget
         of work is spent.
@@ -96,7 +102,7 @@ def analyse(
     True
     """
     examination = examined_analysis(
-        data, without, draws, chains, cores, target_accept, random_seed, progressbar, **formulas
+        data, without, draws, chains, cores, target_accept, random_seed, progressbar, marks, **formulas
     )
     fit, verdict = examination.fit, verdict_on(examination)
     if progressbar:
@@ -117,12 +123,13 @@ def examined_analysis(
     target_accept: float | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
+    marks: str = "tags",
     **formulas: Choice,
 ) -> Examination:
     """`analyse`, without printing or warning of the result."""
     data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
     check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
-    question = question_of(data, absent, **formulas)
+    question = question_of(data, absent, marks, **formulas)
     with beside_the_kernel():
         blueprint = analysed_blueprint(question, analysed_choices(question))
     _check_terms(blueprint, question)
@@ -178,8 +185,10 @@ def _fitted(
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
     # A mode's weight has been judged already, so its likelihood is no further support.
     of_modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
-    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_modes], data)
-    fit.attrs["findings"] = json.dumps(findings(fit, blueprint, many_valued(data, question.added)))
+    of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)
+    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *of_modes], data)
+    found = findings(fit, blueprint, many_valued(data, question.added))
+    fit.attrs["findings"] = json.dumps([*findings_on_marks(fit, question), *found])
     return fit
 
 

@@ -16,6 +16,7 @@ DEPARTURES = {  # each completes "We assumed that ..."
     "effort": "the recorded effort has no effect on capture",
     "dispersal": "no animal leaves for good while it lives",
 }
+MARKS = ("tags", "natural")
 PARAMETERS_OF = {  # those that go with a departure
     "skipping": ("emigration", "stay_away"),
     "transients": ("transients", "transient_arrivals"),

@@ -43,6 +43,10 @@ _SHARES = {
     "dispersal": ("About {} of the survivors leave for good each time.", "animals that leave for good"),
     HARD: ("About {} of the animals are hard to catch.", "a class that is hard to catch"),
 }
+_RATES = {  # told however small they are
+    "recovery": ("About {} of the deaths of marked animals are reported.", "the share of deaths that is reported"),
+    "misidentification": ("About {} of the matches are missed.", "the share of matches that is missed"),
+}
 
 
 def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] = ()) -> list[str]:
@@ -90,7 +94,7 @@ def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
         *_shares(posterior, "emigration"),
         *_memory_of_skipping(posterior),
         *_shares(posterior, "transients", "transient_arrivals", "dispersal", HARD),
-        *_recovery(posterior),
+        *_rates(posterior),
         *_states_between_periods(posterior),
         *responses(posterior),
         *differences_in_capture(posterior, typical_capture(posterior, blueprint)),
@@ -129,11 +133,10 @@ def _survival(posterior: xr.Dataset, design: Design) -> Iterator[Finding]:
         yield Finding(True, sentence, "survival", [survival])
 
 
-def _recovery(posterior: xr.Dataset) -> Iterator[Finding]:
-    if "recovery" in posterior:
-        share = _overall(posterior["recovery"])
-        sentence = f"About {per_cent(share)} of the deaths of marked animals are reported."
-        yield Finding(True, sentence, "the share of deaths that is reported", [share])
+def _rates(posterior: xr.Dataset) -> Iterator[Finding]:
+    for name, (sentence, subject) in _RATES.items():
+        if name in posterior and np.ptp(share := _overall(posterior[name])):
+            yield Finding(True, sentence.format(per_cent(share)), subject, [share])
 
 
 def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:

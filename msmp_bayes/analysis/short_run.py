@@ -17,9 +17,14 @@ _TARGET_ACCEPT = 0.8
 
 
 def short_analysis(
-    data: Captures, rng: np.random.Generator, draws: int = 300, without: Collection[str] = (), **formulas: Choice
+    data: Captures,
+    rng: np.random.Generator,
+    draws: int = 300,
+    without: Collection[str] = (),
+    marks: str = "tags",
+    **formulas: Choice,
 ) -> xr.DataTree:
-    question = question_of(data, without, **formulas)
+    question = question_of(data, without, marks, **formulas)
     blueprint = analysed_blueprint(question, analysed_choices(question))
     with Workers(1, 1, False) as workers, warnings.catch_warnings(action="ignore"):
         modes = modes_of_coefficients(blueprint, 0, rng)

@@ -17,7 +17,7 @@ from msmp_bayes.errors import counted
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
 
-_SETTINGS = ("without", "draws", "chains", "target_accept")
+_SETTINGS = ("without", "marks", "draws", "chains", "target_accept")
 
 
 def _read(arguments: Namespace) -> Captures:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
-from msmp_bayes.analysis.departures import DEPARTURES, TAKING_TERMS
+from msmp_bayes.analysis.departures import DEPARTURES, MARKS, TAKING_TERMS
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 MODELS = (
@@ -309,6 +309,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME,NAME",
         help=f"what you know to be absent, of: {', '.join(DEPARTURES)}",
     )
+    analyse.add_argument("--marks", choices=MARKS, help="natural marks cause no response, but matches can be missed")
     questions = analyse.add_argument_group(
         "your questions", 'A formula such as "~ rain" adds its terms to the model\'s own. A number fixes the parameter.'
     )

@@ -1,0 +1,54 @@
+"""What the kind of mark means for `analyse`: natural marks can go unmatched, and tags can be lost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from msmp_bayes.analysis.allowances import Question
+from msmp_bayes.analysis.alternatives import Found
+from msmp_bayes.analysis.side_fits import SideFit, statistics_of
+from msmp_bayes.data.roster import roster_of
+from msmp_bayes.errors import InputError
+from msmp_bayes.likelihood.planning.singles import obstacle_in_data
+from msmp_bayes.results.drivers import ledger_of
+
+_TAG_LOSS, _LEAST_TAG_LOSS = 0.15, 0.01  # in one unit of time
+
+
+def lost_tags(fit: xr.DataTree, own: SideFit) -> Iterator[Found]:
+    """An animal that loses its tag between periods counts as a death and a recruit, which cancel in abundance.
+
+    So no other fit is needed: the same animals are present, but fewer of them are new. No more than half of the
+    apparent deaths are put down to lost tags.
+    """
+    try:
+        ledger, _ = ledger_of(fit)
+    except InputError:  # one period, or scans
+        return
+    intervals, survivors = np.diff(ledger.times), ledger.survival * ledger.at_risk[:, :-1]
+    apparent = np.median(survivors.sum(1) / ledger.at_risk[:, :-1].sum(1)) ** (1 / intervals.mean())
+    loss = round(min(_TAG_LOSS, (1 - apparent) / 2), 2)
+    if not loss >= _LEAST_TAG_LOSS or roster_of(own.blueprint.data).known:
+        return
+    recruits = ledger.growth * ledger.at_risk[:, :-1] - survivors
+    tagged_again = np.minimum(survivors * ((1 - loss) ** -intervals - 1), recruits)
+    counts = np.column_stack([own.counts[:, :-1], own.counts[:, -1] - tagged_again.sum(1).round()])
+    unit = own.blueprint.data.design.time_units[0] or "period"
+    supposition = (
+        f"{loss:.0%} of the tags are lost each {unit}, so that {apparent / (1 - loss):.0%} of the animals survive and "
+        f"stay, and not {apparent:.0%}"
+    )
+    yield Found("lost tags", supposition, statistics_of(counts), 0.0)
+
+
+def findings_on_marks(fit: xr.DataTree, question: Question) -> Iterator[str]:
+    if question.has_ghosts:
+        posterior, histories = fit["posterior"].to_dataset(), question.data.animals
+        lower, middle, upper = np.quantile(posterior["ghosts"], [0.025, 0.5, 0.975])
+        yield (
+            f"About {middle:,.0f} ({lower:,.0f} to {upper:,.0f}) of the {histories:,.10g} histories are ghosts, and no "
+            "animals. The model that allows for those has no response to capture."
+        )
+    elif question.is_natural and (obstacle := obstacle_in_data(question.data)):
+        yield f"Missed matches cannot be allowed for in data with {obstacle}. If there are any, abundance is too high."

@@ -17,16 +17,16 @@ from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import Spread
 from msmp_bayes.likelihood.planning.singles import obstacle_in_data
-from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices
+from msmp_bayes.model.flexible import BY_ANIMAL, FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices, like_capture
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.ages import TRUE_AGE
-from msmp_bayes.model.stating.animals import ANIMAL, HARD
+from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, without_prior
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION, Recheck, recheck_of
 from msmp_bayes.model.stating.specification import formula_variables, grouped_for, specify
 from msmp_bayes.model.stating.updating import gives_way, sum_of, terms_of, with_formula
 
-BY_ANIMAL, BY_STATE = f"(1 | {ANIMAL})", "(1 | state)"
+BY_STATE = "(1 | state)"
 HARD_GAP = 2.0  # on the logit of capture
 MOST_STATES = 4  # with more, a gradient is too slow for fidelity or a lifelong response, which become alternatives
 
@@ -113,7 +113,7 @@ def analysed_choices(question: Question) -> dict[str, Choice]:
     choices = {name: choice for name, choice in choices.items() if name not in gone}
     if "turnover" in without and (occasions := max(data.occasions)) > 1:
         choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
-    choices = with_additions(data, choices | {MISIDENTIFICATION: "~ 1"}, added)
+    choices = like_capture(with_additions(data, choices | {MISIDENTIFICATION: "~ 1"}, added), added)
     if not question.has_ghosts:
         del choices[MISIDENTIFICATION]
     elif recheck:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,12 +13,13 @@ from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, listing, warn
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS, Spread
+from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.stating.animals import ANIMAL
 from msmp_bayes.model.stating.choices import Choice, Formula
 from msmp_bayes.model.stating.defaults import DEFAULTS
-from msmp_bayes.model.stating.specification import default_formula, specify, tells_of_dispersal
+from msmp_bayes.model.stating.specification import default_formula, formula_variables, specify, tells_of_dispersal
 from msmp_bayes.model.stating.updating import OWN_TERMS, gives_way, sum_of, terms_of, updated
 from msmp_bayes.model.stating.variants import Variant
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from pytensor.tensor.variable import TensorVariable
 
 FLEXIBLE = Variant("flexible", "Flexible stopover model")
+BY_ANIMAL = f"(1 | {ANIMAL})"
 SETTLING = "I(released * (since_release == 0))"  # the first interval after a release
 
 _RARE = Spread(-3.0, 2.0, 1.0)  # a share with median 5%, and a chance of 14% to be above 30%
@@ -53,10 +56,19 @@ def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | 
     for name in filter(written.__contains__, WITH_FORMULAS):
         _warn_of_dropped_terms(name, written[name], own.get(name))
         written[name] = updated(name, written[name], own.get(name, default_formula(name, data)))
-    arguments |= own | written
+    arguments |= like_capture(own | written, written)
     blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, FLEXIBLE_DEFAULTS))
     warn_of_lost_terms(blueprint, given)
     return blueprint
+
+
+def like_capture(choices: Mapping[str, Choice], given: Collection[str]) -> dict[str, Choice]:
+    """If capture has no effect of each animal, nor have the chances of news, but for those that the user gave."""
+    choices = dict(choices)
+    if ANIMAL not in formula_variables("capture", choices["capture"]):
+        for name in (name for name in OF_NEWS if name in choices and name not in given):
+            choices[name] = sum_of(*(term for term in terms_of(choices[name]) if term != BY_ANIMAL))
+    return choices
 
 
 def _warn_of_dropped_terms(name: str, choice: Choice, own: Choice) -> None:
@@ -83,7 +95,7 @@ def flexible_choices(data: Captures) -> dict[str, Choice]:
     by_state = ["(1 | state)"] if G > 1 and K > 1 else []
     stays_by_state = by_state if G <= _MOST_STATES_WITH_OWN_STAYS else []
     by_group = [f"(1 | {groups})"] if len(data.groups) > 1 else []
-    by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else ["(1 | animal)"]
+    by_animal = [] if ANIMAL in {*roster_of(data).covariates, *grid_of(data.design).covariates} else [BY_ANIMAL]
 
     choices: dict[str, Choice] = {
         "capture": sum_of(*by_animal, *by_period, *by_occasion, *by_state, *by_group, *by_origin)

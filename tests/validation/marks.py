@@ -69,7 +69,7 @@ def missed_matches(design, rng):
     for name, (own, options) in cases.items():
         draws = short_analysis(own, rng, 250, **options)["posterior"]["abundance"].values[0]
         width = np.ptp(np.quantile(draws, [0.025, 0.975], axis=0), axis=0).sum() / study.abundance.sum()
-        found[design, name] = score(draws, study.abundance) | {"width": width}
+        found[name] = score(draws, study.abundance) | {"width": width}
     return found
 
 
@@ -85,11 +85,11 @@ def tags_that_fall_off(rng):
     (if_lost,) = lost_tags(fit, SideFit(model_of(fit).blueprint(), *counts_of(posterior)))
     total = dict(zip(STATISTICS, if_lost.counts[:, -1]))
     return {
-        ("lost tags", "abundance"): score(posterior["abundance"].values[0], study.abundance),
-        ("lost tags", "survival"): score(posterior["survival"].values[0].mean(1), site.survival),
-        ("lost tags", "the total"): score(posterior["N"].values[0], site.animals),
-        ("lost tags", "the total, by the alternative"): {
-            "coverage": total["lower"] <= site.animals <= total["upper"],
+        "abundance": score(posterior["abundance"].values[0], study.abundance),
+        "survival": score(posterior["survival"].values[0].mean(1), site.survival),
+        "the total": score(posterior["N"].values[0], site.animals),
+        "the total, by the alternative": {
+            "coverage": float(total["lower"] <= site.animals <= total["upper"]),
             "bias": total["estimate"] / site.animals - 1,
         },
     }
@@ -127,8 +127,12 @@ def main():
     tasks = {(i, k): kind for i in range(arguments.each) for k, kind in enumerate(kinds)}
     with Runner(arguments.workers, None, "marks", arguments.seed, True) as runner:
         results, failures = runner.run(tasks, "Studies")
-    rows = [{"design": key[0], "case": key[1]} | own for found in results.values() for key, own in found.items()]
-    table = pd.DataFrame(rows).astype({"coverage": float}).groupby(["design", "case"], sort=False)
+    rows = [
+        {"design": [*DESIGNS, "lost tags"][k], "case": case} | own
+        for (_, k), found in results.items()
+        for case, own in found.items()
+    ]
+    table = pd.DataFrame(rows).groupby(["design", "case"], sort=False)
     print(table.agg(["mean", "sem"]).round(3).to_string(), failures)
     met, means = {"no study fails": not failures}, table.mean()
     for design in DESIGNS:

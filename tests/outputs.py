@@ -18,6 +18,7 @@ from tests.saved.models import FITS
 OPENINGS = ("fit ", "files ")
 OF_FITS = (
     "news.bayes",
+    "ghosts.bayes",
     *("stopover.mle", "untidy.bayes", "cjs.bayes", "markovian_emigration.bayes", "random_terms.bayes"),
     *("mixtures.bayes", "releases_and_removals.bayes", "scans.bayes", "analyse.bayes"),
 )

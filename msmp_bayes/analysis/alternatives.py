@@ -31,10 +31,10 @@ from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.updating import terms_of
+from msmp_bayes.results.assumptions import OF_MATCHES
 
 _HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
-_MISSED_MATCHES = (0.02, 0.05)
 _LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
 
 
@@ -109,10 +109,9 @@ def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
         yield Failure("no turnover", DEPARTURES["turnover"], closed)
     if question.has_ghosts and MISIDENTIFICATION not in question.added:
         matched = {name: choice for name, choice in choices.items() if name != MISIDENTIFICATION}
-        yield Failure("no missed matches", "no match is missed", matched)
-        for rate in _MISSED_MATCHES:
-            supposition = f"{rate:.0%} of the matches are missed"
-            yield Failure(f"{rate:.0%} of matches missed", supposition, {**matched, MISIDENTIFICATION: rate})
+        for name, rate in OF_MATCHES.items():
+            supposition = f"{rate:.0%} of the matches are missed" if rate else "no match is missed"
+            yield Failure(name, supposition, {**matched, MISIDENTIFICATION: rate} if rate else matched)
 
 
 def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:

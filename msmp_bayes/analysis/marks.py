@@ -47,8 +47,8 @@ def findings_on_marks(fit: xr.DataTree, question: Question) -> Iterator[str]:
         posterior, histories = fit["posterior"].to_dataset(), question.data.animals
         lower, middle, upper = np.quantile(posterior["ghosts"], [0.025, 0.5, 0.975])
         yield (
-            f"About {middle:,.0f} ({lower:,.0f} to {upper:,.0f}) of the {histories:,.10g} histories are ghosts, and no "
-            "animals. The model that allows for those has no response to capture."
+            f"About {middle:,.0f} ({lower:,.0f} to {upper:,.0f}) of the {histories:,.10g} histories are the ghosts of "
+            "missed matches. The model that allows for those has no response to capture."
         )
     elif question.is_natural and (obstacle := obstacle_in_data(question.data)):
         yield f"Missed matches cannot be allowed for in data with {obstacle}. If there are any, abundance is too high."

@@ -9,7 +9,7 @@ from msmp_bayes.fit.record import model_of, statement_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.declarations import UNMATCHED
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
-from msmp_bayes.results.assumptions import ASSUMPTIONS, CLEAR_SUPPORT, Alternative, alternatives_of
+from msmp_bayes.results.assumptions import ASSUMPTIONS, CLEAR_SUPPORT, OF_MATCHES, Alternative, alternatives_of
 from msmp_bayes.results.tables import abundance
 
 _UNTRIED = (
@@ -64,14 +64,21 @@ def _guesses_at_missed_matches(fit: xr.DataTree) -> bool:
 
 
 def preferred_alternatives(fit: xr.DataTree) -> list[str]:
+    """Those that would change the answer and suit the data better; or as well, if they only fix the missed matches."""
+    alternatives = alternatives_of(fit)
+    better = [own for own in alternatives if _is_preferred(fit, own)]
+    as_well = [own for own in alternatives if own.name in OF_MATCHES and not own.is_opposed and _differs(fit, own)]
     return [
-        f"{in_words(own)} That suits the data better than the model of the estimates does."
-        for own in alternatives_of(fit)
-        if _is_preferred(fit, own)
+        *(f"{in_words(own)} That suits the data better than the model of the estimates does." for own in better),
+        *(f"{in_words(own)} The data alone cannot rule that out." for own in as_well[:1] if not better),
     ]
 
 
 def _is_preferred(fit: xr.DataTree, alternative: Alternative) -> bool:
-    """Whether the data favour it, and in some period its estimate lies outside the fit's own interval."""
+    return alternative.support > CLEAR_SUPPORT and _differs(fit, alternative)
+
+
+def _differs(fit: xr.DataTree, alternative: Alternative) -> bool:
+    """Whether in some period its estimate lies outside the fit's own interval."""
     own, other = abundance(fit).iloc[:-1], alternative.table["estimate"]
-    return alternative.support > CLEAR_SUPPORT and bool(((other < own["lower"]) | (other > own["upper"])).any())
+    return bool(((other < own["lower"]) | (other > own["upper"])).any())

@@ -89,7 +89,7 @@ def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
     found = _by_gravest_concern(examination, analyse_command)
     sentences = [found.reason, *(own for own in examination.warnings if TWO_ACCOUNTS in own and own != found.reason)]
     if not rejects_the_estimates(found) and examination.view.has_N:
-        sentences += what_it_rests_on(examination.fit)
+        sentences += [own for own in what_it_rests_on(examination.fit) if own not in found.reason]
     if others := [doubt.brief for doubt in examination.data_doubts if doubt.text not in found.reason]:
         sentences.append(f"The way the data were read can bias the estimates: {'; '.join(dict.fromkeys(others))}.")
     return found._replace(reason=" ".join(sentences))

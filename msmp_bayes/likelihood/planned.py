@@ -122,7 +122,9 @@ class PlannedLikelihood:
 
     def sizes(self, draws: Array) -> Array:
         """(draws, strata): the mean of N given the parameters."""
-        return self.caught + np.transpose([report.mean_missed for report in self.reports(draws)[: len(self.caught)]])
+        reports = self.reports(draws)[: len(self.caught)]
+        share_of_ghosts = np.transpose([np.exp(own.ghosts - own.caught[:, None]).sum(1) for own in reports])
+        return self.caught * (1 - share_of_ghosts) + np.transpose([own.mean_missed for own in reports])
 
     def batches(self, draws: Array) -> list[Array]:
         """Split draws so that their reports and chains stay small."""

@@ -15,6 +15,7 @@ from msmp_bayes.results.tables import abundance, kept_counts
 
 ASSUMPTIONS = "assumptions"  # the group of a fit
 CLEAR_SUPPORT = 5.0  # a difference in the mean log-likelihood, of which the draws' own error is under one
+OF_MATCHES = {"no missed matches": 0.0, "2% of matches missed": 0.02, "5% of matches missed": 0.05}
 _COLUMNS = ["estimate", "lower", "upper"]
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.labels import Label
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.model.flexible import flexible_choices
 from msmp_bayes.model.linking.part import Part
 from msmp_bayes.model.linking.predictors import Columns, Predictor
 from msmp_bayes.model.linking.variables import BEHAVIOUR
+from msmp_bayes.model.stating.ages import FOUNDER, counts_from_entry
 from msmp_bayes.model.stating.animals import ANIMAL, HARD
 from msmp_bayes.model.stating.specification import Specification, formula_variables
 from msmp_bayes.model.stating.updating import has_term, terms_of
@@ -50,8 +52,16 @@ def written_terms(specification: Specification, part: Part, predictor: Predictor
     terms, variant = terms_of(predictor.formula), specification.variant
     if variant.first_captures:  # from `analyse`
         return [term for term in terms if has_term(terms_of(specification.arguments.get(part.name)), term)]
+    if part.name in OF_NEWS and specification.arguments.get(part.name) is None:
+        return []
     own = terms_of(flexible_choices(specification.data).get(part.name)) if variant.name == "flexible" else []
-    return [term for term in terms if not has_term(own, term)]
+    return [term for term in terms if not has_term([*own, *_of_founders(specification, part.name)], term)]
+
+
+def _of_founders(specification: Specification, name: str) -> list[str]:
+    """The term and variable that a true age brings with it, if any."""
+    choice = specification.choices.get(name)
+    return [FOUNDER] if choice and counts_from_entry(choice, specification.data) else []
 
 
 def subjects(specification: Specification, part: Part, predictor: Predictor) -> list[str]:
@@ -91,6 +101,7 @@ def settings_of(specification: Specification, predictor: Predictor, variable: st
         else _spread(np.unique(cells[variable]), _MOST_VALUES).tolist()
     )
     usual = [ANIMAL] * predictor.integrates_animals + [HARD, *BEHAVIOUR] * specification.variant.first_captures
+    usual += _of_founders(specification, predictor.name)
     cells = cells.assign(**{name: 0.0 for name in usual if name in cells})
     is_share = predictor.link == "multinomial logit"  # then even like cells have rows of their own
     distinct = np.flatnonzero(~cells.assign(**{variable: 0}).duplicated() | is_share)

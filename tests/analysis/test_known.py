@@ -5,6 +5,8 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.data.roster import roster_of
+from msmp_bayes.results.effect_views import in_words
+from msmp_bayes.results.effects import find_effects
 from tests.lives import labelled
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -41,7 +43,8 @@ def test_maximum_likelihood_parts_death_from_dispersal_and_the_young_from_the_re
     table = mb.estimates(fit)
     for name, truth in {"survival[3, 1]": 0.5, "survival[3, 2]": 0.85, "dispersal": 0.15, "recovery": 0.4}.items():
         assert abs(table.loc[name, "estimate"] - truth) < 3.5 * table.loc[name, "sd"] < 0.1
-    assert mb.effects(fit).loc["survival"].loc["true_age", "lower"] > 0
+    (effect,) = find_effects(fit)
+    assert all(f"{table.loc[f'survival[3, {age}]', 'estimate']:.0%} (" in in_words(effect) for age in (1, 2))
     living = mb.abundance(fit, quantity="living").iloc[:-1]
     np.testing.assert_allclose(living["estimate"], study.living, rtol=0.06)
 

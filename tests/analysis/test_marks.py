@@ -45,6 +45,7 @@ def test_a_fit_leaves_the_ghosts_out_and_goes_on_to_every_use(study, tmp_path):
     assert np.isfinite(mb.to_arviz(fit)["log_likelihood"]["times_caught"]).all()
     assert mb.forecast(fit, 2, random_seed=0).plot().get_legend_handles_labels()[1].count("Histories, with any ghosts")
     assert "was not given" not in mb.verdict(fit).reason
+    assert not mb.identifiability(fit)["confounded"].any() and mb.sensitivity(fit)["estimate"].notna().any()
     mb.write_report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "so they can be below it" in page and "20 of 200 matches were missed" in page

@@ -160,6 +160,7 @@ BY_BOTH_METHODS = {
 }
 BY_SAMPLING = {
     "uniform_N": stopover(N=mb.DiscreteUniform(0, 300)),
+    "ghosts": stopover(partial(simulated, misidentification=0.1), misidentification="10 of 100"),
     "poisson_N": stopover(N=mb.Poisson(90)),
     "reciprocal_N": stopover(N=mb.Reciprocal()),
     "in_a_named_model": in_a_named_model,

@@ -47,12 +47,10 @@ class Maximum(NamedTuple):
 def for_maximising(specification: Specification, conditional: bool = False) -> Blueprint:
     """The model without its priors. N is estimated, unless it was fixed."""
     N = specification.N
-    if "misidentification" in specification.choices:
-        raise InputError("misidentification cannot be used with maximum likelihood. Sample the model instead.")
     if specification.variant.released:
         if conditional:
             raise InputError("This model is conditional on first capture already. Leave `conditional` out.")
-    elif conditional or isinstance(N, Conditional):
+    elif conditional or isinstance(N, Conditional) or "misidentification" in specification.choices:
         N = Conditional()
     elif not isinstance(N, Given) or has_variables(N):
         N = Best()
@@ -105,6 +103,8 @@ def converged_maximum(
 
 
 def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, start: Array | None = None) -> Maximum:
+    if blueprint.likelihood.slots.has_ghosts:  # the intervals would lack the chance in which singles are ghosts
+        raise InputError("misidentification cannot be used with maximum likelihood. Sample the model instead.")
     blueprint = blueprint.with_sds(blueprint.sds)
     centre = starting_point(blueprint)
     directions = (

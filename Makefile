@@ -59,6 +59,7 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.untidy
 	$(BIN)/python -m tests.validation.programmes
 	$(BIN)/python -m tests.validation.known
+	$(BIN)/python -m tests.validation.marks
 	$(BIN)/python -m tests.validation.flexible_calibration
 
 bench: $(VENV)/.bench

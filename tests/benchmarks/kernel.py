@@ -83,6 +83,19 @@ def rich_models():
             against_plain(title, data, models | {"flexible": mb.flexible_model(data)})
 
 
+def missed_matches():
+    """The gradient with misidentification, over that without."""
+    print(f"{'with missed matches':20} {'plain':>6} {'flexible':>9}")
+    for name in WORKLOADS:
+        data, ratios = workload(name).data, []
+        for factory in (mb.stopover_model, mb.flexible_model):
+            without, with_ghosts = best_times(
+                *(gradient_of(factory(data, misidentification=own)) for own in (None, "~ 1"))
+            )
+            ratios.append(with_ghosts / without)
+        print(f"{name:20} {ratios[0]:6.1f} {ratios[1]:9.1f}")
+
+
 def covariate():
     """The sampler's gradient, for gentle and steep effects, against that of the exact likelihood of every animal."""
     blueprint = view_of(mb.stopover_model(measured_animals(), capture="~ mass")).blueprint()
@@ -100,6 +113,7 @@ def covariate():
 
 def main():
     rich_models()
+    missed_matches()
     covariate()
     print(
         f"{'workload':12} {'ours, us':>10} {'JAX, us':>10} {'ratio':>7} {'operations':>11} {'of peak':>8} {'peak':>6}"

@@ -120,6 +120,10 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
             )
         if not np.array_equal(roster_of(one).release_of, roster_of(other).release_of):
             raise InputError(f"{first} and {name} differ in which animals were released, so they cannot be compared.")
+        if roster_of(one).news != roster_of(other).news:
+            raise InputError(
+                f"{first} and {name} differ in their births, deaths or reports, so they cannot be compared."
+            )
         if _condition(fit) != _condition(reference):
             raise InputError(
                 f"{first} conditions on {_condition(reference)} and {name} on {_condition(fit)}, "

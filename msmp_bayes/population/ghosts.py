@@ -31,15 +31,17 @@ def always_matched(batch: Batch) -> Batch:
     return replace(batch, values=values)
 
 
-def split_off_ghosts(rng: np.random.Generator, batch: Batch, strata: Array, histories: Array) -> tuple[Array, Array]:
-    """From the true histories of the animals of one vector of values: all those recorded, and the animal of each."""
-    grid, (animal, column) = grid_of(batch.dimensions.design), np.nonzero(histories)
+def split_off_ghosts(
+    rng: np.random.Generator, batch: Batch, strata: Array, histories: Array, animals: Array
+) -> tuple[Array, Array]:
+    """From the true histories of these animals, at one vector of values: those recorded, and the animal of each."""
+    grid, (row, column) = grid_of(batch.dimensions.design), np.nonzero(histories)
     rates = np.broadcast_to(batch.slots.split(batch.values[0])["misidentification"], (len(batch), *grid.shape))
-    is_ghost = rng.random(len(animal)) < rates[:, grid.held][strata[animal], column, histories[animal, column] - 1]
-    animal, column = animal[is_ghost], column[is_ghost]
-    recorded = np.pad(histories, ((0, len(animal)), (0, 0)))
-    recorded[len(histories) + np.arange(len(animal)), column], recorded[animal, column] = histories[animal, column], 0
-    return recorded, np.append(np.arange(len(histories)), animal)
+    is_ghost = rng.random(len(row)) < rates[:, grid.held][strata[animals[row]], column, histories[row, column] - 1]
+    row, column = row[is_ghost], column[is_ghost]
+    recorded = np.pad(histories, ((0, len(row)), (0, 0)))
+    recorded[len(histories) + np.arange(len(row)), column], recorded[row, column] = histories[row, column], 0
+    return recorded[recorded.any(1)], np.append(animals, animals[row])[recorded.any(1)]
 
 
 def with_some_ghosts(

@@ -147,8 +147,8 @@ def simulate_caught(
         waiting = np.setdiff1d(waiting, done, assume_unique=True)
         if not len(waiting):
             known = simulate_news(rng, batch, member, histories, classes, lost) if batch.slots.has_news else None
-            histories = histories.reshape(*shape, -1)
+            data_sets: Array = histories.reshape(*shape, -1)
             if batch.slots.has_ghosts:
-                histories = with_some_ghosts(rng, likelihood, values, member[: shape[1]], histories)
-            return Caught(histories, lost.reshape(shape), known)
+                data_sets = with_some_ghosts(rng, likelihood, values, member[: shape[1]], data_sets)
+            return Caught(data_sets, lost.reshape(shape), known)
     raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")

@@ -142,18 +142,17 @@ def simulate(
         scans = _scans(rng, shares, checked, design)
     if not kept.any():
         raise InputError(f"None of the {sizes.sum():,} simulated animals was caught. Raise N or capture.")
-    histories, kept = histories[kept], np.flatnonzero(kept)
+    recorded, animal = histories[kept], np.flatnonzero(kept)
     if has_ghosts:
-        recorded, animal = split_off_ghosts(rng, batch, strata[kept], histories)
-        histories, kept = recorded[recorded.any(1)], kept[animal[recorded.any(1)]]
-    lives = strata[kept], histories, classes[kept], lost[kept]
+        recorded, animal = split_off_ghosts(rng, batch, strata, recorded, animal)
+    lives = strata[animal], recorded, classes[animal], lost[animal]
     data = assemble(
-        histories.astype(np.int16),
+        recorded.astype(np.int16),
         design,
         Origin("history"),
-        lost=lost[kept],
-        covariates={name: column[kept] for name, column in columns.items()},
-        releases=Releases(events, WILD + release[kept]) if events else None,
+        lost=lost[animal],
+        covariates={name: column[animal] for name, column in columns.items()},
+        releases=Releases(events, WILD + release[animal]) if events else None,
         known=simulate_news(rng, batch, *lives) if batch.slots.has_news else None,
     )
     data = with_scans(data, scans)

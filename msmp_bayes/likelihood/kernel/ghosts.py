@@ -9,7 +9,7 @@ G is a plain number on either scale. Its passes borrow the first chain of each l
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -45,7 +45,7 @@ from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY, held, log_of, plain,
 from msmp_bayes.likelihood.kernel.stepwise import read_stepwise_plan, stepwise_probabilities, stepwise_reverse
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
-_FIRST = np.int64(0)  # chain, kind or level of experience
+_FIRST = _ANY_KIND = _NAIVE = cast("int", np.int64(0))  # for a Python literal Numba would compile each callee again
 
 
 class SinglesPlan(NamedTuple):
@@ -68,11 +68,11 @@ def expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between: 
     for t in range(sizes.periods):
         K, at = np.int64(inputs.occasions[t]), start_of(rate, stratum, t)
         chain = chain_at(within.level.chains, _FIRST, K)
-        common_part(PLAIN, inputs, Attender(stratum, t, _FIRST, _FIRST), chain)
+        common_part(PLAIN, inputs, Attender(stratum, t, _ANY_KIND, _NAIVE), chain)
         for home in range(sizes.homes):
-            _everyone_present(inputs, Attender(stratum, t, home, _FIRST), chain, head)
+            _everyone_present(inputs, Attender(stratum, t, home, _NAIVE), chain, head)
             for w in range(home, sizes.kinds, sizes.homes):
-                capture_rates(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _FIRST), chain.rate)
+                capture_rates(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _NAIVE), chain.rate)
                 for k in range(K):
                     for a in range(min(k + 1, A)):
                         for g in range(G):
@@ -91,15 +91,15 @@ def expected_ghosts_reverse(
     for t in range(sizes.periods):
         K, at = np.int64(inputs.occasions[t]), start_of(rate, stratum, t)
         chain, d_chain = chain_at(within.level.chains, _FIRST, K), chain_at(within.d_level.chains, _FIRST, K)
-        common_part(PLAIN, inputs, Attender(stratum, t, _FIRST, _FIRST), chain)
+        common_part(PLAIN, inputs, Attender(stratum, t, _ANY_KIND, _NAIVE), chain)
         clear(PLAIN, d_chain)
         for home in range(sizes.homes):
-            _everyone_present(inputs, Attender(stratum, t, home, _FIRST), chain, head)
+            _everyone_present(inputs, Attender(stratum, t, home, _NAIVE), chain, head)
             fill(d_head, 0.0)
             fill(d_chain.start, 0.0)
             fill(d_chain.rate[MISS], 0.0)
             for w in range(home, sizes.kinds, sizes.homes):
-                capture_rates(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _FIRST), chain.rate)
+                capture_rates(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _NAIVE), chain.rate)
                 for k in range(K):
                     for a in range(min(k + 1, A)):
                         for g in range(G):
@@ -110,11 +110,11 @@ def expected_ghosts_reverse(
                             d.attends[t, w] += d_caught * there * hit
                             d_head[k, a, g] += d_caught * attends * hit
                             d_chain.rate[HIT, k, a, g] = d_caught * attends * there
-                capture_rates_reverse(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _FIRST), d_chain.rate, gradient)
+                capture_rates_reverse(PLAIN, A, G, K, inputs, Attender(stratum, t, w, _NAIVE), d_chain.rate, gradient)
             fill(chain.rate[MISS], 1.0)
             head_reverse(PLAIN, A, G, chain, head, d_head, 0.0, 0.0, d_chain)
-            starting_states_reverse(PLAIN, inputs, Attender(stratum, t, home, _FIRST), d_chain.start[0], gradient)
-        common_part_reverse(PLAIN, inputs, Attender(stratum, t, _FIRST, _FIRST), d_chain, gradient)
+            starting_states_reverse(PLAIN, inputs, Attender(stratum, t, home, _NAIVE), d_chain.start[0], gradient)
+        common_part_reverse(PLAIN, inputs, Attender(stratum, t, _ANY_KIND, _NAIVE), d_chain, gradient)
     _attending_reverse(inputs, stratum, between, ghosts, d, gradient)
 
 

@@ -63,11 +63,18 @@ def plan_reports(strata: Sequence[StratumHistories], slots: Slots) -> list[Repor
 
 
 def _plan_stratum(
-    own: StratumHistories, singles: Array, animals: float, ways: Ways, report: ReportPlan, released: Array, slots: Slots
+    whole: StratumHistories,
+    own: StratumHistories,
+    singles: Array,
+    ways: Ways,
+    report: ReportPlan,
+    released: Array,
+    slots: Slots,
 ) -> Array:
+    """`own` is the `whole` stratum, with no weight on any `singles`."""
     plan = StratumPlan(
         stratum=own.stratum,
-        animals=animals,
+        animals=whole.between.weight.sum(),
         released=released[own.stratum],
         report=np.array(report),
         between=_plan_histories(own.between, ways.between, slots.sizes),
@@ -123,9 +130,9 @@ def plan_likelihood(
     sizes = slots.sizes
     cells = sizes.periods * sizes.occasions * sizes.ages * sizes.states * sizes.kinds * sizes.experience
     check_limit("cells of parameters", cells, "Use fewer age classes.")
-    animals = [own.between.weight.sum() for own in strata]
-    strata, singles = zip(*(with_singles_apart(own, sizes) if slots.has_ghosts else (own, NOTHING) for own in strata))
-    ways, released = [choose_ways(own, slots, short_cuts) for own in strata], strata_of(data).released
+    apart = [with_singles_apart(own, sizes) if slots.has_ghosts else (own, NOTHING) for own in strata]
+    others, singles = zip(*apart)
+    ways, released = [choose_ways(own, slots, short_cuts) for own in others], strata_of(data).released
     plan = Plan(
         inputs=slots.inputs_plan,
         most=np.array(_most(strata, ways, slots)),
@@ -136,7 +143,7 @@ def plan_likelihood(
         report_size=reports[-1].end,
         added=sum(not own.is_subtracted for own in strata),
         subtracted=sum(own.is_subtracted for own in strata),
-        strata=pack([_plan_stratum(*each, released, slots) for each in zip(strata, singles, animals, ways, reports)]),
+        strata=pack([_plan_stratum(*each, released, slots) for each in zip(strata, others, singles, ways, reports)]),
         scans=plan_scans(data, slots),
     )
     return packed(plan, PLAN_MARK)

@@ -57,16 +57,15 @@ def obstacle_in_data(data: Captures) -> str:
 
 
 def check_takes_ghosts(data: Captures, slots: Slots, prior: PriorOnN) -> None:
-    obstacles = {
-        f"{obstacle_in_data(data)}, which these data have": bool(obstacle_in_data(data)),
-        "a response to capture, since it is not known whose capture a ghost was": slots.sizes.experience > 1,
-        "states that may be unrecorded or mistaken": not states_are_certain(slots.shapes),
-        "a model without N, since ghosts come from all the animals. Use jolly_seber or stopover": isinstance(
-            prior, Released
-        ),
-        "a fixed or uniform N. Use a NegativeBinomial, Poisson or Reciprocal prior": not isinstance(
-            prior, NegativeBinomial | Poisson | Reciprocal
-        ),
-    }
-    for words in (words for words, is_there in obstacles.items() if is_there):
-        raise InputError(f"misidentification cannot be used with {words}.")
+    if obstacle := obstacle_in_data(data):
+        obstacle += ", which these data have"
+    elif slots.sizes.experience > 1:
+        obstacle = "a response to capture, since it is not known whose capture a ghost was"
+    elif not states_are_certain(slots.shapes):
+        obstacle = "states that may be unrecorded or mistaken"
+    elif isinstance(prior, Released):
+        obstacle = "a model without N, since ghosts come from all the animals. Use jolly_seber or stopover"
+    elif not isinstance(prior, NegativeBinomial | Poisson | Reciprocal):
+        obstacle = "a fixed or uniform N. Use a NegativeBinomial, Poisson or Reciprocal prior"
+    if obstacle:
+        raise InputError(f"misidentification cannot be used with {obstacle}.")

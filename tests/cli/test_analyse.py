@@ -150,7 +150,7 @@ def test_without_a_report_the_verdict_still_knows_the_priors_and_the_data(tmp_pa
     assert any("New Year" in text for text in summary["data_warnings"])
     assert any("The priors matter" in text for text in summary["checks"])
     assert summary["without"] == ["response", "heterogeneity", "transients"]
-    assert mb.assumptions(mb.load(tmp_path / "out")).empty
+    assert mb.assumptions(mb.load(tmp_path / "out")).index.unique("assumption").tolist() == ["lost tags"]
 
 
 def test_help_does_not_import_pymc():

@@ -110,5 +110,6 @@ def test_with_many_states_the_costly_terms_are_alternatives():
     assert "fidelity" not in fit.posterior and "caught_before" not in fit.attrs["model"]
     assert {"hard to catch", "wary for life", "keen for life", "fidelity"} <= set(table.index.unique("assumption"))
     assert (table.loc["wary for life", "estimate"] < table.loc["keen for life", "estimate"]).all()
-    assert (table["lower"].unstack("assumption").min(axis=1) >= mb.abundance(fit)["caught"]).all()
+    lower = table["lower"].drop(("lost tags", "total"))  # an animal that is tagged again has two histories
+    assert (lower.unstack("assumption").min(axis=1) >= mb.abundance(fit)["caught"]).all()
     assert fit["assumptions"]["support"].sel(assumption="fidelity") > 20

@@ -118,6 +118,7 @@ def test_a_dot_stands_for_the_flexible_models_own_terms():
         assert terms(flexible(capture=keeping), "capture") == [*own, "rain"]
 
 
+@pytest.mark.slow
 def test_an_analysis_with_terms_a_prior_and_fixed_cells_is_saved_and_reported(tmp_path):
     capture = mb.Formula("~ rain", prior=pm.Normal.dist(0, 0.1))
     survival = mb.Formula("~ sex", fixed=[{"period": 1, "group": "F", "value": 0.5}])

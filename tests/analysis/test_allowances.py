@@ -153,6 +153,7 @@ def test_pooled_states_add_up_their_effort():
 
 
 @pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
+@pytest.mark.slow
 def test_the_findings_say_which_covariates_were_used():
     data = read(hours=[10, 40, 0, 5], rain=[1, 2, 3, 4])
     fit = mb.analyse(data, without="heterogeneity", draws=20, chains=1, random_seed=0, progressbar=False)

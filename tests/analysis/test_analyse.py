@@ -44,6 +44,7 @@ def test_an_argument_replaces_the_flexible_models_own_choice():
     assert "transients_coef" in model.named_vars
 
 
+@pytest.mark.slow
 def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     site = Site(animals=400, periods=4, occasions=4, capture=0.55, survival=0.85, skipping=0.35)
     histories, truth = simulate(site, np.random.default_rng(0))

@@ -21,6 +21,7 @@ def simulated(N, **changes):
     return mb.simulate(mb.Parameters(**VALUES | STATES | changes), [2] * 5, N, random_seed=0)
 
 
+@pytest.mark.slow
 def test_an_analysis_with_groups_and_states_goes_on_to_every_use(tmp_path):
     study = simulated({"F": 150, "M": 150}, **NEWS)
     mb.save(mb.analyse(study.data, without=["response", "heterogeneity"], **SHORT), tmp_path / "fit.nc")

@@ -66,6 +66,7 @@ def test_a_factory_model_recovers_the_truth_with_labels():
     np.testing.assert_array_equal(again.posterior["abundance"], posterior["abundance"])
 
 
+@pytest.mark.slow
 def test_pm_sample_works_and_gives_the_same_parameters():
     model = mb.stopover_model(small_data(), capture="~ state")
     idata = pm.sample(200, tune=200, chains=2, model=model, random_seed=0, progressbar=False)

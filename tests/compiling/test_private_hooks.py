@@ -64,7 +64,8 @@ def test_a_hook_that_crashes_is_tried_once_and_then_left_alone(tmp_path):
 
 
 WITHOUT_HOOKS = """
-import sys
+import os, sys
+os.environ["NUMBA_OPT"] = "1"  # less optimising, for a shorter wait
 sys.modules["msmp_bayes.compiling.pipelines"] = None
 from msmp_bayes.compiling.internals import HOOKED
 from tests.likelihood.test_short_cuts import study

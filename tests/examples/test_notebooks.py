@@ -3,15 +3,28 @@ import pytest
 
 from tests.examples.notebooks import NOTEBOOKS, execute, noise, shown
 
+# The README runs the analysis of the first, and docs/many_fits.md a simulation study like those of the second.
+LONG = ("1_spreadsheet_to_abundance", "7_designing_a_study")
+
+
+def assert_quiet_with_a_plot(notebook):
+    assert not noise(shown(notebook))
+    assert any("image/png" in output.get("data", {}) for c in notebook.cells for output in c.get("outputs", []))
+
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_quietly_and_is_stored_with_its_output(path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
+def test_a_notebook_is_stored_with_its_output(path):
     stored = nbformat.read(path, 4)
     assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
-    for notebook in (stored, execute(path)):
-        assert not noise(shown(notebook))
-        assert any("image/png" in output.get("data", {}) for c in notebook.cells for output in c.get("outputs", []))
+    assert_quiet_with_a_plot(stored)
+
+
+@pytest.mark.parametrize(
+    "path", [pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG)) for path in NOTEBOOKS]
+)
+def test_a_notebook_runs_quietly(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    assert_quiet_with_a_plot(execute(path))
 
 
 def test_noise_is_noticed():

@@ -38,7 +38,7 @@ _TERMS = {
     "stay_away": "`stay_away` if animals skip several periods running",
     "transients": "`transients`",
     "dispersal": "`dispersal`",
-    "misidentification": "`misidentification` if the marks are natural",
+    "misidentification": "`misidentification` if the marks are natural (missed matches make abundance too high)",
     "transient_arrivals": "`transient_arrivals`",
 }
 _WITH_EMIGRATION = "`emigration` with `stay_away` if animals skip several periods running"

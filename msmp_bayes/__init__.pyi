@@ -2,9 +2,9 @@
 from .analysis.analyse import analyse as analyse
 from .checks.comparison import add_log_likelihood as add_log_likelihood
 from .checks.comparison import compare as compare
-from .checks.contingency import contingency_tests as contingency_tests
 from .checks.for_arviz import to_arviz as to_arviz
 from .checks.identifiability import identifiability as identifiability
+from .checks.misfits.contingency import contingency_tests as contingency_tests
 from .checks.predictive import Checks as Checks
 from .checks.predictive import posterior_checks as posterior_checks
 from .checks.predictive import prior_checks as prior_checks

@@ -9,19 +9,19 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.allowances import Question, analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.alternatives import Alternatives, Found, as_group
-from msmp_bayes.analysis.budgets import budget_for
-from msmp_bayes.analysis.departures import DEPARTURES, ruled_out
-from msmp_bayes.analysis.effort import effort_of
-from msmp_bayes.analysis.findings import findings
-from msmp_bayes.analysis.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.marks import findings_on_marks, lost_tags
-from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of
-from msmp_bayes.analysis.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
-from msmp_bayes.analysis.stories import stories_of
-from msmp_bayes.analysis.traits import many_valued
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.modelling.allowances import Question, analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.modelling.departures import DEPARTURES, ruled_out
+from msmp_bayes.analysis.modelling.effort import effort_of
+from msmp_bayes.analysis.modelling.traits import many_valued
+from msmp_bayes.analysis.running.alternatives import Alternatives, Found, as_group
+from msmp_bayes.analysis.running.budgets import budget_for
+from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
+from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
+from msmp_bayes.analysis.running.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
+from msmp_bayes.analysis.running.stories import stories_of
+from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
 from msmp_bayes.checks.examination import FIT_SECTION, Examination
 from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.allowances import Question
-from msmp_bayes.analysis.alternatives import Found
-from msmp_bayes.analysis.side_fits import SideFit, statistics_of
+from msmp_bayes.analysis.modelling.allowances import Question
+from msmp_bayes.analysis.running.alternatives import Found
+from msmp_bayes.analysis.running.side_fits import SideFit, statistics_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.planning.singles import obstacle_in_data

@@ -6,9 +6,9 @@ from collections.abc import Collection
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.main_run import Asked, MainRun
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.running.main_run import Asked, MainRun
+from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.model.stating.choices import Choice

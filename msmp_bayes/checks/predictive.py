@@ -13,13 +13,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.arguments import Seed, check_counts
-from msmp_bayes.checks.advice import FOR_PRIORS, advice_for
-from msmp_bayes.checks.catchability import CatchabilityCheck, can_show_catchability, dispersion
-from msmp_bayes.checks.counts import CountCheck
-from msmp_bayes.checks.news import news_summaries
-from msmp_bayes.checks.outcome import LEVEL, Outcome
-from msmp_bayes.checks.scans import check_scans
-from msmp_bayes.checks.summaries import Records, summaries
+from msmp_bayes.checks.misfits.advice import FOR_PRIORS, advice_for
+from msmp_bayes.checks.misfits.catchability import CatchabilityCheck, can_show_catchability, dispersion
+from msmp_bayes.checks.misfits.counts import CountCheck
+from msmp_bayes.checks.misfits.news import news_summaries
+from msmp_bayes.checks.misfits.outcome import LEVEL, Outcome
+from msmp_bayes.checks.misfits.scans import check_scans
+from msmp_bayes.checks.misfits.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.known import BEFORE_CAPTURE

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks import wording
-from msmp_bayes.checks.advice import covariates_to_keep, formula_flags, shell_line
 from msmp_bayes.checks.examination import (
     DISAGREE,
     FIT_SECTION,
@@ -20,6 +19,7 @@ from msmp_bayes.checks.examination import (
     Doubt,
     Examination,
 )
+from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
 from msmp_bayes.inference.bayes.convergence import draws_to_try

@@ -4,7 +4,7 @@ from argparse import Namespace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from msmp_bayes.analysis.departures import TAKING_TERMS, ruled_out
+from msmp_bayes.analysis.modelling.departures import TAKING_TERMS, ruled_out
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.cli.choices import formulas_of, given, prepare_data, workers_of
 from msmp_bayes.cli.each import run_each

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
-from msmp_bayes.analysis.departures import DEPARTURES, MARKS, TAKING_TERMS
+from msmp_bayes.analysis.modelling.departures import DEPARTURES, MARKS, TAKING_TERMS
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
 
 MODELS = (

@@ -19,7 +19,7 @@ _END_OF_FLAGS = "--"
 
 def analyse_command(arguments: Namespace, fit: "xr.DataTree") -> str:
     """The user's own line, with only the covariates of its model, and with a new folder."""
-    from msmp_bayes.checks.advice import covariates_to_keep, formula_flags, shell_line  # slow to import
+    from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line  # slow to import
     from msmp_bayes.fit.record import captures_of, model_of
 
     words, occasions, formulas = arguments.words, captures_of(fit).occasions, covariates_to_keep(model_of(fit))

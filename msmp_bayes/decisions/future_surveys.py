@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import optimize, stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.allowances import BY_ANIMAL
-from msmp_bayes.analysis.evidence import sds_of
+from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL
+from msmp_bayes.analysis.telling.evidence import sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.checks import wording
-from msmp_bayes.checks.contingency import contingency_tests
 from msmp_bayes.checks.examination import MANY_ANIMALS, Examination
+from msmp_bayes.checks.misfits.contingency import contingency_tests
 from msmp_bayes.checks.predictive import Checks, p_in_words
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of

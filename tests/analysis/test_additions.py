@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.cli import main
 from msmp_bayes.fit.record import model_of
 from msmp_bayes.model.graph.inspecting import blueprint_of

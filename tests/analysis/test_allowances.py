@@ -9,11 +9,11 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.departures import DEPARTURES
-from msmp_bayes.analysis.effort import effort_of
-from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.analysis.main_run import posterior_at
+from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.modelling.departures import DEPARTURES
+from msmp_bayes.analysis.modelling.effort import effort_of
+from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
+from msmp_bayes.analysis.running.main_run import posterior_at
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.objective import objective_of

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.findings import findings
+from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.graph.inspecting import blueprint_of
@@ -91,7 +91,7 @@ def test_analyse_is_not_misled_by_trap_happy_animals_unless_told_that_there_are_
 
 
 def test_a_side_fit_that_does_not_converge_shows_no_figures(monkeypatch, tmp_path):
-    monkeypatch.setattr("msmp_bayes.analysis.side_fits._MOST_RHAT", 0)
+    monkeypatch.setattr("msmp_bayes.analysis.running.side_fits._MOST_RHAT", 0)
     data = mb.Captures.from_histories(["1100", "0110", "1111", "0100", "1011"], [4], freq=[9, 8, 20, 12, 5])
     fit = mb.analyse(data, draws=50, chains=2, random_seed=0, progressbar=False)
     assert fit["simple"]["abundance"].isnull().all() and mb.assumptions(fit).isna().all(axis=None)

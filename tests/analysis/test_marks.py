@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.special import logit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.checks.advice import covariates_to_keep
+from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.checks.misfits.advice import covariates_to_keep
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.cli import main
 from msmp_bayes.likelihood.declarations import UNMATCHED

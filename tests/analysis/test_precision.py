@@ -9,11 +9,11 @@ import pytest
 import xarray as xr
 
 import msmp_bayes as mb
-from msmp_bayes.analysis import main_run
-from msmp_bayes.analysis.budgets import budget_for
-from msmp_bayes.analysis.findings import findings
-from msmp_bayes.analysis.precision import judge, monte_carlo_errors, precision_of, shortfall
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.running import main_run
+from msmp_bayes.analysis.running.budgets import budget_for
+from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of, shortfall
+from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
 from msmp_bayes.fit.record import model_of
 from msmp_bayes.inference.bayes.chains import DEPTH_REACHED, Pace

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.analysis import stories
-from msmp_bayes.analysis.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.budgets import budget_for
-from msmp_bayes.analysis.side_fits import SideFitter
-from msmp_bayes.analysis.valleys import second_mode
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.running import stories
+from msmp_bayes.analysis.running.budgets import budget_for
+from msmp_bayes.analysis.running.side_fits import SideFitter
+from msmp_bayes.analysis.running.valleys import second_mode
+from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.inference.bayes.searching import Peak, distinct, peak_near, peak_with_outlier, terms_by_period
 from tests.validation.animals import Site, simulate
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import msmp_bayes as mb
-from msmp_bayes.checks.summaries import Records, summaries
+from msmp_bayes.checks.misfits.summaries import Records, summaries
 from msmp_bayes.cli import main
 from msmp_bayes.likelihood.priors import Conditional
 from msmp_bayes.population.lives import Caught

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import msmp_bayes as mb
-from msmp_bayes.checks.contingency import components
-from msmp_bayes.checks.independence import independence
+from msmp_bayes.checks.misfits.contingency import components
+from msmp_bayes.checks.misfits.independence import independence
 from tests.shared import shared
 
 NUMBERS = ["statistic", "df", "p_value", "signed"]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.checks.advice import advice_for
-from msmp_bayes.checks.catchability import dispersion
-from msmp_bayes.checks.counts import CountCheck, share_to_move
-from msmp_bayes.checks.summaries import Records, Summary, summaries
+from msmp_bayes.checks.misfits.advice import advice_for
+from msmp_bayes.checks.misfits.catchability import dispersion
+from msmp_bayes.checks.misfits.counts import CountCheck, share_to_move
+from msmp_bayes.checks.misfits.summaries import Records, Summary, summaries
 from msmp_bayes.model.graph.inspecting import view_of
 from msmp_bayes.population.lives import Caught
 from tests.validation.animals import Site

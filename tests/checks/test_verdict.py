@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.side_fits import as_dataset
+from msmp_bayes.analysis.running.side_fits import as_dataset
 from msmp_bayes.checks import data_doubts, wording
 from msmp_bayes.checks.examination import Concern, Examination, doubt_of_warning
 from msmp_bayes.checks.verdict import verdict_on

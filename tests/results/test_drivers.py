@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.unusual_years import unusual_years
+from msmp_bayes.analysis.telling.unusual_years import unusual_years
 from tests.results.test_details import fit_from_prior
 from tests.shared import shared
 

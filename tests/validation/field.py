@@ -33,7 +33,7 @@ ARGUMENTS = {
 SEEDS = (1, 2, 3)
 LONG_RUN = {"male salamanders": ("--draws", "1000")}
 WITHOUT_ALTERNATIVES = """
-from msmp_bayes.analysis import alternatives
+from msmp_bayes.analysis.running import alternatives
 from msmp_bayes.cli import main
 alternatives._failures = alternatives._other_skipping = alternatives._needs_stand_in = lambda *_: ()
 raise SystemExit(main())

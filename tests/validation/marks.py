@@ -13,8 +13,8 @@ from scipy import optimize, stats
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.marks import lost_tags
+from msmp_bayes.analysis.running.side_fits import SideFit, counts_of
 from msmp_bayes.analysis.short_run import short_analysis
-from msmp_bayes.analysis.side_fits import SideFit, counts_of
 from msmp_bayes.fit.record import model_of
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.inference.executors import Runner

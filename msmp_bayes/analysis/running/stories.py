@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.analysis.side_fits import SideFit, SideFitter, statistics_of
-from msmp_bayes.analysis.valleys import second_mode, way_to
+from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, statistics_of
+from msmp_bayes.analysis.running.valleys import second_mode, way_to
 from msmp_bayes.checks.examination import TWO_ACCOUNTS
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, SD, UPPER

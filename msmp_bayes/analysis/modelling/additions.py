@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msmp_bayes.analysis.departures import PARAMETERS_OF, TAKING_TERMS
+from msmp_bayes.analysis.modelling.departures import PARAMETERS_OF, TAKING_TERMS
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve, Rule, as_choice

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from msmp_bayes.analysis.evidence import LOWER_MIDDLE_UPPER, Finding, exceeds, per_cent
+from msmp_bayes.analysis.telling.evidence import LOWER_MIDDLE_UPPER, Finding, exceeds, per_cent
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of

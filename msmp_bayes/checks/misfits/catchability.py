@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from msmp_bayes.checks.outcome import Verdict, share_in_words
-from msmp_bayes.checks.summaries import Records
+from msmp_bayes.checks.misfits.outcome import Verdict, share_in_words
+from msmp_bayes.checks.misfits.summaries import Records
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.results.drawing import GREY, ORANGE

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.budgets import Budget
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.running.budgets import Budget
+from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.chains import Pace

@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.analysis.additions import Choices
+from msmp_bayes.analysis.modelling.additions import Choices
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, with_covariate
 from msmp_bayes.data.roster import roster_of

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.analysis.additions import Choices, checked_additions, priors_of_terms, with_additions
-from msmp_bayes.analysis.departures import MARKS, PARAMETERS_OF, ruled_out
-from msmp_bayes.analysis.effort import Effort, effort_of
-from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.analysis.traits import in_classes, with_unknown_class
+from msmp_bayes.analysis.modelling.additions import Choices, checked_additions, priors_of_terms, with_additions
+from msmp_bayes.analysis.modelling.departures import MARKS, PARAMETERS_OF, ruled_out
+from msmp_bayes.analysis.modelling.effort import Effort, effort_of
+from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
+from msmp_bayes.analysis.modelling.traits import in_classes, with_unknown_class
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of

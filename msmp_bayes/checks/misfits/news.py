@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from msmp_bayes.checks.summaries import Records, Summary
+from msmp_bayes.checks.misfits.summaries import Records, Summary
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings

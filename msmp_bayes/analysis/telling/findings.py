@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from msmp_bayes.analysis.capture_findings import (
+from msmp_bayes.analysis.modelling.effort import effort_of
+from msmp_bayes.analysis.telling.capture_findings import (
     AMONG,
     DIFFERENCES,
     confuses_skipping,
@@ -15,9 +16,8 @@ from msmp_bayes.analysis.capture_findings import (
     responses,
     typical_capture,
 )
-from msmp_bayes.analysis.effort import effort_of
-from msmp_bayes.analysis.evidence import ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
-from msmp_bayes.analysis.unusual_years import unusual_years
+from msmp_bayes.analysis.telling.evidence import ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.telling.unusual_years import unusual_years
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.roster import roster_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from msmp_bayes.checks.outcome import Verdict
+from msmp_bayes.checks.misfits.outcome import Verdict
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.likelihood.planned import PlannedLikelihood

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
-from msmp_bayes.analysis.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
+from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
+from msmp_bayes.analysis.telling.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from msmp_bayes.checks.independence import DECIMALS, Independence, independence
-from msmp_bayes.checks.outcome import LEVEL
+from msmp_bayes.checks.misfits.independence import DECIMALS, Independence, independence
+from msmp_bayes.checks.misfits.outcome import LEVEL
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.data.roster import roster_of

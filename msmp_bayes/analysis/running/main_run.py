@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.budgets import budget_for
-from msmp_bayes.analysis.precision import divergences_matter, precision_of, shortfall
-from msmp_bayes.analysis.workers import Workers
+from msmp_bayes.analysis.running.budgets import budget_for
+from msmp_bayes.analysis.running.precision import divergences_matter, precision_of, shortfall
+from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.bayes.chains import Chain, Pace

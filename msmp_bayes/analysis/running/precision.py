@@ -10,10 +10,10 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy import stats
 
-from msmp_bayes.analysis.evidence import LOWER_MIDDLE_UPPER, ROUGH, Standard
-from msmp_bayes.analysis.findings import quoted_figures
-from msmp_bayes.analysis.side_fits import counts_of
-from msmp_bayes.analysis.valleys import second_mode
+from msmp_bayes.analysis.running.side_fits import counts_of
+from msmp_bayes.analysis.running.valleys import second_mode
+from msmp_bayes.analysis.telling.evidence import LOWER_MIDDLE_UPPER, ROUGH, Standard
+from msmp_bayes.analysis.telling.findings import quoted_figures
 from msmp_bayes.checks.examination import HARMLESS, UNSETTLED
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing

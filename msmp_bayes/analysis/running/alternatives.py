@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.additions import Choices
-from msmp_bayes.analysis.allowances import (
+from msmp_bayes.analysis.modelling.additions import Choices
+from msmp_bayes.analysis.modelling.allowances import (
     FOR_LIFE,
     MOST_STATES,
     RESPONSES,
@@ -21,9 +21,9 @@ from msmp_bayes.analysis.allowances import (
     with_fidelity,
     with_terms,
 )
-from msmp_bayes.analysis.departures import DEPARTURES
-from msmp_bayes.analysis.fidelity import shows_fidelity
-from msmp_bayes.analysis.side_fits import SideFit, SideFitter, as_dataset
+from msmp_bayes.analysis.modelling.departures import DEPARTURES
+from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
+from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, as_dataset
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS

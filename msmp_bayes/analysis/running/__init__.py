@@ -1,0 +1,1 @@
+"""The fits of one analysis: its main run, and the short ones that stand beside it."""

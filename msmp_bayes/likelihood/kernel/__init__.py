@@ -3,7 +3,7 @@
 Read from the paper inward:
 
 - `whole` is the likelihood, made of the passes `within` the periods and `between` them, and of the `missed` animals.
-- `period_chain`, `between_chain` and `codes` make each level's `chain` from the parameters, with `inputs` and `rates`.
+- `period_chain`, `between_chain` and `codes` make each level's `chain` from the `inputs`, with `rates` and `staying`.
 - `events` are releases and removals, which change those chains. `scans` add a term of their own.
 - `news` of births, deaths and the living gives the chain over the periods further heads and tails.
 - `ghosts` are the captures that were not matched, which add to the histories of one capture.

@@ -13,7 +13,7 @@ import numpy as np
 from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain, fill
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, Chain, fill
 from msmp_bayes.likelihood.kernel.events import certain, entry_of, is_released, read_events_plan
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, cell_of, read_placement, row_of, start_of
 from msmp_bayes.likelihood.kernel.rates import (
@@ -23,10 +23,9 @@ from msmp_bayes.likelihood.kernel.rates import (
     persistence_reverse,
     shares,
     shares_reverse,
-    with_transients,
-    with_transients_reverse,
 )
 from msmp_bayes.likelihood.kernel.scale import one, plus, plus_times, times, zero
+from msmp_bayes.likelihood.kernel.staying import Staying, staying_rates, staying_rates_reverse
 
 RECRUITMENT = row_of("recruitment")
 SURVIVAL = row_of("survival")
@@ -63,7 +62,7 @@ def between_chain(
 
     Ages above the period are left as they are.
     """
-    T, recruitment = len(chain.entry), read_placement(inputs.placements[RECRUITMENT])
+    (_, T, A, C), recruitment = chain.rate.shape, read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
     if is_released(inputs, stratum):
         certain(logs, entry_of(inputs, stratum).period, chain.entry)
@@ -77,8 +76,7 @@ def between_chain(
         _starts(logs, kinds, chain.start[t])
         if t + 1 < T:
             _moves(logs, inputs, stratum, t, kinds.fidelity, chain.move[t])
-    _survival(logs, inputs, stratum, chain.rate)
-    _transients(logs, inputs, stratum, chain.rate)
+    staying_rates(logs, A, C, T, _survival(inputs, stratum), chain.rate)
     _detection(logs, missed, chain.rate)
 
 
@@ -93,13 +91,12 @@ def between_chain_reverse(
     d_missed: Array,
     gradient: Array,
 ) -> None:
-    T, recruitment = len(d.entry), read_placement(inputs.placements[RECRUITMENT])
+    (_, T, A, C), recruitment = d.rate.shape, read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
     if not is_released(inputs, stratum):
         recruiting = read_events_plan(inputs.events).recruiting
         shares_reverse(logs, inputs.values, at, recruitment.by_period, recruiting, d.entry, gradient)
-    _transients_reverse(logs, inputs, stratum, d.rate, gradient)
-    _survival_reverse(logs, inputs, stratum, d.rate, gradient)
+    staying_rates_reverse(logs, A, C, T, _survival(inputs, stratum), d.rate, gradient)
     _detection_reverse(logs, d.rate, d_missed)
     if inputs.sizes.classes == 1:  # every start and every move is certain
         return
@@ -245,60 +242,20 @@ def _moves_reverse(
 
 
 @inlined
-def _survival(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> None:
-    """Fill rate[STAY, t, a, c] = s_a(t) and its complement LEAVE. After the last period every animal leaves."""
-    (_, T, A, C), homes = rate.shape, inputs.sizes.homes
-    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
-    for t in range(T):
-        start, interval = start_of(survival, stratum, t), inputs.period_intervals[t]
-        for a in range(min(t + 1, A)):
-            for c in range(C):
-                stay = values[cell_of(survival, start, _FIRST, a, c % homes)] if t + 1 < T else 0.0
-                rate[STAY, t, a, c], rate[LEAVE, t, a, c] = persistence(logs, stay, interval)
-
-
-@inlined
-def _survival_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Array, gradient: Array) -> None:
-    (_, T, A, C), homes = d_rate.shape, inputs.sizes.homes
-    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
-    for t in range(T - 1):
-        start, interval = start_of(survival, stratum, t), inputs.period_intervals[t]
-        for a in range(min(t + 1, A)):
-            for c in range(C):
-                at = cell_of(survival, start, _FIRST, a, c % homes)
-                d_stay, d_leave = d_rate[STAY, t, a, c], d_rate[LEAVE, t, a, c]
-                gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
-
-
-@compiled
-def _transients(logs: bool, inputs: ChainInputs, stratum: int, rate: Array) -> None:
-    """A share of the recruits leaves for good before the next period, however soon. Released animals are none."""
-    (_, T, _, C), transients = rate.shape, read_placement(inputs.placements[TRANSIENTS])
-    if not transients.present or is_released(inputs, stratum):
-        return
-    for t in range(T - 1):
-        share = inputs.values[start_of(transients, stratum, t)]
-        for c in range(C):
-            stay, leave = rate[STAY, t, _FIRST, c], rate[LEAVE, t, _FIRST, c]
-            rate[STAY, t, _FIRST, c], rate[LEAVE, t, _FIRST, c] = with_transients(logs, share, stay, leave)
-
-
-@compiled
-def _transients_reverse(logs: bool, inputs: ChainInputs, stratum: int, d_rate: Array, gradient: Array) -> None:
-    """`d_rate` is left with the derivatives by a resident's rates."""
-    (_, T, _, C), transients = d_rate.shape, read_placement(inputs.placements[TRANSIENTS])
-    if not transients.present or is_released(inputs, stratum):
-        return
-    values, survival = inputs.values, read_placement(inputs.placements[SURVIVAL])
-    for t in range(T - 1):
-        at, stay_at = start_of(transients, stratum, t), start_of(survival, stratum, t)
-        for c in range(C):
-            resident = values[cell_of(survival, stay_at, _FIRST, _FIRST, c % inputs.sizes.homes)]
-            stay, _ = persistence(logs, resident, inputs.period_intervals[t])
-            d_share, d_rate[STAY, t, _FIRST, c], d_rate[LEAVE, t, _FIRST, c] = with_transients_reverse(
-                logs, values[at], stay, d_rate[STAY, t, _FIRST, c], d_rate[LEAVE, t, _FIRST, c]
-            )
-            gradient[at] += d_share
+def _survival(inputs: ChainInputs, stratum: int) -> Staying:
+    """Released animals are no transients."""
+    cells, share = read_placement(inputs.placements[SURVIVAL]), read_placement(inputs.placements[TRANSIENTS])
+    return Staying(
+        values=inputs.values,
+        cells=cells,
+        start=start_of(cells, stratum, _FIRST),
+        by_step=cells.by_period,
+        states=inputs.sizes.homes,
+        intervals=inputs.period_intervals,
+        has_transients=share.present > 0 and not is_released(inputs, stratum),
+        share_start=start_of(share, stratum, _FIRST),
+        share_by_step=share.by_period,
+    )
 
 
 @inlined

@@ -6,11 +6,9 @@ raised to the length of its interval. Each reverse adds to `gradient`, which is 
 
 from typing import NamedTuple
 
-import numpy as np
-
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
+from msmp_bayes.likelihood.kernel.chain import HIT, MISS, Chain
 from msmp_bayes.likelihood.kernel.events import (
     certain,
     entry_of,
@@ -23,14 +21,11 @@ from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Placement, cell_of,
 from msmp_bayes.likelihood.kernel.rates import (
     either,
     either_reverse,
-    persistence,
-    persistence_reverse,
     shares,
     shares_reverse,
-    with_transients,
-    with_transients_reverse,
 )
 from msmp_bayes.likelihood.kernel.scale import held, plus_times, times
+from msmp_bayes.likelihood.kernel.staying import Staying, staying_rates, staying_rates_reverse
 
 ARRIVAL = row_of("arrival")
 INITIAL_STATE = row_of("initial_state")
@@ -40,8 +35,6 @@ RETENTION = row_of("retention")
 CAPTURE = row_of("capture")
 TRANSIENT_ARRIVALS = row_of("transient_arrivals")
 MISIDENTIFICATION = row_of("misidentification")
-
-_NEW = np.int64(0)  # the age of a newcomer
 
 
 class Attender(NamedTuple):
@@ -78,8 +71,7 @@ def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) ->
         shares(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, chain.entry)
     if K > 1:
         _moves(logs, inputs, who, chain.move[0])
-    _retention(logs, A, G, K, inputs, who, chain.rate)
-    _transients(logs, K, inputs, who, chain.rate)
+    staying_rates(logs, A, G, K, _retention(inputs, who), chain.rate)
 
 
 @compiled
@@ -90,8 +82,7 @@ def common_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain
         shares_reverse(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, d.entry, gradient)
     if K > 1:
         _moves_reverse(logs, inputs, who, d.move[0], gradient)
-    _transients_reverse(logs, K, inputs, who, d.rate, gradient)
-    _retention_reverse(logs, A, G, K, inputs, who, d.rate, gradient)
+    staying_rates_reverse(logs, A, G, K, _retention(inputs, who), d.rate, gradient)
 
 
 @compiled
@@ -228,60 +219,17 @@ def _matching_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_
                 d_rate[HIT, k, a, g] = plus_times(logs, times(logs, d_hit, matched), d_miss, ghost)
 
 
-@specialised
-def _retention(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
-    """Fill rate[STAY, k, a, g] = φ_a(t, k) and its complement LEAVE. After the last occasion every animal leaves."""
-    values, retention = inputs.values, read_placement(inputs.placements[RETENTION])
-    start, intervals = start_of(retention, who.stratum, who.t), inputs.occasion_intervals[who.t]
-    for k in range(K):
-        interval = intervals[k]
-        for a in range(min(k + 1, A)):
-            for g in range(G):
-                stay = values[cell_of(retention, start, k, a, g)] if k + 1 < K else 0.0
-                rate[STAY, k, a, g], rate[LEAVE, k, a, g] = persistence(logs, stay, interval)
-
-
-@specialised
-def _retention_reverse(
-    logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
-) -> None:
-    values, retention = inputs.values, read_placement(inputs.placements[RETENTION])
-    start, intervals = start_of(retention, who.stratum, who.t), inputs.occasion_intervals[who.t]
-    for k in range(K - 1):
-        interval = intervals[k]
-        for a in range(min(k + 1, A)):
-            for g in range(G):
-                at = cell_of(retention, start, k, a, g)
-                d_stay, d_leave = d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
-                gradient[at] += persistence_reverse(logs, values[at], interval, d_stay, d_leave)
-
-
-@compiled
-def _transients(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
-    """A share of the new arrivals leaves before the next occasion, however soon that is."""
-    transients = read_placement(inputs.placements[TRANSIENT_ARRIVALS])
-    if not transients.present:
-        return
-    share = inputs.values[start_of(transients, who.stratum, who.t)]
-    for k in range(K - 1):
-        for g in range(rate.shape[-1]):
-            stay, leave = rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g]
-            rate[STAY, k, _NEW, g], rate[LEAVE, k, _NEW, g] = with_transients(logs, share, stay, leave)
-
-
-@compiled
-def _transients_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array) -> None:
-    """`d_rate` is left with the derivatives by a resident's rates."""
-    values, transients = inputs.values, read_placement(inputs.placements[TRANSIENT_ARRIVALS])
-    if not transients.present:
-        return
-    retention = read_placement(inputs.placements[RETENTION])
-    at, stay_at = start_of(transients, who.stratum, who.t), start_of(retention, who.stratum, who.t)
-    for k in range(K - 1):
-        for g in range(d_rate.shape[-1]):
-            resident = values[cell_of(retention, stay_at, k, _NEW, g)]
-            stay, _ = persistence(logs, resident, inputs.occasion_intervals[who.t, k])
-            d_share, d_rate[STAY, k, _NEW, g], d_rate[LEAVE, k, _NEW, g] = with_transients_reverse(
-                logs, values[at], stay, d_rate[STAY, k, _NEW, g], d_rate[LEAVE, k, _NEW, g]
-            )
-            gradient[at] += d_share
+@inlined
+def _retention(inputs: ChainInputs, who: Attender) -> Staying:
+    cells, share = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[TRANSIENT_ARRIVALS])
+    return Staying(
+        values=inputs.values,
+        cells=cells,
+        start=start_of(cells, who.stratum, who.t),
+        by_step=cells.by_occasion,
+        states=inputs.sizes.states,
+        intervals=inputs.occasion_intervals[who.t],
+        has_transients=share.present > 0,
+        share_start=start_of(share, who.stratum, who.t),
+        share_by_step=share.by_occasion,
+    )

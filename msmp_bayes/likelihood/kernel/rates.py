@@ -8,7 +8,7 @@ import math
 
 from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.scale import held, plain, plus_times, times
+from msmp_bayes.likelihood.kernel.scale import held, plain
 
 
 @compiled
@@ -66,20 +66,3 @@ def persistence_reverse(logs: bool, probability: float, interval: float, d_stay:
     if interval == 1 or d_probability == 0:
         return d_probability
     return d_probability * interval * probability ** (interval - 1)
-
-
-@inlined
-def with_transients(logs: bool, share: float, stay: float, leave: float) -> tuple[float, float]:
-    """P(stays) and P(leaves) of a newcomer, given those of a resident and the share that are transients."""
-    transient, resident = either(logs, share)
-    return times(logs, resident, stay), plus_times(logs, transient, resident, leave)
-
-
-@inlined
-def with_transients_reverse(
-    logs: bool, share: float, stay: float, d_stay: float, d_leave: float
-) -> tuple[float, float, float]:
-    """The derivative by the share, and those by a resident's P(stays) and P(leaves)."""
-    _, resident = either(logs, share)
-    d_share = either_reverse(logs, times(logs, d_leave, stay), times(logs, d_stay, stay))
-    return d_share, times(logs, d_stay, resident), times(logs, d_leave, resident)

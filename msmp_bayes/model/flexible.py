@@ -52,14 +52,21 @@ _MOST_STATES_WITH_OWN_STAYS = 4  # with more, retention that depends on the stat
 
 def flexible_blueprint(data: Captures, N: PriorOnN | Numbers | TensorVariable | None, **arguments: Choice) -> Blueprint:
     given = {name: choice for name, choice in arguments.items() if choice is not None}
-    own, written = flexible_choices(check_captures(data)), dict[str, Choice](given)
-    for name in filter(written.__contains__, WITH_FORMULAS):
-        _warn_of_dropped_terms(name, written[name], own.get(name))
-        written[name] = updated(name, written[name], own.get(name, default_formula(name, data)))
-    arguments |= like_capture(own | written, written)
+    own = flexible_choices(check_captures(data))
+    for name in filter(given.__contains__, WITH_FORMULAS):
+        _warn_of_dropped_terms(name, given[name], own.get(name))
+    arguments |= like_capture(own | {name: with_own_terms(data, name, given[name]) for name in given}, given)
     blueprint = Blueprint(specify(data, arguments, None if N is None else as_prior(N), FLEXIBLE, FLEXIBLE_DEFAULTS))
     warn_of_lost_terms(blueprint, given)
     return blueprint
+
+
+def with_own_terms(data: Captures, name: str, choice: Choice) -> Choice:
+    """What the flexible model makes of an argument: None is its own choice, and so is a dot in a formula."""
+    own = flexible_choices(data)
+    if choice is None or name not in WITH_FORMULAS:
+        return own.get(name) if choice is None else choice
+    return updated(name, choice, own.get(name, default_formula(name, data)))
 
 
 def like_capture(choices: Mapping[str, Choice], given: Collection[str]) -> dict[str, Choice]:

@@ -14,6 +14,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import msmp_bayes as mb
+from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.studies import simulation as studies
 
 GUESS = mb.Parameters(recruitment=[0.5, 0.2, 0.3], survival=0.7, arrival=[1, 0, 0], retention=1, capture=0.4)
@@ -157,3 +158,16 @@ def test_the_search_steps_up_to_the_true_model():
     assert json.loads(best.attrs["warnings"]) == []
     with pytest.raises(mb.InputError, match="cannot depend on 'rain'"):
         mb.step_up(robust(data), {"capture": ["~ 1", "~ rain"]}, executor=0, **QUIET)
+
+
+def test_a_search_from_the_flexible_model_ends_at_what_that_factory_builds():
+    closed = {"arrival": [1, 0, 0, 0], "retention": 1}
+    data = mb.simulate(mb.Parameters(capture=0.4, **closed), [4], 400, random_seed=0).data
+    candidates = {"capture": ["~ . - (1 | occasion)", "~ . - (1 | occasion) + k"]}
+    model = mb.flexible_model(data, transient_arrivals=0, **closed)
+    search = mb.step_up(model, candidates, restarts=0, executor=0, **QUIET)
+    direct = mb.flexible_model(data, transient_arrivals=0, capture=search.path["capture"].iloc[-1], **closed)
+    found, wanted = blueprint_of(search.best).specification, blueprint_of(direct).specification
+    assert found.choices["capture"].formula == wanted.choices["capture"].formula
+    assert (found.points, found.priors) == (5, wanted.priors)
+    assert search.path["aic"].iloc[-1] == pytest.approx(mb.fit_mle(direct).attrs["aic"])

@@ -23,8 +23,10 @@ from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximisin
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.inference.pools import Workers
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
+from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, with_own_terms
 from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
 from msmp_bayes.model.stating.choices import Choice, choice_in_words
+from msmp_bayes.model.stating.defaults import DEFAULTS
 from msmp_bayes.model.stating.specification import Specification, grouped_for, specify
 
 if TYPE_CHECKING:
@@ -133,14 +135,18 @@ def step_up(
                 f"candidates needs a list of formulas for any of {listing(base.arguments, 20)}: "
                 f"got {name!r}: {options!r}."
             )
+    meant, defaults = candidates, DEFAULTS
+    if base.variant == FLEXIBLE:
+        meant = {name: [with_own_terms(base.data, name, option) for option in meant[name]] for name in meant}
+        defaults = FLEXIBLE_DEFAULTS
     # Likelihoods are comparable only if the animals form the same groups in all of them.
-    data = grouped_for(base.data, [(name, option) for name, options in candidates.items() for option in options])
+    data = grouped_for(base.data, [(name, option) for name, options in meant.items() for option in options])
 
-    def choices(key: Key) -> dict[str, Choice]:
-        return dict(base.arguments) | {name: options[i] for (name, options), i in zip(candidates.items(), key)}
+    def choices(key: Key, among: Mapping[str, Sequence[Choice]] = candidates) -> dict[str, Choice]:
+        return dict(base.arguments) | {name: options[i] for (name, options), i in zip(among.items(), key)}
 
     def specified(key: Key) -> Specification:
-        return specify(data, choices(key), base.N, base.variant)
+        return specify(data, choices(key, meant), base.N, base.variant, defaults)
 
     def tasks(keys: list[Key]) -> dict[Key, Task[_Candidate]]:
         blueprints = {key: for_maximising(specified(key)) for key in keys}

@@ -1,10 +1,7 @@
 """The likelihood as a function of `Parameters`, without PyMC."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
-
-import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
@@ -13,13 +10,12 @@ from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, prior_numbers
-from msmp_bayes.likelihood.slots import Slots
 
 
 class _Prepared(NamedTuple):
     likelihood: PlannedLikelihood
     values: Array
-    fields: np.dtype[np.void]
+    places: dict[str, tuple[slice, Shape]]  # of each parameter that was given, among the values
 
 
 class Likelihood:
@@ -67,10 +63,9 @@ class Likelihood:
 
         Rows that sum to 1 are divided by their sum, so the gradient is that of a change which keeps the sum.
         """
-        likelihood, values, fields = self._prepare(parameters)
+        likelihood, values, places = self._prepare(parameters)
         value, gradient = likelihood.value_and_grad(values)
-        record = np.ndarray((), fields, gradient)
-        return value, {name: record[name] for name in fields.names or ()}
+        return value, {name: gradient[at].reshape(shape) for name, (at, shape) in places.items()}
 
     def _prepare(self, parameters: Parameters) -> _Prepared:
         """Parameters are immutable, so each is checked and laid out once."""
@@ -81,17 +76,8 @@ class Likelihood:
             if shapes not in self._planned:
                 self._planned[shapes] = PlannedLikelihood(self._data, self._prior, dict(shapes))
             likelihood = self._planned[shapes]
-            fields = _record_type(given_arrays(parameters), likelihood.slots)
-            prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), fields)
+            places = {
+                name: (likelihood.slots.slices[name], own.shape) for name, own in given_arrays(parameters).items()
+            }
+            prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), places)
         return prepared
-
-
-def _record_type(given: Mapping[str, Array], slots: Slots) -> np.dtype[np.void]:
-    """A record with a field for each parameter, at its place among the values. Fields are the quickest views."""
-    return np.dtype(
-        {
-            "names": list(given),
-            "formats": [np.dtype((float, array.shape)) for array in given.values()],
-            "offsets": [np.dtype(float).itemsize * slots.slices[name].start for name in given],
-        }
-    )

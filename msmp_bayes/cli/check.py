@@ -7,13 +7,12 @@ from argparse import Namespace
 from dataclasses import replace
 
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.overview import facts, overview
 from msmp_bayes.data.strata import strata_of
-from msmp_bayes.errors import DataWarning, InputError
+from msmp_bayes.errors import DataWarning
 from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures
-
-MOST_GROUPS = 50  # as in the models, which are too slow to import here
 
 
 def reading_options(arguments: Namespace) -> dict[str, object]:
@@ -34,11 +33,7 @@ def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
 
 def _refuse_what_no_model_takes(data: Captures) -> None:
     """Reading leaves these faults to the model, because in Python the animals can still be grouped anew."""
-    if len(data.groups) > MOST_GROUPS:
-        raise InputError(
-            f"There are {len(data.groups):,} groups, each with its own N. The limit is {MOST_GROUPS}. "
-            "Group by fewer classes."
-        )
+    check_limit("groups", len(data.groups), "Each has its own N. Group by fewer classes.")
     _ = strata_of(data).sampled  # refuses dots that differ within a group
 
 

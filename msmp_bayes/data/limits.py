@@ -11,6 +11,7 @@ LIMITS = {
     "periods": 500,
     "occasions": 20_000,
     "states": 200,
+    "groups": 50,
     "cells in a table": 1_000_000_000,
     "cells of parameters": 50_000_000,
     "coefficients": 5_000,

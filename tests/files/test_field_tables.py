@@ -283,10 +283,8 @@ def test_check_refuses_what_a_model_would(check):
 
 
 def test_check_has_the_models_limit_on_groups(check):
-    from msmp_bayes.model.stating.specification import _MOST_GROUPS
-
-    many = "ch,nest\n" + "\n".join(f"11,n{i}" for i in range(_MOST_GROUPS + 1))
-    assert f"The limit is {_MOST_GROUPS}." in check(many, "--occasions one --group-by nest")
+    many = "ch,nest\n" + "\n".join(f"11,n{i}" for i in range(51))
+    assert "51 groups is more than the limit of 50." in check(many, "--occasions one --group-by nest")
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from msmp_bayes.data.captures import Captures, with_individual
 from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
@@ -26,7 +27,7 @@ from msmp_bayes.model.stating.formulas import ParsedFormula
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION, recheck_of
 from msmp_bayes.model.stating.variants import VARIANTS, Variant
 
-_MOST_GROUPS, _MOST_MIXTURES = 50, 6
+_MOST_MIXTURES = 6
 _ALL_EXPERIENCE = 3  # levels: never caught, caught in an earlier period, and caught in this one
 
 
@@ -163,11 +164,9 @@ def grouped_for(data: Captures, choices: Iterable[tuple[str, Choice]]) -> Captur
     ]
     text = [name for name in used if covariates[name].dtype == object]
     grouped = data if set(text) <= set(data.grouped_by) else data.group_by(*data.grouped_by, *text)
-    if len(grouped.groups) > _MOST_GROUPS:
-        raise InputError(
-            f"{listing(grouped.grouped_by)} would divide the animals into {len(grouped.groups):,} groups, each with "
-            f"its own N. The limit is {_MOST_GROUPS}. Use fewer classes."
-        )
+    check_limit(
+        "groups", len(grouped.groups), f"Each has its own N. Use fewer classes of {listing(grouped.grouped_by)}."
+    )
     earlier = strata_of(data).individual
     individual = tuple(dict.fromkeys(name for name in (*earlier, *used) if name not in grouped.grouped_by))
     return grouped if individual == earlier else with_individual(grouped, individual)

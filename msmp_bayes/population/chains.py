@@ -49,7 +49,6 @@ def draw_chain(
     draws, _, K, A, G = chain.rate.shape
     counts = Counts(
         present=np.zeros((draws, K, G)),
-        entered=np.zeros((draws, K)),
         started=np.zeros((draws, K, G)),
         removed=np.zeros((draws, K, A, G)),
         left_at_once=np.zeros((draws, K, G)),

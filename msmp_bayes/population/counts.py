@@ -107,9 +107,9 @@ def draw_population(
             counts = draw_between(rng, likelihood, batch, stratum, report, missed)
         N = likelihood.caught[stratum] + missed
         if likelihood.slots.has_ghosts:
-            N, further["ghosts"] = counts.entered.sum(1), N - counts.entered.sum(1)
+            N, further["ghosts"] = counts.started.sum((1, 2)), N - counts.started.sum((1, 2))
         expected = expected_present(batch.between_periods(), N, counts.removed)
-        population = _population(likelihood, stratum, N, counts.present, counts.entered, expected) | further
+        population = _population(likelihood, stratum, N, counts.present, counts.started.sum(-1), expected) | further
         if roster_of(likelihood.data).scans:
             arrivals = draw_season(rng, likelihood, batch, stratum, report, counts).arrivals
             population |= _whole_population(rng, batch, arrivals, population)

@@ -36,8 +36,7 @@ class Counts(NamedTuple):
     """Numbers of animals. Each array has a leading axis of draws."""
 
     present: Array  # (K, G)
-    entered: Array  # (K,)
-    started: Array  # (K, G) the same, by the state in which they entered
+    started: Array  # (K, G) by the step and the state in which they entered
     removed: Array  # (K, A, G) lost on capture
     left_at_once: Array  # (K, G) in the youngest age class, and not found dead: gone by the next step, or at the last
     unseen_before: Array  # (K, G) present, and not caught then or before
@@ -220,7 +219,6 @@ def _draw_heads(
             pools.to_head[k, a, g] += unseen
             counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
         _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], counts.started[k], weights, drawn)
-        counts.entered[k] += drawn[-1]
 
 
 @compiled
@@ -228,7 +226,6 @@ def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int
     return (
         counts.present.shape == counts.unseen_before.shape == counts.unseen_after.shape == (draws, K, G)
         and counts.left_at_once.shape == counts.started.shape == (draws, K, G)
-        and counts.entered.shape == (draws, K)
         and counts.removed.shape == (draws, K, A, G)
         and counts.seen.shape == (draws, G, n_codes)
     )
@@ -274,10 +271,10 @@ def draw_counts(
     pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
     rates, heads, tails = np.empty((2, 4, K, A, G)), np.empty((HEADS * K, A, G)), np.empty((TAILS * K, A, G))
     start, unreported = np.empty((K, G)), np.empty(shape)
-    present, entered, started, removed, left_at_once, before, after, seen = counts
+    present, started, removed, left_at_once, before, after, seen = counts
     for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
-        own = Counts(present[i], entered[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
+        own = Counts(present[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
         head_table(LOGS, A, G, naive, head)
         for pool in pools:
             fill(pool, 0.0)

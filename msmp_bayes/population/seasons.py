@@ -53,7 +53,7 @@ def draw_season(
         season.present[:, t, :K] += counts.present
         season.started[:, t, :K] += counts.started
         season.removed[:, t, :K] += counts.removed.sum((2, 3))
-        season.catchable[:, t] -= counts.entered.sum(1) * np.expm1(report.missed_in_period[:, v, t, w])
+        season.catchable[:, t] -= counts.started.sum((1, 2)) * np.expm1(report.missed_in_period[:, v, t, w])
     return season
 
 

@@ -63,7 +63,7 @@ def test_the_draws_of_counts(small):
     naive, chain, table = between_chains(batch, likelihood.reports(values[None])[0])
     histories = likelihood.histories[0].between
     good = {"naive": naive, "chain": chain, "table": table, "histories": histories, "missed": np.ones(1)}
-    assert draw_chain(np.random.default_rng(0), animals=1, **good).entered.sum() == 4
+    assert draw_chain(np.random.default_rng(0), animals=1, **good).started.sum() == 4
     later = histories.endings._replace(step=histories.endings.step + 1)
     for wrong in (
         {"missed": np.ones(2)},

@@ -33,7 +33,7 @@ class PriorDraws(NamedTuple):
 
 
 class ModelView(ABC):
-    """The one interface to a model."""
+    """The one interface to a model. Its own answers are those for a model whose formulas and priors are not known."""
 
     likelihood: PlannedLikelihood
     title: str
@@ -46,37 +46,37 @@ class ModelView(ABC):
     def values(self, draws: Draws) -> Array:
         """(draws, the kernel's values): the parameters of each draw."""
 
-    @abstractmethod
     def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
         """The coefficients that have default priors, from draws of the free variables."""
+        return {}
 
-    @abstractmethod
-    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws: ...
+    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
+        return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})
 
-    @abstractmethod
     def log_prior(self, draws: Draws) -> dict[str, Array] | None:
         """The log density of each top-level prior at each draw, by its variable. None if the priors are not known.
 
         The levels of a random term are not among them: it is their sd that has the prior.
         """
+        return None
 
     def joint_log_prior(self, draws: Draws) -> Array:
         """Of all the free variables together, levels included. Only if `log_prior` knows them."""
         raise NotImplementedError
 
-    @abstractmethod
-    def describe(self, priors: bool = True) -> str: ...
+    def describe(self, priors: bool = True) -> str:
+        return "A model written by hand around the stopover likelihood"
 
-    @abstractmethod
     def specification(self) -> Specification | None:
         """What a fit stores to make a factory's model again."""
+        return None
 
-    @abstractmethod
-    def formula_rows(self, priors: bool = True) -> list[FormulaRow]: ...
+    def formula_rows(self, priors: bool = True) -> list[FormulaRow]:
+        return []
 
-    @abstractmethod
     def blueprint(self) -> Blueprint:
         """For work that makes the model anew, as on other data. Refused if the blueprint is not the whole model."""
+        raise InputError(NEEDS_FACTORY)
 
     def with_data(self, data: Captures) -> "ModelView":
         """The same model of other captures from the same design."""
@@ -188,27 +188,6 @@ class HandWrittenView(ModelView):
         for name, labelled in self.parameters.items():
             values[:, labelled.place] = np.nan_to_num(draws[name]).reshape(draws.count, -1)
         return _with_N_prior(self.likelihood, values, draws)
-
-    def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
-        return {}
-
-    def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
-        return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})
-
-    def log_prior(self, draws: Draws) -> None:
-        return None
-
-    def describe(self, priors: bool = True) -> str:
-        return "A model written by hand around the stopover likelihood"
-
-    def specification(self) -> None:
-        return None
-
-    def formula_rows(self, priors: bool = True) -> list[FormulaRow]:
-        return []
-
-    def blueprint(self) -> Blueprint:
-        raise InputError(NEEDS_FACTORY)
 
 
 def default_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from msmp_bayes.analysis.modelling.allowances import Question, analysed_blueprin
 from msmp_bayes.analysis.modelling.departures import DEPARTURES, ruled_out
 from msmp_bayes.analysis.modelling.effort import effort_of
 from msmp_bayes.analysis.modelling.traits import many_valued
-from msmp_bayes.analysis.running.alternatives import Alternatives, Found, as_group
+from msmp_bayes.analysis.running.alternatives import Alternatives, as_group
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
@@ -183,10 +183,8 @@ def _fitted(
     fit.attrs["warnings"] = json.dumps([*of_effort, *data_problems(data), *stories.doubts, *judge(fit, precision)])
     fit[MONTE_CARLO] = monte_carlo_errors(precision)
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
-    # A mode's weight has been judged already, so its likelihood is no further support.
-    of_modes = [Found(name, supposition, side.statistics, 0.0) for name, supposition, side in stories.told]
     of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)
-    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *of_modes], data)
+    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *stories.told], data)
     found = findings(fit, blueprint, many_valued(data, question.added))
     fit.attrs["findings"] = json.dumps([*findings_on_marks(fit, question), *found])
     return fit

@@ -28,10 +28,6 @@ if TYPE_CHECKING:
 FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
 
 
-def _results(fit: "xr.DataTree") -> "xr.DataTree | xr.DataArray":
-    return fit["posterior" if fit.attrs["method"] == "bayes" else "estimates"]
-
-
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     text = csv_text(table.reset_index())
     path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
@@ -77,13 +73,14 @@ def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object
 
 def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     """Write the fit, its tables and its plot. Returns their part of summary.json."""
+    from msmp_bayes.fit.view import results_of
     from msmp_bayes.report.counts import reported_trends, trend_sentences
     from msmp_bayes.results.further import kept_tables
     from msmp_bayes.results.tables import MONTE_CARLO, monte_carlo_table
     from msmp_bayes.results.timeline import period_dates
     from msmp_bayes.results.trend import main_trend, trend_table
 
-    abundance = mb.abundance(fit) if "N" in _results(fit) else None
+    abundance = mb.abundance(fit) if "N" in results_of(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
     write_csv(mb.estimates(fit), folder / "parameters.csv")
     summary = _summary(fit, abundance)
@@ -106,7 +103,7 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         summary["without"] = list(json.loads(fit.attrs["without"]))
     if MONTE_CARLO in fit.children:
         write_csv(monte_carlo_table(fit), folder / "monte_carlo.csv")
-    if "group_N" in _results(fit):
+    if "group_N" in results_of(fit):
         labels = fit["constant_data"]["group"].to_numpy().tolist()
         groups = {label: mb.abundance(fit, group=label) for label in labels}
         write_csv(pd.concat(groups, names=["group"]), folder / "abundance_by_group.csv")

@@ -116,16 +116,22 @@ def _restart(
 ) -> list[Array]:
     """Climb within one basis from wide values. Returns the two best points that differ from the present one."""
     anchor = best.point + basis @ (basis.T @ (centre - best.point))
-
-    def within(shift: Array) -> tuple[float, Array]:
-        value, gradient = objective(anchor + basis @ shift)
-        return value, gradient @ basis
-
+    within = in_basis(objective, anchor, basis)
     found = _distinct([climb(within, rng.normal(0, _WIDTH, basis.shape[1:]), 1e-8, 60) for _ in range(restarts)])
     rivals = [
         m for m in found if abs(m.height - best.height) > 5 * _SAME_HEIGHT and m.height > best.height - _WORTH_CLIMBING
     ]
     return [anchor + basis @ mode.point for mode in rivals[:2]]
+
+
+def in_basis(objective: Objective, point: Array, basis: Array) -> Objective:
+    """The objective as a function of a shift from the point along the columns of `basis`."""
+
+    def shifted(shift: Array) -> tuple[float, Array]:
+        value, gradient = objective(point + basis @ shift)
+        return value, gradient @ basis
+
+    return shifted
 
 
 def _distinct(modes: list[Mode]) -> list[Mode]:

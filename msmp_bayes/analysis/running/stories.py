@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msmp_bayes.analysis.running.alternatives import Found
 from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, statistics_of
 from msmp_bayes.analysis.running.valleys import second_mode, way_to
 from msmp_bayes.checks.examination import TWO_ACCOUNTS
@@ -19,14 +20,8 @@ _FAR, _FAR_IN_LIVING = 1.0, 2.0  # sds between the estimates of two modes. The l
 _CLEARLY_LESS = 0.75  # a rate of one mode, over that of the other
 
 
-class Story(NamedTuple):
-    name: str
-    supposition: str  # completes "If ..."
-    fit: SideFit
-
-
 class Stories(NamedTuple):
-    told: list[Story]
+    told: list[Found]  # with no support, since the weight of a mode has been judged already
     doubts: list[str]
 
 
@@ -43,8 +38,8 @@ def stories_of(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> Stori
         if _differ(main.counts, other.counts) or _differ(main.living, other.living, _FAR_IN_LIVING):
             of_main, supposition, sentence = _told(main, other)
             doubts.append(f"{sentence} {ending}")
-        told.append(Story(f"mode {number}", supposition, other))
-    return Stories([Story("mode 1", of_main, main)] * (main is not own) + told, doubts)
+        told.append(Found(f"mode {number}", supposition, other.statistics, 0.0))
+    return Stories([Found("mode 1", of_main, main.statistics, 0.0)] * (main is not own) + told, doubts)
 
 
 def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[SideFit]:

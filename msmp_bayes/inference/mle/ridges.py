@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.strata import strata_of
-from msmp_bayes.inference.modes import Objective, climb, hessian
+from msmp_bayes.inference.modes import Objective, climb, hessian, in_basis
 from msmp_bayes.inference.objective import FLAT, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -43,16 +43,6 @@ def quantities_at(blueprint: Blueprint, z: Array, N: Array | None = None) -> Res
     return joined(results, label_coefficients(blueprint.coefficients(z)))
 
 
-def _in_basis(objective: Objective, point: Array, basis: Array) -> Objective:
-    """The objective as a function of a shift from the point along the columns of `basis`."""
-
-    def shifted(shift: Array) -> tuple[float, Array]:
-        value, gradient = objective(point + basis @ shift)
-        return value, gradient @ basis
-
-    return shifted
-
-
 def principal_axes(objective: Objective, point: Array) -> tuple[Array, Array]:
     """The curvature along each of some axes, in which the Hessian is diagonal. All but the steep ones have length 1.
 
@@ -61,7 +51,7 @@ def principal_axes(objective: Objective, point: Array) -> tuple[Array, Array]:
     """
     basis = np.eye(len(point))
     for _ in range(_MOST_SHORTENINGS):
-        matrix = hessian(_in_basis(objective, point, basis), np.zeros(len(point)))
+        matrix = hessian(in_basis(objective, point, basis), np.zeros(len(point)))
         curvatures, rotation = np.linalg.eigh(np.nan_to_num(matrix))
         axes = basis @ rotation
         if abs(curvatures).max(initial=0) < _TOO_STEEP:
@@ -115,7 +105,7 @@ def _innermost_maximum(objective: Objective, z: Array) -> Array:
     for pull in _PULLS:
         curvatures, axes = principal_axes(objective, point)
         basis = axes / np.sqrt(abs(curvatures) + pull)  # in which a climb takes few steps
-        whitened = _in_basis(_drawn_in(objective, pull), point, basis)
+        whitened = in_basis(_drawn_in(objective, pull), point, basis)
         point = point + basis @ climb(whitened, np.zeros(len(point)), _TOLERANCE, _MOST_STEPS).point
     return point
 

@@ -36,7 +36,7 @@ def fingerprint(*parts: object) -> str:
         if isinstance(part, Blueprint):
             return [
                 describe(part),
-                hashlib.sha256(part.links.plan.tobytes() + part.likelihood.plan.tobytes()).hexdigest(),
+                hashlib.sha256(part.link_plan.tobytes() + part.likelihood.plan.tobytes()).hexdigest(),
             ]
         return np.asarray(part).tolist()
 

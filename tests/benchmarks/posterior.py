@@ -44,7 +44,7 @@ def ours(name, handover):
     print(mb.abundance(fit))
     blueprint = model["captures"].owner.op.blueprint
     likelihood, data = blueprint.likelihood, blueprint.data
-    parts = {name: unpack(blueprint.links.plan, at) for name, at in AT._asdict().items()}
+    parts = {name: unpack(blueprint.link_plan, at) for name, at in AT._asdict().items()}
     floats = ("base", "offset", "entry", "mass")
     plan = {name: words.view(float) if name in floats else words.astype(int) for name, words in parts.items()}
     handed = {

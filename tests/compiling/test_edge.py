@@ -23,8 +23,8 @@ from msmp_bayes.model.graph.ops import Link, LinkPullback, LogLikelihood
 data = mb.Captures.from_histories(["110", "011", "010"], occasions=[3])
 blueprint = mb.stopover_model(data)["captures"].owner.op.blueprint
 z = np.zeros(blueprint.size)
-values = blueprint.links.values(z)
-links, plan = blueprint.links.plan, blueprint.likelihood.plan
+values = blueprint.values(z)
+links, plan = blueprint.link_plan, blueprint.likelihood.plan
 a, b, c, words = pt.dvector(), pt.dvector(), pt.dvector(), pt.vector(dtype="uint32")
 kernels = {
     "likelihood in Python": (lambda v, p: log_likelihood(v, p, len(v) + 1), [values], plan, links),
@@ -49,7 +49,7 @@ for name, (function, vectors, own, other) in kernels.items():
         calls[f"{case}, {name}"] = lambda function=function, arguments=arguments: function(*arguments)[0]
 calls["length of the outputs, short"] = lambda: link(z, links, len(values) - 1)
 calls["length of the outputs, long"] = lambda: link(z, links, len(values) + 1)
-calls["length of the gradient"] = lambda: blueprint.links.pull_back(z, values[:-1], np.r_[values, 0.5])
+calls["length of the gradient"] = lambda: blueprint.pull_back(z, values[:-1], np.r_[values, 0.5])
 calls["plan of another type"] = lambda: link(z, links.astype(int), len(values))
 report(**calls)
 """

@@ -26,7 +26,7 @@ def sheared(pulses, link_plan, y):
 def shears_at(blueprint, reference):
     pulses = find_pulses(blueprint, reference)
     assert pulses.found
-    return lambda y: sheared(pulses, blueprint.links.plan, y)
+    return lambda y: sheared(pulses, blueprint.link_plan, y)
 
 
 def with_large_sds(blueprint, seed):

@@ -32,7 +32,7 @@ def test_every_back_end_gives_the_kernels_value_and_gradient(mode):
     blueprint = find_likelihood(mb.stopover_model(DATA, retention="~ age")).owner.op.blueprint
     wide, point = pt.dvector(), np.random.default_rng(0).normal(size=2 * blueprint.size)
     value = LogLikelihood()(
-        Link()(wide[::2], pt.constant(blueprint.links.plan)), pt.constant(blueprint.likelihood.plan)
+        Link()(wide[::2], pt.constant(blueprint.link_plan)), pt.constant(blueprint.likelihood.plan)
     )[0]
     found, gradient = pytensor.function([wide], [value, pt.grad(3 * value, wide)], mode=mode)(point)
     z = point[::2].copy()

@@ -57,7 +57,7 @@ def build_model(blueprint: Blueprint) -> pm.Model:
     likelihood = blueprint.likelihood
     with pm.Model.get_context(error_if_none=False) or PrintableModel() as model:
         z, of_parts = _with_named_coefficients(_standardised_coefficients(blueprint, model), blueprint, model)
-        plan = pytensor.shared(blueprint.links.plan, model.name_for("link_plan"), borrow=True)
+        plan = pytensor.shared(blueprint.link_plan, model.name_for("link_plan"), borrow=True)
         values = Link()(z, plan)
         for name, labelled in FormulaView(blueprint).parameters.items():
             dims = [_add_dimension(model, dim, labels) for dim, labels in labelled.coords.items()]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
@@ -19,7 +20,8 @@ from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_free_N
 from msmp_bayes.model.linking.formula_parts import make_part
-from msmp_bayes.model.linking.link_step_plan import Links, Places, plan_links
+from msmp_bayes.model.linking.link_step import link, link_reverse
+from msmp_bayes.model.linking.link_step_plan import Places, plan_links, sd_scales_in
 from msmp_bayes.model.linking.predictors import Columns, Predictor
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, fixes_cells
 from msmp_bayes.model.stating.specification import Specification, grouped_for
@@ -62,7 +64,7 @@ class Blueprint:
         check_limit("coefficients", self.size, "Use simpler formulas.")
         shapes = {name: part.base.shape for name, part in self.parts.items()}
         self.likelihood = PlannedLikelihood(specification.data, specification.N, shapes)
-        self.links = self._plan_links({})
+        self.link_plan = self._plan_links({})
         # Only fixed values can rule out the data. Without any, making a model need not wait for the kernel.
         if any(map(fixes_cells, specification.choices.values())) and not is_free_N(specification.N):
             check_possible(self.likelihood, self.values(np.zeros(self.size)))
@@ -92,37 +94,40 @@ class Blueprint:
 
     def with_sds(self, sds: Array) -> "Blueprint":
         """The same model with the sd of each of the `effects` held at a value."""
-        other, scales = copy.copy(self), self.links.sd_scales
-        scales[len(self.terms) - len(self.effects) :] = np.stack(np.broadcast_arrays(np.log(sds), 0.0), -1)
-        other.links = self.links.with_sd_scales(scales)
+        other, first = copy.copy(self), len(self.terms) - len(self.effects)
+        other.link_plan = self.link_plan.copy()
+        log_median, spread = sd_scales_in(other.link_plan)
+        log_median[first:], spread[first:] = np.log(sds), 0.0
         return other
 
     def at(self, cells: Mapping[Predictor, pd.DataFrame]) -> "Blueprint":
         """The same coefficients with other values of some predictors' variables. Only `values` may be asked of it."""
         other = copy.copy(self)
-        other.links = self._plan_links({p: p.columns_at(table) for p, table in cells.items()})
+        other.link_plan = self._plan_links({p: p.columns_at(table) for p, table in cells.items()})
         return other
 
     @property
     def sds(self) -> Array:
         """Where they are held, or else the medians of their priors."""
-        return np.exp(self.links.sd_scales[len(self.terms) - len(self.effects) :, 0])
+        return np.exp(sd_scales_in(self.link_plan)[0][len(self.terms) - len(self.effects) :])
 
     def values(self, z: Array) -> Array:
         """The kernel's vector of values."""
-        return self.links.values(z)
+        return link(z, self.link_plan, self.likelihood.slots.size)
 
     def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
         """Turn a gradient by the values into one by z."""
-        return self.links.pull_back(z, values, d_values)
+        if len(values) != len(d_values):
+            raise InputError(MISFIT)
+        return link_reverse(np.concatenate([z, values, d_values]), self.link_plan, len(z))
 
-    def _plan_links(self, replaced: Mapping[Predictor, Columns]) -> Links:
+    def _plan_links(self, replaced: Mapping[Predictor, Columns]) -> Array:
         places = Places(self.predictors, self.terms, self.size)
         return plan_links(list(self.parts.values()), places, self.likelihood, self.specification.priors.sd, replaced)
 
     def coefficients(self, z: Array, library: ModuleType = np) -> dict[str, Coefficients]:
         """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
-        found, scales = {}, dict(zip(self.terms, self.links.sd_scales))
+        found, scales = {}, dict(zip(self.terms, zip(*sd_scales_in(self.link_plan))))
         for p, at in self.predictors.items():
             if p.size:
                 found[p.coef_name] = Coefficients(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)

@@ -1,18 +1,15 @@
 """Work out once, from a model's formulas, what the compiled link step has to compute."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from msmp_bayes.compiling.bundle import pack, unpack
-from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.model.linking.link_step import AT, LINK_MARK, LinkPlan, link, link_reverse
+from msmp_bayes.model.linking.link_step import AT, LINK_MARK, LinkPlan
 from msmp_bayes.model.linking.part import REFERENCE, Curves, Logits, Part, Shares
 from msmp_bayes.model.linking.predictors import Columns, Predictor
 from msmp_bayes.model.stating.random_terms import Effect
@@ -27,35 +24,8 @@ class Places(NamedTuple):
     size: int
 
 
-@dataclass(frozen=True, eq=False)
-class Links:
-    """The link step of one model, from z to the kernel's values."""
-
-    plan: Array
-    n_values: int
-
-    def values(self, z: Array) -> Array:
-        return link(z, self.plan, self.n_values)
-
-    def pull_back(self, z: Array, values: Array, d_values: Array) -> Array:
-        """Turn a gradient by the values into one by z."""
-        if len(values) != len(d_values):
-            raise InputError(MISFIT)
-        return link_reverse(np.concatenate([z, values, d_values]), self.plan, len(z))
-
-    @property
-    def sd_scales(self) -> Array:
-        """(random terms, 2): the log of each sd is the first number, plus the second times the warp of its z."""
-        return np.column_stack(_sd_parts(self.plan))
-
-    def with_sd_scales(self, sd_scales: Array) -> Self:
-        plan = self.plan.copy()
-        centre, spread = _sd_parts(plan)
-        centre[:], spread[:] = np.reshape(sd_scales, (-1, 2)).T
-        return replace(self, plan=plan)
-
-
-def _sd_parts(plan: Array) -> list[Array]:
+def sd_scales_in(plan: Array) -> list[Array]:
+    """Two views into the plan. The log of each term's sd is the first, plus the second times the warp of its z."""
     return [unpack(plan, int(at)).view(float) for at in (AT.log_sd_centre, AT.log_sd_spread)]
 
 
@@ -96,7 +66,7 @@ def plan_links(
     likelihood: PlannedLikelihood,
     sd_prior: SdPrior,
     replaced: Mapping[Predictor, Columns],
-) -> Links:
+) -> Array:
     """`replaced` gives some predictors other design matrices than their own."""
     matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
     slots, base = likelihood.slots, likelihood.values_of({part.name: part.base for part in parts})
@@ -144,4 +114,4 @@ def plan_links(
         weight_cell=weighted.weight + slots.placement("marked_share").start,
         weighted_start=starts(np.unique(weighted.row, return_counts=True)[1]),
     )
-    return Links(pack(plan, LINK_MARK), slots.size)
+    return pack(plan, LINK_MARK)

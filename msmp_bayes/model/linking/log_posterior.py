@@ -37,7 +37,7 @@ read_posterior_plan = bundle_reader(PosteriorPlan)
 
 def plan_posterior(blueprint: Blueprint) -> Array:
     interpolants = _interpolants_of(blueprint)
-    plan = PosteriorPlan(blueprint.links.plan, blueprint.likelihood.plan, len(interpolants), pack(interpolants))
+    plan = PosteriorPlan(blueprint.link_plan, blueprint.likelihood.plan, len(interpolants), pack(interpolants))
     return packed(plan, _MARK)
 
 

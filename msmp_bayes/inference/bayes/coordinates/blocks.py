@@ -73,7 +73,7 @@ class Blocks:
         self._packed = packed(self.table)
 
     def at(self, outer: Array) -> Outer:
-        return _outer_from_python(self._packed, self.blueprint.links.plan, np.array(outer, float))
+        return _outer_from_python(self._packed, self.blueprint.link_plan, np.array(outer, float))
 
     def by_sds(self, by_scales: Array) -> Array:
         """Turn derivatives by the scales into those by the terms' sds."""

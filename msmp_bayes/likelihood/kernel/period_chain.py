@@ -18,12 +18,7 @@ from msmp_bayes.likelihood.kernel.events import (
     is_released,
 )
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Placement, cell_of, read_placement, row_of, start_of
-from msmp_bayes.likelihood.kernel.rates import (
-    either,
-    either_reverse,
-    shares,
-    shares_reverse,
-)
+from msmp_bayes.likelihood.kernel.rates import either, either_reverse, shares, shares_reverse
 from msmp_bayes.likelihood.kernel.scale import held, plus_times, times
 from msmp_bayes.likelihood.kernel.staying import Staying, staying_rates, staying_rates_reverse
 

@@ -14,7 +14,6 @@ class Plan(NamedTuple):
     prior: int  # on N: one of the constants of `missed`
     constant: float  # -Σ log n_j!, and the like
     in_logs: bool  # whether to begin with logarithms, and not try plain probabilities
-    uses_codes: bool  # whether, on plain probabilities, any period's histories are followed stepwise
     report_size: int  # of all the reports together
     added: int  # how many terms of the log-likelihood: as a rule, one for each stratum
     subtracted: int  # as a rule, the condition of each wild stratum in a model without N, and else none
@@ -29,7 +28,7 @@ class Most(NamedTuple):
     pieces: int  # or factors
     between_codes: int
     between_histories: int
-    lane_batches: int  # of kinds, or 0 if no stratum has its kinds in lanes
+    in_lanes: int  # whether any stratum has its kinds in lanes
     lane_rows: int  # like the first two, among those that have
     lane_pieces: int
     abreast: int  # whether any stratum has histories abreast

@@ -79,7 +79,7 @@ def _block_sizes(sizes: Sizes, most: Most, counter: Array) -> tuple[np.int64, np
     """Each is carved from `counter`, a block of one number, which then says how many are needed."""
     carve(counter, sizes, most)
     room, lanes, abreast = np.int64(counter[0]), np.int64(0), np.int64(0)
-    if most.lane_batches:
+    if most.in_lanes:
         carve_lanes(counter, sizes, most)
         lanes = np.int64(counter[0])
     if most.abreast:
@@ -104,12 +104,11 @@ def _on_one_scale(
     """Return the terms that are added less those that are subtracted, or -inf if this scale cannot hold it."""
     plan = read_plan(whole_plan)
     most = read_most(plan.most)
-    inputs, uses_codes, total = chain_inputs(values, plan.inputs), logs or plan.uses_codes, plan.constant
+    inputs, total = chain_inputs(values, plan.inputs), plan.constant
     room = carve(blocks.room, inputs.sizes, most)
     within, between, outcomes, d_outcomes, histories, d_subtracted, ghosts, d_ghosts = room
     fill(gradient, 0.0)
-    if plan.subtracted:
-        fill(d_subtracted, 0.0)
+    fill(d_subtracted, 0.0)
     for s in range(plan.added + plan.subtracted):
         stratum, is_subtracted = read_stratum_plan(part(plan.strata, s)), s >= plan.added
         report, d_values = read_report_plan(stratum.report), d_subtracted if is_subtracted else gradient
@@ -122,7 +121,7 @@ def _on_one_scale(
         else:
             missed_in_periods(logs, inputs, stratum.stratum, within.level, outcomes)
             if len(stratum.code_start):
-                histories_in_periods(logs, inputs, stratum, uses_codes, within, outcomes.codes)
+                histories_in_periods(logs, inputs, stratum, within, outcomes.codes)
         own, never_caught = between_periods(
             logs, inputs, stratum, plan.prior, room, blocks.abreast, probabilities, d_values
         )
@@ -131,7 +130,7 @@ def _on_one_scale(
         if in_lanes:
             periods_in_lanes_reverse(inputs, stratum, most, blocks.lanes, d_outcomes, d_values)
         else:
-            own += periods_reverse(logs, inputs, stratum, uses_codes, within, d_outcomes, d_values)
+            own += periods_reverse(logs, inputs, stratum, within, d_outcomes, d_values)
         if not own > -math.inf:
             return -math.inf
         total += -own if is_subtracted else own
@@ -139,9 +138,8 @@ def _on_one_scale(
             _write_report(logs, report, never_caught, outcomes, ghosts.expected, probabilities, reports)
         if inputs.sizes.has_ghosts:
             expected_ghosts_reverse(inputs, stratum.stratum, within, between, ghosts, d_ghosts, d_values)
-    if plan.subtracted:
-        for i in range(len(gradient)):
-            gradient[i] -= d_subtracted[i]
+    for i in range(len(gradient)):
+        gradient[i] -= d_subtracted[i]
     return total
 
 

@@ -41,16 +41,13 @@ def missed_in_periods(logs: bool, inputs: ChainInputs, stratum: int, level: Leve
 
 
 @compiled
-def histories_in_periods(
-    logs: bool, inputs: ChainInputs, plan: StratumPlan, uses_codes: bool, room: Within, codes: Array
-) -> None:
+def histories_in_periods(logs: bool, inputs: ChainInputs, plan: StratumPlan, room: Within, codes: Array) -> None:
     """For coupled levels: fill codes[w, code] = L_j(t), for the history j of period t that each code stands for."""
     (level, _, scratch, written), sizes, code_start = room, inputs.sizes, plan.code_start
     V, T, W, E = sizes.versions, sizes.periods, sizes.kinds, sizes.experience
     for t in range(T):
         K = np.int64(inputs.occasions[t])
-        if uses_codes:
-            code_table(logs, inputs, plan.stratum, t, written, level.codes)
+        code_table(logs, inputs, plan.stratum, t, written, level.codes)
         for w in range(W):
             first = (t * W + w) * E
             for v in range(V):
@@ -61,21 +58,14 @@ def histories_in_periods(
 
 @compiled
 def periods_reverse(
-    logs: bool,
-    inputs: ChainInputs,
-    plan: StratumPlan,
-    uses_codes: bool,
-    room: Within,
-    d_outcomes: Outcomes,
-    gradient: Array,
+    logs: bool, inputs: ChainInputs, plan: StratumPlan, room: Within, d_outcomes: Outcomes, gradient: Array
 ) -> float:
     """The reverse of both of those. Separate levels have their terms Σ n_j log L_j(t) added here, and returned."""
     (level, d_level, _, written), sizes, total = room, inputs.sizes, 0.0
     for t in range(sizes.periods):
         K = np.int64(inputs.occasions[t])
-        if uses_codes:
-            code_table(logs, inputs, plan.stratum, t, written, level.codes)
-            fill(d_level.codes, zero(logs))
+        code_table(logs, inputs, plan.stratum, t, written, level.codes)
+        fill(d_level.codes, zero(logs))
         for w in range(sizes.kinds):
             for e in range(sizes.experience):
                 clear(logs, chain_at(d_level.chains, e, K))
@@ -84,8 +74,7 @@ def periods_reverse(
             for e in range(sizes.experience):
                 who = Attender(plan.stratum, t, w, e)
                 period_chain_reverse(logs, inputs, who, chain_at(d_level.chains, e, K), gradient)
-        if uses_codes:
-            code_table_reverse(logs, inputs, plan.stratum, t, written, d_level.codes, gradient)
+        code_table_reverse(logs, inputs, plan.stratum, t, written, d_level.codes, gradient)
     return total
 
 

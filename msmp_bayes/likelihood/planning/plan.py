@@ -20,14 +20,7 @@ from msmp_bayes.likelihood.kernel.plans import PLAN_MARK, Most, Plan, ReportPlan
 from msmp_bayes.likelihood.planning.distinct import Histories, StratumHistories
 from msmp_bayes.likelihood.planning.pieces import NOTHING, Pieces
 from msmp_bayes.likelihood.planning.scans import log_binomial_coefficients, plan_scans
-from msmp_bayes.likelihood.planning.short_cuts import (
-    SHORT_CUTS,
-    Ways,
-    all_pieces,
-    choose_ways,
-    lane_batches,
-    room_for,
-)
+from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS, Ways, choose_ways, room_for
 from msmp_bayes.likelihood.planning.singles import with_singles_apart
 from msmp_bayes.likelihood.planning.stepwise import plan_stepwise
 from msmp_bayes.likelihood.slots import Slots
@@ -88,16 +81,16 @@ def _plan_stratum(
     return packed(plan)
 
 
-def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways], slots: Slots) -> Most:
+def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways]) -> Most:
     in_lanes = [own for own in ways if own.in_lanes]
-    tape_rows, pieces = room_for(all_pieces(ways))
+    tape_rows, pieces = room_for(pieces for own in ways for pieces in [own.between, own.patterns, *own.within])
     lane_rows, lane_pieces = room_for(pieces for own in in_lanes for pieces in own.within)
     return Most(
         tape_rows=tape_rows,
         pieces=pieces,
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
-        lane_batches=lane_batches(slots.sizes) if in_lanes else 0,
+        in_lanes=bool(in_lanes),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
         abreast=any(len(own.abreast) for own in ways),
@@ -135,11 +128,10 @@ def plan_likelihood(
     ways, released = [choose_ways(own, slots, short_cuts) for own in others], strata_of(data).released
     plan = Plan(
         inputs=slots.inputs_plan,
-        most=np.array(_most(strata, ways, slots)),
+        most=np.array(_most(strata, ways)),
         prior=prior,
         constant=_log_constant(data, prior),
         in_logs=logs,
-        uses_codes=not all(own.in_lanes or all(own.within) for own in ways),
         report_size=reports[-1].end,
         added=sum(not own.is_subtracted for own in strata),
         subtracted=sum(own.is_subtracted for own in strata),

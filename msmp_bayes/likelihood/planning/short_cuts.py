@@ -96,10 +96,6 @@ def room_for(planned: Iterable[Pieces | None]) -> tuple[int, int]:
     return max((pieces.tape_rows for pieces in own), default=0), max((pieces.size for pieces in own), default=0)
 
 
-def lane_batches(sizes: Sizes) -> int:
-    return -(-sizes.kinds // LANES)
-
-
 def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]) -> Ways:
     """Among those of these `short_cuts` that take the model."""
     taken, sizes = {name for name in short_cuts if SHORT_CUTS[name](slots)}, slots.sizes
@@ -127,10 +123,6 @@ def _ways_within(own: StratumHistories, sizes: Sizes, taken: Collection[str]) ->
     ]
     complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
     return Ways(within, in_lanes=lanes_pay and complete and _room_in_lanes(within, sizes) <= _MOST_IN_LANES)
-
-
-def all_pieces(ways: Iterable[Ways]) -> list[Pieces | None]:
-    return [pieces for own in ways for pieces in [own.between, own.patterns, *own.within]]
 
 
 def _room_in_lanes(planned: list[Pieces | None], sizes: Sizes) -> int:

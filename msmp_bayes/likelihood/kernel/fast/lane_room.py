@@ -4,51 +4,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.decorators import compiled
 from msmp_bayes.compiling.lanes import LANES, take_lanes
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.likelihood.kernel.chain import Chain, chain_at, new_chains
+from msmp_bayes.likelihood.kernel.chain import Chain, new_chains
 from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.fast.lane_chain import Parts
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.plans import Most
-from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
+from msmp_bayes.likelihood.kernel.room import Level
+from msmp_bayes.likelihood.kernel.tables import Scratch
 
 _ONE, _ALL = np.int64(1), np.int64(LANES)
 
 
-class LaneLevel(NamedTuple):
-    """The `Tables` of several chains of lanes, or their derivatives."""
-
-    chains: Chain
-    heads: Array  # (chains, K, A, G)
-    tails: Array
-
-
 class LaneRoom(NamedTuple):
-    level: LaneLevel  # a chain for each level of experience
-    d_level: LaneLevel
+    level: Level  # a chain for each level of experience
+    d_level: Level
     scratch: Scratch
     parts: Parts
 
 
-@inlined
-def lane_tables(level: LaneLevel, naive: int, experienced: int, K: int) -> Tables:
-    """As `tables_of`. Pieces need no codes."""
-    chains, heads, tails = level
-    return Tables(chain_at(chains, experienced, K), chains.rate[naive], heads[naive], tails[naive], tails[naive, 0, :0])
-
-
 @compiled
-def _new_level(block: Array, count: int, K: int, A: int, G: int) -> LaneLevel:
+def _new_level(block: Array, count: int, K: int, A: int, G: int) -> Level:
     chains = Chain(
         take_lanes(block, (count, K)),
         take_lanes(block, (count, 1, G)),
         take_lanes(block, (count, 1, G, G)),
         take_lanes(block, (count, 4, K, A, G)),
     )
-    return LaneLevel(chains, take_lanes(block, (count, K, A, G)), take_lanes(block, (count, K, A, G)))
+    heads, tails = take_lanes(block, (count, K, A, G)), take_lanes(block, (count, K, A, G))
+    return Level(chains, heads, tails, take_lanes(block, (0, 0)))  # pieces need no codes
 
 
 @compiled

@@ -11,13 +11,13 @@ from msmp_bayes.compiling.lanes import LANES, Lanes, in_lanes, out_of_lanes
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table, tail_reverse, tail_table
 from msmp_bayes.likelihood.kernel.fast.lane_chain import lane_chain, lane_chain_reverse
-from msmp_bayes.likelihood.kernel.fast.lane_room import LaneRoom, carve_lanes, lane_tables
+from msmp_bayes.likelihood.kernel.fast.lane_room import LaneRoom, carve_lanes
 from msmp_bayes.likelihood.kernel.fast.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan
 from msmp_bayes.likelihood.kernel.inputs import ChainInputs
 from msmp_bayes.likelihood.kernel.period_chain import Attender
 from msmp_bayes.likelihood.kernel.plans import Most, StratumPlan
-from msmp_bayes.likelihood.kernel.room import Outcomes
+from msmp_bayes.likelihood.kernel.room import Outcomes, tables_of
 from msmp_bayes.likelihood.kernel.scale import PLAIN
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
@@ -51,7 +51,7 @@ def _chains(inputs: ChainInputs, stratum: int, t: int, low: int, K: int, room: L
 @compiled
 def _version(room: LaneRoom, v: int, experienced: int, K: int, plan: Array) -> tuple[Lanes, Lanes]:
     """Return L0(t) and 1 - L0(t), and leave each L_j(t) among the terms of the scratch."""
-    tables, scratch = lane_tables(room.level, v, experienced, K), room.scratch
+    tables, scratch = tables_of(room.level, v, experienced, K), room.scratch
     (histories, _, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
     never, ever = head_table(PLAIN, A, G, chain_at(room.level.chains, v, K), tables.head)
     if histories:
@@ -74,7 +74,7 @@ def periods_in_lanes_reverse(
             for e in range(E):
                 clear(PLAIN, chain_at(d_level.chains, e, K))
             for v in range(V):
-                tables, d, i = lane_tables(level, v, E - 1, K), lane_tables(d_level, v, E - 1, K), v * T + t
+                tables, d, i = tables_of(level, v, E - 1, K), tables_of(d_level, v, E - 1, K), v * T + t
                 _version(room, v, E - 1, K, part(plan.within, i))
                 d_own = d_codes[low:high, plan.code_start[i] : plan.code_start[i + 1]]
                 _histories_reverse(tables, d, part(plan.within, i), scratch, d_own)

@@ -6,6 +6,7 @@ import numpy as np
 import nutpie
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.special import gammaln
 
@@ -82,6 +83,19 @@ def test_pm_sample_works_and_gives_the_same_parameters():
         idata, model=model, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}
     )
     assert np.isfinite(log_likelihood["log_likelihood"]["captures"]).all()
+
+
+def test_a_deterministic_follows_the_renumbered_classes_and_changes_no_draw():
+    options = {"tune": 200, "chains": 2, "restarts": 0, "target_accept": 0.9, "random_seed": 0, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        plain = mb.sample(mb.closed(CLOSED, capture="~ mixture"), 200, **options).posterior
+        with mb.closed(CLOSED, capture="~ mixture") as model:
+            pm.Deterministic("percent", 100 * model["capture"], dims="mixture")
+            pm.Deterministic("caught", model["captures"].sum())
+        fit = mb.sample(model, 200, **options).posterior
+    xr.testing.assert_allclose(fit["percent"], 100 * fit["capture"])
+    xr.testing.assert_equal(fit["N"], plain["N"])
+    assert (fit["caught"] == CLOSED.captures).all()
 
 
 def test_problems_are_told_in_plain_words():

@@ -12,7 +12,6 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.inference.bayes.model_targets import needs_graph
 from msmp_bayes.model.graph.inspecting import view_of
 from msmp_bayes.model.views.model_view import FormulaView
 from tests.model.test_pymc import DATA, FIXED, density
@@ -121,7 +120,7 @@ def test_an_untouched_model_is_thin_even_when_cloned():
 
     model = mb.stopover_model(UNEVEN, capture="~ (1 | period)")
     for own in (model, model.copy(), cloudpickle.loads(cloudpickle.dumps(model))):
-        assert type(view_of(own)) is FormulaView and not needs_graph(own, view_of(own))
+        assert type(view_of(own)) is FormulaView and view_of(own).has_default_priors
     found = operations(model.copy())
     assert [name for name in found if "Subtensor" in name or name == "Rejoin"] == [] and found.count("Link") == 1
 

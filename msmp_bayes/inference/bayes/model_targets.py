@@ -8,70 +8,55 @@ from typing import TYPE_CHECKING
 import numpy as np
 import nutpie
 
-from msmp_bayes.compiling.waiting import without_collection
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.coordinates.whitening import whiten
 from msmp_bayes.inference.bayes.first_wait import beside_the_kernel, compile_everything
 from msmp_bayes.inference.bayes.handover import Vector
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients, search
-from msmp_bayes.inference.bayes.targets import Starts, Target, plain_target, starts_around, whitened_target
+from msmp_bayes.inference.bayes.targets import Target, plain_target, starts_around, whitened_target
 from msmp_bayes.inference.modes import Mode, find_modes, period_directions
-from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph.distribution import find_likelihoods
 from msmp_bayes.model.graph.inspecting import made_by_factories, values_of_point
 from msmp_bayes.model.linking.blueprint import Blueprint
-from msmp_bayes.model.views.model_view import ModelView
 
 if TYPE_CHECKING:
     import pymc as pm
     from nutpie.compile_pymc import CompiledPyMCModel
 
 
-def needs_graph(model: pm.Model, view: ModelView) -> bool:
-    """Whether the model is more than a factory's with its default priors."""
-    return not view.has_default_priors or bool(_own_deterministics(model))
-
-
-def _own_deterministics(model: pm.Model) -> list[str]:
+def own_deterministics(model: pm.Model) -> list[str]:
     derived = made_by_factories(model)
     return [variable.name for variable in model.deterministics if variable.name not in derived]
 
 
 def compile_graph(model: pm.Model) -> CompiledPyMCModel:
-    names = [variable.name for variable in model.free_RVs] + _own_deterministics(model)
-    with beside_the_kernel(), without_collection():
+    names = [variable.name for variable in model.free_RVs] + own_deterministics(model)
+    with beside_the_kernel():
         return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 
 def graph_target(
-    model: pm.Model, view: ModelView, compiled: CompiledPyMCModel, restarts: int, rng: np.random.Generator
+    model: pm.Model, compiled: CompiledPyMCModel, restarts: int, rng: np.random.Generator
 ) -> tuple[Target, list[Mode]]:
     """The model's own density, in its own coordinates."""
-    if view.has_default_priors:
-        modes = modes_of_coefficients(view.blueprint(), restarts, rng)
-        start = _starts_of_coefficients(view.blueprint(), modes[0].point)
-    else:
 
-        def density(point: Array) -> tuple[float, Array]:
-            value, gradient = compiled.logp_func(point)
-            return float(value), gradient
+    def density(point: Array) -> tuple[float, Array]:
+        value, gradient = compiled.logp_func(point)
+        return float(value), gradient
 
-        centre = compiled.initial_point_func(0)
-        directions = [
-            basis
-            for own in (find_likelihoods(model) if restarts else [])
-            for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.slots, centre)
-        ]
-        modes = find_modes(density, centre, directions, rng, restarts)
-        start = starts_around(density, modes[0].point)
-
-    return Target(dataclasses.replace(compiled, initial_point_func=start)), modes
+    centre = compiled.initial_point_func(0)
+    directions = [
+        basis
+        for own in (find_likelihoods(model) if restarts else [])
+        for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.slots, centre)
+    ]
+    modes = find_modes(density, centre, directions, rng, restarts)
+    return Target(dataclasses.replace(compiled, initial_point_func=starts_around(density, modes[0].point))), modes
 
 
 def blueprint_target(
     model: pm.Model, blueprint: Blueprint, restarts: int, rng: np.random.Generator
 ) -> tuple[Target, list[Mode]]:
-    """The same density without the graph."""
+    """That of a factory's model with default priors, without the graph."""
     name = model.free_RVs[0].name
     (dim,) = model.named_vars_to_dims[name]
     vector = Vector(name, dim, model.coords[dim])
@@ -81,7 +66,3 @@ def blueprint_target(
         return plain_target(blueprint, vector, modes[0].point), modes
     modes, whitening = search(blueprint, restarts, rng)
     return whitened_target(blueprint, vector, whitening), modes
-
-
-def _starts_of_coefficients(blueprint: Blueprint, mode: Array) -> Starts:
-    return whiten(blueprint, mode).start_in_z if blueprint.effects else starts_around(posterior_of(blueprint), mode)

@@ -28,7 +28,7 @@ from msmp_bayes.inference.bayes.convergence import (
     watched,
 )
 from msmp_bayes.inference.bayes.joint import hand_down, of_each
-from msmp_bayes.inference.bayes.model_targets import blueprint_target, compile_graph, graph_target, needs_graph
+from msmp_bayes.inference.bayes.model_targets import blueprint_target, compile_graph, graph_target, own_deterministics
 from msmp_bayes.inference.bayes.posterior import complete_all
 from msmp_bayes.inference.bayes.targets import Target
 from msmp_bayes.inference.doubts import data_problems, with_warnings
@@ -143,7 +143,7 @@ class Sampler:
             )
         self._tell = announce if talk else lambda message: None
         self.compiled: CompiledPyMCModel | None = None
-        if needs_graph(model, self.view):
+        if not self.view.has_default_priors:
             self._tell("Compiling the model ...")
             self.compiled = compile_graph(model)
 
@@ -165,7 +165,7 @@ class Sampler:
     def _target(self, restarts: int, rng: np.random.Generator) -> tuple[Target, list[Mode]]:
         if self.compiled is None:
             return blueprint_target(self.model, self.view.blueprint(), restarts, rng)
-        return graph_target(self.model, self.view, self.compiled, restarts, rng)
+        return graph_target(self.model, self.compiled, restarts, rng)
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         with threadpool_limits(1):
@@ -206,12 +206,13 @@ class Sampler:
         self, target: Target, trace: xr.DataTree, rng: np.random.Generator
     ) -> tuple[xr.DataTree, Array, Convergence]:
         """The fit, its draws as the sampler's flat points, and the verdict on them."""
-        points = target.flat_points(trace)
+        points, fit = target.flat_points(trace), _tidy(trace)
         if self.view.has_default_priors:  # only then is it known that the hidden classes may be renumbered
             points = in_order(self.view.blueprint(), points)
-            standard = trace["posterior"].variables[self.model.free_RVs[0].name]
+            standard = fit["posterior"].variables[self.model.free_RVs[0].name]
             standard.values = points.reshape(standard.shape)
-        fit = complete_all(_tidy(trace), self.submodels, rng)
+            fit["posterior"] = _with_deterministics(fit["posterior"].to_dataset(), self.model)
+        fit = complete_all(fit, self.submodels, rng)
         return fit, points, check_convergence(fit, watched(fit, [own.name for own in self.model.free_RVs]))
 
 
@@ -241,6 +242,15 @@ def run_nuts(compiled: CompiledModel, rng: np.random.Generator, **settings: obje
 
 def _tidy(fit: xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict({"posterior": fit["posterior"].to_dataset(), "sample_stats": tidy_stats(fit)})
+
+
+def _with_deterministics(posterior: xr.Dataset, model: pm.Model) -> xr.Dataset:
+    """Those that the user added to a factory's model."""
+    if not (names := own_deterministics(model)):
+        return posterior
+    how = {"mode": "FAST_COMPILE", "givens": {own: model.rvs_to_values[own] for own in model.observed_RVs}}
+    found = pm.compute_deterministics(posterior, var_names=names, model=model, progressbar=False, compile_kwargs=how)
+    return posterior.assign(found)
 
 
 def _cured(run: Run, convergence: Convergence, asked: Settings) -> Run:

@@ -35,7 +35,7 @@ from msmp_bayes.compiling.internals import ENTRY, NO_WRAPPERS
 from msmp_bayes.compiling.memory import Generated, Values, field_of
 from msmp_bayes.compiling.status import DONE, NOT_ITS_PLAN, WRONG_PLAN, raise_for, with_status
 from msmp_bayes.compiling.trials import start_python
-from msmp_bayes.compiling.waiting import announce_compiling, announcing, without_collection
+from msmp_bayes.compiling.waiting import announce_compiling, announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 
@@ -166,7 +166,7 @@ class EntryPoint:
         """The C function alone, from its cache or compiled now. It must not be run before `load`."""
         with _LOCK:
             if self._code is None:
-                with taking_turns(self._entry, self._what), announcing(self._what), without_collection():
+                with taking_turns(self._entry, self._what), announcing(self._what):
                     self._code = load_or_compile(numba.cfunc, _C_SIGNATURE, self._entry, **OPTIONS, **ENTRY)
             return self._code
 

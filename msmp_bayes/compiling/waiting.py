@@ -1,10 +1,8 @@
 """The wait for the compiler: tell the user of it, and keep it short."""
 
-import gc
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 
 
 def announce(message: str) -> None:
@@ -37,15 +35,3 @@ def announcing(what: str) -> AbstractContextManager[object]:
             pass
 
     return install_listener("numba:run_pass", Announcer())
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Compilers make millions of objects that live on, through which the garbage collector would search in vain."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> None:
     blueprint = blueprint_to_maximise(model, bool(arguments.conditional)) if arguments.method == "mle" else None
     print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the verdict speaks for them
-        fit = _fit(model, arguments)
+        fit = _fit(model, arguments, arguments.seed, is_alone=True)
     print_result(fit)
     command = analyse_command(arguments, fit)
     write_results(_unexamined(fit), arguments.out, arguments.overwrite, not arguments.no_report, command)
@@ -58,30 +58,21 @@ def _unexamined(fit: "xr.DataTree") -> "Examination":
 
 
 def _fit_one_of_many(arguments: Namespace, data: Captures, seed: int) -> "Examination":
-    return _unexamined(_fit_silently(arguments, data, seed))
+    model = make_model(arguments.model, data, choices_of(arguments))
+    return _unexamined(_fit(model, arguments, seed, is_alone=False))
 
 
-def _fit_silently(arguments: Namespace, data: Captures, seed: int) -> "xr.DataTree":
-    model, options = (
-        make_model(arguments.model, data, choices_of(arguments)),
-        given(arguments, "restarts", "conditional"),
-    )
+def _fit(model: "pm.Model", arguments: Namespace, seed: int | None, is_alone: bool) -> "xr.DataTree":
+    """One of many fits is silent, and keeps to one core unless more are asked for."""
+    options = given(arguments, "restarts", "conditional")
     if arguments.method == "bayes":
-        options |= {"cores": 1} | given(arguments, *_ONLY_FOR["bayes"])
-        return mb.sample(model, random_seed=seed, progressbar=False, **options)
+        options |= {"cores": None if is_alone else 1} | given(arguments, *_ONLY_FOR["bayes"])
+        return mb.sample(model, random_seed=seed, progressbar=is_alone, **options)
     if arguments.bootstrap is None:
-        return mb.fit_mle(model, random_seed=seed, **options)
-    return mb.bootstrap(model, arguments.bootstrap, random_seed=seed, executor=0, progressbar=False, **options)
-
-
-def _fit(model: "pm.Model", arguments: Namespace) -> "xr.DataTree":
-    if arguments.method == "bayes":
-        return mb.sample(model, random_seed=arguments.seed, **given(arguments, *_ONLY_FOR["bayes"], "restarts"))
-    if arguments.bootstrap is None:
-        return mb.fit_mle(model, random_seed=arguments.seed or 0, **given(arguments, "restarts", "conditional"))
+        return mb.fit_mle(model, random_seed=seed or 0, **options)
+    resample = partial(mb.bootstrap, model, arguments.bootstrap, random_seed=seed, progressbar=is_alone, **options)
+    if not is_alone:
+        return resample(executor=0)
     checkpoint = arguments.out / _CHECKPOINT
-    options = {"executor": workers_of(arguments), "checkpoint": checkpoint} | given(
-        arguments, "restarts", "conditional"
-    )
-    resample = partial(mb.bootstrap, model, arguments.bootstrap, random_seed=arguments.seed, **options)
-    return with_checkpoint(checkpoint, arguments.overwrite, resample)
+    resumable = partial(resample, executor=workers_of(arguments), checkpoint=checkpoint)
+    return with_checkpoint(checkpoint, arguments.overwrite, resumable)

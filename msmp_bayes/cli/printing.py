@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
     from msmp_bayes.checks.verdict import Verdict
 
+_COLUMNS = {
+    "bayes": "The estimate is the posterior median, and lower and upper bound its 95% interval.",
+    "mle": "Estimates are by maximum likelihood, sd is the standard error, and lower and upper bound the 95% interval.",
+}
+
 
 def _show(title: str, table: pd.DataFrame, digits: int) -> None:
     print(f"\n{title}\n{table.reset_index().to_string(index=False, float_format=f'{{:.{digits}f}}'.format)}\n")
@@ -41,8 +46,7 @@ def print_result(fit: "xr.DataTree", **more: Sequence[float]) -> None:
     if "N" in results:
         for note in counts.footnotes(fit):
             print(note)
-    _print_method(fit)
-    print(flush=True)
+    print(_COLUMNS[fit.attrs["method"]], wording.convergence(fit), sep="\n", end="\n\n", flush=True)
 
 
 def print_conclusions(examination: "Examination", verdict: "Verdict") -> None:
@@ -65,28 +69,6 @@ def print_conclusions(examination: "Examination", verdict: "Verdict") -> None:
     for title, sentences in lists.items():
         if sentences:
             print(title, *sentences, sep="\n- ", end="\n\n")
-
-
-def _print_method(fit: "xr.DataTree") -> None:
-    from msmp_bayes.checks import wording
-
-    facts = fit.attrs
-    if facts["method"] == "bayes":
-        tail = f"tail ESS at least {facts['min_ess_tail']:.0f}, " if "min_ess_tail" in facts else ""
-        print("The estimate is the posterior median, and lower and upper bound its 95% interval.")
-        if of_reported := wording.monte_carlo(fit):
-            print(of_reported, "Over every coefficient:", sep="\n", end=" ")
-        print(
-            f"R-hat at most {facts['max_rhat']:.3f}, bulk ESS at least {facts['min_ess_bulk']:.0f}, {tail}"
-            f"{facts['divergences']} divergences."
-        )
-    else:
-        print(
-            "Estimates are by maximum likelihood, sd is the standard error, and lower and upper bound the 95% interval."
-        )
-        print(
-            f"Log-likelihood {facts['log_likelihood']:.3f}, {facts['parameters']} parameters, AIC {facts['aic']:.2f}."
-        )
 
 
 def print_verdict(verdict: "Verdict", doubts: int, place: str) -> None:

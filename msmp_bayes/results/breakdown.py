@@ -49,21 +49,18 @@ class Breakdown:
             work = len(view.data.freq) * view.likelihood.slots.kinds
             view = FitView(fit, int(np.clip(_MOST_WORK / work, _LEAST_DRAWS, _DRAWS)))
             self.draws = _drawn(view, strata)
-            self._statistics = {name: summarise(own, level) for name, own in self.draws.items()}
+            self.statistics = {name: summarise(own, level) for name, own in self.draws.items()}
         else:
             check_level_of_estimates(fit, ci_prob)
             with threadpool_limits(1):
-                self._statistics = _derived(view, strata, fit.attrs["ci_prob"])
-
-    def statistics(self, name: str) -> dict[str, Array]:
-        return self._statistics[name]
+                self.statistics = _derived(view, strata, fit.attrs["ci_prob"])
 
     def table(self, name: str, axes: Iterable[str] = ()) -> pd.DataFrame:
         """A count by period and then by these `axes`, without the cells that the design does not have."""
         design, axes = self.design, ["period", *axes]
         levels = {"period": design.periods, "occasion": range(1, max(design.occasions) + 1), "state": design.states}
         index = pd.MultiIndex.from_product([levels[axis] for axis in axes], names=axes)
-        table = pd.DataFrame({key: array.ravel() for key, array in self._statistics[name].items()}, index)
+        table = pd.DataFrame({key: array.ravel() for key, array in self.statistics[name].items()}, index)
         cell = dict(zip(axes, np.indices([len(levels[axis]) for axis in axes]).reshape(len(axes), -1)))
         occurs = np.ones(len(table), bool)
         if "state" in cell:

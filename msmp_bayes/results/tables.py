@@ -194,7 +194,7 @@ def deciding_figures(fit: xr.DataTree) -> pd.DataFrame | None:
 
 
 def gross_table(fit: xr.DataTree, breakdown: Breakdown, group: Label | None = None) -> pd.DataFrame:
-    return _with_total(fit, breakdown.statistics("gross"), breakdown.statistics("gross_N"), _caught(fit, group))
+    return _with_total(fit, breakdown.statistics["gross"], breakdown.statistics["gross_N"], _caught(fit, group))
 
 
 def stopover_duration(

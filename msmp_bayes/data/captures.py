@@ -378,7 +378,7 @@ def assemble(
 
     keep, warnings = rows_with_animals(codes, freq, False if releases is None else releases.of_row != WILD, name)
     check_sampled(codes, keep, design, name)
-    warnings += unknown_state_warnings(codes, name)
+    warnings += unknown_state_warnings(codes, keep, name)
     codes = codes if keep.all() else codes[keep]
     design, unsought = absorb_dots(codes, design)
     with memory_for(rows, width):

@@ -91,10 +91,9 @@ def rows_with_animals(codes: Array, freq: Array, released: Array | bool, name: O
     return keep, warnings
 
 
-def unknown_state_warnings(codes: Array, name: Origin) -> list[str]:
-    if codes.max() != UNKNOWN:
+def unknown_state_warnings(codes: Array, keep: Array, name: Origin) -> list[str]:
+    if codes.max() != UNKNOWN or not (unknown := (codes == UNKNOWN) & keep[:, None]).any():
         return []
-    unknown = codes == UNKNOWN
     first = int(unknown.any(1).argmax())
     return [
         f"The state of {counted(int(unknown.sum()), 'capture')} is taken as not recorded "
@@ -108,7 +107,7 @@ def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> No
     sampled = (design.sampled | grid.removal_days[..., None] & design.exists[:, None])[grid.held]
     period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
-        for row in first_true(faulty := (codes[:, column] == UNKNOWN) & ~sampled[column].any()):
+        for row in first_true(faulty := keep & (codes[:, column] == UNKNOWN) & ~sampled[column].any()):
             raise InputError(
                 f"{name(row)}: caught at {grid.name_column(column)}, when there was no survey. "
                 f"Add it or correct the history.{name.other_rows(faulty)}"

@@ -34,6 +34,12 @@ def test_captures_are_immutable():
         data.freq = None
 
 
+def test_an_unknown_state_in_a_row_that_is_set_aside_counts_for_nothing():
+    with pytest.warns(mb.DataWarning, match="a frequency of zero") as caught:
+        data = make(["1.2", "1U1"], [3], freq=[4, 0], states=2)
+    assert (data.animals, len(caught)) == (4, 1)
+
+
 def test_empty_histories_are_reported():
     with pytest.warns(mb.DataWarning, match=r"Set aside 2 rows with no capture \(the first is history 2\)"):
         assert make(["10", "00", "00"], [2]).animals == 1

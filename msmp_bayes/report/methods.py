@@ -19,7 +19,7 @@ from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.views.describe import FormulaRow
 from msmp_bayes.report.counts import reported_trends
 from msmp_bayes.results.assumptions import alternatives_of
-from msmp_bayes.results.tables import MONTE_CARLO, simple_abundance
+from msmp_bayes.results.tables import simple_abundance
 from msmp_bayes.results.trend import main_trend
 
 CITATION = (
@@ -153,7 +153,7 @@ def _by_likelihood(fit: xr.DataTree) -> str:
 
 
 def _by_sampling(fit: xr.DataTree) -> str:
-    sizes, library = fit["posterior"].sizes, "nutpie" if MONTE_CARLO in fit.children else "PyMC"
+    sizes, library = fit["posterior"].sizes, "nutpie" if "max_rhat" in fit.attrs else "PyMC"
     version = json.loads(fit.attrs["versions"])[library.lower()]
     text = f"We ran {counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')} in {library} {version}"
     text += ", with the No-U-Turn sampler started at the best mode of a search" * ("max_rhat" in fit.attrs)

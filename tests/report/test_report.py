@@ -11,6 +11,7 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
+from msmp_bayes.report.methods import _by_sampling
 from tests.random_studies import paper_parameters
 from tests.results.test_details import MODELS, fit_from_prior
 
@@ -70,6 +71,11 @@ def test_every_kind_of_model_has_a_whole_report(name, tmp_path):
     model = MODELS[name]()
     doubts = mb.write_report(fit_from_prior(model, 8)[0], tmp_path / "report.html", model=model)
     assert "convergence has not been checked" in doubts[0] and not any("could not be made" in doubt for doubt in doubts)
+
+
+def test_the_methods_name_the_library_that_sampled():
+    assert " in nutpie " in _by_sampling(mb.example_fit())
+    assert " in PyMC " in _by_sampling(fit_from_prior(MODELS["no N"](), 8)[0])
 
 
 def crowded_fit():

@@ -43,7 +43,7 @@ def power(
     """Estimate the chance that a new study of this population detects a decline, for each of some designs.
 
     Each replicate takes a draw of the fit, simulates the study, and gives it a short run of `analyse`. A decline is
-    detected if the 95% interval of the trend that the report would lead with lies below no change.
+    detected if the 95% interval of the leading count's trend over the whole study lies below no change.
 
     Parameters
     ----------

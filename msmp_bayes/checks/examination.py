@@ -100,7 +100,7 @@ _KINDS_OF_WARNING = {
     "greatest tree depth": (Concern.MINOR, "", ""),
     UNSETTLED: (Concern.MINOR, "", ""),
     HARMLESS: (Concern.MINOR, "", ""),
-    "Divergences were rare": (Concern.MINOR, "", ""),
+    "Divergences were rare": (Concern.MINOR, "", ""),  # in fits of format 2
     "lie on a boundary": (Concern.MINOR, "", ""),
     "the results rest on the others": (Concern.MINOR, "", ""),
 }

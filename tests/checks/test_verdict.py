@@ -13,7 +13,15 @@ import xarray as xr
 import msmp_bayes as mb
 from msmp_bayes.analysis.running.side_fits import as_dataset
 from msmp_bayes.checks import data_doubts, wording
-from msmp_bayes.checks.examination import Concern, Examination, doubt_of_warning
+from msmp_bayes.checks.examination import (
+    _KINDS_OF_WARNING,
+    HARMLESS,
+    TWO_ACCOUNTS,
+    UNSETTLED,
+    Concern,
+    Examination,
+    doubt_of_warning,
+)
 from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.bayes.convergence import check_convergence
 from msmp_bayes.inference.doubts import data_problems
@@ -161,6 +169,13 @@ def test_warnings_are_known_as_their_sources_word_them():
     assert [doubt_of_warning(text).concern for text in problems(2) + problems(1)] == [Concern.CONVERGENCE] * 4
     assert doubt_of_warning(*failure_problems(["no"], 9)).concern is Concern.MINOR
     assert "tag" in doubt_of_warning(*data_problems(mb.Captures.from_histories(["10"], [2]))).remedy
+
+
+def test_every_phrase_by_which_a_warning_is_known_has_a_source():
+    sources = [path for path in Path(mb.__file__).parent.rglob("*.py") if path.name != "examination.py"]
+    text = re.sub(r'"\s*\n\s*f?"', "", "\n".join(path.read_text("utf-8") for path in sources))
+    imported, in_saved_fits = {TWO_ACCOUNTS, UNSETTLED, HARMLESS}, {"Divergences were rare"}
+    assert {phrase for phrase in _KINDS_OF_WARNING if phrase not in text} == imported | in_saved_fits
 
 
 def test_confounding_is_told_by_the_counts_that_it_leaves_open():

@@ -37,8 +37,7 @@ def operations(own):
         cells, fresh = G * np.minimum(np.arange(K) + 1, A).sum(), int((gaps.row_start[1:] - gaps.fresh_start).sum())
         total += cells * (12 * G + 40) + (int(gaps.row_start[-1]) - fresh) * (6 * G * G + 11 * G) + fresh * 5 * G
         total += 5 * len(gaps.gap_row) + 4 * len(plan.factors)
-        tallies = [plan.terms] if A > 1 else [plan.terms, plan.moved, plan.hits]
-        total += sum(3 * len(parts(Tally, tally).place) for tally in tallies)
+        total += 3 * len(parts(Tally, plan.terms).place)
     return total
 
 

@@ -118,28 +118,8 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: b
         count, factor_start, stays = count + len(runs.cell), starts(n_factors[term] + stayed), packed(runs)
 
     if counted:
-        weight = histories.weight[j]
-        plan = PiecePlan(
-            pieces=GAPS * cells,
-            stays=NOTHING,
-            gaps=packed(gaps._replace(gap_start=0 * gaps.gap_start, gap_row=NOTHING, gap_state=NOTHING)),
-            terms=_tally(factors[~is_gap], weight[~is_gap]),
-            product_start=NOTHING,
-            factor_start=NOTHING,
-            factors=NOTHING,
-            moved=_tally((gaps.gap_row * G + gaps.gap_state)[gap], weight[is_gap]),
-            hits=_tally(hit[gap], weight[is_gap]),
-        )
+        terms, product_start, factor_start, factors = _tally(factors, histories.weight[j]), NOTHING, NOTHING, NOTHING
     else:
-        plan = PiecePlan(
-            pieces=count,
-            gaps=packed(gaps),
-            stays=stays,
-            terms=packed(Tally(weight=histories.weight, place=np.arange(len(histories.weight)))),
-            product_start=starts(n_products),
-            factor_start=factor_start,
-            factors=factors,
-            moved=NOTHING,
-            hits=NOTHING,
-        )
+        terms, product_start = packed(Tally(histories.weight, np.arange(len(histories.weight)))), starts(n_products)
+    plan = PiecePlan(count, packed(gaps), stays, terms, product_start, factor_start, factors)
     return Pieces(packed(plan), int(gaps.row_start[-1]), int(max(plan.pieces, len(plan.factors))))

@@ -116,12 +116,12 @@ def gap_values(logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Arra
 def gap_reverse(
     logs: bool, A: int, G: int, chain: Chain, plan: Array, tape: Array, d_tape: Array, d_gaps: Array, d: Chain
 ) -> None:
-    """The layer MOVED of `d_tape` starts with the derivatives that reach the rows other than through `d_gaps`."""
     row_start, fresh_start, source, age, gap_start, gap_row, gap_state = read_gap_plan(plan)
     rows, cells, last = (row_start[-1], G), (A, G), len(fresh_start) - 1
     stayed, moved, back = shaped(tape[STAYED], rows), shaped(tape[MOVED], rows), shaped(d_tape[BACK], (G, G))
     d_stayed, d_moved, rate, d_rate = shaped(d_tape[STAYED], rows), shaped(d_tape[MOVED], rows), chain.rate, d.rate
     fill(d_stayed, 0.0)
+    fill(d_moved, 0.0)
     for k in range(last, -1, -1):
         step, low, high = step_of(chain.move, k), row_start[k], fresh_start[k]
         going = (high - low, G)

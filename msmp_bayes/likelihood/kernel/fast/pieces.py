@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined, specialised
-from msmp_bayes.compiling.memory import shaped
 from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain, fill
-from msmp_bayes.likelihood.kernel.fast.gaps import MOVED, gap_reverse, gap_values, read_gap_plan
+from msmp_bayes.likelihood.kernel.fast.gaps import gap_reverse, gap_values, read_gap_plan
 from msmp_bayes.likelihood.kernel.fast.stays import ageless_rates, ageless_reverse, stay_reverse, stay_values
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
@@ -33,17 +32,15 @@ class Tally(NamedTuple):
 
 
 class PiecePlan(NamedTuple):
-    """If the pieces are counted there are no products, and a gap is a cell of a moved row times a hit."""
+    """If the pieces are counted there are no products."""
 
     pieces: int  # how many
     gaps: Array  # a `GapPlan`
     stays: Array  # a `StayPlan`, or empty if retention is part of the gaps
-    terms: Array  # a `Tally` of the terms; if counted, of the first captures and tails among the pieces
+    terms: Array  # a `Tally` of the terms; if counted, of the pieces
     product_start: Array  # (terms + 1,)
     factor_start: Array  # (products + 1,)
     factors: Array  # positions among the pieces
-    moved: Array  # if counted, a `Tally` of the tape's layer MOVED
-    hits: Array  # if counted, a `Tally` of the chain's rate HIT
 
 
 read_tally, read_piece_plan = bundle_reader(Tally), bundle_reader(PiecePlan)
@@ -150,7 +147,6 @@ def clear_pieces(piece_plan: Array, scratch: Scratch) -> None:
     """Clear the derivatives of the pieces, for a reverse."""
     plan = read_piece_plan(piece_plan)
     fill(scratch.d_pieces[: plan.pieces], 0.0)
-    fill(scratch.d_tape[MOVED, : read_gap_plan(plan.gaps).row_start[-1]], 0.0)
     if len(plan.stays):
         fill(scratch.d_ageless, 0.0)
 
@@ -176,7 +172,7 @@ def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: S
 @inlined
 def pieces_log_sum(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch) -> float:
     """Return Σ n_j log L_j and add its derivatives to `d`. It is -inf if a history is too unlikely."""
-    plan, tape, terms, d_terms = read_piece_plan(piece_plan), scratch.tape, scratch.terms, scratch.d_terms
+    plan, terms, d_terms = read_piece_plan(piece_plan), scratch.terms, scratch.d_terms
     piece_terms(tables, piece_plan, scratch, terms)
     clear_pieces(piece_plan, scratch)
     if len(plan.product_start):
@@ -184,8 +180,5 @@ def pieces_log_sum(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratc
         total = _sum_logs(plan.terms, terms, d_terms)
     else:
         total = _sum_logs(plan.terms, scratch.pieces, scratch.d_pieces)
-        moved, hit, d_hit = tape[MOVED], tables.chain.rate[HIT], d.chain.rate[HIT]
-        total += _sum_logs(plan.moved, shaped(moved, (moved.size,)), shaped(scratch.d_tape[MOVED], (moved.size,)))
-        total += _sum_logs(plan.hits, shaped(hit, (hit.size,)), shaped(d_hit, (hit.size,)))
     piece_terms_reverse(tables, d, piece_plan, scratch, d_terms)
     return total

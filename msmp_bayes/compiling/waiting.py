@@ -1,4 +1,4 @@
-"""The wait for the compiler: tell the user of it, and keep it short."""
+"""Tell the user of the wait for the compiler."""
 
 import sys
 import threading

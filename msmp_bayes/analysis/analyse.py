@@ -29,7 +29,7 @@ from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.bayes.convergence import check_convergence, watched
-from msmp_bayes.inference.bayes.first_wait import beside_the_kernel
+from msmp_bayes.inference.bayes.first_wait import compile_everything
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
@@ -130,8 +130,8 @@ def examined_analysis(
     data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
     check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
     question = question_of(data, absent, marks, **formulas)
-    with beside_the_kernel():
-        blueprint = analysed_blueprint(question, analysed_choices(question))
+    blueprint = analysed_blueprint(question, analysed_choices(question))
+    compile_everything()
     _check_terms(blueprint, question)
     asked = Asked(draws, chains, target_accept)
     workers = Workers(cores, _usual_draws(data, asked), progressbar)

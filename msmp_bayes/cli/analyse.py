@@ -48,10 +48,7 @@ def run(arguments: Namespace) -> None:
     prepare_folder(arguments.out, arguments.overwrite)
     size = f"{counted(data.animals, 'animal')} in {counted(len(data.periods), 'period')}"
     print(f"Fitting the flexible model to {size}.", flush=True)
-    from msmp_bayes.inference.bayes.first_wait import beside_the_kernel  # slow, so only once the input has passed
-
-    with beside_the_kernel():
-        from msmp_bayes.analysis.analyse import examined_analysis
+    from msmp_bayes.analysis.analyse import examined_analysis  # slow, so only once the input has passed
 
     examination = examined_analysis(
         data, random_seed=arguments.seed, cores=arguments.cores, **given(arguments, *_SETTINGS), **formulas

@@ -14,8 +14,7 @@ import ctypes
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from types import FunctionType
 from typing import TYPE_CHECKING
@@ -84,12 +83,10 @@ class EntryPoint:
         self.from_compiled = numba.njit(self._call, **NO_WRAPPERS)  # it may be run only after `external`
         self._code: CFunc | None = None
         self._library: CFunc | None = None  # the same, once it may be run
-        self._patient_thread: int | None = None
 
     def external(self) -> Dispatcher:
         """Return the function as compiled code calls it, compiling it if no cache has it."""
-        if self._patient_thread != threading.get_ident():
-            self.load()
+        self.load()
         return self.from_compiled
 
     def __call__(self, inputs: Array, plan: Array, size: int) -> Array:
@@ -122,25 +119,17 @@ class EntryPoint:
         """Compile the way in from Python, which does not need the function itself."""
         _ = self._caller
 
-    @contextmanager
-    def meanwhile(self) -> Iterator[bool]:
-        """If no cache has the function, another process compiles it during this context, whose value says so.
-
-        Within it, callers may be compiled but must not be run.
-        """
-        helper = None if self._library else self._start_helper()
-        if helper is None:
-            yield False
+    def load_beside(self, other_work: Callable[[], None]) -> None:
+        """If no cache has the function, another process compiles it while this one does work that does not run it."""
+        if self._library or (helper := self._start_helper()) is None:
             return
         announce_compiling(self._what)
         with helper:
             try:
-                self._patient_thread = threading.get_ident()
-                yield True
+                other_work()
                 self.compile_call()
                 helper.wait()
             finally:
-                self._patient_thread = None
                 helper.kill()
         self.load()  # from the cache, or here if the helper failed
 

@@ -10,18 +10,16 @@ from tests.compiling.probes import CALLEE, GRAPH, START, copy_package, start
 
 DIRECT = START + "print(scale(x, plan, 1)[0])"
 IN_A_GRAPH = f"""{START}{GRAPH}
-with scale.meanwhile():
-    function = graph(scale)
-print(function(x))
+scale.load_beside(lambda: None)
+print(graph(scale)(x))
 """
 WITH_A_HELPER = f"""{START}{GRAPH}
 import pathlib, sys
 sys.path.append(pathlib.Path("elsewhere"))
-with scale.meanwhile():
-    function = graph(scale)
-    assert scale._library is None
-assert scale._library.cache_hits == 1
-print(function(x))
+during = []
+scale.load_beside(lambda: during.append(scale._library))
+assert during == [None] and scale._library.cache_hits == 1
+print(graph(scale)(x))
 """
 
 

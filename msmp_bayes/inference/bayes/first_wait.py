@@ -1,8 +1,5 @@
 """With empty caches, one process compiles the kernel while this one compiles all else that a fit will need."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from msmp_bayes.compiling.callbacks import compile_callbacks
@@ -10,19 +7,8 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.likelihood.kernel.whole import log_likelihood
 
 
-@contextmanager
-def beside_the_kernel() -> Iterator[None]:
-    """What is done in this context is done during the wait too. It must not run the kernel."""
-    with log_likelihood.meanwhile() as is_first:
-        yield
-        if is_first:
-            _compile_the_rest()
-
-
 def compile_everything() -> None:
-    """For a caller that has no other use for the wait."""
-    with beside_the_kernel():
-        pass
+    log_likelihood.load_beside(_compile_the_rest)
 
 
 def _compile_the_rest() -> None:

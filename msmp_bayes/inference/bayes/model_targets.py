@@ -9,7 +9,7 @@ import numpy as np
 import nutpie
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.first_wait import beside_the_kernel, compile_everything
+from msmp_bayes.inference.bayes.first_wait import compile_everything
 from msmp_bayes.inference.bayes.handover import Vector
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients, search
 from msmp_bayes.inference.bayes.targets import Target, plain_target, starts_around, whitened_target
@@ -30,8 +30,8 @@ def own_deterministics(model: pm.Model) -> list[str]:
 
 def compile_graph(model: pm.Model) -> CompiledPyMCModel:
     names = [variable.name for variable in model.free_RVs] + own_deterministics(model)
-    with beside_the_kernel():
-        return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
+    compile_everything()
+    return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 
 def graph_target(

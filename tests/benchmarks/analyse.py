@@ -11,7 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.model.flexible import flexible_choices
 from tests.benchmarks.cases import best_times, real_males
 from tests.benchmarks.kernel import gradient_of
-from tests.validation.field import ARGUMENTS, words_of
+from tests.validation.real.field import ARGUMENTS, words_of
 
 IMPORTS = [sys.executable, "-c", "import pymc, nutpie"]
 
@@ -62,7 +62,7 @@ def gradients(out):
 
 
 def main(out=None, *parts):
-    """`out` keeps the results, where `tests.validation.field` looks for its first seed."""
+    """`out` keeps the results, where `tests.validation.real.field` looks for its first seed."""
     with tempfile.TemporaryDirectory() as temporary:
         seconds_of(command("analyse", "hares", temporary))  # fills the caches
         for part in parts or ("gradients", "first", "toads", "males"):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from tests.benchmarks import cases
 from tests.benchmarks.workloads import measured_animals, one_row_each, salamanders
-from tests.validation.field import ARGUMENTS, words_of
+from tests.validation.real.field import ARGUMENTS, words_of
 from tests.validation.targets import require
 
 LEAST_GAIN = 0.2

@@ -10,7 +10,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.data.roster import roster_of
 from tests.shared import shared
-from tests.validation import published
+from tests.validation.real import published
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Forecasts from earlier years of real series, beside what came: python -m tests.validation.back_tests
+"""Forecasts from earlier years of real series, beside what came: python -m tests.validation.real.back_tests
 
 It needs MSMP_SHARED. It only reports: real years are not alike, and a failure here is a fact about the method.
 """
@@ -63,6 +63,6 @@ def main():
 
 
 if __name__ == "__main__":
-    from tests.validation import back_tests  # workers must be able to import the tasks
+    from tests.validation.real import back_tests  # workers must be able to import the tasks
 
     back_tests.main()

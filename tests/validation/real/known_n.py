@@ -1,4 +1,4 @@
-"""`analyse` on real populations whose size is known: python -m tests.validation.known_n. It needs MSMP_SHARED."""
+"""`analyse` on real populations whose size is known: python -m tests.validation.real.known_n. It needs MSMP_SHARED."""
 
 import warnings
 

@@ -1,6 +1,6 @@
 """The right whales with and without their table of what is known, beside NOAA's estimates. It rewrites docs/whales.png.
 
-python -m tests.validation.whales
+python -m tests.validation.real.whales
 """
 
 import json
@@ -17,7 +17,7 @@ from msmp_bayes.results.drawing import BLUE, GREY, ORANGE
 from tests.shared import shared
 from tests.validation.targets import require
 
-FIGURE = Path(__file__).parents[2] / "docs/whales.png"
+FIGURE = Path(__file__).parents[3] / "docs/whales.png"
 
 
 def analysed(out, *flags):

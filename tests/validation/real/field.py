@@ -1,4 +1,4 @@
-"""`msmp analyse` on the public data sets, under three seeds: python -m tests.validation.field OUT [NAME...]
+"""`msmp analyse` on the public data sets, under three seeds: python -m tests.validation.real.field OUT [NAME...]
 
 It needs MSMP_SHARED. A run that OUT has already is not made again. Only the first seed fits the alternatives, which
 change no estimate.

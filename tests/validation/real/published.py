@@ -1,4 +1,4 @@
-"""The red knots and the released frogs beside published figures: python -m tests.validation.published"""
+"""The red knots and the released frogs beside published figures: python -m tests.validation.real.published"""
 
 import warnings
 

@@ -82,7 +82,7 @@ def test_the_printed_command_analyses_the_same_data(session):
         pd.read_csv(out / "assumptions.csv").iloc[:, 2:], mb.assumptions(fit).reset_index(drop=True), check_dtype=False
     )
     assert "Trend, not to be relied on. From" in text and "\nFrom period" not in text
-    assert all(words in text for words in ("residents", "simple model", "tail ESS", "per unit of time"))
+    assert all(words in text for words in ("residents", "simple model", "in the tails", "per unit of time"))
 
 
 @posix

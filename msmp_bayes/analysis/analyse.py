@@ -18,7 +18,7 @@ from msmp_bayes.analysis.running.alternatives import Alternatives, as_group
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
 from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
-from msmp_bayes.analysis.running.side_fits import SIDE_PACE, SideFit, SideFitter, as_dataset, counts_of
+from msmp_bayes.analysis.running.side_fits import SIDE_TUNE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.running.stories import stories_of
 from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.analysis.telling.findings import findings
@@ -192,7 +192,7 @@ def _fitted(
 
 def _usual_draws(data: Captures, asked: Asked) -> int:
     budget = budget_for(data)
-    of_side_fit = budget.side_chains * (SIDE_PACE.tune + budget.side_draws)
+    of_side_fit = budget.side_chains * (SIDE_TUNE + budget.side_draws)
     return asked.chains * (TUNE + (asked.draws or 2 * FIRST_DRAWS)) + _USUAL_SIDE_FITS * of_side_fit
 
 

@@ -12,11 +12,12 @@ class Budget(NamedTuple):
     growth_for_findings: float  # how many times as long that run may become for the sake of a finding
     side_chains: int  # of each short fit
     side_draws: int  # of each of those, before they are first judged
+    side_rounds: int  # the most times that they take so many
     side_ess: int  # of their counts. At 25, the error of a median is about a quarter of its sd
 
 
 def budget_for(data: Captures) -> Budget:
     """With many animals a gradient is dear, and the intervals are narrow beside what an alternative changes."""
     if data.animals < _MANY_ANIMALS:
-        return Budget(gradients=200_000, growth_for_findings=3, side_chains=2, side_draws=120, side_ess=25)
-    return Budget(gradients=110_000, growth_for_findings=1, side_chains=1, side_draws=80, side_ess=10)
+        return Budget(200_000, growth_for_findings=3, side_chains=2, side_draws=120, side_rounds=12, side_ess=25)
+    return Budget(110_000, growth_for_findings=1, side_chains=1, side_draws=80, side_rounds=6, side_ess=10)

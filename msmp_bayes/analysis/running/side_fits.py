@@ -20,7 +20,7 @@ from msmp_bayes.model.views.draws import STANDARDISED, Draws
 from msmp_bayes.population.counts import draw_population, of_the_site
 
 _CI_PROB = 0.95
-SIDE_PACE = Pace(tune=50, draws=480, target_accept=0.8, maxdepth=5)  # so at most 31 gradients a draw
+SIDE_TUNE, _TARGET_ACCEPT, _MOST_DEPTH = 50, 0.8, 5  # so at most 31 gradients a draw
 _MOST_RHAT = 1.1  # of the counts. A run that is not steady goes on
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
@@ -72,7 +72,7 @@ class SideFitter:
 
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
-        self._workers.expect(self._chains * (SIDE_PACE.tune + self._budget.side_draws))
+        self._workers.expect(self._chains * (SIDE_TUNE + self._budget.side_draws))
         return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
     def _fit(
@@ -84,10 +84,11 @@ class SideFitter:
         elif isinstance(near, dict):
             near = peak_near(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels])).whitening
         target = quickly_tuned_target(blueprint, near)
-        chains = [self._workers.new_chain(target, SIDE_PACE, rng) for _ in range(self._chains)]
         periods, draws = len(blueprint.data.periods), self._budget.side_draws
+        pace = Pace(SIDE_TUNE, draws * self._budget.side_rounds, _TARGET_ACCEPT, _MOST_DEPTH)
+        chains = [self._workers.new_chain(target, pace, rng) for _ in range(self._chains)]
         z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, 2 * periods + 1))
-        for rounds_done in range(SIDE_PACE.draws // draws):
+        for rounds_done in range(self._budget.side_rounds):
             self._workers.expect(len(chains) * draws * (rounds_done > 0))
             more = [chain.extend(draws).z for chain in chains]
             z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])

@@ -3,7 +3,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-gc.set_threshold(50_000)  # the libraries make millions of objects that live to the end
+gc.set_threshold(50_000)  # as the msmp command does
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)

@@ -1,5 +1,7 @@
 """The `msmp` command: arguments in, files out."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -10,10 +12,13 @@ from msmp_bayes.cli.arguments import make_parser
 from msmp_bayes.cli.folders import protect_inputs
 from msmp_bayes.errors import NO_MEMORY, InputError
 
+_NEW_OBJECTS = 50_000  # between two collections
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input or a lack of room, or 130 if interrupted."""
     if argv is None:
+        _collect_less()
         os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # of the BLAS on a Mac, which threadpoolctl cannot reach
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = make_parser().parse_args(words)
@@ -35,6 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"msmp: interrupted. {str(interruption) or 'No result was written.'}", file=sys.stderr)
         return 130
     return 0
+
+
+def _collect_less() -> None:
+    """The libraries make millions of objects that live to the end, through which the collector would search in vain."""
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *place: object, **more: object) -> None:

@@ -16,8 +16,10 @@ class Budget(NamedTuple):
     side_ess: int  # of their counts. At 25, the error of a median is about a quarter of its sd
 
 
+_FOR_FEW = Budget(gradients=200_000, growth_for_findings=3, side_chains=2, side_draws=120, side_rounds=12, side_ess=25)
+_FOR_MANY = Budget(gradients=110_000, growth_for_findings=1, side_chains=1, side_draws=80, side_rounds=6, side_ess=10)
+
+
 def budget_for(data: Captures) -> Budget:
     """With many animals a gradient is dear, and the intervals are narrow beside what an alternative changes."""
-    if data.animals < _MANY_ANIMALS:
-        return Budget(200_000, growth_for_findings=3, side_chains=2, side_draws=120, side_rounds=12, side_ess=25)
-    return Budget(110_000, growth_for_findings=1, side_chains=1, side_draws=80, side_rounds=6, side_ess=10)
+    return _FOR_FEW if data.animals < _MANY_ANIMALS else _FOR_MANY

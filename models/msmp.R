@@ -6,7 +6,8 @@
 # data            A data frame as RMark takes it: `ch` as text, and perhaps `freq` and covariates.
 # time.intervals  As in RMark: 0 within a period. Or give `occasions`: "one", "each", or the number in each period.
 # groups          Columns whose values each get their own abundance.
-# out             The folder for the report and the saved fit.
+# out             The folder for the report and the saved fit. By default a new one, such as msmp_results_2, in the
+#                 working directory.
 # parameters      Names such as "survival", whose draws are wanted beside those of the counts.
 # flags           Any further flags of the command, such as c("--seed", "1").
 # command         "analyse" for the flexible model, or "fit" for a model that `flags` describe.
@@ -17,7 +18,7 @@
 # Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
 # With groups it also has `abundance_by_group`, with groups or covariates `effects`, and with several periods `drivers`.
 # Where the animals alive may be more than those present, it has `living`.
-msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = tempfile("msmp"),
+msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = NULL,
                          parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp"),
                          formulas = NULL, known = NULL) {
   if (!is.data.frame(data) || !"ch" %in% names(data)) stop("`data` must be a data frame with a column `ch`.")
@@ -37,7 +38,7 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   }
   captures <- c(written(data, "captures.csv"), if (!is.null(known)) c("--known", written(known, "known.csv")))
 
-  out <- path.expand(out)
+  out <- msmp_folder(out, "msmp_results")
   design <- c(msmp_flag("--time-intervals", time.intervals), msmp_flag("--occasions", occasions))
   model <- c(msmp_flag("--group-by", groups), msmp_formulas(formulas))
   printed <- msmp_run(program, c(command, captures, design, model, "--out", out, flags))
@@ -62,31 +63,46 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
 }
 
 # Both take the result of msmp_analyse(), or the path of a saved fit. `flags` are any others of the command.
+# `out` is the folder for their files, by default a new one in the working directory.
 #
 # Returns a list: the data frames `forecast` and `forecast_by_law`, the text `words`, the path `figure`, and with a
 # generation time `decline`.
 msmp_forecast <- function(fit, periods, threshold = NULL, generation.time = NULL, flags = NULL,
-                          program = Sys.getenv("MSMP", "msmp")) {
+                          program = Sys.getenv("MSMP", "msmp"), out = NULL) {
   flags <- c(msmp_flag("--periods", periods), msmp_flag("--threshold", threshold),
              msmp_flag("--generation-time", generation.time), flags)
-  out <- msmp_from_fit(program, "forecast", fit, flags)
+  out <- msmp_from_fit(program, "forecast", fit, flags, out)
   words <- readLines(file.path(out, "forecast.txt"), encoding = "UTF-8")
   for (doubt in grep("^WARNING", words, value = TRUE)) warning(doubt, call. = FALSE)
-  paths <- list.files(out, "[.]csv$", full.names = TRUE)
+  paths <- list.files(out, "^(forecast|forecast_by_law|decline)[.]csv$", full.names = TRUE)
   tables <- stats::setNames(lapply(paths, msmp_table), sub("[.]csv$", "", basename(paths)))
   c(tables, list(words = words, figure = file.path(out, "forecast.png")))
 }
 
 # Returns a data frame with a row for each pair of `periods` and `occasions`.
-msmp_power <- function(fit, decline, periods, occasions = NULL, flags = NULL, program = Sys.getenv("MSMP", "msmp")) {
+msmp_power <- function(fit, decline, periods, occasions = NULL, flags = NULL, program = Sys.getenv("MSMP", "msmp"),
+                       out = NULL) {
   flags <- c(msmp_flag("--decline", decline), msmp_flag("--periods", periods), msmp_flag("--occasions", occasions), flags)
-  msmp_table(file.path(msmp_from_fit(program, "power", fit, flags), "power.csv"))
+  msmp_table(file.path(msmp_from_fit(program, "power", fit, flags, out), "power.csv"))
 }
 
-msmp_from_fit <- function(program, command, fit, flags) {
-  out <- tempfile("msmp")
+msmp_from_fit <- function(program, command, fit, flags, out) {
+  out <- msmp_folder(out, paste0("msmp_", command))
   writeLines(msmp_run(program, c(command, path.expand(if (is.list(fit)) fit$folder else fit), flags, "--out", out)))
   out
+}
+
+# The path of `out`, or of a folder with this stem that does not exist yet. R's temporary folder would not do, since
+# it is deleted when R quits.
+msmp_folder <- function(out, stem) {
+  if (!is.null(out)) return(path.expand(out))
+  name <- stem
+  number <- 1
+  while (file.exists(name)) {
+    number <- number + 1
+    name <- paste0(stem, "_", number)
+  }
+  file.path(getwd(), name)
 }
 
 msmp_flag <- function(flag, values) if (length(values)) c(flag, paste(values, collapse = ","))
@@ -130,7 +146,8 @@ msmp_draws <- function(program, out, names, path) {
 msmp_table <- function(path) {
   table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
   names(table)[1] <- sub("^\ufeff", "", names(table)[1])
-  is_label <- names(table) %in% c("period", "group", "parameter", "term", "note", "driver", "from_period", "law", "span")
+  is_label <- names(table) %in% c("period", "group", "parameter", "term", "note", "driver", "from_period", "law", "span",
+                                  "criterion")
   table[!is_label] <- lapply(table[!is_label], as.numeric)
   table[is_label] <- lapply(table[is_label], sub, pattern = "^'(?=\\s*[-=+@])", replacement = "", perl = TRUE)
   table

@@ -33,7 +33,8 @@ from msmp_bayes.inference.bayes.first_wait import compile_everything
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
-from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
 from msmp_bayes.model.stating.choices import Choice
 from msmp_bayes.model.stating.specification import specify
 from msmp_bayes.model.views.draws import STANDARDISED
@@ -71,8 +72,9 @@ def analyse(
         (within a period), "fidelity", "effort" and "dispersal". The model leaves it out, which narrows the intervals,
         and the report says that you did.
     marks : {"tags", "natural"}
-        Natural marks, as in photographs, cause no response to capture, but their matches can be missed. The model then
-        allows for that. If you can, also give `misidentification`: a rate, or a recheck such as `"6 of 200"`.
+        The matches of natural marks, as in photographs, can be missed. The model then allows for that, but must assume
+        that there is no response to capture. If you can, also give `misidentification`: a rate, a recheck such as
+        `"6 of 200"`, or 0 if no match was missed.
     draws : int, optional
         For each chain. Left out, the chains run until the counts and the trend are precise enough, or until a budget
         of work is spent.
@@ -168,7 +170,7 @@ def _fitted(
     fit = run.finish()
 
     posterior = fit["posterior"].to_dataset()
-    alternatives.start_skipping(posterior)
+    alternatives.start_from(posterior)
     own, precision = SideFit(blueprint, *counts_of(posterior)), precision_of(fit, blueprint, run.peaks)
     stories = stories_of(own, run.peaks, fitter)
     pace = run.pace._replace(draws=posterior.sizes["draw"])

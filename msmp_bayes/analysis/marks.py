@@ -8,10 +8,10 @@ import xarray as xr
 from msmp_bayes.analysis.modelling.allowances import Question
 from msmp_bayes.analysis.running.alternatives import Found
 from msmp_bayes.analysis.running.side_fits import SideFit, statistics_of
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.likelihood.planning.singles import obstacle_in_data
-from msmp_bayes.results.drivers import ledger_of
+from msmp_bayes.results.drivers import ledger_of, mean_survival
 
 _TAG_LOSS, _LEAST_TAG_LOSS = 0.15, 0.01  # in one unit of time
 
@@ -27,17 +27,17 @@ def lost_tags(fit: xr.DataTree, own: SideFit) -> Iterator[Found]:
     except InputError:  # one period, or scans
         return
     intervals, survivors = np.diff(ledger.times), ledger.survival * ledger.at_risk[:, :-1]
-    apparent = np.median(survivors.sum(1) / ledger.at_risk[:, :-1].sum(1)) ** (1 / intervals.mean())
+    calendar = calendar_of(own.blueprint.data.design)
+    apparent = np.median(mean_survival(ledger, calendar.step))
     loss = round(min(_TAG_LOSS, (1 - apparent) / 2), 2)
     if not loss >= _LEAST_TAG_LOSS or roster_of(own.blueprint.data).known:
         return
     recruits = ledger.growth * ledger.at_risk[:, :-1] - survivors
     tagged_again = np.minimum(survivors * ((1 - loss) ** -intervals - 1), recruits)
     counts = np.column_stack([own.counts[:, :-1], own.counts[:, -1] - tagged_again.sum(1).round()])
-    unit = own.blueprint.data.design.time_units[0] or "period"
     supposition = (
-        f"{loss:.0%} of the tags are lost each {unit}, so that {apparent / (1 - loss):.0%} of the animals survive and "
-        f"stay, and not {apparent:.0%}"
+        f"{loss:.0%} of the tags are lost each {calendar.unit}, so that {apparent / (1 - loss):.0%} of the animals "
+        f"survive and stay, and not {apparent:.0%}"
     )
     yield Found("lost tags", supposition, statistics_of(counts), 0.0)
 
@@ -48,7 +48,5 @@ def findings_on_marks(fit: xr.DataTree, question: Question) -> Iterator[str]:
         lower, middle, upper = np.quantile(posterior["ghosts"], [0.025, 0.5, 0.975])
         yield (
             f"About {middle:,.0f} ({lower:,.0f} to {upper:,.0f}) of the {histories:,.10g} histories are the ghosts of "
-            "missed matches. The model that allows for those has no response to capture."
+            "missed matches."
         )
-    elif question.is_natural and (obstacle := obstacle_in_data(question.data)):
-        yield f"Missed matches cannot be allowed for in data with {obstacle}. If there are any, abundance is too high."

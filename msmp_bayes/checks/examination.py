@@ -14,7 +14,12 @@ from msmp_bayes.checks import wording
 from msmp_bayes.checks.data_doubts import data_doubts
 from msmp_bayes.checks.identifiability import identifiability
 from msmp_bayes.checks.predictive import Checks, posterior_checks
-from msmp_bayes.checks.resting import preferred_alternatives
+from msmp_bayes.checks.resting import (
+    confounding_in_words,
+    confounding_matters,
+    preferred_alternatives,
+    unbounded_by_heterogeneity,
+)
 from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import statement_of
@@ -58,6 +63,14 @@ class Doubt(NamedTuple):
 
 _IF_CONFOUNDED = f"Before you quote a figure, see under “{LIMITS_SECTION}” in the report whether it is one of these."
 _REPORT_BOTH = "Report the estimates together with that alternative, which is in assumptions.csv and mb.assumptions."
+_REPORT_A_MINIMUM = (
+    "Report abundance as a minimum. If something that was recorded explains why some animals are hard to catch, add it "
+    "to the formula for capture."
+)
+_CHOOSE_AN_EXPLANATION = (
+    "Report both explanations, which assumptions.csv and mb.assumptions give for each period. If you know that one is "
+    "absent, add --without skipping or --without response."
+)
 # A fit stores its warnings as sentences, so each kind is known by a phrase.
 _KINDS_OF_WARNING = {
     "Convergence cannot be judged": (Concern.CONVERGENCE, "", ""),
@@ -112,6 +125,15 @@ def doubt_of_warning(text: str) -> Doubt:
     return Doubt(concern, text, text if TWO_ACCOUNTS in text else plain, remedy)
 
 
+def _doubts_of_assumptions(fit: xr.DataTree) -> list[Doubt]:
+    """Return the reasons for which abundance rests on an assumption that the data cannot confirm."""
+    remedies = dict.fromkeys(unbounded_by_heterogeneity(fit), _REPORT_A_MINIMUM)
+    remedies |= dict.fromkeys(preferred_alternatives(fit), _REPORT_BOTH)
+    if confounding_matters(fit):
+        remedies[confounding_in_words(fit)] = _CHOOSE_AN_EXPLANATION
+    return [Doubt(Concern.UNDETERMINED, text, text, remedy) for text, remedy in remedies.items()]
+
+
 class Examination:
     """At first it has only the fit's own warnings. A check that was not made, or cannot be, leaves None."""
 
@@ -125,7 +147,7 @@ class Examination:
             self.doubts.append(Doubt(Concern.CONVERGENCE, wording.convergence(fit)))
         self.data_doubts = data_doubts(self.view.data)
         self.doubts += [Doubt(Concern.MISREAD, own.text, own.text) for own in self.data_doubts if own.is_grave]
-        self.doubts += [Doubt(Concern.UNDETERMINED, text, text, _REPORT_BOTH) for text in preferred_alternatives(fit)]
+        self.doubts += _doubts_of_assumptions(fit)
         self.is_examined = False
         self.checks: Checks | None = None
         self.identifiability: pd.DataFrame | None = None

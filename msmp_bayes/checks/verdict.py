@@ -23,6 +23,7 @@ from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, 
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
 from msmp_bayes.inference.bayes.convergence import draws_to_try
+from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import deciding_figures
 
 if TYPE_CHECKING:
@@ -197,15 +198,21 @@ def _fine(examination: Examination) -> Verdict:
     flagged = _flagged(examination)
     if not len(flagged):
         reason = "The fit converged, and the data look like what the model would produce."
-        return Verdict(FINE, "The model passes its checks.", reason, _report_them())
+        return Verdict(FINE, "The model passes its checks.", reason, _next_step_if_fine(examination))
     worst = flagged.iloc[0]
     reason = (
         f"The fit converged. Of its checks, {len(flagged)} found a misfit, but the largest, in “{worst['title']}”, is "
         f"small: {max(worst['misfit'], _LEAST_SHOWN):.1%}{' or less' * int(worst['misfit'] < _LEAST_SHOWN)}."
     )
-    return Verdict(FINE, "The model fits these data closely, though not perfectly.", reason, _report_them(True))
+    next_step = _next_step_if_fine(examination, with_misfit=True)
+    return Verdict(FINE, "The model fits these data closely, though not perfectly.", reason, next_step)
 
 
-def _report_them(with_misfit: bool = False) -> str:
+def _next_step_if_fine(examination: Examination, with_misfit: bool = False) -> str:
+    if examination.view.has_N and ASSUMPTIONS not in examination.fit.children:
+        return (
+            "Use msmp analyse (in Python, mb.analyse) to see how far abundance depends on this model. If you quote "
+            "these figures, say that they are conditional on it."
+        )
     misfit = ", and mention the misfit" if with_misfit else ""
     return f"Report the estimates with their intervals{misfit}. The report's “Methods” has a paragraph to start from."

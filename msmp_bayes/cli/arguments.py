@@ -88,6 +88,7 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     add("--season-start", metavar="MM-DD", help="dates form seasons from this day, not calendar years")
     add("--gap-days", type=float, metavar="N", help="a longer gap between dates starts a new period")
     add("--period-intervals", type=_intervals, metavar="1,1,2", help="the time between periods, or 'equal'")
+    _add_period_unit(add)
     add("--occasion-intervals", type=_intervals, metavar="1,2,1", help="the time between occasions, or 'equal'")
     add("--occasion-days", type=float, metavar="N", help="without dates: the days from one occasion to the next")
     add("--group-by", type=_words, metavar="sex", help="covariates whose every value has its own N; '' pools")
@@ -96,6 +97,10 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     add(
         "--exists", type=_existence, action="append", metavar="STATE=2010,2011", help="the only periods with this state"
     )
+
+
+def _add_period_unit(add: Callable[..., argparse.Action]) -> None:
+    add("--period-unit", metavar="UNIT", help="without dates or years: the intervals are in year, month, week or day")
 
 
 def _add_known(parser: argparse.ArgumentParser) -> None:
@@ -250,9 +255,10 @@ def _add_saved_fit(parser: argparse.ArgumentParser) -> None:
 
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--periods", type=int, required=True, metavar="N", help="how far ahead: years, or the study's usual interval")
+    add("--periods", type=int, required=True, metavar="N", help="how many years ahead; in a short study, intervals")
     add("--threshold", type=float, metavar="N", help="also give the chance of falling below so many animals")
     add("--generation-time", type=float, metavar="YEARS", help="also give the decline as the Red List measures it")
+    _add_period_unit(add)
     add("--release", type=int, metavar="N", help="animals that are added in each period ahead")
     add("--removal", type=int, metavar="N", help="animals that are taken in each")
     add("--survival-change", type=float, metavar="P", help="added to survival, as in 0.05 or -0.1")
@@ -266,6 +272,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--periods", type=_whole_numbers, required=True, metavar="N,N", help="the lengths of study to try")
     add("--occasions", type=_whole_numbers, metavar="N,N", help="the numbers in each period to try; by default as now")
     add("--replicates", type=int, metavar="N", help="for each design, with the decline and without; by default 50")
+    _add_period_unit(add)
     _add_scheduler(add)
 
 
@@ -309,7 +316,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME,NAME",
         help=f"what you know to be absent, of: {', '.join(DEPARTURES)}",
     )
-    analyse.add_argument("--marks", choices=MARKS, help="natural marks cause no response, but matches can be missed")
+    analyse.add_argument("--marks", choices=MARKS, help="the matches of natural marks can be missed")
     questions = analyse.add_argument_group(
         "your questions", 'A formula such as "~ rain" adds its terms to the model\'s own. A number fixes the parameter.'
     )

@@ -38,6 +38,7 @@ from msmp_bayes.cli.output import store_results, write_csv
 from msmp_bayes.data.captures import Captures, has_recaptures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
+from msmp_bayes.files.patterns import matching_paths
 from msmp_bayes.files.selection import open_once, values_of_column
 
 if TYPE_CHECKING:
@@ -115,7 +116,8 @@ def _runner(arguments: Namespace) -> Runner:
 
     flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
     tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans, arguments.known
-    job = fingerprint("each", flags, [_digest(path) for path in [*arguments.files, *tables] if path])
+    files = [path for pattern in arguments.files for path in matching_paths(pattern)]
+    job = fingerprint("each", flags, [_digest(path) for path in [*files, *tables] if path])
     return Runner(workers_of(arguments), arguments.out / CHECKPOINT, job, arguments.seed, True)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import check_replaceable
+from msmp_bayes.files.patterns import matching_paths
 
 FURTHER_TABLES = (
     *("living.csv", "local.csv"),
@@ -18,10 +19,11 @@ FURTHER_TABLES = (
     "abundance_by_occasion.csv",
 )
 OF_FORECAST = ("forecast_by_law.csv", "decline.csv", "forecast.png", "forecast.svg", "forecast.txt", "forecast.csv")
+_SAVED_FITS = ("posterior.nc", "fit.nc")
 OF_POWER = ("power.csv",)
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 OF_FIT = (
-    *("posterior.nc", "fit.nc", "parameters.csv", "abundance.csv", "abundance_by_group.csv", *FURTHER_TABLES),
+    *(*_SAVED_FITS, "parameters.csv", "abundance.csv", "abundance_by_group.csv", *FURTHER_TABLES),
     *("periods.csv", "trend.csv", "trends.csv", "effects.csv", "assumptions.csv", "monte_carlo.csv"),
     *("drivers.csv", *OF_FORECAST, *OF_POWER),  # a forecast beside its fit goes when that is replaced
     *("abundance.png", "abundance.svg", "report.html", "summary.json"),
@@ -53,14 +55,21 @@ def prepare_folder(folder: Path, overwrite: bool, results: Sequence[str] = OF_AN
         raise InputError(f"--out {folder} is not a folder that can be written to: {error.strerror}.") from None
 
 
+def refuse_folder_of_another_fit(out: Path, fit: Path) -> None:
+    """Refuse to put what is derived from one fit among the results of another, where it would pass for theirs."""
+    other_results = [out / name for name in (*_SAVED_FITS, OVERVIEW, UNFINISHED) if (out / name).exists()]
+    if other_results and not any(path.samefile(fit) for path in (out, *other_results)):
+        raise InputError(f"{out} holds the results of another fit than {fit}. Choose another --out.")
+
+
 def protect_inputs(arguments: Namespace) -> None:
     """Refuse a command that could replace or remove a file which it reads."""
     given = vars(arguments)
     paths = [
-        *given.get("files", ()),
+        *(path for pattern in given.get("files", ()) for path in matching_paths(pattern)),
         *(given.get(name) for name in ("surveys", "releases", "removals", "scans", "known", "fit")),
     ]
-    paths += [given["fit"] / name for name in ("posterior.nc", "fit.nc")] if "fit" in given else []
+    paths += [given["fit"] / name for name in _SAVED_FITS] if "fit" in given else []
     inputs, out = [path for path in map(Path, filter(None, paths)) if path.is_file()], given.get("out")
     if not inputs or out is None:
         return

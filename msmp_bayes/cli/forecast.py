@@ -9,17 +9,18 @@ from matplotlib.figure import Figure
 
 import msmp_bayes as mb
 from msmp_bayes.cli.choices import given
-from msmp_bayes.cli.folders import OF_FORECAST, prepare_folder
+from msmp_bayes.cli.folders import OF_FORECAST, prepare_folder, refuse_folder_of_another_fit
 from msmp_bayes.cli.output import FIGURE_DPI, FIGURE_SIZE, write_tables
 from msmp_bayes.decisions.forecast import in_words
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.files.atomic import atomic_files
 
-_OPTIONS = ("release", "removal", "survival_change", "generation_time", "start", "group")
+_OPTIONS = ("release", "removal", "survival_change", "generation_time", "start", "group", "period_unit")
 
 
 def run(arguments: Namespace) -> None:
     fit, out, threshold = mb.load(arguments.fit), arguments.out, arguments.threshold
+    refuse_folder_of_another_fit(out, arguments.fit)
     prepare_folder(out, arguments.overwrite, OF_FORECAST)
     with warnings.catch_warnings(action="ignore", category=mb.FitWarning):  # its words have them all
         future = mb.forecast(fit, arguments.periods, random_seed=arguments.seed, **given(arguments, *_OPTIONS))

@@ -4,7 +4,6 @@ import json
 import math
 import sys
 import tempfile
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -181,10 +180,11 @@ def store_results(
 
 def _rescue(fit: "xr.DataTree", folder: Path) -> str:
     """Save the fit in the first of the usual places that has room, and say where."""
-    name = f"msmp_fit_{uuid.uuid4().hex[:8]}.nc"
+    from msmp_bayes.fit.saving import save_privately
+
     for place in (folder.resolve, Path.cwd, Path.home, tempfile.gettempdir):
         with suppress(OSError, InputError, MemoryError, RuntimeError):
-            mb.save(fit, path := Path(place(), name))
+            path = save_privately(fit, str(place()))
             return f"The fit is kept as {path}, which msmp report and msmp tables can read."
     return "The fit could not be kept anywhere else either. Make room, and run the command again."
 

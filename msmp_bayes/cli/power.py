@@ -5,15 +5,17 @@ from functools import partial
 
 import msmp_bayes as mb
 from msmp_bayes.cli.choices import given, workers_of
-from msmp_bayes.cli.folders import OF_POWER, prepare_folder, with_checkpoint
+from msmp_bayes.cli.folders import OF_POWER, prepare_folder, refuse_folder_of_another_fit, with_checkpoint
 from msmp_bayes.cli.output import write_tables
 from msmp_bayes.files.atomic import atomic_files
 
 
 def run(arguments: Namespace) -> None:
     fit, out = mb.load(arguments.fit), arguments.out
+    refuse_folder_of_another_fit(out, arguments.fit)
     prepare_folder(out, arguments.overwrite, OF_POWER)
     checkpoint, options = out / "power.checkpoint", given(arguments, "decline", "periods", "occasions", "replicates")
+    options |= given(arguments, "period_unit")
     options |= {"executor": workers_of(arguments), "checkpoint": checkpoint, "random_seed": arguments.seed}
     table = with_checkpoint(checkpoint, arguments.overwrite, partial(mb.power, fit, **options))
     with atomic_files(out, OF_POWER) as new:

@@ -1,6 +1,5 @@
 """The survey design: when and where the observers looked."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -60,7 +59,11 @@ class Design:
         The time from each period to the next, and from each occasion to the next of the same period (one flat
         sequence, or one for each period). Survival and retention are then per unit of that time. By default 1.
     time_units : pair of str, optional
-        The names of those two units, such as ("year", "day"), for printing.
+        The names of those two units, such as ("year", "day"). From a first unit that is a year, month, week or day,
+        or a multiple such as "2 weeks", trends and forecasts know how long a year is.
+    final_interval : float, optional
+        For how long deaths were reported after the last period, if they were. By default, as long as the interval
+        before it.
 
     Examples
     --------
@@ -76,6 +79,7 @@ class Design:
     period_intervals: Array  # (T-1,)
     occasion_intervals: Array  # (T, K-1), 1 past the end of a period
     time_units: tuple[str, str]
+    final_interval: float | None
     _surveys: pd.DataFrame | None
     _grid: Grid
 
@@ -90,6 +94,7 @@ class Design:
         period_intervals: Intervals | None = None,
         occasion_intervals: OccasionIntervals | None = None,
         time_units: tuple[str, str] = ("", ""),
+        final_interval: float | None = None,
     ) -> None:
         fields = vars(self)  # the way to fill in a frozen dataclass
         fields["occasions"] = as_occasions(occasions)
@@ -106,6 +111,9 @@ class Design:
         within[has_next] = _intervals(occasion_intervals, sum(self.occasions) - T, "occasion_intervals")
         fields["occasion_intervals"] = frozen(within)
         fields["time_units"] = tuple(time_units)
+        if final_interval is not None:
+            final_interval = _intervals([final_interval], 1, "final_interval").item()
+        fields["final_interval"] = final_interval
         fields["_surveys"] = None if surveys is None else surveys.reset_index(drop=True).copy()
         listed, covariates, dates = _spread_surveys(self._surveys, self._grid)
         days_of = _days_of_events(self._surveys, self._grid)
@@ -184,6 +192,13 @@ def period_times(design: Design) -> Array:
     return (first if isinstance(first, int) else 1) + np.r_[0, np.cumsum(design.period_intervals)]
 
 
+def interval_after_study(design: Design) -> float:
+    """Return the time for which deaths were reported after the last period, if they were."""
+    if design.final_interval is not None:
+        return design.final_interval
+    return float(design.period_intervals[-1]) if len(design.periods) > 1 else 1.0
+
+
 def _state_labels(states: int | Sequence[Label]) -> tuple[Label, ...]:
     count = states if isinstance(states, int | np.integer) else len(states)
     check_limit("states", count)
@@ -204,13 +219,3 @@ def _intervals(values: OccasionIntervals | None, needed: int, name: str) -> Arra
     if not np.all(np.isfinite(flat) & (flat > 0)):
         raise InputError(f"{name} must all be above zero, but they are {listing(flat)}.")
     return flat
-
-
-def unit_of_days(days: float) -> str:
-    return "day" if days == 1 else f"{days:g} days"
-
-
-def days_in(unit: str) -> float | None:
-    """The reverse of `unit_of_days`. None for any other unit."""
-    found = re.fullmatch(r"(?:([0-9.]+) )?(day|week)s?", unit)
-    return None if found is None else float(found[1] or 1) * {"day": 1, "week": 7}[found[2]]

@@ -22,6 +22,7 @@ class DesignArguments(TypedDict, total=False):
     period_intervals: Intervals
     occasion_intervals: Intervals
     time_units: tuple[str, str]
+    final_interval: float | None
 
 
 def design_arguments(design: Design) -> DesignArguments:
@@ -39,6 +40,7 @@ def design_arguments(design: Design) -> DesignArguments:
         "period_intervals": design.period_intervals.tolist(),
         "occasion_intervals": design.occasion_intervals[grid_of(design).held[:, 1:]].tolist(),
         "time_units": design.time_units,
+        "final_interval": design.final_interval,
     }
 
 
@@ -55,6 +57,7 @@ def design_during(design: Design, start: int, stop: int) -> Design:
         t = grid.survey_cells(surveys).period
         surveys = surveys[(t >= start) & (t < stop)]
     exists = design_arguments(design)["exists"]
+    is_to_the_end = stop == len(design.periods)
     return changed_design(
         design,
         surveys=surveys,
@@ -63,6 +66,7 @@ def design_during(design: Design, start: int, stop: int) -> Design:
         exists={state: [period for period in there if period in periods] for state, there in exists.items()},
         period_intervals=design.period_intervals[start : stop - 1],
         occasion_intervals=design.occasion_intervals[start:stop][grid.held[start:stop, 1:]],
+        final_interval=design.final_interval if is_to_the_end else float(design.period_intervals[stop - 1]),
     )
 
 

@@ -1,48 +1,141 @@
-"""The change over three generations or ten years, as in the Red List's criterion A."""
+"""The population reduction of the IUCN Red List's criterion A, over three generations or ten years.
+
+The Red List Guidelines extend the observed rate of change beyond the data, unless there is evidence that it changes.
+Criterion A2 takes the span that ends now, A3 the span that begins now, and A4 any span that includes both past and
+future. Only the future is limited to 100 years. "Now" is the last survey, which is year 0 here.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.results.trend import log_counts
+from msmp_bayes.decisions.laws import PROPORTIONAL
+from msmp_bayes.decisions.projecting import MIXTURE, Projection
+from msmp_bayes.results.trend import LEAST_COUNT, log_counts
 
-_GENERATIONS, _LEAST_YEARS, _MOST_YEARS_AHEAD = 3, 10.0, 100.0
+_GENERATIONS = 3
+_LEAST_YEARS = 10.0
+MOST_YEARS_AHEAD = 100.0
 _DECLINES = (30, 50, 80)  # per cent
+_REJECTED = 0.01  # if proportional recruitment has less weight than this, the data show that the rate changes
+_CRITERIA = {"latest": "A2", "next": "A3", "spanning": "A4"}
+
+
+class Trajectories(NamedTuple):
+    """The number of living animals along many paths."""
+
+    years: Array  # rising, from the last survey
+    counts: Array  # (paths, years)
+
+    def at(self, year: float) -> Array:
+        """Return each path's count in any year, taking the rate of change between two counts as steady."""
+        after = int(np.clip(np.searchsorted(self.years, year), 1, len(self.years) - 1))
+        share = np.interp(year, self.years[after - 1 : after + 1], [0, 1])
+        return self.counts[:, after - 1] ** (1 - share) * self.counts[:, after] ** share
+
+    def change(self, start: float, end: float) -> Array:
+        """Return the factor by which each path changes. It is 0, a decline of 100%, if no animal is left."""
+        return self.at(end) / np.maximum(self.at(start), LEAST_COUNT)
 
 
 def span_of(generation_time: float) -> float:
-    return min(max(_GENERATIONS * generation_time, _LEAST_YEARS), _MOST_YEARS_AHEAD)
+    """Return three generations or ten years, whichever is longer."""
+    return max(_GENERATIONS * generation_time, _LEAST_YEARS)
 
 
-def decline_table(years: Array, counts: Array, span: float, level: float) -> pd.DataFrame:
-    """From (paths, years) of the living, surveyed and then projected. The last survey is at year 0.
+def law_for_decline(projection: Projection) -> str:
+    """Choose proportional recruitment, which keeps the observed rate of change, unless the data reject it."""
+    return MIXTURE if projection.weights[PROPORTIONAL] < _REJECTED else PROPORTIONAL
 
-    The "latest" span ends there, or if the study is too short begins with it. The "next" begins there.
-    """
-    of_year = make_interp_spline(years, log_counts(counts), k=1, axis=1)
+
+def decline_table(
+    observed: Trajectories, future: Trajectories, span: float, level: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Tabulate the change under criteria A2, A3 and A4. Future path i goes on from observed draw i, cyclically."""
+    past = Trajectories(observed.years, np.resize(observed.counts, (len(future.counts), len(observed.years))))
+    past = _extended_back(past, span, rng)
+    whole = Trajectories(np.append(past.years, future.years), np.hstack([past.counts, future.counts]))
+    first_survey = observed.years[0]
+    worst_start = _start_of_largest_decline(whole, span, first_survey)
+    spans = {
+        "latest": (-span, 0.0),
+        "next": (0.0, min(span, MOST_YEARS_AHEAD)),
+        "spanning": (worst_start, worst_start + span),
+    }
     rows = {}
-    for name, start in {"latest": max(-span, years[0]), "next": 0.0}.items():
-        change = np.exp(of_year(start + span) - of_year(start))
+    for name, (start, end) in spans.items():
+        change = whole.change(start, end)
         estimate, lower, upper = np.quantile(change, [0.5, (1 - level) / 2, (1 + level) / 2])
-        rows[name] = {"start": start, "end": start + span, "projected": (start + span) / span}
+        years_observed = min(end, 0) - max(start, first_survey)
+        rows[name] = {"start": start, "end": end, "projected": 1 - years_observed / (end - start)}
         rows[name] |= {"estimate": estimate, "lower": lower, "upper": upper}
         rows[name] |= {f"over_{decline}": np.mean(change <= 1 - decline / 100) for decline in _DECLINES}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("span")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("span")
+    return table.assign(criterion=_CRITERIA)
 
 
-def decline_in_words(table: pd.DataFrame) -> list[str]:
+def _extended_back(past: Trajectories, span: float, rng: np.random.Generator) -> Trajectories:
+    """Extend each path's own trend back to `span` years ago, with good and bad years as large as those observed."""
+    duration = -past.years[0]
+    if duration >= span:
+        return past
+    logs = log_counts(past.counts)
+    intervals = np.diff(past.years)
+    slope = np.polyfit(past.years, logs.T, 1)[0]
+
+    # The log counts are a random walk, whose variance and drift are known only from these few intervals.
+    surprises = np.diff(logs) - np.outer((logs[:, -1] - logs[:, 0]) / duration, intervals)
+    variance = (surprises**2 / intervals).sum(1) / rng.chisquare(len(intervals) - 1, len(logs))
+    drift = rng.normal(slope, np.sqrt(variance / duration))
+
+    years = np.linspace(past.years[0], -span, math.ceil(span - duration) + 1)
+    length = years[0] - years[1]
+    growth = rng.normal(drift * length, np.sqrt(variance * length), (len(years) - 1, len(logs))).T
+    earlier = np.exp(logs[:, :1] - np.cumsum(growth, axis=1))
+    return Trajectories(np.append(years[:0:-1], past.years), np.hstack([earlier[:, ::-1], past.counts]))
+
+
+def _start_of_largest_decline(whole: Trajectories, span: float, first_survey: float) -> float:
+    """Move a window of past and future years along the series, and return where its median decline is largest.
+
+    The window begins within the study, unless it would then reach more than 100 years ahead.
+    """
+    latest = min(-1.0, MOST_YEARS_AHEAD - span)
+    earliest = min(max(1 - span, first_survey), latest)
+    starts = latest - np.arange(math.floor(round(latest - earliest, 1)) + 1)
+    medians = [np.median(whole.change(start, start + span)) for start in starts]
+    return float(starts[np.argmin(medians)])
+
+
+def decline_in_words(table: pd.DataFrame, law: str) -> list[str]:
+    """Word each row of the table, and how the series was extended under this law of recruitment."""
     sentences = []
-    for row in table.to_dict("records"):
-        years, changes = row["end"] - row["start"], (row[name] - 1 for name in ("estimate", "lower", "upper"))
-        when = f"the {years:.3g} years from {-row['start']:.2g} before the last survey"
-        when = when if row["start"] else f"the next {years:.3g} years"
-        part = {0: "none", 1: "all"}.get(row["projected"], f"{row['projected']:.0%}")
-        chances = ", ".join(f"{decline}% is {as_chance(row[f'over_{decline}'])}" for decline in _DECLINES)
-        change = "{:+z.0%} ({:+z.0%} to {:+z.0%})".format(*changes)
+    for row in table.itertuples():
+        change = f"{row.estimate - 1:+z.0%} ({row.lower - 1:+z.0%} to {row.upper - 1:+z.0%})"
+        chances = [f"{as_chance(getattr(row, f'over_{decline}'))} for {decline}%" for decline in _DECLINES]
         sentences.append(
-            f"Over {when}, of which {part} is projected, the change is {change}. The chance that the decline passes "
-            f"{chances}."
+            f"Red List criterion {row.criterion}: over {_span_in_words(row.start, row.end)}, the change is {change}. "
+            f"{row.projected:.0%} of that time lies outside the study. The probability of a decline of at least a "
+            f"given size is {', '.join(chances)}."
         )
-    return [*sentences, "The Red List counts mature animals, which those sampled may not be. No category is assigned."]
+    extension = "Outside the study, these figures extend the observed rate of change, as the Red List Guidelines do."
+    if law == MIXTURE:
+        extension = (
+            "The data show that the rate of change is not constant, so for the future these figures follow the "
+            "forecast. Before the study they extend its trend."
+        )
+    maturity = "The Red List counts mature animals, which those sampled may not be. No category is assigned."
+    return [*sentences, extension, maturity]
+
+
+def _span_in_words(start: float, end: float) -> str:
+    years = f"{end - start:.3g} years"
+    if end == 0:
+        return f"the {years} up to the last survey"
+    if start == 0:
+        return f"the {years} after the last survey"
+    return f"the {years} that begin {-start:.3g} before the last survey"

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import MIXTURE
-from msmp_bayes.decisions.steps import Calendar
+from msmp_bayes.decisions.time_axis import TimeAxis
 from msmp_bayes.results.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, new_axes
 
 _INNER = 0.5  # the probability in the darker band
@@ -23,7 +23,7 @@ _COLOURS = dict(zip(LAWS, (ORANGE, GREEN, "purple")))
 class Past(NamedTuple):
     """All that the chart needs beside the paths. Times are from the last survey."""
 
-    calendar: Calendar
+    axis: TimeAxis
     before: Array
     ahead: Array
     estimates: pd.DataFrame
@@ -32,8 +32,8 @@ class Past(NamedTuple):
 
 
 def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax: Axes | None) -> Axes:
-    ax, (calendar, before, ahead, estimates, level, caught) = new_axes(ax), past
-    then, later = (calendar.now + calendar.unit * times for times in (before, np.append(0, ahead)))
+    ax, (axis, before, ahead, estimates, level, caught) = new_axes(ax), past
+    then, later = (axis.now + axis.unit * times for times in (before, np.append(0, ahead)))
     now = estimates.iloc[-1]
 
     def line(own: Array, share: float) -> Array:
@@ -54,7 +54,7 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
     if threshold is not None:
         ax.axhline(threshold, color="black", linestyle=":", label=f"Threshold, {threshold:g}")
     highest = max(estimates["upper"].max(), medians[MIXTURE].max(), threshold or 0)
-    ax.set(xlabel=calendar.title, ylabel="Animals", ylim=(0, min(ax.get_ylim()[1], _MOST_HEIGHT * highest)))
+    ax.set(xlabel=axis.title, ylabel="Animals", ylim=(0, min(ax.get_ylim()[1], _MOST_HEIGHT * highest)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=2))
     ax.ticklabel_format(useOffset=False)
     legend_above(ax, columns=3)

@@ -12,11 +12,20 @@ from msmp_bayes.arguments import Seed, as_seed, check_counts
 from msmp_bayes.checks.verdict import Verdict, verdict
 from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.decisions.decline import decline_in_words, decline_table, span_of
+from msmp_bayes.data.calendar import ALIKE, Calendar
+from msmp_bayes.decisions.decline import (
+    MOST_YEARS_AHEAD,
+    Trajectories,
+    decline_in_words,
+    decline_table,
+    law_for_decline,
+    span_of,
+)
 from msmp_bayes.decisions.fan import Past, draw_fan
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import LEAST_STEPS, MIXTURE, Action, project
-from msmp_bayes.decisions.steps import calendar_of, in_steps, past_of, years_in_a_unit
+from msmp_bayes.decisions.steps import GIVE_THE_UNIT, calendar_for_projecting, in_steps, past_of
+from msmp_bayes.decisions.time_axis import time_axis
 from msmp_bayes.errors import FitWarning, InputError, counted, listing, warn
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
@@ -24,10 +33,11 @@ from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.tables import abundance, name_of_caught
-from msmp_bayes.results.timeline import elapsed, name_period, step_of
+from msmp_bayes.results.timeline import find_period, name_period
 from msmp_bayes.results.uncertain import level_of
 
 _ENOUGH_STEPS, _MOST_STEPS = 7, 2000
+_LONGEST_GENERATION = 1000  # years
 _PLAUSIBLE, _APART = 0.05, 1.25  # laws with this weight disagree if their estimates differ by this factor
 
 
@@ -42,8 +52,10 @@ class Forecast:
     by_law : DataFrame
         The same under each law of recruitment, with its `weight`.
     decline : DataFrame or None
-        With a generation time: the factor of change over the `latest` and the `next` span. `start` and `end` are years
-        from the last survey, `projected` is a share of the span, and `over_30` the chance of a decline of 30% or more.
+        With a generation time: the factor of change over the `latest` span, the `next`, and that `spanning` past and
+        future with the largest decline. These serve the Red List's `criterion` A2, A3 and A4. `start` and `end` are
+        years from the last survey, `projected` is the share of the span outside the study, and `over_30` is the
+        probability of a decline of 30% or more.
     verdict : named tuple
         That of the fit.
     caveats : list of str
@@ -56,6 +68,7 @@ class Forecast:
     caveats: list[str]
     _paths: dict[str, Array] = field(repr=False)
     _past: Past = field(repr=False)
+    _law_of_decline: str = field(repr=False)
 
     def probability_below(self, threshold: float, law: str | None = None) -> pd.Series:
         """For each period ahead, the chance of having had fewer than `threshold` animals by then.
@@ -101,7 +114,7 @@ def in_words(future: Forecast, threshold: float | None = None) -> list[str]:
         f"That mixes three laws of recruitment, by their support in the data: {weights}.",
         *(f"If recruitment is {law}, there are {told(last.loc[law], law)}." for law in laws_apart(future)),
     ]
-    sentences += [] if future.decline is None else decline_in_words(future.decline)
+    sentences += [] if future.decline is None else decline_in_words(future.decline, future._law_of_decline)  # noqa: SLF001
     opening = "WARNING about the fit:" if future.verdict.is_warning else "The verdict on the fit:"
     return [*sentences, *future.caveats, f"{opening} {future.verdict.headline} {future.verdict.reason}"]
 
@@ -116,6 +129,7 @@ def forecast(
     generation_time: float | None = None,
     start: int | str | None = None,
     group: int | str | None = None,
+    period_unit: str | None = None,
     ci_prob: float | None = None,
     random_seed: Seed = None,
 ) -> Forecast:
@@ -129,7 +143,8 @@ def forecast(
     fit : DataTree
         A posterior, with at least four periods.
     periods : int
-        How many steps to go ahead. A step is the study's usual interval, or one unit of time if those are uneven.
+        How many steps to go ahead. A step is a year, or the usual interval if that is longer. In a study of under
+        three years with even intervals, and in one whose length is not known, it is the usual interval.
     release, removal : int
         Animals that are added or taken at the start of each step. Those released fare and breed as the others do.
     survival_change : float
@@ -137,9 +152,12 @@ def forecast(
     generation_time : float, optional
         In years. The result then has the `decline` over three generations or ten years, whichever is longer.
     start : label, optional
-        Learn only from this period or time on. Without it, half the paths learn from any turn of the trend on.
+        Learn only from this period or time on. Without it, half the paths learn from any turn of the trend on. The
+        decline that was observed does not depend on it.
     group, ci_prob
         As in `abundance`. A group is projected as a population of its own.
+    period_unit : str, optional
+        As in `read_captures`, for a fit whose data do not show how long a year is.
     random_seed : int or Generator, optional
 
     Examples
@@ -151,34 +169,61 @@ def forecast(
     """
     need_posterior(fit, "A forecast")
     _check(periods, release, removal, survival_change, generation_time)
-    design, level, ledger = captures_of(fit).design, level_of(fit, ci_prob), past_of(fit, group, start)
-    step, years = step_of(design), years_in_a_unit(design)
-    if (seen := in_steps(ledger, step).at_start.shape[1]) < LEAST_STEPS:
+    design = captures_of(fit).design
+    level = level_of(fit, ci_prob)
+    calendar = calendar_for_projecting(fit, period_unit)
+    observed = past_of(fit, group, calendar)
+    learnt_from = observed if start is None else observed.since(find_period(design, start, is_end=False))
+    steps_seen = in_steps(learnt_from, calendar.step).length
+    if steps_seen < LEAST_STEPS:
         raise InputError(
-            f"A forecast must learn how years vary from at least {LEAST_STEPS} steps of time, and this has {seen}."
+            f"A forecast must learn how years vary from at least {LEAST_STEPS} steps of time, and this has "
+            f"{steps_seen}. Here a step is {calendar.step:.3g} {calendar.unit}."
         )
-    span = 0.0 if generation_time is None else span_of(generation_time)
-    ahead = step * np.arange(1, max(periods, math.ceil(span / (years or 1) / step)) + 1)
-    action = Action(release - removal, survival_change)
-    paths, weights, turn = project(ledger, step, len(ahead), action, as_seed(random_seed), may_turn=start is None)
 
-    calendar, since = calendar_of(design, ledger.periods[-1]), elapsed(design) - ledger.times[-1]
-    labels = pd.Index(calendar.labels(ahead[:periods]), name="period")
-    tables = {name: _table(own[:, :periods], labels, level) for name, own in paths.items()}
-    by_law = pd.concat({law: tables[law].assign(weight=weights[law]) for law in LAWS}, names=["law"], sort=False)
-    caveats, decline = _caveats(fit, turn, seen), None
-    if span:
-        counts = np.hstack([np.resize(ledger.living, (len(paths[MIXTURE]), len(ledger.times))), paths[MIXTURE]])
-        decline = decline_table((years or 1) * np.append(since[ledger.periods], ahead), counts, span, level)
-        caveats += ["The data do not say how long a period is, so it is taken as a year."] * (years is None)
-    quantity = of_the_site(results_of(fit))
-    estimates = abundance(fit, quantity=quantity, group=group, ci_prob=level).iloc[:-1][since <= 0]
-    drawn = Past(calendar, since[since <= 0], ahead[:periods], estimates, level, name_of_caught(fit))
+    steps = max(periods, _steps_for_decline(generation_time, calendar))
+    ahead = calendar.step * np.arange(1, steps + 1)
+    action = Action(release - removal, survival_change)
+    seed = as_seed(random_seed)
+    projection = project(learnt_from, calendar.step, steps, action, seed, may_turn=start is None)
+    paths = {name: counts[:, :periods] for name, counts in projection.paths.items()}
+
+    axis = time_axis(design, calendar, observed.periods[-1])
+    labels = pd.Index(axis.labels(ahead[:periods]), name="period")
+    tables = {name: _table(counts, labels, level) for name, counts in paths.items()}
+    weighted_tables = {law: tables[law].assign(weight=projection.weights[law]) for law in LAWS}
+    by_law = pd.concat(weighted_tables, names=["law"], sort=False)
+
+    decline = None
+    law = law_for_decline(projection)
+    if generation_time is not None and calendar.years_in_unit is not None:
+        same_season = observed.joined(calendar.step)
+        past = Trajectories(calendar.years_in_unit * (same_season.times - same_season.times[-1]), same_season.living)
+        future = Trajectories(calendar.years_in_unit * ahead, projection.paths[law])
+        decline = decline_table(past, future, span_of(generation_time), level, np.random.default_rng(seed))
+
+    since_last_survey = calendar.times - observed.times[-1]
+    is_past = since_last_survey <= 0
+    estimates = abundance(fit, quantity=of_the_site(results_of(fit)), group=group, ci_prob=level).iloc[:-1]
+    drawn = Past(axis, since_last_survey[is_past], ahead[:periods], estimates[is_past], level, name_of_caught(fit))
+
     found = verdict(fit)
-    for caveat in [*caveats, *[f"{found.headline} The forecast rests on that fit."] * found.is_warning]:
+    caveats = _caveats(fit, calendar, projection.turn, steps_seen)
+    for caveat in caveats:
         warn(caveat, FitWarning)
-    paths = {name: own[:, :periods] for name, own in paths.items()}
-    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn)
+    if found.is_warning:
+        warn(f"{found.headline} The forecast rests on that fit.", FitWarning)
+    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn, law)
+
+
+def _steps_for_decline(generation_time: float | None, calendar: Calendar) -> int:
+    """Return how many steps ahead the Red List's span reaches."""
+    if generation_time is None:
+        return 0
+    if calendar.years_in_unit is None:
+        raise InputError(f"The generation time is in years, but nothing shows how long the study was. {GIVE_THE_UNIT}")
+    years = min(span_of(generation_time), MOST_YEARS_AHEAD)
+    return math.ceil(years / calendar.years_in_unit / calendar.step)
 
 
 def _check(periods: int, release: int, removal: int, survival_change: float, generation_time: float | None) -> None:
@@ -188,20 +233,27 @@ def _check(periods: int, release: int, removal: int, survival_change: float, gen
         raise InputError(f"periods must be at most {_MOST_STEPS:,}: got {periods:,}.")
     if not -1 < survival_change < 1:
         raise InputError(f"survival_change is added to a probability, as in 0.05 or -0.1: got {survival_change}.")
-    if generation_time is not None and not generation_time > 0:
-        raise InputError(f"generation_time must be a number of years above 0: got {generation_time}.")
+    if generation_time is not None and not 0 < generation_time <= _LONGEST_GENERATION:
+        raise InputError(
+            f"generation_time must be a number of years above 0, and at most 1,000: got {generation_time}."
+        )
 
 
 def _table(paths: Array, labels: pd.Index, level: float) -> pd.DataFrame:
     return pd.DataFrame(summarise(xr.DataArray(paths[None], dims=("chain", "draw", "period")), level), labels)
 
 
-def _caveats(fit: xr.DataTree, turn: int | None, steps: int) -> list[str]:
+def _caveats(fit: xr.DataTree, calendar: Calendar, turn: int | None, steps: int) -> list[str]:
     design, results, caveats = captures_of(fit).design, results_of(fit), []
     if steps < _ENOUGH_STEPS:
         caveats.append(
             f"With only {counted(steps, 'step')} of time to learn from, how much years vary and which law holds are "
             "largely the priors' answer."
+        )
+    if calendar.years_in_unit is not None and calendar.step * calendar.years_in_unit < 1 - ALIKE:
+        caveats.append(
+            "The study is too short to learn from whole years, so a rise or fall that belongs to the season is "
+            "projected as if it would go on."
         )
     if "survival" not in results or "from_period" not in results["survival"].dims:
         caveats.append("This fit has one survival for all periods, so it understates bad years. Use analyse.")

@@ -10,6 +10,7 @@ from scipy.special import expit
 from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL
 from msmp_bayes.analysis.telling.evidence import sds_of
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.calendar import Calendar
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
@@ -18,7 +19,6 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.details import details
-from msmp_bayes.results.timeline import step_of
 
 _DRAWS = 40
 _SCORES = stats.norm.ppf((np.arange(41) + 0.5) / 41)
@@ -37,10 +37,14 @@ class Site(NamedTuple):
     capture: Array  # (past periods, occasions): the logit for the median animal that is there, or NaN without a survey
 
 
-def sites_of(fit: xr.DataTree) -> list[Site]:
-    data, results, ledger = captures_of(fit), results_of(fit), past_of(fit, None)
-    steps, grid = in_steps(ledger, step_of(data.design)), grid_of(data.design)
-    if not steps.at_start.size:
+def sites_of(fit: xr.DataTree, calendar: Calendar) -> list[Site]:
+    """Describe the site under each of some draws. A period to come is one step of the calendar after the last."""
+    data = captures_of(fit)
+    results = results_of(fit)
+    grid = grid_of(data.design)
+    ledger = past_of(fit, None, calendar).joined(calendar.step)
+    steps = in_steps(ledger, calendar.step)
+    if not steps.length:
         raise InputError("This needs a study long enough to show survival from one period to another.")
     within = details(fit, draws=_DRAWS, random_seed=0).stack(sample=("chain", "draw")).transpose("sample", ...)
     is_surveyed, caught = data.design.sampled.any(2), np.zeros(grid.held.shape)

@@ -14,6 +14,7 @@ from msmp_bayes.analysis.short_run import short_analysis
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.checks.verdict import verdict
 from msmp_bayes.decisions.future_surveys import Site, future_study, sites_of
+from msmp_bayes.decisions.steps import calendar_for_projecting
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import need_posterior, results_of
@@ -35,6 +36,7 @@ def power(
     periods: int | Sequence[int],
     occasions: int | Sequence[int] | None = None,
     replicates: int = 50,
+    period_unit: str | None = None,
     executor: Workers = None,
     checkpoint: str | os.PathLike[str] | None = None,
     random_seed: Seed = None,
@@ -53,9 +55,12 @@ def power(
         The share that is lost from the first period to the last of the longest study. A shorter one sees the same rate.
     periods, occasions : int or sequence of int
         The lengths of study to try, and the numbers of occasions in each period: every pair is a design. By default the
-        occasions are as many as in the fit's usual period.
+        occasions are as many as in the fit's usual period. Periods are one step of `forecast` apart, which is usually
+        a year.
     replicates : int
         For each design, with the decline and again without.
+    period_unit : str, optional
+        As in `forecast`.
     executor, checkpoint, random_seed, progressbar
         As in `simulation_study`.
 
@@ -79,12 +84,17 @@ def power(
     surveys = captures_of(fit).design.sampled.any(2).sum(1)
     lengths = _whole_numbers("periods", periods, _LEAST_PERIODS)
     visits = _whole_numbers("occasions", round(np.median(surveys[surveys > 0])) if occasions is None else occasions, 1)
-    sites, growth = sites_of(fit), (1 - decline) ** (1 / (max(lengths) - 1))
+    calendar = calendar_for_projecting(fit, period_unit)
+    sites = sites_of(fit, calendar)
+    growth = (1 - decline) ** (1 / (max(lengths) - 1))
+    if calendar.has_seasons and calendar.step == 1:
+        warn("The fit has several periods a year, but each simulated study has one period a year.", FitWarning)
     without = list(json.loads(fit.attrs.get("without", "{}")))
     if (found := verdict(fit)).is_warning:
         warn(f"{found.headline} The power rests on that fit.", FitWarning)
     if "ghosts" in results_of(fit):
         warn("The simulated studies have no missed matches, so the power is a little too high.", FitWarning)
+        without.append("response")  # as in any model with missed matches
     tasks: dict[Key, Task[bool]] = {
         (T, K, scenario, i): partial(_is_detected, sites[i % len(sites)], own_growth, T, K, without)
         for i, T, K, (scenario, own_growth) in product(range(replicates), lengths, visits, enumerate((growth, 1.0)))

@@ -34,10 +34,11 @@ class Projection(NamedTuple):
 
 def project(ledger: Ledger, step: float, steps: int, action: Action, seed: int, may_turn: bool = True) -> Projection:
     """If the series turns, the later years may be the better guide or a passing spell. Each gets half the paths."""
+    ledger = ledger.joined(step)
     whole = _project(in_steps(ledger, step), ledger.at_risk[:, -1], steps, action, seed)
     turn = find_turn(np.log(np.maximum(ledger.living, 1)), ledger.times) if may_turn else None
-    since = turn and in_steps(ledger.at(np.arange(turn.likeliest, len(ledger.times))), step)
-    if not turn or not since or since.at_start.shape[1] < LEAST_STEPS:
+    since = turn and in_steps(ledger.since(ledger.periods[turn.likeliest]), step)
+    if not turn or not since or since.length < LEAST_STEPS:
         return whole
     recent, half = _project(since, ledger.at_risk[:, -1], steps, action, seed), len(whole.paths[MIXTURE]) // 2
     paths = {name: np.vstack([own[:half], recent.paths[name][half:]]) for name, own in whole.paths.items()}
@@ -49,11 +50,22 @@ def _project(past: Steps, now: Array, steps: int, action: Action, seed: int) -> 
     """What is learnt from the past depends on the seed alone, so that two actions differ by little else."""
     of_past, of_future = np.random.default_rng(seed).spawn(2)
     survival, laws = learn_survival(past, of_past), [learn_recruitment(law, past, of_past) for law in LAWS]
-    repeats, chances = math.ceil(_LEAST_PATHS / len(now)), softmax([law.log_evidence for law in laws], 0)
-    chosen = of_past.multinomial(1, np.tile(chances.T, (repeats, 1))).argmax(1)
+    weights = _weights_of_laws(past, of_past)
+    repeats = math.ceil(_LEAST_PATHS / len(now))
+    chosen = of_past.choice(len(LAWS), repeats * len(now), p=weights)
     paths = [np.vstack([_path(now, survival, law, steps, action, of_future) for _ in range(repeats)]) for law in laws]
     mixture = np.array(paths)[chosen, np.arange(len(chosen))]
-    return Projection(dict(zip(LAWS, paths)) | {MIXTURE: mixture}, dict(zip(LAWS, chances.mean(1).tolist())))
+    return Projection(dict(zip(LAWS, paths)) | {MIXTURE: mixture}, dict(zip(LAWS, weights.tolist())))
+
+
+def _weights_of_laws(past: Steps, rng: np.random.Generator) -> Array:
+    """Weigh the laws of recruitment by the posterior mean of the past, and not by each draw.
+
+    A draw whose count is too high by chance has too few recruits in the next step. That looks like density dependence,
+    so single draws speak against proportional recruitment even when it is true.
+    """
+    mean_past = past.mean()
+    return softmax([learn_recruitment(law, mean_past, rng).log_evidence.item() for law in LAWS])
 
 
 def _path(

@@ -1,84 +1,86 @@
 """A fit's past as a series of equal steps of time, from which good and bad years can be learnt."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design
+from msmp_bayes.data.calendar import Calendar, calendar_of, check_period_unit
 from msmp_bayes.data.labels import Label
-from msmp_bayes.files.layouts.calendar import DAYS_IN_A_YEAR
+from msmp_bayes.data.time_units import checked_period_unit
+from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.results.drivers import Ledger, ledger_of
-from msmp_bayes.results.timeline import ALIKE, elapsed, find_period, period_dates, step_of
 from msmp_bayes.results.trend import animals_skip
 
 _MOST_DRAWS = 1000
+GIVE_THE_UNIT = (
+    "Give the unit of the intervals between periods, as in period_unit='year' (--period-unit year). It may also be "
+    "month, week or day."
+)
 
 
 class Steps(NamedTuple):
-    """Each is (draws, steps), in whole animals."""
+    """The animals at the start of each step, and the survivors and recruits at its end. Each is (draws, steps)."""
 
     at_start: Array
     survivors: Array
     recruits: Array
 
+    @property
+    def length(self) -> int:
+        """The number of steps."""
+        return self.at_start.shape[1]
 
-def past_of(fit: xr.DataTree, group: Label | None, start: object = None) -> Ledger:
-    """Some of the draws. If animals skip periods the first is left out, since those away then are not counted."""
-    ledger, _ = ledger_of(fit, group)
-    first = find_period(captures_of(fit).design, start, is_end=False) if start is not None else 0
-    kept = np.flatnonzero(ledger.periods >= max(first, ledger.periods[0] + animals_skip(fit)))
+    def mean(self) -> Self:
+        """Return the mean over the draws, as one draw of whole animals."""
+        return type(self)(*(_whole(counts.mean(0, keepdims=True)) for counts in self))
+
+
+def calendar_for_projecting(fit: xr.DataTree, period_unit: str | None) -> Calendar:
+    """Return the fit's calendar. It is refused if it may have seasons, but nothing shows how long a year is."""
+    design = captures_of(fit).design
+    if period_unit is not None:
+        period_unit = checked_period_unit(period_unit)
+        check_period_unit(design, period_unit)
+    calendar = calendar_of(design, period_unit)
+    if calendar.years_in_unit is None and calendar.intervals.size and calendar.has_long_breaks:
+        raise InputError(
+            "Some intervals between periods are much longer than others, as between field seasons, and nothing shows "
+            f"how long a year is. {GIVE_THE_UNIT}"
+        )
+    return calendar
+
+
+def past_of(fit: xr.DataTree, group: Label | None, calendar: Calendar | None = None) -> Ledger:
+    """Return the vital rates of up to 1,000 draws.
+
+    If animals skip periods the first is left out, since those that were away then are not counted.
+    """
+    ledger, _ = ledger_of(fit, group, calendar)
     rows = np.unique(np.linspace(0, len(ledger.living) - 1, _MOST_DRAWS).astype(int))
     ledger = ledger._replace(living=ledger.living[rows], survival=ledger.survival[rows], growth=ledger.growth[rows])
-    return ledger.at(kept if len(kept) > 1 else np.array([len(ledger.periods) - 1]))
+    return ledger.since(ledger.periods[1]) if animals_skip(fit) else ledger
 
 
 def in_steps(ledger: Ledger, step: float) -> Steps:
-    """Each interval's rates are taken to the length of one step."""
+    """Join short intervals into steps of this length, and divide long ones into several steps at a steady rate."""
     joined = ledger.joined(step)
-    at_start, power = joined.at_risk[:, :-1], step / np.diff(joined.times)
-    survivors, at_end = at_start * joined.survival**power, at_start * joined.growth**power
-    return Steps(*(np.rint(own).astype(np.int64) for own in (at_start, survivors, at_end - survivors)))
+    lengths = np.diff(joined.times) / step
+    parts = np.maximum(np.rint(lengths), 1).astype(int)
+    interval = np.repeat(np.arange(len(parts)), parts)
+    earlier_parts = np.arange(len(interval)) - (np.cumsum(parts) - parts)[interval]
+
+    survival = (joined.survival ** (1 / lengths))[:, interval]
+    growth = (joined.growth ** (1 / lengths))[:, interval]
+    at_start = joined.at_risk[:, interval] * growth**earlier_parts
+    survivors = at_start * survival
+    recruits = at_start * (growth - survival)
+    # A site that was empty has no rate of growth, but it may have gained recruits.
+    recruits = np.where(joined.is_empty[:, interval], (joined.living[:, 1:] / parts)[:, interval], recruits)
+    return Steps(_whole(at_start), _whole(survivors), _whole(recruits))
 
 
-def years_in_a_unit(design: Design) -> float | None:
-    """None if neither the dates nor the periods' labels tell."""
-    if design.time_units[0] == "year":
-        return 1.0
-    if (dates := period_dates(design)) is None or (dated := dates["first"].notna().to_numpy()).sum() < 2:
-        return None
-    days = (dates["first"].max() - dates["first"].min()).days
-    return days / DAYS_IN_A_YEAR / np.ptp(elapsed(design)[dated])
-
-
-class Calendar(NamedTuple):
-    """How times are told, when `now` is that of the last survey."""
-
-    title: str
-    now: float
-    unit: float  # of the fit's time, on this calendar
-    last_day: pd.Timestamp | None = None
-
-    def labels(self, ahead: Array) -> list[Label]:
-        if self.last_day is not None:
-            days = self.last_day + pd.to_timedelta(ahead * self.unit * DAYS_IN_A_YEAR, "D")
-            return list(months if (months := days.strftime("%b %Y")).is_unique else days.strftime("%d %b %Y"))
-        times = self.now + ahead * self.unit
-        return [round(time) for time in times] if self.now else [f"+{time:g}" for time in times]
-
-
-def calendar_of(design: Design, last: int) -> Calendar:
-    """The periods' numbers go on if they count time evenly. Or else the dates do, if there are any."""
-    if all(isinstance(label, int) for label in design.periods):
-        numbers, step = np.array(design.periods), step_of(design)
-        for unit in (1.0, 1 / step):
-            is_even = np.allclose(numbers - numbers[0], unit * elapsed(design), atol=ALIKE)
-            if is_even and np.isclose(step * unit, round(step * unit)):
-                return Calendar("Period", float(numbers[last]), unit)
-    if (dates := period_dates(design)) is not None and (years := years_in_a_unit(design)):
-        day = dates["first"].iloc[last]
-        return Calendar("Year", day.year + (day.dayofyear - 1) / DAYS_IN_A_YEAR, years, day)
-    return Calendar("Time since the last survey", 0.0, 1.0)
+def _whole(counts: Array) -> Array:
+    return np.rint(counts).astype(np.int64)

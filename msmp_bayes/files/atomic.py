@@ -4,8 +4,10 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import BaseFileLock, FileLock
 
 from msmp_bayes.errors import InputError
 
@@ -56,23 +58,45 @@ def atomic_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     An old file without a successor is removed. The last name goes first and comes last, so even after a power cut a
     folder that has it holds one whole set.
     """
-    for left_by_a_crash in folder.glob(f"{_PARTIAL}*"):
-        shutil.rmtree(left_by_a_crash, ignore_errors=True)
-    new = _new_folder(folder, _PARTIAL)
+    _remove_abandoned(folder)
+    new = _new_name(folder, _PARTIAL)
+    lock = _lock_of(new)
+    with suppress(OSError, NotImplementedError):  # where files cannot be locked, no other run removes this folder
+        lock.acquire()
     try:
+        new.mkdir()
         yield new
         for path in new.iterdir():
             _flush(path)
         _exchange(new, folder, names)
     finally:
-        shutil.rmtree(new, ignore_errors=True)
+        _remove_and_unlock(new, lock)
 
 
-def _new_folder(parent: Path, prefix: str) -> Path:
+def _lock_of(partial: Path) -> BaseFileLock:
+    """Return the lock that a run holds while it writes to this folder. The system frees it if the run crashes."""
+    return FileLock(partial.with_name(f"{partial.name}.lock"), blocking=False)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the temporary folders that crashed runs have left, but not those of runs that are still writing."""
+    for partial in filter(Path.is_dir, folder.glob(f"{_PARTIAL}*")):
+        lock = _lock_of(partial)
+        with suppress(OSError, NotImplementedError):  # a lock that another run holds raises an OSError too
+            lock.acquire()
+            _remove_and_unlock(partial, lock)
+
+
+def _remove_and_unlock(partial: Path, lock: BaseFileLock) -> None:
+    shutil.rmtree(partial, ignore_errors=True)
+    lock.release()
+    with suppress(OSError):
+        Path(lock.lock_file).unlink()
+
+
+def _new_name(parent: Path, prefix: str) -> Path:
     """Not by `tempfile`: on Windows, files keep the owner-only permissions of its folders when they are moved out."""
-    folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
-    folder.mkdir()
-    return folder
+    return parent / f"{prefix}{uuid.uuid4().hex[:8]}"
 
 
 def _flush(path: Path) -> None:
@@ -82,7 +106,8 @@ def _flush(path: Path) -> None:
 
 def _exchange(new: Path, folder: Path, names: Sequence[str]) -> None:
     """The old files are moved aside, and deleted only when every new one is in place."""
-    aside = _new_folder(folder, "earlier-result-")
+    aside = _new_name(folder, "earlier-result-")
+    aside.mkdir()
     moves = [(folder / name, aside / name) for name in reversed(names) if (folder / name).is_file()]
     moves += [(new / name, folder / name) for name in names if (new / name).exists()]
     begun = []

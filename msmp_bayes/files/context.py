@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.data.histories import States
+from msmp_bayes.data.time_units import checked_period_unit
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.headers import key_of
 
@@ -23,6 +24,7 @@ _FLAGS_OF_PAIRS = {"columns": "--column", "measures": "--measure"}
 _EXAMPLES = {"select": {"species": "vole"}, "measures": {"mass": "first"}}
 _LISTS = ("lost_values", "untagged", "group_by")  # which may be given as one text
 _WAYS_TO_FORM_PERIODS = ("occasions", "time_intervals", "season_start", "gap_days")
+PAIRS = "pairs"  # the value of `dead` for MARK's live-dead pairs
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 TIMES = ("date", "period", "occasion")
 ROLES = ("animal", *TIMES, "state", "ch", "freq", "lost", "first", "last", "age", "effort", "covariate")
@@ -53,7 +55,7 @@ def naming(**headers: str) -> str:
 
 @dataclass(frozen=True)
 class Context:
-    """The fields before `notes` are the arguments of `read_captures`. The rest only grow, as the reading goes on."""
+    """The fields before `notes` are the arguments of `read_captures`. The reading fills in the rest."""
 
     occasions: Sequence[int] | Literal["one", "each"] | None = None
     time_intervals: Sequence[float] | None = None
@@ -85,10 +87,12 @@ class Context:
     group_by: Sequence[str] | None = None
     dead: str | None = None
     reports_continue: bool | None = None
+    period_unit: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     account: list[tuple[str, str, str]] = field(default_factory=list)  # each column's table, header and meaning
     numbering: dict[tuple[int, int], int] = field(default_factory=dict)  # of occasions: from (t, number) to k
+    final_interval: float | None = None  # for which deaths were reported after the last period
 
     def has_named(self, header: str) -> bool:
         """Whether the user has given it a role."""
@@ -138,6 +142,8 @@ def context_of(arguments: Mapping[str, object]) -> Context:
     given |= {name: [given[name]] for name in _LISTS if isinstance(given.get(name), str)}
     if "dead" in given:
         given["dead"] = str(given["dead"])
+    if "period_unit" in given:
+        given["period_unit"] = checked_period_unit(given["period_unit"])
     if "delimiter" in given:
         given["delimiter"] = _NAMED_DELIMITERS.get(str(given["delimiter"]), given["delimiter"])
     return Context(**given)  # type: ignore[arg-type]

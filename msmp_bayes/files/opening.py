@@ -1,6 +1,5 @@
 """From paths, patterns and DataFrames to tables of text, with all their rows."""
 
-import glob
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,6 +22,7 @@ from msmp_bayes.files.cells.workbook import SHEET_OPTIONS, raw_from_workbook
 from msmp_bayes.files.context import Context, Layout, naming
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.inp import looks_like_inp, read_inp
+from msmp_bayes.files.patterns import matching_paths
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 _NAMES_OF_FRAMES = {"known": "the table of what is known", "captures": "the DataFrame", "surveys": "the surveys table"}
@@ -96,16 +96,12 @@ def _cells(source: Source, what: str, context: Context) -> Table | tuple[str, st
     return decode(content, path.name, context), path.name
 
 
-def _is_pattern(path: str | os.PathLike[str]) -> bool:
-    return any(sign in os.fspath(path) for sign in "*?[") and not Path(path).exists()
-
-
 def _sources(source: Source | Sequence[Source]) -> list[Source]:
-    """Patterns are expanded here, because the shell on Windows does not."""
+    """List the sources, with each pattern replaced by the files that it matches."""
     found: list[Source] = []
     for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
-        if isinstance(item, str | os.PathLike) and _is_pattern(item):
-            matches = sorted(glob.glob(os.fspath(item)))  # noqa: PTH207
+        if isinstance(item, str | os.PathLike):
+            matches = matching_paths(item)
             if not matches:
                 raise InputError(f"No file matches {item}.")
             found += matches

@@ -63,6 +63,7 @@ def read_captures(
     known: Source | None = None,
     dead: str | int | None = None,
     reports_continue: bool | None = None,
+    period_unit: str | None = None,
 ) -> Captures:
     """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
 
@@ -81,6 +82,7 @@ def read_captures(
         The number of occasions in each period; or one period in all; or a period at each occasion.
     time_intervals : sequence of float, optional
         In place of `occasions`, as in RMark: 0 within a period, and the time that passes between periods.
+        Live-dead pairs take one more, for the deaths after the last occasion.
     group_by : str or sequence of str, optional
         Covariates, such as sex, whose every value has its own N. The groups of a .inp file are the default.
     layout : {"long", "wide", "ch", "inp", "matrix"}, optional
@@ -144,7 +146,10 @@ def read_captures(
         For histories that hold deaths: MARK's live-dead pairs, or the code for found dead since the occasion before.
     reports_continue : bool, optional
         Whether deaths were reported for a whole interval after the last period. By default they were not, unless
-        live-dead pairs have some.
+        live-dead pairs have some, or the intervals include that one.
+    period_unit : str, optional
+        The unit of the intervals between periods: "year", "month", "week" or "day", or a multiple such as "2 weeks".
+        It is needed only if the study has no dates and its periods are not years.
 
     Examples
     --------

@@ -7,7 +7,9 @@ file drops that digest, and so can damage. Then the checksums inside the file te
 import hashlib
 import io
 import os
+import tempfile
 from pathlib import Path
+from typing import BinaryIO
 
 import h5netcdf
 import xarray as xr
@@ -39,16 +41,32 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, overwrite: bool = Fa
     """
     if not isinstance(fit, xr.DataTree) or not _fits_in(fit):
         check_fit(fit)
+    with atomic(Path(path), overwrite) as temporary, temporary.open("wb") as file:
+        _write(fit, file)
+
+
+def save_privately(fit: xr.DataTree, folder: str | os.PathLike[str]) -> Path:
+    """Save a fit under a new name that only its owner can read, since others may share the folder. Return its path."""
+    descriptor, name = tempfile.mkstemp(prefix="msmp_fit_", suffix=".nc", dir=folder)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            _write(fit, file)
+    except BaseException:
+        Path(name).unlink()
+        raise
+    return Path(name)
+
+
+def _write(fit: xr.DataTree, file: BinaryIO) -> None:
     fit = fit.copy()  # of a child, this is a root with the coordinates that it inherited
     for node in fit.subtree:
         node.attrs = {key: _storable(value) for key, value in node.attrs.items() if key != CHECKSUMS}
         for variable in node.variables.values():
             variable.encoding = _encoding(variable)
-    with atomic(Path(path), overwrite) as temporary, temporary.open("wb") as file:
-        content = io.BytesIO(fit.to_netcdf(engine="h5netcdf"))  # in memory, because HDF5 crashes on a full disk
-        _add_checksums(content)
-        file.write(content.getbuffer())
-        file.write(_SEAL + hashlib.sha256(content.getbuffer()).hexdigest().encode())
+    content = io.BytesIO(fit.to_netcdf(engine="h5netcdf"))  # in memory, because HDF5 crashes on a full disk
+    _add_checksums(content)
+    file.write(content.getbuffer())
+    file.write(_SEAL + hashlib.sha256(content.getbuffer()).hexdigest().encode())
 
 
 def _fits_in(tree: xr.DataTree) -> list[xr.DataTree]:

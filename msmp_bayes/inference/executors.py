@@ -59,6 +59,11 @@ def _attempt(task: Task[object], seed: int, key: Key) -> Outcome:
         return {"failure": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 
+def _lacked_memory(outcome: Outcome) -> bool:
+    """Whether a task failed for a reason that lies in the computer, and may not happen again."""
+    return outcome.get("failure") == NO_MEMORY
+
+
 def failure_problems(failures: Collection[str], total: int) -> list[str]:
     if not failures:
         return []
@@ -149,22 +154,24 @@ class Runner:
     def run[R](self, tasks: Mapping[Key, Task[R]], title: str) -> tuple[dict[Key, R], dict[Key, str]]:
         """Return the results and the reasons for failure, each in the order of the tasks.
 
-        The death of a worker is not kept in the checkpoint, so a later run tries that task again.
+        The death of a worker and a lack of memory are not kept in the checkpoint, so a later run tries those again.
         """
-        died: dict[Key, Outcome] = {}
+        to_retry: dict[Key, Outcome] = {}
         shown = {"disable": not self._progressbar, "file": sys.stderr, "mininterval": 1}
         with tqdm(desc=title, total=len(tasks), initial=sum(key in self._done for key in tasks), **shown) as bar:
             try:
-                while left := {key: task for key, task in tasks.items() if key not in self._done and key not in died}:
+                while left := {key: tasks[key] for key in tasks if key not in self._done and key not in to_retry}:
                     for key, outcome in self._finish(left):
                         if outcome is None:
-                            died[key] = {"failure": _DIED}
+                            to_retry[key] = {"failure": _DIED}
+                        elif _lacked_memory(outcome):
+                            to_retry[key] = outcome
                         else:
                             self._keep(key, outcome)
                         bar.update()
             except KeyboardInterrupt:
                 raise KeyboardInterrupt(self._what_is_kept()) from None
-        outcomes = {key: died.get(key) or self._done[key] for key in tasks}
+        outcomes = {key: to_retry.get(key) or self._done[key] for key in tasks}
         return (
             {key: cast(R, outcome["result"]) for key, outcome in outcomes.items() if "result" in outcome},
             {key: outcome["failure"] for key, outcome in outcomes.items() if "failure" in outcome},

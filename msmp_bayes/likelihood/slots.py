@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.design import grid_of, interval_after_study
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
@@ -115,7 +115,7 @@ class Slots:
             recordable=dimensions.recordable,
             all_allowed=np.ones(max(sizes.periods, sizes.occasions, sizes.mixtures)),
             occasion_intervals=np.column_stack([design.occasion_intervals, np.ones(sizes.periods)]),
-            period_intervals=np.append(design.period_intervals, design.period_intervals[-1:].sum() or 1),
+            period_intervals=np.append(design.period_intervals, interval_after_study(design)),
             events=self._events_plan(),
         )
         return packed(plan)

@@ -8,7 +8,8 @@ from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
 from msmp_bayes.model.flexible import flexible_blueprint
 from msmp_bayes.model.graph.building import build_model
-from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
 from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve
 from msmp_bayes.model.stating.specification import specify
 from msmp_bayes.model.stating.variants import VARIANTS
@@ -90,8 +91,9 @@ def stopover_model(
         For data with scans: the share of the animals that carries a mark. By default it has a random effect of each
         occasion. A fit then counts the whole `population` too.
     recovery, dispersal : optional
-        For data with deaths: the chance that a marked animal's death is reported, which is constant by default, and
-        the chance that a survivor leaves for good. With `dispersal="~ 1"`, survival is true survival.
+        For data with deaths: the chance that a marked animal's death is reported, and the chance that a survivor
+        leaves for good. Both are constant by default, so survival is true survival. `dispersal=0` says that no animal
+        leaves alive.
     reporting, early_reporting : optional
         For data with reports of living animals: the chance of one in a period after the animal's last capture, and
         before its first. By default each is constant, apart from the last period and the first.
@@ -222,7 +224,7 @@ def cjs(
     """Make a Cormack-Jolly-Seber model. It conditions on each animal's first capture, so it has no N.
 
     Each occasion is a `period`, `survival` is apparent survival from one to the next, and `age` counts from first
-    capture. With deaths and `dispersal` it is Burnham's model, and with reports of living animals too a form of
+    capture. With deaths it is Burnham's model, and with reports of living animals too a form of
     Barker's. The arguments are as in `stopover_model`.
 
     Examples

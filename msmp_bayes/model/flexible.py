@@ -15,7 +15,8 @@ from msmp_bayes.errors import DataWarning, listing, warn
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS, Spread
 from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
-from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
 from msmp_bayes.model.stating.animals import ANIMAL
 from msmp_bayes.model.stating.choices import Choice, Formula
 from msmp_bayes.model.stating.defaults import DEFAULTS

@@ -1,5 +1,7 @@
 """Numbers of animals in one stratum's chains: their expectations, and exact draws given the histories."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from msmp_bayes.compiling.waiting import announcing
@@ -14,17 +16,20 @@ from msmp_bayes.population.hidden_counts import Counts, draw_counts
 from msmp_bayes.population.never_caught import draw_missed
 
 
-def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
-    """(draws, K, G): N × P(present), less what would have remained of the animals `removed` (draws, K, A, G)."""
+def expected_by_age(chains: Chain, N: Array, removed: Array | None = None) -> Iterator[Array]:
+    """For each step, (draws, A, G): N × P(present), less what would have remained of the animals `removed`."""
     draws, _, K, A, G = chains.rate.shape
-    pool, present = np.zeros((draws, A, G)), np.empty((draws, K, G))
+    pool = np.zeros((draws, A, G))
     for k in range(K):
         pool[:, 0] += (N * chains.entry[:, k])[:, None] * at_step(chains.start, k)
-        present[:, k] = np.maximum(pool.sum(1), 0)
-        pool = grow_older(
-            (pool - (0 if removed is None else removed[:, k])) * chains.rate[:, STAY, k] @ at_step(chains.move, k)
-        )
-    return present
+        yield pool
+        left = pool if removed is None else pool - removed[:, k]
+        pool = grow_older(left * chains.rate[:, STAY, k] @ at_step(chains.move, k))
+
+
+def expected_present(chains: Chain, N: Array, removed: Array | None = None) -> Array:
+    """(draws, K, G): the expected animals of all ages. `removed` is (draws, K, A, G)."""
+    return np.stack([np.maximum(pool.sum(1), 0) for pool in expected_by_age(chains, N, removed)], 1)
 
 
 def as_logs(array: Array) -> Array:

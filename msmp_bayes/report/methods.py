@@ -6,6 +6,7 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.resting import stated_by_user
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import counted
@@ -69,6 +70,8 @@ def methods(fit: xr.DataTree, view: FitView) -> str:
             "The trend is the exponential of the least-squares slope of log abundance on time, over the periods with "
             f"a survey, computed for each {'draw' if 'posterior' in fit.children else 'bootstrap sample'}."
         )
+        if calendar_of(data.design).has_seasons:
+            sentences.append("A seasonal cycle was fitted with the line, if the dates of the surveys could show one.")
     if any(own.recent for own in reported_trends(fit).values()):
         sentences.append(
             "A turn is a change in mean growth that is clearer than the best turn of 96% of steady series. Each draw "

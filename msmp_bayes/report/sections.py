@@ -10,6 +10,7 @@ from msmp_bayes.checks import wording
 from msmp_bayes.checks.examination import MANY_ANIMALS, Examination
 from msmp_bayes.checks.misfits.contingency import contingency_tests
 from msmp_bayes.checks.predictive import Checks, p_in_words
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.markup import paragraphs, table_html
@@ -28,7 +29,7 @@ from msmp_bayes.results.tables import MONTE_CARLO, estimates, monte_carlo_table
 
 _FEW_ROWS = 12
 _MEANING_OF_DRIVERS = (
-    "Each row is the interval from that period to the next survey, for one unit of time. Growth is survival plus the "
+    "Each row is the interval from that period to the next survey, per {unit}. Growth is survival plus the "
     "recruits for each animal, without releases and removals. Seniority is the share of survivors among the animals at "
     "the end. Recruits include immigrants, and animals that move away for good count as dead."
 )
@@ -58,8 +59,10 @@ def drivers(examination: Examination) -> str:
         return ""
     rates = table.drop("total", level="from_period", errors="ignore")
     cells = rates.apply(lambda row: "{estimate:.2f} ({lower:.2f} to {upper:.2f})".format(**row), axis=1)
-    shown = cells.str.replace(" (nan to nan)", "").unstack("driver", sort=False).rename_axis(columns=None)
-    return paragraphs(explained_in_words(table)) + table_html(shown) + paragraphs([_MEANING_OF_DRIVERS], "note")
+    cells = cells.str.replace(" (nan to nan)", "").replace("nan", "no animals")
+    shown = cells.unstack("driver", sort=False).rename_axis(columns=None)
+    meaning = _MEANING_OF_DRIVERS.format(unit=calendar_of(examination.view.data.design).unit)
+    return paragraphs(explained_in_words(table)) + table_html(shown) + paragraphs([meaning], "note")
 
 
 def in_detail(examination: Examination) -> str:

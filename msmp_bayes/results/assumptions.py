@@ -16,6 +16,8 @@ from msmp_bayes.results.tables import abundance, kept_counts
 ASSUMPTIONS = "assumptions"  # the group of a fit
 CLEAR_SUPPORT = 5.0  # a difference in the mean log-likelihood, of which the draws' own error is under one
 OF_MATCHES = {"no missed matches": 0.0, "2% of matches missed": 0.02, "5% of matches missed": 0.05}
+NO_SKIPPING = "no skipping"
+NO_RESPONSE = "no response"
 _COLUMNS = ["estimate", "lower", "upper"]
 
 
@@ -47,11 +49,15 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
         By `assumption` and `period`, with a last period "total": the `estimate` and its 95% interval, `lower` to
         `upper`. They come from short runs, and are NaN if that run did not converge. The assumptions are:
 
-        - "hard to catch": two in five animals have about a seventh of the others' odds of capture;
+        - "hard to catch": two in five animals have about a seventh of the others' odds of capture. If the fit has
+          found strong heterogeneity, they have a seventh of the odds of its least catchable animals;
         - "wary for life" and "keen for life": a first capture halves an animal's odds, or doubles them;
         - "fidelity": animals keep to a state, where the data show it and the model could not afford it;
         - "skipping" and "no skipping": one in three animals skips a period, or none does, unless the estimate is
           near that already. A response to capture can pass for skipping, or hide it;
+        - "skipping and trap-shy": one in three skips, and a capture halves the odds of another in that period;
+        - "no response": there is no response to capture, so that skipping alone explains the recaptures;
+        - "response": with missed matches, that there is a response to capture in their place;
         - "lost tags": up to 15% are lost between periods. That leaves abundance as it is, and lowers the total;
         - "no missed matches", "2% of matches missed" and "5% of matches missed": for natural marks without a rate;
         - "no turnover": with missed matches in a single period, that it was closed;
@@ -86,6 +92,13 @@ def alternatives_of(fit: xr.DataTree) -> list[Alternative]:
         change = table["estimate"].sum(skipna=False) / present - 1
         found.append(Alternative(name, own["supposition"].item(), own["support"].item(), table, change))
     return found
+
+
+def rival_explanations(fit: xr.DataTree) -> list[Alternative]:
+    """Return the scenarios of only temporary emigration and of only a response, if the data reject neither."""
+    by_name = {alternative.name: alternative for alternative in alternatives_of(fit)}
+    rivals = [by_name[name] for name in (NO_RESPONSE, NO_SKIPPING) if name in by_name]
+    return rivals if len(rivals) == 2 and not any(rival.is_opposed for rival in rivals) else []
 
 
 def plot_assumptions(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:

@@ -9,11 +9,12 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, days_in, grid_of
+from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
+from msmp_bayes.data.time_units import days_in
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import FitView

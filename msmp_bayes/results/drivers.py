@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.calendar import ALIKE, Calendar, calendar_of
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.releases import WILD
@@ -18,7 +19,6 @@ from msmp_bayes.fit.view import FitView, results_of
 from msmp_bayes.inference.mle.ridges import quantities_at
 from msmp_bayes.likelihood.priors import NO_N
 from msmp_bayes.population.counts import of_the_site
-from msmp_bayes.results.timeline import ALIKE, elapsed, step_of
 from msmp_bayes.results.trend import animals_skip
 from msmp_bayes.results.uncertain import Points, around_maximum, level_of
 
@@ -26,13 +26,14 @@ EXPLAINED = {"survival": "explained_by_survival", "recruits": "explained_by_recr
 _COUNTS = ("living", "local", "abundance", "recruits")
 _LEAST_INTERVALS = 3  # for a share of the variation
 _FEW = 1e-9  # animals, in place of none
+_HALF_AN_ANIMAL = 0.5
 
 
 class Ledger(NamedTuple):
     """Each draw's living animals at some periods, and what became of them. Releases and removals are no part of it."""
 
     periods: Array  # their positions in the study
-    times: Array
+    times: Array  # on the study's calendar
     lost: Array  # removed, or lost on capture, in each
     living: Array  # (draws, periods)
     survival: Array  # (draws, intervals): the share that is still there at the end of each
@@ -42,6 +43,16 @@ class Ledger(NamedTuple):
     def at_risk(self) -> Array:
         """The living that were left at the site."""
         return np.maximum(self.living - self.lost, 0)
+
+    @property
+    def is_empty(self) -> Array:
+        """(draws, intervals): whether the interval began with no animals, so that it has no vital rates."""
+        return self.at_risk[:, :-1] < _HALF_AN_ANIMAL
+
+    def since(self, period: int) -> "Ledger":
+        """Without the surveys before the period at this position. The last survey always stays."""
+        first = min(int(np.searchsorted(self.periods, period)), len(self.periods) - 1)
+        return self.at(np.arange(first, len(self.periods)))
 
     def at(self, kept: Array) -> "Ledger":
         """With only these of its periods, so that the intervals between them are joined."""
@@ -61,9 +72,10 @@ class Ledger(NamedTuple):
 def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None) -> pd.DataFrame:
     """Tabulate survival, recruits for each animal, growth and seniority, between each survey and the next.
 
-    They are of the living animals, and for one unit of time, so that growth is survival plus recruits. Releases and
-    removals are left out, and an animal that disperses counts as lost. A posterior gives what really happened, and
-    maximum likelihood what its parameters expect.
+    They are of the living animals, so that growth is survival plus recruits. Like `trend`, they are for a year unless
+    the study was shorter or nothing shows how long it was. An interval that began with no animals has NaN.
+    Releases and removals are left out, and an animal that disperses counts as lost. A posterior gives what really
+    happened, and maximum likelihood what its parameters expect.
 
     Parameters
     ----------
@@ -86,14 +98,39 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     """
     level, (ledger, points) = level_of(fit, ci_prob), ledger_of(fit, group)
     labels, rates = [captures_of(fit).periods[t] for t in ledger.periods[:-1]], rates_of(ledger)
-    tables = {name: pd.DataFrame(points.statistics(rate, level), labels) for name, rate in rates.items()}
-    compared = ledger.at(np.arange(animals_skip(fit), len(ledger.times))).joined(step_of(captures_of(fit).design))
+    tables = {name: _table_of_rate(rate, ledger.is_empty, points, level, labels) for name, rate in rates.items()}
+    step = calendar_of(captures_of(fit).design).step
+    compared = ledger.at(np.arange(animals_skip(fit), len(ledger.times))).joined(step)
     for name, share in _explained(compared).items():
         tables[EXPLAINED[name]] = pd.DataFrame(points.statistics(share[:, None], level), ["total"])
     return pd.concat(tables, names=["driver", "from_period"], sort=False)
 
 
+def _table_of_rate(rate: Array, is_empty: Array, points: Points, level: float, labels: list[Label]) -> pd.DataFrame:
+    """Summarise a rate over the draws that had animals at the start of each interval, if most draws did."""
+    table = pd.DataFrame(points.statistics(rate, level), labels)
+    for i in np.flatnonzero(is_empty.any(0)):
+        has_animals = ~is_empty[:, i]
+        is_known = points.is_posterior and has_animals.mean() > 0.5
+        table.iloc[i] = list(points.statistics(rate[has_animals, i], level).values()) if is_known else np.nan
+    return table
+
+
+def mean_survival(ledger: Ledger, step: float) -> Array:
+    """Return each draw's apparent survival for one unit of time, over all the animals and the whole study.
+
+    An animal counts once in each step that it begins alive, so each state, group and class has its real weight.
+    """
+    joined = ledger.joined(step)
+    if len(joined.times) == 1:  # the study is shorter than a step
+        joined = ledger
+    lengths = np.diff(joined.times)
+    exposure = np.maximum(joined.at_risk[:, :-1], _FEW) * lengths
+    return np.average(joined.survival ** (step / lengths), axis=1, weights=exposure) ** (1 / step)
+
+
 def rates_of(ledger: Ledger) -> dict[str, Array]:
+    """Return the vital rates of each interval, (draws, intervals), for one unit of the calendar's time."""
     survival, growth = (own ** (1 / np.diff(ledger.times)) for own in (ledger.survival, ledger.growth))
     seniority = survival / np.maximum(growth, _FEW)
     return {"survival": survival, "recruits": growth - survival, "growth": growth, "seniority": seniority}
@@ -104,12 +141,14 @@ def _explained(ledger: Ledger) -> dict[str, Array]:
     rates, lengths = rates_of(ledger), np.diff(ledger.times)
     if len(lengths) < _LEAST_INTERVALS:
         return {}
-    excess = rates["growth"] - np.average(rates["growth"], 1, lengths, keepdims=True)
-    variance = np.maximum(excess**2 @ lengths, _FEW)
-    return {name: (rates[name] * excess) @ lengths / variance for name in EXPLAINED}
+    rates = {name: np.where(ledger.is_empty, 0, rate) for name, rate in rates.items()}
+    weights = np.where(ledger.is_empty, _FEW, lengths)
+    excess = rates["growth"] - np.average(rates["growth"], 1, weights, keepdims=True)
+    variance = np.maximum((weights * excess**2).sum(1), _FEW)
+    return {name: (weights * rates[name] * excess).sum(1) / variance for name in EXPLAINED}
 
 
-def ledger_of(fit: xr.DataTree, group: Label | None = None) -> tuple[Ledger, Points]:
+def ledger_of(fit: xr.DataTree, group: Label | None = None, calendar: Calendar | None = None) -> tuple[Ledger, Points]:
     """At the periods that had a survey. The points say how a function of its rows is summed up."""
     data, results = captures_of(fit), results_of(fit)
     surveyed = np.flatnonzero(data.design.sampled.any((1, 2)))
@@ -127,7 +166,8 @@ def ledger_of(fit: xr.DataTree, group: Label | None = None) -> tuple[Ledger, Poi
     at_risk = np.maximum(living - lost, _FEW)[:, :-1]
     survivors = np.clip(living[:, 1:] - recruits - released[1:], 0, at_risk)
     survival, growth = survivors / at_risk, (survivors + recruits) / at_risk
-    return Ledger(np.arange(len(lost)), elapsed(data.design), lost, living, survival, growth).at(surveyed), points
+    times = (calendar or calendar_of(data.design)).times
+    return Ledger(np.arange(len(lost)), times, lost, living, survival, growth).at(surveyed), points
 
 
 def _counts_of(fit: xr.DataTree) -> tuple[dict[str, Array], Points]:

@@ -17,8 +17,18 @@ _SMALL_SLOPE = 0.01  # on the logit. A smaller one is told for 10, 100, ... unit
 
 def in_words(effect: Effect) -> str:
     parameter, variable, settings = effect.parameter.replace("_", " "), effect.variable, effect.settings
+    if effect.only_value:
+        return f"The effect of {variable} on {parameter} cannot be estimated: {effect.only_value}."
     if settings is None or effect.curve["lower"].isna().any():
         return f"The data cannot tell the effect of {variable} on {parameter} apart from the model's other terms."
+    if not effect.is_clear and effect.has_clear_interaction:
+        return (
+            f"The effect of {variable} on {parameter} clearly depends on another variable, although on average it is "
+            "not clear. The table of effects has the interaction."
+        )
+    has_two_outcomes = len(np.unique(settings.kinds)) == 2
+    if has_two_outcomes and len(settings.values) > 2:
+        return _under_a_condition(effect, parameter)
     if settings.is_factor:
         return _among_levels(effect, parameter)
     figures = " and ".join(f"{_figure(effect, i)} at {variable} = {settings.values[i]:.4g}" for i in effect.landmarks)
@@ -35,6 +45,22 @@ def in_words(effect: Effect) -> str:
     change = {"identity": "add {} to it", "log": "multiply it by {}"}.get(effect.link, "multiply its odds by {}")
     size = "{:.3g} ({:.3g} to {:.3g})".format(*(limits if effect.link == "identity" else np.exp(limits)))
     return f"{opening}: {units:,} more would {change.format(size)}. It is {figures}."
+
+
+def _under_a_condition(effect: Effect, parameter: str) -> str:
+    """Word a term such as `I(t == 3)`, under which the parameter has one value at some times and another otherwise."""
+    assert effect.settings is not None
+    kinds = effect.settings.kinds
+    rarer, commoner = sorted(np.unique(kinds), key=lambda kind: np.sum(kinds == kind))
+    values = [value for value, kind in zip(effect.settings.values, kinds) if kind == rarer]
+    where = listing(values if effect.settings.is_factor else (f"{value:.6g}" for value in values))
+    opening = f"The data show no clear effect of {effect.variable} on {parameter}"
+    if effect.is_clear:
+        opening = f"{parameter.capitalize()} depends on {effect.variable}"
+    return (
+        f"{opening}: it is {_figure(effect, rarer)} where {effect.variable} is {where}, and "
+        f"{_figure(effect, commoner)} otherwise."
+    )
 
 
 def _among_levels(effect: Effect, parameter: str) -> str:
@@ -65,7 +91,7 @@ def plot_effect(
 ) -> Axes:
     """Draw a parameter on its natural scale against one variable of its formula, with intervals.
 
-    The variable takes each value in turn, and the parameter is averaged over the periods, occasions and other cells.
+    The variable takes each value in turn, and the parameter is averaged over the animals and occasions.
 
     Parameters
     ----------

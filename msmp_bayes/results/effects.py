@@ -1,5 +1,6 @@
 """The effect of each covariate on each parameter, and the differences among states and groups."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
@@ -8,19 +9,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 from scipy.special import expit, logit
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.fit.view import FitView
+from msmp_bayes.model.linking.lost_terms import only_values
 from msmp_bayes.model.linking.part import Part
 from msmp_bayes.model.linking.predictors import Predictor
-from msmp_bayes.results.contrasts import Settings, columns_with, design_of, settings_of, subjects, written_terms
+from msmp_bayes.results.averages import Averages
+from msmp_bayes.results.contrasts import (
+    TIME_FACTORS,
+    Settings,
+    columns_with,
+    design_of,
+    settings_of,
+    subjects,
+    written_terms,
+)
 from msmp_bayes.results.uncertain import Points, level_of, points_of
 
 _MOST_FOR_ALL_PAIRS = 4  # levels. With more, the table has each against the first
 _MOST_DRAWS = 1000  # for a curve
+_ROUNDING = 1e-8  # relative to a design matrix
 _ALMOST = 1e-12  # keeps a probability's logit finite
 
 
@@ -41,9 +54,9 @@ def effects(fit: xr.DataTree, *, ci_prob: float | None = None) -> pd.DataFrame:
     DataFrame
         By `parameter` and `term`, with the columns `estimate`, `sd`, `lower` and `upper`. A number such as `rain` has
         its slope for one of its own units, even if the formula scales it. A factor has each level against its first,
-        as `sex[T.M]`, and up to four levels also against each other. Interactions and curves have their coefficients.
-        An effect that the data cannot tell apart from other terms is NaN. Periods, occasions and the flexible model's
-        other terms are left to `estimates`.
+        as `sex[T.M]`, and up to four levels also against each other. Interactions, curves and conditions such as
+        `I(period == 2012)` have their coefficients. An effect that the data cannot estimate is NaN. Periods,
+        occasions and the flexible model's other terms are left to `estimates`.
 
     Examples
     --------
@@ -97,6 +110,7 @@ class Effect:
         self._blueprint, self._part, self._predictor = view.model.blueprint(), part, predictor
         self.parameter, self.link, self.variable = predictor.name, predictor.link, variable
         self.points, self.level = points, level
+        self._averages = Averages(view)
         names = predictor.coef_name, f"{predictor.name}_effect"
         self._coefficients = np.hstack([points.coefficients[name] for name in names if name in points.coefficients])
         self._written = written_terms(self._blueprint.specification, part, predictor)
@@ -111,6 +125,22 @@ class Effect:
     def was_asked_for(self) -> bool:
         return bool(len(columns_with(self._predictor, self._written, self.variable)))
 
+    @property
+    def only_value(self) -> str:
+        """Words that say so if the variable has only one value, or else ""."""
+        return only_values([self.variable], self._predictor)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """(cells,): the share of the animals that each of the settings' cells stands for."""
+        assert self.settings is not None
+        rows = self.settings.rows
+        if self.link == "multinomial logit":
+            return np.full(len(rows), 1 / len(rows))
+        of_rows = self._averages.weights(self._part.name).ravel()[self._part.cell_of_row]
+        animals = np.bincount(self.settings.first_alike, of_rows)[rows]
+        return animals / animals.sum()
+
     @cached_property
     def terms(self) -> dict[str, Array]:
         """The rows of the table, each with its value at every point."""
@@ -118,7 +148,8 @@ class Effect:
             return {self.variable: np.full(len(self._coefficients), np.nan)}
         if self.settings.slope is not None:
             return {self.variable: self._coefficients @ self.settings.slope}
-        if not self.settings.is_factor or (differences := self.settings.differences) is None:
+        differences = self.settings.differences
+        if not self.settings.is_factor or differences is None or self.variable in TIME_FACTORS:
             columns = columns_with(self._predictor, self._written, self.variable)
             return {self._predictor.columns[j]: self._coefficients[:, j] for j in columns}
         name, levels = self.variable, self.settings.values
@@ -130,7 +161,7 @@ class Effect:
 
     @cached_property
     def curve(self) -> pd.DataFrame:
-        """The parameter on its natural scale at each value of the variable, as a mean over its other cells."""
+        """The parameter on its natural scale at each value of the variable, as a mean over the animals."""
         assert self.settings is not None
         step = -(-len(self._coefficients) // _MOST_DRAWS) if self.points.is_posterior else 1
         coefficients, shift = self._coefficients[::step], self._shift_of_shares(step)
@@ -139,9 +170,9 @@ class Effect:
             for design, offset in zip(self.settings.design, self.settings.offset)
         )
         if "logit" in self.link:
-            means, inverse = [logit(expit(own).mean(1).clip(_ALMOST, 1 - _ALMOST)) for own in linear], expit
+            means, inverse = [logit((expit(own) @ self._weights).clip(_ALMOST, 1 - _ALMOST)) for own in linear], expit
         else:
-            means, inverse = [own.mean(1) for own in linear], np.exp if self.link == "log" else np.asarray
+            means, inverse = [own @ self._weights for own in linear], np.exp if self.link == "log" else np.asarray
         found = self.points.statistics(np.transpose(means), self.level)
         return pd.DataFrame(
             {name: inverse(found[name]) for name in ("estimate", "lower", "upper")}, self.settings.values
@@ -162,21 +193,46 @@ class Effect:
 
     @cached_property
     def landmarks(self) -> list[int]:
-        """The positions of the values that are compared: all levels, the ends of a line, or a curve's middle too."""
+        """The positions of the values that are told: a factor's distinct levels, or a number's ends and extremes."""
         assert self.settings is not None
-        count = len(self.settings.values)
+        kinds = self.settings.kinds
         if self.settings.is_factor:
-            return list(range(count))
-        return sorted({0, count - 1, count // 2 if self.settings.slope is None else 0})
+            return np.unique(kinds).tolist()
+        estimates = self.curve["estimate"].to_numpy()
+        return np.unique(kinds[[0, -1, estimates.argmin(), estimates.argmax()]]).tolist()
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
+        """Each pair of the landmarks, on the link scale."""
         assert self.settings is not None
-        pairs, means = list(combinations(self.landmarks, 2)), self._coefficients @ self.settings.design.mean(1).T
+        pairs = list(combinations(self.landmarks, 2))
+        if not pairs:
+            return []
+        mean_design = np.einsum("vcj,c->vj", self.settings.design, self._weights)
+        means = self._coefficients @ mean_design.T
         differences = np.transpose([means[:, j] - means[:, i] for i, j in pairs])
-        found = self.points.statistics(differences, 1 - (1 - self.level) / len(pairs))
+        found = self.points.statistics(differences, self._level_of_each_pair(mean_design))
         return [Comparison(*pair, bool(clear)) for pair, clear in zip(pairs, found["lower"] * found["upper"] > 0)]
+
+    def _level_of_each_pair(self, mean_design: Array) -> float:
+        """Widen the intervals for all the pairs that could have been chosen, by Bonferroni or, if less, by Scheffé."""
+        assert self.settings is not None
+        by_bonferroni = 1 - (1 - self.level) / math.comb(len(np.unique(self.settings.kinds)), 2)
+        dimensions = max(np.linalg.matrix_rank(mean_design - mean_design[0], rtol=_ROUNDING), 1)
+        by_scheffe = stats.chi2.cdf(stats.chi2.ppf(self.level, dimensions), 1)
+        return float(min(by_bonferroni, by_scheffe))
 
     @property
     def is_clear(self) -> bool:
-        return self.settings is not None and any(own.is_clear for own in self.comparisons)
+        """Whether the mean over the animals clearly differs between some two values."""
+        return self.settings is not None and any(comparison.is_clear for comparison in self.comparisons)
+
+    @property
+    def has_clear_interaction(self) -> bool:
+        """Whether the effect clearly depends on another variable, so that it can be strong and yet zero on average."""
+        columns = columns_with(self._predictor, self._written, self.variable)
+        interactions = [j for j in columns if len(self._predictor.factors[j]) > 1]
+        if not interactions:
+            return False
+        found = self.points.statistics(self._coefficients[:, interactions], 1 - (1 - self.level) / len(interactions))
+        return bool(np.any(found["lower"] * found["upper"] > 0))

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label, position
+from msmp_bayes.data.time_units import DAYS_IN_A_YEAR
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.layouts.calendar import DAYS_IN_A_YEAR
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.drawing import as_text, label_dates, label_steps, legend_beside, new_axes, palette, thinned

@@ -7,28 +7,14 @@ from matplotlib.dates import AutoDateLocator, date2num, num2date
 from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.calendar import elapsed
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.results.drawing import label_steps
 
 _MARGIN = 0.6  # at either end of an axis, in typical gaps between periods
-ALIKE = 0.25  # intervals that differ by less than this share are taken as one length
 _CLOSE = 0.04  # of the whole study
-
-
-def elapsed(design: Design) -> Array:
-    """(T,): the time since the first period, in the unit of survival."""
-    return np.append(0, np.cumsum(design.period_intervals))
-
-
-def step_of(design: Design) -> float:
-    """The time from one period ahead to the next: the usual interval, or one unit if there is none."""
-    intervals = np.diff(elapsed(design)[design.sampled.any((1, 2))])
-    usual = float(np.median(intervals))
-    if np.isclose(usual, 1, atol=ALIKE) or (intervals.min() < (1 - ALIKE) * usual and intervals.max() > 1 - ALIKE):
-        return max(round(usual), 1)
-    return usual
 
 
 def period_dates(design: Design) -> pd.DataFrame | None:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
@@ -15,12 +16,13 @@ from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.breakdown import Breakdown
+from msmp_bayes.results.seasonal import without_seasons
 from msmp_bayes.results.tables import UNCONVERGED, abundance
-from msmp_bayes.results.timeline import elapsed, find_period, name_period
+from msmp_bayes.results.timeline import find_period, name_period
 from msmp_bayes.results.turns import find_turn
 from msmp_bayes.results.uncertain import level_of
 
-_LEAST_COUNT = 0.5  # stands in for zero, which has no logarithm
+LEAST_COUNT = 0.5  # stands in for zero, which has no logarithm
 _RARELY = 0.01  # a smaller share of draws with a zero hardly moves an interval
 _CLEARLY_AWAY, _SURE = 0.05, 0.025  # animals skip if this quantile of the share of the living that is away is higher
 
@@ -63,16 +65,17 @@ def trend(
     For each draw, a straight line is fitted by least squares to log abundance against time. Growth is the exponential
     of its slope. So the interval is that of the trend which these periods had, and is not a forecast.
 
-    Periods without a survey are left off the line, and so is the first period of recruits, which holds all the animals
-    that were there at the start. A count of zero is taken as half an animal, with a warning unless that is rare.
+    With several periods a year, the line is fitted together with a seasonal cycle. Periods without a survey are left
+    off it, and so is the first period of recruits, which holds all the animals that were there at the start. A count
+    of zero is taken as half an animal, with a warning unless that is rare.
 
     Parameters
     ----------
     fit : DataTree
         A posterior, or the result of `bootstrap`.
     start, end : label, optional
-        The first and last periods of the span. By default, those of the study. If the surveys have dates, either may
-        be a time, such as 2022, "2022-06" or "2022-06-15".
+        The first and last periods of the span. By default, those of the study, less the first period if there is
+        temporary emigration. If the surveys have dates, either may be a time, such as 2022, "2022-06" or "2022-06-15".
     quantity, group, ci_prob
         As in `abundance`.
     state : label, optional
@@ -84,8 +87,9 @@ def trend(
     Returns
     -------
     DataFrame
-        The row `growth` is the factor for each period or, if the design has `period_intervals`, for each unit of their
-        time. The row `change` is the factor from the first period on the line to the last. The columns are `estimate`,
+        The row `growth` is the factor for each year. If the study was shorter than a year, or nothing shows how long
+        it was, it is the factor for each unit of the intervals between periods.
+        The row `change` is the factor from the first period on the line to the last. The columns are `estimate`,
         `sd`, `lower`, `upper` and `probability_of_decline`, which is the share of draws with growth below 1. For a
         bootstrap that is a share of replicates, and not a posterior probability.
 
@@ -97,16 +101,16 @@ def trend(
     (['growth', 'change'], 'probability_of_decline')
     """
     series = series_of(fit, quantity, group, state)
-    found = trend_of(fit, series, start, end, ci_prob)
+    first = _default_start(fit, series, end) if start is None else start
+    found = trend_of(fit, series, first, end, ci_prob)
     caveats = list(found.caveats)
     if found.recent and not recent:
         turn = name_period(captures_of(fit).design, found.recent.start)
         caveats.append(f"One line does not describe this series, which turns about {turn}. See recent=True.")
     if quantity == "abundance" and state is None and start is None and animals_skip(fit):
         caveats.append(
-            "Animals skip periods, and this is the trend of those that attended. For those alive give "
-            f"quantity={of_the_site(results_of(fit))!r} and start={captures_of(fit).periods[1]!r}: in the first period "
-            "only those that attended are known to be alive."
+            "This is the trend of abundance, which leaves out temporary emigrants. For all the animals alive, give "
+            f"quantity={of_the_site(results_of(fit))!r}."
         )
     for caveat in caveats:
         warn(caveat, FitWarning)
@@ -147,9 +151,14 @@ def trend_of(
     """As `trend`, with what is needed to put it into words and to draw it."""
     design, level = captures_of(fit).design, level_of(fit, ci_prob)
     on_line, tails = _periods_on_line(design, start, end, series), ((1 - level) / 2, (1 + level) / 2)
-    times, labels = elapsed(design)[on_line], [design.periods[t] for t in on_line]
+    calendar = calendar_of(design)
+    times = calendar.times[on_line]
+    labels = [design.periods[t] for t in on_line]
     logs = log_counts(series.draws[:, on_line])
     middle = np.median(logs, 0) if series.estimates is None else log_counts(series.estimates[on_line])
+    if calendar.has_seasons:
+        logs = without_seasons(logs, times)
+        middle = without_seasons(middle, times)
 
     def since(first: int, of_draws: Array) -> Trend:
         """Each draw's line may begin at a period of its own."""
@@ -161,7 +170,8 @@ def trend_of(
         columns["probability_of_decline"] = np.mean(factors < 1, 0)
         table = pd.DataFrame(columns, pd.Index(["growth", "change"], name="trend"))
         line = np.exp(middle[first:].mean()) * estimate[0] ** (times[first:] - times[first:].mean())
-        caveats, unit = _caveats_of_zeros(series.draws[:, on_line[first:]]), _unit_of_time(design)
+        caveats = _caveats_of_zeros(series.draws[:, on_line[first:]])
+        unit = calendar.unit
         growth = factors[:, 0]
         return Trend(
             table, labels[first], labels[-1], unit, caveats, series.quantity, growth, pd.Series(line, on_line[first:])
@@ -178,17 +188,20 @@ def trend_of(
 def main_trend(fit: xr.DataTree) -> Trend | None:
     """That of trend.csv. The number of marked animals says more of the marking than of the population."""
     try:
-        return trend_of(fit, series_of(fit, "population" if "population" in results_of(fit) else "abundance"))
+        return reported_trend(fit, series_of(fit, "population" if "population" in results_of(fit) else "abundance"))
     except InputError:  # no N, one period, or no joint uncertainty
         return None
 
 
 def animals_skip(fit: xr.DataTree) -> bool:
     """Whether clearly some of the living did not attend."""
-    if (quantity := of_the_site(results_of(fit))) == "abundance" or main_trend(fit) is None:
+    if "N" not in results_of(fit) or {"posterior", "bootstrap"}.isdisjoint(fit.children):
+        return False
+    quantity = of_the_site(results_of(fit))
+    if quantity == "abundance" or len(captures_of(fit).periods) == 1:
         return False
     attending, living = (_draws(fit, name, None)[:, 1:].sum(1) for name in ("abundance", quantity))
-    return bool(np.quantile(1 - attending / np.maximum(living, _LEAST_COUNT), _SURE) > _CLEARLY_AWAY)
+    return bool(np.quantile(1 - attending / np.maximum(living, LEAST_COUNT), _SURE) > _CLEARLY_AWAY)
 
 
 def leading_quantity(fit: xr.DataTree) -> str:
@@ -197,16 +210,21 @@ def leading_quantity(fit: xr.DataTree) -> str:
     return "population" if "population" in results else of_the_site(results) if animals_skip(fit) else "abundance"
 
 
-def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = None) -> Trend:
-    """If animals skip periods it leaves out the first, in which the model takes all the living to attend.
+def _default_start(fit: xr.DataTree, series: Series, end: object = None) -> Label | None:
+    """Return the second informed period if animals skip periods, because the model has none away in the first.
 
     Were some away then, the living would seem to rise. Were none, those attending would seem to fall.
     """
-    informed = np.flatnonzero(series.is_informed)
-    start = (
-        captures_of(fit).periods[informed[1]] if len(informed) > 2 and informed[0] == 0 and animals_skip(fit) else None
-    )
-    found, unconverged = trend_of(fit, series, start, None, ci_prob), json.loads(fit.attrs.get(UNCONVERGED, "[]"))
+    informed = _periods_on_line(captures_of(fit).design, None, end, series)
+    if len(informed) > 2 and informed[0] == 0 and animals_skip(fit):
+        return captures_of(fit).periods[informed[1]]
+    return None
+
+
+def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = None) -> Trend:
+    """Return the trend over the default span, with a caveat if its counts have not converged."""
+    found = trend_of(fit, series, _default_start(fit, series), None, ci_prob)
+    unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))
     if any(label.startswith(f"{series.quantity}[") for label in unconverged):  # the verdict rests on other counts
         return found._replace(caveats=[*found.caveats, "Some of these counts have not converged, so do not quote it."])
     return found
@@ -259,7 +277,7 @@ def _draws(fit: xr.DataTree, quantity: str, group: Label | None) -> Array:
 
 
 def log_counts(counts: Array) -> Array:
-    return np.log(np.maximum(counts, _LEAST_COUNT))
+    return np.log(np.maximum(counts, LEAST_COUNT))
 
 
 def _factors(logs: Array, times: Array, first: Array) -> Array:
@@ -271,13 +289,8 @@ def _factors(logs: Array, times: Array, first: Array) -> Array:
     return np.exp(np.column_stack([slopes, slopes * (times[-1] - times[first])]))
 
 
-def _unit_of_time(design: Design) -> str:
-    named, _ = design.time_units
-    return named or ("period" if np.all(design.period_intervals == 1) else "unit of time")
-
-
 def _caveats_of_zeros(counts: Array) -> list[str]:
-    share = np.mean((counts < _LEAST_COUNT).any(1))
+    share = np.mean((counts < LEAST_COUNT).any(1))
     if share < _RARELY:
         return []
     return [

@@ -20,14 +20,13 @@ from msmp_bayes.likelihood.planning.singles import obstacle_in_data
 from msmp_bayes.model.flexible import BY_ANIMAL, FLEXIBLE, FLEXIBLE_DEFAULTS, flexible_choices, like_capture
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.ages import TRUE_AGE
-from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.animals import HARD, HARD_GAP
 from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, without_prior
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION, Recheck, recheck_of
 from msmp_bayes.model.stating.specification import formula_variables, grouped_for, specify
 from msmp_bayes.model.stating.updating import gives_way, sum_of, terms_of, with_formula
 
 BY_STATE = "(1 | state)"
-HARD_GAP = 2.0  # on the logit of capture
 MOST_STATES = 4  # with more, a gradient is too slow for fidelity or a lifelong response, which become alternatives
 
 IN_PERIOD, FOR_LIFE = "caught_in_period", "caught_before"
@@ -69,7 +68,7 @@ class Question(NamedTuple):
     @property
     def has_ghosts(self) -> bool:
         if MISIDENTIFICATION not in self.added:
-            return self.is_natural and not obstacle_in_data(self.data)
+            return self.is_natural
         given = self.added[MISIDENTIFICATION]
         return not (isinstance(given, Formula) and isinstance(given.fixed, int | float) and given.fixed == 0)
 
@@ -87,8 +86,14 @@ def question_of(data: Captures, without: Collection[str] = (), marks: str = "tag
     """Text such as sex makes groups, so that capture and recruitment may differ among them too."""
     if marks not in MARKS:
         raise InputError(f"marks (--marks) must be {' or '.join(map(repr, MARKS))}: got {marks!r}.")
-    without = ruled_out([*without, *["response"] * (marks == "natural")])
+    without = ruled_out(without)
     added = checked_additions(given, without)
+    if marks == "natural" and MISIDENTIFICATION not in added and (obstacle := obstacle_in_data(data)):
+        raise InputError(
+            f"With natural marks the model allows for missed matches, but it cannot do so in data with {obstacle}. "
+            "Leave those animals or tables out. Or, if you know that no match was missed, add misidentification=0 "
+            "(--misidentification 0)."
+        )
     data = in_classes(with_unknown_class(data, added), added)
     return Question(grouped_for(data, added.items()), without, added, marks == "natural", recheck_of(given))
 
@@ -111,6 +116,8 @@ def analysed_choices(question: Question) -> dict[str, Choice]:
     if TRUE_AGE in question.uses("survival"):  # the newcomers are young, and their losses are deaths
         gone.add("transients")
     choices = {name: choice for name, choice in choices.items() if name not in gone}
+    if "dispersal" in without:
+        choices["dispersal"] = 0
     if "turnover" in without and (occasions := max(data.occasions)) > 1:
         choices |= {"arrival": np.eye(occasions)[0], "retention": 1}
     choices = like_capture(with_additions(data, choices | {MISIDENTIFICATION: "~ 1"}, added), added)
@@ -134,7 +141,7 @@ def _capture(question: Question, flexible: list[str]) -> Formula:
     data, without = question.data, question.without
     terms = [own for own in flexible if own != BY_ANIMAL or "heterogeneity" not in without]
     if BY_ANIMAL in terms:
-        terms.append(f"offset(-{HARD_GAP:g} * {HARD})")
+        terms.append(hard_class_term(HARD_GAP))
     if question.may_respond and max(data.occasions) > 1:  # with one occasion a period, nothing shows a response
         affords_lifelong = len(data.periods) > 1 and len(data.states) <= MOST_STATES
         responses = [IN_PERIOD, *[FOR_LIFE] * affords_lifelong]
@@ -142,6 +149,11 @@ def _capture(question: Question, flexible: list[str]) -> Formula:
     effort = Effort() if "effort" in without else effort_of(data)
     of_effort = () if effort.column in question.uses("capture") else effort.terms
     return Formula(sum_of(*terms, *of_effort), fixed=effort.idle or None)
+
+
+def hard_class_term(gap: float) -> str:
+    """Return the term that lowers the logit of capture of the hard class by `gap`."""
+    return f"offset(-{gap:.3g} * {HARD})"
 
 
 def is_free(variable: str, data: Captures) -> bool:

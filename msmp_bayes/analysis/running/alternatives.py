@@ -11,11 +11,13 @@ import xarray as xr
 from msmp_bayes.analysis.modelling.additions import Choices
 from msmp_bayes.analysis.modelling.allowances import (
     FOR_LIFE,
+    IN_PERIOD,
     MOST_STATES,
     RESPONSES,
     Question,
     analysed_blueprint,
     analysed_choices,
+    hard_class_term,
     has_hard_class,
     is_free,
     with_fidelity,
@@ -24,17 +26,22 @@ from msmp_bayes.analysis.modelling.allowances import (
 from msmp_bayes.analysis.modelling.departures import DEPARTURES
 from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
 from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, as_dataset
+from msmp_bayes.analysis.telling.capture_findings import response_may_mimic_skipping
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.model.linking.blueprint import Blueprint
-from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.animals import HARD, HARD_GAP
+from msmp_bayes.model.stating.choices import Formula
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.updating import terms_of
-from msmp_bayes.results.assumptions import OF_MATCHES
+from msmp_bayes.results.assumptions import NO_RESPONSE, NO_SKIPPING, OF_MATCHES
+from msmp_bayes.results.heterogeneity import STRONG_SD, sd_among_animals
 
 _HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
+_LOWEST_POINT = math.sqrt(3)  # of the three at which (1 | animal) is integrated, in sds
+_SHYNESS = 0.5  # the factor by which a capture changes the odds of the next
 _LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
 
 
@@ -63,10 +70,13 @@ class Alternatives:
             lean = analysed_choices(question._replace(without=[*question.without, "heterogeneity", "response"]))
             self._with_and_without_fidelity = [self._start(with_fidelity(lean)), self._start(lean)]
 
-    def start_skipping(self, posterior: xr.Dataset) -> None:
-        """Skipping and a response can each pass for the other, or hide it."""
+    def start_from(self, posterior: xr.Dataset) -> None:
+        """Start the scenarios that depend on what the main fit has found."""
+        if has_hard_class(self._choices):
+            failure = _hard_to_catch(self._choices, posterior)
+            self._started.insert(0, (failure, self._start(failure.choices)))
         if "emigration" in posterior and self._question.may_respond:
-            failures = _other_skipping(self._choices, float(posterior["emigration"].median()))
+            failures = _other_skipping(self._choices, posterior)
             self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
     def found(self, own: SideFit) -> list[Found]:
@@ -99,14 +109,15 @@ def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
 
 def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
     data, may_respond = question.data, question.may_respond and terms_of(choices["capture"])
-    if has_hard_class(choices):
-        yield Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
     if may_respond and len(data.periods) > 1 and is_free(FOR_LIFE, data):
         yield from _lifelong_responses(choices)
     is_one_open_period = len(data.periods) == 1 and "turnover" not in question.without and "arrival" in choices
     if question.has_ghosts and is_one_open_period:  # among ghosts, a little turnover cannot be told from none
         closed = analysed_choices(question._replace(without=[*question.without, "turnover"]))
         yield Failure("no turnover", DEPARTURES["turnover"], closed)
+    if question.has_ghosts and "response" not in question.without and max(data.occasions) > 1:
+        all_matched = question._replace(added={**question.added, MISIDENTIFICATION: Formula(fixed=0)})
+        yield Failure("response", "animals respond to capture, and no match is missed", analysed_choices(all_matched))
     if question.has_ghosts and MISIDENTIFICATION not in question.added:
         matched = {name: choice for name, choice in choices.items() if name != MISIDENTIFICATION}
         for name, rate in OF_MATCHES.items():
@@ -114,13 +125,35 @@ def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
             yield Failure(name, supposition, {**matched, MISIDENTIFICATION: rate} if rate else matched)
 
 
-def _other_skipping(choices: Choices, estimated: float) -> Iterator[Failure]:
-    """Much skipping and none, as far as they differ from the estimate."""
-    others = {name: choice for name, choice in choices.items() if name not in ("emigration", "stay_away")}
+def _hard_to_catch(choices: Choices, posterior: xr.Dataset) -> Failure:
+    """Suppose a large class that is hard to catch. If the fit has found as much already, suppose a harder one."""
+    sd = float(np.median(sd_among_animals(posterior)))
+    if sd <= STRONG_SD:  # which is about the sd that this scenario itself supposes
+        return Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
+    gap = HARD_GAP + _LOWEST_POINT * sd
+    harder = with_terms(choices, "capture", hard_class_term(gap), instead_of=[hard_class_term(HARD_GAP)])
+    supposition = "two in five animals are harder to catch than any that the fit has found"
+    return Failure("hard to catch", supposition, {**harder, HARD: _HARD_SHARE})
+
+
+def _other_skipping(choices: Choices, posterior: xr.Dataset) -> Iterator[Failure]:
+    """Temporary emigration and trap-happiness can each pass for the other, and trap-shyness can hide emigration."""
+    estimated = float(posterior["emigration"].median())
+    no_skipping = {name: choice for name, choice in choices.items() if name not in ("emigration", "stay_away")}
+    much_skipping = {**no_skipping, "emigration": _MUCH_SKIPPING}
+    can_respond = RESPONSES[IN_PERIOD] in terms_of(choices["capture"])
     if estimated < _NEARLY_MUCH:
-        yield Failure("skipping", "one in three animals skips a period", {**others, "emigration": _MUCH_SKIPPING})
-    if estimated > _LITTLE_SKIPPING:
-        yield Failure("no skipping", "no animal skips a period", others)
+        yield Failure("skipping", "one in three animals skips a period", much_skipping)
+    if estimated < _NEARLY_MUCH and can_respond:
+        shy = f"offset({math.log(_SHYNESS):.2f} * {IN_PERIOD})"
+        both = with_terms(much_skipping, "capture", shy, instead_of=[RESPONSES[IN_PERIOD]])
+        supposition = "one in three animals skips a period, and a capture halves the odds of another in that period"
+        yield Failure("skipping and trap-shy", supposition, both)
+    if estimated > _LITTLE_SKIPPING or response_may_mimic_skipping(posterior):
+        yield Failure(NO_SKIPPING, DEPARTURES["skipping"], no_skipping)
+        if can_respond:
+            no_response = with_terms(choices, "capture", instead_of=list(RESPONSES.values()))
+            yield Failure(NO_RESPONSE, DEPARTURES["response"], no_response)
 
 
 def _lifelong_responses(choices: Choices) -> Iterator[Failure]:

@@ -48,7 +48,8 @@ class SideFit(NamedTuple):
         return float(mean) if self.is_steady else np.nan
 
     def where(self, chosen: Array) -> "SideFit":
-        return SideFit(self.blueprint, self.z[chosen], self.counts[chosen], self.living[chosen])
+        """Keep only some of the draws. Those of a fit that has not converged have not converged either."""
+        return self._replace(z=self.z[chosen], counts=self.counts[chosen], living=self.living[chosen])
 
 
 def statistics_of(counts: Array) -> Array:

@@ -36,7 +36,10 @@ def stories_of(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> Stori
     for number, other in enumerate(others, 2):
         supposition = f"mode {number} of the posterior is the true one"
         if _differ(main.counts, other.counts) or _differ(main.living, other.living, _FAR_IN_LIVING):
-            of_main, supposition, sentence = _told(main, other)
+            if other.is_steady:
+                of_main, supposition, sentence = _told(main, other)
+            else:
+                sentence = f"{TWO_ACCOUNTS}, but the sampler did not converge on the second, so its size is not known."
             doubts.append(f"{sentence} {ending}")
         told.append(Found(f"mode {number}", supposition, other.statistics, 0.0))
     return Stories([Found("mode 1", of_main, main.statistics, 0.0)] * (main is not own) + told, doubts)

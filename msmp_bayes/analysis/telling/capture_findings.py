@@ -7,11 +7,13 @@ import xarray as xr
 from scipy import stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL, FOR_LIFE, HARD_GAP, IN_PERIOD, RESPONSES
+from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL, FOR_LIFE, IN_PERIOD, RESPONSES
 from msmp_bayes.analysis.telling.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.model.linking.blueprint import Blueprint
-from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.animals import HARD, HARD_GAP
+from msmp_bayes.results.averages import Averages
+from msmp_bayes.results.heterogeneity import sd_among_animals
 
 DIFFERENCES = "differences in capture among "
 AMONG = {
@@ -45,17 +47,21 @@ def responses(posterior: xr.Dataset) -> Iterator[Finding]:
         f"Animals are trap-{'happy' if middle > 1 else 'shy'}: once caught, an animal has {middle:.2g} ({lower:.2g} to "
         f"{upper:.2g}) times its earlier odds of capture {span}."
     )
-    yield Finding(is_clear(effect), sentence, "a response to capture", [effect])
+    is_lasting_or_shy = is_clear(for_life) or (is_clear(effect) and middle < 1)
+    yield Finding(is_clear(effect), sentence, "a response to capture", [effect], not is_lasting_or_shy)
 
 
-def confuses_skipping(posterior: xr.Dataset) -> bool:
-    """Whether the share that skips a period trades off against a response within the period.
+def response_may_mimic_skipping(posterior: xr.Dataset) -> bool:
+    """Whether the fit finds trap-happiness within periods, or trades it off against the share that skips a period.
 
     Both give more recaptures within a period than between periods, and a short season can hardly tell them apart.
     """
     in_period = _response(posterior, IN_PERIOD)
     if "emigration" not in posterior or not np.ptp(in_period):
         return False
+    at_once = in_period + _response(posterior, FOR_LIFE)
+    if is_clear(at_once) and np.median(at_once) > 0:
+        return True
     skipping = np.nanmean(posterior["emigration"].to_numpy().reshape(len(in_period), -1), 1)
     return bool(np.corrcoef(skipping, in_period)[0, 1] < _TRADE_OFF)
 
@@ -68,7 +74,7 @@ def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Fi
         among, effects = AMONG[term], np.median(sd) * _NORMAL_SCORES
         if term == BY_ANIMAL and HARD in posterior:  # the hard class adds to the spread
             hard = posterior[HARD].to_numpy().ravel()
-            sd = np.sqrt((1 - hard) * (sd**2 + hard * HARD_GAP**2))
+            sd = sd_among_animals(posterior)
             effects = np.append(effects, np.full(round(len(effects) * np.median(hard / (1 - hard))), -HARD_GAP))
         low, high = 100 * expit(np.median(typical) + np.quantile(effects, _EIGHT_IN_TEN))
         sentence = (
@@ -81,8 +87,11 @@ def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Fi
         yield Finding(is_found, sentence, DIFFERENCES + among, [sd, *[typical] * is_found])
 
 
-def typical_capture(posterior: xr.Dataset, blueprint: Blueprint) -> Array:
-    """The draws of its logit, with every covariate at its mean and no random effect."""
-    for predictor in blueprint.parts["capture"].predictors:
-        return (posterior["capture_coef"].to_numpy() @ predictor.matrix.mean(0)).ravel()
-    return np.empty(0)  # it is fixed
+def typical_capture(posterior: xr.Dataset, blueprint: Blueprint, averages: Averages) -> Array:
+    """The draws of its logit, with every covariate at its mean over the animals and no random effect."""
+    part = blueprint.parts["capture"]
+    if not part.predictors:  # it is fixed
+        return np.empty(0)
+    weights = averages.weights("capture").ravel()[part.cell_of_row]
+    mean_covariates = np.average(part.predictors[0].matrix, axis=0, weights=weights)
+    return (posterior["capture_coef"].to_numpy() @ mean_covariates).ravel()

@@ -9,6 +9,7 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 
 LEAST_SD = 0.15
+LEAST_SHARE = 0.05  # of the animals, for a kind of them to be worth telling
 _LEAST_EFFECT = 0.1  # on the logit
 _SURE = 0.025  # an effect is found if all of its 95% interval is large enough to matter
 LOWER_MIDDLE_UPPER = (_SURE, 0.5, 1 - _SURE)
@@ -33,6 +34,7 @@ class Finding(NamedTuple):
     sentence: str
     subject: str  # completes "The data show no clear sign of ..."
     figures: Sequence[Array]  # the draws of all that it quotes or rests on, one chain after another
+    rests_on_recaptures_within_periods: bool = False  # whose excess either skipping or trap-happiness can explain
 
 
 def exceeds(draws: Array, least: float) -> bool:

@@ -11,29 +11,32 @@ from msmp_bayes.analysis.modelling.effort import effort_of
 from msmp_bayes.analysis.telling.capture_findings import (
     AMONG,
     DIFFERENCES,
-    confuses_skipping,
     differences_in_capture,
     responses,
     typical_capture,
 )
-from msmp_bayes.analysis.telling.evidence import ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.telling.evidence import LEAST_SHARE, ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.telling.survival_findings import survival_findings
 from msmp_bayes.analysis.telling.unusual_years import unusual_years
+from msmp_bayes.checks.resting import confounding_in_words
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
+from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.convergence import mixing_of
 from msmp_bayes.model.flexible import SETTLING
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.stating.updating import terms_of
+from msmp_bayes.results.averages import Averages
 from msmp_bayes.results.effect_views import in_words
 from msmp_bayes.results.effects import find_effects
 
-_LEAST_SHARE, _LEAST_SKIPPING, _LEAST_PULSES = 0.05, 0.1, 0.5
+_LEAST_SKIPPING, _LEAST_PULSES = 0.1, 0.5
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals
 
 _SHARES = {
@@ -55,6 +58,9 @@ def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] =
     A finding is left out if a figure of it has not converged. `in_classes` are the covariates that were put into some.
     """
     posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit, blueprint)
+    confounding = confounding_in_words(fit)
+    if confounding:
+        candidates = [finding for finding in candidates if not finding.rests_on_recaptures_within_periods]
     unsettled = [own.subject for own in candidates if not _is_settled(own, posterior.sizes["chain"])]
     effects = [own for own in candidates if own.subject not in unsettled]
     sentences = [*map(in_words, find_effects(fit)), *(own.sentence for own in effects if own.is_found)]
@@ -62,11 +68,8 @@ def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] =
         sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
     if unsettled:
         sentences.append(f"The sampler did not settle {_either(_subjects(unsettled))}, so that is left out here.")
-    if confuses_skipping(posterior):
-        sentences.append(
-            "These data can hardly tell animals that skip a period from animals that are trap-happy, which widens the "
-            "intervals. If you know that one is absent, add --without skipping or --without response."
-        )
+    if confounding:
+        sentences.append(f"{confounding} If you know that one is absent, add --without skipping or --without response.")
     return [*sentences, *_covariates(fit, blueprint, in_classes), _beside_the_simple_model(fit)]
 
 
@@ -88,16 +91,17 @@ def _is_settled(finding: Finding, chains: int) -> bool:
 
 def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
     posterior = fit["posterior"].to_dataset()
+    averages = Averages(FitView(fit))
     return [
-        *_survival(posterior, captures_of(fit).design),
+        *survival_findings(fit, averages),
         *unusual_years(fit),
-        *_shares(posterior, "emigration"),
-        *_memory_of_skipping(posterior),
-        *_shares(posterior, "transients", "transient_arrivals", "dispersal", HARD),
-        *_rates(posterior),
-        *_states_between_periods(posterior),
+        *_shares(posterior, averages, "emigration"),
+        *_memory_of_skipping(posterior, averages),
+        *_shares(posterior, averages, "transients", "transient_arrivals", "dispersal", HARD),
+        *_rates(posterior, averages),
+        *_states_between_periods(posterior, averages),
         *responses(posterior),
-        *differences_in_capture(posterior, typical_capture(posterior, blueprint)),
+        *differences_in_capture(posterior, typical_capture(posterior, blueprint, averages)),
         *_pulses(posterior),
         *_stays(posterior),
         *_settling(posterior),
@@ -115,54 +119,38 @@ def _either(subjects: Sequence[str]) -> str:
     return f"{', '.join(subjects[:-1])} or {subjects[-1]}" if len(subjects) > 1 else subjects[0]
 
 
-def _overall(variable: xr.DataArray) -> Array:
-    """For each draw, the mean over the cells that can occur."""
-    return variable.mean([dim for dim in variable.dims if dim not in ("chain", "draw")]).to_numpy().ravel()
-
-
-def _survival(posterior: xr.Dataset, design: Design) -> Iterator[Finding]:
-    if "survival" in posterior:
-        who = "of the animals that settle" if "transients" in posterior else "of the animals"
-        unit, _ = design.time_units
-        step = f"each {unit}" if unit else "from one period to the next"
-        if not unit and np.any(design.period_intervals != 1):
-            step = "each unit of time"
-        survival = _overall(posterior["survival"])
-        where = "here or elsewhere" if "dispersal" in posterior else "and do not move away"
-        sentence = f"About {per_cent(survival)} {who} survive, {where}, {step}."
-        yield Finding(True, sentence, "survival", [survival])
-
-
-def _rates(posterior: xr.Dataset) -> Iterator[Finding]:
+def _rates(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
     for name, (sentence, subject) in _RATES.items():
-        if name in posterior and np.ptp(share := _overall(posterior[name])):
+        if name in posterior and np.ptp(share := averages.of(name)):
             yield Finding(True, sentence.format(per_cent(share)), subject, [share])
 
 
-def _shares(posterior: xr.Dataset, *names: str) -> Iterator[Finding]:
+def _shares(posterior: xr.Dataset, averages: Averages, *names: str) -> Iterator[Finding]:
     for name in names:
         if name in posterior:
-            share, (sentence, subject) = _overall(posterior[name]), _SHARES[name]
-            least = _LEAST_SKIPPING if name == "emigration" else _LEAST_SHARE
-            yield Finding(exceeds(share, least), sentence.format(per_cent(share)), subject, [share])
+            share = averages.of(name)
+            sentence, subject = _SHARES[name]
+            is_skipping = name == "emigration"
+            is_found = exceeds(share, _LEAST_SKIPPING if is_skipping else LEAST_SHARE)
+            yield Finding(is_found, sentence.format(per_cent(share)), subject, [share], is_skipping)
 
 
-def _memory_of_skipping(posterior: xr.Dataset) -> Iterator[Finding]:
+def _memory_of_skipping(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
     """It is told only of animals that clearly skip, which the first sentence on that is about."""
-    if "stay_away" in posterior and exceeds(after_attending := _overall(posterior["emigration"]), _LEAST_SKIPPING):
-        after_skipping = _overall(posterior["stay_away"])
+    if "stay_away" in posterior and exceeds(after_attending := averages.of("emigration"), _LEAST_SKIPPING):
+        after_skipping = averages.of("stay_away")
         sentence = (
             f"That depends on the period before: of those that skipped it, {per_cent(after_skipping)} skip again."
         )
         is_found = is_clear(logit(after_skipping) - logit(after_attending))
-        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping])
+        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping], True)
 
 
-def _states_between_periods(posterior: xr.Dataset) -> Iterator[Finding]:
+def _states_between_periods(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
     """The model has fidelity only if a test has shown it, or survival was to depend on the state."""
     if "fidelity" not in posterior:
         return
-    kept = _overall(posterior["fidelity"].where(posterior["state"] == posterior["to"]))
+    kept = averages.of("fidelity", only=np.eye(posterior.sizes["state"], dtype=bool))
     sentence = f"About {per_cent(kept)} of the animals begin a period in the state in which they began the last."
     yield Finding(True, sentence, "fidelity", [kept])
 

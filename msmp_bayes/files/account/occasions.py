@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import first_true
+from msmp_bayes.data.time_units import is_year
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.plausible import (
@@ -19,7 +20,7 @@ from msmp_bayes.files.account.plausible import (
     refuse_odd_rows,
     refuse_transposed,
 )
-from msmp_bayes.files.cells.dates import is_year, parse_dates, read_date
+from msmp_bayes.files.cells.dates import parse_dates, read_date
 from msmp_bayes.files.cells.ordinals import with_digits
 from msmp_bayes.files.cells.table import Column
 from msmp_bayes.files.cells.values import MISSING, whole_as_digits

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.time_units import is_year
 from msmp_bayes.files.cells.table import Column, Fault, Table
 from msmp_bayes.files.cells.values import MISSING, whole_as_digits
 from msmp_bayes.files.context import DATE_ORDERS, Context, option
 
-EARLIEST_YEAR, _LATEST_YEAR = 1800, 2200
 _NAMES_OF_MONTHS = "january february march april may june july august september october november december"
 _MONTHS = {name: number for number, name in enumerate(_NAMES_OF_MONTHS.split(), 1)}
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
@@ -25,10 +25,6 @@ _SAMPLE = 20
 _SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
 
 type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
-
-
-def is_year(number: int) -> bool:
-    return EARLIEST_YEAR <= number <= _LATEST_YEAR
 
 
 def _date(year: int, month: int, day: int) -> datetime.date | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.time_units import EARLIEST_YEAR
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.cells.dates import EARLIEST_YEAR
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.headers import ROLE_OF_KEY, key_of, role_of_header

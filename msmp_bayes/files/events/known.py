@@ -7,7 +7,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, grid_of, period_times
+from msmp_bayes.data.design import Design, grid_of, interval_after_study, period_times
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, counted, listing
@@ -34,11 +34,12 @@ class _Times(NamedTuple):
     of_columns: Array  # of the histories
     starts: Array  # of the periods
     ends: Array
+    last_length: float  # of the interval after the last period
 
     @property
     def last_begun(self) -> Array:
         """For each row a period, from -1. It is T from one interval after the last period on."""
-        return np.searchsorted(np.append(self.starts, 2 * self.starts[-1] - self.starts[-2]), self.of_row, "right") - 1
+        return np.searchsorted(np.append(self.starts, self.starts[-1] + self.last_length), self.of_row, "right") - 1
 
     @property
     def first_unended(self) -> Array:
@@ -103,8 +104,10 @@ def _times(account: Account, design: Design, context: Context) -> _Times:
     if grid.dates is not None and (dates := dates_of(account, context)) is not None:
         days, times = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float)), period_times(design)
         is_dated = ~np.isnat(grid.dates).all(1)  # a period without a survey is dated by its place in time
-        ends = (np.interp(times, times[is_dated], end.reduce(days[is_dated], 1)) for end in (np.fmin, np.fmax))
-        return _Times(dates.astype(float), np.char.add("on ", dates.astype(str)), days[grid.held], *ends)
+        starts = np.interp(times, times[is_dated], np.nanmin(days[is_dated], 1))
+        ends = np.interp(times, times[is_dated], np.nanmax(days[is_dated], 1))
+        words = np.char.add("on ", dates.astype(str))
+        return _Times(dates.astype(float), words, days[grid.held], starts, ends, _last_length(starts, design))
     if period is None:
         wanted = (
             "a date, a period or a year"
@@ -123,7 +126,13 @@ def _times(account: Account, design: Design, context: Context) -> _Times:
     # Years, say, beside periods that count from 1
     table.refuse(period, np.full(len(numbers), np.all(abs(numbers - places.mean()) > 2 * np.ptp(places) + 100)), reason)
     words = np.char.add("in ", period.by_row(period.levels.to_numpy(str)))
-    return _Times(period.by_row(numbers), words, np.repeat(places, design.occasions), places, places)
+    of_columns = np.repeat(places, design.occasions)
+    return _Times(period.by_row(numbers), words, of_columns, places, places, _last_length(places, design))
+
+
+def _last_length(starts: Array, design: Design) -> float:
+    """Return the interval after the last period, on the scale on which the periods have these starts."""
+    return (starts[-1] - starts[-2]) * interval_after_study(design) / design.period_intervals[-1]
 
 
 def _refuse_contradictions(rows: _Rows, data: Captures) -> None:

@@ -12,7 +12,7 @@ from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.labels import Label, as_labels
 from msmp_bayes.data.redesign import changed_design
-from msmp_bayes.files.layouts.calendar import DAYS_IN_A_YEAR
+from msmp_bayes.data.time_units import DAYS_IN_A_YEAR
 
 JUST_AFTER = 0.001  # of an interval. No step is shorter
 _NEARLY_AT_ONCE = 0.05  # of the first interval. A release so soon before the first survey counts as made at it

@@ -30,7 +30,7 @@ from msmp_bayes.files.layouts.calendar import (
     numbered_periods,
     split_calendar,
 )
-from msmp_bayes.files.layouts.deaths import without_deaths
+from msmp_bayes.files.layouts.deaths import with_rmark_intervals, without_deaths
 from msmp_bayes.files.layouts.slips import doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
 
@@ -218,6 +218,7 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
     block = _with_codes_of_loss(block, context)
     if block.time_intervals is not None:
         context = replace(context, time_intervals=block.time_intervals)
+    context = with_rmark_intervals(context, block.index.shape[1])
     is_timed = (
         survey_table
         or len(blocks) > 1

@@ -2,22 +2,23 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
-from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions, unit_of_days
+from msmp_bayes.data.calendar import check_period_unit, shown_unit
+from msmp_bayes.data.design import Design, Intervals, OccasionIntervals, as_occasions
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
+from msmp_bayes.data.redesign import changed_design
+from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, is_year, unit_of_days
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.cells.dates import is_year
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import PAIRS, Context, option
 
-DAYS_IN_A_YEAR = 365.25
 _YEARLY_GAP = 180  # days. A longer typical gap is measured in years
 _SHORTEST_GAP = 0.5  # days, between two surveys on one date
 _OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
@@ -354,6 +355,7 @@ def make_design(
         surveys = pd.concat([pd.DataFrame(labels, index=surveys.index), surveys.drop(columns=["t", "k"])], axis=1)
         if surveys.shape == (sum(calendar.occasions), 2):
             surveys = None
+    context = _with_final_interval_apart(context, len(calendar.periods))
     between, within = _found_gaps(calendar, context)
     period_intervals, period_unit = _chosen_intervals(
         context.period_intervals, between, "Survival", "period_intervals", context
@@ -365,7 +367,7 @@ def make_design(
         if occasion_unit:
             raise InputError("The dates give the time between occasions. Leave occasion_days (--occasion-days) out.")
         occasion_unit = unit_of_days(context.occasion_days)
-    return Design(
+    design = Design(
         calendar.occasions,
         states=states,
         periods=calendar.periods,
@@ -374,7 +376,33 @@ def make_design(
         period_intervals=period_intervals,
         occasion_intervals=occasion_intervals,
         time_units=(period_unit, occasion_unit),
+        final_interval=context.final_interval,
     )
+    return _with_period_unit(design, context)
+
+
+def _with_final_interval_apart(context: Context, periods: int) -> Context:
+    """Where deaths are reported after the last period, `period_intervals` may end with the time that they cover."""
+    given = context.period_intervals
+    may_continue = context.dead == PAIRS or context.reports_continue
+    if given is None or isinstance(given, str) or len(given) != periods or not may_continue:
+        return context
+    return replace(context, period_intervals=given[:-1], final_interval=given[-1])
+
+
+def _with_period_unit(design: Design, context: Context) -> Design:
+    """Name the unit of intervals that the user gave: as stated, or else as the years or dates show it."""
+    period_unit, occasion_unit = design.time_units
+    if context.period_unit:
+        check_period_unit(design, context.period_unit)
+        return changed_design(design, time_units=(period_unit or context.period_unit, occasion_unit))
+    if period_unit or np.all(design.period_intervals == 1):
+        return design
+    shown = shown_unit(design)
+    if not shown:
+        return design
+    context.notes.append(f"The years or dates show that the unit of the intervals, and so of survival, is: {shown}.")
+    return changed_design(design, time_units=(shown, occasion_unit))
 
 
 def listed_surveys(calendar: Calendar) -> pd.DataFrame:

@@ -9,11 +9,11 @@ from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.design import Design, grid_of
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import PAIRS, Context, option
 from msmp_bayes.files.layouts.block import Block
 
-PAIRS = "pairs"
 _NOTHING, _DIED, _SEEN_ALIVE = ("0", "."), "1", "2"  # the second of a pair. The last is of Barker's model
+_SAME_LENGTH = 0.05  # intervals that differ by a smaller share are equal
 
 
 class Fates(NamedTuple):
@@ -27,8 +27,31 @@ class Fates(NamedTuple):
         """`columns` says where each occasion lies in the design."""
         period = np.nonzero(grid_of(design).held)[0][columns]
         latest = np.where(self.died | self.was_seen, period, NO_NEWS).max(1)
-        continuing = self.reach_last_interval if context.reports_continue is None else context.reports_continue
+        continuing = context.reports_continue
+        if continuing is None:
+            continuing = self.reach_last_interval or design.final_interval is not None
+        if continuing:
+            _check_final_interval(design)
         return Known.of_fates(latest, self.died.any(1), continuing)
+
+
+def _check_final_interval(design: Design) -> None:
+    """The interval after the last occasion goes without saying only if all the others are alike."""
+    intervals = design.period_intervals
+    if design.final_interval is None and not np.allclose(intervals, intervals[:1], rtol=_SAME_LENGTH):
+        example = option("period_intervals", [float(f"{length:.3g}") for length in (*intervals, intervals[-1])])
+        raise InputError(
+            "Deaths were reported after the last occasion, but the intervals are unequal, so nothing shows for how "
+            f"long. End the intervals with that time, as RMark does: for example {example}."
+        )
+
+
+def with_rmark_intervals(context: Context, occasions: int) -> Context:
+    """For live-dead pairs RMark has an interval after every occasion. Set the last apart from those between them."""
+    given = context.time_intervals
+    if context.dead != PAIRS or given is None or len(given) != occasions:
+        return context
+    return replace(context, time_intervals=given[:-1], final_interval=given[-1])
 
 
 def without_deaths(block: Block, context: Context) -> tuple[Block, Fates]:

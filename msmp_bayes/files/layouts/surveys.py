@@ -7,10 +7,11 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.labels import Label
+from msmp_bayes.data.time_units import EARLIEST_YEAR
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.dates import EARLIEST_YEAR, column_dates
+from msmp_bayes.files.cells.dates import column_dates
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
 from msmp_bayes.files.cells.table import Column, Fault, Table
 from msmp_bayes.files.cells.values import covariate, refuse_totals, whole_as_digits, yes_or_no

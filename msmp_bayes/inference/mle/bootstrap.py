@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from msmp_bayes.arguments import Seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, with_freq, with_scans
+from msmp_bayes.data.releases import WILD
 from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
@@ -23,6 +25,7 @@ from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.ridges import quantities_at
+from msmp_bayes.inference.mle.uncertainty import least_count, variance_of_marking
 from msmp_bayes.inference.pools import Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.labels import Quantity, Results
@@ -31,26 +34,58 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _RESTARTS = 20  # for the fit of the data themselves
+_MOST_ANIMALS = 10**12  # stands in for an estimate of N that has run off to infinity
+_TOTALS = ("N", "group_N", "wild_N", "group_wild_N")
 
 
-def _resampled(data: Captures, rng: np.random.Generator) -> Captures:
-    """The animals of each group and release, and the scans, each drawn from their own kind."""
-    roster, freq = roster_of(data), np.zeros(len(data.freq))
-    kinds = np.unique(np.column_stack([roster.release_of, strata_of(data).group_of]), axis=0, return_inverse=True)[1]
+def _resampled(data: Captures, N: Array, rng: np.random.Generator) -> Captures:
+    """Draw the animals of each group and release, and the scans, from their own kind. `N` is that of each stratum.
+
+    A wild group's N animals are drawn with the never-caught among them, so the number caught varies as it would.
+    """
+    roster = roster_of(data)
+    strata = strata_of(data)
+    freq = np.zeros(len(data.freq))
+    kinds = np.unique(np.column_stack([roster.release_of, strata.group_of]), axis=0, return_inverse=True)[1].ravel()
     for kind in range(kinds.max() + 1):
-        rows = kinds.ravel() == kind
-        freq[rows] = rng.multinomial(round(data.freq[rows].sum()), data.freq[rows] / data.freq[rows].sum())
+        rows = kinds == kind
+        animals = round(data.freq[rows].sum())
+        shares = data.freq[rows] / animals
+        if np.all(roster.release_of[rows] == WILD):
+            animals = _number_caught(animals, N[np.unique(strata.stratum_of[rows])].sum(), rng)
+        freq[rows] = rng.multinomial(animals, shares)
     scans = roster.scans and roster.scans.take(rng.integers(len(roster.scans.column), size=len(roster.scans.column)))
     return with_scans(with_freq(data, freq), scans)
 
 
-def _resampled_fit(blueprint: Blueprint, start: Array, restarts: int, rng: np.random.Generator) -> dict[str, ArrayLike]:
-    resampled = blueprint.with_data(_resampled(blueprint.data, rng))
+def _number_caught(caught: int, N: float, rng: np.random.Generator) -> int:
+    """Draw how many of N animals are caught in a replicate. It is at least one, so that the group is still there."""
+    animals = round(min(N, _MOST_ANIMALS)) if caught < N else caught
+    return max(rng.binomial(animals, caught / animals), 1)
+
+
+def _with_chance_of_marking(counts: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    """With scans, add to the whole population the chance in which animals carry a mark, which resampling leaves out."""
+    varied = dict(counts)
+    noise = rng.normal()  # one for all the counts, which share their marked animals
+    for prefix, (whole, marked) in product(("", "group_"), (("population", "abundance"), ("population_N", "N"))):
+        if prefix + whole in counts:
+            population = counts[prefix + whole]
+            cv = np.sqrt(variance_of_marking(population, counts[prefix + marked])) / np.maximum(population, 1)
+            varied[prefix + whole] = population * np.exp(cv * noise)
+    return varied
+
+
+def _resampled_fit(
+    blueprint: Blueprint, start: Array, N: Array, restarts: int, rng: np.random.Generator
+) -> dict[str, ArrayLike]:
+    resampled = blueprint.with_data(_resampled(blueprint.data, N, rng))
     if resampled.size != blueprint.size:
         raise InputError("The resampled animals cannot inform every coefficient.")
     maximum = converged_maximum(resampled, rng, restarts, start)
     quantities = quantities_at(maximum.blueprint, maximum.z[None]).quantities
-    return {name: array[0].tolist() for name, (_, array) in quantities.items()}
+    estimates = _with_chance_of_marking({name: array[0] for name, (_, array) in quantities.items()}, rng)
+    return {name: array.tolist() for name, array in estimates.items()}
 
 
 def bootstrap(
@@ -65,10 +100,10 @@ def bootstrap(
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
 ) -> xr.DataTree:
-    """Fit by maximum likelihood, with percentile intervals from resampling the animals' histories, as in the paper.
+    """Fit by maximum likelihood, with percentile intervals from resampling the animals' histories.
 
-    Each replicate has as many animals of each group as were caught. So the intervals leave out the chance variation
-    in that number, and are too narrow for N when many animals are missed.
+    Each replicate draws the estimated N animals of each group, those never caught among them, so the number caught
+    varies as it would between real studies. The paper holds that number fixed, which makes N's interval too narrow.
 
     Parameters
     ----------
@@ -105,10 +140,10 @@ def bootstrap(
     if not roster_of(blueprint.data).whole:
         raise InputError("The bootstrap resamples animals, so it needs whole frequencies.")
     with Runner(
-        executor, checkpoint, fingerprint("bootstrap", blueprint, restarts), random_seed, progressbar
+        executor, checkpoint, fingerprint("bootstrap of N animals", blueprint, restarts), random_seed, progressbar
     ) as runner:
         fit, maximum = fit_blueprint(blueprint, ci_prob, _RESTARTS, runner.seed)
-        task = partial(_resampled_fit, maximum.blueprint, maximum.z, restarts)
+        task = partial(_resampled_fit, maximum.blueprint, maximum.z, maximum.N, restarts)
         results, failures = runner.run({(index,): task for index in range(replicates)}, "Bootstrap")
     if len(results) < 2:
         raise InputError(
@@ -123,6 +158,8 @@ def bootstrap(
     }
     for name, (_, array) in draws.items():
         limits = np.quantile(array, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+        if name in _TOTALS:
+            limits = np.maximum(limits, least_count(name, blueprint.data))
         estimates[name][SD:] = np.array([array.std(0, ddof=1), *limits])
     fit["estimates"] = estimates
     coords = {str(dim): estimates[dim].to_numpy().tolist() for dim in estimates.dims}

@@ -24,7 +24,8 @@ from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.inference.pools import Workers
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, with_own_terms
-from msmp_bayes.model.linking.blueprint import Blueprint, warn_of_lost_terms
+from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
 from msmp_bayes.model.stating.choices import Choice, choice_in_words
 from msmp_bayes.model.stating.defaults import DEFAULTS
 from msmp_bayes.model.stating.specification import Specification, grouped_for, specify

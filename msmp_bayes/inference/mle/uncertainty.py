@@ -161,7 +161,7 @@ def _further_variances(maximum: Maximum, quantities: Mapping[str, Quantity]) -> 
     return added
 
 
-def _least(name: str, data: Captures) -> float | Array:
+def least_count(name: str, data: Captures) -> float | Array:
     """No N is below the number caught."""
     if name == "group_N":
         return strata_of(data).sum_by_group(data.freq)
@@ -185,7 +185,7 @@ def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
         loose = drifts(name, best, slopes[flat]) | on_ridge.get(name, False)
         edge = edges.get(name, np.zeros(best.shape, bool)) & ~np.array(on_ridge.get(name, False))
         sd = np.where(loose | edge, np.nan, sd)
-        limits = interval(name, best, sd, _least(name, blueprint.data), ci_prob)
+        limits = interval(name, best, sd, least_count(name, blueprint.data), ci_prob)
         quantities[name] = Quantity(dims, np.array([best, sd, *limits]))
         boundary += [name_cell(name, dims, coords, index) for index in np.argwhere(edge)]
         if name in (*DECLARATIONS, "N", "abundance"):

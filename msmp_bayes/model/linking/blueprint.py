@@ -14,7 +14,7 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.strata import strata_of
-from msmp_bayes.errors import DataWarning, InputError, listing, warn
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.impossible import check_possible
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -23,9 +23,8 @@ from msmp_bayes.model.linking.formula_parts import make_part
 from msmp_bayes.model.linking.link_step import link, link_reverse
 from msmp_bayes.model.linking.link_step_plan import Places, plan_links, sd_scales_in
 from msmp_bayes.model.linking.predictors import Columns, Predictor
-from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, fixes_cells
+from msmp_bayes.model.stating.choices import fixes_cells
 from msmp_bayes.model.stating.specification import Specification, grouped_for
-from msmp_bayes.model.stating.updating import factors_of, terms_of
 from msmp_bayes.model.stating.variants import Variant
 
 
@@ -183,19 +182,3 @@ class Blueprint:
     def own_priors(self) -> set[str]:
         """The names of the coefficients whose priors the user gave."""
         return {p.coef_name for p in self.predictors if p.prior is not None}
-
-
-def warn_of_lost_terms(blueprint: Blueprint, written: Mapping[str, Choice]) -> None:
-    """A term that the user wrote and that got no coefficient is likely a slip."""
-    for name, part in blueprint.parts.items():
-        public = blueprint.variant.public(name)
-        choice = as_choice(written.get(public))
-        if not (isinstance(choice, Formula) and choice.formula and part.predictors):
-            continue
-        own = [factors for term in terms_of(choice) for factors in factors_of(term)]
-        if lost := [term for term, factors in part.predictors[0].lost_terms.items() if factors in own]:
-            warn(
-                f"In the formula for {public}, {listing(lost)} gets no coefficient: "
-                "in these data it does not vary, or it repeats earlier terms.",
-                DataWarning,
-            )

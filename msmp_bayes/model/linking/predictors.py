@@ -6,7 +6,7 @@ effects of a stated typical size. The coefficients are then `centre + basis @ z`
 what the sampler and the optimiser move.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -52,7 +52,6 @@ class Predictor:
     columns: tuple[str, ...]
     factors: tuple[frozenset[str], ...]  # those of each column's term
     left_out: tuple[str, ...]  # columns that cannot occur or that repeat others
-    lost_terms: Mapping[str, frozenset[str]]  # terms with no column left, with their factors
     centre: Array
     basis: Array
     default: NormalPrior
@@ -146,7 +145,6 @@ def make_predictor(
         left_out=tuple(
             column for j, column in enumerate(matrix.columns) if j not in set(kept) and column != "Intercept"
         ),
-        lost_terms={term: matrix.factors[term] for term in matrix.terms if term not in terms and term != "1"},
         centre=np.linalg.solve(triangle, orthonormal.T @ np.broadcast_to(default.centre, len(effective))),
         basis=np.linalg.solve(triangle, scaling),
         default=default,

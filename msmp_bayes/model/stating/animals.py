@@ -15,6 +15,7 @@ from msmp_bayes.data.arrays import Array
 
 ANIMAL = "animal"
 HARD = "hard_to_catch"  # in a formula, 1 for the hard class; in a fit, its share
+HARD_GAP = 2.0  # by which its logit of capture is lower
 MOST_POINTS = 101
 
 

@@ -221,7 +221,9 @@ def _parameters_in_use(
     data: Captures, arguments: Mapping[str, Choice], variant: Variant, mixtures: int
 ) -> dict[str, Choice]:
     """What was given for each, by its declared name."""
-    given = {variant.internal(name): choice for name, choice in arguments.items() if choice is not None}
+    given: dict[str, Choice] = {
+        variant.internal(name): choice for name, choice in arguments.items() if choice is not None
+    }
     arises: dict[str, object] = {
         "unknown states": roster_of(data).has_unknown,
         "mixtures": mixtures > 1,
@@ -229,6 +231,11 @@ def _parameters_in_use(
         "scans": roster_of(data).scans is not None,
         **roster_of(data).news,
     }
+    # Deaths and reports come from elsewhere too. Without dispersal, survival would be neither true nor apparent.
+    if _is_zero(given.get("dispersal")):
+        del given["dispersal"]
+    elif tells_of_dispersal(data):
+        given.setdefault("dispersal", None)
     # A variant with a period at each occasion moves its animals between periods, under the name of transition.
     moves = {variant.internal("transition")} if len(data.states) > 1 else set()
     return {
@@ -237,6 +244,11 @@ def _parameters_in_use(
         if not declared.optional or name in given or arises.get(str(declared.required_by)) or name in moves
         if not (declared.before_capture and variant.released)
     }
+
+
+def _is_zero(choice: Choice) -> bool:
+    fixed = choice.fixed if isinstance(choice, Formula) else choice
+    return isinstance(fixed, int | float) and fixed == 0
 
 
 def _taken_for_granted(data: Captures, given: Mapping[str, Choice], variant: Variant) -> dict[str, Choice]:

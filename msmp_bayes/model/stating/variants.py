@@ -22,7 +22,7 @@ class Variant:
     renamed: Mapping[str, str] = field(default_factory=dict)  # the declared name to the user's
     hard_class: bool = False  # it follows the points of `(1 | animal)`. See `animals.py`
     first_captures: bool = False  # a fit's capture is that of an animal that was not caught before
-    over_states: Collection[str] = ()  # a fit has the mean of these parameters over the states, and each state apart
+    over_states: Collection[str] = ()  # a fit has these parameters by state, and as their mean over the animals
 
     def public(self, name: str) -> str:
         return self.renamed.get(name, name)

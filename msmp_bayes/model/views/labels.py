@@ -1,6 +1,7 @@
 """The dimensions and coordinates under which parameters appear in a model and in its posterior."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple, SupportsIndex
 
 import numpy as np
@@ -18,6 +19,7 @@ from msmp_bayes.likelihood.priors import owners_of_N
 from msmp_bayes.model.linking.blueprint import Coefficients
 from msmp_bayes.model.views.draws import Draws
 from msmp_bayes.population.counts import Population
+from msmp_bayes.population.weights import cell_weights
 
 type Coords = dict[str, list[Label]]
 
@@ -52,12 +54,13 @@ class Labelled(NamedTuple):
     place: slice | Array  # among the values
     coords: Coords
     mask: Array  # 1, or NaN for a cell that cannot occur
-    weights: Array | None = None  # if it is a mean over the states, which are then the last axis of `place`
+    # If it is a mean over the states, those are the last axis of `place`, and this gives their weights from the values.
+    weights: Callable[[Array], Array] | None = None
 
     def of(self, values: Array) -> Array:
         """Take the parameter from a vector of values, or from an array of such vectors."""
         own = values[..., self.place]
-        own = own if self.weights is None else (own * self.weights).sum(-1)
+        own = own if self.weights is None else (own * self.weights(values)).sum(-1)
         return own.reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
@@ -100,18 +103,31 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
 def label_cut(
     likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int], over_states: bool = False
 ) -> Labelled:
-    """A parameter at one position along some of its axes, and perhaps as its mean `over_states`."""
+    """A parameter at one position along some of its axes, and perhaps as its mean over the animals in all states."""
     slots, axes = likelihood.slots, DECLARATIONS[name].axes
     index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in axes)
     place, shown, weights = slots.split(np.arange(slots.size))[name][index], shown[index], None
     if over_states:
         state = axes.index("state")
-        place, counted = (np.moveaxis(array, state, -1) for array in (place, shown))
-        weights, shown = counted / np.maximum(counted.sum(-1, keepdims=True), 1), shown.any(state, keepdims=True)
+        place = np.moveaxis(place, state, -1)
+        weights = partial(_shares_of_states, likelihood, name, place, np.moveaxis(shown, state, -1))
+        shown = shown.any(state, keepdims=True)
     coords = axis_coords(likelihood.dimensions, name, shown.shape)
     return Labelled(
         name, place if over_states else place.ravel(), coords, np.where(shown, 1.0, np.nan).squeeze(), weights
     )
+
+
+def _shares_of_states(likelihood: PlannedLikelihood, name: str, place: Array, shown: Array, values: Array) -> Array:
+    """Return the expected share of the animals in each state, for the parameter's cells at `place` in the values.
+
+    Strata that share a cell count by the number caught, which needs no further pass through the likelihood.
+    """
+    draws = np.atleast_2d(values)
+    weights = cell_weights(likelihood, name, draws, np.maximum(likelihood.caught, likelihood.released))
+    animals = weights.reshape(len(draws), -1)[:, place - likelihood.slots.slices[name].start] * shown
+    totals = animals.sum(-1, keepdims=True)
+    return (animals / np.where(totals > 0, totals, 1)).reshape(*values.shape[:-1], *place.shape)
 
 
 def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:

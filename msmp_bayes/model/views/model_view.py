@@ -210,6 +210,8 @@ def _with_N_prior(likelihood: PlannedLikelihood, values: Array, draws: Draws) ->
 def first_disagreement(model: ModelView, values: Array, draws: Draws) -> str | None:
     """The first parameter that these draws hold, and that differs from the model's `values` for them."""
     for name, labelled in model.parameters.items():
+        if labelled.weights is not None:  # a mean over the states follows from its states, which are compared
+            continue
         own = labelled.of(values)
         # Cells that cannot occur are NaN, and so never differ.
         if name in draws and draws[name].shape == own.shape and np.any(np.abs(draws[name] - own) > _SAME_VALUE):

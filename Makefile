@@ -55,6 +55,8 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.effects
 	$(BIN)/python -m tests.validation.trends
 	$(BIN)/python -m tests.validation.forecasts
+	$(BIN)/python -m tests.validation.declines
+	$(BIN)/python -m tests.validation.figures
 	$(BIN)/python -m tests.validation.power
 	$(BIN)/python -m tests.validation.untidy
 	$(BIN)/python -m tests.validation.programmes

@@ -48,13 +48,15 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, overwrite: bool = Fa
 def save_privately(fit: xr.DataTree, folder: str | os.PathLike[str]) -> Path:
     """Save a fit under a new name that only its owner can read, since others may share the folder. Return its path."""
     descriptor, name = tempfile.mkstemp(prefix="msmp_fit_", suffix=".nc", dir=folder)
+    os.close(descriptor)
+    path = Path(name)
     try:
-        with os.fdopen(descriptor, "wb") as file:
+        with path.open("wb") as file:
             _write(fit, file)
     except BaseException:
-        Path(name).unlink()
+        path.unlink()
         raise
-    return Path(name)
+    return path
 
 
 def _write(fit: xr.DataTree, file: BinaryIO) -> None:

@@ -16,7 +16,7 @@ _SMALL_SLOPE = 0.01  # on the logit. A smaller one is told for 10, 100, ... unit
 
 
 def in_words(effect: Effect) -> str:
-    parameter, variable, settings = effect.parameter.replace("_", " "), effect.variable, effect.settings
+    parameter, variable, settings = effect.subject, effect.variable, effect.settings
     if effect.only_value:
         return f"The effect of {variable} on {parameter} cannot be estimated: {effect.only_value}."
     if settings is None or effect.curve["lower"].isna().any():
@@ -129,7 +129,7 @@ def draw_effect(effect: Effect, *, ax: Axes | None = None) -> Axes:
     else:
         ax.fill_between(curve.index, curve["lower"], curve["upper"], color=BLUE, alpha=0.15, linewidth=0)
         ax.plot(curve.index, curve["estimate"], color=BLUE)
-    ax.set(xlabel=as_text(effect.variable), ylabel=effect.parameter.replace("_", " ").capitalize())
+    ax.set(xlabel=as_text(effect.variable), ylabel=effect.subject.capitalize())
     if "logit" in effect.link:
         ax.set_ylim(0, min(1.02, 1.3 * ax.get_ylim()[1]))
     return ax

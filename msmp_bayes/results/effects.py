@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.calendar import YEAR
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.fit.view import FitView
@@ -124,6 +125,14 @@ class Effect:
     @property
     def was_asked_for(self) -> bool:
         return bool(len(columns_with(self._predictor, self._written, self.variable)))
+
+    @property
+    def subject(self) -> str:
+        """The parameter in words. Survival has its unit of time, unless that is the usual year or period."""
+        design = self._blueprint.data.design
+        words = self.parameter.replace("_", " ")
+        unit = design.time_units[0] or ("" if np.all(design.period_intervals == 1) else "unit of time")
+        return f"{words} per {unit}" if self.parameter == "survival" and unit not in ("", YEAR) else words
 
     @property
     def only_value(self) -> str:

@@ -66,7 +66,8 @@ def test_a_fit_keeps_the_names_and_dimensions_of_the_flexible_model(occasions):
     names = set(released.data_vars) - {"standardised_coef"}
     assert {name: own[name].dims for name in names} == {name: released[name].dims for name in names}
     assert own["standardised_coef"].dims == ("chain", "draw", "coefficient")
-    np.testing.assert_allclose(own["survival"], own["survival_by_state"].mean("state"))
+    at_first = (own["survival_by_state"].isel(from_period=0) * own["initial_state"]).sum("state")
+    np.testing.assert_allclose(own["survival"].isel(from_period=0), at_first)
     first = own["capture_by_state" if occasions == 1 else "capture"].isel(chain=0, draw=0).to_numpy().flat[0]
     levels = own["capture_effect"].isel(chain=0, draw=0).to_series()
     of_first = levels.filter(regex=r"\[1(, 1)?\]$").sum()

@@ -68,7 +68,7 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     narrow, fit = table, mb.analyse(data, **quietly)
     table = mb.abundance(fit).iloc[:-1]
     assert np.all(abs(table["estimate"] - truth) < 4 * table["sd"]) and np.all(table["sd"] > 1.5 * narrow["sd"])
-    assert "can hardly tell animals that skip" in fit.attrs["findings"]
+    assert "cannot separate temporary emigration" in fit.attrs["findings"]
     np.testing.assert_allclose(
         mb.predict(fit, "capture", {"period": [2], "occasion": [3]}).squeeze("point"),
         fit.posterior["capture"].sel(period=2, occasion=3),

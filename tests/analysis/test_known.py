@@ -59,6 +59,6 @@ def test_maximum_likelihood_parts_death_from_dispersal_and_the_young_from_the_re
     ],
 )
 def test_the_checks_see_what_the_model_of_deaths_lacks(truth, flagged):
-    fit = mb.fit_mle(mb.closed_robust_design(simulated(3000, **truth).data), restarts=0)
+    fit = mb.fit_mle(mb.closed_robust_design(simulated(3000, **truth).data, dispersal=0), restarts=0)
     table = mb.posterior_checks(fit, draws=40, random_seed=0).table.filter(like="known", axis=0)
     assert table.loc[flagged, "flagged"].all() and table["flagged"].any() == bool(flagged)

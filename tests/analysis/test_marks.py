@@ -70,7 +70,10 @@ def test_natural_marks_in_the_shell_without_a_rate(tmp_path, capsys):
     fit, printed = mb.load(tmp_path / "out"), capsys.readouterr().out
     totals = mb.assumptions(fit)["estimate"].xs("total", level="period")
     assert totals["no missed matches"] > totals["2% of matches missed"] > totals["5% of matches missed"]
-    assert not {"wary for life", "lost tags"} & set(totals.index) and "response" in json.loads(fit.attrs["without"])
+    assert not {"wary for life", "lost tags"} & set(totals.index) and "response" in totals.index
+    rests_on = " ".join(what_it_rests_on(fit))
+    assert "The model assumes no response" in rests_on and "You stated" not in rests_on
+    assert not json.loads(fit.attrs["without"])
     assert (
         "ghosts look like animals that pass through" in what_it_rests_on(fit)[0]
         and "so they can be below it" in printed
@@ -121,3 +124,11 @@ def test_the_suggested_analysis_keeps_the_missed_matches(study, given):
 def test_what_it_does_not_serve_is_refused(study, use, message):
     with pytest.raises(mb.InputError, match=message):
         use(study.data)
+
+
+def test_natural_marks_are_refused_where_missed_matches_cannot_be_allowed_for():
+    data = mb.Captures.from_histories(["1100", "0110", "1111", "0100"], [4], freq=[9, 8, 20, 1], lost=[0, 0, 0, 1])
+    with pytest.raises(mb.InputError, match=r"losses on capture.*--misidentification 0"):
+        mb.analyse(data, marks="natural")
+    choices = analysed_choices(question_of(data, marks="natural", misidentification=0))
+    assert "misidentification" not in choices and "caught_in_period" in choices["capture"].formula

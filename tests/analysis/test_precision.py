@@ -64,13 +64,12 @@ def test_the_stated_error_is_that_of_a_median_of_independent_draws(fit):
 
 def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
     blueprint = model_of(fit).blueprint()
-    assert "survive, and do not move away" in findings(fit, blueprint)[0] and "note" not in mb.estimates(
-        fit, "survival"
-    )
+    assert "Apparent survival of all" in findings(fit, blueprint)[0] and "note" not in mb.estimates(fit, "survival")
     strayed = with_a_stray_chain(with_a_stray_chain(fit, "survival", 1.5), "living", 1.3)
+    strayed = with_a_stray_chain(strayed, "recruits", 3)  # the finding on survival is of the counts
     assert set(concerns(strayed)) == {Concern.MINOR}
     words, table = " ".join(findings(strayed, blueprint)), mb.estimates(strayed)
-    assert "survive, and do not" not in words and "did not settle survival" in words
+    assert "Apparent survival" not in words and "did not settle survival" in words
     assert {"survival[1]", "survival[2]"} <= set(table.index[table["note"] == "not converged"])
     assert table.loc["recruitment[1]", "note"] == "" and "do not quote them: living[1]" in " ".join(footnotes(strayed))
     for quantity, is_doubted in {"living": True, "abundance": False}.items():

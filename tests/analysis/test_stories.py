@@ -7,7 +7,7 @@ import msmp_bayes as mb
 from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.analysis.running import stories
 from msmp_bayes.analysis.running.budgets import budget_for
-from msmp_bayes.analysis.running.side_fits import SideFitter
+from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter
 from msmp_bayes.analysis.running.valleys import second_mode
 from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.inference.bayes.searching import Peak, distinct, peak_near, peak_with_outlier, terms_by_period
@@ -77,3 +77,14 @@ def test_two_modes_of_abundance_are_undetermined_and_both_are_shown(data, tmp_pa
     assert min(estimates) < 40 and max(estimates) > 100
     mb.write_report(fit, tmp_path / "report.html")
     assert "poor for catching" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_rival_mode_that_has_not_converged_is_told_without_numbers(monkeypatch):
+    rng = np.random.default_rng(0)
+    own, rival = (
+        SideFit(None, np.zeros((100, 1)), rng.poisson(mean, (100, 3)), rng.poisson(mean, (100, 2)), is_steady)
+        for mean, is_steady in ((200, True), (20, False))
+    )
+    monkeypatch.setattr(stories, "_unvisited", lambda *_: [rival.where(np.arange(100) < 60)])
+    (told,), (doubt,) = stories.stories_of(own, [], None)
+    assert np.isnan(told.counts).all() and "did not converge" in doubt and not any(map(str.isdigit, doubt))

@@ -194,7 +194,7 @@ def test_periods_with_states_unsampled_are_marked_and_the_trend_is_also_given_wi
     assert (lines["Some states not sampled"], lines["No survey"]) == ([[0, 10]], [[2, 7]])
     whole, inner = counts.trend_sentences(fit)
     assert "2001 to 2004" in whole and "decline is under 1%" in whole
-    assert all(words in inner for words in ("2002 to 2004", "-10.0% per period", "-19% in all", "over 99%"))
+    assert all(words in inner for words in ("2002 to 2004", "-10.0% per year", "-19% in all", "over 99%"))
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from scipy import stats
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.decisions.decline import decline_table, span_of
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import MIXTURE, Action, project
-from msmp_bayes.decisions.steps import calendar_of, in_steps
+from msmp_bayes.decisions.steps import in_steps
+from msmp_bayes.decisions.time_axis import time_axis
 from msmp_bayes.results.drivers import Ledger
-from msmp_bayes.results.timeline import step_of
 from tests.random_studies import seeds
 from tests.results.test_drivers import census, lives
 from tests.validation.populations import Species
@@ -95,23 +95,24 @@ def test_after_a_turn_half_the_paths_learn_from_the_later_years():
     assert turn == 10 and of_all.turn is None and earlier > 0.95 and later == pytest.approx(0.9**3, abs=0.03)
 
 
-def test_uneven_intervals_become_years():
+def test_short_intervals_are_joined_into_years_and_a_long_one_counts_for_each_of_its_years():
     times = [0, 0.1, 1, 1.1, 2, 4]
-    design = mb.Design([1] * 6, period_intervals=np.diff(times))
-    steps = in_steps(known(100, [100, 50, 100, 50, 25], [0, 50, 0, 50, 56], times, draws=1), step_of(design))
-    assert [own[0].tolist() for own in steps] == [[100] * 3, [50] * 3, [50, 50, 40]]
-    assert calendar_of(design, 5).labels(np.array([1, 2])) == ["+1", "+2"]
+    design = mb.Design([1] * 6, period_intervals=np.diff(times), time_units=("year", ""))
+    steps = in_steps(known(100, [100, 50, 100, 50, 25], [0, 50, 0, 50, 56], times, draws=1), calendar_of(design).step)
+    assert [own[0].tolist() for own in steps] == [[100, 100, 100, 90], [50, 50, 50, 45], [50, 50, 40, 36]]
+    assert time_axis(design, calendar_of(design), 5).labels(np.array([1, 2])) == ["+1", "+2"]
     every_other = mb.Design([1] * 3, periods=[2000, 2002, 2004], period_intervals=[2, 2])
-    assert calendar_of(every_other, 2).labels(step_of(every_other) * np.array([1, 2])) == [2006, 2008]
+    calendar = calendar_of(every_other)
+    assert time_axis(every_other, calendar, 2).labels(calendar.step * np.array([1, 2])) == [2006, 2008]
 
 
-def test_the_decline_is_over_three_generations_or_ten_years():
-    assert [span_of(years) for years in (2, 5, 50)] == [10, 15, 100]
-    years, rates = np.arange(-4, 13), np.array([[0.99], [0.95], [0.9], [0.8]])
-    table = decline_table(years, 1e4 * rates**years, 11.5, 0.95)
-    assert table["projected"].tolist() == [7.5 / 11.5, 1] and table["start"].tolist() == [-4, 0]
-    assert table.filter(like="over").to_numpy().tolist() == [[0.75, 0.5, 0.25]] * 2
-    np.testing.assert_allclose(table["estimate"], np.median(rates**11.5))
+def test_the_error_of_single_draws_does_not_pass_for_density_dependence():
+    rng = np.random.default_rng(0)
+    exact = past_of_a(Species("proportional", 300, 0.7, 0.1, 0.1, 0.95), 300, 12, rng, draws=1000)
+    living = exact.living * rng.lognormal(0, 0.08, exact.living.shape)
+    noisy = exact._replace(living=living, growth=living[:, 1:] / living[:, :-1])
+    weights = [project(past, 1, 1, Action(), 0, may_turn=False).weights["proportional"] for past in (exact, noisy)]
+    assert weights[0] > 0.5 and weights[1] == pytest.approx(weights[0], abs=0.05)
 
 
 @pytest.fixture(scope="module")

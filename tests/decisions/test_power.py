@@ -7,6 +7,7 @@ from scipy.special import logit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
+from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.decisions import power
 from msmp_bayes.decisions.future_surveys import Site, future_study, sites_of
 
@@ -32,8 +33,8 @@ def test_captures_are_as_many_as_attendance_stays_and_capture_give(occasions):
 def test_a_study_like_the_fits_own_catches_as_many():
     fit, rng = mb.example_fit(), np.random.default_rng(0)
     data, last = mb.captures_of(fit), mb.abundance(fit)["estimate"].iloc[:-1]
-    K = data.occasions[0]
-    caught = np.mean([future_study(site, 1, 3, K, rng).captures / 3 / K for site in sites_of(fit)])
+    K, sites = data.occasions[0], sites_of(fit, calendar_of(data.design))
+    caught = np.mean([future_study(site, 1, 3, K, rng).captures / 3 / K for site in sites])
     assert caught / last.iloc[-1] == pytest.approx(data.captures / (last @ data.occasions), rel=0.1)
 
 

@@ -75,7 +75,17 @@ def test_r_gets_a_forecast_and_a_power_from_a_saved_fit(tmp_path):
     power = 'power <- msmp_power("fit.nc", 0.9, 4, 3, flags = c("--replicates", "1", "--workers", "0", "--seed", "1"))'
     shown = 'cat("<", future$forecast$period, future$forecast$probability_below, future$decline$span, power$decline)'
     done = run_r(tmp_path, f'source("msmp.R"); {future}; {power}; {shown}')
-    assert done.stdout.endswith("< 2026 2027 1 1 latest next 0.9"), done.stderr
+    assert done.stdout.endswith("< 2026 2027 1 1 latest next spanning 0.9"), done.stderr
+    assert (tmp_path / "msmp_forecast/forecast.png").exists() and (tmp_path / "msmp_power/power.csv").exists()
+
+
+def test_results_outlive_r_and_a_second_run_keeps_the_first(tmp_path):
+    data = 'data.frame(ch = c("110", "011", "111"), freq = c(9, 8, 20))'
+    flags = 'c("--model", "closed", "--method", "mle", "--no-report")'
+    call = f'msmp_analyse({data}, occasions = "one", command = "fit", flags = {flags})'
+    done = run_r(tmp_path, f'source("msmp.R"); first <- {call}; second <- {call}')
+    kept = {path.parent.name for path in tmp_path.glob("*/summary.json")}
+    assert kept == {"msmp_results", "msmp_results_2"}, done.stderr
 
 
 def test_r_passes_on_what_is_known(tmp_path):

@@ -46,6 +46,15 @@ def test_storks_with_a_code_for_found_dead(capture, expected):
 def test_shelducks_at_three_sites():
     data = mb.read_captures(shared("data/live_dead/shelducks.csv"), dead="pairs")
     capture = mb.Formula("~ state", fixed=[{"period": 6, "value": 0}])
-    fit = fitted(mb.arnason_schwarz(data, survival="~ 1", capture=capture, transition="~ state:to", recovery="~ 1"))
+    fit = fitted(mb.arnason_schwarz(data, **CONSTANT | {"capture": capture, "dispersal": 0}, transition="~ state:to"))
     assert fit.attrs["log_likelihood"] == pytest.approx(-7307.048795, abs=1e-3)
     assert_constants(fit, survival=0.20032, recovery=-2.16049)
+
+
+@pytest.mark.parametrize("factory", [mb.cjs, mb.jolly_seber])
+def test_with_dead_recoveries_survival_is_true_survival_by_default(factory):
+    values = mb.Parameters(recruitment=[1 / 6] * 6, survival=0.7, capture=0.6, recovery=0.4, dispersal=0.2)
+    data = mb.simulate(values, [1] * 6, 20_000, random_seed=0).data
+    default, without = (mb.estimates(mb.fit_mle(factory(data, dispersal=own), restarts=0)) for own in (None, 0))
+    assert default.loc[["survival", "dispersal"], "estimate"].tolist() == pytest.approx([0.7, 0.2], abs=0.02)
+    assert without.loc["survival", "estimate"] < 0.65 and "dispersal" not in without.index

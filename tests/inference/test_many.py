@@ -171,3 +171,13 @@ def test_a_search_from_the_flexible_model_ends_at_what_that_factory_builds():
     assert found.choices["capture"].formula == wanted.choices["capture"].formula
     assert (found.points, found.priors) == (5, wanted.priors)
     assert search.path["aic"].iloc[-1] == pytest.approx(mb.fit_mle(direct).attrs["aic"])
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_the_bootstrap_of_N_has_the_spread_of_repeated_studies(conditional):
+    """The variance of the estimate under constant capture is that of Darroch (1958)."""
+    K = 4
+    data = mb.simulate(mb.Parameters(arrival=[1, 0, 0, 0], retention=1, capture=0.45), [K], 2000, random_seed=0).data
+    fit = mb.bootstrap(mb.closed(data), 400, conditional=conditional, executor=0, **QUIET)
+    (N, sd, *_), missed = mb.estimates(fit, "N").iloc[0], 1 - mb.estimates(fit, "capture")["estimate"].item()
+    assert sd == pytest.approx(np.sqrt(N / (missed**-K + K - 1 - K / missed)), rel=0.1)

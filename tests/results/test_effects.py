@@ -1,5 +1,6 @@
 """Effects, against the fit's own coefficients and probabilities, and against a logistic regression."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -114,3 +115,52 @@ def test_a_share_is_drawn_as_a_probability():
 
 def test_a_model_without_covariates_has_an_empty_table():
     assert mb.effects(by_likelihood()).shape == (0, 4)
+
+
+@pytest.mark.parametrize(("term", "variable", "value"), [("I(t == 3)", "t", 3), ("I(period == 2003)", "period", 2003)])
+@pytest.mark.parametrize("years", [8, 40])
+def test_a_condition_on_one_year_is_told_wherever_that_year_lies(term, variable, value, years):
+    survival = np.where(np.arange(years - 1) == 2, 0.25, 0.8)[:, None]
+    values = mb.Parameters(recruitment=[1 / years] * years, survival=survival, capture=0.9)
+    data = mb.simulate(
+        values, mb.Design([1] * years, periods=range(2001, 2001 + years)), 300 * years, random_seed=1
+    ).data
+    fit = mb.fit_mle(mb.cjs(data, survival=f"~ {term}"), restarts=0)
+    usual, _, flood, *_ = mb.estimates(fit, "survival")["estimate"]
+    assert [usual, flood] == pytest.approx([0.8, 0.25], abs=0.04)
+    told = (
+        rf"Survival depends on {variable}: it is {flood:.0%} .* where {variable} is {value}, and {usual:.0%} .* otherw"
+    )
+    assert re.match(told, sentences(fit)["survival", variable])
+    assert mb.effects(fit).loc[("survival", term), "estimate"] == pytest.approx(logit(flood) - logit(usual))
+
+
+def test_opposite_slopes_in_two_groups_are_not_called_no_effect():
+    design = study().design
+    capture = expit(np.multiply.outer([0.04, -0.04], RAIN - RAIN.mean()))[:, None, None, :, :, None, None]
+    values = mb.Parameters(
+        recruitment=[0.6, 0.2, 0.2], survival=0.7, arrival=[1, 0, 0, 0], retention=1, capture=capture
+    )
+    data = mb.simulate(values, design, {"F": 200, "M": 200}, random_seed=1).data
+    fit = mb.fit_mle(mb.closed_robust_design(data, capture="~ rain * group"), restarts=0)
+    assert "no clear effect" not in sentences(fit)["capture", "rain"]
+
+
+@pytest.mark.parametrize("formula", ["~ sex", "~ (1 | sex)"])
+def test_a_variable_with_one_value_does_not_vanish(formula):
+    data = mb.Captures.from_histories(["1101", "0111", "1010"], [1] * 4, freq=[9, 8, 7], covariates={"sex": ["F"] * 3})
+    with pytest.warns(mb.DataWarning, match=r"gets no coefficient: there is only one sex \(F\)"):
+        fit = mb.fit_mle(mb.cjs(data, survival=formula), restarts=0)
+    assert "only one sex" in sentences(fit)["survival", "sex"] and mb.effects(fit)["estimate"].isna().all()
+
+
+def test_a_formula_for_a_parameter_that_the_design_lacks_is_not_dropped_silently():
+    with pytest.warns(mb.DataWarning, match="survival has nothing to estimate"):
+        mb.stopover_model(study().select_periods(1), survival="~ sex")
+
+
+def test_survival_in_months_says_so():
+    design = mb.Design([4] * 3, period_intervals=[12, 12], time_units=("month", ""))
+    data = mb.Captures.from_histories(study().histories, design, freq=study().freq, covariates=study().covariates)
+    fit = mb.fit_mle(mb.closed_robust_design(data, survival="~ sex"), restarts=0)
+    assert sentences(fit)["survival", "sex"].startswith("Survival per month differs by sex: 9")

@@ -6,6 +6,7 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.report.counts import trend_sentences
+from msmp_bayes.results.trend import main_trend
 from msmp_bayes.results.turns import find_turn
 from tests.results.test_trend import fit_with
 
@@ -26,9 +27,9 @@ def test_a_turn_gives_the_recent_trend_first():
     np.testing.assert_allclose(mb.trend(fit, recent=True)["estimate"], np.exp([-0.05, -0.25]), rtol=1e-3)
     with pytest.warns(mb.FitWarning, match="turns about period 2010"):
         assert mb.trend(fit).loc["growth", "estimate"] > 1
-    assert trend_sentences(fit)[0].startswith("Since about period 2010, the trend of abundance is -4.9% per period")
+    assert trend_sentences(fit)[0].startswith("Since about period 2010, the trend of abundance is -4.9% per year")
     whole, recent = mb.plot_abundance(fit, trend=True).lines[-2:]
-    assert whole.get_xdata()[0] == 0 and recent.get_label() == "Recent trend, -4.9% per period"
+    assert whole.get_xdata()[0] == 0 and recent.get_label() == "Recent trend, -4.9% per year"
     np.testing.assert_allclose(recent.get_ydata(), RISE_AND_FALL[9:], rtol=1e-3)
 
 
@@ -57,10 +58,11 @@ def test_where_animals_skip_the_living_lead_and_the_first_period_is_left_out():
     """The living are 400 throughout, and a quarter is away. The model cannot know of those away at first."""
     fit = fit_with(abundance=[[300] * 4] * 2, living=[[300, 400, 400, 400]] * 2)
     living, attending, reason = trend_sentences(fit)
-    assert living.startswith("From period 2002 to 2004, the trend of the animals alive is +0.0% per period")
+    assert living.startswith("From period 2002 to 2004, the trend of the animals alive is +0.0% per year")
     assert "the animals attending is +0.0%" in attending and "first period is left out" in reason
-    with pytest.warns(mb.FitWarning, match="quantity='living' and start=2002"):
+    with pytest.warns(mb.FitWarning, match="quantity='living'"):
         mb.trend(fit)
+    assert mb.trend(fit, quantity="living").loc["growth", "estimate"] == 1 and main_trend(fit).start == 2002
     assert "From period 2001" in trend_sentences(fit_with(abundance=[[300] * 4] * 2, living=[[300] * 4] * 2))[0]
 
 

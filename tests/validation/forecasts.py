@@ -11,6 +11,7 @@ from msmp_bayes.analysis.short_run import short_analysis
 from msmp_bayes.decisions.projecting import MIXTURE, Action, project
 from msmp_bayes.decisions.steps import past_of
 from msmp_bayes.inference.executors import Runner
+from msmp_bayes.results.drivers import Ledger
 from tests.validation.populations import LAWS, captures_of, futures, lives, random_species
 from tests.validation.targets import require
 
@@ -32,11 +33,12 @@ def random_walk(estimates, ahead):
     return estimates[-1] * np.exp(ahead * growth.mean() + np.array([-spread, spread]))
 
 
-def seen_and_to_come(law, rng):
-    species, visits = random_species(law, rng), int(rng.choice([1, 3]))
-    alive = lives(species, int(rng.integers(8, 16)), rng)
-    fit = short_analysis(captures_of(alive, visits, 0.6 if visits == 1 else 0.35, rng), rng)
-    return past_of(fit, None), futures(species, alive[:, -1].sum(), max(AHEAD), FUTURES, rng)
+def counted_exactly(alive):
+    """The ledger of a census, whose draws all agree."""
+    living, survivors = alive.sum(0), (alive[:, 1:] & alive[:, :-1]).sum(0)
+    rows = living, survivors / living[:-1], living[1:] / living[:-1]
+    periods = np.arange(len(living))
+    return Ledger(periods, periods, 0 * periods, *(np.tile(row, (200, 1)) for row in rows))
 
 
 def scores(law, ledger, truths):
@@ -52,15 +54,37 @@ def scores(law, ledger, truths):
 
 
 def one_study(law, rng):
-    return scores(law, *seen_and_to_come(law, rng))
+    """The scores and risks of the forecast from the estimates, and of one from a census of the same population."""
+    species, visits = random_species(law, rng), int(rng.choice([1, 3]))
+    alive = lives(species, int(rng.integers(8, 16)), rng)
+    ledger = past_of(short_analysis(captures_of(alive, visits, 0.6 if visits == 1 else 0.35, rng), rng), None)
+    truths = futures(species, alive[:, -1].sum(), max(AHEAD), FUTURES, rng)
+    found, risks = scores(law, ledger, truths)
+    of_census, risks_of_census = scores(law, counted_exactly(alive), truths)
+    found["its weight from a census"] = of_census["weight of its law"]
+    found["error of the last count"] = np.median(ledger.living[:, -1]) / alive[:, -1].sum() - 1
+    return found, risks, risks_of_census
+
+
+def calibration(risks_by_study):
+    """For each class of stated risk: the real one, and the error of their difference. A study is one observation."""
+    rows = [(study, *pair) for study, pairs in enumerate(risks_by_study) for pair in pairs]
+    risks = pd.DataFrame(rows, columns=["study", "stated", "real"])
+    risks["class"] = pd.cut(risks["stated"], RISKS, include_lowest=True)
+    table = risks.groupby("class", observed=True).agg(
+        stated=("stated", "mean"), real=("real", "mean"), n=("real", "size")
+    )
+    gaps = risks["stated"] - risks["real"]
+    residuals = gaps - gaps.groupby(risks["class"], observed=True).transform("mean")
+    of_studies = residuals.groupby([risks["class"], risks["study"]], observed=True).sum()
+    return table.assign(error=np.sqrt((of_studies**2).groupby("class", observed=True).sum()) / table["n"])
 
 
 def judge(results):
     table = pd.DataFrame([own[0] for own in results.values()], [LAWS[k] for k, _ in results]).groupby(level=0).mean()
-    risks = pd.DataFrame([pair for own in results.values() for pair in own[1]], columns=["stated", "real"])
-    risks = risks.groupby(pd.cut(risks["stated"], RISKS, include_lowest=True), observed=True).agg(["mean", "size"])
-    print(table.round(3).to_string(), risks.round(3).to_string(), sep="\n")
-    met = {"stated risks are within 10 points": (risks["stated", "mean"] - risks["real", "mean"]).abs().max() <= 0.1}
+    risks, of_census = (calibration([own[column] for own in results.values()]) for column in (1, 2))
+    print(table.round(3).to_string(), risks.round(3), "From a census:", of_census.round(3), sep="\n")
+    met = {"stated risks are within 10 points": (risks["stated"] - risks["real"]).abs().max() <= 0.1}
     for ahead in AHEAD:
         met[f"88 to 99% are held at {ahead}"] = table[f"held at {ahead}"].between(0.88, 0.99).all()
         met[f"the random walk is beaten at {ahead}"] = all(

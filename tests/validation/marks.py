@@ -57,7 +57,7 @@ def missed_matches(design, rng):
         "the rate": (data, stated | {"misidentification": rate}),
         "a recheck": (data, stated | {"misidentification": f"{recheck} of {RECHECKED}"}),
         "neither": (data, stated),
-        "ignored": (data, stated | {"misidentification": 0}),
+        "ignored": (data, {"without": [*stated["without"], "response"]}),
         "the rate, but no first capture is missed": (
             captures(site, with_ghosts(study.histories, is_missed & is_recapture)),
             stated | {"misidentification": rate},

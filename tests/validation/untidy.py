@@ -14,11 +14,14 @@ from msmp_bayes.checks.examination import Concern
 from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.executors import Runner
 from msmp_bayes.results.tables import simple_abundance
+from msmp_bayes.results.trend import main_trend
 from tests.validation.animals import KINDS, random_site, simulate_study
 from tests.validation.targets import require
 
 WITH_AN_ALTERNATIVE = ("wary for life", "keen for life", "hard to catch")
 CONFOUNDED = ("skipping and trap-happy", "skipping and trap-shy")  # no data of this size can part the two
+TAIL = 0.025
+MOST_SCORE = 1.0
 COLUMNS = ["estimate", "lower", "upper"]
 # Words of each finding, and whether what it names is there.
 FINDINGS = {
@@ -67,12 +70,13 @@ def one_study(kind, draws, rng):
     examination.doubts = [doubt for doubt in examination.doubts if doubt.concern is not Concern.CONVERGENCE]
     verdict, findings = verdict_on(examination), json.loads(fit.attrs["findings"])
     said = [sentence for sentence in findings if "no clear" not in sentence]
+    trend = main_trend(fit)
     found = {
         "truth": study.abundance.tolist(),
         "analyse": by_period(mb.abundance(fit)),
         "simple": by_period(simple_abundance(fit)),
         "alternatives": {name: by_period(table) for name, table in mb.assumptions(fit).groupby("assumption")},
-        "trend": mb.trend(fit).loc["growth", ["lower", "upper"]].tolist() if site.periods > 1 else None,
+        "trend": trend and [trend.start, *trend.table.loc["growth", ["lower", "upper"]]],
         "verdict": verdict[:3],
         "false": [words for words, is_there in FINDINGS.items() if words in " ".join(said) and not is_there(site)],
     }
@@ -93,6 +97,12 @@ def width(truth, table):
     return np.mean(np.subtract(table["upper"], table["lower"]) / truth)
 
 
+def interval_score(truth, table):
+    """Gneiting and Raftery's, relative to the truth: the width, and 40 times any distance outside the interval."""
+    outside = np.maximum(table["lower"] - truth, 0) + np.maximum(truth - table["upper"], 0)
+    return width(truth, table) + np.mean(outside / truth) / TAIL
+
+
 def scores(kind, found):
     """For one data set, over its periods."""
     truth, own, is_fine = np.array(found["truth"]), found["analyse"], found["verdict"][0] == "fine"
@@ -101,6 +111,7 @@ def scores(kind, found):
         "coverage": held[0],
         "bias": sum(own["estimate"]) / truth.sum() - 1,
         "width": width(truth, own),
+        "score": interval_score(truth, own),
         "fine": is_fine,
         "fine and wrong": is_fine and max(held) < 0.5,
         "false finding": bool(found["false"]),
@@ -111,8 +122,9 @@ def scores(kind, found):
     if kind in CONFOUNDED:
         row["alternative"] = max(held)
     if found["trend"]:
-        lower, upper = found["trend"]
-        row["trend"] = lower <= np.exp(np.polyfit(np.arange(len(truth)), np.log(truth), 1)[0]) <= upper
+        start, lower, upper = found["trend"]
+        on_line = np.arange(start - 1, len(truth))
+        row["trend"] = lower <= np.exp(np.polyfit(on_line, np.log(truth[on_line]), 1)[0]) <= upper
     widths = {f"width, {name}": width(truth, found[name]) for name in ("flexible_model", "without") if name in found}
     return {"kind": kind} | {name: float(score) for name, score in (row | widths).items()}
 
@@ -131,6 +143,8 @@ def targets(studies, failures):
             met[f"{kind}: coverage of 88%"] = own["coverage"] >= 0.88
         met[f"{kind}: a false finding in at most 10%"] = own["false finding"] <= 0.1 + 1e-9
     met[f"fine and wrong in at most 5%: {every['fine and wrong']:.1%}"] = every["fine and wrong"] <= 0.05
+    if tuple(means.index) == KINDS:
+        met[f"a mean interval score of at most {MOST_SCORE}: {every['score']:.3f}"] = every["score"] <= MOST_SCORE
     if "trend" in every:
         met[f"the trend is held in 90%: {every['trend']:.1%}"] = every["trend"] >= 0.9
     if "plain" in means.index:

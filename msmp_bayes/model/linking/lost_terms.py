@@ -8,7 +8,7 @@ import pandas as pd
 from msmp_bayes.errors import DataWarning, listing, warn
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.predictors import Predictor
-from msmp_bayes.model.stating.choices import Choice, Formula, as_choice
+from msmp_bayes.model.stating.choices import Choice, Formula, as_choice, fixes_cells
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.stating.updating import OF_INTERCEPT, OWN_TERMS, factors_of, terms_of
 
@@ -20,20 +20,22 @@ def warn_of_lost_terms(blueprint: Blueprint, written: Mapping[str, Choice]) -> N
     for name, part in blueprint.parts.items():
         public = blueprint.variant.public(name)
         choice = as_choice(written.get(public))
-        if not isinstance(choice, Formula):
-            continue
-        terms = [term for term in terms_of(choice) if _needs_coefficient(term)]
-        if terms and not part.predictors and choice.fixed is None:
-            warn(
-                f"In a study of this design {public} has nothing to estimate, so its formula is not used.", DataWarning
-            )
-        if not part.predictors:
-            continue
-        for term in terms:
-            if lost := _lost_parts(term, part.predictors[0], public):
-                cause = only_values(formula_variables(public, term), part.predictors[0])
-                cause = cause or "in these data it does not vary, or it repeats earlier terms"
-                warn(f"In the formula for {public}, {listing(lost)} gets no coefficient: {cause}.", DataWarning)
+        formulas = [choice] if isinstance(choice, Formula) else [choice.midpoint or choice.intercept, choice.slope]
+        for formula, predictor in zip(formulas, part.predictors):
+            _warn_of_terms(formula, predictor)
+
+        has_terms = any(_needs_coefficient(term) for formula in formulas for term in terms_of(formula))
+        if has_terms and not part.predictors and not fixes_cells(choice):
+            message = f"In a study of this design {public} has nothing to estimate, so its formula is not used."
+            warn(message, DataWarning)
+
+
+def _warn_of_terms(formula: Choice, predictor: Predictor) -> None:
+    for term in filter(_needs_coefficient, terms_of(formula)):
+        if lost := _lost_parts(term, predictor):
+            cause = only_values(formula_variables(predictor.name, term), predictor)
+            cause = cause or "in these data it does not vary, or it repeats earlier terms"
+            warn(f"In the formula for {predictor.name}, {listing(lost)} gets no coefficient: {cause}.", DataWarning)
 
 
 def only_values(variables: Sequence[str], predictor: Predictor) -> str:
@@ -47,11 +49,11 @@ def _needs_coefficient(term: str) -> bool:
     return term not in (OWN_TERMS, *OF_INTERCEPT) and not term.startswith(("-", "offset("))
 
 
-def _lost_parts(term: str, predictor: Predictor, parameter: str) -> list[str]:
+def _lost_parts(term: str, predictor: Predictor) -> list[str]:
     """Return the parts of a term, such as `a`, `b` and `a:b` of `a * b`, that have no coefficient."""
     if _RANDOM_TERM.match(term):
         cells = pd.DataFrame(predictor.cells)
-        variables = [name for name in formula_variables(parameter, term) if name in cells]
+        variables = [name for name in formula_variables(predictor.name, term) if name in cells]
         is_constant = bool(variables) and all(cells[name].nunique() == 1 for name in variables)
         return [term] if is_constant else []
     lost = [factors for factors in factors_of(term) if factors not in predictor.factors]

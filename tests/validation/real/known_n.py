@@ -8,8 +8,9 @@ import msmp_bayes as mb
 from tests.shared import shared
 from tests.validation.targets import require
 
-SIZES = {"rabbits": 135, "taxicabs": 420, "golf tees": 250, "hepatitis": 545}
+SIZES = {"rabbits": 135, "taxicabs": 420, "golf tees": 250, "hepatitis": 545, "stakes 1977": 150, "stakes 1978": 150}
 LEAST_HELD = 10
+LEAST_FINE = 8
 
 
 def populations():
@@ -32,7 +33,7 @@ def main():
     warnings.simplefilter("ignore", mb.FitWarning)
     rows, quietly = {}, {"random_seed": 1, "progressbar": False}
     for name, table, size in populations():
-        data = mb.read_captures(table[["ch", "freq"]], occasions="one")
+        data = mb.read_captures(table.filter(["ch", "freq"]), occasions="one")
         fits = {"constant": mb.sample(mb.closed(data), **quietly), "analyse": mb.analyse(data, **quietly)}
         totals = {model: mb.abundance(fit).loc["total"] for model, fit in fits.items()}
         rows[name] = {
@@ -46,7 +47,14 @@ def main():
     found = pd.DataFrame.from_dict(rows, "index")
     print(found.to_string())
     held = found["analyse holds"].sum()
-    require({f"at least {LEAST_HELD} of {len(found)} are held: {held}": held >= LEAST_HELD})
+    is_fine = found["verdict"] == "fine"
+    require(
+        {
+            f"at least {LEAST_HELD} of {len(found)} are held: {held}": held >= LEAST_HELD,
+            f"at least {LEAST_FINE} are fine: {is_fine.sum()}": is_fine.sum() >= LEAST_FINE,
+            "none is fine with an interval that misses": found["analyse holds"][is_fine].all(),
+        }
+    )
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ CONTENTS = {
         "docs/validation",
         "docs/performance",
     ],
-    "Reference": ["docs/commands", "docs/api", "docs/architecture"],
+    "Reference": ["docs/commands", "docs/api", "docs/changelog", "docs/architecture"],
 }
 
 for chatty in ("arviz", "pytensor"):

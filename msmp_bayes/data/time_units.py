@@ -24,10 +24,11 @@ def unit_of_days(days: float) -> str:
 
 def days_in(unit: str) -> float | None:
     """Return the length of a unit in days, or None if its name does not show one."""
-    found = _UNIT.fullmatch(unit)
-    if found is None:
+    match = _UNIT.fullmatch(unit)
+    if match is None:
         return None
-    return float(found[1] or 1) * _DAYS_IN[found[2]]
+    multiple, name = match.groups()
+    return float(multiple or 1) * _DAYS_IN[name]
 
 
 def are_roughly_equal(length: float, other: float) -> bool:

@@ -32,7 +32,8 @@ class Past(NamedTuple):
 
 
 def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax: Axes | None) -> Axes:
-    ax, (axis, before, ahead, estimates, level, caught) = new_axes(ax), past
+    ax = new_axes(ax)
+    axis, before, ahead, estimates, level, caught = past
     then, later = (axis.now + axis.unit * times for times in (before, np.append(0, ahead)))
     now = estimates.iloc[-1]
 

@@ -28,7 +28,9 @@ class TimeAxis(NamedTuple):
             months = days.strftime("%b %Y")
             return list(months if months.is_unique else days.strftime("%d %b %Y"))
         times = self.now + ahead * self.unit
-        return [round(time) for time in times] if self.now else [f"+{time:g}" for time in times]
+        if self.now:
+            return [round(time) for time in times]
+        return [f"+{time:g}" for time in times]
 
 
 def time_axis(design: Design, calendar: Calendar, last: int) -> TimeAxis:

@@ -179,9 +179,12 @@ class Effect:
             for design, offset in zip(self.settings.design, self.settings.offset)
         )
         if "logit" in self.link:
-            means, inverse = [logit((expit(own) @ self._weights).clip(_ALMOST, 1 - _ALMOST)) for own in linear], expit
+            probabilities = np.array([expit(cells) @ self._weights for cells in linear])
+            means = logit(probabilities.clip(_ALMOST, 1 - _ALMOST))
+            inverse = expit
         else:
-            means, inverse = [own @ self._weights for own in linear], np.exp if self.link == "log" else np.asarray
+            means = np.array([cells @ self._weights for cells in linear])
+            inverse = np.exp if self.link == "log" else np.asarray
         found = self.points.statistics(np.transpose(means), self.level)
         return pd.DataFrame(
             {name: inverse(found[name]) for name in ("estimate", "lower", "upper")}, self.settings.values
@@ -220,8 +223,13 @@ class Effect:
         mean_design = np.einsum("vcj,c->vj", self.settings.design, self._weights)
         means = self._coefficients @ mean_design.T
         differences = np.transpose([means[:, j] - means[:, i] for i, j in pairs])
-        found = self.points.statistics(differences, self._level_of_each_pair(mean_design))
-        return [Comparison(*pair, bool(clear)) for pair, clear in zip(pairs, found["lower"] * found["upper"] > 0)]
+        are_clear = self._excludes_zero(differences, self._level_of_each_pair(mean_design))
+        return [Comparison(*pair, bool(is_clear)) for pair, is_clear in zip(pairs, are_clear)]
+
+    def _excludes_zero(self, values: Array, level: float) -> Array:
+        """Whether the interval of each column of (points, columns) lies on one side of zero."""
+        interval = self.points.statistics(values, level)
+        return interval["lower"] * interval["upper"] > 0
 
     def _level_of_each_pair(self, mean_design: Array) -> float:
         """Widen the intervals for all the pairs that could have been chosen, by Bonferroni or, if less, by Scheffé."""
@@ -243,5 +251,5 @@ class Effect:
         interactions = [j for j in columns if len(self._predictor.factors[j]) > 1]
         if not interactions:
             return False
-        found = self.points.statistics(self._coefficients[:, interactions], 1 - (1 - self.level) / len(interactions))
-        return bool(np.any(found["lower"] * found["upper"] > 0))
+        level_of_each = 1 - (1 - self.level) / len(interactions)
+        return bool(self._excludes_zero(self._coefficients[:, interactions], level_of_each).any())

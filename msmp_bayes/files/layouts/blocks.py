@@ -26,11 +26,11 @@ from msmp_bayes.files.layouts.calendar import (
     given_occasions,
     listed_surveys,
     make_calendar,
-    make_design,
     numbered_periods,
     split_calendar,
 )
 from msmp_bayes.files.layouts.deaths import with_rmark_intervals, without_deaths
+from msmp_bayes.files.layouts.intervals import make_design
 from msmp_bayes.files.layouts.slips import doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
 

@@ -48,10 +48,10 @@ def _check_final_interval(design: Design) -> None:
 
 def with_rmark_intervals(context: Context, occasions: int) -> Context:
     """For live-dead pairs RMark has an interval after every occasion. Set the last apart from those between them."""
-    given = context.time_intervals
-    if context.dead != PAIRS or given is None or len(given) != occasions:
+    intervals = context.time_intervals
+    if context.dead != PAIRS or intervals is None or len(intervals) != occasions:
         return context
-    return replace(context, time_intervals=given[:-1], final_interval=given[-1])
+    return replace(context, time_intervals=intervals[:-1], final_interval=intervals[-1])
 
 
 def without_deaths(block: Block, context: Context) -> tuple[Block, Fates]:

@@ -19,8 +19,9 @@ from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, tags, yes_or_no
 from msmp_bayes.files.context import TIMES, Context, naming, option
-from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar, make_design
+from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar
 from msmp_bayes.files.layouts.covariates import covariates_of
+from msmp_bayes.files.layouts.intervals import make_design
 from msmp_bayes.files.layouts.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.files.layouts.surveys import Events, Surveys, read_events, read_surveys
 

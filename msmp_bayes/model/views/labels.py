@@ -59,9 +59,10 @@ class Labelled(NamedTuple):
 
     def of(self, values: Array) -> Array:
         """Take the parameter from a vector of values, or from an array of such vectors."""
-        own = values[..., self.place]
-        own = own if self.weights is None else (own * self.weights(values)).sum(-1)
-        return own.reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
+        cells = values[..., self.place]
+        if self.weights is not None:
+            cells = (cells * self.weights(values)).sum(-1)
+        return cells.reshape((*values.shape[:-1], *self.mask.shape)) * self.mask
 
 
 def dimension_name(name: str, axis: str) -> str:

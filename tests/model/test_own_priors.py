@@ -6,7 +6,7 @@ import pymc.dims as pmd
 import pytensor
 import pytest
 from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.likelihood.priors import DEFAULT_PRIOR
@@ -97,3 +97,34 @@ def test_tensors_with_named_axes_are_matched_by_name():
 def test_an_unknown_dimension_or_another_order_is_refused(coords, words):
     with pm.Model(coords=coords), pytest.raises(mb.InputError, match=words):
         mb.Stopover("y", **FIXED | {"capture": pmd.Beta("p", 2, 2, dims=tuple(coords))}, observed=DATA)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        lambda: pm.Beta.dist(1, 1),
+        lambda: pm.Uniform.dist(0.2, 1),
+        lambda: pm.Kumaraswamy.dist(2, 2),
+        lambda: pm.LogitNormal.dist(0, 1),
+        lambda: pm.Triangular.dist(lower=0, c=0.5, upper=1),
+        lambda: pm.TruncatedNormal.dist(0.8, 0.1, lower=0, upper=1),
+        lambda: lambda name, dims: pm.Beta(name, 8, 2, dims=dims),
+    ],
+)
+def test_a_prior_of_a_probability_is_refused_for_a_logit(prior):
+    with pytest.raises(mb.InputError, match="on the logit scale"):
+        mb.closed(CLOSED, capture=mb.Formula("~ 1", prior=prior()))
+
+
+@pytest.mark.parametrize(
+    ("prior", "expected"),
+    [
+        (lambda: pm.Logistic.dist(0, 1), stats.uniform.cdf),
+        (lambda: lambda name, dims: pm.math.logit(pm.Beta("p", 8, 2, dims=dims)), stats.beta(8, 2).cdf),
+        (lambda: pm.Uniform.dist(-3, 3), lambda p: stats.uniform(-3, 6).cdf(logit(p))),
+    ],
+)
+def test_the_priors_that_the_refusal_advises_give_the_probability_those_distributions(prior, expected):
+    model = mb.closed(CLOSED, capture=mb.Formula("~ 1", prior=prior()))
+    draws = pm.draw(model["capture"], 500, random_seed=0, mode="FAST_COMPILE")
+    assert stats.kstest(draws.ravel(), expected).statistic < 0.08

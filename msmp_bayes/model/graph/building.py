@@ -23,6 +23,7 @@ from msmp_bayes.model.graph.interventions import (
 )
 from msmp_bayes.model.graph.named_axes import plain_tensor
 from msmp_bayes.model.graph.ops import Link
+from msmp_bayes.model.graph.prior_scale import refuse_prior_of_probability
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.predictors import Predictor
 from msmp_bayes.model.stating.choices import CoefficientPrior
@@ -122,6 +123,7 @@ def _with_named_coefficients(
 def _own_prior(predictor: Predictor, prior: CoefficientPrior, model: pm.Model, dim: str) -> TensorVariable:
     """A predictor's coefficients, under the prior that the user gave."""
     if is_symbolic(prior) and _is_unnamed_distribution(prior):
+        refuse_prior_of_probability(predictor, prior)
         return _from_distribution(predictor, prior, model, dim)
     if is_symbolic(prior) or not callable(prior):
         raise InputError(
@@ -131,6 +133,7 @@ def _own_prior(predictor: Predictor, prior: CoefficientPrior, model: pm.Model, d
     name, made = predictor.coef_name, prior(predictor.coef_name, dim)
     coefficients = pt.as_tensor(plain_tensor(made))
     check_own_variables(coefficients, f"The prior of {predictor.name}")
+    refuse_prior_of_probability(predictor, coefficients)
     if coefficients.ndim != 1:
         raise InputError(
             f"The prior function of {predictor.name} must return a vector: pass its `dims` to the variable."

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _MOST_CELLS = 250_000_000
+_CERTAIN = 1e-10  # a log-likelihood nearer to 0 than this is that of a history which could not have been otherwise
 
 
 def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
@@ -51,9 +52,11 @@ def check_size(draws: int, cells: int) -> None:
 def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.DataTree:
     """Return a copy of a fit with each animal's log-likelihood, given that it was caught, for `az.loo`.
 
-    In a model without N it is given the animal's first capture, and for a released animal its release. Scans play no
-    part. The copy also has `log_prior`, for `az.psense_summary`, if the priors are the defaults or `model` is
-    given. It has one variable for each top-level prior, and none for the levels of random terms. Its coordinate
+    In a model without N it is given the animal's first capture, and for a released animal its release. An animal
+    whose history is then certain, such as one first caught on the last occasion, is left out. Scans play no part.
+
+    The copy also has `log_prior`, for `az.psense_summary`, if the priors are the defaults or `model` is given.
+    It has one variable for each top-level prior, and none for the levels of random terms. Its coordinate
     `parameters` is the joint density of all but N, levels included.
 
     Examples
@@ -76,7 +79,10 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
             done + len(values),
         )
     fit = fit.copy()
-    fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=np.arange(len(rows)))})
+    informative = np.flatnonzero(np.maximum(array.max(0), -array.min(0)) > _CERTAIN)  # a constant breaks PSIS
+    if len(informative) < len(rows):
+        array = array[:, informative]
+    fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=informative)})
     if densities := log_prior(view, model):
         # As a coordinate, the joint density is not added to the others by ArviZ.
         joint = {"parameters": view.labelled(view.with_priors(model).joint_log_prior(view.draws))}
@@ -130,4 +136,11 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
                 "so they cannot be compared."
             )
     # Always afresh: a group that came from elsewhere may hold the whole study as one observation.
-    return az.compare({name: az.loo(add_log_likelihood(fit), pointwise=True) for name, fit in fits.items()})
+    scores = {name: az.loo(add_log_likelihood(fit), pointwise=True) for name, fit in fits.items()}
+    for name, score in scores.items():
+        if not np.array_equal(score.elpd_i["animal"], scores[first].elpd_i["animal"]):
+            raise InputError(
+                f"The fixed values of {first} or {name} make some histories certain that the other leaves open, so "
+                "they cannot be compared. Fix the same values in both."
+            )
+    return az.compare(scores)

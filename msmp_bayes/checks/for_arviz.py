@@ -82,6 +82,8 @@ def to_arviz(
     groups |= {name: densities[name].to_dataset() for name in ("log_likelihood", "log_prior") if name in densities}
     if _COUNTS[observed].dim == "animal":  # ArviZ pairs an observation with its log-likelihood by name
         groups["log_likelihood"] = groups["log_likelihood"].rename(captures=observed)
+        for name in ("observed_data", "posterior_predictive"):
+            groups[name] = groups[name].sel(animal=groups["log_likelihood"]["animal"])
     return xr.DataTree.from_dict(groups)
 
 

@@ -61,3 +61,17 @@ def test_only_cells_that_vary_and_occasions_with_a_survey_are_kept():
     assert set(mb.to_arviz(fit, observed=None).children) == {"posterior"}
     with pytest.raises(mb.InputError, match="observed must be 'times_caught'"):
         mb.to_arviz(fit, observed="captures")
+
+
+def test_loo_of_a_cjs_model_leaves_out_the_animals_first_caught_at_the_end():
+    """With constant rates, each history's probability is worked out by hand."""
+    data = mb.Captures.from_histories(["111", "101", "100", "011", "010", "001"], [1] * 3, freq=[20, 9, 25, 22, 18, 30])
+    quickly = {"draws": 300, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
+    fits = {formula: mb.sample(mb.cjs(data, survival=formula), **quickly) for formula in ("~ 1", "~ t")}
+    s, p = (fits["~ 1"].posterior[name].to_numpy().ravel() for name in ("survival", "capture"))
+    never_again = 1 - s * p - s * (1 - p) * s * p
+    chances = np.array([(s * p) ** 2, s * (1 - p) * s * p, never_again, s * p, 1 - s * p])
+    expected = data.freq[:5] @ -np.log(np.mean(1 / chances, axis=1))
+    assert mb.compare(fits).loc["~ 1", "elpd"] == pytest.approx(expected, abs=1)
+    loo = az.loo(mb.to_arviz(fits["~ 1"], random_seed=0))
+    assert loo.n_data_points == 94 and loo.elpd == pytest.approx(expected, abs=0.05)

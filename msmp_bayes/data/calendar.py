@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design, grid_of
-from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, are_roughly_equal, days_in, is_year, nearest_unit
+from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, ROUGHLY, are_roughly_equal, days_in, is_year, nearest_unit
 from msmp_bayes.errors import InputError
 
 YEAR = "year"
@@ -19,6 +19,9 @@ ALIKE = 0.25  # intervals that differ by less than this share are taken as one l
 _NEARLY_ONE = 1 - ALIKE
 _YEARS_TO_LEARN_FROM = 3  # a study as long as this is projected by years, however often it was surveyed
 _OFF_SEASON = 3  # an interval this many times the usual one is a break between field seasons
+_CLOSELY = 1.03  # the factor within which dates must match a named unit. Labels of years match only roughly
+_HALF_A_YEAR = 0.5
+_A_FORTNIGHT = 14 / DAYS_IN_A_YEAR
 _SEASONAL_SHARE = 1 / 3  # of the intervals, which must be well under a year for a study to have seasons
 
 
@@ -46,11 +49,17 @@ class Calendar(NamedTuple):
         usual = float(np.median(self.intervals))
         if self.has_seasons:
             is_long = self.intervals.sum() >= _YEARS_TO_LEARN_FROM - ALIKE
-            return 1.0 if is_long or self.has_long_breaks else usual
+            has_off_season = self.has_long_breaks or self.intervals.max() > _HALF_A_YEAR - _A_FORTNIGHT
+            return 1.0 if is_long or has_off_season else usual
         is_uneven = self.intervals.min() < _NEARLY_ONE * usual and self.intervals.max() > _NEARLY_ONE
         if is_uneven or np.isclose(usual, 1, atol=ALIKE):
             return max(round(usual), 1)
         return usual
+
+    @property
+    def is_within_years(self) -> bool:
+        """Whether the step is known to be under a year, so that a forecast cannot tell a trend from a season."""
+        return self.years_in_unit is not None and self.step * self.years_in_unit < _NEARLY_ONE
 
 
 def calendar_of(design: Design, period_unit: str | None = None) -> Calendar:
@@ -77,7 +86,8 @@ def shown_unit(design: Design) -> str:
     years = _recorded_years(design)
     if years is None:
         return ""
-    return nearest_unit(DAYS_IN_A_YEAR * years[-1] / elapsed(design)[-1])
+    days = DAYS_IN_A_YEAR * years[-1] / elapsed(design)[-1]
+    return nearest_unit(days, ROUGHLY if _year_labels(design) else _CLOSELY)
 
 
 def check_period_unit(design: Design, period_unit: str) -> None:
@@ -103,10 +113,15 @@ def _years(design: Design, unit: str) -> Array | None:
     return _recorded_years(design)
 
 
+def _year_labels(design: Design) -> list[int]:
+    """Return the labels of the periods if they are all years, in order, and otherwise nothing."""
+    labels = [label for label in design.periods if isinstance(label, int) and is_year(label)]
+    return labels if len(labels) == len(design.periods) > 1 and np.all(np.diff(labels) > 0) else []
+
+
 def _recorded_years(design: Design) -> Array | None:
     """Return the years from the first period to each by the labels, if those are years, or else by the dates."""
-    labels = [label for label in design.periods if isinstance(label, int) and is_year(label)]
-    if len(labels) == len(design.periods) > 1 and np.all(np.diff(labels) > 0):
+    if labels := _year_labels(design):
         return np.array(labels, float) - labels[0]
     dates = grid_of(design).dates
     if dates is None:

@@ -9,7 +9,7 @@ EARLIEST_YEAR = 1800
 _LATEST_YEAR = 2200
 _DAYS_IN = {"day": 1.0, "week": 7.0, "month": DAYS_IN_A_YEAR / 12, "year": DAYS_IN_A_YEAR}
 _UNIT = re.compile(r"(?:([0-9]+(?:\.[0-9]+)?) )?(day|week|month|year)s?")
-_ROUGHLY = 1.3  # a length within this factor of a named unit is taken for it
+ROUGHLY = 1.3  # a length within this factor of a named unit is taken for it
 
 
 def is_year(number: int) -> bool:
@@ -31,15 +31,15 @@ def days_in(unit: str) -> float | None:
     return float(multiple or 1) * _DAYS_IN[name]
 
 
-def are_roughly_equal(length: float, other: float) -> bool:
+def are_roughly_equal(length: float, other: float, factor: float = ROUGHLY) -> bool:
     """Whether two lengths of time could be the same unit, allowing for irregular survey dates."""
-    return other / _ROUGHLY < length < other * _ROUGHLY
+    return other / factor < length < other * factor
 
 
-def nearest_unit(days: float) -> str:
-    """Name the day, week, month or year that lasts about so many days, or else give the days."""
+def nearest_unit(days: float, factor: float) -> str:
+    """Name the day, week, month or year within this factor of so many days, or else give the days."""
     for name, length in _DAYS_IN.items():
-        if are_roughly_equal(days, length):
+        if are_roughly_equal(days, length, factor):
             return name
     return unit_of_days(float(f"{days:.3g}"))
 

@@ -14,7 +14,7 @@ import pandas as pd
 from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.decisions.laws import PROPORTIONAL
-from msmp_bayes.decisions.projecting import MIXTURE, Projection
+from msmp_bayes.decisions.projecting import MIXTURE, Action, Projection
 from msmp_bayes.results.trend import LEAST_COUNT, log_counts
 
 _GENERATIONS = 3
@@ -111,8 +111,21 @@ def _start_of_largest_decline(whole: Trajectories, span: float, first_survey: fl
     return float(starts[np.argmin(medians)])
 
 
-def decline_in_words(table: pd.DataFrame, law: str) -> list[str]:
-    """Word each row of the table, and how the series was extended under this law of recruitment."""
+def basis_in_words(law: str, action: Action) -> str:
+    """Say how the series was extended beyond the study, under this law of recruitment and this action."""
+    basis = "Outside the study, these figures extend the observed rate of change, as the Red List Guidelines do."
+    if law == MIXTURE:
+        basis = (
+            "The data show that the rate of change is not constant, so for the future these figures follow the "
+            "forecast. Before the study they extend its trend."
+        )
+    if action != Action():
+        basis += " The releases, removals or change in survival that you gave are then applied to the future."
+    return basis
+
+
+def decline_in_words(table: pd.DataFrame, basis: str) -> list[str]:
+    """Word each row of the table, and end with its `basis_in_words`."""
     sentences = []
     for row in table.itertuples():
         change = f"{row.estimate - 1:+z.0%} ({row.lower - 1:+z.0%} to {row.upper - 1:+z.0%})"
@@ -122,14 +135,8 @@ def decline_in_words(table: pd.DataFrame, law: str) -> list[str]:
             f"{row.projected:.0%} of that time lies outside the study. The probability of a decline of at least a "
             f"given size is {', '.join(chances)}."
         )
-    extension = "Outside the study, these figures extend the observed rate of change, as the Red List Guidelines do."
-    if law == MIXTURE:
-        extension = (
-            "The data show that the rate of change is not constant, so for the future these figures follow the "
-            "forecast. Before the study they extend its trend."
-        )
     maturity = "The Red List counts mature animals, which those sampled may not be. No category is assigned."
-    return [*sentences, extension, maturity]
+    return [*sentences, basis, maturity]
 
 
 def _span_in_words(start: float, end: float) -> str:

@@ -12,10 +12,11 @@ from msmp_bayes.arguments import Seed, as_seed, check_counts
 from msmp_bayes.checks.verdict import Verdict, verdict
 from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.calendar import ALIKE, Calendar
+from msmp_bayes.data.calendar import Calendar
 from msmp_bayes.decisions.decline import (
     MOST_YEARS_AHEAD,
     Trajectories,
+    basis_in_words,
     decline_in_words,
     decline_table,
     law_for_decline,
@@ -24,7 +25,7 @@ from msmp_bayes.decisions.decline import (
 from msmp_bayes.decisions.fan import Past, draw_fan
 from msmp_bayes.decisions.laws import LAWS
 from msmp_bayes.decisions.projecting import LEAST_STEPS, MIXTURE, Action, project
-from msmp_bayes.decisions.steps import GIVE_THE_UNIT, calendar_for_projecting, in_steps, past_of
+from msmp_bayes.decisions.steps import GIVE_THE_UNIT, calendar_for_projecting, past_of, steps_observed
 from msmp_bayes.decisions.time_axis import time_axis
 from msmp_bayes.errors import FitWarning, InputError, counted, listing, warn
 from msmp_bayes.fit.record import captures_of
@@ -68,7 +69,7 @@ class Forecast:
     caveats: list[str]
     _paths: dict[str, Array] = field(repr=False)
     _past: Past = field(repr=False)
-    _law_of_decline: str = field(repr=False)
+    _basis_of_decline: str = field(repr=False)
 
     def probability_below(self, threshold: float, law: str | None = None) -> pd.Series:
         """For each period ahead, the chance of having had fewer than `threshold` animals by then.
@@ -114,7 +115,7 @@ def in_words(future: Forecast, threshold: float | None = None) -> list[str]:
         f"That mixes three laws of recruitment, by their support in the data: {weights}.",
         *(f"If recruitment is {law}, there are {told(last.loc[law], law)}." for law in laws_apart(future)),
     ]
-    sentences += [] if future.decline is None else decline_in_words(future.decline, future._law_of_decline)  # noqa: SLF001
+    sentences += [] if future.decline is None else decline_in_words(future.decline, future._basis_of_decline)  # noqa: SLF001
     opening = "WARNING about the fit:" if future.verdict.is_warning else "The verdict on the fit:"
     return [*sentences, *future.caveats, f"{opening} {future.verdict.headline} {future.verdict.reason}"]
 
@@ -144,7 +145,7 @@ def forecast(
         A posterior, with at least four periods.
     periods : int
         How many steps to go ahead. A step is a year, or the usual interval if that is longer. In a study of under
-        three years with even intervals, and in one whose length is not known, it is the usual interval.
+        three years without an off-season, and in one whose length is not known, it is the usual interval.
     release, removal : int
         Animals that are added or taken at the start of each step. Those released fare and breed as the others do.
     survival_change : float
@@ -174,7 +175,7 @@ def forecast(
     calendar = calendar_for_projecting(fit, period_unit)
     observed = past_of(fit, group, calendar)
     learnt_from = observed if start is None else observed.since(find_period(design, start, is_end=False))
-    steps_seen = in_steps(learnt_from, calendar.step).length
+    steps_seen = steps_observed(learnt_from, calendar.step)
     if steps_seen < LEAST_STEPS:
         raise InputError(
             f"A forecast must learn how years vary from at least {LEAST_STEPS} steps of time, and this has "
@@ -197,7 +198,7 @@ def forecast(
     decline = None
     law = law_for_decline(projection)
     if generation_time is not None and calendar.years_in_unit is not None:
-        same_season = observed.joined(calendar.step)
+        same_season = observed.joined(calendar.step) if calendar.has_seasons else observed
         past = Trajectories(calendar.years_in_unit * (same_season.times - same_season.times[-1]), same_season.living)
         future = Trajectories(calendar.years_in_unit * ahead, projection.paths[law])
         decline = decline_table(past, future, span_of(generation_time), level, np.random.default_rng(seed))
@@ -213,7 +214,7 @@ def forecast(
         warn(caveat, FitWarning)
     if found.is_warning:
         warn(f"{found.headline} The forecast rests on that fit.", FitWarning)
-    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn, law)
+    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn, basis_in_words(law, action))
 
 
 def _steps_for_decline(generation_time: float | None, calendar: Calendar) -> int:
@@ -222,6 +223,11 @@ def _steps_for_decline(generation_time: float | None, calendar: Calendar) -> int
         return 0
     if calendar.years_in_unit is None:
         raise InputError(f"The generation time is in years, but nothing shows how long the study was. {GIVE_THE_UNIT}")
+    if calendar.is_within_years:
+        raise InputError(
+            "A decline over three generations needs surveys in four years or more, since a change within a year may "
+            "belong to the season. Leave the generation time out."
+        )
     years = min(span_of(generation_time), MOST_YEARS_AHEAD)
     return math.ceil(years / calendar.years_in_unit / calendar.step)
 
@@ -250,7 +256,7 @@ def _caveats(fit: xr.DataTree, calendar: Calendar, turn: int | None, steps: int)
             f"With only {counted(steps, 'step')} of time to learn from, how much years vary and which law holds are "
             "largely the priors' answer."
         )
-    if calendar.years_in_unit is not None and calendar.step * calendar.years_in_unit < 1 - ALIKE:
+    if calendar.is_within_years:
         caveats.append(
             "The study is too short to learn from whole years, so a rise or fall that belongs to the season is "
             "projected as if it would go on."

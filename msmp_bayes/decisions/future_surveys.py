@@ -44,7 +44,7 @@ def sites_of(fit: xr.DataTree, calendar: Calendar) -> list[Site]:
     grid = grid_of(data.design)
     ledger = past_of(fit, None, calendar).joined(calendar.step)
     steps = in_steps(ledger, calendar.step)
-    if not steps.length:
+    if not steps.at_start.size:
         raise InputError("This needs a study long enough to show survival from one period to another.")
     within = details(fit, draws=_DRAWS, random_seed=0).stack(sample=("chain", "draw")).transpose("sample", ...)
     is_surveyed, caught = data.design.sampled.any(2), np.zeros(grid.held.shape)

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.decisions.laws import LAWS, Recruitment, Survival, learn_recruitment, learn_survival
-from msmp_bayes.decisions.steps import Steps, in_steps
+from msmp_bayes.decisions.steps import Steps, in_steps, steps_observed
 from msmp_bayes.results.drivers import Ledger
 from msmp_bayes.results.turns import find_turn
 
@@ -37,9 +37,12 @@ def project(ledger: Ledger, step: float, steps: int, action: Action, seed: int, 
     ledger = ledger.joined(step)
     whole = _project(in_steps(ledger, step), ledger.at_risk[:, -1], steps, action, seed)
     turn = find_turn(np.log(np.maximum(ledger.living, 1)), ledger.times) if may_turn else None
-    since = turn and in_steps(ledger.since(ledger.periods[turn.likeliest]), step)
-    if not turn or not since or since.length < LEAST_STEPS:
+    if turn is None:
         return whole
+    since_turn = ledger.since(ledger.periods[turn.likeliest])
+    if steps_observed(since_turn, step) < LEAST_STEPS:
+        return whole
+    since = in_steps(since_turn, step)
     recent, half = _project(since, ledger.at_risk[:, -1], steps, action, seed), len(whole.paths[MIXTURE]) // 2
     paths = {name: np.vstack([own[:half], recent.paths[name][half:]]) for name, own in whole.paths.items()}
     weights = {law: (whole.weights[law] + recent.weights[law]) / 2 for law in LAWS}

@@ -28,11 +28,6 @@ class Steps(NamedTuple):
     survivors: Array
     recruits: Array
 
-    @property
-    def length(self) -> int:
-        """The number of steps."""
-        return self.at_start.shape[1]
-
     def mean(self) -> Self:
         """Return the mean over the draws, as one draw of whole animals."""
         return type(self)(*(_whole(counts.mean(0, keepdims=True)) for counts in self))
@@ -62,6 +57,11 @@ def past_of(fit: xr.DataTree, group: Label | None, calendar: Calendar | None = N
     rows = np.unique(np.linspace(0, len(ledger.living) - 1, _MOST_DRAWS).astype(int))
     ledger = ledger._replace(living=ledger.living[rows], survival=ledger.survival[rows], growth=ledger.growth[rows])
     return ledger.since(ledger.periods[1]) if animals_skip(fit) else ledger
+
+
+def steps_observed(ledger: Ledger, step: float) -> int:
+    """Count the intervals of about a step or more. A gap of several steps counts once, as it shows only one rate."""
+    return len(ledger.joined(step).times) - 1
 
 
 def in_steps(ledger: Ledger, step: float) -> Steps:

@@ -94,6 +94,11 @@ class Context:
     numbering: dict[tuple[int, int], int] = field(default_factory=dict)  # of occasions: from (t, number) to k
     final_interval: float | None = None  # for which deaths were reported after the last period
 
+    @property
+    def may_have_final_interval(self) -> bool:
+        """Whether deaths may have been reported after the last period, so that the intervals can end with that time."""
+        return self.dead == PAIRS or bool(self.reports_continue)
+
     def has_named(self, header: str) -> bool:
         """Whether the user has given it a role."""
         return self.is_covariate(header) or key_of(header) in {key_of(name) for name in self.columns.values() if name}

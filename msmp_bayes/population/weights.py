@@ -6,6 +6,8 @@ The plain mean of the survival in three ponds is not the survival of their anima
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.design import grid_of
+from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -14,6 +16,8 @@ from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.chains import expected_by_age
 
 _AXES = ("group", "mixture", "period", "age", "state")
+_PERIOD = 1 + _AXES.index("period")  # after the draws
+_AGE = 1 + _AXES.index("age")
 _HARDLY_ANY = 1e-12  # animals, so that cells which are all empty count equally
 
 
@@ -26,6 +30,8 @@ def cell_weights(likelihood: PlannedLikelihood, name: str, values: Array, N: Arr
     shape = likelihood.slots.shapes[name]
     is_conditional = isinstance(likelihood.prior, Released)
     animals = _caught(likelihood, values) if is_conditional else _expected(likelihood, values, N)
+    if is_conditional and declared.level == "occasion":  # a good year for catching must not count for more
+        animals = animals.mean((_PERIOD, _AGE), keepdims=True)
     if declared.at_once and declared.level == "period":  # a share of the entrants
         animals = animals[..., :1, :]
 
@@ -78,12 +84,15 @@ def _expected(likelihood: PlannedLikelihood, values: Array, N: Array) -> Array:
 
 
 def _caught(likelihood: PlannedLikelihood, values: Array) -> Array:
-    """The same for a model without N, in which the captures of the whole study stand for the animals."""
+    """The same for a model without N, in which the captures stand for the animals. Ages count from first capture."""
     data = likelihood.data
-    states = likelihood.slots.sizes.states
-    by_state = np.ones((len(data.freq), 1))
-    if states == len(data.states) > 1:
-        by_state = np.column_stack([np.sum(data.histories == state + 1, 1) for state in range(states)])
-    captures = np.array([data.freq[rows] @ by_state[rows] for rows in strata_of(data).members])
+    sizes = likelihood.slots.sizes
+    row, column = np.nonzero(data.histories)
+    period = np.nonzero(grid_of(data.design).held)[0][column]
+    age = np.minimum(period - roster_of(data).first_period[row], sizes.between_ages - 1)
+    captures = np.zeros((len(likelihood.caught), sizes.periods, sizes.between_ages, len(data.states) + 1))
+    np.add.at(captures, (strata_of(data).stratum_of[row], period, age, data.histories[row, column] - 1), data.freq[row])
+    # The last code is that of an unrecorded state. Hidden states other than the recorded ones count equally.
+    captures = captures[..., :-1] if sizes.states == len(data.states) > 1 else captures.sum(-1, keepdims=True)
     shares = likelihood.slots.split(values).get("class_weights", np.ones((len(values), 1, 1)))
-    return shares[:, :, :, None, None, None] * captures[:, None, None, None, :]
+    return shares[:, :, :, None, None, None] * captures[:, None]

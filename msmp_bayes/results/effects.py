@@ -113,7 +113,9 @@ class Effect:
         self.points, self.level = points, level
         self._averages = Averages(view)
         names = predictor.coef_name, f"{predictor.name}_effect"
-        self._coefficients = np.hstack([points.coefficients[name] for name in names if name in points.coefficients])
+        blocks = [points.coefficients[name] for name in names if name in points.coefficients]
+        count = max(map(len, points.coefficients.values()), default=1)
+        self._coefficients = np.hstack([np.empty((count, 0)), *blocks])
         self._written = written_terms(self._blueprint.specification, part, predictor)
         try:
             self.settings: Settings | None = settings_of(self._blueprint.specification, predictor, variable)

@@ -102,3 +102,19 @@ def test_the_earlier_periods_alone_are_followed_by_their_own_next_interval():
         2,
         0.5,
     )
+
+
+def test_a_unit_that_the_dates_show_keeps_its_measured_length():
+    dates = pd.Timestamp("2001-01-01") + pd.to_timedelta(290 * np.array([0, 1, 2, 4]), "D")
+    data = mb.read_captures(pd.DataFrame({"tag": "a", "date": dates}), gap_days=60, period_intervals=[1, 1, 2])
+    assert calendar_of(data.design).times[-1] == pytest.approx(4 * 290 / 365.25)
+
+
+@pytest.mark.parametrize(("given", "between", "final"), [([1, 2, 1], [1, 2], 1), ([1, 1, 1], [1, 1, 1], None)])
+def test_a_final_interval_is_told_apart_from_that_of_a_missed_year(given, between, final):
+    captures = BY_YEAR.replace({2003: 2004})
+    options = {"known": pd.DataFrame({"tag": ["a"], "year": [2002], "status": "dead"}), "reports_continue": True}
+    design = mb.read_captures(captures, period_intervals=given, **options).design
+    assert (design.period_intervals.tolist(), design.final_interval) == (between, final)
+    with pytest.raises(mb.InputError, match="nothing shows for how long"):
+        mb.read_captures(captures, period_intervals=[1, 2], **options)

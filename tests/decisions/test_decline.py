@@ -98,3 +98,23 @@ def test_a_population_that_swells_every_summer_is_stable():
 def test_an_empty_site_has_no_vital_rates():
     table = mb.drivers(counted([40, 20, 0, 10, 12]))["estimate"]
     np.testing.assert_allclose(table["growth"], [0.5, 0, np.nan, 1.2])
+
+
+def test_every_survey_of_a_mostly_biennial_study_counts_towards_the_observed_decline():
+    years = [2010, 2011, 2013, 2015, 2017, 2019, 2020]
+    latest = decline(counted([300] + [100] * 6, periods=years, period_intervals=np.diff(years))).loc["latest"]
+    assert (latest["estimate"], latest["projected"]) == pytest.approx((1 / 3, 0))
+
+
+@pytest.mark.parametrize(
+    ("months", "words"),
+    [([3.5, 8.5, 3.5, 8.5, 3.5], "this has 2"), ([1, 1, 46, 1, 1], "this has 1"), ([1] * 5, "four years or more")],
+)
+def test_a_change_within_years_is_not_extended_over_generations(months, words):
+    with pytest.raises(mb.InputError, match=words):
+        decline(counted([100, 200] * 3, period_intervals=months, time_units=("month", "")))
+
+
+def test_the_words_say_that_an_action_is_in_the_decline():
+    future = mb.forecast(counted([100] * 10), 3, generation_time=3, removal=8, random_seed=0)
+    assert future.decline.loc["next", "estimate"] < 0.3 and "that you gave are then applied" in str(future)

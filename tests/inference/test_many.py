@@ -181,3 +181,8 @@ def test_the_bootstrap_of_N_has_the_spread_of_repeated_studies(conditional):
     fit = mb.bootstrap(mb.closed(data), 400, conditional=conditional, executor=0, **QUIET)
     (N, sd, *_), missed = mb.estimates(fit, "N").iloc[0], 1 - mb.estimates(fit, "capture")["estimate"].item()
     assert sd == pytest.approx(np.sqrt(N / (missed**-K + K - 1 - K / missed)), rel=0.1)
+
+
+def test_the_bootstrap_of_one_period_never_goes_below_the_number_caught():
+    data = mb.Captures.from_histories(["111", "110", "101", "011", "100", "010"], [3], freq=[35, 14, 14, 14, 9, 9])
+    assert mb.abundance(mb.bootstrap(mb.closed(data), 100, executor=0, **QUIET))["lower"].tolist() == [95, 95]

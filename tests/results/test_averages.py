@@ -64,3 +64,12 @@ def test_any_parameter_of_any_study_has_positive_weights_of_its_own_shape(make, 
     for name, part in blueprint.parts.items():
         weights = typical_weights(blueprint.likelihood, name, values)
         assert weights.shape == part.base.shape and np.all(weights > 0)
+
+
+@pytest.mark.parametrize("factory", [mb.jolly_seber, mb.cjs])
+def test_a_period_counts_by_its_animals(factory):
+    values = mb.Parameters(recruitment=[0.9, 0.04, 0.03, 0.03], survival=[[0.2], [0.9], [0.9]], capture=1)
+    study = mb.simulate(values, [1] * 4, {"F": 1500, "M": 1500}, random_seed=0)
+    fit = mb.fit_mle(factory(study.data, survival="~ period + group", capture=1), restarts=0)
+    expected = np.average([0.2, 0.9, 0.9], weights=study.abundance[:-1])
+    np.testing.assert_allclose(mb.plot_effect(fit, "survival", "group").lines[0].get_ydata(), expected, atol=0.03)

@@ -164,3 +164,15 @@ def test_survival_in_months_says_so():
     data = mb.Captures.from_histories(study().histories, design, freq=study().freq, covariates=study().covariates)
     fit = mb.fit_mle(mb.closed_robust_design(data, survival="~ sex"), restarts=0)
     assert sentences(fit)["survival", "sex"].startswith("Survival per month differs by sex: 9")
+
+
+@pytest.mark.filterwarnings("error::msmp_bayes.DataWarning")
+def test_a_term_that_the_user_took_away_is_not_lost():
+    model = mb.closed_robust_design(study(), capture="~ sex * rain - sex:rain")
+    assert model.coords["capture_term"] == ("Intercept", "sex[T.M]", "rain")
+
+
+@pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
+def test_a_formula_that_gets_no_coefficient_at_all_has_a_row_without_an_estimate():
+    fit = by_likelihood(capture="~ mixture", class_weights="~ sex")
+    assert mb.effects(fit).loc["class_weights", "sex"].isna().all()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
+from msmp_bayes.data.calendar import ALIKE
 from msmp_bayes.data.design import as_occasions
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -111,13 +112,23 @@ def _rank(texts: pd.Series, dates: Array | None, listed_in_order: bool, what: st
     return pd.Index(levels).get_indexer(texts)
 
 
+def _has_interval_for_each_gap(present: Array, context: Context) -> bool:
+    """Whether the user's intervals lead from each of these period numbers to the next, past any that are left out."""
+    intervals = context.period_intervals
+    if intervals is None or isinstance(intervals, str):
+        return False
+    if context.may_have_final_interval and len(intervals) == len(present):
+        # The count alone cannot tell a final interval from one for a missed period, but the lengths can.
+        for_each_number = np.divide(intervals[:-1], np.diff(present))
+        return bool(np.allclose(for_each_number, for_each_number[:1], rtol=ALIKE))
+    return len(intervals) == len(present) - 1
+
+
 def numbered_periods(numbers: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
     """Labels, each number's period, and the gaps in years. A number that is left out is a missed period."""
     present = np.unique(numbers)
     years = is_year(present[0]) and is_year(present[-1])
-    given = context.period_intervals
-    one_for_each_gap = given is not None and not isinstance(given, str) and len(given) == len(present) - 1
-    spaced = one_for_each_gap or context.time_intervals is not None
+    spaced = _has_interval_for_each_gap(present, context) or context.time_intervals is not None
     labels = np.arange(present[0], present[-1] + 1) if _is_dense(present) and not spaced else present
     if len(labels) > len(present):
         absent = listing(np.setdiff1d(labels, present))

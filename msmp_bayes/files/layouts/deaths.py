@@ -11,9 +11,9 @@ from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.context import PAIRS, Context, option
 from msmp_bayes.files.layouts.block import Block
+from msmp_bayes.files.layouts.intervals import check_final_interval
 
 _NOTHING, _DIED, _SEEN_ALIVE = ("0", "."), "1", "2"  # the second of a pair. The last is of Barker's model
-_SAME_LENGTH = 0.05  # intervals that differ by a smaller share are equal
 
 
 class Fates(NamedTuple):
@@ -31,19 +31,8 @@ class Fates(NamedTuple):
         if continuing is None:
             continuing = self.reach_last_interval or design.final_interval is not None
         if continuing:
-            _check_final_interval(design)
+            check_final_interval(design)
         return Known.of_fates(latest, self.died.any(1), continuing)
-
-
-def _check_final_interval(design: Design) -> None:
-    """The interval after the last occasion goes without saying only if all the others are alike."""
-    intervals = design.period_intervals
-    if design.final_interval is None and not np.allclose(intervals, intervals[:1], rtol=_SAME_LENGTH):
-        example = option("period_intervals", [float(f"{length:.3g}") for length in (*intervals, intervals[-1])])
-        raise InputError(
-            "Deaths were reported after the last occasion, but the intervals are unequal, so nothing shows for how "
-            f"long. End the intervals with that time, as RMark does: for example {example}."
-        )
 
 
 def with_rmark_intervals(context: Context, occasions: int) -> Context:

@@ -13,10 +13,11 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, unit_of_days
 from msmp_bayes.errors import InputError
-from msmp_bayes.files.context import PAIRS, Context, option
+from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.layouts.calendar import Calendar
 
 _YEARLY_GAP = 180  # days. A longer typical gap is measured in years
+_SAME_LENGTH = 0.05  # intervals that differ by a smaller share are equal
 _SHORTEST_GAP = 0.5  # days, between two surveys on one date
 
 
@@ -123,10 +124,20 @@ def make_design(
 def _with_final_interval_apart(context: Context, periods: int) -> Context:
     """Where deaths are reported after the last period, `period_intervals` may end with the time that they cover."""
     given = context.period_intervals
-    may_continue = context.dead == PAIRS or context.reports_continue
-    if given is None or isinstance(given, str) or len(given) != periods or not may_continue:
+    if given is None or isinstance(given, str) or len(given) != periods or not context.may_have_final_interval:
         return context
     return replace(context, period_intervals=given[:-1], final_interval=given[-1])
+
+
+def check_final_interval(design: Design) -> None:
+    """The interval after the last occasion goes without saying only if all the others are alike."""
+    intervals = design.period_intervals
+    if design.final_interval is None and not np.allclose(intervals, intervals[:1], rtol=_SAME_LENGTH):
+        example = option("period_intervals", [float(f"{length:.3g}") for length in (*intervals, intervals[-1])])
+        raise InputError(
+            "Deaths were reported after the last occasion, but the intervals are unequal, so nothing shows for how "
+            f"long. End the intervals with that time, as RMark does: for example {example}."
+        )
 
 
 def _with_period_unit(design: Design, context: Context) -> Design:

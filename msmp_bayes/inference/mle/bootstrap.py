@@ -25,7 +25,7 @@ from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.ridges import quantities_at
-from msmp_bayes.inference.mle.uncertainty import least_count, variance_of_marking
+from msmp_bayes.inference.mle.uncertainty import copy_totals, least_count, variance_of_marking
 from msmp_bayes.inference.pools import Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.labels import Quantity, Results
@@ -161,6 +161,8 @@ def bootstrap(
         if name in _TOTALS:
             limits = np.maximum(limits, least_count(name, blueprint.data))
         estimates[name][SD:] = np.array([array.std(0, ddof=1), *limits])
+    statistics = {name: Quantity(dims, estimates[name].data) for name, (dims, _) in draws.items()}
+    copy_totals(statistics, len(blueprint.data.periods))
     fit["estimates"] = estimates
     coords = {str(dim): estimates[dim].to_numpy().tolist() for dim in estimates.dims}
     fit["bootstrap"] = as_dataset(Results(draws, coords), "replicate", [index for (index,) in results])

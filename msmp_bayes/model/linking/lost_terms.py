@@ -31,8 +31,10 @@ def warn_of_lost_terms(blueprint: Blueprint, written: Mapping[str, Choice]) -> N
 
 
 def _warn_of_terms(formula: Choice, predictor: Predictor) -> None:
-    for term in filter(_needs_coefficient, terms_of(formula)):
-        if lost := _lost_parts(term, predictor):
+    terms = terms_of(formula)
+    taken_away = [part for term in terms if term.startswith("- ") for part in factors_of(term.removeprefix("- "))]
+    for term in filter(_needs_coefficient, terms):
+        if lost := _lost_parts(term, predictor, taken_away):
             cause = only_values(formula_variables(predictor.name, term), predictor)
             cause = cause or "in these data it does not vary, or it repeats earlier terms"
             warn(f"In the formula for {predictor.name}, {listing(lost)} gets no coefficient: {cause}.", DataWarning)
@@ -49,12 +51,12 @@ def _needs_coefficient(term: str) -> bool:
     return term not in (OWN_TERMS, *OF_INTERCEPT) and not term.startswith(("-", "offset("))
 
 
-def _lost_parts(term: str, predictor: Predictor) -> list[str]:
+def _lost_parts(term: str, predictor: Predictor, taken_away: list[frozenset[str]]) -> list[str]:
     """Return the parts of a term, such as `a`, `b` and `a:b` of `a * b`, that have no coefficient."""
     if _RANDOM_TERM.match(term):
         cells = pd.DataFrame(predictor.cells)
         variables = [name for name in formula_variables(predictor.name, term) if name in cells]
         is_constant = bool(variables) and all(cells[name].nunique() == 1 for name in variables)
         return [term] if is_constant else []
-    lost = [factors for factors in factors_of(term) if factors not in predictor.factors]
+    lost = [factors for factors in factors_of(term) if factors not in (*predictor.factors, *taken_away)]
     return [":".join(sorted(factors)) for factors in lost]

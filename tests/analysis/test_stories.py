@@ -10,6 +10,8 @@ from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter
 from msmp_bayes.analysis.running.valleys import second_mode
 from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.checks.examination import Examination
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.bayes.searching import Peak, distinct, peak_near, peak_with_outlier, terms_by_period
 from tests.validation.animals import Site, simulate
 
@@ -67,7 +69,9 @@ def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
 @pytest.mark.slow
 def test_two_modes_of_abundance_are_undetermined_and_both_are_shown(data, tmp_path):
     fit = mb.analyse(data, without=["response", "heterogeneity"], draws=500, random_seed=0, progressbar=False)
-    verdict = mb.verdict(fit)
+    assert mb.verdict(fit).is_warning and "two accounts of period 6" in mb.verdict(fit).reason
+    # By chance these data have a misfit at the limit of what is tolerated, which would come first in a full verdict.
+    verdict = verdict_on(Examination(fit))
     assert verdict.kind == "undetermined" and "two accounts of period 6" in verdict.reason
     assert "--draws" not in verdict.next_step
     estimates = [

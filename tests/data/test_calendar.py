@@ -116,5 +116,4 @@ def test_a_final_interval_is_told_apart_from_that_of_a_missed_year(given, betwee
     options = {"known": pd.DataFrame({"tag": ["a"], "year": [2002], "status": "dead"}), "reports_continue": True}
     design = mb.read_captures(captures, period_intervals=given, **options).design
     assert (design.period_intervals.tolist(), design.final_interval) == (between, final)
-    with pytest.raises(mb.InputError, match="nothing shows for how long"):
-        mb.read_captures(captures, period_intervals=[1, 2], **options)
+    assert "deaths count for 2 units" in " ".join(mb.read_captures(captures, period_intervals=[1, 2], **options).notes)

@@ -15,7 +15,7 @@ from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.events.tables import dates_of, tags_as_in_captures
-from msmp_bayes.files.layouts.intervals import check_final_interval
+from msmp_bayes.files.layouts.intervals import needs_final_interval
 from msmp_bayes.files.layouts.surveys import label_column
 
 BORN, ALIVE, DEAD = "born", "alive", "dead"
@@ -76,8 +76,11 @@ def read_known(account: Account, data: Captures, context: Context) -> Known:
     _tell_of_strangers(rows, context)
     counts = ", ".join(f"{np.sum(status == own):,} {own}" for own in (BORN, ALIVE, DEAD) if own in status)
     account.with_role("status", column).tell(counts, context)
-    if context.reports_continue:
-        check_final_interval(data.design)
+    if context.reports_continue and needs_final_interval(data.design):
+        context.notes.append(
+            f"{table.name}: deaths count for {interval_after_study(data.design):.3g} units of time after the last "
+            "period, as long as the interval before it. For another length, end period_intervals with it."
+        )
     known = _known(rows, data, bool(context.reports_continue))
     late = known.dead & (known.latest == len(data.periods) - 1)
     if late.any() and not known.reports_continue:

@@ -11,7 +11,7 @@ from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.context import PAIRS, Context, option
 from msmp_bayes.files.layouts.block import Block
-from msmp_bayes.files.layouts.intervals import check_final_interval
+from msmp_bayes.files.layouts.intervals import needs_final_interval
 
 _NOTHING, _DIED, _SEEN_ALIVE = ("0", "."), "1", "2"  # the second of a pair. The last is of Barker's model
 
@@ -30,8 +30,12 @@ class Fates(NamedTuple):
         continuing = context.reports_continue
         if continuing is None:
             continuing = self.reach_last_interval or design.final_interval is not None
-        if continuing:
-            check_final_interval(design)
+        if continuing and needs_final_interval(design):
+            example = [float(f"{length:.3g}") for length in (*design.period_intervals, design.period_intervals[-1])]
+            raise InputError(
+                "Deaths were reported after the last occasion, but the intervals are unequal, so nothing shows for how "
+                f"long. End the intervals with that time, as in RMark: {option('period_intervals', example)}."
+            )
         return Known.of_fates(latest, self.died.any(1), continuing)
 
 

@@ -129,15 +129,10 @@ def _with_final_interval_apart(context: Context, periods: int) -> Context:
     return replace(context, period_intervals=given[:-1], final_interval=given[-1])
 
 
-def check_final_interval(design: Design) -> None:
-    """The interval after the last occasion goes without saying only if all the others are alike."""
+def needs_final_interval(design: Design) -> bool:
+    """Whether the length of an interval after the last period is open: it was not given, and the others differ."""
     intervals = design.period_intervals
-    if design.final_interval is None and not np.allclose(intervals, intervals[:1], rtol=_SAME_LENGTH):
-        example = option("period_intervals", [float(f"{length:.3g}") for length in (*intervals, intervals[-1])])
-        raise InputError(
-            "Deaths were reported after the last occasion, but the intervals are unequal, so nothing shows for how "
-            f"long. End the intervals with that time, as RMark does: for example {example}."
-        )
+    return design.final_interval is None and not np.allclose(intervals, intervals[:1], rtol=_SAME_LENGTH)
 
 
 def _with_period_unit(design: Design, context: Context) -> Design:

@@ -58,5 +58,5 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
     ax.set(xlabel=axis.title, ylabel="Animals", ylim=(0, min(ax.get_ylim()[1], _MOST_HEIGHT * highest)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=2))
     ax.ticklabel_format(useOffset=False)
-    legend_above(ax, columns=3)
+    legend_above(ax, columns=2)
     return ax

@@ -8,12 +8,20 @@ import xarray as xr
 from scipy.special import expit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
+from msmp_bayes.analysis.modelling.allowances import (
+    IN_PERIOD,
+    RESPONSES,
+    analysed_blueprint,
+    analysed_choices,
+    question_of,
+)
 from msmp_bayes.analysis.running.alternatives import _other_skipping
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.side_fits import SideFitter
 from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.checks.examination import Concern, Examination
+from msmp_bayes.fit.record import model_of
 from tests.validation.animals import Site, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -77,3 +85,14 @@ def test_the_scenario_of_emigration_that_shyness_hides_gives_the_truth_where_tha
 def test_the_verdict_on_a_stated_model_says_that_abundance_is_conditional_on_it():
     verdict = mb.verdict(mb.example_fit())
     assert "conditional on the stated model" in verdict.reason and "Report the estimates" not in verdict.next_step
+
+
+@pytest.mark.parametrize(("scenario", "words"), [("no response", "are trap-happy"), ("no skipping", ") skip a period")])
+def test_a_finding_needs_the_data_to_speak_against_the_scenario_without_it(confounded, scenario, words):
+    fit = confounded.copy(deep=True)
+    fit["posterior"]["emigration"].values[:] = 0.3
+    fit["posterior"]["capture_effect"].loc[{"capture_level": RESPONSES[IN_PERIOD]}] = 5.0
+    for support, is_asserted in {-20.0: True, -1.0: False}.items():
+        fit["assumptions"]["support"].values[:] = -20.0
+        fit["assumptions"]["support"].loc[scenario] = support
+        assert (words in " ".join(findings(fit, model_of(fit).blueprint()))) == is_asserted

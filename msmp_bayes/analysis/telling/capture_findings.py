@@ -12,6 +12,7 @@ from msmp_bayes.analysis.telling.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, F
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD, HARD_GAP
+from msmp_bayes.results.assumptions import NO_RESPONSE
 from msmp_bayes.results.averages import Averages
 from msmp_bayes.results.heterogeneity import sd_among_animals
 
@@ -48,7 +49,8 @@ def responses(posterior: xr.Dataset) -> Iterator[Finding]:
         f"{upper:.2g}) times its earlier odds of capture {span}."
     )
     is_lasting_or_shy = is_clear(for_life) or (is_clear(effect) and middle < 1)
-    yield Finding(is_clear(effect), sentence, "a response to capture", [effect], not is_lasting_or_shy)
+    denied_by = "" if is_lasting_or_shy else NO_RESPONSE  # skipping can pass only for brief trap-happiness
+    yield Finding(is_clear(effect), sentence, "a response to capture", [effect], denied_by)
 
 
 def response_may_mimic_skipping(posterior: xr.Dataset) -> bool:

@@ -34,7 +34,7 @@ class Finding(NamedTuple):
     sentence: str
     subject: str  # completes "The data show no clear sign of ..."
     figures: Sequence[Array]  # the draws of all that it quotes or rests on, one chain after another
-    rests_on_recaptures_within_periods: bool = False  # whose excess either skipping or trap-happiness can explain
+    denied_by: str = ""  # the scenario that explains the same recaptures without it, if there is one
 
 
 def exceeds(draws: Array, least: float) -> bool:

@@ -32,6 +32,7 @@ from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.stating.updating import terms_of
+from msmp_bayes.results.assumptions import NO_SKIPPING, alternatives_of
 from msmp_bayes.results.averages import Averages
 from msmp_bayes.results.effect_views import in_words
 from msmp_bayes.results.effects import find_effects
@@ -60,7 +61,8 @@ def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] =
     posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit, blueprint)
     confounding = confounding_in_words(fit)
     if confounding:
-        candidates = [finding for finding in candidates if not finding.rests_on_recaptures_within_periods]
+        candidates = [finding for finding in candidates if not finding.denied_by]
+    candidates = _unless_denied(candidates, fit)
     unsettled = [own.subject for own in candidates if not _is_settled(own, posterior.sizes["chain"])]
     effects = [own for own in candidates if own.subject not in unsettled]
     sentences = [*map(in_words, find_effects(fit)), *(own.sentence for own in effects if own.is_found)]
@@ -81,6 +83,12 @@ def quoted_figures(fit: xr.DataTree, blueprint: Blueprint) -> dict[str, Array]:
         for i, figure in enumerate(own.figures, 1)
         if np.ptp(figure)
     }
+
+
+def _unless_denied(candidates: list[Finding], fit: xr.DataTree) -> list[Finding]:
+    """Count a finding as not found if the scenario without it suits the data too."""
+    plausible = {alternative.name for alternative in alternatives_of(fit) if not alternative.is_opposed}
+    return [finding._replace(is_found=False) if finding.denied_by in plausible else finding for finding in candidates]
 
 
 def _is_settled(finding: Finding, chains: int) -> bool:
@@ -130,9 +138,11 @@ def _shares(posterior: xr.Dataset, averages: Averages, *names: str) -> Iterator[
         if name in posterior:
             share = averages.of(name)
             sentence, subject = _SHARES[name]
-            is_skipping = name == "emigration"
-            is_found = exceeds(share, _LEAST_SKIPPING if is_skipping else LEAST_SHARE)
-            yield Finding(is_found, sentence.format(per_cent(share)), subject, [share], is_skipping)
+            if name == "emigration":
+                is_found = exceeds(share, _LEAST_SKIPPING)
+                yield Finding(is_found, sentence.format(per_cent(share)), subject, [share], NO_SKIPPING)
+            else:
+                yield Finding(exceeds(share, LEAST_SHARE), sentence.format(per_cent(share)), subject, [share])
 
 
 def _memory_of_skipping(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
@@ -143,7 +153,7 @@ def _memory_of_skipping(posterior: xr.Dataset, averages: Averages) -> Iterator[F
             f"That depends on the period before: of those that skipped it, {per_cent(after_skipping)} skip again."
         )
         is_found = is_clear(logit(after_skipping) - logit(after_attending))
-        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping], True)
+        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping], NO_SKIPPING)
 
 
 def _states_between_periods(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:

@@ -21,7 +21,7 @@ from tests.validation.targets import require
 WITH_AN_ALTERNATIVE = ("wary for life", "keen for life", "hard to catch")
 CONFOUNDED = ("skipping and trap-happy", "skipping and trap-shy")  # no data of this size can part the two
 TAIL = 0.025
-MOST_SCORE = 1.0
+MOST_SCORE = 0.72  # the mean that docs/validation.md gives, and a little for other draws on another processor
 COLUMNS = ["estimate", "lower", "upper"]
 # Words of each finding, and whether what it names is there.
 FINDINGS = {

@@ -8,6 +8,7 @@ from scipy.special import logit
 from tests.validation.figures.populations import CAPTURE, VISITS
 
 ABSENT = ("emigration", "stay_away", "transients", "transient_arrivals", "hard_to_catch")
+SURVIVALS = ("survival", "survival_by_state")
 TRUE_SCENARIOS = ("no skipping", "no response")
 YEARS_IN_UNIT = {"seasonal": 31 / 365.25, "months": 1 / 12}  # of the model's survival
 
@@ -113,7 +114,7 @@ class Truth:
             elif name == "recruitment":
                 entry = self.alive(label)[self.alive(label).any(1)].argmax(1)
                 truth = np.mean(entry == self.periods.index(period))
-            elif name.startswith("survival") and self.alive(label)[:, self.periods.index(period)].any():
+            elif name in SURVIVALS and self.alive(label)[:, self.periods.index(period)].any():
                 truth = self.probability(self.periods.index(period), label)
             else:
                 continue

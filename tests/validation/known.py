@@ -14,7 +14,10 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.short_run import short_analysis
+from msmp_bayes.analysis.telling.survival_findings import survival_findings
+from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.executors import Runner
+from msmp_bayes.results.averages import Averages
 from tests.validation.targets import require
 
 
@@ -93,11 +96,14 @@ def study(name, rng):
     with warnings.catch_warnings(action="ignore"):
         data = mb.read_captures(table, occasions=[site.occasions] * site.periods, known=known)
     by_age = {"survival": "~ I(true_age < 1)"} if site.young_survival else {}
-    draws = short_analysis(data, rng, **by_age)["posterior"].to_dataset().isel(chain=0)
-    survival = draws["survival"].isel(from_period=slice(1, None)).mean("from_period")
+    fit = short_analysis(data, rng, **by_age)
+    draws = fit["posterior"].to_dataset().isel(chain=0)
     found = {"abundance": score(draws["abundance"].values, present)}
     if not site.young_survival:
-        return found | {"true survival": score(survival.values, site.survival)}
+        told, *_ = survival_findings(fit, Averages(FitView(fit)))
+        assert told.sentence.startswith("True survival")
+        return found | {"true survival": score(told.figures[0], site.survival)}
+    survival = draws["survival"].isel(from_period=slice(1, None)).mean("from_period")
     young, grown = survival.transpose(..., "draw").values
     return found | {"true survival": score(grown, site.survival), "of the young": score(young, site.young_survival)}
 

@@ -102,10 +102,10 @@ def trend(
     """
     series = series_of(fit, quantity, group, state)
     first = _default_start(fit, series, end) if start is None else start
-    found = trend_of(fit, series, first, end, ci_prob)
-    caveats = list(found.caveats)
-    if found.recent and not recent:
-        turn = name_period(captures_of(fit).design, found.recent.start)
+    line = trend_of(fit, series, first, end, ci_prob)
+    caveats = list(line.caveats)
+    if line.recent and not recent:
+        turn = name_period(captures_of(fit).design, line.recent.start)
         caveats.append(f"One line does not describe this series, which turns about {turn}. See recent=True.")
     if quantity == "abundance" and state is None and start is None and animals_skip(fit):
         caveats.append(
@@ -114,7 +114,7 @@ def trend(
         )
     for caveat in caveats:
         warn(caveat, FitWarning)
-    return (found.recent if recent and found.recent else found).table
+    return (line.recent if recent and line.recent else line).table
 
 
 def series_of(
@@ -223,11 +223,11 @@ def _default_start(fit: xr.DataTree, series: Series, end: object = None) -> Labe
 
 def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = None) -> Trend:
     """Return the trend over the default span, with a caveat if its counts have not converged."""
-    found = trend_of(fit, series, _default_start(fit, series), None, ci_prob)
+    line = trend_of(fit, series, _default_start(fit, series), None, ci_prob)
     unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))
     if any(label.startswith(f"{series.quantity}[") for label in unconverged):  # the verdict rests on other counts
-        return found._replace(caveats=[*found.caveats, "Some of these counts have not converged, so do not quote it."])
-    return found
+        return line._replace(caveats=[*line.caveats, "Some of these counts have not converged, so do not quote it."])
+    return line
 
 
 def trend_table(trends: dict[str, Trend], name: str) -> pd.DataFrame:

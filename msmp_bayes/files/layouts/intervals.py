@@ -29,9 +29,9 @@ def _days(calendar: Calendar) -> Array:
     days = np.interp(np.arange(sum(calendar.occasions)), known.index, known)
     step = np.median(np.diff(known)) if len(known) > 1 else 1.0
     for start, end in zip(starts(calendar.occasions), starts(calendar.occasions)[1:]):
-        own = known.loc[start : end - 1]
-        if len(own):  # before a period's first date, go back by the usual step
-            days[start : own.index[0]] = own.iloc[0] - step * np.arange(own.index[0] - start, 0, -1)
+        dated = known.loc[start : end - 1]
+        if len(dated):  # before a period's first date, go back by the usual step
+            days[start : dated.index[0]] = dated.iloc[0] - step * np.arange(dated.index[0] - start, 0, -1)
     return days
 
 
@@ -61,9 +61,9 @@ def _found_gaps(calendar: Calendar, context: Context) -> tuple[_Gaps, _Gaps]:
         if pd.Series(calendar.dates).groupby(calendar.columns).nunique().max() > 1:
             context.notes.append("Some surveys span several dates, so the steps between occasions count as equal.")
         else:
-            within = _in_typical_units(np.concatenate([np.diff(own) for own in days]))
+            within = _in_typical_units(np.concatenate([np.diff(period_days) for period_days in days]))
         if calendar.period_gaps is None:
-            between = _in_typical_units(np.diff([own.mean() for own in days]))
+            between = _in_typical_units(np.diff([period_days.mean() for period_days in days]))
     if context.time_intervals is not None:
         between = _Gaps([gap for gap in context.time_intervals if gap > 0])
     return between, within
@@ -123,10 +123,15 @@ def make_design(
 
 def _with_final_interval_apart(context: Context, periods: int) -> Context:
     """Where deaths are reported after the last period, `period_intervals` may end with the time that they cover."""
-    given = context.period_intervals
-    if given is None or isinstance(given, str) or len(given) != periods or not context.may_have_final_interval:
+    intervals = context.period_intervals
+    if (
+        intervals is None
+        or isinstance(intervals, str)
+        or len(intervals) != periods
+        or not context.may_have_final_interval
+    ):
         return context
-    return replace(context, period_intervals=given[:-1], final_interval=given[-1])
+    return replace(context, period_intervals=intervals[:-1], final_interval=intervals[-1])
 
 
 def needs_final_interval(design: Design) -> bool:

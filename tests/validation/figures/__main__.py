@@ -11,11 +11,12 @@ from tests.validation.figures.commands import one_study
 from tests.validation.figures.populations import CALENDARS, STRUCTURES, TRENDS
 from tests.validation.targets import require
 
-# Half of all the combinations, in which every pair of a calendar, a structure and a trend still occurs.
+# Every combination. Either half of the list has every pair of a calendar, a structure and a trend.
 CASES = [
     (calendar, structure, trend)
+    for half in (0, 1)
     for (i, calendar), (j, structure), (k, trend) in product(*map(enumerate, (CALENDARS, STRUCTURES, TRENDS)))
-    if (i + j + k) % 2 == 0
+    if (i + j + k) % 2 == half
 ]
 LEAST_HELD = 0.85
 # A model that allows for arrivals, departures and the rest cannot estimate any at exactly none. For these figures, the

@@ -179,7 +179,8 @@ def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str
         used.add(str(effort.column))  # even if it never varies
     for name in in_classes:
         yield f"To save time, {name} was put into {len(np.unique(of_animals[name]))} classes, each with its mean."
-    if unused := [name for name in (*grid_of(data.design).covariates, *of_animals) if name not in used]:
+    covariates = dict.fromkeys([*grid_of(data.design).covariates, *of_animals])  # a name may be in both tables
+    if unused := [name for name in covariates if name not in used]:
         yield f"These covariates were not used: {listing(unused, 20)}. To ask about one, put it in a formula."
 
 

@@ -36,7 +36,6 @@ long: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2 tests/examples/test_*.py -m long
 
 generated: $(VENV)/.dev
-	$(BIN)/python -m tests.interface
 	$(BIN)/python -m tests.examples.notebooks
 
 installs: $(VENV)/.dev

@@ -1,4 +1,4 @@
-# The public names. Each is kept for ever: see tests/interface.txt.
+# The public names. docs/api.rst lists the same.
 from .analysis.analyse import analyse as analyse
 from .checks.comparison import add_log_likelihood as add_log_likelihood
 from .checks.comparison import compare as compare
@@ -20,6 +20,8 @@ from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .files.reading import read_captures as read_captures
 from .files.writing import write_captures as write_captures
+from .fit.large_parameters import add_parameters as add_parameters
+from .fit.rebuilding import model_of as model_of
 from .fit.record import captures_of as captures_of
 from .fit.saving import load as load
 from .fit.saving import save as save

@@ -24,7 +24,7 @@ def check_against_peer(fit, expected):
         table = mb.estimates(fit, "group_N" if name == "N" and len(values) > 1 else name)
         table = table.drop("capture[in an earlier period]", errors="ignore")  # for life, the same as in this period
         np.testing.assert_allclose(
-            table["estimate"], values, rtol=0, atol=0.01 if name in ("N", "expected_abundance") else 1e-4, err_msg=name
+            table["estimate"], values, rtol=0, atol=0.01 if name in ("N", "expected_given_N") else 1e-4, err_msg=name
         )
         if name in expected["standard_errors"]:
             np.testing.assert_allclose(table["sd"], expected["standard_errors"][name], rtol=0.01, err_msg=name)

@@ -13,18 +13,19 @@ import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import MODELS
 from msmp_bayes.model.stating.variants import VARIANTS
-from tests import interface, outputs
 from tests.validation.installs import lowest_versions
 
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("source", [interface, pytest.param(outputs, marks=pytest.mark.slow)], ids=["names", "outputs"])
-def test_the_public_interface_is_the_pinned_one(source):
-    lines, present = interface.PINNED.read_text().splitlines(), set(source.promises())
-    pinned = {line for line in lines if line.startswith(outputs.OPENINGS) == (source is outputs)}
-    assert not pinned - present, "programs may rely on these, so they must stay"
-    assert not present - pinned, "if these are worth keeping for ever, pin them with `python -m tests.interface`"
+def public_things():
+    """Each public function and class, and the methods of those classes."""
+    for name in mb.__all__:
+        thing = getattr(mb, name)
+        yield name, thing
+        if inspect.isclass(thing) and not issubclass(thing, Exception):
+            methods = inspect.getmembers(thing, inspect.isroutine)
+            yield from ((f"{name}.{own}", member) for own, member in methods if own[0] != "_" and callable(member))
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -36,7 +37,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_reference_lists_every_public_name_and_each_has_a_docstring():
     listed = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs/api.rst").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(mb.__all__)
-    assert not [name for name, thing in interface.everything() if not inspect.getdoc(thing)]
+    assert not [name for name, thing in public_things() if not inspect.getdoc(thing)]
 
 
 def test_ci_tests_a_version_of_each_dependency_at_or_above_its_lower_bound():
@@ -89,7 +90,7 @@ def test_the_command_offers_every_named_model():
 
 
 def test_no_public_argument_is_typed_any():
-    callables = [thing for _, thing in interface.everything() if interface.parameters(thing) is not None]
+    callables = [thing for _, thing in public_things() if not (inspect.isclass(thing) and issubclass(thing, Exception))]
     annotations = [
         str(parameter.annotation)
         for thing in callables

@@ -3,41 +3,53 @@
 import json
 import math
 import timeit
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from msmp_bayes.analysis.marks import findings_on_marks, lost_tags
-from msmp_bayes.analysis.modelling.allowances import Question, analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.modelling.departures import DEPARTURES, ruled_out
-from msmp_bayes.analysis.modelling.effort import effort_of
-from msmp_bayes.analysis.modelling.traits import many_valued
 from msmp_bayes.analysis.running.alternatives import Alternatives, as_group
 from msmp_bayes.analysis.running.budgets import budget_for
-from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, MainRun
-from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
+from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, start_main_run
+from msmp_bayes.analysis.running.precision import (
+    diagnostics_of_every_coefficient,
+    judge,
+    monte_carlo_errors,
+    precision_of,
+)
 from msmp_bayes.analysis.running.side_fits import SIDE_TUNE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.running.stories import stories_of
-from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
 from msmp_bayes.checks.examination import FIT_SECTION, Examination
 from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures, check_captures
-from msmp_bayes.errors import FitWarning, InputError, warn
-from msmp_bayes.inference.bayes.convergence import check_convergence, watched
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
+from msmp_bayes.inference.bayes.bounds import bound_problems
+from msmp_bayes.inference.bayes.deriving import as_fit
+from msmp_bayes.inference.bayes.driver import Judged
 from msmp_bayes.inference.bayes.first_wait import compile_everything
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
+from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
+from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, is_symbolic
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.departures import DEPARTURES, TAKING_TERMS
+from msmp_bayes.model.flexible.effort import effort_of
+from msmp_bayes.model.flexible.question import Question, as_additions, question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
+from msmp_bayes.model.flexible.traits import many_valued
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
-from msmp_bayes.model.stating.choices import Choice
+from msmp_bayes.model.stating.animals import HARD
+from msmp_bayes.model.stating.choices import Choice, as_choice, is_coded, is_scalar_tensor, priors_of
 from msmp_bayes.model.stating.specification import specify
-from msmp_bayes.model.views.draws import STANDARDISED
+from msmp_bayes.model.stating.stated_priors import FAMILIES
+from msmp_bayes.model.views.model_view import FormulaView
 from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import MONTE_CARLO
 
@@ -51,6 +63,7 @@ def analyse(
     *,
     without: str | Sequence[str] | None = None,
     marks: Literal["tags", "natural"] = "tags",
+    N: PriorOnN | Numbers | None = None,
     draws: int | None = None,
     chains: int = 4,
     cores: int | None = None,
@@ -61,8 +74,7 @@ def analyse(
 ) -> xr.DataTree:
     """Fit a model for untidy field data, check it, and say what it found and what the answer rests on.
 
-    The model is `flexible_model`, with a response to capture, a class that is hard to catch, skipping that depends on
-    the period before, the surveys' effort, and any fidelity to a state that the data show. Later releases may add more.
+    The model is that of `flexible_model`, and `model_of` makes it from the fit. Later releases may improve it.
 
     Parameters
     ----------
@@ -75,6 +87,8 @@ def analyse(
         The matches of natural marks, as in photographs, can be missed. The model then allows for that, but must assume
         that there is no response to capture. If you can, also give `misidentification`: a rate, a recheck such as
         `"6 of 200"`, or 0 if no match was missed.
+    N : prior or number, optional
+        As in `stopover_model`, with plain numbers.
     draws : int, optional
         For each chain. Left out, the chains run until the counts and the trend are precise enough, or until a budget
         of work is spent.
@@ -84,8 +98,10 @@ def analyse(
         Whether to show progress, and to print the findings and the verdict.
     **formulas
         For any parameter of `stopover_model` but `class_weights`, terms to add to the model's own, as in
-        `capture="~ rain"` or `survival="~ sex"`. `effects` then gives each. A `Formula` may also fix cells, and give
-        the added coefficients a normal prior. A number, or a `LogisticCurve`, replaces the model's own choice.
+        `capture="~ rain"` or `survival="~ sex"`. `effects` then gives each. A number, or a `LogisticCurve`, replaces
+        the model's own choice. A distribution, as in `survival=pm.Beta.dist(8, 2)`, is the prior of the typical
+        probability, and `hard_to_catch` takes one too. A `Formula` may also fix cells and give priors, which are for
+        the added terms, or without any for the model's own. Priors must have plain numbers.
 
     Returns
     -------
@@ -104,7 +120,7 @@ def analyse(
     True
     """
     examination = examined_analysis(
-        data, without, draws, chains, cores, target_accept, random_seed, progressbar, marks, **formulas
+        data, without, draws, chains, cores, target_accept, random_seed, progressbar, marks, N, **formulas
     )
     fit, verdict = examination.fit, verdict_on(examination)
     if progressbar:
@@ -126,13 +142,16 @@ def examined_analysis(
     random_seed: Seed = None,
     progressbar: bool = True,
     marks: str = "tags",
+    N: PriorOnN | Numbers | None = None,
     **formulas: Choice,
 ) -> Examination:
     """`analyse`, without printing or warning of the result."""
-    data, absent, seed = check_captures(data), ruled_out(without), as_seed(random_seed)
+    data, seed = check_captures(data), as_seed(random_seed)
     check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
-    question = question_of(data, absent, marks, **formulas)
-    blueprint = analysed_blueprint(question, analysed_choices(question))
+    prior = None if N is None else as_prior(N)
+    _check_priors_are_plain(formulas, prior)
+    question = question_of(data, as_additions(formulas, (*TAKING_TERMS, HARD)), without, marks, prior)
+    blueprint = flexible_blueprint(question, flexible_choices(question))
     compile_everything()
     _check_terms(blueprint, question)
     asked = Asked(draws, chains, target_accept)
@@ -146,6 +165,20 @@ def examined_analysis(
         examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(_misfits(examination))
     return examination
+
+
+def _check_priors_are_plain(formulas: Mapping[str, Choice], N: PriorOnN | None) -> None:
+    """The scenarios are fitted without PyMC, so they can have only priors that a fit can state."""
+    coded = ["N"] if N is not None and has_variables(N) else []
+    for name, choice in formulas.items():
+        is_array_of_variables = is_symbolic(choice) and not is_scalar_tensor(choice)
+        if is_array_of_variables or any(map(is_coded, priors_of(as_choice(choice)))):
+            coded.append(name)
+    if coded:
+        raise InputError(
+            f"The prior of {listing(coded)} must be an unnamed distribution with plain numbers, of one of these "
+            f"families: {listing(FAMILIES, 20)}. For any other prior, use flexible_model and mb.sample."
+        )
 
 
 def _check_terms(blueprint: Blueprint, question: Question) -> None:
@@ -165,24 +198,29 @@ def _fitted(
     simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
     simple.result()  # xarray and nutpie import more at their first use, which two threads must not do at once
     workers.announce("Sampling")
-    run = MainRun(blueprint, modes, asked, workers, for_main)
-    alternatives = Alternatives(blueprint, run.peaks[0].z, question, fitter)
-    fit = run.finish()
+    view = FormulaView(blueprint)
+    run, peaks = start_main_run(view, modes, asked, workers, for_main)
+    alternatives = Alternatives(blueprint, peaks[0].z, question, fitter)
 
+    def judged(draws: xr.DataTree) -> Judged:
+        fit = as_fit(draws, view)
+        return Judged(fit, precision_of(fit, blueprint, peaks))
+
+    fit, precision = run.finish(judged)
     posterior = fit["posterior"].to_dataset()
     alternatives.start_from(posterior)
-    own, precision = SideFit(blueprint, *counts_of(posterior)), precision_of(fit, blueprint, run.peaks)
-    stories = stories_of(own, run.peaks, fitter)
-    pace = run.pace._replace(draws=posterior.sizes["draw"])
+    own = SideFit(blueprint, *counts_of(posterior, blueprint))
+    stories = stories_of(own, peaks, fitter)
     fit.attrs |= {
-        "settings": json.dumps(pace._asdict() | {"chains": asked.chains, "restarts": _RESTARTS}, default=float),
+        "settings": json.dumps(run.settings | {"restarts": _RESTARTS}, default=float),
         "best_log_density": modes[0].height,
-        **check_convergence(fit, watched(fit, [STANDARDISED])).figures,
+        **diagnostics_of_every_coefficient(fit, blueprint),
         "random_seed": str(seed),
         "without": json.dumps({name: DEPARTURES[name] for name in absent}),
     }
     of_effort = [fault] if "effort" not in absent and (fault := effort_of(data).fault) else []
-    fit.attrs["warnings"] = json.dumps([*of_effort, *data_problems(data), *stories.doubts, *judge(fit, precision)])
+    of_data = [*of_effort, *data_problems(data), *bound_problems(blueprint.likelihood, fit)]
+    fit.attrs["warnings"] = json.dumps([*of_data, *stories.doubts, *judge(fit, precision)])
     fit[MONTE_CARLO] = monte_carlo_errors(precision)
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
     of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.modelling.allowances import Question
 from msmp_bayes.analysis.running.alternatives import Found
 from msmp_bayes.analysis.running.side_fits import SideFit, statistics_of
 from msmp_bayes.data.calendar import calendar_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
+from msmp_bayes.model.flexible.question import Question
 from msmp_bayes.results.drivers import ledger_of, mean_survival
 
 _TAG_LOSS, _LEAST_TAG_LOSS = 0.15, 0.01  # in one unit of time
@@ -30,7 +29,7 @@ def lost_tags(fit: xr.DataTree, own: SideFit) -> Iterator[Found]:
     calendar = calendar_of(own.blueprint.data.design)
     apparent = np.median(mean_survival(ledger, calendar.step))
     loss = round(min(_TAG_LOSS, (1 - apparent) / 2), 2)
-    if not loss >= _LEAST_TAG_LOSS or roster_of(own.blueprint.data).known:
+    if not loss >= _LEAST_TAG_LOSS or own.blueprint.data.roster.known:
         return
     recruits = ledger.growth * ledger.at_risk[:, :-1] - survivors
     tagged_again = np.minimum(survivors * ((1 - loss) ** -intervals - 1), recruits)

@@ -6,12 +6,19 @@ from collections.abc import Collection
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.running.main_run import Asked, MainRun
-from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.analysis.running.main_run import Asked, start_main_run
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.inference.bayes.convergence import precision_table
+from msmp_bayes.inference.bayes.deriving import as_fit
+from msmp_bayes.inference.bayes.driver import Judged
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
+from msmp_bayes.inference.bayes.workers import Workers
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.departures import TAKING_TERMS
+from msmp_bayes.model.flexible.question import as_additions, question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
 from msmp_bayes.model.stating.choices import Choice
+from msmp_bayes.model.views.model_view import FormulaView
 
 _TARGET_ACCEPT = 0.8
 
@@ -24,8 +31,9 @@ def short_analysis(
     marks: str = "tags",
     **formulas: Choice,
 ) -> xr.DataTree:
-    question = question_of(data, without, marks, **formulas)
-    blueprint = analysed_blueprint(question, analysed_choices(question))
+    question = question_of(data, as_additions(formulas, TAKING_TERMS), without, marks)
+    view = FormulaView(flexible_blueprint(question, flexible_choices(question)))
     with Workers(1, 1, False) as workers, warnings.catch_warnings(action="ignore"):
-        modes = modes_of_coefficients(blueprint, 0, rng)
-        return MainRun(blueprint, modes, Asked(draws, 1, _TARGET_ACCEPT), workers, rng).finish()
+        modes = modes_of_coefficients(view.blueprint(), 0, rng)
+        run, _ = start_main_run(view, modes, Asked(draws, 1, _TARGET_ACCEPT), workers, rng)
+        return run.finish(lambda draws: Judged(as_fit(draws, view), precision_table({}))).fit

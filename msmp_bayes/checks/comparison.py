@@ -10,34 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.checks.prior_density import log_prior
-from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.record import captures_of, statement_of
+from msmp_bayes.fit.record import OTHER_LOG_LIKELIHOOD, captures_of, statement_of
 from msmp_bayes.fit.view import FitView, need_posterior
-from msmp_bayes.likelihood.planned import PlannedLikelihood
+from msmp_bayes.likelihood.by_animal import animal_log_likelihoods, informative_animals
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _MOST_CELLS = 250_000_000
-_CERTAIN = 1e-10  # a log-likelihood nearer to 0 than this is that of a history which could not have been otherwise
-
-
-def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
-    """(draws, rows): log P(history | the condition on which the animal is in the data)."""
-    members, reports = strata_of(likelihood.data).members, likelihood.reports(values)
-    found = np.empty((len(values), len(likelihood.data.freq)))
-    for group, rows in enumerate(members):
-        terms = range(group, len(reports), len(members))
-        found_in = {s: np.column_stack([likelihood.animal_or_ghost(s, reports[s]), reports[s].missed]) for s in terms}
-        own, *conditions = (found_in[s][:, likelihood.histories[s].between.of_row] for s in terms)
-        if likelihood.released[group]:  # under no condition. The last column is for those never caught
-            found[:, rows] = own
-        else:
-            found[:, rows] = own - (conditions[0] if conditions else reports[group].caught[:, None])
-    return found
 
 
 def check_size(draws: int, cells: int) -> None:
@@ -55,9 +36,10 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     In a model without N it is given the animal's first capture, and for a released animal its release. An animal
     whose history is then certain, such as one first caught on the last occasion, is left out. Scans play no part.
 
-    The copy also has `log_prior`, for `az.psense_summary`, if the priors are the defaults or `model` is given.
-    It has one variable for each top-level prior, and none for the levels of random terms. Its coordinate
-    `parameters` is the joint density of all but N, levels included.
+    Any other observed variable of the model has its own log-likelihood beside `captures`.
+
+    The copy also has `log_prior`, for `az.psense_summary`, if the priors are plain numbers or `model` is given.
+    It has one variable for each top-level prior, and none for the levels of random terms.
 
     Examples
     --------
@@ -68,27 +50,43 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     """
     need_posterior(fit, "The log-likelihood of each animal")
     view = FitView(fit)
-    if not roster_of(view.data).whole:
-        raise InputError("Leaving out one animal at a time needs whole frequencies.")
-    rows = roster_of(view.data).animal_rows
-    check_size(view.size, len(rows))
-    array, done = np.empty((view.size, len(rows))), 0
+    animals = len(view.data.roster.animal_rows)
+    check_size(view.size, animals)
+    array, done = np.empty((view.size, animals)), 0
     for values in view.batches(view.likelihood.in_coupled_form):
-        array[done : done + len(values)], done = (
-            _of_rows(view.likelihood.in_coupled_form, values)[:, rows],
-            done + len(values),
-        )
-    fit = fit.copy()
-    informative = np.flatnonzero(np.maximum(array.max(0), -array.min(0)) > _CERTAIN)  # a constant breaks PSIS
-    if len(informative) < len(rows):
+        array[done : done + len(values)] = animal_log_likelihoods(view.likelihood, values)
+        done += len(values)
+    informative = informative_animals(array)
+    if len(informative) < animals:
         array = array[:, informative]
-    fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=informative)})
+
+    fit = fit.copy()
+    others = fit[OTHER_LOG_LIKELIHOOD].to_dataset().data_vars if OTHER_LOG_LIKELIHOOD in fit.children else {}
+    fit["log_likelihood"] = xr.Dataset({"captures": view.labelled(array, "animal", animal=informative), **others})
     if densities := log_prior(view, model):
-        # As a coordinate, the joint density is not added to the others by ArviZ.
-        joint = {"parameters": view.labelled(view.with_priors(model).joint_log_prior(view.draws))}
-        variables = {name: view.labelled(density) for name, density in densities.items()}
-        fit["log_prior"] = xr.Dataset(variables, {} if "parameters" in variables else joint)
+        fit["log_prior"] = xr.Dataset({name: view.labelled(density) for name, density in densities.items()})
     return fit
+
+
+def _of_all_observations(fit: xr.DataTree) -> xr.DataTree:
+    """Return a tree for `az.loo` with one log-likelihood: that of each animal, and then of any other observations."""
+    pointwise = add_log_likelihood(fit)["log_likelihood"].to_dataset()
+    columns, labels = [], []
+    for name in sorted(map(str, pointwise.data_vars)):
+        draws = pointwise[name].transpose("chain", "draw", ...).to_numpy()
+        columns.append(draws.reshape(*draws.shape[:2], -1))
+        numbers = pointwise["animal"].to_numpy() if name == "captures" else range(columns[-1].shape[-1])
+        labels += [f"{name} {number}" for number in numbers]
+    joined = columns[0] if len(columns) == 1 else np.concatenate(columns, axis=-1)
+    every = xr.DataArray(joined, {"observation": labels}, ("chain", "draw", "observation"))
+    return xr.DataTree.from_dict(
+        {"posterior": fit["posterior"].to_dataset(), "log_likelihood": xr.Dataset({"all": every})}
+    )
+
+
+def _other_data(fit: xr.DataTree) -> dict[str, list[float]]:
+    names = fit[OTHER_LOG_LIKELIHOOD].data_vars if OTHER_LOG_LIKELIHOOD in fit.children else ()
+    return {str(name): fit["observed_data"][str(name)].to_numpy().ravel().tolist() for name in names}
 
 
 def _condition(fit: xr.DataTree) -> str:
@@ -101,7 +99,8 @@ def _condition(fit: xr.DataTree) -> str:
 def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
     """Rank fits by how well they predict the history of an animal that was left out. Returns `az.compare`'s table.
 
-    Fits of different histories, or under different conditions, are refused.
+    Each value of any other observed variable, such as a count, is left out in turn too. Fits of different data, or
+    under different conditions, are refused.
 
     Examples
     --------
@@ -124,11 +123,15 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
                 f"{first} and {name} were fitted to different data, so they cannot be compared: {one} and {other}. "
                 "They need the same histories in the same order, with the same states."
             )
-        if not np.array_equal(roster_of(one).release_of, roster_of(other).release_of):
+        if not np.array_equal(one.roster.release_of, other.roster.release_of):
             raise InputError(f"{first} and {name} differ in which animals were released, so they cannot be compared.")
-        if roster_of(one).news != roster_of(other).news:
+        if one.roster.news != other.roster.news:
             raise InputError(
                 f"{first} and {name} differ in their births, deaths or reports, so they cannot be compared."
+            )
+        if _other_data(fit) != _other_data(reference):
+            raise InputError(
+                f"{first} and {name} differ in their other observed variables, so they cannot be compared."
             )
         if _condition(fit) != _condition(reference):
             raise InputError(
@@ -136,9 +139,9 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
                 "so they cannot be compared."
             )
     # Always afresh: a group that came from elsewhere may hold the whole study as one observation.
-    scores = {name: az.loo(add_log_likelihood(fit), pointwise=True) for name, fit in fits.items()}
+    scores = {name: az.loo(_of_all_observations(fit), pointwise=True) for name, fit in fits.items()}
     for name, score in scores.items():
-        if not np.array_equal(score.elpd_i["animal"], scores[first].elpd_i["animal"]):
+        if not np.array_equal(score.elpd_i["observation"], scores[first].elpd_i["observation"]):
             raise InputError(
                 f"The fixed values of {first} or {name} make some histories certain that the other leaves open, so "
                 "they cannot be compared. Fix the same values in both."

@@ -22,12 +22,15 @@ from msmp_bayes.checks.resting import (
 )
 from msmp_bayes.checks.sensitivity import sensitivity
 from msmp_bayes.errors import InputError
+from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
+from msmp_bayes.inference.bayes.convergence import DISAGREE, HARMLESS, TOO_FEW
 from msmp_bayes.results.drivers import drivers
 from msmp_bayes.results.effect_views import in_words
 from msmp_bayes.results.effects import Effect, find_effects
 from msmp_bayes.results.further import broken_down_tables
+from msmp_bayes.results.tables import estimates
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -35,8 +38,7 @@ if TYPE_CHECKING:
 DETAIL_SECTION = "In more detail"
 FIT_SECTION = "Does the model fit?"
 LIMITS_SECTION = "What the data cannot tell"
-DISAGREE, TOO_FEW, TWO_ACCOUNTS = "The chains disagree", "too few effective draws", "The data admit two accounts"
-HARMLESS = "Divergences were too few, or too evenly spread, to move the counts"
+TWO_ACCOUNTS = "The data admit two accounts"
 UNSETTLED = "there the sampler has not converged"
 MANY_ANIMALS = 1500  # from here on, simulations take fewer draws
 _CHECK_DRAWS, _CHECK_DRAWS_OF_MANY, _SENSITIVITY_DRAWS = 100, 40, 1000
@@ -113,7 +115,6 @@ _KINDS_OF_WARNING = {
     "greatest tree depth": (Concern.MINOR, "", ""),
     UNSETTLED: (Concern.MINOR, "", ""),
     HARMLESS: (Concern.MINOR, "", ""),
-    "Divergences were rare": (Concern.MINOR, "", ""),  # in fits of format 2
     "lie on a boundary": (Concern.MINOR, "", ""),
     "the results rest on the others": (Concern.MINOR, "", ""),
 }
@@ -153,6 +154,15 @@ class Examination:
         self.identifiability: pd.DataFrame | None = None
         self.sensitivity: pd.DataFrame | None = None
         self.refusals: dict[str, str] = {}  # for a section of the page, why it cannot be made
+
+    @cached_property
+    def with_parameters(self) -> xr.DataTree:
+        """The fit with those parameters too that it has only on request."""
+        return add_parameters(self.fit)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return estimates(self.with_parameters)
 
     @cached_property
     def broken_down(self) -> dict[str, pd.DataFrame]:

@@ -12,11 +12,8 @@ from msmp_bayes.arguments import Seed
 from msmp_bayes.checks.comparison import add_log_likelihood, check_size
 from msmp_bayes.checks.predictive import simulations
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
-from msmp_bayes.model.views.draws import STANDARDISED
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -45,7 +42,7 @@ def to_arviz(
     ----------
     fit : DataTree
     model : pm.Model, optional
-        Needed for `log_prior` if the priors are your own.
+        Needed for `log_prior` if the priors are not plain numbers.
     observed : {"times_caught", "occasions", "caught", None}
         The captures of each animal, for rootograms and LOO-PIT; the captures on each occasion; or whether each animal
         was caught on each occasion, for PAV. None gives only the posterior and the sampler's statistics.
@@ -75,7 +72,7 @@ def to_arviz(
         groups["sample_stats"] = fit["sample_stats"].to_dataset()
     if observed is None:
         return xr.DataTree.from_dict(groups)
-    if not roster_of(view.data).whole:
+    if not view.data.roster.whole:
         raise InputError("Predictions of single animals need whole frequencies. For the posterior, use observed=None.")
     groups |= _predictions(view, observed, np.random.default_rng(random_seed))
     densities = add_log_likelihood(fit, model)
@@ -84,14 +81,19 @@ def to_arviz(
         groups["log_likelihood"] = groups["log_likelihood"].rename(captures=observed)
         for name in ("observed_data", "posterior_predictive"):
             groups[name] = groups[name].sel(animal=groups["log_likelihood"]["animal"])
+    if "observed_data" in fit.children:
+        others = [
+            name for name in fit["observed_data"].data_vars if name in groups["log_likelihood"] and name != "captures"
+        ]
+        groups["observed_data"] = groups["observed_data"].assign(fit["observed_data"].to_dataset()[others])
     return xr.DataTree.from_dict(groups)
 
 
 def _varying(posterior: xr.Dataset) -> xr.Dataset:
-    """Without the cells that are fixed or cannot occur, nor the sampler's own form of the coefficients."""
+    """Without the cells that are fixed or cannot occur."""
     kept = {}
     for name, variable in posterior.data_vars.items():
-        if str(name).endswith(STANDARDISED) or not {"chain", "draw"} <= set(variable.dims):
+        if not {"chain", "draw"} <= set(variable.dims):
             continue
         variable = variable.transpose("chain", "draw", ...)
         array = variable.to_numpy()
@@ -108,7 +110,7 @@ def _varying(posterior: xr.Dataset) -> xr.Dataset:
 
 def _predictions(view: FitView, name: str, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """One count, of the data and of a study simulated from each draw. Occasions without a survey are left out."""
-    count, rows, grid = _COUNTS[name], roster_of(view.data).animal_rows, grid_of(view.data.design)
+    count, rows, grid = _COUNTS[name], view.data.roster.animal_rows, view.data.design.grid
     surveyed = np.flatnonzero(view.data.design.sampled.any(-1)[grid.held])
 
     def counted(histories: Array) -> Array:

@@ -44,10 +44,9 @@ def _ridges(view: FitView) -> dict[str, Slopes]:
     """Each quantity's slope along each ridge of the likelihood. Only formulas give coordinates in which to seek one."""
     if not view.model.coefficient_names:
         return {}
-    fitted = view.model.blueprint()
-    blueprint = for_maximising(fitted.specification)
+    blueprint = for_maximising(view.model.blueprint().specification)
     with threadpool_limits(1):
-        return ridge_slopes(blueprint.with_sds(blueprint.sds), fitted.standardise(view.draws, view.size).mean(0))
+        return ridge_slopes(blueprint.with_sds(blueprint.sds), blueprint.standardise(view.draws, view.size).mean(0))
 
 
 def _overlap(posterior: Array, prior: Array) -> float:
@@ -69,7 +68,7 @@ def identifiability(fit: xr.DataTree, model: pm.Model | None = None, *, random_s
     ----------
     fit : DataTree
     model : pm.Model, optional
-        Needed for the overlap with priors of your own.
+        Needed for the overlap with priors that are not plain numbers.
     random_seed : int or Generator, optional
 
     Returns
@@ -91,12 +90,11 @@ def identifiability(fit: xr.DataTree, model: pm.Model | None = None, *, random_s
     ridges = _ridges(view)
     rows, draws, slopes = [], [], []
     for name in _names(fit, view):
-        array, dims = view.draws[name], view.results[name].dims[2:]
-        coords = {dim: view.results[dim].to_numpy() for dim in dims}
+        array, coords = view.cells(name)
         for index in np.argwhere(np.ptp(array, axis=0) > 1e-12):
             cell = (slice(None), *index)
             overlap = _overlap(array[cell], priors[name][cell]) if name in priors else np.nan
-            rows.append((name_cell(name, dims, coords, index), name, overlap))
+            rows.append((name_cell(name, coords, coords, index), name, overlap))
             draws.append(array[cell])
             slopes.append(ridges[name].along[cell] if name in ridges else np.empty(0))
     table = pd.DataFrame(rows, columns=["parameter", "variable", "overlap"]).set_index("parameter")

@@ -21,9 +21,7 @@ from msmp_bayes.checks.misfits.outcome import LEVEL, Outcome
 from msmp_bayes.checks.misfits.scans import check_scans
 from msmp_bayes.checks.misfits.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.known import BEFORE_CAPTURE
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -86,8 +84,8 @@ def simulations(
     likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator
 ) -> Iterator[Caught]:
     """A data set for each row of `values`, with the animals of these `rows`, in batches that fit in memory."""
-    data, (_, K, G) = likelihood.data, grid_of(likelihood.dimensions.design).shape
-    grid = grid_of(data.design)
+    data, (_, K, G) = likelihood.data, likelihood.dimensions.design.grid.shape
+    grid = data.design.grid
     removed = data.freq @ np.count_nonzero(data.histories[:, grid.removal_days[grid.held]], axis=1)
     loss = (data.freq @ data.lost - removed) / max(data.captures - removed, 1)
     bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.slots.ages("occasion")
@@ -100,7 +98,7 @@ def _outcomes(
     likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator, prior: bool
 ) -> dict[str, Outcome]:
     design, histories = likelihood.data.design, likelihood.data.histories[rows]
-    roster = roster_of(likelihood.data)
+    roster = likelihood.data.roster
     tables = summaries(design, histories, likelihood.has_N)
     if roster.known and likelihood.slots.has_news:
         tables |= news_summaries(design, [own for own in roster.news if likelihood.has_N or own not in BEFORE_CAPTURE])
@@ -144,7 +142,7 @@ def _row(name: str, outcome: Outcome, model: ModelView, prior: bool) -> dict[str
 
 
 def run_checks(model: ModelView, values: Array, rng: np.random.Generator, prior: bool) -> Checks:
-    roster = roster_of(model.likelihood.data)
+    roster = model.likelihood.data.roster
     if not roster.whole:
         raise InputError("Predictive checks simulate single animals, so they need whole frequencies.")
     rows = roster.animal_rows

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.fit.record import model_of, statement_of
+from msmp_bayes.fit.record import model_view_of, statement_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.likelihood.declarations import UNMATCHED
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
@@ -69,9 +69,9 @@ def _guesses_at_missed_matches(fit: xr.DataTree) -> bool:
     """Whether their rate is estimated under the default prior."""
     if "ghosts" not in results_of(fit):
         return False
-    statement, specification = statement_of(fit), model_of(fit).specification()
+    statement, specification = statement_of(fit), model_view_of(fit).specification()
     rows = [row for row in statement.get("formulas", []) if row["parameter"] == MISIDENTIFICATION]
-    is_free = any(row["coefficients"] and not row.get("own_prior") for row in rows)
+    is_free = any(row["coefficients"] and not row["own_prior"] for row in rows)
     return is_free and specification is not None and specification.priors.parameters[MISIDENTIFICATION] == UNMATCHED
 
 

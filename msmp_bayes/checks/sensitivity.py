@@ -13,7 +13,6 @@ from arviz_stats.base import array_stats
 from msmp_bayes.arguments import Seed
 from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -105,7 +104,7 @@ def sensitivity(
         raise InputError(f"In this fit N has no prior to replace: it is {view.likelihood.prior}.")
     fitted = np.column_stack([view.draws["abundance"], view.draws["N"]])
     if priors is None:
-        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * roster_of(view.data).whole
+        uniform = [DiscreteUniform(0, int(float(f"{10 * fitted.max():.1g}")))] * view.data.roster.whole
         uniform *= not view.likelihood.slots.has_ghosts
         priors = [
             p

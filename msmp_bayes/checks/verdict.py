@@ -10,10 +10,8 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.examination import (
-    DISAGREE,
     FIT_SECTION,
     LIMITS_SECTION,
-    TOO_FEW,
     TWO_ACCOUNTS,
     Concern,
     Doubt,
@@ -22,7 +20,7 @@ from msmp_bayes.checks.examination import (
 from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.errors import counted
-from msmp_bayes.inference.bayes.convergence import draws_to_try
+from msmp_bayes.inference.bayes.convergence import DISAGREE, TOO_FEW, draws_to_try
 from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import deciding_figures
 

@@ -5,7 +5,6 @@ import pandas as pd
 import xarray as xr
 
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
@@ -72,8 +71,8 @@ def wild_born(fit: xr.DataTree) -> list[str]:
     if "wild" not in results_of(fit):
         return []
     data, wild = captures_of(fit), abundance(fit, quantity="wild").iloc[-1]
-    released = f"{strata_of(data).released.sum():,.10g}"
-    if not strata_of(data).wild:
+    released = f"{data.strata.released.sum():,.10g}"
+    if not data.strata.wild:
         return [f"These are the {released} that were released. No other animal was caught, so none is counted."]
     return [f"The total has {released} that were released, and {_estimate(wild, level_of(fit), 'wild-born')}."]
 

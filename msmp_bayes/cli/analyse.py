@@ -4,7 +4,6 @@ from argparse import Namespace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from msmp_bayes.analysis.modelling.departures import TAKING_TERMS, ruled_out
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.cli.choices import formulas_of, given, prepare_data, workers_of
 from msmp_bayes.cli.each import run_each
@@ -13,6 +12,7 @@ from msmp_bayes.cli.output import write_results
 from msmp_bayes.cli.printing import print_result
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted
+from msmp_bayes.model.flexible.departures import TAKING_TERMS, ruled_out
 
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msmp_bayes import __version__
-from msmp_bayes.analysis.modelling.departures import DEPARTURES, MARKS, TAKING_TERMS
 from msmp_bayes.likelihood.declarations import DECLARATIONS, WITH_FORMULAS
+from msmp_bayes.model.flexible.departures import DEPARTURES, MARKS, TAKING_TERMS
 
 MODELS = (
     "stopover",

@@ -9,7 +9,6 @@ from dataclasses import replace
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.overview import facts, overview
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning
 from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.files.reading import read_captures
@@ -34,7 +33,7 @@ def read_data(arguments: Namespace, occasions: str | None = None) -> Captures:
 def _refuse_what_no_model_takes(data: Captures) -> None:
     """Reading leaves these faults to the model, because in Python the animals can still be grouped anew."""
     check_limit("groups", len(data.groups), "Each has its own N. Group by fewer classes.")
-    _ = strata_of(data).sampled  # refuses dots that differ within a group
+    _ = data.strata.sampled  # refuses dots that differ within a group
 
 
 def run(arguments: Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any  # noqa: TID251  argparse does not type the values of a Namespace
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _PRIORS = ("NegativeBinomial", "DiscreteUniform", "Poisson", "Reciprocal")
+_PRIOR_OF_PROBABILITY = re.compile(r"\s*(Beta|Uniform|TruncatedNormal)\(")
 
 
 def _constructed(text: str, names: tuple[str, ...], flag: str) -> object:
@@ -34,20 +36,28 @@ def _constructed(text: str, names: tuple[str, ...], flag: str) -> object:
 
 
 def _value(node: ast.expr) -> object:
-    """A plain value, or the prior Normal(mean, sd)."""
-    if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "Normal"):
+    """Read a plain value, or a prior such as Normal(0, 1), with the arguments that PyMC takes."""
+    if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
+    family = ast.unparse(node.func)
+    if family == "Formula":
+        return _constructed(ast.unparse(node), ("Formula",), "The argument")
+    from msmp_bayes.model.stating.stated_priors import FAMILIES, stated_if_plain  # slow to import, like PyMC
+
+    if family not in FAMILIES:
+        raise InputError(f"{family} is not a prior that a command takes. It takes {listing(FAMILIES, 20)}.")
     import pymc as pm
 
-    return pm.Normal.dist(
-        *map(ast.literal_eval, node.args), **{str(own.arg): ast.literal_eval(own.value) for own in node.keywords}
-    )
+    keywords = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in node.keywords}
+    return stated_if_plain(getattr(pm, family).dist(*map(ast.literal_eval, node.args), **keywords))
 
 
 def choice_of(name: str, text: str) -> object:
-    """A parameter's flag as the factories take it: a formula, a curve or a fixed number."""
+    """Read a parameter's flag: a formula, a curve, a prior such as Beta(8, 2), or a fixed number."""
     if text.strip().startswith(("Formula(", "LogisticCurve(")):
         return _constructed(text, ("Formula", "LogisticCurve"), f"--{name}")
+    if _PRIOR_OF_PROBABILITY.match(text):
+        return _constructed(f"Formula(typical={text})", ("Formula",), f"--{name}")
     try:
         return float(text)
     except ValueError:

@@ -11,6 +11,7 @@ import msmp_bayes as mb
 from msmp_bayes.cli.output import write_csv
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.atomic import atomic
+from msmp_bayes.fit.large_parameters import left_out
 from msmp_bayes.model.views.labels import name_cell, without_prefix
 from msmp_bayes.population.counts import COUNTS
 
@@ -34,12 +35,13 @@ def run(arguments: Namespace) -> None:
     if "posterior" not in fit.children:
         raise InputError(f"{arguments.fit} was fitted by maximum likelihood, so it has no posterior draws.")
     posterior = fit["posterior"].to_dataset()
-    present = [str(name) for name in posterior.data_vars]
+    present = [*map(str, posterior.data_vars), *left_out(fit)]
     names = arguments.names or [name for name in present if without_prefix(name).removeprefix("group_") in COUNTS]
     unknown = [name for name in names if name not in present]
     if unknown or not names:
         fault = f"This fit has no {listing(unknown)}." if unknown else "This model has no counts of animals."
         raise InputError(f"{fault} Name some of these after the fit: {listing(present, len(present))}.")
+    posterior = mb.add_parameters(fit, *names)["posterior"].to_dataset()
     with atomic(arguments.out, arguments.overwrite) as temporary:
         write_csv(table := table_of_draws(posterior, names), temporary)
     print(f"{arguments.out} has {counted(len(table), 'draw')} of {listing(names, len(names))}.")

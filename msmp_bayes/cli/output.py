@@ -81,7 +81,6 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
 
     abundance = mb.abundance(fit) if "N" in results_of(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
-    write_csv(mb.estimates(fit), folder / "parameters.csv")
     summary = _summary(fit, abundance)
     if abundance is not None:
         write_csv(abundance, folder / "abundance.csv")
@@ -207,6 +206,7 @@ def _store(
     with atomic_files(folder, [*notes, *OF_ANY_RUN]) as new:
         for name, text in notes.items():
             (new / name).write_text(text, "utf-8")
+        write_csv(examination.parameters, new / "parameters.csv")
         summary = _write_estimates(examination.fit, new) | _write_effects(examination, new)
         write_tables({} if examination.drivers is None else {"drivers": examination.drivers}, new)
         summary["data_warnings"] = [doubt.text for doubt in examination.data_doubts]

@@ -20,9 +20,9 @@ _END_OF_FLAGS = "--"
 def analyse_command(arguments: Namespace, fit: "xr.DataTree") -> str:
     """The user's own line, with only the covariates of its model, and with a new folder."""
     from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line  # slow to import
-    from msmp_bayes.fit.record import captures_of, model_of
+    from msmp_bayes.fit.record import captures_of, model_view_of
 
-    words, occasions, formulas = arguments.words, captures_of(fit).occasions, covariates_to_keep(model_of(fit))
+    words, occasions, formulas = arguments.words, captures_of(fit).occasions, covariates_to_keep(model_view_of(fit))
     end = words.index(_END_OF_FLAGS) if _END_OF_FLAGS in words else len(words)
     implied = _occasions_implied(arguments, occasions)
     kept = words_for_data(words[:end], without_occasions=bool(implied))

@@ -10,8 +10,6 @@ from pathlib import Path
 
 import numba
 
-from msmp_bayes.compiling.internals import HOOKED
-from msmp_bayes.compiling.trials import cache_folder
 from msmp_bayes.compiling.waiting import announce
 
 _PACKAGE = Path(__file__).parents[1]
@@ -39,8 +37,16 @@ def source_hash(*functions: Callable[..., object]) -> str:
         _PACKAGE / "data/endings.py",
         *(Path(inspect.unwrap(function).__code__.co_filename) for function in functions),
     ]
-    manner = f"{numba.__version__} {HOOKED} {CHECKS_BOUNDS}"
+    manner = f"{numba.__version__} {CHECKS_BOUNDS}"
     return hashlib.sha256(b"".join(path.read_bytes() for path in files) + manner.encode()).hexdigest()[:15]
+
+
+def cache_folder(function: Callable[..., object]) -> Path | None:
+    """Beside the source, or for a read-only install in the user's own cache. None if neither can be written."""
+    try:
+        return Path(numba.njit(function, cache=True).stats.cache_path)
+    except RuntimeError:
+        return None
 
 
 def cache_files(function: Callable[..., object]) -> list[Path]:

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS, prepare_cache, source_hash
-from msmp_bayes.compiling.internals import DISJOINT, ENTRY, INNER, NO_WRAPPERS, if_known
+from msmp_bayes.compiling.pipelines import DISJOINT, ENTRY, INNER, NO_WRAPPERS
 
 if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
@@ -18,7 +18,7 @@ type Decorator = Callable[[Callable[..., object]], Dispatcher]
 
 FASTMATH = {"contract", "nsz"}
 OPTIONS = {"error_model": "numpy", "fastmath": FASTMATH, "boundscheck": CHECKS_BOUNDS}
-_INNER, _UNCOUNTED = NO_WRAPPERS | INNER, if_known(_nrt=False)
+_INNER, _UNCOUNTED = NO_WRAPPERS | INNER, {"_nrt": False}
 
 compiled: Decorator = numba.njit(**OPTIONS, **_INNER, **_UNCOUNTED)
 """For a function that only compiled functions call. It may not allocate, so it need not count references.
@@ -27,7 +27,7 @@ It must not return a view of its arguments to a caller that does count them: the
 from `memory.py` own nothing, and are safe.
 """
 
-allocating: Decorator = numba.njit(**OPTIONS, **_INNER, **if_known(_nrt=True))
+allocating: Decorator = numba.njit(**OPTIONS, **_INNER, _nrt=True)
 """For one that allocates."""
 
 inlined: Decorator = numba.njit(**OPTIONS, **_INNER, **_UNCOUNTED, forceinline=True)

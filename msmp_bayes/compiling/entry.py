@@ -11,6 +11,7 @@ The C function refuses a plan that is not a whole bundle of its own kind, and re
 from __future__ import annotations
 
 import ctypes
+import os
 import subprocess
 import sys
 import threading
@@ -30,10 +31,9 @@ from msmp_bayes.compiling.bundle import is_whole
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS, is_cached, prepare_cache, source_hash, taking_turns
 from msmp_bayes.compiling.decorators import OPTIONS
 from msmp_bayes.compiling.guards import MISFIT
-from msmp_bayes.compiling.internals import ENTRY, NO_WRAPPERS
 from msmp_bayes.compiling.memory import Generated, Values, field_of
+from msmp_bayes.compiling.pipelines import ENTRY, NO_WRAPPERS
 from msmp_bayes.compiling.status import DONE, NOT_ITS_PLAN, WRONG_PLAN, raise_for, with_status
-from msmp_bayes.compiling.trials import start_python
 from msmp_bayes.compiling.waiting import announce_compiling, announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
@@ -140,7 +140,7 @@ class EntryPoint:
         name = next(name for name, value in vars(module).items() if value is self)
         # It leaves at once, because freeing the compiler's objects one by one is slow.
         program = f"import gc, os; gc.disable(); from {module.__name__} import {name}; {name}.external(); os._exit(0)"
-        return start_python(program, NUMBA_BOUNDSCHECK=f"{CHECKS_BOUNDS:d}")
+        return _start_python(program, NUMBA_BOUNDSCHECK=f"{CHECKS_BOUNDS:d}")
 
     def load(self) -> None:
         """Make the function ready to run, with those that it calls."""
@@ -223,3 +223,14 @@ def _call(inputs: Array, plan: Array, outputs: Array) -> None:
     status = THROUGH_SLOT(inputs, plan, outputs) if is_contiguous else WRONG_PLAN
     if status != DONE:
         raise_for(status)
+
+
+def _start_python(program: str, **variables: str) -> subprocess.Popen[bytes] | None:
+    """A silent process that imports what this one would. None if there can be none."""
+    folders = [folder for folder in sys.path if isinstance(folder, str)]  # imports ignore anything else
+    environment, silent = os.environ | {"PYTHONPATH": os.pathsep.join(folders)} | variables, subprocess.DEVNULL
+    try:
+        command = [sys.executable or "", "-P", "-c", program]
+        return subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
+    except OSError:
+        return None

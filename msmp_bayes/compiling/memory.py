@@ -15,7 +15,6 @@ from numba.extending import intrinsic
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS
 from msmp_bayes.compiling.decorators import allocating
-from msmp_bayes.compiling.internals import no_fallback
 from msmp_bayes.data.arrays import Array
 
 if TYPE_CHECKING:
@@ -31,8 +30,7 @@ INTP = ir.IntType(types.intp.bitwidth)
 
 def field_of(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, array: ir.Value, name: str) -> ir.Value:
     """Generate the "data" pointer of an array, or its "nitems"."""
-    with no_fallback():
-        return context.data_model_manager[type_].get(builder, array, name)
+    return context.data_model_manager[type_].get(builder, array, name)
 
 
 def make_view(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, at: ir.Value, shape: Values) -> ir.Value:
@@ -47,18 +45,17 @@ def make_view(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, a
     strides = [INTP(type_.dtype.bitwidth // 8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    with no_fallback():
-        model = context.data_model_manager[type_]
-        fields = {
-            "data": builder.bitcast(at, context.get_data_type(type_.dtype).as_pointer()),
-            "shape": vector(shape),
-            "strides": vector(strides),
-            "itemsize": strides[-1],
-            "nitems": reduce(lambda size, length: builder.mul(size, length, flags=["nsw"]), shape),
-        }
-        array = ir.Constant(model.get_value_type(), None)  # its owner stays null
-        for name, value in fields.items():
-            array = model.set(builder, array, value, name)
+    model = context.data_model_manager[type_]
+    fields = {
+        "data": builder.bitcast(at, context.get_data_type(type_.dtype).as_pointer()),
+        "shape": vector(shape),
+        "strides": vector(strides),
+        "itemsize": strides[-1],
+        "nitems": reduce(lambda size, length: builder.mul(size, length, flags=["nsw"]), shape),
+    }
+    array = ir.Constant(model.get_value_type(), None)  # its owner stays null
+    for name, value in fields.items():
+        array = model.set(builder, array, value, name)
     return array
 
 

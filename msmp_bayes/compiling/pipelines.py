@@ -4,19 +4,12 @@ Numba optimises each function together with everything that it calls, and makes 
 entry point's copy is ever run. Here each function is linked once, into the entry point, and the rest is left to one
 pass over that, tuned for short loops.
 
-That needs Numba's private hooks, so only `internals.py` imports this module, and uses it only if `try_out` passes.
-Otherwise the same kernel is compiled in the ordinary way.
+That needs Numba's private hooks, so `pyproject.toml` bounds its release.
 """
 
-import tempfile
-
 import llvmlite.binding as llvm
-import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import codegen, compiler, cpu
-
-from msmp_bayes.data.arrays import Array
 
 
 class _NoEngine:
@@ -103,27 +96,8 @@ def _pipeline(library_type: type[_Whole], disjoint: bool = False) -> type[compil
     return Pipeline
 
 
-PIPELINES = {"entry": _pipeline(_Whole), "inner": _pipeline(_Unfinished), "disjoint": _pipeline(_Unfinished, True)}
-
-
-def try_out() -> None:
-    """Compile a tiny kernel with a function of each role, run it, and run it again from its cache."""
-
-    @numba.njit(pipeline_class=PIPELINES["disjoint"], forceinline=True)
-    def square(numbers: Array, squares: Array) -> None:
-        for i in range(len(numbers)):
-            squares[i] = numbers[i] ** 2
-
-    @numba.njit(pipeline_class=PIPELINES["inner"])
-    def sum_of_squares(count: int) -> float:
-        squares = np.empty(count)
-        square(np.arange(1.0, count + 1), squares)
-        return squares.sum()
-
-    def entry(count: int) -> float:
-        return sum_of_squares(count) + sum_of_squares(1)
-
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as numba.config.CACHE_DIR:
-        for times_read in (0, 1):
-            kernel = numba.cfunc("float64(int64)", cache=True, pipeline_class=PIPELINES["entry"])(entry)
-            assert kernel.ctypes(3) == (1 + 4 + 9) + 1 and kernel.cache_hits == times_read
+# Options of `numba.njit`: for an entry point, for what it calls, and for a callee whose arguments do not overlap.
+ENTRY = {"pipeline_class": _pipeline(_Whole)}
+INNER = {"pipeline_class": _pipeline(_Unfinished)}
+DISJOINT = {"pipeline_class": _pipeline(_Unfinished, disjoint=True)}
+NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # for a function that Python never calls

@@ -9,7 +9,7 @@ import numba
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS
 from msmp_bayes.compiling.decorators import allocating
 from msmp_bayes.compiling.guards import MISFIT
-from msmp_bayes.compiling.internals import NO_WRAPPERS
+from msmp_bayes.compiling.pipelines import NO_WRAPPERS
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 

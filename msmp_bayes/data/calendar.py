@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, ROUGHLY, are_roughly_equal, days_in, is_year, nearest_unit
 from msmp_bayes.errors import InputError
 
@@ -123,7 +123,7 @@ def _recorded_years(design: Design) -> Array | None:
     """Return the years from the first period to each by the labels, if those are years, or else by the dates."""
     if labels := _year_labels(design):
         return np.array(labels, float) - labels[0]
-    dates = grid_of(design).dates
+    dates = design.grid.dates
     if dates is None:
         return None
     is_dated = ~np.isnat(dates).all(1)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, Existence, as_occasions, grid_of, period_times
+from msmp_bayes.data.design import Design, Existence, as_occasions, period_times
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
 from msmp_bayes.data.known import Known
 from msmp_bayes.data.labels import Label, position
@@ -18,7 +18,7 @@ from msmp_bayes.data.limits import check_limit, memory_for
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_design
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Releases
-from msmp_bayes.data.roster import Roster, roster_of
+from msmp_bayes.data.roster import Roster
 from msmp_bayes.data.rows import (
     Origin,
     absorb_dots,
@@ -173,17 +173,17 @@ class Captures:
     @property
     def animals(self) -> float:
         """The number of different animals caught."""
-        return self._roster.tally(self._roster.caught.sum()).item()
+        return self.roster.tally(self.roster.caught.sum()).item()
 
     @property
     def captures(self) -> float:
         """The number of captures in all."""
-        return self._roster.tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
+        return self.roster.tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
 
     @property
     def caught_per_period(self) -> Array:
         """The number of different animals caught in each period."""
-        return self._roster.tally(self.freq @ self._roster.seen)
+        return self.roster.tally(self.freq @ self.roster.seen)
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -193,7 +193,7 @@ class Captures:
     @property
     def groups(self) -> tuple[Label, ...]:
         """The labels of the groups; empty if the animals are not grouped."""
-        return self._strata.groups
+        return self.strata.groups
 
     def group_by(self, *covariates: str) -> Self:
         """Return the same data with one group, and so one N, for each value of these covariates.
@@ -212,7 +212,7 @@ class Captures:
                 raise InputError(f"The animals have no covariate {name!r}. {known}")
             for row in first_true(pd.isna(self._covariates[name])):
                 raise InputError(
-                    f"{self._roster.name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
+                    f"{self.roster.name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
                 )
         return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
 
@@ -230,16 +230,16 @@ class Captures:
         if not kept or kept != list(range(kept[0], kept[-1] + 1)):
             raise InputError(f"Choose periods that follow one another, from {listing(self.periods, 20)}.")
         first, last = kept[0], kept[-1]
-        columns_of = grid_of(self.design).columns
+        columns_of = self.design.grid.columns
         columns = slice(columns_of[first].start, columns_of[last].stop)
-        seen = self._roster.seen[:, kept].any(1)
+        seen = self.roster.seen[:, kept].any(1)
         if not seen.any():
             raise InputError(f"No animal was caught in period {listing(periods)}.")
         releases = self._releases.during(columns) if self._releases else None
         part = replace(
             self,
             histories=self.histories[:, columns],
-            lost=self.lost & ~self._roster.seen[:, last + 1 :].any(1),
+            lost=self.lost & ~self.roster.seen[:, last + 1 :].any(1),
             design=design_during(self.design, first, last + 1),
             _unsought=None if self._unsought is None else self._unsought[:, columns],
             _releases=releases,
@@ -248,7 +248,7 @@ class Captures:
             if self._known and last > first
             else None,
         )
-        return with_freq(part, self.freq * (seen | (roster_of(part).release_of != WILD)))
+        return with_freq(part, self.freq * (seen | (part.roster.release_of != WILD)))
 
     def pool_states(self) -> Self:
         """Return the same data with the states ignored. An occasion counts as sampled if any state was.
@@ -265,7 +265,7 @@ class Captures:
         return replace(self, histories=histories, design=pooled_design(self.design), _releases=releases)
 
     @cached_property
-    def _roster(self) -> Roster:
+    def roster(self) -> Roster:
         return Roster(
             self.histories,
             self.freq,
@@ -281,19 +281,19 @@ class Captures:
         )
 
     @cached_property
-    def _strata(self) -> Strata:
-        return Strata(self._roster, self.grouped_by, self._individual)
+    def strata(self) -> Strata:
+        return Strata(self.roster, self.grouped_by, self._individual)
 
 
 def has_recaptures(data: Captures) -> bool:
     """Any capture of a released animal is one."""
-    roster = roster_of(data)
+    roster = data.roster
     return data.captures > data.animals or bool(roster.caught[roster.release_of != WILD].any())
 
 
 def with_freq[C: Captures](data: C, freq: Array) -> C:
     """The same rows with other frequencies, less those that become empty."""
-    roster = roster_of(data)
+    roster = data.roster
     keep = freq > 0
     return replace(
         data,
@@ -310,7 +310,7 @@ def with_freq[C: Captures](data: C, freq: Array) -> C:
 
 
 def with_scans(data: Captures, scans: Scans | None) -> Captures:
-    if scans is not None and roster_of(data).releases is not None:
+    if scans is not None and data.roster.releases is not None:
         raise InputError(
             "Scans and releases cannot be used together: a release adds marked animals without any unmarked ones, so "
             "the marked share no longer says how many arrived. Leave one of the tables out."
@@ -324,7 +324,7 @@ def check_takes_news(data: Captures) -> None:
             "Births, deaths and reports bear on what happens from one period to the next, but these data have one "
             "period. To make each occasion a period, give occasions='each' (--occasions each)."
         )
-    if roster_of(data).releases is not None:
+    if data.roster.releases is not None:
         raise InputError(
             "Releases cannot be used together with births, deaths or reports. Leave one of them out, or for survival "
             "alone enter each release as a capture."
@@ -337,7 +337,7 @@ def with_known(data: Captures, known: Known) -> Captures:
 
 
 def with_covariate(data: Captures, name: str, values: Array) -> Captures:
-    return replace(data, _covariates={**roster_of(data).covariates, name: frozen(values)})
+    return replace(data, _covariates={**data.roster.covariates, name: frozen(values)})
 
 
 def with_individual(data: Captures, covariates: Sequence[str]) -> Captures:
@@ -350,7 +350,7 @@ def regrouped(data: Captures, occasions: Sequence[int]) -> Captures:
     """The same occasions as one period, or as one period each."""
     if tuple(occasions) == data.occasions:
         return data
-    if roster_of(data).known is not None:
+    if data.roster.known is not None:
         raise InputError("A model of one period cannot use births, deaths or reports. Read the data without them.")
     return replace(data, design=regrouped_design(data.design, occasions))
 

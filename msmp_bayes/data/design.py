@@ -81,7 +81,7 @@ class Design:
     time_units: tuple[str, str]
     final_interval: float | None
     _surveys: pd.DataFrame | None
-    _grid: Grid
+    grid: Grid
 
     def __init__(
         self,
@@ -103,10 +103,10 @@ class Design:
         if len(self.periods) != T:
             raise InputError(f"There are {counted(T, 'period')} but {counted(len(self.periods), 'period label')}.")
         fields["states"] = _state_labels(states)
-        fields["_grid"] = Grid(self.periods, self.occasions, self.states)
+        fields["grid"] = Grid(self.periods, self.occasions, self.states)
         fields["exists"] = frozen(self._existence(exists or {}))
         fields["period_intervals"] = frozen(_intervals(period_intervals, T - 1, "period_intervals"))
-        has_next = self._grid.held[:, 1:]
+        has_next = self.grid.held[:, 1:]
         within = np.ones(has_next.shape)
         within[has_next] = _intervals(occasion_intervals, sum(self.occasions) - T, "occasion_intervals")
         fields["occasion_intervals"] = frozen(within)
@@ -115,15 +115,15 @@ class Design:
             final_interval = _intervals([final_interval], 1, "final_interval").item()
         fields["final_interval"] = final_interval
         fields["_surveys"] = None if surveys is None else surveys.reset_index(drop=True).copy()
-        listed, covariates, dates = _spread_surveys(self._surveys, self._grid)
-        days_of = _days_of_events(self._surveys, self._grid)
-        fields["_grid"] = replace(self._grid, covariates=covariates, dates=dates, days_of=days_of)
+        listed, covariates, dates = _spread_surveys(self._surveys, self.grid)
+        days_of = _days_of_events(self._surveys, self.grid)
+        fields["grid"] = replace(self.grid, covariates=covariates, dates=dates, days_of=days_of)
         for days in days_of.values():
             listed = listed & ~days[..., None]
         fields["sampled"] = frozen(listed & self.exists[:, None, :])
 
     def __repr__(self) -> str:
-        T, _, G = self._grid.shape
+        T, _, G = self.grid.shape
         return f"<Design: {counted(T, 'period')}, {counted(sum(self.occasions), 'occasion')}, {counted(G, 'state')}>"
 
     @property
@@ -141,10 +141,6 @@ class Design:
         for t in np.flatnonzero(~table.any(1)):
             raise InputError(f"No state exists in period {self.periods[t]}. Correct `exists`.")
         return table
-
-
-def grid_of(design: Design) -> Grid:
-    return design._grid  # noqa: SLF001
 
 
 def _spread_surveys(table: pd.DataFrame | None, grid: Grid) -> tuple[Array, dict[str, Array], Array | None]:

@@ -30,7 +30,7 @@ class SurveyCells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """What the package's layers know of a `Design` beyond its public attributes. `grid_of` gives it."""
+    """The periods, occasions and states of a `Design` as the axes of an array, with the surveys laid out on it."""
 
     periods: tuple[Label, ...]
     occasions: tuple[int, ...]

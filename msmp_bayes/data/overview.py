@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.scans import Scans
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import listing
 from msmp_bayes.markup import paragraphs, table_html
 
@@ -53,9 +50,9 @@ class Facts(TypedDict):
 
 def facts(data: Captures) -> Facts:
     design = data.design
-    grid = grid_of(design)
-    roster = roster_of(data)
-    caught_per_group = roster.tally(np.bincount(strata_of(data).group_of, roster.caught))
+    grid = design.grid
+    roster = data.roster
+    caught_per_group = roster.tally(np.bincount(data.strata.group_of, roster.caught))
     return {
         "layout": data.layout,
         "animals": data.animals,
@@ -90,8 +87,8 @@ def _scan_totals(scans: Scans | None) -> dict[str, int]:
 
 def period_table(data: Captures) -> pd.DataFrame:
     design = data.design
-    grid = grid_of(design)
-    roster = roster_of(data)
+    grid = design.grid
+    roster = data.roster
     table = pd.DataFrame(
         {"period": data.periods, "occasions": data.occasions, "surveyed": design.sampled.any(2).sum(1)}
     )

@@ -5,7 +5,7 @@ from typing import TypedDict, Unpack
 
 import pandas as pd
 
-from msmp_bayes.data.design import Design, Existence, Intervals, grid_of
+from msmp_bayes.data.design import Design, Existence, Intervals
 from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError
@@ -38,7 +38,7 @@ def design_arguments(design: Design) -> DesignArguments:
             if not column.all()
         },
         "period_intervals": design.period_intervals.tolist(),
-        "occasion_intervals": design.occasion_intervals[grid_of(design).held[:, 1:]].tolist(),
+        "occasion_intervals": design.occasion_intervals[design.grid.held[:, 1:]].tolist(),
         "time_units": design.time_units,
         "final_interval": design.final_interval,
     }
@@ -50,7 +50,7 @@ def changed_design(design: Design, **changes: Unpack[DesignArguments]) -> Design
 
 def design_during(design: Design, start: int, stop: int) -> Design:
     """The periods from position `start` up to `stop`."""
-    grid = grid_of(design)
+    grid = design.grid
     periods = design.periods[start:stop]
     surveys = design.surveys
     if surveys is not None:
@@ -93,7 +93,7 @@ def _regrouped_surveys(design: Design) -> pd.DataFrame | None:
     surveys = design.surveys
     if surveys is None:
         return None
-    cells = grid_of(design).survey_cells(surveys)
+    cells = design.grid.survey_cells(surveys)
     if len(design.periods) == 1:
         return surveys.assign(period=cells.occasion + 1, occasion=1)
     return surveys.assign(period=1, occasion=cells.period + 1)
@@ -103,8 +103,8 @@ def pooled_design(design: Design) -> Design:
     """One state, without the covariates that differ among states. Their effort is added up."""
     surveys = design.surveys
     if surveys is not None and "state" in surveys:
-        by_state = [name for name, values in grid_of(design).covariates.items() if values.shape[2] > 1]
-        effort = effort_column(grid_of(design).covariates)
+        by_state = [name for name, values in design.grid.covariates.items() if values.shape[2] > 1]
+        effort = effort_column(design.grid.covariates)
         if effort in by_state and pd.api.types.is_numeric_dtype(surveys[effort]):
             spent = surveys[effort].where(surveys["sampled"] == 1, 0) if "sampled" in surveys else surveys[effort]
             surveys[effort] = spent.groupby([surveys["period"], surveys["occasion"]]).transform("sum", skipna=False)

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.known import Known, sorts_of_news
@@ -17,13 +16,10 @@ from msmp_bayes.data.releases import WILD, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 
-if TYPE_CHECKING:
-    from msmp_bayes.data.captures import Captures
-
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """What the package's layers know of the rows of `Captures` beyond its public attributes. `roster_of` gives it."""
+    """The rows of `Captures`, with all that is known of their animals."""
 
     histories: Array
     freq: Array
@@ -57,7 +53,7 @@ class Roster:
     @cached_property
     def seen(self) -> Array:
         """(rows, T): whether the animal was caught in the period."""
-        return np.stack([self.histories[:, columns].any(1) for columns in grid_of(self.design).columns], 1)
+        return np.stack([self.histories[:, columns].any(1) for columns in self.design.grid.columns], 1)
 
     @cached_property
     def endings(self) -> Endings:
@@ -97,7 +93,7 @@ class Roster:
         """The period of each row's release, or else of its first capture."""
         first = self.seen.argmax(1)
         for i, event in enumerate(self.releases.events if self.releases else ()):
-            first[self.release_of == i], _ = grid_of(self.design).cell_of(event.column)
+            first[self.release_of == i], _ = self.design.grid.cell_of(event.column)
         return first
 
     @cached_property
@@ -110,7 +106,3 @@ class Roster:
     def has_unknown(self) -> bool:
         """Whether the state of any capture was not recorded."""
         return bool(self.histories.max() == UNKNOWN)
-
-
-def roster_of(data: "Captures") -> Roster:
-    return data._roster  # noqa: SLF001

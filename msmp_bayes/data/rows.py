@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.faults import other_rows
 from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN
 from msmp_bayes.data.redesign import changed_design
@@ -103,7 +103,7 @@ def unknown_state_warnings(codes: Array, keep: Array, name: Origin) -> list[str]
 
 def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> None:
     """Refuse a capture where nobody looked."""
-    grid = grid_of(design)
+    grid = design.grid
     sampled = (design.sampled | grid.removal_days[..., None] & design.exists[:, None])[grid.held]
     period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
@@ -129,7 +129,7 @@ def absorb_dots(codes: Array, design: Design) -> tuple[Design, Array | None]:
     dots = codes == NOT_SOUGHT
     full = dots.all(0)
     if full.any():
-        grid = grid_of(design)
+        grid = design.grid
         surveys = grid.every_survey() if design.surveys is None else design.surveys
         cells = grid.survey_cells(surveys)
         missed = np.zeros(grid.held.shape, bool)

@@ -2,20 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, frozen
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, position, sorted_labels
 from msmp_bayes.data.releases import WILD, Release
 from msmp_bayes.data.roster import Roster
 from msmp_bayes.errors import InputError
-
-if TYPE_CHECKING:
-    from msmp_bayes.data.captures import Captures
 
 AGE_AT_MARKING = "age_at_marking"  # the covariate that gives true ages
 BORN = "born"  # the one that follows from it, by which animals of one age share a stratum
@@ -23,7 +18,7 @@ BORN = "born"  # the one that follows from it, by which animals of one age share
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """The rows of one stratum share their parameters. `strata_of` gives those of `Captures`.
+    """The rows of one stratum share their parameters.
 
     Strata are the groups, split by the values of any `individual` covariates, and by release. Those of wild animals
     come first.
@@ -128,7 +123,7 @@ class Strata:
     def sampled(self) -> Array:
         """(strata or 1, T, K, G): where an animal of the stratum could have been caught."""
         roster = self.roster
-        grid = grid_of(roster.design)
+        grid = roster.design.grid
         if roster.unsought is None:
             return roster.design.sampled[None]
         sought = np.zeros((len(self.members), *grid.held.shape), bool)
@@ -147,7 +142,3 @@ class Strata:
 
 def as_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def strata_of(data: "Captures") -> Strata:
-    return data._strata  # noqa: SLF001

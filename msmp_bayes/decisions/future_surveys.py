@@ -7,17 +7,15 @@ import xarray as xr
 from scipy import optimize, stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL
 from msmp_bayes.analysis.telling.evidence import sds_of
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.calendar import Calendar
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.decisions.steps import in_steps, past_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
+from msmp_bayes.model.flexible.terms import BY_ANIMAL
 from msmp_bayes.results.details import details
 
 _DRAWS = 40
@@ -41,14 +39,14 @@ def sites_of(fit: xr.DataTree, calendar: Calendar) -> list[Site]:
     """Describe the site under each of some draws. A period to come is one step of the calendar after the last."""
     data = captures_of(fit)
     results = results_of(fit)
-    grid = grid_of(data.design)
+    grid = data.design.grid
     ledger = past_of(fit, None, calendar).joined(calendar.step)
     steps = in_steps(ledger, calendar.step)
     if not steps.at_start.size:
         raise InputError("This needs a study long enough to show survival from one period to another.")
     within = details(fit, draws=_DRAWS, random_seed=0).stack(sample=("chain", "draw")).transpose("sample", ...)
     is_surveyed, caught = data.design.sampled.any(2), np.zeros(grid.held.shape)
-    caught[grid.held] = data.freq @ (roster_of(data).histories > 0)
+    caught[grid.held] = data.freq @ (data.roster.histories > 0)
     sds = sds_of(results, "capture").get(BY_ANIMAL, np.zeros(1))
     logs = np.log(np.maximum(ledger.living, 1))
     about_line = logs - np.polyval(np.polyfit(ledger.times, logs.T, 1), ledger.times[:, None]).T

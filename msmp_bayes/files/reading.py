@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from msmp_bayes.data.captures import Captures, with_covariate
-from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals, grid_of
+from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
 from msmp_bayes.data.effort import EFFORT
 from msmp_bayes.data.redesign import changed_design
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.strata import AGE_AT_MARKING
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.account.account import Event
@@ -223,7 +222,7 @@ def _read(opened: Opened, chosen: Chosen, context: Context) -> Captures:
 def _with_known_ages(data: Captures, context: Context) -> Captures:
     if not (header := context.columns.get("age")):
         return data
-    covariates = roster_of(data).covariates
+    covariates = data.roster.covariates
     if (name := header_like(header, covariates)) is None:
         has = listing(covariates) or "none"
         raise InputError(f"The animals have no column {header!r} for their age. They have {has}.")
@@ -234,7 +233,7 @@ def _with_effort(data: Captures, context: Context) -> Captures:
     """The surveys' column that the user named takes the name by which `analyse` knows it."""
     if EFFORT not in context.columns:
         return data
-    header, covariates, surveys = context.columns[EFFORT], grid_of(data.design).covariates, data.design.surveys
+    header, covariates, surveys = context.columns[EFFORT], data.design.grid.covariates, data.design.surveys
     if not header:
         raise InputError(f"The role effort needs a header. To leave it out, give {option('without', [EFFORT])}.")
     if (name := header_like(header, covariates)) is None or surveys is None:

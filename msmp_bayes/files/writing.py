@@ -11,9 +11,6 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.files.layouts.inp import LEGEND
@@ -42,7 +39,7 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     target = Path(path)
     if target.suffix.lower() not in (".inp", ".csv", ".txt"):
         raise InputError(f"{target} must end in .inp for MARK, or in .csv or .txt for RMark.")
-    roster = roster_of(data)
+    roster = data.roster
     if roster.releases is not None:
         raise InputError("These formats cannot say which animals were released. Write the captures read without them.")
     left_out = _design_left_out(data) + ["the scans are left out."] * (roster.scans is not None)
@@ -87,7 +84,7 @@ def _design_left_out(data: Captures) -> list[str]:
     facts = {
         "which states were sampled or existed": (design.sampled.any(2) != design.sampled.all(2)).any(),
         "the intervals between occasions": np.any(design.occasion_intervals != 1),
-        "the surveys' covariates": bool(grid_of(design).covariates),
+        "the surveys' covariates": bool(design.grid.covariates),
     }
     return [f"the format cannot record {fact}." for fact, true in facts.items() if true]
 
@@ -95,7 +92,7 @@ def _design_left_out(data: Captures) -> list[str]:
 def _state_symbols(data: Captures, left_out: list[str]) -> list[str]:
     """One character for each state."""
     symbols = [str(state) for state in data.states]
-    taken = {_UNKNOWN, _UNKNOWN.upper()} if roster_of(data).has_unknown else set()
+    taken = {_UNKNOWN, _UNKNOWN.upper()} if data.roster.has_unknown else set()
     free = [symbol for symbol in _SYMBOLS if symbol not in taken]
     if not set(symbols) <= {*free, *string.ascii_lowercase} - taken:
         if len(symbols) > len(free):
@@ -108,14 +105,14 @@ def _state_symbols(data: Captures, left_out: list[str]) -> list[str]:
 
 
 def _strings(data: Captures, left_out: list[str]) -> list[str]:
-    roster = roster_of(data)
+    roster = data.roster
     symbols = _state_symbols(data, left_out)
     if roster.has_unknown:
         unknown = _UNKNOWN if len(symbols) > 1 else symbols[0]  # with one state there is no doubt
         symbols.append(unknown)
         left_out.append(f"a state that was not recorded is written as {unknown}.")
     cells = np.array(["0", *symbols])[np.minimum(data.histories, len(data.states) + 1)]
-    cells[:, ~data.design.sampled[grid_of(data.design).held].any(1)] = "."
+    cells[:, ~data.design.sampled[data.design.grid.held].any(1)] = "."
     if roster.unsought is not None:
         cells[roster.unsought] = "."
     return np.ascontiguousarray(cells).view(f"U{cells.shape[1]}").ravel().tolist()
@@ -137,7 +134,7 @@ def _inp_covariates(data: Captures, left_out: list[str]) -> pd.DataFrame:
     for name in covariates:
         for row in first_true(covariates[name].isna()):
             raise InputError(
-                f"{roster_of(data).name(row)} has no {name}, and MARK allows no missing covariate. Fill it in."
+                f"{data.roster.name(row)} has no {name}, and MARK allows no missing covariate. Fill it in."
             )
     return covariates
 
@@ -152,7 +149,7 @@ def _inp(data: Captures, histories: list[str], freq: Array, left_out: list[str])
         "inp_covariates": list(covariates),
     }
     numbers = np.zeros((len(freq), max(len(data.groups), 1)))
-    numbers[np.arange(len(freq)), strata_of(data).group_of] = freq
+    numbers[np.arange(len(freq)), data.strata.group_of] = freq
     safe = json.dumps(legend).replace("/", "\\u002f").replace(";", "\\u003b")
     lines = [f"/* {LEGEND} {safe} */"]
     for row, values in enumerate(np.hstack([numbers, covariates.to_numpy(float)])):

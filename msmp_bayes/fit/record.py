@@ -9,15 +9,15 @@ import xarray as xr
 
 from msmp_bayes import __version__
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.fit import format_1
 from msmp_bayes.fit.statement import Statement, state_model, stated_model
-from msmp_bayes.fit.stored_captures import from_plain, to_plain
+from msmp_bayes.fit.stored_captures import captures_in, to_plain
+from msmp_bayes.model.views.labels import without_prefix
 from msmp_bayes.model.views.model_view import ModelView
+from msmp_bayes.population.counts import COUNTS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+OTHER_LOG_LIKELIHOOD = "other_log_likelihood"  # a group, for the observed variables that are not captures
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray", "formulaic")
 
 
@@ -36,6 +36,20 @@ def record_model(fit: xr.DataTree, model: ModelView, with_priors: bool = True) -
         "specification": json.dumps(state_model(model, with_priors)),
         "versions": json.dumps({"msmp_bayes": __version__} | {name: version(name) for name in _LIBRARIES}),
     }
+
+
+def in_reading_order(results: xr.Dataset) -> xr.Dataset:
+    """Put abundance and N first, then the other counts, and each formula's coefficients, sds and levels last."""
+    counts = list(dict.fromkeys(["abundance", "N", *COUNTS]))
+    last = ("_coef", "_sd", "_effect")
+
+    def place(name: object) -> int:
+        plain = without_prefix(str(name))
+        if plain.removeprefix("group_") in counts:
+            return counts.index(plain.removeprefix("group_")) + len(counts) * plain.startswith("group_")
+        return 2 * len(counts) + next((i for i, suffix in enumerate(last, 1) if plain.endswith(suffix)), 0)
+
+    return results[sorted(results.data_vars, key=place)].assign_coords(results.coords)
 
 
 def record_submodels(whole: xr.DataTree, fits: Mapping[str, xr.DataTree]) -> None:
@@ -58,7 +72,7 @@ def fits_in(fit: xr.DataTree) -> dict[str, xr.DataTree]:
 
 
 def _counts_caught(data: Captures) -> xr.Dataset:
-    roster, strata = roster_of(data), strata_of(data)
+    roster, strata = data.roster, data.strata
     counts = xr.Dataset(
         {"caught": ("period", data.caught_per_period), "animals": data.animals}, {"period": list(data.periods)}
     )
@@ -73,16 +87,13 @@ def _counts_caught(data: Captures) -> xr.Dataset:
 
 
 def statement_of(fit: xr.DataTree) -> Statement:
-    """As the fit has it. Every format has all of it but `in_full`."""
+    """Return what the fit states of its model."""
     return cast(Statement, json.loads(check_fit(fit).attrs["specification"]))
 
 
-def model_of(fit: xr.DataTree) -> ModelView:
-    """The model that a fit of any format states."""
-    statement, data = statement_of(fit), captures_of(fit)
-    if fit.attrs["format_version"] == 1:
-        statement = format_1.completed(statement, data)
-    return stated_model(statement, data)
+def model_view_of(fit: xr.DataTree) -> ModelView:
+    """Return the model that a fit states."""
+    return stated_model(statement_of(fit), captures_of(fit))
 
 
 def check_fit(fit: object) -> xr.DataTree:
@@ -93,6 +104,8 @@ def check_fit(fit: object) -> xr.DataTree:
         raise InputError(f"This fit has the submodels {listing(names, 20)}. Choose one, as in fit[{names[0]!r}].")
     if "captures" not in fit.children or "format_version" not in fit.attrs:
         raise InputError("This DataTree has no abundance. After pm.sample, call mb.add_abundance(idata, model).")
+    if fit.attrs["format_version"] != FORMAT_VERSION:
+        raise InputError("Another release of msmp_bayes saved this fit. Open its file with mb.load.")
     return fit
 
 
@@ -105,7 +118,4 @@ def captures_of(fit: xr.DataTree) -> Captures:
     >>> mb.captures_of(mb.example_fit()).states
     ('old pond', 'new pond')
     """
-    stored = check_fit(fit)["captures"]
-    return from_plain(
-        {str(name): array.to_numpy() for name, array in stored.data_vars.items()}, stored.attrs["description"]
-    )
+    return captures_in(check_fit(fit))

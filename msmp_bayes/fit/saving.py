@@ -18,7 +18,9 @@ from msmp_bayes.errors import FitWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
 from msmp_bayes.fit.checksums import CHECKSUMS, Differences, checksums_of, differences, keeper
 from msmp_bayes.fit.heaps import has_zeroed_heap
-from msmp_bayes.fit.record import FORMAT_VERSION, captures_of, check_fit
+from msmp_bayes.fit.migration.upgrade import upgraded
+from msmp_bayes.fit.record import FORMAT_VERSION, check_fit
+from msmp_bayes.fit.stored_captures import captures_in
 
 _SEAL = b"\nmsmp_bayes sha256 "
 _DIGITS, _ENOUGH_DIGITS = 64, 16  # of the digest; and of one that was cut short, to vouch for a file
@@ -63,8 +65,8 @@ def _write(fit: xr.DataTree, file: BinaryIO) -> None:
     fit = fit.copy()  # of a child, this is a root with the coordinates that it inherited
     for node in fit.subtree:
         node.attrs = {key: _storable(value) for key, value in node.attrs.items() if key != CHECKSUMS}
-        for variable in node.variables.values():
-            variable.encoding = _encoding(variable)
+        for name, variable in node.variables.items():
+            variable.encoding = _encoding(str(name), variable)
     content = io.BytesIO(fit.to_netcdf(engine="h5netcdf"))  # in memory, because HDF5 crashes on a full disk
     _add_checksums(content)
     file.write(content.getbuffer())
@@ -79,11 +81,12 @@ def _storable(value: object) -> object:
     return str(value) if value is None or isinstance(value, bool | dict) else value
 
 
-def _encoding(variable: xr.Variable) -> dict[str, object]:
-    """Counts are compressed. Tables of numbers get HDF5's own checksum, which xarray keeps in its copies."""
+def _encoding(name: str, variable: xr.Variable) -> dict[str, object]:
+    """Counts and random effects are compressed. Tables get HDF5's own checksum, which xarray keeps in its copies."""
     encoding: dict[str, object] = {}
-    if variable.dtype.kind in "iu" and variable.size > _LEAST_TO_COMPRESS:
-        encoding |= {"zlib": True, "complevel": 1}
+    has_few_digits = variable.dtype.kind in "iu" or name.endswith("_effect")
+    if has_few_digits and variable.size > _LEAST_TO_COMPRESS:
+        encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
     if variable.dtype.kind in "biuf" and variable.ndim > 1 and variable.size:
         encoding["fletcher32"] = True
     return encoding
@@ -120,7 +123,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         if 0 < saved <= FORMAT_VERSION:
             found = None if is_as_saved else differences(fit)
             for node in _fits_in(fit) or [fit]:
-                captures_of(node)
+                captures_in(node)
     except Exception as error:  # a damaged file can raise almost anything
         raise InputError(f"{path} is damaged, or is not a saved fit ({error}). {_RESTORE}") from None
     if saved < 1:
@@ -131,7 +134,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         )
     if not is_as_saved:
         _judge(found, path)
-    return fit
+    return upgraded(fit)
 
 
 def _digest_vouches(content: bytes, path: str | os.PathLike[str]) -> bool:

@@ -15,7 +15,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.choices import Choice, as_choice
-from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors, TermPrior
+from msmp_bayes.model.stating.defaults import CurvePriors, DefaultPriors
 from msmp_bayes.model.stating.specification import Specification
 from msmp_bayes.model.stating.variants import Variant
 from msmp_bayes.model.views.after_do import IntervenedView
@@ -36,8 +36,7 @@ class StatedPriors(TypedDict):
     curves: dict[str, object]
     median_sd: float
     sd_of_log_sd: float
-    exponential_sd: NotRequired[bool]
-    of_terms: NotRequired[Mapping[str, TermPrior]]
+    exponential_sd: bool
 
 
 class StatedVariant(TypedDict):
@@ -49,9 +48,9 @@ class StatedVariant(TypedDict):
     closed: bool
     released: bool
     renamed: Mapping[str, str]
-    hard_class: NotRequired[bool]  # from format 3, like the next two
-    first_captures: NotRequired[bool]
-    over_states: NotRequired[list[str]]
+    hard_class: bool
+    first_captures: bool
+    over_states: list[str]
 
 
 class InFull(TypedDict):
@@ -62,8 +61,8 @@ class InFull(TypedDict):
     taken_for_granted: list[str]
     mixtures: int
     experience: int
-    integrates_animals: NotRequired[bool]
-    arrival_is_of_all: NotRequired[bool]  # from format 3
+    integrates_animals: bool
+    arrival_is_of_all: bool
     priors: StatedPriors
 
 
@@ -72,13 +71,14 @@ class Statement(TypedDict):
 
     shapes: dict[str, Shape]  # of the parameters
     variables: dict[str, str]  # the name in the fit of each that it reports
-    default_priors: bool
+    is_stated_in_full: bool  # whether this says all that there is to say of the posterior
     N: StatedN
     factory: NotRequired[str]
     choices: NotRequired[dict[str, object]]  # the factory's arguments, as they were given
     formulas: NotRequired[list[FormulaRow]]
-    in_full: NotRequired[InFull]  # from format 2
-    intervened: NotRequired[list[str]]  # the variables that `pm.do` replaced
+    in_full: NotRequired[InFull]
+    intervened: NotRequired[list[str]]  # the variables that the user supplied, or that `pm.do` replaced
+    coded: NotRequired[list[str]]  # those whose priors are code
 
 
 def state_model(model: ModelView, with_priors: bool) -> Statement:
@@ -89,7 +89,7 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
     statement = Statement(
         shapes={name: shape for name, shape in likelihood.slots.shapes.items() if name in DECLARATIONS},
         variables={name if name.endswith(BY_STATE) else own.name: name for name, own in model.parameters.items()},
-        default_priors=with_priors and model.has_default_priors,
+        is_stated_in_full=with_priors and model.is_stated_in_full,
         N=StatedN(prior=type(likelihood.prior).__name__, arguments=numbers),
     )
     if specification is not None:
@@ -97,8 +97,8 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
         statement["choices"] = {name: choice_to_plain(choice) for name, choice in specification.arguments.items()}
         statement["formulas"] = model.formula_rows(with_priors)
         statement["in_full"] = state_in_full(specification)
-    if intervened := getattr(model, "intervened", None):
-        statement["intervened"] = intervened
+        statement["intervened"] = list(model.intervened)
+        statement["coded"] = sorted(model.coded)
     return statement
 
 
@@ -119,7 +119,6 @@ def state_in_full(specification: Specification) -> InFull:
             median_sd=own.median_sd,
             sd_of_log_sd=own.sd_of_log_sd,
             exponential_sd=own.exponential_sd,
-            of_terms=own.of_terms,
         ),
     )
 
@@ -136,7 +135,7 @@ def stated_prior(statement: Statement, data: Captures) -> priors.PriorOnN:
 
 
 def stated_model(statement: Statement, data: Captures) -> ModelView:
-    """The reverse of `state_model`, less any priors of the user's own."""
+    """The reverse of `state_model`, less any coded priors."""
     N = stated_prior(statement, data)
     if "factory" not in statement:
         return HandWrittenView(PlannedLikelihood(data, N, statement["shapes"]), statement["variables"])
@@ -149,7 +148,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
         taken_for_granted=in_full["taken_for_granted"],
         mixtures=in_full["mixtures"],
         experience=in_full["experience"],
-        integrates_animals=in_full.get("integrates_animals", False),
+        integrates_animals=in_full["integrates_animals"],
         N=N,
         priors=DefaultPriors(
             parameters={name: Spread(*spread) for name, spread in own["parameters"].items()},
@@ -157,13 +156,11 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
             curves=CurvePriors(**own["curves"]),  # type: ignore[arg-type]
             median_sd=own["median_sd"],
             sd_of_log_sd=own["sd_of_log_sd"],
-            exponential_sd=own.get("exponential_sd", False),
-            of_terms={name: TermPrior(*prior) for name, prior in own.get("of_terms", {}).items()},
+            exponential_sd=own["exponential_sd"],
         ),
         arguments=stated_arguments(statement),
-        arrival_is_of_all=in_full.get("arrival_is_of_all", False),
+        arrival_is_of_all=in_full["arrival_is_of_all"],
     )
-    if "intervened" in statement:
+    if statement["intervened"]:
         return IntervenedView(Blueprint(specification), statement["intervened"])
-    own_priors = {f"{row['parameter']}_coef" for row in statement["formulas"] if row.get("own_prior")}
-    return FormulaView(Blueprint(specification), statement["default_priors"], own_priors)
+    return FormulaView(Blueprint(specification), statement["is_stated_in_full"], statement["coded"])

@@ -7,6 +7,7 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble, with_individual, with_scans
@@ -15,10 +16,8 @@ from msmp_bayes.data.histories import NOT_SOUGHT
 from msmp_bayes.data.known import Known
 from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.releases import Release, Releases
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
-from msmp_bayes.data.strata import strata_of
 
 
 class _StoredColumn(TypedDict):
@@ -48,7 +47,7 @@ def _design_to_json(design: Design) -> dict[str, object]:
 
 def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
     """Return the arrays that have a row for each history, and everything else as JSON."""
-    roster = roster_of(data)
+    roster = data.roster
     codes = data.histories.astype(np.int16)
     if roster.unsought is not None:
         codes[roster.unsought] = NOT_SOUGHT
@@ -75,7 +74,7 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
         "layout": data.layout,
         "notes": data.notes,
         "warnings": data.warnings,
-        "individual": strata_of(data).individual,
+        "individual": data.strata.individual,
     }
     if roster.releases is not None:
         arrays["release"], facts["releases"] = roster.releases.of_row, roster.releases.events
@@ -128,3 +127,10 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         with_scans(data, scans), layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"])
     )
     return with_individual(data.group_by(*facts["grouped_by"]), facts["individual"])
+
+
+def captures_in(fit: xr.DataTree) -> Captures:
+    """Return those in the group `captures` of a fit."""
+    stored = fit["captures"]
+    arrays = {str(name): array.to_numpy() for name, array in stored.data_vars.items()}
+    return from_plain(arrays, stored.attrs["description"])

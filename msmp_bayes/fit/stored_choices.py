@@ -1,22 +1,23 @@
 """What a user said about a parameter as plain values, and back. Saved fits hold choices in this form."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import xarray as xr
 
 from msmp_bayes.errors import InputError
-from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.stating.choices import PRIORS, Choice, Fixed, Formula, LogisticCurve, is_coded
+from msmp_bayes.model.stating.stated_priors import StatedPrior
 
 
 def choice_to_plain(value: object) -> object:
-    """A prior is code, so only the fact that there was one is kept."""
+    """A coded prior is left out."""
     if isinstance(value, Formula):
-        return {
-            "formula": {name: choice_to_plain(item) for name, item in vars(value).items() if name != "prior"},
-            "own_prior": value.prior is not None,
-        }
+        fields = {name: item for name, item in vars(value).items() if not (name in PRIORS and is_coded(item))}
+        return {"formula": {name: choice_to_plain(item) for name, item in fields.items()}}
+    if isinstance(value, StatedPrior):
+        return asdict(value)
     if isinstance(value, LogisticCurve):
         return {"curve": {name: choice_to_plain(item) for name, item in vars(value).items()}}
     if isinstance(value, xr.DataArray) and value.dims:
@@ -29,13 +30,15 @@ def choice_to_plain(value: object) -> object:
 
 
 def choice_from_plain(value: object) -> Choice:
-    """The reverse of `choice_to_plain`, with default priors."""
+    """The reverse of `choice_to_plain`."""
     match value:
         case {"formula": dict(fields)}:
+            for name in PRIORS:
+                fields = fields | {name: StatedPrior(**fields[name]) if fields.get(name) else None}
             return replace(Formula(**fields), fixed=_fixed_from_plain(fields["fixed"]))
         case {"curve": dict(fields)}:
-            formulas = {name: Formula(**item["formula"]) for name, item in fields.items() if isinstance(item, dict)}
-            return LogisticCurve(**fields | formulas)
+            formulas = {name: choice_from_plain(item) for name, item in fields.items() if isinstance(item, dict)}
+            return LogisticCurve(**fields | formulas)  # type: ignore[arg-type]
         case str():
             return value
     return _fixed_from_plain(value)

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from msmp_bayes.arguments import check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import FitWarning, InputError, warn
-from msmp_bayes.fit.record import check_fit, is_joint, model_of
+from msmp_bayes.fit.record import check_fit, is_joint, model_view_of
 from msmp_bayes.likelihood import priors
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.views.draws import Draws
+from msmp_bayes.model.views.labels import Coords
 from msmp_bayes.model.views.model_view import ModelView, first_disagreement
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class FitView:
 
     def __init__(self, fit: xr.DataTree, draws: int | None = None) -> None:
         self.results = _thinned(results_of(fit), draws)
-        self.draws, self.model = Draws.of(self.results), model_of(fit)
+        self.draws, self.model = Draws.of(self.results), model_view_of(fit)
         self.likelihood, self.data = self.model.likelihood, self.model.likelihood.data
         self.size, self._submodel = self.draws.count, fit.attrs.get("submodel")
         first = self.draws.take(np.arange(1))
@@ -68,12 +69,20 @@ class FitView:
         """(draws, the kernel's values), for some of the draws or for all."""
         return self.model.values(self.draws if rows is None else self.draws.take(rows))
 
+    def cells(self, name: str) -> tuple[Array, Coords]:
+        """Return the draws of a variable with its labels. A parameter that the fit leaves out is computed."""
+        if name in self.results:
+            variable = self.results[name].transpose("chain", "draw", ...)
+            return self.draws[name], {str(dim): variable[dim].to_numpy().tolist() for dim in variable.dims[2:]}
+        labelled = self.model.parameters[name]
+        return np.concatenate([labelled.of(values) for values in self.batches()]), labelled.coords
+
     def batches(self, likelihood: PlannedLikelihood | None = None) -> Iterator[Array]:
         """The values of all the draws, in parts that are small enough for this likelihood."""
         return map(self.values, (likelihood or self.likelihood).batches(np.arange(self.size)))
 
     def with_priors(self, model: pm.Model | None) -> ModelView:
-        """The fit's model with all the priors that can be known. The user's own are code, so they need `model`."""
+        """The fit's model with all the priors that can be known. Coded ones need `model`."""
         if model is None:
             return self.model
         from msmp_bayes.model.graph.inspecting import check_free_variables  # a saved fit needs no PyMC
@@ -82,7 +91,7 @@ class FitView:
         submodels = submodels_of(model)
         model, view = next((own for own in submodels if own.name == self._submodel), submodels[0])
         same = view.likelihood.slots.shapes == self.likelihood.slots.shapes
-        same &= getattr(view, "intervened", []) == getattr(self.model, "intervened", [])
+        same &= list(view.intervened) == list(self.model.intervened)
         if not (same and all(variable.name in self.results for variable in model.free_RVs)):
             raise InputError("`model` is not the model of this fit.")
         check_free_variables(model, self.results)

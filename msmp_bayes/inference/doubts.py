@@ -5,7 +5,6 @@ import json
 import xarray as xr
 
 from msmp_bayes.data.captures import Captures, has_recaptures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.errors import FitWarning, listing, warn
 
 
@@ -18,7 +17,7 @@ def data_problems(data: Captures) -> list[str]:
 
 def missed_period_hint(data: Captures) -> str:
     """Ends a sentence about confounded parameters."""
-    is_missed = ~data.design.sampled.any((1, 2)) & ~grid_of(data.design).is_interlude
+    is_missed = ~data.design.sampled.any((1, 2)) & ~data.design.grid.is_interlude
     missed = [period for period, own in zip(data.periods, is_missed) if own]
     return (
         f" Period {listing(missed)} had no survey, so its recruits cannot be told from the next period's. That can "

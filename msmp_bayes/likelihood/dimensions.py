@@ -9,13 +9,11 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.redesign import changed_design, pooled_design
 from msmp_bayes.data.releases import Release
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.parameters import Parameters, given_arrays
@@ -42,7 +40,7 @@ class Dimensions:
 
     @classmethod
     def of(cls, data: Captures) -> Self:
-        strata, known = strata_of(data), roster_of(data).known
+        strata, known = data.strata, data.roster.known
         return cls(
             data.design,
             strata.sampled,
@@ -136,7 +134,7 @@ class Dimensions:
         axes = declared.axes
         if declared.needs_survey:
             return _laid_along(axes, self.sampled, "group", "period", "occasion", "state")
-        grid = grid_of(self.design)
+        grid = self.design.grid
         if declared.required_by == "removals":
             return _laid_along(axes, grid.removal_days[..., None] & exists[:, None], "period", "occasion", "state")
         if name == "recruitment":  # a newcomer is counted from the next period of surveys

@@ -4,10 +4,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.endings import NO_TAIL, Endings, and_one_missed
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import MISS, Chain
@@ -38,7 +35,7 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
     """Refuse data with likelihood zero at `values`, in which only fixed cells are exactly 0 or 1."""
     if likelihood.value_and_grad(values)[0] > -np.inf:
         return
-    for stratum, rows in enumerate(strata_of(likelihood.data).members):
+    for stratum, rows in enumerate(likelihood.data.strata.members):
         batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
         _check_stratum(likelihood.data, batch, rows)
     raise InputError(
@@ -50,31 +47,31 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
 
 def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
     """Check each period, then the chain over them, in which every animal has a code of its own for each period."""
-    seen, between, W = roster_of(data).seen[rows], batch.between_periods(), batch.slots.kinds
+    seen, between, W = data.roster.seen[rows], batch.between_periods(), batch.slots.kinds
     codes = 1 + np.arange(seen.size).reshape(-1, len(rows)).T
     table = np.zeros((batch.slots.classes, 1 + seen.size))
     for t in range(len(data.periods)):
         table[:W, codes[:, t]], can_be_missed = _check_period(data, batch, rows, t)
         between.rate[:, MISS, t, :, :W] = can_be_missed
-    endings = roster_of(data).endings.take(rows).over(data.occasions)
+    endings = data.roster.endings.take(rows).over(data.occasions)
     steps = _first_impossible_step([between], table, seen * codes, endings)
     for i in first_true(steps >= 0):
-        t, grid = steps[i], grid_of(data.design)
+        t, grid = steps[i], data.design.grid
         event = f"was not caught in period {data.design.periods[t]}"
         if seen[i, t]:
             occasion = int((data.histories[rows[i], grid.columns[t]] > 0).argmax())
             event = f"was caught at {grid.name_column(grid.columns[t].start + occasion)}"
         raise InputError(
-            f"{roster_of(data).name(rows[i])} {event}, {_IMPOSSIBLE}. "
+            f"{data.roster.name(rows[i])} {event}, {_IMPOSSIBLE}. "
             "Check what leads from one period to the next, or correct the history."
         )
 
 
 def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Array, Array]:
     """Return which kinds of animal can have each history in period t, (kinds, rows), and which can be missed."""
-    seen, grid = roster_of(data).seen[rows], grid_of(data.design)
+    seen, grid = data.roster.seen[rows], data.design.grid
     codes = np.minimum(data.histories[rows, grid.columns[t]], len(data.states) + 1)
-    endings = roster_of(data).endings.take(rows).within(grid.columns[t], codes)
+    endings = data.roster.endings.take(rows).within(grid.columns[t], codes)
     codes, endings = and_one_missed(codes, endings)
     steps = np.empty((batch.slots.kinds, len(codes)), int)
     for kind in range(batch.slots.kinds):
@@ -86,7 +83,7 @@ def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Ar
         k = steps[:, i].max()
         event = f"was caught in state {(*data.states, 'unknown')[codes[i, k] - 1]}" if codes[i, k] else "was not caught"
         raise InputError(
-            f"{roster_of(data).name(rows[i])} {event} at {grid.name_column(grid.columns[t].start + k)}, {_IMPOSSIBLE}. "
+            f"{data.roster.name(rows[i])} {event} at {grid.name_column(grid.columns[t].start + k)}, {_IMPOSSIBLE}. "
             "Check arrival, retention, initial_state, transition and capture there, or correct the history."
         )
     return steps[:, :-1] < 0, steps[:, -1] < 0

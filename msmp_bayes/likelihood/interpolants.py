@@ -17,8 +17,6 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.planning.distinct import StratumHistories, histories_of_rows
@@ -50,7 +48,7 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
     """With uncertain states, news or ghosts, histories are followed by themselves, and are no cheaper at a node."""
     data, slots = likelihood.data, likelihood.slots
     is_plain = states_are_certain(slots.shapes) and not (slots.has_news or slots.has_ghosts)
-    if not (strata_of(data).individual and likelihood.wild and is_plain):
+    if not (data.strata.individual and likelihood.wild and is_plain):
         return
     families = _families(data)
     for nodes in _affordable(families, n_strata=len(likelihood.caught)):
@@ -65,9 +63,9 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
 
 def _families(data: Captures) -> list[Family]:
     """Of several covariates, the one with the most distinct values is interpolated."""
-    strata = strata_of(data)
+    strata = data.strata
     rows = strata.first_rows[: strata.wild]
-    columns = [np.asarray(roster_of(data).covariates[name], float)[rows] for name in strata.individual]
+    columns = [np.asarray(data.roster.covariates[name], float)[rows] for name in strata.individual]
     *others, x = sorted(columns, key=lambda column: len(np.unique(column)))
     _, family_of = np.unique(np.column_stack([strata.group_of[rows], *others]), axis=0, return_inverse=True)
     members = np.split(np.argsort(family_of, kind="stable"), np.cumsum(np.bincount(family_of))[:-1])
@@ -100,10 +98,10 @@ def lagrange_weights(x: Array, count: int) -> tuple[Array, Array]:
 
 def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -> Iterator[StratumHistories]:
     """Frequencies must be positive, so the histories whose weight at a node is negative make a term to subtract."""
-    data, strata = likelihood.data, strata_of(likelihood.data)
+    data, strata = likelihood.data, likelihood.data.strata
     rows = np.concatenate([strata.members[stratum] for stratum in family.strata])
     place_of_row = np.searchsorted(family.strata, strata.stratum_of[rows])
-    first, history_of_row = distinct_rows(data.histories[rows], *roster_of(data).endings.take(rows))
+    first, history_of_row = distinct_rows(data.histories[rows], *data.roster.endings.take(rows))
     versions, coupled = likelihood.slots.versions, likelihood.coupled
     for node, weights in zip(*lagrange_weights(family.x, count)):
         freq = np.bincount(history_of_row, weights[place_of_row] * data.freq[rows])

@@ -8,10 +8,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.limits import memory_for
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
@@ -38,7 +35,7 @@ class Report(NamedTuple):
 
 
 def _check_needed(data: Captures, shapes: Mapping[str, Shape], has_N: bool) -> None:
-    roster = roster_of(data)
+    roster = data.roster
     for name, declared in DECLARATIONS.items():
         if name in shapes or declared.falls_back_on or (declared.before_capture and not has_N):
             continue
@@ -67,8 +64,8 @@ class PlannedLikelihood:
         _check_needed(data, shapes, self.has_N)
         if slots.has_ghosts:
             check_takes_ghosts(data, slots, prior)
-        self.numbers, self.caught = prior_numbers(prior, data), strata_of(data).caught
-        self.wild, self.released = strata_of(data).wild, strata_of(data).released
+        self.numbers, self.caught = prior_numbers(prior, data), data.strata.caught
+        self.wild, self.released = data.strata.wild, data.strata.released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         self.coupled = coupled or slots.kinds > 1 or slots.has_ghosts
         with memory_for(*data.histories.shape):
@@ -128,7 +125,7 @@ class PlannedLikelihood:
 
     def batches(self, draws: Array) -> list[Array]:
         """Split draws so that their reports and chains stay small."""
-        T, K, G = grid_of(self.dimensions.design).shape
+        T, K, G = self.dimensions.design.grid.shape
         each = (
             self.report_start[-1]
             + self.slots.size

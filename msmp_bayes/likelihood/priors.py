@@ -10,8 +10,6 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.likelihood.kernel import missed
 
@@ -193,7 +191,7 @@ def is_free_N(prior: PriorOnN) -> bool:
 
 def owners_of_N(data: Captures) -> tuple[int, Array]:
     """How many values a prior on N can have, and which of them holds for each stratum. It is for wild animals only."""
-    strata = strata_of(data)
+    strata = data.strata
     if strata.releases:
         return max(len(data.groups), 1), strata.group_of[strata.first_rows]
     return len(strata.caught), np.arange(len(strata.caught))
@@ -201,7 +199,7 @@ def owners_of_N(data: Captures) -> tuple[int, Array]:
 
 def least_N(data: Captures) -> Array:
     """The wild animals caught, for each value of a prior on N."""
-    (count, owner), strata = owners_of_N(data), strata_of(data)
+    (count, owner), strata = owners_of_N(data), data.strata
     return np.bincount(owner[: strata.wild], strata.caught[: strata.wild], count)
 
 
@@ -217,7 +215,7 @@ def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
         lower, upper = table.T
         if np.any(lower > upper):
             raise InputError(f"In {prior}, lower is above upper.")
-        if not roster_of(data).whole:
+        if not data.roster.whole:
             raise InputError("A DiscreteUniform prior needs whole frequencies. Use NegativeBinomial for these data.")
         _check_reach(data, upper, "The upper bound of the prior on N")
     if isinstance(prior, Given) and not has_variables(prior):

@@ -8,7 +8,7 @@ import numpy as np
 
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.design import grid_of, interval_after_study
+from msmp_bayes.data.design import interval_after_study
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS, Axis, Step
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
@@ -51,7 +51,7 @@ class Slots:
         self.has_ghosts = "misidentification" in shapes
         self.versions = max(dimensions.experience - 1, 1)  # of a period: for animals never caught, and for the others
         _check_together(self.shapes, dimensions.mixtures, self.homes)
-        if grid_of(dimensions.design).removal_days.any() and "taken" not in shapes:
+        if dimensions.design.grid.removal_days.any() and "taken" not in shapes:
             raise InputError("This design has days of removal, so the parameters need `taken`.")
 
     def ages(self, level: Step) -> int:
@@ -67,7 +67,7 @@ class Slots:
     @cached_property
     def sizes(self) -> Sizes:
         dimensions = self._dimensions
-        T, K, G = grid_of(dimensions.design).shape
+        T, K, G = dimensions.design.grid.shape
         return Sizes(
             values=self.size,
             strata=len(dimensions.groups),
@@ -121,7 +121,7 @@ class Slots:
         return packed(plan)
 
     def _events_plan(self) -> Array:
-        grid, entries = grid_of(self._dimensions.design), []
+        grid, entries = self._dimensions.design.grid, []
         for release in self._dimensions.releases:
             t, k = grid.cell_of(release.column)
             is_true_state = len(grid.states) == len(self._dimensions.recorded)

@@ -1,18 +1,26 @@
 """The model factories: the stopover model, its flexible form, and the classic models as its restrictions."""
 
+from collections.abc import Sequence
+from typing import Literal
+
 import pymc as pm
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.captures import Captures, check_captures
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior
-from msmp_bayes.model.flexible import flexible_blueprint
-from msmp_bayes.model.graph.building import build_model
+from msmp_bayes.model.flexible.additions import warn_of_dropped_terms
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.question import question_of
+from msmp_bayes.model.flexible.terms import flexible_choices, own_choices
+from msmp_bayes.model.flexible.traits import many_valued
+from msmp_bayes.model.graph.building import build_model, current_model
+from msmp_bayes.model.graph.supplied import take_tensors
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
-from msmp_bayes.model.stating.choices import Choice, Fixed, Formula, LogisticCurve
+from msmp_bayes.model.stating.choices import Choice, Given
 from msmp_bayes.model.stating.specification import specify
-from msmp_bayes.model.stating.variants import VARIANTS
+from msmp_bayes.model.stating.variants import FLEXIBLE, VARIANTS
 
 
 def _model(
@@ -23,38 +31,60 @@ def _model(
             "These data have several states. Use arnason_schwarz, or ignore them with pool_states (--pool-states)."
         )
     prior = None if N is None else as_prior(N)
-    blueprint = Blueprint(specify(check_captures(data), arguments, prior, VARIANTS[variant]))
-    warn_of_lost_terms(blueprint, arguments)
-    return build_model(blueprint)
+    with current_model():
+        choices, supplied = take_tensors(check_captures(data), arguments, VARIANTS[variant])
+        blueprint = Blueprint(specify(data, choices, prior, VARIANTS[variant]))
+        warn_of_lost_terms(blueprint, choices)
+        return build_model(blueprint, supplied)
+
+
+def _flexible_model(
+    data: Captures,
+    without: str | Sequence[str] | None,
+    marks: str,
+    mixtures: int | None,
+    N: PriorOnN | Numbers | TensorVariable | None,
+    **arguments: Choice,
+) -> pm.Model:
+    prior = None if N is None else as_prior(N)
+    with current_model():
+        choices, supplied = take_tensors(check_captures(data), arguments, FLEXIBLE)
+        question = question_of(data, choices, without, marks, prior, mixtures)
+        warn_of_dropped_terms(own_choices(question), question.written)
+        if in_classes := many_valued(data, question.added):
+            warn(f"To save time, {listing(in_classes)} was put into a few classes, each with its mean.", DataWarning)
+        blueprint = flexible_blueprint(question, flexible_choices(question))
+        warn_of_lost_terms(blueprint, question.added)
+        return build_model(blueprint, supplied)
 
 
 def stopover_model(
     data: Captures,
     *,
-    recruitment: str | Formula | Fixed | None = None,
-    survival: str | Formula | Fixed | None = None,
-    arrival: str | Formula | LogisticCurve | Fixed | None = None,
-    retention: str | Formula | LogisticCurve | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    emigration: str | Formula | Fixed | None = None,
-    stay_away: str | Formula | Fixed | None = None,
-    fidelity: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
-    transient_arrivals: str | Formula | Fixed | None = None,
+    recruitment: Given = None,
+    survival: Given = None,
+    arrival: Choice = None,
+    retention: Choice = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    emigration: Given = None,
+    stay_away: Given = None,
+    fidelity: Given = None,
+    transients: Given = None,
+    transient_arrivals: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
-    early_reporting: str | Formula | Fixed | None = None,
-    birth_known: str | Formula | Fixed | None = None,
-    birth_seen: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
+    early_reporting: Given = None,
+    birth_known: Given = None,
+    birth_seen: Given = None,
+    misidentification: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the multi-state multi-period stopover model.
@@ -66,7 +96,8 @@ def stopover_model(
     data : Captures
     recruitment, survival, arrival, retention, initial_state, transition, capture : optional
         Each is a formula such as `"~ period + state"`, fixed values in the shape of `Parameters`, or a `Formula`,
-        which adds a prior, fixed cells and ages. Arrival and retention may be a `LogisticCurve`.
+        which adds priors, fixed cells and ages. Arrival and retention may be a `LogisticCurve`. A distribution
+        such as `pm.Beta.dist(8, 2)`, or a PyMC variable, stands for the probability itself.
         By default recruitment is free by period, each period has its own logistic arrival curve, initial states
         are free, and survival, retention and capture are constant. Up to four states, every move has its own
         probability; with more, each state has one probability of being left, for any other state alike.
@@ -127,45 +158,54 @@ def stopover_model(
 def flexible_model(
     data: Captures,
     *,
-    recruitment: str | Formula | Fixed | None = None,
-    survival: str | Formula | Fixed | None = None,
-    arrival: str | Formula | LogisticCurve | Fixed | None = None,
-    retention: str | Formula | LogisticCurve | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    emigration: str | Formula | Fixed | None = None,
-    stay_away: str | Formula | Fixed | None = None,
-    fidelity: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
-    transient_arrivals: str | Formula | Fixed | None = None,
+    without: str | Sequence[str] | None = None,
+    marks: Literal["tags", "natural"] = "tags",
+    recruitment: Given = None,
+    survival: Given = None,
+    arrival: Choice = None,
+    retention: Choice = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    emigration: Given = None,
+    stay_away: Given = None,
+    fidelity: Given = None,
+    transients: Given = None,
+    transient_arrivals: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
-    early_reporting: str | Formula | Fixed | None = None,
-    birth_known: str | Formula | Fixed | None = None,
-    birth_seen: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
+    early_reporting: Given = None,
+    birth_known: Given = None,
+    birth_seen: Given = None,
+    misidentification: Given = None,
+    hard_to_catch: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
-    """Make a stopover model that allows for what real studies show, in a form that suits the design of these data.
+    """Make the model that `analyse` fits. It allows for what real studies show, as far as this design can show it.
 
-    Capture may differ among periods, occasions, states, groups and single animals. Animals may arrive in pulses, leave
-    according to how long they have stayed, skip periods, or be transients. Each of these has a prior that shrinks it
-    to nothing unless the data show it. Print the model to see its formulas.
+    Capture may differ among periods, occasions, states, groups and single animals, and respond to capture and effort.
+    Animals may arrive in pulses, leave according to how long they have stayed, skip periods, keep to a state, or be
+    transients. Each of these has a prior that shrinks it to nothing unless the data show it. Print the model to see
+    its formulas.
 
     Parameters
     ----------
     data : Captures
+    without, marks
+        As in `analyse`.
+    hard_to_catch : optional
+        The share of the class that is hard to catch: a number, or a distribution.
     **others
-        As in `stopover_model`. Each replaces the model's own choice, so that `emigration=0` rules out skipping. In a
-        formula, `.` stands for the model's own terms: `capture="~ . + rain"` adds one, and `"~ . - (1 | period)"` takes
-        one away. A formula that drops any without saying so gets a warning.
+        As in `stopover_model`. A formula or a number replaces the model's own choice. In a formula, `.` stands for
+        the model's own terms: `capture="~ . + rain"` adds one, and `"~ . - (1 | period)"` takes one away. A formula
+        that drops any without saying so gets a warning. A distribution, or a `Formula` without text, changes only
+        the prior: `survival=pm.Beta.dist(8, 2)` is that of the typical survival, around which the years still vary.
 
     Returns
     -------
@@ -174,24 +214,24 @@ def flexible_model(
     Examples
     --------
     >>> import msmp_bayes as mb
-    >>> mb.flexible_model(mb.example_study().data).coords["capture_random_term"]
+    >>> mb.flexible_model(mb.example_study().data, without="response").coords["capture_random_term"]
     ('(1 | animal)', '(1 | period)', '(1 | period:occasion)', '(1 | state)')
     """
-    return build_model(flexible_blueprint(**locals()))
+    return _flexible_model(**locals())
 
 
 def closed(
     data: Captures,
     *,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    misidentification: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a closed-population model: every animal is present on every occasion of one period.
@@ -203,8 +243,8 @@ def closed(
     --------
     >>> import msmp_bayes as mb
     >>> data = mb.Captures.from_histories(["1100", "0111", "1010"], [4])
-    >>> [variable.name for variable in mb.closed(data, capture="~ caught_before").deterministics][-2:]
-    ['capture_coef', 'capture']
+    >>> mb.closed(data, capture="~ caught_before").free_RVs
+    [capture_coef]
     """
     return _model("closed", **locals())
 
@@ -212,14 +252,14 @@ def closed(
 def cjs(
     data: Captures,
     *,
-    survival: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
+    survival: Given = None,
+    capture: Given = None,
+    transients: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
 ) -> pm.Model:
     """Make a Cormack-Jolly-Seber model. It conditions on each animal's first capture, so it has no N.
 
@@ -240,18 +280,18 @@ def cjs(
 def arnason_schwarz(
     data: Captures,
     *,
-    survival: str | Formula | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
+    survival: Given = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    transients: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
 ) -> pm.Model:
     """Make an Arnason-Schwarz model, the multi-state form of `cjs`. It has no N.
 
@@ -271,24 +311,24 @@ def arnason_schwarz(
 def jolly_seber(
     data: Captures,
     *,
-    recruitment: str | Formula | Fixed | None = None,
-    survival: str | Formula | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
+    recruitment: Given = None,
+    survival: Given = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    transients: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
-    early_reporting: str | Formula | Fixed | None = None,
-    birth_known: str | Formula | Fixed | None = None,
-    birth_seen: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
+    early_reporting: Given = None,
+    birth_known: Given = None,
+    birth_seen: Given = None,
+    misidentification: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make a Jolly-Seber model in the form of Schwarz and Arnason (POPAN), with one state or several.
@@ -309,18 +349,18 @@ def jolly_seber(
 def single_period_stopover(
     data: Captures,
     *,
-    arrival: str | Formula | LogisticCurve | Fixed | None = None,
-    retention: str | Formula | LogisticCurve | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    transient_arrivals: str | Formula | Fixed | None = None,
+    arrival: Choice = None,
+    retention: Choice = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    transient_arrivals: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    misidentification: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make the stopover model of Pledger and others for one period, with one state or several.
@@ -341,27 +381,27 @@ def single_period_stopover(
 def closed_robust_design(
     data: Captures,
     *,
-    recruitment: str | Formula | Fixed | None = None,
-    survival: str | Formula | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    emigration: str | Formula | Fixed | None = None,
-    stay_away: str | Formula | Fixed | None = None,
-    fidelity: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
+    recruitment: Given = None,
+    survival: Given = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    emigration: Given = None,
+    stay_away: Given = None,
+    fidelity: Given = None,
+    transients: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    marked_share: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
-    early_reporting: str | Formula | Fixed | None = None,
-    birth_known: str | Formula | Fixed | None = None,
-    birth_seen: str | Formula | Fixed | None = None,
-    misidentification: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    marked_share: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
+    early_reporting: Given = None,
+    birth_known: Given = None,
+    birth_seen: Given = None,
+    misidentification: Given = None,
     N: PriorOnN | Numbers | TensorVariable | None = None,
 ) -> pm.Model:
     """Make Pollock's robust design: the population is closed within each period, and open between them.
@@ -381,24 +421,24 @@ def closed_robust_design(
 def open_robust_design(
     data: Captures,
     *,
-    survival: str | Formula | Fixed | None = None,
-    arrival: str | Formula | LogisticCurve | Fixed | None = None,
-    retention: str | Formula | LogisticCurve | Fixed | None = None,
-    initial_state: str | Formula | Fixed | None = None,
-    transition: str | Formula | Fixed | None = None,
-    capture: str | Formula | Fixed | None = None,
-    emigration: str | Formula | Fixed | None = None,
-    stay_away: str | Formula | Fixed | None = None,
-    fidelity: str | Formula | Fixed | None = None,
-    transients: str | Formula | Fixed | None = None,
-    transient_arrivals: str | Formula | Fixed | None = None,
+    survival: Given = None,
+    arrival: Choice = None,
+    retention: Choice = None,
+    initial_state: Given = None,
+    transition: Given = None,
+    capture: Given = None,
+    emigration: Given = None,
+    stay_away: Given = None,
+    fidelity: Given = None,
+    transients: Given = None,
+    transient_arrivals: Given = None,
     mixtures: int | None = None,
-    class_weights: str | Formula | Fixed | None = None,
-    unrecorded: str | Formula | Fixed | None = None,
-    recording: str | Formula | Fixed | None = None,
-    recovery: str | Formula | Fixed | None = None,
-    dispersal: str | Formula | Fixed | None = None,
-    reporting: str | Formula | Fixed | None = None,
+    class_weights: Given = None,
+    unrecorded: Given = None,
+    recording: Given = None,
+    recovery: Given = None,
+    dispersal: Given = None,
+    reporting: Given = None,
 ) -> pm.Model:
     """Make the open robust design: animals arrive and leave within each period.
 

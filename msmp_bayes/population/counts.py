@@ -5,13 +5,12 @@ from collections.abc import Container, Iterable
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.likelihood.priors import Released
-from msmp_bayes.population.chains import draw_between, draw_never_caught, expected_present
+from msmp_bayes.population.chains import between_chains, draw_between, draw_chain, draw_never_caught, expected_present
 from msmp_bayes.population.expectations import expected_classes
+from msmp_bayes.population.never_caught import draw_N
 from msmp_bayes.population.residents import draw_residents, expected_residents, has_transients, reports_at_half_share
 from msmp_bayes.population.seasons import draw_season
 from msmp_bayes.population.unseen import with_unmarked
@@ -22,7 +21,7 @@ type Population = dict[str, Array]
 TOTAL_OF = {  # for each count by period, that of the whole study
     "abundance": "N",
     "recruits": "N",
-    "expected_abundance": "N",
+    "expected_given_N": "N",
     "living": "N",
     "local": "N",  # only with dispersal
     "residents": "N",
@@ -50,14 +49,14 @@ def _population(
         "N": N,
         "abundance": present[..., :W].sum(-1),
         "recruits": entered * is_wild,
-        "expected_abundance": expected[..., :W].sum(-1),
+        "expected_given_N": expected[..., :W].sum(-1),
     }
-    if likelihood.slots.classes > W or roster_of(likelihood.data).known:
+    if likelihood.slots.classes > W or likelihood.data.roster.known:
         counts["living"] = present.sum(-1)
     if "dispersal" in likelihood.slots.shapes:
         counts["local"] = present[..., : likelihood.slots.local].sum(-1)
-    if releases := roster_of(likelihood.data).releases:
-        is_own = np.arange(len(releases.events)) == releases.of_row[strata_of(likelihood.data).first_rows[stratum]]
+    if releases := likelihood.data.roster.releases:
+        is_own = np.arange(len(releases.events)) == releases.of_row[likelihood.data.strata.first_rows[stratum]]
         survivors = present.sum(-1)[:, None] * is_own[:, None]
         counts |= {"wild_N": N * is_wild, "wild": counts["abundance"] * is_wild, "survivors": survivors}
     return counts
@@ -73,11 +72,11 @@ def _whole_population(rng: np.random.Generator | None, batch: Batch, arrivals: A
 def sum_by_group(likelihood: PlannedLikelihood, strata: Iterable[dict[str, Array]]) -> dict[str, Array]:
     """Add up the strata of each group, along a new second axis."""
     data, totals = likelihood.data, {}
-    for row, counts in zip(strata_of(data).first_rows, strata):
+    for row, counts in zip(data.strata.first_rows, strata):
         for name, array in counts.items():
             if name not in totals:
                 totals[name] = np.zeros((len(array), max(len(data.groups), 1), *array.shape[1:]))
-            totals[name][:, strata_of(data).group_of[row]] += array
+            totals[name][:, data.strata.group_of[row]] += array
     return totals
 
 
@@ -110,16 +109,37 @@ def draw_population(
             N, further["ghosts"] = counts.started.sum((1, 2)), N - counts.started.sum((1, 2))
         expected = expected_present(batch.between_periods(), N, counts.removed)
         population = _population(likelihood, stratum, N, counts.present, counts.started.sum(-1), expected) | further
-        if roster_of(likelihood.data).scans:
+        if likelihood.data.roster.scans:
             arrivals = draw_season(rng, likelihood, batch, stratum, report, counts).arrivals
             population |= _whole_population(rng, batch, arrivals, population)
         return population
 
-    totals = sum_by_group(likelihood, (draw(*pair) for pair in enumerate(reports)))
+    return _tallied(likelihood, (draw(*pair) for pair in enumerate(reports)))
+
+
+def _tallied(likelihood: PlannedLikelihood, strata: Iterable[Population]) -> Population:
+    totals = sum_by_group(likelihood, strata)
     return {
-        name: array if name == "expected_abundance" else roster_of(likelihood.data).tally(array)
+        name: array if name == "expected_given_N" else likelihood.data.roster.tally(array)
         for name, array in totals.items()
     }
+
+
+def draw_prior_population(likelihood: PlannedLikelihood, values: Array, rng: np.random.Generator) -> Population:
+    """Draw N from its prior, and then the population, for each row of `values`. The captures play no part."""
+
+    def draw(stratum: int, report: Report) -> Population:
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum)
+        N = np.full(len(batch), likelihood.released[stratum])
+        if stratum < likelihood.wild:
+            N = draw_N(rng, likelihood.prior, batch.prior_numbers)
+        never_sought = report._replace(missed_in_period=np.zeros_like(report.missed_in_period))
+        chains, histories = between_chains(batch, never_sought), likelihood.histories[stratum].between
+        counts = draw_chain(rng, *chains, histories, np.zeros(len(histories.weight)), N, batch)
+        expected = expected_present(batch.between_periods(), N)
+        return _population(likelihood, stratum, N, counts.present, counts.started.sum(-1), expected)
+
+    return _tallied(likelihood, (draw(*pair) for pair in enumerate(likelihood.reports(values))))
 
 
 def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> Iterable[Population]:
@@ -128,7 +148,7 @@ def expected_strata(likelihood: PlannedLikelihood, values: Array, N: Array) -> I
         population = _population(likelihood, stratum, N[:, stratum], present, started.sum(-1), present)
         if has_transients(likelihood.slots):
             population["residents"] = expected_residents(batch, population["abundance"], population["recruits"])
-        if roster_of(likelihood.data).scans:
+        if likelihood.data.roster.scans:
             arrivals = np.zeros((len(batch), batch.slots.sizes.periods, batch.slots.sizes.occasions))
             for t, K in enumerate(likelihood.data.occasions):
                 arrivals[:, t, :K] = population["abundance"][:, t, None] * batch.period(t).entry

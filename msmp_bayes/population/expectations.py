@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 from msmp_bayes.population.chains import draw_between, expected_present
@@ -30,7 +28,7 @@ def expected_classes(likelihood: PlannedLikelihood, values: Array, N: Array) -> 
     data = likelihood.data
     first = likelihood.reports(values[:1]) if data.lost.any() else []
     every = likelihood.reports(values) if likelihood.released.any() else []
-    for stratum, rows in enumerate(strata_of(data).members):
+    for stratum, rows in enumerate(data.strata.members):
         batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum)
         chains = batch.between_periods()
         if likelihood.released[stratum]:
@@ -51,21 +49,21 @@ def _mean_losses(likelihood: PlannedLikelihood, values: Array, report: Report, s
 
 def _survivors(likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int) -> Array:
     """Every released animal has a history, so their expectation is given those, and never below the known survivors."""
-    freq = likelihood.data.freq[strata_of(likelihood.data).members[stratum]]
+    freq = likelihood.data.freq[likelihood.data.strata.members[stratum]]
     reports = (Report(*(array[i : i + 1] for array in report)) for i in range(len(values)))
     return np.array([np.tensordot(freq, _classes(likelihood, *own, stratum), 1) for own in zip(values, reports)])
 
 
 def _classes(likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int) -> Array:
-    members = np.arange(len(strata_of(likelihood.data).members[stratum]))
+    members = np.arange(len(likelihood.data.strata.members[stratum]))
     return classes_given_histories(likelihood, values, report, stratum, members)
 
 
 def variances_of_survivors(likelihood: PlannedLikelihood, values: Array) -> Iterator[dict[str, Array]]:
     """For each stratum, at one vector of values: what is left to chance in its counts, if it was released."""
-    data, releases, T = likelihood.data, roster_of(likelihood.data).releases, len(likelihood.data.periods)
+    data, releases, T = likelihood.data, likelihood.data.roster.releases, len(likelihood.data.periods)
     assert releases is not None
-    for stratum, (rows, report) in enumerate(zip(strata_of(data).members, likelihood.reports(values[None]))):
+    for stratum, (rows, report) in enumerate(zip(data.strata.members, likelihood.reports(values[None]))):
         classes = (
             _classes(likelihood, values, report, stratum)
             if likelihood.released[stratum]

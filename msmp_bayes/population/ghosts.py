@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
 
@@ -35,7 +34,7 @@ def split_off_ghosts(
     rng: np.random.Generator, batch: Batch, strata: Array, histories: Array, animals: Array
 ) -> tuple[Array, Array]:
     """From the true histories of these animals, at one vector of values: those recorded, and the animal of each."""
-    grid, (row, column) = grid_of(batch.dimensions.design), np.nonzero(histories)
+    grid, (row, column) = batch.dimensions.design.grid, np.nonzero(histories)
     rates = np.broadcast_to(batch.slots.split(batch.values[0])["misidentification"], (len(batch), *grid.shape))
     is_ghost = rng.random(len(row)) < rates[:, grid.held][strata[animals[row]], column, histories[row, column] - 1]
     row, column = row[is_ghost], column[is_ghost]
@@ -48,7 +47,7 @@ def with_some_ghosts(
     rng: np.random.Generator, likelihood: PlannedLikelihood, values: Array, strata: Array, histories: Array
 ) -> Array:
     """In `histories` of real animals, (draws, rows, occasions in all), let each row be a ghost with its chance."""
-    grid, histories = grid_of(likelihood.dimensions.design), histories.copy()
+    grid, histories = likelihood.dimensions.design.grid, histories.copy()
     for stratum, report in enumerate(likelihood.reports(values)):
         shares = np.exp(report.ghosts - report.caught[:, None]).reshape(len(values), *grid.shape)[:, grid.held]
         rows = np.flatnonzero(strata == stratum)

@@ -5,12 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.known import Known
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch, at_step
 from msmp_bayes.likelihood.declarations import states_are_certain
@@ -86,7 +83,7 @@ def simulate_animals(
 ) -> Lives:
     """`member` says which of the batch each animal follows."""
     dimensions, W, size = batch.dimensions, batch.slots.kinds, len(batch)
-    between, grid = batch.between_periods(), grid_of(dimensions.design)
+    between, grid = batch.between_periods(), dimensions.design.grid
     first_column, losses = np.full(len(member), -1), np.where(grid.removal_days, 1.0, loss)
     classes = _run_chain(
         rng, between, between.rate[None, :, HIT], member, 0 * member, np.zeros(len(grid.periods)), entered
@@ -127,13 +124,13 @@ def simulate_caught(
     `rows` are the animals' rows in the data; by default they are all the animals.
     """
     data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.slots)
-    rows = roster_of(data).animal_rows if rows is None else rows
-    member = (len(likelihood.caught) * np.arange(len(values))[:, None] + strata_of(data).stratum_of[rows]).ravel()
+    rows = data.roster.animal_rows if rows is None else rows
+    member = (len(likelihood.caught) * np.arange(len(values))[:, None] + data.strata.stratum_of[rows]).ravel()
     shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
     histories, lost = np.zeros((len(member), sum(data.occasions)), np.uint8), np.zeros(len(member), bool)
     classes = np.zeros((len(member), len(data.periods)), np.int16)
     waiting, released = np.arange(len(member)), isinstance(likelihood.prior, Released)
-    first, period = roster_of(data).first_period[rows], np.nonzero(grid_of(data.design).held)[0]
+    first, period = data.roster.first_period[rows], np.nonzero(data.design.grid.held)[0]
     for attempt in range(60):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, lived, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
@@ -141,7 +138,7 @@ def simulate_caught(
         fits = given.any(1)
         if getattr(likelihood.prior, "condition", "") == "history":
             fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
-        good = np.flatnonzero(fits | (roster_of(data).release_of[rows[tries]] != WILD))
+        good = np.flatnonzero(fits | (data.roster.release_of[rows[tries]] != WILD))
         done, taken = np.unique(tries[good], return_index=True)
         histories[done], lost[done], classes[done] = drawn[good[taken]], removed[good[taken]], lived[good[taken]]
         waiting = np.setdiff1d(waiting, done, assume_unique=True)

@@ -33,6 +33,21 @@ def draw_missed(
     raise InputError(f"N is {priors.NO_N}.")
 
 
+def draw_N(rng: np.random.Generator, prior: priors.PriorOnN, numbers: Array) -> Array:
+    """Draw N from its prior, once for each row of that prior's `numbers`."""
+    first, second = numbers.T
+    match prior:
+        case priors.NegativeBinomial():
+            return rng.negative_binomial(second, second / (first + second))
+        case priors.Poisson():
+            return rng.poisson(first)
+        case priors.DiscreteUniform():
+            return rng.integers(first.astype(int), second.astype(int) + 1)
+        case priors.Given():
+            return np.rint(first).astype(int)
+    raise InputError(f"N has no proper prior to draw from: it is {prior}. Give one, such as N=mb.Poisson(150).")
+
+
 def _negative_binomial(rng: np.random.Generator, size: float | Array, log_odds: Array) -> Array:
     """Failures before `size` successes, given the log odds of a failure."""
     mean = rng.gamma(size, size=log_odds.shape) * np.exp(log_odds)

@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import Chain
 from msmp_bayes.likelihood.planned import PlannedLikelihood, Report
@@ -32,7 +29,7 @@ class Season(NamedTuple):
 
 
 def _new_season(likelihood: PlannedLikelihood, entered: Array) -> Season:
-    draws, (T, K, G) = len(entered), grid_of(likelihood.dimensions.design).shape
+    draws, (T, K, G) = len(entered), likelihood.dimensions.design.grid.shape
     present, started = np.zeros((2, draws, T, K, G))
     return Season(present, started, np.zeros((draws, T, K)), np.zeros((draws, T)), entered)
 
@@ -74,8 +71,8 @@ def expected_season(likelihood: PlannedLikelihood, batch: Batch, attending: Arra
 
 def _losses(likelihood: PlannedLikelihood, stratum: int) -> Array:
     """(T, K, G): the stratum's losses on capture. One whose state is not known is spread over all."""
-    data, grid = likelihood.data, grid_of(likelihood.dimensions.design)
-    rows, G = strata_of(data).members[stratum], len(grid.states)
+    data, grid = likelihood.data, likelihood.dimensions.design.grid
+    rows, G = data.strata.members[stratum], len(grid.states)
     lost = np.zeros(grid.shape)
     for row in rows[data.lost[rows]]:
         column = np.flatnonzero(data.histories[row])[-1]
@@ -87,8 +84,8 @@ def _losses(likelihood: PlannedLikelihood, stratum: int) -> Array:
 
 def season_of_newcomers(likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report) -> Season:
     """For a model without N: an animal that is new in each period, weighted by the stratum's share of the animals."""
-    freq = roster_of(likelihood.data).freq
-    shares = batch.between_periods().start * freq[strata_of(likelihood.data).members[stratum]].sum() / freq.sum()
+    freq = likelihood.data.roster.freq
+    shares = batch.between_periods().start * freq[likelihood.data.strata.members[stratum]].sum() / freq.sum()
     season = expected_season(likelihood, batch, shares, shares)
     season.catchable[:] = -np.sum(shares[..., : batch.slots.kinds] * np.expm1(report.missed_in_period[:, 0]), -1)
     return season

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array, frozen, starts
 from msmp_bayes.data.captures import Captures, assemble, with_scans
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.releases import WILD, Release, Releases
@@ -210,13 +210,13 @@ def _marked_shares(batch: Batch, checked: ArrayLike | None) -> Array:
     """(strata, occasions in all)."""
     if checked is None or "marked_share" not in batch.slots.shapes:
         raise InputError("To simulate scans, give both `checked` and the parameter marked_share.")
-    held = grid_of(batch.dimensions.design).held
+    held = batch.dimensions.design.grid.held
     return np.broadcast_to(batch.slots.split(batch.values[0])["marked_share"], (len(batch), *held.shape))[:, held]
 
 
 def _scans(rng: np.random.Generator, shares: Array, checked: ArrayLike | None, design: Design) -> Scans:
     """A scan on each occasion that has animals to check."""
-    held = grid_of(design).held
+    held = design.grid.held
     try:
         counts = np.broadcast_to(np.asarray(checked), held.shape)[held].astype(np.int64, casting="same_kind")
     except (TypeError, ValueError):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.kernel.chain import LEAVE
@@ -16,7 +15,7 @@ def simulate_news(
     """Of animals that were caught, given their `Lives`. `member` says which of the batch each follows."""
     chances, leaving = batch.news(), batch.between_periods().rate[:, LEAVE]
     periods, animals, is_alive = np.arange(classes.shape[1]), np.arange(len(member)), classes > 0
-    seen = np.stack([histories[:, columns].any(1) for columns in grid_of(batch.dimensions.design).columns], 1)
+    seen = np.stack([histories[:, columns].any(1) for columns in batch.dimensions.design.grid.columns], 1)
     entry, first_caught, last_alive = is_alive.argmax(1), seen.argmax(1), (is_alive * periods).max(1)
     ages = np.clip(periods - entry[:, None], 0, chances.shape[3] - 1)
     cells = member[:, None], periods, ages, np.maximum(classes - 1, 0)

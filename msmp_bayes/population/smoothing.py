@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.endings import (
     BORN_SEEN,
     BORN_UNSEEN,
@@ -16,8 +15,6 @@ from msmp_bayes.data.endings import (
     Beginnings,
     Endings,
 )
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch, grow_older
 from msmp_bayes.likelihood.kernel.chain import HIT, LEAVE, MISS, STAY, Chain
 from msmp_bayes.likelihood.kernel.news import BIRTH_KNOWN, BIRTH_SEEN, EARLY_REPORT, FOUND, REPORT
@@ -127,7 +124,7 @@ def classes_given_histories(
     between, data = likelihood.histories[stratum].between, likelihood.data
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
-    first = roster_of(data).first_period[strata_of(data).members[stratum][members]]
+    first = data.roster.first_period[data.strata.members[stratum][members]]
     codes, endings = between.chosen(which := between.of_row[members])
     return smooth(
         Chain(*map(np.exp, naive)),
@@ -146,10 +143,10 @@ def whereabouts(
     """For some members of a stratum of a coupled likelihood, at one vector of values, the probabilities of being alive
     (members, T), of attending (members, T), and of being present in each state (members, T, K, G)."""
     batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
-    (T, K, G), V, W = grid_of(likelihood.dimensions.design).shape, likelihood.slots.versions, likelihood.slots.kinds
+    (T, K, G), V, W = likelihood.dimensions.design.grid.shape, likelihood.slots.versions, likelihood.slots.kinds
     classes = classes_given_histories(likelihood, values, report, stratum, members)
-    periods, rows = likelihood.histories[stratum].within, strata_of(likelihood.data).members[stratum][members]
-    first = roster_of(likelihood.data).seen[rows].argmax(1)
+    periods, rows = likelihood.histories[stratum].within, likelihood.data.strata.members[stratum][members]
+    first = likelihood.data.roster.seen[rows].argmax(1)
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
         histories, own = periods[v * T + t], (V == 1) | ((first < t) == v)

@@ -6,9 +6,6 @@ The plain mean of the survival in three ponds is not the survival of their anima
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.batch import Batch
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -88,10 +85,10 @@ def _caught(likelihood: PlannedLikelihood, values: Array) -> Array:
     data = likelihood.data
     sizes = likelihood.slots.sizes
     row, column = np.nonzero(data.histories)
-    period = np.nonzero(grid_of(data.design).held)[0][column]
-    age = np.minimum(period - roster_of(data).first_period[row], sizes.between_ages - 1)
+    period = np.nonzero(data.design.grid.held)[0][column]
+    age = np.minimum(period - data.roster.first_period[row], sizes.between_ages - 1)
     captures = np.zeros((len(likelihood.caught), sizes.periods, sizes.between_ages, len(data.states) + 1))
-    np.add.at(captures, (strata_of(data).stratum_of[row], period, age, data.histories[row, column] - 1), data.freq[row])
+    np.add.at(captures, (data.strata.stratum_of[row], period, age, data.histories[row, column] - 1), data.freq[row])
     # The last code is that of an unrecorded state. Hidden states other than the recorded ones count equally.
     captures = captures[..., :-1] if sizes.states == len(data.states) > 1 else captures.sum(-1, keepdims=True)
     shares = likelihood.slots.split(values).get("class_weights", np.ones((len(values), 1, 1)))

@@ -8,8 +8,6 @@ import xarray as xr
 
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.verdict import Verdict, rejects_the_estimates
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
@@ -85,7 +83,7 @@ def footnotes(fit: xr.DataTree) -> list[str]:
             f"{_NO_SURVEY} There was no survey in period {listing(missed)}. The estimate comes from the model alone, "
             "and the trend leaves it out."
         )
-    if grid_of(design).is_interlude.any():
+    if design.grid.is_interlude.any():
         notes.append(
             "On a day of release or removal, wild-born animals that are new since the last survey are not counted."
         )
@@ -118,7 +116,7 @@ def reported_trends(fit: xr.DataTree) -> dict[str, Trend]:
     if main_trend(fit) is None:
         return {}
     quantities = [leading := leading_quantity(fit), *["abundance"] * (leading in ("living", "local"))]
-    quantities += ["wild"] if "wild" in results_of(fit) and strata_of(captures_of(fit)).wild else []
+    quantities += ["wild"] if "wild" in results_of(fit) and captures_of(fit).strata.wild else []
     return {name: reported_trend(fit, series_of(fit, name)) for name in quantities}
 
 

@@ -7,8 +7,6 @@ import xarray as xr
 from msmp_bayes.checks import wording
 from msmp_bayes.checks.resting import stated_by_user
 from msmp_bayes.data.calendar import calendar_of
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import counted
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.fit.view import FitView
@@ -102,8 +100,12 @@ def _model(fit: xr.DataTree, view: FitView) -> list[str]:
         used = "; ".join(f"{row['parameter'].replace('_', ' ')} {row['formula']}" for row in formulas)
         sentences.append(f"We used {used}.")
     has_random_terms = any(str(dim).endswith("_random_term") for dim in view.results.dims)
-    if specification and has_random_terms and statement_of(fit)["default_priors"]:
-        sentences.append(f"The effects of each random term were normal, and their sd had {specification.priors.sd}.")
+    if specification and has_random_terms and "posterior" in fit.children:
+        has_own = (
+            any(getattr(choice, "sd_prior", None) for choice in specification.choices.values()) or view.model.coded
+        )
+        unless = "Unless the table of formulas gives another, their" if has_own else "Their"
+        sentences.append(f"The effects of each random term were normal. {unless} sd had {specification.priors.sd}.")
     if any("shrunk(" in row["formula"] for row in formulas):
         sentences.append(
             "A shrunk term has one normal effect with such an sd, so it stays near zero unless the data show it."
@@ -118,13 +120,13 @@ def _responds(view: FitView) -> bool:
 
 
 def _what_else_was_known(view: FitView) -> list[str]:
-    roster, sentences = roster_of(view.data), []
+    roster, sentences = view.data.roster, []
     if roster.releases:
         sentences.append(
             f"The {view.likelihood.released.sum():,.10g} released animals entered for certain at their release, and "
             "were no part of N."
         )
-    if grid_of(view.data.design).removal_days.any():
+    if view.data.design.grid.removal_days.any():
         sentences.append("Each removal between surveys had its own chance of taking a marked and an unmarked animal.")
     specification = view.model.specification()
     if specification and any(counts_from_entry(own, view.data) for own in specification.choices.values()):

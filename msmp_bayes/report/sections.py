@@ -13,6 +13,7 @@ from msmp_bayes.checks.predictive import Checks, p_in_words
 from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.overview import overview_html
 from msmp_bayes.fit.record import statement_of
+from msmp_bayes.fit.view import FitView, results_of
 from msmp_bayes.markup import paragraphs, table_html
 from msmp_bayes.model.views.describe import formulas_html
 from msmp_bayes.report.methods import CITATION, methods, prior_on_N
@@ -101,13 +102,13 @@ def convergence(examination: Examination) -> str:
     if MONTE_CARLO in fit.children:
         table = monte_carlo_table(fit).drop(columns="decides").round({"ess": 0}).convert_dtypes()
         html += folded_table("How far another seed would move each figure, as a standard error", table)
-    name = "N" if view.has_N else str(next(iter(view.results.data_vars)))
+    name = "N" if view.has_N else _first_free_variable(view)
     draws = fit["posterior"][name].transpose("chain", "draw", ...).to_numpy()
 
     def trace(ax: Axes) -> None:
         for chain, colour in zip(draws, palette(len(draws))):
             ax.plot(chain.reshape(len(chain), -1)[:, 0], color=colour, linewidth=0.4, alpha=0.7)
-        ax.set(xlabel="Draw", ylabel=name if name == "N" else "First coefficient")
+        ax.set(xlabel="Draw", ylabel=name if name == "N" else name.replace("_coef", ", first coefficient").capitalize())
 
     return html + figure("The chains should overlap, without trends or flat stretches.", trace, height=2.4)
 
@@ -160,8 +161,10 @@ def limits(examination: Examination) -> str:
         return paragraphs([f"Confounded: {', '.join(confounded)}." if confounded else "No parameters are confounded."])
     html = paragraphs(wording.confounded(table, examination.view.data) + wording.still_prior(table), "warning")
     html = html or paragraphs(["No parameter was found to be confounded, or to be still its prior."])
-    if table["overlap"].isna().any() and examination.model is None and not statement_of(fit)["default_priors"]:
-        html += paragraphs(["Priors of your own are examined only if write_report is given the model."], "note")
+    if table["overlap"].isna().any() and examination.model is None and not statement_of(fit)["is_stated_in_full"]:
+        html += paragraphs(
+            ["Priors that are not plain numbers are examined only if write_report is given the model."], "note"
+        )
     flagged = table[table["still_prior"] | table["confounded"] | (table["partners"] != "")]
     if len(flagged):
         html += folded_table("Parameters that are vague, confounded or closely correlated", flagged, 2)
@@ -178,6 +181,11 @@ def _under_other_priors(table: pd.DataFrame, fit: xr.DataTree) -> str:
     )
 
 
+def _first_free_variable(view: FitView) -> str:
+    names = list(map(str, view.results.data_vars))
+    return next((name for name in names if name.endswith("_coef")), names[0])
+
+
 def parameters(examination: Examination) -> str:
     fit, view, html = examination.fit, examination.view, ""
     if examination.is_bayesian and max(view.data.occasions) > 1:
@@ -188,9 +196,9 @@ def parameters(examination: Examination) -> str:
         title = "The chance of being caught in a period, and growth"
         html += folded_table(title, estimates(found, *names), 2)
     variables = list(statement_of(fit)["variables"].values())
-    for name in (name for name in variables if view.results[name].ndim > 2):
-        html += figure(f"{name.replace('_', ' ').capitalize()}.", plot_parameter, fit, name)
-    table = estimates(fit)
+    for name in (name for name in variables if results_of(examination.with_parameters)[name].ndim > 2):
+        html += figure(f"{name.replace('_', ' ').capitalize()}.", plot_parameter, examination.with_parameters, name)
+    table = examination.parameters
     constant = [name for name in variables if name in table.index]
     if "note" in table:
         html += paragraphs(["Do not quote a parameter that the table below marks as not converged."], "warning")

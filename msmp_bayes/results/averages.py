@@ -36,4 +36,5 @@ class Averages:
         all_weights[slots.slices[labelled.name]] = self.weights(labelled.name).ravel()
         weights = all_weights[labelled.place].reshape(*labelled.mask.shape, -1).sum(-1)
         is_included = ~np.isnan(labelled.mask) & (True if only is None else only)
-        return np.average(self._view.draws[name][:, is_included], axis=1, weights=weights[is_included])
+        draws, _ = self._view.cells(name)
+        return np.average(draws[:, is_included], axis=1, weights=weights[is_included])

@@ -9,11 +9,9 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.data.time_units import days_in
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import STATISTICS, summarise
@@ -43,8 +41,8 @@ class Breakdown:
 
     def __init__(self, fit: xr.DataTree, group: Label | None = None, ci_prob: float | None = None) -> None:
         view = FitView(fit, 1)
-        self.design, self._grid = view.likelihood.dimensions.design, grid_of(view.likelihood.dimensions.design)
-        strata = strata_of(view.data).of_group(group)
+        self.design, self._grid = view.likelihood.dimensions.design, view.likelihood.dimensions.design.grid
+        strata = view.data.strata.of_group(group)
         if "posterior" in fit.children:
             level = level_of(fit, ci_prob)
             work = len(view.data.freq) * view.likelihood.slots.kinds
@@ -91,7 +89,7 @@ def spans_of_occasions(design: Design) -> tuple[Array, str]:
     That is from half-way back to the last occasion until half-way on to the next. The first and the last reach as far
     outward as inward.
     """
-    grid, days = grid_of(design), days_in(design.time_units[1])
+    grid, days = design.grid, days_in(design.time_units[1])
     spans, is_dated = np.zeros(grid.held.shape), days is None and grid.dates is not None
     for t, K in enumerate(design.occasions):
         steps = design.occasion_intervals[t, : K - 1] * (days or 1)
@@ -126,12 +124,12 @@ def _summed(parts: Iterable[Counts]) -> Counts:
 
 def _drawn(view: FitView, strata: Array) -> dict[str, xr.DataArray]:
     rng, likelihood, batches = np.random.default_rng(0), view.likelihood, []
-    check_limit("cells of parameters", view.size * math.prod(grid_of(likelihood.dimensions.design).shape))
+    check_limit("cells of parameters", view.size * math.prod(likelihood.dimensions.design.grid.shape))
     for values in view.batches():
         seasons = draw_seasons(likelihood, values, rng, strata)
         batches.append(_summed(breakdown_of(rng if view.has_N else None, *own) for own in seasons))
     counts = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-    tallied = {name: roster_of(view.data).tally(array) for name, array in counts.items()} if view.has_N else counts
+    tallied = {name: view.data.roster.tally(array) for name, array in counts.items()} if view.has_N else counts
     return {
         name: view.labelled(array, *(f"axis {i}" for i in range(1, array.ndim)))
         for name, array in _with_durations(tallied, likelihood.dimensions.design).items()

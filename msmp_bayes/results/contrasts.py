@@ -10,7 +10,6 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.labels import Label
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.kernel.news import OF_NEWS
-from msmp_bayes.model.flexible import flexible_choices
 from msmp_bayes.model.linking.part import Part
 from msmp_bayes.model.linking.predictors import Columns, Predictor
 from msmp_bayes.model.linking.variables import BEHAVIOUR
@@ -18,6 +17,7 @@ from msmp_bayes.model.stating.ages import FOUNDER, counts_from_entry
 from msmp_bayes.model.stating.animals import ANIMAL, HARD
 from msmp_bayes.model.stating.specification import Specification, formula_variables
 from msmp_bayes.model.stating.updating import factors_of, has_term, terms_of
+from msmp_bayes.model.stating.variants import FLEXIBLE
 
 _OF_THE_GRID = ("period", "occasion", "to", ANIMAL, HARD)  # `estimates` has a row for each of their levels
 TIME_FACTORS = ("period", "occasion")
@@ -60,13 +60,12 @@ class Settings(NamedTuple):
 
 def written_terms(specification: Specification, part: Part, predictor: Predictor) -> list[str]:
     """Those of its formula that are not the flexible model's own."""
-    terms, variant = terms_of(predictor.formula), specification.variant
-    if variant.first_captures:  # from `analyse`
+    terms = terms_of(predictor.formula)
+    if specification.variant.name == FLEXIBLE.name:
         return [term for term in terms if has_term(terms_of(specification.arguments.get(part.name)), term)]
     if part.name in OF_NEWS and specification.arguments.get(part.name) is None:
         return []
-    own = terms_of(flexible_choices(specification.data).get(part.name)) if variant.name == "flexible" else []
-    return [term for term in terms if not has_term([*own, *_of_founders(specification, part.name)], term)]
+    return [term for term in terms if not has_term(_of_founders(specification, part.name), term)]
 
 
 def _of_founders(specification: Specification, name: str) -> list[str]:

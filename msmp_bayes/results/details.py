@@ -9,11 +9,8 @@ import xarray as xr
 from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.population.seasons import Season, draw_seasons
@@ -27,7 +24,7 @@ def _coords(view: FitView) -> dict[str, object]:
         "occasion": np.arange(1, max(design.occasions) + 1),
         "state": list(design.states),
     }
-    return coords | ({} if grid_of(design).dates is None else {"date": (("period", "occasion"), grid_of(design).dates)})
+    return coords | ({} if design.grid.dates is None else {"date": (("period", "occasion"), design.grid.dates)})
 
 
 def _ratio(above: Array, below: Array) -> Array:
@@ -67,17 +64,17 @@ def details(
     data, likelihood = view.data, view.likelihood.in_coupled_form
     check_limit(
         "cells of parameters",
-        view.size * math.prod(grid_of(likelihood.dimensions.design).shape),
+        view.size * math.prod(likelihood.dimensions.design.grid.shape),
         "Use fewer draws.",
     )
-    strata, parts = strata_of(data).of_group(group), []
+    strata, parts = data.strata.of_group(group), []
     for values in view.batches(likelihood):
         parts.append(list(map(sum, zip(*(own for _, own in draw_seasons(likelihood, values, rng, strata))))))
     season = Season(*map(np.concatenate, zip(*parts)))
     present, abundance, held = (
         season.present.sum(3),
         season.arrivals.sum(2),
-        np.where(grid_of(data.design).held, 1, np.nan),
+        np.where(data.design.grid.held, 1, np.nan),
     )
     arrays = {
         "stopover_duration": _ratio(present.sum(2), abundance * data.design.sampled.any((1, 2))),
@@ -86,7 +83,7 @@ def details(
     if view.has_N:
         stayers = np.pad((present - season.arrivals)[..., 1:], ((0, 0), (0, 0), (0, 1)))
         arrays |= {
-            "abundance": roster_of(data).tally(abundance),
+            "abundance": data.roster.tally(abundance),
             "growth": _ratio(abundance, np.pad(abundance[:, :-1], ((0, 0), (1, 0)))),
             "present": present * held,
             "present_in_state": season.present * held[..., None],
@@ -100,7 +97,7 @@ def details(
 
 def animal_labels(data: Captures) -> Array:
     """The tag of each history, or else its row in the file."""
-    lines = roster_of(data).origin.lines
+    lines = data.roster.origin.lines
     return data.ids if data.ids is not None else np.arange(1, len(data.freq) + 1) if lines is None else lines
 
 
@@ -136,21 +133,21 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
         if animals is None
         else np.array([position(labels.tolist(), tag, "animal") for tag in animals])
     )
-    shape = (len(rows), *grid_of(likelihood.dimensions.design).shape)
+    shape = (len(rows), *likelihood.dimensions.design.grid.shape)
     check_limit("cells of parameters", math.prod(shape), "Choose some of the animals.")
     totals = alive, attended, present = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros(shape)
     for values in view.values():
         reports = likelihood.reports(values[None])
-        for group in np.unique(strata_of(data).stratum_of[rows]):
-            own = strata_of(data).stratum_of[rows] == group
+        for group in np.unique(data.strata.stratum_of[rows]):
+            own = data.strata.stratum_of[rows] == group
             found = whereabouts(
-                likelihood, values, reports[group], group, np.searchsorted(strata_of(data).members[group], rows[own])
+                likelihood, values, reports[group], group, np.searchsorted(data.strata.members[group], rows[own])
             )
             for total, part in zip(totals, found):
                 total[own] += part / view.size
-    present[:, ~grid_of(data.design).held] = np.nan
+    present[:, ~data.design.grid.held] = np.nan
     for total in totals if not view.has_N else ():
-        total[np.arange(len(data.periods)) < roster_of(data).first_period[rows, None]] = np.nan
+        total[np.arange(len(data.periods)) < data.roster.first_period[rows, None]] = np.nan
     arrays = {"alive": alive, "attended": attended, "present": present.sum(3), "present_in_state": present}
     dims = ("animal", "period", "occasion", "state")
     variables = {name: (dims[: array.ndim], np.minimum(array, 1)) for name, array in arrays.items()}

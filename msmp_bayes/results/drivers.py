@@ -11,8 +11,6 @@ from msmp_bayes.data.calendar import ALIKE, Calendar, calendar_of
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import FitView, results_of
@@ -183,8 +181,8 @@ def _counts_of(fit: xr.DataTree) -> tuple[dict[str, Array], Points]:
 
 def _moved(data: Captures, group: int | None) -> tuple[Array, Array]:
     """The animals that were released in each period, and those that were removed or lost on capture."""
-    roster, T = roster_of(data), len(data.periods)
-    freq = data.freq * (True if group is None else strata_of(data).group_of == group)
+    roster, T = data.roster, len(data.periods)
+    freq = data.freq * (True if group is None else data.strata.group_of == group)
     last_period = np.maximum(roster.period_endings.step, 0)
     released = np.bincount(roster.first_period, freq * (roster.release_of != WILD), T)
     return released, np.bincount(last_period, freq * data.lost, T)

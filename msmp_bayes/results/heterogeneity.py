@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.model.flexible import BY_ANIMAL
+from msmp_bayes.model.flexible.terms import BY_ANIMAL
 from msmp_bayes.model.stating.animals import HARD, HARD_GAP
 
 STRONG_SD = 1.0  # on the logit. The odds of capture then differ fifty-fold within the middle 95% of the animals

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.results.drawing import as_text, label_dates, label_steps, legend_beside, new_axes, palette, thinned
@@ -55,9 +56,7 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **onl
     >>> mb.plot_parameter(mb.example_fit(), "arrival", period=[2021, 2022]).get_xlabel()
     'Occasion'
     """
-    results = results_of(fit)
-    if name not in results.data_vars:
-        raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
+    results = results_of(add_parameters(fit, name))
     dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
     found = statistics(fit, results[name], None)
     table = xr.Dataset(
@@ -101,7 +100,7 @@ def _selected(table: xr.Dataset, only: Mapping[str, Label | Sequence[Label]], na
 
 def _days(design: Design, table: xr.Dataset) -> Array | None:
     """(T, K): the dates, moved by whole years into the first period's season, if each curve has a period's dates."""
-    grid = grid_of(design)
+    grid = design.grid
     if grid.dates is None or np.isnat(grid.dates[grid.held]).any():
         return None
     if "period" not in table.dims and len(design.periods) > 1:
@@ -128,7 +127,7 @@ def _series(ax: Axes, table: xr.Dataset, along: str, design: Design | None) -> N
             ax.plot(x, estimate, "o", color=colour, markersize=2.5 if crowded else 5)
         else:
             t = position(design.periods, own["period"].item(), "period") if "period" in others else 0
-            kept = ~np.isnan(estimate) & (days is None or grid_of(design).held[t, steps - 1])
+            kept = ~np.isnan(estimate) & (days is None or design.grid.held[t, steps - 1])
             x = (steps if days is None else days[t, steps - 1])[kept]
             ax.plot(x, estimate[kept], ".-", color=colour, linewidth=1.2, markersize=4)
             if len(series) <= _FEW_SERIES:

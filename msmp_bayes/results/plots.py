@@ -11,9 +11,8 @@ from matplotlib.patches import Patch
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import position
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
@@ -235,7 +234,7 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Axes | None = None) -> A
     colours = ["white", *palette(G), "black", "#e8e8e8"]
     names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
     cells = np.minimum(data.histories[shown], not_recorded).astype(int)
-    cells[(cells == 0) & ~design.sampled.any(2)[grid_of(design).held]] = no_survey
+    cells[(cells == 0) & ~design.sampled.any(2)[design.grid.held]] = no_survey
 
     ax = new_axes(ax, (7.0, 5.0))
     ax.imshow(
@@ -257,7 +256,7 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Axes | None = None) -> A
 
 def _in_order_of_capture(data: Captures) -> Array:
     """The row of each animal, ordered by its first capture and then by its last."""
-    rows = roster_of(data).animal_rows
+    rows = data.roster.animal_rows
     caught = data.histories > 0
     first = np.where(caught.any(1), caught.argmax(1), caught.shape[1])  # released, and never caught
     last = caught.shape[1] - 1 - caught[:, ::-1].argmax(1)
@@ -266,7 +265,7 @@ def _in_order_of_capture(data: Captures) -> Array:
 
 def _label_occasions(ax: Axes, design: Design) -> None:
     """Name and divide the periods. A single period shows its dates, or the numbers of its occasions."""
-    grid = grid_of(design)
+    grid = design.grid
     ticks = [""] * sum(design.occasions)
     for label, columns in zip(period_names(design) or design.periods, grid.columns):
         ticks[(columns.start + columns.stop - 1) // 2] = str(label)

@@ -8,8 +8,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, collapse
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -96,8 +94,8 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
         raise InputError(
             f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."
         )
-    if strata_of(blueprint.data).individual:
-        for name in (set(used) & set(roster_of(blueprint.data).covariates)) - set(new.data_vars):
+    if blueprint.data.strata.individual:
+        for name in (set(used) & set(blueprint.data.roster.covariates)) - set(new.data_vars):
             raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {name} too.")
     lengths: dict[str, int] = dict(zip(axes, part.base.shape))
     for dim, size in new.sizes.items():

@@ -5,8 +5,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
@@ -44,7 +42,7 @@ def survivors(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: floa
     [20, 20, 20]
     """
     data, results = captures_of(fit), results_of(fit)
-    roster, strata = roster_of(data), strata_of(data)
+    roster, strata = data.roster, data.strata
     if roster.releases is None:
         raise InputError("These data have no releases. Give releases= (--releases) when reading them.")
     if "survivors" not in results:

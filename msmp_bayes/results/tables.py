@@ -12,9 +12,8 @@ from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.record import captures_of, check_fit, statement_of
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.fit.view import results_of
@@ -72,7 +71,7 @@ def abundance(
     quantity : str
         - "abundance": the animals present.
         - "recruits": those present for the first time, unless they were released.
-        - "expected_abundance": the paper's N × P(present).
+        - "expected_given_N": the paper's N × P(present), at each draw of N.
         - "living": those present or skipping the period and, with dispersal, those that have left for good.
         - "local": with dispersal, the living that have not left for good.
         - "residents": those present that are not transients.
@@ -123,7 +122,7 @@ def abundance(
     table = _with_total(fit, by_period, total, _caught(fit, group, quantity == "wild"))
     if quantity in ("recruits", "residents"):  # the catch has other animals too, so it does not bound these
         table = table.drop(columns="caught")
-    if quantity == "living" and roster_of(captures_of(fit)).known:
+    if quantity == "living" and captures_of(fit).roster.known:
         table["known_alive"] = np.append(_known_alive(fit, group), table["caught"].iloc[-1])
     return table.iloc[:-1] if quantity == "residents" else table
 
@@ -141,7 +140,7 @@ def _caught(fit: xr.DataTree, group: Label | None, only_wild: bool = False) -> A
     """In each period, and in all."""
     if only_wild:
         data = captures_of(fit)
-        roster, strata = roster_of(data), strata_of(data)
+        roster, strata = data.roster, data.strata
         freq = data.freq * (roster.release_of == WILD) * np.isin(strata.stratum_of, strata.of_group(group))
         return roster.tally(np.append(freq @ roster.seen, freq.sum()))
     known = fit["constant_data"].to_dataset()
@@ -158,7 +157,7 @@ def name_of_caught(fit: xr.DataTree) -> str:
 def _known_alive(fit: xr.DataTree, group: Label | None) -> Array:
     """In each period, from the captures and all else that is known."""
     data = captures_of(fit)
-    roster, strata = roster_of(data), strata_of(data)
+    roster, strata = data.roster, data.strata
     return roster.tally(data.freq * np.isin(strata.stratum_of, strata.of_group(group)) @ roster.known_alive)
 
 
@@ -259,7 +258,7 @@ def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob
     ['survival', 'capture[old pond]', 'capture[new pond]']
     """
     fit, tables = fit.to_dataset(name=fit.name or "value") if isinstance(fit, xr.DataArray) else fit, []
-    results = fit if isinstance(fit, xr.Dataset) else results_of(fit)
+    results = fit if isinstance(fit, xr.Dataset) else results_of(add_parameters(fit, *names))
     if "statistic" not in results.dims and not {"chain", "draw"} <= set(results.dims):
         raise InputError("estimates needs a fit, or draws with the dimensions chain and draw.")
     for name in names or (list(map(str, fit)) if isinstance(fit, xr.Dataset) else parameter_names(fit)):

@@ -8,7 +8,7 @@ from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.calendar import elapsed
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.results.drawing import label_steps
@@ -19,7 +19,7 @@ _CLOSE = 0.04  # of the whole study
 
 def period_dates(design: Design) -> pd.DataFrame | None:
     """The `first` and `last` date of each period. One without a survey has none."""
-    if (dates := grid_of(design).dates) is None or np.isnat(dates).all():
+    if (dates := design.grid.dates) is None or np.isnat(dates).all():
         return None
     ends = {"first": np.fmin.reduce(dates, 1), "last": np.fmax.reduce(dates, 1)}
     return pd.DataFrame(ends, pd.Index(design.periods, name="period"))

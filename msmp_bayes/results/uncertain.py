@@ -28,8 +28,7 @@ def around_maximum(view: FitView) -> tuple[Blueprint, Neighbourhood]:
     """That which a maximum-likelihood fit's coefficients give. The blueprint has its sds held at their estimates."""
     blueprint = view.model.blueprint()
     z = blueprint.standardise(view.draws, 1)[0]
-    sds = blueprint.specification.priors.sd.at(z[[at.start for at in blueprint.effects.values()]])[0]
-    blueprint = blueprint.with_sds(sds)
+    blueprint = blueprint.with_sds(blueprint.sds_at(z))
     return blueprint, neighbourhood(blueprint, z, view.likelihood.sizes(blueprint.values(z)[None])[0])
 
 

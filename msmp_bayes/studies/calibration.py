@@ -15,10 +15,7 @@ from scipy import stats
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.pools import Workers
@@ -30,6 +27,7 @@ from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.mixtures import in_order
 from msmp_bayes.model.views.labels import name_cell
 from msmp_bayes.population.lives import simulate_animals
+from msmp_bayes.population.never_caught import draw_N
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, legend_above, new_axes
 from msmp_bayes.studies.refitting import Refitter
 
@@ -51,16 +49,6 @@ def _typical_N(likelihood: PlannedLikelihood) -> float:
     return np.inf
 
 
-def _draw_N(blueprint: Blueprint, rng: np.random.Generator) -> Array:
-    first, second = blueprint.likelihood.numbers.T
-    match blueprint.likelihood.prior:
-        case priors.NegativeBinomial():
-            return rng.negative_binomial(second, second / (first + second))
-        case priors.Poisson():
-            return rng.poisson(first)
-    return rng.integers(first.astype(int), second.astype(int) + 1)
-
-
 def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Captures, dict[str, Array]]:
     """Everything comes from the priors, the number caught included.
 
@@ -69,15 +57,18 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
     """
     likelihood, like = blueprint.likelihood, blueprint.data
     for _ in range(1000):
-        z, N = in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0], _draw_N(blueprint, rng)
+        z, N = (
+            in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0],
+            draw_N(rng, likelihood.prior, likelihood.numbers),
+        )
         group = np.repeat(np.arange(len(N)), N)
         histories, _, classes, _ = simulate_animals(
             rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.slots), group
         )
         caught = histories.any(1)
         if np.bincount(group[caught], minlength=len(N)).all():
-            rows = np.array([members[0] for members in strata_of(like).members])[group[caught]]
-            covariates = {name: roster_of(like).covariates[name][rows] for name in like.grouped_by}
+            rows = np.array([members[0] for members in like.strata.members])[group[caught]]
+            covariates = {name: like.roster.covariates[name][rows] for name in like.grouped_by}
             data = assemble(histories[caught].astype(np.int16), like.design, Origin("history"), covariates=covariates)
             truth = {"N": N.sum(), "abundance": ((classes > 0) & (classes <= likelihood.slots.kinds)).sum(0)}
             truth |= {name: block.values for name, block in blueprint.coefficients(z).items()}
@@ -188,7 +179,7 @@ def calibrate(
     Parameters
     ----------
     model : pm.Model
-        From a factory, with the default priors on its coefficients and a realistic, proper prior on N. Its data
+        From a factory, with priors that are plain numbers, and a realistic, proper prior on N. Its data
         give only the design.
     replicates : int
     draws : int
@@ -208,15 +199,15 @@ def calibrate(
     check_counts(2, replicates=replicates)
     check_counts(RANKS // 2, draws=draws)
     view = view_of(model)
-    if not (view.has_default_priors and _typical_N(view.likelihood) <= _MOST_ANIMALS):
+    if not (view.is_stated_in_full and _typical_N(view.likelihood) <= _MOST_ANIMALS):
         raise InputError(
-            "Calibration draws studies from the priors. It needs a factory's model with the default priors on its "
-            f"coefficients, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as "
+            "Calibration draws studies from the priors. It needs a factory's model whose priors are plain "
+            f"numbers, and a proper prior on N of up to {_MOST_ANIMALS:,} animals, such as "
             "NegativeBinomial(150, 5)."
         )
     blueprint = view.blueprint()
-    roster = roster_of(blueprint.data)
-    if roster.releases or roster.scans or roster.known or grid_of(blueprint.data.design).removal_days.any():
+    roster = blueprint.data.roster
+    if roster.releases or roster.scans or roster.known or blueprint.data.design.grid.removal_days.any():
         raise InputError("Calibration draws studies of captures alone. Leave any other table, and any deaths, out.")
     if blueprint.likelihood.slots.has_ghosts:
         raise InputError("Calibration needs an exact likelihood, and that of misidentification is an approximation.")

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError
+from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.statistics import summarise
+from msmp_bayes.inference.bayes.convergence import MOST_RHAT
 from msmp_bayes.inference.mle.fitting import blueprint_to_maximise
 from msmp_bayes.inference.mle.maximising import converged_maximum
 from msmp_bayes.inference.mle.uncertainty import estimate
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 _WORKER = threading.local()
 _MOST_SAMPLERS = 16  # compiled models that a worker keeps
-_FAILED_RHAT = 1.05
 
 
 class RunSettings(TypedDict, total=False):
@@ -95,9 +96,9 @@ class Refitter:
             found = estimate(maximum, ci_prob)
             return _as_refit(Results(found.quantities, found.coords))
         fit = self.sample(data, rng)
-        if fit.attrs["max_rhat"] > _FAILED_RHAT:
+        if fit.attrs["max_rhat"] > MOST_RHAT:
             raise InputError(json.loads(fit.attrs["warnings"])[0].partition(":")[0] + ".")
-        posterior = fit["posterior"].to_dataset()
+        posterior = add_parameters(fit)["posterior"].to_dataset()
         quantities = {
             str(name): Quantity(tuple(map(str, array.dims[2:])), np.array(list(summarise(array, ci_prob).values())))
             for name, array in posterior.data_vars.items()

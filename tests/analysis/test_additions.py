@@ -9,9 +9,11 @@ import pymc as pm
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.cli import main
-from msmp_bayes.fit.record import model_of
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.departures import TAKING_TERMS
+from msmp_bayes.model.flexible.question import as_additions, question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.model.stating.updating import terms_of
 from tests.results.test_effects import study
@@ -22,8 +24,8 @@ SHORT = {"draws": 60, "chains": 2, "random_seed": 1, "progressbar": False}
 
 
 def blueprint(data=None, without=(), **formulas):
-    question = question_of(data or study(), without, **formulas)
-    return analysed_blueprint(question, analysed_choices(question))
+    question = question_of(data or study(), as_additions(formulas, TAKING_TERMS), without)
+    return flexible_blueprint(question, flexible_choices(question))
 
 
 def terms(own, name):
@@ -87,9 +89,11 @@ def test_a_number_of_the_animals_is_put_into_classes_with_their_means():
         ({"capture": "~ rain - (1 | animal)"}, "only adds terms"),
         ({"emigration": "~ t", "without": "skipping"}, "no part in a model without skipping"),
         ({"transition": "~ t"}, "nothing to estimate"),
-        ({"capture": mb.Formula("~ rain", prior=pm.Laplace.dist(0, 1))}, "takes a normal prior"),
+        ({"capture": mb.Formula("~ rain", prior=pm.Gumbel.dist(0, 1))}, "one of these families"),
+        ({"recruitment": pm.Dirichlet.dist([1, 1, 1])}, "use flexible_model"),
+        ({"hard_to_catch": 0.2, "without": "heterogeneity"}, "no part in a model without heterogeneity"),
         ({"capture": mb.Formula("~ rain", prior=pm.Normal.dist(pm.Normal.dist(), 1))}, "plain numbers"),
-        ({"capture": mb.Formula("~ rain", prior=pm.Normal.dist([0, 0], 1))}, "one for each coefficient"),
+        ({"capture": mb.Formula("~ rain", prior=pm.Normal.dist([0, 0], 1))}, "one value for each of: rain"),
         ({"data": weighed(), "capture": "~ I(mass > 20)"}, "would blur"),
         ({"data": weighed(3), "capture": "~ mass + length + girth"}, "can afford 2"),
     ],
@@ -104,8 +108,9 @@ def test_a_dot_stands_for_the_flexible_models_own_terms():
         return blueprint_of(mb.flexible_model(study(), **formulas))
 
     own = terms(flexible(), "capture")
+    without_hard_class = [term for term in own if "hard_to_catch" not in term]
     assert terms(flexible(capture="~ . + rain"), "capture") == [*own, "rain"]
-    assert terms(flexible(capture="~ . - (1|animal) + rain"), "capture") == [*own[1:], "rain"]
+    assert terms(flexible(capture="~ . - (1|animal) + rain"), "capture") == [*without_hard_class[1:], "rain"]
     assert flexible(retention="~ . + winter").specification.choices["retention"].age_classes == 6
     with pytest.raises(mb.InputError, match="takes away moon"):
         flexible(capture="~ . - moon")
@@ -130,14 +135,12 @@ def test_an_analysis_with_terms_a_prior_and_fixed_cells_is_saved_and_reported(tm
         and table.loc[("capture", "rain"), "lower"] < 0.03 < table.loc[("capture", "rain"), "upper"]
     )
     assert np.all(loaded.posterior["survival"].sel(group="F", from_period=1) == 0.5)
-    z = loaded.posterior["standardised_coef"][0, 0].to_numpy()
-    np.testing.assert_allclose(
-        model_of(loaded).blueprint().coefficients(z)["capture_coef"].values, fit.posterior["capture_coef"][0, 0]
-    )
+    rain = mb.model_of(loaded)["capture_coef"][list(fit.posterior["capture_term"]).index("rain")]
+    assert pm.draw(rain, 2000, random_seed=0, mode="FAST_COMPILE").std() == pytest.approx(0.1, rel=0.1)
     assert "capture: rain" in loaded["monte_carlo"]["figure"] and "not used: $x_{$, winter." in fit.attrs["findings"]
     mb.write_report(loaded, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Capture rises with rain" in page.partition("<nav>")[0] and "prior of rain is Normal(mean 0; sd 0.1)" in page
+    assert "Capture rises with rain" in page.partition("<nav>")[0] and "prior of rain is Normal(0, 0.1)" in page
 
 
 @pytest.mark.slow

@@ -9,17 +9,18 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
-from msmp_bayes.analysis.modelling.departures import DEPARTURES
-from msmp_bayes.analysis.modelling.effort import effort_of
-from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
-from msmp_bayes.analysis.running.main_run import posterior_at
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
 from msmp_bayes.fit.record import record_model
+from msmp_bayes.inference.bayes.deriving import posterior_at
 from msmp_bayes.inference.objective import objective_of
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.departures import DEPARTURES
+from msmp_bayes.model.flexible.effort import effort_of
+from msmp_bayes.model.flexible.fidelity import shows_fidelity
+from msmp_bayes.model.flexible.question import question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
 from msmp_bayes.model.views.model_view import FormulaView
 from tests.random_studies import differences
-from tests.results.test_details import fit_from_prior
 from tests.validation.animals import Site, simulate
 
 FAITHFUL = {"animals": 200, "periods": 4, "states": 2, "capture": 0.6, "fidelity": 0.9, "moving": 0.02}
@@ -31,7 +32,7 @@ def captures_at(site, seed=0):
 
 
 def blueprint_for(data, *without):
-    return analysed_blueprint(question_of(data), analysed_choices(question_of(data, without)))
+    return flexible_blueprint(question_of(data, {}), flexible_choices(question_of(data, {}, without)))
 
 
 def from_prior(blueprint):
@@ -45,8 +46,8 @@ def from_prior(blueprint):
 
 def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
     data = captures_at(Site(animals=60, periods=1, occasions=4, closed=True))
-    choices = analysed_choices(question_of(data, ["response", "turnover"]))
-    blueprint = analysed_blueprint(question_of(data), choices)
+    choices = flexible_choices(question_of(data, {}, ["response", "turnover"]))
+    blueprint = flexible_blueprint(question_of(data, {}), choices)
     z = np.random.default_rng(0).normal(1, 1, blueprint.size)
     found = {name: block.values for name, block in blueprint.coefficients(z).items()}
     hard, sd = expit(found["hard_to_catch_coef"].item()), found["capture_sd"][0]
@@ -60,12 +61,8 @@ def test_the_likelihood_is_that_of_three_normal_points_and_a_hard_class():
 
 
 @pytest.mark.parametrize("occasions", [1, 3])
-def test_a_fit_keeps_the_names_and_dimensions_of_the_flexible_model(occasions):
-    data = captures_at(Site(occasions=occasions, **FAITHFUL))
-    released, own = fit_from_prior(mb.flexible_model(data))[0].posterior, from_prior(blueprint_for(data)).posterior
-    names = set(released.data_vars) - {"standardised_coef"}
-    assert {name: own[name].dims for name in names} == {name: released[name].dims for name in names}
-    assert own["standardised_coef"].dims == ("chain", "draw", "coefficient")
+def test_survival_is_the_mean_of_its_states(occasions):
+    own = from_prior(blueprint_for(captures_at(Site(occasions=occasions, **FAITHFUL)))).posterior
     at_first = (own["survival_by_state"].isel(from_period=0) * own["initial_state"]).sum("state")
     np.testing.assert_allclose(own["survival"].isel(from_period=0), at_first)
     first = own["capture_by_state" if occasions == 1 else "capture"].isel(chain=0, draw=0).to_numpy().flat[0]
@@ -88,8 +85,8 @@ def test_a_fit_keeps_the_names_and_dimensions_of_the_flexible_model(occasions):
 )
 def test_without_leaves_a_departure_out(name, words):
     data = captures_at(Site(occasions=3, **FAITHFUL))
-    assert words in str(analysed_choices(question_of(data))) and words not in str(
-        analysed_choices(question_of(data, [name]))
+    assert words in str(flexible_choices(question_of(data, {}))) and words not in str(
+        flexible_choices(question_of(data, {}, [name]))
     )
     assert np.isfinite(objective_of(bare := blueprint_for(data, *DEPARTURES))(np.zeros(bare.size))[0])
 
@@ -119,7 +116,7 @@ def test_the_odds_of_capture_follow_the_effort_and_none_gives_no_chance(header, 
     capture = blueprint.likelihood.slots.split(blueprint.values(np.zeros(blueprint.size)))["capture"].ravel()
     odds = capture / (1 - capture)
     np.testing.assert_allclose(odds / odds[0], [1, 4, 0, 0.5], rtol=1e-12)
-    assert "log(" not in str(analysed_choices(question_of(data, ["effort"])))
+    assert "log(" not in str(flexible_choices(question_of(data, {}, ["effort"])))
 
 
 @pytest.mark.parametrize(

@@ -18,17 +18,13 @@ from tests.validation.animals import Site, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
 
 
-def flexible_blueprint(data):
-    return blueprint_of(mb.flexible_model(data))
-
-
 @settings(max_examples=12)
 @given(seeds)
 @pytest.mark.filterwarnings("error::msmp_bayes.DataWarning")
-@pytest.mark.parametrize("make", [flexible_blueprint, blueprint_for])
-def test_the_flexible_model_and_that_of_analyse_suit_any_design(make, seed):
+def test_the_flexible_model_suits_any_design(seed):
     data = random_study(seed)[1]
-    blueprint = make(data)
+    blueprint = blueprint_of(mb.flexible_model(data))
+    assert np.array_equal(blueprint.link_plan, blueprint_for(data).link_plan)
     value, gradient = objective_of(blueprint)(np.random.default_rng(seed).normal(0, 0.5, blueprint.size))
     assert np.isfinite(value) and np.isfinite(gradient).all()
     fit = from_prior(blueprint)
@@ -91,7 +87,7 @@ def test_analyse_is_not_misled_by_trap_happy_animals_unless_told_that_there_are_
 
 
 def test_a_side_fit_that_does_not_converge_shows_no_figures(monkeypatch, tmp_path):
-    monkeypatch.setattr("msmp_bayes.analysis.running.side_fits._MOST_RHAT", 0)
+    monkeypatch.setattr("msmp_bayes.analysis.running.side_fits.shortfall", lambda *figures: 2)
     data = mb.Captures.from_histories(["1100", "0110", "1111", "0100", "1011"], [4], freq=[9, 8, 20, 12, 5])
     fit = mb.analyse(data, draws=50, chains=2, random_seed=0, progressbar=False)
     assert fit["simple"]["abundance"].isnull().all() and mb.assumptions(fit).isna().all(axis=None)

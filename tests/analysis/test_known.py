@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.results.effect_views import in_words
 from msmp_bayes.results.effects import find_effects
 from tests.lives import labelled
@@ -30,7 +29,7 @@ def test_an_analysis_with_groups_and_states_goes_on_to_every_use(tmp_path):
     assert np.all(abs(living["estimate"] - study.living) < 3 * living["sd"])
     assert np.all(fit["posterior"]["living"].to_numpy() >= living["known_alive"].to_numpy())
     assert np.all(local["estimate"].iloc[1:] < living["estimate"].iloc[1:])
-    np.testing.assert_allclose(mb.presence(fit)["alive"].to_numpy()[roster_of(mb.captures_of(fit)).known_alive], 1)
+    np.testing.assert_allclose(mb.presence(fit)["alive"].to_numpy()[mb.captures_of(fit).roster.known_alive], 1)
     assert abs(mb.forecast(fit, 1, random_seed=0).table["estimate"].item() / local["estimate"].iloc[-1] - 1) < 0.25
     assert np.isfinite(mb.add_log_likelihood(fit)["log_likelihood"]["captures"]).all()
     mb.write_report(fit, tmp_path / "report.html")

@@ -8,11 +8,13 @@ from scipy import stats
 from scipy.special import logit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.checks.misfits.advice import covariates_to_keep
 from msmp_bayes.checks.resting import what_it_rests_on
 from msmp_bayes.cli import main
 from msmp_bayes.likelihood.declarations import UNMATCHED
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.question import question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
 from msmp_bayes.model.graph.inspecting import blueprint_of, view_of
 from msmp_bayes.model.stating.rechecks import Recheck
 
@@ -58,8 +60,8 @@ def test_ignoring_ghosts_gives_too_many_and_a_rate_of_zero_is_the_same_as_none(s
     )
     assert mb.abundance(plain)["lower"].iloc[-1] > 1.2 * study.N and not at_zero["posterior"]["ghosts"].any()
     assert np.all(abs(mb.abundance(at_zero) - mb.abundance(plain))["estimate"] < 0.5 * mb.abundance(plain)["sd"])
-    assert analysed_choices(question_of(study.data, misidentification=0)).keys() == (
-        analysed_choices(question_of(study.data)).keys()
+    assert flexible_choices(question_of(study.data, {"misidentification": 0})).keys() == (
+        flexible_choices(question_of(study.data, {})).keys()
     )
 
 
@@ -91,11 +93,11 @@ def test_lost_tags_change_the_total_and_not_abundance():
 def test_a_recheck_is_a_prior_like_jeffreys_posterior_in_every_way_to_a_model(study):
     prior, draws = Recheck(6, 200).prior(UNMATCHED), logit(stats.beta(6.5, 194.5).ppf(np.arange(0.5, 1e5) / 1e5))
     assert prior[:2] == pytest.approx((draws.mean(), draws.std()), rel=1e-3)
-    question = question_of(study.data, misidentification="6 of 200")
+    question = question_of(study.data, {"misidentification": "6 of 200"})
     blueprints = [
         blueprint_of(own(study.data, misidentification="6 of 200")) for own in (mb.stopover_model, mb.flexible_model)
     ]
-    for blueprint in (*blueprints, analysed_blueprint(question, analysed_choices(question))):
+    for blueprint in (*blueprints, flexible_blueprint(question, flexible_choices(question))):
         at, z = blueprint.likelihood.slots.slices["misidentification"], np.zeros(blueprint.size)
         found = [logit(blueprint.values(z + step)[at]).item() for step in (0, 1)]
         assert (found[0], abs(found[1] - found[0])) == pytest.approx(prior[:2])
@@ -130,5 +132,5 @@ def test_natural_marks_are_refused_where_missed_matches_cannot_be_allowed_for():
     data = mb.Captures.from_histories(["1100", "0110", "1111", "0100"], [4], freq=[9, 8, 20, 1], lost=[0, 0, 0, 1])
     with pytest.raises(mb.InputError, match=r"losses on capture.*--misidentification 0"):
         mb.analyse(data, marks="natural")
-    choices = analysed_choices(question_of(data, marks="natural", misidentification=0))
+    choices = flexible_choices(question_of(data, {"misidentification": 0}, marks="natural"))
     assert "misidentification" not in choices and "caught_in_period" in choices["capture"].formula

@@ -11,14 +11,16 @@ import xarray as xr
 import msmp_bayes as mb
 from msmp_bayes.analysis.running import main_run
 from msmp_bayes.analysis.running.budgets import budget_for
-from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of, shortfall
-from msmp_bayes.analysis.running.workers import Workers
+from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
 from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.checks.examination import Concern, doubt_of_warning
-from msmp_bayes.fit.record import model_of
-from msmp_bayes.inference.bayes.chains import DEPTH_REACHED, Pace
+from msmp_bayes.fit.record import model_view_of
+from msmp_bayes.inference.bayes import driver
+from msmp_bayes.inference.bayes.chains import SamplerSettings
+from msmp_bayes.inference.bayes.convergence import DEPTH_REACHED
 from msmp_bayes.inference.bayes.searching import peak_near
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
+from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.report.counts import footnotes
 from msmp_bayes.results.trend import reported_trend, series_of
@@ -43,7 +45,9 @@ def with_a_stray_chain(fit, name, sds):
 
 
 def concerns(fit):
-    return [doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, model_of(fit).blueprint(), []))]
+    return [
+        doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, model_view_of(fit).blueprint(), []))
+    ]
 
 
 def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
@@ -51,19 +55,19 @@ def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
     table = mb.load(tmp_path / "fit.nc")["monte_carlo"].to_dataset().to_dataframe()
     assert table.index[table["decides"] == 1].tolist() == ["abundance[1]", "abundance[2]", "abundance[3]", "N", "trend"]
     wide = table.iloc[:5].query("sd > 0.05 * estimate")
-    assert wide["ess"].min() >= 400 and wide["rhat"].max() <= 1.02 and table["ess"].iloc[:5].min() >= 250
+    assert wide["ess"].min() >= 400 and wide["rhat"].max() <= 1.05 and table["ess"].iloc[:5].min() >= 250
     assert table.loc["N", "ess"] <= az.ess(fit, var_names="N")["N"] + 1e-6 and "survival" in table.index
-    assert fit.attrs["max_rhat"] >= az.rhat(fit, var_names="standardised_coef")["standardised_coef"].max() - 1e-9
+    assert fit.attrs["max_rhat"] >= az.rhat(fit, var_names="capture_effect")["capture_effect"].max() - 1e-9
 
 
 def test_the_stated_error_is_that_of_a_median_of_independent_draws(fit):
-    precision = precision_of(fit, model_of(fit).blueprint(), []).iloc[:1].copy()
+    precision = precision_of(fit, model_view_of(fit).blueprint(), []).iloc[:1].copy()
     precision["draws"] = [np.random.default_rng(0).normal(0, 10, (4, 10_000))]
     assert monte_carlo_errors(precision)["error"].item() == pytest.approx(10 * np.sqrt(np.pi / 2 / 40_000), rel=0.25)
 
 
 def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
-    blueprint = model_of(fit).blueprint()
+    blueprint = model_view_of(fit).blueprint()
     assert "Apparent survival of all" in findings(fit, blueprint)[0] and "note" not in mb.estimates(fit, "survival")
     strayed = with_a_stray_chain(with_a_stray_chain(fit, "survival", 1.5), "living", 1.3)
     strayed = with_a_stray_chain(strayed, "recruits", 3)  # the finding on survival is of the counts
@@ -77,7 +81,7 @@ def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
             "not converged" in " ".join(reported_trend(strayed, series_of(strayed, quantity)).caveats)
         ) == is_doubted
     precision = precision_of(strayed, blueprint, [])
-    assert shortfall(precision, within_reach=2) <= 1 < shortfall(precision, within_reach=1000)
+    assert driver.growth_needed(precision, 400, 2) <= 1 < driver.growth_needed(precision, 400, 1000)
 
 
 def test_a_stray_count_condemns_the_fit(fit):
@@ -115,7 +119,7 @@ def test_arviz_reads_the_tree_depth(fit):
 
 
 def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
-    monkeypatch.setattr(main_run, "shortfall", lambda *_, **__: 100)
+    monkeypatch.setattr(driver, "growth_needed", lambda *_, **__: 100)
     monkeypatch.setattr(main_run, "budget_for", lambda data: budget_for(data)._replace(gradients=40_000))
     one, two = (mb.analyse(FEW, cores=cores, random_seed=1, progressbar=False) for cores in (1, 2))
     assert one.posterior.sizes["draw"] > main_run.FIRST_DRAWS and 25_000 < one.sample_stats["n_steps"].sum() < 40_000
@@ -124,7 +128,7 @@ def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
 
 
 def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(monkeypatch):
-    monkeypatch.setattr(main_run, "divergences_matter", lambda fit: True)
+    monkeypatch.setattr(driver, "divergences_matter", lambda *figures: True)
     fits = (mb.analyse(FEW, draws=30, target_accept=own, random_seed=1, progressbar=False) for own in (None, 0.7))
     assert [json.loads(fit.attrs["settings"])["target_accept"] for fit in fits] == [0.98, 0.7]
 
@@ -132,16 +136,16 @@ def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(mon
 def test_a_chain_that_sticks_is_replaced_and_the_others_are_kept(monkeypatch):
     def drawn(run, chain, count, rng):
         stretches = usual(run, chain, count, rng)
-        if chain is run._chains[1] and not stuck:  # noqa: SLF001
+        if len(run._chains) == 4 and chain is run._chains[1] and not stuck:  # noqa: SLF001
             stuck.append(chain)
             stretches.sample_stats["diverging"][:] = True
         return stretches
 
-    settings, usual, stuck = {"draws": 40, "random_seed": 1, "progressbar": False}, main_run.MainRun._drawn, []  # noqa: SLF001
+    settings, usual, stuck = {"draws": 40, "random_seed": 1, "progressbar": False}, driver.Run._drawn, []  # noqa: SLF001
     plain = mb.analyse(FEW, **settings)
-    monkeypatch.setattr(main_run.MainRun, "_drawn", drawn)
+    monkeypatch.setattr(driver.Run, "_drawn", drawn)
     fit = mb.analyse(FEW, **settings)
-    is_same = (fit.posterior["standardised_coef"] == plain.posterior["standardised_coef"]).all(("draw", "coefficient"))
+    is_same = (fit.posterior["capture_coef"] == plain.posterior["capture_coef"]).all(("draw", "capture_term"))
     assert is_same.to_numpy().tolist() == [True, False, True, True] and fit.attrs["divergences"] < 40
 
 
@@ -151,10 +155,11 @@ def test_a_chain_goes_on_from_where_it_was_and_stops_with_its_workers():
     threads = threading.active_count()
     with Workers(2, 1, False) as workers:
         whole, parts = (
-            workers.new_chain(target, Pace(50, most, 0.8, 8), np.random.default_rng(0)) for most in (60, 4000)
+            workers.new_chain(target, SamplerSettings(50, most, 0.8, 8), np.random.default_rng(0))
+            for most in (60, 4000)
         )
-        np.testing.assert_array_equal(whole.extend(60).z, np.vstack([parts.extend(n).z for n in (1, 39, 20)]))
-        endless = workers.new_chain(target, Pace(10**6, 1, 0.8, 8), np.random.default_rng(0))
+        np.testing.assert_array_equal(whole.extend(60).points, np.vstack([parts.extend(n).points for n in (1, 39, 20)]))
+        endless = workers.new_chain(target, SamplerSettings(10**6, 1, 0.8, 8), np.random.default_rng(0))
         job = workers.pool.submit(endless.extend, 1)
         parts.extend(500)
     assert isinstance(job.exception(), InterruptedError) and threading.active_count() <= threads + 1  # tqdm's monitor

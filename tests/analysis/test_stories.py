@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import analysed_blueprint, analysed_choices, question_of
 from msmp_bayes.analysis.running import stories
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter
 from msmp_bayes.analysis.running.valleys import second_mode
-from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.checks.examination import Examination
 from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.inference.bayes.searching import Peak, distinct, peak_near, peak_with_outlier, terms_by_period
+from msmp_bayes.inference.bayes.workers import Workers
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.question import question_of
+from msmp_bayes.model.flexible.terms import flexible_choices
 from tests.validation.animals import Site, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -53,8 +55,8 @@ def data():
 
 
 def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
-    question = question_of(data, ["response", "heterogeneity", "skipping", "turnover"])
-    blueprint = analysed_blueprint(question, analysed_choices(question))
+    question = question_of(data, {}, ["response", "heterogeneity", "skipping", "turnover"])
+    blueprint = flexible_blueprint(question, flexible_choices(question))
     first = peak_near(blueprint, np.zeros(blueprint.size))
     peaks = distinct([first, *(peak_with_outlier(blueprint, first.z, term) for term in terms_by_period(blueprint))])
     assert len(peaks) == 2

@@ -8,20 +8,16 @@ import xarray as xr
 from scipy.special import expit
 
 import msmp_bayes as mb
-from msmp_bayes.analysis.modelling.allowances import (
-    IN_PERIOD,
-    RESPONSES,
-    analysed_blueprint,
-    analysed_choices,
-    question_of,
-)
 from msmp_bayes.analysis.running.alternatives import _other_skipping
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.side_fits import SideFitter
-from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.analysis.telling.findings import findings
 from msmp_bayes.checks.examination import Concern, Examination
-from msmp_bayes.fit.record import model_of
+from msmp_bayes.fit.record import model_view_of
+from msmp_bayes.inference.bayes.workers import Workers
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.question import question_of
+from msmp_bayes.model.flexible.terms import IN_PERIOD, RESPONSES, flexible_choices
 from tests.validation.animals import Site, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -73,12 +69,12 @@ def test_they_leave_the_answer_undetermined_only_if_one_lies_outside_the_interva
 def test_the_scenario_of_emigration_that_shyness_hides_gives_the_truth_where_that_is_so():
     site = Site(animals=400, periods=4, occasions=5, capture=0.4, skipping=1 / 3, response=-0.7)
     histories, truth = simulate(site, np.random.default_rng(0))
-    question = question_of(mb.Captures.from_histories(histories, [5] * 4), ["heterogeneity"])
+    question = question_of(mb.Captures.from_histories(histories, [5] * 4), {}, ["heterogeneity"])
     hardly_any_found = xr.Dataset({"emigration": 0.05})
-    scenarios = {own.name: own.choices for own in _other_skipping(analysed_choices(question), hardly_any_found)}
+    scenarios = {own.name: own.choices for own in _other_skipping(flexible_choices(question), hardly_any_found)}
     with Workers(2, 1, False) as workers:
         fitter = SideFitter(workers, budget_for(question.data), 2, np.random.default_rng(0))
-        both = fitter.start(analysed_blueprint(question, scenarios["skipping and trap-shy"])).result()
+        both = fitter.start(flexible_blueprint(question, scenarios["skipping and trap-shy"])).result()
     assert np.median(both.counts[:, :-1].sum(1)) == pytest.approx(truth.sum(), rel=0.15)
 
 
@@ -95,4 +91,4 @@ def test_a_finding_needs_the_data_to_speak_against_the_scenario_without_it(confo
     for support, is_asserted in {-20.0: True, -1.0: False}.items():
         fit["assumptions"]["support"].values[:] = -20.0
         fit["assumptions"]["support"].loc[scenario] = support
-        assert (words in " ".join(findings(fit, model_of(fit).blueprint()))) == is_asserted
+        assert (words in " ".join(findings(fit, model_view_of(fit).blueprint()))) == is_asserted

@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import msmp_bayes as mb
-from msmp_bayes.model.flexible import flexible_choices
 from tests.benchmarks.cases import best_times, real_males
 from tests.benchmarks.kernel import gradient_of
 from tests.validation.real.field import ARGUMENTS, words_of
@@ -53,10 +52,12 @@ def first(out):
 def gradients(out):
     data = real_males()
     terms = {
-        "caught_before": {"capture": flexible_choices(data)["capture"] + " + caught_before"},
+        "caught_before": {"capture": "~ . + caught_before"},
         "fidelity": {"fidelity": "~ 1"},
     }
-    base, *others = best_times(*(gradient_of(mb.flexible_model(data, **own)) for own in ({}, *terms.values())))
+    base, *others = best_times(
+        *(gradient_of(mb.flexible_model(data, without="response", **own)) for own in ({}, *terms.values()))
+    )
     for name, seconds in zip(terms, others):
         print(f"the males' flexible gradient with {name}: {seconds / base:.1f} times ({base * 1e6:.0f} us)", flush=True)
 

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from msmp_bayes.data.roster import roster_of
 from tests.benchmarks import cases
 
 SIZES = {"newts": 110, "salamanders": 4500}
@@ -30,15 +29,18 @@ def ours(name, handover):
     from msmp_bayes.compiling.bundle import unpack
     from msmp_bayes.inference.bayes import sampling
     from msmp_bayes.model.linking.link_step import AT
+    from msmp_bayes.model.views.draws import Draws
 
-    def recorded(compiled, *arguments, **settings):
+    def recorded(*arguments):
+        target = plain_target(*arguments)
+
         def noted(seed):
-            starts.append(compiled.initial_point_func(seed))
+            starts.append(target.compiled.initial_point_func(seed))
             return starts[-1]
 
-        return run_nuts(dataclasses.replace(compiled, initial_point_func=noted), *arguments, **settings)
+        return target._replace(compiled=dataclasses.replace(target.compiled, initial_point_func=noted))
 
-    starts, run_nuts, sampling.run_nuts = [], sampling.run_nuts, recorded
+    starts, plain_target, sampling.plain_target = [], sampling.plain_target, recorded
     model = cases.model(name, N=SIZES[name])
     fit = mb.sample(model, random_seed=1, progressbar=False, **SETTINGS)
     print(mb.abundance(fit))
@@ -53,12 +55,13 @@ def ours(name, handover):
             key: (likelihood.slots.slices[key], shape) for key, shape in likelihood.slots.shapes.items() if key != "N"
         },
         "sampled": data.design.sampled,
-        "study": (data.occasions, data.histories[roster_of(data).animal_rows], SIZES[name]),
+        "study": (data.occasions, data.histories[data.roster.animal_rows], SIZES[name]),
         "starts": np.array(starts),
         "heights": [likelihood.value_and_grad(blueprint.values(z))[0] for z in starts],
     }
     Path(handover).write_bytes(pickle.dumps(handed))
-    return least_ess(fit["posterior"]["standardised_coef"].to_numpy())
+    draws = Draws.of(fit["posterior"].to_dataset())
+    return least_ess(blueprint.standardise(draws, draws.count).reshape(SETTINGS["chains"], -1, blueprint.size))
 
 
 def jax_links(plan, places, sampled):

@@ -28,7 +28,7 @@ CASES = {
     ),
     "crowd": ("fit --occasions 6,15,17,15,21,10 --draws 1000", "crowd", "counts"),
     "toads": ("analyse", "boreal toads", "lanes"),
-    "frogs": ("analyse", "frogs 50783", "patterns", "calls in C"),
+    "frogs": ("analyse", "frogs 50783", "patterns"),
     "females": ("analyse", "female salamanders", "shears"),
     "weighed": ("fit --capture ~mass --occasions 5,5,5 --draws 250", "weighed", "interpolants"),
 }
@@ -39,7 +39,6 @@ SIMULATED = {
 
 
 def switch_off(name):
-    from msmp_bayes.inference.bayes import handover
     from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
     from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS
     from msmp_bayes.model.linking import log_posterior
@@ -48,8 +47,6 @@ def switch_off(name):
         Whitening.follow_ridges = lambda self: None
     elif name == "interpolants":
         log_posterior.plan_interpolants = lambda likelihood: []
-    elif name == "calls in C":
-        handover.can_call_c = lambda: False
     elif name != "none":
         del SHORT_CUTS[name]
 

@@ -72,7 +72,7 @@ def test_of_a_hierarchy_of_ones_own_only_the_top_is_a_prior(prior):
         "capture": mb.Formula("~ 0 + period", prior=prior),
     }
     found, draws = log_priors(mb.stopover_model(small_data(), retention="~ (1 | period)", **own))
-    assert not {"capture_coef", "offset", "standardised_coef"} & set(found) and "N" in found
+    assert not {"capture_coef", "offset", "retention_effect"} & set(found) and "N" in found
     np.testing.assert_allclose(found["mean"], stats.norm.logpdf(draws["mean"], 0, 2))
     np.testing.assert_allclose(found["spread"], stats.halfnorm.logpdf(draws["spread"], 0, 0.5))
     np.testing.assert_allclose(found["survival_coef"], stats.laplace.logpdf(draws["survival_coef"], 1, 2).sum(1))
@@ -87,12 +87,3 @@ def test_a_prior_on_N_with_a_random_mean_is_not_top_level():
     found, draws = log_priors(model)
     assert "N" not in found
     np.testing.assert_allclose(found["mean"], stats.gamma.logpdf(draws["mean"], 20, scale=10))
-
-
-def test_the_joint_density_of_the_parameters_is_there_but_is_not_counted_again():
-    fit = mb.add_log_likelihood(mb.example_fit())
-    priors = fit["log_prior"].to_dataset()
-    np.testing.assert_allclose(fit.log_prior["parameters"], priors.drop_vars("N").to_dataarray().sum("variable"))
-    without = fit.copy()
-    without["log_prior"] = priors.drop_vars("parameters")
-    assert az.psense_summary(fit, var_names=["survival"]).equals(az.psense_summary(without, var_names=["survival"]))

@@ -15,7 +15,6 @@ from msmp_bayes.analysis.running.side_fits import as_dataset
 from msmp_bayes.checks import data_doubts, wording
 from msmp_bayes.checks.examination import (
     _KINDS_OF_WARNING,
-    HARMLESS,
     TWO_ACCOUNTS,
     UNSETTLED,
     Concern,
@@ -23,7 +22,7 @@ from msmp_bayes.checks.examination import (
     doubt_of_warning,
 )
 from msmp_bayes.checks.verdict import verdict_on
-from msmp_bayes.inference.bayes.convergence import check_convergence
+from msmp_bayes.inference.bayes.convergence import convergence_problems, diagnostics, precision_table
 from msmp_bayes.inference.doubts import data_problems
 from msmp_bayes.inference.executors import failure_problems
 from msmp_bayes.report import counts
@@ -31,7 +30,7 @@ from tests.results.test_details import fit_from_prior
 from tests.results.test_trend import YEARS, fit_with
 
 CONVERGED = {"max_rhat": 1.0, "min_ess_bulk": 900, "min_ess_tail": 900, "divergences": 0}
-DISAGREE = "The chains disagree: R-hat is 1.2 for standardised_coef[3]."
+DISAGREE = "The chains disagree: R-hat is 1.2 for capture_coef[k]."
 RIVAL = "The search found 1 rival mode."
 BOUNDARY = "These estimates lie on a boundary, and have no standard error: capture[2]."
 
@@ -150,21 +149,27 @@ def test_the_next_step_suits_the_failure_to_converge(judge):
     assert "--target-accept" in judge("flexible", **diverged).next_step
 
 
+def stats_of(diverging):
+    flags = {"diverging": diverging, "reached_max_treedepth": np.zeros_like(diverging)}
+    return xr.Dataset({name: (("chain", "draw"), array) for name, array in flags.items()})
+
+
 def test_all_advice_asks_for_the_same_number_of_draws(fits):
     draws = np.random.default_rng(0).normal(np.arange(4)[:, None], 3, (4, 300))
-    groups = {"posterior": {"x": draws}, "sample_stats": {"diverging": draws > np.inf}}
-    trace = as_tree(groups)
-    found, fit = check_convergence(trace, ["x"]), fits["simple"].isel(draw=[0] * 300, missing_dims="ignore")
-    fit.attrs = fit.attrs | found._asdict() | {"warnings": json.dumps(found.problems)}
-    advice = [*found.problems, verdict_on(Examination(fit)).next_step]
-    assert len(advice) == 3 and len(set(re.findall(r"draws[= ](\d+)", " ".join(advice)))) == 1
+    precision, sample_stats = precision_table({"x": draws}), stats_of(draws > np.inf)
+    problems, fit = (
+        convergence_problems(precision, sample_stats),
+        fits["simple"].isel(draw=[0] * 300, missing_dims="ignore"),
+    )
+    fit.attrs = fit.attrs | diagnostics(precision, sample_stats) | {"warnings": json.dumps(problems)}
+    advice = [*problems, verdict_on(Examination(fit)).next_step]
+    assert len(advice) == 2 and len(set(re.findall(r"draws[= ](\d+)", " ".join(advice)))) == 1
 
 
 def test_warnings_are_known_as_their_sources_word_them():
     def problems(chains):
         draws = np.random.default_rng(0).normal(np.arange(chains)[:, None], 0.1, (chains, 20))
-        groups = {"posterior": {"x": draws}, "sample_stats": {"diverging": draws > 0}}
-        return check_convergence(as_tree(groups), ["x"]).problems
+        return convergence_problems(precision_table({"x": draws}), stats_of(draws > 0))
 
     assert [doubt_of_warning(text).concern for text in problems(2) + problems(1)] == [Concern.CONVERGENCE] * 4
     assert doubt_of_warning(*failure_problems(["no"], 9)).concern is Concern.MINOR
@@ -174,8 +179,7 @@ def test_warnings_are_known_as_their_sources_word_them():
 def test_every_phrase_by_which_a_warning_is_known_has_a_source():
     sources = [path for path in Path(mb.__file__).parent.rglob("*.py") if path.name != "examination.py"]
     text = re.sub(r'"\s*\n\s*f?"', "", "\n".join(path.read_text("utf-8") for path in sources))
-    imported, in_saved_fits = {TWO_ACCOUNTS, UNSETTLED, HARMLESS}, {"Divergences were rare"}
-    assert {phrase for phrase in _KINDS_OF_WARNING if phrase not in text} == imported | in_saved_fits
+    assert {phrase for phrase in _KINDS_OF_WARNING if phrase not in text} == {TWO_ACCOUNTS, UNSETTLED}
 
 
 def test_confounding_is_told_by_the_counts_that_it_leaves_open():

@@ -8,7 +8,6 @@ import xarray as xr
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.roster import roster_of
 from tests.shared import shared
 from tests.validation.real import published
 
@@ -55,7 +54,7 @@ def test_the_released_frogs_survive_as_mrmr_says():
     fit = mb.sample(mb.stopover_model(data), random_seed=1, progressbar=False)
     table = published.beside_mrmr(fit)
     assert (abs(table["ours"] - table["median_survival"]) <= 0.1).all()
-    assert (fit["posterior"]["abundance"] >= data.freq @ roster_of(data).known_alive).all()
+    assert (fit["posterior"]["abundance"] >= data.freq @ data.roster.known_alive).all()
 
 
 def analysed(words, folder):

@@ -13,7 +13,6 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.files import opening
 from msmp_bayes.files.account.histories import histories_of
 from msmp_bayes.files.context import Context
@@ -253,7 +252,7 @@ def test_events_know_occasions_by_the_captures_numbers(check):
         s="period,occasion,marked,checked 2020,0,2,50 2021,1,3,50",
     )
     assert mb.read_captures("a.csv", removals="r.csv").histories[-1].tolist() == [0, 0, 1, 0, 0, 0]
-    assert roster_of(mb.read_captures("a.csv", scans="s.csv")).scans.column.tolist() == [0, 4]
+    assert mb.read_captures("a.csv", scans="s.csv").roster.scans.column.tolist() == [0, 4]
     assert "occasion 3 is outside" in check("a.csv --removals r.csv", r="tag,period,occasion z,2020,3")
 
 

@@ -7,10 +7,7 @@ import pandas as pd
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.overview import facts
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 
@@ -45,10 +42,10 @@ def test_a_release_between_periods_is_a_period_of_its_own_that_divides_the_inter
     data = read(releases="tag,release_date,sex;R1,2020-12-02,;R2,2020-12-02,F;R3,2020-12-02,M")
     assert data.periods == ("2020", "2020-12-02", "2021", "2022") and data.occasions == (2, 1, 2, 2)
     np.testing.assert_allclose(data.design.period_intervals, [182 / 365, 183 / 365, 1])
-    assert grid_of(data.design).is_interlude.tolist() == [False, True, False, False]
+    assert data.design.grid.is_interlude.tolist() == [False, True, False, False]
     assert (history(data, "R1"), history(data, "R3"), data.animals) == ("0000110", "0000000", 5)
     assert facts(data)["released"] == {"2020-12-02": 3}
-    strata = strata_of(data.group_by("sex"))
+    strata = data.group_by("sex").strata
     assert (strata.caught.tolist(), strata.released.tolist()) == ([2, 1, 2, 0], [0, 0, 2, 1])
 
 
@@ -65,7 +62,7 @@ def test_a_release_between_periods_is_a_period_of_its_own_that_divides_the_inter
 )
 def test_when_a_released_animal_enters(when, column, after_survey, periods):
     data = read(releases=f"tag,{when}")
-    (event,) = roster_of(data).releases.events
+    (event,) = data.roster.releases.events
     assert (event.column, event.after_survey, len(data.periods)) == (column, after_survey, periods)
     np.testing.assert_allclose(data.design.period_intervals, 1, atol=0.003)
 
@@ -97,18 +94,18 @@ def test_a_removed_animal_is_lost_at_that_time(removals, occasions, expected):
     data = read(removals=removals)
     assert data.occasions == occasions and set(data.ids[data.lost]) == set(expected)
     assert {tag: history(data, tag) for tag in expected} == expected
-    assert grid_of(data.design).removal_days.sum() == sum(occasions) - 6
+    assert data.design.grid.removal_days.sum() == sum(occasions) - 6
     assert data.design.period_intervals.sum() == pytest.approx(2)
-    assert (data.design.occasion_intervals * grid_of(data.design).held[:, 1:]).sum() == pytest.approx(3)
+    assert (data.design.occasion_intervals * data.design.grid.held[:, 1:]).sum() == pytest.approx(3)
 
 
 def test_scans_go_to_their_occasions_which_a_removal_may_move():
     scans = "date,marked,checked;2020-06-05,1,10;2021-06-02,2,20;2022-06-01,NA,1"
     data = read(scans=scans, removals="tag,date;W3,2020-12-02")
-    assert roster_of(data).scans.column.tolist() == [1, 3]
+    assert data.roster.scans.column.tolist() == [1, 3]
     assert sum("without a count" in text or "nearest survey" in text for text in data.warnings) == 2
-    assert roster_of(data.select_periods(2021, 2022)).scans.column.tolist() == [0]
-    assert roster_of(read(scans="period,occasion,marked,checked;2022,2,1,9")).scans.column.tolist() == [5]
+    assert data.select_periods(2021, 2022).roster.scans.column.tolist() == [0]
+    assert read(scans="period,occasion,marked,checked;2022,2,1,9").roster.scans.column.tolist() == [5]
 
 
 def test_only_the_rows_of_the_selected_site_count():
@@ -167,7 +164,7 @@ def test_with_states_a_removal_needs_its_state_and_a_release_keeps_its_own():
     with pytest.raises(mb.InputError, match="not from which state"):
         read(captures, removals="tag,date;W3,2020-12-02")
     data = read(captures, removals="tag,date,pond;W3,2020-12-02,A", releases="tag,period,pond;R1,2021,B")
-    assert history(data, "W3") == "2010000" and roster_of(data).releases.events[0].state == 2
+    assert history(data, "W3") == "2010000" and data.roster.releases.events[0].state == 2
 
 
 def test_an_age_is_that_of_the_first_capture():

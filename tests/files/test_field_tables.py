@@ -12,8 +12,6 @@ import pytest
 import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import words_for_data
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.files.selection import open_once, values_of_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
@@ -195,7 +193,7 @@ def test_animals_that_are_numbered_from_zero_raise_no_doubt():
 )
 def test_a_fate_is_a_loss_and_neither_a_covariate_nor_a_state(header, alive, dead):
     data = read(FATES.format(header, alive, dead))
-    assert (lost(data), data.states, dict(roster_of(data).covariates)) == (["q", "r"], (1,), {})
+    assert (lost(data), data.states, dict(data.roster.covariates)) == (["q", "r"], (1,), {})
 
 
 def test_words_that_only_resemble_a_fate_are_no_loss():
@@ -211,7 +209,7 @@ def test_dead_among_states_is_a_loss_in_an_unknown_state():
 
 def test_fates_in_a_table_of_histories():
     data = read("tag,ch,fate\np,101,released\nq,110,euthanised", occasions="one")
-    assert (lost(data), dict(roster_of(data).covariates)) == (["q"], {})
+    assert (lost(data), dict(data.roster.covariates)) == (["q"], {})
 
 
 def test_an_animal_that_died_after_the_selected_years_was_not_lost_in_them():
@@ -222,7 +220,7 @@ def test_an_animal_that_died_after_the_selected_years_was_not_lost_in_them():
 @pytest.mark.parametrize("summary, values", [("first", [20, 12.5]), ("mean", [25, 12.5])])
 def test_a_measure_becomes_a_covariate_of_the_animal(summary, values):
     data = read(MASSES, measures={"Mass": summary})
-    assert roster_of(data).covariates["mass"].tolist() == values
+    assert data.roster.covariates["mass"].tolist() == values
     assert not any(note.startswith("Not used") for note in data.notes)
 
 
@@ -277,7 +275,7 @@ def test_the_same_warning_for_several_files_is_given_once():
 def test_check_refuses_what_a_model_would(check):
     text = "o1,o2,o3,plot\n1,NA,1,x\n0,NA,1,x\n1,1,0,y"
     with pytest.raises(mb.InputError, match="row 2 has a dot") as refusal:
-        _ = strata_of(read(text, occasions="one")).sampled
+        _ = read(text, occasions="one").strata.sampled
     assert "holds NA" in str(refusal.value) and str(refusal.value) in check(text, "--occasions one")
     assert check(text, "--occasions one --group-by plot")["groups"] == {"x": 2, "y": 1}
 

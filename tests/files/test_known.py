@@ -16,7 +16,6 @@ from msmp_bayes.data.endings import (
     REPORTED_EARLY,
     UNSEEN,
 )
-from msmp_bayes.data.roster import roster_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 
@@ -34,7 +33,7 @@ def read(known, **options):
 
 
 def span(data, tag):
-    roster, row = roster_of(data), list(data.ids).index(tag)
+    roster, row = data.roster, list(data.ids).index(tag)
     return tuple(int(own[row]) for own in (*roster.beginnings, *roster.period_endings))
 
 
@@ -92,10 +91,8 @@ def test_an_animal_that_was_never_caught_is_set_aside_with_a_warning():
 
 def test_what_is_known_follows_a_selection_of_periods():
     part = read("tag,year,status;A3,2020,born;A3,2023,alive;A2,2022,dead").select_periods(2021, 2022)
-    assert (
-        span(part, "A3") == (0, BORN_UNSEEN, 1, UNSEEN) and roster_of(part).known.age[list(part.ids).index("A3")] == 1
-    )
-    assert roster_of(part).known_alive[list(part.ids).index("A2")].all()
+    assert span(part, "A3") == (0, BORN_UNSEEN, 1, UNSEEN) and part.roster.known.age[list(part.ids).index("A3")] == 1
+    assert part.roster.known_alive[list(part.ids).index("A2")].all()
 
 
 def test_pairs_a_code_and_a_table_say_the_same(tmp_path):
@@ -109,7 +106,7 @@ def test_pairs_a_code_and_a_table_say_the_same(tmp_path):
     ]
     for data in ways:
         np.testing.assert_array_equal(data.histories, ways[0].histories)
-        assert [own.tolist() for own in roster_of(data).period_endings] == [
+        assert [own.tolist() for own in data.roster.period_endings] == [
             [0, 2, 3, 1],
             [FOUND_DEAD, FOUND_DEAD, UNSEEN, UNSEEN],
         ]

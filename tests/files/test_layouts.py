@@ -10,7 +10,6 @@ from hypothesis import given, settings
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.design import grid_of
 from tests.files import layouts
 from tests.random_studies import random_study, seeds
 from tests.shared import shared
@@ -27,7 +26,7 @@ def test_every_layout_gives_the_same_study(layout, seed):
         source, options = layouts.write(rng, study, layout, Path(folder))
         data = mb.read_captures(source, **options)
     np.testing.assert_array_equal(data.histories, study.histories)
-    assert list(data.occasions) == study.occasions and data.design.sampled[grid_of(data.design).held].all()
+    assert list(data.occasions) == study.occasions and data.design.sampled[data.design.grid.held].all()
     assert np.all(data.design.period_intervals == 1) and np.all(data.design.occasion_intervals == 1)
     assert layout in ("ch", "inp") or data.periods == tuple(range(2015, 2015 + len(study.occasions)))
     if layout != "matrices":

@@ -9,7 +9,6 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.data.limits import LIMITS
-from msmp_bayes.data.strata import strata_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 SURVEYS = "period,date\n2019,2019-05-01\n2019,2019-05-02\n2019,2019-05-05\n2021,2021-05-01\n"
@@ -155,7 +154,7 @@ def test_marks_dots_negative_frequencies_and_groups(read):
     )
     assert (data.freq.tolist(), data.lost.tolist(), data.groups) == ([2, 1, 3.5], [False, True, False], ("F", "M"))
     assert data.occasions == (2, 2) and data.design.period_intervals.tolist() == [2]
-    assert strata_of(data).sampled.reshape(2, 4).tolist() == [[True, False, True, False], [True, False, True, True]]
+    assert data.strata.sampled.reshape(2, 4).tolist() == [[True, False, True, False], [True, False, True, True]]
     with pytest.raises(mb.InputError, match="line 1 has a dot at period 2, occasion 2"):
         mb.Likelihood(data.group_by(), N=10)
 

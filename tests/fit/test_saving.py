@@ -14,7 +14,6 @@ from hypothesis import given
 import msmp_bayes as mb
 from msmp_bayes.checks.examination import Examination
 from msmp_bayes.cli.output import write_results
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.stored_captures import from_plain, to_plain
 from tests.random_studies import random_study, seeds
 
@@ -69,7 +68,7 @@ def test_any_captures_survive_storage(seed):
     again = from_plain(*to_plain(data))
     for name in ("histories", "freq", "lost", "groups", "states", "periods"):
         np.testing.assert_array_equal(getattr(again, name), getattr(data, name))
-    np.testing.assert_array_equal(strata_of(again).sampled, strata_of(data).sampled)
+    np.testing.assert_array_equal(again.strata.sampled, data.strata.sampled)
     for name in ("exists", "period_intervals", "occasion_intervals"):
         np.testing.assert_array_equal(getattr(again.design, name), getattr(data.design, name))
 

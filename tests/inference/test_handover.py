@@ -1,11 +1,12 @@
-"""A factory's model is sampled without its graph, through C or through Python, with the graph's own density."""
+"""A factory's model is sampled without its graph, with the graph's own density."""
 
 import numpy as np
+import nutpie
 import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.inference.bayes import handover
-from msmp_bayes.inference.bayes.sampling import Sampler, run_nuts
+from msmp_bayes.inference.bayes.sampling import Sampler
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
 
@@ -27,21 +28,8 @@ def test_the_compiled_posterior_is_the_density_of_the_graph(data):
             np.testing.assert_allclose(found, expected, rtol=1e-11)
 
 
-@pytest.mark.parametrize("capture", ["~ k", "~ (1 | occasion)"])
-def test_nutpie_without_its_hook_gives_the_same_draws(data, monkeypatch, capture):
-    def draws():
-        model = mb.closed(data, capture=capture)
-        return mb.sample(model, 30, tune=30, chains=2, target_accept=0.9, random_seed=1, progressbar=False).posterior
-
-    through_c = draws()
-    assert handover.can_call_c()
-    monkeypatch.setattr(handover, "can_call_c", lambda: False)
-    assert draws().equals(through_c)
-
-
 def test_a_kernel_that_fails_stops_the_sampler(data):
     cut_short = plan_posterior(Sampler(mb.closed(data)).view.blueprint())[:-2]
-    vector = handover.Vector("z", "coefficient", ["capture"])
-    compiled = handover.for_nutpie(log_posterior, cut_short, vector, lambda seed: np.zeros(1))
+    compiled = handover.for_nutpie(log_posterior, cut_short, 1, lambda seed: np.zeros(1))
     with pytest.raises(RuntimeError):
-        run_nuts(compiled, np.random.default_rng(0), chains=1, progress_bar=False)
+        nutpie.sample(compiled, seed=0, chains=1, progress_bar=False)

@@ -74,7 +74,7 @@ def test_pm_sample_works_and_gives_the_same_parameters():
     with pytest.raises(mb.InputError, match="add_abundance"):
         mb.abundance(idata)
     bare = idata.copy()
-    bare["posterior"] = idata["posterior"].to_dataset()[["standardised_coef"]]
+    bare["posterior"] = idata["posterior"].to_dataset()[[variable.name for variable in model.free_RVs]]
     added = mb.add_abundance(bare, model, random_seed=0)
     for name in ("capture", "capture_coef", "arrival", "survival", "transition"):
         np.testing.assert_allclose(added.posterior[name], idata.posterior[name], rtol=1e-10, atol=1e-12)
@@ -110,10 +110,11 @@ def test_a_run_that_is_only_too_short_keeps_its_draws(monkeypatch):
     model, settings = mb.closed(CLOSED, capture="~ (1 | occasion)"), {"chains": 2, "target_accept": 0.9}
     with warnings.catch_warnings(action="ignore"):
         short = mb.sample(model, 100, **settings, random_seed=0, progressbar=False)
-    monkeypatch.setattr("msmp_bayes.inference.bayes.sampling._DRAWS", 100)
+    monkeypatch.setattr("msmp_bayes.inference.bayes.sampling._FIRST_DRAWS", 100)
     longer = mb.sample(model, **settings, random_seed=0, progressbar=False)
-    assert longer.posterior["draw"].to_numpy().tolist() == list(range(2100))
-    assert json.loads(longer.attrs["settings"])["draws"] == longer.sample_stats.sizes["draw"] == 2100
+    draws = json.loads(longer.attrs["settings"])["draws"]
+    assert longer.posterior["draw"].to_numpy().tolist() == list(range(draws))
+    assert longer.sample_stats.sizes["draw"] == draws > 100 and longer.attrs["min_ess_bulk"] >= 400
     np.testing.assert_array_equal(longer.posterior["capture_sd"][:, :100], short.posterior["capture_sd"])
 
 

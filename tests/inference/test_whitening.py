@@ -38,10 +38,9 @@ def test_the_density_is_the_posteriors_times_the_jacobian(name):
 @given(seeds)
 def test_an_exponential_sd_is_exponential_in_python_and_in_the_link_step(seed):
     prior, z = SdPrior(0.3, 1.0, exponential=True), np.random.default_rng(seed).normal(0, 1.5, 5)
-    sd, slope = prior.at(z)
+    sd = prior.median * np.exp(prior.warp(z))
     np.testing.assert_allclose(sd, stats.expon(scale=0.3 / np.log(2)).isf(stats.norm.sf(z)), rtol=1e-6)
-    np.testing.assert_allclose(prior.standard(sd), z, atol=1e-9)
-    np.testing.assert_allclose(slope, differences(lambda x: prior.at(x)[0].sum(), z), rtol=1e-5, atol=1e-9)
+    np.testing.assert_allclose(prior.unwarp(prior.warp(z)), z, atol=1e-9)
     blueprint = blueprint_of(mb.flexible_model(DATA))
     z = np.random.default_rng(seed).normal(size=blueprint.size)
     found = blueprint.coefficients(z)

@@ -17,7 +17,8 @@ def test_parameters_has_a_documented_field_for_each_declaration():
 def test_the_general_factory_takes_and_documents_each_declaration():
     assert set(inspect.signature(mb.stopover_model).parameters) - {"data", "mixtures", "N"} == set(WITH_FORMULAS)
     assert not [name for name in WITH_FORMULAS if name not in mb.stopover_model.__doc__]
-    assert inspect.signature(mb.flexible_model) == inspect.signature(mb.stopover_model)
+    general, flexible = (set(inspect.signature(own).parameters) for own in (mb.stopover_model, mb.flexible_model))
+    assert flexible == general | {"without", "marks", "hard_to_catch"}
 
 
 @pytest.mark.parametrize("declared", DECLARATIONS.values(), ids=DECLARATIONS)

@@ -11,7 +11,6 @@ from scipy.special import gammaln
 import msmp_bayes as mb
 from msmp_bayes.data.captures import assemble, with_scans
 from msmp_bayes.data.releases import Release, Releases
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -116,7 +115,7 @@ def test_the_simulator_gives_the_enumerated_histories(name):
     assert np.array_equal(data.lost, data.histories[:, 2] > 0)
     for which, release in ((-1, None), (0, story.Release(1, 0, False, None))):
         seen, possible = (
-            Counter(map(tuple, data.histories[roster_of(data).release_of == which].tolist())),
+            Counter(map(tuple, data.histories[data.roster.release_of == which].tolist())),
             chances(name, release),
         )
         assert set(seen) <= set(possible)
@@ -170,6 +169,6 @@ def test_simulated_marks_and_scans_follow_the_share():
     parameters = mb.Parameters(arrival=[0.5, 0.5], retention=0, capture=1, marked_share=[[0.1, 0.02]])
     truth = mb.simulate(parameters, [2], 200_000, checked=100_000, random_seed=0)
     expected = np.array([10_000, 2_000])
-    for counts in (truth.data.histories.sum(0), roster_of(truth.data).scans.marked):
+    for counts in (truth.data.histories.sum(0), truth.data.roster.scans.marked):
         assert np.all(abs(counts - expected) < 4 * np.sqrt(expected))
     assert truth.abundance.tolist() == [200_000]

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 
 import msmp_bayes as mb
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from tests import oracle
 from tests.planned import planned
@@ -69,7 +68,7 @@ def test_pieces_stepwise_and_logarithms_agree(seed):
 def probabilities(design, arrays):
     """The kernel's probability of every history, one animal at a time."""
     histories, parameters = oracle.all_histories(design), mb.Parameters(**arrays)
-    sampled = np.column_stack([np.ones(histories.shape[1], bool), design.sampled[grid_of(design).held]])
+    sampled = np.column_stack([np.ones(histories.shape[1], bool), design.sampled[design.grid.held]])
     found = np.zeros(len(histories))
     for i in np.flatnonzero(sampled[np.arange(histories.shape[1]), histories].all(1))[1:]:
         data = mb.Captures.from_histories(histories[i : i + 1], design)

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 
 import msmp_bayes as mb
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Conditional, Released
 from msmp_bayes.population.counts import draw_population
@@ -100,7 +99,7 @@ def read(name, records):
 
 
 def records_of(data):
-    known = roster_of(data).known
+    known = data.roster.known
     for history, earliest, age, latest, dead in zip(
         data.histories.tolist(), known.earliest, known.age, known.latest, known.dead
     ):
@@ -169,13 +168,13 @@ def test_counts_and_presence_have_the_enumerated_means_and_honour_what_is_known(
         own = draws[quantity][:, 0]
         error = own.mean(0) - means(counted_as[quantity]).sum(0)
         assert np.all(abs(error) <= 4.5 * own.std(0) / np.sqrt(size) + 1e-9), quantity
-    assert np.all(draws["living"][:, 0] >= roster_of(data).known_alive.sum(0))
+    assert np.all(draws["living"][:, 0] >= data.roster.known_alive.sum(0))
 
     members = np.arange(data.animals)
     alive, attended, _ = whereabouts(likelihood, values, likelihood.reports(values[None])[0], 0, members)
     np.testing.assert_allclose(alive, means(counted_as["living"])[members], atol=1e-10)
     np.testing.assert_allclose(attended, means(here)[members], atol=1e-10)
-    np.testing.assert_allclose(alive[roster_of(data).known_alive], 1)
+    np.testing.assert_allclose(alive[data.roster.known_alive], 1)
 
 
 @given(seeds)

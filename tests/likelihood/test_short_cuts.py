@@ -5,7 +5,6 @@ import pytest
 
 import msmp_bayes as mb
 from msmp_bayes.data.endings import NO_TAIL, Endings
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.planning import short_cuts
 from msmp_bayes.likelihood.planning.short_cuts import SHORT_CUTS, choose_ways
@@ -77,8 +76,8 @@ def test_a_history_may_end_after_its_last_capture(occasions):
         recruitment=np.full(len(occasions), 1 / len(occasions)), arrival=1, survival=0.8, retention=0.8, capture=0.3
     )
     lost_at_once = mb.Likelihood(data, 9)(parameters)
-    del vars(roster_of(data))["period_endings"]
-    vars(roster_of(data))["endings"] = Endings(np.array([2, 1, 2, 3]), np.full(4, NO_TAIL))
+    del vars(data.roster)["period_endings"]
+    vars(data.roster)["endings"] = Endings(np.array([2, 1, 2, 3]), np.full(4, NO_TAIL))
     assert mb.Likelihood(data, 9)(parameters) - lost_at_once == pytest.approx(2 * np.log(0.8 * 0.7))
 
 

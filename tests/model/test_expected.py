@@ -119,7 +119,7 @@ def test_the_flexible_model_with_counts_samples_saves_and_reports(tmp_path):
         pm.Poisson("counts", 2.0 * expected, observed=counts)
     fit = mb.sample(model, 150, tune=150, chains=2, restarts=0, target_accept=0.8, random_seed=1, progressbar=False)
     means = fit.posterior.dataset.mean(["chain", "draw"])
-    np.testing.assert_allclose(means["expected"], means["expected_abundance"], rtol=0.01)
+    np.testing.assert_allclose(means["expected"], means["expected_given_N"], rtol=0.01)
     np.testing.assert_allclose(means["expected"], counts / 2, rtol=0.1)
     mb.save(fit, tmp_path / "fit.nc")
     mb.write_report(mb.load(tmp_path / "fit.nc"), tmp_path / "report.html")

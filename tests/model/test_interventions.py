@@ -4,9 +4,11 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from pytensor.compile.mode import Mode
+from pytensor.graph import rewrite_graph
 from scipy import stats
 from scipy.special import expit, logit
 
@@ -36,21 +38,24 @@ def interpreted():
 
 
 def coefficients(model, seed=0):
-    labels = model.coords["coefficient"]
-    return dict(zip(labels, np.random.default_rng(seed).normal(size=len(labels)) / 2))
+    """A value for each of the sampler's variables."""
+    rng = np.random.default_rng(seed)
+    return {name: rng.normal(size=start.shape) / 2 for name, start in model.initial_point().items()}
 
 
-def log_likelihood(model, z):
-    point = {"standardised_coef": np.array([z[label] for label in model.coords["coefficient"]])}
-    return model.compile_logp(model["captures"])(point)
+def log_likelihood(model, point):
+    return model.compile_logp(model["captures"])({variable.name: point[variable.name] for variable in model.value_vars})
 
 
-def draws_of(model, count=3, **others):
+def draws_of(model, count=3):
     """Draws such as `pm.sample` might give, though from the prior."""
-    z = np.random.default_rng(0).normal(size=(1, count, len(model.coords["coefficient"]))) / 2
-    return xr.DataTree.from_dict(
-        {"posterior": xr.Dataset({"standardised_coef": (("chain", "draw", "coefficient"), z)})}
-    )
+    drawn = pm.draw(model.free_RVs, count, random_seed=0, mode="FAST_COMPILE")
+    posterior = xr.Dataset(coords={"chain": [0], "draw": range(count)})
+    for variable, array in zip(model.free_RVs, drawn):
+        dims = model.named_vars_to_dims.get(variable.name, ())
+        posterior[variable.name] = ("chain", "draw", *dims), array[None]
+        posterior = posterior.assign_coords({dim: list(model.coords[dim]) for dim in dims})
+    return xr.DataTree.from_dict({"posterior": posterior})
 
 
 @pytest.mark.parametrize(
@@ -80,10 +85,14 @@ def test_interventions_add_up_and_survive_cloning_pickling_and_new_data():
 @pytest.mark.parametrize("factory", [mb.stopover_model, mb.flexible_model])  # their priors on an sd differ
 def test_the_sd_and_the_levels_of_a_random_term(factory):
     given = FIXED | {"capture": "~ (1 | period)"}
-    given |= {"emigration": 0, "transients": 0, "transient_arrivals": 0} if factory is mb.flexible_model else {}
+    given |= (
+        {"emigration": 0, "transients": 0, "transient_arrivals": 0, "without": "fidelity"}
+        if factory is mb.flexible_model
+        else {}
+    )
     model = factory(DATA, **given)
     z, levels = coefficients(model), np.array([-0.5, 0.1, 0.9])
-    standard = np.array(list(z.values())[-3:])
+    standard = z["capture_effect_standardised__"]
     for done, effects in [
         ({"capture_sd": np.array([1.7])}, 1.7 * standard),
         ({"capture_effect": levels, "capture_sd": np.array([1e-9])}, levels),
@@ -100,29 +109,29 @@ def test_an_intervention_may_depend_on_other_variables():
     before, after = (mb.add_abundance(draws_of(model), own).posterior for own in (model, done))
     np.testing.assert_allclose(after["capture"], before["capture"] / 2)
     np.testing.assert_allclose(after["retention"], expit(before["survival"]))
-    function, point = density(done), np.array(list(coefficients(model).values()))
+    function, point = density(done), np.concatenate(list(coefficients(done).values()))
     np.testing.assert_allclose(function(point)[1], differences(lambda x: function(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:Intervention expression references")
-@pytest.mark.parametrize("name", ["capture_coef", "standardised_coef"])
-def test_a_circle_is_refused(name):
+def test_a_circle_is_refused():
     model = mb.stopover_model(DATA)
     with pytest.raises(mb.InputError, match="that is a circle"):
-        pm.do(model, {name: model["capture"].mean() * np.ones(model[name].type.shape)})
+        pm.do(model, {"capture_coef": model["capture"][None]})
 
 
 def test_an_untouched_model_is_thin_even_when_cloned():
     def operations(model):
-        outputs = [model.logp(), model.dlogp()]
-        function = pytensor.function(model.value_vars, outputs, mode=Mode("py", "fast_run"))
+        logp = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))  # as nutpie does
+        gradient = pt.concatenate(pt.grad(logp, model.value_vars))
+        function = pytensor.function(model.value_vars, [logp, gradient], mode=Mode("py", "fast_run"))
         return [type(node.op).__name__ for node in function.maker.fgraph.toposort()]
 
     model = mb.stopover_model(UNEVEN, capture="~ (1 | period)")
     for own in (model, model.copy(), cloudpickle.loads(cloudpickle.dumps(model))):
-        assert type(view_of(own)) is FormulaView and view_of(own).has_default_priors
+        assert type(view_of(own)) is FormulaView and view_of(own).is_stated_in_full
     found = operations(model.copy())
-    assert [name for name in found if "Subtensor" in name or name == "Rejoin"] == [] and found.count("Link") == 1
+    assert len(found) <= 12 and found.count("Link") == 1, found
 
 
 def test_predictive_draws_follow_the_intervention():
@@ -157,9 +166,13 @@ def test_an_untouched_model_predicts_from_a_posterior_that_holds_its_named_varia
 )
 def test_a_value_that_a_variable_cannot_take_is_refused(formulas, name, value, words):
     done = pm.do(mb.stopover_model(UNEVEN, **formulas), {name: np.array(value)})
-    for attempt in (done.logp, lambda: mb.sample(done)):
-        with pytest.raises(mb.InputError, match=f"cannot give {name} this value: .*{words}"):
-            attempt()
+    refusal = f"{name} cannot take the value that it was given: .*{words}"
+    with pytest.raises(mb.InputError, match=refusal):
+        mb.sample(done)
+    if name.endswith(("_coef", "_sd")):  # to PyMC these are variables like any other
+        return
+    with pytest.raises(mb.InputError, match=refusal):
+        done.logp()
     with pytest.raises(mb.InputError, match="No captures can be drawn"):
         pm.draw(done["captures"], mode="FAST_COMPILE")
 
@@ -176,7 +189,7 @@ def test_the_density_is_zero_where_a_random_intervention_is_out_of_range():
 def test_what_would_ignore_an_intervention_is_refused():
     model = mb.stopover_model(UNEVEN, capture="~ (1 | animal)")
     done = pm.do(model, {"capture_sd": np.array([2.0])})
-    with pytest.raises(mb.InputError, match=r"would undo pm\.do on capture_sd"):
+    with pytest.raises(mb.InputError, match="capture_sd was set in PyMC"):
         mb.fit_mle(done)
     fit = mb.add_abundance(draws_of(model), model)
     with pytest.raises(mb.InputError, match="capture_sd is not what this model gives"):
@@ -229,4 +242,4 @@ def test_the_posterior_is_that_of_the_fixed_value_in_tables_files_and_the_report
         mb.predict(fit, "capture", {})
     mb.write_report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "capture set by pm.do" in page and "could not be made" not in page
+    assert "capture set in PyMC" in page and "could not be made" not in page

@@ -72,8 +72,8 @@ def test_a_prior_of_ones_own_beside_a_random_term_gives_pymc_the_levels():
     model = mb.closed(
         CLOSED, capture=mb.Formula("~ (1 | occasion)", prior=lambda name, dims: pm.Normal(name, dims=dims))
     )
-    effects = model["capture_effect"].eval({model["standardised_coef"]: [0, 1, -2, 3], model["capture_coef"]: [0]})
-    np.testing.assert_allclose(effects, 0.5 * np.array([1, -2, 3]))
+    capture = model["capture"].eval({model["capture_effect"]: [1, -2, 3], model["capture_coef"]: [0.5]})
+    np.testing.assert_allclose(capture, expit([1.5, -1.5, 3.5]))
 
 
 def test_tensors_with_named_axes_are_matched_by_name():
@@ -124,7 +124,7 @@ def test_a_prior_of_a_probability_is_refused_for_a_logit(prior):
         (lambda: pm.Uniform.dist(-3, 3), lambda p: stats.uniform(-3, 6).cdf(logit(p))),
     ],
 )
-def test_the_priors_that_the_refusal_advises_give_the_probability_those_distributions(prior, expected):
+def test_a_prior_on_the_logit_gives_the_probability_the_distribution_that_follows(prior, expected):
     model = mb.closed(CLOSED, capture=mb.Formula("~ 1", prior=prior()))
     draws = pm.draw(model["capture"], 500, random_seed=0, mode="FAST_COMPILE")
     assert stats.kstest(draws.ravel(), expected).statistic < 0.08

@@ -39,8 +39,10 @@ def test_the_density_is_the_sum_of_those_of_factories_with_other_formulas_data_a
             with pm.Model(name):
                 make()
     alone = [make() for make in makers.values()]
-    points = [np.random.default_rng(0).normal(size=len(own.coords["coefficient"])) / 2 for own in alone]
-    expected = sum(own.compile_logp()({"standardised_coef": point}) for own, point in zip(alone, points))
+    points = [
+        np.random.default_rng(0).normal(size=sum(map(np.size, own.initial_point().values()))) / 2 for own in alone
+    ]
+    expected = sum(density(own)(point)[0] for own, point in zip(alone, points))
     assert density(model)(np.concatenate(points))[0] == pytest.approx(expected, 1e-12)
 
 
@@ -65,7 +67,7 @@ def test_each_fit_has_its_own_values_and_labels_whatever_the_submodels_share():
     np.testing.assert_allclose(view.model.parameters["survival"].of(view.values()), posterior["survival"][0])
     assert (fit["north"]["posterior"]["survival"] == 0.4).all() and (posterior["survival"] != 0.4).all()
     np.testing.assert_array_equal(fit["west"]["posterior"]["capture"], idata.posterior["west::capture"])
-    assert "south::standardised_coef" not in fit["north"]["posterior"]
+    assert "south::survival_coef" not in fit["north"]["posterior"]
     with pytest.raises(mb.InputError, match=r"depends on .*, which is outside it"):
         mb.sample(_submodel_that_needs_its_parent())
 

@@ -85,7 +85,7 @@ def test_millions_of_missed_animals_and_the_expected_abundance():
     data = mb.Captures.from_histories(["100"], [1, 1, 1])
     arrays = {"recruitment": [0.5, 0.3, 0.2], "survival": 0.6, "capture": 1e-12}
     population, shares = draw(data, 10**8, arrays, 2000), np.array([0.5, 0.6, 0.56])
-    np.testing.assert_allclose(population.expected_abundance[0, 0], 1e8 * shares)
+    np.testing.assert_allclose(population.expected_given_N[0, 0], 1e8 * shares)
     z = (population.abundance[:, 0] - 1e8 * shares) / np.sqrt(1e8 * shares * (1 - shares))
     assert all(stats.kstest(column, "norm").pvalue > 1e-4 for column in z.T)
 

@@ -12,7 +12,6 @@ from hypothesis import given, settings
 from scipy.special import expit, softmax
 
 import msmp_bayes as mb
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.bayes.posterior import complete
 from msmp_bayes.model.graph.inspecting import view_of
@@ -45,7 +44,7 @@ def everyone(likelihood, values, group=0):
         values,
         likelihood.reports(values[None])[group],
         group,
-        np.arange(len(strata_of(likelihood.data).members[group])),
+        np.arange(len(likelihood.data.strata.members[group])),
     )
 
 
@@ -86,9 +85,9 @@ def test_presence_within_a_period_matches_enumeration():
 
 def assert_draws_match_smoothing(data, parameters):
     """With no animal missed, the mean count is the sum of the animals' probabilities."""
-    likelihood, values = coupled(data, parameters, strata_of(data).caught.squeeze())
+    likelihood, values = coupled(data, parameters, data.strata.caught.squeeze())
     drawn = next(draw_seasons(likelihood, np.tile(values, (2000, 1)), np.random.default_rng(0), [0]))[1].present
-    expected = np.tensordot(data.freq[strata_of(data).members[0]], everyone(likelihood, values)[2], 1)
+    expected = np.tensordot(data.freq[data.strata.members[0]], everyone(likelihood, values)[2], 1)
     assert np.all(abs(drawn.mean(0) - expected) <= 5 * drawn.std(0) / np.sqrt(2000) + 3e-3)
 
 

@@ -12,7 +12,6 @@ from scipy.special import expit
 
 import msmp_bayes as mb
 from msmp_bayes.cli import main
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.inference.bayes.sampling import Sampler, Settings
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.results.breakdown import spans_of_occasions
@@ -81,7 +80,7 @@ def test_a_posterior_is_saved_checked_and_reported(study, tmp_path):
     assert np.isfinite(mb.add_log_likelihood(loaded)["log_likelihood"]["captures"]).all()
     assert mb.presence(loaded, draws=2)["alive"].shape == (len(truth.data.freq), len(truth.data.periods))
     if study is monitored:
-        known = truth.data.freq @ roster_of(truth.data).known_alive
+        known = truth.data.freq @ truth.data.roster.known_alive
         assert (fit["posterior"]["living"] >= known).all() and holds(mb.survivors(loaded), truth.survivors[0, 1:])
     mb.write_report(loaded, tmp_path / "report.html")
     page = re.sub(r'"data:[^"]*"', "", (tmp_path / "report.html").read_text("utf-8"))
@@ -169,7 +168,7 @@ def test_true_age_gives_the_closed_form_of_the_cjs_likelihood_and_is_refused_wit
 def test_the_shell_writes_the_population_and_the_other_tables(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     data = scanned().data.select_periods(1)
-    scans = roster_of(data).scans
+    scans = data.roster.scans
     pd.DataFrame({"ch": ["".join(map(str, row)) for row in data.histories]}).join(data.covariates).to_csv(
         "birds.csv", index=False
     )

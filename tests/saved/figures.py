@@ -13,14 +13,6 @@ def _array(array):
     return {"rows": list(array.dims), "numbers": array.to_numpy().tolist()}
 
 
-def _log_priors(fit):
-    return {
-        f"log_prior of {name}": _array(fit["log_prior"][name])
-        for name in ("parameters", "N")
-        if name in fit["log_prior"].variables
-    }
-
-
 def figures(fit):
     """The tables are read from the file. Everything after them needs the model to be made again."""
     if submodels := [name for name, own in fit.children.items() if "specification" in own.attrs]:
@@ -36,8 +28,8 @@ def figures(fit):
     if "posterior" in fit.children:
         extended = mb.add_log_likelihood(fit)
         found["log_likelihood"] = _array(extended["log_likelihood"]["captures"].sum("animal"))
-        if "log_prior" in extended.children:
-            found |= _log_priors(extended)
+        if "log_prior" in extended.children and "N" in extended["log_prior"]:
+            found["log_prior of N"] = _array(extended["log_prior"]["N"])
         if "factory" in json.loads(fit.attrs["specification"]):
             found["overlap with the prior"] = _table(mb.identifiability(fit)[["overlap"]])
     return found

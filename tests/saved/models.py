@@ -112,6 +112,17 @@ def intervened():
     return pm.do(mb.stopover_model(simulated()), {"survival": 0.7})
 
 
+def stated_priors():
+    capture = mb.Formula("~ k + (1 | period)", typical=pm.Beta.dist(4, 4), sd_prior=pm.HalfNormal.dist(0.5))
+    return mb.stopover_model(simulated(), survival=pm.Beta.dist(8, 2), capture=capture)
+
+
+def with_counts():
+    with mb.stopover_model(simulated()) as model:
+        pm.Poisson("counts", pm.Beta("seen", 2, 2) * mb.expected_abundance(), observed=[20, 25, 22, 30])
+    return model
+
+
 def hand_written():
     with pm.Model() as model:
         free = {"capture": pm.Beta("capture", 2, 2), "survival": pm.Beta("s", 4, 2)}
@@ -167,6 +178,9 @@ BY_SAMPLING = {
     "hand_written": hand_written,
     "joint": joint,
     "intervened": intervened,
+    "stated_priors": stated_priors,
+    "supplied": lambda: mb.stopover_model(simulated(), recruitment=pm.Dirichlet.dist(np.ones(4))),
+    "with_counts": with_counts,
 }
 
 

@@ -36,6 +36,7 @@ def folder(tmp_path_factory):
 
 def assert_as_saved(folder, name):
     expected, found = json.loads((folder / f"{name}.json").read_text()), figures(mb.load(folder / f"{name}.nc"))
+    expected = {key: figure for key, figure in expected.items() if not key.endswith("log_prior of parameters")}
     assert found.keys() == expected.keys()
     for key, figure in expected.items():
         assert found[key]["rows"] == figure["rows"], key

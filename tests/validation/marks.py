@@ -15,7 +15,7 @@ import msmp_bayes as mb
 from msmp_bayes.analysis.marks import lost_tags
 from msmp_bayes.analysis.running.side_fits import SideFit, counts_of
 from msmp_bayes.analysis.short_run import short_analysis
-from msmp_bayes.fit.record import model_of
+from msmp_bayes.fit.record import model_view_of
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.inference.executors import Runner
 from tests.validation.animals import Site, simulate_study
@@ -82,7 +82,8 @@ def tags_that_fall_off(rng):
         records += [history * (tag == own) for own in np.unique(tag)]
     fit = short_analysis(captures(site, np.array(records)), rng, 250)
     posterior = fit["posterior"].to_dataset()
-    (if_lost,) = lost_tags(fit, SideFit(model_of(fit).blueprint(), *counts_of(posterior)))
+    blueprint = model_view_of(fit).blueprint()
+    (if_lost,) = lost_tags(fit, SideFit(blueprint, *counts_of(posterior, blueprint)))
     total = dict(zip(STATISTICS, if_lost.counts[:, -1]))
     return {
         "abundance": score(posterior["abundance"].values[0], study.abundance),

@@ -8,31 +8,30 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.modelling.additions import Choices
-from msmp_bayes.analysis.modelling.allowances import (
+from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, as_dataset
+from msmp_bayes.analysis.telling.capture_findings import response_may_mimic_skipping
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
+from msmp_bayes.model.flexible.blueprints import flexible_blueprint
+from msmp_bayes.model.flexible.departures import DEPARTURES
+from msmp_bayes.model.flexible.fidelity import shows_fidelity
+from msmp_bayes.model.flexible.question import Question
+from msmp_bayes.model.flexible.terms import (
     FOR_LIFE,
     IN_PERIOD,
     MOST_STATES,
     RESPONSES,
-    Question,
-    analysed_blueprint,
-    analysed_choices,
+    flexible_choices,
     hard_class_term,
     has_hard_class,
     is_free,
     with_fidelity,
     with_terms,
 )
-from msmp_bayes.analysis.modelling.departures import DEPARTURES
-from msmp_bayes.analysis.modelling.fidelity import shows_fidelity
-from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, as_dataset
-from msmp_bayes.analysis.telling.capture_findings import response_may_mimic_skipping
-from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.captures import Captures
-from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD, HARD_GAP
-from msmp_bayes.model.stating.choices import Formula
+from msmp_bayes.model.stating.choices import Choices, Formula
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.updating import terms_of
 from msmp_bayes.results.assumptions import NO_RESPONSE, NO_SKIPPING, OF_MATCHES
@@ -59,15 +58,15 @@ class Found(NamedTuple):
 
 
 class Alternatives:
-    """Those to a fit of `analysed_choices(question)`. Making this starts the fits that need not wait for it."""
+    """Those to a fit of `flexible_choices(question)`. Making this starts the fits that need not wait for it."""
 
     def __init__(self, blueprint: Blueprint, mode: Array, question: Question, fitter: SideFitter) -> None:
         self._question, self._fitter = question, fitter
-        self._near, self._choices = dict(zip(blueprint.labels, mode)), analysed_choices(question)
+        self._near, self._choices = dict(zip(blueprint.labels, mode)), flexible_choices(question)
         self._started = [(failure, self._start(failure.choices)) for failure in _failures(question, self._choices)]
         self._with_and_without_fidelity = []
         if _needs_stand_in(question, self._choices):
-            lean = analysed_choices(question._replace(without=[*question.without, "heterogeneity", "response"]))
+            lean = flexible_choices(question._replace(without=[*question.without, "heterogeneity", "response"]))
             self._with_and_without_fidelity = [self._start(with_fidelity(lean)), self._start(lean)]
 
     def start_from(self, posterior: xr.Dataset) -> None:
@@ -88,7 +87,7 @@ class Alternatives:
         return found
 
     def _start(self, choices: Choices) -> Future[SideFit]:
-        return self._fitter.start(analysed_blueprint(self._question, choices), self._near)
+        return self._fitter.start(flexible_blueprint(self._question, choices), self._near)
 
 
 def _needs_stand_in(question: Question, choices: Choices) -> bool:
@@ -113,11 +112,11 @@ def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
         yield from _lifelong_responses(choices)
     is_one_open_period = len(data.periods) == 1 and "turnover" not in question.without and "arrival" in choices
     if question.has_ghosts and is_one_open_period:  # among ghosts, a little turnover cannot be told from none
-        closed = analysed_choices(question._replace(without=[*question.without, "turnover"]))
+        closed = flexible_choices(question._replace(without=[*question.without, "turnover"]))
         yield Failure("no turnover", DEPARTURES["turnover"], closed)
     if question.has_ghosts and "response" not in question.without and max(data.occasions) > 1:
-        all_matched = question._replace(added={**question.added, MISIDENTIFICATION: Formula(fixed=0)})
-        yield Failure("response", "animals respond to capture, and no match is missed", analysed_choices(all_matched))
+        all_matched = question._replace(written={**question.written, MISIDENTIFICATION: Formula(fixed=0)})
+        yield Failure("response", "animals respond to capture, and no match is missed", flexible_choices(all_matched))
     if question.has_ghosts and MISIDENTIFICATION not in question.added:
         matched = {name: choice for name, choice in choices.items() if name != MISIDENTIFICATION}
         for name, rate in OF_MATCHES.items():

@@ -1,27 +1,30 @@
 """Short fits of other models, or around other modes, whose counts stand beside the estimates."""
 
-from concurrent.futures import Future
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from msmp_bayes.analysis.running.budgets import Budget
-from msmp_bayes.analysis.running.workers import Workers
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
-from msmp_bayes.inference.bayes.chains import Pace
-from msmp_bayes.inference.bayes.convergence import mixing_of
-from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
+from msmp_bayes.inference.bayes.chains import Stretch
+from msmp_bayes.inference.bayes.convergence import divergences_matter, precision_table, shortfall, varying_cells
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening, whiten
+from msmp_bayes.inference.bayes.driver import Judged, Plan, Run
 from msmp_bayes.inference.bayes.searching import peak_near, search
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
+from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
-from msmp_bayes.model.views.draws import STANDARDISED, Draws
+from msmp_bayes.model.views.draws import Draws
 from msmp_bayes.population.counts import draw_population, of_the_site
 
 _CI_PROB = 0.95
 SIDE_TUNE, _TARGET_ACCEPT, _MOST_DEPTH = 50, 0.8, 5  # so at most 31 gradients a draw
-_MOST_RHAT = 1.1  # of the counts. A run that is not steady goes on
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
 
@@ -58,22 +61,42 @@ def statistics_of(counts: Array) -> Array:
     return np.array(list(statistics.values()), float)
 
 
-def counts_of(posterior: xr.Dataset) -> tuple[Array, Array, Array]:
-    """The z, counts and living of a `SideFit`."""
+def counts_of(posterior: xr.Dataset, blueprint: Blueprint) -> tuple[Array, Array, Array]:
+    """Return the z, counts and living of a `SideFit`."""
     draws = Draws.of(posterior)
     counts = np.column_stack([draws["abundance"], draws["N"]])
-    return draws[STANDARDISED], counts, draws[of_the_site(draws)]
+    return blueprint.standardise(draws, draws.count), counts, draws[of_the_site(draws)]
+
+
+class _InThisThread(Executor):
+    """A short fit is one job of the workers, so its chains take turns within that job."""
+
+    def submit[**P, R](self, function: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> Future[R]:
+        future: Future[R] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
 
 
 class SideFitter:
     """It starts short fits on the workers."""
 
     def __init__(self, workers: Workers, budget: Budget, chains: int, rng: np.random.Generator) -> None:
-        self._workers, self._budget, self._chains, self._rng = workers, budget, min(chains, budget.side_chains), rng
+        self._workers, self._rng = workers, rng
+        self._plan = Plan(
+            chains=min(chains, budget.side_chains),
+            tune=SIDE_TUNE,
+            settling=0,
+            first_draws=budget.side_draws,
+            most_draws=budget.side_draws * budget.side_rounds,
+            gradients=math.inf,
+            target_accept=None,
+            most_depth=_MOST_DEPTH,
+            first_accept=_TARGET_ACCEPT,
+            target_ess=budget.side_ess,
+        )
 
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
-        self._workers.expect(self._chains * (SIDE_TUNE + self._budget.side_draws))
         return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
     def _fit(
@@ -81,41 +104,38 @@ class SideFitter:
     ) -> SideFit:
         """Only the counts are reported, so only they are judged."""
         if near is None:
-            near = search(blueprint, _RESTARTS, rng).whitening
+            near = whiten(blueprint, search(blueprint, _RESTARTS, rng)[0].point)
         elif isinstance(near, dict):
             near = peak_near(blueprint, np.array([near.get(label, 0.0) for label in blueprint.labels])).whitening
-        target = quickly_tuned_target(blueprint, near)
-        periods, draws = len(blueprint.data.periods), self._budget.side_draws
-        pace = Pace(SIDE_TUNE, draws * self._budget.side_rounds, _TARGET_ACCEPT, _MOST_DEPTH)
-        chains = [self._workers.new_chain(target, pace, rng) for _ in range(self._chains)]
-        z, counts = (np.empty((len(chains), 0, size)) for size in (blueprint.size, 2 * periods + 1))
-        for rounds_done in range(self._budget.side_rounds):
-            self._workers.expect(len(chains) * draws * (rounds_done > 0))
-            more = [chain.extend(draws).z for chain in chains]
-            z, counts = np.hstack([z, more]), np.hstack([counts, [_counts(blueprint, own, rng) for own in more]])
-            if is_steady := _are_steady(counts[..., :-periods], self._budget.side_ess):
-                break
-        for chain in chains:
-            chain.close()
-        of_all = np.concatenate(list(counts))
-        return SideFit(blueprint, z.reshape(-1, blueprint.size), of_all[:, :-periods], of_all[:, -periods:], is_steady)
+        run = Run(self._plan, partial(_counts, blueprint), self._workers, rng, _InThisThread())
+        run.begin(quickly_tuned_target(blueprint, near))
+        run.draw()
+        fit, precision = run.finish(_judged)
+
+        is_precise = np.all(shortfall(precision["rhat"], precision["ess"], self._plan.target_ess) <= 1)
+        is_steady = bool(is_precise) and not divergences_matter(precision, fit["sample_stats"].to_dataset())
+        draws = Draws.of(fit["posterior"].to_dataset())
+        return SideFit(blueprint, run.points, draws["counts"], draws["living"], is_steady)
 
 
-def _counts(blueprint: Blueprint, z: Array, rng: np.random.Generator) -> Array:
-    """For each draw: abundance, N and the living, of all the groups together."""
-    parts = []
-    for rows in blueprint.likelihood.batches(z):
+def _counts(blueprint: Blueprint, stretch: Stretch, rng: np.random.Generator) -> xr.Dataset:
+    """Return abundance and N, and the living, of all the groups together."""
+    counts, living = [], []
+    for rows in blueprint.likelihood.batches(stretch.points):
         values = np.array([blueprint.values(row) for row in rows])
         drawn = draw_population(blueprint.likelihood, values, rng, with_residents=False)
-        counts = drawn["abundance"], drawn["N"], drawn[of_the_site(drawn)]
-        parts.append(np.column_stack([own.sum(1) for own in counts]))
-    return np.vstack(parts)
+        counts.append(np.column_stack([drawn["abundance"].sum(1), drawn["N"].sum(1)]))
+        living.append(drawn[of_the_site(drawn)].sum(1))
+    return xr.Dataset(
+        {
+            "counts": (("chain", "draw", "count"), np.vstack(counts)[None]),
+            "living": (("chain", "draw", "period"), np.vstack(living)[None]),
+        }
+    )
 
 
-def _are_steady(counts: Array, least_ess: int) -> bool:
-    """For (chains, draws, counts). A count that never varies has no diagnostics, and nor has one chain an R-hat."""
-    rhat, ess, _ = mixing_of(np.moveaxis(counts, -1, 0))
-    return not (np.any(rhat > _MOST_RHAT) or np.any(ess < least_ess))
+def _judged(draws: xr.DataTree) -> Judged:
+    return Judged(draws, precision_table(varying_cells(draws["posterior"].to_dataset(), ["counts"])))
 
 
 def as_dataset(counts: Array, periods: Array, *dims: str) -> xr.Dataset:

@@ -7,9 +7,9 @@ import xarray as xr
 from scipy import stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.modelling.allowances import BY_ANIMAL, FOR_LIFE, IN_PERIOD, RESPONSES
 from msmp_bayes.analysis.telling.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.model.flexible.terms import BY_ANIMAL, FOR_LIFE, IN_PERIOD, RESPONSES
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD, HARD_GAP
 from msmp_bayes.results.assumptions import NO_RESPONSE

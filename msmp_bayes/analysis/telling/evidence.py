@@ -15,20 +15,6 @@ _SURE = 0.025  # an effect is found if all of its 95% interval is large enough t
 LOWER_MIDDLE_UPPER = (_SURE, 0.5, 1 - _SURE)
 
 
-class Standard(NamedTuple):
-    """What the draws of a figure must reach."""
-
-    most_rhat: float
-    least_ess: int
-
-    def shortfall(self, rhat: Array, ess: Array) -> Array:
-        """About how many times as many draws each figure needs. R-hat nears 1 as one over their number."""
-        return np.nan_to_num(np.fmax((rhat - 1) / (self.most_rhat - 1), self.least_ess / ess))
-
-
-ROUGH = Standard(most_rhat=1.05, least_ess=100)  # enough for a parameter, or a figure that is quoted to two digits
-
-
 class Finding(NamedTuple):
     is_found: bool
     sentence: str

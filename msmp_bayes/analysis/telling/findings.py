@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from msmp_bayes.analysis.modelling.effort import effort_of
 from msmp_bayes.analysis.telling.capture_findings import (
     AMONG,
     DIFFERENCES,
@@ -15,19 +14,19 @@ from msmp_bayes.analysis.telling.capture_findings import (
     responses,
     typical_capture,
 )
-from msmp_bayes.analysis.telling.evidence import LEAST_SHARE, ROUGH, Finding, exceeds, is_clear, per_cent, sds_of
+from msmp_bayes.analysis.telling.evidence import LEAST_SHARE, Finding, exceeds, is_clear, per_cent, sds_of
 from msmp_bayes.analysis.telling.survival_findings import survival_findings
 from msmp_bayes.analysis.telling.unusual_years import unusual_years
 from msmp_bayes.checks.resting import confounding_in_words
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import listing
+from msmp_bayes.fit.large_parameters import add_parameters, left_out
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
 from msmp_bayes.fit.view import FitView
-from msmp_bayes.inference.bayes.convergence import mixing_of
-from msmp_bayes.model.flexible import SETTLING
+from msmp_bayes.inference.bayes.convergence import ESS_OF_ROUGH_FIGURE, has_converged
+from msmp_bayes.model.flexible.effort import effort_of
+from msmp_bayes.model.flexible.terms import SETTLING
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
@@ -39,6 +38,7 @@ from msmp_bayes.results.effects import find_effects
 
 _LEAST_SKIPPING, _LEAST_PULSES = 0.1, 0.5
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals
+_NEVER_QUOTED = ("arrival", "retention", "transition", "capture", "capture_by_state", "marked_share")
 
 _SHARES = {
     "emigration": ("About {} skip a period.", "animals that skip a period"),
@@ -93,11 +93,13 @@ def _unless_denied(candidates: list[Finding], fit: xr.DataTree) -> list[Finding]
 
 def _is_settled(finding: Finding, chains: int) -> bool:
     """One chain cannot tell, and the verdict says so of the whole fit."""
-    rhat, bulk, tail = mixing_of(np.reshape(finding.figures, (len(finding.figures), chains, -1)))
-    return chains == 1 or not np.any(ROUGH.shortfall(rhat, np.fmin(bulk, tail)) > 1)
+    draws = np.reshape(finding.figures, (len(finding.figures), chains, -1))
+    return chains == 1 or bool(has_converged(draws, ESS_OF_ROUGH_FIGURE).all())
 
 
 def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
+    if quoted := [name for name in left_out(fit) if name not in _NEVER_QUOTED]:
+        fit = add_parameters(fit, *quoted)
     posterior = fit["posterior"].to_dataset()
     averages = Averages(FitView(fit))
     return [
@@ -168,7 +170,7 @@ def _states_between_periods(posterior: xr.Dataset, averages: Averages) -> Iterat
 def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str]) -> Iterator[str]:
     """Which columns beside the captures were used."""
     data, specification = captures_of(fit), blueprint.specification
-    of_animals, effort = roster_of(data).covariates, effort_of(data)
+    of_animals, effort = data.roster.covariates, effort_of(data)
     used = {
         *data.grouped_by,
         *(own for name, choice in specification.choices.items() for own in formula_variables(name, choice)),
@@ -179,7 +181,7 @@ def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str
         used.add(str(effort.column))  # even if it never varies
     for name in in_classes:
         yield f"To save time, {name} was put into {len(np.unique(of_animals[name]))} classes, each with its mean."
-    covariates = dict.fromkeys([*grid_of(data.design).covariates, *of_animals])  # a name may be in both tables
+    covariates = dict.fromkeys([*data.design.grid.covariates, *of_animals])  # a name may be in both tables
     if unused := [name for name in covariates if name not in used]:
         yield f"These covariates were not used: {listing(unused, 20)}. To ask about one, put it in a formula."
 

@@ -6,8 +6,6 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.planning.singles import obstacle_in_data
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
@@ -106,7 +104,7 @@ _ADVICE = {
 
 def _terms_to_offer(model: ModelView) -> dict[str, str]:
     """Those that the model lacks, and that its design could show."""
-    T, K, _ = grid_of(model.likelihood.data.design).shape
+    T, K, _ = model.likelihood.data.design.grid.shape
     specification = model.specification()
     closed = specification is not None and specification.variant.closed
     # The two ways to let animals differ exclude each other.
@@ -157,7 +155,7 @@ def advice_for(check: str, model: ModelView) -> str:
 def covariates_to_keep(model: ModelView) -> dict[str, str | float]:
     """How `analyse` asks what this model did: its terms that use a column or the state, and its misidentification."""
     specification, data, formulas = model.specification(), model.likelihood.data, dict[str, str | float]()
-    columns = {*roster_of(data).covariates, *grid_of(data.design).covariates}
+    columns = {*data.roster.covariates, *data.design.grid.covariates}
     for public, choice in specification.arguments.items() if specification else ():
         name = specification.variant.internal(public) if specification else public
         if name not in DECLARATIONS or DECLARATIONS[name].required_by == "mixtures":

@@ -12,8 +12,6 @@ from msmp_bayes.checks.misfits.independence import DECIMALS, Independence, indep
 from msmp_bayes.checks.misfits.outcome import LEVEL
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.fit.record import captures_of
 
 
@@ -120,12 +118,12 @@ def _steps(caught: Array, freq: Array, lost: Array) -> Iterator[_Step]:
 
 def _caught(data: Captures) -> Array:
     """(rows, steps)"""
-    return roster_of(data).seen if len(data.periods) > 1 else data.histories > 0
+    return data.roster.seen if len(data.periods) > 1 else data.histories > 0
 
 
 def _comparable_rows(data: Captures) -> list[Array]:
     """The rows of each group, divided further if its animals were not all sought on the same occasions."""
-    group, unsought = strata_of(data).group_of, roster_of(data).unsought
+    group, unsought = data.strata.group_of, data.roster.unsought
     if unsought is not None:
         group = np.unique(np.column_stack([group, unsought]), axis=0, return_inverse=True)[1].ravel()
     return [np.flatnonzero(group == one) for one in np.unique(group)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from msmp_bayes.checks.misfits.summaries import Records, Summary
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings
 from msmp_bayes.data.known import BEFORE_CAPTURE, sorts_of_news
 
@@ -19,7 +19,7 @@ def _tally(design: Design, sorts: Sequence[str], cells: int, by_lag: bool, recor
     caught = records.caught
     assert caught.known is not None
     (sets, animals, _), T = caught.histories.shape, len(design.periods)
-    seen = np.stack([caught.histories[..., own].any(-1).ravel() for own in grid_of(design).columns], 1)
+    seen = np.stack([caught.histories[..., own].any(-1).ravel() for own in design.grid.columns], 1)
     first = Beginnings.at_first_capture(seen)
     last = Endings.at_last_capture(seen, np.where(caught.lost.ravel(), NO_TAIL, UNSEEN))
     beginnings, endings = caught.known.beginnings(first), caught.known.endings(last, T)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.grid import Grid
 from msmp_bayes.data.labels import Label
 from msmp_bayes.population.lives import Caught
@@ -34,7 +34,7 @@ class Records:
     def __init__(self, caught: Caught, design: Design) -> None:
         self.caught, histories = caught, caught.histories
         self.sets, self.animals, width = histories.shape
-        period_of_column, _ = np.nonzero(grid_of(design).held)
+        period_of_column, _ = np.nonzero(design.grid.held)
         self.animal, self.column = np.nonzero(histories.reshape(-1, width))
         self.times = np.bincount(self.animal, minlength=self.sets * self.animals)  # the captures of each animal
         self.set = self.animal // self.animals
@@ -58,7 +58,7 @@ def _lengths(most: int, longest: int) -> list[str]:
 
 def summaries(design: Design, observed: Array, has_N: bool) -> dict[str, Summary]:
     """Those that this design can show. Rare, large counts are pooled at the top of what was `observed`."""
-    grid = grid_of(design)
+    grid = design.grid
     T, K, G = grid.shape
     width = sum(design.occasions)
     if width == 1:

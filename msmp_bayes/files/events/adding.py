@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from msmp_bayes.data.captures import Captures, check_takes_news, with_known, with_scans
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.files.account.account import Event
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.context import Context, option
@@ -30,13 +28,13 @@ def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str
     if "known" in own:
         check_takes_news(data)
         data = with_known(data, read_known(own["known"], data, context))
-    if roster_of(data).releases is None:
+    if data.roster.releases is None:
         _doubt_days_of_release(data, context)
     return data
 
 
 def _doubt_days_of_release(data: Captures, context: Context) -> None:
-    for name, values in grid_of(data.design).covariates.items():
+    for name, values in data.design.grid.covariates.items():
         texts = set(map(str, values.flat)) if values.dtype == object else set()
         for text in sorted(text for text in texts if text.casefold() in _WORDS_OF_RELEASE)[:1]:
             context.warnings.append(

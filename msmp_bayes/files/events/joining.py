@@ -8,10 +8,9 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures, assemble, with_scans
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Release, Releases
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.values import covariate
@@ -35,7 +34,7 @@ class _Animals(NamedTuple):
 def with_transfers(
     data: Captures, releases: Transfers | None, removals: Transfers | None, context: Context
 ) -> Captures:
-    roster = roster_of(data)
+    roster = data.roster
     if roster.known is not None:
         raise InputError("With releases or removals, give the deaths in a table (--known), and not in the histories.")
     if roster.unsought is not None:
@@ -114,7 +113,7 @@ def _is_before_period(moment: Moment) -> bool:
 
 def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
     """A removal with only a period was at each animal's last capture in it, if all have one, and else just after it."""
-    moments, columns = list(removals.moments), grid_of(data.design).columns
+    moments, columns = list(removals.moments), data.design.grid.columns
     rows = removals.rows_in(data.ids)
     for moment in {own for own in moments if _is_before_period(own) and own.date is None}:
         own = [i for i, other in enumerate(removals.moments) if other == moment]
@@ -131,7 +130,7 @@ def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
 def _all_animals(data: Captures, tables: list[Transfers], context: Context) -> _Animals:
     ids = pd.unique(np.concatenate([np.asarray(data.ids), *(own.tags for own in tables)]))
     new = len(ids) - len(data.freq)
-    covariates = {name: np.append(values, np.full(new, np.nan)) for name, values in roster_of(data).covariates.items()}
+    covariates = {name: np.append(values, np.full(new, np.nan)) for name, values in data.roster.covariates.items()}
     codes = np.pad(data.histories.astype(np.int16), ((0, new), (0, 0)))
     animals = _Animals(ids, codes, np.append(data.freq, np.ones(new)), np.pad(data.lost, (0, new)), covariates)
     for transfers in tables:
@@ -160,7 +159,7 @@ def _old_columns(transfers: Transfers, design: Design) -> Array:
 
 def _without_captures(transfers: Transfers, animals: _Animals, design: Design) -> set[int]:
     """The occasions on which these fall and nothing was caught, unless the user says that they were sampled."""
-    grid, surveys = grid_of(design), design.surveys
+    grid, surveys = design.grid, design.surveys
     is_whole_period = np.array([own.date is None and design.occasions[own.t] == 1 for own in transfers.moments])
     on_it = transfers.at(Place.ON_OCCASION) | (transfers.at(Place.BEFORE_OCCASION) & is_whole_period)
     empty = ~animals.codes.any(0)
@@ -181,7 +180,7 @@ def _release_days(releases: Transfers, animals: _Animals, design: Design, contex
     days = _without_captures(releases, animals, design)
     if days:
         context.notes.append(
-            f"Nothing was caught at {listing(map(grid_of(design).name_column, sorted(days)), 3)}, when animals were "
+            f"Nothing was caught at {listing(map(design.grid.name_column, sorted(days)), 3)}, when animals were "
             "released, so nobody is taken to have searched. If they did, give the surveys table a column sampled."
         )
     return days
@@ -203,7 +202,7 @@ def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context:
     unrecorded = animals.codes[rows, columns] == 0
     states = removals.states if len(design.states) > 1 else np.ones(len(rows), int)
     removals.refuse(unrecorded & (states == UNKNOWN_STATE), "not from which state. Give the table a column state.")
-    grid = grid_of(design)
+    grid = design.grid
     on_survey = ~grid.removal_days[grid.held][columns]
     sampled = design.sampled[grid.held][columns, states - 1]
     removals.refuse(unrecorded & on_survey & ~sampled, "from a state that was not sampled on that survey. Correct one.")
@@ -219,7 +218,7 @@ def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context:
 def _released(
     releases: Transfers, removals: Transfers | None, animals: _Animals, timeline: Timeline, context: Context
 ) -> Releases:
-    design, grid, rows = timeline.design, grid_of(timeline.design), releases.rows_in(animals.ids)
+    design, grid, rows = timeline.design, timeline.design.grid, releases.rows_in(animals.ids)
     of_row = []
     for moment, state in zip(releases.moments, releases.states.tolist()):
         label = moment.label if state == UNKNOWN_STATE else f"{moment.label}, {design.states[state - 1]}"

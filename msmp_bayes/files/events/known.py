@@ -7,9 +7,8 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, grid_of, interval_after_study, period_times
+from msmp_bayes.data.design import Design, interval_after_study, period_times
 from msmp_bayes.data.known import NO_NEWS, Known
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.cells.table import Column, Table
@@ -106,7 +105,7 @@ def _status_column(account: Account) -> Column:
 
 
 def _times(account: Account, design: Design, context: Context) -> _Times:
-    table, grid, period = account.table, grid_of(design), label_column(account, "period")
+    table, grid, period = account.table, design.grid, label_column(account, "period")
     if grid.dates is not None and (dates := dates_of(account, context)) is not None:
         days, times = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float)), period_times(design)
         is_dated = ~np.isnat(grid.dates).all(1)  # a period without a survey is dated by its place in time
@@ -142,7 +141,7 @@ def _last_length(starts: Array, design: Design) -> float:
 
 
 def _refuse_contradictions(rows: _Rows, data: Captures) -> None:
-    roster, times, animal, is_caught = roster_of(data), rows.times, rows.animal, rows.animal >= 0
+    roster, times, animal, is_caught = data.roster, rows.times, rows.animal, rows.animal >= 0
     birth, death = rows.first_time_of(BORN), rows.first_time_of(DEAD)
     rows.refuse((rows.status == BORN) & (times.of_row != birth), "an earlier row has it born at another time")
     rows.refuse((rows.status == DEAD) & (times.of_row != death), "an earlier row has it dead at another time")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true, starts
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.account import Account
@@ -59,7 +59,7 @@ def _whole_numbers(table: Table, column: Column, context: Context) -> Array:
 
 def _columns(account: Account, design: Design, context: Context) -> Array:
     """By the period and the occasion if the table has them, and else by the date."""
-    table, grid, dates = account.table, grid_of(design), dates_of(account, context)
+    table, grid, dates = account.table, design.grid, dates_of(account, context)
     t, k = steps_of(account, design, context)
     days = None if grid.dates is None or dates is None else grid.dates[grid.held]
     if t is not None and (k is not None or max(design.occasions) == 1):
@@ -78,13 +78,13 @@ def _refuse_misdated(table: Table, dates: Array, column: Array, days: Array, des
     padded = np.pad(days, 1, constant_values=np.datetime64("NaT", "D"))
     faulty = ((dates <= padded[column]) | (dates >= padded[column + 2])) & (dates != days[column])
     for row in first_true(faulty):
-        reason = f"the date {dates[row]} does not suit {grid_of(design).name_column(column[row])}."
+        reason = f"the date {dates[row]} does not suit {design.grid.name_column(column[row])}."
         raise table.fault(faulty, f"{reason} Correct one. Occasions count from 1 within each period.")
 
 
 def _nearest(table: Table, dates: Array, days: Array, design: Design, context: Context) -> Array:
     """The nearest survey, unless the scan is further from it than half the longest step of its period."""
-    grid, dated = grid_of(design), np.flatnonzero(~np.isnat(days))
+    grid, dated = design.grid, np.flatnonzero(~np.isnat(days))
     day, period = days[dated].astype(float), np.nonzero(grid.held)[0][dated]
     distance = np.abs(dates.astype(float)[:, None] - day)
     nearest, distance = distance.argmin(1), distance.min(1)

@@ -6,7 +6,6 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account, Event
 from msmp_bayes.files.account.questions import about_species, or_else, species_column
@@ -48,7 +47,7 @@ def own_rows(table: Table, event: Event, data: Captures, optional: set[str], con
     if len(data.states) == 1 and not is_by_tag:
         _refuse_several_places(table, selected)
     account = account_of(table, event, context)
-    species, known = species_column(account.rest, None, context), roster_of(data).covariates
+    species, known = species_column(account.rest, None, context), data.roster.covariates
     if species and (event == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
         raise InputError(about_species(table, species).replace("all count", "would all count"))
     return account

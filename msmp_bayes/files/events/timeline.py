@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, starts
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.labels import Label, as_labels
 from msmp_bayes.data.redesign import changed_design
@@ -38,7 +38,7 @@ class Moment(NamedTuple):
 
 
 def moment_of_date(date: np.datetime64, design: Design) -> Moment:
-    grid = grid_of(design)
+    grid = design.grid
     assert grid.dates is not None
     t, k = np.nonzero(~np.isnat(grid.dates))
     dates, label = grid.dates[t, k], str(date)
@@ -86,7 +86,7 @@ def with_days_of(events: Mapping[str, Iterable[Moment]], empty: Mapping[str, set
 
     Between periods, each becomes a period of its own. Between occasions, a removal becomes an occasion.
     """
-    grid, edges = grid_of(design), starts(design.occasions)
+    grid, edges = design.grid, starts(design.occasions)
     days = [_Day((t, 0.0, k, 1.0), column) for column, (t, k) in enumerate(np.argwhere(grid.held).tolist())]
     purposes: dict[Moment, set[str]] = {}
     for purpose, moments in events.items():
@@ -146,7 +146,7 @@ def _time_in_period(day: _Day, old: Design) -> float:
 
 
 def _surveys(periods: list[list[_Day]], labels: tuple[Label, ...], flags: list[set[str]], old: Design) -> pd.DataFrame:
-    grid = grid_of(old)
+    grid = old.grid
     table = grid.every_survey() if old.surveys is None else old.surveys
     cells = grid.survey_cells(table)
     column_of_row = starts(old.occasions)[cells.period] + cells.occasion

@@ -8,9 +8,8 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.releases import UNKNOWN_STATE
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.fates import says_lost
@@ -59,7 +58,7 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
         account = account.with_role("state", site)
     found = Transfers(table, deed, own, _moments(account, data.design, context), _states(account, data.design))
     found.refuse(pd.Index(own).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
-    shared = [column for name in roster_of(data).covariates if (column := table.named(name)) in account.rest]
+    shared = [column for name in data.roster.covariates if (column := table.named(name)) in account.rest]
     account, is_dead = account.meaning("covariate of animals", filter(None, shared)), np.zeros(len(table), bool)
     for column in (column for column in account.rest if not context.is_settled(column.name)):
         if role_of_header(column.name) == "freq" or key_of(column.name) == "individualcount":
@@ -78,7 +77,7 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
 
 def _moments(account: Account, design: Design, context: Context) -> list[Moment]:
     table, dates = account.table, dates_of(account, context)
-    if dates is not None and grid_of(design).dates is not None:
+    if dates is not None and design.grid.dates is not None:
         of_date = {date: moment_of_date(date, design) for date in np.unique(dates)}
         return [of_date[date] for date in dates]
     t, k = steps_of(account, design, context)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import encode_symbols, unknown_codes
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -166,7 +166,7 @@ def _with_every_occasion(codes: Array, columns: Array, design: Design, name: str
     width = sum(design.occasions)
     if np.array_equal(columns, np.arange(width)):
         return codes
-    grid = grid_of(design)
+    grid = design.grid
     empty = np.setdiff1d(np.flatnonzero(design.sampled[grid.held].any(1)), columns)
     if len(empty):
         context.warnings.append(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true, starts
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.grid import Grid
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.redesign import changed_design
@@ -63,7 +63,7 @@ def covariates_of(
     account: Account, animal: Column, occasion: Array, code: Array, design: Design, context: Context
 ) -> tuple[dict[str, Array], Design, Account]:
     """Another column describes the animals if it has one value for each, else the surveys if it has one for each."""
-    table, grid = account.table, grid_of(design)
+    table, grid = account.table, design.grid
     surveys = grid.every_survey() if design.surveys is None else design.surveys
     capture_key, survey_key = _survey_keys(surveys, occasion, code, grid)
     keys = sum(design.occasions) * len(design.states)

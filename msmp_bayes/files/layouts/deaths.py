@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.context import PAIRS, Context, option
@@ -25,7 +25,7 @@ class Fates(NamedTuple):
 
     def known(self, columns: Array, design: Design, context: Context) -> Known:
         """`columns` says where each occasion lies in the design."""
-        period = np.nonzero(grid_of(design).held)[0][columns]
+        period = np.nonzero(design.grid.held)[0][columns]
         latest = np.where(self.died | self.was_seen, period, NO_NEWS).max(1)
         continuing = context.reports_continue
         if continuing is None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.design import Design, grid_of
+from msmp_bayes.data.design import Design
 from msmp_bayes.data.histories import UNKNOWN, unknown_codes
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit, memory_for
@@ -52,7 +52,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         design = make_design(surveys.calendar, states, surveys.rows, context)
     else:
         occasion, design = _design_of_rows(table, (events, first, event), states, context)
-    grid = grid_of(design)
+    grid = design.grid
     for i in first_true(faulty := ~design.sampled[grid.held][occasion, code - 1] & ~unknown):
         where = f"at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which"
         raise fault(faulty, f"{where} was not sampled or did not exist then. Add that survey or correct the row.")
@@ -130,7 +130,7 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
     if len(empty := np.setdiff1d(calendar.columns, occasion)):
         context.warnings.append(
             f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
-            f"{grid_of(design).name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
+            f"{design.grid.name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
             f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
         )
     return occasion, design
@@ -153,7 +153,7 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
         raise table.fault(
             faulty,
             f"tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
-            f"{grid_of(design).name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
+            f"{design.grid.name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
             f"or ignore states with {naming(state='')}.",
         )

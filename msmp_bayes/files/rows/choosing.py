@@ -11,7 +11,6 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.questions import odd_tags
 from msmp_bayes.files.cells.dates import column_dates, date_column
@@ -46,9 +45,9 @@ def in_periods(data: Captures, periods: dict[str, Wanted], context: Context) -> 
         labels = pd.Index(map(str, data.periods), dtype="str")
         if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
             raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
-        kept, released = labels.isin(matching_values(name, wanted, labels, context)), strata_of(data).released.sum()
+        kept, released = labels.isin(matching_values(name, wanted, labels, context)), data.strata.released.sum()
         data = data.select_periods(*compress(data.periods, kept))
-        if left_out := int(released) - int(strata_of(data).released.sum()):
+        if left_out := int(released) - int(data.strata.released.sum()):
             context.warnings.append(
                 f"The release of {counted(left_out, 'animal')} is outside the selected periods. "
                 "Any of those that were caught count as wild-born. To keep them as released, select its period too."

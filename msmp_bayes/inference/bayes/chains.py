@@ -11,13 +11,13 @@ import nutpie
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.convergence import DEPTH_REACHED
 from msmp_bayes.inference.bayes.targets import Target
 
-DEPTH_REACHED = "reached_max_treedepth"  # the name that az.diagnose reads
-_GLANCE = 0.04  # seconds between two looks at a chain
+_GLANCE = 0.02  # seconds between two looks at a chain
 
 
-class Pace(NamedTuple):
+class SamplerSettings(NamedTuple):
     """How a chain is run, under nutpie's names."""
 
     tune: int
@@ -29,7 +29,8 @@ class Pace(NamedTuple):
 class Stretch(NamedTuple):
     """Some draws of one chain."""
 
-    z: Array  # (draws, coefficients)
+    points: Array  # (draws, coordinates), as the modes are given. For a factory's model with stated priors, z
+    variables: xr.Dataset  # those that the target records
     stats: xr.Dataset
 
 
@@ -51,10 +52,10 @@ class Chain:
     """It runs only within `extend`. Its draws depend on its seed alone, and not on when it was paused."""
 
     def __init__(
-        self, target: Target, pace: Pace, seed: int, tell: Callable[[int], None], stop: threading.Event
+        self, target: Target, settings: SamplerSettings, seed: int, tell: Callable[[int], None], stop: threading.Event
     ) -> None:
         """`tell` is given each number of new draws, those of tuning too. Setting `stop` makes `extend` give up."""
-        self._target, self._pace, self._seed, self._tell, self._stop = target, pace, seed, tell, stop
+        self._target, self._settings, self._seed, self._tell, self._stop = target, settings, seed, tell, stop
         self._made = [0]  # tuning counts too. The sampler's thread writes here, and must not keep `self` alive
         self._whole: xr.DataTree | None = None  # once it has finished
         self._given = 0
@@ -62,7 +63,9 @@ class Chain:
     def extend(self, draws: int) -> Stretch:
         """Return the next `draws`."""
         first, end = self._given, self._given + draws
-        told, wanted = (self._pace.tune + first if first else 0), self._pace.tune + end
+        told, wanted = (self._settings.tune + first if first else 0), self._settings.tune + end
+        if not self._whole:
+            self._sampler.resume()  # once only: a chain reads one command for each draw, and a pause would queue up
         while told < wanted:
             if self._stop.is_set():
                 raise InterruptedError
@@ -72,7 +75,7 @@ class Chain:
             told = made
         trace = self._trace_of_at_least(end).isel(draw=slice(first, end))
         self._given = end
-        return Stretch(self._target.flat_points(trace), tidy_stats(trace))
+        return Stretch(self._target.flat_points(trace), trace["posterior"].to_dataset(), _tidy_stats(trace))
 
     def close(self) -> None:
         """End its thread and free its trace."""
@@ -83,7 +86,6 @@ class Chain:
     def _run_briefly(self) -> None:
         if self._whole:
             return
-        self._sampler.resume()
         with suppress(TimeoutError):
             self._whole = self._sampler.wait(timeout=_GLANCE)
 
@@ -103,15 +105,12 @@ class Chain:
             made[0] = chains[0].finished_draws
 
         watching = {"progress_bar": False, "progress_callback": note, "progress_rate": round(1000 * _GLANCE)}
-        running = {"chains": 1, "cores": 1, "adaptation": self._target.adaptation, **self._pace._asdict()}
-        return start_nuts(self._target.compiled, self._seed, **watching, **running)
+        running = {"chains": 1, "cores": 1, "adaptation": self._target.adaptation, **self._settings._asdict()}
+        keeping = {"save_warmup": False, "store_unconstrained": True}
+        return nutpie.sample(self._target.compiled, seed=self._seed, blocking=False, **watching, **running, **keeping)
 
 
-def start_nuts(compiled: object, seed: int, **settings: object) -> _Running:
-    return nutpie.sample(compiled, seed=seed, save_warmup=False, store_unconstrained=True, blocking=False, **settings)
-
-
-def tidy_stats(trace: xr.DataTree) -> xr.Dataset:
+def _tidy_stats(trace: xr.DataTree) -> xr.Dataset:
     stats = trace["sample_stats"].to_dataset().drop_dims("unconstrained_parameter")
     unused = [name for name in stats.data_vars if str(name).startswith(("divergence_", "transformation_"))]
     return stats.drop_vars(unused).assign({DEPTH_REACHED: stats["maxdepth_reached"]})

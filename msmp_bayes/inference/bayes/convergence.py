@@ -1,41 +1,41 @@
-"""Whether the sampler's answer can be trusted, and what to do if not."""
+"""The one rule of convergence, which `sample`, `analyse` and its scenarios all follow.
+
+A figure has converged if its R-hat is at most `MOST_RHAT`, and its effective sample size (ESS) is enough for the use
+to which it is put. A run has converged if all its deciding figures have, and its divergences do not matter.
+"""
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
+from scipy import stats
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted
-from msmp_bayes.likelihood.planned import PlannedLikelihood
-from msmp_bayes.likelihood.priors import DiscreteUniform, owners_of_N
-from msmp_bayes.model.views.draws import Draws
-from msmp_bayes.model.views.labels import name_cell, wild_N, without_prefix
+from msmp_bayes.model.views.labels import name_cell
 
-MOST_RHAT, LEAST_ESS = 1.01, 400
+MOST_RHAT = 1.05
+ESS_OF_ESTIMATE = 200  # the least for an estimate with its interval
+ESS_OF_ROUGH_FIGURE = 100  # and for one that is quoted to two digits
+TARGET_ESS = 400  # at which a run stops. The Monte Carlo error of a median is then about 0.06 of its sd
+
 UNJUDGED = "Convergence cannot be judged. Run at least two chains, with more draws."
-_WATCHED_COUNTS = ("N", "abundance", "population_N", "population")
+DISAGREE, TOO_FEW = "The chains disagree", "too few effective draws"
+HARMLESS = "Divergences were too few, or too evenly spread, to move the estimates"
+DEPTH_REACHED = "reached_max_treedepth"  # the name that az.diagnose reads
+
+_RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees are cut
+_LARGE_SHIFT = 1.0  # of a figure among the divergent draws, in sds. Were as many missed, it would move by under 0.1
+_BEYOND_CHANCE = 3.0  # standard errors, which matters only if the divergences are fewer than nine
 _LEAST_DRAWS = 4  # of a chain, for any diagnostic
 _TAILS = (0.05, 0.95)  # as in ArviZ
 _MARGIN, _LEAST_LONGER, _MOST_LONGER = 1.5, 2, 4  # times as many draws. An ESS far too low is itself uncertain
 _USUAL_DRAWS, _ROUND = 2000, 100
-
-
-class Convergence(NamedTuple):
-    max_rhat: float
-    min_ess_bulk: float
-    min_ess_tail: float
-    divergences: int
-    problems: list[str]
-
-    @property
-    def figures(self) -> dict[str, float]:
-        """As a fit's attributes."""
-        return {name: value for name, value in self._asdict().items() if name != "problems"}
 
 
 class Mixing(NamedTuple):
@@ -43,20 +43,23 @@ class Mixing(NamedTuple):
     bulk_ess: Array
     tail_ess: Array
 
-
-def draws_to_try(draws: int, least_ess: float) -> int:
-    """The one number that all advice gives for a longer run."""
-    enough = _MARGIN * draws * LEAST_ESS / least_ess if least_ess > 0 else 0
-    return _ROUND * math.ceil(np.clip(enough, _LEAST_LONGER * draws, max(_MOST_LONGER * draws, _USUAL_DRAWS)) / _ROUND)
+    @property
+    def ess(self) -> Array:
+        return np.fmin(self.bulk_ess, self.tail_ess)
 
 
-def watched(fit: xr.DataTree, free: Sequence[str]) -> list[str]:
-    """The variables of the released diagnostics: the `free` ones, the coefficients and the main counts."""
-    names = list(map(str, fit["posterior"].data_vars))
-    coefficients = [name for name in names if name.endswith("_coef")]
-    return list(
-        dict.fromkeys([*free, *coefficients, *(own for own in names if without_prefix(own) in _WATCHED_COUNTS)])
-    )
+def shortfall(rhat: Array, ess: Array, least_ess: Array | float) -> Array:
+    """Return about how many times as many draws each figure needs. It has converged if that is at most 1.
+
+    R-hat nears 1 as one over the number of draws. A diagnostic that cannot be computed counts for nothing.
+    """
+    return np.nan_to_num(np.fmax((rhat - 1) / (MOST_RHAT - 1), least_ess / ess))
+
+
+def has_converged(draws: Array, least_ess: float) -> Array:
+    """Return whether each figure has, for draws of (figures, chains, draws)."""
+    mixing = mixing_of(draws)
+    return shortfall(mixing.rhat, mixing.ess, least_ess) <= 1
 
 
 def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:
@@ -84,54 +87,89 @@ def mixing_of(draws: Array) -> Mixing:
         )
 
 
-def check_convergence(fit: xr.DataTree, names: Sequence[str]) -> Convergence:
-    """R-hat, bulk ESS and tail ESS over every cell of these variables that is not constant."""
-    cells = varying_cells(fit["posterior"].to_dataset(), names)
+def precision_table(
+    deciding: Mapping[str, Array], others: Mapping[str, Array] | None = None, in_second_mode: Array | None = None
+) -> pd.DataFrame:
+    """Tabulate each figure's `draws` (chains, draws), its `rhat` and `ess`, and whether it `decides`.
+
+    If the draws lie in two modes, each is reported by itself. So the deciding figures are then judged within the modes.
+    """
+    figures = {**deciding, **(others or {})}
+    draws = np.array(list(figures.values()), float) if figures else np.empty((0, 1, 1))
+    if in_second_mode is not None:
+        pooled = draws.reshape(len(draws), -1)[: len(deciding)]
+        for mode in (in_second_mode, ~in_second_mode):
+            pooled[:, mode] = stats.rankdata(pooled[:, mode], axis=1) / (mode.sum() + 1)
     with warnings.catch_warnings(action="ignore"):
-        labels, (rhat, bulk, tail) = list(cells), mixing_of(np.array(list(cells.values())))
-    least_bulk, least_tail, ess = (
-        float(np.fmin.reduce(bulk, initial=np.nan)),
-        float(np.fmin.reduce(tail, initial=np.nan)),
-        np.fmin(bulk, tail),
-    )
-    divergences = int(fit["sample_stats"]["diverging"].sum())
-    draws, problems = fit["posterior"].sizes["draw"], []
-    if np.isnan(rhat).all():
-        return Convergence(np.nan, least_bulk, least_tail, divergences, [UNJUDGED])
-    wanted = draws_to_try(draws, np.nanmin(ess))
-    if np.nanmax(rhat) > MOST_RHAT:
+        mixing = mixing_of(draws)
+    columns = {**mixing._asdict(), "ess": mixing.ess, "decides": np.arange(len(figures)) < len(deciding)}
+    index = pd.Index(list(figures), dtype=object, name="figure")
+    return pd.DataFrame(columns | {"draws": pd.Series(list(figures.values()), index, object)}, index)
+
+
+def diagnostics(precision: pd.DataFrame, sample_stats: xr.Dataset) -> dict[str, float]:
+    """Return the worst of these figures' diagnostics, as a fit's attributes."""
+    return {
+        "max_rhat": float(precision["rhat"].max()),
+        "min_ess_bulk": float(precision["bulk_ess"].min()),
+        "min_ess_tail": float(precision["tail_ess"].min()),
+        "divergences": int(sample_stats["diverging"].sum()),
+    }
+
+
+def divergences_matter(precision: pd.DataFrame, sample_stats: xr.Dataset) -> bool:
+    """What the sampler misses lies beyond where it diverges. That can bias a figure only if it differs there."""
+    diverged = sample_stats["diverging"].to_numpy()
+    if not _RARE < diverged.mean() <= _COMMON:
+        return bool(diverged.mean() > _COMMON)
+    varying = [draws for draws in precision.loc[precision["decides"], "draws"] if np.ptp(draws)]
+    shifts = [abs(draws[diverged].mean() - draws.mean()) / draws.std() for draws in varying]
+    return bool(max(shifts, default=0) > max(_LARGE_SHIFT, _BEYOND_CHANCE / math.sqrt(diverged.sum())))
+
+
+def draws_to_try(draws: int, least_ess: float) -> int:
+    """Return the one number that all advice gives for a longer run."""
+    enough = _MARGIN * draws * TARGET_ESS / least_ess if least_ess > 0 else 0
+    return _ROUND * math.ceil(np.clip(enough, _LEAST_LONGER * draws, max(_MOST_LONGER * draws, _USUAL_DRAWS)) / _ROUND)
+
+
+def convergence_problems(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[str]:
+    """Return a sentence for each way in which a run falls short of the rule, and any lesser notes on its steps."""
+    deciding, sizes = precision[precision["decides"]], sample_stats.sizes
+    of_steps = _problems_of_steps(precision, sample_stats)
+    if sizes["chain"] == 1 or sizes["draw"] < _LEAST_DRAWS:
+        return [UNJUDGED, *of_steps]
+    problems, rhat, ess = [], deciding["rhat"], deciding["ess"]
+    longer = f"Sample for longer (draws={draws_to_try(sizes['draw'], ess.min())})"
+    if rhat.max() > MOST_RHAT:
         problems.append(
-            f"The chains disagree: R-hat is {np.nanmax(rhat):.3f} for {labels[np.nanargmax(rhat)]}, and should be "
-            f"at most {MOST_RHAT}. Do not use these estimates yet. Sample for longer (draws={wanted}); if that does "
-            "not help, the data cannot settle this model, so simplify its formulas or give firmer priors."
+            f"{DISAGREE}: R-hat is {rhat.max():.3f} for {rhat.idxmax()}, and should be at most {MOST_RHAT}. Do not use "
+            f"these estimates yet. {longer}. If that does not help, simplify the formulas or give firmer priors."
         )
-    if np.nanmin(ess) < LEAST_ESS:
+    elif ess.min() < ESS_OF_ESTIMATE:
         problems.append(
-            f"There are too few effective draws for steady intervals: {np.nanmin(ess):.0f} for "
-            f"{labels[np.nanargmin(ess)]}, where {LEAST_ESS} are needed. Sample for longer (draws={wanted})."
+            f"There are {TOO_FEW} for steady intervals: {ess.min():.0f} for {ess.idxmin()}, where {ESS_OF_ESTIMATE} "
+            f"are needed. {longer}."
         )
-    if divergences:
+    return problems + of_steps
+
+
+def _problems_of_steps(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[str]:
+    problems, divergences = [], int(sample_stats["diverging"].sum())
+    if divergences_matter(precision, sample_stats):
         problems.append(
             f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
-            "smaller steps (target_accept=0.999); if they remain, simplify the formulas or give firmer priors."
+            "smaller steps (target_accept=0.999). If they remain, simplify the formulas or give firmer priors."
         )
-    return Convergence(float(np.nanmax(rhat)), least_bulk, least_tail, divergences, problems)
-
-
-def bound_problems(likelihood: PlannedLikelihood, fit: xr.DataTree) -> list[str]:
-    """A uniform prior's bound matters if the draws of N have not died away before it."""
-    if not isinstance(likelihood.prior, DiscreteUniform):
-        return []
-    data, problems = likelihood.data, []
-    N = wild_N(likelihood, Draws.of(fit["posterior"].to_dataset()))
-    for draws, (lower, upper), caught, group in zip(N.T, likelihood.numbers, likelihood.caught, owners_of_N(data)[1]):
-        near = 0.05 * np.ptp(draws)
-        whose = f" in group {data.groups[group]}" if data.groups else ""
-        for side, bound, cure in (("upper", upper, "Raise"), ("lower", lower, "Lower")):
-            binding = side == "upper" or lower > caught
-            if binding and np.mean(np.abs(draws - bound) <= near) > 0.005:
-                problems.append(
-                    f"The posterior of N{whose} presses on the {side} bound of its prior ({bound:,.0f}), so the "
-                    f"estimates depend on that bound. {cure} it, unless you know that N cannot pass it."
-                )
+    elif divergences:
+        problems.append(
+            f"{HARMLESS}: {divergences} in {sample_stats['diverging'].size:,} draws. To be sure that they hide "
+            "nothing, take smaller steps (target_accept=0.99)."
+        )
+    cut_short = float(sample_stats[DEPTH_REACHED].mean())
+    if cut_short > _RARE:
+        problems.append(
+            f"In {cut_short:.0%} of the draws the sampler reached its greatest tree depth. That slows it and biases "
+            "nothing, and the effective sample sizes allow for it."
+        )
     return problems

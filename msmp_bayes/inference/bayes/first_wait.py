@@ -16,7 +16,6 @@ def _compile_the_rest() -> None:
     # These are slow to import, and the kernel should not wait for that.
     from msmp_bayes.inference.bayes.coordinates.blocks import Blocks
     from msmp_bayes.inference.bayes.coordinates.density import whitened_density
-    from msmp_bayes.inference.bayes.handover import can_call_c
     from msmp_bayes.likelihood.batch import Batch
     from msmp_bayes.likelihood.kernel.chain import Chain
     from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
@@ -31,7 +30,6 @@ def _compile_the_rest() -> None:
         entry.machine_code()
         entry.compile_call()
     compile_callbacks()
-    can_call_c()
     blueprint, rng = Blueprint(specify(Captures.from_histories(["11", "10"], [2]), {})), np.random.default_rng(0)
     likelihood, values = blueprint.likelihood, blueprint.values(np.zeros(blueprint.size))[None]
     Blocks(blueprint).at(np.empty(0))

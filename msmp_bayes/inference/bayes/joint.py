@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import xarray as xr
 
-from msmp_bayes.fit.record import fits_in, record_submodels
+from msmp_bayes.fit.record import fits_in, in_reading_order, record_submodels
 from msmp_bayes.model.graph.inspecting import made_by_factories
 from msmp_bayes.model.graph.submodels import Submodel
 
@@ -30,7 +30,7 @@ def joint_fit(idata: xr.DataTree, submodels: Sequence[Submodel], fits: Sequence[
         derived = own[[name for name in own.data_vars if not {name, model.name_for(name)} & users]]
         names = {*derived.data_vars, *derived.dims} - {"chain", "draw"}
         posterior = posterior.assign(derived.rename({name: model.name_for(name) for name in names}).data_vars)
-    result["posterior"] = posterior
+    result["posterior"] = in_reading_order(posterior)
     record_submodels(result, {submodel.name: fit for submodel, fit in zip(submodels, fits)})
     result.attrs["method"] = "bayes"
     return result

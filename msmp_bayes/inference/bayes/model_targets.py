@@ -1,4 +1,4 @@
-"""The `Target` of a PyMC model, with the modes that a search finds, the best first."""
+"""The `Target` of a PyMC model's graph, with the modes that a search finds, the best first."""
 
 from __future__ import annotations
 
@@ -10,22 +10,16 @@ import nutpie
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.first_wait import compile_everything
-from msmp_bayes.inference.bayes.handover import Vector
-from msmp_bayes.inference.bayes.searching import modes_of_coefficients, search
-from msmp_bayes.inference.bayes.targets import Target, plain_target, starts_around, whitened_target
+from msmp_bayes.inference.bayes.own_variables import own_deterministics
+from msmp_bayes.inference.bayes.targets import Target, starts_around
 from msmp_bayes.inference.modes import Mode, find_modes, period_directions
 from msmp_bayes.model.graph.distribution import find_likelihoods
-from msmp_bayes.model.graph.inspecting import made_by_factories, values_of_point
-from msmp_bayes.model.linking.blueprint import Blueprint
+from msmp_bayes.model.graph.inspecting import values_of_point
+from msmp_bayes.model.graph.top_level import hyperparameters
 
 if TYPE_CHECKING:
     import pymc as pm
     from nutpie.compile_pymc import CompiledPyMCModel
-
-
-def own_deterministics(model: pm.Model) -> list[str]:
-    derived = made_by_factories(model)
-    return [variable.name for variable in model.deterministics if variable.name not in derived]
 
 
 def compile_graph(model: pm.Model) -> CompiledPyMCModel:
@@ -37,32 +31,42 @@ def compile_graph(model: pm.Model) -> CompiledPyMCModel:
 def graph_target(
     model: pm.Model, compiled: CompiledPyMCModel, restarts: int, rng: np.random.Generator
 ) -> tuple[Target, list[Mode]]:
-    """The model's own density, in its own coordinates."""
+    """Return the model's own density, in its own coordinates.
+
+    The search holds the scales of any hierarchy at their initial values. The joint mode of a scale and its levels
+    means nothing: it often lies at a scale of zero, in the neck of a funnel.
+    """
 
     def density(point: Array) -> tuple[float, Array]:
-        value, gradient = compiled.logp_func(point)
+        try:
+            value, gradient = compiled.logp_func(point)
+        except (ArithmeticError, np.linalg.LinAlgError):  # far out, where a scale has rounded to zero
+            return -np.inf, np.zeros(len(point))
         return float(value), gradient
 
-    centre = compiled.initial_point_func(0)
+    centre, is_held = compiled.initial_point_func(0), _places_of_scales(model, compiled)
+
+    def with_scales(point: Array) -> Array:
+        return np.where(is_held, centre, point)
+
+    def density_when_held(point: Array) -> tuple[float, Array]:
+        value, gradient = density(with_scales(point))
+        return value, np.where(is_held, 0, gradient)
+
     directions = [
         basis
         for own in (find_likelihoods(model) if restarts else [])
         for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.slots, centre)
     ]
-    modes = find_modes(density, centre, directions, rng, restarts)
+    found = find_modes(density_when_held, centre, directions, rng, restarts)
+    modes = [Mode(mode.height, with_scales(mode.point)) for mode in found]
     return Target(dataclasses.replace(compiled, initial_point_func=starts_around(density, modes[0].point))), modes
 
 
-def blueprint_target(
-    model: pm.Model, blueprint: Blueprint, restarts: int, rng: np.random.Generator
-) -> tuple[Target, list[Mode]]:
-    """That of a factory's model with default priors, without the graph."""
-    name = model.free_RVs[0].name
-    (dim,) = model.named_vars_to_dims[name]
-    vector = Vector(name, dim, model.coords[dim])
-    compile_everything()
-    if not blueprint.effects:
-        modes = modes_of_coefficients(blueprint, restarts, rng)
-        return plain_target(blueprint, vector, modes[0].point), modes
-    modes, whitening = search(blueprint, restarts, rng)
-    return whitened_target(blueprint, vector, whitening), modes
+def _places_of_scales(model: pm.Model, compiled: CompiledPyMCModel) -> Array:
+    """Return which coordinates belong to a bounded variable on which another's distribution depends, such as an sd."""
+    names, slices, _ = compiled.shape_info
+    places, is_scale = dict(zip(names, slices)), np.zeros(compiled.n_dim, bool)
+    for variable in hyperparameters(model):
+        is_scale[places[model.rvs_to_values[variable].name]] = model.rvs_to_transforms[variable] is not None
+    return is_scale

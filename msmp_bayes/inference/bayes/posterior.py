@@ -8,14 +8,15 @@ import xarray as xr
 
 from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.fit.record import captures_of, is_joint, record_model
-from msmp_bayes.inference.bayes.deriving import derive
+from msmp_bayes.fit.record import captures_of, is_joint
+from msmp_bayes.inference.bayes.deriving import as_fit, derive
 from msmp_bayes.inference.bayes.joint import joint_fit, share_of
+from msmp_bayes.inference.bayes.own_variables import record_own_data
+from msmp_bayes.inference.bayes.prior_counts import with_prior_counts
 from msmp_bayes.likelihood.priors import prior_arguments
 from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.graph.inspecting import check_free_variables, own_junctions
+from msmp_bayes.model.graph.inspecting import check_free_variables, names_of_factory, view_for_draws
 from msmp_bayes.model.graph.submodels import Submodel, submodels_of
 from msmp_bayes.model.views.draws import Draws
 from msmp_bayes.model.views.labels import Coords, joined, label_coefficients
@@ -26,7 +27,9 @@ _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
 
 def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = None) -> xr.DataTree:
-    """Add N, abundance and recruits to a posterior that came from `pm.sample`. `mb.sample` does this itself.
+    """Add N, abundance and recruits to draws from `pm.sample` or from `pm.sample_prior_predictive`.
+
+    `mb.sample` does this itself. In the group `prior`, N is drawn from its own prior and owes nothing to the data.
 
     Parameters
     ----------
@@ -48,12 +51,19 @@ def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = No
     >>> mb.add_abundance(idata, model, random_seed=1).posterior["abundance"].dims
     ('chain', 'draw', 'period')
     """
-    submodels = submodels_of(model)
-    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
-        raise InputError("add_abundance needs the DataTree that pm.sample returns.")
+    submodels = [Submodel(part, view_for_draws(part, view)) for part, view in submodels_of(model)]
+    if not isinstance(idata, xr.DataTree) or {"posterior", "prior"}.isdisjoint(idata.children):
+        raise InputError("add_abundance needs the DataTree that pm.sample or pm.sample_prior_predictive returns.")
+    rng = np.random.default_rng(random_seed)
+    if "prior" in idata.children:
+        idata = with_prior_counts(idata, submodels, rng)
+    if "posterior" not in idata.children:
+        return idata
     for submodel in submodels:
         _check_sampled_from(idata, *submodel)
-    return complete_all(idata, submodels, np.random.default_rng(random_seed))
+    fit = complete_all(idata, submodels, rng)
+    record_own_data(fit, model)
+    return fit
 
 
 def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) -> None:
@@ -65,7 +75,7 @@ def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) ->
     earlier = idata.children.get(model.prefix, idata) if is_joint(idata) else idata
     if "captures" in earlier.children:
         sampled = captures_of(earlier)
-        same = np.array_equal(sampled.histories[roster_of(sampled).animal_rows], histories)
+        same = np.array_equal(sampled.histories[sampled.roster.animal_rows], histories)
     elif "observed_data" in idata.children and observed.name in idata["observed_data"]:
         same = np.array_equal(idata["observed_data"][observed.name], histories)
     else:
@@ -84,13 +94,13 @@ def _stored(idata: xr.DataTree, first: xr.Dataset, model: pm.Model, view: ModelV
     """A factory's variables in the first draw. `pm.do` renames one, or moves it among the constant data."""
     constant = idata["constant_data"].to_dataset() if "constant_data" in idata.children else xr.Dataset()
     drawn, stored = Draws.of(first), {}
-    for op in own_junctions(find_likelihood(model)):
-        for name in (op.name_in_model, f"do_{op.name_in_model}"):
-            if name in constant:
-                shape = view.parameters[op.name].mask.shape if op.name in view.parameters else (-1,)
-                stored[op.name] = constant[name].to_numpy().reshape(1, *shape)
-            elif name in first:
-                stored[op.name] = drawn[name]
+    for name in names_of_factory(find_likelihood(model)):
+        for spelling in (model.name_for(name), f"do_{model.name_for(name)}"):
+            if spelling in constant:
+                shape = view.parameters[name].mask.shape if name in view.parameters else (-1,)
+                stored[name] = constant[spelling].to_numpy().reshape(1, *shape)
+            elif spelling in first:
+                stored[name] = drawn[spelling]
     return stored
 
 
@@ -112,10 +122,9 @@ def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.rando
     coefficients = label_coefficients(view.coefficients(draws))
     quantities, coords = joined(derive(view, draws, rng), coefficients)
     ours = {*coefficients.quantities, *(view.parameters if view.specification() else ())}
-    if model.prefix:
-        posterior = _apart_from(coords, posterior)
+    posterior = _apart_from(coords, posterior, "shared" if model.prefix else "own")
     for name, (dims, array) in quantities.items():
-        if name in ours and name in free:
+        if name in coefficients.quantities and name in free:
             continue
         if name in model.named_vars and name not in ours:
             is_total = name == "N" and not view.likelihood.released.any()
@@ -131,12 +140,10 @@ def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.rando
     result["posterior"] = posterior.assign_coords(
         {dim: labels for dim, labels in coords.items() if dim in posterior.dims and dim not in posterior.coords}
     )
-    record_model(result, view)
-    result.attrs["method"] = "bayes"
-    return result
+    return as_fit(result, view)
 
 
-def _apart_from(coords: Coords, posterior: xr.Dataset) -> xr.Dataset:
-    """Rename the dimensions of shared variables that a submodel has too, but with other labels."""
+def _apart_from(coords: Coords, posterior: xr.Dataset, whose: str) -> xr.Dataset:
+    """Rename the dimensions of the user's variables that the results have too, but with other labels."""
     clashing = [dim for dim in coords if dim in posterior.dims and posterior[dim].to_numpy().tolist() != coords[dim]]
-    return posterior.rename({dim: f"shared_{dim}" for dim in clashing})
+    return posterior.rename({dim: f"{whose}_{dim}" for dim in clashing})

@@ -1,4 +1,4 @@
-"""The search for the modes of a factory's model with default priors, whose random terms make that harder.
+"""The search for the modes of a factory's model with stated priors, whose random terms make that harder.
 
 The joint mode of a term's levels and their sd means nothing, so the search holds the sds. But some modes differ just
 in the sds: a year with few captures is an outlier in survival or else in capture, and only that term's sd is large.
@@ -24,12 +24,8 @@ _OUTLIER = 1.0  # on the logit: a smaller change in its levels is no other accou
 _ROUGHLY = 1e-7  # the tolerance of a climb after which the sds still move
 _NEGLIGIBLE = 6.0  # log units below the best, which is a weight of 1 in 400
 _MOST_WEIGHED = 3  # of the modes of a search
+_PLAUSIBLE = 5.0  # prior sds
 _SAME_PLACE = 1.0  # in prior sds, along every element of z
-
-
-class Search(NamedTuple):
-    modes: list[Mode]  # the best first
-    whitening: Whitening  # around the best
 
 
 class Peak(NamedTuple):
@@ -48,23 +44,28 @@ def modes_of_coefficients(blueprint: Blueprint, restarts: int, rng: np.random.Ge
     return _modes_when_held(blueprint.with_sds(blueprint.sds), restarts, rng)
 
 
-def search(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> Search:
-    """Pulses are searched again with wider sds, since small ones hide the modes in which one level stands far apart."""
+def search(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> list[Mode]:
+    """Return the modes, the best first.
+
+    Pulses are searched again with wider sds, since small ones hide the modes in which one level stands far apart.
+    """
     modes = modes_of_coefficients(blueprint, restarts, rng)
+    if not (restarts and blueprint.effects):
+        return modes
     whitening = whiten(blueprint, modes[0].point)
-    if not (restarts and whitening.has_ridges):
-        return Search(modes, whitening)
+    if not whitening.has_ridges:
+        return modes
     z = whitening.z(whitening.centre)
-    sds = _WIDER * _sds_at(blueprint, z)
+    sds = _WIDER * blueprint.sds_at(z)
     modes = _modes_when_held(blueprint.with_sds(sds), restarts, rng, _with_sds(blueprint, z, sds))
     for mode in modes:
-        mode.point[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(sds)
-    return Search(modes, whiten(blueprint, modes[0].point))
+        mode.point[_places_of_sds(blueprint)] = _standardised(blueprint, sds)
+    return modes
 
 
 def peak_near(blueprint: Blueprint, z: Array) -> Peak:
     """The one that lies uphill from z. Whitening takes up the width of a peak, so there its height is its weight."""
-    sds = _sds_at(blueprint, z)
+    sds = blueprint.sds_at(z)
     mode = climb(posterior_of(blueprint.with_sds(sds)), z, _ROUGHLY).point
     mode[_places_of_sds(blueprint)] = z[_places_of_sds(blueprint)]
     whitening = whiten(blueprint, mode)
@@ -94,13 +95,13 @@ def terms_by_period(blueprint: Blueprint) -> list[int]:
 
 def peak_with_outlier(blueprint: Blueprint, z: Array, term: int) -> Peak | None:
     """Let one of the `terms_by_period` alone be wide, and see whether it takes over an outlier from the others."""
-    sds, at = _sds_at(blueprint, z), list(blueprint.effects.values())[term]
+    sds, at = blueprint.sds_at(z), list(blueprint.effects.values())[term]
     tried, levels = sds.copy(), slice(at.start + 1, at.stop)
     tried[terms_by_period(blueprint)], tried[term] = _NARROW, _WIDE
     other = climb(posterior_of(blueprint.with_sds(tried)), _with_sds(blueprint, z, tried), _ROUGHLY).point
     if np.ptp(_WIDE * other[levels] - sds[term] * z[levels]) < _OUTLIER:
         return None
-    other[_places_of_sds(blueprint)] = blueprint.specification.priors.sd.standard(tried)
+    other[_places_of_sds(blueprint)] = _standardised(blueprint, tried)
     return peak_near(blueprint, other)
 
 
@@ -108,14 +109,16 @@ def _places_of_sds(blueprint: Blueprint) -> list[int]:
     return [at.start for at in blueprint.effects.values()]
 
 
-def _sds_at(blueprint: Blueprint, z: Array) -> Array:
-    return blueprint.specification.priors.sd.at(z[_places_of_sds(blueprint)])[0]
+def _standardised(blueprint: Blueprint, sds: Array) -> Array:
+    """Return the elements of z for these sds, or for the nearest that their priors make plausible."""
+    elements = [blueprint.standardise_sd(effect, sd) for effect, sd in zip(blueprint.effects, sds)]
+    return np.clip(elements, -_PLAUSIBLE, _PLAUSIBLE)
 
 
 def _with_sds(blueprint: Blueprint, z: Array, sds: Array) -> Array:
     """A start for the model that is held at these sds. Levels keep their size, unless their sd falls."""
     start = z.copy()
-    for at, own, held in zip(blueprint.effects.values(), _sds_at(blueprint, z), sds):
+    for at, own, held in zip(blueprint.effects.values(), blueprint.sds_at(z), sds):
         start[at] *= min(own / held, 1)
     return start
 

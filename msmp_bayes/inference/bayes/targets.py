@@ -11,12 +11,11 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.coordinates.density import whitened_density
 from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
-from msmp_bayes.inference.bayes.handover import Vector, for_nutpie
+from msmp_bayes.inference.bayes.handover import for_nutpie
 from msmp_bayes.inference.modes import Objective, hessian
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.log_posterior import log_posterior, plan_posterior
-from msmp_bayes.model.views.draws import COEFFICIENT, STANDARDISED
 
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
@@ -39,27 +38,31 @@ class Target(NamedTuple):
     flat_points: Callable[[xr.DataTree], Array] = _sampled_points  # a trace's draws, as the modes are given
 
 
-def plain_target(blueprint: Blueprint, vector: Vector, mode: Array) -> Target:
+def plain_target(blueprint: Blueprint, mode: Array) -> Target:
     """The density of z."""
     return Target(
-        for_nutpie(log_posterior, plan_posterior(blueprint), vector, starts_around(posterior_of(blueprint), mode))
+        for_nutpie(
+            log_posterior, plan_posterior(blueprint), blueprint.size, starts_around(posterior_of(blueprint), mode)
+        )
     )
 
 
-def whitened_target(blueprint: Blueprint, vector: Vector, whitening: Whitening) -> Target:
+def whitened_target(blueprint: Blueprint, whitening: Whitening) -> Target:
     """In the coordinates of `whitening.py`. If the model is too large for them, they give only the starts."""
     if blueprint.size > _MOST_TO_WHITEN:
-        return Target(for_nutpie(log_posterior, plan_posterior(blueprint), vector, whitening.start_in_z))
+        return Target(for_nutpie(log_posterior, plan_posterior(blueprint), blueprint.size, whitening.start_in_z))
 
     def flat_points(trace: xr.DataTree) -> Array:
         return np.array([whitening.z(point) for point in _sampled_points(trace)])
 
-    return Target(for_nutpie(whitened_density, whitening.plan, vector, whitening.start), _FOR_WHITENED, flat_points)
+    return Target(
+        for_nutpie(whitened_density, whitening.plan, blueprint.size, whitening.start), _FOR_WHITENED, flat_points
+    )
 
 
 def quickly_tuned_target(blueprint: Blueprint, whitening: Whitening) -> Target:
     """A short tuning has too few draws to scale the coordinates alone, so their gradients help."""
-    target = whitened_target(blueprint, Vector(STANDARDISED, COEFFICIENT, blueprint.labels), whitening)
+    target = whitened_target(blueprint, whitening)
     return target._replace(adaptation="diag") if target.adaptation == _FOR_WHITENED else target
 
 

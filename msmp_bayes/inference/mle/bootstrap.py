@@ -16,8 +16,6 @@ from msmp_bayes.arguments import Seed, check_counts, check_probability
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, with_freq, with_scans
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.statistics import SD
 from msmp_bayes.inference.doubts import with_warnings
@@ -43,8 +41,8 @@ def _resampled(data: Captures, N: Array, rng: np.random.Generator) -> Captures:
 
     A wild group's N animals are drawn with the never-caught among them, so the number caught varies as it would.
     """
-    roster = roster_of(data)
-    strata = strata_of(data)
+    roster = data.roster
+    strata = data.strata
     freq = np.zeros(len(data.freq))
     kinds = np.unique(np.column_stack([roster.release_of, strata.group_of]), axis=0, return_inverse=True)[1].ravel()
     for kind in range(kinds.max() + 1):
@@ -137,7 +135,7 @@ def bootstrap(
     check_counts(2, replicates=replicates)
     check_counts(0, restarts=restarts)
     blueprint = blueprint_to_maximise(model, conditional)
-    if not roster_of(blueprint.data).whole:
+    if not blueprint.data.roster.whole:
         raise InputError("The bootstrap resamples animals, so it needs whole frequencies.")
     with Runner(
         executor, checkpoint, fingerprint("bootstrap of N animals", blueprint, restarts), random_seed, progressbar

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.inference.modes import Objective, climb, hessian, in_basis
 from msmp_bayes.inference.objective import FLAT, objective_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
@@ -139,7 +138,7 @@ def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, Slopes]:
         name: Slopes(np.nan_to_num(array[0]), np.nan_to_num(slopes_of(array)))
         for name, (_, array) in quantities_at(level, points).quantities.items()
     }
-    if not strata_of(blueprint.data).individual:  # a parameter that differs for each animal has only its coefficients
+    if not blueprint.data.strata.individual:  # a parameter that differs for each animal has only its coefficients
         slopes = _without_boundaries(slopes, [name for name in slopes if not name.endswith(("_coef", "_effect"))])
     return {name: Slopes(best, along * drifts(name, best, along)) for name, (best, along) in slopes.items()}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, TypedDict
 
@@ -23,12 +23,14 @@ from msmp_bayes.inference.mle.maximising import converged_maximum, for_maximisin
 from msmp_bayes.inference.mle.uncertainty import estimate, interval
 from msmp_bayes.inference.pools import Workers
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
-from msmp_bayes.model.flexible import FLEXIBLE, FLEXIBLE_DEFAULTS, with_own_terms
+from msmp_bayes.model.flexible.blueprints import respecified
+from msmp_bayes.model.flexible.departures import TAKING_TERMS
+from msmp_bayes.model.flexible.question import only_added_terms
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.lost_terms import warn_of_lost_terms
-from msmp_bayes.model.stating.choices import Choice, choice_in_words
-from msmp_bayes.model.stating.defaults import DEFAULTS
+from msmp_bayes.model.stating.choices import Choice, as_choice, choice_in_words
 from msmp_bayes.model.stating.specification import Specification, grouped_for, specify
+from msmp_bayes.model.stating.variants import FLEXIBLE
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -130,24 +132,27 @@ def step_up(
     check_counts(0, restarts=restarts)
     if criterion not in ("aic", "aicc"):
         raise InputError(f"criterion must be 'aic' or 'aicc': got {criterion!r}.")
+    is_flexible = base.variant.name == FLEXIBLE.name
+    known = TAKING_TERMS if is_flexible else base.arguments
     for name, options in candidates.items():
-        if name not in base.arguments or isinstance(options, str) or not len(options):
+        if name not in known or isinstance(options, str) or not len(options):
             raise InputError(
-                f"candidates needs a list of formulas for any of {listing(base.arguments, 20)}: "
-                f"got {name!r}: {options!r}."
+                f"candidates needs a list of formulas for any of {listing(known, 30)}: got {name!r}: {options!r}."
             )
-    meant, defaults = candidates, DEFAULTS
-    if base.variant == FLEXIBLE:
-        meant = {name: [with_own_terms(base.data, name, option) for option in meant[name]] for name in meant}
-        defaults = FLEXIBLE_DEFAULTS
     # Likelihoods are comparable only if the animals form the same groups in all of them.
-    data = grouped_for(base.data, [(name, option) for name, options in meant.items() for option in options])
+    written = [(name, only_added_terms(as_choice(option))) for name in candidates for option in candidates[name]]
+    data = grouped_for(base.data, written)
 
-    def choices(key: Key, among: Mapping[str, Sequence[Choice]] = candidates) -> dict[str, Choice]:
-        return dict(base.arguments) | {name: options[i] for (name, options), i in zip(among.items(), key)}
+    def chosen_at(key: Key) -> dict[str, Choice]:
+        return {name: options[i] for (name, options), i in zip(candidates.items(), key)}
+
+    def choices(key: Key) -> dict[str, Choice]:
+        return dict(base.arguments) | chosen_at(key)
 
     def specified(key: Key) -> Specification:
-        return specify(data, choices(key, meant), base.N, base.variant, defaults)
+        if is_flexible:
+            return respecified(replace(base, data=data), chosen_at(key))
+        return specify(data, choices(key), base.N, base.variant)
 
     def tasks(keys: list[Key]) -> dict[Key, Task[_Candidate]]:
         blueprints = {key: for_maximising(specified(key)) for key in keys}

@@ -10,7 +10,6 @@ from scipy.special import expit, logit
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.inference.mle.maximising import Maximum
 from msmp_bayes.inference.mle.profile import AtGivenN
 from msmp_bayes.inference.mle.ridges import (
@@ -164,7 +163,7 @@ def _further_variances(maximum: Maximum, quantities: Mapping[str, Quantity]) -> 
 def least_count(name: str, data: Captures) -> float | Array:
     """No N is below the number caught."""
     if name == "group_N":
-        return strata_of(data).sum_by_group(data.freq)
+        return data.strata.sum_by_group(data.freq)
     if name.endswith("wild_N"):
         return least_N(data) if name.startswith("group_") else least_N(data).sum()
     return data.freq.sum() if name == "N" else 0.0

@@ -6,10 +6,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.endings import NO_TAIL, Beginnings, Endings, and_one_missed
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.kernel.between import SEEN
 
 
@@ -56,7 +53,7 @@ def stratum_histories(
     data: Captures, stratum: int, versions: int, coupled: bool, condition: str, has_N: bool
 ) -> StratumHistories:
     """A condition keeps only each animal's first period: its whole "history", or just the "period"."""
-    rows = strata_of(data).members[stratum]
+    rows = data.strata.members[stratum]
     return histories_of_rows(data, rows, data.freq[rows], stratum, versions, coupled, condition, has_N)
 
 
@@ -64,7 +61,7 @@ def histories_of_rows(
     data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str, has_N: bool
 ) -> StratumHistories:
     """The same for any rows with any positive frequencies, as if they had the parameters of this stratum."""
-    roster, T = roster_of(data), len(data.periods)
+    roster, T = data.roster, len(data.periods)
     seen, endings = roster.seen[rows], roster.endings.take(rows)
     first = seen.argmax(1)
     if condition:
@@ -72,7 +69,7 @@ def histories_of_rows(
     within = []
     for version, t in np.ndindex(versions, T):
         chosen = seen[:, t] & (condition != "period") & (versions == 1 or (first < t) == version)
-        columns = grid_of(data.design).columns[t]
+        columns = data.design.grid.columns[t]
         codes = np.minimum(data.histories[rows, columns], len(data.states) + 1) * chosen[:, None]
         within.append(distinct_histories(codes, endings.within(columns, codes), freq))
     if not (coupled or condition):

@@ -10,8 +10,6 @@ from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.kernel.between import SEEN
 from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.inputs import Sizes
@@ -99,7 +97,7 @@ def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways]) -> Most:
 
 def _log_constant(data: Captures, prior: int) -> float:
     """-Σ log n_j!, with the scans' binomial coefficients. A conditional likelihood has no factorials of animals."""
-    roster, strata = roster_of(data), strata_of(data)
+    roster, strata = data.roster, data.strata
     if prior in (CONDITIONAL, RELEASED):  # so take out the N! / M! of each release
         released, caught = strata.released[strata.wild :], strata.caught[strata.wild :]
         of_animals = np.sum(gammaln(released - caught + 1) - gammaln(released + 1))
@@ -125,7 +123,7 @@ def plan_likelihood(
     check_limit("cells of parameters", cells, "Use fewer age classes.")
     apart = [with_singles_apart(own, sizes) if slots.has_ghosts else (own, NOTHING) for own in strata]
     others, singles = zip(*apart)
-    ways, released = [choose_ways(own, slots, short_cuts) for own in others], strata_of(data).released
+    ways, released = [choose_ways(own, slots, short_cuts) for own in others], data.strata.released
     plan = Plan(
         inputs=slots.inputs_plan,
         most=np.array(_most(strata, ways)),

@@ -6,10 +6,8 @@ from scipy.special import gammaln
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.data.scans import Scans
-from msmp_bayes.data.strata import as_text, strata_of
+from msmp_bayes.data.strata import as_text
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.kernel.scans import ScansPlan
 from msmp_bayes.likelihood.slots import Slots
@@ -20,13 +18,13 @@ def scan_cells(data: Captures, scans: Scans, slots: Slots) -> Array:
     if "marked_share" not in slots.shapes:
         raise InputError("These data have scans, so the parameters need `marked_share`.")
     share = slots.placement("marked_share")
-    t, k = np.argwhere(grid_of(data.design).held)[scans.column].T
+    t, k = np.argwhere(data.design.grid.held)[scans.column].T
     stratum = _strata_of_scans(data, scans) if share.by_group else 0
     return share.start + stratum * share.by_group + t * share.by_period + k * share.by_occasion
 
 
 def _strata_of_scans(data: Captures, scans: Scans) -> Array:
-    strata, covariates = strata_of(data), roster_of(data).covariates
+    strata, covariates = data.strata, data.roster.covariates
     if strata.individual:
         raise InputError("The marked share cannot differ among animals in a model with numeric covariates of theirs.")
     if absent := [name for name in data.grouped_by if name not in scans.covariates]:
@@ -44,7 +42,7 @@ def _strata_of_scans(data: Captures, scans: Scans) -> Array:
 
 
 def plan_scans(data: Captures, slots: Slots) -> Array:
-    scans = roster_of(data).scans
+    scans = data.roster.scans
     if scans is None:
         return packed(ScansPlan(*np.empty((len(ScansPlan._fields), 0))))
     cell, of_scan = np.unique(scan_cells(data, scans, slots), return_inverse=True)

@@ -7,8 +7,6 @@ import numpy as np
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import states_are_certain
 from msmp_bayes.likelihood.kernel.ghosts import SinglesPlan
@@ -46,9 +44,9 @@ def with_singles_apart(own: StratumHistories, sizes: Sizes) -> tuple[StratumHist
 
 def obstacle_in_data(data: Captures) -> str:
     """What these data have that cannot go with ghosts, if anything."""
-    roster = roster_of(data)
+    roster = data.roster
     obstacles = {
-        "losses on capture or removals": data.lost.any() or grid_of(data.design).removal_days.any(),
+        "losses on capture or removals": data.lost.any() or data.design.grid.removal_days.any(),
         "releases": roster.releases is not None,
         "births, deaths or reports": roster.known is not None,
         "captures with no recorded state": roster.has_unknown,

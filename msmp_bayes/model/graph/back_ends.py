@@ -15,9 +15,10 @@ import pytensor
 from pytensor.compile import optdb
 from pytensor.graph import FunctionGraph
 from pytensor.graph.rewriting.basic import graph_rewriter
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from msmp_bayes.compiling.caches import discard_if_damaged, source_hash
-from msmp_bayes.compiling.internals import NO_WRAPPERS
+from msmp_bayes.compiling.pipelines import NO_WRAPPERS
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.model.graph.ops import KernelOp
 
@@ -56,19 +57,6 @@ def _mend_graph_cache() -> None:
                 discard_if_damaged(path)
 
 
-def _register_with_numba() -> None:
-    """Without PyTensor's hook for cache keys each graph is compiled anew; without any, the Ops run in Python."""
-    try:
-        from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
-    except ImportError:
-        with suppress(ImportError):
-            from pytensor.link.numba.dispatch import numba_funcify
-
-            numba_funcify.register(KernelOp)(lambda op, **kwargs: _to_numba(op)[0])
-    else:
-        register_funcify_default_op_cache_key(KernelOp)(_to_numba)
-
-
 @graph_rewriter
 def _register_with_jax(graph: FunctionGraph) -> None:
     """A rewrite that changes nothing. PyTensor runs it only on the way to JAX, so no other fit imports JAX."""
@@ -76,6 +64,6 @@ def _register_with_jax(graph: FunctionGraph) -> None:
 
 
 def register() -> None:
-    _register_with_numba()
+    register_funcify_default_op_cache_key(KernelOp)(_to_numba)
     if __name__ not in optdb:  # it is there already when the module is reloaded
         optdb.register(__name__, _register_with_jax, "jax", position=0)

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
@@ -15,8 +16,6 @@ from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape, standard_arrays
@@ -33,9 +32,10 @@ from msmp_bayes.likelihood.priors import (
     prior_arguments,
 )
 from msmp_bayes.model.graph.fixed_shapes import check_shapes, is_random, keeping_shape
-from msmp_bayes.model.graph.interventions import check_interventions
-from msmp_bayes.model.graph.named_axes import by_position, has_named_axes, parameter_by_position
+from msmp_bayes.model.graph.named_axes import by_position, check_axes_are_clear, has_named_axes, parameter_by_position
 from msmp_bayes.model.graph.ops import LogLikelihood
+from msmp_bayes.model.graph.parameter_ops import check_replacements
+from msmp_bayes.model.graph.pointwise import AnimalLogLikelihoods, is_asked_pointwise
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.population.lives import simulate_caught
 
@@ -79,22 +79,26 @@ def _check_numbers(blueprint: Blueprint, values: Array) -> None:
 
 
 class _StopoverDistribution(pm.Distribution):
-    """Defining this class is what tells PyMC the density and the support point of `StopoverRV`."""
+    """Defining this class is what tells PyMC the support point of `StopoverRV`."""
 
     rv_type = StopoverRV
 
     @staticmethod
-    def logp(
-        observed: TensorVariable, values: TensorVariable, plan: TensorVariable, histories: TensorVariable
-    ) -> TensorVariable:
-        check_observed(observed, histories)
-        check_shapes(values)
-        check_interventions(values)
-        return LogLikelihood()(values, plan)[0]
-
-    @staticmethod
     def support_point(variable: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         return inputs_of(variable).histories
+
+
+@_logprob.register(StopoverRV)
+def _log_density(
+    op: StopoverRV, observed: list[TensorVariable], *inputs: TensorVariable, **_: object
+) -> TensorVariable:
+    values, plan, histories = inputs[-3:]
+    check_observed(observed[0], histories)
+    check_shapes(values)
+    check_replacements(values)
+    if is_asked_pointwise():
+        return AnimalLogLikelihoods(op.likelihood, op.blueprint)(values)
+    return LogLikelihood()(values, plan)[0]
 
 
 def check_observed(observed: TensorVariable, histories: TensorVariable) -> None:
@@ -122,7 +126,7 @@ def observe(
     """Add the likelihood to the current model."""
     model = pm.modelcontext(None)
     plan = pytensor.shared(likelihood.plan, name=model.name_for(f"{name}_plan"), borrow=True)
-    histories = likelihood.data.histories[roster_of(likelihood.data).animal_rows]
+    histories = likelihood.data.histories[likelihood.data.roster.animal_rows]
     _, variable = StopoverRV(likelihood, blueprint)(
         values, plan, pt.constant(histories), rng=pt.random.shared_rng(seed=None), return_next_rng=True
     )
@@ -165,14 +169,14 @@ def prior_tensor(likelihood: PlannedLikelihood) -> TensorVariable:
     for i, (name, value) in enumerate(prior_arguments(likelihood.prior).items()):
         what = f"{name} of the prior on N"
         if has_named_axes(value):
-            value = by_position(what, value, {"group": data.groups or strata_of(data).labels}, {"group": "group"})
+            value = by_position(what, value, {"group": data.groups or data.strata.labels}, {"group": "group"})
         if isinstance(value, TensorVariable):
             check_own_variables(value, what)
             shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
             if shape not in ((), (1,), (count,)):
                 raise InputError(f"{what} must be a scalar, or have one value for each group.")
             columns[i] = pt.broadcast_to(keeping_shape(what, value, shape).reshape(shape), (count,))
-            columns[i] = columns[i][owner] if strata_of(data).releases else columns[i]
+            columns[i] = columns[i][owner] if data.strata.releases else columns[i]
     return pt.stack(columns, axis=1).ravel()
 
 
@@ -197,8 +201,8 @@ def Stopover(
     **parameters
         The arguments of `Parameters`, in its shapes: numbers, arrays or tensors on the natural scale. Rows that
         must sum to 1 are checked at the initial point, and from then on divided by their sum. `pm.set_data` may
-        change the values of a tensor, but not its shape. A tensor of `pymc.dims` needs only the axes along which it
-        varies, in any order, named as for a DataArray.
+        change the values of a tensor, but not its shape. A variable with `dims`, or a tensor of `pymc.dims`, needs
+        only the axes along which it varies, in any order, named as for a DataArray.
 
     Examples
     --------
@@ -213,12 +217,15 @@ def Stopover(
     data, prior = check_captures(observed), as_prior(N)
     for key in set(parameters) - set(DECLARATIONS):
         raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(DECLARATIONS, 20)}.")
-    parameters = {key: parameter_by_position(key, value, Dimensions.of(data)) for key, value in parameters.items()}
+    as_given = parameters
+    parameters = {key: parameter_by_position(key, value, Dimensions.of(data)) for key, value in as_given.items()}
     tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
     for key, tensor in tensors.items():
         check_own_variables(tensor, key)
-    starting = dict(zip(tensors, _at_initial_point(pm.modelcontext(None), list(tensors.values()))))
-    arrays = standard_arrays(Parameters(**parameters | starting), Dimensions.of(data))[0]
+    starting = dict(zip(tensors, at_initial_point(pm.modelcontext(None), list(tensors.values()))))
+    arrays, dimensions = standard_arrays(Parameters(**parameters | starting), Dimensions.of(data))
+    for key, start in starting.items():
+        check_axes_are_clear(key, as_given[key], start.shape, dimensions)
     likelihood = PlannedLikelihood(data, prior, {key: array.shape for key, array in arrays.items()})
     if not is_free_N(prior):
         check_possible(likelihood, likelihood.values_of(arrays))
@@ -231,7 +238,7 @@ def _has_tensor(value: object) -> bool:
     return any(map(_has_tensor, value)) if isinstance(value, list | tuple) else is_symbolic(value)
 
 
-def _at_initial_point(model: pm.Model, tensors: list[TensorVariable]) -> list[Array]:
+def at_initial_point(model: pm.Model, tensors: list[TensorVariable]) -> list[Array]:
     if not tensors:
         return []
     root = model.root

@@ -9,9 +9,6 @@ from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import NO_N, Released, kernel_prior
@@ -69,7 +66,7 @@ def expected_abundance(
         raise InputError(f"N is {NO_N}.")
     if likelihood.slots.has_ghosts:
         raise InputError("Expected abundance cannot be a term of a model with misidentification.")
-    strata = strata_of(likelihood.data).of_group(group)
+    strata = likelihood.data.strata.of_group(group)
     wild, released = strata[strata < likelihood.wild], strata[strata >= likelihood.wild]
     sought = _passes(likelihood, values, wild, sought=True)
     if unmarked:
@@ -95,8 +92,8 @@ def _own_likelihood(model: pm.Model) -> TensorVariable:
 def _lost(likelihood: PlannedLikelihood, strata: Array) -> Array:
     """(strata, T): the animals that were lost on capture, or removed."""
     data, lost = likelihood.data, np.zeros((len(likelihood.caught), len(likelihood.data.periods)))
-    period = roster_of(data).endings.over(data.occasions).step
-    np.add.at(lost, (strata_of(data).stratum_of, period), data.freq * data.lost)
+    period = data.roster.endings.over(data.occasions).step
+    np.add.at(lost, (data.strata.stratum_of, period), data.freq * data.lost)
     return lost[strata]
 
 
@@ -111,7 +108,7 @@ class Passes(NamedTuple):
 def _passes(
     likelihood: PlannedLikelihood, values: TensorVariable, strata: Array, sought: bool, entry: Array | None = None
 ) -> Passes:
-    (T, K, _), count = grid_of(likelihood.data.design).shape, len(strata)
+    (T, K, _), count = likelihood.data.design.grid.shape, len(strata)
     plan = PresencePlan(
         outputs=np.zeros(count * (1 + T + T * K)),
         inputs=likelihood.slots.inputs_plan,

@@ -1,7 +1,7 @@
 """The view of a PyMC model. Its graph is interpreted where it is needed, and never compiled."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -15,30 +15,40 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.priors import is_symbolic
+from msmp_bayes.likelihood.priors import has_variables
 from msmp_bayes.model.graph.distribution import check_observed, find_likelihood, find_likelihoods, inputs_of
 from msmp_bayes.model.graph.fixed_shapes import check_shapes, is_random
-from msmp_bayes.model.graph.interventions import Junction, Rejoin, before_untouched, check_interventions, junctions
 from msmp_bayes.model.graph.named_axes import plain_tensor
-from msmp_bayes.model.graph.ops import Link
+from msmp_bayes.model.graph.parameter_ops import assembly_of, check_replacements, is_combined
 from msmp_bayes.model.graph.precision import in_double_precision
-from msmp_bayes.model.graph.top_level import log_densities, top_level_log_priors
+from msmp_bayes.model.graph.top_level import top_level_log_priors
 from msmp_bayes.model.linking.blueprint import Blueprint, Coefficients
 from msmp_bayes.model.stating.specification import Specification
 from msmp_bayes.model.views.after_do import IntervenedView
 from msmp_bayes.model.views.describe import FormulaRow
-from msmp_bayes.model.views.draws import STANDARDISED, Draws
+from msmp_bayes.model.views.draws import Draws
+from msmp_bayes.model.views.labels import without_prefix
 from msmp_bayes.model.views.model_view import NEEDS_FACTORY, FormulaView, HandWrittenView, ModelView, PriorDraws
+from msmp_bayes.model.views.prior_variables import free_variable_names, stated_log_priors
 
 
 def view_of(model: pm.Model) -> ModelView:
-    """A factory's model with its default priors and nothing added needs no graph."""
+    """A factory's model whose priors are all stated, and to which nothing was added, needs no graph."""
     variable = find_likelihood(model)
-    values, blueprint = inputs_of(variable).values, variable.owner.op.blueprint
-    if blueprint is None or not _is_linked_directly(model, values) or _has_further_terms(model):
+    blueprint = variable.owner.op.blueprint
+    if blueprint is None or not _has_only_stated_priors(model, variable) or _has_further_terms(model):
         return GraphView.of(model)
     _check_graph(model, variable)
+    names = {variable.name for variable in model.free_RVs}
+    if names != _in_model(variable, free_variable_names(blueprint)):
+        return GraphView.of(model)
     return FormulaView(blueprint)
+
+
+def view_for_draws(model: pm.Model, view: ModelView) -> ModelView:
+    """Return a view that needs only the draws of the free variables. Coefficients in pieces need the graph."""
+    free = {without_prefix(variable.name) for variable in model.free_RVs}
+    return view if isinstance(view, GraphView) or free >= set(view.coefficient_names) else GraphView(model, view)
 
 
 def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
@@ -46,10 +56,10 @@ def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
     values, _, histories = inputs_of(likelihood)
     check_observed(model.rvs_to_values[likelihood], histories)
     check_shapes(values)
-    check_interventions(values)
-    for op, junction in junctions(values).items():
-        if junction.named in model.observed_RVs and not is_random(junction.named):
-            raise InputError(f"{op.name_in_model} has no density of its own to observe. To fix it, use pm.do.")
+    check_replacements(values)
+    for variable in model.observed_RVs:
+        if not is_random(variable) and variable.name in _in_model(likelihood, names_of_factory(likelihood)):
+            raise InputError(f"{variable.name} has no density of its own to observe. To fix it, use pm.do.")
     own = set(model.basic_RVs)
     for variable in set(model.root.basic_RVs).intersection(ancestors(list(own))) - own:
         raise InputError(f"This submodel depends on {variable.name}, which is outside it. Give the whole model.")
@@ -60,47 +70,54 @@ def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
         )
 
 
-def own_junctions(likelihood: TensorVariable) -> dict[Rejoin, Junction]:
-    """One for each variable of the likelihood's factory."""
-    found = junctions(inputs_of(likelihood).values)
-    return {op: junction for op, junction in found.items() if op.blueprint is likelihood.owner.op.blueprint}
+def _in_model(likelihood: TensorVariable, names: Iterable[str]) -> set[str]:
+    """Return these names of a factory's variables with the prefix of its submodel."""
+    prefix = likelihood.name.removesuffix("captures")
+    return {prefix + name for name in names}
+
+
+def names_of_factory(likelihood: TensorVariable) -> list[str]:
+    """Return the coefficients, sds, levels and parameters that the likelihood's factory named, without any prefix."""
+    blueprint = likelihood.owner.op.blueprint
+    if blueprint is None:
+        return []
+    entrances = assembly_of(inputs_of(likelihood).values).op.entrances
+    return [*blueprint.coefficient_sizes, *(entrance.name for entrance in entrances if entrance.name)]
 
 
 def _intervened(model: pm.Model, likelihood: TensorVariable) -> list[str]:
-    """The variables of the likelihood's factory that `pm.do` has replaced, or that `pm.observe` has fixed."""
-    blueprint, found = likelihood.owner.op.blueprint, []
+    """Return the factory's variables that the user supplied, that `pm.do` replaced, or that `pm.observe` fixed."""
+    blueprint, assembly = likelihood.owner.op.blueprint, assembly_of(inputs_of(likelihood).values)
+    found = [entrance.name for entrance, _ in assembly.op.replaced(assembly.inputs)]
     free = {variable.name for variable in model.free_RVs}
-    computed = {variable.name for variable in model.deterministics}
-    priors = {p.coef_name: p.prior for p in blueprint.predictors if p.prior is not None}
-    for op, junction in own_junctions(likelihood).items():
-        as_made = junction.is_untouched
-        if op.name in priors:  # a distribution makes a free variable, and a function may compute one
-            kept = op.name_in_model in (free if is_symbolic(priors[op.name]) else free | computed)
-            as_made = kept and f"do_{op.name_in_model}" not in model.named_vars
-        found += [] if as_made else [op.name]
-    standardised = likelihood.name.removesuffix("captures") + STANDARDISED
-    if blueprint.standard.any() and (standardised not in free or f"do_{standardised}" in model.named_vars):
-        found.append(STANDARDISED)
+    for name, tensor in assembly.op.coefficients(assembly.inputs).items():
+        (in_model,) = _in_model(likelihood, [name])
+        is_as_made = in_model in free or is_combined(tensor, name)
+        if not is_as_made or f"do_{in_model}" in model.named_vars:
+            found.append(name)
+    if not found and not blueprint.coded_variables:  # a piece of some coefficients or sds may have been replaced
+        pieces = free_variable_names(blueprint)
+        found += [name for name in pieces if not _in_model(likelihood, [name]) <= free]
     return found
+
+
+def _has_only_stated_priors(model: pm.Model, likelihood: TensorVariable) -> bool:
+    """Whether the parameters have just the priors that the blueprint states."""
+    blueprint = likelihood.owner.op.blueprint
+    return not (
+        blueprint.coded_variables or has_variables(blueprint.likelihood.prior) or _intervened(model, likelihood)
+    )
 
 
 def made_by_factories(model: pm.Model) -> set[str]:
     """The names of the Deterministics that factories added. They are cheaper to compute after sampling."""
-    names = {op.name_in_model for variable in find_likelihoods(model) for op in junctions(inputs_of(variable).values)}
+    names = set().union(*(_in_model(variable, names_of_factory(variable)) for variable in find_likelihoods(model)))
     return names & {variable.name for variable in model.deterministics}
 
 
 def blueprint_of(model: pm.Model) -> Blueprint:
     """That of a factory's model to which no likelihood terms were added."""
     return view_of(model).blueprint()
-
-
-def _is_linked_directly(model: pm.Model, values: TensorVariable) -> bool:
-    """Whether the model's one free variable is the link step's input."""
-    link = before_untouched(values).owner
-    if not (link and isinstance(link.op, Link)):
-        return False
-    return bool(model.free_RVs == [before_untouched(link.inputs[0])])
 
 
 def _has_further_terms(model: pm.Model) -> bool:
@@ -110,14 +127,13 @@ def _has_further_terms(model: pm.Model) -> bool:
 class GraphView(ModelView):
     """A model whose parameters and priors are whatever its graph says. For the rest it is the view that it wraps."""
 
-    has_default_priors = False
-
     def __init__(self, model: pm.Model, stated: ModelView) -> None:
         self._model, self._stated = model, stated
         self.likelihood, self.title, self.parameters = stated.likelihood, stated.title, stated.parameters
         self.parts, self.coefficient_names = stated.parts, stated.coefficient_names
-        self._values = inputs_of(find_likelihood(model)).values
-        self.intervened = stated.intervened if isinstance(stated, IntervenedView) else []
+        self.coded, self.intervened, self.is_stated_in_full = stated.coded, stated.intervened, stated.is_stated_in_full
+        self._variable = find_likelihood(model)
+        self._values = inputs_of(self._variable).values
 
     @classmethod
     def of(cls, model: pm.Model) -> "GraphView":
@@ -128,8 +144,9 @@ class GraphView(ModelView):
             renamed = {name: f"stopover_{name}" for name in DECLARATIONS if name in model.named_vars}
             return cls(model, HandWrittenView(variable.owner.op.likelihood, renamed))
         if intervened := _intervened(model, variable):
+            _check_fixed_coefficients(model, variable)
             return cls(model, IntervenedView(blueprint, intervened))
-        return cls(model, FormulaView(blueprint, has_default_priors=False, own_priors=blueprint.own_priors))
+        return cls(model, FormulaView(blueprint, is_stated_in_full=False, coded=blueprint.coded_variables))
 
     def _of_free_variables(self, outputs: TensorVariable | list[TensorVariable]) -> Callable[..., Array]:
         observed = {variable: self._model.rvs_to_values[variable] for variable in self._model.observed_RVs}
@@ -149,19 +166,18 @@ class GraphView(ModelView):
 
     def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
         """All of them, under whatever prior, as the likelihood was given them."""
-        likelihood = find_likelihood(self._model)
-        blueprint = likelihood.owner.op.blueprint
-        blocks = {} if blueprint is None else blueprint.coefficients(np.zeros(blueprint.size))
-        if not blocks:
+        named = _coefficients_of(self._model, self._variable)
+        if not named:
             return {}
-        named = {op.name: junction.named for op, junction in own_junctions(likelihood).items()}
-        of_draw = self._of_free_variables([named[name] for name in blocks])
+        blueprint = self._variable.owner.op.blueprint
+        blocks = blueprint.coefficients(np.zeros(blueprint.size))
+        of_draw = self._of_free_variables(list(named.values()))
         columns = zip(*(of_draw(*draw) for draw in self._each(draws)))
-        return {name: block._replace(values=np.array(own)) for (name, block), own in zip(blocks.items(), columns)}
+        return {name: blocks[name]._replace(values=np.array(column)) for name, column in zip(named, columns)}
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         free = self._model.free_RVs
-        if _is_linked_directly(self._model, self._values):
+        if self._variable.owner.op.blueprint and _has_only_stated_priors(self._model, self._variable):
             return self._stated.draw_prior(count, rng)
         if self._model.potentials or not free:
             raise InputError("Only a model with free variables and without a Potential has a prior to draw from.")
@@ -172,11 +188,16 @@ class GraphView(ModelView):
         return PriorDraws(values, variables | {name: own.of(values) for name, own in self.parameters.items()})
 
     def log_prior(self, draws: Draws) -> dict[str, Array]:
-        return top_level_log_priors(self._model, draws)
-
-    def joint_log_prior(self, draws: Draws) -> Array:
-        names = [variable.name for variable in self._model.free_RVs]
-        return np.sum(list(log_densities(self._model, draws, names).values()), axis=0)
+        stated = {}
+        if blueprint := self._variable.owner.op.blueprint:
+            sizes = blueprint.coefficient_sizes  # pm.do may have pruned some
+            coefficients = {
+                name: draws[name] if name in draws else np.ones((draws.count, sizes[name])) for name in sizes
+            }
+            with np.errstate(all="ignore"):
+                stated = stated_log_priors(blueprint, blueprint.standardise(coefficients, draws.count))
+        prefix = self._variable.name.removesuffix("captures")
+        return top_level_log_priors(self._model, draws, {prefix + name: density for name, density in stated.items()})
 
     def describe(self, priors: bool = True) -> str:
         return self._stated.describe(priors)
@@ -190,7 +211,7 @@ class GraphView(ModelView):
     def blueprint(self) -> Blueprint:
         if self.intervened:
             raise InputError(
-                f"This makes the model anew from its formulas, which would undo pm.do on {listing(self.intervened)}. "
+                f"This makes the model anew from its formulas, but {listing(self.intervened)} was set in PyMC. "
                 "Give the factory fixed values instead, or use mb.sample."
             )
         if _has_further_terms(self._model):
@@ -199,6 +220,34 @@ class GraphView(ModelView):
 
     def with_data(self, data: Captures) -> "GraphView":
         return GraphView(self._model, self._stated.with_data(data))
+
+
+def _coefficients_of(model: pm.Model, likelihood: TensorVariable) -> dict[str, TensorVariable]:
+    """Return the factory's coefficients, sds and levels, with those that no longer lead to the likelihood."""
+    blueprint = likelihood.owner.op.blueprint
+    if blueprint is None:
+        return {}
+    assembly = assembly_of(inputs_of(likelihood).values)
+    in_use, found = assembly.op.coefficients(assembly.inputs), {}
+    for name in blueprint.coefficient_sizes:
+        (in_model,) = _in_model(likelihood, [name])
+        if name in in_use or in_model in model.named_vars:
+            found[name] = in_use.get(name, model.named_vars.get(in_model))
+    return found
+
+
+def _check_fixed_coefficients(model: pm.Model, likelihood: TensorVariable) -> None:
+    for name, tensor in _coefficients_of(model, likelihood).items():
+        if any(map(is_random, ancestors([tensor]))):
+            continue
+        numbers = tensor.eval(mode="FAST_COMPILE")
+        refusal = f"{name} cannot take the value that it was given"
+        if not np.isfinite(numbers).all():
+            raise InputError(f"{refusal}: every element must be a finite number.")
+        if name.endswith("_sd") and np.any(numbers <= 0):
+            raise InputError(
+                f"{refusal}: every sd must be above zero. To do without a term, leave it out of the formula."
+            )
 
 
 def values_of_point(model: pm.Model, likelihood: TensorVariable | None = None) -> Callable[[Array], Array]:

@@ -8,7 +8,7 @@ from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.graph.distribution import find_likelihood, find_likelihoods
-from msmp_bayes.model.graph.inspecting import GraphView, own_junctions, view_of
+from msmp_bayes.model.graph.inspecting import GraphView, names_of_factory, view_of
 from msmp_bayes.model.views.labels import SEPARATOR, prefix_of
 from msmp_bayes.model.views.model_view import ModelView
 
@@ -58,11 +58,11 @@ def _check_names(names: list[str], likelihoods: list[TensorVariable]) -> None:
 
 def _check_shared_names(submodel: Submodel) -> None:
     """In a submodel's fit, the variables of its factory go without their prefix."""
-    for op in own_junctions(find_likelihood(submodel.model)):
-        if op.name != op.name_in_model and op.name in submodel.model.named_vars:
+    for name in names_of_factory(find_likelihood(submodel.model)):
+        if submodel.name and name in submodel.model.named_vars:
             raise InputError(
-                f"The model has a variable named {op.name}, and the fit of {submodel.name} needs that name for "
-                f"{op.name_in_model}. Rename it."
+                f"The model has a variable named {name}, and the fit of {submodel.name} needs that name for "
+                f"{submodel.model.name_for(name)}. Rename it."
             )
 
 

@@ -1,5 +1,7 @@
 """The top-level priors of a PyMC model: those that are not the distribution of a hierarchy's levels."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -10,35 +12,24 @@ from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.model.linking.blueprint import Blueprint
-from msmp_bayes.model.views.draws import STANDARDISED, Draws
-from msmp_bayes.model.views.model_view import default_log_priors
+from msmp_bayes.model.views.draws import Draws
 
 _OFFSETS = (pm.Normal, pm.StudentT, pm.ZeroSumNormal)  # the distributions of non-centred levels
 
 
-def top_level_log_priors(model: pm.Model, draws: Draws) -> dict[str, Array]:
-    """The log density of each at each draw, by its variable."""
-    found: dict[str, Array] = {}
-    factories = _factories(model)
-    for name, blueprint in factories.items():
-        z, prefix = np.zeros((draws.count, blueprint.size)), name.removesuffix(STANDARDISED)
-        z[:, blueprint.standard] = draws[name]
-        found |= {prefix + own: density for own, density in default_log_priors(blueprint, z).items()}
+def top_level_log_priors(model: pm.Model, draws: Draws, stated: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the log density of each at each draw, by its variable. `stated` has those that a factory knows."""
     levels = _centred_levels(model) | _non_centred_levels(model)
-    names = [variable.name for variable in model.free_RVs if variable not in levels and variable.name not in factories]
-    return found | (log_densities(model, draws, names) if names else {})
+    names = [variable.name for variable in model.free_RVs if variable not in levels]
+    others = [name for name in names if name not in stated]
+    known = {name: stated[name] for name in names if name in stated}
+    return known | (_log_densities(model, draws, others) if others else {})
 
 
-def _factories(model: pm.Model) -> dict[str, Blueprint]:
-    """Each factory's blueprint, by the name of its standardised coefficients."""
-    found, free = {}, {variable.name for variable in model.free_RVs}
-    for observed in model.observed_RVs:
-        prefix, separator, _ = observed.name.rpartition("::")
-        name, blueprint = prefix + separator + STANDARDISED, getattr(observed.owner.op, "blueprint", None)
-        if blueprint is not None and name in free:
-            found[name] = blueprint
-    return found
+def hyperparameters(model: pm.Model) -> list[TensorVariable]:
+    """Return the free variables on which the distribution of another depends."""
+    parents = set(ancestors([parameter for variable in model.free_RVs for parameter in variable.owner.inputs]))
+    return [variable for variable in model.free_RVs if variable in parents]
 
 
 def _is_random(tensors: list[TensorVariable], model: pm.Model) -> bool:
@@ -69,7 +60,7 @@ def _before_indexing(tensor: TensorVariable) -> TensorVariable:
     return tensor
 
 
-def log_densities(model: pm.Model, draws: Draws, names: list[str]) -> dict[str, Array]:
+def _log_densities(model: pm.Model, draws: Draws, names: list[str]) -> dict[str, Array]:
     posterior = xr.Dataset(coords={"chain": [0], "draw": np.arange(draws.count)})
     for variable in model.free_RVs:
         array = draws[variable.name]

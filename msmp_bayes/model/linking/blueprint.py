@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from types import ModuleType
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.impossible import check_possible
@@ -21,9 +20,12 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import is_free_N
 from msmp_bayes.model.linking.formula_parts import make_part
 from msmp_bayes.model.linking.link_step import link, link_reverse
-from msmp_bayes.model.linking.link_step_plan import Places, plan_links, sd_scales_in
+from msmp_bayes.model.linking.link_step_plan import Places, Standardising, plan_links, sd_scales_in
 from msmp_bayes.model.linking.predictors import Columns, Predictor
-from msmp_bayes.model.stating.choices import fixes_cells
+from msmp_bayes.model.linking.prior_tables import PriorTable
+from msmp_bayes.model.stating.choices import fixes_cells, is_coded
+from msmp_bayes.model.stating.random_terms import Effect
+from msmp_bayes.model.stating.sd_prior import SdPrior
 from msmp_bayes.model.stating.specification import Specification, grouped_for
 from msmp_bayes.model.stating.variants import Variant
 
@@ -33,7 +35,7 @@ class Coefficients(NamedTuple):
 
     dim: str
     labels: list[str]
-    values: Array  # or a tensor, if z is one
+    values: Array
 
 
 class Blueprint:
@@ -84,7 +86,7 @@ class Blueprint:
             raise InputError(
                 f"These data have the groups {listing(data.groups)}, but the model has {listing(self.data.groups)}."
             )
-        if strata_of(self.data).individual:  # other animals are other cells
+        if self.data.strata.individual:  # other animals are other cells
             return Blueprint(replace(self.specification, data=grouped_for(data, self.specification.choices.items())))
         other = copy.copy(self)
         other.specification = replace(self.specification, data=data)
@@ -121,30 +123,84 @@ class Blueprint:
         return link_reverse(np.concatenate([z, values, d_values]), self.link_plan, len(z))
 
     def _plan_links(self, replaced: Mapping[Predictor, Columns]) -> Array:
-        places = Places(self.predictors, self.terms, self.size)
-        return plan_links(list(self.parts.values()), places, self.likelihood, self.specification.priors.sd, replaced)
+        standardising = Standardising(self.specification.priors.sd, self.tables)
+        return plan_links(list(self.parts.values()), self.places, self.likelihood, standardising, replaced)
 
-    def coefficients(self, z: Array, library: ModuleType = np) -> dict[str, Coefficients]:
-        """The coefficients of each formula, and the sds and levels of its random terms. `library` may be PyTensor's."""
-        found, scales = {}, dict(zip(self.terms, zip(*sd_scales_in(self.link_plan))))
+    @cached_property
+    def coefficient_plan(self) -> Array:
+        """The plan of the link step whose input is the variables of `coefficient_sizes`, one after another."""
+        return plan_links(list(self.parts.values()), self.places, self.likelihood, None, {})
+
+    @cached_property
+    def coefficient_sizes(self) -> dict[str, int]:
+        """The length of each `_coef`, `_sd` and `_effect`."""
+        return {name: len(block.labels) for name, block in self.coefficients(np.zeros(self.size)).items()}
+
+    def values_of_coefficients(self, coefficients: Mapping[str, Array], draws: int) -> Array:
+        """Return (draws, the kernel's values), for arrays of (draws, labels)."""
+        rows = np.hstack([np.empty((draws, 0)), *(coefficients[name] for name in self.coefficient_sizes)])
+        return np.array(
+            [link(row, self.coefficient_plan, self.likelihood.slots.size) for row in np.ascontiguousarray(rows)]
+        )
+
+    @cached_property
+    def places(self) -> Places:
+        by_variable: list[int] = []
+        for predictor, at in self.predictors.items():
+            terms = [self.terms[effect] for effect in predictor.effects]
+            by_variable += range(at.start, at.stop)
+            by_variable += [term.start for term in terms]
+            by_variable += [level for term in terms for level in range(term.start + 1, term.stop)]
+        return Places(self.predictors, self.terms, self.size, np.array(by_variable, int))
+
+    @cached_property
+    def tables(self) -> dict[int, PriorTable]:
+        """The warp of each element of z whose prior is stated and not normal."""
+        tables = {at.start: effect.sd_table for effect, at in self.terms.items() if effect.sd_table}
+        for predictor, at in self.predictors.items():
+            for own in predictor.own_priors:
+                tables |= {at.start + int(place): table for place, table in zip(own.places, own.tables)}
+        return tables
+
+    def _sd_prior(self, effect: Effect) -> SdPrior | PriorTable:
+        return effect.sd_table or self.specification.priors.sd
+
+    def sd_at(self, effect: Effect, z: Array) -> Array:
+        """Return the sd of a random term for this z, or for each of its rows, whether or not the sds are held."""
+        prior = self._sd_prior(effect)
+        return np.exp(prior.centre + prior.spread * prior.warp(z[..., self.terms[effect].start]))
+
+    def sds_at(self, z: Array) -> Array:
+        """Return the sd of each of the `effects`."""
+        return np.array([self.sd_at(effect, z) for effect in self.effects])
+
+    def standardise_sd(self, effect: Effect, sd: Array) -> Array:
+        """Return the element of z that gives this sd. For an sd that its prior rules out, one near that bound."""
+        prior = self._sd_prior(effect)
+        return prior.unwarp((np.log(sd) - prior.centre) / prior.spread)
+
+    def coefficients(self, z: Array) -> dict[str, Coefficients]:
+        """Return the coefficients of each formula, and the sds and levels of its random terms."""
+        warped = np.array(z, float)
+        for element, table in self.tables.items():
+            warped[..., element] = table.warp(z[..., element])
+        scales = dict(zip(self.terms, zip(*sd_scales_in(self.link_plan))))
+        found = {}
         for p, at in self.predictors.items():
             if p.size:
-                found[p.coef_name] = Coefficients(f"{p.name}_term", list(p.columns), p.centre + z[..., at] @ p.basis.T)
-            if not p.effects:
-                continue
+                found[p.coef_name] = Coefficients(
+                    f"{p.name}_term", list(p.columns), p.centre + warped[..., at] @ p.basis.T
+                )
             sds, levels = [], []
             for effect in p.effects:
-                own, (log_median, spread) = z[..., self.terms[effect]], scales[effect]
-                sds.append(library.exp(log_median + spread * self.specification.priors.sd.warp(own[..., :1], library)))
-                level = sds[-1] * own[..., 1:]
-                levels.append(level if effect.up == effect.down == 1 else level * effect.stretch(level, library))
-            terms = [effect.term for effect in p.effects]
-            labels = [level for effect in p.effects for level in effect.levels]
-            found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, library.concatenate(sds, axis=-1))
-            if labels:
-                found[f"{p.name}_effect"] = Coefficients(
-                    f"{p.name}_level", labels, library.concatenate(levels, axis=-1)
-                )
+                elements = z[..., self.terms[effect]]
+                centre, spread = scales[effect]
+                sds.append(np.exp(centre + spread * self._sd_prior(effect).warp(elements[..., :1])))
+                levels.append(sds[-1] * elements[..., 1:] * effect.stretch(elements[..., 1:]))
+            if terms := [effect.term for effect in p.effects]:
+                found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, np.concatenate(sds, axis=-1))
+            if labels := [level for effect in p.effects for level in effect.levels]:
+                found[f"{p.name}_effect"] = Coefficients(f"{p.name}_level", labels, np.concatenate(levels, axis=-1))
         return found
 
     def standardise(self, coefficients: Mapping[str, Array], draws: int) -> Array:
@@ -153,32 +209,33 @@ class Blueprint:
         for p, at in self.predictors.items():
             if p.size:
                 z[:, at] = np.linalg.solve(p.basis, (coefficients[p.coef_name] - p.centre).T).T
+            for own in p.own_priors:
+                for element, table in zip(at.start + own.places, own.tables):
+                    z[:, element] = table.unwarp(z[:, element])
             edges = starts([len(effect.levels) for effect in p.effects])
             for i, effect in enumerate(p.effects):
                 sd = coefficients[f"{p.name}_sd"][:, [i]]
                 levels = coefficients[f"{p.name}_effect"][:, edges[i] : edges[i + 1]] if effect.levels else sd[:, :0]
                 levels = levels / sd / effect.stretch(levels)
-                z[:, self.terms[effect]] = np.hstack([self.specification.priors.sd.standard(sd), levels])
+                z[:, self.terms[effect]] = np.hstack([self.standardise_sd(effect, sd), levels])
         return z
 
     @property
-    def standard(self) -> Array:
-        """Which elements of z have the standard normal prior."""
-        mask = np.ones(self.size, bool)
-        for predictor, at in self.predictors.items():
-            mask[at] = predictor.prior is None
-        return mask
-
-    @property
     def labels(self) -> list[str]:
-        """Of those elements."""
-        labels = [f"{p.name}: {column}" for p in self.predictors if p.prior is None for column in p.columns]
+        """Of the elements of z."""
+        labels = [f"{p.name}: {column}" for p in self.predictors for column in p.columns]
         owners = {effect: p.name for p in self.predictors for effect in p.effects}
         for effect in self.terms:
             labels += [f"{owners[effect]}: {label}" for label in (f"sd of {effect.term}", *effect.levels)]
         return labels
 
     @property
-    def own_priors(self) -> set[str]:
-        """The names of the coefficients whose priors the user gave."""
-        return {p.coef_name for p in self.predictors if p.prior is not None}
+    def coded_variables(self) -> set[str]:
+        """The names of the coefficients, sds and levels whose priors only the PyMC graph knows."""
+        names = set()
+        for p in self.predictors:
+            if any(is_coded(own.prior) for own in p.own_priors):
+                names.add(p.coef_name)
+            if any(is_coded(effect.sd_prior) for effect in p.effects):
+                names |= {f"{p.name}_sd", f"{p.name}_effect"}
+        return names

@@ -10,10 +10,11 @@ from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Shape
 from msmp_bayes.model.linking.cells import Cells, reduce_to
 from msmp_bayes.model.linking.informed_cells import informed_cells
+from msmp_bayes.model.linking.own_priors import with_own_priors
 from msmp_bayes.model.linking.part import Curves, Part
 from msmp_bayes.model.linking.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.linking.variables import design_matrix, variables_of
-from msmp_bayes.model.stating.choices import Choice, LogisticCurve, as_choice
+from msmp_bayes.model.stating.choices import Choice, Formula, LogisticCurve, as_choice, fixes_cells
 from msmp_bayes.model.stating.defaults import CurvePriors
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.stating.specification import Specification
@@ -45,10 +46,11 @@ def curve_part(name: str, curve: LogisticCurve, specification: Specification, le
         else:
             offset = np.log(choices[key]) if key == "slope" else choices[key]
             text, matrix = f"fixed at {choices[key]:g}", Matrix(np.empty((live.sum(), 0)), [], [], offset=offset)
-        link, prior = "log" if key == "slope" else "identity", getattr(choices[key], "prior", None)
-        part.predictors.append(
-            make_predictor(f"{name}_{key}", text, link, matrix, matrix.values[informs], default, prior)
-        )
+        link = "log" if key == "slope" else "identity"
+        predictor = make_predictor(f"{name}_{key}", text, link, matrix, matrix.values[informs], default)
+        if isinstance(choices[key], Formula):
+            predictor = with_own_priors(predictor, choices[key], np.zeros(predictor.size))
+        part.predictors.append(predictor)
 
     source = np.arange(live.sum())
     part.curves = Curves(
@@ -81,7 +83,7 @@ def _formula(owner: str, value: Choice) -> ParsedFormula | None:
     if isinstance(value, int | float) and np.isfinite(value) and (value > 0 or not owner.endswith("slope")):
         return None
     choice = as_choice(value)
-    if isinstance(choice, LogisticCurve) or choice.fixed is not None or choice.age_classes or choice.max_age:
+    if isinstance(choice, LogisticCurve) or fixes_cells(choice) or choice.age_classes or choice.formula is None:
         raise InputError(
             f"The {owner} takes a formula with a prior, or one fixed number (above zero for a slope): got {value!r}."
         )

@@ -1,9 +1,11 @@
 """From a parameter's formula and fixed values to its part of the model, by a logit or a multinomial logit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, unroll
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import SUM_TOLERANCE, Shape
 from msmp_bayes.model.linking.cells import Cells, reduce_to, simplest
@@ -11,11 +13,12 @@ from msmp_bayes.model.linking.curve_parts import curve_part
 from msmp_bayes.model.linking.fixed_cells import fixed_cells
 from msmp_bayes.model.linking.informed_cells import informed_cells
 from msmp_bayes.model.linking.known_cells import host_periods
+from msmp_bayes.model.linking.own_priors import with_own_priors
 from msmp_bayes.model.linking.part import REFERENCE, Logits, Part, Shares, Weighted
-from msmp_bayes.model.linking.predictors import NormalPrior, make_predictor, with_term_prior
+from msmp_bayes.model.linking.predictors import NormalPrior, make_predictor
 from msmp_bayes.model.linking.variables import Variable, Variables, design_matrix, variables_of
 from msmp_bayes.model.stating.animals import quadrature
-from msmp_bayes.model.stating.choices import CoefficientPrior, Formula
+from msmp_bayes.model.stating.choices import Formula
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.stating.specification import Specification
 
@@ -72,7 +75,8 @@ def _hard_class_part(name: str, choice: Formula, specification: Specification) -
     is_hard = (classes == specification.points).astype(float)
     matrix = Matrix(is_hard[:, None], ["Intercept"], ["1"], offset=np.append(np.log(weights), 0.0))
     public, default = specification.variant.public(name), NormalPrior(*specification.priors.parameters[name])
-    part.predictors = [make_predictor(public, "~ 1", "logit", matrix, np.ones((1, 1)), default, None)]
+    predictor = make_predictor(public, "~ 1", "logit", matrix, np.ones((1, 1)), default)
+    part.predictors = [with_own_priors(predictor, choice, np.ones(1))]
     part.shares = Shares(classes, classes, np.zeros_like(classes))
     return part
 
@@ -104,12 +108,11 @@ def _formula_part(name: str, choice: Formula, specification: Specification, leas
     if 0 in cells.lengths.values():
         return Part(name, np.ones((1,) * len(cells.axes)), np.zeros((1,) * len(cells.axes), bool))
     build = _share_part if declared.is_share else _logit_part
-    part = build(cells, formula, variables, fixed, choice.prior)
+    part = build(cells, formula, variables, fixed)
+    part.predictors = [with_own_priors(predictor, choice, predictor.matrix.mean(0)) for predictor in part.predictors]
+    if choice.typical is not None and part.base.size == 1 and formula.text == "~ 1":
+        part.predictors = [replace(predictor, is_one_probability=True) for predictor in part.predictors]
     part.notes = _notes(choice, fixed)
-    if prior := specification.priors.of_terms.get(name):
-        part.predictors = [with_term_prior(predictor, prior) for predictor in part.predictors]
-        mean, sd = (listing(f"{number:g}" for number in numbers) for numbers in (prior.mean, prior.sd))
-        part.notes.append(f"the prior of {listing(prior.terms)} is Normal(mean {mean}; sd {sd})")
     return part
 
 
@@ -133,9 +136,7 @@ def _age_classes(name: str, choice: Formula, formula: ParsedFormula, specificati
     return max(changes, default=1)
 
 
-def _logit_part(
-    cells: Cells, formula: ParsedFormula, variables: Variables, fixed: Array, prior: CoefficientPrior | None
-) -> Part:
+def _logit_part(cells: Cells, formula: ParsedFormula, variables: Variables, fixed: Array) -> Part:
     shown = reduce_to(informed_cells(cells), cells.shape_for(*(own.values for own in variables.values()), fixed))
     free = shown & np.isnan(fixed)
     filler = 0.0 if cells.declared.at_once else 0.5  # where transients cannot show, none are counted
@@ -143,14 +144,12 @@ def _logit_part(
     if free.any():
         matrix = design_matrix(cells, formula, variables, free)
         default = NormalPrior(*cells.specification.priors.parameters[cells.name])
-        part.predictors = [make_predictor(cells.public, formula.text, "logit", matrix, matrix.values, default, prior)]
+        part.predictors = [make_predictor(cells.public, formula.text, "logit", matrix, matrix.values, default)]
         part.logits = Logits(np.flatnonzero(free), np.arange(free.sum()))
     return part
 
 
-def _share_part(
-    cells: Cells, formula: ParsedFormula, variables: Variables, fixed: Array, prior: CoefficientPrior | None
-) -> Part:
+def _share_part(cells: Cells, formula: ParsedFormula, variables: Variables, fixed: Array) -> Part:
     """Free cells share what the fixed cells of their row leave. In a matrix, the diagonal is the reference."""
     possible = simplest(cells.dimensions.possible(cells.name))
     stays = cells.steps(cells.axes[-1]) == (cells.steps("state") if cells.declared.is_matrix else -1)
@@ -172,9 +171,7 @@ def _share_part(
     if has_reference.any():  # the prior is that of making any move at all, which the moves of a row divide
         centre, first, later = priors.parameters[cells.name]
         default = NormalPrior((centre - np.log(np.bincount(row)[row])) * has_reference, first, later)
-    part.predictors = [
-        make_predictor(cells.public, formula.text, cells.declared.link, matrix, effective, default, prior)
-    ]
+    part.predictors = [make_predictor(cells.public, formula.text, cells.declared.link, matrix, effective, default)]
     source = np.where(modelled, np.cumsum(modelled).reshape(shape) - 1, REFERENCE)
     part.shares = Shares(np.flatnonzero(free), source[free], np.flatnonzero(free) // shape[-1])
     return part

@@ -3,7 +3,6 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells
 
@@ -14,7 +13,7 @@ def informed_cells(cells: Cells) -> Array:
     mask = cells.dimensions.possible(name) & cells.dimensions.reachable(name, tuple(cells.lengths.values()))
     if declared.required_by in ("removals", "scans"):  # these have nothing to do with the surveys
         return mask
-    if strata_of(data).are_cohorts and "period" in cells.axes:
+    if data.strata.are_cohorts and "period" in cells.axes:
         skips_first_capture = declared.needs_survey and max(data.occasions) == 1
         mask = mask & cells.laid_out(known_cells.periods_in_study(name, data, skips_first_capture))
     if (settled := known_cells.into_interludes(name, data)) is not None:
@@ -22,7 +21,7 @@ def informed_cells(cells: Cells) -> Array:
     # With fidelity the state in which a recruit starts is remembered, and so shows in later periods.
     remembered = name == "initial_state" and "fidelity" in cells.specification.choices
     if declared.level == "occasion" and not remembered:
-        mask = mask & cells.along("period", strata_of(data).sampled.any((0, 2, 3)))
+        mask = mask & cells.along("period", data.strata.sampled.any((0, 2, 3)))
     if declared.level == "occasion" and declared.leads_on:
         mask = mask & cells.along("period", np.array(data.occasions) > 1)
     if declared.first_period:
@@ -36,8 +35,8 @@ def _experienced(cells: Cells) -> Array:
     """The cells in which an animal can have the experience that they are for."""
     levels, level = cells.dimensions.experience, cells.steps("experience")
     later_period, later_occasion = cells.steps("period") > 0, cells.steps("occasion") > 0
-    if strata_of(cells.data).releases:  # such an animal is experienced from the start
-        later_period = later_period | cells.along("group", strata_of(cells.data).released > 0)
+    if cells.data.strata.releases:  # such an animal is experienced from the start
+        later_period = later_period | cells.along("group", cells.data.strata.released > 0)
     mask = np.array(True)
     if levels > 1:
         mask = np.where(level == levels - 1, later_occasion, later_period | (level == 0))

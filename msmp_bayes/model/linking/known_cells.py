@@ -10,10 +10,9 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of, period_times
+from msmp_bayes.data.design import period_times
 from msmp_bayes.data.releases import WILD
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import BORN, strata_of
+from msmp_bayes.data.strata import BORN
 
 REMOVAL = "removal"
 OF_RELEASES = ("released", "release", "since_release")
@@ -31,23 +30,23 @@ class Named(NamedTuple):
 def host_periods(data: Captures) -> Array:
     """(T,): each period itself, or for an interlude the last period of surveys, if there was any."""
     periods = np.arange(len(data.periods))
-    last = np.maximum.accumulate(np.where(grid_of(data.design).is_interlude, -1, periods))
+    last = np.maximum.accumulate(np.where(data.design.grid.is_interlude, -1, periods))
     return np.where(last < 0, periods, last)
 
 
 def period_numbers(data: Captures) -> Array:
     """(T,): the variable t."""
-    return np.maximum(np.cumsum(~grid_of(data.design).is_interlude), 1)
+    return np.maximum(np.cumsum(~data.design.grid.is_interlude), 1)
 
 
 def _release_periods(data: Captures) -> Array:
     """(strata,), with 0 for wild ones."""
-    strata, grid = strata_of(data), grid_of(data.design)
+    strata, grid = data.strata, data.design.grid
     return np.array([0] * strata.wild + [grid.cell_of(release.column)[0] for release in strata.releases])
 
 
 def release_variable(name: str, data: Captures) -> Named:
-    strata = strata_of(data)
+    strata = data.strata
     released = (strata.released > 0).astype(float)
     if name == "released":
         return Named(released, ("group",))
@@ -60,25 +59,25 @@ def release_variable(name: str, data: Captures) -> Named:
 
 
 def true_ages(data: Captures) -> Named:
-    born = roster_of(data).covariates[BORN][strata_of(data).first_rows]
+    born = data.roster.covariates[BORN][data.strata.first_rows]
     return Named(np.maximum(period_times(data.design) - born[:, None], 0).round(9), ("group", "period"))
 
 
 def periods_in_study(name: str, data: Captures, skips_first_capture: bool) -> Named:
     """Where a stratum's animals can bear on a parameter: from their release, or first capture at a known age."""
-    strata, roster = strata_of(data), roster_of(data)
+    strata, roster = data.strata, data.roster
     first, is_wild = _release_periods(data), strata.released == 0
     if BORN in strata.individual:
         first = np.array([roster.first_period[rows].min() for rows in strata.members]) + skips_first_capture * is_wild
     mask = np.arange(len(data.periods)) >= first[:, None]
     if name in ("recruitment", "transients"):
-        mask &= is_wild[:, None] & ~grid_of(data.design).is_interlude
+        mask &= is_wild[:, None] & ~data.design.grid.is_interlude
     return Named(mask, ("group", "period"))
 
 
 def into_interludes(name: str, data: Captures) -> Named | None:
     """Until the next period of surveys, an animal attends or skips as it did, and keeps its home. NaN elsewhere."""
-    leads_to_one = np.append(grid_of(data.design).is_interlude[1:], False)
+    leads_to_one = np.append(data.design.grid.is_interlude[1:], False)
     if not leads_to_one.any():
         return None
     if name in ("emigration", "stay_away"):
@@ -95,7 +94,7 @@ def removal_classes(data: Captures) -> Named:
     Those who remove animals choose them, so each day, group and state has its own chance for marked and for unmarked
     animals. A removal then says nothing of how many were left.
     """
-    roster, strata, grid = roster_of(data), strata_of(data), grid_of(data.design)
+    roster, strata, grid = data.roster, data.strata, data.design.grid
     group_of_stratum = strata.group_of[strata.first_rows]
     classes = np.full((len(group_of_stratum), _LEVELS_OF_EXPERIENCE, *grid.shape), np.nan, object)
     for column in np.flatnonzero(grid.removal_days[grid.held]).tolist():

@@ -25,6 +25,12 @@ class LinkPlan(NamedTuple):
     base: Array  # the fixed values, and a filler in every other cell
     n_coefficients: Array  # one number: the length of z
 
+    # Under a prior that is not normal, an element of z is first warped, by a cubic spline. See `prior_tables.py`.
+    table_start: Array  # for each element of z, and one more: where its knots begin. Most have none
+    first_knot: Array  # for each element of z
+    knot_height: Array
+    knot_slope: Array
+
     # A random term is a run of z. Its first element gives the sd, which multiplies the rest.
     term_start: Array
     term_end: Array
@@ -68,6 +74,7 @@ AT = LinkPlan._make(np.arange(len(LinkPlan._fields)))
 """Where each part lies in the bundle."""
 
 LINK_MARK = int.from_bytes(b"link")
+KNOT_SPACING = 0.05
 
 
 class Curve(NamedTuple):
@@ -84,12 +91,37 @@ class Curve(NamedTuple):
     slope: float
 
 
+@inlined
+def _is_warped(plan: Array, element: int) -> bool:
+    return part(plan, AT.table_start)[element + 1] > part(plan, AT.table_start)[element]
+
+
+@compiled
+def _warp(plan: Array, element: int, z: float) -> tuple[float, float]:
+    """The spline of this element of z, and its derivative. Beyond its knots it goes on in a straight line."""
+    height, slope = numbers(plan, AT.knot_height), numbers(plan, AT.knot_slope)
+    first, last = np.int64(part(plan, AT.table_start)[element]), np.int64(part(plan, AT.table_start)[element + 1]) - 1
+    steps = (z - numbers(plan, AT.first_knot)[element]) / KNOT_SPACING
+    if not 0 < steps < last - first:
+        end = last if steps > 0 else first
+        return height[end] + slope[end] * (steps - (end - first)) * KNOT_SPACING, slope[end]
+    knot = first + np.int64(steps)
+    share = steps - np.int64(steps)
+    chord = (height[knot + 1] - height[knot]) / KNOT_SPACING
+    square = 3 * chord - 2 * slope[knot] - slope[knot + 1]
+    cube = slope[knot] + slope[knot + 1] - 2 * chord
+    rise = KNOT_SPACING * share * (slope[knot] + share * (square + share * cube))
+    return height[knot] + rise, slope[knot] + share * (2 * square + 3 * share * cube)
+
+
 @compiled
 def sd_of_term(plan: Array, term: int, first: float) -> tuple[float, float]:
     """sd = exp(centre + spread · warp(the term's first element of z)), and its derivative. See `SdPrior`."""
     spread = numbers(plan, AT.log_sd_spread)[term]
     warp, d_warp = first, 1.0
-    if part(plan, AT.sd_is_exponential)[0]:
+    if _is_warped(plan, np.int64(part(plan, AT.term_start)[term])):
+        warp, d_warp = _warp(plan, np.int64(part(plan, AT.term_start)[term]), first)
+    elif part(plan, AT.sd_is_exponential)[0]:
         tail = math.erfc(abs(first) / math.sqrt(2)) / 2
         above, log_above = (tail, math.log(tail)) if first > 0 else (1 - tail, math.log1p(-tail))
         warp = math.log(-log_above / math.log(2))
@@ -105,10 +137,10 @@ def _stretch(plan: Array, term: int, level: float) -> float:
 
 @inlined
 def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
-    """z, with the sd of each random term in place of its first element, and its levels multiplied by that."""
+    """z, warped, with the sd of each random term in place of its first element, and its levels multiplied by that."""
     start, end = part(plan, AT.term_start), part(plan, AT.term_end)
     for j in range(len(z)):
-        coefficients[j] = z[j]
+        coefficients[j] = _warp(plan, np.int64(j), z[j])[0] if _is_warped(plan, np.int64(j)) else z[j]
     for term in range(len(start)):
         sd, _ = sd_of_term(plan, term, z[start[term]])
         coefficients[start[term]] = sd
@@ -120,6 +152,9 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
 def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
     start, end = part(plan, AT.term_start), part(plan, AT.term_end)
+    for j in range(np.int64(start[0]) if len(start) else len(z)):  # the ordinary coefficients come before all the terms
+        if _is_warped(plan, np.int64(j)):
+            d[j] *= _warp(plan, np.int64(j), z[j])[1]
     for term in range(len(start)):
         (sd, slope), d_sd = sd_of_term(plan, term, z[start[term]]), d[start[term]]
         for j in range(start[term] + 1, end[term]):

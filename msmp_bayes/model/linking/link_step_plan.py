@@ -12,6 +12,7 @@ from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.model.linking.link_step import AT, LINK_MARK, LinkPlan
 from msmp_bayes.model.linking.part import REFERENCE, Curves, Logits, Part, Shares
 from msmp_bayes.model.linking.predictors import Columns, Predictor
+from msmp_bayes.model.linking.prior_tables import PriorTable
 from msmp_bayes.model.stating.random_terms import Effect
 from msmp_bayes.model.stating.sd_prior import SdPrior
 
@@ -22,6 +23,14 @@ class Places(NamedTuple):
     predictors: Mapping[Predictor, slice]
     effects: Mapping[Effect, slice]
     size: int
+    by_variable: Array  # the places in z of each `_coef`, `_sd` and `_effect` in turn
+
+
+class Standardising(NamedTuple):
+    """How the coefficients follow from z, beyond each predictor's centre and basis."""
+
+    default_sd: SdPrior
+    tables: Mapping[int, PriorTable]  # by the element of z that each warps
 
 
 def sd_scales_in(plan: Array) -> list[Array]:
@@ -29,8 +38,8 @@ def sd_scales_in(plan: Array) -> list[Array]:
     return [unpack(plan, int(at)).view(float) for at in (AT.log_sd_centre, AT.log_sd_spread)]
 
 
-def _design_matrix(predictor: Predictor, own: Columns, places: Places) -> sparse.coo_array:
-    ordinary = own.ordinary @ predictor.basis
+def _design_matrix(predictor: Predictor, own: Columns, places: Places, of_z: bool) -> sparse.coo_array:
+    ordinary = own.ordinary @ predictor.basis if of_z else own.ordinary
     blocks = [(places.predictors[predictor].start, np.where(abs(ordinary) > 1e-14, ordinary, 0))]
     blocks += [(places.effects[effect].start, block) for effect, block in zip(predictor.effects, own.of_effects)]
     rows, columns, entries = np.hstack(
@@ -54,27 +63,60 @@ def _placed(part: Part, cell: int, source: int) -> tuple[Logits, Shares, Curves]
     )
 
 
-def _offsets(part: Part, matrices: Mapping[Predictor, Columns]) -> Array:
-    """The part's linear predictors where z is zero."""
-    centres = (matrices[p].ordinary @ p.centre + matrices[p].offset for p in part.predictors)
+def _offsets(part: Part, matrices: Mapping[Predictor, Columns], of_z: bool) -> Array:
+    """The part's linear predictors where the input is zero."""
+    centres = (
+        matrices[p].ordinary @ (p.centre if of_z else np.zeros(p.size)) + matrices[p].offset for p in part.predictors
+    )
     return np.concatenate([np.empty(0), *centres])
+
+
+def _plan_standardising(places: Places, standardising: Standardising | None) -> dict[str, Array]:
+    """Return the parts of the plan that turn z into coefficients, sds and levels. Without any, they do nothing."""
+    terms = places.effects if standardising else {}
+    default_sd, tables = standardising or Standardising(SdPrior(1.0, 1.0), {})
+    sd_priors = [effect.sd_table or default_sd for effect in terms]
+    knots, first_knot = np.zeros(places.size, int), np.zeros(places.size)
+    for element, table in tables.items():
+        knots[element], first_knot[element] = len(table.knots), table.knots[0]
+    in_order = [tables[element] for element in sorted(tables)]
+    return {
+        "table_start": starts(knots),
+        "first_knot": first_knot,
+        "knot_height": np.concatenate([np.empty(0), *(table.heights for table in in_order)]),
+        "knot_slope": np.concatenate([np.empty(0), *(table.slopes for table in in_order)]),
+        "term_start": np.array([at.start for at in terms.values()], int),
+        "term_end": np.array([at.stop for at in terms.values()], int),
+        "log_sd_centre": np.array([prior.centre for prior in sd_priors], float),
+        "log_sd_spread": np.array([prior.spread for prior in sd_priors], float),
+        "sd_is_exponential": np.array([default_sd.exponential]),
+        "term_down": np.array([effect.down for effect in terms], float),
+        "term_up": np.array([effect.up for effect in terms], float),
+    }
 
 
 def plan_links(
     parts: Sequence[Part],
     places: Places,
     likelihood: PlannedLikelihood,
-    sd_prior: SdPrior,
+    standardising: Standardising | None,
     replaced: Mapping[Predictor, Columns],
 ) -> Array:
-    """`replaced` gives some predictors other design matrices than their own."""
+    """Plan the values as a function of z, or without `standardising` of the coefficients, sds and levels themselves.
+
+    `replaced` gives some predictors other design matrices than their own.
+    """
+    of_z = standardising is not None
     matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
     slots, base = likelihood.slots, likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(
-        [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places) for p, own in matrices.items())], "csr"
+        [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places, of_z) for p, own in matrices.items())],
+        "csr",
     )
-    offsets = [np.zeros(1), *(_offsets(part, matrices) for part in parts)]
+    if not of_z:
+        matrix = matrix[:, places.by_variable]
+    offsets = [np.zeros(1), *(_offsets(part, matrices, of_z) for part in parts)]
     first_sources = np.cumsum([len(own) for own in offsets])
     logits, shares, curves = zip(
         *(_placed(part, slots.slices[part.name].start, source) for part, source in zip(parts, first_sources))
@@ -86,13 +128,7 @@ def plan_links(
     plan = LinkPlan(
         base=base,
         n_coefficients=np.array([places.size]),
-        term_start=np.array([at.start for at in places.effects.values()], int),
-        term_end=np.array([at.stop for at in places.effects.values()], int),
-        log_sd_centre=np.full(len(places.effects), np.log(sd_prior.median)),
-        log_sd_spread=np.full(len(places.effects), float(sd_prior.spread)),
-        sd_is_exponential=np.array([sd_prior.exponential]),
-        term_down=np.array([effect.down for effect in places.effects], float),
-        term_up=np.array([effect.up for effect in places.effects], float),
+        **_plan_standardising(places, standardising),
         offset=np.concatenate(offsets),
         row_start=matrix.indptr,
         column=matrix.indices,

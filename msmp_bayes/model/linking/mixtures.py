@@ -32,7 +32,7 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
             (block @ block.T, np.eye(len(block))),
             *((effect.matrix, effect.matrix[moved]) for effect in predictor.effects),
         ]
-        if predictor.prior is not None or not all(np.allclose(*pair) for pair in same):
+        if predictor.own_priors or not all(np.allclose(*pair) for pair in same):
             return None
         whole[blueprint.predictors[predictor], blueprint.predictors[predictor]] = block
     return whole

@@ -3,22 +3,23 @@
 The default prior is set on the linear predictor, not on the coefficients, so it does not depend on how factors are
 coded or in which units covariates come. Each term is made orthogonal to those before it, and scaled so that it adds
 effects of a stated typical size. The coefficients are then `centre + basis @ z` with z standard normal, and z is
-what the sampler and the optimiser move.
+what the sampler and the optimiser move. `own_priors.py` puts a user's priors into the same form.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.model.stating.choices import CoefficientPrior
-from msmp_bayes.model.stating.defaults import TermPrior
+from msmp_bayes.model.linking.prior_tables import PriorTable
+from msmp_bayes.model.stating.choices import Prior
 from msmp_bayes.model.stating.formulas import Matrix, ParsedFormula
 from msmp_bayes.model.stating.random_terms import Effect
+from msmp_bayes.model.stating.stated_priors import StatedPrior
 from msmp_bayes.model.stating.updating import factors_of
 
 _ALIASED = 1e-7  # what is left of a column, relative to its length, once earlier columns are taken out
@@ -41,6 +42,30 @@ class Columns(NamedTuple):
     offset: Array | float
 
 
+class OwnPrior(NamedTuple):
+    """A user's prior: for all the coefficients, for those of chosen terms, or for the typical probability."""
+
+    role: Literal["coef", "chosen", "typical"]
+    prior: Prior
+    places: Array  # its elements among the predictor's elements of z
+    rows: Array  # (places, coefficients): the linear functions of the coefficients that it is for, on the link scale
+    tables: tuple[PriorTable, ...]  # one for each place, if it is stated and not normal
+
+    @property
+    def is_normal(self) -> bool:
+        return isinstance(self.prior, StatedPrior) and not self.tables
+
+    def means_and_spreads(self, default_centre: Array) -> Array:
+        """Return (2, places): each function is its mean, plus its spread times its warped element of z."""
+        if self.tables:
+            return np.transpose([(table.centre, table.spread) for table in self.tables])
+        if isinstance(self.prior, StatedPrior):
+            return np.transpose(
+                [(normal.mean(), normal.std()) for normal in self.prior.distributions(len(self.places))]
+            )
+        return np.array([self.rows @ default_centre, np.ones(len(self.places))])
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """One formula, evaluated."""
@@ -55,10 +80,11 @@ class Predictor:
     centre: Array
     basis: Array
     default: NormalPrior
-    prior: CoefficientPrior | None
     effects: tuple[Effect, ...]
     cells: pd.DataFrame | None  # a table of the variables of each row, for predictions
     offset: Array | float
+    own_priors: tuple[OwnPrior, ...] = ()
+    is_one_probability: bool = False  # the parameter has one cell, whose prior the user gave
 
     @property
     def size(self) -> int:
@@ -68,6 +94,18 @@ class Predictor:
     def coef_name(self) -> str:
         """The name of its coefficients in a model and in a fit."""
         return f"{self.name}_coef"
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether its coefficients have one multivariate normal prior, of mean `centre`."""
+        return all(own.is_normal for own in self.own_priors)
+
+    @property
+    def default_places(self) -> Array:
+        """Those of its elements of z that no prior of the user's own has taken."""
+        return np.setdiff1d(np.arange(self.size), [place for own in self.own_priors for place in own.places]).astype(
+            int
+        )
 
     @property
     def integrates_animals(self) -> bool:
@@ -121,9 +159,8 @@ def make_predictor(
     matrix: Matrix,
     effective: Array,
     default: NormalPrior,
-    prior: CoefficientPrior | None,
 ) -> Predictor:
-    """`effective` has the columns as the likelihood feels them, in the cells that can inform them."""
+    """Give it the default prior. `effective` has the columns as the likelihood feels them, in the informed cells."""
     kept, orthonormal = independent_columns(effective, np.linalg.norm(matrix.values, axis=0))
     effective, terms = effective[:, kept], np.array(matrix.terms, object)[kept]
     triangle = orthonormal.T @ effective
@@ -148,26 +185,7 @@ def make_predictor(
         centre=np.linalg.solve(triangle, orthonormal.T @ np.broadcast_to(default.centre, len(effective))),
         basis=np.linalg.solve(triangle, scaling),
         default=default,
-        prior=prior,
         effects=matrix.effects,
         cells=matrix.cells,
         offset=matrix.offset,
     )
-
-
-def with_term_prior(predictor: Predictor, prior: TermPrior) -> Predictor:
-    """The coefficients of some terms get this prior. Given those, the others keep their default one."""
-    own = predictor.columns_of(prior.terms)
-    if not own.any() or not {len(prior.mean), len(prior.sd)} <= {1, own.sum()} or min(prior.sd) <= 0:
-        raise InputError(
-            f"The prior of {predictor.name} needs an sd above zero, and one value or else one for each coefficient of "
-            f"the added terms: {listing(np.array(predictor.columns)[own], 30) or 'they have none'}."
-        )
-    covariance, others = predictor.basis @ predictor.basis.T, ~own
-    follows = np.linalg.solve(covariance[np.ix_(own, own)], covariance[np.ix_(own, others)]).T
-    left = covariance[np.ix_(others, others)] - follows @ covariance[np.ix_(own, others)]
-    centre, basis = predictor.centre.copy(), np.zeros(covariance.shape)
-    centre[own], basis[own, own] = prior.mean, prior.sd
-    centre[others] += follows @ (centre - predictor.centre)[own]
-    basis[np.ix_(others, own)], basis[np.ix_(others, others)] = follows * prior.sd, np.linalg.cholesky(left)
-    return replace(predictor, centre=centre, basis=basis)

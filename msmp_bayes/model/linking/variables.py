@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.labels import Label, sorted_labels
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import BORN, strata_of
+from msmp_bayes.data.strata import BORN
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.linking import known_cells
 from msmp_bayes.model.linking.cells import Cells
@@ -45,24 +43,24 @@ def design_matrix(cells: Cells, formula: ParsedFormula, variables: Variables, ch
 
 
 def _variable(cells: Cells, name: str) -> Variable:
-    of_animals, of_surveys = roster_of(cells.data).covariates, grid_of(cells.data.design).covariates
+    of_animals, of_surveys = cells.data.roster.covariates, cells.data.design.grid.covariates
     if not cells.declared.takes_formula and name == REMOVAL:
         return _covariate(cells.laid_out(known_cells.removal_classes(cells.data)))
     if name == HARD and cells.specification.variant.hard_class:
         return Variable((cells.steps("mixture") == cells.specification.points).astype(float))
-    of_releases = OF_RELEASES if roster_of(cells.data).releases else ()
+    of_releases = OF_RELEASES if cells.data.roster.releases else ()
     if (name in of_animals) + (name in of_surveys) + (name in {*_BUILT_IN, *of_releases}) > 1:
         raise InputError(
             f"{name!r} in the formula for {cells.public} could mean two things: it is the name of a column, and "
             "also of another column or of a built-in variable. Rename the column."
         )
     if name in of_animals:
-        return _covariate(cells.along("group", of_animals[name][strata_of(cells.data).first_rows]))
+        return _covariate(cells.along("group", of_animals[name][cells.data.strata.first_rows]))
     if name in of_surveys:
         return _covariate(_survey_covariate(cells, name))
     if name in of_releases:
         return _of_releases(cells, name)
-    if name == TRUE_AGE and BORN in strata_of(cells.data).individual:
+    if name == TRUE_AGE and BORN in cells.data.strata.individual:
         return Variable(cells.laid_out(known_cells.true_ages(cells.data)))
     if name in (TRUE_AGE, FOUNDER) and counts_from_entry(cells.specification.choices[cells.name], cells.data):
         age, oldest = cells.steps("age"), cells.lengths["age"] - 1
@@ -105,7 +103,7 @@ def _animal_points(cells: Cells) -> Array:
 
 
 def _survey_covariate(cells: Cells, name: str) -> Array:
-    grid = grid_of(cells.data.design).covariates[name]
+    grid = cells.data.design.grid.covariates[name]
     lengths = dict(zip(("period", "occasion", "state"), grid.shape))
     for axis, length in lengths.items():
         if length > 1 and axis not in cells.open_axes:

@@ -13,9 +13,8 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import first_true
 from msmp_bayes.data.captures import Captures, with_covariate, with_individual
-from msmp_bayes.data.design import grid_of, period_times
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import AGE_AT_MARKING, BORN, strata_of
+from msmp_bayes.data.design import period_times
+from msmp_bayes.data.strata import AGE_AT_MARKING, BORN
 from msmp_bayes.errors import DataWarning, InputError, warn
 from msmp_bayes.model.stating.choices import Formula, LogisticCurve
 from msmp_bayes.model.stating.formulas import ParsedFormula
@@ -30,7 +29,7 @@ _NEARLY_ONE = 0.25  # of an interval between periods
 
 def with_births(data: Captures, used: Collection[str], variant: Variant) -> Captures:
     """If the variables `used` have the true age, animals born at one time become a stratum of a model without N."""
-    roster = roster_of(data)
+    roster = data.roster
     if TRUE_AGE not in used or _is_column(TRUE_AGE, data):
         return data
     has_births = roster.known is not None and "births" in roster.news
@@ -67,16 +66,16 @@ def with_births(data: Captures, used: Collection[str], variant: Variant) -> Capt
     born = (times[roster.first_period] - ages).round(9)
     if BORN in roster.covariates and not np.array_equal(roster.covariates[BORN], born):
         raise InputError(f"{TRUE_AGE} needs the name {BORN} for itself. Rename that column.")
-    return with_individual(with_covariate(data, BORN, born), [*strata_of(data).individual, BORN])
+    return with_individual(with_covariate(data, BORN, born), [*data.strata.individual, BORN])
 
 
 def _is_column(name: str, data: Captures) -> bool:
-    return name in {*roster_of(data).covariates, *grid_of(data.design).covariates}
+    return name in {*data.roster.covariates, *data.design.grid.covariates}
 
 
 def counts_from_entry(choice: Formula | LogisticCurve, data: Captures) -> bool:
     """Whether this has a true age that is the time since the animal joined, as in a model with N."""
-    if not isinstance(choice, Formula) or BORN in strata_of(data).individual or _is_column(TRUE_AGE, data):
+    if not isinstance(choice, Formula) or BORN in data.strata.individual or _is_column(TRUE_AGE, data):
         return False
     return TRUE_AGE in (text := choice.formula or "") and TRUE_AGE in ParsedFormula(text, "").variables
 

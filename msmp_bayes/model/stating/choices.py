@@ -11,15 +11,21 @@ import numpy as np
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.parameters import Probabilities
+from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.model.stating.rechecks import RECHECK
+from msmp_bayes.model.stating.stated_priors import StatedPrior, stated_if_plain
 
 if TYPE_CHECKING:
     from pytensor.tensor.variable import TensorVariable
 
 type Rule = Mapping[str, Label | float | Sequence[Label]]  # such as {"period": 2014, "state": "A", "value": 0}
 type Fixed = Probabilities | Rule | Sequence[Rule]  # numbers in the parameter's shape, or rules that pick its cells
-type CoefficientPrior = TensorVariable | Callable[[str, str], TensorVariable]
-type Choice = str | Formula | LogisticCurve | Fixed | None  # all that a factory takes for a parameter
+type Prior = StatedPrior | TensorVariable | Callable[[str, str], TensorVariable]
+type Given = str | Formula | Fixed | TensorVariable | None  # what a factory takes for any parameter
+type Choice = Given | LogisticCurve  # and for arrival and retention
+type Choices = Mapping[str, Choice]
+
+PRIORS = ("prior", "sd_prior", "typical")  # the fields of a `Formula` that hold one
 
 
 @runtime_checkable
@@ -56,7 +62,7 @@ class _FactoryAsFunction:
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A formula for a parameter, together with its prior, fixed cells and ages.
+    """A formula for a parameter, together with its priors, fixed cells and ages.
 
     Parameters
     ----------
@@ -66,6 +72,13 @@ class Formula:
         The prior of the coefficients, on the link scale. Either an unnamed PyMC distribution such as
         `pm.Normal.dist(0, 1)`, which may have one value per coefficient; a function of `(name, dims)` that makes
         the variable, for hierarchical priors; or a `Prior` of pymc-extras.
+    sd_prior : optional
+        The prior of the sd of each random term, such as `pm.HalfNormal.dist(0.5)`, in any of those forms.
+    prior_for : list of str, optional
+        The terms to which those two apply. By default all.
+    typical : optional
+        The prior of the probability itself, such as `pm.Beta.dist(8, 2)`, or a scalar variable. Beside other terms it
+        is for the typical probability: that at the mean of the logits over the cells, without any random effect.
     fixed : optional
         Cells that take a given value. Either a list such as `[{"period": 2014, "state": "A", "value": 0}]`, or an
         array in the parameter's shape with NaN for the free cells.
@@ -82,7 +95,10 @@ class Formula:
 
     formula: str | None = None
     _: KW_ONLY
-    prior: CoefficientPrior | None = None
+    prior: Prior | None = None
+    sd_prior: Prior | None = None
+    prior_for: list[str] | None = None
+    typical: StatedPrior | TensorVariable | None = None
     fixed: Fixed | None = None
     age_classes: int | None = None
     max_age: int | None = None
@@ -90,8 +106,15 @@ class Formula:
     def __post_init__(self) -> None:
         if self.formula is not None and not isinstance(self.formula, str):
             raise InputError(f"A formula is text, such as '~ period': got {self.formula!r}.")
-        if isinstance(self.prior, VariableFactory):
-            vars(self)["prior"] = _FactoryAsFunction(self.prior)
+        for name in PRIORS:
+            prior = getattr(self, name)
+            vars(self)[name] = (
+                _FactoryAsFunction(prior) if isinstance(prior, VariableFactory) else stated_if_plain(prior)
+            )
+        if isinstance(self.prior_for, str):
+            vars(self)["prior_for"] = [self.prior_for]
+        if self.typical is not None and not (isinstance(self.typical, StatedPrior) or is_scalar_tensor(self.typical)):
+            raise InputError(f"typical must be one distribution, such as pm.Beta.dist(8, 2): got {self.typical!r}.")
         for name in ("age_classes", "max_age"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
@@ -130,12 +153,30 @@ class LogisticCurve:
 
 
 def as_choice(value: Choice) -> Formula | LogisticCurve:
-    """Text is a formula, less any recheck before it, and numbers are fixed values."""
+    """Text is a formula, less any recheck before it. Numbers are fixed values, and a distribution is a prior."""
     if isinstance(value, Formula | LogisticCurve):
         return value
+    if isinstance(value, StatedPrior) or is_scalar_tensor(value):
+        return Formula(typical=value)
     if isinstance(value, str) and (recheck := RECHECK.match(value)):
         return Formula(value[recheck.end() :] or "~ 1")
     return Formula(value) if value is None or isinstance(value, str) else Formula(fixed=value)
+
+
+def is_scalar_tensor(value: object) -> bool:
+    return is_symbolic(value) and getattr(value, "ndim", None) == 0
+
+
+def priors_of(choice: Choice) -> list[Prior]:
+    """Return all that the user gave in this choice."""
+    pieces = vars(choice).values() if isinstance(choice, LogisticCurve) else [choice]
+    formulas = [piece for piece in pieces if isinstance(piece, Formula)]
+    return [prior for formula in formulas for name in PRIORS if (prior := getattr(formula, name)) is not None]
+
+
+def is_coded(prior: Prior | None) -> bool:
+    """Whether this is a prior that a fit cannot state, and for which the sampler needs the PyMC graph."""
+    return prior is not None and not isinstance(prior, StatedPrior)
 
 
 def fixes_cells(choice: Formula | LogisticCurve) -> bool:
@@ -145,14 +186,16 @@ def fixes_cells(choice: Formula | LogisticCurve) -> bool:
 def without_prior[C: Choice](value: C) -> C:
     if isinstance(value, LogisticCurve):
         formulas = {name: item for name, item in vars(value).items() if isinstance(item, Formula)}
-        return replace(value, **{name: replace(formula, prior=None) for name, formula in formulas.items()})
-    return replace(value, prior=None) if isinstance(value, Formula) else value
+        return replace(value, **{name: without_prior(formula) for name, formula in formulas.items()})
+    return (
+        replace(value, prior=None, sd_prior=None, prior_for=None, typical=None) if isinstance(value, Formula) else value
+    )
 
 
 def choice_in_words(value: Choice) -> str:
     """A short name for a choice, for tables."""
     if isinstance(value, LogisticCurve | Formula):
-        given = {name: item for name, item in vars(value).items() if item is not None and name != "prior"}
+        given = {name: item for name, item in vars(without_prior(value)).items() if item is not None}
         words = ", ".join(
             f"{'' if name == 'formula' else name + ' '}{choice_in_words(item)}" for name, item in given.items()
         )

@@ -20,14 +20,6 @@ class CurvePriors(NamedTuple):
     log_slope_sds: tuple[float, float]
 
 
-class TermPrior(NamedTuple):
-    """Independent normal priors on the coefficients of some terms. Each list has one number, or one for each."""
-
-    terms: list[str]
-    mean: list[float]
-    sd: list[float]
-
-
 class DefaultPriors(NamedTuple):
     """The priors of all coefficients that have none of the user's own."""
 
@@ -37,7 +29,6 @@ class DefaultPriors(NamedTuple):
     median_sd: float  # the sd of a random term is log-normal, with this median
     sd_of_log_sd: float
     exponential_sd: bool = False  # or else exponential, with that median
-    of_terms: Mapping[str, TermPrior] = {}  # by parameter: those that the user of `analyse` gave
 
     @property
     def sd(self) -> SdPrior:

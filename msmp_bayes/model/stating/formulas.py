@@ -138,7 +138,8 @@ class ParsedFormula:
         names, ordinary = np.array(columns, object), ~(is_offset | is_shrunk)
         for term in dict.fromkeys(terms[is_shrunk]):
             own = terms == term
-            effects.append(Effect(term, values[:, own], tuple(names[own]), None, **self._reach(term)))
+            reach = {"down": 1.0, "up": 1.0} | self._reach(term)
+            effects.append(Effect(term, values[:, own], tuple(names[own]), None, reach["down"], reach["up"]))
         offset = values[:, is_offset].sum(1)
         factors = {str(term): frozenset(factor.expr for factor in term.factors) for term in self._formula}
         columns_and_terms = values[:, ordinary], list(names[ordinary]), list(terms[ordinary])

@@ -1,13 +1,14 @@
 """Random effects and smooth terms: columns whose coefficients share an estimated standard deviation.
 
-Each coefficient is that sd times a standard normal variable (the non-centred form), and the sd is log-normal. So
-they too are functions of the one standard normal vector that the sampler moves.
+Each coefficient is that sd times a standard normal variable (the non-centred form). So they too are functions of the
+one standard normal vector that the sampler moves.
 """
+
+from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from types import ModuleType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,10 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
 from msmp_bayes.model.stating.animals import ANIMAL
+
+if TYPE_CHECKING:
+    from msmp_bayes.model.linking.prior_tables import PriorTable
+    from msmp_bayes.model.stating.choices import Prior
 
 _NAME = r"\s*(`[^`]+`|[^\W\d]\w*)\s*"
 _RANDOM = re.compile(rf"\(\s*(?:1\s*|0\s*\+{_NAME})\|((?:{_NAME}:)*{_NAME})\)")
@@ -33,10 +38,12 @@ class Effect:
     points: Array | None = None  # (cells,): for `(1 | animal)`, which has no levels, what the sd multiplies
     down: float = 1.0  # of a shrunk term: how far its negative levels reach, in sds,
     up: float = 1.0  # and its positive ones
+    sd_prior: Prior | None = None  # the user's own
+    sd_table: PriorTable | None = None  # of that prior, if it is stated
 
-    def stretch(self, levels: Array, library: ModuleType = np) -> Array | float:
-        """The factor of each level, beside the sd. `library` may be PyTensor's."""
-        return self.up if self.up == self.down else library.where(levels < 0, self.down, self.up)
+    def stretch(self, levels: Array) -> Array | float:
+        """The factor of each level, beside the sd."""
+        return self.up if self.up == self.down else np.where(levels < 0, self.down, self.up)
 
     @property
     def columns(self) -> Array:

@@ -1,7 +1,6 @@
-"""The prior on the sd of a random term, as a function of one standard normal element of z."""
+"""The default prior on the sd of a random term, as a function of one standard normal element of z."""
 
 import math
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from msmp_bayes.data.arrays import Array
 
-_LOG_2, _ROOT_OF_2_PI = math.log(2), math.sqrt(2 * math.pi)
+_LOG_2 = math.log(2)
 
 
 class SdPrior(NamedTuple):
@@ -23,24 +22,15 @@ class SdPrior(NamedTuple):
     spread: float
     exponential: bool = False
 
-    def warp(self, z: Array, library: ModuleType = np) -> Array:
-        """`library` may be PyTensor's."""
-        if not self.exponential:
-            return z
-        log_above = log_ndtr(-z) if library is np else library.log(library.erfc(z / math.sqrt(2)) / 2)
-        return library.log(-log_above / _LOG_2)
+    @property
+    def centre(self) -> float:
+        return math.log(self.median)
 
-    def at(self, z: Array) -> tuple[Array, Array]:
-        """The sd, and its derivative."""
-        if not self.exponential:
-            sd = self.median * np.exp(self.spread * z)
-            return sd, self.spread * sd
-        log_above, mean = log_ndtr(-z), self.median / _LOG_2
-        return -mean * log_above, mean / _ROOT_OF_2_PI * np.exp(-z * z / 2 - log_above)
+    def warp(self, z: Array) -> Array:
+        return np.log(-log_ndtr(-z) / _LOG_2) if self.exponential else z
 
-    def standard(self, sd: Array) -> Array:
-        """The z that gives this sd."""
-        warped = np.log(sd / self.median) / self.spread
+    def unwarp(self, warped: Array) -> Array:
+        """Return the z that has this warp."""
         return -ndtri_exp(-_LOG_2 * np.exp(warped)) if self.exponential else warped
 
     def __str__(self) -> str:

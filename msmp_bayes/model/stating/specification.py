@@ -9,10 +9,7 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.captures import Captures, with_individual
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS, states_are_certain
 from msmp_bayes.likelihood.dimensions import Dimensions
@@ -129,7 +126,7 @@ def _with_recheck(priors: DefaultPriors, arguments: Mapping[str, Choice]) -> Def
 
 
 def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Variant) -> None:
-    has_scans = roster_of(data).scans is not None
+    has_scans = data.roster.scans is not None
     if has_scans and variant.released:
         raise InputError(f"Scans scale up the number of marked animals, but N is {NO_N}. Or leave the scans out.")
     if not has_scans and arguments.get("marked_share") is not None:
@@ -137,7 +134,7 @@ def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Varia
 
 
 def _check_news(data: Captures, arguments: Mapping[str, Choice]) -> None:
-    roster, table = roster_of(data), "give known= (--known) or dead= (--dead) when reading the data"
+    roster, table = data.roster, "give known= (--known) or dead= (--dead) when reading the data"
     for name in OF_NEWS if roster.known is None else ():
         if arguments.get(name) is not None:
             raise InputError(f"{name} needs what is known of births, deaths or living animals: {table}.")
@@ -147,7 +144,7 @@ def _check_news(data: Captures, arguments: Mapping[str, Choice]) -> None:
 
 
 def tells_of_dispersal(data: Captures) -> bool:
-    return not roster_of(data).news.keys().isdisjoint({"deaths", "reports"})
+    return not data.roster.news.keys().isdisjoint({"deaths", "reports"})
 
 
 def formula_variables(name: str, value: Choice) -> list[str]:
@@ -158,7 +155,7 @@ def formula_variables(name: str, value: Choice) -> list[str]:
 
 def grouped_for(data: Captures, choices: Iterable[tuple[str, Choice]]) -> Captures:
     """Of the animals' covariates that formulas use, text makes groups, and numbers belong to the individual."""
-    covariates = roster_of(data).covariates
+    covariates = data.roster.covariates
     used = [
         variable for name, value in choices for variable in formula_variables(name, value) if variable in covariates
     ]
@@ -167,7 +164,7 @@ def grouped_for(data: Captures, choices: Iterable[tuple[str, Choice]]) -> Captur
     check_limit(
         "groups", len(grouped.groups), f"Each has its own N. Use fewer classes of {listing(grouped.grouped_by)}."
     )
-    earlier = strata_of(data).individual
+    earlier = data.strata.individual
     individual = tuple(dict.fromkeys(name for name in (*earlier, *used) if name not in grouped.grouped_by))
     return grouped if individual == earlier else with_individual(grouped, individual)
 
@@ -186,13 +183,13 @@ def _hidden_levels(data: Captures, arguments: Mapping[str, Choice], defaults: De
     most = MOST_POINTS if _integrates_animals(data, arguments) else _MOST_MIXTURES
     if not (isinstance(mixtures, int | np.integer) and 1 <= mixtures <= most):
         raise InputError(f"mixtures must be a whole number from 1 to {most}: got {mixtures!r}.")
-    tells_marked_apart = "caught_before" in used or grid_of(data.design).removal_days.any()
+    tells_marked_apart = "caught_before" in used or data.design.grid.removal_days.any()
     experience = _ALL_EXPERIENCE if tells_marked_apart else 2 if "caught_in_period" in used else 1
     return int(mixtures), max(experience, of_fixed.experience)
 
 
 def _integrates_animals(data: Captures, arguments: Mapping[str, Choice]) -> bool:
-    covariates = {*roster_of(data).covariates, *grid_of(data.design).covariates}
+    covariates = {*data.roster.covariates, *data.design.grid.covariates}
     return ANIMAL in formula_variables("capture", arguments.get("capture")) and ANIMAL not in covariates
 
 
@@ -225,11 +222,11 @@ def _parameters_in_use(
         variant.internal(name): choice for name, choice in arguments.items() if choice is not None
     }
     arises: dict[str, object] = {
-        "unknown states": roster_of(data).has_unknown,
+        "unknown states": data.roster.has_unknown,
         "mixtures": mixtures > 1,
-        "removals": grid_of(data.design).removal_days.any(),
-        "scans": roster_of(data).scans is not None,
-        **roster_of(data).news,
+        "removals": data.design.grid.removal_days.any(),
+        "scans": data.roster.scans is not None,
+        **data.roster.news,
     }
     # Deaths and reports come from elsewhere too. Without dispersal, survival would be neither true nor apparent.
     if _is_zero(given.get("dispersal")):
@@ -272,11 +269,13 @@ def _written_out(
         location = "midpoint" if choice.intercept is None else "intercept"
         pieces = {key: _curve_piece(getattr(choice, key), defaults) for key in (location, "slope")}
         return LogisticCurve(**pieces)
-    return (
-        choice
-        if choice.formula is not None
-        else replace(choice, formula=default_formula(name, data, mixtures, defaults))
-    )
+    if choice.formula is not None:
+        return choice
+    if choice.typical is not None and (
+        name != "capture" or mixtures == 1
+    ):  # the distribution is that of the probability itself
+        return replace(choice, formula="~ 1")
+    return replace(choice, formula=default_formula(name, data, mixtures, defaults))
 
 
 def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defaults = DEFAULTS) -> str:
@@ -286,7 +285,7 @@ def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defa
     elif declared.required_by == "scans":
         formula = _share_formula(data)
     elif declared.required_by == "reports":  # any news from after the study falls to its last period
-        formula = f"~ I(t == {np.sum(~grid_of(data.design).is_interlude)})"
+        formula = f"~ I(t == {np.sum(~data.design.grid.is_interlude)})"
     elif name in ("capture", "class_weights") and mixtures > 1:
         formula = defaults.formula_with_mixtures
     return formula
@@ -294,7 +293,7 @@ def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defa
 
 def _share_formula(data: Captures) -> str:
     """A random effect of the occasion, of the period too if there are several, and any group that the scans tell."""
-    (T, K, _), scans = grid_of(data.design).shape, roster_of(data).scans
+    (T, K, _), scans = data.design.grid.shape, data.roster.scans
     by_group = len(data.groups) > 1 and scans is not None and set(data.grouped_by) <= set(scans.covariates)
     terms = {
         ":".join(f"`{name}`" for name in data.grouped_by): by_group,
@@ -315,7 +314,7 @@ def _choose_prior(data: Captures, prior: PriorOnN | None, variant: Variant, in_u
         if not (prior is None or isinstance(prior, Released)):
             raise InputError(f"N is {NO_N}.")
         return Released("history" if variant.periods and states_are_certain(in_use) else "period")
-    if individual := strata_of(data).individual:
+    if individual := data.strata.individual:
         if not (prior is None or prior is DEFAULT_PRIOR or isinstance(prior, Conditional | Best)):
             raise InputError(
                 f"The {listing(individual)} of animals that were never caught is not known, so the likelihood is "

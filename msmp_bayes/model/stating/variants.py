@@ -56,6 +56,8 @@ class Variant:
         return values
 
 
+FLEXIBLE = Variant("flexible", "Flexible stopover model", first_captures=True)
+
 _MOVES = {"fidelity": "transition", "transition": "moves within a period"}
 VARIANTS = {
     variant.name: variant

@@ -1,4 +1,4 @@
-"""The view of a factory's model in which `pm.do` has replaced some variables. It needs no PyMC."""
+"""The view of a factory's model in which some variables were supplied, or replaced by `pm.do`."""
 
 from collections.abc import Collection
 
@@ -7,24 +7,26 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.describe import FormulaRow
-from msmp_bayes.model.views.draws import STANDARDISED, Draws
+from msmp_bayes.model.views.draws import Draws
 from msmp_bayes.model.views.model_view import FormulaView, PriorDraws
 
-_SET = "set by pm.do"
+_SET = "set in PyMC"
 
 
 class IntervenedView(FormulaView):
     """Its draws hold the variables that were replaced, at the values that the likelihood was given."""
 
     def __init__(self, blueprint: Blueprint, intervened: Collection[str]) -> None:
-        super().__init__(blueprint, has_default_priors=False)
+        super().__init__(blueprint, is_stated_in_full=False)
         self.intervened = sorted(intervened)
         self._replaced_parts = {name: part for name, part in self.parts.items() if name in intervened}
         self.parts = {name: part for name, part in self.parts.items() if name not in intervened}
         self.coefficient_names = []  # they are no longer coordinates in which the likelihood is free to move
 
     def values(self, draws: Draws) -> Array:
-        values = super().values(draws)
+        sizes = self._blueprint.coefficient_sizes  # pm.do may have pruned those that lead to a replaced parameter
+        absent = {name: np.zeros((draws.count, size)) for name, size in sizes.items() if name not in draws}
+        values = super().values(draws.with_arrays(absent))
         for name in self._replaced_parts:
             place, given = self.parameters[name].place, draws[name].reshape(draws.count, -1)
             values[:, place] = np.where(np.isnan(given), values[:, place], given)
@@ -42,13 +44,12 @@ class IntervenedView(FormulaView):
         rows = []
         for row, without_prior in zip(super().formula_rows(priors), super().formula_rows(priors=False)):
             own = [f"{row['parameter']}_{suffix}" for suffix in ("coef", "sd", "effect")]
-            own += [STANDARDISED] if row["coefficients"] and not row.get("own_prior") else []
             if given := [name for name in own if name in self.intervened]:
                 row = without_prior
                 row["formula"] += f" ({' and '.join(given)} {_SET})"
             if row["parameter"] not in gone:
                 rows.append(row)
         return rows + [
-            FormulaRow(parameter=name, formula=_SET, link="", coefficients=0, prior="", notes=[])
+            FormulaRow(parameter=name, formula=_SET, link="", coefficients=0, prior="", own_prior=False, notes=[])
             for name in self._replaced_parts
         ]

@@ -1,19 +1,19 @@
 """A model in words."""
 
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.errors import counted, listing
-from msmp_bayes.likelihood.priors import is_symbolic
 from msmp_bayes.markup import in_notebook, paragraphs, table_html
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.predictors import Predictor
 from msmp_bayes.model.stating.ages import ALL_ARE_BORN_HERE, counts_from_entry
+from msmp_bayes.model.stating.choices import Prior
 from msmp_bayes.model.stating.random_terms import Effect
 from msmp_bayes.model.stating.specification import Specification
+from msmp_bayes.model.stating.stated_priors import StatedPrior, is_unnamed_distribution
 
 
 class FormulaRow(TypedDict):
@@ -24,19 +24,45 @@ class FormulaRow(TypedDict):
     link: str
     coefficients: int
     prior: str
-    own_prior: NotRequired[bool]
+    own_prior: bool
     notes: list[str]
 
 
 def describe_prior(predictor: Predictor) -> str:
-    if predictor.prior is None:
-        centre, first, later = predictor.default
-        return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
-    if is_symbolic(predictor.prior):
-        from pymc.printing import str_for_dist  # workers that only maximise never import PyMC
+    """Describe the prior of its coefficients. Those of the user's own that cover only a part are in the notes."""
+    for own in predictor.own_priors:
+        if own.role == "coef":
+            return _in_words(own.prior)
+    if not len(predictor.default_places):
+        return "see the note"
+    centre, first, later = predictor.default
+    if any(own.role == "typical" for own in predictor.own_priors):
+        return f"Normal(sd {later:.2g} for each term but the intercept)"
+    return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
 
-        return str(str_for_dist(predictor.prior))
-    return f"from the function {getattr(predictor.prior, '__name__', type(predictor.prior).__name__)}"
+
+def _in_words(prior: Prior) -> str:
+    if isinstance(prior, StatedPrior):
+        return str(prior)
+    if callable(prior):
+        return f"from the function {getattr(prior, '__name__', type(prior).__name__)}"
+    if not is_unnamed_distribution(prior):
+        return f"the variable {prior.name}" if prior.name else "an expression of other variables"
+    from pymc.printing import str_for_dist  # workers that only maximise never import PyMC
+
+    return str(str_for_dist(prior))
+
+
+def _notes_on_priors(predictor: Predictor) -> list[str]:
+    notes = []
+    for own in predictor.own_priors:
+        if own.role == "chosen":
+            columns = [predictor.columns[place] for place in own.places]
+            notes.append(f"the prior of {listing(columns)} is {_in_words(own.prior)}")
+        elif own.role == "typical":
+            subject = "the probability" if predictor.formula == "~ 1" else "the typical probability"
+            notes.append(f"the prior of {subject} is {_in_words(own.prior)}")
+    return notes
 
 
 def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
@@ -49,6 +75,8 @@ def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
                 notes.append(
                     f"no coefficient for {listing(predictor.left_out, 3)}, which cannot occur or repeat others"
                 )
+            if priors:
+                notes += _notes_on_priors(predictor)
             notes += [_effect_note(effect, specification, priors) for effect in predictor.effects]
             rows.append(
                 FormulaRow(
@@ -57,13 +85,17 @@ def formula_rows(blueprint: Blueprint, priors: bool = True) -> list[FormulaRow]:
                     link=predictor.link,
                     coefficients=predictor.size,
                     prior=describe_prior(predictor) if predictor.size and priors else "",
-                    own_prior=predictor.prior is not None,
+                    own_prior=bool(predictor.own_priors),
                     notes=notes,
                 )
             )
         if not part.predictors and part.notes and name not in specification.taken_for_granted:
             fixed, *notes = part.notes
-            rows.append(FormulaRow(parameter=public, formula=fixed, link="", coefficients=0, prior="", notes=notes))
+            rows.append(
+                FormulaRow(
+                    parameter=public, formula=fixed, link="", coefficients=0, prior="", own_prior=False, notes=notes
+                )
+            )
     return rows
 
 
@@ -73,7 +105,8 @@ def _effect_note(effect: Effect, specification: Specification, with_prior: bool)
         note = f"{effect.term} adds a normal effect and its sd"
     if not effect.levels:
         note = f"{effect.term} adds a normal effect, integrated at {specification.points} points, and its sd"
-    return f"{note}, with {specification.priors.sd}" if with_prior else note
+    prior = specification.priors.sd if effect.sd_prior is None else f"the prior {_in_words(effect.sd_prior)}"
+    return f"{note}, with {prior}" if with_prior else note
 
 
 def _table(records: list[FormulaRow]) -> pd.DataFrame:
@@ -98,7 +131,7 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
     """What stands above the table of formulas, and below it."""
     data = blueprint.data
     lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.likelihood.prior}"]
-    if strata_of(data).releases:
+    if data.strata.releases:
         lines.append("That N is of the wild animals. The released ones are known, and are added to it.")
     if blueprint.specification.has_classes:
         lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")

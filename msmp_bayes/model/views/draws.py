@@ -8,8 +8,6 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 
-STANDARDISED = "standardised_coef"  # the one variable behind all the coefficients that have default priors
-COEFFICIENT = "coefficient"  # its dimension
 N_PRIOR = "N_prior"  # the numbers of the prior on N, where any of them is a variable
 
 
@@ -49,6 +47,10 @@ class Draws(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._arrays)
+
+    def with_arrays(self, arrays: Mapping[str, Array]) -> Self:
+        """Return these draws with further variables."""
+        return type(self)({**self._arrays, **arrays}, self.count)
 
     def take(self, rows: Array) -> Self:
         """Some of the draws."""

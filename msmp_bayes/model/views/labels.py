@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.labels import Label
-from msmp_bayes.data.roster import roster_of
-from msmp_bayes.data.strata import strata_of
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.dimensions import Dimensions, Shape
 from msmp_bayes.likelihood.planned import PlannedLikelihood
@@ -91,7 +89,7 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
 
     Those that differ for every animal are left to `predict`.
     """
-    dimensions, strata = likelihood.dimensions, strata_of(likelihood.data)
+    dimensions, strata = likelihood.dimensions, likelihood.data.strata
     by_animal = bool(strata.individual) and not strata.are_cohorts
     for name, mask in shown.items():
         shape, full = likelihood.slots.shapes[name], dimensions.full_shape(name)
@@ -152,7 +150,7 @@ def wild_N(likelihood: PlannedLikelihood, draws: Draws) -> Array:
 def label_results(data: Captures, parameters: Mapping[str, Labelled], values: Array, population: Population) -> Results:
     """The counts, and the parameters at each row of `values`."""
     quantities, coords = label_counts(data, population), {"period": list(data.periods), "group": list(data.groups)}
-    if releases := roster_of(data).releases:
+    if releases := data.roster.releases:
         coords["release"] = [event.label for event in releases.events]
     for name, labelled in parameters.items():
         quantities[name] = Quantity(tuple(labelled.coords), labelled.of(values))

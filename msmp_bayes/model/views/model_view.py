@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
@@ -20,10 +19,12 @@ from msmp_bayes.model.linking.cells import reduce_to
 from msmp_bayes.model.linking.part import Part
 from msmp_bayes.model.stating.specification import Specification
 from msmp_bayes.model.views.describe import FormulaRow, describe, formula_rows
-from msmp_bayes.model.views.draws import N_PRIOR, STANDARDISED, Draws
+from msmp_bayes.model.views.draws import N_PRIOR, Draws
 from msmp_bayes.model.views.labels import Labelled, label_cut, label_parameters
+from msmp_bayes.model.views.prior_variables import stated_log_priors
 
 BY_STATE = "_by_state"  # ends the name of a parameter whose plain name is that of its mean over the states
+_MOST_CELLS_KEPT = 40  # as many as ArviZ plots at once
 _SAME_VALUE = 1e-4  # allows for draws that were kept in single precision
 
 
@@ -40,15 +41,23 @@ class ModelView(ABC):
     parameters: dict[str, Labelled]  # those that a fit reports, by their names in it
     parts: Mapping[str, Part]  # those that a factory described, likewise
     coefficient_names: Sequence[str]  # the variables that hold the coefficients of its formulas
-    has_default_priors: bool  # the whole posterior is the likelihood times the standard normal density of z
+    is_stated_in_full: bool  # the whole posterior is the likelihood times the standard normal density of z
+    coded: Collection[str] = ()  # the coefficients, sds and levels whose priors only the graph knows
+    intervened: Sequence[str] = ()  # the variables that were supplied, or replaced by `pm.do`
 
     @abstractmethod
     def values(self, draws: Draws) -> Array:
         """(draws, the kernel's values): the parameters of each draw."""
 
     def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
-        """The coefficients that have default priors, from draws of the free variables."""
+        """The coefficients, sds and levels of its formulas, from draws of the free variables."""
         return {}
+
+    def is_on_request(self, name: str) -> bool:
+        """Whether a posterior leaves out this parameter: it is large, and follows from the coefficients."""
+        labelled = self.parameters[name]
+        has_formula = name.removesuffix(BY_STATE) in self.parts
+        return has_formula and len(labelled.coords) > 1 and labelled.mask.size > _MOST_CELLS_KEPT
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})
@@ -59,10 +68,6 @@ class ModelView(ABC):
         The levels of a random term are not among them: it is their sd that has the prior.
         """
         return None
-
-    def joint_log_prior(self, draws: Draws) -> Array:
-        """Of all the free variables together, levels included. Only if `log_prior` knows them."""
-        raise NotImplementedError
 
     def describe(self, priors: bool = True) -> str:
         return "A model written by hand around the stopover likelihood"
@@ -87,21 +92,17 @@ NEEDS_FACTORY = "This needs a model from a factory such as mb.stopover_model, wi
 
 
 class FormulaView(ModelView):
-    """A factory's model. Priors of the user's own are code, so here only their names are known."""
+    """A factory's model. Of its `coded` priors only the names of the variables are known."""
 
-    def __init__(self, blueprint: Blueprint, has_default_priors: bool = True, own_priors: Collection[str] = ()) -> None:
-        self._blueprint, self._own_priors = blueprint, own_priors
-        self.likelihood, self.title, self.has_default_priors = (
-            blueprint.likelihood,
-            blueprint.variant.title,
-            has_default_priors,
-        )
+    def __init__(self, blueprint: Blueprint, is_stated_in_full: bool = True, coded: Collection[str] = ()) -> None:
+        self._blueprint, self.coded, self.is_stated_in_full = blueprint, coded, is_stated_in_full
+        self.likelihood, self.title = blueprint.likelihood, blueprint.variant.title
         public, granted = blueprint.variant.public, blueprint.specification.taken_for_granted
         shown = {name: part.shown for name, part in blueprint.parts.items() if name not in granted}
         self.parameters = {public(labelled.name): labelled for labelled in label_parameters(self.likelihood, shown)}
         self._cut_parameters(shown)
         self.parts = {public(name): part for name, part in blueprint.parts.items()}
-        self.coefficient_names = list(blueprint.coefficients(np.zeros(blueprint.size)))
+        self.coefficient_names = list(blueprint.coefficient_sizes)
 
     def _cut_parameters(self, shown: Mapping[str, Array]) -> None:
         """Some parameters are reported with fewer axes than they have."""
@@ -119,38 +120,29 @@ class FormulaView(ModelView):
                 self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut, over_states=True)
 
     def z(self, draws: Draws) -> Array:
-        """(draws, standardised coefficients). A fit's coefficients are preferred, since they hold under any prior."""
-        absent = [name for name in self.coefficient_names if name not in draws]
-        if absent and STANDARDISED in draws and draws[STANDARDISED].shape[1:] == (self._blueprint.size,):
-            return np.ascontiguousarray(draws[STANDARDISED], float)
+        """Return (draws, standardised coefficients)."""
         return self._blueprint.standardise(draws, draws.count)
 
-    def values(self, draws: Draws) -> Array:
-        return _with_N_prior(self.likelihood, np.array([self._blueprint.values(z) for z in self.z(draws)]), draws)
-
     def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
-        z, standard = np.zeros((draws.count, self._blueprint.size)), self._blueprint.standard
-        if standard.any():
-            z[:, standard] = draws[STANDARDISED]
-        return self._with_default_priors(z)
+        blocks = self._blueprint.coefficients(np.zeros(self._blueprint.size))
+        return {name: block._replace(values=draws[name]) for name, block in blocks.items()}
 
-    def _with_default_priors(self, z: Array) -> dict[str, Coefficients]:
-        return {name: block for name, block in self._blueprint.coefficients(z).items() if name not in self._own_priors}
+    def values(self, draws: Draws) -> Array:
+        return _with_N_prior(self.likelihood, self._blueprint.values_of_coefficients(draws, draws.count), draws)
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         z = rng.normal(size=(count, self._blueprint.size))
         values = np.array([self._blueprint.values(row) for row in z])
-        variables = {STANDARDISED: z} | {name: block.values for name, block in self._with_default_priors(z).items()}
+        blocks = self._blueprint.coefficients(z)
+        variables = {name: block.values for name, block in blocks.items() if name not in self.coded}
         for name, labelled in self.parameters.items():
-            if f"{name}_coef" not in self._own_priors:
+            predictors = self._blueprint.parts[labelled.name].predictors
+            if not any({p.coef_name, f"{p.name}_sd"} & set(self.coded) for p in predictors if p.name == name):
                 variables[name] = labelled.of(values)
         return PriorDraws(values, variables)
 
     def log_prior(self, draws: Draws) -> dict[str, Array] | None:
-        return default_log_priors(self._blueprint, self.z(draws)) if self.has_default_priors else None
-
-    def joint_log_prior(self, draws: Draws) -> Array:
-        return stats.norm.logpdf(self.z(draws)).sum(1)
+        return stated_log_priors(self._blueprint, self.z(draws)) if self.is_stated_in_full else None
 
     def describe(self, priors: bool = True) -> str:
         return describe(self._blueprint, priors)
@@ -165,14 +157,14 @@ class FormulaView(ModelView):
         return self._blueprint
 
     def with_data(self, data: Captures) -> "FormulaView":
-        return FormulaView(self._blueprint.with_data(data), self.has_default_priors, self._own_priors)
+        return FormulaView(self._blueprint.with_data(data), self.is_stated_in_full, self.coded)
 
 
 class HandWrittenView(ModelView):
     """A model written around `Stopover`. Its draws hold the parameters themselves, and its priors are not known."""
 
     title = "Stopover model written by hand"
-    has_default_priors = False
+    is_stated_in_full = False
 
     def __init__(self, likelihood: PlannedLikelihood, renamed: Mapping[str, str]) -> None:
         """`renamed` gives the name in a fit of each parameter whose own name the model uses for something else."""
@@ -188,17 +180,6 @@ class HandWrittenView(ModelView):
         for name, labelled in self.parameters.items():
             values[:, labelled.place] = np.nan_to_num(draws[name]).reshape(draws.count, -1)
         return _with_N_prior(self.likelihood, values, draws)
-
-
-def default_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
-    """Of each formula's coefficients and of the sds of its random terms, on the scale of z."""
-    found = {}
-    for predictor, at in blueprint.predictors.items():
-        if predictor.size and predictor.prior is None:
-            found[predictor.coef_name] = z[:, at]
-        if predictor.effects:
-            found[f"{predictor.name}_sd"] = z[:, [blueprint.terms[effect].start for effect in predictor.effects]]
-    return {name: stats.norm.logpdf(own).sum(1) for name, own in found.items()}
 
 
 def _with_N_prior(likelihood: PlannedLikelihood, values: Array, draws: Draws) -> Array:

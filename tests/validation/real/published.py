@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.data.roster import roster_of
 from tests.shared import shared
 from tests.validation.targets import require
 
@@ -62,7 +61,7 @@ def main():
             whole["lower"].item() <= PUBLISHED_KNOTS <= whole["upper"].item()
         )
     data = frogs()
-    known = data.freq @ roster_of(data).known_alive
+    known = data.freq @ data.roster.known_alive
     for name, fit in {
         "msmp fit": mb.sample(mb.stopover_model(data), **quietly),
         "msmp analyse": mb.analyse(data, **quietly),

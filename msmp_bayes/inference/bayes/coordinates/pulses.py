@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.inference.bayes.coordinates.shears import LogSums, Nightly, Pulses
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.model.linking.blueprint import Blueprint
@@ -56,7 +55,7 @@ def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:
     information = catch[capture.nights] + _LEAST_CATCH
 
     # From here on, nights are counted among those of `arrival`.
-    period = np.nonzero(grid_of(blueprint.data.design).held)[0][arrival.nights]
+    period = np.nonzero(blueprint.data.design.grid.held)[0][arrival.nights]
     first, end = np.searchsorted(period, period), np.searchsorted(period, period, side="right")
     stays, everyone = _stays(blueprint, reference)[np.ix_(arrival.nights, arrival.nights)], np.ones(len(period))
     surveyed = np.searchsorted(arrival.nights, capture.nights).tolist()
@@ -76,7 +75,7 @@ def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:
 
 
 def _sd(blueprint: Blueprint, z: Array, term: _Term) -> float:
-    return float(blueprint.specification.priors.sd.at(z[term.place.at])[0])
+    return float(blueprint.sd_at(list(blueprint.terms)[term.place.term], z))
 
 
 def _by_levels(blueprint: Blueprint, z: Array) -> _Arrival | None:
@@ -90,7 +89,7 @@ def _by_levels(blueprint: Blueprint, z: Array) -> _Arrival | None:
 
 def _by_curve(blueprint: Blueprint, z: Array) -> _Arrival:
     """That of the first group."""
-    slots, held = blueprint.likelihood.slots, grid_of(blueprint.data.design).held
+    slots, held = blueprint.likelihood.slots, blueprint.data.design.grid.held
     cells = np.broadcast_to(slots.split(np.arange(slots.size))["arrival"][0], held.shape)[held]
     location, slope = (blueprint.predictors[predictor] for predictor in blueprint.parts["arrival"].predictors)
     coefficients = slice(location.start, slope.stop)
@@ -104,7 +103,7 @@ def _by_curve(blueprint: Blueprint, z: Array) -> _Arrival:
 
 
 def _nightly_term(blueprint: Blueprint, name: str) -> _Term | None:
-    part, axes, held = blueprint.parts[name], DECLARATIONS[name].axes, grid_of(blueprint.data.design).held
+    part, axes, held = blueprint.parts[name], DECLARATIONS[name].axes, blueprint.data.design.grid.held
     if len(part.predictors) != 1 or part.base.shape[axes.index("occasion")] == 1:  # it follows a curve, or is constant
         return None
     cell = np.unravel_index(part.cell_of_row, part.base.shape)
@@ -141,7 +140,7 @@ def _runs(period_starts: Array, is_busy: Array, stays: Array) -> list[_Run]:
 
 def _stays(blueprint: Blueprint, z: Array) -> Array:
     """(nights, nights): roughly the chance of being there on the row's night, having come on the column's."""
-    grid, values = grid_of(blueprint.data.design), blueprint.likelihood.slots.split(blueprint.values(z))
+    grid, values = blueprint.data.design.grid, blueprint.likelihood.slots.split(blueprint.values(z))
     T, K, _ = grid.shape
     by_age = values["retention"].mean(axis=(0, -1))
     by_age = np.broadcast_to(by_age, (T, K - 1, by_age.shape[-1]))

@@ -1,4 +1,4 @@
-"""Covariates of the animals as classes: one for those without a value, and few enough for `analyse` to afford.
+"""Covariates of the animals as classes: one for those without a value, and few enough for the model to afford.
 
 Each distinct value of a number has chains of its own in the likelihood. An animal takes the mean of its class, which
 is right on average, so a slope is hardly biased. What is lost of the differences in capture goes to `(1 | animal)`.
@@ -9,11 +9,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.analysis.modelling.additions import Choices
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, with_covariate
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
+from msmp_bayes.model.stating.choices import Choices
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.stating.updating import terms_of
 
@@ -25,7 +24,7 @@ _NOT_SMOOTH = re.compile(r"[<>%]|[=!]=|\bC\(")
 
 def _used(data: Captures, added: Choices) -> dict[str, Array]:
     """The covariates that the added terms use, and that are not groups already."""
-    covariates = roster_of(data).covariates
+    covariates = data.roster.covariates
     used = (variable for name, choice in added.items() for variable in formula_variables(name, choice))
     return {name: covariates[name] for name in used if name in covariates and name not in data.grouped_by}
 
@@ -53,19 +52,19 @@ def in_classes(data: Captures, added: Choices) -> Captures:
     names = many_valued(data, added)
     if len(names) > max(_CLASSES):
         raise InputError(
-            f"analyse can afford {max(_CLASSES)} numeric covariates of the animals, but got {listing(names)}. Use "
-            "fewer at a time."
+            f"The flexible model can afford {max(_CLASSES)} numeric covariates of the animals, but got "
+            f"{listing(names)}. Use fewer at a time."
         )
     for parameter, choice in added.items():
         for term in filter(_NOT_SMOOTH.search, terms_of(choice)):
             if set(names) & set(formula_variables(parameter, term)):
                 raise InputError(
-                    f"analyse puts {listing(names)} into classes of its own, which would blur {term}. Add a column "
-                    "with your classes, and use that."
+                    f"The flexible model puts {listing(names)} into classes of its own, which would blur {term}. "
+                    "Add a column with your classes, and use that."
                 )
     for name in names:
         data.group_by(name)  # every animal needs a value
-        means = _class_means(roster_of(data).covariates[name], data.freq, _CLASSES[len(names)])
+        means = _class_means(data.roster.covariates[name], data.freq, _CLASSES[len(names)])
         data = with_covariate(data, name, means)
     return data
 

@@ -6,10 +6,8 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.histories import UNKNOWN
-from msmp_bayes.data.roster import roster_of
 from msmp_bayes.model.stating.choices import Rule
 
 
@@ -24,7 +22,7 @@ class Effort(NamedTuple):
 
 def effort_of(data: Captures) -> Effort:
     """The odds of capture are in proportion to the effort, unless the data show another power of it."""
-    grid, sampled = grid_of(data.design), data.design.sampled
+    grid, sampled = data.design.grid, data.design.sampled
     column = effort_column(grid.covariates)
     if column is None:
         return Effort()
@@ -42,9 +40,9 @@ def effort_of(data: Captures) -> Effort:
 
 
 def _fault(data: Captures, column: str) -> str:
-    grid, sampled = grid_of(data.design), data.design.sampled
+    grid, sampled = data.design.grid, data.design.sampled
     recorded = grid.covariates[column]
-    if column in roster_of(data).covariates:
+    if column in data.roster.covariates:
         return "has the name of a covariate of the animals"
     if recorded.dtype == object:
         return "does not hold only numbers"
@@ -61,7 +59,7 @@ def _fault(data: Captures, column: str) -> str:
 
 def _had_captures(data: Captures) -> Array:
     """(T, K, G). A capture whose state was not recorded may have been in any."""
-    grid = grid_of(data.design)
+    grid = data.design.grid
     found = np.zeros(grid.shape, bool)
     by_state = [np.isin(data.histories, (g + 1, UNKNOWN)).any(0) for g in range(len(data.states))]
     found[grid.held] = np.column_stack(by_state)

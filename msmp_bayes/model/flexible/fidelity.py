@@ -3,7 +3,6 @@
 import numpy as np
 
 from msmp_bayes.data.captures import Captures
-from msmp_bayes.data.design import grid_of
 
 _CLEAR = 2.5  # standard errors, which chance passes in about one study in eighty
 
@@ -16,7 +15,7 @@ def shows_fidelity(data: Captures) -> bool:
     """
     states, animals = np.arange(1, len(data.states) + 1), np.arange(len(data.freq))
     before, excess, variance = np.zeros(len(animals), int), 0.0, 0.0
-    for columns in grid_of(data.design).columns:
+    for columns in data.design.grid.columns:
         codes = data.histories[:, columns]
         now = codes[animals, (codes > 0).argmax(1)]
         table = ((before[:, None] == states).T * data.freq) @ (now[:, None] == states)

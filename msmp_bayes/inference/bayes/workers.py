@@ -1,4 +1,4 @@
-"""The threads that run every chain of one analysis, and the one display of their progress."""
+"""The threads that run every chain of one fit, and the one display of their progress."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from msmp_bayes.inference.bayes.chains import Chain, Pace
+from msmp_bayes.inference.bayes.chains import Chain, SamplerSettings
 from msmp_bayes.inference.bayes.targets import Target
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
@@ -43,8 +43,8 @@ class Workers:
         self._bar.close()
         self._limits.restore_original_limits()
 
-    def new_chain(self, target: Target, pace: Pace, rng: np.random.Generator) -> Chain:
-        self._chains.append(chain := Chain(target, pace, int(rng.integers(2**63)), self._advance, self._stop))
+    def new_chain(self, target: Target, settings: SamplerSettings, rng: np.random.Generator) -> Chain:
+        self._chains.append(chain := Chain(target, settings, int(rng.integers(2**63)), self._advance, self._stop))
         return chain
 
     def expect(self, draws: int) -> None:

@@ -1,4 +1,4 @@
-"""What a user may tell `analyse`: terms to add, and departures known to be absent. Nothing slow is imported here."""
+"""The departures that a user may rule out, and the parameters that take terms. Nothing slow is imported here."""
 
 from collections.abc import Iterable
 

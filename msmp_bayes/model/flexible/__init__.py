@@ -1,0 +1,1 @@
+"""The flexible model, which `flexible_model` makes and `analyse` fits. Begin with `terms.py`."""

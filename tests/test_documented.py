@@ -52,6 +52,7 @@ def test_every_command_and_flag_in_the_manual_exists():
     commands = make_parser()._subparsers._group_actions[0].choices  # noqa: SLF001
     flags = {flag for command in commands.values() for flag in command._option_string_actions}  # noqa: SLF001
     assert not [(page, name) for page, name in mentions(r"(?:`|\n)msmp ([a-z]+)") if name not in commands]
+    flags.add("--constraint")  # pip's
     assert not [(page, flag) for page, flag in mentions(r"[` ](--[A-Za-z][\w-]*)") if flag not in flags]
 
 

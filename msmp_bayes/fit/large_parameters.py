@@ -12,8 +12,8 @@ from msmp_bayes.model.views.labels import SEPARATOR
 def add_parameters(fit: xr.DataTree, *names: str) -> xr.DataTree:
     """Return a copy of a fit whose posterior also has the parameters that were left out for their size.
 
-    A posterior leaves out each parameter that varies along two or more dimensions and has over 40 cells, such as
-    capture by period, occasion and state. `estimates` and `plot_parameter` compute those for themselves.
+    A posterior leaves out each parameter that varies along two or more dimensions and has either over 40 cells or
+    some that cannot occur, such as retention by occasion and age. `estimates` and `plot_parameter` need no help.
 
     Parameters
     ----------

@@ -20,28 +20,28 @@ def imports():
 
 
 def first_draw(capture):
-    from msmp_bayes.inference.bayes import sampling
+    from msmp_bayes.inference.bayes.chains import Chain
 
-    def one_draw(*arguments, **settings):
-        run_nuts(*arguments, **settings | {"tune": 1, "draws": 1, "chains": 1})
+    def one_draw(chain, draws):
+        extend(chain, draws)
         cases.leave(None)
 
-    run_nuts, sampling.run_nuts = sampling.run_nuts, one_draw
-    mb.sample(cases.model("newts", capture=capture), random_seed=1, progressbar=False)
+    extend, Chain.extend = Chain.extend, one_draw
+    mb.sample(cases.model("newts", capture=capture), 1, tune=1, chains=1, random_seed=1, progressbar=False)
 
 
 def after_sampling(name):
-    """The seconds in NUTS, and from then on in drawing the counts, the diagnostics, the tables and saving."""
-    from msmp_bayes.inference.bayes import sampling
+    """The seconds in NUTS, and those in drawing the counts, the diagnostics, the tables and saving. On one core."""
+    from msmp_bayes.inference.bayes.chains import Chain
 
-    def timed(*arguments, **settings):
+    def timed(chain, draws):
         marks.append(time.perf_counter())
-        trace = run_nuts(*arguments, **settings)
+        stretch = extend(chain, draws)
         marks.append(time.perf_counter())
-        return trace
+        return stretch
 
-    marks, run_nuts, sampling.run_nuts = [], sampling.run_nuts, timed
-    fit = mb.sample(cases.model(name), random_seed=1, progressbar=False)
+    marks, extend, Chain.extend = [], Chain.extend, timed
+    fit = mb.sample(cases.model(name), cores=1, random_seed=1, progressbar=False)
     mb.abundance(fit), mb.estimates(fit)
     with tempfile.TemporaryDirectory() as folder:
         mb.save(fit, Path(folder) / "fit.nc")

@@ -79,8 +79,9 @@ def test_transients_are_flagged_until_the_model_has_them():
 def test_the_advice_leaves_out_what_the_model_has_or_the_design_cannot_show():
     data = captures_at(Site(animals=50), np.random.default_rng(0))
     flexible = advice_for("times_caught", view_of(mb.flexible_model(data)))
-    assert "`mixture`" in flexible and not any(word in flexible for word in ("| animal", "`transient", "analyse"))
-    assert "in place of" in flexible  # the two cannot be in one formula
+    assert not any(word in flexible for word in ("`mixture`", "| animal", "`transient", "analyse"))
+    normal = advice_for("times_caught", view_of(mb.stopover_model(data, capture="~ (1 | animal)")))
+    assert "`mixture`" in normal and "in place of" in normal  # the two cannot be in one formula
     assert "| animal" not in advice_for("catchability", view_of(mb.stopover_model(data, mixtures=2)))
     closed = advice_for("times_caught", view_of(mb.closed(data.select_periods(1))))
     assert "(1 | animal)" in closed and "`transient" not in closed

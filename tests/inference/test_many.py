@@ -128,7 +128,7 @@ def test_a_bayesian_study_swaps_data_and_compiles_only_a_graph_of_its_own_once(m
     import pymc as pm
 
     def model(data):
-        return robust(data, survival=mb.Formula("~ 1", prior=pm.Normal.dist(0, 2) if own_prior else None))
+        return robust(data, survival=mb.Formula("~ 1", prior=pm.Gumbel.dist(0, 2) if own_prior else None))
 
     compile_model, compiled = nutpie.compile_pymc_model, []
     monkeypatch.setattr(
@@ -169,7 +169,7 @@ def test_a_search_from_the_flexible_model_ends_at_what_that_factory_builds():
     direct = mb.flexible_model(data, transient_arrivals=0, capture=search.path["capture"].iloc[-1], **closed)
     found, wanted = blueprint_of(search.best).specification, blueprint_of(direct).specification
     assert found.choices["capture"].formula == wanted.choices["capture"].formula
-    assert (found.points, found.priors) == (5, wanted.priors)
+    assert (found.points, found.priors) == (wanted.points, wanted.priors)
     assert search.path["aic"].iloc[-1] == pytest.approx(mb.fit_mle(direct).attrs["aic"])
 
 

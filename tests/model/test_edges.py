@@ -66,9 +66,9 @@ def test_abundance_is_added_only_under_the_model_that_was_sampled():
     found = outcomes(OTHER_MODELS)
     assert found.pop("same") == "passed"
     causes = {
-        "larger": "shape",
+        "larger": "no draws of survival_coef",
         "smaller": "shape",
-        "formula": "has 'capture: t'",
+        "formula": "has 't'",
         "fixed": "survival is not what this model gives",
         "captures": "other captures",
         "refit": "other captures",

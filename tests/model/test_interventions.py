@@ -85,12 +85,9 @@ def test_interventions_add_up_and_survive_cloning_pickling_and_new_data():
 @pytest.mark.parametrize("factory", [mb.stopover_model, mb.flexible_model])  # their priors on an sd differ
 def test_the_sd_and_the_levels_of_a_random_term(factory):
     given = FIXED | {"capture": "~ (1 | period)"}
-    given |= (
-        {"emigration": 0, "transients": 0, "transient_arrivals": 0, "without": "fidelity"}
-        if factory is mb.flexible_model
-        else {}
-    )
-    model = factory(DATA, **given)
+    others = {"emigration": 0, "transients": 0, "transient_arrivals": 0} if factory is mb.flexible_model else {}
+    given |= others
+    model = factory(DATA, **given, **({"without": "fidelity"} if others else {}))
     z, levels = coefficients(model), np.array([-0.5, 0.1, 0.9])
     standard = z["capture_effect_standardised__"]
     for done, effects in [
@@ -106,7 +103,10 @@ def test_an_intervention_may_depend_on_other_variables():
     model = mb.stopover_model(UNEVEN, capture="~ period:occasion")
     with pytest.warns(UserWarning, match="do_capture"):
         done = pm.do(model, {"capture": model["capture"] / 2, "retention_coef": model["survival"][None]})
-    before, after = (mb.add_abundance(draws_of(model), own).posterior for own in (model, done))
+    draws = draws_of(model)
+    before = mb.add_abundance(draws, model).posterior
+    draws["posterior"] = draws["posterior"].to_dataset().drop_vars("retention_coef")
+    after = mb.add_abundance(draws, done).posterior
     np.testing.assert_allclose(after["capture"], before["capture"] / 2)
     np.testing.assert_allclose(after["retention"], expit(before["survival"]))
     function, point = density(done), np.concatenate(list(coefficients(done).values()))
@@ -211,7 +211,8 @@ def test_what_would_ignore_an_intervention_is_refused():
 @pytest.mark.parametrize("fix", [pm.do, pm.observe])
 def test_fixing_coefficients_that_have_a_prior_of_the_users_own(fix):
     model = mb.stopover_model(UNEVEN, capture=mb.Formula("~ 1", prior=pm.Normal.dist(0, 1)))
-    fit = mb.add_abundance(draws_of(model), fix(model, {"capture_coef": np.array([1.0])}))
+    fixed = fix(model, {"capture_coef": np.array([1.0])})
+    fit = mb.add_abundance(draws_of(fixed), fixed)
     np.testing.assert_allclose(fit.posterior["capture"], expit(1))
     view = FitView(fit)
     np.testing.assert_allclose(view.model.parameters["capture"].of(view.values()), expit(1))

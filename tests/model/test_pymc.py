@@ -56,8 +56,12 @@ def test_the_factorys_density_is_prior_plus_likelihood():
     b = np.array([0.3, -0.4])
     parameters = mb.Parameters(**FIXED | {"capture": (1 / (1 + np.exp(-np.cumsum(b)))).reshape(1, 1, 1, 2)})
     expected = stats.norm([0, 1], [2, 3]).logpdf(b).sum() + mb.Likelihood(DATA, prior)(parameters)
-    assert density(model)(b)[0] == pytest.approx(expected, rel=1e-12)
-    assert density(cloudpickle.loads(cloudpickle.dumps(model)))(b)[0] == pytest.approx(expected, rel=1e-12)
+    z, jacobian = (b - [0, 1]) / [2, 3], np.log(2 * 3)  # the sampler moves the coefficients in standardised form
+    assert density(model)(z)[0] == pytest.approx(expected + jacobian, rel=1e-12)
+    assert density(cloudpickle.loads(cloudpickle.dumps(model)))(z)[0] == pytest.approx(expected + jacobian, rel=1e-12)
+    assert model.compile_logp(jacobian=False, mode="FAST_COMPILE")({"capture_coef_standardised__": z}) == pytest.approx(
+        expected
+    )
 
 
 def test_hyperparameters_and_hierarchical_priors_have_gradients():

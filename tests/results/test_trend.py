@@ -8,6 +8,7 @@ from scipy import stats
 
 import msmp_bayes as mb
 from msmp_bayes.data.design import Design
+from msmp_bayes.fit.record import FORMAT_VERSION
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.fit.stored_captures import to_plain
 
@@ -35,7 +36,7 @@ def fit_with(design=None, **counts):
             "captures": xr.Dataset(captures, attrs={"description": description}),
         }
     )
-    fit.attrs["format_version"] = 2
+    fit.attrs["format_version"] = FORMAT_VERSION
     return fit
 
 

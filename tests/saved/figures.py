@@ -6,11 +6,16 @@ import msmp_bayes as mb
 
 
 def _table(table):
+    table = table.drop(columns="note", errors="ignore")
     return {"rows": list(map(str, table.index)), "numbers": table.to_numpy(float).tolist()}
 
 
 def _array(array):
     return {"rows": list(array.dims), "numbers": array.to_numpy().tolist()}
+
+
+def effects(fit):
+    return _table(mb.effects(fit))
 
 
 def figures(fit):

@@ -22,6 +22,7 @@ WITH_AN_ALTERNATIVE = ("wary for life", "keen for life", "hard to catch")
 CONFOUNDED = ("skipping and trap-happy", "skipping and trap-shy")  # no data of this size can part the two
 TAIL = 0.025
 MOST_SCORE = 0.72  # the mean that docs/validation.md gives, and a little for other draws on another processor
+MOST_WIDTH = 0.44  # likewise, of the studies with no departure
 COLUMNS = ["estimate", "lower", "upper"]
 # Words of each finding, and whether what it names is there.
 FINDINGS = {
@@ -82,9 +83,8 @@ def one_study(kind, draws, rng):
     }
     if kind == "plain":
         with warnings.catch_warnings(action="ignore"):
-            released = mb.sample(mb.flexible_model(data), tune=250, random_seed=rng, **short)
             narrowed = mb.analyse(data, without="response", random_seed=rng, **short)
-        found |= {"flexible_model": by_period(mb.abundance(released)), "without": by_period(mb.abundance(narrowed))}
+        found |= {"without": by_period(mb.abundance(narrowed))}
     return found
 
 
@@ -125,7 +125,7 @@ def scores(kind, found):
         start, lower, upper = found["trend"]
         on_line = np.arange(start - 1, len(truth))
         row["trend"] = lower <= np.exp(np.polyfit(on_line, np.log(truth[on_line]), 1)[0]) <= upper
-    widths = {f"width, {name}": width(truth, found[name]) for name in ("flexible_model", "without") if name in found}
+    widths = {"width, without": width(truth, found["without"])} if "without" in found else {}
     return {"kind": kind} | {name: float(score) for name, score in (row | widths).items()}
 
 
@@ -149,10 +149,10 @@ def targets(studies, failures):
         met[f"the trend is held in 90%: {every['trend']:.1%}"] = every["trend"] >= 0.9
     if "plain" in means.index:
         plain = means.loc["plain"]
-        wider, without = plain[["width", "width, without"]] / plain["width, flexible_model"]
         met[f"plain: fine in 85%: {plain['fine']:.0%}"] = plain["fine"] >= 0.85
-        met[f"plain: at most 1.7 times as wide as flexible_model: {wider:.2f}"] = wider <= 1.7
-        met[f"plain, without a response: at most 1.15 times: {without:.2f}"] = without <= 1.15
+        met[f"plain: a width of at most {MOST_WIDTH}: {plain['width']:.3f}"] = plain["width"] <= MOST_WIDTH
+        narrowed = plain["width, without"] / plain["width"]
+        met[f"plain, without a response: at most 0.7 times as wide: {narrowed:.2f}"] = narrowed <= 0.7
     return met
 
 

@@ -124,8 +124,6 @@ def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.rando
     ours = {*coefficients.quantities, *(view.parameters if view.specification() else ())}
     posterior = _apart_from(coords, posterior, "shared" if model.prefix else "own")
     for name, (dims, array) in quantities.items():
-        if name in coefficients.quantities and name in free:
-            continue
         if name in model.named_vars and name not in ours:
             is_total = name == "N" and not view.likelihood.released.any()
             if is_total and prior_arguments(view.likelihood.prior).get("N") is model[name]:

@@ -2,7 +2,7 @@
 
     capture_coef, capture_sd, capture_effect  →  `Parameter`  →  capture  →  `Assemble`  →  the likelihood
 
-So the model's graph reads as the model does, and `pm.do` may replace any variable in it. Neither Op is ever run.
+So the model's graph reads as the model does, and `pm.do` may replace any variable in it.
 Before a graph is compiled, all of them give way to one call of the compiled link step, which keeps the graph thin.
 """
 

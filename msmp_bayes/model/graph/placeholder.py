@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.ops import ViewOp
 from pytensor.graph import Apply, FunctionGraph, Op, Variable
@@ -14,13 +15,18 @@ type Variables = Sequence[TensorVariable]
 
 
 class Placeholder(Op):
-    """It is never run. Its meaning is the graph that `written_out` makes of its inputs."""
+    """Its meaning is the graph that `written_out` makes of its inputs."""
 
     def written_out(self, inputs: Variables) -> TensorVariable:
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]) -> None:
-        raise NotImplementedError("A mode without rewrites cannot run a factory's model. Use FAST_COMPILE.")
+        """Only a mode without rewrites comes here, such as that in which PyMC finds the shapes for a diagram."""
+        if not hasattr(node.tag, "interpreted"):
+            arguments = [variable.type() for variable in node.inputs]
+            how = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
+            node.tag.interpreted = pytensor.function(arguments, self.written_out(arguments), **how)
+        outputs[0][0] = node.tag.interpreted(*inputs)
 
     def do_constant_folding(self, fgraph: FunctionGraph, node: Apply) -> bool:
         return False

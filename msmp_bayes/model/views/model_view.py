@@ -54,10 +54,11 @@ class ModelView(ABC):
         return {}
 
     def is_on_request(self, name: str) -> bool:
-        """Whether a posterior leaves out this parameter: it is large, and follows from the coefficients."""
+        """Whether a posterior leaves out this parameter: a table that is large or has gaps, and follows from others."""
         labelled = self.parameters[name]
         has_formula = name.removesuffix(BY_STATE) in self.parts
-        return has_formula and len(labelled.coords) > 1 and labelled.mask.size > _MOST_CELLS_KEPT
+        is_unwieldy = labelled.mask.size > _MOST_CELLS_KEPT or np.isnan(labelled.mask).any()
+        return bool(has_formula and len(labelled.coords) > 1 and is_unwieldy)
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         return PriorDraws(np.empty((0, self.likelihood.slots.size)), {})

@@ -177,7 +177,7 @@ def test_analyse_takes_a_prior_for_any_parameter_and_its_saved_fit_gives_them_ba
     mb.save(fit, tmp_path / "fit.nc")
     posterior = fit.posterior
     assert float(posterior["survival"].mean()) == pytest.approx(0.9, abs=0.01) and posterior["capture_sd"].max() < 0.06
-    assert 0.1 <= posterior["hard_to_catch"].min() and posterior["hard_to_catch"].max() <= 0.12
+    assert posterior["hard_to_catch"].min() >= 0.1 and posterior["hard_to_catch"].max() <= 0.12
     assert float(posterior["arrival_slope_coef"].mean()) == pytest.approx(0.5, abs=0.01)
     model = mb.model_of(mb.load(tmp_path / "fit.nc"))
     assert str(model) == str(mb.flexible_model(UNEVEN, **priors, N=mb.DiscreteUniform(0, 900)))

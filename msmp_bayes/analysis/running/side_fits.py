@@ -25,6 +25,7 @@ from msmp_bayes.population.counts import draw_population, of_the_site
 
 _CI_PROB = 0.95
 SIDE_TUNE, _TARGET_ACCEPT, _MOST_DEPTH = 50, 0.8, 5  # so at most 31 gradients a draw
+_MOST_GROWTH = 1.4  # in one round. The R-hat of so short a run says little of how many more draws it needs
 _RESTARTS = 2
 _DRAWS_OF_LIKELIHOOD = 100
 
@@ -93,6 +94,7 @@ class SideFitter:
             most_depth=_MOST_DEPTH,
             first_accept=_TARGET_ACCEPT,
             target_ess=budget.side_ess,
+            most_growth=_MOST_GROWTH,
         )
 
     def start(self, blueprint: Blueprint, near: dict[str, float] | Whitening | None = None) -> Future[SideFit]:

@@ -33,6 +33,7 @@ _RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees a
 _LARGE_SHIFT = 1.0  # of a figure among the divergent draws, in sds. Were as many missed, it would move by under 0.1
 _BEYOND_CHANCE = 3.0  # standard errors, which matters only if the divergences are fewer than nine
 _LEAST_DRAWS = 4  # of a chain, for any diagnostic
+_FEW_DRAWS = 200  # of a chain, for a first look
 _TAILS = (0.05, 0.95)  # as in ArviZ
 _MARGIN, _LEAST_LONGER, _MOST_LONGER = 1.5, 2, 4  # times as many draws. An ESS far too low is itself uncertain
 _USUAL_DRAWS, _ROUND = 2000, 100
@@ -57,9 +58,17 @@ def shortfall(rhat: Array, ess: Array, least_ess: Array | float) -> Array:
 
 
 def has_converged(draws: Array, least_ess: float) -> Array:
-    """Return whether each figure has, for draws of (figures, chains, draws)."""
-    mixing = mixing_of(draws)
-    return shortfall(mixing.rhat, mixing.ess, least_ess) <= 1
+    """Return whether each figure has, for draws of (figures, chains, draws).
+
+    Thinning cannot raise an ESS. So a figure that passes on a few of its draws, as most do, needs no look at the rest.
+    """
+    step = max(draws.shape[-1] // _FEW_DRAWS, 1)
+    mixing = mixing_of(draws[..., ::step])
+    converged = shortfall(mixing.rhat, mixing.ess, least_ess) <= 1
+    if step > 1 and not converged.all():
+        mixing = mixing_of(draws[~converged])
+        converged[~converged] = shortfall(mixing.rhat, mixing.ess, least_ess) <= 1
+    return converged
 
 
 def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:

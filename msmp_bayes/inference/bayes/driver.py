@@ -26,7 +26,7 @@ from msmp_bayes.inference.bayes.workers import Workers
 
 _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
 _STUCK = 0.05  # the share of a chain's draws that diverge
-_MARGIN, _MOST_GROWTH = 1.15, 3.0  # on the draws that seem to be needed, and of one round
+_MARGIN = 1.15  # on the draws that seem to be needed
 _APART, _PATIENCE = 1.3, 1000  # chains with this R-hat after so many draws are in different modes, which no run cures
 _NARROW, _ESS_IF_NARROW = 0.05, 250  # a figure whose sd is under this share of it then has an error under 0.4%
 
@@ -44,6 +44,7 @@ class Plan(NamedTuple):
     most_depth: int  # of a trajectory's tree
     first_accept: float = _USUAL_ACCEPT  # if there is no `target_accept`
     target_ess: int = TARGET_ESS  # of the deciding figures
+    most_growth: float = 3  # how many times as long the run may become in one round
     growth_for_others: float = 1  # how many times as long the run may become for the sake of any other figure
 
 
@@ -139,7 +140,7 @@ class Run:
         growth = growth_needed(precision, plan.target_ess, within_reach)
         if growth <= 1 or affordable < (_MARGIN - 1) * draws:
             return 0
-        wanted = draws * (min(_MARGIN * growth, _MOST_GROWTH) - 1)
+        wanted = draws * (min(_MARGIN * growth, plan.most_growth) - 1)
         return math.ceil(min(wanted, affordable))
 
     def _sampler_settings(self) -> SamplerSettings:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import xarray as xr
 
 from msmp_bayes.fit.record import fits_in, in_reading_order, record_submodels
-from msmp_bayes.model.graph.inspecting import made_by_factories
+from msmp_bayes.model.graph.factory_variables import made_by_factories
 from msmp_bayes.model.graph.submodels import Submodel
 
 

@@ -8,7 +8,7 @@ from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_observat
 from msmp_bayes.errors import InputError
 from msmp_bayes.fit.record import OTHER_LOG_LIKELIHOOD
 from msmp_bayes.model.graph.distribution import find_likelihoods
-from msmp_bayes.model.graph.inspecting import made_by_factories
+from msmp_bayes.model.graph.factory_variables import made_by_factories
 from msmp_bayes.model.views.labels import without_prefix
 
 _INTERPRETED = {"mode": "FAST_COMPILE"}  # for a few thousand draws, that is quicker than compiling
@@ -35,8 +35,8 @@ def with_deterministics(posterior: xr.Dataset, model: pm.Model) -> xr.Dataset:
     names = own_deterministics(model)
     if not names:
         return posterior
-    for name in set(names) & set(posterior.data_vars):
-        raise InputError(f"The model has a variable of its own named {name}, which the posterior needs. Rename it.")
+    if taken := [name for name in names if name in posterior]:
+        raise InputError(f"The model has a variable of its own named {taken[0]}, which the posterior needs. Rename it.")
     observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
     free = xr.Dataset({variable.name: posterior[variable.name].astype(variable.dtype) for variable in model.free_RVs})
     how = _INTERPRETED | {"givens": observed}

@@ -16,7 +16,8 @@ from msmp_bayes.inference.bayes.own_variables import record_own_data
 from msmp_bayes.inference.bayes.prior_counts import with_prior_counts
 from msmp_bayes.likelihood.priors import prior_arguments
 from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
-from msmp_bayes.model.graph.inspecting import check_free_variables, names_of_factory, view_for_draws
+from msmp_bayes.model.graph.factory_variables import names_of_factory
+from msmp_bayes.model.graph.inspecting import check_free_variables, view_for_draws
 from msmp_bayes.model.graph.submodels import Submodel, submodels_of
 from msmp_bayes.model.views.draws import Draws
 from msmp_bayes.model.views.labels import Coords, joined, label_coefficients

@@ -63,8 +63,8 @@ def question_of(
     absent = ruled_out(without)
     written = {name: as_choice(choice) for name, choice in choices.items() if choice is not None}
     for departure in absent:
-        for name in set(written) & set(PARAMETERS_OF.get(departure, ())):
-            raise InputError(f"{name} has no part in a model without {departure}. Leave out one or the other.")
+        if names := [name for name in PARAMETERS_OF.get(departure, ()) if name in written]:
+            raise InputError(f"{names[0]} has no part in a model without {departure}. Leave out one or the other.")
     if marks == "natural" and MISIDENTIFICATION not in written and (obstacle := obstacle_in_data(data)):
         raise InputError(
             f"With natural marks the model allows for missed matches, but it cannot do so in data with {obstacle}. "
@@ -107,8 +107,8 @@ def as_additions(given: Choices, known: Collection[str]) -> dict[str, Choice]:
         if recheck := recheck_of({name: value}):
             choices[name] = f"{recheck} {formula}"
         else:
-            has_prior = choice.prior is not None or choice.sd_prior is not None
-            choices[name] = replace(
-                choice, formula=formula, prior_for=choice.prior_for or (has_prior and terms) or None
-            )
+            prior_for = choice.prior_for
+            if prior_for is None and terms and (choice.prior is not None or choice.sd_prior is not None):
+                prior_for = terms
+            choices[name] = replace(choice, formula=formula, prior_for=prior_for)
     return choices

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor
 from pytensor.tensor.variable import TensorVariable
 
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.priors import has_variables
 from msmp_bayes.model.graph.distribution import find_likelihood, observe, prior_tensor
 from msmp_bayes.model.graph.expected import expected_abundance
@@ -100,14 +100,15 @@ def _add_parameters(
             continue
         op, tensor = parameter(labelled)
         _check_name_is_free(name)
-        entrances.append(
-            (Entrance(name, model.name_for(name), labelled, op), pm.Deterministic(name, tensor, dims=dims))
-        )
+        named = pm.Deterministic(name, tensor, dims=dims)
+        entrances.append((Entrance(name, model.name_for(name), labelled, op), named))
         if isinstance(labelled.place, slice):
             unnamed.discard(labelled.name)
 
-    for name in supplied.keys() - {entrance.labelled.name for entrance, _ in entrances}:
-        raise InputError(f"In this model {blueprint.variant.public(name)} cannot be an array of variables.")
+    if unused := supplied.keys() - {entrance.labelled.name for entrance, _ in entrances}:
+        raise InputError(
+            f"In this model {listing(map(blueprint.variant.public, unused))} cannot be an array of variables."
+        )
     slots = blueprint.likelihood.slots
     for name in filter(unnamed.__contains__, blueprint.parts):
         whole = Labelled(name, slots.slices[name], {}, np.ones(slots.shapes[name]))

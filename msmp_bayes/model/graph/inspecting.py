@@ -1,7 +1,7 @@
 """The view of a PyMC model. Its graph is interpreted where it is needed, and never compiled."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +15,18 @@ from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.likelihood.declarations import DECLARATIONS
-from msmp_bayes.likelihood.priors import has_variables
-from msmp_bayes.model.graph.distribution import check_observed, find_likelihood, find_likelihoods, inputs_of
+from msmp_bayes.model.graph.distribution import check_observed, find_likelihood, inputs_of
+from msmp_bayes.model.graph.factory_variables import (
+    check_fixed_coefficients,
+    coefficients_of,
+    has_only_stated_priors,
+    names_of_factory,
+    replaced_variables,
+    with_prefix,
+)
 from msmp_bayes.model.graph.fixed_shapes import check_shapes, is_random
 from msmp_bayes.model.graph.named_axes import plain_tensor
-from msmp_bayes.model.graph.parameter_ops import assembly_of, check_replacements, is_combined
+from msmp_bayes.model.graph.parameter_ops import check_replacements
 from msmp_bayes.model.graph.precision import in_double_precision
 from msmp_bayes.model.graph.top_level import top_level_log_priors
 from msmp_bayes.model.linking.blueprint import Blueprint, Coefficients
@@ -36,11 +43,11 @@ def view_of(model: pm.Model) -> ModelView:
     """A factory's model whose priors are all stated, and to which nothing was added, needs no graph."""
     variable = find_likelihood(model)
     blueprint = variable.owner.op.blueprint
-    if blueprint is None or not _has_only_stated_priors(model, variable) or _has_further_terms(model):
+    if blueprint is None or not has_only_stated_priors(model, variable) or _has_further_terms(model):
         return GraphView.of(model)
     _check_graph(model, variable)
     names = {variable.name for variable in model.free_RVs}
-    if names != _in_model(variable, free_variable_names(blueprint)):
+    if names != with_prefix(variable, free_variable_names(blueprint)):
         return GraphView.of(model)
     return FormulaView(blueprint)
 
@@ -58,7 +65,7 @@ def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
     check_shapes(values)
     check_replacements(values)
     for variable in model.observed_RVs:
-        if not is_random(variable) and variable.name in _in_model(likelihood, names_of_factory(likelihood)):
+        if not is_random(variable) and variable.name in with_prefix(likelihood, names_of_factory(likelihood)):
             raise InputError(f"{variable.name} has no density of its own to observe. To fix it, use pm.do.")
     own = set(model.basic_RVs)
     for variable in set(model.root.basic_RVs).intersection(ancestors(list(own))) - own:
@@ -68,51 +75,6 @@ def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
             f"The likelihood depends on the random variable {variable.name or variable.owner.op.name}, which is not "
             "part of this model. Give it a name, and make it inside the model."
         )
-
-
-def _in_model(likelihood: TensorVariable, names: Iterable[str]) -> set[str]:
-    """Return these names of a factory's variables with the prefix of its submodel."""
-    prefix = likelihood.name.removesuffix("captures")
-    return {prefix + name for name in names}
-
-
-def names_of_factory(likelihood: TensorVariable) -> list[str]:
-    """Return the coefficients, sds, levels and parameters that the likelihood's factory named, without any prefix."""
-    blueprint = likelihood.owner.op.blueprint
-    if blueprint is None:
-        return []
-    entrances = assembly_of(inputs_of(likelihood).values).op.entrances
-    return [*blueprint.coefficient_sizes, *(entrance.name for entrance in entrances if entrance.name)]
-
-
-def _intervened(model: pm.Model, likelihood: TensorVariable) -> list[str]:
-    """Return the factory's variables that the user supplied, that `pm.do` replaced, or that `pm.observe` fixed."""
-    blueprint, assembly = likelihood.owner.op.blueprint, assembly_of(inputs_of(likelihood).values)
-    found = [entrance.name for entrance, _ in assembly.op.replaced(assembly.inputs)]
-    free = {variable.name for variable in model.free_RVs}
-    for name, tensor in assembly.op.coefficients(assembly.inputs).items():
-        (in_model,) = _in_model(likelihood, [name])
-        is_as_made = in_model in free or is_combined(tensor, name)
-        if not is_as_made or f"do_{in_model}" in model.named_vars:
-            found.append(name)
-    if not found and not blueprint.coded_variables:  # a piece of some coefficients or sds may have been replaced
-        pieces = free_variable_names(blueprint)
-        found += [name for name in pieces if not _in_model(likelihood, [name]) <= free]
-    return found
-
-
-def _has_only_stated_priors(model: pm.Model, likelihood: TensorVariable) -> bool:
-    """Whether the parameters have just the priors that the blueprint states."""
-    blueprint = likelihood.owner.op.blueprint
-    return not (
-        blueprint.coded_variables or has_variables(blueprint.likelihood.prior) or _intervened(model, likelihood)
-    )
-
-
-def made_by_factories(model: pm.Model) -> set[str]:
-    """The names of the Deterministics that factories added. They are cheaper to compute after sampling."""
-    names = set().union(*(_in_model(variable, names_of_factory(variable)) for variable in find_likelihoods(model)))
-    return names & {variable.name for variable in model.deterministics}
 
 
 def blueprint_of(model: pm.Model) -> Blueprint:
@@ -143,8 +105,8 @@ class GraphView(ModelView):
         if blueprint is None:
             renamed = {name: f"stopover_{name}" for name in DECLARATIONS if name in model.named_vars}
             return cls(model, HandWrittenView(variable.owner.op.likelihood, renamed))
-        if intervened := _intervened(model, variable):
-            _check_fixed_coefficients(model, variable)
+        if intervened := replaced_variables(model, variable):
+            check_fixed_coefficients(model, variable)
             return cls(model, IntervenedView(blueprint, intervened))
         return cls(model, FormulaView(blueprint, is_stated_in_full=False, coded=blueprint.coded_variables))
 
@@ -166,7 +128,7 @@ class GraphView(ModelView):
 
     def coefficients(self, draws: Draws) -> dict[str, Coefficients]:
         """All of them, under whatever prior, as the likelihood was given them."""
-        named = _coefficients_of(self._model, self._variable)
+        named = coefficients_of(self._model, self._variable)
         if not named:
             return {}
         blueprint = self._variable.owner.op.blueprint
@@ -177,7 +139,7 @@ class GraphView(ModelView):
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
         free = self._model.free_RVs
-        if self._variable.owner.op.blueprint and _has_only_stated_priors(self._model, self._variable):
+        if self._variable.owner.op.blueprint and has_only_stated_priors(self._model, self._variable):
             return self._stated.draw_prior(count, rng)
         if self._model.potentials or not free:
             raise InputError("Only a model with free variables and without a Potential has a prior to draw from.")
@@ -220,34 +182,6 @@ class GraphView(ModelView):
 
     def with_data(self, data: Captures) -> "GraphView":
         return GraphView(self._model, self._stated.with_data(data))
-
-
-def _coefficients_of(model: pm.Model, likelihood: TensorVariable) -> dict[str, TensorVariable]:
-    """Return the factory's coefficients, sds and levels, with those that no longer lead to the likelihood."""
-    blueprint = likelihood.owner.op.blueprint
-    if blueprint is None:
-        return {}
-    assembly = assembly_of(inputs_of(likelihood).values)
-    in_use, found = assembly.op.coefficients(assembly.inputs), {}
-    for name in blueprint.coefficient_sizes:
-        (in_model,) = _in_model(likelihood, [name])
-        if name in in_use or in_model in model.named_vars:
-            found[name] = in_use.get(name, model.named_vars.get(in_model))
-    return found
-
-
-def _check_fixed_coefficients(model: pm.Model, likelihood: TensorVariable) -> None:
-    for name, tensor in _coefficients_of(model, likelihood).items():
-        if any(map(is_random, ancestors([tensor]))):
-            continue
-        numbers = tensor.eval(mode="FAST_COMPILE")
-        refusal = f"{name} cannot take the value that it was given"
-        if not np.isfinite(numbers).all():
-            raise InputError(f"{refusal}: every element must be a finite number.")
-        if name.endswith("_sd") and np.any(numbers <= 0):
-            raise InputError(
-                f"{refusal}: every sd must be above zero. To do without a term, leave it out of the formula."
-            )
 
 
 def values_of_point(model: pm.Model, likelihood: TensorVariable | None = None) -> Callable[[Array], Array]:

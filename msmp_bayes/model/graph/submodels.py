@@ -8,7 +8,8 @@ from pytensor.tensor.variable import TensorVariable
 
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.model.graph.distribution import find_likelihood, find_likelihoods
-from msmp_bayes.model.graph.inspecting import GraphView, names_of_factory, view_of
+from msmp_bayes.model.graph.factory_variables import names_of_factory
+from msmp_bayes.model.graph.inspecting import GraphView, view_of
 from msmp_bayes.model.views.labels import SEPARATOR, prefix_of
 from msmp_bayes.model.views.model_view import ModelView
 

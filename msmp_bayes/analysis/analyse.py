@@ -38,7 +38,7 @@ from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, is_symbolic
 from msmp_bayes.model.flexible.blueprints import flexible_blueprint
-from msmp_bayes.model.flexible.departures import DEPARTURES, TAKING_TERMS
+from msmp_bayes.model.flexible.departures import TAKING_TERMS
 from msmp_bayes.model.flexible.effort import effort_of
 from msmp_bayes.model.flexible.question import Question, as_additions, question_of
 from msmp_bayes.model.flexible.terms import flexible_choices
@@ -216,7 +216,6 @@ def _fitted(
         "best_log_density": modes[0].height,
         **diagnostics_of_every_coefficient(fit, blueprint),
         "random_seed": str(seed),
-        "without": json.dumps({name: DEPARTURES[name] for name in absent}),
     }
     of_effort = [fault] if "effort" not in absent and (fault := effort_of(data).fault) else []
     of_data = [*of_effort, *data_problems(data), *bound_problems(blueprint.likelihood, fit)]

@@ -55,7 +55,7 @@ def what_it_rests_on(fit: xr.DataTree) -> list[str]:
     if "ghosts" in results_of(fit) and "response" not in json.loads(fit.attrs.get("without", "{}")):
         sentences.append(_ASSUMES_NO_RESPONSE)
     if ASSUMPTIONS not in fit.children:
-        return [*sentences, _UNTRIED]
+        sentences.append(_UNTRIED)
     if known := [own for own in alternatives if math.isfinite(own.change) and not _is_preferred(fit, own)]:
         most = max(known, key=lambda own: (not own.is_opposed, abs(own.change)))
         sentences += [_BORNE_OUT if most.is_opposed else _RESTING, in_words(most)]

@@ -6,11 +6,10 @@ import xarray as xr
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted, listing
-from msmp_bayes.fit.record import captures_of
+from msmp_bayes.fit.record import captures_of, statement_of
 from msmp_bayes.fit.view import results_of
 from msmp_bayes.inference.doubts import missed_period_hint
 from msmp_bayes.likelihood.priors import NO_N
-from msmp_bayes.results.assumptions import ASSUMPTIONS
 from msmp_bayes.results.tables import abundance, deciding_figures
 from msmp_bayes.results.timeline import name_period, period_names
 from msmp_bayes.results.trend import Trend
@@ -149,11 +148,12 @@ def still_prior(table: pd.DataFrame) -> list[str]:
 def large_shifts(table: pd.DataFrame, fit: xr.DataTree) -> pd.Series:
     """From the table of `sensitivity`, like the next two.
 
-    By design, the priors of `analyse` hold back what the data hardly show, and its alternatives say what that costs.
-    So there it takes a larger shift, under a power of those priors, to be news.
+    By design, the priors of the flexible model hold back what the data hardly show, and the scenarios of `analyse` say
+    what that costs. So there it takes a larger shift, under a power of those priors, to be news.
     """
     shifts, is_of_N = table["shift"].abs(), table.index.get_level_values("prior").str.startswith("N ~")
-    return shifts[shifts > np.where(is_of_N | (ASSUMPTIONS not in fit.children), LARGE_SHIFT, LARGE_SHIFT_OF_ANALYSE)]
+    of_powers = LARGE_SHIFT_OF_ANALYSE if statement_of(fit).get("factory") == "flexible" else LARGE_SHIFT
+    return shifts[shifts > np.where(is_of_N, LARGE_SHIFT, of_powers)]
 
 
 def dependence(table: pd.DataFrame, fit: xr.DataTree) -> list[str]:

@@ -12,6 +12,7 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.statement import Statement, state_model, stated_model
 from msmp_bayes.fit.stored_captures import captures_in, to_plain
+from msmp_bayes.model.stating.variants import FLEXIBLE
 from msmp_bayes.model.views.labels import without_prefix
 from msmp_bayes.model.views.model_view import ModelView
 from msmp_bayes.population.counts import COUNTS
@@ -36,6 +37,9 @@ def record_model(fit: xr.DataTree, model: ModelView, with_priors: bool = True) -
         "specification": json.dumps(state_model(model, with_priors)),
         "versions": json.dumps({"msmp_bayes": __version__} | {name: version(name) for name in _LIBRARIES}),
     }
+    specification = model.specification()
+    if specification and specification.variant.name == FLEXIBLE.name:
+        fit.attrs["without"] = json.dumps(specification.ruled_out)
 
 
 def in_reading_order(results: xr.Dataset) -> xr.Dataset:

@@ -63,6 +63,7 @@ class InFull(TypedDict):
     experience: int
     integrates_animals: bool
     arrival_is_of_all: bool
+    ruled_out: Mapping[str, str]
     priors: StatedPriors
 
 
@@ -112,6 +113,7 @@ def state_in_full(specification: Specification) -> InFull:
         experience=specification.experience,
         integrates_animals=specification.integrates_animals,
         arrival_is_of_all=specification.arrival_is_of_all,
+        ruled_out=specification.ruled_out,
         priors=StatedPriors(
             parameters={name: own.parameters[name] for name in specification.choices},
             shares=own.shares,
@@ -160,6 +162,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
         ),
         arguments=stated_arguments(statement),
         arrival_is_of_all=in_full["arrival_is_of_all"],
+        ruled_out=in_full["ruled_out"],
     )
     if statement["intervened"]:
         return IntervenedView(Blueprint(specification), statement["intervened"])

@@ -1,7 +1,7 @@
 """Whole commands, and the first `pm.sample` of new formulas, beside those of the last release.
 
-Check the release out into a folder, and run: python -m tests.benchmarks.release FOLDER [CASE ...]. It needs MSMP_SHARED.
-The two versions take turns, with the same seeds.
+Check the release out into a folder, and run: python -m tests.benchmarks.release FOLDER [CASE ...]
+It needs MSMP_SHARED. The two versions take turns, with the same seeds.
 """
 
 import argparse

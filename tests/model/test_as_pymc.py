@@ -131,12 +131,11 @@ def test_pymcs_pointwise_log_likelihood_is_that_of_each_animal(case):
 
 
 def test_large_parameters_are_left_out_and_computed_on_request():
-    model = FACTORIES["flexible_model"]()
     data = mb.example_study().data
     fit = mb.sample(
         mb.stopover_model(data, capture="~ period + k + state"), 50, tune=100, chains=2, restarts=0, **QUIET
     )
-    assert "capture" not in fit.posterior and "arrival" in fit.posterior and "retention" in model.named_vars
+    assert "capture" not in fit.posterior and "arrival" in fit.posterior
     coefficients = fit.posterior["capture_coef"]
     logit = coefficients.sel(capture_term=["Intercept", "period[T.2022]"]).sum("capture_term") + 3 * coefficients.sel(
         capture_term="k"
@@ -230,6 +229,13 @@ def test_a_named_axis_settles_it():
 def test_a_fit_by_maximum_likelihood_gives_the_model_with_default_priors():
     model = mb.stopover_model(DATA, capture="~ k")
     assert str(mb.model_of(mb.fit_mle(model, restarts=0))) == str(model)
+
+
+def test_what_was_ruled_out_is_told_however_the_flexible_model_is_sampled():
+    analysed = mb.analyse(DATA, without="response", draws=20, chains=2, **QUIET)
+    for model in (mb.model_of(analysed), mb.flexible_model(DATA, without="response")):
+        fit = mb.sample(model, 20, tune=50, chains=2, restarts=0, **QUIET)
+        assert fit.attrs["without"] == analysed.attrs["without"] and "being caught" in fit.attrs["without"]
 
 
 def test_sample_and_analyse_give_a_run_the_same_warning():

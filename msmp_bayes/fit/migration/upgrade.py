@@ -60,6 +60,7 @@ def _upgraded_statement(fit: xr.DataTree, version: int) -> dict[str, object]:
     in_full = statement["in_full"] = {"integrates_animals": False, "arrival_is_of_all": False} | statement["in_full"]
     in_full["variant"] = {"hard_class": False, "first_captures": False, "over_states": []} | in_full["variant"]
     in_full["priors"] = {"exponential_sd": False} | in_full["priors"]
+    in_full["ruled_out"] = json.loads(fit.attrs.get("without", "{}"))
     statement.setdefault("intervened", [])
     statement["coded"] = [f"{row['parameter']}_coef" for row in statement["formulas"] if row.get("own_prior")]
     for row in statement["formulas"]:

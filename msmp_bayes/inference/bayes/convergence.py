@@ -32,6 +32,7 @@ DEPTH_REACHED = "reached_max_treedepth"  # the name that az.diagnose reads
 _RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees are cut
 _LARGE_SHIFT = 1.0  # of a figure among the divergent draws, in sds. Were as many missed, it would move by under 0.1
 _BEYOND_CHANCE = 3.0  # standard errors, which matters only if the divergences are fewer than nine
+_EXCESS_TIMES_ESS = 2.5  # of R-hat over 1, by chance alone. It matters only below an ESS of 50
 _LEAST_DRAWS = 4  # of a chain, for any diagnostic
 _FEW_DRAWS = 200  # of a chain, for a first look
 _TAILS = (0.05, 0.95)  # as in ArviZ
@@ -52,9 +53,11 @@ class Mixing(NamedTuple):
 def shortfall(rhat: Array, ess: Array, least_ess: Array | float) -> Array:
     """Return about how many times as many draws each figure needs. It has converged if that is at most 1.
 
-    R-hat nears 1 as one over the number of draws. A diagnostic that cannot be computed counts for nothing.
+    R-hat nears 1 as one over the number of draws. So where very few are asked for, as of a scenario, it is allowed the
+    excess that chains which agree would then have. A diagnostic that cannot be computed counts for nothing.
     """
-    return np.nan_to_num(np.fmax((rhat - 1) / (MOST_RHAT - 1), least_ess / ess))
+    allowed_excess = np.maximum(MOST_RHAT - 1, _EXCESS_TIMES_ESS / least_ess)
+    return np.nan_to_num(np.fmax((rhat - 1) / allowed_excess, least_ess / ess))
 
 
 def has_converged(draws: Array, least_ess: float) -> Array:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.declarations import Spread
+from msmp_bayes.model.flexible.departures import DEPARTURES
 from msmp_bayes.model.flexible.question import Question, only_added_terms
 from msmp_bayes.model.flexible.terms import following_capture, has_hard_class
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
-from msmp_bayes.model.stating.choices import Choices, as_choice
+from msmp_bayes.model.stating.choices import Choice, Choices, as_choice
 from msmp_bayes.model.stating.defaults import DEFAULTS, Defaults
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.specification import Specification, default_formula, specify
@@ -60,7 +61,8 @@ def _specification(question: Question, choices: Choices) -> Specification:
     added: Choices = question.added
     if question.recheck:
         added = {**added, MISIDENTIFICATION: choices[MISIDENTIFICATION]}
-    return replace(specification, arguments=added)
+    ruled_out = {name: DEPARTURES[name] for name in question.without}
+    return replace(specification, arguments=added, ruled_out=ruled_out)
 
 
 def _defaults(question: Question, hard_class: bool) -> Defaults:
@@ -74,13 +76,15 @@ def _defaults(question: Question, hard_class: bool) -> Defaults:
 def respecified(base: Specification, changes: Choices) -> Specification:
     """Return a flexible model with other choices for some parameters. In those, a dot stands for its present terms."""
     kept = [name for name in base.choices if name not in base.taken_for_granted and name != "class_weights"]
-    choices = {name: base.choices[name] for name in kept} | {
-        name: choice for name, choice in base.arguments.items() if name == HARD
-    }
+    choices: dict[str, Choice] = {name: base.choices[name] for name in kept}
+    if HARD in base.arguments:
+        choices[HARD] = base.arguments[HARD]
     changed = {name: as_choice(choice) for name, choice in changes.items() if choice is not None}
     for name, choice in changed.items():
         choices[name] = updated(name, choice, choices.get(name, default_formula(name, base.data)))
     added = {**base.arguments, **{name: only_added_terms(choice) for name, choice in changed.items()}}
     specification = _specification(Question(base.data, (), {}, N=base.N), following_capture(choices, changed))
     parameters = {**specification.priors.parameters, **base.priors.parameters}
-    return replace(specification, arguments=added, priors=base.priors._replace(parameters=parameters))
+    return replace(
+        specification, arguments=added, ruled_out=base.ruled_out, priors=base.priors._replace(parameters=parameters)
+    )

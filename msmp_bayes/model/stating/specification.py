@@ -1,7 +1,7 @@
 """From a factory's arguments to a model stated in full: its groups, classes, formulas and kind of likelihood."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -43,6 +43,7 @@ class Specification:
     priors: DefaultPriors
     arguments: Mapping[str, Choice]  # as the factory got them, under the variant's names. They shape only messages
     arrival_is_of_all: bool  # with scans: its formula describes all the animals, and not only the marked
+    ruled_out: Mapping[str, str] = field(default_factory=dict)  # in the flexible model: each departure, in words
 
     @cached_property
     def dimensions(self) -> Dimensions:

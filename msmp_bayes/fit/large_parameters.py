@@ -42,7 +42,7 @@ def add_parameters(fit: xr.DataTree, *names: str) -> xr.DataTree:
 def left_out(fit: xr.DataTree) -> list[str]:
     """Return the names of the parameters that the fit has only on request."""
     if is_joint(fit):
-        return [submodel + SEPARATOR + name for submodel, own in fits_in(fit).items() for name in left_out(own)]
+        return [submodel + SEPARATOR + name for submodel, subfit in fits_in(fit).items() for name in left_out(subfit)]
     results = results_of(check_fit(fit))
     return [name for name in statement_of(fit)["variables"].values() if name not in results]
 
@@ -62,12 +62,13 @@ def _with_computed(fit: xr.DataTree, names: list[str]) -> xr.DataTree:
 
 def _of_submodels(fit: xr.DataTree, names: list[str]) -> xr.DataTree:
     """The whole posterior gains them too, under each submodel's prefix."""
-    result, posterior = fit.copy(), fit["posterior"].to_dataset()
-    for submodel, own in fits_in(fit).items():
+    result = fit.copy()
+    posterior = fit["posterior"].to_dataset()
+    for submodel, subfit in fits_in(fit).items():
         prefix = submodel + SEPARATOR
-        wanted = [name for name in left_out(own) if prefix + name in names]
+        wanted = [name for name in left_out(subfit) if prefix + name in names]
         if wanted:
-            result[submodel] = _with_computed(own, wanted)
+            result[submodel] = _with_computed(subfit, wanted)
         for name in wanted:
             draws = result[submodel]["posterior"].to_dataset()[name]
             posterior[prefix + name] = draws.rename({dim: f"{prefix}{dim}" for dim in tuple(draws.dims)[2:]})

@@ -59,7 +59,7 @@ def stated_in_full(statement: Statement, occasions: int, states: int) -> dict[st
     """Return what format 2 adds to a factory's statement. `occasions` is the number in the longest period."""
     name, shapes = statement["factory"], statement["shapes"]
     title, periods, closed, released, renamed = _VARIANTS[name]
-    declared = {public: own for own, public in renamed.items()}
+    declared = {public: internal for internal, public in renamed.items()}
     given = {declared.get(public, public): choice for public, choice in statement["choices"].items()}
     _, mixtures, experience, *_ = shapes["capture"]
 

@@ -49,7 +49,8 @@ def upgraded(tree: xr.DataTree) -> xr.DataTree:
 
 
 def _upgraded_statement(fit: xr.DataTree, version: int) -> dict[str, object]:
-    statement, data = json.loads(fit.attrs["specification"]), captures_in(fit)
+    statement = json.loads(fit.attrs["specification"])
+    data = captures_in(fit)
     statement["is_stated_in_full"] = statement.pop("default_priors")
     if "factory" not in statement:
         return statement
@@ -77,13 +78,13 @@ def _upgraded_statement(fit: xr.DataTree, version: int) -> dict[str, object]:
 def _as_written(parameter: str, choice: object, data: Captures) -> object:
     """Return an argument of the earlier `flexible_model` without the terms that the model itself put in."""
     groups = ":".join(name if name.isidentifier() else f"`{name}`" for name in data.grouped_by)
-    own = {*_OWN_FLEXIBLE_TERMS.get(parameter, _BY_TIME)}
+    default_terms = {*_OWN_FLEXIBLE_TERMS.get(parameter, _BY_TIME)}
     if parameter == "reporting":
-        own.add(f"I(t == {(~data.design.grid.is_interlude).sum()})")
-    own |= {f"(1 | {groups})", f"(1 | period:{groups})", f"(0 + k | {groups})"}
+        default_terms.add(f"I(t == {(~data.design.grid.is_interlude).sum()})")
+    default_terms |= {f"(1 | {groups})", f"(1 | period:{groups})", f"(0 + k | {groups})"}
     match choice:
         case str() if choice.startswith("~"):
-            return sum_of(*(term for term in terms_of(choice) if term not in own))
+            return sum_of(*(term for term in terms_of(choice) if term not in default_terms))
         case {"formula": {"formula": str(text)} as fields}:
             return {"formula": {**fields, "formula": _as_written(parameter, text, data)}}
     return choice

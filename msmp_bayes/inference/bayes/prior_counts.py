@@ -16,7 +16,8 @@ from msmp_bayes.population.counts import draw_prior_population
 
 def with_prior_counts(idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator) -> xr.DataTree:
     """Return a copy whose group `prior` begins with the counts. Among several submodels, they take its prefix."""
-    prior, counts = idata["prior"].to_dataset(), {}
+    prior = idata["prior"].to_dataset()
+    counts = {}
     for model, view in submodels:
         likelihood = view.likelihood
         if isinstance(likelihood.prior, Released):

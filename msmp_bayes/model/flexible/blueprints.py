@@ -47,7 +47,8 @@ def flexible_blueprint(question: Question, choices: Choices) -> Blueprint:
 
 
 def _specification(question: Question, choices: Choices) -> Specification:
-    data, hard_class = question.data, has_hard_class(choices)
+    data = question.data
+    hard_class = has_hard_class(choices)
     if HARD in choices and not hard_class:
         raise InputError(f"{HARD} has no part in a model without heterogeneity. Leave out one or the other.")
     variant = replace(

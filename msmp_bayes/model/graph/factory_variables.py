@@ -32,7 +32,8 @@ def names_of_factory(likelihood: TensorVariable) -> list[str]:
 
 def replaced_variables(model: pm.Model, likelihood: TensorVariable) -> list[str]:
     """Return the factory's variables that the user supplied, that `pm.do` replaced, or that `pm.observe` fixed."""
-    blueprint, assembly = likelihood.owner.op.blueprint, assembly_of(inputs_of(likelihood).values)
+    blueprint = likelihood.owner.op.blueprint
+    assembly = assembly_of(inputs_of(likelihood).values)
     found = [entrance.name for entrance, _ in assembly.op.replaced(assembly.inputs)]
     free = {variable.name for variable in model.free_RVs}
     for name, tensor in assembly.op.coefficients(assembly.inputs).items():
@@ -66,7 +67,8 @@ def coefficients_of(model: pm.Model, likelihood: TensorVariable) -> dict[str, Te
     if blueprint is None:
         return {}
     assembly = assembly_of(inputs_of(likelihood).values)
-    in_use, found = assembly.op.coefficients(assembly.inputs), {}
+    in_use = assembly.op.coefficients(assembly.inputs)
+    found = {}
     for name in blueprint.coefficient_sizes:
         (in_model,) = with_prefix(likelihood, [name])
         if name in in_use or in_model in model.named_vars:

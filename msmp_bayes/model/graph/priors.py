@@ -46,7 +46,8 @@ def add_priors(predictor: Predictor, default_sd: SdPrior) -> dict[str, TensorVar
 
 
 def _coefficients(predictor: Predictor) -> TensorVariable:
-    name, dim = predictor.coef_name, add_dimension(f"{predictor.name}_term", predictor.columns)
+    name = predictor.coef_name
+    dim = add_dimension(f"{predictor.name}_term", predictor.columns)
     if predictor.is_normal:
         return add_coefficients(name, predictor.centre, predictor.basis, dim)
 
@@ -54,10 +55,10 @@ def _coefficients(predictor: Predictor) -> TensorVariable:
     if pieces[0].name == name:
         return _on_link_scale(predictor, predictor.own_priors[0], pieces[0])
     coefficients = pt.as_tensor(predictor.centre)
-    for own, piece in zip(predictor.own_priors, pieces):
-        mean, spread = own.means_and_spreads(predictor.centre)
-        standardised = (_on_link_scale(predictor, own, piece) - mean) / spread
-        coefficients += (predictor.basis[:, own.places] * standardised).sum(1)
+    for user_prior, piece in zip(predictor.own_priors, pieces):
+        mean, spread = user_prior.means_and_spreads(predictor.centre)
+        standardised = (_on_link_scale(predictor, user_prior, piece) - mean) / spread
+        coefficients += (predictor.basis[:, user_prior.places] * standardised).sum(1)
     if len(predictor.default_places):
         rest = pieces[-1]
         standardised = pm.Normal(rest.name, shape=len(rest.labels), dims=add_dimension(rest.dim, rest.labels))
@@ -65,10 +66,10 @@ def _coefficients(predictor: Predictor) -> TensorVariable:
     return _combined(name, coefficients, dim)
 
 
-def _on_link_scale(predictor: Predictor, own: OwnPrior, piece: Piece) -> TensorVariable:
-    variable = _variable(piece, own.prior, f"The prior of {predictor.name}")
+def _on_link_scale(predictor: Predictor, user_prior: OwnPrior, piece: Piece) -> TensorVariable:
+    variable = _variable(piece, user_prior.prior, f"The prior of {predictor.name}")
     distribution = distribution_of(variable)
-    if own.role == "typical":
+    if user_prior.role == "typical":
         if distribution and not distribution.lies_within(0, 1):
             raise InputError(f"{predictor.name} is a probability, but {distribution} reaches outside 0 to 1.")
         return pm.math.logit(variable)

@@ -36,7 +36,8 @@ def take_tensors(
     data: Captures, arguments: Mapping[str, Choice], variant: Variant
 ) -> tuple[dict[str, Choice], dict[str, Supplied]]:
     """Return the arguments with a `Formula` for each tensor, and the arrays among those by their declared names."""
-    plain, supplied = dict(arguments), {}
+    plain = dict(arguments)
+    supplied = {}
     for public, value in arguments.items():
         if is_scalar_tensor(value):
             plain[public] = as_choice(value)
@@ -67,7 +68,8 @@ def add_supplied(
     name: str, supplied: Supplied, part: Part, labelled: Labelled, dims: tuple[str, ...]
 ) -> TensorVariable:
     """Give the user's variable the parameter's name and dimensions, unless it has that name already."""
-    model, cells = pm.modelcontext(None), part.base.shape
+    model = pm.modelcontext(None)
+    cells = part.base.shape
     if not isinstance(labelled.place, slice) or np.broadcast_shapes(cells, supplied.stand_in.shape) != cells:
         raise InputError(f"In this model {name} cannot be an array of variables. Give it a formula, with a prior.")
     tensor = pt.broadcast_to(supplied.tensor, cells)

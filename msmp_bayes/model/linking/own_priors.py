@@ -53,7 +53,8 @@ def _of_coefficients(predictor: Predictor, prior: Prior, terms: list[str] | None
         _check_length(prior, labels, f"The prior of {predictor.name}")
         if "logit" in predictor.link and prior.lies_within(0, 1):
             raise refusal_of_probability(predictor)
-    rows, tables = np.eye(predictor.size)[places], _tables(prior, len(places), "identity")
+    rows = np.eye(predictor.size)[places]
+    tables = _tables(prior, len(places), "identity")
     return OwnPrior("coef" if is_chosen.all() else "chosen", prior, places, rows, tables)
 
 
@@ -64,7 +65,7 @@ def _of_typical_value(predictor: Predictor, prior: Prior, mean_row: Array, earli
             f"{name} is not one probability, so one distribution cannot stand for it. Give a prior for its "
             "coefficients with Formula(prior=...), or for shares a variable of their shape, such as a Dirichlet."
         )
-    taken = [place for own in earlier for place in own.places]
+    taken = [place for user_prior in earlier for place in user_prior.places]
     free = [place for place in np.flatnonzero(mean_row) if place not in taken]
     if not free:
         raise InputError(f"No coefficient of {name} is left to set its typical value. Leave out one of its priors.")
@@ -93,10 +94,10 @@ def _tables(prior: Prior, count: int, link: Link) -> tuple[PriorTable, ...]:
 
 def _conditioned(predictor: Predictor, own_priors: list[OwnPrior]) -> Predictor:
     """Give each function of the coefficients its own element of z, and the rest their conditional default prior."""
-    rows = np.vstack([own.rows for own in own_priors])
-    places = np.concatenate([own.places for own in own_priors])
+    rows = np.vstack([user_prior.rows for user_prior in own_priors])
+    places = np.concatenate([user_prior.places for user_prior in own_priors])
     others = np.setdiff1d(np.arange(predictor.size), places)
-    means, spreads = np.hstack([own.means_and_spreads(predictor.centre) for own in own_priors])
+    means, spreads = np.hstack([user_prior.means_and_spreads(predictor.centre) for user_prior in own_priors])
 
     covariance = predictor.basis @ predictor.basis.T
     slopes = np.linalg.solve(rows @ covariance @ rows.T, rows @ covariance).T if len(others) else np.linalg.inv(rows)

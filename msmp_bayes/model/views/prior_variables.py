@@ -35,11 +35,13 @@ def coefficient_pieces(predictor: Predictor) -> list[Piece]:
 
     if predictor.is_normal:
         return [piece("coef", "term", np.arange(predictor.size))] if predictor.size else []
-    for own in predictor.own_priors:
-        if own.role == "typical":
-            pieces.append(Piece(name if predictor.is_one_probability else f"{name}_typical", "", [], own.places))
+    for user_prior in predictor.own_priors:
+        if user_prior.role == "typical":
+            pieces.append(Piece(name if predictor.is_one_probability else f"{name}_typical", "", [], user_prior.places))
         else:
-            pieces.append(piece(own.role, "term" if own.role == "coef" else "chosen_term", own.places))
+            pieces.append(
+                piece(user_prior.role, "term" if user_prior.role == "coef" else "chosen_term", user_prior.places)
+            )
     if len(predictor.default_places):
         pieces.append(piece("rest", "rest_term", predictor.default_places))
     return pieces
@@ -47,7 +49,8 @@ def coefficient_pieces(predictor: Predictor) -> list[Piece]:
 
 def sd_pieces(predictor: Predictor) -> list[Piece]:
     """Return one piece for all the sds, or one for those with the user's prior and one for the rest."""
-    name, terms = predictor.name, np.array([effect.term for effect in predictor.effects])
+    name = predictor.name
+    terms = np.array([effect.term for effect in predictor.effects])
     is_chosen = np.array([effect.sd_prior is not None for effect in predictor.effects], bool)
     if not len(terms):
         return []
@@ -71,7 +74,8 @@ def free_variable_names(blueprint: Blueprint) -> list[str]:
 
 def draws_of_pieces(blueprint: Blueprint, z: Array) -> list[tuple[Piece, Array]]:
     """Return the draws of each piece that is not a whole `_coef` or `_sd`, for (draws, elements) of z."""
-    found, whole = [], blueprint.coefficients(z)
+    found = []
+    whole = blueprint.coefficients(z)
     for predictor, at in blueprint.predictors.items():
         own_priors = dict(enumerate(predictor.own_priors))
         for i, piece in enumerate(coefficient_pieces(predictor)):
@@ -93,7 +97,7 @@ def stated_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
     """
     found = {}
     for predictor, at in blueprint.predictors.items():
-        if not any(is_coded(own.prior) for own in predictor.own_priors):
+        if not any(is_coded(user_prior.prior) for user_prior in predictor.own_priors):
             for piece in coefficient_pieces(predictor):
                 found[piece.name] = _log_density(z, at.start + piece.places, blueprint.tables)
         for piece in sd_pieces(predictor):

@@ -48,7 +48,7 @@ def test_a_factory_model_recovers_the_truth_with_labels():
     )
     model = mb.stopover_model(truth.data, capture="~ state", retention="~ occasion + age")
     fit = mb.sample(model, random_seed=0, progressbar=False)
-    posterior = fit.posterior
+    posterior = mb.add_parameters(fit).posterior
     assert posterior["retention"].dims == ("chain", "draw", "from_occasion", "retention_age")
     assert posterior["transition"]["to"].to_numpy().tolist() == ["A", "B"]
     for name, value in {

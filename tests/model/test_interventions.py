@@ -104,9 +104,9 @@ def test_an_intervention_may_depend_on_other_variables():
     with pytest.warns(UserWarning, match="do_capture"):
         done = pm.do(model, {"capture": model["capture"] / 2, "retention_coef": model["survival"][None]})
     draws = draws_of(model)
-    before = mb.add_abundance(draws, model).posterior
+    before = mb.add_parameters(mb.add_abundance(draws, model)).posterior
     draws["posterior"] = draws["posterior"].to_dataset().drop_vars("retention_coef")
-    after = mb.add_abundance(draws, done).posterior
+    after = mb.add_parameters(mb.add_abundance(draws, done)).posterior
     np.testing.assert_allclose(after["capture"], before["capture"] / 2)
     np.testing.assert_allclose(after["retention"], expit(before["survival"]))
     function, point = density(done), np.concatenate(list(coefficients(done).values()))

@@ -13,14 +13,16 @@
 # command         "analyse" for the flexible model, or "fit" for a model that `flags` describe.
 # program         Where msmp is, if it is not on R's PATH.
 # formulas        A list such as list(survival = ~ sex). "analyse" adds their terms to its own.
+# title           The title of the report.
 # known           A data frame of births, deaths and reports: `tag`, `period` and `status`. `data` then needs `tag` too.
 #
-# Returns a list: the data frames `abundance`, `parameters` and `draws`, the text `verdict`, and the path `report`.
+# Returns a list: the data frames `abundance`, `parameters`, `findings` and `draws`, the text `verdict`, and the path
+# `report`.
 # With groups it also has `abundance_by_group`, with groups or covariates `effects`, and with several periods `drivers`.
 # Where the animals alive may be more than those present, it has `living`.
 msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups = NULL, out = NULL,
                          parameters = NULL, flags = NULL, command = "analyse", program = Sys.getenv("MSMP", "msmp"),
-                         formulas = NULL, known = NULL) {
+                         formulas = NULL, known = NULL, title = NULL) {
   if (!is.data.frame(data) || !"ch" %in% names(data)) stop("`data` must be a data frame with a column `ch`.")
   if (!is.character(data$ch) && !is.factor(data$ch)) {
     stop("`ch` must be text: as numbers, histories lose their leading zeros. ",
@@ -41,13 +43,12 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
   out <- msmp_folder(out, "msmp_results")
   design <- c(msmp_flag("--time-intervals", time.intervals), msmp_flag("--occasions", occasions))
   model <- c(msmp_flag("--group-by", groups), msmp_formulas(formulas))
-  printed <- msmp_run(program, c(command, captures, design, model, "--out", out, flags))
+  printed <- msmp_run(program, c(command, captures, design, model, "--out", out, msmp_title(title), flags))
   writeLines(printed)
   verdict <- msmp_verdict(file.path(out, "summary.json"))
-  if (startsWith(verdict, "WARNING")) warning(sub("^WARNING: ", "", verdict), call. = FALSE)
 
   result <- list(verdict = verdict, report = file.path(out, "report.html"), folder = out)
-  for (name in c("abundance", "abundance_by_group", "parameters", "effects", "drivers", "living")) {
+  for (name in c("abundance", "abundance_by_group", "parameters", "effects", "drivers", "living", "findings")) {
     path <- file.path(out, paste0(name, ".csv"))
     if (file.exists(path)) result[[name]] <- msmp_table(path)
   }
@@ -65,18 +66,36 @@ msmp_analyse <- function(data, time.intervals = NULL, occasions = NULL, groups =
 # Both take the result of msmp_analyse(), or the path of a saved fit. `flags` are any others of the command.
 # `out` is the folder for their files, by default a new one in the working directory.
 #
-# Returns a list: the data frames `forecast` and `forecast_by_law`, the text `words`, the path `figure`, and with a
-# generation time `decline`.
+# Returns a list: the data frames `forecast` and `forecast_by_law`, the text `words`, the paths `figure` and
+# `folder`, and with a generation time `decline`.
 msmp_forecast <- function(fit, periods, threshold = NULL, generation.time = NULL, flags = NULL,
                           program = Sys.getenv("MSMP", "msmp"), out = NULL) {
   flags <- c(msmp_flag("--periods", periods), msmp_flag("--threshold", threshold),
              msmp_flag("--generation-time", generation.time), flags)
   out <- msmp_from_fit(program, "forecast", fit, flags, out)
   words <- readLines(file.path(out, "forecast.txt"), encoding = "UTF-8")
-  for (doubt in grep("^WARNING", words, value = TRUE)) warning(doubt, call. = FALSE)
+  msmp_verdict(file.path(out, "forecast.json"))
   paths <- list.files(out, "^(forecast|forecast_by_law|decline)[.]csv$", full.names = TRUE)
   tables <- stats::setNames(lapply(paths, msmp_table), sub("[.]csv$", "", basename(paths)))
-  c(tables, list(words = words, figure = file.path(out, "forecast.png")))
+  c(tables, list(words = words, figure = file.path(out, "forecast.png"), folder = out))
+}
+
+# Writes the report of a fit again, and returns its path. `forecasts` is a named list of results of msmp_forecast(),
+# which stand side by side under those names. By default the report replaces that in the fit's own folder.
+msmp_report <- function(fit, title = NULL, forecasts = NULL, out = NULL, flags = NULL,
+                        program = Sys.getenv("MSMP", "msmp")) {
+  is_named <- !is.null(names(forecasts)) && all(nzchar(names(forecasts)))
+  if (length(forecasts) && !(is_named && all(vapply(forecasts, function(one) is.list(one) && "folder" %in% names(one), TRUE)))) {
+    stop("`forecasts` must name each result of msmp_forecast(), as in list(\"No action\" = future).")
+  }
+  source <- path.expand(if (is.list(fit)) fit$folder else fit)
+  if (is.null(out)) {
+    out <- file.path(if (dir.exists(source)) source else dirname(source), "report.html")
+    flags <- c(flags, "--overwrite")
+  }
+  scenarios <- unlist(Map(function(name, future) c("--forecast", name, future$folder), names(forecasts), forecasts))
+  msmp_run(program, c("report", source, msmp_title(title), scenarios, "--out", path.expand(out), flags))
+  path.expand(out)
 }
 
 # Returns a data frame with a row for each pair of `periods` and `occasions`.
@@ -107,6 +126,8 @@ msmp_folder <- function(out, stem) {
 
 msmp_flag <- function(flag, values) if (length(values)) c(flag, paste(values, collapse = ","))
 
+msmp_title <- function(title) if (length(title)) paste0("--title=", title)
+
 msmp_formulas <- function(formulas) {
   if (length(formulas) && (is.null(names(formulas)) || !all(nzchar(names(formulas))))) {
     stop("`formulas` must name each parameter, as in list(capture = ~ rain).")
@@ -126,7 +147,8 @@ msmp_run <- function(program, words) {
   printed
 }
 
-# The verdict is the last entry of summary.json, with each part on a line of its own. R reads JSON's strings as its own.
+# Returns the verdict as text, and raises a warning if it is one. It is the last entry of summary.json and of
+# forecast.json, with each part on a line of its own. R reads JSON's strings as its own.
 msmp_verdict <- function(path) {
   lines <- readLines(path, warn = FALSE)
   lines <- lines[-seq_len(grep('^  "verdict": ', lines))]
@@ -134,7 +156,10 @@ msmp_verdict <- function(path) {
     start <- paste0('^ +"', name, '": ')
     parse(text = sub(",$", "", sub(start, "", grep(start, lines, value = TRUE)[1])), keep.source = FALSE)[[1]]
   }
-  paste(if (part("kind") %in% c("fine", "unchecked")) "Verdict:" else "WARNING:", part("headline"), part("reason"))
+  words <- trimws(paste(part("headline"), part("reason")))
+  if (part("kind") %in% c("fine", "unchecked")) return(paste("Verdict:", words))
+  warning(words, call. = FALSE)
+  paste("WARNING:", words)
 }
 
 msmp_draws <- function(program, out, names, path) {
@@ -147,7 +172,7 @@ msmp_table <- function(path) {
   table <- utils::read.csv(path, check.names = FALSE, colClasses = "character", na.strings = "", encoding = "UTF-8")
   names(table)[1] <- sub("^\ufeff", "", names(table)[1])
   is_label <- names(table) %in% c("period", "group", "parameter", "term", "note", "driver", "from_period", "law", "span",
-                                  "criterion")
+                                  "criterion", "code", "severity", "text")
   table[!is_label] <- lapply(table[!is_label], as.numeric)
   table[is_label] <- lapply(table[is_label], sub, pattern = "^'(?=\\s*[-=+@])", replacement = "", perl = TRUE)
   table

@@ -7,12 +7,16 @@ from pathlib import Path
 
 NO_MEMORY = (
     "There is not enough memory. Close other programs, run fewer fits at once (--workers), or take fewer animals, "
-    "occasions or draws."
+    "occasions or draws. A limit such as `ulimit -v` can also be the cause."
 )
 
 
 class InputError(ValueError):
     """Data, arguments or a model that cannot be used. The message names the place, the cause and the way out."""
+
+
+class TooLarge(MemoryError):
+    """Data that do not fit in memory. The message gives their size and the way out."""
 
 
 class DataWarning(UserWarning):

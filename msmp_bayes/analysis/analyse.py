@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from msmp_bayes.analysis.marks import findings_on_marks, lost_tags
+from msmp_bayes.analysis.marks import lost_tags
 from msmp_bayes.analysis.running.alternatives import Alternatives, as_group
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.main_run import FIRST_DRAWS, TUNE, Asked, start_main_run
@@ -21,21 +21,28 @@ from msmp_bayes.analysis.running.precision import (
 )
 from msmp_bayes.analysis.running.side_fits import SIDE_TUNE, SideFit, SideFitter, as_dataset, counts_of
 from msmp_bayes.analysis.running.stories import stories_of
-from msmp_bayes.analysis.telling.findings import findings
+from msmp_bayes.analysis.telling.findings import findings, findings_of
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
-from msmp_bayes.checks.examination import FIT_SECTION, Examination
-from msmp_bayes.checks.verdict import UNDETERMINED, verdict_on
+from msmp_bayes.checks.examination import Examination
+from msmp_bayes.checks.summary import summary_paragraphs
+from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures, check_captures
 from msmp_bayes.errors import FitWarning, InputError, listing, warn
+from msmp_bayes.findings.fitting import SectionRefused
+from msmp_bayes.findings.goodness_of_fit import PredictiveCheck
+from msmp_bayes.findings.records import texts
+from msmp_bayes.findings.storing import to_json
+from msmp_bayes.findings.verdicts import UNDETERMINED
+from msmp_bayes.fit.stored_findings import FINDING_RECORDS, store_warnings, with_warnings
 from msmp_bayes.inference.bayes.bounds import bound_problems
 from msmp_bayes.inference.bayes.deriving import as_fit
 from msmp_bayes.inference.bayes.driver import Judged
 from msmp_bayes.inference.bayes.first_wait import compile_everything
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.bayes.workers import Workers
-from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.objective import posterior_of
+from msmp_bayes.inference.sparse_data import data_problems
 from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variables, is_symbolic
 from msmp_bayes.model.flexible.blueprints import flexible_blueprint
 from msmp_bayes.model.flexible.departures import TAKING_TERMS
@@ -51,6 +58,7 @@ from msmp_bayes.model.stating.specification import specify
 from msmp_bayes.model.stating.stated_priors import FAMILIES
 from msmp_bayes.model.views.model_view import FormulaView
 from msmp_bayes.results.assumptions import ASSUMPTIONS
+from msmp_bayes.results.effect_views import effect_finding
 from msmp_bayes.results.tables import MONTE_CARLO
 
 _RESTARTS = 10  # of each period, in a sweep of the search
@@ -95,7 +103,7 @@ def analyse(
     chains, cores, target_accept, random_seed
         As in `sample`.
     progressbar : bool
-        Whether to show progress, and to print the findings and the verdict.
+        Whether to show progress, and to print the summary and the verdict.
     **formulas
         For any parameter of `stopover_model` but `class_weights`, terms to add to the model's own, as in
         `capture="~ rain"` or `survival="~ sex"`. `effects` then gives each. A number, or a `LogisticCurve`, replaces
@@ -124,7 +132,7 @@ def analyse(
     )
     fit, verdict = examination.fit, verdict_on(examination)
     if progressbar:
-        print(*json.loads(fit.attrs["findings"]), verdict, sep="\n")
+        print(*summary_paragraphs(examination, verdict), verdict, sep="\n\n")
     for misfit in json.loads(fit.attrs["misfits"]):
         warn(misfit, FitWarning)
     if verdict.kind == UNDETERMINED:  # the other warnings speak for themselves
@@ -163,7 +171,8 @@ def examined_analysis(
         workers.announce("Checking")
         examination = Examination(fit)
         examination.examine_in_full()
-    fit.attrs["misfits"] = json.dumps(_misfits(examination))
+    fit.attrs["misfits"] = json.dumps(texts(examination.problems_of(PredictiveCheck, SectionRefused)))
+    fit.attrs["findings"] = json.dumps(texts([*map(effect_finding, examination.effects), *findings_of(fit)]))
     return examination
 
 
@@ -219,13 +228,12 @@ def _fitted(
     }
     of_effort = [fault] if "effort" not in absent and (fault := effort_of(data).fault) else []
     of_data = [*of_effort, *data_problems(data), *bound_problems(blueprint.likelihood, fit)]
-    fit.attrs["warnings"] = json.dumps([*of_data, *stories.doubts, *judge(fit, precision)])
+    store_warnings(fit, [*of_data, *stories.findings, *judge(fit, precision)])
     fit[MONTE_CARLO] = monte_carlo_errors(precision)
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
     of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)
     fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *stories.told], data)
-    found = findings(fit, blueprint, many_valued(data, question.added))
-    fit.attrs["findings"] = json.dumps([*findings_on_marks(fit, question), *found])
+    fit.attrs[FINDING_RECORDS] = to_json(findings(fit, blueprint, many_valued(data, question.added)))
     return fit
 
 
@@ -246,10 +254,3 @@ def _likely_wait(blueprint: Blueprint, asked: Asked, cores: int) -> str:
     )
     wait = f"This should take {'under a minute' if likely == 1 else f'about {likely} minutes'}"
     return wait + (f", or up to {longest} minutes if the chains mix slowly." if longest > likely else ".")
-
-
-def _misfits(examination: Examination) -> list[str]:
-    if examination.checks is None:
-        return [f"The fit was not checked. {examination.refusals[FIT_SECTION]}"]
-    table = examination.checks.table
-    return [f"{row.title}: {row.sentence}" for row in table[table["flagged"]].itertuples()]

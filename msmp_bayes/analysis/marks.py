@@ -1,4 +1,4 @@
-"""What the kind of mark means for `analyse`: natural marks can go unmatched, and tags can be lost."""
+"""The scenario of lost tags, which needs no fit of its own."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from msmp_bayes.analysis.running.alternatives import Found
 from msmp_bayes.analysis.running.side_fits import SideFit, statistics_of
 from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.errors import InputError
-from msmp_bayes.model.flexible.question import Question
+from msmp_bayes.findings.scenarios import assumed_tag_loss
+from msmp_bayes.results.assumptions import LOST_TAGS
 from msmp_bayes.results.drivers import ledger_of, mean_survival
 
 _TAG_LOSS, _LEAST_TAG_LOSS = 0.15, 0.01  # in one unit of time
@@ -34,18 +35,4 @@ def lost_tags(fit: xr.DataTree, own: SideFit) -> Iterator[Found]:
     recruits = ledger.growth * ledger.at_risk[:, :-1] - survivors
     tagged_again = np.minimum(survivors * ((1 - loss) ** -intervals - 1), recruits)
     counts = np.column_stack([own.counts[:, :-1], own.counts[:, -1] - tagged_again.sum(1).round()])
-    supposition = (
-        f"{loss:.0%} of the tags are lost each {calendar.unit}, so that {apparent / (1 - loss):.0%} of the animals "
-        f"survive and stay, and not {apparent:.0%}"
-    )
-    yield Found("lost tags", supposition, statistics_of(counts), 0.0)
-
-
-def findings_on_marks(fit: xr.DataTree, question: Question) -> Iterator[str]:
-    if question.has_ghosts:
-        posterior, histories = fit["posterior"].to_dataset(), question.data.animals
-        lower, middle, upper = np.quantile(posterior["ghosts"], [0.025, 0.5, 0.975])
-        yield (
-            f"About {middle:,.0f} ({lower:,.0f} to {upper:,.0f}) of the {histories:,.10g} histories are the ghosts of "
-            "missed matches."
-        )
+    yield Found(LOST_TAGS, assumed_tag_loss(loss, calendar.unit, apparent), statistics_of(counts), 0.0)

@@ -124,7 +124,9 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
                 "They need the same histories in the same order, with the same states."
             )
         if not np.array_equal(one.roster.release_of, other.roster.release_of):
-            raise InputError(f"{first} and {name} differ in which animals were released, so they cannot be compared.")
+            raise InputError(
+                f"{first} and {name} differ in which animals were translocated, so they cannot be compared."
+            )
         if one.roster.news != other.roster.news:
             raise InputError(
                 f"{first} and {name} differ in their births, deaths or reports, so they cannot be compared."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -23,9 +23,11 @@ from msmp_bayes.checks.misfits.summaries import Records, summaries
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.known import BEFORE_CAPTURE
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.findings.goodness_of_fit import PredictiveCheck, p_in_words
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.markup import in_notebook, table_html
+from msmp_bayes.model.stating.variants import FLEXIBLE
 from msmp_bayes.model.views.model_view import ModelView
 from msmp_bayes.population.lives import Caught, simulate_caught
 from msmp_bayes.results.drawing import legend_above, new_axes
@@ -38,10 +40,6 @@ _MOST_ANIMALS = 5_000
 _BYTES_IN_A_BATCH = 5_000_000
 
 
-def p_in_words(p: float) -> str:
-    return "p < 0.01" if p < 0.01 else f"p = {p:.2f}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Checks:
     """What `posterior_checks` and `prior_checks` return.
@@ -51,14 +49,17 @@ class Checks:
     table : DataFrame
         For each check: its `title`, `p_value`, whether it is `flagged` (below 0.05), and a plain `sentence`, which is
         the `finding` followed, if flagged, by `advice` on what to try. `misfit` is the size of the departure, from 0 to
-        1: the share of what was counted that would have to move to match the model, beyond what chance gives. For
+        1: the share of what was counted that would have to move to match the model, beyond sampling error. For
         `catchability` it is the share of the variation among animals that the model does not explain.
     animals : int
         How many animals were used: all, or in a larger study a random 5,000.
+    failed : dict
+        The record of each flagged check, with its numbers.
     """
 
     table: pd.DataFrame
     animals: int
+    failed: dict[str, PredictiveCheck]
     _outcomes: dict[str, Outcome]
 
     def __repr__(self) -> str:
@@ -124,20 +125,23 @@ def _outcomes(
     return outcomes
 
 
-def _row(name: str, outcome: Outcome, model: ModelView, prior: bool) -> dict[str, object]:
-    (p_value, misfit, description), source = outcome.verdict(), "the priors" if prior else "the model"
-    finding, advice = f"The data look like what {source} would produce.", ""
-    if p_value < LEVEL:
-        finding = f"The data do not look like what {source} would produce. {description}"
-        advice = FOR_PRIORS if prior else advice_for(name, model)
+def _with_advice(name: str, result: PredictiveCheck, model: ModelView, prior: bool) -> PredictiveCheck:
+    specification = model.specification()
+    is_flexible = specification is not None and specification.variant.name == FLEXIBLE.name
+    return replace(result, advice=FOR_PRIORS if prior else advice_for(name, model), is_of_flexible_model=is_flexible)
+
+
+def _row(result: PredictiveCheck, prior: bool) -> dict[str, object]:
+    is_flagged = result.p_value < LEVEL
+    finding = result.comparison("the priors" if prior else "the model", is_flagged)
     return {
-        "title": outcome.title,
-        "p_value": p_value,
-        "flagged": p_value < LEVEL,
-        "sentence": f"{finding} {advice}".strip(),
-        "misfit": misfit,
+        "title": result.title,
+        "p_value": result.p_value,
+        "flagged": is_flagged,
+        "sentence": f"{finding} {result.advice}".strip(),
+        "misfit": result.size,
         "finding": finding,
-        "advice": advice,
+        "advice": result.advice,
     }
 
 
@@ -148,11 +152,13 @@ def run_checks(model: ModelView, values: Array, rng: np.random.Generator, prior:
     rows = roster.animal_rows
     rows = rng.choice(rows, _MOST_ANIMALS, replace=False) if len(rows) > _MOST_ANIMALS else rows
     outcomes = _outcomes(model.likelihood, values, rows, rng, prior)
-    table = pd.DataFrame(
-        [_row(name, outcome, model, prior) for name, outcome in outcomes.items()],
-        pd.Index(list(outcomes), name="check"),
-    )
-    return Checks(table, len(rows), outcomes)
+    results = {name: outcome.result() for name, outcome in outcomes.items()}
+    failed = {
+        name: _with_advice(name, result, model, prior) for name, result in results.items() if result.p_value < LEVEL
+    }
+    table_rows = [_row(result, prior) for result in (results | failed).values()]
+    table = pd.DataFrame(table_rows, pd.Index(list(results), name="check"))
+    return Checks(table, len(rows), failed, outcomes)
 
 
 def posterior_checks(fit: xr.DataTree, *, draws: int = 100, random_seed: Seed = None) -> Checks:

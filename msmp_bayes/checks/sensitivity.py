@@ -14,6 +14,9 @@ from msmp_bayes.arguments import Seed
 from msmp_bayes.checks.prior_density import log_prior
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
+from msmp_bayes.findings.identifiability import PriorsUntried, SensitiveToPriors
+from msmp_bayes.findings.records import Finding
+from msmp_bayes.fit.record import captures_of, statement_of
 from msmp_bayes.fit.view import FitView, need_posterior
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import (
@@ -25,12 +28,16 @@ from msmp_bayes.likelihood.priors import (
     has_variables,
 )
 from msmp_bayes.population.counts import draw_abundance
+from msmp_bayes.results.tables import abundance
+from msmp_bayes.results.timeline import name_period
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_POWERS = {"weaker": 0.8, "firmer": 1.25}
+POWERS = {"weaker: all priors to the power 0.8": 0.8, "firmer: all priors to the power 1.25": 1.25}  # by their rows
 _LEAST_DRAWS = 100
+_LARGE_SHIFT = 0.3  # posterior standard deviations
+_LARGE_SHIFT_OF_FLEXIBLE = 0.5
 
 
 def _weights(log_ratios: Array) -> Array:
@@ -115,8 +122,9 @@ def sensitivity(
     def cases() -> Iterator[tuple[str, Array, Array]]:
         yield "as fitted", np.zeros(len(fitted)), fitted
         densities = log_prior(view, model)
-        for word, power in _POWERS.items() if densities else ():
-            yield f"{word}: all priors to the power {power}", (power - 1) * np.sum(list(densities.values()), 0), fitted
+        if densities:
+            for name, power in POWERS.items():
+                yield name, (power - 1) * np.sum(list(densities.values()), 0), fitted
         for prior in priors:
             yield f"N ~ {prior}", *_under(view, prior, rng)
 
@@ -131,3 +139,29 @@ def sensitivity(
         table = pd.DataFrame(columns.T, [*view.data.periods, "total"], ["estimate", "lower", "upper", "shift"])
         tables[name] = table.assign(effective_draws=round(effective))
     return pd.concat(tables, names=["prior", "period"], sort=False)
+
+
+def sensitivity_findings(table: pd.DataFrame, fit: xr.DataTree) -> list[Finding]:
+    """Name the largest shift in the table of `sensitivity` if it matters, and any priors that it could not try.
+
+    By design, the priors of the flexible model hold back what the data hardly show, and the scenarios of `analyse` say
+    what that costs. So there it takes a larger shift, under a power of those priors, to matter.
+    """
+    findings: list[Finding] = []
+    of_powers = _LARGE_SHIFT_OF_FLEXIBLE if statement_of(fit).get("factory") == "flexible" else _LARGE_SHIFT
+    limits = np.where(table.index.isin(POWERS, level="prior"), of_powers, _LARGE_SHIFT)
+    shifts = table["shift"].abs()
+    if (shifts > limits).any():
+        prior, period = shifts[shifts > limits].idxmax()
+        findings.append(
+            SensitiveToPriors(
+                prior=prior,
+                when="" if period == "total" else name_period(captures_of(fit).design, period),
+                shift=float(shifts[prior, period]),
+                estimate=float(abundance(fit).loc[period, "estimate"]),
+                under_prior=float(table.loc[(prior, period), "estimate"]),
+            )
+        )
+    if untried := table.index[shifts.isna()].unique("prior").tolist():
+        findings.append(PriorsUntried(untried))
+    return findings

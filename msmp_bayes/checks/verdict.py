@@ -1,60 +1,26 @@
-"""From all the doubts of a fit to one verdict and one next step, in words without formulas or coefficients."""
+"""From the findings of a fit to one verdict and one next step. Their severities and kinds decide."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import pandas as pd
 import xarray as xr
 
-from msmp_bayes.checks import wording
-from msmp_bayes.checks.examination import (
-    FIT_SECTION,
-    LIMITS_SECTION,
-    TWO_ACCOUNTS,
-    Concern,
-    Doubt,
-    Examination,
-)
+from msmp_bayes.checks.examination import Examination
 from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line
-from msmp_bayes.checks.resting import what_it_rests_on
-from msmp_bayes.errors import counted
-from msmp_bayes.inference.bayes.convergence import DISAGREE, TOO_FEW, draws_to_try
+from msmp_bayes.checks.scenarios import untested_assumptions
+from msmp_bayes.findings import verdicts
+from msmp_bayes.findings.goodness_of_fit import SECTION as FIT_SECTION
+from msmp_bayes.findings.goodness_of_fit import PredictiveCheck
+from msmp_bayes.findings.identifiability import SECTION as LIMITS_SECTION
+from msmp_bayes.findings.identifiability import SeveralModes
+from msmp_bayes.findings.records import Finding, Severity, texts
+from msmp_bayes.findings.scenarios import Scenario, ScenarioFailed
+from msmp_bayes.findings.verdicts import Verdict
 from msmp_bayes.results.assumptions import ASSUMPTIONS
-from msmp_bayes.results.tables import deciding_figures
 
 if TYPE_CHECKING:
     import pymc as pm
-
-NOT_CONVERGED = "not converged"
-DOES_NOT_FIT = "does not fit"
-UNDETERMINED = "undetermined"
-UNCHECKED = "unchecked"
-FINE = "fine"
-_LEAST_SHOWN = 0.001  # of a misfit
-
-
-class Verdict(NamedTuple):
-    """What `verdict` returns."""
-
-    kind: str
-    headline: str
-    reason: str
-    next_step: str
-    command: str = ""
-
-    @property
-    def is_warning(self) -> bool:
-        return self.kind not in (FINE, UNCHECKED)
-
-    def __str__(self) -> str:
-        opening = f"{'WARNING' if self.is_warning else 'Verdict'}: {self.headline} {self.reason}"
-        return f"{opening}\nNext step: {self.next_step}" + (f"\n\n    {self.command}\n" if self.command else "")
-
-
-def rejects_the_estimates(verdict: Verdict) -> bool:
-    return verdict.kind == NOT_CONVERGED or bool(verdict.command)
 
 
 def verdict(fit: xr.DataTree, model: pm.Model | None = None) -> Verdict:
@@ -84,133 +50,90 @@ def verdict(fit: xr.DataTree, model: pm.Model | None = None) -> Verdict:
 
 
 def verdict_on(examination: Examination, analyse_command: str = "") -> Verdict:
-    """`analyse_command` is the line that would analyse the same files, if it is known."""
-    found = _by_gravest_concern(examination, analyse_command)
-    sentences = [found.reason, *(own for own in examination.warnings if TWO_ACCOUNTS in own and own != found.reason)]
-    if not rejects_the_estimates(found) and examination.view.has_N:
-        sentences += [own for own in what_it_rests_on(examination.fit) if own not in found.reason]
-    if others := [doubt.brief for doubt in examination.data_doubts if doubt.text not in found.reason]:
-        sentences.append(f"The way the data were read can bias the estimates: {'; '.join(dict.fromkeys(others))}.")
-    return found._replace(reason=" ".join(sentences))
+    """Return the verdict, whose reason goes on to any other caveat that can change the answer.
+
+    `analyse_command` is the line that would analyse the same files, if it is known.
+    """
+    decided, cause = _by_gravest_finding(examination, analyse_command)
+    sentences = [decided.reason]
+    if decided.rejects_the_estimates:
+        sentences += texts(examination.problems_of(SeveralModes))  # more draws would not cure that
+    else:
+        sentences += _other_caveats(examination, cause)
+    if risks := [risk for risk in examination.view.data.risks if risk != cause]:
+        sentences.append(verdicts.risks_of_reading(risks))
+    return decided._replace(reason=" ".join(filter(None, sentences)))
 
 
-def _by_gravest_concern(examination: Examination, analyse_command: str) -> Verdict:
-    doubts = {concern: [own for own in examination.doubts if own.concern is concern] for concern in Concern}
-    misfit = _does_not_fit(examination, doubts[Concern.MISFIT], analyse_command) if doubts[Concern.MISFIT] else None
-    if doubts[Concern.CONVERGENCE]:
-        found = _not_converged(examination)
-        if misfit and misfit.command:  # a longer run of this model would be wasted
-            reason = f"{found.reason} The model also fails its checks, so do not report its intervals."
-            return found._replace(reason=reason, next_step=misfit.next_step, command=misfit.command)
-        return found
-    if doubts[Concern.MISREAD] and not (misfit and misfit.command):  # it may well be the cause of a misfit
-        headline = "Check how the data were read before you use these estimates."
-        next_step = "Mend the data or the flags as that says, and fit again."
-        reason = doubts[Concern.MISREAD][0].plain + " The model also fails its checks." * bool(misfit)
-        return Verdict(UNDETERMINED, headline, reason, next_step)
-    if misfit:
-        return misfit
-    if doubts[Concern.UNDETERMINED]:
-        first = doubts[Concern.UNDETERMINED][0]
-        return Verdict(UNDETERMINED, "The data alone do not settle all the estimates.", first.plain, first.remedy)
-    is_checked = examination.checks is not None and LIMITS_SECTION not in examination.refusals
-    return _fine(examination) if is_checked else _unchecked(examination)
+def _with_severity(examination: Examination, severity: Severity) -> list[Finding]:
+    return [finding for finding in examination.problems if finding.severity is severity]
 
 
-def _not_converged(examination: Examination) -> Verdict:
-    facts = examination.fit.attrs
-
-    def verdict(reason: str, next_step: str, state: str = "has not converged") -> Verdict:
-        return Verdict(NOT_CONVERGED, f"Do not use these estimates yet: the fit {state}.", reason, next_step)
-
-    if not examination.is_bayesian:
-        return verdict("The search stopped before it reached a maximum.", "Fit a model with fewer terms.")
-    if "max_rhat" not in facts:
-        reason = "It was sampled outside this package, which has not checked it."
-        return verdict(reason, "Check its convergence with ArviZ, or fit it with mb.sample.", "may not have converged")
-    if math.isnan(facts["max_rhat"]):
-        reason = "There are too few chains or draws to tell."
-        return verdict(reason, "Fit again with the default chains and draws.", "may not have converged")
-    reported = deciding_figures(examination.fit)
-    least_ess = min(facts["min_ess_bulk"], facts.get("min_ess_tail", math.inf))
-    least_ess = least_ess if reported is None else reported["ess"].min()
-    draws = draws_to_try(examination.fit["posterior"].sizes["draw"], least_ess)
-    longer, doubts = (
-        f"Fit again with more draws: --draws {draws}, or in Python draws={draws}.",
-        " ".join(examination.warnings),
-    )
-    if DISAGREE in doubts:
-        return verdict("The sampler's chains disagree with one another.", longer)
-    if TOO_FEW in doubts:
-        return verdict(f"Its draws are worth only {least_ess:.0f} independent ones.", longer)
-    reason = f"The sampler had {counted(facts['divergences'], 'divergence')}, so it may have missed some values."
-    return verdict(reason, "Fit again with smaller steps: --target-accept 0.999, or in Python target_accept=0.999.")
+def _by_gravest_finding(examination: Examination, analyse_command: str) -> tuple[Verdict, Finding | None]:
+    """Return the verdict, and the finding that its reason gives."""
+    of_checks = _on_lack_of_fit(examination, analyse_command)
+    is_rejected = of_checks is not None and of_checks.rejects_the_estimates
+    if not_converged := _with_severity(examination, Severity.NOT_CONVERGED):
+        if of_checks and is_rejected:
+            return verdicts.not_converged_and_rejected(not_converged[0], of_checks), not_converged[0]
+        return verdicts.not_converged(not_converged[0]), not_converged[0]
+    misread = _with_severity(examination, Severity.MISREAD)
+    if misread and not is_rejected:  # it may well be the cause of any lack of fit
+        return verdicts.misread(misread[0], fails_checks=of_checks is not None), misread[0]
+    if of_checks:
+        return of_checks, None
+    if undetermined := _with_severity(examination, Severity.UNDETERMINED):
+        return verdicts.undetermined(undetermined[0]), undetermined[0]
+    return _without_grave_findings(examination), None
 
 
-def _flagged(examination: Examination) -> pd.DataFrame:
-    """The checks that were flagged, with the largest misfit first."""
-    if examination.checks is None:
-        return pd.DataFrame()
-    table = examination.checks.table
-    return table[table["flagged"]].sort_values("misfit", ascending=False, kind="stable")
-
-
-def _does_not_fit(examination: Examination, doubts: list[Doubt], analyse_command: str) -> Verdict:
-    flagged, reason = _flagged(examination), doubts[0].plain
-    if examination.checks is not None and len(flagged):
-        worst = flagged.iloc[0]
-        reason = (
-            f"It fails {len(flagged)} of {counted(len(examination.checks.table), 'check')}. The largest misfit is in "
-            f"“{worst['title']}”, and is {wording.size_of_misfit(worst)}. {wording.what_was_seen(worst)}"
-        )
+def _on_lack_of_fit(examination: Examination, analyse_command: str) -> Verdict | None:
+    lack_of_fit = _with_severity(examination, Severity.LACK_OF_FIT)
+    if not lack_of_fit:
+        return None
+    failed = examination.problems_of(PredictiveCheck)
+    worst = max(failed, key=lambda check: check.size) if failed else lack_of_fit[0]
+    checks = 0 if examination.checks is None else len(examination.checks.table)
     if not examination.view.has_N:
-        next_step = f"Change the model as the largest misfit suggests, under “{FIT_SECTION}”, and fit it again."
-        return Verdict(DOES_NOT_FIT, "This model does not fit the data.", reason, next_step)
+        return verdicts.does_not_fit_without_N(worst, len(failed), checks)
     if examination.is_flexible:
-        next_step = f"Report this misfit with any estimate that you use. “{FIT_SECTION}” says what might cure it."
-        return Verdict(DOES_NOT_FIT, "Even the flexible model does not fit these data.", reason, next_step)
-    next_step = "Fit the flexible model, which allows for the usual causes of misfit:"
-    if not analyse_command:
-        formulas = covariates_to_keep(examination.view.model)
-        call = ", ".join(["data", *(f"{name}={formula!r}" for name, formula in formulas.items())])
-        next_step = (
-            f"Fit the flexible model, which allows for the usual causes of misfit. In Python that is mb.analyse({call})"
-            ". In the shell, give this command the files and the flags that read them:"
-        )
-        analyse_command = shell_line(["msmp", "analyse", "FILE...", *formula_flags(formulas), "--out", "DIR"])
-    headline = "This model does not fit the data, so do not report its intervals."
-    return Verdict(DOES_NOT_FIT, headline, reason, next_step, analyse_command)
+        return verdicts.flexible_model_does_not_fit(worst, len(failed), checks)
+    if analyse_command:
+        return verdicts.does_not_fit(worst, len(failed), checks, analyse_command)
+    formulas = covariates_to_keep(examination.view.model)
+    arguments = ", ".join(["data", *(f"{name}={formula!r}" for name, formula in formulas.items())])
+    command = shell_line(["msmp", "analyse", "FILE...", *formula_flags(formulas), "--out", "DIR"])
+    return verdicts.does_not_fit(worst, len(failed), checks, command, f"mb.analyse({arguments})")
 
 
-def _unchecked(examination: Examination) -> Verdict:
-    headline = "The fit converged, but the model has not been checked against the data."
-    if examination.checks is not None:
-        headline = "The fit converged, but how far it depends on its priors has not been checked."
-    if refusal := examination.refusals.get(FIT_SECTION) or examination.refusals.get(LIMITS_SECTION):
-        return Verdict(UNCHECKED, headline, refusal, "Say so with any estimate that you report.")
-    reason = "The intervals hold only if it fits."
-    return Verdict(UNCHECKED, headline, reason, "Run msmp report on the folder of results, which makes the checks.")
+def _without_grave_findings(examination: Examination) -> Verdict:
+    refusal = examination.refusals.get(FIT_SECTION) or examination.refusals.get(LIMITS_SECTION, "")
+    if examination.checks is None or refusal:
+        return verdicts.unchecked(examination.checks is not None, refusal)
+    sizes = [check.size for check in examination.problems_of(PredictiveCheck)]
+    has_scenarios = ASSUMPTIONS in examination.fit.children
+    checks = len(examination.checks.table)
+    return verdicts.fine(examination.view.has_N, has_scenarios, len(sizes), checks, max(sizes, default=0))
 
 
-def _fine(examination: Examination) -> Verdict:
-    flagged = _flagged(examination)
-    if not len(flagged):
-        reason = "The fit converged, and the data look like what the model would produce."
-        return Verdict(FINE, "The model passes its checks.", reason, _next_step_if_fine(examination))
-    worst = flagged.iloc[0]
-    reason = (
-        f"The fit converged. Of its checks, {len(flagged)} found a misfit, but the largest, in “{worst['title']}”, is "
-        f"small: {max(worst['misfit'], _LEAST_SHOWN):.1%}{' or less' * int(worst['misfit'] < _LEAST_SHOWN)}."
-    )
-    next_step = _next_step_if_fine(examination, with_misfit=True)
-    return Verdict(FINE, "The model fits these data closely, though not perfectly.", reason, next_step)
+def _other_caveats(examination: Examination, cause: Finding | None) -> list[str]:
+    """Word one finding of each other kind that leaves the estimates undetermined, and the largest scenario."""
+    undetermined = _with_severity(examination, Severity.UNDETERMINED)
+    first_of_each_kind = {finding.code: finding for finding in reversed(undetermined)}
+    sentences = [
+        finding.brief() for finding in undetermined if finding is first_of_each_kind[finding.code] and finding != cause
+    ]
+    if not examination.view.has_N:
+        is_apparent = "survival" in examination.means.names and "dispersal" not in examination.view.results
+        return [*sentences, verdicts.APPARENT_SURVIVAL] if is_apparent else sentences
 
-
-def _next_step_if_fine(examination: Examination, with_misfit: bool = False) -> str:
-    if examination.view.has_N and ASSUMPTIONS not in examination.fit.children:
-        return (
-            "Use msmp analyse (in Python, mb.analyse) to see how far abundance depends on this model. If you quote "
-            "these figures, say that they are conditional on it."
-        )
-    misfit = ", and mention the misfit" if with_misfit else ""
-    return f"Report the estimates with their intervals{misfit}. The report's “Methods” has a paragraph to start from."
+    scenarios = [
+        finding for finding in examination.scenarios if isinstance(finding, Scenario) and finding not in undetermined
+    ]
+    if examination.problems_of(SeveralModes):  # that finding has given the modes already
+        scenarios = [scenario for scenario in scenarios if not scenario.is_mode]
+    if scenarios:
+        largest = max(scenarios, key=lambda scenario: (scenario.support != "worse", abs(scenario.mean_change)))
+        sentences.append(verdicts.main_assumption(largest, is_main=not examination.has_grave_problem))
+    sentences += texts(finding for finding in examination.scenarios if isinstance(finding, ScenarioFailed))
+    return [*sentences, *texts(untested_assumptions(examination.fit))]

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from msmp_bayes.cli.arguments import make_parser
 from msmp_bayes.cli.folders import protect_inputs
-from msmp_bayes.errors import NO_MEMORY, InputError
+from msmp_bayes.errors import NO_MEMORY, InputError, TooLarge
 
 _NEW_OBJECTS = 50_000  # between two collections
 
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"msmp: error: {error}", file=sys.stderr)
         return 2
     except MemoryError as error:
-        print(f"msmp: error: {error if 'not enough memory' in str(error) else NO_MEMORY}", file=sys.stderr)
+        print(f"msmp: error: {error if isinstance(error, TooLarge) else NO_MEMORY}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as interruption:
         print(f"msmp: interrupted. {str(interruption) or 'No result was written.'}", file=sys.stderr)

@@ -9,7 +9,6 @@ from msmp_bayes.cli.choices import formulas_of, given, prepare_data, workers_of
 from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.folders import prepare_folder
 from msmp_bayes.cli.output import write_results
-from msmp_bayes.cli.printing import print_result
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import counted
 from msmp_bayes.model.flexible.departures import TAKING_TERMS, ruled_out
@@ -53,5 +52,5 @@ def run(arguments: Namespace) -> None:
     examination = examined_analysis(
         data, random_seed=arguments.seed, cores=arguments.cores, **given(arguments, *_SETTINGS), **formulas
     )
-    print_result(examination.fit)
+    examination.fit.attrs |= given(arguments, "title")
     write_results(examination, arguments.out, arguments.overwrite, not arguments.no_report)

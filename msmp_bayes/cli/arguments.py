@@ -104,9 +104,9 @@ def _add_period_unit(add: Callable[..., argparse.Action]) -> None:
 
 
 def _add_known(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what else is known").add_argument
-    add("--releases", metavar="FILE", help="animals that were put at the site: a tag, and a date or a period")
-    add("--removals", metavar="FILE", help="animals that were taken from it, likewise")
+    add = parser.add_argument_group("auxiliary records").add_argument
+    add("--releases", metavar="FILE", help="translocated animals: a tag, and a date or a period")
+    add("--removals", metavar="FILE", help="animals that were removed from the site, likewise")
     add("--scans", metavar="FILE", help="counts of flocks: marked, checked, and a date or a period and occasion")
     add("--known", metavar="FILE", help="a tag; a date, period or year; and a status: born, alive or dead")
     add("--dead", metavar="CODE", help="in histories: the code for found dead, or 'pairs' for MARK's live-dead pairs")
@@ -182,6 +182,10 @@ def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result there")
 
 
+def _add_title(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--title", metavar="TEXT", help='of the report, such as "Newts at Mill Ponds"')
+
+
 def _add_pooling(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pool-states", action="store_true", help="ignore the states")
 
@@ -199,7 +203,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--model", choices=MODELS, default="stopover", metavar="NAME", help=f"one of {', '.join(MODELS)}"
     )
     _add_formulas(group.add_argument, WITH_FORMULAS)
-    group.add_argument("--mixtures", type=int, metavar="N", help="hidden classes of catchability")
+    group.add_argument("--mixtures", type=int, metavar="N", help="mixture classes, which differ in capture probability")
     group.add_argument(
         "--N",
         metavar="PRIOR",
@@ -256,7 +260,7 @@ def _add_saved_fit(parser: argparse.ArgumentParser) -> None:
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--periods", type=int, required=True, metavar="N", help="how many years ahead; in a short study, intervals")
-    add("--threshold", type=float, metavar="N", help="also give the chance of falling below so many animals")
+    add("--threshold", type=float, metavar="N", help="also give the probability of falling below so many animals")
     add("--generation-time", type=float, metavar="YEARS", help="also give the decline as the Red List measures it")
     _add_period_unit(add)
     add("--release", type=int, metavar="N", help="animals that are added in each period ahead")
@@ -309,14 +313,16 @@ def make_parser() -> argparse.ArgumentParser:
     _add_each(analyse)
     _add_scheduler(analyse.add_argument)
     _add_out(analyse, required=True)
+    _add_title(analyse)
     analyse.add_argument(
         "--without",
         type=_words,
         action="extend",
         metavar="NAME,NAME",
-        help=f"what you know to be absent, of: {', '.join(DEPARTURES)}",
+        help="what you know to be absent: "
+        + "; ".join(f"{name} ({statement})" for name, statement in DEPARTURES.items()),
     )
-    analyse.add_argument("--marks", choices=MARKS, help="the matches of natural marks can be missed")
+    analyse.add_argument("--marks", choices=MARKS, help="natural marks allow for misidentification")
     questions = analyse.add_argument_group(
         "your questions", 'A formula such as "~ rain" adds its terms to the model\'s own. A number fixes the parameter.'
     )
@@ -329,14 +335,23 @@ def make_parser() -> argparse.ArgumentParser:
     _add_pooling(fit)
     _add_seed(fit)
     _add_each(fit)
+    _add_title(fit)
     _add_own_to_fit(fit)
 
     report = command("report", "Check a saved fit, and write its report.")
     _add_saved_fit(report)
+    _add_title(report)
+    report.add_argument(
+        "--forecast",
+        nargs=2,
+        action="append",
+        metavar=("NAME", "DIR"),
+        help="show the forecast in this folder from msmp forecast; repeat it for scenarios side by side",
+    )
     report.add_argument("--out", type=Path, metavar="FILE", help="by default report.html beside the fit")
     report.add_argument("--overwrite", action="store_true", help="replace an earlier report")
 
-    tables = command("tables", "Write the counts of a saved fit by state and occasion, its stays and gross numbers.")
+    tables = command("tables", "Write a saved fit's counts by state and occasion, stopover duration and gross numbers.")
     _add_saved_fit(tables)
     tables.add_argument("--group", metavar="LABEL", help="of this group only")
     _add_out(tables, required=True)
@@ -349,8 +364,8 @@ def make_parser() -> argparse.ArgumentParser:
     draws.add_argument("--out", type=Path, required=True, metavar="FILE", help="a CSV file with a row for each draw")
     draws.add_argument("--overwrite", action="store_true", help="replace an earlier file")
 
-    forecast = command("forecast", "Project the living animals of a saved fit, and give the risk of a fall.")
-    power = command("power", "Give the chance that a new study of a fit's population would detect a decline.")
+    forecast = command("forecast", "Project the number alive from a saved fit, and give the risk of a decline.")
+    power = command("power", "Give the probability that a new study of a fit's population would detect a decline.")
     for own, add_own in ((forecast, _add_forecast), (power, _add_power)):
         _add_saved_fit(own)
         add_own(own)

@@ -6,15 +6,14 @@ from pathlib import Path
 import msmp_bayes as mb
 from msmp_bayes.cli.folders import prepare_folder
 from msmp_bayes.cli.output import write_results
-from msmp_bayes.cli.printing import print_result
 
 _FOLDER = Path("msmp_demo")
+_TITLE = "A simulated population, for demonstration"
 _MARK = "SIMULATED.txt"
 _NOTE = "These results come from simulated data. Each run of msmp demo replaces them.\n"
 _OPENING = """\
-These data are simulated, so the true numbers are known. They are as untidy as real ones: animals skip years,
-pass through, differ in catchability and return to the traps once caught, and some nights are better than others.
-The flexible model of msmp analyse allows for all that. The simple model does not.
+These data are simulated, so the true numbers are known. Like real data they have temporary emigration, transients,
+individual heterogeneity, trap-happiness, and good and bad nights. The flexible model allows for all that.
 """
 
 
@@ -29,12 +28,13 @@ def run(arguments: Namespace) -> None:
     print(_OPENING, flush=True)
     examination = examined_analysis(truth.data, random_seed=1)
     fit = examination.fit
-    print_result(fit, truth=[*truth.abundance, truth.N])
+    fit.attrs["title"] = _TITLE
+    notes = None if arguments.out else {_MARK: _NOTE}
+    write_results(examination, out, overwrite, notes=notes, truth=truth.abundance.tolist())
+    print()
     for name, table in {"flexible": mb.abundance(fit), "simple": simple_abundance(fit)}.items():
         if table is None:
             continue
         periods = table.iloc[:-1]
         held = (periods["lower"] <= truth.abundance) & (truth.abundance <= periods["upper"])
-        print(f"The {name} model's 95% interval holds the truth in {held.sum()} of {len(held)} years.")
-    print(flush=True)
-    write_results(examination, out, overwrite, notes=None if arguments.out else {_MARK: _NOTE})
+        print(f"The {name} model's 95% credible interval holds the truth in {held.sum()} of {len(held)} years.")

@@ -82,8 +82,9 @@ def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
             prepare_folder(folder, arguments.overwrite)
 
     task = partial(_fit_and_store, fit, not arguments.no_report)
+    subject = arguments.title or arguments.each
     tasks: dict[Key, Task[_Finished]] = {
-        (values.index(value),): partial(task, data, folders[value].resolve())
+        (values.index(value),): partial(task, data, f"{subject}: {value}", folders[value].resolve())
         for value, data in sorted(ready.items(), key=lambda item: -item[1].animals)  # the longest first
     }
     with with_checkpoint(out / CHECKPOINT, arguments.overwrite, partial(_runner, arguments)) as runner:
@@ -167,12 +168,15 @@ def _refuse_if_all_failed(column: str, values: Sequence[str], reasons: dict[str,
         raise InputError(f"No value of {column} could be fitted. For {values[0]}: {reasons[values[0]]}")
 
 
-def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np.random.Generator) -> _Finished:
+def _fit_and_store(
+    fit: Fit, report: bool, data: Captures, title: str, folder: Path, rng: np.random.Generator
+) -> _Finished:
     from msmp_bayes.fit.view import results_of
 
     try:
         with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
             examination = fit(data, int(rng.integers(2**31)))
+            examination.fit.attrs["title"] = title
             result, verdict = examination.fit, store_results(examination, folder, True, report)
     except (InputError, OSError, MemoryError):  # a full disk is no fault of this fit, and ends the run
         raise
@@ -182,7 +186,7 @@ def _fit_and_store(fit: Fit, report: bool, data: Captures, folder: Path, rng: np
         mb.abundance(result, quantity=name).reset_index().to_dict("list") if name in results_of(result) else None
         for name in ("abundance", "population")
     ]
-    return _Finished(verdict.kind, f"{verdict.headline} {verdict.reason}", verdict.is_warning, *tables)
+    return _Finished(verdict.kind, f"{verdict.headline} {verdict.reason}".strip(), verdict.is_warning, *tables)
 
 
 def _entry(value: str, folder: str, data: Captures | None, outcome: _Finished | str) -> Entry:
@@ -210,7 +214,7 @@ def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
         if populations := {entry.value: entry.population for entry in entries if entry.population is not None}:
             write_csv(pd.concat(populations, names=[heading], sort=False), new / POPULATION)
         write_csv(table, new / OVERVIEW)
-        (new / PAGE).write_text(overview_page(column, entries, not arguments.no_report), "utf-8")
+        (new / PAGE).write_text(overview_page(column, entries, not arguments.no_report, arguments.title), "utf-8")
     print(table[["animals", "verdict"]].reset_index().to_string(index=False, na_rep=""))
     for entry in entries:
         if entry.verdict == NOT_FITTED:

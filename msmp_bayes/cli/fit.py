@@ -10,7 +10,6 @@ from msmp_bayes.cli.choices import choices_of, given, make_model, read_choices, 
 from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.folders import prepare_folder, with_checkpoint
 from msmp_bayes.cli.output import write_results
-from msmp_bayes.cli.printing import print_result
 from msmp_bayes.cli.suggestion import analyse_command
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import FitWarning, InputError
@@ -45,7 +44,7 @@ def run(arguments: Namespace) -> None:
     print(describe(blueprint, priors=False) if blueprint else model, end="\n\n", flush=True)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the verdict speaks for them
         fit = _fit(model, arguments, arguments.seed, is_alone=True)
-    print_result(fit)
+    fit.attrs |= given(arguments, "title")
     command = analyse_command(arguments, fit)
     write_results(_unexamined(fit), arguments.out, arguments.overwrite, not arguments.no_report, command)
     (arguments.out / _CHECKPOINT).unlink(missing_ok=True)

@@ -18,13 +18,21 @@ FURTHER_TABLES = (
     *("stopover_duration.csv", "gross.csv", "abundance_by_state.csv", "trend_by_state.csv"),
     "abundance_by_occasion.csv",
 )
-OF_FORECAST = ("forecast_by_law.csv", "decline.csv", "forecast.png", "forecast.svg", "forecast.txt", "forecast.csv")
+OF_FORECAST = (
+    "forecast_by_law.csv",
+    "decline.csv",
+    "forecast.png",
+    "forecast.svg",
+    "forecast.txt",
+    "forecast.json",
+    "forecast.csv",
+)
 _SAVED_FITS = ("posterior.nc", "fit.nc")
 OF_POWER = ("power.csv",)
 # summary.json comes last and goes first, so a folder that has it holds one whole result.
 OF_FIT = (
     *(*_SAVED_FITS, "parameters.csv", "abundance.csv", "abundance_by_group.csv", *FURTHER_TABLES),
-    *("periods.csv", "trend.csv", "trends.csv", "effects.csv", "assumptions.csv", "monte_carlo.csv"),
+    *("periods.csv", "trend.csv", "trends.csv", "effects.csv", "assumptions.csv", "monte_carlo.csv", "findings.csv"),
     *("drivers.csv", *OF_FORECAST, *OF_POWER),  # a forecast beside its fit goes when that is replaced
     *("abundance.png", "abundance.svg", "report.html", "summary.json"),
 )

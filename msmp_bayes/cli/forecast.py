@@ -13,9 +13,10 @@ from msmp_bayes.cli.folders import OF_FORECAST, prepare_folder, refuse_folder_of
 from msmp_bayes.cli.output import FIGURE_DPI, FIGURE_SIZE, write_tables
 from msmp_bayes.decisions.forecast import in_words
 from msmp_bayes.decisions.laws import LAWS
+from msmp_bayes.decisions.outline import OUTLINE_FILE, write_outline
 from msmp_bayes.files.atomic import atomic_files
 
-_OPTIONS = ("release", "removal", "survival_change", "generation_time", "start", "group", "period_unit")
+_OPTIONS = ("release", "removal", "survival_change", "threshold", "generation_time", "start", "group", "period_unit")
 
 
 def run(arguments: Namespace) -> None:
@@ -30,14 +31,14 @@ def run(arguments: Namespace) -> None:
         by_law = by_law.assign(
             probability_below=pd.concat({law: future.probability_below(threshold, law) for law in LAWS})
         )
-    action = ", ".join(f"--{name.replace('_', '-')} {value}" for name, value in given(arguments, *_OPTIONS).items())
-    words = "\n".join([*[f"With {action}:"] * bool(action), *in_words(future, threshold)])
+    words = in_words(future)
     figure = Figure(FIGURE_SIZE, layout="constrained")
-    future.plot(threshold, ax=figure.subplots())
+    future.plot(ax=figure.subplots())
     with atomic_files(out, OF_FORECAST) as new, rc_context({"svg.fonttype": "none"}):
         write_tables({"forecast": table, "forecast_by_law": by_law}, new)
         write_tables({} if future.decline is None else {"decline": future.decline}, new)
         (new / "forecast.txt").write_text(f"{words}\n", "utf-8")
+        write_outline(future.outline, future.verdict, new / OUTLINE_FILE)
         for name in ("forecast.png", "forecast.svg"):
             figure.savefig(new / name, dpi=FIGURE_DPI)
     print(table.round({"sd": 1, "probability_below": 3}).to_string(), "", words, f"Results are in {out}", sep="\n")

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,6 @@ import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.cli.folders import OF_ANY_RUN, folders_of_each, prepare_folder, remove_each
-from msmp_bayes.cli.printing import print_conclusions, print_verdict
 from msmp_bayes.errors import NO_MEMORY, InputError
 from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.files.spreadsheets import csv_text
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from msmp_bayes.checks.examination import Examination
-    from msmp_bayes.checks.verdict import Verdict
+    from msmp_bayes.findings.verdicts import Verdict
 
 FIGURE_SIZE, FIGURE_DPI = (7.0, 4.0), 150
 
@@ -73,11 +72,11 @@ def _summary(fit: "xr.DataTree", table: pd.DataFrame | None) -> dict[str, object
 def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
     """Write the fit, its tables and its plot. Returns their part of summary.json."""
     from msmp_bayes.fit.view import results_of
-    from msmp_bayes.report.counts import reported_trends, trend_sentences
     from msmp_bayes.results.further import kept_tables
     from msmp_bayes.results.tables import MONTE_CARLO, monte_carlo_table
     from msmp_bayes.results.timeline import period_dates
     from msmp_bayes.results.trend import main_trend, trend_table
+    from msmp_bayes.results.trend_findings import reported_trends
 
     abundance = mb.abundance(fit) if "N" in results_of(fit) else None
     mb.save(fit, folder / ("posterior.nc" if fit.attrs["method"] == "bayes" else "fit.nc"))
@@ -95,7 +94,6 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         span = {"start": str(trend.start), "end": str(trend.end), "per": trend.unit}
         summary["trend"] = span | trend.table.to_dict("index")
         write_csv(trend_table(reported_trends(fit), "quantity"), folder / "trends.csv")
-        summary["trend_in_words"] = " ".join(trend_sentences(fit))
     if "assumptions" in fit.children:
         write_csv(mb.assumptions(fit), folder / "assumptions.csv")
         summary["without"] = list(json.loads(fit.attrs["without"]))
@@ -114,25 +112,44 @@ def _write_figures(fit: "xr.DataTree", folder: Path) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from msmp_bayes.results.trend import leading_quantity, main_trend
+    from msmp_bayes.results.trend import leading_count, main_trend
 
     full, plain = (Figure(FIGURE_SIZE, layout="constrained") for _ in range(2))
     mb.plot_abundance(fit, ax=full.subplots())
     full.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
-    quantity, has_trend = leading_quantity(fit), main_trend(fit) is not None
+    quantity, has_trend = leading_count(fit), main_trend(fit) is not None
     mb.plot_abundance(fit, quantity=quantity, trend=has_trend, simple=False, residents=False, ax=plain.subplots())
     with rc_context({"svg.fonttype": "none"}):
         plain.savefig(folder / "abundance.svg")
 
 
 def _write_effects(examination: "Examination", folder: Path) -> dict[str, object]:
-    from msmp_bayes.results.effect_views import in_words
+    from msmp_bayes.results.effect_views import effect_finding
     from msmp_bayes.results.effects import table_of
 
     if not examination.effects:
         return {}
     write_csv(table_of(examination.effects), folder / "effects.csv")
-    return {"effects": list(map(in_words, examination.effects))}
+    return {"effects": [effect_finding(effect).text() for effect in examination.effects]}
+
+
+def _write_findings(examination: "Examination", verdict: "Verdict", folder: Path) -> dict[str, object]:
+    """Write every finding as a row of findings.csv. Returns their part of summary.json, which ends with the verdict."""
+    from msmp_bayes.checks.summary import summary_paragraphs
+    from msmp_bayes.findings.records import paragraph, texts
+    from msmp_bayes.findings.storing import as_plain
+    from msmp_bayes.report.listing import every_finding
+
+    risks = examination.view.data.risks
+    records = [as_plain(finding) for finding in every_finding(examination)]
+    write_csv(pd.DataFrame(records).set_index("code")[["severity", "text"]], folder / "findings.csv")
+
+    summary: dict[str, object] = {"summary": summary_paragraphs(examination, verdict), "data_warnings": texts(risks)}
+    if (folder / "trend.csv").exists():
+        summary["trend_in_words"] = paragraph(examination.answer.trend)
+    if examination.is_examined:
+        summary["checks"] = texts(finding for finding in examination.problems if finding not in examination.warnings)
+    return summary | {"records": records, "verdict": verdict._asdict()}
 
 
 def write_results(
@@ -142,13 +159,15 @@ def write_results(
     report: bool = True,
     analyse_command: str = "",
     notes: Mapping[str, str] | None = None,
+    truth: Sequence[float] | None = None,
 ) -> None:
-    """Store the results, and print the trend, the findings and the verdict."""
+    """Store the results, and print their summary."""
+    from msmp_bayes.cli.printing import print_summary
+
     if report:
         print("Writing the report ...", file=sys.stderr, flush=True)
     verdict = store_results(examination, folder, overwrite, report, analyse_command, notes)
-    print_conclusions(examination, verdict)
-    print_verdict(verdict, len(examination.doubts), "report.html" if report else "summary.json")
+    print_summary(examination, verdict, truth)
     print(f"Results are in {folder}. Start with report.html." if report else f"Results are in {folder}")
 
 
@@ -199,9 +218,8 @@ def _store(
     import matplotlib
 
     matplotlib.use("agg")
-    from msmp_bayes.checks.examination import DETAIL_SECTION
     from msmp_bayes.checks.verdict import verdict_on
-    from msmp_bayes.report.page import write_page
+    from msmp_bayes.report.page import DETAIL_SECTION, Contents, write_page
 
     with atomic_files(folder, [*notes, *OF_ANY_RUN]) as new:
         for name, text in notes.items():
@@ -209,15 +227,12 @@ def _store(
         write_csv(examination.parameters, new / "parameters.csv")
         summary = _write_estimates(examination.fit, new) | _write_effects(examination, new)
         write_tables({} if examination.drivers is None else {"drivers": examination.drivers}, new)
-        summary["data_warnings"] = [doubt.text for doubt in examination.data_doubts]
         if report:
             examination.examine_in_full()
-            write_page(examination, new / "report.html", analyse_command)
+            write_page(examination, new / "report.html", Contents(analyse_command=analyse_command))
             write_tables({} if DETAIL_SECTION in examination.refusals else examination.broken_down, new)
-        if examination.is_examined:
-            summary["checks"] = [doubt.text for doubt in examination.doubts if doubt.text not in examination.warnings]
         verdict = verdict_on(examination, analyse_command)
-        summary["verdict"] = verdict._asdict()
+        summary |= _write_findings(examination, verdict, new)
         (new / "summary.json").write_text(json.dumps(summary, indent=2))
         prepare_folder(folder, overwrite)
     return verdict

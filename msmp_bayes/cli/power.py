@@ -23,6 +23,6 @@ def run(arguments: Namespace) -> None:
     checkpoint.unlink()
     print(table.round(2).to_string())
     print(
-        "Power is the chance that the trend's 95% interval lies below no change, and a false alarm the same with no "
-        f"decline. More --replicates make the errors smaller.\nResults are in {out}"
+        "Power is the probability that the trend's 95% credible interval lies below no change, and a false alarm is "
+        "the same with no decline. More --replicates make the errors smaller.\nResults are in {out}"
     )

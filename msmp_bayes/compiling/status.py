@@ -24,7 +24,7 @@ NOT_ITS_PLAN = (
 )
 _NO_MEMORY = (
     "There is not enough memory to compute this model. Raise the limit on memory (see `ulimit -v`, or your job's "
-    "settings), run fewer chains or fits at once, or use fewer age classes, states or hidden classes."
+    "settings), run fewer chains or fits at once, or use fewer age classes, states or mixture classes."
 )
 _OUT_OF_BOUNDS = "A kernel reached outside one of its arrays, or memory ran out. Please report the first."
 

@@ -34,6 +34,7 @@ from msmp_bayes.data.rows import (
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.data.strata import Strata
 from msmp_bayes.errors import DataWarning, InputError, counted, listing, warn
+from msmp_bayes.findings.reading import ReadingRisk
 from msmp_bayes.markup import in_notebook
 
 
@@ -78,6 +79,7 @@ class Captures:
     _scans: Scans | None = None
     _account: tuple[tuple[str, str, str], ...] = ()  # each column's table, header and meaning. Fits do not keep it
     _known: Known | None = None
+    risks: tuple[ReadingRisk, ...] = ()  # those of the warnings that can bias the estimates
 
     @classmethod
     def from_histories(

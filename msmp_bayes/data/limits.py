@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from msmp_bayes.errors import InputError
+from msmp_bayes.errors import InputError, TooLarge
 
 LIMITS = {
     "bytes in a file": 1_000_000_000,
@@ -31,7 +31,7 @@ def memory_for(rows: int, occasions: int) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise MemoryError(
+        raise TooLarge(
             f"There is not enough memory for {rows:,} histories of {occasions:,} occasions. Pool the occasions, "
             "select fewer periods or sites, or use a larger computer."
         ) from None

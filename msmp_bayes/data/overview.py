@@ -103,7 +103,7 @@ def period_table(data: Captures) -> pd.DataFrame:
     return table.assign(**{"known alive": roster.tally(data.freq @ roster.known_alive)}) if roster.known else table
 
 
-def _headlines(data: Captures) -> list[str]:
+def headlines(data: Captures) -> list[str]:
     known = facts(data)
     lost = f", of which {known['lost']:,.10g} lost on capture" if known["lost"] else ""
     lines = {
@@ -112,11 +112,11 @@ def _headlines(data: Captures) -> list[str]:
         "Captures": f"{data.captures:,.10g}",
         "States": listing(data.states, 30),
         "Groups": listing((f"{label} ({count:,.10g})" for label, count in known["groups"].items()), 30),
-        "Released": listing((f"{count:,.10g} ({label})" for label, count in known["released"].items()), 30),
+        "Translocated": listing((f"{count:,.10g} ({label})" for label, count in known["released"].items()), 30),
         "Scans": "{scans:,}, in which {marked:,} of {checked:,} animals were marked".format(**known["scans"])
         if known["scans"]
         else "",
-        "Known beside the captures": listing(f"{name} ({count:,.10g})" for name, count in known["known"].items()),
+        "Auxiliary records": listing(f"{name} ({count:,.10g})" for name, count in known["known"].items()),
         "Covariates of animals": listing(known["animal_covariates"], 30),
         "Covariates of surveys": listing(known["survey_covariates"], 30),
     }
@@ -147,7 +147,7 @@ def _as_cell(headers: pd.Series, role: str) -> str:
 
 def overview(data: Captures) -> str:
     parts = [
-        "\n".join(_headlines(data)),
+        "\n".join(headlines(data)),
         period_table(data).to_string(index=False),
         _roles(data),
         "\n".join(data.notes),
@@ -157,7 +157,7 @@ def overview(data: Captures) -> str:
 
 
 def overview_html(data: Captures) -> str:
-    html = paragraphs([". ".join(_headlines(data)) + "."]) + table_html(period_table(data), 1, index=False)
+    html = paragraphs([". ".join(headlines(data)) + "."]) + table_html(period_table(data), 1, index=False)
     return html + paragraphs(data.notes, "note") + paragraphs((f"Warning: {text}" for text in data.warnings), "warning")
 
 

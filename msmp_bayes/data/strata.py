@@ -132,7 +132,7 @@ class Strata:
             for row, column in np.argwhere(dots & ~dots.all(0))[:1]:
                 raise InputError(
                     f"{roster.name(rows[row])} has a dot at {grid.name_column(column)}, where others of its "
-                    "group have none. The chance of missing an animal needs one survey design for each group: "
+                    "group have none. The probability of a miss needs one survey design for each group: "
                     "group the animals by the covariate that explains the dots (--group-by), or replace them with 0. "
                     "A cell that holds NA counts as a dot: it says that the animal was not sought."
                 )

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.checks.wording import as_chance
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.decisions.laws import PROPORTIONAL
-from msmp_bayes.decisions.projecting import MIXTURE, Action, Projection
+from msmp_bayes.decisions.projecting import MIXTURE, Projection
+from msmp_bayes.findings.forecasts import RedListDecline
+from msmp_bayes.findings.phrases import share_of_draws
+from msmp_bayes.findings.records import Estimate
 from msmp_bayes.results.trend import LEAST_COUNT, log_counts
 
 _GENERATIONS = 3
@@ -111,38 +113,25 @@ def _start_of_largest_decline(whole: Trajectories, span: float, first_survey: fl
     return float(starts[np.argmin(medians)])
 
 
-def basis_in_words(law: str, action: Action) -> str:
-    """Say how the series was extended beyond the study, under this law of recruitment and this action."""
-    basis = "Outside the study, these figures extend the observed rate of change, as the Red List Guidelines do."
-    if law == MIXTURE:
-        basis = (
-            "The data show that the rate of change is not constant, so for the future these figures follow the "
-            "forecast. Before the study they extend its trend."
+def decline_findings(table: pd.DataFrame) -> list[RedListDecline]:
+    """Return a record for each row of `decline_table`."""
+    return [
+        RedListDecline(
+            criterion=row["criterion"],
+            start=float(row["start"]),
+            end=float(row["end"]),
+            projected=float(row["projected"]),
+            factor=Estimate.of(row),
+            probabilities={decline: float(row[f"over_{decline}"]) for decline in _DECLINES},
         )
-    if action != Action():
-        basis += " The releases, removals or change in survival that you gave are then applied to the future."
-    return basis
+        for _, row in table.iterrows()
+    ]
 
 
-def decline_in_words(table: pd.DataFrame, basis: str) -> list[str]:
-    """Word each row of the table, and end with its `basis_in_words`."""
-    sentences = []
-    for row in table.itertuples():
-        change = f"{row.estimate - 1:+z.0%} ({row.lower - 1:+z.0%} to {row.upper - 1:+z.0%})"
-        chances = [f"{as_chance(getattr(row, f'over_{decline}'))} for {decline}%" for decline in _DECLINES]
-        sentences.append(
-            f"Red List criterion {row.criterion}: over {_span_in_words(row.start, row.end)}, the change is {change}. "
-            f"{row.projected:.0%} of that time lies outside the study. The probability of a decline of at least a "
-            f"given size is {', '.join(chances)}."
-        )
-    maturity = "The Red List counts mature animals, which those sampled may not be. No category is assigned."
-    return [*sentences, basis, maturity]
-
-
-def _span_in_words(start: float, end: float) -> str:
-    years = f"{end - start:.3g} years"
-    if end == 0:
-        return f"the {years} up to the last survey"
-    if start == 0:
-        return f"the {years} after the last survey"
-    return f"the {years} that begin {-start:.3g} before the last survey"
+def probability_table(declines: list[RedListDecline]) -> pd.DataFrame:
+    """Tabulate in words the probability of each size of decline, under each criterion."""
+    columns = {
+        f"Probability under {finding.criterion}": [share_of_draws(finding.probabilities[size]) for size in _DECLINES]
+        for finding in declines
+    }
+    return pd.DataFrame(columns, pd.Index([f"{size}%" for size in _DECLINES], name="Decline of at least"))

@@ -44,7 +44,7 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
 
     ax.bar(then, estimates["caught"], _BAR_WIDTH * np.diff(then).min(), color=GREY, label=caught)
     ax.vlines(then, estimates["lower"], estimates["upper"], color=BLUE)
-    ax.plot(then, estimates["estimate"], "o", color=BLUE, markersize=4, label="Estimated alive")
+    ax.plot(then, estimates["estimate"], "o", color=BLUE, markersize=4, label="Number alive")
     for inside, shade in {level: 0.15, _INNER: 0.3}.items():
         low, high = (line(paths[MIXTURE], (1 + side * inside) / 2) for side in (-1, 1))
         ax.fill_between(later, low, high, color=BLUE, alpha=shade, linewidth=0, label=f"Forecast, {100 * inside:g}%")

@@ -9,25 +9,38 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.arguments import Seed, as_seed, check_counts
-from msmp_bayes.checks.verdict import Verdict, verdict
-from msmp_bayes.checks.wording import as_chance
+from msmp_bayes.checks.verdict import verdict
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.calendar import Calendar
 from msmp_bayes.decisions.decline import (
     MOST_YEARS_AHEAD,
     Trajectories,
-    basis_in_words,
-    decline_in_words,
+    decline_findings,
     decline_table,
     law_for_decline,
+    probability_table,
     span_of,
 )
 from msmp_bayes.decisions.fan import Past, draw_fan
 from msmp_bayes.decisions.laws import LAWS
+from msmp_bayes.decisions.outline import Course, Outline, fingerprint_of
 from msmp_bayes.decisions.projecting import LEAST_STEPS, MIXTURE, Action, project
 from msmp_bayes.decisions.steps import GIVE_THE_UNIT, calendar_for_projecting, past_of, steps_observed
 from msmp_bayes.decisions.time_axis import time_axis
-from msmp_bayes.errors import FitWarning, InputError, counted, listing, warn
+from msmp_bayes.errors import FitWarning, InputError, listing, warn
+from msmp_bayes.findings.forecasts import (
+    RED_LIST_NOTE,
+    BasisOfDecline,
+    ConstantSurvival,
+    FewSteps,
+    ForecastAfterChange,
+    LawsOfRecruitment,
+    Management,
+    ProjectedCount,
+    SeasonProjected,
+)
+from msmp_bayes.findings.records import Estimate, Finding, texts
+from msmp_bayes.findings.verdicts import Verdict
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.statistics import summarise
 from msmp_bayes.fit.view import need_posterior, results_of
@@ -49,7 +62,7 @@ class Forecast:
     Attributes
     ----------
     table : DataFrame
-        For each period ahead: `estimate`, `sd`, `lower` and `upper` of the living animals.
+        For each period ahead: `estimate`, `sd`, `lower` and `upper` of the animals alive, with temporary emigrants.
     by_law : DataFrame
         The same under each law of recruitment, with its `weight`.
     decline : DataFrame or None
@@ -66,58 +79,58 @@ class Forecast:
     by_law: pd.DataFrame
     decline: pd.DataFrame | None
     verdict: Verdict
-    caveats: list[str]
+    outline: Outline = field(repr=False)
     _paths: dict[str, Array] = field(repr=False)
     _past: Past = field(repr=False)
-    _basis_of_decline: str = field(repr=False)
+
+    @property
+    def caveats(self) -> list[str]:
+        return texts(self.outline.caveats)
 
     def probability_below(self, threshold: float, law: str | None = None) -> pd.Series:
-        """For each period ahead, the chance of having had fewer than `threshold` animals by then.
+        """For each period ahead, the probability of having had fewer than `threshold` animals by then.
 
         `law` is "proportional", "constant" or "density-dependent". By default they are mixed.
         """
-        if not (isinstance(threshold, int | float | np.number) and threshold > 0):
-            raise InputError(f"threshold must be a number of animals above 0 (1 for extinction): got {threshold!r}.")
+        _check_threshold(threshold)
         if law is not None and law not in LAWS:
             raise InputError(f"law must be one of {listing(LAWS)}: got {law!r}.")
-        lowest = np.minimum.accumulate(self._paths[law or MIXTURE], 1)
-        return pd.Series((lowest < threshold).mean(0), self.table.index, name="probability_below")
+        return pd.Series(
+            _share_below(self._paths[law or MIXTURE], threshold), self.table.index, name="probability_below"
+        )
 
     def plot(self, threshold: float | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the estimates, and the forecast as a fan. If the laws disagree, each has a line."""
-        return draw_fan(self._past, {name: self._paths[name] for name in (MIXTURE, *laws_apart(self))}, threshold, ax)
+        names = [MIXTURE, *(projected.law for projected in self.outline.laws_apart)]
+        threshold = self.outline.final.threshold if threshold is None else threshold
+        return draw_fan(self._past, {name: self._paths[name] for name in names}, threshold, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.round(1).to_string(), "", *in_words(self)])
+        return "\n".join([self.table.round(1).to_string(), "", in_words(self)])
 
     def _repr_html_(self) -> str:
-        return in_notebook(paragraphs(in_words(self)), table_html(self.table, 0))
+        declines = self.outline.declines
+        of_declines = table_html(probability_table(declines)) if declines else ""
+        sentences = [*_about_the_future(self), *_limits(self)]
+        return in_notebook(paragraphs(sentences), of_declines, table_html(self.table, 0))
 
 
-def laws_apart(future: Forecast) -> list[str]:
-    """The plausible laws, if they disagree about the last period."""
-    last = future.by_law.groupby("law", sort=False).last().query(f"weight >= {_PLAUSIBLE}")
-    return list(last.index) if last["estimate"].max() > _APART * last["estimate"].min() else []
+def in_words(future: Forecast) -> str:
+    lines = _about_the_future(future)
+    if future.outline.declines:
+        lines += ["", probability_table(future.outline.declines).to_string(), ""]
+    return "\n".join([*lines, *_limits(future)])
 
 
-def in_words(future: Forecast, threshold: float | None = None) -> list[str]:
-    def told(row: pd.Series, law: str | None) -> str:
-        text = "{estimate:,.0f} ({lower:,.0f} to {upper:,.0f}) alive".format(**row)
-        if threshold is None:
-            return text
-        chance = as_chance(future.probability_below(threshold, law).iloc[-1])
-        return f"{text}, and the chance of having fallen below {threshold:g} by then is {chance}"
+def _about_the_future(future: Forecast) -> list[str]:
+    outline = future.outline
+    return texts([outline.management, outline.final, outline.laws, *outline.laws_apart, *outline.declines])
 
-    last = future.by_law.groupby("law", sort=False).last()
-    weights = listing(f"{law} {weight:.0%}" for law, weight in last["weight"].items())
-    sentences = [
-        f"At the end of the forecast ({future.table.index[-1]}) there are {told(future.table.iloc[-1], None)}.",
-        f"That mixes three laws of recruitment, by their support in the data: {weights}.",
-        *(f"If recruitment is {law}, there are {told(last.loc[law], law)}." for law in laws_apart(future)),
-    ]
-    sentences += [] if future.decline is None else decline_in_words(future.decline, future._basis_of_decline)  # noqa: SLF001
+
+def _limits(future: Forecast) -> list[str]:
+    of_declines = [future.outline.basis.text(), RED_LIST_NOTE] if future.outline.declines else []
     opening = "WARNING about the fit:" if future.verdict.is_warning else "The verdict on the fit:"
-    return [*sentences, *future.caveats, f"{opening} {future.verdict.headline} {future.verdict.reason}"]
+    return [*of_declines, *future.caveats, f"{opening} {future.verdict.headline} {future.verdict.reason}"]
 
 
 def forecast(
@@ -127,6 +140,7 @@ def forecast(
     release: int = 0,
     removal: int = 0,
     survival_change: float = 0.0,
+    threshold: float | None = None,
     generation_time: float | None = None,
     start: int | str | None = None,
     group: int | str | None = None,
@@ -134,7 +148,7 @@ def forecast(
     ci_prob: float | None = None,
     random_seed: Seed = None,
 ) -> Forecast:
-    """Project the living animals, with the uncertainty of the estimates, good and bad years, and chance.
+    """Project the animals alive, with the uncertainty of the estimates, and environmental and demographic variation.
 
     The years to come are taken to be like those of the study. Recruits are in proportion to the population, constant,
     or fewer for each animal when there are many. Each law is weighed by the data.
@@ -149,7 +163,9 @@ def forecast(
     release, removal : int
         Animals that are added or taken at the start of each step. Those released fare and breed as the others do.
     survival_change : float
-        Added to the chance of surviving each step, as in 0.05 or -0.1.
+        Added to the probability of surviving each step, as in 0.05 or -0.1.
+    threshold : float, optional
+        A number of animals. The words, the plot and a report then give the probability of falling below it.
     generation_time : float, optional
         In years. The result then has the `decline` over three generations or ten years, whichever is longer.
     start : label, optional
@@ -170,6 +186,9 @@ def forecast(
     """
     need_posterior(fit, "A forecast")
     _check(periods, release, removal, survival_change, generation_time)
+    if threshold is not None:
+        _check_threshold(threshold)
+        threshold = float(threshold)
     design = captures_of(fit).design
     level = level_of(fit, ci_prob)
     calendar = calendar_for_projecting(fit, period_unit)
@@ -208,13 +227,58 @@ def forecast(
     estimates = abundance(fit, quantity=of_the_site(results_of(fit)), group=group, ci_prob=level).iloc[:-1]
     drawn = Past(axis, since_last_survey[is_past], ahead[:periods], estimates[is_past], level, name_of_caught(fit))
 
-    found = verdict(fit)
-    caveats = _caveats(fit, calendar, projection.turn, steps_seen)
-    for caveat in caveats:
-        warn(caveat, FitWarning)
-    if found.is_warning:
-        warn(f"{found.headline} The forecast rests on that fit.", FitWarning)
-    return Forecast(tables[MIXTURE], by_law, decline, found, caveats, paths, drawn, basis_in_words(law, action))
+    def projected(name: str) -> ProjectedCount:
+        below = None if threshold is None else float(_share_below(paths[name], threshold)[-1])
+        alive = Estimate.of(tables[name].iloc[-1])
+        return ProjectedCount(str(labels[-1]), alive, threshold, below, "" if name == MIXTURE else name)
+
+    outline = Outline(
+        fit=fingerprint_of(fit),
+        axis_title=axis.title,
+        last_survey=name_period(design, design.periods[observed.periods[-1]]),
+        past=_course(axis.now + axis.unit * drawn.before, drawn.estimates),
+        future=_course(axis.now + axis.unit * drawn.ahead, tables[MIXTURE]),
+        management=Management(
+            step=calendar.unit if calendar.step == 1 else f"step of {calendar.step:.3g} {calendar.unit}",
+            release=int(release),
+            removal=int(removal),
+            survival_change=float(survival_change),
+            start="" if start is None else name_period(design, design.periods[learnt_from.periods[0]]),
+            group="" if group is None else str(group),
+        ),
+        final=projected(MIXTURE),
+        laws=LawsOfRecruitment({name: float(projection.weights[name]) for name in LAWS}),
+        laws_apart=[projected(name) for name in _laws_apart(by_law)],
+        declines=[] if decline is None else decline_findings(decline),
+        basis=BasisOfDecline(rate_is_constant=law != MIXTURE, has_management=action != Action()),
+        caveats=_caveats(fit, calendar, projection.turn, steps_seen),
+    )
+    on_fit = verdict(fit)
+    for caveat in outline.caveats:
+        warn(caveat.text(), FitWarning)
+    if on_fit.is_warning:
+        warn(f"{on_fit.headline} The forecast rests on that fit.", FitWarning)
+    return Forecast(tables[MIXTURE], by_law, decline, on_fit, outline, paths, drawn)
+
+
+def _course(times: Array, table: pd.DataFrame) -> Course:
+    return Course(times.tolist(), [Estimate.of(row) for _, row in table.iterrows()])
+
+
+def _share_below(paths: Array, threshold: float) -> Array:
+    """Return for each step the share of the paths that have been below the threshold by then."""
+    return (np.minimum.accumulate(paths, 1) < threshold).mean(0)
+
+
+def _laws_apart(by_law: pd.DataFrame) -> list[str]:
+    """Return the plausible laws, if they disagree about the last period."""
+    last = by_law.groupby("law", sort=False).last().query(f"weight >= {_PLAUSIBLE}")
+    return list(last.index) if last["estimate"].max() > _APART * last["estimate"].min() else []
+
+
+def _check_threshold(threshold: float) -> None:
+    if not (isinstance(threshold, int | float | np.number) and threshold > 0):
+        raise InputError(f"threshold must be a number of animals above 0 (1 for extinction): got {threshold!r}.")
 
 
 def _steps_for_decline(generation_time: float | None, calendar: Calendar) -> int:
@@ -249,24 +313,17 @@ def _table(paths: Array, labels: pd.Index, level: float) -> pd.DataFrame:
     return pd.DataFrame(summarise(xr.DataArray(paths[None], dims=("chain", "draw", "period")), level), labels)
 
 
-def _caveats(fit: xr.DataTree, calendar: Calendar, turn: int | None, steps: int) -> list[str]:
-    design, results, caveats = captures_of(fit).design, results_of(fit), []
+def _caveats(fit: xr.DataTree, calendar: Calendar, turn: int | None, steps: int) -> list[Finding]:
+    design = captures_of(fit).design
+    caveats: list[Finding] = []
     if steps < _ENOUGH_STEPS:
-        caveats.append(
-            f"With only {counted(steps, 'step')} of time to learn from, how much years vary and which law holds are "
-            "largely the priors' answer."
-        )
+        caveats.append(FewSteps(int(steps)))
     if calendar.is_within_years:
-        caveats.append(
-            "The study is too short to learn from whole years, so a rise or fall that belongs to the season is "
-            "projected as if it would go on."
-        )
+        caveats.append(SeasonProjected())
+    results = results_of(fit)
     if "survival" not in results or "from_period" not in results["survival"].dims:
-        caveats.append("This fit has one survival for all periods, so it understates bad years. Use analyse.")
+        caveats.append(ConstantSurvival())
     if turn is not None:
         label = design.periods[turn]
-        caveats.append(
-            f"The trend turns about {name_period(design, label)}, so half of this forecast learns from the years since "
-            f"then, and half from all. If you know that the change will last, give start={label!r} (--start {label})."
-        )
+        caveats.append(ForecastAfterChange(name_period(design, label), str(label)))
     return caveats

@@ -21,7 +21,7 @@ from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.inference.checkpoints import Key
 from msmp_bayes.inference.executors import Runner, Task, failure_problems, fingerprint
 from msmp_bayes.inference.pools import Workers
-from msmp_bayes.results.trend import leading_quantity, reported_trend, series_of
+from msmp_bayes.results.trend import monitored_count, reported_trend, series_of
 
 _DRAWS = 100  # of each short analysis. Its trend is nearly normal, so a mean and an sd are all that is needed
 _CLEAR = 1.96  # sds
@@ -42,10 +42,11 @@ def power(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Estimate the chance that a new study of this population detects a decline, for each of some designs.
+    """Estimate the probability that a new study of this population detects a decline, for each of some designs.
 
     Each replicate takes a draw of the fit, simulates the study, and gives it a short run of `analyse`. A decline is
-    detected if the 95% interval of the leading count's trend over the whole study lies below no change.
+    detected if the 95% credible interval of the trend over the whole study lies below no change. The trend is that of
+    abundance, or of the number alive if there clearly is temporary emigration.
 
     Parameters
     ----------
@@ -93,7 +94,7 @@ def power(
     if (found := verdict(fit)).is_warning:
         warn(f"{found.headline} The power rests on that fit.", FitWarning)
     if "ghosts" in results_of(fit):
-        warn("The simulated studies have no missed matches, so the power is a little too high.", FitWarning)
+        warn("The simulated studies have no misidentification, so the power is a little too high.", FitWarning)
         without.append("response")  # as in any model with missed matches
     tasks: dict[Key, Task[bool]] = {
         (T, K, scenario, i): partial(_is_detected, sites[i % len(sites)], own_growth, T, K, without)
@@ -104,7 +105,7 @@ def power(
     if not results:
         raise InputError(f"No simulated study could be analysed. {next(iter(failures.values()))}")
     for problem in failure_problems(failures.values(), len(tasks)):
-        warn(problem, FitWarning)
+        warn(problem.text(), FitWarning)
     rows = {}
     for T, K in product(lengths, visits):
         rows[T, K] = {"decline": 1 - growth ** (T - 1)}
@@ -130,5 +131,5 @@ def _is_detected(
     site: Site, growth: float, periods: int, occasions: int, without: Collection[str], rng: np.random.Generator
 ) -> bool:
     fit = short_analysis(future_study(site, growth, periods, occasions, rng), rng, _DRAWS, without)
-    slopes = np.log(reported_trend(fit, series_of(fit, leading_quantity(fit))).growth)
+    slopes = np.log(reported_trend(fit, series_of(fit, monitored_count(fit))).growth)
     return bool(slopes.mean() + _CLEAR * slopes.std() < 0)

@@ -10,7 +10,7 @@ from msmp_bayes.data.calendar import ALIKE, YEAR, Calendar
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR
-from msmp_bayes.results.timeline import period_dates
+from msmp_bayes.results.timeline import period_dates, period_word
 
 
 class TimeAxis(NamedTuple):
@@ -40,7 +40,7 @@ def time_axis(design: Design, calendar: Calendar, last: int) -> TimeAxis:
         for unit in (1.0, 1 / calendar.step):
             is_even = np.allclose(numbers - numbers[0], unit * calendar.times, atol=ALIKE)
             if is_even and np.isclose(calendar.step * unit, round(calendar.step * unit)):
-                return TimeAxis("Period", float(numbers[last]), unit)
+                return TimeAxis(period_word(design).capitalize(), float(numbers[last]), unit)
     dates = period_dates(design)
     if dates is not None and calendar.years_in_unit:
         day = dates["first"].iloc[last]

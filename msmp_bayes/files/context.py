@@ -11,6 +11,7 @@ from msmp_bayes.data.histories import States
 from msmp_bayes.data.time_units import checked_period_unit
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.headers import key_of
+from msmp_bayes.findings.reading import ReadingRisk, Risk
 
 type Layout = Literal["long", "wide", "ch", "inp", "matrix"]
 type DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -90,9 +91,15 @@ class Context:
     period_unit: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    risks: list[ReadingRisk] = field(default_factory=list)  # those of the warnings that can bias the estimates
     account: list[tuple[str, str, str]] = field(default_factory=list)  # each column's table, header and meaning
     numbering: dict[tuple[int, int], int] = field(default_factory=dict)  # of occasions: from (t, number) to k
     final_interval: float | None = None  # for which deaths were reported after the last period
+
+    def warn_of(self, risk: Risk, message: str) -> None:
+        """Give a warning that the verdict of a fit must repeat."""
+        self.warnings.append(message)
+        self.risks.append(ReadingRisk(risk, message))
 
     @property
     def may_have_final_interval(self) -> bool:

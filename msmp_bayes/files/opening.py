@@ -23,9 +23,14 @@ from msmp_bayes.files.context import Context, Layout, naming
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.inp import looks_like_inp, read_inp
 from msmp_bayes.files.patterns import matching_paths
+from msmp_bayes.findings.reading import ReadingRisk
 
 type Source = str | os.PathLike[str] | pd.DataFrame
-_NAMES_OF_FRAMES = {"known": "the table of what is known", "captures": "the DataFrame", "surveys": "the surveys table"}
+_NAMES_OF_FRAMES = {
+    "known": "the table of auxiliary records",
+    "captures": "the DataFrame",
+    "surveys": "the surveys table",
+}
 _ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
 
 
@@ -37,6 +42,7 @@ class Opened(NamedTuple):
     first_source: Source
     notes: list[str]
     warnings: list[str]
+    risks: list[ReadingRisk]
 
 
 def open_captures(source: Source | Sequence[Source], context: Context) -> Opened:
@@ -53,7 +59,7 @@ def open_captures(source: Source | Sequence[Source], context: Context) -> Opened
             f"{items[layouts.index('long')].name} has a row for each capture, but other files do not. Give files of "
             f"one layout, or name the dates of all, as in {naming(date='marked,recaptured')}."
         )
-    return Opened(items, layouts, sources[0], context.notes, context.warnings)
+    return Opened(items, layouts, sources[0], context.notes, context.warnings, context.risks)
 
 
 def open_table(source: Source, what: str, context: Context) -> Table:

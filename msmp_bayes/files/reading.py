@@ -18,7 +18,7 @@ from msmp_bayes.files.events.adding import with_tables
 from msmp_bayes.files.headers import header_like
 from msmp_bayes.files.layouts.blocks import tie_blocks
 from msmp_bayes.files.layouts.long import read_long
-from msmp_bayes.files.layouts.slips import folded
+from msmp_bayes.files.layouts.slips import folded, folded_risks
 from msmp_bayes.files.layouts.wide import read_histories
 from msmp_bayes.files.opening import Opened, Source, open_captures, open_table
 from msmp_bayes.files.rows.choosing import Chosen, choose_rows, in_periods, is_of_time, with_sites_as_states
@@ -159,7 +159,7 @@ def read_captures(
     """
     context = context_of(locals())
     opened = source if isinstance(source, Opened) else open_captures(source, context)
-    context = replace(context, notes=list(opened.notes), warnings=list(opened.warnings))
+    context = replace(context, notes=list(opened.notes), warnings=list(opened.warnings), risks=list(opened.risks))
     if surveys is None and surveys_sheet is not None:
         surveys = opened.first_source
     survey_table = None if surveys is None else open_table(surveys, "surveys", context)
@@ -182,6 +182,7 @@ def read_captures(
         layout=opened.layouts[0],
         notes=tuple(context.notes),
         warnings=folded([*context.warnings, *data.warnings]),
+        risks=folded_risks(context.risks),
         _account=tuple(context.account),
     )
     for message in data.warnings:  # first, since they may explain why a covariate is missing

@@ -41,9 +41,9 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
         raise InputError(f"{target} must end in .inp for MARK, or in .csv or .txt for RMark.")
     roster = data.roster
     if roster.releases is not None:
-        raise InputError("These formats cannot say which animals were released. Write the captures read without them.")
+        raise InputError("These formats cannot say which animals were translocated. Read the captures without them.")
     left_out = _design_left_out(data) + ["the scans are left out."] * (roster.scans is not None)
-    left_out += ["what is known of births, deaths and reports is left out."] * (roster.known is not None)
+    left_out += ["the auxiliary records of births, deaths and resightings are left out."] * (roster.known is not None)
     histories = _strings(data, left_out)
     freq = np.where(data.lost, -data.freq, data.freq)
     if target.suffix.lower() == ".inp":

@@ -122,6 +122,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         found = None
         if 0 < saved <= FORMAT_VERSION:
             found = None if is_as_saved else differences(fit)
+            fit = upgraded(fit)
             for node in _fits_in(fit) or [fit]:
                 captures_in(node)
     except Exception as error:  # a damaged file can raise almost anything
@@ -134,7 +135,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         )
     if not is_as_saved:
         _judge(found, path)
-    return upgraded(fit)
+    return fit
 
 
 def _digest_vouches(content: bytes, path: str | os.PathLike[str]) -> bool:

@@ -18,6 +18,7 @@ from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.releases import Release, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
+from msmp_bayes.findings.reading import ReadingRisk, Risk
 
 
 class _StoredColumn(TypedDict):
@@ -74,6 +75,7 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
         "layout": data.layout,
         "notes": data.notes,
         "warnings": data.warnings,
+        "risks": [(finding.risk, finding.message) for finding in data.risks],
         "individual": data.strata.individual,
     }
     if roster.releases is not None:
@@ -124,7 +126,11 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
         known=known,
     )
     data = replace(
-        with_scans(data, scans), layout=facts["layout"], notes=tuple(facts["notes"]), warnings=tuple(facts["warnings"])
+        with_scans(data, scans),
+        layout=facts["layout"],
+        notes=tuple(facts["notes"]),
+        warnings=tuple(facts["warnings"]),
+        risks=tuple(ReadingRisk(Risk(risk), message) for risk, message in facts["risks"]),
     )
     return with_individual(data.group_by(*facts["grouped_by"]), facts["individual"])
 

@@ -18,6 +18,8 @@ from tqdm import tqdm
 from msmp_bayes import __version__
 from msmp_bayes.arguments import Seed, as_seed
 from msmp_bayes.errors import NO_MEMORY, InputError, counted
+from msmp_bayes.findings.fitting import FailedReplicates
+from msmp_bayes.findings.records import Finding
 from msmp_bayes.inference.checkpoints import Key, Outcome, add_outcome, open_checkpoint
 from msmp_bayes.inference.pools import Pool, Workers
 from msmp_bayes.model.linking.blueprint import Blueprint
@@ -64,14 +66,11 @@ def _lacked_memory(outcome: Outcome) -> bool:
     return outcome.get("failure") == NO_MEMORY
 
 
-def failure_problems(failures: Collection[str], total: int) -> list[str]:
+def failure_problems(failures: Collection[str], total: int) -> list[Finding]:
     if not failures:
         return []
     reason, count = Counter(failures).most_common(1)[0]
-    return [
-        f"{len(failures):,} of {counted(total, 'fit')} failed, and the results rest on the others. "
-        f"{count:,} said: {reason}"
-    ]
+    return [FailedReplicates(len(failures), total, reason, count)]
 
 
 class Runner:

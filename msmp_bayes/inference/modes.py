@@ -13,7 +13,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError, counted
+from msmp_bayes.errors import InputError
+from msmp_bayes.findings.identifiability import RivalModes
+from msmp_bayes.findings.records import Finding
 from msmp_bayes.likelihood.declarations import DECLARATIONS
 from msmp_bayes.likelihood.slots import Slots
 
@@ -142,7 +144,7 @@ def _distinct(modes: list[Mode]) -> list[Mode]:
     return kept
 
 
-def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[str]:
+def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[Finding]:
     """Rival modes matter unless the `draws`, (draws, dimensions), have visited them."""
     rivals = [mode for mode in modes[1:] if mode.height > modes[0].height - _RIVAL]
     if draws is not None:
@@ -152,9 +154,4 @@ def rival_problems(modes: Sequence[Mode], draws: Array | None = None) -> list[st
                 rivals = [rival for rival in rivals if rival is not mode]
     if not rivals:
         return []
-    gap = modes[0].height - rivals[0].height
-    return [
-        f"The search found {counted(len(rivals), 'rival mode')}, the nearest {gap:.1f} log "
-        "units below the best. The estimates describe the best alone, so they may be too certain. The data admit more "
-        "than one story about arrival and retention: share these among periods, or give firmer priors."
-    ]
+    return [RivalModes(len(rivals), float(modes[0].height - rivals[0].height))]

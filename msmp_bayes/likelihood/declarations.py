@@ -73,7 +73,7 @@ class Declaration:
 
 DECLARATIONS = {
     "recruitment": Declaration(
-        meaning="the share of all animals that joins in each period",
+        meaning="entry probability: the share of the super-population that enters in each period",
         axes=("group", "period"),
         link="multinomial logit",
         level="period",
@@ -81,7 +81,7 @@ DECLARATIONS = {
         prior=SHARE,
     ),
     "survival": Declaration(
-        meaning="the chance of being alive in the next period",
+        meaning="apparent survival to the next period; with dispersal, true survival",
         axes=("group", "state", "period", "age"),
         named_only=1,
         level="period",
@@ -90,7 +90,7 @@ DECLARATIONS = {
         outlasts_surveys=True,
     ),
     "arrival": Declaration(
-        meaning="the share of a period's animals that arrives at each occasion",
+        meaning="arrival probability: the share of a period's animals that arrives at each occasion",
         axes=("group", "period", "occasion"),
         link="multinomial logit",
         formula="~ period:occasion",
@@ -99,7 +99,7 @@ DECLARATIONS = {
         curve_by_default=True,
     ),
     "retention": Declaration(
-        meaning="the chance of staying for the next occasion",
+        meaning="retention probability: that of staying for the next occasion",
         axes=("group", "period", "occasion", "age", "state"),
         leads_on=True,
         persists=True,
@@ -113,27 +113,27 @@ DECLARATIONS = {
         prior=SHARE,
     ),
     "transition": Declaration(
-        meaning="the chance of each move between states",
+        meaning="the probability of each transition between states, within a period",
         axes=("group", "period", "state", "to"),
         link="multinomial logit",
         leads_on=True,
         formula="~ 0 + state:to",
     ),
     "capture": Declaration(
-        meaning="the chance of catching an animal that is present",
+        meaning="capture probability, for an animal that is present",
         axes=("group", "mixture", "experience", "period", "occasion", "age", "state"),
         named_only=2,
         needs_survey=True,
     ),
     "emigration": Declaration(
-        meaning="the chance of skipping the next period",
+        meaning="temporary emigration: the probability of being away in the next period",
         axes=("group", "period"),
         level="period",
         leads_on=True,
         optional=True,
     ),
     "stay_away": Declaration(
-        meaning="the chance of skipping the next period, after skipping this one",
+        meaning="Markovian temporary emigration: the probability of staying away for another period",
         axes=("group", "period"),
         level="period",
         leads_on=True,
@@ -142,7 +142,7 @@ DECLARATIONS = {
         falls_back_on="emigration",
     ),
     "fidelity": Declaration(
-        meaning="where an animal starts a period, given where it started the last",
+        meaning="the probability of each transition between states, from one period to the next",
         axes=("group", "period", "state", "to"),
         link="multinomial logit",
         level="period",
@@ -151,7 +151,7 @@ DECLARATIONS = {
         formula="~ 0 + state:to",
     ),
     "class_weights": Declaration(
-        meaning="the share of the animals in each hidden class of catchability",
+        meaning="the share of the animals in each mixture class",
         axes=("group", "mixture"),
         link="multinomial logit",
         level="period",
@@ -160,14 +160,14 @@ DECLARATIONS = {
         prior=SHARE,
     ),
     "unrecorded": Declaration(
-        meaning="the chance that the state of a caught animal is not recorded",
+        meaning="the probability that the state of a caught animal is not recorded",
         axes=("group", "period", "state"),
         obscures_states=True,
         optional=True,
         required_by="unknown states",
     ),
     "recording": Declaration(
-        meaning="the chance of recording each state, given the true one",
+        meaning="the probability of recording each state, given the true one",
         axes=("group", "period", "state", "to"),
         link="multinomial logit",
         obscures_states=True,
@@ -176,7 +176,7 @@ DECLARATIONS = {
         prior=MISTAKE,
     ),
     "transients": Declaration(
-        meaning="the share of recruits that leaves for good after one period",
+        meaning="the share of recruits that are transients, which never return after one period",
         axes=("group", "period"),
         level="period",
         leads_on=True,
@@ -199,7 +199,7 @@ DECLARATIONS = {
         prior=FEW_MARKED,
     ),
     "taken": Declaration(
-        meaning="the chance of being taken away on a day of removal",
+        meaning="the probability of being taken away on a day of removal",
         axes=("group", "experience", "period", "occasion", "state"),
         named_only=1,
         optional=True,
@@ -208,7 +208,7 @@ DECLARATIONS = {
         formula="~ 0 + removal",
     ),
     "recovery": Declaration(
-        meaning="the chance that the death of a marked animal is reported",
+        meaning="the probability that the death of a marked animal is reported",
         axes=("group", "state", "period", "age"),
         named_only=1,
         level="period",
@@ -218,7 +218,7 @@ DECLARATIONS = {
         required_by="deaths",
     ),
     "dispersal": Declaration(
-        meaning="the chance that a survivor leaves for good",
+        meaning="permanent emigration: the probability that a survivor leaves and never returns",
         axes=("group", "state", "period"),
         named_only=1,
         level="period",
@@ -226,7 +226,7 @@ DECLARATIONS = {
         optional=True,
     ),
     "reporting": Declaration(
-        meaning="the chance that a marked animal is reported alive from outside the surveys",
+        meaning="the probability of a live resighting outside the surveys",
         axes=("group", "mixture", "period"),
         named_only=1,
         level="period",
@@ -236,7 +236,7 @@ DECLARATIONS = {
         prior=EITHER_END,
     ),
     "early_reporting": Declaration(
-        meaning="the chance that an animal is known to have been alive in a period before its first capture",
+        meaning="the probability of a live resighting in a period before the first capture",
         axes=("group", "mixture", "period"),
         named_only=1,
         level="period",
@@ -247,7 +247,7 @@ DECLARATIONS = {
         prior=EITHER_END,
     ),
     "birth_known": Declaration(
-        meaning="the chance that the birth is known, of an animal that is first caught in a later period",
+        meaning="the probability that the birth is known, of an animal that is first caught in a later period",
         axes=("group", "mixture", "period"),
         named_only=1,
         level="period",
@@ -259,7 +259,7 @@ DECLARATIONS = {
         prior=EITHER_END,
     ),
     "birth_seen": Declaration(
-        meaning="the chance that the birth is known, of an animal that is caught in the period of its birth",
+        meaning="the probability that the birth is known, of an animal that is caught in the period of its birth",
         axes=("group", "mixture", "period"),
         named_only=1,
         level="period",
@@ -272,7 +272,7 @@ DECLARATIONS = {
         prior=EITHER_END,
     ),
     "misidentification": Declaration(
-        meaning="the chance that a capture is not matched, and starts a history that is never seen again",
+        meaning="the probability that a capture is not matched, and starts a history that is never seen again",
         axes=("group", "period", "occasion", "state"),
         needs_survey=True,
         optional=True,

@@ -40,7 +40,7 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
         _check_stratum(likelihood.data, batch, rows)
     raise InputError(
         "The fixed values make these data impossible, though no single capture is to blame. If they leave no animal "
-        "uncaught, N cannot be above the number caught. Each known birth, death or report needs a chance above "
+        "uncaught, N cannot be above the number caught. Each known birth, death or report needs a probability above "
         "zero too."
     )
 

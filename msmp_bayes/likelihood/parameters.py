@@ -38,7 +38,7 @@ class Parameters:
     recruitment : (T,)
         The share of all animals that joins the population in each period. Sums to 1.
     survival : (T-1, ages in periods)
-        The probability of being alive, and not gone for good, in the next period.
+        Apparent survival: the probability of surviving to the next period, and not emigrating permanently.
     arrival : (T, K) or (K,)
         The share of a period's animals that arrives at each occasion. Each row sums to 1.
     retention : (T, K-1, ages, G)
@@ -50,40 +50,40 @@ class Parameters:
     capture : (T, K, ages, G)
         The probability of catching an animal that is present.
     emigration, stay_away : (T-1,), optional
-        The probability of skipping the next period, after attending this one and after skipping it.
+        Temporary emigration: the probability of being away in the next period, if present in this one and if away.
         Without `stay_away` the two are the same.
     fidelity : (T-1, G, G) or (G, G), optional
-        The probability of starting a period in the column's state, having started the last one attended in the
+        The probability of starting a period in the column's state, having started the last one at the site in the
         row's. `initial_state` then holds for recruits only.
     class_weights : (classes,), optional
-        The share of the animals in each hidden, lifelong class of catchability.
+        The share of the animals in each mixture class.
     unrecorded : (T, G), optional
         The probability that the state of a caught animal is not recorded.
     recording : (T, G, recorded states) or (G, recorded states), optional
         The probability of each recorded state given the true one. G may then differ from the states of the data.
     transients : (T-1,), optional
-        The share of a period's recruits that leaves for good after it. `survival` is then that of the others.
+        The share of a period's recruits that never returns after it. `survival` is then that of the others.
     transient_arrivals : (T,), optional
         The share of a period's arrivals that leaves after one occasion. `retention` is then that of the others.
     marked_share : (T, K), optional
         For data with scans: the share of the animals that carries a mark.
     taken : (T, K, G), optional
-        For a design with days of removal: the chance that an animal is taken away then. Other cells are ignored. In a
+        For a design with days of removal: the probability of removal then. Other cells are ignored. In a
         DataArray it may vary by three levels of `experience`, of which the first is that of unmarked animals.
     recovery : (T-1, ages in periods), optional
-        The chance that the death of a marked animal is reported. If reports continue after the last period, this and
-        all that lead from one period to the next have T periods.
+        The probability that the death of a marked animal is reported. If reports continue after the last period, this
+        and all that lead from one period to the next have T periods.
     dispersal : (T-1,), optional
-        The chance that a survivor leaves for good. It can still be reported. `survival` is then true survival.
+        The probability of permanent emigration. It can still be reported. `survival` is then true survival.
     reporting, early_reporting : (T,), optional
-        The chance that an animal is reported alive from outside the surveys: after its last capture, and before its
-        first.
+        The probability that an animal is reported alive from outside the surveys: after its last capture, and before
+        its first.
     birth_known, birth_seen : (T,), optional
-        The chance that the birth is known of an animal which joins in the period: if it is first caught later, and if
-        it is caught then. Without `birth_seen` the two are the same. In a DataArray, the last four may vary by
+        The probability that the birth is known of an animal which joins in the period: if it is first caught later, and
+        if it is caught then. Without `birth_seen` the two are the same. In a DataArray, the last four may vary by
         `mixture`.
     misidentification : (T, K, G), optional
-        The chance that a capture is not matched to its animal, and so starts a history that is never seen again.
+        The probability that a capture is not matched to its animal, and so starts a history that is never seen again.
 
     Examples
     --------

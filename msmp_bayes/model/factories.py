@@ -102,39 +102,40 @@ def stopover_model(
         are free, and survival, retention and capture are constant. Up to four states, every move has its own
         probability; with more, each state has one probability of being left, for any other state alike.
     emigration, stay_away : optional
-        The chance of skipping the next period, after attending this one and after skipping it. `emigration="~ 1"`
+        Temporary emigration in the next period, of an animal that is present in this one or away. `emigration="~ 1"`
         alone gives random temporary emigration, and with `stay_away="~ 1"` Markovian.
     fidelity : optional
-        Where an animal starts a period, given where it started the last that it attended.
+        Where an animal starts a period, given where it started its last at the site.
     transients, transient_arrivals : optional
-        The share of recruits that leaves for good after one period, and the share of a period's arrivals that leaves
+        The share of recruits that never returns after one period, and the share of a period's arrivals that leaves
         after one occasion. With either, as in `transients="~ 1"`, a fit also counts the `residents`.
     mixtures : int, optional
-        The number of hidden, lifelong classes of catchability. It is 2 if the formula for capture uses `mixture`.
+        The number of mixture classes, which differ in capture. It is 2 if the formula for capture uses `mixture`.
         With `(1 | animal)` in that formula, it is the number of points at which the effect is integrated.
     class_weights : optional
         The shares of those classes; by default free.
     unrecorded : optional
-        The chance that the state of a caught animal is not recorded; by default constant, if the data have any such.
+        The probability that the state of a caught animal is not recorded; by default constant, if the data have any
+        such.
     recording : optional
-        The chance of recording each state, given the true one. `"~ 1"` is one rate for every mistake.
+        The probability of recording each state, given the true one. `"~ 1"` is one rate for every mistake.
     marked_share : optional
         For data with scans: the share of the animals that carries a mark. By default it has a random effect of each
         occasion. A fit then counts the whole `population` too.
     recovery, dispersal : optional
-        For data with deaths: the chance that a marked animal's death is reported, and the chance that a survivor
-        leaves for good. Both are constant by default, so survival is true survival. `dispersal=0` says that no animal
+        For data with deaths: the probability that a marked animal's death is reported, and that of permanent
+        emigration. Both are constant by default, so survival is true survival. `dispersal=0` says that no animal
         leaves alive.
     reporting, early_reporting : optional
-        For data with reports of living animals: the chance of one in a period after the animal's last capture, and
+        For data with reports of living animals: the probability of one in a period after the animal's last capture, and
         before its first. By default each is constant, apart from the last period and the first.
     birth_known, birth_seen : optional
-        For data with births: the chance that a birth is known, if the animal is first caught in a later period, and if
-        it is caught in that one. By default each is constant, apart from the first period.
+        For data with births: the probability that a birth is known, if the animal is first caught in a later period,
+        and if it is caught in that one. By default each is constant, apart from the first period.
     misidentification : optional
-        For natural marks: the chance that a capture is not matched, and starts a history that is never seen again. Give
-        a known rate; a recheck such as `"6 of 200"`, for the matches that were found to be missed; a formula; or both,
-        as in `"6 of 200 ~ quality"`. Abundance can then be below the number of histories.
+        For natural marks: the probability that a capture is not matched, and starts a history that is never seen again.
+        Give a known rate; a recheck such as `"6 of 200"`, for the matches that were found to be missed; a formula; or
+        both, as in `"6 of 200 ~ quality"`. Abundance can then be below the number of histories.
     N : prior, number or PyMC variable, optional
         The prior on the number of animals that ever use the site, less any that were released. The default,
         `NegativeBinomial(mu=100_000, alpha=0.1)`, is nearly flat in log N up to a million. If a formula uses a
@@ -190,9 +191,9 @@ def flexible_model(
     """Make the model that `analyse` fits. It allows for what real studies show, as far as this design can show it.
 
     Capture may differ among periods, occasions, states, groups and single animals, and respond to capture and effort.
-    Animals may arrive in pulses, leave according to how long they have stayed, skip periods, keep to a state, or be
-    transients. Each of these has a prior that shrinks it to nothing unless the data show it. Print the model to see
-    its formulas.
+    Animals may arrive in pulses, leave according to how long they have stayed, stay away for a period, keep to a state,
+    or be transients. Each of these has a prior that shrinks it to nothing unless the data show it. Print the model to
+    see its formulas.
 
     Parameters
     ----------

@@ -17,6 +17,9 @@ from msmp_bayes.likelihood.priors import Released
 from msmp_bayes.population.ghosts import with_some_ghosts
 from msmp_bayes.population.simulated_news import simulate_news
 
+_ATTEMPTS = 60  # at drawing a history with a capture, each with more tries until memory limits them
+_MANY_TRIES = 1_000_000
+
 
 class Lives(NamedTuple):
     """Each has a row for each animal."""
@@ -131,7 +134,7 @@ def simulate_caught(
     classes = np.zeros((len(member), len(data.periods)), np.int16)
     waiting, released = np.arange(len(member)), isinstance(likelihood.prior, Released)
     first, period = data.roster.first_period[rows], np.nonzero(data.design.grid.held)[0]
-    for attempt in range(60):
+    for attempt in range(_ATTEMPTS):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, lived, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
         given = drawn * (period == first[tries, None]) if released else drawn
@@ -148,4 +151,7 @@ def simulate_caught(
             if batch.slots.has_ghosts:
                 data_sets = with_some_ghosts(rng, likelihood, values, member[: shape[1]], data_sets)
             return Caught(data_sets, lost.reshape(shape), known)
+        is_hopeless = len(done) * _ATTEMPTS < len(waiting) / 10  # at this rate, not a tenth of them would be drawn
+        if is_hopeless and len(tries) > _MANY_TRIES:
+            break
     raise InputError("These parameters almost never catch an animal, so no histories can be drawn from them.")

@@ -86,7 +86,7 @@ def simulate(
     Parameters
     ----------
     parameters : Parameters
-        With `recovery`, or any chance of a report or a known birth, the data also hold what is known of the animals.
+        With `recovery`, or any probability of a resighting or a known birth, the data also hold auxiliary records.
     occasions : sequence of int, or Design
         The number of occasions in each period, or a whole design.
     N : int or mapping
@@ -131,7 +131,9 @@ def simulate(
 
     has_ghosts = batch.slots.has_ghosts
     if has_ghosts and (loss or events or batch.slots.has_news or not states_are_certain(batch.slots.shapes)):
-        raise InputError("misidentification cannot be used with losses, releases, news or uncertain states.")
+        raise InputError(
+            "misidentification cannot be used with losses, translocations, auxiliary records or uncertain states."
+        )
     lived = simulate_animals(rng, always_matched(batch) if has_ghosts else batch, strata, loss)
     histories, lost, classes, first_column = lived
     present, scans = (classes > 0) & (classes <= batch.slots.kinds), None

@@ -1,97 +1,138 @@
-"""A fit as one page that needs no other file."""
+"""A fit as one page that needs no other file: a short report, and a folded appendix."""
 
 from __future__ import annotations
 
 import os
-from html import escape
-from importlib.resources import files
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import matplotlib.style
 import xarray as xr
 
-from msmp_bayes.checks.examination import DETAIL_SECTION, FIT_SECTION, LIMITS_SECTION, Examination
+from msmp_bayes.checks.examination import Examination
 from msmp_bayes.checks.verdict import verdict_on
+from msmp_bayes.decisions.forecast import Forecast
+from msmp_bayes.decisions.outline import Outline
 from msmp_bayes.errors import InputError
 from msmp_bayes.files.atomic import atomic
-from msmp_bayes.markup import paragraphs
-from msmp_bayes.report import opening, sections
+from msmp_bayes.findings.goodness_of_fit import SECTION as FIT_SECTION
+from msmp_bayes.findings.identifiability import SECTION as LIMITS_SECTION
+from msmp_bayes.findings.records import paragraph, texts
+from msmp_bayes.findings.verdicts import FINE
+from msmp_bayes.fit.record import check_fit
+from msmp_bayes.report import appendix_checks, appendix_results, first_page
+from msmp_bayes.report.blocks import Block, Fold, Paragraph, render
+from msmp_bayes.report.forecasts import check_forecasts, forecast_blocks
+from msmp_bayes.report.methods import Methods
+from msmp_bayes.results.uncertain import interval_name
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_SECTIONS = {
-    "Effects and differences": sections.effects,
-    "Why it changed": sections.drivers,
-    DETAIL_SECTION: sections.in_detail,
-    "Data": sections.data,
-    "Model and priors": sections.model,
-    "Convergence": sections.convergence,
-    FIT_SECTION: sections.goodness_of_fit,
-    "Transience and trap dependence": sections.classical_tests,
-    LIMITS_SECTION: sections.limits,
-    "Parameters": sections.parameters,
-    "Methods": sections.methods_section,
+DETAIL_SECTION = "By state and by occasion"
+_APPENDIX: dict[str, Callable[[Examination], list[Block]]] = {
+    "Abundance in every period": appendix_results.counts_in_full,
+    "Translocations": appendix_results.translocations,
+    "Survival, recruitment and growth": appendix_results.vital_rates,
+    "What else the model found": appendix_results.what_was_found,
+    "Sensitivity analysis": appendix_results.sensitivity_analysis,
+    "Effects and differences": appendix_results.effects,
+    DETAIL_SECTION: appendix_results.in_detail,
+    "Parameters": appendix_results.parameters,
+    FIT_SECTION: appendix_checks.goodness_of_fit,
+    "Tests of transience and trap dependence": appendix_checks.classical_tests,
+    LIMITS_SECTION: appendix_checks.identifiability,
+    "Convergence": appendix_checks.convergence,
+    "Data": appendix_checks.data,
+    "Model and priors": appendix_checks.model,
 }
 
 
-def _section(title: str, examination: Examination) -> str:
-    """Its HTML, or else why it cannot be made."""
+class Contents(NamedTuple):
+    """What a page has beside its fit."""
+
+    title: str | None = None  # by default that which the fit was given, or else a general one
+    forecasts: Mapping[str, Outline] = {}
+    analyse_command: str = ""
+
+
+def _section(title: str, examination: Examination) -> list[Block]:
+    """Return a section's blocks, or else say why it cannot be made."""
     if title not in examination.refusals:
         try:
-            return _SECTIONS[title](examination)
+            return _APPENDIX[title](examination)
         except InputError as error:
             examination.refuse(title, error)
-    return paragraphs([examination.refusals[title]], "warning")
+    return [Paragraph(examination.refusals[title], "warning")]
 
 
-def _page(examination: Examination, analyse_command: str) -> str:
-    below = {title: html for title in _SECTIONS if (html := _section(title, examination))}
-    verdict = verdict_on(examination, analyse_command)
-    parts = {"Estimates": opening.estimates_section(examination, verdict), **below}
-    links = "".join(f'<a href="#s{i}">{title}</a>' for i, title in enumerate(parts))
-    body = "".join(f'<h2 id="s{i}">{title}</h2>{html}' for i, (title, html) in enumerate(parts.items()))
-    title = "Abundance report" if examination.view.has_N else "Survival report"
-    return document(title, f"{opening.summary(examination, verdict)}<nav>{links}</nav>{body}")
+def title_of(examination: Examination) -> str:
+    return examination.fit.attrs.get("title") or ("Abundance report" if examination.view.has_N else "Survival report")
 
 
-def document(title: str, body: str) -> str:
-    """A whole page around some HTML. The title is text."""
-    title = escape(title)
-    return (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
-        f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
-        f"<style>{files(__package__).joinpath('report.css').read_text()}</style></head>"
-        f"<body><h1>{title}</h1>{body}</body></html>"
+def _page(examination: Examination, contents: Contents) -> str:
+    appendix = [Fold(title, blocks) for title in _APPENDIX if (blocks := _section(title, examination))]
+    verdict = verdict_on(examination, contents.analyse_command)
+    *answer, other_counts = examination.answer
+    return render(
+        "report.html",
+        title=contents.title or title_of(examination),
+        subtitle=first_page.subtitle(examination.fit),
+        answer=[paragraph(findings) for findings in answer if findings],
+        other_counts=paragraph(other_counts),
+        figure_and_table=first_page.figure_and_table(examination),
+        verdict=verdict,
+        is_fine=verdict.kind == FINE,
+        has_next_step=verdict.kind != FINE,
+        has_risks=bool(examination.view.data.risks),
+        questions=first_page.questions(examination),
+        forecasts=forecast_blocks(contents.forecasts),
+        methods=Methods(examination),
+        interval_name=interval_name(examination.fit),
+        appendix=appendix,
     )
 
 
-def write_page(examination: Examination, path: Path, analyse_command: str = "") -> None:
-    """The fit must have been examined in full."""
+def write_page(examination: Examination, path: Path, contents: Contents) -> None:
+    """Write the page of a fit that has been examined in full."""
     with matplotlib.style.context("default"):
-        path.write_text(_page(examination, analyse_command), "utf-8")
+        path.write_text(_page(examination, contents), "utf-8")
 
 
-def examine_and_write(fit: xr.DataTree, path: Path, model: pm.Model | None, overwrite: bool) -> Examination:
+def examine_and_write(
+    fit: xr.DataTree, path: Path, model: pm.Model | None, overwrite: bool, contents: Contents
+) -> Examination:
+    check_forecasts(check_fit(fit), contents.forecasts)
     examination = Examination(fit, model)
     with atomic(path, overwrite) as temporary:
         examination.examine_in_full()
-        write_page(examination, temporary)
+        write_page(examination, temporary, contents)
     return examination
 
 
 def write_report(
-    fit: xr.DataTree, path: str | os.PathLike[str], *, model: pm.Model | None = None, overwrite: bool = False
+    fit: xr.DataTree,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    forecasts: Mapping[str, Forecast] | None = None,
+    model: pm.Model | None = None,
+    overwrite: bool = False,
 ) -> list[str]:
-    """Write one self-contained HTML page: a verdict, the trend, the estimates, the model, checks and plots.
+    """Write a status report as one self-contained HTML page.
+
+    It gives the latest abundance, the trend and survival, how far to trust them, any effects that you asked about,
+    any forecasts, and Methods. All else is in a folded appendix.
 
     Parameters
     ----------
     fit : DataTree
     path : path
+    title : str, optional
+        Such as "Newts at Mill Ponds".
+    forecasts : dict, optional
+        Up to six results of `forecast` for this fit, by the names under which they stand side by side.
     model : pm.Model, optional
         Needed to examine priors of your own.
     overwrite : bool
@@ -99,14 +140,20 @@ def write_report(
     Returns
     -------
     list of str
-        Every doubt, in full. The page opens with the gravest, and has each in its section.
+        Every warning of the fit and of its checks, in full.
 
     Examples
     --------
     >>> import tempfile, msmp_bayes as mb
     >>> path = Path(tempfile.mkdtemp()) / "report.html"
-    >>> doubts = mb.write_report(mb.example_fit(), path)
-    >>> "Abundance report" in path.read_text("utf-8")
+    >>> warnings = mb.write_report(mb.example_fit(), path, title="Newts at Mill Ponds")
+    >>> "<h1>Newts at Mill Ponds</h1>" in path.read_text("utf-8")
     True
     """
-    return [doubt.text for doubt in examine_and_write(fit, Path(path), model, overwrite).doubts]
+    if not isinstance(title, str | None):
+        raise InputError(f"title must be text: got {title!r}.")
+    forecasts = {} if forecasts is None else forecasts
+    if not isinstance(forecasts, Mapping) or not all(isinstance(future, Forecast) for future in forecasts.values()):
+        raise InputError('forecasts must be a dict of names and results of mb.forecast, as in {"No action": future}.')
+    contents = Contents(title, {str(name): future.outline for name, future in forecasts.items()})
+    return texts(examine_and_write(fit, Path(path), model, overwrite, contents).problems)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from msmp_bayes.errors import InputError
+from msmp_bayes.findings.scenarios import label_scenario
 from msmp_bayes.fit.record import check_fit
 from msmp_bayes.results.drawing import BLUE, GREY, new_axes
 from msmp_bayes.results.tables import abundance, kept_counts
@@ -18,25 +19,29 @@ CLEAR_SUPPORT = 5.0  # a difference in the mean log-likelihood, of which the dra
 OF_MATCHES = {"no missed matches": 0.0, "2% of matches missed": 0.02, "5% of matches missed": 0.05}
 NO_SKIPPING = "no skipping"
 NO_RESPONSE = "no response"
+LOST_TAGS = "lost tags"
+MUCH_SKIPPING = "skipping"
+SKIPPING_AND_SHY = "skipping and trap-shy"
 _COLUMNS = ["estimate", "lower", "upper"]
 
 
-class Alternative(NamedTuple):
-    """One way in which an assumption may fail, beside the estimates."""
+class ScenarioRun(NamedTuple):
+    """The counts of one scenario, beside the estimates."""
 
     name: str
-    supposition: str  # completes "If ..."
+    assumed: str  # completes "If ..."
     support: float  # its mean log-likelihood, less that of the estimates' model
     table: pd.DataFrame  # by period. It is NaN if its fit did not converge
+    super_population: float
     change: float  # over all the periods: 0.15 is 15% more animals
 
     @property
-    def is_opposed(self) -> bool:
+    def fits_worse(self) -> bool:
         return self.support < -CLEAR_SUPPORT
 
 
 def assumptions(fit: xr.DataTree) -> pd.DataFrame:
-    """Tabulate abundance as it would be if an assumption that the data can hardly test were wrong.
+    """Tabulate the sensitivity analysis: abundance under scenarios that the data can hardly test.
 
     Parameters
     ----------
@@ -46,21 +51,26 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        By `assumption` and `period`, with a last period "total": the `estimate` and its 95% interval, `lower` to
-        `upper`. They come from short runs, and are NaN if that run did not converge. The assumptions are:
+        By `assumption` and `period`, with a last period "total" for the super-population: the `estimate` and its 95%
+        credible interval, `lower` to `upper`. They come from short runs, and are NaN if that run did not converge.
+        The scenarios are:
 
-        - "hard to catch": two in five animals have about a seventh of the others' odds of capture. If the fit has
+        - "hard to catch": 40% of the animals have about a seventh of the others' odds of capture. If the fit has
           found strong heterogeneity, they have a seventh of the odds of its least catchable animals;
-        - "wary for life" and "keen for life": a first capture halves an animal's odds, or doubles them;
-        - "fidelity": animals keep to a state, where the data show it and the model could not afford it;
-        - "skipping" and "no skipping": one in three animals skips a period, or none does, unless the estimate is
-          near that already. A response to capture can pass for skipping, or hide it;
-        - "skipping and trap-shy": one in three skips, and a capture halves the odds of another in that period;
-        - "no response": there is no response to capture, so that skipping alone explains the recaptures;
-        - "response": with missed matches, that there is a response to capture in their place;
-        - "lost tags": up to 15% are lost between periods. That leaves abundance as it is, and lowers the total;
-        - "no missed matches", "2% of matches missed" and "5% of matches missed": for natural marks without a rate;
-        - "no turnover": with missed matches in a single period, that it was closed;
+        - "wary for life" and "keen for life": a permanent behavioural response halves the odds of capture, or
+          doubles them;
+        - "fidelity": animals return to their state, where the data show it and the model could not afford it;
+        - "skipping" and "no skipping": temporary emigration is a third, or is absent, unless the estimate is near
+          that already. A behavioural response can look like temporary emigration, or hide it;
+        - "skipping and trap-shy": temporary emigration is a third, and a capture halves the odds of another in that
+          period;
+        - "no response": there is no behavioural response, so that temporary emigration alone explains the recaptures;
+        - "response": there is a behavioural response in place of misidentification;
+        - "lost tags": up to 15% are lost between periods. That leaves abundance as it is, and lowers the
+          super-population;
+        - "no missed matches", "2% of matches missed" and "5% of matches missed": these rates of misidentification,
+          for natural marks without a rate;
+        - "no turnover": with misidentification in a single period, that the population was closed;
         - "mode 1", "mode 2" and so on: the same model at each mode of its posterior, if it has several.
 
         Those that `without` ruled out, or that the design makes meaningless, are left out.
@@ -73,7 +83,7 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
     ('hard to catch', 'total')
     """
     if ASSUMPTIONS not in check_fit(fit).children:
-        raise InputError("This fit has no alternatives to its assumptions. They come from mb.analyse (msmp analyse).")
+        raise InputError("This fit has no sensitivity analysis. Its scenarios come from mb.analyse (msmp analyse).")
     kept = fit[ASSUMPTIONS].to_dataset()
     tables = {name: kept_counts(kept.sel(assumption=name))[_COLUMNS] for name in kept["assumption"].to_numpy().tolist()}
     if not tables:
@@ -81,39 +91,37 @@ def assumptions(fit: xr.DataTree) -> pd.DataFrame:
     return pd.concat(tables, names=["assumption"], sort=False)
 
 
-def alternatives_of(fit: xr.DataTree) -> list[Alternative]:
-    """None, unless the fit is from `analyse`."""
+def scenario_runs(fit: xr.DataTree) -> list[ScenarioRun]:
+    """Return the scenarios that a fit holds. Only a fit from `analyse` has any."""
     if ASSUMPTIONS not in fit.children:
         return []
-    kept, present, found = fit[ASSUMPTIONS].to_dataset(), abundance(fit)["estimate"].iloc[:-1].sum(), []
+    kept = fit[ASSUMPTIONS].to_dataset()
+    estimated = abundance(fit)["estimate"].iloc[:-1].sum()
+    runs = []
     for name in kept["assumption"].to_numpy().tolist():
-        own = kept.sel(assumption=name)
-        table = kept_counts(own).iloc[:-1]
-        change = table["estimate"].sum(skipna=False) / present - 1
-        found.append(Alternative(name, own["supposition"].item(), own["support"].item(), table, change))
-    return found
-
-
-def rival_explanations(fit: xr.DataTree) -> list[Alternative]:
-    """Return the scenarios of only temporary emigration and of only a response, if the data reject neither."""
-    by_name = {alternative.name: alternative for alternative in alternatives_of(fit)}
-    rivals = [by_name[name] for name in (NO_RESPONSE, NO_SKIPPING) if name in by_name]
-    return rivals if len(rivals) == 2 and not any(rival.is_opposed for rival in rivals) else []
+        scenario = kept.sel(assumption=name)
+        counts = kept_counts(scenario)
+        by_period = counts.iloc[:-1]
+        change = by_period["estimate"].sum(skipna=False) / estimated - 1
+        assumed, support = scenario["supposition"].item(), scenario["support"].item()
+        runs.append(ScenarioRun(name, assumed, support, by_period, float(counts["estimate"].iloc[-1]), float(change)))
+    return runs
 
 
 def plot_assumptions(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Each alternative as a change from the estimates, with the mean ends of the periods' intervals."""
-    ax, own = new_axes(ax), abundance(fit).iloc[:-1]
-    rows = [("as estimated", own, BLUE)]
-    for other in alternatives_of(fit):
-        if np.isfinite(other.change):
-            rows.append((other.name, other.table, GREY if other.is_opposed else "black"))
+    """Draw each scenario as a change from the estimates, with the mean ends of the periods' intervals."""
+    ax = new_axes(ax)
+    estimated = abundance(fit).iloc[:-1]
+    rows = [("As estimated", estimated, BLUE)]
+    for run in scenario_runs(fit):
+        if np.isfinite(run.change):
+            rows.append((label_scenario(run.name), run.table, GREY if run.fits_worse else "black"))
     for y, (_, table, colour) in enumerate(rows):
-        estimate, lower, upper = table[_COLUMNS].sum() / own["estimate"].sum() - 1
+        estimate, lower, upper = table[_COLUMNS].sum() / estimated["estimate"].sum() - 1
         ax.hlines(y, lower, upper, color=colour)
         ax.plot(estimate, y, "o", color=colour)
     ax.axvline(0, color=BLUE, linewidth=0.6, linestyle=":")
     ax.set_yticks(range(len(rows)), [label for label, _, _ in rows])
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(xlabel="More or fewer animals than estimated", ylim=(len(rows) - 0.5, -0.5))
+    ax.set(xlabel="Change in abundance", ylim=(len(rows) - 0.5, -0.5))
     return ax

@@ -30,11 +30,22 @@ class Averages:
 
     def of(self, name: str, only: Array | None = None) -> Array:
         """Return each draw's mean of a variable of the fit. `only` is a mask of the cells to include."""
+        draws, _ = self._view.cells(name)
+        return self._mean(name, draws, only)
+
+    def of_values(self, name: str, values: Array) -> Array:
+        """Return the mean for each row of the kernel's values, also of a parameter that differs for every animal."""
+        if name in self._view.model.parameters:
+            return self._mean(name, self._view.model.parameters[name].of(values))
+        cells = values[:, self._view.likelihood.slots.slices[name]]
+        can_occur = cells.any(0)
+        return np.average(cells[:, can_occur], axis=1, weights=self.weights(name).ravel()[can_occur])
+
+    def _mean(self, name: str, cells: Array, only: Array | None = None) -> Array:
         labelled = self._view.model.parameters[name]
         slots = self._view.likelihood.slots
         all_weights = np.zeros(slots.size)
         all_weights[slots.slices[labelled.name]] = self.weights(labelled.name).ravel()
         weights = all_weights[labelled.place].reshape(*labelled.mask.shape, -1).sum(-1)
         is_included = ~np.isnan(labelled.mask) & (True if only is None else only)
-        draws, _ = self._view.cells(name)
-        return np.average(draws[:, is_included], axis=1, weights=weights[is_included])
+        return np.average(cells[:, is_included], axis=1, weights=weights[is_included])

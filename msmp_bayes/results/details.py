@@ -50,7 +50,7 @@ def details(
     Dataset
         By period and occasion: `present`, `present_in_state`, `arrivals` and `departures` (there for the last time,
         and not lost on capture). By period: `abundance`, `growth` (its ratio to the one before), `stopover_duration`
-        (the mean number of occasions present) and `chance_caught` (at least once, for an animal that attends).
+        (the mean number of occasions present) and `chance_caught` (at least once, for an animal that uses the site).
         A model without N has only the last two, as expectations for a new animal.
 
     Examples

@@ -12,6 +12,8 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.releases import WILD
 from msmp_bayes.errors import InputError
+from msmp_bayes.findings.records import Estimate, Finding
+from msmp_bayes.findings.trends import CauseOfVariation
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import FitView, results_of
 from msmp_bayes.inference.mle.ridges import quantities_at
@@ -25,6 +27,8 @@ _COUNTS = ("living", "local", "abundance", "recruits")
 _LEAST_INTERVALS = 3  # for a share of the variation
 _FEW = 1e-9  # animals, in place of none
 _HALF_AN_ANIMAL = 0.5
+_WIDEST_SHARE = 0.5  # of an interval that is still worth giving
+SHORT_INTERVAL = 0.5  # of a unit of time. Over less, a rate for a whole unit says more of the season than of the year
 
 
 class Ledger(NamedTuple):
@@ -70,7 +74,7 @@ class Ledger(NamedTuple):
 def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float | None = None) -> pd.DataFrame:
     """Tabulate survival, recruits for each animal, growth and seniority, between each survey and the next.
 
-    They are of the living animals, so that growth is survival plus recruits. Like `trend`, they are for a year unless
+    They are of the animals alive, so that growth is survival plus recruits. Like `trend`, they are for a year unless
     the study was shorter or nothing shows how long it was. An interval that began with no animals has NaN.
     Releases and removals are left out, and an animal that disperses counts as lost. A posterior gives what really
     happened, and maximum likelihood what its parameters expect.
@@ -104,7 +108,9 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     return pd.concat(tables, names=["driver", "from_period"], sort=False)
 
 
-def _table_of_rate(rate: Array, is_empty: Array, points: Points, level: float, labels: list[Label]) -> pd.DataFrame:
+def _table_of_rate(
+    rate: Array, is_empty: Array, points: Points, level: float, labels: list[Label] | pd.Index
+) -> pd.DataFrame:
     """Summarise a rate over the draws that had animals at the start of each interval, if most draws did."""
     table = pd.DataFrame(points.statistics(rate, level), labels)
     for i in np.flatnonzero(is_empty.any(0)):
@@ -188,16 +194,36 @@ def _moved(data: Captures, group: int | None) -> tuple[Array, Array]:
     return released, np.bincount(last_period, freq * data.lost, T)
 
 
-def explained_in_words(table: pd.DataFrame) -> list[str]:
-    """From the table of `drivers`."""
-    if EXPLAINED["survival"] not in table.index or np.isnan(table.loc[(EXPLAINED["survival"], "total"), "lower"]):
+def cause_of_variation(table: pd.DataFrame) -> list[Finding]:
+    """Say from the table of `drivers` which vital rate drives growth, unless the data say next to nothing of that."""
+    if EXPLAINED["survival"] not in table.index:
         return []
-    share = 100 * table.loc[(EXPLAINED["survival"], "total")]
-    leader = "survival" if share["lower"] > 50 else "recruitment" if share["upper"] < 50 else ""
-    opening = (
-        f"Good and bad periods are mostly a matter of {leader}." if leader else "It is not clear which matters more."
-    )
-    return [
-        f"Survival explains {share['estimate']:z.0f}% ({share['lower']:z.0f} to {share['upper']:z.0f}) of the "
-        f"variation in growth, and recruitment the rest. {opening}"
-    ]
+    by_survival, by_recruits = (Estimate.of(table.loc[(row, "total")]) for row in EXPLAINED.values())
+    finding = CauseOfVariation("survival", by_survival)
+    if by_recruits.estimate > by_survival.estimate:
+        finding = CauseOfVariation("recruitment", by_recruits)
+    lower, upper = finding.share.lower, finding.share.upper
+    if lower is None or upper is None:
+        return []
+    is_narrow = lower > 0 and upper < 1 and upper - lower < _WIDEST_SHARE
+    return [finding] if is_narrow or lower > 0.5 else []
+
+
+def rates_for_reading(fit: xr.DataTree) -> pd.DataFrame:
+    """Tabulate the vital rates as `drivers` does, but leave those of a short interval as they were over that interval.
+
+    Raised to a whole year, the rate of one summer month would say nothing. The index also has `per`, which is 1 for the
+    calendar's unit of time, or else the length of the interval in that unit.
+    """
+    ledger, points = ledger_of(fit)
+    lengths = np.diff(ledger.times)
+    is_short = lengths < SHORT_INTERVAL
+    times = np.append(0, np.cumsum(np.where(is_short, 1, lengths)))
+    periods = [captures_of(fit).periods[t] for t in ledger.periods]
+    labels = pd.MultiIndex.from_arrays([periods[:-1], periods[1:], np.where(is_short, lengths, 1)])
+    level = level_of(fit, None)
+    tables = {
+        name: _table_of_rate(rate, ledger.is_empty, points, level, labels)
+        for name, rate in rates_of(ledger._replace(times=times)).items()
+    }
+    return pd.concat(tables, names=["driver", "start", "end", "per"], sort=False)

@@ -1,89 +1,62 @@
-"""An effect as a sentence, and as a plot."""
-
-import math
+"""An effect as a finding, and as a plot."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.findings.effects import (
+    EffectInInteraction,
+    EffectNotIdentifiable,
+    EffectOfCondition,
+    EffectOfFactor,
+    EffectOfNumber,
+    Level,
+)
+from msmp_bayes.findings.records import Estimate, Finding
 from msmp_bayes.results.drawing import BLUE, as_text, label_steps, new_axes
 from msmp_bayes.results.effects import Effect, find_effects
 
-_MOST_LEVELS_TOLD = 6
 _FEW_NUMBERS = 3  # a variable with no more values is drawn as points
-_SMALL_SLOPE = 0.01  # on the logit. A smaller one is told for 10, 100, ... units
 
 
-def in_words(effect: Effect) -> str:
+def effect_finding(effect: Effect) -> Finding:
+    """Return the record that states an effect."""
     parameter, variable, settings = effect.subject, effect.variable, effect.settings
-    if effect.only_value:
-        return f"The effect of {variable} on {parameter} cannot be estimated: {effect.only_value}."
-    if settings is None or effect.curve["lower"].isna().any():
-        return f"The data cannot tell the effect of {variable} on {parameter} apart from the model's other terms."
+    if effect.only_value or settings is None or effect.curve["lower"].isna().any():
+        return EffectNotIdentifiable(parameter, variable, effect.only_value)
     if not effect.is_clear and effect.has_clear_interaction:
-        return (
-            f"The effect of {variable} on {parameter} clearly depends on another variable, although on average it is "
-            "not clear. The table of effects has the interaction."
-        )
-    has_two_outcomes = len(np.unique(settings.kinds)) == 2
-    if has_two_outcomes and len(settings.values) > 2:
-        return _under_a_condition(effect, parameter)
+        return EffectInInteraction(parameter, variable)
+
+    def level(position: int, label: object) -> Level:
+        return Level(str(label), Estimate.of(effect.curve.iloc[position]))
+
+    common = parameter, variable, effect.link, effect.is_clear
+    kinds, sizes = np.unique(settings.kinds, return_counts=True)
+    if len(kinds) == 2 and len(settings.values) > 2:
+        rarer, commoner = kinds[np.argsort(sizes, kind="stable")]
+        values = [value for value, kind in zip(settings.values, settings.kinds) if kind == rarer]
+        where = listing(values if settings.is_factor else (f"{value:.6g}" for value in values))
+        return EffectOfCondition(*common, [level(rarer, where), level(commoner, "")])
     if settings.is_factor:
-        return _among_levels(effect, parameter)
-    figures = " and ".join(f"{_figure(effect, i)} at {variable} = {settings.values[i]:.4g}" for i in effect.landmarks)
-    opening = f"The data show no clear effect of {variable} on {parameter}"
-    if settings.slope is None:
-        opening = f"{parameter.capitalize()} depends on {variable}" if effect.is_clear else opening
-        return f"{opening}: it is {figures}."
-    slope = effect.points.statistics(effect.terms[variable], effect.level)
-    if effect.is_clear:
-        opening = f"{parameter.capitalize()} {'rises' if slope['estimate'] > 0 else 'falls'} with {variable}"
-    steepest = float(np.max(np.abs([slope["lower"], slope["upper"]]))) or _SMALL_SLOPE
-    units = 10 ** max(math.ceil(math.log10(_SMALL_SLOPE / steepest)), 0)
-    limits = units * np.array([slope[name] for name in ("estimate", "lower", "upper")])
-    change = {"identity": "add {} to it", "log": "multiply it by {}"}.get(effect.link, "multiply its odds by {}")
-    size = "{:.3g} ({:.3g} to {:.3g})".format(*(limits if effect.link == "identity" else np.exp(limits)))
-    return f"{opening}: {units:,} more would {change.format(size)}. It is {figures}."
+        levels = [level(i, settings.values[i]) for i in effect.landmarks]
+        return EffectOfFactor(*common, levels, _clear_pairs(effect))
+    slope = None
+    if settings.slope is not None:
+        slope = Estimate.of(effect.points.statistics(effect.terms[variable], effect.level))
+    return EffectOfNumber(*common, [level(i, f"{settings.values[i]:.4g}") for i in effect.landmarks], slope)
 
 
-def _under_a_condition(effect: Effect, parameter: str) -> str:
-    """Word a term such as `I(t == 3)`, under which the parameter has one value at some times and another otherwise."""
-    assert effect.settings is not None
-    kinds = effect.settings.kinds
-    rarer, commoner = sorted(np.unique(kinds), key=lambda kind: np.sum(kinds == kind))
-    values = [value for value, kind in zip(effect.settings.values, kinds) if kind == rarer]
-    where = listing(values if effect.settings.is_factor else (f"{value:.6g}" for value in values))
-    opening = f"The data show no clear effect of {effect.variable} on {parameter}"
-    if effect.is_clear:
-        opening = f"{parameter.capitalize()} depends on {effect.variable}"
-    return (
-        f"{opening}: it is {_figure(effect, rarer)} where {effect.variable} is {where}, and "
-        f"{_figure(effect, commoner)} otherwise."
-    )
-
-
-def _among_levels(effect: Effect, parameter: str) -> str:
-    levels, estimates = effect.curve.index, effect.curve["estimate"].to_numpy()
-    is_few = len(levels) <= _MOST_LEVELS_TOLD
-    told = effect.landmarks if is_few else [estimates.argmin(), estimates.argmax()]
-    figures = [f"{_figure(effect, i)} for {levels[i]}" for i in told]
-    each = ", ".join(figures) if is_few else f"from {figures[0]} to {figures[1]}"
-    if not effect.is_clear:
-        return f"The data show no clear difference in {parameter} by {effect.variable}: {each}."
-    sentence = f"{parameter.capitalize()} differs by {effect.variable}: {each}."
-    clear = [sorted(own[:2], key=estimates.__getitem__) for own in effect.comparisons if own.is_clear]
-    if is_few and len(levels) > 2:
-        sentence += f" Clearly, {listing((f'{levels[high]} is above {levels[low]}' for low, high in clear), 15)}."
-    return sentence
-
-
-def _figure(effect: Effect, position: int) -> str:
-    estimate, lower, upper = effect.curve.iloc[position]
-    if "logit" not in effect.link:
-        return f"{estimate:.3g} ({lower:.3g} to {upper:.3g})"
-    digits = int(not 0.05 < estimate < 0.95)
-    return f"{estimate:.{digits}%} ({100 * lower:.{digits}f} to {100 * upper:.{digits}f})"
+def _clear_pairs(effect: Effect) -> list[tuple[str, str]]:
+    """Return the pairs of levels that clearly differ, each with the higher first."""
+    labels = [str(label) for label in effect.curve.index]
+    estimates = effect.curve["estimate"].to_numpy()
+    pairs = []
+    for first, second, is_clear in effect.comparisons:
+        if is_clear:
+            higher, lower = (first, second) if estimates[first] > estimates[second] else (second, first)
+            pairs.append((labels[higher], labels[lower]))
+    return pairs
 
 
 def plot_effect(
@@ -109,7 +82,7 @@ def plot_effect(
     --------
     >>> import msmp_bayes as mb
     >>> mb.plot_effect(mb.example_fit(), "capture", "state").get_ylabel()
-    'Capture'
+    'Capture probability'
     """
     found = {(effect.parameter, effect.variable): effect for effect in find_effects(fit, ci_prob)}
     if (parameter, variable) not in found:
@@ -120,7 +93,7 @@ def plot_effect(
 
 def draw_effect(effect: Effect, *, ax: Axes | None = None) -> Axes:
     if effect.settings is None:
-        raise InputError(in_words(effect))
+        raise InputError(effect_finding(effect).text())
     ax, curve = new_axes(ax, (5.0, 3.4)), effect.curve
     if effect.settings.is_factor or len(curve) <= _FEW_NUMBERS:
         ax.vlines(range(len(curve)), curve["lower"], curve["upper"], color=BLUE)

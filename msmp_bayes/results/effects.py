@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.calendar import YEAR
 from msmp_bayes.errors import InputError
+from msmp_bayes.findings.phrases import parameter_in_words
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.model.linking.lost_terms import only_values
@@ -132,7 +133,7 @@ class Effect:
     def subject(self) -> str:
         """The parameter in words. Survival has its unit of time, unless that is the usual year or period."""
         design = self._blueprint.data.design
-        words = self.parameter.replace("_", " ")
+        words = parameter_in_words(self.parameter, self._blueprint.parts)
         unit = design.time_units[0] or ("" if np.all(design.period_intervals == 1) else "unit of time")
         return f"{words} per {unit}" if self.parameter == "survival" and unit not in ("", YEAR) else words
 

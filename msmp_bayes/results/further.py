@@ -17,10 +17,6 @@ from msmp_bayes.results.tables import abundance, gross_table
 from msmp_bayes.results.trend import reported_trend, series_by_state, trend_table
 
 ALL_STATES = "all"
-MEANING_OF_SCANS = (
-    "The population is each occasion's marked arrivals, divided by the marked share of that occasion. This holds only "
-    "if the marks were put on elsewhere or earlier, and marked animals behave like the rest."
-)
 
 
 class Further(NamedTuple):
@@ -33,14 +29,14 @@ BROKEN_DOWN = {
         "The population on each occasion", "The marked animals present, divided by the occasion's marked share."
     ),
     "stopover_duration": Further(
-        "Length of stay",
+        "Stopover duration",
         "The mean over all the animals, caught or not. Each occasion stands for the time half-way to its neighbours, "
         "so stays that reach beyond the surveys are cut short.",
     ),
     "gross": Further(
-        "With those that came and went between two occasions",
+        "The gross number, with those that came and went between two occasions",
         "No survey could see those animals. Their number assumes that animals arrive evenly between occasions, and "
-        "leave at the steady rate of a newcomer. Each counts once in the total.",
+        "leave at the steady rate of a newcomer. Each counts once in the last row.",
     ),
     "abundance_by_state": Further("By state", "Each animal counts once, in the state in which it began the period."),
     "trend_by_state": Further(
@@ -104,5 +100,5 @@ def plot_population(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.vlines(x, table["lower"], table["upper"], color=BLUE)
     ax.plot(x, table["estimate"], "o", color=BLUE, markersize=4)
     label_steps(ax, list(occasions if is_one_period else np.where(occasions == 1, periods.astype(str), "")))
-    ax.set(xlabel="Occasion" if is_one_period else "Period", ylabel="Animals present, marked or not", ylim=(0, None))
+    ax.set(xlabel="Occasion" if is_one_period else "Period", ylabel="Whole population present", ylim=(0, None))
     return ax

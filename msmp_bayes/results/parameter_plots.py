@@ -13,6 +13,7 @@ from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.findings.phrases import parameter_in_words
 from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import results_of
@@ -34,7 +35,7 @@ def _words(name: object) -> str:
 
 
 def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **only: Label | Sequence[Label]) -> Axes:
-    """Draw a parameter with 95% intervals: curves over the occasions, points by period or state, or a table of moves.
+    """Draw a parameter with 95% intervals: curves over the occasions, points by period or state, or transitions.
 
     Parameters
     ----------
@@ -64,25 +65,26 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **onl
     )
     table = _selected(table, only, name)
     ax = new_axes(ax)
+    label = _words(parameter_in_words(name, results.data_vars))
     columns = next((dim for dim in ("to", "recorded") if dim in dims), None)
     if columns and "state" in dims:
         several_matrices = table["estimate"].size > table.sizes["state"] * table.sizes[columns]
         if not several_matrices or table.sizes["state"] > _FEW_STATES:
-            _moves(ax, table["estimate"], name, columns)
+            _moves(ax, table["estimate"], label, columns)
             return ax
         table = table.where(table["state"] != table[columns])  # staying is what the moves leave
-    table = table if dims else table.expand_dims({" ": [_words(name)]})
+    table = table if dims else table.expand_dims({" ": [label]})
     along = next(
         (dim for dim in (*_ALONG, f"{name}_age") if table.sizes.get(dim, 0) > 1), next(iter(table["estimate"].dims))
     )
     rows = table["estimate"].size // table.sizes[along]
     if along not in _OCCASIONS and rows > _FEW_SERIES and table["estimate"].size > _MOST_POINTS:
-        _colour_table(ax, table["estimate"].transpose(..., along), name)
+        _colour_table(ax, table["estimate"].transpose(..., along), label)
         return ax
     if along in ("period", "from_period") and (names := period_names(captures_of(fit).design)):
         table[along] = [names[position(captures_of(fit).periods, label, "period")] for label in table[along].to_numpy()]
     _series(ax, table.transpose(..., along), str(along), captures_of(fit).design if along in _OCCASIONS else None)
-    ax.set_ylabel(_words(name))
+    ax.set_ylabel(label)
     if np.nanmin(found["estimate"]) >= 0:
         ax.set_ylim(0, min(1.02, 1.3 * ax.get_ylim()[1]) if np.nanmax(found["estimate"]) <= 1 else None)
     return ax

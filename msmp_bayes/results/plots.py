@@ -35,7 +35,7 @@ from msmp_bayes.results.drawing import (
 from msmp_bayes.results.tables import abundance, name_of_caught, simple_abundance
 from msmp_bayes.results.timeline import Timeline, period_names
 from msmp_bayes.results.trend import Trend, reported_trend, series_of
-from msmp_bayes.results.uncertain import level_of
+from msmp_bayes.results.uncertain import interval_name, level_of
 
 _MOST_ROWS = 400
 _MOST_LEGEND_ENTRIES = 40
@@ -46,11 +46,11 @@ _BESIDE = 0.17  # of that distance, between two estimates of one period
 _BAR_WIDTH = 0.55
 _BEHIND, _IN_FRONT = 1.5, 2  # layers, of which Matplotlib gives bars 1 and lines 2
 _ESTIMATED = {
-    "abundance": "Estimated present",
-    "living": "Estimated alive",
-    "local": "Alive and not dispersed",
-    "wild": "Wild-born present",
-    "population": "Present, marked or not",
+    "abundance": "Abundance",
+    "living": "Number alive",
+    "local": "Number alive, without permanent emigrants",
+    "wild": "Wild-born",
+    "population": "Whole population",
 }
 _SIMPLE_CI_PROB = 0.95  # the only level at which `analyse` keeps the simple model's intervals
 
@@ -111,7 +111,7 @@ def plot_abundance(
     ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label=name_of_caught(fit))
     if "known_alive" in table:
         ax.hlines(table["known_alive"], left, right, color="black", linewidth=1, label="Known alive")
-    draw(table, 0, "o", BLUE, f"{_ESTIMATED[quantity]}, {100 * level:g}% interval")
+    draw(table, 0, "o", BLUE, f"{_ESTIMATED[quantity]}, {interval_name(fit, ci_prob)}")
     if residents and quantity == "abundance" and "residents" in results_of(fit):
         draw(abundance(fit, quantity="residents", group=group, ci_prob=ci_prob), -_BESIDE, "s", GREEN, "Residents")
     of_simple = simple_abundance(fit) if simple and quantity == "abundance" else None
@@ -129,7 +129,9 @@ def plot_abundance(
 
 def _draw_trend(ax: Axes, whole: Trend) -> None:
     lines = (
-        {"Whole trend": (whole, ":"), "Recent trend": (whole.recent, "-")} if whole.recent else {"Trend": (whole, "-")}
+        {"Whole span": (whole, ":"), "Since the change": (whole.recent, "-")}
+        if whole.recent
+        else {"Trend": (whole, "-")}
     )
     for name, (own, style) in lines.items():
         label = f"{name}, {own.table.loc['growth', 'estimate'] - 1:+z.1%} per {own.unit}"
@@ -195,7 +197,13 @@ def plot_present(
         is_point = own.sum() == 1
         line = partial(ax.plot, x[t, own], marker="o" if is_point else "", markersize=3)
         shade = ax.vlines if is_point else ax.fill_between
-        shade(x[t, own], total["lower"][t, own], total["upper"][t, own], color=GREY, label="" if t else "95% interval")
+        shade(
+            x[t, own],
+            total["lower"][t, own],
+            total["upper"][t, own],
+            color=GREY,
+            label="" if t else "95% credible interval",
+        )
         name = "All" if state is None else as_text(state)
         line(total["estimate"][t, own], color="black", linewidth=1.2, label=None if t else name)
         for g, colour in enumerate(palette(G) if by_state else ()):

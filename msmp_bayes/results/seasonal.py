@@ -12,22 +12,26 @@ _LEAST_SPREAD = 0.05  # of a seasonal wave over the surveys, as an sd. Dates tha
 _LEAST_TREND_LEFT = 0.5  # the share of the variance of time that the season must leave unexplained
 
 
-def without_seasons(logs: Array, years: Array) -> Array:
-    """Subtract from log counts, (..., times), a yearly sine wave that is fitted together with a straight line.
-
-    The counts come back unchanged if the times cannot separate the wave from the line.
-    """
+def _waves(years: Array) -> Array:
+    """Return as columns the directions in which a yearly sine wave varies enough over these times."""
     angles = 2 * np.pi * years
     waves = np.column_stack([np.sin(angles), np.cos(angles)])
     directions, sizes, _ = np.linalg.svd(waves - waves.mean(0), full_matrices=False)
-    seasons = directions[:, sizes > _LEAST_SPREAD * np.sqrt(len(years))]
+    return directions[:, sizes > _LEAST_SPREAD * np.sqrt(len(years))]
 
+
+def can_show_seasons(years: Array) -> bool:
+    """Whether these times can separate a yearly wave from a straight line."""
+    seasons = _waves(years)
     centred_years = years - years.mean()
     explained_by_season = np.sum((centred_years @ seasons) ** 2) / np.sum(centred_years**2)
-    if 1 - explained_by_season < _LEAST_TREND_LEFT:
-        return logs
+    return bool(seasons.size and 1 - explained_by_season >= _LEAST_TREND_LEFT)
 
-    predictors = np.column_stack([centred_years, seasons])
+
+def without_seasons(logs: Array, years: Array) -> Array:
+    """Subtract from log counts, (..., times), a yearly sine wave that is fitted together with a straight line."""
+    seasons = _waves(years)
+    predictors = np.column_stack([years - years.mean(), seasons])
     rises = logs - logs[..., -1:]  # so that rounding cannot give a constant count a season
     coefficients = rises @ np.linalg.pinv(predictors).T
     return logs - coefficients[..., 1:] @ seasons.T

@@ -31,7 +31,7 @@ def survivors(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: floa
     -------
     DataFrame
         By `release` and `period`, from the release on: the number `released`, those `known_alive` from their captures,
-        the statistics of `abundance`, and the estimate as a `share` of those released. Animals that skip a period
+        the statistics of `abundance`, and the estimate as a `share` of those released. Temporary emigrants
         count as alive. Those that were removed or lost on capture do not, from the next period on.
 
     Examples

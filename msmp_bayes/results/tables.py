@@ -26,8 +26,8 @@ from msmp_bayes.results.breakdown import Breakdown, check_level_of_estimates
 QUANTITIES = (*TOTAL_OF, "gross")
 _IF_ABSENT = {
     "residents": "This model has no transients, so every animal is a resident.",
-    "living": "In a model without temporary emigration every living animal attends.",
-    "local": "In a model without dispersal no living animal has left for good.",
+    "living": "In a model without temporary emigration every living animal uses the site.",
+    "local": "This model has no permanent emigration (dispersal).",
     "wild": "These data have no releases, so every animal is wild.",
     "population": "The whole population needs a table of scans, given as scans= (--scans) when reading the data.",
 }
@@ -63,17 +63,17 @@ def abundance(
     ci_prob: float | None = None,
     by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Tabulate the number of animals in each period, with N in a last row `total`.
+    """Tabulate the number of animals in each period, with the super-population N in a last row `total`.
 
     Parameters
     ----------
     fit : DataTree
     quantity : str
-        - "abundance": the animals present.
-        - "recruits": those present for the first time, unless they were released.
+        - "abundance": the animals that used the site in that period.
+        - "recruits": those present for the first time, unless they were translocated.
         - "expected_given_N": the paper's N × P(present), at each draw of N.
-        - "living": those present or skipping the period and, with dispersal, those that have left for good.
-        - "local": with dispersal, the living that have not left for good.
+        - "living": the animals alive, including temporary emigrants and, with dispersal, permanent ones.
+        - "local": with dispersal, the animals alive, less the permanent emigrants.
         - "residents": those present that are not transients.
         - "wild": with releases, those present that were not released.
         - "population": with scans, those present, marked or not.
@@ -91,7 +91,7 @@ def abundance(
     -------
     DataFrame
         Indexed by `period`, with the columns `caught`, `estimate` (the posterior median), `sd`, `lower` and `upper`.
-        Recruits and residents have no `caught`, and residents no `total`. With a table of what is known, the living
+        Recruits and residents have no `caught`, and residents no `total`. With auxiliary records, the animals alive
         also have `known_alive`. With `misidentification`, `caught` includes ghosts, so an estimate can be below it.
         By maximum likelihood the estimate is an expected count, and `sd` its standard error.
 

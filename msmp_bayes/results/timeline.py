@@ -1,5 +1,7 @@
 """The periods in real time: their dates, their names, and their places along the axis of a plot."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,6 +12,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.calendar import elapsed
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
+from msmp_bayes.data.time_units import is_year
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.results.drawing import label_steps
 
@@ -48,9 +51,25 @@ def period_names(design: Design) -> list[str] | None:
 
 
 def name_period(design: Design, label: Label) -> str:
-    """For a sentence."""
-    names = period_names(design)
-    return f"period {label}" if names is None else f"{names[design.periods.index(label)]} (period {label})"
+    """Name a period for a sentence: "2021", "Jun 2018" or "period 3"."""
+    if names := period_names(design):
+        return names[design.periods.index(label)]
+    return str(label) if _begins_with_year(label) else f"period {label}"
+
+
+def period_word(design: Design) -> str:
+    """Return "year" if every period is labelled as one, and otherwise "period"."""
+    return "year" if all(isinstance(label, int) and is_year(label) for label in design.periods) else "period"
+
+
+def _begins_with_year(label: Label) -> bool:
+    digits = re.match(r"\d+", str(label))
+    return digits is not None and is_year(int(digits[0]))
+
+
+def last_survey(design: Design) -> int:
+    """Return the position of the last period that had a survey."""
+    return int(np.flatnonzero(design.sampled.any((1, 2)))[-1])
 
 
 def find_period(design: Design, when: object, is_end: bool) -> int:
@@ -110,4 +129,7 @@ class Timeline:
             )
             form = "%Y" if ticks.is_year_start.all() else "%b %Y" if ticks.is_month_start.all() else "%d %b %Y"
             ax.set_xticks(self._x_of(date2num(ticks)), ticks.strftime(form))
-        ax.set(xlabel="Period" if self._middles is None else "Date", xlim=self._x_of([first, last]))
+        ax.set(
+            xlabel=period_word(self._design).capitalize() if self._middles is None else "Date",
+            xlim=self._x_of([first, last]),
+        )

@@ -12,11 +12,13 @@ from msmp_bayes.data.calendar import calendar_of
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.labels import Label, position
 from msmp_bayes.errors import FitWarning, InputError, counted, warn
+from msmp_bayes.findings.records import Finding, texts
+from msmp_bayes.findings.trends import RoughTrend, ZeroCounts
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.population.counts import of_the_site
 from msmp_bayes.results.breakdown import Breakdown
-from msmp_bayes.results.seasonal import without_seasons
+from msmp_bayes.results.seasonal import can_show_seasons, without_seasons
 from msmp_bayes.results.tables import UNCONVERGED, abundance
 from msmp_bayes.results.timeline import find_period, name_period
 from msmp_bayes.results.turns import find_turn
@@ -32,10 +34,11 @@ class Trend(NamedTuple):
     start: Label  # the first and last periods on the line
     end: Label
     unit: str  # the time to which growth refers
-    caveats: list[str]
+    caveats: list[Finding]
     quantity: str
     growth: Array  # of each draw
     line: pd.Series  # its estimate, by the position of each period on it
+    is_seasonal: bool  # whether a yearly cycle was removed first
     recent: "Trend | None" = None  # if the series turns, the trend since then
     start_range: tuple[Label, Label] | None = None  # of such a recent trend: the interval of the turn
 
@@ -65,9 +68,9 @@ def trend(
     For each draw, a straight line is fitted by least squares to log abundance against time. Growth is the exponential
     of its slope. So the interval is that of the trend which these periods had, and is not a forecast.
 
-    With several periods a year, the line is fitted together with a seasonal cycle. Periods without a survey are left
-    off it, and so is the first period of recruits, which holds all the animals that were there at the start. A count
-    of zero is taken as half an animal, with a warning unless that is rare.
+    If the span has several periods a year, the line is fitted together with a seasonal cycle. Periods without a survey
+    are left off it, and so is the first period of recruits, which holds all the animals that were there at the start. A
+    count of zero is taken as half an animal, with a warning unless that is rare.
 
     Parameters
     ----------
@@ -103,10 +106,10 @@ def trend(
     series = series_of(fit, quantity, group, state)
     first = _default_start(fit, series, end) if start is None else start
     line = trend_of(fit, series, first, end, ci_prob)
-    caveats = list(line.caveats)
+    caveats = texts(line.caveats)
     if line.recent and not recent:
         turn = name_period(captures_of(fit).design, line.recent.start)
-        caveats.append(f"One line does not describe this series, which turns about {turn}. See recent=True.")
+        caveats.append(f"One line does not describe this series, whose trend changes in about {turn}. See recent=True.")
     if quantity == "abundance" and state is None and start is None and animals_skip(fit):
         caveats.append(
             "This is the trend of abundance, which leaves out temporary emigrants. For all the animals alive, give "
@@ -156,7 +159,9 @@ def trend_of(
     labels = [design.periods[t] for t in on_line]
     logs = log_counts(series.draws[:, on_line])
     middle = np.median(logs, 0) if series.estimates is None else log_counts(series.estimates[on_line])
-    if calendar.has_seasons:
+    # Within a span of annual surveys, a cycle would only absorb a year whose survey happened to be late.
+    is_seasonal = calendar._replace(intervals=np.diff(times)).has_seasons and can_show_seasons(times)
+    if is_seasonal:
         logs = without_seasons(logs, times)
         middle = without_seasons(middle, times)
 
@@ -173,9 +178,8 @@ def trend_of(
         caveats = _caveats_of_zeros(series.draws[:, on_line[first:]])
         unit = calendar.unit
         growth = factors[:, 0]
-        return Trend(
-            table, labels[first], labels[-1], unit, caveats, series.quantity, growth, pd.Series(line, on_line[first:])
-        )
+        by_position = pd.Series(line, on_line[first:])
+        return Trend(table, labels[first], labels[-1], unit, caveats, series.quantity, growth, by_position, is_seasonal)
 
     whole = since(0, np.zeros(len(logs), int))
     if turn := find_turn(logs, times):
@@ -188,7 +192,7 @@ def trend_of(
 def main_trend(fit: xr.DataTree) -> Trend | None:
     """That of trend.csv. The number of marked animals says more of the marking than of the population."""
     try:
-        return reported_trend(fit, series_of(fit, "population" if "population" in results_of(fit) else "abundance"))
+        return reported_trend(fit, series_of(fit, leading_count(fit)))
     except InputError:  # no N, one period, or no joint uncertainty
         return None
 
@@ -204,8 +208,13 @@ def animals_skip(fit: xr.DataTree) -> bool:
     return bool(np.quantile(1 - attending / np.maximum(living, LEAST_COUNT), _SURE) > _CLEARLY_AWAY)
 
 
-def leading_quantity(fit: xr.DataTree) -> str:
-    """The count whose trend says most about the population."""
+def leading_count(fit: xr.DataTree) -> str:
+    """Return the count that a report gives first. With scans, abundance is only that of the marked animals."""
+    return "population" if "population" in results_of(fit) else "abundance"
+
+
+def monitored_count(fit: xr.DataTree) -> str:
+    """Return the count whose trend says most about the population: the animals alive, if some clearly stay away."""
     results = results_of(fit)
     return "population" if "population" in results else of_the_site(results) if animals_skip(fit) else "abundance"
 
@@ -226,7 +235,7 @@ def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = Non
     line = trend_of(fit, series, _default_start(fit, series), None, ci_prob)
     unconverged = json.loads(fit.attrs.get(UNCONVERGED, "[]"))
     if any(label.startswith(f"{series.quantity}[") for label in unconverged):  # the verdict rests on other counts
-        return line._replace(caveats=[*line.caveats, "Some of these counts have not converged, so do not quote it."])
+        return line._replace(caveats=[*line.caveats, RoughTrend(series.quantity)])
     return line
 
 
@@ -289,11 +298,6 @@ def _factors(logs: Array, times: Array, first: Array) -> Array:
     return np.exp(np.column_stack([slopes, slopes * (times[-1] - times[first])]))
 
 
-def _caveats_of_zeros(counts: Array) -> list[str]:
-    share = np.mean((counts < LEAST_COUNT).any(1))
-    if share < _RARELY:
-        return []
-    return [
-        f"In {share:.0%} of the draws some period has no animals. The trend counts half an animal there, so its size "
-        "is only rough."
-    ]
+def _caveats_of_zeros(counts: Array) -> list[Finding]:
+    share = float(np.mean((counts < LEAST_COUNT).any(1)))
+    return [] if share < _RARELY else [ZeroCounts(share)]

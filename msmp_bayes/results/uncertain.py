@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from msmp_bayes.arguments import check_probability
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.findings.records import Estimate
 from msmp_bayes.fit.statistics import STATISTICS
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.mle.ridges import drifts, is_flat, slopes_of
@@ -22,6 +23,17 @@ def level_of(fit: xr.DataTree, ci_prob: float | None) -> float:
     """The probability in an interval: that which was asked for, or else the fit's own."""
     check_probability(level := fit.attrs.get("ci_prob", _CI_PROB) if ci_prob is None else ci_prob)
     return level
+
+
+def interval_name(fit: xr.DataTree, ci_prob: float | None = None) -> str:
+    """Return "95% credible interval", or its counterpart for maximum likelihood."""
+    kind = "credible" if "posterior" in fit.children else "confidence"
+    return f"{100 * level_of(fit, ci_prob):g}% {kind} interval"
+
+
+def estimate_of(draws: Array) -> Estimate:
+    """Return the median and the 95% interval of some draws."""
+    return Estimate(*np.quantile(draws, [0.5, (1 - _CI_PROB) / 2, (1 + _CI_PROB) / 2]).tolist())
 
 
 def around_maximum(view: FitView) -> tuple[Blueprint, Neighbourhood]:

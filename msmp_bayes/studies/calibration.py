@@ -221,6 +221,6 @@ def calibrate(
     for problem in failure_problems(failures.values(), replicates):
         if len(results) < 2:
             raise InputError(problem)
-        warn(problem, FitWarning)
+        warn(problem.text(), FitWarning)
     ranks = pd.DataFrame(results.values(), pd.Index([key[0] for key in results], name="replicate"))
     return judge(ranks, {key[0]: reason for key, reason in failures.items()})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import threading
 import uuid
 from collections.abc import Sequence
@@ -97,7 +96,7 @@ class Refitter:
             return _as_refit(Results(found.quantities, found.coords))
         fit = self.sample(data, rng)
         if fit.attrs["max_rhat"] > MOST_RHAT:
-            raise InputError(json.loads(fit.attrs["warnings"])[0].partition(":")[0] + ".")
+            raise InputError("The chains disagree.")
         posterior = add_parameters(fit)["posterior"].to_dataset()
         quantities = {
             str(name): Quantity(tuple(map(str, array.dims[2:])), np.array(list(summarise(array, ci_prob).values())))

@@ -160,11 +160,12 @@ def simulation_study(
         fits = {index: outcome for index, outcome in outcomes.items() if not isinstance(outcome, str)}
         if len(fits) < 2:
             raise InputError(
-                f"Too few fits of {name} are left. {failure_problems(failures.values(), replicates * (i + 1))[0]}"
+                f"Too few fits of {name} are left. "
+                + failure_problems(failures.values(), replicates * (i + 1))[0].text()
             )
         estimates[name] = _gather(fits)
     for problem in failure_problems(failures.values(), replicates * len(makers)):
-        warn(problem, FitWarning)
+        warn(problem.text(), FitWarning)
     return SimulationStudy(
         summary=pd.concat({name: _summary(found) for name, found in estimates.items()}, names=["model"]),
         estimates=estimates,

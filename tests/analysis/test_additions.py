@@ -140,7 +140,10 @@ def test_an_analysis_with_terms_a_prior_and_fixed_cells_is_saved_and_reported(tm
     assert "capture: rain" in loaded["monte_carlo"]["figure"] and "not used: $x_{$, winter." in fit.attrs["findings"]
     mb.write_report(loaded, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Capture rises with rain" in page.partition("<nav>")[0] and "prior of rain is Normal(0, 0.1)" in page
+    assert (
+        "Capture probability rose with rain" in page.partition("</main>")[0]
+        and "prior of rain is Normal(0, 0.1)" in page
+    )
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
-from msmp_bayes.checks.examination import Concern, doubt_of_warning
+from msmp_bayes.findings.records import Severity
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.inference.bayes.deriving import posterior_at
 from msmp_bayes.inference.objective import objective_of
@@ -130,11 +130,8 @@ def test_the_odds_of_capture_follow_the_effort_and_none_gives_no_chance(header, 
 )
 def test_effort_that_cannot_be_used_is_a_reason_for_doubt(effort, words):
     found = effort_of(read(effort=effort))
-    assert not found.terms and words in found.fault
-    assert (
-        doubt_of_warning(found.fault).concern is Concern.UNDETERMINED
-        and "--without effort" in doubt_of_warning(found.fault).remedy
-    )
+    assert not found.terms and words in found.fault.text()
+    assert found.fault.severity is Severity.UNDETERMINED and "--without effort" in found.fault.next_step()
 
 
 def test_a_column_of_effort_must_exist_and_replaces_one_of_that_name():

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.telling.findings import findings
-from msmp_bayes.fit.view import FitView
+from msmp_bayes.checks.examination import Examination
+from msmp_bayes.findings.records import paragraph
 from msmp_bayes.inference.objective import objective_of
 from msmp_bayes.model.graph.inspecting import blueprint_of
-from msmp_bayes.report.methods import methods
+from msmp_bayes.report.methods import Methods
 from tests.analysis.test_allowances import blueprint_for, from_prior
 from tests.random_studies import random_study, seeds, small_data
 from tests.validation.animals import Site, simulate
@@ -31,7 +32,7 @@ def test_the_flexible_model_suits_any_design(seed):
     assert (fit.posterior["abundance"] >= data.caught_per_period).all()
     statistics = mb.abundance(fit).iloc[:-1, 1:].to_numpy().T
     fit["simple"] = fit.posterior.dataset[["period"]].assign(abundance=(("statistic", "period"), statistics))
-    assert not re.search(r"\bnan\b|[`_]", " ".join(findings(fit, blueprint)))
+    assert not re.search(r"\bnan\b|[`_]", paragraph(findings(fit, blueprint)))
 
 
 def test_an_argument_replaces_the_flexible_models_own_choice():
@@ -52,9 +53,9 @@ def test_analyse_finds_that_animals_skip_and_is_not_misled(tmp_path):
     assert np.all(abs(table["estimate"] - truth) < 4 * table["sd"])
     assert (fit["simple"]["abundance"].sel(statistic="estimate") > table["estimate"].to_numpy()).sum() >= 3
     words = " ".join(json.loads(fit.attrs["findings"]))
-    middle, lower, upper = map(int, re.search(r"About (\d+)% \((\d+) to (\d+)\) skip a period", words).groups())
-    assert abs(middle - 35) < upper - lower
-    assert re.search(r"no clear sign of .*differences in capture among animals", words)
+    middle, lower, upper = map(float, re.search(r"Temporary emigration was (\S+) \((\S+) to (\S+)\)", words).groups())
+    assert abs(middle - 0.35) < upper - lower
+    assert re.search(r"no clear evidence of .*variation in capture among animals", words)
     residents = mb.abundance(fit, quantity="residents")
     assert list(residents.index) == list(data.periods) and (residents["estimate"] <= table["estimate"]).all()
     assert mb.details(fit, draws=12)["present"].shape == (4, 3, 4, 4)
@@ -83,7 +84,7 @@ def test_analyse_is_not_misled_by_trap_happy_animals_unless_told_that_there_are_
     own, other = (mb.abundance(each).loc["total"] for each in (fit, misled))
     assert other["upper"] < truth and abs(own["estimate"] - truth) < 3 * own["sd"]
     assert "trap-happy" in fit.attrs["findings"] and "response" not in misled.attrs["findings"]
-    assert "we assumed that being caught does not change" in methods(misled, FitView(misled, 1))
+    assert "assumed that there is no behavioural response" in Methods(Examination(misled)).paragraphs[0]
 
 
 def test_a_side_fit_that_does_not_converge_shows_no_figures(monkeypatch, tmp_path):
@@ -95,7 +96,7 @@ def test_a_side_fit_that_does_not_converge_shows_no_figures(monkeypatch, tmp_pat
     assert "Simple model" not in [line.get_label() for line in mb.plot_abundance(fit).lines]
     mb.write_report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<th>simple model" not in page and "that fit did not converge" in page
+    assert "<th>Simple model" not in page and "that run did not converge" in page
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msmp_bayes as mb
-from msmp_bayes.results.effect_views import in_words
+from msmp_bayes.results.effect_views import effect_finding
 from msmp_bayes.results.effects import find_effects
 from tests.lives import labelled
 
@@ -34,7 +34,7 @@ def test_an_analysis_with_groups_and_states_goes_on_to_every_use(tmp_path):
     assert np.isfinite(mb.add_log_likelihood(fit)["log_likelihood"]["captures"]).all()
     mb.write_report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "known alive" in page and "deaths that are reported" in page
+    assert "Known alive" in page and "dead recoveries" in page
 
 
 def test_maximum_likelihood_parts_death_from_dispersal_and_the_young_from_the_rest():
@@ -44,7 +44,9 @@ def test_maximum_likelihood_parts_death_from_dispersal_and_the_young_from_the_re
     for name, truth in {"survival[3, 1]": 0.5, "survival[3, 2]": 0.85, "dispersal": 0.15, "recovery": 0.4}.items():
         assert abs(table.loc[name, "estimate"] - truth) < 3.5 * table.loc[name, "sd"] < 0.1
     (effect,) = find_effects(fit)
-    assert all(f"{table.loc[f'survival[3, {age}]', 'estimate']:.0%} (" in in_words(effect) for age in (1, 2))
+    assert all(
+        f"{table.loc[f'survival[3, {age}]', 'estimate']:.2f} (" in effect_finding(effect).text() for age in (1, 2)
+    )
     living = mb.abundance(fit, quantity="living").iloc[:-1]
     np.testing.assert_allclose(living["estimate"], study.living, rtol=0.06)
 

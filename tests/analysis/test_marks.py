@@ -9,8 +9,9 @@ from scipy.special import logit
 
 import msmp_bayes as mb
 from msmp_bayes.checks.misfits.advice import covariates_to_keep
-from msmp_bayes.checks.resting import what_it_rests_on
+from msmp_bayes.checks.scenarios import untested_assumptions
 from msmp_bayes.cli import main
+from msmp_bayes.findings.records import paragraph
 from msmp_bayes.likelihood.declarations import UNMATCHED
 from msmp_bayes.model.flexible.blueprints import flexible_blueprint
 from msmp_bayes.model.flexible.question import question_of
@@ -50,7 +51,7 @@ def test_a_fit_leaves_the_ghosts_out_and_goes_on_to_every_use(study, tmp_path):
     assert not mb.identifiability(fit)["confounded"].any() and mb.sensitivity(fit)["estimate"].notna().any()
     mb.write_report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "so they can be below it" in page and "20 of 200 matches were missed" in page
+    assert "can be below the number of histories" in page and "20 of 200 matches were missed" in page
 
 
 def test_ignoring_ghosts_gives_too_many_and_a_rate_of_zero_is_the_same_as_none(study):
@@ -73,13 +74,10 @@ def test_natural_marks_in_the_shell_without_a_rate(tmp_path, capsys):
     totals = mb.assumptions(fit)["estimate"].xs("total", level="period")
     assert totals["no missed matches"] > totals["2% of matches missed"] > totals["5% of matches missed"]
     assert not {"wary for life", "lost tags"} & set(totals.index) and "response" in totals.index
-    rests_on = " ".join(what_it_rests_on(fit))
-    assert "The model assumes no response" in rests_on and "You stated" not in rests_on
+    rests_on = paragraph(untested_assumptions(fit))
+    assert "The model assumes no behavioural response" in rests_on and "knowledge of the study" not in rests_on
     assert not json.loads(fit.attrs["without"])
-    assert (
-        "ghosts look like animals that pass through" in what_it_rests_on(fit)[0]
-        and "so they can be below it" in printed
-    )
+    assert "looks like a transient" in rests_on and "can be below the number of histories" in printed
 
 
 def test_lost_tags_change_the_total_and_not_abundance():

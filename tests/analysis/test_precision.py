@@ -13,7 +13,7 @@ from msmp_bayes.analysis.running import main_run
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
 from msmp_bayes.analysis.telling.findings import findings
-from msmp_bayes.checks.examination import Concern, doubt_of_warning
+from msmp_bayes.findings.records import Severity, paragraph
 from msmp_bayes.fit.record import model_view_of
 from msmp_bayes.inference.bayes import driver
 from msmp_bayes.inference.bayes.chains import SamplerSettings
@@ -22,7 +22,7 @@ from msmp_bayes.inference.bayes.searching import peak_near
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.model.graph.inspecting import blueprint_of
-from msmp_bayes.report.counts import footnotes
+from msmp_bayes.report.by_period import footnotes
 from msmp_bayes.results.trend import reported_trend, series_of
 from tests.validation.animals import Site, simulate
 
@@ -45,9 +45,7 @@ def with_a_stray_chain(fit, name, sds):
 
 
 def concerns(fit):
-    return [
-        doubt_of_warning(text).concern for text in judge(fit, precision_of(fit, model_view_of(fit).blueprint(), []))
-    ]
+    return [text.severity for text in judge(fit, precision_of(fit, model_view_of(fit).blueprint(), []))]
 
 
 def test_a_run_goes_on_until_its_counts_and_trend_are_precise(fit, tmp_path):
@@ -68,34 +66,36 @@ def test_the_stated_error_is_that_of_a_median_of_independent_draws(fit):
 
 def test_a_stray_parameter_is_marked_and_left_out_and_condemns_nothing(fit):
     blueprint = model_view_of(fit).blueprint()
-    assert "Apparent survival of all" in findings(fit, blueprint)[0] and "note" not in mb.estimates(fit, "survival")
+    assert findings(fit, blueprint)[0].code == "survival" and "note" not in mb.estimates(fit, "survival")
     strayed = with_a_stray_chain(with_a_stray_chain(fit, "survival", 1.5), "living", 1.3)
     strayed = with_a_stray_chain(strayed, "recruits", 3)  # the finding on survival is of the counts
-    assert set(concerns(strayed)) == {Concern.MINOR}
-    words, table = " ".join(findings(strayed, blueprint)), mb.estimates(strayed)
-    assert "Apparent survival" not in words and "did not settle survival" in words
+    assert set(concerns(strayed)) == {Severity.CAUTION}
+    words, table = paragraph(findings(strayed, blueprint)), mb.estimates(strayed)
+    assert "pparent survival" not in words and "too few effective draws to report survival" in words
     assert {"survival[1]", "survival[2]"} <= set(table.index[table["note"] == "not converged"])
-    assert table.loc["recruitment[1]", "note"] == "" and "do not quote them: living[1]" in " ".join(footnotes(strayed))
+    assert table.loc["recruitment[1]", "note"] == "" and "of the number alive have too few" in " ".join(
+        footnotes(strayed)
+    )
     for quantity, is_doubted in {"living": True, "abundance": False}.items():
         assert (
-            "not converged" in " ".join(reported_trend(strayed, series_of(strayed, quantity)).caveats)
+            "too few effective draws" in paragraph(reported_trend(strayed, series_of(strayed, quantity)).caveats)
         ) == is_doubted
     precision = precision_of(strayed, blueprint, [])
     assert driver.growth_needed(precision, 400, 2) <= 1 < driver.growth_needed(precision, 400, 1000)
 
 
 def test_a_stray_count_condemns_the_fit(fit):
-    assert Concern.CONVERGENCE not in concerns(fit)
-    assert Concern.CONVERGENCE in concerns(with_a_stray_chain(fit, "N", 1.3))
+    assert Severity.NOT_CONVERGED not in concerns(fit)
+    assert Severity.NOT_CONVERGED in concerns(with_a_stray_chain(fit, "N", 1.3))
 
 
 @pytest.mark.parametrize(
     "name, share, expected",
     [
-        ("diverging", 0.005, [Concern.MINOR]),
-        ("diverging", 0.05, [Concern.MINOR]),
-        ("diverging", 0.15, [Concern.CONVERGENCE]),
-        (DEPTH_REACHED, 0.1, [Concern.MINOR]),
+        ("diverging", 0.005, [Severity.CAUTION]),
+        ("diverging", 0.05, [Severity.CAUTION]),
+        ("diverging", 0.15, [Severity.NOT_CONVERGED]),
+        (DEPTH_REACHED, 0.1, [Severity.CAUTION]),
     ],
 )
 def test_rare_divergences_and_cut_trees_are_only_noted(fit, name, share, expected):
@@ -110,7 +110,7 @@ def test_rare_divergences_and_cut_trees_are_only_noted(fit, name, share, expecte
 def test_divergences_where_a_count_is_extreme_condemn_the_fit(fit):
     fit = fit.copy(deep=True)
     fit["sample_stats"]["diverging"] = fit.posterior["N"] > fit.posterior["N"].quantile(0.95).item()
-    assert Concern.CONVERGENCE in concerns(fit)
+    assert Severity.NOT_CONVERGED in concerns(fit)
 
 
 def test_arviz_reads_the_tree_depth(fit):

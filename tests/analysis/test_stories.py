@@ -65,16 +65,16 @@ def test_a_mode_that_no_chain_visited_is_found_weighed_and_told(data):
         own = fitter.start(blueprint, peaks[0].whitening).result()
         told, (doubt,) = stories.stories_of(own.where(stories.way_to(peaks[1], peaks[0], own.z) < 0.5), peaks, fitter)
     assert [story.name for story in told] == ["mode 2"]
-    assert "of period 6" in doubt and "the population crashed" in doubt and "poor for catching" in doubt
+    assert all(words in doubt.text() for words in ("explain period 6", "the population crashed", "poor for catching"))
 
 
 @pytest.mark.slow
 def test_two_modes_of_abundance_are_undetermined_and_both_are_shown(data, tmp_path):
     fit = mb.analyse(data, without=["response", "heterogeneity"], draws=500, random_seed=0, progressbar=False)
-    assert mb.verdict(fit).is_warning and "two accounts of period 6" in mb.verdict(fit).reason
+    assert mb.verdict(fit).is_warning and "two modes, which explain period 6" in mb.verdict(fit).reason
     # By chance these data have a misfit at the limit of what is tolerated, which would come first in a full verdict.
     verdict = verdict_on(Examination(fit))
-    assert verdict.kind == "undetermined" and "two accounts of period 6" in verdict.reason
+    assert verdict.kind == "undetermined" and "two modes, which explain period 6" in verdict.reason
     assert "--draws" not in verdict.next_step
     estimates = [
         *mb.assumptions(fit).xs(6, level="period").filter(like="mode", axis=0)["estimate"],
@@ -93,4 +93,6 @@ def test_a_rival_mode_that_has_not_converged_is_told_without_numbers(monkeypatch
     )
     monkeypatch.setattr(stories, "_unvisited", lambda *_: [rival.where(np.arange(100) < 60)])
     (told,), (doubt,) = stories.stories_of(own, [], None)
-    assert np.isnan(told.counts).all() and "did not converge" in doubt and not any(map(str.isdigit, doubt))
+    assert (
+        np.isnan(told.counts).all() and "did not converge" in doubt.text() and not any(map(str.isdigit, doubt.text()))
+    )

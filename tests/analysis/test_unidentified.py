@@ -12,7 +12,9 @@ from msmp_bayes.analysis.running.alternatives import _other_skipping
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.side_fits import SideFitter
 from msmp_bayes.analysis.telling.findings import findings
-from msmp_bayes.checks.examination import Concern, Examination
+from msmp_bayes.checks.examination import Examination
+from msmp_bayes.findings.identifiability import EmigrationOrResponse
+from msmp_bayes.findings.records import paragraph
 from msmp_bayes.fit.record import model_view_of
 from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.model.flexible.blueprints import flexible_blueprint
@@ -33,7 +35,7 @@ def closed_study(sd):
 def test_strong_heterogeneity_leaves_no_upper_limit_and_its_scenario_goes_further():
     fit = mb.analyse(closed_study(2.0), without=["turnover", "response"], **SHORT)
     verdict = mb.verdict(fit)
-    assert verdict.kind == "undetermined" and "no trustworthy upper limit" in verdict.reason
+    assert verdict.kind == "undetermined" and "could lie above the intervals" in verdict.reason
     assert mb.assumptions(fit).loc[("hard to catch", "total"), "estimate"] > mb.abundance(fit).loc["total", "upper"]
     assert mb.verdict(mb.analyse(closed_study(0.3), without=["turnover", "response"], **SHORT)).kind == "fine"
 
@@ -49,9 +51,9 @@ def confounded():
 def test_no_finding_asserts_either_of_two_confounded_explanations(confounded):
     words = " ".join(json.loads(confounded.attrs["findings"]))
     assert "cannot separate temporary emigration" in words
-    assert "skip a period" not in words and "trap-happy" not in words
+    assert "Temporary emigration was" not in words and "trap-happy" not in words
     last = mb.assumptions(confounded).xs(4, level="period")["estimate"]
-    assert f"is {last['no response']:,.0f} (" in words and f"and {last['no skipping']:,.0f} (" in words
+    assert f"be {last['no response']:,.0f} (" in words and f"and {last['no skipping']:,.0f} (" in words
     assert last["no skipping"] > 1.3 * last["no response"]
 
 
@@ -61,9 +63,7 @@ def test_they_leave_the_answer_undetermined_only_if_one_lies_outside_the_interva
     estimates = fit["assumptions"]["abundance"].loc
     estimates["no response", "estimate"] = own["estimate"].to_numpy()
     estimates["no skipping", "estimate"] = beyond * own["upper"].to_numpy()
-    doubts = Examination(fit).doubts
-    is_doubted = any(doubt.concern is Concern.UNDETERMINED and "cannot separate" in doubt.text for doubt in doubts)
-    assert is_doubted == is_undetermined
+    assert bool(Examination(fit).problems_of(EmigrationOrResponse)) == is_undetermined
 
 
 def test_the_scenario_of_emigration_that_shyness_hides_gives_the_truth_where_that_is_so():
@@ -83,7 +83,9 @@ def test_the_verdict_on_a_stated_model_says_that_abundance_is_conditional_on_it(
     assert "conditional on the stated model" in verdict.reason and "Report the estimates" not in verdict.next_step
 
 
-@pytest.mark.parametrize(("scenario", "words"), [("no response", "are trap-happy"), ("no skipping", ") skip a period")])
+@pytest.mark.parametrize(
+    ("scenario", "words"), [("no response", "were trap-happy"), ("no skipping", "Temporary emigration was")]
+)
 def test_a_finding_needs_the_data_to_speak_against_the_scenario_without_it(confounded, scenario, words):
     fit = confounded.copy(deep=True)
     fit["posterior"]["emigration"].values[:] = 0.3
@@ -91,4 +93,4 @@ def test_a_finding_needs_the_data_to_speak_against_the_scenario_without_it(confo
     for support, is_asserted in {-20.0: True, -1.0: False}.items():
         fit["assumptions"]["support"].values[:] = -20.0
         fit["assumptions"]["support"].loc[scenario] = support
-        assert (words in " ".join(findings(fit, model_view_of(fit).blueprint()))) == is_asserted
+        assert (words in paragraph(findings(fit, model_view_of(fit).blueprint()))) == is_asserted

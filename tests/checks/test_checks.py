@@ -50,7 +50,11 @@ def test_checks_flag_what_is_ignored_and_loo_prefers_the_truth(case, check):
         for name, choices in (("plain", {}), ("true", CASES[case][1]))
     }
     wrong, right = (mb.posterior_checks(fit, draws=40, random_seed=0).table for fit in fits.values())
-    assert wrong.loc[check, "flagged"] and "is expected" in wrong.loc[check, "sentence"] and not right["flagged"].any()
+    assert (
+        wrong.loc[check, "flagged"]
+        and "the model predicts" in wrong.loc[check, "sentence"]
+        and not right["flagged"].any()
+    )
     assert (
         mb.compare(fits).index[0]
         == "true"

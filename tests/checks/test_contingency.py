@@ -64,9 +64,9 @@ def test_a_true_model_is_rejected_at_about_the_nominal_rate():
 @pytest.mark.parametrize(
     "fault, test, sign, words",
     [
-        ({"transients": 0.4}, "3.SR", 1, "pass through"),
-        ({"after_capture": 0.3}, "2.CT", -1, "seek the traps"),
-        ({"after_capture": -0.3}, "2.CT", 1, "avoid the traps"),
+        ({"transients": 0.4}, "3.SR", 1, "transients"),
+        ({"after_capture": 0.3}, "2.CT", -1, "trap-happy"),
+        ({"after_capture": -0.3}, "2.CT", 1, "trap-shy"),
     ],
 )
 def test_each_fault_has_its_sign(fault, test, sign, words):

@@ -55,7 +55,7 @@ def test_unequal_catchability_is_flagged_until_the_model_has_it():
     data = captures_at(Site(animals=800, periods=4, occasions=8, animal_sd=1.2), np.random.default_rng(0))
     checks = checked(data)
     row = checks.table.loc["catchability"]
-    assert row["flagged"] and row["misfit"] > 0.2 and f"about {row['misfit']:.0%}" in row["finding"]
+    assert row["flagged"] and row["misfit"] > 0.2 and f"{1 / (1 - row['misfit']):.2f} times" in row["finding"]
     assert row["sentence"] == f"{row['finding']} {row['advice']}" and "`" not in row["finding"]
     assert "(1 | animal)" in row["advice"] and "`analyse`" in row["advice"]
     assert checks.plot("catchability").lines[0].get_xdata()[0] == pytest.approx(1 / (1 - row["misfit"]))
@@ -93,7 +93,7 @@ def test_the_misfit_is_the_share_to_move_beyond_chance():
 
     def misfit(animals):
         replicated = rng.multinomial(animals, [0.5, 0.5], (200, 5))
-        return CountCheck(summary, np.array([6, 4]) * animals // 10, replicated, False).verdict().misfit
+        return CountCheck(summary, np.array([6, 4]) * animals // 10, replicated, False).result().size
 
     assert misfit(10) == 0 and misfit(1_000_000) == pytest.approx(0.1, abs=0.001)
 
@@ -112,7 +112,7 @@ def test_the_worst_count_is_one_that_lies_outside_its_range():
     simulations[0, :4, 0] = 0  # so a count of 0 is far from most simulations, but within their range
     summary = Summary("", "", ["early captures", "late captures"], [], "captures", None)
     assert (
-        "late captures is 101, where 100 to 100"
-        in CountCheck(summary, np.array([0, 101]), simulations, False).verdict()[2]
+        "late captures is 101, where the model predicts 100 to 100"
+        in CountCheck(summary, np.array([0, 101]), simulations, False).result().departure()
     )
-    assert "No one count" in CountCheck(summary, np.array([0, 100]), simulations, False).verdict().description
+    assert "No one count" in CountCheck(summary, np.array([0, 100]), simulations, False).result().departure()

@@ -8,7 +8,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import chdir, redirect_stdout
-from html import escape
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +60,7 @@ def test_a_failed_fit_gives_one_verdict_and_keeps_every_doubt(session):
     summary = json.loads((folder / "my results/summary.json").read_text())
     assert text.count("WARNING") == 1 and "do not report its intervals" in text
     assert summary["verdict"]["kind"] == "does not fit" and len(summary["checks"] + summary["warnings"]) > 1
-    assert escape(command) in (folder / "my results/report.html").read_text("utf-8")
+    assert command in unescape((folder / "my results/report.html").read_text("utf-8"))
     assert "--bootstrap" in text and not (folder / "my results/trend.csv").exists()
 
 
@@ -76,23 +76,25 @@ def test_the_printed_command_analyses_the_same_data(session):
     np.testing.assert_allclose(residents, mb.abundance(fit, quantity="residents"), rtol=1e-9)  # a CSV has 10 digits
     assert list(pd.read_csv(out / "abundance.csv")) == ["period", "caught", "estimate", "sd", "lower", "upper"]
     assert summary["trend"]["growth"] == mb.trend(fit).loc["growth"].to_dict()
-    assert summary["findings"] and all(text.count(finding) == 1 for finding in summary["findings"])
+    assert summary["findings"] and all(text.count(paragraph) == 1 for paragraph in summary["summary"])
+    listed = pd.read_csv(out / "findings.csv", encoding="utf-8-sig").to_dict("records")
+    assert listed == [{key: record[key] for key in listed[0]} for record in summary["records"]]
     assert summary["verdict"] == mb.verdict(fit)._asdict() and str(mb.verdict(fit)) in text
     pd.testing.assert_frame_equal(
         pd.read_csv(out / "assumptions.csv").iloc[:, 2:], mb.assumptions(fit).reset_index(drop=True), check_dtype=False
     )
-    assert "Trend, not to be relied on. From" in text and "\nFrom period" not in text
-    assert all(words in text for words in ("residents", "simple model", "in the tails", "per unit of time"))
+    assert "These figures are not for reporting.\n\nAn estimated" in text and "per unit of time" in text
+    assert len(text.splitlines()) <= 25
 
 
 @posix
 def test_the_report_of_an_analysis_has_its_findings_and_methods(session):
     out = session[0] / "my results_flexible"
     page, fit = (out / "report.html").read_text("utf-8"), mb.load(out)
-    top = page[page.index("<header>") : page.index("</header>")]
+    top = page[page.index("<main>") : page.index("</main>")]
     assert "has not converged" in top and re.search(r"--draws \d+", top) and not set("`[~") & set(top)
-    assert all(escape(finding) in page for finding in json.loads(fit.attrs["findings"]))
-    assert all(words in page for words in ("<th>residents", "<th>simple model", "3.SR", "effect of each animal"))
+    assert all(finding in unescape(page) for finding in json.loads(fit.attrs["findings"]))
+    assert all(words in page for words in ("<th>Residents", "<th>Simple model", "3.SR", "individual heterogeneity"))
     lines = {line.get_label(): line.get_ydata() for line in mb.plot_abundance(fit).lines}
     np.testing.assert_array_equal(lines["Simple model"], fit["simple"]["abundance"].sel(statistic="estimate"))
     np.testing.assert_array_equal(lines["Residents"], mb.abundance(fit, quantity="residents")["estimate"])
@@ -146,9 +148,9 @@ def test_without_a_report_the_verdict_still_knows_the_priors_and_the_data(tmp_pa
     printed(["analyse", str(tmp_path / "a.csv"), *without, "--out", str(tmp_path / "out")])
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["verdict"]["kind"] == "undetermined" and "New Year" in summary["verdict"]["reason"]
-    assert "You stated that being caught" in summary["verdict"]["reason"]
+    assert "assumed that there is no behavioural response" in summary["verdict"]["reason"]
     assert any("New Year" in text for text in summary["data_warnings"])
-    assert any("The priors matter" in text for text in summary["checks"])
+    assert any("The results depend on the priors" in text for text in summary["checks"])
     assert summary["without"] == ["response", "heterogeneity", "transients"]
     assert mb.assumptions(mb.load(tmp_path / "out")).index.unique("assumption").tolist() == ["lost tags"]
 

@@ -80,7 +80,6 @@ def test_a_command_leaves_the_folder_as_it_was_when_a_table_is_open(command, fil
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("msmp_bayes.sample", sample)
-    monkeypatch.setattr("msmp_bayes.cli.fit.print_result", lambda fit: None)
     monkeypatch.setattr("msmp_bayes.calibrate", lambda *_, **__: judge(pd.DataFrame({"N": range(100)}), {}))
     Path("a.csv").write_text("ch,freq\n011,30\n110,20\n")
     fill(out := Path("out"), old := dict.fromkeys(files, b"old"))

@@ -117,4 +117,4 @@ def test_a_change_within_years_is_not_extended_over_generations(months, words):
 
 def test_the_words_say_that_an_action_is_in_the_decline():
     future = mb.forecast(counted([100] * 10), 3, generation_time=3, removal=8, random_seed=0)
-    assert future.decline.loc["next", "estimate"] < 0.3 and "that you gave are then applied" in str(future)
+    assert future.decline.loc["next", "estimate"] < 0.3 and "are then applied to the future" in str(future)

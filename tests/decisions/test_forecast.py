@@ -123,7 +123,7 @@ def falling():
 def test_a_forecast_has_its_table_risks_caveats_and_chart(falling):
     with pytest.warns(mb.FitWarning) as caught:
         future = mb.forecast(falling, 8, generation_time=2, random_seed=1)
-    assert "largely the priors' answer" in " ".join(str(own.message) for own in caught)
+    assert "largely from the priors" in " ".join(str(own.message) for own in caught)
     assert list(future.table) == ["estimate", "sd", "lower", "upper"] and future.table.index[-1] == 2028
     risks = {law: future.probability_below(50, law) for law in (None, *LAWS)}
     assert risks[None].is_monotonic_increasing and risks["proportional"].iloc[-1] > risks["constant"].iloc[-1] + 0.3

@@ -74,7 +74,7 @@ def test_a_response_or_one_short_visit_does_not_mislead(words, truth, tmp_path, 
     monkeypatch.chdir(shared("cases/analyse"))
     summary, table = analysed(words, tmp_path)
     assert ((table["lower"] <= truth) & (truth <= table["upper"])).sum() >= 4  # of five 95% intervals
-    assert not any(") skip a period" in finding for finding in summary["findings"])
+    assert not any(finding.startswith("Temporary emigration was") for finding in summary["findings"])
 
 
 @pytest.mark.long

@@ -27,11 +27,13 @@ def run_r(folder, program, **environment):
 def test_the_page_gives_the_numbers_of_the_saved_fit(tmp_path):
     blocks = re.findall(r"^```r\n(.*?)^```", (ROOT / "docs/r.md").read_text("utf-8"), re.MULTILINE | re.DOTALL)
     keep = 'write.csv(fit$draws, "draws.csv"); write.csv(fit$abundance_by_group, "groups.csv")'
-    keep += '; cat("rows", nrow(birds), robust$effects$term)'
+    keep += '; cat("rows", nrow(birds), robust$effects$term, fit$findings$code[1])'
     done = run_r(tmp_path, "\n".join([*blocks, keep]))
     assert done.returncode == 0, done.stderr
     fit, draws, groups = mb.load(tmp_path / "birds"), *(pd.read_csv(tmp_path / f"{n}.csv") for n in ("draws", "groups"))
-    assert f"rows {mb.captures_of(fit).animals} sex[T.M]" in done.stdout and mb.captures_of(fit).occasions == (4, 4, 4)
+    assert f"rows {mb.captures_of(fit).animals} sex[T.M] latest_abundance" in done.stdout and mb.captures_of(
+        fit
+    ).occasions == (4, 4, 4)
     assert draws["abundance[2]"].tolist() == fit.posterior["abundance"].sel(period=2).to_numpy().ravel().tolist()
     assert groups[groups["group"] == "F"]["estimate"].tolist() == mb.abundance(fit, group="F")["estimate"].tolist()
     assert draws.filter(like="survival").shape[1]
@@ -77,6 +79,17 @@ def test_r_gets_a_forecast_and_a_power_from_a_saved_fit(tmp_path):
     done = run_r(tmp_path, f'source("msmp.R"); {future}; {power}; {shown}')
     assert done.stdout.endswith("< 2026 2027 1 1 latest next spanning 0.9"), done.stderr
     assert (tmp_path / "msmp_forecast/forecast.png").exists() and (tmp_path / "msmp_power/power.csv").exists()
+
+
+def test_r_sets_forecasts_side_by_side_in_a_report_with_a_title(tmp_path):
+    mb.save(mb.example_fit(), tmp_path / "fit.nc")
+    futures = (
+        'list("No action" = msmp_forecast("fit.nc", 2), Releases = msmp_forecast("fit.nc", 2, flags = "--release=9"))'
+    )
+    done = run_r(tmp_path, f'source("msmp.R"); cat("<", msmp_report("fit.nc", "-Newts & frogs", {futures}))')
+    assert done.stdout.endswith("report.html"), done.stderr
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<h1>-Newts &amp; frogs</h1>" in page and "<td>No action</td>" in page and "9 animals added" in page
 
 
 def test_results_outlive_r_and_a_second_run_keeps_the_first(tmp_path):

@@ -97,7 +97,7 @@ def test_boundaries_and_confounding_are_named():
 
     parameters = mb.Parameters(recruitment=[0.4, 0.2, 0.2, 0.2], survival=0.7, capture=0.6)
     data = mb.simulate(parameters, [1] * 4, 3000, random_seed=0).data
-    with pytest.warns(mb.FitWarning, match="cannot separate"):
+    with pytest.warns(mb.FitWarning, match="not separately identifiable"):
         fit = mb.fit_mle(mb.stopover_model(data, survival="~ period", capture="~ period"))
     named = set(json.loads(fit.attrs["confounded"]))
     assert {"capture[1]", "capture[4]", "survival[3]", "N", "abundance[1]"} <= named

@@ -136,7 +136,7 @@ def test_restarts_find_a_far_mode_and_name_its_rival():
 
     modes = find_modes(two_hills, np.zeros(1), [np.eye(1)], np.random.default_rng(0), 30)
     np.testing.assert_allclose([mode.point[0] for mode in modes], [-3, 0.3], atol=1e-4)
-    assert "2.0 log units below" in rival_problems(modes, np.full((100, 1), -3.0))[0]
+    assert "2.0 log units below" in rival_problems(modes, np.full((100, 1), -3.0))[0].text()
     assert (
         rival_problems(modes, np.linspace(-4, 1, 100)[:, None])
         == rival_problems([modes[0], Mode(-9, modes[1].point)])

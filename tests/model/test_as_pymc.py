@@ -235,7 +235,7 @@ def test_what_was_ruled_out_is_told_however_the_flexible_model_is_sampled():
     analysed = mb.analyse(DATA, without="response", draws=20, chains=2, **QUIET)
     for model in (mb.model_of(analysed), mb.flexible_model(DATA, without="response")):
         fit = mb.sample(model, 20, tune=50, chains=2, restarts=0, **QUIET)
-        assert fit.attrs["without"] == analysed.attrs["without"] and "being caught" in fit.attrs["without"]
+        assert fit.attrs["without"] == analysed.attrs["without"] and "no behavioural response" in fit.attrs["without"]
 
 
 def test_sample_and_analyse_give_a_run_the_same_warning():

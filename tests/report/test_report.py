@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 
 import msmp_bayes as mb
+from msmp_bayes.checks.examination import Examination
 from msmp_bayes.cli import main
-from msmp_bayes.report.methods import _by_sampling
+from msmp_bayes.report.methods import Methods
 from tests.random_studies import paper_parameters
 from tests.results.test_details import MODELS, fit_from_prior
 
+TITLE = "Newts & <b>{{ frogs }}</b>"
 LABELS = ["<script>alert(1)</script>", "$x_{"]
 
 
@@ -27,7 +29,7 @@ def folder(tmp_path_factory):
         mb.sample(mb.stopover_model(data, capture="~ state + period"), restarts=0, random_seed=0, progressbar=False),
         folder / "posterior.nc",
     )
-    assert main(["report", str(folder)]) == 0
+    assert main(["report", str(folder), "--title", TITLE]) == 0
     return folder
 
 
@@ -48,6 +50,8 @@ def test_in_a_browser_nothing_is_fetched_or_run_and_every_figure_renders(folder)
         for name in ("dialog", "pageerror", "console"):  # a request that the page's policy stops shows in the console
             page.on(name, lambda event: events.append(event))
         page.goto(address)
+        first_page = page.inner_text("body")
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         widths = page.evaluate("[...document.images].map(image => image.complete ? image.naturalWidth : 0)")
         text = page.inner_text("body")
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -55,7 +59,9 @@ def test_in_a_browser_nothing_is_fetched_or_run_and_every_figure_renders(folder)
     assert [url for url in requests if not url.startswith("data:")] == [address] and not events
     assert len(widths) >= 14 and min(widths) > 500
     assert all(label in text for label in (*LABELS, "<img src=x>", "Group <b>", "Worthington"))
-    assert text.index("An estimated") < text.index("Slots" if "Slots" in text else "Animals:") < text.index("R-hat")
+    assert first_page.startswith(TITLE) and "Super-population" not in first_page and len(first_page.split()) < 1200
+    in_order = ["An estimated", "How far to trust this", "Effects that were asked about", "Methods", "Appendix"]
+    assert sorted(in_order, key=first_page.index) == in_order
 
 
 def test_notebook_representations_keep_labels_as_text(folder):
@@ -74,8 +80,8 @@ def test_every_kind_of_model_has_a_whole_report(name, tmp_path):
 
 
 def test_the_methods_name_the_library_that_sampled():
-    assert " in nutpie " in _by_sampling(mb.example_fit())
-    assert " in PyMC " in _by_sampling(fit_from_prior(MODELS["no N"](), 8)[0])
+    assert " in nutpie " in Methods(Examination(mb.example_fit())).paragraphs[1]
+    assert " in PyMC " in Methods(Examination(fit_from_prior(MODELS["no N"](), 8)[0])).paragraphs[1]
 
 
 def crowded_fit():

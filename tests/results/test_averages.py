@@ -31,18 +31,18 @@ def test_the_survival_of_unequal_ponds_is_that_of_their_animals():
     data, alive = two_ponds(np.random.default_rng(0))
     survivors, at_risk = (alive[:, :-1] & alive[:, 1:]).sum(0), alive[:, :-1].sum(0)
     fit = mb.analyse(data, without=["response", "heterogeneity", "skipping", "turnover"], **SHORT)
-    sentence = next(words for words in json.loads(fit.attrs["findings"]) if "survival of" in words)
-    told = float(re.match(r"Apparent survival of all animals was (\d+)%", sentence)[1]) / 100
+    told = float(re.search(r"Apparent survival per period averaged (\S+)", fit.attrs["findings"])[1])
     assert told == pytest.approx(survivors.sum() / at_risk.sum(), abs=0.025)  # the plain mean is 0.65, and this 0.48
     np.testing.assert_allclose(mb.estimates(fit, "survival")["estimate"], survivors / at_risk, atol=0.07)
 
 
-def test_the_residents_lead_only_where_there_clearly_are_transients():
+def test_the_residents_are_added_only_where_there_clearly_are_transients():
     values = mb.Parameters(recruitment=[0.2] * 5, survival=0.85, transients=0.5, capture=0.8)
     data = mb.simulate(values, [1] * 5, 1500, random_seed=0).data
     first, second, *_ = json.loads(mb.analyse(data, without="heterogeneity", **SHORT).attrs["findings"])
-    residents = float(re.match(r"Apparent survival of residents was (\d+)%", first)[1])
-    assert residents == pytest.approx(85, abs=6) and re.match(r"Apparent survival of all animals was [56]\d%", second)
+    residents = float(re.match(r"Apparent survival of residents per period averaged (\S+)", second)[1])
+    assert residents == pytest.approx(0.85, abs=0.06)
+    assert re.match(r"Apparent survival per period averaged 0.[56]\d .* including any transients", first)
 
 
 @pytest.mark.parametrize("factory", [mb.jolly_seber, mb.cjs])

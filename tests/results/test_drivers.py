@@ -59,9 +59,9 @@ def test_released_animals_are_no_recruits_and_no_survivors():
 def test_only_a_year_that_stands_out_is_named():
     steady = lives(200, [150, 152, 148, 151, 149, 150], [50, 48, 52, 49, 51, 50])
     assert not list(unusual_years(census(steady)))
-    (finding,) = unusual_years(census(lives(200, [150, 152, 100, 113, 120, 128], [50, 48, 50, 45, 44, 42])))
-    assert finding.sentence.startswith(
-        "Survival was unusually low from period 3 to period 4: 50% (50 to 50), against 7"
+    (candidate,) = unusual_years(census(lives(200, [150, 152, 100, 113, 120, 128], [50, 48, 50, 45, 44, 42])))
+    assert candidate.finding.text().startswith(
+        "Realised apparent survival was unusually low from period 3 to period 4: 0.50 per period, against 0.7"
     )
 
 

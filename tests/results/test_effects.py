@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit, logit
 
 import msmp_bayes as mb
-from msmp_bayes.results.effect_views import in_words
+from msmp_bayes.results.effect_views import effect_finding
 from msmp_bayes.results.effects import find_effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
@@ -37,7 +37,7 @@ def by_likelihood(**formulas):
 
 
 def sentences(fit):
-    return {(effect.parameter, effect.variable): in_words(effect) for effect in find_effects(fit)}
+    return {(effect.parameter, effect.variable): effect_finding(effect).text() for effect in find_effects(fit)}
 
 
 def test_the_coding_of_a_term_does_not_change_its_effect():
@@ -74,10 +74,12 @@ def test_a_random_term_of_groups_gives_the_difference_of_their_probabilities():
     assert mb.effects(fit).loc[("survival", "sex[T.M]"), "estimate"] == pytest.approx(float(difference.median()))
     said, (female, male) = sentences(fit), mb.estimates(fit, "survival")["estimate"]
     assert (
-        said["survival", "sex"].startswith(f"Survival differs by sex: {female:.0%} (")
-        and f"{male:.0%}" in said["survival", "sex"]
+        said["survival", "sex"].startswith(f"Apparent survival differed by sex. The expected value was {female:.2f} (")
+        and f"{male:.2f}" in said["survival", "sex"]
     )
-    assert said["capture", "rain"].startswith("Capture rises with rain: 1 more would multiply its odds by 1.03 (")
+    assert re.match(
+        r"Capture probability rose with rain.* 1 in rain multiplied its odds by 1.03 \(", said["capture", "rain"]
+    )
 
 
 def test_a_bootstrap_gives_its_own_intervals():
@@ -90,7 +92,7 @@ def test_curves_and_interactions_have_their_coefficients_and_a_plot():
     fit = by_likelihood(capture="~ rain * sex + poly(k, 2) + `$x_{$`")
     terms = mb.effects(fit).loc["capture"].index.tolist()
     assert sorted(terms) == ["$x_{$", "poly(k, 2)[1]", "poly(k, 2)[2]", "rain", "rain:sex[T.M]", "sex[T.M]"]
-    assert sentences(fit)["capture", "rain"].startswith("Capture depends on rain: it is ")
+    assert sentences(fit)["capture", "rain"].startswith("Capture probability depended on rain. The expected value was ")
     mb.plot_effect(fit, "capture", "$x_{$").figure.canvas.draw()
     with pytest.raises(mb.InputError, match=r"no effect of moon on capture\. It has: rain on capture"):
         mb.plot_effect(fit, "capture", "moon")
@@ -101,7 +103,7 @@ def test_curves_and_interactions_have_their_coefficients_and_a_plot():
 def test_a_covariate_that_other_terms_repeat_has_no_estimate(formula):
     fit = by_likelihood(capture=formula)
     assert mb.effects(fit).loc["capture", "winter"].isna().all()
-    assert "cannot tell the effect of winter" in sentences(fit)["capture", "winter"]
+    assert "not identifiable" in sentences(fit)["capture", "winter"]
 
 
 def test_a_share_is_drawn_as_a_probability():
@@ -128,10 +130,9 @@ def test_a_condition_on_one_year_is_told_wherever_that_year_lies(term, variable,
     fit = mb.fit_mle(mb.cjs(data, survival=f"~ {term}"), restarts=0)
     usual, _, flood, *_ = mb.estimates(fit, "survival")["estimate"]
     assert [usual, flood] == pytest.approx([0.8, 0.25], abs=0.04)
-    told = (
-        rf"Survival depends on {variable}: it is {flood:.0%} .* where {variable} is {value}, and {usual:.0%} .* otherw"
-    )
-    assert re.match(told, sentences(fit)["survival", variable])
+    told = rf".* depended on {variable}.* was (\S+) .* where {variable} was {value}, and (\S+) .* otherwise"
+    numbers = re.match(told, sentences(fit)["survival", variable]).groups()
+    assert list(map(float, numbers)) == pytest.approx([flood, usual], abs=0.005)
     assert mb.effects(fit).loc[("survival", term), "estimate"] == pytest.approx(logit(flood) - logit(usual))
 
 
@@ -163,7 +164,9 @@ def test_survival_in_months_says_so():
     design = mb.Design([4] * 3, period_intervals=[12, 12], time_units=("month", ""))
     data = mb.Captures.from_histories(study().histories, design, freq=study().freq, covariates=study().covariates)
     fit = mb.fit_mle(mb.closed_robust_design(data, survival="~ sex"), restarts=0)
-    assert sentences(fit)["survival", "sex"].startswith("Survival per month differs by sex: 9")
+    assert sentences(fit)["survival", "sex"].startswith(
+        "Apparent survival per month differed by sex. The expected value was 0.9"
+    )
 
 
 @pytest.mark.filterwarnings("error::msmp_bayes.DataWarning")

@@ -84,8 +84,8 @@ def test_a_posterior_is_saved_checked_and_reported(study, tmp_path):
         assert (fit["posterior"]["living"] >= known).all() and holds(mb.survivors(loaded), truth.survivors[0, 1:])
     mb.write_report(loaded, tmp_path / "report.html")
     page = re.sub(r'"data:[^"]*"', "", (tmp_path / "report.html").read_text("utf-8"))
-    assert ("What became of each release" if study is monitored else "Scans of the marked share") in page
-    assert f"{table['estimate'].iloc[-1]:,.0f} animals" in page and not re.search(r"\bnan\b|could not be made", page)
+    assert ("The share of each translocation" if study is monitored else "Scans of the marked share") in page
+    assert f"{table['estimate'].iloc[-1]:,.0f} (" in page and not re.search(r"\bnan\b|could not be made", page)
 
 
 def test_by_state_and_occasion_both_methods_give_the_simulated_shares():
@@ -179,7 +179,7 @@ def test_the_shell_writes_the_population_and_the_other_tables(tmp_path, monkeypa
     flags = "birds.csv --occasions one --occasion-days 7 --scans scans.csv --group-by group --method mle --restarts 0"
     assert main(["fit", *flags.split(), "--marked-share", "~ group", "--no-report", "--out", "fit"]) == 0
     population, abundance = (pd.read_csv(f"fit/{name}.csv", index_col=0) for name in ("population", "abundance"))
-    assert list(population) == list(abundance) and "The whole population" in capsys.readouterr().out
+    assert list(population) == list(abundance) and "the whole population, marked or not" in capsys.readouterr().out
     marked = json.loads((tmp_path / "fit/summary.json").read_text())["N_by_group"]
     share = scans.marked.sum() / scans.checked.sum()
     assert population.loc["total", "estimate"] == pytest.approx((marked["F"] + 2 * marked["M"]) / share, rel=1e-4)

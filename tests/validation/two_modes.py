@@ -11,8 +11,8 @@ import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.analyse import examined_analysis
-from msmp_bayes.checks.examination import TWO_ACCOUNTS
 from msmp_bayes.checks.verdict import verdict_on
+from msmp_bayes.findings.identifiability import SeveralModes
 from msmp_bayes.inference.executors import Runner
 from tests.validation.animals import Site, simulate
 from tests.validation.targets import require
@@ -38,7 +38,7 @@ def one_study(cause, rng):
         **last[["caught", "estimate", "lower", "upper"]].astype(int).to_dict(),
         "modes": modes["estimate"].tolist(),
         "held": any(own["lower"] <= truth <= own["upper"] for _, own in [(0, last), *modes.iterrows()]),
-        "told": TWO_ACCOUNTS in verdict.reason,
+        "told": any(finding.text() in verdict.reason for finding in examination.problems_of(SeveralModes)),
         "verdict": verdict.kind,
     }
 

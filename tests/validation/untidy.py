@@ -1,7 +1,6 @@
 """`analyse`, with its verdict, on untidy studies: python -m tests.validation.untidy --help"""
 
 import argparse
-import json
 import warnings
 from functools import partial
 
@@ -10,9 +9,12 @@ import pandas as pd
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.analyse import examined_analysis
-from msmp_bayes.checks.examination import Concern
 from msmp_bayes.checks.verdict import verdict_on
+from msmp_bayes.findings import biology
+from msmp_bayes.findings.effects import EffectOfFactor
+from msmp_bayes.findings.records import Severity
 from msmp_bayes.inference.executors import Runner
+from msmp_bayes.report.listing import every_finding
 from msmp_bayes.results.tables import simple_abundance
 from msmp_bayes.results.trend import main_trend
 from tests.validation.animals import KINDS, random_site, simulate_study
@@ -24,25 +26,38 @@ TAIL = 0.025
 MOST_SCORE = 0.72  # the mean that docs/validation.md gives, and a little for other draws on another processor
 MOST_WIDTH = 0.44  # likewise, of the studies with no departure
 COLUMNS = ["estimate", "lower", "upper"]
-# Words of each finding, and whether what it names is there.
-FINDINGS = {
-    ") skip a period": lambda site: site.skipping,
-    "depends on the period before:": lambda site: site.staying_away is not None,
-    "are transients": lambda site: site.transients,
-    "stay for only one occasion": lambda site: site.transient_arrivals,
-    "animals are hard to catch": lambda site: site.hard_share or site.animal_sd,
-    "in the state in which they began": lambda site: site.fidelity,
-    "Survival differs by state": lambda site: site.survival_gap,
-    "are trap-happy:": lambda site: site.response + site.lifelong_response > 0,
-    "are trap-shy:": lambda site: site.response + site.lifelong_response < 0,
-    "odds of capture in later periods": lambda site: site.lifelong_response,
-    "differs among animals": lambda site: site.animal_sd or site.hard_share,
-    "differs among periods": lambda site: site.period_sd or site.last_effort,
-    "differs among occasions": lambda site: site.occasion_sd or site.drift or site.last_effort,
-    "Capture differs by state": lambda site: site.state_gap,
-    "arrive in pulses": lambda site: site.pulsed,
-    "The longer an animal has stayed": lambda site: site.equal_stays or site.transient_arrivals,
-}
+
+
+def is_false(finding, site):
+    """Whether a finding asserts something that these animals do not do."""
+    match finding:
+        case biology.MeanOfParameter(parameter=parameter):
+            return not {
+                "emigration": site.skipping,
+                "stay_away": site.staying_away is not None,
+                "transients": site.transients,
+                "transient_arrivals": site.transient_arrivals,
+                "hard_to_catch": site.hard_share or site.animal_sd,
+                "fidelity": site.fidelity,
+            }[parameter]
+        case biology.BehaviouralResponse(odds_ratio=odds_ratio, is_permanent=is_permanent):
+            has_its_sign = np.log(odds_ratio.estimate) * (site.response + site.lifelong_response) > 0
+            return not has_its_sign or (is_permanent and not site.lifelong_response)
+        case biology.CaptureVaries(among=among):
+            return not {
+                "animals": site.animal_sd or site.hard_share,
+                "periods": site.period_sd or site.last_effort,
+                "occasions": site.occasion_sd or site.drift or site.last_effort,
+            }[among]
+        case biology.ArrivalInPulses():
+            return not site.pulsed
+        case biology.RetentionByStay():
+            return not (site.equal_stays or site.transient_arrivals)
+        case EffectOfFactor(parameter=parameter, is_clear=True) if "survival" in parameter:
+            return not site.survival_gap
+        case EffectOfFactor(parameter="capture probability", is_clear=True):
+            return not site.state_gap
+    return False
 
 
 def captures_of(site, study):
@@ -68,9 +83,8 @@ def one_study(kind, draws, rng):
     with warnings.catch_warnings(action="ignore"):
         examination = examined_analysis(data, random_seed=rng, **short)
     fit = examination.fit
-    examination.doubts = [doubt for doubt in examination.doubts if doubt.concern is not Concern.CONVERGENCE]
-    verdict, findings = verdict_on(examination), json.loads(fit.attrs["findings"])
-    said = [sentence for sentence in findings if "no clear" not in sentence]
+    examination.problems = [found for found in examination.problems if found.severity is not Severity.NOT_CONVERGED]
+    verdict = verdict_on(examination)
     trend = main_trend(fit)
     found = {
         "truth": study.abundance.tolist(),
@@ -79,7 +93,7 @@ def one_study(kind, draws, rng):
         "alternatives": {name: by_period(table) for name, table in mb.assumptions(fit).groupby("assumption")},
         "trend": trend and [trend.start, *trend.table.loc["growth", ["lower", "upper"]]],
         "verdict": verdict[:3],
-        "false": [words for words, is_there in FINDINGS.items() if words in " ".join(said) and not is_there(site)],
+        "false": [finding.text() for finding in every_finding(examination) if is_false(finding, site)],
     }
     if kind == "plain":
         with warnings.catch_warnings(action="ignore"):

@@ -12,9 +12,9 @@ from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, as_datase
 from msmp_bayes.analysis.telling.capture_findings import response_may_mimic_skipping
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.findings.scenarios import ASSUMED, HARDER_STILL
 from msmp_bayes.fit.statistics import ESTIMATE, SD, STATISTICS
 from msmp_bayes.model.flexible.blueprints import flexible_blueprint
-from msmp_bayes.model.flexible.departures import DEPARTURES
 from msmp_bayes.model.flexible.fidelity import shows_fidelity
 from msmp_bayes.model.flexible.question import Question
 from msmp_bayes.model.flexible.terms import (
@@ -34,14 +34,14 @@ from msmp_bayes.model.stating.animals import HARD, HARD_GAP
 from msmp_bayes.model.stating.choices import Choices, Formula
 from msmp_bayes.model.stating.rechecks import MISIDENTIFICATION
 from msmp_bayes.model.stating.updating import terms_of
-from msmp_bayes.results.assumptions import NO_RESPONSE, NO_SKIPPING, OF_MATCHES
+from msmp_bayes.results.assumptions import MUCH_SKIPPING, NO_RESPONSE, NO_SKIPPING, OF_MATCHES, SKIPPING_AND_SHY
 from msmp_bayes.results.heterogeneity import STRONG_SD, sd_among_animals
 
-_HARD_SHARE, _MUCH_SKIPPING = 0.4, 1 / 3
+_HARD_SHARE, _MUCH_EMIGRATION = 0.4, 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
 _LOWEST_POINT = math.sqrt(3)  # of the three at which (1 | animal) is integrated, in sds
 _SHYNESS = 0.5  # the factor by which a capture changes the odds of the next
-_LIFELONG = {"wary for life": (0.5, "halves"), "keen for life": (2.0, "doubles")}
+_LIFELONG = {"wary for life": 0.5, "keen for life": 2.0}  # the factor by which a first capture changes the odds
 
 
 class Failure(NamedTuple):
@@ -90,6 +90,10 @@ class Alternatives:
         return self._fitter.start(flexible_blueprint(self._question, choices), self._near)
 
 
+def _scenario(name: str, choices: Choices) -> Failure:
+    return Failure(name, ASSUMED[name], choices)
+
+
 def _needs_stand_in(question: Question, choices: Choices) -> bool:
     """Whether the data show a fidelity that the model cannot afford."""
     is_open = "fidelity" not in {*question.without, *choices}
@@ -102,8 +106,7 @@ def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
     counts = own.statistics * np.maximum(faithful.statistics[ESTIMATE], 1) / np.maximum(lean.statistics[ESTIMATE], 1)
     least = 0 if own.blueprint.likelihood.slots.has_ghosts else [*data.caught_per_period, data.animals]
     counts[is_count] = np.maximum(counts[is_count].round(), least)
-    supposition = "animals keep to a state from one period to the next"
-    return Found("fidelity", supposition, counts, faithful.log_likelihood() - lean.log_likelihood())
+    return Found("fidelity", ASSUMED["fidelity"], counts, faithful.log_likelihood() - lean.log_likelihood())
 
 
 def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
@@ -113,55 +116,49 @@ def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
     is_one_open_period = len(data.periods) == 1 and "turnover" not in question.without and "arrival" in choices
     if question.has_ghosts and is_one_open_period:  # among ghosts, a little turnover cannot be told from none
         closed = flexible_choices(question._replace(without=[*question.without, "turnover"]))
-        yield Failure("no turnover", DEPARTURES["turnover"], closed)
+        yield _scenario("no turnover", closed)
     if question.has_ghosts and "response" not in question.without and max(data.occasions) > 1:
         all_matched = question._replace(written={**question.written, MISIDENTIFICATION: Formula(fixed=0)})
-        yield Failure("response", "animals respond to capture, and no match is missed", flexible_choices(all_matched))
+        yield _scenario("response", flexible_choices(all_matched))
     if question.has_ghosts and MISIDENTIFICATION not in question.added:
         matched = {name: choice for name, choice in choices.items() if name != MISIDENTIFICATION}
         for name, rate in OF_MATCHES.items():
-            supposition = f"{rate:.0%} of the matches are missed" if rate else "no match is missed"
-            yield Failure(name, supposition, {**matched, MISIDENTIFICATION: rate} if rate else matched)
+            yield _scenario(name, {**matched, MISIDENTIFICATION: rate} if rate else matched)
 
 
 def _hard_to_catch(choices: Choices, posterior: xr.Dataset) -> Failure:
     """Suppose a large class that is hard to catch. If the fit has found as much already, suppose a harder one."""
     sd = float(np.median(sd_among_animals(posterior)))
     if sd <= STRONG_SD:  # which is about the sd that this scenario itself supposes
-        return Failure("hard to catch", "two in five animals are hard to catch", {**choices, HARD: _HARD_SHARE})
+        return _scenario("hard to catch", {**choices, HARD: _HARD_SHARE})
     gap = HARD_GAP + _LOWEST_POINT * sd
     harder = with_terms(choices, "capture", hard_class_term(gap), instead_of=[hard_class_term(HARD_GAP)])
-    supposition = "two in five animals are harder to catch than any that the fit has found"
-    return Failure("hard to catch", supposition, {**harder, HARD: _HARD_SHARE})
+    return Failure("hard to catch", HARDER_STILL, {**harder, HARD: _HARD_SHARE})
 
 
 def _other_skipping(choices: Choices, posterior: xr.Dataset) -> Iterator[Failure]:
     """Temporary emigration and trap-happiness can each pass for the other, and trap-shyness can hide emigration."""
     estimated = float(posterior["emigration"].median())
     no_skipping = {name: choice for name, choice in choices.items() if name not in ("emigration", "stay_away")}
-    much_skipping = {**no_skipping, "emigration": _MUCH_SKIPPING}
+    much_skipping = {**no_skipping, "emigration": _MUCH_EMIGRATION}
     can_respond = RESPONSES[IN_PERIOD] in terms_of(choices["capture"])
     if estimated < _NEARLY_MUCH:
-        yield Failure("skipping", "one in three animals skips a period", much_skipping)
+        yield _scenario(MUCH_SKIPPING, much_skipping)
     if estimated < _NEARLY_MUCH and can_respond:
         shy = f"offset({math.log(_SHYNESS):.2f} * {IN_PERIOD})"
         both = with_terms(much_skipping, "capture", shy, instead_of=[RESPONSES[IN_PERIOD]])
-        supposition = "one in three animals skips a period, and a capture halves the odds of another in that period"
-        yield Failure("skipping and trap-shy", supposition, both)
+        yield _scenario(SKIPPING_AND_SHY, both)
     if estimated > _LITTLE_SKIPPING or response_may_mimic_skipping(posterior):
-        yield Failure(NO_SKIPPING, DEPARTURES["skipping"], no_skipping)
+        yield _scenario(NO_SKIPPING, no_skipping)
         if can_respond:
             no_response = with_terms(choices, "capture", instead_of=list(RESPONSES.values()))
-            yield Failure(NO_RESPONSE, DEPARTURES["response"], no_response)
+            yield _scenario(NO_RESPONSE, no_response)
 
 
 def _lifelong_responses(choices: Choices) -> Iterator[Failure]:
-    for name, (factor, words) in _LIFELONG.items():
+    for name, factor in _LIFELONG.items():
         term = f"offset({math.log(factor):.2f} * {FOR_LIFE})"
-        supposition = f"a first capture {words} an animal's odds of capture for life"
-        yield Failure(
-            name, supposition, with_terms(choices, "capture", term, instead_of=[RESPONSES[FOR_LIFE], FOR_LIFE])
-        )
+        yield _scenario(name, with_terms(choices, "capture", term, instead_of=[RESPONSES[FOR_LIFE], FOR_LIFE]))
 
 
 def as_group(found: list[Found], data: Captures) -> xr.Dataset:

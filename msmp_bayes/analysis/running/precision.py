@@ -13,14 +13,14 @@ from msmp_bayes.analysis.running.side_fits import counts_of
 from msmp_bayes.analysis.running.valleys import second_mode
 from msmp_bayes.analysis.telling.evidence import LOWER_MIDDLE_UPPER
 from msmp_bayes.analysis.telling.findings import quoted_figures
-from msmp_bayes.checks.examination import UNSETTLED
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import listing
+from msmp_bayes.findings.fitting import RoughParameters
+from msmp_bayes.findings.records import Finding
 from msmp_bayes.fit.large_parameters import add_parameters
 from msmp_bayes.fit.record import statement_of
 from msmp_bayes.inference.bayes.convergence import (
     ESS_OF_ROUGH_FIGURE,
-    UNJUDGED,
+    can_be_judged,
     convergence_problems,
     diagnostics,
     has_converged,
@@ -85,15 +85,16 @@ def _error_of_quantile(draws: Array, probability: float) -> float:
         return float(array_stats.mcse(draws.astype(float), method="quantile", prob=probability))
 
 
-def judge(fit: xr.DataTree, precision: pd.DataFrame) -> list[str]:
+def judge(fit: xr.DataTree, precision: pd.DataFrame) -> list[Finding]:
     """Mark the parameters that have not converged, and return the warnings."""
-    problems = convergence_problems(precision, fit["sample_stats"].to_dataset())
-    if UNJUDGED in problems:
+    sample_stats = fit["sample_stats"].to_dataset()
+    problems = convergence_problems(precision, sample_stats)
+    if not can_be_judged(sample_stats):
         return problems
     cells = _cells(add_parameters(fit), [*_FURTHER_COUNTS, *parameter_names(fit)])
     converged = has_converged(np.array(list(cells.values())), ESS_OF_ROUGH_FIGURE)
     unconverged = [label for label, has in zip(cells, converged) if not has]
     fit.attrs[UNCONVERGED] = json.dumps(unconverged)
     if unconverged:
-        problems.append(f"Do not quote {listing(unconverged)}: {UNSETTLED}. Abundance is judged apart from that.")
+        problems.append(RoughParameters(unconverged))
     return problems

@@ -8,11 +8,13 @@ import numpy as np
 from msmp_bayes.analysis.running.alternatives import Found
 from msmp_bayes.analysis.running.side_fits import SideFit, SideFitter, statistics_of
 from msmp_bayes.analysis.running.valleys import second_mode, way_to
-from msmp_bayes.checks.examination import TWO_ACCOUNTS
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.findings.identifiability import Mode, SeveralModes
+from msmp_bayes.findings.records import Estimate, Finding
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, SD, UPPER
 from msmp_bayes.inference.bayes.searching import Peak
 from msmp_bayes.likelihood.declarations import DECLARATIONS
+from msmp_bayes.results.timeline import name_period
 
 _VISITED = 0.01  # the share of the draws that must lie as far out as a peak, for it to have its weight in them
 _MOST_RIVALS, _LEAST_DRAWS_OF_RIVAL = 2, 50
@@ -22,27 +24,33 @@ _CLEARLY_LESS = 0.75  # a rate of one mode, over that of the other
 
 class Stories(NamedTuple):
     told: list[Found]  # with no support, since the weight of a mode has been judged already
-    doubts: list[str]
+    findings: list[Finding]
 
 
 def stories_of(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> Stories:
     """The fit's chains began at the first of the peaks."""
-    told, doubts, others = [], [], _unvisited(own, peaks, fitter)
-    main, ending = own, "The estimates describe the first."
-    if (is_apart := second_mode(own.z, own.counts, own.living, peaks)) is not None:
-        main, others = own.where(~is_apart), [own.where(is_apart), *others]
-        ending = "The estimates mix the modes, in shares that may be wrong."
-    of_main = "mode 1 of the posterior is the true one"
+    others = _unvisited(own, peaks, fitter)
+    main = own
+    is_apart = second_mode(own.z, own.counts, own.living, peaks)
+    if is_apart is not None:
+        main = own.where(~is_apart)
+        others.insert(0, own.where(is_apart))
+
+    scenarios: list[Found] = []
+    findings: list[Finding] = []
+    of_main = "mode 1 of the posterior were the true one"
     for number, other in enumerate(others, 2):
-        supposition = f"mode {number} of the posterior is the true one"
+        assumed = f"mode {number} of the posterior were the true one"
         if _differ(main.counts, other.counts) or _differ(main.living, other.living, _FAR_IN_LIVING):
-            if other.is_steady:
-                of_main, supposition, sentence = _told(main, other)
-            else:
-                sentence = f"{TWO_ACCOUNTS}, but the sampler did not converge on the second, so its size is not known."
-            doubts.append(f"{sentence} {ending}")
-        told.append(Found(f"mode {number}", supposition, other.statistics, 0.0))
-    return Stories([Found("mode 1", of_main, main.statistics, 0.0)] * (main is not own) + told, doubts)
+            finding = _compared(main, other, are_mixed=is_apart is not None)
+            findings.append(finding)
+            if finding.first and finding.second:
+                of_main = f"{finding.first.event} in {finding.when}"
+                assumed = f"{finding.second.event} in {finding.when}"
+        scenarios.append(Found(f"mode {number}", assumed, other.statistics, 0.0))
+    if is_apart is not None:
+        scenarios.insert(0, Found("mode 1", of_main, main.statistics, 0.0))
+    return Stories(scenarios, findings)
 
 
 def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[SideFit]:
@@ -60,23 +68,21 @@ def _differ(counts: Array, others: Array, far: float = _FAR) -> bool:
     return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(far * own[SD], 1)))
 
 
-class _Pair(NamedTuple):
-    of_first: str  # each completes "If ..."
-    of_second: str
-    sentence: str
-
-
-def _told(first: SideFit, second: SideFit) -> _Pair:
-    """Two modes in words, by the period in which they differ most: in abundance, or else in the animals alive."""
+def _compared(first: SideFit, second: SideFit, are_mixed: bool) -> SeveralModes:
+    """Describe two modes by the period in which they differ most: in abundance, or else in the animals alive."""
+    if not second.is_steady:
+        return SeveralModes(are_mixed)
     is_of_living = not _differ(first.counts, second.counts)
-    figures = [statistics_of(own.living if is_of_living else own.counts[:, :-1]) for own in (first, second)]
+    figures = [statistics_of(mode.living if is_of_living else mode.counts[:, :-1]) for mode in (first, second)]
     change = np.log((figures[1][ESTIMATE] + 1) / (figures[0][ESTIMATE] + 1))
-    t, state = int(np.abs(change).argmax()), "alive" if is_of_living else "present"
+    t = int(np.abs(change).argmax())
     events = _events(first, second, t) if change[t] > 0 else _events(second, first, t)[::-1]
-    sizes = [f"about {own[ESTIMATE, t]:,.0f} ({own[LOWER, t]:,.0f} to {own[UPPER, t]:,.0f}) {state}" for own in figures]
-    period = f"period {first.blueprint.data.periods[t]}"
-    sentence = f"{TWO_ACCOUNTS} of {period}: {events[0]}, with {sizes[0]}; or {events[1]}, with {sizes[1]}."
-    return _Pair(f"in {period} {events[0]}", f"in {period} {events[1]}", sentence)
+    modes = [
+        Mode(event, Estimate(*statistics[[ESTIMATE, LOWER, UPPER], t].tolist()))
+        for event, statistics in zip(events, figures)
+    ]
+    design = first.blueprint.data.design
+    return SeveralModes(are_mixed, name_period(design, design.periods[t]), is_of_living, *modes)
 
 
 def _events(fewer: SideFit, more: SideFit, t: int) -> tuple[str, str]:

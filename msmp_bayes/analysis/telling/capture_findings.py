@@ -1,4 +1,4 @@
-"""What a fit from `analyse` found of the chance of capture."""
+"""What a fit from `analyse` found of capture probability."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,17 @@ import xarray as xr
 from scipy import stats
 from scipy.special import expit
 
-from msmp_bayes.analysis.telling.evidence import LEAST_SD, LOWER_MIDDLE_UPPER, Finding, exceeds, is_clear, sds_of
+from msmp_bayes.analysis.telling.evidence import LEAST_SD, Candidate, exceeds, is_clear, sds_of
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.findings.biology import BehaviouralResponse, CaptureVaries
 from msmp_bayes.model.flexible.terms import BY_ANIMAL, FOR_LIFE, IN_PERIOD, RESPONSES
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD, HARD_GAP
 from msmp_bayes.results.assumptions import NO_RESPONSE
 from msmp_bayes.results.averages import Averages
 from msmp_bayes.results.heterogeneity import sd_among_animals
+from msmp_bayes.results.uncertain import estimate_of
 
-DIFFERENCES = "differences in capture among "
 AMONG = {
     BY_ANIMAL: "animals",
     "(1 | period)": "periods",
@@ -36,21 +37,18 @@ def _response(posterior: xr.Dataset, variable: str) -> Array:
     return posterior["capture_effect"].sel(capture_level=RESPONSES[variable]).to_numpy().ravel()
 
 
-def responses(posterior: xr.Dataset) -> Iterator[Finding]:
+def responses(posterior: xr.Dataset) -> Iterator[Candidate]:
     """The two terms trade off, so a response within the period is told by their sum: what a first capture does."""
     for_life = _response(posterior, FOR_LIFE)
     at_once = _response(posterior, IN_PERIOD) + for_life
     if not at_once.any():
         return
-    effect, span = (for_life, "in later periods") if is_clear(for_life) else (at_once, "for the rest of that period")
-    lower, middle, upper = np.exp(np.quantile(effect, LOWER_MIDDLE_UPPER))
-    sentence = (
-        f"Animals are trap-{'happy' if middle > 1 else 'shy'}: once caught, an animal has {middle:.2g} ({lower:.2g} to "
-        f"{upper:.2g}) times its earlier odds of capture {span}."
-    )
-    is_lasting_or_shy = is_clear(for_life) or (is_clear(effect) and middle < 1)
-    denied_by = "" if is_lasting_or_shy else NO_RESPONSE  # skipping can pass only for brief trap-happiness
-    yield Finding(is_clear(effect), sentence, "a response to capture", [effect], denied_by)
+    is_permanent = is_clear(for_life)
+    effect = for_life if is_permanent else at_once
+    finding = BehaviouralResponse(estimate_of(np.exp(effect)), is_permanent)
+    is_lasting_or_shy = is_permanent or (is_clear(effect) and np.median(effect) < 0)
+    denied_by = "" if is_lasting_or_shy else NO_RESPONSE  # temporary emigration can pass only for brief trap-happiness
+    yield Candidate(is_clear(effect), finding, "a behavioural response to capture", [effect], denied_by)
 
 
 def response_may_mimic_skipping(posterior: xr.Dataset) -> bool:
@@ -68,7 +66,7 @@ def response_may_mimic_skipping(posterior: xr.Dataset) -> bool:
     return bool(np.corrcoef(skipping, in_period)[0, 1] < _TRADE_OFF)
 
 
-def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Finding]:
+def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Candidate]:
     """Those among states and groups are told as effects. `typical` is the logit of capture, for each draw."""
     for term, sd in sds_of(posterior, "capture").items():
         if term not in AMONG:
@@ -78,15 +76,10 @@ def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Fi
             hard = posterior[HARD].to_numpy().ravel()
             sd = sd_among_animals(posterior)
             effects = np.append(effects, np.full(round(len(effects) * np.median(hard / (1 - hard))), -HARD_GAP))
-        low, high = 100 * expit(np.median(typical) + np.quantile(effects, _EIGHT_IN_TEN))
-        sentence = (
-            f"The chance of capture differs among {among}: for eight in ten of them it lies between {low:.0f}% and "
-            f"{high:.0f}%, all else being typical."
-        )
-        if among == "animals":
-            sentence += " The estimates leave out any that can never be caught."
+        low, high = expit(np.median(typical) + np.quantile(effects, _EIGHT_IN_TEN)).tolist()
         is_found = exceeds(sd, _LEAST_AMONG_ANIMALS if among == "animals" else LEAST_SD)
-        yield Finding(is_found, sentence, DIFFERENCES + among, [sd, *[typical] * is_found])
+        figures = [sd, typical] if is_found else [sd]
+        yield Candidate(is_found, CaptureVaries(among, low, high), f"variation in capture among {among}", figures)
 
 
 def typical_capture(posterior: xr.Dataset, blueprint: Blueprint, averages: Averages) -> Array:

@@ -1,4 +1,4 @@
-"""When a finding counts as found, and how its figures are written."""
+"""When the evidence for a finding is clear enough to report it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,18 +7,20 @@ import numpy as np
 import xarray as xr
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.findings.records import Finding
 
 LEAST_SD = 0.15
-LEAST_SHARE = 0.05  # of the animals, for a kind of them to be worth telling
 _LEAST_EFFECT = 0.1  # on the logit
 _SURE = 0.025  # an effect is found if all of its 95% interval is large enough to matter
 LOWER_MIDDLE_UPPER = (_SURE, 0.5, 1 - _SURE)
 
 
-class Finding(NamedTuple):
+class Candidate(NamedTuple):
+    """A finding that is reported only if it is found, and its figures have converged."""
+
     is_found: bool
-    sentence: str
-    subject: str  # completes "The data show no clear sign of ..."
+    finding: Finding
+    subject: str  # completes "There was no clear evidence of ..."
     figures: Sequence[Array]  # the draws of all that it quotes or rests on, one chain after another
     denied_by: str = ""  # the scenario that explains the same recaptures without it, if there is one
 
@@ -30,11 +32,6 @@ def exceeds(draws: Array, least: float) -> bool:
 def is_clear(effect: Array, least: float = _LEAST_EFFECT) -> bool:
     """Of an effect on the logit, in either direction."""
     return exceeds(np.sign(np.median(effect)) * effect, least)
-
-
-def per_cent(draws: Array) -> str:
-    lower, middle, upper = 100 * np.quantile(draws, LOWER_MIDDLE_UPPER)
-    return f"{middle:.0f}% ({lower:.0f} to {upper:.0f})"
 
 
 def sds_of(posterior: xr.Dataset, parameter: str) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""What a fit from `analyse` found, in an ecologist's words."""
+"""What a fit from `analyse` found of the animals and their capture."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -7,23 +7,29 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from msmp_bayes.analysis.telling.capture_findings import (
-    AMONG,
-    DIFFERENCES,
-    differences_in_capture,
-    responses,
-    typical_capture,
-)
-from msmp_bayes.analysis.telling.evidence import LEAST_SHARE, Finding, exceeds, is_clear, per_cent, sds_of
-from msmp_bayes.analysis.telling.survival_findings import survival_findings
+from msmp_bayes.analysis.telling.capture_findings import AMONG, differences_in_capture, responses, typical_capture
+from msmp_bayes.analysis.telling.evidence import Candidate, exceeds, is_clear, sds_of
 from msmp_bayes.analysis.telling.unusual_years import unusual_years
-from msmp_bayes.checks.resting import confounding_in_words
+from msmp_bayes.checks.scenarios import emigration_or_response
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import listing
-from msmp_bayes.fit.large_parameters import add_parameters, left_out
-from msmp_bayes.fit.record import captures_of
+from msmp_bayes.findings.biology import (
+    ArrivalInPulses,
+    CovariateInClasses,
+    EffortUsed,
+    GhostHistories,
+    MeanOfParameter,
+    NoClearEvidence,
+    RetentionByStay,
+    SimpleModel,
+    SurvivalOfTranslocated,
+    UnusedCovariates,
+)
+from msmp_bayes.findings.fitting import RoughResults
+from msmp_bayes.findings.records import Finding
+from msmp_bayes.findings.storing import from_json
+from msmp_bayes.fit.record import captures_of, model_view_of
 from msmp_bayes.fit.statistics import ESTIMATE, LOWER, UPPER, summarise
-from msmp_bayes.fit.view import FitView
+from msmp_bayes.fit.stored_findings import FINDING_RECORDS
 from msmp_bayes.inference.bayes.convergence import ESS_OF_ROUGH_FIGURE, has_converged
 from msmp_bayes.model.flexible.effort import effort_of
 from msmp_bayes.model.flexible.terms import SETTLING
@@ -31,198 +37,200 @@ from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.animals import HARD
 from msmp_bayes.model.stating.specification import formula_variables
 from msmp_bayes.model.stating.updating import terms_of
-from msmp_bayes.results.assumptions import NO_SKIPPING, alternatives_of
-from msmp_bayes.results.averages import Averages
-from msmp_bayes.results.effect_views import in_words
-from msmp_bayes.results.effects import find_effects
+from msmp_bayes.results.assumptions import NO_SKIPPING, scenario_runs
+from msmp_bayes.results.mean_parameters import MeanParameters
+from msmp_bayes.results.survival import LEAST_SHARE, survival_figures
+from msmp_bayes.results.timeline import name_period
+from msmp_bayes.results.uncertain import estimate_of
 
-_LEAST_SKIPPING, _LEAST_PULSES = 0.1, 0.5
+_LEAST_EMIGRATION = 0.1
+_LEAST_PULSES = 0.5  # the sd of arrival among occasions
 _LEAST_SLOPE_OF_STAYS = 0.3  # no prior shrinks it, and it makes up for any excess of transient arrivals
-_NEVER_QUOTED = ("arrival", "retention", "transition", "capture", "capture_by_state", "marked_share")
 
-_SHARES = {
-    "emigration": ("About {} skip a period.", "animals that skip a period"),
-    "transients": ("About {} of new animals are transients, which never come back.", "transients"),
-    "transient_arrivals": ("About {} of arrivals stay for only one occasion.", "arrivals that leave at once"),
-    "dispersal": ("About {} of the survivors leave for good each time.", "animals that leave for good"),
-    HARD: ("About {} of the animals are hard to catch.", "a class that is hard to catch"),
+_SHARES = {  # reported only if they are clearly large enough to matter
+    "transients": "transients",
+    "transient_arrivals": "arrivals that leave at once",
+    "dispersal": "permanent emigration",
+    HARD: "a class that is hard to catch",
 }
-_RATES = {  # told however small they are
-    "recovery": ("About {} of the deaths of marked animals are reported.", "the share of deaths that is reported"),
-    "misidentification": ("About {} of the matches are missed.", "the share of matches that is missed"),
-}
+_RATES = {"recovery": "the dead recovery probability", "misidentification": "the misidentification probability"}
 
 
-def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] = ()) -> list[str]:
-    """The effects, survival, each departure that was found, those that were not, the covariates and the simple model.
+def findings_of(fit: xr.DataTree) -> list[Finding]:
+    """Return what `analyse` found, from the fit's records or else afresh. Any other fit has no such findings."""
+    if FINDING_RECORDS in fit.attrs:
+        return from_json(fit.attrs[FINDING_RECORDS])
+    return findings(fit, model_view_of(fit).blueprint()) if "simple" in fit.children else []
+
+
+def findings(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str] = ()) -> list[Finding]:
+    """Return survival, each departure that was found, those that were not, the covariates and the simple model.
 
     A finding is left out if a figure of it has not converged. `in_classes` are the covariates that were put into some.
     """
-    posterior, candidates = fit["posterior"].to_dataset(), _candidates(fit, blueprint)
-    confounding = confounding_in_words(fit)
+    candidates = _candidates(fit, blueprint)
+    confounding = emigration_or_response(fit)
     if confounding:
-        candidates = [finding for finding in candidates if not finding.denied_by]
-    candidates = _unless_denied(candidates, fit)
-    unsettled = [own.subject for own in candidates if not _is_settled(own, posterior.sizes["chain"])]
-    effects = [own for own in candidates if own.subject not in unsettled]
-    sentences = [*map(in_words, find_effects(fit)), *(own.sentence for own in effects if own.is_found)]
-    if absent := _subjects([own.subject for own in effects if not own.is_found]):
-        sentences.append(f"The data show no clear sign of {_either(absent)}. The intervals still allow for each.")
-    if unsettled:
-        sentences.append(f"The sampler did not settle {_either(_subjects(unsettled))}, so that is left out here.")
-    if confounding:
-        sentences.append(f"{confounding} If you know that one is absent, add --without skipping or --without response.")
-    return [*sentences, *_covariates(fit, blueprint, in_classes), _beside_the_simple_model(fit)]
+        candidates = [candidate for candidate in candidates if not candidate.denied_by]
+    plausible = {run.name for run in scenario_runs(fit) if not run.fits_worse}
+
+    reported: list[Finding] = []
+    absent = []
+    rough = []
+    for candidate in candidates:
+        if not _has_converged(candidate, fit["posterior"].sizes["chain"]):
+            rough.append(candidate.subject)
+        elif candidate.is_found and candidate.denied_by not in plausible:
+            reported.append(candidate.finding)
+        else:
+            absent.append(candidate.subject)
+    if absent:
+        reported.append(NoClearEvidence(absent))
+    if rough:
+        reported.append(RoughResults(rough))
+    covariates = _covariates(fit, blueprint, in_classes)
+    return [*_ghosts(fit), *reported, *confounding, *covariates, _beside_the_simple_model(fit)]
 
 
 def quoted_figures(fit: xr.DataTree, blueprint: Blueprint) -> dict[str, Array]:
-    """The draws, (chains, draws), of each figure on which a finding rests, by its subject."""
-    return {
-        own.subject + f" ({i})" * (len(own.figures) > 1): figure.reshape(fit["posterior"].sizes["chain"], -1)
-        for own in _candidates(fit, blueprint)
-        for i, figure in enumerate(own.figures, 1)
-        if np.ptp(figure)
-    }
+    """Return the draws, (chains, draws), of each figure on which a finding rests, by its subject."""
+    figures = {}
+    for candidate in _candidates(fit, blueprint):
+        for number, draws in enumerate(candidate.figures, 1):
+            name = f"{candidate.subject} ({number})" if len(candidate.figures) > 1 else candidate.subject
+            if np.ptp(draws):
+                figures[name] = draws.reshape(fit["posterior"].sizes["chain"], -1)
+    return figures
 
 
-def _unless_denied(candidates: list[Finding], fit: xr.DataTree) -> list[Finding]:
-    """Count a finding as not found if the scenario without it suits the data too."""
-    plausible = {alternative.name for alternative in alternatives_of(fit) if not alternative.is_opposed}
-    return [finding._replace(is_found=False) if finding.denied_by in plausible else finding for finding in candidates]
-
-
-def _is_settled(finding: Finding, chains: int) -> bool:
-    """One chain cannot tell, and the verdict says so of the whole fit."""
-    draws = np.reshape(finding.figures, (len(finding.figures), chains, -1))
+def _has_converged(candidate: Candidate, chains: int) -> bool:
+    """One chain cannot show that, and the verdict says so of the whole fit."""
+    draws = np.reshape(candidate.figures, (len(candidate.figures), chains, -1))
     return chains == 1 or bool(has_converged(draws, ESS_OF_ROUGH_FIGURE).all())
 
 
-def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Finding]:
-    if quoted := [name for name in left_out(fit) if name not in _NEVER_QUOTED]:
-        fit = add_parameters(fit, *quoted)
+def _candidates(fit: xr.DataTree, blueprint: Blueprint) -> list[Candidate]:
     posterior = fit["posterior"].to_dataset()
-    averages = Averages(FitView(fit))
+    means = MeanParameters(fit)
     return [
-        *survival_findings(fit, averages),
+        *_survival(fit, means),
         *unusual_years(fit),
-        *_shares(posterior, averages, "emigration"),
-        *_memory_of_skipping(posterior, averages),
-        *_shares(posterior, averages, "transients", "transient_arrivals", "dispersal", HARD),
-        *_rates(posterior, averages),
-        *_states_between_periods(posterior, averages),
+        *_temporary_emigration(means),
+        *_shares_and_rates(means),
+        *_states_between_periods(blueprint, means),
         *responses(posterior),
-        *differences_in_capture(posterior, typical_capture(posterior, blueprint, averages)),
+        *differences_in_capture(posterior, typical_capture(posterior, blueprint, means.averages)),
         *_pulses(posterior),
         *_stays(posterior),
-        *_settling(posterior),
+        *_translocated(posterior),
     ]
 
 
-def _subjects(subjects: Sequence[str]) -> list[str]:
-    """With all the differences in capture as one, which comes last."""
-    among = [subject.removeprefix(DIFFERENCES) for subject in subjects if subject.startswith(DIFFERENCES)]
-    others = [subject for subject in subjects if not subject.startswith(DIFFERENCES)]
-    return [*others, DIFFERENCES + _either(among)] if among else others
+def _survival(fit: xr.DataTree, means: MeanParameters) -> Iterator[Candidate]:
+    for survival, draws in survival_figures(fit, means):
+        assert draws is not None
+        yield Candidate(True, survival, "survival" if survival.is_realised else survival.subject, [draws])
 
 
-def _either(subjects: Sequence[str]) -> str:
-    return f"{', '.join(subjects[:-1])} or {subjects[-1]}" if len(subjects) > 1 else subjects[0]
+def _mean(parameter: str, draws: Array) -> MeanOfParameter:
+    return MeanOfParameter(parameter, estimate_of(draws))
 
 
-def _rates(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
-    for name, (sentence, subject) in _RATES.items():
-        if name in posterior and np.ptp(share := averages.of(name)):
-            yield Finding(True, sentence.format(per_cent(share)), subject, [share])
-
-
-def _shares(posterior: xr.Dataset, averages: Averages, *names: str) -> Iterator[Finding]:
-    for name in names:
-        if name in posterior:
-            share = averages.of(name)
-            sentence, subject = _SHARES[name]
-            if name == "emigration":
-                is_found = exceeds(share, _LEAST_SKIPPING)
-                yield Finding(is_found, sentence.format(per_cent(share)), subject, [share], NO_SKIPPING)
-            else:
-                yield Finding(exceeds(share, LEAST_SHARE), sentence.format(per_cent(share)), subject, [share])
-
-
-def _memory_of_skipping(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
-    """It is told only of animals that clearly skip, which the first sentence on that is about."""
-    if "stay_away" in posterior and exceeds(after_attending := averages.of("emigration"), _LEAST_SKIPPING):
-        after_skipping = averages.of("stay_away")
-        sentence = (
-            f"That depends on the period before: of those that skipped it, {per_cent(after_skipping)} skip again."
-        )
-        is_found = is_clear(logit(after_skipping) - logit(after_attending))
-        yield Finding(is_found, sentence, "skipping that depends on the period before", [after_skipping], NO_SKIPPING)
-
-
-def _states_between_periods(posterior: xr.Dataset, averages: Averages) -> Iterator[Finding]:
-    """The model has fidelity only if a test has shown it, or survival was to depend on the state."""
-    if "fidelity" not in posterior:
+def _temporary_emigration(means: MeanParameters) -> Iterator[Candidate]:
+    """Whether it is Markovian is said only if there clearly is some."""
+    if "emigration" not in means.names:
         return
-    kept = averages.of("fidelity", only=np.eye(posterior.sizes["state"], dtype=bool))
-    sentence = f"About {per_cent(kept)} of the animals begin a period in the state in which they began the last."
-    yield Finding(True, sentence, "fidelity", [kept])
+    emigration = means.draws("emigration")
+    is_found = exceeds(emigration, _LEAST_EMIGRATION)
+    yield Candidate(is_found, _mean("emigration", emigration), "temporary emigration", [emigration], NO_SKIPPING)
+    if is_found and "stay_away" in means.names:
+        stay_away = means.draws("stay_away")
+        is_markovian = is_clear(logit(stay_away) - logit(emigration))
+        subject = "Markovian temporary emigration"
+        yield Candidate(is_markovian, _mean("stay_away", stay_away), subject, [stay_away], NO_SKIPPING)
 
 
-def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str]) -> Iterator[str]:
-    """Which columns beside the captures were used."""
-    data, specification = captures_of(fit), blueprint.specification
-    of_animals, effort = data.roster.covariates, effort_of(data)
-    used = {
-        *data.grouped_by,
-        *(own for name, choice in specification.choices.items() for own in formula_variables(name, choice)),
+def _shares_and_rates(means: MeanParameters) -> Iterator[Candidate]:
+    for name, subject in _SHARES.items():
+        if name in means.names:
+            share = means.draws(name)
+            yield Candidate(exceeds(share, LEAST_SHARE), _mean(name, share), subject, [share])
+    for name, subject in _RATES.items():
+        if name in means.names and np.ptp(rate := means.draws(name)):
+            yield Candidate(True, _mean(name, rate), subject, [rate])
+
+
+def _states_between_periods(blueprint: Blueprint, means: MeanParameters) -> Iterator[Candidate]:
+    """The model has these transitions only if a test has shown them, or survival was to depend on the state."""
+    if "fidelity" in blueprint.specification.choices:
+        same_state = means.averages.of("fidelity", only=np.eye(len(blueprint.data.states), dtype=bool))
+        yield Candidate(True, _mean("fidelity", same_state), "transitions between periods", [same_state])
+
+
+def _pulses(posterior: xr.Dataset) -> Iterator[Candidate]:
+    for term, sd in sds_of(posterior, "arrival").items():
+        if AMONG.get(term) == "occasions":
+            yield Candidate(exceeds(sd, _LEAST_PULSES), ArrivalInPulses(), "pulses of arrival", [sd])
+
+
+def _stays(posterior: xr.Dataset) -> Iterator[Candidate]:
+    if "retention_coef" in posterior and "age" in posterior["retention_term"]:
+        slope = posterior["retention_coef"].sel(retention_term="age").to_numpy()
+        finding = RetentionByStay(falls=bool(np.median(slope) < 0))
+        subject = "retention that depends on the time since arrival"
+        yield Candidate(is_clear(slope, _LEAST_SLOPE_OF_STAYS), finding, subject, [slope])
+
+
+def _translocated(posterior: xr.Dataset) -> Iterator[Candidate]:
+    subjects = {
+        "released": "a difference in the survival of translocated animals",
+        SETTLING: "early losses after a translocation",
     }
-    if effort.terms and effort.terms[0] in terms_of(specification.choices["capture"]):
-        yield f"The chance of capture follows each survey's effort, from the column {effort.column}."
+    for term, subject in subjects.items():
+        if "survival_coef" in posterior and term in posterior["survival_term"]:
+            effect = posterior["survival_coef"].sel(survival_term=term).to_numpy()
+            finding = SurvivalOfTranslocated(bool(np.median(effect) > 0), is_of_first_interval=term == SETTLING)
+            yield Candidate(is_clear(effect), finding, subject, [effect])
+
+
+def _ghosts(fit: xr.DataTree) -> Iterator[Finding]:
+    posterior = fit["posterior"].to_dataset()
+    if "ghosts" in posterior:
+        yield GhostHistories(estimate_of(posterior["ghosts"].to_numpy()), float(captures_of(fit).animals))
+
+
+def _covariates(fit: xr.DataTree, blueprint: Blueprint, in_classes: Sequence[str]) -> Iterator[Finding]:
+    """Say which columns beside the captures were used."""
+    data = captures_of(fit)
+    choices = blueprint.specification.choices
+    effort = effort_of(data)
+    used = {*data.grouped_by}
+    for name, choice in choices.items():
+        used.update(formula_variables(name, choice))
+    if effort.terms and effort.terms[0] in terms_of(choices["capture"]):
+        yield EffortUsed(str(effort.column))
     if "effort" not in json.loads(fit.attrs.get("without", "{}")) and not effort.fault:
         used.add(str(effort.column))  # even if it never varies
     for name in in_classes:
-        yield f"To save time, {name} was put into {len(np.unique(of_animals[name]))} classes, each with its mean."
-    covariates = dict.fromkeys([*data.design.grid.covariates, *of_animals])  # a name may be in both tables
+        yield CovariateInClasses(name, len(np.unique(data.roster.covariates[name])))
+    covariates = dict.fromkeys([*data.design.grid.covariates, *data.roster.covariates])  # a name may be in both tables
     if unused := [name for name in covariates if name not in used]:
-        yield f"These covariates were not used: {listing(unused, 20)}. To ask about one, put it in a formula."
+        yield UnusedCovariates(unused)
 
 
-def _pulses(posterior: xr.Dataset) -> Iterator[Finding]:
-    for term, sd in sds_of(posterior, "arrival").items():
-        if AMONG.get(term) == "occasions":
-            yield Finding(exceeds(sd, _LEAST_PULSES), "Animals arrive in pulses.", "pulses of arrival", [sd])
-
-
-def _stays(posterior: xr.Dataset) -> Iterator[Finding]:
-    if "retention_coef" in posterior and "age" in posterior["retention_term"]:
-        slope = posterior["retention_coef"].sel(retention_term="age").to_numpy()
-        change = "more" if np.median(slope) < 0 else "less"
-        is_found = is_clear(slope, _LEAST_SLOPE_OF_STAYS)
-        sentence = f"The longer an animal has stayed, the {change} likely it is to leave."
-        yield Finding(is_found, sentence, "leaving that depends on the length of the stay", [slope])
-
-
-def _settling(posterior: xr.Dataset) -> Iterator[Finding]:
-    subjects = {
-        "released": ("Released animals survive {} than wild-born ones.", "released animals surviving otherwise"),
-        SETTLING: ("Released animals survive {} at first than later.", "early losses after a release"),
-    }
-    for term, (sentence, subject) in subjects.items():
-        if "survival_coef" in posterior and term in posterior["survival_term"]:
-            effect = posterior["survival_coef"].sel(survival_term=term).to_numpy()
-            is_found = is_clear(effect)
-            yield Finding(is_found, sentence.format("better" if np.median(effect) > 0 else "worse"), subject, [effect])
-
-
-def _beside_the_simple_model(fit: xr.DataTree) -> str:
-    own, simple = summarise(fit["posterior"].dataset["abundance"], 0.95), fit["simple"]["abundance"].to_numpy()
+def _beside_the_simple_model(fit: xr.DataTree) -> SimpleModel:
+    flexible = summarise(fit["posterior"].dataset["abundance"], 0.95)
+    simple = fit["simple"]["abundance"].to_numpy()
     if np.isnan(simple).any():
-        return "The simple model did not converge, so its figures are left out."
-    change = simple[ESTIMATE] / np.maximum(own["estimate"], 1) - 1
-    worst = np.abs(change).argmax()
-    period = fit["simple"]["period"].to_numpy()[worst]
-    widths = (simple[UPPER] - simple[LOWER]).sum() / max((own["upper"] - own["lower"]).sum(), 1)
-    return (
-        f"The simple model, which allows for none of this, differs most in period {period}: it gives "
-        f"{simple[ESTIMATE, worst]:,.0f} animals against {own['estimate'][worst]:,.0f}. Its intervals are "
-        f"{100 * widths:.0f}% as wide."
+        return SimpleModel()
+    change = simple[ESTIMATE] / np.maximum(flexible["estimate"], 1) - 1
+    t = int(np.abs(change).argmax())
+    design = captures_of(fit).design
+    return SimpleModel(
+        when=name_period(design, design.periods[t]),
+        abundance=float(simple[ESTIMATE, t]),
+        of_flexible_model=float(flexible["estimate"][t]),
+        relative_width=float(
+            (simple[UPPER] - simple[LOWER]).sum() / max((flexible["upper"] - flexible["lower"]).sum(), 1)
+        ),
     )

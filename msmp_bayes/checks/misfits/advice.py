@@ -33,13 +33,13 @@ _TERMS = {
     "mixture": "`mixture` in capture",
     "classes": "`mixture` in capture, in place of each animal's own effect",
     "emigration": "`emigration`",
-    "stay_away": "`stay_away` if animals skip several periods running",
+    "stay_away": "`stay_away` if temporary emigration is Markovian",
     "transients": "`transients`",
     "dispersal": "`dispersal`",
-    "misidentification": "`misidentification` if the marks are natural (missed matches make abundance too high)",
+    "misidentification": "`misidentification` if the marks are natural (unmatched captures make abundance too high)",
     "transient_arrivals": "`transient_arrivals`",
 }
-_WITH_EMIGRATION = "`emigration` with `stay_away` if animals skip several periods running"
+_WITH_EMIGRATION = "`emigration` with `stay_away` if temporary emigration is Markovian"
 _FORMULA_CURES = {
     "pulses": _FormulaCure("`(1 | period:occasion)` in arrival", "arrival", {"period", "occasion"}),
     "nights": _FormulaCure("`(1 | period:occasion)` in capture", "capture", {"period", "occasion"}),
@@ -59,11 +59,11 @@ _ADVICE = {
         ("recruits by period", "capture by period"),
     ),
     "times_caught": _Advice(
-        "Some animals may only pass through, or be easier to catch than others, which makes abundance too low",
+        "Some animals may be transients, or be easier to catch than others, which makes abundance too low",
         ("animal", "transients", "transient_arrivals", "mixture", "classes", "misidentification"),
     ),
     "catchability": _Advice(
-        "Unequal catchability makes abundance too low",
+        "Individual heterogeneity in capture makes abundance too low",
         ("animal", "mixture", "classes", "a covariate of the animals in capture", "stay_away"),
     ),
     "occasion_gaps": _Advice(
@@ -71,10 +71,11 @@ _ADVICE = {
         ("stays", "transient_arrivals", "animal", "response"),
     ),
     "period_gaps": _Advice(
-        "Animals may skip periods, or differ in how easily they are caught", ("emigration", "stay_away", "animal")
+        "There may be temporary emigration, or individual heterogeneity in capture",
+        ("emigration", "stay_away", "animal"),
     ),
     "moves": _Advice(
-        "Moves may depend on more than the model allows",
+        "Transitions may depend on more than the model allows",
         ("free moves", "moves by period", "capture by state"),
         flexible_has_it=False,
     ),
@@ -85,8 +86,8 @@ _ADVICE = {
         flexible_has_it=False,
     ),
     "known_by_period": _Advice(
-        "The chance of hearing of a birth, a death or a living animal may have changed over the years",
-        ("`time` or `period` in the formula of that chance",),
+        "The probability of a known birth, a dead recovery or a live resighting may have changed over the years",
+        ("`time` or `period` in the formula of that probability",),
         flexible_has_it=False,
     ),
     "known_by_lag": _Advice(
@@ -96,7 +97,7 @@ _ADVICE = {
         flexible_has_it=False,
     ),
     "m_array": _Advice(
-        "Survival or capture may vary with time or age, or animals may pass through or skip periods",
+        "Survival or capture may vary with time or age, or there may be transients or temporary emigration",
         ("transients", "emigration"),
     ),
 }

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from msmp_bayes.checks.misfits.outcome import Verdict, share_in_words
 from msmp_bayes.checks.misfits.summaries import Records
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
+from msmp_bayes.findings.goodness_of_fit import UnmodelledHeterogeneity
 from msmp_bayes.results.drawing import GREY, ORANGE
 
 # The logit of each of the first two trials rises one for one with that of capture, and of the third by 1 - capture.
@@ -83,28 +83,28 @@ class CatchabilityCheck(NamedTuple):
     observed: float  # the dispersion
     replicated: Array  # (data sets,)
     checks: int  # how many are made in all
-    title: str = "Differences in catchability"
 
     def _relative(self) -> tuple[float, Array]:
         """As multiples of the mean of the simulations."""
         usual = float(self.replicated.mean()) or 1.0
         return self.observed / usual, self.replicated / usual
 
-    def verdict(self) -> Verdict:
+    def result(self) -> UnmodelledHeterogeneity:
         """The p-value is one-sided, and has Šidák's correction for the number of checks.
 
         The other checks are cautious, because the fit has adapted to what they count. This one is not, and left as it
         is would alone flag one true model in twenty.
         """
-        own, theirs = self._relative()
-        p_value = 1 - float(np.mean(theirs < own)) ** self.checks
-        misfit, (lower, upper) = 1 - 1 / max(own, 1), np.quantile(theirs, [0.025, 0.975])
-        description = (
-            "Some animals are caught more readily than others. While known to be there, they differ in their captures "
-            f"{own:.2f} times as much as the model says, where {lower:.2f} to {upper:.2f} is expected. "
-            f"So {share_in_words(misfit)} of the variation among animals is unexplained."
+        observed, simulated = self._relative()
+        lower, upper = np.quantile(simulated, [0.025, 0.975]).tolist()
+        return UnmodelledHeterogeneity(
+            title="Individual heterogeneity in capture",
+            p_value=1 - float(np.mean(simulated < observed)) ** self.checks,
+            size=1 - 1 / max(observed, 1),
+            dispersion=observed,
+            lower=lower,
+            upper=upper,
         )
-        return Verdict(p_value, misfit, description)
 
     def draw(self, ax: Axes) -> None:
         own, theirs = self._relative()

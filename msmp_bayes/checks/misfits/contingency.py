@@ -76,7 +76,7 @@ _TESTS = {
         least_steps=3,
         passed="There is no sign that new animals are caught again more or less often than those marked before.",
         failed="New animals and those marked before differ in how often they are caught again, but not always one way.",
-        positive="New animals are caught again less often than those marked before, as when some only pass through.",
+        positive="New animals are caught again less often than those marked before, as when some are transients.",
         negative="New animals are caught again more often than those marked before, as when survival falls with age.",
     ),
     "3.Sm": _Test(
@@ -90,12 +90,12 @@ _TESTS = {
         title="Trap dependence",
         table=_whether_seen_next,
         least_steps=4,
-        passed="There is no sign that being caught in one {step} changes the chance of being caught in the next.",
-        failed="Being caught in one {step} changes the chance of being caught in the next, but not always one way.",
+        passed="There is no sign that being caught in one {step} changes capture probability in the next.",
+        failed="Being caught in one {step} changes capture probability in the next, but not always one way.",
         positive="Animals caught in one {step} are less likely than others to be caught in the next, as when they "
-        "avoid the traps or come in alternate {step}s.",
+        "are trap-shy or come in alternate {step}s.",
         negative="Animals caught in one {step} are more likely than others to be caught in the next, as when they "
-        "seek the traps, differ in catchability, or stay away for several {step}s.",
+        "are trap-happy, differ in capture probability, or stay away for several {step}s.",
     ),
     "2.CL": _Test(
         title="Lasting trap dependence",
@@ -176,7 +176,7 @@ def _total(parts: list[Independence]) -> _Row:
         return row._replace(sentence="These data are too few for any of the tests.")
     verdict = "reject" if row.p_value < LEVEL else "do not reject"
     return row._replace(
-        sentence=f"Together the tests {verdict} a model in which all marked animals of a group have the same chances "
+        sentence=f"Together the tests {verdict} a model in which all marked animals of a group have the same rates "
         f"in each {{step}}. The statistic is {row.statistic / row.df:.1f} times its degrees of freedom (c-hat)."
     )
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from msmp_bayes.checks.misfits.outcome import Verdict, share_in_words
 from msmp_bayes.checks.misfits.summaries import Summary
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.findings.goodness_of_fit import CountsDiffer, UnusualCount
 from msmp_bayes.results.drawing import BLUE, GREY, ORANGE, as_text, label_steps
 
 _LEAST_SPREAD = 0.5  # the sd of the root of a Poisson count
@@ -25,10 +25,6 @@ class CountCheck(NamedTuple):
     observed: Array  # (cells,)
     replicated: Array  # (draws, data sets of each draw, cells)
     prior: bool  # one draw of the priors is far from almost any data, so the data are held against all the draws
-
-    @property
-    def title(self) -> str:
-        return self.summary.title
 
     def _expected(self) -> Array:
         """For each simulated data set, the mean of the others of its draw."""
@@ -62,25 +58,23 @@ class CountCheck(NamedTuple):
         own, theirs = (share_to_move(counts, expected).mean() for counts in (self.observed, self.replicated))
         return max(float(own - theirs), 0.0)
 
-    def _worst_cell(self) -> str:
-        """In words: of the counts outside the range of the simulations, the one that is furthest from them."""
+    def _worst_cell(self) -> UnusualCount | None:
+        """Of the counts outside the range of the simulations, return the one that is furthest from them."""
         lower, _, upper = self._limits()
         outside = np.flatnonzero((self.observed < lower) | (self.observed > upper))
         if not len(outside):
-            return "No one count stands out."
+            return None
         worst = outside[abs(self._standardised(self.observed))[outside].argmax()]
-        return (
-            f"Most of all, the number of {self.summary.cells[worst]} is {self.observed[worst]:,}, where "
-            f"{lower[worst]:,} to {upper[worst]:,} is expected."
-        )
+        return UnusualCount(self.summary.cells[worst], int(self.observed[worst]), int(lower[worst]), int(upper[worst]))
 
-    def verdict(self) -> Verdict:
-        misfit = self._misfit()
-        description = (
-            f"{self._worst_cell()} Beyond what chance gives, {share_in_words(misfit)} of the {self.summary.counted} "
-            "would have to move for the counts to match."
+    def result(self) -> CountsDiffer:
+        return CountsDiffer(
+            title=self.summary.title,
+            p_value=self._p_value(),
+            size=self._misfit(),
+            counted=self.summary.counted,
+            worst=self._worst_cell(),
         )
-        return Verdict(self._p_value(), misfit, description)
 
     def draw(self, ax: Axes) -> None:
         ticks, x, (lower, middle, upper) = self.summary.ticks, np.arange(len(self.observed)), self._limits()

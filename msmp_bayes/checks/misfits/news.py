@@ -10,6 +10,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings
 from msmp_bayes.data.known import BEFORE_CAPTURE, sorts_of_news
+from msmp_bayes.results.timeline import name_period, period_word
 
 _LONGEST_LAG = 5  # longer ones are pooled with these
 
@@ -31,6 +32,12 @@ def _tally(design: Design, sorts: Sequence[str], cells: int, by_lag: bool, recor
     return np.hstack(tables)
 
 
+def _name_lag(sort: str, lag: str, step: str) -> str:
+    """Complete "the number of ..." for records that lie so many steps from a capture."""
+    side = "before the animal's first capture" if sort in BEFORE_CAPTURE else "after the animal's last capture"
+    return f"{sort} recorded {lag} {step}{'' if lag == '1' else 's'} {side}"
+
+
 def news_summaries(design: Design, sorts: Sequence[str]) -> dict[str, Summary]:
     """Of these sorts of news."""
     T = len(design.periods)
@@ -40,19 +47,19 @@ def news_summaries(design: Design, sorts: Sequence[str]) -> dict[str, Summary]:
         return [tick for sort in sorts for tick in (sort.capitalize(), *[""] * (cells - 1))]
 
     by_period = Summary(
-        title="What is known beside the captures, by period",
+        title="Known births, deaths and resightings by period",
         axis="Each period in turn",
-        cells=[f"{sort} in period {period}" for sort in sorts for period in design.periods],
+        cells=[f"{sort} in {name_period(design, period)}" for sort in sorts for period in design.periods],
         ticks=ticks(T),
-        counted="records",
+        counted="known births, deaths and resightings",
         tally=partial(_tally, design, sorts, T, False),
     )
     by_lag = Summary(
-        title="What is known beside the captures, by its distance from them",
+        title="Time between captures and known births, deaths or resightings",
         axis=f"Periods from the nearest capture: 0 to {lags[-1]} in turn",
-        cells=[f"{sort} at a lag of {lag} from the nearest capture" for sort in sorts for lag in lags],
+        cells=[_name_lag(sort, lag, period_word(design)) for sort in sorts for lag in lags],
         ticks=ticks(len(lags)),
-        counted="records",
+        counted="known births, deaths and resightings",
         tally=partial(_tally, design, sorts, len(lags), True),
     )
     return {"known_by_period": by_period, "known_by_lag": by_lag} if sorts else {}

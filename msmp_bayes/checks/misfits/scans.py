@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from msmp_bayes.checks.misfits.outcome import Verdict
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.scans import Scans
+from msmp_bayes.findings.goodness_of_fit import OverdispersedScans
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.planning.scans import scan_cells
 from msmp_bayes.results.drawing import GREY, ORANGE
@@ -20,14 +20,15 @@ class ScansCheck(NamedTuple):
 
     observed: Array
     replicated: Array
-    title: str = "Scans of the marked share"
 
-    def verdict(self) -> Verdict:
-        ratio = float(self.observed.mean() / (self.replicated.mean() or 1))
-        description = (
-            f"The scans vary {ratio:.1f} times as much as they would if marked animals were evenly mixed with the rest."
+    def result(self) -> OverdispersedScans:
+        dispersion = float(self.observed.mean() / (self.replicated.mean() or 1))
+        return OverdispersedScans(
+            title="Scans of the marked share",
+            p_value=float(np.mean(self.replicated >= self.observed)),
+            size=1 - 1 / max(dispersion, 1),
+            dispersion=dispersion,
         )
-        return Verdict(float(np.mean(self.replicated >= self.observed)), 1 - 1 / max(ratio, 1), description)
 
     def draw(self, ax: Axes) -> None:
         usual = self.replicated.mean() or 1

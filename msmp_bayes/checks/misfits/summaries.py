@@ -119,7 +119,7 @@ def _times_caught(observed: Array, width: int) -> Summary:
     return Summary(
         title="Times caught",
         axis="Captures of an animal",
-        cells=[f"animals with a capture count of {n}" for n in ticks],
+        cells=[f"animals caught {'once' if n == '1' else f'{n} times'}" for n in ticks],
         ticks=ticks,
         counted="animals",
         tally=tally,
@@ -132,7 +132,10 @@ def _occasion_gaps(K: int) -> Summary:
     return Summary(
         title="Gaps between captures within a period",
         axis="Occasions from one capture to the next",
-        cells=[f"recaptures within a period after a gap of {n}" for n in ticks],
+        cells=[
+            f"recaptures within a period that came {n} occasion{'' if n == '1' else 's'} after the last capture"
+            for n in ticks
+        ],
         ticks=ticks,
         counted="recaptures",
         tally=lambda records: _gaps(records, records.stayed, records.column, most),
@@ -145,7 +148,7 @@ def _period_gaps(T: int) -> Summary:
     return Summary(
         title="Gaps between captures across periods",
         axis="Periods from one capture to the next",
-        cells=[f"returns in a later period after a gap of {n}" for n in ticks],
+        cells=[f"recaptures that came {n} period{'' if n == '1' else 's'} after the last capture" for n in ticks],
         ticks=ticks,
         counted="recaptures",
         tally=lambda records: _gaps(records, records.again & ~records.stayed, records.period, most),
@@ -164,7 +167,7 @@ def _moves(states: tuple[Label, ...], within_periods: bool) -> Summary:
         return records.count(recaptured & both_recorded, before * G + records.state, G * G)
 
     return Summary(
-        title="Moves between states",
+        title="Transitions between states",
         axis="State at one capture, and at the next",
         cells=[f"{recaptures} in state {after} after a capture in {before}" for before, after in pairs],
         ticks=[f"{before} → {after}" for before, after in pairs],
@@ -194,5 +197,5 @@ def _m_array(steps: list[str], unit: str) -> Summary:
         for i, j in zip(released, after)
     ]
     return Summary(
-        "The m-array of releases and next captures", axis="", cells=cells, ticks=[], counted="releases", tally=tally
+        "Time to the next capture (the m-array)", axis="", cells=cells, ticks=[], counted="releases", tally=tally
     )

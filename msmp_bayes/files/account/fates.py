@@ -12,6 +12,7 @@ from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import MISSING, NO, YES, tally, yes_or_no
 from msmp_bayes.files.context import Context, naming, option
 from msmp_bayes.files.headers import key_of
+from msmp_bayes.findings.reading import Risk
 
 _HEADER = re.compile(
     r"(?:capture|release|final|life|survival|living)?(?:animal|individual)?"
@@ -107,9 +108,10 @@ def _tells_of_losses(table: Table, column: Column, context: Context) -> bool:
         doubtful |= words == "d"
     if doubtful.any() and not context.lost_values:
         values = column.levels[doubtful]
-        context.warnings.append(
+        context.warn_of(
+            Risk.FATES_IGNORED,
             f"{table.name}: {column.name} holds {listing(map(repr, values))}, and all those animals count as released. "
-            f"Name any values that mean dead or removed, such as {option('lost_values', [values[-1]])}."
+            f"Name any values that mean dead or removed, such as {option('lost_values', [values[-1]])}.",
         )
     return False
 

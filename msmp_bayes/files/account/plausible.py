@@ -11,6 +11,7 @@ from msmp_bayes.files.cells.dates import read_date
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import SEVERAL_STATES, is_whole
 from msmp_bayes.files.context import Context, naming, option
+from msmp_bayes.findings.reading import Risk
 
 _NO_CAPTURE = ("0", "", ".", "NA")
 _MEASURE = r"-[0-9]+|-?[0-9]*[.,][0-9]+"
@@ -136,9 +137,10 @@ def doubt_yes_or_no_column(table: Table, columns: list[Column], context: Context
             continue
         chance_of_alone = caught[:, end].mean() * np.prod(1 - others.mean(0))
         if (1 - chance_of_alone) ** len(table) < _DOUBTFUL:
-            context.warnings.append(
+            context.warn_of(
+                Risk.COVARIATE_AS_OCCASION,
                 f"{table.name}: no animal was caught only in {columns[end].name}. It is read as an occasion, but may "
-                f"be a covariate such as sex. {_without_advice(columns, [columns[end]])}"
+                f"be a covariate such as sex. {_without_advice(columns, [columns[end]])}",
             )
 
 

@@ -18,6 +18,7 @@ from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, YES, tally
 from msmp_bayes.files.context import Context, naming, option
 from msmp_bayes.files.headers import key_of
+from msmp_bayes.findings.reading import Risk
 
 _ENOUGH_RECAPTURES = 12  # for a table in which no animal is ever missed to be no accident
 _MOST_FATES, _FEW_FATES = 12, 3  # distinct values of a column
@@ -92,9 +93,10 @@ def _marks_recaptures(column: Column, animal: Array, rows: Array) -> Array:
 
 def doubt_final_values(name: str, column: Column, final: Array, if_lost: str, if_not: str, context: Context) -> None:
     if final.any():
-        context.warnings.append(
+        context.warn_of(
+            Risk.FINAL_VALUE,
             f"{name}: {column.name} has a value that always ends a history: {tally(column, final)}. If those animals "
-            f"died or were removed, give {if_lost}{option('lost_values', column.levels[final].tolist())}. {if_not}"
+            f"died or were removed, give {if_lost}{option('lost_values', column.levels[final].tolist())}. {if_not}",
         )
 
 
@@ -134,10 +136,10 @@ def species_column(columns: Iterable[Column], animal: Column | None, context: Co
     return next(iter(found), None)
 
 
-def about_species(table: Table, column: Column) -> str:
+def about_species(table: Table, column: Column, verb: str = "all count") -> str:
     named = ~column.levels.isin(MISSING)
     return (
-        f"{table.name}: {column.name} has several values, which all count as one population: {tally(column, named)}. "
+        f"{table.name}: {column.name} has several values, which {verb} as one population: {tally(column, named)}. "
         f"In the shell, --each {shlex.quote(column.name)} fits every one by itself. "
         f"Or choose one, such as {option('select', {column.name: column.levels[named][0]})}. {or_else(column)}"
     )
@@ -145,7 +147,7 @@ def about_species(table: Table, column: Column) -> str:
 
 def doubt_species(account: Account, animal: Column | None, context: Context) -> None:
     if species := species_column(account.rest, animal, context):
-        context.warnings.append(about_species(account.table, species))
+        context.warn_of(Risk.POOLED_POPULATIONS, about_species(account.table, species))
 
 
 def _doubt_date_of_marking(table: Table, column: Column, date: Column, animal: Column, context: Context) -> None:
@@ -154,10 +156,11 @@ def _doubt_date_of_marking(table: Table, column: Column, date: Column, animal: C
         own = date.levels.get_indexer(column.levels)[column.codes] == date.codes
         is_missing = np.bincount(animal.codes, own) == 0
         if is_missing.mean() > 0.5 and column.levels.isin(date.levels).any():
-            context.warnings.append(
+            context.warn_of(
+                Risk.MARKINGS_MISSING,
                 f"{table.name}: {counted(int(is_missing.sum()), 'animal')} have no row on their {column.name}. If that "
                 f"is the date of marking, the markings are missing: give their file too, with "
-                f"{naming(date=f'{column.name},{date.name}')}. {or_else(column)}"
+                f"{naming(date=f'{column.name},{date.name}')}. {or_else(column)}",
             )
 
 

@@ -10,6 +10,7 @@ from msmp_bayes.files.cells.header_row import make_table
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.cells.values import looks_like_tags, whole_as_digits
 from msmp_bayes.files.context import Context, option
+from msmp_bayes.findings.reading import Risk
 
 FIRST_ROWS = 50
 _RARE_HISTORY = 0.01
@@ -96,9 +97,10 @@ def _under_numbered_header(table: Table, context: Context) -> Table:
                 f"Give {option('layout', 'wide')} for a header, or {option('layout', 'matrix')} for an animal."
             )
         if never_stalls:
-            context.warnings.append(
+            context.warn_of(
+                Risk.HEADER_AS_ANIMAL,
                 f"{table.place(0)} ({listing(cells)}) was read as an animal. "
-                f"If it numbers the occasions, give {option('layout', 'wide')}."
+                f"If it numbers the occasions, give {option('layout', 'wide')}.",
             )
         return table
     context.warnings.append(f"{table.place(0)} ({listing(cells)}) was read as a header that numbers the occasions.")

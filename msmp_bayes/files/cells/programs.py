@@ -10,6 +10,7 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.cells.raw_table import raw_from_text
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, option
+from msmp_bayes.findings.reading import Risk
 
 _START = 20_000  # the characters in which a header is sought
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
@@ -100,9 +101,10 @@ def _from_secr(text: str, headers: list[str], name: str, context: Context) -> Ta
         columns[2] = occasion.mapped(lambda texts: texts.str.removeprefix("-"))
         columns.append(Column("lost", occasion.by_row(died).astype(np.int32), pd.Index(["0", "1"], dtype="str")))
     if len(session.levels) > 1:
-        context.warnings.append(
+        context.warn_of(
+            Risk.SESSIONS_AS_PERIODS,
             f"{name}: the {counted(len(session.levels), 'session')} are read as periods of one population, as in "
-            "openCR, so an ID is the same animal in all of them. Sessions that are separate sites need separate fits."
+            "openCR, so an ID is the same animal in all of them. Sessions that are separate sites need separate fits.",
         )
     context.notes.append(f"{name}: secr's capture file. The places of the detectors are not modelled.")
     return replace(raw, columns=columns, has_header=True)

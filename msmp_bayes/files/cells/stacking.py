@@ -11,6 +11,7 @@ from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING
 from msmp_bayes.files.context import TIMES, Context
 from msmp_bayes.files.headers import key_of
+from msmp_bayes.findings.reading import Risk
 
 _ROLES = ("animal", *TIMES, "state", "lost")
 
@@ -60,7 +61,9 @@ def stacked(tables: Sequence[Table], context: Context) -> Table:
         if other_names:
             context.warnings.append(f"The files' columns {listing([name, *other_names])} are read as one.")
         if lacking := [table.name for table in tables if table not in stack]:
-            context.warnings.append(f"The column {name} is not in {listing(lacking, 3)}, so there it counts as empty.")
+            context.warn_of(
+                Risk.COLUMN_MISSING, f"The column {name} is not in {listing(lacking, 3)}, so there it counts as empty."
+            )
         texts = [stack[own].by_row(stack[own].levels) if own in stack else np.full(len(own), "") for own in tables]
         columns.append(Column.of(name, np.concatenate(texts)))
     files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))

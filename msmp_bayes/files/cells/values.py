@@ -9,6 +9,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import counted, listing
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, option
+from msmp_bayes.findings.reading import Risk
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", ".", "-")
 YES, NO = ("1", "1.0", "true", "t", "yes", "y", "x"), ("0", "0.0", "false", "f", "no", "n", "")
@@ -149,10 +150,11 @@ def _doubt_placeholders(table: Table, column: Column, odd: Array | bool, context
     if (words.str.len() == len("na")).all():
         doubted &= ~(is_ordinary & (words == "na"))
     if doubted.any():
-        context.warnings.append(
+        context.warn_of(
+            Risk.PLACEHOLDER_TAG,
             f"{table.name}: some tags look like placeholders, yet all the rows of each count as one animal: "
             f"{tally(column, doubted)}. If those animals were not marked, give {option('skip_untagged', True)}. "
-            "If each is one animal, give untagged=[] (--untagged '')."
+            "If each is one animal, give untagged=[] (--untagged '').",
         )
 
 
@@ -195,8 +197,9 @@ def similar_merged(table: Table, column: Column, what: str, context: Context) ->
     if context.merge_similar:
         context.warnings.append(f"{table.name}: merged {found}.")
         return column.mapped(lambda _: first)
-    context.warnings.append(
-        f"{table.name} has {found}. They are kept apart. If they are the same, use {option('merge_similar', True)}."
+    context.warn_of(
+        Risk.SIMILAR_LABELS,
+        f"{table.name} has {found}. They are kept apart. If they are the same, use {option('merge_similar', True)}.",
     )
     return column
 

@@ -12,6 +12,7 @@ from msmp_bayes.files.events.known import read_known
 from msmp_bayes.files.events.scans import read_scans
 from msmp_bayes.files.events.tables import own_rows
 from msmp_bayes.files.events.transfers import DEEDS, read_transfers
+from msmp_bayes.findings.reading import Risk
 
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
 
@@ -37,7 +38,8 @@ def _doubt_days_of_release(data: Captures, context: Context) -> None:
     for name, values in data.design.grid.covariates.items():
         texts = set(map(str, values.flat)) if values.dtype == object else set()
         for text in sorted(text for text in texts if text.casefold() in _WORDS_OF_RELEASE)[:1]:
-            context.warnings.append(
+            context.warn_of(
+                Risk.RELEASE_AS_SURVEY,
                 f"Some surveys have the {name} {text!r}, yet count as searches, and animals that were let go as "
-                f"arriving by themselves. If any were released, list them with {option('releases', 'released.csv')}."
+                f"arriving by themselves. If any were released, list them with {option('releases', 'released.csv')}.",
             )

@@ -17,6 +17,7 @@ from msmp_bayes.files.cells.values import covariate
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.timeline import JUST_AFTER, Moment, Place, Timeline, with_days_of
 from msmp_bayes.files.events.transfers import Transfers
+from msmp_bayes.findings.reading import Risk
 
 _SEVERAL = 8  # animals, so many that a survey would hardly catch them all
 
@@ -79,7 +80,9 @@ def _within_study(releases: Transfers, data: Captures, context: Context) -> Tran
     late, was_caught = releases.at(Place.AFTER_STUDY), releases.rows_in(data.ids) >= 0
     releases.refuse(late & was_caught, "was caught before that. Correct the tag or the date.")
     if not was_caught.any() and not late.all():
-        context.warnings.append(f"No animal of {releases.table.name} was ever caught. Check that the tags match.")
+        context.warn_of(
+            Risk.RELEASES_UNMATCHED, f"No animal of {releases.table.name} was ever caught. Check that the tags match."
+        )
     return _set_aside(releases, late, "after the last survey", context)
 
 
@@ -232,9 +235,10 @@ def _released(
     for own in (own for own in set(of_row) if not own.after_survey):
         members = rows[[other == own for other in of_row]]
         if len(members) >= _SEVERAL and animals.codes[members, own.column].all():
-            context.warnings.append(
-                f"Every animal released in {own.label} was caught at the first chance. If those are records of the "
-                "release itself, give the table that occasion or date too."
+            context.warn_of(
+                Risk.RELEASE_AS_CAPTURE,
+                f"Every animal released in {own.label} was caught at the next survey. If those are records of the "
+                "release itself, give the table that occasion or date too.",
             )
     events = sorted(set(of_row), key=lambda own: (own.column, own.after_survey, own.label))
     release_of = np.full(len(animals.ids), WILD)

@@ -18,6 +18,7 @@ from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.surveys import label_column
 from msmp_bayes.files.rows.choosing import is_of_place, is_of_time
 from msmp_bayes.files.rows.matching import matching_values
+from msmp_bayes.findings.reading import Risk
 
 _FEW_VALUES = 3
 
@@ -49,7 +50,7 @@ def own_rows(table: Table, event: Event, data: Captures, optional: set[str], con
     account = account_of(table, event, context)
     species, known = species_column(account.rest, None, context), data.roster.covariates
     if species and (event == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
-        raise InputError(about_species(table, species).replace("all count", "would all count"))
+        raise InputError(about_species(table, species, "would all count"))
     return account
 
 
@@ -61,10 +62,11 @@ def doubt_other_columns(account: Account, context: Context) -> None:
         could_divide = 1 < len(column.levels) <= _FEW_VALUES
         matters = is_plain_date if holds_dates(column) else could_count or could_divide
         if matters and not context.is_settled(column.name):
-            context.warnings.append(
+            context.warn_of(
+                Risk.COLUMN_PASSED_OVER,
                 f"{account.table.name}: {column.name} is passed over, so each row counts once. If it is a count, a "
                 "fate or the true date, mend the table, or choose rows as in "
-                f"{option('select', {column.name: column.levels[0]})}. {or_else(column)}"
+                f"{option('select', {column.name: column.levels[0]})}. {or_else(column)}",
             )
 
 

@@ -33,6 +33,7 @@ from msmp_bayes.files.layouts.deaths import with_rmark_intervals, without_deaths
 from msmp_bayes.files.layouts.intervals import make_design
 from msmp_bayes.files.layouts.slips import doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
+from msmp_bayes.findings.reading import Risk
 
 
 def _file_numbers(blocks: list[Block]) -> list[int] | None:
@@ -169,9 +170,10 @@ def _with_every_occasion(codes: Array, columns: Array, design: Design, name: str
     grid = design.grid
     empty = np.setdiff1d(np.flatnonzero(design.sampled[grid.held].any(1)), columns)
     if len(empty):
-        context.warnings.append(
+        context.warn_of(
+            Risk.SURVEYS_WITHOUT_COLUMN,
             f"{counted(len(empty), 'survey')} without a column in {name} caught nothing "
-            f"(the first is {grid.name_column(empty[0])})."
+            f"(the first is {grid.name_column(empty[0])}).",
         )
     check_limit("cells in a table", len(codes) * width)
     spread = np.zeros((len(codes), width), np.int16)

@@ -16,6 +16,7 @@ from msmp_bayes.data.time_units import is_year
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
 from msmp_bayes.files.context import Context, option
+from msmp_bayes.findings.reading import Risk
 
 _OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
 _NEW_YEAR = 101  # as 100 * month + day
@@ -132,8 +133,9 @@ def numbered_periods(numbers: Array, context: Context) -> tuple[list[Label], Arr
     labels = np.arange(present[0], present[-1] + 1) if _is_dense(present) and not spaced else present
     if len(labels) > len(present):
         absent = listing(np.setdiff1d(labels, present))
-        context.warnings.append(
-            f"Nothing is listed for period {absent}. It is kept as a missed period, in which no animal could be caught."
+        context.warn_of(
+            Risk.MISSED_PERIOD,
+            f"Nothing is listed for period {absent}. It is kept as a missed period, in which none could be caught.",
         )
     return labels.tolist(), np.searchsorted(labels, numbers), np.diff(labels).astype(float) if years else None
 
@@ -172,10 +174,11 @@ def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], A
         labels = [f"{year}/{str(int(year) + 1)[2:]}" for year in labels]
     within = np.diff(t) == 0
     for i in first_true(~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))):
-        context.warnings.append(
+        context.warn_of(
+            Risk.SEASON_CUT,
             f"{days[i]} and {days[i + 1]} fall in different periods, "
             "though they are closer than some surveys of one period. "
-            f"For seasons that cross New Year, give {option('season_start', '07-01')} or {option('gap_days', 60)}."
+            f"For seasons that cross New Year, give {option('season_start', '07-01')} or {option('gap_days', 60)}.",
         )
     return labels, t, year_gaps
 

@@ -15,6 +15,7 @@ from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.plausible import refuse_live_dead
 from msmp_bayes.files.context import Context, option
 from msmp_bayes.files.layouts.block import Block
+from msmp_bayes.findings.reading import Risk
 
 LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records what the format cannot say
 _OTHER_DATA = re.compile(
@@ -153,10 +154,11 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
             f"{name} has {width} numbers after each history, and cannot say how many are frequencies of groups and how "
             f"many are covariates. Give the number of groups, such as {option('inp_groups', max(whole - 1, 1))}."
         )
-    context.warnings.append(
+    context.warn_of(
+        Risk.GROUPS_GUESSED,
         f"{name}: the {width} numbers after each history were read as {counted(groups, 'group')} and "
         f"{counted(width - groups, 'covariate')}. "
-        f"To confirm or change that, give {option('inp_groups', groups)}, or the groups' names."
+        f"To confirm or change that, give {option('inp_groups', groups)}, or the groups' names.",
     )
     return groups
 

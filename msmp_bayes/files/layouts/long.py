@@ -24,6 +24,7 @@ from msmp_bayes.files.layouts.covariates import covariates_of
 from msmp_bayes.files.layouts.intervals import make_design
 from msmp_bayes.files.layouts.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
 from msmp_bayes.files.layouts.surveys import Events, Surveys, read_events, read_surveys
+from msmp_bayes.findings.reading import Risk
 
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
@@ -118,20 +119,22 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
     rows = None if told else listed_surveys(calendar)
     if rows is not None:
         gaps = sum(calendar.occasions) - len(rows)
-        context.warnings.append(
+        context.warn_of(
+            Risk.NO_SURVEYS_TABLE,
             "There is no surveys table, so surveys without captures cannot be seen"
             + (f", {counted(gaps, 'occasion')} without captures will count as missed" if gaps else "")
             + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
-            + f". If that is not so, give {option('surveys', 'surveys.csv')}."
+            + f". If that is not so, give {option('surveys', 'surveys.csv')}.",
         )
     design, occasion = make_design(calendar, states, rows, context), calendar.columns
     if table.rows_in_whole is not None:
         occasion = occasion[event[table.rows_in_whole[own_first]]]
     if len(empty := np.setdiff1d(calendar.columns, occasion)):
-        context.warnings.append(
+        context.warn_of(
+            Risk.SURVEYS_OF_OTHERS,
             f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
             f"{design.grid.name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
-            f"If they were not sought then, give {option('surveys', 'surveys.csv')}."
+            f"If they were not sought then, give {option('surveys', 'surveys.csv')}.",
         )
     return occasion, design
 

@@ -11,6 +11,7 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import listing
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
+from msmp_bayes.findings.reading import ReadingRisk, Risk
 
 _ENOUGH_ROWS = 20
 _FAR_DAYS = 30
@@ -28,6 +29,14 @@ def folded(warnings: Iterable[str]) -> tuple[str, ...]:
         first + sign + text + (f" The same holds for {listing(others)}." if others else "")
         for (sign, text), (first, *others) in places.items()
     )
+
+
+def folded_risks(risks: Iterable[ReadingRisk]) -> tuple[ReadingRisk, ...]:
+    """Fold the messages of each risk, as `folded` does."""
+    messages: dict[Risk, list[str]] = {}
+    for finding in risks:
+        messages.setdefault(finding.risk, []).append(finding.message)
+    return tuple(ReadingRisk(risk, message) for risk, of_risk in messages.items() for message in folded(of_risk))
 
 
 def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:
@@ -60,8 +69,9 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
     is_far = apart > max(_FAR_DAYS, 3 * np.median(apart))
     lone = has_few_rows & is_far
     for row in first_true(lone[day_of[event]]):
-        context.warnings.append(
+        context.warn_of(
+            Risk.LONE_DATE,
             f"{table.place(row)}: check the date {days[day_of[event[row]]]}. "
             "It lies far from all others and has hardly "
-            f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}."
+            f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}.",
         )

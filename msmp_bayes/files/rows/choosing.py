@@ -20,6 +20,7 @@ from msmp_bayes.files.context import TIMES, Context, Wanted
 from msmp_bayes.files.headers import key_of, role_of_header
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.rows.matching import matching_values
+from msmp_bayes.findings.reading import Risk
 
 _MOST = 0.7  # a yes or no that parts the rows of so many animals chooses the rows that are captures
 _OTHER_TIMES = ("month",)
@@ -48,9 +49,10 @@ def in_periods(data: Captures, periods: dict[str, Wanted], context: Context) -> 
         kept, released = labels.isin(matching_values(name, wanted, labels, context)), data.strata.released.sum()
         data = data.select_periods(*compress(data.periods, kept))
         if left_out := int(released) - int(data.strata.released.sum()):
-            context.warnings.append(
+            context.warn_of(
+                Risk.RELEASE_NOT_SELECTED,
                 f"The release of {counted(left_out, 'animal')} is outside the selected periods. "
-                "Any of those that were caught count as wild-born. To keep them as released, select its period too."
+                "Any of those that were caught count as wild-born. To keep them as released, select its period too.",
             )
         context.notes.append(f"Selected {kept.sum()} of {counted(len(kept), 'period')}: {listing(labels[kept])}.")
     return data
@@ -150,9 +152,10 @@ def _columns_for(
             "nothing. Add that column, or select by period."
         )
     if role == "state" or is_of_place(name):
-        context.warnings.append(
+        context.warn_of(
+            Risk.SURVEYS_NOT_SELECTED,
             f"{surveys.name} has no column {name}, so all its surveys count for the {name} that you selected. "
-            "If that is not so, add the column."
+            "If that is not so, add the column.",
         )
     return columns
 
@@ -181,10 +184,11 @@ def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, cont
         passes = passes | filled
     split = has(passes) & has(~passes)
     if split.any() and not (is_trait and len(column.levels) == 2 and split.mean() > _MOST):
-        context.warnings.append(
+        context.warn_of(
+            Risk.CAPTURES_NOT_SELECTED,
             f"{table.name}: the selection by {column.name} keeps only some of the rows of "
             f"{counted(int(split.sum()), 'tag')} ({listing(animal.levels[split])}). "
-            "At the others they count as not caught."
+            "At the others they count as not caught.",
         )
     return passes
 
@@ -244,8 +248,9 @@ def _tagged_rows(table: Table | Block, is_long: bool, context: Context) -> Table
     if not untagged.any():
         return table
     skipped = animal.by_row(untagged)
-    context.warnings.append(
+    context.warn_of(
+        Risk.UNTAGGED_ROWS,
         f"{table.name}: set aside {counted(skipped.sum(), 'row')} without a tag: {tally(animal, untagged)}. "
-        "Those animals are not in the counts."
+        "Those animals are not in the counts.",
     )
     return table.part(~skipped)

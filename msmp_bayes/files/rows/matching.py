@@ -11,6 +11,7 @@ from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.cells.table import cell_text
 from msmp_bayes.files.cells.values import spelling_keys, whole_as_digits
 from msmp_bayes.files.context import Context, Wanted, option
+from msmp_bayes.findings.reading import Risk
 
 _SPAN = ".."
 _ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
@@ -47,9 +48,10 @@ def matching_values(
         found |= same
         alike |= similar
     if (alike & ~found).any():
-        context.warnings.append(
+        context.warn_of(
+            Risk.SIMILAR_ROWS,
             f"Rows whose {name} is {listing(map(repr, present[alike & ~found]))} are not selected. "
-            f"If that is another spelling of what you chose, use {option('merge_similar', True)}."
+            f"If that is another spelling of what you chose, use {option('merge_similar', True)}.",
         )
     return present[found]
 

@@ -6,17 +6,13 @@ import xarray as xr
 
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.fit.migration.format_1 import stated_in_full
+from msmp_bayes.fit.migration.sentences import add_records
 from msmp_bayes.fit.record import FORMAT_VERSION, in_reading_order
 from msmp_bayes.fit.stored_captures import captures_in
 from msmp_bayes.model.stating.updating import sum_of, terms_of
 
 _RESULTS = ("posterior", "estimates", "bootstrap")
 _SAMPLER_ONLY = "standardised_coef"
-_HARMLESS = "Divergences were too few, or too evenly spread, to move the estimates"
-_EARLIER_WORDS_FOR_HARMLESS = (
-    "Divergences were rare",
-    "Divergences were too few, or too evenly spread, to move the counts",
-)
 
 # The terms that `flexible_model` of format 3 counted among its arguments, though its user had not written them.
 _BY_TIME = ("(1 | period)", "(1 | period:occasion)", "(1 | occasion)")
@@ -39,10 +35,9 @@ def upgraded(tree: xr.DataTree) -> xr.DataTree:
         version = int(node.attrs.get("format_version", FORMAT_VERSION))
         if version >= FORMAT_VERSION:
             continue
+        add_records(node)
         if "specification" in node.attrs:
             node.attrs["specification"] = json.dumps(_upgraded_statement(node, version))
-        if "warnings" in node.attrs:
-            node.attrs["warnings"] = json.dumps(list(map(_reworded, json.loads(node.attrs["warnings"]))))
         _rearrange_results(node)
         node.attrs["format_version"] = FORMAT_VERSION
     return tree
@@ -88,12 +83,6 @@ def _as_written(parameter: str, choice: object, data: Captures) -> object:
         case {"formula": {"formula": str(text)} as fields}:
             return {"formula": {**fields, "formula": _as_written(parameter, text, data)}}
     return choice
-
-
-def _reworded(warning: str) -> str:
-    for words in _EARLIER_WORDS_FOR_HARMLESS:
-        warning = warning.replace(words, _HARMLESS)
-    return warning
 
 
 def _rearrange_results(fit: xr.DataTree) -> None:

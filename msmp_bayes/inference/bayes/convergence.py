@@ -16,7 +16,15 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import counted
+from msmp_bayes.findings.fitting import (
+    Divergences,
+    HarmlessDivergences,
+    HighRhat,
+    LowEss,
+    TooFewChains,
+    TreeDepthReached,
+)
+from msmp_bayes.findings.records import Finding
 from msmp_bayes.model.views.labels import name_cell
 
 MOST_RHAT = 1.05
@@ -24,9 +32,6 @@ ESS_OF_ESTIMATE = 200  # the least for an estimate with its interval
 ESS_OF_ROUGH_FIGURE = 100  # and for one that is quoted to two digits
 TARGET_ESS = 400  # at which a run stops. The Monte Carlo error of a median is then about 0.06 of its sd
 
-UNJUDGED = "Convergence cannot be judged. Run at least two chains, with more draws."
-DISAGREE, TOO_FEW = "The chains disagree", "too few effective draws"
-HARMLESS = "Divergences were too few, or too evenly spread, to move the estimates"
 DEPTH_REACHED = "reached_max_treedepth"  # the name that az.diagnose reads
 
 _RARE, _COMMON = 0.01, 0.1  # shares of the draws that diverge, or whose trees are cut
@@ -145,43 +150,33 @@ def draws_to_try(draws: int, least_ess: float) -> int:
     return _ROUND * math.ceil(np.clip(enough, _LEAST_LONGER * draws, max(_MOST_LONGER * draws, _USUAL_DRAWS)) / _ROUND)
 
 
-def convergence_problems(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[str]:
-    """Return a sentence for each way in which a run falls short of the rule, and any lesser notes on its steps."""
-    deciding, sizes = precision[precision["decides"]], sample_stats.sizes
+def can_be_judged(sample_stats: xr.Dataset) -> bool:
+    return sample_stats.sizes["chain"] > 1 and sample_stats.sizes["draw"] >= _LEAST_DRAWS
+
+
+def convergence_problems(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[Finding]:
+    """Return each way in which a run falls short of the rule, and any lesser notes on its steps."""
     of_steps = _problems_of_steps(precision, sample_stats)
-    if sizes["chain"] == 1 or sizes["draw"] < _LEAST_DRAWS:
-        return [UNJUDGED, *of_steps]
-    problems, rhat, ess = [], deciding["rhat"], deciding["ess"]
-    longer = f"Sample for longer (draws={draws_to_try(sizes['draw'], ess.min())})"
+    if not can_be_judged(sample_stats):
+        return [TooFewChains(), *of_steps]
+    rhat = precision.loc[precision["decides"], "rhat"]
+    ess = precision.loc[precision["decides"], "ess"]
+    draws = draws_to_try(sample_stats.sizes["draw"], ess.min())
     if rhat.max() > MOST_RHAT:
-        problems.append(
-            f"{DISAGREE}: R-hat is {rhat.max():.3f} for {rhat.idxmax()}, and should be at most {MOST_RHAT}. Do not use "
-            f"these estimates yet. {longer}. If that does not help, simplify the formulas or give firmer priors."
-        )
-    elif ess.min() < ESS_OF_ESTIMATE:
-        problems.append(
-            f"There are {TOO_FEW} for steady intervals: {ess.min():.0f} for {ess.idxmin()}, where {ESS_OF_ESTIMATE} "
-            f"are needed. {longer}."
-        )
-    return problems + of_steps
+        return [HighRhat(rhat.idxmax(), float(rhat.max()), MOST_RHAT, draws), *of_steps]
+    if ess.min() < ESS_OF_ESTIMATE:
+        return [LowEss(ess.idxmin(), float(ess.min()), ESS_OF_ESTIMATE, draws), *of_steps]
+    return of_steps
 
 
-def _problems_of_steps(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[str]:
-    problems, divergences = [], int(sample_stats["diverging"].sum())
+def _problems_of_steps(precision: pd.DataFrame, sample_stats: xr.Dataset) -> list[Finding]:
+    problems: list[Finding] = []
+    divergences = int(sample_stats["diverging"].sum())
     if divergences_matter(precision, sample_stats):
-        problems.append(
-            f"The sampler had {counted(divergences, 'divergence')}, so it may have missed part of the posterior. Take "
-            "smaller steps (target_accept=0.999). If they remain, simplify the formulas or give firmer priors."
-        )
+        problems.append(Divergences(divergences))
     elif divergences:
-        problems.append(
-            f"{HARMLESS}: {divergences} in {sample_stats['diverging'].size:,} draws. To be sure that they hide "
-            "nothing, take smaller steps (target_accept=0.99)."
-        )
+        problems.append(HarmlessDivergences(divergences, sample_stats["diverging"].size))
     cut_short = float(sample_stats[DEPTH_REACHED].mean())
     if cut_short > _RARE:
-        problems.append(
-            f"In {cut_short:.0%} of the draws the sampler reached its greatest tree depth. That slows it and biases "
-            "nothing, and the effective sample sizes allow for it."
-        )
+        problems.append(TreeDepthReached(cut_short))
     return problems

@@ -1,11 +1,13 @@
 """The fit of a model with several likelihoods: the whole posterior, and an ordinary fit for each submodel."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 import xarray as xr
 
-from msmp_bayes.fit.record import fits_in, in_reading_order, record_submodels
+from msmp_bayes.findings.records import Finding, texts
+from msmp_bayes.fit.record import fits_in, in_reading_order, is_joint, record_submodels
+from msmp_bayes.fit.stored_findings import store_warnings
 from msmp_bayes.model.graph.factory_variables import made_by_factories
 from msmp_bayes.model.graph.submodels import Submodel
 
@@ -36,25 +38,19 @@ def joint_fit(idata: xr.DataTree, submodels: Sequence[Submodel], fits: Sequence[
     return result
 
 
-def of_each(submodels: Sequence[Submodel], problems: Iterable[Sequence[str]]) -> list[str]:
-    """The problems of each submodel in one list. Among several, each says whose it is."""
-    return [
-        _opening(submodel.name) * (len(submodels) > 1) + problem
-        for submodel, own in zip(submodels, problems)
-        for problem in own
-    ]
-
-
-def _opening(name: str) -> str:
-    return f"In {name}: "
+def store_warnings_of_run(fit: xr.DataTree, shared: Sequence[Finding], of_each: Sequence[Sequence[Finding]]) -> None:
+    """Give each submodel's fit its own warnings and those of the sampler. The whole fit says whose each one is."""
+    fits = fits_in(fit)
+    for subfit, findings in zip(fits.values(), of_each):
+        store_warnings(subfit, [*findings, *shared])
+    if is_joint(fit):
+        named = [f"In {name}: {finding.text()}" for name, findings in zip(fits, of_each) for finding in findings]
+        fit.attrs["warnings"] = json.dumps([*named, *texts(shared)])
 
 
 def hand_down(fit: xr.DataTree) -> xr.DataTree:
-    """Give each submodel's fit the record of the run, and the warnings that are not about another. Returns the fit."""
-    fits: Mapping[str, xr.DataTree] = {name: own for name, own in fits_in(fit).items() if own is not fit}
-    for name, own in fits.items():
-        others = tuple(_opening(other) for other in fits if other != name)
-        warnings = [text for text in json.loads(fit.attrs["warnings"]) if not text.startswith(others)]
-        of_run = {key: value for key, value in fit.attrs.items() if key != "submodels"}
-        own.attrs = of_run | own.attrs | {"warnings": json.dumps(warnings)}
+    """Give each submodel's fit the record of the run, and return the fit."""
+    of_run = {key: value for key, value in fit.attrs.items() if key != "submodels"}
+    for subfit in fits_in(fit).values():
+        subfit.attrs = of_run | subfit.attrs
     return fit

@@ -17,13 +17,14 @@ from msmp_bayes.compiling.waiting import announce
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.fit.record import fits_in
+from msmp_bayes.fit.stored_findings import with_warnings
 from msmp_bayes.inference.bayes.bounds import bound_problems
 from msmp_bayes.inference.bayes.chains import Stretch
 from msmp_bayes.inference.bayes.convergence import convergence_problems, diagnostics, precision_table, varying_cells
 from msmp_bayes.inference.bayes.deriving import as_fit, posterior_at
 from msmp_bayes.inference.bayes.driver import Judged, Plan, Run
 from msmp_bayes.inference.bayes.first_wait import compile_everything
-from msmp_bayes.inference.bayes.joint import hand_down, of_each
+from msmp_bayes.inference.bayes.joint import hand_down, store_warnings_of_run
 from msmp_bayes.inference.bayes.model_targets import compile_graph, graph_target
 from msmp_bayes.inference.bayes.own_variables import record_own_data, with_deterministics, with_names_of_model
 from msmp_bayes.inference.bayes.posterior import complete_all
@@ -31,8 +32,8 @@ from msmp_bayes.inference.bayes.searching import search
 from msmp_bayes.inference.bayes.settling import SETTLING, begin_at_heaviest_peak
 from msmp_bayes.inference.bayes.targets import plain_target, whitened_target
 from msmp_bayes.inference.bayes.workers import Workers
-from msmp_bayes.inference.doubts import data_problems, with_warnings
 from msmp_bayes.inference.modes import Mode, rival_problems
+from msmp_bayes.inference.sparse_data import data_problems
 from msmp_bayes.model.graph.distribution import find_likelihood, inputs_of
 from msmp_bayes.model.graph.submodels import submodels_of
 from msmp_bayes.model.linking.mixtures import in_order
@@ -183,18 +184,17 @@ class Sampler:
         record_own_data(fit, self.model)
         sample_stats = fit["sample_stats"].to_dataset()
         likelihoods = [submodel.view.likelihood for submodel in self.submodels]
-        problems = [
-            *of_each(self.submodels, (data_problems(likelihood.data) for likelihood in likelihoods)),
-            *convergence_problems(precision, sample_stats),
-            *of_each(self.submodels, map(bound_problems, likelihoods, fits_in(fit).values())),
-            *rival_problems(modes, points),
+        of_sampler = [*convergence_problems(precision, sample_stats), *rival_problems(modes, points)]
+        of_data = [
+            [*data_problems(likelihood.data), *bound_problems(likelihood, subfit)]
+            for likelihood, subfit in zip(likelihoods, fits_in(fit).values())
         ]
         fit.attrs |= {
             "settings": json.dumps(run.settings | {"restarts": asked.restarts}, default=float),
             "best_log_density": modes[0].height,
             **diagnostics(precision, sample_stats),
-            "warnings": json.dumps(problems),
         }
+        store_warnings_of_run(fit, of_sampler, of_data)
         return fit
 
     def _begin(self, asked: Settings, workers: Workers, rng: np.random.Generator) -> tuple[Run, list[Mode]]:

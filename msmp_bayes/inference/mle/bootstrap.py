@@ -17,8 +17,9 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, with_freq, with_scans
 from msmp_bayes.data.releases import WILD
 from msmp_bayes.errors import InputError
+from msmp_bayes.findings.fitting import OnBoundary
 from msmp_bayes.fit.statistics import SD
-from msmp_bayes.inference.doubts import with_warnings
+from msmp_bayes.fit.stored_findings import store_warnings, warnings_of, with_warnings
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.mle.fitting import as_dataset, blueprint_to_maximise, fit_blueprint
 from msmp_bayes.inference.mle.maximising import converged_maximum
@@ -145,7 +146,7 @@ def bootstrap(
         results, failures = runner.run({(index,): task for index in range(replicates)}, "Bootstrap")
     if len(results) < 2:
         raise InputError(
-            f"The bootstrap has too few replicates left. {failure_problems(failures.values(), replicates)[0]}"
+            f"The bootstrap has too few replicates left. {failure_problems(failures.values(), replicates)[0].text()}"
         )
     estimates = fit["estimates"].to_dataset()
     draws = {
@@ -164,7 +165,10 @@ def bootstrap(
     fit["estimates"] = estimates
     coords = {str(dim): estimates[dim].to_numpy().tolist() for dim in estimates.dims}
     fit["bootstrap"] = as_dataset(Results(draws, coords), "replicate", [index for (index,) in results])
-    problems = [problem.replace(", and have no standard error", "") for problem in json.loads(fit.attrs["warnings"])]
+    problems = [
+        OnBoundary(problem.cells, has_bootstrap=True) if isinstance(problem, OnBoundary) else problem
+        for problem in warnings_of(fit)
+    ]
     fit.attrs["failures"] = json.dumps({index: reason for (index,), reason in failures.items()})
-    fit.attrs["warnings"] = json.dumps([*problems, *failure_problems(failures.values(), replicates)])
+    store_warnings(fit, [*problems, *failure_problems(failures.values(), replicates)])
     return with_warnings(fit)

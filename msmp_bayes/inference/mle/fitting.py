@@ -13,14 +13,17 @@ from threadpoolctl import threadpool_limits
 
 from msmp_bayes.arguments import Seed, as_seed, check_counts, check_probability
 from msmp_bayes.data.labels import Label
-from msmp_bayes.errors import listing
+from msmp_bayes.findings.fitting import OnBoundary, SearchStopped
+from msmp_bayes.findings.goodness_of_fit import FewerThanCaught
+from msmp_bayes.findings.records import Finding
 from msmp_bayes.fit.record import record_model
 from msmp_bayes.fit.statistics import LOWER, STATISTICS, UPPER
-from msmp_bayes.inference.doubts import data_problems, missed_period_hint, with_warnings
+from msmp_bayes.fit.stored_findings import store_warnings, with_warnings
 from msmp_bayes.inference.mle.maximising import Maximum, for_maximising, maximise
 from msmp_bayes.inference.mle.profile import profile_interval
 from msmp_bayes.inference.mle.uncertainty import Estimates, copy_totals, estimate
 from msmp_bayes.inference.modes import rival_problems
+from msmp_bayes.inference.sparse_data import data_problems, not_identifiable
 from msmp_bayes.likelihood.priors import Best, owners_of_N
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.views.labels import Results
@@ -86,8 +89,8 @@ def fit_blueprint(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int
     record_model(fit, FormulaView(blueprint), with_priors=False)
     fit.attrs |= {name: getattr(maximum, name) for name in ("log_likelihood", "parameters", "aic", "aicc")}
     fit.attrs |= {"method": "mle", "random_seed": str(seed), "ci_prob": ci_prob, "rank": found.rank}
-    lists = {"boundary": found.boundary, "confounded": found.confounded, "warnings": _problems(maximum, found)}
-    fit.attrs |= {name: json.dumps(items) for name, items in lists.items()}
+    fit.attrs |= {"boundary": json.dumps(found.boundary), "confounded": json.dumps(found.confounded)}
+    store_warnings(fit, _problems(maximum, found))
     return fit, maximum
 
 
@@ -103,28 +106,19 @@ def _with_profile_limits(maximum: Maximum, found: Estimates, ci_prob: float) -> 
                 found.quantities[name].array.reshape(len(STATISTICS), -1)[[LOWER, UPPER], group] = limits + added
 
 
-def _problems(maximum: Maximum, found: Estimates) -> list[str]:
+def _problems(maximum: Maximum, found: Estimates) -> list[Finding]:
     data = maximum.blueprint.data
     problems = data_problems(data) + rival_problems(maximum.modes)
     if "abundance" in found.quantities:
         short = found.quantities["abundance"].array[UPPER] < data.caught_per_period - 0.5
         if short.any():
-            problems.append(
-                f"In period {listing(compress(data.periods, short))} the whole interval for abundance lies below "
-                "the number caught, so the model is wrong. Free recruitment: its first period holds all the animals "
-                "that were there at the start."
-            )
+            problems.append(FewerThanCaught([str(period) for period in compress(data.periods, short)]))
     if not maximum.converged:
-        problems.append(
-            "The search stopped before it reached a maximum. Do not use these estimates; simplify the formulas."
-        )
+        problems.append(SearchStopped())
     if found.boundary:
-        problems.append(f"These estimates lie on a boundary, and have no standard error: {listing(found.boundary)}.")
+        problems.append(OnBoundary(found.boundary))
     if found.confounded:
-        problems.append(
-            f"The Hessian is singular: the data cannot separate {listing(found.confounded, 12)}. Their estimates are "
-            f"arbitrary, unless you share or fix some of them.{missed_period_hint(data)}"
-        )
+        problems.append(not_identifiable(found.confounded, data, has_priors=False))
     return problems
 
 

@@ -185,7 +185,7 @@ def step_up(
             new, failed = runner.run(tasks(steps_from(best)), f"Step {len(path)}")
             fits, failures = fits | new, failures | failed
     for problem in failure_problems(failures.values(), len(fits) + len(failures)):
-        warn(problem, FitWarning)
+        warn(problem.text(), FitWarning)
 
     keys = [*fits, *failures]
     rows = [

@@ -7,14 +7,14 @@ from msmp_bayes.likelihood.declarations import WITH_FORMULAS
 
 TAKING_TERMS = tuple(name for name in WITH_FORMULAS if name != "class_weights")  # the parameters that a user may add to
 DEPARTURES = {  # each completes "We assumed that ..."
-    "response": "being caught does not change an animal's chance of capture",
-    "heterogeneity": "animals do not differ in catchability",
-    "skipping": "no animal skips a period",
-    "transients": "no animal is a transient",
+    "response": "there is no behavioural response to capture",
+    "heterogeneity": "there is no individual heterogeneity in capture",
+    "skipping": "there is no temporary emigration",
+    "transients": "there are no transients",
     "turnover": "no animal arrives or leaves within a period",
-    "fidelity": "animals keep to no state from one period to the next",
+    "fidelity": "an animal's state does not depend on its state in the period before",
     "effort": "the recorded effort has no effect on capture",
-    "dispersal": "no animal leaves for good while it lives",
+    "dispersal": "there is no permanent emigration",
 }
 MARKS = ("tags", "natural")
 PARAMETERS_OF = {  # those that go with a departure

@@ -8,6 +8,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.effort import effort_column
 from msmp_bayes.data.histories import UNKNOWN
+from msmp_bayes.findings.identifiability import EffortUnusable
 from msmp_bayes.model.stating.choices import Rule
 
 
@@ -17,7 +18,7 @@ class Effort(NamedTuple):
     column: str | None = None
     terms: tuple[str, ...] = ()
     idle: tuple[Rule, ...] = ()  # they fix capture at zero where the effort was zero
-    fault: str = ""
+    fault: EffortUnusable | None = None
 
 
 def effort_of(data: Captures) -> Effort:
@@ -27,7 +28,7 @@ def effort_of(data: Captures) -> Effort:
     if column is None:
         return Effort()
     if fault := _fault(data, column):
-        return Effort(column, fault=f"The surveys' column {column} {fault}, so the effort was not used.")
+        return Effort(column, fault=EffortUnusable(column, fault))
     recorded = grid.covariates[column]
     amounts = np.broadcast_to(recorded, grid.shape)[sampled]
     if np.ptp(amounts) == 0:

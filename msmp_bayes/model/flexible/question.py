@@ -67,7 +67,7 @@ def question_of(
             raise InputError(f"{names[0]} has no part in a model without {departure}. Leave out one or the other.")
     if marks == "natural" and MISIDENTIFICATION not in written and (obstacle := obstacle_in_data(data)):
         raise InputError(
-            f"With natural marks the model allows for missed matches, but it cannot do so in data with {obstacle}. "
+            f"With natural marks the model allows for misidentification, but it cannot do so in data with {obstacle}. "
             "Leave those animals or tables out. Or, if you know that no match was missed, add misidentification=0 "
             "(--misidentification 0)."
         )

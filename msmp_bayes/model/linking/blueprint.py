@@ -50,7 +50,7 @@ class Blueprint:
         self.parts = {name: make_part(name, specification) for name in specification.choices}
         if specification.mixtures > self.parts["capture"].base.shape[DECLARATIONS["capture"].axes.index("mixture")]:
             raise InputError(
-                "The hidden classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
+                "Mixture classes differ only in capture, so its formula needs `mixture`, as in '~ mixture + period'."
             )
         predictors = [predictor for part in self.parts.values() for predictor in part.predictors]
         terms = [effect for predictor in predictors for effect in predictor.effects]

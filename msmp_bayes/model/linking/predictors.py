@@ -131,7 +131,7 @@ class Predictor:
                 found.values[:, kept] @ follows, found.values, atol=1e-6 * (1 + abs(whole.values).max(initial=0))
             ):
                 raise InputError(
-                    f"The data cannot tell {self.name} at these values: they inform no coefficient for "
+                    f"At these values {self.name} is not identifiable: the data inform no coefficient for "
                     f"{listing(self.left_out)}."
                 )
         return Columns(found.values[:, kept], [effect.columns for effect in found.effects], found.offset)

@@ -38,7 +38,7 @@ def with_births(data: Captures, used: Collection[str], variant: Variant) -> Capt
     if not variant.released:
         raise InputError(
             f"A model that estimates N cannot use {TRUE_AGE} without known births (--known): the age of an animal "
-            "that was never caught is not known, and yet would decide its chance of being missed. Use cjs, "
+            "that was never caught is not known, and yet would decide whether it is missed. Use cjs, "
             "arnason_schwarz or open_robust_design for survival by age. For abundance use `age`, which counts from an "
             "animal's arrival."
         )

@@ -138,7 +138,7 @@ def _check_news(data: Captures, arguments: Mapping[str, Choice]) -> None:
     roster, table = data.roster, "give known= (--known) or dead= (--dead) when reading the data"
     for name in OF_NEWS if roster.known is None else ():
         if arguments.get(name) is not None:
-            raise InputError(f"{name} needs what is known of births, deaths or living animals: {table}.")
+            raise InputError(f"{name} needs auxiliary records of births, deaths or resightings: {table}.")
     dispersal = as_choice(arguments.get("dispersal"))
     if isinstance(dispersal, Formula) and dispersal.formula and not tells_of_dispersal(data):
         raise InputError(f"Only deaths or reports from elsewhere can tell dispersal from death: {table}.")
@@ -197,7 +197,7 @@ def _integrates_animals(data: Captures, arguments: Mapping[str, Choice]) -> bool
 def _quadrature_points(arguments: Mapping[str, Choice], defaults: Defaults) -> int:
     if "mixture" in formula_variables("capture", arguments["capture"]) or arguments.get("class_weights") is not None:
         raise InputError(
-            f"(1 | {ANIMAL}) and hidden classes are two ways to let animals differ in capture. Use one: leave out "
+            f"(1 | {ANIMAL}) and mixture classes are two ways to let animals differ in capture. Use one: leave out "
             f"either (1 | {ANIMAL}), or `mixture` and class_weights."
         )
     points = arguments.get("mixtures")

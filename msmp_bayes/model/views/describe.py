@@ -109,7 +109,7 @@ def _effect_note(effect: Effect, specification: Specification, with_prior: bool)
     return f"{note}, with {prior}" if with_prior else note
 
 
-def _table(records: list[FormulaRow]) -> pd.DataFrame:
+def formula_table(records: list[FormulaRow]) -> pd.DataFrame:
     table = pd.DataFrame(records, columns=["parameter", "formula", "link", "coefficients", "prior"])
     return (
         table.rename(columns={"prior": "prior on the link scale"})
@@ -118,13 +118,13 @@ def _table(records: list[FormulaRow]) -> pd.DataFrame:
     )
 
 
-def _notes(records: list[FormulaRow]) -> list[str]:
+def formula_notes(records: list[FormulaRow]) -> list[str]:
     return [f"{record['parameter']}: {note}" for record in records for note in record["notes"]]
 
 
-def formulas_html(records: list[FormulaRow]) -> str:
-    table = f'<div class="words">{table_html(_table(records), index=False)}</div>' if records else ""
-    return table + paragraphs(_notes(records), "note")
+def _formulas_html(records: list[FormulaRow]) -> str:
+    table = f'<div class="words">{table_html(formula_table(records), index=False)}</div>' if records else ""
+    return table + paragraphs(formula_notes(records), "note")
 
 
 def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
@@ -132,9 +132,9 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
     data = blueprint.data
     lines = [f"N{f' of each {listing(data.grouped_by)}' if data.groups else ''}: {blueprint.likelihood.prior}"]
     if data.strata.releases:
-        lines.append("That N is of the wild animals. The released ones are known, and are added to it.")
+        lines.append("That N is of the wild animals. The translocated ones are known, and are added to it.")
     if blueprint.specification.has_classes:
-        lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} hidden classes, which last for life")
+        lines.append(f"capture: {blueprint.likelihood.dimensions.mixtures} mixture classes, which are permanent")
     if any(counts_from_entry(choice, data) for choice in blueprint.specification.choices.values()):
         lines.append(f"true_age assumes that {ALL_ARE_BORN_HERE}.")
     lines += [f"{name} is per {unit}" for name, unit in zip(("survival", "retention"), data.design.time_units) if unit]
@@ -144,12 +144,12 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
 
 def describe(blueprint: Blueprint, priors: bool = True) -> str:
     (title, lines), records = _surroundings(blueprint), formula_rows(blueprint, priors)
-    rows = [list(_table(records)), *_table(records).astype(str).to_numpy().tolist()]
+    rows = [list(formula_table(records)), *formula_table(records).astype(str).to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows)]
     table = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
-    return "\n".join([title, "", *table, "", *_notes(records), *lines])
+    return "\n".join([title, "", *table, "", *formula_notes(records), *lines])
 
 
 def describe_html(blueprint: Blueprint) -> str:
     title, lines = _surroundings(blueprint)
-    return in_notebook(paragraphs([title]), formulas_html(formula_rows(blueprint)), paragraphs(lines))
+    return in_notebook(paragraphs([title]), _formulas_html(formula_rows(blueprint)), paragraphs(lines))

@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 import tempfile
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
@@ -60,12 +59,10 @@ def readers_of(truth):
 
 
 def figures_of_summary(summary, truth):
-    """Survival is only in a sentence, to the nearest per cent."""
-    found = re.search(r"survival of all animals was (\d+)% \((\d+) to (\d+)\) per year", " ".join(summary["findings"]))
-    if found:
-        estimate, lower, upper = np.array(found.groups(), float) / 100
-        limits = {"estimate": estimate, "lower": lower - 0.005, "upper": upper + 0.005}
-        yield {"figure": "summary.json, survival", "truth": truth.survival(), **limits}
+    for record in summary["records"]:
+        numbers = record["numbers"]
+        if record["code"] == "survival" and numbers["is_realised"] and numbers["unit"] == "year":
+            yield {"figure": "summary.json, survival", "truth": truth.survival(), **numbers["survival"]}
     trend = summary["trend"]
     for name, value in truth.line(trend["start"], trend["end"]).items():
         limits = {key: trend[name][key] for key in ("estimate", "lower", "upper")}

@@ -17,7 +17,7 @@ CONTENTS = {
     "How to": [
         *("docs/data", "docs/field_tables", "docs/scans", "docs/releases", "docs/known"),
         "docs/photos",
-        *("docs/results", "docs/effects", "docs/decisions"),
+        *("docs/report", "docs/results", "docs/effects", "docs/decisions"),
         *("docs/checks", "docs/formulas", "docs/likelihood", "docs/many_fits", "docs/pymc", "docs/troubleshooting"),
     ],
     "Background": [

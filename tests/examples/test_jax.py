@@ -36,8 +36,14 @@ def rich_model():
     return mb.stopover_model(small_data(), retention="~ age", capture="~ state + (1 | period)")
 
 
+def sizes_of(model):
+    start = model.initial_point()
+    return [start[variable.name].size for variable in model.value_vars]
+
+
 def points_of(model):
-    return np.random.default_rng(0).normal(size=(3, len(model.coords["coefficient"])))
+    """Three points, each with all the standardised coefficients in one vector."""
+    return np.random.default_rng(0).normal(size=(3, sum(sizes_of(model))))
 
 
 def uniform_capture():
@@ -53,13 +59,14 @@ def densities():
 
     model = rich_model()
     logp, points = get_jaxified_logp(model), points_of(model)
-    by_jax = jax.value_and_grad(lambda z: 3 * logp([z]))
+    cuts = np.cumsum(sizes_of(model))[:-1]
+    by_jax = jax.value_and_grad(lambda z: 3 * logp(jax.numpy.split(z, cuts)))
     by_pytensor = pytensor.function(model.value_vars, [3 * model.logp(), 3 * model.dlogp()], mode="JAX")
     found = {
         "one by one": zip(*map(jax.jit(by_jax), points)),
         "vectorized": jax.vmap(by_jax)(points),
         "parallel": jax.pmap(by_jax)(points),
-        "by PyTensor": zip(*map(by_pytensor, points)),
+        "by PyTensor": zip(*(by_pytensor(*np.split(z, cuts)) for z in points)),
     }
     found = {way: [np.array(part).tolist() for part in parts] for way, parts in found.items()}
 

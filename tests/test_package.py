@@ -1,3 +1,4 @@
+import importlib
 import inspect
 import re
 import sys
@@ -45,6 +46,12 @@ def test_ci_tests_a_version_of_each_dependency_at_or_above_its_lower_bound():
     tested = dict(line.split("==") for line in lines if "==" in line)
     lowest = dict(line.split("==") for line in lowest_versions())
     assert "pymc" in lowest and not [name for name in lowest if Version(tested[name]) < Version(lowest[name])]
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "tests/validation").rglob("[!_]*.py")), ids=lambda path: path.stem)
+def test_every_validation_script_can_be_imported(script):
+    name = ".".join(script.relative_to(ROOT).with_suffix("").parts)
+    assert importlib.import_module(name).__file__ == str(script)
 
 
 def test_the_citation_names_this_version():

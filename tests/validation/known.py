@@ -14,10 +14,9 @@ from scipy.special import expit, logit
 
 import msmp_bayes as mb
 from msmp_bayes.analysis.short_run import short_analysis
-from msmp_bayes.analysis.telling.survival_findings import survival_findings
-from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.executors import Runner
-from msmp_bayes.results.averages import Averages
+from msmp_bayes.results.mean_parameters import MeanParameters
+from msmp_bayes.results.survival import survival_figures
 from tests.validation.targets import require
 
 
@@ -100,9 +99,8 @@ def study(name, rng):
     draws = fit["posterior"].to_dataset().isel(chain=0)
     found = {"abundance": score(draws["abundance"].values, present)}
     if not site.young_survival:
-        told, *_ = survival_findings(fit, Averages(FitView(fit)))
-        assert told.sentence.startswith("True survival")
-        return found | {"true survival": score(told.figures[0], site.survival)}
+        (reported,) = (figure for figure in survival_figures(fit, MeanParameters(fit)) if figure.finding.is_true)
+        return found | {"true survival": score(reported.draws, site.survival)}
     survival = draws["survival"].isel(from_period=slice(1, None)).mean("from_period")
     young, grown = survival.transpose(..., "draw").values
     return found | {"true survival": score(grown, site.survival), "of the young": score(young, site.young_survival)}

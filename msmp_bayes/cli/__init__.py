@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from msmp_bayes.cli.arguments import make_parser
+from msmp_bayes.cli.arguments import make_parser, with_files_of_flags
 from msmp_bayes.cli.folders import protect_inputs
 from msmp_bayes.errors import NO_MEMORY, InputError, TooLarge
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _collect_less()
         os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # of the BLAS on a Mac, which threadpoolctl cannot reach
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = with_files_of_flags(sys.argv[1:] if argv is None else argv)
     arguments = make_parser().parse_args(words)
     arguments.words = words[1:]  # as typed, after the name of the command
     if hasattr(sys.stdout, "reconfigure"):

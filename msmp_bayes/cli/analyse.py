@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from msmp_bayes.cli.check import read_data
-from msmp_bayes.cli.choices import formulas_of, given, prepare_data, workers_of
+from msmp_bayes.cli.choices import formulas_of, given, with_notes_shown, workers_of
 from msmp_bayes.cli.each import run_each
 from msmp_bayes.cli.folders import prepare_folder
 from msmp_bayes.cli.output import write_results
@@ -20,7 +20,7 @@ _SETTINGS = ("without", "marks", "draws", "chains", "target_accept")
 
 
 def _read(arguments: Namespace) -> Captures:
-    return prepare_data(read_data(arguments), arguments)
+    return with_notes_shown(read_data(arguments))
 
 
 def _analyse_silently(arguments: Namespace, data: Captures, seed: int) -> "Examination":

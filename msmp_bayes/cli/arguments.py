@@ -1,7 +1,9 @@
 """The command line's arguments. Nothing slow is imported here."""
 
 import argparse
+import csv
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -48,7 +50,21 @@ def _intervals(text: str) -> list[float] | str:
 
 
 def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]
+    """Split at commas. A word that holds one is put in double quotes, as in CSV."""
+    return [word.strip() for word in next(csv.reader([text.replace("\n", " ")]), []) if word.strip()]
+
+
+def _codes(text: str) -> list[str]:
+    """As `_words`, but an empty text is the code of an empty cell."""
+    return _words(text) or [""]
+
+
+def _recoding(text: str) -> tuple[str, str, str]:
+    found = re.fullmatch(r"([^:]+):(.*)=([^=]*)", text)
+    if not found:
+        raise argparse.ArgumentTypeError(f"expected a column, :, a value, = and its new value, but got {text!r}")
+    column, old, new = (part.strip() for part in found.groups())
+    return column, old, new
 
 
 def _count_or_words(text: str) -> int | list[str]:
@@ -68,10 +84,11 @@ def _existence(text: str) -> tuple[str, list[str]]:
 
 
 def _add_data(parser: argparse.ArgumentParser, files: str = "+") -> None:
-    parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, xlsx or MARK .inp")
+    parser.add_argument("files", nargs=files, metavar="FILE", help="the captures: CSV, text, a workbook or MARK .inp")
     _add_study(parser)
     _add_known(parser)
     _add_rows(parser)
+    _add_reshaping(parser)
     _add_file_format(parser)
 
 
@@ -109,7 +126,12 @@ def _add_known(parser: argparse.ArgumentParser) -> None:
     add("--removals", metavar="FILE", help="animals that were removed from the site, likewise")
     add("--scans", metavar="FILE", help="counts of flocks: marked, checked, and a date or a period and occasion")
     add("--known", metavar="FILE", help="a tag; a date, period or year; and a status: born, alive or dead")
-    add("--dead", metavar="CODE", help="in histories: the code for found dead, or 'pairs' for MARK's live-dead pairs")
+    add(
+        "--dead",
+        type=_words,
+        metavar="CODE",
+        help="the codes, or values of the column dead, that mean found dead; or 'pairs' for MARK's live-dead pairs",
+    )
     add(
         "--reports-continue",
         action=argparse.BooleanOptionalAction,
@@ -128,11 +150,16 @@ def _add_rows(parser: argparse.ArgumentParser) -> None:
     )
     add("--skip-untagged", action="store_true", help="set aside rows whose tag is blank, 0, -1, 'unmarked' or the like")
     add(
-        "--untagged", type=_words, metavar="X,Y", help="set aside the rows with these tags; '' if each tag is an animal"
+        "--untagged",
+        type=_words,
+        action="extend",
+        metavar="X,Y",
+        help="set aside the rows with these tags; '' if each tag is an animal",
     )
     add(
         "--lost-values",
         type=_words,
+        action="extend",
         metavar="D,R",
         help="the fates, or codes in histories, that mean a loss on capture",
     )
@@ -146,6 +173,23 @@ def _add_rows(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_reshaping(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what the file means").add_argument
+    add("--not-seen", type=_codes, action="extend", metavar="CODE", help="what means not caught, besides 0: 3, or NA")
+    add(
+        "--recode",
+        type=_recoding,
+        action="append",
+        metavar="COLUMN:OLD=NEW",
+        help="change a value, as in sex:female=F or tag:A17=B02; the column 'histories' is all occasions; repeatable",
+    )
+    add("--skip-faulty", action="store_true", help="set aside, and count, the rows that would be refused")
+    add("--pool-dates", metavar="UNIT", help="make one occasion of each week or month")
+    add("--day-starts", type=float, metavar="HOUR", help="for night work: when a survey day begins, such as 12")
+    add("--pool-states", action="store_true", help="ignore the states")
+    add("--confirm", type=_words, action="extend", metavar="DOUBT", help="a doubt that you have checked, as named")
+
+
 def _add_file_format(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the file", "These are needed only if a message asks for them, or to override a guess."
@@ -157,7 +201,8 @@ def _add_file_format(parser: argparse.ArgumentParser) -> None:
         type=_pair,
         action="append",
         metavar="ROLE=HEADER",
-        help="roles: animal, date, period, occasion, state, ch, freq, lost, first, last, age, effort, covariate",
+        help="roles: animal, date, time, period, occasion, state, ch, freq, lost, dead, first, last, age, effort, "
+        "covariate",
     )
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
     add("--merge-similar", action="store_true", help="merge labels that differ only in case, spaces or leading zeros")
@@ -184,10 +229,6 @@ def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def _add_title(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--title", metavar="TEXT", help='of the report, such as "Newts at Mill Ponds"')
-
-
-def _add_pooling(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--pool-states", action="store_true", help="ignore the states")
 
 
 def _add_formulas(add: Callable[..., argparse.Action], names: Sequence[str]) -> None:
@@ -289,8 +330,30 @@ def words_for_data(words: Sequence[str], without_occasions: bool = False) -> lis
     return others.parse_known_args(words)[1]
 
 
+def with_files_of_flags(words: Sequence[str]) -> list[str]:
+    """Replace each word such as @flags.txt by the words in that file, which are quoted as in the shell."""
+    return _FlagReader(prog="msmp", add_help=False, fromfile_prefix_chars="@").parse_known_args(words)[1]
+
+
+class _FlagReader(argparse.ArgumentParser):
+    def convert_arg_line_to_args(self, arg_line: str) -> list[str]:
+        """Split a line as the shell does, but keep the backslashes of Windows paths. # starts a comment line."""
+        line = arg_line.removeprefix("\ufeff").strip().removesuffix("\\")
+        splitter = shlex.shlex("" if line.startswith("#") else line, posix=True)
+        splitter.whitespace_split = True
+        splitter.commenters = splitter.escape = ""
+        try:
+            return list(splitter)
+        except ValueError:
+            self.error(f"a quotation mark is never closed in: {line}")
+
+
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="msmp", description="Estimate abundance from capture-recapture data.")
+    parser = argparse.ArgumentParser(
+        prog="msmp",
+        description="Estimate abundance from capture-recapture data.",
+        epilog="A word such as @flags.txt stands for the flags in that file.",
+    )
     parser.add_argument("--version", action="version", version=f"msmp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -308,7 +371,6 @@ def make_parser() -> argparse.ArgumentParser:
 
     analyse = command("analyse", "Estimate abundance and its trend with a model that allows for untidy field data.")
     _add_data(analyse)
-    _add_pooling(analyse)
     _add_seed(analyse)
     _add_each(analyse)
     _add_scheduler(analyse.add_argument)
@@ -332,7 +394,6 @@ def make_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Estimate abundance with a simple model or your own, and write the results to a folder.")
     _add_data(fit)
-    _add_pooling(fit)
     _add_seed(fit)
     _add_each(fit)
     _add_title(fit)
@@ -375,7 +436,6 @@ def make_parser() -> argparse.ArgumentParser:
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")
     _add_out(calibrate, required=True)
-    _add_pooling(calibrate)
     _add_model(calibrate)
     calibrate.add_argument("--replicates", type=int, default=300, metavar="N", help="by default 300")
     _add_scheduler(calibrate.add_argument)

@@ -12,7 +12,6 @@ from msmp_bayes.arguments import check_counts
 from msmp_bayes.cli.check import read_data
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.layouts.calendar import OccasionsNeeded
 from msmp_bayes.likelihood.declarations import WITH_FORMULAS
 from msmp_bayes.model.stating.variants import VARIANTS
 
@@ -79,22 +78,20 @@ def workers_of(arguments: Namespace, flags: str = "") -> str | int | None:
     return arguments.scheduler or arguments.workers
 
 
-def prepare_data(data: Captures, arguments: Namespace) -> Captures:
-    """Say how the data were understood, and pool their states if that was asked for."""
+def with_notes_shown(data: Captures) -> Captures:
+    """Say how the data were understood."""
     for note in data.notes:
         print(note)
-    return data.pool_states() if arguments.pool_states else data
+    return data
 
 
 def read_choices(arguments: Namespace, data: Captures | None = None) -> tuple[Captures, dict[str, object]]:
     """The data, unless they are given, and the factory's arguments."""
-    try:
-        data = data or read_data(arguments)
-    except OccasionsNeeded:
-        if not VARIANTS[arguments.model].periods:
-            raise
+    if data is None:
         data = read_data(arguments, VARIANTS[arguments.model].periods)
-    return prepare_data(data, arguments), choices_of(arguments)
+    elif arguments.pool_states:
+        data = data.pool_states()
+    return with_notes_shown(data), choices_of(arguments)
 
 
 def formulas_of(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import msmp_bayes as mb
-from msmp_bayes.cli.check import reading_options
+from msmp_bayes.cli.check import reader_of, reading_options
 from msmp_bayes.cli.choices import workers_of
 from msmp_bayes.cli.folders import (
     ABUNDANCE,
@@ -39,7 +39,6 @@ from msmp_bayes.data.captures import Captures, has_recaptures
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.atomic import atomic_files
 from msmp_bayes.files.patterns import matching_paths
-from msmp_bayes.files.selection import open_once, values_of_column
 
 if TYPE_CHECKING:
     from msmp_bayes.checks.examination import Examination
@@ -68,12 +67,13 @@ class _Finished(NamedTuple):
 
 
 def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
-    out, opened = arguments.out, open_once(arguments.files, reading_options(arguments))
-    values = values_of_column(opened, arguments.each, reading_options(arguments))
+    out = arguments.out
+    reader = reader_of(arguments)
+    values = reader.values_of_column(arguments.each, reading_options(arguments))
     if not values:
         raise InputError(f"The column {arguments.each} is empty.")
     folders = {value: out / name for value, name in folder_names(values).items()}
-    studies, reasons = _read_all(Namespace(**vars(arguments) | {"files": opened}), values, read)
+    studies, reasons = _read_all(Namespace(**vars(arguments) | {"files": reader}), values, read)
     ready = {value: data for value, data in studies.items() if value not in reasons}
     _refuse_if_all_failed(arguments.each, values, reasons)
     if not (out / CHECKPOINT).exists():

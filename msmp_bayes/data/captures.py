@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design, Existence, as_occasions, period_times
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
 from msmp_bayes.data.known import Known
 from msmp_bayes.data.labels import Label, position
@@ -20,7 +21,6 @@ from msmp_bayes.data.redesign import design_during, pooled_design, regrouped_des
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Releases
 from msmp_bayes.data.roster import Roster
 from msmp_bayes.data.rows import (
-    Origin,
     absorb_dots,
     as_covariate,
     as_freq,
@@ -139,7 +139,9 @@ class Captures:
 
         name = Origin("history")
         if not isinstance(rows, pd.DataFrame) and all(isinstance(row, str) for row in rows):
-            codes, labels = encode_symbols(*split_strings([str(row) for row in rows], name), states, name, unknown)
+            codes, labels = encode_symbols(
+                *split_strings([str(row) for row in rows], name.fault), states, name, unknown
+            )
         else:
             codes, labels = encode_matrix(rows, states, name, unknown)
         if not isinstance(occasions, Design):

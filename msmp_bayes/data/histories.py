@@ -1,12 +1,12 @@
 """Capture histories written as text or numbers, turned into a matrix of state codes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.faults import other_rows
+from msmp_bayes.data.faults import Fault, Origin
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -14,30 +14,33 @@ from msmp_bayes.errors import InputError, counted, listing
 UNKNOWN = 255  # caught, but in which state was not recorded
 NOT_SOUGHT = -1  # a dot in MARK: nobody looked for this animal on this occasion
 
-type Namer = Callable[[int], str]
 type States = int | Sequence[Label] | None
 
 _NOT_CAPTURES = ("0", ".")
 
 
-def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]]:
+def lack_leading_zeros(strings: Sequence[str]) -> bool:
+    """Whether histories differ in length as they do after a spreadsheet has read them as numbers."""
+    width = max(map(len, strings))
+    short = [text for text in strings if len(text) < width]
+    if not short or not all(text.isdigit() for text in short):
+        return False
+    return not any(text[0] == "0" for text in strings if len(text) > 1)
+
+
+def split_strings(strings: Sequence[str], fault: Fault) -> tuple[Array, list[str]]:
     """Return histories with one character per occasion as an index into a list of symbols."""
     lengths = np.fromiter(map(len, strings), int, len(strings))
-    width = int(lengths.max())
-    short = [text for text in strings if len(text) < width]
-    zeros_lost = bool(short) and all(text.isdigit() and (text[0] != "0" or text == "0") for text in short)
-    if not zeros_lost or any(text[0] == "0" for text in strings if len(text) > 1):
-        width = int(np.bincount(lengths).argmax())
+    lacks_zeros = lengths.min() < lengths.max() and lack_leading_zeros(strings)
+    width = int(lengths.max() if lacks_zeros else np.bincount(lengths).argmax())
     for row in first_true(faulty := (lengths != width) | (lengths == 0)):
-        advice = (
-            "A spreadsheet seems to have dropped the leading zeros. Format the column as text and export it again."
-            if zeros_lost and lengths[row] < width
+        cause = (
+            "A spreadsheet seems to have dropped the leading zeros."
+            if lacks_zeros
             else "Every history needs one character for each occasion."
         )
-        raise InputError(
-            f"{name(row)}: the history {strings[row][:60]!r} has {counted(lengths[row], 'character')}, "
-            f"but others have {width}. {advice}{other_rows(name, faulty)}"
-        )
+        length = counted(lengths[row], "character")
+        raise fault(faulty, f"the history {strings[row][:60]!r} has {length}, but others have {width}. {cause}")
     check_limit("occasions", width)
     check_limit("cells in a table", len(strings) * width)
     points = np.array(strings, f"U{width}").view(np.uint32).reshape(len(strings), width)
@@ -49,7 +52,7 @@ def split_strings(strings: Sequence[str], name: Namer) -> tuple[Array, list[str]
 
 
 def encode_matrix(
-    values: ArrayLike, states: States, name: Namer, unknown: Label | None
+    values: ArrayLike, states: States, name: Origin, unknown: Label | None
 ) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of a matrix of whole numbers."""
     try:
@@ -93,7 +96,7 @@ def _given_or_found_states(states: States, caught: Sequence[str]) -> tuple[Label
 
 
 def encode_symbols(
-    index: Array, symbols: list[str], states: States, name: Namer, unknown: Label | None = None
+    index: Array, symbols: list[str], states: States, name: Origin, unknown: Label | None = None
 ) -> tuple[Array, tuple[Label, ...]]:
     """Return the codes and the state labels of histories whose cells are `symbols[index]`.
 
@@ -103,8 +106,8 @@ def encode_symbols(
 
     def refuse(symbol: str, reason: str) -> InputError:
         faulty = index == symbols.index(symbol)
-        row, column = np.argwhere(faulty)[0]
-        return InputError(f"{name(row)}, column {column + 1}: {symbol!r} {reason}{other_rows(name, faulty.any(1))}")
+        _, column = np.argwhere(faulty)[0]
+        return name.fault(faulty.any(1), f"{symbol!r}, at occasion {column + 1}, {reason}")
 
     caught = [symbol for symbol in symbols if symbol not in _NOT_CAPTURES]
     unrecorded = unknown_codes(caught, states, unknown)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN, Beginnings, Endings
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.known import Known, sorts_of_news
 from msmp_bayes.data.releases import WILD, Releases
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 
 

@@ -1,38 +1,15 @@
 """Checks of the rows of a table of histories, and where each row came from."""
 
-from dataclasses import dataclass, replace
-from typing import Self
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
 from msmp_bayes.data.arrays import Array, first_true, frozen
 from msmp_bayes.data.design import Design
-from msmp_bayes.data.faults import other_rows
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError, counted, listing
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """Where each row came from, for messages."""
-
-    source: str
-    lines: Array | None = None
-
-    def __call__(self, row: int) -> str:
-        return f"{self.source} {self._line(row)}"
-
-    def _line(self, row: int) -> int:
-        return row + 1 if self.lines is None else int(self.lines[row])
-
-    def other_rows(self, faulty: Array) -> str:
-        return other_rows(self._line, faulty)
-
-    def take(self, rows: Array) -> Self:
-        return replace(self, lines=(np.arange(1, len(rows) + 1) if self.lines is None else self.lines)[rows])
 
 
 def per_row(values: ArrayLike, rows: int, what: str, dtype: DTypeLike | None = None) -> Array:
@@ -49,7 +26,7 @@ def as_freq(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """The number of animals of each row, negative if they were lost. By default 1."""
     freq = np.ones(rows) if values is None else per_row(values, rows, "freq", float)
     for row in first_true(faulty := ~np.isfinite(freq)):
-        raise InputError(f"{name(row)}: the frequency {freq[row]} is not a number of animals.{name.other_rows(faulty)}")
+        raise name.fault(faulty, f"the frequency {freq[row]} is not a number of animals.")
     return freq
 
 
@@ -57,7 +34,7 @@ def as_lost(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """Whether each row is marked as lost on capture. By default none is."""
     lost = np.zeros(rows) if values is None else per_row(values, rows, "lost", float)
     for row in first_true(faulty := (lost != 0) & (lost != 1)):
-        raise InputError(f"{name(row)}: lost must be 0 or 1, not {lost[row]}.{name.other_rows(faulty)}")
+        raise name.fault(faulty, f"lost must be 0 or 1, not {lost[row]}.")
     return lost == 1
 
 
@@ -107,19 +84,16 @@ def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> No
     sampled = (design.sampled | grid.removal_days[..., None] & design.exists[:, None])[grid.held]
     period_of_column, _ = np.nonzero(grid.held)
     for column in np.flatnonzero(~sampled.all(1)).tolist():
-        for row in first_true(faulty := keep & (codes[:, column] == UNKNOWN) & ~sampled[column].any()):
-            raise InputError(
-                f"{name(row)}: caught at {grid.name_column(column)}, when there was no survey. "
-                f"Add it or correct the history.{name.other_rows(faulty)}"
-            )
+        faulty = keep & (codes[:, column] == UNKNOWN) & ~sampled[column].any()
+        if faulty.any():
+            reason = f"caught at {grid.name_column(column)}, when there was no survey. Add it or correct the history."
+            raise name.fault(faulty, reason)
         for row in first_true(faulty := keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
             t = period_of_column[column]
             g = codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"
-            raise InputError(
-                f"{name(row)}: caught at {grid.name_column(column)} in state {design.states[g]}, "
-                f"which {cause} or correct the history.{name.other_rows(faulty)}"
-            )
+            capture = f"caught at {grid.name_column(column)} in state {design.states[g]}"
+            raise name.fault(faulty, f"{capture}, which {cause} or correct the history.")
 
 
 def absorb_dots(codes: Array, design: Design) -> tuple[Design, Array | None]:

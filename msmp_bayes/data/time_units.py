@@ -6,7 +6,7 @@ from msmp_bayes.errors import InputError
 
 DAYS_IN_A_YEAR = 365.25
 EARLIEST_YEAR = 1800
-_LATEST_YEAR = 2200
+LATEST_YEAR = 2200
 _DAYS_IN = {"day": 1.0, "week": 7.0, "month": DAYS_IN_A_YEAR / 12, "year": DAYS_IN_A_YEAR}
 _UNIT = re.compile(r"(?:([0-9]+(?:\.[0-9]+)?) )?(day|week|month|year)s?")
 ROUGHLY = 1.3  # a length within this factor of a named unit is taken for it
@@ -14,7 +14,7 @@ ROUGHLY = 1.3  # a length within this factor of a named unit is taken for it
 
 def is_year(number: int) -> bool:
     """Whether a number could be a calendar year of a field study."""
-    return EARLIEST_YEAR <= number <= _LATEST_YEAR
+    return EARLIEST_YEAR <= number <= LATEST_YEAR
 
 
 def unit_of_days(days: float) -> str:

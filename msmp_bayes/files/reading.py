@@ -1,27 +1,13 @@
 """Captures from the files that ecologists have."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from msmp_bayes.data.captures import Captures, with_covariate
+from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Existence, Intervals, OccasionIntervals
-from msmp_bayes.data.effort import EFFORT
-from msmp_bayes.data.redesign import changed_design
-from msmp_bayes.data.strata import AGE_AT_MARKING
-from msmp_bayes.errors import DataWarning, InputError, listing, warn
-from msmp_bayes.files.account.account import Event
-from msmp_bayes.files.account.layout import refuse_unused_options
-from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.context import Context, DateOrder, Layout, Summary, Wanted, context_of, option
-from msmp_bayes.files.events.adding import with_tables
-from msmp_bayes.files.headers import header_like
-from msmp_bayes.files.layouts.blocks import tie_blocks
-from msmp_bayes.files.layouts.long import read_long
-from msmp_bayes.files.layouts.slips import folded, folded_risks
-from msmp_bayes.files.layouts.wide import read_histories
-from msmp_bayes.files.opening import Opened, Source, open_captures, open_table
-from msmp_bayes.files.rows.choosing import Chosen, choose_rows, in_periods, is_of_time, with_sites_as_states
+from msmp_bayes.files.context import DateOrder, Layout, Pooling, Summary, Wanted
+from msmp_bayes.files.opening import Source
+from msmp_bayes.files.reader import Reader
 
 
 def read_captures(
@@ -32,7 +18,7 @@ def read_captures(
     time_intervals: Sequence[float] | None = None,
     group_by: str | Sequence[str] | None = None,
     layout: Layout | None = None,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
     states: int | Sequence[int | str] | None = None,
     unknown: str | None = None,
     exists: Existence | None = None,
@@ -60,14 +46,22 @@ def read_captures(
     occasion_days: float | None = None,
     untagged: Sequence[str] | None = None,
     known: Source | None = None,
-    dead: str | int | None = None,
+    dead: str | int | Sequence[str | int] | None = None,
     reports_continue: bool | None = None,
     period_unit: str | None = None,
+    not_seen: str | int | Sequence[str | int] | None = None,
+    skip_faulty: bool = False,
+    recode: Mapping[str, Mapping[str, str] | Mapping[int, int]] | None = None,
+    pool_dates: Pooling | None = None,
+    day_starts: float | None = None,
+    pool_states: bool = False,
+    confirm: str | Sequence[str] | None = None,
 ) -> Captures:
-    """Read captures from CSV, TSV, plain text, xlsx, a MARK .inp file or a DataFrame.
+    """Read captures from CSV, TSV, plain text, a workbook, a MARK .inp file or a DataFrame.
 
-    The layout is recognised from the file. What is ambiguous or damaged raises an `InputError` that names the way
-    out. Whatever is merged, set aside or assumed gives a `DataWarning`, and is kept in `Captures.warnings`.
+    The layout is recognised from the file, unless `columns` states it. A doubt that could change the count raises an
+    `InputError`, which lists every problem found, the options that settle each, and the counts that they give.
+    Whatever is merged, set aside or assumed gives a `DataWarning`, and is kept in `Captures.warnings`.
 
     Parameters
     ----------
@@ -87,11 +81,11 @@ def read_captures(
     layout : {"long", "wide", "ch", "inp", "matrix"}, optional
         A row per capture; a column per occasion; a column of histories; MARK; or cells without any header.
     columns : mapping, optional
-        The header for any of the roles `animal`, `date`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`, the
-        `first` and `last` occasion of a wide table, the known `age` at marking, and the `effort` of each survey.
-        None says that no column has the role. Without a header, give the column's number, as in `"5"`. Several
-        columns for `freq`, as in `"males,females"`, are groups. `"covariate"` lists columns that mean nothing more.
-        For `date`, a list is a year, a month and a day, or dates that are each a capture.
+        The header for any of the roles `animal`, `date`, `time`, `period`, `occasion`, `state`, `ch`, `freq`, `lost`
+        and `dead`, the `first` and `last` occasion of a wide table, the known `age` at marking, and the `effort` of
+        each survey. None says that no column has the role. Without a header, give the column's number, as in `"5"`.
+        Several headers are a list, or one text with commas. For `freq` they are groups, and for `date` they are a
+        year, a month and a day, or dates that are each a capture. `"covariate"` lists columns that mean nothing more.
     states : int or sequence of labels, optional
         All the states, in order. By default, those that occur.
     unknown : str, optional
@@ -141,14 +135,31 @@ def read_captures(
     known : path or DataFrame, optional
         What else is known of the animals. Each row has a tag; a date, a period or a year; and a `status`, which is
         born, alive or dead.
-    dead : "pairs" or a code, optional
+    dead : "pairs", a code or several, optional
         For histories that hold deaths: MARK's live-dead pairs, or the code for found dead since the occasion before.
+        With a row for each capture, the values of the column `dead` that mean found dead.
     reports_continue : bool, optional
         Whether deaths were reported for a whole interval after the last period. By default they were not, unless
         live-dead pairs have some, or the intervals include that one.
     period_unit : str, optional
         The unit of the intervals between periods: "year", "month", "week" or "day", or a multiple such as "2 weeks".
         It is needed only if the study has no dates and its periods are not years.
+    not_seen : a code or several, optional
+        What means "not caught" in the histories, besides 0, such as `"3"` or `"NA"`. With a row for each capture,
+        the rows that have this state are no captures.
+    skip_faulty : bool
+        Set aside, and count, the rows that would otherwise be refused, such as those without a date.
+    recode : mapping, optional
+        For each of some columns, old values and their new ones, as in `{"sex": {"female": "F"}}`. Recoded tags join
+        their captures. The key `"histories"` stands for all the occasions of a table of histories.
+    pool_dates : {"week", "month"}, optional
+        Make one occasion of each week, from Monday, or of each calendar month.
+    day_starts : float, optional
+        For night work, the hour at which one survey day ends and the next begins, such as 12.
+    pool_states : bool
+        Ignore the states.
+    confirm : str or sequence of str, optional
+        Doubts that you have checked and found groundless, as a refusal names them, such as `"similar-tags"`.
 
     Examples
     --------
@@ -157,94 +168,5 @@ def read_captures(
     >>> read_captures(table, occasions=[2, 2], group_by="sex")
     <Captures: 17 animals, 34 captures, 2 periods, 4 occasions, 1 state, 2 groups>
     """
-    context = context_of(locals())
-    opened = source if isinstance(source, Opened) else open_captures(source, context)
-    context = replace(context, notes=list(opened.notes), warnings=list(opened.warnings), risks=list(opened.risks))
-    if surveys is None and surveys_sheet is not None:
-        surveys = opened.first_source
-    survey_table = None if surveys is None else open_table(surveys, "surveys", context)
-    refuse_unused_options(opened.layouts, opened.items[0].name, survey_table is not None, context)
-    sources: dict[Event, Source | None] = {"releases": releases, "removals": removals, "scans": scans, "known": known}
-    if known is not None and dead is not None:
-        raise InputError("Give the deaths either in the histories (--dead) or in a table (--known), not both.")
-    if reports_continue and known is None and dead is None:
-        raise InputError(f"reports_continue needs some deaths, as from {option('known', 'known.csv')}.")
-    events = {event: open_table(own, event, context) for event, own in sources.items() if own is not None}
-    of_study = [table for table in (*opened.items, survey_table) if isinstance(table, Table)]
-    of_events = {name for name in context.select if _is_only_in(events.values(), of_study, name, context)}
-    for_study = replace(context, select={name: own for name, own in context.select.items() if name not in of_events})
-    chosen = choose_rows(opened.items, opened.layouts[0] == "long", survey_table, for_study)
-    data = with_tables(_read(opened, chosen, for_study), events, of_events, context)
-    data = _with_known_ages(in_periods(data, chosen.periods, context), context)
-    _refuse_absent_covariates([*of_study, *events.values()], context)
-    data = replace(
-        _with_effort(data, context),
-        layout=opened.layouts[0],
-        notes=tuple(context.notes),
-        warnings=folded([*context.warnings, *data.warnings]),
-        risks=folded_risks(context.risks),
-        _account=tuple(context.account),
-    )
-    for message in data.warnings:  # first, since they may explain why a covariate is missing
-        warn(message, DataWarning)
-    return data if context.group_by is None else data.group_by(*context.group_by)
-
-
-def _is_only_in(tables: Iterable[Table], others: Iterable[Table], name: str, context: Context) -> bool:
-    is_elsewhere = is_of_time(name, context) or any(table.named(name) for table in others)
-    return not is_elsewhere and any(table.named(name) for table in tables)
-
-
-def _refuse_absent_covariates(tables: list[Table], context: Context) -> None:
-    listed = context.columns.get("covariate") or ""
-    for name in filter(None, listed.split(",")):
-        if not any(table.named(name) or table.named(listed) for table in tables):
-            raise InputError(f"No table has a column {name!r}, which is named as a covariate.")
-
-
-def _read(opened: Opened, chosen: Chosen, context: Context) -> Captures:
-    layouts, whole, first = opened.layouts, opened.items[0], chosen.captures[0]
-    if layouts[0] == "long" and isinstance(whole, Table) and isinstance(first, Table):
-        context = with_sites_as_states(whole, chosen.surveys, context) if chosen.surveys else context
-        return read_long(first, chosen.surveys, context)
-    blocks = [
-        read_histories(item, layout, len(layouts) == 1, context) if isinstance(item, Table) else item
-        for item, layout in zip(chosen.captures, layouts)
-    ]
-    data = tie_blocks(blocks, chosen.surveys, context)
-    if layouts[0] == "wide" and len(data.states) > 1 and all(isinstance(state, int) for state in data.states):
-        context.notes.append(
-            f"The numbers {listing(data.states)} in the cells are read as states. If they count captures instead, "
-            "use pool_states (--pool-states)."
-        )
-    return data
-
-
-def _with_known_ages(data: Captures, context: Context) -> Captures:
-    if not (header := context.columns.get("age")):
-        return data
-    covariates = data.roster.covariates
-    if (name := header_like(header, covariates)) is None:
-        has = listing(covariates) or "none"
-        raise InputError(f"The animals have no column {header!r} for their age. They have {has}.")
-    return with_covariate(data, AGE_AT_MARKING, covariates[name])
-
-
-def _with_effort(data: Captures, context: Context) -> Captures:
-    """The surveys' column that the user named takes the name by which `analyse` knows it."""
-    if EFFORT not in context.columns:
-        return data
-    header, covariates, surveys = context.columns[EFFORT], data.design.grid.covariates, data.design.surveys
-    if not header:
-        raise InputError(f"The role effort needs a header. To leave it out, give {option('without', [EFFORT])}.")
-    if (name := header_like(header, covariates)) is None or surveys is None:
-        raise InputError(
-            f"The surveys have no column {header!r} for their effort. They have {listing(covariates) or 'none'}. "
-            "It must have one value for each survey."
-        )
-    if name == EFFORT:
-        return data
-    replaced = f" It replaces the column {EFFORT}." * (EFFORT in covariates)
-    context.notes.append(f"The effort of each survey is {name}, which formulas know as {EFFORT}.{replaced}")
-    surveys = surveys.drop(columns=EFFORT, errors="ignore").rename(columns={name: EFFORT})
-    return replace(data, design=changed_design(data.design, surveys=surveys))
+    arguments = dict(locals())
+    return Reader(source, arguments).read(arguments)

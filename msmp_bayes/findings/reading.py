@@ -7,7 +7,10 @@ from msmp_bayes.findings.records import Finding, Severity
 
 
 class Risk(StrEnum):
-    """A way in which a file may have been read otherwise than it was meant."""
+    """A way in which a file may have been read otherwise than it was meant.
+
+    Some now stop the reading, and are found only in saved fits.
+    """
 
     SEASON_CUT = auto()
     PLACEHOLDER_TAG = auto()
@@ -35,6 +38,7 @@ class Risk(StrEnum):
     SURVEYS_WITHOUT_COLUMN = auto()
     GROUPS_GUESSED = auto()
     RELEASE_AS_CAPTURE = auto()
+    FAULTY_ROWS = auto()
 
 
 # Each of these is more likely a mistake than not, and can move the estimates far.
@@ -67,6 +71,7 @@ _LESSER = {
     Risk.SURVEYS_WITHOUT_COLUMN: "surveys without a column of captures count as having caught nothing",
     Risk.GROUPS_GUESSED: "the groups of the .inp file were guessed",
     Risk.RELEASE_AS_CAPTURE: "records of a translocation may count as captures",
+    Risk.FAULTY_ROWS: "faulty rows were set aside",
 }
 
 

@@ -12,11 +12,11 @@ import xarray as xr
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble, with_individual, with_scans
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import NOT_SOUGHT
 from msmp_bayes.data.known import Known
 from msmp_bayes.data.redesign import design_arguments
 from msmp_bayes.data.releases import Release, Releases
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.findings.reading import ReadingRisk, Risk
 

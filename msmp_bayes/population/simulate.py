@@ -10,10 +10,10 @@ from msmp_bayes.arguments import Seed
 from msmp_bayes.data.arrays import Array, frozen, starts
 from msmp_bayes.data.captures import Captures, assemble, with_scans
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.labels import position
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.releases import WILD, Release, Releases
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError
 from msmp_bayes.likelihood.batch import Batch

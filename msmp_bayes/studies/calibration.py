@@ -15,7 +15,7 @@ from scipy import stats
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, assemble
-from msmp_bayes.data.rows import Origin
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.errors import FitWarning, InputError, warn
 from msmp_bayes.inference.executors import Runner, failure_problems, fingerprint
 from msmp_bayes.inference.pools import Workers

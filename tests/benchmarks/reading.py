@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import msmp_bayes as mb
-from msmp_bayes.files.selection import open_once, values_of_column
+from msmp_bayes.files.reader import Reader
 
 PROGRAM = """
 import resource, sys, time, warnings, pandas as pd, msmp_bayes as mb
@@ -57,11 +56,13 @@ def each(folder, rows=300_000, sites=1000):
     pd.DataFrame({"tag": animal + 10**6, "date": rng.choice(dates, rows), "site": animal % sites}).to_csv(
         path, index=False
     )
-    start, opened = time.perf_counter(), open_once(path)
+    start = time.perf_counter()
+    reader = Reader(path, {})
+    values = reader.values_of_column("site", {})
     middle = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
-        for value in values_of_column(opened, "site"):
-            mb.read_captures(opened, select={"site": value})
+        for value in values:
+            reader.read({"select": {"site": value}})
     of_each = (time.perf_counter() - middle) / sites
     print(f"--each: {middle - start:.2f} s to open {rows:,} rows, then {of_each:.3f} s a value")
 

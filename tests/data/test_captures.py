@@ -53,8 +53,8 @@ SURVEYS = pd.DataFrame({"period": [1, 1], "occasion": [1, 3]})
     [
         (lambda: make(["101", "11"], [3]), "history 2.*dropped the leading zeros"),
         (lambda: make(["101"], [2, 2]), r"history 1 has 3 occasions, but `occasions` \(2, 2\) adds up to 4"),
-        (lambda: make(["103"], [3], states=2), "history 1, column 3: '3' is not one of the states"),
-        (lambda: make(["1-1"], [3]), "'-' is not a capture code"),
+        (lambda: make(["103"], [3], states=2), "history 1: '3', at occasion 3, is not one of the states"),
+        (lambda: make(["1-1"], [3]), "'-', at occasion 2, is not a capture code"),
         (lambda: make([[1, 0.5]], [2]), "column 2: 0.5 is not 0 or the number of a state"),
         (lambda: make([[1, 0], [1]], [2]), "differ in length"),
         (lambda: make(["00"], [2]), "No animal was caught"),

@@ -47,7 +47,7 @@ def asked(facts, words):
     """The flags that are named by the refusal, or by the one warning with these words."""
     (text,) = [facts] if isinstance(facts, str) else [own for own in facts["warnings"] if words in own]
     assert words in text
-    return re.findall(r"\((--[^()]*)\)", text)
+    return re.findall(r"\((--[^()]*)\) gives", text)
 
 
 def never_asked(facts, words):
@@ -75,7 +75,8 @@ def test_rows_that_say_absent(check):
         for tag, cells in zip("abc", ["100", "011", "101"])
         for k, cell in enumerate(cells)
     )
-    _, covariate = asked(check("a.csv --occasions one", a=f"tag,occasion,visto {rows}"), "visto divides the rows")
+    *selections, covariate = asked(check("a.csv --occasions one", a=f"tag,occasion,visto {rows}"), "divides the rows")
+    assert "--select visto=s" in selections
     assert size(check("a.csv --occasions one --select visto=s")) == (3, 5, 0)
     assert size(check(f"a.csv --occasions one {covariate}")) == (3, 9, 0)
 
@@ -96,9 +97,10 @@ def test_a_word_for_no_tag(check):
 
 def test_a_value_that_always_ends_a_history(check):
     text = "tag,date,muerto a,2020-05-01,no b,2020-05-01,no a,2020-05-08,si b,2020-05-08,no b,2021-05-01,no"
-    column, values, covariate = asked(check("a.csv", a=text), "always ends a history")
+    lost, dead, covariate = asked(check("a.csv", a=text), "always ends a history")
+    assert size(check(f"a.csv {dead}")) == (2, 4, 0)
     assert (
-        size(check(f"a.csv {column} {values}"))
+        size(check(f"a.csv {lost}"))
         == (2, 5, 1)
         == size(check("b.csv", b=text.replace("muerto", "Mortality").replace("si", "y")))
     )
@@ -122,7 +124,7 @@ def test_a_code_that_always_ends_a_history(check, header):
 def test_species_under_any_header(check):
     names = {"a": "Rana~temporaria", "b": "Bufo~bufo", "c": "Rana~temporaria"}
     text = "tag,date,bicho " + " ".join(f"{row},{names[row[0]]}" for row in CAPTURES.split()[1:])
-    select, covariate = asked(check("a.csv", a=text), "one population")
+    select, _, covariate = asked(check("a.csv", a=text), "one population")
     assert size(check(f"a.csv {select}")) == (2, 5, 0) and never_asked(check(f"a.csv {covariate}"), "one population")
     assert never_asked(
         check("a.csv", a=text.replace("Rana~temporaria", "Adult~male").replace("Bufo~bufo", "Adult~female")),
@@ -135,7 +137,7 @@ def test_a_marking_table_beside_its_recaptures(check):
     again = "ring,ringed,again,fate r1,2020-05-01,2020-05-08,alive r1,2020-05-01,2021-05-08,dead "
     again += "r2,2020-05-08,2021-05-01,alive"
     dates, _ = asked(check("b.csv --column date=again", a=marked, b=again), "the markings are missing")
-    assert size(check(f"a.csv b.csv {dates}")) == (4, 7, 1) and asked(check("a.csv b.csv"), "dates") == [dates]
+    assert size(check(f"a.csv b.csv {dates}")) == (4, 7, 1) and asked(check("a.csv b.csv"), "dates")[0] == dates
 
 
 def test_a_state_that_always_ends_a_history(check):
@@ -144,8 +146,8 @@ def test_a_state_that_always_ends_a_history(check):
         for tag, own in zip("abcde", ["AD", "AAD", "D", "AAAA", "AAAA"])
         for k, state in enumerate(own)
     ]
-    columns, values, _ = asked(check("a.csv", a=" ".join(["tag,date,pond", *rows])), "always ends a history")
-    assert size(facts := check(f"a.csv {columns} {values}")) == (5, 14, 3) and facts["states"] == ["A"]
+    lost, _ = asked(check("a.csv", a=" ".join(["tag,date,pond", *rows])), "always ends a history")
+    assert size(facts := check(f"a.csv {lost}")) == (5, 14, 3) and facts["states"] == ["A"]
 
 
 @pytest.mark.parametrize(
@@ -201,16 +203,20 @@ def test_a_loss_that_is_noted_twice_counts_once(check):
     assert "marked as lost (under fate)" in check("a.csv", a=f"{text} a,2021-05-01,alive")
 
 
-def test_the_serial_dates_of_a_1904_workbook(tmp_path):
+def test_a_1904_workbook_has_its_dates_read_and_its_bare_day_numbers_refused(tmp_path):
     book = openpyxl.Workbook()
-    book.epoch, serial = CALENDAR_MAC_1904, (datetime.date(2020, 5, 1) - datetime.date(1904, 1, 1)).days
-    for row in (["tag", "date"], [42000, serial], [42000, datetime.datetime(2020, 5, 8)]):
+    book.epoch = CALENDAR_MAC_1904
+    for row in (["tag", "date"], [42000, datetime.date(2020, 5, 1)], [42000, datetime.datetime(2020, 5, 8)]):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     data = mb.read_captures(tmp_path / "a.xlsx")
-    assert data.design.surveys["date"].astype(str).tolist() == ["2020-05-01", "2020-05-08"] and data.ids.tolist() == [
-        "42000"
-    ]
+    assert data.design.surveys["date"].astype(str).tolist() == ["2020-05-01", "2020-05-08"]
+    assert data.ids.tolist() == ["42000"]
+
+    book.active.append([42000, (datetime.date(2020, 5, 15) - datetime.date(1904, 1, 1)).days])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(mb.InputError, match="Format those cells as dates"):
+        mb.read_captures(tmp_path / "a.xlsx")
 
 
 def test_a_column_that_differs_in_every_row_is_never_suggested_as_the_tag(check):
@@ -240,7 +246,7 @@ def test_the_account_has_every_column(check, capsys):
 def test_an_event_has_the_date_of_its_own_name(check, kind, own):
     facts = check(f"a.csv --{kind} e.csv", a=CAPTURES, e=f"tag,capture_date,{own} z,2020-05-01,2020-09-15")
     assert facts["periods"] == ["2020", "2020-09-15", "2021"]
-    (covariate,) = asked(check(f"a.csv --{kind} e.csv", e="tag,antes,luego z,2020-05-01,2020-09-15"), "several dates")
+    _, covariate = asked(check(f"a.csv --{kind} e.csv", e="tag,antes,luego z,2020-05-01,2020-09-15"), "several dates")
     assert check(f"a.csv --{kind} e.csv {covariate}")["periods"] == facts["periods"]
 
 
@@ -258,7 +264,7 @@ def test_events_know_occasions_by_the_captures_numbers(check):
 
 def test_species_counts_and_fates_in_tables_of_events(check):
     scans = "date,species,marked,checked 2020-05-01,knot,2,50 2020-05-01,dunlin,9,50"
-    select, _ = asked(check("a.csv --scans s.csv", a=CAPTURES, s=scans), "one population")
+    select, *_ = asked(check("a.csv --scans s.csv", a=CAPTURES, s=scans), "one population")
     assert check(f"a.csv --scans s.csv {select}")["scans"] == {"scans": 1, "marked": 2, "checked": 50}
     assert "a row is one animal" in check("a.csv --releases r.csv", r="tag,date,count y,2020-09-01,1 z,2020-09-01,40")
     facts = check("a.csv --releases r.csv", r="tag,date,notes y,2020-09-01,fine z,2020-09-01,died~in~transit")
@@ -278,9 +284,9 @@ def test_each_opens_its_file_once(check, monkeypatch):
 def test_a_tag_that_was_formatted_as_a_number_is_no_second_animal(check, spelling):
     captures = "tag,period,occasion 900123,1,1 900124,1,1 900124,1,2 900123,2,1 900125,2,2"
     removals, later = f"tag,period,occasion {spelling},2,1", f"tag,period,occasion {spelling},3,1"
-    (flag,) = asked(check("a.csv --removals b.csv", a=captures, b=removals), "format of number")
+    flag, _ = asked(check("a.csv --removals b.csv", a=captures, b=removals), "format of number")
     assert size(check(f"a.csv --removals b.csv {flag}")) == (3, 5, 1)
-    (flag,) = asked(check("a.csv c.csv", c=later), "format of a number")
+    flag, _ = asked(check("a.csv c.csv", c=later), "format of a number")
     assert size(check(f"a.csv c.csv {flag}")) == (3, 6, 0)
 
 
@@ -300,14 +306,14 @@ def test_a_row_of_totals_is_no_survey(check):
         ("tag,occasion,pond a,1,old a,2,#REF!", "pond"),
     ],
 )
-def test_a_failed_formula_is_doubted_as_a_state_or_tag(check, table, header):
-    assert not never_asked(check("a.csv --occasions one", a=table), f"a.csv: {header} has '#REF!' in 1 row")
+def test_a_failed_formula_is_refused_as_a_state_or_tag(check, table, header):
+    assert f"a.csv, row 3: {header} is '#REF!'" in check("a.csv --occasions one", a=table)
 
 
 @pytest.mark.parametrize(("layout", "occasions"), [("wide", ["first", "second"]), ("ch", [])])
 def test_the_account_holds_the_layout_and_the_occasions_and_cannot_change(layout, occasions):
     cells = {"first": [1, 0], "second": [1, 1]} if occasions else {"ch": ["11", "01"]}
-    opened = opening.open_captures(pd.DataFrame({"tag": ["a", "b"], **cells}), Context())
+    opened = opening.Files(pd.DataFrame({"tag": ["a", "b"], **cells}), {}).open_captures(Context())
     account, _, _ = histories_of(opened.items[0], opened.layouts[0], True, Context())
     assert (account.form, [column.name for column in account.occasions]) == (layout, occasions)
     with pytest.raises(TypeError):

@@ -112,7 +112,7 @@ def test_only_the_rows_of_the_selected_site_count():
     captures, releases = CAPTURES.assign(site="north"), "tag,period,site;R1,2021,north;Z,2021,south"
     assert facts(read(captures, releases=releases, select={"site": "north"}))["released"] == {"period 2021": 1}
     assert not facts(read(captures, releases="tag,period,site;Z,2021,south", select={"site": "north"}))["released"]
-    with pytest.raises(mb.InputError, match=r"several values of site.*--select site=north"):
+    with pytest.raises(mb.InputError, match=r"(?s)several values of site.*--select site=north"):
         read(captures, releases=releases)
     with pytest.raises(mb.InputError, match="has no column site"):
         read(captures, releases="tag,period;R1,2021", select={"site": "north"})
@@ -135,7 +135,7 @@ def test_a_span_of_periods_keeps_its_own_releases():
         ({"removals": "tag,date;W2,2019-12-02"}, "tag W2 was removed .* caught after"),
         ({"releases": "tag,date;Z,2021-12-02", "removals": "tag,date;Z,2020-12-02"}, "tag Z .* removed before"),
         ({"releases": "tag,period;R1,2020;R1,2021"}, "tag R1 .* an earlier row"),
-        ({"releases": "tag,period;r1,2021"}, "'r1' with other case.*--merge-similar"),
+        ({"releases": "tag,period;r1,2021"}, "(?s)'r1' with other case.*--merge-similar"),
         ({"releases": "tag,period;R1,2019"}, "'2019' is outside the study"),
         ({"releases": "tag,period,sex;R1,2021,M"}, "its sex differs"),
         ({"releases": "tag,note;R1,x"}, "needs a date or a period"),

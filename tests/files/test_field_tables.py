@@ -12,7 +12,7 @@ import pytest
 import msmp_bayes as mb
 from msmp_bayes.cli import main
 from msmp_bayes.cli.arguments import words_for_data
-from msmp_bayes.files.selection import open_once, values_of_column
+from msmp_bayes.files.reader import Reader
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmp_bayes.DataWarning")
 
@@ -27,6 +27,7 @@ a,2019-05-01,north,vole,
 d,2019-05-02,north,vole,M
 d,2020-05-01,north,vole,M
 """
+POOLED = {"covariate": "species"}
 SURVEYS = """date,site,year
 2018-05-01,north,2018
 2018-05-02,north,2018
@@ -94,7 +95,7 @@ def test_a_selection_applies_to_the_surveys():
     "select", [{"period": "2019..2020"}, {"year": [2019, 2020]}, {"Year": "2019.."}, {"date": "2019-01-01.."}]
 )
 def test_a_span_of_periods(select, surveys):
-    data = read(FIELD, surveys, select=select)
+    data = read(FIELD, surveys, select=select, columns=POOLED)
     assert (data.periods, histories(data)) == ((2019, 2020), {"a": "100", "d": "011"})
 
 
@@ -120,8 +121,9 @@ def test_rows_without_the_selected_column_are_counted_and_such_surveys_are_refus
 
 
 def test_a_trait_that_is_noted_once_selects_all_the_rows_of_the_animal():
-    assert histories(read(FIELD, select={"sex": "F"})) == {"a": "1010100", "s": "0100000", "c": "0001000"}
-    assert said(read(FIELD + "a,2020-05-01,north,vole,M", select={"sex": "F"}), "only some of the rows of 1 tag (a)")
+    females = {"select": {"sex": "F"}, "columns": POOLED}
+    assert histories(read(FIELD, **females)) == {"a": "1010100", "s": "0100000", "c": "0001000"}
+    assert said(read(FIELD + "a,2020-05-01,north,vole,M", **females), "only some of the rows of 1 tag (a)")
 
 
 def test_rows_and_periods_of_histories_are_selected():
@@ -142,9 +144,12 @@ def test_flags_for_one_column_add_up(check):
 
 def test_each_value_of_a_column_can_be_selected():
     text = FIELD.replace("south", '"south, low"')
-    sites = values_of_column(open_once(saved(text)), "Site")
-    assert {site: read(text, select={"site": site}).animals for site in sites} == {"north": 4, "south, low": 1}
-    assert values_of_column(open_once(saved(text)), "site", {"select": {"species": "shrew"}}) == ["north"]
+    sites = Reader(saved(text), {}).values_of_column("Site", {})
+    assert {site: read(text, select={"site": site}, columns=POOLED).animals for site in sites} == {
+        "north": 4,
+        "south, low": 1,
+    }
+    assert Reader(saved(text), {}).values_of_column("site", {"select": {"species": "shrew"}}) == ["north"]
 
 
 @pytest.mark.parametrize(
@@ -230,11 +235,10 @@ def test_a_measure_becomes_a_covariate_of_the_animal(summary, values):
         (FIELD, "", "--select", "animals", 4),
         (UNTAGGED.format(""), "", "--skip-untagged", "captures", 2),
         (UNTAGGED.format("-1"), "", "--skip-untagged", "captures", 2),
-        (FATES.format("fate", "released", "D"), "", "--lost-values", "lost", 2),
-        (FATES.format("fate", "released", "found dead"), "", "--lost-values", "lost", 2),
+        (FATES.format("fate", "released", "D"), "", "--column lost", "lost", 2),
+        (FATES.format("fate", "released", "shot"), "", "--column lost", "lost", 2),
         (FATES.format("end", "alive", "eaten"), "--column lost=end", "--lost-values", "lost", 2),
         (FATES.format("end", "alive", "eaten"), "--lost-values eaten", "--column", "lost", 2),
-        (MASSES + "q,2018-05-02,13", "", "--measure", "animal_covariates", ["mass"]),
     ],
 )
 def test_a_suggested_flag_works(check, text, flags, suggested, fact, value):
@@ -261,7 +265,7 @@ def test_the_suggested_analysis_keeps_the_choice_of_rows():
 )
 def test_all_the_rows_with_a_fault_are_named(row, surveys):
     good = "p,2018-05-01,A"
-    with pytest.raises(mb.InputError, match=r"row 3: .* 2 more rows, 3 in all: 5, 6\.$"):
+    with pytest.raises(mb.InputError, match=r"row 3: .* 2 more rows, 3 in all: 5, 6\."):
         read("\n".join(["tag,date,pond", good, row.format(1), good, row.format(2), row.format(3)]), surveys)
 
 

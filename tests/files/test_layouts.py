@@ -24,7 +24,7 @@ def test_every_layout_gives_the_same_study(layout, seed):
     study = layouts.random_study(rng)
     with tempfile.TemporaryDirectory() as folder:
         source, options = layouts.write(rng, study, layout, Path(folder))
-        data = mb.read_captures(source, **options)
+        data = mb.read_captures(source, untagged=[] if "NA" in study.tags else None, **options)
     np.testing.assert_array_equal(data.histories, study.histories)
     assert list(data.occasions) == study.occasions and data.design.sampled[data.design.grid.held].all()
     assert np.all(data.design.period_intervals == 1) and np.all(data.design.occasion_intervals == 1)
@@ -115,7 +115,7 @@ PUBLIC = [
         {"animals": 232, "captures": 451, "occasions": [2, 3, 3, 3, 3]},
     ),
     (
-        "field/boreal_toads.csv",
+        "field/boreal_toads.csv --confirm similar-tags",
         {"animals": 1128, "captures": 2766, "states": ["A", "B", "C"], "occasions": [9, 6, 6, 5, 3]},
     ),
     ("field/boreal_toads.csv --merge-similar", {"animals": 1126}),

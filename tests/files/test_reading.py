@@ -67,7 +67,7 @@ def read(tmp_path):
         ("tag,o1,o2\na,1,0\nTotal,1,0", {"occasions": [2]}, "row of totals"),
         ("tag,2019-05-01,2019-05-32,2019-06-01\na,1,0,1\nb,0,1,0", {}, "'2019-05-32' looks like an occasion"),
         ("tag,season,occasion\na,spring,1\nb,autumn,1", {}, "order of the periods"),
-        ("".join(f"{i} 0 1\n" for i in range(1, 30)), {"occasions": [3]}, "column of tags"),
+        ("".join(f"{i} 0 1\n" for i in range(1, 30)), {"occasions": [3]}, "column 1 has values that occur nowhere else"),
         (
             "tag,date,state\n" + "".join(f"a{i},2019-05-01,{i}\n" for i in range(300)),
             {},
@@ -86,7 +86,7 @@ def read(tmp_path):
     ],
 )
 def test_refusals_name_the_place_and_the_cause(read, text, options, message):
-    with pytest.raises(mb.InputError, match=message):
+    with pytest.raises(mb.InputError, match=f"(?s){message}"):
         read(text, **options)
 
 
@@ -110,8 +110,10 @@ def test_arguments_settle_what_the_file_cannot(read):
 
 def test_merged_and_similar_rows_are_reported(read):
     text = "tag,date\nA 1,2019-05-01\nA 1,2019-05-01\na1,2019-05-02"
-    data = read(text)
-    told = " ".join(data.warnings)
+    with pytest.raises(mb.InputError, match="'A 1' and 'a1'"):
+        read(text)
+    data = read(text, confirm="similar-tags")
+    told = " ".join([*data.warnings, *data.notes])
     assert (data.animals, data.captures) == (2, 2)
     assert (
         "Merged 1 repeated row" in told
@@ -131,7 +133,7 @@ def test_a_surveys_table_gives_empty_surveys_missed_years_and_intervals(read):
 
 def test_rules_for_periods(read):
     text = "tag,date\n" + "".join(f"a,{date}\n" for date in ("2019-12-20", "2020-01-05", "2020-12-22", "2021-01-03"))
-    assert read(text).occasions == (1, 2, 1) and any("cross New Year" in warning for warning in read(text).warnings)
+    assert read(text).occasions == (1, 2, 1) and any("crosses New Year" in warning for warning in read(text).warnings)
     assert read(text, season_start="07-01").periods == ("2019/20", "2020/21")
     assert read(text, gap_days=60).occasions == (2, 2)
 
@@ -163,14 +165,13 @@ def test_dataframes_and_workbooks_keep_their_types(tmp_path):
     frame = pd.DataFrame(
         {"Tag": [900067000114176.0, 17.0], "Date": pd.to_datetime(["2019-05-01 22:00", "2019-05-02 01:00"])}
     )
-    assert mb.read_captures(frame).ids.tolist() == ["900067000114176", "17"]
+    assert mb.read_captures(frame, day_starts=0).ids.tolist() == ["900067000114176", "17"]
     with pytest.raises(mb.InputError, match="lost digits"):
         mb.read_captures(frame.assign(Tag=[9.00067000114176e17, 1.0]))
     book = openpyxl.Workbook()
     book.active.title = "Captures"
-    for row in (["tag", "date"], [417, datetime.datetime(2019, 5, 2)]):
+    for row in (["tag", "date"], ["00417", datetime.datetime(2019, 5, 2)]):
         book.active.append(row)
-    book.active["A2"].number_format = "00000"
     for row in (["date"], [datetime.date(2019, 5, 1)], [datetime.date(2019, 5, 2)]):
         (book["Surveys"] if "Surveys" in book else book.create_sheet("Surveys")).append(row)
     book.save(tmp_path / "study.xlsx")

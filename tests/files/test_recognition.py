@@ -109,7 +109,7 @@ def test_other_programs_formats_and_headers(check, text, flags, expected, detail
         ("V1 V2 V3 V4\n" + COUNTS, EACH, "V4 has values", {"--column freq=V4": (102, 150, 3)}),
         (TWO_COUNTS, EACH, "column 4, column 5 has values", {"--column freq=4,5": (129, 185, 3)}),
         ("1 0 1 7\n0 1 1 -2\n1 1 0 3", EACH, "negative", {"--column freq=4": (12, 24, 3)}),
-        ("1 0 1\n0 1 1\n" * 6, EACH, "column 3 is never 0", {"--column first=1": (12, 24, 3)}),
+        ("1 0 1\n0 1 1\n" * 6, EACH, "column 3 is never 0", {"--column first=1 --column last=3": (12, 24, 3)}),
         (
             "".join(f"{i} {1 - i % 2} {i % 2} {i % 2}\n" for i in range(1, 13)),
             EACH,
@@ -117,7 +117,12 @@ def test_other_programs_formats_and_headers(check, text, flags, expected, detail
             {"--column animal=1": (12, 18, 3)},
         ),
         ("1 0 2.5\n0 1 3.5", EACH, "measurements", {"--column first=1 --column last=2": (2, 2, 2)}),
-        ("1 0 1 0 1 0 1 0 1 0 1 0\n0 1 0 1 0 1 0 1 0 1 0 1", EACH, "transpose", {"--column first=1": (2, 12, 12)}),
+        (
+            "1 0 1 0 1 0 1 0 1 0 1 0\n0 1 0 1 0 1 0 1 0 1 0 1",
+            EACH,
+            "transpose",
+            {"--column first=1 --column last=12": (2, 12, 12)},
+        ),
         (
             "1,2,3\n1,0,2\n0,1,0",
             EACH,
@@ -150,16 +155,16 @@ def test_a_doubtful_file_is_refused_with_flags_that_work(check, text, flags, cau
         assert counts(check(text, f"{flags} {flag}")) == expected
 
 
-def test_what_could_be_a_covariate_or_a_header_gets_a_warning(check):
+def test_what_could_be_a_covariate_or_a_header_is_refused(check):
     rng = np.random.default_rng(0)
     histories = rng.random((300, 4)) < 0.3
     histories = histories[histories.any(1)].astype(int)
     with_sex = np.column_stack([histories, rng.integers(2, size=len(histories))])
     plain, doubtful = ("\n".join(" ".join(map(str, row)) for row in rows) for rows in (histories, with_sex))
     flags = "--column first=1 --column last=4"
-    assert not check(plain, EACH)["warnings"] and f"({flags})" in check(doubtful, EACH)["warnings"][0]
+    assert not check(plain, EACH)["warnings"] and f"({flags})" in check(doubtful, EACH)
     assert counts(check(doubtful, f"{EACH} {flags}")) == (len(histories), histories.sum(), 4)
-    assert "(--layout wide)" in check("0 1 2\n0 1 1\n2 0 2", EACH)["warnings"][0]
+    assert "(--layout wide)" in check("0 1 2\n0 1 1\n2 0 2", EACH)
 
 
 @pytest.mark.parametrize(
@@ -167,9 +172,9 @@ def test_what_could_be_a_covariate_or_a_header_gets_a_warning(check):
     [
         (inp(["011 1", "110 x", "101 2", "111 y"]), "a.inp", "2 in all: 4."),
         (inp(["011 1", "110 1 1", "101 2", "111 2", "010 1 1"]), "a.inp", "2 in all: 5."),
-        ("ch\n011\n0110\n101\n111\n10", "a.csv", "2 in all: a.csv, row 6."),
+        ("ch\n011\n0110\n101\n111\n10", "a.csv", "2 in all: 6."),
         ("tag,o1,o2\na,1,0\nb,0,1\na,1,1\nb,1,1", "a.csv", "2 in all: 5."),
-        ("tag,o1,o2\na,1,*\nb,0,1\nc,*,1", "a.csv", "2 in all: a.csv, row 4."),
+        ("tag,o1,o2\na,1,*\nb,0,1\nc,*,1", "a.csv", "2 in all: 4."),
     ],
 )
 def test_all_the_histories_with_a_fault_are_named(check, text, name, others):

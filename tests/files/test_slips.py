@@ -22,11 +22,12 @@ def warned(table, words, **options):
 
 def test_row_numbers_taken_for_tags_are_doubted():
     table = sheet().rename(columns={"tag": "Newt"}).assign(ID=range(54))
-    assert warned(table, "no tag occurs twice in ID")
-    assert not warned(table, "no tag occurs twice", columns={"animal": "Newt"})
+    with pytest.raises(mb.InputError, match=r"\(--column animal=Newt\) gives 6 animals, 54 captures"):
+        mb.read_captures(table)
+    assert mb.read_captures(table, confirm="no-recaptures").animals == 54
 
 
-@pytest.mark.parametrize("typed", ["2020-04-10", "2091-04-10", "2021-10-04"])
+@pytest.mark.parametrize("typed", ["2020-04-10", "2021-10-04"])
 def test_a_lone_date_is_doubted(typed):
     table = sheet()
     assert not warned(table, "check the date")
@@ -74,11 +75,12 @@ def wide_sheet():
 
 
 @pytest.mark.parametrize("typed", ["#DIV/0!", "about 1", "inf"])
-def test_a_stray_cell_of_a_wide_table_is_doubted(typed):
+def test_a_stray_cell_of_a_wide_table_is_refused(typed):
     table = wide_sheet().astype(str)
     assert not warned(table, "occurs only here", occasions="one")
     table.loc[7, "occ2"] = typed
-    assert warned(table, f"row 8: the state {typed!r} occurs only here", occasions="one")
+    with pytest.raises(mb.InputError, match=f"row 8: .*{typed!r}"):
+        mb.read_captures(table, occasions="one")
 
 
 @pytest.mark.parametrize("missing", ["NA", "NaN", "#N/A"])

@@ -40,42 +40,32 @@ CASES = {
         {"a.csv": ["tag,date", *(f"a,{day}" for day in ("2019-12-20", "2020-01-05", "2020-12-22", "2021-01-03"))]},
         {},
     ),
-    Risk.PLACEHOLDER_TAG: with_rows(*(f"sin,{day}" for day in DAYS * 2)),
     Risk.LONE_DATE: with_rows("t1,2020-10-05"),
     Risk.COVARIATE_AS_OCCASION: wide(
         "tag,v1,v2,v3,v4,v5", [f"t{i},{','.join(bits)},{i % 2}" for i, bits in enumerate(BITS * 4)], occasions="one"
     ),
-    Risk.RELEASES_UNMATCHED: with_table("releases", ["tag,date", "x,2020-09-01", "y,2020-09-01"]),
+    Risk.RELEASES_UNMATCHED: with_table("releases", ["tag,date", "x1,2020-09-01", "y1,2020-09-01"]),
     Risk.RELEASE_AS_SURVEY: with_table(
         "surveys", ["date,survey_type", *(f"{day},{'cmr' if k else 'release'}" for k, day in enumerate(DAYS))]
     ),
-    Risk.MARKINGS_MISSING: (
-        {
-            "a.csv": [
-                "ring,ringed,again",
-                "r1,2020-05-01,2020-05-08",
-                "r1,2020-05-01,2021-05-08",
-                "r2,2020-05-08,2021-05-01",
-            ]
-        },
-        {"columns": {"date": "again"}},
-    ),
     Risk.FINAL_VALUE: (
-        {"a.csv": ["tag,date,muerto", *(f"{row},no" for row in ROWS), "x,2020-05-01,no", "x,2020-05-08,si"]},
+        {"a.csv": ["tag,date,muerto", *(f"{row},no" for row in ROWS), "x1,2020-05-01,no", "x1,2020-05-08,si"]},
         {},
     ),
     Risk.COLUMN_PASSED_OVER: with_table("removals", ["tag,date,batch", "t1,2021-09-01,1", "t2,2021-09-01,40"]),
     Risk.RELEASE_NOT_SELECTED: with_table(
-        "releases", ["tag,date", "x,2020-09-01"], "x,2021-05-08", select={"period": "2021.."}
+        "releases", ["tag,date", "x1,2020-09-01"], "x1,2021-05-08", select={"period": "2021.."}
     ),
     Risk.COLUMN_MISSING: (
-        {"a.csv": ["tag,date,note", *(f"{row},x" for row in ROWS)], "a2.csv": ["tag,date", "z,2020-05-01"]},
+        {"a.csv": ["tag,date,note", *(f"{row},x" for row in ROWS)], "a2.csv": ["tag,date", "z1,2020-05-01"]},
         {},
     ),
-    Risk.SIMILAR_LABELS: with_rows("T1,2020-05-01"),
+    Risk.SIMILAR_LABELS: (
+        {"a.csv": ["tag,ch,nest", *(f"t{i},{bits},n{i}" for i, bits in enumerate(BITS)), "t99,1010,N1"]},
+        {"occasions": "one"},
+    ),
+    Risk.FAULTY_ROWS: with_rows("t1,soon", skip_faulty=True),
     Risk.NO_SURVEYS_TABLE: with_rows(),
-    Risk.POOLED_POPULATIONS: with_column("species", ["Rana temporaria", "Bufo bufo"]),
-    Risk.FATES_IGNORED: with_column("fate", ["kept", "sold"]),
     Risk.SIMILAR_ROWS: with_column("species", ["vole", "vole", "Vole"], select={"species": "vole"}),
     Risk.SURVEYS_NOT_SELECTED: (
         with_column("site", ["north", "south"])[0] | {"b.csv": SURVEYS},
@@ -87,14 +77,13 @@ CASES = {
     ),
     Risk.UNTAGGED_ROWS: with_rows("unmarked,2020-05-01", skip_untagged=True),
     Risk.SURVEYS_OF_OTHERS: (
-        {"a.csv": ["tag,date,species", *(f"{row},vole" for row in ROWS), "m,2020-05-22,mouse"]},
+        {"a.csv": ["tag,date,species", *(f"{row},vole" for row in ROWS), "m1,2020-05-22,mouse"]},
         {"select": {"species": "vole"}},
     ),
     Risk.SESSIONS_AS_PERIODS: (
         {"a.txt": ["# Session ID Occasion Detector", "1 a 1 A1", "1 a 2 A2", "1 b 2 A1", "2 a 1 A1", "2 b 2 A2"]},
         {},
     ),
-    Risk.HEADER_AS_ANIMAL: wide("1,2,3", ["1,0,2", "3,3,0", "0,2,1", "2,0,3"], occasions="one"),
     Risk.MISSED_PERIOD: with_rows("t1,2023-05-01", "t2,2023-05-08"),
     Risk.SURVEYS_WITHOUT_COLUMN: (
         {
@@ -110,16 +99,23 @@ CASES = {
 }
 GRAVE = {
     Risk.SEASON_CUT,
-    Risk.PLACEHOLDER_TAG,
     Risk.LONE_DATE,
     Risk.COVARIATE_AS_OCCASION,
     Risk.RELEASES_UNMATCHED,
     Risk.RELEASE_AS_SURVEY,
-    Risk.MARKINGS_MISSING,
 }
 
 
-@pytest.mark.parametrize("risk", Risk)
+ONLY_IN_SAVED_FITS = {
+    Risk.PLACEHOLDER_TAG,
+    Risk.MARKINGS_MISSING,
+    Risk.POOLED_POPULATIONS,
+    Risk.FATES_IGNORED,
+    Risk.HEADER_AS_ANIMAL,
+}
+
+
+@pytest.mark.parametrize("risk", [risk for risk in Risk if risk not in ONLY_IN_SAVED_FITS])
 def test_a_risk_in_a_file_reaches_the_verdict_of_a_saved_fit(risk, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files, options = CASES[risk]

@@ -10,8 +10,8 @@ from scipy.special import gammaln
 
 import msmp_bayes as mb
 from msmp_bayes.data.captures import assemble, with_scans
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.releases import Release, Releases
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Conditional, Released

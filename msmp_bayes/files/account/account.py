@@ -5,12 +5,29 @@ from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Literal
 
+import numpy as np
+
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.faults import Remedy
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context, Layout
+from msmp_bayes.files.flags import naming
 
 type Event = Literal["releases", "removals", "scans", "known"]
 type Form = Layout | Event | Literal["surveys"]
 NOT_USED = "not used"
+
+
+def as_covariate(column: Column, condition: str = "If it means no such thing") -> Remedy:
+    """The answer to any question about a column, that it has no role."""
+    return Remedy(condition, naming(covariate=column.handle))
+
+
+def varies_within(column: Column, owner: Array) -> bool:
+    """Whether any owner, such as an animal, has several values."""
+    value_of = np.zeros(owner.max() + 1, column.codes.dtype)
+    value_of[owner] = column.codes
+    return bool(np.any(value_of[owner] != column.codes))
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,11 @@ class Account:
     def with_role(self, role: str, column: Column, sources: Iterable[Column] = ()) -> "Account":
         roles = MappingProxyType({**self.roles, role: column})
         return replace(self, roles=roles).meaning(role, list(sources) or [column])
+
+    def without_role(self, role: str) -> "Account":
+        roles = {other: column for other, column in self.roles.items() if other != role}
+        meanings = {header: words for header, words in self.meanings.items() if words != role}
+        return replace(self, roles=MappingProxyType(roles), meanings=MappingProxyType(meanings))
 
     def meaning(self, words: str, columns: Iterable[Column]) -> "Account":
         return replace(self, meanings=MappingProxyType({**self.meanings, **{own.name: words for own in columns}}))

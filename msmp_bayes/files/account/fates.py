@@ -1,18 +1,20 @@
 """Columns of status or fate, whose words say that an animal was not released."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.errors import listing
 from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.cells.values import MISSING, NO, YES, tally, yes_or_no
-from msmp_bayes.files.context import Context, naming, option
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import naming
 from msmp_bayes.files.headers import key_of
-from msmp_bayes.findings.reading import Risk
 
 _HEADER = re.compile(
     r"(?:capture|release|final|life|survival|living)?(?:animal|individual)?"
@@ -46,11 +48,11 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
     if not context.columns.get("lost", True) and not context.lost_values:
         return table, None, []
     named = table.find("lost", context)
-    free = [] if "lost" in context.columns else [own for own in table.columns if own is not named]
-    others = [own for own in free if _is_of_fates(own) and not context.is_covariate(own.name)]
+    free = [] if "lost" in context.columns else [column for column in table.columns if column is not named]
+    others = [column for column in free if _could_hold_fates(column, table, context)]
     if context.lost_values and not named and not others and not may_be_codes:
-        raise no_fates(table.name, context, table.columns[-1].name)
-    fates = [column for column in others if _tells_of_losses(table, column, context)]
+        raise no_fates(table.name, context, table.columns)
+    fates = [column for column in others if says_lost(column, context).any() or key_of(column.name) == "mortality"]
     if named and _is_in_words(table, named, context):
         fates, named = [named, *fates], None
     if fates or not may_be_codes:
@@ -68,15 +70,28 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
     return replace(table, columns=columns), flags, sources or [replace(flags, name=f"{flags.name}, in part")]
 
 
-def _is_of_fates(column: Column) -> bool:
+def hints_at_death(column: Column) -> Array:
+    """Which values have a word of death in them, or stand under the header fate and do not say released."""
+    header = key_of(column.name)
+    hints = np.asarray(column.levels.str.contains(rf"\b(?:{_DEATH}|shot)\b", case=False))
+    if _HEADER.fullmatch(header) and "fate" in header:
+        return hints | (~_says_released(column) & (len(column.levels) > 1))
+    return hints | (column.levels.isin(["D", "d"]) & bool(_HEADER.fullmatch(header)) & header.endswith("status"))
+
+
+def _could_hold_fates(column: Column, table: Table, context: Context) -> bool:
+    if context.is_covariate(column.name) or column.name in table.stated_occasions:
+        return False
     is_mortality = key_of(column.name) == "mortality" and column.levels.str.lower().isin(YES + NO).all()
     return is_mortality or bool(_HEADER.fullmatch(key_of(column.name)))
 
 
-def no_fates(name: str, context: Context, header: str = "HEADER") -> InputError:
-    return InputError(
-        f"{name} has no column of fates, or code in its histories, that is {listing(context.lost_values or ())}. "
-        f"Name the column, as in {naming(lost=header)}."
+def no_fates(name: str, context: Context, columns: Iterable[Column] = ()) -> Refusal:
+    """Return the error for `lost_values` that no column of fates holds. Any of these `columns` may hold them."""
+    holders = [column for column in columns if says_lost(column, context).any()]
+    return Refusal(
+        f"{name} has no column of fates, or code in its histories, that is {listing(context.lost_values or ())}.",
+        *(Remedy(f"If the fates are in {column.name}", naming(lost=column.handle)) for column in holders),
     )
 
 
@@ -89,31 +104,13 @@ def _is_in_words(table: Table, column: Column, context: Context) -> bool:
         return bool(context.lost_values) and "lost" in context.columns
     unclear = ~is_yes_or_no & ~_says_released(column)
     if unclear.any() and not context.lost_values:
-        table.refuse(
+        table.refuse_file(
             column,
             unclear,
-            f"{column.name} is {{}}, but must be 1 or 0, or yes or no. Or name the values that mean a loss, "
-            f"such as {option('lost_values', [column.levels[unclear][0]])}.",
+            f"{column.name} is {{}}, but must be 1 or 0, or yes or no. Or name the values that mean a loss.",
+            *(Remedy(f"If {text!r} means a loss", {"lost_values": [text]}) for text in column.levels[unclear][:3]),
         )
     return bool(context.lost_values) or not column.levels.str.lower().isin(YES).any()
-
-
-def _tells_of_losses(table: Table, column: Column, context: Context) -> bool:
-    if says_lost(column, context).any() or key_of(column.name) == "mortality":
-        return True
-    words = _words(column)
-    is_fate = "fate" in key_of(column.name)
-    doubtful = words.str.contains(_DEATH) | (is_fate & ~_says_released(column))
-    if key_of(column.name).endswith("status"):
-        doubtful |= words == "d"
-    if doubtful.any() and not context.lost_values:
-        values = column.levels[doubtful]
-        context.warn_of(
-            Risk.FATES_IGNORED,
-            f"{table.name}: {column.name} holds {listing(map(repr, values))}, and all those animals count as released. "
-            f"Name any values that mean dead or removed, such as {option('lost_values', [values[-1]])}.",
-        )
-    return False
 
 
 def _doubt_absent_values(table: Table, fates: list[Column], context: Context) -> None:
@@ -135,6 +132,6 @@ def _losses_in(table: Table, column: Column, context: Context) -> tuple[Array, l
         others = f" The other values ({listing(map(repr, column.levels[rest]))}) count as released." * bool(rest.any())
         context.warnings.append(
             f"{table.name}: {column.name} gives losses on capture: {tally(column, lost)}.{others} "
-            f"To choose the values, give {option('lost_values', column.levels[lost].tolist())}."
+            "To choose the values yourself, list them with --lost-values."
         )
     return column.by_row(lost), [column.mapped(lambda texts: texts.where(~lost, ""))] * bool(keeps_states)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.errors import listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.plausible import chance_all_differ, histories_repeat
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import is_whole
-from msmp_bayes.files.context import Context, naming
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import naming
 from msmp_bayes.files.headers import key_of
 
 _NUMBER = r"-?[0-9]+(?:[.,][0-9]*)?"
@@ -24,11 +26,12 @@ def _share_single(column: Column) -> float:
     return float(column.by_row(column.levels.str.fullmatch(r"-?1(?:[.,]0*)?")).mean())
 
 
-def _ask(table: Table, columns: list[Column]) -> InputError:
-    return InputError(
+def _ask(table: Table, columns: list[Column]) -> Refusal:
+    return Refusal(
         f"{table.name}: {listing(column.name for column in columns)} could be the number of animals with each "
-        f"history, or a covariate. Give {naming(freq=columns[0].handle)} for the first, "
-        f"or {naming(freq='')} if each row is one animal."
+        "history, or a covariate.",
+        *(Remedy(f"If {column.name} is the number of animals", naming(freq=column.handle), True) for column in columns),
+        Remedy("If each row is one animal", naming(freq="")),
     )
 
 
@@ -39,6 +42,8 @@ def with_frequencies(account: Account, index: Array, symbols: list[str], context
     others, is_spanned = account.free(context), any(map(context.columns.get, ("first", "last")))
     if "freq" in context.columns or is_stated or (has_tags and not counts):
         return account
+    if has_tags and table.stated_occasions:
+        return account.without_role("freq")
     if counts:
         _doubt_vague_header(table, counts[0], has_tags, index, symbols)
     elif table.has_header:

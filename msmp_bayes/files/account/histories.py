@@ -3,24 +3,20 @@
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.histories import split_strings
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.data.histories import lack_leading_zeros, split_strings
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.errors import InputError
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.frequencies import with_frequencies
+from msmp_bayes.files.account.guesses import HOW_TO_NAME, as_histories, ways_to_read
 from msmp_bayes.files.account.occasions import with_occasions
-from msmp_bayes.files.account.plausible import BY_NUMBER_ADVICE
 from msmp_bayes.files.account.roles import account_of
+from msmp_bayes.files.cells.recoding import recoded_symbols
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import (
-    MISSING,
-    doubt_failed_formulas,
-    looks_like_tags,
-    refuse_scientific,
-    refuse_totals,
-    whole_as_digits,
-)
-from msmp_bayes.files.context import Context, Layout, naming, option
+from msmp_bayes.files.cells.tags import looks_like_tags
+from msmp_bayes.files.cells.values import MISSING, refuse_failed_formulas, refuse_scientific, refuse_totals
+from msmp_bayes.files.context import Context, Doubt, Layout
+from msmp_bayes.files.flags import naming
 
 _NO_SURVEY = set(MISSING) - {"", "-"}
 
@@ -30,10 +26,10 @@ def histories_of(table: Table, layout: Layout, alone: bool, context: Context) ->
     account = account_of(table, layout, context)
     if layout == "ch":
         account = _with_column_of_histories(account, context)
-        index, symbols = _split(account.table, account.roles["ch"])
+        index, symbols = recoded_symbols(*_split(account.table, account.roles["ch"], context), context)
     else:
-        account = with_occasions(account, alone, context)
-        index, symbols = _cells(account, context)
+        account, cells = with_occasions(account, alone, context)
+        index, symbols = _cells(account.table, cells, context)
     return with_frequencies(account, index, symbols, context), index, symbols
 
 
@@ -43,32 +39,41 @@ def _with_column_of_histories(account: Account, context: Context) -> Account:
     if not table.has_header and not context.columns.get("ch"):
         account = account.with_role("ch", table.columns[0])
         if context.layout is None and looks_like_tags(table.columns[0].levels):
-            raise InputError(
-                f"{table.name} has no header, and its first column looks like tags. {BY_NUMBER_ADVICE} "
-                f"If it holds histories, give {option('layout', 'ch')}."
+            raise Refusal(
+                f"{table.name} has no header, and its first column looks like tags. {HOW_TO_NAME}",
+                *ways_to_read(table, context),
+                Remedy("If it holds histories", {"layout": "ch"}, is_guess=True),
             )
     if "ch" not in account.roles:
-        raise InputError(f"{table.name} has no column of histories. Name it, such as {naming(ch='history')}.")
+        raise Refusal(f"{table.name} has no column of histories. {HOW_TO_NAME}", *as_histories(table))
     return account
 
 
-def _split(table: Table, column: Column) -> tuple[Array, list[str]]:
+def _split(table: Table, column: Column, context: Context) -> tuple[Array, list[str]]:
     refuse_scientific(table, column, "history")
     refuse_totals(table, column)
     table.refuse(column, column.levels == "", "there is no history. Fill it in or remove the row.")
-    index, symbols = split_strings(column.levels.tolist(), lambda i: table.place(int(np.argmax(column.codes == i))))
+    histories, lengths = column.levels, column.levels.str.len()
+    if lengths.min() < lengths.max() and lack_leading_zeros(histories.tolist()):
+        reason = f"the history {{}} is shorter than others, which have {lengths.max()} characters."
+        cause = "A spreadsheet seems to have dropped the leading zeros."
+        refusal = Refusal(str(table.cell_fault(column, lengths < lengths.max(), f"{reason} {cause}")))
+        context.doubt(Doubt.SHORT_HISTORIES, refusal, "To put them back")
+        stated = 0 if isinstance(context.occasions, str | None) else sum(context.occasions)
+        histories = histories.str.zfill(max(lengths.max(), stated))
+    index, symbols = split_strings(histories.tolist(), lambda faulty, why: table.fault(column.by_row(faulty), why))
     return index[column.codes], symbols
 
 
-def _cells(account: Account, context: Context) -> tuple[Array, list[str]]:
-    table, columns = account.table, [column.mapped(whole_as_digits) for column in account.occasions]
+def _cells(table: Table, columns: list[Column], context: Context) -> tuple[Array, list[str]]:
     for column in columns:
-        doubt_failed_formulas(table, column, context)
+        refuse_failed_formulas(table, column)
         advice = f"Is {column.name} a column of tags? Give the table a header that names it 'tag'."
         check_limit("states", len(column.levels) - 1, advice, f"{table.name}, {column.name}")
         if len(column.levels) == len(table) > 8 and not column.levels.isin(["0", ""]).any():
-            raise InputError(
-                f"{table.name}: every row has a different value in {column.name}, so these are not states. {advice}"
+            raise Refusal(
+                f"{table.name}: every row has a different value in {column.name}, so these are not states.",
+                Remedy("If it is a column of tags", naming(animal=column.handle), is_guess=True),
             )
     texts = sorted({text for column in columns for text in column.levels})
     check_limit("states", len(texts) - 1, "Is there a column of tags or measurements among the occasions?", table.name)
@@ -77,9 +82,10 @@ def _cells(account: Account, context: Context) -> tuple[Array, list[str]]:
     if words <= {"true", "false"} or words <= {"yes", "no"} or words == {"y", "n"}:
         meaning |= {text: str(int(text[0] in "TtYy")) for text in texts if text.casefold() in words}
     if "" in texts and "0" in meaning.values() and not context.blank_is_zero:
-        advice = f"Fill it in, or read empty cells as 0 with {option('blank_is_zero', True)}."
+        as_zero = Remedy("If an empty cell means not caught", {"blank_is_zero": True})
         for column in (column for column in columns if len(column.levels) > 1):
-            table.refuse(column, column.levels == "", f"{column.name} is empty, while other cells hold 0. {advice}")
+            reason = f"{column.name} is empty, while other cells hold 0. Fill it in."
+            table.refuse_file(column, column.levels == "", reason, as_zero)
         meaning[""] = "."
         context.notes.append(f"{table.name}: an empty column is a missed occasion.")
     elif "" in texts:

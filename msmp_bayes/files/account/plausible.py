@@ -6,26 +6,24 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows
-from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.cells.dates import read_date
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.errors import counted, listing
+from msmp_bayes.files.account.guesses import HOW_TO_NAME, as_rows_of_captures, range_of
+from msmp_bayes.files.cells.dates import holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import SEVERAL_STATES, is_whole
-from msmp_bayes.files.context import Context, naming, option
+from msmp_bayes.files.context import HISTORIES, Context
+from msmp_bayes.files.flags import naming
 from msmp_bayes.findings.reading import Risk
 
 _NO_CAPTURE = ("0", "", ".", "NA")
 _MEASURE = r"-[0-9]+|-?[0-9]*[.,][0-9]+"
-_DOUBTFUL = 0.1  # the chance below which a pattern is worth a warning
-_UNLIKELY = 0.01  # the chance below which a pattern is not put down to luck
+_DOUBTFUL = 0.1  # the probability below which a pattern is worth a warning
+_UNLIKELY = 0.01  # the probability below which a pattern is not put down to luck
 _VERY_UNLIKELY = 0.001
 _HIGH_RATE = 0.7  # a share of the animals that one occasion seldom exceeds
 _MOST_EXTRA_COLUMNS = 8
 _MANY_OCCASIONS = 12
-_ENOUGH_HISTORIES, _ENOUGH_ANIMALS = 4, 20
-BY_NUMBER_ADVICE = (
-    f"For a row per capture without a header, give the columns' numbers, such as {naming(animal='1', date='2')}, "
-    f"or for secr's capture file {naming(period='1', animal='2', occasion='3')}."
-)
 
 
 def refuse_measures(table: Table, columns: list[Column], context: Context) -> None:
@@ -33,50 +31,50 @@ def refuse_measures(table: Table, columns: list[Column], context: Context) -> No
     if context.states is not None:
         return
     for column in columns:
-        texts = column.levels[:1000]
-        dates = [text for text in texts[texts.str.contains(r"[0-9][-/. ]\w+[-/. ][0-9]")] if read_date(text)]
-        found = [text for text in dates or texts[texts.str.fullmatch(_MEASURE)] if text != context.unknown]
+        texts, has_dates = column.levels[:1000], holds_dates(column)
+        found = [
+            text for text in (texts if has_dates else texts[texts.str.fullmatch(_MEASURE)]) if text != context.unknown
+        ]
         if not found:
             continue
         rest = columns[columns.index(column) :]
+        is_one_code = len(found) == 1 and sum(found[0] in other.levels for other in columns) > 1
+        if is_one_code:
+            raise Refusal(
+                f"{table.name}: the occasions hold {found[0]}, which is no state.",
+                Remedy("If it means not caught", {"not_seen": found}),
+                Remedy("If it means that there was no survey", {"recode": {HISTORIES: {found[0]: "NA"}}}),
+            )
         if len(rest) <= min(_MOST_EXTRA_COLUMNS, len(columns) - 2) and all(map(is_whole, rest)):  # losses, perhaps
             raise _not_occasions(table, columns, rest, "has negative numbers")
-        raise InputError(
-            f"{table.name}: {column.name} holds {listing(found, 3)}, which look like "
-            f"{'dates' if dates else 'measurements or coordinates'}, not states. "
-            f"{_without_advice(columns, [column])} {BY_NUMBER_ADVICE}"
+        kind = "dates" if has_dates else "measurements or coordinates"
+        raise Refusal(
+            f"{table.name}: {column.name} holds {listing(found, 3)}, which look like {kind}, not states. "
+            "For a row per animal, the cells of the occasions must hold 0 or a state.",
+            *as_rows_of_captures(table),
+            *_without(columns, [column]),
         )
 
 
-def range_option(columns: list[Column]) -> str:
-    return naming(first=columns[0].handle, last=columns[-1].handle)
-
-
-def _without_advice(columns: list[Column], odd: list[Column]) -> str:
-    """Name the longer run of columns on either side of the odd ones."""
+def _without(columns: list[Column], odd: list[Column]) -> list[Remedy]:
+    """Offer the longer run of columns on either side of the odd ones as the occasions."""
     kept = max(columns[: columns.index(odd[0])], columns[columns.index(odd[-1]) + 1 :], key=len)
-    if len(kept) < 2:
-        return "For a row per animal, the cells must hold 0 or a state."
-    return f"For a row per animal, name the range of occasions, such as {range_option(kept)}."
+    return [range_of(kept)] if len(kept) > 1 else []
 
 
-def _all_occasions_advice(table: Table, columns: list[Column]) -> str:
-    span = range_option(columns) if table.has_header else naming(first=columns[0].handle)
-    return f"If each row is an animal and each column an occasion, confirm it with {span}."
+def _as_they_are(columns: list[Column]) -> Remedy:
+    return range_of(columns, "If each row is an animal and each column an occasion")
 
 
-def _not_occasions(table: Table, columns: list[Column], odd: list[Column], reason: str) -> InputError:
-    advice = [_without_advice(columns, odd)]
-    if odd[-1] is columns[-1] and all(map(is_whole, odd)):
-        advice.insert(0, f"If these are numbers of animals, give {naming(freq=','.join(own.handle for own in odd))}.")
+def _not_occasions(table: Table, columns: list[Column], odd: list[Column], reason: str) -> Refusal:
+    ways = as_rows_of_captures(table)
     if odd[0] is columns[0] and len(odd[0].levels) == len(table):
-        advice.insert(0, f"If it is a column of tags, give {naming(animal=odd[0].handle)}.")
-    if not table.has_header and odd[0] in columns[:3]:
-        advice.append(BY_NUMBER_ADVICE)
-    return InputError(
-        f"{table.name}: {listing(column.name for column in odd)} {reason}, unlike an occasion. "
-        f"{' '.join(advice)} {_all_occasions_advice(table, columns)}"
-    )
+        ways.append(Remedy("If it is a column of tags", naming(animal=odd[0].handle), is_guess=True))
+    if odd[-1] is columns[-1] and all(map(is_whole, odd)):
+        counts = naming(freq=",".join(column.handle for column in odd))
+        ways.append(Remedy("If these are numbers of animals", counts, is_guess=True))
+    problem = f"{table.name}: {listing(column.name for column in odd)} {reason}, unlike an occasion. {HOW_TO_NAME}"
+    return Refusal(problem, *ways, *_without(columns, odd), _as_they_are(columns))
 
 
 def _tally(columns: list[Column]) -> pd.DataFrame:
@@ -101,9 +99,12 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
     tally = _tally(columns)
     total, caught = tally.sum(axis=1), tally.sum().to_numpy()
     if not table.has_header and np.all(caught == len(table)) and len(tally) >= SEVERAL_STATES:
-        raise InputError(
-            f"{table.name} has no header and no cell that says 'not caught', so it is no matrix of histories. "
-            f"{BY_NUMBER_ADVICE}"
+        commonest = total.idxmax()
+        raise Refusal(
+            f"{table.name} has no header and no cell that says 'not caught'. Give the numbers of its columns with "
+            "--column, or the code for not caught.",
+            *as_rows_of_captures(table),
+            Remedy(f"If {commonest} means not caught", {"not_seen": [commonest]}, is_guess=True),
         )
     width = len(columns)
     counts, summed = _trailing_counts(tally), _start_of_sums(columns)
@@ -136,12 +137,15 @@ def doubt_yes_or_no_column(table: Table, columns: list[Column], context: Context
         if not others.shape[1] or not others.any(1).all():
             continue
         chance_of_alone = caught[:, end].mean() * np.prod(1 - others.mean(0))
-        if (1 - chance_of_alone) ** len(table) < _DOUBTFUL:
-            context.warn_of(
-                Risk.COVARIATE_AS_OCCASION,
-                f"{table.name}: no animal was caught only in {columns[end].name}. It is read as an occasion, but may "
-                f"be a covariate such as sex. {_without_advice(columns, [columns[end]])}",
-            )
+        probability = (1 - chance_of_alone) ** len(table)
+        problem = (
+            f"{table.name}: no animal was caught only in {columns[end].name}, which may be a covariate such as sex."
+        )
+        answers = *_without(columns, [columns[end]]), _as_they_are(columns)
+        if probability < _UNLIKELY:
+            raise Refusal(problem, *answers)
+        if probability < _DOUBTFUL:
+            context.warn_of(Risk.COVARIATE_AS_OCCASION, f"{problem} It is read as an occasion.", *answers)
 
 
 def chance_all_differ(index: Array) -> float:
@@ -189,10 +193,10 @@ def refuse_odd_rows(table: Table, columns: list[Column]) -> None:
         inside = pd.Series([column.cell(row) for column in columns]).value_counts().reindex(total.index, fill_value=0)
         own = _confined(inside, total)
         if len(own) > 1:
-            raise InputError(
-                f"{table.place(row)} has values that occur nowhere else ({listing(own.index, 4)}), so it looks like "
-                f"{what}. Remove it. {_all_occasions_advice(table, columns)}"
-            )
+            reason = f"this row has values that occur nowhere else ({listing(own.index, 4)}), so it looks like {what}."
+            refusal = table.fault(np.arange(len(table)) == row, reason)
+            refusal.remedies += (_as_they_are(columns),)
+            raise refusal
 
 
 def refuse_transposed(table: Table, columns: list[Column], context: Context) -> None:
@@ -201,30 +205,8 @@ def refuse_transposed(table: Table, columns: list[Column], context: Context) -> 
     if is_counted or len(columns) <= len(table) or len(columns) < _MANY_OCCASIONS:
         return
     if all(_is_caught(column).any() for column in columns):
-        raise InputError(
+        raise Refusal(
             f"{table.name} would have {counted(len(table), 'animal')} on {len(columns):,} occasions. If its columns "
-            f"are the animals, transpose it. {_all_occasions_advice(table, columns)}"
-        )
-
-
-def refuse_live_dead(index: Array, symbols: list[str], animals: float, name: str, layout: str) -> None:
-    """MARK's LDLD histories have a pair for each occasion: they start with an L, and end at their first D."""
-    if index.shape[1] % 2 or index.shape[1] < 4:
-        return
-    marked = ~np.isin(symbols, _NO_CAPTURE)[index]
-    if np.any(marked.argmax(1) % 2):
-        return
-    dead = marked[:, 1::2].copy()
-    if "2" in symbols and not np.any(index[:, ::2] == symbols.index("2")):  # in Barker's model, seen alive
-        dead &= index[:, 1::2] != symbols.index("2")
-    dead_before = np.cumsum(dead, axis=1)[:, :-1] > 0
-    if np.any(dead_before & (marked[:, 2::2] | marked[:, 3::2])):
-        return
-    histories = len(np.unique(marked, axis=0))
-    if histories >= (_ENOUGH_HISTORIES if animals >= _ENOUGH_ANIMALS else 2 * _ENOUGH_HISTORIES):
-        raise InputError(
-            f"{name} looks like MARK's live-dead pairs (LDLD), as for known fates or dead recoveries: no history "
-            f"starts in an even place, or goes on after one. For dead recoveries, give {option('dead', 'pairs')}. "
-            "Known fates are not supported. "
-            f"If these are live captures on {index.shape[1]} occasions, give {option('layout', layout)}."
+            "are the animals, transpose it.",
+            _as_they_are(columns),
         )

@@ -3,15 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from msmp_bayes.data.limits import check_limit
-from msmp_bayes.errors import InputError, counted
+from msmp_bayes.data.arrays import distinct_rows
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.data.limits import LIMITS
+from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account, Form
 from msmp_bayes.files.account.fates import losses_of
-from msmp_bayes.files.cells.dates import date_column, holds_dates
+from msmp_bayes.files.cells.dates import column_dates, date_column, holds_dates
+from msmp_bayes.files.cells.spellings import values_in_one_spelling
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import doubt_failed_formulas, similar_merged
-from msmp_bayes.files.context import TIMES, Context, naming
+from msmp_bayes.files.cells.values import FAILED_FORMULAS, MISSING, refuse_failed_formulas
+from msmp_bayes.files.context import TIMES, Context
+from msmp_bayes.files.flags import naming
 from msmp_bayes.files.headers import key_of
 
 ROLES_OF: dict[Form, tuple[str, ...]] = {
@@ -45,12 +50,39 @@ def account_of(table: Table, form: Form, context: Context) -> Account:
             account = _with_date(account, context)
         elif role == "freq" and (groups := _groups(table, context)):
             account = replace(account, groups=groups).meaning("freq", groups)
+        elif role in ("first", "last") and table.stated_occasions:
+            continue
         elif role != "lost" and (column := table.find(role, context, is_of_captures, account.meanings)):
             if (role, form) == ("state", "long"):
                 column = _as_states(table, column, context)
             is_part_of_date = "date" in account.roles and key_of(column.name) in ("day", "week", "night")
-            if role in context.columns or not is_part_of_date:
+            is_pooled = role == "occasion" and "date" in account.roles and context.pool_dates
+            if role in context.columns or not (is_part_of_date or is_pooled):
                 account = account.with_role(role, column)
+    if form == "long" and context.columns.get("date"):
+        account = _without_rivals_of_date(account, context)
+    return account
+
+
+def _without_rivals_of_date(account: Account, context: Context) -> Account:
+    """A header such as year or visit has its role only if its values divide the stated dates into runs."""
+    table = account.table
+    rivals = [role for role in ("period", "occasion") if role in account.roles and role not in context.columns]
+    if not rivals:
+        return account
+    day = column_dates(table, account.roles["date"], context).astype(np.int64)
+    for role in rivals:
+        column = account.roles[role]
+        labels = [account.roles[other].codes for other in ("period", role) if other in account.roles]
+        _, label = distinct_rows(*labels)
+        spans = pd.Series(day).groupby(label).agg(["min", "max"]).sort_values("min")
+        are_runs = np.all(spans["max"].to_numpy()[:-1] < spans["min"].to_numpy()[1:])
+        share_days = spans["min"].equals(spans["max"]) and role == "occasion"  # as morning and evening checks do
+        if not (are_runs or share_days) or column.levels.isin(MISSING).any():
+            warning = f"{table.name}: {column.name} does not follow the dates that you named, so it is not the {role}."
+            context.warnings.append(warning)
+            context.remedies[warning] = [Remedy("If it is", naming(**{role: column.handle}))]
+            account = account.without_role(role)
     return account
 
 
@@ -83,12 +115,15 @@ def _with_date(account: Account, context: Context) -> Account:
         plain = [own for own in dates if key_of(own.name) == "date"]
         chosen = named or plain or ([column] if parts and column else dates)
         if len(chosen) > 1:
-            raise InputError(
-                f"{table.name} has several dates ({', '.join(own.name for own in chosen)}). Name each that is not the "
-                f"date of the {'event' if form == 'known' else form}, such as {naming(covariate=chosen[0].name)}."
-            )
+            choices = [_as_only_date(column, chosen) for column in chosen]
+            raise Refusal(f"{table.name} has several dates ({listing(column.name for column in chosen)}).", *choices)
         column, parts = next(iter(chosen), None), parts if chosen == [column] else []
     return account.with_role("date", column, parts) if column else account
+
+
+def _as_only_date(column: Column, dates: list[Column]) -> Remedy:
+    others = ",".join(other.handle for other in dates if other is not column)
+    return Remedy(f"If each row's event took place on its {column.name}", naming(covariate=others))
 
 
 def _groups(table: Table, context: Context) -> tuple[Column, ...]:
@@ -104,10 +139,12 @@ def _groups(table: Table, context: Context) -> tuple[Column, ...]:
 
 
 def _as_states(table: Table, column: Column, context: Context) -> Column:
-    advice = (
-        f"Is {column.name} a column of tags or measurements? "
-        f"Name another column as the state, or none with {naming(state='')}."
-    )
-    check_limit("states", len(column.levels), advice, table.name)
-    doubt_failed_formulas(table, column, context)
-    return similar_merged(table, column, "states", context)
+    if len(column.levels) > LIMITS["states"]:
+        raise Refusal(
+            f"{table.name}: {len(column.levels):,} states is more than the limit of {LIMITS['states']}. "
+            f"Is {column.name} a column of tags or measurements?",
+            Remedy("If the animals have no states", naming(state="")),
+        )
+    unrecorded = dict.fromkeys(column.levels[column.levels.isin(FAILED_FORMULAS)], "NA")
+    refuse_failed_formulas(table, column, Remedy("If the state is unknown", {"recode": {column.handle: unrecorded}}))
+    return values_in_one_spelling(table, column, "states", context)

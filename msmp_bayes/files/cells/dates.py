@@ -1,129 +1,169 @@
-"""Dates in their usual spellings. Whether the day or the month comes first is never guessed."""
+"""Dates in their usual spellings. The order of day, month and year is never guessed."""
 
 import datetime
-import re
-from calendar import monthrange
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.time_units import is_year
-from msmp_bayes.files.cells.table import Column, Fault, Table
+from msmp_bayes.data.faults import Fault, Refusal, Remedy
+from msmp_bayes.data.time_units import EARLIEST_YEAR, LATEST_YEAR
+from msmp_bayes.errors import InputError
+from msmp_bayes.files.cells.clock import hours_of_rows, without_times
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, whole_as_digits
-from msmp_bayes.files.context import DATE_ORDERS, Context, option
+from msmp_bayes.files.context import DATE_ORDERS, Context, DateOrder
 
-_NAMES_OF_MONTHS = "january february march april may june july august september october november december"
-_MONTHS = {name: number for number, name in enumerate(_NAMES_OF_MONTHS.split(), 1)}
-_TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)$"
-_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+MONTHS = (
+    *("jan(?:uary)?", "feb(?:ruary)?", "mar(?:ch)?", "apr(?:il)?", "may", "june?"),
+    *("july?", "aug(?:ust)?", "sep(?:t|tember)?", "oct(?:ober)?", "nov(?:ember)?", "dec(?:ember)?"),
+)
+# Each spelling becomes three parts with dashes, in which a month's name is an m and its number.
+_RESPELLINGS = (
+    (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", ""),
+    (r"(\d)(?:st|nd|rd|th)\b|\bof\b", r"\1"),
+    (r"^(\d{1,2})(\d\d)((?:18|19|20|21)\d\d)$", r"\1-\2-\3"),
+    (r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"),
+    (r"([a-z]+)", r"-\1-"),
+    *((f"-{name}-", f"-m{number:02}-") for number, name in enumerate(MONTHS, 1)),
+    (r"[\s/.,_-]+", "-"),
+    (r"^-|-$", ""),
+)
+_CLEAR_FORMATS = ("%Y-%m-%d", "%Y-m%m-%d", "%d-m%m-%Y", "m%m-%d-%Y", "m%m-%d-%y")
+_FORMATS_OF_ORDER = {
+    "dmy": ("%d-%m-%Y", "%d-%m-%y", "%d-m%m-%y"),
+    "mdy": ("%m-%d-%Y", "%m-%d-%y", "%d-m%m-%y"),
+    "ymd": ("%y-%m-%d", "%y-m%m-%d"),
+}
+_FIRST_PART = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last century
-_SERIAL_ZERO = datetime.date(1899, 12, 30)
-_SERIAL, _DAYS_TO_1904 = r"([0-9]{5})(?:[.,][0-9]+)?", 1462
+_SERIAL_ZERO = np.datetime64("1899-12-30")
+_SERIALS = (10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
+_FEWEST_DIGITS = 3  # as in 4 May 19
 _SAMPLE = 20
-_SERIALS = range(10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
-
-type DateReading = datetime.date | tuple[int, int, int] | None  # a tuple's order is still open
 
 
-def _date(year: int, month: int, day: int) -> datetime.date | None:
-    if year < 100:
-        year += 2000 if year <= datetime.date.today().year % 100 + _YEARS_AHEAD else 1900
-    valid = is_year(year) and 1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
-    return datetime.date(year, month, day) if valid else None
+def _parsed(texts: pd.Index, formats: Sequence[str]) -> Array:
+    """Return the date that any of the formats gives for each text, or NaT."""
+    dates = np.full(len(texts), np.datetime64("NaT", "D"))
+    for form in formats:
+        found = pd.to_datetime(texts, format=form, errors="coerce")
+        if "%y" in form:
+            found = found.where(
+                found.year <= datetime.date.today().year + _YEARS_AHEAD, found - pd.DateOffset(years=100)
+            )
+        is_valid = (found.year >= EARLIEST_YEAR) & (found.year <= LATEST_YEAR)
+        dates[is_valid] = found[is_valid].to_numpy("datetime64[D]")
+    return dates
 
 
-def read_date(text: str) -> DateReading:
-    text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", " ".join(text.casefold().split())))
-    if (serial := re.fullmatch(_SERIAL, text)) and int(serial[1]) in _SERIALS:
-        return _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
-    if re.fullmatch(r"[0-9]{7,8}", text):  # the century is no month, so only one of these can be a date
-        a, b, year = int(text[:-6]), int(text[-6:-4]), int(text[-4:])
-        if is_year(year) and (_date(year, a, b) or _date(year, b, a)):
-            return a, b, year
-        return _date(int(text[:4]), int(text[4:6]), int(text[6:])) if text[7:] else None
-    words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
-    digits = [word for word in words if word.isascii() and word.isdigit()]
-    if len(words) != 3 or re.search(r"[^\w\s/.,-]", text) or any(len(word) not in (1, 2, 4) for word in digits):
-        return None
-    if len(digits) == 3:
-        a, b, c = map(int, digits)
-        first, _, last = digits
-        if len(first) == 4:
-            return _date(a, b, c)
-        return (a, b, c) if len(last) > 1 else None
-    month = [number for name, number in _MONTHS.items() for word in words if len(word) >= 3 and name.startswith(word)]
-    if len(digits) != 2 or len(month) != 1:
-        return None
-    year, day = digits if len(digits[0]) == 4 else digits[::-1]
-    return _date(int(year), month[0], int(day))
+@lru_cache(maxsize=64)
+def _readings(written: tuple[str, ...]) -> tuple[Array, dict[DateOrder, Array]]:
+    """Return the dates that are clear in any order, and all the dates as each order reads them."""
+    texts = without_times(pd.Index(written, dtype="str")).str.lower()
+    for old, new in _RESPELLINGS:
+        texts = texts.str.replace(old, new, regex=True)
+    clear = _parsed(texts, _CLEAR_FORMATS)
+    serials = texts.where(texts.str.fullmatch("[0-9]{5}"), "0").astype(int).to_numpy()
+    is_serial = (serials >= _SERIALS[0]) & (serials < _SERIALS[1])
+    clear[is_serial] = _SERIAL_ZERO + serials[is_serial]
+    by_order = {order: clear.copy() for order in DATE_ORDERS}
+    if (is_open := np.isnat(clear)).any():
+        for order, dates in by_order.items():
+            dates[is_open] = _parsed(texts[is_open], _FORMATS_OF_ORDER[order])
+    return clear, by_order
+
+
+def are_dates(texts: Sequence[str]) -> Array:
+    """Which of the texts are dates in some order."""
+    is_date = np.array([sum(map(str.isdigit, text)) >= _FEWEST_DIGITS for text in texts], bool)
+    if is_date.any():
+        _, by_order = _readings(tuple(np.array(texts, object)[is_date]))
+        is_date[is_date] = ~np.isnat(list(by_order.values())).all(0)
+    return is_date
 
 
 def parse_dates(texts: Sequence[str], fault: Fault, context: Context) -> Array:
-    """Parse distinct texts that all use one order of day and month."""
-    readings = [read_date(text) for text in texts]
-    for i in first_true(faulty := np.array([reading is None for reading in readings])):
-        shown = f"{texts[i][:60]!r} is not a date" if texts[i] else "there is no date"
+    """Parse distinct texts that all use one order of day, month and year."""
+    clear, by_order = _readings(tuple(texts))
+    for i in first_true(faulty := np.isnat(list(by_order.values())).all(0)):
+        shown = "there is no date" if texts[i] in MISSING else f"{texts[i][:60]!r} is not a date"
         raise fault(faulty, f"{shown}. Write it like 2019-05-04.")
-    unsettled = {i: reading for i, reading in enumerate(readings) if isinstance(reading, tuple)}
-    days = [reading.day for reading in readings if isinstance(reading, datetime.date)]
-    if unsettled and days and max(days) <= 12 and all(max(a, b) > 12 for a, b, _ in unsettled.values()):
+    _refuse_half_converted(texts, clear, by_order, fault)
+
+    orders = [context.date_order] if context.date_order else DATE_ORDERS
+    possible = {order: by_order[order] for order in orders if not np.isnat(by_order[order]).any()}
+    if not possible:
+        best = min(orders, key=lambda order: np.isnat(by_order[order]).sum())
+        faulty = np.isnat(by_order[best])
         raise fault(
-            np.isin(range(len(texts)), list(unsettled)),
-            f"{texts[min(unsettled)]!r} is still text, while the dates with a day up to 12 were converted. A "
+            faulty, f"{texts[int(faulty.argmax())]!r} is not a date in the order {best}, like the others. Correct it."
+        )
+    if "dmy" in possible and "ymd" in possible and _is_usual_with_named_months(by_order):
+        del possible["ymd"]
+    return _only_reading(texts, possible, fault).copy()
+
+
+def _refuse_half_converted(texts: Sequence[str], clear: Array, by_order: dict[DateOrder, Array], fault: Fault) -> None:
+    """A spreadsheet that expects the other order converts the dates with a day up to 12, and leaves the rest."""
+    is_text = np.isnat(clear)
+    if is_text.all() or not is_text.any() or pd.DatetimeIndex(clear[~is_text]).day.max() > 12:
+        return
+    if np.all(np.isnat(by_order["dmy"][is_text]) | np.isnat(by_order["mdy"][is_text])):
+        reason = (
+            f"{texts[int(is_text.argmax())]!r} is still text, while the dates with a day up to 12 were converted. A "
             "spreadsheet has probably swapped their day and month. Import the original again with the date column "
-            "as text.",
+            "as text."
         )
-    settled = _settle(unsettled, texts, fault, context) if unsettled else {}
-    return np.array([settled.get(i, reading) for i, reading in enumerate(readings)], "datetime64[D]")
+        raise Refusal(str(fault(is_text, reason)))
 
 
-def _settle(
-    triples: dict[int, tuple[int, int, int]], texts: Sequence[str], fault: Fault, context: Context
-) -> dict[int, datetime.date | None]:
-    orders = [context.date_order] if context.date_order else list(DATE_ORDERS)
-    tries = {
-        order: {i: _date(*(triple[order.index(unit)] for unit in "ymd")) for i, triple in triples.items()}
-        for order in orders
-    }
-    whole = {
-        order: np.array(list(dates.values()), "datetime64[D]") for order, dates in tries.items() if all(dates.values())
-    }
-    # With a two-digit year, most day-first dates are also valid year-first. That counts only if it spans less time.
-    if "ymd" in whole and any(
-        np.ptp(dates) <= np.ptp(whole["ymd"]) for order, dates in whole.items() if order != "ymd"
-    ):
-        del whole["ymd"]
-    if not whole:
-        best = max(orders, key=lambda order: sum(map(bool, tries[order].values())))
-        wrong = [i for i, date in tries[best].items() if not date]
-        reason = f"{texts[wrong[0]]!r} is not a date in the order {best}, like the others. Correct it."
-        raise fault(np.isin(range(len(texts)), wrong), reason)
-    first, *rivals = whole
-    for other, i in ((other, i) for other in rivals for i in triples if tries[first][i] != tries[other][i]):
-        raise fault(
-            np.arange(len(texts)) == i,
-            f"{texts[i]!r} could be {tries[first][i]} or {tries[other][i]}, and no other date settles the order of "
-            f"day and month. Give {option('date_order', first)} or {option('date_order', other)}.",
-        )
-    return tries[first]
+def _is_usual_with_named_months(by_order: dict[DateOrder, Array]) -> bool:
+    """Spreadsheets write 04-May-19 with the day first. That stands, unless year first gives as likely a study."""
+    day_first, month_first, year_first = (by_order[order] for order in DATE_ORDERS)
+    has_named_months = np.array_equal(day_first, month_first)
+    years = np.unique(pd.DatetimeIndex(year_first).year)
+    return has_named_months and len(years) <= np.ptp(years) and np.ptp(year_first) > np.ptp(day_first)
+
+
+def _only_reading(texts: Sequence[str], possible: dict[DateOrder, Array], fault: Fault) -> Array:
+    distinct: dict[DateOrder, Array] = {}
+    for order, dates in possible.items():
+        if not any(np.array_equal(dates, other) for other in distinct.values()):
+            distinct[order] = dates
+    first, *rivals = distinct.values()
+    if not rivals:
+        return first
+    example = int(np.argmax(first != rivals[0]))
+    readings = " or ".join(dict.fromkeys(str(dates[example]) for dates in distinct.values()))
+    reason = f"{texts[example]!r} could be {readings}, and no other date settles the order of day, month and year."
+    place = str(fault(np.arange(len(texts)) == example, reason)).partition(reason)[0]
+    choices = [
+        Remedy(f"If the {_FIRST_PART[order]} comes first ({dates.min()} to {dates.max()})", {"date_order": order})
+        for order, dates in distinct.items()
+    ]
+    raise Refusal(place + reason, *choices)
 
 
 def holds_dates(column: Column) -> bool:
-    """Whether its first values are written as dates. A bare number could be anything."""
-    texts = [text for text in column.levels[:_SAMPLE] if text not in MISSING]
-    return bool(texts) and all(read_date(text) and not re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", text) for text in texts)
+    """Whether most of its first values are written as dates. A bare number could be anything."""
+    texts = column.levels[:_SAMPLE]
+    texts = texts[~texts.isin(MISSING)]
+    if not len(texts) or texts.str.fullmatch(r"[0-9]+(?:[.,][0-9]+)?").any():
+        return False
+    return bool(are_dates(texts.tolist()).mean() > 0.75)
 
 
 def date_of_parts(parts: Sequence[Column]) -> Column:
-    """From a year, a month and a day, in that order."""
+    """Join a year, a month and a day, in that order."""
     year, month, day = (part.by_row(whole_as_digits(part.levels)) for part in parts)
     return Column.of("year-month-day", year + "-" + month + "-" + day)
 
 
 def date_column(table: Table, context: Context, insist: bool) -> tuple[Column | None, list[Column]]:
-    """The column of dates, and the parts from which it was put together, if any."""
+    """Return the column of dates, and the parts from which it was put together, if any."""
     column = table.find("date", context, insist)
     parts = [part for name in ("year", "month", "day") if (part := table.named(name))]
     if column is None and "date" not in context.columns and len(parts) == len("ymd"):
@@ -131,27 +171,34 @@ def date_column(table: Table, context: Context, insist: bool) -> tuple[Column | 
     return column, []
 
 
-def counted_from_1904(table: Table, context: Context) -> Table:
-    """Such a workbook's serial numbers, in columns of dates and as headers, become the usual ones."""
-
-    def moved(text: str) -> str:
-        serial = re.fullmatch(_SERIAL, text)
-        return str(int(serial[1]) + _DAYS_TO_1904) if serial and int(serial[1]) in _SERIALS else text
-
-    if not table.counts_from_1904:
-        return table
-    dates = table.find("date", context, insist=False)
-    columns = [
-        own.mapped(lambda texts: texts.map(moved))
-        if own is dates or "date" in own.name.lower()
-        else replace(own, name=moved(own.name))
-        for own in table.columns
-    ]
-    return replace(table, columns=columns)
+def refuse_day_numbers(table: Table, texts: pd.Index) -> None:
+    """A workbook that may count its days from 1904 must have its dates in cells that are formatted as dates."""
+    is_number = texts.str.fullmatch("[0-9]{5}") & table.may_count_from_1904
+    for i in first_true(is_number):
+        raise InputError(
+            f"{table.name}: the date {texts[i]} is a bare number, and this kind of workbook may count its days from "
+            "1900 or from 1904. Format those cells as dates."
+        )
 
 
 def column_dates(table: Table, column: Column, context: Context) -> Array:
-    """The date of each row."""
-    days = column.mapped(lambda texts: texts.str.replace(r"[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", "", regex=True))
-    dates = parse_dates(days.levels.tolist(), lambda faulty, why: table.fault(days.by_row(faulty), why), context)
-    return days.by_row(dates)
+    """Return the date of each row. An hour before `day_starts` belongs to the day before."""
+    days = column.mapped(without_times)
+    refuse_day_numbers(table, days.levels)
+
+    def fault(faulty: Array, reason: str) -> Refusal:
+        return table.fault(days.by_row(faulty), reason)
+
+    dates = days.by_row(parse_dates(days.levels.tolist(), fault, context))
+    if context.day_starts:
+        dates -= (hours_of_rows(table, column, context) < context.day_starts).astype("timedelta64[D]")
+    return dates
+
+
+def pooled_dates(dates: Array, context: Context) -> Array:
+    """With `pool_dates`, each date becomes the Monday of its week or the first of its month."""
+    if context.pool_dates == "month":
+        return dates.astype("datetime64[M]").astype("datetime64[D]")
+    if context.pool_dates == "week":
+        return np.busday_offset(dates, 0, roll="backward", weekmask="Mon")
+    return dates

@@ -1,21 +1,15 @@
 """A file's bytes, and its text in whatever encoding it was saved."""
 
-import codecs
 import re
 from pathlib import Path
 
+import charset_normalizer
+
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_LIKELY_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 
 
@@ -29,45 +23,33 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _declared(content: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    for encoding, zeros, letters in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
-        if zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.1 * len(letters):
-            return encoding
-    return None
-
-
 def decode(content: bytes, name: str, context: Context) -> str:
-    """Return the text, with plain line ends."""
-    if content.startswith(_OLD_EXCEL_SIGNATURE):
-        raise InputError(f"{name} is an old or password-protected Excel workbook. Save it as .xlsx or as CSV.")
-    encoding = _declared(content) or context.encoding
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"There is no text encoding called {encoding!r}.") from None
-    except UnicodeError as error:
-        text = content.decode("cp1252", "replace")
-        advice = f"such as {option('encoding', 'cp1250')}."
-        if encoding or "\N{REPLACEMENT CHARACTER}" in text:
-            raise InputError(
-                f"{name} is not valid {encoding or 'UTF-8 or Windows'} text ({error}). Save it again as 'CSV UTF-8', "
-                f"or name its encoding, {advice}"
-            ) from None
-        word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-        context.warnings.append(
-            f"{name} is not UTF-8, so it was read as Windows-1252, which gives {word and word[0]!r}. "
-            f"If that is misspelt, name the code page, {advice}"
-        )
+    """Return the text, with plain line ends. A stated encoding serves the files that are not Unicode."""
+    match = charset_normalizer.from_bytes(content, cp_isolation=_LIKELY_ENCODINGS, threshold=1.0).best()
+    is_unicode = match is not None and match.encoding != "cp1252"
+    if context.encoding and not is_unicode:
+        text = _decode_as(content, context.encoding, name)
+    elif match is None:
+        raise InputError(f"{name} is not Unicode or Windows text. Save it again as 'CSV UTF-8', or give its encoding.")
+    else:
+        text = str(match)
+        if not is_unicode and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+            context.warnings.append(
+                f"{name} is not UTF-8, so it was read as Windows-1252, which gives {word[0]!r}. "
+                "If that is misspelt, give the encoding, such as cp1250."
+            )
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     _refuse_control_characters(text, name)
     return text
+
+
+def _decode_as(content: bytes, encoding: str, name: str) -> str:
+    try:
+        return content.decode(encoding)
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"{name} cannot be read as {encoding!r} ({error}). Save it again as 'CSV UTF-8'.") from None
 
 
 def _refuse_control_characters(text: str, name: str) -> None:

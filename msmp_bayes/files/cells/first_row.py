@@ -1,20 +1,24 @@
 """Tables of captures whose first row is not what it seems: a history, or a header of bare numbers."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.errors import InputError, listing
+from msmp_bayes.data.faults import Refusal, Remedy
+from msmp_bayes.errors import listing
+from msmp_bayes.files.cells.dates import are_dates, holds_dates
 from msmp_bayes.files.cells.header_row import make_table
 from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.cells.values import looks_like_tags, whole_as_digits
-from msmp_bayes.files.context import Context, option
-from msmp_bayes.findings.reading import Risk
+from msmp_bayes.files.cells.tags import looks_like_tags
+from msmp_bayes.files.cells.values import whole_as_digits
+from msmp_bayes.files.context import Context
 
 FIRST_ROWS = 50
-_RARE_HISTORY = 0.01
 _LONG_COUNT = 4  # a row that counts this far is hardly an animal's states
+_IS_HEADER = Remedy("If it is a header", {"layout": "wide"})
+_IS_ANIMAL = Remedy("If it is an animal", {"layout": "matrix"})
 
 
 def captures_table(raw: Table, context: Context) -> Table:
@@ -23,7 +27,15 @@ def captures_table(raw: Table, context: Context) -> Table:
     if context.layout == "matrix" or (not raw.has_header and (is_numbered or _starts_with_a_history(raw))):
         return _without_header(raw, context)
     table = make_table(raw, context)
+    if not raw.has_header and _header_is_a_capture(table):
+        return _without_header(raw, context)
     return table if table.has_header else _under_numbered_header(table, context)
+
+
+def _header_is_a_capture(table: Table) -> bool:
+    """Whether a column of dates is headed by a date."""
+    is_date = are_dates([column.name for column in table.columns])
+    return any(holds_dates(column) for column in compress(table.columns, is_date))
 
 
 def _without_header(raw: Table, context: Context) -> Table:
@@ -68,10 +80,8 @@ def _refuse_damaged_header(table: Table, cells: list[str]) -> None:
     occurrences = sum(column.by_row(column.levels == cells[0]).sum() for column in table.columns)
     is_odd = occurrences == 1 and not cells[0].isdecimal() and len(table.columns[0].levels) < len(table)
     if is_odd and any(_count_occasions([first, *cells[1:]]) for first in "01"):
-        raise InputError(
-            f"{table.place(0)} ({listing(cells)}) seems to number the occasions, but starts with {cells[0]!r}. "
-            f"Correct that cell, or give {option('layout', 'matrix')} if the row is an animal."
-        )
+        problem = f"{table.place(0)} ({listing(cells)}) seems to number the occasions, but starts with {cells[0]!r}."
+        raise Refusal(f"{problem} Correct that cell.", _IS_ANIMAL)
 
 
 def _under_numbered_header(table: Table, context: Context) -> Table:
@@ -90,29 +100,12 @@ def _under_numbered_header(table: Table, context: Context) -> Table:
         if "first" in context.columns:
             return table
         never_stalls = np.all(np.diff(numbers) != 0)  # as 0 0 1 2 0 0, a likely history, does
-        is_rare = never_stalls and _chance_of_row(cells, below) < _RARE_HISTORY
-        if own or len(set(cells)) >= _LONG_COUNT or is_rare:
-            raise InputError(
-                f"{table.place(0)} ({listing(cells)}) could number the occasions, or be an animal. "
-                f"Give {option('layout', 'wide')} for a header, or {option('layout', 'matrix')} for an animal."
-            )
-        if never_stalls:
-            context.warn_of(
-                Risk.HEADER_AS_ANIMAL,
-                f"{table.place(0)} ({listing(cells)}) was read as an animal. "
-                f"If it numbers the occasions, give {option('layout', 'wide')}.",
-            )
+        if own or len(set(cells)) >= _LONG_COUNT or never_stalls:
+            problem = f"{table.place(0)} ({listing(cells)}) could number the occasions, or be an animal."
+            raise Refusal(problem, _IS_HEADER, _IS_ANIMAL)
         return table
     context.warnings.append(f"{table.place(0)} ({listing(cells)}) was read as a header that numbers the occasions.")
     if restarts.sum() > 1:
         cells = [f"{period}_{number - numbers[0] + 1}" for period, number in zip(np.cumsum(restarts), numbers)]
     columns = [replace(column, name=cell) for column, cell in zip(below.columns, cells)]
     return replace(below, columns=columns, has_header=True)
-
-
-def _chance_of_row(cells: list[str], table: Table) -> float:
-    """Roughly, the chance that an animal like those of the table has this history. A few rows rule nothing out."""
-    matches = [
-        column.by_row(whole_as_digits(column.levels) == cell).sum() for cell, column in zip(cells, table.columns)
-    ]
-    return float(np.prod((np.array(matches) + 1) / (len(table) + 1)))

@@ -8,9 +8,10 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.time_units import EARLIEST_YEAR
 from msmp_bayes.errors import InputError, counted
+from msmp_bayes.files.cells.side_cells import with_usable_columns
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import Context
-from msmp_bayes.files.headers import ROLE_OF_KEY, key_of, role_of_header
+from msmp_bayes.files.headers import ROLE_OF_KEY, key_of
 
 _MOST_TITLE_ROWS = 50
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
@@ -35,7 +36,7 @@ def make_table(raw: Table, context: Context) -> Table:
     if not len(rows):
         raise InputError(f"{raw.name} has a header but no rows of data.")
     table = raw.take(rows)
-    return replace(table, columns=_settled_columns(table, context))
+    return with_usable_columns(replace(table, columns=_filled_columns(table, context)), context)
 
 
 def _named_columns(raw: Table, header: int, below: Array) -> list[Column]:
@@ -56,6 +57,8 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     usual = int(np.median(filled[rows[-_TYPICAL_ROWS:]]))
     levels = [column.levels[column.codes[rows[:_MOST_TITLE_ROWS]]].tolist() for column in raw.columns]
     texts = [[text for text in row if text] for row in zip(*levels)]
+    if (stated := _row_with_stated_headers(texts, context)) is not None:
+        return stated, True
     start = next((i for i, row in enumerate(texts) if all(map(_is_code, row))), len(texts))
 
     # Above the first row of codes, the widest row that has known headers, and of several the one with the most
@@ -66,8 +69,8 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
         return max(named, key=lambda i: (len(texts[i]), known_headers[i])), True
 
     # Else a full row of words. R's write.csv leaves the first cell empty, above its row names
-    has_names = start == 1 and _counts_rows(raw.columns[0].take(rows[start:]))
-    wordy = [i for i in range(start) if len(texts[i]) + (has_names and not levels[0][i]) >= max(usual, 2)]
+    has_row_names = len(texts) > 1 and not levels[0][0] and all(levels[0][1:])
+    wordy = [i for i in range(start) if len(texts[i]) + (has_row_names and i == 0) >= max(usual, 2)]
     if start == len(texts):
         return (wordy or [0])[0], True
     if start - 1 in wordy and len(texts[start - 1]) <= sum(own.take(rows[start:]).levels.any() for own in raw.columns):
@@ -77,6 +80,16 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
     counting = len(numbers) == len(texts[start]) > 1 and np.all(np.diff(numbers) > 0)
     return start, bool(counting and (numbers[0] > EARLIEST_YEAR or texts[start][0][0].isalpha()))
+
+
+def _row_with_stated_headers(rows: list[list[str]], context: Context) -> int | None:
+    """Return the first row with the most headers that the user has named, if it has two. Small numbers are places."""
+    names = {key_of(name) for listed in context.columns.values() if listed for name in (listed, *listed.split(","))}
+    names = {name for name in names if name and not (name.isdecimal() and int(name) < EARLIEST_YEAR)}
+    if not names:
+        return None
+    found = [sum(key_of(text) in names for text in row) for row in rows]
+    return int(np.argmax(found)) if max(found) > 1 else None
 
 
 def _counts_rows(column: Column) -> bool:
@@ -96,20 +109,16 @@ def _without_repeats(raw: Table, header: int, rows: Array, context: Context) -> 
     return np.setdiff1d(rows, repeated, assume_unique=True) if len(repeated) else rows
 
 
-def _settled_columns(table: Table, context: Context) -> list[Column]:
+def _filled_columns(table: Table, context: Context) -> list[Column]:
+    """Drop the empty columns. A first one without a header holds the tags, or else R's row names."""
     columns = [column for column in table.columns if column.name or (column.levels != "").any()]
     if not table.has_header:
         return [replace(column, name=f"column {i + 1}") for i, column in enumerate(columns)]
     if columns[0].name in ("", "Unnamed: 0") and len(columns) > 1:
-        if _counts_rows(columns[0]) or "animal" in (role_of_header(column.name) for column in columns):
+        has_tags = context.columns.get("animal", "tag") != "tag" or table.find("animal", context, insist=False)
+        if _counts_rows(columns[0]) or has_tags:
             context.notes.append(f"{table.name}: the first column has no header, and was taken for row numbers.")
             del columns[0]
         else:
             columns[0] = replace(columns[0], name="tag")
-    for column in columns:
-        reason = "the cell {} has no header. Name its column, or quote a cell that holds the delimiter."
-        table.refuse(column, (column.levels != "") & (not column.name), reason)
-    names = [column.name for column in columns]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(f"{table.name} has two columns named {name!r}. Rename or remove one.")
     return columns

@@ -9,7 +9,7 @@ import pandas as pd
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.cells.raw_table import raw_from_text
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context
 from msmp_bayes.findings.reading import Risk
 
 _START = 20_000  # the characters in which a header is sought
@@ -63,7 +63,7 @@ def _from_headed(text: str, name: str, context: Context) -> Table:
             )
         prefix, label = found.groups()
         number, is_alone = prefixes[: i + 1].count(prefix), prefixes.count(prefix) == 1
-        raw.refuse(
+        raw.refuse_file(
             cells, (cells.levels == "") & (prefix in ("H", "S")), f"column {i + 1} ({header}) is empty. Fill it in."
         )
         if prefix == "H":
@@ -94,8 +94,8 @@ def _from_secr(text: str, headers: list[str], name: str, context: Context) -> Ta
     names += [f"covariate{i + 1}" for i in range(len(raw.columns) - len(names))]
     columns = [replace(column, name=header) for column, header in zip(raw.columns, names)]
     session, animal, occasion = columns[:3]
-    advice = f"Remove the row, and list every occasion in {option('surveys', 'surveys.csv')}."
-    raw.refuse(animal, animal.levels == "NONE", f"NONE stands for a session without captures. {advice}")
+    advice = "Remove the row, and list every occasion in a table of surveys."
+    raw.refuse_file(animal, animal.levels == "NONE", f"NONE stands for a session without captures. {advice}")
     died = occasion.levels.str.startswith("-")  # secr's mark of an animal that was not released
     if died.any():
         columns[2] = occasion.mapped(lambda texts: texts.str.removeprefix("-"))

@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections import Counter
 
+import clevercsv
 import numpy as np
 import pandas as pd
 
@@ -14,7 +14,8 @@ from msmp_bayes.files.cells.table import Column, Table, cell_text
 from msmp_bayes.files.context import Context
 
 _SAMPLE_CHARACTERS = 1_000_000  # the delimiter is found from the start of a file
-_SAMPLE_LINES = 300
+_SAMPLE_LINES, _SNIFFED_LINES = 300, 50
+_DELIMITERS = ["\t", ";", "|", ",", " "]
 _SPARE_COLUMNS = 100  # for tags and covariates, beside the occasions
 
 
@@ -43,7 +44,7 @@ def raw_from_text(text: str, name: str, context: Context) -> Table:
     rows_inside = rf"\n(?:[^\n]*{re.escape(delimiter)}){{{max(min(len(raw.columns) - 1, 3), 1)}}}"
     for column in raw.columns if '"' in text else ():  # two stray ones make one cell of all the rows between them
         reason = "a quotation mark makes the rows after it part of one cell. Remove it."
-        raw.refuse(column, column.levels.str.contains(rows_inside), reason)
+        raw.refuse_file(column, column.levels.str.contains(rows_inside), reason)
     return raw
 
 
@@ -53,16 +54,9 @@ def _widths(lines: list[str], delimiter: str) -> list[int]:
 
 
 def _find_delimiter(sample: list[str]) -> str:
-    """The one that gives most lines the same number of cells. A comma loses a tie: it may be a decimal comma."""
-
-    def agreement(delimiter: str) -> int:
-        return max(Counter(width for width in _widths(sample, delimiter) if width > 1).values(), default=0)
-
-    best = max("\t;|,", key=agreement)
-    found = sum(best in line for line in sample)
-    if found <= len(sample) / 2 and agreement(" ") > found:
-        return " "
-    return best if found else " "
+    """Return what separates the cells. A single column is read as if by spaces."""
+    dialect = clevercsv.Sniffer().sniff("\n".join(sample[:_SNIFFED_LINES]), delimiters=_DELIMITERS)
+    return (dialect and dialect.delimiter) or " "
 
 
 def _header_like_the_rows(sample: list[str], delimiter: str) -> str | None:
@@ -106,7 +100,9 @@ def raw_from_frame(frame: pd.DataFrame, name: str) -> Table:
     columns = []
     for i, label in enumerate(frame.columns):
         values = frame.iloc[:, i]
-        if not isinstance(values.dtype, pd.StringDtype):
+        if pd.api.types.is_datetime64_any_dtype(values):
+            values = values.dt.tz_localize(None).astype("str")
+        elif not isinstance(values.dtype, pd.StringDtype):
             codes, levels = pd.factorize(values.map(cell_text) if values.dtype == object else values)
             values = np.array([*map(cell_text, levels), ""], object)[codes]
         header = "_".join(map(cell_text, label if isinstance(label, tuple) else [label])).strip()

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.errors import listing
-from msmp_bayes.files.cells.dates import date_of_parts, holds_dates
+from msmp_bayes.files.cells.dates import date_column, date_of_parts, holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING
 from msmp_bayes.files.context import TIMES, Context
 from msmp_bayes.files.headers import key_of
 from msmp_bayes.findings.reading import Risk
 
-_ROLES = ("animal", *TIMES, "state", "lost")
+_ROLES = ("animal", *TIMES, "state", "lost", "dead")
 
 
 def with_lists_as_columns(table: Table, context: Context) -> Table:
@@ -46,10 +46,20 @@ def _row_for_each_date(table: Table, dates: list[Column], others: list[Column], 
     return replace(table, columns=[Column.of(name, texts[rows, which]), *columns], lines=table.lines[rows])
 
 
+def _with_column_of_dates(table: Table, context: Context) -> Table:
+    """One file may have a column of dates where another has only a year, a month and a day."""
+    dates, parts = date_column(table, context, insist=False)
+    if dates is None or not parts:
+        return table
+    return replace(table, columns=[*table.columns, replace(dates, name="date")])
+
+
 def stacked(tables: Sequence[Table], context: Context) -> Table:
     """Columns are matched by their roles, or else by their headers. One that a file lacks is empty there."""
     if len(tables) == 1:
         return tables[0]
+    if any(table.find("date", context, insist=False) for table in tables):
+        tables = [_with_column_of_dates(table, context) for table in tables]
     stacks: dict[str, dict[Table, Column]] = {}
     for table in tables:
         roles = {table.find(role, context, insist=False): f"={role}" for role in _ROLES}
@@ -68,4 +78,5 @@ def stacked(tables: Sequence[Table], context: Context) -> Table:
         columns.append(Column.of(name, np.concatenate(texts)))
     files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))
     lines = np.concatenate([table.lines for table in tables])
-    return Table(listing((table.name for table in tables), 3), columns, lines, True, tables[0].delimiter, files)
+    joined = Table(listing((table.name for table in tables), 3), columns, lines, True, tables[0].delimiter, files)
+    return replace(joined, may_count_from_1904=any(table.may_count_from_1904 for table in tables))

@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from msmp_bayes.data.arrays import Array, first_true
-from msmp_bayes.data.faults import other_rows
+from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.faults import Lines, Refusal, Remedy, other_rows, row_refusal
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.context import Context, naming, option
-from msmp_bayes.files.headers import SYNONYMS, key_of, role_of_header
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import naming
+from msmp_bayes.files.headers import SYNONYMS, key_of
 
 # No-break and zero-width spaces, and full-width letters and digits
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {point: chr(point - 0xFEE0) for point in range(0xFF01, 0xFF5F)}
-
-type Fault = Callable[[Array, str], InputError]  # from which items are faulty, and what is wrong with the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,11 @@ class Column:
         return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
 
     def mapped(self, change: Callable[[pd.Index], pd.Index]) -> Self:
-        changed = pd.Index(change(self.levels), dtype="str")
+        return self.with_levels(change(self.levels))
+
+    def with_levels(self, levels: pd.Index) -> Self:
+        """Replace each distinct text by another. Those that become alike are merged."""
+        changed = pd.Index(levels, dtype="str")
         if changed.equals(self.levels):
             return self
         number, levels = pd.factorize(changed)
@@ -50,7 +53,7 @@ class Column:
     @property
     def handle(self) -> str:
         """How the user names it: by its header, or without one by its number."""
-        return re.sub(r"^column (?=[0-9]+$)", "", self.name)
+        return re.sub(r"^column (?=[0-9]+$)", "", self.name).replace(",", " ")
 
     def cell(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
@@ -75,7 +78,7 @@ def cell_text(value: object) -> str:
     if value is None or (np.isscalar(value) and pd.isna(value)) or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return value.isoformat()[:19].replace("T", " ").removesuffix(" 00:00:00")
     if isinstance(value, float | np.floating):
         exact = 1e15 if isinstance(value, float) else 1e7
         if abs(float(value)) >= exact:
@@ -96,7 +99,8 @@ class Table:
     whole: "Table | None" = None  # with the rows of other animals, which also show that a survey took place
     rows_in_whole: Array | None = None
     at_other_times: "Table | None" = None  # the rows that only a selection of times has set aside
-    counts_from_1904: bool = False  # as some workbooks do their days
+    stated_occasions: tuple[str, ...] = ()  # the columns from `first` to `last`, which can have no other role
+    may_count_from_1904: bool = False  # as some workbooks do, so that a bare day number is no certain date
 
     @classmethod
     def of(cls, name: str, cells: pd.DataFrame, delimiter: str = "") -> Self:
@@ -112,16 +116,32 @@ class Table:
         """The names of the columns, for a message."""
         return listing((column.name for column in self.columns), most)
 
-    def fault(self, faulty: Array, reason: str) -> InputError:
-        """The error for the first of the faulty rows, which names the others too."""
+    def fault(self, faulty: Array, reason: str, *remedies: Remedy) -> Refusal:
+        """Return the error for the first of the faulty rows, which names the others too."""
         others = other_rows(self.place if self.files else self.lines.__getitem__, faulty)
-        return InputError(f"{self.place(int(faulty.argmax()))}: {reason}{others}")
+        problem = f"{self.place(int(faulty.argmax()))}: {reason}{others}"
+        return row_refusal(problem, faulty, self._lines_of(faulty), *remedies)
 
-    def refuse(self, column: Column, bad_levels: Array, reason: str) -> None:
-        """Raise if any cell is bad, and name all such rows. `reason` may hold {} for the cell."""
-        if np.any(bad_levels):
-            for row in first_true(faulty := column.by_row(bad_levels)):
-                raise self.fault(faulty, reason.replace("{}", repr(column.cell(row)[:60])))
+    def _lines_of(self, rows: Array) -> Lines:
+        if self.files is None:
+            return {f"{self.name}, row": self.lines[rows]}
+        files = enumerate(self.files.levels)
+        return {f"{name}, row": self.lines[rows & (self.files.codes == i)] for i, name in files}
+
+    def cell_fault(self, column: Column, bad_levels: Array, reason: str, *remedies: Remedy) -> Refusal:
+        """Return the error for the rows with these values. `reason` may hold {} for the first such cell."""
+        faulty = column.by_row(bad_levels)
+        return self.fault(faulty, reason.replace("{}", repr(column.cell(int(faulty.argmax()))[:60])), *remedies)
+
+    def refuse(self, column: Column, bad_levels: Array, reason: str, *remedies: Remedy) -> None:
+        """Raise if any cell is bad. The user may have those rows set aside."""
+        if np.any(bad_levels) and column.by_row(bad_levels).any():
+            raise self.cell_fault(column, bad_levels, reason, *remedies)
+
+    def refuse_file(self, column: Column, bad_levels: Array, reason: str, *remedies: Remedy) -> None:
+        """Raise if any cell shows a fault of the whole file, which setting its row aside would only hide."""
+        if np.any(bad_levels) and column.by_row(bad_levels).any():
+            raise Refusal(str(self.cell_fault(column, bad_levels, reason)), *remedies)
 
     def take(self, rows: Array) -> Self:
         columns = [column.take(rows) for column in self.columns]
@@ -152,22 +172,22 @@ class Table:
             wanted = context.columns[role]
             if not wanted or insist or self.named(wanted):
                 return self.required(wanted) if wanted else None
-        free = [column for column in self.columns if column.name not in taken and not context.has_named(column.name)]
+        free = [column for column in self.free_columns(context) if column.name not in taken]
         for tier in SYNONYMS.get(role, ()):
             found = [column for column in free if key_of(column.name) in tier.split()]
             if role == "state" and "site" in tier:  # one site throughout is the study's name, not a state
                 found = [column for column in found if len(column.levels) > 1]
             if len(found) > 1:
-                raise InputError(
-                    f"{self.name}: each of the columns {listing(column.name for column in found)} "
-                    f"could give the {role}. Choose one, such as {option('columns', {role: found[0].name})}."
-                )
+                rivals = listing(column.name for column in found)
+                choices = [Remedy(f"If it is {column.name}", naming(**{role: column.handle})) for column in found]
+                raise Refusal(f"{self.name}: each of the columns {rivals} could give the {role}.", *choices)
             if found:
                 return found[0]
         return None
 
-    def tag_option(self) -> str:
-        """How to name the tags, with a column that could hold them: some of its values recur, and they are many."""
-        recurring = [own for own in self.columns if 1 < len(own.levels) < len(self) and not role_of_header(own.name)]
-        likeliest = max(recurring, key=lambda column: len(column.levels), default=None)
-        return naming(animal=likeliest.name if likeliest else "HEADER")
+    def free_columns(self, context: Context) -> list[Column]:
+        """Return the columns to which the user has given no role."""
+        occasions = set(self.stated_occasions)
+        return [
+            column for column in self.columns if column.name not in occasions and not context.has_named(column.name)
+        ]

@@ -1,88 +1,71 @@
-"""A sheet of an xlsx workbook as cells of text."""
+"""A sheet of a workbook (xlsx, xls or ods) as cells of text."""
 
 import io
-import warnings
+import re
 import zipfile
+import zlib
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, CellError
 
+from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, listing
 from msmp_bayes.files.cells.table import Table, cell_text
-from msmp_bayes.files.context import option
-
-if TYPE_CHECKING:
-    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
-    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 SHEET_OPTIONS = {"captures": "sheet", "surveys": "surveys_sheet"}
+_ARCHIVE, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of each kind of workbook
+_SETTINGS = "xl/workbook.xml"
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ARCHIVE, _OLD_EXCEL))
 
 
 def raw_from_workbook(content: bytes, name: str, sheet: str | None, what: str) -> Table:
     """`what` the sheet holds, such as captures, is also the title that it should have."""
-    sheets, first_year = _read_sheets(content, name, sheet)
-    title = _choose_sheet(sheets, name, what)
-    raw = Table.of(f"{name}, sheet {title}" if len(sheets) > 1 else name, pd.DataFrame(sheets[title]))
-    return replace(raw, counts_from_1904=first_year == 1904)
-
-
-def _read_sheets(content: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[list[str]]], int]:
-    """The rows of this sheet, or of every sheet, by title; and the year from which its days are counted."""
-    import openpyxl
-
     try:
-        size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        check_limit("bytes in a file", size, place=f"{name}, unpacked")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            if sheet is not None and sheet not in book.sheetnames:
-                raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheetnames)}.")
-            pages = [page for page in book.worksheets if sheet in (None, page.title)]
-            return {page.title: _sheet_rows(page, name) for page in pages}, book.epoch.year
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive can raise almost anything
+        may_count_from_1904 = content.startswith(_OLD_EXCEL) or _inspect_archive(content, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None and sheet not in book.sheet_names:
+            raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheet_names)}.")
+        sheets = [book.get_sheet_by_name(title) for title in book.sheet_names if sheet in (None, title)]
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
         raise InputError(
-            f"{name} is damaged or is not an xlsx workbook ({error}). Save it again as .xlsx or CSV."
+            f"{name} is damaged, has a password, or is no workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
+    chosen = _choose_sheet(sheets, name, what)
+    check_limit("cells in a table", chosen.total_height * chosen.total_width, place=name)
+    rows = chosen.to_python(skip_empty_area=False, preserve_errors=True)
+    cells = [[cell.value if isinstance(cell, CellError) else cell_text(cell) for cell in row] for row in rows]
+    raw = Table.of(f"{name}, sheet {chosen.name}" if len(book.sheet_names) > 1 else name, pd.DataFrame(cells))
+    return replace(raw, may_count_from_1904=may_count_from_1904)
 
 
-def _choose_sheet(sheets: dict[str, list[list[str]]], name: str, what: str) -> str:
-    """The only sheet with cells, else the only one with a fitting title, else the only one that holds a table."""
-    filled = [title for title, rows in sheets.items() if any(map(any, rows))]
+def _inspect_archive(content: bytes, name: str) -> bool:
+    """Refuse a workbook that is too large once unpacked. Return whether its days count from 1904."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_limit("bytes in a file", sum(item.file_size for item in archive.infolist()), place=f"{name}, unpacked")
+    settings = archive.read(_SETTINGS) if _SETTINGS in archive.namelist() else b""
+    return bool(re.search(rb'date1904="(?:1|true)"', settings))
+
+
+def _choose_sheet(sheets: list[CalamineSheet], name: str, what: str) -> CalamineSheet:
+    """Return the only sheet with cells, else the only one with a fitting title, else the only one with a table."""
+    filled = [sheet for sheet in sheets if sheet.height]
     if not filled:
         raise InputError(f"{name} is empty.")
-    if len(filled) == 1:
-        return filled[0]
-    word, argument = what.removesuffix("s"), SHEET_OPTIONS.get(what)
-    named = [title for title in filled if title.strip().casefold().startswith(word)]
-    candidates = named or [title for title in filled if _holds_a_table(sheets[title])]
-    if len(candidates) != 1:
-        cure = f"Choose one, such as {option(argument, filled[0])}" if argument else f"Name one {what}"
-        raise InputError(f"{name} has several sheets ({listing(filled)}). {cure}.")
-    return candidates[0]
-
-
-def _holds_a_table(rows: list[list[str]]) -> bool:
-    """Whether several rows have several cells."""
-    return sum(sum(map(bool, row)) > 1 for row in rows) > 1
-
-
-def _sheet_rows(page: "ReadOnlyWorksheet", name: str) -> list[list[str]]:
-    page.reset_dimensions()
-    rows = []
-    width = 0
-    for cells in page.iter_rows():
-        rows.append([_workbook_text(cell) for cell in cells])
-        width = max(width, len(cells))
-        check_limit("cells in a table", len(rows) * width, place=name)
-    return [row + [""] * (width - len(row)) for row in rows]
-
-
-def _workbook_text(cell: "ReadOnlyCell | EmptyCell") -> str:
-    if type(cell.value) in (int, float):
-        text = cell_text(float(cell.value))
-        return text.zfill(len(cell.number_format)) if set(cell.number_format or "") == {"0"} else text
-    return cell_text(cell.value)
+    titled = [sheet for sheet in filled if sheet.name.strip().casefold().startswith(what.removesuffix("s"))]
+    tables = [sheet for sheet in filled if min(sheet.height, sheet.width) > 1]
+    candidates = titled or tables or filled
+    if len(candidates) == 1:
+        return candidates[0]
+    problem = f"{name} has several sheets ({listing(sheet.name for sheet in filled)}), and none alone is called {what}."
+    if what not in SHEET_OPTIONS:
+        raise InputError(f"{problem} Give one that name.")
+    choices = [
+        Remedy(f"If the {what} are in {sheet.name}", {SHEET_OPTIONS[what]: sheet.name}, is_guess=True)
+        for sheet in candidates
+    ]
+    raise Refusal(f"{problem} Name the sheet.", *choices)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from msmp_bayes.data.captures import Captures, check_takes_news, with_known, with_scans
-from msmp_bayes.files.account.account import Event
+from msmp_bayes.files.account.account import Account, Event
 from msmp_bayes.files.cells.table import Table
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.joining import with_transfers
 from msmp_bayes.files.events.known import read_known
+from msmp_bayes.files.events.known_rows import records_of_study
 from msmp_bayes.files.events.scans import read_scans
 from msmp_bayes.files.events.tables import own_rows
 from msmp_bayes.files.events.transfers import DEEDS, read_transfers
@@ -17,11 +18,20 @@ from msmp_bayes.findings.reading import Risk
 _WORDS_OF_RELEASE = {"translocation", "release", "reintroduction", "introduction"}
 
 
-def with_tables(data: Captures, tables: Mapping[Event, Table], optional: set[str], context: Context) -> Captures:
-    """A table need not have a column for the `optional` selections, which the captures lack too."""
+def with_tables(
+    data: Captures, tables: Mapping[Event, Table], optional: set[str], captures: list[Table], context: Context
+) -> Captures:
+    """A table need not have a column for the `optional` selections, which the `captures` lack too."""
     # A role that was switched off for the captures may still have a column here.
     context = replace(context, columns={role: own for role, own in context.columns.items() if own or role == "state"})
-    own = {event: rows for event, table in tables.items() if (rows := own_rows(table, event, data, optional, context))}
+    own: dict[Event, Account] = {}
+    for event, table in tables.items():
+        if event == "known":
+            account = records_of_study(table, data, optional, captures, context)
+        else:
+            account = own_rows(table, event, data, optional, context)
+        if account:
+            own[event] = account
     if "scans" in own:
         data = with_scans(data, read_scans(own["scans"], data.design, context))
     if transfers := {event: read_transfers(own[event], data, context) for event in own if event in DEEDS}:
@@ -41,5 +51,6 @@ def _doubt_days_of_release(data: Captures, context: Context) -> None:
             context.warn_of(
                 Risk.RELEASE_AS_SURVEY,
                 f"Some surveys have the {name} {text!r}, yet count as searches, and animals that were let go as "
-                f"arriving by themselves. If any were released, list them with {option('releases', 'released.csv')}.",
+                "arriving by themselves. If any were released, list them in a table, and give it as releases "
+                "(--releases).",
             )

@@ -9,11 +9,11 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.captures import Captures, assemble, with_scans
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.grid import RELEASE_DAY, REMOVAL_DAY
 from msmp_bayes.data.releases import UNKNOWN_STATE, WILD, Release, Releases
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.cells.values import covariate
+from msmp_bayes.files.cells.covariate_values import covariate
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.events.timeline import JUST_AFTER, Moment, Place, Timeline, with_days_of
 from msmp_bayes.files.events.transfers import Transfers

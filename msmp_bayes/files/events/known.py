@@ -10,10 +10,12 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, interval_after_study, period_times
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.account import Account, as_covariate
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.context import Context, option
-from msmp_bayes.files.events.tables import dates_of, tags_as_in_captures
+from msmp_bayes.files.cells.values import MISSING, whole_as_digits
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.events.tables import dates_of, doubt_far_from_study, tags_as_in_captures, years_of
+from msmp_bayes.files.flags import option
 from msmp_bayes.files.layouts.intervals import needs_final_interval
 from msmp_bayes.files.layouts.surveys import label_column
 
@@ -24,6 +26,7 @@ _STATUS_OF = {
     **dict.fromkeys(("dead", "died", "death", "found dead"), DEAD),
 }
 _HEADERS_OF_STATUS = ("status", "fate", "event")
+_LONGEST_LIFE = 200  # years or periods
 
 
 class _Times(NamedTuple):
@@ -70,7 +73,8 @@ class _Rows(NamedTuple):
 def read_known(account: Account, data: Captures, context: Context) -> Known:
     table, column, tags = account.table, _status_column(account), tags_as_in_captures(account, data, context)
     status = column.by_row(column.levels.str.lower().map(_STATUS_OF).to_numpy(object))
-    rows = _Rows(table, tags, pd.Index(data.ids).get_indexer(tags), status, _times(account, data.design, context))
+    times = _times(account, status == BORN, data.design, context)
+    rows = _Rows(table, tags, pd.Index(data.ids).get_indexer(tags), status, times)
     _refuse_contradictions(rows, data)
     _tell_of_strangers(rows, context)
     counts = ", ".join(f"{np.sum(status == own):,} {own}" for own in (BORN, ALIVE, DEAD) if own in status)
@@ -104,15 +108,20 @@ def _status_column(account: Account) -> Column:
     return column
 
 
-def _times(account: Account, design: Design, context: Context) -> _Times:
-    table, grid, period = account.table, design.grid, label_column(account, "period")
+def _times(account: Account, is_birth: Array, design: Design, context: Context) -> _Times:
+    table, grid = account.table, design.grid
     if grid.dates is not None and (dates := dates_of(account, context)) is not None:
         days, times = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float)), period_times(design)
         is_dated = ~np.isnat(grid.dates).all(1)  # a period without a survey is dated by its place in time
         starts = np.interp(times, times[is_dated], np.nanmin(days[is_dated], 1))
         ends = np.interp(times, times[is_dated], np.nanmax(days[is_dated], 1))
         words = np.char.add("on ", dates.astype(str))
-        return _Times(dates.astype(float), words, days[grid.held], starts, ends, _last_length(starts, design))
+        years, years_of_study = years_of(dates), years_of(grid.dates)
+        doubt_far_from_study(table, _less_births(years, is_birth, years_of_study), years_of_study, "year", context)
+        by_date = _Times(dates.astype(float), words, days[grid.held], starts, ends, _last_length(starts, design))
+        _refuse_conflicting_times(account, by_date, years, design)
+        return by_date
+    period = label_column(account, "period")
     if period is None:
         wanted = (
             "a date, a period or a year"
@@ -130,9 +139,39 @@ def _times(account: Account, design: Design, context: Context) -> _Times:
         raise InputError(f"The periods {listing(labels, 20)} do not rise, so {table.name} needs dates.")
     # Years, say, beside periods that count from 1
     table.refuse(period, np.full(len(numbers), np.all(abs(numbers - places.mean()) > 2 * np.ptp(places) + 100)), reason)
+    doubt_far_from_study(table, _less_births(period.by_row(numbers), is_birth, places), places, "period", context)
     words = np.char.add("in ", period.by_row(period.levels.to_numpy(str)))
     of_columns = np.repeat(places, design.occasions)
     return _Times(period.by_row(numbers), words, of_columns, places, places, _last_length(places, design))
+
+
+def _less_births(times: Array, is_birth: Array, study: Array) -> Array:
+    """An animal may have been born long before the study, so such times become NaN."""
+    age_at_start = np.nanmin(study) - times
+    return np.where(is_birth & (age_at_start > 0) & (age_at_start < _LONGEST_LIFE), np.nan, times)
+
+
+def _refuse_conflicting_times(account: Account, by_date: _Times, years: Array, design: Design) -> None:
+    """A row's period or year must be that of its date, or one of the two periods between which the date lies."""
+    period, date = account.roles.get("period"), account.roles["date"]
+    if period is None:
+        return
+    labels = np.array(["", *map(str, design.periods), ""])
+    written = period.by_row(whole_as_digits(period.levels))
+    before, after = labels[by_date.last_begun + 1], labels[by_date.first_unended + 1]
+    agrees = (
+        np.isin(written, MISSING)
+        | (written == before)
+        | (written == after)
+        | (written == years.astype(int).astype(str))
+    )
+    for row in first_true(~agrees):
+        raise account.table.fault(
+            ~agrees,
+            f"{period.name} is {written[row]}, but {date.name} is {date.cell(row)}. Correct one.",
+            as_covariate(date, f"If {period.name} tells when it happened"),
+            as_covariate(period, f"If {date.name} tells when it happened"),
+        )
 
 
 def _last_length(starts: Array, design: Design) -> float:
@@ -159,8 +198,6 @@ def _refuse_contradictions(rows: _Rows, data: Captures) -> None:
 def _tell_of_strangers(rows: _Rows, context: Context) -> None:
     """News counts because the animal was marked here. Nothing says how likely that of any other animal was."""
     is_stranger, name = rows.animal < 0, rows.table.name
-    if is_stranger.all() and not context.select:
-        raise InputError(f"No tag of {name} is among the captures. Check that they are written alike.")
     for row in first_true(is_stranger):
         (context.notes if context.select else context.warnings).append(
             f"{name}: set aside {counted(len(set(rows.tags[is_stranger])), 'animal')} with no capture (the first is "

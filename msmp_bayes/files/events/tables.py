@@ -6,14 +6,17 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.account.account import Account, Event
-from msmp_bayes.files.account.questions import about_species, or_else, species_column
+from msmp_bayes.files.account.account import Account, Event, as_covariate
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.dates import column_dates, holds_dates
+from msmp_bayes.files.account.species import refusal_of_species, species_column
+from msmp_bayes.files.cells.dates import column_dates, holds_dates, pooled_dates
+from msmp_bayes.files.cells.spellings import MERGE, tag_keys
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, is_untagged, is_whole, tag_keys, tags
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.cells.tags import is_untagged, tags
+from msmp_bayes.files.cells.values import MISSING, is_whole
+from msmp_bayes.files.context import Context, Doubt
 from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.surveys import label_column
 from msmp_bayes.files.rows.choosing import is_of_place, is_of_time
@@ -21,15 +24,13 @@ from msmp_bayes.files.rows.matching import matching_values
 from msmp_bayes.findings.reading import Risk
 
 _FEW_VALUES = 3
+_FAR = 25  # years or periods, beyond twice the length of the study
 
 
 def own_rows(table: Table, event: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
     keep, selected = np.ones(len(table), bool), []
-    is_by_tag = event == "known"  # its places are those where the animals were found
     for name, wanted in context.select.items():
-        if is_by_tag and name not in optional:
-            continue
         column = table.named(name)
         if column is None and not is_of_time(name, context) and name not in optional:
             raise InputError(
@@ -45,12 +46,17 @@ def own_rows(table: Table, event: Event, data: Captures, optional: set[str], con
         context.notes.append(f"{table.name} has no row for the {listing(selected)} that you selected.")
         return None
     table = table.take(keep)
-    if len(data.states) == 1 and not is_by_tag:
+    if len(data.states) == 1:
         _refuse_several_places(table, selected)
+    return account_of_one_species(table, event, data, context)
+
+
+def account_of_one_species(table: Table, event: Event, data: Captures, context: Context) -> Account:
+    """Give the columns their roles, unless the table has species that the captures lack."""
     account = account_of(table, event, context)
     species, known = species_column(account.rest, None, context), data.roster.covariates
     if species and (event == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
-        raise InputError(about_species(table, species, "would all count"))
+        raise refusal_of_species(table, species)
     return account
 
 
@@ -65,18 +71,21 @@ def doubt_other_columns(account: Account, context: Context) -> None:
             context.warn_of(
                 Risk.COLUMN_PASSED_OVER,
                 f"{account.table.name}: {column.name} is passed over, so each row counts once. If it is a count, a "
-                "fate or the true date, mend the table, or choose rows as in "
-                f"{option('select', {column.name: column.levels[0]})}. {or_else(column)}",
+                "fate or the true date, mend the table, or choose rows with select (--select).",
+                as_covariate(column),
             )
 
 
 def _refuse_several_places(table: Table, selected: list[str]) -> None:
     for column in table.columns:
         if is_of_place(column.name) and len(column.levels) > 1 and column.name not in selected:
-            raise InputError(
+            raise Refusal(
                 f"{table.name} has several values of {column.name} ({listing(column.levels, 4)}), but the captures are "
-                f"of one place. Choose it, such as {option('select', {column.name: column.levels[0]})}, or remove that "
-                "column if all the rows belong here."
+                "of one place. Choose it, or remove that column if all the rows belong here.",
+                *(
+                    Remedy(f"If it is {place}", {"select": {column.handle: place}})
+                    for place in column.levels[:_FEW_VALUES]
+                ),
             )
 
 
@@ -91,16 +100,33 @@ def tags_as_in_captures(account: Account, data: Captures, context: Context) -> A
     column, known = tags(table, column, context), pd.Index(data.ids, dtype="str")
     by_key = pd.Series(known, tag_keys(known)).groupby(level=0).first()
     similar = by_key.reindex(tag_keys(column.levels)).to_numpy()
-    is_misspelt = ~column.levels.isin(known) & pd.notna(similar)
+    is_misspelt = np.array(~column.levels.isin(known) & pd.notna(similar))
     if not context.merge_similar:
         reason = "the captures spell the tag {} with other case, spaces or leading zeros, or another format of number."
-        table.refuse(column, is_misspelt, f"{reason} If it is the same animal, use {option('merge_similar', True)}.")
+        if is_misspelt.any():
+            refusal = Refusal(str(table.cell_fault(column, is_misspelt, reason)), MERGE)
+            context.doubt(Doubt.SIMILAR_TAGS, refusal, "If they are different animals")
+            is_misspelt[:] = False
     return column.by_row(np.where(is_misspelt, similar, column.levels)).astype(str)
 
 
 def dates_of(account: Account, context: Context) -> Array | None:
     column = account.roles.get("date")
-    return None if column is None else column_dates(account.table, column, context)
+    return None if column is None else pooled_dates(column_dates(account.table, column, context), context)
+
+
+def doubt_far_from_study(table: Table, times: Array, study: Array, what: str, context: Context) -> None:
+    """Stop at a row whose year or period lies far outside those of the `study`. A time of NaN is not judged."""
+    first, last = np.nanmin(study), np.nanmax(study)
+    is_far = np.maximum(first - times, times - last) > _FAR + 2 * (last - first)
+    for row in first_true(is_far):
+        reason = f"the {what} {times[row]:.12g} lies far from the study, which runs from {first:.12g} to {last:.12g}."
+        context.doubt(Doubt.FAR_DATES, table.fault(is_far, f"{reason} Correct it."), "If it is right")
+
+
+def years_of(dates: Array) -> Array:
+    """Return the year of each date, or NaN."""
+    return pd.DatetimeIndex(dates.ravel()).year.to_numpy(float)
 
 
 def steps_of(account: Account, design: Design, context: Context) -> tuple[Array | None, Array | None]:

@@ -11,13 +11,19 @@ from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.releases import UNKNOWN_STATE
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.account.account import Account, as_covariate
 from msmp_bayes.files.account.fates import says_lost
-from msmp_bayes.files.account.questions import or_else
 from msmp_bayes.files.cells.table import Table
 from msmp_bayes.files.cells.values import MISSING, tally, whole_as_digits
 from msmp_bayes.files.context import Context
-from msmp_bayes.files.events.tables import dates_of, doubt_other_columns, steps_of, tags_as_in_captures
+from msmp_bayes.files.events.tables import (
+    dates_of,
+    doubt_far_from_study,
+    doubt_other_columns,
+    steps_of,
+    tags_as_in_captures,
+    years_of,
+)
 from msmp_bayes.files.events.timeline import Moment, Place, moment_of_date
 from msmp_bayes.files.headers import key_of, role_of_header
 
@@ -62,13 +68,14 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
     account, is_dead = account.meaning("covariate of animals", filter(None, shared)), np.zeros(len(table), bool)
     for column in (column for column in account.rest if not context.is_settled(column.name)):
         if role_of_header(column.name) == "freq" or key_of(column.name) == "individualcount":
-            reason = f"{column.name} is {{}}, but a row is one animal. Give each a row and a tag. {or_else(column)}"
-            table.refuse(column, ~whole_as_digits(column.levels).isin(["1", *MISSING]), reason)
-        if deed == "released" and (is_loss := says_lost(column, context)).any():
-            context.warnings.append(
-                f"{table.name}: set aside, as never released: {tally(column, is_loss)} of {column.name}. "
-                + or_else(column)
+            reason = f"{column.name} is {{}}, but a row is one animal. Give each a row and a tag."
+            table.refuse_file(
+                column, ~whole_as_digits(column.levels).isin(["1", *MISSING]), reason, as_covariate(column)
             )
+        if deed == "released" and (is_loss := says_lost(column, context)).any():
+            warning = f"{table.name}: set aside, as never released: {tally(column, is_loss)} of {column.name}."
+            context.warnings.append(warning)
+            context.remedies[warning] = [as_covariate(column, "If they were released alive")]
             account, is_dead = account.meaning("fate", [column]), is_dead | column.by_row(is_loss)
     doubt_other_columns(account, context)
     account.tell(f"{int((~is_dead).sum()):,} {deed}", context)
@@ -78,6 +85,7 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
 def _moments(account: Account, design: Design, context: Context) -> list[Moment]:
     table, dates = account.table, dates_of(account, context)
     if dates is not None and design.grid.dates is not None:
+        doubt_far_from_study(table, years_of(dates), years_of(design.grid.dates), "year", context)
         of_date = {date: moment_of_date(date, design) for date in np.unique(dates)}
         return [of_date[date] for date in dates]
     t, k = steps_of(account, design, context)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.rows import Origin
+from msmp_bayes.data.faults import Origin
 from msmp_bayes.errors import InputError
 
 

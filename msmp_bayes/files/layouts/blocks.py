@@ -10,16 +10,16 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Origin, Remedy
 from msmp_bayes.data.histories import encode_symbols, unknown_codes
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
+from msmp_bayes.files.account.endings import IF_LOST, Endings, doubt_endings
 from msmp_bayes.files.account.fates import no_fates
-from msmp_bayes.files.account.questions import doubt_final_values, final_values
+from msmp_bayes.files.cells.spellings import values_in_one_spelling
 from msmp_bayes.files.cells.table import Column, Table, cell_text
-from msmp_bayes.files.cells.values import similar_merged
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import HISTORIES, Context
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.calendar import (
     Calendar,
@@ -31,7 +31,8 @@ from msmp_bayes.files.layouts.calendar import (
 )
 from msmp_bayes.files.layouts.deaths import with_rmark_intervals, without_deaths
 from msmp_bayes.files.layouts.intervals import make_design
-from msmp_bayes.files.layouts.slips import doubt_lone_states
+from msmp_bayes.files.layouts.pooling import pooled_columns
+from msmp_bayes.files.layouts.slips import doubt_lone_codes
 from msmp_bayes.files.layouts.surveys import Surveys, read_surveys
 from msmp_bayes.findings.reading import Risk
 
@@ -45,8 +46,10 @@ def _file_numbers(blocks: list[Block]) -> list[int] | None:
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(blocks) else None
 
 
-def _check_joinable(blocks: list[Block]) -> None:
+def _check_joinable(blocks: list[Block], context: Context) -> None:
     first = blocks[0]
+    if first.ids is None and any(context.lines_set_aside(block.origin.source) for block in blocks):
+        raise InputError("The files have no tags, so their rows are matched by order and none can be set aside.")
     for block in blocks:
         if block.freq is not None or block.lost is not None:
             raise InputError(
@@ -73,9 +76,9 @@ def _joined_covariates(blocks: list[Block], rows: list[Array], ids: Array, tagge
     return {name: values.to_numpy() for name, values in covariates.items()}
 
 
-def _side_by_side(blocks: list[Block]) -> Block:
+def _side_by_side(blocks: list[Block], context: Context) -> Block:
     """Rows are matched by their tags, or else by their order."""
-    _check_joinable(blocks)
+    _check_joinable(blocks, context)
     first = blocks[0]
     tagged = first.ids is not None
     row, ids = pd.factorize(
@@ -150,8 +153,8 @@ def _place_columns(block: Block, surveys: Surveys | None, context: Context) -> t
 
 
 def _codes(block: Block, surveys: Surveys | None, context: Context) -> tuple[Array, tuple[Label, ...]]:
-    cells = Column("", np.arange(len(block.symbols)), pd.Index(block.symbols, dtype="str"))
-    cells = similar_merged(Table(block.name, [], np.empty(0)), cells, "states", context)
+    cells = Column(HISTORIES, np.arange(len(block.symbols)), pd.Index(block.symbols, dtype="str"))
+    cells = values_in_one_spelling(Table(block.name, [], np.empty(0)), cells, "states", context)
     states = context.states
     if states is None and surveys and surveys.states:
         caught = set(cells.levels) - {"0", "."} - unknown_codes(cells.levels.tolist(), surveys.states, context.unknown)
@@ -181,6 +184,25 @@ def _with_every_occasion(codes: Array, columns: Array, design: Design, name: str
     return spread
 
 
+def _doubt_final_codes(block: Block, is_capture: Array, context: Context) -> None:
+    """A code that always ends a history may mean a loss or a death. `is_capture` tells which symbols are captures."""
+    symbols = pd.Index(block.symbols, dtype="str")
+    animal, occasion = np.nonzero(is_capture[block.index])
+    if not len(animal):
+        return
+    codes = Column("the table", block.index[animal, occasion], symbols).take(np.arange(len(animal)))
+    unlikely, doubtful = Endings(animal, occasion).unlikely_and_doubtful(codes, is_state=True)
+    final = unlikely | doubtful
+    if final.any():
+        texts = codes.levels[final].tolist()
+        answers = (
+            Remedy(IF_LOST, {"lost_values": texts}),
+            Remedy("If they were found dead since the occasion before", {"dead": texts}),
+            Remedy("If it is a state", {"states": symbols[is_capture].tolist()}),
+        )
+        doubt_endings(block.name, codes, final, bool(unlikely.any()), *answers, context=context)
+
+
 def _with_codes_of_loss(block: Block, context: Context) -> Block:
     """A code among `lost_values` is a capture, in the one other state or an unknown one, that ends the history."""
     symbols, is_capture = pd.Index(block.symbols, dtype="str"), ~np.isin(block.symbols, ["0", "."])
@@ -188,22 +210,14 @@ def _with_codes_of_loss(block: Block, context: Context) -> Block:
     if "lost" in context.columns or not is_loss.any():
         if context.lost_values and block.lost is None:
             raise no_fates(block.name, context)
-        if is_capture.sum() > 1 and context.states is None:
-            animal, occasion = np.nonzero(is_capture[block.index])
-            codes = Column("the table", block.index[animal, occasion], symbols).take(np.arange(len(animal)))
-            final = final_values(codes, animal, occasion, True)
-            if_not = (
-                "If it means found dead since the occasion before, give "
-                f"{option('dead', codes.levels[final.argmax()])}. "
-                f"If it is a state, give {option('states', symbols[is_capture].tolist())}."
-            )
-            doubt_final_values(block.name, codes, final, "", if_not, context)
+        if is_capture.sum() > 1 and context.states is None and not context.pool_states:
+            _doubt_final_codes(block, is_capture, context)
         return block
     losses, states = is_loss[block.index], symbols[is_capture & ~is_loss]
     is_after_loss = np.logical_or.accumulate(losses, axis=1)[:, :-1]
-    for row in first_true(faulty := (is_after_loss & is_capture[block.index[:, 1:]]).any(1)):
-        reason = f"{block.origin(row)} has a capture after its loss. Correct it."
-        raise InputError(reason + block.origin.other_rows(faulty))
+    faulty = (is_after_loss & is_capture[block.index[:, 1:]]).any(1)
+    if faulty.any():
+        raise block.origin.fault(faulty, "the animal has a capture after its loss. Correct it.")
     number, kept = pd.factorize(symbols.where(~is_loss, "?" if len(states) > 1 else next(iter(states), "1")))
     lost = losses.any(1) if block.lost is None else losses.any(1) | block.lost
     return replace(block, index=number.astype(np.int16)[block.index], symbols=kept.tolist(), lost=lost)
@@ -215,8 +229,8 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         blocks = [blocks[i] for i in np.argsort(numbers)]
         numbers = sorted(numbers)
         context.notes.append("The files were put in the order of the numbers in their names.")
-    block = blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
-    block, fates = (block, None) if context.dead is None else without_deaths(block, context)
+    block = blocks[0] if len(blocks) == 1 else _side_by_side(blocks, context)
+    block, fates = (block, None) if not context.dead else without_deaths(block, context)
     block = _with_codes_of_loss(block, context)
     if block.time_intervals is not None:
         context = replace(context, time_intervals=block.time_intervals)
@@ -235,16 +249,19 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         if len(blocks) == 1
         else _place_files(blocks, numbers, surveys, block.name, context)
     )
-    for i in first_true(pd.Index(columns).duplicated()):
+    for i in first_true(pd.Index(columns).duplicated() & (context.pool_dates is None)):
         raise InputError(
             f"{block.name}: occasion column {i + 1} is for the same survey as an earlier one. "
             "Join the two, or correct the header."
         )
     codes, states = _codes(block, surveys, context)
-    if len(states) > 1 and context.states is None and block.freq is None and not (surveys and surveys.states):
-        row, column = np.nonzero((codes > 0) & (codes <= len(states)))
-        doubt_lone_states(codes[row, column], states, lambda i: block.origin(row[i]), context)
+    are_states_given = context.states is not None or context.pool_states or (surveys and surveys.states)
+    if len(states) > 1 and block.freq is None and not are_states_given:
+        doubt_lone_codes(codes, states, block.origin, context)
     design = make_design(calendar, states, surveys.rows if surveys else listed_surveys(calendar), context)
+    known = fates and fates.known(columns, design, context)
+    if context.pool_dates:
+        codes, columns = pooled_columns(codes, columns)
     codes = _with_every_occasion(codes, columns, design, block.name, context)
     data = assemble(
         codes,
@@ -254,6 +271,6 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         lost=block.lost,
         ids=block.ids,
         covariates=block.covariates,
-        known=fates and fates.known(columns, design, context),
+        known=known,
     )
     return data.group_by(*block.group_by)

@@ -10,19 +10,21 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, first_true, starts, unroll
 from msmp_bayes.data.calendar import ALIKE
 from msmp_bayes.data.design import as_occasions
+from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.data.labels import Label, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.data.time_units import is_year
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import option
 from msmp_bayes.findings.reading import Risk
 
 _OFF_SEASON = 90  # days. A gap this long between periods raises no doubt
 _NEW_YEAR = 101  # as 100 * month + day
 
 
-class OccasionsNeeded(InputError):
+class OccasionsNeeded(Refusal):
     """The file cannot say which occasions form a period."""
 
 
@@ -76,9 +78,9 @@ def split_calendar(total: int, name: str, context: Context) -> Calendar:
     if counts is None:
         raise OccasionsNeeded(
             f"{name} has {total} occasions, but cannot say which of them form a period. "
-            "Give the number in each period, "
-            f"such as {option('occasions', [total // 2, total - total // 2])}; or 'one' for a single period, or 'each' "
-            "for a period at each occasion."
+            f"Give the number in each period, in the form {option('occasions', [total // 2, total - total // 2])}.",
+            Remedy("If all are one period", {"occasions": "one"}),
+            Remedy("If each is a period of its own", {"occasions": "each"}),
         )
     return Calendar(list(range(1, len(counts) + 1)), counts, *unroll(np.array(as_occasions(counts))))
 
@@ -173,12 +175,15 @@ def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], A
         context.notes.append(f"Dates form periods by seasons that start on {context.season_start} (month-day).")
         labels = [f"{year}/{str(int(year) + 1)[2:]}" for year in labels]
     within = np.diff(t) == 0
-    for i in first_true(~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))):
+    is_cut = ~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))
+    for i in first_true(is_cut & (context.season_start is None or first_day != _NEW_YEAR)):
+        after_longest_gap = stamps[gaps.argmax() + 1] - pd.Timedelta(days=int(gaps.max()) // 2)
         context.warn_of(
             Risk.SEASON_CUT,
             f"{days[i]} and {days[i + 1]} fall in different periods, "
-            "though they are closer than some surveys of one period. "
-            f"For seasons that cross New Year, give {option('season_start', '07-01')} or {option('gap_days', 60)}.",
+            "though they are closer than some surveys of one period.",
+            Remedy("If a season crosses New Year", {"season_start": f"{after_longest_gap:%m-%d}"}),
+            Remedy("If the periods are calendar years", {"season_start": "01-01"}),
         )
     return labels, t, year_gaps
 

@@ -10,9 +10,11 @@ from msmp_bayes.data.histories import UNKNOWN
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.cells.table import Column
-from msmp_bayes.files.cells.values import MISSING, covariate, numbers, similar_merged
-from msmp_bayes.files.context import Context, naming, option
+from msmp_bayes.files.cells.covariate_values import covariate
+from msmp_bayes.files.cells.spellings import FEW_CLASSES, as_if_in_one_spelling, values_in_one_spelling
+from msmp_bayes.files.cells.table import Column, Table
+from msmp_bayes.files.cells.values import MISSING, numbers
+from msmp_bayes.files.context import Context
 
 
 def _measured(account: Account, animal: Column, occasion: Array, context: Context) -> dict[str, Array]:
@@ -27,8 +29,12 @@ def _measured(account: Account, animal: Column, occasion: Array, context: Contex
         if not len(rows):
             raise InputError(f"{table.name}: {column.name} has no values, so it cannot be a measure.")
         rows = rows[np.argsort(occasion[rows], kind="stable")]
-        read = numbers if summary == "mean" else covariate
-        values = pd.Series(read(table.take(rows), column.take(rows), context)).groupby(animal.codes[rows]).agg(summary)
+        measured, cells = table.take(rows), column.take(rows)
+        if summary == "mean":
+            numbers(measured, cells, context)  # refuses text
+        values = pd.Series(covariate(measured, cells, context))
+        values = values.astype(float) if summary == "mean" else values
+        values = values.groupby(animal.codes[rows]).agg(summary)
         covariates[column.name] = values.reindex(range(len(animal.levels))).to_numpy()
         without = len(animal.levels) - len(values)
         context.notes.append(
@@ -47,6 +53,22 @@ def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Arra
     chosen = np.full(size, -1)
     chosen[owner[rows]] = rows
     return chosen, first_true(known & (codes != codes[chosen[owner]]))
+
+
+def _is_filled(column: Column) -> Array:
+    return ~column.by_row(column.levels.isin(MISSING))
+
+
+def _in_one_spelling(table: Table, column: Column, animal: Column, context: Context) -> Column:
+    """An animal that is F in one row and female in another has one sex, so that column must not be passed over."""
+    if not context.merge_similar:
+        alike = as_if_in_one_spelling(column) if len(column.levels) <= FEW_CLASSES else column
+        if len(alike.levels) == len(column.levels):
+            return column
+        _, clash = _one_each(animal.codes, len(animal.levels), alike.codes, _is_filled(alike))
+        if clash:
+            return column
+    return values_in_one_spelling(table, column, f"values of {column.name}", context)
 
 
 def _survey_keys(surveys: pd.DataFrame, occasion: Array, code: Array, grid: Grid) -> tuple[Array, Array]:
@@ -74,8 +96,8 @@ def covariates_of(
     covariates = _measured(account, animal, occasion, context)
     surveys_changed = False
     for column in [column for column in account.rest if column.name not in covariates]:
-        merged = similar_merged(table, column, f"values of {column.name}", context) if context.merge_similar else column
-        known = ~merged.by_row(merged.levels.isin(MISSING))
+        merged = _in_one_spelling(table, column, animal, context)
+        known = _is_filled(merged)
         animal_rows, clash = _one_each(animal.codes, len(animal.levels), merged.codes, known)
         if not clash:
             covariates[column.name] = values_at(merged, animal_rows)
@@ -87,9 +109,7 @@ def covariates_of(
     account = account.meaning("covariate of animals", [column for column in account.rest if column.name in covariates])
     if unused := [column.name for column in account.rest if column.name not in surveys]:
         context.notes.append(
-            f"Not used, since they are not fixed for an animal or for a survey: {listing(unused, 20)}. If those are "
-            f"slips, try {option('merge_similar', True)}. For the state give "
-            f"{naming(state=unused[0])}, and for each animal's first value "
-            f"{option('measures', {unused[0]: 'first'})}."
+            f"Not used, since they are not fixed for an animal or for a survey: {listing(unused, 20)}. To use one, "
+            "name it as the state (--column state=HEADER), or take each animal's first value (--measure HEADER=first)."
         )
     return covariates, changed_design(design, surveys=surveys) if surveys_changed else design, account

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.known import NO_NEWS, Known
 from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.context import PAIRS, Context, option
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import option
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.layouts.intervals import needs_final_interval
 
@@ -42,7 +43,7 @@ class Fates(NamedTuple):
 def with_rmark_intervals(context: Context, occasions: int) -> Context:
     """For live-dead pairs RMark has an interval after every occasion. Set the last apart from those between them."""
     intervals = context.time_intervals
-    if context.dead != PAIRS or intervals is None or len(intervals) != occasions:
+    if not context.has_pairs or intervals is None or len(intervals) != occasions:
         return context
     return replace(context, time_intervals=intervals[:-1], final_interval=intervals[-1])
 
@@ -50,16 +51,16 @@ def with_rmark_intervals(context: Context, occasions: int) -> Context:
 def without_deaths(block: Block, context: Context) -> tuple[Block, Fates]:
     """The live captures alone, and all the rest."""
     cells = np.array(block.symbols)[block.index]
-    live, fates = _pairs(block, cells) if context.dead == PAIRS else _coded(block, cells, context)
+    live, fates = _pairs(block, cells) if context.has_pairs else _coded(block, cells, context)
     is_dead = np.cumsum(fates.died, 1)[:, :-1] > 0
     for later, fault in (
         (~np.isin(live, _NOTHING), "is caught"),
         (fates.died, "dies again"),
         (fates.was_seen, "is seen"),
     ):
-        for row in first_true(faulty := (is_dead & later[:, 1:]).any(1)):
-            reason = f"{block.origin(row)}: the animal {fault} after its death. Correct it."
-            raise InputError(reason + block.origin.other_rows(faulty))
+        faulty = (is_dead & later[:, 1:]).any(1)
+        if faulty.any():
+            raise block.origin.fault(faulty, f"the animal {fault} after its death. Correct it.")
     symbols, index = np.unique(live, return_inverse=True)
     return replace(block, index=index.reshape(live.shape).astype(np.int16), symbols=symbols.tolist()), fates
 
@@ -68,29 +69,30 @@ def _pairs(block: Block, cells: Array) -> tuple[Array, Fates]:
     if cells.shape[1] % 2 or block.events is not None:
         raise InputError(
             f"{block.name} does not have live-dead pairs, which are two characters of a history for each occasion. "
-            f"If a code means found dead, name it, as in {option('dead', '2')}."
+            "If a code means found dead, give that code in place of pairs."
         )
     live, second = cells[:, ::2], cells[:, 1::2]
-    for row in first_true(faulty := ~np.isin(second, [*_NOTHING, _DIED, _SEEN_ALIVE]).all(1)):
-        reason = f"{block.origin(row)}: the second of each pair must be 0, 1 for dead, or 2 for seen alive. Correct it."
-        raise InputError(reason + block.origin.other_rows(faulty))
+    faulty = ~np.isin(second, [*_NOTHING, _DIED, _SEEN_ALIVE]).all(1)
+    if faulty.any():
+        reason = "the second of each pair must be 0, 1 for dead, or 2 for seen alive. Correct it."
+        raise block.origin.fault(faulty, reason)
     return live, Fates(second == _DIED, second == _SEEN_ALIVE, reach_last_interval=_DIED in second[:, -1])
 
 
 def _coded(block: Block, cells: Array, context: Context) -> tuple[Array, Fates]:
     """The code says that the animal died since the occasion before."""
-    is_dead = cells == context.dead
-    if not is_dead.any() or context.dead in _NOTHING:
+    codes = list(context.dead or ())
+    is_dead = np.isin(cells, codes)
+    if not set(codes) <= set(block.symbols) - set(_NOTHING):
         raise InputError(
             f"`dead` (--dead) must be 'pairs', or the code for found dead. {block.name} has the codes "
-            f"{listing(sorted(set(block.symbols) - set(_NOTHING)))}: got {context.dead!r}."
+            f"{listing(sorted(set(block.symbols) - set(_NOTHING)))}: got {listing(map(repr, codes))}."
         )
     if context.reports_continue:
         raise InputError(
             "Such histories have no place for a death after the last occasion. Leave reports_continue out."
         )
     live = np.where(is_dead, "0", cells)
-    for row in first_true(faulty := is_dead[:, 0]):
-        reason = f"{block.origin(row)}: the animal is found dead before any capture. Correct or remove it."
-        raise InputError(reason + block.origin.other_rows(faulty))
+    if is_dead[:, 0].any():
+        raise block.origin.fault(is_dead[:, 0], "the animal is found dead before any capture. Correct or remove it.")
     return live, Fates(np.roll(is_dead, -1, 1), np.zeros(cells.shape, bool), reach_last_interval=False)

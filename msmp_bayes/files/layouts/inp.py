@@ -5,16 +5,20 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.histories import split_strings
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted
-from msmp_bayes.files.account.plausible import refuse_live_dead
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.account.live_dead import refuse_live_dead
+from msmp_bayes.files.cells.recoding import recoded_symbols
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import option
 from msmp_bayes.files.layouts.block import Block
+from msmp_bayes.files.layouts.slips import doubt_codes_in_covariates
 from msmp_bayes.findings.reading import Risk
 
 LEGEND = "msmp_bayes"  # starts the comment in which `write_captures` records what the format cannot say
@@ -23,6 +27,7 @@ _OTHER_DATA = re.compile(
 )
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _ENOUGH_RECORDS = 8
+_MOST_OFFERS = 4
 _ALIKE = 0.8  # the correlation between the counts of groups
 _UNLIKE = 3  # how many times larger than every group a column must be to raise doubt
 
@@ -64,9 +69,10 @@ def _split_at_commas(records: list[list[str]], name: str, context: Context) -> l
         return records if has_enough_words else split
     if len({len(record) for record in split}) > 1 or any(re.search(",0[0-9]", word) for word in marked):
         return records
-    raise InputError(
-        f"{name}: {marked[0]!r} could be the frequencies of two groups, or one with decimals. "
-        f"Give {option('inp_groups', 2)} for the first, or {option('decimal', ',')} for the second."
+    raise Refusal(
+        f"{name}: {marked[0]!r} could be the frequencies of two groups, or one with decimals.",
+        Remedy("If they are two groups", {"inp_groups": 2}),
+        Remedy("If it has a decimal comma", {"decimal": ","}),
     )
 
 
@@ -96,8 +102,6 @@ def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
         raise InputError(
             f"{name}, line {lines[-1]}: the record does not end with a semicolon. Add one, or is the file cut short?"
         )
-    if not records:
-        raise InputError(f"{name} has no histories.")
     return records, np.array(lines)
 
 
@@ -105,19 +109,15 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
     lengths = np.array([len(record) for record in records])
     usual = max(int(np.median(lengths)), 2)
     for i in first_true(faulty := lengths != usual):
-        raise InputError(
-            f"{origin(i)}: the history is followed by {counted(lengths[i] - 1, 'number')}, "
-            f"where {usual - 1} are expected. "
-            f"Is a semicolon or a frequency missing?{origin.other_rows(faulty)}"
-        )
+        found = f"the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected."
+        raise origin.fault(faulty, f"{found} Is a semicolon or a frequency missing?")
     values = np.full((len(records), usual - 1), np.nan)
     for i, record in enumerate(records):
         with suppress(ValueError):
             values[i] = [float(word.replace(",", ".")) for word in record[1:]]
     for i in first_true(faulty := ~np.isfinite(values).all(1)):
-        raise InputError(
-            f"{origin(i)}: {' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
-            + origin.other_rows(faulty)
+        raise origin.fault(
+            faulty, f"{' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
         )
     return values
 
@@ -150,9 +150,13 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
     elif whole == width and not repeats and np.any(np.abs(values[:, 0]) != 1) and not _ends_like_a_covariate(values):
         groups = width
     else:
-        raise InputError(
+        raise Refusal(
             f"{name} has {width} numbers after each history, and cannot say how many are frequencies of groups and how "
-            f"many are covariates. Give the number of groups, such as {option('inp_groups', max(whole - 1, 1))}."
+            "many are covariates. Give the number of groups with inp_groups (--inp-groups).",
+            *(
+                Remedy(f"If it has {counted(groups, 'group')}", {"inp_groups": groups})
+                for groups in range(max(whole, 1), 0, -1)[:_MOST_OFFERS]
+            ),
         )
     context.warn_of(
         Risk.GROUPS_GUESSED,
@@ -207,6 +211,11 @@ def _groups_and_covariates(
 def read_inp(text: str, name: str, context: Context) -> Block:
     context = _with_legend(text, name, context)
     records, lines = _records(text, name)
+    if set_aside := context.lines_set_aside(f"{name}, line"):
+        is_kept = ~np.isin(lines, set_aside)
+        records, lines = list(compress(records, is_kept)), lines[is_kept]
+    if not records:
+        raise InputError(f"{name} has no histories.")
     if _are_nests(records):
         raise _unsupported(name, "nest survival")
     if "," in text:
@@ -215,11 +224,12 @@ def read_inp(text: str, name: str, context: Context) -> Block:
     values = _numbers(records, origin)
     histories = [record[0] for record in records]
     labels, names = _groups_and_covariates(values, histories, name, context)
-    index, symbols = split_strings(histories, origin)
+    index, symbols = recoded_symbols(*split_strings(histories, origin.fault), context)
     freq = values[:, : len(labels)]
     if context.layout is None and context.dead is None and f"/* {LEGEND} " not in text:
-        refuse_live_dead(index, symbols, np.abs(freq).sum(), name, "inp")
+        refuse_live_dead(index, symbols, np.abs(freq).sum(), origin, name, "inp")
     context.notes.append(f"{name}: a MARK input file with {counted(len(records), 'record')}.")
     covariates = dict(zip(names, values[:, len(labels) :].T))
+    doubt_codes_in_covariates(covariates, origin, context)
     block = Block(name, index, symbols, origin, covariates=covariates, time_intervals=context.time_intervals)
     return block.in_groups(freq, [str(label) for label in labels])

@@ -13,7 +13,8 @@ from msmp_bayes.data.labels import Label
 from msmp_bayes.data.redesign import changed_design
 from msmp_bayes.data.time_units import DAYS_IN_A_YEAR, unit_of_days
 from msmp_bayes.errors import InputError
-from msmp_bayes.files.context import Context, option
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import option
 from msmp_bayes.files.layouts.calendar import Calendar
 
 _YEARLY_GAP = 180  # days. A longer typical gap is measured in years

@@ -8,21 +8,25 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
+from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.histories import UNKNOWN, unknown_codes
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit, memory_for
-from msmp_bayes.data.rows import Origin
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.account.questions import ask_about_columns, odd_tags
+from msmp_bayes.files.account.guesses import other_tags
+from msmp_bayes.files.account.questions import ask_about_captures
 from msmp_bayes.files.account.roles import account_of
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, tags, yes_or_no
-from msmp_bayes.files.context import TIMES, Context, naming, option
+from msmp_bayes.files.cells.tags import tags
+from msmp_bayes.files.cells.values import MISSING, is_whole, yes_or_no
+from msmp_bayes.files.context import TIMES, Context
+from msmp_bayes.files.flags import naming
 from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar
 from msmp_bayes.files.layouts.covariates import covariates_of
 from msmp_bayes.files.layouts.intervals import make_design
-from msmp_bayes.files.layouts.slips import doubt_lone_dates, doubt_lone_states, doubt_lone_tags
+from msmp_bayes.files.layouts.pooling import commonest_states
+from msmp_bayes.files.layouts.slips import doubt_far_times, doubt_lone_dates, doubt_lone_states, doubt_night_work
 from msmp_bayes.files.layouts.surveys import Events, Surveys, read_events, read_surveys
 from msmp_bayes.findings.reading import Risk
 
@@ -32,7 +36,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     animal, has_states = _animal_column(account, context), "state" in account.roles
     table = account.table
     events, first, event = read_events(account, context)
-    doubt_lone_tags(animal, table, context)
+    doubt_night_work(account, context)
 
     def fault(faulty_events: Array, reason: str) -> InputError:
         return table.fault(faulty_events[event], f"tag {animal.cell(first[faulty_events][0])} was caught {reason}")
@@ -40,7 +44,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     # The state of each event
     surveys = read_surveys(survey_table, context, has_states, by_position=False) if survey_table else None
     unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
-    states = _state_labels(events[~unknown], surveys, context)
+    states = _state_labels(events[~unknown], surveys, account, context)
     code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if has_states else np.ones(len(events), int)
     for i in first_true(faulty := (code == 0) & ~unknown):
         raise fault(faulty, f"in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it.")
@@ -67,7 +71,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         lost, is_noted_again = _losses(account, animal, row_occasion, context)
         histories[animal.codes[is_noted_again], row_occasion[is_noted_again]] = 0
         lost &= ~_caught_after_the_selected_times(table, animal, context) if lost.any() else False
-    ask_about_columns(account, animal, row_occasion, histories, context)
+    ask_about_captures(account, animal, row_occasion, histories, context)
     covariates, design, account = covariates_of(account, animal, row_occasion, row_code, design, context)
     account.tell(f"{counted(len(table), 'row')}, one for each capture", context)
     first_rows, _ = distinct_rows(animal.codes)
@@ -77,12 +81,17 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
 
 def _animal_column(account: Account, context: Context) -> Column:
     table, column = account.table, account.roles.get("animal")
-    if column is None:
+    times = [account.roles[role] for role in TIMES if role in account.roles]
+    if column is not None:
+        return tags(table, column, context, times)
+    problem = f"{table.name} has no column of tags that can be recognised among {table.headers(20)}."
+    has_a_row_for_each_survey = bool(times) and len(distinct_rows(*(time.codes for time in times))[0]) == len(table)
+    if has_a_row_for_each_survey and any(map(is_whole, account.rest)):
         raise InputError(
-            f"{table.name} has no column of tags that can be recognised among {table.headers(20)}. "
-            f"Name it, such as {table.tag_option()}."
+            f"{table.name} seems to hold totals for each survey. Totals without individual marks are not supported: "
+            "the models need to know which animal each capture was."
         )
-    return tags(table, column, context, odd_tags(column, [account.roles[own] for own in TIMES if own in account.roles]))
+    raise Refusal(f"{problem} Name it with --column animal=HEADER.", *other_tags(table, times))
 
 
 def _not_recorded(state: pd.Series, context: Context) -> Array:
@@ -92,12 +101,15 @@ def _not_recorded(state: pd.Series, context: Context) -> Array:
     return state.isin({*codes, *set(MISSING).difference(named)}).to_numpy()
 
 
-def _state_labels(events: pd.DataFrame, surveys: Surveys | None, context: Context) -> tuple[Label, ...]:
+def _state_labels(
+    events: pd.DataFrame, surveys: Surveys | None, account: Account, context: Context
+) -> tuple[Label, ...]:
     listed = surveys.states if surveys else []
     if "state" not in events and len(listed) > 1:
-        raise InputError(
-            "The surveys table has states, but the captures have none. "
-            f"Name their column, such as {naming(state='pond')}."
+        holders = [column for column in account.rest if column.levels.isin([*listed, *MISSING]).all()]
+        raise Refusal(
+            "The surveys table has states, but the captures have none. Name their column with --column state=HEADER.",
+            *(Remedy(f"If it is {column.name}", naming(state=column.handle), is_guess=True) for column in holders),
         )
     if context.states is not None:
         labels = as_labels(
@@ -113,6 +125,7 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
     """The occasion of each event, and a design in which rows that were set aside still show their surveys."""
     whole, (_, own_first, _) = table.whole or table, own
     events, first, event = _times_of(whole, context) if table.whole else own
+    doubt_far_times(events, event, whole, context)
     doubt_lone_dates(events, event, whole, context)
     calendar = make_calendar(events, lambda i: whole.place(first[i]), whole.name, False, context)
     told = calendar.dates is None and (context.occasions is not None or context.time_intervals is not None)
@@ -124,7 +137,7 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
             "There is no surveys table, so surveys without captures cannot be seen"
             + (f", {counted(gaps, 'occasion')} without captures will count as missed" if gaps else "")
             + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
-            + f". If that is not so, give {option('surveys', 'surveys.csv')}.",
+            + ". If that is not so, list the surveys in a table, and give it as surveys (--surveys).",
         )
     design, occasion = make_design(calendar, states, rows, context), calendar.columns
     if table.rows_in_whole is not None:
@@ -134,7 +147,7 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
             Risk.SURVEYS_OF_OTHERS,
             f"Only rows that were set aside fall on {counted(len(empty), 'occasion')} (the first is "
             f"{design.grid.name_column(empty[0])}). Each counts as a survey that caught none of these animals. "
-            f"If they were not sought then, give {option('surveys', 'surveys.csv')}.",
+            "If they were not sought then, list the surveys in a table, and give it as surveys (--surveys).",
         )
     return occasion, design
 
@@ -146,6 +159,8 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
     with memory_for(animals, occasions):
         histories = np.zeros((animals, occasions), np.int16)
     first, number = distinct_rows(animal.codes, occasion)
+    if (context.pool_dates or context.pool_states) and len(first) < len(table):
+        code = commonest_states(number, code)
     if code.max() == UNKNOWN:  # a repeated row that has the state settles it
         known = np.flatnonzero(code != UNKNOWN)
         known = known[distinct_rows(number[known])[0]]
@@ -157,11 +172,11 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
             faulty,
             f"tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
             f"{design.grid.name_column(occasion[row])}, but in {design.states[code[earlier[row]] - 1]} in row "
-            f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows, "
-            f"or ignore states with {naming(state='')}.",
+            f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows.",
+            Remedy("To ignore the states", {"pool_states": True}),
         )
     for row in first_true(earlier != np.arange(len(table))):
-        context.warnings.append(
+        (context.notes if context.pool_dates else context.warnings).append(
             f"Merged {counted(len(table) - len(first), 'repeated row')}, with the same animal and occasion as an "
             f"earlier one (the first is {table.place(row)})."
         )

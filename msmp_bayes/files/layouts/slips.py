@@ -1,65 +1,122 @@
-"""Warnings of what a table of captures allows, but is more likely a slip."""
+"""What a table of captures allows, but is more likely a slip: a lone state, a far year, a night that is cut in two."""
 
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.labels import Label
-from msmp_bayes.errors import listing
-from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.context import Context
-from msmp_bayes.findings.reading import ReadingRisk, Risk
+from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.account.account import Account
+from msmp_bayes.files.cells.clock import hours_of_rows
+from msmp_bayes.files.cells.covariate_values import IF_MEASURED, codes_for_missing
+from msmp_bayes.files.cells.dates import column_dates
+from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.context import HISTORIES, Context, Doubt
+from msmp_bayes.files.flags import option
+from msmp_bayes.findings.reading import Risk
 
 _ENOUGH_ROWS = 20
 _FAR_DAYS = 30
-_PLACED = re.compile(r"([^:]*?\.\w{2,4}(?:, (?:row|sheet) [^:]+)?)(:? )(.*)", re.DOTALL)
-
-
-def folded(warnings: Iterable[str]) -> tuple[str, ...]:
-    """Warnings that differ only in the file or row that they start with become one, which names them all."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for warning in dict.fromkeys(warnings):
-        parts = _PLACED.fullmatch(warning)
-        place, sign, text = parts.groups() if parts else ("", "", warning)
-        places.setdefault((sign, text), []).append(place)
-    return tuple(
-        first + sign + text + (f" The same holds for {listing(others)}." if others else "")
-        for (sign, text), (first, *others) in places.items()
-    )
-
-
-def folded_risks(risks: Iterable[ReadingRisk]) -> tuple[ReadingRisk, ...]:
-    """Fold the messages of each risk, as `folded` does."""
-    messages: dict[Risk, list[str]] = {}
-    for finding in risks:
-        messages.setdefault(finding.risk, []).append(finding.message)
-    return tuple(ReadingRisk(risk, message) for risk, of_risk in messages.items() for message in folded(of_risk))
-
-
-def doubt_lone_tags(animal: Column, table: Table, context: Context) -> None:
-    if len(animal.levels) == len(table) >= _ENOUGH_ROWS:
-        context.warnings.append(
-            f"{table.name}: no tag occurs twice in {animal.name}, so no animal was recaptured. If that column only "
-            f"numbers the rows, name the one with the tags, as in {table.tag_option()}."
-        )
+_FAR_STEPS, _VERY_FAR_STEPS = 3, 50  # between years, periods or occasions
+_FEW = 1 / 4  # of the rows. More than this are no slip
+_NOON, _HOURS_IN_A_DAY = 12, 24
+_LONGEST_PAUSE = 8  # hours, within one night's work
+_SHORTEST_REST = 6  # hours, between two nights' work
+_ROWS_FOR_HOURS = 50_000  # enough to show the hours of work
 
 
 def doubt_lone_states(code: Array, states: tuple[Label, ...], place: Callable[[int], str], context: Context) -> None:
     """`code` is the state of each capture, from 1, or 0 if it was not recorded."""
-    captures = np.bincount(code)
-    for i in first_true((code > 0) & (captures[code] == 1) & (captures[1:].max(initial=0) >= _ENOUGH_ROWS)):
+    for i in first_true(_is_lone(code)):
         context.warnings.append(
             f"{place(i)}: the state {states[code[i] - 1]!r} occurs only here, yet counts as a state. "
             "Correct it if it is a slip."
         )
 
 
+def _is_lone(code: Array) -> Array:
+    captures = np.bincount(code)
+    return (code > 0) & (captures[code] == 1) & (captures[1:].max(initial=0) >= _ENOUGH_ROWS)
+
+
+def doubt_lone_codes(codes: Array, states: tuple[Label, ...], origin: Origin, context: Context) -> None:
+    """In histories a stray cell is also a capture. Stop if it is the only variety, or unlike the other states."""
+    row, column = np.nonzero((codes > 0) & (codes <= len(states)))
+    code = codes[row, column]
+    is_lone = _is_lone(code)
+    if not is_lone.any():
+        return
+    texts = [str(state) for state in states]
+    lone = [texts[g - 1] for g in code[is_lone]]
+    usual = [text for text in texts if text not in lone]
+    kinds = {(text.isdecimal(), text.isupper(), len(text)) for text in usual}
+    stray = [text for text in lone if len(usual) == 1 or (text.isdecimal(), text.isupper(), len(text)) not in kinds]
+    if not stray:
+        doubt_lone_states(code, states, lambda i: origin(row[i]), context)
+        return
+    faulty = (codes == texts.index(stray[0]) + 1).any(1)
+    as_capture = {"recode": {HISTORIES: {stray[0]: usual[0] if len(usual) == 1 else "?"}}}
+    raise origin.fault(
+        faulty,
+        f"the code {stray[0]!r} occurs only here, and would count as a capture in a state of its own. Correct it.",
+        Remedy("If it means not caught", {"not_seen": stray[:1]}),
+        Remedy("If it is an ordinary capture", as_capture),
+        Remedy("If it is a state", {"states": texts}),
+    )
+
+
+def doubt_codes_in_covariates(covariates: dict[str, Array], origin: Origin, context: Context) -> None:
+    """Stop at a value such as -999 in a MARK file, which has no way to say that a value is missing."""
+    for name, values in covariates.items():
+        for row in first_true(is_code := codes_for_missing(values)):
+            reason = f"{name} is {values[row]:g}, which lies far from its other values and often means 'missing'."
+            context.doubt(Doubt.EXTREME_VALUES, origin.fault(is_code, f"{reason} Correct it."), IF_MEASURED)
+
+
+def _far_numbers(numbers: Array, rows: Array, even_if_near: bool) -> Array:
+    """Which of these rising numbers are cut off from the most, by a great distance or by a gap and few rows."""
+    steps = np.diff(numbers)
+    if not len(steps):
+        return np.zeros(len(numbers), bool)
+    usual_step = max(np.quantile(steps, 0.5, method="lower"), 1) if len(steps) > 1 else 1
+    cluster = np.r_[0, np.cumsum(steps > _FAR_STEPS * usual_step)]
+    is_main = cluster == np.bincount(cluster, rows).argmax()
+    main = numbers[is_main]
+    distance = np.maximum(main.min() - numbers, numbers - main.max())
+    is_far = distance > max(_VERY_FAR_STEPS, 5 * np.ptp(main))
+    if even_if_near:
+        most_rows = pd.Series(rows).groupby(cluster).transform("max").to_numpy()
+        is_far |= ~is_main & (3 * most_rows <= np.median(rows[is_main]))
+    return is_far if rows[is_far].sum() <= _FEW * rows.sum() else codes_for_missing(numbers)
+
+
+def doubt_far_times(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:
+    """Stop at a year, period or occasion that is far from all others. `event` says which each row of the table has."""
+    times = {role: pd.to_numeric(events[role], errors="coerce") for role in ("period", "occasion") if role in events}
+    if "date" in events:
+        times["year"] = events["date"].dt.year
+    for what, of_events in times.items():
+        if of_events.isna().any():
+            continue
+        numbers, which = np.unique(of_events.to_numpy(float), return_inverse=True)
+        is_far = _far_numbers(numbers, np.bincount(which[event]), even_if_near=what != "occasion")
+        if not is_far.any():
+            continue
+        faulty = is_far[which[event]]
+        others = numbers[~is_far]
+        reason = (
+            f"the {what} {numbers[which[event[faulty.argmax()]]]:.12g} lies far from the others, which run from "
+            f"{others.min():.12g} to {others.max():.12g}. Correct it."
+        )
+        context.doubt(Doubt.FAR_DATES, table.fault(faulty, reason), "If it is right")
+
+
 def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:
     """Without a surveys table a mistyped date becomes a survey: one with hardly a capture, far from all others."""
-    if "date" not in events:
+    if "date" not in events or Doubt.FAR_DATES in context.confirm:
         return
     days, day_of = np.unique(events["date"].to_numpy("datetime64[D]"), return_inverse=True)
     rows = np.bincount(day_of[event])
@@ -71,7 +128,43 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
     for row in first_true(lone[day_of[event]]):
         context.warn_of(
             Risk.LONE_DATE,
-            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. "
-            "It lies far from all others and has hardly "
-            f"any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}.",
+            f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has "
+            f"hardly any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}. "
+            f"If they are right, give {option('confirm', [Doubt.FAR_DATES.value])}.",
+        )
+
+
+def doubt_night_work(account: Account, context: Context) -> None:
+    """Stop if the times show work that passes midnight, since its dates would make two occasions of one night."""
+    table, dates = account.table, account.roles.get("date")
+    is_settled = "occasion" in account.roles or context.pool_dates or context.day_starts is not None
+    if context.day_starts and (dates is None or np.isnan(hours_of_rows(table, dates, context)).all()):
+        raise InputError(f"{table.name} has no times of day for day_starts. Name their column with --column time=.")
+    if dates is None or is_settled:
+        return
+    if len(table) > _ROWS_FOR_HOURS:
+        rows = np.arange(_ROWS_FOR_HOURS)
+        table, dates = table.take(rows), dates.take(rows)
+    hours = hours_of_rows(table, dates, context)
+    timed = np.flatnonzero(~np.isnan(hours))
+    if len(timed) < 2:
+        return
+    of_day = np.unique(hours[timed])
+    rests = np.diff(of_day, append=of_day[0] + _HOURS_IN_A_DAY)
+    if rests[-1] == rests.max() or rests.max() < _SHORTEST_REST:
+        return
+
+    days = column_dates(table, dates, context)
+    moments = days.astype(float) * _HOURS_IN_A_DAY + hours
+    in_order = timed[np.argsort(moments[timed], kind="stable")]
+    passes_midnight = (np.diff(days[in_order]) > np.timedelta64(0)) & (np.diff(moments[in_order]) <= _LONGEST_PAUSE)
+    for i in first_true(passes_midnight):
+        rest_begins = of_day[rests.argmax()]
+        rest_ends = rest_begins + rests.max()
+        hour = _NOON if rest_begins < _NOON <= rest_ends else round((rest_begins + rest_ends) / 2)
+        raise Refusal(
+            f"{table.place(in_order[i + 1])}: the work of {days[in_order[i]]} goes on past midnight, so by its dates "
+            "one night would count as two occasions.",
+            Remedy("If each night is one occasion", {"day_starts": hour}),
+            Remedy("If each date is one occasion", {"day_starts": 0}),
         )

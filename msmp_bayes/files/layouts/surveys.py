@@ -6,18 +6,23 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.effort import EFFORT
+from msmp_bayes.data.faults import Fault, Refusal, Remedy
 from msmp_bayes.data.labels import Label
 from msmp_bayes.data.time_units import EARLIEST_YEAR
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.roles import account_of
-from msmp_bayes.files.cells.dates import column_dates
+from msmp_bayes.files.cells.covariate_values import covariate
+from msmp_bayes.files.cells.dates import column_dates, holds_dates, pooled_dates
 from msmp_bayes.files.cells.ordinals import ordinal_numbers
-from msmp_bayes.files.cells.table import Column, Fault, Table
-from msmp_bayes.files.cells.values import covariate, refuse_totals, whole_as_digits, yes_or_no
-from msmp_bayes.files.context import Context, naming
-from msmp_bayes.files.headers import key_of
+from msmp_bayes.files.cells.table import Column, Table
+from msmp_bayes.files.cells.values import FAILED_FORMULAS, MISSING, refuse_totals, whole_as_digits, yes_or_no
+from msmp_bayes.files.context import Context
+from msmp_bayes.files.flags import naming
+from msmp_bayes.files.headers import header_like, key_of
 from msmp_bayes.files.layouts.calendar import Calendar, make_calendar
+from msmp_bayes.files.layouts.slips import doubt_far_times
 
 type Events = tuple[pd.DataFrame, Array, Array]
 
@@ -28,7 +33,8 @@ def label_column(account: Account, role: str) -> Column | None:
     if column is None:
         return None
     if (role, account.form) != ("state", "long"):
-        table.refuse(column, column.levels == "", f"there is no {role} in {column.name}. Fill it in.")
+        is_missing = column.levels == "" if role == "state" else column.levels.isin([*MISSING, *FAILED_FORMULAS])
+        table.refuse(column, is_missing, f"there is no {role} in {column.name}. Fill it in.")
     if role != "state":
         refuse_totals(table, column)
     if role == "period":  # a year with a thousands separator
@@ -46,11 +52,17 @@ def read_events(account: Account, context: Context) -> Events:
     table, dates = account.table, account.roles.get("date")
     labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role))}
     if not dates and not {"period", "occasion"} & set(labels):
-        raise InputError(
+        raise Refusal(
             f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
-            f"Name the right one, such as {naming(date='when')}, or three as in date=year,month,day."
+            "Name the right one with --column date=HEADER, or three as in date=year,month,day.",
+            *(
+                Remedy(f"If the dates are in {column.name}", naming(date=column.handle), is_guess=True)
+                for column in filter(holds_dates, account.rest)
+            ),
         )
-    days = column_dates(table, dates, context) if dates else np.zeros(len(table), "datetime64[D]")
+    days = np.zeros(len(table), "datetime64[D]")
+    if dates:
+        days = pooled_dates(column_dates(table, dates, context), context)
     first, number = distinct_rows((days - days.min()).astype(np.int64), *(column.codes for column in labels.values()))
     events = pd.DataFrame({role: column.levels[column.codes[first]] for role, column in labels.items()})
     return events.assign(date=days[first]) if dates else events, first, number
@@ -147,6 +159,7 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
         own = replace(own, columns={**context.columns, "state": None})
     account = account_of(table, "surveys", own)
     distinct, _, number = read_events(account, own)
+    doubt_far_times(distinct, number, table, own)
     events = distinct.iloc[number].reset_index(drop=True)
     calendar = make_calendar(events, table.place, table.name, True, own)
     rows = pd.DataFrame({"t": calendar.t, "k": calendar.k}).join(events.filter(["state", "date"]))
@@ -166,13 +179,32 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
     return Surveys(table.name, events, calendar, _one_row_each(rows, table, context))
 
 
+def _pooled_covariates(rows: pd.DataFrame, keys: list[str], context: Context) -> pd.DataFrame:
+    """Give each row the total effort of its week or month, and the mean of any other number."""
+    pooled = rows.copy()
+    was_made = rows["sampled"] == 1 if "sampled" in rows else np.ones(len(rows), bool)
+    effort = header_like(context.columns.get(EFFORT) or EFFORT, rows.columns)
+    for name in rows.columns.difference([*keys, "date"]):
+        by_survey = rows[name].where(was_made).groupby([rows[key] for key in keys])
+        if name == "sampled":
+            pooled[name] = by_survey.transform("any").astype(int)
+        elif pd.api.types.is_numeric_dtype(rows[name]):
+            is_incomplete = (rows[name].isna() & was_made).groupby([rows[key] for key in keys]).transform("any")
+            pooled[name] = (
+                by_survey.transform("sum").mask(is_incomplete) if name == effort else by_survey.transform("mean")
+            )
+    return pooled
+
+
 def _one_row_each(rows: pd.DataFrame, table: Table, context: Context) -> pd.DataFrame:
     """A survey that spans several dates has several rows."""
     keys = [key for key in ("t", "k", "state") if key in rows]
     repeated = rows.duplicated(keys)
     if not repeated.any():
         return rows
-    context.warnings.append(
+    if context.pool_dates:
+        rows = _pooled_covariates(rows, keys, context)
+    (context.notes if context.pool_dates else context.warnings).append(
         f"{table.name}: merged {counted(int(repeated.sum()), 'row')} into the same survey as an earlier row (the first "
         f"is {table.place(int(repeated.argmax()))})."
     )

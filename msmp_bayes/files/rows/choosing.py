@@ -11,13 +11,17 @@ import pandas as pd
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.account.questions import odd_tags
+from msmp_bayes.files.account.guesses import other_tags
 from msmp_bayes.files.cells.dates import column_dates, date_column
+from msmp_bayes.files.cells.recoding import not_seen_codes, recoded_codes
 from msmp_bayes.files.cells.table import Column, Table, cell_text
-from msmp_bayes.files.cells.values import MISSING, is_untagged, tally
-from msmp_bayes.files.context import TIMES, Context, Wanted
-from msmp_bayes.files.headers import key_of, role_of_header
+from msmp_bayes.files.cells.tags import is_untagged, repeats_on_one_occasion, words_among_numbers
+from msmp_bayes.files.cells.values import MISSING, tally
+from msmp_bayes.files.context import HISTORIES, TIMES, Context, Wanted
+from msmp_bayes.files.flags import naming
+from msmp_bayes.files.headers import key_of
 from msmp_bayes.files.layouts.block import Block
 from msmp_bayes.files.rows.matching import matching_values
 from msmp_bayes.findings.reading import Risk
@@ -59,10 +63,13 @@ def in_periods(data: Captures, periods: dict[str, Wanted], context: Context) -> 
 
 
 def choose_rows(opened: list[Table | Block], is_long: bool, surveys: Table | None, context: Context) -> Chosen:
-    """Apply `select`, `skip_untagged` and `untagged`."""
+    """Apply `select`, `not_seen`, `skip_untagged` and `untagged`."""
     if context.measures and not is_long:
         raise InputError("`measures` (--measure) needs a table with a row for each capture. Leave it out.")
     chosen = selected(opened, surveys, is_long, context)
+    first = chosen.captures[0]
+    if is_long and isinstance(first, Table) and (context.not_seen or HISTORIES in context.recode):
+        chosen = chosen._replace(captures=[_rows_of_sightings(first, context)])
     if context.skip_untagged or context.untagged:
         return chosen._replace(captures=[_tagged_rows(item, is_long, context) for item in chosen.captures])
     return chosen
@@ -98,13 +105,8 @@ def _with_role(table: Table, role: str, context: Context) -> Column | None:
     return date_column(table, context, False)[0] if role == "date" else table.find(role, context, False)
 
 
-def _role(name: str, context: Context) -> str | None:
-    given = [role for role, header in context.columns.items() if header and key_of(header) == key_of(name)]
-    return given[0] if given else role_of_header(name)
-
-
 def is_of_time(name: str, context: Context) -> bool:
-    return _role(name, context) in TIMES or key_of(name) in _OTHER_TIMES
+    return context.role_of(name) in TIMES or key_of(name) in _OTHER_TIMES
 
 
 def is_of_place(name: str) -> bool:
@@ -126,7 +128,7 @@ def _columns_for(
     name: str, captures: list[Table], surveys: Table | None, is_long: bool, context: Context
 ) -> dict[Table, Column]:
     """Each table's column for one selection. There are none if it is one of periods that rows cannot make."""
-    role = _role(name, context)
+    role = context.role_of(name)
     columns = {table: column for table in captures if (column := _column(table, name, role, context))}
     listed = _column(surveys, name, role, context) if surveys else None
     if not columns:
@@ -199,7 +201,7 @@ def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long:
     for name, column, values in own:
         passes = column.by_row(column.levels.isin(values))
         blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
-        is_time, is_place = is_of_time(name, context), _role(name, context) == "state" or is_of_place(name)
+        is_time, is_place = is_of_time(name, context), context.role_of(name) == "state" or is_of_place(name)
         if table is surveys:
             table.refuse(column, blank, f"there is no {column.name} to select this survey by. Fill it in.")
         if is_time or is_place:
@@ -228,21 +230,44 @@ def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long:
     return table if wanted.all() else table.part(wanted)
 
 
+def _rows_of_sightings(table: Table, context: Context) -> Table:
+    """A table that was made from a wide one has rows whose state says 'not seen'. They still show their surveys."""
+    column = table.find("state", context)
+    if column is None:
+        holders = [column for column in table.columns if column.levels.isin(not_seen_codes(context)).any()]
+        raise Refusal(
+            f"{table.name} has a row for each capture, and no column of states in which a code could mean not seen.",
+            *(Remedy(f"If it is {column.name}", naming(state=column.handle), is_guess=True) for column in holders),
+        )
+    states = column.mapped(lambda codes: recoded_codes(codes, context))
+    table = replace(table, columns=[states if other is column else other for other in table.columns])
+    is_absent = states.by_row(states.levels == "0") & bool(context.not_seen)
+    if is_absent.all():
+        raise InputError(f"No row of {table.name} is a capture, if {listing(context.not_seen)} means not seen.")
+    if not is_absent.any():
+        return table
+    context.notes.append(f"{table.name}: {counted(int(is_absent.sum()), 'row')} of {column.name} mean not seen.")
+    return table.part(~is_absent)
+
+
 def _tagged_rows(table: Table | Block, is_long: bool, context: Context) -> Table:
-    if isinstance(table, Block) or not table.has_header:
+    if isinstance(table, Block) or not (table.has_header or context.columns.get("animal")):
         raise InputError(
             f"{table.name} has no named columns, so skip_untagged (--skip-untagged) cannot apply. Leave it out."
         )
     animal = table.find("animal", context)
-    if animal is None:
-        raise InputError(
-            f"{table.name} has no column of tags, so no rows can be skipped as untagged. Leave that out, or name the "
-            f"column, such as {table.tag_option()}."
-        )
     times = [column for role in TIMES if is_long and (column := _with_role(table, role, context))]
+    if animal is None:
+        raise Refusal(
+            f"{table.name} has no column of tags, so no rows can be skipped as untagged. Leave that out, or name the "
+            "column with --column animal=HEADER.",
+            *other_tags(table, times),
+        )
     untagged = np.asarray(animal.levels.isin([cell_text(own) for own in context.untagged or ()]))
     if context.skip_untagged:
-        untagged = untagged | is_untagged(animal.levels) | (odd_tags(animal, times) & (context.untagged is None))
+        untagged = untagged | is_untagged(animal.levels)
+    if context.skip_untagged and context.untagged is None:
+        untagged = untagged | (words_among_numbers(animal) & (repeats_on_one_occasion(animal, times) > 0))
     if untagged.all():
         raise InputError(f"No row of {table.name} has a tag in {animal.name}.")
     if not untagged.any():

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.faults import Remedy
 from msmp_bayes.errors import InputError, listing
+from msmp_bayes.files.cells.spellings import MERGE, spelling_keys
 from msmp_bayes.files.cells.table import cell_text
-from msmp_bayes.files.cells.values import spelling_keys, whole_as_digits
-from msmp_bayes.files.context import Context, Wanted, option
+from msmp_bayes.files.cells.values import whole_as_digits
+from msmp_bayes.files.context import Context, Wanted
 from msmp_bayes.findings.reading import Risk
 
 _SPAN = ".."
@@ -50,8 +52,8 @@ def matching_values(
     if (alike & ~found).any():
         context.warn_of(
             Risk.SIMILAR_ROWS,
-            f"Rows whose {name} is {listing(map(repr, present[alike & ~found]))} are not selected. "
-            f"If that is another spelling of what you chose, use {option('merge_similar', True)}.",
+            f"Rows whose {name} is {listing(map(repr, present[alike & ~found]))} are not selected.",
+            Remedy("If that is another spelling of what you chose", MERGE.options),
         )
     return present[found]
 

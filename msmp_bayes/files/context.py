@@ -52,6 +52,7 @@ class Doubt(StrEnum):
     EXTREME_VALUES = "extreme-values"
     ALWAYS_CAUGHT = "always-caught"
     NO_RECAPTURES = "no-recaptures"
+    REPEATED_ROWS = "repeated-rows"
     SHORT_HISTORIES = "short-histories"
     SIDE_CELLS = "side-cells"
     OTHER_SITE = "other-site"

@@ -77,14 +77,14 @@ def _read_study(files: Files, context: Context) -> Captures:
 
     data = _with_events(opened, surveys, events, context)
     refuse_absent_codes(context)
+    if context.is_final:
+        refuse_what_no_model_takes(data, context)
     doubt_outcome(data, opened.tables[0] if opened.is_long else None, context)
     if context.pool_dates and data.design.grid.dates is None:
         raise InputError("The occasions have no dates, so there are none to pool. Leave pool_dates (--pool-dates) out.")
     data = _with_effort(_with_known_ages(data, context), context)
     if context.pool_states:
         data = data.pool_states()
-    if context.is_final:
-        refuse_what_no_model_takes(data, context)
     return replace(data, layout=opened.layouts[0])
 
 

@@ -67,7 +67,11 @@ def read(tmp_path):
         ("tag,o1,o2\na,1,0\nTotal,1,0", {"occasions": [2]}, "row of totals"),
         ("tag,2019-05-01,2019-05-32,2019-06-01\na,1,0,1\nb,0,1,0", {}, "'2019-05-32' looks like an occasion"),
         ("tag,season,occasion\na,spring,1\nb,autumn,1", {}, "order of the periods"),
-        ("".join(f"{i} 0 1\n" for i in range(1, 30)), {"occasions": [3]}, "column 1 has values that occur nowhere else"),
+        (
+            "".join(f"{i} 0 1\n" for i in range(1, 30)),
+            {"occasions": [3]},
+            "column 1 has values that occur nowhere else",
+        ),
         (
             "tag,date,state\n" + "".join(f"a{i},2019-05-01,{i}\n" for i in range(300)),
             {},

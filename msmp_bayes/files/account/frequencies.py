@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array
+from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import listing
 from msmp_bayes.files.account.account import Account
 from msmp_bayes.files.account.plausible import chance_all_differ, histories_repeat
+from msmp_bayes.files.cells.spellings import FEW_CLASSES
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import is_whole
 from msmp_bayes.files.context import Context
@@ -42,10 +43,11 @@ def with_frequencies(account: Account, index: Array, symbols: list[str], context
     others, is_spanned = account.free(context), any(map(context.columns.get, ("first", "last")))
     if "freq" in context.columns or is_stated or (has_tags and not counts):
         return account
-    if has_tags and table.stated_occasions:
+    if has_tags and (table.stated_occasions or {"animal", "ch"} <= set(context.columns)):
         return account.without_role("freq")
     if counts:
-        _doubt_vague_header(table, counts[0], has_tags, index, symbols)
+        has_row_for_each_animal = has_tags or _is_not_summed(counts[0], others, index, symbols)
+        _doubt_vague_header(table, counts[0], has_row_for_each_animal, index, symbols)
     elif table.has_header:
         _doubt_covariates(table, others, index)
     elif not is_spanned and (own := _unnamed_frequencies(table, others, index, symbols)):
@@ -53,14 +55,33 @@ def with_frequencies(account: Account, index: Array, symbols: list[str], context
     return account
 
 
-def _doubt_vague_header(table: Table, column: Column, has_tags: bool, index: Array, symbols: list[str]) -> None:
+def _is_not_summed(counts: Column, others: list[Column], index: Array, symbols: list[str]) -> bool:
+    """A table of frequencies lists a history once for each class, and most rare histories have one animal."""
+    if len(index) < _FEW_ROWS:
+        return False
+    classes = [column.codes for column in others if len(column.levels) <= FEW_CLASSES]
+    has_repeats = len(distinct_rows(index, *classes)[0]) < len(index)
+    has_tags = any(len(column.levels) == len(index) > _SPARSE and not _is_measure(column) for column in others)
+    return has_repeats or has_tags or _lacks_singles(counts, index, symbols)
+
+
+def _is_measure(column: Column) -> bool:
+    return bool(column.levels.str.fullmatch(r"-?[0-9]*[.,][0-9]+").any())
+
+
+def _lacks_singles(counts: Column, index: Array, symbols: list[str]) -> bool:
+    possible = float(max(len(set(symbols) - {"."}), 2)) ** min(index.shape[1], _LONG_HISTORY) - 1
+    return _share_single(counts) < 1 - _MOSTLY and possible > _SPARSE * len(index)
+
+
+def _doubt_vague_header(table: Table, column: Column, is_by_animal: bool, index: Array, symbols: list[str]) -> None:
     """A column called n, count or number may describe a tagged animal, count its captures, or number the rows."""
     if not is_whole(column) or _share_single(column) == 1:
         return
     values = column.by_row(column.levels.astype(float))
     counts_captures = np.array_equal(values, (~np.isin(symbols, ["0", "."]))[index].sum(1))
     counts_rows = np.array_equal(values, np.arange(1, len(table) + 1))
-    if has_tags or (len(table) >= _FEW_ROWS and (counts_captures or counts_rows)):
+    if is_by_animal or (len(table) >= _FEW_ROWS and (counts_captures or counts_rows)):
         raise _ask(table, [column])
 
 
@@ -83,8 +104,7 @@ def _unnamed_frequencies(table: Table, others: list[Column], index: Array, symbo
         return None
     column = (numeric or others)[0]
     if numeric and _share_single(column) < 1:
-        possible = float(max(len(set(symbols) - {"."}), 2)) ** min(index.shape[1], _LONG_HISTORY) - 1
-        lacks_singles = _share_single(column) < 1 - _MOSTLY and possible > _SPARSE * len(table)
+        lacks_singles = _lacks_singles(column, index, symbols)
         is_a_code = len(table) >= _FEW_ROWS and column.levels.isin(["0", "1"]).all()
         if len(others) > 1 or not is_whole(column) or lacks_singles or is_a_code or histories_repeat(index):
             raise _ask(table, numeric)

@@ -54,7 +54,7 @@ def _refusal_of_full_histories(data: Captures) -> Refusal:
 def _lack_recaptures(data: Captures, context: Context) -> bool:
     """Removals, releases and recoveries need no recapture, and a small selection may well have none."""
     has_other_information = data.lost.mean() > 0.5 or data.roster.known is not None or data.roster.releases is not None
-    if has_other_information or context.select or sum(data.occasions) == 1:
+    if has_other_information or context.select:
         return False
     return data.animals >= _ENOUGH_ANIMALS and not has_recaptures(data)
 

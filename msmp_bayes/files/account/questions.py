@@ -7,6 +7,7 @@ from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import counted
 from msmp_bayes.files.account.account import Account, as_covariate, varies_within
 from msmp_bayes.files.account.endings import Endings, doubt_final_states, doubt_final_values, refuse_words_of_death
+from msmp_bayes.files.account.repeats import doubt_repeated_rows
 from msmp_bayes.files.account.species import refuse_several_species
 from msmp_bayes.files.cells.dates import holds_dates
 from msmp_bayes.files.cells.table import Column, Table
@@ -60,6 +61,7 @@ def _unsettled(account: Account, context: Context) -> list[Column]:
 def ask_about_captures(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> None:
     """For a table with a row for each capture."""
     table, roles, free = account.table, account.roles, _unsettled(account, context)
+    doubt_repeated_rows(account, animal, occasion, np.count_nonzero(histories), context)
     if any(len(column.levels) == 2 for column in free):
         _refuse_rows_of_absence(table, free, animal, occasion, histories > 0)
     refuse_several_species(table, account.rest, animal, context)

@@ -14,9 +14,10 @@ from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit, memory_for
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.account.guesses import other_tags
+from msmp_bayes.files.account.guesses import HOW_TO_NAME, as_rows_of_captures, other_tags
 from msmp_bayes.files.account.questions import ask_about_captures
 from msmp_bayes.files.account.roles import account_of
+from msmp_bayes.files.cells.dates import holds_dates
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.tags import tags
 from msmp_bayes.files.cells.values import MISSING, is_whole, yes_or_no
@@ -82,6 +83,10 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
 def _animal_column(account: Account, context: Context) -> Column:
     table, column = account.table, account.roles.get("animal")
     times = [account.roles[role] for role in TIMES if role in account.roles]
+    if column is not None and "animal" not in context.columns and holds_dates(column):
+        problem = f"{table.name}: {column.name} would be the tags, but it holds dates. {HOW_TO_NAME}"
+        as_tags = Remedy("If they are tags", naming(animal=column.handle))
+        raise Refusal(problem, *as_rows_of_captures(table), as_tags)
     if column is not None:
         return tags(table, column, context, times)
     problem = f"{table.name} has no column of tags that can be recognised among {table.headers(20)}."

@@ -7,7 +7,6 @@ into years, wherever a stated unit, the dates of the surveys or the labels of th
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.design import Design
@@ -131,6 +130,8 @@ def _recorded_years(design: Design) -> Array | None:
     middles = np.nanmean(days[is_dated], axis=1)
     if len(middles) < 2 or np.any(np.diff(middles) <= 0):
         return None
+    from scipy.interpolate import make_interp_spline  # slow to import, and most readings need none of SciPy
+
     model_times = elapsed(design)
     day_of_period = make_interp_spline(model_times[is_dated], middles, k=1)(model_times)
     return (day_of_period - day_of_period[0]) / DAYS_IN_A_YEAR

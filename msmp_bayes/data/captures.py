@@ -179,7 +179,7 @@ class Captures:
         """The number of different animals caught."""
         return self.roster.tally(self.roster.caught.sum()).item()
 
-    @property
+    @cached_property
     def captures(self) -> float:
         """The number of captures in all."""
         return self.roster.tally(np.count_nonzero(self.histories, axis=1) @ self.freq).item()
@@ -214,10 +214,7 @@ class Captures:
             if name not in self._covariates:
                 known = f"They have {listing(self._covariates)}." if self._covariates else "They have none."
                 raise InputError(f"The animals have no covariate {name!r}. {known}")
-            for row in first_true(pd.isna(self._covariates[name])):
-                raise InputError(
-                    f"{self.roster.name(row)} has no {name}. Fill it in, with a value such as 'unknown' if need be."
-                )
+            _refuse_missing_values(self, name, self._covariates[name])
         return replace(self, grouped_by=tuple(dict.fromkeys(covariates)))
 
     def select_periods(self, *periods: Label) -> Self:
@@ -287,6 +284,20 @@ class Captures:
     @cached_property
     def strata(self) -> Strata:
         return Strata(self.roster, self.grouped_by, self._individual)
+
+
+def _refuse_missing_values(data: Captures, name: str, values: Array) -> None:
+    """A word among numbers would make each number a class of its own, so numbers need other advice than text."""
+    is_missing = pd.isna(values)
+    for row in first_true(is_missing):
+        problem = f"{data.roster.name(row)} has no {name}, which is missing for {data.freq @ is_missing:,.10g} in all."
+        if values.dtype == object or is_missing.all():
+            raise InputError(f"{problem} Fill it in, with a value such as 'unknown' if need be.")
+        mean = np.average(values[~is_missing], weights=data.freq[~is_missing])
+        raise InputError(
+            f"{problem} Give each of them a number, such as the mean of {mean:.4g}, which weakens the effect. "
+            "Or use a column of a few classes instead, such as low, high and unknown."
+        )
 
 
 def has_recaptures(data: Captures) -> bool:

@@ -35,7 +35,9 @@ def test_the_salamanders_converge_on_defaults(sex, caught, tmp_path):
 @pytest.mark.long
 def test_field_files_converge_as_they_are(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shared("data/field"))
-    files = [f"{name}.csv"] if name == "boreal_toads" else [f"{name}_captures.csv", "--surveys", f"{name}_surveys.csv"]
+    files = [f"{name}_captures.csv", "--surveys", f"{name}_surveys.csv"]
+    if name == "boreal_toads":
+        files = [f"{name}.csv", "--merge-similar"]
     assert main(["fit", *files, "--seed", "1", "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["max_rhat"] <= 1.01 and summary["min_ess_bulk"] >= 400 and summary["divergences"] == 0

@@ -296,3 +296,12 @@ def test_flags_can_be_kept_in_a_file():
     with pytest.raises(SystemExit) as stop:
         main(["check", "@absent.txt"])
     assert stop.value.code == 2
+
+
+def test_the_advice_for_a_missing_number_works():
+    with pytest.raises(
+        mb.InputError, match=r"missing for 4 in all\. Give each of them a number, such as the mean of 25,"
+    ):
+        mb.flexible_model(mb.read_captures(saved(*with_sexes("", 20, 30))), capture="~ sex")
+    for values in ((25, 20, 30), ("unknown", "low", "high")):
+        assert "sex" in str(mb.flexible_model(mb.read_captures(saved(*with_sexes(*values))), capture="~ sex"))

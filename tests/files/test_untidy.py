@@ -19,7 +19,7 @@ def test_without_them_it_is_right_or_refused():
     assert outcomes == {untidy.RIGHT, untidy.REFUSED}
 
 
-@pytest.mark.parametrize("seed", [23, 175, 515, 570, 598, 782, 881, 883])
+@pytest.mark.parametrize("seed", [23, 175, 515, 570, 598, 782, 881, 883, 1927])
 def test_a_misleading_header_is_no_reason_to_miscount(seed):
     assert untidy.outcome(seed, is_clean=False, is_stated=False) != untidy.MISREAD
 

@@ -25,13 +25,15 @@ def doubt_repeated_rows(account: Account, animal: Column, occasion: Array, captu
     repeats = len(table) - captures
     if repeats < _FEWEST_REPEATS or context.pool_dates:
         return
+    most_repeat = 2 * repeats > len(table)
     remedies, suspects = [], []
     for column in account.free(context):
-        role = _possible_role(column, account, animal, 2 * repeats > len(table), context)
+        role = _possible_role(column, account, animal, most_repeat, context)
         if role is None:
             continue
         told_apart = len(distinct_rows(animal.codes, occasion, column.codes)[0]) - captures
-        if told_apart >= _NEARLY_ALL * repeats:
+        tags_seem_wrong = role == "animal" and most_repeat and "date" not in account.roles
+        if told_apart >= _NEARLY_ALL * repeats or tags_seem_wrong:
             suspects.append(column.name)
             remedies.append(Remedy(f"If {column.name} is the {role}", naming(**{role: column.handle}), is_guess=True))
     if suspects:

@@ -1,6 +1,7 @@
 """Dates in their usual spellings. The order of day, month and year is never guessed."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -41,7 +42,7 @@ _FIRST_PART = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last century
 _SERIAL_ZERO = np.datetime64("1899-12-30")
 _SERIALS = (10_000, 73_050)  # a spreadsheet's day numbers, from 1927 to 2099
-_FEWEST_DIGITS = 3  # as in 4 May 19
+_COULD_BE_A_DATE = re.compile(r"\d\D+\d\d|^\d{5}|\d\d\D+\d")  # as 4 May 19 and 43589 are
 _SAMPLE = 20
 
 
@@ -78,7 +79,7 @@ def _readings(written: tuple[str, ...]) -> tuple[Array, dict[DateOrder, Array]]:
 
 def are_dates(texts: Sequence[str]) -> Array:
     """Which of the texts are dates in some order."""
-    is_date = np.array([sum(map(str.isdigit, text)) >= _FEWEST_DIGITS for text in texts], bool)
+    is_date = np.array([bool(_COULD_BE_A_DATE.search(text)) for text in texts], bool)
     if is_date.any():
         _, by_order = _readings(tuple(np.array(texts, object)[is_date]))
         is_date[is_date] = ~np.isnat(list(by_order.values())).all(0)

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 
-import clevercsv
 import numpy as np
 import pandas as pd
 
@@ -55,7 +54,17 @@ def _widths(lines: list[str], delimiter: str) -> list[int]:
 
 def _find_delimiter(sample: list[str]) -> str:
     """Return what separates the cells. A single column is read as if by spaces."""
-    dialect = clevercsv.Sniffer().sniff("\n".join(sample[:_SNIFFED_LINES]), delimiters=_DELIMITERS)
+    lines = sample[:_SNIFFED_LINES]
+    present = [mark for mark in _DELIMITERS if mark != " " and any(mark in line for line in lines)]
+    if not present:
+        return " "
+    widths = set(_widths(lines, present[0]))
+    if len(present) == len(widths) == 1 and max(widths) > len(lines[0].split()):
+        return present[0]  # most files are this plain, and the sniffer takes a quarter of a second to import
+
+    import clevercsv
+
+    dialect = clevercsv.Sniffer().sniff("\n".join(lines), delimiters=_DELIMITERS)
     return (dialect and dialect.delimiter) or " "
 
 
@@ -86,7 +95,7 @@ def _parse(text: str, name: str, delimiter: str, width: int) -> pd.DataFrame:
         io.BytesIO(full),
         sep=r"\s+" if delimiter == " " else delimiter,
         header=None,
-        dtype="str",
+        dtype=object,  # quicker than "str", since only the distinct texts need converting
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=True,

@@ -31,8 +31,10 @@ class Column:
 
     @classmethod
     def of(cls, name: str, texts: pd.Series | Array) -> Self:
-        codes, levels = pd.factorize(pd.Series(texts, dtype="str").fillna(""))
-        return cls(name, codes.astype(np.int32), pd.Index(levels)).mapped(_clean)
+        codes, levels = pd.factorize(texts)
+        if codes.min(initial=0) < 0:  # a missing cell is an empty one
+            return cls.of(name, pd.Series(texts, dtype="str").fillna(""))
+        return cls(name, codes.astype(np.int32), pd.Index(levels, dtype="str")).mapped(_clean)
 
     def mapped(self, change: Callable[[pd.Index], pd.Index]) -> Self:
         return self.with_levels(change(self.levels))

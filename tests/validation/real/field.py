@@ -26,7 +26,7 @@ ARGUMENTS = {
     "right whales": "field/right_whales.csv",
     "dolphins": "mark/dolphins.inp --occasions 5,5,10,5,3",
     "frogs 50783": "field/frogs_50783_captures.csv --surveys field/frogs_50783_surveys.csv",
-    "boreal toads": "field/boreal_toads.csv",
+    "boreal toads": "field/boreal_toads.csv --merge-similar",
     "female salamanders": "salamanders/females_*.txt",
     "male salamanders": "salamanders/males_*.txt --surveys salamanders/male_surveys.csv",
 }

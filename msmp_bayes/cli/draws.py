@@ -18,7 +18,8 @@ from msmp_bayes.population.counts import COUNTS
 
 def table_of_draws(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     """A column for each cell that can occur. The first three are those that R's package posterior expects."""
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    chains = posterior.sizes["chain"]
+    draws = posterior.sizes["draw"]
     chain, iteration = np.divmod(np.arange(chains * draws), draws)
     columns = {".chain": chain + 1, ".iteration": iteration + 1, ".draw": np.arange(chains * draws) + 1}
     for name in names:

@@ -127,7 +127,8 @@ def folder_names(values: Sequence[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for value in values:
         stem = re.sub(r"[^\w -]", "_", value)[:_LONGEST_FOLDER].strip() or "_"
-        name, number = f"{stem}_" if _DEVICES.fullmatch(stem) else stem, 1
+        name = f"{stem}_" if _DEVICES.fullmatch(stem) else stem
+        number = 1
         while name.casefold() in map(str.casefold, names.values()):
             number += 1
             name = f"{stem}_{number}"
@@ -142,7 +143,9 @@ def _digest(path: str | Path) -> str:
 
 def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[dict[str, Captures], dict[str, str]]:
     """The data of each value, and why some cannot be fitted. Warnings that differ only in numbers are shown once."""
-    studies, reasons, remarks = {}, {}, defaultdict[str, dict[str, str]](dict)
+    studies = {}
+    reasons = {}
+    remarks = defaultdict[str, dict[str, str]](dict)
     others = [pair for pair in arguments.select or [] if pair[0].casefold() != arguments.each.casefold()]
     for value in values:
         own = Namespace(**vars(arguments) | {"select": [*others, (arguments.each, value)]})
@@ -177,7 +180,8 @@ def _fit_and_store(
         with warnings.catch_warnings(action="ignore"):  # the verdict speaks for them
             examination = fit(data, int(rng.integers(2**31)))
             examination.fit.attrs["title"] = title
-            result, verdict = examination.fit, store_results(examination, folder, True, report)
+            result = examination.fit
+            verdict = store_results(examination, folder, True, report)
     except (InputError, OSError, MemoryError):  # a full disk is no fault of this fit, and ends the run
         raise
     except Exception as error:  # whatever stops one fit must not stop the others

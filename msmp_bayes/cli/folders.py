@@ -78,7 +78,8 @@ def protect_inputs(arguments: Namespace) -> None:
         *(given.get(name) for name in ("surveys", "releases", "removals", "scans", "known", "fit")),
     ]
     paths += [given["fit"] / name for name in _SAVED_FITS] if "fit" in given else []
-    inputs, out = [path for path in map(Path, filter(None, paths)) if path.is_file()], given.get("out")
+    inputs = [path for path in map(Path, filter(None, paths)) if path.is_file()]
+    out = given.get("out")
     if not inputs or out is None:
         return
     of_commands = {"tables": OF_TABLES, "calibrate": OF_CALIBRATION, "forecast": OF_FORECAST, "power": OF_POWER}
@@ -126,7 +127,8 @@ def _mark_unfinished(out: Path, folders: Iterable[Path]) -> None:
 
 def begin_each(out: Path, folders: Sequence[Path]) -> None:
     """Mark the folder as unfinished, and set aside the last whole result. What an unfinished run left is removed."""
-    every, is_whole = [*folders_of_each(out), *folders], not (out / UNFINISHED).exists()
+    every = [*folders_of_each(out), *folders]
+    is_whole = not (out / UNFINISHED).exists()
     files = _files_of_run(out, every)
     for path in files:
         check_replaceable(path)

@@ -20,7 +20,9 @@ _OPTIONS = ("release", "removal", "survival_change", "threshold", "generation_ti
 
 
 def run(arguments: Namespace) -> None:
-    fit, out, threshold = mb.load(arguments.fit), arguments.out, arguments.threshold
+    fit = mb.load(arguments.fit)
+    out = arguments.out
+    threshold = arguments.threshold
     refuse_folder_of_another_fit(out, arguments.fit)
     prepare_folder(out, arguments.overwrite, OF_FORECAST)
     with warnings.catch_warnings(action="ignore", category=mb.FitWarning):  # its words have them all

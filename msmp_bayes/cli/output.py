@@ -117,7 +117,8 @@ def _write_figures(fit: "xr.DataTree", folder: Path) -> None:
     full, plain = (Figure(FIGURE_SIZE, layout="constrained") for _ in range(2))
     mb.plot_abundance(fit, ax=full.subplots())
     full.savefig(folder / "abundance.png", dpi=FIGURE_DPI)
-    quantity, has_trend = leading_count(fit), main_trend(fit) is not None
+    quantity = leading_count(fit)
+    has_trend = main_trend(fit) is not None
     mb.plot_abundance(fit, quantity=quantity, trend=has_trend, simple=False, residents=False, ax=plain.subplots())
     with rc_context({"svg.fonttype": "none"}):
         plain.savefig(folder / "abundance.svg")

@@ -11,10 +11,12 @@ from msmp_bayes.files.atomic import atomic_files
 
 
 def run(arguments: Namespace) -> None:
-    fit, out = mb.load(arguments.fit), arguments.out
+    fit = mb.load(arguments.fit)
+    out = arguments.out
     refuse_folder_of_another_fit(out, arguments.fit)
     prepare_folder(out, arguments.overwrite, OF_POWER)
-    checkpoint, options = out / "power.checkpoint", given(arguments, "decline", "periods", "occasions", "replicates")
+    checkpoint = out / "power.checkpoint"
+    options = given(arguments, "decline", "periods", "occasions", "replicates")
     options |= given(arguments, "period_unit")
     options |= {"executor": workers_of(arguments), "checkpoint": checkpoint, "random_seed": arguments.seed}
     table = with_checkpoint(checkpoint, arguments.overwrite, partial(mb.power, fit, **options))

@@ -22,7 +22,9 @@ def analyse_command(arguments: Namespace, fit: "xr.DataTree") -> str:
     from msmp_bayes.checks.misfits.advice import covariates_to_keep, formula_flags, shell_line  # slow to import
     from msmp_bayes.fit.record import captures_of, model_view_of
 
-    words, occasions, formulas = arguments.words, captures_of(fit).occasions, covariates_to_keep(model_view_of(fit))
+    words = arguments.words
+    occasions = captures_of(fit).occasions
+    formulas = covariates_to_keep(model_view_of(fit))
     end = words.index(_END_OF_FLAGS) if _END_OF_FLAGS in words else len(words)
     implied = _occasions_implied(arguments, occasions)
     kept = words_for_data(words[:end], without_occasions=bool(implied))

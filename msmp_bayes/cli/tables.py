@@ -12,7 +12,9 @@ from msmp_bayes.results.further import broken_down_tables, kept_tables
 
 
 def run(arguments: Namespace) -> None:
-    fit, out, group = mb.load(arguments.fit), arguments.out, arguments.group
+    fit = mb.load(arguments.fit)
+    out = arguments.out
+    group = arguments.group
     if any((out / name).exists() for name in ("summary.json", OVERVIEW, UNFINISHED)):
         raise InputError(f"{out} holds the results of a fit. Choose a folder of its own for --out.")
     prepare_folder(out, arguments.overwrite, OF_TABLES)

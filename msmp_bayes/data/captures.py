@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from msmp_bayes.data.arrays import Array, first_true, frozen
+from msmp_bayes.data.arrays import Array, frozen
 from msmp_bayes.data.design import Design, Existence, as_occasions, period_times
 from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import encode_matrix, encode_symbols, split_strings
@@ -230,7 +230,8 @@ class Captures:
         kept = [position(self.periods, period, "period") for period in periods]
         if not kept or kept != list(range(kept[0], kept[-1] + 1)):
             raise InputError(f"Choose periods that follow one another, from {listing(self.periods, 20)}.")
-        first, last = kept[0], kept[-1]
+        first = kept[0]
+        last = kept[-1]
         columns_of = self.design.grid.columns
         columns = slice(columns_of[first].start, columns_of[last].stop)
         seen = self.roster.seen[:, kept].any(1)
@@ -289,7 +290,8 @@ class Captures:
 def _refuse_missing_values(data: Captures, name: str, values: Array) -> None:
     """A word among numbers would make each number a class of its own, so numbers need other advice than text."""
     is_missing = pd.isna(values)
-    for row in first_true(is_missing):
+    if is_missing.any():
+        row = int(is_missing.argmax())
         problem = f"{data.roster.name(row)} has no {name}, which is missing for {data.freq @ is_missing:,.10g} in all."
         if values.dtype == object or is_missing.all():
             raise InputError(f"{problem} Fill it in, with a value such as 'unknown' if need be.")

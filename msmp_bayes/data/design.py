@@ -176,7 +176,8 @@ def _days_of_events(table: pd.DataFrame | None, grid: Grid) -> dict[str, Array]:
             continue
         if not table[name].isin([0, 1]).all():
             raise InputError(f"In the surveys table, the column {name} must hold 0 or 1 in every row.")
-        cells, days = grid.survey_cells(table[table[name] == 1]), np.zeros(grid.held.shape, bool)
+        cells = grid.survey_cells(table[table[name] == 1])
+        days = np.zeros(grid.held.shape, bool)
         days[cells.period, cells.occasion] = True
         days_of[name] = frozen(days)
     return days_of

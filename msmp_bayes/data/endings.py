@@ -56,7 +56,8 @@ class Endings(NamedTuple):
 
     def within(self, columns: slice, codes: Array) -> Self:
         """For the `codes` of some columns. An animal whose history ends elsewhere goes unseen after its last here."""
-        own, is_here = self.at_last_capture(codes), (columns.start <= self.step) & (self.step < columns.stop)
+        own = self.at_last_capture(codes)
+        is_here = (columns.start <= self.step) & (self.step < columns.stop)
         return type(self)(
             np.where(is_here, self.step - columns.start, own.step), np.where(is_here, self.tail, own.tail)
         )

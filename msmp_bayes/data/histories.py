@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Fault, Origin
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
@@ -33,7 +33,9 @@ def split_strings(strings: Sequence[str], fault: Fault) -> tuple[Array, list[str
     lengths = np.fromiter(map(len, strings), int, len(strings))
     lacks_zeros = lengths.min() < lengths.max() and lack_leading_zeros(strings)
     width = int(lengths.max() if lacks_zeros else np.bincount(lengths).argmax())
-    for row in first_true(faulty := (lengths != width) | (lengths == 0)):
+    faulty = (lengths != width) | (lengths == 0)
+    if faulty.any():
+        row = int(faulty.argmax())
         cause = (
             "A spreadsheet seems to have dropped the leading zeros."
             if lacks_zeros

@@ -99,7 +99,8 @@ class Roster:
     @cached_property
     def known_alive(self) -> Array:
         """(rows, T): whether the period lies between the animal's release or beginning, and its ending."""
-        periods, first = np.arange(self.seen.shape[1]), self.beginnings.step if self.known else self.first_period
+        periods = np.arange(self.seen.shape[1])
+        first = self.beginnings.step if self.known else self.first_period
         return (periods >= first[:, None]) & (periods <= np.maximum(self.period_endings.step, first)[:, None])
 
     @cached_property

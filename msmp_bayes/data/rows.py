@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
-from msmp_bayes.data.arrays import Array, first_true, frozen
+from msmp_bayes.data.arrays import Array, frozen
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.faults import Origin
 from msmp_bayes.data.histories import NOT_SOUGHT, UNKNOWN
@@ -25,7 +25,9 @@ def per_row(values: ArrayLike, rows: int, what: str, dtype: DTypeLike | None = N
 def as_freq(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """The number of animals of each row, negative if they were lost. By default 1."""
     freq = np.ones(rows) if values is None else per_row(values, rows, "freq", float)
-    for row in first_true(faulty := ~np.isfinite(freq)):
+    faulty = ~np.isfinite(freq)
+    if faulty.any():
+        row = int(faulty.argmax())
         raise name.fault(faulty, f"the frequency {freq[row]} is not a number of animals.")
     return freq
 
@@ -33,7 +35,9 @@ def as_freq(values: ArrayLike | None, rows: int, name: Origin) -> Array:
 def as_lost(values: ArrayLike | None, rows: int, name: Origin) -> Array:
     """Whether each row is marked as lost on capture. By default none is."""
     lost = np.zeros(rows) if values is None else per_row(values, rows, "lost", float)
-    for row in first_true(faulty := (lost != 0) & (lost != 1)):
+    faulty = (lost != 0) & (lost != 1)
+    if faulty.any():
+        row = int(faulty.argmax())
         raise name.fault(faulty, f"lost must be 0 or 1, not {lost[row]}.")
     return lost == 1
 
@@ -60,7 +64,8 @@ def rows_with_animals(codes: Array, freq: Array, released: Array | bool, name: O
     warnings = []
     caught = (codes.max(1) > 0) | released
     for absent, why in ((~caught, "no capture"), (caught & (freq == 0), "a frequency of zero")):
-        for row in first_true(absent):
+        if absent.any():
+            row = int(absent.argmax())
             warnings.append(f"Set aside {counted(int(absent.sum()), 'row')} with {why} (the first is {name(row)}).")
     keep = caught & (freq != 0)
     if not keep.any():
@@ -88,7 +93,9 @@ def check_sampled(codes: Array, keep: Array, design: Design, name: Origin) -> No
         if faulty.any():
             reason = f"caught at {grid.name_column(column)}, when there was no survey. Add it or correct the history."
             raise name.fault(faulty, reason)
-        for row in first_true(faulty := keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)):
+        faulty = keep & np.isin(codes[:, column], np.flatnonzero(~sampled[column]) + 1)
+        if faulty.any():
+            row = int(faulty.argmax())
             t = period_of_column[column]
             g = codes[row, column] - 1
             cause = "was not sampled then. Add that survey" if design.exists[t, g] else "did not exist. Change `exists`"

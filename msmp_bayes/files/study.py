@@ -119,7 +119,9 @@ def _refuse_absent_covariates(tables: list[Table], context: Context) -> None:
 
 
 def _read_captures(opened: Opened, chosen: Chosen, context: Context) -> Captures:
-    layouts, whole, first = opened.layouts, opened.items[0], chosen.captures[0]
+    layouts = opened.layouts
+    whole = opened.items[0]
+    first = chosen.captures[0]
     if layouts[0] == "long" and isinstance(whole, Table) and isinstance(first, Table):
         context = with_sites_as_states(whole, chosen.surveys, context) if chosen.surveys else context
         return read_long(first, chosen.surveys, context)
@@ -151,7 +153,9 @@ def _with_effort(data: Captures, context: Context) -> Captures:
     """The surveys' column that the user named takes the name by which `analyse` knows it."""
     if EFFORT not in context.columns:
         return data
-    header, covariates, surveys = context.columns[EFFORT], data.design.grid.covariates, data.design.surveys
+    header = context.columns[EFFORT]
+    covariates = data.design.grid.covariates
+    surveys = data.design.surveys
     if not header:
         raise InputError(f"The role effort needs a header. To leave it out, give {option('without', [EFFORT])}.")
     if (name := header_like(header, covariates)) is None or surveys is None:

@@ -39,7 +39,8 @@ class Endings:
 
     def unlikely_and_doubtful(self, column: Column, is_state: bool) -> tuple[Array, Array]:
         """Return the final values that chance can hardly explain, and those that it may explain."""
-        size, occasion = len(column.levels), self._occasion
+        size = len(column.levels)
+        occasion = self._occasion
         is_final = self.are_final(column) if 1 < size <= _MOST_FATES else np.zeros(size, bool)
         if not is_final.any():
             return is_final, is_final
@@ -50,7 +51,9 @@ class Endings:
         return is_final & (probability < _UNLIKELY), is_final & is_plain
 
     def _look_like_fates(self, column: Column, probability: Array, is_state: bool) -> Array:
-        size, occasion, animals = len(column.levels), self._occasion, len(self._last_occasion)
+        size = len(column.levels)
+        occasion = self._occasion
+        animals = len(self._last_occasion)
         rows = np.bincount(column.codes, minlength=size)
         # Where every capture of an occasion is a last one, chance says nothing. A loss there still matters, unless it
         # is the final occasion, or the column only describes the surveys. Among few animals it is often an accident.

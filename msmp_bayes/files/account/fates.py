@@ -59,10 +59,13 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
         _doubt_absent_values(table, fates, context)
     if not fates:
         return table, named, []
-    lost, columns, sources = yes_or_no(table, named) if named else np.zeros(len(table), bool), list(table.columns), []
+    lost = yes_or_no(table, named) if named else np.zeros(len(table), bool)
+    columns = list(table.columns)
+    sources = []
     for column in fates:
         own, states = _losses_in(table, column, context)
-        lost, at = lost | own, columns.index(column)
+        lost = lost | own
+        at = columns.index(column)
         columns[at : at + 1] = states
         sources += [] if states else [column]
     flags = Column(fates[0].name, lost.astype(np.int32), pd.Index(["0", "1"], dtype="str"))

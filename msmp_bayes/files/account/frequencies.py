@@ -38,9 +38,12 @@ def _ask(table: Table, columns: list[Column]) -> Refusal:
 
 def with_frequencies(account: Account, index: Array, symbols: list[str], context: Context) -> Account:
     """The histories are `symbols[index]`."""
-    table, counts, has_tags = account.table, account.counts, "animal" in account.roles
+    table = account.table
+    counts = account.counts
+    has_tags = "animal" in account.roles
     is_stated = len(counts) > 1 or any(key_of(column.name) in ("freq", "frequency") for column in counts)
-    others, is_spanned = account.free(context), any(map(context.columns.get, ("first", "last")))
+    others = account.free(context)
+    is_spanned = any(map(context.columns.get, ("first", "last")))
     if "freq" in context.columns or is_stated or (has_tags and not counts):
         return account
     if has_tags and (table.stated_occasions or {"animal", "ch"} <= set(context.columns)):

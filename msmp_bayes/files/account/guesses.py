@@ -25,7 +25,8 @@ _SAMPLE = 1000
 
 def range_of(columns: Sequence[Column], condition: str = "") -> Remedy:
     """Offer these columns as the occasions."""
-    first, last = columns[0], columns[-1]
+    first = columns[0]
+    last = columns[-1]
     condition = condition or f"If the occasions are {first.name} to {last.name}"
     return Remedy(condition, naming(first=first.handle, last=last.handle), is_guess=True)
 

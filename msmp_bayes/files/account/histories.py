@@ -53,7 +53,8 @@ def _split(table: Table, column: Column, context: Context) -> tuple[Array, list[
     refuse_scientific(table, column, "history")
     refuse_totals(table, column)
     table.refuse(column, column.levels == "", "there is no history. Fill it in or remove the row.")
-    histories, lengths = column.levels, column.levels.str.len()
+    histories = column.levels
+    lengths = column.levels.str.len()
     if lengths.min() < lengths.max() and lack_leading_zeros(histories.tolist()):
         reason = f"the history {{}} is shorter than others, which have {lengths.max()} characters."
         cause = "A spreadsheet seems to have dropped the leading zeros."

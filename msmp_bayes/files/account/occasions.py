@@ -55,7 +55,9 @@ def header_families(columns: list[Column]) -> dict[str, list[Column]]:
 
 def _likeliest_columns(account: Account, context: Context) -> list[Column]:
     """Of the columns without a role: the range that the user names, or else the largest family of headers."""
-    table, first, last = account.table, account.roles.get("first"), account.roles.get("last")
+    table = account.table
+    first = account.roles.get("first")
+    last = account.roles.get("last")
     if table.stated_occasions:
         stated = set(table.stated_occasions)
         return [column for column in table.columns if column.name in stated]
@@ -214,7 +216,8 @@ def _refuse_occasions_left_out(account: Account, cells: list[Column], context: C
 
 def _names_a_time(header: str) -> bool:
     """As 2019, 2_1, occ1 and a date do, and V1 does not."""
-    name, found = with_digits(_as_date(header)), _numbers_in(header)
+    name = with_digits(_as_date(header))
+    found = _numbers_in(header)
     return bool(len(found) > 1 or any(map(is_year, found)) or _MONTH.search(name) or _OF_TIME.search(name)) or bool(
         are_dates([name])[0]
     )
@@ -222,7 +225,8 @@ def _names_a_time(header: str) -> bool:
 
 def with_occasions(account: Account, alone: bool, context: Context) -> tuple[Account, list[Column]]:
     """Return the account, and the occasions with the user's recoding. Unless `alone`, the table is one period."""
-    table, columns = account.table, _likeliest_columns(account, context)
+    table = account.table
+    columns = _likeliest_columns(account, context)
     if not columns:
         problem = f"The layout of {table.name} is not recognised from its columns ({table.headers(20)})."
         raise Refusal(f"{problem} {HOW_TO_NAME}", *ways_to_read(table, context))

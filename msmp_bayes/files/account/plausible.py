@@ -31,7 +31,8 @@ def refuse_measures(table: Table, columns: list[Column], context: Context) -> No
     if context.states is not None:
         return
     for column in columns:
-        texts, has_dates = column.levels[:1000], holds_dates(column)
+        texts = column.levels[:1000]
+        has_dates = holds_dates(column)
         found = [
             text for text in (texts if has_dates else texts[texts.str.fullmatch(_MEASURE)]) if text != context.unknown
         ]
@@ -97,7 +98,8 @@ def _is_caught(*columns: Column) -> Array:
 def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
     """Columns of counts, tags or covariates among occasions that no header vouches for."""
     tally = _tally(columns)
-    total, caught = tally.sum(axis=1), tally.sum().to_numpy()
+    total = tally.sum(axis=1)
+    caught = tally.sum().to_numpy()
     if not table.has_header and np.all(caught == len(table)) and len(tally) >= SEVERAL_STATES:
         commonest = total.idxmax()
         raise Refusal(
@@ -107,7 +109,8 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
             Remedy(f"If {commonest} means not caught", {"not_seen": [commonest]}, is_guess=True),
         )
     width = len(columns)
-    counts, summed = _trailing_counts(tally), _start_of_sums(columns)
+    counts = _trailing_counts(tally)
+    summed = _start_of_sums(columns)
     for start, stop in [*counts, *((i, i + 1) for i in range(summed or width))]:
         inside = tally.iloc[:, start:stop].sum(axis=1)
         own = _confined(inside, total)
@@ -163,7 +166,8 @@ def _start_of_sums(columns: list[Column]) -> int | None:
     rows = len(columns[0].codes)
     if len(columns[0].levels) == rows:  # tags make every row differ
         return None
-    has_animals, chance_of_none = np.zeros(rows, bool), 1.0
+    has_animals = np.zeros(rows, bool)
+    chance_of_none = 1.0
     for start in range(len(columns) - 1, max(1, len(columns) - _MOST_EXTRA_COLUMNS - 1), -1):
         if not is_whole(columns[start]):
             return None

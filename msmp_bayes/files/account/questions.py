@@ -60,7 +60,9 @@ def _unsettled(account: Account, context: Context) -> list[Column]:
 
 def ask_about_captures(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> None:
     """For a table with a row for each capture."""
-    table, roles, free = account.table, account.roles, _unsettled(account, context)
+    table = account.table
+    roles = account.roles
+    free = _unsettled(account, context)
     doubt_repeated_rows(account, animal, occasion, int(np.count_nonzero(histories)), context)
     if any(len(column.levels) == 2 for column in free):
         _refuse_rows_of_absence(table, free, animal, occasion, histories > 0)

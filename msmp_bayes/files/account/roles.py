@@ -38,7 +38,8 @@ _MEANS_SEEN = {"1": True, "true": True, "present": True, "0": False, "false": Fa
 
 
 def account_of(table: Table, form: Form, context: Context) -> Account:
-    account, is_of_captures = Account(table, form), form in _OF_CAPTURES
+    account = Account(table, form)
+    is_of_captures = form in _OF_CAPTURES
     if form == "long":
         account = _without_misses(account, context)
     if is_of_captures:
@@ -100,7 +101,8 @@ def _without_misses(account: Account, context: Context) -> Account:
                 f"{table.name}: set aside {counted(int((~keep).sum()), 'row')} in which {name} is "
                 f"{column.cell(int(np.argmin(keep)))}."
             )
-            table, account = table.take(keep), account.meaning("whether it was caught", [column])
+            table = table.take(keep)
+            account = account.meaning("whether it was caught", [column])
     return replace(account, table=table)
 
 

@@ -55,6 +55,8 @@ def _hours(texts: pd.Index) -> Array:
     clocks = texts.str.lower().str.replace(rf"^(?:.*?[t ,])?{_CLOCK}$", r"\1:\2\3", regex=True)
     number, clocks = pd.factorize(clocks)
     parts = clocks.str.extract(r"^(\d{1,2}):(\d\d)([ap]?)$")
-    hour, minute, half_of_day = parts[0].astype(float), parts[1].astype(float), parts[2]
+    hour = parts[0].astype(float)
+    minute = parts[1].astype(float)
+    half_of_day = parts[2]
     hour = hour.where(half_of_day == "", hour % 12 + 12 * (half_of_day == "p"))
     return (hour + minute / 60).to_numpy()[number]

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Fault, Refusal, Remedy
 from msmp_bayes.data.time_units import EARLIEST_YEAR, LATEST_YEAR
 from msmp_bayes.errors import InputError
@@ -89,7 +89,9 @@ def are_dates(texts: Sequence[str]) -> Array:
 def parse_dates(texts: Sequence[str], fault: Fault, context: Context) -> Array:
     """Parse distinct texts that all use one order of day, month and year."""
     clear, by_order = _readings(tuple(texts))
-    for i in first_true(faulty := np.isnat(list(by_order.values())).all(0)):
+    faulty = np.isnat(list(by_order.values())).all(0)
+    if faulty.any():
+        i = int(faulty.argmax())
         shown = "there is no date" if texts[i] in MISSING else f"{texts[i][:60]!r} is not a date"
         raise fault(faulty, f"{shown}. Write it like 2019-05-04.")
     _refuse_half_converted(texts, clear, by_order, fault)
@@ -175,7 +177,8 @@ def date_column(table: Table, context: Context, insist: bool) -> tuple[Column | 
 def refuse_day_numbers(table: Table, texts: pd.Index) -> None:
     """A workbook that may count its days from 1904 must have its dates in cells that are formatted as dates."""
     is_number = texts.str.fullmatch("[0-9]{5}") & table.may_count_from_1904
-    for i in first_true(is_number):
+    if is_number.any():
+        i = int(is_number.argmax())
         raise InputError(
             f"{table.name}: the date {texts[i]} is a bare number, and this kind of workbook may count its days from "
             "1900 or from 1904. Format those cells as dates."

@@ -29,7 +29,8 @@ def make_table(raw: Table, context: Context) -> Table:
             context.warnings.append(
                 f"{raw.name}: passed over {counted(start, 'row')} above the table, starting {first[:50]!r}."
             )
-        header, rows = rows[start], rows[start + has_header :]
+        header = rows[start]
+        rows = rows[start + has_header :]
         if has_header:
             raw = replace(raw, columns=_named_columns(raw, header, rows), has_header=True)
             rows = _without_repeats(raw, header, rows, context)

@@ -53,7 +53,8 @@ def _from_headed(text: str, name: str, context: Context) -> Table:
     raw = _filled(raw_from_text(re.sub(r";[ \t]*$", "", bare, flags=re.MULTILINE), name, context))
     headers = [column.cell(0) for column in raw.columns]
     prefixes = [header.partition(":")[0] for header in headers]
-    raw, columns = raw.take(np.arange(1, len(raw))), []
+    raw = raw.take(np.arange(1, len(raw)))
+    columns = []
     for i, (cells, header) in enumerate(zip(raw.columns, headers)):
         found = _HEADED_NAME.fullmatch(header)
         if not found:
@@ -62,7 +63,8 @@ def _from_headed(text: str, name: str, context: Context) -> Table:
                 "Start each column's header with H:, S:, RC: or $COV:."
             )
         prefix, label = found.groups()
-        number, is_alone = prefixes[: i + 1].count(prefix), prefixes.count(prefix) == 1
+        number = prefixes[: i + 1].count(prefix)
+        is_alone = prefixes.count(prefix) == 1
         raw.refuse_file(
             cells, (cells.levels == "") & (prefix in ("H", "S")), f"column {i + 1} ({header}) is empty. Fill it in."
         )
@@ -71,7 +73,8 @@ def _from_headed(text: str, name: str, context: Context) -> Table:
         elif prefix == "S":
             label = "freq" if is_alone else f"S:{label or number}"
         elif prefix == "RC":
-            label, cells = "lost", _censored(cells, name)
+            label = "lost"
+            cells = _censored(cells, name)
         columns.append(replace(cells, name=label or f"covariate{number}"))
     if "S" not in prefixes:
         columns.append(Column.of("freq", np.full(len(raw), "1")))

@@ -76,7 +76,8 @@ def refuse_absent_values(tables: Sequence[Table], context: Context) -> None:
         old = pd.Index(list(changes), dtype="str")
         is_present = old.isin(present) | old.isin(whole_as_digits(present)) | old.isin(list(changes.values()))
         if not is_present.all():
-            absent, values = listing(map(repr, old[~is_present])), listing(map(repr, sorted(present)), 20)
+            absent = listing(map(repr, old[~is_present]))
+            values = listing(map(repr, sorted(present)), 20)
             raise InputError(f"Nothing has {header} = {absent}, so it cannot be recoded. The values are {values}.")
 
 

@@ -39,7 +39,8 @@ def _stated_range(table: Table, context: Context) -> list[Column]:
     first, last = (context.columns.get(role) for role in ("first", "last"))
     if not first or not last:
         return []
-    start, stop = table.named(first), replace(table, columns=table.columns[::-1]).named(last)
+    start = table.named(first)
+    stop = replace(table, columns=table.columns[::-1]).named(last)
     if start is None or stop is None:
         return []
     columns = table.columns[table.columns.index(start) : table.columns.index(stop) + 1]

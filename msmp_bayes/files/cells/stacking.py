@@ -39,7 +39,8 @@ def _row_for_each_date(table: Table, dates: list[Column], others: list[Column], 
     is_filled = ~np.isin(texts, MISSING)
     is_filled[:, -1] |= ~is_filled.any(1)  # to be refused as a row without a date
     rows, which = np.nonzero(is_filled)
-    is_last, animal = np.append(rows[1:] != rows[:-1], True), table.find("animal", context, insist=False)
+    is_last = np.append(rows[1:] != rows[:-1], True)
+    animal = table.find("animal", context, insist=False)
     columns = [
         Column.of(own.name, np.where(is_last | (own is animal), own.by_row(own.levels)[rows], "")) for own in others
     ]

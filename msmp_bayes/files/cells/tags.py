@@ -49,7 +49,8 @@ def words_among_numbers(tags: Column) -> Array:
 
 def repeats_on_one_occasion(tags: Column, times: Sequence[Column]) -> Array:
     """For each of the commonest tags, count the rows that repeat the time of an earlier one."""
-    rows, repeats = np.bincount(tags.codes), np.zeros(len(tags.levels), int)
+    rows = np.bincount(tags.codes)
+    repeats = np.zeros(len(tags.levels), int)
     if not times:
         return repeats
     is_common = np.isin(np.arange(len(rows)), np.argsort(-rows, kind="stable")[:_COMMONEST])
@@ -63,7 +64,8 @@ def _usual_placeholders(column: Column) -> Array:
     doubted = is_untagged(column.levels)
     if not doubted.any():
         return doubted
-    rows, words = np.bincount(column.codes), column.levels.str.lower()
+    rows = np.bincount(column.codes)
+    words = column.levels.str.lower()
     is_ordinary = rows <= rows[~doubted].max(initial=0)
     if "0" in words and "1" in words and str(len(words) - 1) in words:
         doubted &= ~(is_ordinary & (words == "0"))

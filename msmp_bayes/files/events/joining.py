@@ -77,7 +77,8 @@ def _set_aside(transfers: Transfers, rows: Array, when: str, context: Context) -
 
 
 def _within_study(releases: Transfers, data: Captures, context: Context) -> Transfers | None:
-    late, was_caught = releases.at(Place.AFTER_STUDY), releases.rows_in(data.ids) >= 0
+    late = releases.at(Place.AFTER_STUDY)
+    was_caught = releases.rows_in(data.ids) >= 0
     releases.refuse(late & was_caught, "was caught before that. Correct the tag or the date.")
     if not was_caught.any() and not late.all():
         context.warn_of(
@@ -103,7 +104,8 @@ def _removals_that_matter(
 
 def _were_lost_before(removals: Transfers, data: Captures) -> Array:
     """Such as a carcass that was taken away later."""
-    rows, columns = removals.rows_in(data.ids), _old_columns(removals, data.design)
+    rows = removals.rows_in(data.ids)
+    columns = _old_columns(removals, data.design)
     ends = starts(data.occasions)[[own.t + 1 for own in removals.moments]]
     until = np.where(removals.at(Place.AFTER_PERIOD), ends, columns)
     is_caught_later = ((data.histories[rows] > 0) & (np.arange(sum(data.occasions)) >= until[:, None])).any(1)
@@ -116,7 +118,8 @@ def _is_before_period(moment: Moment) -> bool:
 
 def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
     """A removal with only a period was at each animal's last capture in it, if all have one, and else just after it."""
-    moments, columns = list(removals.moments), data.design.grid.columns
+    moments = list(removals.moments)
+    columns = data.design.grid.columns
     rows = removals.rows_in(data.ids)
     for moment in {own for own in moments if _is_before_period(own) and own.date is None}:
         own = [i for i, other in enumerate(removals.moments) if other == moment]
@@ -149,7 +152,8 @@ def _take_covariates(transfers: Transfers, animals: _Animals, context: Context) 
         column = transfers.table.named(name)
         if column is None:
             continue
-        given, known = covariate(transfers.table, column, context), pd.notna(values[rows])
+        given = covariate(transfers.table, column, context)
+        known = pd.notna(values[rows])
         differs = known & pd.notna(given) & (values[rows].astype(object) != given)
         transfers.refuse(differs, f"its {name} differs from that in the captures. Correct one.")
         animals.covariates[name] = values = values.astype(np.result_type(values, given))
@@ -198,9 +202,11 @@ def _tell_of_new_days(design: Design, old: Design, context: Context) -> None:
 
 def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context: Context) -> None:
     """Each is caught when it is removed, and lost."""
-    design, rows = timeline.design, removals.rows_in(animals.ids)
+    design = timeline.design
+    rows = removals.rows_in(animals.ids)
     columns = np.array([timeline.column_of[moment] for moment in removals.moments])
-    caught, steps = animals.codes[rows] > 0, np.arange(animals.codes.shape[1])
+    caught = animals.codes[rows] > 0
+    steps = np.arange(animals.codes.shape[1])
     removals.refuse((caught & (steps > columns[:, None])).any(1), "was caught after that. Correct the tag or the date.")
     unrecorded = animals.codes[rows, columns] == 0
     states = removals.states if len(design.states) > 1 else np.ones(len(rows), int)
@@ -221,7 +227,9 @@ def _remove(removals: Transfers, animals: _Animals, timeline: Timeline, context:
 def _released(
     releases: Transfers, removals: Transfers | None, animals: _Animals, timeline: Timeline, context: Context
 ) -> Releases:
-    design, grid, rows = timeline.design, timeline.design.grid, releases.rows_in(animals.ids)
+    design = timeline.design
+    grid = timeline.design.grid
+    rows = releases.rows_in(animals.ids)
     of_row = []
     for moment, state in zip(releases.moments, releases.states.tolist()):
         label = moment.label if state == UNKNOWN_STATE else f"{moment.label}, {design.states[state - 1]}"

@@ -60,7 +60,8 @@ class _Rows(NamedTuple):
 
     def refuse(self, faulty: Array, fault: str) -> None:
         """`fault` completes "tag A was dead in 2020, but ..."."""
-        for row in first_true(faulty):
+        if faulty.any():
+            row = int(faulty.argmax())
             said = f"tag {self.tags[row]} was {self.status[row]} {self.times.words[row]}"
             raise self.table.fault(faulty, f"{said}, but {fault}. Correct the tag or the time.")
 
@@ -71,7 +72,9 @@ class _Rows(NamedTuple):
 
 
 def read_known(account: Account, data: Captures, context: Context) -> Known:
-    table, column, tags = account.table, _status_column(account), tags_as_in_captures(account, data, context)
+    table = account.table
+    column = _status_column(account)
+    tags = tags_as_in_captures(account, data, context)
     status = column.by_row(column.levels.str.lower().map(_STATUS_OF).to_numpy(object))
     times = _times(account, status == BORN, data.design, context)
     rows = _Rows(table, tags, pd.Index(data.ids).get_indexer(tags), status, times)
@@ -111,12 +114,14 @@ def _status_column(account: Account) -> Column:
 def _times(account: Account, is_birth: Array, design: Design, context: Context) -> _Times:
     table, grid = account.table, design.grid
     if grid.dates is not None and (dates := dates_of(account, context)) is not None:
-        days, times = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float)), period_times(design)
+        days = np.where(np.isnat(grid.dates), np.nan, grid.dates.astype(float))
+        times = period_times(design)
         is_dated = ~np.isnat(grid.dates).all(1)  # a period without a survey is dated by its place in time
         starts = np.interp(times, times[is_dated], np.nanmin(days[is_dated], 1))
         ends = np.interp(times, times[is_dated], np.nanmax(days[is_dated], 1))
         words = np.char.add("on ", dates.astype(str))
-        years, years_of_study = years_of(dates), years_of(grid.dates)
+        years = years_of(dates)
+        years_of_study = years_of(grid.dates)
         doubt_far_from_study(table, _less_births(years, is_birth, years_of_study), years_of_study, "year", context)
         by_date = _Times(dates.astype(float), words, days[grid.held], starts, ends, _last_length(starts, design))
         _refuse_conflicting_times(account, by_date, years, design)
@@ -129,7 +134,8 @@ def _times(account: Account, is_birth: Array, design: Design, context: Context) 
             else "a period or a year, as the surveys have no dates"
         )
         raise InputError(f"{table.name} needs {wanted}. It has {table.headers(20)}.")
-    labels, is_numbered = pd.Index(map(str, design.periods)), all(isinstance(own, int) for own in design.periods)
+    labels = pd.Index(map(str, design.periods))
+    is_numbered = all(isinstance(own, int) for own in design.periods)
     is_usable = period.levels.str.fullmatch("-?[0-9]{1,9}") if is_numbered else period.levels.isin(labels)
     reason = f"{period.name} is {{}}, but the periods are {listing(labels, 20)}. Name the periods as the captures do."
     table.refuse(period, ~is_usable, reason)
@@ -153,12 +159,14 @@ def _less_births(times: Array, is_birth: Array, study: Array) -> Array:
 
 def _refuse_conflicting_times(account: Account, by_date: _Times, years: Array, design: Design) -> None:
     """A row's period or year must be that of its date, or one of the two periods between which the date lies."""
-    period, date = account.roles.get("period"), account.roles["date"]
+    period = account.roles.get("period")
+    date = account.roles["date"]
     if period is None:
         return
     labels = np.array(["", *map(str, design.periods), ""])
     written = period.by_row(whole_as_digits(period.levels))
-    before, after = labels[by_date.last_begun + 1], labels[by_date.first_unended + 1]
+    before = labels[by_date.last_begun + 1]
+    after = labels[by_date.first_unended + 1]
     agrees = (
         np.isin(written, MISSING)
         | (written == before)
@@ -180,13 +188,18 @@ def _last_length(starts: Array, design: Design) -> float:
 
 
 def _refuse_contradictions(rows: _Rows, data: Captures) -> None:
-    roster, times, animal, is_caught = data.roster, rows.times, rows.animal, rows.animal >= 0
-    birth, death = rows.first_time_of(BORN), rows.first_time_of(DEAD)
+    roster = data.roster
+    times = rows.times
+    animal = rows.animal
+    is_caught = rows.animal >= 0
+    birth = rows.first_time_of(BORN)
+    death = rows.first_time_of(DEAD)
     rows.refuse((rows.status == BORN) & (times.of_row != birth), "an earlier row has it born at another time")
     rows.refuse((rows.status == DEAD) & (times.of_row != death), "an earlier row has it dead at another time")
     rows.refuse(times.of_row < birth, "that is before its birth")
     rows.refuse(times.of_row > death, "that is after its death")
-    last_capture, last_period = roster.endings.step[animal], roster.period_endings.step[animal]
+    last_capture = roster.endings.step[animal]
+    last_period = roster.period_endings.step[animal]
     is_caught_later = (times.last_begun < last_period) | (times.of_row < times.of_columns[last_capture])
     rows.refuse(is_caught & (rows.status == DEAD) & is_caught_later, "it was caught after that")
     is_caught_before = times.first_unended > roster.first_period[animal]
@@ -197,8 +210,10 @@ def _refuse_contradictions(rows: _Rows, data: Captures) -> None:
 
 def _tell_of_strangers(rows: _Rows, context: Context) -> None:
     """News counts because the animal was marked here. Nothing says how likely that of any other animal was."""
-    is_stranger, name = rows.animal < 0, rows.table.name
-    for row in first_true(is_stranger):
+    is_stranger = rows.animal < 0
+    name = rows.table.name
+    if is_stranger.any():
+        row = int(is_stranger.argmax())
         (context.notes if context.select else context.warnings).append(
             f"{name}: set aside {counted(len(set(rows.tags[is_stranger])), 'animal')} with no capture (the first is "
             f"tag {rows.tags[row]}, in row {rows.table.lines[row]}). They count among the animals that were missed. "
@@ -207,13 +222,17 @@ def _tell_of_strangers(rows: _Rows, context: Context) -> None:
 
 
 def _known(rows: _Rows, data: Captures, reports_continue: bool) -> Known:
-    times, T, animals = rows.times, len(data.periods), len(data.freq)
+    times = rows.times
+    T = len(data.periods)
+    animals = len(data.freq)
     is_caught = rows.animal >= 0
-    earliest, latest = np.full(animals, T), np.full(animals, NO_NEWS)
+    earliest = np.full(animals, T)
+    latest = np.full(animals, NO_NEWS)
     np.minimum.at(earliest, rows.animal[is_caught], times.first_unended[is_caught])
     np.maximum.at(latest, rows.animal[is_caught], np.minimum(times.last_begun[is_caught], T - 1))
 
-    age, is_birth = np.full(animals, np.nan), is_caught & (rows.status == BORN)
+    age = np.full(animals, np.nan)
+    is_birth = is_caught & (rows.status == BORN)
     unit = np.ptp(times.starts) / np.ptp(period_times(data.design))
     before_entry = times.starts[times.first_unended[is_birth]] - times.of_row[is_birth]
     age[rows.animal[is_birth]] = np.floor((np.maximum(before_entry, 0) / unit).round(9))

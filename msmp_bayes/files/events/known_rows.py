@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account
@@ -68,7 +68,8 @@ def _doubt_other_sites(
     faulty = is_elsewhere & is_our_tag
     if faulty.any():
         faulty &= ~_pairs_of(tags, places).isin(_pairs_of(caught_tags, caught_places))
-    for row in first_true(faulty):
+    if faulty.any():
+        row = int(faulty.argmax())
         reason = (
             f"tag {tags.cell(row)} has the {places.name} {places.cell(row)!r}, but the captures are from "
             f"{listing(ours, 4)}. It may be another animal with the same tag."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, first_true, starts
+from msmp_bayes.data.arrays import Array, starts
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.errors import InputError, counted
@@ -23,7 +23,9 @@ def read_scans(account: Account, design: Design, context: Context) -> Scans:
     for name in _COUNTS:
         account = account.with_role(name, table.required(name))
     marked, checked = (_whole_numbers(table, account.roles[name], context) for name in _COUNTS)
-    for row in first_true(faulty := marked > checked):
+    faulty = marked > checked
+    if faulty.any():
+        row = int(faulty.argmax())
         reason = f"{marked[row]:,} animals were marked of only {checked[row]:,} checked."
         raise table.fault(faulty, f"{reason} `checked` counts all that were looked at, marked or not.")
     if not marked.any():
@@ -43,7 +45,8 @@ def _with_counts(table: Table, context: Context) -> Table:
     blank = np.any([column.by_row(column.levels.isin(MISSING)) for column in columns], axis=0)
     if blank.all():
         raise InputError(f"No row of {table.name} has both marked and checked.")
-    for row in first_true(blank):
+    if blank.any():
+        row = int(blank.argmax())
         context.warnings.append(
             f"Set aside {counted(int(blank.sum()), 'scan')} without a count (the first is {table.place(row)})."
         )
@@ -52,14 +55,18 @@ def _with_counts(table: Table, context: Context) -> Table:
 
 def _whole_numbers(table: Table, column: Column, context: Context) -> Array:
     values = numbers(table, column, context)
-    for row in first_true(faulty := (values < 0) | (values != np.rint(values))):
+    faulty = (values < 0) | (values != np.rint(values))
+    if faulty.any():
+        row = int(faulty.argmax())
         raise table.fault(faulty, f"{column.name} is {column.cell(row)}, but must be a number of animals.")
     return values.astype(np.int64)
 
 
 def _columns(account: Account, design: Design, context: Context) -> Array:
     """By the period and the occasion if the table has them, and else by the date."""
-    table, grid, dates = account.table, design.grid, dates_of(account, context)
+    table = account.table
+    grid = design.grid
+    dates = dates_of(account, context)
     t, k = steps_of(account, design, context)
     days = None if grid.dates is None or dates is None else grid.dates[grid.held]
     if t is not None and (k is not None or max(design.occasions) == 1):
@@ -77,22 +84,28 @@ def _refuse_misdated(table: Table, dates: Array, column: Array, days: Array, des
     """A scan lies after the survey before its own, and before the one after it."""
     padded = np.pad(days, 1, constant_values=np.datetime64("NaT", "D"))
     faulty = ((dates <= padded[column]) | (dates >= padded[column + 2])) & (dates != days[column])
-    for row in first_true(faulty):
+    if faulty.any():
+        row = int(faulty.argmax())
         reason = f"the date {dates[row]} does not suit {design.grid.name_column(column[row])}."
         raise table.fault(faulty, f"{reason} Correct one. Occasions count from 1 within each period.")
 
 
 def _nearest(table: Table, dates: Array, days: Array, design: Design, context: Context) -> Array:
     """The nearest survey, unless the scan is further from it than half the longest step of its period."""
-    grid, dated = design.grid, np.flatnonzero(~np.isnat(days))
-    day, period = days[dated].astype(float), np.nonzero(grid.held)[0][dated]
+    grid = design.grid
+    dated = np.flatnonzero(~np.isnat(days))
+    day = days[dated].astype(float)
+    period = np.nonzero(grid.held)[0][dated]
     distance = np.abs(dates.astype(float)[:, None] - day)
-    nearest, distance = distance.argmin(1), distance.min(1)
+    nearest = distance.argmin(1)
+    distance = distance.min(1)
     reach = np.full(len(design.periods), _LEAST_REACH)
     steps_within = np.diff(day) * (np.diff(period) == 0) if max(design.occasions) > 1 else np.diff(day)
     np.maximum.at(reach, period[1:], steps_within / 2)
     np.maximum.at(reach, period[:-1], steps_within / 2)
-    for row in first_true(faulty := distance > reach[period[nearest]]):
+    faulty = distance > reach[period[nearest]]
+    if faulty.any():
+        row = int(faulty.argmax())
         advice = f"The nearest survey is {grid.name_column(dated[nearest[row]])}. Correct or remove the row."
         raise table.fault(faulty, f"the scan of {dates[row]} is outside the study. {advice}")
     if moved := int(np.count_nonzero(distance)):

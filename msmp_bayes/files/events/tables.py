@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.faults import Refusal, Remedy
@@ -29,7 +29,8 @@ _FAR = 25  # years or periods, beyond twice the length of the study
 
 def own_rows(table: Table, event: Event, data: Captures, optional: set[str], context: Context) -> Account | None:
     """The rows that belong to the selected study, or None if there is none."""
-    keep, selected = np.ones(len(table), bool), []
+    keep = np.ones(len(table), bool)
+    selected = []
     for name, wanted in context.select.items():
         column = table.named(name)
         if column is None and not is_of_time(name, context) and name not in optional:
@@ -54,7 +55,8 @@ def own_rows(table: Table, event: Event, data: Captures, optional: set[str], con
 def account_of_one_species(table: Table, event: Event, data: Captures, context: Context) -> Account:
     """Give the columns their roles, unless the table has species that the captures lack."""
     account = account_of(table, event, context)
-    species, known = species_column(account.rest, None, context), data.roster.covariates
+    species = species_column(account.rest, None, context)
+    known = data.roster.covariates
     if species and (event == "scans" or not species.levels.isin([*known.get(species.name, ()), *MISSING]).all()):
         raise refusal_of_species(table, species)
     return account
@@ -91,13 +93,15 @@ def _refuse_several_places(table: Table, selected: list[str]) -> None:
 
 def tags_as_in_captures(account: Account, data: Captures, context: Context) -> Array:
     """A tag that is spelt otherwise than in the captures would make two animals of one."""
-    table, column = account.table, account.roles.get("animal")
+    table = account.table
+    column = account.roles.get("animal")
     if data.ids is None:
         raise InputError(f"The captures have no tags, so the animals of {table.name} cannot be found among them.")
     if column is None:
         raise InputError(f"{table.name} has no column of tags among {table.headers(20)}. Give it the header tag.")
     table.refuse(column, is_untagged(column.levels), "the tag {} is no mark. Give each animal a tag of its own.")
-    column, known = tags(table, column, context), pd.Index(data.ids, dtype="str")
+    column = tags(table, column, context)
+    known = pd.Index(data.ids, dtype="str")
     by_key = pd.Series(known, tag_keys(known)).groupby(level=0).first()
     similar = by_key.reindex(tag_keys(column.levels)).to_numpy()
     is_misspelt = np.array(~column.levels.isin(known) & pd.notna(similar))
@@ -117,9 +121,11 @@ def dates_of(account: Account, context: Context) -> Array | None:
 
 def doubt_far_from_study(table: Table, times: Array, study: Array, what: str, context: Context) -> None:
     """Stop at a row whose year or period lies far outside those of the `study`. A time of NaN is not judged."""
-    first, last = np.nanmin(study), np.nanmax(study)
+    first = np.nanmin(study)
+    last = np.nanmax(study)
     is_far = np.maximum(first - times, times - last) > _FAR + 2 * (last - first)
-    for row in first_true(is_far):
+    if is_far.any():
+        row = int(is_far.argmax())
         reason = f"the {what} {times[row]:.12g} lies far from the study, which runs from {first:.12g} to {last:.12g}."
         context.doubt(Doubt.FAR_DATES, table.fault(is_far, f"{reason} Correct it."), "If it is right")
 
@@ -131,7 +137,8 @@ def years_of(dates: Array) -> Array:
 
 def steps_of(account: Account, design: Design, context: Context) -> tuple[Array | None, Array | None]:
     """The period and the occasion of each row, from 0, as far as the table and the design give them."""
-    table, (period, occasion) = account.table, (label_column(account, role) for role in ("period", "occasion"))
+    table = account.table
+    (period, occasion) = (label_column(account, role) for role in ("period", "occasion"))
     by_own_number = {str(number): t for t, number in context.numbering}
     if period is None and max(design.occasions) == 1 and len(design.periods) > 1:
         if occasion and occasion.levels.isin(by_own_number).all():
@@ -152,10 +159,13 @@ def steps_of(account: Account, design: Design, context: Context) -> tuple[Array 
 def _occasions(table: Table, column: Column, t: Array, design: Design, context: Context) -> Array:
     """By the numbers that the captures give them. Where those run on through the periods, from 1 will do too."""
     table.refuse(column, ~column.levels.str.fullmatch("[0-9]{1,6}"), "the occasion {} is not a number. Count from 1.")
-    numbers, most = column.by_row(column.levels.astype(int)), np.array(design.occasions)[t]
+    numbers = column.by_row(column.levels.astype(int))
+    most = np.array(design.occasions)[t]
     k = np.array([context.numbering.get(pair, -1) for pair in zip(t.tolist(), numbers.tolist())])
     k = np.where([(own, 0) in context.numbering for own in t.tolist()], k, k if np.all(k >= 0) else numbers - 1)
-    for row in first_true(faulty := (k < 0) | (k >= most)):
+    faulty = (k < 0) | (k >= most)
+    if faulty.any():
+        row = int(faulty.argmax())
         own = f"the study, whose period has {counted(most[row], 'occasion')}, numbered as in the captures"
         raise table.fault(faulty, f"the occasion {numbers[row]} is outside {own}. Correct or remove the row.")
     return k

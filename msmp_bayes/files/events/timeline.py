@@ -41,7 +41,8 @@ def moment_of_date(date: np.datetime64, design: Design) -> Moment:
     grid = design.grid
     assert grid.dates is not None
     t, k = np.nonzero(~np.isnat(grid.dates))
-    dates, label = grid.dates[t, k], str(date)
+    dates = grid.dates[t, k]
+    label = str(date)
     if date > dates.max():
         return Moment(Place.AFTER_STUDY, int(t[-1]), int(k[-1]), label, date=date)
     i = int(np.argmax(dates >= date))
@@ -53,7 +54,8 @@ def moment_of_date(date: np.datetime64, design: Design) -> Moment:
         return Moment(Place.BEFORE_OCCASION, int(t[i]), int(k[i]), label, share, date)
 
     middles = pd.Series(dates.astype(float)).groupby(t).mean()
-    times, day = np.r_[0, np.cumsum(design.period_intervals)], date.astype(float)
+    times = np.r_[0, np.cumsum(design.period_intervals)]
+    day = date.astype(float)
     if i:
         time = np.interp(day, middles, times[middles.index])
         before = min(int(np.searchsorted(times, time, "right")) - 1, int(t[i]) - 1)
@@ -86,7 +88,8 @@ def with_days_of(events: Mapping[str, Iterable[Moment]], empty: Mapping[str, set
 
     Between periods, each becomes a period of its own. Between occasions, a removal becomes an occasion.
     """
-    grid, edges = design.grid, starts(design.occasions)
+    grid = design.grid
+    edges = starts(design.occasions)
     days = [_Day((t, 0.0, k, 1.0), column) for column, (t, k) in enumerate(np.argwhere(grid.held).tolist())]
     purposes: dict[Moment, set[str]] = {}
     for purpose, moments in events.items():

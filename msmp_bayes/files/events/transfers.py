@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.releases import UNKNOWN_STATE
@@ -42,7 +42,8 @@ class Transfers:
 
     def refuse(self, faulty: Array, fault: str) -> None:
         """`fault` completes "tag A was released (2020-08-01), but ..."."""
-        for row in first_true(faulty):
+        if faulty.any():
+            row = int(faulty.argmax())
             deed = f"tag {self.tags[row]} was {self.deed} ({self.moments[row].label})"
             raise self.table.fault(faulty, f"{deed}, but {fault}")
 
@@ -59,13 +60,16 @@ class Transfers:
 
 
 def read_transfers(account: Account, data: Captures, context: Context) -> Transfers | None:
-    table, deed, own = account.table, DEEDS[account.form], tags_as_in_captures(account, data, context)
+    table = account.table
+    deed = DEEDS[account.form]
+    own = tags_as_in_captures(account, data, context)
     if "state" not in account.roles and len(data.states) > 1 and (site := table.named("site")):
         account = account.with_role("state", site)
     found = Transfers(table, deed, own, _moments(account, data.design, context), _states(account, data.design))
     found.refuse(pd.Index(own).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
     shared = [column for name in data.roster.covariates if (column := table.named(name)) in account.rest]
-    account, is_dead = account.meaning("covariate of animals", filter(None, shared)), np.zeros(len(table), bool)
+    account = account.meaning("covariate of animals", filter(None, shared))
+    is_dead = np.zeros(len(table), bool)
     for column in (column for column in account.rest if not context.is_settled(column.name)):
         if role_of_header(column.name) == "freq" or key_of(column.name) == "individualcount":
             reason = f"{column.name} is {{}}, but a row is one animal. Give each a row and a tag."
@@ -76,14 +80,16 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
             warning = f"{table.name}: set aside, as never released: {tally(column, is_loss)} of {column.name}."
             context.warnings.append(warning)
             context.remedies[warning] = [as_covariate(column, "If they were released alive")]
-            account, is_dead = account.meaning("fate", [column]), is_dead | column.by_row(is_loss)
+            account = account.meaning("fate", [column])
+            is_dead = is_dead | column.by_row(is_loss)
     doubt_other_columns(account, context)
     account.tell(f"{int((~is_dead).sum()):,} {deed}", context)
     return None if is_dead.all() else found.take(~is_dead)
 
 
 def _moments(account: Account, design: Design, context: Context) -> list[Moment]:
-    table, dates = account.table, dates_of(account, context)
+    table = account.table
+    dates = dates_of(account, context)
     if dates is not None and design.grid.dates is not None:
         doubt_far_from_study(table, years_of(dates), years_of(design.grid.dates), "year", context)
         of_date = {date: moment_of_date(date, design) for date in np.unique(dates)}
@@ -101,10 +107,12 @@ def _moments(account: Account, design: Design, context: Context) -> list[Moment]
 
 
 def _states(account: Account, design: Design) -> Array:
-    table, column = account.table, account.roles.get("state")
+    table = account.table
+    column = account.roles.get("state")
     if len(design.states) == 1 or column is None:
         return np.full(len(table), UNKNOWN_STATE)
-    texts, labels = whole_as_digits(column.levels), pd.Index(map(str, design.states))
+    texts = whole_as_digits(column.levels)
+    labels = pd.Index(map(str, design.states))
     reason = f"the state {{}} is not one of {listing(labels)}. Correct it."
     table.refuse(column, ~texts.isin([*labels, *MISSING]), reason)
     return column.by_row(labels.get_indexer(texts) + 1)

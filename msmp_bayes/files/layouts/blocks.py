@@ -105,7 +105,8 @@ def _columns_of(t: Array, widths: list[int], calendar: Calendar) -> Array:
 def _place_files(
     blocks: list[Block], numbers: list[int] | None, surveys: Surveys | None, name: str, context: Context
 ) -> tuple[Calendar, Array]:
-    widths, periods = [block.index.shape[1] for block in blocks], np.array(numbers or range(1, len(blocks) + 1))
+    widths = [block.index.shape[1] for block in blocks]
+    periods = np.array(numbers or range(1, len(blocks) + 1))
     if given_occasions(context, sum(widths), name) not in (None, widths):
         raise InputError(f"Each file is a period, so the occasions are {listing(widths, 20)}. Leave out `occasions`.")
     if all(block.events is not None and "date" in block.events for block in blocks):
@@ -205,7 +206,8 @@ def _doubt_final_codes(block: Block, is_capture: Array, context: Context) -> Non
 
 def _with_codes_of_loss(block: Block, context: Context) -> Block:
     """A code among `lost_values` is a capture, in the one other state or an unknown one, that ends the history."""
-    symbols, is_capture = pd.Index(block.symbols, dtype="str"), ~np.isin(block.symbols, ["0", "."])
+    symbols = pd.Index(block.symbols, dtype="str")
+    is_capture = ~np.isin(block.symbols, ["0", "."])
     is_loss = symbols.isin([cell_text(value) for value in context.lost_values or ()]) & is_capture
     if "lost" in context.columns or not is_loss.any():
         if context.lost_values and block.lost is None:
@@ -213,7 +215,8 @@ def _with_codes_of_loss(block: Block, context: Context) -> Block:
         if is_capture.sum() > 1 and context.states is None and not context.pool_states:
             _doubt_final_codes(block, is_capture, context)
         return block
-    losses, states = is_loss[block.index], symbols[is_capture & ~is_loss]
+    losses = is_loss[block.index]
+    states = symbols[is_capture & ~is_loss]
     is_after_loss = np.logical_or.accumulate(losses, axis=1)[:, :-1]
     faulty = (is_after_loss & is_capture[block.index[:, 1:]]).any(1)
     if faulty.any():

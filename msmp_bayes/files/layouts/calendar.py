@@ -221,9 +221,11 @@ def _occasion_places(
             )
         return k
     by_period = pd.Series(numbers).groupby(t)
-    low, high = by_period.min().to_numpy(), by_period.max().to_numpy()
+    low = by_period.min().to_numpy()
+    high = by_period.max().to_numpy()
     ranks = by_period.rank(method="dense").to_numpy(int) - 1
-    least, keep_rising = by_period.transform("min").to_numpy(), len(low) > 1 and np.all(low[1:] > high[:-1])
+    least = by_period.transform("min").to_numpy()
+    keep_rising = len(low) > 1 and np.all(low[1:] > high[:-1])
     run_on = keep_rising and (dates is not None or np.all(low[1:] == high[:-1] + 1) or np.all(high > low))
     k = numbers - (least if run_on else _first_numbers(least, low, high, name, context))
     listed, spanned = (pd.Series(places).groupby(t).max().add(1).sum() for places in (ranks, k))
@@ -274,7 +276,8 @@ def _numbered(calendar: Calendar, events: pd.DataFrame, context: Context) -> Cal
     """Note the table's own numbers for the occasions, by which releases, removals and scans will know them."""
     if "occasion" in events and (numbers := _as_integers(events["occasion"])) is not None:
         for t in np.unique(calendar.t).tolist():
-            k, own = calendar.k[calendar.t == t], numbers[calendar.t == t]
+            k = calendar.k[calendar.t == t]
+            own = numbers[calendar.t == t]
             if not np.ptp(own - k):  # so the occasions that are not listed have their numbers too
                 k, own = np.arange(calendar.occasions[t]), np.arange(calendar.occasions[t]) + own[0] - k[0]
             context.numbering.update({(t, number): place for number, place in zip(own.tolist(), k.tolist())})

@@ -29,7 +29,8 @@ def _measured(account: Account, animal: Column, occasion: Array, context: Contex
         if not len(rows):
             raise InputError(f"{table.name}: {column.name} has no values, so it cannot be a measure.")
         rows = rows[np.argsort(occasion[rows], kind="stable")]
-        measured, cells = table.take(rows), column.take(rows)
+        measured = table.take(rows)
+        cells = column.take(rows)
         if summary == "mean":
             numbers(measured, cells, context)  # refuses text
         values = pd.Series(covariate(measured, cells, context))
@@ -105,7 +106,8 @@ def covariates_of(
         survey_rows, survey_clash = _one_each(capture_key, keys, merged.codes, known & (code != UNKNOWN))
         if not survey_clash and column.name not in {*surveys.columns, "sampled", "state", "date"}:
             surveys[column.name] = values_at(merged, survey_rows[survey_key])
-            surveys_changed, account = True, account.meaning("covariate of surveys", [column])
+            surveys_changed = True
+            account = account.meaning("covariate of surveys", [column])
     account = account.meaning("covariate of animals", [column for column in account.rest if column.name in covariates])
     if unused := [column.name for column in account.rest if column.name not in surveys]:
         context.notes.append(

@@ -71,7 +71,8 @@ def _pairs(block: Block, cells: Array) -> tuple[Array, Fates]:
             f"{block.name} does not have live-dead pairs, which are two characters of a history for each occasion. "
             "If a code means found dead, give that code in place of pairs."
         )
-    live, second = cells[:, ::2], cells[:, 1::2]
+    live = cells[:, ::2]
+    second = cells[:, 1::2]
     faulty = ~np.isin(second, [*_NOTHING, _DIED, _SEEN_ALIVE]).all(1)
     if faulty.any():
         reason = "the second of each pair must be 0, 1 for dead, or 2 for seen alive. Correct it."

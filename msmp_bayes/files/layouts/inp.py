@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.histories import split_strings
 from msmp_bayes.errors import InputError, counted
@@ -108,14 +108,18 @@ def _records(text: str, name: str) -> tuple[list[list[str]], Array]:
 def _numbers(records: list[list[str]], origin: Origin) -> Array:
     lengths = np.array([len(record) for record in records])
     usual = max(int(np.median(lengths)), 2)
-    for i in first_true(faulty := lengths != usual):
+    faulty = lengths != usual
+    if faulty.any():
+        i = int(faulty.argmax())
         found = f"the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected."
         raise origin.fault(faulty, f"{found} Is a semicolon or a frequency missing?")
     values = np.full((len(records), usual - 1), np.nan)
     for i, record in enumerate(records):
         with suppress(ValueError):
             values[i] = [float(word.replace(",", ".")) for word in record[1:]]
-    for i in first_true(faulty := ~np.isfinite(values).all(1)):
+    faulty = ~np.isfinite(values).all(1)
+    if faulty.any():
+        i = int(faulty.argmax())
         raise origin.fault(
             faulty, f"{' '.join(records[i][1:])[:60]!r} should be numbers: frequencies, then covariates."
         )
@@ -124,7 +128,8 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
 
 def _ends_like_a_covariate(values: Array) -> bool:
     """Whether the last column is unlike the counts before it: never small, or only ever 0 or 1."""
-    counts, last = np.abs(values[:, :-1]), np.abs(values[:, -1])
+    counts = np.abs(values[:, :-1])
+    last = np.abs(values[:, -1])
     others = counts.sum(1)
     if len(last) >= _ENOUGH_RECORDS and np.ptp(last) and np.ptp(others) and np.corrcoef(others, last)[0, 1] > _ALIKE:
         return False  # a history that is common in one group is common in all
@@ -174,7 +179,8 @@ def _with_legend(text: str, name: str, context: Context) -> Context:
         return context
     try:
         legend = json.loads(found[1])
-        groups, covariates = list(legend["inp_groups"]), list(legend["inp_covariates"])
+        groups = list(legend["inp_groups"])
+        covariates = list(legend["inp_covariates"])
         gaps = [float(gap) for gap in legend["time_intervals"]]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{name}: the comment that starts with {LEGEND} is damaged. Remove it.") from None
@@ -213,7 +219,8 @@ def read_inp(text: str, name: str, context: Context) -> Block:
     records, lines = _records(text, name)
     if set_aside := context.lines_set_aside(f"{name}, line"):
         is_kept = ~np.isin(lines, set_aside)
-        records, lines = list(compress(records, is_kept)), lines[is_kept]
+        records = list(compress(records, is_kept))
+        lines = lines[is_kept]
     if not records:
         raise InputError(f"{name} has no histories.")
     if _are_nests(records):

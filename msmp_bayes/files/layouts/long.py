@@ -34,7 +34,8 @@ from msmp_bayes.findings.reading import Risk
 
 def read_long(table: Table, survey_table: Table | None, context: Context) -> Captures:
     account = account_of(table, "long", context)
-    animal, has_states = _animal_column(account, context), "state" in account.roles
+    animal = _animal_column(account, context)
+    has_states = "state" in account.roles
     table = account.table
     events, first, event = read_events(account, context)
     doubt_night_work(account, context)
@@ -47,7 +48,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     unknown = _not_recorded(events["state"], context) if has_states else np.zeros(len(events), bool)
     states = _state_labels(events[~unknown], surveys, account, context)
     code = pd.Index(map(str, states)).get_indexer(events["state"]) + 1 if has_states else np.ones(len(events), int)
-    for i in first_true(faulty := (code == 0) & ~unknown):
+    faulty = (code == 0) & ~unknown
+    if faulty.any():
+        i = int(faulty.argmax())
         raise fault(faulty, f"in state {events['state'].iloc[i]!r}, which is not one of {listing(states)}. Correct it.")
     if has_states and context.states is None and not (surveys and surveys.states):
         doubt_lone_states(np.where(unknown, 0, code)[event], states, table.place, context)
@@ -59,7 +62,9 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     else:
         occasion, design = _design_of_rows(table, (events, first, event), states, context)
     grid = design.grid
-    for i in first_true(faulty := ~design.sampled[grid.held][occasion, code - 1] & ~unknown):
+    faulty = ~design.sampled[grid.held][occasion, code - 1] & ~unknown
+    if faulty.any():
+        i = int(faulty.argmax())
         where = f"at {grid.name_column(occasion[i])} in state {states[code[i] - 1]}, which"
         raise fault(faulty, f"{where} was not sampled or did not exist then. Add that survey or correct the row.")
 
@@ -81,7 +86,8 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
 
 
 def _animal_column(account: Account, context: Context) -> Column:
-    table, column = account.table, account.roles.get("animal")
+    table = account.table
+    column = account.roles.get("animal")
     times = [account.roles[role] for role in TIMES if role in account.roles]
     if column is not None and "animal" not in context.columns and holds_dates(column):
         problem = f"{table.name}: {column.name} would be the tags, but it holds dates. {HOW_TO_NAME}"
@@ -144,7 +150,8 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
             + (", and every state counts as sampled on every occasion" if len(states) > 1 else "")
             + ". If that is not so, list the surveys in a table, and give it as surveys (--surveys).",
         )
-    design, occasion = make_design(calendar, states, rows, context), calendar.columns
+    design = make_design(calendar, states, rows, context)
+    occasion = calendar.columns
     if table.rows_in_whole is not None:
         occasion = occasion[event[table.rows_in_whole[own_first]]]
     if len(empty := np.setdiff1d(calendar.columns, occasion)):
@@ -158,7 +165,8 @@ def _design_of_rows(table: Table, own: Events, states: tuple[Label, ...], contex
 
 
 def _histories(table: Table, animal: Column, occasion: Array, code: Array, design: Design, context: Context) -> Array:
-    animals, occasions = len(animal.levels), sum(design.occasions)
+    animals = len(animal.levels)
+    occasions = sum(design.occasions)
     check_limit("animals", animals, place=table.name)
     check_limit("cells in a table", animals * occasions, "That is animals times occasions.", table.name)
     with memory_for(animals, occasions):
@@ -172,7 +180,9 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
         first[number[known]] = known
     histories[animal.codes[first], occasion[first]] = code[first]
     earlier = first[number]
-    for row in first_true(faulty := (code != code[earlier]) & (code != UNKNOWN)):
+    faulty = (code != code[earlier]) & (code != UNKNOWN)
+    if faulty.any():
+        row = int(faulty.argmax())
         raise table.fault(
             faulty,
             f"tag {animal.cell(row)} is in state {design.states[code[row] - 1]} at "
@@ -190,17 +200,22 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
 
 def _losses(account: Account, animal: Column, occasion: Array, context: Context) -> tuple[Array, Array]:
     """The animals that were lost, and the rows that only note a loss again, which are no captures."""
-    table, column = account.table, account.roles["lost"]
-    marked, size = yes_or_no(table, column), len(animal.levels)
+    table = account.table
+    column = account.roles["lost"]
+    marked = yes_or_no(table, column)
+    size = len(animal.levels)
     first_loss = np.full(size, occasion.max() + 1)
     np.minimum.at(first_loss, animal.codes[marked], occasion[marked])
     # A column that is the same in all of an animal's rows describes the animal, not the capture.
     is_later = (occasion > first_loss[animal.codes]) & animal.by_row(np.bincount(animal.codes, ~marked, size) > 0)
     is_caught_again = animal.by_row(np.bincount(animal.codes, is_later & ~marked, size) > 0)
-    for row in first_true(faulty := marked & ~is_later & is_caught_again):
+    faulty = marked & ~is_later & is_caught_again
+    if faulty.any():
+        row = int(faulty.argmax())
         reason = f"is marked as lost (under {column.name}), but was caught again later. Correct one of the rows."
         raise table.fault(faulty, f"tag {animal.cell(row)} {reason}")
-    for row in first_true(is_later):
+    if is_later.any():
+        row = int(is_later.argmax())
         context.warnings.append(
             f"Set aside {counted(int(is_later.sum()), 'row')} in which {column.name} notes a loss again (the first is "
             f"{table.place(row)}). Each of those animals was lost when it was first noted."

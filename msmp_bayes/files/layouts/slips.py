@@ -71,7 +71,9 @@ def doubt_lone_codes(codes: Array, states: tuple[Label, ...], origin: Origin, co
 def doubt_codes_in_covariates(covariates: dict[str, Array], origin: Origin, context: Context) -> None:
     """Stop at a value such as -999 in a MARK file, which has no way to say that a value is missing."""
     for name, values in covariates.items():
-        for row in first_true(is_code := codes_for_missing(values)):
+        is_code = codes_for_missing(values)
+        if is_code.any():
+            row = int(is_code.argmax())
             reason = f"{name} is {values[row]:g}, which lies far from its other values and often means 'missing'."
             context.doubt(Doubt.EXTREME_VALUES, origin.fault(is_code, f"{reason} Correct it."), IF_MEASURED)
 
@@ -136,7 +138,8 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
 
 def doubt_night_work(account: Account, context: Context) -> None:
     """Stop if the times show work that passes midnight, since its dates would make two occasions of one night."""
-    table, dates = account.table, account.roles.get("date")
+    table = account.table
+    dates = account.roles.get("date")
     is_settled = "occasion" in account.roles or context.pool_dates or context.day_starts is not None
     if context.day_starts and (dates is None or np.isnan(hours_of_rows(table, dates, context)).all()):
         raise InputError(f"{table.name} has no times of day for day_starts. Name their column with --column time=.")
@@ -144,7 +147,8 @@ def doubt_night_work(account: Account, context: Context) -> None:
         return
     if len(table) > _ROWS_FOR_HOURS:
         rows = np.arange(_ROWS_FOR_HOURS)
-        table, dates = table.take(rows), dates.take(rows)
+        table = table.take(rows)
+        dates = dates.take(rows)
     hours = hours_of_rows(table, dates, context)
     timed = np.flatnonzero(~np.isnan(hours))
     if len(timed) < 2:
@@ -158,7 +162,8 @@ def doubt_night_work(account: Account, context: Context) -> None:
     moments = days.astype(float) * _HOURS_IN_A_DAY + hours
     in_order = timed[np.argsort(moments[timed], kind="stable")]
     passes_midnight = (np.diff(days[in_order]) > np.timedelta64(0)) & (np.diff(moments[in_order]) <= _LONGEST_PAUSE)
-    for i in first_true(passes_midnight):
+    if passes_midnight.any():
+        i = int(passes_midnight.argmax())
         rest_begins = of_day[rests.argmax()]
         rest_ends = rest_begins + rests.max()
         hour = _NOON if rest_begins < _NOON <= rest_ends else round((rest_begins + rest_ends) / 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.data.effort import EFFORT
 from msmp_bayes.data.faults import Fault, Refusal, Remedy
 from msmp_bayes.data.labels import Label
@@ -29,7 +29,8 @@ type Events = tuple[pd.DataFrame, Array, Array]
 
 def label_column(account: Account, role: str) -> Column | None:
     """Only a capture may lack its state."""
-    table, column = account.table, account.roles.get(role)
+    table = account.table
+    column = account.roles.get(role)
     if column is None:
         return None
     if (role, account.form) != ("state", "long"):
@@ -49,7 +50,8 @@ def label_column(account: Account, role: str) -> Column | None:
 
 def read_events(account: Account, context: Context) -> Events:
     """The distinct (period, occasion, date, state) of a table, the first row of each, and the event of each row."""
-    table, dates = account.table, account.roles.get("date")
+    table = account.table
+    dates = account.roles.get("date")
     labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role))}
     if not dates and not {"period", "occasion"} & set(labels):
         raise Refusal(
@@ -105,22 +107,29 @@ class Surveys:
                 for key in keys
             )
 
-        for i in first_true(faulty := found["min"].isna().to_numpy()):
+        faulty = found["min"].isna().to_numpy()
+        if faulty.any():
+            i = int(faulty.argmax())
             raise fault(faulty, f"{when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}.")
-        for i in first_true(faulty := (found["min"] != found["max"]).to_numpy()):
+        faulty = (found["min"] != found["max"]).to_numpy()
+        if faulty.any():
+            i = int(faulty.argmax())
             advice = "Give the captures their period and occasion too."
             raise fault(faulty, f"{when(i)}, when {self.name} has several surveys. {advice}")
         columns = found["min"].to_numpy(int)
         if "date" in shared and "date" not in keys:
             listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
-            for i in first_true(faulty := ~listed & events["date"].isin(own["date"]).to_numpy()):
+            faulty = ~listed & events["date"].isin(own["date"]).to_numpy()
+            if faulty.any():
+                i = int(faulty.argmax())
                 date = f"{events['date'].iloc[i]:%Y-%m-%d}"
                 raise fault(faulty, f"{when(i)}, but {self.name} puts {date} on another occasion. Correct one.")
         return columns
 
     def fit_to(self, widths: list[int], labels: list[Label] | None, name: str) -> Array:
         """The calendar's period for each block of occasions. Unlisted occasions at the end of a period were missed."""
-        calendar, is_numbered = self.calendar, "occasion" in self.events
+        calendar = self.calendar
+        is_numbered = "occasion" in self.events
         listed = np.unique(calendar.t)
         texts = [str(label) for label in calendar.periods]
         if labels and {str(label) for label in labels} <= set(texts):
@@ -166,7 +175,8 @@ def read_surveys(table: Table, context: Context, has_states: bool, by_position: 
     for column in account.rest:
         if key_of(column.name) in ("sampled", "surveyed"):
             table.refuse(column, column.levels == "", f"{column.name} is empty, but must be 1 or 0.")
-            rows["sampled"], account = yes_or_no(table, column).astype(int), account.meaning("sampled", [column])
+            rows["sampled"] = yes_or_no(table, column).astype(int)
+            account = account.meaning("sampled", [column])
         elif column.name in ("t", "k", "period", "occasion", "state", "date"):
             context.warnings.append(
                 f"{table.name}: the column {column.name} is not used, because that name is taken. "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.errors import counted
 from msmp_bayes.files.account.histories import histories_of
@@ -65,7 +65,9 @@ def _one_row_for_each_tag(block: Block, table: Table, column: Column, context: C
 
     spellings = pd.Series(column.codes).groupby(animal.codes).transform("nunique").to_numpy()
     was_joined = (spellings > 1) | animal.by_row(animal.levels.isin(new_tags(context)))
-    for row in first_true(faulty := is_repeat & ~was_joined):
+    faulty = is_repeat & ~was_joined
+    if faulty.any():
+        row = int(faulty.argmax())
         raise table.fault(
             faulty, f"tag {animal.cell(row)} already has a row, which differs. Join the two rows into one."
         )
@@ -81,7 +83,9 @@ def _joined(block: Block, animal: Column, table: Table) -> Block:
 
     def one_value(values: Array, what: str) -> Array:
         by_animal = pd.Series(values).groupby(animal.codes)
-        for row in first_true(faulty := (by_animal.transform("first") != values).to_numpy() & pd.notna(values)):
+        faulty = (by_animal.transform("first") != values).to_numpy() & pd.notna(values)
+        if faulty.any():
+            row = int(faulty.argmax())
             raise table.fault(faulty, f"tag {animal.cell(row)} has another {what} in an earlier row. Correct one.")
         return by_animal.first().to_numpy()
 

@@ -50,7 +50,8 @@ def in_periods(data: Captures, periods: dict[str, Wanted], context: Context) -> 
         labels = pd.Index(map(str, data.periods), dtype="str")
         if key_of(name) == "year" and not labels.str.match("[0-9]{4}").all():
             raise InputError(f"The periods ({listing(labels)}) are not years. Select by period instead of {name}.")
-        kept, released = labels.isin(matching_values(name, wanted, labels, context)), data.strata.released.sum()
+        kept = labels.isin(matching_values(name, wanted, labels, context))
+        released = data.strata.released.sum()
         data = data.select_periods(*compress(data.periods, kept))
         if left_out := int(released) - int(data.strata.released.sum()):
             context.warn_of(
@@ -79,14 +80,16 @@ def with_sites_as_states(captures: Table, surveys: Table, context: Context) -> C
     """While several sites were surveyed they are states, even if the chosen animals were all caught at one."""
     if not (context.select or context.skip_untagged or context.untagged):
         return context
-    state, listed = _with_role(captures, "state", context), _with_role(surveys, "state", context)
+    state = _with_role(captures, "state", context)
+    listed = _with_role(surveys, "state", context)
     is_kept = state and listed and len(listed.levels) > 1 and key_of(state.name) != "state"
     return replace(context, columns={"state": state.name, **context.columns}) if state and is_kept else context
 
 
 def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, context: Context) -> Chosen:
     """The rows that pass every selection, in the captures and in the surveys."""
-    tables, periods = [item for item in opened if isinstance(item, Table)], {}
+    tables = [item for item in opened if isinstance(item, Table)]
+    periods = {}
     selections: dict[Table, list[_Selection]] = defaultdict(list)
     for name, wanted in context.select.items():
         if columns := _columns_for(name, tables, surveys, is_long, context):
@@ -201,7 +204,8 @@ def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long:
     for name, column, values in own:
         passes = column.by_row(column.levels.isin(values))
         blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
-        is_time, is_place = is_of_time(name, context), context.role_of(name) == "state" or is_of_place(name)
+        is_time = is_of_time(name, context)
+        is_place = context.role_of(name) == "state" or is_of_place(name)
         if table is surveys:
             table.refuse(column, blank, f"there is no {column.name} to select this survey by. Fill it in.")
         if is_time or is_place:
@@ -214,7 +218,8 @@ def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long:
             at_any_time &= passes
         if blank.any() and (unplaced := int((column.by_row(blank) & ~passes).sum())):
             context.warnings.append(f"{table.name}: set aside {counted(unplaced, 'row')} without {column.name}.")
-    wanted, by = at_any_time & in_time, listing(context.select)
+    wanted = at_any_time & in_time
+    by = listing(context.select)
     if not wanted.any():
         raise InputError(f"No row of {table.name} passes the selection by {by}. Select more.")
     if wanted.all():
@@ -226,7 +231,8 @@ def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long:
         return table.take(wanted)
     if not surveyed.all():
         context.notes.append("Only rows from the selected times and places show which surveys took place.")
-        table, wanted = table.take(surveyed), wanted[surveyed]
+        table = table.take(surveyed)
+        wanted = wanted[surveyed]
     return table if wanted.all() else table.part(wanted)
 
 

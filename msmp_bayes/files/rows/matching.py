@@ -37,7 +37,8 @@ def matching_values(
     keys = spelling_keys(plain)
     for text in wanted_texts(wanted, present):
         asked = whole_as_digits(pd.Index([text], dtype="str"))
-        same, similar = np.asarray(plain == asked[0]), np.asarray(keys == spelling_keys(asked)[0])
+        same = np.asarray(plain == asked[0])
+        similar = np.asarray(keys == spelling_keys(asked)[0])
         if _SPAN in text and not same.any():
             same = _within(name, text, plain)
         elif context.merge_similar or not same.any():

@@ -60,10 +60,10 @@ def _codes(text: str) -> list[str]:
 
 
 def _recoding(text: str) -> tuple[str, str, str]:
-    found = re.fullmatch(r"([^:]+):(.*)=([^=]*)", text)
-    if not found:
+    parts = re.fullmatch(r"([^:]+):(.*)=([^=]*)", text)
+    if not parts:
         raise argparse.ArgumentTypeError(f"expected a column, :, a value, = and its new value, but got {text!r}")
-    column, old, new = (part.strip() for part in found.groups())
+    column, old, new = (part.strip() for part in parts.groups())
     return column, old, new
 
 
@@ -427,11 +427,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     forecast = command("forecast", "Project the number alive from a saved fit, and give the risk of a decline.")
     power = command("power", "Give the probability that a new study of a fit's population would detect a decline.")
-    for own, add_own in ((forecast, _add_forecast), (power, _add_power)):
-        _add_saved_fit(own)
-        add_own(own)
-        _add_seed(own)
-        _add_out(own, required=True)
+    for subcommand, add_its_flags in ((forecast, _add_forecast), (power, _add_power)):
+        _add_saved_fit(subcommand)
+        add_its_flags(subcommand)
+        _add_seed(subcommand)
+        _add_out(subcommand, required=True)
 
     calibrate = command("calibrate", "Test the whole method on studies drawn from the priors. Files give a design.")
     _add_data(calibrate, "*")

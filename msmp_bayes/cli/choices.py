@@ -70,8 +70,9 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def workers_of(arguments: Namespace, flags: str = "") -> str | int | None:
     """Where many fits run. If `flags` are given there is only one fit, and those flags would make many."""
-    for name in given(arguments, "scheduler", "workers") if flags else ():
-        raise InputError(f"--{name} goes with {flags}. For the chains of one fit, use --cores.")
+    stated = list(given(arguments, "scheduler", "workers"))
+    if flags and stated:
+        raise InputError(f"--{stated[0]} goes with {flags}. For the chains of one fit, use --cores.")
     if arguments.scheduler and arguments.workers is not None:
         raise InputError("--workers is for this computer, and --scheduler for a cluster. Give one of them.")
     check_counts(0, **given(arguments, "workers"))
@@ -109,6 +110,8 @@ def make_model(name: str, data: Captures, choices: Mapping[str, object]) -> "pm.
     factory = getattr(mb, "stopover_model" if name == "stopover" else name)
     known = list(inspect.signature(factory).parameters)[1:]
     flags = {key: f"--{key.replace('_', '-')}" for key in (*choices, *known)}
-    for key in set(choices) - set(known):
-        raise InputError(f"The model {name} has no {flags[key]}. It takes {listing(map(flags.get, known), 20)}.")
+    unknown = [key for key in choices if key not in known]
+    if unknown:
+        taken = listing(map(flags.get, known), 20)
+        raise InputError(f"The model {name} has no {flags[unknown[0]]}. It takes {taken}.")
     return factory(data, **choices)

@@ -115,7 +115,7 @@ def run_each(arguments: Namespace, read: Read, fit: Fit) -> None:
 def _runner(arguments: Namespace) -> Runner:
     from msmp_bayes.inference.executors import Runner, fingerprint  # slow to import
 
-    flags = {name: repr(given) for name, given in vars(arguments).items() if name not in _FREE_TO_CHANGE}
+    flags = {name: repr(value) for name, value in vars(arguments).items() if name not in _FREE_TO_CHANGE}
     tables = arguments.surveys, arguments.releases, arguments.removals, arguments.scans, arguments.known
     files = [path for pattern in arguments.files for path in matching_paths(pattern)]
     job = fingerprint("each", flags, [_digest(path) for path in [*files, *tables] if path])
@@ -148,10 +148,10 @@ def _read_all(arguments: Namespace, values: Sequence[str], read: Read) -> tuple[
     remarks = defaultdict[str, dict[str, str]](dict)
     others = [pair for pair in arguments.select or [] if pair[0].casefold() != arguments.each.casefold()]
     for value in values:
-        own = Namespace(**vars(arguments) | {"select": [*others, (arguments.each, value)]})
+        for_value = Namespace(**vars(arguments) | {"select": [*others, (arguments.each, value)]})
         with warnings.catch_warnings(record=True, action="always") as caught, redirect_stdout(io.StringIO()):
             try:
-                studies[value] = data = read(own)
+                studies[value] = data = read(for_value)
             except InputError as error:
                 reasons[value] = str(error)
                 continue
@@ -199,7 +199,7 @@ def _entry(value: str, folder: str, data: Captures | None, outcome: _Finished | 
     animals = None if data is None else data.animals
     if isinstance(outcome, str):
         return Entry(value, "", animals, NOT_FITTED, outcome)
-    tables = [own and pd.DataFrame(own).set_index("period") for own in (outcome.abundance, outcome.population)]
+    tables = [table and pd.DataFrame(table).set_index("period") for table in (outcome.abundance, outcome.population)]
     return Entry(value, folder, animals, outcome.verdict, outcome.words, outcome.is_warning, *tables)
 
 
@@ -210,7 +210,7 @@ def _write_overview(arguments: Namespace, entries: Sequence[Entry]) -> None:
     tables = {entry.value: entry.abundance for entry in entries if entry.abundance is not None}
     table = pd.DataFrame(entries).set_index("value")[["animals", "verdict", "words", "folder"]]
     table = table.rename(columns={"words": "reason"})
-    taken = {*table.columns, "period", *(name for own in tables.values() for name in own.columns)}
+    taken = {*table.columns, "period", *(name for abundance in tables.values() for name in abundance.columns)}
     table.index.name = heading = f"each {column}" if column in taken else column
     with atomic_files(out, OF_EACH) as new:
         if tables:

@@ -26,10 +26,11 @@ _CHECKPOINT = "bootstrap.checkpoint"
 
 def run(arguments: Namespace) -> None:
     for method, names in _ONLY_FOR.items():
-        for name in given(arguments, *names) if method != arguments.method else ():
-            raise InputError(f"--{name.replace('_', '-')} goes with --method {method}.")
+        stated = list(given(arguments, *names))
+        if stated and method != arguments.method:
+            raise InputError(f"--{stated[0].replace('_', '-')} goes with --method {method}.")
     if arguments.each:
-        run_each(arguments, lambda own: read_choices(own)[0], partial(_fit_one_of_many, arguments))
+        run_each(arguments, lambda for_value: read_choices(for_value)[0], partial(_fit_one_of_many, arguments))
         return
     workers_of(arguments, "--bootstrap or --each" if arguments.bootstrap is None else "")
     data, choices = read_choices(arguments)

@@ -72,19 +72,19 @@ def refuse_folder_of_another_fit(out: Path, fit: Path) -> None:
 
 def protect_inputs(arguments: Namespace) -> None:
     """Refuse a command that could replace or remove a file which it reads."""
-    given = vars(arguments)
+    flags = vars(arguments)
     paths = [
-        *(path for pattern in given.get("files", ()) for path in matching_paths(pattern)),
-        *(given.get(name) for name in ("surveys", "releases", "removals", "scans", "known", "fit")),
+        *(path for pattern in flags.get("files", ()) for path in matching_paths(pattern)),
+        *(flags.get(name) for name in ("surveys", "releases", "removals", "scans", "known", "fit")),
     ]
-    paths += [given["fit"] / name for name in _SAVED_FITS] if "fit" in given else []
+    paths += [flags["fit"] / name for name in _SAVED_FITS] if "fit" in flags else []
     inputs = [path for path in map(Path, filter(None, paths)) if path.is_file()]
-    out = given.get("out")
+    out = flags.get("out")
     if not inputs or out is None:
         return
     of_commands = {"tables": OF_TABLES, "calibrate": OF_CALIBRATION, "forecast": OF_FORECAST, "power": OF_POWER}
     names = of_commands.get(arguments.command, OF_ANY_RUN)
-    below = out.iterdir() if given.get("each") and out.is_dir() else folders_of_each(out)
+    below = out.iterdir() if flags.get("each") and out.is_dir() else folders_of_each(out)
     outputs = [folder / name for folder in (out, *below) for name in names] if out.is_dir() else [out]
     for path in inputs:
         if any(output.is_file() and output.samefile(path) for output in outputs):

@@ -103,7 +103,7 @@ def _write_estimates(fit: "xr.DataTree", folder: Path) -> dict[str, object]:
         labels = fit["constant_data"]["group"].to_numpy().tolist()
         groups = {label: mb.abundance(fit, group=label) for label in labels}
         write_csv(pd.concat(groups, names=["group"]), folder / "abundance_by_group.csv")
-        summary["N_by_group"] = {str(label): _total(own) for label, own in groups.items()}
+        summary["N_by_group"] = {str(label): _total(table_of_group) for label, table_of_group in groups.items()}
     return summary
 
 

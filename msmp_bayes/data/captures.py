@@ -238,6 +238,9 @@ class Captures:
         if not seen.any():
             raise InputError(f"No animal was caught in period {listing(periods)}.")
         releases = self._releases.during(columns) if self._releases else None
+        known = None
+        if self._known and last > first:
+            known = self._known.during(first, last + 1, period_times(self.design))
         part = replace(
             self,
             histories=self.histories[:, columns],
@@ -246,9 +249,7 @@ class Captures:
             _unsought=None if self._unsought is None else self._unsought[:, columns],
             _releases=releases,
             _scans=self._scans.during(columns) if self._scans else None,
-            _known=self._known.during(first, last + 1, period_times(self.design))
-            if self._known and last > first
-            else None,
+            _known=known,
         )
         return with_freq(part, self.freq * (seen | (part.roster.release_of != WILD)))
 
@@ -312,6 +313,7 @@ def with_freq[C: Captures](data: C, freq: Array) -> C:
     """The same rows with other frequencies, less those that become empty."""
     roster = data.roster
     keep = freq > 0
+    covariates = {name: frozen(values[keep]) for name, values in roster.covariates.items()}
     return replace(
         data,
         histories=frozen(data.histories[keep]),
@@ -320,7 +322,7 @@ def with_freq[C: Captures](data: C, freq: Array) -> C:
         ids=None if data.ids is None else frozen(data.ids[keep]),
         _unsought=None if roster.unsought is None else frozen(roster.unsought[keep]),
         _origin=roster.origin.take(keep),
-        _covariates={name: frozen(values[keep]) for name, values in roster.covariates.items()},
+        _covariates=covariates,
         _releases=roster.releases and roster.releases.take(keep),
         _known=roster.known and roster.known.take(keep),
     )

@@ -138,7 +138,9 @@ class Design:
             table[:, g] = False
             for period in [periods] if isinstance(periods, int | str) else periods:
                 table[position(self.periods, period, "period"), g] = True
-        for t in np.flatnonzero(~table.any(1)):
+        has_a_state = table.any(1)
+        if not has_a_state.all():
+            t = int(has_a_state.argmin())
             raise InputError(f"No state exists in period {self.periods[t]}. Correct `exists`.")
         return table
 

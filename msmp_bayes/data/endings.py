@@ -56,10 +56,11 @@ class Endings(NamedTuple):
 
     def within(self, columns: slice, codes: Array) -> Self:
         """For the `codes` of some columns. An animal whose history ends elsewhere goes unseen after its last here."""
-        own = self.at_last_capture(codes)
+        by_captures = self.at_last_capture(codes)
         is_here = (columns.start <= self.step) & (self.step < columns.stop)
         return type(self)(
-            np.where(is_here, self.step - columns.start, own.step), np.where(is_here, self.tail, own.tail)
+            np.where(is_here, self.step - columns.start, by_captures.step),
+            np.where(is_here, self.tail, by_captures.tail),
         )
 
     def over(self, occasions: Sequence[int]) -> Self:

@@ -96,13 +96,17 @@ class Grid:
 
         t = find("period", self.periods)
         k = find("occasion", range(1, max(self.occasions) + 1))
-        for row in np.flatnonzero(~self.held[t, k]):
+        is_held = self.held[t, k]
+        if not is_held.all():
+            row = int(is_held.argmin())
             raise InputError(
                 f"The surveys table lists occasion {k[row] + 1} of period {self.periods[t[row]]}, which has only "
                 f"{counted(self.occasions[t[row]], 'occasion')}. Correct the table or the histories."
             )
         cells = SurveyCells(t, k, find("state", self.states) if "state" in table else None)
-        for row in np.flatnonzero(pd.MultiIndex.from_arrays(cells.grid_index).duplicated()):
+        is_repeat = pd.MultiIndex.from_arrays(cells.grid_index).duplicated()
+        if is_repeat.any():
+            row = int(is_repeat.argmax())
             raise InputError(
                 f"The surveys table lists period {self.periods[t[row]]}, occasion {k[row] + 1} twice. Remove one row."
             )

@@ -64,7 +64,8 @@ def encode_matrix(
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf" or not matrix.size:
         raise InputError("histories must be strings such as '0120', or a matrix of numbers with one row per animal.")
     bad = ~(matrix >= 0) if matrix.dtype.kind != "f" else ~((matrix >= 0) & (matrix == np.floor(matrix)))
-    for row, column in np.argwhere(bad)[:1]:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
         raise InputError(f"{name(row)}, column {column + 1}: {matrix[row, column]} is not 0 or the number of a state.")
     check_limit(
         "states",

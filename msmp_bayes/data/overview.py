@@ -106,17 +106,21 @@ def period_table(data: Captures) -> pd.DataFrame:
 def headlines(data: Captures) -> list[str]:
     known = facts(data)
     lost = f", of which {known['lost']:,.10g} lost on capture" if known["lost"] else ""
+    groups = [f"{label} ({count:,.10g})" for label, count in known["groups"].items()]
+    translocated = [f"{count:,.10g} ({label})" for label, count in known["released"].items()]
+    records = [f"{name} ({count:,.10g})" for name, count in known["known"].items()]
+    scans = ""
+    if known["scans"]:
+        scans = "{scans:,}, in which {marked:,} of {checked:,} animals were marked".format(**known["scans"])
     lines = {
         "Layout": _LAYOUTS.get(data.layout, ""),
         "Animals": f"{data.animals:,.10g}{lost}",
         "Captures": f"{data.captures:,.10g}",
         "States": listing(data.states, 30),
-        "Groups": listing((f"{label} ({count:,.10g})" for label, count in known["groups"].items()), 30),
-        "Translocated": listing((f"{count:,.10g} ({label})" for label, count in known["released"].items()), 30),
-        "Scans": "{scans:,}, in which {marked:,} of {checked:,} animals were marked".format(**known["scans"])
-        if known["scans"]
-        else "",
-        "Auxiliary records": listing(f"{name} ({count:,.10g})" for name, count in known["known"].items()),
+        "Groups": listing(groups, 30),
+        "Translocated": listing(translocated, 30),
+        "Scans": scans,
+        "Auxiliary records": listing(records),
         "Covariates of animals": listing(known["animal_covariates"], 30),
         "Covariates of surveys": listing(known["survey_covariates"], 30),
     }

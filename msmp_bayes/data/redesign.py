@@ -58,12 +58,13 @@ def design_during(design: Design, start: int, stop: int) -> Design:
         surveys = surveys[(t >= start) & (t < stop)]
     exists = design_arguments(design)["exists"]
     is_to_the_end = stop == len(design.periods)
+    exists_then = {state: [period for period in there if period in periods] for state, there in exists.items()}
     return changed_design(
         design,
         surveys=surveys,
         occasions=design.occasions[start:stop],
         periods=periods,
-        exists={state: [period for period in there if period in periods] for state, there in exists.items()},
+        exists=exists_then,
         period_intervals=design.period_intervals[start : stop - 1],
         occasion_intervals=design.occasion_intervals[start:stop][grid.held[start:stop, 1:]],
         final_interval=design.final_interval if is_to_the_end else float(design.period_intervals[stop - 1]),

@@ -20,5 +20,9 @@ class Scans:
         return Scans(self.column[rows], self.marked[rows], self.checked[rows], covariates)
 
     def during(self, columns: slice) -> "Scans | None":
-        own = self.take((self.column >= columns.start) & (self.column < columns.stop))
-        return Scans(own.column - columns.start, own.marked, own.checked, own.covariates) if len(own.column) else None
+        inside = self.take((self.column >= columns.start) & (self.column < columns.stop))
+        return (
+            Scans(inside.column - columns.start, inside.marked, inside.checked, inside.covariates)
+            if len(inside.column)
+            else None
+        )

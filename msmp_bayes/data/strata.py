@@ -129,7 +129,9 @@ class Strata:
         sought = np.zeros((len(self.members), *grid.held.shape), bool)
         for stratum, rows in enumerate(self.members):
             dots = roster.unsought[rows]
-            for row, column in np.argwhere(dots & ~dots.all(0))[:1]:
+            is_unshared = dots & ~dots.all(0)
+            if is_unshared.any():
+                row, column = np.argwhere(is_unshared)[0]
                 raise InputError(
                     f"{roster.name(rows[row])} has a dot at {grid.name_column(column)}, where others of its "
                     "group have none. The probability of a miss needs one survey design for each group: "

@@ -167,8 +167,8 @@ class Context:
 
     def role_of(self, header: str) -> str | None:
         """Return the role that the user gave this header, or else the one that it usually has."""
-        given = [role for role, name in self.columns.items() if name and key_of(name) == key_of(header)]
-        return given[0] if given else role_of_header(header)
+        stated_roles = [role for role, name in self.columns.items() if name and key_of(name) == key_of(header)]
+        return stated_roles[0] if stated_roles else role_of_header(header)
 
     def is_covariate(self, header: str) -> bool:
         return key_of(header) in self._covariates
@@ -214,18 +214,18 @@ def context_of(options: Options) -> Context:
 
 def tidied(arguments: Options) -> Options:
     """Return the arguments of `read_captures` that were given, each in one spelling."""
-    given = {name: value for name, value in arguments.items() if value is not None}
+    options = {name: value for name, value in arguments.items() if value is not None}
     for name in _EXAMPLES:
-        given[name] = _pairs(name, given.get(name) or {})
-    given["columns"] = {role: _headers(value) for role, value in _pairs("columns", given["columns"]).items()}
-    given["recode"] = {header: _changes(value) for header, value in _pairs("recode", given["recode"]).items()}
-    for name in set(_LISTS) & set(given):
-        given[name] = _texts(given[name])
-    if "period_unit" in given:
-        given["period_unit"] = checked_period_unit(given["period_unit"])
-    if "delimiter" in given:
-        given["delimiter"] = _NAMED_DELIMITERS.get(str(given["delimiter"]), given["delimiter"])
-    return given
+        options[name] = _pairs(name, options.get(name) or {})
+    options["columns"] = {role: _headers(value) for role, value in _pairs("columns", options["columns"]).items()}
+    options["recode"] = {header: _changes(value) for header, value in _pairs("recode", options["recode"]).items()}
+    for name in set(_LISTS) & set(options):
+        options[name] = _texts(options[name])
+    if "period_unit" in options:
+        options["period_unit"] = checked_period_unit(options["period_unit"])
+    if "delimiter" in options:
+        options["delimiter"] = _NAMED_DELIMITERS.get(str(options["delimiter"]), options["delimiter"])
+    return options
 
 
 def _pairs(name: str, pairs: object) -> dict[str, object]:

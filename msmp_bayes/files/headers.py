@@ -39,7 +39,9 @@ def key_of(header: str) -> str:
 
 def header_like(wanted: str, headers: Collection[str]) -> str | None:
     """The header that is written just so, or else the first that differs only in case, spaces or punctuation."""
-    return wanted if wanted in headers else next((own for own in headers if key_of(own) == key_of(wanted)), None)
+    return (
+        wanted if wanted in headers else next((header for header in headers if key_of(header) == key_of(wanted)), None)
+    )
 
 
 def role_of_header(header: str) -> str | None:

@@ -184,18 +184,18 @@ def _named(sources: list[tuple[Source, str]]) -> list[_File]:
 
 def _sources(source: Source | Sequence[Source]) -> list[Source]:
     """List the sources, with each pattern replaced by the files that it matches."""
-    found: list[Source] = []
+    sources: list[Source] = []
     for item in source if isinstance(source, Sequence) and not isinstance(source, str) else [source]:
         if isinstance(item, str | os.PathLike):
             matches = matching_paths(item)
             if not matches:
                 raise InputError(f"No file matches {item}.")
-            found += matches
+            sources += matches
         else:
-            found.append(item)
-    if not found:
+            sources.append(item)
+    if not sources:
         raise InputError("No file is given.")
-    paths = [os.path.realpath(item) for item in found if isinstance(item, str | os.PathLike)]
+    paths = [os.path.realpath(item) for item in sources if isinstance(item, str | os.PathLike)]
     if len(set(paths)) < len(paths):
         raise InputError("The same file is given twice.")
-    return found
+    return sources

@@ -66,8 +66,8 @@ class Reader:
         texts: list[str] = []
         for table in selected([*tables], None, opened.is_long, replace(context, select=selections)).captures:
             assert isinstance(table, Table)
-            found = table.required(column)
-            texts += found.levels[~found.levels.isin(MISSING)].tolist()
+            cells = table.required(column)
+            texts += cells.levels[~cells.levels.isin(MISSING)].tolist()
         values = whole_as_digits(pd.Index(texts, dtype="str")).unique()
         if context.merge_similar:
             values = values[~spelling_keys(values).duplicated()]
@@ -79,7 +79,7 @@ def _with_remarks(data: Captures, reading: Attempt, adviser: Adviser) -> Capture
     context = reading.context
     advised = {message: adviser.with_advice(message, remedies) for message, remedies in context.remedies.items()}
     warnings = [advised.get(message, message) for message in context.warnings]
-    risks = [ReadingRisk(found.risk, advised.get(found.message, found.message)) for found in context.risks]
+    risks = [ReadingRisk(finding.risk, advised.get(finding.message, finding.message)) for finding in context.risks]
     return replace(
         data,
         notes=tuple(dict.fromkeys(context.notes)),

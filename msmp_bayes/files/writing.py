@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.errors import DataWarning, InputError, listing, warn
 from msmp_bayes.files.atomic import atomic
@@ -18,7 +18,8 @@ from msmp_bayes.files.spreadsheets import as_spreadsheet_text, csv_text
 
 _SYMBOLS = string.digits[1:] + string.ascii_uppercase
 _UNKNOWN = "u"  # the only code that MARK and RMark take for a state that was not recorded
-_FOR_R, _PLAIN = str.maketrans('"\\', "'/"), re.compile(r"[^\s#']+")
+_FOR_R = str.maketrans('"\\', "'/")
+_PLAIN = re.compile(r"[^\s#']+")
 
 
 def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -42,8 +43,11 @@ def write_captures(data: Captures, path: str | os.PathLike[str], *, overwrite: b
     roster = data.roster
     if roster.releases is not None:
         raise InputError("These formats cannot say which animals were translocated. Read the captures without them.")
-    left_out = _design_left_out(data) + ["the scans are left out."] * (roster.scans is not None)
-    left_out += ["the auxiliary records of births, deaths and resightings are left out."] * (roster.known is not None)
+    left_out = _design_left_out(data)
+    if roster.scans is not None:
+        left_out.append("the scans are left out.")
+    if roster.known is not None:
+        left_out.append("the auxiliary records of births, deaths and resightings are left out.")
     histories = _strings(data, left_out)
     freq = np.where(data.lost, -data.freq, data.freq)
     if target.suffix.lower() == ".inp":
@@ -132,7 +136,9 @@ def _inp_covariates(data: Captures, left_out: list[str]) -> pd.DataFrame:
         )
     covariates = covariates.drop(columns=words).dropna(axis=1, how="all")
     for name in covariates:
-        for row in first_true(covariates[name].isna()):
+        is_missing = covariates[name].isna().to_numpy()
+        if is_missing.any():
+            row = int(is_missing.argmax())
             raise InputError(
                 f"{data.roster.name(row)} has no {name}, and MARK allows no missing covariate. Fill it in."
             )

@@ -63,13 +63,14 @@ class Account:
         return replace(self, roles=MappingProxyType(roles), meanings=MappingProxyType(meanings))
 
     def meaning(self, words: str, columns: Iterable[Column]) -> "Account":
-        return replace(self, meanings=MappingProxyType({**self.meanings, **{own.name: words for own in columns}}))
+        return replace(self, meanings=MappingProxyType({**self.meanings, **{column.name: words for column in columns}}))
 
     def tell(self, rows: str, context: Context) -> None:
         """Note what the `rows` are, and add to the table that `msmp check` prints."""
         roles = ", ".join(
             f"{role} = {column.name}" for role, column in self.roles.items() if role not in ("first", "last")
         )
-        context.notes.append(f"{self.table.name}: {rows}{'; ' * bool(roles)}{roles}.")
+        description = f"{rows}; {roles}" if roles else rows
+        context.notes.append(f"{self.table.name}: {description}.")
         headers = dict.fromkeys([*(column.name for column in self.table.columns), *self.meanings])
         context.account.extend((self.table.name, header, self.meanings.get(header, NOT_USED)) for header in headers)

@@ -63,8 +63,8 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
     columns = list(table.columns)
     sources = []
     for column in fates:
-        own, states = _losses_in(table, column, context)
-        lost = lost | own
+        is_lost_here, states = _losses_in(table, column, context)
+        lost = lost | is_lost_here
         at = columns.index(column)
         columns[at : at + 1] = states
         sources += [] if states else [column]
@@ -132,9 +132,12 @@ def _losses_in(table: Table, column: Column, context: Context) -> tuple[Array, l
     keeps_states = is_state and (rest.sum() > 1 or "state" in context.columns)
     rest &= ~column.levels.str.lower().isin(NO)
     if lost.any():
-        others = f" The other values ({listing(map(repr, column.levels[rest]))}) count as released." * bool(rest.any())
+        others = ""
+        if rest.any():
+            others = f" The other values ({listing(map(repr, column.levels[rest]))}) count as released."
         context.warnings.append(
             f"{table.name}: {column.name} gives losses on capture: {tally(column, lost)}.{others} "
             "To choose the values yourself, list them with --lost-values."
         )
-    return column.by_row(lost), [column.mapped(lambda texts: texts.where(~lost, ""))] * bool(keeps_states)
+    states = [column.with_levels(column.levels.where(~lost, ""))] if keeps_states else []
+    return column.by_row(lost), states

@@ -53,8 +53,8 @@ def with_frequencies(account: Account, index: Array, symbols: list[str], context
         _doubt_vague_header(table, counts[0], has_row_for_each_animal, index, symbols)
     elif table.has_header:
         _doubt_covariates(table, others, index)
-    elif not is_spanned and (own := _unnamed_frequencies(table, others, index, symbols)):
-        return account.with_role("freq", own)
+    elif not is_spanned and (frequencies := _unnamed_frequencies(table, others, index, symbols)):
+        return account.with_role("freq", frequencies)
     return account
 
 

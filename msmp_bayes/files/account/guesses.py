@@ -63,8 +63,8 @@ def likely_tags(table: Table, times: Sequence[Column]) -> list[Column]:
         return bool(_WORD_FOR_TAG.search(column.name)), not is_whole(column)
 
     free = [column for column in table.columns if column not in times and role_of_header(column.name) not in TIMES]
-    found = [column for column in free if _could_be_tags(column, times)]
-    best = [column for column in found if promise(column) == max(map(promise, found))]
+    candidates = [column for column in free if _could_be_tags(column, times)]
+    best = [column for column in candidates if promise(column) == max(map(promise, candidates))]
     return sorted(best, key=lambda column: -len(column.levels))[:_MOST_OFFERS]
 
 

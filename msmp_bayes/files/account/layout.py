@@ -52,11 +52,11 @@ def _layout_with_header(table: Table, context: Context) -> Layout:
     if animal and len(animal.levels) < len(table):
         return "long"
     # A wide table may have a column such as the year of marking, and a long one columns such as weight1 and weight2.
-    wide = any(
-        len(family) > 1 and (key == "date" or all(could_be_an_occasion(column, context) for column in family))
-        for key, family in header_families([own for own in table.columns if own not in [*timed, animal]]).items()
-    )
-    return "wide" if wide else "long"
+    others = [column for column in table.columns if column not in [*timed, animal]]
+    for key, family in header_families(others).items():
+        if len(family) > 1 and (key == "date" or all(could_be_an_occasion(column, context) for column in family)):
+            return "wide"
+    return "long"
 
 
 def refuse_unnamed_dates(tables: list[Table], context: Context) -> None:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import first_true
 from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.data.time_units import is_year
 from msmp_bayes.errors import InputError, counted, listing
@@ -71,7 +70,9 @@ def _likeliest_columns(account: Account, context: Context) -> list[Column]:
     if "date" in families:
         return families["date"]
     if len(ranked) > 1 and len(ranked[1]) > 1:
-        ranked = [own for own in ranked if any(could_be_an_occasion(column, context) for column in own)] or ranked
+        ranked = [
+            family for family in ranked if any(could_be_an_occasion(column, context) for column in family)
+        ] or ranked
     if len(ranked) > 1 and len(ranked[0]) == len(ranked[1]):
         best, rival = ranked[:2]
         tied = {column for family in ranked if len(family) == len(best) for column in family}
@@ -115,14 +116,14 @@ def _events_of(names: list[str], file: str, context: Context) -> pd.DataFrame | 
     if are_dates(dates).all():
         days = parse_dates(dates, lambda _, reason: InputError(f"{file}, header: {reason}"), context)
         return pd.DataFrame({"date": pooled_dates(days, context)})
-    found = list(map(_numbers_in, names))
+    numbers_of_headers = list(map(_numbers_in, names))
     if any("(column " in name or _MONTH.search(name.lower()) for name in names):
         return None
-    if all(len(pair) == 2 for pair in found):
-        return pd.DataFrame(found, columns=["period", "occasion"]).astype("str")
-    are_years = all(len(one) == 1 and is_year(one[0]) for one in found)
+    if all(len(pair) == 2 for pair in numbers_of_headers):
+        return pd.DataFrame(numbers_of_headers, columns=["period", "occasion"]).astype("str")
+    are_years = all(len(numbers) == 1 and is_year(numbers[0]) for numbers in numbers_of_headers)
     if are_years and context.occasions in (None, "each") and context.time_intervals is None:
-        return pd.DataFrame(found, columns=["period"]).astype("str")
+        return pd.DataFrame(numbers_of_headers, columns=["period"]).astype("str")
     return None
 
 
@@ -142,10 +143,12 @@ def _agree_with_occasions(events: pd.DataFrame, context: Context) -> bool:
 
 def _refuse_disorder(account: Account) -> None:
     columns = account.occasions
-    found = [_numbers_in(column.name) for column in columns]
-    if any(len(one) != 1 for one in found) or _MONTH.search(columns[0].name.lower()):
+    numbers_of_headers = [_numbers_in(column.name) for column in columns]
+    if any(len(numbers) != 1 for numbers in numbers_of_headers) or _MONTH.search(columns[0].name.lower()):
         return
-    for i in first_true(np.diff(np.ravel(found)) <= 0):
+    steps_back = np.diff(np.ravel(numbers_of_headers)) <= 0
+    if steps_back.any():
+        i = int(steps_back.argmax())
         raise Refusal(
             f"{account.table.name}: the column {columns[i + 1].name} comes after {columns[i].name}. "
             "Put the occasions in order.",
@@ -217,8 +220,8 @@ def _refuse_occasions_left_out(account: Account, cells: list[Column], context: C
 def _names_a_time(header: str) -> bool:
     """As 2019, 2_1, occ1 and a date do, and V1 does not."""
     name = with_digits(_as_date(header))
-    found = _numbers_in(header)
-    return bool(len(found) > 1 or any(map(is_year, found)) or _MONTH.search(name) or _OF_TIME.search(name)) or bool(
+    numbers = _numbers_in(header)
+    return bool(len(numbers) > 1 or any(map(is_year, numbers)) or _MONTH.search(name) or _OF_TIME.search(name)) or bool(
         are_dates([name])[0]
     )
 

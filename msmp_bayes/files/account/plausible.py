@@ -32,29 +32,32 @@ def refuse_measures(table: Table, columns: list[Column], context: Context) -> No
         return
     for column in columns:
         texts = column.levels[:1000]
-        has_dates = holds_dates(column)
-        found = [
-            text for text in (texts if has_dates else texts[texts.str.fullmatch(_MEASURE)]) if text != context.unknown
-        ]
-        if not found:
-            continue
-        rest = columns[columns.index(column) :]
-        is_one_code = len(found) == 1 and sum(found[0] in other.levels for other in columns) > 1
-        if is_one_code:
-            raise Refusal(
-                f"{table.name}: the occasions hold {found[0]}, which is no state.",
-                Remedy("If it means not caught", {"not_seen": found}),
-                Remedy("If it means that there was no survey", {"recode": {HISTORIES: {found[0]: "NA"}}}),
-            )
-        if len(rest) <= min(_MOST_EXTRA_COLUMNS, len(columns) - 2) and all(map(is_whole, rest)):  # losses, perhaps
-            raise _not_occasions(table, columns, rest, "has negative numbers")
-        kind = "dates" if has_dates else "measurements or coordinates"
-        raise Refusal(
-            f"{table.name}: {column.name} holds {listing(found, 3)}, which look like {kind}, not states. "
-            "For a row per animal, the cells of the occasions must hold 0 or a state.",
-            *as_rows_of_captures(table),
-            *_without(columns, [column]),
+        if not holds_dates(column):
+            texts = texts[texts.str.fullmatch(_MEASURE)]
+        values = [text for text in texts if text != context.unknown]
+        if values:
+            raise _refusal_of_measures(table, columns, column, values)
+
+
+def _refusal_of_measures(table: Table, columns: list[Column], column: Column, values: list[str]) -> Refusal:
+    """`values` are those of one of the `columns` that cannot be states."""
+    is_one_code = len(values) == 1 and sum(values[0] in other.levels for other in columns) > 1
+    if is_one_code:
+        return Refusal(
+            f"{table.name}: the occasions hold {values[0]}, which is no state.",
+            Remedy("If it means not caught", {"not_seen": values}),
+            Remedy("If it means that there was no survey", {"recode": {HISTORIES: {values[0]: "NA"}}}),
         )
+    rest = columns[columns.index(column) :]
+    if len(rest) <= min(_MOST_EXTRA_COLUMNS, len(columns) - 2) and all(map(is_whole, rest)):  # losses, perhaps
+        return _not_occasions(table, columns, rest, "has negative numbers")
+    kind = "dates" if holds_dates(column) else "measurements or coordinates"
+    return Refusal(
+        f"{table.name}: {column.name} holds {listing(values, 3)}, which look like {kind}, not states. "
+        "For a row per animal, the cells of the occasions must hold 0 or a state.",
+        *as_rows_of_captures(table),
+        *_without(columns, [column]),
+    )
 
 
 def _without(columns: list[Column], odd: list[Column]) -> list[Remedy]:
@@ -86,8 +89,8 @@ def _tally(columns: list[Column]) -> pd.DataFrame:
 
 def _confined(inside: pd.Series, total: pd.Series) -> pd.Series:
     """The counts of the states that occur only in one part of a table, if there are too many of them for luck."""
-    own = inside[(inside == total) & (inside > 0)]
-    return own if len(own) and (inside.sum() / total.sum()) ** own.sum() < _UNLIKELY else own[:0]
+    confined = inside[(inside == total) & (inside > 0)]
+    return confined if len(confined) and (inside.sum() / total.sum()) ** confined.sum() < _UNLIKELY else confined[:0]
 
 
 def _is_caught(*columns: Column) -> Array:
@@ -113,14 +116,16 @@ def refuse_odd_columns(table: Table, columns: list[Column]) -> None:
     summed = _start_of_sums(columns)
     for start, stop in [*counts, *((i, i + 1) for i in range(summed or width))]:
         inside = tally.iloc[:, start:stop].sum(axis=1)
-        own = _confined(inside, total)
-        if own.empty:
+        confined = _confined(inside, total)
+        if confined.empty:
             continue
         in_every_row = _is_caught(*columns[start:stop]).all()
-        mostly_own = 2 * own.sum() >= inside.sum() and len(own) >= (2 if stop - start == 1 else SEVERAL_STATES)
-        the_only_variety = stop - start == 1 and len(tally) - len(own) == 1
-        if in_every_row or mostly_own or the_only_variety:
-            reason = f"has values that occur nowhere else ({listing(own.index, 4)})"
+        are_mostly_confined = 2 * confined.sum() >= inside.sum() and len(confined) >= (
+            2 if stop - start == 1 else SEVERAL_STATES
+        )
+        the_only_variety = stop - start == 1 and len(tally) - len(confined) == 1
+        if in_every_row or are_mostly_confined or the_only_variety:
+            reason = f"has values that occur nowhere else ({listing(confined.index, 4)})"
             raise _not_occasions(table, columns, columns[start:stop], reason)
     if summed:
         odd = columns[min([summed, *(start for start, _ in counts)]) :]
@@ -195,9 +200,11 @@ def refuse_odd_rows(table: Table, columns: list[Column]) -> None:
     total = _tally(columns).sum(axis=1)
     for row, what in ((0, "a header"), (len(table) - 1, "a row of totals")):
         inside = pd.Series([column.cell(row) for column in columns]).value_counts().reindex(total.index, fill_value=0)
-        own = _confined(inside, total)
-        if len(own) > 1:
-            reason = f"this row has values that occur nowhere else ({listing(own.index, 4)}), so it looks like {what}."
+        confined = _confined(inside, total)
+        if len(confined) > 1:
+            reason = (
+                f"this row has values that occur nowhere else ({listing(confined.index, 4)}), so it looks like {what}."
+            )
             refusal = table.fault(np.arange(len(table)) == row, reason)
             refusal.remedies += (_as_they_are(columns),)
             raise refusal

@@ -112,14 +112,22 @@ def _with_date(account: Account, context: Context) -> Account:
     column, parts = date_column(table, context, insist=form == "long")
     if form in _WORDS_OF_EVENT and context.columns.get("date", "any"):
         free = account.free(context)
-        dates = [own for own in free if own is column or "date" in key_of(own.name) or holds_dates(own)]
-        named = [own for own in dates if any(word in key_of(own.name) for word in _WORDS_OF_EVENT[form])]
-        plain = [own for own in dates if key_of(own.name) == "date"]
+        dates = [
+            candidate
+            for candidate in free
+            if candidate is column or "date" in key_of(candidate.name) or holds_dates(candidate)
+        ]
+        named = [
+            candidate for candidate in dates if any(word in key_of(candidate.name) for word in _WORDS_OF_EVENT[form])
+        ]
+        plain = [candidate for candidate in dates if key_of(candidate.name) == "date"]
         chosen = named or plain or ([column] if parts and column else dates)
         if len(chosen) > 1:
             choices = [_as_only_date(column, chosen) for column in chosen]
             raise Refusal(f"{table.name} has several dates ({listing(column.name for column in chosen)}).", *choices)
-        column, parts = next(iter(chosen), None), parts if chosen == [column] else []
+        if chosen != [column]:
+            parts = []
+        column = next(iter(chosen), None)
     return account.with_role("date", column, parts) if column else account
 
 

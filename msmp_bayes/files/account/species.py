@@ -30,7 +30,7 @@ def _names_species(column: Column, animals: int) -> bool:
 
 def species_column(columns: Iterable[Column], animal: Column | None, context: Context) -> Column | None:
     """Find a column of several species by its header or its values, unless the user has selected by one."""
-    found = []
+    candidates = []
     for column in columns:
         is_named = bool(_HEADER.fullmatch(key_of(column.name)))
         if is_named and context.is_settled(column.name):
@@ -39,8 +39,8 @@ def species_column(columns: Iterable[Column], animal: Column | None, context: Co
             continue
         animals = len(animal.levels) if animal else len(column.codes)
         if is_named or (_names_species(column, animals) and not (animal and varies_within(column, animal.codes))):
-            found.append(column)
-    return next(iter(found), None)
+            candidates.append(column)
+    return next(iter(candidates), None)
 
 
 def refusal_of_species(table: Table, column: Column) -> Refusal:

@@ -50,13 +50,13 @@ def _parsed(texts: pd.Index, formats: Sequence[str]) -> Array:
     """Return the date that any of the formats gives for each text, or NaT."""
     dates = np.full(len(texts), np.datetime64("NaT", "D"))
     for form in formats:
-        found = pd.to_datetime(texts, format=form, errors="coerce")
+        stamps = pd.to_datetime(texts, format=form, errors="coerce")
         if "%y" in form:
-            found = found.where(
-                found.year <= datetime.date.today().year + _YEARS_AHEAD, found - pd.DateOffset(years=100)
+            stamps = stamps.where(
+                stamps.year <= datetime.date.today().year + _YEARS_AHEAD, stamps - pd.DateOffset(years=100)
             )
-        is_valid = (found.year >= EARLIEST_YEAR) & (found.year <= LATEST_YEAR)
-        dates[is_valid] = found[is_valid].to_numpy("datetime64[D]")
+        is_valid = (stamps.year >= EARLIEST_YEAR) & (stamps.year <= LATEST_YEAR)
+        dates[is_valid] = stamps[is_valid].to_numpy("datetime64[D]")
     return dates
 
 

@@ -95,12 +95,14 @@ def _under_numbered_header(table: Table, context: Context) -> Table:
     numbers = np.array([int(cell) for cell in cells])
     restarts = numbers == numbers[0]
     below = table.take(np.arange(1, len(table)))
-    own = set(cells) - {"0"} - {text for column in below.columns for text in whole_as_digits(column.levels)}
-    if context.layout != "wide" and len(own) < 2:
+    only_in_first_row = (
+        set(cells) - {"0"} - {text for column in below.columns for text in whole_as_digits(column.levels)}
+    )
+    if context.layout != "wide" and len(only_in_first_row) < 2:
         if "first" in context.columns:
             return table
         never_stalls = np.all(np.diff(numbers) != 0)  # as 0 0 1 2 0 0, a likely history, does
-        if own or len(set(cells)) >= _LONG_COUNT or never_stalls:
+        if only_in_first_row or len(set(cells)) >= _LONG_COUNT or never_stalls:
             problem = f"{table.place(0)} ({listing(cells)}) could number the occasions, or be an animal."
             raise Refusal(problem, _IS_HEADER, _IS_ANIMAL)
         return table

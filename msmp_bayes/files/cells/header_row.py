@@ -74,7 +74,9 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     wordy = [i for i in range(start) if len(texts[i]) + (has_row_names and i == 0) >= max(usual, 2)]
     if start == len(texts):
         return (wordy or [0])[0], True
-    if start - 1 in wordy and len(texts[start - 1]) <= sum(own.take(rows[start:]).levels.any() for own in raw.columns):
+    if start - 1 in wordy and len(texts[start - 1]) <= sum(
+        column.take(rows[start:]).levels.any() for column in raw.columns
+    ):
         return start - 1, True
 
     # Else the first row of codes, which is a header if it counts up, as in 2019, 2020 or V1, V2
@@ -89,8 +91,8 @@ def _row_with_stated_headers(rows: list[list[str]], context: Context) -> int | N
     names = {name for name in names if name and not (name.isdecimal() and int(name) < EARLIEST_YEAR)}
     if not names:
         return None
-    found = [sum(key_of(text) in names for text in row) for row in rows]
-    return int(np.argmax(found)) if max(found) > 1 else None
+    stated_headers = [sum(key_of(text) in names for text in row) for row in rows]
+    return int(np.argmax(stated_headers)) if max(stated_headers) > 1 else None
 
 
 def _counts_rows(column: Column) -> bool:

@@ -13,9 +13,9 @@ _ORDINAL = re.compile(rf"(?<![a-z])(?:({'|'.join(_NUMBER_OF)})|([0-9]{{1,4}})(?:
 
 def ordinal_numbers(texts: Sequence[str]) -> list[int] | None:
     """The number of each name, if all are ordinals of one noun."""
-    found = [name for text in texts if (name := re.fullmatch(r"([0-9]+)th(?: ([a-z]+))?", with_digits(text)))]
-    is_one_series = len(found) == len(texts) and len({name[2] for name in found}) == 1
-    return [int(name[1]) for name in found] if is_one_series else None
+    ordinals = [name for text in texts if (name := re.fullmatch(r"([0-9]+)th(?: ([a-z]+))?", with_digits(text)))]
+    is_one_series = len(ordinals) == len(texts) and len({name[2] for name in ordinals}) == 1
+    return [int(name[1]) for name in ordinals] if is_one_series else None
 
 
 def with_digits(header: str) -> str:

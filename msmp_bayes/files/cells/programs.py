@@ -56,13 +56,13 @@ def _from_headed(text: str, name: str, context: Context) -> Table:
     raw = raw.take(np.arange(1, len(raw)))
     columns = []
     for i, (cells, header) in enumerate(zip(raw.columns, headers)):
-        found = _HEADED_NAME.fullmatch(header)
-        if not found:
+        parts = _HEADED_NAME.fullmatch(header)
+        if not parts:
             raise InputError(
                 f"{name} is in E-SURGE's headed format, but column {i + 1} is headed {header!r}. "
                 "Start each column's header with H:, S:, RC: or $COV:."
             )
-        prefix, label = found.groups()
+        prefix, label = parts.groups()
         number = prefixes[: i + 1].count(prefix)
         is_alone = prefixes.count(prefix) == 1
         raw.refuse_file(

@@ -33,7 +33,7 @@ def _first_spellings(column: Column, keys: pd.Index) -> pd.Index:
 
 def _described(column: Column, first: pd.Index, what: str, ways: str = "case, spaces or leading zeros") -> str:
     differs = first != column.levels
-    pairs = [f"{one!r} and {other!r}" for one, other in zip(first[differs], column.levels[differs])]
+    pairs = [f"{spelling!r} and {other!r}" for spelling, other in zip(first[differs], column.levels[differs])]
     return f"{counted(len(pairs), 'pair')} of {what} that differ only in {ways}: {listing(pairs, 3)}"
 
 
@@ -44,13 +44,13 @@ def tags_in_one_spelling(table: Table, column: Column, context: Context) -> Colu
         return column
     first = _first_spellings(column, keys)
     if keys.nunique() < spelling_keys(column.levels).nunique():
-        found = _described(column, first, "tags", "case, spaces, leading zeros or the format of a number")
+        pairs = _described(column, first, "tags", "case, spaces, leading zeros or the format of a number")
     else:
-        found = _described(column, first, "tags")
+        pairs = _described(column, first, "tags")
     if context.merge_similar:
-        context.warnings.append(f"{table.name}: merged {found}.")
+        context.warnings.append(f"{table.name}: merged {pairs}.")
         return column.with_levels(first)
-    context.doubt(Doubt.SIMILAR_TAGS, Refusal(f"{table.name} has {found}.", MERGE), "If they are different animals")
+    context.doubt(Doubt.SIMILAR_TAGS, Refusal(f"{table.name} has {pairs}.", MERGE), "If they are different animals")
     return column
 
 
@@ -60,14 +60,16 @@ def values_in_one_spelling(table: Table, column: Column, what: str, context: Con
     keys = spelling_keys(column.levels)
     if not keys.is_unique:
         first = _first_spellings(column, keys)
-        found = _described(column, first, what)
+        similar_pairs = _described(column, first, what)
         if context.merge_similar:
-            context.warnings.append(f"{table.name}: merged {found}.")
+            context.warnings.append(f"{table.name}: merged {similar_pairs}.")
             column = column.with_levels(first)
         elif is_factor:
-            context.doubt(Doubt.SIMILAR_VALUES, Refusal(f"{table.name} has {found}.", MERGE), "If they are different")
+            context.doubt(
+                Doubt.SIMILAR_VALUES, Refusal(f"{table.name} has {similar_pairs}.", MERGE), "If they are different"
+            )
         else:
-            context.warn_of(Risk.SIMILAR_LABELS, f"{table.name} has {found}. They are kept apart.", MERGE)
+            context.warn_of(Risk.SIMILAR_LABELS, f"{table.name} has {similar_pairs}. They are kept apart.", MERGE)
     if initials := _initials(column.levels):
         pairs = listing(f"{word!r} and {initial!r}" for word, initial in initials.items())
         recoding = Remedy(MERGE.condition, {"recode": {column.handle: initials}})
@@ -81,12 +83,12 @@ def _initials(texts: pd.Index) -> dict[str, str]:
     if len(texts) > FEW_CLASSES:
         return {}
     words = [text for text in texts if len(text) > 2 and text.isalpha() and text not in MISSING]
-    found: dict[str, str] = {}
+    initial_of_word: dict[str, str] = {}
     for initial in (text for text in texts if len(text) == 1 and text.isalpha()):
         own_words = [word for word in words if word[0].lower() == initial.lower()]
         if len({word.lower() for word in own_words}) == 1:
-            found |= dict.fromkeys(own_words, initial)
-    return found
+            initial_of_word |= dict.fromkeys(own_words, initial)
+    return initial_of_word
 
 
 def as_if_in_one_spelling(column: Column) -> Column:

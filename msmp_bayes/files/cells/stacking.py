@@ -20,16 +20,16 @@ def with_lists_as_columns(table: Table, context: Context) -> Table:
     """A list of headers names a year, a month and a day; or dates that are each a capture; or one in each file."""
     for role in _ROLES:
         listed = context.columns.get(role) or ""
-        found = [column for name in listed.split(",") if (column := table.named(name))]
-        if "," not in listed or table.named(listed) or not found:
+        columns = [column for name in listed.split(",") if (column := table.named(name))]
+        if "," not in listed or table.named(listed) or not columns:
             continue
-        others = [column for column in table.columns if column not in found]
-        if role == "date" and len(found) == len("ymd") and not any(map(holds_dates, found)):
-            table = replace(table, columns=[replace(date_of_parts(found), name=listed), *others])
-        elif role == "date" and len(found) > 1:
-            table = _row_for_each_date(table, found, others, listed, context)
-        elif len(found) == 1:
-            table = replace(table, columns=[replace(found[0], name=listed), *others])
+        others = [column for column in table.columns if column not in columns]
+        if role == "date" and len(columns) == len("ymd") and not any(map(holds_dates, columns)):
+            table = replace(table, columns=[replace(date_of_parts(columns), name=listed), *others])
+        elif role == "date" and len(columns) > 1:
+            table = _row_for_each_date(table, columns, others, listed, context)
+        elif len(columns) == 1:
+            table = replace(table, columns=[replace(columns[0], name=listed), *others])
     return table
 
 
@@ -42,7 +42,8 @@ def _row_for_each_date(table: Table, dates: list[Column], others: list[Column], 
     is_last = np.append(rows[1:] != rows[:-1], True)
     animal = table.find("animal", context, insist=False)
     columns = [
-        Column.of(own.name, np.where(is_last | (own is animal), own.by_row(own.levels)[rows], "")) for own in others
+        Column.of(column.name, np.where(is_last | (column is animal), column.by_row(column.levels)[rows], ""))
+        for column in others
     ]
     return replace(table, columns=[Column.of(name, texts[rows, which]), *columns], lines=table.lines[rows])
 
@@ -75,7 +76,9 @@ def stacked(tables: Sequence[Table], context: Context) -> Table:
             context.warn_of(
                 Risk.COLUMN_MISSING, f"The column {name} is not in {listing(lacking, 3)}, so there it counts as empty."
             )
-        texts = [stack[own].by_row(stack[own].levels) if own in stack else np.full(len(own), "") for own in tables]
+        texts = [
+            stack[table].by_row(stack[table].levels) if table in stack else np.full(len(table), "") for table in tables
+        ]
         columns.append(Column.of(name, np.concatenate(texts)))
     files = Column.of("", np.repeat([table.name for table in tables], [len(table) for table in tables]))
     lines = np.concatenate([table.lines for table in tables])

@@ -176,15 +176,15 @@ class Table:
                 return self.required(wanted) if wanted else None
         free = [column for column in self.free_columns(context) if column.name not in taken]
         for tier in SYNONYMS.get(role, ()):
-            found = [column for column in free if key_of(column.name) in tier.split()]
+            candidates = [column for column in free if key_of(column.name) in tier.split()]
             if role == "state" and "site" in tier:  # one site throughout is the study's name, not a state
-                found = [column for column in found if len(column.levels) > 1]
-            if len(found) > 1:
-                rivals = listing(column.name for column in found)
-                choices = [Remedy(f"If it is {column.name}", naming(**{role: column.handle})) for column in found]
+                candidates = [column for column in candidates if len(column.levels) > 1]
+            if len(candidates) > 1:
+                rivals = listing(column.name for column in candidates)
+                choices = [Remedy(f"If it is {column.name}", naming(**{role: column.handle})) for column in candidates]
                 raise Refusal(f"{self.name}: each of the columns {rivals} could give the {role}.", *choices)
-            if found:
-                return found[0]
+            if candidates:
+                return candidates[0]
         return None
 
     def free_columns(self, context: Context) -> list[Column]:

@@ -21,8 +21,8 @@ def parse_numbers(table: Table, column: Column, context: Context) -> tuple[Array
     texts = column.levels.str.replace("\u2212", "-").str.replace("[' ]([0-9]{3})", r"\1", regex=True)
     marks = {mark: texts[texts.str.fullmatch(rf"[-+]?[0-9.,]*[0-9]?[{mark}][0-9][0-9.,]*(?:[eE].*)?")] for mark in ".,"}
     grouped = {
-        mark: bool(found.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}").all())
-        for mark, found in marks.items()
+        mark: bool(with_mark.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}").all())
+        for mark, with_mark in marks.items()
     }
     decimal = context.decimal
     if decimal is None and len(marks["."]) and len(marks[","]):

@@ -38,9 +38,13 @@ def raw_from_workbook(content: bytes, name: str, sheet: str | None, what: str) -
     chosen = _choose_sheet(sheets, name, what)
     check_limit("cells in a table", chosen.total_height * chosen.total_width, place=name)
     rows = chosen.to_python(skip_empty_area=False, preserve_errors=True)
-    cells = [[cell.value if isinstance(cell, CellError) else cell_text(cell) for cell in row] for row in rows]
+    cells = [list(map(_text_of, row)) for row in rows]
     raw = Table.of(f"{name}, sheet {chosen.name}" if len(book.sheet_names) > 1 else name, pd.DataFrame(cells))
     return replace(raw, may_count_from_1904=may_count_from_1904)
+
+
+def _text_of(cell: object) -> str:
+    return cell.value if isinstance(cell, CellError) else cell_text(cell)
 
 
 def _inspect_archive(content: bytes, name: str) -> bool:

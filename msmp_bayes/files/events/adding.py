@@ -23,22 +23,24 @@ def with_tables(
 ) -> Captures:
     """A table need not have a column for the `optional` selections, which the `captures` lack too."""
     # A role that was switched off for the captures may still have a column here.
-    context = replace(context, columns={role: own for role, own in context.columns.items() if own or role == "state"})
-    own: dict[Event, Account] = {}
+    context = replace(
+        context, columns={role: header for role, header in context.columns.items() if header or role == "state"}
+    )
+    accounts: dict[Event, Account] = {}
     for event, table in tables.items():
         if event == "known":
             account = records_of_study(table, data, optional, captures, context)
         else:
             account = own_rows(table, event, data, optional, context)
         if account:
-            own[event] = account
-    if "scans" in own:
-        data = with_scans(data, read_scans(own["scans"], data.design, context))
-    if transfers := {event: read_transfers(own[event], data, context) for event in own if event in DEEDS}:
+            accounts[event] = account
+    if "scans" in accounts:
+        data = with_scans(data, read_scans(accounts["scans"], data.design, context))
+    if transfers := {event: read_transfers(accounts[event], data, context) for event in accounts if event in DEEDS}:
         data = with_transfers(data, transfers.get("releases"), transfers.get("removals"), context)
-    if "known" in own:
+    if "known" in accounts:
         check_takes_news(data)
-        data = with_known(data, read_known(own["known"], data, context))
+        data = with_known(data, read_known(accounts["known"], data, context))
     if data.roster.releases is None:
         _doubt_days_of_release(data, context)
     return data

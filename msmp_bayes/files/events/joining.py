@@ -42,7 +42,7 @@ def with_transfers(
         raise InputError("Histories with dots for only some animals cannot have releases or removals. Use 0 for them.")
     releases = _within_study(releases, data, context) if releases else None
     removals = _removals_that_matter(removals, releases, data, context) if removals else None
-    tables = [own for own in (releases, removals) if own]
+    tables = [transfers for transfers in (releases, removals) if transfers]
     if not tables:
         return data
     animals = _all_animals(data, tables, context)
@@ -93,7 +93,7 @@ def _removals_that_matter(
     """Those between the first survey and the last, and any of a released animal before the last."""
     removals = replace(removals, moments=_ends_of_periods(removals, data))
     first_period = int(data.design.sampled.any((1, 2)).argmax())
-    early = np.array([own.t < first_period or _is_before_period(own) for own in removals.moments])
+    early = np.array([moment.t < first_period or _is_before_period(moment) for moment in removals.moments])
     removals.refuse(early & (removals.rows_in(data.ids) >= 0), "was caught after that. Correct the tag or the date.")
     if releases:
         early &= ~np.isin(removals.tags, releases.tags)
@@ -106,7 +106,7 @@ def _were_lost_before(removals: Transfers, data: Captures) -> Array:
     """Such as a carcass that was taken away later."""
     rows = removals.rows_in(data.ids)
     columns = _old_columns(removals, data.design)
-    ends = starts(data.occasions)[[own.t + 1 for own in removals.moments]]
+    ends = starts(data.occasions)[[moment.t + 1 for moment in removals.moments]]
     until = np.where(removals.at(Place.AFTER_PERIOD), ends, columns)
     is_caught_later = ((data.histories[rows] > 0) & (np.arange(sum(data.occasions)) >= until[:, None])).any(1)
     return (rows >= 0) & data.lost[rows] & ~is_caught_later
@@ -121,10 +121,10 @@ def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
     moments = list(removals.moments)
     columns = data.design.grid.columns
     rows = removals.rows_in(data.ids)
-    for moment in {own for own in moments if _is_before_period(own) and own.date is None}:
-        own = [i for i, other in enumerate(removals.moments) if other == moment]
-        caught = (data.histories[rows[own], columns[moment.t]] > 0) & (rows[own, None] >= 0)
-        for i, occasions in zip(own, caught):
+    for moment in {candidate for candidate in moments if _is_before_period(candidate) and candidate.date is None}:
+        removed_then = [i for i, other in enumerate(removals.moments) if other == moment]
+        caught = (data.histories[rows[removed_then], columns[moment.t]] > 0) & (rows[removed_then, None] >= 0)
+        for i, occasions in zip(removed_then, caught):
             if caught.any(1).all():
                 moments[i] = moment._replace(place=Place.ON_OCCASION, k=int(np.flatnonzero(occasions)[-1]))
             else:
@@ -134,7 +134,7 @@ def _ends_of_periods(removals: Transfers, data: Captures) -> list[Moment]:
 
 
 def _all_animals(data: Captures, tables: list[Transfers], context: Context) -> _Animals:
-    ids = pd.unique(np.concatenate([np.asarray(data.ids), *(own.tags for own in tables)]))
+    ids = pd.unique(np.concatenate([np.asarray(data.ids), *(transfers.tags for transfers in tables)]))
     new = len(ids) - len(data.freq)
     covariates = {name: np.append(values, np.full(new, np.nan)) for name, values in data.roster.covariates.items()}
     codes = np.pad(data.histories.astype(np.int16), ((0, new), (0, 0)))
@@ -152,22 +152,24 @@ def _take_covariates(transfers: Transfers, animals: _Animals, context: Context) 
         column = transfers.table.named(name)
         if column is None:
             continue
-        given = covariate(transfers.table, column, context)
+        in_table = covariate(transfers.table, column, context)
         known = pd.notna(values[rows])
-        differs = known & pd.notna(given) & (values[rows].astype(object) != given)
+        differs = known & pd.notna(in_table) & (values[rows].astype(object) != in_table)
         transfers.refuse(differs, f"its {name} differs from that in the captures. Correct one.")
-        animals.covariates[name] = values = values.astype(np.result_type(values, given))
-        values[rows[~known]] = given[~known]
+        animals.covariates[name] = values = values.astype(np.result_type(values, in_table))
+        values[rows[~known]] = in_table[~known]
 
 
 def _old_columns(transfers: Transfers, design: Design) -> Array:
-    return np.array([starts(design.occasions)[max(own.t, 0)] + own.k for own in transfers.moments])
+    return np.array([starts(design.occasions)[max(moment.t, 0)] + moment.k for moment in transfers.moments])
 
 
 def _without_captures(transfers: Transfers, animals: _Animals, design: Design) -> set[int]:
     """The occasions on which these fall and nothing was caught, unless the user says that they were sampled."""
     grid, surveys = design.grid, design.surveys
-    is_whole_period = np.array([own.date is None and design.occasions[own.t] == 1 for own in transfers.moments])
+    is_whole_period = np.array(
+        [moment.date is None and design.occasions[moment.t] == 1 for moment in transfers.moments]
+    )
     on_it = transfers.at(Place.ON_OCCASION) | (transfers.at(Place.BEFORE_OCCASION) & is_whole_period)
     empty = ~animals.codes.any(0)
     if surveys is not None and "sampled" in surveys:
@@ -234,21 +236,23 @@ def _released(
     for moment, state in zip(releases.moments, releases.states.tolist()):
         label = moment.label if state == UNKNOWN_STATE else f"{moment.label}, {design.states[state - 1]}"
         of_row.append(Release(label, timeline.column_of[moment], moment.place is not Place.BEFORE_OCCASION, state))
-    sought_from = np.array([own.column + own.after_survey for own in of_row])
+    sought_from = np.array([release.column + release.after_survey for release in of_row])
     too_early = ((animals.codes[rows] > 0) & (np.arange(animals.codes.shape[1]) < sought_from[:, None])).any(1)
     deeds = "caught or removed" if removals and np.isin(releases.tags[too_early], removals.tags).any() else "caught"
     releases.refuse(too_early, f"was {deeds} before that. Correct the tag or the date.")
-    is_absent = [own.state and not design.exists[grid.cell_of(own.column)[0], own.state - 1] for own in of_row]
+    is_absent = [
+        release.state and not design.exists[grid.cell_of(release.column)[0], release.state - 1] for release in of_row
+    ]
     releases.refuse(np.array(is_absent, bool), "its state did not exist then. Correct it.")
-    for own in (own for own in set(of_row) if not own.after_survey):
-        members = rows[[other == own for other in of_row]]
-        if len(members) >= _SEVERAL and animals.codes[members, own.column].all():
+    for release in (release for release in set(of_row) if not release.after_survey):
+        members = rows[[other == release for other in of_row]]
+        if len(members) >= _SEVERAL and animals.codes[members, release.column].all():
             context.warn_of(
                 Risk.RELEASE_AS_CAPTURE,
-                f"Every animal released in {own.label} was caught at the next survey. If those are records of the "
+                f"Every animal released in {release.label} was caught at the next survey. If those are records of the "
                 "release itself, give the table that occasion or date too.",
             )
-    events = sorted(set(of_row), key=lambda own: (own.column, own.after_survey, own.label))
+    events = sorted(set(of_row), key=lambda release: (release.column, release.after_survey, release.label))
     release_of = np.full(len(animals.ids), WILD)
-    release_of[rows] = [events.index(own) for own in of_row]
+    release_of[rows] = [events.index(release) for release in of_row]
     return Releases(tuple(events), release_of)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.design import Design, interval_after_study, period_times
 from msmp_bayes.data.known import NO_NEWS, Known
@@ -67,8 +67,8 @@ class _Rows(NamedTuple):
 
     def first_time_of(self, status: str) -> Array:
         """For each row, the time of its tag's first row with this status, or NaN."""
-        own = pd.Series(np.where(self.status == status, self.times.of_row, np.nan))
-        return own.groupby(self.tags).transform("first").to_numpy()
+        times = pd.Series(np.where(self.status == status, self.times.of_row, np.nan))
+        return times.groupby(self.tags).transform("first").to_numpy()
 
 
 def read_known(account: Account, data: Captures, context: Context) -> Known:
@@ -80,7 +80,7 @@ def read_known(account: Account, data: Captures, context: Context) -> Known:
     rows = _Rows(table, tags, pd.Index(data.ids).get_indexer(tags), status, times)
     _refuse_contradictions(rows, data)
     _tell_of_strangers(rows, context)
-    counts = ", ".join(f"{np.sum(status == own):,} {own}" for own in (BORN, ALIVE, DEAD) if own in status)
+    counts = ", ".join(f"{np.sum(status == word):,} {word}" for word in (BORN, ALIVE, DEAD) if word in status)
     account.with_role("status", column).tell(counts, context)
     if context.reports_continue and needs_final_interval(data.design):
         context.notes.append(
@@ -135,7 +135,7 @@ def _times(account: Account, is_birth: Array, design: Design, context: Context) 
         )
         raise InputError(f"{table.name} needs {wanted}. It has {table.headers(20)}.")
     labels = pd.Index(map(str, design.periods))
-    is_numbered = all(isinstance(own, int) for own in design.periods)
+    is_numbered = all(isinstance(label, int) for label in design.periods)
     is_usable = period.levels.str.fullmatch("-?[0-9]{1,9}") if is_numbered else period.levels.isin(labels)
     reason = f"{period.name} is {{}}, but the periods are {listing(labels, 20)}. Name the periods as the captures do."
     table.refuse(period, ~is_usable, reason)
@@ -173,7 +173,8 @@ def _refuse_conflicting_times(account: Account, by_date: _Times, years: Array, d
         | (written == after)
         | (written == years.astype(int).astype(str))
     )
-    for row in first_true(~agrees):
+    if not agrees.all():
+        row = int(agrees.argmin())
         raise account.table.fault(
             ~agrees,
             f"{period.name} is {written[row]}, but {date.name} is {date.cell(row)}. Correct one.",

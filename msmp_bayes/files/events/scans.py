@@ -31,9 +31,9 @@ def read_scans(account: Account, design: Design, context: Context) -> Scans:
     if not marked.any():
         raise InputError(f"No scan in {table.name} found a marked animal, so nothing limits the population.")
     column = _columns(account, design, context)
-    doubt_other_columns(account.meaning("", [own for own in account.rest if not holds_dates(own)]), context)
+    doubt_other_columns(account.meaning("", [other for other in account.rest if not holds_dates(other)]), context)
     account.meaning("covariate of scans", account.rest).tell(counted(len(table), "scan"), context)
-    covariates = {own.name: own.by_row(whole_as_digits(own.levels)).astype(str) for own in account.rest}
+    covariates = {other.name: other.by_row(whole_as_digits(other.levels)).astype(str) for other in account.rest}
     return Scans(column, marked, checked, covariates)
 
 

@@ -162,10 +162,10 @@ def _occasions(table: Table, column: Column, t: Array, design: Design, context: 
     numbers = column.by_row(column.levels.astype(int))
     most = np.array(design.occasions)[t]
     k = np.array([context.numbering.get(pair, -1) for pair in zip(t.tolist(), numbers.tolist())])
-    k = np.where([(own, 0) in context.numbering for own in t.tolist()], k, k if np.all(k >= 0) else numbers - 1)
+    k = np.where([(period, 0) in context.numbering for period in t.tolist()], k, k if np.all(k >= 0) else numbers - 1)
     faulty = (k < 0) | (k >= most)
     if faulty.any():
         row = int(faulty.argmax())
-        own = f"the study, whose period has {counted(most[row], 'occasion')}, numbered as in the captures"
-        raise table.fault(faulty, f"the occasion {numbers[row]} is outside {own}. Correct or remove the row.")
+        the_study = f"the study, whose period has {counted(most[row], 'occasion')}, numbered as in the captures"
+        raise table.fault(faulty, f"the occasion {numbers[row]} is outside {the_study}. Correct or remove the row.")
     return k

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -103,14 +104,18 @@ def with_days_of(events: Mapping[str, Iterable[Moment]], empty: Mapping[str, set
             days.append(_Day((moment.t, 0.0, moment.k, moment.share), edges[moment.t] + moment.k, moment))
     days.sort(key=lambda day: (day.order, day.moment.label if day.moment else ""))
 
-    flags = [
-        purposes[day.moment] if day.moment else {purpose for purpose in empty if day.old_column in empty[purpose]}
-        for day in days
-    ]
+    flags = []
+    for day in days:
+        if day.moment:
+            flags.append(purposes[day.moment])
+        else:
+            flags.append({purpose for purpose in empty if day.old_column in empty[purpose]})
     old_columns = np.array([column for column, day in enumerate(days) if day.moment is None])
     column_of = {day.moment: column for column, day in enumerate(days) if day.moment}
     for moments in events.values():
-        column_of |= {own: int(old_columns[edges[own.t] + own.k]) for own in moments if own not in column_of}
+        column_of |= {
+            moment: int(old_columns[edges[moment.t] + moment.k]) for moment in moments if moment not in column_of
+        }
     return Timeline(_design_of(days, flags, design), old_columns, column_of)
 
 
@@ -120,21 +125,23 @@ def _design_of(days: list[_Day], flags: list[set[str]], old: Design) -> Design:
         if not i or _is_own_period(day) or day.order[:2] != days[i - 1].order[:2]:
             periods.append([])
         periods[-1].append(day)
-    firsts = [own[0] for own in periods]
+    firsts = [days_of_period[0] for days_of_period in periods]
     names = [day.moment.label if day.moment and _is_own_period(day) else old.periods[day.order[0]] for day in firsts]
     labels = as_labels(names, "periods")
     old_times = np.r_[0, np.cumsum(old.period_intervals)]
     lengths = np.append(old.period_intervals, 1)  # before the first period, a share is a time itself
     times = [old_times[max(t, 0)] + share * lengths[t] for t, share, _, _ in (day.order for day in firsts)]
     exists = old.exists[[max(day.order[0], 0) for day in firsts]]
+    periods_of_state = {state: list(compress(labels, is_there)) for state, is_there in zip(old.states, exists.T)}
+    steps_within = [np.diff([_time_in_period(day, old) for day in days_of_period]) for days_of_period in periods]
     return changed_design(
         old,
-        occasions=[len(own) for own in periods],
+        occasions=[len(days_of_period) for days_of_period in periods],
         periods=labels,
         surveys=_surveys(periods, labels, flags, old),
-        exists={state: [p for p, there in zip(labels, own) if there] for state, own in zip(old.states, exists.T)},
+        exists=periods_of_state,
         period_intervals=np.maximum(np.diff(times), JUST_AFTER * lengths.min()),
-        occasion_intervals=np.concatenate([np.diff([_time_in_period(day, old) for day in own]) for own in periods]),
+        occasion_intervals=np.concatenate(steps_within),
         time_units=(old.time_units[0] if len(old.periods) > 1 or len(periods) == 1 else "year", old.time_units[1]),
     )
 
@@ -153,7 +160,9 @@ def _surveys(periods: list[list[_Day]], labels: tuple[Label, ...], flags: list[s
     table = grid.every_survey() if old.surveys is None else old.surveys
     cells = grid.survey_cells(table)
     column_of_row = starts(old.occasions)[cells.period] + cells.occasion
-    places = [(label, k + 1, day) for label, own in zip(labels, periods) for k, day in enumerate(own)]
+    places = [
+        (label, k + 1, day) for label, days_of_period in zip(labels, periods) for k, day in enumerate(days_of_period)
+    ]
     parts = []
     for (label, occasion, day), purposes in zip(places, flags):
         source = day.old_column

@@ -62,11 +62,11 @@ class Transfers:
 def read_transfers(account: Account, data: Captures, context: Context) -> Transfers | None:
     table = account.table
     deed = DEEDS[account.form]
-    own = tags_as_in_captures(account, data, context)
+    tags = tags_as_in_captures(account, data, context)
     if "state" not in account.roles and len(data.states) > 1 and (site := table.named("site")):
         account = account.with_role("state", site)
-    found = Transfers(table, deed, own, _moments(account, data.design, context), _states(account, data.design))
-    found.refuse(pd.Index(own).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
+    transfers = Transfers(table, deed, tags, _moments(account, data.design, context), _states(account, data.design))
+    transfers.refuse(pd.Index(tags).duplicated(), f"an earlier row has it {deed} too. Keep one row for each animal.")
     shared = [column for name in data.roster.covariates if (column := table.named(name)) in account.rest]
     account = account.meaning("covariate of animals", filter(None, shared))
     is_dead = np.zeros(len(table), bool)
@@ -84,7 +84,7 @@ def read_transfers(account: Account, data: Captures, context: Context) -> Transf
             is_dead = is_dead | column.by_row(is_loss)
     doubt_other_columns(account, context)
     account.tell(f"{int((~is_dead).sum()):,} {deed}", context)
-    return None if is_dead.all() else found.take(~is_dead)
+    return None if is_dead.all() else transfers.take(~is_dead)
 
 
 def _moments(account: Account, design: Design, context: Context) -> list[Moment]:
@@ -99,10 +99,10 @@ def _moments(account: Account, design: Design, context: Context) -> list[Moment]
         wanted = "a column period, because the surveys have no dates" if dates is not None else "a date or a period"
         raise InputError(f"{table.name} needs {wanted}. It has {table.headers(20)}.")
     if k is None:
-        return [Moment(Place.BEFORE_OCCASION, own, 0, f"period {design.periods[own]}") for own in t.tolist()]
+        return [Moment(Place.BEFORE_OCCASION, period, 0, f"period {design.periods[period]}") for period in t.tolist()]
     return [
-        Moment(Place.ON_OCCASION, own, occasion, f"period {design.periods[own]}, occasion {occasion + 1}")
-        for own, occasion in zip(t.tolist(), k.tolist())
+        Moment(Place.ON_OCCASION, period, occasion, f"period {design.periods[period]}, occasion {occasion + 1}")
+        for period, occasion in zip(t.tolist(), k.tolist())
     ]
 
 

@@ -28,7 +28,7 @@ class Block:
     time_intervals: Sequence[float] | None = None  # as a MARK file of ours records them
 
     def take(self, rows: Array) -> "Block":
-        ids, freq, lost = (None if own is None else own[rows] for own in (self.ids, self.freq, self.lost))
+        ids, freq, lost = (None if values is None else values[rows] for values in (self.ids, self.freq, self.lost))
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         origin = self.origin.take(rows)
         return replace(

@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true, starts, unroll
+from msmp_bayes.data.arrays import Array, starts, unroll
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.faults import Origin, Remedy
@@ -39,10 +39,10 @@ from msmp_bayes.findings.reading import Risk
 
 def _file_numbers(blocks: list[Block]) -> list[int] | None:
     """The one number in which the files' names differ."""
-    found = [re.findall("[0-9]{1,12}", PurePath(block.name).name) for block in blocks]
-    if len({len(numbers) for numbers in found}) > 1:
+    numbers_of_files = [re.findall("[0-9]{1,12}", PurePath(block.name).name) for block in blocks]
+    if len({len(numbers) for numbers in numbers_of_files}) > 1:
         return None
-    varying = [[int(number) for number in column] for column in zip(*found) if len(set(column)) > 1]
+    varying = [[int(number) for number in column] for column in zip(*numbers_of_files) if len(set(column)) > 1]
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(blocks) else None
 
 
@@ -66,11 +66,13 @@ def _check_joinable(blocks: list[Block], context: Context) -> None:
 def _joined_covariates(blocks: list[Block], rows: list[Array], ids: Array, tagged: bool) -> dict[str, Array]:
     """Each animal's value, from whichever files have it. `rows` holds the animals of each block."""
     covariates: dict[str, pd.Series] = {}
-    for block, own in zip(blocks, rows):
+    for block, animals in zip(blocks, rows):
         for name, values in block.covariates.items():
-            new = pd.Series(values, own, object).reindex(range(len(ids)))
+            new = pd.Series(values, animals, object).reindex(range(len(ids)))
             covariates[name] = kept = covariates.get(name, new).where(lambda old: old.notna(), new)
-            for j in first_true(new.notna() & (kept != new)):
+            differs = (new.notna() & (kept != new)).to_numpy()
+            if differs.any():
+                j = int(differs.argmax())
                 animal = f"tag {ids[j]}" if tagged else f"row {j + 1}"
                 raise InputError(f"{block.name}: {name} of {animal} differs from an earlier file. Correct one.")
     return {name: values.to_numpy() for name, values in covariates.items()}
@@ -89,8 +91,10 @@ def _side_by_side(blocks: list[Block], context: Context) -> Block:
     check_limit("cells in a table", len(ids) * edges[-1])
     symbols = sorted({"0", *(symbol for block in blocks for symbol in block.symbols)})
     index = np.full((len(ids), edges[-1]), symbols.index("0"), np.int16)
-    for i, (block, own) in enumerate(zip(blocks, rows)):
-        index[own, edges[i] : edges[i + 1]] = np.array([symbols.index(symbol) for symbol in block.symbols])[block.index]
+    for i, (block, animals) in enumerate(zip(blocks, rows)):
+        index[animals, edges[i] : edges[i + 1]] = np.array([symbols.index(symbol) for symbol in block.symbols])[
+            block.index
+        ]
     name = listing((block.name for block in blocks), 2)
     origin = Origin("animal", np.arange(1, len(ids) + 1)) if tagged else replace(first.origin, source=f"{name}, row")
     covariates = _joined_covariates(blocks, rows, ids, tagged)
@@ -241,7 +245,7 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
     is_timed = (
         survey_table
         or len(blocks) > 1
-        or any(own is not None for own in (block.events, context.occasions, context.time_intervals))
+        or any(timing is not None for timing in (block.events, context.occasions, context.time_intervals))
     )
     if fates and not is_timed:
         context = replace(context, occasions="each")
@@ -252,9 +256,10 @@ def tie_blocks(blocks: list[Block], survey_table: Table | None, context: Context
         if len(blocks) == 1
         else _place_files(blocks, numbers, surveys, block.name, context)
     )
-    for i in first_true(pd.Index(columns).duplicated() & (context.pool_dates is None)):
+    is_repeat = pd.Index(columns).duplicated()
+    if is_repeat.any() and not context.pool_dates:
         raise InputError(
-            f"{block.name}: occasion column {i + 1} is for the same survey as an earlier one. "
+            f"{block.name}: occasion column {is_repeat.argmax() + 1} is for the same survey as an earlier one. "
             "Join the two, or correct the header."
         )
     codes, states = _codes(block, surveys, context)

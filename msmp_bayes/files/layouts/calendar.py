@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true, starts, unroll
+from msmp_bayes.data.arrays import Array, starts, unroll
 from msmp_bayes.data.calendar import ALIKE
 from msmp_bayes.data.design import as_occasions
 from msmp_bayes.data.faults import Refusal, Remedy
@@ -176,7 +176,9 @@ def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], A
         labels = [f"{year}/{str(int(year) + 1)[2:]}" for year in labels]
     within = np.diff(t) == 0
     is_cut = ~within & (gaps < min(gaps[within].max(initial=0), _OFF_SEASON))
-    for i in first_true(is_cut & (context.season_start is None or first_day != _NEW_YEAR)):
+    is_confirmed = context.season_start is not None and first_day == _NEW_YEAR
+    if is_cut.any() and not is_confirmed:
+        i = int(is_cut.argmax())
         after_longest_gap = stamps[gaps.argmax() + 1] - pd.Timedelta(days=int(gaps.max()) // 2)
         context.warn_of(
             Risk.SEASON_CUT,
@@ -277,10 +279,14 @@ def _numbered(calendar: Calendar, events: pd.DataFrame, context: Context) -> Cal
     if "occasion" in events and (numbers := _as_integers(events["occasion"])) is not None:
         for t in np.unique(calendar.t).tolist():
             k = calendar.k[calendar.t == t]
-            own = numbers[calendar.t == t]
-            if not np.ptp(own - k):  # so the occasions that are not listed have their numbers too
-                k, own = np.arange(calendar.occasions[t]), np.arange(calendar.occasions[t]) + own[0] - k[0]
-            context.numbering.update({(t, number): place for number, place in zip(own.tolist(), k.tolist())})
+            numbers_in_period = numbers[calendar.t == t]
+            if not np.ptp(numbers_in_period - k):  # so the occasions that are not listed have their numbers too
+                first_number = numbers_in_period[0] - k[0]
+                k = np.arange(calendar.occasions[t])
+                numbers_in_period = first_number + k
+            context.numbering.update(
+                {(t, number): place for number, place in zip(numbers_in_period.tolist(), k.tolist())}
+            )
     return calendar
 
 
@@ -288,7 +294,9 @@ def _check_order(calendar: Calendar, dates: Array, place: Callable[[int], str]) 
     """Surveys may overlap, as when ponds are visited in turn, but one cannot end before the last one began."""
     spans = pd.Series(dates).groupby(calendar.columns)
     begins = spans.min()
-    for i in first_true(spans.max().to_numpy()[1:] < begins.to_numpy()[:-1]):
+    ends_too_early = spans.max().to_numpy()[1:] < begins.to_numpy()[:-1]
+    if ends_too_early.any():
+        i = int(ends_too_early.argmax())
         other, row = (int(np.argmax(calendar.columns == column)) for column in begins.index[i : i + 2])
         raise InputError(
             f"{place(row)}: period {calendar.periods[calendar.t[row]]}, "

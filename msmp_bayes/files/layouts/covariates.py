@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, distinct_rows, first_true, starts
+from msmp_bayes.data.arrays import Array, distinct_rows, starts
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.grid import Grid
 from msmp_bayes.data.histories import UNKNOWN
@@ -47,13 +47,13 @@ def _measured(account: Account, animal: Column, occasion: Array, context: Contex
     return covariates
 
 
-def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Array, list[int]]:
-    """For each owner, a row that has its value (or -1), and the first row that disagrees with that, if any."""
+def _one_each(owner: Array, size: int, codes: Array, known: Array) -> tuple[Array, bool]:
+    """For each owner, a row that has its value (or -1), and whether any other row disagrees with that."""
     rows = np.flatnonzero(known)
     rows = rows[distinct_rows(owner[rows])[0]]
     chosen = np.full(size, -1)
     chosen[owner[rows]] = rows
-    return chosen, first_true(known & (codes != codes[chosen[owner]]))
+    return chosen, bool(np.any(known & (codes != codes[chosen[owner]])))
 
 
 def _is_filled(column: Column) -> Array:

@@ -111,8 +111,8 @@ def _numbers(records: list[list[str]], origin: Origin) -> Array:
     faulty = lengths != usual
     if faulty.any():
         i = int(faulty.argmax())
-        found = f"the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected."
-        raise origin.fault(faulty, f"{found} Is a semicolon or a frequency missing?")
+        problem = f"the history is followed by {counted(lengths[i] - 1, 'number')}, where {usual - 1} are expected."
+        raise origin.fault(faulty, f"{problem} Is a semicolon or a frequency missing?")
     values = np.full((len(records), usual - 1), np.nan)
     for i, record in enumerate(records):
         with suppress(ValueError):
@@ -174,23 +174,23 @@ def _count_groups(values: Array, histories: list[str], name: str, context: Conte
 
 def _with_legend(text: str, name: str, context: Context) -> Context:
     """What the user gives goes before what the file records."""
-    found = re.search(rf"/\* {LEGEND} (.*?) \*/", text[:1_000_000])
-    if not found:
+    comment = re.search(rf"/\* {LEGEND} (.*?) \*/", text[:1_000_000])
+    if not comment:
         return context
     try:
-        legend = json.loads(found[1])
+        legend = json.loads(comment[1])
         groups = list(legend["inp_groups"])
         covariates = list(legend["inp_covariates"])
         gaps = [float(gap) for gap in legend["time_intervals"]]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{name}: the comment that starts with {LEGEND} is damaged. Remove it.") from None
-    is_timed = context.occasions is not None or context.time_intervals is not None
-    return replace(
-        context,
-        inp_groups=groups if context.inp_groups is None else context.inp_groups,
-        inp_covariates=covariates if context.inp_covariates is None else context.inp_covariates,
-        time_intervals=context.time_intervals if is_timed else gaps,
-    )
+    if context.inp_groups is None:
+        context = replace(context, inp_groups=groups)
+    if context.inp_covariates is None:
+        context = replace(context, inp_covariates=covariates)
+    if not context.states_occasions:
+        context = replace(context, time_intervals=gaps)
+    return context
 
 
 def _groups_and_covariates(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, distinct_rows, first_true
+from msmp_bayes.data.arrays import Array, distinct_rows
 from msmp_bayes.data.captures import Captures, assemble
 from msmp_bayes.data.design import Design
 from msmp_bayes.data.faults import Origin, Refusal, Remedy
@@ -190,8 +190,11 @@ def _histories(table: Table, animal: Column, occasion: Array, code: Array, desig
             f"{table.lines[earlier[row]]}. An animal has one state on an occasion. Remove one of the rows.",
             Remedy("To ignore the states", {"pool_states": True}),
         )
-    for row in first_true(earlier != np.arange(len(table))):
-        (context.notes if context.pool_dates else context.warnings).append(
+    is_repeat = earlier != np.arange(len(table))
+    if is_repeat.any():
+        row = int(is_repeat.argmax())
+        remarks = context.notes if context.pool_dates else context.warnings
+        remarks.append(
             f"Merged {counted(len(table) - len(first), 'repeated row')}, with the same animal and occasion as an "
             f"earlier one (the first is {table.place(row)})."
         )
@@ -238,8 +241,8 @@ def _caught_after_the_selected_times(table: Table, animal: Column, context: Cont
         events, _, event = _times_of(rows, context)
         times = events[next(key for key in ("date", "period", "occasion") if key in events)]
         numbers = pd.to_numeric(times if "date" in events else times.str.extract("([0-9]+)", expand=False))
-        own = rows.named(animal.name) or animal
-        return pd.Series(numbers.to_numpy()[event]).groupby(own.codes).max().set_axis(own.levels)
+        tags = rows.named(animal.name) or animal
+        return pd.Series(numbers.to_numpy()[event]).groupby(tags.codes).max().set_axis(tags.levels)
 
     later, within = (last_times(rows).reindex(animal.levels) for rows in (table.at_other_times, table))
     return (later > within).to_numpy()

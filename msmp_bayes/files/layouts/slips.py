@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.labels import Label
 from msmp_bayes.errors import InputError, listing
@@ -30,7 +30,9 @@ _ROWS_FOR_HOURS = 50_000  # enough to show the hours of work
 
 def doubt_lone_states(code: Array, states: tuple[Label, ...], place: Callable[[int], str], context: Context) -> None:
     """`code` is the state of each capture, from 1, or 0 if it was not recorded."""
-    for i in first_true(_is_lone(code)):
+    is_lone = _is_lone(code)
+    if is_lone.any():
+        i = int(is_lone.argmax())
         context.warnings.append(
             f"{place(i)}: the state {states[code[i] - 1]!r} occurs only here, yet counts as a state. "
             "Correct it if it is a slip."
@@ -127,7 +129,8 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
     has_few_rows = (rows <= 2) & (3 * rows <= np.median(rows))
     is_far = apart > max(_FAR_DAYS, 3 * np.median(apart))
     lone = has_few_rows & is_far
-    for row in first_true(lone[day_of[event]]):
+    if lone.any():
+        row = int(lone[day_of[event]].argmax())
         context.warn_of(
             Risk.LONE_DATE,
             f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has "

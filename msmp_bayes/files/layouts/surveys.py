@@ -52,7 +52,7 @@ def read_events(account: Account, context: Context) -> Events:
     """The distinct (period, occasion, date, state) of a table, the first row of each, and the event of each row."""
     table = account.table
     dates = account.roles.get("date")
-    labels = {role: own for role in ("period", "occasion", "state") if (own := label_column(account, role))}
+    labels = {role: column for role in ("period", "occasion", "state") if (column := label_column(account, role))}
     if not dates and not {"period", "occasion"} & set(labels):
         raise Refusal(
             f"{table.name} needs a column of dates, or of periods and occasions. It has {table.headers(20)}. "
@@ -87,19 +87,19 @@ class Surveys:
         numbered = {"period", "occasion"} <= set(shared)
         wanted = ("period", "occasion") if numbered or "date" not in shared else ("date", "occasion")
         keys = [key for key in shared if key in wanted]
-        own = self.events.assign(column=self.calendar.columns)
-        if "occasion" in events and "occasion" not in own and "date" not in shared:
-            own = own.assign(occasion=pd.Series(self.calendar.k + 1).astype("str"))
+        surveys = self.events.assign(column=self.calendar.columns)
+        if "occasion" in events and "occasion" not in surveys and "date" not in shared:
+            surveys = surveys.assign(occasion=pd.Series(self.calendar.k + 1).astype("str"))
             keys.append("occasion")
         if not keys:
             raise InputError(
                 f"The captures and {self.name} share no column of dates, periods or occasions, "
                 "so they cannot be matched."
             )
-        if "state" in shared and own.groupby(keys)["column"].nunique().max() > 1:
+        if "state" in shared and surveys.groupby(keys)["column"].nunique().max() > 1:
             keys.append("state")
-        choices = own.groupby(keys, as_index=False)["column"].agg(["min", "max"])
-        found = events[keys].merge(choices, how="left", on=keys)
+        choices = surveys.groupby(keys, as_index=False)["column"].agg(["min", "max"])
+        matches = events[keys].merge(choices, how="left", on=keys)
 
         def when(i: int) -> str:
             return ", ".join(
@@ -107,19 +107,21 @@ class Surveys:
                 for key in keys
             )
 
-        faulty = found["min"].isna().to_numpy()
+        faulty = matches["min"].isna().to_numpy()
         if faulty.any():
             i = int(faulty.argmax())
             raise fault(faulty, f"{when(i)}, which is not in {self.name}. Add that survey or correct the {keys[-1]}.")
-        faulty = (found["min"] != found["max"]).to_numpy()
+        faulty = (matches["min"] != matches["max"]).to_numpy()
         if faulty.any():
             i = int(faulty.argmax())
             advice = "Give the captures their period and occasion too."
             raise fault(faulty, f"{when(i)}, when {self.name} has several surveys. {advice}")
-        columns = found["min"].to_numpy(int)
+        columns = matches["min"].to_numpy(int)
         if "date" in shared and "date" not in keys:
-            listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(list(zip(own["date"], own["column"])))
-            faulty = ~listed & events["date"].isin(own["date"]).to_numpy()
+            listed = pd.MultiIndex.from_arrays([events["date"], columns]).isin(
+                list(zip(surveys["date"], surveys["column"]))
+            )
+            faulty = ~listed & events["date"].isin(surveys["date"]).to_numpy()
             if faulty.any():
                 i = int(faulty.argmax())
                 date = f"{events['date'].iloc[i]:%Y-%m-%d}"
@@ -144,9 +146,10 @@ class Surveys:
             raise InputError(
                 f"{name} has {counted(len(widths), 'period')}, but {self.name} has {len(listed)}. Correct either."
             )
-        for period in np.setdiff1d(listed, t):
+        without_histories = np.setdiff1d(listed, t)
+        if len(without_histories):
             raise InputError(
-                f"{self.name} lists period {texts[period]}, but there are no histories for it. "
+                f"{self.name} lists period {texts[without_histories[0]]}, but there are no histories for it. "
                 "Add them or remove its surveys."
             )
         for period, width in zip(t, widths):
@@ -161,16 +164,16 @@ class Surveys:
 
 def read_surveys(table: Table, context: Context, has_states: bool, by_position: bool) -> Surveys:
     """With `by_position`, the histories have their own columns, which `fit_to` later holds against this table."""
-    own = context
+    for_surveys = context
     if by_position and table.find("period", context, False):
-        own = replace(own, occasions=None, time_intervals=None)
+        for_surveys = replace(for_surveys, occasions=None, time_intervals=None)
     if not has_states and table.named("state") is None:
-        own = replace(own, columns={**context.columns, "state": None})
-    account = account_of(table, "surveys", own)
-    distinct, _, number = read_events(account, own)
-    doubt_far_times(distinct, number, table, own)
+        for_surveys = replace(for_surveys, columns={**context.columns, "state": None})
+    account = account_of(table, "surveys", for_surveys)
+    distinct, _, number = read_events(account, for_surveys)
+    doubt_far_times(distinct, number, table, for_surveys)
     events = distinct.iloc[number].reset_index(drop=True)
-    calendar = make_calendar(events, table.place, table.name, True, own)
+    calendar = make_calendar(events, table.place, table.name, True, for_surveys)
     rows = pd.DataFrame({"t": calendar.t, "k": calendar.k}).join(events.filter(["state", "date"]))
     for column in account.rest:
         if key_of(column.name) in ("sampled", "surveyed"):

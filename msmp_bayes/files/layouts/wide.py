@@ -33,6 +33,7 @@ def read_histories(table: Table, layout: Layout, alone: bool, context: Context) 
     if len(counts) > 1 and "animal" in roles:
         problem = f"{table.name} has both tags and frequencies for several groups."
         raise Refusal(problem, Remedy("To leave the tags out", naming(animal="")))
+    covariates = {column.name: covariate(table, column, context) for column in account.rest}
     block = Block(
         table.name,
         index,
@@ -41,7 +42,7 @@ def read_histories(table: Table, layout: Layout, alone: bool, context: Context) 
         header_events(account, context),
         freq=numbers(table, roles["freq"], context) if "freq" in roles else None,
         lost=yes_or_no(table, roles["lost"]) if "lost" in roles else None,
-        covariates={column.name: covariate(table, column, context) for column in account.rest},
+        covariates=covariates,
     )
     if "animal" in roles:
         block = _one_row_for_each_tag(block, table, roles["animal"], context)
@@ -95,9 +96,10 @@ def _joined(block: Block, animal: Column, table: Table) -> Block:
     for occasion in range(block.index.shape[1]):
         states = one_value(np.where(is_capture[:, occasion], block.index[:, occasion], np.nan), "state on one occasion")
         joined.index[:, occasion] = np.where(np.isnan(states), joined.index[:, occasion], states)
+    covariates = {name: one_value(values, name) for name, values in block.covariates.items()}
     return replace(
         joined,
         freq=None if block.freq is None else one_value(block.freq, "frequency"),
         lost=None if block.lost is None else np.bincount(animal.codes, block.lost) > 0,
-        covariates={name: one_value(values, name) for name, values in block.covariates.items()},
+        covariates=covariates,
     )

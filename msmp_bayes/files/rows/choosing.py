@@ -99,7 +99,7 @@ def selected(opened: list[Table | Block], surveys: Table | None, is_long: bool, 
                 selections[table].append((name, column, values))
         else:
             periods[name] = wanted
-    left = {table: _passed(table, own, surveys, is_long, context) for table, own in selections.items()}
+    left = {table: _passed(table, of_table, surveys, is_long, context) for table, of_table in selections.items()}
     captures = [left.get(item, item) if isinstance(item, Table) else item for item in opened]
     return Chosen(captures, surveys and left.get(surveys, surveys), periods)
 
@@ -168,8 +168,8 @@ def _columns_for(
 def _plays(table: Table, column: Column, role: str, context: Context) -> bool:
     if role == "period" and (context.season_start is not None or context.gap_days is not None):
         return False  # the dates form the periods
-    found = _with_role(table, role, context)
-    return found is not None and found.name == column.name
+    player = _with_role(table, role, context)
+    return player is not None and player.name == column.name
 
 
 def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, context: Context) -> Array:
@@ -198,10 +198,12 @@ def _by_animal(table: Table, column: Column, passes: Array, is_trait: bool, cont
     return passes
 
 
-def _passed(table: Table, own: list[_Selection], surveys: Table | None, is_long: bool, context: Context) -> Table:
+def _passed(
+    table: Table, selections: list[_Selection], surveys: Table | None, is_long: bool, context: Context
+) -> Table:
     """The rows that pass. Without `surveys`, nothing but the rows of a long table says which surveys took place."""
     at_any_time, in_time, surveyed = np.ones((3, len(table)), bool)  # the last is by time and place, for any animal
-    for name, column, values in own:
+    for name, column, values in selections:
         passes = column.by_row(column.levels.isin(values))
         blank = column.levels.isin(MISSING) & ~column.levels.isin(values)
         is_time = is_of_time(name, context)
@@ -269,7 +271,7 @@ def _tagged_rows(table: Table | Block, is_long: bool, context: Context) -> Table
             "column with --column animal=HEADER.",
             *other_tags(table, times),
         )
-    untagged = np.asarray(animal.levels.isin([cell_text(own) for own in context.untagged or ()]))
+    untagged = np.asarray(animal.levels.isin([cell_text(tag) for tag in context.untagged or ()]))
     if context.skip_untagged:
         untagged = untagged | is_untagged(animal.levels)
     if context.skip_untagged and context.untagged is None:

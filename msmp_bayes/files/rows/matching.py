@@ -32,7 +32,7 @@ def matching_values(
     name: str, wanted: Wanted, present: pd.Index, context: Context, must_occur: bool = True
 ) -> pd.Index:
     """Those of the distinct texts `present` that are wanted. A value that matches none is refused as a slip."""
-    found, alike = np.zeros((2, len(present)), bool)
+    is_wanted, alike = np.zeros((2, len(present)), bool)
     plain = whole_as_digits(present)
     keys = spelling_keys(plain)
     for text in wanted_texts(wanted, present):
@@ -48,26 +48,26 @@ def matching_values(
                 f"Nothing has {name} = {text!r}. The values are {listing(map(repr, sorted(present)), 20)}. "
                 "Write several as a,b and a span as 2015..2019."
             )
-        found |= same
+        is_wanted |= same
         alike |= similar
-    if (alike & ~found).any():
+    if (alike & ~is_wanted).any():
         context.warn_of(
             Risk.SIMILAR_ROWS,
-            f"Rows whose {name} is {listing(map(repr, present[alike & ~found]))} are not selected.",
+            f"Rows whose {name} is {listing(map(repr, present[alike & ~is_wanted]))} are not selected.",
             Remedy("If that is another spelling of what you chose", MERGE.options),
         )
-    return present[found]
+    return present[is_wanted]
 
 
 def _within(name: str, span: str, texts: pd.Index) -> Array:
     """Both ends belong to a span, and either may be left open."""
     ends = [end.strip() for end in span.split(_SPAN, 1)]
-    given = [end for end in ends if end]
-    if given and all(re.fullmatch(_ISO_DATE, end) for end in given):
+    closed_ends = [end for end in ends if end]
+    if closed_ends and all(re.fullmatch(_ISO_DATE, end) for end in closed_ends):
         low, high = ends
         return np.asarray(texts.str.fullmatch(_ISO_DATE) & (texts >= low) & (texts <= (high or "9999-12-31")))
     limits = [re.fullmatch(rf"({_NUMBER})(?:/[0-9]+)?", end) for end in ends]
-    if not given or any(end and not limit for end, limit in zip(ends, limits)):
+    if not closed_ends or any(end and not limit for end, limit in zip(ends, limits)):
         raise InputError(f"The span {span!r} of {name} needs numbers or dates, as in 2015..2019 or 2019-05-01..")
     numbers = texts.str.replace(",", ".").str.extract(_SEASON, expand=False).astype(float).to_numpy()
     least, most = (float(limit[1]) if limit else open_end for limit, open_end in zip(limits, (-np.inf, np.inf)))

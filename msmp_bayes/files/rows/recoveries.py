@@ -31,7 +31,7 @@ def captures_and_deaths(table: Table, context: Context) -> tuple[Table, Table]:
 
     dates, _ = date_column(table, context, insist=False)
     times = dates or table.find("period", context)
-    records = [found for found in (table.find("animal", context), times) if found]
+    records = [kept for kept in (table.find("animal", context), times) if kept]
     status = Column.of("status", np.full(len(table), "dead"))
     if dates:
         records[-1] = dates if table.named(dates.name) else replace(dates, name="date")

@@ -37,10 +37,10 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
     then, later = (axis.now + axis.unit * times for times in (before, np.append(0, ahead)))
     now = estimates.iloc[-1]
 
-    def line(own: Array, share: float) -> Array:
+    def line(paths_of_law: Array, share: float) -> Array:
         """It starts from the last estimate."""
         at_start = np.interp(share, [(1 - level) / 2, 0.5, (1 + level) / 2], now[["lower", "estimate", "upper"]])
-        return np.append(at_start, np.quantile(own, share, axis=0))
+        return np.append(at_start, np.quantile(paths_of_law, share, axis=0))
 
     ax.bar(then, estimates["caught"], _BAR_WIDTH * np.diff(then).min(), color=GREY, label=caught)
     ax.vlines(then, estimates["lower"], estimates["upper"], color=BLUE)
@@ -48,7 +48,7 @@ def draw_fan(past: Past, paths: Mapping[str, Array], threshold: float | None, ax
     for inside, shade in {level: 0.15, _INNER: 0.3}.items():
         low, high = (line(paths[MIXTURE], (1 + side * inside) / 2) for side in (-1, 1))
         ax.fill_between(later, low, high, color=BLUE, alpha=shade, linewidth=0, label=f"Forecast, {100 * inside:g}%")
-    medians = {name: line(own, 0.5) for name, own in paths.items()}
+    medians = {name: line(paths_of_law, 0.5) for name, paths_of_law in paths.items()}
     ax.plot(later, medians[MIXTURE], color=BLUE)
     for law in filter(medians.__contains__, LAWS):
         ax.plot(later, medians[law], "--", color=_COLOURS[law], label=f"If recruitment is {law}")

@@ -232,20 +232,22 @@ def forecast(
         alive = Estimate.of(tables[name].iloc[-1])
         return ProjectedCount(str(labels[-1]), alive, threshold, below, "" if name == MIXTURE else name)
 
+    step = calendar.unit if calendar.step == 1 else f"step of {calendar.step:.3g} {calendar.unit}"
+    management = Management(
+        step=step,
+        release=int(release),
+        removal=int(removal),
+        survival_change=float(survival_change),
+        start="" if start is None else name_period(design, design.periods[learnt_from.periods[0]]),
+        group="" if group is None else str(group),
+    )
     outline = Outline(
         fit=fingerprint_of(fit),
         axis_title=axis.title,
         last_survey=name_period(design, design.periods[observed.periods[-1]]),
         past=_course(axis.now + axis.unit * drawn.before, drawn.estimates),
         future=_course(axis.now + axis.unit * drawn.ahead, tables[MIXTURE]),
-        management=Management(
-            step=calendar.unit if calendar.step == 1 else f"step of {calendar.step:.3g} {calendar.unit}",
-            release=int(release),
-            removal=int(removal),
-            survival_change=float(survival_change),
-            start="" if start is None else name_period(design, design.periods[learnt_from.periods[0]]),
-            group="" if group is None else str(group),
-        ),
+        management=management,
         final=projected(MIXTURE),
         laws=LawsOfRecruitment({name: float(projection.weights[name]) for name in LAWS}),
         laws_apart=[projected(name) for name in _laws_apart(by_law)],

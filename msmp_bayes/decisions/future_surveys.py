@@ -45,7 +45,8 @@ def sites_of(fit: xr.DataTree, calendar: Calendar) -> list[Site]:
     if not steps.at_start.size:
         raise InputError("This needs a study long enough to show survival from one period to another.")
     within = details(fit, draws=_DRAWS, random_seed=0).stack(sample=("chain", "draw")).transpose("sample", ...)
-    is_surveyed, caught = data.design.sampled.any(2), np.zeros(grid.held.shape)
+    is_surveyed = data.design.sampled.any(2)
+    caught = np.zeros(grid.held.shape)
     caught[grid.held] = data.freq @ (data.roster.histories > 0)
     sds = sds_of(results, "capture").get(BY_ANIMAL, np.zeros(1))
     logs = np.log(np.maximum(ledger.living, 1))
@@ -53,8 +54,10 @@ def sites_of(fit: xr.DataTree, calendar: Calendar) -> list[Site]:
     wobbles = np.sqrt((about_line**2).sum(1) / max(len(ledger.times) - 2, 1))
     sites = []
     for i, share in enumerate(np.linspace(0, 1, within.sizes["sample"])):  # the same places in each list of draws
-        row, sd = round(share * (len(logs) - 1)), float(sds[round(share * (len(sds) - 1))])
-        present, attending = np.where(is_surveyed, within["present"][i], np.nan), within["abundance"][i].to_numpy()
+        row = round(share * (len(logs) - 1))
+        sd = float(sds[round(share * (len(sds) - 1))])
+        present = np.where(is_surveyed, within["present"][i], np.nan)
+        attending = within["abundance"][i].to_numpy()
         chances = np.clip((caught + 0.5) / (present + 1), _EDGE, 1 - _EDGE)[is_surveyed.any(1)]
         site = Site(
             living=ledger.living[row, -1],
@@ -77,14 +80,18 @@ def _median_logit(mean_chance: float, sd: float) -> float:
 
 def _alive(site: Site, growth: float, periods: int, rng: np.random.Generator) -> Array:
     """(animals, periods). Their numbers wobble about a line with just this growth: recruits or deaths see to it."""
-    steps, wobbles = np.arange(periods), rng.normal(0, site.wobble, periods)
+    steps = np.arange(periods)
+    wobbles = rng.normal(0, site.wobble, periods)
     wobbles -= np.polyval(np.polyfit(steps, wobbles, 1), steps)
     numbers = np.rint(site.living * growth**steps * np.exp(wobbles)).astype(int)
-    alive, living, born = np.zeros((numbers.sum(), periods), bool), np.empty(0, int), 0
+    alive = np.zeros((numbers.sum(), periods), bool)
+    living = np.empty(0, int)
+    born = 0
     for t, number in enumerate(numbers):
         survivors = rng.permutation(living[rng.random(len(living)) < rng.choice(site.survival)])[:number]
         recruits = born + np.arange(number - len(survivors))
-        living, born = np.append(survivors, recruits), born + len(recruits)
+        living = np.append(survivors, recruits)
+        born = born + len(recruits)
         alive[living, t] = True
     return alive[:born]
 
@@ -93,9 +100,10 @@ def future_study(site: Site, growth: float, periods: int, occasions: int, rng: n
     """Each period is surveyed like one of the past. Its occasions are spread evenly over a season as long as before."""
     alive = _alive(site, growth, periods, rng)
     attends = alive & (rng.random(alive.shape) < site.attending)
-    turn, gone = rng.random((*alive.shape, 1)), np.linspace(0, 1 - site.stay, occasions)  # they come and go in turn
+    turn = rng.random((*alive.shape, 1))
+    gone = np.linspace(0, 1 - site.stay, occasions)  # they come and go in turn
     is_there = attends[..., None] & (gone <= turn) & (turn <= gone + site.stay)
-    nights = [rng.choice(own[~np.isnan(own)], occasions) for own in rng.choice(site.capture, periods)]
+    nights = [rng.choice(of_period[~np.isnan(of_period)], occasions) for of_period in rng.choice(site.capture, periods)]
     chances = expit(np.array(nights) + rng.normal(0, site.catchability, (len(alive), 1, 1)))
     caught = (is_there & (rng.random(is_there.shape) < chances)).reshape(len(alive), -1)
     return Captures.from_histories(caught[caught.any(1)].astype(int), [occasions] * periods)

@@ -68,9 +68,11 @@ def learn_survival(steps: Steps, rng: np.random.Generator) -> Survival:
 
 
 def learn_recruitment(law: str, steps: Steps, rng: np.random.Generator) -> Recruitment:
-    living, recruits = np.maximum(steps.at_start, _HALF), steps.recruits
-    cvs, crowdings = (own.ravel() for own in np.meshgrid(_CVS_OF_RECRUITS, _CROWDINGS if law == CROWDED else 0))
-    crowding, shape = crowdings[:, None] / living.mean(1), cvs[:, None, None] ** -2
+    living = np.maximum(steps.at_start, _HALF)
+    recruits = steps.recruits
+    cvs, crowdings = (grid.ravel() for grid in np.meshgrid(_CVS_OF_RECRUITS, _CROWDINGS if law == CROWDED else 0))
+    crowding = crowdings[:, None] / living.mean(1)
+    shape = cvs[:, None, None] ** -2
     exposure = _exposure(law, np.broadcast_to(living, (len(cvs), *living.shape)), crowding[..., None])
     rate = (recruits.sum(1) + _HALF) / exposure.sum(-1)  # (values, draws)
     expected = rate[..., None] * exposure

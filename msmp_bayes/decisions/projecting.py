@@ -43,8 +43,9 @@ def project(ledger: Ledger, step: float, steps: int, action: Action, seed: int, 
     if steps_observed(since_turn, step) < LEAST_STEPS:
         return whole
     since = in_steps(since_turn, step)
-    recent, half = _project(since, ledger.at_risk[:, -1], steps, action, seed), len(whole.paths[MIXTURE]) // 2
-    paths = {name: np.vstack([own[:half], recent.paths[name][half:]]) for name, own in whole.paths.items()}
+    recent = _project(since, ledger.at_risk[:, -1], steps, action, seed)
+    half = len(whole.paths[MIXTURE]) // 2
+    paths = {name: np.vstack([of_whole[:half], recent.paths[name][half:]]) for name, of_whole in whole.paths.items()}
     weights = {law: (whole.weights[law] + recent.weights[law]) / 2 for law in LAWS}
     return Projection(paths, weights, int(ledger.periods[turn.likeliest]))
 
@@ -52,7 +53,8 @@ def project(ledger: Ledger, step: float, steps: int, action: Action, seed: int, 
 def _project(past: Steps, now: Array, steps: int, action: Action, seed: int) -> Projection:
     """What is learnt from the past depends on the seed alone, so that two actions differ by little else."""
     of_past, of_future = np.random.default_rng(seed).spawn(2)
-    survival, laws = learn_survival(past, of_past), [learn_recruitment(law, past, of_past) for law in LAWS]
+    survival = learn_survival(past, of_past)
+    laws = [learn_recruitment(law, past, of_past) for law in LAWS]
     weights = _weights_of_laws(past, of_past)
     repeats = math.ceil(_LEAST_PATHS / len(now))
     chosen = of_past.choice(len(LAWS), repeats * len(now), p=weights)
@@ -75,7 +77,8 @@ def _path(
     now: Array, survival: Survival, recruitment: Recruitment, steps: int, action: Action, rng: np.random.Generator
 ) -> Array:
     """(draws, steps)"""
-    living, path = np.rint(now).astype(np.int64), []
+    living = np.rint(now).astype(np.int64)
+    path = []
     for _ in range(steps):
         living = np.maximum(living + action.added, 0)
         chance = np.clip(survival.of_a_year(rng) + action.survival_change, 0, 1)

@@ -103,7 +103,8 @@ def scenario_runs(fit: xr.DataTree) -> list[ScenarioRun]:
         counts = kept_counts(scenario)
         by_period = counts.iloc[:-1]
         change = by_period["estimate"].sum(skipna=False) / estimated - 1
-        assumed, support = scenario["supposition"].item(), scenario["support"].item()
+        assumed = scenario["supposition"].item()
+        support = scenario["support"].item()
         runs.append(ScenarioRun(name, assumed, support, by_period, float(counts["estimate"].iloc[-1]), float(change)))
     return runs
 

@@ -48,7 +48,7 @@ class Breakdown:
             work = len(view.data.freq) * view.likelihood.slots.kinds
             view = FitView(fit, int(np.clip(_MOST_WORK / work, _LEAST_DRAWS, _DRAWS)))
             self.draws = _drawn(view, strata)
-            self.statistics = {name: summarise(own, level) for name, own in self.draws.items()}
+            self.statistics = {name: summarise(draws_of_count, level) for name, draws_of_count in self.draws.items()}
         else:
             check_level_of_estimates(fit, ci_prob)
             with threadpool_limits(1):
@@ -89,8 +89,10 @@ def spans_of_occasions(design: Design) -> tuple[Array, str]:
     That is from half-way back to the last occasion until half-way on to the next. The first and the last reach as far
     outward as inward.
     """
-    grid, days = design.grid, days_in(design.time_units[1])
-    spans, is_dated = np.zeros(grid.held.shape), days is None and grid.dates is not None
+    grid = design.grid
+    days = days_in(design.time_units[1])
+    spans = np.zeros(grid.held.shape)
+    is_dated = days is None and grid.dates is not None
     for t, K in enumerate(design.occasions):
         steps = design.occasion_intervals[t, : K - 1] * (days or 1)
         if is_dated and grid.dates is not None:
@@ -123,11 +125,13 @@ def _summed(parts: Iterable[Counts]) -> Counts:
 
 
 def _drawn(view: FitView, strata: Array) -> dict[str, xr.DataArray]:
-    rng, likelihood, batches = np.random.default_rng(0), view.likelihood, []
+    rng = np.random.default_rng(0)
+    likelihood = view.likelihood
+    batches = []
     check_limit("cells of parameters", view.size * math.prod(likelihood.dimensions.design.grid.shape))
     for values in view.batches():
         seasons = draw_seasons(likelihood, values, rng, strata)
-        batches.append(_summed(breakdown_of(rng if view.has_N else None, *own) for own in seasons))
+        batches.append(_summed(breakdown_of(rng if view.has_N else None, *season) for season in seasons))
     counts = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     tallied = {name: view.data.roster.tally(array) for name, array in counts.items()} if view.has_N else counts
     return {
@@ -138,7 +142,8 @@ def _drawn(view: FitView, strata: Array) -> dict[str, xr.DataArray]:
 
 def _derived(view: FitView, strata: Array, ci_prob: float) -> dict[str, dict[str, Array]]:
     """By the delta method, around the maximum that the fit's coefficients give."""
-    (blueprint, (points, N, curvatures)), likelihood = around_maximum(view), view.likelihood
+    (blueprint, (points, N, curvatures)) = around_maximum(view)
+    likelihood = view.likelihood
     values = np.array([blueprint.values(np.ascontiguousarray(point)) for point in points])
     N = likelihood.sizes(values) if N is None else N
     added: Counts = {}
@@ -146,20 +151,23 @@ def _derived(view: FitView, strata: Array, ci_prob: float) -> dict[str, dict[str
     def parts() -> Iterable[Counts]:
         if not view.has_N:
             yield from (
-                breakdown_of(None, *own) for own in draw_seasons(likelihood, values, np.random.default_rng(), strata)
+                breakdown_of(None, *season)
+                for season in draw_seasons(likelihood, values, np.random.default_rng(), strata)
             )
             return
         of_N = variances_of_derived_N(likelihood, N[0]) * isinstance(likelihood.prior, Conditional)
         for stratum, (batch, present, started) in enumerate(expected_classes(likelihood, values, N)):
             if stratum in strata:
-                own = breakdown_of(None, batch, expected_season(likelihood, batch, present, started))
-                for name, array in own.items():
+                counts = breakdown_of(None, batch, expected_season(likelihood, batch, present, started))
+                for name, array in counts.items():
                     added[name] = added.get(name, 0) + (array[0] / N[0, stratum]) ** 2 * of_N[stratum]
-                yield own
+                yield counts
 
-    counts, statistics = _with_durations(_summed(parts()), likelihood.dimensions.design), {}
+    counts = _with_durations(_summed(parts()), likelihood.dimensions.design)
+    statistics = {}
     for name, array in counts.items():
-        best, variance = array[0], variances_around(array, curvatures) + added.get(name, 0)
+        best = array[0]
+        variance = variances_around(array, curvatures) + added.get(name, 0)
         if name.startswith("population"):
             variance = variance + variance_of_marking(best, counts[name.replace("population", "abundance")][0])
         drift = np.linalg.norm(slopes_of(array)[is_flat(curvatures)], axis=0)

@@ -78,7 +78,8 @@ def subjects(specification: Specification, part: Part, predictor: Predictor) -> 
     """The variables whose effect is told: those of the written terms, and any states and groups."""
     terms = [term for term in written_terms(specification, part, predictor) if not term.startswith(("offset(", "-"))]
     written = [variable for term in terms for variable in formula_variables(predictor.name, term)]
-    declared, cells = DECLARATIONS[part.name], pd.DataFrame(predictor.cells)
+    declared = DECLARATIONS[part.name]
+    cells = pd.DataFrame(predictor.cells)
     if declared.is_share and not part.curves.first_cell.size:  # its own axes only say which share is meant
         names = [name for name in written if name not in declared.axes or name == "age"]
     else:
@@ -98,12 +99,12 @@ def _in_conditions(terms: list[str], predictor: Predictor) -> set[str]:
 def columns_with(predictor: Predictor, terms: list[str], variable: str) -> Array:
     """The positions of the coefficients of those of these terms that use the variable."""
     name = re.compile(rf"(?<![\w.]){re.escape(variable)}(?![\w(])")
-    return np.flatnonzero(predictor.columns_of(terms) & [any(map(name.search, own)) for own in predictor.factors])
+    return np.flatnonzero(predictor.columns_of(terms) & [any(map(name.search, factor)) for factor in predictor.factors])
 
 
 def design_of(columns: Columns) -> Array:
     """For an animal whose own effect is zero."""
-    return np.hstack([columns.ordinary, *(own[:, 1:] for own in columns.of_effects)])
+    return np.hstack([columns.ordinary, *(effect[:, 1:] for effect in columns.of_effects)])
 
 
 def settings_of(specification: Specification, predictor: Predictor, variable: str) -> Settings:

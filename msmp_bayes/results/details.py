@@ -60,22 +60,24 @@ def details(
     ('chain', 'draw', 'period', 'occasion', 'state')
     """
     need_posterior(fit, "details")
-    view, rng = FitView(fit, draws), np.random.default_rng(random_seed)
+    view = FitView(fit, draws)
+    rng = np.random.default_rng(random_seed)
     data, likelihood = view.data, view.likelihood.in_coupled_form
     check_limit(
         "cells of parameters",
         view.size * math.prod(likelihood.dimensions.design.grid.shape),
         "Use fewer draws.",
     )
-    strata, parts = data.strata.of_group(group), []
+    strata = data.strata.of_group(group)
+    parts = []
     for values in view.batches(likelihood):
-        parts.append(list(map(sum, zip(*(own for _, own in draw_seasons(likelihood, values, rng, strata))))))
+        parts.append(
+            list(map(sum, zip(*(of_stratum for _, of_stratum in draw_seasons(likelihood, values, rng, strata)))))
+        )
     season = Season(*map(np.concatenate, zip(*parts)))
-    present, abundance, held = (
-        season.present.sum(3),
-        season.arrivals.sum(2),
-        np.where(data.design.grid.held, 1, np.nan),
-    )
+    present = season.present.sum(3)
+    abundance = season.arrivals.sum(2)
+    held = np.where(data.design.grid.held, 1, np.nan)
     arrays = {
         "stopover_duration": _ratio(present.sum(2), abundance * data.design.sampled.any((1, 2))),
         "chance_caught": _ratio(season.catchable, abundance),
@@ -91,8 +93,8 @@ def details(
             "departures": (present - stayers - season.removed) * held,
         }
     dims = ("period", "occasion", "state")
-    found = xr.Dataset({name: view.labelled(array, *dims[: array.ndim - 1]) for name, array in arrays.items()})
-    return found.assign_coords(_coords(view))
+    counts = xr.Dataset({name: view.labelled(array, *dims[: array.ndim - 1]) for name, array in arrays.items()})
+    return counts.assign_coords(_coords(view))
 
 
 def animal_labels(data: Captures) -> Array:
@@ -125,7 +127,9 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     ('animal', 'period', 'occasion')
     """
     view = FitView(fit, draws)
-    data, likelihood, labels = view.data, view.likelihood.in_coupled_form, animal_labels(view.data)
+    data = view.data
+    likelihood = view.likelihood.in_coupled_form
+    labels = animal_labels(view.data)
     if isinstance(animals, str | int) or (animals is not None and not len(animals)):
         raise InputError(f"animals must be a list, such as [{labels[0].item()!r}].")
     rows = (
@@ -139,12 +143,16 @@ def presence(fit: xr.DataTree, animals: Sequence[int | str] | None = None, *, dr
     for values in view.values():
         reports = likelihood.reports(values[None])
         for group in np.unique(data.strata.stratum_of[rows]):
-            own = data.strata.stratum_of[rows] == group
-            found = whereabouts(
-                likelihood, values, reports[group], group, np.searchsorted(data.strata.members[group], rows[own])
+            is_in_group = data.strata.stratum_of[rows] == group
+            of_group = whereabouts(
+                likelihood,
+                values,
+                reports[group],
+                group,
+                np.searchsorted(data.strata.members[group], rows[is_in_group]),
             )
-            for total, part in zip(totals, found):
-                total[own] += part / view.size
+            for total, part in zip(totals, of_group):
+                total[is_in_group] += part / view.size
     present[:, ~data.design.grid.held] = np.nan
     for total in totals if not view.has_N else ():
         total[np.arange(len(data.periods)) < data.roster.first_period[rows, None]] = np.nan

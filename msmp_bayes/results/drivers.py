@@ -59,7 +59,7 @@ class Ledger(NamedTuple):
     def at(self, kept: Array) -> "Ledger":
         """With only these of its periods, so that the intervals between them are joined."""
         survival, growth = (
-            np.multiply.reduceat(own[:, : kept[-1]], kept[:-1], 1) for own in (self.survival, self.growth)
+            np.multiply.reduceat(rate[:, : kept[-1]], kept[:-1], 1) for rate in (self.survival, self.growth)
         )
         return Ledger(self.periods[kept], self.times[kept], self.lost[kept], self.living[:, kept], survival, growth)
 
@@ -98,8 +98,10 @@ def drivers(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: float 
     >>> mb.drivers(mb.example_fit()).loc["growth"].index.tolist()
     [2021, 2022, 2023, 2024]
     """
-    level, (ledger, points) = level_of(fit, ci_prob), ledger_of(fit, group)
-    labels, rates = [captures_of(fit).periods[t] for t in ledger.periods[:-1]], rates_of(ledger)
+    level = level_of(fit, ci_prob)
+    (ledger, points) = ledger_of(fit, group)
+    labels = [captures_of(fit).periods[t] for t in ledger.periods[:-1]]
+    rates = rates_of(ledger)
     tables = {name: _table_of_rate(rate, ledger.is_empty, points, level, labels) for name, rate in rates.items()}
     step = calendar_of(captures_of(fit).design).step
     compared = ledger.at(np.arange(animals_skip(fit), len(ledger.times))).joined(step)
@@ -135,14 +137,17 @@ def mean_survival(ledger: Ledger, step: float) -> Array:
 
 def rates_of(ledger: Ledger) -> dict[str, Array]:
     """Return the vital rates of each interval, (draws, intervals), for one unit of the calendar's time."""
-    survival, growth = (own ** (1 / np.diff(ledger.times)) for own in (ledger.survival, ledger.growth))
+    survival, growth = (
+        per_interval ** (1 / np.diff(ledger.times)) for per_interval in (ledger.survival, ledger.growth)
+    )
     seniority = survival / np.maximum(growth, _FEW)
     return {"survival": survival, "recruits": growth - survival, "growth": growth, "seniority": seniority}
 
 
 def _explained(ledger: Ledger) -> dict[str, Array]:
     """Each one's covariance with growth, over the variance of growth. An interval counts by its length."""
-    rates, lengths = rates_of(ledger), np.diff(ledger.times)
+    rates = rates_of(ledger)
+    lengths = np.diff(ledger.times)
     if len(lengths) < _LEAST_INTERVALS:
         return {}
     rates = {name: np.where(ledger.is_empty, 0, rate) for name, rate in rates.items()}
@@ -154,7 +159,8 @@ def _explained(ledger: Ledger) -> dict[str, Array]:
 
 def ledger_of(fit: xr.DataTree, group: Label | None = None, calendar: Calendar | None = None) -> tuple[Ledger, Points]:
     """At the periods that had a survey. The points say how a function of its rows is summed up."""
-    data, results = captures_of(fit), results_of(fit)
+    data = captures_of(fit)
+    results = results_of(fit)
     surveyed = np.flatnonzero(data.design.sampled.any((1, 2)))
     if "N" not in results:
         raise InputError(f"This needs the numbers of animals, and abundance is {NO_N}.")
@@ -166,10 +172,12 @@ def ledger_of(fit: xr.DataTree, group: Label | None = None, calendar: Calendar |
     counts, points = _counts_of(fit)
     prefix, of_group = ("group_", (slice(None), chosen)) if len(data.groups) > 1 and chosen is not None else ("", ())
     living = counts[prefix + of_the_site(counts)][of_group]
-    recruits, (released, lost) = counts[f"{prefix}recruits"][of_group][:, 1:], _moved(data, chosen)
+    recruits = counts[f"{prefix}recruits"][of_group][:, 1:]
+    (released, lost) = _moved(data, chosen)
     at_risk = np.maximum(living - lost, _FEW)[:, :-1]
     survivors = np.clip(living[:, 1:] - recruits - released[1:], 0, at_risk)
-    survival, growth = survivors / at_risk, (survivors + recruits) / at_risk
+    survival = survivors / at_risk
+    growth = (survivors + recruits) / at_risk
     times = (calendar or calendar_of(data.design)).times
     return Ledger(np.arange(len(lost)), times, lost, living, survival, growth).at(surveyed), points
 
@@ -187,7 +195,8 @@ def _counts_of(fit: xr.DataTree) -> tuple[dict[str, Array], Points]:
 
 def _moved(data: Captures, group: int | None) -> tuple[Array, Array]:
     """The animals that were released in each period, and those that were removed or lost on capture."""
-    roster, T = data.roster, len(data.periods)
+    roster = data.roster
+    T = len(data.periods)
     freq = data.freq * (True if group is None else data.strata.group_of == group)
     last_period = np.maximum(roster.period_endings.step, 0)
     released = np.bincount(roster.first_period, freq * (roster.release_of != WILD), T)

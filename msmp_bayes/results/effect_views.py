@@ -84,17 +84,18 @@ def plot_effect(
     >>> mb.plot_effect(mb.example_fit(), "capture", "state").get_ylabel()
     'Capture probability'
     """
-    found = {(effect.parameter, effect.variable): effect for effect in find_effects(fit, ci_prob)}
-    if (parameter, variable) not in found:
-        known = listing((f"{own} on {name}" for name, own in found), 20) or "none"
+    effects = {(effect.parameter, effect.variable): effect for effect in find_effects(fit, ci_prob)}
+    if (parameter, variable) not in effects:
+        known = listing((f"{covariate} on {name}" for name, covariate in effects), 20) or "none"
         raise InputError(f"This fit has no effect of {variable} on {parameter}. It has: {known}.")
-    return draw_effect(found[parameter, variable], ax=ax)
+    return draw_effect(effects[parameter, variable], ax=ax)
 
 
 def draw_effect(effect: Effect, *, ax: Axes | None = None) -> Axes:
     if effect.settings is None:
         raise InputError(effect_finding(effect).text())
-    ax, curve = new_axes(ax, (5.0, 3.4)), effect.curve
+    ax = new_axes(ax, (5.0, 3.4))
+    curve = effect.curve
     if effect.settings.is_factor or len(curve) <= _FEW_NUMBERS:
         ax.vlines(range(len(curve)), curve["lower"], curve["upper"], color=BLUE)
         ax.plot(range(len(curve)), curve["estimate"], "o", color=BLUE)

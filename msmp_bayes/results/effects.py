@@ -81,10 +81,11 @@ def table_of(found: list["Effect"]) -> pd.DataFrame:
 
 def find_effects(fit: xr.DataTree, ci_prob: float | None = None) -> list["Effect"]:
     """A model that was written by hand has none."""
-    view, level = FitView(fit), level_of(fit, ci_prob)
+    view = FitView(fit)
+    level = level_of(fit, ci_prob)
     wanted = list(_wanted(view))
     points = points_of(fit, view) if wanted else Points({}, True)
-    return [Effect(view, points, level, *own) for own in wanted]
+    return [Effect(view, points, level, *subject) for subject in wanted]
 
 
 def _wanted(view: FitView) -> Iterator[tuple[Part, Predictor, str]]:
@@ -109,7 +110,9 @@ class Effect:
     def __init__(
         self, view: FitView, points: Points, level: float, part: Part, predictor: Predictor, variable: str
     ) -> None:
-        self._blueprint, self._part, self._predictor = view.model.blueprint(), part, predictor
+        self._blueprint = view.model.blueprint()
+        self._part = part
+        self._predictor = predictor
         self.parameter, self.link, self.variable = predictor.name, predictor.link, variable
         self.points, self.level = points, level
         self._averages = Averages(view)
@@ -176,7 +179,8 @@ class Effect:
         """The parameter on its natural scale at each value of the variable, as a mean over the animals."""
         assert self.settings is not None
         step = -(-len(self._coefficients) // _MOST_DRAWS) if self.points.is_posterior else 1
-        coefficients, shift = self._coefficients[::step], self._shift_of_shares(step)
+        coefficients = self._coefficients[::step]
+        shift = self._shift_of_shares(step)
         linear = (
             coefficients @ design.T + offset + shift
             for design, offset in zip(self.settings.design, self.settings.offset)
@@ -188,9 +192,9 @@ class Effect:
         else:
             means = np.array([cells @ self._weights for cells in linear])
             inverse = np.exp if self.link == "log" else np.asarray
-        found = self.points.statistics(np.transpose(means), self.level)
+        on_link = self.points.statistics(np.transpose(means), self.level)
         return pd.DataFrame(
-            {name: inverse(found[name]) for name in ("estimate", "lower", "upper")}, self.settings.values
+            {name: inverse(on_link[name]) for name in ("estimate", "lower", "upper")}, self.settings.values
         )
 
     def _shift_of_shares(self, step: int) -> Array | float:
@@ -198,12 +202,14 @@ class Effect:
         assert self.settings is not None
         if self.link != "multinomial logit":
             return 0.0
-        blueprint, own, rows = self._blueprint, self._predictor.own_columns, self.settings.rows
+        blueprint, columns, rows = self._blueprint, self._predictor.own_columns, self.settings.rows
         named = {name: array[::step] for name, array in self.points.coefficients.items()}
         coefficients = self._coefficients[::step]
         cells = blueprint.likelihood.slots.slices[self._part.name].start + self._part.cell_of_row[rows]
         shares = np.array([blueprint.values(z)[cells] for z in blueprint.standardise(named, len(coefficients))])
-        linear = coefficients @ design_of(own)[rows].T + np.broadcast_to(own.offset, len(own.ordinary))[rows]
+        linear = (
+            coefficients @ design_of(columns)[rows].T + np.broadcast_to(columns.offset, len(columns.ordinary))[rows]
+        )
         return logit(shares.clip(_ALMOST, 1 - _ALMOST)) - linear
 
     @cached_property

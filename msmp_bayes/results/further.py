@@ -58,7 +58,8 @@ def kept_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str, pd.Da
 
 def broken_down_tables(fit: xr.DataTree, group: Label | None = None) -> dict[str, pd.DataFrame]:
     """Those of `BROKEN_DOWN` that mean something for this fit."""
-    results, has_occasions = results_of(fit), max(captures_of(fit).occasions) > 1
+    results = results_of(fit)
+    has_occasions = max(captures_of(fit).occasions) > 1
     has_stays = has_occasions and not {"retention", "retention_coef"}.isdisjoint(results.data_vars)
     if "N" not in results and not has_stays:
         return {}
@@ -94,9 +95,11 @@ def _by_occasion(breakdown: Breakdown, quantity: str) -> pd.DataFrame:
 
 def plot_population(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """From the table `population_by_occasion`."""
-    ax, table = new_axes(ax), table[~table.index.to_frame()[["period", "occasion"]].duplicated().to_numpy()]
+    ax = new_axes(ax)
+    table = table[~table.index.to_frame()[["period", "occasion"]].duplicated().to_numpy()]
     periods, occasions = (table.index.get_level_values(name) for name in ("period", "occasion"))
-    x, is_one_period = np.arange(len(table)), periods.nunique() == 1
+    x = np.arange(len(table))
+    is_one_period = periods.nunique() == 1
     ax.vlines(x, table["lower"], table["upper"], color=BLUE)
     ax.plot(x, table["estimate"], "o", color=BLUE, markersize=4)
     label_steps(ax, list(occasions if is_one_period else np.where(occasions == 1, periods.astype(str), "")))

@@ -59,9 +59,9 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **onl
     """
     results = results_of(add_parameters(fit, name))
     dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
-    found = statistics(fit, results[name], None)
+    summary = statistics(fit, results[name], None)
     table = xr.Dataset(
-        {key: (dims, array) for key, array in found.items()}, {dim: results[dim].to_numpy() for dim in dims}
+        {key: (dims, array) for key, array in summary.items()}, {dim: results[dim].to_numpy() for dim in dims}
     )
     table = _selected(table, only, name)
     ax = new_axes(ax)
@@ -85,8 +85,8 @@ def plot_parameter(fit: xr.DataTree, name: str, *, ax: Axes | None = None, **onl
         table[along] = [names[position(captures_of(fit).periods, label, "period")] for label in table[along].to_numpy()]
     _series(ax, table.transpose(..., along), str(along), captures_of(fit).design if along in _OCCASIONS else None)
     ax.set_ylabel(label)
-    if np.nanmin(found["estimate"]) >= 0:
-        ax.set_ylim(0, min(1.02, 1.3 * ax.get_ylim()[1]) if np.nanmax(found["estimate"]) <= 1 else None)
+    if np.nanmin(summary["estimate"]) >= 0:
+        ax.set_ylim(0, min(1.02, 1.3 * ax.get_ylim()[1]) if np.nanmax(summary["estimate"]) <= 1 else None)
     return ax
 
 
@@ -120,21 +120,21 @@ def _series(ax: Axes, table: xr.Dataset, along: str, design: Design | None) -> N
     separator = " → " if others[-1:] in (["to"], ["recorded"]) else ", "
     handles = []
     for i, (index, colour) in enumerate(zip(series, palette(len(series)))):
-        own = table.isel(dict(zip(others, index)))
-        estimate, lower, upper = (own[key].to_numpy() for key in ("estimate", "lower", "upper"))
+        cells = table.isel(dict(zip(others, index)))
+        estimate, lower, upper = (cells[key].to_numpy() for key in ("estimate", "lower", "upper"))
         if design is None:
             x = np.arange(len(steps)) + 0.6 * ((i + 0.5) / len(series) - 0.5)
             crowded = len(series) * len(steps) > 60
             ax.vlines(x, lower, upper, color=colour, linewidth=0.7 if crowded else 1.5)
             ax.plot(x, estimate, "o", color=colour, markersize=2.5 if crowded else 5)
         else:
-            t = position(design.periods, own["period"].item(), "period") if "period" in others else 0
+            t = position(design.periods, cells["period"].item(), "period") if "period" in others else 0
             kept = ~np.isnan(estimate) & (days is None or design.grid.held[t, steps - 1])
             x = (steps if days is None else days[t, steps - 1])[kept]
             ax.plot(x, estimate[kept], ".-", color=colour, linewidth=1.2, markersize=4)
             if len(series) <= _FEW_SERIES:
                 ax.fill_between(x, lower[kept], upper[kept], color=colour, alpha=0.15, linewidth=0)
-        label = separator.join(str(own[dim].item()) for dim in others)
+        label = separator.join(str(cells[dim].item()) for dim in others)
         handles.append(Line2D([], [], color=colour, marker="o", markersize=4, label=as_text(label)))
     if design is None:
         label_steps(ax, steps.tolist())

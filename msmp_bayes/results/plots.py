@@ -97,17 +97,22 @@ def plot_abundance(
     """
     if quantity not in _ESTIMATED:
         raise InputError(f"quantity must be one of {listing(_ESTIMATED)}: got {quantity!r}.")
-    table, design = abundance(fit, quantity=quantity, group=group, ci_prob=ci_prob).iloc[:-1], captures_of(fit).design
-    found = reported_trend(fit, series_of(fit, quantity, group), ci_prob) if trend else None
-    ax, timeline, level = new_axes(ax), Timeline(design), level_of(fit, ci_prob)
+    table = abundance(fit, quantity=quantity, group=group, ci_prob=ci_prob).iloc[:-1]
+    design = captures_of(fit).design
+    fitted_trend = reported_trend(fit, series_of(fit, quantity, group), ci_prob) if trend else None
+    ax = new_axes(ax)
+    timeline = Timeline(design)
+    level = level_of(fit, ci_prob)
     size = 6 if timeline.is_roomy else 3.5
 
-    def draw(own: pd.DataFrame, shift: float, marker: str, colour: str, label: str) -> None:
-        x, layer = timeline.beside(shift), _BEHIND if shift else _IN_FRONT
-        ax.vlines(x, own["lower"], own["upper"], color=colour, zorder=layer)
-        ax.plot(x, own["estimate"], marker, color=colour, markersize=size, label=label, zorder=layer)
+    def draw(estimates: pd.DataFrame, shift: float, marker: str, colour: str, label: str) -> None:
+        x = timeline.beside(shift)
+        layer = _BEHIND if shift else _IN_FRONT
+        ax.vlines(x, estimates["lower"], estimates["upper"], color=colour, zorder=layer)
+        ax.plot(x, estimates["estimate"], marker, color=colour, markersize=size, label=label, zorder=layer)
 
-    left, right = timeline.beside(-_BAR_WIDTH / 2), timeline.beside(_BAR_WIDTH / 2)
+    left = timeline.beside(-_BAR_WIDTH / 2)
+    right = timeline.beside(_BAR_WIDTH / 2)
     ax.bar(left, table["caught"], width=right - left, align="edge", color=GREY, label=name_of_caught(fit))
     if "known_alive" in table:
         ax.hlines(table["known_alive"], left, right, color="black", linewidth=1, label="Known alive")
@@ -117,8 +122,8 @@ def plot_abundance(
     of_simple = simple_abundance(fit) if simple and quantity == "abundance" else None
     if of_simple is not None and group is None and level == _SIMPLE_CI_PROB:
         draw(of_simple.iloc[:-1], _BESIDE, "^", ORANGE, "Simple model")
-    if found:
-        _draw_trend(ax, found)
+    if fitted_trend:
+        _draw_trend(ax, fitted_trend)
     _mark_unsampled(ax, design, table["estimate"].to_numpy(), size)
     is_of_marked = "population" in results_of(fit) and quantity != "population"
     ax.set(ylabel="Marked animals" if is_of_marked else "Animals", ylim=(0, None))
@@ -133,9 +138,9 @@ def _draw_trend(ax: Axes, whole: Trend) -> None:
         if whole.recent
         else {"Trend": (whole, "-")}
     )
-    for name, (own, style) in lines.items():
-        label = f"{name}, {own.table.loc['growth', 'estimate'] - 1:+z.1%} per {own.unit}"
-        ax.plot(own.line, style, color="black", linewidth=1.2, label=as_text(label), zorder=_BEHIND)
+    for name, (segment, style) in lines.items():
+        label = f"{name}, {segment.table.loc['growth', 'estimate'] - 1:+z.1%} per {segment.unit}"
+        ax.plot(segment.line, style, color="black", linewidth=1.2, label=as_text(label), zorder=_BEHIND)
 
 
 def states_sampled(design: Design) -> tuple[Array, Array]:
@@ -175,11 +180,11 @@ def plot_present(
     >>> mb.plot_present(mb.details(mb.example_fit(), draws=40), period=2023).get_xlabel()
     'Occasion of period 2023'
     """
-    found = fit if isinstance(fit, xr.Dataset) else details(fit, draws=200, random_seed=0)
-    if "present_in_state" not in found:
+    detailed = fit if isinstance(fit, xr.Dataset) else details(fit, draws=200, random_seed=0)
+    if "present_in_state" not in detailed:
         raise InputError(f"The number present is {NO_N}.")
     ax = new_axes(ax)
-    counts = found["present_in_state"]
+    counts = detailed["present_in_state"]
     for dim, label in (("period", period), ("state", state)):
         if label is not None:
             counts = counts.isel({dim: [position(counts[dim].to_numpy().tolist(), label, dim)]})
@@ -193,22 +198,22 @@ def plot_present(
         x = counts["date"].to_numpy() if dated else np.arange(1, K + 1)[None]
     else:
         x = np.arange(T)[:, None] + _PERIOD_WIDTH * ((np.arange(K) + 0.5) / held.sum(1, keepdims=True) - 0.5)
-    for t, own in enumerate(held):
-        is_point = own.sum() == 1
-        line = partial(ax.plot, x[t, own], marker="o" if is_point else "", markersize=3)
+    for t, is_held in enumerate(held):
+        is_point = is_held.sum() == 1
+        line = partial(ax.plot, x[t, is_held], marker="o" if is_point else "", markersize=3)
         shade = ax.vlines if is_point else ax.fill_between
         shade(
-            x[t, own],
-            total["lower"][t, own],
-            total["upper"][t, own],
+            x[t, is_held],
+            total["lower"][t, is_held],
+            total["upper"][t, is_held],
             color=GREY,
             label="" if t else "95% credible interval",
         )
         name = "All" if state is None else as_text(state)
-        line(total["estimate"][t, own], color="black", linewidth=1.2, label=None if t else name)
+        line(total["estimate"][t, is_held], color="black", linewidth=1.2, label=None if t else name)
         for g, colour in enumerate(palette(G) if by_state else ()):
             name = as_text(counts["state"][g].item())
-            line(medians[t, own, g], color=colour, linewidth=1, label=None if t else name)
+            line(medians[t, is_held, g], color=colour, linewidth=1, label=None if t else name)
     ax.set(ylabel="Animals present", ylim=(0, None), xlabel="Period, and its occasions in order" if K > 1 else "Period")
     if T > 1:
         names = None if isinstance(fit, xr.Dataset) else period_names(captures_of(fit).design)
@@ -238,7 +243,8 @@ def plot_histories(data: Captures | xr.DataTree, *, ax: Axes | None = None) -> A
 
     # A cell is 0, a state from 1 to G, or one of two more codes. Each code has a colour and a name.
     G = len(data.states)
-    not_recorded, no_survey = G + 1, G + 2
+    not_recorded = G + 1
+    no_survey = G + 2
     colours = ["white", *palette(G), "black", "#e8e8e8"]
     names = ["", *(data.states if G > 1 else ["Caught"]), "State not recorded", "No survey"]
     cells = np.minimum(data.histories[shown], not_recorded).astype(int)

@@ -22,11 +22,11 @@ type NewValues = Mapping[str, ArrayLike | xr.DataArray] | pd.DataFrame
 def _new_values(at: NewValues) -> xr.Dataset:
     """Lists lie side by side, along `point`. DataArrays keep their dimensions."""
     try:
-        given = {
+        arrays = {
             name: value if isinstance(value, xr.DataArray) or np.ndim(value) == 0 else ("point", np.asarray(value))
             for name, value in at.items()
         }
-        return xr.Dataset({name: getattr(value, "variable", value) for name, value in given.items()})
+        return xr.Dataset({name: getattr(value, "variable", value) for name, value in arrays.items()})
     except (AttributeError, TypeError, ValueError):
         raise InputError(
             f"`at` needs a value, or equally long lists of values, for each covariate: got {at!r}."
@@ -39,8 +39,9 @@ def _cells_at(predictor: Predictor, new: xr.Dataset, index: Mapping[str, Array])
         values = np.broadcast_to(new[name].to_numpy()[tuple(index[str(dim)] for dim in new[name].dims)], len(cells))
         if cells[name].dtype == "category":
             levels = {str(level): level for level in cells[name].cat.categories}
-            for value in set(map(str, values)) - set(levels):
-                raise InputError(f"The fit knows nothing of {name} = {value}. Choose from {listing(levels, 20)}.")
+            unknown = sorted(set(map(str, values)) - set(levels))
+            if unknown:
+                raise InputError(f"The fit knows nothing of {name} = {unknown[0]}. Choose from {listing(levels, 20)}.")
             cells[name] = pd.Categorical([levels[str(value)] for value in values], dtype=cells[name].dtype)
         elif values.dtype.kind in "biuf" and np.isfinite(values).all():
             cells[name] = values.astype(float)
@@ -77,12 +78,14 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
     ('chain', 'draw', 'point')
     """
     need_posterior(fit, "predict")
-    view, new = FitView(fit, draws), _new_values(at)
+    view = FitView(fit, draws)
+    new = _new_values(at)
     parts = {name: part for name, part in view.model.parts.items() if part.predictors}
     if parameter not in parts:
         raise InputError(f"{parameter!r} has no formula in this fit. These have: {listing(parts, 20) or 'none'}.")
     blueprint = view.model.blueprint()
-    part, axes = parts[parameter], DECLARATIONS[parts[parameter].name].axes
+    part = parts[parameter]
+    axes = DECLARATIONS[parts[parameter].name].axes
     used = list(
         dict.fromkeys(name for predictor in part.predictors if predictor.cells is not None for name in predictor.cells)
     )
@@ -90,13 +93,15 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
         new[ANIMAL] = 0.0  # the median animal
     if blueprint.variant.first_captures:  # as the fit has it: an ordinary animal that was not caught before
         new = new.assign({name: 0.0 for name in (HARD, *BEHAVIOUR) if name in used and name not in new})
-    for name in set(new.data_vars) - set(used):
+    unused = [name for name in new.data_vars if name not in used]
+    if unused:
         raise InputError(
-            f"The formula for {parameter} does not use {name!r}. It uses {listing(used) or 'no variable'}."
+            f"The formula for {parameter} does not use {unused[0]!r}. It uses {listing(used) or 'no variable'}."
         )
     if blueprint.data.strata.individual:
-        for name in (set(used) & set(blueprint.data.roster.covariates)) - set(new.data_vars):
-            raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {name} too.")
+        lacking = [name for name in used if name in blueprint.data.roster.covariates and name not in new.data_vars]
+        if lacking:
+            raise InputError(f"{parameter} differs from animal to animal, so `at` needs a value of {lacking[0]} too.")
     lengths: dict[str, int] = dict(zip(axes, part.base.shape))
     for dim, size in new.sizes.items():
         if dim != "point" and lengths.get(str(dim)) != size:
@@ -104,13 +109,13 @@ def predict(fit: xr.DataTree, parameter: str, at: NewValues, *, draws: int = 100
             raise InputError(f"`at` has {size} values along {dim}, but {parameter} varies by {varying}.")
 
     index: dict[str, Array] = dict(zip(axes, np.unravel_index(part.cell_of_row, part.base.shape)))
-    found = []
+    predicted = []
     standardised = blueprint.standardise(view.draws, view.size)
     for point in range(new.sizes.get("point", 1)):
         here = new.isel(point=point, missing_dims="ignore")
         other = blueprint.at({p: _cells_at(p, here, index) for p in part.predictors if p.cells is not None})
-        found.append([other.values(z)[blueprint.likelihood.slots.slices[part.name]].copy() for z in standardised])
-    array = np.where(part.shown, np.reshape(found, (-1, view.size, *part.base.shape)).swapaxes(0, 1), np.nan)
+        predicted.append([other.values(z)[blueprint.likelihood.slots.slices[part.name]].copy() for z in standardised])
+    array = np.where(part.shown, np.reshape(predicted, (-1, view.size, *part.base.shape)).swapaxes(0, 1), np.nan)
     shape = collapse(array[:: max(len(array) // 3, 1)].round(13)).shape[2:]
     array = np.fmax.reduce(array, tuple(i + 2 for i, n in enumerate(shape) if n == 1))
     coords = axis_coords(blueprint.likelihood.dimensions, part.name, shape)

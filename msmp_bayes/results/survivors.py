@@ -41,20 +41,25 @@ def survivors(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: floa
     >>> mb.survivors(mb.fit_mle(mb.jolly_seber(study.data), restarts=0))["released"].tolist()
     [20, 20, 20]
     """
-    data, results = captures_of(fit), results_of(fit)
+    data = captures_of(fit)
+    results = results_of(fit)
     roster, strata = data.roster, data.strata
     if roster.releases is None:
         raise InputError("These data have no releases. Give releases= (--releases) when reading them.")
     if "survivors" not in results:
         raise InputError(f"The number alive is {NO_N}.")
-    own = results["survivors"] if group is None else results["group_survivors"].isel(group=strata.group_position(group))
-    found, tables = statistics(fit, own, ci_prob), {}
+    counts = (
+        results["survivors"] if group is None else results["group_survivors"].isel(group=strata.group_position(group))
+    )
+    summary = statistics(fit, counts, ci_prob)
+    tables = {}
     freq = data.freq * np.isin(strata.stratum_of, strata.of_group(group))
     for i, event in enumerate(roster.releases.events):
         members = freq * (roster.release_of == i)
-        released, known = roster.tally(members.sum()), roster.tally(members @ roster.known_alive)
+        released = roster.tally(members.sum())
+        known = roster.tally(members @ roster.known_alive)
         table = pd.DataFrame({"released": released, "known_alive": known}, pd.Index(data.periods, name="period"))
-        table = table.assign(**{name: array[i] for name, array in found.items()})
+        table = table.assign(**{name: array[i] for name, array in summary.items()})
         for name in ("estimate", "lower", "upper"):  # the delta method knows nothing of these bounds
             table[name] = np.clip(table[name], known, released)
         if released:
@@ -66,14 +71,21 @@ def survivors(fit: xr.DataTree, *, group: int | str | None = None, ci_prob: floa
 
 def plot_survivors(fit: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """The share of each release that is still alive."""
-    table, periods, ax = survivors(fit), captures_of(fit).periods, new_axes(ax)
+    table = survivors(fit)
+    periods = captures_of(fit).periods
+    ax = new_axes(ax)
     releases = table.index.unique("release")
     shifts = np.linspace(-_SPREAD / 2, _SPREAD / 2, len(releases) + 2)[1:-1]
     for release, colour, shift in zip(releases, palette(len(releases)), shifts):
-        own = table.loc[release]
-        x = np.arange(len(periods) - len(own), len(periods)) + shift
-        ax.vlines(x, 100 * own["lower"] / own["released"], 100 * own["upper"] / own["released"], color=colour)
-        ax.plot(x, 100 * own["share"], "o-", color=colour, markersize=4, linewidth=1, label=as_text(release))
+        of_release = table.loc[release]
+        x = np.arange(len(periods) - len(of_release), len(periods)) + shift
+        ax.vlines(
+            x,
+            100 * of_release["lower"] / of_release["released"],
+            100 * of_release["upper"] / of_release["released"],
+            color=colour,
+        )
+        ax.plot(x, 100 * of_release["share"], "o-", color=colour, markersize=4, linewidth=1, label=as_text(release))
     ax.set(ylabel="Still alive (%)", ylim=(0, 103))
     Timeline(captures_of(fit).design).draw(ax)
     if len(releases) <= _MOST_NAMED:

@@ -37,9 +37,10 @@ _AXES = ("occasion", "state")
 
 def parameter_names(fit: xr.DataTree) -> list[str]:
     """The natural-scale parameters and the sds of random terms; for one that differs by animal, its coefficients."""
-    names, results = list(statement_of(fit)["variables"].values()), results_of(fit)
+    names = list(statement_of(fit)["variables"].values())
+    results = results_of(fit)
     names += [f"{name}_coef" for name in DECLARATIONS if name not in names and f"{name}_coef" in results]
-    return names + [str(name) for name, own in results.data_vars.items() if _is_sd_of_terms(str(name), own)]
+    return names + [str(name) for name, variable in results.data_vars.items() if _is_sd_of_terms(str(name), variable)]
 
 
 def _is_sd_of_terms(name: str, variable: xr.DataArray) -> bool:
@@ -103,7 +104,8 @@ def abundance(
     """
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {listing(QUANTITIES)}: got {quantity!r}.")
-    results, prefix = results_of(check_fit(fit)), ""
+    results = results_of(check_fit(fit))
+    prefix = ""
     if "N" not in results:
         raise InputError(f"N is {NO_N}. For the parameters use mb.estimates.")
     if quantity in _IF_ABSENT and quantity not in results:
@@ -111,7 +113,8 @@ def abundance(
     if group is not None:
         if "group_N" not in results:
             raise InputError("This fit has no groups. Make them with data.group_by(...).")
-        results, prefix = results.isel(group=position(results["group"].to_numpy().tolist(), group, "group")), "group_"
+        results = results.isel(group=position(results["group"].to_numpy().tolist(), group, "group"))
+        prefix = "group_"
     if by is not None:
         axes = _chosen_axes(by, quantity)
         return Breakdown(fit, group, ci_prob).table(f"{quantity} by {' and '.join(axes)}", axes)
@@ -257,19 +260,20 @@ def estimates(fit: xr.DataTree | xr.Dataset | xr.DataArray, *names: str, ci_prob
     >>> mb.estimates(mb.example_fit(), "survival", "capture").index.tolist()
     ['survival', 'capture[old pond]', 'capture[new pond]']
     """
-    fit, tables = fit.to_dataset(name=fit.name or "value") if isinstance(fit, xr.DataArray) else fit, []
+    fit = fit.to_dataset(name=fit.name or "value") if isinstance(fit, xr.DataArray) else fit
+    tables = []
     results = fit if isinstance(fit, xr.Dataset) else results_of(add_parameters(fit, *names))
     if "statistic" not in results.dims and not {"chain", "draw"} <= set(results.dims):
         raise InputError("estimates needs a fit, or draws with the dimensions chain and draw.")
     for name in names or (list(map(str, fit)) if isinstance(fit, xr.Dataset) else parameter_names(fit)):
         if name not in results.data_vars:
             raise InputError(f"This fit has no {name!r}. It has {listing(results.data_vars, 40)}.")
-        found = statistics(fit, results[name], ci_prob)
+        summary = statistics(fit, results[name], ci_prob)
         dims = [dim for dim in results[name].dims if dim not in ("chain", "draw", "statistic")]
         coords = {dim: _labels(results, dim) for dim in dims}
-        labels = [name_cell(name, dims, coords, index) for index in np.ndindex(np.shape(found["estimate"]))]
+        labels = [name_cell(name, dims, coords, index) for index in np.ndindex(np.shape(summary["estimate"]))]
         tables.append(
-            pd.DataFrame({key: np.ravel(array) for key, array in found.items()}, labels).dropna(subset="estimate")
+            pd.DataFrame({key: np.ravel(array) for key, array in summary.items()}, labels).dropna(subset="estimate")
         )
     table = pd.concat(tables).rename_axis("parameter")
     is_marked = table.index.isin(json.loads(fit.attrs.get(UNCONVERGED, "[]")))

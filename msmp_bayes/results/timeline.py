@@ -100,12 +100,14 @@ class Timeline:
     """An axis on which period t still lies at x = t, as users' own additions expect, but that is spaced by time."""
 
     def __init__(self, design: Design) -> None:
-        self._design, self._middles = design, _middles(design)
+        self._design = design
+        self._middles = _middles(design)
         self._times = elapsed(design) if self._middles is None else date2num(self._middles)
         self._gaps = np.diff(self._times) if len(self._times) > 1 else np.ones(1)
         knots = np.append(self._times, self._times[-1] + np.median(self._gaps))
         steps = np.arange(len(knots))
-        self._time_of, self._x_of = make_interp_spline(steps, knots, k=1), make_interp_spline(knots, steps, k=1)
+        self._time_of = make_interp_spline(steps, knots, k=1)
+        self._x_of = make_interp_spline(knots, steps, k=1)
 
     @property
     def is_roomy(self) -> bool:
@@ -120,7 +122,8 @@ class Timeline:
         if np.ptp(self._gaps):
             ax.set_xscale("function", functions=(self._time_of, self._x_of))
         margin = _MARGIN * np.median(self._gaps)
-        first, last = self._times[0] - margin, self._times[-1] + margin
+        first = self._times[0] - margin
+        last = self._times[-1] + margin
         if self._middles is None:
             label_steps(ax, self._design.periods)
         else:

@@ -125,7 +125,8 @@ def series_of(
 ) -> Series:
     if quantity == "gross":
         raise InputError("A fit does not keep the gross numbers, so they have no trend. Use quantity='abundance'.")
-    estimates, design = abundance(fit, quantity=quantity, group=group)["estimate"].to_numpy(), captures_of(fit).design
+    estimates = abundance(fit, quantity=quantity, group=group)["estimate"].to_numpy()
+    design = captures_of(fit).design
     if state is not None:
         need_posterior(fit, "The trend of a state")
         if quantity != "abundance":
@@ -144,7 +145,8 @@ def series_by_state(breakdown: Breakdown) -> list[Series]:
     counts = breakdown.draws["abundance by state"].to_numpy()
     by_state = np.moveaxis(counts.reshape(-1, *counts.shape[2:]), -1, 0)
     return [
-        Series("abundance", own, None, sampled) for own, sampled in zip(by_state, breakdown.design.sampled.any(1).T)
+        Series("abundance", counts, None, sampled)
+        for counts, sampled in zip(by_state, breakdown.design.sampled.any(1).T)
     ]
 
 
@@ -152,8 +154,10 @@ def trend_of(
     fit: xr.DataTree, series: Series, start: object = None, end: object = None, ci_prob: float | None = None
 ) -> Trend:
     """As `trend`, with what is needed to put it into words and to draw it."""
-    design, level = captures_of(fit).design, level_of(fit, ci_prob)
-    on_line, tails = _periods_on_line(design, start, end, series), ((1 - level) / 2, (1 + level) / 2)
+    design = captures_of(fit).design
+    level = level_of(fit, ci_prob)
+    on_line = _periods_on_line(design, start, end, series)
+    tails = ((1 - level) / 2, (1 + level) / 2)
     calendar = calendar_of(design)
     times = calendar.times[on_line]
     labels = [design.periods[t] for t in on_line]
@@ -242,10 +246,10 @@ def reported_trend(fit: xr.DataTree, series: Series, ci_prob: float | None = Non
 def trend_table(trends: dict[str, Trend], name: str) -> pd.DataFrame:
     """The rows of each, and of any recent trend, with their spans. `name` is that of the keys."""
     tables = {
-        (key, span): own.table.assign(start=own.start, end=own.end)
+        (key, span): fitted.table.assign(start=fitted.start, end=fitted.end)
         for key, whole in trends.items()
-        for span, own in (("whole", whole), ("recent", whole.recent))
-        if own
+        for span, fitted in (("whole", whole), ("recent", whole.recent))
+        if fitted
     }
     return pd.concat(tables, names=[name, "span"], sort=False)
 
@@ -261,8 +265,9 @@ def _periods_on_line(design: Design, start: object, end: object, series: Series)
         raise InputError(f"A trend must start before it ends, but this is from {periods[first]} to {periods[last]}.")
     on_line = first + np.flatnonzero(series.is_informed[first : last + 1])
     if len(on_line) < 2:
+        proviso = ", after the first" if series.quantity == "recruits" else ""
         raise InputError(
-            f"A trend needs at least two periods with a survey{', after the first' * (series.quantity == 'recruits')}, "
+            f"A trend needs at least two periods with a survey{proviso}, "
             f"but the span from {periods[first]} to {periods[last]} has {counted(len(on_line), 'such period')}."
         )
     return on_line

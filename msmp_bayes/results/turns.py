@@ -39,7 +39,8 @@ def _explained(growth: Array, intervals: Array, least: int) -> Array:
 
 def find_turn(logs: Array, times: Array) -> Turn | None:
     """The last turn, from (draws, times) of log abundance. After each, what follows it is searched again."""
-    least, last = max(_LEAST_INTERVALS, round(_LEAST_SHARE * (len(times) - 1))), None
+    least = max(_LEAST_INTERVALS, round(_LEAST_SHARE * (len(times) - 1)))
+    last = None
     while turn := _clearest_turn(logs[:, (first := last.likeliest if last else 0) :], times[first:], least):
         last = Turn(first + turn.likeliest, first + turn.of_draws)
     return last
@@ -47,7 +48,8 @@ def find_turn(logs: Array, times: Array) -> Turn | None:
 
 def _clearest_turn(logs: Array, times: Array, least: int) -> Turn | None:
     """There is one if most draws have a clearer best turn than steady series do."""
-    intervals, rng = np.diff(times), np.random.default_rng(0)
+    intervals = np.diff(times)
+    rng = np.random.default_rng(0)
     if len(intervals) < 2 * least:
         return None
     middle = np.median(logs, 0)

@@ -74,5 +74,5 @@ def points_of(fit: xr.DataTree, view: FitView) -> Points:
     with threadpool_limits(1):
         blueprint, around = around_maximum(view)
     return Points(
-        {name: own.values for name, own in blueprint.coefficients(around.z).items()}, False, around.curvatures
+        {name: quantity.values for name, quantity in blueprint.coefficients(around.z).items()}, False, around.curvatures
     )

@@ -57,10 +57,8 @@ def _draw_study(blueprint: Blueprint, rng: np.random.Generator) -> tuple[Capture
     """
     likelihood, like = blueprint.likelihood, blueprint.data
     for _ in range(1000):
-        z, N = (
-            in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0],
-            draw_N(rng, likelihood.prior, likelihood.numbers),
-        )
+        z = in_order(blueprint, rng.normal(size=(1, blueprint.size)))[0]
+        N = draw_N(rng, likelihood.prior, likelihood.numbers)
         group = np.repeat(np.arange(len(N)), N)
         histories, _, classes, _ = simulate_animals(
             rng, Batch.of_groups(blueprint.values(z), likelihood.dimensions, likelihood.slots), group
@@ -96,8 +94,10 @@ def _ranks(blueprint: Blueprint, refitter: Refitter, draws: int, rng: np.random.
 
 def _least_tail(counts: Array) -> Array:
     """For counts of each rank, the smallest binomial tail at any point of their ECDF (Säilynoja and others, 2022)."""
-    n, points = counts.sum(-1).max(), np.arange(RANKS - 1)
-    below, share = np.arange(n + 1)[:, None], (points + 1) / RANKS
+    n = counts.sum(-1).max()
+    points = np.arange(RANKS - 1)
+    below = np.arange(n + 1)[:, None]
+    share = (points + 1) / RANKS
     tails = np.minimum(stats.binom.cdf(below, n, share), stats.binom.sf(below - 1, n, share))
     return tails[counts.cumsum(-1)[..., :-1], points].min(-1)
 
@@ -138,7 +138,9 @@ class Calibration:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw each quantity's ECDF, less the uniform one, in a band that holds for all together. Returns the Axes."""
-        ax, share, n = new_axes(ax), np.arange(1, RANKS + 1) / RANKS, len(self.ranks)
+        ax = new_axes(ax)
+        share = np.arange(1, RANKS + 1) / RANKS
+        n = len(self.ranks)
         lower, upper = stats.binom.ppf([[self._tail], [1 - self._tail]], n, share) / n - share
         ax.fill_between(share, lower, upper, color=GREY, alpha=0.5, linewidth=0, label="95% band for all together")
         for name, flagged in self.table["flagged"].items():
@@ -157,9 +159,10 @@ class Calibration:
 
 def judge(ranks: pd.DataFrame, failures: dict[int, str]) -> Calibration:
     uniform = np.random.default_rng(0).multinomial(len(ranks), np.full(RANKS, 1 / RANKS), _SIMULATIONS)
-    null, level = np.sort(_least_tail(uniform)), LEVEL / ranks.shape[1]
-    found = _least_tail(np.array([np.bincount(ranks[name], minlength=RANKS) for name in ranks]))
-    p = np.searchsorted(null, found, "right") / _SIMULATIONS
+    null = np.sort(_least_tail(uniform))
+    level = LEVEL / ranks.shape[1]
+    least_tails = _least_tail(np.array([np.bincount(ranks[name], minlength=RANKS) for name in ranks]))
+    p = np.searchsorted(null, least_tails, "right") / _SIMULATIONS
     table = pd.DataFrame({"p_value": p, "flagged": p < level}, pd.Index(ranks.columns, name="quantity"))
     return Calibration(ranks, table, failures, null[int(level * _SIMULATIONS)])
 

@@ -12,7 +12,8 @@ from msmp_bayes.files.spreadsheets import csv_text
 from msmp_bayes.studies.examples import example_study
 
 _NAMES = ("simulated_captures.csv", "simulated_surveys.csv")
-_MISTYPED, _REPEATED = slice(150, None, 400), slice(100, None, 500)  # rows of the captures
+_MISTYPED = slice(150, None, 400)  # rows of the captures
+_REPEATED = slice(100, None, 500)
 
 
 def _sheets_of_ponds() -> list[bytes]:

@@ -42,9 +42,12 @@ def _untidy() -> Simulation:
 
     Capture is high and stays are long. Otherwise skipped years and the response to capture would leave abundance open.
     """
-    years, weeks, rng = 6, 8, np.random.default_rng(1)
+    years = 6
+    weeks = 8
+    rng = np.random.default_rng(1)
     weather = rng.normal(0, 0.6, (years, weeks))
-    boldness, pond = np.array([-0.35, 0.35]), np.array([0.1, 0.6])
+    boldness = np.array([-0.35, 0.35])
+    pond = np.array([0.1, 0.6])
     bait = np.array([0.0, 0.6])  # once caught in a year, an animal comes to the traps more readily
     capture = expit(np.add.outer(boldness, bait)[:, :, None, None, None] + weather[:, :, None] + pond)
     arrival = _rising(-2.5, 1, [weeks] * years) * rng.lognormal(0, 0.5, (years, weeks))
@@ -79,9 +82,11 @@ def _paper() -> Simulation:
 
 def _newts() -> Simulation:
     """N, survival and the values of 2010 to 2013 are the paper's. The rest are ours, chosen for a near census."""
-    occasions, year = [21, 20, 22, 19, 23, 21, 20, 22, 21, 22, 21, 21], np.arange(12)
+    occasions = [21, 20, 22, 19, 23, 21, 20, 22, 21, 22, 21, 21]
+    year = np.arange(12)
     old = np.r_[np.ones(8), 0.69, 0.28, 0.48, 0.33]
-    to_new, to_old = np.r_[np.zeros(8), 0.11, 0.17, 0.26, 0.14], np.r_[np.zeros(8), 0.06, 0.10, 0.17, 0.10]
+    to_new = np.r_[np.zeros(8), 0.11, 0.17, 0.26, 0.14]
+    to_old = np.r_[np.zeros(8), 0.06, 0.10, 0.17, 0.10]
     staying = expit(7 - (0.48 + 0.06 * np.sin(2 * year))[:, None] * np.arange(1, 24))
     capture = np.repeat(0.4 + 0.13 * np.sin(1.3 * year), 2).reshape(12, 1, 1, 2)
     capture[10, ..., 1] += 0.2

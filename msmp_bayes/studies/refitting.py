@@ -63,7 +63,8 @@ class Refitter:
         self.method, self.restarts = method, restarts
         self.blueprint = blueprint_to_maximise(model) if method == "mle" else blueprint_of(model)
         self._model = cloudpickle.dumps(model) if method == "bayes" else b""
-        self._periods, self._pooled = self.blueprint.data.periods, len(self.blueprint.data.states) == 1
+        self._periods = self.blueprint.data.periods
+        self._pooled = len(self.blueprint.data.states) == 1
         self._variant = self.blueprint.variant
         self._token = uuid.uuid4().hex
 
@@ -92,8 +93,8 @@ class Refitter:
     def estimates(self, data: Captures, rng: np.random.Generator, ci_prob: float) -> Refit:
         if self.method == "mle":
             maximum = converged_maximum(self.blueprint.with_data(self.own_part(data)), rng, self.restarts)
-            found = estimate(maximum, ci_prob)
-            return _as_refit(Results(found.quantities, found.coords))
+            estimated = estimate(maximum, ci_prob)
+            return _as_refit(Results(estimated.quantities, estimated.coords))
         fit = self.sample(data, rng)
         if fit.attrs["max_rhat"] > MOST_RHAT:
             raise InputError("The chains disagree.")

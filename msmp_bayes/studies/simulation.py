@@ -74,9 +74,9 @@ def _replicate(
     """For each model its results, or why it failed."""
     truth = simulate(parameters, design, N, random_seed=rng)
     outcomes: list[_Scored | str] = []
-    for refitter, own in zip(refitters, rng.spawn(len(refitters))):
+    for refitter, refit_rng in zip(refitters, rng.spawn(len(refitters))):
         try:
-            refit = refitter.estimates(truth.data, own, ci_prob)
+            refit = refitter.estimates(truth.data, refit_rng, ci_prob)
         except (ValueError, ArithmeticError) as error:
             outcomes.append(str(error))
             continue
@@ -167,7 +167,7 @@ def simulation_study(
     for problem in failure_problems(failures.values(), replicates * len(makers)):
         warn(problem.text(), FitWarning)
     return SimulationStudy(
-        summary=pd.concat({name: _summary(found) for name, found in estimates.items()}, names=["model"]),
+        summary=pd.concat({name: _summary(of_model) for name, of_model in estimates.items()}, names=["model"]),
         estimates=estimates,
         failures=pd.DataFrame(
             [(*key, reason) for key, reason in failures.items()], columns=["model", "replicate", "reason"]
@@ -177,23 +177,29 @@ def simulation_study(
 
 def _gather(fits: dict[int, _Scored]) -> xr.Dataset:
     first = next(iter(fits.values()))["refit"]
-    found = xr.Dataset(
+    gathered = xr.Dataset(
         {
             name: (("replicate", "statistic", *dims), [fit["refit"]["statistics"][name] for fit in fits.values()])
             for name, dims in first["dims"].items()
         }
     )
-    found["true_abundance"] = ("replicate", "period"), [fit["abundance"] for fit in fits.values()]
-    found["true_N"] = "replicate", [fit["N"] for fit in fits.values()]
-    coords = {dim: labels for dim, labels in first["coords"].items() if dim in found.dims}
-    return found.assign_coords(coords).assign_coords(replicate=list(fits), statistic=list(STATISTICS))
+    gathered["true_abundance"] = ("replicate", "period"), [fit["abundance"] for fit in fits.values()]
+    gathered["true_N"] = "replicate", [fit["N"] for fit in fits.values()]
+    coords = {dim: labels for dim, labels in first["coords"].items() if dim in gathered.dims}
+    return gathered.assign_coords(coords).assign_coords(replicate=list(fits), statistic=list(STATISTICS))
 
 
 def _scores(statistics: Array, truth: Array) -> dict[str, float]:
     estimate, _, lower, upper = statistics.T
-    error, n, known = estimate - truth, len(truth), ~np.isnan(lower + upper)
+    error = estimate - truth
+    n = len(truth)
+    known = ~np.isnan(lower + upper)
     rmse = np.sqrt(np.mean(error**2))
-    coverage = np.mean(((lower <= truth) & (truth <= upper))[known]) if known.any() else np.nan
+    coverage = coverage_of_mean = width = np.nan
+    if known.any():
+        coverage = np.mean(((lower <= truth) & (truth <= upper))[known])
+        coverage_of_mean = np.mean(((lower <= truth.mean()) & (truth.mean() <= upper))[known])
+        width = np.median((upper - lower)[known])
     return {
         "truth": truth.mean(),
         "bias": error.mean(),
@@ -203,10 +209,8 @@ def _scores(statistics: Array, truth: Array) -> dict[str, float]:
         "rmse_se": (error**2).std(ddof=1) / np.sqrt(n) / (2 * rmse) if rmse else 0.0,
         "coverage": coverage,
         "coverage_se": np.sqrt(coverage * (1 - coverage) / max(known.sum(), 1)),
-        "coverage_of_mean": np.mean(((lower <= truth.mean()) & (truth.mean() <= upper))[known])
-        if known.any()
-        else np.nan,
-        "width": np.median((upper - lower)[known]) if known.any() else np.nan,
+        "coverage_of_mean": coverage_of_mean,
+        "width": width,
         "fits": n,
         "no_interval": int(n - known.sum()),
     }

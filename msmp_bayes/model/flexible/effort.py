@@ -53,7 +53,8 @@ def _fault(data: Captures, column: str) -> str:
         "is 0, though animals were caught,": (recorded == 0) & _had_captures(data),
     }
     for fault, cells in faults.items():
-        for t, k, _ in np.argwhere(cells & sampled)[:1]:
+        if np.any(cells & sampled):
+            t, k, _ = np.argwhere(cells & sampled)[0]
             return f"{fault} in period {data.periods[t]}, occasion {k + 1}"
     return ""
 
@@ -61,10 +62,10 @@ def _fault(data: Captures, column: str) -> str:
 def _had_captures(data: Captures) -> Array:
     """(T, K, G). A capture whose state was not recorded may have been in any."""
     grid = data.design.grid
-    found = np.zeros(grid.shape, bool)
+    had_captures = np.zeros(grid.shape, bool)
     by_state = [np.isin(data.histories, (g + 1, UNKNOWN)).any(0) for g in range(len(data.states))]
-    found[grid.held] = np.column_stack(by_state)
-    return found
+    had_captures[grid.held] = np.column_stack(by_state)
+    return had_captures
 
 
 def _idle_surveys(data: Captures, is_idle: Array, by_state: bool) -> tuple[Rule, ...]:

@@ -13,14 +13,18 @@ def shows_fidelity(data: Captures) -> bool:
     Without fidelity, the states of those that return in one period could be dealt out among them at random. The count
     is held against its mean and variance under that shuffling, summed over the periods.
     """
-    states, animals = np.arange(1, len(data.states) + 1), np.arange(len(data.freq))
-    before, excess, variance = np.zeros(len(animals), int), 0.0, 0.0
+    states = np.arange(1, len(data.states) + 1)
+    animals = np.arange(len(data.freq))
+    before = np.zeros(len(animals), int)
+    excess = 0.0
+    variance = 0.0
     for columns in data.design.grid.columns:
         codes = data.histories[:, columns]
         now = codes[animals, (codes > 0).argmax(1)]
         table = ((before[:, None] == states).T * data.freq) @ (now[:, None] == states)
         if (returned := table.sum()) > 1:
-            earlier, later = table.sum(1) / returned, table.sum(0) / returned
+            earlier = table.sum(1) / returned
+            later = table.sum(0) / returned
             by_chance = earlier @ later
             excess += np.trace(table) - returned * by_chance
             variance += returned**2 / (returned - 1) * (by_chance + by_chance**2 - earlier * later @ (earlier + later))

@@ -36,8 +36,8 @@ class Question(NamedTuple):
     def has_ghosts(self) -> bool:
         if MISIDENTIFICATION not in self.written:
             return self.is_natural
-        given = self.written[MISIDENTIFICATION]
-        return not (isinstance(given, Formula) and isinstance(given.fixed, int | float) and given.fixed == 0)
+        choice = self.written[MISIDENTIFICATION]
+        return not (isinstance(choice, Formula) and isinstance(choice.fixed, int | float) and choice.fixed == 0)
 
     @property
     def may_respond(self) -> bool:

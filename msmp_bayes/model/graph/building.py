@@ -80,7 +80,8 @@ def _add_parameters(
 ) -> list[tuple[Entrance, TensorVariable]]:
     """Name each parameter in the model, and return all the ways by which the parameters reach the likelihood."""
     model = pm.modelcontext(None)
-    entrances, unnamed = [], {name for name, variables in coefficients.items() if variables}
+    entrances = []
+    unnamed = {name for name, variables in coefficients.items() if variables}
 
     def parameter(labelled: Labelled) -> tuple[Parameter, TensorVariable]:
         variables = coefficients[labelled.name]
@@ -119,7 +120,8 @@ def _add_parameters(
 
 def _is_named(name: str, predictor: Predictor) -> bool:
     """Whether the variable that has the prior of this probability goes by the parameter's own name."""
-    model, prior = pm.modelcontext(None), predictor.own_priors[0].prior
+    model = pm.modelcontext(None)
+    prior = predictor.own_priors[0].prior
     variable = model.named_vars.get(model.name_for(name))
     return variable is not None and (getattr(prior, "name", None) is None or variable is prior)
 

@@ -144,18 +144,20 @@ def find_likelihoods(model: object) -> list[TensorVariable]:
 
 def find_likelihood(model: object) -> TensorVariable:
     """The model's one Stopover variable."""
-    found = find_likelihoods(model)
-    if len(found) != 1:
-        advice = "mb.sample and mb.add_abundance take several" if found else "Use pm.sample for it"
-        raise InputError(f"This needs a model with exactly one Stopover variable, but it has {len(found)}. {advice}.")
-    return found[0]
+    likelihoods = find_likelihoods(model)
+    if len(likelihoods) != 1:
+        advice = "mb.sample and mb.add_abundance take several" if likelihoods else "Use pm.sample for it"
+        raise InputError(
+            f"This needs a model with exactly one Stopover variable, but it has {len(likelihoods)}. {advice}."
+        )
+    return likelihoods[0]
 
 
 def check_own_variables(tensor: TensorVariable, what: str) -> None:
     """A random variable from elsewhere would be drawn afresh at each step instead of being sampled."""
-    own = pm.modelcontext(None).root.basic_RVs
-    for variable in ancestors([tensor], blockers=own):
-        if is_random(variable) and variable not in own:
+    in_model = pm.modelcontext(None).root.basic_RVs
+    for variable in ancestors([tensor], blockers=in_model):
+        if is_random(variable) and variable not in in_model:
             raise InputError(
                 f"{what} depends on the random variable {variable.name or variable.owner.op.name}, which is not "
                 "part of this model. Create it, and make this call, inside the same `with pm.Model():` block."
@@ -164,7 +166,8 @@ def check_own_variables(tensor: TensorVariable, what: str) -> None:
 
 def prior_tensor(likelihood: PlannedLikelihood) -> TensorVariable:
     """The numbers of the prior on N as a flat tensor, with the PyMC variables among them in place."""
-    data, columns = likelihood.data, list(likelihood.numbers.T)
+    data = likelihood.data
+    columns = list(likelihood.numbers.T)
     count, owner = owners_of_N(data)
     for i, (name, value) in enumerate(prior_arguments(likelihood.prior).items()):
         what = f"{name} of the prior on N"
@@ -214,9 +217,11 @@ def Stopover(
     >>> model.observed_RVs
     [captures]
     """
-    data, prior = check_captures(observed), as_prior(N)
-    for key in set(parameters) - set(DECLARATIONS):
-        raise InputError(f"Stopover has no parameter {key!r}. It takes {listing(DECLARATIONS, 20)}.")
+    data = check_captures(observed)
+    prior = as_prior(N)
+    unknown = [key for key in parameters if key not in DECLARATIONS]
+    if unknown:
+        raise InputError(f"Stopover has no parameter {unknown[0]!r}. It takes {listing(DECLARATIONS, 20)}.")
     as_given = parameters
     parameters = {key: parameter_by_position(key, value, Dimensions.of(data)) for key, value in as_given.items()}
     tensors = {key: pt.as_tensor(value) for key, value in parameters.items() if _has_tensor(value)}
@@ -229,8 +234,10 @@ def Stopover(
     likelihood = PlannedLikelihood(data, prior, {key: array.shape for key, array in arrays.items()})
     if not is_free_N(prior):
         check_possible(likelihood, likelihood.values_of(arrays))
-    given = {key: keeping_shape(key, own, starting[key].shape) for key, own in tensors.items() if starting[key].size}
-    pieces = [given.get(key, array).ravel() for key, array in arrays.items()]
+    checked = {
+        key: keeping_shape(key, tensor, starting[key].shape) for key, tensor in tensors.items() if starting[key].size
+    }
+    pieces = [checked.get(key, array).ravel() for key, array in arrays.items()]
     return observe(name, likelihood, pt.concatenate([*pieces, prior_tensor(likelihood)]))
 
 

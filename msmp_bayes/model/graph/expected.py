@@ -61,13 +61,15 @@ def expected_abundance(
     if by not in (None, "occasion"):
         raise InputError(f"by must be 'occasion', or be left out: got {by!r}.")
     variable = _own_likelihood(pm.modelcontext(model))
-    likelihood, values = variable.owner.op.likelihood, inputs_of(variable).values
+    likelihood = variable.owner.op.likelihood
+    values = inputs_of(variable).values
     if isinstance(likelihood.prior, Released):
         raise InputError(f"N is {NO_N}.")
     if likelihood.slots.has_ghosts:
         raise InputError("Expected abundance cannot be a term of a model with misidentification.")
     strata = likelihood.data.strata.of_group(group)
-    wild, released = strata[strata < likelihood.wild], strata[strata >= likelihood.wild]
+    wild = strata[strata < likelihood.wild]
+    released = strata[strata >= likelihood.wild]
     sought = _passes(likelihood, values, wild, sought=True)
     if unmarked:
         return pt.tensordot(sought.N, sought.there if by else sought.attends, 1)
@@ -81,17 +83,26 @@ def expected_abundance(
 
 
 def _own_likelihood(model: pm.Model) -> TensorVariable:
-    found = find_likelihoods(model)
-    own = found if len(found) == 1 else [variable for variable in found if prefix_of(variable.name) == model.prefix]
-    if len(own) != 1:
-        has = f"{listing(variable.name for variable in found)}. Give one's submodel" if found else "none. Add it first"
+    likelihoods = find_likelihoods(model)
+    of_submodel = (
+        likelihoods
+        if len(likelihoods) == 1
+        else [variable for variable in likelihoods if prefix_of(variable.name) == model.prefix]
+    )
+    if len(of_submodel) != 1:
+        has = (
+            f"{listing(variable.name for variable in likelihoods)}. Give one's submodel"
+            if likelihoods
+            else "none. Add it first"
+        )
         raise InputError(f"Expected abundance needs one Stopover variable, but the model has {has}.")
-    return own[0]
+    return of_submodel[0]
 
 
 def _lost(likelihood: PlannedLikelihood, strata: Array) -> Array:
     """(strata, T): the animals that were lost on capture, or removed."""
-    data, lost = likelihood.data, np.zeros((len(likelihood.caught), len(likelihood.data.periods)))
+    data = likelihood.data
+    lost = np.zeros((len(likelihood.caught), len(likelihood.data.periods)))
     period = data.roster.endings.over(data.occasions).step
     np.add.at(lost, (data.strata.stratum_of, period), data.freq * data.lost)
     return lost[strata]
@@ -108,7 +119,8 @@ class Passes(NamedTuple):
 def _passes(
     likelihood: PlannedLikelihood, values: TensorVariable, strata: Array, sought: bool, entry: Array | None = None
 ) -> Passes:
-    (T, K, _), count = likelihood.data.design.grid.shape, len(strata)
+    (T, K, _) = likelihood.data.design.grid.shape
+    count = len(strata)
     plan = PresencePlan(
         outputs=np.zeros(count * (1 + T + T * K)),
         inputs=likelihood.slots.inputs_plan,

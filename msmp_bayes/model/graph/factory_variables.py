@@ -34,17 +34,17 @@ def replaced_variables(model: pm.Model, likelihood: TensorVariable) -> list[str]
     """Return the factory's variables that the user supplied, that `pm.do` replaced, or that `pm.observe` fixed."""
     blueprint = likelihood.owner.op.blueprint
     assembly = assembly_of(inputs_of(likelihood).values)
-    found = [entrance.name for entrance, _ in assembly.op.replaced(assembly.inputs)]
+    replaced = [entrance.name for entrance, _ in assembly.op.replaced(assembly.inputs)]
     free = {variable.name for variable in model.free_RVs}
     for name, tensor in assembly.op.coefficients(assembly.inputs).items():
         (in_model,) = with_prefix(likelihood, [name])
         is_as_made = in_model in free or is_combined(tensor, name)
         if not is_as_made or f"do_{in_model}" in model.named_vars:
-            found.append(name)
-    if not found and not blueprint.coded_variables:  # a piece of some coefficients or sds may have been replaced
+            replaced.append(name)
+    if not replaced and not blueprint.coded_variables:  # a piece of some coefficients or sds may have been replaced
         pieces = free_variable_names(blueprint)
-        found += [name for name in pieces if not with_prefix(likelihood, [name]) <= free]
-    return found
+        replaced += [name for name in pieces if not with_prefix(likelihood, [name]) <= free]
+    return replaced
 
 
 def has_only_stated_priors(model: pm.Model, likelihood: TensorVariable) -> bool:
@@ -68,12 +68,12 @@ def coefficients_of(model: pm.Model, likelihood: TensorVariable) -> dict[str, Te
         return {}
     assembly = assembly_of(inputs_of(likelihood).values)
     in_use = assembly.op.coefficients(assembly.inputs)
-    found = {}
+    variables = {}
     for name in blueprint.coefficient_sizes:
         (in_model,) = with_prefix(likelihood, [name])
         if name in in_use or in_model in model.named_vars:
-            found[name] = in_use.get(name, model.named_vars.get(in_model))
-    return found
+            variables[name] = in_use.get(name, model.named_vars.get(in_model))
+    return variables
 
 
 def check_fixed_coefficients(model: pm.Model, likelihood: TensorVariable) -> None:

@@ -27,7 +27,7 @@ def keeping_shape(what: str, tensor: TensorVariable, shape: Shape) -> TensorVari
         f"{what} had the shape {shape} when the likelihood was made, and now has another. pm.set_data may change "
         "its values but not its shape. For another shape, make the model again."
     )
-    return CheckAndRaise(ResizedError, message)(tensor, *(pt.eq(own, np.array(shape)).all() for own in shapes))
+    return CheckAndRaise(ResizedError, message)(tensor, *(pt.eq(actual, np.array(shape)).all() for actual in shapes))
 
 
 def check_shapes(values: TensorVariable) -> None:

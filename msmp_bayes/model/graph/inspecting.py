@@ -67,10 +67,13 @@ def _check_graph(model: pm.Model, likelihood: TensorVariable) -> None:
     for variable in model.observed_RVs:
         if not is_random(variable) and variable.name in with_prefix(likelihood, names_of_factory(likelihood)):
             raise InputError(f"{variable.name} has no density of its own to observe. To fix it, use pm.do.")
-    own = set(model.basic_RVs)
-    for variable in set(model.root.basic_RVs).intersection(ancestors(list(own))) - own:
-        raise InputError(f"This submodel depends on {variable.name}, which is outside it. Give the whole model.")
-    for variable in set(filter(is_random, ancestors([values], blockers=own))) - own:
+    in_model = set(model.basic_RVs)
+    outside = set(model.root.basic_RVs).intersection(ancestors(list(in_model))) - in_model
+    if outside:
+        raise InputError(f"This submodel depends on {outside.pop().name}, which is outside it. Give the whole model.")
+    unregistered = set(filter(is_random, ancestors([values], blockers=in_model))) - in_model
+    if unregistered:
+        variable = unregistered.pop()
         raise InputError(
             f"The likelihood depends on the random variable {variable.name or variable.owner.op.name}, which is not "
             "part of this model. Give it a name, and make it inside the model."
@@ -147,7 +150,7 @@ class GraphView(ModelView):
         draws = Draws({variable.name: array[:count] for variable, array in zip(free, drawn)}, count)
         values = self.values(draws)
         variables = dict(draws) | {name: block.values for name, block in self.coefficients(draws).items()}
-        return PriorDraws(values, variables | {name: own.of(values) for name, own in self.parameters.items()})
+        return PriorDraws(values, variables | {name: labelled.of(values) for name, labelled in self.parameters.items()})
 
     def log_prior(self, draws: Draws) -> dict[str, Array]:
         stated = {}
@@ -211,8 +214,9 @@ def check_free_variables(model: pm.Model, posterior: xr.Dataset) -> None:
                 f"{tuple(shape.tolist())}. The posterior is from another model: give the one that was sampled."
             )
         for dim in set(draws.dims[2:]) & set(draws.coords) & set(model.named_vars_to_dims.get(variable.name, ())):
-            own, theirs = model.coords[dim] or (), draws[dim].to_numpy().tolist()
-            for label, other in zip(own, theirs):
+            ours = model.coords[dim] or ()
+            theirs = draws[dim].to_numpy().tolist()
+            for label, other in zip(ours, theirs):
                 if isinstance(label, str) and label != other:
                     raise InputError(
                         f"Where this model's {variable.name} has {label!r}, the draws have {other!r}. The posterior "

@@ -22,7 +22,8 @@ def dims_of(value: object) -> tuple[str, ...] | None:
     """Return the dimensions of a tensor of `pymc.dims`, or of a variable that was made with `dims=`."""
     if has_named_axes(value):
         return tuple(value.type.dims)  # type: ignore[attr-defined]
-    model, name = pm.modelcontext(None), getattr(value, "name", None)
+    model = pm.modelcontext(None)
+    name = getattr(value, "name", None)
     if not is_symbolic(value) or model.named_vars.get(name) is not value:
         return None
     dims = model.named_vars_to_dims.get(name)
@@ -88,10 +89,11 @@ def by_position(
         allowed = f"can vary only by {listing(labels, 20)}, each once" if labels else "must be a scalar"
         raise InputError(f"{what} has the dimensions {listing(dims, 20)}, but {allowed}.")
     for dim, axis in zip(dims, axes):
-        own, wanted = (list(map(str, each)) for each in (pm.modelcontext(None).coords.get(dim) or (), labels[axis]))
-        if own != wanted and sorted(own) == sorted(wanted):
+        in_model = list(map(str, pm.modelcontext(None).coords.get(dim) or ()))
+        wanted = list(map(str, labels[axis]))
+        if in_model != wanted and sorted(in_model) == sorted(wanted):
             raise InputError(
-                f"{what} has {dim} in the order {listing(own)}, but the data have {listing(wanted)}. "
+                f"{what} has {dim} in the order {listing(in_model)}, but the data have {listing(wanted)}. "
                 "Give the model's coordinate that order."
             )
     return plain_tensor(value).dimshuffle([axes.index(axis) if axis in axes else "x" for axis in labels])

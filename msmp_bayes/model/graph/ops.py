@@ -122,7 +122,9 @@ class LinkPullback(KernelOp):
     kernel = link_reverse
 
     def make_node(self, z: pt.TensorLike, values: pt.TensorLike, d_values: pt.TensorLike, plan: pt.TensorLike) -> Apply:
-        z, values, d_values = _vector(z), _vector(values), _vector(d_values)
+        z = _vector(z)
+        values = _vector(values)
+        d_values = _vector(d_values)
         if len({*values.type.shape, *d_values.type.shape} - {None}) > 1:
             raise InputError(MISFIT)
         return Apply(self, [z, values, d_values, _plan(plan)], [z.type()])
@@ -136,7 +138,8 @@ class LinkPullback(KernelOp):
             for i in range(len(z)):
                 inputs[i] = z[i]
             for i in range(len(values)):
-                inputs[len(z) + i], inputs[len(z) + len(values) + i] = values[i], d_values[i]
+                inputs[len(z) + i] = values[i]
+                inputs[len(z) + len(values) + i] = d_values[i]
             return call(inputs, plan, len(z))
 
         return function

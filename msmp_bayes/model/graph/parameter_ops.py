@@ -42,8 +42,8 @@ def _linked(blueprint: Blueprint, plans: Variables, coefficients: Mapping[str, T
     sizes = blueprint.coefficient_sizes
     standard = {name: standard_values_of(tensor) for name, tensor in coefficients.items()}
     is_of_z = bool(standard) and None not in standard.values()
-    given = standard if is_of_z else coefficients
-    vector = pt.concatenate([given.get(name, np.zeros(size)) for name, size in sizes.items()] or [np.zeros(0)])
+    parts = standard if is_of_z else coefficients
+    vector = pt.concatenate([parts.get(name, np.zeros(size)) for name, size in sizes.items()] or [np.zeros(0)])
     if not is_of_z:
         return Link()(vector, for_coefficients)
     order = np.argsort(blueprint.places.by_variable)
@@ -119,12 +119,12 @@ class Assemble(Placeholder):
 
     def coefficients(self, inputs: Variables) -> dict[str, TensorVariable]:
         """Return the coefficients, sds and levels that lead to the other parameters."""
-        found: dict[str, TensorVariable] = {}
+        by_name: dict[str, TensorVariable] = {}
         for entrance, tensor in zip(self.entrances, inputs[PLANS:]):
             if _is_made_by(tensor, entrance.made_by):
                 node = before_copies(tensor).owner
-                found |= node.op.coefficients(node.inputs)
-        return found
+                by_name |= node.op.coefficients(node.inputs)
+        return by_name
 
     def thin(self, inputs: Variables) -> TensorVariable:
         """Return the values from one call of the link step, with the replaced parameters put in their places."""
@@ -202,7 +202,8 @@ def _placed(values: TensorVariable, tensor: TensorVariable, entrance: Entrance, 
         )
         return values[place].set(Checked(refusal)(values[place], pt.constant(False)))
 
-    shape, is_share = likelihood.slots.shapes[labelled.name], DECLARATIONS[labelled.name].is_share
+    shape = likelihood.slots.shapes[labelled.name]
+    is_share = DECLARATIONS[labelled.name].is_share
     is_taken = ~np.isnan(labelled.mask).reshape(shape)
     if is_share:
         is_taken = is_taken & reduce_to(likelihood.dimensions.possible(labelled.name), shape)

@@ -34,7 +34,8 @@ def submodels_of(model: pm.Model) -> list[Submodel]:
     """One for each Stopover variable. An ordinary model is its own only submodel."""
     likelihoods = find_likelihoods(model)
     if len(likelihoods) < 2:
-        view, name = view_of(model), prefix_of(find_likelihood(model).name)
+        view = view_of(model)
+        name = prefix_of(find_likelihood(model).name)
         submodels = [Submodel(model if name == model.prefix else _part(model, name, [name]), view)]
     else:
         names = [prefix_of(variable.name) for variable in likelihoods]
@@ -53,8 +54,9 @@ def _check_names(names: list[str], likelihoods: list[TensorVariable]) -> None:
             f"The model has several Stopover variables ({listing(variable.name for variable in likelihoods)}). Make "
             'each in a named submodel of its own, as in `with pm.Model("north"):`.'
         )
-    for name in set(names) & set(_GROUPS_OF_A_FIT):
-        raise InputError(f"A submodel cannot be named {name!r}, which is a group of every fit. Rename it.")
+    reserved = [name for name in names if name in _GROUPS_OF_A_FIT]
+    if reserved:
+        raise InputError(f"A submodel cannot be named {reserved[0]!r}, which is a group of every fit. Rename it.")
 
 
 def _check_shared_names(submodel: Submodel) -> None:
@@ -70,13 +72,13 @@ def _check_shared_names(submodel: Submodel) -> None:
 def _owner(variable: TensorVariable, names: list[str]) -> str | None:
     """The innermost of these submodels that holds the variable. None for one that they share."""
     spellings = variable.name, variable.name.removeprefix("do_")  # as pm.do may rename it
-    holding = [name for name in names if any(own.startswith(name + SEPARATOR) for own in spellings)]
+    holding = [name for name in names if any(spelling.startswith(name + SEPARATOR) for spelling in spellings)]
     return max(holding, key=len, default=None)
 
 
 def _part(model: pm.Model, name: str, names: list[str]) -> pm.Model:
     """A model of the same variables, not of copies, less those that matter only to the other submodels."""
-    needed = set(ancestors([own for own in model.named_vars.values() if _owner(own, names) in (name, None)]))
+    needed = set(ancestors([named for named in model.named_vars.values() if _owner(named, names) in (name, None)]))
     needed -= {variable for variable in find_likelihoods(model) if prefix_of(variable.name) != name}
     part = pm.Model(name, model=None)
     for dim, labels in model.coords.items():
@@ -86,7 +88,8 @@ def _part(model: pm.Model, name: str, names: list[str]) -> pm.Model:
             getattr(part, role).append(variable)
             part.add_named_variable(variable, model.named_vars_to_dims.get(variable.name))
     for variable in part.basic_RVs:
-        transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]
+        transform = model.rvs_to_transforms[variable]
+        value = model.rvs_to_values[variable]
         part.create_value_var(variable, transform=transform, default_transform=None, value_var=value)
     for variable in part.free_RVs:
         part.set_initval(variable, model.rvs_to_initial_values[variable])

@@ -43,15 +43,15 @@ def _centred_levels(model: pm.Model) -> set[TensorVariable]:
 
 def _non_centred_levels(model: pm.Model) -> set[TensorVariable]:
     """Arrays of normal or Student's t variables that are multiplied by a random scale."""
-    found = set()
+    levels = set()
     for product in ancestors([*model.basic_RVs, *model.potentials]):
         if product.owner and isinstance(getattr(product.owner.op, "scalar_op", None), Mul):
             factors = list(map(_before_indexing, product.owner.inputs))
             for factor in set(factors) & set(model.free_RVs):
                 scales = [other for other in factors if other is not factor]
                 if factor.ndim and isinstance(factor.owner.op, _OFFSETS) and _is_random(scales, model):
-                    found.add(factor)
-    return found
+                    levels.add(factor)
+    return levels
 
 
 def _before_indexing(tensor: TensorVariable) -> TensorVariable:

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msmp_bayes.data.arrays import first_true
 from msmp_bayes.data.captures import Captures, with_covariate, with_individual
 from msmp_bayes.data.design import period_times
 from msmp_bayes.data.strata import AGE_AT_MARKING, BORN
@@ -47,12 +46,15 @@ def with_births(data: Captures, used: Collection[str], variant: Variant) -> Capt
             f"{TRUE_AGE} needs each animal's age when it was marked. Name that column, as in columns={{'age': 'age'}} "
             f"(--column age=age), or call it {AGE_AT_MARKING}. Or give the births with known= (--known)."
         )
-    ages, times = roster.covariates.get(AGE_AT_MARKING, np.full(len(data.freq), np.nan)), period_times(data.design)
+    ages = roster.covariates.get(AGE_AT_MARKING, np.full(len(data.freq), np.nan))
+    times = period_times(data.design)
     if ages.dtype == object:
         raise InputError(f"{AGE_AT_MARKING} must be numbers, such as 0 for young and 1 for animals of a year or more.")
     if known := roster.known:
         ages = np.where(np.isnan(known.age), ages, known.age + times[roster.first_period] - times[known.earliest])
-    for row in first_true(~(ages >= 0)):
+    has_an_age = ages >= 0
+    if not has_an_age.all():
+        row = int(has_an_age.argmin())
         raise InputError(
             f"{roster.name(row)} has no {AGE_AT_MARKING} of 0 or more. If it is only known to be adult, give the least "
             f"age of an adult, and pool the ages from there on, as in C(minimum({TRUE_AGE}, 2))."
@@ -100,7 +102,8 @@ def with_true_ages(name: str, choice: Formula | LogisticCurve, data: Captures) -
 
 def _ages_told_apart(name: str, terms: list[str], most: int) -> int:
     """Each class costs time, so those that the formula treats alike become one."""
-    ages, oldest = pd.DataFrame({TRUE_AGE: np.arange(most, dtype=float)}), 0
+    ages = pd.DataFrame({TRUE_AGE: np.arange(most, dtype=float)})
+    oldest = 0
     for term in (term for term in terms if TRUE_AGE in term):
         parts = [
             ParsedFormula(factor, name) for factors in factors_of(term) for factor in factors if TRUE_AGE in factor

@@ -41,11 +41,13 @@ class _FactoryAsFunction:
     """A `VariableFactory` as a function of (name, dims). It is left as it was, so it can serve several formulas."""
 
     def __init__(self, factory: VariableFactory) -> None:
-        self._factory, self.__name__ = factory, str(factory)
+        self._factory = factory
+        self.__name__ = str(factory)
 
     def __call__(self, name: str, dim: str) -> TensorVariable:
-        factory, given = self._factory, self._factory.dims
-        dims, usual = (given,) if isinstance(given, str) else tuple(given or ()), dim.rpartition("::")[2]
+        factory, stated_dims = self._factory, self._factory.dims
+        dims = (stated_dims,) if isinstance(stated_dims, str) else tuple(stated_dims or ())
+        usual = dim.rpartition("::")[2]
         if dims == (dim,):
             return factory.create_variable(name)
         if dims not in ((), (usual,)):
@@ -57,7 +59,7 @@ class _FactoryAsFunction:
         try:
             return factory.create_variable(name)
         finally:
-            factory.dims = given
+            factory.dims = stated_dims
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,9 +197,9 @@ def without_prior[C: Choice](value: C) -> C:
 def choice_in_words(value: Choice) -> str:
     """A short name for a choice, for tables."""
     if isinstance(value, LogisticCurve | Formula):
-        given = {name: item for name, item in vars(without_prior(value)).items() if item is not None}
+        fields = {name: item for name, item in vars(without_prior(value)).items() if item is not None}
         words = ", ".join(
-            f"{'' if name == 'formula' else name + ' '}{choice_in_words(item)}" for name, item in given.items()
+            f"{'' if name == 'formula' else name + ' '}{choice_in_words(item)}" for name, item in fields.items()
         )
         return f"curve({words})" if isinstance(value, LogisticCurve) else words or "default"
     return "default" if value is None else str(value) if np.isscalar(value) else "given"

@@ -49,7 +49,9 @@ class ParsedFormula:
         try:
             self._formula = formulaic.Formula(f"~ {ordinary}")
         except (FormulaicError, SyntaxError, ValueError) as error:
-            hint = " Put a name with spaces in backquotes, as in `water temp`." * ("Missing operator" in str(error))
+            hint = ""
+            if "Missing operator" in str(error):
+                hint = " Put a name with spaces in backquotes, as in `water temp`."
             raise InputError(f"{self._place} cannot be read: {_first_line(error)}{hint}") from None
         if not isinstance(self._formula, formulaic.SimpleFormula):
             raise InputError(f"{self._place} has several parts. Use + between terms.")
@@ -79,10 +81,10 @@ class ParsedFormula:
         """The arguments `down` and `up` of a shrunk term."""
         call = _parsed(term)
         assert isinstance(call, ast.Call)
-        given = {str(keyword.arg): getattr(keyword.value, "value", None) for keyword in call.keywords}
-        if len(call.args) != 1 or not all(isinstance(own, int | float) and own > 0 for own in given.values()):
+        limits = {str(keyword.arg): getattr(keyword.value, "value", None) for keyword in call.keywords}
+        if len(call.args) != 1 or not all(isinstance(limit, int | float) and limit > 0 for limit in limits.values()):
             raise InputError(f"{self._place} needs numbers above zero, as in shrunk(x, down=1, up=0.5): got {term}.")
-        return cast(dict[str, float], given)
+        return cast(dict[str, float], limits)
 
     def _variables_of(self, code: str) -> list[str]:
         quoted = re.findall(r"`([^`]*)`", code)
@@ -126,20 +128,27 @@ class ParsedFormula:
         except (FormulaicError, ValueError, TypeError) as error:
             raise InputError(f"{self._place} cannot be evaluated: {_first_line(error)}") from None
         columns = list(table.model_spec.column_names)
-        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
             where = ", ".join(f"{name} = {(cells if at is None else at)[name].iloc[row]}" for name in cells)
             raise InputError(f"{self._place} gives {columns[column]} = {values[row, column]} where {where}.")
-        terms = np.array([str(term) for term, own in table.model_spec.term_indices.items() for _ in own], object)
+        terms = np.array(
+            [str(term) for term, indices in table.model_spec.term_indices.items() for _ in indices], object
+        )
         is_offset, is_shrunk = (np.array([_is_marked(term, marker) for term in terms], bool) for marker in _MARKERS)
-        for column in (columns[j] for j in np.flatnonzero(is_offset) if columns[j] != terms[j]):
-            raise InputError(f"{self._place} needs one number in an offset, but has {column}.")
+        factor_columns = [columns[j] for j in np.flatnonzero(is_offset) if columns[j] != terms[j]]
+        if factor_columns:
+            raise InputError(f"{self._place} needs one number in an offset, but has {factor_columns[0]}.")
         integrated = [term.integrated(cells if at is None else at) for term in self._integrated]
         effects = [effect for effect in (term.evaluate(cells, at) for term in self._random) if effect.levels]
-        names, ordinary = np.array(columns, object), ~(is_offset | is_shrunk)
+        names = np.array(columns, object)
+        ordinary = ~(is_offset | is_shrunk)
         for term in dict.fromkeys(terms[is_shrunk]):
-            own = terms == term
+            is_of_term = terms == term
             reach = {"down": 1.0, "up": 1.0} | self._reach(term)
-            effects.append(Effect(term, values[:, own], tuple(names[own]), None, reach["down"], reach["up"]))
+            effects.append(
+                Effect(term, values[:, is_of_term], tuple(names[is_of_term]), None, reach["down"], reach["up"])
+            )
         offset = values[:, is_offset].sum(1)
         factors = {str(term): frozenset(factor.expr for factor in term.factors) for term in self._formula}
         columns_and_terms = values[:, ordinary], list(names[ordinary]), list(terms[ordinary])

@@ -89,14 +89,15 @@ class RandomTerm(NamedTuple):
             )
         at = cells if at is None else at
         numbers, names = pd.factorize(np.array([*self._levels(cells), *self._levels(at)], object))
-        own, other = np.split(numbers, [len(cells)])
-        names = names[: own.max() + 1]
+        of_cells, other = np.split(numbers, [len(cells)])
+        names = names[: of_cells.max() + 1]
         check_limit("cells of parameters", len(names) * max(self.df, 1) * len(cells), "Use fewer levels.", self.text)
-        columns, levels = [np.empty((len(at), 0))], []
+        columns = [np.empty((len(at), 0))]
+        levels = []
         for number, level in enumerate(names):
             block = np.ones((len(at), 1))
             if self.df:
-                block = _wiggles(cells[self.x][own == number].to_numpy(float), at[self.x].to_numpy(float), self.df)
+                block = _wiggles(cells[self.x][of_cells == number].to_numpy(float), at[self.x].to_numpy(float), self.df)
             elif self.x:
                 block = at[[self.x]].to_numpy(float) / (np.sqrt(np.mean(cells[self.x].to_numpy(float) ** 2)) or 1)
             columns.append(block * (other == number)[:, None])
@@ -115,10 +116,10 @@ def _wiggles(x: Array, at: Array, df: int) -> Array:
     knots = np.arange(-3, df + 1) / (df - 3)
     penalised = np.linalg.pinv(np.diff(np.eye(df), 2, axis=0))
     places = [np.clip((values - x.min()) / np.ptp(x), 0, 1) for values in (x, at)]
-    own, wanted = (BSpline.design_matrix(place, knots, 3) @ penalised for place in places)
+    at_data, wanted = (BSpline.design_matrix(place, knots, 3) @ penalised for place in places)
     lines = [np.column_stack([np.ones(len(place)), place]) for place in places]
-    straight = np.linalg.lstsq(lines[0], own)[0]
-    return (wanted - lines[1] @ straight) / np.sqrt(np.sum((own - lines[0] @ straight) ** 2) / len(x))
+    straight = np.linalg.lstsq(lines[0], at_data)[0]
+    return (wanted - lines[1] @ straight) / np.sqrt(np.sum((at_data - lines[0] @ straight) ** 2) / len(x))
 
 
 def top_level_terms(text: str) -> list[str]:
@@ -133,17 +134,17 @@ def top_level_terms(text: str) -> list[str]:
 
 def take_random_terms(text: str, place: str) -> tuple[str, list[RandomTerm]]:
     """Return the ordinary part of a formula's right-hand side, and its random terms."""
-    rest, found = [], []
+    rest, random_terms = [], []
     for piece in top_level_terms(text):
         term = " ".join(piece.strip().removeprefix("+").split())
         if match := _RANDOM.fullmatch(term):
             by = tuple(name.strip("`") for name in re.findall(_NAME, match[2]))
-            found.append(RandomTerm(term, match[1] and match[1].strip("`"), by))
+            random_terms.append(RandomTerm(term, match[1] and match[1].strip("`"), by))
         elif match := _SMOOTH.fullmatch(term):
             df = int(next(iter(re.findall(r"df\s*=\s*(\d+)", match[2])), 10))
             if not 4 <= df <= 100:
                 raise InputError(f"{place} has df={df}, which must be from 4 to 100.")
-            found.append(
+            random_terms.append(
                 RandomTerm(
                     term,
                     match[1].strip("`"),
@@ -151,7 +152,7 @@ def take_random_terms(text: str, place: str) -> tuple[str, list[RandomTerm]]:
                     df,
                 )
             )
-            rest.append(f"+ {found[-1].straight_part}")
+            rest.append(f"+ {random_terms[-1].straight_part}")
         elif re.search(r"(?<![\w.])s\(|^\([^()]*\|", term):
             raise InputError(
                 f"{place} cannot be read at {term}. Add each of these as a term of its own: (1 | period), "
@@ -159,4 +160,4 @@ def take_random_terms(text: str, place: str) -> tuple[str, list[RandomTerm]]:
             )
         else:
             rest.append(piece)
-    return "".join(rest).strip().removeprefix("+").strip() or "1", list(dict.fromkeys(found))
+    return "".join(rest).strip().removeprefix("+").strip() or "1", list(dict.fromkeys(random_terms))

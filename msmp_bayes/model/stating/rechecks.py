@@ -24,17 +24,19 @@ class Recheck(NamedTuple):
 
     def prior(self, usual: Spread) -> Spread:
         """For the mean logit: normal, with the mean and variance that it has under Jeffreys' beta posterior."""
-        missed, matched = self.missed + _JEFFREYS, self.checked - self.missed + _JEFFREYS
-        mean, variance = digamma(missed) - digamma(matched), polygamma(1, missed) + polygamma(1, matched)
+        missed = self.missed + _JEFFREYS
+        matched = self.checked - self.missed + _JEFFREYS
+        mean = digamma(missed) - digamma(matched)
+        variance = polygamma(1, missed) + polygamma(1, matched)
         return Spread(float(mean), sqrt(variance), usual.later)
 
 
 def recheck_of(arguments: Mapping[str, object]) -> Recheck | None:
     recheck = None
     for name, text in arguments.items():
-        if not (isinstance(text, str) and (found := RECHECK.match(text))):
+        if not (isinstance(text, str) and (counts := RECHECK.match(text))):
             continue
-        recheck = Recheck(*map(int, found.groups()))
+        recheck = Recheck(*map(int, counts.groups()))
         if name != MISIDENTIFICATION:
             raise InputError(f"Only {MISIDENTIFICATION} takes a recheck such as {str(recheck)!r}, and not {name}.")
         if recheck.missed >= recheck.checked:

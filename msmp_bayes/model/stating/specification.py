@@ -97,8 +97,8 @@ def specify(
     if integrates_animals:
         mixtures = _quadrature_points(arguments, defaults) + variant.hard_class
         experience = _ALL_EXPERIENCE if _takes_first_captures_as_given(data, variant) else experience
-    given = _parameters_in_use(data, arguments, variant, mixtures)
-    granted = _taken_for_granted(data, given, variant)
+    in_use = _parameters_in_use(data, arguments, variant, mixtures)
+    granted = _taken_for_granted(data, in_use, variant)
     if integrates_animals and not variant.hard_class:
         granted["class_weights"] = quadrature(mixtures).weights
     return Specification(
@@ -106,24 +106,24 @@ def specify(
         variant=variant,
         choices={
             name: with_true_ages(name, _written_out(name, choice, data, mixtures, defaults), data)
-            for name, choice in (given | granted).items()
+            for name, choice in (in_use | granted).items()
         },
         taken_for_granted=frozenset(granted),
         mixtures=mixtures,
         experience=experience,
         integrates_animals=integrates_animals,
-        N=_choose_prior(data, N, variant, given),
+        N=_choose_prior(data, N, variant, in_use),
         priors=_with_recheck(defaults.priors, arguments),
         arguments=dict(arguments),
-        arrival_is_of_all="marked_share" in given,
+        arrival_is_of_all="marked_share" in in_use,
     )
 
 
 def _with_recheck(priors: DefaultPriors, arguments: Mapping[str, Choice]) -> DefaultPriors:
     if not (recheck := recheck_of(arguments)):
         return priors
-    own = recheck.prior(priors.parameters[MISIDENTIFICATION])
-    return priors._replace(parameters={**priors.parameters, MISIDENTIFICATION: own})
+    from_recheck = recheck.prior(priors.parameters[MISIDENTIFICATION])
+    return priors._replace(parameters={**priors.parameters, MISIDENTIFICATION: from_recheck})
 
 
 def _check_scans(data: Captures, arguments: Mapping[str, Choice], variant: Variant) -> None:
@@ -172,7 +172,8 @@ def grouped_for(data: Captures, choices: Iterable[tuple[str, Choice]]) -> Captur
 
 def _hidden_levels(data: Captures, arguments: Mapping[str, Choice], defaults: Defaults) -> tuple[int, int]:
     """The numbers of mixtures and of levels of experience. They follow from capture's formula or fixed values."""
-    capture, mixtures = as_choice(arguments.get("capture")), arguments.get("mixtures")
+    capture = as_choice(arguments.get("capture"))
+    mixtures = arguments.get("mixtures")
     used = formula_variables("capture", capture)
     fixed = capture.fixed if isinstance(capture, Formula) else None
     shape = as_probabilities("capture", fixed).shape if isinstance(fixed, np.ndarray | xr.DataArray) else ()
@@ -219,7 +220,7 @@ def _parameters_in_use(
     data: Captures, arguments: Mapping[str, Choice], variant: Variant, mixtures: int
 ) -> dict[str, Choice]:
     """What was given for each, by its declared name."""
-    given: dict[str, Choice] = {
+    stated: dict[str, Choice] = {
         variant.internal(name): choice for name, choice in arguments.items() if choice is not None
     }
     arises: dict[str, object] = {
@@ -230,16 +231,16 @@ def _parameters_in_use(
         **data.roster.news,
     }
     # Deaths and reports come from elsewhere too. Without dispersal, survival would be neither true nor apparent.
-    if _is_zero(given.get("dispersal")):
-        del given["dispersal"]
+    if _is_zero(stated.get("dispersal")):
+        del stated["dispersal"]
     elif tells_of_dispersal(data):
-        given.setdefault("dispersal", None)
+        stated.setdefault("dispersal", None)
     # A variant with a period at each occasion moves its animals between periods, under the name of transition.
     moves = {variant.internal("transition")} if len(data.states) > 1 else set()
     return {
-        name: given.get(name)
+        name: stated.get(name)
         for name, declared in DECLARATIONS.items()
-        if not declared.optional or name in given or arises.get(str(declared.required_by)) or name in moves
+        if not declared.optional or name in stated or arises.get(str(declared.required_by)) or name in moves
         if not (declared.before_capture and variant.released)
     }
 
@@ -280,7 +281,8 @@ def _written_out(
 
 
 def default_formula(name: str, data: Captures, mixtures: int = 1, defaults: Defaults = DEFAULTS) -> str:
-    declared, formula = DECLARATIONS[name], defaults.formulas[name]
+    declared = DECLARATIONS[name]
+    formula = defaults.formulas[name]
     if declared.is_matrix and len(data.states) > defaults.most_states_with_free_moves:
         formula = defaults.moves_among_many_states
     elif declared.required_by == "scans":

@@ -64,10 +64,10 @@ class StatedPrior:
         family = FAMILIES[self.family]
         columns = [np.broadcast_to(self.arguments[name], count) for name in family.arguments]
         with np.errstate(all="ignore"):
-            found = [family.in_scipy(*numbers) for numbers in zip(*columns)]
-        if not all(distribution.ppf(0.25) < distribution.ppf(0.75) for distribution in found):
+            frozen = [family.in_scipy(*numbers) for numbers in zip(*columns)]
+        if not all(distribution.ppf(0.25) < distribution.ppf(0.75) for distribution in frozen):
             raise InputError(f"The prior {self} is not a distribution. Check its numbers.")
-        return found
+        return frozen
 
     def lies_within(self, lowest: float, highest: float) -> bool:
         supports = [distribution.support() for distribution in self.distributions(self.length)]

@@ -35,27 +35,28 @@ def with_formula(choice: Choice, terms: Sequence[str]) -> str | Formula:
 
 def has_term(terms: Sequence[str], term: str) -> bool:
     """However it is spaced."""
-    return "".join(term.split()) in ("".join(own.split()) for own in terms)
+    return "".join(term.split()) in ("".join(other.split()) for other in terms)
 
 
-def updated(name: str, choice: Choice, own: Choice) -> Choice:
-    """The choice with the model's `own` terms in place of its dot, and with its own ages unless it gives some."""
+def updated(name: str, choice: Choice, default: Choice) -> Choice:
+    """Return the choice with the terms of `default` in place of its dot, and with its ages unless it gives some."""
     written = terms_of(choice)
     if OWN_TERMS not in written:
         return choice
     removed = [term.removeprefix("- ") for term in written if term.startswith("- ") and term not in OF_INTERCEPT]
-    for term in (term for term in removed if not has_term(terms_of(own), term)):
+    absent = [term for term in removed if not has_term(terms_of(default), term)]
+    if absent:
         raise InputError(
-            f"The formula for {name} takes away {term}, which the model does not have. It has "
-            f"{listing(terms_of(own), 20) or 'no term'}."
+            f"The formula for {name} takes away {absent[0]}, which the model does not have. It has "
+            f"{listing(terms_of(default), 20) or 'no term'}."
         )
     added = [term for term in written if term != OWN_TERMS and term.removeprefix("- ") not in removed]
-    kept = [term for term in terms_of(own) if not has_term(removed, term) and not gives_way(term, added)]
+    kept = [term for term in terms_of(default) if not has_term(removed, term) and not gives_way(term, added)]
     result = with_formula(choice, [*kept, *added])
-    if not isinstance(own, Formula):
+    if not isinstance(default, Formula):
         return result
     result = result if isinstance(result, Formula) else Formula(result)
-    return replace(result, age_classes=result.age_classes or own.age_classes)
+    return replace(result, age_classes=result.age_classes or default.age_classes)
 
 
 def gives_way(term: str, added: Sequence[str]) -> bool:
@@ -63,7 +64,9 @@ def gives_way(term: str, added: Sequence[str]) -> bool:
     shrunk = re.fullmatch(r"\(1 \| (.+)\)|shrunk\((\w+),.*\)", term)
     if has_term(added, term) or not shrunk:
         return has_term(added, term)
-    return factors_of(shrunk[1] or shrunk[2])[0] in [factors for own in added for factors in factors_of(own)]
+    return factors_of(shrunk[1] or shrunk[2])[0] in [
+        factors for added_term in added for factors in factors_of(added_term)
+    ]
 
 
 def factors_of(term: str) -> list[frozenset[str]]:

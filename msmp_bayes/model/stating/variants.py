@@ -28,11 +28,12 @@ class Variant:
         return self.renamed.get(name, name)
 
     def internal(self, name: str) -> str:
-        return {public: own for own, public in self.renamed.items()}.get(name, name)
+        return {public: private for private, public in self.renamed.items()}.get(name, name)
 
     def arranged(self, data: Captures) -> Captures:
         """The data with the periods that this model has."""
-        T, K = len(data.periods), max(data.occasions)
+        T = len(data.periods)
+        K = max(data.occasions)
         if not self.periods or (T if self.periods == "one" else K) == 1:
             return data
         if T > 1 and K > 1:

@@ -28,8 +28,9 @@ class IntervenedView(FormulaView):
         absent = {name: np.zeros((draws.count, size)) for name, size in sizes.items() if name not in draws}
         values = super().values(draws.with_arrays(absent))
         for name in self._replaced_parts:
-            place, given = self.parameters[name].place, draws[name].reshape(draws.count, -1)
-            values[:, place] = np.where(np.isnan(given), values[:, place], given)
+            place = self.parameters[name].place
+            set_values = draws[name].reshape(draws.count, -1)
+            values[:, place] = np.where(np.isnan(set_values), values[:, place], set_values)
         return values
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> PriorDraws:
@@ -43,10 +44,10 @@ class IntervenedView(FormulaView):
         gone = {*self._replaced_parts, *(p.name for part in self._replaced_parts.values() for p in part.predictors)}
         rows = []
         for row, without_prior in zip(super().formula_rows(priors), super().formula_rows(priors=False)):
-            own = [f"{row['parameter']}_{suffix}" for suffix in ("coef", "sd", "effect")]
-            if given := [name for name in own if name in self.intervened]:
+            variables = [f"{row['parameter']}_{suffix}" for suffix in ("coef", "sd", "effect")]
+            if were_set := [name for name in variables if name in self.intervened]:
                 row = without_prior
-                row["formula"] += f" ({' and '.join(given)} {_SET})"
+                row["formula"] += f" ({' and '.join(were_set)} {_SET})"
             if row["parameter"] not in gone:
                 rows.append(row)
         return rows + [

@@ -30,13 +30,13 @@ class FormulaRow(TypedDict):
 
 def describe_prior(predictor: Predictor) -> str:
     """Describe the prior of its coefficients. Those of the user's own that cover only a part are in the notes."""
-    for own in predictor.own_priors:
-        if own.role == "coef":
-            return _in_words(own.prior)
+    for users_prior in predictor.own_priors:
+        if users_prior.role == "coef":
+            return _in_words(users_prior.prior)
     if not len(predictor.default_places):
         return "see the note"
     centre, first, later = predictor.default
-    if any(own.role == "typical" for own in predictor.own_priors):
+    if any(users_prior.role == "typical" for users_prior in predictor.own_priors):
         return f"Normal(sd {later:.2g} for each term but the intercept)"
     return f"Normal(mean {np.mean(centre):.2g}, sd {first:.3g}; sd {later:.2g} for each further term)"
 
@@ -55,13 +55,13 @@ def _in_words(prior: Prior) -> str:
 
 def _notes_on_priors(predictor: Predictor) -> list[str]:
     notes = []
-    for own in predictor.own_priors:
-        if own.role == "chosen":
-            columns = [predictor.columns[place] for place in own.places]
-            notes.append(f"the prior of {listing(columns)} is {_in_words(own.prior)}")
-        elif own.role == "typical":
+    for users_prior in predictor.own_priors:
+        if users_prior.role == "chosen":
+            columns = [predictor.columns[place] for place in users_prior.places]
+            notes.append(f"the prior of {listing(columns)} is {_in_words(users_prior.prior)}")
+        elif users_prior.role == "typical":
             subject = "the probability" if predictor.formula == "~ 1" else "the typical probability"
-            notes.append(f"the prior of {subject} is {_in_words(own.prior)}")
+            notes.append(f"the prior of {subject} is {_in_words(users_prior.prior)}")
     return notes
 
 
@@ -143,7 +143,8 @@ def _surroundings(blueprint: Blueprint) -> tuple[str, list[str]]:
 
 
 def describe(blueprint: Blueprint, priors: bool = True) -> str:
-    (title, lines), records = _surroundings(blueprint), formula_rows(blueprint, priors)
+    (title, lines) = _surroundings(blueprint)
+    records = formula_rows(blueprint, priors)
     rows = [list(formula_table(records)), *formula_table(records).astype(str).to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows)]
     table = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]

@@ -20,7 +20,8 @@ class Draws(Mapping[str, Array]):
     @classmethod
     def of(cls, posterior: xr.Dataset, names: Iterable[str] | None = None) -> Self:
         """All the chains, one after another."""
-        count, arrays = posterior.sizes["chain"] * posterior.sizes["draw"], {}
+        count = posterior.sizes["chain"] * posterior.sizes["draw"]
+        arrays = {}
         for name in map(str, posterior.data_vars) if names is None else names:
             if {"chain", "draw"} <= set(posterior[name].dims):
                 array = posterior[name].transpose("chain", "draw", ...).to_numpy()
@@ -30,7 +31,7 @@ class Draws(Mapping[str, Array]):
     def _stored_name(self, name: str) -> str | None:
         if name in self._arrays:
             return name
-        prefixed = [own for own in self._arrays if own.endswith(f"::{name}")]
+        prefixed = [stored for stored in self._arrays if stored.endswith(f"::{name}")]
         return prefixed[0] if len(prefixed) == 1 else None
 
     def __contains__(self, name: object) -> bool:

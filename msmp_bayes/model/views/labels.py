@@ -75,13 +75,12 @@ def dimension_name(name: str, axis: str) -> str:
 
 def axis_coords(dimensions: Dimensions, name: str, shape: Shape) -> Coords:
     """The dimensions along which a parameter of this shape varies."""
-    return {
-        dimensions.group_dim if axis == "group" else dimension_name(name, axis): list(
-            range(1, length + 1) if axis == "age" else dimensions.labels(name, axis)
-        )
-        for axis, length in zip(DECLARATIONS[name].axes, shape)
-        if length > 1
-    }
+    coords: dict[str, list[Label]] = {}
+    for axis, length in zip(DECLARATIONS[name].axes, shape):
+        if length > 1:
+            dimension = dimensions.group_dim if axis == "group" else dimension_name(name, axis)
+            coords[dimension] = list(range(1, length + 1) if axis == "age" else dimensions.labels(name, axis))
+    return coords
 
 
 def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) -> Iterator[Labelled]:
@@ -92,10 +91,12 @@ def label_parameters(likelihood: PlannedLikelihood, shown: Mapping[str, Array]) 
     dimensions, strata = likelihood.dimensions, likelihood.data.strata
     by_animal = bool(strata.individual) and not strata.are_cohorts
     for name, mask in shown.items():
-        shape, full = likelihood.slots.shapes[name], dimensions.full_shape(name)
+        shape = likelihood.slots.shapes[name]
+        full = dimensions.full_shape(name)
         trivial = 0 in full or (DECLARATIONS[name].is_share and full[-1] == 1)
         if mask.any() and not trivial and not (by_animal and shape[0] > 1):
-            place, coords = likelihood.slots.slices[name], axis_coords(dimensions, name, shape)
+            place = likelihood.slots.slices[name]
+            coords = axis_coords(dimensions, name, shape)
             yield Labelled(name, place, coords, np.where(mask, 1.0, np.nan).squeeze())
 
 
@@ -103,9 +104,12 @@ def label_cut(
     likelihood: PlannedLikelihood, name: str, shown: Array, cut: Mapping[str, int], over_states: bool = False
 ) -> Labelled:
     """A parameter at one position along some of its axes, and perhaps as its mean over the animals in all states."""
-    slots, axes = likelihood.slots, DECLARATIONS[name].axes
+    slots = likelihood.slots
+    axes = DECLARATIONS[name].axes
     index = tuple(slice(cut[axis], cut[axis] + 1) if axis in cut else slice(None) for axis in axes)
-    place, shown, weights = slots.split(np.arange(slots.size))[name][index], shown[index], None
+    place = slots.split(np.arange(slots.size))[name][index]
+    shown = shown[index]
+    weights = None
     if over_states:
         state = axes.index("state")
         place = np.moveaxis(place, state, -1)
@@ -142,14 +146,17 @@ def label_counts(data: Captures, population: Population) -> dict[str, Quantity]:
 
 def wild_N(likelihood: PlannedLikelihood, draws: Draws) -> Array:
     """(draws, wild strata): the N that has the prior."""
-    name = "group_" * bool(likelihood.data.groups) + "wild_" * bool(likelihood.released.any()) + "N"
+    name = "wild_N" if likelihood.released.any() else "N"
+    if likelihood.data.groups:
+        name = f"group_{name}"
     _, owner = owners_of_N(likelihood.data)
     return draws[name].reshape(draws.count, -1)[:, owner[: likelihood.wild]]
 
 
 def label_results(data: Captures, parameters: Mapping[str, Labelled], values: Array, population: Population) -> Results:
     """The counts, and the parameters at each row of `values`."""
-    quantities, coords = label_counts(data, population), {"period": list(data.periods), "group": list(data.groups)}
+    quantities = label_counts(data, population)
+    coords = {"period": list(data.periods), "group": list(data.groups)}
     if releases := data.roster.releases:
         coords["release"] = [event.label for event in releases.events]
     for name, labelled in parameters.items():

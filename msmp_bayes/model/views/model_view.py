@@ -109,11 +109,12 @@ class FormulaView(ModelView):
         """Some parameters are reported with fewer axes than they have."""
         specification, variant = self._blueprint.specification, self._blueprint.variant
         typical = {axis: at for axis, at in specification.reported_animal.items() if axis == "mixture"}
-        cuts = {own.name: typical for own in self.parameters.values() if "mixture" in own.coords}
+        cuts = {parameter.name: typical for parameter in self.parameters.values() if "mixture" in parameter.coords}
         cuts["capture"] = specification.reported_animal
         cuts["class_weights"] = {"mixture": specification.points} if variant.hard_class else {}
         for public, labelled in list(self.parameters.items()):
-            name, cut = labelled.name, cuts.get(labelled.name, {})
+            name = labelled.name
+            cut = cuts.get(labelled.name, {})
             if cut:
                 self.parameters[public] = label_cut(self.likelihood, name, shown[name], cut)
             if name in variant.over_states and "state" in labelled.coords:
@@ -172,7 +173,9 @@ class HandWrittenView(ModelView):
         self.likelihood, self.parts, self.coefficient_names = likelihood, {}, []
         shapes = {name: shape for name, shape in likelihood.slots.shapes.items() if name in DECLARATIONS}
         shown = {name: reduce_to(likelihood.dimensions.possible(name), shape) for name, shape in shapes.items()}
-        self.parameters = {renamed.get(own.name, own.name): own for own in label_parameters(likelihood, shown)}
+        self.parameters = {
+            renamed.get(parameter.name, parameter.name): parameter for parameter in label_parameters(likelihood, shown)
+        }
 
     def values(self, draws: Draws) -> Array:
         slots = self.likelihood.slots
@@ -194,8 +197,12 @@ def first_disagreement(model: ModelView, values: Array, draws: Draws) -> str | N
     for name, labelled in model.parameters.items():
         if labelled.weights is not None:  # a mean over the states follows from its states, which are compared
             continue
-        own = labelled.of(values)
+        computed = labelled.of(values)
         # Cells that cannot occur are NaN, and so never differ.
-        if name in draws and draws[name].shape == own.shape and np.any(np.abs(draws[name] - own) > _SAME_VALUE):
+        if (
+            name in draws
+            and draws[name].shape == computed.shape
+            and np.any(np.abs(draws[name] - computed) > _SAME_VALUE)
+        ):
             return name
     return None

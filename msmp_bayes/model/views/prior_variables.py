@@ -74,20 +74,20 @@ def free_variable_names(blueprint: Blueprint) -> list[str]:
 
 def draws_of_pieces(blueprint: Blueprint, z: Array) -> list[tuple[Piece, Array]]:
     """Return the draws of each piece that is not a whole `_coef` or `_sd`, for (draws, elements) of z."""
-    found = []
+    pieces = []
     whole = blueprint.coefficients(z)
     for predictor, at in blueprint.predictors.items():
         own_priors = dict(enumerate(predictor.own_priors))
         for i, piece in enumerate(coefficient_pieces(predictor)):
             elements = z[:, at][:, piece.places]
             if i not in own_priors:
-                found.append((piece, elements))
+                pieces.append((piece, elements))
             elif own_priors[i].role == "typical":
-                found.append((piece, own_priors[i].tables[0].quantity(elements[:, 0])))
+                pieces.append((piece, own_priors[i].tables[0].quantity(elements[:, 0])))
             else:
-                found.append((piece, whole[predictor.coef_name].values[:, piece.places]))
-        found += [(piece, whole[f"{predictor.name}_sd"].values[:, piece.places]) for piece in sd_pieces(predictor)]
-    return [(piece, draws) for piece, draws in found if piece.name not in whole]
+                pieces.append((piece, whole[predictor.coef_name].values[:, piece.places]))
+        pieces += [(piece, whole[f"{predictor.name}_sd"].values[:, piece.places]) for piece in sd_pieces(predictor)]
+    return [(piece, draws) for piece, draws in pieces if piece.name not in whole]
 
 
 def stated_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
@@ -95,17 +95,17 @@ def stated_log_priors(blueprint: Blueprint, z: Array) -> dict[str, Array]:
 
     A normal or a default prior is taken on the scale of z, and any other on its own scale.
     """
-    found = {}
+    log_priors = {}
     for predictor, at in blueprint.predictors.items():
         if not any(is_coded(user_prior.prior) for user_prior in predictor.own_priors):
             for piece in coefficient_pieces(predictor):
-                found[piece.name] = _log_density(z, at.start + piece.places, blueprint.tables)
+                log_priors[piece.name] = _log_density(z, at.start + piece.places, blueprint.tables)
         for piece in sd_pieces(predictor):
             effects = [predictor.effects[place] for place in piece.places]
             if not is_coded(effects[0].sd_prior):
                 elements = np.array([blueprint.terms[effect].start for effect in effects])
-                found[piece.name] = _log_density(z, elements, blueprint.tables)
-    return found
+                log_priors[piece.name] = _log_density(z, elements, blueprint.tables)
+    return log_priors
 
 
 def _log_density(z: Array, elements: Array, tables: Mapping[int, PriorTable]) -> Array:

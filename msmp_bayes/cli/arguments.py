@@ -5,6 +5,7 @@ import csv
 import re
 import shlex
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from msmp_bayes import __version__
@@ -337,13 +338,13 @@ def with_files_of_flags(words: Sequence[str]) -> list[str]:
 
 class _FlagReader(argparse.ArgumentParser):
     def convert_arg_line_to_args(self, arg_line: str) -> list[str]:
-        """Split a line as the shell does, but keep the backslashes of Windows paths. # starts a comment line."""
+        """Split a line as the shell does, but keep the backslashes of Windows paths. # starts a comment."""
         line = arg_line.removeprefix("\ufeff").strip().removesuffix("\\")
         splitter = shlex.shlex("" if line.startswith("#") else line, posix=True)
         splitter.whitespace_split = True
         splitter.commenters = splitter.escape = ""
         try:
-            return list(splitter)
+            return list(takewhile(lambda word: word != "#", splitter))
         except ValueError:
             self.error(f"a quotation mark is never closed in: {line}")
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.faults import Fault, Origin
+from msmp_bayes.data.faults import Fault, Origin, Remedy
 from msmp_bayes.data.labels import Label, as_labels, sorted_labels
 from msmp_bayes.data.limits import check_limit
 from msmp_bayes.errors import InputError, counted, listing
@@ -110,7 +110,8 @@ def encode_symbols(
     def refuse(symbol: str, reason: str) -> InputError:
         faulty = index == symbols.index(symbol)
         _, column = np.argwhere(faulty)[0]
-        return name.fault(faulty.any(1), f"{symbol!r}, at occasion {column + 1}, {reason}")
+        as_absence = Remedy("If it means not caught", {"not_seen": [symbol]}, is_guess=True)
+        return name.fault(faulty.any(1), f"{symbol!r}, at occasion {column + 1}, {reason}", as_absence)
 
     caught = [symbol for symbol in symbols if symbol not in _NOT_CAPTURES]
     unrecorded = unknown_codes(caught, states, unknown)

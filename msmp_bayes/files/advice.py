@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.endings import FOUND_DEAD
 from msmp_bayes.data.faults import Options, Refusal, Remedy
 from msmp_bayes.errors import InputError, counted
 from msmp_bayes.files.account.outcome import is_plausible
@@ -104,14 +105,19 @@ class Adviser:
         return [_Problem(fault, route.answers) for fault in hidden]
 
     def _described(self, problem: _Problem, listed: _Route) -> str:
+        """Word a problem with its remedies. One may lead to a problem that the `listed` route does not meet."""
         lines = [str(problem.error)]
+        texts = [str(other.error) for other in listed.problems]
+        still_to_come = len(texts) - texts.index(lines[0]) - 1 if lines[0] in texts else 0
         for remedy in _remedies_of(problem):
             route = self._route_with(remedy, problem, ())
             if route is None:
                 continue
             lines.append(f"   {_sentence(remedy, route)}")
-            if listed.data and route.problems and not route.data:
-                lines.append(f"      That leaves another problem: {route.problems[0].error}")
+            unlisted = [other.error for other in route.problems if str(other.error) not in texts]
+            is_harder = len(route.problems) > still_to_come or (listed.data and not route.data)
+            if unlisted and is_harder:
+                lines.append(f"      That leaves another problem: {unlisted[0]}")
         return "\n".join(lines)
 
 
@@ -143,6 +149,6 @@ def _counts(data: Captures) -> str:
     if data.lost.any():
         parts.append(f"{data.freq @ data.lost:,.10g} lost on capture")
     if data.roster.known is not None:
-        deaths = data.freq[data.roster.known.dead].sum()
+        deaths = data.freq[data.roster.period_endings.tail == FOUND_DEAD].sum()
         parts.append(f"{counted(deaths, 'death')} within the study")
     return ", ".join(parts)

@@ -1,6 +1,7 @@
 """The user's options for one reading, and what the reading has to tell them."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -145,6 +146,14 @@ class Context:
     def has_deaths(self) -> bool:
         """Whether the user has said that the captures hold deaths too."""
         return bool(self.dead or self.columns.get("dead"))
+
+    @property
+    def first_day_of_season(self) -> tuple[int, int]:
+        """The month and the day."""
+        start = re.fullmatch(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12][0-9]|3[01]))?", str(self.season_start or "1-1"))
+        if not start:
+            raise InputError(f"season_start must be a month and a day, such as '09-01': got {self.season_start!r}.")
+        return int(start[1]), int(start[2] or 1)
 
     @property
     def has_pairs(self) -> bool:

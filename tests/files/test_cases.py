@@ -28,7 +28,7 @@ READ = [
 ]
 # The folder and the command; words of the refusal; and the counts to which one of its flags must lead
 REFUSED = [
-    ("files", "unseen_code.csv --occasions each", "would be caught on all", (14, 32)),
+    ("files", "unseen_code.csv --occasions each", "would be caught on all or nearly all", (14, 32)),
     ("files", "pairs_one_slip.inp --occasions each", "live-dead pairs (LDLD)", None),
     ("files", "pairs_one_slip.inp --occasions each --dead pairs", "line 10", (39, 82)),
     ("files", "empty_night.csv --skip-untagged", "'NO_CAPTURE'", (10, 24)),

@@ -283,7 +283,7 @@ def test_columns_take_lists():
 
 def test_flags_can_be_kept_in_a_file():
     saved("Tier,Tag des Fangs", *ROWS)
-    lines = ["\ufeff# The newts", "a.csv --column animal=Tier \\", "", '--column "date=Tag des Fangs"']
+    lines = ["\ufeff# The newts", "a.csv --column animal=Tier \\", "", '--column "date=Tag des Fangs"  # the day\'s']
     assert counts(check(f"@{saved(*lines, name='flags.txt')}")) == (ANIMALS, CAPTURES)
     saved(r"--surveys C:\newts\surveys.csv", name="more.txt")
     assert with_files_of_flags(["x", "@more.txt", "--", "-y"]) == [
@@ -305,3 +305,69 @@ def test_the_advice_for_a_missing_number_works():
         mb.flexible_model(mb.read_captures(saved(*with_sexes("", 20, 30))), capture="~ sex")
     for values in ((25, 20, 30), ("unknown", "low", "high")):
         assert "sex" in str(mb.flexible_model(mb.read_captures(saved(*with_sexes(*values))), capture="~ sex"))
+
+
+@pytest.mark.parametrize(("seen", "unseen"), [("present", "absent"), ("1", "3"), ("x", "o"), ("x", "-")])
+def test_a_code_for_not_seen_is_doubted_beside_a_missed_survey_and_a_zero(seen, unseen):
+    rows = [[f"T{i}", *(seen if (f"T{i}", day) in CAUGHT else unseen for day in DAYS), "NA"] for i in range(1, 13)]
+    rows[0][rows[0].index(unseen)] = "0"
+    saved(",".join(["tag", *DAYS, "2021-06-03"]), *map(",".join, rows))
+    assert (ANIMALS, CAPTURES) in take_all_advice("a.csv")
+
+
+@pytest.mark.parametrize("colon", [":", "", ".", "h"])
+def test_the_time_of_capture_is_found_beside_that_of_sunset(colon):
+    rows = [f"{tag},2021-05-{day},20:{day},{time.replace(':', colon)}" for tag, day, time in NIGHTS]
+    assert "past midnight" in check(saved("tag,date,sunset,time", *rows))
+    assert histories(mb.read_captures("a.csv", day_starts=12)) == {"a": "10", "b": "11", "c": "10"}
+    assert "row 7: there is no time of day" in check(
+        f"{saved('tag,date,sunset,time', *rows, 'd,2021-05-14,20:14,')} --day-starts 12"
+    )
+
+
+def test_a_capture_at_midnight_belongs_to_the_evening_before():
+    saved("tag,date", "a,2021-05-13 22:00", "b,2021-05-14 00:00", "a,2021-05-14 23:00")
+    assert histories(mb.read_captures("a.csv", day_starts=12)) == {"a": "11", "b": "10"}
+
+
+def test_years_of_two_digits_on_both_sides_of_2000_are_put_in_order_when_the_user_says_so():
+    saved("tag,year", "a,98", "a,99", "b,99", "b,00", "c,01", "b,01")
+    assert check(f"a.csv {advice_in(check('a.csv'))[0].flags}")["periods"] == [1998, 1999, 2000, 2001]
+
+
+def test_a_pooled_week_does_not_reach_into_the_season_before():
+    saved("tag,date", "a,2021-01-01", "a,2021-01-05", "b,2021-01-12", "b,2022-01-01", "a,2022-01-04")
+    data = mb.read_captures("a.csv", pool_dates="week")
+    assert (data.periods, histories(data)) == ((2021, 2022), {"a": "11001", "b": "00110"})
+
+
+@pytest.mark.parametrize(("header", "alive", "dead"), [("status", "alive", "shot"), ("event", "R", "X")])
+def test_recoveries_on_dates_of_their_own_are_no_surveys(header, alive, dead):
+    recoveries = [f"T{i},2021-1{i % 3}-1{i},{dead}" for i in range(1, 5)]
+    saved(f"tag,date,{header}", *(f"{row},{alive}" for row in ROWS), *recoveries)
+    assert isinstance(check("a.csv"), str)
+    assert take_all_advice("a.csv") >= {(ANIMALS, CAPTURES), (ANIMALS, CAPTURES + 4)}
+
+
+def test_a_word_of_death_that_was_not_listed_is_asked_about():
+    saved("tag,date,event", *(f"{row},seen" for row in ROWS), "T1,2021-10-01,drowned", "T2,2021-11-01,shot")
+    assert take_all_advice("a.csv --column dead=event --dead drowned") == {(ANIMALS, CAPTURES), (ANIMALS, CAPTURES + 1)}
+
+
+@pytest.mark.parametrize("header", ["pond", "sex"])
+def test_a_code_for_missing_is_no_state_or_class(header):
+    saved(f"tag,date,{header}", *with_sexes("A", "B", "-999")[1:])
+    facts = check(f"a.csv {advice_in(check('a.csv'))[0].flags}")
+    assert "-999" not in str(facts["states"]) and counts(facts) == (ANIMALS, CAPTURES)
+
+
+@pytest.mark.parametrize("headers", [(",2020,,2021,", "tag,v1,v2,v1,v2"), ("tag,2020,,2021,", ",v1,v2,v1,v2")])
+def test_visits_under_merged_cells_for_their_years_are_all_read(headers):
+    saved(*headers, "N1,1,0,1,1", "N2,0,1,0,1", "N3,1,1,0,0")
+    assert take_all_advice("a.csv --occasions 2,2") == {(3, 7)}
+
+
+def test_an_answer_that_leaves_another_problem_says_so():
+    saved("tag,date,pond", "A1,2020-05-01,new", "a1,2020-05-08,New", "A2,2020-05-08,old", "A2,2020-05-01,old")
+    refusal = check("a.csv")
+    assert "'A1' and 'a1'" in refusal and "'new' and 'New'" in refusal

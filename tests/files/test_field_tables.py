@@ -236,7 +236,7 @@ def test_a_measure_becomes_a_covariate_of_the_animal(summary, values):
         (UNTAGGED.format(""), "", "--skip-untagged", "captures", 2),
         (UNTAGGED.format("-1"), "", "--skip-untagged", "captures", 2),
         (FATES.format("fate", "released", "D"), "", "--column lost", "lost", 2),
-        (FATES.format("fate", "released", "shot"), "", "--column lost", "lost", 2),
+        (FATES.format("fate", "released", "hit by car"), "", "--column lost", "lost", 2),
         (FATES.format("end", "alive", "eaten"), "--column lost=end", "--lost-values", "lost", 2),
         (FATES.format("end", "alive", "eaten"), "--lost-values eaten", "--column", "lost", 2),
     ],

@@ -12,7 +12,8 @@ DATES = [f"{year}-04-{day:02}" for year in (2019, 2021, 2022) for day in (3, 10,
 
 def sheet():
     return pd.DataFrame(
-        [(f"T{i}", date, "AB"[i % 2]) for date in DATES for i in range(6)], columns=["tag", "date", "pond"]
+        [(f"T{i}", date, "AB"[i % 2]) for k, date in enumerate(DATES) for i in range(9) if (i + k) % 3],
+        columns=["tag", "date", "pond"],
     )
 
 
@@ -22,7 +23,7 @@ def warned(table, words, **options):
 
 def test_row_numbers_taken_for_tags_are_doubted():
     table = sheet().rename(columns={"tag": "Newt"}).assign(ID=range(54))
-    with pytest.raises(mb.InputError, match=r"\(--column animal=Newt\) gives 6 animals, 54 captures"):
+    with pytest.raises(mb.InputError, match=r"\(--column animal=Newt\) gives 9 animals, 54 captures"):
         mb.read_captures(table)
     assert mb.read_captures(table, confirm="no-recaptures").animals == 54
 

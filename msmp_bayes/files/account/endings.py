@@ -4,10 +4,10 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Refusal, Remedy
-from msmp_bayes.files.account.account import as_covariate, varies_within
+from msmp_bayes.files.account.account import Account, as_covariate, varies_within
 from msmp_bayes.files.account.fates import hints_at_death
 from msmp_bayes.files.cells.table import Column, Table
-from msmp_bayes.files.cells.values import MISSING, tally
+from msmp_bayes.files.cells.values import MISSING, YES, tally
 from msmp_bayes.files.context import Context
 from msmp_bayes.files.flags import naming
 from msmp_bayes.findings.reading import Risk
@@ -16,6 +16,7 @@ IF_LOST = "If those animals died or were removed at that capture"
 IF_FOUND_DEAD = "If they were found dead between the surveys"
 _MOST_FATES, _FEW_FATES = 12, 3  # distinct values of a column
 _UNLIKELY, _DOUBTFUL = 0.002, 0.25  # probabilities that a value would end every history by accident
+_FEWEST_APART = 2  # occasions
 _RARE, _MANY_ANIMALS = 0.15, 30  # the first is a share of the animals
 
 
@@ -36,6 +37,20 @@ class Endings:
     def varies(self, column: Column) -> bool:
         """Whether any animal has several values. If none has, the column describes the animals."""
         return varies_within(column, self._animal)
+
+    def lie_apart(self, is_chosen: Array, fewest_occasions: int) -> bool:
+        """Whether these rows are last captures that mostly have small occasions to themselves, as recoveries do."""
+        rows = np.bincount(self._occasion)
+        chosen_rows = np.bincount(self._occasion[is_chosen], minlength=len(rows))
+        is_own = (chosen_rows == rows) & (rows > 0)
+        if (
+            is_own.sum() < fewest_occasions
+            or is_own.sum() == np.count_nonzero(rows)
+            or not self._is_last[is_chosen].all()
+        ):
+            return False
+        are_small = np.median(rows[is_own]) < np.median(rows[~is_own & (rows > 0)])
+        return bool(are_small and 2 * rows[is_own].sum() >= is_chosen.sum())
 
     def unlikely_and_doubtful(self, column: Column, is_state: bool) -> tuple[Array, Array]:
         """Return the final values that chance can hardly explain, and those that it may explain."""
@@ -105,9 +120,27 @@ def refuse_words_of_death(table: Table, column: Column, endings: Endings | None,
 
 def doubt_final_values(table: Table, column: Column, endings: Endings, context: Context) -> None:
     unlikely, doubtful = endings.unlikely_and_doubtful(column, is_state=False)
+    if len(column.levels) <= _FEW_FATES and endings.varies(column):
+        for value in np.flatnonzero(endings.are_final(column)):
+            unlikely[value] |= endings.lie_apart(column.codes == value, _FEW_FATES)
     if (final := unlikely | doubtful).any():
         answers = _answers(column, final, has_times=True)
         doubt_endings(table.name, column, final, bool(unlikely.any()), *answers, context=context)
+
+
+def refuse_losses_between_surveys(account: Account, endings: Endings, context: Context) -> None:
+    """Animals that were found dead are no captures, and their dates are no surveys."""
+    column = account.roles["lost"]
+    is_lost = column.by_row(column.levels.str.lower().isin(YES))
+    if "lost" in context.columns or context.lost_values or not endings.lie_apart(is_lost, _FEWEST_APART):
+        return
+    header = column.handle
+    raise Refusal(
+        f"{account.table.name}: most of the rows in which {header} tells of a death are on occasions with no other "
+        "capture, which would count as surveys.",
+        Remedy(IF_FOUND_DEAD, naming(dead=header)),
+        Remedy(IF_LOST, naming(lost=header)),
+    )
 
 
 def doubt_final_states(table: Table, column: Column, endings: Endings, context: Context) -> None:

@@ -20,7 +20,9 @@ _HEADER = re.compile(
     r"(?:capture|release|final|life|survival|living)?(?:animal|individual)?"
     r"(?:fate|status|state|condition|outcome|disposition|vitality)(?:code|(?:at|on)(?:capture|release))?"
 )
-_DEATH = "dead|died|death|deceased|killed|euthani[sz]ed|sacrificed|culled|mortality|(?:de)?predated|drowned|road ?kill"
+_DEATH = (
+    "dead|died|death|deceased|killed|euthani[sz]ed|sacrificed|culled|mortality|(?:de)?predated|drowned|shot|road ?kill"
+)
 _LOST = (
     rf"(?:(?:found|trap|net|handling|capture) )?(?:{_DEATH}|removed)(?: (?:in|on|at|during|from|by) .*)?"
     "|collected|harvested|not released|los[st] on capture"
@@ -73,10 +75,15 @@ def losses_of(table: Table, context: Context, may_be_codes: bool) -> tuple[Table
     return replace(table, columns=columns), flags, sources or [replace(flags, name=f"{flags.name}, in part")]
 
 
+def says_death(column: Column) -> Array:
+    """Which values have a word of death in them."""
+    return np.asarray(column.levels.str.contains(rf"\b(?:{_DEATH})\b", case=False))
+
+
 def hints_at_death(column: Column) -> Array:
     """Which values have a word of death in them, or stand under the header fate and do not say released."""
     header = key_of(column.name)
-    hints = np.asarray(column.levels.str.contains(rf"\b(?:{_DEATH}|shot)\b", case=False))
+    hints = says_death(column)
     if _HEADER.fullmatch(header) and "fate" in header:
         return hints | (~_says_released(column) & (len(column.levels) > 1))
     return hints | (column.levels.isin(["D", "d"]) & bool(_HEADER.fullmatch(header)) & header.endswith("status"))

@@ -206,7 +206,7 @@ def refuse_odd_rows(table: Table, columns: list[Column]) -> None:
                 f"this row has values that occur nowhere else ({listing(confined.index, 4)}), so it looks like {what}."
             )
             refusal = table.fault(np.arange(len(table)) == row, reason)
-            refusal.remedies += (_as_they_are(columns),)
+            refusal.remedies += (range_of(columns, "If that row is an animal"),)
             raise refusal
 
 

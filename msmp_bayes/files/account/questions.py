@@ -6,7 +6,13 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import counted
 from msmp_bayes.files.account.account import Account, as_covariate, varies_within
-from msmp_bayes.files.account.endings import Endings, doubt_final_states, doubt_final_values, refuse_words_of_death
+from msmp_bayes.files.account.endings import (
+    Endings,
+    doubt_final_states,
+    doubt_final_values,
+    refuse_losses_between_surveys,
+    refuse_words_of_death,
+)
 from msmp_bayes.files.account.repeats import doubt_repeated_rows
 from msmp_bayes.files.account.species import refuse_several_species
 from msmp_bayes.files.cells.dates import holds_dates
@@ -58,7 +64,9 @@ def _unsettled(account: Account, context: Context) -> list[Column]:
     ]
 
 
-def ask_about_captures(account: Account, animal: Column, occasion: Array, histories: Array, context: Context) -> None:
+def ask_about_captures(
+    account: Account, animal: Column, occasion: Array, histories: Array, has_surveys: bool, context: Context
+) -> None:
     """For a table with a row for each capture."""
     table = account.table
     roles = account.roles
@@ -68,6 +76,8 @@ def ask_about_captures(account: Account, animal: Column, occasion: Array, histor
         _refuse_rows_of_absence(table, free, animal, occasion, histories > 0)
     refuse_several_species(table, account.rest, animal, context)
     endings = Endings(animal.codes, occasion)
+    if "lost" in roles and not has_surveys:
+        refuse_losses_between_surveys(account, endings, context)
     for column in free:
         refuse_words_of_death(table, column, endings, context)
         doubt_final_values(table, column, endings, context)

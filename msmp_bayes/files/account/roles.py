@@ -11,6 +11,7 @@ from msmp_bayes.data.limits import LIMITS
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.account.account import Account, Form
 from msmp_bayes.files.account.fates import losses_of
+from msmp_bayes.files.cells.covariate_values import doubt_codes_among_labels
 from msmp_bayes.files.cells.dates import column_dates, date_column, holds_dates
 from msmp_bayes.files.cells.spellings import values_in_one_spelling
 from msmp_bayes.files.cells.table import Column, Table
@@ -157,4 +158,6 @@ def _as_states(table: Table, column: Column, context: Context) -> Column:
         )
     unrecorded = dict.fromkeys(column.levels[column.levels.isin(FAILED_FORMULAS)], "NA")
     refuse_failed_formulas(table, column, Remedy("If the state is unknown", {"recode": {column.handle: unrecorded}}))
+    if context.states is None:
+        doubt_codes_among_labels(table, column.mapped(lambda texts: texts.where(texts != context.unknown, "")), context)
     return values_in_one_spelling(table, column, "states", context)

@@ -4,7 +4,7 @@ import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Refusal, Remedy
-from msmp_bayes.files.cells.spellings import values_in_one_spelling
+from msmp_bayes.files.cells.spellings import FEW_CLASSES, values_in_one_spelling
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import MISSING, parse_numbers, refuse_unsure_decimals
 from msmp_bayes.files.context import Context, Doubt
@@ -31,6 +31,7 @@ def covariate(table: Table, column: Column, context: Context) -> Array:
             f"{table.place(row)}: {column.name} is {column.cell(row)!r}, so this column of numbers is text, "
             "and a factor in formulas."
         )
+    doubt_codes_among_labels(table, column, context)
     column = values_in_one_spelling(table, column, f"values of {column.name}", context)
     return column.by_row(np.where(column.levels.isin(MISSING), np.nan, column.levels.to_numpy(object)))
 
@@ -51,9 +52,18 @@ def codes_for_missing(values: Array) -> Array:
 
 def doubt_codes_for_missing(table: Table, column: Column, values: Array, context: Context) -> None:
     """Stop at a code for a missing value, which would outweigh all the real ones. `values` are those of the levels."""
-    is_code = codes_for_missing(values)
+    _doubt_codes(table, column, codes_for_missing(values), "lies far from its other values and ", context)
+
+
+def doubt_codes_among_labels(table: Table, column: Column, context: Context) -> None:
+    """Stop at a code for a missing value that would be a state or a class of its own."""
+    if len(column.levels) <= FEW_CLASSES:
+        _doubt_codes(table, column, np.asarray(column.levels.str.fullmatch("-9{2,}|9{4,}")), "", context)
+
+
+def _doubt_codes(table: Table, column: Column, is_code: Array, evidence: str, context: Context) -> None:
     if is_code.any():
-        reason = f"{column.name} is {{}}, which lies far from its other values and often means 'missing'."
+        reason = f"{column.name} is {{}}, which {evidence}often means 'missing'."
         recoding = {"recode": {column.handle: dict.fromkeys(column.levels[is_code], "NA")}}
         refusal = Refusal(str(table.cell_fault(column, is_code, reason)), Remedy("If it is missing", recoding))
         context.doubt(Doubt.EXTREME_VALUES, refusal, IF_MEASURED)

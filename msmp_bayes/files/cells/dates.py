@@ -200,9 +200,18 @@ def column_dates(table: Table, column: Column, context: Context) -> Array:
 
 
 def pooled_dates(dates: Array, context: Context) -> Array:
-    """With `pool_dates`, each date becomes the Monday of its week or the first of its month."""
+    """With `pool_dates`, each date becomes the Monday of its week or the first of its month, within its season."""
+    if context.pool_dates is None:
+        return dates
     if context.pool_dates == "month":
-        return dates.astype("datetime64[M]").astype("datetime64[D]")
-    if context.pool_dates == "week":
-        return np.busday_offset(dates, 0, roll="backward", weekmask="Mon")
-    return dates
+        pooled = dates.astype("datetime64[M]").astype("datetime64[D]")
+    else:
+        pooled = np.busday_offset(dates, 0, roll="backward", weekmask="Mon")
+    if context.gap_days is not None or context.states_occasions:
+        return pooled
+    month, day = context.first_day_of_season
+    years = dates.astype("datetime64[Y]")
+    this_year, last_year = (
+        (year.astype("datetime64[M]") + (month - 1)).astype("datetime64[D]") + (day - 1) for year in (years, years - 1)
+    )
+    return np.maximum(pooled, np.where(this_year <= dates, this_year, last_year))

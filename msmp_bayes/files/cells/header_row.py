@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from msmp_bayes.files.context import Context
 from msmp_bayes.files.headers import ROLE_OF_KEY, key_of
 
 _MOST_TITLE_ROWS = 50
+_MOST_HEADER_ROWS = 6  # with any title
 _TYPICAL_ROWS = 200  # the last rows of a file, which show how many cells a row of data has
 
 
@@ -60,6 +62,9 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     texts = [[text for text in row if text] for row in zip(*levels)]
     if (stated := _row_with_stated_headers(texts, context)) is not None:
         return stated, True
+    for i, (upper, lower) in enumerate(pairwise(texts[:_MOST_HEADER_ROWS])):
+        if _are_merged_years(upper, lower):
+            return i + 1, True
     start = next((i for i, row in enumerate(texts) if all(map(_is_code, row))), len(texts))
 
     # Above the first row of codes, the widest row that has known headers, and of several the one with the most
@@ -83,6 +88,13 @@ def _find_start(raw: Table, rows: Array, filled: Array, context: Context) -> tup
     numbers = [int(re.sub(r"\D", "", text)) for text in texts[start] if re.fullmatch(r"[A-Za-z]?\d{1,8}", text)]
     counting = len(numbers) == len(texts[start]) > 1 and np.all(np.diff(numbers) > 0)
     return start, bool(counting and (numbers[0] > EARLIEST_YEAR or texts[start][0][0].isalpha()))
+
+
+def _are_merged_years(upper: list[str], lower: list[str]) -> bool:
+    """Whether the upper row has years, each over several headers of the lower, which repeat."""
+    years = [text for text in upper if re.fullmatch("(?:19|20)[0-9]{2}", text)]
+    headers = [text for text in lower if re.fullmatch(r"[^\W\d]+ ?[0-9]{1,2}", text)]
+    return len(years) > 1 and len(headers) >= 2 * len(years) and len(set(headers)) < len(headers)
 
 
 def _row_with_stated_headers(rows: list[list[str]], context: Context) -> int | None:

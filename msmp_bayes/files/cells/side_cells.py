@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.data.faults import Refusal
+from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import InputError, counted, listing
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import TIMES, Context, Doubt
+from msmp_bayes.files.flags import naming
 from msmp_bayes.files.headers import key_of, role_of_header
 
+_LONGEST_CODE = 2
 _IF_BESIDE = "If such cells are only notes or totals beside the table"
 
 
@@ -24,6 +26,7 @@ def with_usable_columns(table: Table, context: Context) -> Table:
         if column.name and (context.has_named(column.name) or role_of_header(column.name)):
             raise InputError(f"{table.name} has two columns named {column.name!r}. Rename or remove one.")
     if beside and not stated:
+        _refuse_repeated_occasions(table, beside)
         context.doubt(Doubt.SIDE_CELLS, _refusal_of(table, beside[0]), _IF_BESIDE)
     if beside:
         context.notes.append(f"{table.name}: left out {counted(len(beside), 'column')} without a header of its own.")
@@ -62,6 +65,18 @@ def _stated_columns(table: Table, context: Context) -> list[Column]:
 def _without_own_header(columns: list[Column]) -> list[Column]:
     uses = Counter(column.name for column in columns)
     return [column for column in columns if not column.name or uses[column.name] > 1]
+
+
+def _refuse_repeated_occasions(table: Table, beside: list[Column]) -> None:
+    """Under merged cells for the years, the headers of the visits repeat. To leave those out would lose captures."""
+    repeated = [column for column in beside if column.name and column.levels.str.len().max() <= _LONGEST_CODE]
+    if len({column.name for column in repeated}) > 1:
+        first, last = repeated[0], repeated[-1]
+        raise Refusal(
+            f"{table.name} has two columns named {first.name!r}, and other headers repeat too, as if the header had "
+            "two rows. Only one is read, so give the periods with --occasions.",
+            Remedy("If all those columns are occasions", naming(first=first.handle, last=last.handle)),
+        )
 
 
 def _refusal_of(table: Table, column: Column) -> Refusal:

@@ -183,7 +183,7 @@ def _release_days(releases: Transfers, animals: _Animals, design: Design, contex
     cells = releases.rows_in(animals.ids)[on_it], _old_columns(releases, design)[on_it]
     if records := int(np.count_nonzero(animals.codes[cells])):
         context.warnings.append(
-            f"{counted(records, 'capture')} on the day of the animal's release now count as that release."
+            f"{counted(records, 'capture')} on the occasion of the animal's release now count as that release."
         )
         animals.codes[cells] = 0
     days = _without_captures(releases, animals, design)

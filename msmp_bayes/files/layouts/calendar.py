@@ -161,12 +161,9 @@ def _periods_of_dates(dates: Array, name: str, context: Context) -> tuple[list[L
 
 def _seasons(days: Array, gaps: Array, context: Context) -> tuple[list[Label], Array, Array | None]:
     """Distinct days in order, as a period for each year: the labels, each day's period, and the gaps in years."""
-    start = re.fullmatch(r"(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12][0-9]|3[01]))?", str(context.season_start or "1-1"))
-    if not start:
-        raise InputError(f"season_start must be a month and a day, such as '09-01': got {context.season_start!r}.")
     stamps = pd.DatetimeIndex(days)
-    month, day = start.groups()
-    first_day = 100 * int(month) + int(day or 1)
+    month, day = context.first_day_of_season
+    first_day = 100 * month + day
     years = (stamps.year - (100 * stamps.month + stamps.day < first_day)).to_numpy()
     labels, t, year_gaps = numbered_periods(years, context)
     if first_day == _NEW_YEAR:

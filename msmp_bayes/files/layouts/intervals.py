@@ -80,8 +80,8 @@ def _chosen_intervals[Given: OccasionIntervals](
         return given, ""
     if found.unit and found.lengths is not None and not np.allclose(found.lengths, 1):
         context.notes.append(
-            f"{parameter} is per {found.unit}, over unequal intervals of {min(found.lengths):.2g} to "
-            f"{max(found.lengths):.2g} times that. For equal steps give {option(argument, 'equal')}."
+            f"{parameter} is per {found.unit}, over unequal intervals of {min(found.lengths):.3g} to "
+            f"{max(found.lengths):.3g} times that. For equal steps give {option(argument, 'equal')}."
         )
     return found.lengths, found.unit
 

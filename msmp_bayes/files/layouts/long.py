@@ -26,8 +26,9 @@ from msmp_bayes.files.flags import naming
 from msmp_bayes.files.layouts.calendar import listed_surveys, make_calendar
 from msmp_bayes.files.layouts.covariates import covariates_of
 from msmp_bayes.files.layouts.intervals import make_design
+from msmp_bayes.files.layouts.nights import doubt_night_work, with_times_of_day
 from msmp_bayes.files.layouts.pooling import commonest_states
-from msmp_bayes.files.layouts.slips import doubt_far_times, doubt_lone_dates, doubt_lone_states, doubt_night_work
+from msmp_bayes.files.layouts.slips import doubt_far_times, doubt_lone_dates, doubt_lone_states
 from msmp_bayes.files.layouts.surveys import Events, Surveys, read_events, read_surveys
 from msmp_bayes.findings.reading import Risk
 
@@ -38,6 +39,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
     has_states = "state" in account.roles
     table = account.table
     events, first, event = read_events(account, context)
+    account = with_times_of_day(account, context)
     doubt_night_work(account, context)
 
     def fault(faulty_events: Array, reason: str) -> InputError:
@@ -77,7 +79,7 @@ def read_long(table: Table, survey_table: Table | None, context: Context) -> Cap
         lost, is_noted_again = _losses(account, animal, row_occasion, context)
         histories[animal.codes[is_noted_again], row_occasion[is_noted_again]] = 0
         lost &= ~_caught_after_the_selected_times(table, animal, context) if lost.any() else False
-    ask_about_captures(account, animal, row_occasion, histories, context)
+    ask_about_captures(account, animal, row_occasion, histories, surveys is not None, context)
     covariates, design, account = covariates_of(account, animal, row_occasion, row_code, design, context)
     account.tell(f"{counted(len(table), 'row')}, one for each capture", context)
     first_rows, _ = distinct_rows(animal.codes)

@@ -1,4 +1,4 @@
-"""What a table of captures allows, but is more likely a slip: a lone state, a far year, a night that is cut in two."""
+"""What a table of captures allows, but is more likely a slip, such as a lone state or a far year."""
 
 from collections.abc import Callable
 
@@ -8,12 +8,9 @@ import pandas as pd
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Origin, Refusal, Remedy
 from msmp_bayes.data.labels import Label
-from msmp_bayes.errors import InputError, listing
-from msmp_bayes.files.account.account import Account
-from msmp_bayes.files.cells.clock import hours_of_rows
+from msmp_bayes.errors import listing
 from msmp_bayes.files.cells.covariate_values import IF_MEASURED, codes_for_missing
-from msmp_bayes.files.cells.dates import column_dates
-from msmp_bayes.files.cells.table import Table
+from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.context import HISTORIES, Context, Doubt
 from msmp_bayes.files.flags import option
 from msmp_bayes.findings.reading import Risk
@@ -22,10 +19,6 @@ _ENOUGH_ROWS = 20
 _FAR_DAYS = 30
 _FAR_STEPS, _VERY_FAR_STEPS = 3, 50  # between years, periods or occasions
 _FEW = 1 / 4  # of the rows. More than this are no slip
-_NOON, _HOURS_IN_A_DAY = 12, 24
-_LONGEST_PAUSE = 8  # hours, within one night's work
-_SHORTEST_REST = 6  # hours, between two nights' work
-_ROWS_FOR_HOURS = 50_000  # enough to show the hours of work
 
 
 def doubt_lone_states(code: Array, states: tuple[Label, ...], place: Callable[[int], str], context: Context) -> None:
@@ -118,6 +111,26 @@ def doubt_far_times(events: pd.DataFrame, event: Array, table: Table, context: C
         context.doubt(Doubt.FAR_DATES, table.fault(faulty, reason), "If it is right")
 
 
+def doubt_two_digit_years(table: Table, periods: Column, context: Context) -> None:
+    """Stop at periods such as 98, 99, 00 and 01, which as numbers are in the wrong order."""
+    if not periods.levels.str.fullmatch("[0-9]{1,2}").all():
+        return
+    numbers = periods.levels.astype(int)
+    steps = np.diff(np.unique(numbers))
+    step_over_century = numbers.min() + 100 - numbers.max()
+    if steps.max(initial=0) > max(_FAR_STEPS * step_over_century, _VERY_FAR_STEPS / 2):
+        first_year = np.unique(numbers)[steps.argmax() + 1]
+        years = {
+            text: str(number + (1900 if number >= first_year else 2000))
+            for text, number in zip(periods.levels, numbers)
+        }
+        problem = (
+            f"{table.name}: {periods.name} has {listing(periods.levels)}, which may be years on both sides of 2000."
+        )
+        in_full = Remedy("If they are", {"recode": {periods.handle: years}})
+        context.doubt(Doubt.FAR_DATES, Refusal(problem, in_full), "If they are numbers in that order")
+
+
 def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: Context) -> None:
     """Without a surveys table a mistyped date becomes a survey: one with hardly a capture, far from all others."""
     if "date" not in events or Doubt.FAR_DATES in context.confirm:
@@ -136,43 +149,4 @@ def doubt_lone_dates(events: pd.DataFrame, event: Array, table: Table, context: 
             f"{table.place(row)}: check the date {days[day_of[event[row]]]}. It lies far from all others and has "
             f"hardly any captures, yet it counts as a full survey. Dates like this: {listing(days[lone])}. "
             f"If they are right, give {option('confirm', [Doubt.FAR_DATES.value])}.",
-        )
-
-
-def doubt_night_work(account: Account, context: Context) -> None:
-    """Stop if the times show work that passes midnight, since its dates would make two occasions of one night."""
-    table = account.table
-    dates = account.roles.get("date")
-    is_settled = "occasion" in account.roles or context.pool_dates or context.day_starts is not None
-    if context.day_starts and (dates is None or np.isnan(hours_of_rows(table, dates, context)).all()):
-        raise InputError(f"{table.name} has no times of day for day_starts. Name their column with --column time=.")
-    if dates is None or is_settled:
-        return
-    if len(table) > _ROWS_FOR_HOURS:
-        rows = np.arange(_ROWS_FOR_HOURS)
-        table = table.take(rows)
-        dates = dates.take(rows)
-    hours = hours_of_rows(table, dates, context)
-    timed = np.flatnonzero(~np.isnan(hours))
-    if len(timed) < 2:
-        return
-    of_day = np.unique(hours[timed])
-    rests = np.diff(of_day, append=of_day[0] + _HOURS_IN_A_DAY)
-    if rests[-1] == rests.max() or rests.max() < _SHORTEST_REST:
-        return
-
-    days = column_dates(table, dates, context)
-    moments = days.astype(float) * _HOURS_IN_A_DAY + hours
-    in_order = timed[np.argsort(moments[timed], kind="stable")]
-    passes_midnight = (np.diff(days[in_order]) > np.timedelta64(0)) & (np.diff(moments[in_order]) <= _LONGEST_PAUSE)
-    if passes_midnight.any():
-        i = int(passes_midnight.argmax())
-        rest_begins = of_day[rests.argmax()]
-        rest_ends = rest_begins + rests.max()
-        hour = _NOON if rest_begins < _NOON <= rest_ends else round((rest_begins + rest_ends) / 2)
-        raise Refusal(
-            f"{table.place(in_order[i + 1])}: the work of {days[in_order[i]]} goes on past midnight, so by its dates "
-            "one night would count as two occasions.",
-            Remedy("If each night is one occasion", {"day_starts": hour}),
-            Remedy("If each date is one occasion", {"day_starts": 0}),
         )

@@ -22,7 +22,7 @@ from msmp_bayes.files.context import Context
 from msmp_bayes.files.flags import naming
 from msmp_bayes.files.headers import header_like, key_of
 from msmp_bayes.files.layouts.calendar import Calendar, make_calendar
-from msmp_bayes.files.layouts.slips import doubt_far_times
+from msmp_bayes.files.layouts.slips import doubt_far_times, doubt_two_digit_years
 
 type Events = tuple[pd.DataFrame, Array, Array]
 
@@ -62,6 +62,8 @@ def read_events(account: Account, context: Context) -> Events:
                 for column in filter(holds_dates, account.rest)
             ),
         )
+    if "period" in labels and not dates:
+        doubt_two_digit_years(table, account.roles["period"], context)
     days = np.zeros(len(table), "datetime64[D]")
     if dates:
         days = pooled_dates(column_dates(table, dates, context), context)

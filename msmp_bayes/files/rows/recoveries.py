@@ -7,7 +7,7 @@ import numpy as np
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.faults import Refusal, Remedy
 from msmp_bayes.errors import InputError, counted, listing
-from msmp_bayes.files.account.fates import says_lost
+from msmp_bayes.files.account.fates import says_death, says_lost
 from msmp_bayes.files.cells.dates import date_column
 from msmp_bayes.files.cells.table import Column, Table
 from msmp_bayes.files.cells.values import YES, tally
@@ -24,6 +24,7 @@ def captures_and_deaths(table: Table, context: Context) -> tuple[Table, Table]:
             f"{table.name}: {column.name} must tell the dead from the live. "
             f"It has {listing(map(repr, column.levels))}. List the values that mean found dead with --dead."
         )
+    _refuse_other_words_of_death(table, column, means_dead)
     is_dead = column.by_row(means_dead)
     context.notes.append(f"{table.name}: found dead, and so no captures: {tally(column, means_dead)} of {column.name}.")
     is_state = column.name == context.columns.get("state")
@@ -38,6 +39,16 @@ def captures_and_deaths(table: Table, context: Context) -> tuple[Table, Table]:
     name = f"{table.name} ({counted(int(is_dead.sum()), 'death')})"
     files = table.files or Column.of("", np.full(len(table), table.name))
     return live, replace(table, name=name, columns=[*records, status], files=files).take(is_dead)
+
+
+def _refuse_other_words_of_death(table: Table, column: Column, means_dead: Array) -> None:
+    others = says_death(column) & ~means_dead
+    if others.any():
+        raise Refusal(
+            f"{table.name}: {column.name} also has {tally(column, others)}, which would count as live captures.",
+            Remedy("If they were found dead too", {"dead": column.levels[means_dead | others].tolist()}),
+            Remedy("If they were alive", {"recode": {column.handle: dict.fromkeys(column.levels[others], "alive")}}),
+        )
 
 
 def _means_dead(column: Column, context: Context) -> Array:

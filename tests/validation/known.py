@@ -96,7 +96,8 @@ def study(name, rng):
         data = mb.read_captures(table, occasions=[site.occasions] * site.periods, known=known)
     by_age = {"survival": "~ I(true_age < 1)"} if site.young_survival else {}
     fit = short_analysis(data, rng, **by_age)
-    draws = fit["posterior"].to_dataset().isel(chain=0)
+    posterior = mb.add_parameters(fit, "survival")["posterior"].to_dataset()
+    draws = posterior.isel(chain=0)
     found = {"abundance": score(draws["abundance"].values, present)}
     if not site.young_survival:
         (reported,) = (figure for figure in survival_figures(fit, MeanParameters(fit)) if figure.finding.is_true)

@@ -17,7 +17,7 @@ from tests.validation.figures.truths import Truth
 LABELS = dict.fromkeys(("period", "from_period", "start", "end", "group", "state"), str)
 # These have no truth of their own: the first is the sampler's error, and the second supposes each law in turn.
 WITHOUT_A_TRUTH = {"monte_carlo", "forecast_by_law"}
-CHECKED_EXACTLY = {"periods", "trend"}
+CHECKED_EXACTLY = {"findings", "periods", "trend"}
 
 
 def run(*words):
@@ -74,6 +74,8 @@ def exact_faults(study, tables, summary):
     was_caught, trend = study.caught.any(2), tables["trend"].set_index("trend")
     told = tables["trends"].query("quantity == 'abundance' and span == 'whole'").set_index("trend")
     in_summary = [list(summary["trend"][name].values()) for name in trend.index]
+    findings = tables["findings"]
+    records = pd.DataFrame(summary["records"])
     is_right = {
         "animals": summary["animals"] == was_caught.any(1).sum(),
         "caught": tables["abundance"]["caught"].tolist() == [*was_caught.sum(0), was_caught.any(1).sum()],
@@ -81,6 +83,7 @@ def exact_faults(study, tables, summary):
         "the trend's unit": summary["trend"]["per"] == "year",
         "trend.csv and summary.json": np.allclose(trend, in_summary),
         "trend.csv and trends.csv": np.allclose(trend, told[trend.columns]),
+        "findings.csv and summary.json": findings.equals(records[findings.columns]),
     }
     if "abundance_by_group" in tables:
         totals = tables["abundance_by_group"].query("period == 'total'").set_index("group")["estimate"]

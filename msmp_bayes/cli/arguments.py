@@ -188,7 +188,7 @@ def _add_reshaping(parser: argparse.ArgumentParser) -> None:
     add("--pool-dates", metavar="UNIT", help="make one occasion of each week or month")
     add("--day-starts", type=float, metavar="HOUR", help="for night work: when a survey day begins, such as 12")
     add("--pool-states", action="store_true", help="ignore the states")
-    add("--confirm", type=_words, action="extend", metavar="DOUBT", help="a doubt that you have checked, as named")
+    add("--confirm", type=_words, action="extend", metavar="NAME", help="what a refusal named is right as it is")
 
 
 def _add_file_format(parser: argparse.ArgumentParser) -> None:

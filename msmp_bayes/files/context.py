@@ -198,7 +198,7 @@ class Context:
         if unknown_roles := set(self.columns) - set(ROLES):
             raise InputError(f"`columns` has no role {unknown_roles.pop()!r}. The roles are {listing(ROLES, 20)}.")
         if unknown_doubts := set(self.confirm) - set(Doubt):
-            raise InputError(f"There is no doubt {unknown_doubts.pop()!r} to confirm. They are {listing(Doubt, 20)}.")
+            raise InputError(f"{unknown_doubts.pop()!r} cannot be confirmed. Choose from {listing(Doubt, 20)}.")
         for header, summary in self.measures.items():
             if summary not in SUMMARIES:
                 raise InputError(f"The measure {header} must be taken as 'first' or 'mean': got {summary!r}.")

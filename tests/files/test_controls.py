@@ -126,7 +126,7 @@ def test_a_replaced_tag_joins_its_captures_in_every_table():
         ({"not_seen": "3"}, "no column of states"),
         ({"pool_dates": "fortnight"}, "pool_dates must be one of"),
         ({"day_starts": 12}, "no times of day"),
-        ({"confirm": "everything"}, "no doubt 'everything'"),
+        ({"confirm": "everything"}, "'everything' cannot be confirmed"),
     ],
 )
 def test_a_control_that_would_do_nothing_is_refused(options, cause):

@@ -85,7 +85,7 @@ def test_what_we_write_reads_back(suffix, seed):
     with tempfile.TemporaryDirectory() as folder:
         mb.write_captures(data, path := Path(folder) / f"out{suffix}")
         options = {} if suffix == ".inp" else {"occasions": data.occasions, "group_by": data.grouped_by}
-        again = mb.read_captures(path, states=data.states, **options)
+        again = mb.read_captures(path, states=data.states, confirm=["no-recaptures", "always-caught"], **options)
         with pytest.raises(mb.InputError, match="already exists"):
             mb.write_captures(data, path)
     for name in ("histories", "freq", "lost", "occasions", "groups"):

@@ -26,7 +26,8 @@ def lost_tags(fit: xr.DataTree, own: SideFit) -> Iterator[Found]:
         ledger, _ = ledger_of(fit)
     except InputError:  # one period, or scans
         return
-    intervals, survivors = np.diff(ledger.times), ledger.survival * ledger.at_risk[:, :-1]
+    intervals = np.diff(ledger.times)
+    survivors = ledger.survival * ledger.at_risk[:, :-1]
     calendar = calendar_of(own.blueprint.data.design)
     apparent = np.median(mean_survival(ledger, calendar.step))
     loss = round(min(_TAG_LOSS, (1 - apparent) / 2), 2)

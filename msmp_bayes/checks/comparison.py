@@ -52,7 +52,8 @@ def add_log_likelihood(fit: xr.DataTree, model: pm.Model | None = None) -> xr.Da
     view = FitView(fit)
     animals = len(view.data.roster.animal_rows)
     check_size(view.size, animals)
-    array, done = np.empty((view.size, animals)), 0
+    array = np.empty((view.size, animals))
+    done = 0
     for values in view.batches(view.likelihood.in_coupled_form):
         array[done : done + len(values)] = animal_log_likelihoods(view.likelihood, values)
         done += len(values)
@@ -117,7 +118,8 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
         need_posterior(fit, "Comparison by LOO")
     (first, reference), *others = fits.items()
     for name, fit in others:
-        one, other = captures_of(reference), captures_of(fit)
+        one = captures_of(reference)
+        other = captures_of(fit)
         if not all(np.array_equal(getattr(one, part), getattr(other, part)) for part in ("histories", "freq", "lost")):
             raise InputError(
                 f"{first} and {name} were fitted to different data, so they cannot be compared: {one} and {other}. "

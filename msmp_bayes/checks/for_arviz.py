@@ -110,7 +110,9 @@ def _varying(posterior: xr.Dataset) -> xr.Dataset:
 
 def _predictions(view: FitView, name: str, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """One count, of the data and of a study simulated from each draw. Occasions without a survey are left out."""
-    count, rows, grid = _COUNTS[name], view.data.roster.animal_rows, view.data.design.grid
+    count = _COUNTS[name]
+    rows = view.data.roster.animal_rows
+    grid = view.data.design.grid
     surveyed = np.flatnonzero(view.data.design.sampled.any(-1)[grid.held])
 
     def counted(histories: Array) -> Array:

@@ -100,7 +100,8 @@ def identifiability(fit: xr.DataTree, model: pm.Model | None = None, *, random_s
     table = pd.DataFrame(rows, columns=["parameter", "variable", "overlap"]).set_index("parameter")
     variable = table.pop("variable").to_numpy(str)
     along = np.array([np.pad(slope, (0, max(map(len, slopes)) - len(slope))) for slope in slopes]).T
-    ranks, is_count = stats.rankdata(draws, axis=1).T, np.isin(variable, _COUNTS)
+    ranks = stats.rankdata(draws, axis=1).T
+    is_count = np.isin(variable, _COUNTS)
     is_share = np.isin(variable, [name for name, declared in DECLARATIONS.items() if declared.is_share])
     correlated = (
         (_cosines(ranks - ranks.mean(0)) > _CORRELATED)

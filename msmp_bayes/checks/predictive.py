@@ -98,7 +98,8 @@ def simulations(
 def _outcomes(
     likelihood: PlannedLikelihood, values: Array, rows: Array, rng: np.random.Generator, prior: bool
 ) -> dict[str, Outcome]:
-    design, histories = likelihood.data.design, likelihood.data.histories[rows]
+    design = likelihood.data.design
+    histories = likelihood.data.histories[rows]
     roster = likelihood.data.roster
     tables = summaries(design, histories, likelihood.has_N)
     if roster.known and likelihood.slots.has_news:
@@ -200,5 +201,6 @@ def prior_checks(model: pm.Model, *, draws: int = 100, random_seed: Seed = None)
     from msmp_bayes.model.graph.inspecting import view_of  # a saved fit needs no PyMC
 
     check_counts(1, draws=draws)
-    view, rng = view_of(model), np.random.default_rng(random_seed)
+    view = view_of(model)
+    rng = np.random.default_rng(random_seed)
     return run_checks(view, view.draw_prior(draws, rng).values, rng, prior=True)

@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 def _log_prior_of_N(view: FitView) -> Array:
     likelihood, prior = view.likelihood, view.likelihood.prior
     numbers = view.draws[N_PRIOR].reshape(view.size, -1, 2) if N_PRIOR in view.draws else likelihood.numbers
-    N, numbers = wild_N(likelihood, view.draws), numbers[..., : likelihood.wild, :]
-    first, second, N = numbers[..., 0], numbers[..., 1], np.rint(N)
+    N = wild_N(likelihood, view.draws)
+    numbers = numbers[..., : likelihood.wild, :]
+    first = numbers[..., 0]
+    second = numbers[..., 1]
+    N = np.rint(N)
     match prior:
         case priors.NegativeBinomial():
             return stats.nbinom.logpmf(N, second, second / (first + second)).sum(1)

@@ -17,7 +17,8 @@ def has_zeroed_heap(content: bytes) -> bool:
     """Whether any heap in these bytes of a file has an object of no size."""
     for match in _SIGNATURE.finditer(content, 0, len(content) - _HEAP.size):
         (length,) = _HEAP.unpack_from(content, match.start())
-        at, end = match.start() + _HEAP.size, min(match.start() + length, len(content))
+        at = match.start() + _HEAP.size
+        end = min(match.start() + length, len(content))
         while at + _OBJECT.size <= end:
             index, size = _OBJECT.unpack_from(content, at)
             if index == _FREE_SPACE and size == 0:

@@ -95,7 +95,8 @@ def _encoding(name: str, variable: xr.Variable) -> dict[str, object]:
 def _add_checksums(content: io.BytesIO) -> None:
     """They are of the fit as it is read back, since netCDF changes some types."""
     with xr.open_datatree(content, engine="h5netcdf", cache=False) as written:
-        group, checksums = keeper(written).name, checksums_of(written)
+        group = keeper(written).name
+        checksums = checksums_of(written)
     with h5netcdf.File(content, "r+") as file:
         (file[group] if group else file).attrs[CHECKSUMS] = checksums
 

@@ -83,7 +83,8 @@ class Statement(TypedDict):
 
 
 def state_model(model: ModelView, with_priors: bool) -> Statement:
-    likelihood, specification = model.likelihood, model.specification()
+    likelihood = model.likelihood
+    specification = model.specification()
     numbers = {
         name: None if is_symbolic(own) else np.asarray(own).tolist() for name, own in vars(likelihood.prior).items()
     }

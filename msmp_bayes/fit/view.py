@@ -40,9 +40,11 @@ class FitView:
 
     def __init__(self, fit: xr.DataTree, draws: int | None = None) -> None:
         self.results = _thinned(results_of(fit), draws)
-        self.draws, self.model = Draws.of(self.results), model_view_of(fit)
+        self.draws = Draws.of(self.results)
+        self.model = model_view_of(fit)
         self.likelihood, self.data = self.model.likelihood, self.model.likelihood.data
-        self.size, self._submodel = self.draws.count, fit.attrs.get("submodel")
+        self.size = self.draws.count
+        self._submodel = fit.attrs.get("submodel")
         first = self.draws.take(np.arange(1))
         if name := first_disagreement(self.model, self.model.values(first), first):
             warn(

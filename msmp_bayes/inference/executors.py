@@ -84,7 +84,9 @@ class Runner:
         random_seed: Seed,
         progressbar: bool,
     ) -> None:
-        self._pool, self._progressbar, self.seed = Pool(executor), progressbar, as_seed(random_seed)
+        self._pool = Pool(executor)
+        self._progressbar = progressbar
+        self.seed = as_seed(random_seed)
         self._path = None if checkpoint is None else Path(checkpoint)
         self._done: dict[Key, Outcome] = {}
         if self._path is not None:
@@ -107,7 +109,8 @@ class Runner:
 
     def _outcomes(self, tasks: Mapping[Key, Task[object]], alone: bool) -> Iterator[tuple[Key, Outcome | None]]:
         """None for each task that was under way when a worker died."""
-        pool, waiting = self._pool, deque(tasks)
+        pool = self._pool
+        waiting = deque(tasks)
         running: dict[Future[Outcome], Key] = {}
         try:
             while waiting or running:

@@ -73,7 +73,8 @@ def period_directions(values_of: Callable[[Array], Array], slots: Slots, point: 
     owners = slots.join(owner)
     lengths = np.linalg.norm(slopes, axis=0)
     moving = lengths > 1e-7 * step
-    slopes, owners = slopes[:, moving] / lengths[moving], owners[moving]
+    slopes = slopes[:, moving] / lengths[moving]
+    owners = owners[moving]
     whole = slopes @ slopes.T
     bases = []
     for t in np.unique(owners[owners > -2]):

@@ -47,12 +47,14 @@ def settle_sds(blueprint: Blueprint, z: Array) -> tuple[Blueprint, Array, Array]
 
     Returns the model with its sds held there, the mode, and the covariance of the random part of z.
     """
-    terms, random = levels_of(blueprint), slice(blueprint.ordinary, None)
+    terms = levels_of(blueprint)
+    random = slice(blueprint.ordinary, None)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         objective = objective_of(blueprint)
         z = climb(objective, z).point
         curvatures, axes = np.linalg.eigh(hessian(objective, z)[random, random])
-        covariance, effects = axes / np.maximum(curvatures, FLAT) @ axes.T, z[random]
+        covariance = axes / np.maximum(curvatures, FLAT) @ axes.T
+        effects = z[random]
         learnt = 1 - covariance.diagonal()  # the share of each level's prior variance that the data remove
         growth = np.sqrt([effects[levels] @ effects[levels] / max(learnt[levels].sum(), 1e-12) for levels in terms])
         sds = np.clip(blueprint.sds * np.clip(growth, 1 / _MOST_GROWTH, _MOST_GROWTH), LEAST_SD, _MOST_SD)

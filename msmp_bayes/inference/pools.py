@@ -38,9 +38,11 @@ class Pool:
                 f"executor must be an Executor, a Dask Client, a scheduler's address or a number of processes: "
                 f"got {wanted!r}."
             )
-        self._wanted, self._stack = wanted, ExitStack()
+        self._wanted = wanted
+        self._stack = ExitStack()
         self._executor: Executor | None = None
-        self.is_this_process, self.is_local = wanted == 0, wanted is None or isinstance(wanted, int)
+        self.is_this_process = wanted == 0
+        self.is_local = wanted is None or isinstance(wanted, int)
         self.is_the_users = isinstance(wanted, Executor | DaskClient)
         self.most_in_flight = _IN_FLIGHT_ELSEWHERE
 

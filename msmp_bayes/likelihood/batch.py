@@ -25,7 +25,8 @@ def _zero_chains(count: int, K: int, steps: int, A: int, G: int) -> Chain:
     return Chain(*map(np.zeros, [(count, K), (count, steps, G), (count, steps, G, G), (count, 4, K, A, G)]))
 
 
-_NO_CHAINS, NO_CHANCES = _zero_chains(0, 0, 0, 0, 0), np.zeros((0, 0, 0, 0, 0))
+_NO_CHAINS = _zero_chains(0, 0, 0, 0, 0)
+NO_CHANCES = np.zeros((0, 0, 0, 0, 0))
 
 
 class Wanted(NamedTuple):
@@ -43,10 +44,13 @@ class Wanted(NamedTuple):
 @compiled
 def _fits(values: Array, draws: Array, strata: Array, sizes: Sizes, occasions: Array, wanted: Wanted) -> bool:
     t, kind, experience, period, codes, between, news = wanted
-    count, T, G = len(draws), sizes.periods, sizes.states
+    count = len(draws)
+    T = sizes.periods
+    G = sizes.states
     if not (0 <= t < T and 0 <= kind < sizes.kinds and 0 <= experience < sizes.experience and len(strata) == count):
         return False
-    K, fits = np.int64(occasions[t]), values.shape[1] == sizes.values
+    K = np.int64(occasions[t])
+    fits = values.shape[1] == sizes.values
     for i in range(count):
         fits &= 0 <= draws[i] < len(values) and 0 <= strata[i] < sizes.strata
     if len(period.entry):
@@ -67,7 +71,8 @@ def build_chains(values: Array, inputs_plan: Array, draws: Array, strata: Array,
     sizes = read_sizes(plan.sizes)
     require_fit(_fits(values, draws, strata, sizes, plan.occasions, wanted))
     t, kind, experience, period, codes, between, news = wanted
-    written, never_missed = np.empty((sizes.states, sizes.recorded)), np.zeros((sizes.periods, sizes.kinds))
+    written = np.empty((sizes.states, sizes.recorded))
+    never_missed = np.zeros((sizes.periods, sizes.kinds))
     kinds = ClassShares(np.empty(sizes.mixtures), np.empty(sizes.homes), np.empty((sizes.homes, sizes.homes)))
     for i in range(len(draws)):
         inputs = chain_inputs(values[draws[i]], inputs_plan)
@@ -101,7 +106,8 @@ class Batch:
     @classmethod
     def of_groups(cls, values: Array, dimensions: Dimensions, slots: Slots) -> Self:
         """All strata at one vector of values, or at each of several in turn."""
-        values, strata = np.require(np.atleast_2d(values), float, ["C", "W"]), len(dimensions.groups)
+        values = np.require(np.atleast_2d(values), float, ["C", "W"])
+        strata = len(dimensions.groups)
         return cls(values, *np.divmod(np.arange(len(values) * strata), strata), dimensions, slots)
 
     def __len__(self) -> int:
@@ -114,7 +120,8 @@ class Batch:
 
     def period(self, t: int, kind: int = 0, experience: int = 0) -> Chain:
         """The chains over the occasions of period t."""
-        sizes, K = self.slots.sizes, self.dimensions.design.occasions[t]
+        sizes = self.slots.sizes
+        K = self.dimensions.design.occasions[t]
         chains = _zero_chains(len(self), K, 1, min(sizes.ages, K), sizes.states)
         return self._build(Wanted(int(t), int(kind), int(experience), period=chains)).period
 

@@ -62,7 +62,8 @@ class Dimensions:
 
     def fitted_to(self, shapes: Mapping[str, Shape]) -> Self:
         """Take the numbers of hidden states, classes and levels of experience from the parameters' shapes."""
-        capture, recording = shapes.get("capture", ()), shapes.get("recording", ())
+        capture = shapes.get("capture", ())
+        recording = shapes.get("recording", ())
         mixtures, experience = capture[1:3] if len(capture) == len(DECLARATIONS["capture"].axes) else (1, 1)
         taken = shapes.get("taken", ())
         if len(taken) == len(DECLARATIONS["taken"].axes):
@@ -81,7 +82,8 @@ class Dimensions:
         return replace(dimensions, design=design, sampled=np.repeat(self.sampled[..., :1], recording[-2], 3))
 
     def labels(self, name: str, axis: str) -> Sequence[Label]:
-        design, declared = self.design, DECLARATIONS[name]
+        design = self.design
+        declared = DECLARATIONS[name]
         T = self.intervals if declared.leads_on_from("period") else len(design.periods)
         K = max(design.occasions) - declared.leads_on_from("occasion")
         known: dict[str, Sequence[Label]] = {
@@ -107,7 +109,8 @@ class Dimensions:
 
     def standard_shape(self, name: str, shape: Shape | None) -> Shape:
         """Check the shape in which a parameter was given, and return it with every axis of its declaration."""
-        declared, full = DECLARATIONS[name], self.full_shape(name)
+        declared = DECLARATIONS[name]
+        full = self.full_shape(name)
         axes = declared.axes
         if shape is None and not self._can_be_left_out(name):
             raise InputError(f"This design needs a value for {name}.")
@@ -130,7 +133,8 @@ class Dimensions:
 
     def possible(self, name: str) -> Array:
         """Whether the design lets each cell of a parameter occur. Broadcasts against the parameter, ages aside."""
-        declared, exists = DECLARATIONS[name], self.design.exists
+        declared = DECLARATIONS[name]
+        exists = self.design.exists
         axes = declared.axes
         if declared.needs_survey:
             return _laid_along(axes, self.sampled, "group", "period", "occasion", "state")
@@ -144,7 +148,8 @@ class Dimensions:
         origins = destinations = exists
         if declared.leads_on_from("period"):  # an animal may come from a state that no longer exists
             t = np.arange(self.intervals)
-            origins, destinations = np.logical_or.accumulate(exists)[t], exists[np.minimum(t + 1, len(exists) - 1)]
+            origins = np.logical_or.accumulate(exists)[t]
+            destinations = exists[np.minimum(t + 1, len(exists) - 1)]
             mask = mask & _laid_along(axes, (t + 1 < len(exists)) | declared.outlasts_surveys, "period")
         if declared.obscures_states:
             destinations = self.recordable

@@ -18,7 +18,9 @@ def _first_impossible_step(chains: list[Chain], table: Array, codes: Array, endi
     entry, start, move, (stay, leave, hit, miss) = (np.any(np.concatenate(arrays) > 0, 0) for arrays in zip(*chains))
     K, A, G = stay.shape
     last = np.where(endings.tail == NO_TAIL, endings.step, K)
-    waiting, gone, pool = np.ones(len(codes), bool), np.zeros(len(codes), bool), np.zeros((len(codes), A, G), bool)
+    waiting = np.ones(len(codes), bool)
+    gone = np.zeros(len(codes), bool)
+    pool = np.zeros((len(codes), A, G), bool)
     step = np.full(len(codes), -1)
     for k, code in enumerate(codes.T):
         pool[:, 0] |= waiting[:, None] & entry[k] & start[min(k, len(start) - 1)]
@@ -47,7 +49,9 @@ def check_possible(likelihood: PlannedLikelihood, values: Array) -> None:
 
 def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
     """Check each period, then the chain over them, in which every animal has a code of its own for each period."""
-    seen, between, W = data.roster.seen[rows], batch.between_periods(), batch.slots.kinds
+    seen = data.roster.seen[rows]
+    between = batch.between_periods()
+    W = batch.slots.kinds
     codes = 1 + np.arange(seen.size).reshape(-1, len(rows)).T
     table = np.zeros((batch.slots.classes, 1 + seen.size))
     for t in range(len(data.periods)):
@@ -56,7 +60,8 @@ def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
     endings = data.roster.endings.take(rows).over(data.occasions)
     steps = _first_impossible_step([between], table, seen * codes, endings)
     for i in first_true(steps >= 0):
-        t, grid = steps[i], data.design.grid
+        t = steps[i]
+        grid = data.design.grid
         event = f"was not caught in period {data.design.periods[t]}"
         if seen[i, t]:
             occasion = int((data.histories[rows[i], grid.columns[t]] > 0).argmax())
@@ -69,7 +74,8 @@ def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
 
 def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Array, Array]:
     """Return which kinds of animal can have each history in period t, (kinds, rows), and which can be missed."""
-    seen, grid = data.roster.seen[rows], data.design.grid
+    seen = data.roster.seen[rows]
+    grid = data.design.grid
     codes = np.minimum(data.histories[rows, grid.columns[t]], len(data.states) + 1)
     endings = data.roster.endings.take(rows).within(grid.columns[t], codes)
     codes, endings = and_one_missed(codes, endings)

@@ -57,7 +57,8 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
         terms = [own for own in likelihood.histories if own.stratum not in replaced]
         terms += [own for family in interpolated for own in _terms_at_nodes(likelihood, family, nodes)]
         terms.sort(key=lambda own: own.is_subtracted)
-        reports, prior = plan_reports(terms, slots), kernel_prior(likelihood.prior)
+        reports = plan_reports(terms, slots)
+        prior = kernel_prior(likelihood.prior)
         yield plan_likelihood(data, slots, terms, reports, prior)
 
 
@@ -86,7 +87,8 @@ def lagrange_weights(x: Array, count: int) -> tuple[Array, Array]:
     Each next node lies where the product of the distances to the earlier ones is largest (Leja's rule). That keeps
     the weights small at every x, however the values are spread.
     """
-    nodes, weights = np.empty(count, int), np.zeros((count, len(x)))
+    nodes = np.empty(count, int)
+    weights = np.zeros((count, len(x)))
     product = x - x.mean()  # so the first node is the value farthest out
     for k in range(count):
         nodes[k] = node = np.abs(product).argmax()
@@ -107,6 +109,7 @@ def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -
         freq = np.bincount(history_of_row, weights[place_of_row] * data.freq[rows])
         for is_negative, chosen in ((False, freq > 0), (True, freq < 0)):
             for condition in likelihood.conditions if chosen.any() else ():
-                members, stratum = (rows[first[chosen]], abs(freq[chosen])), family.strata[node]
+                members = (rows[first[chosen]], abs(freq[chosen]))
+                stratum = family.strata[node]
                 own = histories_of_rows(data, *members, stratum, versions, coupled, condition, likelihood.has_N)
                 yield own._replace(is_subtracted=own.is_subtracted != is_negative)

@@ -58,13 +58,16 @@ class PlannedLikelihood:
         short_cuts: Collection[str] = SHORT_CUTS,
         logs: bool = False,
     ) -> None:
-        self.data, self.prior, self.dimensions = data, prior, Dimensions.of(data).fitted_to(shapes)
+        self.data = data
+        self.prior = prior
+        self.dimensions = Dimensions.of(data).fitted_to(shapes)
         self.slots = slots = Slots(shapes, self.dimensions)
         self.has_N = not isinstance(prior, Released)
         _check_needed(data, shapes, self.has_N)
         if slots.has_ghosts:
             check_takes_ghosts(data, slots, prior)
-        self.numbers, self.caught = prior_numbers(prior, data), data.strata.caught
+        self.numbers = prior_numbers(prior, data)
+        self.caught = data.strata.caught
         self.wild, self.released = data.strata.wild, data.strata.released
         self.conditions = ["", prior.condition] if isinstance(prior, Released) else [""]
         self.coupled = coupled or slots.kinds > 1 or slots.has_ghosts
@@ -92,13 +95,17 @@ class PlannedLikelihood:
 
     def reports(self, draws: Array) -> list[Report]:
         """One for each stratum, then one for each condition, which only wild strata have."""
-        size, found = self.slots.size + 1, np.empty((len(draws), self.report_start[-1]))
+        size = self.slots.size + 1
+        found = np.empty((len(draws), self.report_start[-1]))
         for values, row in zip(draws, found):
             row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]
         return [self._report(found, at) for at in self._reports]
 
     def _report(self, found: Array, at: ReportPlan) -> Report:
-        draws, V, T, W = len(found), self.slots.versions, len(self.data.periods), self.slots.kinds
+        draws = len(found)
+        V = self.slots.versions
+        T = len(self.data.periods)
+        W = self.slots.kinds
         return Report(
             missed=found[:, at.missed],
             caught=found[:, at.caught],

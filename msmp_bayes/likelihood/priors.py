@@ -199,7 +199,8 @@ def owners_of_N(data: Captures) -> tuple[int, Array]:
 
 def least_N(data: Captures) -> Array:
     """The wild animals caught, for each value of a prior on N."""
-    (count, owner), strata = owners_of_N(data), data.strata
+    (count, owner) = owners_of_N(data)
+    strata = data.strata
     return np.bincount(owner[: strata.wild], strata.caught[: strata.wild], count)
 
 

@@ -97,7 +97,8 @@ class Slots:
         source = name if name in self.shapes else DECLARATIONS[name].falls_back_on
         if source is None or source not in self.shapes:
             return Placement()
-        axes, shape = DECLARATIONS[name].axes if name in DECLARATIONS else ("group",), self.shapes[source]
+        axes = DECLARATIONS[name].axes if name in DECLARATIONS else ("group",)
+        shape = self.shapes[source]
         strides = {f"by_{axis}": math.prod(shape[i + 1 :]) for i, axis in enumerate(axes) if shape[i] > 1}
         oldest = shape[axes.index("age")] - 1 if "age" in axes else 0
         return Placement(present=1, start=self.slices[source].start, oldest=oldest, **strides)

@@ -10,7 +10,8 @@ from msmp_bayes.population.unseen import came_and_went, with_unmarked
 
 def breakdown_of(rng: np.random.Generator | None, batch: Batch, season: Season) -> dict[str, Array]:
     """Draws, or without a generator expectations. Each has a first axis of draws."""
-    abundance, is_wild = season.started.sum((2, 3)), batch.strata[0] < batch.dimensions.wild
+    abundance = season.started.sum((2, 3))
+    is_wild = batch.strata[0] < batch.dimensions.wild
     passing = _passing(rng, batch, season) * is_wild
     counts = {
         "abundance": abundance,

@@ -71,8 +71,10 @@ def draw_chain(
 
 def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
     """The chains over the periods before and after the first capture, and their table of codes, as logarithms."""
-    slots, logs = batch.slots, Chain(*map(as_logs, batch.between_periods()))
-    naive, experienced = logs, logs._replace(rate=logs.rate.copy())
+    slots = batch.slots
+    logs = Chain(*map(as_logs, batch.between_periods()))
+    naive = logs
+    experienced = logs._replace(rate=logs.rate.copy())
     naive.rate[:, MISS, :, :, : slots.kinds] = report.missed_in_period[:, 0, :, None]
     experienced.rate[:, MISS, :, :, : slots.kinds] = report.missed_in_period[:, -1, :, None]
     table = np.full((len(report.missed), slots.classes, 1 + max(report.codes.shape[2], 1)), -np.inf)
@@ -83,14 +85,16 @@ def between_chains(batch: Batch, report: Report) -> tuple[Chain, Chain, Array]:
 def draw_between(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, missed: Array
 ) -> Counts:
-    histories, real = likelihood.histories[stratum].between, draw_real(rng, likelihood, stratum, report)
+    histories = likelihood.histories[stratum].between
+    real = draw_real(rng, likelihood, stratum, report)
     return draw_chain(rng, *between_chains(batch, report), histories, real, missed, batch)
 
 
 def draw_never_caught(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report
 ) -> Array:
-    n, released = likelihood.caught[stratum], likelihood.released[stratum]
+    n = likelihood.caught[stratum]
+    released = likelihood.released[stratum]
     if released:
         return np.full(len(batch), released - n)
     return draw_missed(rng, likelihood.prior, batch.prior_numbers, n, report.missed, report.caught)

@@ -44,7 +44,8 @@ def of_the_site(counts: Container[object]) -> str:
 def _population(
     likelihood: PlannedLikelihood, stratum: int, N: Array, present: Array, entered: Array, expected: Array
 ) -> Population:
-    W, is_wild = likelihood.slots.kinds, stratum < likelihood.wild
+    W = likelihood.slots.kinds
+    is_wild = stratum < likelihood.wild
     counts = {
         "N": N,
         "abundance": present[..., :W].sum(-1),
@@ -98,7 +99,8 @@ def draw_population(
     halved = reports_at_half_share(likelihood, values, reports) if with_residents else reports
 
     def draw(stratum: int, report: Report) -> Population:
-        batch, further = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum), {}
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum)
+        further = {}
         missed = draw_never_caught(rng, likelihood, batch, stratum, report)
         if with_residents:
             counts, further["residents"] = draw_residents(rng, likelihood, batch, report, halved[stratum], missed)
@@ -134,7 +136,8 @@ def draw_prior_population(likelihood: PlannedLikelihood, values: Array, rng: np.
         if stratum < likelihood.wild:
             N = draw_N(rng, likelihood.prior, batch.prior_numbers)
         never_sought = report._replace(missed_in_period=np.zeros_like(report.missed_in_period))
-        chains, histories = between_chains(batch, never_sought), likelihood.histories[stratum].between
+        chains = between_chains(batch, never_sought)
+        histories = likelihood.histories[stratum].between
         counts = draw_chain(rng, *chains, histories, np.zeros(len(histories.weight)), N, batch)
         expected = expected_present(batch.between_periods(), N)
         return _population(likelihood, stratum, N, counts.present, counts.started.sum(-1), expected)

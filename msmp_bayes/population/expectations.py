@@ -61,7 +61,9 @@ def _classes(likelihood: PlannedLikelihood, values: Array, report: Report, strat
 
 def variances_of_survivors(likelihood: PlannedLikelihood, values: Array) -> Iterator[dict[str, Array]]:
     """For each stratum, at one vector of values: what is left to chance in its counts, if it was released."""
-    data, releases, T = likelihood.data, likelihood.data.roster.releases, len(likelihood.data.periods)
+    data = likelihood.data
+    releases = likelihood.data.roster.releases
+    T = len(likelihood.data.periods)
     assert releases is not None
     for stratum, (rows, report) in enumerate(zip(data.strata.members, likelihood.reports(values[None]))):
         classes = (

@@ -34,12 +34,15 @@ def split_off_ghosts(
     rng: np.random.Generator, batch: Batch, strata: Array, histories: Array, animals: Array
 ) -> tuple[Array, Array]:
     """From the true histories of these animals, at one vector of values: those recorded, and the animal of each."""
-    grid, (row, column) = batch.dimensions.design.grid, np.nonzero(histories)
+    grid = batch.dimensions.design.grid
+    (row, column) = np.nonzero(histories)
     rates = np.broadcast_to(batch.slots.split(batch.values[0])["misidentification"], (len(batch), *grid.shape))
     is_ghost = rng.random(len(row)) < rates[:, grid.held][strata[animals[row]], column, histories[row, column] - 1]
-    row, column = row[is_ghost], column[is_ghost]
+    row = row[is_ghost]
+    column = column[is_ghost]
     recorded = np.pad(histories, ((0, len(row)), (0, 0)))
-    recorded[len(histories) + np.arange(len(row)), column], recorded[row, column] = histories[row, column], 0
+    recorded[len(histories) + np.arange(len(row)), column] = histories[row, column]
+    recorded[row, column] = 0
     return recorded[recorded.any(1)], np.append(animals, animals[row])[recorded.any(1)]
 
 
@@ -47,13 +50,15 @@ def with_some_ghosts(
     rng: np.random.Generator, likelihood: PlannedLikelihood, values: Array, strata: Array, histories: Array
 ) -> Array:
     """In `histories` of real animals, (draws, rows, occasions in all), let each row be a ghost with its chance."""
-    grid, histories = likelihood.dimensions.design.grid, histories.copy()
+    grid = likelihood.dimensions.design.grid
+    histories = histories.copy()
     for stratum, report in enumerate(likelihood.reports(values)):
         shares = np.exp(report.ghosts - report.caught[:, None]).reshape(len(values), *grid.shape)[:, grid.held]
         rows = np.flatnonzero(strata == stratum)
         for own, edges in zip(histories, shares.reshape(len(values), -1).cumsum(1)):
             cell = np.searchsorted(edges, rng.random(len(rows)), side="right")
-            ghosts, (column, state) = rows[cell < len(edges)], np.divmod(cell[cell < len(edges)], len(grid.states))
+            ghosts = rows[cell < len(edges)]
+            (column, state) = np.divmod(cell[cell < len(edges)], len(grid.states))
             own[ghosts] = 0
             own[ghosts, column] = state + 1
     return histories

@@ -65,16 +65,21 @@ def _run_chain(
     _, _, K, A, G = chain.rate.shape
     animals = len(which)
     entered = _choose(rng, chain.entry, which) if entered is None else entered
-    state, phase = np.zeros(animals, np.int64), phase.copy()
-    states, caught = np.zeros((animals, K), np.int16), np.zeros((animals, K), bool)
-    lost, here = np.zeros(animals, bool), state[:0]
+    state = np.zeros(animals, np.int64)
+    phase = phase.copy()
+    states = np.zeros((animals, K), np.int16)
+    caught = np.zeros((animals, K), bool)
+    lost = np.zeros(animals, bool)
+    here = state[:0]
     for k in range(K):
         new = np.flatnonzero(entered == k)
         state[new] = _choose(rng, at_step(chain.start, k), which[new])
         here = np.concatenate([here, new])
         cell = which[here], k, np.minimum(k - entered[here], A - 1), state[here]
         hit = rng.random(len(here)) < hits[phase[here], *cell]
-        states[here, k], caught[here, k], phase[here[hit]] = state[here] + 1, hit, len(hits) - 1
+        states[here, k] = state[here] + 1
+        caught[here, k] = hit
+        phase[here[hit]] = len(hits) - 1
         lost[here] = hit & (rng.random(len(here)) < loss[k])
         here = here[(rng.random(len(here)) < chain.rate[:, STAY][cell]) & ~lost[here]]
         state[here] = _choose(rng, at_step(chain.move, k).reshape(-1, G), which[here] * G + state[here])
@@ -85,14 +90,19 @@ def simulate_animals(
     rng: np.random.Generator, batch: Batch, member: Array, loss: float = 0.0, entered: Array | None = None
 ) -> Lives:
     """`member` says which of the batch each animal follows."""
-    dimensions, W, size = batch.dimensions, batch.slots.kinds, len(batch)
-    between, grid = batch.between_periods(), dimensions.design.grid
-    first_column, losses = np.full(len(member), -1), np.where(grid.removal_days, 1.0, loss)
+    dimensions = batch.dimensions
+    W = batch.slots.kinds
+    size = len(batch)
+    between = batch.between_periods()
+    grid = dimensions.design.grid
+    first_column = np.full(len(member), -1)
+    losses = np.where(grid.removal_days, 1.0, loss)
     classes = _run_chain(
         rng, between, between.rate[None, :, HIT], member, 0 * member, np.zeros(len(grid.periods)), entered
     )[0]
     histories = np.zeros((len(member), sum(dimensions.design.occasions)), np.uint8)
-    lost, known = np.zeros(len(member), bool), np.zeros(len(member), bool)
+    lost = np.zeros(len(member), bool)
+    known = np.zeros(len(member), bool)
     for t, columns in enumerate(grid.columns):
         classes[lost, t] = 0
         rows = np.flatnonzero((classes[:, t] > 0) & (classes[:, t] <= W))
@@ -100,14 +110,16 @@ def simulate_animals(
             Chain(*map(np.concatenate, zip(*(batch.period(t, w, e) for w in range(W)))))
             for e in range(dimensions.experience)
         ]
-        hits, phase = np.array([chain.rate[:, HIT] for chain in chains]), known[rows] * (batch.slots.versions - 1)
+        hits = np.array([chain.rate[:, HIT] for chain in chains])
+        phase = known[rows] * (batch.slots.versions - 1)
         states, caught, lost[rows] = _run_chain(
             rng, chains[0], hits, (classes[rows, t] - 1).astype(int) * size + member[rows], phase, losses[t]
         )
         is_new = first_column[rows] < 0
         first_column[rows[is_new]] = columns.start + (states[is_new] > 0).argmax(1)
         if not states_are_certain(batch.slots.shapes):
-            table, (animal, k) = batch.codes(t), np.nonzero(caught)
+            table = batch.codes(t)
+            (animal, k) = np.nonzero(caught)
             codes = _choose(
                 rng, table.reshape(-1, table.shape[2]), member[rows[animal]] * table.shape[1] + states[animal, k] - 1
             )
@@ -126,14 +138,19 @@ def simulate_caught(
 
     `rows` are the animals' rows in the data; by default they are all the animals.
     """
-    data, batch = likelihood.data, Batch.of_groups(values, likelihood.dimensions, likelihood.slots)
+    data = likelihood.data
+    batch = Batch.of_groups(values, likelihood.dimensions, likelihood.slots)
     rows = data.roster.animal_rows if rows is None else rows
     member = (len(likelihood.caught) * np.arange(len(values))[:, None] + data.strata.stratum_of[rows]).ravel()
-    shape, rows = (len(values), len(rows)), np.tile(rows, len(values))
-    histories, lost = np.zeros((len(member), sum(data.occasions)), np.uint8), np.zeros(len(member), bool)
+    shape = (len(values), len(rows))
+    rows = np.tile(rows, len(values))
+    histories = np.zeros((len(member), sum(data.occasions)), np.uint8)
+    lost = np.zeros(len(member), bool)
     classes = np.zeros((len(member), len(data.periods)), np.int16)
-    waiting, released = np.arange(len(member)), isinstance(likelihood.prior, Released)
-    first, period = data.roster.first_period[rows], np.nonzero(data.design.grid.held)[0]
+    waiting = np.arange(len(member))
+    released = isinstance(likelihood.prior, Released)
+    first = data.roster.first_period[rows]
+    period = np.nonzero(data.design.grid.held)[0]
     for attempt in range(_ATTEMPTS):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, lived, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
@@ -143,7 +160,9 @@ def simulate_caught(
             fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
         good = np.flatnonzero(fits | (data.roster.release_of[rows[tries]] != WILD))
         done, taken = np.unique(tries[good], return_index=True)
-        histories[done], lost[done], classes[done] = drawn[good[taken]], removed[good[taken]], lived[good[taken]]
+        histories[done] = drawn[good[taken]]
+        lost[done] = removed[good[taken]]
+        classes[done] = lived[good[taken]]
         waiting = np.setdiff1d(waiting, done, assume_unique=True)
         if not len(waiting):
             known = simulate_news(rng, batch, member, histories, classes, lost) if batch.slots.has_news else None

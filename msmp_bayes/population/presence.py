@@ -27,7 +27,8 @@ PRESENCE_MARK = int.from_bytes(b"pres")
 _NUDGE = 1e-5  # of the central differences of the mean of N, as a share of each argument
 _ALMOST = 1e-12  # keeps L0 from 0 and 1
 _whole = cast("Callable[[int], int]", np.int64)  # Numba would compile a callee again for any other type of integer
-_NAIVE, _ONE = _whole(0), _whole(1)
+_NAIVE = _whole(0)
+_ONE = _whole(1)
 
 
 class PresencePlan(NamedTuple):
@@ -72,9 +73,11 @@ def _total(array: Array) -> float:
 
 @allocating
 def _period(inputs: ChainInputs, who: Attender, sought: bool) -> Level:
-    K, G = _whole(inputs.occasions[who.t]), inputs.sizes.states
+    K = _whole(inputs.occasions[who.t])
+    G = inputs.sizes.states
     A = min(inputs.sizes.ages, K)
-    chain, head = _zero_chain(K, _ONE, A, G), np.zeros((K, A, G))
+    chain = _zero_chain(K, _ONE, A, G)
+    head = np.zeros((K, A, G))
     period_chain(PLAIN, inputs, who, chain)
     if not sought:
         fill(chain.rate[MISS], 1.0)
@@ -84,16 +87,20 @@ def _period(inputs: ChainInputs, who: Attender, sought: bool) -> Level:
 @allocating
 def _forward(inputs: ChainInputs, plan: PresencePlan, i: int) -> tuple[Level, Array, Array]:
     """The level over the periods, attends[t, kind], and there[t, kind, k] given that it attends."""
-    sizes, stratum = inputs.sizes, _whole(plan.stratum[i])
+    sizes = inputs.sizes
+    stratum = _whole(plan.stratum[i])
     T, W, A, C = sizes.periods, sizes.kinds, sizes.between_ages, sizes.classes
-    missed, attends, there = np.zeros((T, W)), np.zeros((T, W)), np.zeros((T, W, sizes.occasions))
+    missed = np.zeros((T, W))
+    attends = np.zeros((T, W))
+    there = np.zeros((T, W, sizes.occasions))
     for t in range(T):
         for w in range(W):
             period = _period(inputs, Attender(stratum, t, w, _NAIVE), plan.sought[i] != 0)
             missed[t, w] = period.missed
             for k in range(len(period.head)):
                 there[t, w, k] = _total(period.head[k])
-    chain, head = _zero_chain(T, T, A, C), np.zeros((T, A, C))
+    chain = _zero_chain(T, T, A, C)
+    head = np.zeros((T, A, C))
     between_chain(PLAIN, inputs, stratum, missed, _zero_shares(sizes), chain)
     if _total(plan.entry[i]):
         for t in range(T):
@@ -126,7 +133,8 @@ def _presence(values: Array, whole_plan: Array, outputs: Array) -> bool:
         return False
     fill(outputs, 0.0)
     for i in range(len(plan.stratum)):
-        own, at = outputs[i * (1 + T + T * K) :], _place_of_prior(inputs, _whole(plan.stratum[i]))
+        own = outputs[i * (1 + T + T * K) :]
+        at = _place_of_prior(inputs, _whole(plan.stratum[i]))
         level, attends, there = _forward(inputs, plan, i)
         if plan.caught[i]:
             own[0] = _mean_N(plan.prior, plan.caught[i], level.missed, values[at], values[at + 1])
@@ -140,7 +148,10 @@ def _presence(values: Array, whole_plan: Array, outputs: Array) -> bool:
 @compiled
 def _mean_N_reverse(prior: int, n: float, never: float, numbers: Array, d_N: float, d_numbers: Array) -> float:
     """Add the derivatives by the prior's numbers, and return that by L0. Differences serve every prior alike."""
-    first, second, up, down = numbers[0], numbers[1], 1 + _NUDGE, 1 - _NUDGE
+    first = numbers[0]
+    second = numbers[1]
+    up = 1 + _NUDGE
+    down = 1 - _NUDGE
     if prior != UNIFORM and first:
         rise = _mean_N(prior, n, never, up * first, second) - _mean_N(prior, n, never, down * first, second)
         d_numbers[0] += d_N * rise / (2 * _NUDGE * first)
@@ -154,13 +165,19 @@ def _mean_N_reverse(prior: int, n: float, never: float, numbers: Array, d_N: flo
 
 @allocating
 def _pass_reverse(inputs: ChainInputs, plan: PresencePlan, i: int, d_own: Array, gradient: Array) -> None:
-    sizes, stratum, sought = inputs.sizes, _whole(plan.stratum[i]), plan.sought[i] != 0
+    sizes = inputs.sizes
+    stratum = _whole(plan.stratum[i])
+    sought = plan.sought[i] != 0
     T, K, W, A, C = sizes.periods, sizes.occasions, sizes.kinds, sizes.between_ages, sizes.classes
-    (level, attends, there), at, d_never = _forward(inputs, plan, i), _place_of_prior(inputs, stratum), 0.0
+    (level, attends, there) = _forward(inputs, plan, i)
+    at = _place_of_prior(inputs, stratum)
+    d_never = 0.0
     if plan.caught[i]:
         d_never = _mean_N_reverse(plan.prior, plan.caught[i], level.missed, inputs.values[at:], d_own[0], gradient[at:])
 
-    d_chain, d_head, d_missed = _zero_chain(T, T, A, C), np.zeros((T, A, C)), np.zeros((T, W))
+    d_chain = _zero_chain(T, T, A, C)
+    d_head = np.zeros((T, A, C))
+    d_missed = np.zeros((T, W))
     for t, a, w in np.ndindex(T, A, W):
         d_head[t, a, w] = d_own[1 + t]
         for k in range(K):
@@ -174,7 +191,8 @@ def _pass_reverse(inputs: ChainInputs, plan: PresencePlan, i: int, d_own: Array,
         who = Attender(stratum, t, w, _NAIVE)
         period = _period(inputs, who, sought)
         occasions, ages, G = period.head.shape
-        d_period, d_there = _zero_chain(occasions, _ONE, ages, G), np.zeros(period.head.shape)
+        d_period = _zero_chain(occasions, _ONE, ages, G)
+        d_there = np.zeros(period.head.shape)
         for k in range(occasions):
             fill(d_there[k], d_own[1 + T + t * K + k] * attends[t, w])
         head_reverse(PLAIN, ages, G, period.chain, period.head, d_there, d_missed[t, w], 0.0, d_period)
@@ -186,7 +204,9 @@ def _pass_reverse(inputs: ChainInputs, plan: PresencePlan, i: int, d_own: Array,
 @allocating
 def _presence_reverse(given: Array, whole_plan: Array, gradient: Array) -> bool:
     """`given` has the values, the outputs, and the derivatives by those."""
-    plan, n, n_outputs = _read_plan(whole_plan), len(gradient), count_numbers(whole_plan, OUTPUTS)
+    plan = _read_plan(whole_plan)
+    n = len(gradient)
+    n_outputs = count_numbers(whole_plan, OUTPUTS)
     inputs = chain_inputs(given[:n], plan.inputs)
     if n != inputs.sizes.values or len(given) != n + 2 * n_outputs:
         return False

@@ -80,18 +80,23 @@ def draw_residents(
     missed: Array,
 ) -> tuple[Counts, Array]:
     """A stratum's counts over the periods, and its residents, (draws, T). The likelihood must be coupled."""
-    stratum, kinds = batch.strata[0], likelihood.slots.kinds
-    own, chains = likelihood.histories[stratum], between_chains(batch, report)
-    passing, between = _chances_of_passing(batch, own, report, halved), own.between
+    stratum = batch.strata[0]
+    kinds = likelihood.slots.kinds
+    own = likelihood.histories[stratum]
+    chains = between_chains(batch, report)
+    passing = _chances_of_passing(batch, own, report, halved)
+    between = own.between
     real = draw_real(rng, likelihood, stratum, report)
     is_once = (np.count_nonzero(between.codes, axis=1) == 1) & np.isin(between.codes.max(1, initial=0), passing.codes)
 
     def draw(chosen: Array | bool, never_caught: Array | float) -> tuple[Counts, Array]:
         """The counts of these histories, and how many of them are transients of either sort."""
-        animals, never_caught = real * chosen, np.broadcast_to(never_caught, len(batch))
+        animals = real * chosen
+        never_caught = np.broadcast_to(never_caught, len(batch))
         counts = draw_chain(rng, *chains, between, animals, never_caught, batch)
         recruits = _transient_recruits(rng, batch, counts, np.any(chosen))[..., :kinds] * (stratum < likelihood.wild)
-        singles, before = counts.seen[:, :kinds, passing.codes], counts.unseen_before[..., :kinds]
+        singles = counts.seen[:, :kinds, passing.codes]
+        before = counts.unseen_before[..., :kinds]
         seen = (binomial(rng, singles, passing.seen) @ passing.in_period).swapaxes(1, 2)
         unseen = binomial(rng, before, passing.unseen[:, 0])
         arrivals = seen + unseen + binomial(rng, counts.unseen_after[..., :kinds], passing.unseen[:, -1])
@@ -112,7 +117,8 @@ def draw_residents(
 def _chances_of_passing(batch: Batch, histories: StratumHistories, report: Report, halved: Report) -> _Passing:
     """The probability L of a record is linear in the share s of transient arrivals. So by Bayes' rule, an animal with
     that record is a resident with the chance (1 - s) L(0) / L(s), where L(0) = 2 L(s / 2) - L(s)."""
-    share, T = _share_by_period(batch, "transient_arrivals"), batch.slots.sizes.periods
+    share = _share_by_period(batch, "transient_arrivals")
+    T = batch.slots.sizes.periods
     singles = [np.flatnonzero(np.count_nonzero(within.codes, axis=1) == 1) for within in histories.within]
     codes = np.concatenate([start + own for start, own in zip(histories.code_start, singles)]).astype(int)
     period = np.repeat(np.arange(len(singles)) % T, [len(own) for own in singles])
@@ -131,7 +137,8 @@ def _chances_of_passing(batch: Batch, histories: StratumHistories, report: Repor
 
 def _transient_recruits(rng: np.random.Generator, batch: Batch, counts: Counts, were_caught: bool | np.bool_) -> Array:
     """(draws, T, classes): how many recruits were transients, given the `counts` of the chain over the periods."""
-    share, leaving = _share_by_period(batch, "transients")[..., None], batch.between_periods().rate[:, LEAVE, :, 0]
+    share = _share_by_period(batch, "transients")[..., None]
+    leaving = batch.between_periods().rate[:, LEAVE, :, 0]
     if were_caught and batch.slots.has_news:
         leaving = leaving - batch.news()[:, FOUND, :, 0]
     # A recruit that left at once is a transient, or else a resident that died and was not found.

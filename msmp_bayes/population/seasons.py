@@ -29,7 +29,8 @@ class Season(NamedTuple):
 
 
 def _new_season(likelihood: PlannedLikelihood, entered: Array) -> Season:
-    draws, (T, K, G) = len(entered), likelihood.dimensions.design.grid.shape
+    draws = len(entered)
+    (T, K, G) = likelihood.dimensions.design.grid.shape
     present, started = np.zeros((2, draws, T, K, G))
     return Season(present, started, np.zeros((draws, T, K)), np.zeros((draws, T)), entered)
 
@@ -38,12 +39,16 @@ def draw_season(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, between: Counts
 ) -> Season:
     """Given the stratum's counts `between` the periods."""
-    own, (_, V, T, W) = likelihood.histories[stratum], report.missed_in_period.shape
-    season, before, after = _new_season(likelihood, between.started), between.unseen_before, between.unseen_after
+    own = likelihood.histories[stratum]
+    (_, V, T, W) = report.missed_in_period.shape
+    season = _new_season(likelihood, between.started)
+    before = between.unseen_before
+    after = between.unseen_after
     unseen = (before, after) if V > 1 else (before + after,)  # in each version of the periods
     for t, w, v in np.ndindex(T, W, V):
         naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, likelihood.dimensions.experience - 1))
-        histories, K = own.within[v * T + t], likelihood.data.occasions[t]
+        histories = own.within[v * T + t]
+        K = likelihood.data.occasions[t]
         codes = own.code_start[v * T + t : v * T + t + 2]
         seen = between.seen[:, w, slice(*codes)] if len(codes) else histories.weight  # separate levels have one kind
         counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[v][:, t, w])
@@ -56,11 +61,14 @@ def draw_season(
 
 def expected_season(likelihood: PlannedLikelihood, batch: Batch, attending: Array, entered: Array) -> Season:
     """Of the animals `attending` each period, (draws, T, kinds). It leaves `catchable` at zero."""
-    season, has_N = _new_season(likelihood, entered), not isinstance(likelihood.prior, Released)
+    season = _new_season(likelihood, entered)
+    has_N = not isinstance(likelihood.prior, Released)
     season.removed[:] = (lost := _losses(likelihood, batch.strata[0]) * has_N).sum(-1)
     for t, w in np.ndindex(len(likelihood.data.periods), batch.slots.kinds):
-        chain, K = batch.period(t, w), likelihood.data.occasions[t]
-        removed, everyone = np.zeros(chain.rate[:, 0].shape), attending[:, t, : batch.slots.kinds].sum(1)
+        chain = batch.period(t, w)
+        K = likelihood.data.occasions[t]
+        removed = np.zeros(chain.rate[:, 0].shape)
+        everyone = attending[:, t, : batch.slots.kinds].sum(1)
         oldest = np.minimum(np.arange(K), removed.shape[2] - 1)  # a stand-in for the ages of those lost
         share_of_kind = attending[:, t, w] / np.where(everyone > 0, everyone, np.inf)
         removed[:, np.arange(K), oldest] = share_of_kind[:, None, None] * lost[t, :K]
@@ -72,7 +80,8 @@ def expected_season(likelihood: PlannedLikelihood, batch: Batch, attending: Arra
 def _losses(likelihood: PlannedLikelihood, stratum: int) -> Array:
     """(T, K, G): the stratum's losses on capture. One whose state is not known is spread over all."""
     data, grid = likelihood.data, likelihood.dimensions.design.grid
-    rows, G = data.strata.members[stratum], len(grid.states)
+    rows = data.strata.members[stratum]
+    G = len(grid.states)
     lost = np.zeros(grid.shape)
     for row in rows[data.lost[rows]]:
         column = np.flatnonzero(data.histories[row])[-1]
@@ -97,7 +106,8 @@ def draw_seasons(
     """One for each of these strata."""
     reports = likelihood.reports(values)
     for stratum in strata:
-        batch, report = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum), reports[stratum]
+        batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, stratum)
+        report = reports[stratum]
         if isinstance(likelihood.prior, Released):
             yield batch, season_of_newcomers(likelihood, batch, stratum, report)
         else:

@@ -113,7 +113,8 @@ def simulate(
     >>> int(truth.recruits.sum()), bool(all(truth.data.caught_per_period <= truth.abundance))
     (200, True)
     """
-    design, rng = as_design(occasions, parameters), np.random.default_rng(random_seed)
+    design = as_design(occasions, parameters)
+    rng = np.random.default_rng(random_seed)
     if not 0 <= loss <= 1:
         raise InputError(f"loss is a probability, from 0 to 1: got {loss}.")
     events, sizes = _sizes(N, releases or {}, design)
@@ -136,7 +137,8 @@ def simulate(
         )
     lived = simulate_animals(rng, always_matched(batch) if has_ghosts else batch, strata, loss)
     histories, lost, classes, first_column = lived
-    present, scans = (classes > 0) & (classes <= batch.slots.kinds), None
+    present = (classes > 0) & (classes <= batch.slots.kinds)
+    scans = None
     kept = histories.any(1) | (release > 0)
     if checked is not None or "marked_share" in batch.slots.shapes:
         shares = _marked_shares(batch, checked)
@@ -144,7 +146,8 @@ def simulate(
         scans = _scans(rng, shares, checked, design)
     if not kept.any():
         raise InputError(f"None of the {sizes.sum():,} simulated animals was caught. Raise N or capture.")
-    recorded, animal = histories[kept], np.flatnonzero(kept)
+    recorded = histories[kept]
+    animal = np.flatnonzero(kept)
     if has_ghosts:
         recorded, animal = split_off_ghosts(rng, batch, strata, recorded, animal)
     lives = strata[animal], recorded, classes[animal], lost[animal]

@@ -13,10 +13,15 @@ def simulate_news(
     rng: np.random.Generator, batch: Batch, member: Array, histories: Array, classes: Array, lost: Array
 ) -> Known:
     """Of animals that were caught, given their `Lives`. `member` says which of the batch each follows."""
-    chances, leaving = batch.news(), batch.between_periods().rate[:, LEAVE]
-    periods, animals, is_alive = np.arange(classes.shape[1]), np.arange(len(member)), classes > 0
+    chances = batch.news()
+    leaving = batch.between_periods().rate[:, LEAVE]
+    periods = np.arange(classes.shape[1])
+    animals = np.arange(len(member))
+    is_alive = classes > 0
     seen = np.stack([histories[:, columns].any(1) for columns in batch.dimensions.design.grid.columns], 1)
-    entry, first_caught, last_alive = is_alive.argmax(1), seen.argmax(1), (is_alive * periods).max(1)
+    entry = is_alive.argmax(1)
+    first_caught = seen.argmax(1)
+    last_alive = (is_alive * periods).max(1)
     ages = np.clip(periods - entry[:, None], 0, chances.shape[3] - 1)
     cells = member[:, None], periods, ages, np.maximum(classes - 1, 0)
 

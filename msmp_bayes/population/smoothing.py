@@ -38,7 +38,9 @@ class NewsOf(NamedTuple):
 
     def of_living(self, k: int) -> Array:
         """That it is reported at either end, if it was, and not outside them."""
-        (first, head), (last, tail), factor = self.beginnings, self.endings, np.ones(1)
+        (first, head) = self.beginnings
+        (last, tail) = self.endings
+        factor = np.ones(1)
         for which, is_outside, is_report in (
             (EARLY_REPORT, k < first, (k == first) & (head == REPORTED_EARLY)),
             (REPORT, k > last, (k == last) & (tail == REPORTED)),
@@ -48,7 +50,8 @@ class NewsOf(NamedTuple):
         return factor
 
     def of_leaving(self, k: int, stay: Array, leave: Array) -> tuple[Array, Array]:
-        found, is_found = self.chances[FOUND, k], (self.endings.tail == FOUND_DEAD)[:, None, None]
+        found = self.chances[FOUND, k]
+        is_found = (self.endings.tail == FOUND_DEAD)[:, None, None]
         return stay * ~(is_found & (k >= self.endings.step[:, None, None])), np.where(is_found, found, leave - found)
 
 
@@ -72,13 +75,15 @@ def smooth(
     `entry` gives each history its own chances of entering.
     """
     _, K, A, G = chain.rate[0].shape
-    H, seen = len(codes), np.cumsum(codes > 0, 1)
+    H = len(codes)
+    seen = np.cumsum(codes > 0, 1)
     entry = np.broadcast_to(chain.entry if entry is None else entry, (H, K))
     later = np.cumsum(entry[:, ::-1], 1)[:, ::-1]
     hazard = entry / np.where(later > 0, later, 1)
     removed = (endings.tail == NO_TAIL)[:, None] & (np.arange(K) >= endings.step[:, None])
     may_be_absent = (codes == 0) & (np.arange(K) != endings.step[:, None])
-    starts, moves = np.broadcast_to(chain.start[0, :, None], (K, H, G)), np.broadcast_to(chain.move[0], (K, G, G))
+    starts = np.broadcast_to(chain.start[0, :, None], (K, H, G))
+    moves = np.broadcast_to(chain.move[0], (K, G, G))
     if news:
         starts = starts * [news.of_entering(k, codes[:, k] > 0) for k in range(K)]
         may_be_absent &= np.arange(K) != news.beginnings.step[:, None]
@@ -88,13 +93,19 @@ def smooth(
         known = (seen[:, k] > (codes[:, k] > 0))[:, None, None]
         hit, miss = (np.where(known, chain.rate[0, i, k], naive.rate[0, i, k]) for i in (HIT, MISS))
         record = np.where(codes[:, k, None, None] > 0, hit * table.T[codes[:, k], None], miss)
-        stay, leave, out = chain.rate[0, STAY, k], chain.rate[0, LEAVE, k], removed[:, k, None, None]
+        stay = chain.rate[0, STAY, k]
+        leave = chain.rate[0, LEAVE, k]
+        out = removed[:, k, None, None]
         if news:
-            record, (stay, leave) = record * news.of_living(k), news.of_leaving(k, stay, leave)
+            record = record * news.of_living(k)
+            (stay, leave) = news.of_leaving(k, stay, leave)
         return record, np.where(out, 0, stay), np.where(out, 1, leave)
 
-    steps, forward = [step(k) for k in range(K)], []
-    waiting, pool, gone = np.ones(H), np.zeros((H, A, G)), np.zeros(H)
+    steps = [step(k) for k in range(K)]
+    forward = []
+    waiting = np.ones(H)
+    pool = np.zeros((H, A, G))
+    gone = np.zeros(H)
     for k, (record, stay, leave) in enumerate(steps):
         pool[:, 0] += (waiting * hazard[:, k])[:, None] * starts[k]
         empty = may_be_absent[:, k]
@@ -102,17 +113,22 @@ def smooth(
         waiting, pool, gone = forward[-1]
         pool, gone = grow_older(pool * stay @ moves[k]), gone + (pool * leave).sum((1, 2))
 
-    present, older = np.empty((H, K, G)), np.minimum(np.arange(A) + 1, A - 1)
-    waiting, pool, gone = np.zeros(H), np.zeros((H, A, G)), np.ones(H)
+    present = np.empty((H, K, G))
+    older = np.minimum(np.arange(A) + 1, A - 1)
+    waiting = np.zeros(H)
+    pool = np.zeros((H, A, G))
+    gone = np.ones(H)
     for k, (record, stay, leave) in reversed(list(enumerate(steps))):
         waiting, pool, gone = _normalised(
             waiting, stay * (pool[:, older] @ moves[k].T) + leave * gone[:, None, None], gone
         )
         _, here, _ = _normalised(*(a * b for a, b in zip(forward[k], (waiting, pool, gone))))
         present[:, k] = here.sum(1)
-        pool, empty = pool * record, may_be_absent[:, k]
+        pool = pool * record
+        empty = may_be_absent[:, k]
         entering = hazard[:, k] * (pool[:, 0] * starts[k]).sum(1)
-        waiting, gone = waiting * (1 - hazard[:, k]) * empty + entering, gone * empty
+        waiting = waiting * (1 - hazard[:, k]) * empty + entering
+        gone = gone * empty
     return present
 
 
@@ -121,7 +137,8 @@ def classes_given_histories(
 ) -> Array:
     """(members, T, classes): for some members of a stratum, at one vector of values, the probability of each class."""
     batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
-    between, data = likelihood.histories[stratum].between, likelihood.data
+    between = likelihood.histories[stratum].between
+    data = likelihood.data
     naive, chain, table = between_chains(batch, report)
     top = table[0].max(0)
     first = data.roster.first_period[data.strata.members[stratum][members]]
@@ -145,15 +162,18 @@ def whereabouts(
     batch = Batch.of_draws(values[None], likelihood.dimensions, likelihood.slots, stratum)
     (T, K, G), V, W = likelihood.dimensions.design.grid.shape, likelihood.slots.versions, likelihood.slots.kinds
     classes = classes_given_histories(likelihood, values, report, stratum, members)
-    periods, rows = likelihood.histories[stratum].within, likelihood.data.strata.members[stratum][members]
+    periods = likelihood.histories[stratum].within
+    rows = likelihood.data.strata.members[stratum][members]
     first = likelihood.data.roster.seen[rows].argmax(1)
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
-        histories, own = periods[v * T + t], (V == 1) | ((first < t) == v)
+        histories = periods[v * T + t]
+        own = (V == 1) | ((first < t) == v)
         used, which = np.unique(histories.of_row[members], return_inverse=True)
         codes, endings = histories.chosen(used)
         for w in range(W):
-            naive, chain = batch.period(t, w, v), batch.period(t, w, likelihood.dimensions.experience - 1)
+            naive = batch.period(t, w, v)
+            chain = batch.period(t, w, likelihood.dimensions.experience - 1)
             within = smooth(naive, chain, batch.codes(t)[0], codes, endings)
             present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
     return classes.sum(2), classes[..., :W].sum(2), present

@@ -50,7 +50,8 @@ def _figure(entry: Entry) -> Figure | None:
 
 def _plot(abundance: pd.DataFrame, ax: Axes) -> None:
     periods = abundance.iloc[:-1].astype(float)  # the last row is the total
-    ax, steps = new_axes(ax), range(len(periods))
+    ax = new_axes(ax)
+    steps = range(len(periods))
     ax.bar(steps, periods["caught"], color=GREY, width=0.6)
     ax.vlines(steps, periods["lower"], periods["upper"], color=BLUE)
     ax.plot(steps, periods["estimate"], "o", color=BLUE, markersize=4)

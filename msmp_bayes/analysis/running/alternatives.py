@@ -37,7 +37,8 @@ from msmp_bayes.model.stating.updating import terms_of
 from msmp_bayes.results.assumptions import MUCH_SKIPPING, NO_RESPONSE, NO_SKIPPING, OF_MATCHES, SKIPPING_AND_SHY
 from msmp_bayes.results.heterogeneity import STRONG_SD, sd_among_animals
 
-_HARD_SHARE, _MUCH_EMIGRATION = 0.4, 1 / 3
+_HARD_SHARE = 0.4
+_MUCH_EMIGRATION = 1 / 3
 _LITTLE_SKIPPING, _NEARLY_MUCH = 0.15, 0.25  # an estimate below the first is near none, and above the second near much
 _LOWEST_POINT = math.sqrt(3)  # of the three at which (1 | animal) is integrated, in sds
 _SHYNESS = 0.5  # the factor by which a capture changes the odds of the next
@@ -62,7 +63,8 @@ class Alternatives:
 
     def __init__(self, blueprint: Blueprint, mode: Array, question: Question, fitter: SideFitter) -> None:
         self._question, self._fitter = question, fitter
-        self._near, self._choices = dict(zip(blueprint.labels, mode)), flexible_choices(question)
+        self._near = dict(zip(blueprint.labels, mode))
+        self._choices = flexible_choices(question)
         self._started = [(failure, self._start(failure.choices)) for failure in _failures(question, self._choices)]
         self._with_and_without_fidelity = []
         if _needs_stand_in(question, self._choices):
@@ -79,7 +81,8 @@ class Alternatives:
             self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
     def found(self, own: SideFit) -> list[Found]:
-        found, height = [], own.log_likelihood()
+        found = []
+        height = own.log_likelihood()
         for (name, supposition, _), job in self._started:
             found.append(Found(name, supposition, job.result().statistics, job.result().log_likelihood() - height))
         if self._with_and_without_fidelity:
@@ -102,7 +105,8 @@ def _needs_stand_in(question: Question, choices: Choices) -> bool:
 
 def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
     """Move the fit's own counts by the factors by which fidelity moves those of a cheaper model."""
-    data, is_count = own.blueprint.data, np.arange(len(STATISTICS)) != SD
+    data = own.blueprint.data
+    is_count = np.arange(len(STATISTICS)) != SD
     counts = own.statistics * np.maximum(faithful.statistics[ESTIMATE], 1) / np.maximum(lean.statistics[ESTIMATE], 1)
     least = 0 if own.blueprint.likelihood.slots.has_ghosts else [*data.caught_per_period, data.animals]
     counts[is_count] = np.maximum(counts[is_count].round(), least)
@@ -110,7 +114,8 @@ def _by_stand_in(own: SideFit, faithful: SideFit, lean: SideFit) -> Found:
 
 
 def _failures(question: Question, choices: Choices) -> Iterator[Failure]:
-    data, may_respond = question.data, question.may_respond and terms_of(choices["capture"])
+    data = question.data
+    may_respond = question.may_respond and terms_of(choices["capture"])
     if may_respond and len(data.periods) > 1 and is_free(FOR_LIFE, data):
         yield from _lifelong_responses(choices)
     is_one_open_period = len(data.periods) == 1 and "turnover" not in question.without and "arrival" in choices

@@ -64,7 +64,8 @@ def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[
 
 def _differ(counts: Array, others: Array, far: float = _FAR) -> bool:
     """Whether it matters: one of the `others` is further from its count than that is uncertain."""
-    own, estimates = statistics_of(counts), statistics_of(others)[ESTIMATE]
+    own = statistics_of(counts)
+    estimates = statistics_of(others)[ESTIMATE]
     return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(far * own[SD], 1)))
 
 
@@ -87,7 +88,8 @@ def _compared(first: SideFit, second: SideFit, are_mixed: bool) -> SeveralModes:
 
 def _events(fewer: SideFit, more: SideFit, t: int) -> tuple[str, str]:
     """What happened in period t, according to the mode with fewer animals and to that with more."""
-    low, high = _rates(fewer, t), _rates(more, t)
+    low = _rates(fewer, t)
+    high = _rates(more, t)
     of_fewer = {
         "survival": "the population crashed",
         "attendance": "many animals stayed away",

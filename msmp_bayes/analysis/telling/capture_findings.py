@@ -71,7 +71,8 @@ def differences_in_capture(posterior: xr.Dataset, typical: Array) -> Iterator[Ca
     for term, sd in sds_of(posterior, "capture").items():
         if term not in AMONG:
             continue
-        among, effects = AMONG[term], np.median(sd) * _NORMAL_SCORES
+        among = AMONG[term]
+        effects = np.median(sd) * _NORMAL_SCORES
         if term == BY_ANIMAL and HARD in posterior:  # the hard class adds to the spread
             hard = posterior[HARD].to_numpy().ravel()
             sd = sd_among_animals(posterior)

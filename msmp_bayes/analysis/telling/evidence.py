@@ -38,5 +38,6 @@ def sds_of(posterior: xr.Dataset, parameter: str) -> dict[str, Array]:
     """The draws of the sd of each random term."""
     if f"{parameter}_sd" not in posterior:
         return {}
-    sds, dim = posterior[f"{parameter}_sd"], f"{parameter}_random_term"
+    sds = posterior[f"{parameter}_sd"]
+    dim = f"{parameter}_random_term"
     return {term: sds.sel({dim: term}).to_numpy().ravel() for term in sds[dim].to_numpy().tolist()}

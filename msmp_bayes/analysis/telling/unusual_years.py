@@ -29,7 +29,8 @@ def unusual_years(fit: xr.DataTree) -> Iterator[Candidate]:
         ledger, _ = ledger_of(fit)
     except InputError:
         return
-    design, rates = captures_of(fit).design, rates_of(ledger)
+    design = captures_of(fit).design
+    rates = rates_of(ledger)
     compared = np.flatnonzero(np.diff(ledger.times) >= SHORT_INTERVAL)
     compared = compared[compared > 0]  # the first period's animals are the least well known
     if len(compared) < _LEAST_INTERVALS:
@@ -42,7 +43,8 @@ def unusual_years(fit: xr.DataTree) -> Iterator[Candidate]:
         rate = rates[name][:, compared]
         middles = np.median(rate, 0)
         for word, side in {"low": -1, "high": 1}.items():
-            i, outward = (side * middles).argmax(), side * scale(rate)
+            i = (side * middles).argmax()
+            outward = side * scale(rate)
             if exceeds(outward[:, i] - np.quantile(np.delete(outward, i, 1), 1 - _EXTREME, axis=1), _LEAST_GAP):
                 start, end = (name_period(design, design.periods[t]) for t in ledger.periods[compared[i] :][:2])
                 others = np.delete(middles, i)

@@ -129,7 +129,9 @@ def _terms_to_offer(model: ModelView) -> dict[str, str]:
 
 def _formulas_to_offer(model: ModelView) -> dict[str, str]:
     """Those that the model lacks. A model written by hand has what its parameters vary along."""
-    specification, likelihood, offered = model.specification(), model.likelihood, {}
+    specification = model.specification()
+    likelihood = model.likelihood
+    offered = {}
     for name, (words, parameter, variables) in _FORMULA_CURES.items():
         if specification is None:
             lengths = zip(DECLARATIONS[parameter].axes, likelihood.slots.shapes.get(parameter, ()))
@@ -143,7 +145,8 @@ def _formulas_to_offer(model: ModelView) -> dict[str, str]:
 
 
 def advice_for(check: str, model: ModelView) -> str:
-    advice, specification = _ADVICE[check], model.specification()
+    advice = _ADVICE[check]
+    specification = model.specification()
     offered = _terms_to_offer(model) | _formulas_to_offer(model)
     cures = [offered.get(cure, cure) for cure in advice.cures if cure in offered or cure not in _TERMS | _FORMULA_CURES]
     text = f"{advice.cause}: try {', or '.join(cures)}." if cures else f"{advice.cause}."
@@ -155,7 +158,9 @@ def advice_for(check: str, model: ModelView) -> str:
 
 def covariates_to_keep(model: ModelView) -> dict[str, str | float]:
     """How `analyse` asks what this model did: its terms that use a column or the state, and its misidentification."""
-    specification, data, formulas = model.specification(), model.likelihood.data, dict[str, str | float]()
+    specification = model.specification()
+    data = model.likelihood.data
+    formulas = dict[str, str | float]()
     columns = {*data.roster.covariates, *data.design.grid.covariates}
     for public, choice in specification.arguments.items() if specification else ():
         name = specification.variant.internal(public) if specification else public

@@ -46,15 +46,19 @@ def _by_animal(records: Records, chosen: Array, weights: Array | None = None) ->
 
 def _between_captures(records: Records, kept: Array, follows: Array, step: Array, steps: int) -> _Trials:
     """The steps inside each run of captures. Of those `kept`, each that `follows` continues the run of the last."""
-    follows, precedes = follows & kept, np.zeros_like(kept)
+    follows = follows & kept
+    precedes = np.zeros_like(kept)
     precedes[kept] = np.roll(follows[kept], -1)
-    first, inside, last = precedes & ~follows, precedes & follows, follows & ~precedes
+    first = precedes & ~follows
+    inside = precedes & follows
+    last = follows & ~precedes
     begun, caught, ended = (records.count(chosen, step, steps) for chosen in (first, inside, last))
     present = (begun - ended).cumsum(1) - begun
     rate = caught / np.maximum(present, 1)
 
     def summed_inside(of_steps: Array) -> Array:
-        running, in_set = of_steps.cumsum(1), records.set[first]
+        running = of_steps.cumsum(1)
+        in_set = records.set[first]
         return _by_animal(records, first, running[in_set, step[last] - 1] - running[in_set, step[first]])
 
     return _Trials(_by_animal(records, inside) - summed_inside(rate), summed_inside(rate * (1 - rate)))
@@ -62,7 +66,8 @@ def _between_captures(records: Records, kept: Array, follows: Array, step: Array
 
 def _caught_again(records: Records, steps: int) -> _Trials:
     """Whether an animal's first capture in a period is followed by another there."""
-    first, again = ~records.stayed, np.roll(records.stayed, -1)
+    first = ~records.stayed
+    again = np.roll(records.stayed, -1)
     tried, succeeded = (records.count(chosen, records.column, steps) for chosen in (first, first & again))
     rate = (succeeded / np.maximum(tried, 1))[records.set[first], records.column[first]]
     return _Trials(_by_animal(records, first, again[first] - rate), _by_animal(records, first, rate * (1 - rate)))
@@ -70,7 +75,8 @@ def _caught_again(records: Records, steps: int) -> _Trials:
 
 def dispersion(records: Records, design: Design) -> Array:
     """(data sets,): Σ excess² / Σ variance over the animals, which is about 1 if they are alike."""
-    width, every = sum(design.occasions), np.ones_like(records.stayed)
+    width = sum(design.occasions)
+    every = np.ones_like(records.stayed)
     occasions = _between_captures(records, every, records.stayed, records.column, width)
     periods = _between_captures(records, ~records.stayed, records.again, records.period, len(design.periods))
     repeats = _caught_again(records, width)

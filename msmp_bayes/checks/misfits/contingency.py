@@ -152,7 +152,8 @@ class _Row(NamedTuple):
 
 
 def _summed(title: str, parts: list[Independence]) -> _Row:
-    statistic, df = float(sum(part.statistic for part in parts)), sum(part.df for part in parts)
+    statistic = float(sum(part.statistic for part in parts))
+    df = sum(part.df for part in parts)
     return _Row(title, statistic, df, float(stats.chi2.sf(statistic, df)) if df else np.nan)
 
 
@@ -208,7 +209,8 @@ def contingency_tests(data: Captures | xr.DataTree) -> pd.DataFrame:
     [16.67, 1.0, 4.08]
     """
     data = captures_of(data) if isinstance(data, xr.DataTree) else check_captures(data)
-    found, steps = components(data), int(_caught(data).any(0).sum())
+    found = components(data)
+    steps = int(_caught(data).any(0).sum())
     rows = [_result(test, found[name], steps) for name, test in _TESTS.items()]
     rows.append(_total([part for parts in found.values() for part in parts]))
     step = "period" if len(data.periods) > 1 else "occasion"

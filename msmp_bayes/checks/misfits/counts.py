@@ -77,7 +77,9 @@ class CountCheck(NamedTuple):
         )
 
     def draw(self, ax: Axes) -> None:
-        ticks, x, (lower, middle, upper) = self.summary.ticks, np.arange(len(self.observed)), self._limits()
+        ticks = self.summary.ticks
+        x = np.arange(len(self.observed))
+        (lower, middle, upper) = self._limits()
         size = 5 if len(x) < _MOST_LARGE_MARKERS else 2.5
         if not ticks:
             own, theirs = self._discrepancies()

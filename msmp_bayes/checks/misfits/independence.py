@@ -31,7 +31,8 @@ def _pooled(table: Array) -> Array:
     while table.shape[1] > 2 and _is_sparse(table):
         joined = 1 if from_the_left else table.shape[1] - 1
         table = np.add.reduceat(table, np.delete(np.arange(table.shape[1]), joined), axis=1)
-        left, right = table[:, 0].sum(), table[:, -1].sum()
+        left = table[:, 0].sum()
+        right = table[:, -1].sum()
         from_the_left = from_the_left if left == right else left < right
     return table
 
@@ -43,7 +44,8 @@ def independence(table: Array) -> Independence:
         return untestable
     table = _pooled(table)
     table = table[:, table.any(0)]
-    df, expected = table.shape[1] - 1, _expected(table)
+    df = table.shape[1] - 1
+    expected = _expected(table)
     if not df:
         return untestable
     statistic = np.sum((table - expected) ** 2 / expected)

@@ -19,12 +19,16 @@ def _tally(design: Design, sorts: Sequence[str], cells: int, by_lag: bool, recor
     """(data sets, sorts × cells), by the period of the news or by its distance from the nearest capture."""
     caught = records.caught
     assert caught.known is not None
-    (sets, animals, _), T = caught.histories.shape, len(design.periods)
+    (sets, animals, _) = caught.histories.shape
+    T = len(design.periods)
     seen = np.stack([caught.histories[..., own].any(-1).ravel() for own in design.grid.columns], 1)
     first = Beginnings.at_first_capture(seen)
     last = Endings.at_last_capture(seen, np.where(caught.lost.ravel(), NO_TAIL, UNSEEN))
-    beginnings, endings = caught.known.beginnings(first), caught.known.endings(last, T)
-    has_sort, data_set, tables = sorts_of_news(beginnings, endings), np.arange(sets * animals) // animals, []
+    beginnings = caught.known.beginnings(first)
+    endings = caught.known.endings(last, T)
+    has_sort = sorts_of_news(beginnings, endings)
+    data_set = np.arange(sets * animals) // animals
+    tables = []
     for sort in sorts:
         period, capture = (beginnings.step, first.step) if sort in BEFORE_CAPTURE else (endings.step, last.step)
         cell = np.minimum(abs(period - capture), cells - 1) if by_lag else period

@@ -57,7 +57,8 @@ _VARIANTS = {  # the title, the periods, whether closed, whether conditional on 
 
 def stated_in_full(statement: Statement, occasions: int, states: int) -> dict[str, object]:
     """Return what format 2 adds to a factory's statement. `occasions` is the number in the longest period."""
-    name, shapes = statement["factory"], statement["shapes"]
+    name = statement["factory"]
+    shapes = statement["shapes"]
     title, periods, closed, released, renamed = _VARIANTS[name]
     declared = {public: internal for internal, public in renamed.items()}
     given = {declared.get(public, public): choice for public, choice in statement["choices"].items()}

@@ -62,8 +62,10 @@ class Chain:
 
     def extend(self, draws: int) -> Stretch:
         """Return the next `draws`."""
-        first, end = self._given, self._given + draws
-        told, wanted = (self._settings.tune + first if first else 0), self._settings.tune + end
+        first = self._given
+        end = self._given + draws
+        told = self._settings.tune + first if first else 0
+        wanted = self._settings.tune + end
         if not self._whole:
             self._sampler.resume()  # once only: a chain reads one command for each draw, and a pause would queue up
         while told < wanted:

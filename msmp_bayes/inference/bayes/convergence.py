@@ -93,7 +93,8 @@ def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Arra
 
 def mixing_of(draws: Array) -> Mixing:
     """For (cells, chains, draws). What cannot be told, such as the R-hat of one chain, is NaN."""
-    draws, axes = np.asarray(draws, float), {"chain_axis": 1, "draw_axis": 2}
+    draws = np.asarray(draws, float)
+    axes = {"chain_axis": 1, "draw_axis": 2}
     if not draws.size or draws.shape[-1] < _LEAST_DRAWS:
         return Mixing(*np.full((len(Mixing._fields), len(draws)), np.nan))
     with np.errstate(all="ignore"):

@@ -14,7 +14,8 @@ from msmp_bayes.model.graph.submodels import Submodel
 
 def share_of(idata: xr.DataTree, submodel: Submodel) -> xr.DataTree:
     """The draws of the variables that a submodel has, less those that its factory computes from the others."""
-    posterior, model = idata["posterior"].to_dataset(), submodel.model
+    posterior = idata["posterior"].to_dataset()
+    model = submodel.model
     names = [name for name in posterior.data_vars if name in model.named_vars]
     computed = made_by_factories(model)
     groups = {"posterior": posterior[[name for name in names if name not in computed]]}
@@ -25,9 +26,11 @@ def share_of(idata: xr.DataTree, submodel: Submodel) -> xr.DataTree:
 
 def joint_fit(idata: xr.DataTree, submodels: Sequence[Submodel], fits: Sequence[xr.DataTree]) -> xr.DataTree:
     """The whole posterior gains what each submodel's fit has derived, under that submodel's prefix."""
-    result, posterior = idata.copy(), idata["posterior"].to_dataset()
+    result = idata.copy()
+    posterior = idata["posterior"].to_dataset()
     for submodel, fit in zip(submodels, fits):
-        model, own = submodel.model, fit["posterior"].to_dataset()
+        model = submodel.model
+        own = fit["posterior"].to_dataset()
         users = set(model.named_vars) - made_by_factories(model) - {variable.name for variable in model.data_vars}
         derived = own[[name for name in own.data_vars if not {name, model.name_for(name)} & users]]
         names = {*derived.data_vars, *derived.dims} - {"chain", "draw"}

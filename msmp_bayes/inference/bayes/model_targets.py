@@ -44,7 +44,8 @@ def graph_target(
             return -np.inf, np.zeros(len(point))
         return float(value), gradient
 
-    centre, is_held = compiled.initial_point_func(0), _places_of_scales(model, compiled)
+    centre = compiled.initial_point_func(0)
+    is_held = _places_of_scales(model, compiled)
 
     def with_scales(point: Array) -> Array:
         return np.where(is_held, centre, point)
@@ -66,7 +67,8 @@ def graph_target(
 def _places_of_scales(model: pm.Model, compiled: CompiledPyMCModel) -> Array:
     """Return which coordinates belong to a bounded variable on which another's distribution depends, such as an sd."""
     names, slices, _ = compiled.shape_info
-    places, is_scale = dict(zip(names, slices)), np.zeros(compiled.n_dim, bool)
+    places = dict(zip(names, slices))
+    is_scale = np.zeros(compiled.n_dim, bool)
     for variable in hyperparameters(model):
         is_scale[places[model.rvs_to_values[variable].name]] = model.rvs_to_transforms[variable] is not None
     return is_scale

@@ -69,7 +69,8 @@ def add_abundance(idata: xr.DataTree, model: pm.Model, *, random_seed: Seed = No
 
 def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) -> None:
     """Draws of one model under the likelihood of another would give numbers that mean nothing."""
-    posterior, observed = idata["posterior"].to_dataset(), find_likelihood(model)
+    posterior = idata["posterior"].to_dataset()
+    observed = find_likelihood(model)
     check_free_variables(model, posterior)
     advice = "The posterior is from another model: give the one that was sampled."
     histories = inputs_of(observed).histories.data
@@ -94,7 +95,8 @@ def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) ->
 def _stored(idata: xr.DataTree, first: xr.Dataset, model: pm.Model, view: ModelView) -> dict[str, Array]:
     """A factory's variables in the first draw. `pm.do` renames one, or moves it among the constant data."""
     constant = idata["constant_data"].to_dataset() if "constant_data" in idata.children else xr.Dataset()
-    drawn, stored = Draws.of(first), {}
+    drawn = Draws.of(first)
+    stored = {}
     for name in names_of_factory(find_likelihood(model)):
         for spelling in (model.name_for(name), f"do_{model.name_for(name)}"):
             if spelling in constant:

@@ -136,7 +136,8 @@ class Sampler:
     """A compiled model, whose data can be swapped without compiling again."""
 
     def __init__(self, model: pm.Model, talk: bool = False) -> None:
-        self.model, self.submodels = model, submodels_of(model)
+        self.model = model
+        self.submodels = submodels_of(model)
         if not model.free_RVs:
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to sample. Free at least one."
@@ -160,7 +161,8 @@ class Sampler:
     def swap_data(self, data: Captures) -> None:
         """This changes the model's own plan too, so it is for a private copy of a model."""
         self.submodels = [self.submodels[0]._replace(view=self.view.with_data(data))]
-        likelihood, plan = self.view.likelihood, inputs_of(find_likelihood(self.model)).plan
+        likelihood = self.view.likelihood
+        plan = inputs_of(find_likelihood(self.model)).plan
         if likelihood.data.strata.individual:
             raise InputError("A compiled model with covariates of individuals cannot be given other animals.")
         plan.set_value(likelihood.plan)

@@ -95,8 +95,10 @@ def terms_by_period(blueprint: Blueprint) -> list[int]:
 
 def peak_with_outlier(blueprint: Blueprint, z: Array, term: int) -> Peak | None:
     """Let one of the `terms_by_period` alone be wide, and see whether it takes over an outlier from the others."""
-    sds, at = blueprint.sds_at(z), list(blueprint.effects.values())[term]
-    tried, levels = sds.copy(), slice(at.start + 1, at.stop)
+    sds = blueprint.sds_at(z)
+    at = list(blueprint.effects.values())[term]
+    tried = sds.copy()
+    levels = slice(at.start + 1, at.stop)
     tried[terms_by_period(blueprint)], tried[term] = _NARROW, _WIDE
     other = climb(posterior_of(blueprint.with_sds(tried)), _with_sds(blueprint, z, tried), _ROUGHLY).point
     if np.ptp(_WIDE * other[levels] - sds[term] * z[levels]) < _OUTLIER:

@@ -40,7 +40,8 @@ class Maximum(NamedTuple):
     @property
     def aicc(self) -> float:
         """With the number of animals caught as the sample size."""
-        k, room = self.parameters, self.blueprint.data.animals - self.parameters - 1
+        k = self.parameters
+        room = self.blueprint.data.animals - self.parameters - 1
         return self.aic + 2 * k * (k + 1) / room if room > 0 else np.inf
 
 
@@ -59,7 +60,8 @@ def for_maximising(specification: Specification, conditional: bool = False) -> B
 
 def polish(objective: Objective, mode: Mode) -> tuple[Mode, bool]:
     """Finish with Newton steps along the directions that have curvature. Also says whether nothing more is to gain."""
-    mode, gain = climb(objective, mode.point, 1e-14), 0.0
+    mode = climb(objective, mode.point, 1e-14)
+    gain = 0.0
     for _ in range(3 if len(mode.point) else 0):
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(objective, mode.point)))
         slopes = objective(mode.point)[1] @ axes
@@ -80,7 +82,8 @@ def polish(objective: Objective, mode: Mode) -> tuple[Mode, bool]:
 
 def _mostly_recorded_right(blueprint: Blueprint) -> Objective:
     """Keep the search from the equal maximum at which the true states are swapped, and so mostly mistaken."""
-    objective, part = objective_of(blueprint), blueprint.parts.get("recording")
+    objective = objective_of(blueprint)
+    part = blueprint.parts.get("recording")
     if part is None or not part.predictors:
         return objective
 
@@ -115,7 +118,8 @@ def maximise(blueprint: Blueprint, rng: np.random.Generator, restarts: int, star
     if blueprint.effects:
         blueprint, z, covariance = settle_sds(blueprint, best.point)
         others = [Mode(mode.height - best.height + objective_of(blueprint)(z)[0], mode.point) for mode in others]
-        best, volume = Mode(-np.inf, z), np.linalg.slogdet(covariance)[1] / 2
+        best = Mode(-np.inf, z)
+        volume = np.linalg.slogdet(covariance)[1] / 2
         learnt = np.eye(len(covariance)) - covariance
         errors = [(2 * np.sum(learnt[levels, levels] ** 2) + 1e-300) ** -0.5 for levels in levels_of(blueprint)]
     best, converged = polish(objective_of(blueprint), best)

@@ -33,7 +33,8 @@ class Slopes(NamedTuple):
 
 def quantities_at(blueprint: Blueprint, z: Array, N: Array | None = None) -> Results:
     """Every reported quantity at each row of z and N. By default N follows from z."""
-    likelihood, values = blueprint.likelihood, np.array([blueprint.values(np.ascontiguousarray(row)) for row in z])
+    likelihood = blueprint.likelihood
+    values = np.array([blueprint.values(np.ascontiguousarray(row)) for row in z])
     population = {}
     if not isinstance(likelihood.prior, Released):
         strata = expected_strata(likelihood, values, likelihood.sizes(values) if N is None else N)

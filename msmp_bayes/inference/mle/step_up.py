@@ -183,7 +183,8 @@ def step_up(
         ) != path[-1]:
             path.append(best)
             new, failed = runner.run(tasks(steps_from(best)), f"Step {len(path)}")
-            fits, failures = fits | new, failures | failed
+            fits = fits | new
+            failures = failures | failed
     for problem in failure_problems(failures.values(), len(fits) + len(failures)):
         warn(problem.text(), FitWarning)
 
@@ -217,7 +218,8 @@ def _averaged(data: Captures, counts: Array, weights: Array) -> pd.DataFrame:
     if not counts.size:
         return pd.DataFrame(columns=["caught", "estimate", "sd", "lower", "upper"])
     kept = weights >= min(1e-3, weights.max())
-    weights, (estimates, sds) = weights[kept] / weights[kept].sum(), counts[kept].transpose(1, 0, 2)
+    weights = weights[kept] / weights[kept].sum()
+    (estimates, sds) = counts[kept].transpose(1, 0, 2)
     mean = weights @ estimates
     sd = np.sqrt(weights @ (sds**2 + (estimates - mean) ** 2))
     lower, upper = interval("N", mean, sd, np.append(np.zeros(len(data.periods)), data.freq.sum()), 0.95)

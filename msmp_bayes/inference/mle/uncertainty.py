@@ -73,7 +73,8 @@ def interval(name: str, estimate: Array, sd: Array, floor: float | Array, ci_pro
 
 def _edge_cells(blueprint: Blueprint, z: Array) -> dict[str, Array]:
     """Free cells whose estimate is 0 or 1. The tails of a curve are not free cells."""
-    values, slots = blueprint.values(z), blueprint.likelihood.slots
+    values = blueprint.values(z)
+    slots = blueprint.likelihood.slots
     free = np.zeros(len(values), bool)
     for name, part in blueprint.parts.items():
         free[slots.slices[name].start + np.append(part.logits.cell, part.shares.cell)] = True
@@ -100,7 +101,8 @@ def neighbourhood(blueprint: Blueprint, z: Array, best_N: Array) -> Neighbourhoo
     if not isinstance(blueprint.likelihood.prior, Best):
         curvatures, axes = principal_axes(objective_of(blueprint), z)
         return Neighbourhood(points_around(z, axes), None, curvatures)
-    free, at_given = _is_inside(blueprint.likelihood, best_N), AtGivenN(blueprint)
+    free = _is_inside(blueprint.likelihood, best_N)
+    at_given = AtGivenN(blueprint)
 
     def sizes(point: Array) -> Array:
         N = best_N.copy()
@@ -174,12 +176,15 @@ def estimate(maximum: Maximum, ci_prob: float) -> Estimates:
     blueprint = maximum.blueprint
     z, N, curvatures = neighbourhood(blueprint, maximum.z, maximum.N)
     quantities, coords = quantities_at(blueprint, z, N)
-    flat, edges, added = is_flat(curvatures), _on_boundary(maximum), _further_variances(maximum, quantities)
+    flat = is_flat(curvatures)
+    edges = _on_boundary(maximum)
+    added = _further_variances(maximum, quantities)
     suspect = blueprint.size and (flat.any() or any(edge.any() for edge in edges.values()))
     on_ridge, ridges = redundant(blueprint, maximum.z) if suspect else ({}, 0)
     boundary, confounded = [], []
     for name, (dims, array) in quantities.items():
-        best, slopes = array[0], slopes_of(array)
+        best = array[0]
+        slopes = slopes_of(array)
         sd = np.sqrt(variances_around(array, curvatures) + added.get(name, 0))
         loose = drifts(name, best, slopes[flat]) | on_ridge.get(name, False)
         edge = edges.get(name, np.zeros(best.shape, bool)) & ~np.array(on_ridge.get(name, False))

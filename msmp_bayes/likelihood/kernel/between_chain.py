@@ -62,7 +62,8 @@ def between_chain(
 
     Ages above the period are left as they are.
     """
-    (_, T, A, C), recruitment = chain.rate.shape, read_placement(inputs.placements[RECRUITMENT])
+    (_, T, A, C) = chain.rate.shape
+    recruitment = read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
     if is_released(inputs, stratum):
         certain(logs, entry_of(inputs, stratum).period, chain.entry)
@@ -91,7 +92,8 @@ def between_chain_reverse(
     d_missed: Array,
     gradient: Array,
 ) -> None:
-    (_, T, A, C), recruitment = d.rate.shape, read_placement(inputs.placements[RECRUITMENT])
+    (_, T, A, C) = d.rate.shape
+    recruitment = read_placement(inputs.placements[RECRUITMENT])
     at = start_of(recruitment, stratum, _FIRST)
     if not is_released(inputs, stratum):
         recruiting = read_events_plan(inputs.events).recruiting
@@ -115,7 +117,8 @@ def between_chain_reverse(
 def _class_shares(logs: bool, inputs: ChainInputs, stratum: int, t: int, kinds: ClassShares) -> None:
     """Fill `kinds` for period t. The last period has no fidelity."""
     values, placements, exists = inputs.values, inputs.placements, inputs.exists
-    weights, initial = read_placement(placements[CLASS_WEIGHTS]), read_placement(placements[INITIAL_STATE])
+    weights = read_placement(placements[CLASS_WEIGHTS])
+    initial = read_placement(placements[INITIAL_STATE])
     fidelity = read_placement(placements[FIDELITY])
     if weights.present:
         shares(logs, values, start_of(weights, stratum, t), weights.by_mixture, inputs.all_allowed, kinds.weights)
@@ -141,7 +144,8 @@ def _class_shares_reverse(
     logs: bool, inputs: ChainInputs, stratum: int, t: int, d_kinds: ClassShares, gradient: Array
 ) -> None:
     values, placements, exists = inputs.values, inputs.placements, inputs.exists
-    weights, initial = read_placement(placements[CLASS_WEIGHTS]), read_placement(placements[INITIAL_STATE])
+    weights = read_placement(placements[CLASS_WEIGHTS])
+    initial = read_placement(placements[INITIAL_STATE])
     fidelity = read_placement(placements[FIDELITY])
     if weights.present:
         at = start_of(weights, stratum, t)
@@ -181,14 +185,19 @@ def _moves(logs: bool, inputs: ChainInputs, stratum: int, t: int, fidelity: Arra
 
     An animal keeps its mixture. It attends and draws its home anew, or skips the period or disperses, and keeps it.
     """
-    W, local, C, homes = inputs.sizes.kinds, inputs.sizes.local, len(move), len(fidelity)
+    W = inputs.sizes.kinds
+    local = inputs.sizes.local
+    C = len(move)
+    homes = len(fidelity)
     for c in range(local):
         kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
-        home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
+        home = kind % homes
+        at = start_of(read_placement(inputs.placements[skipping]), stratum, t)
         skips, attends = either(logs, inputs.values[at] if local > W else 0.0)
         if local < C:
             stays, move[c, local + kind] = _staying(logs, inputs, stratum, t, home)
-            skips, attends = times(logs, stays, skips), times(logs, stays, attends)
+            skips = times(logs, stays, skips)
+            attends = times(logs, stays, attends)
         for new in range(homes):
             move[c, kind - home + new] = times(logs, attends, fidelity[home, new])
         if local > W:
@@ -221,13 +230,18 @@ def _moves_reverse(
     d_fidelity: Array,
     gradient: Array,
 ) -> None:
-    W, local, C, homes = inputs.sizes.kinds, inputs.sizes.local, len(d_move), len(fidelity)
+    W = inputs.sizes.kinds
+    local = inputs.sizes.local
+    C = len(d_move)
+    homes = len(fidelity)
     for c in range(local):
         kind, skipping = (c, EMIGRATION) if c < W else (c - W, STAY_AWAY)
-        home, at = kind % homes, start_of(read_placement(inputs.placements[skipping]), stratum, t)
+        home = kind % homes
+        at = start_of(read_placement(inputs.placements[skipping]), stratum, t)
         skips, attends = either(logs, inputs.values[at] if local > W else 0.0)
         stays = _staying(logs, inputs, stratum, t, home)[0] if local < C else one(logs)
-        d_skips, d_attends = d_move[c, W + kind] if local > W else zero(logs), zero(logs)
+        d_skips = d_move[c, W + kind] if local > W else zero(logs)
+        d_attends = zero(logs)
         for new in range(homes):
             d_new = d_move[c, kind - home + new]
             d_attends = plus_times(logs, d_attends, d_new, fidelity[home, new])
@@ -235,7 +249,8 @@ def _moves_reverse(
         if local > W:
             gradient[at] += either_reverse(logs, times(logs, d_skips, stays), times(logs, d_attends, stays))
         if local < C:
-            own, interval = _place_of_dispersal(inputs, stratum, t, home), inputs.period_intervals[t]
+            own = _place_of_dispersal(inputs, stratum, t, home)
+            interval = inputs.period_intervals[t]
             d_stays = plus_times(logs, times(logs, d_skips, skips), d_attends, attends)
             d_disperses = d_move[c, local + kind]
             gradient[own] -= persistence_reverse(logs, 1 - inputs.values[own], interval, d_stays, d_disperses)
@@ -244,7 +259,8 @@ def _moves_reverse(
 @inlined
 def _survival(inputs: ChainInputs, stratum: int) -> Staying:
     """Released animals are no transients."""
-    cells, share = read_placement(inputs.placements[SURVIVAL]), read_placement(inputs.placements[TRANSIENTS])
+    cells = read_placement(inputs.placements[SURVIVAL])
+    share = read_placement(inputs.placements[TRANSIENTS])
     return Staying(
         values=inputs.values,
         cells=cells,

@@ -20,7 +20,8 @@ def code_table(logs: bool, inputs: ChainInputs, stratum: int, t: int, written: A
     On the way, fill written[g, i] = P(recorded as state i | caught in state g, and a state is recorded).
     """
     values, (G, R) = inputs.values, written.shape
-    recording, unrecorded = read_placement(inputs.placements[RECORDING]), read_placement(inputs.placements[UNRECORDED])
+    recording = read_placement(inputs.placements[RECORDING])
+    unrecorded = read_placement(inputs.placements[UNRECORDED])
     for g in range(G):
         if recording.present:
             at = start_of(recording, stratum, t) + g * recording.by_state
@@ -40,7 +41,8 @@ def code_table_reverse(
 ) -> None:
     """This overwrites `d_table`."""
     values, (G, R) = inputs.values, written.shape
-    recording, unrecorded = read_placement(inputs.placements[RECORDING]), read_placement(inputs.placements[UNRECORDED])
+    recording = read_placement(inputs.placements[RECORDING])
+    unrecorded = read_placement(inputs.placements[UNRECORDED])
     for g in range(G):
         d_written = d_table[g, 1 : 1 + R]
         if unrecorded.present:

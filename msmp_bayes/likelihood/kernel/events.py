@@ -34,7 +34,8 @@ class EventsPlan(NamedTuple):
     removal_days: Array  # (T, K)
 
 
-read_events_plan, _read_entry = bundle_reader(EventsPlan), row_reader(Entry)
+read_events_plan = bundle_reader(EventsPlan)
+_read_entry = row_reader(Entry)
 _FIELDS = len(Entry._fields)
 _NEVER, _ANY_AGE = cast(int, np.int64(-1)), np.int64(0)  # not literals, which would have types of their own
 
@@ -67,7 +68,9 @@ def has_events(inputs: ChainInputs, stratum: int) -> bool:
 @compiled
 def event_hits(logs: bool, K: int, inputs: ChainInputs, stratum: int, t: int, experience: int, rate: Array) -> None:
     """Replace the rates HIT and MISS before a release, and on each day of removal."""
-    (_, _, A, G), taken, entry = rate.shape, read_placement(inputs.placements[TAKEN]), entry_of(inputs, stratum)
+    (_, _, A, G) = rate.shape
+    taken = read_placement(inputs.placements[TAKEN])
+    entry = entry_of(inputs, stratum)
     start = start_of(taken, stratum, t) + experience * taken.by_experience
     removal_days = read_events_plan(inputs.events).removal_days[t * inputs.sizes.occasions :]
     for k in range(K):
@@ -84,7 +87,9 @@ def event_hits_reverse(
     logs: bool, K: int, inputs: ChainInputs, stratum: int, t: int, experience: int, d_rate: Array, gradient: Array
 ) -> None:
     """`d_rate` is left with the derivatives by the rates that were replaced, which are zero."""
-    (_, _, A, G), taken, entry = d_rate.shape, read_placement(inputs.placements[TAKEN]), entry_of(inputs, stratum)
+    (_, _, A, G) = d_rate.shape
+    taken = read_placement(inputs.placements[TAKEN])
+    entry = entry_of(inputs, stratum)
     start = start_of(taken, stratum, t) + experience * taken.by_experience
     removal_days = read_events_plan(inputs.events).removal_days[t * inputs.sizes.occasions :]
     for k in range(K):

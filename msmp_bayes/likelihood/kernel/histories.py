@@ -28,7 +28,8 @@ read_histories_plan = bundle_reader(HistoriesPlan)
 @compiled
 def history_probabilities(logs: bool, tables: Tables, plan: Array, scratch: Scratch, probabilities: Array) -> None:
     """Fill probabilities[j] = L_j."""
-    (histories, stepwise, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
+    (histories, stepwise, pieces) = read_histories_plan(plan)
+    (_, A, G) = tables.head.shape
     if histories == 0:
         return
     tail_table(logs, A, G, tables.chain, tables.tail, scratch.onward)
@@ -43,7 +44,8 @@ def history_probabilities_reverse(
     logs: bool, tables: Tables, d: Tables, plan: Array, scratch: Scratch, d_probabilities: Array
 ) -> None:
     """Other chains have used `scratch` since the forward pass, so this repeats that."""
-    (histories, stepwise, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
+    (histories, stepwise, pieces) = read_histories_plan(plan)
+    (_, A, G) = tables.head.shape
     if histories == 0:
         fill(d.head, zero(logs))
         return
@@ -67,7 +69,8 @@ def sum_log_histories(
 
     `probabilities` receives each L_j. It must be empty if the plan has pieces, and may always be.
     """
-    (histories, stepwise, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
+    (histories, stepwise, pieces) = read_histories_plan(plan)
+    (_, A, G) = tables.head.shape
     if histories == 0:
         fill(d.head, zero(logs))
         return 0.0

@@ -144,7 +144,9 @@ def missed_factor(
         total = log_range_sum(n, first - n, second - n, log_missed, log_caught)
         slope = log_range_sum(n + 1, first - n - 1, second - n - 1, log_missed, log_caught)
         return total - math.log(second - first + 1), slope - total, 0.0, 0.0
-    mu, alpha, caught = first, second, math.exp(log_caught)
+    mu = first
+    alpha = second
+    caught = math.exp(log_caught)
     if not (0 < mu < math.inf and (kind == POISSON or 0 < alpha < math.inf)):
         return -math.inf, -math.inf, 0.0, 0.0
     if kind == POISSON:
@@ -175,7 +177,8 @@ class QuantilePlan(NamedTuple):
     draws: int
 
 
-_read_inputs, _read_plan = row_reader(QuantileInputs), bundle_reader(QuantilePlan)
+_read_inputs = row_reader(QuantileInputs)
+_read_plan = bundle_reader(QuantilePlan)
 _INPUTS = len(QuantileInputs._fields)
 
 
@@ -187,8 +190,11 @@ def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> bool:
         return False
     given = _read_inputs(shaped(inputs, (_INPUTS, draws)))
     for i in range(draws):
-        n, low, high = given.n[i], given.low[i], given.high[i]
-        log_missed, log_caught = given.log_missed[i], given.log_caught[i]
+        n = given.n[i]
+        low = given.low[i]
+        high = given.high[i]
+        log_missed = given.log_missed[i]
+        log_caught = given.log_caught[i]
         target = given.log_level[i] + log_range_sum(n, low, high, log_missed, log_caught)
         bottom = low
         while low < high:

@@ -24,7 +24,8 @@ def _unweighted(codes: Array, endings: Endings) -> Histories:
 
 def plan_patterns(histories: Histories, sizes: Sizes) -> Pieces | None:
     """For kinds that last for life. None if following each history would cost less."""
-    seen, W = histories.codes > 0, sizes.kinds
+    seen = histories.codes > 0
+    W = sizes.kinds
     example, pattern = distinct_rows(seen, histories.endings.tail)
     by_kind = seen[example, None, :] * np.arange(1, W + 1)[:, None]
     terms = _unweighted(by_kind.reshape(-1, sizes.periods), histories.endings.take(np.repeat(example, W)))
@@ -51,7 +52,8 @@ def plan_abreast(histories: Histories, sizes: Sizes) -> Array:
     own, rank = unroll(-(-members // LANES))
     if len(pattern) < _LEAST_ABREAST * len(rank):
         return NOTHING
-    place, last = rank[:, None] * LANES + np.arange(LANES), members[own, None] - 1
+    place = rank[:, None] * LANES + np.arange(LANES)
+    last = members[own, None] - 1
     history = np.argsort(pattern, kind="stable")[starts(members)[own, None] + np.minimum(place, last)]
     ranks = _unweighted(seen[example[own]] * np.arange(1, seen.shape[1] + 1), histories.endings.take(example[own]))
     plan = AbreastPlan(

@@ -38,7 +38,9 @@ class StratumHistories(NamedTuple):
 def distinct_histories(codes: Array, endings: Endings, freq: Array, beginnings: Beginnings | None = None) -> Histories:
     """Without `beginnings`, each begins at its first capture."""
     seen = codes.any(1)
-    codes, endings, of_row = codes[seen], endings.take(seen), np.full(len(seen), -1, np.int32)
+    codes = codes[seen]
+    endings = endings.take(seen)
+    of_row = np.full(len(seen), -1, np.int32)
     ends = [*endings, *(beginnings.take(seen) if beginnings else ())]
     first, of_row[seen] = distinct_rows(codes, *ends) if len(codes) > 1 else (np.arange(len(codes)), 0)
     weight = np.bincount(of_row[seen], freq[seen], len(first)).astype(float)
@@ -61,8 +63,10 @@ def histories_of_rows(
     data: Captures, rows: Array, freq: Array, stratum: int, versions: int, coupled: bool, condition: str, has_N: bool
 ) -> StratumHistories:
     """The same for any rows with any positive frequencies, as if they had the parameters of this stratum."""
-    roster, T = data.roster, len(data.periods)
-    seen, endings = roster.seen[rows], roster.endings.take(rows)
+    roster = data.roster
+    T = len(data.periods)
+    seen = roster.seen[rows]
+    endings = roster.endings.take(rows)
     first = seen.argmax(1)
     if condition:
         seen = np.arange(T) == first[:, None]
@@ -73,7 +77,8 @@ def histories_of_rows(
         codes = np.minimum(data.histories[rows, columns], len(data.states) + 1) * chosen[:, None]
         within.append(distinct_histories(codes, endings.within(columns, codes), freq))
     if not (coupled or condition):
-        codes, code_start = seen * np.uint8(SEEN), np.empty(0, np.uint32)
+        codes = seen * np.uint8(SEEN)
+        code_start = np.empty(0, np.uint32)
     else:
         code_start = SEEN + T + starts([len(histories.weight) for histories in within])
         if condition == "period":

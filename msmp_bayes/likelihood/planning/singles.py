@@ -27,7 +27,8 @@ def singles_of(own: StratumHistories, sizes: Sizes) -> Singles:
     cell_of_code = np.full(own.code_start[-1], -1)
     for t, (within, start) in enumerate(zip(own.within, own.code_start)):
         once = np.flatnonzero(np.count_nonzero(within.codes, axis=1) == 1)
-        k, state = within.codes[once].argmax(1), within.codes[once].max(1).astype(int) - 1
+        k = within.codes[once].argmax(1)
+        state = within.codes[once].max(1).astype(int) - 1
         cell_of_code[start + once] = np.ravel_multi_index((t, k, state), (sizes.periods, sizes.occasions, sizes.states))
     cell = cell_of_code[own.between.codes.max(1, initial=0)]
     history = np.flatnonzero((np.count_nonzero(own.between.codes, axis=1) == 1) & (cell >= 0))
@@ -36,7 +37,8 @@ def singles_of(own: StratumHistories, sizes: Sizes) -> Singles:
 
 def with_singles_apart(own: StratumHistories, sizes: Sizes) -> tuple[StratumHistories, Array]:
     """The histories with no weight on the singles, and a packed `SinglesPlan` of those."""
-    (rows, cell), (codes, beginnings, endings, weight, _) = singles_of(own, sizes), own.between
+    (rows, cell) = singles_of(own, sizes)
+    (codes, beginnings, endings, weight, _) = own.between
     singles = Histories(codes[rows], beginnings.take(rows), endings.take(rows), weight[rows], rows)
     others = own.between._replace(weight=np.where(np.isin(np.arange(len(weight)), rows), 0.0, weight))
     return own._replace(between=others), packed(SinglesPlan(plan_stepwise(singles, sizes), cell))

@@ -58,7 +58,8 @@ class Blueprint:
         sizes = [predictor.size for predictor in predictors] + [1 + len(effect.levels) for effect in terms]
         edges = starts(sizes).tolist()
         places = list(map(slice, edges, edges[1:]))
-        self.predictors, self.terms = dict(zip(predictors, places)), dict(zip(terms, places[len(predictors) :]))
+        self.predictors = dict(zip(predictors, places))
+        self.terms = dict(zip(terms, places[len(predictors) :]))
         self.effects = {effect: at for effect, at in self.terms.items() if effect.levels}
         self.size: int = edges[-1]
         self.ordinary: int = edges[-1 - len(self.effects)]  # the terms with levels start here
@@ -95,10 +96,12 @@ class Blueprint:
 
     def with_sds(self, sds: Array) -> "Blueprint":
         """The same model with the sd of each of the `effects` held at a value."""
-        other, first = copy.copy(self), len(self.terms) - len(self.effects)
+        other = copy.copy(self)
+        first = len(self.terms) - len(self.effects)
         other.link_plan = self.link_plan.copy()
         log_median, spread = sd_scales_in(other.link_plan)
-        log_median[first:], spread[first:] = np.log(sds), 0.0
+        log_median[first:] = np.log(sds)
+        spread[first:] = 0.0
         return other
 
     def at(self, cells: Mapping[Predictor, pd.DataFrame]) -> "Blueprint":

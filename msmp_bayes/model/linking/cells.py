@@ -29,7 +29,8 @@ class Cells:
         """`axes` are those along which a formula may vary; by default all. No shape is less than `least`."""
         self.name, self.specification, self._least = name, specification, least
         self.data, self.dimensions = specification.data, specification.dimensions
-        self.declared, self.public = DECLARATIONS[name], specification.variant.public(name)
+        self.declared = DECLARATIONS[name]
+        self.public = specification.variant.public(name)
         self.axes: Sequence[str] = self.declared.axes
         self.open_axes = self.axes if axes is None else axes
         self.lengths: dict[str, int] = dict(zip(self.axes, self.dimensions.full_shape(name)))

@@ -25,7 +25,8 @@ def curve_part(name: str, curve: LogisticCurve, specification: Specification, le
     declared = DECLARATIONS[name]
     axes = [axis for axis in declared.axes if axis not in ("occasion", "age")]
     cells = Cells(name, specification, axes=axes, ages=1 if "age" in declared.axes else None, least=least)
-    rising, location = declared.curve == "rising", "midpoint" if curve.intercept is None else "intercept"
+    rising = declared.curve == "rising"
+    location = "midpoint" if curve.intercept is None else "intercept"
     choices = {location: getattr(curve, location), "slope": curve.slope}
     formulas = {key: _formula(f"{name} {key}", value) for key, value in choices.items()}
     variables = {key: variables_of(cells, formula) if formula else {} for key, formula in formulas.items()}
@@ -42,10 +43,12 @@ def curve_part(name: str, curve: LogisticCurve, specification: Specification, le
         default = _default_prior(key, rising, K[live], specification.priors.curves)
         default = default._replace(centre=np.asarray(default.centre)[informs])
         if formula:
-            text, matrix = formula.text, design_matrix(cells, formula, variables[key], live)
+            text = formula.text
+            matrix = design_matrix(cells, formula, variables[key], live)
         else:
             offset = np.log(choices[key]) if key == "slope" else choices[key]
-            text, matrix = f"fixed at {choices[key]:g}", Matrix(np.empty((live.sum(), 0)), [], [], offset=offset)
+            text = f"fixed at {choices[key]:g}"
+            matrix = Matrix(np.empty((live.sum(), 0)), [], [], offset=offset)
         link = "log" if key == "slope" else "identity"
         predictor = make_predictor(f"{name}_{key}", text, link, matrix, matrix.values[informs], default)
         if isinstance(choices[key], Formula):

@@ -36,7 +36,8 @@ def _marked_arrivals(specification: Specification) -> Part:
 
     Were the marked arrivals themselves smooth, dividing them by shares that are not would give too many animals.
     """
-    share, part = _part("marked_share", specification).base, _part("arrival", specification)
+    share = _part("marked_share", specification).base
+    part = _part("arrival", specification)
     groups, periods, occasions = share.shape
     if occasions == 1 or not part.predictors:
         return part
@@ -66,7 +67,8 @@ def _part(name: str, specification: Specification, least: Shape = ()) -> Part:
 
 def _hard_class_part(name: str, choice: Formula, specification: Specification) -> Part:
     """The hard class has one share, fixed or estimated. The points of `(1 | animal)` divide the rest."""
-    weights, classes = quadrature(specification.points).weights, np.arange(specification.mixtures)
+    weights = quadrature(specification.points).weights
+    classes = np.arange(specification.mixtures)
     share = _ANY_SHARE if choice.fixed is None else np.asarray(choice.fixed, float).item()
     part = Part(name, np.append((1 - share) * weights, share)[None], np.ones((1, len(classes)), bool))
     if choice.fixed is not None:
@@ -74,7 +76,8 @@ def _hard_class_part(name: str, choice: Formula, specification: Specification) -
         return part
     is_hard = (classes == specification.points).astype(float)
     matrix = Matrix(is_hard[:, None], ["Intercept"], ["1"], offset=np.append(np.log(weights), 0.0))
-    public, default = specification.variant.public(name), NormalPrior(*specification.priors.parameters[name])
+    public = specification.variant.public(name)
+    default = NormalPrior(*specification.priors.parameters[name])
     predictor = make_predictor(public, "~ 1", "logit", matrix, np.ones((1, 1)), default)
     part.predictors = [with_own_priors(predictor, choice, np.ones(1))]
     part.shares = Shares(classes, classes, np.zeros_like(classes))
@@ -82,7 +85,8 @@ def _hard_class_part(name: str, choice: Formula, specification: Specification) -
 
 
 def _formula_part(name: str, choice: Formula, specification: Specification, least: Shape) -> Part:
-    declared, public = DECLARATIONS[name], specification.variant.public(name)
+    declared = DECLARATIONS[name]
+    public = specification.variant.public(name)
     if choice.max_age is not None and not declared.persists:
         able = " and ".join(other for other, own in DECLARATIONS.items() if own.persists)
         raise InputError(f"Only {able} have a maximum age, not {public}.")
@@ -179,8 +183,10 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: Variables, fixe
 
 def _fill_shares(cells: Cells, fixed: Array, possible: Array) -> tuple[Array, Array]:
     """Rows that sum to 1, with equal shares where none is fixed, and the cells whose share is open to a formula."""
-    base, unfixed = np.nan_to_num(fixed) * possible, possible & np.isnan(fixed)
-    total, n_unfixed = base.sum(-1, keepdims=True), unfixed.sum(-1, keepdims=True)
+    base = np.nan_to_num(fixed) * possible
+    unfixed = possible & np.isnan(fixed)
+    total = base.sum(-1, keepdims=True)
+    n_unfixed = unfixed.sum(-1, keepdims=True)
     if not np.isnan(fixed).any():
         cells.dimensions.check_shares(cells.name, fixed)
         return base / np.where(total > 0, total, 1), unfixed

@@ -33,8 +33,10 @@ def informed_cells(cells: Cells) -> Array:
 
 def _experienced(cells: Cells) -> Array:
     """The cells in which an animal can have the experience that they are for."""
-    levels, level = cells.dimensions.experience, cells.steps("experience")
-    later_period, later_occasion = cells.steps("period") > 0, cells.steps("occasion") > 0
+    levels = cells.dimensions.experience
+    level = cells.steps("experience")
+    later_period = cells.steps("period") > 0
+    later_occasion = cells.steps("occasion") > 0
     if cells.data.strata.releases:  # such an animal is experienced from the start
         later_period = later_period | cells.along("group", cells.data.strata.released > 0)
     mask = np.array(True)

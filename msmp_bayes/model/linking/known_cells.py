@@ -66,7 +66,8 @@ def true_ages(data: Captures) -> Named:
 def periods_in_study(name: str, data: Captures, skips_first_capture: bool) -> Named:
     """Where a stratum's animals can bear on a parameter: from their release, or first capture at a known age."""
     strata, roster = data.strata, data.roster
-    first, is_wild = _release_periods(data), strata.released == 0
+    first = _release_periods(data)
+    is_wild = strata.released == 0
     if BORN in strata.individual:
         first = np.array([roster.first_period[rows].min() for rows in strata.members]) + skips_first_capture * is_wild
     mask = np.arange(len(data.periods)) >= first[:, None]
@@ -98,7 +99,8 @@ def removal_classes(data: Captures) -> Named:
     group_of_stratum = strata.group_of[strata.first_rows]
     classes = np.full((len(group_of_stratum), _LEVELS_OF_EXPERIENCE, *grid.shape), np.nan, object)
     for column in np.flatnonzero(grid.removal_days[grid.held]).tolist():
-        (t, k), rows = grid.cell_of(column), np.flatnonzero(data.histories[:, column])
+        (t, k) = grid.cell_of(column)
+        rows = np.flatnonzero(data.histories[:, column])
         marked = data.histories[rows, :column].any(1) | (roster.release_of[rows] != WILD)
         for group, state, is_marked in set(zip(strata.group_of[rows], data.histories[rows, column] - 1, marked)):
             words = [grid.name_column(column), "marked" if is_marked else "unmarked"]

@@ -99,8 +99,10 @@ def _is_warped(plan: Array, element: int) -> bool:
 @compiled
 def _warp(plan: Array, element: int, z: float) -> tuple[float, float]:
     """The spline of this element of z, and its derivative. Beyond its knots it goes on in a straight line."""
-    height, slope = numbers(plan, AT.knot_height), numbers(plan, AT.knot_slope)
-    first, last = np.int64(part(plan, AT.table_start)[element]), np.int64(part(plan, AT.table_start)[element + 1]) - 1
+    height = numbers(plan, AT.knot_height)
+    slope = numbers(plan, AT.knot_slope)
+    first = np.int64(part(plan, AT.table_start)[element])
+    last = np.int64(part(plan, AT.table_start)[element + 1]) - 1
     steps = (z - numbers(plan, AT.first_knot)[element]) / KNOT_SPACING
     if not 0 < steps < last - first:
         end = last if steps > 0 else first
@@ -138,7 +140,8 @@ def _stretch(plan: Array, term: int, level: float) -> float:
 @inlined
 def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
     """z, warped, with the sd of each random term in place of its first element, and its levels multiplied by that."""
-    start, end = part(plan, AT.term_start), part(plan, AT.term_end)
+    start = part(plan, AT.term_start)
+    end = part(plan, AT.term_end)
     for j in range(len(z)):
         coefficients[j] = _warp(plan, np.int64(j), z[j])[0] if _is_warped(plan, np.int64(j)) else z[j]
     for term in range(len(start)):
@@ -151,12 +154,14 @@ def _coefficients(z: Array, plan: Array, coefficients: Array) -> None:
 @inlined
 def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
     """`d` comes as the derivatives by the coefficients, and leaves as those by z."""
-    start, end = part(plan, AT.term_start), part(plan, AT.term_end)
+    start = part(plan, AT.term_start)
+    end = part(plan, AT.term_end)
     for j in range(np.int64(start[0]) if len(start) else len(z)):  # the ordinary coefficients come before all the terms
         if _is_warped(plan, np.int64(j)):
             d[j] *= _warp(plan, np.int64(j), z[j])[1]
     for term in range(len(start)):
-        (sd, slope), d_sd = sd_of_term(plan, term, z[start[term]]), d[start[term]]
+        (sd, slope) = sd_of_term(plan, term, z[start[term]])
+        d_sd = d[start[term]]
         for j in range(start[term] + 1, end[term]):
             d[j] *= _stretch(plan, term, z[j])
             d_sd += d[j] * z[j]
@@ -167,9 +172,12 @@ def _coefficients_reverse(z: Array, plan: Array, d: Array) -> None:
 @allocating
 def _linear_predictors(z: Array, plan: Array) -> Array:
     """eta = offset + M · coefficients."""
-    offset, entry = numbers(plan, AT.offset), numbers(plan, AT.entry)
-    row_start, column = part(plan, AT.row_start), part(plan, AT.column)
-    coefficients, eta = np.empty(len(z)), np.empty(len(offset))
+    offset = numbers(plan, AT.offset)
+    entry = numbers(plan, AT.entry)
+    row_start = part(plan, AT.row_start)
+    column = part(plan, AT.column)
+    coefficients = np.empty(len(z))
+    eta = np.empty(len(offset))
     _coefficients(z, plan, coefficients)
     for source in range(len(offset)):
         total = offset[source]
@@ -181,7 +189,9 @@ def _linear_predictors(z: Array, plan: Array) -> Array:
 
 @inlined
 def _linear_predictors_reverse(z: Array, plan: Array, d_eta: Array, d_z: Array) -> None:
-    row_start, column, entry = part(plan, AT.row_start), part(plan, AT.column), numbers(plan, AT.entry)
+    row_start = part(plan, AT.row_start)
+    column = part(plan, AT.column)
+    entry = numbers(plan, AT.entry)
     for j in range(len(d_z)):
         d_z[j] = 0.0
     for source in range(len(d_eta)):
@@ -201,14 +211,16 @@ def _expits(u: float) -> tuple[float, float]:
 @inlined
 def _logits(plan: Array, eta: Array, values: Array) -> None:
     """value = expit(eta)."""
-    cell, source = part(plan, AT.logit_cell), part(plan, AT.logit_source)
+    cell = part(plan, AT.logit_cell)
+    source = part(plan, AT.logit_source)
     for i in range(len(cell)):
         values[cell[i]], _ = _expits(eta[source[i]])
 
 
 @inlined
 def _logits_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -> None:
-    cell, source = part(plan, AT.logit_cell), part(plan, AT.logit_source)
+    cell = part(plan, AT.logit_cell)
+    source = part(plan, AT.logit_source)
     for i in range(len(cell)):
         slope = values[cell[i]] * (1 - values[cell[i]])
         if slope > 0:
@@ -218,8 +230,10 @@ def _logits_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -
 @inlined
 def _shares(plan: Array, eta: Array, values: Array) -> None:
     """value = mass · exp(eta) / Σ exp(eta), the sum being over its row."""
-    cell, source = part(plan, AT.share_cell), part(plan, AT.share_source)
-    start, mass = part(plan, AT.share_start), numbers(plan, AT.mass)
+    cell = part(plan, AT.share_cell)
+    source = part(plan, AT.share_source)
+    start = part(plan, AT.share_start)
+    mass = numbers(plan, AT.mass)
     for row in range(len(mass)):
         top, total = -math.inf, 0.0
         for i in range(start[row], start[row + 1]):
@@ -233,8 +247,10 @@ def _shares(plan: Array, eta: Array, values: Array) -> None:
 
 @inlined
 def _shares_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -> None:
-    cell, source = part(plan, AT.share_cell), part(plan, AT.share_source)
-    start, mass = part(plan, AT.share_start), numbers(plan, AT.mass)
+    cell = part(plan, AT.share_cell)
+    source = part(plan, AT.share_source)
+    start = part(plan, AT.share_start)
+    mass = numbers(plan, AT.mass)
     for row in range(len(mass)):
         mean = 0.0
         for i in range(start[row], start[row + 1]):
@@ -249,8 +265,10 @@ def _shares_reverse(plan: Array, values: Array, d_values: Array, d_eta: Array) -
 def _curve_at(plan: Array, eta: Array, i: int) -> Curve:
     location_source = np.int64(part(plan, AT.curve_location_source)[i])
     log_slope_source = np.int64(part(plan, AT.curve_log_slope_source)[i])
-    falling, by_intercept = part(plan, AT.curve_falling)[i] != 0, part(plan, AT.curve_by_intercept)[i] != 0
-    location, slope = eta[location_source], math.exp(eta[log_slope_source])
+    falling = part(plan, AT.curve_falling)[i] != 0
+    by_intercept = part(plan, AT.curve_by_intercept)[i] != 0
+    location = eta[location_source]
+    slope = math.exp(eta[log_slope_source])
     return Curve(
         first_cell=np.int64(part(plan, AT.curve_first_cell)[i]),
         stride=np.int64(part(plan, AT.curve_stride)[i]),
@@ -287,7 +305,8 @@ def _rising(curve: Curve, values: Array) -> None:
 
     Only ratios of successive points are used, which stay finite however far out the curve lies.
     """
-    fall, rise = math.exp(-curve.slope), -math.expm1(-curve.slope)
+    fall = math.exp(-curve.slope)
+    rise = -math.expm1(-curve.slope)
     arrived = 1.0  # F(k) / F(K)
     for k in range(curve.occasions, 1, -1):
         before, not_before = _height(curve, k - 1)
@@ -308,7 +327,8 @@ def _rising_reverse(curve: Curve, values: Array, d_values: Array) -> tuple[float
         own = _by_log(values, d_values, _cell(curve, k))
         height, rest = _height(curve, k)
         d_logit = own * rest - later * height
-        later, total = own, total + own
+        later = own
+        total = total + own
         d_level += d_logit
         d_slope += d_logit * k
     _, rest = _height(curve, curve.occasions)
@@ -368,7 +388,9 @@ def _curves_reverse(plan: Array, eta: Array, values: Array, d_values: Array, d_e
 @compiled
 def _weighted(plan: Array, values: Array) -> None:
     """value becomes value · weight, scaled so that its row keeps its sum."""
-    cell, weight, start = part(plan, AT.weighted_cell), part(plan, AT.weight_cell), part(plan, AT.weighted_start)
+    cell = part(plan, AT.weighted_cell)
+    weight = part(plan, AT.weight_cell)
+    start = part(plan, AT.weighted_start)
     for row in range(len(start) - 1):
         mass = total = 0.0
         for i in range(start[row], start[row + 1]):
@@ -381,7 +403,9 @@ def _weighted(plan: Array, values: Array) -> None:
 @compiled
 def _weighted_reverse(plan: Array, values: Array, d_values: Array) -> None:
     """The steps before need only the derivative by the log of each value. That is left as d_values · values."""
-    cell, weight, start = part(plan, AT.weighted_cell), part(plan, AT.weight_cell), part(plan, AT.weighted_start)
+    cell = part(plan, AT.weighted_cell)
+    weight = part(plan, AT.weight_cell)
+    start = part(plan, AT.weighted_start)
     for row in range(len(start) - 1):
         mass = total = 0.0
         for i in range(start[row], start[row + 1]):
@@ -411,10 +435,13 @@ def _forward(z: Array, plan: Array, values: Array) -> bool:
 @allocating
 def _reverse(inputs: Array, plan: Array, d_z: Array) -> bool:
     """`inputs` are z, the values, and the derivatives by the values."""
-    n_z, n_values = len(d_z), len(numbers(plan, AT.base))
+    n_z = len(d_z)
+    n_values = len(numbers(plan, AT.base))
     if not (n_z == part(plan, AT.n_coefficients)[0] and len(inputs) == n_z + 2 * n_values):
         return False
-    z, values, d_values = inputs[:n_z], inputs[n_z : n_z + n_values], inputs[n_z + n_values :]
+    z = inputs[:n_z]
+    values = inputs[n_z : n_z + n_values]
+    d_values = inputs[n_z + n_values :]
     d_eta = np.zeros(len(numbers(plan, AT.offset)))
     if len(part(plan, AT.weighted_cell)):
         d_values = d_values.copy()

@@ -76,9 +76,11 @@ def _plan_standardising(places: Places, standardising: Standardising | None) -> 
     terms = places.effects if standardising else {}
     default_sd, tables = standardising or Standardising(SdPrior(1.0, 1.0), {})
     sd_priors = [effect.sd_table or default_sd for effect in terms]
-    knots, first_knot = np.zeros(places.size, int), np.zeros(places.size)
+    knots = np.zeros(places.size, int)
+    first_knot = np.zeros(places.size)
     for element, table in tables.items():
-        knots[element], first_knot[element] = len(table.knots), table.knots[0]
+        knots[element] = len(table.knots)
+        first_knot[element] = table.knots[0]
     in_order = [tables[element] for element in sorted(tables)]
     return {
         "table_start": starts(knots),
@@ -108,7 +110,8 @@ def plan_links(
     """
     of_z = standardising is not None
     matrices = {p: p.own_columns for p in places.predictors} | dict(replaced)
-    slots, base = likelihood.slots, likelihood.values_of({part.name: part.base for part in parts})
+    slots = likelihood.slots
+    base = likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(
         [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places, of_z) for p, own in matrices.items())],

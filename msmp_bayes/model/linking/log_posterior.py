@@ -71,7 +71,8 @@ def _quickest_log_likelihood(values: Array, plan: PosteriorPlan, outputs: Array)
 def _log_posterior(z: Array, posterior_plan: Array, outputs: Array) -> bool:
     """Write the gradient by z, and then the value."""
     plan = read_posterior_plan(posterior_plan)
-    n_z, n_values = len(z), count_numbers(plan.link, AT.base)
+    n_z = len(z)
+    n_values = count_numbers(plan.link, AT.base)
     if not (n_z == part(plan.link, AT.n_coefficients)[0] and len(outputs) == n_z + 1):
         return False
     row = np.empty(n_z + 2 * n_values + 1)  # z, the values, the derivatives by them, the log-likelihood

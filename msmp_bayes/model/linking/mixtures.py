@@ -17,10 +17,12 @@ def _renumbering(blueprint: Blueprint, order: tuple[int, ...]) -> Array | None:
             continue
         if len(part.predictors) != 1 or not np.array_equal(part.base, part.base[:, order]):
             return None
-        predictor, cell = part.predictors[0], np.append(part.logits.cell, part.shares.cell)
+        predictor = part.predictors[0]
+        cell = np.append(part.logits.cell, part.shares.cell)
         sources = np.full(part.base.shape, -1)
         sources.flat[cell] = np.append(part.logits.source, part.shares.source)
-        moved, matrix = sources[:, order].flat[cell], predictor.matrix @ predictor.basis
+        moved = sources[:, order].flat[cell]
+        matrix = predictor.matrix @ predictor.basis
         if part.name == "class_weights":  # only differences within a row count
             rows = matrix.reshape(len(matrix) // len(order), len(order), -1)
             matrix = (rows - rows.mean(1, keepdims=True)).reshape(matrix.shape)
@@ -42,7 +44,8 @@ def in_order(blueprint: Blueprint, z: Array) -> Array:
     """Each row of z with its classes in order. That changes neither the likelihood nor the prior."""
     if not blueprint.specification.has_classes:
         return z
-    renumbering, ordered = cache(lambda order: _renumbering(blueprint, order)), z.copy()
+    renumbering = cache(lambda order: _renumbering(blueprint, order))
+    ordered = z.copy()
     for row in ordered:
         capture = blueprint.likelihood.slots.split(blueprint.values(row))["capture"] * blueprint.parts["capture"].shown
         matrix = renumbering(tuple(np.argsort(-capture.sum((0, *range(2, capture.ndim))), kind="stable").tolist()))
@@ -52,9 +55,11 @@ def in_order(blueprint: Blueprint, z: Array) -> Array:
 
 def starting_point(blueprint: Blueprint) -> Array:
     """The centre of the priors, but with the classes apart: where they are alike, no slope leads away."""
-    z, part = np.zeros(blueprint.size), blueprint.parts["capture"]
+    z = np.zeros(blueprint.size)
+    part = blueprint.parts["capture"]
     if blueprint.specification.has_classes and part.predictors:
-        predictor, mixture = part.predictors[0], np.unravel_index(part.logits.cell, part.base.shape)[1]
+        predictor = part.predictors[0]
+        mixture = np.unravel_index(part.logits.cell, part.base.shape)[1]
         z[blueprint.predictors[predictor]] = np.linalg.lstsq(
             predictor.matrix @ predictor.basis, mixture.mean() - mixture
         )[0]

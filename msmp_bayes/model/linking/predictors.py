@@ -123,7 +123,8 @@ class Predictor:
     def columns_at(self, cells: pd.DataFrame) -> Columns:
         """The same at other values of the variables."""
         formula = ParsedFormula(self.formula, self.name, self.integrates_animals)
-        found, whole = formula.matrix(self.cells, cells), formula.matrix(self.cells)
+        found = formula.matrix(self.cells, cells)
+        whole = formula.matrix(self.cells)
         kept = [found.columns.index(column) for column in self.columns]
         if self.link != "multinomial logit":  # a column that was left out must still follow from the others
             follows = np.linalg.lstsq(self.matrix, whole.values)[0]
@@ -162,7 +163,8 @@ def make_predictor(
 ) -> Predictor:
     """Give it the default prior. `effective` has the columns as the likelihood feels them, in the informed cells."""
     kept, orthonormal = independent_columns(effective, np.linalg.norm(matrix.values, axis=0))
-    effective, terms = effective[:, kept], np.array(matrix.terms, object)[kept]
+    effective = effective[:, kept]
+    terms = np.array(matrix.terms, object)[kept]
     triangle = orthonormal.T @ effective
     scaling = np.zeros((len(kept), len(kept)))
     for order, term in enumerate(dict.fromkeys(terms)):

@@ -63,7 +63,8 @@ def _variable(cells: Cells, name: str) -> Variable:
     if name == TRUE_AGE and BORN in cells.data.strata.individual:
         return Variable(cells.laid_out(known_cells.true_ages(cells.data)))
     if name in (TRUE_AGE, FOUNDER) and counts_from_entry(cells.specification.choices[cells.name], cells.data):
-        age, oldest = cells.steps("age"), cells.lengths["age"] - 1
+        age = cells.steps("age")
+        oldest = cells.lengths["age"] - 1
         is_founder = (age == cells.steps("period")) & (age < oldest)
         return Variable((is_founder if name == FOUNDER else np.where(is_founder, oldest, age)).astype(float))
     if name == ANIMAL and cells.specification.integrates_animals and {"mixture", "period"} <= set(cells.open_axes):

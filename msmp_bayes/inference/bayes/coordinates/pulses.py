@@ -38,14 +38,17 @@ class _Arrival(NamedTuple):
 
 
 def no_pulses() -> Pulses:
-    nothing, no_term = _log_sums([], np.empty(0), np.empty(0)), Nightly(0, 0)
-    no_cells, no_season = np.empty(0, int), np.empty((0, 0))
+    nothing = _log_sums([], np.empty(0), np.empty(0))
+    no_term = Nightly(0, 0)
+    no_cells = np.empty(0, int)
+    no_season = np.empty((0, 0))
     return Pulses(False, no_cells, no_term, no_term, 0, no_season, nothing, nothing, nothing, np.empty(0))
 
 
 def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:
     """The shears leave the neighbourhood of the `reference`, a value of z, as it is."""
-    capture, part = _nightly_term(blueprint, "capture"), blueprint.parts["arrival"]
+    capture = _nightly_term(blueprint, "capture")
+    part = blueprint.parts["arrival"]
     if capture is None or (capture_sd := _sd(blueprint, reference, capture)) < _PULSED_SD or not part.predictors:
         return no_pulses()
     arrival = (_by_curve if len(part.curves.first_cell) else _by_levels)(blueprint, reference)
@@ -56,8 +59,10 @@ def find_pulses(blueprint: Blueprint, reference: Array) -> Pulses:
 
     # From here on, nights are counted among those of `arrival`.
     period = np.nonzero(blueprint.data.design.grid.held)[0][arrival.nights]
-    first, end = np.searchsorted(period, period), np.searchsorted(period, period, side="right")
-    stays, everyone = _stays(blueprint, reference)[np.ix_(arrival.nights, arrival.nights)], np.ones(len(period))
+    first = np.searchsorted(period, period)
+    end = np.searchsorted(period, period, side="right")
+    stays = _stays(blueprint, reference)[np.ix_(arrival.nights, arrival.nights)]
+    everyone = np.ones(len(period))
     surveyed = np.searchsorted(arrival.nights, capture.nights).tolist()
     log_sums = partial(_log_sums, log_arrivals=arrival.log_arrivals, straight=arrival.straight)
     return Pulses(
@@ -79,7 +84,8 @@ def _sd(blueprint: Blueprint, z: Array, term: _Term) -> float:
 
 
 def _by_levels(blueprint: Blueprint, z: Array) -> _Arrival | None:
-    term, predictor = _nightly_term(blueprint, "arrival"), blueprint.parts["arrival"].predictors[0]
+    term = _nightly_term(blueprint, "arrival")
+    predictor = blueprint.parts["arrival"].predictors[0]
     if term is None or (sd := _sd(blueprint, z, term)) < _PULSED_SD:
         return None
     season = predictor.matrix[term.rows] @ predictor.basis
@@ -103,7 +109,9 @@ def _by_curve(blueprint: Blueprint, z: Array) -> _Arrival:
 
 
 def _nightly_term(blueprint: Blueprint, name: str) -> _Term | None:
-    part, axes, held = blueprint.parts[name], DECLARATIONS[name].axes, blueprint.data.design.grid.held
+    part = blueprint.parts[name]
+    axes = DECLARATIONS[name].axes
+    held = blueprint.data.design.grid.held
     if len(part.predictors) != 1 or part.base.shape[axes.index("occasion")] == 1:  # it follows a curve, or is constant
         return None
     cell = np.unravel_index(part.cell_of_row, part.base.shape)
@@ -123,7 +131,8 @@ class _Run(NamedTuple):
 
 def _runs(period_starts: Array, is_busy: Array, stays: Array) -> list[_Run]:
     """The runs of nights whose arrivals the data fix as a sum."""
-    runs, everyone = [], np.ones(len(stays))
+    runs = []
+    everyone = np.ones(len(stays))
     for start, end in pairwise([*period_starts, len(stays)]):
         since = start
         for busy in (night for night in range(start, end) if is_busy[night]):
@@ -140,7 +149,8 @@ def _runs(period_starts: Array, is_busy: Array, stays: Array) -> list[_Run]:
 
 def _stays(blueprint: Blueprint, z: Array) -> Array:
     """(nights, nights): roughly the chance of being there on the row's night, having come on the column's."""
-    grid, values = blueprint.data.design.grid, blueprint.likelihood.slots.split(blueprint.values(z))
+    grid = blueprint.data.design.grid
+    values = blueprint.likelihood.slots.split(blueprint.values(z))
     T, K, _ = grid.shape
     by_age = values["retention"].mean(axis=(0, -1))
     by_age = np.broadcast_to(by_age, (T, K - 1, by_age.shape[-1]))
@@ -157,7 +167,8 @@ def _stays(blueprint: Blueprint, z: Array) -> Array:
 
 def _log_sums(runs: list[_Run], log_arrivals: Array, straight: Array) -> LogSums:
     """With their tangents at these log arrivals."""
-    start, end = np.array([run.start for run in runs], int), np.array([run.end for run in runs], int)
+    start = np.array([run.start for run in runs], int)
+    end = np.array([run.end for run in runs], int)
     nights = np.arange(len(log_arrivals))
     weights = np.reshape([run.weights for run in runs], (len(runs), len(nights)))
     weights = weights * ((start[:, None] <= nights) & (nights < end[:, None]))

@@ -87,8 +87,10 @@ def _bend_reverse(sums: LogSums, i: int, arrivals: Array, d_bend: float, d_logs:
 @allocating
 def shear(pulses: Pulses, link_plan: Array, y: Array) -> tuple[Array, Array]:
     """From straight coordinates y to z, which differs only in the nightly levels. Also gives the relative arrivals."""
-    z, (nights, n_season) = y.copy(), pulses.season.shape
-    straight, arrivals = np.zeros(nights), np.empty(nights)
+    z = y.copy()
+    (nights, n_season) = pulses.season.shape
+    straight = np.zeros(nights)
+    arrivals = np.empty(nights)
     for night in range(nights):
         for j in range(n_season):
             straight[night] += pulses.season[night, j] * y[pulses.season_at + j]
@@ -171,7 +173,8 @@ def _values(link_plan: Array, y: Array) -> Array:
 def _curve_reverse(cells: Array, link_plan: Array, y: Array, d_logs: Array, d: Array) -> None:
     """Add to `d` what the logs of the values in these cells pass on to y."""
     values = _values(link_plan, y)
-    inputs, d_y = np.concatenate((y, values, np.zeros(len(values)))), np.empty(len(y))
+    inputs = np.concatenate((y, values, np.zeros(len(values))))
+    d_y = np.empty(len(y))
     for night, cell in enumerate(cells):
         inputs[len(y) + len(values) + cell] = d_logs[night] / values[cell] if values[cell] else 0.0
     _link_reverse(inputs, link_plan, d_y)

@@ -33,7 +33,9 @@ class Parts(NamedTuple):
 @compiled
 def lane_chain(inputs: ChainInputs, who: Attender, parts: Parts, chain: Chain) -> None:
     """Fill the chain of `who` and of the kinds that follow. Lanes past the last kind have no animals."""
-    (common, kinds), K, G = parts, len(chain.entry), inputs.sizes.states
+    (common, kinds) = parts
+    K = len(chain.entry)
+    G = inputs.sizes.states
     count = min(LANES, inputs.sizes.kinds - who.kind)
     common_part(PLAIN, inputs, who, Chain(common.entry[:K], common.start, common.move, common.rate))
     for lane in range(count):
@@ -52,7 +54,9 @@ def lane_chain(inputs: ChainInputs, who: Attender, parts: Parts, chain: Chain) -
 
 @compiled
 def lane_chain_reverse(inputs: ChainInputs, who: Attender, d_parts: Parts, d: Chain, gradient: Array) -> None:
-    (d_common, d_kinds), K, G = d_parts, len(d.entry), inputs.sizes.states
+    (d_common, d_kinds) = d_parts
+    K = len(d.entry)
+    G = inputs.sizes.states
     count = min(LANES, inputs.sizes.kinds - who.kind)
     for k in range(K):
         d_common.entry[k] = lane_sum(d.entry[k])

@@ -62,14 +62,19 @@ def _probability_reverse(
 @compiled
 def patterns_log_sum(tables: Tables, d: Tables, pattern_plan: Array, scratch: Scratch, probabilities: Array) -> float:
     """As `sum_log_histories`."""
-    plan, (T, A, C), total = read_pattern_plan(pattern_plan), tables.head.shape, 0.0
-    shape, before = (plan.patterns, plan.kinds), shaped(scratch.reach, (plan.kinds, T))
-    patterns, d_patterns = shaped(scratch.terms, shape), shaped(scratch.d_terms, shape)
+    plan = read_pattern_plan(pattern_plan)
+    (T, A, C) = tables.head.shape
+    total = 0.0
+    shape = (plan.patterns, plan.kinds)
+    before = shaped(scratch.reach, (plan.kinds, T))
+    patterns = shaped(scratch.terms, shape)
+    d_patterns = shaped(scratch.d_terms, shape)
     tail_table(PLAIN, A, C, tables.chain, tables.tail, scratch.onward)
     piece_terms(tables, plan.pieces, scratch, scratch.terms)
     fill(d_patterns, 0.0)
     for j in range(len(plan.weight)):
-        own, codes = plan.pattern[j], plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
+        own = plan.pattern[j]
+        codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
         probability = probabilities[j] = _probability(patterns[own], tables.codes, codes, before)
         if not probability > TINY:
             return -math.inf

@@ -27,7 +27,8 @@ read_stay_plan = bundle_reader(StayPlan)
 @compiled
 def stay_values(plan: Array, retention: Array, stays: Array) -> None:
     """Fill stays[i] = Π φ over its run, up to and including cell i."""
-    (run_start, cell), stay = read_stay_plan(plan), shaped(retention, (retention.size,))
+    (run_start, cell) = read_stay_plan(plan)
+    stay = shaped(retention, (retention.size,))
     for run in range(len(run_start) - 1):
         product = 1.0
         for i in range(run_start[run], run_start[run + 1]):
@@ -38,9 +39,11 @@ def stay_values(plan: Array, retention: Array, stays: Array) -> None:
 @compiled
 def stay_reverse(plan: Array, retention: Array, stays: Array, d_stays: Array, d_retention: Array) -> None:
     run_start, cell = read_stay_plan(plan)
-    stay, d_stay = shaped(retention, (retention.size,)), shaped(d_retention, (retention.size,))
+    stay = shaped(retention, (retention.size,))
+    d_stay = shaped(d_retention, (retention.size,))
     for run in range(len(run_start) - 1):
-        first, d_product = np.int64(run_start[run]), 0.0
+        first = np.int64(run_start[run])
+        d_product = 0.0
         for i in range(np.int64(run_start[run + 1]) - 1, first, -1):
             d_product += d_stays[i]
             d_stay[cell[i]] += d_product * stays[i - 1]
@@ -54,7 +57,8 @@ def ageless_rates(K: int, rate: Array, ageless: Array) -> None:
     for k in range(K):
         for g in range(rate.shape[-1]):
             ageless[STAY, k, 0, g] = 1.0
-            ageless[HIT, k, 0, g], ageless[MISS, k, 0, g] = rate[HIT, k, 0, g], rate[MISS, k, 0, g]
+            ageless[HIT, k, 0, g] = rate[HIT, k, 0, g]
+            ageless[MISS, k, 0, g] = rate[MISS, k, 0, g]
 
 
 @compiled

@@ -118,18 +118,21 @@ def compare(fits: Mapping[str, xr.DataTree]) -> pd.DataFrame:
         need_posterior(fit, "Comparison by LOO")
     (first, reference), *others = fits.items()
     for name, fit in others:
-        one = captures_of(reference)
+        reference_data = captures_of(reference)
         other = captures_of(fit)
-        if not all(np.array_equal(getattr(one, part), getattr(other, part)) for part in ("histories", "freq", "lost")):
+        if not all(
+            np.array_equal(getattr(reference_data, part), getattr(other, part))
+            for part in ("histories", "freq", "lost")
+        ):
             raise InputError(
-                f"{first} and {name} were fitted to different data, so they cannot be compared: {one} and {other}. "
-                "They need the same histories in the same order, with the same states."
+                f"{first} and {name} were fitted to different data, so they cannot be compared: "
+                f"{reference_data} and {other}. They need the same histories in the same order, with the same states."
             )
-        if not np.array_equal(one.roster.release_of, other.roster.release_of):
+        if not np.array_equal(reference_data.roster.release_of, other.roster.release_of):
             raise InputError(
                 f"{first} and {name} differ in which animals were translocated, so they cannot be compared."
             )
-        if one.roster.news != other.roster.news:
+        if reference_data.roster.news != other.roster.news:
             raise InputError(
                 f"{first} and {name} differ in their births, deaths or reports, so they cannot be compared."
             )

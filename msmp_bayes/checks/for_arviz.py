@@ -118,13 +118,15 @@ def _predictions(view: FitView, name: str, rng: np.random.Generator) -> dict[str
     def counted(histories: Array) -> Array:
         return count.of(histories[..., surveyed] > 0)
 
-    own = counted(view.data.histories[rows])
-    check_size(view.size, own.size)
+    observed_counts = counted(view.data.histories[rows])
+    check_size(view.size, observed_counts.size)
     parts = (part for values in view.batches() for part in simulations(view.likelihood, values, rows, rng))
     predicted = [counted(part.histories) for part in parts]
-    labels = list(map(grid.name_column, surveyed.tolist())) if count.dim == "survey" else list(range(own.size))
+    labels = (
+        list(map(grid.name_column, surveyed.tolist())) if count.dim == "survey" else list(range(observed_counts.size))
+    )
     coords = {count.dim: np.array(labels)}
     return {
-        "observed_data": xr.Dataset({name: (count.dim, own)}, coords),
+        "observed_data": xr.Dataset({name: (count.dim, observed_counts)}, coords),
         "posterior_predictive": xr.Dataset({name: view.labelled(np.concatenate(predicted), count.dim, **coords)}),
     }

@@ -90,8 +90,8 @@ def simulations(
     removed = data.freq @ np.count_nonzero(data.histories[:, grid.removal_days[grid.held]], axis=1)
     loss = (data.freq @ data.lost - removed) / max(data.captures - removed, 1)
     bytes_of_chains = 8 * len(likelihood.caught) * K * G * likelihood.slots.ages("occasion")
-    each = max(len(rows) * data.histories.shape[1], bytes_of_chains)
-    for part in np.array_split(values, min(len(values), 1 + len(values) * each // _BYTES_IN_A_BATCH)):
+    bytes_of_draw = max(len(rows) * data.histories.shape[1], bytes_of_chains)
+    for part in np.array_split(values, min(len(values), 1 + len(values) * bytes_of_draw // _BYTES_IN_A_BATCH)):
         yield simulate_caught(rng, likelihood, part, loss, rows)
 
 
@@ -103,7 +103,9 @@ def _outcomes(
     roster = likelihood.data.roster
     tables = summaries(design, histories, likelihood.has_N)
     if roster.known and likelihood.slots.has_news:
-        tables |= news_summaries(design, [own for own in roster.news if likelihood.has_N or own not in BEFORE_CAPTURE])
+        tables |= news_summaries(
+            design, [kind for kind in roster.news if likelihood.has_N or kind not in BEFORE_CAPTURE]
+        )
     tallies = {name: summary.tally for name, summary in tables.items()}
     if can_show_catchability(design) and not prior:  # no change to the priors would mend this check
         tallies["catchability"] = partial(dispersion, design=design)
@@ -112,15 +114,17 @@ def _outcomes(
         records = Records(data_sets, design)
         return {name: tally(records) for name, tally in tallies.items()}
 
-    own = tallied(Caught(histories[None], likelihood.data.lost[rows], roster.known and roster.known.take(rows)))
+    of_data = tallied(Caught(histories[None], likelihood.data.lost[rows], roster.known and roster.known.take(rows)))
     batches = list(map(tallied, simulations(likelihood, np.repeat(values, _REPEATS, 0), rows, rng)))
     theirs = {name: np.concatenate([batch[name] for batch in batches]) for name in tallies}
     outcomes: dict[str, Outcome] = {
-        name: CountCheck(summary, own[name][0], theirs[name].reshape(len(values), _REPEATS, -1), prior)
+        name: CountCheck(summary, of_data[name][0], theirs[name].reshape(len(values), _REPEATS, -1), prior)
         for name, summary in tables.items()
     }
     if "catchability" in tallies:
-        outcomes["catchability"] = CatchabilityCheck(own["catchability"].item(), theirs["catchability"], len(tallies))
+        outcomes["catchability"] = CatchabilityCheck(
+            of_data["catchability"].item(), theirs["catchability"], len(tallies)
+        )
     if (scans := roster.scans) and not prior:
         outcomes["scans"] = check_scans(likelihood, scans, np.repeat(values, _REPEATS, 0), rng)
     return outcomes

@@ -120,9 +120,9 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as opened:
             fit = opened.load()
         saved = max(int(node.attrs.get("format_version", 0)) for node in fit.subtree)
-        found = None
+        changes = None
         if 0 < saved <= FORMAT_VERSION:
-            found = None if is_as_saved else differences(fit)
+            changes = None if is_as_saved else differences(fit)
             fit = upgraded(fit)
             for node in _fits_in(fit) or [fit]:
                 captures_in(node)
@@ -135,7 +135,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
             f"{path} has format version {saved}, and this release reads up to {FORMAT_VERSION}. Upgrade msmp_bayes."
         )
     if not is_as_saved:
-        _judge(found, path)
+        _judge(changes, path)
     return fit
 
 

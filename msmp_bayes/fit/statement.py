@@ -86,11 +86,14 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
     likelihood = model.likelihood
     specification = model.specification()
     numbers = {
-        name: None if is_symbolic(own) else np.asarray(own).tolist() for name, own in vars(likelihood.prior).items()
+        name: None if is_symbolic(argument) else np.asarray(argument).tolist()
+        for name, argument in vars(likelihood.prior).items()
     }
     statement = Statement(
         shapes={name: shape for name, shape in likelihood.slots.shapes.items() if name in DECLARATIONS},
-        variables={name if name.endswith(BY_STATE) else own.name: name for name, own in model.parameters.items()},
+        variables={
+            name if name.endswith(BY_STATE) else labelled.name: name for name, labelled in model.parameters.items()
+        },
         is_stated_in_full=with_priors and model.is_stated_in_full,
         N=StatedN(prior=type(likelihood.prior).__name__, arguments=numbers),
     )
@@ -105,7 +108,7 @@ def state_model(model: ModelView, with_priors: bool) -> Statement:
 
 
 def state_in_full(specification: Specification) -> InFull:
-    own, variant = specification.priors, specification.variant
+    default_priors, variant = specification.priors, specification.variant
     return InFull(
         variant=cast(StatedVariant, asdict(variant)),
         choices={name: choice_to_plain(choice) for name, choice in specification.choices.items()},
@@ -116,12 +119,12 @@ def state_in_full(specification: Specification) -> InFull:
         arrival_is_of_all=specification.arrival_is_of_all,
         ruled_out=specification.ruled_out,
         priors=StatedPriors(
-            parameters={name: own.parameters[name] for name in specification.choices},
-            shares=own.shares,
-            curves=own.curves._asdict(),
-            median_sd=own.median_sd,
-            sd_of_log_sd=own.sd_of_log_sd,
-            exponential_sd=own.exponential_sd,
+            parameters={name: default_priors.parameters[name] for name in specification.choices},
+            shares=default_priors.shares,
+            curves=default_priors.curves._asdict(),
+            median_sd=default_priors.median_sd,
+            sd_of_log_sd=default_priors.sd_of_log_sd,
+            exponential_sd=default_priors.exponential_sd,
         ),
     )
 
@@ -143,7 +146,7 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
     if "factory" not in statement:
         return HandWrittenView(PlannedLikelihood(data, N, statement["shapes"]), statement["variables"])
     in_full = statement["in_full"]
-    own = in_full["priors"]
+    saved_priors = in_full["priors"]
     specification = Specification(
         data=data,
         variant=Variant(**in_full["variant"]),
@@ -154,12 +157,12 @@ def stated_model(statement: Statement, data: Captures) -> ModelView:
         integrates_animals=in_full["integrates_animals"],
         N=N,
         priors=DefaultPriors(
-            parameters={name: Spread(*spread) for name, spread in own["parameters"].items()},
-            shares=Spread(*own["shares"]),
-            curves=CurvePriors(**own["curves"]),  # type: ignore[arg-type]
-            median_sd=own["median_sd"],
-            sd_of_log_sd=own["sd_of_log_sd"],
-            exponential_sd=own["exponential_sd"],
+            parameters={name: Spread(*spread) for name, spread in saved_priors["parameters"].items()},
+            shares=Spread(*saved_priors["shares"]),
+            curves=CurvePriors(**saved_priors["curves"]),  # type: ignore[arg-type]
+            median_sd=saved_priors["median_sd"],
+            sd_of_log_sd=saved_priors["sd_of_log_sd"],
+            exponential_sd=saved_priors["exponential_sd"],
         ),
         arguments=stated_arguments(statement),
         arrival_is_of_all=in_full["arrival_is_of_all"],

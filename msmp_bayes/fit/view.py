@@ -91,7 +91,7 @@ class FitView:
         from msmp_bayes.model.graph.submodels import submodels_of
 
         submodels = submodels_of(model)
-        model, view = next((own for own in submodels if own.name == self._submodel), submodels[0])
+        model, view = next((submodel for submodel in submodels if submodel.name == self._submodel), submodels[0])
         same = view.likelihood.slots.shapes == self.likelihood.slots.shapes
         same &= list(view.intervened) == list(self.model.intervened)
         if not (same and all(variable.name in self.results for variable in model.free_RVs)):
@@ -108,5 +108,5 @@ def _thinned(results: xr.Dataset, draws: int | None) -> xr.Dataset:
     if draws is None:
         return results
     check_counts(1, draws=draws)
-    each = min(results.sizes["draw"], math.ceil(draws / results.sizes["chain"]))
-    return results.isel(draw=np.linspace(0, results.sizes["draw"] - 1, each).astype(int))
+    per_chain = min(results.sizes["draw"], math.ceil(draws / results.sizes["chain"]))
+    return results.isel(draw=np.linspace(0, results.sizes["draw"] - 1, per_chain).astype(int))

@@ -78,10 +78,10 @@ def period_directions(values_of: Callable[[Array], Array], slots: Slots, point: 
     whole = slopes @ slopes.T
     bases = []
     for t in np.unique(owners[owners > -2]):
-        own = slopes[:, owners == t]
-        sizes, vectors = np.linalg.eigh(whole - own @ own.T)
+        of_period = slopes[:, owners == t]
+        sizes, vectors = np.linalg.eigh(whole - of_period @ of_period.T)
         free = vectors[:, sizes < 1e-9]
-        sizes, vectors = np.linalg.eigh(free.T @ own @ own.T @ free)
+        sizes, vectors = np.linalg.eigh(free.T @ of_period @ of_period.T @ free)
         bases.append(free @ vectors[:, sizes > 1e-6])
     return [basis for basis in bases if basis.shape[1]]
 
@@ -120,9 +120,11 @@ def _restart(
     """Climb within one basis from wide values. Returns the two best points that differ from the present one."""
     anchor = best.point + basis @ (basis.T @ (centre - best.point))
     within = in_basis(objective, anchor, basis)
-    found = _distinct([climb(within, rng.normal(0, _WIDTH, basis.shape[1:]), 1e-8, 60) for _ in range(restarts)])
+    reached = _distinct([climb(within, rng.normal(0, _WIDTH, basis.shape[1:]), 1e-8, 60) for _ in range(restarts)])
     rivals = [
-        m for m in found if abs(m.height - best.height) > 5 * _SAME_HEIGHT and m.height > best.height - _WORTH_CLIMBING
+        m
+        for m in reached
+        if abs(m.height - best.height) > 5 * _SAME_HEIGHT and m.height > best.height - _WORTH_CLIMBING
     ]
     return [anchor + basis @ mode.point for mode in rivals[:2]]
 

@@ -26,13 +26,13 @@ def _of_rows(likelihood: PlannedLikelihood, values: Array) -> Array:
     """(draws, rows): log P(history | the condition on which the animal is in the data)."""
     members = likelihood.data.strata.members
     reports = likelihood.reports(values)
-    found = np.empty((len(values), len(likelihood.data.freq)))
+    by_row = np.empty((len(values), len(likelihood.data.freq)))
     for group, rows in enumerate(members):
         terms = range(group, len(reports), len(members))
         found_in = {s: np.column_stack([likelihood.animal_or_ghost(s, reports[s]), reports[s].missed]) for s in terms}
         of_history, *conditions = (found_in[s][:, likelihood.histories[s].between.of_row] for s in terms)
         if likelihood.released[group]:  # under no condition. The last column is for those never caught
-            found[:, rows] = of_history
+            by_row[:, rows] = of_history
         else:
-            found[:, rows] = of_history - (conditions[0] if conditions else reports[group].caught[:, None])
-    return found
+            by_row[:, rows] = of_history - (conditions[0] if conditions else reports[group].caught[:, None])
+    return by_row

@@ -171,8 +171,9 @@ class Dimensions:
         array = np.ones(shape) if value is None or not value.size else value.reshape(shape)
         unknown = np.isnan(array)
         if unknown.any():
-            for index in np.argwhere(unknown & self.possible(name) & self.reachable(name, shape))[:1]:
-                raise InputError(f"{name} is NaN at {self.describe_cell(name, index)}.")
+            needed = np.argwhere(unknown & self.possible(name) & self.reachable(name, shape))
+            if len(needed):
+                raise InputError(f"{name} is NaN at {self.describe_cell(name, needed[0])}.")
             array = np.where(unknown, 0.0, array)
         if DECLARATIONS[name].is_share:
             self.check_shares(name, array)
@@ -197,7 +198,9 @@ class Dimensions:
             right |= (np.abs(whole - 1) <= SUM_TOLERANCE) & (total > 0)
         if array.shape[-1] == 1:
             right |= array[..., 0] == 1
-        for index in np.argwhere(~right & possible.any(-1))[:1]:
+        wrong = np.argwhere(~right & possible.any(-1))
+        if len(wrong):
+            index = wrong[0]
             where = self.describe_cell(name, index)
             raise InputError(f"{name} must sum to 1, but sums to {total[tuple(index)]:.6g}{where and ' at '}{where}.")
 
@@ -221,10 +224,10 @@ def standard_arrays(parameters: Parameters, dimensions: Dimensions) -> tuple[dic
     """Check parameters against a design. The optional ones that were not given are left out."""
     if not isinstance(parameters, Parameters):
         raise InputError(f"Expected mb.Parameters(...), but got {type(parameters).__name__}.")
-    given = given_arrays(parameters)
-    dimensions = dimensions.fitted_to({name: array.shape for name, array in given.items()})
+    stated = given_arrays(parameters)
+    dimensions = dimensions.fitted_to({name: array.shape for name, array in stated.items()})
     return {
-        name: dimensions.standard_array(name, given.get(name))
+        name: dimensions.standard_array(name, stated.get(name))
         for name in DECLARATIONS
-        if name in given or not DECLARATIONS[name].optional
+        if name in stated or not DECLARATIONS[name].optional
     }, dimensions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.endings import NO_TAIL, Endings, and_one_missed
 from msmp_bayes.errors import InputError
@@ -59,7 +59,9 @@ def _check_stratum(data: Captures, batch: Batch, rows: Array) -> None:
         between.rate[:, MISS, t, :, :W] = can_be_missed
     endings = data.roster.endings.take(rows).over(data.occasions)
     steps = _first_impossible_step([between], table, seen * codes, endings)
-    for i in first_true(steps >= 0):
+    is_impossible = steps >= 0
+    if is_impossible.any():
+        i = int(is_impossible.argmax())
         t = steps[i]
         grid = data.design.grid
         event = f"was not caught in period {data.design.periods[t]}"
@@ -85,7 +87,9 @@ def _check_period(data: Captures, batch: Batch, rows: Array, t: int) -> tuple[Ar
         for chain in chains:
             chain.move[:, :, ~batch.dimensions.design.exists[t]] = 0  # nothing leads on from a state that is not there
         steps[kind] = _first_impossible_step(chains, batch.codes(t)[0], codes, endings)
-    for i in first_true(seen[:, t] & (steps[:, :-1] >= 0).all(0)):
+    is_impossible = seen[:, t] & (steps[:, :-1] >= 0).all(0)
+    if is_impossible.any():
+        i = int(is_impossible.argmax())
         k = steps[:, i].max()
         event = f"was caught in state {(*data.states, 'unknown')[codes[i, k] - 1]}" if codes[i, k] else "was not caught"
         raise InputError(

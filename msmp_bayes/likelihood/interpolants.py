@@ -54,9 +54,9 @@ def _plans(likelihood: PlannedLikelihood) -> Iterator[Array]:
     for nodes in _affordable(families, n_strata=len(likelihood.caught)):
         interpolated = [family for family in families if nodes * _COST_OF_NODE < len(family.strata)]
         replaced = {stratum for family in interpolated for stratum in family.strata}
-        terms = [own for own in likelihood.histories if own.stratum not in replaced]
-        terms += [own for family in interpolated for own in _terms_at_nodes(likelihood, family, nodes)]
-        terms.sort(key=lambda own: own.is_subtracted)
+        terms = [term for term in likelihood.histories if term.stratum not in replaced]
+        terms += [term for family in interpolated for term in _terms_at_nodes(likelihood, family, nodes)]
+        terms.sort(key=lambda term: term.is_subtracted)
         reports = plan_reports(terms, slots)
         prior = kernel_prior(likelihood.prior)
         yield plan_likelihood(data, slots, terms, reports, prior)
@@ -70,7 +70,7 @@ def _families(data: Captures) -> list[Family]:
     *others, x = sorted(columns, key=lambda column: len(np.unique(column)))
     _, family_of = np.unique(np.column_stack([strata.group_of[rows], *others]), axis=0, return_inverse=True)
     members = np.split(np.argsort(family_of, kind="stable"), np.cumsum(np.bincount(family_of))[:-1])
-    return [Family(own, x[own]) for own in members]
+    return [Family(strata_of_family, x[strata_of_family]) for strata_of_family in members]
 
 
 def _affordable(families: list[Family], n_strata: int) -> list[int]:
@@ -111,5 +111,5 @@ def _terms_at_nodes(likelihood: PlannedLikelihood, family: Family, count: int) -
             for condition in likelihood.conditions if chosen.any() else ():
                 members = (rows[first[chosen]], abs(freq[chosen]))
                 stratum = family.strata[node]
-                own = histories_of_rows(data, *members, stratum, versions, coupled, condition, likelihood.has_N)
-                yield own._replace(is_subtracted=own.is_subtracted != is_negative)
+                term = histories_of_rows(data, *members, stratum, versions, coupled, condition, likelihood.has_N)
+                yield term._replace(is_subtracted=term.is_subtracted != is_negative)

@@ -96,10 +96,10 @@ class PlannedLikelihood:
     def reports(self, draws: Array) -> list[Report]:
         """One for each stratum, then one for each condition, which only wild strata have."""
         size = self.slots.size + 1
-        found = np.empty((len(draws), self.report_start[-1]))
-        for values, row in zip(draws, found):
+        outputs = np.empty((len(draws), self.report_start[-1]))
+        for values, row in zip(draws, outputs):
             row[:] = log_likelihood(np.ascontiguousarray(values), self.plan, size + len(row))[size:]
-        return [self._report(found, at) for at in self._reports]
+        return [self._report(outputs, at) for at in self._reports]
 
     def _report(self, found: Array, at: ReportPlan) -> Report:
         draws = len(found)
@@ -127,16 +127,16 @@ class PlannedLikelihood:
     def sizes(self, draws: Array) -> Array:
         """(draws, strata): the mean of N given the parameters."""
         reports = self.reports(draws)[: len(self.caught)]
-        share_of_ghosts = np.transpose([np.exp(own.ghosts - own.caught[:, None]).sum(1) for own in reports])
-        return self.caught * (1 - share_of_ghosts) + np.transpose([own.mean_missed for own in reports])
+        share_of_ghosts = np.transpose([np.exp(report.ghosts - report.caught[:, None]).sum(1) for report in reports])
+        return self.caught * (1 - share_of_ghosts) + np.transpose([report.mean_missed for report in reports])
 
     def batches(self, draws: Array) -> list[Array]:
         """Split draws so that their reports and chains stay small."""
         T, K, G = self.dimensions.design.grid.shape
-        each = (
+        cells_of_draw = (
             self.report_start[-1]
             + self.slots.size
             + 8 * T * self.slots.classes * (T + self.slots.classes)
             + 16 * K * G * self.slots.ages("occasion")
         )
-        return np.array_split(draws, min(len(draws), -(-len(draws) * each // 10_000_000)))
+        return np.array_split(draws, min(len(draws), -(-len(draws) * cells_of_draw // 10_000_000)))

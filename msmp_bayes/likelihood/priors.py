@@ -228,7 +228,9 @@ def prior_numbers(prior: PriorOnN, data: Captures) -> Array:
 
 def _check_reach(data: Captures, most: Array, what: str) -> None:
     caught = least_N(data)
-    for group in np.flatnonzero(most < caught):
+    is_too_low = most < caught
+    if is_too_low.any():
+        group = int(is_too_low.argmax())
         whose = f" in group {data.groups[group]}" if data.groups else ""
         raise InputError(
             f"{what} is {most[group]:,.10g}, but {counted(caught[group], 'animal')} were caught{whose}. Raise it."

@@ -56,10 +56,10 @@ class Slots:
 
     def ages(self, level: Step) -> int:
         """The most age classes that any parameter of the chain over the occasions, or the periods, has."""
-        own = {name: DECLARATIONS[name] for name in self.shapes if name in DECLARATIONS}
-        own = {name: declared for name, declared in own.items() if declared.level == level}
-        ages = [self._length(name, "age") for name, declared in own.items() if "age" in declared.axes]
-        return max(*ages, 2 if any(declared.at_once for declared in own.values()) else 1)
+        declarations = {name: DECLARATIONS[name] for name in self.shapes if name in DECLARATIONS}
+        declarations = {name: declared for name, declared in declarations.items() if declared.level == level}
+        ages = [self._length(name, "age") for name, declared in declarations.items() if "age" in declared.axes]
+        return max(*ages, 2 if any(declared.at_once for declared in declarations.values()) else 1)
 
     def _length(self, name: str, axis: Axis) -> int:
         return self.shapes[name][DECLARATIONS[name].axes.index(axis)]

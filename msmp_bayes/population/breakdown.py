@@ -35,4 +35,4 @@ def _passing(rng: np.random.Generator | None, batch: Batch, season: Season) -> A
     if max(occasions) == 1:
         return came_and_went(rng, batch.between_periods(), season.entered)
     within = [came_and_went(rng, batch.period(t), season.started[:, t, :K]) for t, K in enumerate(occasions)]
-    return np.column_stack([own.sum(1) for own in within])
+    return np.column_stack([of_period.sum(1) for of_period in within])

@@ -108,7 +108,9 @@ def draw_population(
             counts = draw_between(rng, likelihood, batch, stratum, report, missed)
         N = likelihood.caught[stratum] + missed
         if likelihood.slots.has_ghosts:
-            N, further["ghosts"] = counts.started.sum((1, 2)), N - counts.started.sum((1, 2))
+            real_animals = counts.started.sum((1, 2))
+            further["ghosts"] = N - real_animals
+            N = real_animals
         expected = expected_present(batch.between_periods(), N, counts.removed)
         population = _population(likelihood, stratum, N, counts.present, counts.started.sum(-1), expected) | further
         if likelihood.data.roster.scans:

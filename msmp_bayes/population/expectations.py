@@ -51,7 +51,9 @@ def _survivors(likelihood: PlannedLikelihood, values: Array, report: Report, str
     """Every released animal has a history, so their expectation is given those, and never below the known survivors."""
     freq = likelihood.data.freq[likelihood.data.strata.members[stratum]]
     reports = (Report(*(array[i : i + 1] for array in report)) for i in range(len(values)))
-    return np.array([np.tensordot(freq, _classes(likelihood, *own, stratum), 1) for own in zip(values, reports)])
+    return np.array(
+        [np.tensordot(freq, _classes(likelihood, *of_draw, stratum), 1) for of_draw in zip(values, reports)]
+    )
 
 
 def _classes(likelihood: PlannedLikelihood, values: Array, report: Report, stratum: int) -> Array:

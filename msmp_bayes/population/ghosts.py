@@ -55,10 +55,10 @@ def with_some_ghosts(
     for stratum, report in enumerate(likelihood.reports(values)):
         shares = np.exp(report.ghosts - report.caught[:, None]).reshape(len(values), *grid.shape)[:, grid.held]
         rows = np.flatnonzero(strata == stratum)
-        for own, edges in zip(histories, shares.reshape(len(values), -1).cumsum(1)):
+        for of_draw, edges in zip(histories, shares.reshape(len(values), -1).cumsum(1)):
             cell = np.searchsorted(edges, rng.random(len(rows)), side="right")
             ghosts = rows[cell < len(edges)]
             (column, state) = np.divmod(cell[cell < len(edges)], len(grid.states))
-            own[ghosts] = 0
-            own[ghosts, column] = state + 1
+            of_draw[ghosts] = 0
+            of_draw[ghosts, column] = state + 1
     return histories

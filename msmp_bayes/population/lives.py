@@ -154,10 +154,10 @@ def simulate_caught(
     for attempt in range(_ATTEMPTS):
         tries = np.repeat(waiting, max(1, min(3**attempt, 20_000_000 // (len(waiting) * histories.shape[1]))))
         drawn, removed, lived, _ = simulate_animals(rng, batch, member[tries], loss, first[tries] if released else None)
-        given = drawn * (period == first[tries, None]) if released else drawn
-        fits = given.any(1)
+        conditioned_on = drawn * (period == first[tries, None]) if released else drawn
+        fits = conditioned_on.any(1)
         if getattr(likelihood.prior, "condition", "") == "history":
-            fits &= (given == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
+            fits &= (conditioned_on == data.histories[rows[tries]] * (period == first[tries, None])).all(1)
         good = np.flatnonzero(fits | (data.roster.release_of[rows[tries]] != WILD))
         done, taken = np.unique(tries[good], return_index=True)
         histories[done] = drawn[good[taken]]

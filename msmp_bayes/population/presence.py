@@ -133,15 +133,15 @@ def _presence(values: Array, whole_plan: Array, outputs: Array) -> bool:
         return False
     fill(outputs, 0.0)
     for i in range(len(plan.stratum)):
-        own = outputs[i * (1 + T + T * K) :]
+        of_stratum = outputs[i * (1 + T + T * K) :]
         at = _place_of_prior(inputs, _whole(plan.stratum[i]))
         level, attends, there = _forward(inputs, plan, i)
         if plan.caught[i]:
-            own[0] = _mean_N(plan.prior, plan.caught[i], level.missed, values[at], values[at + 1])
+            of_stratum[0] = _mean_N(plan.prior, plan.caught[i], level.missed, values[at], values[at + 1])
         for t, w in np.ndindex(T, W):
-            own[1 + t] += attends[t, w]
+            of_stratum[1 + t] += attends[t, w]
             for k in range(K):
-                own[1 + T + t * K + k] += attends[t, w] * there[t, w, k]
+                of_stratum[1 + T + t * K + k] += attends[t, w] * there[t, w, k]
     return True
 
 

@@ -82,10 +82,10 @@ def draw_residents(
     """A stratum's counts over the periods, and its residents, (draws, T). The likelihood must be coupled."""
     stratum = batch.strata[0]
     kinds = likelihood.slots.kinds
-    own = likelihood.histories[stratum]
+    of_stratum = likelihood.histories[stratum]
     chains = between_chains(batch, report)
-    passing = _chances_of_passing(batch, own, report, halved)
-    between = own.between
+    passing = _chances_of_passing(batch, of_stratum, report, halved)
+    between = of_stratum.between
     real = draw_real(rng, likelihood, stratum, report)
     is_once = (np.count_nonzero(between.codes, axis=1) == 1) & np.isin(between.codes.max(1, initial=0), passing.codes)
 
@@ -120,8 +120,10 @@ def _chances_of_passing(batch: Batch, histories: StratumHistories, report: Repor
     share = _share_by_period(batch, "transient_arrivals")
     T = batch.slots.sizes.periods
     singles = [np.flatnonzero(np.count_nonzero(within.codes, axis=1) == 1) for within in histories.within]
-    codes = np.concatenate([start + own for start, own in zip(histories.code_start, singles)]).astype(int)
-    period = np.repeat(np.arange(len(singles)) % T, [len(own) for own in singles])
+    codes = np.concatenate([start + single_codes for start, single_codes in zip(histories.code_start, singles)]).astype(
+        int
+    )
+    period = np.repeat(np.arange(len(singles)) % T, [len(single_codes) for single_codes in singles])
 
     def chance(share: Array, log_at_half: Array, log_at_share: Array) -> Array:
         with np.errstate(invalid="ignore"):  # a record that a kind cannot have

@@ -39,7 +39,7 @@ def draw_season(
     rng: np.random.Generator, likelihood: PlannedLikelihood, batch: Batch, stratum: int, report: Report, between: Counts
 ) -> Season:
     """Given the stratum's counts `between` the periods."""
-    own = likelihood.histories[stratum]
+    of_stratum = likelihood.histories[stratum]
     (_, V, T, W) = report.missed_in_period.shape
     season = _new_season(likelihood, between.started)
     before = between.unseen_before
@@ -47,9 +47,9 @@ def draw_season(
     unseen = (before, after) if V > 1 else (before + after,)  # in each version of the periods
     for t, w, v in np.ndindex(T, W, V):
         naive, chain = (Chain(*map(as_logs, batch.period(t, w, e))) for e in (v, likelihood.dimensions.experience - 1))
-        histories = own.within[v * T + t]
+        histories = of_stratum.within[v * T + t]
         K = likelihood.data.occasions[t]
-        codes = own.code_start[v * T + t : v * T + t + 2]
+        codes = of_stratum.code_start[v * T + t : v * T + t + 2]
         seen = between.seen[:, w, slice(*codes)] if len(codes) else histories.weight  # separate levels have one kind
         counts = draw_chain(rng, naive, chain, as_logs(batch.codes(t)), histories, seen, unseen[v][:, t, w])
         season.present[:, t, :K] += counts.present

@@ -61,8 +61,8 @@ def as_design(design: Design | Sequence[int], parameters: Parameters) -> Design:
     """A list of occasions becomes a design with as many states as the parameters have."""
     if isinstance(design, Design):
         return design
-    given = given_arrays(parameters) if isinstance(parameters, Parameters) else {}
-    by_state = {name: array for name, array in given.items() if DECLARATIONS[name].axes[-1] in ("state", "to")}
+    stated = given_arrays(parameters) if isinstance(parameters, Parameters) else {}
+    by_state = {name: array for name, array in stated.items() if DECLARATIONS[name].axes[-1] in ("state", "to")}
     for name, array in by_state.items():
         if DECLARATIONS[name].obscures_states and DECLARATIONS[name].is_matrix and array.ndim > 1:
             return Design(design, states=array.shape[-1])  # the states that are recorded, which may be others

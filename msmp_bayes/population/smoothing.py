@@ -50,9 +50,11 @@ class NewsOf(NamedTuple):
         return factor
 
     def of_leaving(self, k: int, stay: Array, leave: Array) -> tuple[Array, Array]:
-        found = self.chances[FOUND, k]
+        p_found = self.chances[FOUND, k]
         is_found = (self.endings.tail == FOUND_DEAD)[:, None, None]
-        return stay * ~(is_found & (k >= self.endings.step[:, None, None])), np.where(is_found, found, leave - found)
+        return stay * ~(is_found & (k >= self.endings.step[:, None, None])), np.where(
+            is_found, p_found, leave - p_found
+        )
 
 
 def _normalised(waiting: Array, pool: Array, gone: Array) -> tuple[Array, Array, Array]:
@@ -111,7 +113,8 @@ def smooth(
         empty = may_be_absent[:, k]
         forward.append(_normalised(waiting * (1 - hazard[:, k]) * empty, pool * record, gone * empty))
         waiting, pool, gone = forward[-1]
-        pool, gone = grow_older(pool * stay @ moves[k]), gone + (pool * leave).sum((1, 2))
+        gone = gone + (pool * leave).sum((1, 2))
+        pool = grow_older(pool * stay @ moves[k])
 
     present = np.empty((H, K, G))
     older = np.minimum(np.arange(A) + 1, A - 1)
@@ -168,12 +171,12 @@ def whereabouts(
     present = np.zeros((len(members), T, K, G))
     for t, v in np.ndindex(T, V):
         histories = periods[v * T + t]
-        own = (V == 1) | ((first < t) == v)
+        is_of_version = (V == 1) | ((first < t) == v)
         used, which = np.unique(histories.of_row[members], return_inverse=True)
         codes, endings = histories.chosen(used)
         for w in range(W):
             naive = batch.period(t, w, v)
             chain = batch.period(t, w, likelihood.dimensions.experience - 1)
             within = smooth(naive, chain, batch.codes(t)[0], codes, endings)
-            present[:, t, : codes.shape[1]] += (classes[:, t, w] * own)[:, None, None] * within[which]
+            present[:, t, : codes.shape[1]] += (classes[:, t, w] * is_of_version)[:, None, None] * within[which]
     return classes.sum(2), classes[..., :W].sum(2), present

@@ -80,14 +80,14 @@ class Alternatives:
             failures = _other_skipping(self._choices, posterior)
             self._started += [(failure, self._start(failure.choices)) for failure in failures]
 
-    def found(self, own: SideFit) -> list[Found]:
-        found = []
-        height = own.log_likelihood()
+    def found(self, main_fit: SideFit) -> list[Found]:
+        scenarios = []
+        height = main_fit.log_likelihood()
         for (name, supposition, _), job in self._started:
-            found.append(Found(name, supposition, job.result().statistics, job.result().log_likelihood() - height))
+            scenarios.append(Found(name, supposition, job.result().statistics, job.result().log_likelihood() - height))
         if self._with_and_without_fidelity:
-            found.append(_by_stand_in(own, *(job.result() for job in self._with_and_without_fidelity)))
-        return found
+            scenarios.append(_by_stand_in(main_fit, *(job.result() for job in self._with_and_without_fidelity)))
+        return scenarios
 
     def _start(self, choices: Choices) -> Future[SideFit]:
         return self._fitter.start(flexible_blueprint(self._question, choices), self._near)
@@ -166,14 +166,16 @@ def _lifelong_responses(choices: Choices) -> Iterator[Failure]:
         yield _scenario(name, with_terms(choices, "capture", term, instead_of=[RESPONSES[FOR_LIFE], FOR_LIFE]))
 
 
-def as_group(found: list[Found], data: Captures) -> xr.Dataset:
+def as_group(scenarios: list[Found], data: Captures) -> xr.Dataset:
     """The group `assumptions` of a fit."""
-    counts = np.reshape([own.counts for own in found], (len(found), len(STATISTICS), len(data.periods) + 1))
+    counts = np.reshape(
+        [scenario.counts for scenario in scenarios], (len(scenarios), len(STATISTICS), len(data.periods) + 1)
+    )
     return (
         as_dataset(counts, np.array(data.periods), "assumption")
-        .assign_coords(assumption=np.array([own.name for own in found], str))
+        .assign_coords(assumption=np.array([scenario.name for scenario in scenarios], str))
         .assign(
-            supposition=("assumption", np.array([own.supposition for own in found], str)),
-            support=("assumption", np.array([own.support for own in found], float)),
+            supposition=("assumption", np.array([scenario.supposition for scenario in scenarios], str)),
+            support=("assumption", np.array([scenario.support for scenario in scenarios], float)),
         )
     )

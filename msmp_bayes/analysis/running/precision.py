@@ -49,7 +49,7 @@ def _judged_figures(fit: xr.DataTree) -> dict[str, Array]:
         figures["trend"] = trend.growth.reshape(fit["posterior"].sizes["chain"], -1)
     if statement_of(fit).get("choices"):
         asked = [effect for effect in find_effects(fit) if effect.was_asked_for and effect.settings]
-        of_terms = {f"{own.parameter}: {term}": draws for own in asked for term, draws in own.terms.items()}
+        of_terms = {f"{effect.parameter}: {term}": draws for effect in asked for term, draws in effect.terms.items()}
         figures |= {name: draws.reshape(fit["posterior"].sizes["chain"], -1) for name, draws in of_terms.items()}
     return figures
 
@@ -72,7 +72,7 @@ def monte_carlo_errors(precision: pd.DataFrame) -> xr.Dataset:
     for name, probability in zip(("error_of_lower", "error", "error_of_upper"), LOWER_MIDDLE_UPPER):
         table[name] = [_error_of_quantile(draws, probability) for draws in precision["draws"]]
     table["estimate"], table["sd"] = (
-        [float(own(draws)) for draws in precision["draws"]] for own in (np.median, np.std)
+        [float(statistic(draws)) for draws in precision["draws"]] for statistic in (np.median, np.std)
     )
     table = table[["estimate", "sd", "error", "error_of_lower", "error_of_upper", "rhat", "ess", "decides"]]
     return xr.Dataset(

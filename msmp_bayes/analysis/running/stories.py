@@ -64,9 +64,9 @@ def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[
 
 def _differ(counts: Array, others: Array, far: float = _FAR) -> bool:
     """Whether it matters: one of the `others` is further from its count than that is uncertain."""
-    own = statistics_of(counts)
+    summary = statistics_of(counts)
     estimates = statistics_of(others)[ESTIMATE]
-    return bool(np.any(np.abs(estimates - own[ESTIMATE]) > np.maximum(far * own[SD], 1)))
+    return bool(np.any(np.abs(estimates - summary[ESTIMATE]) > np.maximum(far * summary[SD], 1)))
 
 
 def _compared(first: SideFit, second: SideFit, are_mixed: bool) -> SeveralModes:

@@ -24,7 +24,9 @@ def second_mode(z: Array, counts: Array, living: Array, peaks: Sequence[Peak]) -
     if len(z) < _LEAST_DRAWS:
         return None
     rng = np.random.default_rng(0)
-    logs = [np.log(own + rng.uniform(0.5, 1.5, own.shape)).T for own in (counts, living)]  # whole numbers leave gaps
+    logs = [
+        np.log(draws_of_count + rng.uniform(0.5, 1.5, draws_of_count.shape)).T for draws_of_count in (counts, living)
+    ]  # whole numbers leave gaps
     for figures in (*logs, np.array([way_to(peak, peaks[0], z) for peak in peaks[1:]])):
         depth, is_above = min(map(_valley, figures), key=lambda valley: valley[0], default=(1.0, None))
         if depth < _VALLEY and is_above is not None:

@@ -137,8 +137,8 @@ def _formulas_to_offer(model: ModelView) -> dict[str, str]:
             lengths = zip(DECLARATIONS[parameter].axes, likelihood.slots.shapes.get(parameter, ()))
             used = {"caught_in_period" if axis == "experience" else axis for axis, length in lengths if length > 1}
         else:
-            own = specification.variant.internal(parameter)
-            used = set(formula_variables(own, specification.choices.get(own)))
+            internal_name = specification.variant.internal(parameter)
+            used = set(formula_variables(internal_name, specification.choices.get(internal_name)))
         if not variables <= used | ({"period"} if len(likelihood.data.periods) == 1 else set()):
             offered[name] = words
     return offered
@@ -171,7 +171,11 @@ def covariates_to_keep(model: ModelView) -> dict[str, str | float]:
             continue
         asked = columns if DECLARATIONS[name].is_share else {*columns, "state"}
         used = {term: set(formula_variables(name, term)) for term in terms_of(choice) if not term.startswith("-")}
-        if terms := [term for term, own in used.items() if own & asked and "mixture" not in own]:
+        if terms := [
+            term
+            for term, variables_of_term in used.items()
+            if variables_of_term & asked and "mixture" not in variables_of_term
+        ]:
             formulas[name] = sum_of(*terms)
     return formulas
 

@@ -113,7 +113,7 @@ class CatchabilityCheck(NamedTuple):
         )
 
     def draw(self, ax: Axes) -> None:
-        own, theirs = self._relative()
-        ax.hist(theirs, _BARS, color=GREY, label="Simulations")
-        ax.axvline(own, color=ORANGE, linewidth=2, label="Observed")
+        observed, simulated = self._relative()
+        ax.hist(simulated, _BARS, color=GREY, label="Simulations")
+        ax.axvline(observed, color=ORANGE, linewidth=2, label="Observed")
         ax.set(xlabel="Variation in captures among animals, as a multiple of the model's", ylabel="Simulations")

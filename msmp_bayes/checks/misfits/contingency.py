@@ -126,19 +126,19 @@ def _comparable_rows(data: Captures) -> list[Array]:
     group, unsought = data.strata.group_of, data.roster.unsought
     if unsought is not None:
         group = np.unique(np.column_stack([group, unsought]), axis=0, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(group == one) for one in np.unique(group)]
+    return [np.flatnonzero(group == label) for label in np.unique(group)]
 
 
 def components(data: Captures) -> dict[str, list[Independence]]:
     """For each test, the result of every table that can be tested, by group and then by step."""
     caught = _caught(data)
-    found: dict[str, list[Independence]] = {name: [] for name in _TESTS}
+    by_test: dict[str, list[Independence]] = {name: [] for name in _TESTS}
     for rows in _comparable_rows(data):
         for step in _steps(caught[rows], data.freq[rows], data.lost[rows]):
             for name, test in _TESTS.items():
                 if (result := independence(test.table(step))).df:
-                    found[name].append(result)
-    return found
+                    by_test[name].append(result)
+    return by_test
 
 
 class _Row(NamedTuple):
@@ -209,10 +209,10 @@ def contingency_tests(data: Captures | xr.DataTree) -> pd.DataFrame:
     [16.67, 1.0, 4.08]
     """
     data = captures_of(data) if isinstance(data, xr.DataTree) else check_captures(data)
-    found = components(data)
+    by_test = components(data)
     steps = int(_caught(data).any(0).sum())
-    rows = [_result(test, found[name], steps) for name, test in _TESTS.items()]
-    rows.append(_total([part for parts in found.values() for part in parts]))
+    rows = [_result(test, by_test[name], steps) for name, test in _TESTS.items()]
+    rows.append(_total([part for parts in by_test.values() for part in parts]))
     step = "period" if len(data.periods) > 1 else "occasion"
     rows = [row._replace(sentence=row.sentence.format(step=step)) for row in rows]
     return pd.DataFrame(rows, pd.Index([*_TESTS, "total"], name="test"))

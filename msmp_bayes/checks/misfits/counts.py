@@ -47,16 +47,18 @@ class CountCheck(NamedTuple):
 
     def _p_value(self) -> float:
         if self.prior:
-            own, theirs = ((self._standardised(counts) ** 2).sum(-1) for counts in (self.observed, self.replicated))
+            of_data, of_replicates = (
+                (self._standardised(counts) ** 2).sum(-1) for counts in (self.observed, self.replicated)
+            )
         else:
-            own, theirs = self._discrepancies()
-        return float(np.mean(theirs >= own))
+            of_data, of_replicates = self._discrepancies()
+        return float(np.mean(of_replicates >= of_data))
 
     def _misfit(self) -> float:
         """The share of the data that would have to move to match the expectation, less that of a simulation."""
         expected = self.replicated.mean((0, 1)) if self.prior else self._expected()
-        own, theirs = (share_to_move(counts, expected).mean() for counts in (self.observed, self.replicated))
-        return max(float(own - theirs), 0.0)
+        of_data, of_replicates = (share_to_move(counts, expected).mean() for counts in (self.observed, self.replicated))
+        return max(float(of_data - of_replicates), 0.0)
 
     def _worst_cell(self) -> UnusualCount | None:
         """Of the counts outside the range of the simulations, return the one that is furthest from them."""
@@ -82,9 +84,9 @@ class CountCheck(NamedTuple):
         (lower, middle, upper) = self._limits()
         size = 5 if len(x) < _MOST_LARGE_MARKERS else 2.5
         if not ticks:
-            own, theirs = self._discrepancies()
-            ax.plot(own, theirs, ".", color=BLUE, alpha=0.4, label="A draw")
-            ax.axline((own.mean(),) * 2, slope=1, color=ORANGE, label="Equal")
+            of_data, of_replicates = self._discrepancies()
+            ax.plot(of_data, of_replicates, ".", color=BLUE, alpha=0.4, label="A draw")
+            ax.axline((of_data.mean(),) * 2, slope=1, color=ORANGE, label="Equal")
             ax.set(xlabel="Freeman-Tukey discrepancy of the data", ylabel="Discrepancy of a simulation")
         elif self.summary.of_pairs and len(x) > _MOST_TICKS:
             ax.vlines(middle, lower, upper, color=GREY, linewidth=3, label="95% of simulations")

@@ -21,7 +21,9 @@ def _tally(design: Design, sorts: Sequence[str], cells: int, by_lag: bool, recor
     assert caught.known is not None
     (sets, animals, _) = caught.histories.shape
     T = len(design.periods)
-    seen = np.stack([caught.histories[..., own].any(-1).ravel() for own in design.grid.columns], 1)
+    seen = np.stack(
+        [caught.histories[..., columns_of_period].any(-1).ravel() for columns_of_period in design.grid.columns], 1
+    )
     first = Beginnings.at_first_capture(seen)
     last = Endings.at_last_capture(seen, np.where(caught.lost.ravel(), NO_TAIL, UNSEEN))
     beginnings = caught.known.beginnings(first)

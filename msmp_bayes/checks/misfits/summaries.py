@@ -64,18 +64,18 @@ def summaries(design: Design, observed: Array, has_N: bool) -> dict[str, Summary
     if width == 1:
         return {}
     periods = [str(period) for period in design.periods]
-    found = {"occasions": _occasions(grid)}
+    by_name = {"occasions": _occasions(grid)}
     if T > 1 and has_N:
-        found["new_animals"] = _new_animals(periods)
-    found["times_caught"] = _times_caught(observed, width)
+        by_name["new_animals"] = _new_animals(periods)
+    by_name["times_caught"] = _times_caught(observed, width)
     if K > 2:
-        found["occasion_gaps"] = _occasion_gaps(K)
+        by_name["occasion_gaps"] = _occasion_gaps(K)
     if T > 2:
-        found["period_gaps"] = _period_gaps(T)
+        by_name["period_gaps"] = _period_gaps(T)
     if G > 1:
-        found["moves"] = _moves(design.states, within_periods=K > 1)
-    found["m_array"] = _m_array(periods, "period") if T > 1 else _m_array([str(k + 1) for k in range(K)], "occasion")
-    return found
+        by_name["moves"] = _moves(design.states, within_periods=K > 1)
+    by_name["m_array"] = _m_array(periods, "period") if T > 1 else _m_array([str(k + 1) for k in range(K)], "occasion")
+    return by_name
 
 
 def _occasions(grid: Grid) -> Summary:

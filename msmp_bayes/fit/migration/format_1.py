@@ -61,7 +61,7 @@ def stated_in_full(statement: Statement, occasions: int, states: int) -> dict[st
     shapes = statement["shapes"]
     title, periods, closed, released, renamed = _VARIANTS[name]
     declared = {public: internal for internal, public in renamed.items()}
-    given = {declared.get(public, public): choice for public, choice in statement["choices"].items()}
+    stated = {declared.get(public, public): choice for public, choice in statement["choices"].items()}
     _, mixtures, experience, *_ = shapes["capture"]
 
     granted: dict[str, object] = {}
@@ -72,7 +72,7 @@ def stated_in_full(statement: Statement, occasions: int, states: int) -> dict[st
     if released and periods and {"unrecorded", "recording"}.isdisjoint(shapes):
         granted["initial_state"] = 1
     choices = {
-        parameter: _written_out(parameter, (given | granted).get(parameter), states, mixtures)
+        parameter: _written_out(parameter, (stated | granted).get(parameter), states, mixtures)
         for parameter in _FORMULAS_AND_PRIORS
         if parameter in shapes
     }

@@ -81,14 +81,14 @@ def has_converged(draws: Array, least_ess: float) -> Array:
 
 def varying_cells(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:
     """The draws, (chains, draws), of every cell of these variables that is not constant, by its label."""
-    found = {}
+    by_name = {}
     for name in names:
         variable = posterior[name].transpose("chain", "draw", ...)
         coords = {dim: variable[dim].to_numpy() for dim in variable.dims[2:]}
         cells = variable.to_numpy().reshape(*variable.shape[:2], -1)
         for i in np.flatnonzero(np.ptp(cells.astype(float), axis=(0, 1)) > 0):
-            found[name_cell(name, coords, coords, np.unravel_index(i, variable.shape[2:]))] = cells[..., i]
-    return found
+            by_name[name_cell(name, coords, coords, np.unravel_index(i, variable.shape[2:]))] = cells[..., i]
+    return by_name
 
 
 def mixing_of(draws: Array) -> Mixing:

@@ -16,18 +16,18 @@ from msmp_bayes.population.counts import draw_population
 def derive(view: ModelView, draws: Draws, rng: np.random.Generator) -> Results:
     """Return the counts, and the parameters that a posterior keeps."""
     likelihood, batches = view.likelihood, []
-    kept = {name: labelled for name, labelled in view.parameters.items() if not view.is_on_request(name)}
+    kept = {name: parameter for name, parameter in view.parameters.items() if not view.is_on_request(name)}
     for rows in likelihood.batches(np.arange(draws.count)):
         values = view.values(draws.take(rows))
-        found = label_results(likelihood.data, kept, values, draw_population(likelihood, values, rng))
+        labelled = label_results(likelihood.data, kept, values, draw_population(likelihood, values, rng))
         if has_variables(likelihood.prior):
-            found.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.slots.slices["N"]])
-        batches.append(found.quantities)
+            labelled.quantities[N_PRIOR] = Quantity(("N_prior_number",), values[:, likelihood.slots.slices["N"]])
+        batches.append(labelled.quantities)
     quantities = {
         name: Quantity(dims, np.concatenate([batch[name].array for batch in batches]))
-        for name, (dims, _) in found.quantities.items()
+        for name, (dims, _) in labelled.quantities.items()
     }
-    return Results(quantities, found.coords)
+    return Results(quantities, labelled.coords)
 
 
 def posterior_at(view: ModelView, z: Array, rng: np.random.Generator) -> xr.Dataset:

@@ -30,9 +30,9 @@ def joint_fit(idata: xr.DataTree, submodels: Sequence[Submodel], fits: Sequence[
     posterior = idata["posterior"].to_dataset()
     for submodel, fit in zip(submodels, fits):
         model = submodel.model
-        own = fit["posterior"].to_dataset()
+        of_submodel = fit["posterior"].to_dataset()
         users = set(model.named_vars) - made_by_factories(model) - {variable.name for variable in model.data_vars}
-        derived = own[[name for name in own.data_vars if not {name, model.name_for(name)} & users]]
+        derived = of_submodel[[name for name in of_submodel.data_vars if not {name, model.name_for(name)} & users]]
         names = {*derived.data_vars, *derived.dims} - {"chain", "draw"}
         posterior = posterior.assign(derived.rename({name: model.name_for(name) for name in names}).data_vars)
     result["posterior"] = in_reading_order(posterior)

@@ -56,11 +56,11 @@ def graph_target(
 
     directions = [
         basis
-        for own in (find_likelihoods(model) if restarts else [])
-        for basis in period_directions(values_of_point(model, own), own.owner.op.likelihood.slots, centre)
+        for stopover in (find_likelihoods(model) if restarts else [])
+        for basis in period_directions(values_of_point(model, stopover), stopover.owner.op.likelihood.slots, centre)
     ]
-    found = find_modes(density_when_held, centre, directions, rng, restarts)
-    modes = [Mode(mode.height, with_scales(mode.point)) for mode in found]
+    modes_when_held = find_modes(density_when_held, centre, directions, rng, restarts)
+    modes = [Mode(mode.height, with_scales(mode.point)) for mode in modes_when_held]
     return Target(dataclasses.replace(compiled, initial_point_func=starts_around(density, modes[0].point))), modes
 
 

@@ -87,7 +87,11 @@ def _check_sampled_from(idata: xr.DataTree, model: pm.Model, view: ModelView) ->
     first = posterior.isel(chain=[0], draw=[0])
     free = Draws.of(first, [variable.name for variable in model.free_RVs])
     stored = _stored(idata, first, model, view)
-    changed = [name for name, own in view.coefficients(free).items() if not _agree(stored.get(name), own.values)]
+    changed = [
+        name
+        for name, coefficients in view.coefficients(free).items()
+        if not _agree(stored.get(name), coefficients.values)
+    ]
     if name := first_disagreement(view, view.values(free), Draws(stored, 1)) or next(iter(changed), None):
         raise InputError(f"The posterior's {name} is not what this model gives for the same draws. {advice}")
 
@@ -114,7 +118,7 @@ def _agree(stored: Array | None, own: Array) -> bool:
 def complete_all(idata: xr.DataTree, submodels: Sequence[Submodel], rng: np.random.Generator) -> xr.DataTree:
     if len(submodels) == 1:
         return complete(idata, *submodels[0], rng)
-    return joint_fit(idata, submodels, [complete(share_of(idata, own), *own, rng) for own in submodels])
+    return joint_fit(idata, submodels, [complete(share_of(idata, submodel), *submodel, rng) for submodel in submodels])
 
 
 def complete(idata: xr.DataTree, model: pm.Model, view: ModelView, rng: np.random.Generator) -> xr.DataTree:

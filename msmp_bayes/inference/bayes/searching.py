@@ -120,8 +120,8 @@ def _standardised(blueprint: Blueprint, sds: Array) -> Array:
 def _with_sds(blueprint: Blueprint, z: Array, sds: Array) -> Array:
     """A start for the model that is held at these sds. Levels keep their size, unless their sd falls."""
     start = z.copy()
-    for at, own, held in zip(blueprint.effects.values(), blueprint.sds_at(z), sds):
-        start[at] *= min(own / held, 1)
+    for at, sd_at_z, held in zip(blueprint.effects.values(), blueprint.sds_at(z), sds):
+        start[at] *= min(sd_at_z / held, 1)
     return start
 
 

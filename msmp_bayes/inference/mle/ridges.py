@@ -146,11 +146,11 @@ def ridge_slopes(blueprint: Blueprint, z: Array) -> dict[str, Slopes]:
 
 def redundant(blueprint: Blueprint, z: Array) -> tuple[dict[str, Array], int]:
     """Which cells of each quantity change along a ridge, and how many ridges there are."""
-    found = ridge_slopes(blueprint, z)
+    slopes_by_name = ridge_slopes(blueprint, z)
     moves = [
         along.reshape(len(along), best.size)
-        for name, (best, along) in found.items()
+        for name, (best, along) in slopes_by_name.items()
         if name in DECLARATIONS and len(along)
     ]
     ridges = int(np.linalg.matrix_rank(np.hstack(moves), _LEAST_SLOPE)) if moves else 0
-    return {name: slopes.along.any(0) for name, slopes in found.items()}, ridges
+    return {name: slopes.along.any(0) for name, slopes in slopes_by_name.items()}, ridges

@@ -75,14 +75,16 @@ class _Candidate(TypedDict):
 
 def _fit_candidate(blueprint: Blueprint, restarts: int, rng: np.random.Generator) -> _Candidate:
     maximum = converged_maximum(blueprint, rng, restarts)
-    found = estimate(maximum, 0.95)
-    counts = [found.quantities[name].array[[ESTIMATE, SD]] for name in ("abundance", "N") if name in found.quantities]
+    estimated = estimate(maximum, 0.95)
+    counts = [
+        estimated.quantities[name].array[[ESTIMATE, SD]] for name in ("abundance", "N") if name in estimated.quantities
+    ]
     return _Candidate(
         parameters=maximum.parameters,
         log_likelihood=maximum.log_likelihood,
         aic=maximum.aic,
         aicc=maximum.aicc,
-        confounded=bool(found.confounded),
+        confounded=bool(estimated.confounded),
         counts=np.column_stack([np.empty((2, 0)), *counts]).tolist(),
     )
 
@@ -156,7 +158,9 @@ def step_up(
 
     def tasks(keys: list[Key]) -> dict[Key, Task[_Candidate]]:
         blueprints = {key: for_maximising(specified(key)) for key in keys}
-        if base.variant.released and any(own.likelihood.prior != base.N for own in blueprints.values()):
+        if base.variant.released and any(
+            candidate_blueprint.likelihood.prior != base.N for candidate_blueprint in blueprints.values()
+        ):
             raise InputError(
                 "With and without uncertain states, this model conditions on different things. Search among one kind."
             )

@@ -52,7 +52,10 @@ def _sampling_variances(maximum: Maximum) -> dict[str, Array]:
     likelihood = maximum.blueprint.likelihood
     shares = expected_strata(likelihood, maximum.blueprint.values(maximum.z)[None], np.ones((1, len(maximum.N))))
     variances = variances_of_derived_N(likelihood, maximum.N)
-    strata = ({name: share**2 * variance for name, share in own.items()} for own, variance in zip(shares, variances))
+    strata = (
+        {name: share**2 * variance for name, share in shares_of_stratum.items()}
+        for shares_of_stratum, variance in zip(shares, variances)
+    )
     return {
         name: array[0] for name, (_, array) in label_counts(likelihood.data, sum_by_group(likelihood, strata)).items()
     }

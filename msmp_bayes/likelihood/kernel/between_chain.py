@@ -249,11 +249,13 @@ def _moves_reverse(
         if local > W:
             gradient[at] += either_reverse(logs, times(logs, d_skips, stays), times(logs, d_attends, stays))
         if local < C:
-            own = _place_of_dispersal(inputs, stratum, t, home)
+            at_dispersal = _place_of_dispersal(inputs, stratum, t, home)
             interval = inputs.period_intervals[t]
             d_stays = plus_times(logs, times(logs, d_skips, skips), d_attends, attends)
             d_disperses = d_move[c, local + kind]
-            gradient[own] -= persistence_reverse(logs, 1 - inputs.values[own], interval, d_stays, d_disperses)
+            gradient[at_dispersal] -= persistence_reverse(
+                logs, 1 - inputs.values[at_dispersal], interval, d_stays, d_disperses
+            )
 
 
 @inlined

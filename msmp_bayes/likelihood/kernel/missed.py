@@ -188,14 +188,14 @@ def _uniform_quantiles(inputs: Array, plan: Array, outputs: Array) -> bool:
     draws = _read_plan(plan).draws
     if not (len(inputs) == _INPUTS * draws and len(outputs) == draws):
         return False
-    given = _read_inputs(shaped(inputs, (_INPUTS, draws)))
+    arguments = _read_inputs(shaped(inputs, (_INPUTS, draws)))
     for i in range(draws):
-        n = given.n[i]
-        low = given.low[i]
-        high = given.high[i]
-        log_missed = given.log_missed[i]
-        log_caught = given.log_caught[i]
-        target = given.log_level[i] + log_range_sum(n, low, high, log_missed, log_caught)
+        n = arguments.n[i]
+        low = arguments.low[i]
+        high = arguments.high[i]
+        log_missed = arguments.log_missed[i]
+        log_caught = arguments.log_caught[i]
+        target = arguments.log_level[i] + log_range_sum(n, low, high, log_missed, log_caught)
         bottom = low
         while low < high:
             middle = low + (high - low) // 2

@@ -49,13 +49,16 @@ def plan_abreast(histories: Histories, sizes: Sizes) -> Array:
     seen = histories.codes > 0
     example, pattern = distinct_rows(seen, histories.endings.tail)
     members = np.bincount(pattern)
-    own, rank = unroll(-(-members // LANES))
+    pattern_of_batch, rank = unroll(-(-members // LANES))
     if len(pattern) < _LEAST_ABREAST * len(rank):
         return NOTHING
     place = rank[:, None] * LANES + np.arange(LANES)
-    last = members[own, None] - 1
-    history = np.argsort(pattern, kind="stable")[starts(members)[own, None] + np.minimum(place, last)]
-    ranks = _unweighted(seen[example[own]] * np.arange(1, seen.shape[1] + 1), histories.endings.take(example[own]))
+    last = members[pattern_of_batch, None] - 1
+    history = np.argsort(pattern, kind="stable")[starts(members)[pattern_of_batch, None] + np.minimum(place, last)]
+    ranks = _unweighted(
+        seen[example[pattern_of_batch]] * np.arange(1, seen.shape[1] + 1),
+        histories.endings.take(example[pattern_of_batch]),
+    )
     plan = AbreastPlan(
         ranks=plan_stepwise(ranks, sizes),
         history=history,

@@ -84,7 +84,10 @@ def histories_of_rows(
         if condition == "period":
             codes = seen * (SEEN + np.arange(T))
         else:
-            numbered = [np.where(own.of_row < 0, 0, own.of_row + start) for own, start in zip(within, code_start)]
+            numbered = [
+                np.where(of_period.of_row < 0, 0, of_period.of_row + start)
+                for of_period, start in zip(within, code_start)
+            ]
             codes = np.reshape(numbered, (versions, T, -1)).sum(0).T
     endings = Endings.at_last_capture(seen, NO_TAIL) if condition else roster.period_endings.take(rows)
     has_beginnings = has_N and roster.known is not None  # without N, each starts afresh at its first capture

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from msmp_bayes.compiling.packing import packed
-from msmp_bayes.data.arrays import Array, first_true
+from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.data.strata import as_text
@@ -35,7 +35,9 @@ def _strata_of_scans(data: Captures, scans: Scans) -> Array:
     matches = np.ones((len(scans.column), len(strata.first_rows)), bool)
     for name in data.grouped_by:
         matches &= scans.covariates[name][:, None] == [as_text(value) for value in covariates[name][strata.first_rows]]
-    for row in first_true(~matches.any(1)):
+    has_a_group = matches.any(1)
+    if not has_a_group.all():
+        row = int(has_a_group.argmin())
         group = " / ".join(scans.covariates[name][row] for name in data.grouped_by)
         raise InputError(f"Some scans are of the group {group!r}, but the animals' groups are {listing(data.groups)}.")
     return matches.argmax(1)

@@ -161,8 +161,8 @@ class Blueprint:
         """The warp of each element of z whose prior is stated and not normal."""
         tables = {at.start: effect.sd_table for effect, at in self.terms.items() if effect.sd_table}
         for predictor, at in self.predictors.items():
-            for own in predictor.own_priors:
-                tables |= {at.start + int(place): table for place, table in zip(own.places, own.tables)}
+            for users_prior in predictor.own_priors:
+                tables |= {at.start + int(place): table for place, table in zip(users_prior.places, users_prior.tables)}
         return tables
 
     def _sd_prior(self, effect: Effect) -> SdPrior | PriorTable:
@@ -188,10 +188,10 @@ class Blueprint:
         for element, table in self.tables.items():
             warped[..., element] = table.warp(z[..., element])
         scales = dict(zip(self.terms, zip(*sd_scales_in(self.link_plan))))
-        found = {}
+        by_name = {}
         for p, at in self.predictors.items():
             if p.size:
-                found[p.coef_name] = Coefficients(
+                by_name[p.coef_name] = Coefficients(
                     f"{p.name}_term", list(p.columns), p.centre + warped[..., at] @ p.basis.T
                 )
             sds, levels = [], []
@@ -201,10 +201,10 @@ class Blueprint:
                 sds.append(np.exp(centre + spread * self._sd_prior(effect).warp(elements[..., :1])))
                 levels.append(sds[-1] * elements[..., 1:] * effect.stretch(elements[..., 1:]))
             if terms := [effect.term for effect in p.effects]:
-                found[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, np.concatenate(sds, axis=-1))
+                by_name[f"{p.name}_sd"] = Coefficients(f"{p.name}_random_term", terms, np.concatenate(sds, axis=-1))
             if labels := [level for effect in p.effects for level in effect.levels]:
-                found[f"{p.name}_effect"] = Coefficients(f"{p.name}_level", labels, np.concatenate(levels, axis=-1))
-        return found
+                by_name[f"{p.name}_effect"] = Coefficients(f"{p.name}_level", labels, np.concatenate(levels, axis=-1))
+        return by_name
 
     def standardise(self, coefficients: Mapping[str, Array], draws: int) -> Array:
         """The reverse of `coefficients`, for arrays of (draws, labels)."""
@@ -212,8 +212,8 @@ class Blueprint:
         for p, at in self.predictors.items():
             if p.size:
                 z[:, at] = np.linalg.solve(p.basis, (coefficients[p.coef_name] - p.centre).T).T
-            for own in p.own_priors:
-                for element, table in zip(at.start + own.places, own.tables):
+            for users_prior in p.own_priors:
+                for element, table in zip(at.start + users_prior.places, users_prior.tables):
                     z[:, element] = table.unwarp(z[:, element])
             edges = starts([len(effect.levels) for effect in p.effects])
             for i, effect in enumerate(p.effects):
@@ -237,7 +237,7 @@ class Blueprint:
         """The names of the coefficients, sds and levels whose priors only the PyMC graph knows."""
         names = set()
         for p in self.predictors:
-            if any(is_coded(own.prior) for own in p.own_priors):
+            if any(is_coded(users_prior.prior) for users_prior in p.own_priors):
                 names.add(p.coef_name)
             if any(is_coded(effect.sd_prior) for effect in p.effects):
                 names |= {f"{p.name}_sd", f"{p.name}_effect"}

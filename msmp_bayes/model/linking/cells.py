@@ -42,8 +42,9 @@ class Cells:
 
     def laid_out(self, named: Named) -> Array:
         """An array whose axes are in the order of the parameter's, cut to its cells."""
-        for axis in set(named.axes) - set(self.axes):
-            raise InputError(f"{self.public} has one value for every {axis}, so it cannot depend on time.")
+        lacking = [axis for axis in named.axes if axis not in self.axes]
+        if lacking:
+            raise InputError(f"{self.public} has one value for every {lacking[0]}, so it cannot depend on time.")
         cut = named.array[tuple(slice(self.lengths[axis]) for axis in named.axes)]
         return cut.reshape([cut.shape[named.axes.index(axis)] if axis in named.axes else 1 for axis in self.axes])
 

@@ -32,7 +32,9 @@ def curve_part(name: str, curve: LogisticCurve, specification: Specification, le
     variables = {key: variables_of(cells, formula) if formula else {} for key, formula in formulas.items()}
 
     K = cells.along("period", specification.data.occasions)
-    K = np.broadcast_to(K, cells.shape_for(*(own.values for used in variables.values() for own in used.values()), K))
+    K = np.broadcast_to(
+        K, cells.shape_for(*(variable.values for used in variables.values() for variable in used.values()), K)
+    )
     live = reduce_to(informed_cells(cells), K.shape) & (K > 1)
     held = cells.steps("occasion") < K - declared.leads_on
     part = Part(name, held / K, held & (live | (K == 1)))

@@ -22,9 +22,9 @@ def fixed_cells(cells: Cells, fixed: Fixed | None) -> Array:
         is_free = pd.notna(cells.laid_out(known_cells.removal_classes(cells.data)))
         is_given = cells.specification.variant.released & (cells.steps("experience") == 0)  # as a first capture is
         return np.where(is_free, np.where(is_given, _ANY_CHANCE, np.nan), 0.0)
-    own = _fixed_by_user(cells, fixed)
+    by_user = _fixed_by_user(cells, fixed)
     settled = known_cells.into_interludes(cells.name, cells.data)
-    return own if settled is None else np.where(np.isnan(cells.laid_out(settled)), own, cells.laid_out(settled))
+    return by_user if settled is None else np.where(np.isnan(cells.laid_out(settled)), by_user, cells.laid_out(settled))
 
 
 def _fixed_by_user(cells: Cells, fixed: Fixed | None) -> Array:

@@ -88,7 +88,7 @@ def _formula_part(name: str, choice: Formula, specification: Specification, leas
     declared = DECLARATIONS[name]
     public = specification.variant.public(name)
     if choice.max_age is not None and not declared.persists:
-        able = " and ".join(other for other, own in DECLARATIONS.items() if own.persists)
+        able = " and ".join(other for other, declaration in DECLARATIONS.items() if declaration.persists)
         raise InputError(f"Only {able} have a maximum age, not {public}.")
     if choice.age_classes is not None and "age" not in declared.axes:
         raise InputError(f"{public} has no ages.")
@@ -141,7 +141,9 @@ def _age_classes(name: str, choice: Formula, formula: ParsedFormula, specificati
 
 
 def _logit_part(cells: Cells, formula: ParsedFormula, variables: Variables, fixed: Array) -> Part:
-    shown = reduce_to(informed_cells(cells), cells.shape_for(*(own.values for own in variables.values()), fixed))
+    shown = reduce_to(
+        informed_cells(cells), cells.shape_for(*(variable.values for variable in variables.values()), fixed)
+    )
     free = shown & np.isnan(fixed)
     filler = 0.0 if cells.declared.at_once else 0.5  # where transients cannot show, none are counted
     part = Part(cells.name, np.where(np.isnan(fixed), np.full(shown.shape, filler), fixed), shown)
@@ -157,7 +159,7 @@ def _share_part(cells: Cells, formula: ParsedFormula, variables: Variables, fixe
     """Free cells share what the fixed cells of their row leave. In a matrix, the diagonal is the reference."""
     possible = simplest(cells.dimensions.possible(cells.name))
     stays = cells.steps(cells.axes[-1]) == (cells.steps("state") if cells.declared.is_matrix else -1)
-    shape = cells.shape_for(*(own.values for own in variables.values()), fixed, stays, possible)
+    shape = cells.shape_for(*(variable.values for variable in variables.values()), fixed, stays, possible)
     informed = reduce_to(informed_cells(cells), shape)
     base, open_cells = _fill_shares(cells, fixed, np.broadcast_to(possible, shape))
     part = Part(cells.name, base, informed.any(-1, keepdims=True) & np.full(shape, shape[-1] > 1))
@@ -191,7 +193,9 @@ def _fill_shares(cells: Cells, fixed: Array, possible: Array) -> tuple[Array, Ar
         cells.dimensions.check_shares(cells.name, fixed)
         return base / np.where(total > 0, total, 1), unfixed
     too_little = (n_unfixed == 0) & (total < 1 - SUM_TOLERANCE) & possible.any(-1, keepdims=True)
-    for index in np.argwhere((total > 1 + SUM_TOLERANCE) | too_little)[:1]:
+    wrong = np.argwhere((total > 1 + SUM_TOLERANCE) | too_little)
+    if len(wrong):
+        index = wrong[0]
         where = cells.dimensions.describe_cell(cells.name, index[:-1])
         raise InputError(
             f"{cells.public} must sum to 1, but its fixed values sum to {total[tuple(index)]:.6g}"

@@ -324,11 +324,11 @@ def _rising_reverse(curve: Curve, values: Array, d_values: Array) -> tuple[float
     d_level = d_slope = 0.0
     later = total = 0.0  # the derivative by log(value) of the cell after this one, and the sum over all cells
     for k in range(curve.occasions, 0, -1):
-        own = _by_log(values, d_values, _cell(curve, k))
+        d_log_share = _by_log(values, d_values, _cell(curve, k))
         height, rest = _height(curve, k)
-        d_logit = own * rest - later * height
-        later = own
-        total = total + own
+        d_logit = d_log_share * rest - later * height
+        later = d_log_share
+        total = total + d_log_share
         d_level += d_logit
         d_slope += d_logit * k
     _, rest = _height(curve, curve.occasions)
@@ -348,12 +348,12 @@ def _falling(curve: Curve, values: Array) -> None:
 @inlined
 def _falling_reverse(curve: Curve, values: Array, d_values: Array) -> tuple[float, float]:
     """The derivatives by the level and the slope. log value(k) = log(1 - F(k + 1)) - log(1 - F(k))."""
-    d_level = d_slope = own = 0.0
+    d_level = d_slope = previous = 0.0
     for k in range(curve.occasions, 0, -1):
         earlier = _by_log(values, d_values, _cell(curve, k - 1)) if k > 1 else 0.0
         height, _ = _height(curve, k)
-        d_logit = (own - earlier) * height
-        own = earlier
+        d_logit = (previous - earlier) * height
+        previous = earlier
         d_level += d_logit
         d_slope += d_logit * k
     return d_level, d_slope

@@ -114,19 +114,22 @@ def plan_links(
     base = likelihood.values_of({part.name: part.base for part in parts})
     # Source 0 is the constant zero, the predictor of a reference cell.
     matrix = sparse.vstack(
-        [sparse.coo_array((1, places.size)), *(_design_matrix(p, own, places, of_z) for p, own in matrices.items())],
+        [
+            sparse.coo_array((1, places.size)),
+            *(_design_matrix(p, design_matrix, places, of_z) for p, design_matrix in matrices.items()),
+        ],
         "csr",
     )
     if not of_z:
         matrix = matrix[:, places.by_variable]
     offsets = [np.zeros(1), *(_offsets(part, matrices, of_z) for part in parts)]
-    first_sources = np.cumsum([len(own) for own in offsets])
+    first_sources = np.cumsum([len(of_part) for of_part in offsets])
     logits, shares, curves = zip(
         *(_placed(part, slots.slices[part.name].start, source) for part, source in zip(parts, first_sources))
     )
-    share_cell = np.concatenate([own.cell for own in shares])
-    _, row, length = np.unique(np.concatenate([own.row for own in shares]), return_inverse=True, return_counts=True)
-    n_curves = [len(own.first_cell) for own in curves]
+    share_cell = np.concatenate([part.cell for part in shares])
+    _, row, length = np.unique(np.concatenate([part.row for part in shares]), return_inverse=True, return_counts=True)
+    n_curves = [len(part.first_cell) for part in curves]
     weighted = next(part.weighted for part in parts if part.name == "arrival")
     plan = LinkPlan(
         base=base,
@@ -136,19 +139,19 @@ def plan_links(
         row_start=matrix.indptr,
         column=matrix.indices,
         entry=matrix.data,
-        logit_cell=np.concatenate([own.cell for own in logits]),
-        logit_source=np.concatenate([own.source for own in logits]),
+        logit_cell=np.concatenate([part.cell for part in logits]),
+        logit_source=np.concatenate([part.source for part in logits]),
         share_cell=share_cell,
-        share_source=np.concatenate([own.source for own in shares]),
+        share_source=np.concatenate([part.source for part in shares]),
         share_start=starts(length),
         mass=np.minimum(np.bincount(row, base[share_cell]), 1.0),
-        curve_first_cell=np.concatenate([own.first_cell for own in curves]),
-        curve_stride=np.concatenate([own.stride for own in curves]),
-        curve_occasions=np.concatenate([own.occasions for own in curves]),
-        curve_location_source=np.concatenate([own.location_source for own in curves]),
-        curve_log_slope_source=np.concatenate([own.log_slope_source for own in curves]),
-        curve_falling=np.repeat([own.falling for own in curves], n_curves),
-        curve_by_intercept=np.repeat([own.by_intercept for own in curves], n_curves),
+        curve_first_cell=np.concatenate([part.first_cell for part in curves]),
+        curve_stride=np.concatenate([part.stride for part in curves]),
+        curve_occasions=np.concatenate([part.occasions for part in curves]),
+        curve_location_source=np.concatenate([part.location_source for part in curves]),
+        curve_log_slope_source=np.concatenate([part.log_slope_source for part in curves]),
+        curve_falling=np.repeat([part.falling for part in curves], n_curves),
+        curve_by_intercept=np.repeat([part.by_intercept for part in curves], n_curves),
         weighted_cell=weighted.cell + slots.slices["arrival"].start,
         weight_cell=weighted.weight + slots.placement("marked_share").start,
         weighted_start=starts(np.unique(weighted.row, return_counts=True)[1]),

@@ -98,14 +98,14 @@ class Predictor:
     @property
     def is_normal(self) -> bool:
         """Whether its coefficients have one multivariate normal prior, of mean `centre`."""
-        return all(own.is_normal for own in self.own_priors)
+        return all(users_prior.is_normal for users_prior in self.own_priors)
 
     @property
     def default_places(self) -> Array:
         """Those of its elements of z that no prior of the user's own has taken."""
-        return np.setdiff1d(np.arange(self.size), [place for own in self.own_priors for place in own.places]).astype(
-            int
-        )
+        return np.setdiff1d(
+            np.arange(self.size), [place for users_prior in self.own_priors for place in users_prior.places]
+        ).astype(int)
 
     @property
     def integrates_animals(self) -> bool:
@@ -123,19 +123,19 @@ class Predictor:
     def columns_at(self, cells: pd.DataFrame) -> Columns:
         """The same at other values of the variables."""
         formula = ParsedFormula(self.formula, self.name, self.integrates_animals)
-        found = formula.matrix(self.cells, cells)
+        at_cells = formula.matrix(self.cells, cells)
         whole = formula.matrix(self.cells)
-        kept = [found.columns.index(column) for column in self.columns]
+        kept = [at_cells.columns.index(column) for column in self.columns]
         if self.link != "multinomial logit":  # a column that was left out must still follow from the others
             follows = np.linalg.lstsq(self.matrix, whole.values)[0]
             if not np.allclose(
-                found.values[:, kept] @ follows, found.values, atol=1e-6 * (1 + abs(whole.values).max(initial=0))
+                at_cells.values[:, kept] @ follows, at_cells.values, atol=1e-6 * (1 + abs(whole.values).max(initial=0))
             ):
                 raise InputError(
                     f"At these values {self.name} is not identifiable: the data inform no coefficient for "
                     f"{listing(self.left_out)}."
                 )
-        return Columns(found.values[:, kept], [effect.columns for effect in found.effects], found.offset)
+        return Columns(at_cells.values[:, kept], [effect.columns for effect in at_cells.effects], at_cells.offset)
 
 
 def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array]:
@@ -143,9 +143,9 @@ def independent_columns(matrix: Array, lengths: Array) -> tuple[list[int], Array
     kept: list[int] = []
     basis = np.empty((min(matrix.shape), len(matrix)))
     for j, column in enumerate(matrix.T):
-        found = basis[: len(kept)]
+        basis_so_far = basis[: len(kept)]
         for _ in range(2):
-            column = column - (found @ column) @ found
+            column = column - (basis_so_far @ column) @ basis_so_far
         length = np.linalg.norm(column)
         if length > _ALIASED * lengths[j] and len(kept) < len(basis):
             basis[len(kept)] = column / length

@@ -122,7 +122,9 @@ def _table(cells: Cells, variables: Variables, chosen: Array) -> pd.DataFrame:
     table = pd.DataFrame(index=pd.RangeIndex(np.count_nonzero(chosen)))
     for name, (values, levels) in variables.items():
         column = np.broadcast_to(values, chosen.shape)[chosen]
-        for index in np.argwhere(chosen)[pd.isna(column)][:1]:
+        without_value = np.argwhere(chosen)[pd.isna(column)]
+        if len(without_value):
+            index = without_value[0]
             raise InputError(
                 f"The formula for {cells.public} needs {name} at {cells.dimensions.describe_cell(cells.name, index)}, "
                 "but the surveys table has no value there. Fill it in; a missed survey takes a row with "

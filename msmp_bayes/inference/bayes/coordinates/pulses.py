@@ -157,11 +157,11 @@ def _stays(blueprint: Blueprint, z: Array) -> Array:
     residents = 1 - values.get("transient_arrivals", np.zeros(1)).mean()
     stays = np.eye(sum(grid.occasions))
     for retention, columns in zip(by_age, grid.columns):
-        own = stays[columns, columns]
-        for k in range(len(own) - 1):
+        of_period = stays[columns, columns]
+        for k in range(len(of_period) - 1):
             age = np.minimum(k - np.arange(k + 1), retention.shape[-1] - 1)
-            own[k + 1, : k + 1] = own[k, : k + 1] * retention[k, age]
-            own[k + 1, k] *= residents
+            of_period[k + 1, : k + 1] = of_period[k, : k + 1] * retention[k, age]
+            of_period[k + 1, k] *= residents
     return np.maximum(stays, _LEAST_STAY)
 
 

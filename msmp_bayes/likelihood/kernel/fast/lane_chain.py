@@ -91,9 +91,9 @@ def _retention(K: int, common: Array, lanes: Array) -> None:
     (_, A, G), (_, _, states) = lanes.shape, common.shape
     for k in range(K):
         for a in range(min(k + 1, A)):
-            for own in range(states):
-                rate = common[k, a, own]
-                for g in _covered(own, states, G):
+            for stored_state in range(states):
+                rate = common[k, a, stored_state]
+                for g in _covered(stored_state, states, G):
                     lanes[k, a, g] = rate
 
 
@@ -102,11 +102,11 @@ def _retention_reverse(K: int, d_lanes: Array, d_common: Array) -> None:
     (_, A, G), (_, _, states) = d_lanes.shape, d_common.shape
     for k in range(K):
         for a in range(min(k + 1, A)):
-            for own in range(states):
+            for stored_state in range(states):
                 d_rate = 0.0
-                for g in _covered(own, states, G):
+                for g in _covered(stored_state, states, G):
                     d_rate += d_lanes[k, a, g]
-                d_common[k, a, own] = lane_sum(d_rate)
+                d_common[k, a, stored_state] = lane_sum(d_rate)
 
 
 @compiled
@@ -114,10 +114,10 @@ def _capture(K: int, kinds: Array, lanes: Array) -> None:
     """From (kinds, K, the ages of capture, G) to (K, A, G)."""
     (_, A, G), (_, _, ages, _) = lanes.shape, kinds.shape
     for k in range(K):
-        for own in range(min(k + 1, ages)):
+        for stored_age in range(min(k + 1, ages)):
             for g in range(G):
-                rate = in_lanes(kinds[:, k, own, g])
-                for a in _covered(own, ages, min(k + 1, A)):
+                rate = in_lanes(kinds[:, k, stored_age, g])
+                for a in _covered(stored_age, ages, min(k + 1, A)):
                     lanes[k, a, g] = rate
 
 
@@ -125,9 +125,9 @@ def _capture(K: int, kinds: Array, lanes: Array) -> None:
 def _capture_reverse(K: int, d_lanes: Array, d_kinds: Array) -> None:
     (_, A, G), (_, _, ages, _) = d_lanes.shape, d_kinds.shape
     for k in range(K):
-        for own in range(min(k + 1, ages)):
+        for stored_age in range(min(k + 1, ages)):
             for g in range(G):
                 d_rate = 0.0
-                for a in _covered(own, ages, min(k + 1, A)):
+                for a in _covered(stored_age, ages, min(k + 1, A)):
                     d_rate += d_lanes[k, a, g]
-                out_of_lanes(d_rate, d_kinds[:, k, own, g])
+                out_of_lanes(d_rate, d_kinds[:, k, stored_age, g])

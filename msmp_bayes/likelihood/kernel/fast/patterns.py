@@ -73,13 +73,13 @@ def patterns_log_sum(tables: Tables, d: Tables, pattern_plan: Array, scratch: Sc
     piece_terms(tables, plan.pieces, scratch, scratch.terms)
     fill(d_patterns, 0.0)
     for j in range(len(plan.weight)):
-        own = plan.pattern[j]
+        pattern = plan.pattern[j]
         codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-        probability = probabilities[j] = _probability(patterns[own], tables.codes, codes, before)
+        probability = probabilities[j] = _probability(patterns[pattern], tables.codes, codes, before)
         if not probability > TINY:
             return -math.inf
         total += plan.weight[j] * math.log(probability)
-        _probability_reverse(tables.codes, codes, before, plan.weight[j] / probability, d_patterns[own], d.codes)
+        _probability_reverse(tables.codes, codes, before, plan.weight[j] / probability, d_patterns[pattern], d.codes)
     clear_pieces(plan.pieces, scratch)
     piece_terms_reverse(tables, d, plan.pieces, scratch, scratch.d_terms)
     tail_reverse(PLAIN, A, C, tables.chain, tables.tail, scratch.onward, d.tail, d.chain)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS
 from msmp_bayes.compiling.decorators import allocating, compiled
-from msmp_bayes.compiling.memory import INTP, Generated, Values, field_of, make_view
+from msmp_bayes.compiling.generating import INTP, Generated, Values, field_of, make_view
 from msmp_bayes.data.arrays import Array, starts
 
 if TYPE_CHECKING:

@@ -1,5 +1,7 @@
 """Where compiled code is kept, under what name, and whether what is there can be used."""
 
+from __future__ import annotations
+
 import hashlib
 import inspect
 import os
@@ -7,10 +9,15 @@ import pickletools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numba
 
 from msmp_bayes.compiling.waiting import announce
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.typing import Signature
 
 _PACKAGE = Path(__file__).parents[1]
 _PATIENCE = 300  # seconds to wait for another process, which may have been suspended
@@ -112,3 +119,16 @@ def _is_complete(path: Path) -> bool:
         except ValueError:
             return False
     return True
+
+
+def load_or_compile(
+    decorator: Callable[..., Callable[[Callable[..., object]], Dispatcher]],
+    signature: Signature,
+    function: Callable[..., object],
+    **options: object,
+) -> Dispatcher:
+    """Load a function from its cache, or compile it now."""
+    try:
+        return decorator(signature, cache=prepare_cache(function), **options)(function)
+    except OSError:  # the disk is full, or another user's file is in the way
+        return decorator(signature, cache=False, **options)(function)

@@ -15,10 +15,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from msmp_bayes.compiling.caches import source_hash
+from msmp_bayes.compiling.caches import load_or_compile, source_hash
 from msmp_bayes.compiling.decorators import OPTIONS
-from msmp_bayes.compiling.entry import EntryPoint, load_or_compile
-from msmp_bayes.compiling.memory import INTP, Generated, Values
+from msmp_bayes.compiling.entry import EntryPoint
+from msmp_bayes.compiling.generating import INTP, Generated, Values
 from msmp_bayes.compiling.status import DONE
 from msmp_bayes.data.arrays import Array
 

@@ -3,7 +3,7 @@
 Numba links a callee into each of its callers and optimises it anew there, so a PyTensor graph that called the
 kernel directly would pay for the whole kernel at every new model. Instead each entry point is compiled to a C
 function and cached on disk, and its address is kept in a slot that has a symbol. Callers hold only that symbol, so
-they can be cached too, and compiled while another process is still compiling the kernel.
+they can be cached too, and compiled while another process is still compiling the entry point.
 
 The C function refuses a plan that is not a whole bundle of its own kind, and returns a status (`status.py`).
 """
@@ -11,9 +11,6 @@ The C function refuses a plan that is not a whole bundle of its own kind, and re
 from __future__ import annotations
 
 import ctypes
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -28,13 +25,14 @@ from numba import types
 from numba.extending import intrinsic
 
 from msmp_bayes.compiling.bundle import is_whole
-from msmp_bayes.compiling.caches import CHECKS_BOUNDS, is_cached, prepare_cache, source_hash, taking_turns
+from msmp_bayes.compiling.caches import is_cached, load_or_compile, prepare_cache, source_hash, taking_turns
 from msmp_bayes.compiling.decorators import OPTIONS
+from msmp_bayes.compiling.deferring import raise_any_failure
+from msmp_bayes.compiling.generating import Generated, Values, field_of
 from msmp_bayes.compiling.guards import MISFIT
-from msmp_bayes.compiling.memory import Generated, Values, field_of
 from msmp_bayes.compiling.pipelines import ENTRY, NO_WRAPPERS
 from msmp_bayes.compiling.status import DONE, NOT_ITS_PLAN, WRONG_PLAN, raise_for, with_status
-from msmp_bayes.compiling.waiting import announce_compiling, announcing
+from msmp_bayes.compiling.waiting import announcing
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.errors import InputError
 
@@ -98,6 +96,9 @@ class EntryPoint:
             self._caller(inputs, plan, outputs)
         except TypeError:  # the arrays do not match the signature
             raise InputError(NOT_ITS_PLAN if inputs.ndim == 1 else MISFIT) from None
+        except RuntimeError:
+            raise_any_failure()
+            raise
         return outputs
 
     def value_and_grad(self, inputs: Array, plan: Array) -> tuple[float, Array]:
@@ -119,28 +120,9 @@ class EntryPoint:
         """Compile the way in from Python, which does not need the function itself."""
         _ = self._caller
 
-    def load_beside(self, other_work: Callable[[], None]) -> None:
-        """If no cache has the function, another process compiles it while this one does work that does not run it."""
-        if self._library or (helper := self._start_helper()) is None:
-            return
-        announce_compiling(self._what)
-        with helper:
-            try:
-                other_work()
-                self.compile_call()
-                helper.wait()
-            finally:
-                helper.kill()
-        self.load()  # from the cache, or here if the helper failed
-
-    def _start_helper(self) -> subprocess.Popen[bytes] | None:
-        if not prepare_cache(self._entry) or is_cached(self._entry):
-            return None
-        module = sys.modules[self._function.__module__]
-        name = next(name for name, value in vars(module).items() if value is self)
-        # It leaves at once, because freeing the compiler's objects one by one is slow.
-        program = f"import gc, os; gc.disable(); from {module.__name__} import {name}; {name}.external(); os._exit(0)"
-        return _start_python(program, NUMBA_BOUNDSCHECK=f"{CHECKS_BOUNDS:d}")
+    def awaits_compiling(self) -> bool:
+        """Whether the function has a cache that can be written, and is not there yet."""
+        return self._code is None and prepare_cache(self._entry) and not is_cached(self._entry)
 
     def load(self) -> None:
         """Make the function ready to run, with those that it calls."""
@@ -164,19 +146,6 @@ class EntryPoint:
         copy = FunctionType(template.__code__, template.__globals__ | names)
         copy.__qualname__ = f"{self._symbol}_{role}"
         return copy
-
-
-def load_or_compile(
-    decorator: Callable[..., Callable[[Callable[..., object]], Dispatcher]],
-    signature: Signature,
-    function: Callable[..., object],
-    **options: object,
-) -> Dispatcher:
-    """Load a function from its cache, or compile it now."""
-    try:
-        return decorator(signature, cache=prepare_cache(function), **options)(function)
-    except OSError:  # the disk is full, or another user's file is in the way
-        return decorator(signature, cache=False, **options)(function)
 
 
 def _through_slot(symbol: str) -> Dispatcher:
@@ -223,14 +192,3 @@ def _call(inputs: Array, plan: Array, outputs: Array) -> None:
     status = THROUGH_SLOT(inputs, plan, outputs) if is_contiguous else WRONG_PLAN
     if status != DONE:
         raise_for(status)
-
-
-def _start_python(program: str, **variables: str) -> subprocess.Popen[bytes] | None:
-    """A silent process that imports what this one would. None if there can be none."""
-    folders = [folder for folder in sys.path if isinstance(folder, str)]  # imports ignore anything else
-    environment, silent = os.environ | {"PYTHONPATH": os.pathsep.join(folders)} | variables, subprocess.DEVNULL
-    try:
-        command = [sys.executable or "", "-P", "-c", program]
-        return subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
-    except OSError:
-        return None

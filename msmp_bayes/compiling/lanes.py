@@ -14,8 +14,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from msmp_bayes.compiling.decorators import FASTMATH, allocating, inlined
-from msmp_bayes.compiling.memory import INTP, Generated, Values, field_of, make_view, take
+from msmp_bayes.compiling.decorators import FASTMATH, inlined, viewing
+from msmp_bayes.compiling.generating import INTP, Generated, Values, field_of, make_view
+from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 
 if TYPE_CHECKING:
@@ -152,7 +153,7 @@ def _aligned(typing: object, floats: types.Array) -> Generated:
     return types.Array(_lanes, floats.ndim - 1, "C")(floats), generate
 
 
-@allocating  # only such a function may return an array
+@viewing
 def take_lanes(block: Array, shape: tuple[int, ...]) -> Array:
     """Like `take`, for an array of lanes."""
     floats = take(block, (*shape, LANES))

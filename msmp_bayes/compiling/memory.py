@@ -5,58 +5,22 @@ Their bounds are checked only under NUMBA_BOUNDSCHECK=1.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS
 from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.generating import INTP, Generated, Values, field_of, make_view
 from msmp_bayes.data.arrays import Array
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
     from numba.core.typing import Signature
-
-type Values = Sequence[ir.Value]
-type Generated = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]]
-"""What an intrinsic returns: its signature, and the function that writes its code."""
-
-INTP = ir.IntType(types.intp.bitwidth)
-
-
-def field_of(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, array: ir.Value, name: str) -> ir.Value:
-    """Generate the "data" pointer of an array, or its "nitems"."""
-    return context.data_model_manager[type_].get(builder, array, name)
-
-
-def make_view(context: BaseContext, builder: ir.IRBuilder, type_: types.Array, at: ir.Value, shape: Values) -> ir.Value:
-    """Generate a contiguous array of this Numba type at a pointer."""
-
-    def vector(lengths: Values) -> ir.Value:
-        packed = ir.Constant(ir.ArrayType(INTP, len(lengths)), None)
-        for axis, length in enumerate(lengths):
-            packed = builder.insert_value(packed, length, axis)
-        return packed
-
-    strides = [INTP(type_.dtype.bitwidth // 8)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    model = context.data_model_manager[type_]
-    fields = {
-        "data": builder.bitcast(at, context.get_data_type(type_.dtype).as_pointer()),
-        "shape": vector(shape),
-        "strides": vector(strides),
-        "itemsize": strides[-1],
-        "nitems": reduce(lambda size, length: builder.mul(size, length, flags=["nsw"]), shape),
-    }
-    array = ir.Constant(model.get_value_type(), None)  # its owner stays null
-    for name, value in fields.items():
-        array = model.set(builder, array, value, name)
-    return array
 
 
 def _data_and_shape(
@@ -88,6 +52,17 @@ def _take(typing: object, block: types.Array, shape: types.BaseTuple) -> Generat
         return make_view(context, builder, signature.return_type, start, lengths)
 
     return types.Array(types.float64, len(shape), "C")(block, shape), generate
+
+
+@intrinsic
+def counter(typing: object) -> Generated:
+    """counter() is a block of one number, which lasts until the calling function returns."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        number = cgutils.alloca_once(builder, ir.DoubleType())
+        return make_view(context, builder, signature.return_type, number, [INTP(1)])
+
+    return types.float64[::1](), generate
 
 
 @allocating  # only such a function may return an array

@@ -9,7 +9,10 @@ That needs Numba's private hooks, so `pyproject.toml` bounds its release.
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import codegen, compiler, cpu
+from numba.core import codegen, compiler, compiler_machinery, cpu
+from numba.core.typed_passes import NativeLowering
+
+from msmp_bayes.compiling.lowering import ShortLowering
 
 
 class _NoEngine:
@@ -28,6 +31,8 @@ class _NoEngine:
 class _Whole(codegen.JITCodeLibrary):
     """An entry point with everything that it calls."""
 
+    vectorises_loops = True
+
     def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
@@ -42,10 +47,40 @@ class _Whole(codegen.JITCodeLibrary):
                 # The optimiser changes such a function's arguments. An "internal" one would keep its symbol, and the
                 # loader would bind later callers, which expect the function as it was written, to this copy.
                 function.linkage = "private"
+        self._spread_constants()
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-        tuning.loop_vectorization, tuning.slp_vectorization, tuning.loop_interleaving = True, True, False
-        builder = llvm.create_pass_builder(self._codegen._tm, tuning)  # noqa: SLF001
+        tuning.loop_vectorization = self.vectorises_loops
+        tuning.slp_vectorization = True
+        tuning.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._plain_machine(), tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+    def _plain_machine(self) -> llvm.TargetMachine:
+        """This processor's instructions, without the tuning for its model, which unrolls loops as if they were long."""
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        return target.create_target_machine(features=self._codegen._tm_features, opt=3)  # noqa: SLF001
+
+    def _spread_constants(self) -> None:
+        """Carry constants, such as the length of an axis, into every callee, and drop the code that they make dead.
+
+        The usual pipeline does that before it inlines anything, when the lengths are still hidden within arrays.
+        """
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_always_inliner_pass()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        passes.run(self._final_module, llvm.create_pass_builder(self._plain_machine(), tuning))
+
+
+class _Unrolled(_Whole):
+    """An entry point whose inner loops have constant lengths. Unrolled, they become vector instructions."""
+
+    vectorises_loops = False
 
 
 class _Unfinished(_Whole):
@@ -66,6 +101,16 @@ class _Unfinished(_Whole):
         module = self.own_code.clone()
         _link_callees(module, self.callees)
         return module
+
+
+class _Apart(_Unfinished):
+    """A function that is never inlined. LLVM is quicker with many short functions, and finds them better registers."""
+
+    def finalize(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.add_function_attribute("noinline")
+        super().finalize()
 
 
 def _link_callees(module: llvm.ModuleRef, callees: list[codegen.CodeLibrary]) -> None:
@@ -93,11 +138,19 @@ def _pipeline(library_type: type[_Whole], disjoint: bool = False) -> type[compil
             super().__init__(typing, target, library, *rest)
             self.state.flags.noalias = disjoint
 
+        def define_pipelines(self) -> list[compiler_machinery.PassManager]:
+            steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            steps.passes = [(ShortLowering if step is NativeLowering else step, words) for step, words in steps.passes]
+            steps.finalize()
+            return [steps]
+
     return Pipeline
 
 
 # Options of `numba.njit`: for an entry point, for what it calls, and for a callee whose arguments do not overlap.
 ENTRY = {"pipeline_class": _pipeline(_Whole)}
+UNROLLED = {"pipeline_class": _pipeline(_Unrolled)}
 INNER = {"pipeline_class": _pipeline(_Unfinished)}
 DISJOINT = {"pipeline_class": _pipeline(_Unfinished, disjoint=True)}
+APART = {"pipeline_class": _pipeline(_Apart, disjoint=True)}
 NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # for a function that Python never calls

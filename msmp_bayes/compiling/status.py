@@ -8,6 +8,7 @@ import numba
 
 from msmp_bayes.compiling.caches import CHECKS_BOUNDS
 from msmp_bayes.compiling.decorators import allocating
+from msmp_bayes.compiling.deferring import NOT_COMPILED, part_has_failed
 from msmp_bayes.compiling.guards import MISFIT
 from msmp_bayes.compiling.pipelines import NO_WRAPPERS
 from msmp_bayes.data.arrays import Array
@@ -31,11 +32,16 @@ _OUT_OF_BOUNDS = "A kernel reached outside one of its arrays, or memory ran out.
 
 @numba.njit(**NO_WRAPPERS)
 def raise_for(status: int) -> None:
-    """Raise the exception that a status other than DONE stands for. Without bounds checks, only allocations fail."""
+    """Raise the exception that a status other than DONE stands for.
+
+    Without bounds checks, a kernel fails only if a part of it could not be compiled or an allocation was refused.
+    """
     if status == WRONG_PLAN:
         raise InputError(NOT_ITS_PLAN)
     if status == WRONG_LENGTHS:
         raise InputError(MISFIT)
+    if part_has_failed():
+        raise RuntimeError(NOT_COMPILED)
     if CHECKS_BOUNDS:
         raise IndexError(_OUT_OF_BOUNDS)
     raise MemoryError(_NO_MEMORY)

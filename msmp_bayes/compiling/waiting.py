@@ -3,6 +3,7 @@
 import sys
 import threading
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 
 
 def announce(message: str) -> None:
@@ -10,6 +11,7 @@ def announce(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+@cache  # each thing is announced once
 def announce_compiling(what: str) -> None:
     announce(f"Compiling {what}. This happens once for each installation ...")
 

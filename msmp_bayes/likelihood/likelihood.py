@@ -1,7 +1,10 @@
 """The likelihood as a function of `Parameters`, without PyMC."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.captures import Captures, check_captures
@@ -15,7 +18,7 @@ from msmp_bayes.likelihood.priors import Numbers, PriorOnN, as_prior, has_variab
 class _Prepared(NamedTuple):
     likelihood: PlannedLikelihood
     values: Array
-    places: dict[str, tuple[slice, Shape]]  # of each parameter that was given, among the values
+    fields: np.dtype[np.void]  # a field for each parameter that was given, at its place among the values
 
 
 class Likelihood:
@@ -63,9 +66,10 @@ class Likelihood:
 
         Rows that sum to 1 are divided by their sum, so the gradient is that of a change which keeps the sum.
         """
-        likelihood, values, places = self._prepare(parameters)
+        likelihood, values, fields = self._prepare(parameters)
         value, gradient = likelihood.value_and_grad(values)
-        return value, {name: gradient[at].reshape(shape) for name, (at, shape) in places.items()}
+        record = np.ndarray((), fields, gradient)
+        return value, {name: record[name] for name in fields.names or ()}
 
     def _prepare(self, parameters: Parameters) -> _Prepared:
         """Parameters are immutable, so each is checked and laid out once."""
@@ -76,8 +80,13 @@ class Likelihood:
             if shapes not in self._planned:
                 self._planned[shapes] = PlannedLikelihood(self._data, self._prior, dict(shapes))
             likelihood = self._planned[shapes]
-            places = {
-                name: (likelihood.slots.slices[name], own.shape) for name, own in given_arrays(parameters).items()
-            }
-            prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), places)
+            fields = _record_type(given_arrays(parameters), likelihood.slots.slices)
+            prepared = self._prepared[parameters] = _Prepared(likelihood, likelihood.values_of(arrays), fields)
         return prepared
+
+
+def _record_type(given: Mapping[str, Array], slices: Mapping[str, slice]) -> np.dtype[np.void]:
+    """Describe the values as one record. Its fields are quicker to take than slices that are then reshaped."""
+    formats = [np.dtype((float, array.shape)) for array in given.values()]
+    offsets = [np.dtype(float).itemsize * slices[name].start for name in given]
+    return np.dtype({"names": list(given), "formats": formats, "offsets": offsets})

@@ -51,6 +51,9 @@ def _reach(inputs, plan, outputs):
 
 scale, reach = EntryPoint(_scale, "the probe"), EntryPoint(_reach, "the probe")
 x, plan = np.array([7.0]), pack([[0.0], pack([[1.0, 2.0]]), pack([[1.0, 2.0]])[:-2]])
+
+def compile_scale():
+    scale.load()
 """
 REPORTING = """
 import json

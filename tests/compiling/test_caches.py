@@ -10,15 +10,17 @@ from tests.compiling.probes import CALLEE, GRAPH, START, copy_package, start
 
 DIRECT = START + "print(scale(x, plan, 1)[0])"
 IN_A_GRAPH = f"""{START}{GRAPH}
-scale.load_beside(lambda: None)
 print(graph(scale)(x))
 """
 WITH_A_HELPER = f"""{START}{GRAPH}
 import pathlib, sys
+from msmp_bayes.compiling.beside import compile_beside
+from msmp_bayes.probe import compile_scale
 sys.path.append(pathlib.Path("elsewhere"))
-during = []
-scale.load_beside(lambda: during.append(scale._library))
-assert during == [None] and scale._library.cache_hits == 1
+assert scale.awaits_compiling()
+assert compile_beside(compile_scale).wait() == 0
+assert not scale.awaits_compiling()
+assert scale.machine_code().cache_hits == 1
 print(graph(scale)(x))
 """
 
@@ -57,9 +59,9 @@ def test_it_works_where_no_cache_can_be_written(install):
 @pytest.mark.slow
 def test_an_upgrade_of_a_callee_alone_is_never_answered_from_the_old_cache(install):
     """Another process compiles the kernel each time, though there is a Path on sys.path."""
-    assert outcome(start(install, WITH_A_HELPER)) == (14, True)
+    assert outcome(start(install, WITH_A_HELPER)) == (14, False)
     (install / "likelihood/kernel/callee.py").write_text(CALLEE.format(30.0))
-    assert outcome(start(install, WITH_A_HELPER)) == (210, True)
+    assert outcome(start(install, WITH_A_HELPER)) == (210, False)
     assert outcome(start(install, DIRECT)) == (210, False)
 
 

@@ -9,6 +9,7 @@ Read from the paper inward:
 - `ghosts` are the captures that were not matched, which add to the histories of one capture.
 - `histories` gives the probabilities of one chain's histories, by following each `stepwise`.
 - `scale`, `plans`, `tables` and `room` say how numbers, data and memory are held.
+- `copies` says for which sizes each pass is compiled. A function marked `deferred` is compiled at its first call.
 
 That is all of it. `fast/` has short cuts to the same numbers.
 

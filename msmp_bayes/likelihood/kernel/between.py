@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.decorators import allocating, compiled, inlined
+from msmp_bayes.compiling.deferring import compile_part, deferred
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_chain_reverse
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
+from msmp_bayes.likelihood.kernel.copies import EITHER, copy_between, sizes_between
 from msmp_bayes.likelihood.kernel.fast.abreast import abreast_log_sum
 from msmp_bayes.likelihood.kernel.fast.patterns import patterns_log_sum
 from msmp_bayes.likelihood.kernel.ghosts import singles_log_sum
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan, sum_log_histories
-from msmp_bayes.likelihood.kernel.inputs import ChainInputs, read_placement, row_of
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, read_placement, row_of, sizes_of
 from msmp_bayes.likelihood.kernel.missed import GIVEN, RELEASED, missed_factor
 from msmp_bayes.likelihood.kernel.news import news_chances, news_chances_reverse, news_tables, news_tables_reverse
-from msmp_bayes.likelihood.kernel.plans import StratumPlan
-from msmp_bayes.likelihood.kernel.room import Between, Room, tables_of
-from msmp_bayes.likelihood.kernel.scale import TINY, held, log_of, one, plain, plus, plus_times, zero
+from msmp_bayes.likelihood.kernel.plans import StratumPlan, read_most, read_report_plan
+from msmp_bayes.likelihood.kernel.room import Between, Term, carve_between, open_term, size_between, tables_of
+from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY, held, log_of, one, plain, plus, plus_times, zero
 from msmp_bayes.likelihood.kernel.stepwise import stepwise_log_sum
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
@@ -38,23 +40,42 @@ class NeverCaught(NamedTuple):
     mean_missed: float  # E[N - n]
 
 
-@compiled
-def between_periods(
-    logs: bool,
-    inputs: ChainInputs,
-    plan: StratumPlan,
-    prior: int,
-    room: Room,
-    lanes: Array,
-    probabilities: Array,
-    gradient: Array,
-) -> tuple[float, NeverCaught]:
-    """Return Σ n_j log L_j + log S, and fill `d_outcomes`. With separate levels L_j lacks its factors L_j(t).
+@inlined
+def between_periods(logs: bool, term: Term) -> float:
+    """Return Σ n_j log L_j + log S. With separate levels L_j lacks its factors L_j(t).
 
-    `probabilities` receives each L_j, unless it is empty. `lanes` is a block for `carve_abreast`.
+    Given the `outcomes` of the shared room, this fills its `d_outcomes`, `histories` and `never_caught`.
     """
-    _, between, outcomes, d_outcomes, _, _, ghosts, d_ghosts = room
+    one_class, one_age = copy_between(logs, sizes_of(term.inputs))
+    return _between_periods(logs, one_class, one_age, term)
+
+
+def compile_usual_copies() -> None:
+    """Compile the two copies of this pass of which nearly every model needs one, without running them."""
+    numbers, plan = np.empty(0), np.empty(0, np.uint32)
+    term = Term(values=numbers, inputs=plan, most=plan, stratum=plan, prior=GIVEN, block=numbers, gradient=numbers)
+    for is_simplest in (False, True):
+        compile_part(_between_periods, PLAIN, is_simplest, is_simplest, term)
+
+
+@deferred(logs=EITHER, one_class=EITHER, one_age=EITHER)
+@allocating
+def _between_periods(logs: bool, one_class: bool, one_age: bool, term: Term) -> float:
+    """Do the work of `between_periods`, in the copy for these sizes."""
+    sizes = sizes_between(sizes_of(term.inputs), one_class, one_age)
+    block = np.empty(size_between(sizes, read_most(term.most)))
+    return _forward_and_back(logs, sizes, term, block)
+
+
+@inlined
+def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> float:
+    inputs, plan, shared = open_term(term, sizes)
+    outcomes, d_outcomes, histories, reported, _, ghosts, d_ghosts = shared
+    prior, gradient = term.prior, term.gradient
+    between = carve_between(block, sizes, read_most(term.most), outcomes.codes, d_outcomes.codes)
     level, d_level, scratch, kinds, d_kinds, _, _ = between
+    report = read_report_plan(plan.report)
+    probabilities = histories[: report.codes - report.histories]
     (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
     tables, d = tables_of(level, _NAIVE, V - 1, T), tables_of(d_level, _NAIVE, V - 1, T)
     naive, d_naive = chain_at(level.chains, _NAIVE, T), chain_at(d_level.chains, _NAIVE, T)
@@ -75,7 +96,7 @@ def between_periods(
     if inputs.sizes.has_news:
         total = _log_histories_with_news(logs, inputs, plan, starts_afresh, between, probabilities, gradient)
     else:
-        total = _log_histories(logs, tables, d, plan, scratch, lanes, probabilities)
+        total = _log_histories(logs, tables, d, plan, scratch, probabilities)
     if inputs.sizes.has_ghosts:
         total += singles_log_sum(logs, tables, d, plan.singles, scratch, ghosts, d_ghosts)
 
@@ -99,21 +120,23 @@ def between_periods(
     for v in range(V):
         d_chain = chain_at(d_level.chains, v, T)
         between_chain_reverse(logs, inputs, plan.stratum, kinds, d_kinds, d_chain, d_outcomes.missed[v], gradient)
-    return total, never_caught
+    reported[0], reported[1], reported[2] = never_caught
+    return total
 
 
-@compiled
+@inlined
 def _log_histories(
-    logs: bool, tables: Tables, d: Tables, plan: StratumPlan, scratch: Scratch, lanes: Array, probabilities: Array
+    logs: bool, tables: Tables, d: Tables, plan: StratumPlan, scratch: Scratch, probabilities: Array
 ) -> float:
     """`sum_log_histories`, by a faster way if coupled levels have one."""
     if len(plan.patterns) and not logs:
         return patterns_log_sum(tables, d, plan.patterns, scratch, probabilities)
     if len(plan.abreast) and not logs:
-        return abreast_log_sum(tables, d, plan.abreast, scratch.onward, lanes, probabilities)
+        return abreast_log_sum(tables, d, plan.abreast, scratch.onward, probabilities)
     return sum_log_histories(logs, tables, d, plan.between, scratch, probabilities)
 
 
+@deferred()
 @compiled
 def _log_histories_with_news(
     logs: bool,

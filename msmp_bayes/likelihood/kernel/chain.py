@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.compiling.decorators import compiled, inlined, vectorised
 from msmp_bayes.compiling.memory import shaped, take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.scale import plus, plus_times, times, zero
@@ -86,7 +86,13 @@ def clear(logs: bool, chain: Chain) -> None:
         fill(chain.rate[rate, : len(chain.entry)], zero(logs))
 
 
-@specialised
+@inlined
+def _unseen_and(logs: bool, then: int, rate: Array, k: int, a: int, g: int) -> float:
+    """P(missed at step k, and `then` STAY or LEAVE). It waits on no other step, so it is multiplied out first."""
+    return times(logs, rate[MISS, k, a, g], rate[then, k, a, g])
+
+
+@vectorised
 def head_table(logs: bool, A: int, G: int, chain: Chain, head: Array) -> tuple[float, float]:
     """Fill head[k, a, g] = P(present at k with age a in state g, and not caught before k).
 
@@ -96,25 +102,30 @@ def head_table(logs: bool, A: int, G: int, chain: Chain, head: Array) -> tuple[f
     entry, starts, moves, rate = chain
     K = len(entry)
     fill(head[:K], zero(logs))
+    for k in range(K):
+        start = starts[step_of(starts, k)]
+        for g in range(G):
+            head[k, 0, g] = times(logs, entry[k], start[g])
     missed = caught = zero(logs)
     for k in range(K):
-        start, move = starts[step_of(starts, k)], moves[step_of(moves, k)]
-        for g in range(G):
-            head[k, 0, g] = plus_times(logs, head[k, 0, g], entry[k], start[g])
+        move = moves[step_of(moves, k)]
         for a in range(min(k + 1, A)):
-            older = min(a + 1, A - 1)
+            missed_now = caught_now = zero(logs)
             for g in range(G):
-                unseen = times(logs, head[k, a, g], rate[MISS, k, a, g])
-                caught = plus_times(logs, caught, head[k, a, g], rate[HIT, k, a, g])
-                missed = plus_times(logs, missed, unseen, rate[LEAVE, k, a, g])
-                if k + 1 < K:
-                    staying = times(logs, unseen, rate[STAY, k, a, g])
+                caught_now = plus_times(logs, caught_now, head[k, a, g], rate[HIT, k, a, g])
+                missed_now = plus_times(logs, missed_now, head[k, a, g], _unseen_and(logs, LEAVE, rate, k, a, g))
+            missed = plus(logs, missed, missed_now)
+            caught = plus(logs, caught, caught_now)
+            if k + 1 < K:
+                older = min(a + 1, A - 1)
+                for g in range(G):
+                    staying = times(logs, head[k, a, g], _unseen_and(logs, STAY, rate, k, a, g))
                     for h in range(G):
                         head[k + 1, older, h] = plus_times(logs, head[k + 1, older, h], staying, move[g, h])
     return missed, caught
 
 
-@specialised
+@vectorised
 def head_reverse(
     logs: bool, A: int, G: int, chain: Chain, head: Array, d_head: Array, d_missed: float, d_caught: float, d: Chain
 ) -> None:
@@ -147,7 +158,7 @@ def head_reverse(
             d_start[g] = plus_times(logs, d_start[g], d_head[k, 0, g], entry[k])
 
 
-@specialised
+@vectorised
 def tail_table(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Array) -> None:
     """Fill tail[k, a, g] = P(never caught after k | present at k with age a in state g).
 
@@ -170,7 +181,7 @@ def tail_table(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Ar
                 tail[k, a, g] = plus_times(logs, rate[LEAVE, k, a, g], rate[STAY, k, a, g], total)
 
 
-@specialised
+@vectorised
 def tail_reverse(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: Array, d_tail: Array, d: Chain) -> None:
     _, _, moves, rate = chain
     _, _, d_moves, d_rate = d

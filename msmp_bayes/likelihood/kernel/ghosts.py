@@ -5,7 +5,7 @@ occasion and state are taken as a Poisson count beside those, with the mean N G.
 present, caught and not matched. So a history of one capture has L_j + G in place of L_j, and the histories of an animal
 number 1 - L0 + Σ G on average. This leaves out that a ghost needs an animal that was not otherwise caught then.
 
-G is a plain number on either scale. Its passes borrow the first chain of each level, outside the main pass.
+G is a plain number on either scale. Its passes use one chain of each level, outside the main pass.
 """
 
 import math
@@ -13,7 +13,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.decorators import allocating, compiled, inlined
+from msmp_bayes.compiling.deferring import deferred
 from msmp_bayes.compiling.packing import bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.between_chain import between_chain, between_chain_reverse
@@ -29,7 +30,7 @@ from msmp_bayes.likelihood.kernel.chain import (
     tail_reverse,
     tail_table,
 )
-from msmp_bayes.likelihood.kernel.inputs import ChainInputs, cell_of, read_placement, start_of
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, cell_of, read_placement, sizes_of, start_of
 from msmp_bayes.likelihood.kernel.period_chain import (
     MISIDENTIFICATION,
     Attender,
@@ -40,7 +41,18 @@ from msmp_bayes.likelihood.kernel.period_chain import (
     starting_states,
     starting_states_reverse,
 )
-from msmp_bayes.likelihood.kernel.room import Between, Ghosts, Within
+from msmp_bayes.likelihood.kernel.plans import read_most
+from msmp_bayes.likelihood.kernel.room import (
+    Between,
+    Ghosts,
+    Term,
+    Within,
+    carve_between,
+    carve_within,
+    open_term,
+    size_between,
+    size_within,
+)
 from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY, held, log_of, plain, plus, zero
 from msmp_bayes.likelihood.kernel.stepwise import read_stepwise_plan, stepwise_probabilities, stepwise_reverse
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
@@ -58,8 +70,28 @@ class SinglesPlan(NamedTuple):
 read_singles_plan = bundle_reader(SinglesPlan)
 
 
+@deferred()
+@allocating
+def ghosts_pass(term: Term, in_reverse: bool) -> None:
+    """Fill the expected `ghosts` of the shared room or, in reverse, carry its `d_ghosts` on to the gradient."""
+    sizes, most = sizes_of(term.inputs), read_most(term.most)
+    _ghosts_pass(term, in_reverse, np.empty(size_within(sizes, most)), np.empty(size_between(sizes, most)))
+
+
 @compiled
-def expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between: Between, ghosts: Ghosts) -> None:
+def _ghosts_pass(term: Term, in_reverse: bool, within_block: Array, between_block: Array) -> None:
+    inputs, plan, room = open_term(term, sizes_of(term.inputs))
+    most = read_most(term.most)
+    within = carve_within(within_block, inputs.sizes, most)
+    between = carve_between(between_block, inputs.sizes, most, room.outcomes.codes, room.d_outcomes.codes)
+    if in_reverse:
+        _expected_ghosts_reverse(inputs, plan.stratum, within, between, room.ghosts, room.d_ghosts, term.gradient)
+    else:
+        _expected_ghosts(inputs, plan.stratum, within, between, room.ghosts)
+
+
+@compiled
+def _expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between: Between, ghosts: Ghosts) -> None:
     """Fill expected[t, k, g] = Σ P(attends t, of kind w) P(present at k with age a in state g) × capture × the rate."""
     sizes, rate, head = inputs.sizes, read_placement(inputs.placements[MISIDENTIFICATION]), within.level.heads[_FIRST]
     _, A, G = head.shape
@@ -81,7 +113,7 @@ def expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between: 
 
 
 @compiled
-def expected_ghosts_reverse(
+def _expected_ghosts_reverse(
     inputs: ChainInputs, stratum: int, within: Within, between: Between, ghosts: Ghosts, d: Ghosts, gradient: Array
 ) -> None:
     sizes, rate = inputs.sizes, read_placement(inputs.placements[MISIDENTIFICATION])
@@ -160,6 +192,7 @@ def _attending_reverse(
     between_chain_reverse(PLAIN, inputs, stratum, room.kinds, room.d_kinds, d_chain, d.missed, gradient)
 
 
+@deferred()
 @compiled
 def singles_log_sum(
     logs: bool, tables: Tables, d: Tables, singles_plan: Array, scratch: Scratch, ghosts: Ghosts, d_ghosts: Ghosts

@@ -92,9 +92,19 @@ _PLACEMENTS = (len(ROWS), len(Placement._fields))
 
 
 @inlined
+def sizes_of(inputs_plan: Array) -> Sizes:
+    return read_sizes(read_inputs_plan(inputs_plan).sizes)
+
+
+@inlined
 def chain_inputs(values: Array, inputs_plan: Array) -> ChainInputs:
+    return sized_inputs(values, inputs_plan, sizes_of(inputs_plan))
+
+
+@inlined
+def sized_inputs(values: Array, inputs_plan: Array, sizes: Sizes) -> ChainInputs:
+    """`sizes` must equal the plan's own. Some of them may be constants, which the compiler then knows."""
     plan = read_inputs_plan(inputs_plan)
-    sizes = read_sizes(plan.sizes)
     T, K, G = sizes.periods, sizes.occasions, sizes.states
     return ChainInputs(
         values=shaped(values, values.shape),

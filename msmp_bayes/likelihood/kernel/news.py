@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.deferring import deferred
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.endings import BORN_SEEN, BORN_UNSEEN, FOUND_DEAD, HEADS, REPORTED, REPORTED_EARLY, TAILS
@@ -100,6 +101,7 @@ def _dying(inputs: ChainInputs, stratum: int, t: int, a: int, c: int) -> tuple[f
     return 1 - share, persistence(PLAIN, survival, inputs.period_intervals[t])[1]
 
 
+@deferred()
 @compiled
 def news_chances(inputs: ChainInputs, stratum: int, chances: Array) -> None:
     _, _, A, C = chances.shape
@@ -135,6 +137,7 @@ def news_chances_reverse(inputs: ChainInputs, stratum: int, d_chances: Array, gr
                         gradient[_place(inputs, TRANSIENTS, stratum, t, a, c)] -= d_death * dies
 
 
+@deferred()
 @compiled
 def news_tables(logs: bool, naive: Chain, chain: Chain, news: News, onward: Array) -> None:
     """Given the chances, fill all the rest. `onward` is as in `tail_table`."""

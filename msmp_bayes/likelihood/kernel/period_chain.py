@@ -6,7 +6,7 @@ raised to the length of its interval. Each reverse adds to `gradient`, which is 
 
 from typing import NamedTuple
 
-from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.compiling.decorators import compiled, inlined, vectorised
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, Chain
 from msmp_bayes.likelihood.kernel.events import (
@@ -156,7 +156,7 @@ def _capture_start(capture: Placement, inputs: ChainInputs, who: Attender) -> in
     return start_of(capture, who.stratum, who.t) + own
 
 
-@specialised
+@vectorised
 def capture_rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
     """Fill rate[HIT, k, a, g] = p_ga(t, k) and its complement MISS."""
     values, capture = inputs.values, read_placement(inputs.placements[CAPTURE])
@@ -169,7 +169,7 @@ def capture_rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: 
                 rate[HIT, k, a, g], rate[MISS, k, a, g] = either(logs, hit)
 
 
-@specialised
+@vectorised
 def capture_rates_reverse(
     logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array
 ) -> None:

@@ -28,10 +28,8 @@ class Most(NamedTuple):
     pieces: int  # or factors
     between_codes: int
     between_histories: int
-    in_lanes: int  # whether any stratum has its kinds in lanes
-    lane_rows: int  # like the first two, among those that have
+    lane_rows: int  # like the first two, among the strata that have their kinds in lanes
     lane_pieces: int
-    abreast: int  # whether any stratum has histories abreast
 
 
 class StratumPlan(NamedTuple):
@@ -47,6 +45,7 @@ class StratumPlan(NamedTuple):
     singles: Array  # with ghosts, a `SinglesPlan`
     within: Array  # a `HistoriesPlan` for each version v of each period t, at v T + t
     in_lanes: bool  # whether, on plain probabilities, its kinds go through the periods together
+    by_home: bool  # whether they then share all but their heads instead
     code_start: Array  # where the histories of each start among the codes of `between`; empty unless coupled
 
 

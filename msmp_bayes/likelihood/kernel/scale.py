@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.decorators import compiled, inlined
 from msmp_bayes.compiling.lanes import float_only
 
 TINY = 1e-270
@@ -24,43 +24,43 @@ def log_add(a: float, b: float) -> float:
     return a if b == -math.inf else a + math.log1p(math.exp(b - a))
 
 
-@compiled
+@inlined
 def zero(logs: bool) -> float:
     return -math.inf if logs else 0.0
 
 
-@compiled
+@inlined
 def one(logs: bool) -> float:
     return 0.0 if logs else 1.0
 
 
-@compiled
+@inlined
 def times(logs: bool, a: float, b: float) -> float:
     return a + b if logs else a * b
 
 
-@compiled
+@inlined
 def plus(logs: bool, a: float, b: float) -> float:
     return log_add(float_only(a), float_only(b)) if logs else a + b
 
 
-@compiled
+@inlined
 def plus_times(logs: bool, total: float, a: float, b: float) -> float:
     """total + a * b"""
     return log_add(float_only(total), float_only(a + b)) if logs else total + a * b
 
 
-@compiled
+@inlined
 def held(logs: bool, probability: float) -> float:
     """A plain number as it is held."""
     return math.log(probability) if logs else probability
 
 
-@compiled
+@inlined
 def plain(logs: bool, value: float) -> float:
     return math.exp(value) if logs else value
 
 
-@compiled
+@inlined
 def log_of(logs: bool, value: float) -> float:
     return value if logs else math.log(value)

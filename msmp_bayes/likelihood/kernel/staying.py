@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import inlined, specialised
+from msmp_bayes.compiling.decorators import inlined, vectorised
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import LEAVE, STAY
 from msmp_bayes.likelihood.kernel.inputs import Placement, cell_of
@@ -33,7 +33,7 @@ def _place(own: Staying, k: int, a: int, g: int) -> np.uint64:
     return cell_of(own.cells, own.start + k * own.by_step, _FIRST, a, g if g < own.states else g % own.states)
 
 
-@specialised
+@vectorised
 def staying_rates(logs: bool, A: int, G: int, K: int, own: Staying, rate: Array) -> None:
     """After the last step every animal leaves. A transient leaves before the next step, however soon that is."""
     for k in range(K):
@@ -48,7 +48,7 @@ def staying_rates(logs: bool, A: int, G: int, K: int, own: Staying, rate: Array)
                 rate[LEAVE, k, _FIRST, g] = plus_times(logs, transient, resident, rate[LEAVE, k, _FIRST, g])
 
 
-@specialised
+@vectorised
 def staying_rates_reverse(logs: bool, A: int, G: int, K: int, own: Staying, d_rate: Array, gradient: Array) -> None:
     """`d_rate` is left with the derivatives by a resident's rates."""
     for k in range(K - 1):

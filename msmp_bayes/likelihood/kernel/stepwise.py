@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.deferring import deferred
 from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, MISS, STAY, step_of
-from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, log_of, plus, plus_times, times, zero
+from msmp_bayes.likelihood.kernel.copies import EITHER
+from msmp_bayes.likelihood.kernel.scale import TINY, log_of, plus, plus_times, times, zero
 from msmp_bayes.likelihood.kernel.tables import Tables, tail_of, tail_of_reverse
 
 
@@ -186,6 +188,7 @@ def probability_reverse(
     _reach_reverse(logs, tables, d, history, reach, d_reach)
 
 
+@deferred(logs=EITHER)
 @compiled
 def stepwise_probabilities(logs: bool, tables: Tables, stepwise: Array, reach: Array, probabilities: Array) -> None:
     """Fill probabilities[j] = L_j."""
@@ -194,6 +197,7 @@ def stepwise_probabilities(logs: bool, tables: Tables, stepwise: Array, reach: A
         probabilities[j] = probability_of(logs, tables, history_of(plan, j), reach)
 
 
+@deferred(logs=EITHER)
 @compiled
 def stepwise_reverse(
     logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, d_probabilities: Array
@@ -205,6 +209,7 @@ def stepwise_reverse(
         probability_reverse(logs, tables, d, history, reach, d_reach, d_probabilities[j])
 
 
+@deferred(logs=EITHER)
 @compiled
 def stepwise_log_sum(
     logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, probabilities: Array
@@ -213,15 +218,6 @@ def stepwise_log_sum(
 
     `probabilities` receives each L_j, unless it is empty.
     """
-    if logs:  # a copy of the loops for each scale, which then need not ask at every step
-        return _log_sum(LOGS, tables, d, stepwise, reach, d_reach, probabilities)
-    return _log_sum(PLAIN, tables, d, stepwise, reach, d_reach, probabilities)
-
-
-@inlined
-def _log_sum(
-    logs: bool, tables: Tables, d: Tables, stepwise: Array, reach: Array, d_reach: Array, probabilities: Array
-) -> float:
     plan, total = read_stepwise_plan(stepwise), 0.0
     for j in range(len(plan.weight)):
         history, weight = history_of(plan, j), plan.weight[j]

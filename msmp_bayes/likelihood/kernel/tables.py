@@ -44,8 +44,9 @@ class Scratch(NamedTuple):
     # The rest is for the short cuts.
     ageless: Array  # (4, K, 1, G) from `ageless_rates`
     d_ageless: Array
-    tape: Array  # (LAYERS, rows, G) from `gap_values`
-    d_tape: Array  # (D_LAYERS, rows, G)
+    tape: Array  # (rows, G) from `gap_values`
+    d_tape: Array
+    spare: Array  # (G + 1, G) for `gap_reverse`
     pieces: Array
     d_pieces: Array
     products: Array  # for each factor of a product of pieces, the product of those before it

@@ -5,23 +5,59 @@ first capture in the period, and the last chain from then on. Its *version* v is
 period and that matters, and otherwise 0.
 """
 
+import math
+
 import numpy as np
 
 from msmp_bayes.compiling.bundle import part
-from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.decorators import allocating, compiled, inlined
+from msmp_bayes.compiling.deferring import deferred
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.between import between_periods
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table
 from msmp_bayes.likelihood.kernel.codes import code_table, code_table_reverse
+from msmp_bayes.likelihood.kernel.copies import EITHER, STATE_COPIES, sizes_within
 from msmp_bayes.likelihood.kernel.histories import (
     history_probabilities,
     history_probabilities_reverse,
     sum_log_histories,
 )
-from msmp_bayes.likelihood.kernel.inputs import ChainInputs
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, sizes_of
 from msmp_bayes.likelihood.kernel.period_chain import Attender, period_chain, period_chain_reverse
-from msmp_bayes.likelihood.kernel.plans import StratumPlan
-from msmp_bayes.likelihood.kernel.room import Level, Outcomes, Within, tables_of
+from msmp_bayes.likelihood.kernel.plans import StratumPlan, read_most
+from msmp_bayes.likelihood.kernel.room import (
+    Level,
+    Outcomes,
+    Term,
+    Within,
+    carve_within,
+    open_term,
+    size_within,
+    tables_of,
+)
 from msmp_bayes.likelihood.kernel.scale import zero
+
+
+@deferred(logs=EITHER, states=STATE_COPIES, one_age=EITHER, inner_length="states")
+@allocating
+def log_term(logs: bool, states: int, one_age: bool, term: Term) -> float:
+    """Return a term of the log-likelihood and add its gradient, or return -inf if this scale cannot hold it."""
+    sizes = sizes_within(sizes_of(term.inputs), states, one_age)
+    block = np.empty(size_within(sizes, read_most(term.most)))
+    return _forward_and_back(logs, sizes, term, block)
+
+
+@inlined
+def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> float:
+    inputs, plan, shared = open_term(term, sizes)
+    room = carve_within(block, sizes, read_most(term.most))
+    missed_in_periods(logs, inputs, plan.stratum, room.level, shared.outcomes)
+    if len(plan.code_start):
+        histories_in_periods(logs, inputs, plan, room, shared.outcomes.codes)
+    total = between_periods(logs, term)
+    if total > -math.inf:
+        total += periods_reverse(logs, inputs, plan, room, shared.d_outcomes, term.gradient)
+    return total
 
 
 @compiled

@@ -12,7 +12,7 @@ from msmp_bayes.likelihood.kernel.fast.pieces import FIRST_CAPTURES, GAPS, TAILS
 from msmp_bayes.likelihood.kernel.fast.stays import StayPlan
 from msmp_bayes.likelihood.planning.distinct import Histories
 
-_MOST_TAPE = 5_000_000  # cells in a layer of the tape, or factors; past that, histories are followed stepwise
+_MOST_TAPE = 5_000_000  # cells in the tape, or factors; past that, histories are followed stepwise
 NOTHING = np.empty(0, np.uint32)
 
 
@@ -69,11 +69,14 @@ def _tally(places: Array, weights: Array) -> Array:
     return packed(Tally(weight=totals[order], place=used[order]))
 
 
-def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: bool = False) -> Pieces | None:
+def plan_pieces(
+    histories: Histories, A: int, G: int, whole: bool, with_stays: bool = False, by_product: bool = False
+) -> Pieces | None:
     """Write each history as a sum, over its age at first capture, of products of pieces. None if they are too many.
 
     Without ages the pieces are counted instead, unless each history is wanted `whole`. `with_stays` takes
-    retention out of the gaps, which `kernel/fast/stays.py` says when one may.
+    retention out of the gaps, which `kernel/fast/stays.py` says when one may. `by_product` leaves the
+    sum undone: each product is a term, whose place in the tally is its history.
     """
     K, counted = histories.codes.shape[1], A == 1 and not whole
     shape, cells = (K, A, G), K * A * G
@@ -117,8 +120,12 @@ def plan_pieces(histories: Histories, A: int, G: int, whole: bool, with_stays: b
         factors = np.insert(factors, factor_start[1:][stayed], count + stay)
         count, factor_start, stays = count + len(runs.cell), starts(n_factors[term] + stayed), packed(runs)
 
+    product_start: Array
     if counted:
         terms, product_start, factor_start, factors = _tally(factors, histories.weight[j]), NOTHING, NOTHING, NOTHING
+    elif by_product:
+        terms = packed(Tally(histories.weight[term], term))
+        product_start = np.arange(len(term) + 1)
     else:
         terms, product_start = packed(Tally(histories.weight, np.arange(len(histories.weight)))), starts(n_products)
     plan = PiecePlan(count, packed(gaps), stays, terms, product_start, factor_start, factors)

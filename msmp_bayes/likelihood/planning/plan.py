@@ -74,6 +74,7 @@ def _plan_stratum(
         singles=singles,
         within=pack(list(map(_plan_histories, own.within, ways.within))),
         in_lanes=ways.in_lanes,
+        by_home=ways.by_home,
         code_start=own.code_start,
     )
     return packed(plan)
@@ -88,10 +89,8 @@ def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways]) -> Most:
         pieces=pieces,
         between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
         between_histories=max(len(own.between.weight) for own in strata),
-        in_lanes=bool(in_lanes),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
-        abreast=any(len(own.abreast) for own in ways),
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from msmp_bayes.compiling.lanes import LANES
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.endings import NO_TAIL, UNSEEN
-from msmp_bayes.likelihood.kernel.fast.gaps import LAYERS
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.news import OF_NEWS
 from msmp_bayes.likelihood.planning.coupled import plan_abreast, plan_patterns
@@ -20,6 +19,9 @@ _FEW = 2  # so few histories share nothing worth planning
 # A much larger block of numbers comes from the system at every call, and touching its new pages takes several times as
 # long as the arithmetic.
 _MOST_IN_LANES = 1_000_000
+# With fewer histories within periods, counted for each kind and stratum, lanes save a few microseconds a gradient. That
+# would not repay the wait to compile them.
+_LEAST_FOR_LANES = 200
 _STATES_AT_ONCE = 4  # in one instruction of most processors
 _TABLES = 7  # of K × A × G cells, for a chain: four rates, the head, the tail and its onward part
 
@@ -55,6 +57,11 @@ def _takes_lanes(slots: Slots) -> bool:
     return slots.kinds > 1 and slots.sizes.states <= _STATES_AT_ONCE * slots.kinds
 
 
+def _takes_homes(slots: Slots) -> bool:
+    """With few homes, lanes are faster."""
+    return slots.homes > _STATES_AT_ONCE
+
+
 def _takes_patterns(slots: Slots) -> bool:
     """An animal must be of one kind for life."""
     return slots.homes == 1
@@ -69,6 +76,7 @@ SHORT_CUTS = {
     "counts": _takes_counts,
     "stays": _takes_stays,
     "lanes": _takes_lanes,
+    "homes": _takes_homes,
     "patterns": _takes_patterns,
     "abreast": _takes_abreast,
 }
@@ -85,6 +93,7 @@ class Ways(NamedTuple):
 
     within: list[Pieces | None]
     in_lanes: bool = False
+    by_home: bool = False
     between: Pieces | None = None  # for separate levels
     patterns: Pieces | None = None  # for coupled levels, like the next
     abreast: Array = NOTHING
@@ -112,21 +121,39 @@ def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]
 
 
 def _ways_within(own: StratumHistories, sizes: Sizes, taken: Collection[str]) -> Ways:
-    """Lanes need pieces for every period that has a history."""
-    lanes_pay = "lanes" in taken and len(own.between.weight) > _FEW
+    """Homes and lanes need pieces for every period that has a history."""
+    has_many = len(own.between.weight) > _FEW
+    if "homes" in taken and has_many:
+        within = _pieces_within(own, sizes, taken, fewest=1, by_product=True)
+        if _is_complete(within, own):
+            return Ways(within, by_home=True)
+    work = sum(len(histories.weight) for histories in own.within) * sizes.kinds * sizes.strata
+    lanes_pay = "lanes" in taken and has_many and work >= _LEAST_FOR_LANES
+    within = _pieces_within(own, sizes, taken, fewest=1 if lanes_pay else _FEW + 1)
+    lanes_fit = _is_complete(within, own) and _room_in_lanes(within, sizes) <= _MOST_IN_LANES
+    return Ways(within, in_lanes=lanes_pay and lanes_fit)
+
+
+def _pieces_within(
+    own: StratumHistories, sizes: Sizes, taken: Collection[str], fewest: int, by_product: bool = False
+) -> list[Pieces | None]:
+    """Plan the pieces of each period that can have them, and has at least the `fewest` histories."""
     whole = len(own.code_start) > 0 or "counts" not in taken
-    within = [
-        plan_pieces(histories, sizes.ages, sizes.states, whole, "stays" in taken)
-        if "pieces" in taken and len(histories.weight) > (0 if lanes_pay else _FEW) and _has_plain_endings(histories)
+    return [
+        plan_pieces(histories, sizes.ages, sizes.states, whole, "stays" in taken, by_product)
+        if "pieces" in taken and len(histories.weight) >= fewest and _has_plain_endings(histories)
         else None
         for histories in own.within
     ]
-    complete = all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
-    return Ways(within, in_lanes=lanes_pay and complete and _room_in_lanes(within, sizes) <= _MOST_IN_LANES)
+
+
+def _is_complete(within: list[Pieces | None], own: StratumHistories) -> bool:
+    """Whether every period that has a history has pieces."""
+    return all(pieces or not len(histories.weight) for pieces, histories in zip(within, own.within))
 
 
 def _room_in_lanes(planned: list[Pieces | None], sizes: Sizes) -> int:
-    """For the tables, the tape, the pieces and their products."""
+    """For the tables, the tape and its derivatives, the pieces and their products."""
     rows, pieces = room_for(planned)
-    cells = _TABLES * sizes.experience * sizes.occasions * sizes.ages + int(LAYERS) * rows
+    cells = _TABLES * sizes.experience * sizes.occasions * sizes.ages + 2 * rows
     return LANES * (cells * sizes.states + 2 * pieces)

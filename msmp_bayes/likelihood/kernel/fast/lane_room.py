@@ -1,15 +1,14 @@
-"""The memory of the passes in lanes. It has a block of its own, which is empty if the plan has no such pass."""
+"""The memory of the passes in lanes. It has a block of its own."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled
+from msmp_bayes.compiling.decorators import inlined
 from msmp_bayes.compiling.lanes import LANES, take_lanes
 from msmp_bayes.compiling.memory import take
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import Chain, new_chains
-from msmp_bayes.likelihood.kernel.fast.gaps import D_LAYERS, LAYERS
 from msmp_bayes.likelihood.kernel.fast.lane_chain import Parts
 from msmp_bayes.likelihood.kernel.inputs import Sizes
 from msmp_bayes.likelihood.kernel.plans import Most
@@ -26,7 +25,7 @@ class LaneRoom(NamedTuple):
     parts: Parts
 
 
-@compiled
+@inlined
 def _new_level(block: Array, count: int, K: int, A: int, G: int) -> Level:
     chains = Chain(
         take_lanes(block, (count, K)),
@@ -38,11 +37,11 @@ def _new_level(block: Array, count: int, K: int, A: int, G: int) -> Level:
     return Level(chains, heads, tails, take_lanes(block, (0, 0)))  # pieces need no codes
 
 
-@compiled
+@inlined
 def carve_lanes(block: Array, sizes: Sizes, most: Most) -> LaneRoom:
     """From the start of the block, as `carve` does."""
     K, A, G, E = sizes.occasions, sizes.ages, sizes.states, sizes.experience
-    rows, pieces = max(most.lane_rows, G), most.lane_pieces
+    rows, pieces = most.lane_rows, most.lane_pieces
     block[0] = 1
     unused = take_lanes(block, (0,))
     scratch = Scratch(
@@ -51,8 +50,9 @@ def carve_lanes(block: Array, sizes: Sizes, most: Most) -> LaneRoom:
         d_reach=unused,
         ageless=take_lanes(block, (4, K, 1, G)),
         d_ageless=take_lanes(block, (4, K, 1, G)),
-        tape=take_lanes(block, (LAYERS, rows, G)),
-        d_tape=take_lanes(block, (D_LAYERS, rows, G)),
+        tape=take_lanes(block, (rows, G)),
+        d_tape=take_lanes(block, (rows, G)),
+        spare=take_lanes(block, (G + 1, G)),
         pieces=take_lanes(block, (pieces,)),
         d_pieces=take_lanes(block, (pieces,)),
         products=take_lanes(block, (pieces,)),

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import compiled, inlined, specialised
+from msmp_bayes.compiling.decorators import compiled, inlined, vectorised
 from msmp_bayes.compiling.packing import Floats, bundle_reader
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.likelihood.kernel.chain import HIT, STAY, Chain, fill
 from msmp_bayes.likelihood.kernel.fast.gaps import gap_reverse, gap_values, read_gap_plan
 from msmp_bayes.likelihood.kernel.fast.stays import ageless_rates, ageless_reverse, stay_reverse, stay_values
-from msmp_bayes.likelihood.kernel.scale import PLAIN, TINY
+from msmp_bayes.likelihood.kernel.scale import TINY
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
 # The pieces lie in one vector. Each sort starts at this multiple of the chain's K × A × G cells. Any stays
@@ -89,8 +89,8 @@ def _terms_reverse(plan: PiecePlan, pieces: Array, products: Array, d_terms: Arr
                 after *= pieces[factors[i]]
 
 
-@specialised
-def _ends(logs: bool, A: int, G: int, K: int, head: Array, hit: Array, tail: Array, pieces: Array) -> None:
+@vectorised
+def _ends(A: int, G: int, K: int, head: Array, hit: Array, tail: Array, pieces: Array) -> None:
     """Fill in the first captures, head × hit, and the tails."""
     for k in range(K):
         for a in range(min(k + 1, A)):
@@ -99,9 +99,8 @@ def _ends(logs: bool, A: int, G: int, K: int, head: Array, hit: Array, tail: Arr
                 pieces[np.uint64(((TAILS * K + k) * A + a) * G + g)] = tail[k, a, g]
 
 
-@specialised
+@vectorised
 def _ends_reverse(
-    logs: bool,
     A: int,
     G: int,
     K: int,
@@ -134,11 +133,11 @@ def piece_terms(tables: Tables, piece_plan: Array, scratch: Scratch, terms: Arra
     (chain, naive, head, tail, _), plan, pieces = tables, read_piece_plan(piece_plan), scratch.pieces
     K, (_, A, G), gap_chain = len(chain.entry), head.shape, _gap_chain(plan, chain, scratch.ageless)
     (_, _, gap_ages, _), gaps = gap_chain.rate.shape, pieces[GAPS * K * A * G :]
-    _ends(PLAIN, A, G, K, head, naive[HIT], tail, pieces)
+    _ends(A, G, K, head, naive[HIT], tail, pieces)
     if len(plan.stays):
         ageless_rates(K, chain.rate, scratch.ageless)
         stay_values(plan.stays, chain.rate[STAY], gaps[len(read_gap_plan(plan.gaps).gap_row) :])
-    gap_values(PLAIN, gap_ages, G, gap_chain, plan.gaps, scratch.tape, gaps)
+    gap_values(gap_ages, G, gap_chain, plan.gaps, scratch.tape, gaps)
     _terms(plan, pieces, scratch.products, terms)
 
 
@@ -159,14 +158,13 @@ def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: S
     (_, _, gap_ages, _), pieces, d_pieces = gap_chain.rate.shape, scratch.pieces, scratch.d_pieces
     first_gap = GAPS * K * A * G
     _terms_reverse(plan, pieces, scratch.products, d_terms, d_pieces)
-    gap_reverse(
-        PLAIN, gap_ages, G, gap_chain, plan.gaps, scratch.tape, scratch.d_tape, d_pieces[first_gap:], d_gap_chain
-    )
+    d_gaps = d_pieces[first_gap:]
+    gap_reverse(gap_ages, G, gap_chain, plan.gaps, scratch.tape, scratch.d_tape, scratch.spare, d_gaps, d_gap_chain)
     if len(plan.stays):
         first_stay = first_gap + len(read_gap_plan(plan.gaps).gap_row)
         stay_reverse(plan.stays, chain.rate[STAY], pieces[first_stay:], d_pieces[first_stay:], d_chain.rate[STAY])
         ageless_reverse(K, scratch.d_ageless, d_chain.rate)
-    _ends_reverse(PLAIN, A, G, K, head, naive[HIT], d_pieces, d_head, d_naive[HIT], d_tail)
+    _ends_reverse(A, G, K, head, naive[HIT], d_pieces, d_head, d_naive[HIT], d_tail)
 
 
 @inlined

@@ -3,29 +3,56 @@
 The heads, tails and pieces are the same functions as for one kind. The reverse repeats the forward pass.
 """
 
+import math
+
 import numpy as np
 
 from msmp_bayes.compiling.bundle import part
-from msmp_bayes.compiling.decorators import compiled, inlined
+from msmp_bayes.compiling.decorators import allocating, compiled, inlined
+from msmp_bayes.compiling.deferring import deferred
 from msmp_bayes.compiling.lanes import LANES, Lanes, in_lanes, out_of_lanes
+from msmp_bayes.compiling.memory import counter
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.likelihood.kernel.between import between_periods
 from msmp_bayes.likelihood.kernel.chain import chain_at, clear, fill, head_reverse, head_table, tail_reverse, tail_table
+from msmp_bayes.likelihood.kernel.copies import EITHER, STATE_COPIES, sizes_within
 from msmp_bayes.likelihood.kernel.fast.lane_chain import lane_chain, lane_chain_reverse
 from msmp_bayes.likelihood.kernel.fast.lane_room import LaneRoom, carve_lanes
 from msmp_bayes.likelihood.kernel.fast.pieces import clear_pieces, piece_terms, piece_terms_reverse
 from msmp_bayes.likelihood.kernel.histories import read_histories_plan
-from msmp_bayes.likelihood.kernel.inputs import ChainInputs
+from msmp_bayes.likelihood.kernel.inputs import ChainInputs, Sizes, sizes_of
 from msmp_bayes.likelihood.kernel.period_chain import Attender
-from msmp_bayes.likelihood.kernel.plans import Most, StratumPlan
-from msmp_bayes.likelihood.kernel.room import Outcomes, tables_of
+from msmp_bayes.likelihood.kernel.plans import StratumPlan, read_most
+from msmp_bayes.likelihood.kernel.room import Outcomes, Term, open_term, tables_of
 from msmp_bayes.likelihood.kernel.scale import PLAIN
 from msmp_bayes.likelihood.kernel.tables import Scratch, Tables
 
 
+@deferred(states=STATE_COPIES, one_age=EITHER, inner_length="states")
+@allocating
+def log_term_in_lanes(states: int, one_age: bool, term: Term) -> float:
+    """Return a term of the log-likelihood and add its gradient, or return -inf if it needs logarithms."""
+    sizes = sizes_within(sizes_of(term.inputs), states, one_age)
+    count = counter()
+    carve_lanes(count, sizes, read_most(term.most))
+    return _forward_and_back(sizes, term, np.empty(np.int64(count[0])))
+
+
+@inlined
+def _forward_and_back(sizes: Sizes, term: Term, block: Array) -> float:
+    inputs, plan, shared = open_term(term, sizes)
+    room = carve_lanes(block, sizes, read_most(term.most))
+    _periods(inputs, plan, room, shared.outcomes)
+    total = between_periods(PLAIN, term)
+    if total > -math.inf:
+        _periods_reverse(inputs, plan, room, shared.d_outcomes, term.gradient)
+    return total
+
+
 @compiled
-def periods_in_lanes(inputs: ChainInputs, plan: StratumPlan, most: Most, block: Array, outcomes: Outcomes) -> None:
+def _periods(inputs: ChainInputs, plan: StratumPlan, room: LaneRoom, outcomes: Outcomes) -> None:
     """Fill the outcomes L0(t), 1 - L0(t) and L_j(t)."""
-    room, (missed, caught, codes) = carve_lanes(block, inputs.sizes, most), outcomes
+    missed, caught, codes = outcomes
     (V, T, W), E = missed.shape, inputs.sizes.experience
     for t in range(T):
         K = np.int64(inputs.occasions[t])
@@ -61,10 +88,10 @@ def _version(room: LaneRoom, v: int, experienced: int, K: int, plan: Array) -> t
 
 
 @compiled
-def periods_in_lanes_reverse(
-    inputs: ChainInputs, plan: StratumPlan, most: Most, block: Array, d_outcomes: Outcomes, gradient: Array
+def _periods_reverse(
+    inputs: ChainInputs, plan: StratumPlan, room: LaneRoom, d_outcomes: Outcomes, gradient: Array
 ) -> None:
-    room, (d_missed, d_caught, d_codes) = carve_lanes(block, inputs.sizes, most), d_outcomes
+    d_missed, d_caught, d_codes = d_outcomes
     (level, d_level, scratch, parts), (V, T, W), (E, _, A, G) = room, d_missed.shape, room.d_level.heads.shape
     for t in range(T):
         K = np.int64(inputs.occasions[t])

@@ -64,7 +64,11 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m tests.validation.flexible_calibration
 
 bench: $(VENV)/.bench
+ifdef AGAINST
+	$(BIN)/python -m tests.benchmarks.against $(AGAINST) $(ROWS) $(if $(SEEDS),--seeds $(SEEDS))
+else
 	$(BIN)/python -m tests.benchmarks
+endif
 
 $(BIN)/python:
 	@python=$$(sh .ci/find-python) && echo "Making $(VENV) with $$python" && "$$python" -m venv $(VENV)

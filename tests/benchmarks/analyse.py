@@ -8,8 +8,7 @@ import time
 from pathlib import Path
 
 import msmp_bayes as mb
-from tests.benchmarks.cases import best_times, real_males
-from tests.benchmarks.kernel import gradient_of
+from tests.benchmarks.cases import best_times, gradient_of, real_males
 from tests.validation.real.field import ARGUMENTS, words_of
 
 IMPORTS = [sys.executable, "-c", "import pymc, nutpie"]

@@ -7,9 +7,16 @@ import sys
 import time
 import timeit
 
+import numpy as np
+
 import msmp_bayes as mb
 from tests.benchmarks.workloads import workload
 from tests.shared import shared
+
+try:
+    from msmp_bayes.model.graph.inspecting import view_of
+except ImportError:  # `against.py` runs this file with earlier commits too
+    from msmp_bayes.model.graph_view import view_of
 
 CHOICES = {"newts": {"retention": "~ k", "capture": "~ state"}, "salamanders": {"capture": "~ period"}}
 HIDDEN_CLASSES = {
@@ -33,6 +40,13 @@ def real_males():
         return None
     folder = shared("data/salamanders")
     return mb.read_captures(sorted(folder.glob("males_*.txt")), surveys=folder / "male_surveys.csv")
+
+
+def gradient_of(model):
+    """Return a call of the kernel for a factory's model, at the centre of its priors."""
+    blueprint = view_of(model).blueprint()
+    values = blueprint.values(np.zeros(blueprint.size))
+    return lambda: blueprint.likelihood.value_and_grad(values)
 
 
 def best_times(*functions, rounds=15, seconds=0.05):

@@ -17,7 +17,7 @@ from msmp_bayes.likelihood.kernel.histories import HistoriesPlan
 from msmp_bayes.likelihood.kernel.plans import Plan, StratumPlan
 from msmp_bayes.model.graph.inspecting import view_of
 from tests.benchmarks import baseline
-from tests.benchmarks.cases import HIDDEN_CLASSES, best_times, real_males
+from tests.benchmarks.cases import HIDDEN_CLASSES, best_times, gradient_of, real_males
 from tests.benchmarks.workloads import WORKLOADS, measured_animals, one_row_each, workload
 from tests.planned import planned
 
@@ -58,12 +58,6 @@ def compare(name):
             lambda: matrix @ matrix[::-1].copy(),
         )
     return ours, theirs, operations(planned(data, N, parameters)[0]), 2 * 256**3 / product
-
-
-def gradient_of(model):
-    blueprint = view_of(model).blueprint()
-    values = blueprint.values(np.zeros(blueprint.size))
-    return lambda: blueprint.likelihood.value_and_grad(values)
 
 
 def against_plain(title, data, models):

@@ -25,6 +25,7 @@ CASES = {
         "fit --fidelity ~1 --draws 250 --tune 250 --chains 2 --restarts 2",
         "male salamanders",
         "abreast",
+        "homes",
     ),
     "crowd": ("fit --occasions 6,15,17,15,21,10 --draws 1000", "crowd", "counts"),
     "toads": ("analyse", "boreal toads", "lanes"),

@@ -57,3 +57,12 @@ def measured_animals(count=4000):
     rng = np.random.default_rng(1)
     chosen = rng.choice(histories, count, replace=False)
     return mb.Captures.from_histories(chosen, paper.data.occasions, covariates={"mass": rng.normal(size=count)})
+
+
+def groups_of_animals(count):
+    """Several groups of about 95 animals, each simulated in the paper's design."""
+    paper = mb.example_study("paper")
+    simulations = [mb.simulate(paper.parameters, paper.data.design, 100, random_seed=seed) for seed in range(count)]
+    histories = [one_row_each(simulation.data) for simulation in simulations]
+    labels = np.repeat([f"site {number}" for number in range(count)], [len(own) for own in histories])
+    return mb.Captures.from_histories(np.concatenate(histories), paper.data.occasions, covariates={"group": labels})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import inspect
 import os
@@ -128,7 +129,20 @@ def load_or_compile(
     **options: object,
 ) -> Dispatcher:
     """Load a function from its cache, or compile it now."""
+    with _without_collecting():
+        try:
+            return decorator(signature, cache=prepare_cache(function), **options)(function)
+        except OSError:  # the disk is full, or another user's file is in the way
+            return decorator(signature, cache=False, **options)(function)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which would search the compiler's millions of objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
-        return decorator(signature, cache=prepare_cache(function), **options)(function)
-    except OSError:  # the disk is full, or another user's file is in the way
-        return decorator(signature, cache=False, **options)(function)
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numba
 
-from msmp_bayes.compiling.caches import CHECKS_BOUNDS, prepare_cache, source_hash
+from msmp_bayes.compiling.caches import CHECKS_BOUNDS, prepare_cache, source_hash, taking_turns
 from msmp_bayes.compiling.pipelines import APART, DISJOINT, ENTRY, INNER, NO_WRAPPERS
 
 if TYPE_CHECKING:
@@ -50,4 +51,14 @@ def cached(function: Callable[..., object], callees: Sequence[Callable[..., obje
     `callees` has a function from each other file, outside the kernel, whose code it runs.
     """
     function.__qualname__ += f"_{source_hash(function, *callees)}"
-    return numba.njit(function, cache=prepare_cache(function), nogil=True, **OPTIONS, **ENTRY)
+    dispatcher = numba.njit(function, cache=prepare_cache(function), nogil=True, **OPTIONS, **ENTRY)
+    compile_alone = dispatcher.compile
+    lock = threading.RLock()
+
+    def compile_in_turn(signature: object) -> object:
+        """Another process may be halfway through the same work."""
+        with lock, taking_turns(function, "a step of the fit"):
+            return compile_alone(signature)
+
+    dispatcher.compile = compile_in_turn
+    return dispatcher

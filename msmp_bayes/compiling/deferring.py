@@ -6,6 +6,7 @@ the parts that it uses, and later calls need no Python.
 
 A part may have several *copies*, in each of which its first arguments are constants. The compiler can then unroll the
 loops over two states, or drop all that concerns logarithms, though the source is written once.
+The caller must keep each constant within its range, since nothing checks that.
 """
 
 from __future__ import annotations

@@ -2,6 +2,7 @@
 
 The kernel hands tuples of arrays from function to function. Numba keeps each of them in memory, and takes it apart and
 puts it together again at every call. That is most of the code that it writes, and the optimiser only removes it again.
+So it is with each index into an array, whose address takes only a few instructions when it is written out here.
 """
 
 from collections import Counter

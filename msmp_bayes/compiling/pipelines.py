@@ -2,7 +2,7 @@
 
 Numba optimises each function together with everything that it calls, and makes machine code for it, though only the
 entry point's copy is ever run. Here each function is linked once, into the entry point, and the rest is left to one
-pass over that, tuned for short loops.
+pass over that, tuned for short loops. `lowering.py` shortens the code that the pass is given.
 
 That needs Numba's private hooks, so `pyproject.toml` bounds its release.
 """
@@ -10,9 +10,13 @@ That needs Numba's private hooks, so `pyproject.toml` bounds its release.
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba.core import codegen, compiler, compiler_machinery, cpu
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from msmp_bayes.compiling.lowering import ShortLowering
+
+# Numba's steps for comprehensions and for expressions of arrays, which only a function that allocates can have.
+_FOR_NEW_ARRAYS = (InlineClosureLikes, NopythonRewrites)
 
 
 class _NoEngine:
@@ -141,6 +145,8 @@ def _pipeline(library_type: type[_Whole], disjoint: bool = False) -> type[compil
         def define_pipelines(self) -> list[compiler_machinery.PassManager]:
             steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
             steps.passes = [(ShortLowering if step is NativeLowering else step, words) for step, words in steps.passes]
+            if not self.state.flags.nrt:
+                steps.passes = [(step, words) for step, words in steps.passes if step not in _FOR_NEW_ARRAYS]
             steps.finalize()
             return [steps]
 

@@ -5,16 +5,12 @@ It needs MSMP_SHARED. The two versions take turns, with the same seeds.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
+from tests.benchmarks.versions import CHECKOUT, run, seconds_of_command
 from tests.validation.real.field import ARGUMENTS, words_of
 
-HERE = Path(__file__).parents[2]
 COMMANDS = {
     "fit hares": ("fit", "hares"),
     "fit toads": ("fit", "boreal toads"),
@@ -40,24 +36,13 @@ print(time.perf_counter() - start)
 """
 
 
-def python_of(version, folder, *arguments, **variables):
-    """Return the seconds that it took, and what it printed."""
-    environment, start = os.environ | {"PYTHONPATH": str(version)} | variables, time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return time.perf_counter() - start, done.stdout
-
-
-def time_command(name, versions, folder, seeds):
+def time_command(name, versions, seeds):
     command, data = COMMANDS[name]
     totals = dict.fromkeys(versions, 0.0)
     for seed in range(1, seeds + 1):
         given = [*words_of(ARGUMENTS[data]), "--seed", str(seed)] if data else []
         for version in versions:
-            with tempfile.TemporaryDirectory(dir=folder) as own:
-                totals[version] += python_of(
-                    version, own, "-m", "msmp_bayes", *command.split(), *given, "--out", "out"
-                )[0]
+            totals[version] += seconds_of_command(version, *command.split(), *given)
     report(name, *(total / seeds for total in totals.values()))
 
 
@@ -67,7 +52,8 @@ def time_first_samples(versions, folder):
         seconds = []
         for number, version in enumerate(versions):
             flags = f"base_compiledir={Path(folder, str(number))}"
-            seconds.append(float(python_of(version, folder, "-c", SAMPLING, formula, PYTENSOR_FLAGS=flags)[1]))
+            _, printed = run(version, "-c", SAMPLING, formula, PYTENSOR_FLAGS=flags)
+            seconds.append(float(printed))
         report(f"{FIRST_SAMPLE} of {formula}", *seconds)
 
 
@@ -81,15 +67,15 @@ def main():
     parser.add_argument("cases", nargs="*", default=[*COMMANDS, FIRST_SAMPLE])
     parser.add_argument("--seeds", type=int, default=2)
     asked = parser.parse_args()
-    versions = asked.release.resolve(), HERE
+    versions = asked.release.resolve(), CHECKOUT
     with tempfile.TemporaryDirectory() as folder:
         for version in versions:  # so that both have compiled their kernels
-            python_of(version, folder, "-c", "import msmp_bayes as mb; mb.example_fit()")
+            run(version, "-c", "import msmp_bayes as mb; mb.example_fit()")
         for name in asked.cases:
             if name == FIRST_SAMPLE:
                 time_first_samples(versions, folder)
             else:
-                time_command(name, versions, folder, asked.seeds)
+                time_command(name, versions, asked.seeds)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ def _compile_for_all_fits() -> None:
     from msmp_bayes.likelihood.batch import Batch
     from msmp_bayes.likelihood.kernel.chain import Chain
     from msmp_bayes.likelihood.kernel.missed import uniform_quantiles
+    from msmp_bayes.likelihood.planned import PlannedLikelihood
     from msmp_bayes.model.linking.blueprint import Blueprint
     from msmp_bayes.model.stating.specification import specify
     from msmp_bayes.population.chains import as_logs, draw_chain
@@ -49,3 +50,6 @@ def _compile_for_all_fits() -> None:
         entry.machine_code()
         entry.compile_call()
     compile_callbacks()
+
+    # The search for modes of most studies goes far enough out to need the pass on logarithms.
+    PlannedLikelihood(likelihood.data, likelihood.prior, likelihood.slots.shapes, logs=True).value_and_grad(values[0])

@@ -51,7 +51,7 @@ def between_periods(logs: bool, term: Term) -> float:
 
 
 def compile_usual_copies() -> None:
-    """Compile the two copies of this pass of which nearly every model needs one, without running them."""
+    """Compile this pass for any sizes, and for one class without ages. Most models need one of these two copies."""
     numbers, plan = np.empty(0), np.empty(0, np.uint32)
     term = Term(values=numbers, inputs=plan, most=plan, stratum=plan, prior=GIVEN, block=numbers, gradient=numbers)
     for is_simplest in (False, True):
@@ -69,6 +69,7 @@ def _between_periods(logs: bool, one_class: bool, one_age: bool, term: Term) -> 
 
 @inlined
 def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> float:
+    """Build the chain over the periods, sum its histories and the missed animals, and take the derivatives back."""
     inputs, plan, shared = open_term(term, sizes)
     outcomes, d_outcomes, histories, reported, _, ghosts, d_ghosts = shared
     prior, gradient = term.prior, term.gradient

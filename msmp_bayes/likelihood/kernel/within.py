@@ -49,6 +49,7 @@ def log_term(logs: bool, states: int, one_age: bool, term: Term) -> float:
 
 @inlined
 def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> float:
+    """Go through each period, over the periods and back, and through each period in reverse."""
     inputs, plan, shared = open_term(term, sizes)
     room = carve_within(block, sizes, read_most(term.most))
     missed_in_periods(logs, inputs, plan.stratum, room.level, shared.outcomes)

@@ -58,7 +58,7 @@ def _takes_lanes(slots: Slots) -> bool:
 
 
 def _takes_homes(slots: Slots) -> bool:
-    """With few homes, lanes are faster."""
+    """With fewer homes, those of several mixtures fill the lanes together."""
     return slots.homes > _STATES_AT_ONCE
 
 

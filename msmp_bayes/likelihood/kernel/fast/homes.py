@@ -81,6 +81,7 @@ def log_term_by_home(states: int, one_age: bool, term: Term) -> float:
 
 @inlined
 def _carve(block: Array, sizes: Sizes, most: Most) -> HomeRoom:
+    """Carve the memory of this pass from the start of the block."""
     K, A, G = sizes.occasions, sizes.ages, sizes.states
     block[0] = 1
     d_chain = Chain(
@@ -101,6 +102,7 @@ def _carve(block: Array, sizes: Sizes, most: Most) -> HomeRoom:
 
 @inlined
 def _forward_and_back(sizes: Sizes, term: Term, block: Array) -> float:
+    """Go through each period, over the periods and back, and through each period in reverse."""
     inputs, plan, shared = open_term(term, sizes)
     room = _carve(block, sizes, read_most(term.most))
     for t in range(sizes.periods):

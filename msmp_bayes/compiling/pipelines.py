@@ -110,11 +110,12 @@ class _Unfinished(_Whole):
 class _Apart(_Unfinished):
     """A function that is never inlined. LLVM is quicker with many short functions, and finds them better registers."""
 
-    def finalize(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == llvm.Linkage.external:
-                function.add_function_attribute("noinline")
-        super().finalize()
+    def add_ir_module(self, module: ir.Module) -> None:
+        # Once the code is parsed, llvmlite 0.45 would put the attribute on the function's result.
+        for function in module.functions:
+            if not function.is_declaration and not function.linkage:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
 
 def _link_callees(module: llvm.ModuleRef, callees: list[codegen.CodeLibrary]) -> None:

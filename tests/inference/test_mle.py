@@ -89,6 +89,39 @@ def test_the_profile_interval_of_a_closed_population():
     assert fit.attrs["aicc"] == pytest.approx(4 - 2 * fit.attrs["log_likelihood"] + 12 / 35)
 
 
+@pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
+def test_at_each_groups_limits_a_fit_with_N_given_has_fallen_by_half_the_quantile():
+    histories, sexes = ["100", "010", "001", "110", "011", "111"] * 2, {"sex": ["F"] * 6 + ["M"] * 6}
+    freq = [9, 11, 8, 4, 5, 1, 20, 14, 17, 9, 6, 4]
+    data = mb.Captures.from_histories(histories, [3], freq=freq, covariates=sexes).group_by("sex")
+    fit = mb.fit_mle(mb.closed(data))
+    caught = np.array([38, 70])
+
+    def log_likelihood(N):
+        p = data.captures / (3 * N.sum())
+        of_sizes = np.sum(gammaln(N + 1) - gammaln(N - caught + 1))
+        return of_sizes + data.captures * np.log(p) + (3 * N.sum() - data.captures) * np.log1p(-p)
+
+    def profile(group, size):
+        bounds = (caught[1 - group], 999)
+        found = optimize.minimize_scalar(lambda other: -log_likelihood(np.insert([other], group, size)), bounds=bounds)
+        return -found.fun
+
+    for group, sex in enumerate("FM"):
+        best, *limits = mb.abundance(fit, group=sex).loc["total", ["estimate", "lower", "upper"]]
+        falls = [profile(group, best) - profile(group, limit) for limit in limits]
+        assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::msmp_bayes.FitWarning")
+def test_a_profile_leaves_the_boundary_on_which_the_maximum_lies():
+    """The dippers' first capture probability is estimated at 1. With it held there, the upper limit would be 346."""
+    data = mb.read_captures(shared("data") / "classic/dipper.csv", occasions=[1] * 7)
+    fit = mb.fit_mle(mb.stopover_model(data, survival="~ period", capture="~ period"))
+    upper = mb.abundance(fit).loc["total", "upper"]
+    assert upper == pytest.approx(418.3, abs=0.1)
+
+
 def test_boundaries_and_confounding_are_named():
     data = mb.Captures.from_histories(["111", "110", "011", "101"], [3], freq=[30, 3, 3, 3])
     with pytest.warns(mb.FitWarning, match="on a boundary"):

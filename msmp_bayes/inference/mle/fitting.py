@@ -20,7 +20,7 @@ from msmp_bayes.fit.record import record_model
 from msmp_bayes.fit.statistics import LOWER, STATISTICS, UPPER
 from msmp_bayes.fit.stored_findings import store_warnings, with_warnings
 from msmp_bayes.inference.mle.maximising import Maximum, for_maximising, maximise
-from msmp_bayes.inference.mle.profile import profile_interval
+from msmp_bayes.inference.mle.profile import Profiles
 from msmp_bayes.inference.mle.uncertainty import Estimates, copy_totals, estimate
 from msmp_bayes.inference.modes import rival_problems
 from msmp_bayes.inference.sparse_data import data_problems, not_identifiable
@@ -99,8 +99,9 @@ def _with_profile_limits(maximum: Maximum, found: Estimates, ci_prob: float) -> 
     likelihood, prefix = maximum.blueprint.likelihood, "group_" * bool(maximum.blueprint.data.groups)
     _, group_of = owners_of_N(likelihood.data)
     released = np.bincount(group_of, likelihood.released)
+    profiles = Profiles(maximum)
     for stratum, group in enumerate(group_of[: likelihood.wild]):
-        limits = np.array(profile_interval(maximum, stratum, ci_prob))
+        limits = profiles.interval(stratum, ci_prob)
         for name, added in ((f"{prefix}N", released[group]), (f"{prefix}wild_N", 0)):
             if name in found.quantities:
                 found.quantities[name].array.reshape(len(STATISTICS), -1)[[LOWER, UPPER], group] = limits + added

@@ -1,15 +1,29 @@
 """The profile likelihood of N."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.mle.maximising import Maximum
-from msmp_bayes.inference.modes import climb
+from msmp_bayes.inference.mle.ridges import principal_axes
+from msmp_bayes.inference.modes import climb, in_basis
 from msmp_bayes.inference.objective import penalised
 from msmp_bayes.likelihood.planned import PlannedLikelihood
 from msmp_bayes.likelihood.priors import Given, least_N
 from msmp_bayes.model.linking.blueprint import Blueprint
+
+_LEAST_MISSED = 0.01  # a search on the log scale starts here if the estimate is that no animal was missed
+_MOST_LOG_MISSED = 50.0
+_INNER = 3.0  # a coordinate beyond this may be on a boundary, where the gradient is too flat to follow
+_HEIGHT_TOLERANCE = 1e-7  # of a climb, in log-likelihood
+_CLEARLY_HIGHER = 1e-3  # one maximum than another
+_LIMIT_TOLERANCE = 1e-3  # in animals
+_NEAR = 1.1  # a point with up to so many times the fall at the limit is a good start for the next climb
+_UNBOUNDED = 1e6  # an upper limit of so many times the estimate is infinite
+_MOST_STEPS = 200  # in the search for one limit
 
 
 class AtGivenN:
@@ -31,40 +45,134 @@ class AtGivenN:
         return *penalised(z, value, by_z, self.blueprint.ordinary), gradient[self.at]
 
 
-def profile_interval(maximum: Maximum, group: int, ci_prob: float) -> tuple[float, float]:
-    """The values of one group's N at which the profile log-likelihood has fallen by half the χ² quantile."""
-    at_given, caught = AtGivenN(maximum.blueprint), maximum.blueprint.likelihood.caught
-    size, target = maximum.blueprint.size, maximum.modes[0].height - stats.chi2.ppf(ci_prob, 1) / 2
-    others = np.arange(len(caught)) != group
-    origin = np.concatenate([maximum.z, np.log(maximum.N - caught + 0.01)[others]])
-    inside = origin  # the last solution within the interval, from which the next search starts
+class _OnProfile(NamedTuple):
+    """The maximum of the log-likelihood, given the number of animals that were missed in one stratum."""
 
-    def excess(missed: float) -> float:
-        nonlocal inside
+    missed: float
+    fall: float  # from the overall maximum
+    slope: float  # of the fall, by `missed`
+    point: Array  # z, and then the log of the number missed in each stratum
+
+
+class Profiles:
+    """The profile log-likelihood of each stratum's N.
+
+    Every climb runs in coordinates that are whitened by the Hessian at the maximum. It then needs only a few
+    gradients, however many strata there are.
+    """
+
+    def __init__(self, maximum: Maximum) -> None:
+        self._maximum = maximum
+        self._at_given = AtGivenN(maximum.blueprint)
+        self._caught = maximum.blueprint.likelihood.caught
+        self._size = maximum.blueprint.size
+        self._origin = np.concatenate([maximum.z, np.log(maximum.N - self._caught + _LEAST_MISSED)])
+        self._basis = self._whitened_at(self._origin)
+
+    def interval(self, stratum: int, ci_prob: float) -> Array:
+        """Return the two values of N at which the profile has fallen by half the χ² quantile."""
+        fall = stats.chi2.ppf(ci_prob, 1) / 2
+        limits = [self._limit(stratum, fall, direction) for direction in (-1, 1)]
+        return self._caught[stratum] + np.array(limits)
+
+    def _limit(self, stratum: int, fall: float, direction: int) -> float:
+        """Return the number missed at which the profile has this fall, below the estimate (-1) or above it (+1).
+
+        A climb cannot leave a boundary. So the limit is checked by a climb from within the range, and if that gets
+        higher, the search is made again with both starts at every step.
+        """
+        found = self._follow(stratum, fall, direction, also_from_within=False)
+        if found.missed in (0, np.inf) or np.array_equal(self._within_range(found.point), found.point):
+            return found.missed
+        if self._from_within(stratum, found.missed, found.point).fall > fall - _CLEARLY_HIGHER:
+            return found.missed
+        return self._follow(stratum, fall, direction, also_from_within=True).missed
+
+    def _follow(self, stratum: int, fall: float, direction: int, also_from_within: bool) -> _OnProfile:
+        """Follow the profile outward from the maximum to this fall by Newton's method, and bisect where that fails."""
+        best = self._maximum.N[stratum] - self._caught[stratum]
+        inside = found = _OnProfile(best, 0.0, 0.0, self._origin)
+        outside = None
+        reach = np.sqrt(2 * fall * (best + 1))  # no limit is much nearer than that of a Poisson count
+        missed = max(best + direction * reach, 0.0)
+        for _ in range(_MOST_STEPS):
+            if missed > _UNBOUNDED * self._maximum.N[stratum]:
+                return found._replace(missed=np.inf)
+            start = found.point if found.fall < _NEAR * fall else inside.point
+            found = self._given(stratum, missed, start, self._basis)
+            if also_from_within:
+                from_within = self._from_within(stratum, missed, inside.point)
+                found = min(found, from_within, key=lambda solution: solution.fall)
+            if found.fall < fall:
+                inside = found
+                reach *= 2
+            else:
+                outside = missed
+            furthest = max(inside.missed + direction * reach, 0.0) if outside is None else outside
+            missed = _newton_step(found, fall)
+            if not min(inside.missed, furthest) <= missed <= max(inside.missed, furthest):
+                missed = furthest if outside is None else (inside.missed + outside) / 2
+            if abs(missed - found.missed) < _LIMIT_TOLERANCE:
+                break
+        return found._replace(missed=missed)
+
+    def _from_within(self, stratum: int, missed: float, point: Array) -> _OnProfile:
+        """Maximise over all else, from near this point but away from any boundary."""
+        return self._given(stratum, missed, self._within_range(point), self._basis_within)
+
+    @cached_property
+    def _basis_within(self) -> Array:
+        return self._whitened_at(self._within_range(self._origin))
+
+    def _whitened_at(self, point: Array) -> Array:
+        """Return a basis in which the curvature at this point is 1, or less along the flat directions."""
+        curvatures, axes = principal_axes(self._log_likelihood, point)
+        return axes / np.sqrt(np.maximum(abs(curvatures), 1))
+
+    def _given(self, stratum: int, missed: float, start: Array, whitened: Array) -> _OnProfile:
+        """Maximise over all else, from `start` and in the basis `whitened`."""
+        held = self._size + stratum
+        changes_N = whitened[held] / np.linalg.norm(whitened[held])
+        basis = whitened - np.outer(whitened @ changes_N, changes_N)
 
         def objective(point: Array) -> tuple[float, Array]:
-            M = np.insert(np.exp(np.minimum(point[size:], 50)), group, missed)
-            value, by_z, by_N = at_given(point[:size], caught + M)
-            return value, np.concatenate([by_z, by_N[others] * M[others]])
+            value, gradient, _ = self._with_slopes(point, {stratum: missed})
+            return value, gradient
 
-        # From a maximum on a boundary the gradient is too flat to follow, so start from within the range too.
-        mode = max(
-            (climb(objective, start, 1e-12) for start in (inside, np.clip(inside, -3, 3))), key=lambda mode: mode.height
-        )
-        inside = mode.point if mode.height > target else inside
-        return max(mode.height - target, -1e6)
+        height, shift = climb(in_basis(objective, start, basis), np.zeros(len(start)), _HEIGHT_TOLERANCE)
+        point = start + basis @ shift
+        _, _, by_N = self._with_slopes(point, {stratum: missed})
+        return _OnProfile(missed, -height, -by_N[stratum], point)
 
-    best, limits = maximum.N[group] - caught[group], []
-    for direction in (-1, 1):
-        inside, near, step = origin, best, np.sqrt(best + 1)
-        while (far := max(near + direction * step, 0.0)) < 1e6 * maximum.N[group] and excess(far) > 0 and far > 0:
-            near, step = far, 2 * step
-        if far == near or far >= 1e6 * maximum.N[group] or excess(far) > 0:
-            limits.append(far and np.inf)
-        else:
-            limits.append(
-                optimize.brentq(
-                    lambda m, near=near: 1.0 if m == near and excess(m) <= 0 else excess(m), near, far, xtol=1e-3
-                )
-            )
-    return caught[group] + limits[0], caught[group] + limits[1]
+    def _log_likelihood(self, point: Array) -> tuple[float, Array]:
+        value, gradient, _ = self._with_slopes(point, {})
+        return value, gradient
+
+    def _with_slopes(self, point: Array, held: dict[int, float]) -> tuple[float, Array, Array]:
+        """Return the log-likelihood less its maximum, its gradient by the point, and its gradient by each N.
+
+        `held` gives the number missed in any stratum for which it is not to be read from the point.
+        """
+        missed = np.exp(np.minimum(point[self._size :], _MOST_LOG_MISSED))
+        missed[list(held)] = list(held.values())
+        value, by_z, by_N = self._at_given(point[: self._size], self._caught + missed)
+        by_free_N = by_N.copy()
+        by_free_N[list(held)] = 0
+        by_log_missed = by_free_N * missed
+        return value - self._maximum.modes[0].height, np.concatenate([by_z, by_log_missed]), by_N
+
+    def _within_range(self, point: Array) -> Array:
+        """Return the nearest point of which no coordinate may be on a boundary."""
+        z, log_missed = np.split(point, [self._size])
+        return np.concatenate([np.clip(z, -_INNER, _INNER), np.maximum(log_missed, -_INNER)])
+
+
+def _newton_step(found: _OnProfile, fall: float) -> float:
+    """Return the number missed at which the profile should have this fall, or NaN if its slope does not tell.
+
+    The square root of the fall is nearly linear in the number missed.
+    """
+    if not (0 < found.fall < np.inf and found.slope):
+        return np.nan
+    root = np.sqrt(found.fall)
+    return found.missed + (np.sqrt(fall) - root) * 2 * root / found.slope

@@ -2,7 +2,7 @@
 
 Animals with the same history are drawn together, by splitting their number at each step. Before their beginning
 and after their ending, all histories pool, so the head and tail tables are crossed only once.
-Probabilities are logarithms throughout.
+A draw is made on plain probabilities, and again on logarithms if they prove too small, as in `kernel/scale.py`.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmp_bayes.compiling.decorators import allocating, cached, compiled
+from msmp_bayes.compiling.decorators import allocating, cached, compiled, inlined
 from msmp_bayes.compiling.guards import require_fit
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.data.endings import FOUND_DEAD, HEADS, NO_TAIL, TAILS
@@ -27,7 +27,7 @@ from msmp_bayes.likelihood.kernel.chain import (
     tail_table,
 )
 from msmp_bayes.likelihood.kernel.news import CHANCES, News, news_tables
-from msmp_bayes.likelihood.kernel.scale import LOGS
+from msmp_bayes.likelihood.kernel.scale import LOGS, PLAIN, TINY, times, zero
 from msmp_bayes.likelihood.kernel.stepwise import StepwisePlan, emission_of, history_of, reach_table, read_stepwise_plan
 from msmp_bayes.likelihood.kernel.tables import Tables, tail_of
 
@@ -52,20 +52,51 @@ class Pools(NamedTuple):
     present: Array  # after their beginning
 
 
-@allocating
-def _split(rng: np.random.Generator, count: float, log_weights: Array, out: Array) -> None:
-    """Add a multinomial draw to `out`. The fraction of an animal, if any, goes to one category as a whole."""
-    top, last, rest = -math.inf, 0, 0.0
-    for weight in log_weights:
-        top = max(top, weight)
-    for i in range(len(log_weights)):
-        if log_weights[i] > -math.inf:
-            rest, last = rest + math.exp(log_weights[i] - top), i
+class _Room(NamedTuple):
+    """The working memory of one draw."""
+
+    weights: Array  # (A G + 1,) of one split, like the numbers `drawn`
+    drawn: Array
+    everywhere: Array  # (K A G,) the weights of the places from which a missed animal left, and their `exits`
+    exits: Array
+    pool: Array  # (A, G)
+    reach: Array  # (K, A, G), like the next four
+    head: Array
+    tail: Array
+    onward: Array
+    unreported: Array
+    pools: Pools
+    rates: Array  # this and the rest are for `News`
+    start: Array
+    heads: Array
+    tails: Array
+
+
+@compiled
+def _split(logs: bool, rng: np.random.Generator, count: float, weights: Array, out: Array) -> float:
+    """Add a multinomial draw to `out`. The fraction of an animal, if any, goes to one category as a whole.
+
+    Weights that are logarithms are replaced by plain ones, of which the largest is 1. Returns the sum of the weights.
+    """
+    if logs:
+        top = -math.inf
+        for weight in weights:
+            top = max(top, weight)
+        for i in range(len(weights)):
+            weights[i] = math.exp(weights[i] - top) if weights[i] > -math.inf else 0.0
+    total, last = 0.0, 0
+    for i in range(len(weights)):
+        if weights[i] > 0:
+            total += weights[i]
+            last = i
+    rest = total
     whole = int(count)
     fraction = count - whole
     for i in range(last):
-        if log_weights[i] > -math.inf and (whole > 0 or fraction > 0):
-            weight = math.exp(log_weights[i] - top)
+        if whole == 0 and fraction == 0:
+            break
+        weight = weights[i]
+        if weight > 0:
             share = weight / rest if weight < rest else 1.0
             taken = rng.binomial(whole, share) if whole > 1 else int(whole == 1 and rng.random() < share)
             out[i] += taken
@@ -75,10 +106,12 @@ def _split(rng: np.random.Generator, count: float, log_weights: Array, out: Arra
                 fraction = 0.0
             rest -= weight
     out[last] += whole + fraction
+    return total
 
 
-@allocating
+@compiled
 def _step_back(
+    logs: bool,
     rng: np.random.Generator,
     chain: Chain,
     k: int,
@@ -99,27 +132,29 @@ def _step_back(
     for older in range(min(k + 1, A)):
         for h in range(G):
             if pool[older, h] > 0:
-                fill(weights, -math.inf)
+                fill(weights, zero(logs))
                 for a in range(max(older - 1, 0), min(k, A if older == A - 1 else older)):
                     for g in range(G):
-                        weights[a * G + g] = left[a, g] + chain.rate[STAY, k - 1, a, g] + move[g, h]
+                        staying = times(logs, left[a, g], chain.rate[STAY, k - 1, a, g])
+                        weights[a * G + g] = times(logs, staying, move[g, h])
                 may_enter, entered_before = len(started) > 0 and older == 0, drawn[-1]
                 if may_enter:
-                    weights[-1] = chain.entry[k] + start[h]
-                _split(rng, pool[older, h], weights, drawn)
+                    weights[-1] = times(logs, chain.entry[k], start[h])
+                _split(logs, rng, pool[older, h], weights, drawn)
                 if may_enter:
                     started[h] += drawn[-1] - entered_before
 
 
-@allocating
-def _record(rate: Array, table: Array, k: int, code: int, reach: Array) -> None:
+@inlined
+def _record(logs: bool, rate: Array, table: Array, k: int, code: int, reach: Array) -> None:
     """Multiply `reach` by the probability of the record at step k."""
     for a in range(len(reach)):
         for g in range(reach.shape[1]):
-            reach[a, g] = reach[a, g] + emission_of(LOGS, rate, table, k, a, g, code) if a <= k else -math.inf
+            emission = emission_of(logs, rate, table, k, a, g, code) if a <= k else zero(logs)
+            reach[a, g] = times(logs, reach[a, g], emission)
 
 
-@allocating
+@inlined
 def _add(table: Array, drawn: Array) -> None:
     A, G = table.shape
     for a in range(A):
@@ -127,29 +162,37 @@ def _add(table: Array, drawn: Array) -> None:
             table[a, g] += drawn[a * G + g]
 
 
-@allocating
+@compiled
 def _draw_seen(
-    rng: np.random.Generator, tables: Tables, plan: StepwisePlan, animals: Array, pools: Pools, counts: Counts
-) -> None:
-    """Draw each history from its ending back to its beginning."""
+    logs: bool,
+    rng: np.random.Generator,
+    tables: Tables,
+    plan: StepwisePlan,
+    animals: Array,
+    room: _Room,
+    counts: Counts,
+) -> bool:
+    """Draw each history from its ending back to its beginning. Returns False if one is too rare for this scale."""
     chain, naive, _, tails, table = tables
-    reach, (_, A, G) = np.empty(pools.present.shape), pools.present.shape
-    weights, drawn, pool = np.empty(A * G + 1), np.empty(A * G + 1), np.empty((A, G))
+    pools, reach, pool = room.pools, room.reach, room.pool
+    _, A, G = reach.shape
+    weights, drawn = room.weights, room.drawn
     for j in range(len(animals)):
         if animals[j] == 0:
             continue
         history = history_of(plan, j)
         first, codes, lead, _, tail, tail_row, _ = history
         end = len(codes) - 1
-        reach_table(LOGS, tables, history, reach)
+        reach_table(logs, tables, history, reach)
         for i in range(end + 1):
-            _record(chain.rate if i > lead else naive, table, first + i, codes[i], reach[i])
-        fill(weights, -math.inf)
+            _record(logs, chain.rate if i > lead else naive, table, first + i, codes[i], reach[i])
+        fill(weights, zero(logs))
         for a in range(min(first + end + 1, A)):
             for g in range(G):
-                weights[a * G + g] = reach[end, a, g] + tail_of(LOGS, tail, tails, tail_row, a, g)
+                weights[a * G + g] = times(logs, reach[end, a, g], tail_of(logs, tail, tails, tail_row, a, g))
         fill(drawn, 0.0)
-        _split(rng, animals[j], weights, drawn)
+        if _split(logs, rng, animals[j], weights, drawn) < TINY and not logs:
+            return False
         if tail != FOUND_DEAD:
             _add(counts.removed[first + end] if tail == NO_TAIL else pools.to_tail[first + end], drawn)
         for i in range(end, -1, -1):
@@ -163,14 +206,16 @@ def _draw_seen(
             if i:
                 fill(pool, 0.0)
                 _add(pool, drawn)
-                _step_back(rng, chain, first + i, reach[i - 1], pool, weights[:0], weights, drawn)
+                _step_back(logs, rng, chain, first + i, reach[i - 1], pool, weights[:0], weights, drawn)
+    return True
 
 
-@allocating
-def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pools, counts: Counts) -> None:
+@compiled
+def _draw_tails(logs: bool, rng: np.random.Generator, chain: Chain, tail: Array, room: _Room, counts: Counts) -> None:
     """Follow the animals from their endings until they leave."""
-    rate, (K, A, G) = chain.rate, pools.to_tail.shape
-    weights, drawn = np.empty(G + 1), np.empty(G + 1)
+    rate, pools = chain.rate, room.pools
+    K, A, G = pools.to_tail.shape
+    weights, drawn = room.weights[: G + 1], room.drawn[: G + 1]
     for k in range(K - 1):
         move = chain.move[step_of(chain.move, k)]
         for a in range(min(k + 1, A)):
@@ -178,12 +223,12 @@ def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pool
             for g in range(G):
                 if pools.to_tail[k, a, g] > 0:
                     for h in range(G):
-                        weights[h] = (
-                            rate[STAY, k, a, g] + move[g, h] + rate[MISS, k + 1, older, h] + tail[k + 1, older, h]
-                        )
+                        moving = times(logs, rate[STAY, k, a, g], move[g, h])
+                        never_again = times(logs, rate[MISS, k + 1, older, h], tail[k + 1, older, h])
+                        weights[h] = times(logs, moving, never_again)
                     weights[G] = rate[LEAVE, k, a, g]
                     fill(drawn, 0.0)
-                    _split(rng, pools.to_tail[k, a, g], weights, drawn)
+                    _split(logs, rng, pools.to_tail[k, a, g], weights, drawn)
                     for h in range(G):
                         pools.to_tail[k + 1, older, h] += drawn[h]
                         pools.present[k + 1, older, h] += drawn[h]
@@ -194,21 +239,27 @@ def _draw_tails(rng: np.random.Generator, chain: Chain, tail: Array, pools: Pool
         counts.left_at_once[K - 1, g] += pools.to_tail[K - 1, 0, g]
 
 
-@allocating
+@compiled
 def _draw_heads(
-    rng: np.random.Generator, naive: Chain, head: Array, missed: float, pools: Pools, counts: Counts
-) -> None:
-    """Draw when the `missed` left, then follow them and all the beginnings back to their entry."""
+    logs: bool, rng: np.random.Generator, naive: Chain, head: Array, missed: float, room: _Room, counts: Counts
+) -> bool:
+    """Draw when the `missed` left, then follow them and all the beginnings back to their entry.
+
+    Returns False if to be missed is too rare for this scale.
+    """
     K, A, G = head.shape
-    everywhere, exits = np.empty(K * A * G), np.zeros(K * A * G + 1)
-    weights, drawn = np.empty(A * G + 1), np.zeros(A * G + 1)
-    fill(everywhere, -math.inf)
+    pools, everywhere, exits = room.pools, room.everywhere, room.exits
+    weights, drawn = room.weights, room.drawn
+    fill(exits, 0.0)
+    fill(drawn, 0.0)
+    fill(everywhere, zero(logs))
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
-                head[k, a, g] += naive.rate[MISS, k, a, g]
-                everywhere[(k * A + a) * G + g] = head[k, a, g] + naive.rate[LEAVE, k, a, g]
-    _split(rng, missed, everywhere, exits)
+                head[k, a, g] = times(logs, head[k, a, g], naive.rate[MISS, k, a, g])
+                everywhere[(k * A + a) * G + g] = times(logs, head[k, a, g], naive.rate[LEAVE, k, a, g])
+    if missed > 0 and _split(logs, rng, missed, everywhere, exits) < TINY and not logs:
+        return False
     for k in range(K - 1, -1, -1):
         for cell in range(A * G):
             a, g = divmod(cell, G)
@@ -218,7 +269,72 @@ def _draw_heads(
                 counts.left_at_once[k, g] += exits[k * A * G + cell]
             pools.to_head[k, a, g] += unseen
             counts.present[k, g] += pools.to_head[k, a, g] + pools.present[k, a, g]
-        _step_back(rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], counts.started[k], weights, drawn)
+        _step_back(logs, rng, naive, k, head[max(k - 1, 0)], pools.to_head[k], counts.started[k], weights, drawn)
+    return True
+
+
+@compiled
+def _draw_all(
+    logs: bool,
+    rng: np.random.Generator,
+    naive: Chain,
+    chain: Chain,
+    codes: Array,
+    chances: Array,
+    plan: StepwisePlan,
+    animals: Array,
+    missed: float,
+    room: _Room,
+    counts: Counts,
+) -> bool:
+    """Add one draw to `counts`. Returns False if this scale cannot hold it, and `counts` are then of no use."""
+    _, A, G = room.head.shape
+    pools = room.pools
+    head_table(logs, A, G, naive, room.head)
+    for pool in pools:
+        fill(pool, 0.0)
+    if len(chances):  # with news, the animals that were caught have chains of their own
+        news = News(chances[0], room.start, room.rates[0], room.rates[1], room.unreported, room.heads, room.tails)
+        news_tables(logs, naive, chain, news, room.onward)
+        before_any_news = Chain(naive.entry, news.start, naive.move, news.before)
+        after_all_news = Chain(chain.entry, chain.start, chain.move, news.after)
+        tables = Tables(chain, naive.rate, room.heads, room.tails, codes)
+        if not _draw_seen(logs, rng, tables, plan, animals, room, counts):
+            return False
+        _draw_tails(logs, rng, after_all_news, room.tails, room, counts)
+        _draw_heads(logs, rng, before_any_news, room.unreported, 0.0, room, counts)
+        for pool in pools:
+            fill(pool, 0.0)
+    else:
+        tail_table(logs, A, G, chain, room.tail, room.onward)
+        tables = Tables(chain, naive.rate, room.head, room.tail, codes)
+        if not _draw_seen(logs, rng, tables, plan, animals, room, counts):
+            return False
+        _draw_tails(logs, rng, chain, room.tail, room, counts)
+    return _draw_heads(logs, rng, naive, room.head, missed, room, counts)
+
+
+@allocating
+def _exponential(logarithms: Array) -> Array:
+    """Return the plain probabilities. Most are zero, and those cost nothing."""
+    plain = np.empty(logarithms.shape)
+    cells = plain.flat
+    for i, logarithm in enumerate(logarithms.flat):
+        cells[i] = math.exp(logarithm) if logarithm > -math.inf else 0.0
+    return plain
+
+
+@allocating
+def _plain_chain(logs: Chain) -> Chain:
+    return Chain(_exponential(logs.entry), _exponential(logs.start), _exponential(logs.move), _exponential(logs.rate))
+
+
+@compiled
+def _clear(counts: Counts) -> None:
+    for table in (counts.present, counts.started, counts.left_at_once, counts.unseen_before, counts.unseen_after):
+        fill(table, 0.0)
+    fill(counts.removed, 0.0)
+    fill(counts.seen, 0.0)
 
 
 @compiled
@@ -257,7 +373,7 @@ def draw_counts(
     """Fill `counts`, which start at zero.
 
     Each draw has a chain and its naive version, a table of codes, any `chances` of news, the number of `animals` with
-    each history of the plan, and the number `missed` altogether.
+    each history of the plan, and the number `missed` altogether. The chains and the codes are logarithms.
     """
     (draws, _, K, A, G), (_, _, n_codes), plan = chains.rate.shape, codes.shape, read_stepwise_plan(stepwise)
     require_fit(chains_fit(chains, draws, K, A, G) and chains_fit(naives, draws, K, A, G) and min(K, A, G) > 0)
@@ -267,30 +383,28 @@ def draw_counts(
     require_fit(_histories_fit(plan, K, n_codes, has_news))
     require_fit(not has_news or (chances.shape == (draws, CHANCES, K, A, G) and chains.start.shape[1] == K))
     shape = (K, A, G)
-    head, tail, onward = np.empty(shape), np.empty(shape), np.empty(shape)
-    pools = Pools(np.empty(shape), np.empty(shape), np.empty(shape))
-    rates, heads, tails = np.empty((2, 4, K, A, G)), np.empty((HEADS * K, A, G)), np.empty((TAILS * K, A, G))
-    start, unreported = np.empty((K, G)), np.empty(shape)
+    room = _Room(
+        weights=np.empty(A * G + 1),
+        drawn=np.empty(A * G + 1),
+        everywhere=np.empty(K * A * G),
+        exits=np.empty(K * A * G),
+        pool=np.empty((A, G)),
+        reach=np.empty(shape),
+        head=np.empty(shape),
+        tail=np.empty(shape),
+        onward=np.empty(shape),
+        unreported=np.empty(shape),
+        pools=Pools(np.empty(shape), np.empty(shape), np.empty(shape)),
+        rates=np.empty((2, 4, K, A, G)),
+        start=np.empty((K, G)),
+        heads=np.empty((HEADS * K, A, G)),
+        tails=np.empty((TAILS * K, A, G)),
+    )
     present, started, removed, left_at_once, before, after, seen = counts
     for i in range(draws):
         naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
         own = Counts(present[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
-        head_table(LOGS, A, G, naive, head)
-        for pool in pools:
-            fill(pool, 0.0)
-        if has_news:  # the animals that were caught then have chains of their own
-            news = News(chances[i], start, rates[0], rates[1], unreported, heads, tails)
-            news_tables(LOGS, naive, chain, news, onward)
-            before_any_news = Chain(naive.entry, news.start, naive.move, news.before)
-            after_all_news = Chain(chain.entry, chain.start, chain.move, news.after)
-            tables = Tables(chain, naive.rate, heads, tails, codes[i])
-            _draw_seen(rng, tables, plan, animals[i], pools, own)
-            _draw_tails(rng, after_all_news, tails, pools, own)
-            _draw_heads(rng, before_any_news, unreported, 0.0, pools, own)
-            for pool in pools:
-                fill(pool, 0.0)
-        else:
-            tail_table(LOGS, A, G, chain, tail, onward)
-            _draw_seen(rng, Tables(chain, naive.rate, head, tail, codes[i]), plan, animals[i], pools, own)
-            _draw_tails(rng, chain, tail, pools, own)
-        _draw_heads(rng, naive, head, missed[i], pools, own)
+        given = (chances[i : i + 1], plan, animals[i], missed[i], room, own)
+        if not _draw_all(PLAIN, rng, _plain_chain(naive), _plain_chain(chain), _exponential(codes[i]), *given):
+            _clear(own)
+            _draw_all(LOGS, rng, naive, chain, codes[i], *given)

@@ -95,3 +95,13 @@ def test_fractional_frequencies_keep_their_fractions():
     population = draw(data, mb.Poisson(1e-12), {"recruitment": [0.5, 0.5], "survival": 0.5, "capture": 0.5}, 20_000)
     np.testing.assert_allclose(population.N, 2.75)
     np.testing.assert_allclose(population.abundance.mean(0)[0], [2.5 + 0.25 / 5, 0.25 + 2.5 / 3], atol=0.02)
+
+
+def test_a_history_too_rare_for_plain_numbers_is_drawn_on_logarithms():
+    """By even odds it came a period before its first capture, and by even odds it stayed one after its last."""
+    data = mb.Captures.from_histories(["0" + "1" * 38 + "0"], [1] * 40)
+    survival = np.array([0.5, *[1e-10] * 37, 0.5])
+    arrays = {"recruitment": [2 / 3, 1 / 3, *[0] * 38], "survival": survival[:, None], "capture": 1e-6}
+    population = draw(data, 1, arrays, 4000)
+    assert np.all(population.abundance[:, 0, 1:-1] == 1) and np.all(population.recruits.sum(-1) == 1)
+    np.testing.assert_allclose(population.abundance[:, 0, [0, -1]].mean(0), 0.5, atol=4 * 0.5 / np.sqrt(4000))

@@ -17,10 +17,19 @@ from msmp_bayes.model.flexible.blueprints import flexible_blueprint
 from msmp_bayes.model.flexible.departures import TAKING_TERMS
 from msmp_bayes.model.flexible.question import as_additions, question_of
 from msmp_bayes.model.flexible.terms import flexible_choices
+from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.stating.choices import Choice
 from msmp_bayes.model.views.model_view import FormulaView
 
 _TARGET_ACCEPT = 0.8
+
+
+def model_of_analysis(
+    data: Captures, without: Collection[str] = (), marks: str = "tags", **formulas: Choice
+) -> Blueprint:
+    """Return the flexible model of these data, or refuse them if it would be past a limit."""
+    question = question_of(data, as_additions(formulas, TAKING_TERMS), without, marks)
+    return flexible_blueprint(question, flexible_choices(question))
 
 
 def short_analysis(
@@ -31,8 +40,7 @@ def short_analysis(
     marks: str = "tags",
     **formulas: Choice,
 ) -> xr.DataTree:
-    question = question_of(data, as_additions(formulas, TAKING_TERMS), without, marks)
-    view = FormulaView(flexible_blueprint(question, flexible_choices(question)))
+    view = FormulaView(model_of_analysis(data, without, marks, **formulas))
     with Workers(1, 1, False) as workers, warnings.catch_warnings(action="ignore"):
         modes = modes_of_coefficients(view.blueprint(), 0, rng)
         run, _ = start_main_run(view, modes, Asked(draws, 1, _TARGET_ACCEPT), workers, rng)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from msmp_bayes.analysis.short_run import short_analysis
+from msmp_bayes.analysis.short_run import model_of_analysis, short_analysis
 from msmp_bayes.arguments import Seed, check_counts
 from msmp_bayes.checks.verdict import verdict
+from msmp_bayes.data.captures import Captures
+from msmp_bayes.data.limits import check_limit
 from msmp_bayes.decisions.future_surveys import Site, future_study, sites_of
 from msmp_bayes.decisions.steps import calendar_for_projecting
-from msmp_bayes.errors import FitWarning, InputError, warn
+from msmp_bayes.errors import FitWarning, InputError, counted, warn
 from msmp_bayes.fit.record import captures_of
 from msmp_bayes.fit.view import need_posterior, results_of
 from msmp_bayes.inference.checkpoints import Key
@@ -26,6 +28,8 @@ from msmp_bayes.results.trend import monitored_count, reported_trend, series_of
 _DRAWS = 100  # of each short analysis. Its trend is nearly normal, so a mean and an sd are all that is needed
 _CLEAR = 1.96  # sds
 _LEAST_PERIODS = 3
+_MOST_STUDIES = 1_000_000  # at a few seconds each, these take a month of one core
+_ASK_FOR_LESS = "Ask for fewer periods or occasions."
 _SCENARIOS = ("power", "false_alarms")
 
 
@@ -85,12 +89,15 @@ def power(
     surveys = captures_of(fit).design.sampled.any(2).sum(1)
     lengths = _whole_numbers("periods", periods, _LEAST_PERIODS)
     visits = _whole_numbers("occasions", round(np.median(surveys[surveys > 0])) if occasions is None else occasions, 1)
+    without = list(json.loads(fit.attrs.get("without", "{}")))
+    _check_number_of_studies(replicates * len(lengths) * len(visits) * len(_SCENARIOS))
+    _check_design(max(lengths), max(visits), without)
     calendar = calendar_for_projecting(fit, period_unit)
     sites = sites_of(fit, calendar)
+    _check_animals(sites, max(lengths), max(visits))
     growth = (1 - decline) ** (1 / (max(lengths) - 1))
     if calendar.has_seasons and calendar.step == 1:
         warn("The fit has several periods a year, but each simulated study has one period a year.", FitWarning)
-    without = list(json.loads(fit.attrs.get("without", "{}")))
     if (found := verdict(fit)).is_warning:
         warn(f"{found.headline} The power rests on that fit.", FitWarning)
     if "ghosts" in results_of(fit):
@@ -119,6 +126,38 @@ def _whole_numbers(name: str, given: int | Sequence[int], least: int) -> list[in
     for number in numbers or [None]:
         check_counts(least, **{name: number})
     return list(dict.fromkeys(numbers))
+
+
+def _check_number_of_studies(studies: int) -> None:
+    if studies > _MOST_STUDIES:
+        raise InputError(
+            f"That would be {studies:,} simulated studies, which is more than the limit of {_MOST_STUDIES:,}. "
+            "Ask for fewer replicates or designs."
+        )
+
+
+def _check_design(periods: int, occasions: int, without: Collection[str]) -> None:
+    """Refuse a design whose model would be past a limit, even for one animal that is always caught."""
+    try:
+        check_limit("periods", periods)
+        check_limit("occasions", periods * occasions)
+        one_animal = Captures.from_histories(np.ones((1, periods * occasions), int), [occasions] * periods)
+        model_of_analysis(one_animal, without)
+    except InputError as error:
+        reason = str(error).partition(". ")[0].removesuffix(".")  # any advice on formulas is of no use here
+        raise InputError(f"{_too_large(periods, occasions)}: {reason}. {_ASK_FOR_LESS}") from None
+
+
+def _check_animals(sites: Sequence[Site], periods: int, occasions: int) -> None:
+    """Refuse a design whose table of capture histories would be too large for a population with no decline."""
+    animals = max(site.living * (1 + (periods - 1) * (1 - site.survival.mean())) for site in sites)
+    place = _too_large(periods, occasions)
+    check_limit("animals", animals, _ASK_FOR_LESS, place)
+    check_limit("cells in a table", animals * periods * occasions, _ASK_FOR_LESS, place)
+
+
+def _too_large(periods: int, occasions: int) -> str:
+    return f"A study of {counted(periods, 'period')} with {counted(occasions, 'occasion')} in each is too large"
 
 
 def _share(name: str, detected: Sequence[bool]) -> dict[str, float]:

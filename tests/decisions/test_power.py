@@ -77,3 +77,25 @@ def test_the_command_counts_detections_and_resumes(tmp_path, monkeypatch):
 def test_a_design_that_makes_no_sense_is_refused(wrong):
     with pytest.raises(mb.InputError, match=next(iter(wrong))):
         mb.power(mb.example_fit(), **{"decline": 0.3, "periods": 5} | wrong)
+
+
+@pytest.mark.parametrize(
+    ("too_much", "words"),
+    [
+        ({"periods": [5, 10**9]}, "periods is more than the limit"),
+        ({"occasions": [3, 10**6]}, "occasions is more than the limit"),
+        ({"periods": 100, "occasions": 60}, "100 periods with 60 occasions in each is too large: .* than the limit"),
+        ({"replicates": 10**9}, "simulated studies, which is more than the limit"),
+    ],
+)
+def test_what_is_past_a_limit_is_refused_before_any_work(too_much, words, monkeypatch):
+    monkeypatch.setattr(power, "sites_of", lambda *_: pytest.fail("It began."))
+    with pytest.raises(mb.InputError, match=words):
+        mb.power(mb.example_fit(), **{"decline": 0.3, "periods": 5} | too_much)
+
+
+def test_a_population_too_large_to_simulate_is_refused(monkeypatch):
+    monkeypatch.setattr(power, "sites_of", lambda *_: [SITE._replace(living=5e6)])
+    monkeypatch.setattr(power, "Runner", lambda *_: pytest.fail("It began."))
+    with pytest.raises(mb.InputError, match="animals is more than the limit"):
+        mb.power(mb.example_fit(), decline=0.3, periods=10)

@@ -72,19 +72,20 @@ def _entries(fit: xr.DataTree) -> dict[str, _Entry]:
             kind = "text" if variable.dtype.kind in "OSTU" else variable.dtype.name
             entries[str(PurePosixPath(path, str(name)))] = _Entry(
                 form=f"{kind} {dict(variable.sizes)}",
-                sha256=_digest(variable.to_numpy()),
+                sha256=digest_of(variable.to_numpy()),
                 guarded=bool(variable.encoding.get("fletcher32")),
                 vital=False,
             )
         for name, value in node.attrs.items():
             if name != CHECKSUMS:
                 entries[f"the attribute {PurePosixPath(path, str(name))}"] = _Entry(
-                    form="", sha256=_digest(value), guarded=False, vital=name in _STATE_THE_MODEL
+                    form="", sha256=digest_of(value), guarded=False, vital=name in _STATE_THE_MODEL
                 )
     return entries
 
 
-def _digest(values: ArrayLike) -> str:
+def digest_of(values: ArrayLike) -> str:
+    """Return a SHA-256 of the values, whatever their shape and their order of bytes."""
     array = np.asarray(values).ravel()
     if array.dtype.kind in "OSTU":
         return hashlib.sha256(json.dumps(list(map(str, array))).encode()).hexdigest()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib.metadata import version
 from typing import cast
 
@@ -97,7 +98,13 @@ def statement_of(fit: xr.DataTree) -> Statement:
 
 def model_view_of(fit: xr.DataTree) -> ModelView:
     """Return the model that a fit states."""
-    return stated_model(statement_of(fit), captures_of(fit))
+    return _view_of_statement(check_fit(fit).attrs["specification"], captures_of(fit))
+
+
+@lru_cache(maxsize=1)
+def _view_of_statement(statement: str, data: Captures) -> ModelView:
+    """Each table and check of a fit needs its model, whose formulas and plans take long to work out."""
+    return stated_model(json.loads(statement), data)
 
 
 def check_fit(fit: object) -> xr.DataTree:

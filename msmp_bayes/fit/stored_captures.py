@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import TypedDict
 
 import numpy as np
@@ -19,6 +20,7 @@ from msmp_bayes.data.releases import Release, Releases
 from msmp_bayes.data.rows import Origin
 from msmp_bayes.data.scans import Scans
 from msmp_bayes.findings.reading import ReadingRisk, Risk
+from msmp_bayes.fit.checksums import digest_of
 
 
 class _StoredColumn(TypedDict):
@@ -135,8 +137,24 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
     return with_individual(data.group_by(*facts["grouped_by"]), facts["individual"])
 
 
+@dataclass(frozen=True)
+class _Stored:
+    """Captures in their plain form. Two are equal if they have the same contents."""
+
+    text: str
+    contents: tuple[tuple[str, tuple[int, ...], str], ...]  # the name, the shape and the digest of each array
+    arrays: Mapping[str, Array] = field(compare=False)
+
+
+@lru_cache(maxsize=1)
+def _rebuilt(stored: _Stored) -> Captures:
+    """A report asks for the captures of its fit a hundred times. They cannot be changed, so all may share them."""
+    return from_plain(stored.arrays, stored.text)
+
+
 def captures_in(fit: xr.DataTree) -> Captures:
     """Return those in the group `captures` of a fit."""
-    stored = fit["captures"]
-    arrays = {str(name): array.to_numpy() for name, array in stored.data_vars.items()}
-    return from_plain(arrays, stored.attrs["description"])
+    group = fit["captures"]
+    arrays = {str(name): array.to_numpy() for name, array in group.data_vars.items()}
+    contents = tuple((name, array.shape, digest_of(array)) for name, array in arrays.items())
+    return _rebuilt(_Stored(group.attrs["description"], contents, arrays))

@@ -135,3 +135,11 @@ def test_a_file_of_format_1_can_still_be_analysed():
     rain = mb.predict(loaded, "capture", {"rain": [0.0], "group": ["+M"]}).squeeze("point")
     np.testing.assert_allclose(rain, loaded["posterior"]["capture"].sel(group="+M").isel(period=0, occasion=0))
     assert (mb.details(loaded, random_seed=0)["abundance"] >= mb.captures_of(loaded).caught_per_period).all()
+
+
+def test_captures_are_built_again_only_if_they_have_changed():
+    fit = mb.example_fit().copy(deep=True)
+    data = mb.captures_of(fit)
+    assert mb.captures_of(fit.copy(deep=True)) is data
+    fit["captures"]["freq"].to_numpy()[0] += 1
+    assert mb.captures_of(fit).animals == data.animals + 1

@@ -18,6 +18,7 @@ from msmp_bayes.fit.record import model_view_of
 from msmp_bayes.inference.bayes import driver
 from msmp_bayes.inference.bayes.chains import SamplerSettings
 from msmp_bayes.inference.bayes.convergence import DEPTH_REACHED
+from msmp_bayes.inference.bayes.coordinates import whitening
 from msmp_bayes.inference.bayes.searching import peak_near
 from msmp_bayes.inference.bayes.targets import quickly_tuned_target
 from msmp_bayes.inference.bayes.workers import Workers
@@ -125,6 +126,18 @@ def test_the_budget_ends_a_run_and_the_cores_change_nothing(monkeypatch):
     assert one.posterior.sizes["draw"] > main_run.FIRST_DRAWS and 25_000 < one.sample_stats["n_steps"].sum() < 40_000
     for group in ("posterior", "assumptions", "simple"):
         xr.testing.assert_identical(one[group].to_dataset(), two[group].to_dataset())
+
+
+def test_a_slow_run_goes_on_in_better_coordinates_and_samples_the_same_posterior(monkeypatch):
+    settings = {"random_seed": 1, "progressbar": False}
+    plain = mb.analyse(FEW, **settings)
+    growths = iter([3])
+    monkeypatch.setattr(whitening, "_LONG_RIDGE", 0)
+    monkeypatch.setattr(driver, "growth_needed", lambda precision, ess, reach: next(growths, 0) if ess == 400 else 0)
+    fit = mb.analyse(FEW, **settings)
+    assert fit.posterior.sizes["draw"] == 2 * main_run.FIRST_DRAWS  # the first draws were not kept
+    one, other = (own["monte_carlo"].sel(figure="N") for own in (plain, fit))
+    assert abs(one["estimate"] - other["estimate"]) <= 1 + 4 * np.hypot(one["error"], other["error"])
 
 
 def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(monkeypatch):

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import msmp_bayes as mb
-from msmp_bayes.inference.bayes.coordinates.whitening import whiten
+from msmp_bayes.inference.bayes.coordinates.whitening import whiten, whiten_around_draws
 from msmp_bayes.inference.objective import posterior_of
 from msmp_bayes.model.graph.inspecting import blueprint_of
 from msmp_bayes.model.stating.sd_prior import SdPrior
@@ -32,6 +32,37 @@ def test_the_density_is_the_posteriors_times_the_jacobian(name):
         value, gradient = whitening.log_density(point)
         assert value == pytest.approx(posterior(whitening.z(point))[0] + np.linalg.slogdet(jacobian)[1], abs=1e-5)
         np.testing.assert_allclose(gradient, differences(lambda x: whitening.log_density(x)[0], point), atol=1e-4)
+
+
+def draws_along_a_ridge(whitening, length):
+    """Rows of z whose points are standard normal, but for one direction across the first ten coordinates."""
+    rng, size = np.random.default_rng(0), len(whitening.centre)
+    direction = (np.arange(size) < 10) / np.sqrt(10)
+    shifts = rng.normal(size=(2000, size)) + length * rng.normal(size=(2000, 1)) * direction
+    return np.array([whitening.z(whitening.centre + 0.2 * shift) for shift in shifts])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_coordinates_that_are_fitted_to_a_ridge_keep_the_posterior_and_lose_the_ridge(name):
+    blueprint = blueprint_of(MODELS[name]())
+    at_peak, posterior = whiten(blueprint, np.zeros(blueprint.size)), posterior_of(blueprint)
+    plan = at_peak.plan.copy()
+    assert whiten_around_draws(at_peak, draws_along_a_ridge(at_peak, 0)) is None
+    draws = draws_along_a_ridge(at_peak, 8)
+    whitening = whiten_around_draws(at_peak, draws)
+    np.testing.assert_array_equal(at_peak.plan, plan)
+
+    points = whitening.points_of(draws)
+    assert np.linalg.eigvalsh(np.corrcoef(points.T)).max() < 4
+    excesses = []
+    for z, point in zip(draws[:3], points):
+        np.testing.assert_allclose(whitening.z(point), z, atol=1e-9)
+        steps = 1e-6 * np.eye(len(point))
+        jacobian = [(whitening.z(point + step) - whitening.z(point - step)) / 2e-6 for step in steps]
+        value, gradient = whitening.log_density(point)
+        excesses.append(value - posterior(z)[0] - np.linalg.slogdet(jacobian)[1])
+        np.testing.assert_allclose(gradient, differences(lambda x: whitening.log_density(x)[0], point), atol=1e-4)
+    assert np.ptp(excesses) < 1e-5  # the stretches change the density by a constant factor
 
 
 @settings(max_examples=10)

@@ -10,7 +10,7 @@ from msmp_bayes.inference.bayes.deriving import posterior_at
 from msmp_bayes.inference.bayes.driver import Plan, Run
 from msmp_bayes.inference.bayes.searching import Peak
 from msmp_bayes.inference.bayes.settling import SETTLING, begin_at_heaviest_peak
-from msmp_bayes.inference.bayes.targets import quickly_tuned_target
+from msmp_bayes.inference.bayes.targets import refittable_target
 from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.inference.modes import Mode
 from msmp_bayes.model.views.model_view import FormulaView
@@ -45,6 +45,6 @@ def start_main_run(
         growth_for_others=budget.growth_for_findings,
     )
     run = Run(plan, lambda stretch, rng: posterior_at(view, stretch.points, rng), workers, rng)
-    peaks = begin_at_heaviest_peak(run, view.blueprint(), modes, quickly_tuned_target, workers)
+    peaks = begin_at_heaviest_peak(run, view.blueprint(), modes, refittable_target, workers)
     run.draw()
     return run, peaks

@@ -1,7 +1,7 @@
 """The one driver of the sampler. `sample`, `analyse` and its scenarios differ only in their `Plan` and their figures.
 
-A run tunes its chains and takes some draws. It then goes on, keeping them all, until its figures are precise enough
-or its budget is spent. The budget is counted in gradients and draws, and not by the clock, so that a seed repeats.
+A run tunes its chains and takes some draws. It then goes on until its figures are precise enough or its budget is
+spent. The budget is counted in gradients and draws, and not by the clock, so that a seed repeats.
 """
 
 import math
@@ -28,6 +28,7 @@ _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
 _STUCK = 0.05  # the share of a chain's draws that diverge
 _MARGIN = 1.15  # on the draws that seem to be needed
 _APART, _PATIENCE = 1.3, 1000  # chains with this R-hat after so many draws are in different modes, which no run cures
+_WORTH_TUNING = 4  # draws still to come, over those of tuning, from which better coordinates are sought
 _NARROW, _ESS_IF_NARROW = 0.05, 250  # a figure whose sd is under this share of it then has an error under 0.4%
 
 
@@ -96,7 +97,7 @@ class Run:
         plan = self._plan
         self._close()
         self._target, self._so_far = target, []
-        self._chains = [self._new_chain() for _ in range(plan.chains)]
+        self._chains = [self._new_chain(target, plan.settling) for _ in range(plan.chains)]
         if not plan.settling:
             return []
         stretches = list(self._pool.map(lambda chain: chain.extend(plan.settling), self._chains))
@@ -112,7 +113,7 @@ class Run:
         self._coming = [self._pool.submit(self._drawn, chain, draws, rng) for chain, rng in jobs]
 
     def finish(self, judge: Judge) -> Judged:
-        """Keep all the draws, unless divergences matter: the chains then begin again with smaller steps."""
+        """Keep all the draws, unless the chains need smaller steps for their divergences, or better coordinates."""
         while True:
             self._collect()
             self._replace_stuck_chains()
@@ -128,7 +129,25 @@ class Run:
             if not extra_draws:
                 self._close()
                 return judged
+            is_far_from_done = extra_draws >= max(_WORTH_TUNING * self._plan.tune, sample_stats.sizes["draw"])
+            if is_far_from_done and sample_stats.sizes["draw"] == self._plan.first_draws:
+                self._improve_coordinates()
             self.draw(extra_draws)
+
+    def _improve_coordinates(self) -> None:
+        """If the first draws show better coordinates, let each chain tune again in those, from where it is.
+
+        The first draws then count as tuning. They are so much more correlated that they would add no precision.
+        """
+        (so_far,) = self._so_far
+        refit = self._target.refit
+        targets = refit(so_far.sampler["points"].to_numpy()) if refit else []
+        if not targets:
+            return
+        self._close()
+        self._chains = [self._new_chain(target, settling=0) for target in targets]
+        self._so_far = []
+        self._gradients_left -= self._plan.tune * len(targets) * float(so_far.sample_stats["n_steps"].mean())
 
     def _draws_to_add(self, precision: pd.DataFrame, sample_stats: xr.Dataset) -> int:
         plan, draws = self._plan, sample_stats.sizes["draw"]
@@ -147,9 +166,9 @@ class Run:
         plan = self._plan
         return SamplerSettings(plan.tune, plan.settling + plan.most_draws, self._target_accept, plan.most_depth)
 
-    def _new_chain(self) -> Chain:
-        self._workers.expect(self._plan.tune + self._plan.settling)
-        return self._workers.new_chain(self._target, self._sampler_settings(), self._rng)
+    def _new_chain(self, target: Target, settling: int) -> Chain:
+        self._workers.expect(self._plan.tune + settling)
+        return self._workers.new_chain(target, self._sampler_settings(), self._rng)
 
     def _close(self) -> None:
         for chain in self._chains:
@@ -178,7 +197,7 @@ class Run:
         parts = [_Draws(*(group.isel(chain=[i]) for group in so_far)) for i in range(len(self._chains))]
         for i in stuck:
             self._chains[i].close()
-            self._chains[i] = chain = self._new_chain()
+            self._chains[i] = chain = self._new_chain(self._target, self._plan.settling)
             self._workers.expect(diverged.shape[1])
             self._pool.submit(chain.extend, self._plan.settling).result()
             new = self._pool.submit(self._drawn, chain, diverged.shape[1], *self._rng.spawn(1)).result()

@@ -10,7 +10,7 @@ import xarray as xr
 
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.coordinates.density import whitened_density
-from msmp_bayes.inference.bayes.coordinates.whitening import Whitening
+from msmp_bayes.inference.bayes.coordinates.whitening import Whitening, whiten_around_draws
 from msmp_bayes.inference.bayes.handover import for_nutpie
 from msmp_bayes.inference.modes import Objective, hessian
 from msmp_bayes.inference.objective import posterior_of
@@ -36,6 +36,8 @@ class Target(NamedTuple):
     compiled: CompiledModel
     adaptation: Literal["diag", "draw_diag", "low_rank"] = _FOR_CORRELATED
     flat_points: Callable[[xr.DataTree], Array] = _sampled_points  # a trace's draws, as the modes are given
+    # From the draws so far, (chains, draws, coordinates), a better target for each chain. Empty if there is none.
+    refit: Callable[[Array], list[Target]] | None = None
 
 
 def plain_target(blueprint: Blueprint, mode: Array) -> Target:
@@ -47,7 +49,7 @@ def plain_target(blueprint: Blueprint, mode: Array) -> Target:
     )
 
 
-def whitened_target(blueprint: Blueprint, whitening: Whitening) -> Target:
+def whitened_target(blueprint: Blueprint, whitening: Whitening, starts: Starts | None = None) -> Target:
     """In the coordinates of `whitening.py`. If the model is too large for them, they give only the starts."""
     if blueprint.size > _MOST_TO_WHITEN:
         return Target(for_nutpie(log_posterior, plan_posterior(blueprint), blueprint.size, whitening.start_in_z))
@@ -55,15 +57,32 @@ def whitened_target(blueprint: Blueprint, whitening: Whitening) -> Target:
     def flat_points(trace: xr.DataTree) -> Array:
         return np.array([whitening.z(point) for point in _sampled_points(trace)])
 
-    return Target(
-        for_nutpie(whitened_density, whitening.plan, blueprint.size, whitening.start), _FOR_WHITENED, flat_points
-    )
+    compiled = for_nutpie(whitened_density, whitening.plan, blueprint.size, starts or whitening.start)
+    return Target(compiled, _FOR_WHITENED, flat_points)
 
 
-def quickly_tuned_target(blueprint: Blueprint, whitening: Whitening) -> Target:
+def quickly_tuned_target(blueprint: Blueprint, whitening: Whitening, starts: Starts | None = None) -> Target:
     """A short tuning has too few draws to scale the coordinates alone, so their gradients help."""
-    target = whitened_target(blueprint, whitening)
+    target = whitened_target(blueprint, whitening, starts)
     return target._replace(adaptation="diag") if target.adaptation == _FOR_WHITENED else target
+
+
+def refittable_target(blueprint: Blueprint, whitening: Whitening) -> Target:
+    """A quickly tuned target whose coordinates can be fitted again to the draws. Each chain goes on from its last."""
+
+    def refit(draws: Array) -> list[Target]:
+        refitted = whiten_around_draws(whitening, np.concatenate(draws))
+        if refitted is None:
+            return []
+        last_points = refitted.points_of(draws[:, -1])
+        return [quickly_tuned_target(blueprint, refitted, _always(point)) for point in last_points]
+
+    target = quickly_tuned_target(blueprint, whitening)
+    return target if blueprint.size > _MOST_TO_WHITEN else target._replace(refit=refit)
+
+
+def _always(point: Array) -> Starts:
+    return lambda seed: point
 
 
 def starts_around(objective: Objective, mode: Array) -> Starts:

@@ -75,6 +75,11 @@ class Blocks:
     def at(self, outer: Array) -> Outer:
         return _outer_from_python(self._packed, self.blueprint.link_plan, np.array(outer, float))
 
+    def x(self, z: Array) -> Array:
+        """Return the inner elements of z on their own scale, and then the amounts."""
+        scales, amounts, _ = self.at(z[self.outer])
+        return np.append(z[self.inner] * scales, amounts)
+
     def by_sds(self, by_scales: Array) -> Array:
         """Turn derivatives by the scales into those by the terms' sds."""
         return np.bincount(self.table.block, by_scales, self.n_sds + 1)[1:]

@@ -50,6 +50,14 @@ def condition(quadratic: Quadratic, edges: Array, scales: Array) -> Conditionals
     )
 
 
+def white_of(conditionals: Conditionals, x: Array, scales: Array) -> Array:
+    """Return how far each w[i] lies from its conditional mean, in conditional sds. `unwhiten` undoes this."""
+    w = conditionals.axes @ x
+    pulls = conditionals.pull - conditionals.coupling @ w
+    variances = 1 / (1 + conditionals.precision * scales**2)  # of w[i] / scales[i]
+    return (w[: len(scales)] / scales - scales * pulls * variances) / np.sqrt(variances)
+
+
 @allocating
 def unwhiten(conditionals: Conditionals, white: Array, scales: Array, amounts: Array) -> tuple[Array, Array, float]:
     """Return the inner x / scales, the pull on each w[i] given the later ones, and the log of the Jacobian."""

@@ -1,6 +1,6 @@
 """The posterior density in the sampler's coordinates, as one compiled function so that chains can run side by side.
 
-point  →  y, by `conditionals.py`  →  z, by `shears.py`  →  the posterior density of z
+point  →  stretched, by `stretches.py`  →  y, by `conditionals.py`  →  z, by `shears.py`  →  the density of z
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from msmp_bayes.data.arrays import Array
 from msmp_bayes.inference.bayes.coordinates.blocks import BlockTable, outer_at
 from msmp_bayes.inference.bayes.coordinates.conditionals import Conditionals, unwhiten, unwhiten_reverse
 from msmp_bayes.inference.bayes.coordinates.shears import Pulses, shear, shear_reverse
+from msmp_bayes.inference.bayes.coordinates.stretches import Stretches, stretched
 from msmp_bayes.model.linking.log_posterior import log_posterior, read_posterior_plan
 
 DENSITY_MARK = int.from_bytes(b"dens")
@@ -24,6 +25,7 @@ class Density(NamedTuple):
     blocks: BlockTable
     conditionals: Conditionals
     pulses: Pulses
+    stretches: Stretches
     posterior: Array  # a `PosteriorPlan`
 
 
@@ -38,7 +40,9 @@ def _whitened_density(point: Array, plan: Array, outputs: Array) -> bool:
     n, n_inner = len(point), len(blocks.inner)
     if not (n == n_inner + len(blocks.outer) and n <= len(outputs) <= n + 1):
         return False
-    white, outer = point[:n_inner], point[n_inner:]
+    measures, moves = density.stretches
+    moved = stretched(measures, moves, point)
+    white, outer = moved[:n_inner], moved[n_inner:]
     scales, amounts, slopes = outer_at(blocks, link_plan, outer)
     standard, pulls, log_volume = unwhiten(density.conditionals, white, scales, amounts)
     y = np.empty(n)
@@ -56,16 +60,19 @@ def _whitened_density(point: Array, plan: Array, outputs: Array) -> bool:
     _log_posterior(z, density.posterior, d)
     if pulses.found:
         shear_reverse(pulses, link_plan, y, z, arrivals, d)
-    d_standard, d_point = np.empty(n_inner), outputs
+    d_standard, d_moved = np.empty(n_inner), np.empty(n)
     for i, place in enumerate(blocks.inner):
         d_standard[i] = d[place]
     d_white, d_scales, d_amounts = unwhiten_reverse(density.conditionals, white, scales, pulls, d_standard)
     for i, place in enumerate(blocks.outer):
-        d_point[n_inner + i] = d[place] + (d_amounts[i - blocks.n_sds] * slopes[i] if i >= blocks.n_sds else 0.0)
+        d_moved[n_inner + i] = d[place] + (d_amounts[i - blocks.n_sds] * slopes[i] if i >= blocks.n_sds else 0.0)
     for i, block in enumerate(blocks.block):
-        d_point[i] = d_white[i]
+        d_moved[i] = d_white[i]
         if block:
-            d_point[n_inner + block - 1] += d_scales[i] * slopes[block - 1]
+            d_moved[n_inner + block - 1] += d_scales[i] * slopes[block - 1]
+    d_point = stretched(moves, measures, d_moved)
+    for i in range(n):
+        outputs[i] = d_point[i]
     outputs[n] = d[n] + log_volume
     return True
 
@@ -74,6 +81,6 @@ whitened_density = EntryPoint(
     _whitened_density,
     "the sampler's coordinates",
     mark=DENSITY_MARK,
-    callees=[outer_at, unwhiten, shear],
+    callees=[outer_at, unwhiten, shear, stretched],
     needs=[log_posterior],
 )

@@ -8,22 +8,31 @@ one block after another. The sampler moves each one's distance from its conditio
 The approximation decides only how fast the sampler is. The density in these coordinates is the exact posterior's.
 """
 
+import copy
+
 import numpy as np
 from scipy import optimize
 
 from msmp_bayes.compiling.packing import packed
 from msmp_bayes.data.arrays import Array
+from msmp_bayes.inference.bayes.coordinates.approximation import approximate
 from msmp_bayes.inference.bayes.coordinates.blocks import Blocks
-from msmp_bayes.inference.bayes.coordinates.conditionals import Quadratic, condition
+from msmp_bayes.inference.bayes.coordinates.conditionals import Quadratic, condition, white_of
 from msmp_bayes.inference.bayes.coordinates.density import DENSITY_MARK, Density, whitened_density
 from msmp_bayes.inference.bayes.coordinates.pulses import find_pulses, no_pulses
+from msmp_bayes.inference.bayes.coordinates.stretches import (
+    longest_axis,
+    no_stretches,
+    stretches_for,
+    unstretched,
+)
 from msmp_bayes.inference.modes import Mode, climb
 from msmp_bayes.model.linking.blueprint import Blueprint
 from msmp_bayes.model.linking.log_posterior import plan_posterior
 
 _ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
 _REACH = 1.0  # how far they may move in one round. The approximation holds only nearby
-_NUDGE = 1e-4  # of the differences that give the curvature
+_LONG_RIDGE = 2.2  # in sds of single coordinates. Runs that mix well have one of up to 2
 _SPREAD_OF_OUTER = 0.1  # among the chains' starts, in z
 
 
@@ -32,16 +41,15 @@ class Whitening:
 
     def __init__(self, blocks: Blocks, quadratic: Quadratic, outer: Array) -> None:
         conditionals = condition(quadratic, blocks.edges, blocks.at(outer).scales)
-        self._blocks, self._density = (
-            blocks,
-            Density(blocks.table, conditionals, no_pulses(), plan_posterior(blocks.blueprint)),
-        )
+        self.blocks = blocks
+        stretches = no_stretches(blocks.blueprint.size)
+        self._density = Density(blocks.table, conditionals, no_pulses(), stretches, plan_posterior(blocks.blueprint))
         self.plan = packed(self._density, DENSITY_MARK)
         self.centre = np.append(np.zeros(blocks.n_inner), outer)
 
     def start(self, seed: int) -> Array:
         """A chain's starting point: apart from the others, but where the approximation holds."""
-        spread = np.where(np.arange(len(self.centre)) < self._blocks.n_inner, 1.0, _SPREAD_OF_OUTER)
+        spread = np.where(np.arange(len(self.centre)) < self.blocks.n_inner, 1.0, _SPREAD_OF_OUTER)
         return self.centre + spread * np.random.default_rng(seed).uniform(-1, 1, len(spread))
 
     def start_in_z(self, seed: int) -> Array:
@@ -49,6 +57,20 @@ class Whitening:
 
     def z(self, point: Array) -> Array:
         return whitened_density(point, self.plan, len(self.centre))
+
+    def points_of(self, draws: Array) -> Array:
+        """Return the point of each row of z. This undoes `z` only if the coordinates have no ridges to follow."""
+        points = []
+        for z in draws:
+            outer = z[self.blocks.outer]
+            white = white_of(self._density.conditionals, self.blocks.x(z), self.blocks.at(outer).scales)
+            points.append(np.append(white, outer))
+        return unstretched(self._density.stretches, np.array(points))
+
+    def stretch_along(self, draws: Array) -> None:
+        """Stretch the coordinates so that these rows of z have no long axis. Chains then need starts of their own."""
+        self._density = self._density._replace(stretches=stretches_for(self.points_of(draws)))
+        self.plan = packed(self._density, DENSITY_MARK)
 
     def log_density(self, point: Array) -> tuple[float, Array]:
         """With its gradient. Far out it is not a number, which the sampler takes for zero."""
@@ -60,13 +82,13 @@ class Whitening:
 
     def follow_ridges(self) -> None:
         """Bend the coordinates along the ridges that pulses make, if the study has them. The centre stays."""
-        self._density = self._density._replace(pulses=find_pulses(self._blocks.blueprint, self.z(self.centre)))
+        self._density = self._density._replace(pulses=find_pulses(self.blocks.blueprint, self.z(self.centre)))
         self.plan = packed(self._density, DENSITY_MARK)
 
     def top(self) -> Mode:
         """The point at which the density is highest, with the sds held."""
         free = np.ones(len(self.centre), bool)
-        free[self._blocks.n_inner :][: self._blocks.n_sds] = False
+        free[self.blocks.n_inner :][: self.blocks.n_sds] = False
 
         def placed(own: Array) -> Array:
             point = self.centre.copy()
@@ -88,7 +110,7 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
     """
     blocks = Blocks(blueprint)
     for rounds_left in reversed(range(_ROUNDS)):
-        quadratic = _approximate(blocks, z)
+        quadratic = approximate(blocks, z[None])
         outer = _with_likeliest_sds(blocks, quadratic, z[blocks.outer])
         whitening = Whitening(blocks, quadratic, outer)
         if not rounds_left or np.abs(outer - z[blocks.outer]).max(initial=0) < _SETTLED:
@@ -98,21 +120,30 @@ def whiten(blueprint: Blueprint, z: Array) -> Whitening:
     return whitening
 
 
-def _approximate(blocks: Blocks, z: Array) -> Quadratic:
-    """The log-likelihood around z. Where it curves upward, it is taken to curve downward as much."""
-    blueprint, (scales, amounts, slopes) = blocks.blueprint, blocks.at(z[blocks.outer])
-    of_x = np.append(blocks.inner, blocks.outer[blocks.n_sds :])
+def whiten_around_draws(whitening: Whitening, draws: Array) -> Whitening | None:
+    """Return better coordinates if these rows of z lie along a ridge, and otherwise None.
 
-    def slope_at(moved: Array) -> Array:
-        values = blueprint.values(moved)
-        by_z = blueprint.pull_back(moved, values, blueprint.likelihood.value_and_grad(values)[1])
-        return by_z[of_x] / np.append(scales, blocks.at(moved[blocks.outer]).slopes[blocks.n_sds :])
+    A peak may be far from the posterior's mass, as between temporary emigration and a behavioural response. So the
+    log-likelihood is approximated again around the draws, if that shortens the ridge. What is left is stretched away.
+    """
+    if whitening.has_ridges:  # those of pulses are curved, and no straight line follows them
+        return None
+    if not np.ptp(draws, axis=0).all() or _length_of_ridge(whitening, draws) < _LONG_RIDGE:
+        return None
+    blocks = whitening.blocks
+    around_draws = Whitening(blocks, approximate(blocks, draws), draws[:, blocks.outer].mean(0))
+    better = min(copy.copy(whitening), around_draws, key=lambda candidate: _length_of_ridge(candidate, draws))
+    better.stretch_along(draws)
+    return better
 
-    slope, steps = slope_at(z), _NUDGE * np.append(scales, slopes[blocks.n_sds :])
-    changes = np.nan_to_num([slope - slope_at(z + _NUDGE * (np.arange(len(z)) == i)) for i in of_x] / steps[:, None])
-    curvatures, axes = np.linalg.eigh((changes + changes.T) / 2)
-    curvature = axes * np.abs(curvatures) @ axes.T
-    return Quadratic(slope + curvature @ np.append(z[blocks.inner] * scales, amounts), curvature)
+
+def _length_of_ridge(whitening: Whitening, draws: Array) -> float:
+    """Return the sd along the first principal component of the draws' standardised coordinates."""
+    points = whitening.points_of(draws)
+    if not np.isfinite(points).all():
+        return np.inf
+    length, _ = longest_axis(points)
+    return length
 
 
 def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> Array:

@@ -23,7 +23,7 @@ from msmp_bayes.analysis.running.side_fits import SIDE_TUNE, SideFit, SideFitter
 from msmp_bayes.analysis.running.stories import stories_of
 from msmp_bayes.analysis.telling.findings import findings, findings_of
 from msmp_bayes.arguments import Seed, as_seed, check_sampling
-from msmp_bayes.checks.examination import Examination
+from msmp_bayes.checks.examination import Examination, SlowChecks
 from msmp_bayes.checks.summary import summary_paragraphs
 from msmp_bayes.checks.verdict import verdict_on
 from msmp_bayes.compiling.waiting import announce
@@ -167,9 +167,9 @@ def examined_analysis(
     if progressbar:
         announce(_likely_wait(blueprint, asked, workers.cores))
     with workers:
-        fit = _fitted(data, question, blueprint, asked, workers, seed)
+        fit, slow_checks = _fitted(data, question, blueprint, asked, workers, seed)
         workers.announce("Checking")
-        examination = Examination(fit)
+        examination = Examination(fit, started=slow_checks)
         examination.examine_in_full()
     fit.attrs["misfits"] = json.dumps(texts(examination.problems_of(PredictiveCheck, SectionRefused)))
     fit.attrs["findings"] = json.dumps(texts([*map(effect_finding, examination.effects), *findings_of(fit)]))
@@ -199,8 +199,11 @@ def _check_terms(blueprint: Blueprint, question: Question) -> None:
 
 def _fitted(
     data: Captures, question: Question, blueprint: Blueprint, asked: Asked, workers: Workers, seed: int
-) -> xr.DataTree:
-    """The short fits are queued behind the chains, so that no core waits for a decision on those."""
+) -> tuple[xr.DataTree, SlowChecks]:
+    """Return the fit, and its slow checks, which are under way.
+
+    The short fits and the checks are queued behind the chains, so that no core waits for a decision on those.
+    """
     absent, (for_search, for_main, for_sides) = question.without, np.random.default_rng(seed).spawn(3)
     fitter = SideFitter(workers, budget_for(data), asked.chains, for_sides)
     searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
@@ -218,6 +221,7 @@ def _fitted(
     fit, precision = run.finish(judged)
     posterior = fit["posterior"].to_dataset()
     alternatives.start_from(posterior)
+    slow_checks = SlowChecks.of(fit.copy()).started_on(workers.pool)  # a copy, since this thread adds to the fit
     own = SideFit(blueprint, *counts_of(posterior, blueprint))
     stories = stories_of(own, peaks, fitter)
     fit.attrs |= {
@@ -234,7 +238,7 @@ def _fitted(
     of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)
     fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *stories.told], data)
     fit.attrs[FINDING_RECORDS] = to_json(findings(fit, blueprint, many_valued(data, question.added)))
-    return fit
+    return fit, slow_checks
 
 
 def _usual_draws(data: Captures, asked: Asked) -> int:

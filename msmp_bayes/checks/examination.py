@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -19,7 +21,7 @@ from msmp_bayes.findings.identifiability import SECTION as LIMITS_SECTION
 from msmp_bayes.findings.identifiability import WeaklyIdentified
 from msmp_bayes.findings.records import Finding, Severity
 from msmp_bayes.fit.large_parameters import add_parameters
-from msmp_bayes.fit.record import statement_of
+from msmp_bayes.fit.record import model_view_of, statement_of
 from msmp_bayes.fit.stored_findings import warnings_of
 from msmp_bayes.fit.view import FitView
 from msmp_bayes.inference.sparse_data import not_identifiable
@@ -42,19 +44,50 @@ _COSTLY_SENSITIVITY_DRAWS = 400
 _MUCH_WORK = 20_000  # animals times hidden classes. With so many, the priors count for less
 
 
+class SlowChecks(NamedTuple):
+    """The checks that take seconds. Each gives its result when it is called, and reads only the draws and the model."""
+
+    predictive: Callable[[], Checks]
+    identifiability: Callable[[], pd.DataFrame]
+    sensitivity: Callable[[], pd.DataFrame]
+
+    @classmethod
+    def of(cls, fit: xr.DataTree, model: pm.Model | None = None) -> SlowChecks:
+        likelihood = model_view_of(fit).likelihood
+        animals = likelihood.data.animals
+        check_draws = _CHECK_DRAWS if animals < MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
+        is_costly = animals * likelihood.slots.classes > _MUCH_WORK
+        sensitivity_draws = _COSTLY_SENSITIVITY_DRAWS if is_costly else _SENSITIVITY_DRAWS
+        return cls(
+            partial(posterior_checks, fit, draws=check_draws, random_seed=0),
+            partial(identifiability, fit, model),
+            partial(sensitivity, fit, model, draws=sensitivity_draws, random_seed=0),
+        )
+
+    def started_on(self, pool: Executor) -> SlowChecks:
+        """Start them all now. To call one then waits for its result."""
+        return SlowChecks(
+            pool.submit(self.predictive).result,
+            pool.submit(self.identifiability).result,
+            pool.submit(self.sensitivity).result,
+        )
+
+
 class Examination:
     """At first it has only what needs no simulation. A check that was not made, or cannot be, leaves None.
 
     `problems` are the findings that bear on the verdict.
     """
 
-    def __init__(self, fit: xr.DataTree, model: pm.Model | None = None) -> None:
+    def __init__(self, fit: xr.DataTree, model: pm.Model | None = None, started: SlowChecks | None = None) -> None:
+        """`started` has the slow checks of these draws, if they are under way already."""
         self.fit = fit
         self.model = model
         self.view = FitView(fit, 1)
         self.is_bayesian = "posterior" in fit.children
         self.is_flexible = statement_of(fit).get("factory") == "flexible"
         self.is_examined = False
+        self._slow_checks = started or SlowChecks.of(fit, model)
         self.checks: Checks | None = None
         self.identifiability: pd.DataFrame | None = None
         self.sensitivity: pd.DataFrame | None = None
@@ -133,9 +166,8 @@ class Examination:
                 self.refuse(LIMITS_SECTION, error)
 
     def check_against_data(self) -> None:
-        draws = _CHECK_DRAWS if self.view.data.animals < MANY_ANIMALS else _CHECK_DRAWS_OF_MANY
         try:
-            self.checks = posterior_checks(self.fit, draws=draws, random_seed=0)
+            self.checks = self._slow_checks.predictive()
         except InputError as error:
             self.refuse(FIT_SECTION, error)
             return
@@ -146,13 +178,11 @@ class Examination:
         self.problems.append(SectionRefused(section, str(error)))
 
     def _find_what_is_undetermined(self) -> None:
-        self.identifiability = identifiability(self.fit, self.model)
+        self.identifiability = self._slow_checks.identifiability()
         confounded = self.identifiability.index[self.identifiability["confounded"]].tolist()
         if confounded:
             self.problems.append(not_identifiable(confounded, self.view.data, True, is_by_design=self.is_flexible))
         if not self.view.has_N:
             return
-        is_costly = self.view.data.animals * self.view.likelihood.slots.classes > _MUCH_WORK
-        draws = _COSTLY_SENSITIVITY_DRAWS if is_costly else _SENSITIVITY_DRAWS
-        self.sensitivity = sensitivity(self.fit, self.model, draws=draws, random_seed=0)
+        self.sensitivity = self._slow_checks.sensitivity()
         self.problems += sensitivity_findings(self.sensitivity, self.fit)

@@ -53,18 +53,22 @@ def _weights(log_ratios: Array) -> Array:
     return weights / weights.sum()
 
 
+def _log_likelihoods(likelihood: PlannedLikelihood, values: Array) -> Array:
+    return np.array([likelihood.value_and_grad(row)[0] for row in values])
+
+
 def _under(view: FitView, prior: PriorOnN, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The log ratio of the marginal likelihoods, and counts drawn afresh under another prior on N."""
+    """Return the log-likelihood of each draw with N summed over another prior, and counts drawn afresh under it."""
     if not isinstance(prior, PriorOnN) or has_variables(prior):
         raise InputError(f"`priors` needs priors on N with plain numbers, such as [mb.Poisson(150)]: got {prior!r}.")
-    own, other = view.likelihood, PlannedLikelihood(view.data, prior, view.likelihood.slots.shapes)
-    ratios, counts = [], []
+    other = PlannedLikelihood(view.data, prior, view.likelihood.slots.shapes)
+    log_likelihoods, counts = [], []
     for values in view.batches():
         changed = values.copy()
-        changed[:, own.slots.slices["N"]] = other.numbers.ravel()
-        ratios += [other.value_and_grad(new)[0] - own.value_and_grad(old)[0] for old, new in zip(values, changed)]
+        changed[:, other.slots.slices["N"]] = other.numbers.ravel()
+        log_likelihoods.append(_log_likelihoods(other, changed))
         counts.append(draw_abundance(other, changed, rng))
-    return np.array(ratios), np.vstack(counts)
+    return np.concatenate(log_likelihoods), np.vstack(counts)
 
 
 def sensitivity(
@@ -125,8 +129,12 @@ def sensitivity(
         if densities:
             for name, power in POWERS.items():
                 yield name, (power - 1) * np.sum(list(densities.values()), 0), fitted
+        if not priors:
+            return
+        as_fitted = np.concatenate([_log_likelihoods(view.likelihood, values) for values in view.batches()])
         for prior in priors:
-            yield f"N ~ {prior}", *_under(view, prior, rng)
+            log_likelihoods, counts = _under(view, prior, rng)
+            yield f"N ~ {prior}", log_likelihoods - as_fitted, counts
 
     tables, sd = {}, fitted.std(0)
     for name, log_ratios, counts in cases():

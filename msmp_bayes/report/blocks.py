@@ -9,6 +9,7 @@ from typing import ClassVar
 import jinja2
 import matplotlib.figure
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from msmp_bayes.findings.phrases import capitalised, number
 from msmp_bayes.findings.records import Estimate, Finding
@@ -89,12 +90,12 @@ def paragraphs(findings: Iterable[Finding], style: str = "") -> list[Block]:
 
 
 def new_canvas(width: float = 7, height: float = 3.6) -> matplotlib.figure.Figure:
-    return matplotlib.figure.Figure((width, height), layout="constrained")
+    return matplotlib.figure.Figure((width, height), dpi=_DOTS_PER_INCH, layout="constrained")
 
 
 def figure_of(caption: str, canvas: matplotlib.figure.Figure) -> Figure:
     file = io.BytesIO()
-    canvas.savefig(file, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    FigureCanvasAgg(canvas).print_png(file, pil_kwargs={"compress_level": 3})  # `savefig` would draw it twice
     return Figure(caption, base64.b64encode(file.getvalue()).decode(), round(_PIXELS_PER_INCH * canvas.get_figwidth()))
 
 

@@ -3,7 +3,9 @@
 import os
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Self
 
 import numpy as np
@@ -27,7 +29,9 @@ class Workers:
         self._chains: list[Chain] = []
 
     def __enter__(self) -> Self:
-        self._limits = threadpool_limits(1)
+        self._to_restore = ExitStack()
+        self._to_restore.enter_context(threadpool_limits(1))
+        self._to_restore.enter_context(warnings.catch_warnings())  # two threads that hush warnings may leave them off
         shown = {"disable": not self._progressbar, "file": sys.stderr, "mininterval": 1 if sys.stderr.isatty() else 10}
         self._bar = tqdm(desc="Searching", total=self._usual_draws, bar_format=_BAR, **shown)
         return self
@@ -41,7 +45,7 @@ class Workers:
             self._bar.set_description_str("Done", refresh=False)
             self._bar.n = self._bar.total
         self._bar.close()
-        self._limits.restore_original_limits()
+        self._to_restore.close()
 
     def new_chain(self, target: Target, settings: SamplerSettings, rng: np.random.Generator) -> Chain:
         self._chains.append(chain := Chain(target, settings, int(rng.integers(2**63)), self._advance, self._stop))

@@ -9,10 +9,12 @@ import pytest
 import xarray as xr
 
 import msmp_bayes as mb
+from msmp_bayes.analysis.analyse import examined_analysis
 from msmp_bayes.analysis.running import main_run
 from msmp_bayes.analysis.running.budgets import budget_for
 from msmp_bayes.analysis.running.precision import judge, monte_carlo_errors, precision_of
 from msmp_bayes.analysis.telling.findings import findings
+from msmp_bayes.checks.examination import Examination
 from msmp_bayes.findings.records import Severity, paragraph
 from msmp_bayes.fit.record import model_view_of
 from msmp_bayes.inference.bayes import driver
@@ -138,6 +140,15 @@ def test_a_slow_run_goes_on_in_better_coordinates_and_samples_the_same_posterior
     assert fit.posterior.sizes["draw"] == 2 * main_run.FIRST_DRAWS  # the first draws were not kept
     one, other = (own["monte_carlo"].sel(figure="N") for own in (plain, fit))
     assert abs(one["estimate"] - other["estimate"]) <= 1 + 4 * np.hypot(one["error"], other["error"])
+
+
+def test_the_checks_that_ran_beside_the_scenarios_are_those_of_the_finished_fit():
+    beside = examined_analysis(FEW, draws=60, random_seed=1, progressbar=False)
+    afterwards = Examination(beside.fit)
+    afterwards.examine_in_full()
+    assert beside.checks.table.equals(afterwards.checks.table)
+    assert beside.identifiability.equals(afterwards.identifiability)
+    assert beside.sensitivity.equals(afterwards.sensitivity)
 
 
 def test_frequent_divergences_bring_smaller_steps_unless_the_user_chose_them(monkeypatch):

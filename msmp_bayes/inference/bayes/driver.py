@@ -28,7 +28,7 @@ _USUAL_ACCEPT, _CAREFUL_ACCEPT = 0.9, 0.98
 _STUCK = 0.05  # the share of a chain's draws that diverge
 _MARGIN = 1.15  # on the draws that seem to be needed
 _APART, _PATIENCE = 1.3, 1000  # chains with this R-hat after so many draws are in different modes, which no run cures
-_WORTH_TUNING = 4  # draws still to come, over those of tuning, from which better coordinates are sought
+_WORTH_TUNING = 5  # draws still to come, over those of tuning, from which better coordinates are sought
 _NARROW, _ESS_IF_NARROW = 0.05, 250  # a figure whose sd is under this share of it then has an error under 0.4%
 
 

@@ -32,7 +32,7 @@ from msmp_bayes.model.linking.log_posterior import plan_posterior
 
 _ROUNDS, _SETTLED = 8, 0.15  # of the search for the sds, and a step in their elements of z that ends it
 _REACH = 1.0  # how far they may move in one round. The approximation holds only nearby
-_LONG_RIDGE = 2.2  # in sds of single coordinates. Runs that mix well have one of up to 2
+_LONG_RIDGE = 2.6  # in sds of single coordinates. One chain that strays for a while can make one nearly as long
 _SPREAD_OF_OUTER = 0.1  # among the chains' starts, in z
 
 

@@ -38,7 +38,7 @@ from msmp_bayes.fit.stored_findings import FINDING_RECORDS, store_warnings, with
 from msmp_bayes.inference.bayes.bounds import bound_problems
 from msmp_bayes.inference.bayes.deriving import as_fit
 from msmp_bayes.inference.bayes.driver import Judged
-from msmp_bayes.inference.bayes.first_wait import compile_everything
+from msmp_bayes.inference.bayes.first_wait import start_compiling_beside
 from msmp_bayes.inference.bayes.searching import modes_of_coefficients
 from msmp_bayes.inference.bayes.workers import Workers
 from msmp_bayes.inference.objective import posterior_of
@@ -130,7 +130,8 @@ def analyse(
     examination = examined_analysis(
         data, without, draws, chains, cores, target_accept, random_seed, progressbar, marks, N, **formulas
     )
-    fit, verdict = examination.fit, verdict_on(examination)
+    fit = examination.fit
+    verdict = verdict_on(examination)
     if progressbar:
         print(*summary_paragraphs(examination, verdict), verdict, sep="\n\n")
     for misfit in json.loads(fit.attrs["misfits"]):
@@ -154,13 +155,14 @@ def examined_analysis(
     **formulas: Choice,
 ) -> Examination:
     """`analyse`, without printing or warning of the result."""
-    data, seed = check_captures(data), as_seed(random_seed)
+    data = check_captures(data)
+    seed = as_seed(random_seed)
     check_sampling(target_accept, draws=draws, chains=chains, cores=cores)
     prior = None if N is None else as_prior(N)
     _check_priors_are_plain(formulas, prior)
     question = question_of(data, as_additions(formulas, (*TAKING_TERMS, HARD)), without, marks, prior)
     blueprint = flexible_blueprint(question, flexible_choices(question))
-    compile_everything()
+    start_compiling_beside()
     _check_terms(blueprint, question)
     asked = Asked(draws, chains, target_accept)
     workers = Workers(cores, _usual_draws(data, asked), progressbar)
@@ -204,10 +206,12 @@ def _fitted(
 
     The short fits and the checks are queued behind the chains, so that no core waits for a decision on those.
     """
-    absent, (for_search, for_main, for_sides) = question.without, np.random.default_rng(seed).spawn(3)
+    absent = question.without
+    (for_search, for_main, for_sides) = np.random.default_rng(seed).spawn(3)
     fitter = SideFitter(workers, budget_for(data), asked.chains, for_sides)
     searching = workers.pool.submit(modes_of_coefficients, blueprint, _RESTARTS, for_search)
-    simple, modes = fitter.start(Blueprint(specify(data, {}))), searching.result()
+    simple = fitter.start(Blueprint(specify(data, {})))
+    modes = searching.result()
     simple.result()  # xarray and nutpie import more at their first use, which two threads must not do at once
     workers.announce("Sampling")
     view = FormulaView(blueprint)
@@ -222,8 +226,8 @@ def _fitted(
     posterior = fit["posterior"].to_dataset()
     alternatives.start_from(posterior)
     slow_checks = SlowChecks.of(fit.copy()).started_on(workers.pool)  # a copy, since this thread adds to the fit
-    own = SideFit(blueprint, *counts_of(posterior, blueprint))
-    stories = stories_of(own, peaks, fitter)
+    main_fit = SideFit(blueprint, *counts_of(posterior, blueprint))
+    stories = stories_of(main_fit, peaks, fitter)
     fit.attrs |= {
         "settings": json.dumps(run.settings | {"restarts": _RESTARTS}, default=float),
         "best_log_density": modes[0].height,
@@ -235,8 +239,8 @@ def _fitted(
     store_warnings(fit, [*of_data, *stories.findings, *judge(fit, precision)])
     fit[MONTE_CARLO] = monte_carlo_errors(precision)
     fit["simple"] = as_dataset(simple.result().statistics, np.array(data.periods))
-    of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, own)
-    fit[ASSUMPTIONS] = as_group([*alternatives.found(own), *of_tags, *stories.told], data)
+    of_tags = () if question.is_natural or question.has_ghosts else lost_tags(fit, main_fit)
+    fit[ASSUMPTIONS] = as_group([*alternatives.found(main_fit), *of_tags, *stories.told], data)
     fit.attrs[FINDING_RECORDS] = to_json(findings(fit, blueprint, many_valued(data, question.added)))
     return fit, slow_checks
 
@@ -249,12 +253,13 @@ def _usual_draws(data: Captures, asked: Asked) -> int:
 
 def _likely_wait(blueprint: Blueprint, asked: Asked, cores: int) -> str:
     """From the time of a gradient. Only these words depend on the clock."""
-    density, z = posterior_of(blueprint), np.zeros(blueprint.size)
+    density = posterior_of(blueprint)
+    z = np.zeros(blueprint.size)
     seconds = min(timeit.repeat(lambda: density(z), number=1)) / min(cores, asked.chains)
     usual = _OTHER_SECONDS + _USUAL_STEPS * _usual_draws(blueprint.data, asked) * seconds
     likely, longest = (
-        math.ceil(own / 60)
-        for own in (usual, usual + (0 if asked.draws else budget_for(blueprint.data).gradients * seconds))
+        math.ceil(wait / 60)
+        for wait in (usual, usual + (0 if asked.draws else budget_for(blueprint.data).gradients * seconds))
     )
     wait = f"This should take {'under a minute' if likely == 1 else f'about {likely} minutes'}"
     return wait + (f", or up to {longest} minutes if the chains mix slowly." if longest > likely else ".")

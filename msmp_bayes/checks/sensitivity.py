@@ -108,7 +108,8 @@ def sensitivity(
     'N ~ Poisson(mu=420)'
     """
     need_posterior(fit, "sensitivity")
-    view, rng = FitView(fit, draws), np.random.default_rng(random_seed)
+    view = FitView(fit, draws)
+    rng = np.random.default_rng(random_seed)
     if not view.has_N:
         raise InputError(f"N is {NO_N}.")
     if priors and not view.has_prior_on_N:
@@ -136,7 +137,8 @@ def sensitivity(
             log_likelihoods, counts = _under(view, prior, rng)
             yield f"N ~ {prior}", log_likelihoods - as_fitted, counts
 
-    tables, sd = {}, fitted.std(0)
+    tables = {}
+    sd = fitted.std(0)
     for name, log_ratios, counts in cases():
         weights = _weights(log_ratios)
         effective = 1 / (weights @ weights) if weights.any() else 0

@@ -26,5 +26,5 @@ def run(arguments: Namespace) -> None:
     print(table.round(2).to_string())
     print(
         "Power is the probability that the trend's 95% credible interval lies below no change, and a false alarm is "
-        "the same with no decline. More --replicates make the errors smaller.\nResults are in {out}"
+        f"the same with no decline. More --replicates make the errors smaller.\nResults are in {out}"
     )

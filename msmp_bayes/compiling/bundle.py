@@ -59,7 +59,8 @@ def is_whole(bundle: Array, mark: int) -> bool:
         return False
     position = header
     for i in range(0, header, 2):
-        start, end = np.int64(bundle[i]), np.int64(bundle[i + 1])
+        start = np.int64(bundle[i])
+        end = np.int64(bundle[i + 1])
         if start != position or end < start:
             return False
         position = end + end % 2
@@ -93,7 +94,8 @@ def _reader(dtype: types.Number) -> Dispatcher:
         at = 2 * np.int64(index)
         if not 0 <= at < bundle[0]:
             raise IndexError("The bundle has no such part.")
-        start, end = np.int64(bundle[at]), np.int64(bundle[at + 1])
+        start = np.int64(bundle[at])
+        end = np.int64(bundle[at + 1])
         if not bundle[0] <= start <= end <= len(bundle) or (end - start) % words:
             raise IndexError("A part lies outside its bundle, or does not hold this type.")
         return read(bundle, index)
@@ -102,4 +104,5 @@ def _reader(dtype: types.Number) -> Dispatcher:
     return allocating(checked) if CHECKS_BOUNDS else read
 
 
-part, numbers = _reader(types.uint32), _reader(types.float64)
+part = _reader(types.uint32)
+numbers = _reader(types.float64)

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
     from numba.core.typing import Signature
 
-_DOUBLES, _ADDRESSES = types.CPointer(types.float64), types.CPointer(types.intp)
+_DOUBLES = types.CPointer(types.float64)
+_ADDRESSES = types.CPointer(types.intp)
 _DENSITY = types.int64(types.intp, _DOUBLES, _DOUBLES, _DOUBLES, _ADDRESSES)
 _RECORD = types.int64(types.intp, types.intp, _DOUBLES, _DOUBLES, _ADDRESSES)
 _FINE, _NO_GRADIENT, _NO_DENSITY = 0, 3, 4  # nutpie takes the last two for a divergence, and stops at a negative code
@@ -67,7 +68,8 @@ def _call_at(typing: object, addresses: types.UniTuple) -> Generated:
 
 def _density(n: int, point: Array, gradient: Array, value: Array, target: Array) -> int:
     outputs = np.empty(n + 1)
-    inputs_at, outputs_at = np.intp(numba.carray(point, n).ctypes.data), np.intp(outputs.ctypes.data)
+    inputs_at = np.intp(numba.carray(point, n).ctypes.data)
+    outputs_at = np.intp(outputs.ctypes.data)
     status = _call_at((target[0], inputs_at, n, target[1], target[2], outputs_at, n + 1))
     value[0] = outputs[n]
     if status != DONE:

@@ -139,7 +139,8 @@ def _generate_address(context: BaseContext, builder: ir.IRBuilder, request: _Req
     module = builder.module
     table_type = ir.ArrayType(INTP, math.prod(_PARTS[request.name].choices.values()))
     table = ir.GlobalVariable(module, table_type, module.get_unique_name("addresses"))
-    table.linkage, table.initializer = "private", table_type(None)
+    table.linkage = "private"
+    table.initializer = table_type(None)
     place = builder.gep(table, [INTP(0), copy])
     size = INTP.width // 8
 
@@ -147,10 +148,10 @@ def _generate_address(context: BaseContext, builder: ir.IRBuilder, request: _Req
         message = pickle.dumps(request)
         constant = cgutils.global_constant(module, module.get_unique_name("request"), cgutils.make_bytearray(message))
         finder = cgutils.get_or_insert_function(module, ir.FunctionType(INTP, [INTP] * 3), _FINDER)
-        found = builder.call(finder, [builder.ptrtoint(constant, INTP), INTP(len(message)), copy])
-        with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+        compiled_address = builder.call(finder, [builder.ptrtoint(constant, INTP), INTP(len(message)), copy])
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, compiled_address)):
             context.call_conv.return_user_exc(builder, RuntimeError, (NOT_COMPILED,))
-        builder.store_atomic(found, place, "release", size)
+        builder.store_atomic(compiled_address, place, "release", size)
     return builder.load_atomic(place, "acquire", size)
 
 

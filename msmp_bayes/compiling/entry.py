@@ -42,7 +42,8 @@ if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
     from numba.core.typing import Signature
 
-_DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.uint32)
+_DOUBLES = types.CPointer(types.float64)
+_WORDS = types.CPointer(types.uint32)
 _C_SIGNATURE = types.int32(_DOUBLES, types.intp, _WORDS, types.intp, _DOUBLES, types.intp)
 # One signature serves all calls from Python. Processes that cache different ones at once can swap their files.
 _PYTHON_SIGNATURE = types.void(
@@ -71,7 +72,7 @@ class EntryPoint:
         needs: Sequence[EntryPoint] = (),
     ) -> None:
         self._function, self._what, self._needs = function, what, needs
-        self.sources: list[Dispatcher] = [function, *callees, *(own for entry in needs for own in entry.sources)]
+        self.sources: list[Dispatcher] = [function, *callees, *(source for entry in needs for source in entry.sources)]
         self.digest = source_hash(*self.sources)
         self._symbol = f"msmp{function.__name__}_{self.digest}"
         self._slot = ctypes.c_void_p()
@@ -91,7 +92,8 @@ class EntryPoint:
         """Return the function's `size` outputs."""
         if self._library is None:
             self.load()
-        inputs, outputs = np.ascontiguousarray(inputs, float), np.empty(size)
+        inputs = np.ascontiguousarray(inputs, float)
+        outputs = np.empty(size)
         try:
             self._caller(inputs, plan, outputs)
         except TypeError:  # the arrays do not match the signature

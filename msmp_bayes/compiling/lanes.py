@@ -28,7 +28,8 @@ LANES = 8  # one instruction with AVX-512, and two with AVX2
 
 type Lanes = float  # to a reader and to mypy, which need no more than its arithmetic
 
-_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LANE = ir.IntType(32)
 _FLAGS = sorted(FASTMATH)
 
 
@@ -107,7 +108,8 @@ def lane_sum(typing: object, lanes: types.Type) -> Generated:
     """lane_sum(lanes) is their sum, a float."""
 
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        sums, half = arguments[0], LANES
+        sums = arguments[0]
+        half = LANES
         while half := half // 2:
             sums = builder.fadd(sums, _shuffled(builder, sums, [lane ^ half for lane in range(LANES)]))
         return builder.extract_element(sums, _LANE(0))

@@ -72,21 +72,25 @@ class _Lower(lowering.Lower):
         if CHECKS_BOUNDS or not isinstance(type_, types.Array):
             return False
         is_of_numbers = hasattr(type_.dtype, "bitwidth")
-        is_whole = all(isinstance(own, types.Integer) for own in _types_within(self.typeof(index.name)))
+        is_whole = all(isinstance(member, types.Integer) for member in _types_within(self.typeof(index.name)))
         return is_of_numbers and is_whole and type_.layout == "C" and type_.aligned
 
     def _place(self, array: ir.Var, index: ir.Var) -> tuple[llvm_ir.Value, Values]:
         """Generate the address at which an index points, and the lengths of the axes that it leaves."""
         builder = self.builder
-        type_, whole = self.typeof(array.name), self.loadvar(array.name)
+        type_ = self.typeof(array.name)
+        whole = self.loadvar(array.name)
         shape = cgutils.unpack_tuple(builder, field_of(self.context, builder, type_, whole, "shape"))
-        index_type, given = self.typeof(index.name), self.loadvar(index.name)
-        positions = cgutils.unpack_tuple(builder, given) if isinstance(index_type, types.BaseTuple) else [given]
+        index_type = self.typeof(index.name)
+        index_value = self.loadvar(index.name)
+        positions = (
+            cgutils.unpack_tuple(builder, index_value) if isinstance(index_type, types.BaseTuple) else [index_value]
+        )
 
         offset = INTP(0)
-        for own_type, own, length in zip(_types_within(index_type), positions, shape):
-            position = self.context.cast(builder, own, own_type, types.intp)
-            if own_type.signed:
+        for written_type, written, length in zip(_types_within(index_type), positions, shape):
+            position = self.context.cast(builder, written, written_type, types.intp)
+            if written_type.signed:
                 is_from_end = builder.icmp_signed("<", position, INTP(0))
                 position = builder.select(is_from_end, builder.add(position, length), position)
             offset = builder.add(builder.mul(offset, length), position)
@@ -110,7 +114,9 @@ def _set_before_every_use(blocks: dict[int, ir.Block]) -> set[str]:
     dominators = compute_cfg_from_blocks(blocks).dominators()
     for label, block in blocks.items():
         for statement in block.body:
-            names = [statement.value] if isinstance(statement, ir.Del) else [own.name for own in statement.list_vars()]
+            names = (
+                [statement.value] if isinstance(statement, ir.Del) else [used.name for used in statement.list_vars()]
+            )
             for name in names:
                 if name in set_in and not (set_in[name] <= label and set_in[name] in dominators.get(label, ())):
                     del set_in[name]

@@ -46,7 +46,8 @@ def _shaped(typing: object, array: types.Array, shape: types.BaseTuple) -> Gener
 def _take(typing: object, block: types.Array, shape: types.BaseTuple) -> Generated:
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         data, lengths = _data_and_shape(context, builder, signature, arguments)
-        taken, size = builder.load(data), reduce(builder.mul, lengths)
+        taken = builder.load(data)
+        size = reduce(builder.mul, lengths)
         builder.store(builder.fadd(taken, builder.sitofp(size, taken.type)), data)
         start = builder.gep(data, [builder.fptosi(taken, INTP)])
         return make_view(context, builder, signature.return_type, start, lengths)

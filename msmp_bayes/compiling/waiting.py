@@ -26,7 +26,8 @@ def announcing(what: str) -> AbstractContextManager[object]:
     class Announcer(Listener):
         """Speaks at the compiler's first pass, which a cached function never reaches."""
 
-        has_spoken, thread = False, threading.get_ident()
+        has_spoken = False
+        thread = threading.get_ident()
 
         def on_start(self, event: object) -> None:
             if not self.has_spoken and threading.get_ident() == self.thread:

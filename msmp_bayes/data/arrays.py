@@ -39,12 +39,6 @@ def distinct_rows(*tables: Array) -> tuple[Array, Array]:
     return np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1)), number
 
 
-def first_true(mask: ArrayLike) -> list[int]:
-    """The position of the first true element, in a list that is empty if there is none. For reporting a fault."""
-    mask = np.asarray(mask)
-    return [int(mask.argmax())] if mask.any() else []
-
-
 def starts(lengths: Sequence[int] | Array) -> Array:
     """Return where each of several consecutive runs starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])

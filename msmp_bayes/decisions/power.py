@@ -98,8 +98,8 @@ def power(
     growth = (1 - decline) ** (1 / (max(lengths) - 1))
     if calendar.has_seasons and calendar.step == 1:
         warn("The fit has several periods a year, but each simulated study has one period a year.", FitWarning)
-    if (found := verdict(fit)).is_warning:
-        warn(f"{found.headline} The power rests on that fit.", FitWarning)
+    if (judgement := verdict(fit)).is_warning:
+        warn(f"{judgement.headline} The power rests on that fit.", FitWarning)
     if "ghosts" in results_of(fit):
         warn("The simulated studies have no misidentification, so the power is a little too high.", FitWarning)
         without.append("response")  # as in any model with missed matches
@@ -117,7 +117,7 @@ def power(
     for T, K in product(lengths, visits):
         rows[T, K] = {"decline": 1 - growth ** (T - 1)}
         for scenario, name in enumerate(_SCENARIOS):
-            rows[T, K] |= _share(name, [own for key, own in results.items() if key[:-1] == (T, K, scenario)])
+            rows[T, K] |= _share(name, [outcome for key, outcome in results.items() if key[:-1] == (T, K, scenario)])
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["periods", "occasions"])
 
 
@@ -162,7 +162,8 @@ def _too_large(periods: int, occasions: int) -> str:
 
 def _share(name: str, detected: Sequence[bool]) -> dict[str, float]:
     """The error is Agresti and Coull's, which is not zero when all agree."""
-    padded, count = (sum(detected) + 2) / (len(detected) + 4), len(detected) + 4
+    padded = (sum(detected) + 2) / (len(detected) + 4)
+    count = len(detected) + 4
     return {name: np.mean(detected) if detected else np.nan, f"{name}_error": np.sqrt(padded * (1 - padded) / count)}
 
 

@@ -48,14 +48,14 @@ def differences(fit: xr.DataTree) -> Differences | None:
         return None
     saved: dict[str, _Entry] = json.loads(keeper(fit).attrs[CHECKSUMS])
     present = _entries(fit)
-    found = Differences([], [], [name for name, now in present.items() if now["form"] and name not in saved], [])
+    changes = Differences([], [], [name for name, now in present.items() if now["form"] and name not in saved], [])
     for name, then in saved.items():
         now = present.get(name)
         if now is None:
-            found.removed.append(name)
+            changes.removed.append(name)
         elif (now["form"], now["sha256"]) != (then["form"], then["sha256"]):
-            (found.damaged if _is_damage(then, now) else found.changed).append(name)
-    return found
+            (changes.damaged if _is_damage(then, now) else changes.changed).append(name)
+    return changes
 
 
 def _is_damage(then: _Entry, now: _Entry) -> bool:

@@ -25,10 +25,11 @@ _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", 
 
 def record_model(fit: xr.DataTree, model: ModelView, with_priors: bool = True) -> None:
     data = model.likelihood.data
-    counts, own = _counts_caught(data), xr.Dataset()
+    counts = _counts_caught(data)
+    of_user = xr.Dataset()
     if "constant_data" in fit.children:
-        own = fit["constant_data"].to_dataset().drop_vars(counts.variables, errors="ignore")
-    fit["constant_data"] = counts.merge(own)
+        of_user = fit["constant_data"].to_dataset().drop_vars(counts.variables, errors="ignore")
+    fit["constant_data"] = counts.merge(of_user)
     arrays, description = to_plain(data)
     variables = {name: (("history", "survey")[: array.ndim], array) for name, array in arrays.items()}
     fit["captures"] = xr.Dataset(variables, attrs={"description": description})

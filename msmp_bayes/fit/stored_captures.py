@@ -84,10 +84,13 @@ def to_plain(data: Captures) -> tuple[dict[str, Array], str]:
         arrays["release"], facts["releases"] = roster.releases.of_row, roster.releases.events
     if (scans := roster.scans) is not None:
         counts = {"column": scans.column, "marked": scans.marked, "checked": scans.checked}
-        facts["scans"] = [{name: own.tolist() for name, own in part.items()} for part in (counts, scans.covariates)]
+        facts["scans"] = [
+            {name: column.tolist() for name, column in part.items()} for part in (counts, scans.covariates)
+        ]
     if (known := roster.known) is not None:
         arrays |= {"earliest": known.earliest, "age": known.age, "latest": known.latest}
-        arrays["dead"], facts["reports_continue"] = known.dead.astype(np.int8), known.reports_continue
+        arrays["dead"] = known.dead.astype(np.int8)
+        facts["reports_continue"] = known.reports_continue
     return arrays, json.dumps(facts)
 
 
@@ -109,7 +112,7 @@ def from_plain(arrays: Mapping[str, Array], text: str) -> Captures:
     if "releases" in facts:
         releases = Releases(tuple(Release(*event) for event in facts["releases"]), arrays["release"])
     if "scans" in facts:
-        counts, of_scans = ({name: np.array(own) for name, own in part.items()} for part in facts["scans"])
+        counts, of_scans = ({name: np.array(column) for name, column in part.items()} for part in facts["scans"])
         scans = Scans(**counts, covariates=of_scans)
     if "reports_continue" in facts:
         known = Known(

@@ -45,7 +45,8 @@ class Likelihood:
     """
 
     def __init__(self, data: Captures, N: PriorOnN | Numbers) -> None:
-        self._data, self._prior = check_captures(data), as_prior(N)
+        self._data = check_captures(data)
+        self._prior = as_prior(N)
         if has_variables(self._prior):
             raise InputError("Likelihood takes numbers. For PyMC variables use stopover_model or Stopover.")
         prior_numbers(self._prior, data)  # a prior that does not suit the data is refused now

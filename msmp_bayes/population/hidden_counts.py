@@ -127,7 +127,8 @@ def _step_back(
     receives those that entered in each state, or is empty if none can have.
     """
     A, G = pool.shape
-    start, move = chain.start[step_of(chain.start, k)], chain.move[step_of(chain.move, max(k - 1, 0))]
+    start = chain.start[step_of(chain.start, k)]
+    move = chain.move[step_of(chain.move, max(k - 1, 0))]
     fill(drawn, 0.0)
     for older in range(min(k + 1, A)):
         for h in range(G):
@@ -137,7 +138,8 @@ def _step_back(
                     for g in range(G):
                         staying = times(logs, left[a, g], chain.rate[STAY, k - 1, a, g])
                         weights[a * G + g] = times(logs, staying, move[g, h])
-                may_enter, entered_before = len(started) > 0 and older == 0, drawn[-1]
+                may_enter = len(started) > 0 and older == 0
+                entered_before = drawn[-1]
                 if may_enter:
                     weights[-1] = times(logs, chain.entry[k], start[h])
                 _split(logs, rng, pool[older, h], weights, drawn)
@@ -215,7 +217,8 @@ def _draw_tails(logs: bool, rng: np.random.Generator, chain: Chain, tail: Array,
     """Follow the animals from their endings until they leave."""
     rate, pools = chain.rate, room.pools
     K, A, G = pools.to_tail.shape
-    weights, drawn = room.weights[: G + 1], room.drawn[: G + 1]
+    weights = room.weights[: G + 1]
+    drawn = room.drawn[: G + 1]
     for k in range(K - 1):
         move = chain.move[step_of(chain.move, k)]
         for a in range(min(k + 1, A)):
@@ -349,7 +352,8 @@ def _counts_fit(counts: Counts, draws: int, K: int, A: int, G: int, n_codes: int
 
 @compiled
 def _histories_fit(plan: StepwisePlan, K: int, n_codes: int, has_news: bool) -> bool:
-    fit, (heads, tails) = True, (HEADS, TAILS) if has_news else (1, 1)
+    fit = True
+    (heads, tails) = (HEADS, TAILS) if has_news else (1, 1)
     for j in range(len(plan.weight)):
         first, codes, _, head_row, tail, tail_row, _ = history_of(plan, j)
         fit &= first + len(codes) <= K and head_row < heads * K and (tail == NO_TAIL or tail_row < tails * K)
@@ -375,7 +379,9 @@ def draw_counts(
     Each draw has a chain and its naive version, a table of codes, any `chances` of news, the number of `animals` with
     each history of the plan, and the number `missed` altogether. The chains and the codes are logarithms.
     """
-    (draws, _, K, A, G), (_, _, n_codes), plan = chains.rate.shape, codes.shape, read_stepwise_plan(stepwise)
+    (draws, _, K, A, G) = chains.rate.shape
+    (_, _, n_codes) = codes.shape
+    plan = read_stepwise_plan(stepwise)
     require_fit(chains_fit(chains, draws, K, A, G) and chains_fit(naives, draws, K, A, G) and min(K, A, G) > 0)
     require_fit(codes.shape == (draws, G, n_codes) and _counts_fit(counts, draws, K, A, G, n_codes))
     require_fit(len(missed) == draws and animals.shape == (draws, len(plan.weight)))
@@ -402,9 +408,10 @@ def draw_counts(
     )
     present, started, removed, left_at_once, before, after, seen = counts
     for i in range(draws):
-        naive, chain = chain_at(naives, i, K), chain_at(chains, i, K)
-        own = Counts(present[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
-        given = (chances[i : i + 1], plan, animals[i], missed[i], room, own)
-        if not _draw_all(PLAIN, rng, _plain_chain(naive), _plain_chain(chain), _exponential(codes[i]), *given):
-            _clear(own)
-            _draw_all(LOGS, rng, naive, chain, codes[i], *given)
+        naive = chain_at(naives, i, K)
+        chain = chain_at(chains, i, K)
+        of_draw = Counts(present[i], started[i], removed[i], left_at_once[i], before[i], after[i], seen[i])
+        shared = (chances[i : i + 1], plan, animals[i], missed[i], room, of_draw)
+        if not _draw_all(PLAIN, rng, _plain_chain(naive), _plain_chain(chain), _exponential(codes[i]), *shared):
+            _clear(of_draw)
+            _draw_all(LOGS, rng, naive, chain, codes[i], *shared)

@@ -167,7 +167,7 @@ def simulate(
         abundance=frozen(present.sum(0)),
         recruits=frozen(np.bincount(present[release == 0].argmax(1), minlength=len(design.periods))),
         living=frozen(np.count_nonzero(classes, axis=0)),
-        group_abundance=frozen([present[group == own].sum(0) for own in range(sizes.shape[1])]),
+        group_abundance=frozen([present[group == number].sum(0) for number in range(sizes.shape[1])]),
         parameters=parameters,
         survivors=frozen([np.count_nonzero(classes[release == i + 1], axis=0) for i in range(len(events))], int),
     )
@@ -181,13 +181,15 @@ def _sizes(
     if not sizes or not all(isinstance(size, int | np.integer) and size > 0 for size in sizes):
         raise InputError(f"N must be a whole number above zero, or a mapping of groups to such numbers: got {N!r}.")
     events, rows = [], [sizes]
-    for t, own in sorted((position(design.periods, period, "period"), own) for period, own in releases.items()):
-        row = [] if isinstance(own, Mapping) else [own]
-        if isinstance(own, Mapping) and isinstance(N, Mapping) and set(own) <= set(N):
-            row = [own.get(label, 0) for label in N]
+    for t, release in sorted(
+        (position(design.periods, period, "period"), release) for period, release in releases.items()
+    ):
+        row = [] if isinstance(release, Mapping) else [release]
+        if isinstance(release, Mapping) and isinstance(N, Mapping) and set(release) <= set(N):
+            row = [release.get(label, 0) for label in N]
         if len(row) != len(sizes) or not all(isinstance(size, int | np.integer) and size >= 0 for size in row):
             raise InputError(
-                f"A release needs a whole number of animals, or a mapping with the groups of N: got {own!r}."
+                f"A release needs a whole number of animals, or a mapping with the groups of N: got {release!r}."
             )
         if any(row):
             events.append(Release(f"period {design.periods[t]}", int(starts(design.occasions)[t])))

@@ -71,7 +71,8 @@ def _refuse_repeated_occasions(table: Table, beside: list[Column]) -> None:
     """Under merged cells for the years, the headers of the visits repeat. To leave those out would lose captures."""
     repeated = [column for column in beside if column.name and column.levels.str.len().max() <= _LONGEST_CODE]
     if len({column.name for column in repeated}) > 1:
-        first, last = repeated[0], repeated[-1]
+        first = repeated[0]
+        last = repeated[-1]
         raise Refusal(
             f"{table.name} has two columns named {first.name!r}, and other headers repeat too, as if the header had "
             "two rows. Only one is read, so give the periods with --occasions.",

@@ -150,7 +150,8 @@ class Run:
         self._gradients_left -= self._plan.tune * len(targets) * float(so_far.sample_stats["n_steps"].mean())
 
     def _draws_to_add(self, precision: pd.DataFrame, sample_stats: xr.Dataset) -> int:
-        plan, draws = self._plan, sample_stats.sizes["draw"]
+        plan = self._plan
+        draws = sample_stats.sizes["draw"]
         if draws >= _PATIENCE and precision.loc[precision["decides"], "rhat"].max() > _APART:
             return 0
         gradients_a_draw = float(sample_stats["n_steps"].mean()) * plan.chains
@@ -207,7 +208,8 @@ class Run:
 
 def growth_needed(precision: pd.DataFrame, target_ess: int, within_reach: float) -> float:
     """Return how many times as long a run should be. A figure that does not decide is given up beyond that reach."""
-    deciding, others = precision[precision["decides"]], precision[~precision["decides"]]
+    deciding = precision[precision["decides"]]
+    others = precision[~precision["decides"]]
     is_narrow = np.array([np.std(draws) < _NARROW * np.median(draws) for draws in deciding["draws"]], bool)
     targets = np.where(is_narrow, min(_ESS_IF_NARROW, target_ess), target_ess)
     of_deciding = shortfall(deciding["rhat"], deciding["ess"], targets)

@@ -11,7 +11,7 @@ from msmp_bayes.likelihood.kernel.between import compile_usual_copies
 
 
 @cache  # one such process is enough
-def compile_everything() -> None:
+def start_compiling_beside() -> None:
     """Start the other process, unless the caches show that it has run before. This does not wait for it."""
     from msmp_bayes.inference.bayes.coordinates.density import whitened_density
 
@@ -35,14 +35,14 @@ def _compile_for_all_fits() -> None:
     from msmp_bayes.population.chains import as_logs, draw_chain
     from msmp_bayes.population.lives import simulate_caught
 
-    blueprint, rng = Blueprint(specify(Captures.from_histories(["11", "10"], [2]), {})), np.random.default_rng(0)
-    likelihood, values = blueprint.likelihood, blueprint.values(np.zeros(blueprint.size))[None]
+    blueprint = Blueprint(specify(Captures.from_histories(["11", "10"], [2]), {}))
+    rng = np.random.default_rng(0)
+    likelihood = blueprint.likelihood
+    values = blueprint.values(np.zeros(blueprint.size))[None]
     Blocks(blueprint).at(np.empty(0))
     simulate_caught(rng, likelihood, values)
-    batch, histories = (
-        Batch.of_draws(values, likelihood.dimensions, likelihood.slots, 0),
-        likelihood.histories[0].within[0],
-    )
+    batch = Batch.of_draws(values, likelihood.dimensions, likelihood.slots, 0)
+    histories = likelihood.histories[0].within[0]
     chain = Chain(*map(as_logs, batch.period(0)))
     draw_chain(rng, chain, chain, as_logs(batch.codes(0)), histories, histories.weight, np.zeros(1))
 

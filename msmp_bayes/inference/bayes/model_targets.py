@@ -9,7 +9,7 @@ import numpy as np
 import nutpie
 
 from msmp_bayes.data.arrays import Array
-from msmp_bayes.inference.bayes.first_wait import compile_everything
+from msmp_bayes.inference.bayes.first_wait import start_compiling_beside
 from msmp_bayes.inference.bayes.own_variables import own_deterministics
 from msmp_bayes.inference.bayes.targets import Target, starts_around
 from msmp_bayes.inference.modes import Mode, find_modes, period_directions
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def compile_graph(model: pm.Model) -> CompiledPyMCModel:
     names = [variable.name for variable in model.free_RVs] + own_deterministics(model)
-    compile_everything()
+    start_compiling_beside()
     return nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=set())
 
 

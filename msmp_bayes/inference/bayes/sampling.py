@@ -23,7 +23,7 @@ from msmp_bayes.inference.bayes.chains import Stretch
 from msmp_bayes.inference.bayes.convergence import convergence_problems, diagnostics, precision_table, varying_cells
 from msmp_bayes.inference.bayes.deriving import as_fit, posterior_at
 from msmp_bayes.inference.bayes.driver import Judged, Plan, Run
-from msmp_bayes.inference.bayes.first_wait import compile_everything
+from msmp_bayes.inference.bayes.first_wait import start_compiling_beside
 from msmp_bayes.inference.bayes.joint import hand_down, store_warnings_of_run
 from msmp_bayes.inference.bayes.model_targets import compile_graph, graph_target
 from msmp_bayes.inference.bayes.own_variables import record_own_data, with_deterministics, with_names_of_model
@@ -171,7 +171,7 @@ class Sampler:
 
     def run(self, asked: Settings, rng: np.random.Generator) -> xr.DataTree:
         if self.compiled is None:
-            compile_everything()
+            start_compiling_beside()
         usual_draws = asked.chains * (asked.tune + (asked.draws or _FIRST_DRAWS))
         with Workers(asked.cores, usual_draws, asked.progressbar) as workers:
             run, modes = self._begin(asked, workers, rng)

@@ -24,7 +24,9 @@ class Workers:
 
     def __init__(self, cores: int | None, usual_draws: int, progressbar: bool) -> None:
         self.cores = cores or os.cpu_count() or 1
-        self.pool, self._stop, self._counting = ThreadPoolExecutor(self.cores), threading.Event(), threading.Lock()
+        self.pool = ThreadPoolExecutor(self.cores)
+        self._stop = threading.Event()
+        self._counting = threading.Lock()
         self._progressbar, self._usual_draws, self._expected = progressbar, usual_draws, 0
         self._chains: list[Chain] = []
 

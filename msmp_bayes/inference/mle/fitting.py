@@ -80,31 +80,32 @@ def blueprint_to_maximise(model: pm.Model, conditional: bool = False) -> Bluepri
 def fit_blueprint(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int) -> tuple[xr.DataTree, Maximum]:
     with threadpool_limits(1):
         maximum = maximise(blueprint, np.random.default_rng(seed), restarts)
-        found = estimate(maximum, ci_prob)
+        estimated = estimate(maximum, ci_prob)
         if isinstance(blueprint.likelihood.prior, Best):
-            _with_profile_limits(maximum, found, ci_prob)
-            copy_totals(found.quantities, len(blueprint.data.periods))
-    estimates = as_dataset(Results(found.quantities, found.coords), "statistic", list(STATISTICS))
+            _with_profile_limits(maximum, estimated, ci_prob)
+            copy_totals(estimated.quantities, len(blueprint.data.periods))
+    estimates = as_dataset(Results(estimated.quantities, estimated.coords), "statistic", list(STATISTICS))
     fit = xr.DataTree.from_dict({"estimates": estimates})
     record_model(fit, FormulaView(blueprint), with_priors=False)
     fit.attrs |= {name: getattr(maximum, name) for name in ("log_likelihood", "parameters", "aic", "aicc")}
-    fit.attrs |= {"method": "mle", "random_seed": str(seed), "ci_prob": ci_prob, "rank": found.rank}
-    fit.attrs |= {"boundary": json.dumps(found.boundary), "confounded": json.dumps(found.confounded)}
-    store_warnings(fit, _problems(maximum, found))
+    fit.attrs |= {"method": "mle", "random_seed": str(seed), "ci_prob": ci_prob, "rank": estimated.rank}
+    fit.attrs |= {"boundary": json.dumps(estimated.boundary), "confounded": json.dumps(estimated.confounded)}
+    store_warnings(fit, _problems(maximum, estimated))
     return fit, maximum
 
 
-def _with_profile_limits(maximum: Maximum, found: Estimates, ci_prob: float) -> None:
+def _with_profile_limits(maximum: Maximum, estimated: Estimates, ci_prob: float) -> None:
     """Replace the limits of each group's N. That of the wild animals is profiled, and any released are added."""
-    likelihood, prefix = maximum.blueprint.likelihood, "group_" * bool(maximum.blueprint.data.groups)
+    likelihood = maximum.blueprint.likelihood
+    prefix = "group_" * bool(maximum.blueprint.data.groups)
     _, group_of = owners_of_N(likelihood.data)
     released = np.bincount(group_of, likelihood.released)
     profiles = Profiles(maximum)
     for stratum, group in enumerate(group_of[: likelihood.wild]):
         limits = profiles.interval(stratum, ci_prob)
         for name, added in ((f"{prefix}N", released[group]), (f"{prefix}wild_N", 0)):
-            if name in found.quantities:
-                found.quantities[name].array.reshape(len(STATISTICS), -1)[[LOWER, UPPER], group] = limits + added
+            if name in estimated.quantities:
+                estimated.quantities[name].array.reshape(len(STATISTICS), -1)[[LOWER, UPPER], group] = limits + added
 
 
 def _problems(maximum: Maximum, found: Estimates) -> list[Finding]:
@@ -127,4 +128,6 @@ def as_dataset(results: Results, dim: str, labels: Sequence[Label]) -> xr.Datase
     """`dim` is the leading axis of every quantity."""
     variables = {name: ((dim, *dims), array) for name, (dims, array) in results.quantities.items()}
     dataset = xr.Dataset(variables, {dim: labels})
-    return dataset.assign_coords({name: own for name, own in results.coords.items() if name in dataset.dims})
+    return dataset.assign_coords(
+        {name: labels_of_dim for name, labels_of_dim in results.coords.items() if name in dataset.dims}
+    )

@@ -31,9 +31,9 @@ class AtGivenN:
 
     def __init__(self, blueprint: Blueprint) -> None:
         likelihood = blueprint.likelihood
-        self.blueprint, self.likelihood = (
-            blueprint,
-            PlannedLikelihood(likelihood.data, Given(least_N(likelihood.data) + 1), likelihood.slots.shapes),
+        self.blueprint = blueprint
+        self.likelihood = PlannedLikelihood(
+            likelihood.data, Given(least_N(likelihood.data) + 1), likelihood.slots.shapes
         )
         self.at = likelihood.slots.slices["N"].start + 2 * np.arange(len(likelihood.caught))
 
@@ -81,40 +81,40 @@ class Profiles:
         A climb cannot leave a boundary. So the limit is checked by a climb from within the range, and if that gets
         higher, the search is made again with both starts at every step.
         """
-        found = self._follow(stratum, fall, direction, also_from_within=False)
-        if found.missed in (0, np.inf) or np.array_equal(self._within_range(found.point), found.point):
-            return found.missed
-        if self._from_within(stratum, found.missed, found.point).fall > fall - _CLEARLY_HIGHER:
-            return found.missed
+        latest = self._follow(stratum, fall, direction, also_from_within=False)
+        if latest.missed in (0, np.inf) or np.array_equal(self._within_range(latest.point), latest.point):
+            return latest.missed
+        if self._from_within(stratum, latest.missed, latest.point).fall > fall - _CLEARLY_HIGHER:
+            return latest.missed
         return self._follow(stratum, fall, direction, also_from_within=True).missed
 
     def _follow(self, stratum: int, fall: float, direction: int, also_from_within: bool) -> _OnProfile:
         """Follow the profile outward from the maximum to this fall by Newton's method, and bisect where that fails."""
         best = self._maximum.N[stratum] - self._caught[stratum]
-        inside = found = _OnProfile(best, 0.0, 0.0, self._origin)
+        inside = latest = _OnProfile(best, 0.0, 0.0, self._origin)
         outside = None
         reach = np.sqrt(2 * fall * (best + 1))  # no limit is much nearer than that of a Poisson count
         missed = max(best + direction * reach, 0.0)
         for _ in range(_MOST_STEPS):
             if missed > _UNBOUNDED * self._maximum.N[stratum]:
-                return found._replace(missed=np.inf)
-            start = found.point if found.fall < _NEAR * fall else inside.point
-            found = self._given(stratum, missed, start, self._basis)
+                return latest._replace(missed=np.inf)
+            start = latest.point if latest.fall < _NEAR * fall else inside.point
+            latest = self._given(stratum, missed, start, self._basis)
             if also_from_within:
                 from_within = self._from_within(stratum, missed, inside.point)
-                found = min(found, from_within, key=lambda solution: solution.fall)
-            if found.fall < fall:
-                inside = found
+                latest = min(latest, from_within, key=lambda solution: solution.fall)
+            if latest.fall < fall:
+                inside = latest
                 reach *= 2
             else:
                 outside = missed
             furthest = max(inside.missed + direction * reach, 0.0) if outside is None else outside
-            missed = _newton_step(found, fall)
+            missed = _newton_step(latest, fall)
             if not min(inside.missed, furthest) <= missed <= max(inside.missed, furthest):
                 missed = furthest if outside is None else (inside.missed + outside) / 2
-            if abs(missed - found.missed) < _LIMIT_TOLERANCE:
+            if abs(missed - latest.missed) < _LIMIT_TOLERANCE:
                 break
-        return found._replace(missed=missed)
+        return latest._replace(missed=missed)
 
     def _from_within(self, stratum: int, missed: float, point: Array) -> _OnProfile:
         """Maximise over all else, from near this point but away from any boundary."""

@@ -52,7 +52,8 @@ def between_periods(logs: bool, term: Term) -> float:
 
 def compile_usual_copies() -> None:
     """Compile this pass for any sizes, and for one class without ages. Most models need one of these two copies."""
-    numbers, plan = np.empty(0), np.empty(0, np.uint32)
+    numbers = np.empty(0)
+    plan = np.empty(0, np.uint32)
     term = Term(values=numbers, inputs=plan, most=plan, stratum=plan, prior=GIVEN, block=numbers, gradient=numbers)
     for is_simplest in (False, True):
         compile_part(_between_periods, PLAIN, is_simplest, is_simplest, term)
@@ -77,10 +78,16 @@ def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> flo
     level, d_level, scratch, kinds, d_kinds, _, _ = between
     report = read_report_plan(plan.report)
     probabilities = histories[: report.codes - report.histories]
-    (V, T, A, C), coupled = level.heads.shape, len(plan.code_start) > 0
-    tables, d = tables_of(level, _NAIVE, V - 1, T), tables_of(d_level, _NAIVE, V - 1, T)
-    naive, d_naive = chain_at(level.chains, _NAIVE, T), chain_at(d_level.chains, _NAIVE, T)
-    head, d_head, caught, d_caught = tables.head, d.head, outcomes.caught[_NAIVE], d_outcomes.caught[_NAIVE]
+    (V, T, A, C) = level.heads.shape
+    coupled = len(plan.code_start) > 0
+    tables = tables_of(level, _NAIVE, V - 1, T)
+    d = tables_of(d_level, _NAIVE, V - 1, T)
+    naive = chain_at(level.chains, _NAIVE, T)
+    d_naive = chain_at(d_level.chains, _NAIVE, T)
+    head = tables.head
+    d_head = d.head
+    caught = outcomes.caught[_NAIVE]
+    d_caught = d_outcomes.caught[_NAIVE]
     for v in range(V):
         between_chain(logs, inputs, plan.stratum, outcomes.missed[v], kinds, chain_at(level.chains, v, T))
         clear(logs, chain_at(d_level.chains, v, T))
@@ -89,7 +96,8 @@ def _forward_and_back(logs: bool, sizes: Sizes, term: Term, block: Array) -> flo
     fill(d_outcomes.codes, zero(logs))
     _seen_codes(logs, coupled, caught, outcomes.codes)
 
-    starts_afresh, never = prior == RELEASED and not plan.released, math.nan
+    starts_afresh = prior == RELEASED and not plan.released
+    never = math.nan
     if starts_afresh:
         _released_head(logs, naive.start, head)
     else:
@@ -151,7 +159,8 @@ def _log_histories_with_news(
     """The same with the heads and tails of `news`. A history that starts afresh keeps its own head."""
     level, d_level, scratch, _, _, news, d_news = room
     V, T, _, _ = level.heads.shape
-    (chain, rates, head, _, codes), naive = tables_of(level, _NAIVE, V - 1, T), chain_at(level.chains, _NAIVE, T)
+    (chain, rates, head, _, codes) = tables_of(level, _NAIVE, V - 1, T)
+    naive = chain_at(level.chains, _NAIVE, T)
     d_chain, d_rates, d_head, _, d_codes = tables_of(d_level, _NAIVE, V - 1, T)
     news_chances(inputs, plan.stratum, news.chances)
     news_tables(logs, naive, chain, news, scratch.onward)
@@ -209,7 +218,9 @@ def _released_head_reverse(logs: bool, d_head: Array, d_start: Array) -> None:
 @inlined
 def _ever_caught(logs: bool, head: Array, caught: Array) -> float:
     """1 - L0 = Σ head[t, a, w] (1 - L0(t)), over the period, the age and the kind at the first capture."""
-    (T, W), (_, A, _), total = caught.shape, head.shape, zero(logs)
+    (T, W) = caught.shape
+    (_, A, _) = head.shape
+    total = zero(logs)
     for t in range(T):
         for a in range(min(t + 1, A)):
             for w in range(W):
@@ -252,12 +263,11 @@ def _log_factor(
     Adds the derivatives by the prior's two numbers. log S is -inf if the derivative is too large for this scale.
     """
     numbers = read_placement(inputs.placements[N_PRIOR])
-    at, log_missed, log_caught = (
-        numbers.start + plan.stratum * numbers.by_group,
-        log_of(logs, never),
-        log_of(logs, ever),
-    )
-    first, second = inputs.values[at], inputs.values[at + 1]
+    at = numbers.start + plan.stratum * numbers.by_group
+    log_missed = log_of(logs, never)
+    log_caught = log_of(logs, ever)
+    first = inputs.values[at]
+    second = inputs.values[at + 1]
     if plan.released:  # their N is known
         prior, first = GIVEN, plan.released
     log_factor, log_slope, d_first, d_second = missed_factor(prior, first, second, plan.animals, log_missed, log_caught)

@@ -133,8 +133,10 @@ def head_reverse(
     d_entry, d_starts, d_moves, d_rate = d
     K = len(entry)
     for k in range(K - 1, -1, -1):
-        start, d_start = starts[step_of(starts, k)], d_starts[step_of(d_starts, k)]
-        move, d_move = moves[step_of(moves, k)], d_moves[step_of(d_moves, k)]
+        start = starts[step_of(starts, k)]
+        d_start = d_starts[step_of(d_starts, k)]
+        move = moves[step_of(moves, k)]
+        d_move = d_moves[step_of(d_moves, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
@@ -187,15 +189,18 @@ def tail_reverse(logs: bool, A: int, G: int, chain: Chain, tail: Array, onward: 
     _, _, d_moves, d_rate = d
     K = len(chain.entry)
     for k in range(K - 1):
-        move, d_move = moves[step_of(moves, k)], d_moves[step_of(d_moves, k)]
+        move = moves[step_of(moves, k)]
+        d_move = d_moves[step_of(d_moves, k)]
         for a in range(min(k + 1, A)):
             older = min(a + 1, A - 1)
             for g in range(G):
                 d_rate[LEAVE, k, a, g] = plus(logs, d_rate[LEAVE, k, a, g], d_tail[k, a, g])
                 d_rate[STAY, k, a, g] = plus_times(logs, d_rate[STAY, k, a, g], d_tail[k, a, g], onward[k, a, g])
             for h in range(G):
-                miss, rest = rate[MISS, k + 1, older, h], tail[k + 1, older, h]
-                unseen, d_unseen = times(logs, miss, rest), zero(logs)
+                miss = rate[MISS, k + 1, older, h]
+                rest = tail[k + 1, older, h]
+                unseen = times(logs, miss, rest)
+                d_unseen = zero(logs)
                 for g in range(G):
                     d_onward = times(logs, d_tail[k, a, g], rate[STAY, k, a, g])
                     d_unseen = plus_times(logs, d_unseen, d_onward, move[g, h])

@@ -74,7 +74,8 @@ read_singles_plan = bundle_reader(SinglesPlan)
 @allocating
 def ghosts_pass(term: Term, in_reverse: bool) -> None:
     """Fill the expected `ghosts` of the shared room or, in reverse, carry its `d_ghosts` on to the gradient."""
-    sizes, most = sizes_of(term.inputs), read_most(term.most)
+    sizes = sizes_of(term.inputs)
+    most = read_most(term.most)
     _ghosts_pass(term, in_reverse, np.empty(size_within(sizes, most)), np.empty(size_between(sizes, most)))
 
 
@@ -93,12 +94,15 @@ def _ghosts_pass(term: Term, in_reverse: bool, within_block: Array, between_bloc
 @compiled
 def _expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between: Between, ghosts: Ghosts) -> None:
     """Fill expected[t, k, g] = Σ P(attends t, of kind w) P(present at k with age a in state g) × capture × the rate."""
-    sizes, rate, head = inputs.sizes, read_placement(inputs.placements[MISIDENTIFICATION]), within.level.heads[_FIRST]
+    sizes = inputs.sizes
+    rate = read_placement(inputs.placements[MISIDENTIFICATION])
+    head = within.level.heads[_FIRST]
     _, A, G = head.shape
     _attending(inputs, stratum, between, ghosts)
     fill(ghosts.expected, 0.0)
     for t in range(sizes.periods):
-        K, at = np.int64(inputs.occasions[t]), start_of(rate, stratum, t)
+        K = np.int64(inputs.occasions[t])
+        at = start_of(rate, stratum, t)
         chain = chain_at(within.level.chains, _FIRST, K)
         common_part(PLAIN, inputs, Attender(stratum, t, _ANY_KIND, _NAIVE), chain)
         for home in range(sizes.homes):
@@ -116,13 +120,17 @@ def _expected_ghosts(inputs: ChainInputs, stratum: int, within: Within, between:
 def _expected_ghosts_reverse(
     inputs: ChainInputs, stratum: int, within: Within, between: Between, ghosts: Ghosts, d: Ghosts, gradient: Array
 ) -> None:
-    sizes, rate = inputs.sizes, read_placement(inputs.placements[MISIDENTIFICATION])
-    head, d_head = within.level.heads[_FIRST], within.d_level.heads[_FIRST]
+    sizes = inputs.sizes
+    rate = read_placement(inputs.placements[MISIDENTIFICATION])
+    head = within.level.heads[_FIRST]
+    d_head = within.d_level.heads[_FIRST]
     _, A, G = head.shape
     fill(d.attends, 0.0)
     for t in range(sizes.periods):
-        K, at = np.int64(inputs.occasions[t]), start_of(rate, stratum, t)
-        chain, d_chain = chain_at(within.level.chains, _FIRST, K), chain_at(within.d_level.chains, _FIRST, K)
+        K = np.int64(inputs.occasions[t])
+        at = start_of(rate, stratum, t)
+        chain = chain_at(within.level.chains, _FIRST, K)
+        d_chain = chain_at(within.d_level.chains, _FIRST, K)
         common_part(PLAIN, inputs, Attender(stratum, t, _ANY_KIND, _NAIVE), chain)
         clear(PLAIN, d_chain)
         for home in range(sizes.homes):
@@ -135,10 +143,13 @@ def _expected_ghosts_reverse(
                 for k in range(K):
                     for a in range(min(k + 1, A)):
                         for g in range(G):
-                            attends, there, hit = ghosts.attends[t, w], head[k, a, g], chain.rate[HIT, k, a, g]
-                            own, d_ghosts = cell_of(rate, at, k, a, g), d.expected[t, k, g]
-                            gradient[own] += d_ghosts * attends * there * hit
-                            d_caught = d_ghosts * inputs.values[own]
+                            attends = ghosts.attends[t, w]
+                            there = head[k, a, g]
+                            hit = chain.rate[HIT, k, a, g]
+                            at_rate = cell_of(rate, at, k, a, g)
+                            d_ghosts = d.expected[t, k, g]
+                            gradient[at_rate] += d_ghosts * attends * there * hit
+                            d_caught = d_ghosts * inputs.values[at_rate]
                             d.attends[t, w] += d_caught * there * hit
                             d_head[k, a, g] += d_caught * attends * hit
                             d_chain.rate[HIT, k, a, g] = d_caught * attends * there
@@ -162,8 +173,10 @@ def _everyone_present(inputs: ChainInputs, who: Attender, chain: Chain, head: Ar
 @compiled
 def _attending(inputs: ChainInputs, stratum: int, room: Between, ghosts: Ghosts) -> None:
     """Fill attends[t, w], likewise."""
-    head, (T, W) = room.level.heads[_FIRST], ghosts.attends.shape
-    (_, A, C), chain = head.shape, chain_at(room.level.chains, _FIRST, T)
+    head = room.level.heads[_FIRST]
+    (T, W) = ghosts.attends.shape
+    (_, A, C) = head.shape
+    chain = chain_at(room.level.chains, _FIRST, T)
     fill(ghosts.missed, 1.0)
     between_chain(PLAIN, inputs, stratum, ghosts.missed, room.kinds, chain)
     head_table(PLAIN, A, C, chain, head)
@@ -178,8 +191,11 @@ def _attending(inputs: ChainInputs, stratum: int, room: Between, ghosts: Ghosts)
 def _attending_reverse(
     inputs: ChainInputs, stratum: int, room: Between, ghosts: Ghosts, d: Ghosts, gradient: Array
 ) -> None:
-    head, d_head, (T, W) = room.level.heads[_FIRST], room.d_level.heads[_FIRST], ghosts.attends.shape
-    chain, d_chain = chain_at(room.level.chains, _FIRST, T), chain_at(room.d_level.chains, _FIRST, T)
+    head = room.level.heads[_FIRST]
+    d_head = room.d_level.heads[_FIRST]
+    (T, W) = ghosts.attends.shape
+    chain = chain_at(room.level.chains, _FIRST, T)
+    d_chain = chain_at(room.d_level.chains, _FIRST, T)
     _, A, C = head.shape
     _attending(inputs, stratum, room, ghosts)
     clear(PLAIN, d_chain)
@@ -198,7 +214,9 @@ def singles_log_sum(
     logs: bool, tables: Tables, d: Tables, singles_plan: Array, scratch: Scratch, ghosts: Ghosts, d_ghosts: Ghosts
 ) -> float:
     """Return Σ n_j log(L_j + G) over the singles. It adds to `d`, and fills the derivatives by G."""
-    (stepwise, cells), (_, A, C), total = read_singles_plan(singles_plan), tables.head.shape, 0.0
+    (stepwise, cells) = read_singles_plan(singles_plan)
+    (_, A, C) = tables.head.shape
+    total = 0.0
     weights = read_stepwise_plan(stepwise).weight
     tail_table(logs, A, C, tables.chain, tables.tail, scratch.onward)
     stepwise_probabilities(logs, tables, stepwise, scratch.reach, ghosts.singles)

@@ -87,7 +87,9 @@ class ChainInputs(NamedTuple):
     events: Array  # an `EventsPlan`, of releases and removals
 
 
-read_placement, read_sizes, read_inputs_plan = row_reader(Placement), row_reader(Sizes), bundle_reader(InputsPlan)
+read_placement = row_reader(Placement)
+read_sizes = row_reader(Sizes)
+read_inputs_plan = bundle_reader(InputsPlan)
 _PLACEMENTS = (len(ROWS), len(Placement._fields))
 
 

@@ -35,7 +35,8 @@ OF_NEWS = ("recovery", "reporting", "early_reporting", "birth_known", "birth_see
 CHANCES = len(OF_NEWS)
 FOUND, REPORT, EARLY_REPORT, BIRTH_KNOWN, BIRTH_SEEN = np.arange(CHANCES)  # the first is P(dies, and is found)
 _ROWS = tuple(map(row_of, OF_NEWS))
-_RECOVERY, _ANY_OCCASION = _ROWS[FOUND], np.int64(0)
+_RECOVERY = _ROWS[FOUND]
+_ANY_OCCASION = np.int64(0)
 
 
 class News(NamedTuple):
@@ -76,7 +77,8 @@ def after_news(chain: Chain, news: News) -> Chain:
 @inlined
 def _place(inputs: ChainInputs, row: int, stratum: int, t: int, a: int, c: int) -> np.uint64:
     """Of a parameter among the values, for class c."""
-    parameter, sizes = read_placement(inputs.placements[row]), inputs.sizes
+    parameter = read_placement(inputs.placements[row])
+    sizes = inputs.sizes
     start = start_of(parameter, stratum, t) + c % sizes.kinds // sizes.homes * parameter.by_mixture
     return cell_of(parameter, start, _ANY_OCCASION, a, c % sizes.homes)
 
@@ -123,13 +125,15 @@ def news_chances_reverse(inputs: ChainInputs, stratum: int, d_chances: Array, gr
         for t in _periods_with(inputs, row):
             for a in range(min(t + 1, A)):
                 for c in range(C):
-                    at, d_chance = _place(inputs, row, stratum, t, a, c), d_chances[which, t, a, c]
+                    at = _place(inputs, row, stratum, t, a, c)
+                    d_chance = d_chances[which, t, a, c]
                     if which != FOUND:
                         gradient[at] += d_chance
                         continue
                     resident, dies = _dying(inputs, stratum, t, a, c)
                     gradient[at] += d_chance * resident * dies
-                    d_death, of_survival = d_chance * values[at], _place(inputs, SURVIVAL, stratum, t, a, c)
+                    d_death = d_chance * values[at]
+                    of_survival = _place(inputs, SURVIVAL, stratum, t, a, c)
                     gradient[of_survival] += persistence_reverse(
                         PLAIN, values[of_survival], inputs.period_intervals[t], 0.0, d_death * resident
                     )
@@ -163,7 +167,9 @@ def news_tables_reverse(
     for a in range(min(T, A)):  # only here can leaving after the last step be less than sure
         for c in range(C):
             d.after[LEAVE, T - 1, a, c] = d.tails[T - 1, a, c]
-    before, d_before, nothing = before_news(naive, news), before_news(d_naive, d), zero(logs)
+    before = before_news(naive, news)
+    d_before = before_news(d_naive, d)
+    nothing = zero(logs)
     head_reverse(logs, A, C, before, news.unreported, d.unreported, nothing, nothing, d_before)
     _chains_without_news_reverse(logs, naive, chain, news.chances, d_naive, d_chain, d)
 
@@ -178,8 +184,10 @@ def _chains_without_news(logs: bool, naive: Chain, chain: Chain, news: News) -> 
             start[t, c] = times(logs, naive.start[t, c], held(logs, 1 - chances[BIRTH_KNOWN, t, 0, c]))
             for a in range(min(t + 1, A)):
                 for rate in range(len(before)):
-                    before[rate, t, a, c], after[rate, t, a, c] = naive.rate[rate, t, a, c], chain.rate[rate, t, a, c]
-                early, late = chances[EARLY_REPORT, t, a, c], chances[REPORT, t, a, c]
+                    before[rate, t, a, c] = naive.rate[rate, t, a, c]
+                    after[rate, t, a, c] = chain.rate[rate, t, a, c]
+                early = chances[EARLY_REPORT, t, a, c]
+                late = chances[REPORT, t, a, c]
                 before[MISS, t, a, c] = times(logs, before[MISS, t, a, c], held(logs, 1 - early))
                 after[MISS, t, a, c] = times(logs, after[MISS, t, a, c], held(logs, 1 - late))
                 not_found = plain(logs, after[LEAVE, t, a, c]) - chances[FOUND, t, a, c]
@@ -198,7 +206,8 @@ def _chains_without_news_reverse(
             unknown = held(logs, 1 - chances[BIRTH_KNOWN, t, 0, c])
             d_naive.start[t, c] = plus_times(logs, d_naive.start[t, c], d_start[t, c], unknown)
             for a in range(min(t + 1, A)):
-                d_early, d_late = d_before[MISS, t, a, c], d_after[MISS, t, a, c]
+                d_early = d_before[MISS, t, a, c]
+                d_late = d_after[MISS, t, a, c]
                 d_chances[EARLY_REPORT, t, a, c] -= plain(logs, times(logs, d_early, naive.rate[MISS, t, a, c]))
                 d_chances[REPORT, t, a, c] -= plain(logs, times(logs, d_late, chain.rate[MISS, t, a, c]))
                 d_chances[FOUND, t, a, c] -= plain(logs, d_after[LEAVE, t, a, c])
@@ -225,10 +234,8 @@ def _heads_and_tails(logs: bool, naive: Chain, news: News) -> None:
             if A > 1:
                 enters = times(logs, naive.entry[t], naive.start[t, c])
                 known, unknown = either(logs, chances[BIRTH_SEEN, t, 0, c])
-                heads[t, 0, c], heads[BORN_SEEN * T + t, 0, c] = (
-                    times(logs, enters, unknown),
-                    times(logs, enters, known),
-                )
+                heads[t, 0, c] = times(logs, enters, unknown)
+                heads[BORN_SEEN * T + t, 0, c] = times(logs, enters, known)
                 heads[BORN_UNSEEN * T + t, 0, c] = times(logs, enters, held(logs, chances[BIRTH_KNOWN, t, 0, c]))
 
 
@@ -239,10 +246,14 @@ def _heads_and_tails_reverse(logs: bool, naive: Chain, news: News, d_naive: Chai
     for t in range(T):
         for c in range(C):
             if A > 1:
-                entry, start = naive.entry[t], naive.start[t, c]
-                enters, (known, unknown) = times(logs, entry, start), either(logs, chances[BIRTH_SEEN, t, 0, c])
-                d_caught, d_seen = d_heads[t, 0, c], d_heads[BORN_SEEN * T + t, 0, c]
-                d_unseen, d_heads[t, 0, c] = d_heads[BORN_UNSEEN * T + t, 0, c], zero(logs)
+                entry = naive.entry[t]
+                start = naive.start[t, c]
+                enters = times(logs, entry, start)
+                (known, unknown) = either(logs, chances[BIRTH_SEEN, t, 0, c])
+                d_caught = d_heads[t, 0, c]
+                d_seen = d_heads[BORN_SEEN * T + t, 0, c]
+                d_unseen = d_heads[BORN_UNSEEN * T + t, 0, c]
+                d_heads[t, 0, c] = zero(logs)
                 d_chances[BIRTH_KNOWN, t, 0, c] = plain(logs, times(logs, d_unseen, enters))
                 d_chances[BIRTH_SEEN, t, 0, c] = either_reverse(
                     logs, times(logs, d_seen, enters), times(logs, d_caught, enters)
@@ -252,10 +263,12 @@ def _heads_and_tails_reverse(logs: bool, naive: Chain, news: News, d_naive: Chai
                 d_naive.entry[t] = plus_times(logs, d_naive.entry[t], d_enters, start)
                 d_naive.start[t, c] = plus_times(logs, d_naive.start[t, c], d_enters, entry)
             for a in range(min(t + 1, A)):
-                d_early, d_late = d_heads[REPORTED_EARLY * T + t, a, c], d_tails[REPORTED * T + t, a, c]
+                d_early = d_heads[REPORTED_EARLY * T + t, a, c]
+                d_late = d_tails[REPORTED * T + t, a, c]
                 d_chances[EARLY_REPORT, t, a, c] = plain(logs, times(logs, d_early, unreported[t, a, c]))
                 d_chances[REPORT, t, a, c] = plain(logs, times(logs, d_late, tails[t, a, c]))
                 d_chances[FOUND, t, a, c] = plain(logs, d_tails[FOUND_DEAD * T + t, a, c])
-                early, late = held(logs, chances[EARLY_REPORT, t, a, c]), held(logs, chances[REPORT, t, a, c])
+                early = held(logs, chances[EARLY_REPORT, t, a, c])
+                late = held(logs, chances[REPORT, t, a, c])
                 d_unreported[t, a, c] = plus_times(logs, d_heads[t, a, c], d_early, early)
                 d_tails[t, a, c] = plus_times(logs, d_tails[t, a, c], d_late, late)

@@ -57,7 +57,9 @@ def period_chain_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chai
 @compiled
 def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) -> None:
     """Fill what is the same for every kind: entry[k] = β(t, k), the moves, and the rates STAY and LEAVE."""
-    (_, _, A, G), K, arrival = chain.rate.shape, len(chain.entry), read_placement(inputs.placements[ARRIVAL])
+    (_, _, A, G) = chain.rate.shape
+    K = len(chain.entry)
+    arrival = read_placement(inputs.placements[ARRIVAL])
     at = start_of(arrival, who.stratum, who.t)
     release = entry_of(inputs, who.stratum)
     if who.t == release.period:
@@ -71,7 +73,9 @@ def common_part(logs: bool, inputs: ChainInputs, who: Attender, chain: Chain) ->
 
 @compiled
 def common_part_reverse(logs: bool, inputs: ChainInputs, who: Attender, d: Chain, gradient: Array) -> None:
-    (_, _, A, G), K, arrival = d.rate.shape, len(d.entry), read_placement(inputs.placements[ARRIVAL])
+    (_, _, A, G) = d.rate.shape
+    K = len(d.entry)
+    arrival = read_placement(inputs.placements[ARRIVAL])
     at = start_of(arrival, who.stratum, who.t)
     if who.t != entry_of(inputs, who.stratum).period:
         shares_reverse(logs, inputs.values, at, arrival.by_occasion, inputs.all_allowed, d.entry, gradient)
@@ -152,14 +156,17 @@ def _experience(inputs: ChainInputs, who: Attender) -> int:
 
 @inlined
 def _capture_start(capture: Placement, inputs: ChainInputs, who: Attender) -> int:
-    own = who.kind // inputs.sizes.homes * capture.by_mixture + _experience(inputs, who) * capture.by_experience
-    return start_of(capture, who.stratum, who.t) + own
+    within_period = (
+        who.kind // inputs.sizes.homes * capture.by_mixture + _experience(inputs, who) * capture.by_experience
+    )
+    return start_of(capture, who.stratum, who.t) + within_period
 
 
 @vectorised
 def capture_rates(logs: bool, A: int, G: int, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
     """Fill rate[HIT, k, a, g] = p_ga(t, k) and its complement MISS."""
-    values, capture = inputs.values, read_placement(inputs.placements[CAPTURE])
+    values = inputs.values
+    capture = read_placement(inputs.placements[CAPTURE])
     start = _capture_start(capture, inputs, who)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
     for k in range(K):
@@ -187,7 +194,8 @@ def capture_rates_reverse(
 @compiled
 def _matching(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Array) -> None:
     """In the animal's own history, a capture that is not matched is a miss."""
-    (_, _, A, G), unmatched = rate.shape, read_placement(inputs.placements[MISIDENTIFICATION])
+    (_, _, A, G) = rate.shape
+    unmatched = read_placement(inputs.placements[MISIDENTIFICATION])
     start = start_of(unmatched, who.stratum, who.t)
     for k in range(K):
         for a in range(min(k + 1, A)):
@@ -200,14 +208,18 @@ def _matching(logs: bool, K: int, inputs: ChainInputs, who: Attender, rate: Arra
 @compiled
 def _matching_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_rate: Array, gradient: Array) -> None:
     """`d_rate` is left with the derivatives by the rates of all captures."""
-    (_, _, A, G), unmatched = d_rate.shape, read_placement(inputs.placements[MISIDENTIFICATION])
+    (_, _, A, G) = d_rate.shape
+    unmatched = read_placement(inputs.placements[MISIDENTIFICATION])
     capture = read_placement(inputs.placements[CAPTURE])
-    start, of_capture = start_of(unmatched, who.stratum, who.t), _capture_start(capture, inputs, who)
+    start = start_of(unmatched, who.stratum, who.t)
+    of_capture = _capture_start(capture, inputs, who)
     sampled = inputs.sampled[min(who.stratum, len(inputs.sampled) - 1), who.t]
     for k in range(K):
         for a in range(min(k + 1, A)):
             for g in range(G):
-                at, d_hit, d_miss = cell_of(unmatched, start, k, a, g), d_rate[HIT, k, a, g], d_rate[MISS, k, a, g]
+                at = cell_of(unmatched, start, k, a, g)
+                d_hit = d_rate[HIT, k, a, g]
+                d_miss = d_rate[MISS, k, a, g]
                 hit = held(logs, inputs.values[cell_of(capture, of_capture, k, a, g)] * sampled[k, g])
                 gradient[at] += either_reverse(logs, times(logs, d_miss, hit), times(logs, d_hit, hit))
                 ghost, matched = either(logs, inputs.values[at])
@@ -216,7 +228,8 @@ def _matching_reverse(logs: bool, K: int, inputs: ChainInputs, who: Attender, d_
 
 @inlined
 def _retention(inputs: ChainInputs, who: Attender) -> Staying:
-    cells, share = read_placement(inputs.placements[RETENTION]), read_placement(inputs.placements[TRANSIENT_ARRIVALS])
+    cells = read_placement(inputs.placements[RETENTION])
+    share = read_placement(inputs.placements[TRANSIENT_ARRIVALS])
     return Staying(
         values=inputs.values,
         cells=cells,

@@ -62,5 +62,7 @@ class ReportPlan(NamedTuple):
     end: int
 
 
-read_plan, read_stratum_plan = bundle_reader(Plan), bundle_reader(StratumPlan)
-read_most, read_report_plan = row_reader(Most), row_reader(ReportPlan)
+read_plan = bundle_reader(Plan)
+read_stratum_plan = bundle_reader(StratumPlan)
+read_most = row_reader(Most)
+read_report_plan = row_reader(ReportPlan)

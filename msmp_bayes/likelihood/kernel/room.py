@@ -123,7 +123,10 @@ def _new_scratch(block: Array, shape: tuple[int, int, int], most: Most) -> Scrat
 
 @inlined
 def _new_ghosts(block: Array, sizes: Sizes) -> Ghosts:
-    T, K, G, W = sizes.periods * sizes.has_ghosts, sizes.occasions, sizes.states, sizes.kinds
+    T = sizes.periods * sizes.has_ghosts
+    K = sizes.occasions
+    G = sizes.states
+    W = sizes.kinds
     return Ghosts(take(block, (T, K, G)), take(block, (T, W)), take(block, (T, W)), take(block, (T * K * G,)))
 
 

@@ -58,11 +58,14 @@ def staying_rates_reverse(logs: bool, A: int, G: int, K: int, own: Staying, d_ra
             _, resident = either(logs, own.values[at])
             for g in range(G):
                 stay, _ = persistence(logs, own.values[_place(own, k, _FIRST, g)], interval)
-                d_stay, d_leave = d_rate[STAY, k, _FIRST, g], d_rate[LEAVE, k, _FIRST, g]
+                d_stay = d_rate[STAY, k, _FIRST, g]
+                d_leave = d_rate[LEAVE, k, _FIRST, g]
                 gradient[at] += either_reverse(logs, times(logs, d_leave, stay), times(logs, d_stay, stay))
                 d_rate[STAY, k, _FIRST, g] = times(logs, d_stay, resident)
                 d_rate[LEAVE, k, _FIRST, g] = times(logs, d_leave, resident)
         for a in range(min(k + 1, A)):
             for g in range(G):
-                cell, d_stay, d_leave = _place(own, k, a, g), d_rate[STAY, k, a, g], d_rate[LEAVE, k, a, g]
+                cell = _place(own, k, a, g)
+                d_stay = d_rate[STAY, k, a, g]
+                d_leave = d_rate[LEAVE, k, a, g]
                 gradient[cell] += persistence_reverse(logs, own.values[cell], interval, d_stay, d_leave)

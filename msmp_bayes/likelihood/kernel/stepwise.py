@@ -48,8 +48,11 @@ read_stepwise_plan = bundle_reader(StepwisePlan)
 @inlined
 def history_of(plan: StepwisePlan, j: int) -> History:
     codes = plan.codes[plan.code_start[j] : plan.code_start[j + 1]]
-    first, tail, classes = np.int64(plan.first[j]), np.int64(plan.tail[j]), (np.int64(plan.kinds), np.int64(plan.homes))
-    head_row, tail_row = np.int64(plan.head[j]) * plan.steps + first, tail * plan.steps + first + len(codes) - 1
+    first = np.int64(plan.first[j])
+    tail = np.int64(plan.tail[j])
+    classes = (np.int64(plan.kinds), np.int64(plan.homes))
+    head_row = np.int64(plan.head[j]) * plan.steps + first
+    tail_row = tail * plan.steps + first + len(codes) - 1
     return History(first, codes, np.int64(plan.lead[j]), head_row, tail, tail_row, classes)
 
 
@@ -95,7 +98,8 @@ def _move_on_reverse(
     logs: bool, classes: tuple[int, int], g: int, staying: float, move: Array, d_reach: Array, d_move: Array
 ) -> float:
     """Returns the derivative by `staying`."""
-    d_staying, (attending, away) = zero(logs), _leads_to(classes, g, len(move))
+    d_staying = zero(logs)
+    (attending, away) = _leads_to(classes, g, len(move))
     for h in attending:
         d_staying = plus_times(logs, d_staying, move[h], d_reach[h])
         d_move[h] = plus_times(logs, d_move[h], staying, d_reach[h])
@@ -116,7 +120,8 @@ def reach_table(logs: bool, tables: Tables, history: History, reach: Array) -> N
             for g in range(G):
                 reach[i, a, g] = head[head_row, a, g] if i == 0 else zero(logs)
     for i in range(len(codes) - 1):
-        k, rate = first + i, chain.rate if i > lead else naive
+        k = first + i
+        rate = chain.rate if i > lead else naive
         move = chain.move[step_of(chain.move, k)]
         for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
@@ -133,16 +138,21 @@ def _reach_reverse(logs: bool, tables: Tables, d: Tables, history: History, reac
     (chain, naive, _, _, table), (d_chain, d_naive, d_head, _, d_table) = tables, d
     (first, codes, lead, head_row, _, _, classes), (_, A, G) = history, reach.shape
     for i in range(len(codes) - 1, -1, -1):
-        k, code = first + i, codes[i]
+        k = first + i
+        code = codes[i]
         rate, d_rate = (chain.rate, d_chain.rate) if i > lead else (naive, d_naive)
-        move, d_move = chain.move[step_of(chain.move, k)], d_chain.move[step_of(d_chain.move, k)]
+        move = chain.move[step_of(chain.move, k)]
+        d_move = d_chain.move[step_of(d_chain.move, k)]
         for a in _ages(i, k, A):
             older = min(a + 1, A - 1)
             for g in range(G):
-                here, emission, d_seen = reach[i, a, g], emission_of(logs, rate, table, k, a, g, code), d_reach[i, a, g]
+                here = reach[i, a, g]
+                emission = emission_of(logs, rate, table, k, a, g, code)
+                d_seen = d_reach[i, a, g]
                 if i + 1 < len(codes):
                     seen = times(logs, here, emission)
-                    staying, d_next = times(logs, seen, chain.rate[STAY, k, a, g]), d_reach[i + 1, older]
+                    staying = times(logs, seen, chain.rate[STAY, k, a, g])
+                    d_next = d_reach[i + 1, older]
                     d_staying = _move_on_reverse(logs, classes, g, staying, move[g], d_next, d_move[g])
                     d_chain.rate[STAY, k, a, g] = plus_times(logs, d_chain.rate[STAY, k, a, g], d_staying, seen)
                     d_seen = times(logs, d_staying, chain.rate[STAY, k, a, g])
@@ -163,8 +173,10 @@ def probability_of(logs: bool, tables: Tables, history: History, reach: Array) -
     """L_j = Σ reach × emission × tail over the ages and states at the ending."""
     reach_table(logs, tables, history, reach)
     (chain, naive, _, tails, table), (first, codes, lead, _, tail, tail_row, _) = tables, history
-    (_, A, G), end = reach.shape, len(codes) - 1
-    last, rate = first + end, chain.rate if end > lead else naive
+    (_, A, G) = reach.shape
+    end = len(codes) - 1
+    last = first + end
+    rate = chain.rate if end > lead else naive
     total = zero(logs)
     for a in _ages(end, last, A):
         for g in range(G):
@@ -178,8 +190,10 @@ def probability_reverse(
     logs: bool, tables: Tables, d: Tables, history: History, reach: Array, d_reach: Array, d_total: float
 ) -> None:
     (chain, naive, _, tails, table), (first, codes, lead, _, tail, tail_row, _) = tables, history
-    (_, A, G), end = reach.shape, len(codes) - 1
-    last, rate = first + end, chain.rate if end > lead else naive
+    (_, A, G) = reach.shape
+    end = len(codes) - 1
+    last = first + end
+    rate = chain.rate if end > lead else naive
     for a in _ages(end, last, A):
         for g in range(G):
             seen = times(logs, reach[end, a, g], emission_of(logs, rate, table, last, a, g, codes[end]))
@@ -218,9 +232,11 @@ def stepwise_log_sum(
 
     `probabilities` receives each L_j, unless it is empty.
     """
-    plan, total = read_stepwise_plan(stepwise), 0.0
+    plan = read_stepwise_plan(stepwise)
+    total = 0.0
     for j in range(len(plan.weight)):
-        history, weight = history_of(plan, j), plan.weight[j]
+        history = history_of(plan, j)
+        weight = plan.weight[j]
         probability = probability_of(logs, tables, history, reach)
         if not probability > (-math.inf if logs else TINY):
             return -math.inf

@@ -48,7 +48,8 @@ def _log_likelihood(values: Array, whole_plan: Array, outputs: Array) -> bool:
     n = sizes.values
     if not (len(values) == n and (len(outputs) == n + 1 or len(outputs) == n + 1 + plan.report_size)):
         return False
-    gradient, reports = outputs[:n], outputs[n + 1 :]
+    gradient = outputs[:n]
+    reports = outputs[n + 1 :]
     fill(reports, math.nan)
     block = np.empty(size_shared(sizes, read_most(plan.most)))
     total = -math.inf
@@ -93,14 +94,14 @@ def _on_one_scale(logs: bool, values: Array, whole_plan: Array, block: Array, gr
         if sizes.has_ghosts:
             ghosts_pass(term, _FORWARD)
         if stratum.in_lanes and not logs:
-            own = log_term_in_lanes(states, one_age, term)
+            of_term = log_term_in_lanes(states, one_age, term)
         elif stratum.by_home and not logs:
-            own = log_term_by_home(states, one_age, term)
+            of_term = log_term_by_home(states, one_age, term)
         else:
-            own = log_term(logs, states, one_age, term)
-        if not own > -math.inf:
+            of_term = log_term(logs, states, one_age, term)
+        if not of_term > -math.inf:
             return -math.inf
-        total += -own if is_subtracted else own
+        total += -of_term if is_subtracted else of_term
         if len(reports):
             _write_report(logs, read_report_plan(stratum.report), room, reports)
         if sizes.has_ghosts:

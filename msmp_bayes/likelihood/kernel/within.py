@@ -88,9 +88,10 @@ def histories_in_periods(logs: bool, inputs: ChainInputs, plan: StratumPlan, roo
         for w in range(W):
             first = (t * W + w) * E
             for v in range(V):
-                tables, i = tables_of(level, first + v, first + E - 1, K), v * T + t
-                own = codes[w, code_start[i] : code_start[i + 1]]
-                history_probabilities(logs, tables, part(plan.within, i), scratch, own)
+                tables = tables_of(level, first + v, first + E - 1, K)
+                i = v * T + t
+                codes_of_period = codes[w, code_start[i] : code_start[i + 1]]
+                history_probabilities(logs, tables, part(plan.within, i), scratch, codes_of_period)
 
 
 @compiled
@@ -122,14 +123,18 @@ def _version_reverse(
     """Add to the chains' derivatives those of the histories and of L0(t), for version v of period t and kind w."""
     (level, d_level, scratch, _), (d_missed, d_caught, d_codes) = room, d_outcomes
     (_, T, W), (E, _, A, G), code_start = d_missed.shape, d_level.heads.shape, plan.code_start
-    first, i, total = (t * W + w) * E, v * T + t, 0.0
-    tables, d = tables_of(level, first + v, first + E - 1, K), tables_of(d_level, v, E - 1, K)
+    first = (t * W + w) * E
+    i = v * T + t
+    total = 0.0
+    tables = tables_of(level, first + v, first + E - 1, K)
+    d = tables_of(d_level, v, E - 1, K)
     if len(code_start):
         d_own = d_codes[w, code_start[i] : code_start[i + 1]]
         history_probabilities_reverse(logs, tables, d, part(plan.within, i), scratch, d_own)
     else:
         not_kept = scratch.terms[:0]
         total = sum_log_histories(logs, tables, d, part(plan.within, i), scratch, not_kept)
-    naive, d_naive = chain_at(level.chains, first + v, K), chain_at(d_level.chains, v, K)
+    naive = chain_at(level.chains, first + v, K)
+    d_naive = chain_at(d_level.chains, v, K)
     head_reverse(logs, A, G, naive, tables.head, d.head, d_missed[v, t, w], d_caught[v, t, w], d_naive)
     return total

@@ -78,8 +78,10 @@ def plan_pieces(
     retention out of the gaps, which `kernel/fast/stays.py` says when one may. `by_product` leaves the
     sum undone: each product is a term, whose place in the tally is its history.
     """
-    K, counted = histories.codes.shape[1], A == 1 and not whole
-    shape, cells = (K, A, G), K * A * G
+    K = histories.codes.shape[1]
+    counted = A == 1 and not whole
+    shape = (K, A, G)
+    cells = K * A * G
     history, when = np.nonzero(histories.codes)
     where = histories.codes[history, when].astype(np.int64) - 1
     captures = np.bincount(history, minlength=len(histories.codes))
@@ -101,7 +103,8 @@ def plan_pieces(
     is_gap = (i > 0) & (i < captures[j])
     following = capture[is_gap] + 1
     gap_ages = 1 if with_stays else A
-    gap_shape, gap_cells = (K, gap_ages, G), K * gap_ages * G
+    gap_shape = (K, gap_ages, G)
+    gap_cells = K * gap_ages * G
     origin = np.ravel_multi_index((when[capture], np.minimum(age, gap_ages - 1), where[capture]), gap_shape)[is_gap]
     keys, gap = np.unique((when[following] * G + where[following]) * gap_cells + origin, return_inverse=True)
     hit, origin = np.divmod(keys, gap_cells)
@@ -109,24 +112,33 @@ def plan_pieces(
     if gaps is None:
         return None
     factors[is_gap] = GAPS * cells + gap
-    count, factor_start, stays = GAPS * cells + len(keys), starts(n_factors[term]), NOTHING
+    count = GAPS * cells + len(keys)
+    factor_start = starts(n_factors[term])
+    stays = NOTHING
 
     if with_stays:  # a product with more than one capture ends with its stay
-        begin, steps = when[opening][term], (when[opening + captures - 1] - when[opening])[term]
+        begin = when[opening][term]
+        steps = (when[opening + captures - 1] - when[opening])[term]
         if steps.sum() > 4 * _MOST_TAPE:
             return None
         stayed = steps > 0
         runs, stay = plan_stays(begin[stayed], first_age[stayed], steps[stayed], shape)
         factors = np.insert(factors, factor_start[1:][stayed], count + stay)
-        count, factor_start, stays = count + len(runs.cell), starts(n_factors[term] + stayed), packed(runs)
+        count = count + len(runs.cell)
+        factor_start = starts(n_factors[term] + stayed)
+        stays = packed(runs)
 
     product_start: Array
     if counted:
-        terms, product_start, factor_start, factors = _tally(factors, histories.weight[j]), NOTHING, NOTHING, NOTHING
+        terms = _tally(factors, histories.weight[j])
+        product_start = NOTHING
+        factor_start = NOTHING
+        factors = NOTHING
     elif by_product:
         terms = packed(Tally(histories.weight[term], term))
         product_start = np.arange(len(term) + 1)
     else:
-        terms, product_start = packed(Tally(histories.weight, np.arange(len(histories.weight)))), starts(n_products)
+        terms = packed(Tally(histories.weight, np.arange(len(histories.weight))))
+        product_start = starts(n_products)
     plan = PiecePlan(count, packed(gaps), stays, terms, product_start, factor_start, factors)
     return Pieces(packed(plan), int(gaps.row_start[-1]), int(max(plan.pieces, len(plan.factors))))

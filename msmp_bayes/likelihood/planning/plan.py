@@ -29,23 +29,24 @@ _NO_HISTORIES = packed(HistoriesPlan(histories=0, stepwise=NOTHING, pieces=NOTHI
 def _plan_histories(histories: Histories, pieces: Pieces | None, classes_of: Sizes | None = None) -> Array:
     if not len(histories.weight):
         return _NO_HISTORIES
-    stepwise, piece_plan = plan_stepwise(histories, classes_of), pieces.plan if pieces else NOTHING
+    stepwise = plan_stepwise(histories, classes_of)
+    piece_plan = pieces.plan if pieces else NOTHING
     return packed(HistoriesPlan(histories=len(histories.weight), stepwise=stepwise, pieces=piece_plan))
 
 
 def plan_reports(strata: Sequence[StratumHistories], slots: Slots) -> list[ReportPlan]:
     """One after another. Only a stratum whose levels are coupled reports its histories and codes."""
     plans, start = [], 0
-    for own in strata:
-        coupled = len(own.code_start) > 0
+    for histories in strata:
+        coupled = len(histories.code_start) > 0
         lengths = {
             "missed": 1,
             "caught": 1,
             "mean_missed": 1,
-            "missed_in_period": len(own.within) * slots.kinds,
+            "missed_in_period": len(histories.within) * slots.kinds,
             "ghosts": slots.has_ghosts * slots.sizes.periods * slots.sizes.occasions * slots.sizes.states,
-            "histories": len(own.between.weight) if coupled else 0,
-            "codes": slots.kinds * (own.code_start[-1] - SEEN) if coupled else 0,
+            "histories": len(histories.between.weight) if coupled else 0,
+            "codes": slots.kinds * (histories.code_start[-1] - SEEN) if coupled else 0,
         }
         edges = start + starts(list(lengths.values()))
         plans.append(ReportPlan(**dict(zip([*lengths, "end"], edges.tolist()))))
@@ -81,14 +82,16 @@ def _plan_stratum(
 
 
 def _most(strata: Sequence[StratumHistories], ways: Sequence[Ways]) -> Most:
-    in_lanes = [own for own in ways if own.in_lanes]
-    tape_rows, pieces = room_for(pieces for own in ways for pieces in [own.between, own.patterns, *own.within])
-    lane_rows, lane_pieces = room_for(pieces for own in in_lanes for pieces in own.within)
+    in_lanes = [way for way in ways if way.in_lanes]
+    tape_rows, pieces = room_for(pieces for way in ways for pieces in [way.between, way.patterns, *way.within])
+    lane_rows, lane_pieces = room_for(pieces for way in in_lanes for pieces in way.within)
     return Most(
         tape_rows=tape_rows,
         pieces=pieces,
-        between_codes=max(int(own.code_start[-1]) if len(own.code_start) else SEEN + 1 for own in strata),
-        between_histories=max(len(own.between.weight) for own in strata),
+        between_codes=max(
+            int(histories.code_start[-1]) if len(histories.code_start) else SEEN + 1 for histories in strata
+        ),
+        between_histories=max(len(histories.between.weight) for histories in strata),
         lane_rows=lane_rows,
         lane_pieces=lane_pieces,
     )
@@ -98,7 +101,8 @@ def _log_constant(data: Captures, prior: int) -> float:
     """-Σ log n_j!, with the scans' binomial coefficients. A conditional likelihood has no factorials of animals."""
     roster, strata = data.roster, data.strata
     if prior in (CONDITIONAL, RELEASED):  # so take out the N! / M! of each release
-        released, caught = strata.released[strata.wild :], strata.caught[strata.wild :]
+        released = strata.released[strata.wild :]
+        caught = strata.caught[strata.wild :]
         of_animals = np.sum(gammaln(released - caught + 1) - gammaln(released + 1))
     else:
         last, tail = roster.period_endings
@@ -120,9 +124,10 @@ def plan_likelihood(
     sizes = slots.sizes
     cells = sizes.periods * sizes.occasions * sizes.ages * sizes.states * sizes.kinds * sizes.experience
     check_limit("cells of parameters", cells, "Use fewer age classes.")
-    apart = [with_singles_apart(own, sizes) if slots.has_ghosts else (own, NOTHING) for own in strata]
+    apart = [with_singles_apart(histories, sizes) if slots.has_ghosts else (histories, NOTHING) for histories in strata]
     others, singles = zip(*apart)
-    ways, released = [choose_ways(own, slots, short_cuts) for own in others], data.strata.released
+    ways = [choose_ways(histories, slots, short_cuts) for histories in others]
+    released = data.strata.released
     plan = Plan(
         inputs=slots.inputs_plan,
         most=np.array(_most(strata, ways)),
@@ -130,9 +135,11 @@ def plan_likelihood(
         constant=_log_constant(data, prior),
         in_logs=logs,
         report_size=reports[-1].end,
-        added=sum(not own.is_subtracted for own in strata),
-        subtracted=sum(own.is_subtracted for own in strata),
-        strata=pack([_plan_stratum(*each, released, slots) for each in zip(strata, others, singles, ways, reports)]),
+        added=sum(not histories.is_subtracted for histories in strata),
+        subtracted=sum(histories.is_subtracted for histories in strata),
+        strata=pack(
+            [_plan_stratum(*of_stratum, released, slots) for of_stratum in zip(strata, others, singles, ways, reports)]
+        ),
         scans=plan_scans(data, slots),
     )
     return packed(plan, PLAN_MARK)

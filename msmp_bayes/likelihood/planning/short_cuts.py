@@ -101,13 +101,14 @@ class Ways(NamedTuple):
 
 def room_for(planned: Iterable[Pieces | None]) -> tuple[int, int]:
     """The most rows of the tape, and the most pieces, that any of these has."""
-    own = list(filter(None, planned))
-    return max((pieces.tape_rows for pieces in own), default=0), max((pieces.size for pieces in own), default=0)
+    in_use = list(filter(None, planned))
+    return max((pieces.tape_rows for pieces in in_use), default=0), max((pieces.size for pieces in in_use), default=0)
 
 
 def choose_ways(own: StratumHistories, slots: Slots, short_cuts: Collection[str]) -> Ways:
     """Among those of these `short_cuts` that take the model."""
-    taken, sizes = {name for name in short_cuts if SHORT_CUTS[name](slots)}, slots.sizes
+    taken = {name for name in short_cuts if SHORT_CUTS[name](slots)}
+    sizes = slots.sizes
     ways = _ways_within(own, sizes, taken)
     if len(own.between.weight) <= _FEW or not (set(slots.shapes) <= _OVER_PERIODS and _has_plain_endings(own.between)):
         return ways

@@ -58,8 +58,10 @@ class Blocks:
         self.outer = np.array([*(at.start for at in terms), *of_variances, *of_shares], int)
         ordinary = np.setdiff1d(np.arange(blueprint.ordinary), self.outer)
         places = [ordinary, *(np.arange(at.start + 1, at.stop) for at in terms)]
-        self.inner, self.edges = np.concatenate(places), starts([len(place) for place in places])
-        self.n_inner, self.n_sds = len(self.inner), len(terms)
+        self.inner = np.concatenate(places)
+        self.edges = starts([len(place) for place in places])
+        self.n_inner = len(self.inner)
+        self.n_sds = len(terms)
         term_starts = [at.start for at in blueprint.terms.values()]
         self.table = BlockTable(
             inner=self.inner,
@@ -92,14 +94,17 @@ def _outer_from_python(table: Array, link_plan: Array, outer: Array) -> Outer:
 
 @allocating
 def outer_at(table: BlockTable, link_plan: Array, outer: Array) -> Outer:
-    meanings, slopes, scales = np.empty(len(outer)), np.empty(len(outer)), np.empty(len(table.block))
+    meanings = np.empty(len(outer))
+    slopes = np.empty(len(outer))
+    scales = np.empty(len(table.block))
     for i, term in enumerate(table.terms):
         sd, slope = sd_of_term(link_plan, term, outer[i])
         meanings[i], slopes[i] = (sd, slope) if i < table.n_sds else (sd * sd, 2 * sd * slope)
     for j, spread in enumerate(table.share_spreads):
         i = len(table.terms) + j
         share = 1 / (1 + np.exp(-table.share_centres[j] - spread * outer[i]))
-        meanings[i], slopes[i] = share, share * (1 - share) * spread
+        meanings[i] = share
+        slopes[i] = share * (1 - share) * spread
     for i, block in enumerate(table.block):
         scales[i] = meanings[block - 1] if block else 1.0
     return Outer(scales, meanings[table.n_sds :], slopes)

@@ -33,17 +33,24 @@ class Conditionals(NamedTuple):
 
 def condition(quadratic: Quadratic, edges: Array, scales: Array) -> Conditionals:
     """Integrate out one block after another, each under its prior at these scales."""
-    slope, curvature = quadratic.slope.copy(), quadratic.curvature.copy()
+    slope = quadratic.slope.copy()
+    curvature = quadratic.curvature.copy()
     n = len(scales)
-    pull, precision, coupling, axes = np.empty(n), np.empty(n), np.zeros((n, len(slope))), np.eye(len(slope))
+    pull = np.empty(n)
+    precision = np.empty(n)
+    coupling = np.zeros((n, len(slope)))
+    axes = np.eye(len(slope))
     for start, end in pairwise(edges):
-        own, later = slice(start, end), slice(end, None)
-        curvatures, vectors = np.linalg.eigh(curvature[own, own])
-        precision[own], axes[own, own] = np.maximum(curvatures, 0), vectors.T
-        pull[own], coupling[own, later] = vectors.T @ slope[own], vectors.T @ curvature[own, later]
-        passed_on = coupling[own, later].T / (precision[own] + scales[own] ** -2)
-        slope[later] -= passed_on @ pull[own]
-        curvature[later, later] -= passed_on @ coupling[own, later]
+        current = slice(start, end)
+        later = slice(end, None)
+        curvatures, vectors = np.linalg.eigh(curvature[current, current])
+        precision[current] = np.maximum(curvatures, 0)
+        axes[current, current] = vectors.T
+        pull[current] = vectors.T @ slope[current]
+        coupling[current, later] = vectors.T @ curvature[current, later]
+        passed_on = coupling[current, later].T / (precision[current] + scales[current] ** -2)
+        slope[later] -= passed_on @ pull[current]
+        curvature[later, later] -= passed_on @ coupling[current, later]
     sizes = np.diff(edges)
     return Conditionals(
         pull, coupling @ axes.T, precision, axes, np.repeat(edges[:-1], sizes), np.repeat(edges[1:], sizes)
@@ -62,8 +69,11 @@ def white_of(conditionals: Conditionals, x: Array, scales: Array) -> Array:
 def unwhiten(conditionals: Conditionals, white: Array, scales: Array, amounts: Array) -> tuple[Array, Array, float]:
     """Return the inner x / scales, the pull on each w[i] given the later ones, and the log of the Jacobian."""
     pull, coupling, precision, axes, start, end = conditionals
-    n, log_volume = len(white), 0.0
-    w, pulls, standard = np.empty(n + len(amounts)), np.empty(n), np.zeros(n)
+    n = len(white)
+    log_volume = 0.0
+    w = np.empty(n + len(amounts))
+    pulls = np.empty(n)
+    standard = np.zeros(n)
     for j in range(len(amounts)):
         w[n + j] = amounts[j]
     for i in range(n - 1, -1, -1):
@@ -72,7 +82,8 @@ def unwhiten(conditionals: Conditionals, white: Array, scales: Array, amounts: A
             total -= coupling[i, j] * w[j]
         variance = 1 / (1 + precision[i] * scales[i] ** 2)  # of w[i] / scales[i]
         turned = scales[i] * total * variance + white[i] * math.sqrt(variance)
-        w[i], pulls[i] = scales[i] * turned, total
+        w[i] = scales[i] * turned
+        pulls[i] = total
         log_volume += math.log(variance) / 2
         for j in range(np.uint64(start[i]), np.uint64(end[i])):
             standard[j] += turned * axes[i, j]
@@ -86,10 +97,14 @@ def unwhiten_reverse(
     """The derivatives by `white`, by `scales` and by the amounts, with those of the log of the Jacobian added."""
     _, coupling, precision, axes, start, end = conditionals
     n = len(white)
-    d_w, d_white, d_scales = np.zeros(coupling.shape[1]), np.empty(n), np.empty(n)
+    d_w = np.zeros(coupling.shape[1])
+    d_white = np.empty(n)
+    d_scales = np.empty(n)
     for i in range(n):
-        scale, variance = scales[i], 1 / (1 + precision[i] * scales[i] ** 2)
-        mean, distance = scale * pulls[i] * variance, white[i] * math.sqrt(variance)
+        scale = scales[i]
+        variance = 1 / (1 + precision[i] * scales[i] ** 2)
+        mean = scale * pulls[i] * variance
+        distance = white[i] * math.sqrt(variance)
         d_turned = d_w[i] * scale
         for j in range(np.uint64(start[i]), np.uint64(end[i])):
             d_turned += d_standard[j] * axes[i, j]

@@ -36,13 +36,17 @@ _read_density = bundle_reader(Density)
 def _whitened_density(point: Array, plan: Array, outputs: Array) -> bool:
     """Write the gradient and then the log density. If `outputs` has no room for that, write z instead."""
     density = _read_density(plan)
-    blocks, pulses, link_plan = density.blocks, density.pulses, read_posterior_plan(density.posterior).link
-    n, n_inner = len(point), len(blocks.inner)
+    blocks = density.blocks
+    pulses = density.pulses
+    link_plan = read_posterior_plan(density.posterior).link
+    n = len(point)
+    n_inner = len(blocks.inner)
     if not (n == n_inner + len(blocks.outer) and n <= len(outputs) <= n + 1):
         return False
     measures, moves = density.stretches
     moved = stretched(measures, moves, point)
-    white, outer = moved[:n_inner], moved[n_inner:]
+    white = moved[:n_inner]
+    outer = moved[n_inner:]
     scales, amounts, slopes = outer_at(blocks, link_plan, outer)
     standard, pulls, log_volume = unwhiten(density.conditionals, white, scales, amounts)
     y = np.empty(n)
@@ -60,7 +64,8 @@ def _whitened_density(point: Array, plan: Array, outputs: Array) -> bool:
     _log_posterior(z, density.posterior, d)
     if pulses.found:
         shear_reverse(pulses, link_plan, y, z, arrivals, d)
-    d_standard, d_moved = np.empty(n_inner), np.empty(n)
+    d_standard = np.empty(n_inner)
+    d_moved = np.empty(n)
     for i, place in enumerate(blocks.inner):
         d_standard[i] = d[place]
     d_white, d_scales, d_amounts = unwhiten_reverse(density.conditionals, white, scales, pulls, d_standard)

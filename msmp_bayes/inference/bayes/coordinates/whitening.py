@@ -90,17 +90,17 @@ class Whitening:
         free = np.ones(len(self.centre), bool)
         free[self.blocks.n_inner :][: self.blocks.n_sds] = False
 
-        def placed(own: Array) -> Array:
+        def placed(free_values: Array) -> Array:
             point = self.centre.copy()
-            point[free] = own
+            point[free] = free_values
             return point
 
-        def held(own: Array) -> tuple[float, Array]:
-            value, gradient = self.log_density(placed(own))
+        def held(free_values: Array) -> tuple[float, Array]:
+            value, gradient = self.log_density(placed(free_values))
             return value, gradient[free]
 
-        height, own = climb(held, self.centre[free], 1e-7, 50)
-        return Mode(height, placed(own))
+        height, free_values = climb(held, self.centre[free], 1e-7, 50)
+        return Mode(height, placed(free_values))
 
 
 def whiten(blueprint: Blueprint, z: Array) -> Whitening:
@@ -148,7 +148,8 @@ def _length_of_ridge(whitening: Whitening, draws: Array) -> float:
 
 def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> Array:
     """Move the sds towards the peak of their posterior, with the inner x integrated out under the approximation."""
-    n, (start, others) = blocks.n_inner, np.split(outer, [blocks.n_sds])
+    n = blocks.n_inner
+    (start, others) = np.split(outer, [blocks.n_sds])
     curvature = quadratic.curvature[:n, :n]
     slope = quadratic.slope[:n] - quadratic.curvature[:n, n:] @ blocks.at(outer).amounts
 
@@ -164,5 +165,5 @@ def _with_likeliest_sds(blocks: Blocks, quadratic: Quadratic, outer: Array) -> A
     if not blocks.n_sds:
         return outer
     bounds = optimize.Bounds(start - _REACH, start + _REACH)
-    found = optimize.minimize(minus_log_marginal, start, jac=True, bounds=bounds, options={"ftol": 1e-6})
-    return np.append(found.x, others)
+    optimum = optimize.minimize(minus_log_marginal, start, jac=True, bounds=bounds, options={"ftol": 1e-6})
+    return np.append(optimum.x, others)

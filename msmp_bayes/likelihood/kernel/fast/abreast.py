@@ -113,26 +113,28 @@ def _ranks_log_sum(
     probabilities: Array,
 ) -> float:
     """Return Σ n_j log L_j, and add its derivatives to those in `room` and to `d.codes`."""
-    ranks, total = read_stepwise_plan(plan.ranks), 0.0
+    ranks = read_stepwise_plan(plan.ranks)
+    total = 0.0
     shape = (len(ranks.weight), LANES)
-    history, weight = shaped(plan.history, shape), shaped(plan.weight, shape)
+    history = shaped(plan.history, shape)
+    weight = shaped(plan.weight, shape)
     codes = shaped(plan.codes, (len(ranks.weight), len(tables.head), LANES))
-    own = Tables(tables.chain, tables.naive, tables.head, tables.tail, room.codes)
+    of_ranks = Tables(tables.chain, tables.naive, tables.head, tables.tail, room.codes)
     d_chain = Chain(d.chain.entry, d.chain.start, room.d_move, room.d_rate)
-    d_own = Tables(d_chain, room.d_naive, room.d_head, room.d_tail, room.d_codes)
+    d_of_ranks = Tables(d_chain, room.d_naive, room.d_head, room.d_tail, room.d_codes)
     for r in range(len(ranks.weight)):
         _rank_codes(tables.codes, codes[r], room)
         first, own_codes, lead, head_row, tail, tail_row, _ = history_of(ranks, r)
         rank = History(first, own_codes, lead, head_row, tail, tail_row, classes)
         d_lanes = 0.0
-        lanes = probability_of(PLAIN, own, rank, room.reach)
+        lanes = probability_of(PLAIN, of_ranks, rank, room.reach)
         for lane in range(LANES):
             probability = probabilities[history[r, lane]] = lane_of(lanes, lane)
             if not probability > TINY:
                 return -math.inf
             total += weight[r, lane] * math.log(probability)
             d_lanes = with_lane(d_lanes, weight[r, lane] / probability, lane)
-        probability_reverse(PLAIN, own, d_own, rank, room.reach, room.d_reach, d_lanes)
+        probability_reverse(PLAIN, of_ranks, d_of_ranks, rank, room.reach, room.d_reach, d_lanes)
         _rank_codes_reverse(codes[r], room, d.codes)
     return total
 

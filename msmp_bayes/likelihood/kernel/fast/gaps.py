@@ -113,7 +113,8 @@ def gap_values(A: int, G: int, chain: Chain, plan: Array, tape: Array, gaps: Arr
             g = source[r]
             _fresh(G, stay[_age_class(age[r], A), g], move[g], tape[r])
         for i in range(gap_start[k], gap_start[k + _ONE]):
-            r, g = gap_row[i], gap_state[i]
+            r = gap_row[i]
+            g = gap_state[i]
             gaps[i] = tape[r, g] * hit[_age_class(age[r] + 1, A), g]
 
 
@@ -124,29 +125,37 @@ def gap_reverse(
     """`spare` has G + 1 rows to work in."""
     row_start, fresh_start, source, age, gap_start, gap_row, gap_state = read_gap_plan(plan)
     rate, d_rate, cells = chain.rate, d.rate, (A, G)
-    back, d_stayed = shaped(spare, (G, G)), spare[G]
+    back = shaped(spare, (G, G))
+    d_stayed = spare[G]
     fill(d_tape[: row_start[-1]], 0.0)
     last = len(fresh_start) - 1
     for step in range(last, -1, -1):
         k = np.uint64(step)
-        move, d_move = chain.move[step_of(chain.move, step)], d.move[step_of(d.move, step)]
-        miss, d_miss = shaped(rate[MISS, k], cells), shaped(d_rate[MISS, k], cells)
-        stay, d_stay = shaped(rate[STAY, k], cells), shaped(d_rate[STAY, k], cells)
-        hit, d_hit = shaped(rate[HIT, k + _ONE], cells), shaped(d_rate[HIT, k + _ONE], cells)
+        move = chain.move[step_of(chain.move, step)]
+        d_move = d.move[step_of(d.move, step)]
+        miss = shaped(rate[MISS, k], cells)
+        d_miss = shaped(d_rate[MISS, k], cells)
+        stay = shaped(rate[STAY, k], cells)
+        d_stay = shaped(d_rate[STAY, k], cells)
+        hit = shaped(rate[HIT, k + _ONE], cells)
+        d_hit = shaped(d_rate[HIT, k + _ONE], cells)
         if step == last or len(chain.move) > 1:
             for g in range(G):
                 for h in range(G):
                     back[h, g] = move[g, h]
         for i in range(gap_start[k], gap_start[k + _ONE]):
-            r, g = gap_row[i], gap_state[i]
+            r = gap_row[i]
+            g = gap_state[i]
             older = _age_class(age[r] + 1, A)
             d_tape[r, g] += d_gaps[i] * hit[older, g]
             d_hit[older, g] += d_gaps[i] * tape[r, g]
         for r in range(fresh_start[k], row_start[k + _ONE]):
-            a, g = _age_class(age[r], A), source[r]
+            a = _age_class(age[r], A)
+            g = source[r]
             d_stay[a, g] += _fresh_reverse(G, stay[a, g], move[g], d_tape[r], d_move[g])
         for r in range(row_start[k], fresh_start[k]):
-            a, parent = _age_class(age[r], A), source[r]
+            a = _age_class(age[r], A)
+            parent = source[r]
             _add_to_moves(G, tape[parent], miss[a], stay[a], d_tape[r], d_move)
             _row_times(G, d_tape[r], back, d_stayed)
             _stay_reverse(G, tape[parent], miss[a], stay[a], d_stayed, d_tape[parent], d_miss[a], d_stay[a])

@@ -243,7 +243,8 @@ def _join(pieces: Array, head: Array, rests: Array, histories: Array) -> None:
 def _join_reverse(pieces: Array, head: Array, rests: Array, d_histories: Array, d_head: Array, d_rests: Array) -> None:
     plan = read_piece_plan(pieces)
     history = read_tally(plan.terms).place
-    cells, d_cells = shaped(head, (head.size,)), shaped(d_head, (head.size,))
+    cells = shaped(head, (head.size,))
+    d_cells = shaped(d_head, (head.size,))
     for p in range(len(history)):
         cell = plan.factors[plan.factor_start[p]]
         d_cells[cell] += d_histories[history[p]] * rests[p]

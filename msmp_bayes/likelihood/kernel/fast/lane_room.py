@@ -15,7 +15,8 @@ from msmp_bayes.likelihood.kernel.plans import Most
 from msmp_bayes.likelihood.kernel.room import Level
 from msmp_bayes.likelihood.kernel.tables import Scratch
 
-_ONE, _ALL = np.int64(1), np.int64(LANES)
+_ONE = np.int64(1)
+_ALL = np.int64(LANES)
 
 
 class LaneRoom(NamedTuple):
@@ -33,7 +34,8 @@ def _new_level(block: Array, count: int, K: int, A: int, G: int) -> Level:
         take_lanes(block, (count, 1, G, G)),
         take_lanes(block, (count, 4, K, A, G)),
     )
-    heads, tails = take_lanes(block, (count, K, A, G)), take_lanes(block, (count, K, A, G))
+    heads = take_lanes(block, (count, K, A, G))
+    tails = take_lanes(block, (count, K, A, G))
     return Level(chains, heads, tails, take_lanes(block, (0, 0)))  # pieces need no codes
 
 

@@ -43,7 +43,8 @@ class PiecePlan(NamedTuple):
     factors: Array  # positions among the pieces
 
 
-read_tally, read_piece_plan = bundle_reader(Tally), bundle_reader(PiecePlan)
+read_tally = bundle_reader(Tally)
+read_piece_plan = bundle_reader(PiecePlan)
 
 
 @compiled
@@ -56,7 +57,9 @@ def _sum_logs(tally: Array, values: Array, d_values: Array) -> float:
         if weight[j] != shared or not product * value > TINY:
             if not value > TINY:
                 return -math.inf
-            total, product, shared = total + shared * math.log(product), 1.0, weight[j]
+            total = total + shared * math.log(product)
+            product = 1.0
+            shared = weight[j]
         product *= value
         d_values[place[j]] += shared / value
     return total + shared * math.log(product)
@@ -82,7 +85,8 @@ def _terms_reverse(plan: PiecePlan, pieces: Array, products: Array, d_terms: Arr
     product_start, factor_start, factors = plan.product_start, plan.factor_start, plan.factors
     for j in range(len(product_start) - 1):
         for p in range(product_start[j], product_start[j + 1]):
-            after, i = d_terms[j], np.uint64(factor_start[p + 1])
+            after = d_terms[j]
+            i = np.uint64(factor_start[p + 1])
             while i > factor_start[p]:
                 i -= np.uint64(1)
                 d_pieces[factors[i]] += after * products[i]
@@ -130,9 +134,14 @@ def _gap_chain(plan: PiecePlan, chain: Chain, ageless: Array) -> Chain:
 @compiled
 def piece_terms(tables: Tables, piece_plan: Array, scratch: Scratch, terms: Array) -> None:
     """Compute the pieces and, unless they are counted, fill terms[j] = L_j."""
-    (chain, naive, head, tail, _), plan, pieces = tables, read_piece_plan(piece_plan), scratch.pieces
-    K, (_, A, G), gap_chain = len(chain.entry), head.shape, _gap_chain(plan, chain, scratch.ageless)
-    (_, _, gap_ages, _), gaps = gap_chain.rate.shape, pieces[GAPS * K * A * G :]
+    (chain, naive, head, tail, _) = tables
+    plan = read_piece_plan(piece_plan)
+    pieces = scratch.pieces
+    K = len(chain.entry)
+    (_, A, G) = head.shape
+    gap_chain = _gap_chain(plan, chain, scratch.ageless)
+    (_, _, gap_ages, _) = gap_chain.rate.shape
+    gaps = pieces[GAPS * K * A * G :]
     _ends(A, G, K, head, naive[HIT], tail, pieces)
     if len(plan.stays):
         ageless_rates(K, chain.rate, scratch.ageless)
@@ -153,8 +162,11 @@ def clear_pieces(piece_plan: Array, scratch: Scratch) -> None:
 @compiled
 def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch, d_terms: Array) -> None:
     (chain, naive, head, _, _), (d_chain, d_naive, d_head, d_tail, _) = tables, d
-    K, (_, A, G), plan = len(chain.entry), head.shape, read_piece_plan(piece_plan)
-    gap_chain, d_gap_chain = _gap_chain(plan, chain, scratch.ageless), _gap_chain(plan, d_chain, scratch.d_ageless)
+    K = len(chain.entry)
+    (_, A, G) = head.shape
+    plan = read_piece_plan(piece_plan)
+    gap_chain = _gap_chain(plan, chain, scratch.ageless)
+    d_gap_chain = _gap_chain(plan, d_chain, scratch.d_ageless)
     (_, _, gap_ages, _), pieces, d_pieces = gap_chain.rate.shape, scratch.pieces, scratch.d_pieces
     first_gap = GAPS * K * A * G
     _terms_reverse(plan, pieces, scratch.products, d_terms, d_pieces)
@@ -170,7 +182,9 @@ def piece_terms_reverse(tables: Tables, d: Tables, piece_plan: Array, scratch: S
 @inlined
 def pieces_log_sum(tables: Tables, d: Tables, piece_plan: Array, scratch: Scratch) -> float:
     """Return Σ n_j log L_j and add its derivatives to `d`. It is -inf if a history is too unlikely."""
-    plan, terms, d_terms = read_piece_plan(piece_plan), scratch.terms, scratch.d_terms
+    plan = read_piece_plan(piece_plan)
+    terms = scratch.terms
+    d_terms = scratch.d_terms
     piece_terms(tables, piece_plan, scratch, terms)
     clear_pieces(piece_plan, scratch)
     if len(plan.product_start):

@@ -78,8 +78,10 @@ def _chains(inputs: ChainInputs, stratum: int, t: int, low: int, K: int, room: L
 @compiled
 def _version(room: LaneRoom, v: int, experienced: int, K: int, plan: Array) -> tuple[Lanes, Lanes]:
     """Return L0(t) and 1 - L0(t), and leave each L_j(t) among the terms of the scratch."""
-    tables, scratch = tables_of(room.level, v, experienced, K), room.scratch
-    (histories, _, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
+    tables = tables_of(room.level, v, experienced, K)
+    scratch = room.scratch
+    (histories, _, pieces) = read_histories_plan(plan)
+    (_, A, G) = tables.head.shape
     never, ever = head_table(PLAIN, A, G, chain_at(room.level.chains, v, K), tables.head)
     if histories:
         tail_table(PLAIN, A, G, tables.chain, tables.tail, scratch.onward)
@@ -101,12 +103,16 @@ def _periods_reverse(
             for e in range(E):
                 clear(PLAIN, chain_at(d_level.chains, e, K))
             for v in range(V):
-                tables, d, i = tables_of(level, v, E - 1, K), tables_of(d_level, v, E - 1, K), v * T + t
+                tables = tables_of(level, v, E - 1, K)
+                d = tables_of(d_level, v, E - 1, K)
+                i = v * T + t
                 _version(room, v, E - 1, K, part(plan.within, i))
                 d_own = d_codes[low:high, plan.code_start[i] : plan.code_start[i + 1]]
                 _histories_reverse(tables, d, part(plan.within, i), scratch, d_own)
-                naive, d_naive = chain_at(level.chains, v, K), chain_at(d_level.chains, v, K)
-                d_never, d_ever = in_lanes(d_missed[v, t, low:high]), in_lanes(d_caught[v, t, low:high])
+                naive = chain_at(level.chains, v, K)
+                d_naive = chain_at(d_level.chains, v, K)
+                d_never = in_lanes(d_missed[v, t, low:high])
+                d_ever = in_lanes(d_caught[v, t, low:high])
                 head_reverse(PLAIN, A, G, naive, tables.head, d.head, d_never, d_ever, d_naive)
             for e in range(E):
                 who = Attender(plan.stratum, t, low, e)
@@ -115,7 +121,8 @@ def _periods_reverse(
 
 @inlined
 def _histories_reverse(tables: Tables, d: Tables, plan: Array, scratch: Scratch, d_probabilities: Array) -> None:
-    (histories, _, pieces), (_, A, G) = read_histories_plan(plan), tables.head.shape
+    (histories, _, pieces) = read_histories_plan(plan)
+    (_, A, G) = tables.head.shape
     if histories == 0:
         fill(d.head, 0.0)
         return

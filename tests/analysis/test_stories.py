@@ -85,6 +85,20 @@ def test_two_modes_of_abundance_are_undetermined_and_both_are_shown(data, tmp_pa
     assert "poor for catching" in (tmp_path / "report.html").read_text("utf-8")
 
 
+def test_a_rival_mode_keeps_its_own_counts_when_its_chains_slide_into_the_main_one(data):
+    rng = np.random.default_rng(0)
+    is_in_rival = np.arange(2000) % 1000 < 300
+    z = rng.normal(np.where(is_in_rival, 1.0, 0.2), 0.3)[:, None]
+    counts = rng.poisson(np.where(is_in_rival, 180, 4))[:, None]
+    fit = SideFit(None, z, counts, counts, is_steady=False)
+    is_within = stories._lie_at(Peak(0, np.ones(1), None), Peak(0, np.zeros(1), None), fit)
+    with Workers(1, 1, False) as workers:
+        fitter = SideFitter(workers, budget_for(data), 2, rng)
+        rival = fitter.within_mode(fit, is_within)
+        assert not fitter.within_mode(fit._replace(has_diverged=True), is_within).is_steady
+    assert rival.is_steady and len(rival.z) > 500 and rival.counts.min() > 100
+
+
 def test_a_rival_mode_that_has_not_converged_is_told_without_numbers(monkeypatch):
     rng = np.random.default_rng(0)
     own, rival = (

@@ -13,7 +13,13 @@ from msmp_bayes.analysis.running.budgets import Budget
 from msmp_bayes.data.arrays import Array
 from msmp_bayes.fit.statistics import STATISTICS, summarise
 from msmp_bayes.inference.bayes.chains import Stretch
-from msmp_bayes.inference.bayes.convergence import divergences_matter, precision_table, shortfall, varying_cells
+from msmp_bayes.inference.bayes.convergence import (
+    divergences_matter,
+    has_converged,
+    precision_table,
+    shortfall,
+    varying_cells,
+)
 from msmp_bayes.inference.bayes.coordinates.whitening import Whitening, whiten
 from msmp_bayes.inference.bayes.driver import Judged, Plan, Run
 from msmp_bayes.inference.bayes.searching import peak_near, search
@@ -36,6 +42,7 @@ class SideFit(NamedTuple):
     counts: Array  # (draws, periods and then the total)
     living: Array  # (draws, periods)
     is_steady: bool = True
+    has_diverged: bool = False  # so often that it matters
 
     @property
     def statistics(self) -> Array:
@@ -101,6 +108,15 @@ class SideFitter:
         """It searches for a mode, unless it is to be `near` a peak, or the z of a like model by its labels."""
         return self._workers.pool.submit(self._fit, blueprint, near, *self._rng.spawn(1))
 
+    def within_mode(self, fit: SideFit, is_within: Array) -> SideFit:
+        """Keep the draws within one mode. If the chains left it, they disagree, so those draws are judged anew."""
+        kept = fit.where(is_within)
+        if fit.is_steady or fit.has_diverged or is_within.all():
+            return kept
+        half = len(kept.z) // 2
+        as_two_chains = kept.counts[: 2 * half].T.reshape(-1, 2, half).astype(float)
+        return kept._replace(is_steady=bool(has_converged(as_two_chains, self._plan.target_ess).all()))
+
     def _fit(
         self, blueprint: Blueprint, near: dict[str, float] | Whitening | None, rng: np.random.Generator
     ) -> SideFit:
@@ -115,9 +131,10 @@ class SideFitter:
         fit, precision = run.finish(_judged)
 
         is_precise = np.all(shortfall(precision["rhat"], precision["ess"], self._plan.target_ess) <= 1)
-        is_steady = bool(is_precise) and not divergences_matter(precision, fit["sample_stats"].to_dataset())
+        has_diverged = divergences_matter(precision, fit["sample_stats"].to_dataset())
+        is_steady = bool(is_precise) and not has_diverged
         draws = Draws.of(fit["posterior"].to_dataset())
-        return SideFit(blueprint, run.points, draws["counts"], draws["living"], is_steady)
+        return SideFit(blueprint, run.points, draws["counts"], draws["living"], is_steady, has_diverged)
 
 
 def _counts(blueprint: Blueprint, stretch: Stretch, rng: np.random.Generator) -> xr.Dataset:

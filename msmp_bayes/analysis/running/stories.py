@@ -58,8 +58,22 @@ def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[
     best, *others = peaks
     missed = [peak for peak in others if np.mean(way_to(peak, best, own.z) >= 1) < _VISITED][:_MOST_RIVALS]
     jobs = [fitter.start(own.blueprint, peak.whitening) for peak in missed]
-    fits = [job.result().where(way_to(peak, best, job.result().z) > 0.5) for peak, job in zip(missed, jobs)]
-    return [fit for fit in fits if len(fit.z) >= _LEAST_DRAWS_OF_RIVAL]
+    rivals = []
+    for peak, job in zip(missed, jobs):
+        is_within = _lie_at(peak, best, job.result())
+        if is_within.sum() >= _LEAST_DRAWS_OF_RIVAL:
+            rivals.append(fitter.within_mode(job.result(), is_within))
+    return rivals
+
+
+def _lie_at(peak: Peak, best: Peak, fit: SideFit) -> Array:
+    """Which draws lie in the mode at this peak. A valley in the counts parts two modes more cleanly than distance."""
+    way = way_to(peak, best, fit.z)
+    is_apart = second_mode(fit.z, fit.counts, fit.living, [])
+    if is_apart is None:
+        return way > 0.5
+    nearer_side = max(is_apart, ~is_apart, key=lambda side: way[side].mean())
+    return nearer_side & (way > 0.5)
 
 
 def _differ(counts: Array, others: Array, far: float = _FAR) -> bool:

@@ -91,7 +91,7 @@ def test_a_rival_mode_keeps_its_own_counts_when_its_chains_slide_into_the_main_o
     z = rng.normal(np.where(is_in_rival, 1.0, 0.2), 0.3)[:, None]
     counts = rng.poisson(np.where(is_in_rival, 180, 4))[:, None]
     fit = SideFit(None, z, counts, counts, is_steady=False)
-    is_within = stories._lie_at(Peak(0, np.ones(1), None), Peak(0, np.zeros(1), None), fit)
+    is_within = stories.draws_in_mode(Peak(0, np.ones(1), None), Peak(0, np.zeros(1), None), fit)
     with Workers(1, 1, False) as workers:
         fitter = SideFitter(workers, budget_for(data), 2, rng)
         rival = fitter.within_mode(fit, is_within)

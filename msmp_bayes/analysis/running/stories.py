@@ -60,13 +60,13 @@ def _unvisited(own: SideFit, peaks: Sequence[Peak], fitter: SideFitter) -> list[
     jobs = [fitter.start(own.blueprint, peak.whitening) for peak in missed]
     rivals = []
     for peak, job in zip(missed, jobs):
-        is_within = _lie_at(peak, best, job.result())
+        is_within = draws_in_mode(peak, best, job.result())
         if is_within.sum() >= _LEAST_DRAWS_OF_RIVAL:
             rivals.append(fitter.within_mode(job.result(), is_within))
     return rivals
 
 
-def _lie_at(peak: Peak, best: Peak, fit: SideFit) -> Array:
+def draws_in_mode(peak: Peak, best: Peak, fit: SideFit) -> Array:
     """Which draws lie in the mode at this peak. A valley in the counts parts two modes more cleanly than distance."""
     way = way_to(peak, best, fit.z)
     is_apart = second_mode(fit.z, fit.counts, fit.living, [])

@@ -97,7 +97,7 @@ def fit_blueprint(blueprint: Blueprint, ci_prob: float, restarts: int, seed: int
 def _with_profile_limits(maximum: Maximum, estimated: Estimates, ci_prob: float) -> None:
     """Replace the limits of each group's N. That of the wild animals is profiled, and any released are added."""
     likelihood = maximum.blueprint.likelihood
-    prefix = "group_" * bool(maximum.blueprint.data.groups)
+    prefix = "group_" if maximum.blueprint.data.groups else ""
     _, group_of = owners_of_N(likelihood.data)
     released = np.bincount(group_of, likelihood.released)
     profiles = Profiles(maximum)
